@@ -1,0 +1,1 @@
+//! Directory trees in and out of archives.

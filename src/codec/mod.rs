@@ -1,0 +1,1 @@
+//! The format as a `tokio_util` codec.

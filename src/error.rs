@@ -1,0 +1,172 @@
+//! What can go wrong with a stream. A `position` counts compressed bytes from the input's start.
+
+use std::io;
+
+/// The result of reading or writing a stream.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a stream could not be read or written.
+///
+/// The async adapters wrap it in an [`io::Error`]; `Error::from` takes it out again.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The input does not start as a huffar stream.
+    #[error("not a huffar file{}", looks_like.map(|name| format!(": it looks like {name}")).unwrap_or_default())]
+    #[non_exhaustive]
+    NotHuffar {
+        /// The format it seems to have, such as "a gzip file".
+        looks_like: Option<&'static str>,
+    },
+    /// The input is intact, but uses something that this version does not know.
+    #[error("needs a newer huffar: {feature} at byte {position}")]
+    #[non_exhaustive]
+    NeedsNewer {
+        /// Where the header that names the feature starts.
+        position: u64,
+        /// What is unknown.
+        feature: Unsupported,
+    },
+    /// The input stops before its end frame.
+    #[error("truncated: the input stops at byte {position}, before its end frame")]
+    #[non_exhaustive]
+    Truncated {
+        /// The input's length.
+        position: u64,
+    },
+    /// The input breaks a rule of the format.
+    #[error("damaged at byte {position}: {cause}")]
+    #[non_exhaustive]
+    Damaged {
+        /// Where the damaged frame starts.
+        position: u64,
+        /// The rule it breaks.
+        cause: Damage,
+    },
+    /// Every stream was whole and has been delivered, but other bytes follow.
+    #[error("trailing bytes from byte {position} on are not huffar data")]
+    #[non_exhaustive]
+    TrailingBytes {
+        /// Where they start.
+        position: u64,
+    },
+    /// The content is larger than the caller allowed.
+    #[error("the output is larger than the limit of {limit} bytes")]
+    #[non_exhaustive]
+    OutputLimit {
+        /// The limit, in bytes.
+        limit: u64,
+    },
+    /// The caller cancelled the work.
+    #[error("cancelled")]
+    Cancelled,
+    /// The source or the sink failed.
+    #[error(transparent)]
+    Io(io::Error),
+}
+
+/// The rule of the format that an input breaks.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Damage {
+    /// The magic or the version check is wrong.
+    #[error("the stream header is corrupt")]
+    StreamHeader,
+    /// A frame header lacks its marker or fails its checksum.
+    #[error("the frame header fails its checksum")]
+    FrameHeader,
+    /// A frame header gives lengths outside the format's limits.
+    #[error(
+        "the frame claims {length} bytes in a payload of {payload_length}, which the format forbids"
+    )]
+    #[non_exhaustive]
+    FrameSize {
+        /// The claimed length of the body.
+        length: u32,
+        /// The claimed length of the payload.
+        payload_length: u32,
+    },
+    /// A frame was lost, repeated or moved.
+    #[error("a frame is lost, repeated or moved: expected offset {expected}, found {found}")]
+    #[non_exhaustive]
+    Offset {
+        /// The length of the content so far.
+        expected: u64,
+        /// The offset in the frame's header.
+        found: u64,
+    },
+    /// A frame's bytes fail their checksum.
+    #[error("the frame fails its checksum: expected {expected:08x}, found {found:08x}")]
+    #[non_exhaustive]
+    Checksum {
+        /// The CRC-32 in the header.
+        expected: u32,
+        /// The CRC-32 of the decoded bytes.
+        found: u32,
+    },
+    /// The frames are each intact, but are not the ones that the end frame closes.
+    #[error("the end frame belongs to other frames: one is lost, repeated, moved or replaced")]
+    End,
+    /// The index disagrees with the frames.
+    #[error("the index disagrees with the frames")]
+    Index,
+    /// A section's header is invalid, or the sections do not fill the frame.
+    #[error("a section header is invalid")]
+    Section,
+    /// A block's header is invalid, or the blocks do not fill their section.
+    #[error("a block header is invalid")]
+    Block,
+    /// A block's code lengths do not form a code.
+    #[error("a Huffman table is invalid")]
+    Table,
+    /// A block's packed bits do not end with its symbols.
+    #[error("a block's packed bits do not match its length")]
+    Bits,
+    /// A match reaches outside its section.
+    #[error("a match has an impossible offset or length")]
+    Match,
+}
+
+/// A part of the format that this version does not know.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Unsupported {
+    /// A later format version.
+    #[error("format version {0}")]
+    Version(u8),
+    /// A kind of frame that may not be skipped.
+    #[error("frame kind {0}")]
+    FrameKind(u8),
+    /// A later set of methods.
+    #[error("frame coding {0}")]
+    Coding(u8),
+}
+
+impl Damage {
+    pub(crate) fn at(self, position: u64) -> Error {
+        Error::Damaged {
+            position,
+            cause: self,
+        }
+    }
+}
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        error.downcast().unwrap_or_else(Self::Io)
+    }
+}
+
+impl From<Error> for io::Error {
+    fn from(error: Error) -> Self {
+        let kind = match error {
+            Error::Io(inner) => return inner,
+            Error::Truncated { .. } => io::ErrorKind::UnexpectedEof,
+            Error::NeedsNewer { .. } => io::ErrorKind::Unsupported,
+            Error::OutputLimit { .. } => io::ErrorKind::FileTooLarge,
+            Error::Cancelled => io::ErrorKind::Other,
+            _ => io::ErrorKind::InvalidData,
+        };
+        Self::new(kind, error)
+    }
+}

@@ -1,0 +1,1 @@
+//! Huffman's tree for people.

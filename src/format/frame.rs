@@ -1,0 +1,197 @@
+//! One frame, from its body to its header and payload and back.
+
+use super::header::{Coding, FrameHeader, Kind, MAX_FRAME};
+use super::mask;
+use super::section::{MethodBytes, SectionDecoder, SectionEncoder};
+use crate::error::Damage;
+use crate::huffman::Kernel;
+use crate::transform::Method;
+
+/// An encoded frame. In the stream it is `header.to_bytes()`, then `payload`.
+pub(crate) struct Frame<'a> {
+    pub(crate) header: FrameHeader,
+    pub(crate) payload: &'a [u8],
+    pub(crate) methods: MethodBytes,
+}
+
+/// Encodes frames, each on its own. It holds only scratch memory: keep one for each thread.
+pub(crate) struct FrameEncoder {
+    sections: SectionEncoder,
+}
+
+impl FrameEncoder {
+    pub(crate) fn new(method: Method) -> Self {
+        Self::with_kernel(method, Kernel::current())
+    }
+
+    pub(crate) fn with_kernel(method: Method, kernel: Kernel) -> Self {
+        Self {
+            sections: SectionEncoder::new(method, kernel),
+        }
+    }
+
+    /// Encodes a `body` of at most [`MAX_FRAME`] bytes, with `offset` bytes of content before it.
+    ///
+    /// The payload is the start of `room`, or `body` itself if the header is verbatim. `room` grows
+    /// as needed and its content means nothing: pass the same one again.
+    pub(crate) fn encode<'a>(
+        &mut self,
+        kind: Kind,
+        offset: u64,
+        body: &'a [u8],
+        room: &'a mut Vec<u8>,
+    ) -> Frame<'a> {
+        let crc = crc32fast::hash(body);
+        let coded = self.sections.encode(body, room);
+        seal(kind, offset, body, crc, coded, room)
+    }
+}
+
+/// Appends a stored frame to `out`, and returns its header.
+pub(super) fn append_stored(
+    kind: Kind,
+    offset: u64,
+    body: &[u8],
+    out: &mut Vec<u8>,
+) -> FrameHeader {
+    let mut room = Vec::new();
+    let frame = seal(kind, offset, body, crc32fast::hash(body), None, &mut room);
+    out.extend_from_slice(&frame.header.to_bytes());
+    out.extend_from_slice(frame.payload);
+    frame.header
+}
+
+/// Makes the header, and masks the payload if it must. `coded` tells of the sections in `room`.
+fn seal<'a>(
+    kind: Kind,
+    offset: u64,
+    body: &'a [u8],
+    crc: u32,
+    coded: Option<(usize, MethodBytes)>,
+    room: &'a mut Vec<u8>,
+) -> Frame<'a> {
+    assert!(body.len() <= MAX_FRAME, "a frame's body is at most 1 MiB");
+    let (coding, payload_length, methods) = match coded {
+        Some((length, methods)) => (Coding::SECTIONS, length, methods),
+        None => (
+            Coding::STORED,
+            body.len(),
+            MethodBytes::all_stored(body.len()),
+        ),
+    };
+    let mut header = FrameHeader {
+        kind,
+        coding,
+        mask: 0,
+        offset,
+        length: body.len(),
+        payload_length,
+        crc,
+    };
+    if FrameHeader::find(if coded.is_some() {
+        &room[..payload_length]
+    } else {
+        body
+    })
+    .is_some()
+    {
+        if coded.is_none() {
+            grown(room, body.len()).copy_from_slice(body);
+        }
+        header.mask = mask::hide_headers(&mut room[..payload_length]);
+    }
+    let payload = if header.is_verbatim() {
+        body
+    } else {
+        &room[..payload_length]
+    };
+    Frame {
+        header,
+        payload,
+        methods,
+    }
+}
+
+/// Decodes frames, each on its own. It holds only scratch memory: keep one for each thread.
+pub(crate) struct FrameDecoder {
+    sections: SectionDecoder,
+    unmasked: Vec<u8>,
+}
+
+impl FrameDecoder {
+    pub(crate) fn new() -> Self {
+        Self::with_kernel(Kernel::current())
+    }
+
+    pub(crate) fn with_kernel(kernel: Kernel) -> Self {
+        Self {
+            sections: SectionDecoder::new(kernel),
+            unmasked: Vec::new(),
+        }
+    }
+
+    /// Decodes `payload` into `body`, which have the lengths in `header`, and checks the checksum.
+    /// After an error `body` holds rubbish.
+    pub(crate) fn decode_into(
+        &mut self,
+        header: FrameHeader,
+        payload: &[u8],
+        body: &mut [u8],
+    ) -> Result<MethodBytes, Damage> {
+        assert_eq!(
+            (payload.len(), body.len()),
+            (header.payload_length, header.length)
+        );
+        let methods = if header.coding == Coding::STORED {
+            body.copy_from_slice(payload);
+            if header.mask != 0 {
+                mask::toggle(body, header.mask);
+            }
+            MethodBytes::all_stored(body.len())
+        } else {
+            self.sections
+                .decode(unmask(header, payload, &mut self.unmasked), body)?
+        };
+        header.check_body(body)?;
+        Ok(methods)
+    }
+
+    /// Returns the checked body: the start of `room`, which grows as needed, or with no copy
+    /// `payload` itself if the header is verbatim.
+    pub(crate) fn decode<'a>(
+        &mut self,
+        header: FrameHeader,
+        payload: &'a [u8],
+        room: &'a mut Vec<u8>,
+    ) -> Result<(&'a [u8], MethodBytes), Damage> {
+        if header.is_verbatim() {
+            header.check_body(payload)?;
+            return Ok((payload, MethodBytes::all_stored(payload.len())));
+        }
+        let body = grown(room, header.length);
+        let methods = self.decode_into(header, payload, body)?;
+        Ok((body, methods))
+    }
+}
+
+/// The payload without its mask.
+pub(super) fn unmask<'a>(
+    header: FrameHeader,
+    payload: &'a [u8],
+    room: &'a mut Vec<u8>,
+) -> &'a [u8] {
+    if header.mask == 0 {
+        return payload;
+    }
+    let unmasked = grown(room, payload.len());
+    unmasked.copy_from_slice(payload);
+    mask::toggle(unmasked, header.mask);
+    unmasked
+}
+
+fn grown(room: &mut Vec<u8>, length: usize) -> &mut [u8] {
+    if room.len() < length {
+        room.resize(length, 0);
+    }
+    &mut room[..length]
+}

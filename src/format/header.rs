@@ -1,0 +1,172 @@
+//! The fixed-size header in front of every frame.
+
+use std::sync::LazyLock;
+
+use memchr::memmem::Finder;
+
+use crate::error::{Damage, Error, Result, Unsupported};
+
+/// The most bytes in a frame's body, and so in its payload.
+pub(crate) const MAX_FRAME: usize = 1 << 20;
+pub(crate) const HEADER_LEN: usize = 26;
+
+/// Neither byte starts a UTF-8 character, so a scan seldom stops in text.
+const MARKER: [u8; 2] = [0xf9, 0xb6];
+const SEALED_LEN: usize = HEADER_LEN - 4;
+
+/// What a frame's body is.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Kind(pub(crate) u8);
+
+impl Kind {
+    pub(crate) const DATA: Self = Self(0x01);
+    pub(crate) const END: Self = Self(0x02);
+    pub(crate) const INDEX: Self = Self(0x81);
+    /// A part of an archive's member index.
+    pub(crate) const MEMBERS: Self = Self(0x82);
+
+    fn is_skippable(self) -> bool {
+        self.0 & 0x80 != 0
+    }
+
+    fn is_known(self) -> bool {
+        matches!(self, Self::DATA | Self::END | Self::INDEX | Self::MEMBERS)
+    }
+}
+
+/// How the payload holds the body.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Coding(u8);
+
+impl Coding {
+    pub(crate) const STORED: Self = Self(0);
+    pub(crate) const SECTIONS: Self = Self(1);
+}
+
+/// A frame header whose checksum and limits hold.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct FrameHeader {
+    pub(crate) kind: Kind,
+    pub(crate) coding: Coding,
+    /// The payload's mask, from 0 to 15.
+    pub(crate) mask: u8,
+    /// The length of the stream's content before this frame.
+    pub(crate) offset: u64,
+    /// The body's length.
+    pub(crate) length: usize,
+    pub(crate) payload_length: usize,
+    /// The body's CRC-32.
+    pub(crate) crc: u32,
+}
+
+impl FrameHeader {
+    /// Reads the header at `position`, which serves only to name it in an error.
+    pub(crate) fn parse(bytes: &[u8; HEADER_LEN], position: u64) -> Result<Self> {
+        if !Self::is_sealed(bytes) {
+            return Err(Damage::FrameHeader.at(position));
+        }
+        let header = Self {
+            kind: Kind(bytes[2]),
+            coding: Coding(bytes[3] & 15),
+            mask: bytes[3] >> 4,
+            offset: little_endian(&bytes[4..12]),
+            length: little_endian(&bytes[12..15]) as usize,
+            payload_length: little_endian(&bytes[15..18]) as usize,
+            crc: little_endian(&bytes[18..22]) as u32,
+        };
+        let needs_newer = |feature| Err(Error::NeedsNewer { position, feature });
+        let lengths_agree = match header.coding {
+            _ if !header.kind.is_known() && !header.kind.is_skippable() => {
+                return needs_newer(Unsupported::FrameKind(header.kind.0));
+            }
+            _ if !header.kind.is_known() => header.payload_length <= MAX_FRAME,
+            Coding::STORED => header.payload_length == header.length,
+            Coding::SECTIONS => header.payload_length < header.length,
+            Coding(unknown) => return needs_newer(Unsupported::Coding(unknown)),
+        };
+        let is_empty_data = header.kind == Kind::DATA && header.length == 0;
+        if !lengths_agree || header.length > MAX_FRAME || is_empty_data || header.offset >= 1 << 63
+        {
+            let (length, payload_length) = (header.length as u32, header.payload_length as u32);
+            return Err(Damage::FrameSize {
+                length,
+                payload_length,
+            }
+            .at(position));
+        }
+        Ok(header)
+    }
+
+    pub(crate) fn to_bytes(self) -> [u8; HEADER_LEN] {
+        let mut bytes = [0; HEADER_LEN];
+        bytes[..4].copy_from_slice(&[
+            MARKER[0],
+            MARKER[1],
+            self.kind.0,
+            self.mask << 4 | self.coding.0,
+        ]);
+        bytes[4..12].copy_from_slice(&self.offset.to_le_bytes());
+        bytes[12..15].copy_from_slice(&self.length.to_le_bytes()[..3]);
+        bytes[15..18].copy_from_slice(&self.payload_length.to_le_bytes()[..3]);
+        bytes[18..22].copy_from_slice(&self.crc.to_le_bytes());
+        let seal = crc32fast::hash(&bytes[..SEALED_LEN]);
+        bytes[SEALED_LEN..].copy_from_slice(&seal.to_le_bytes());
+        bytes
+    }
+
+    /// The header without its own checksum. A CRC over sealed headers would not depend on them.
+    pub(super) fn unsealed(self) -> [u8; SEALED_LEN] {
+        let bytes = self.to_bytes();
+        std::array::from_fn(|at| bytes[at])
+    }
+
+    /// Whether the marker and the header's own checksum hold.
+    pub(crate) fn is_sealed(bytes: &[u8; HEADER_LEN]) -> bool {
+        bytes[..2] == MARKER
+            && crc32fast::hash(&bytes[..SEALED_LEN]).to_le_bytes() == bytes[SEALED_LEN..]
+    }
+
+    /// Where the first sealed header lies whole in `bytes`. No payload holds one: see [`super::mask`].
+    pub(crate) fn find(bytes: &[u8]) -> Option<usize> {
+        static FINDER: LazyLock<Finder<'static>> = LazyLock::new(|| Finder::new(&MARKER));
+        FINDER
+            .find_iter(bytes)
+            .find(|&at| bytes[at..].first_chunk().is_some_and(Self::is_sealed))
+    }
+
+    /// The frame's size in the stream, with this header.
+    pub(crate) fn frame_length(self) -> usize {
+        HEADER_LEN + self.payload_length
+    }
+
+    /// How much content the frame holds: only data frames hold any.
+    pub(crate) fn content_length(self) -> u64 {
+        if self.kind == Kind::DATA {
+            self.length as u64
+        } else {
+            0
+        }
+    }
+
+    /// Whether the payload is the body, byte for byte.
+    pub(crate) fn is_verbatim(self) -> bool {
+        self.coding == Coding::STORED && self.mask == 0
+    }
+
+    pub(crate) fn check_body(self, body: &[u8]) -> Result<(), Damage> {
+        let (expected, found) = (self.crc, crc32fast::hash(body));
+        if found == expected {
+            Ok(())
+        } else {
+            Err(Damage::Checksum { expected, found })
+        }
+    }
+}
+
+/// The value of up to 8 bytes.
+pub(super) fn little_endian(bytes: &[u8]) -> u64 {
+    bytes
+        .iter()
+        .rev()
+        .fold(0, |value, &byte| value << 8 | u64::from(byte))
+}

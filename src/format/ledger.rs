@@ -1,0 +1,145 @@
+//! The running account of a stream's frames, from which its index and end frames follow.
+
+use crc32fast::Hasher;
+
+use super::frame::append_stored;
+use super::header::{FrameHeader, Kind, MAX_FRAME};
+use super::index::{End, Entry, Index, Locator, MAX_ENTRIES};
+use super::signature::STREAM_HEADER;
+
+/// Writer and reader keep the same account, so the reader knows what index and end must say.
+#[derive(Debug, Clone)]
+pub(super) struct Ledger {
+    pub(super) offset: u64,
+    position: u64,
+    content: Hasher,
+    headers: Hasher,
+    /// The next data frame at or past this offset gets an entry.
+    next_listed: u64,
+    pub(super) last_index: Option<u64>,
+}
+
+impl Ledger {
+    pub(super) fn new() -> Self {
+        Self {
+            offset: 0,
+            position: STREAM_HEADER.len() as u64,
+            content: Hasher::new(),
+            headers: Hasher::new(),
+            next_listed: 0,
+            last_index: None,
+        }
+    }
+
+    /// Accounts for the next frame, and returns its index entry if it gets one.
+    pub(super) fn record(&mut self, header: FrameHeader) -> Option<Entry> {
+        let entry = Entry {
+            kind: header.kind,
+            offset: self.offset,
+            position: self.position,
+        };
+        let is_listed = match header.kind {
+            Kind::DATA => {
+                self.content.combine(&Hasher::new_with_initial_len(
+                    header.crc,
+                    header.content_length(),
+                ));
+                let is_first = self.offset >= self.next_listed;
+                self.next_listed = (self.offset + 1).next_multiple_of(MAX_FRAME as u64);
+                is_first
+            }
+            Kind::INDEX => {
+                self.last_index = Some(self.position);
+                false
+            }
+            kind => kind == Kind::MEMBERS,
+        };
+        self.headers.update(&header.unsealed());
+        self.offset += header.content_length();
+        self.position += header.frame_length() as u64;
+        is_listed.then_some(entry)
+    }
+
+    /// The end frame that would close the stream here.
+    pub(super) fn end(&self) -> End {
+        End {
+            content_crc: self.content.clone().finalize(),
+            headers_crc: self.headers.clone().finalize(),
+            locator: self.last_index.map(|index| Locator {
+                end: self.position,
+                index,
+            }),
+        }
+    }
+}
+
+/// Makes the frames that bind a stream together. A writer puts out [`STREAM_HEADER`], then each
+/// frame followed by what [`record`](Self::record) returns, then what [`finish`](Self::finish) does.
+#[derive(Debug)]
+pub(crate) struct Sealer {
+    ledger: Ledger,
+    entries: Vec<Entry>,
+}
+
+impl Sealer {
+    pub(crate) fn new() -> Self {
+        Self {
+            ledger: Ledger::new(),
+            entries: Vec::new(),
+        }
+    }
+
+    /// The content's length so far, which is the offset of the next frame of any kind.
+    pub(crate) fn offset(&self) -> u64 {
+        self.ledger.offset
+    }
+
+    /// Accounts for the next frame. Returns the bytes to write after it: seldom any.
+    #[must_use]
+    pub(crate) fn record(&mut self, header: FrameHeader) -> Vec<u8> {
+        assert_eq!(
+            header.offset, self.ledger.offset,
+            "frames are recorded in order"
+        );
+        self.entries.extend(self.ledger.record(header));
+        let mut bytes = Vec::new();
+        if self.entries.len() == MAX_ENTRIES {
+            self.append_index(&mut bytes);
+        }
+        bytes
+    }
+
+    /// The last index frame and the end frame.
+    #[must_use]
+    pub(crate) fn finish(mut self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        // An index of the first frame alone would tell nothing.
+        let is_trivial = matches!(
+            self.entries[..],
+            [Entry {
+                kind: Kind::DATA,
+                offset: 0,
+                ..
+            }]
+        );
+        if !self.entries.is_empty() && !is_trivial {
+            self.append_index(&mut bytes);
+        }
+        append_stored(
+            Kind::END,
+            self.ledger.offset,
+            &self.ledger.end().to_bytes(),
+            &mut bytes,
+        );
+        bytes
+    }
+
+    fn append_index(&mut self, out: &mut Vec<u8>) {
+        let index = Index {
+            previous: self.ledger.last_index,
+            entries: std::mem::take(&mut self.entries),
+        };
+        let header = append_stored(Kind::INDEX, self.ledger.offset, &index.to_bytes(), out);
+        self.ledger.record(header);
+    }
+}

@@ -1,0 +1,20 @@
+//! The format of `docs/format.md`: bytes in, bytes out, with no I/O and no threads.
+//!
+//! An *offset* counts original bytes and a *position* counts compressed ones.
+
+mod frame;
+mod header;
+mod index;
+mod ledger;
+mod mask;
+mod parser;
+mod section;
+mod signature;
+
+pub(crate) use frame::{Frame, FrameDecoder, FrameEncoder};
+pub(crate) use header::{FrameHeader, HEADER_LEN, Kind, MAX_FRAME};
+pub(crate) use index::{End, Entry, Index, MAX_END_LEN};
+pub(crate) use ledger::Sealer;
+pub(crate) use parser::{Parser, Step};
+pub use section::MethodBytes;
+pub(crate) use signature::{SNIFF_LEN, STREAM_HEADER, check_stream_header};

@@ -1,0 +1,163 @@
+//! Reads streams from start to end and checks everything that lies between their frames.
+
+use crc32fast::Hasher;
+
+use super::frame::FrameDecoder;
+use super::header::{FrameHeader, HEADER_LEN, Kind};
+use super::index::{End, Index};
+use super::ledger::Ledger;
+use super::signature::{SNIFF_LEN, STREAM_HEADER, check_stream_header, could_be_magic};
+use crate::error::{Damage, Error, Result};
+
+/// What the start of the input is.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Step {
+    /// Nothing yet: call again with at least this many bytes in all. A sound stream has them, unless
+    /// it has just ended, so waiting for them holds no flushed frame back.
+    Need(usize),
+    /// This many bytes of stream header, index, padding or a skippable frame of a later version.
+    Skip(usize),
+    /// This many bytes of an end frame that closes its stream correctly.
+    End(usize),
+    /// The header of a data or members frame. The caller drops it, takes the payload that follows
+    /// and decodes it; if the input stops inside the payload, that is [`Error::Truncated`].
+    Frame { header: FrameHeader, position: u64 },
+}
+
+/// The state of a reader that goes through concatenated streams in order.
+#[derive(Debug)]
+pub(crate) struct Parser {
+    position: u64,
+    /// `None` between streams.
+    stream: Option<OpenStream>,
+}
+
+#[derive(Debug)]
+struct OpenStream {
+    ledger: Ledger,
+    /// The CRC-32 of the entries that the next index frame must hold, if any.
+    unlisted: Option<Hasher>,
+}
+
+impl Parser {
+    pub(crate) fn new() -> Self {
+        Self {
+            position: 0,
+            stream: None,
+        }
+    }
+
+    /// The position of the next byte that [`step`](Self::step) expects, past any payload.
+    pub(crate) fn position(&self) -> u64 {
+        self.position
+    }
+
+    /// Looks at `input`, the bytes from [`position`](Self::position) on.
+    pub(crate) fn step(&mut self, input: &[u8]) -> Result<Step> {
+        let step = match &mut self.stream {
+            Some(stream) => stream.step(input, self.position)?,
+            None => self.between_streams(input)?,
+        };
+        self.position += match step {
+            Step::Need(_) => 0,
+            Step::Skip(length) => length,
+            Step::Frame { header, .. } => header.frame_length(),
+            Step::End(length) => {
+                self.stream = None;
+                length
+            }
+        } as u64;
+        Ok(step)
+    }
+
+    /// Whether the input may stop here. `rest` is what the last [`Step::Need`] found too short.
+    pub(crate) fn finish(&self, rest: &[u8]) -> Result<()> {
+        match self.stream {
+            None if rest.is_empty() && self.position > 0 => Ok(()),
+            None => check_stream_header(rest, self.position),
+            Some(_) => Err(Error::Truncated {
+                position: self.position + rest.len() as u64,
+            }),
+        }
+    }
+
+    fn between_streams(&mut self, input: &[u8]) -> Result<Step> {
+        let padding = input.iter().take_while(|&&byte| byte == 0).count();
+        if self.position > 0 && padding > 0 {
+            return Ok(Step::Skip(padding));
+        }
+        let needed = if could_be_magic(input) {
+            STREAM_HEADER.len()
+        } else {
+            SNIFF_LEN
+        };
+        if input.len() < needed {
+            return Ok(Step::Need(needed));
+        }
+        check_stream_header(input, self.position)?;
+        self.stream = Some(OpenStream {
+            ledger: Ledger::new(),
+            unlisted: None,
+        });
+        Ok(Step::Skip(STREAM_HEADER.len()))
+    }
+}
+
+impl OpenStream {
+    fn step(&mut self, input: &[u8], position: u64) -> Result<Step> {
+        let Some(header) = input.first_chunk() else {
+            return Ok(Step::Need(HEADER_LEN));
+        };
+        let header = FrameHeader::parse(header, position)?;
+        if header.offset != self.ledger.offset {
+            return Err(Damage::Offset {
+                expected: self.ledger.offset,
+                found: header.offset,
+            }
+            .at(position));
+        }
+        let length = header.frame_length();
+        let step = match (header.kind, input.get(HEADER_LEN..length)) {
+            (Kind::DATA | Kind::MEMBERS, _) => Step::Frame { header, position },
+            (_, None) => return Ok(Step::Need(length)),
+            (Kind::INDEX | Kind::END, Some(payload)) => self
+                .check(header, payload)
+                .map_err(|cause| cause.at(position))?,
+            _ => Step::Skip(length),
+        };
+        if let Some(entry) = self.ledger.record(header) {
+            self.unlisted
+                .get_or_insert_default()
+                .update(&entry.to_bytes());
+        }
+        Ok(step)
+    }
+
+    /// Compares an index or end frame with the frames before it.
+    fn check(&mut self, header: FrameHeader, payload: &[u8]) -> Result<Step, Damage> {
+        let mut room = Vec::new();
+        let (body, _) = FrameDecoder::new().decode(header, payload, &mut room)?;
+        let unlisted = self.unlisted.take().map(Hasher::finalize);
+        if header.kind == Kind::END {
+            if End::parse(body)? != self.ledger.end() {
+                return Err(Damage::End);
+            }
+            let is_partly_indexed = unlisted.is_some() && self.ledger.last_index.is_some();
+            return if is_partly_indexed {
+                Err(Damage::Index)
+            } else {
+                Ok(Step::End(header.frame_length()))
+            };
+        }
+        let index = Index::parse(body)?;
+        let mut listed = Hasher::new();
+        index
+            .entries
+            .iter()
+            .for_each(|entry| listed.update(&entry.to_bytes()));
+        if index.previous != self.ledger.last_index || unlisted != Some(listed.finalize()) {
+            return Err(Damage::Index);
+        }
+        Ok(Step::Skip(header.frame_length()))
+    }
+}

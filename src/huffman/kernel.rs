@@ -1,0 +1,95 @@
+//! Which instruction set does the work.
+
+use std::sync::OnceLock;
+
+/// An instruction set that this CPU has: only detection can make one.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Kernel(Isa);
+
+/// The instruction sets that there are kernels for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Isa {
+    Portable,
+    #[cfg(target_arch = "x86_64")]
+    Avx2,
+    #[cfg(target_arch = "x86_64")]
+    Avx512,
+}
+
+/// `HUFFAR_KERNEL` names a kernel that does not exist or that this CPU cannot run.
+#[derive(Debug, Clone, thiserror::Error)]
+#[error("HUFFAR_KERNEL is {requested:?}, but this CPU has only: {available}")]
+pub(crate) struct UnavailableKernel {
+    requested: String,
+    available: String,
+}
+
+impl Kernel {
+    pub(crate) const PORTABLE: Self = Self(Isa::Portable);
+
+    /// Every kernel that this CPU can run, slowest first.
+    pub(crate) fn available() -> Vec<Self> {
+        #[cfg(target_arch = "x86_64")]
+        {
+            macro_rules! has {
+                ($($feature:tt),*) => { $(std::arch::is_x86_feature_detected!($feature))&&* };
+            }
+            if has!("avx2", "bmi1", "bmi2", "lzcnt", "popcnt") {
+                let mut kernels = vec![Self::PORTABLE, Self(Isa::Avx2)];
+                if has!(
+                    "avx512f",
+                    "avx512bw",
+                    "avx512cd",
+                    "avx512vl",
+                    "avx512vbmi",
+                    "avx512vbmi2"
+                ) {
+                    kernels.push(Self(Isa::Avx512));
+                }
+                return kernels;
+            }
+        }
+        vec![Self::PORTABLE]
+    }
+
+    /// The kernel that `HUFFAR_KERNEL` names, or without it the fastest.
+    pub(crate) fn requested() -> Result<Self, UnavailableKernel> {
+        let Some(name) = std::env::var_os("HUFFAR_KERNEL").filter(|name| !name.is_empty()) else {
+            return Ok(Self::fastest());
+        };
+        let kernels = Self::available();
+        let named = kernels.iter().find(|kernel| name == kernel.name());
+        named.copied().ok_or_else(|| UnavailableKernel {
+            requested: name.to_string_lossy().into_owned(),
+            available: kernels
+                .iter()
+                .map(|kernel| kernel.name())
+                .collect::<Vec<_>>()
+                .join(", "),
+        })
+    }
+
+    /// The kernel in use. All write the same bytes, so a request that cannot be met costs nothing.
+    pub(crate) fn current() -> Self {
+        static CURRENT: OnceLock<Kernel> = OnceLock::new();
+        *CURRENT.get_or_init(|| Self::requested().unwrap_or_else(|_| Self::fastest()))
+    }
+
+    fn fastest() -> Self {
+        Self::available().pop().unwrap_or(Self::PORTABLE)
+    }
+
+    pub(crate) fn isa(self) -> Isa {
+        self.0
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        match self.0 {
+            Isa::Portable => "portable",
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx2 => "avx2",
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx512 => "avx512",
+        }
+    }
+}

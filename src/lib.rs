@@ -1,0 +1,21 @@
+//! A fast streaming archiver built on canonical Huffman coding.
+
+mod error;
+mod format;
+mod huffman;
+mod transform;
+
+#[cfg(feature = "archive")]
+pub mod archive;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
+pub mod codec;
+pub mod explain;
+#[cfg(feature = "net")]
+pub mod net;
+pub mod stream;
+
+pub use error::{Damage, Error, Result, Unsupported};
+pub use format::MethodBytes;
+pub use transform::Method;

@@ -1,0 +1,5 @@
+//! The `huffar` program.
+
+fn main() -> std::process::ExitCode {
+    huffar::cli::main()
+}

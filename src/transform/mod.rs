@@ -1,0 +1,16 @@
+//! What is done to the bytes before the Huffman coder, and the choice between the methods.
+
+/// How content is prepared for the Huffman coder.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Method {
+    /// Choose for each part of each frame, from a sample.
+    #[default]
+    Auto,
+    /// Code the bytes themselves.
+    Huffman,
+    /// Code byte k of every 2-, 4- or 8-byte value apart: for weights, arrays and samples.
+    Planes,
+    /// Replace repeats with references first: for text, logs and executables.
+    Matches,
+}
