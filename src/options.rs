@@ -1,0 +1,156 @@
+//! The settings that every way of compressing and decompressing takes, and what each reports.
+
+use std::fmt;
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio_util::sync::CancellationToken;
+
+use crate::error::{Error, Result};
+use crate::format::MethodBytes;
+use crate::transform::Method;
+
+/// Far more than a disk or a link can feed; it bounds the memory of a mistyped count.
+const MAX_THREADS: usize = 256;
+
+/// How to compress or decompress. A setting that does not apply to an operation is ignored.
+///
+/// ```
+/// use huffar::{Method, Options};
+///
+/// let options = Options::new().method(Method::Huffman).max_output(1 << 20);
+/// let packed = huffar::compress_with(b"abracadabra", &options)?;
+/// assert_eq!(huffar::decompress_with(&packed, &options)?, b"abracadabra");
+/// # Ok::<(), huffar::Error>(())
+/// ```
+#[derive(Clone, Default)]
+#[must_use]
+pub struct Options {
+    pub(crate) method: Method,
+    threads: Option<NonZeroUsize>,
+    max_output: Option<u64>,
+    pub(crate) flush_after: Option<Duration>,
+    progress: Option<Arc<dyn Fn(Totals) + Send + Sync>>,
+    cancellation: Option<CancellationToken>,
+}
+
+impl Options {
+    /// [`Method::Auto`] on all cores, with no limit.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// How content is prepared for the coder. Decompression needs no method.
+    pub fn method(mut self, method: Method) -> Self {
+        self.method = method;
+        self
+    }
+
+    /// The most threads that a pipeline uses; 0 means one for each core. The output is the same.
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.threads = NonZeroUsize::new(threads);
+        self
+    }
+
+    /// Fails with [`Error::OutputLimit`] rather than decompress more than `bytes`.
+    pub fn max_output(mut self, bytes: u64) -> Self {
+        self.max_output = Some(bytes);
+        self
+    }
+
+    /// Makes a pipeline send what it holds once a byte has waited `delay` for its frame to fill.
+    /// The compressed bytes then depend on timing.
+    pub fn flush_after(mut self, delay: Duration) -> Self {
+        self.flush_after = Some(delay);
+        self
+    }
+
+    /// Calls `hook` with the totals so far after each frame, in order, from any thread.
+    /// The work waits for it, so keep it short.
+    pub fn progress(mut self, hook: impl Fn(Totals) + Send + Sync + 'static) -> Self {
+        self.progress = Some(Arc::new(hook));
+        self
+    }
+
+    /// Fails with [`Error::Cancelled`], at the next frame at the latest, once `token` is cancelled.
+    pub fn cancellation(mut self, token: CancellationToken) -> Self {
+        self.cancellation = Some(token);
+        self
+    }
+
+    pub(crate) fn thread_count(&self) -> usize {
+        self.threads
+            .or_else(|| std::thread::available_parallelism().ok())
+            .map_or(1, |threads| threads.get().min(MAX_THREADS))
+    }
+
+    /// A token that the caller's one cancels, but that can also be cancelled alone.
+    pub(crate) fn child_token(&self) -> CancellationToken {
+        self.cancellation
+            .as_ref()
+            .map_or_else(CancellationToken::new, CancellationToken::child_token)
+    }
+
+    pub(crate) fn check_cancelled(&self) -> Result<()> {
+        match &self.cancellation {
+            Some(token) if token.is_cancelled() => Err(Error::Cancelled),
+            _ => Ok(()),
+        }
+    }
+
+    /// Whether an output of `length` bytes in all is allowed.
+    pub(crate) fn check_output(&self, length: u64) -> Result<()> {
+        match self.max_output {
+            Some(limit) if length > limit => Err(Error::OutputLimit { limit }),
+            _ => Ok(()),
+        }
+    }
+
+    pub(crate) fn report(&self, totals: Totals) {
+        if let Some(hook) = &self.progress {
+            hook(totals);
+        }
+    }
+}
+
+impl fmt::Debug for Options {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Options")
+            .field("method", &self.method)
+            .field("threads", &self.threads)
+            .field("max_output", &self.max_output)
+            .field("flush_after", &self.flush_after)
+            .finish_non_exhaustive()
+    }
+}
+
+/// How much has been done: so far in a progress hook, and in all as a result.
+///
+/// ```
+/// let options = huffar::Options::new().progress(|totals: huffar::Totals| {
+///     println!("{} bytes became {}", totals.original, totals.compressed);
+/// });
+/// huffar::compress_with(b"abracadabra", &options)?;
+/// # Ok::<(), huffar::Error>(())
+/// ```
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Totals {
+    /// Bytes of content.
+    pub original: u64,
+    /// Bytes of stream.
+    pub compressed: u64,
+    /// The content, by the method that coded it.
+    pub methods: MethodBytes,
+}
+
+impl Totals {
+    /// Counts one frame's content. Frames of other kinds have none.
+    pub(crate) fn add_content(&mut self, length: u64, methods: MethodBytes) {
+        if length > 0 {
+            self.original += length;
+            self.methods += methods;
+        }
+    }
+}
