@@ -1,8 +1,10 @@
 //! A fast streaming archiver built on canonical Huffman coding.
 
 mod error;
+mod escape;
 mod format;
 mod huffman;
+mod options;
 mod transform;
 
 #[cfg(feature = "archive")]
@@ -18,4 +20,5 @@ pub mod stream;
 
 pub use error::{Damage, Error, Result, Unsupported};
 pub use format::MethodBytes;
+pub use options::{Options, Totals};
 pub use transform::Method;
