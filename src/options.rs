@@ -146,6 +146,12 @@ pub struct Totals {
 }
 
 impl Totals {
+    #[cfg(feature = "cli")]
+    pub(crate) fn add(&mut self, other: Self) {
+        self.add_content(other.original, other.methods);
+        self.compressed += other.compressed;
+    }
+
     /// Counts one frame's content. Frames of other kinds have none.
     pub(crate) fn add_content(&mut self, length: u64, methods: MethodBytes) {
         if length > 0 {

@@ -1,6 +1,90 @@
 //! The command line. Not part of the library's API.
 
+mod compress;
+mod convert;
+mod decompress;
+mod filter;
+mod flags;
+mod input;
+mod manual;
+mod message;
+mod output;
+mod progress;
+mod signals;
+mod staged;
+mod status;
+mod system;
+mod units;
+
+use std::process::ExitCode;
+use std::sync::LazyLock;
+
+use clap::{Parser, Subcommand};
+
+use self::flags::Common;
+use self::status::{Failure, Outcome};
+use crate::huffman::Kernel;
+
+static VERSION: LazyLock<String> = LazyLock::new(|| {
+    let kernel = Kernel::current().name();
+    format!("{} ({kernel} kernel)", env!("CARGO_PKG_VERSION"))
+});
+
+const EXAMPLES: &str = "\
+Examples:
+  huffar compress model.safetensors      Write model.safetensors.hfr
+  huffar create photos.tar.hfr photos    Archive a directory
+  huffar extract photos.tar.hfr          Restore it
+  tar -I huffar -cf src.tar.hfr src      Work as a filter
+
+Exit status:
+  0 complete, 1 failed, 2 wrong usage, 3 finished with losses that were named
+
+Environment:
+  HUFFAR_KERNEL=portable|avx2|avx512 forces a kernel";
+
+/// A fast streaming archiver built on canonical Huffman coding
+///
+/// With no command, huffar is a filter from standard input to standard output.
+#[derive(Debug, Parser)]
+#[command(name = "huffar", version = VERSION.as_str(), after_help = EXAMPLES)]
+#[command(args_override_self = true, max_term_width = 100)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    filter: filter::Args,
+    #[command(flatten)]
+    common: Common,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    Compress(compress::Args),
+    Decompress(decompress::Args),
+    Completions(manual::CompletionsArgs),
+    Man(manual::ManArgs),
+}
+
 /// Runs the program on the process's arguments.
-pub fn main() -> std::process::ExitCode {
-    std::process::ExitCode::FAILURE
+pub fn main() -> ExitCode {
+    system::fit_address_space();
+    let cli = Cli::parse();
+    signals::install();
+    status::exit_code(run(cli))
+}
+
+fn run(cli: Cli) -> Outcome {
+    Kernel::requested().map_err(Failure::usage)?;
+    let common = &cli.common;
+    let Some(command) = cli.command else {
+        return filter::run(cli.filter, common);
+    };
+    cli.filter.refuse_before_command()?;
+    match command {
+        Command::Compress(args) => compress::run(args, common),
+        Command::Decompress(args) => decompress::run(args, common),
+        Command::Completions(args) => manual::completions(args),
+        Command::Man(args) => manual::man(args),
+    }
 }

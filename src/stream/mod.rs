@@ -12,6 +12,8 @@ mod pool;
 
 pub(crate) use decode::{Checked, decode};
 pub(crate) use encode::{Compressor, Encoded, FrameWriter, encode};
+#[cfg(feature = "cli")]
+pub(crate) use file::widen_pipe;
 pub(crate) use indexed::Indexed;
 pub(crate) use input::{Input, Live, ReadAt};
 pub(crate) use pipeline::{FollowUp, Stop, lock, run};

@@ -1,0 +1,142 @@
+//! Runs shell commands in turns, and reports their medians.
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+/// A scratch directory to run commands in, with `huffar` on the `PATH` and `$CORPUS` set.
+pub struct Bench {
+    corpus: PathBuf,
+    scratch: tempfile::TempDir,
+    runs: usize,
+}
+
+/// One row of a table.
+pub struct Contender {
+    label: String,
+    script: String,
+    output: Option<String>,
+}
+
+impl Contender {
+    /// `script` is run by bash, and must succeed.
+    pub fn new(label: &str, script: &str) -> Self {
+        Self {
+            label: label.to_owned(),
+            script: script.to_owned(),
+            output: None,
+        }
+    }
+
+    /// The file or directory that it writes: removed after each run, and measured if it is a file.
+    pub fn writes(mut self, name: &str) -> Self {
+        self.output = Some(name.to_owned());
+        self
+    }
+}
+
+struct Sample {
+    seconds: f64,
+    peak_kib: u64,
+    size: Option<u64>,
+}
+
+impl Bench {
+    pub fn new(corpus: &Path) -> Self {
+        Self {
+            corpus: corpus.canonicalize().expect("the corpus exists"),
+            scratch: tempfile::tempdir().expect("a scratch directory can be made"),
+            runs: std::env::var("RUNS").map_or(5, |runs| runs.parse().expect("RUNS is a number")),
+        }
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.scratch.path().join(name)
+    }
+
+    pub fn size(&self, name: &str) -> u64 {
+        self.path(name).metadata().expect(name).len()
+    }
+
+    /// A command that runs `script`, for a server that the caller starts and stops.
+    pub fn command(&self, script: &str) -> Command {
+        self.bash(Command::new("bash"), script)
+    }
+
+    /// Runs `script` without timing it.
+    pub fn prepare(&self, script: &str) {
+        succeed(self.command(script), script);
+    }
+
+    /// Prints a table. Speeds and sizes are relative to `bytes`, and times to the first contender.
+    pub fn compare(&self, title: &str, bytes: u64, contenders: &[Contender]) {
+        let mut samples: Vec<Vec<Sample>> = contenders.iter().map(|_| Vec::new()).collect();
+        for _ in 0..self.runs {
+            for (contender, samples) in contenders.iter().zip(&mut samples) {
+                samples.push(self.sample(contender));
+            }
+        }
+        println!(
+            "\n{title} ({:.0} MB, median of {})\n",
+            bytes as f64 / 1e6,
+            self.runs
+        );
+        println!("| command | seconds | MB/s | time against the first | size | peak MiB |");
+        println!("|---|--:|--:|--:|--:|--:|");
+        let mut first = None;
+        for (contender, mut samples) in contenders.iter().zip(samples) {
+            samples.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
+            let Sample { seconds, size, .. } = samples[samples.len() / 2];
+            let share = |size| format!("{:.2}%", 100.0 * size as f64 / bytes as f64);
+            let peak_kib = samples.iter().map(|sample| sample.peak_kib).max();
+            println!(
+                "| `{}` | {seconds:.3} | {:.0} | {:.2}x | {} | {:.1} |",
+                contender.label.replace('|', "\\|"),
+                bytes as f64 / seconds / 1e6,
+                seconds / *first.get_or_insert(seconds),
+                size.map(share).unwrap_or_default(),
+                peak_kib.unwrap_or(0) as f64 / 1024.0,
+            );
+        }
+    }
+
+    /// GNU time reports the peak memory of the largest process that the script waited for.
+    fn sample(&self, contender: &Contender) -> Sample {
+        let report = self.path(".peak");
+        let mut time = Command::new("time");
+        time.args(["-f", "%M", "-o"]).arg(&report).arg("bash");
+        let command = self.bash(time, &contender.script);
+        let start = Instant::now();
+        succeed(command, &contender.script);
+        let seconds = start.elapsed().as_secs_f64();
+        let size = contender.output.as_ref().and_then(|name| {
+            let metadata = self.path(name).metadata().expect(name);
+            self.prepare(&format!("rm -rf '{name}'"));
+            metadata.is_file().then_some(metadata.len())
+        });
+        let peak = std::fs::read_to_string(&report).expect("GNU time wrote its report");
+        std::fs::remove_file(report).expect("the report can be removed");
+        Sample {
+            seconds,
+            peak_kib: peak.trim().parse().expect("the report is a number"),
+            size,
+        }
+    }
+
+    fn bash(&self, mut command: Command, script: &str) -> Command {
+        let ours = Path::new(env!("CARGO_BIN_EXE_huffar")).with_file_name("");
+        let others = std::env::var("PATH").unwrap_or_default();
+        command
+            .args(["-eo", "pipefail", "-c", script])
+            .current_dir(self.scratch.path())
+            .env("PATH", format!("{}:{others}", ours.display()))
+            .env("CORPUS", &self.corpus)
+            .stdin(Stdio::null());
+        command
+    }
+}
+
+fn succeed(mut command: Command, script: &str) {
+    let status = command.status().expect("bash and GNU time are installed");
+    assert!(status.success(), "{script}: {status}");
+}

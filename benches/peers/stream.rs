@@ -1,0 +1,102 @@
+//! `compress` and `decompress` on 2 threads, from the page cache to a new file or a pipe.
+
+use crate::Group;
+use crate::harness::{Bench, Contender};
+
+pub const GROUPS: &[Group] = &[
+    ("stream-huffman", huffman),
+    ("stream-silesia", silesia),
+    ("stream-bf16", bf16),
+    ("stream-memory", memory),
+];
+
+/// A program's command to compress, and its command to decompress.
+type Codec = (&'static str, &'static str);
+
+const HUFFAR: Codec = ("huffar -T2", "huffar -d -T2");
+const ZSTD: Codec = ("zstd -1 -T2", "zstd -d");
+const LZ4: Codec = ("lz4 -1", "lz4 -d");
+/// Through a pipe or not, `cat` may copy within the kernel: no program that looks at the bytes can.
+const CAT: Codec = ("cat", "cat");
+
+fn huffman(bench: &Bench) {
+    let ours = ("huffar --method huffman -T2", HUFFAR.1);
+    let codecs = [ours, ("pigz -H -p2", "pigz -d"), CAT];
+    both_ways(bench, "Silesia, Huffman alone", "silesia/*", &codecs);
+}
+
+fn silesia(bench: &Bench) {
+    both_ways(bench, "Silesia", "silesia/*", &[HUFFAR, ZSTD, LZ4, CAT]);
+}
+
+fn bf16(bench: &Bench) {
+    both_ways(
+        bench,
+        "bf16 weights",
+        "weights/bf16.bin",
+        &[HUFFAR, ZSTD, LZ4, CAT],
+    );
+}
+
+/// Repeats `files` to 500 MB. They are far larger than any codec's window.
+fn both_ways(bench: &Bench, title: &str, files: &str, codecs: &[Codec]) {
+    bench.prepare(&format!(
+        "touch in; while (( $(wc -c < in) < 500000000 )); do cat \"$CORPUS\"/{files} >> in; done
+         truncate -s 500000000 in"
+    ));
+    for (number, (compress, _)) in codecs.iter().enumerate() {
+        bench.prepare(&format!("{compress} < in > in.{number}"));
+    }
+    bench.prepare(&format!("{} < in.0 | cmp - in; sync in in.*", codecs[0].1));
+
+    for (sink, target) in [("a file", "out"), ("/dev/null", "/dev/null")] {
+        let contender = |command: &str, input: &str| {
+            let contender = Contender::new(command, &format!("{command} < {input} > {target}"));
+            match target {
+                "out" => contender.writes(target),
+                _ => contender,
+            }
+        };
+        let (forth, back): (Vec<_>, Vec<_>) = (codecs.iter().enumerate())
+            .map(|(n, codec)| {
+                (
+                    contender(codec.0, "in"),
+                    contender(codec.1, &format!("in.{n}")),
+                )
+            })
+            .unzip();
+        bench.compare(
+            &format!("{title}: compress to {sink}"),
+            bench.size("in"),
+            &forth,
+        );
+        bench.compare(
+            &format!("{title}: decompress to {sink}"),
+            bench.size("in"),
+            &back,
+        );
+    }
+}
+
+fn memory(bench: &Bench) {
+    const BYTES: u64 = 5 << 30;
+    bench.prepare("cat \"$CORPUS\"/silesia/* \"$CORPUS\"/weights/* > in");
+    let copies = BYTES.div_ceil(bench.size("in"));
+    let source = format!("for _ in $(seq {copies}); do cat in; done");
+    bench.prepare(&format!("{source} | huffar > in.hfr"));
+    let contenders = [
+        Contender::new(
+            HUFFAR.0,
+            &format!("{source} | {} | cat > /dev/null", HUFFAR.0),
+        ),
+        Contender::new(
+            HUFFAR.1,
+            &format!("cat in.hfr | {} | cat > /dev/null", HUFFAR.1),
+        ),
+    ];
+    bench.compare(
+        "From a pipe to a pipe",
+        copies * bench.size("in"),
+        &contenders,
+    );
+}

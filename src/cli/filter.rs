@@ -1,0 +1,59 @@
+//! `huffar` and `huffar -d`: the form that `tar -I` and pipelines call.
+
+use std::io::{IsTerminal, stdin, stdout};
+
+use clap::CommandFactory;
+
+use super::Cli;
+use super::compress::Compression;
+use super::convert::Files;
+use super::decompress::Whole;
+use super::flags::{Common, Limit, Writing};
+use super::status::{Failure, Outcome};
+
+#[derive(Debug, Default, PartialEq, Eq, clap::Args)]
+#[command(next_help_heading = "Filter options")]
+#[group(id = "filter")]
+pub(super) struct Args {
+    /// Decompress
+    #[arg(short, long)]
+    decompress: bool,
+    // tar passes its compressor's flags in both directions, so `-d` accepts these too.
+    #[command(flatten)]
+    compression: Compression,
+    #[command(flatten)]
+    limit: Limit,
+    #[command(flatten)]
+    writing: Writing,
+    // Scripts written for gzip pass these two, which ask for what a filter does anyway.
+    #[arg(short = 'c', long, hide = true)]
+    stdout: bool,
+    #[arg(short, long, hide = true)]
+    keep: bool,
+}
+
+impl Args {
+    pub(super) fn refuse_before_command(&self) -> Result<(), Failure> {
+        if *self != Self::default() {
+            return Err(Failure::usage("a command's options go after its name"));
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn run(args: Args, common: &Common) -> Outcome {
+    if args == Args::default() && stdin().is_terminal() && stdout().is_terminal() {
+        let help = Cli::command().render_help();
+        return Err(Failure::usage(format_args!(
+            "give a command; compressed data is not written to a terminal\n\n{help}"
+        )));
+    }
+    // The terminal belongs to the program that runs the filter.
+    let common = &common.only_on_request();
+    let files = Files::standard(args.writing);
+    if args.decompress {
+        files.convert(&Whole(args.limit), common)
+    } else {
+        files.convert(&args.compression, common)
+    }
+}

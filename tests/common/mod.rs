@@ -1,0 +1,212 @@
+//! What the integration tests share: sample data, and running the program in a scratch directory.
+// Each test binary compiles this module for itself, and uses only a part of it.
+#![allow(dead_code)]
+
+use std::ffi::OsStr;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::time::{Duration, Instant};
+
+pub const MIB: usize = 1 << 20;
+
+/// Bytes that do not compress.
+pub fn noise(length: usize, seed: u64) -> Vec<u8> {
+    let mut bytes = vec![0; length];
+    fastrand::Rng::with_seed(seed).fill(&mut bytes);
+    bytes
+}
+
+/// Lines of words, with no zero byte.
+pub fn text(length: usize, seed: u64) -> Vec<u8> {
+    let words: Vec<&str> = "the|a|frame|block|holds|every|code|of|its|stream|and|lane,|table.\n"
+        .split('|')
+        .collect();
+    let mut rng = fastrand::Rng::with_seed(seed);
+    let mut bytes = Vec::with_capacity(length + 8);
+    while bytes.len() < length {
+        bytes.extend_from_slice(words[rng.usize(..words.len())].as_bytes());
+        bytes.push(b' ');
+    }
+    bytes.truncate(length);
+    bytes
+}
+
+/// Small 32-bit floats, like a model's weights.
+pub fn floats(length: usize, seed: u64) -> Vec<u8> {
+    let mut rng = fastrand::Rng::with_seed(seed);
+    std::iter::repeat_with(|| (rng.f32() - rng.f32()) / 16.0)
+        .flat_map(f32::to_le_bytes)
+        .take(length)
+        .collect()
+}
+
+/// Waits until `condition` holds. The limit is generous, for loaded machines.
+#[track_caller]
+pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !condition() {
+        assert!(start.elapsed().as_secs() < 60, "gave up waiting until {what}");
+        std::thread::sleep(Duration::from_millis(2));
+    }
+}
+
+/// A directory that commands run in, and that is removed on drop.
+pub struct Scratch(tempfile::TempDir);
+
+impl Scratch {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn root(&self) -> &Path {
+        self.0.path()
+    }
+
+    pub fn path(&self, name: impl AsRef<Path>) -> PathBuf {
+        self.root().join(name)
+    }
+
+    /// Writes a file, and the directories above it.
+    pub fn write(&self, name: impl AsRef<Path>, content: impl AsRef<[u8]>) -> PathBuf {
+        let path = self.path(name);
+        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+        std::fs::write(&path, content).unwrap();
+        path
+    }
+
+    #[track_caller]
+    pub fn read(&self, name: impl AsRef<Path>) -> Vec<u8> {
+        std::fs::read(self.path(name)).unwrap()
+    }
+
+    /// The sorted names at the top, hidden ones included.
+    pub fn names(&self) -> Vec<String> {
+        let entries = std::fs::read_dir(self.root()).unwrap();
+        let mut names: Vec<_> = entries
+            .map(|entry| entry.unwrap().file_name().to_string_lossy().into_owned())
+            .collect();
+        names.sort();
+        names
+    }
+}
+
+#[cfg(feature = "cli")]
+impl Scratch {
+    /// Any program, set to run here with its three streams piped and `huffar` on its `PATH`.
+    pub fn program(&self, program: impl AsRef<OsStr>) -> Command {
+        let ours = Path::new(env!("CARGO_BIN_EXE_huffar")).parent().unwrap();
+        let others = std::env::var_os("PATH").unwrap_or_default();
+        let paths = [ours.to_owned()].into_iter().chain(std::env::split_paths(&others));
+        let mut command = Command::new(program);
+        command
+            .current_dir(self.root())
+            .env("PATH", std::env::join_paths(paths).unwrap())
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
+        command
+    }
+
+    /// huffar with `args`, not yet started.
+    pub fn command(&self, args: impl IntoIterator<Item: AsRef<OsStr>>) -> Command {
+        let mut command = self.program(env!("CARGO_BIN_EXE_huffar"));
+        command.args(args);
+        command
+    }
+
+    /// Runs huffar with the words of `args` and an empty standard input.
+    pub fn huffar(&self, args: &str) -> Run {
+        self.pipe(args, b"")
+    }
+
+    /// Runs huffar with the words of `args`, and `input` in a pipe.
+    pub fn pipe(&self, args: &str, input: &[u8]) -> Run {
+        Run::of(&mut self.command(args.split_whitespace()), input)
+    }
+
+    /// Runs a bash script, which stops at the first failure, also within a pipeline.
+    pub fn shell(&self, script: &str) -> Run {
+        Run::of(self.program("bash").args(["-eo", "pipefail", "-c", script]), b"")
+    }
+}
+
+/// A process that is killed on drop, so that a failing test leaves none behind.
+pub struct Running(pub Child);
+
+impl Running {
+    pub fn start(command: &mut Command) -> Self {
+        Self(command.spawn().unwrap())
+    }
+
+    /// Sends a signal by its name, such as `TERM`.
+    pub fn signal(&self, name: &str) {
+        let script = format!("kill -{name} {}", self.0.id());
+        assert!(Command::new("sh").args(["-c", &script]).status().unwrap().success());
+    }
+
+    /// Waits for the process to end by itself, with its standard input as it is.
+    #[track_caller]
+    pub fn wait(&mut self) -> ExitStatus {
+        wait_until("the process ends", || self.0.try_wait().unwrap().is_some());
+        self.0.wait().unwrap()
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}
+
+/// What a finished process left.
+pub struct Run {
+    pub status: ExitStatus,
+    pub stdout: Vec<u8>,
+    pub stderr: String,
+}
+
+impl Run {
+    pub fn of(command: &mut Command, input: &[u8]) -> Self {
+        let mut child = command.spawn().unwrap();
+        let stdin = child.stdin.take();
+        let output = std::thread::scope(|scope| {
+            // A process may rightly stop before it has read everything.
+            scope.spawn(|| stdin.map(|mut stdin| stdin.write_all(input)));
+            child.wait_with_output().unwrap()
+        });
+        Self {
+            status: output.status,
+            stdout: output.stdout,
+            stderr: String::from_utf8_lossy(&output.stderr).into_owned(),
+        }
+    }
+
+    #[track_caller]
+    pub fn exits(self, code: i32) -> Self {
+        assert_eq!(self.status.code(), Some(code), "stderr: {}", self.stderr);
+        self
+    }
+
+    #[track_caller]
+    pub fn succeeds(self) -> Self {
+        self.exits(0)
+    }
+
+    /// Asserts that standard error holds `words`.
+    #[track_caller]
+    pub fn says(self, words: &str) -> Self {
+        assert!(self.stderr.contains(words), "no {words:?} in: {}", self.stderr);
+        self
+    }
+
+    pub fn text(&self) -> String {
+        String::from_utf8_lossy(&self.stdout).into_owned()
+    }
+
+    #[track_caller]
+    pub fn json(&self) -> serde_json::Value {
+        serde_json::from_slice(&self.stdout).unwrap()
+    }
+}
