@@ -2,6 +2,8 @@
 //!
 //! An *offset* counts original bytes and a *position* counts compressed ones.
 
+mod block;
+mod cursor;
 mod frame;
 mod header;
 mod index;
@@ -10,6 +12,7 @@ mod mask;
 mod parser;
 mod section;
 mod signature;
+mod table;
 
 pub(crate) use frame::{Frame, FrameDecoder, FrameEncoder};
 pub(crate) use header::{FrameHeader, HEADER_LEN, Kind, MAX_FRAME};
@@ -18,3 +21,6 @@ pub(crate) use ledger::Sealer;
 pub(crate) use parser::{Parser, Step};
 pub use section::MethodBytes;
 pub(crate) use signature::{SNIFF_LEN, STREAM_HEADER, check_stream_header};
+
+#[cfg(feature = "internals")]
+pub(crate) use block::{BlockReader, BlockWriter};

@@ -1,5 +1,7 @@
 //! A coded payload: sections, each a stretch of the body under one method.
 
+use super::block::{BlockReader, BlockWriter};
+use super::cursor::put_varint;
 use crate::error::Damage;
 use crate::huffman::Kernel;
 use crate::transform::Method;
@@ -36,26 +38,59 @@ impl std::ops::AddAssign for MethodBytes {
     }
 }
 
-pub(super) struct SectionEncoder;
+pub(super) struct SectionEncoder {
+    blocks: BlockWriter,
+}
 
 impl SectionEncoder {
-    pub(super) fn new(_: Method, _: Kernel) -> Self {
-        Self
+    pub(super) fn new(_: Method, kernel: Kernel) -> Self {
+        Self {
+            blocks: BlockWriter::new(kernel),
+        }
     }
 
-    pub(super) fn encode(&mut self, _: &[u8], _: &mut Vec<u8>) -> Option<(usize, MethodBytes)> {
-        None
+    pub(super) fn encode(
+        &mut self,
+        body: &[u8],
+        out: &mut Vec<u8>,
+    ) -> Option<(usize, MethodBytes)> {
+        out.clear();
+        put_varint(out, body.len());
+        let stored = self.blocks.write(body, out) as u64;
+        let methods = MethodBytes {
+            stored,
+            huffman: body.len() as u64 - stored,
+            ..MethodBytes::default()
+        };
+        (out.len() < body.len()).then_some((out.len(), methods))
     }
 }
 
-pub(super) struct SectionDecoder;
+pub(super) struct SectionDecoder {
+    kernel: Kernel,
+}
 
 impl SectionDecoder {
-    pub(super) fn new(_: Kernel) -> Self {
-        Self
+    pub(super) fn new(kernel: Kernel) -> Self {
+        Self { kernel }
     }
 
-    pub(super) fn decode(&mut self, _: &[u8], _: &mut [u8]) -> Result<MethodBytes, Damage> {
-        Err(Damage::Section)
+    pub(super) fn decode(
+        &mut self,
+        payload: &[u8],
+        body: &mut [u8],
+    ) -> Result<MethodBytes, Damage> {
+        let mut blocks = BlockReader::new(payload, body.len(), self.kernel);
+        blocks
+            .cursor
+            .varint()
+            .filter(|&length| length == body.len())
+            .ok_or(Damage::Section)?;
+        let stored = blocks.read_into(body)? as u64;
+        Ok(MethodBytes {
+            stored,
+            huffman: body.len() as u64 - stored,
+            ..MethodBytes::default()
+        })
     }
 }

@@ -1,4 +1,5 @@
 //! Which instruction set does the work.
+#![allow(unsafe_code, reason = "enters the kernels")]
 
 use std::sync::OnceLock;
 
@@ -11,9 +12,50 @@ pub(crate) struct Kernel(Isa);
 pub(crate) enum Isa {
     Portable,
     #[cfg(target_arch = "x86_64")]
-    Avx2,
+    Avx2(Avx2),
     #[cfg(target_arch = "x86_64")]
-    Avx512,
+    Avx512(Avx512),
+}
+
+/// Proof that this CPU has AVX2, BMI1, BMI2, LZCNT and POPCNT.
+#[cfg(target_arch = "x86_64")]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Avx2(());
+
+/// Proof that this CPU has all of [`Avx2`], and AVX-512 F, BW, CD, DQ, VL, VBMI and VBMI2.
+#[cfg(target_arch = "x86_64")]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Avx512(());
+
+#[cfg(target_arch = "x86_64")]
+impl Avx2 {
+    /// As [`Kernel::run`].
+    #[inline(always)]
+    pub(crate) fn run<T>(self, work: impl FnOnce() -> T) -> T {
+        #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
+        fn enabled<T>(work: impl FnOnce() -> T) -> T {
+            work()
+        }
+        // SAFETY: only detection makes `self`.
+        unsafe { enabled(work) }
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+impl Avx512 {
+    /// As [`Kernel::run`].
+    #[inline(always)]
+    pub(crate) fn run<T>(self, work: impl FnOnce() -> T) -> T {
+        #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
+        #[target_feature(
+            enable = "avx512f,avx512bw,avx512cd,avx512dq,avx512vl,avx512vbmi,avx512vbmi2"
+        )]
+        fn enabled<T>(work: impl FnOnce() -> T) -> T {
+            work()
+        }
+        // SAFETY: only detection makes `self`.
+        unsafe { enabled(work) }
+    }
 }
 
 /// `HUFFAR_KERNEL` names a kernel that does not exist or that this CPU cannot run.
@@ -35,16 +77,17 @@ impl Kernel {
                 ($($feature:tt),*) => { $(std::arch::is_x86_feature_detected!($feature))&&* };
             }
             if has!("avx2", "bmi1", "bmi2", "lzcnt", "popcnt") {
-                let mut kernels = vec![Self::PORTABLE, Self(Isa::Avx2)];
+                let mut kernels = vec![Self::PORTABLE, Self(Isa::Avx2(Avx2(())))];
                 if has!(
                     "avx512f",
                     "avx512bw",
                     "avx512cd",
+                    "avx512dq",
                     "avx512vl",
                     "avx512vbmi",
                     "avx512vbmi2"
                 ) {
-                    kernels.push(Self(Isa::Avx512));
+                    kernels.push(Self(Isa::Avx512(Avx512(()))));
                 }
                 return kernels;
             }
@@ -79,6 +122,19 @@ impl Kernel {
         Self::available().pop().unwrap_or(Self::PORTABLE)
     }
 
+    /// Runs portable code compiled for this instruction set. That reaches only what is inlined:
+    /// mark the closure and its loops `#[inline(always)]`.
+    #[inline(always)]
+    pub(crate) fn run<T>(self, work: impl FnOnce() -> T) -> T {
+        match self.0 {
+            Isa::Portable => work(),
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx2(cpu) => cpu.run(work),
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx512(cpu) => cpu.run(work),
+        }
+    }
+
     pub(crate) fn isa(self) -> Isa {
         self.0
     }
@@ -87,9 +143,9 @@ impl Kernel {
         match self.0 {
             Isa::Portable => "portable",
             #[cfg(target_arch = "x86_64")]
-            Isa::Avx2 => "avx2",
+            Isa::Avx2(_) => "avx2",
             #[cfg(target_arch = "x86_64")]
-            Isa::Avx512 => "avx512",
+            Isa::Avx512(_) => "avx512",
         }
     }
 }

@@ -1,5 +1,23 @@
 //! Counts to lengths to a canonical table, and the kernels that pack and unpack with it.
 
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "x86_64")]
+mod avx512;
+mod cost;
+mod histogram;
 mod kernel;
+mod lanes;
+mod lengths;
+mod portable;
+mod single;
+mod split;
+mod table;
 
-pub(crate) use kernel::Kernel;
+pub(crate) use cost::{BIT, entropy};
+pub(crate) use histogram::Histogram;
+pub(crate) use kernel::{Isa, Kernel};
+pub(crate) use lanes::{CARRIED, LANE_OVERHEAD, pack_lanes, unpack_lanes};
+pub(crate) use single::{pack_single, peek, unpack_single};
+pub(crate) use split::Splitter;
+pub(crate) use table::{MAX_LENGTH, Table};

@@ -1,0 +1,68 @@
+//! The coder in memory on one core, beside its peers. Prints Markdown tables.
+//!
+//! `cargo bench --features internals --bench kernels -- CORPUS [huffman|methods]`
+//!
+//! Each directory in CORPUS gets tables of its own; CORPUS may also be one such directory or a file.
+
+mod huff0;
+mod huffman;
+mod methods;
+mod race;
+
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+struct Sample {
+    name: String,
+    bytes: Vec<u8>,
+}
+
+fn main() -> io::Result<()> {
+    let arguments: Vec<String> = std::env::args()
+        .skip(1)
+        .filter(|argument| argument != "--bench")
+        .collect();
+    let Some(corpus) = arguments.first() else {
+        println!(
+            "usage: cargo bench --features internals --bench kernels -- CORPUS [huffman|methods]"
+        );
+        return Ok(());
+    };
+    visit(Path::new(corpus), &|table| {
+        arguments.get(1).is_none_or(|wanted| wanted == table)
+    })
+}
+
+fn visit(path: &Path, is_wanted: &dyn Fn(&str) -> bool) -> io::Result<()> {
+    let mut paths: Vec<PathBuf> = if path.is_dir() {
+        fs::read_dir(path)?
+            .map(|entry| Ok(entry?.path()))
+            .collect::<io::Result<_>>()?
+    } else {
+        vec![path.into()]
+    };
+    paths.sort();
+    let mut samples = Vec::new();
+    for path in paths {
+        if path.is_dir() {
+            visit(&path, is_wanted)?;
+        } else {
+            let name = path
+                .file_name()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .into_owned();
+            samples.push(Sample {
+                name,
+                bytes: fs::read(path)?,
+            });
+        }
+    }
+    if !samples.is_empty() && is_wanted("huffman") {
+        huffman::run(&samples);
+    }
+    if !samples.is_empty() && is_wanted("methods") {
+        methods::run(&samples);
+    }
+    Ok(())
+}

@@ -1,0 +1,243 @@
+//! Blocks: a byte stream as stored bytes, one repeated byte, or a table and its packed bits.
+
+use super::cursor::{Cursor, put_varint};
+use super::table;
+use crate::error::Damage;
+use crate::huffman::{
+    self, BIT, CARRIED, Histogram, Kernel, LANE_OVERHEAD, Splitter, Table, entropy,
+};
+
+const STORED: usize = 0;
+const REPEATED: usize = 1;
+const ONE_LANE: usize = 2;
+const ALL_LANES: usize = 3;
+
+/// Below this many symbols, the states would cost more than their speed is worth.
+const MIN_FOR_LANES: usize = 1536;
+const _: () = assert!(MIN_FOR_LANES >= CARRIED);
+
+/// Coding must save a 128th: stored bytes are read in place.
+fn pays(coded: usize, stored: usize) -> bool {
+    coded + stored / 128 < stored
+}
+
+/// Writes byte streams as blocks.
+pub(crate) struct BlockWriter {
+    kernel: Kernel,
+    packed: Vec<u8>,
+}
+
+impl BlockWriter {
+    pub(crate) fn new(kernel: Kernel) -> Self {
+        Self {
+            kernel,
+            packed: Vec::new(),
+        }
+    }
+
+    /// Appends the blocks of `stream`, whose length the reader must know. Returns how many bytes of
+    /// it were stored.
+    pub(crate) fn write(&mut self, stream: &[u8], out: &mut Vec<u8>) -> usize {
+        // Neighbours that are stored make one block.
+        let (mut unwritten, mut position, mut stored) = (0, 0, 0);
+        for mut stretch in Splitter::new(stream, self.kernel) {
+            let (symbols, start) = (stretch.symbols, position);
+            position += symbols.len();
+            let least = self.kernel.run(
+                #[inline(always)]
+                || entropy(&stretch.histogram),
+            ) / (8 * BIT);
+            if !pays(
+                least as usize,
+                symbols.len().min(stretch.histogram.total() as usize),
+            ) {
+                continue;
+            }
+            if stretch.is_sampled {
+                stretch.histogram.complete(symbols, self.kernel);
+            }
+            let table = Table::for_counts(&stretch.histogram);
+            if table
+                .as_ref()
+                .is_some_and(|table| !promises(table, &stretch.histogram))
+            {
+                continue;
+            }
+            stored += write_stored(&stream[unwritten..start], out);
+            unwritten = start;
+            if self.write_coded(table.as_ref(), symbols, out) {
+                unwritten = position;
+            }
+        }
+        stored + write_stored(&stream[unwritten..], out)
+    }
+
+    /// Appends a block with `table`, or without one a repeated byte, if that is worth it.
+    fn write_coded(&mut self, table: Option<&Table>, symbols: &[u8], out: &mut Vec<u8>) -> bool {
+        let Some(table) = table else {
+            put_varint(out, symbols.len() << 2 | REPEATED);
+            out.push(symbols[0]);
+            return true;
+        };
+        let mut single = Vec::new();
+        let (kind, packed) = if symbols.len() < MIN_FOR_LANES {
+            single.reserve(2 * symbols.len());
+            huffman::pack_single(table, symbols, &mut single);
+            (ONE_LANE, &single[..])
+        } else {
+            (
+                ALL_LANES,
+                huffman::pack_lanes(self.kernel, table, symbols, &mut self.packed),
+            )
+        };
+        let start = out.len();
+        put_varint(out, symbols.len() << 2 | kind);
+        table::write(table, out);
+        put_varint(out, packed.len());
+        let is_smaller = out.len() - start + packed.len() < symbols.len();
+        if is_smaller {
+            out.extend_from_slice(packed);
+        } else {
+            out.truncate(start);
+        }
+        is_smaller
+    }
+}
+
+/// Whether the counts say that packing with `table` will pay.
+fn promises(table: &Table, histogram: &Histogram) -> bool {
+    let bits: u32 = histogram
+        .counts()
+        .iter()
+        .zip(table.lengths())
+        .map(|(&count, &length)| count * u32::from(length))
+        .sum();
+    let total = histogram.total() as usize;
+    pays(
+        bits as usize / 8
+            + if total < MIN_FOR_LANES {
+                0
+            } else {
+                LANE_OVERHEAD
+            },
+        total,
+    )
+}
+
+/// Appends `symbols`, if there are any, as a stored block, and returns their number.
+pub(super) fn write_stored(symbols: &[u8], out: &mut Vec<u8>) -> usize {
+    if !symbols.is_empty() {
+        put_varint(out, symbols.len() << 2 | STORED);
+        out.extend_from_slice(symbols);
+    }
+    symbols.len()
+}
+
+/// A parsed block.
+pub(super) struct Block<'a> {
+    pub(super) symbols: usize,
+    pub(super) content: Content<'a>,
+}
+
+#[expect(clippy::large_enum_variant, reason = "one is on the stack at a time")]
+pub(super) enum Content<'a> {
+    Stored(&'a [u8]),
+    Repeated(u8),
+    Coded {
+        table: Table,
+        table_length: usize,
+        all_lanes: bool,
+        packed: &'a [u8],
+    },
+}
+
+/// Reads the blocks of one frame.
+pub(crate) struct BlockReader<'a> {
+    pub(super) cursor: Cursor<'a>,
+    blocks_left: usize,
+    kernel: Kernel,
+}
+
+impl<'a> BlockReader<'a> {
+    pub(crate) fn new(payload: &'a [u8], body_length: usize, kernel: Kernel) -> Self {
+        // A table takes about as long to set up as a KiB takes to decode in the slowest way.
+        Self {
+            cursor: Cursor(payload),
+            blocks_left: 16 + body_length / 1024,
+            kernel,
+        }
+    }
+
+    /// Parses the next block of a stream that lacks `missing` symbols.
+    pub(super) fn next_block(&mut self, missing: usize) -> Result<Block<'a>, Damage> {
+        self.blocks_left = self.blocks_left.checked_sub(1).ok_or(Damage::Block)?;
+        let cursor = &mut self.cursor;
+        let head = cursor
+            .varint()
+            .filter(|head| (1..=missing).contains(&(head >> 2)))
+            .ok_or(Damage::Block)?;
+        let symbols = head >> 2;
+        let content = match head & 3 {
+            STORED => cursor.bytes(symbols).map(Content::Stored),
+            REPEATED => cursor.byte().map(Content::Repeated),
+            kind => {
+                let before = cursor.0.len();
+                let table = table::read(cursor)?;
+                let table_length = before - cursor.0.len();
+                let packed = cursor.varint().and_then(|length| cursor.bytes(length));
+                packed.map(|packed| Content::Coded {
+                    table,
+                    table_length,
+                    all_lanes: kind == ALL_LANES,
+                    packed,
+                })
+            }
+        };
+        Ok(Block {
+            symbols,
+            content: content.ok_or(Damage::Block)?,
+        })
+    }
+
+    /// Fills `stream` from the next blocks. Returns how many bytes of it were stored.
+    pub(crate) fn read_into(&mut self, mut stream: &mut [u8]) -> Result<usize, Damage> {
+        let mut stored = 0;
+        while !stream.is_empty() {
+            let block = self.next_block(stream.len())?;
+            let symbols;
+            (symbols, stream) = stream.split_at_mut(block.symbols);
+            match &block.content {
+                Content::Stored(bytes) => {
+                    symbols.copy_from_slice(bytes);
+                    stored += bytes.len();
+                }
+                Content::Repeated(byte) => symbols.fill(*byte),
+                Content::Coded {
+                    table,
+                    all_lanes: true,
+                    packed,
+                    ..
+                } => huffman::unpack_lanes(self.kernel, table, packed, symbols)?,
+                Content::Coded { table, packed, .. } => {
+                    huffman::unpack_single(table, packed, symbols)?
+                }
+            }
+        }
+        Ok(stored)
+    }
+
+    /// The next stream, as long as `room`: in `room`, or in place if it is one stored block.
+    pub(super) fn read<'b>(&mut self, room: &'b mut [u8]) -> Result<&'b [u8], Damage>
+    where
+        'a: 'b,
+    {
+        if !room.is_empty()
+            && self.cursor.clone().varint() == Some(room.len() << 2 | STORED)
+            && let Content::Stored(bytes) = self.next_block(room.len())?.content
+        {
+            return Ok(bytes);
+        }
+        self.read_into(room)?;
+        Ok(room)
+    }
+}

@@ -1,0 +1,279 @@
+//! The AVX-512 VBMI2 kernel: eight lanes to a register, with the tables in registers too.
+#![allow(unsafe_code, reason = "a kernel")]
+
+use std::arch::x86_64::*;
+
+use super::kernel::Avx512;
+use super::lanes::{Progress, Round, States, WINDOW};
+use super::portable;
+use super::table::{PREFIX_BITS, PrefixLookup, group_size};
+
+/// The lowest byte of each lane.
+const LOW_BYTES: u64 = 0x0101_0101_0101_0101;
+
+/// As [`portable::mark_present`].
+pub(super) fn mark_present(_: Avx512, bytes: &[u8], present: &mut [u8; 256]) {
+    // SAFETY: the token proves the instruction set.
+    unsafe { mark_vectors(bytes, present) }
+}
+
+/// As [`portable::pack`].
+pub(super) fn pack(
+    _: Avx512,
+    codes: &[u16; 256],
+    lengths: &[u8; 256],
+    rounds: &[Round],
+    states: &mut States,
+    stream: &mut [u8],
+) -> usize {
+    // SAFETY: the token proves the instruction set.
+    unsafe { pack_rounds(codes, lengths, rounds, states, stream) }
+}
+
+/// As [`portable::unpack`], for a table of `symbols` symbols.
+pub(super) fn unpack(
+    _: Avx512,
+    lookup: &PrefixLookup,
+    symbols: usize,
+    states: &mut States,
+    stream: &[u8],
+    rounds: &mut [Round],
+) -> Progress {
+    // SAFETY: the token proves the instruction set.
+    unsafe {
+        // Unused codes rank up to 31 past the last symbol.
+        if symbols + 32 <= 128 {
+            unpack_rounds::<false>(lookup, states, stream, rounds)
+        } else {
+            unpack_rounds::<true>(lookup, states, stream, rounds)
+        }
+    }
+}
+
+/// `N` registers from the start of `values`.
+#[inline]
+#[target_feature(enable = "avx512f")]
+pub(crate) fn load<const N: usize, T: Copy + Into<u64>>(values: &[T]) -> [__m512i; N] {
+    assert!(size_of_val(values) >= 64 * N);
+    // SAFETY: the bytes are there, and those of integers are all initialised.
+    unsafe { values.as_ptr().cast::<[__m512i; N]>().read_unaligned() }
+}
+
+/// Puts `vectors` at the start of `values`.
+#[inline]
+#[target_feature(enable = "avx512f")]
+pub(crate) fn store<const N: usize, T: From<u8> + Into<u64>>(
+    values: &mut [T],
+    vectors: [__m512i; N],
+) {
+    assert!(size_of_val(values) >= 64 * N);
+    // SAFETY: the room is there, and any bytes make an integer.
+    unsafe {
+        values
+            .as_mut_ptr()
+            .cast::<[__m512i; N]>()
+            .write_unaligned(vectors)
+    }
+}
+
+/// The register whose byte i is `byte(i)`.
+#[inline]
+#[target_feature(enable = "avx512f")]
+pub(crate) fn bytes_from(byte: impl Fn(usize) -> usize) -> __m512i {
+    load::<1, u8>(&std::array::from_fn::<_, 64, _>(|at| byte(at) as u8))[0]
+}
+
+#[inline]
+#[target_feature(enable = "avx512f,avx512bw,avx512vbmi")]
+fn look_up_128([low, high]: [__m512i; 2], indices: __m512i) -> __m512i {
+    _mm512_permutex2var_epi8(low, indices, high)
+}
+
+#[inline]
+#[target_feature(enable = "avx512f,avx512bw,avx512vbmi")]
+fn look_up_256([a, b, c, d]: [__m512i; 4], indices: __m512i) -> __m512i {
+    _mm512_mask_blend_epi8(
+        _mm512_movepi8_mask(indices),
+        look_up_128([a, b], indices),
+        look_up_128([c, d], indices),
+    )
+}
+
+#[target_feature(enable = "avx512f,avx512bw,avx512vbmi")]
+fn mark_vectors(bytes: &[u8], present: &mut [u8; 256]) {
+    let (chunks, rest) = bytes.as_chunks::<256>();
+    let mut table = load(present);
+    for chunk in chunks {
+        let [a, b, c, d] = load(chunk);
+        let first = _mm512_and_si512(look_up_256(table, a), look_up_256(table, b));
+        let all = _mm512_and_si512(
+            first,
+            _mm512_and_si512(look_up_256(table, c), look_up_256(table, d)),
+        );
+        if _mm512_testn_epi8_mask(all, all) != 0 {
+            portable::mark_present(chunk, present);
+            table = load(present);
+        }
+    }
+    portable::mark_present(rest, present);
+}
+
+#[target_feature(enable = "avx512f,avx512bw,avx512cd,avx512vbmi,avx512vbmi2,bmi2,popcnt")]
+fn pack_rounds(
+    codes: &[u16; 256],
+    lengths: &[u8; 256],
+    rounds: &[Round],
+    states: &mut States,
+    stream: &mut [u8],
+) -> usize {
+    // An entry has the code at the top of 16 bits and the length in the low 4.
+    let entry = |symbol: usize| {
+        codes[symbol].rotate_right(lengths[symbol].into()) | u16::from(lengths[symbol])
+    };
+    let low_table = load(&std::array::from_fn::<_, 256, _>(|symbol| {
+        entry(symbol) as u8
+    }));
+    let high_table = load(&std::array::from_fn::<_, 256, _>(|symbol| {
+        (entry(symbol) >> 8) as u8
+    }));
+    // Unpacking bytes works within 128 bits, so each quarter first gets two lanes of each half.
+    let spread = _mm512_setr_epi64(0, 4, 1, 5, 2, 6, 3, 7);
+    let mut lanes: [__m512i; 4] = load(states);
+    let mut start = stream.len();
+    for round in rounds.iter().rev() {
+        assert!(start >= WINDOW, "there is room for every round");
+        let halves: [__m512i; 2] = load(round);
+        for half in [1, 0] {
+            let symbols = _mm512_permutexvar_epi64(spread, halves[half]);
+            let (low, high) = (
+                look_up_256(low_table, symbols),
+                look_up_256(high_table, symbols),
+            );
+            let entries = [
+                _mm512_unpacklo_epi8(low, high),
+                _mm512_unpackhi_epi8(low, high),
+            ];
+            for quarter in [1, 0] {
+                let (bytes, count) = push(&mut lanes[2 * half + quarter], entries[quarter]);
+                start -= count as usize;
+                // SAFETY: a round moves `start` back by less than a window, and the mask writes only
+                // the bytes that it has just passed.
+                unsafe {
+                    _mm512_mask_storeu_epi8(
+                        stream.as_mut_ptr().add(start).cast(),
+                        _bzhi_u64(!0, count),
+                        bytes,
+                    )
+                };
+            }
+        }
+    }
+    store(states, lanes);
+    start
+}
+
+/// Puts four entries into each of eight states. Returns the bytes that made way, and their count.
+#[inline]
+#[target_feature(enable = "avx512f,avx512bw,avx512cd,avx512vbmi,avx512vbmi2,popcnt")]
+fn push(states: &mut __m512i, entries: __m512i) -> (__m512i, u32) {
+    let lengths = _mm512_and_si512(entries, _mm512_set1_epi16(15));
+    let total = _mm512_sad_epu8(lengths, _mm512_setzero_si512());
+    // Codes stay at the top as they join, first to 32 bits and then to 64: the later over the earlier.
+    let later = _mm512_and_si512(entries, _mm512_set1_epi32(-1 << 20));
+    let earlier = _mm512_slli_epi32::<16>(_mm512_xor_si512(entries, lengths));
+    let pairs = _mm512_or_si512(
+        later,
+        _mm512_srlv_epi32(earlier, _mm512_srli_epi32::<16>(lengths)),
+    );
+    let later_length = _mm512_sad_epu8(_mm512_srli_epi64::<32>(lengths), _mm512_setzero_si512());
+    let earlier = _mm512_srlv_epi64(_mm512_slli_epi64::<32>(pairs), later_length);
+    let codes = _mm512_ternarylogic_epi64::<0xf8>(earlier, pairs, _mm512_set1_epi64(-1 << 32));
+
+    let needed = _mm512_sub_epi64(
+        _mm512_add_epi64(total, _mm512_set1_epi64(7)),
+        _mm512_lzcnt_epi64(*states),
+    );
+    let shift = _mm512_and_si512(needed, _mm512_set1_epi64(56));
+    let leaving = low_bytes(shift);
+    let bytes = _mm512_maskz_compress_epi8(leaving, *states);
+    *states = _mm512_shldv_epi64(_mm512_srlv_epi64(*states, shift), codes, total);
+    (bytes, leaving.count_ones())
+}
+
+/// The bytes that lie wholly in the low `bits` bits of each lane.
+#[inline]
+#[target_feature(enable = "avx512f,avx512bw")]
+fn low_bytes(bits: __m512i) -> __mmask64 {
+    _mm512_testn_epi8_mask(
+        _mm512_sllv_epi64(_mm512_set1_epi8(-1), bits),
+        _mm512_set1_epi8(i8::MIN),
+    )
+}
+
+#[target_feature(enable = "avx512f,avx512bw,avx512cd,avx512vbmi,avx512vbmi2,popcnt")]
+fn unpack_rounds<const ALL_RANKS: bool>(
+    lookup: &PrefixLookup,
+    states: &mut States,
+    stream: &[u8],
+    rounds: &mut [Round],
+) -> Progress {
+    let [short_lengths, long_lengths] = load(&lookup.lengths);
+    let first_ranks = load(&lookup.ranks);
+    let tail_masks = load(
+        &lookup
+            .lengths
+            .map(|length| (group_size(length.into()) - 1) as u8),
+    );
+    let symbols: [__m512i; 4] = load(&lookup.symbols);
+    let even_bytes = bytes_from(|at| 2 * at);
+    let mut lanes: [__m512i; 4] = load(states);
+    let mut done = Progress::default();
+    for round in rounds {
+        if stream.len() - done.bytes < WINDOW {
+            break;
+        }
+        // Only the lengths are on the path from one round to the next; the codes are set aside.
+        let mut codes = [_mm512_setzero_si512(); 4];
+        for _ in 0..4 {
+            for (state, codes) in lanes.iter_mut().zip(&mut codes) {
+                let length =
+                    _mm512_maskz_permutex2var_epi8(LOW_BYTES, short_lengths, *state, long_lengths);
+                *codes = _mm512_shrdi_epi64::<16>(*codes, *state);
+                *state = _mm512_srlv_epi64(*state, length);
+            }
+        }
+        for state in &mut lanes {
+            let free = _mm512_lzcnt_epi64(*state);
+            let arriving = low_bytes(free);
+            // SAFETY: a window was left at the round's start, and it covers this load.
+            let bytes = unsafe { _mm512_loadu_si512(stream.as_ptr().add(done.bytes).cast()) };
+            let shifted = _mm512_sllv_epi64(*state, _mm512_and_si512(free, _mm512_set1_epi64(56)));
+            *state = _mm512_mask_expand_epi8(shifted, arriving, bytes);
+            done.bytes += arriving.count_ones() as usize;
+        }
+        for (half, out) in round.as_chunks_mut::<64>().0.iter_mut().enumerate() {
+            let (a, b) = (codes[2 * half], codes[2 * half + 1]);
+            let prefixes = look_up_128([a, b], even_bytes);
+            let tails = [
+                _mm512_srli_epi16::<{ PREFIX_BITS as u32 }>(a),
+                _mm512_srli_epi16::<{ PREFIX_BITS as u32 }>(b),
+            ];
+            let tails = _mm512_and_si512(
+                look_up_128(tails, even_bytes),
+                look_up_128(tail_masks, prefixes),
+            );
+            let ranks = _mm512_adds_epu8(look_up_128(first_ranks, prefixes), tails);
+            store(
+                out,
+                [if ALL_RANKS {
+                    look_up_256(symbols, ranks)
+                } else {
+                    look_up_128([symbols[0], symbols[1]], ranks)
+                }],
+            );
+        }
+        done.rounds += 1;
+    }
+    store(states, lanes);
+    done
+}

@@ -1,0 +1,34 @@
+//! What counts will cost once coded, in integers, so that every machine decides alike.
+
+use super::histogram::Histogram;
+
+/// Costs are in 256ths of a bit. A frame's worth, at 12 bits a symbol, fits 32 bits.
+pub(crate) const BIT: u32 = 256;
+
+/// The base-2 logarithm of `value`, below 2^24, in [`BIT`]s and to about one of them; 0 gives 0.
+#[inline(always)]
+fn log2(value: u32) -> u32 {
+    // The conversion is exact. It only finds the top bit, in a way that every vector unit can.
+    let normalised = (value.max(1) as i32 as f32).to_bits() - 1f32.to_bits();
+    let fraction = normalised >> 8 & 0x7fff;
+    let bow = fraction * (0x8000 - fraction) >> 15;
+    let correction = bow * (13_890 - (fraction * 5_220 >> 15)) >> 15;
+    ((normalised >> 8) + correction + 64) >> 7
+}
+
+/// The order-0 entropy of all the symbols counted.
+#[inline(always)]
+pub(crate) fn entropy(histogram: &Histogram) -> u32 {
+    cross_entropy(histogram, histogram)
+}
+
+/// The cost of the symbols of `part` under the ideal code for `whole`, which includes them.
+#[inline(always)]
+pub(super) fn cross_entropy(part: &Histogram, whole: &Histogram) -> u32 {
+    let total = log2(whole.total());
+    part.counts()
+        .iter()
+        .zip(whole.counts())
+        .map(|(&count, &share)| count * total.saturating_sub(log2(share)))
+        .sum()
+}

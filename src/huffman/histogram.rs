@@ -1,0 +1,100 @@
+//! Symbol counts, exact or from a sample.
+//!
+//! Counting every byte costs several times as much as packing it. A sample gives nearly the same
+//! table, and a vector pass finds the symbols that it missed.
+
+use super::kernel::{Isa, Kernel};
+
+/// A sample is this many bytes out of every [`SAMPLE_STRIDE`].
+const SAMPLE_RUN: usize = 32;
+/// A prime, so that the sample does not keep meeting the same part of a record.
+const SAMPLE_STRIDE: usize = 127;
+/// What one sampled byte counts for.
+pub(super) const SAMPLE_WEIGHT: u32 = 4;
+
+/// How often each byte value occurs.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Histogram([u32; 256]);
+
+impl Histogram {
+    pub(crate) const EMPTY: Self = Self([0; 256]);
+
+    #[inline(always)]
+    pub(crate) fn of(bytes: &[u8]) -> Self {
+        let (runs, rest) = bytes.as_chunks();
+        let mut histogram = Self::of_runs(runs.iter(), 1);
+        rest.iter()
+            .for_each(|&byte| histogram.0[usize::from(byte)] += 1);
+        histogram
+    }
+
+    /// An estimate, in which a rare symbol may have no count: see [`complete`](Self::complete).
+    #[inline(always)]
+    pub(super) fn sampled(bytes: &[u8]) -> Self {
+        Self::of_runs(
+            bytes.chunks(SAMPLE_STRIDE).filter_map(<[u8]>::first_chunk),
+            SAMPLE_WEIGHT,
+        )
+    }
+
+    #[inline(always)]
+    fn of_runs<'a>(runs: impl Iterator<Item = &'a [u8; SAMPLE_RUN]>, weight: u32) -> Self {
+        // Neighbours count in different tables, so that a repeated byte does not wait for itself.
+        let mut tables = [[0u32; 256]; 4];
+        for run in runs {
+            for (at, &byte) in run.iter().enumerate() {
+                tables[at % 4][usize::from(byte)] += 1;
+            }
+        }
+        Self(std::array::from_fn(|symbol| {
+            weight * tables.iter().map(|table| table[symbol]).sum::<u32>()
+        }))
+    }
+
+    /// Gives a count of 1 to each symbol of `bytes` that has none.
+    pub(crate) fn complete(&mut self, bytes: &[u8], kernel: Kernel) {
+        let mut present = self.0.map(|count| u8::from(count != 0));
+        if present == [1; 256] {
+            return;
+        }
+        match kernel.isa() {
+            Isa::Portable => super::portable::mark_present(bytes, &mut present),
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx2(cpu) => super::avx2::mark_present(cpu, bytes, &mut present),
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx512(cpu) => super::avx512::mark_present(cpu, bytes, &mut present),
+        }
+        self.0
+            .iter_mut()
+            .zip(present)
+            .for_each(|(count, present)| *count = (*count).max(present.into()));
+    }
+
+    #[inline(always)]
+    pub(crate) fn add(&mut self, other: &Self) {
+        self.0
+            .iter_mut()
+            .zip(&other.0)
+            .for_each(|(count, more)| *count += more);
+    }
+
+    pub(crate) fn counts(&self) -> &[u32; 256] {
+        &self.0
+    }
+
+    #[inline(always)]
+    pub(crate) fn total(&self) -> u32 {
+        self.0.iter().sum()
+    }
+
+    #[inline(always)]
+    pub(crate) fn symbol_count(&self) -> usize {
+        self.0.iter().filter(|&&count| count != 0).count()
+    }
+}
+
+impl From<[u32; 256]> for Histogram {
+    fn from(counts: [u32; 256]) -> Self {
+        Self(counts)
+    }
+}

@@ -1,0 +1,167 @@
+//! The 32-lane bit layout. The kernels do the whole rounds; the edges of a block are done here.
+//!
+//! A lane's state is its pending bits with a marker 1 above them, somewhere in the top byte. In a
+//! round, lane j takes the codes of symbols 4j to 4j+3 from the low end, then shifts in whole bytes
+//! from the shared stream until the marker is back in the top byte. Packing runs that backwards.
+
+use super::kernel::{Isa, Kernel};
+use super::portable;
+use super::single::peek;
+use super::table::{MAX_LENGTH, Table};
+#[cfg(target_arch = "x86_64")]
+use super::{avx2, avx512};
+use crate::error::Damage;
+
+pub(super) const LANES: usize = 32;
+pub(super) const ROUND: usize = 4 * LANES;
+const STATES_LEN: usize = 8 * LANES;
+
+/// A block's last bytes are not coded: packing starts from states that hold seven each.
+pub(crate) const CARRIED: usize = 7 * LANES;
+const MARKER: u64 = 1 << 56;
+
+/// About what the states cost over a single lane: their markers, and bytes carried at 8 bits.
+pub(crate) const LANE_OVERHEAD: usize = LANES + CARRIED / 4;
+
+/// The most bytes that a round moves: a lane moves `(4 * 12 + 7) / 8` of them.
+const ROUND_BYTES: usize = (4 * MAX_LENGTH + 7) / 8 * LANES;
+
+/// What a kernel may touch in a round. A scalar one moves 8 bytes at a cursor that is a `u8`, so
+/// that it needs no bounds checks; a vector one moves 64 bytes at most 3/4 of a round in.
+pub(super) const WINDOW: usize = 256 + 8;
+const _: () = assert!(ROUND_BYTES < 256 && ROUND_BYTES * 3 / 4 + 64 <= WINDOW);
+
+pub(super) type States = [u64; LANES];
+pub(super) type Round = [u8; ROUND];
+
+/// How far a kernel came before it ran out of rounds, or had less than a [`WINDOW`] of stream left.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Progress {
+    pub(super) rounds: usize,
+    pub(super) bytes: usize,
+}
+
+/// Packs at least [`CARRIED`] `symbols`, which all have a code, into the end of `scratch`.
+pub(crate) fn pack_lanes<'a>(
+    kernel: Kernel,
+    table: &Table,
+    symbols: &[u8],
+    scratch: &'a mut Vec<u8>,
+) -> &'a [u8] {
+    let (coded, carried) = symbols.split_at(symbols.len() - CARRIED);
+    let (rounds, partial) = coded.as_chunks::<ROUND>();
+    let room = STATES_LEN + WINDOW + (rounds.len() + 1) * ROUND_BYTES;
+    if scratch.len() < room {
+        *scratch = vec![0; room];
+    }
+    let mut states: States =
+        std::array::from_fn(|lane| MARKER | peek(&carried[7 * lane..][..7], 0));
+    let codes = table.codes();
+    let mut start = scratch.len();
+    for (state, four) in states.iter_mut().zip(partial.chunks(4)).rev() {
+        let (bits, length) = four.iter().rev().fold((0, 0), |(bits, total), &symbol| {
+            let length = u32::from(table.lengths()[usize::from(symbol)]);
+            (
+                bits << length | u64::from(codes[usize::from(symbol)]),
+                total + length,
+            )
+        });
+        let (word, bytes) = portable::push(state, bits, length);
+        scratch[start - 8..start].copy_from_slice(&word.to_le_bytes());
+        start -= usize::from(bytes);
+    }
+    let (lengths, stream) = (table.lengths(), &mut scratch[..start]);
+    start = match kernel.isa() {
+        #[cfg(target_arch = "x86_64")]
+        Isa::Avx512(cpu) => avx512::pack(cpu, &codes, lengths, rounds, &mut states, stream),
+        _ => kernel.run(
+            #[inline(always)]
+            || portable::pack(&codes, lengths, rounds, &mut states, stream),
+        ),
+    };
+    let packed = &mut scratch[start - STATES_LEN..];
+    packed
+        .as_chunks_mut()
+        .0
+        .iter_mut()
+        .zip(states)
+        .for_each(|(slot, state)| *slot = state.to_le_bytes());
+    packed
+}
+
+/// Fills `symbols` from `packed`, which they must use up exactly.
+pub(crate) fn unpack_lanes(
+    kernel: Kernel,
+    table: &Table,
+    packed: &[u8],
+    symbols: &mut [u8],
+) -> Result<(), Damage> {
+    let (states, stream) = packed.split_at_checked(STATES_LEN).ok_or(Damage::Bits)?;
+    let mut states: States = std::array::from_fn(|lane| peek(states, 8 * lane));
+    let coded_length = symbols.len().checked_sub(CARRIED).ok_or(Damage::Block)?;
+    if states.iter().any(|&state| state < MARKER) {
+        return Err(Damage::Bits);
+    }
+    let (coded, carried) = symbols.split_at_mut(coded_length);
+    let (rounds, partial) = coded.as_chunks_mut::<ROUND>();
+    let lookup = table.prefix_lookup();
+    let mut position = match kernel.isa() {
+        #[cfg(target_arch = "x86_64")]
+        Isa::Avx512(cpu) => unpack_rounds(stream, rounds, |stream, rounds| {
+            avx512::unpack(
+                cpu,
+                &lookup,
+                table.symbol_count(),
+                &mut states,
+                stream,
+                rounds,
+            )
+        }),
+        isa => {
+            let mut flat = [0; _];
+            table.fill_flat_lookup(&mut flat);
+            unpack_rounds(stream, rounds, |stream, rounds| match isa {
+                #[cfg(target_arch = "x86_64")]
+                Isa::Avx2(cpu) => avx2::unpack(cpu, &flat, &mut states, stream, rounds),
+                _ => portable::unpack(&flat, &mut states, stream, rounds),
+            })
+        }
+    }?;
+    for (state, four) in states.iter_mut().zip(partial.chunks_mut(4)) {
+        for slot in four {
+            let (symbol, length) = lookup.decode(*state);
+            *slot = symbol;
+            *state >>= length;
+        }
+        position += usize::from(portable::refill(state, peek(stream, position)));
+    }
+    if position != stream.len() || states.iter().any(|state| state >> 56 != 1) {
+        return Err(Damage::Bits);
+    }
+    for (seven, state) in carried.as_chunks_mut::<7>().0.iter_mut().zip(states) {
+        seven.copy_from_slice(&state.to_le_bytes()[..7]);
+    }
+    Ok(())
+}
+
+/// Runs `kernel` over all the rounds, the last of them on a padded copy of the stream's end.
+/// Returns how many bytes they took.
+fn unpack_rounds(
+    stream: &[u8],
+    rounds: &mut [Round],
+    mut kernel: impl FnMut(&[u8], &mut [Round]) -> Progress,
+) -> Result<usize, Damage> {
+    let bulk = kernel(stream, rounds);
+    let (stream, rounds) = (&stream[bulk.bytes..], &mut rounds[bulk.rounds..]);
+    if rounds.is_empty() {
+        return Ok(bulk.bytes);
+    }
+    let mut padded = [0; 2 * WINDOW];
+    padded[..stream.len()].copy_from_slice(stream);
+    let end = kernel(&padded, rounds);
+    if end.rounds == rounds.len() {
+        Ok(bulk.bytes + end.bytes)
+    } else {
+        Err(Damage::Bits)
+    }
+}
