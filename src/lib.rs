@@ -14,6 +14,9 @@ pub mod archive;
 pub mod cli;
 pub mod codec;
 pub mod explain;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;
 #[cfg(feature = "net")]
 pub mod net;
 pub mod stream;
