@@ -1,6 +1,8 @@
 //! Lets the benchmarks run single layers on a chosen kernel. Not part of the API.
 
-use crate::format::{BlockReader, BlockWriter, FrameDecoder, FrameEncoder, FrameHeader, HEADER_LEN, Kind, MAX_FRAME};
+use crate::format::{
+    BlockReader, BlockWriter, FrameDecoder, FrameEncoder, FrameHeader, HEADER_LEN, Kind, MAX_FRAME,
+};
 use crate::huffman::Kernel;
 use crate::{Method, Result};
 
@@ -39,7 +41,10 @@ impl Coder {
     /// Undoes [`write_blocks`](Self::write_blocks).
     pub fn read_blocks(&self, blocks: &[u8], symbols: &mut [u8]) -> Result<()> {
         let mut reader = BlockReader::new(blocks, symbols.len(), self.kernel);
-        reader.read_into(symbols).map(drop).map_err(|cause| cause.at(0))
+        reader
+            .read_into(symbols)
+            .map(drop)
+            .map_err(|cause| cause.at(0))
     }
 
     /// Appends `content` as data frames, checksums and all.
@@ -54,9 +59,12 @@ impl Coder {
     /// Undoes [`write_frames`](Self::write_frames).
     pub fn read_frames(&mut self, mut frames: &[u8], content: &mut [u8]) -> Result<()> {
         for body in content.chunks_mut(MAX_FRAME) {
-            let header = FrameHeader::parse(frames.first_chunk().expect("a frame for each MiB"), 0)?;
+            let header =
+                FrameHeader::parse(frames.first_chunk().expect("a frame for each MiB"), 0)?;
             let payload = &frames[HEADER_LEN..header.frame_length()];
-            self.decoder.decode_into(header, payload, body).map_err(|cause| cause.at(0))?;
+            self.decoder
+                .decode_into(header, payload, body)
+                .map_err(|cause| cause.at(0))?;
             frames = &frames[header.frame_length()..];
         }
         Ok(())

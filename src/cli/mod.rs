@@ -3,6 +3,7 @@
 mod compress;
 mod convert;
 mod decompress;
+mod explain;
 mod filter;
 mod flags;
 mod input;
@@ -14,6 +15,7 @@ mod signals;
 mod staged;
 mod status;
 mod system;
+mod text;
 mod units;
 
 use std::process::ExitCode;
@@ -62,6 +64,7 @@ struct Cli {
 enum Command {
     Compress(compress::Args),
     Decompress(decompress::Args),
+    Explain(explain::Args),
     Completions(manual::CompletionsArgs),
     Man(manual::ManArgs),
 }
@@ -84,6 +87,7 @@ fn run(cli: Cli) -> Outcome {
     match command {
         Command::Compress(args) => compress::run(args, common),
         Command::Decompress(args) => decompress::run(args, common),
+        Command::Explain(args) => explain::run(args, common),
         Command::Completions(args) => manual::completions(args),
         Command::Man(args) => manual::man(args),
     }

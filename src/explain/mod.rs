@@ -12,8 +12,14 @@
 //! # Ok::<(), huffar::explain::Error>(())
 //! ```
 
+#[cfg(feature = "cli")]
+pub(crate) mod code;
 mod error;
+#[cfg(feature = "cli")]
+pub(crate) mod show;
 mod tree;
+#[cfg(feature = "cli")]
+pub(crate) mod weights;
 
 pub use error::Error;
 pub use tree::{Node, Tree};

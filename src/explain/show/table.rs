@@ -1,0 +1,67 @@
+//! A code's table and its cost.
+
+use std::fmt;
+
+use super::grid::Align::{Left, Right};
+use super::grid::Grid;
+use super::label;
+use crate::explain::code::Code;
+
+/// A row for each symbol.
+pub(crate) struct Table<'a>(pub(crate) &'a Code);
+
+/// What the code costs, beside its bound and the alternatives.
+pub(crate) struct Figures<'a>(pub(crate) &'a Code);
+
+impl fmt::Display for Table<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut grid = Grid::headed([
+            ("symbol", Left),
+            ("weight", Right),
+            ("length", Right),
+            ("tree code", Left),
+            ("canonical", Left),
+        ]);
+        for entry in self.0.listed() {
+            grid.push([
+                label(&entry.symbol),
+                self.0.unit.format(entry.weight),
+                entry.code.len().to_string(),
+                entry.code.clone(),
+                entry.canonical.clone(),
+            ]);
+        }
+        grid.fmt(f)
+    }
+}
+
+impl fmt::Display for Figures<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let code = self.0;
+        let (total, wpl) = (code.total_weight(), code.tree.weighted_path_length());
+        let at_width = |width: u32| {
+            let bits = u128::from(total) * u128::from(width);
+            let share = 100.0 * code.mean_length() / f64::from(width);
+            format!("{} bits; WPL is {share:.1}%", code.unit.format(bits))
+        };
+        let (symbols, nodes) = (code.entries.len(), code.tree.nodes().len());
+        let fixed = code.fixed_width();
+        let mut grid = Grid::new([Left, Left]);
+        for (name, value) in [
+            ("symbols", symbols.to_string()),
+            ("nodes", nodes.to_string()),
+            ("total weight", code.unit.format(total)),
+            ("WPL", format!("{} bits", code.unit.format(wpl))),
+            (
+                "mean length",
+                format!("{:.4} bits per symbol", code.mean_length()),
+            ),
+            ("entropy", format!("{:.4} bits per symbol", code.entropy())),
+            ("at 8 bits", at_width(8)),
+            (&format!("fixed width {fixed}"), at_width(fixed)),
+        ] {
+            grid.push([name.to_owned(), value]);
+        }
+        grid.fmt(f)
+    }
+}
