@@ -46,7 +46,10 @@ pub fn floats(length: usize, seed: u64) -> Vec<u8> {
 pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
     let start = Instant::now();
     while !condition() {
-        assert!(start.elapsed().as_secs() < 60, "gave up waiting until {what}");
+        assert!(
+            start.elapsed().as_secs() < 60,
+            "gave up waiting until {what}"
+        );
         std::thread::sleep(Duration::from_millis(2));
     }
 }
@@ -97,7 +100,9 @@ impl Scratch {
     pub fn program(&self, program: impl AsRef<OsStr>) -> Command {
         let ours = Path::new(env!("CARGO_BIN_EXE_huffar")).parent().unwrap();
         let others = std::env::var_os("PATH").unwrap_or_default();
-        let paths = [ours.to_owned()].into_iter().chain(std::env::split_paths(&others));
+        let paths = [ours.to_owned()]
+            .into_iter()
+            .chain(std::env::split_paths(&others));
         let mut command = Command::new(program);
         command
             .current_dir(self.root())
@@ -127,7 +132,10 @@ impl Scratch {
 
     /// Runs a bash script, which stops at the first failure, also within a pipeline.
     pub fn shell(&self, script: &str) -> Run {
-        Run::of(self.program("bash").args(["-eo", "pipefail", "-c", script]), b"")
+        Run::of(
+            self.program("bash").args(["-eo", "pipefail", "-c", script]),
+            b"",
+        )
     }
 }
 
@@ -142,7 +150,13 @@ impl Running {
     /// Sends a signal by its name, such as `TERM`.
     pub fn signal(&self, name: &str) {
         let script = format!("kill -{name} {}", self.0.id());
-        assert!(Command::new("sh").args(["-c", &script]).status().unwrap().success());
+        assert!(
+            Command::new("sh")
+                .args(["-c", &script])
+                .status()
+                .unwrap()
+                .success()
+        );
     }
 
     /// Waits for the process to end by itself, with its standard input as it is.
@@ -197,7 +211,11 @@ impl Run {
     /// Asserts that standard error holds `words`.
     #[track_caller]
     pub fn says(self, words: &str) -> Self {
-        assert!(self.stderr.contains(words), "no {words:?} in: {}", self.stderr);
+        assert!(
+            self.stderr.contains(words),
+            "no {words:?} in: {}",
+            self.stderr
+        );
         self
     }
 

@@ -40,7 +40,7 @@ fn no_tree_has_a_smaller_weighted_path_length() {
         let by_codes = lengths
             .zip(&weights)
             .map(|(length, weight)| length * weight);
-        assert_eq!(found, by_codes.sum(), "{weights:?}");
+        assert_eq!(found, by_codes.sum::<u64>(), "{weights:?}");
     }
 }
 

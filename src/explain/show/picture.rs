@@ -8,6 +8,7 @@ use std::fmt;
 
 use super::label;
 use super::svg::{Anchor, FAINT_INK, INK, LINE, MARGIN, PAPER, Point, Svg, text_width};
+use crate::explain::Node;
 use crate::explain::code::Code;
 
 const WIDEST_DOWNWARDS: f64 = 1700.0;
@@ -19,7 +20,7 @@ const GAP: f64 = 7.0;
 const LEVEL_HEIGHT: f64 = 64.0;
 const ROW_HEIGHT: f64 = 26.0;
 /// A sideways branch's room for its bit.
-const BRANCH_LENGTH: f64 = 30.0;
+const BRANCH_LENGTH: f64 = 24.0;
 
 const MERGE_FILL: &str = "#e4e7eb";
 const LEAF_FILL: &str = "#ffe29a";
@@ -105,7 +106,7 @@ impl TreePicture<'_> {
     /// The nodes in the tree's order, not yet placed.
     fn shapes(&self) -> Vec<Shape<'_>> {
         let code = self.0;
-        let shape = |(at, node): (usize, &crate::explain::Node)| {
+        let shape = |(at, node): (usize, &Node)| {
             let weight = code.unit.format(node.weight());
             let (text, captions) = match code.entries.get(at) {
                 Some(leaf) => (label(&leaf.symbol), Some((weight, &*leaf.code))),
@@ -152,16 +153,15 @@ impl TreePicture<'_> {
             across[merge] = f64::midpoint(across[left], across[right]);
         }
 
+        let columns = columns(shapes);
         let mut size = Point::default();
         for (shape, across) in shapes.iter_mut().zip(across) {
-            let depth = shape.depth as f64;
             let origin = Point { x: MARGIN, y: TOP };
             shape.centre = match growth {
-                Growth::Downwards => origin.moved(across, depth * LEVEL_HEIGHT),
-                Growth::Sideways => origin.moved(
-                    widest / 2.0 + depth * (widest / 2.0 + BRANCH_LENGTH),
-                    across,
-                ),
+                Growth::Downwards => origin.moved(across, shape.depth as f64 * LEVEL_HEIGHT),
+                Growth::Sideways => {
+                    origin.moved(columns[shape.depth] + shape.width() / 2.0, across)
+                }
             };
             let Point { x, y } = shape.extent(growth).moved(MARGIN, MARGIN);
             size = Point {
@@ -173,20 +173,36 @@ impl TreePicture<'_> {
     }
 }
 
+/// Where each level of a sideways tree starts: after the widest merge of the one before.
+fn columns(shapes: &[Shape]) -> Vec<f64> {
+    let levels = shapes.iter().map(|shape| shape.depth + 1).max();
+    let mut widths = vec![0.0; levels.unwrap_or(0)];
+    for merge in shapes.iter().filter(|shape| shape.captions.is_none()) {
+        widths[merge.depth] = merge.width().max(widths[merge.depth]);
+    }
+    let advance =
+        |next: &mut f64, width| Some(std::mem::replace(next, *next + width + GAP + BRANCH_LENGTH));
+    widths.into_iter().scan(0.0, advance).collect()
+}
+
 /// Draws the line from a merge to a child, and its bit.
-fn branch(svg: &mut Svg, from: Point, to: Point, bit: usize, growth: Growth) -> fmt::Result {
+fn branch(svg: &mut Svg, merge: &Shape, child: &Shape, bit: usize, growth: Growth) -> fmt::Result {
     let at = match growth {
         Growth::Downwards => {
-            let (from, to) = (
-                from.moved(0.0, NODE_HEIGHT / 2.0),
-                to.moved(0.0, -NODE_HEIGHT / 2.0),
-            );
+            let from = merge.centre.moved(0.0, NODE_HEIGHT / 2.0);
+            let to = child.centre.moved(0.0, -NODE_HEIGHT / 2.0);
             svg.line(&[from, to], FAINT_INK)?;
             from.moved((to.x - from.x) * 0.6, (to.y - from.y) * 0.6)
         }
         Growth::Sideways => {
-            let bend = Point { x: from.x, y: to.y };
-            svg.line(&[from, bend, to], FAINT_INK)?;
+            let bend = child
+                .centre
+                .moved(-child.width() / 2.0 - BRANCH_LENGTH, 0.0);
+            let fork = Point {
+                x: bend.x,
+                y: merge.centre.y,
+            };
+            svg.line(&[merge.centre, fork, bend, child.centre], FAINT_INK)?;
             bend.moved(BRANCH_LENGTH / 2.0, 0.0)
         }
     };
@@ -207,13 +223,7 @@ impl fmt::Display for TreePicture<'_> {
         let mut svg = Svg::begin(f, size, &format!("Huffman tree, WPL {wpl}"))?;
         for [left, right, merge] in code.tree.merges() {
             for (bit, child) in [left, right].into_iter().enumerate() {
-                branch(
-                    &mut svg,
-                    shapes[merge].centre,
-                    shapes[child].centre,
-                    bit,
-                    growth,
-                )?;
+                branch(&mut svg, &shapes[merge], &shapes[child], bit, growth)?;
             }
         }
         for shape in &shapes {

@@ -28,9 +28,11 @@ pub(super) fn read<'a>(
     lines: &[Line<'a>],
     notes: &mut Vec<Remark>,
 ) -> Result<Vec<Entry<'a>>, Remark> {
+    // Two numbers on two lines may be a count and its two weights.
+    check_commas(lines, 3)?;
     let mut list = List::default();
     for (at, words) in words_by_line(lines).enumerate() {
-        check_commas(lines[at])?;
+        check_commas(&lines[at..=at], 2)?;
         if list.weights.is_empty() {
             list.begin(lines[at], &words, &lines[at + 1..], notes);
         } else {
@@ -50,23 +52,27 @@ fn words_by_line<'a>(lines: &[Line<'a>]) -> impl Iterator<Item = Vec<Cell<'a>>> 
     lines.iter().copied().map(words)
 }
 
-/// Refuses `0,5 0,25`, where a comma may separate or be part of a number.
-fn check_commas(line: Line) -> Result<(), Remark> {
-    let parts = line
-        .text
-        .split(|c: char| c.is_whitespace() || SEMICOLONS.contains(&c));
-    let numbers: Vec<_> = parts
-        .map(|part| part.trim_end_matches(COMMAS))
-        .filter(|part| number::has_form(part))
-        .collect();
+/// Refuses `0,5 0,25`: among `least` or more numbers, a lone comma may be a part of one.
+fn check_commas(lines: &[Line], least: usize) -> Result<(), Remark> {
+    let mut numbers = Vec::new();
+    for line in lines {
+        let parts = line
+            .text
+            .split(|c: char| c.is_whitespace() || SEMICOLONS.contains(&c));
+        let parts = parts.map(|part| part.trim_end_matches(COMMAS));
+        numbers.extend(
+            parts
+                .filter(|part| number::has_form(part))
+                .map(|part| (line.place, part)),
+        );
+    }
     let commas = |number: &str| number.matches(',').count();
-    match numbers.iter().max_by_key(|number| commas(number)) {
-        Some(number) if numbers.len() > 1 && commas(number) == 1 => {
-            Err(line.place.remark(format!(
+    match numbers.iter().max_by_key(|(_, number)| commas(number)) {
+        Some((place, number)) if numbers.len() >= least && commas(number) == 1 => Err(place
+            .remark(format!(
                 "{} is ambiguous: write one weight as 1234.5, or put a space between two",
                 Quoted(number)
-            )))
-        }
+            ))),
         _ => Ok(()),
     }
 }
@@ -116,6 +122,10 @@ impl<'a> List<'a> {
 
     fn finish(mut self, notes: &mut Vec<Remark>) -> Result<Vec<Entry<'a>>, Remark> {
         if self.weights.is_empty() {
+            let mut words = self.labels.iter().flat_map(|(_, labels)| labels);
+            if let Some(broken) = words.find(|word| word.is_broken_number()) {
+                number::Decimal::of(broken)?;
+            }
             return match self.labels.last() {
                 Some((line, _)) => Err(line.place.remark("no weights follow the words")),
                 None => Ok(Vec::new()),
@@ -186,7 +196,7 @@ impl<'a> List<'a> {
         let is_beside_weights = line.place == self.weights[0].place;
         if is_beside_weights || labels.iter().all(Cell::is_one_character) {
             return Err(line.place.remark(format!(
-                "{found} symbols come before {} weights: give each weight one, or none",
+                "the symbols ({found}) are not as many as the weights ({})",
                 self.weights.len()
             )));
         }
@@ -203,6 +213,10 @@ impl<'a> List<'a> {
                  if it is a weight, put the line \"n = {all}\" above it",
                 count.text
             )));
+        } else if all > 3 && all % 2 == 1 && self.weights[0].as_count() == Some(all / 2) {
+            notes.push(self.weights[0].remark(
+                "all numbers are taken as weights; for a count, symbols and weights, use three lines",
+            ));
         }
     }
 }

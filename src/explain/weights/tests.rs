@@ -176,6 +176,10 @@ fn a_likely_reading_comes_with_a_note() {
             "1=5 2=7 3=9 [line 1: 3 is ambiguous, and taken as the count",
         ),
         ("3\n5\n7\n9", "1=5 2=7 3=9 [line 1: 3 is ambiguous"),
+        (
+            "2 7 8 1 1",
+            "1=2 2=7 3=8 4=1 5=1 [line 1: all numbers are taken as weights",
+        ),
         ("1,5\n2,29", "1=5 2=29 [line 1: two numbers in a row"),
         (
             "Exercise 7\n5 29 7",
@@ -259,7 +263,7 @@ fn errors_name_the_line_and_the_cause() {
         ),
         (
             "3 a b c 1 2",
-            "error: line 1: 3 symbols come before 2 weights",
+            "error: line 1: the symbols (3) are not as many as the weights (2)",
         ),
         (
             "5 29 x 7",
@@ -268,6 +272,11 @@ fn errors_name_the_line_and_the_cause() {
         (
             "NaN\n5\n7",
             "error: line 1: the weight \"NaN\" is not a number",
+        ),
+        ("1,234\n56\n78", "error: line 1: \"1,234\" is ambiguous"),
+        (
+            "a,1/2\nb,1/4",
+            "error: line 1: the weight \"1/2\" is not a number",
         ),
         ("a b c", "error: line 1: no weights"),
         (
