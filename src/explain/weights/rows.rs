@@ -338,12 +338,11 @@ fn usual_width(rows: &[Row]) -> Option<usize> {
     let is_usual =
         |row: &Row| row.cells.len() == width && (width == 2 || row.cells.iter().any(is_text));
     let usual = records.iter().filter(|row| is_usual(row)).count();
-    let could_be_list = rows
-        .last()?
-        .line
-        .words_in_brackets()
-        .last()
-        .is_some_and(Cell::is_number);
+    let last_word = rows
+        .iter()
+        .rev()
+        .find_map(|row| row.line.words_in_brackets().pop());
+    let could_be_list = last_word?.is_number();
     let least = if could_be_list || rows.len() == 1 {
         2
     } else {
