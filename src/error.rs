@@ -95,6 +95,21 @@ pub enum Damage {
         /// The offset in the frame's header.
         found: u64,
     },
+    /// Bytes are missing from a frame, so that the next one starts inside it. Only salvage tells.
+    #[error("the frame is cut short")]
+    Short,
+    /// A stream starts before the one before has ended. Only salvage tells.
+    #[error("a new stream starts here, so the one before is truncated")]
+    Unended,
+    /// Salvage would have to write more zeros than an input of this size can account for.
+    #[error(
+        "offset {offset} is too far ahead to fill with zeros, unless an output limit allows it"
+    )]
+    #[non_exhaustive]
+    FarOffset {
+        /// The offset in the frame's header.
+        offset: u64,
+    },
     /// A frame's bytes fail their checksum.
     #[error("the frame fails its checksum: expected {expected:08x}, found {found:08x}")]
     #[non_exhaustive]

@@ -5,6 +5,7 @@ mod escape;
 mod format;
 mod huffman;
 mod options;
+mod slices;
 mod transform;
 
 #[cfg(feature = "archive")]
@@ -24,4 +25,5 @@ pub mod stream;
 pub use error::{Damage, Error, Result, Unsupported};
 pub use format::MethodBytes;
 pub use options::{Options, Totals};
+pub use slices::{compress, compress_with, decompress, decompress_with};
 pub use transform::Method;

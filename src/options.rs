@@ -29,7 +29,7 @@ const MAX_THREADS: usize = 256;
 pub struct Options {
     pub(crate) method: Method,
     threads: Option<NonZeroUsize>,
-    max_output: Option<u64>,
+    pub(crate) max_output: Option<u64>,
     pub(crate) flush_after: Option<Duration>,
     progress: Option<Arc<dyn Fn(Totals) + Send + Sync>>,
     cancellation: Option<CancellationToken>,

@@ -1,18 +1,26 @@
 //! `huffar decompress`.
 
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::convert::{Conversion, EXTENSION, Files};
+use super::damage;
 use super::flags::{Common, Limit};
 use super::input::InputFile;
 use super::message::{self, Direction};
 use super::output::Output;
 use super::status::{Failure, Outcome, Status};
+use super::units::parse_size;
 use crate::escape::Escaped;
-use crate::stream::{self, Checked};
-use crate::{Error, Options};
+use crate::stream::{self, Checked, Foreign, Indexed, Input, Piece};
+use crate::{Error, Options, Result};
 
-const EXAMPLES: &str = "";
+const EXAMPLES: &str = "\
+Examples:
+  huffar decompress data.bin.hfr                     Write data.bin
+  huffar decompress -c app.log.hfr | grep ERROR
+  huffar decompress -c --range 2G:4K disk.img.hfr    Read only the frames that hold it
+  huffar decompress --salvage broken.hfr             Recover what is intact";
 
 /// Decompress each FILE.hfr to FILE
 #[derive(Debug, clap::Args)]
@@ -21,16 +29,40 @@ pub(super) struct Args {
     #[command(flatten)]
     files: Files,
     #[command(flatten)]
+    decompression: Decompression,
+}
+
+#[derive(Debug, Default, clap::Args)]
+pub(super) struct Decompression {
+    /// Write only LENGTH bytes from offset START; with no LENGTH, all the rest
+    #[arg(long, value_name = "START:LENGTH", value_parser = parse_range)]
+    #[arg(conflicts_with_all = ["salvage", "remove"])]
+    range: Option<Range<u64>>,
+    /// Recover every intact frame of a damaged file, with zeros for what is lost
+    #[arg(long)]
+    salvage: bool,
+    #[command(flatten)]
     limit: Limit,
 }
 
-pub(super) struct Whole(pub(super) Limit);
-
 pub(super) fn run(args: Args, common: &Common) -> Outcome {
-    args.files.convert(&Whole(args.limit), common)
+    args.files.convert(&args.decompression, common)
 }
 
-impl Conversion for Whole {
+fn parse_range(text: &str) -> Result<Range<u64>, String> {
+    let (start, length) = text
+        .split_once(':')
+        .ok_or("expected START:LENGTH, such as 1G:4K")?;
+    let start = parse_size(start)?;
+    let length = if length.is_empty() {
+        u64::MAX
+    } else {
+        parse_size(length)?
+    };
+    Ok(start..start.saturating_add(length))
+}
+
+impl Conversion for Decompression {
     const DIRECTION: Direction = Direction::Decompress;
 
     fn default_output(&self, input: &Path) -> Result<PathBuf, Failure> {
@@ -41,10 +73,23 @@ impl Conversion for Whole {
         Err(Failure::about(Escaped::path(input), cause))
     }
 
+    fn expected(&self, input: &InputFile) -> Option<u64> {
+        input.size().filter(|_| self.range.is_none())
+    }
+
     fn convert(&self, input: &InputFile, output: &mut Output, options: Options) -> Outcome {
-        let write = |frame: Checked| Ok(output.write_sparse(frame.content())?);
-        match stream::decode(input.reader()?, &self.0.apply(options), write) {
-            Ok(_) => Ok(Status::Complete),
+        let limited = &self.limit.apply(options.clone());
+        let result = match &self.range {
+            Some(range) if input.is_seekable() => seek_range(input, range, output, limited),
+            Some(range) => self.pass_range(input.reader()?, range, output, &options),
+            None if self.salvage => return salvage(input, output, limited),
+            None => {
+                let write = |frame: Checked| Ok(output.write_sparse(frame.content())?);
+                stream::decode(input.reader()?, limited, write).map(drop)
+            }
+        };
+        match result {
+            Ok(()) => Ok(Status::Complete),
             Err(error @ Error::TrailingBytes { .. }) => {
                 message::warn(format_args!("{}: {error}", input.name));
                 Ok(Status::Losses)
@@ -52,4 +97,69 @@ impl Conversion for Whole {
             Err(error) => Err(input.failure(error)),
         }
     }
+}
+
+impl Decompression {
+    pub(super) fn whole(limit: Limit) -> Self {
+        Self {
+            limit,
+            ..Self::default()
+        }
+    }
+
+    /// Decodes all of an input that cannot seek, and writes only the range.
+    fn pass_range(
+        &self,
+        input: Input<'_>,
+        range: &Range<u64>,
+        output: &mut Output,
+        options: &Options,
+    ) -> Result<()> {
+        let (limit, mut written) = (self.limit.apply(Options::new()), 0);
+        let totals = stream::decode(input, options, |frame| -> Result<()> {
+            let frame = frame.cut_to(range);
+            written += frame.content().len() as u64;
+            limit.check_output(written)?;
+            Ok(output.write_sparse(frame.content())?)
+        })?;
+        check_start(range, totals.original)
+    }
+}
+
+fn seek_range(
+    input: &InputFile,
+    range: &Range<u64>,
+    output: &mut Output,
+    options: &Options,
+) -> Result<()> {
+    let indexed = Indexed::open(&input.file)?;
+    check_start(range, indexed.length())?;
+    let write = |frame: Checked| Ok::<(), Error>(output.write_sparse(frame.content())?);
+    indexed.decode_range(range.clone(), options, write)?;
+    indexed.check_trailing()
+}
+
+/// A range may reach past the content's end, as a read may, but not lie behind it.
+fn check_start(range: &Range<u64>, length: u64) -> Result<()> {
+    if range.start > length {
+        let start = range.start;
+        let text = format!("the range starts at {start}, but the content has only {length} bytes");
+        return Err(std::io::Error::other(text).into());
+    }
+    Ok(())
+}
+
+fn salvage(input: &InputFile, output: &mut Output, options: &Options) -> Outcome {
+    let write = |piece| match piece {
+        Piece::Frame(frame) => Ok(output.write_sparse(frame.content())?),
+        Piece::Lost(range) => Ok::<(), Error>(output.write_zeros(range.end - range.start)?),
+    };
+    let report = stream::recover(input.reader()?, Foreign::Search, options, write)
+        .map_err(|error| input.failure(error))?;
+    damage::list(&input.name, &report);
+    Ok(if report.faults.is_empty() {
+        Status::Complete
+    } else {
+        Status::Losses
+    })
 }

@@ -7,7 +7,7 @@ use clap::CommandFactory;
 use super::Cli;
 use super::compress::Compression;
 use super::convert::Files;
-use super::decompress::Whole;
+use super::decompress::Decompression;
 use super::flags::{Common, Limit, Writing};
 use super::status::{Failure, Outcome};
 
@@ -52,7 +52,7 @@ pub(super) fn run(args: Args, common: &Common) -> Outcome {
     let common = &common.only_on_request();
     let files = Files::standard(args.writing);
     if args.decompress {
-        files.convert(&Whole(args.limit), common)
+        files.convert(&Decompression::whole(args.limit), common)
     } else {
         files.convert(&args.compression, common)
     }

@@ -2,6 +2,7 @@
 
 mod compress;
 mod convert;
+mod damage;
 mod decompress;
 mod explain;
 mod filter;
@@ -17,6 +18,7 @@ mod status;
 mod system;
 mod text;
 mod units;
+mod verify;
 
 use std::process::ExitCode;
 use std::sync::LazyLock;
@@ -64,6 +66,7 @@ struct Cli {
 enum Command {
     Compress(compress::Args),
     Decompress(decompress::Args),
+    Verify(verify::Args),
     Explain(explain::Args),
     Completions(manual::CompletionsArgs),
     Man(manual::ManArgs),
@@ -87,6 +90,7 @@ fn run(cli: Cli) -> Outcome {
     match command {
         Command::Compress(args) => compress::run(args, common),
         Command::Decompress(args) => decompress::run(args, common),
+        Command::Verify(args) => verify::run(args, common),
         Command::Explain(args) => explain::run(args, common),
         Command::Completions(args) => manual::completions(args),
         Command::Man(args) => manual::man(args),

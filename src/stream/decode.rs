@@ -4,7 +4,7 @@ use bytes::{Buf, Bytes, BytesMut};
 
 use super::input::{Input, ReadAt};
 use super::pipeline::{self, FollowUp, Stop};
-use super::pool::{Buffer, Pool};
+use super::pool::Pool;
 use crate::error::{Error, Result};
 use crate::format::{FrameDecoder, FrameHeader, Kind, MethodBytes, Parser, Step};
 use crate::options::{Options, Totals};
@@ -54,9 +54,7 @@ pub(crate) fn decode<Later: FollowUp<E>, E: From<Error> + Send>(
         },
         |worker, job| Ok(worker.decode(job)?),
         |decoded: Decoded| -> Result<Later, E> {
-            totals.add_content(decoded.frame.content().len() as u64, decoded.methods);
-            totals.compressed = decoded.end;
-            let follow_up = sink(decoded.frame)?;
+            let follow_up = sink(decoded.count(&mut totals))?;
             options.report(totals);
             Ok(follow_up)
         },
@@ -67,6 +65,7 @@ pub(crate) fn decode<Later: FollowUp<E>, E: From<Error> + Send>(
 }
 
 /// A frame to decode.
+#[derive(Clone)]
 pub(super) struct Job<'a> {
     pub(super) header: FrameHeader,
     /// Where the header starts.
@@ -76,8 +75,9 @@ pub(super) struct Job<'a> {
     pub(super) payload: Payload<'a>,
 }
 
+#[derive(Clone)]
 pub(super) enum Payload<'a> {
-    Read(Buffer),
+    Read(Bytes),
     /// Still to be read from this position.
     Unread(&'a dyn ReadAt, u64),
 }
@@ -87,6 +87,15 @@ pub(super) struct Decoded {
     pub(super) methods: MethodBytes,
     /// The position behind the frame.
     pub(super) end: u64,
+}
+
+impl Decoded {
+    /// Adds the frame to the `totals` of an input that is being read from its start.
+    pub(super) fn count(self, totals: &mut Totals) -> Checked {
+        totals.add_content(self.frame.content().len() as u64, self.methods);
+        totals.compressed = totals.compressed.max(self.end);
+        self.frame
+    }
 }
 
 /// What one thread needs to decode frames.
@@ -103,6 +112,13 @@ impl Worker {
         }
     }
 
+    /// A payload in one of this worker's buffers.
+    pub(super) fn copy(&self, payload: &[u8]) -> Payload<'static> {
+        let mut buffer = self.pool.get();
+        buffer[..payload.len()].copy_from_slice(payload);
+        Payload::Read(buffer.freeze(payload.len()))
+    }
+
     pub(super) fn decode(&mut self, job: Job<'_>) -> Result<Decoded> {
         let header = job.header;
         let end = job.position + header.frame_length() as u64;
@@ -115,19 +131,23 @@ impl Worker {
                     let position = end - (header.payload_length - count) as u64;
                     return Err(Error::Truncated { position });
                 }
-                payload
+                payload.freeze(count)
             }
         };
         let mut room = self.pool.get();
         let (_, methods) = self
             .decoder
-            .decode(header, &payload[..header.payload_length], &mut room)
+            .decode(header, &payload, &mut room)
             .map_err(|cause| cause.at(job.position))?;
-        let body = if header.is_verbatim() { payload } else { room };
+        let body = if header.is_verbatim() {
+            payload
+        } else {
+            room.freeze(header.length)
+        };
         let frame = Checked {
             kind: header.kind,
             offset: job.offset,
-            body: body.freeze(header.length),
+            body,
         };
         Ok(Decoded {
             frame,
@@ -217,6 +237,6 @@ impl<'a> FrameReader<'a> {
                 count => filled += count,
             }
         }
-        Ok(Payload::Read(payload))
+        Ok(Payload::Read(payload.freeze(length)))
     }
 }

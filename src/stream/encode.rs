@@ -73,23 +73,29 @@ impl Compressor {
 }
 
 /// Binds frames into a stream. It flushes its output and reports progress after each.
-pub(crate) struct FrameWriter<'a, W> {
+pub(crate) struct FrameWriter<W> {
     output: W,
-    options: &'a Options,
+    options: Options,
     sealer: Sealer,
     totals: Totals,
 }
 
-impl<'a, W: Write> FrameWriter<'a, W> {
-    pub(crate) fn new(output: W, options: &'a Options) -> Self {
+impl<W> FrameWriter<W> {
+    pub(crate) fn new(output: W, options: &Options) -> Self {
         Self {
             output,
-            options,
+            options: options.clone(),
             sealer: Sealer::new(),
             totals: Totals::default(),
         }
     }
 
+    pub(super) fn output(&mut self) -> &mut W {
+        &mut self.output
+    }
+}
+
+impl<W: Write> FrameWriter<W> {
     pub(crate) fn write(&mut self, frame: Encoded) -> Result<()> {
         let header = FrameHeader {
             offset: self.sealer.offset(),
@@ -103,7 +109,7 @@ impl<'a, W: Write> FrameWriter<'a, W> {
     }
 
     /// Writes the index and the end frame, unless the work has been cancelled.
-    pub(crate) fn finish(mut self) -> Result<Totals> {
+    pub(crate) fn finish(&mut self) -> Result<Totals> {
         self.options.check_cancelled()?;
         let end = std::mem::replace(&mut self.sealer, Sealer::new()).finish();
         self.send([&end, &[], &[]])?;

@@ -1,6 +1,7 @@
 //! Reads any part of a file's content from just the frames that hold it.
 
 use std::ops::Range;
+use std::sync::Mutex;
 
 use super::decode::{Checked, Decoded, Job, Payload, Worker};
 use super::input::ReadAt;
@@ -14,7 +15,9 @@ use crate::options::{Options, Totals};
 pub(crate) struct Indexed<'a> {
     bytes: Box<dyn ReadAt + 'a>,
     layout: Layout,
-    worker: std::sync::Mutex<Worker>,
+    worker: Mutex<Worker>,
+    /// Where [`Self::frame_at`] stopped, so that reading on does not pass the same headers again.
+    resume: Mutex<Option<Mark>>,
 }
 
 impl<'a> Indexed<'a> {
@@ -23,7 +26,8 @@ impl<'a> Indexed<'a> {
         Ok(Self {
             layout: Layout::read(&bytes)?,
             bytes: Box::new(bytes),
-            worker: Worker::new().into(),
+            worker: Mutex::new(Worker::new()),
+            resume: Mutex::new(None),
         })
     }
 
@@ -40,7 +44,12 @@ impl<'a> Indexed<'a> {
 
     /// The data frame that holds the byte at `offset`, or `None` past the content's end.
     pub(crate) fn frame_at(&self, offset: u64) -> Result<Option<Checked>> {
-        let job = self.cursor(offset..offset.saturating_add(1)).next()?;
+        let mut cursor = self.cursor(offset..offset.saturating_add(1));
+        if let Some(resume) = *lock(&self.resume) {
+            cursor.skip_to(resume);
+        }
+        let job = cursor.next()?;
+        *lock(&self.resume) = cursor.at;
         job.map(|job| Ok(lock(&self.worker).decode(job)?.frame))
             .transpose()
     }
@@ -137,6 +146,16 @@ struct Cursor<'a> {
 }
 
 impl<'a> Cursor<'a> {
+    /// Starts at a known frame instead, if that is nearer to what is wanted.
+    fn skip_to(&mut self, frame: Mark) {
+        if let [first, later @ ..] = self.marks
+            && first.offset < frame.offset
+            && frame.offset <= self.wanted.start
+        {
+            (self.at, self.marks) = (Some(frame), later);
+        }
+    }
+
     fn next(&mut self) -> Result<Option<Job<'a>>> {
         while let Some(mut at) = self.at
             && at.offset.max(self.wanted.start) < self.wanted.end

@@ -1,5 +1,16 @@
-//! Streams over files, pipes and sockets: adapters, parallel pipelines, seeking and salvage.
+//! Streams over files, pipes and sockets. All coding happens off the async threads.
+//!
+//! | to | use |
+//! |---|---|
+//! | copy a whole input on all cores | [`compress`], [`decompress`] |
+//! | do that between files or pipes, with no extra copy | [`compress_file`], [`decompress_file`] |
+//! | write or read bit by bit | [`Writer`], [`Reader`] |
+//! | read a part of a large file | [`SeekableReader`] |
+//! | recover a damaged input | [`salvage()`] |
+//!
+//! All of them need a tokio runtime, of either flavour.
 
+mod bridge;
 mod decode;
 mod encode;
 #[cfg(unix)]
@@ -7,14 +18,32 @@ mod file;
 mod indexed;
 mod input;
 mod layout;
+mod parallel;
 mod pipeline;
 mod pool;
+mod reader;
+mod salvage;
+mod seekable;
+mod tasks;
+mod writer;
 
-pub(crate) use decode::{Checked, decode};
-pub(crate) use encode::{Compressor, Encoded, FrameWriter, encode};
+pub use parallel::{compress, decompress, salvage};
+#[cfg(unix)]
+pub use parallel::{compress_file, decompress_file};
+pub use reader::Reader;
+pub use salvage::Salvaged;
+pub use seekable::SeekableReader;
+pub use writer::Writer;
+
 #[cfg(feature = "cli")]
 pub(crate) use file::widen_pipe;
-pub(crate) use indexed::Indexed;
-pub(crate) use input::{Input, Live, ReadAt};
-pub(crate) use pipeline::{FollowUp, Stop, lock, run};
-pub(crate) use pool::Buffer;
+#[cfg(feature = "archive")]
+pub(crate) use {
+    decode::{Checked, decode},
+    encode::{Compressor, Encoded, FrameWriter, encode},
+    indexed::Indexed,
+    input::{Input, Live, ReadAt},
+    pipeline::{FollowUp, Stop, lock, run},
+    pool::Buffer,
+    salvage::{Foreign, Piece, recover},
+};

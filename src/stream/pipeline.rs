@@ -27,6 +27,12 @@ impl<E> FollowUp<E> for () {
     }
 }
 
+impl<E, T: FollowUp<E>> FollowUp<E> for Option<T> {
+    fn run(self) -> Result<(), E> {
+        self.map_or(Ok(()), T::run)
+    }
+}
+
 /// Runs jobs until `take` has no more or a step fails, on the calling thread and others.
 ///
 /// `take` and `deliver` see the jobs one at a time and in the same order; `work` runs in parallel.

@@ -1,0 +1,162 @@
+//! Connects an async reader and writer to a blocking pipeline.
+
+use std::convert::Infallible;
+use std::io::{self, IoSlice, Write};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender};
+use std::time::Duration;
+
+use bytes::{Buf, Bytes};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use tokio::sync::mpsc;
+use tokio::task::JoinError;
+
+use super::input::{Input, Live};
+use crate::error::{Error, Result};
+use crate::options::Options;
+
+/// The reader may be this many reads ahead of the pipeline, each of at most `CHUNK_LEN` bytes.
+const CHUNKS: usize = 4;
+const CHUNK_LEN: usize = 256 << 10;
+/// The pipeline may be this many frames ahead of the writer.
+const QUEUED_FRAMES: usize = 2;
+
+/// Runs `work` on the blocking pool. If this future is dropped, the work is cancelled.
+pub(super) async fn off_thread<T: Send + 'static>(
+    options: &Options,
+    work: impl FnOnce(&Options) -> Result<T> + Send + 'static,
+) -> Result<T> {
+    let token = options.child_token();
+    let options = options.clone().cancellation(token.clone());
+    let _cancel_on_drop = token.drop_guard();
+    joined(tokio::task::spawn_blocking(move || work(&options)).await)?
+}
+
+/// The value of a blocking task. Its panic becomes the caller's.
+pub(super) fn joined<T>(result: Result<T, JoinError>) -> Result<T> {
+    result.map_err(|error| match error.try_into_panic() {
+        Ok(panic) => std::panic::resume_unwind(panic),
+        Err(_) => Error::Cancelled,
+    })
+}
+
+/// Runs `work` on the blocking pool, while this future does all the reading and writing.
+pub(super) async fn connect<T: Send + 'static>(
+    reader: impl AsyncRead + Unpin,
+    writer: impl AsyncWrite + Unpin,
+    options: &Options,
+    work: impl FnOnce(Input<'_>, Outlet, &Options) -> Result<T> + Send + 'static,
+) -> Result<T> {
+    let (send_chunk, chunks) = std::sync::mpsc::channel();
+    let (spent, spare) = mpsc::unbounded_channel();
+    let (outlet, frames) = mpsc::channel(QUEUED_FRAMES);
+    let inlet = Inlet {
+        chunks,
+        spent,
+        chunk: None,
+    };
+    let working = off_thread(options, |options| {
+        work(Input::live(inlet), Outlet(outlet), options)
+    });
+    // What the work sent before it failed is still written, so its error must not end the join.
+    let working = async { Ok(working.await) };
+    let token = options.child_token();
+    tokio::select! {
+        biased;
+        () = token.cancelled() => Err(Error::Cancelled),
+        done = futures::future::try_join(working, drain(frames, writer)) => done?.0,
+        never = feed(reader, send_chunk, spare) => match never {},
+    }
+}
+
+/// Sends what `reader` gives, then an empty chunk or its error.
+async fn feed(
+    mut reader: impl AsyncRead + Unpin,
+    chunks: Sender<io::Result<Vec<u8>>>,
+    mut spare: mpsc::UnboundedReceiver<Vec<u8>>,
+) -> Infallible {
+    let mut fresh = std::iter::repeat_with(|| Vec::with_capacity(CHUNK_LEN)).take(CHUNKS);
+    loop {
+        let chunk = match fresh.next() {
+            None => spare.recv().await,
+            fresh => fresh,
+        };
+        let Some(mut chunk) = chunk else { break };
+        chunk.clear();
+        let read = reader.read_buf(&mut chunk).await;
+        let is_last = !matches!(read, Ok(1..));
+        if chunks.send(read.map(|_| chunk)).is_err() || is_last {
+            break;
+        }
+    }
+    std::future::pending().await
+}
+
+async fn drain(
+    mut frames: mpsc::Receiver<Bytes>,
+    mut writer: impl AsyncWrite + Unpin,
+) -> Result<()> {
+    while let Some(bytes) = frames.recv().await {
+        writer.write_all(&bytes).await?;
+        if frames.is_empty() {
+            writer.flush().await?;
+        }
+    }
+    Ok(())
+}
+
+struct Inlet {
+    chunks: Receiver<io::Result<Vec<u8>>>,
+    spent: mpsc::UnboundedSender<Vec<u8>>,
+    /// The chunk being read. An empty one is the input's end, and stays.
+    chunk: Option<io::Cursor<Vec<u8>>>,
+}
+
+impl Live for Inlet {
+    fn read_within(&mut self, buffer: &mut [u8], patience: Duration) -> io::Result<Option<usize>> {
+        let mut chunk = match self.chunk.take() {
+            Some(chunk) => chunk,
+            None => match self.chunks.recv_timeout(patience) {
+                Ok(chunk) => io::Cursor::new(chunk?),
+                Err(RecvTimeoutError::Timeout) => return Ok(None),
+                Err(RecvTimeoutError::Disconnected) => return Err(Error::Cancelled.into()),
+            },
+        };
+        let count = io::Read::read(&mut chunk, buffer)?;
+        if chunk.has_remaining() || count == 0 {
+            self.chunk = Some(chunk);
+        } else {
+            let _ = self.spent.send(chunk.into_inner());
+        }
+        Ok(Some(count))
+    }
+}
+
+/// The pipeline's end of the way to the async writer. Sending blocks while the writer is behind.
+pub(super) struct Outlet(mpsc::Sender<Bytes>);
+
+impl Outlet {
+    pub(super) fn send(&self, bytes: Bytes) -> Result<()> {
+        self.0.blocking_send(bytes).map_err(|_| Error::Cancelled)
+    }
+}
+
+impl Write for Outlet {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.write_vectored(&[IoSlice::new(bytes)])
+    }
+
+    fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
+        let bytes = slices
+            .iter()
+            .map(|slice| &**slice)
+            .collect::<Vec<_>>()
+            .concat();
+        let length = bytes.len();
+        self.send(bytes.into())?;
+        Ok(length)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
