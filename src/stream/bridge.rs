@@ -21,7 +21,7 @@ const CHUNK_LEN: usize = 256 << 10;
 const QUEUED_FRAMES: usize = 2;
 
 /// Runs `work` on the blocking pool. If this future is dropped, the work is cancelled.
-pub(super) async fn off_thread<T: Send + 'static>(
+pub(crate) async fn off_thread<T: Send + 'static>(
     options: &Options,
     work: impl FnOnce(&Options) -> Result<T> + Send + 'static,
 ) -> Result<T> {
