@@ -36,7 +36,9 @@ pub(crate) fn encode(
 /// What one thread needs to encode frames.
 pub(crate) struct Compressor {
     encoder: FrameEncoder,
-    pool: Pool,
+    bodies: Pool,
+    /// Apart from the bodies, because the encoder may leave these at any length.
+    payloads: Pool,
 }
 
 /// A frame that has all but its place in a stream.
@@ -50,18 +52,19 @@ impl Compressor {
     pub(crate) fn new(options: &Options) -> Self {
         Self {
             encoder: FrameEncoder::new(options.method),
-            pool: Pool::default(),
+            bodies: Pool::default(),
+            payloads: Pool::default(),
         }
     }
 
     /// Room for a body: at least [`MAX_FRAME`] bytes of rubbish. Do not change its length.
     pub(crate) fn buffer(&self) -> Buffer {
-        self.pool.get()
+        self.bodies.get()
     }
 
     /// Encodes the first `length` bytes of `body`: from 1 to [`MAX_FRAME`].
     pub(crate) fn encode(&mut self, kind: Kind, body: Buffer, length: usize) -> Encoded {
-        let mut room = self.pool.get();
+        let mut room = self.payloads.get();
         let frame = self.encoder.encode(kind, 0, &body[..length], &mut room);
         let (header, methods) = (frame.header, frame.methods);
         Encoded {

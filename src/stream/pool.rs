@@ -13,7 +13,7 @@ use crate::format::MAX_FRAME;
 pub(super) struct Pool(Arc<Mutex<Vec<Vec<u8>>>>);
 
 impl Pool {
-    /// A buffer of at least [`MAX_FRAME`] bytes whose content means nothing.
+    /// A buffer whose content means nothing: [`MAX_FRAME`] bytes, or as long as it was left.
     pub(super) fn get(&self) -> Buffer {
         let spare = lock(&self.0).pop();
         Buffer {
