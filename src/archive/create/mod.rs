@@ -1,0 +1,181 @@
+//! Makes an archive from a tree.
+//!
+//! The workers take turns to walk the tree and lay out a frame's headers. Each then opens and reads
+//! the files of its own frame and encodes it. The layout depends on names and sizes only, so the
+//! bytes are the same on any number of threads.
+
+mod content;
+mod found;
+mod holes;
+mod job;
+mod plan;
+mod walk;
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::MetadataExt;
+use std::path::PathBuf;
+
+use rustix::fs::Mode;
+
+use self::found::Identity;
+use self::job::Slot;
+use self::plan::Planner;
+use self::walk::Walk;
+use super::cursor::{Cursor, HANDLE};
+use super::error::{Error, Result};
+use super::index::IndexWriter;
+use super::options::Options;
+use super::report::{Report, Reporter};
+use super::tar::END_MARKER;
+use crate::Totals;
+use crate::format::Kind;
+use crate::stream::{self, Compressor, Encoded, FrameWriter};
+
+/// What goes into an archive.
+#[derive(Debug, Clone)]
+pub(crate) struct Tree {
+    /// Where relative paths start.
+    pub(crate) base: PathBuf,
+    pub(crate) paths: Vec<PathBuf>,
+    pub(crate) own: OwnArchive,
+}
+
+/// The archive being written, which must not take itself in.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct OwnArchive {
+    files: Vec<Identity>,
+    /// The directory and the name that it will have, while nothing has that name.
+    pub(crate) future_place: Option<(Identity, Vec<u8>)>,
+}
+
+impl OwnArchive {
+    pub(crate) fn add(&mut self, metadata: &std::fs::Metadata) {
+        if metadata.is_file() {
+            self.files.push((metadata.dev(), metadata.ino()));
+        }
+    }
+}
+
+/// Knows what the receiver of a transfer has already.
+pub(crate) trait Held: Sync {
+    /// Whether [`held`](Self::held) needs to be asked about this file.
+    fn may_hold(&self, name: &[u8]) -> bool;
+
+    /// How many bytes at the start of `file` need not be sent. An error leaves the member out.
+    fn held(&self, name: &[u8], file: &File, size: u64) -> io::Result<u64>;
+}
+
+impl Tree {
+    pub(crate) fn new(base: impl Into<PathBuf>, paths: Vec<PathBuf>) -> Self {
+        Self {
+            base: base.into(),
+            paths,
+            own: OwnArchive::default(),
+        }
+    }
+
+    fn open_base(&self) -> Result<OwnedFd> {
+        rustix::fs::open(&self.base, HANDLE, Mode::empty())
+            .map_err(|error| Error::file(self.base.as_os_str().as_bytes(), error))
+    }
+
+    /// How many members and bytes of files the archive will have, for a progress bar.
+    #[cfg(feature = "cli")]
+    pub(crate) fn measure(self, options: &Options) -> Result<(u64, u64)> {
+        let (base, silent) = (self.open_base()?, Options::new());
+        let reporter = Reporter::new(&silent);
+        let mut walk = Walk::new(base.as_fd(), self.paths, &self.own, options, &reporter)?;
+        while let Some(step) = walk.step() {
+            options.stream.check_cancelled()?;
+            step.inspect(|(member, _)| reporter.count(member));
+        }
+        let report = reporter.finish(Totals::default());
+        Ok((report.members, report.bytes))
+    }
+}
+
+/// Writes `tree` to `output` as one stream, which has no end frame after an error.
+/// With `held` it is a transfer, which has no member index.
+pub(crate) fn pack(
+    tree: Tree,
+    output: impl Write + Send,
+    options: &Options,
+    held: Option<&dyn Held>,
+) -> Result<Report> {
+    let base = tree.open_base()?;
+    let base = base.as_fd();
+    let (reporter, stream) = (Reporter::new(options), options.within_file_limit());
+
+    let walk = Walk::new(base, tree.paths, &tree.own, options, &reporter)?;
+    let mut planner = Planner::new(walk, Cursor::free(base), held, options, &reporter);
+    let mut writer = ArchiveWriter {
+        frames: FrameWriter::new(output, &stream),
+        index: held.is_none().then(IndexWriter::new),
+        index_compressor: Compressor::new(&stream),
+        tar_length: END_MARKER.len() as u64,
+    };
+    stream::run(
+        &stream,
+        || (Compressor::new(&stream), Cursor::free(base)),
+        |(compressor, _), stop| planner.next(compressor.buffer(), stop),
+        |(compressor, cursor), mut job| {
+            job.fill(cursor, &reporter);
+            let frame = (job.length > 0).then(|| compressor.encode(Kind::DATA, job.body, job.length));
+            Ok((frame, job.slots))
+        },
+        |(frame, slots)| writer.write(frame, slots, &reporter),
+    )?;
+    let mut report = reporter.finish(Totals::default());
+    if report.members == 0 && report.losses > 0 {
+        return Err(Error::NothingArchived);
+    }
+    report.stream = writer.finish()?;
+    Ok(report)
+}
+
+/// Puts the member index between the data frames.
+struct ArchiveWriter<'a, W> {
+    frames: FrameWriter<'a, W>,
+    index: Option<IndexWriter>,
+    index_compressor: Compressor,
+    /// What it would be if the end marker came next.
+    tar_length: u64,
+}
+
+impl<W: Write> ArchiveWriter<'_, W> {
+    fn write(&mut self, frame: Option<Encoded>, slots: Vec<Slot>, reporter: &Reporter<'_>) -> Result<()> {
+        if let Some(frame) = frame {
+            self.frames.write(frame)?;
+        }
+        for mut slot in slots {
+            slot.close(reporter);
+            reporter.count(&slot.member);
+            self.tar_length += slot.length;
+            if let Some(index) = &mut self.index {
+                let bodies = index.push(slot.member, slot.length);
+                self.write_index(bodies)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn write_index(&mut self, bodies: Vec<Vec<u8>>) -> Result<()> {
+        for body in bodies {
+            let mut buffer = self.index_compressor.buffer();
+            buffer[..body.len()].copy_from_slice(&body);
+            let frame = self.index_compressor.encode(Kind::MEMBERS, buffer, body.len());
+            self.frames.write(frame)?;
+        }
+        Ok(())
+    }
+
+    fn finish(mut self) -> Result<Totals> {
+        if let Some(index) = self.index.take() {
+            self.write_index(index.finish(self.tar_length))?;
+        }
+        Ok(self.frames.finish()?)
+    }
+}

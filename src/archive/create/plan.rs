@@ -1,0 +1,270 @@
+//! Lays the tar out in frames, one after the other, and leaves the reading to the workers.
+
+use std::collections::HashMap;
+use std::collections::hash_map::Entry as MapEntry;
+use std::io;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::Held;
+use super::content::Content;
+use super::found::{Found, Identity};
+use super::holes::Holes;
+use super::job::{Job, Piece, Slot, Supply};
+use super::walk::Walk;
+use crate::archive::cursor::Cursor;
+use crate::archive::error::Result;
+use crate::archive::member::{Member, MemberKind};
+use crate::archive::options::Options;
+use crate::archive::report::{Cause, Reporter};
+use crate::archive::tar::{END_MARKER, Entry, MAX_EXTENSION, padded, write_headers};
+use crate::archive::xattr;
+use crate::stream::{Buffer, Stop};
+
+/// The first name of a file with several, and how many others have not been met.
+struct FirstName {
+    name: Box<[u8]>,
+    unmet: u64,
+}
+
+/// What is left to lay out of a member, or of the end marker.
+#[derive(Default)]
+struct Rest {
+    headers: Vec<u8>,
+    headers_done: usize,
+    /// The next one last.
+    extents: Vec<Range<u64>>,
+    padding: u64,
+    slot: Option<Slot>,
+}
+
+pub(super) struct Planner<'a> {
+    walk: Option<Walk<'a>>,
+    cursor: Cursor<'a>,
+    first_names: HashMap<Identity, FirstName>,
+    rest: Rest,
+    holes: Holes,
+    held: Option<&'a dyn Held>,
+    options: &'a Options,
+    reporter: &'a Reporter<'a>,
+}
+
+impl<'a> Planner<'a> {
+    pub(super) fn new(
+        walk: Walk<'a>,
+        cursor: Cursor<'a>,
+        held: Option<&'a dyn Held>,
+        options: &'a Options,
+        reporter: &'a Reporter<'a>,
+    ) -> Self {
+        Self {
+            walk: Some(walk),
+            cursor,
+            first_names: HashMap::new(),
+            rest: Rest::default(),
+            holes: options.fixed_time.map_or(Holes::Unallocated, |_| Holes::Zeros),
+            held,
+            options,
+            reporter,
+        }
+    }
+
+    /// Plans the next frame in `body`. `None` follows the end marker.
+    pub(super) fn next(&mut self, body: Buffer, stop: &Stop) -> Result<Option<Job>> {
+        let mut job = Job::new(body);
+        self.rest.lay_out(&mut job);
+        while let Some(walk) = self.walk.as_mut().filter(|_| job.room() > 0) {
+            match walk.step() {
+                Some(Some((member, found))) => self.add(member, found, &mut job),
+                Some(None) if stop.is_cancelled() => return Err(crate::Error::Cancelled.into()),
+                Some(None) => {}
+                None => {
+                    self.walk = None;
+                    self.rest.restart().extend(END_MARKER);
+                    self.rest.lay_out(&mut job);
+                }
+            }
+        }
+        Ok((job.length > 0).then_some(job))
+    }
+
+    fn add(&mut self, mut member: Member, found: Found, job: &mut Job) {
+        if let Some(time) = self.options.fixed_time {
+            (member.modified, member.uid, member.gid) = (time, 0, 0);
+            member.mode &= !0o022;
+        }
+        let status = found.status;
+        let has_names = status.links > 1 && member.kind != MemberKind::Directory;
+        if has_names {
+            self.link_to_first_name(&mut member, status.identity);
+        }
+        self.reporter.announce(&member);
+        let mut entry = Entry {
+            member,
+            ..Entry::default()
+        };
+        if entry.member.kind == MemberKind::Directory && self.options.xattrs {
+            entry.xattrs = self.xattrs(&found, None);
+        }
+        let is_file = entry.member.kind == MemberKind::File;
+        // Later names will point at this one, so it must be known to be readable before they come.
+        let must_open = has_names
+            || self.options.xattrs
+            || self.holes.are_possible(&status)
+            || self.held.is_some_and(|held| held.may_hold(&entry.member.name));
+        let supply = if !is_file {
+            self.rest.start(&entry);
+            Supply::Done
+        } else if !must_open && self.rest.start(&entry) <= job.room() {
+            Supply::Unopened(found, job.length)
+        } else if let Some(content) = self.open(found, &mut entry) {
+            self.rest.start(&entry);
+            Supply::Open(Arc::new(content))
+        } else {
+            self.rest.restart();
+            return;
+        };
+        if has_names && entry.member.kind != MemberKind::HardLink {
+            let (name, unmet) = (entry.member.name[..].into(), status.links - 1);
+            self.first_names.insert(status.identity, FirstName { name, unmet });
+        }
+        self.place(entry.member, supply, job);
+    }
+
+    fn link_to_first_name(&mut self, member: &mut Member, identity: Identity) {
+        let MapEntry::Occupied(mut first) = self.first_names.entry(identity) else {
+            return;
+        };
+        (member.kind, member.size, member.device) = (MemberKind::HardLink, 0, (0, 0));
+        member.link = first.get().name.to_vec();
+        first.get_mut().unmet -= 1;
+        if first.get().unmet == 0 {
+            first.remove();
+        }
+    }
+
+    /// Lays out the member that `rest` has just started.
+    fn place(&mut self, member: Member, supply: Supply, job: &mut Job) {
+        let (length, first_piece) = (self.rest.length(), job.pieces.len());
+        let is_whole = length <= job.room();
+        self.rest.slot = Some(Slot {
+            member,
+            length,
+            supply,
+        });
+        self.rest.lay_out(job);
+        // A frame can hold two thousand members: too many to leave their files open.
+        if is_whole && matches!(job.slots.last(), Some(Slot { supply: Supply::Open(_), .. })) {
+            job.read_pieces(first_piece);
+            if let Some(slot) = job.slots.last_mut() {
+                slot.close(self.reporter);
+            }
+        }
+    }
+
+    /// Opens a file, and completes its entry with what only the open file can tell.
+    fn open(&mut self, found: Found, entry: &mut Entry) -> Option<Content> {
+        let content = Content::open(found, &mut self.cursor, self.reporter)?;
+        if let Err(error) = self.examine(&content, entry) {
+            self.reporter.warn(&content.found.path, Cause::Unreadable(error));
+            return None;
+        }
+        Some(content)
+    }
+
+    fn examine(&mut self, content: &Content, entry: &mut Entry) -> io::Result<()> {
+        let (file, found, size) = (&content.file, &content.found, entry.member.size);
+        found.recognize(file)?;
+        if self.options.xattrs {
+            entry.xattrs = self.xattrs(found, Some(file));
+        }
+        if let Some(held) = self.held.filter(|held| held.may_hold(&entry.member.name)) {
+            entry.resume = held.held(&entry.member.name, file, size)?.min(size);
+        }
+        let mut extents = match self.holes.are_possible(&found.status) {
+            true => self.holes.extents(file, size),
+            false => std::iter::once(0..size).collect(),
+        };
+        extents.retain_mut(|extent| {
+            extent.start = extent.start.max(entry.resume);
+            !extent.is_empty()
+        });
+        let is_whole = size == 0 || extents.first() == Some(&(0..size));
+        entry.extents = (!is_whole).then_some(extents);
+        Ok(())
+    }
+
+    fn xattrs(&mut self, found: &Found, file: Option<&std::fs::File>) -> Vec<(Vec<u8>, Vec<u8>)> {
+        let read = match file {
+            Some(file) => xattr::read(file),
+            None => found.open(&mut self.cursor).and_then(xattr::read),
+        };
+        let within_limit = read.and_then(|xattrs| {
+            // A quoted name is three times as long at most. Half is left for the other lines.
+            let lengths = xattrs.iter().map(|(name, value)| 32 + 3 * name.len() + value.len());
+            let fits = lengths.sum::<usize>() <= MAX_EXTENSION / 2;
+            fits.then_some(xattrs).ok_or(rustix::io::Errno::TOOBIG.into())
+        });
+        within_limit.unwrap_or_else(|error| {
+            self.reporter.warn(&found.path, Cause::Attributes(error));
+            Vec::new()
+        })
+    }
+}
+
+impl Rest {
+    /// Forgets what was left, and returns the room for new headers.
+    fn restart(&mut self) -> &mut Vec<u8> {
+        self.headers.clear();
+        self.extents.clear();
+        (self.headers_done, self.padding) = (0, 0);
+        &mut self.headers
+    }
+
+    /// Makes all of `entry` the rest, and returns its length.
+    fn start(&mut self, entry: &Entry) -> u64 {
+        write_headers(entry, self.restart());
+        match &entry.extents {
+            Some(extents) => self.extents.extend(extents.iter().rev().cloned()),
+            None => self.extents.push(0..entry.member.size),
+        }
+        self.padding = padded(entry.stored_size()) - entry.stored_size();
+        self.length()
+    }
+
+    fn length(&self) -> u64 {
+        let content: u64 = self.extents.iter().map(|extent| extent.end - extent.start).sum();
+        (self.headers.len() - self.headers_done) as u64 + content + self.padding
+    }
+
+    /// Moves as much as fits into `job`.
+    fn lay_out(&mut self, job: &mut Job) {
+        let headers = &self.headers[self.headers_done..];
+        let target = job.claim(headers.len() as u64);
+        self.headers_done += target.len();
+        job.body[target.clone()].copy_from_slice(&headers[..target.len()]);
+        if self.headers_done < self.headers.len() {
+            return;
+        }
+        while let Some(extent) = self.extents.last_mut() {
+            let (offset, target) = (extent.start, job.claim(extent.end - extent.start));
+            extent.start += target.len() as u64;
+            if let Some(Supply::Open(content)) = self.slot.as_ref().map(|slot| &slot.supply) {
+                let content = Arc::clone(content);
+                job.pieces.push(Piece {
+                    content,
+                    offset,
+                    target,
+                });
+            }
+            if !extent.is_empty() {
+                return;
+            }
+            self.extents.pop();
+        }
+        // A frame is a whole number of records, so padding never leaves the frame of its content.
+        let target = job.claim(std::mem::take(&mut self.padding));
+        job.body[target].fill(0);
+        job.slots.extend(self.slot.take());
+    }
+}

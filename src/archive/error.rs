@@ -1,0 +1,112 @@
+//! What ends the work on an archive. What concerns one member only is a warning instead.
+
+use std::io;
+use std::path::PathBuf;
+
+use super::member::as_path;
+use crate::escape::Escaped;
+
+/// The result of creating or reading an archive.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why an archive could not be created or read. An `offset` counts bytes of the tar.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The stream that holds the archive could not be read or written, or the work was cancelled.
+    #[error(transparent)]
+    Stream(#[from] crate::Error),
+    /// The stream is sound, but does not hold a tar.
+    #[error("not an archive: its content is not a tar (decompress it instead)")]
+    NotArchive,
+    /// The tar breaks a rule of its format.
+    #[error("the tar is damaged at offset {offset}: {cause}")]
+    #[non_exhaustive]
+    Tar {
+        /// Where the member's first header starts.
+        offset: u64,
+        /// The rule it breaks.
+        cause: TarDamage,
+    },
+    /// The member index is invalid, or does not say what the tar says.
+    #[error("the member index disagrees with the tar")]
+    Index,
+    /// The file system failed in a way that would fail the other members too, as a full disk does.
+    #[error("{}: {source}", Escaped::path(path))]
+    #[non_exhaustive]
+    File {
+        /// The file or directory.
+        path: PathBuf,
+        /// What the system said.
+        source: io::Error,
+    },
+    /// The writer that takes members' content failed.
+    #[error(transparent)]
+    Output(io::Error),
+    /// None of the paths to archive could be read.
+    #[error("nothing could be archived")]
+    NothingArchived,
+    /// Some of the members asked for are not in the archive. The others have been delivered.
+    #[error("not in the archive: {}", listed(names))]
+    #[non_exhaustive]
+    NotFound {
+        /// The names and patterns that matched nothing.
+        names: Vec<PathBuf>,
+    },
+    /// A pattern is not a valid glob.
+    #[error("invalid pattern {}: {reason}", Escaped(pattern.as_bytes()))]
+    #[non_exhaustive]
+    Pattern {
+        /// The pattern.
+        pattern: String,
+        /// What is wrong with it.
+        reason: String,
+    },
+}
+
+/// The rule of the tar format that an archive breaks.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum TarDamage {
+    /// The tar stops inside a member, or before its end marker.
+    #[error("it is truncated")]
+    Truncated,
+    /// A header fails its checksum.
+    #[error("a header fails its checksum")]
+    Checksum,
+    /// A number in a header is malformed or out of range.
+    #[error("a header holds an invalid number")]
+    Number,
+    /// An extended header is malformed or out of place.
+    #[error("an extended header is invalid")]
+    Extension,
+    /// A name, an extended header or a sparse map is larger than huffar accepts.
+    #[error("a name, an extended header or a sparse map is too large")]
+    TooLarge,
+    /// A member has two sizes, so that tar programs would disagree on where the next one starts.
+    #[error("the pax size {pax} and the header's size {header} disagree")]
+    #[non_exhaustive]
+    Size {
+        /// The size in the extended header.
+        pax: u64,
+        /// The size in the member's own header.
+        header: u64,
+    },
+    /// A sparse file's map does not fit the file or the data that follows.
+    #[error("a sparse file's map is invalid")]
+    SparseMap,
+}
+
+impl Error {
+    pub(super) fn file(path: &[u8], source: impl Into<io::Error>) -> Self {
+        Self::File {
+            path: as_path(path).into(),
+            source: source.into(),
+        }
+    }
+}
+
+fn listed(names: &[PathBuf]) -> String {
+    let names: Vec<_> = names.iter().map(|name| Escaped::path(name).to_string()).collect();
+    names.join(", ")
+}

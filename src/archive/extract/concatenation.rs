@@ -1,0 +1,87 @@
+//! Writes the content of files one after the other, with zeros for their holes.
+
+use std::io::{self, Read, Write};
+
+use bytes::Bytes;
+
+use super::names::{Key, Names};
+use super::router::Target;
+use crate::archive::error::{Error, Result};
+use crate::archive::member::Member;
+use crate::archive::report::{Cause, Reporter};
+use crate::archive::scan::Visitor;
+use crate::archive::tar::Entry;
+
+pub(super) struct Concatenation<'a, W> {
+    output: W,
+    reporter: &'a Reporter<'a>,
+    /// The member in progress, and how much of it has been written.
+    current: Option<(Member, u64)>,
+    written: Names,
+}
+
+impl<'a, W: Write> Concatenation<'a, W> {
+    pub(super) fn new(output: W, reporter: &'a Reporter<'a>) -> Self {
+        Self {
+            output,
+            reporter,
+            current: None,
+            written: Names::new(),
+        }
+    }
+
+    fn write(&mut self, zeros: u64, bytes: &[u8]) -> Result<()> {
+        if zeros > 0 {
+            let mut hole = io::BufReader::with_capacity(zeros.min(1 << 20) as usize, io::repeat(0).take(zeros));
+            io::copy(&mut hole, &mut self.output).map_err(Error::Output)?;
+        }
+        self.output.write_all(bytes).map_err(Error::Output)
+    }
+}
+
+impl<W: Write + Send> Visitor for Concatenation<'_, W> {
+    type Later = ();
+
+    fn begin(&mut self, entry: Entry, _: u64) -> Result<()> {
+        if entry.resume > 0 {
+            let cause = Cause::Unwritable(super::staged::missing_start());
+            self.reporter.warn(&entry.member.name, cause);
+        } else {
+            self.current = Some((entry.member, 0));
+        }
+        Ok(())
+    }
+
+    fn data(&mut self, offset: u64, bytes: Bytes) -> Result<()> {
+        let Some((_, reached)) = &mut self.current else {
+            return Ok(());
+        };
+        let hole = offset - std::mem::replace(reached, offset + bytes.len() as u64);
+        self.write(hole, &bytes)
+    }
+
+    fn end(&mut self) -> Result<()> {
+        if let Some((member, reached)) = self.current.take() {
+            self.write(member.size - reached, &[])?;
+            self.written.insert(Key::of(&member.name));
+            self.reporter.count(&member);
+        }
+        Ok(())
+    }
+
+    fn abandon(&mut self) {
+        self.current = None;
+    }
+
+    fn pause(&mut self) {}
+}
+
+impl<W: Write + Send> Target for Concatenation<'_, W> {
+    fn holds(&mut self, name: &[u8]) -> Result<bool> {
+        Ok(self.written.contains(&Key::of(name)))
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        self.output.flush().map_err(Error::Output)
+    }
+}

@@ -1,0 +1,30 @@
+//! Remembers names in a few bytes each, however long they are.
+
+use std::collections::HashSet;
+use std::hash::{BuildHasher, Hasher, RandomState};
+use std::sync::LazyLock;
+
+use crate::archive::name::components;
+
+/// A name's digest. Its key is random, so that no archive can make two names collide.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub(super) struct Key(u64);
+
+pub(super) type Names = HashSet<Key>;
+
+impl Key {
+    pub(super) fn of(name: &[u8]) -> Self {
+        Self::lineage(name).last().unwrap_or_default()
+    }
+
+    /// The keys of `name`'s ancestors, and its own.
+    pub(super) fn lineage(name: &[u8]) -> impl Iterator<Item = Self> {
+        static STATE: LazyLock<RandomState> = LazyLock::new(RandomState::new);
+        let mut hasher = STATE.build_hasher();
+        components(name).map(move |component| {
+            hasher.write(component);
+            hasher.write_u8(b'/');
+            Self(hasher.finish())
+        })
+    }
+}

@@ -1,0 +1,236 @@
+//! Decides for each member whether it is extracted, and under what name.
+
+use std::collections::{BTreeMap, HashMap};
+use std::mem;
+
+use bytes::Bytes;
+
+use crate::archive::error::Result;
+use crate::archive::member::{Member, MemberKind, as_path};
+use crate::archive::name;
+use crate::archive::options::Options;
+use crate::archive::report::{Cause, Reporter};
+use crate::archive::scan::Visitor;
+use crate::archive::select::Selection;
+use crate::archive::tar::{Entry, RECORD};
+
+/// So many members are allowed whatever the output limit; each further one counts as a record.
+const FREE_MEMBERS: u64 = 1024;
+
+/// Where members go. Their names, and hard links' targets, come plain and without `..`.
+pub(super) trait Target: Visitor {
+    /// Whether a member of this name has been delivered, so that a hard link can point at it.
+    fn holds(&mut self, name: &[u8]) -> Result<bool>;
+
+    /// Completes what has been delivered, after an error too.
+    fn finish(&mut self) -> Result<()>;
+}
+
+/// A hard link whose target has not been delivered.
+#[derive(Debug, Clone)]
+struct Orphan {
+    /// The target's plain name in the archive.
+    target: Vec<u8>,
+    /// The target is the last member of that name before this offset.
+    offset: u64,
+    is_served: bool,
+}
+
+pub(super) struct Router<'a, T> {
+    target: T,
+    selection: Selection,
+    options: &'a Options,
+    reporter: &'a Reporter<'a>,
+    /// Whether the member in progress goes to the target.
+    is_passing: bool,
+    /// By the names that they are to get.
+    orphans: BTreeMap<Vec<u8>, Orphan>,
+    /// In the pass that serves orphans: their names, by their targets.
+    wanted: Option<HashMap<Vec<u8>, Vec<Vec<u8>>>>,
+    /// Further names for the member in progress.
+    aliases: Vec<Member>,
+    has_noted_prefix: bool,
+    members: u64,
+    bytes: u64,
+}
+
+impl<'a, T: Target> Router<'a, T> {
+    pub(super) fn new(target: T, selection: Selection, options: &'a Options, reporter: &'a Reporter<'a>) -> Self {
+        Self {
+            target,
+            selection,
+            options,
+            reporter,
+            is_passing: false,
+            orphans: BTreeMap::new(),
+            wanted: None,
+            aliases: Vec::new(),
+            has_noted_prefix: false,
+            members: 0,
+            bytes: 0,
+        }
+    }
+
+    /// Prepares for a second pass if there are orphans, and returns what it must read.
+    pub(super) fn turn_to_orphans(&mut self) -> Result<Option<Selection>> {
+        if self.orphans.is_empty() {
+            return Ok(None);
+        }
+        let wanted = self.wanted.insert(HashMap::new());
+        for (name, orphan) in &self.orphans {
+            wanted.entry(orphan.target.clone()).or_default().push(name.clone());
+        }
+        let targets: Vec<_> = wanted.keys().map(|target| as_path(target).into()).collect();
+        Selection::new(&targets).map(Some)
+    }
+
+    /// Takes the `result` of the reading, whose error comes before any other.
+    pub(super) fn finish<R>(mut self, result: Result<R>) -> Result<R> {
+        let finished = self.target.finish();
+        for (name, _) in self.orphans.iter().filter(|(_, orphan)| !orphan.is_served) {
+            self.reporter.warn(name, Cause::LinkTarget);
+        }
+        result.and_then(|value| finished.and(self.selection.finish()).map(|()| value))
+    }
+
+    /// The name that `member` gets, or else why it is left out, if that is worth saying.
+    fn destination(&mut self, member: &Member) -> Result<Vec<u8>, Option<Cause>> {
+        if name::climbs(&member.name) || member.kind == MemberKind::HardLink && name::climbs(&member.link) {
+            return Err(Some(Cause::Escapes));
+        }
+        if member.name.starts_with(b"/") && !mem::replace(&mut self.has_noted_prefix, true) {
+            self.reporter.warn(&member.name, Cause::PrefixRemoved);
+        }
+        let name = self.stripped(&member.name);
+        let is_stripping = self.options.strip_components > 0;
+        match (name.is_empty(), member.kind, is_stripping) {
+            (false, ..) | (_, MemberKind::Directory, false) => Ok(name),
+            (_, MemberKind::Directory, true) => Err(None),
+            (.., true) => Err(Some(Cause::Stripped)),
+            (.., false) => Err(Some(Cause::Exists)),
+        }
+    }
+
+    /// As in tar, a leading `.` counts as a component.
+    fn stripped(&self, name: &[u8]) -> Vec<u8> {
+        let count = self.options.strip_components.saturating_sub(name.starts_with(b"./").into());
+        let mut plain = name::plain(name);
+        plain.drain(..plain.len() - name::strip(&plain, count).len());
+        plain
+    }
+
+    fn route(&mut self, mut entry: Entry, offset: u64) -> Result<Option<Entry>> {
+        let member = &mut entry.member;
+        if !self.selection.takes(&member.name) {
+            return Ok(None);
+        }
+        self.reporter.announce(member);
+        match self.destination(member) {
+            Ok(name) => member.name = name,
+            Err(cause) => {
+                cause.into_iter().for_each(|cause| self.reporter.warn(&member.name, cause));
+                return Ok(None);
+            }
+        }
+        self.orphans.remove(&member.name);
+        if member.kind != MemberKind::HardLink {
+            return Ok(Some(entry));
+        }
+        let target = name::plain(&member.link);
+        member.link = self.stripped(&member.link);
+        // Another member can have the target's name once both are stripped.
+        if self.selection.covers(&target) && self.target.holds(&member.link)? {
+            return Ok(Some(entry));
+        }
+        let orphan = self.orphans.get(&member.link).cloned().unwrap_or(Orphan {
+            target,
+            offset,
+            is_served: false,
+        });
+        self.orphans.insert(entry.member.name, orphan);
+        Ok(None)
+    }
+
+    /// Gives `entry` the name of the first orphan that waits for it; the others become its aliases.
+    fn adopt(&mut self, mut entry: Entry, offset: u64) -> Option<Entry> {
+        let waiting = self.wanted.as_ref()?.get(&name::plain(&entry.member.name))?;
+        if matches!(entry.member.kind, MemberKind::HardLink | MemberKind::Directory) {
+            return None;
+        }
+        let is_later = |name: &&Vec<u8>| self.orphans[*name].offset > offset;
+        let mut names = waiting.iter().filter(is_later).cloned();
+        entry.member.name = names.next()?;
+        let alias = |name| Member {
+            name,
+            kind: MemberKind::HardLink,
+            link: entry.member.name.clone(),
+            ..Member::default()
+        };
+        self.aliases = names.map(alias).collect();
+        self.serve(&entry.member.name);
+        Some(entry)
+    }
+
+    fn serve(&mut self, name: &[u8]) {
+        if let Some(orphan) = self.orphans.get_mut(name) {
+            orphan.is_served = true;
+        }
+    }
+
+    /// A member that would pass the limit is refused before any of it is written.
+    fn charge(&mut self, member: &Member) -> Result<()> {
+        self.members += 1;
+        self.bytes = self.bytes.saturating_add(member.size);
+        let for_members = self.members.saturating_sub(FREE_MEMBERS) * RECORD as u64;
+        Ok(self.options.stream.check_output(self.bytes.max(for_members))?)
+    }
+}
+
+impl<T: Target> Visitor for Router<'_, T> {
+    type Later = T::Later;
+
+    fn begin(&mut self, entry: Entry, offset: u64) -> Result<()> {
+        let entry = match self.wanted {
+            None => self.route(entry, offset)?,
+            Some(_) => self.adopt(entry, offset),
+        };
+        self.is_passing = entry.is_some();
+        entry.map_or(Ok(()), |entry| {
+            self.charge(&entry.member)?;
+            self.target.begin(entry, offset)
+        })
+    }
+
+    fn data(&mut self, offset: u64, bytes: Bytes) -> Result<()> {
+        match self.is_passing {
+            true => self.target.data(offset, bytes),
+            false => Ok(()),
+        }
+    }
+
+    fn end(&mut self) -> Result<()> {
+        if self.is_passing {
+            self.target.end()?;
+        }
+        for member in mem::take(&mut self.aliases) {
+            if self.target.holds(&member.link)? {
+                self.serve(&member.name);
+                let entry = Entry {
+                    member,
+                    ..Entry::default()
+                };
+                self.target.begin(entry, 0).and_then(|()| self.target.end())?;
+            }
+        }
+        Ok(())
+    }
+
+    fn abandon(&mut self) {
+        self.aliases.clear();
+        self.target.abandon();
+    }
+
+    fn pause(&mut self) -> T::Later {
+        self.target.pause()
+    }
+}

@@ -1,0 +1,165 @@
+//! A leaf: a run of members, each told by how it differs from the one before.
+
+use super::wire::{Fields, put_bytes, put_number, put_signed};
+use super::{LEAF, Listed, VERSION};
+use crate::archive::error::{Error, Result};
+use crate::archive::member::{Member, MemberKind, NANOS_PER_SECOND};
+use crate::archive::name::{MAX_NAME, shared_length};
+use crate::archive::tar::RECORD;
+
+const KIND_BITS: u8 = 0x07;
+const HAS_MODE: u8 = 0x08;
+const HAS_OWNER: u8 = 0x10;
+const HAS_TIME: u8 = 0x20;
+const HAS_OVERHEAD: u8 = 0x40;
+/// Room for later versions: bytes that this one passes over.
+const HAS_EXTRA: u8 = 0x80;
+
+/// How many more records a member takes in the tar than its size does; fewer if it is sparse.
+fn overhead(listed: &Listed) -> i64 {
+    let records = (listed.span.end - listed.span.start) / RECORD as u64;
+    records as i64 - listed.member.size.div_ceil(RECORD as u64) as i64
+}
+
+/// What the first member of a leaf differs from.
+fn origin(offset: u64) -> Listed {
+    Listed {
+        member: Member::default(),
+        span: offset..offset,
+    }
+}
+
+/// A leaf being written.
+#[derive(Debug)]
+pub(super) struct LeafWriter {
+    pub(super) body: Vec<u8>,
+    pub(super) last: Listed,
+}
+
+impl LeafWriter {
+    pub(super) fn new(offset: u64) -> Self {
+        let mut body = vec![VERSION, LEAF];
+        put_number(&mut body, offset);
+        Self {
+            body,
+            last: origin(offset),
+        }
+    }
+
+    pub(super) fn push(&mut self, listed: Listed) {
+        let (member, last, out) = (&listed.member, &self.last.member, &mut self.body);
+        let flag_if = |differs: bool, flag| if differs { flag } else { 0 };
+        let flags = member.kind.number()
+            | flag_if(member.mode != last.mode, HAS_MODE)
+            | flag_if((member.uid, member.gid) != (last.uid, last.gid), HAS_OWNER)
+            | flag_if(member.modified != last.modified, HAS_TIME)
+            | flag_if(overhead(&listed) != overhead(&self.last), HAS_OVERHEAD);
+        out.push(flags);
+        let shared = shared_length(&member.name, &last.name);
+        put_number(out, shared as u64);
+        put_bytes(out, &member.name[shared..]);
+        if member.kind == MemberKind::File {
+            put_number(out, member.size);
+        } else if member.kind.is_link() {
+            put_bytes(out, &member.link);
+        } else if member.kind.is_device() {
+            put_number(out, member.device.0.into());
+            put_number(out, member.device.1.into());
+        }
+        if flags & HAS_MODE != 0 {
+            put_number(out, member.mode.into());
+        }
+        if flags & HAS_OWNER != 0 {
+            put_number(out, member.uid.into());
+            put_number(out, member.gid.into());
+        }
+        if flags & HAS_TIME != 0 {
+            put_signed(out, member.modified.seconds.wrapping_sub(last.modified.seconds));
+            put_number(out, member.modified.nanos.into());
+        }
+        if flags & HAS_OVERHEAD != 0 {
+            put_signed(out, overhead(&listed));
+        }
+        self.last = listed;
+    }
+}
+
+/// A leaf being read. It lends one member at a time, so that listing allocates nothing.
+#[derive(Debug)]
+pub(in crate::archive) struct Leaf<Body> {
+    body: Body,
+    unread: usize,
+    current: Listed,
+}
+
+impl<Body: AsRef<[u8]>> Leaf<Body> {
+    pub(super) fn new(body: Body) -> Result<Self> {
+        let rest = body.as_ref().strip_prefix(&[VERSION, LEAF]);
+        let mut fields = Fields(rest.ok_or(Error::Index)?);
+        Ok(Self {
+            current: origin(fields.number().ok_or(Error::Index)?),
+            unread: fields.0.len(),
+            body,
+        })
+    }
+
+    /// Where the next member starts.
+    pub(super) fn offset(&self) -> u64 {
+        self.current.span.end
+    }
+
+    pub(super) fn is_finished(&self) -> bool {
+        self.unread == 0
+    }
+
+    pub(in crate::archive) fn next(&mut self) -> Result<Option<&Listed>> {
+        if self.is_finished() {
+            return Ok(None);
+        }
+        let body = self.body.as_ref();
+        let mut fields = Fields(&body[body.len() - self.unread..]);
+        advance(&mut self.current, &mut fields).ok_or(Error::Index)?;
+        self.unread = fields.0.len();
+        Ok(Some(&self.current))
+    }
+}
+
+/// Turns a member into the one after it.
+fn advance(listed: &mut Listed, fields: &mut Fields<'_>) -> Option<()> {
+    let mut overhead = overhead(listed);
+    let member = &mut listed.member;
+    let flags = fields.byte()?;
+    member.kind = MemberKind::from_number(flags & KIND_BITS);
+    let shared = fields.number().filter(|&shared| shared <= member.name.len())?;
+    member.name.truncate(shared);
+    member.name.extend_from_slice(fields.bytes()?);
+    member.link.clear();
+    (member.size, member.device) = (0, (0, 0));
+    if member.kind == MemberKind::File {
+        member.size = fields.number()?;
+    } else if member.kind.is_link() {
+        member.link.extend_from_slice(fields.bytes()?);
+    } else if member.kind.is_device() {
+        member.device = (fields.number()?, fields.number()?);
+    }
+    if flags & HAS_MODE != 0 {
+        member.mode = fields.number().filter(|&mode| mode <= 0o7777)?;
+    }
+    if flags & HAS_OWNER != 0 {
+        (member.uid, member.gid) = (fields.number()?, fields.number()?);
+    }
+    if flags & HAS_TIME != 0 {
+        member.modified.seconds = member.modified.seconds.wrapping_add(fields.signed()?);
+        member.modified.nanos = fields.number().filter(|&nanos| nanos < NANOS_PER_SECOND)?;
+    }
+    if flags & HAS_OVERHEAD != 0 {
+        overhead = fields.signed()?;
+    }
+    if flags & HAS_EXTRA != 0 {
+        fields.bytes()?;
+    }
+    let records = member.size.div_ceil(RECORD as u64).checked_add_signed(overhead)?;
+    let start = listed.span.end;
+    listed.span = start..start.checked_add(records.checked_mul(RECORD as u64)?)?;
+    (records > 0 && member.name.len().max(member.link.len()) <= MAX_NAME).then_some(())
+}

@@ -1,0 +1,109 @@
+//! Reads the index of a file from its end, and fetches only the leaves that are needed.
+
+use bytes::Bytes;
+
+use super::leaf::Leaf;
+use super::root::Summary;
+use super::{Listed, Part};
+use crate::archive::error::{Error, Result};
+use crate::stream::Indexed;
+
+/// An archive's roots.
+pub(in crate::archive) struct Index<'a> {
+    pub(in crate::archive) stream: Indexed<'a>,
+    /// Each leaf's summary, and its ordinal among the members frames.
+    leaves: Vec<(Summary, usize)>,
+}
+
+impl<'a> Index<'a> {
+    /// `None` if the stream has no index that covers all of it and that this version can read.
+    pub(in crate::archive) fn open(stream: Indexed<'a>) -> Result<Option<Self>> {
+        let frames = stream.members_frames();
+        if frames == 0 || !stream.is_one_stream() {
+            return Ok(None);
+        }
+        let (mut leaves, mut unread) = (Vec::new(), frames);
+        while let Some(ordinal) = unread.checked_sub(1) {
+            let root = match Part::parse(&stream.members_frame(ordinal)?.body)? {
+                Part::Root(root) => root,
+                Part::Leaf(_) => return Err(Error::Index),
+                Part::Later => return Ok(None),
+            };
+            if root.tar_length != (unread == frames).then(|| stream.length()) {
+                return Ok(None);
+            }
+            unread = ordinal.checked_sub(root.leaves.len()).ok_or(Error::Index)?;
+            leaves.extend(root.leaves.into_iter().zip(unread..ordinal).rev());
+        }
+        leaves.reverse();
+        Ok(Some(Self { stream, leaves }))
+    }
+
+    /// Visits in order the members of each leaf that can hold one of the plain `names`, or
+    /// something below one.
+    pub(in crate::archive) fn search(
+        &self,
+        names: &[Vec<u8>],
+        mut visit: impl FnMut(&Listed) -> Result<()>,
+    ) -> Result<()> {
+        for (number, (summary, _)) in self.leaves.iter().enumerate() {
+            if names.iter().any(|name| summary.may_hold(name)) {
+                let mut leaf = self.leaf(number)?;
+                while let Some(listed) = leaf.next()? {
+                    visit(listed)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub(in crate::archive) fn listing(&self) -> Listing<'_> {
+        Listing {
+            index: self,
+            next_leaf: 0,
+            leaf: None,
+        }
+    }
+
+    fn leaf(&self, number: usize) -> Result<Leaf<Bytes>> {
+        let (summary, ordinal) = self.leaves.get(number).ok_or(Error::Index)?;
+        let leaf = Leaf::new(self.stream.members_frame(*ordinal)?.body)?;
+        (leaf.offset() == summary.start).then_some(leaf).ok_or(Error::Index)
+    }
+}
+
+/// Goes through the index in step with a reader of the tar.
+pub(in crate::archive) struct Listing<'a> {
+    index: &'a Index<'a>,
+    next_leaf: usize,
+    leaf: Option<Leaf<Bytes>>,
+}
+
+impl Listing<'_> {
+    /// The member that the tar must hold next.
+    pub(in crate::archive) fn next(&mut self) -> Result<&Listed> {
+        let leaf = match self.leaf.take().filter(|leaf| !leaf.is_finished()) {
+            Some(leaf) => leaf,
+            None => self.fetch(self.next_leaf)?,
+        };
+        self.leaf.insert(leaf).next()?.ok_or(Error::Index)
+    }
+
+    /// Goes forward to the member that starts at `offset`.
+    pub(in crate::archive) fn seek(&mut self, offset: u64) -> Result<()> {
+        let leaves = &self.index.leaves;
+        let reached = leaves.partition_point(|(summary, _)| summary.start <= offset);
+        if reached > self.next_leaf {
+            self.leaf = Some(self.fetch(reached - 1)?);
+        }
+        while self.leaf.as_ref().is_some_and(|leaf| leaf.offset() < offset) {
+            self.next()?;
+        }
+        Ok(())
+    }
+
+    fn fetch(&mut self, number: usize) -> Result<Leaf<Bytes>> {
+        self.next_leaf = number + 1;
+        self.index.leaf(number)
+    }
+}

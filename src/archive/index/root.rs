@@ -1,0 +1,84 @@
+//! A root: for each leaf since the root before, where it starts and which names it can hold.
+
+use super::wire::{Fields, put_bytes, put_number};
+use super::{Listed, ROOT, VERSION};
+use crate::archive::name::{self, compare};
+
+/// Longer names are cut to this in a root, which keeps their order.
+const MAX_BOUND: usize = 1024;
+
+#[derive(Debug, Default)]
+pub(in crate::archive) struct Root {
+    /// The tar's length in the last root, and `None` in those before it.
+    pub(super) tar_length: Option<u64>,
+    pub(super) leaves: Vec<Summary>,
+}
+
+impl Root {
+    pub(super) fn parse(body: &[u8]) -> Option<Self> {
+        let mut fields = Fields(body);
+        let tar_length = Some(fields.number()?).filter(|&length| length != 0);
+        let mut leaves = Vec::new();
+        for _ in 0..fields.number::<usize>()? {
+            let start = fields.number()?;
+            let mut bound = || Some(fields.bytes().filter(|name| name.len() <= MAX_BOUND)?.to_vec());
+            let (least, greatest) = (bound()?, bound()?);
+            leaves.push(Summary {
+                start,
+                least,
+                greatest,
+            });
+        }
+        // What follows is for later versions.
+        Some(Self { tar_length, leaves })
+    }
+
+    pub(super) fn to_bytes(&self) -> Vec<u8> {
+        let mut body = vec![VERSION, ROOT];
+        put_number(&mut body, self.tar_length.unwrap_or(0));
+        put_number(&mut body, self.leaves.len() as u64);
+        for leaf in &self.leaves {
+            put_number(&mut body, leaf.start);
+            put_bytes(&mut body, &leaf.least);
+            put_bytes(&mut body, &leaf.greatest);
+        }
+        body
+    }
+}
+
+/// What a root says about one leaf.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(super) struct Summary {
+    /// The offset of its first member.
+    pub(super) start: u64,
+    least: Vec<u8>,
+    greatest: Vec<u8>,
+}
+
+impl Summary {
+    /// Widens a leaf's summary, or starts it, to take in its next member.
+    pub(super) fn include(summary: &mut Option<Self>, listed: &Listed) {
+        let mut name = name::plain(&listed.member.name);
+        name.truncate(MAX_BOUND);
+        match summary {
+            Some(known) if compare(&name, &known.greatest).is_gt() => known.greatest = name,
+            Some(known) if compare(&name, &known.least).is_lt() => known.least = name,
+            Some(_) => {}
+            None => {
+                *summary = Some(Self {
+                    start: listed.span.start,
+                    least: name.clone(),
+                    greatest: name,
+                });
+            }
+        }
+    }
+
+    /// Whether the leaf can hold the plain `name`, or something below it.
+    pub(super) fn may_hold(&self, name: &[u8]) -> bool {
+        let name = &name[..name.len().min(MAX_BOUND)];
+        let below = self.least.strip_prefix(name);
+        let starts_below = below.is_some_and(|rest| name.is_empty() || rest.starts_with(b"/"));
+        starts_below || compare(&self.least, name).is_le() && compare(name, &self.greatest).is_le()
+    }
+}

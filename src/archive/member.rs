@@ -1,0 +1,176 @@
+//! What an archive says about one of its members.
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+pub(super) const NANOS_PER_SECOND: u32 = 1_000_000_000;
+
+/// One file, directory or link in an archive.
+///
+/// ```
+/// # use huffar::archive::{Member, MemberKind};
+/// fn describe(member: &Member) -> String {
+///     match member.kind() {
+///         MemberKind::File => format!("{:?}: {} bytes", member.name(), member.size()),
+///         kind => format!("{:?}: {kind:?}", member.name()),
+///     }
+/// }
+/// ```
+#[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
+pub struct Member {
+    pub(crate) name: Vec<u8>,
+    pub(crate) kind: MemberKind,
+    /// Empty unless it is a link.
+    pub(crate) link: Vec<u8>,
+    /// 0 unless it is a file.
+    pub(crate) size: u64,
+    pub(crate) mode: u32,
+    pub(crate) uid: u32,
+    pub(crate) gid: u32,
+    pub(crate) modified: Timestamp,
+    /// Major and minor number; zeros unless it is a device.
+    pub(crate) device: (u32, u32),
+}
+
+impl Member {
+    /// The name as it is stored. It can be absolute and can hold `..` and control codes.
+    pub fn name(&self) -> &Path {
+        as_path(&self.name)
+    }
+
+    /// What it is.
+    pub fn kind(&self) -> MemberKind {
+        self.kind
+    }
+
+    /// A symlink's target, or the earlier member that a hard link is another name for.
+    pub fn link(&self) -> Option<&Path> {
+        self.kind.is_link().then(|| as_path(&self.link))
+    }
+
+    /// A file's length in bytes, holes included; 0 for every other kind.
+    pub fn size(&self) -> u64 {
+        self.size
+    }
+
+    /// The permission, set-id and sticky bits.
+    pub fn mode(&self) -> u32 {
+        self.mode
+    }
+
+    /// The owner's user id.
+    pub fn uid(&self) -> u32 {
+        self.uid
+    }
+
+    /// The owner's group id.
+    pub fn gid(&self) -> u32 {
+        self.gid
+    }
+
+    /// When it was last modified.
+    pub fn modified(&self) -> SystemTime {
+        self.modified.into()
+    }
+}
+
+/// What a [`Member`] is.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum MemberKind {
+    /// A regular file.
+    #[default]
+    File,
+    /// Another name for an earlier member.
+    HardLink,
+    /// A symbolic link.
+    Symlink,
+    /// A character device.
+    CharacterDevice,
+    /// A block device.
+    BlockDevice,
+    /// A directory.
+    Directory,
+    /// A named pipe.
+    Fifo,
+    /// Something that another tar program wrote and huffar cannot restore.
+    Other,
+}
+
+impl MemberKind {
+    /// In the order of their type flags in a tar header, which start at `0`.
+    const STANDARD: [Self; 7] = [
+        Self::File,
+        Self::HardLink,
+        Self::Symlink,
+        Self::CharacterDevice,
+        Self::BlockDevice,
+        Self::Directory,
+        Self::Fifo,
+    ];
+
+    pub(super) fn from_number(number: u8) -> Self {
+        let standard = Self::STANDARD.get(usize::from(number));
+        standard.copied().unwrap_or(Self::Other)
+    }
+
+    pub(super) fn number(self) -> u8 {
+        self as u8
+    }
+
+    pub(crate) fn is_link(self) -> bool {
+        matches!(self, Self::HardLink | Self::Symlink)
+    }
+
+    pub(crate) fn is_device(self) -> bool {
+        matches!(self, Self::CharacterDevice | Self::BlockDevice)
+    }
+}
+
+/// A time as the system keeps it: the nanoseconds count forward, before 1970 too.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Timestamp {
+    pub(crate) seconds: i64,
+    pub(crate) nanos: u32,
+}
+
+impl Timestamp {
+    pub(super) fn from_nanos(nanos: i128) -> Option<Self> {
+        let second = i128::from(NANOS_PER_SECOND);
+        Some(Self {
+            seconds: nanos.div_euclid(second).try_into().ok()?,
+            nanos: nanos.rem_euclid(second) as u32,
+        })
+    }
+
+    pub(super) fn as_nanos(self) -> i128 {
+        i128::from(self.seconds) * i128::from(NANOS_PER_SECOND) + i128::from(self.nanos)
+    }
+}
+
+impl From<Timestamp> for SystemTime {
+    fn from(time: Timestamp) -> Self {
+        let whole = Duration::from_secs(time.seconds.unsigned_abs());
+        let second = match time.seconds {
+            0.. => UNIX_EPOCH + whole,
+            _ => UNIX_EPOCH - whole,
+        };
+        second + Duration::from_nanos(time.nanos.into())
+    }
+}
+
+impl From<SystemTime> for Timestamp {
+    fn from(time: SystemTime) -> Self {
+        let nanos = match time.duration_since(UNIX_EPOCH) {
+            Ok(after) => after.as_nanos() as i128,
+            Err(before) => -(before.duration().as_nanos() as i128),
+        };
+        Self::from_nanos(nanos).unwrap_or_default()
+    }
+}
+
+pub(crate) fn as_path(bytes: &[u8]) -> &Path {
+    Path::new(OsStr::from_bytes(bytes))
+}

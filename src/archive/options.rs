@@ -1,0 +1,171 @@
+//! The settings for creating and reading archives.
+
+use std::fmt;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use rustix::process::{Resource, getrlimit};
+
+use super::member::{Member, Timestamp};
+use super::report::Warning;
+
+/// What a thread can have open: two directories, a file that it reads or writes and one it shares.
+const FILES_PER_THREAD: u64 = 4;
+/// Left to the standard streams, the runtime, the archive and the steps that are done in order.
+const RESERVED_FILES: u64 = 32;
+
+type Hook<T> = Option<Arc<dyn Fn(&T) + Send + Sync>>;
+
+/// How to create or read an archive. A setting that does not apply to an operation is ignored.
+///
+/// ```
+/// use huffar::archive::Options;
+///
+/// let options = Options::new()
+///     .stream(huffar::Options::new().threads(2))
+///     .exclude("*.tmp")
+///     .on_warning(|warning| eprintln!("{warning}"));
+/// ```
+#[derive(Clone, Default)]
+#[must_use]
+pub struct Options {
+    pub(crate) stream: crate::Options,
+    pub(super) excludes: Vec<String>,
+    pub(super) is_shallow: bool,
+    pub(super) fixed_time: Option<Timestamp>,
+    pub(super) xattrs: bool,
+    pub(super) selection: Vec<PathBuf>,
+    pub(super) strip_components: usize,
+    pub(super) overwrite: bool,
+    pub(super) owners: bool,
+    pub(super) set_id: bool,
+    pub(super) devices: bool,
+    pub(super) sync: bool,
+    pub(super) salvage: bool,
+    pub(super) on_member: Hook<Member>,
+    pub(super) on_warning: Hook<Warning>,
+}
+
+impl Options {
+    /// Every member, on all cores, and nothing that needs privileges or replaces a file.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The method, threads, progress hook and cancellation. Its `max_output` limits the size of
+    /// the extracted files together, holes included, and allows 1,024 members and one more for
+    /// each 512 bytes.
+    pub fn stream(mut self, options: crate::Options) -> Self {
+        self.stream = options;
+        self
+    }
+
+    /// Leaves out of a new archive each path that ends in a match of `glob`, and all below it.
+    /// `*` stays within a component and `**` does not. It can be given many times.
+    pub fn exclude(mut self, glob: impl Into<String>) -> Self {
+        self.excludes.push(glob.into());
+        self
+    }
+
+    /// Whether a new archive gets what the given directories hold. The default is yes.
+    pub fn recurse(mut self, recurse: bool) -> Self {
+        self.is_shallow = !recurse;
+        self
+    }
+
+    /// Makes a new archive's bytes depend on content only: each member gets `time`, owner 0 and no
+    /// write permission for group and others, and holes are found from the content.
+    pub fn reproducible(mut self, time: SystemTime) -> Self {
+        self.fixed_time = Some(time.into());
+        self
+    }
+
+    /// Whether the extended attributes of files and directories are archived and restored.
+    pub fn xattrs(mut self, xattrs: bool) -> Self {
+        self.xattrs = xattrs;
+        self
+    }
+
+    /// Reads only this member, directory or glob, and others selected likewise.
+    /// A glob with no `/` matches at any depth.
+    pub fn select(mut self, member: impl Into<PathBuf>) -> Self {
+        self.selection.push(member.into());
+        self
+    }
+
+    /// Extracts each member without the first `count` components of its name.
+    pub fn strip_components(mut self, count: usize) -> Self {
+        self.strip_components = count;
+        self
+    }
+
+    /// Whether a member replaces what has its name already. A directory is never removed.
+    pub fn overwrite(mut self, overwrite: bool) -> Self {
+        self.overwrite = overwrite;
+        self
+    }
+
+    /// Whether user and group ids are restored, which usually takes root.
+    pub fn owners(mut self, owners: bool) -> Self {
+        self.owners = owners;
+        self
+    }
+
+    /// Whether set-user-id and set-group-id bits are restored.
+    pub fn set_id(mut self, set_id: bool) -> Self {
+        self.set_id = set_id;
+        self
+    }
+
+    /// Whether character and block devices are restored, which takes root.
+    pub fn devices(mut self, devices: bool) -> Self {
+        self.devices = devices;
+        self
+    }
+
+    /// Whether each extracted file is on the disk before it gets its name, and each name before
+    /// the extraction ends.
+    pub fn sync(mut self, sync: bool) -> Self {
+        self.sync = sync;
+        self
+    }
+
+    /// Whether reading goes on behind damage. What is lost is reported in warnings.
+    pub fn salvage(mut self, salvage: bool) -> Self {
+        self.salvage = salvage;
+        self
+    }
+
+    /// Calls `hook` as the work reaches each member, in order, from any thread.
+    /// The work waits for it, so keep it short.
+    pub fn on_member(mut self, hook: impl Fn(&Member) + Send + Sync + 'static) -> Self {
+        self.on_member = Some(Arc::new(hook));
+        self
+    }
+
+    /// Calls `hook` with each warning, from any thread.
+    pub fn on_warning(mut self, hook: impl Fn(&Warning) + Send + Sync + 'static) -> Self {
+        self.on_warning = Some(Arc::new(hook));
+        self
+    }
+
+    /// The stream's options, with no more threads than the limit on open files can serve.
+    pub(super) fn within_file_limit(&self) -> crate::Options {
+        let limit = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
+        let affordable = limit.saturating_sub(RESERVED_FILES) / FILES_PER_THREAD;
+        let threads = affordable.clamp(1, self.stream.thread_count() as u64);
+        self.stream.clone().threads(threads as usize)
+    }
+}
+
+impl fmt::Debug for Options {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Options")
+            .field("stream", &self.stream)
+            .field("excludes", &self.excludes)
+            .field("selection", &self.selection)
+            .field("overwrite", &self.overwrite)
+            .finish_non_exhaustive()
+    }
+}

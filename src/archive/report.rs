@@ -1,0 +1,194 @@
+//! What is said about the work: warnings on the way, and a report at the end.
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+use std::{fmt, io};
+
+use super::member::{Member, as_path};
+use super::options::Options;
+use crate::Totals;
+use crate::escape::Escaped;
+use crate::stream::lock;
+
+const KEPT_WARNINGS: usize = 1000;
+
+/// What was done. The work is complete only if [`losses`](Self::losses) is 0.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+#[must_use = "members may have been left out: check `losses`"]
+pub struct Report {
+    /// How many members were archived, restored or listed.
+    pub members: u64,
+    /// The size of the files among them, holes included.
+    pub bytes: u64,
+    /// How much of the stream was written or read.
+    pub stream: Totals,
+    /// How many warnings were [losses](Warning::is_loss).
+    pub losses: u64,
+    /// The first 1,000 warnings. [`Options::on_warning`] sees them all.
+    pub warnings: Vec<Warning>,
+}
+
+/// Something that was left out or changed, while the work went on.
+///
+/// It displays as the escaped name and the cause.
+#[derive(Debug)]
+pub struct Warning {
+    name: Option<PathBuf>,
+    cause: Cause,
+}
+
+impl Warning {
+    /// The path or member concerned, unless it is about the archive as a whole.
+    pub fn name(&self) -> Option<&Path> {
+        self.name.as_deref()
+    }
+
+    /// What happened.
+    pub fn cause(&self) -> &Cause {
+        &self.cause
+    }
+
+    /// Whether the result lacks something that was asked for. Other warnings are only notes.
+    pub fn is_loss(&self) -> bool {
+        !matches!(
+            self.cause,
+            Cause::Socket | Cause::OwnArchive | Cause::PrefixRemoved | Cause::SetIdDropped | Cause::Stripped
+        )
+    }
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(name) = &self.name {
+            write!(f, "{}: ", Escaped::path(name))?;
+        }
+        self.cause.fmt(f)
+    }
+}
+
+/// What a [`Warning`] is about.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Cause {
+    /// A socket was left out. A note.
+    #[error("socket skipped")]
+    Socket,
+    /// The archive being written was left out of itself. A note.
+    #[error("is the archive itself; left out")]
+    OwnArchive,
+    /// Names lose a leading `/` or `../`. A note, given for the first such name.
+    #[error("removing the leading '/' or '../' from names")]
+    PrefixRemoved,
+    /// Set-id bits were not asked for. A note, given for the first member that has them.
+    #[error("set-id bits are restored only on request, here and on later members")]
+    SetIdDropped,
+    /// Stripping components left nothing of a name that is not a directory's. A note.
+    #[error("skipped: nothing is left of its name after stripping")]
+    Stripped,
+    /// A path could not be read.
+    #[error("not archived: {0}")]
+    Unreadable(io::Error),
+    /// A directory is in the archive, but what it holds is not.
+    #[error("its content is not archived: {0}")]
+    Unlistable(io::Error),
+    /// A file is in the archive at its earlier size, and may mix old and new content.
+    #[error("changed while it was being read")]
+    Changed,
+    /// A file is in the archive, with zeros for the part that could not be read.
+    #[error("archived with zeros in place of what could not be read: {0}")]
+    Padded(io::Error),
+    /// An owner, mode, time or extended attribute could not be read or set.
+    #[error("some of its attributes are not kept: {0}")]
+    Attributes(io::Error),
+    /// Something has the member's name already, and stays.
+    #[error("not extracted: it exists already")]
+    Exists,
+    /// The member's name or its hard link's target holds `..`.
+    #[error("refused: '..' would lead out of the directory")]
+    Escapes,
+    /// A symlink or a file stands where the member needs a directory.
+    #[error("refused: its path leads through a symlink or a file")]
+    Obstructed,
+    /// Devices were not asked for.
+    #[error("not extracted: devices are restored only on request")]
+    Device,
+    /// The member is of a kind that huffar does not know.
+    #[error("not extracted: unknown kind of member")]
+    UnknownKind,
+    /// The member that a hard link is another name for could not be had.
+    #[error("not extracted: the content of the hard link's target is not available")]
+    LinkTarget,
+    /// The system refused the member.
+    #[error("not extracted: {0}")]
+    Unwritable(io::Error),
+    /// The member lies in a damaged range.
+    #[error("lost: it lies in a damaged range")]
+    Damaged,
+    /// Salvage could not recover these offsets of the tar.
+    #[error("offsets {} to {} of the tar are lost", .0.start, .0.end)]
+    LostRange(Range<u64>),
+    /// Salvage met damage that costs no member, or whose extent is unknown.
+    #[error("{0}")]
+    Flaw(super::Error),
+    /// Bytes that are no part of the archive follow it.
+    #[error("trailing bytes after the archive's end are ignored")]
+    TrailingBytes,
+}
+
+/// Keeps the report and calls the hooks, for any number of threads.
+pub(super) struct Reporter<'a> {
+    options: &'a Options,
+    report: Mutex<Report>,
+}
+
+impl<'a> Reporter<'a> {
+    pub(super) fn new(options: &'a Options) -> Self {
+        Self {
+            options,
+            report: Mutex::default(),
+        }
+    }
+
+    pub(super) fn warn(&self, name: &[u8], cause: Cause) {
+        self.record(Some(as_path(name).into()), cause);
+    }
+
+    pub(super) fn warn_of_archive(&self, cause: Cause) {
+        self.record(None, cause);
+    }
+
+    fn record(&self, name: Option<PathBuf>, cause: Cause) {
+        let warning = Warning { name, cause };
+        if let Some(hook) = &self.options.on_warning {
+            hook(&warning);
+        }
+        let mut report = lock(&self.report);
+        report.losses += u64::from(warning.is_loss());
+        if report.warnings.len() < KEPT_WARNINGS {
+            report.warnings.push(warning);
+        }
+    }
+
+    /// Says that the work has reached `member`.
+    pub(super) fn announce(&self, member: &Member) {
+        if let Some(hook) = &self.options.on_member {
+            hook(member);
+        }
+    }
+
+    /// Counts a member that is done.
+    pub(super) fn count(&self, member: &Member) {
+        let mut report = lock(&self.report);
+        report.members += 1;
+        report.bytes = report.bytes.saturating_add(member.size);
+    }
+
+    pub(super) fn finish(&self, stream: Totals) -> Report {
+        Report {
+            stream,
+            ..std::mem::take(&mut lock(&self.report))
+        }
+    }
+}

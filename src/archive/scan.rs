@@ -1,0 +1,232 @@
+//! Turns a stream's frames into members, and holds the member index to what the tar says.
+//!
+//! Listing, extracting and verifying all see an archive through this, so they cannot disagree.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+use bytes::Bytes;
+
+use super::error::{Error, Result};
+use super::index::{Audit, Listed, Listing, Part};
+use super::member::Member;
+use super::report::{Cause, Reporter};
+use super::tar::{Entry, Event, Parser};
+use crate::format::Kind;
+use crate::stream::{Checked, FollowUp};
+
+/// Takes an archive's members in order.
+pub(super) trait Visitor: Send {
+    type Later: FollowUp<Error>;
+
+    /// A member whose first header is at `offset` starts.
+    fn begin(&mut self, entry: Entry, offset: u64) -> Result<()>;
+
+    /// Checked content, which belongs at `offset` in the file.
+    fn data(&mut self, _offset: u64, _bytes: Bytes) -> Result<()> {
+        Ok(())
+    }
+
+    /// The member has had all its content.
+    fn end(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    /// The rest of the member is lost.
+    fn abandon(&mut self) {}
+
+    /// A frame is over. Returns the work that need not hold up the next one.
+    fn pause(&mut self) -> Self::Later;
+}
+
+/// What is known about damage.
+#[derive(Debug, Default)]
+pub(super) struct Losses {
+    /// In order.
+    ranges: Vec<Range<u64>>,
+    /// The spans of the members that have been named as lost.
+    named: BTreeSet<(u64, u64)>,
+    /// The same from an earlier pass. Behind a loss, the next member starts where one of them ends.
+    foreseen: BTreeSet<(u64, u64)>,
+}
+
+impl Losses {
+    /// For another pass over the same archive.
+    pub(super) fn foresee(self) -> Self {
+        Self {
+            foreseen: self.named,
+            ..Self::default()
+        }
+    }
+
+    fn touch(&self, span: &Range<u64>) -> bool {
+        let next = self.ranges.partition_point(|lost| lost.end <= span.start);
+        self.ranges.get(next).is_some_and(|lost| lost.start < span.end)
+    }
+
+    fn name(&mut self, member: &Member, span: &Range<u64>, reporter: &Reporter<'_>) {
+        if self.named.insert((span.start, span.end)) {
+            reporter.warn(&member.name, Cause::Damaged);
+        }
+    }
+
+    /// Where the first member at or behind `offset` starts, if an index has told.
+    fn next_member(&self, offset: u64) -> Option<u64> {
+        let &(_, end) = self.foreseen.range(..(offset, 0)).next_back()?;
+        (end >= offset).then_some(end)
+    }
+}
+
+pub(super) struct Scanner<'a, V> {
+    visitor: &'a mut V,
+    reporter: &'a Reporter<'a>,
+    parser: Parser,
+    /// The member in progress, or else the last one.
+    current: Listed,
+    is_in_member: bool,
+    is_between_tars: bool,
+    /// Where the current tar starts in the content.
+    base: u64,
+    /// `None` where not all of the archive is seen.
+    audit: Option<Audit>,
+    /// Where the index can be read ahead, each member is compared with it before it is passed on.
+    listing: Option<Listing<'a>>,
+    pub(super) losses: Losses,
+}
+
+impl<'a, V: Visitor> Scanner<'a, V> {
+    pub(super) fn new(visitor: &'a mut V, reporter: &'a Reporter<'a>, listing: Option<Listing<'a>>) -> Self {
+        Self {
+            visitor,
+            reporter,
+            parser: Parser::new(),
+            current: Listed::default(),
+            is_in_member: false,
+            is_between_tars: true,
+            base: 0,
+            audit: Some(Audit::new(0)),
+            listing,
+            losses: Losses::default(),
+        }
+    }
+
+    /// Goes forward to the member that the index has at `offset`.
+    pub(super) fn seek(&mut self, offset: u64) -> Result<()> {
+        (self.parser, self.audit) = (Parser::before_member(offset, offset), None);
+        self.listing.as_mut().map_or(Ok(()), |listing| listing.seek(offset))
+    }
+
+    /// Fails unless the last member that was read is whole, and ends at `offset`.
+    pub(super) fn expect_end(&self, offset: u64) -> Result<()> {
+        let agrees = !self.is_in_member && self.current.span.end == offset;
+        agrees.then_some(()).ok_or(Error::Index)
+    }
+
+    pub(super) fn frame(&mut self, frame: Checked) -> Result<V::Later> {
+        if frame.kind == Kind::MEMBERS {
+            self.index_part(&frame.body)?;
+        } else {
+            self.content(frame.body)?;
+        }
+        Ok(self.visitor.pause())
+    }
+
+    fn content(&mut self, mut bytes: Bytes) -> Result<()> {
+        while let Some(event) = self.parser.next(&mut bytes)? {
+            self.event(event)?;
+        }
+        Ok(())
+    }
+
+    fn event(&mut self, event: Event) -> Result<()> {
+        match event {
+            Event::Begin(entry, span) => return self.begin(entry, span),
+            Event::Data(offset, bytes) => return self.visitor.data(offset, bytes),
+            Event::End => {
+                self.is_in_member = false;
+                return self.visitor.end();
+            }
+            Event::Marker => self.is_between_tars = true,
+            Event::Trailing => self.reporter.warn_of_archive(Cause::TrailingBytes),
+        }
+        Ok(())
+    }
+
+    fn begin(&mut self, entry: Entry, span: Range<u64>) -> Result<()> {
+        if std::mem::take(&mut self.is_between_tars) {
+            self.base = span.start;
+            if let Some(audit) = &mut self.audit {
+                std::mem::replace(audit, Audit::new(span.start)).finish()?;
+            }
+        }
+        if let Some(audit) = &mut self.audit {
+            audit.member(&entry.member, &span);
+        }
+        self.current.member.name.clone_from(&entry.member.name);
+        (self.current.span, self.is_in_member) = (span.clone(), true);
+        if let Some(listing) = &mut self.listing {
+            let listed = listing.next()?;
+            if listed.member != entry.member || listed.span != span {
+                return Err(Error::Index);
+            }
+        }
+        self.visitor.begin(entry, span.start)
+    }
+
+    fn index_part(&mut self, body: &[u8]) -> Result<()> {
+        match (Part::parse(body)?, &mut self.audit) {
+            (part, Some(audit)) => audit.part(part, self.parser.offset())?,
+            // A leaf follows its members, so whatever they have lost is known by now.
+            (Part::Leaf(mut leaf), None) if !self.losses.ranges.is_empty() => {
+                while let Some(Listed { member, span }) = leaf.next()? {
+                    let [start, end] = [span.start, span.end].map(|at| at.saturating_add(self.base));
+                    if self.losses.touch(&(start..end)) {
+                        self.losses.name(member, &(start..end), self.reporter);
+                    }
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Goes on behind content that is lost.
+    pub(super) fn lose(&mut self, lost: Range<u64>) {
+        if lost.is_empty() {
+            return;
+        }
+        self.give_up_member();
+        let known = Some(self.parser.next_member()).filter(|&next| next >= lost.end && self.current.span.end == next);
+        self.parser = match known.or_else(|| self.losses.next_member(lost.end)) {
+            Some(member) => Parser::before_member(lost.end, member),
+            None => Parser::adrift(lost.end),
+        };
+        self.is_between_tars = false;
+        self.losses.ranges.push(lost);
+    }
+
+    /// Stops checking the index, of which a part may be lost.
+    pub(super) fn excuse_index(&mut self) {
+        self.audit = None;
+    }
+
+    /// Names the member in progress as lost.
+    pub(super) fn give_up_member(&mut self) {
+        if std::mem::take(&mut self.is_in_member) {
+            self.visitor.abandon();
+            self.losses.name(&self.current.member, &self.current.span, self.reporter);
+        }
+    }
+
+    pub(super) fn pause(&mut self) -> V::Later {
+        self.visitor.pause()
+    }
+
+    /// Whether the content may stop here.
+    pub(super) fn finish(&mut self) -> Result<()> {
+        if let Some(event) = self.parser.finish()? {
+            self.event(event)?;
+        }
+        self.audit.as_ref().map_or(Ok(()), Audit::finish)
+    }
+}

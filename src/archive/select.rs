@@ -1,0 +1,107 @@
+//! Which members the caller asked for, and which requests found nothing.
+
+use std::collections::HashMap;
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+
+use globset::GlobSet;
+
+use super::error::{Error, Result};
+use super::member::as_path;
+use super::{glob, name};
+
+/// Names, directories and globs. With none, everything is selected.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Selection {
+    /// Each request as it was given, until something matches it.
+    unmatched: Vec<Option<PathBuf>>,
+    /// The requests by their plain names. A glob is tried as a name too, since names can hold `*`.
+    names: HashMap<Vec<u8>, usize>,
+    longest_name: usize,
+    globs: GlobSet,
+    /// The request that each glob comes from.
+    glob_requests: Vec<usize>,
+    /// For each request, a plain name at or below which all its matches are.
+    scopes: Vec<Vec<u8>>,
+}
+
+impl Selection {
+    pub(super) fn new(requests: &[PathBuf]) -> Result<Self> {
+        let (mut selection, mut globs) = (Self::default(), Vec::new());
+        for request in requests {
+            let (name, number) = (name::plain(request.as_os_str().as_bytes()), selection.unmatched.len());
+            if selection.names.contains_key(&name) {
+                continue;
+            }
+            let own_globs = globs_for(&name).unwrap_or_default();
+            let is_fixed = |ancestor: &&[u8]| own_globs.is_empty() || !glob::is_pattern(ancestor);
+            let scope = name::lineage(&name).take_while(is_fixed).last();
+            selection.scopes.push(scope.unwrap_or_default().to_vec());
+            selection.glob_requests.extend(own_globs.iter().map(|_| number));
+            globs.extend(own_globs);
+            selection.longest_name = selection.longest_name.max(name.len());
+            selection.names.insert(name, number);
+            selection.unmatched.push(Some(request.clone()));
+        }
+        selection.globs = glob::set(globs)?;
+        Ok(selection)
+    }
+
+    pub(super) fn is_everything(&self) -> bool {
+        self.unmatched.is_empty()
+    }
+
+    /// The plain names to look up in an index.
+    pub(super) fn scopes(&self) -> Vec<Vec<u8>> {
+        match self.is_everything() {
+            true => vec![Vec::new()],
+            false => self.scopes.clone(),
+        }
+    }
+
+    /// Whether a member of this name is asked for.
+    pub(super) fn covers(&self, name: &[u8]) -> bool {
+        self.is_everything() || !self.requests_for(name).is_empty()
+    }
+
+    /// Like [`covers`](Self::covers), for a member that has been found.
+    pub(super) fn takes(&mut self, name: &[u8]) -> bool {
+        if self.is_everything() {
+            return true;
+        }
+        let requests = self.requests_for(name);
+        requests.iter().for_each(|&request| self.unmatched[request] = None);
+        !requests.is_empty()
+    }
+
+    fn requests_for(&self, name: &[u8]) -> Vec<usize> {
+        let name = name::plain(name);
+        let ancestry = [&name[..0]].into_iter().chain(name::lineage(&name));
+        let by_name = ancestry
+            .take_while(|ancestor| ancestor.len() <= self.longest_name)
+            .filter_map(|ancestor| self.names.get(ancestor));
+        let globs = match self.globs.is_empty() {
+            true => Vec::new(),
+            false => self.globs.matches(as_path(&name)),
+        };
+        let by_glob = globs.iter().map(|&glob| &self.glob_requests[glob]);
+        by_name.chain(by_glob).copied().collect()
+    }
+
+    /// Fails if a request has matched nothing.
+    pub(super) fn finish(self) -> Result<()> {
+        let names: Vec<_> = self.unmatched.into_iter().flatten().collect();
+        match names.is_empty() {
+            true => Ok(()),
+            false => Err(Error::NotFound { names }),
+        }
+    }
+}
+
+/// The globs for what `name` matches and for all below that, if it is a valid pattern.
+fn globs_for(name: &[u8]) -> Option<Vec<globset::Glob>> {
+    let pattern = str::from_utf8(name).ok().filter(|_| glob::is_pattern(name))?;
+    let depth = if pattern.contains('/') { "" } else { "**/" };
+    let globs = [pattern, &format!("{pattern}/**")].map(|pattern| glob::compile(depth, pattern).ok());
+    globs.into_iter().collect()
+}

@@ -1,0 +1,135 @@
+//! The fields of one header record.
+//!
+//! The layout is the `tar` crate's. Its numbers have no sign, which times before 1970 need.
+
+use std::ops::Range;
+
+use tar::Header;
+
+use super::RECORD;
+use crate::archive::error::TarDamage;
+use crate::archive::member::{Member, MemberKind, Timestamp};
+
+/// The largest size or time that a header's 11 octal digits hold.
+pub(super) const MAX_LONG: u64 = (1 << 33) - 1;
+/// The largest id that 7 octal digits hold.
+pub(super) const MAX_SHORT: u64 = (1 << 21) - 1;
+/// Far above any file, and low enough that sums of sizes and offsets cannot overflow.
+pub(super) const MAX_SIZE: u64 = 1 << 62;
+
+const CHECKSUM: Range<usize> = 148..156;
+
+pub(super) fn is_zero(record: &[u8]) -> bool {
+    record == [0; RECORD]
+}
+
+/// The header in `record`, if its checksum holds.
+pub(super) fn checked(record: &[u8]) -> Option<&Header> {
+    let stated: i64 = number(&record[CHECKSUM]).ok()?;
+    let unsigned = i64::from(checksum(record));
+    // Some old programs summed signed bytes.
+    let signed = || unsigned - 256 * record.iter().filter(|&&byte| byte > 127).count() as i64;
+    (stated == unsigned || stated == signed()).then(|| Header::from_byte_slice(record))
+}
+
+pub(super) fn seal(header: &mut Header) {
+    let sum = checksum(header.as_bytes());
+    let field = &mut header.as_old_mut().cksum;
+    set_number(&mut field[..7], sum.into());
+    field[7] = b' ';
+}
+
+fn checksum(record: &[u8]) -> u32 {
+    let sum = |bytes: &[u8]| bytes.iter().map(|&byte| u32::from(byte)).sum::<u32>();
+    sum(record) - sum(&record[CHECKSUM]) + sum(b"        ")
+}
+
+pub(super) fn type_flag(header: &Header) -> u8 {
+    header.as_old().linkflag[0]
+}
+
+/// A size or an offset in a file.
+pub(super) fn size(field: &[u8]) -> Result<u64, TarDamage> {
+    number(field).and_then(limit_size)
+}
+
+pub(super) fn limit_size(size: u64) -> Result<u64, TarDamage> {
+    (size <= MAX_SIZE).then_some(size).ok_or(TarDamage::Number)
+}
+
+/// The member as this header alone describes it, but for its size.
+pub(super) fn member(header: &Header) -> Result<Member, TarDamage> {
+    let fields = header.as_old();
+    let kind = match type_flag(header) {
+        // V7's file, the contiguous file and GNU's sparse file.
+        0 | b'7' | b'S' => MemberKind::File,
+        // A directory in an incremental backup.
+        b'D' => MemberKind::Directory,
+        flag => MemberKind::from_number(flag.wrapping_sub(b'0')),
+    };
+    let device = match (header.as_ustar(), header.as_gnu()) {
+        _ if !kind.is_device() => (0, 0),
+        (Some(ustar), _) => (number(&ustar.dev_major)?, number(&ustar.dev_minor)?),
+        (_, Some(gnu)) => (number(&gnu.dev_major)?, number(&gnu.dev_minor)?),
+        _ => return Err(TarDamage::Number),
+    };
+    Ok(Member {
+        name: header.path_bytes().into_owned(),
+        kind,
+        link: header.link_name_bytes().unwrap_or_default().into_owned(),
+        size: 0,
+        mode: number::<u32>(&fields.mode)? & 0o7777,
+        uid: number(&fields.uid)?,
+        gid: number(&fields.gid)?,
+        modified: Timestamp {
+            seconds: number(&fields.mtime)?,
+            nanos: 0,
+        },
+        device,
+    })
+}
+
+/// Reads octal digits, or behind a set top bit a big-endian number in two's complement.
+fn number<T: TryFrom<i128>>(field: &[u8]) -> Result<T, TarDamage> {
+    let value = if field[0] & 0x80 == 0 {
+        let digits = until_nul(field).trim_ascii();
+        digits.iter().try_fold(0, |value, digit| match digit {
+            b'0'..=b'7' => Ok(value << 3 | i128::from(digit - b'0')),
+            _ => Err(TarDamage::Number),
+        })?
+    } else {
+        let top = i128::from((field[0] << 1) as i8 >> 1);
+        let bytes = field[1..].iter();
+        bytes.fold(top, |value, &byte| value << 8 | i128::from(byte))
+    };
+    value.try_into().map_err(|_| TarDamage::Number)
+}
+
+/// Writes the low digits of `value` and a NUL.
+pub(super) fn set_number(field: &mut [u8], mut value: u64) {
+    let digits = field.len() - 1;
+    field[digits] = 0;
+    for digit in field[..digits].iter_mut().rev() {
+        *digit = b'0' + (value & 7) as u8;
+        value >>= 3;
+    }
+}
+
+pub(super) fn until_nul(bytes: &[u8]) -> &[u8] {
+    bytes.split(|&byte| byte == 0).next().unwrap_or_default()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_are_octal_or_signed_binary() {
+        assert_eq!(number(b"  0644 \0"), Ok(0o644));
+        assert_eq!(number(&[0; 8]), Ok(0));
+        assert_eq!(number(&[0x80, 0, 0, 2, 0, 0, 0, 0]), Ok(1_i64 << 33));
+        assert_eq!(number(&[0xff; 12]), Ok(-1));
+        assert_eq!(size(&[0xff; 12]), Err(TarDamage::Number));
+        assert_eq!(size(b"0000009\0"), Err(TarDamage::Number));
+    }
+}

@@ -1,0 +1,46 @@
+//! The tar format: bytes in, bytes out. It writes pax, and reads pax, ustar, GNU and V7 tars.
+
+mod header;
+mod parser;
+mod pax;
+mod sparse;
+mod write;
+
+use std::ops::Range;
+
+pub(super) use parser::{Event, Parser};
+pub(super) use pax::MAX_EXTENSION;
+pub(super) use sparse::MAX_EXTENTS;
+pub(super) use write::{END_MARKER, write_headers};
+
+use super::member::Member;
+
+/// Headers and content are padded to this. (A *block* is something else in huffar.)
+pub(super) const RECORD: usize = 512;
+
+/// The name and the value of an extended attribute.
+pub(super) type Xattr = (Vec<u8>, Vec<u8>);
+
+/// Everything that a member's headers say.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub(super) struct Entry {
+    pub(super) member: Member,
+    pub(super) xattrs: Vec<Xattr>,
+    /// The parts of a file that the tar holds, in order, unless it holds all of it.
+    pub(super) extents: Option<Vec<Range<u64>>>,
+    /// In a transfer, how much of the file's start the receiver has already.
+    pub(super) resume: u64,
+}
+
+impl Entry {
+    /// How much content follows the headers.
+    pub(super) fn stored_size(&self) -> u64 {
+        self.extents.as_ref().map_or(self.member.size, |extents| {
+            extents.iter().map(|extent| extent.end - extent.start).sum()
+        })
+    }
+}
+
+pub(super) fn padded(length: u64) -> u64 {
+    length.next_multiple_of(RECORD as u64)
+}

@@ -1,0 +1,179 @@
+//! Extended headers: lines of `LENGTH KEY=VALUE` that overrule the header behind them.
+//!
+//! The `tar` crate splits them at newlines, which a name may hold; only the lengths can be trusted.
+
+use std::io::Write;
+use std::str::FromStr;
+
+use super::Xattr;
+use super::header::limit_size;
+use super::sparse::Map;
+use crate::archive::error::TarDamage;
+use crate::archive::member::{NANOS_PER_SECOND, Timestamp};
+
+/// The most bytes in one extended header.
+pub(in crate::archive) const MAX_EXTENSION: usize = 16 << 20;
+
+pub(super) const RESUME_KEY: &[u8] = b"HUFFAR.resume";
+const XATTR_PREFIX: &[u8] = b"SCHILY.xattr.";
+
+/// What an extended header says, as far as huffar uses it.
+#[derive(Debug, Default)]
+pub(super) struct Pax {
+    pub(super) path: Option<Vec<u8>>,
+    pub(super) link: Option<Vec<u8>>,
+    pub(super) size: Option<u64>,
+    pub(super) uid: Option<u32>,
+    pub(super) gid: Option<u32>,
+    pub(super) modified: Option<Timestamp>,
+    pub(super) xattrs: Vec<Xattr>,
+    pub(super) resume: u64,
+    pub(super) sparse_name: Option<Vec<u8>>,
+    /// A sparse file's length, holes included.
+    pub(super) sparse_size: Option<u64>,
+    /// Whether a sparse file's map leads its content, instead of being `sparse_map`.
+    pub(super) has_leading_map: bool,
+    pub(super) sparse_map: Map,
+}
+
+impl Pax {
+    pub(super) fn read(&mut self, mut lines: &[u8]) -> Result<(), TarDamage> {
+        while lines.first().is_some_and(|&byte| byte != 0) {
+            let (key, value) = take_line(&mut lines).ok_or(TarDamage::Extension)?;
+            self.set(key, value)?;
+        }
+        Ok(())
+    }
+
+    fn set(&mut self, key: &[u8], value: &[u8]) -> Result<(), TarDamage> {
+        if let Some(name) = key.strip_prefix(XATTR_PREFIX) {
+            self.xattrs.push((unquote(name), value.to_vec()));
+            return Ok(());
+        }
+        let size = || decimal(value).and_then(limit_size);
+        match key {
+            _ if value.is_empty() => {}
+            b"path" => self.path = Some(value.to_vec()),
+            b"linkpath" => self.link = Some(value.to_vec()),
+            b"size" => self.size = Some(size()?),
+            b"uid" => self.uid = Some(decimal(value)?),
+            b"gid" => self.gid = Some(decimal(value)?),
+            b"mtime" => self.modified = Some(parse_time(value).ok_or(TarDamage::Number)?),
+            b"GNU.sparse.name" => self.sparse_name = Some(value.to_vec()),
+            b"GNU.sparse.size" | b"GNU.sparse.realsize" => self.sparse_size = Some(size()?),
+            b"GNU.sparse.major" => match value {
+                b"0" | b"1" => self.has_leading_map = value == b"1",
+                _ => return Err(TarDamage::SparseMap),
+            },
+            b"GNU.sparse.offset" | b"GNU.sparse.numbytes" | b"GNU.sparse.map" => {
+                for number in value.split(|&byte| byte == b',') {
+                    self.sparse_map.push(decimal(number)?)?;
+                }
+            }
+            RESUME_KEY => self.resume = size()?,
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+fn take_line<'a>(lines: &mut &'a [u8]) -> Option<(&'a [u8], &'a [u8])> {
+    let space = lines.iter().position(|&byte| byte == b' ')?;
+    let (line, rest) = lines.split_at_checked(decimal(&lines[..space]).ok()?)?;
+    *lines = rest;
+    let pair = line.get(space + 1..)?.strip_suffix(b"\n")?;
+    let equals = pair.iter().position(|&byte| byte == b'=')?;
+    Some((&pair[..equals], &pair[equals + 1..]))
+}
+
+pub(super) fn decimal<T: FromStr>(digits: &[u8]) -> Result<T, TarDamage> {
+    let text = str::from_utf8(digits).ok();
+    let text = text.filter(|_| digits.iter().all(u8::is_ascii_digit));
+    text.and_then(|text| text.parse().ok()).ok_or(TarDamage::Number)
+}
+
+fn parse_time(text: &[u8]) -> Option<Timestamp> {
+    let (sign, text) = text.strip_prefix(b"-").map_or((1, text), |text| (-1, text));
+    let mut parts = text.splitn(2, |&byte| byte == b'.');
+    let seconds: u64 = decimal(parts.next()?).ok()?;
+    let mut digits = [b'0'; 9];
+    let fraction = parts.next().unwrap_or_default();
+    digits.iter_mut().zip(fraction).for_each(|(digit, &given)| *digit = given);
+    let nanos: i128 = decimal(&digits).ok()?;
+    Timestamp::from_nanos(sign * (i128::from(seconds) * i128::from(NANOS_PER_SECOND) + nanos))
+}
+
+/// Appends one line to an extended header.
+pub(super) fn put(lines: &mut Vec<u8>, key: &[u8], value: &[u8]) {
+    let digits = |number: usize| number.ilog10() as usize + 1;
+    let rest = key.len() + value.len() + " =\n".len();
+    // The length counts its own digits.
+    let length = rest + digits(rest + digits(rest));
+    write!(lines, "{length} ").expect("a vector takes any write");
+    for part in [key, b"=", value, b"\n"] {
+        lines.extend_from_slice(part);
+    }
+}
+
+pub(super) fn put_number(lines: &mut Vec<u8>, key: &[u8], value: u64) {
+    put(lines, key, value.to_string().as_bytes());
+}
+
+pub(super) fn put_time(lines: &mut Vec<u8>, time: Timestamp) {
+    let sign = if time.seconds < 0 { "-" } else { "" };
+    let (nanos, second) = (time.as_nanos().unsigned_abs(), u128::from(NANOS_PER_SECOND));
+    let text = format!("{sign}{}.{:09}", nanos / second, nanos % second);
+    put(lines, b"mtime", text.as_bytes());
+}
+
+/// As in GNU tar, the two characters that a key cannot hold plainly are quoted.
+pub(super) fn put_xattr(lines: &mut Vec<u8>, (name, value): &Xattr) {
+    let mut key = XATTR_PREFIX.to_vec();
+    for &byte in name {
+        match byte {
+            b'=' => key.extend(b"%3D"),
+            b'%' => key.extend(b"%25"),
+            _ => key.push(byte),
+        }
+    }
+    put(lines, &key, value);
+}
+
+fn unquote(mut key: &[u8]) -> Vec<u8> {
+    let mut name = Vec::new();
+    loop {
+        let (byte, rest) = match key {
+            [b'%', b'3', b'D', rest @ ..] => (b'=', rest),
+            [b'%', b'2', b'5', rest @ ..] => (b'%', rest),
+            [byte, rest @ ..] => (*byte, rest),
+            [] => return name,
+        };
+        name.push(byte);
+        key = rest;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_line_counts_its_own_digits_at_every_length() {
+        for length in 0..1100 {
+            let (value, mut lines) = (vec![b'\n'; length], Vec::new());
+            put(&mut lines, b"k", &value);
+            let mut rest = &lines[..];
+            assert_eq!(take_line(&mut rest), Some((&b"k"[..], &value[..])));
+            assert!(rest.is_empty());
+        }
+    }
+
+    #[test]
+    fn a_negative_time_counts_its_fraction_backwards() {
+        let time = |seconds, nanos| Some(Timestamp { seconds, nanos });
+        assert_eq!(parse_time(b"-1.25"), time(-2, 750_000_000));
+        assert_eq!(parse_time(b"-0.000000001"), time(-1, 999_999_999));
+        assert_eq!(parse_time(b"7.1234567899"), time(7, 123_456_789));
+        assert_eq!(parse_time(b"9999999999999999999"), None);
+    }
+}

@@ -1,0 +1,122 @@
+//! Writes a member's headers: plain ustar, behind an extended header where that cannot say it all.
+
+use tar::{Header, UstarHeader};
+
+use super::header::{MAX_LONG, MAX_SHORT, seal, set_number};
+use super::{Entry, RECORD, padded, pax, sparse};
+use crate::archive::name;
+
+pub(in crate::archive) const END_MARKER: [u8; 2 * RECORD] = [0; 2 * RECORD];
+
+/// Appends all that stands before `entry`'s content to `out`, which holds whole records.
+pub(in crate::archive) fn write_headers(entry: &Entry, out: &mut Vec<u8>) {
+    let member = &entry.member;
+    let mut header = Header::new_ustar();
+    let fields = header.as_ustar_mut().expect("it was made as one");
+    let mut lines = Vec::new();
+
+    set_names(entry, fields, &mut lines);
+    let map = entry.extents.as_ref().map_or_else(String::new, |extents| {
+        pax::put(&mut lines, b"GNU.sparse.major", b"1");
+        pax::put(&mut lines, b"GNU.sparse.minor", b"0");
+        pax::put_number(&mut lines, b"GNU.sparse.realsize", member.size);
+        sparse::leading_map(extents, member.size)
+    });
+    let size = padded(map.len() as u64) + entry.stored_size();
+    for (field, key, value, most) in [
+        (&mut fields.size[..], "size", size, MAX_LONG),
+        (&mut fields.uid, "uid", member.uid.into(), MAX_SHORT),
+        (&mut fields.gid, "gid", member.gid.into(), MAX_SHORT),
+    ] {
+        set_number(field, value.min(most));
+        if value > most {
+            pax::put_number(&mut lines, key.as_bytes(), value);
+        }
+    }
+    let seconds = member.modified.seconds.clamp(0, MAX_LONG as i64);
+    set_number(&mut fields.mtime, seconds as u64);
+    if seconds != member.modified.seconds || member.modified.nanos != 0 {
+        pax::put_time(&mut lines, member.modified);
+    }
+    set_number(&mut fields.mode, member.mode.into());
+    set_number(&mut fields.dev_major, member.device.0.into());
+    set_number(&mut fields.dev_minor, member.device.1.into());
+    fields.typeflag = [b'0' + member.kind.number()];
+    for xattr in &entry.xattrs {
+        pax::put_xattr(&mut lines, xattr);
+    }
+    if entry.resume > 0 {
+        pax::put_number(&mut lines, pax::RESUME_KEY, entry.resume);
+    }
+
+    if !lines.is_empty() {
+        append(extended_header(lines.len()), &lines, out);
+    }
+    append(header, map.as_bytes(), out);
+}
+
+/// Names stay in the header wherever they fit, since no reader converts their encoding there.
+fn set_names(entry: &Entry, fields: &mut UstarHeader, lines: &mut Vec<u8>) {
+    let member = &entry.member;
+    let mut long = Vec::new();
+    if entry.extents.is_some() {
+        // A reader that knows no sparse files must not write the map under the real name.
+        let stand_in = name::join(b"GNUSparseFile.0", name::split(&member.name).1);
+        set_text(&mut fields.name, &stand_in);
+        long.push(("GNU.sparse.name", &member.name));
+    } else if !set_path(fields, &member.name) {
+        long.push(("path", &member.name));
+    }
+    if !set_text(&mut fields.linkname, &member.link) {
+        long.push(("linkpath", &member.link));
+    }
+    if long.iter().any(|(_, text)| str::from_utf8(text).is_err()) {
+        pax::put(lines, b"hdrcharset", b"BINARY");
+    }
+    for (key, text) in long {
+        pax::put(lines, key.as_bytes(), text);
+    }
+}
+
+/// Returns whether `path` fits, whole or cut in two at a slash.
+fn set_path(fields: &mut UstarHeader, path: &[u8]) -> bool {
+    if set_text(&mut fields.name, path) {
+        return true;
+    }
+    let searched = &path[..(path.len() - 1).min(fields.prefix.len() + 1)];
+    let slash = memchr::memrchr(b'/', searched);
+    slash
+        .filter(|&slash| slash > 0 && path.len() - (slash + 1) <= fields.name.len())
+        .is_some_and(|slash| {
+            set_text(&mut fields.prefix, &path[..slash])
+                && set_text(&mut fields.name, &path[slash + 1..])
+        })
+}
+
+/// Writes as much of `text` as fits, and returns whether that is all.
+fn set_text(field: &mut [u8], text: &[u8]) -> bool {
+    let length = text.len().min(field.len());
+    field[..length].copy_from_slice(&text[..length]);
+    field[length..].fill(0);
+    length == text.len()
+}
+
+/// It is the same for every member but for its size, so that it compresses to almost nothing.
+fn extended_header(size: usize) -> Header {
+    let mut header = Header::new_ustar();
+    let fields = header.as_old_mut();
+    set_text(&mut fields.name, b"PaxHeader");
+    set_number(&mut fields.mode, 0o644);
+    set_number(&mut fields.uid, 0);
+    set_number(&mut fields.gid, 0);
+    set_number(&mut fields.size, size as u64);
+    fields.linkflag = *b"x";
+    header
+}
+
+fn append(mut header: Header, data: &[u8], out: &mut Vec<u8>) {
+    seal(&mut header);
+    out.extend_from_slice(header.as_bytes());
+    out.extend_from_slice(data);
+    out.resize(out.len().next_multiple_of(RECORD), 0);
+}
