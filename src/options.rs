@@ -146,7 +146,7 @@ pub struct Totals {
 }
 
 impl Totals {
-    #[cfg(feature = "cli")]
+    #[cfg(feature = "archive")]
     pub(crate) fn add(&mut self, other: Self) {
         self.add_content(other.original, other.methods);
         self.compressed += other.compressed;

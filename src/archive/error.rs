@@ -13,7 +13,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The stream that holds the archive could not be read or written, or the work was cancelled.
+    /// The stream is damaged, a reader or a writer failed, or the work was cancelled.
     #[error(transparent)]
     Stream(#[from] crate::Error),
     /// The stream is sound, but does not hold a tar.
@@ -40,9 +40,6 @@ pub enum Error {
         /// What the system said.
         source: io::Error,
     },
-    /// The writer that takes members' content failed.
-    #[error(transparent)]
-    Output(io::Error),
     /// None of the paths to archive could be read.
     #[error("nothing could be archived")]
     NothingArchived,
@@ -107,6 +104,9 @@ impl Error {
 }
 
 fn listed(names: &[PathBuf]) -> String {
-    let names: Vec<_> = names.iter().map(|name| Escaped::path(name).to_string()).collect();
+    let names: Vec<_> = names
+        .iter()
+        .map(|name| Escaped::path(name).to_string())
+        .collect();
     names.join(", ")
 }

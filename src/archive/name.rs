@@ -85,7 +85,10 @@ mod tests {
     fn a_directorys_members_sort_before_its_longer_siblings() {
         let mut names = ["a.b", "a/z", "a", "a\n", "", "a/b/c"].map(str::as_bytes);
         names.sort_by(|left, right| compare(left, right));
-        assert_eq!(names, ["", "a", "a/b/c", "a/z", "a\n", "a.b"].map(str::as_bytes));
+        assert_eq!(
+            names,
+            ["", "a", "a/b/c", "a/z", "a\n", "a.b"].map(str::as_bytes)
+        );
     }
 
     #[test]

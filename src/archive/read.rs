@@ -120,17 +120,30 @@ pub(crate) fn list_members(
         reporter: &reporter,
         each,
     };
-    let index = if options.salvage { None } else { open_index(&input)? };
+    let index = if options.salvage {
+        None
+    } else {
+        open_index(&input)?
+    };
     let totals = match index {
         Some(index) => {
             index.search(&lister.selection.scopes(), |listed| {
                 options.stream.check_cancelled()?;
                 lister.show(&listed.member)
             })?;
-            warn_of_trailing(index.stream.check_trailing().map_err(Error::from), &reporter)?;
+            warn_of_trailing(
+                index.stream.check_trailing().map_err(Error::from),
+                &reporter,
+            )?;
             Totals::default()
         }
-        None => read(input, &Selection::default(), &mut lister, options, &reporter)?,
+        None => read(
+            input,
+            &Selection::default(),
+            &mut lister,
+            options,
+            &reporter,
+        )?,
     };
     lister.selection.finish()?;
     Ok(reporter.finish(totals))

@@ -11,7 +11,7 @@ use crate::Totals;
 use crate::escape::Escaped;
 use crate::stream::lock;
 
-const KEPT_WARNINGS: usize = 1000;
+pub(super) const KEPT_WARNINGS: usize = 1000;
 
 /// What was done. The work is complete only if [`losses`](Self::losses) is 0.
 #[derive(Debug, Default)]
@@ -54,7 +54,11 @@ impl Warning {
     pub fn is_loss(&self) -> bool {
         !matches!(
             self.cause,
-            Cause::Socket | Cause::OwnArchive | Cause::PrefixRemoved | Cause::SetIdDropped | Cause::Stripped
+            Cause::Socket
+                | Cause::OwnArchive
+                | Cause::PrefixRemoved
+                | Cause::SetIdDropped
+                | Cause::Stripped
         )
     }
 }
@@ -145,9 +149,13 @@ pub(super) struct Reporter<'a> {
 
 impl<'a> Reporter<'a> {
     pub(super) fn new(options: &'a Options) -> Self {
+        Self::continuing(options, Report::default())
+    }
+
+    pub(super) fn continuing(options: &'a Options, report: Report) -> Self {
         Self {
             options,
-            report: Mutex::default(),
+            report: Mutex::new(report),
         }
     }
 

@@ -10,7 +10,7 @@ use bytes::Bytes;
 use super::error::{Error, Result};
 use super::index::{Audit, Listed, Listing, Part};
 use super::member::Member;
-use super::report::{Cause, Reporter};
+use super::report::{Cause, KEPT_WARNINGS, Reporter};
 use super::tar::{Entry, Event, Parser};
 use crate::format::Kind;
 use crate::stream::{Checked, FollowUp};
@@ -61,7 +61,9 @@ impl Losses {
 
     fn touch(&self, span: &Range<u64>) -> bool {
         let next = self.ranges.partition_point(|lost| lost.end <= span.start);
-        self.ranges.get(next).is_some_and(|lost| lost.start < span.end)
+        self.ranges
+            .get(next)
+            .is_some_and(|lost| lost.start < span.end)
     }
 
     fn name(&mut self, member: &Member, span: &Range<u64>, reporter: &Reporter<'_>) {
@@ -92,10 +94,16 @@ pub(super) struct Scanner<'a, V> {
     /// Where the index can be read ahead, each member is compared with it before it is passed on.
     listing: Option<Listing<'a>>,
     pub(super) losses: Losses,
+    /// What was wrong with the tar or the index, if the scan goes on behind such things.
+    flaws: Option<Vec<Error>>,
 }
 
 impl<'a, V: Visitor> Scanner<'a, V> {
-    pub(super) fn new(visitor: &'a mut V, reporter: &'a Reporter<'a>, listing: Option<Listing<'a>>) -> Self {
+    pub(super) fn new(
+        visitor: &'a mut V,
+        reporter: &'a Reporter<'a>,
+        listing: Option<Listing<'a>>,
+    ) -> Self {
         Self {
             visitor,
             reporter,
@@ -107,13 +115,45 @@ impl<'a, V: Visitor> Scanner<'a, V> {
             audit: Some(Audit::new(0)),
             listing,
             losses: Losses::default(),
+            flaws: None,
         }
+    }
+
+    /// A scanner that notes damage, and goes on with the next header that it can find.
+    pub(super) fn tolerant(visitor: &'a mut V, reporter: &'a Reporter<'a>) -> Self {
+        Self {
+            flaws: Some(Vec::new()),
+            ..Self::new(visitor, reporter, None)
+        }
+    }
+
+    /// Fails with the error in `checked` unless the scan is tolerant. Then the audit is over.
+    fn tolerate(&mut self, checked: Result<()>) -> Result<()> {
+        match (checked, &mut self.flaws) {
+            (Err(flaw @ (Error::Tar { .. } | Error::Index)), Some(flaws)) => {
+                flaws.extend((flaws.len() < KEPT_WARNINGS).then_some(flaw));
+                self.audit = None;
+                Ok(())
+            }
+            (checked, _) => checked,
+        }
+    }
+
+    pub(super) fn take_flaws(&mut self) -> Vec<Error> {
+        self.flaws.take().unwrap_or_default()
+    }
+
+    /// Whether damage may have led the parser into a tar that is the content of a member.
+    fn may_be_astray(&self) -> bool {
+        self.flaws.is_some() && self.audit.is_none()
     }
 
     /// Goes forward to the member that the index has at `offset`.
     pub(super) fn seek(&mut self, offset: u64) -> Result<()> {
         (self.parser, self.audit) = (Parser::before_member(offset, offset), None);
-        self.listing.as_mut().map_or(Ok(()), |listing| listing.seek(offset))
+        self.listing
+            .as_mut()
+            .map_or(Ok(()), |listing| listing.seek(offset))
     }
 
     /// Fails unless the last member that was read is whole, and ends at `offset`.
@@ -124,7 +164,8 @@ impl<'a, V: Visitor> Scanner<'a, V> {
 
     pub(super) fn frame(&mut self, frame: Checked) -> Result<V::Later> {
         if frame.kind == Kind::MEMBERS {
-            self.index_part(&frame.body)?;
+            let checked = self.index_part(&frame.body);
+            self.tolerate(checked)?;
         } else {
             self.content(frame.body)?;
         }
@@ -132,8 +173,14 @@ impl<'a, V: Visitor> Scanner<'a, V> {
     }
 
     fn content(&mut self, mut bytes: Bytes) -> Result<()> {
-        while let Some(event) = self.parser.next(&mut bytes)? {
-            self.event(event)?;
+        while let Some(event) = self.parser.next(&mut bytes).transpose() {
+            match event {
+                Ok(event) => self.event(event)?,
+                Err(error) => {
+                    self.tolerate(Err(error))?;
+                    self.parser = Parser::adrift(self.parser.offset());
+                }
+            }
         }
         Ok(())
     }
@@ -146,6 +193,9 @@ impl<'a, V: Visitor> Scanner<'a, V> {
                 self.is_in_member = false;
                 return self.visitor.end();
             }
+            Event::Marker | Event::Trailing if self.may_be_astray() => {
+                self.parser = Parser::adrift(self.parser.offset());
+            }
             Event::Marker => self.is_between_tars = true,
             Event::Trailing => self.reporter.warn_of_archive(Cause::TrailingBytes),
         }
@@ -156,7 +206,8 @@ impl<'a, V: Visitor> Scanner<'a, V> {
         if std::mem::take(&mut self.is_between_tars) {
             self.base = span.start;
             if let Some(audit) = &mut self.audit {
-                std::mem::replace(audit, Audit::new(span.start)).finish()?;
+                let checked = std::mem::replace(audit, Audit::new(span.start)).finish();
+                self.tolerate(checked)?;
             }
         }
         if let Some(audit) = &mut self.audit {
@@ -174,12 +225,17 @@ impl<'a, V: Visitor> Scanner<'a, V> {
     }
 
     fn index_part(&mut self, body: &[u8]) -> Result<()> {
-        match (Part::parse(body)?, &mut self.audit) {
+        let part = Part::parse(body)?;
+        if matches!(&part, Part::Root(root) if root.tar_length.is_some()) {
+            self.base = self.parser.offset();
+        }
+        match (part, &mut self.audit) {
             (part, Some(audit)) => audit.part(part, self.parser.offset())?,
             // A leaf follows its members, so whatever they have lost is known by now.
             (Part::Leaf(mut leaf), None) if !self.losses.ranges.is_empty() => {
                 while let Some(Listed { member, span }) = leaf.next()? {
-                    let [start, end] = [span.start, span.end].map(|at| at.saturating_add(self.base));
+                    let [start, end] =
+                        [span.start, span.end].map(|at| at.saturating_add(self.base));
                     if self.losses.touch(&(start..end)) {
                         self.losses.name(member, &(start..end), self.reporter);
                     }
@@ -192,34 +248,31 @@ impl<'a, V: Visitor> Scanner<'a, V> {
 
     /// Goes on behind content that is lost.
     pub(super) fn lose(&mut self, lost: Range<u64>) {
-        if lost.is_empty() {
-            return;
-        }
         self.give_up_member();
-        let known = Some(self.parser.next_member()).filter(|&next| next >= lost.end && self.current.span.end == next);
+        let known = self.parser.next_member().filter(|&next| next >= lost.end);
         self.parser = match known.or_else(|| self.losses.next_member(lost.end)) {
             Some(member) => Parser::before_member(lost.end, member),
             None => Parser::adrift(lost.end),
         };
-        self.is_between_tars = false;
+        (self.is_between_tars, self.audit) = (false, None);
         self.losses.ranges.push(lost);
     }
 
-    /// Stops checking the index, of which a part may be lost.
-    pub(super) fn excuse_index(&mut self) {
-        self.audit = None;
+    /// Goes on behind a stream that has no end. What follows is no part of its last member.
+    pub(super) fn cut(&mut self) {
+        self.give_up_member();
+        self.base = self.parser.offset();
+        self.parser = Parser::adrift(self.base);
+        (self.is_between_tars, self.audit) = (false, None);
     }
 
     /// Names the member in progress as lost.
     pub(super) fn give_up_member(&mut self) {
         if std::mem::take(&mut self.is_in_member) {
             self.visitor.abandon();
-            self.losses.name(&self.current.member, &self.current.span, self.reporter);
+            self.losses
+                .name(&self.current.member, &self.current.span, self.reporter);
         }
-    }
-
-    pub(super) fn pause(&mut self) -> V::Later {
-        self.visitor.pause()
     }
 
     /// Whether the content may stop here.

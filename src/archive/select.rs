@@ -29,7 +29,10 @@ impl Selection {
     pub(super) fn new(requests: &[PathBuf]) -> Result<Self> {
         let (mut selection, mut globs) = (Self::default(), Vec::new());
         for request in requests {
-            let (name, number) = (name::plain(request.as_os_str().as_bytes()), selection.unmatched.len());
+            let (name, number) = (
+                name::plain(request.as_os_str().as_bytes()),
+                selection.unmatched.len(),
+            );
             if selection.names.contains_key(&name) {
                 continue;
             }
@@ -37,7 +40,9 @@ impl Selection {
             let is_fixed = |ancestor: &&[u8]| own_globs.is_empty() || !glob::is_pattern(ancestor);
             let scope = name::lineage(&name).take_while(is_fixed).last();
             selection.scopes.push(scope.unwrap_or_default().to_vec());
-            selection.glob_requests.extend(own_globs.iter().map(|_| number));
+            selection
+                .glob_requests
+                .extend(own_globs.iter().map(|_| number));
             globs.extend(own_globs);
             selection.longest_name = selection.longest_name.max(name.len());
             selection.names.insert(name, number);
@@ -70,7 +75,9 @@ impl Selection {
             return true;
         }
         let requests = self.requests_for(name);
-        requests.iter().for_each(|&request| self.unmatched[request] = None);
+        requests
+            .iter()
+            .for_each(|&request| self.unmatched[request] = None);
         !requests.is_empty()
     }
 
@@ -100,8 +107,11 @@ impl Selection {
 
 /// The globs for what `name` matches and for all below that, if it is a valid pattern.
 fn globs_for(name: &[u8]) -> Option<Vec<globset::Glob>> {
-    let pattern = str::from_utf8(name).ok().filter(|_| glob::is_pattern(name))?;
+    let pattern = str::from_utf8(name)
+        .ok()
+        .filter(|_| glob::is_pattern(name))?;
     let depth = if pattern.contains('/') { "" } else { "**/" };
-    let globs = [pattern, &format!("{pattern}/**")].map(|pattern| glob::compile(depth, pattern).ok());
+    let globs =
+        [pattern, &format!("{pattern}/**")].map(|pattern| glob::compile(depth, pattern).ok());
     globs.into_iter().collect()
 }

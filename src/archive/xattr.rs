@@ -19,7 +19,10 @@ mod system {
             list => list?,
         };
         let mut xattrs = Vec::new();
-        for name in list.split(|&byte| byte == 0).filter(|name| !name.is_empty()) {
+        for name in list
+            .split(|&byte| byte == 0)
+            .filter(|name| !name.is_empty())
+        {
             xattrs.push((name.to_vec(), sized(|room| fgetxattr(&file, name, room))?));
         }
         xattrs.sort();

@@ -152,6 +152,7 @@ fn check_start(range: &Range<u64>, length: u64) -> Result<()> {
 fn salvage(input: &InputFile, output: &mut Output, options: &Options) -> Outcome {
     let write = |piece| match piece {
         Piece::Frame(frame) => Ok(output.write_sparse(frame.content())?),
+        Piece::Cut => Ok(()),
         Piece::Lost(range) => Ok::<(), Error>(output.write_zeros(range.end - range.start)?),
     };
     let report = stream::recover(input.reader()?, Foreign::Search, options, write)

@@ -40,7 +40,7 @@ pub(super) fn joined<T>(result: Result<T, JoinError>) -> Result<T> {
 }
 
 /// Runs `work` on the blocking pool, while this future does all the reading and writing.
-pub(super) async fn connect<T: Send + 'static>(
+pub(crate) async fn connect<T: Send + 'static>(
     reader: impl AsyncRead + Unpin,
     writer: impl AsyncWrite + Unpin,
     options: &Options,
@@ -132,7 +132,7 @@ impl Live for Inlet {
 }
 
 /// The pipeline's end of the way to the async writer. Sending blocks while the writer is behind.
-pub(super) struct Outlet(mpsc::Sender<Bytes>);
+pub(crate) struct Outlet(mpsc::Sender<Bytes>);
 
 impl Outlet {
     pub(super) fn send(&self, bytes: Bytes) -> Result<()> {

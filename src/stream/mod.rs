@@ -39,7 +39,7 @@ pub use writer::Writer;
 pub(crate) use file::widen_pipe;
 #[cfg(feature = "archive")]
 pub(crate) use {
-    bridge::off_thread,
+    bridge::{Outlet, connect, off_thread},
     decode::{Checked, decode},
     encode::{Compressor, Encoded, FrameWriter, encode},
     indexed::Indexed,

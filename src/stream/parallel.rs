@@ -99,6 +99,7 @@ pub async fn salvage(
         let zeros = Bytes::from(vec![0; MAX_FRAME]);
         recover(input, Foreign::Search, options, |piece| match piece {
             Piece::Frame(frame) => send_content(&outlet, frame),
+            Piece::Cut => Ok(()),
             Piece::Lost(range) => range.clone().step_by(MAX_FRAME).try_for_each(|start| {
                 outlet.send(zeros.slice(..(range.end - start).min(MAX_FRAME as u64) as usize))
             }),

@@ -21,7 +21,11 @@ pub(super) struct Content {
 
 impl Content {
     /// Opens a file. If it cannot, it says why and the member must be left out.
-    pub(super) fn open(found: Found, cursor: &mut Cursor<'_>, reporter: &Reporter<'_>) -> Option<Self> {
+    pub(super) fn open(
+        found: Found,
+        cursor: &mut Cursor<'_>,
+        reporter: &Reporter<'_>,
+    ) -> Option<Self> {
         match found.open(cursor) {
             Ok(file) => Some(Self {
                 file,
@@ -41,7 +45,7 @@ impl Content {
         let mut beyond = [0];
         let extra = usize::from(offset + buffer.len() as u64 == self.found.status.size);
         let trouble = loop {
-            let mut slices = [buffer, &mut beyond[..extra]].map(IoSliceMut::new);
+            let mut slices = [&mut *buffer, &mut beyond[..extra]].map(IoSliceMut::new);
             match retry_on_intr(|| preadv(&self.file, &mut slices, offset)) {
                 Ok(count) if count == buffer.len() => return,
                 Ok(count) if count > buffer.len() => break Cause::Changed,

@@ -52,17 +52,26 @@ pub(super) fn member(mut name: Vec<u8>, stat: &Stat) -> Option<Member> {
     if kind == MemberKind::Directory {
         name.extend_from_slice(if name.is_empty() { b"./" } else { b"/" });
     }
-    let (status, mode, device): (Status, u32, _) = (stat.into(), stat.st_mode as _, stat.st_rdev as _);
+    let (status, mode, device): (Status, u32, _) =
+        (stat.into(), stat.st_mode as _, stat.st_rdev as _);
     Some(Member {
         name,
         kind,
         link: Vec::new(),
-        size: if kind == MemberKind::File { status.size } else { 0 },
+        size: if kind == MemberKind::File {
+            status.size
+        } else {
+            0
+        },
         mode: mode & 0o7777,
         uid: stat.st_uid,
         gid: stat.st_gid,
         modified: status.modified,
-        device: if kind.is_device() { (major(device), minor(device)) } else { (0, 0) },
+        device: if kind.is_device() {
+            (major(device), minor(device))
+        } else {
+            (0, 0)
+        },
     })
 }
 
@@ -85,7 +94,9 @@ impl Found {
     pub(super) fn recognize(&self, file: impl std::os::fd::AsFd) -> io::Result<Status> {
         let status = Status::from(&rustix::fs::fstat(file)?);
         if status.identity != self.status.identity {
-            return Err(io::Error::other("it was replaced while it was being archived"));
+            return Err(io::Error::other(
+                "it was replaced while it was being archived",
+            ));
         }
         Ok(status)
     }

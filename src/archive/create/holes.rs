@@ -33,7 +33,10 @@ impl Holes {
 
     /// The parts of the first `size` bytes that are not holes. What cannot be probed counts as data.
     pub(super) fn extents(self, file: &File, size: u64) -> Vec<Range<u64>> {
-        let mut extents = Extents { found: Vec::new(), size };
+        let mut extents = Extents {
+            found: Vec::new(),
+            size,
+        };
         let mut reached = 0;
         while reached < size && extents.found.len() < MAX_EXTENTS {
             let data = next_data(file, reached..size).unwrap_or(reached..size);
@@ -67,7 +70,11 @@ impl Extents {
     /// Takes the runs that overlap `data`, and returns the end of the last.
     fn push_unless_zeros(&mut self, file: &File, data: Range<u64>) -> u64 {
         let mut reached = data.end;
-        let first = if data.is_empty() { data.end } else { data.start / RUN * RUN };
+        let first = if data.is_empty() {
+            data.end
+        } else {
+            data.start / RUN * RUN
+        };
         for start in (first..data.end).step_by(RUN as usize) {
             reached = (start + RUN).min(self.size);
             // Most data shows itself in its first bytes.
@@ -87,7 +94,7 @@ fn is_zeros(file: &File, start: u64, length: u64) -> bool {
 
 /// The first data `within` a file in whole records, as GNU tar needs it; empty at its end if none.
 #[cfg(any(target_os = "linux", target_os = "freebsd", target_vendor = "apple"))]
-fn next_data(file: &File, within: Range<u64>) -> io::Result<Range<u64>> {
+pub(crate) fn next_data(file: &File, within: Range<u64>) -> io::Result<Range<u64>> {
     use rustix::fs::{SeekFrom, seek};
     let start = match seek(file, SeekFrom::Data(within.start)) {
         Err(rustix::io::Errno::NXIO) => return Ok(within.end..within.end),
@@ -99,6 +106,6 @@ fn next_data(file: &File, within: Range<u64>) -> io::Result<Range<u64>> {
 }
 
 #[cfg(not(any(target_os = "linux", target_os = "freebsd", target_vendor = "apple")))]
-fn next_data(_: &File, within: Range<u64>) -> io::Result<Range<u64>> {
+pub(crate) fn next_data(_: &File, within: Range<u64>) -> io::Result<Range<u64>> {
     Ok(within)
 }

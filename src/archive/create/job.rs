@@ -79,7 +79,9 @@ impl Job {
     /// Reads the pieces from the `first` on.
     pub(super) fn read_pieces(&mut self, first: usize) {
         for piece in self.pieces.drain(first..) {
-            piece.content.read(&mut self.body[piece.target], piece.offset);
+            piece
+                .content
+                .read(&mut self.body[piece.target], piece.offset);
         }
     }
 
@@ -88,23 +90,25 @@ impl Job {
     pub(super) fn fill(&mut self, cursor: &mut Cursor<'_>, reporter: &Reporter<'_>) {
         self.read_pieces(0);
         let mut cuts = Vec::new();
-        self.slots.retain_mut(|slot| match std::mem::replace(&mut slot.supply, Supply::Done) {
-            Supply::Unopened(found, start) => {
-                let end = start + slot.length as usize;
-                let size = slot.member.size;
-                let target = &mut self.body[end - padded(size) as usize..][..size as usize];
-                let is_read = Content::open(found, cursor, reporter).is_some_and(|content| {
-                    content.read(target, 0);
-                    content.close(reporter)
-                });
-                cuts.extend((!is_read).then_some(start..end));
-                is_read
-            }
-            supply => {
-                slot.supply = supply;
-                true
-            }
-        });
+        self.slots.retain_mut(
+            |slot| match std::mem::replace(&mut slot.supply, Supply::Done) {
+                Supply::Unopened(found, start) => {
+                    let end = start + slot.length as usize;
+                    let size = slot.member.size;
+                    let target = &mut self.body[end - padded(size) as usize..][..size as usize];
+                    let is_read = Content::open(found, cursor, reporter).is_some_and(|content| {
+                        content.read(target, 0);
+                        content.close(reporter)
+                    });
+                    cuts.extend((!is_read).then_some(start..end));
+                    is_read
+                }
+                supply => {
+                    slot.supply = supply;
+                    true
+                }
+            },
+        );
         for cut in cuts.into_iter().rev() {
             self.body.copy_within(cut.end..self.length, cut.start);
             self.length -= cut.len();

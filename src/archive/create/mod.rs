@@ -21,6 +21,7 @@ use std::path::PathBuf;
 use rustix::fs::Mode;
 
 use self::found::Identity;
+pub(crate) use self::holes::next_data;
 use self::job::Slot;
 use self::plan::Planner;
 use self::walk::Walk;
@@ -123,7 +124,8 @@ pub(crate) fn pack(
         |(compressor, _), stop| planner.next(compressor.buffer(), stop),
         |(compressor, cursor), mut job| {
             job.fill(cursor, &reporter);
-            let frame = (job.length > 0).then(|| compressor.encode(Kind::DATA, job.body, job.length));
+            let frame =
+                (job.length > 0).then(|| compressor.encode(Kind::DATA, job.body, job.length));
             Ok((frame, job.slots))
         },
         |(frame, slots)| writer.write(frame, slots, &reporter),
@@ -137,16 +139,21 @@ pub(crate) fn pack(
 }
 
 /// Puts the member index between the data frames.
-struct ArchiveWriter<'a, W> {
-    frames: FrameWriter<'a, W>,
+struct ArchiveWriter<W> {
+    frames: FrameWriter<W>,
     index: Option<IndexWriter>,
     index_compressor: Compressor,
     /// What it would be if the end marker came next.
     tar_length: u64,
 }
 
-impl<W: Write> ArchiveWriter<'_, W> {
-    fn write(&mut self, frame: Option<Encoded>, slots: Vec<Slot>, reporter: &Reporter<'_>) -> Result<()> {
+impl<W: Write> ArchiveWriter<W> {
+    fn write(
+        &mut self,
+        frame: Option<Encoded>,
+        slots: Vec<Slot>,
+        reporter: &Reporter<'_>,
+    ) -> Result<()> {
         if let Some(frame) = frame {
             self.frames.write(frame)?;
         }
@@ -166,7 +173,9 @@ impl<W: Write> ArchiveWriter<'_, W> {
         for body in bodies {
             let mut buffer = self.index_compressor.buffer();
             buffer[..body.len()].copy_from_slice(&body);
-            let frame = self.index_compressor.encode(Kind::MEMBERS, buffer, body.len());
+            let frame = self
+                .index_compressor
+                .encode(Kind::MEMBERS, buffer, body.len());
             self.frames.write(frame)?;
         }
         Ok(())

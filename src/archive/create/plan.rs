@@ -62,7 +62,9 @@ impl<'a> Planner<'a> {
             cursor,
             first_names: HashMap::new(),
             rest: Rest::default(),
-            holes: options.fixed_time.map_or(Holes::Unallocated, |_| Holes::Zeros),
+            holes: options
+                .fixed_time
+                .map_or(Holes::Unallocated, |_| Holes::Zeros),
             held,
             options,
             reporter,
@@ -111,7 +113,9 @@ impl<'a> Planner<'a> {
         let must_open = has_names
             || self.options.xattrs
             || self.holes.are_possible(&status)
-            || self.held.is_some_and(|held| held.may_hold(&entry.member.name));
+            || self
+                .held
+                .is_some_and(|held| held.may_hold(&entry.member.name));
         let supply = if !is_file {
             self.rest.start(&entry);
             Supply::Done
@@ -126,7 +130,8 @@ impl<'a> Planner<'a> {
         };
         if has_names && entry.member.kind != MemberKind::HardLink {
             let (name, unmet) = (entry.member.name[..].into(), status.links - 1);
-            self.first_names.insert(status.identity, FirstName { name, unmet });
+            self.first_names
+                .insert(status.identity, FirstName { name, unmet });
         }
         self.place(entry.member, supply, job);
     }
@@ -154,7 +159,15 @@ impl<'a> Planner<'a> {
         });
         self.rest.lay_out(job);
         // A frame can hold two thousand members: too many to leave their files open.
-        if is_whole && matches!(job.slots.last(), Some(Slot { supply: Supply::Open(_), .. })) {
+        if is_whole
+            && matches!(
+                job.slots.last(),
+                Some(Slot {
+                    supply: Supply::Open(_),
+                    ..
+                })
+            )
+        {
             job.read_pieces(first_piece);
             if let Some(slot) = job.slots.last_mut() {
                 slot.close(self.reporter);
@@ -166,7 +179,8 @@ impl<'a> Planner<'a> {
     fn open(&mut self, found: Found, entry: &mut Entry) -> Option<Content> {
         let content = Content::open(found, &mut self.cursor, self.reporter)?;
         if let Err(error) = self.examine(&content, entry) {
-            self.reporter.warn(&content.found.path, Cause::Unreadable(error));
+            self.reporter
+                .warn(&content.found.path, Cause::Unreadable(error));
             return None;
         }
         Some(content)
@@ -201,9 +215,12 @@ impl<'a> Planner<'a> {
         };
         let within_limit = read.and_then(|xattrs| {
             // A quoted name is three times as long at most. Half is left for the other lines.
-            let lengths = xattrs.iter().map(|(name, value)| 32 + 3 * name.len() + value.len());
+            let lengths = xattrs
+                .iter()
+                .map(|(name, value)| 32 + 3 * name.len() + value.len());
             let fits = lengths.sum::<usize>() <= MAX_EXTENSION / 2;
-            fits.then_some(xattrs).ok_or(rustix::io::Errno::TOOBIG.into())
+            fits.then_some(xattrs)
+                .ok_or(rustix::io::Errno::TOOBIG.into())
         });
         within_limit.unwrap_or_else(|error| {
             self.reporter.warn(&found.path, Cause::Attributes(error));
@@ -233,7 +250,11 @@ impl Rest {
     }
 
     fn length(&self) -> u64 {
-        let content: u64 = self.extents.iter().map(|extent| extent.end - extent.start).sum();
+        let content: u64 = self
+            .extents
+            .iter()
+            .map(|extent| extent.end - extent.start)
+            .sum();
         (self.headers.len() - self.headers_done) as u64 + content + self.padding
     }
 

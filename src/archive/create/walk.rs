@@ -17,11 +17,11 @@ use super::OwnArchive;
 use super::found::{self, Found, Status};
 use crate::archive::cursor::{Cursor, READ};
 use crate::archive::error::Result;
+use crate::archive::glob;
 use crate::archive::member::{Member, MemberKind, as_path};
 use crate::archive::name::{self, MAX_NAME};
 use crate::archive::options::Options;
 use crate::archive::report::{Cause, Reporter};
-use crate::archive::glob;
 
 /// A path that the caller gave.
 #[derive(Debug, PartialEq, Eq)]
@@ -89,7 +89,10 @@ impl<'a> Walk<'a> {
         reporter: &'a Reporter<'a>,
     ) -> Result<Self> {
         let mut given = Vec::with_capacity(paths.len());
-        for path in paths.into_iter().map(|path| path.into_os_string().into_vec()) {
+        for path in paths
+            .into_iter()
+            .map(|path| path.into_os_string().into_vec())
+        {
             match &path[..] {
                 [] => reporter.warn(&path, Cause::Unreadable(Errno::NOENT.into())),
                 path => given.push(Given::new(path)),
@@ -103,7 +106,10 @@ impl<'a> Walk<'a> {
         if let Some(first) = given.iter().find(|given| given.prefix > 0) {
             reporter.warn(&first.path, Cause::PrefixRemoved);
         }
-        let globs = options.excludes.iter().map(|glob| glob::compile("**/", glob));
+        let globs = options
+            .excludes
+            .iter()
+            .map(|glob| glob::compile("**/", glob));
         Ok(Self {
             given: given.into(),
             passed: VecDeque::new(),
@@ -127,7 +133,10 @@ impl<'a> Walk<'a> {
             self.leave();
             return Some(None);
         };
-        let (path, prefix) = (name::join(&level.found.path, &level.names[next]), level.prefix);
+        let (path, prefix) = (
+            name::join(&level.found.path, &level.names[next]),
+            level.prefix,
+        );
         self.pass(&path, prefix);
         if self.is_excluded(&path) {
             return Some(None);
@@ -136,7 +145,8 @@ impl<'a> Walk<'a> {
             Ok(directory) => Some(self.visit(directory, path, prefix, false)),
             Err(error) => {
                 let level = self.leave()?;
-                self.reporter.warn(&level.found.path, Cause::Unlistable(error));
+                self.reporter
+                    .warn(&level.found.path, Cause::Unlistable(error));
                 Some(None)
             }
         }
@@ -164,7 +174,8 @@ impl<'a> Walk<'a> {
         let is_reached = |given: &Given| name::compare(given.name(), name_of(path, prefix)).is_le();
         while self.given.front().is_some_and(is_reached) {
             let given = self.given.pop_front();
-            self.passed.extend(given.filter(|given| *given.path != *path));
+            self.passed
+                .extend(given.filter(|given| *given.path != *path));
         }
     }
 
@@ -180,7 +191,12 @@ impl<'a> Walk<'a> {
         }
         let parent = self.cursor.parent_of(&given.path).map_err(io::Error::from);
         match parent.and_then(|(parent, _)| parent.try_clone_to_owned()) {
-            Ok(parent) => self.visit(parent, given.path.to_vec(), given.prefix, given.is_directory),
+            Ok(parent) => self.visit(
+                parent,
+                given.path.to_vec(),
+                given.prefix,
+                given.is_directory,
+            ),
             Err(error) => self.refuse(&given.path, Cause::Unreadable(error)),
         }
     }
@@ -193,7 +209,11 @@ impl<'a> Walk<'a> {
         is_directory: bool,
     ) -> Option<(Member, Found)> {
         let last = name::split(&path).1;
-        let entry = if is_directory { name::join(last, b".") } else { last.to_vec() };
+        let entry = if is_directory {
+            name::join(last, b".")
+        } else {
+            last.to_vec()
+        };
         let examined = examine(parent.as_fd(), &entry, name_of(&path, prefix));
         let parent = &*self.directory.insert(parent);
         let (member, status) = match examined {
@@ -252,7 +272,10 @@ fn examine(
     }
     let stat = statat(parent, entry, AtFlags::SYMLINK_NOFOLLOW)?;
     let mut member = found::member(name.to_vec(), &stat);
-    if let Some(symlink) = member.as_mut().filter(|member| member.kind == MemberKind::Symlink) {
+    if let Some(symlink) = member
+        .as_mut()
+        .filter(|member| member.kind == MemberKind::Symlink)
+    {
         symlink.link = readlinkat(parent, entry, Vec::new())?.into_bytes();
     }
     Ok((member, stat))

@@ -25,12 +25,20 @@ impl Attributes {
     /// Takes those of `entry`.
     pub(super) fn take(entry: &mut Entry, options: &Options) -> Self {
         let (member, xattrs) = (&entry.member, std::mem::take(&mut entry.xattrs));
-        let mode = if options.set_id { member.mode } else { member.mode & !SET_ID };
+        let mode = if options.set_id {
+            member.mode
+        } else {
+            member.mode & !SET_ID
+        };
         Self {
             mode: (member.kind != MemberKind::Symlink).then_some(mode),
             owner: options.owners.then_some((member.uid, member.gid)),
             modified: member.modified,
-            xattrs: if options.xattrs { xattrs.into() } else { Box::default() },
+            xattrs: if options.xattrs {
+                xattrs.into()
+            } else {
+                Box::default()
+            },
         }
     }
 
@@ -49,13 +57,20 @@ impl Attributes {
     pub(super) fn apply_at(&self, directory: BorrowedFd<'_>, name: &[u8]) -> io::Result<()> {
         let itself = AtFlags::SYMLINK_NOFOLLOW;
         let owned = self.set_owner(|user, group| fs::chownat(directory, name, user, group, itself));
-        let opened = self.set_mode(&owned, |mode| fs::chmodat(directory, name, mode, AtFlags::empty()));
+        let opened = self.set_mode(&owned, |mode| {
+            fs::chmodat(directory, name, mode, AtFlags::empty())
+        });
         fs::utimensat(directory, name, &self.times(), itself)?;
         let marked = self.xattrs.is_empty().then_some(());
-        owned.and(opened).and(marked.ok_or(io::ErrorKind::Unsupported.into()))
+        owned
+            .and(opened)
+            .and(marked.ok_or(io::ErrorKind::Unsupported.into()))
     }
 
-    fn set_owner(&self, set: impl FnOnce(Option<Uid>, Option<Gid>) -> rustix::io::Result<()>) -> io::Result<()> {
+    fn set_owner(
+        &self,
+        set: impl FnOnce(Option<Uid>, Option<Gid>) -> rustix::io::Result<()>,
+    ) -> io::Result<()> {
         match self.owner {
             None => Ok(()),
             // To the system, this id means "no change".
@@ -65,9 +80,15 @@ impl Attributes {
     }
 
     /// Set-id bits must not pass to an owner that they were not meant for.
-    fn set_mode(&self, owned: &io::Result<()>, set: impl FnOnce(Mode) -> rustix::io::Result<()>) -> io::Result<()> {
+    fn set_mode(
+        &self,
+        owned: &io::Result<()>,
+        set: impl FnOnce(Mode) -> rustix::io::Result<()>,
+    ) -> io::Result<()> {
         let withheld = if owned.is_ok() { 0 } else { SET_ID };
-        Ok(self.mode.map_or(Ok(()), |bits| set(mode(bits & !withheld)))?)
+        Ok(self
+            .mode
+            .map_or(Ok(()), |bits| set(mode(bits & !withheld)))?)
     }
 
     fn times(&self) -> Timestamps {

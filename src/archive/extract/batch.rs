@@ -35,7 +35,12 @@ impl<'a> Batch<'a> {
         Self { destination, files }
     }
 
-    fn create(&self, cursor: &mut Cursor<'_>, newcomer: &Newcomer, content: &[u8]) -> io::Result<()> {
+    fn create(
+        &self,
+        cursor: &mut Cursor<'_>,
+        newcomer: &Newcomer,
+        content: &[u8],
+    ) -> io::Result<()> {
         let mut staged = Staged::create(cursor.parent_of(&newcomer.member.name)?.0)?;
         staged.write(0, content)?;
         self.destination.complete(cursor, newcomer, staged)

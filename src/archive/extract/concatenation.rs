@@ -6,7 +6,8 @@ use bytes::Bytes;
 
 use super::names::{Key, Names};
 use super::router::Target;
-use crate::archive::error::{Error, Result};
+use crate::Error;
+use crate::archive::error::Result;
 use crate::archive::member::Member;
 use crate::archive::report::{Cause, Reporter};
 use crate::archive::scan::Visitor;
@@ -32,10 +33,13 @@ impl<'a, W: Write> Concatenation<'a, W> {
 
     fn write(&mut self, zeros: u64, bytes: &[u8]) -> Result<()> {
         if zeros > 0 {
-            let mut hole = io::BufReader::with_capacity(zeros.min(1 << 20) as usize, io::repeat(0).take(zeros));
-            io::copy(&mut hole, &mut self.output).map_err(Error::Output)?;
+            let mut hole = io::BufReader::with_capacity(
+                zeros.min(1 << 20) as usize,
+                io::repeat(0).take(zeros),
+            );
+            io::copy(&mut hole, &mut self.output).map_err(Error::from)?;
         }
-        self.output.write_all(bytes).map_err(Error::Output)
+        Ok(self.output.write_all(bytes).map_err(Error::from)?)
     }
 }
 
@@ -82,6 +86,6 @@ impl<W: Write + Send> Target for Concatenation<'_, W> {
     }
 
     fn finish(&mut self) -> Result<()> {
-        self.output.flush().map_err(Error::Output)
+        Ok(self.output.flush().map_err(Error::from)?)
     }
 }

@@ -53,7 +53,11 @@ impl<'a> Destination<'a> {
         resume: Option<&'a dyn Resume>,
     ) -> Result<Self> {
         let is_new = !path.exists();
-        let made = if is_new { std::fs::create_dir_all(path) } else { Ok(()) };
+        let made = if is_new {
+            std::fs::create_dir_all(path)
+        } else {
+            Ok(())
+        };
         let root = made.and_then(|()| Ok(rustix::fs::open(path, HANDLE, Mode::empty())?));
         Ok(Self {
             root: root.map_err(|error| Error::file(path.as_os_str().as_bytes(), error))?,
@@ -81,7 +85,12 @@ impl<'a> Destination<'a> {
     }
 
     /// Opens a file that spans frames, of which a transfer may hold `kept` bytes already.
-    pub(super) fn stage(&self, cursor: &mut Cursor<'_>, newcomer: &Newcomer, kept: u64) -> io::Result<Staged> {
+    pub(super) fn stage(
+        &self,
+        cursor: &mut Cursor<'_>,
+        newcomer: &Newcomer,
+        kept: u64,
+    ) -> io::Result<Staged> {
         let member = &newcomer.member;
         let (directory, name) = cursor.parent_of(&member.name)?;
         let Some(resume) = self.resume else {
@@ -92,7 +101,10 @@ impl<'a> Destination<'a> {
                 _ => Staged::create(directory),
             };
         };
-        match resume.partial(&member.name, member.size).map(OsStringExt::into_vec) {
+        match resume
+            .partial(&member.name, member.size)
+            .map(OsStringExt::into_vec)
+        {
             Some(partial) if kept == 0 || kind_at(directory, &partial).is_some() => {
                 Staged::partial(directory, partial, kept)
             }
@@ -103,7 +115,12 @@ impl<'a> Destination<'a> {
     }
 
     /// Gives a file that has all its content its attributes and its name.
-    pub(super) fn complete(&self, cursor: &mut Cursor<'_>, newcomer: &Newcomer, mut staged: Staged) -> io::Result<()> {
+    pub(super) fn complete(
+        &self,
+        cursor: &mut Cursor<'_>,
+        newcomer: &Newcomer,
+        mut staged: Staged,
+    ) -> io::Result<()> {
         staged.extend_to(newcomer.member.size)?;
         let attributed = newcomer.attributes.apply(staged.file.as_fd());
         if self.options.sync {
@@ -116,12 +133,21 @@ impl<'a> Destination<'a> {
     }
 
     /// Accounts for a member that has its name in `directory`.
-    pub(super) fn placed(&self, directory: BorrowedFd<'_>, member: &Member, attributed: io::Result<()>) {
+    pub(super) fn placed(
+        &self,
+        directory: BorrowedFd<'_>,
+        member: &Member,
+        attributed: io::Result<()>,
+    ) {
         if let Err(error) = attributed {
             self.reporter.warn(&member.name, Cause::Attributes(error));
         }
         if let Some(resume) = self.resume
-            && let Ok(stat) = statat(directory, name::split(&member.name).1, AtFlags::SYMLINK_NOFOLLOW)
+            && let Ok(stat) = statat(
+                directory,
+                name::split(&member.name).1,
+                AtFlags::SYMLINK_NOFOLLOW,
+            )
         {
             resume.placed(&member.name, &stat);
         }
@@ -154,9 +180,14 @@ impl<'a> Destination<'a> {
     /// Waits until every name is on the disk.
     pub(super) fn sync(&self) -> Result<()> {
         #[cfg(target_os = "linux")]
-        rustix::fs::openat(&self.root, c".", crate::archive::cursor::READ, Mode::empty())
-            .and_then(rustix::fs::syncfs)
-            .map_err(|error| self.error(b"", error.into()))?;
+        rustix::fs::openat(
+            &self.root,
+            c".",
+            crate::archive::cursor::READ,
+            Mode::empty(),
+        )
+        .and_then(rustix::fs::syncfs)
+        .map_err(|error| self.error(b"", error.into()))?;
         #[cfg(not(target_os = "linux"))]
         rustix::fs::sync();
         Ok(())

@@ -26,7 +26,11 @@ impl<'a> Directories<'a> {
     pub(super) fn new(destination: &'a Destination<'a>) -> Self {
         Self {
             destination,
-            made: destination.is_new.then(|| Key::of(b"")).into_iter().collect(),
+            made: destination
+                .is_new
+                .then(|| Key::of(b""))
+                .into_iter()
+                .collect(),
             unfinished: Vec::new(),
         }
     }
@@ -74,21 +78,30 @@ impl<'a> Directories<'a> {
         destination.reporter.count(member);
         if is_ours {
             self.made.insert(Key::of(&member.name));
-            self.unfinished.push((newcomer.member.name.into(), newcomer.attributes));
+            self.unfinished
+                .push((newcomer.member.name.into(), newcomer.attributes));
         }
         Ok(())
     }
 
     /// Sets the attributes, children first. Of two members with one name, the later counts.
     pub(super) fn finish(&mut self, cursor: &mut Cursor<'_>) {
-        self.unfinished.sort_by(|(left, _), (right, _)| name::compare(left, right));
+        self.unfinished
+            .sort_by(|(left, _), (right, _)| name::compare(left, right));
         self.unfinished.reverse();
-        self.unfinished.dedup_by(|(left, _), (right, _)| left == right);
+        self.unfinished
+            .dedup_by(|(left, _), (right, _)| left == right);
         for (name, attributes) in self.unfinished.drain(..) {
-            let opened = cursor.parent_of(&name).and_then(|(parent, name)| open(parent, name));
-            let applied = opened.map_err(io::Error::from).and_then(|directory| attributes.apply(directory.as_fd()));
+            let opened = cursor
+                .parent_of(&name)
+                .and_then(|(parent, name)| open(parent, name));
+            let applied = opened
+                .map_err(io::Error::from)
+                .and_then(|directory| attributes.apply(directory.as_fd()));
             if let Err(error) = applied {
-                self.destination.reporter.warn(&name, Cause::Attributes(error));
+                self.destination
+                    .reporter
+                    .warn(&name, Cause::Attributes(error));
             }
         }
     }

@@ -67,7 +67,12 @@ pub(crate) fn concatenate(
     options: &Options,
 ) -> Result<Report> {
     let reporter = Reporter::new(options);
-    let totals = deliver(input, Concatenation::new(output, &reporter), options, &reporter)?;
+    let totals = deliver(
+        input,
+        Concatenation::new(output, &reporter),
+        options,
+        &reporter,
+    )?;
     Ok(reporter.finish(totals))
 }
 
@@ -81,7 +86,11 @@ fn deliver(
     let mut router = Router::new(target, selection.clone(), options, reporter);
     let spool = Spool::default();
     let archive = seekable(&input);
-    let input = if selection.is_everything() { input } else { spool.record(input) };
+    let input = if selection.is_everything() {
+        input
+    } else {
+        spool.record(input)
+    };
 
     let read_all = || {
         let totals = read(input, &selection, &mut router, options, reporter)?;

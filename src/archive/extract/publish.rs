@@ -40,7 +40,8 @@ pub(super) fn publish(
     }
     let beside = temporary_name();
     make(&beside)?;
-    let may_replace = on_clash == OnClash::Replace || are_identical(directory, &beside, name).unwrap_or(false);
+    let may_replace =
+        on_clash == OnClash::Replace || are_identical(directory, &beside, name).unwrap_or(false);
     let replaced = match may_replace.then(|| renameat(directory, &beside, directory, name)) {
         None | Some(Err(Errno::ISDIR)) => Err(Errno::EXIST),
         Some(renamed) => renamed,
@@ -53,7 +54,13 @@ pub(super) fn publish(
 /// A rename that does not replace.
 pub(super) fn rename_to_new(directory: BorrowedFd<'_>, from: &[u8], to: &[u8]) -> Result<()> {
     #[cfg(target_os = "linux")]
-    match rustix::fs::renameat_with(directory, from, directory, to, rustix::fs::RenameFlags::NOREPLACE) {
+    match rustix::fs::renameat_with(
+        directory,
+        from,
+        directory,
+        to,
+        rustix::fs::RenameFlags::NOREPLACE,
+    ) {
         Err(Errno::INVAL | Errno::NOSYS) => {}
         renamed => return renamed,
     }

@@ -55,7 +55,12 @@ pub(super) struct Router<'a, T> {
 }
 
 impl<'a, T: Target> Router<'a, T> {
-    pub(super) fn new(target: T, selection: Selection, options: &'a Options, reporter: &'a Reporter<'a>) -> Self {
+    pub(super) fn new(
+        target: T,
+        selection: Selection,
+        options: &'a Options,
+        reporter: &'a Reporter<'a>,
+    ) -> Self {
         Self {
             target,
             selection,
@@ -78,7 +83,10 @@ impl<'a, T: Target> Router<'a, T> {
         }
         let wanted = self.wanted.insert(HashMap::new());
         for (name, orphan) in &self.orphans {
-            wanted.entry(orphan.target.clone()).or_default().push(name.clone());
+            wanted
+                .entry(orphan.target.clone())
+                .or_default()
+                .push(name.clone());
         }
         let targets: Vec<_> = wanted.keys().map(|target| as_path(target).into()).collect();
         Selection::new(&targets).map(Some)
@@ -95,7 +103,9 @@ impl<'a, T: Target> Router<'a, T> {
 
     /// The name that `member` gets, or else why it is left out, if that is worth saying.
     fn destination(&mut self, member: &Member) -> Result<Vec<u8>, Option<Cause>> {
-        if name::climbs(&member.name) || member.kind == MemberKind::HardLink && name::climbs(&member.link) {
+        if name::climbs(&member.name)
+            || member.kind == MemberKind::HardLink && name::climbs(&member.link)
+        {
             return Err(Some(Cause::Escapes));
         }
         if member.name.starts_with(b"/") && !mem::replace(&mut self.has_noted_prefix, true) {
@@ -113,7 +123,10 @@ impl<'a, T: Target> Router<'a, T> {
 
     /// As in tar, a leading `.` counts as a component.
     fn stripped(&self, name: &[u8]) -> Vec<u8> {
-        let count = self.options.strip_components.saturating_sub(name.starts_with(b"./").into());
+        let count = self
+            .options
+            .strip_components
+            .saturating_sub(name.starts_with(b"./").into());
         let mut plain = name::plain(name);
         plain.drain(..plain.len() - name::strip(&plain, count).len());
         plain
@@ -128,7 +141,9 @@ impl<'a, T: Target> Router<'a, T> {
         match self.destination(member) {
             Ok(name) => member.name = name,
             Err(cause) => {
-                cause.into_iter().for_each(|cause| self.reporter.warn(&member.name, cause));
+                cause
+                    .into_iter()
+                    .for_each(|cause| self.reporter.warn(&member.name, cause));
                 return Ok(None);
             }
         }
@@ -153,8 +168,14 @@ impl<'a, T: Target> Router<'a, T> {
 
     /// Gives `entry` the name of the first orphan that waits for it; the others become its aliases.
     fn adopt(&mut self, mut entry: Entry, offset: u64) -> Option<Entry> {
-        let waiting = self.wanted.as_ref()?.get(&name::plain(&entry.member.name))?;
-        if matches!(entry.member.kind, MemberKind::HardLink | MemberKind::Directory) {
+        let waiting = self
+            .wanted
+            .as_ref()?
+            .get(&name::plain(&entry.member.name))?;
+        if matches!(
+            entry.member.kind,
+            MemberKind::HardLink | MemberKind::Directory
+        ) {
             return None;
         }
         let is_later = |name: &&Vec<u8>| self.orphans[*name].offset > offset;
@@ -182,7 +203,10 @@ impl<'a, T: Target> Router<'a, T> {
         self.members += 1;
         self.bytes = self.bytes.saturating_add(member.size);
         let for_members = self.members.saturating_sub(FREE_MEMBERS) * RECORD as u64;
-        Ok(self.options.stream.check_output(self.bytes.max(for_members))?)
+        Ok(self
+            .options
+            .stream
+            .check_output(self.bytes.max(for_members))?)
     }
 }
 
@@ -219,7 +243,9 @@ impl<T: Target> Visitor for Router<'_, T> {
                     member,
                     ..Entry::default()
                 };
-                self.target.begin(entry, 0).and_then(|()| self.target.end())?;
+                self.target
+                    .begin(entry, 0)
+                    .and_then(|()| self.target.end())?;
             }
         }
         Ok(())

@@ -41,7 +41,12 @@ impl Spool {
 /// A file in the temporary directory, and the free space there.
 fn unnamed_file() -> io::Result<(File, u64)> {
     let path = std::env::temp_dir().join(as_path(&temporary_name()));
-    let file = OpenOptions::new().read(true).write(true).create_new(true).mode(0o600).open(&path)?;
+    let file = OpenOptions::new()
+        .read(true)
+        .write(true)
+        .create_new(true)
+        .mode(0o600)
+        .open(&path)?;
     fs::remove_file(path)?;
     let space = rustix::fs::fstatvfs(&file)?;
     Ok((file, space.f_bavail.saturating_mul(space.f_frsize)))

@@ -43,7 +43,12 @@ impl Staged {
             Some(file) => (file, Stage::Unnamed),
             None => {
                 let (name, home) = (temporary_name(), directory.try_clone_to_owned()?);
-                let file = openat(directory, &name, WRITE | OFlags::CREATE | OFlags::EXCL, PRIVATE)?;
+                let file = openat(
+                    directory,
+                    &name,
+                    WRITE | OFlags::CREATE | OFlags::EXCL,
+                    PRIVATE,
+                )?;
                 (file, Stage::Temporary(name, home))
             }
         };
@@ -73,7 +78,11 @@ impl Staged {
         let file = openat(directory, name, READ, Mode::empty())?;
         let staged = Self::holding(file.into(), size, Stage::Published)?;
         let is_longer = staged.file.metadata()?.len() > size;
-        if is_longer { Err(missing_start()) } else { Ok(staged) }
+        if is_longer {
+            Err(missing_start())
+        } else {
+            Ok(staged)
+        }
     }
 
     fn holding(file: File, length: u64, stage: Stage) -> io::Result<Self> {
@@ -81,7 +90,11 @@ impl Staged {
         if !metadata.is_file() || metadata.len() < length {
             return Err(missing_start());
         }
-        Ok(Self { file, length, stage })
+        Ok(Self {
+            file,
+            length,
+            stage,
+        })
     }
 
     /// Writes `bytes` at or behind the end, but for their long runs of zeros.
@@ -122,7 +135,9 @@ impl Staged {
     ) -> io::Result<()> {
         let make = |name: &[u8]| match &self.stage {
             Stage::Unnamed => unnamed::link(&self.file, directory, name),
-            Stage::Temporary(from, _) | Stage::Partial(from) => rename_to_new(directory, from, name),
+            Stage::Temporary(from, _) | Stage::Partial(from) => {
+                rename_to_new(directory, from, name)
+            }
             Stage::Published => Ok(()),
         };
         publish(directory, name, make, on_clash)?;
@@ -154,7 +169,8 @@ mod unnamed {
 
     /// `None` where the file system cannot do it, or `/proc` is not there to link it through.
     pub(super) fn create(directory: BorrowedFd<'_>) -> Option<OwnedFd> {
-        static HAS_PROC: LazyLock<bool> = LazyLock::new(|| std::path::Path::new(OPEN_FILES).is_dir());
+        static HAS_PROC: LazyLock<bool> =
+            LazyLock::new(|| std::path::Path::new(OPEN_FILES).is_dir());
         let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
         HAS_PROC.then(|| openat(directory, c".", flags, PRIVATE).ok())?
     }

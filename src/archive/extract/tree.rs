@@ -81,7 +81,8 @@ impl<'a> Tree<'a> {
 
     fn restore(&mut self, newcomer: Newcomer, kept: u64) -> io::Result<()> {
         let member = &newcomer.member;
-        self.directories.reach(&mut self.cursor, name::split(&member.name).0)?;
+        self.directories
+            .reach(&mut self.cursor, name::split(&member.name).0)?;
         match member.kind {
             MemberKind::Directory => self.directories.make(&mut self.cursor, newcomer)?,
             MemberKind::File if kept > 0 => {
@@ -126,7 +127,10 @@ impl<'a> Tree<'a> {
         let (staged, newcomer) = match self.current.take() {
             None => return Ok(()),
             Some(Current::Open(newcomer, staged)) => (Ok(staged), newcomer),
-            Some(Current::Waiting(newcomer)) => (self.destination.stage(&mut self.cursor, &newcomer, 0), newcomer),
+            Some(Current::Waiting(newcomer)) => (
+                self.destination.stage(&mut self.cursor, &newcomer, 0),
+                newcomer,
+            ),
         };
         match staged.and_then(|staged| step(&mut self.cursor, &newcomer, staged)) {
             Ok(staged) => self.current = staged.map(|staged| Current::Open(newcomer, staged)),
@@ -151,7 +155,10 @@ impl<'a> Visitor for Tree<'a> {
             destination.refuse(&member.name, cause);
             return Ok(());
         }
-        if member.mode & SET_ID != 0 && !options.set_id && !mem::replace(&mut self.has_noted_set_id, true) {
+        if member.mode & SET_ID != 0
+            && !options.set_id
+            && !mem::replace(&mut self.has_noted_set_id, true)
+        {
             destination.reporter.warn(&member.name, Cause::SetIdDropped);
         }
         let (name, kept) = (member.name.clone(), entry.resume);
@@ -160,13 +167,12 @@ impl<'a> Visitor for Tree<'a> {
             member: entry.member,
             supersedes,
         };
-        self.restore(newcomer, kept).or_else(|error| destination.fail(&name, error))
+        self.restore(newcomer, kept)
+            .or_else(|error| destination.fail(&name, error))
     }
 
     fn data(&mut self, offset: u64, bytes: Bytes) -> Result<()> {
-        let is_all = |current: &mut Current| {
-            matches!(current, Current::Waiting(file) if file.member.size == bytes.len() as u64)
-        };
+        let is_all = |current: &mut Current| matches!(current, Current::Waiting(file) if file.member.size == bytes.len() as u64);
         if let Some(Current::Waiting(newcomer)) = self.current.take_if(is_all) {
             self.batch.push((newcomer, bytes));
             return Ok(());
@@ -176,7 +182,11 @@ impl<'a> Visitor for Tree<'a> {
 
     fn end(&mut self) -> Result<()> {
         let destination = self.destination;
-        self.with_file(|cursor, newcomer, staged| destination.complete(cursor, newcomer, staged).map(|()| None))
+        self.with_file(|cursor, newcomer, staged| {
+            destination
+                .complete(cursor, newcomer, staged)
+                .map(|()| None)
+        })
     }
 
     fn abandon(&mut self) {
@@ -216,7 +226,13 @@ fn make_special(directory: BorrowedFd<'_>, name: &[u8], member: &Member) -> rust
         MemberKind::BlockDevice => FileType::BlockDevice,
         _ => FileType::Fifo,
     };
-    mknodat(directory, name, kind, Mode::empty(), makedev(member.device.0, member.device.1))
+    mknodat(
+        directory,
+        name,
+        kind,
+        Mode::empty(),
+        makedev(member.device.0, member.device.1),
+    )
 }
 
 #[cfg(target_vendor = "apple")]

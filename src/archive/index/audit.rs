@@ -71,7 +71,8 @@ impl Audit {
     /// Takes the next part of the index, which stands at `offset` in the content.
     pub(in crate::archive) fn part(&mut self, part: Part<'_>, offset: u64) -> Result<()> {
         // An empty archive has no member to start an audit of its own.
-        let is_empty = matches!(&part, Part::Root(root) if root.tar_length == Some(END_MARKER.len() as u64));
+        let is_empty =
+            matches!(&part, Part::Root(root) if root.tar_length == Some(END_MARKER.len() as u64));
         match self.progress {
             Progress::NoIndex | Progress::Closed if is_empty => return Ok(()),
             Progress::Closed => return Err(Error::Index),
@@ -85,7 +86,9 @@ impl Audit {
                     (&listed.member, &listed.span).hash(&mut self.members.claimed);
                     Summary::include(&mut summary, listed);
                 }
-                summary.ok_or(Error::Index)?.hash(&mut self.summaries.actual);
+                summary
+                    .ok_or(Error::Index)?
+                    .hash(&mut self.summaries.actual);
             }
             Part::Root(root) => {
                 for summary in &root.leaves {

@@ -74,7 +74,10 @@ impl LeafWriter {
             put_number(out, member.gid.into());
         }
         if flags & HAS_TIME != 0 {
-            put_signed(out, member.modified.seconds.wrapping_sub(last.modified.seconds));
+            put_signed(
+                out,
+                member.modified.seconds.wrapping_sub(last.modified.seconds),
+            );
             put_number(out, member.modified.nanos.into());
         }
         if flags & HAS_OVERHEAD != 0 {
@@ -130,7 +133,9 @@ fn advance(listed: &mut Listed, fields: &mut Fields<'_>) -> Option<()> {
     let member = &mut listed.member;
     let flags = fields.byte()?;
     member.kind = MemberKind::from_number(flags & KIND_BITS);
-    let shared = fields.number().filter(|&shared| shared <= member.name.len())?;
+    let shared = fields
+        .number()
+        .filter(|&shared| shared <= member.name.len())?;
     member.name.truncate(shared);
     member.name.extend_from_slice(fields.bytes()?);
     member.link.clear();
@@ -158,7 +163,10 @@ fn advance(listed: &mut Listed, fields: &mut Fields<'_>) -> Option<()> {
     if flags & HAS_EXTRA != 0 {
         fields.bytes()?;
     }
-    let records = member.size.div_ceil(RECORD as u64).checked_add_signed(overhead)?;
+    let records = member
+        .size
+        .div_ceil(RECORD as u64)
+        .checked_add_signed(overhead)?;
     let start = listed.span.end;
     listed.span = start..start.checked_add(records.checked_mul(RECORD as u64)?)?;
     (records > 0 && member.name.len().max(member.link.len()) <= MAX_NAME).then_some(())

@@ -68,7 +68,9 @@ impl<'a> Index<'a> {
     fn leaf(&self, number: usize) -> Result<Leaf<Bytes>> {
         let (summary, ordinal) = self.leaves.get(number).ok_or(Error::Index)?;
         let leaf = Leaf::new(self.stream.members_frame(*ordinal)?.body)?;
-        (leaf.offset() == summary.start).then_some(leaf).ok_or(Error::Index)
+        (leaf.offset() == summary.start)
+            .then_some(leaf)
+            .ok_or(Error::Index)
     }
 }
 
@@ -96,7 +98,11 @@ impl Listing<'_> {
         if reached > self.next_leaf {
             self.leaf = Some(self.fetch(reached - 1)?);
         }
-        while self.leaf.as_ref().is_some_and(|leaf| leaf.offset() < offset) {
+        while self
+            .leaf
+            .as_ref()
+            .is_some_and(|leaf| leaf.offset() < offset)
+        {
             self.next()?;
         }
         Ok(())

@@ -10,7 +10,7 @@ const MAX_BOUND: usize = 1024;
 #[derive(Debug, Default)]
 pub(in crate::archive) struct Root {
     /// The tar's length in the last root, and `None` in those before it.
-    pub(super) tar_length: Option<u64>,
+    pub(in crate::archive) tar_length: Option<u64>,
     pub(super) leaves: Vec<Summary>,
 }
 
@@ -21,7 +21,14 @@ impl Root {
         let mut leaves = Vec::new();
         for _ in 0..fields.number::<usize>()? {
             let start = fields.number()?;
-            let mut bound = || Some(fields.bytes().filter(|name| name.len() <= MAX_BOUND)?.to_vec());
+            let mut bound = || {
+                Some(
+                    fields
+                        .bytes()
+                        .filter(|name| name.len() <= MAX_BOUND)?
+                        .to_vec(),
+                )
+            };
             let (least, greatest) = (bound()?, bound()?);
             leaves.push(Summary {
                 start,

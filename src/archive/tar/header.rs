@@ -39,6 +39,16 @@ pub(super) fn seal(header: &mut Header) {
     field[7] = b' ';
 }
 
+/// Mends the checksum of a record that has the magic of a header.
+#[cfg(any(test, fuzzing))]
+pub(in crate::archive) fn reseal(record: &mut [u8]) {
+    let mut header = Header::from_byte_slice(record).clone();
+    if header.as_ustar().is_some() || header.as_gnu().is_some() {
+        seal(&mut header);
+        record.copy_from_slice(header.as_bytes());
+    }
+}
+
 fn checksum(record: &[u8]) -> u32 {
     let sum = |bytes: &[u8]| bytes.iter().map(|&byte| u32::from(byte)).sum::<u32>();
     sum(record) - sum(&record[CHECKSUM]) + sum(b"        ")

@@ -8,6 +8,8 @@ mod write;
 
 use std::ops::Range;
 
+#[cfg(any(test, fuzzing))]
+pub(super) use header::reseal;
 pub(super) use parser::{Event, Parser};
 pub(super) use pax::MAX_EXTENSION;
 pub(super) use sparse::MAX_EXTENTS;

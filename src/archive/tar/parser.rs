@@ -123,9 +123,9 @@ impl Parser {
         self.offset
     }
 
-    /// Where the last member whose header it has read ends.
-    pub(in crate::archive) fn next_member(&self) -> u64 {
-        self.next_member
+    /// Where the last member that it knows of ends.
+    pub(in crate::archive) fn next_member(&self) -> Option<u64> {
+        (self.place == Place::Inside).then_some(self.next_member)
     }
 
     /// Takes bytes off `input` up to the next event. `None` means that it needs more.
@@ -284,7 +284,11 @@ impl Parser {
                 self.extensions.pax.replace(pax).is_some()
             }
         };
-        if is_ambiguous { Err(TarDamage::Extension) } else { Ok(()) }
+        if is_ambiguous {
+            Err(TarDamage::Extension)
+        } else {
+            Ok(())
+        }
     }
 
     fn member(&mut self, header: &Header, size: u64) -> Result<Option<Event>, TarDamage> {
@@ -296,7 +300,10 @@ impl Parser {
         member.link = pax.link.or(extensions.long_link).unwrap_or(member.link);
         member.uid = pax.uid.or(self.global.uid).unwrap_or(member.uid);
         member.gid = pax.gid.or(self.global.gid).unwrap_or(member.gid);
-        member.modified = pax.modified.or(self.global.modified).unwrap_or(member.modified);
+        member.modified = pax
+            .modified
+            .or(self.global.modified)
+            .unwrap_or(member.modified);
         if member.name.len().max(member.link.len()) > MAX_NAME {
             return Err(TarDamage::TooLarge);
         }

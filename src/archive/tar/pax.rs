@@ -89,7 +89,8 @@ fn take_line<'a>(lines: &mut &'a [u8]) -> Option<(&'a [u8], &'a [u8])> {
 pub(super) fn decimal<T: FromStr>(digits: &[u8]) -> Result<T, TarDamage> {
     let text = str::from_utf8(digits).ok();
     let text = text.filter(|_| digits.iter().all(u8::is_ascii_digit));
-    text.and_then(|text| text.parse().ok()).ok_or(TarDamage::Number)
+    text.and_then(|text| text.parse().ok())
+        .ok_or(TarDamage::Number)
 }
 
 fn parse_time(text: &[u8]) -> Option<Timestamp> {
@@ -98,7 +99,10 @@ fn parse_time(text: &[u8]) -> Option<Timestamp> {
     let seconds: u64 = decimal(parts.next()?).ok()?;
     let mut digits = [b'0'; 9];
     let fraction = parts.next().unwrap_or_default();
-    digits.iter_mut().zip(fraction).for_each(|(digit, &given)| *digit = given);
+    digits
+        .iter_mut()
+        .zip(fraction)
+        .for_each(|(digit, &given)| *digit = given);
     let nanos: i128 = decimal(&digits).ok()?;
     Timestamp::from_nanos(sign * (i128::from(seconds) * i128::from(NANOS_PER_SECOND) + nanos))
 }

@@ -26,11 +26,14 @@ pub(crate) enum Piece {
     Frame(Checked),
     /// Never empty. The next piece may be lost too.
     Lost(Range<u64>),
+    /// A stream stops here with no end frame, so what follows does not continue it.
+    Cut,
 }
 
 enum Checking {
     Passed(Decoded),
     Failed(Range<u64>, Option<Error>),
+    Cut,
 }
 
 /// Gives `sink` the content of `input` as [`decode`](super::decode::decode) does, but goes on after
@@ -51,6 +54,7 @@ pub(crate) fn recover<Later: FollowUp<E>, E: From<Error> + Send>(
         |checking| -> Result<Option<Later>, E> {
             let piece = match checking {
                 Checking::Passed(decoded) => Piece::Frame(decoded.count(&mut report.totals)),
+                Checking::Cut => Piece::Cut,
                 Checking::Failed(range, fault) => {
                     fault.into_iter().for_each(|fault| faults.push(fault));
                     if range.is_empty() {
@@ -76,6 +80,7 @@ fn check(worker: &mut Worker, part: Part<'_>, options: &Options) -> Result<Check
     let range = match &part {
         Part::Frame(job) => job.offset..job.offset + job.header.content_length(),
         Part::Gap(range) => range.clone(),
+        Part::Cut => return Ok(Checking::Cut),
     };
     options.check_output(range.end)?;
     let Part::Frame(job) = part else {

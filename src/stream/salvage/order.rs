@@ -22,6 +22,7 @@ const BEST_RATIO: u64 = 1 << 15;
 pub(super) enum Part<'a> {
     Frame(Job<'a>),
     Gap(Range<u64>),
+    Cut,
 }
 
 pub(super) struct Order<'a> {
@@ -121,7 +122,7 @@ impl<'a> Order<'a> {
         }
     }
 
-    /// Returns the gap at the stream's end if there is one, and else starts the next stream.
+    /// Returns the gap or the cut at the stream's end if there is one, and else starts the next stream.
     fn close_stream(&mut self) -> Option<Part<'a>> {
         let end = self
             .stream
@@ -135,6 +136,7 @@ impl<'a> Order<'a> {
         let is_cut = stream.has_begun && (stream.length.is_none() || end.is_some());
         if is_cut && self.cuts.last() != Some(&self.base) {
             self.cuts.push(self.base);
+            return Some(Part::Cut);
         }
         None
     }

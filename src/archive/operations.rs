@@ -1,0 +1,244 @@
+//! The async functions: each runs its blocking counterpart off the async threads.
+
+use std::fmt;
+use std::fs::File;
+use std::path::PathBuf;
+
+use tokio::io::{AsyncRead, AsyncWrite, empty, sink};
+use tokio::sync::mpsc;
+
+use super::create::{Tree, pack};
+use super::error::Result;
+use super::extract::{concatenate, unpack};
+use super::member::Member;
+use super::options::Options;
+use super::read::list_members;
+use super::report::Report;
+use super::salvage;
+use crate::stream::{Input, Outlet, connect};
+
+/// How far a listing may run ahead of its caller.
+const QUEUED_MEMBERS: usize = 256;
+
+/// An archive to read.
+///
+/// ```
+/// # use huffar::archive::Source;
+/// let whole = Source::file(tempfile::tempfile()?);
+/// let passing = Source::reader(tokio::io::stdin());
+/// # Ok::<(), std::io::Error>(())
+/// ```
+pub struct Source<'a> {
+    file: Option<File>,
+    reader: Box<dyn AsyncRead + Send + Unpin + 'a>,
+}
+
+impl<'a> Source<'a> {
+    /// An open file. If it is a regular file at its start, only the frames that are needed are read.
+    pub fn file(file: File) -> Self {
+        Self {
+            file: Some(file),
+            ..Self::reader(empty())
+        }
+    }
+
+    /// Any reader. It is read to its end.
+    pub fn reader(reader: impl AsyncRead + Send + Unpin + 'a) -> Self {
+        Self {
+            file: None,
+            reader: Box::new(reader),
+        }
+    }
+
+    /// Runs `work` on the blocking pool, between this source and `writer`.
+    async fn run(
+        self,
+        writer: impl AsyncWrite + Unpin,
+        options: &Options,
+        work: impl FnOnce(Input<'_>, Outlet, &Options) -> Result<Report> + Send + 'static,
+    ) -> Result<Report> {
+        let (file, own) = (self.file, options.clone());
+        let connected = connect(
+            self.reader,
+            writer,
+            &options.stream,
+            move |input, outlet, stream| {
+                let options = own.stream(stream.clone());
+                Ok(match &file {
+                    Some(file) => work(Input::file(file)?, outlet, &options),
+                    None => work(input, outlet, &options),
+                })
+            },
+        );
+        connected.await?
+    }
+}
+
+impl fmt::Debug for Source<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Source")
+            .field("file", &self.file)
+            .finish_non_exhaustive()
+    }
+}
+
+fn tree(base: impl Into<PathBuf>, paths: impl IntoIterator<Item: Into<PathBuf>>) -> Tree {
+    Tree::new(base, paths.into_iter().map(Into::into).collect())
+}
+
+/// Archives `paths`, and all below them, to `writer`. Relative paths start at `base`.
+///
+/// `writer` is flushed but not shut down. What cannot be read is a loss in the report.
+///
+/// # Cancellation
+///
+/// Dropping the future stops the threads. The output then has no end frame, as after any error.
+///
+/// ```
+#[doc = include_str!("example.txt")]
+/// let mut packed = Vec::new();
+/// let report = archive::create(&mut packed, &home, ["notes"], &Options::new()).await?;
+/// assert_eq!((report.members, report.losses), (2, 0));
+/// # Ok(()) }
+/// ```
+pub async fn create(
+    writer: impl AsyncWrite + Unpin,
+    base: impl Into<PathBuf>,
+    paths: impl IntoIterator<Item: Into<PathBuf>>,
+    options: &Options,
+) -> Result<Report> {
+    let tree = tree(base, paths);
+    let work = move |_: Input<'_>, outlet, options: &Options| pack(tree, outlet, options, None);
+    Source::reader(empty()).run(writer, options, work).await
+}
+
+/// Like [`create`], but faster: the threads write `file` directly. It is left out of itself.
+///
+/// # Cancellation
+///
+/// Dropping the future stops the threads, once any write that has begun returns.
+///
+/// ```
+#[doc = include_str!("example.txt")]
+/// let file = File::create(home.join("notes/backup.tar.hfr"))?;
+/// let report = archive::create_file(file, &home, ["notes"], &Options::new()).await?;
+/// assert_eq!(report.members, 2);
+/// # Ok(()) }
+/// ```
+pub async fn create_file(
+    file: File,
+    base: impl Into<PathBuf>,
+    paths: impl IntoIterator<Item: Into<PathBuf>>,
+    options: &Options,
+) -> Result<Report> {
+    let mut tree = tree(base, paths);
+    let work = move |_: Input<'_>, _, options: &Options| {
+        tree.own.add(&file.metadata().map_err(crate::Error::from)?);
+        pack(tree, file, options, None)
+    };
+    Source::reader(empty()).run(sink(), options, work).await
+}
+
+/// Restores the selected members below `directory`, which is made if it is missing.
+///
+/// Nothing is written outside it, and a file gets its name only when it is whole and checked.
+///
+/// # Cancellation
+///
+/// Dropping the future stops the threads at the next frame. The files that are whole by then stay.
+///
+/// ```
+#[doc = include_str!("example.txt")]
+/// let source = Source::file(File::open(home.join("notes.tar.hfr"))?);
+/// let report = archive::extract(source, home.join("copy"), &Options::new()).await?;
+/// assert_eq!(report.losses, 0);
+/// assert_eq!(std::fs::read(home.join("copy/notes/monday.txt"))?, b"rain");
+/// # Ok(()) }
+/// ```
+pub async fn extract(
+    source: Source<'_>,
+    directory: impl Into<PathBuf>,
+    options: &Options,
+) -> Result<Report> {
+    let directory = directory.into();
+    let work =
+        move |input: Input<'_>, _, options: &Options| unpack(input, &directory, options, None);
+    source.run(sink(), options, work).await
+}
+
+/// Writes the content of the selected files to `writer`, one after the other.
+///
+/// # Cancellation
+///
+/// Dropping the future stops the threads, and loses what has been read but not yet written.
+///
+/// ```
+#[doc = include_str!("example.txt")]
+/// let source = Source::file(File::open(home.join("notes.tar.hfr"))?);
+/// let (options, mut content) = (Options::new().select("notes/monday.txt"), Vec::new());
+/// let report = archive::read(source, &mut content, &options).await?;
+/// assert_eq!((&content[..], report.losses), (&b"rain"[..], 0));
+/// # Ok(()) }
+/// ```
+pub async fn read(
+    source: Source<'_>,
+    writer: impl AsyncWrite + Unpin,
+    options: &Options,
+) -> Result<Report> {
+    source.run(writer, options, concatenate).await
+}
+
+/// Gives `each` the selected members, in order. The index of a file spares reading their content.
+///
+/// # Cancellation
+///
+/// Dropping the future stops the threads.
+///
+/// ```
+#[doc = include_str!("example.txt")]
+/// let source = Source::file(File::open(home.join("notes.tar.hfr"))?);
+/// let mut members = Vec::new();
+/// let report = archive::list(source, &Options::new(), |member| members.push(member)).await?;
+/// assert_eq!((members[1].name().to_str(), report.members), (Some("notes/monday.txt"), 2));
+/// # Ok(()) }
+/// ```
+pub async fn list(
+    source: Source<'_>,
+    options: &Options,
+    mut each: impl FnMut(Member),
+) -> Result<Report> {
+    let (sender, mut members) = mpsc::channel(QUEUED_MEMBERS);
+    let listing = source.run(sink(), options, move |input, _, options| {
+        list_members(input, options, |member| {
+            let sent = sender.blocking_send(member.clone());
+            sent.map_err(|_| crate::Error::Cancelled.into())
+        })
+    });
+    let taking = async {
+        while let Some(member) = members.recv().await {
+            each(member);
+        }
+    };
+    futures::future::join(listing, taking).await.0
+}
+
+/// Checks every frame, the tar, and that the index agrees with it.
+///
+/// Damage is no error here: each fault, and each member that it touches, is a loss in the report.
+///
+/// # Cancellation
+///
+/// Dropping the future stops the threads.
+///
+/// ```
+#[doc = include_str!("example.txt")]
+/// let mut packed = std::fs::read(home.join("notes.tar.hfr"))?;
+/// packed[50] ^= 1;
+/// let report = archive::verify(Source::reader(&packed[..]), &Options::new()).await?;
+/// assert!(report.warnings.iter().any(|warning| warning.name() == Some("notes/monday.txt".as_ref())));
+/// # Ok(()) }
+/// ```
+pub async fn verify(source: Source<'_>, options: &Options) -> Result<Report> {
+    let work = |input: Input<'_>, _, options: &Options| salvage::check(input, options);
+    source.run(sink(), options, work).await
+}

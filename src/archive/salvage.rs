@@ -1,0 +1,144 @@
+//! Reads an archive past its damage, and names what the damage has cost.
+
+use super::error::{Error, Result};
+use super::options::Options;
+use super::read::seekable;
+use super::report::{Cause, Report, Reporter};
+use super::scan::{Scanner, Visitor};
+use super::tar::Entry;
+use crate::Totals;
+use crate::format::Kind;
+use crate::stream::{Foreign, Input, Piece, Salvaged, recover};
+
+/// What is wrong with an input, apart from the members that it costs.
+#[derive(Debug, Default)]
+pub(crate) struct Survey {
+    pub(crate) stream: Salvaged,
+    /// What is wrong with the tar or its index, and is not explained by the stream's faults.
+    pub(crate) flaws: Vec<Error>,
+    /// Whether the stream holds something other than a tar.
+    pub(crate) is_foreign: bool,
+}
+
+impl Survey {
+    /// Turns each finding into a warning.
+    fn tell(self, reporter: &Reporter<'_>) -> Result<Totals> {
+        if self.is_foreign {
+            return Err(Error::NotArchive);
+        }
+        let faults = self.stream.faults.into_iter().map(Error::from);
+        let flaws = faults.chain(self.flaws).map(Cause::Flaw);
+        let ranges = self.stream.lost.into_iter().map(Cause::LostRange);
+        flaws
+            .chain(ranges)
+            .for_each(|cause| reporter.warn_of_archive(cause));
+        Ok(self.stream.totals)
+    }
+}
+
+/// Gives `visitor` every member that lies outside the damage.
+pub(super) fn read<V: Visitor>(
+    input: Input<'_>,
+    visitor: &mut V,
+    options: &crate::Options,
+    reporter: &Reporter<'_>,
+) -> Result<Totals> {
+    let mut scanner = Scanner::tolerant(visitor, reporter);
+    // The index follows its members. Only a pass ahead can learn from it where the first member
+    // behind a loss starts, so that the members of a tar inside a lost file are not taken for ours.
+    if let Some(bytes) = seekable(&input) {
+        let silent = Options::new();
+        let silent = Reporter::new(&silent);
+        let mut counter = Counter(&silent);
+        let mut scout = Scanner::tolerant(&mut counter, &silent);
+        let input = Input::Stored { bytes, position: 0 };
+        scan(
+            input,
+            Foreign::Search,
+            &mut scout,
+            &options.clone().progress(|_| {}),
+        )?;
+        scanner.losses = scout.losses.foresee();
+    }
+    scan(input, Foreign::Search, &mut scanner, options)?.tell(reporter)
+}
+
+/// Checks a stream, and the archive in it if it holds one. Damaged members become warnings.
+pub(crate) fn survey(input: Input<'_>, options: &Options) -> Result<(Survey, Report)> {
+    let reporter = Reporter::new(options);
+    let mut counter = Counter(&reporter);
+    let mut scanner = Scanner::tolerant(&mut counter, &reporter);
+    let survey = scan(input, Foreign::Refuse, &mut scanner, &options.stream)?;
+    let report = reporter.finish(survey.stream.totals);
+    Ok((survey, report))
+}
+
+/// Like [`survey`], for what must be an archive, and with every finding as a warning.
+pub(super) fn check(input: Input<'_>, options: &Options) -> Result<Report> {
+    let (survey, report) = survey(input, options)?;
+    let reporter = Reporter::continuing(options, report);
+    survey.tell(&reporter).map(|totals| reporter.finish(totals))
+}
+
+fn scan<V: Visitor>(
+    input: Input<'_>,
+    foreign: Foreign,
+    scanner: &mut Scanner<'_, V>,
+    options: &crate::Options,
+) -> Result<Survey> {
+    let (mut is_foreign, mut has_index) = (false, false);
+    let stream = recover(input, foreign, options, |piece| -> Result<_> {
+        has_index |= matches!(&piece, Piece::Frame(frame) if frame.kind == Kind::MEMBERS);
+        match piece {
+            _ if is_foreign => {}
+            Piece::Lost(range) => scanner.lose(range),
+            Piece::Cut => scanner.cut(),
+            Piece::Frame(frame) => match scanner.frame(frame) {
+                Err(Error::NotArchive) => is_foreign = true,
+                later => return later.map(Some),
+            },
+        }
+        Ok(None)
+    })?;
+    let end = if is_foreign {
+        Err(Error::NotArchive)
+    } else {
+        scanner.finish()
+    };
+    scanner.give_up_member();
+    let mut flaws = scanner.take_flaws();
+    is_foreign = matches!(end, Err(Error::NotArchive));
+    if is_foreign {
+        flaws = has_index.then_some(Error::Index).into_iter().collect();
+    } else {
+        flaws.extend(
+            end.err()
+                .filter(|_| stream.lost.is_empty() && stream.cuts.is_empty()),
+        );
+    }
+    // A members frame that fails its checksum leaves a gap in the index, and is named already.
+    let is_intact = |fault: &crate::Error| matches!(fault, crate::Error::TrailingBytes { .. });
+    if !stream.faults.iter().all(is_intact) {
+        flaws.retain(|flaw| !matches!(flaw, Error::Index));
+    }
+    Ok(Survey {
+        stream,
+        flaws,
+        is_foreign,
+    })
+}
+
+/// Only counts the members.
+pub(super) struct Counter<'a>(pub(super) &'a Reporter<'a>);
+
+impl Visitor for Counter<'_> {
+    type Later = ();
+
+    fn begin(&mut self, entry: Entry, _: u64) -> Result<()> {
+        self.0.announce(&entry.member);
+        self.0.count(&entry.member);
+        Ok(())
+    }
+
+    fn pause(&mut self) {}
+}
