@@ -4,7 +4,7 @@ use super::cursor::{Cursor, put_varint};
 use super::table;
 use crate::error::Damage;
 use crate::huffman::{
-    self, BIT, CARRIED, Histogram, Kernel, LANE_OVERHEAD, Splitter, Table, entropy,
+    self, BIT, CARRIED, Histogram, Kernel, LANE_OVERHEAD, Splitter, Table, entropy, pays,
 };
 
 const STORED: usize = 0;
@@ -15,11 +15,6 @@ const ALL_LANES: usize = 3;
 /// Below this many symbols, the states would cost more than their speed is worth.
 const MIN_FOR_LANES: usize = 1536;
 const _: () = assert!(MIN_FOR_LANES >= CARRIED);
-
-/// Coding must save a 128th: stored bytes are read in place.
-fn pays(coded: usize, stored: usize) -> bool {
-    coded + stored / 128 < stored
-}
 
 /// Writes byte streams as blocks.
 pub(crate) struct BlockWriter {

@@ -5,7 +5,7 @@ use super::mask;
 use super::section::{MethodBytes, SectionDecoder, SectionEncoder};
 use crate::error::Damage;
 use crate::huffman::Kernel;
-use crate::transform::Method;
+use crate::transform::{Method, grown};
 
 /// An encoded frame. In the stream it is `header.to_bytes()`, then `payload`.
 pub(crate) struct Frame<'a> {
@@ -189,9 +189,3 @@ pub(super) fn unmask<'a>(
     unmasked
 }
 
-fn grown(room: &mut Vec<u8>, length: usize) -> &mut [u8] {
-    if room.len() < length {
-        room.resize(length, 0);
-    }
-    &mut room[..length]
-}

@@ -5,6 +5,9 @@ use super::histogram::Histogram;
 /// Costs are in 256ths of a bit. A frame's worth, at 12 bits a symbol, fits 32 bits.
 pub(crate) const BIT: u32 = 256;
 
+/// A sample fits its own code better than the true one, by about this for each distinct symbol.
+pub(super) const SAMPLE_LUCK: u32 = BIT * 3 / 4;
+
 /// The base-2 logarithm of `value`, below 2^24, in [`BIT`]s and to about one of them; 0 gives 0.
 #[inline(always)]
 fn log2(value: u32) -> u32 {
@@ -31,4 +34,30 @@ pub(super) fn cross_entropy(part: &Histogram, whole: &Histogram) -> u32 {
         .zip(whole.counts())
         .map(|(&count, &share)| count * total.saturating_sub(log2(share)))
         .sum()
+}
+
+/// About how many bytes `length` symbols like those of `sample` will take as blocks.
+#[inline(always)]
+pub(crate) fn estimate(sample: &Histogram, length: usize) -> usize {
+    let (total, symbols) = (sample.total(), sample.symbol_count() as u32);
+    if symbols < 2 {
+        return length.min(4);
+    }
+    let mut cost = entropy(sample);
+    if (total as usize) < length {
+        cost += symbols * SAMPLE_LUCK;
+    }
+    // No code is shorter than a bit: a majority takes one, and the others one more than their own.
+    let most = sample.counts().iter().fold(0, |most, &count| most.max(count));
+    if most > total / 2 {
+        let ideal = |count: u32| count * log2(total).saturating_sub(log2(count));
+        cost = (cost + total * BIT).saturating_sub(ideal(most) + ideal(total - most));
+    }
+    let coded = (u64::from(cost) * length as u64 / u64::from(total * 8 * BIT)) as usize + 8 + symbols as usize / 2;
+    if pays(coded, length) { coded } else { length }
+}
+
+/// Whether `coded` bytes are worth it in place of `stored` ones, which are read in place.
+pub(crate) fn pays(coded: usize, stored: usize) -> bool {
+    coded + stored / 128 < stored
 }

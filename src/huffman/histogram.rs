@@ -24,7 +24,7 @@ impl Histogram {
         let (runs, rest) = bytes.as_chunks();
         let mut histogram = Self::of_runs(runs.iter(), 1);
         rest.iter()
-            .for_each(|&byte| histogram.0[usize::from(byte)] += 1);
+            .for_each(|&byte| histogram.count(byte));
         histogram
     }
 
@@ -38,7 +38,7 @@ impl Histogram {
     }
 
     #[inline(always)]
-    fn of_runs<'a>(runs: impl Iterator<Item = &'a [u8; SAMPLE_RUN]>, weight: u32) -> Self {
+    pub(crate) fn of_runs<'a>(runs: impl Iterator<Item = &'a [u8; SAMPLE_RUN]>, weight: u32) -> Self {
         // Neighbours count in different tables, so that a repeated byte does not wait for itself.
         let mut tables = [[0u32; 256]; 4];
         for run in runs {
@@ -68,6 +68,11 @@ impl Histogram {
             .iter_mut()
             .zip(present)
             .for_each(|(count, present)| *count = (*count).max(present.into()));
+    }
+
+    #[inline(always)]
+    pub(crate) fn count(&mut self, byte: u8) {
+        self.0[usize::from(byte)] += 1;
     }
 
     #[inline(always)]

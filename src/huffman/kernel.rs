@@ -43,6 +43,10 @@ impl Avx2 {
 
 #[cfg(target_arch = "x86_64")]
 impl Avx512 {
+    pub(crate) fn avx2(self) -> Avx2 {
+        Avx2(())
+    }
+
     /// As [`Kernel::run`].
     #[inline(always)]
     pub(crate) fn run<T>(self, work: impl FnOnce() -> T) -> T {

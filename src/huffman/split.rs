@@ -1,6 +1,6 @@
 //! Cuts a byte stream into blocks where its statistics change.
 
-use super::cost::{BIT, cross_entropy, entropy};
+use super::cost::{BIT, SAMPLE_LUCK, cross_entropy, entropy};
 use super::histogram::{Histogram, SAMPLE_WEIGHT};
 use super::kernel::Kernel;
 
@@ -52,11 +52,15 @@ impl<'a> Splitter<'a> {
     #[inline(always)]
     fn count_chunk(&self, start: usize) -> Histogram {
         let chunk = &self.rest[start..self.chunk_end(start)];
-        if self.is_sampled {
-            Histogram::sampled(chunk)
-        } else {
-            Histogram::of(chunk)
+        if !self.is_sampled {
+            return Histogram::of(chunk);
         }
+        let mut histogram = Histogram::sampled(chunk);
+        // One odd byte must not spoil a block of a repeated byte, so such a chunk is checked at once.
+        if histogram.symbol_count() == 1 {
+            histogram.complete(chunk, self.kernel);
+        }
+        histogram
     }
 
     #[inline(always)]
@@ -93,9 +97,8 @@ impl<'a> Splitter<'a> {
         if symbols == 1 || block.symbol_count() == 1 {
             return joined.symbol_count() > 1;
         }
-        // Any sample fits its own code better than the true one, by about 3/4 bit a distinct symbol.
         let luck = if self.is_sampled {
-            symbols as u32 * SAMPLE_WEIGHT * BIT * 3 / 4
+            symbols as u32 * SAMPLE_WEIGHT * SAMPLE_LUCK
         } else {
             0
         };

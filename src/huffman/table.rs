@@ -53,7 +53,7 @@ impl Table {
         let used = lengths.iter().filter(|&&length| length != 0).count();
         for length in 1..=MAX_LENGTH {
             for (word, first) in lengths.as_chunks::<64>().0.iter().zip([0, 64, 128, 192]) {
-                let mut symbols = equal_bits(word, length as u8);
+                let mut symbols = flag_bits(&word.map(|own| u8::from(usize::from(own) == length)));
                 while symbols != 0 {
                     ranked[rank] = first + symbols.trailing_zeros() as u8;
                     rank += 1;
@@ -151,18 +151,11 @@ impl Table {
     }
 }
 
-/// Bit i tells whether `bytes[i]` is `value`.
+/// Bit i is `flags[i]`, which is 0 or 1.
 #[inline(always)]
-fn equal_bits(bytes: &[u8; 64], value: u8) -> u64 {
-    let flags = bytes.map(|byte| u8::from(byte == value));
-    let gather =
-        |flags: &[u8; 8]| u64::from_le_bytes(*flags).wrapping_mul(0x0102_0408_1020_4080) >> 56;
-    flags
-        .as_chunks()
-        .0
-        .iter()
-        .rev()
-        .fold(0, |bits, flags| bits << 8 | gather(flags))
+pub(crate) fn flag_bits(flags: &[u8; 64]) -> u64 {
+    let gather = |flags: &[u8; 8]| u64::from_le_bytes(*flags).wrapping_mul(0x0102_0408_1020_4080) >> 56;
+    flags.as_chunks().0.iter().rev().fold(0, |bits, flags| bits << 8 | gather(flags))
 }
 
 pub(super) type FlatLookup = [u16; 1 << MAX_LENGTH];

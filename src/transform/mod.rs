@@ -1,5 +1,13 @@
 //! What is done to the bytes before the Huffman coder, and the choice between the methods.
 
+mod choose;
+mod layout;
+pub(crate) mod matches;
+pub(crate) mod planes;
+mod sample;
+
+pub(crate) use choose::{Chooser, Prepared};
+
 /// How content is prepared for the Huffman coder.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -13,4 +21,13 @@ pub enum Method {
     Planes,
     /// Replace repeats with references first: for text, logs and executables.
     Matches,
+}
+
+/// The first `length` bytes of `room`, which grows to hold them. Their values mean nothing.
+pub(crate) fn grown(room: &mut Vec<u8>, length: usize) -> &mut [u8] {
+    if room.len() < length {
+        // Fresh zeros cost nothing until they are touched; a resize would copy and fill.
+        *room = vec![0; length.next_power_of_two()];
+    }
+    &mut room[..length]
 }

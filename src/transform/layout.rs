@@ -1,0 +1,116 @@
+//! Finds an array's width, phase and variant from a sample of it.
+
+use super::planes::{Layout, MAX_DISTANCE, MAX_WIDTH, Variant, Word};
+use super::sample::run_starts;
+use crate::huffman::{Histogram, Kernel, estimate};
+
+/// The bytes of a run whose values are judged. A run has their phase and history before them.
+const SPAN: usize = 128;
+const LEAD: usize = MAX_WIDTH * (1 + MAX_DISTANCE);
+const RUNS: usize = 32;
+
+type Run = [u8; LEAD + SPAN];
+
+/// A layout, and about how many bytes the planes of the sampled stretch would take with it.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Fit {
+    pub(super) layout: Layout,
+    pub(super) size: usize,
+}
+
+/// The layout that suits `bytes` best, or `None` if they are too few to tell. `likely` is the fit
+/// of the bytes before, with their number: if it does as well here, nothing else is tried.
+pub(super) fn best_fit(kernel: Kernel, bytes: &[u8], likely: Option<(Fit, usize)>) -> Option<Fit> {
+    let runs: Vec<&Run> = run_starts(bytes.len(), size_of::<Run>(), RUNS).filter_map(|start| bytes[start..].first_chunk()).collect();
+    let sample = Sample { runs: &runs, length: bytes.len(), kernel };
+    if runs.is_empty() {
+        return None;
+    }
+    if let Some((before, length)) = likely {
+        let again = sample.fit(before.layout);
+        let expected = before.size as u64 * bytes.len() as u64 / length as u64;
+        if expected.abs_diff(again.size as u64) <= expected / 32 {
+            return Some(again);
+        }
+    }
+    let plain = [2, 4, 8].map(|width| sample.fit(Layout { width, phase: 0, variant: Variant::Plain }));
+    let plain = plain.into_iter().reduce(wider_if_better)?;
+    let width = plain.layout.width;
+    let rotated = (0..width).map(|phase| sample.fit(Layout { width, phase, variant: Variant::Rotated }));
+    let delta = [2, 4, 8].map(|width| sample.fit(sample.smallest_delta(width))).into_iter().reduce(wider_if_better);
+    [plain].into_iter().chain(rotated).chain(delta).min_by_key(|fit| fit.size)
+}
+
+/// More planes have fewer samples each, so a small gain is more likely luck than real.
+fn wider_if_better(narrow: Fit, wide: Fit) -> Fit {
+    if wide.size + wide.size / 100 < narrow.size { wide } else { narrow }
+}
+
+struct Sample<'a> {
+    runs: &'a [&'a Run],
+    length: usize,
+    kernel: Kernel,
+}
+
+impl Sample<'_> {
+    fn fit(&self, layout: Layout) -> Fit {
+        let size = self.kernel.run(#[inline(always)] || match layout.width {
+            2 => self.planes_size::<u16, 2>(layout),
+            4 => self.planes_size::<u32, 4>(layout),
+            _ => self.planes_size::<u64, 8>(layout),
+        });
+        Fit { layout, size }
+    }
+
+    #[inline(always)]
+    fn planes_size<W: Word<WIDTH>, const WIDTH: usize>(&self, layout: Layout) -> usize {
+        let mut planes = [Histogram::EMPTY; WIDTH];
+        for run in self.runs {
+            for (value, earlier) in values::<W, WIDTH>(run, layout) {
+                let word = match layout.variant {
+                    Variant::Plain => value,
+                    Variant::Rotated => value.rotate_top(1),
+                    Variant::Delta(_) => value.delta_from(earlier),
+                };
+                planes.iter_mut().zip(word.bytes()).for_each(|(plane, byte)| plane.count(byte));
+            }
+        }
+        let mut size = 0;
+        for plane in &planes {
+            size += estimate(plane, self.length / WIDTH);
+        }
+        size
+    }
+
+    /// The phase and distance whose deltas have the fewest bits: far cheaper to tell than a fit.
+    fn smallest_delta(&self, width: usize) -> Layout {
+        let layout = |index: usize| Layout { width, phase: index % width, variant: Variant::Delta(1 + index / width) };
+        let bits = |&index: &usize| {
+            self.kernel.run(#[inline(always)] || match width {
+                2 => self.delta_bits::<u16, 2>(layout(index)),
+                4 => self.delta_bits::<u32, 4>(layout(index)),
+                _ => self.delta_bits::<u64, 8>(layout(index)),
+            })
+        };
+        layout((0..width * MAX_DISTANCE).min_by_key(bits).unwrap_or_default())
+    }
+
+    #[inline(always)]
+    fn delta_bits<W: Word<WIDTH>, const WIDTH: usize>(&self, layout: Layout) -> u32 {
+        let mut bits = 0;
+        for run in self.runs.iter().step_by(2) {
+            for (value, earlier) in values::<W, WIDTH>(run, layout) {
+                bits += u64::BITS - value.delta_from(earlier).into().leading_zeros();
+            }
+        }
+        bits
+    }
+}
+
+/// The values of a run, each with the one that its delta would start from.
+#[inline(always)]
+fn values<W: Word<WIDTH>, const WIDTH: usize>(run: &Run, layout: Layout) -> impl Iterator<Item = (W, W)> {
+    let start = LEAD - MAX_WIDTH + layout.phase;
+    let words = |start: usize| run[start..start + SPAN].as_chunks().0.iter().map(|&bytes| W::read(bytes));
+    words(start).zip(words(start - layout.history()))
+}
