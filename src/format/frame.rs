@@ -188,4 +188,3 @@ pub(super) fn unmask<'a>(
     mask::toggle(unmasked, header.mask);
     unmasked
 }
-

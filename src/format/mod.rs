@@ -7,6 +7,8 @@ mod cursor;
 mod frame;
 mod header;
 mod index;
+#[cfg(any(feature = "cli", test))]
+pub(crate) mod inspect;
 mod ledger;
 mod mask;
 mod parser;

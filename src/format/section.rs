@@ -32,7 +32,11 @@ impl MethodBytes {
     }
 
     fn plain(length: usize, stored: usize) -> Self {
-        Self { stored: stored as u64, huffman: (length - stored) as u64, ..Self::default() }
+        Self {
+            stored: stored as u64,
+            huffman: (length - stored) as u64,
+            ..Self::default()
+        }
     }
 }
 
@@ -52,11 +56,18 @@ pub(super) struct SectionEncoder {
 
 impl SectionEncoder {
     pub(super) fn new(method: Method, kernel: Kernel) -> Self {
-        Self { chooser: Chooser::new(method, kernel), blocks: BlockWriter::new(kernel) }
+        Self {
+            chooser: Chooser::new(method, kernel),
+            blocks: BlockWriter::new(kernel),
+        }
     }
 
     /// Replaces `out` with the sections of `body`, and returns their length, if that is shorter.
-    pub(super) fn encode(&mut self, body: &[u8], out: &mut Vec<u8>) -> Option<(usize, MethodBytes)> {
+    pub(super) fn encode(
+        &mut self,
+        body: &[u8],
+        out: &mut Vec<u8>,
+    ) -> Option<(usize, MethodBytes)> {
         out.clear();
         out.reserve(body.len());
         let mut methods = MethodBytes::default();
@@ -66,11 +77,18 @@ impl SectionEncoder {
                 methods += write_section(&mut self.blocks, bytes, prepared, out);
             }
         });
-        (1..body.len()).contains(&out.len()).then_some((out.len(), methods))
+        (1..body.len())
+            .contains(&out.len())
+            .then_some((out.len(), methods))
     }
 }
 
-fn write_section(blocks: &mut BlockWriter, bytes: &[u8], prepared: Prepared, out: &mut Vec<u8>) -> MethodBytes {
+fn write_section(
+    blocks: &mut BlockWriter,
+    bytes: &[u8],
+    prepared: Prepared,
+    out: &mut Vec<u8>,
+) -> MethodBytes {
     let length = bytes.len() as u64;
     put_varint(out, bytes.len());
     match prepared {
@@ -89,17 +107,25 @@ fn write_section(blocks: &mut BlockWriter, bytes: &[u8], prepared: Prepared, out
             for plane in planes.chunks(planes.len() / layout.width) {
                 blocks.write(plane, out);
             }
-            MethodBytes { planes: length, ..MethodBytes::default() }
+            MethodBytes {
+                planes: length,
+                ..MethodBytes::default()
+            }
         }
         Prepared::Matches(streams) => {
             out.push(MATCHES);
             let streams = streams.into_array();
             // The classes are as many as the tokens before them, so one length serves both.
-            streams[1..].iter().for_each(|stream| put_varint(out, stream.len()));
+            streams[1..]
+                .iter()
+                .for_each(|stream| put_varint(out, stream.len()));
             for stream in streams {
                 blocks.write(stream, out);
             }
-            MethodBytes { matches: length, ..MethodBytes::default() }
+            MethodBytes {
+                matches: length,
+                ..MethodBytes::default()
+            }
         }
     }
 }
@@ -121,7 +147,11 @@ fn parse_layout(byte: u8) -> Option<Layout> {
         code if code - 1 <= MAX_DISTANCE => Variant::Delta(code - 1),
         _ => return None,
     };
-    (width > 1 && phase < width).then_some(Layout { width, phase, variant })
+    (width > 1 && phase < width).then_some(Layout {
+        width,
+        phase,
+        variant,
+    })
 }
 
 /// What stands in front of a section's blocks.
@@ -133,7 +163,11 @@ pub(super) struct SectionHeader<'a> {
 pub(super) enum Form<'a> {
     Huffman,
     /// With the bytes before the first value of the planes, and after the last.
-    Planes { layout: Layout, head: &'a [u8], tail: &'a [u8] },
+    Planes {
+        layout: Layout,
+        head: &'a [u8],
+        tail: &'a [u8],
+    },
     /// With the length of each stream.
     Matches([usize; 8]),
 }
@@ -141,13 +175,20 @@ pub(super) enum Form<'a> {
 impl<'a> SectionHeader<'a> {
     /// Parses the next section of a body that lacks `missing` bytes.
     pub(super) fn parse(cursor: &mut Cursor<'a>, missing: usize) -> Option<Self> {
-        let length = cursor.varint().filter(|length| (1..=missing).contains(length))?;
+        let length = cursor
+            .varint()
+            .filter(|length| (1..=missing).contains(length))?;
         let form = match cursor.byte()? {
             HUFFMAN => Form::Huffman,
             PLANES => {
-                let layout = parse_layout(cursor.byte()?).filter(|layout| layout.values(length) > 0)?;
+                let layout =
+                    parse_layout(cursor.byte()?).filter(|layout| layout.values(length) > 0)?;
                 let head = cursor.bytes(layout.head())?;
-                Form::Planes { layout, head, tail: cursor.bytes((length - head.len()) % layout.width)? }
+                Form::Planes {
+                    layout,
+                    head,
+                    tail: cursor.bytes((length - head.len()) % layout.width)?,
+                }
             }
             MATCHES => {
                 let mut lengths = [0; 8];
@@ -171,19 +212,30 @@ pub(super) struct SectionDecoder {
 
 impl SectionDecoder {
     pub(super) fn new(kernel: Kernel) -> Self {
-        Self { kernel, streams: Vec::new() }
+        Self {
+            kernel,
+            streams: Vec::new(),
+        }
     }
 
     /// Fills `body` from `payload`, which its sections must use up.
-    pub(super) fn decode(&mut self, payload: &[u8], body: &mut [u8]) -> Result<MethodBytes, Damage> {
+    pub(super) fn decode(
+        &mut self,
+        payload: &[u8],
+        body: &mut [u8],
+    ) -> Result<MethodBytes, Damage> {
         let mut blocks = BlockReader::new(payload, body.len(), self.kernel);
         let mut methods = MethodBytes::default();
         let mut start = 0;
         while start < body.len() {
-            let SectionHeader { length, form } = SectionHeader::parse(&mut blocks.cursor, body.len() - start).ok_or(Damage::Section)?;
+            let SectionHeader { length, form } =
+                SectionHeader::parse(&mut blocks.cursor, body.len() - start)
+                    .ok_or(Damage::Section)?;
             let end = start + length;
             match form {
-                Form::Huffman => methods += MethodBytes::plain(length, blocks.read_into(&mut body[start..end])?),
+                Form::Huffman => {
+                    methods += MethodBytes::plain(length, blocks.read_into(&mut body[start..end])?)
+                }
                 Form::Planes { layout, head, tail } => {
                     let mut lengths = [0; MAX_WIDTH];
                     lengths[..layout.width].fill(layout.values(length));
@@ -194,18 +246,27 @@ impl SectionDecoder {
                     methods.planes += length as u64;
                 }
                 Form::Matches(lengths) => {
-                    let streams = Streams::from_array(read_streams(&mut blocks, lengths, &mut self.streams)?);
+                    let streams =
+                        Streams::from_array(read_streams(&mut blocks, lengths, &mut self.streams)?);
                     matches::execute(self.kernel, streams, &mut body[..end], start)?;
                     methods.matches += length as u64;
                 }
             }
             start = end;
         }
-        if blocks.cursor.0.is_empty() { Ok(methods) } else { Err(Damage::Section) }
+        if blocks.cursor.0.is_empty() {
+            Ok(methods)
+        } else {
+            Err(Damage::Section)
+        }
     }
 }
 
-fn read_streams<'a, 'p: 'a>(blocks: &mut BlockReader<'p>, lengths: [usize; 8], room: &'a mut Vec<u8>) -> Result<[&'a [u8]; 8], Damage> {
+fn read_streams<'a, 'p: 'a>(
+    blocks: &mut BlockReader<'p>,
+    lengths: [usize; 8],
+    room: &'a mut Vec<u8>,
+) -> Result<[&'a [u8]; 8], Damage> {
     let mut room = grown(room, lengths.iter().sum());
     let mut streams = [&[][..]; 8];
     for (stream, length) in streams.iter_mut().zip(lengths) {

@@ -79,7 +79,7 @@ pub(crate) fn store<const N: usize, T: From<u8> + Into<u64>>(
 /// The register whose byte i is `byte(i)`.
 #[inline]
 #[target_feature(enable = "avx512f")]
-pub(crate) fn bytes_from(byte: impl Fn(usize) -> usize) -> __m512i {
+fn bytes_from(byte: impl Fn(usize) -> usize) -> __m512i {
     load::<1, u8>(&std::array::from_fn::<_, 64, _>(|at| byte(at) as u8))[0]
 }
 

@@ -14,8 +14,8 @@ fn log2(value: u32) -> u32 {
     // The conversion is exact. It only finds the top bit, in a way that every vector unit can.
     let normalised = (value.max(1) as i32 as f32).to_bits() - 1f32.to_bits();
     let fraction = normalised >> 8 & 0x7fff;
-    let bow = fraction * (0x8000 - fraction) >> 15;
-    let correction = bow * (13_890 - (fraction * 5_220 >> 15)) >> 15;
+    let bow = (fraction * (0x8000 - fraction)) >> 15;
+    let correction = (bow * (13_890 - ((fraction * 5_220) >> 15))) >> 15;
     ((normalised >> 8) + correction + 64) >> 7
 }
 
@@ -48,12 +48,17 @@ pub(crate) fn estimate(sample: &Histogram, length: usize) -> usize {
         cost += symbols * SAMPLE_LUCK;
     }
     // No code is shorter than a bit: a majority takes one, and the others one more than their own.
-    let most = sample.counts().iter().fold(0, |most, &count| most.max(count));
+    let most = sample
+        .counts()
+        .iter()
+        .fold(0, |most, &count| most.max(count));
     if most > total / 2 {
         let ideal = |count: u32| count * log2(total).saturating_sub(log2(count));
         cost = (cost + total * BIT).saturating_sub(ideal(most) + ideal(total - most));
     }
-    let coded = (u64::from(cost) * length as u64 / u64::from(total * 8 * BIT)) as usize + 8 + symbols as usize / 2;
+    let coded = (u64::from(cost) * length as u64 / u64::from(total * 8 * BIT)) as usize
+        + 8
+        + symbols as usize / 2;
     if pays(coded, length) { coded } else { length }
 }
 

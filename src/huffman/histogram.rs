@@ -23,8 +23,7 @@ impl Histogram {
     pub(crate) fn of(bytes: &[u8]) -> Self {
         let (runs, rest) = bytes.as_chunks();
         let mut histogram = Self::of_runs(runs.iter(), 1);
-        rest.iter()
-            .for_each(|&byte| histogram.count(byte));
+        rest.iter().for_each(|&byte| histogram.count(byte));
         histogram
     }
 
@@ -38,7 +37,10 @@ impl Histogram {
     }
 
     #[inline(always)]
-    pub(crate) fn of_runs<'a>(runs: impl Iterator<Item = &'a [u8; SAMPLE_RUN]>, weight: u32) -> Self {
+    pub(crate) fn of_runs<'a>(
+        runs: impl Iterator<Item = &'a [u8; SAMPLE_RUN]>,
+        weight: u32,
+    ) -> Self {
         // Neighbours count in different tables, so that a repeated byte does not wait for itself.
         let mut tables = [[0u32; 256]; 4];
         for run in runs {

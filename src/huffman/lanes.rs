@@ -12,7 +12,7 @@ use super::table::{MAX_LENGTH, Table};
 use super::{avx2, avx512};
 use crate::error::Damage;
 
-pub(super) const LANES: usize = 32;
+pub(crate) const LANES: usize = 32;
 pub(super) const ROUND: usize = 4 * LANES;
 const STATES_LEN: usize = 8 * LANES;
 
@@ -23,8 +23,8 @@ const MARKER: u64 = 1 << 56;
 /// About what the states cost over a single lane: their markers, and bytes carried at 8 bits.
 pub(crate) const LANE_OVERHEAD: usize = LANES + CARRIED / 4;
 
-/// The most bytes that a round moves: a lane moves `(4 * 12 + 7) / 8` of them.
-const ROUND_BYTES: usize = (4 * MAX_LENGTH + 7) / 8 * LANES;
+/// The most bytes that a round moves: a lane moves at most those of its four codes.
+const ROUND_BYTES: usize = (4 * MAX_LENGTH).div_ceil(8) * LANES;
 
 /// What a kernel may touch in a round. A scalar one moves 8 bytes at a cursor that is a `u8`, so
 /// that it needs no bounds checks; a vector one moves 64 bytes at most 3/4 of a round in.

@@ -14,12 +14,17 @@ mod single;
 mod split;
 mod table;
 
-#[cfg(target_arch = "x86_64")]
-pub(crate) use {avx512::{load, store}, kernel::{Avx2, Avx512}};
 pub(crate) use cost::{BIT, entropy, estimate, pays};
 pub(crate) use histogram::Histogram;
 pub(crate) use kernel::{Isa, Kernel};
+#[cfg(any(feature = "cli", test))]
+pub(crate) use lanes::LANES;
 pub(crate) use lanes::{CARRIED, LANE_OVERHEAD, pack_lanes, unpack_lanes};
 pub(crate) use single::{pack_single, peek, unpack_single};
 pub(crate) use split::Splitter;
 pub(crate) use table::{MAX_LENGTH, Table, flag_bits};
+#[cfg(target_arch = "x86_64")]
+pub(crate) use {
+    avx512::{load, store},
+    kernel::{Avx2, Avx512},
+};

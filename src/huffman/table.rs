@@ -154,8 +154,14 @@ impl Table {
 /// Bit i is `flags[i]`, which is 0 or 1.
 #[inline(always)]
 pub(crate) fn flag_bits(flags: &[u8; 64]) -> u64 {
-    let gather = |flags: &[u8; 8]| u64::from_le_bytes(*flags).wrapping_mul(0x0102_0408_1020_4080) >> 56;
-    flags.as_chunks().0.iter().rev().fold(0, |bits, flags| bits << 8 | gather(flags))
+    let gather =
+        |flags: &[u8; 8]| u64::from_le_bytes(*flags).wrapping_mul(0x0102_0408_1020_4080) >> 56;
+    flags
+        .as_chunks()
+        .0
+        .iter()
+        .rev()
+        .fold(0, |bits, flags| bits << 8 | gather(flags))
 }
 
 pub(super) type FlatLookup = [u16; 1 << MAX_LENGTH];

@@ -40,7 +40,12 @@ pub(crate) struct Chooser {
 
 impl Chooser {
     pub(crate) fn new(method: Method, kernel: Kernel) -> Self {
-        Self { method, kernel, matcher: Matcher::new(kernel), planes: Vec::new() }
+        Self {
+            method,
+            kernel,
+            matcher: Matcher::new(kernel),
+            planes: Vec::new(),
+        }
     }
 
     /// Calls `section` with the bytes of each section of `body`, in order, and their prepared form.
@@ -59,7 +64,10 @@ impl Chooser {
             Method::Matches => {
                 self.matcher.start_frame(body.len());
                 self.matcher.parse(body, body.len());
-                section(body, Prepared::Matches(self.matcher.finish(body, body.len())));
+                section(
+                    body,
+                    Prepared::Matches(self.matcher.finish(body, body.len())),
+                );
             }
             Method::Auto => self.choose(body, section),
         }
@@ -70,7 +78,9 @@ impl Chooser {
         let (mut written, mut likely) = (0, None);
         for range in self.arrays(body) {
             let bytes = &body[range.clone()];
-            let Some(fit) = self.next_fit(bytes, &mut likely) else { continue };
+            let Some(fit) = self.next_fit(bytes, &mut likely) else {
+                continue;
+            };
             let cost = fit.size + if range.start > written { SPLIT_COST } else { 0 };
             if self.planes_win(body, range.clone(), cost) {
                 self.finish_matches(body, written..range.start, section);
@@ -86,19 +96,25 @@ impl Chooser {
     /// The stretches of `body` that look like arrays, none longer than a section of planes.
     fn arrays(&self, body: &[u8]) -> Vec<Range<usize>> {
         let mut looks = Vec::new();
-        self.kernel.run(#[inline(always)] || {
-            for unit in body.chunks(UNIT) {
-                looks.push(looks_like_array(unit));
-            }
-        });
+        self.kernel.run(
+            #[inline(always)]
+            || {
+                for unit in body.chunks(UNIT) {
+                    looks.push(looks_like_array(unit));
+                }
+            },
+        );
         let mut arrays: Vec<Range<usize>> = Vec::new();
         for unit in 0..looks.len() {
             // A unit between two arrays, or the short last one after an array, goes with them.
-            let is_gap = unit > 0 && looks[unit - 1] && looks.get(unit + 1).is_none_or(|&next| next);
+            let is_gap =
+                unit > 0 && looks[unit - 1] && looks.get(unit + 1).is_none_or(|&next| next);
             let range = unit * UNIT..body.len().min((unit + 1) * UNIT);
             match arrays.last_mut() {
                 _ if !looks[unit] && !is_gap => {}
-                Some(last) if last.end == range.start && last.len() < PLANES_UNITS * UNIT => last.end = range.end,
+                Some(last) if last.end == range.start && last.len() < PLANES_UNITS * UNIT => {
+                    last.end = range.end
+                }
                 _ => arrays.push(range),
             }
         }
@@ -128,7 +144,9 @@ impl Chooser {
             && 8 * self.matcher.size_since(&start, body, range.start) > cost + cost / 4;
         if !is_lost {
             self.matcher.parse(body, range.end);
-            if self.matcher.sequences_since(&start) > 0 && self.matcher.size_since(&start, body, range.start) < cost {
+            if self.matcher.sequences_since(&start) > 0
+                && self.matcher.size_since(&start, body, range.start) < cost
+            {
                 return false;
             }
         }
@@ -137,22 +155,45 @@ impl Chooser {
     }
 
     /// Ends the section of `range`, which has been parsed, with its matches or without them.
-    fn finish_matches(&mut self, body: &[u8], range: Range<usize>, section: &mut dyn FnMut(&[u8], Prepared)) {
+    fn finish_matches(
+        &mut self,
+        body: &[u8],
+        range: Range<usize>,
+        section: &mut dyn FnMut(&[u8], Prepared),
+    ) {
         let bytes = &body[range.clone()];
         if bytes.is_empty() {
             return;
         }
-        let plain = self.kernel.run(#[inline(always)] || coded_size(bytes, 4 * PLAIN_RUNS));
+        let plain = self.kernel.run(
+            #[inline(always)]
+            || coded_size(bytes, 4 * PLAIN_RUNS),
+        );
         let start = self.matcher.section_start();
-        if self.matcher.sequences_since(&start) > 0 && self.matcher.size_since(&start, body, range.start) < plain + plain / 64 {
-            section(bytes, Prepared::Matches(self.matcher.finish(body, range.end)));
+        if self.matcher.sequences_since(&start) > 0
+            && self.matcher.size_since(&start, body, range.start) < plain + plain / 64
+        {
+            section(
+                bytes,
+                Prepared::Matches(self.matcher.finish(body, range.end)),
+            );
         } else {
-            section(bytes, if plain < bytes.len() { Prepared::Huffman } else { Prepared::Stored });
+            section(
+                bytes,
+                if plain < bytes.len() {
+                    Prepared::Huffman
+                } else {
+                    Prepared::Stored
+                },
+            );
         }
     }
 
     fn plain_size(&self, bytes: &[u8]) -> usize {
-        self.kernel.run(#[inline(always)] || coded_size(bytes, PLAIN_RUNS))
+        self.kernel.run(
+            #[inline(always)]
+            || coded_size(bytes, PLAIN_RUNS),
+        )
     }
 
     fn split(&mut self, layout: Layout, bytes: &[u8]) -> Prepared<'_> {

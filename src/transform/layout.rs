@@ -21,8 +21,14 @@ pub(super) struct Fit {
 /// The layout that suits `bytes` best, or `None` if they are too few to tell. `likely` is the fit
 /// of the bytes before, with their number: if it does as well here, nothing else is tried.
 pub(super) fn best_fit(kernel: Kernel, bytes: &[u8], likely: Option<(Fit, usize)>) -> Option<Fit> {
-    let runs: Vec<&Run> = run_starts(bytes.len(), size_of::<Run>(), RUNS).filter_map(|start| bytes[start..].first_chunk()).collect();
-    let sample = Sample { runs: &runs, length: bytes.len(), kernel };
+    let runs: Vec<&Run> = run_starts(bytes.len(), size_of::<Run>(), RUNS)
+        .filter_map(|start| bytes[start..].first_chunk())
+        .collect();
+    let sample = Sample {
+        runs: &runs,
+        length: bytes.len(),
+        kernel,
+    };
     if runs.is_empty() {
         return None;
     }
@@ -33,17 +39,40 @@ pub(super) fn best_fit(kernel: Kernel, bytes: &[u8], likely: Option<(Fit, usize)
             return Some(again);
         }
     }
-    let plain = [2, 4, 8].map(|width| sample.fit(Layout { width, phase: 0, variant: Variant::Plain }));
+    let plain = [2, 4, 8].map(|width| {
+        sample.fit(Layout {
+            width,
+            phase: 0,
+            variant: Variant::Plain,
+        })
+    });
     let plain = plain.into_iter().reduce(wider_if_better)?;
     let width = plain.layout.width;
-    let rotated = (0..width).map(|phase| sample.fit(Layout { width, phase, variant: Variant::Rotated }));
-    let delta = [2, 4, 8].map(|width| sample.fit(sample.smallest_delta(width))).into_iter().reduce(wider_if_better);
-    [plain].into_iter().chain(rotated).chain(delta).min_by_key(|fit| fit.size)
+    let rotated = (0..width).map(|phase| {
+        sample.fit(Layout {
+            width,
+            phase,
+            variant: Variant::Rotated,
+        })
+    });
+    let delta = [2, 4, 8]
+        .map(|width| sample.fit(sample.smallest_delta(width)))
+        .into_iter()
+        .reduce(wider_if_better);
+    [plain]
+        .into_iter()
+        .chain(rotated)
+        .chain(delta)
+        .min_by_key(|fit| fit.size)
 }
 
 /// More planes have fewer samples each, so a small gain is more likely luck than real.
 fn wider_if_better(narrow: Fit, wide: Fit) -> Fit {
-    if wide.size + wide.size / 100 < narrow.size { wide } else { narrow }
+    if wide.size + wide.size / 100 < narrow.size {
+        wide
+    } else {
+        narrow
+    }
 }
 
 struct Sample<'a> {
@@ -54,11 +83,14 @@ struct Sample<'a> {
 
 impl Sample<'_> {
     fn fit(&self, layout: Layout) -> Fit {
-        let size = self.kernel.run(#[inline(always)] || match layout.width {
-            2 => self.planes_size::<u16, 2>(layout),
-            4 => self.planes_size::<u32, 4>(layout),
-            _ => self.planes_size::<u64, 8>(layout),
-        });
+        let size = self.kernel.run(
+            #[inline(always)]
+            || match layout.width {
+                2 => self.planes_size::<u16, 2>(layout),
+                4 => self.planes_size::<u32, 4>(layout),
+                _ => self.planes_size::<u64, 8>(layout),
+            },
+        );
         Fit { layout, size }
     }
 
@@ -72,7 +104,10 @@ impl Sample<'_> {
                     Variant::Rotated => value.rotate_top(1),
                     Variant::Delta(_) => value.delta_from(earlier),
                 };
-                planes.iter_mut().zip(word.bytes()).for_each(|(plane, byte)| plane.count(byte));
+                planes
+                    .iter_mut()
+                    .zip(word.bytes())
+                    .for_each(|(plane, byte)| plane.count(byte));
             }
         }
         let mut size = 0;
@@ -84,15 +119,26 @@ impl Sample<'_> {
 
     /// The phase and distance whose deltas have the fewest bits: far cheaper to tell than a fit.
     fn smallest_delta(&self, width: usize) -> Layout {
-        let layout = |index: usize| Layout { width, phase: index % width, variant: Variant::Delta(1 + index / width) };
-        let bits = |&index: &usize| {
-            self.kernel.run(#[inline(always)] || match width {
-                2 => self.delta_bits::<u16, 2>(layout(index)),
-                4 => self.delta_bits::<u32, 4>(layout(index)),
-                _ => self.delta_bits::<u64, 8>(layout(index)),
-            })
+        let layout = |index: usize| Layout {
+            width,
+            phase: index % width,
+            variant: Variant::Delta(1 + index / width),
         };
-        layout((0..width * MAX_DISTANCE).min_by_key(bits).unwrap_or_default())
+        let bits = |&index: &usize| {
+            self.kernel.run(
+                #[inline(always)]
+                || match width {
+                    2 => self.delta_bits::<u16, 2>(layout(index)),
+                    4 => self.delta_bits::<u32, 4>(layout(index)),
+                    _ => self.delta_bits::<u64, 8>(layout(index)),
+                },
+            )
+        };
+        layout(
+            (0..width * MAX_DISTANCE)
+                .min_by_key(bits)
+                .unwrap_or_default(),
+        )
     }
 
     #[inline(always)]
@@ -109,8 +155,17 @@ impl Sample<'_> {
 
 /// The values of a run, each with the one that its delta would start from.
 #[inline(always)]
-fn values<W: Word<WIDTH>, const WIDTH: usize>(run: &Run, layout: Layout) -> impl Iterator<Item = (W, W)> {
+fn values<W: Word<WIDTH>, const WIDTH: usize>(
+    run: &Run,
+    layout: Layout,
+) -> impl Iterator<Item = (W, W)> {
     let start = LEAD - MAX_WIDTH + layout.phase;
-    let words = |start: usize| run[start..start + SPAN].as_chunks().0.iter().map(|&bytes| W::read(bytes));
+    let words = |start: usize| {
+        run[start..start + SPAN]
+            .as_chunks()
+            .0
+            .iter()
+            .map(|&bytes| W::read(bytes))
+    };
     words(start).zip(words(start - layout.history()))
 }

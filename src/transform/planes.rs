@@ -41,7 +41,11 @@ impl Layout {
     }
 
     pub(super) fn history(self) -> usize {
-        if let Variant::Delta(distance) = self.variant { distance * self.width } else { 0 }
+        if let Variant::Delta(distance) = self.variant {
+            distance * self.width
+        } else {
+            0
+        }
     }
 }
 
@@ -49,21 +53,27 @@ impl Layout {
 pub(crate) fn split(kernel: Kernel, layout: Layout, bytes: &[u8], planes: &mut [u8]) {
     let values = &bytes[layout.head()..][..planes.len()];
     let earlier = &bytes[layout.phase..][..planes.len()];
-    kernel.run(#[inline(always)] || match layout.width {
-        2 => split_words::<u16, 2>(layout.variant, values, earlier, planes),
-        4 => split_words::<u32, 4>(layout.variant, values, earlier, planes),
-        _ => split_words::<u64, 8>(layout.variant, values, earlier, planes),
-    });
+    kernel.run(
+        #[inline(always)]
+        || match layout.width {
+            2 => split_words::<u16, 2>(layout.variant, values, earlier, planes),
+            4 => split_words::<u32, 4>(layout.variant, values, earlier, planes),
+            _ => split_words::<u64, 8>(layout.variant, values, earlier, planes),
+        },
+    );
 }
 
 /// Undoes [`split`]. The head of `bytes` must be in place.
 pub(crate) fn merge(kernel: Kernel, layout: Layout, planes: &[&[u8]], bytes: &mut [u8]) {
     let bytes = &mut bytes[layout.phase..layout.head() + layout.width * planes[0].len()];
-    kernel.run(#[inline(always)] || match layout.width {
-        2 => merge_words::<u16, 2>(layout.variant, planes, bytes),
-        4 => merge_words::<u32, 4>(layout.variant, planes, bytes),
-        _ => merge_words::<u64, 8>(layout.variant, planes, bytes),
-    });
+    kernel.run(
+        #[inline(always)]
+        || match layout.width {
+            2 => merge_words::<u16, 2>(layout.variant, planes, bytes),
+            4 => merge_words::<u32, 4>(layout.variant, planes, bytes),
+            _ => merge_words::<u64, 8>(layout.variant, planes, bytes),
+        },
+    );
 }
 
 /// An unsigned value of `WIDTH` bytes.
@@ -101,7 +111,8 @@ macro_rules! word {
             fn rotate_top(self, left: u32) -> Self {
                 let top_mask = Self::MAX << (Self::BITS - 16);
                 let top = self & top_mask;
-                self & !top_mask | (top << left | top >> (16 - left)) & top_mask
+                let wrapped = top >> (16 - left) & top_mask;
+                self & !top_mask | top << left | wrapped
             }
             #[inline(always)]
             fn delta_from(self, earlier: Self) -> Self {
@@ -124,8 +135,16 @@ word!(u32, 4);
 word!(u64, 8);
 
 #[inline(always)]
-fn split_words<W: Word<WIDTH>, const WIDTH: usize>(variant: Variant, values: &[u8], earlier: &[u8], planes: &mut [u8]) {
-    let (values, earlier) = (values.as_chunks::<WIDTH>().0, earlier.as_chunks::<WIDTH>().0);
+fn split_words<W: Word<WIDTH>, const WIDTH: usize>(
+    variant: Variant,
+    values: &[u8],
+    earlier: &[u8],
+    planes: &mut [u8],
+) {
+    let (values, earlier) = (
+        values.as_chunks::<WIDTH>().0,
+        earlier.as_chunks::<WIDTH>().0,
+    );
     let tiled = values.len() / TILE * TILE;
     for at in (0..tiled).step_by(TILE) {
         split_tile::<W, WIDTH, TILE>(variant, values, earlier, at, planes);
@@ -148,23 +167,43 @@ fn split_tile<W: Word<WIDTH>, const WIDTH: usize, const COUNT: usize>(
     match variant {
         Variant::Plain => pairs.for_each(|(word, &value)| *word = W::read(value)),
         Variant::Rotated => pairs.for_each(|(word, &value)| *word = W::read(value).rotate_top(1)),
-        Variant::Delta(_) => (pairs.zip(&earlier[at..at + COUNT]))
-            .for_each(|((word, &value), &earlier)| *word = W::read(value).delta_from(W::read(earlier))),
+        Variant::Delta(_) => {
+            (pairs.zip(&earlier[at..at + COUNT])).for_each(|((word, &value), &earlier)| {
+                *word = W::read(value).delta_from(W::read(earlier))
+            })
+        }
     }
     for plane in 0..WIDTH {
         let bytes = &mut planes[plane * values.len() + at..][..COUNT];
-        bytes.iter_mut().zip(&tile).for_each(|(byte, word)| *byte = word.byte(plane));
+        bytes
+            .iter_mut()
+            .zip(&tile)
+            .for_each(|(byte, word)| *byte = word.byte(plane));
     }
 }
 
 #[inline(always)]
-fn merge_words<W: Word<WIDTH>, const WIDTH: usize>(variant: Variant, planes: &[&[u8]], bytes: &mut [u8]) {
+fn merge_words<W: Word<WIDTH>, const WIDTH: usize>(
+    variant: Variant,
+    planes: &[&[u8]],
+    bytes: &mut [u8],
+) {
     let all = bytes.as_chunks_mut::<WIDTH>().0;
     let history = all.len() - planes[0].len();
     let values = &mut all[history..];
     match variant {
-        Variant::Plain => gather::<W, WIDTH>(planes, values, #[inline(always)] |word| word),
-        Variant::Rotated => gather::<W, WIDTH>(planes, values, #[inline(always)] |word| word.rotate_top(15)),
+        Variant::Plain => gather::<W, WIDTH>(
+            planes,
+            values,
+            #[inline(always)]
+            |word| word,
+        ),
+        Variant::Rotated => gather::<W, WIDTH>(
+            planes,
+            values,
+            #[inline(always)]
+            |word| word.rotate_top(15),
+        ),
         Variant::Delta(distance) => {
             gather::<W, WIDTH>(planes, values, W::difference);
             match distance {
@@ -178,16 +217,25 @@ fn merge_words<W: Word<WIDTH>, const WIDTH: usize>(variant: Variant, planes: &[&
 }
 
 #[inline(always)]
-fn gather<W: Word<WIDTH>, const WIDTH: usize>(planes: &[&[u8]], values: &mut [[u8; WIDTH]], restore: impl Fn(W) -> W) {
+fn gather<W: Word<WIDTH>, const WIDTH: usize>(
+    planes: &[&[u8]],
+    values: &mut [[u8; WIDTH]],
+    restore: impl Fn(W) -> W,
+) {
     let planes: [&[u8]; WIDTH] = std::array::from_fn(|plane| &planes[plane][..values.len()]);
     for (at, value) in values.iter_mut().enumerate() {
-        *value = restore((0..WIDTH).fold(W::default(), |word, plane| word.with_byte(plane, planes[plane][at]))).bytes();
+        *value = restore((0..WIDTH).fold(W::default(), |word, plane| {
+            word.with_byte(plane, planes[plane][at])
+        }))
+        .bytes();
     }
 }
 
 /// Adds to each value the one `DISTANCE` before it.
 #[inline(always)]
-fn accumulate<W: Word<WIDTH>, const WIDTH: usize, const DISTANCE: usize>(values: &mut [[u8; WIDTH]]) {
+fn accumulate<W: Word<WIDTH>, const WIDTH: usize, const DISTANCE: usize>(
+    values: &mut [[u8; WIDTH]],
+) {
     let mut sums = [W::default(); DISTANCE];
     let mut add = |row: &mut [[u8; WIDTH]]| {
         for (sum, value) in sums.iter_mut().zip(row) {

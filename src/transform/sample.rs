@@ -4,10 +4,16 @@ use crate::huffman::{Histogram, estimate};
 
 /// The starts of `count` runs of `run` bytes, spread over `length` bytes: fewer if they would
 /// overlap. All are multiples of 8, so a run has the stretch's phase.
-pub(super) fn run_starts(length: usize, run: usize, count: usize) -> impl Iterator<Item = usize> + Clone {
+pub(super) fn run_starts(
+    length: usize,
+    run: usize,
+    count: usize,
+) -> impl Iterator<Item = usize> + Clone {
     // An odd number of words apart, so that they do not all meet the same part of a page or a record.
     let stride = (((length / count).max(run + 8) / 8 - 1) | 1) * 8;
-    (0..count).map(move |index| index * stride).take_while(move |start| start + run <= length)
+    (0..count)
+        .map(move |index| index * stride)
+        .take_while(move |start| start + run <= length)
 }
 
 /// About how many bytes the blocks of `stream` will take, from at most `64 * runs` of its bytes.
@@ -17,7 +23,8 @@ pub(super) fn coded_size(stream: &[u8], runs: usize) -> usize {
     if stream.len() <= RUN * runs {
         return estimate(&Histogram::of(stream), stream.len());
     }
-    let runs = run_starts(stream.len(), RUN, runs).flat_map(|start| stream[start..start + RUN].as_chunks().0);
+    let runs = run_starts(stream.len(), RUN, runs)
+        .flat_map(|start| stream[start..start + RUN].as_chunks().0);
     estimate(&Histogram::of_runs(runs, 1), stream.len())
 }
 
@@ -41,6 +48,11 @@ pub(super) fn looks_like_array(unit: &[u8]) -> bool {
         }
         sampled += RUN;
     }
-    let [near, far, odd_near, odd_far] = alike.map(|counts| counts.iter().map(|&count| usize::from(count)).sum::<usize>());
+    let [near, far, odd_near, odd_far] = alike.map(|counts| {
+        counts
+            .iter()
+            .map(|&count| usize::from(count))
+            .sum::<usize>()
+    });
     near.max(far) > odd_near.max(odd_far) + sampled / 12
 }

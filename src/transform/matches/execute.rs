@@ -9,26 +9,65 @@ use crate::huffman::{Isa, Kernel};
 const WIDE: usize = 32;
 
 /// Fills `body` from `start` on. Matches may reach back before that, and the streams must be used up.
-pub(crate) fn execute(kernel: Kernel, streams: Streams<&[u8]>, body: &mut [u8], start: usize) -> Result<(), Damage> {
+pub(crate) fn execute(
+    kernel: Kernel,
+    streams: Streams<&[u8]>,
+    body: &mut [u8],
+    start: usize,
+) -> Result<(), Damage> {
     // Most matches should fit one copy, and a wider copy is slower.
-    let has_long_matches = body.len() - start - streams.literals.len().min(body.len() - start) > 18 * streams.tokens.len();
-    kernel.run(#[inline(always)] || {
-        if has_long_matches { run::<64>(kernel, streams, body, start) } else { run::<32>(kernel, streams, body, start) }
-    }).ok_or(Damage::Match)
+    let has_long_matches = body.len() - start - streams.literals.len().min(body.len() - start)
+        > 18 * streams.tokens.len();
+    kernel
+        .run(
+            #[inline(always)]
+            || {
+                if has_long_matches {
+                    run::<64>(kernel, streams, body, start)
+                } else {
+                    run::<32>(kernel, streams, body, start)
+                }
+            },
+        )
+        .ok_or(Damage::Match)
 }
 
 #[inline(always)]
-fn run<const COPY: usize>(kernel: Kernel, streams: Streams<&[u8]>, body: &mut [u8], start: usize) -> Option<()> {
-    let mut output = Output { body, position: start, literals: streams.literals, long_lengths: streams.long_lengths };
-    let mut optional = [streams.low_bytes, streams.middle_bytes, streams.literal_lengths, streams.match_lengths];
+fn run<const COPY: usize>(
+    kernel: Kernel,
+    streams: Streams<&[u8]>,
+    body: &mut [u8],
+    start: usize,
+) -> Option<()> {
+    let mut output = Output {
+        body,
+        position: start,
+        literals: streams.literals,
+        long_lengths: streams.long_lengths,
+    };
+    let mut optional = [
+        streams.low_bytes,
+        streams.middle_bytes,
+        streams.literal_lengths,
+        streams.match_lengths,
+    ];
     let mut batch = Batch::new();
     let mut padding = [[0; BATCH]; 6];
-    for (tokens, classes) in streams.tokens.chunks(BATCH).zip(streams.classes.chunks(BATCH)) {
+    for (tokens, classes) in streams
+        .tokens
+        .chunks(BATCH)
+        .zip(streams.classes.chunks(BATCH))
+    {
         let [a, b, c, d, e, f] = &mut padding;
         let windows = Windows {
             tokens: window(tokens, a),
             classes: window(classes, b),
-            optional: [window(optional[0], c), window(optional[1], d), window(optional[2], e), window(optional[3], f)],
+            optional: [
+                window(optional[0], c),
+                window(optional[1], d),
+                window(optional[2], e),
+                window(optional[3], f),
+            ],
         };
         let taken = match kernel.isa() {
             #[cfg(target_arch = "x86_64")]
@@ -41,9 +80,15 @@ fn run<const COPY: usize>(kernel: Kernel, streams: Streams<&[u8]>, body: &mut [u
         output.append::<COPY>(&batch, tokens.len())?;
         batch.advance(tokens.len());
     }
-    let Output { body, position, literals, long_lengths } = output;
+    let Output {
+        body,
+        position,
+        literals,
+        long_lengths,
+    } = output;
     let is_used_up = long_lengths.is_empty() && optional.iter().all(|stream| stream.is_empty());
-    (is_used_up && body.len() - position == literals.len()).then(|| body[position..].copy_from_slice(literals))
+    (is_used_up && body.len() - position == literals.len())
+        .then(|| body[position..].copy_from_slice(literals))
 }
 
 #[inline(always)]
@@ -67,7 +112,8 @@ impl Output<'_> {
         let (mut position, mut literals) = (self.position, self.literals);
         let body = &mut *self.body;
         for at in 0..count.min(BATCH) {
-            let (mut literal_count, mut length) = (batch.literals[at] as usize, batch.matches[at] as usize);
+            let (mut literal_count, mut length) =
+                (batch.literals[at] as usize, batch.matches[at] as usize);
             let distance = batch.distances[HISTORY + at] as usize;
             if literal_count <= WIDE
                 && let Some(wide) = literals.first_chunk::<WIDE>()
@@ -76,7 +122,8 @@ impl Output<'_> {
                 target.copy_from_slice(wide);
             } else {
                 literal_count = with_long(literal_count, LONG_LITERALS, &mut self.long_lengths)?;
-                body.get_mut(position..position + literal_count)?.copy_from_slice(literals.get(..literal_count)?);
+                body.get_mut(position..position + literal_count)?
+                    .copy_from_slice(literals.get(..literal_count)?);
             }
             literals = &literals[literal_count..];
             position += literal_count;
@@ -100,13 +147,20 @@ fn with_long(length: usize, long: u32, long_lengths: &mut &[u8]) -> Option<usize
     if length < long as usize {
         return Some(length);
     }
-    let &[low, middle, high] = long_lengths.split_off(..3)? else { return None };
+    let &[low, middle, high] = long_lengths.split_off(..3)? else {
+        return None;
+    };
     Some(length + u32::from_le_bytes([low, middle, high, 0]) as usize)
 }
 
 /// Copies a match of any length, which may overlap its source.
 #[inline(always)]
-fn copy_match<const COPY: usize>(body: &mut [u8], source: usize, start: usize, length: usize) -> Option<()> {
+fn copy_match<const COPY: usize>(
+    body: &mut [u8],
+    source: usize,
+    start: usize,
+    length: usize,
+) -> Option<()> {
     let (mut position, end) = (start, start + length);
     if length > 512 || end + COPY > body.len() {
         let body = body.get_mut(..end)?;

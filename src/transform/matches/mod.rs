@@ -49,13 +49,49 @@ pub(crate) struct Streams<T> {
 impl<T> Streams<T> {
     /// The streams in the order of the format.
     pub(crate) fn into_array(self) -> [T; 8] {
-        let Self { tokens, classes, low_bytes, middle_bytes, literal_lengths, match_lengths, long_lengths, literals } = self;
-        [tokens, classes, low_bytes, middle_bytes, literal_lengths, match_lengths, long_lengths, literals]
+        let Self {
+            tokens,
+            classes,
+            low_bytes,
+            middle_bytes,
+            literal_lengths,
+            match_lengths,
+            long_lengths,
+            literals,
+        } = self;
+        [
+            tokens,
+            classes,
+            low_bytes,
+            middle_bytes,
+            literal_lengths,
+            match_lengths,
+            long_lengths,
+            literals,
+        ]
     }
 
     pub(crate) fn from_array(streams: [T; 8]) -> Self {
-        let [tokens, classes, low_bytes, middle_bytes, literal_lengths, match_lengths, long_lengths, literals] = streams;
-        Self { tokens, classes, low_bytes, middle_bytes, literal_lengths, match_lengths, long_lengths, literals }
+        let [
+            tokens,
+            classes,
+            low_bytes,
+            middle_bytes,
+            literal_lengths,
+            match_lengths,
+            long_lengths,
+            literals,
+        ] = streams;
+        Self {
+            tokens,
+            classes,
+            low_bytes,
+            middle_bytes,
+            literal_lengths,
+            match_lengths,
+            long_lengths,
+            literals,
+        }
     }
 }
 
@@ -77,7 +113,11 @@ const HISTORY: usize = 16;
 impl Batch {
     /// Before a section's first sequence, every recent distance is 1.
     fn new() -> Self {
-        Self { literals: [0; BATCH], matches: [0; BATCH], distances: [1; HISTORY + BATCH] }
+        Self {
+            literals: [0; BATCH],
+            matches: [0; BATCH],
+            distances: [1; HISTORY + BATCH],
+        }
     }
 
     /// Makes the last of `count` sequences the history of the next batch.

@@ -35,9 +35,22 @@ pub(in crate::transform) struct Mark {
 
 impl Matcher {
     pub(in crate::transform) fn new(kernel: Kernel) -> Self {
-        let place = Place { position: 0, anchor: 0, literals: 0 };
+        let place = Place {
+            position: 0,
+            anchor: 0,
+            literals: 0,
+        };
         let (batch, recorder) = (Batch::new(), Recorder::default());
-        Self { kernel, tables: None, batch, recorder, literals: Vec::new(), place, end: 0, is_thorough: true }
+        Self {
+            kernel,
+            tables: None,
+            batch,
+            recorder,
+            literals: Vec::new(),
+            place,
+            end: 0,
+            is_thorough: true,
+        }
     }
 
     /// Forgets all that came before, and starts the frame's first section.
@@ -50,23 +63,47 @@ impl Matcher {
 
     /// Starts a section at `start`. Its matches may reach back into the sections before.
     pub(in crate::transform) fn start_section(&mut self, start: usize) {
-        self.rewind(Mark { place: Place { position: start, anchor: start, literals: 0 }, end: start, ..self.section_start() });
+        self.rewind(Mark {
+            place: Place {
+                position: start,
+                anchor: start,
+                literals: 0,
+            },
+            end: start,
+            ..self.section_start()
+        });
     }
 
     /// A mark to measure the whole section from.
     pub(in crate::transform) fn section_start(&self) -> Mark {
-        Mark { lengths: [0; 8], history: [1; HISTORY], place: Place { literals: 0, ..self.place }, end: 0 }
+        Mark {
+            lengths: [0; 8],
+            history: [1; HISTORY],
+            place: Place {
+                literals: 0,
+                ..self.place
+            },
+            end: 0,
+        }
     }
 
     pub(in crate::transform) fn mark(&self) -> Mark {
         let history = std::array::from_fn(|at| self.batch.distances[at]);
-        Mark { lengths: self.streams().into_array().map(<[u8]>::len), history, place: self.place, end: self.end }
+        Mark {
+            lengths: self.streams().into_array().map(<[u8]>::len),
+            history,
+            place: self.place,
+            end: self.end,
+        }
     }
 
     /// Drops the sequences found since `mark`.
     pub(in crate::transform) fn rewind(&mut self, mark: Mark) {
         let mut streams = std::mem::take(&mut self.recorder.streams).into_array();
-        streams.iter_mut().zip(mark.lengths).for_each(|(stream, length)| stream.truncate(length));
+        streams
+            .iter_mut()
+            .zip(mark.lengths)
+            .for_each(|(stream, length)| stream.truncate(length));
         self.recorder.streams = Streams::from_array(streams);
         self.batch.distances[..HISTORY].copy_from_slice(&mark.history);
         (self.place, self.end) = (mark.place, mark.end);
@@ -79,9 +116,15 @@ impl Matcher {
         match self.kernel.isa() {
             Isa::Portable => self.parse_with(Portable, body),
             #[cfg(target_arch = "x86_64")]
-            Isa::Avx2(cpu) => cpu.run(#[inline(always)] || self.parse_with(cpu, body)),
+            Isa::Avx2(cpu) => cpu.run(
+                #[inline(always)]
+                || self.parse_with(cpu, body),
+            ),
             #[cfg(target_arch = "x86_64")]
-            Isa::Avx512(cpu) => cpu.run(#[inline(always)] || self.parse_with(cpu.avx2(), body)),
+            Isa::Avx512(cpu) => cpu.run(
+                #[inline(always)]
+                || self.parse_with(cpu.avx2(), body),
+            ),
         }
     }
 
@@ -90,16 +133,31 @@ impl Matcher {
         let tables = self.tables.as_mut().expect("a frame has been started");
         loop {
             let count = if self.is_thorough {
-                search::<true>(cpu, tables, body, &mut self.place, &mut self.batch, &mut self.literals)
+                search::<true>(
+                    cpu,
+                    tables,
+                    body,
+                    &mut self.place,
+                    &mut self.batch,
+                    &mut self.literals,
+                )
             } else {
-                search::<false>(cpu, tables, body, &mut self.place, &mut self.batch, &mut self.literals)
+                search::<false>(
+                    cpu,
+                    tables,
+                    body,
+                    &mut self.place,
+                    &mut self.batch,
+                    &mut self.literals,
+                )
             };
             self.recorder.record(&self.batch, count);
             self.batch.advance(count);
             if count < BATCH {
                 return;
             }
-            self.is_thorough = self.batch.matches.iter().sum::<u32>() as usize >= THOROUGH_MATCH * BATCH;
+            self.is_thorough =
+                self.batch.matches.iter().sum::<u32>() as usize >= THOROUGH_MATCH * BATCH;
         }
     }
 
@@ -111,18 +169,27 @@ impl Matcher {
     /// `start` in `body`.
     pub(in crate::transform) fn size_since(&self, mark: &Mark, body: &[u8], start: usize) -> usize {
         let mut streams = self.streams().into_array();
-        streams.iter_mut().zip(mark.lengths).for_each(|(stream, length)| *stream = &stream[length..]);
+        streams
+            .iter_mut()
+            .zip(mark.lengths)
+            .for_each(|(stream, length)| *stream = &stream[length..]);
         let mut streams = Streams::from_array(streams);
         // The first sequence may have brought literals along from before the mark.
-        streams.literals = streams.literals.get(start.saturating_sub(mark.place.anchor)..).unwrap_or_default();
+        streams.literals = streams
+            .literals
+            .get(start.saturating_sub(mark.place.anchor)..)
+            .unwrap_or_default();
         let uncopied = &body[self.place.anchor.max(start)..self.end];
-        self.kernel.run(#[inline(always)] || {
-            let mut size = 0;
-            for stream in streams.into_array().into_iter().chain([uncopied]) {
-                size += coded_size(stream, SAMPLE_RUNS);
-            }
-            size
-        })
+        self.kernel.run(
+            #[inline(always)]
+            || {
+                let mut size = 0;
+                for stream in streams.into_array().into_iter().chain([uncopied]) {
+                    size += coded_size(stream, SAMPLE_RUNS);
+                }
+                size
+            },
+        )
     }
 
     /// Ends the section at `end`, with the bytes after the last match as literals.

@@ -20,21 +20,31 @@ pub(super) fn resolve(windows: &Windows, count: usize, batch: &mut Batch) -> [us
     let (tokens, classes) = (&windows.tokens[..count], &windows.classes[..count]);
     let (low, lows) = spread(low_bytes, classes, |class| usize::from(class) >= REPEATS);
     let (middle, middles) = spread(middle_bytes, classes, |class| class >= FIRST_FAR_CLASS);
-    let (more_literals, literal_escapes) = spread(literal_lengths, tokens, |token| token >> MATCH_BITS == LITERALS_ESCAPE);
-    let (more_match, match_escapes) = spread(match_lengths, tokens, |token| token & MATCH_ESCAPE == MATCH_ESCAPE);
+    let (more_literals, literal_escapes) = spread(literal_lengths, tokens, |token| {
+        token >> MATCH_BITS == LITERALS_ESCAPE
+    });
+    let (more_match, match_escapes) = spread(match_lengths, tokens, |token| {
+        token & MATCH_ESCAPE == MATCH_ESCAPE
+    });
     for at in 0..BATCH {
-        let (literals, matched) = (windows.tokens[at] >> MATCH_BITS, windows.tokens[at] & MATCH_ESCAPE);
+        let (literals, matched) = (
+            windows.tokens[at] >> MATCH_BITS,
+            windows.tokens[at] & MATCH_ESCAPE,
+        );
         batch.literals[at] = u32::from(literals) + u32::from(more_literals[at]);
         batch.matches[at] = MIN_MATCH as u32 + u32::from(matched) + u32::from(more_match[at]);
         let class = u32::from(windows.classes[at]);
         let near = class.wrapping_sub(REPEATS as u32) << 8;
         let far = MAX_NEAR + ((class & 15) << 16 | u32::from(middle[at]) << 8);
-        batch.distances[HISTORY + at] = (select_unpredictable(class < FIRST_FAR_CLASS.into(), near, far) | u32::from(low[at])).wrapping_add(1);
+        batch.distances[HISTORY + at] =
+            (select_unpredictable(class < FIRST_FAR_CLASS.into(), near, far) | u32::from(low[at]))
+                .wrapping_add(1);
     }
     for (first, mut repeats) in wanted_bits(classes, |class| usize::from(class) < REPEATS) {
         while repeats != 0 {
             let at = (first + repeats.trailing_zeros() as usize) % BATCH;
-            batch.distances[HISTORY + at] = batch.distances[HISTORY + at - 1 - usize::from(windows.classes[at]) % REPEATS];
+            batch.distances[HISTORY + at] =
+                batch.distances[HISTORY + at - 1 - usize::from(windows.classes[at]) % REPEATS];
             repeats &= repeats - 1;
         }
     }
@@ -43,7 +53,11 @@ pub(super) fn resolve(windows: &Windows, count: usize, batch: &mut Batch) -> [us
 
 /// Deals `bytes` out to the places whose key is wanted, with zeros elsewhere. Returns how many.
 #[inline(always)]
-fn spread(bytes: &[u8; BATCH], keys: &[u8], is_wanted: impl Fn(u8) -> bool) -> ([u8; BATCH], usize) {
+fn spread(
+    bytes: &[u8; BATCH],
+    keys: &[u8],
+    is_wanted: impl Fn(u8) -> bool,
+) -> ([u8; BATCH], usize) {
     let mut dealt = [0; BATCH];
     let mut count = 0;
     for (first, mut places) in wanted_bits(keys, is_wanted) {
@@ -60,6 +74,18 @@ fn spread(bytes: &[u8; BATCH], keys: &[u8], is_wanted: impl Fn(u8) -> bool) -> (
 #[inline(always)]
 fn wanted_bits(keys: &[u8], is_wanted: impl Fn(u8) -> bool) -> impl Iterator<Item = (usize, u64)> {
     let mut flags = [0u8; BATCH];
-    flags.iter_mut().zip(keys).for_each(|(flag, &key)| *flag = is_wanted(key).into());
-    (0..BATCH).step_by(64).map(move |first| (first, crate::huffman::flag_bits(flags[first..first + 64].try_into().expect("the length is right"))))
+    flags
+        .iter_mut()
+        .zip(keys)
+        .for_each(|(flag, &key)| *flag = is_wanted(key).into());
+    (0..BATCH).step_by(64).map(move |first| {
+        (
+            first,
+            crate::huffman::flag_bits(
+                flags[first..first + 64]
+                    .try_into()
+                    .expect("the length is right"),
+            ),
+        )
+    })
 }

@@ -55,7 +55,10 @@ pub(super) struct Table<const SLOTS: usize> {
 
 impl<const SLOTS: usize> Table<SLOTS> {
     fn new() -> Self {
-        Self { slots: vec![0; SLOTS].try_into().expect("the length is right"), mask: 0 }
+        Self {
+            slots: vec![0; SLOTS].try_into().expect("the length is right"),
+            mask: 0,
+        }
     }
 
     fn clear(&mut self, frame_length: usize) {
@@ -85,7 +88,10 @@ pub(super) struct Tables {
 
 impl Tables {
     pub(super) fn new() -> Self {
-        Self { short: Table::new(), long: Table::new() }
+        Self {
+            short: Table::new(),
+            long: Table::new(),
+        }
     }
 
     pub(super) fn clear(&mut self, frame_length: usize) {
@@ -117,7 +123,11 @@ pub(super) fn search<const THOROUGH: bool>(
     batch: &mut Batch,
     literals: &mut [u8],
 ) -> usize {
-    let Place { mut position, mut anchor, literals: mut copied } = *place;
+    let Place {
+        mut position,
+        mut anchor,
+        literals: mut copied,
+    } = *place;
     let limit = body.len().saturating_sub(LOOKAHEAD);
     let mut recent = batch.distances[HISTORY - 1] as usize;
     let mut older = batch.distances[HISTORY - 2] as usize;
@@ -134,7 +144,10 @@ pub(super) fn search<const THOROUGH: bool>(
             let found = select_unpredictable(is_first, first, second);
             let is_found = is_distance(found, position);
             // The fetch goes on while the CPU recovers from guessing the next branch wrong.
-            cpu.prefetch(body, position - select_unpredictable(is_found, found as usize, 0));
+            cpu.prefetch(
+                body,
+                position - select_unpredictable(is_found, found as usize, 0),
+            );
             if is_found {
                 position += usize::from(!is_first);
                 break found as usize;
@@ -156,7 +169,11 @@ pub(super) fn search<const THOROUGH: bool>(
             // A repeated distance costs so little that it may start later and end sooner.
             let repeat_length = match_length(cpu, body, position + 2, recent);
             let repeats = (repeat_length >= MIN_MATCH) & (repeat_length + 4 > length);
-            (position, distance, length) = select_unpredictable(repeats, (position + 2, recent, repeat_length), (position, distance, length));
+            (position, distance, length) = select_unpredictable(
+                repeats,
+                (position + 2, recent, repeat_length),
+                (position, distance, length),
+            );
         }
         if length < MIN_MATCH {
             position += 1;
@@ -184,7 +201,11 @@ pub(super) fn search<const THOROUGH: bool>(
             }
         }
     }
-    *place = Place { position, anchor, literals: copied };
+    *place = Place {
+        position,
+        anchor,
+        literals: copied,
+    };
     count
 }
 
@@ -195,7 +216,8 @@ fn short_hash(bytes: &[u8], at: usize) -> u64 {
 
 #[inline(always)]
 fn long_hash(bytes: &[u8], at: usize) -> u64 {
-    word(bytes, at).wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ word(bytes, at + 8).wrapping_mul(0xd6e8_feb8_6659_fd93)
+    word(bytes, at).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+        ^ word(bytes, at + 8).wrapping_mul(0xd6e8_feb8_6659_fd93)
 }
 
 /// How many bytes from `position` on equal those `distance` before them.
@@ -209,7 +231,12 @@ fn match_length(cpu: impl Compare, body: &[u8], position: usize, distance: usize
         }
         end += WIDE;
     }
-    end - position + body[end..].iter().zip(&body[end - distance..]).take_while(|(a, b)| a == b).count()
+    end - position
+        + body[end..]
+            .iter()
+            .zip(&body[end - distance..])
+            .take_while(|(a, b)| a == b)
+            .count()
 }
 
 /// How many bytes before `position`, up to `most`, equal those `distance` before them.
@@ -217,7 +244,8 @@ fn match_length(cpu: impl Compare, body: &[u8], position: usize, distance: usize
 fn common_before(body: &[u8], position: usize, distance: usize, most: usize) -> usize {
     let mut common = 0;
     while let Some(source) = (position - common - distance).checked_sub(8) {
-        let equal = (word(body, source) ^ word(body, source + distance)).leading_zeros() as usize / 8;
+        let equal =
+            (word(body, source) ^ word(body, source + distance)).leading_zeros() as usize / 8;
         common += equal;
         if equal.min(most.saturating_sub(common - equal)) < 8 {
             break;
@@ -238,5 +266,7 @@ fn chunk<const N: usize>(bytes: &[u8], at: usize) -> &[u8; N] {
 
 #[inline(always)]
 fn chunk_mut<const N: usize>(bytes: &mut [u8], at: usize) -> &mut [u8; N] {
-    (&mut bytes[at..at + N]).try_into().expect("the length is right")
+    (&mut bytes[at..at + N])
+        .try_into()
+        .expect("the length is right")
 }
