@@ -1,0 +1,158 @@
+//! `huffar create`.
+
+mod path_list;
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::thread;
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
+
+use super::flags::{Coding, Common, Writing};
+use super::input::{is_same_file, is_standard};
+use super::members;
+use super::message::Direction;
+use super::output::Output;
+use super::progress::{Bar, Meter};
+use super::status::{Failure, Outcome};
+use crate::archive::{Options, Tree, pack};
+use crate::escape::Escaped;
+use crate::format::STREAM_HEADER;
+
+const EXAMPLES: &str = "\
+Examples:
+  huffar create photos.tar.hfr photos
+  huffar create src.tar.hfr -C project . --exclude target --exclude '*.o'
+  git ls-files -z | huffar create --reproducible release.tar.hfr --files-from -
+  huffar create - data | ssh backup 'cat > data.tar.hfr'";
+
+/// Only work that lasts this long is worth a second walk, which gives the bar its total.
+const MEASURE_AFTER: Duration = Duration::from_millis(500);
+
+/// Archive files and directories
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct Args {
+    /// The archive to write, usually NAME.tar.hfr; `-` means standard output
+    archive: PathBuf,
+    /// What to put in it
+    #[arg(value_name = "PATH", required_unless_present = "files_from")]
+    paths: Vec<PathBuf>,
+    /// Start relative PATHs at DIR
+    #[arg(short = 'C', long, value_name = "DIR", default_value = ".", hide_default_value = true)]
+    directory: PathBuf,
+    /// Leave out each path that ends in a match of GLOB, and all below it
+    #[arg(long, value_name = "GLOB")]
+    exclude: Vec<String>,
+    /// Take more paths from FILE, one a line or separated by NUL; `-` means standard input
+    #[arg(long, value_name = "FILE")]
+    files_from: Vec<PathBuf>,
+    /// Take only NUL for a separator in those lists, instead of detecting it
+    #[arg(long, requires = "files_from")]
+    null: bool,
+    /// Archive directories without what they hold
+    #[arg(long)]
+    no_recursion: bool,
+    /// Give the same bytes for the same content: owner 0, and the time SOURCE_DATE_EPOCH or 0
+    #[arg(long)]
+    reproducible: bool,
+    /// Archive extended attributes
+    #[arg(long)]
+    xattrs: bool,
+    /// Archive user and group ids, which is the default
+    #[arg(long, conflicts_with = "reproducible")]
+    owners: bool,
+    #[command(flatten)]
+    coding: Coding,
+    #[command(flatten)]
+    writing: Writing,
+}
+
+pub(super) fn run(mut args: Args, common: &Common) -> Outcome {
+    let start = Instant::now();
+    let time = args.reproducible.then(source_date).transpose()?;
+    let mut tree = Tree::new(&args.directory, std::mem::take(&mut args.paths));
+    for list in &args.files_from {
+        tree.paths.extend(path_list::read(list, args.null)?);
+    }
+    let mut output = Output::open(&args.archive, args.writing, None)?;
+    output.refuse_terminal()?;
+    leave_out_archive(&mut tree, &args.archive, &output)?;
+
+    let (name, shown) = match is_standard(&args.archive) {
+        true => (output.name.clone(), common.beside_stdout()),
+        false => (output.name.clone(), common.clone()),
+    };
+    let bar = Bar::new(&shown, &name, None);
+    let meter = bar.meter();
+    let stream = args.coding.apply(common.options());
+    let mut options = members::warning_options(common, &name)
+        .stream(stream.progress(move |totals| meter.set(totals.original, totals)))
+        .recurse(!args.no_recursion)
+        .xattrs(args.xattrs);
+    options = args.exclude.iter().fold(options, Options::exclude);
+    options = time.into_iter().fold(options, Options::reproducible);
+    options = members::show_members(options, common, bar.meter());
+    measure_meanwhile(&tree, &options, bar.meter());
+
+    let packed = pack(tree, &mut output, &options, None);
+    let report = output.finish(packed.map_err(|error| members::failure(&name, error)))?;
+    drop(bar);
+    members::summarize(&shown, &name, Direction::Compress, &report, start.elapsed());
+    Ok(members::status(&report))
+}
+
+fn source_date() -> Result<SystemTime, Failure> {
+    let Some(text) = std::env::var_os("SOURCE_DATE_EPOCH").filter(|text| !text.is_empty()) else {
+        return Ok(UNIX_EPOCH);
+    };
+    let seconds = text.to_str().and_then(|text| text.trim().parse().ok());
+    let time = seconds.and_then(|seconds| UNIX_EPOCH.checked_add(Duration::from_secs(seconds)));
+    time.ok_or_else(|| {
+        let text = Escaped::path(&text);
+        Failure::usage(format_args!("SOURCE_DATE_EPOCH={text} is not a number of seconds since 1970"))
+    })
+}
+
+/// Keeps the new archive, and an old one that it replaces, out of `tree`.
+fn leave_out_archive(tree: &mut Tree, path: &Path, output: &Output) -> Result<(), Failure> {
+    let fail = |error| Failure::about(&output.name, error);
+    tree.own.add(&output.file().metadata().map_err(fail)?);
+    if !output.is_new_file() {
+        return Ok(());
+    }
+    let Ok(old) = path.metadata() else {
+        tree.own.expect_at(path);
+        return Ok(());
+    };
+    let is_old = |given: &PathBuf| {
+        let given = tree.base.join(given).metadata();
+        given.is_ok_and(|given| is_same_file(&given, &old))
+    };
+    // A shell's `*` names the last archive along with all else. Any other input would be lost.
+    if tree.paths.iter().all(is_old) && !tree.paths.is_empty()
+        || !is_stream(path) && tree.paths.iter().any(is_old)
+    {
+        return Err(Failure::about(&output.name, "the output is the same file as an input"));
+    }
+    tree.own.add(&path.symlink_metadata().map_err(fail)?);
+    Ok(())
+}
+
+fn is_stream(path: &Path) -> bool {
+    let mut start = [0; STREAM_HEADER.len()];
+    let read = File::open(path).and_then(|mut file| file.read_exact(&mut start));
+    read.is_ok() && start == STREAM_HEADER
+}
+
+fn measure_meanwhile(tree: &Tree, options: &Options, meter: Meter) {
+    if !meter.is_shown() {
+        return;
+    }
+    let (tree, options) = (tree.clone(), options.clone());
+    // Without the thread or its result, the bar stays a spinner.
+    let _ = thread::Builder::new().spawn(move || {
+        thread::sleep(MEASURE_AFTER);
+        tree.measure(&options).map(|length| meter.set_total(length))
+    });
+}

@@ -1,0 +1,116 @@
+//! `huffar extract`.
+
+use std::io::BufWriter;
+use std::path::PathBuf;
+use std::sync::mpsc;
+use std::time::{Duration, Instant};
+
+use tokio_util::sync::CancellationToken;
+
+use super::flags::{Common, Limit, Writing};
+use super::input::InputFile;
+use super::members::{self, Restoring};
+use super::message::Direction;
+use super::output::Output;
+use super::progress::Bar;
+use super::signals::{self, OnSignal};
+use super::status::{Failure, Outcome};
+use crate::archive::{Error, Options, concatenate, unpack};
+
+const EXAMPLES: &str = "\
+Examples:
+  huffar extract photos.tar.hfr                     Restore everything, here
+  huffar extract photos.tar.hfr photos/2024 '*.raw' -C picks
+  huffar extract logs.tar.hfr logs/app.log --stdout | grep ERROR
+  huffar extract --salvage broken.tar.hfr           Restore what is intact";
+
+/// How long a signal waits for the extraction to tidy up.
+const GRACE: Duration = Duration::from_secs(1);
+
+/// Restore an archive's members
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct Args {
+    /// The archive to read; `-` means standard input
+    archive: PathBuf,
+    /// Only these members, directories or globs
+    #[arg(value_name = "MEMBER")]
+    members: Vec<PathBuf>,
+    /// Restore below DIR, which is made if it is missing
+    #[arg(short = 'C', long, value_name = "DIR", default_value = ".", hide_default_value = true)]
+    directory: PathBuf,
+    /// Write the files' content to standard output instead
+    #[arg(short = 'c', short_alias = 'O', long, conflicts_with = "directory")]
+    stdout: bool,
+    /// Drop the first N components of each name
+    #[arg(long, value_name = "N", default_value_t, hide_default_value = true)]
+    strip_components: usize,
+    /// Restore every member outside the damage of a damaged archive, and name the others
+    #[arg(long)]
+    salvage: bool,
+    #[command(flatten)]
+    limit: Limit,
+    #[command(flatten)]
+    writing: Writing,
+    #[command(flatten)]
+    restoring: Restoring,
+}
+
+pub(super) fn run(args: Args, common: &Common) -> Outcome {
+    let start = Instant::now();
+    let input = InputFile::open(&args.archive)?;
+    input.refuse_terminal(args.writing.force)?;
+    let shown = match args.stdout {
+        true => common.beside_stdout(),
+        false => common.clone(),
+    };
+    let total = input.size().filter(|_| args.members.is_empty());
+    let bar = Bar::new(&shown, &input.name, total);
+    let (meter, stop) = (bar.meter(), CancellationToken::new());
+    let stream = (args.limit.apply(common.options()))
+        .cancellation(stop.clone())
+        .progress(move |totals| meter.set(totals.compressed, totals));
+    let mut options = members::warning_options(common, &input.name)
+        .stream(stream)
+        .strip_components(args.strip_components)
+        .salvage(args.salvage)
+        .reading(&input.metadata);
+    options = args.restoring.apply(options, args.writing);
+    options = args.members.iter().fold(options, Options::select);
+    options = members::show_members(options, common, bar.meter());
+
+    let (reader, fail) = (input.reader()?, |error| failure(&input, error, args.salvage));
+    let report = if args.stdout {
+        let mut output = Output::open("-".as_ref(), args.writing, Some(&input))?;
+        let written = concatenate(reader, BufWriter::new(&mut output), &options);
+        output.finish(written.map_err(fail))?
+    } else {
+        tidily(stop, || unpack(reader, &args.directory, &options, None)).map_err(fail)?
+    };
+    drop(bar);
+    members::summarize(&shown, &input.name, Direction::Decompress, &report, start.elapsed());
+    Ok(members::status(&report))
+}
+
+fn failure(input: &InputFile, error: Error, has_salvaged: bool) -> Failure {
+    use crate::Error::{Damaged, Truncated};
+    match error {
+        Error::Stream(Damaged { .. } | Truncated { .. }) | Error::Tar { .. } | Error::Index if !has_salvaged => {
+            input.failure(format_args!("{error}; --salvage restores what is intact"))
+        }
+        _ => members::failure(&input.name, error),
+    }
+}
+
+/// Runs `work`. A signal cancels `stop`, and gives it a moment to remove any temporary name.
+fn tidily<T>(stop: CancellationToken, work: impl FnOnce() -> T) -> T {
+    let (running, ended) = mpsc::channel::<()>();
+    let _cleanup = OnSignal::new(move || {
+        stop.cancel();
+        let _ = ended.recv_timeout(GRACE);
+    });
+    let result = work();
+    drop(running);
+    // After a signal this never returns, so the process dies of it and reports no error.
+    signals::uninterrupted(|| result)
+}
