@@ -30,15 +30,19 @@ mod select;
 mod tar;
 mod xattr;
 
-pub(crate) use create::{Held, Tree, next_data, pack};
-pub(crate) use cursor::Cursor;
 pub use error::{Error, Result, TarDamage};
-pub(crate) use extract::{Resume, concatenate, unpack};
-#[cfg(fuzzing)]
-pub(crate) use fuzz::fuzz;
 pub use member::{Member, MemberKind};
 pub use operations::{Source, create, create_file, extract, list, read, verify};
 pub use options::Options;
-pub(crate) use read::list_members;
 pub use report::{Cause, Report, Warning};
-pub(crate) use salvage::{Survey, survey};
+
+#[cfg(fuzzing)]
+pub(crate) use fuzz::fuzz;
+#[cfg(feature = "net")]
+pub(crate) use {
+    create::{Held, Tree, next_data, pack},
+    cursor::Cursor,
+    extract::{Resume, concatenate, unpack},
+};
+#[cfg(feature = "cli")]
+pub(crate) use {member::as_path, read::list_members, salvage::survey};

@@ -65,7 +65,11 @@ impl<'a> Source<'a> {
             move |input, outlet, stream| {
                 let options = own.stream(stream.clone());
                 Ok(match &file {
-                    Some(file) => work(Input::file(file)?, outlet, &options),
+                    Some(file) => work(
+                        Input::file(file)?,
+                        outlet,
+                        &options.reading(&file.metadata()?),
+                    ),
                     None => work(input, outlet, &options),
                 })
             },

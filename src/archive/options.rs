@@ -1,6 +1,8 @@
 //! The settings for creating and reading archives.
 
 use std::fmt;
+use std::fs::Metadata;
+use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -43,6 +45,8 @@ pub struct Options {
     pub(super) devices: bool,
     pub(super) sync: bool,
     pub(super) salvage: bool,
+    /// The device and inode of the archive being read, which no member may replace.
+    pub(super) archive: Option<(u64, u64)>,
     pub(super) on_member: Hook<Member>,
     pub(super) on_warning: Hook<Warning>,
 }
@@ -147,6 +151,12 @@ impl Options {
     /// Calls `hook` with each warning, from any thread.
     pub fn on_warning(mut self, hook: impl Fn(&Warning) + Send + Sync + 'static) -> Self {
         self.on_warning = Some(Arc::new(hook));
+        self
+    }
+
+    /// Says which file the archive is read from.
+    pub(crate) fn reading(mut self, archive: &Metadata) -> Self {
+        self.archive = Some((archive.dev(), archive.ino()));
         self
     }
 

@@ -37,7 +37,13 @@ pub(super) struct Args {
     #[arg(value_name = "MEMBER")]
     members: Vec<PathBuf>,
     /// Restore below DIR, which is made if it is missing
-    #[arg(short = 'C', long, value_name = "DIR", default_value = ".", hide_default_value = true)]
+    #[arg(
+        short = 'C',
+        long,
+        value_name = "DIR",
+        default_value = ".",
+        hide_default_value = true
+    )]
     directory: PathBuf,
     /// Write the files' content to standard output instead
     #[arg(short = 'c', short_alias = 'O', long, conflicts_with = "directory")]
@@ -79,7 +85,9 @@ pub(super) fn run(args: Args, common: &Common) -> Outcome {
     options = args.members.iter().fold(options, Options::select);
     options = members::show_members(options, common, bar.meter());
 
-    let (reader, fail) = (input.reader()?, |error| failure(&input, error, args.salvage));
+    let (reader, fail) = (input.reader()?, |error| {
+        failure(&input, error, args.salvage)
+    });
     let report = if args.stdout {
         let mut output = Output::open("-".as_ref(), args.writing, Some(&input))?;
         let written = concatenate(reader, BufWriter::new(&mut output), &options);
@@ -88,14 +96,22 @@ pub(super) fn run(args: Args, common: &Common) -> Outcome {
         tidily(stop, || unpack(reader, &args.directory, &options, None)).map_err(fail)?
     };
     drop(bar);
-    members::summarize(&shown, &input.name, Direction::Decompress, &report, start.elapsed());
+    members::summarize(
+        &shown,
+        &input.name,
+        Direction::Decompress,
+        &report,
+        start.elapsed(),
+    );
     Ok(members::status(&report))
 }
 
 fn failure(input: &InputFile, error: Error, has_salvaged: bool) -> Failure {
     use crate::Error::{Damaged, Truncated};
     match error {
-        Error::Stream(Damaged { .. } | Truncated { .. }) | Error::Tar { .. } | Error::Index if !has_salvaged => {
+        Error::Stream(Damaged { .. } | Truncated { .. }) | Error::Tar { .. } | Error::Index
+            if !has_salvaged =>
+        {
             input.failure(format_args!("{error}; --salvage restores what is intact"))
         }
         _ => members::failure(&input.name, error),

@@ -50,7 +50,11 @@ pub(super) fn run(args: Args, common: &Common) -> Outcome {
     let mut is_first = true;
     let listed = list_members(input.reader()?, &options, |member| {
         let written = if args.json {
-            let lead = if std::mem::take(&mut is_first) { '[' } else { ',' };
+            let lead = if std::mem::take(&mut is_first) {
+                '['
+            } else {
+                ','
+            };
             write!(out, "{lead}\n  ").and_then(|()| write_json(&mut out, member))
         } else if args.long || common.verbose {
             write_long(&mut out, member)
@@ -139,9 +143,22 @@ fn write_json(out: &mut impl Write, member: &Member) -> io::Result<()> {
     if member.kind.is_link() {
         write_json_name(out, "link", &member.link)?;
     }
-    let Member { size, mode, uid, gid, .. } = member;
-    let (kind, seconds, nanos) = (spellings(member.kind).1, member.modified.seconds, member.modified.nanos);
-    write!(out, r#""kind": "{kind}", "size": {size}, "mode": {mode}, "uid": {uid}, "gid": {gid}, "#)?;
+    let Member {
+        size,
+        mode,
+        uid,
+        gid,
+        ..
+    } = member;
+    let (kind, seconds, nanos) = (
+        spellings(member.kind).1,
+        member.modified.seconds,
+        member.modified.nanos,
+    );
+    write!(
+        out,
+        r#""kind": "{kind}", "size": {size}, "mode": {mode}, "uid": {uid}, "gid": {gid}, "#
+    )?;
     write!(out, r#""mtime": {seconds}, "mtime_nsec": {nanos}}}"#)
 }
 

@@ -56,7 +56,7 @@ pub(super) fn warning_options(common: &Common, archive: &str) -> Options {
 
 fn advice(warning: &Warning) -> &'static str {
     match warning.cause() {
-        Cause::Exists => "; -f replaces it, unless it is a directory",
+        Cause::Exists => "; -f replaces all but directories and the archive itself",
         Cause::SetIdDropped => " (--set-id)",
         Cause::Device => " (--devices)",
         _ => "",

@@ -2,13 +2,17 @@
 
 mod compress;
 mod convert;
+mod create;
 mod damage;
 mod decompress;
 mod explain;
+mod extract;
 mod filter;
 mod flags;
 mod input;
+mod list;
 mod manual;
+mod members;
 mod message;
 mod output;
 mod progress;
@@ -67,6 +71,9 @@ enum Command {
     Compress(compress::Args),
     Decompress(decompress::Args),
     Verify(verify::Args),
+    Create(create::Args),
+    Extract(extract::Args),
+    List(list::Args),
     Explain(explain::Args),
     Completions(manual::CompletionsArgs),
     Man(manual::ManArgs),
@@ -91,6 +98,9 @@ fn run(cli: Cli) -> Outcome {
         Command::Compress(args) => compress::run(args, common),
         Command::Decompress(args) => decompress::run(args, common),
         Command::Verify(args) => verify::run(args, common),
+        Command::Create(args) => create::run(args, common),
+        Command::Extract(args) => extract::run(args, common),
+        Command::List(args) => list::run(args, common),
         Command::Explain(args) => explain::run(args, common),
         Command::Completions(args) => manual::completions(args),
         Command::Man(args) => manual::man(args),

@@ -92,6 +92,10 @@ impl Drop for Bar {
 }
 
 impl Meter {
+    pub(super) fn is_shown(&self) -> bool {
+        self.0.is_some()
+    }
+
     /// `done` counts the same bytes as the total. `totals` give the ratio, if both are known.
     pub(super) fn set(&self, done: u64, totals: Totals) {
         if let Some((bar, details)) = &self.0 {

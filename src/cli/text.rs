@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
+pub(crate) const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
 
 /// Bytes that are not text in the encoding they claim.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]

@@ -1,6 +1,7 @@
 //! `huffar verify`.
 
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use serde_json::{Map, Value, json};
@@ -8,12 +9,15 @@ use serde_json::{Map, Value, json};
 use super::damage;
 use super::flags::Common;
 use super::input::InputFile;
+use super::members;
 use super::message::{self, Direction};
 use super::output::Output;
 use super::progress::Bar;
 use super::status::{Failure, Outcome, Status, carry_on};
 use crate::Error;
-use crate::stream::{self, Foreign, Piece, Salvaged};
+use crate::archive::{self, Warning};
+use crate::escape::Escaped;
+use crate::stream::{Salvaged, lock};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -22,6 +26,8 @@ Examples:
   huffar verify --json backup.tar.hfr";
 
 /// Check that each FILE is whole, and name all that is damaged
+///
+/// In an archive it checks the tar and its index too, and names the members that damage touches.
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Args {
@@ -60,6 +66,9 @@ pub(super) fn run(args: Args, common: &Common) -> Outcome {
 #[derive(Default)]
 struct Report {
     stream: Salvaged,
+    /// `None` unless it is an archive.
+    members: Option<u64>,
+    damaged_members: Vec<PathBuf>,
     errors: Vec<String>,
 }
 
@@ -72,26 +81,47 @@ fn verify(path: &Path, common: &Common, report: &mut Report) -> Outcome {
     let options = common
         .options()
         .progress(move |totals| meter.set(totals.compressed, totals));
-    let inspect = |_: Piece| Ok::<(), Error>(());
-    report.stream = stream::recover(input.reader()?, Foreign::Refuse, &options, inspect)
-        .map_err(|error| input.failure(error))?;
+    let damaged = Arc::new(Mutex::new(Vec::new()));
+    let (names, name, notes) = (Arc::clone(&damaged), input.name.clone(), common.clone());
+    let on_warning = move |warning: &Warning| match warning.name() {
+        Some(member) => lock(&names).push(member.to_owned()),
+        // Bytes behind a tar's end are part of the content, and they are intact.
+        None => notes.note(format_args!("{name}: other content follows the tar")),
+    };
+    let options = archive::Options::new()
+        .stream(options)
+        .on_warning(on_warning);
+    let (survey, archive) =
+        archive::survey(input.reader()?, &options).map_err(|error| input.failure(error))?;
     drop(bar);
+    report.stream = survey.stream;
+    report.members = (archive.members > 0).then_some(archive.members);
+    report.damaged_members = std::mem::take(&mut lock(&damaged));
 
     damage::list(&input.name, &report.stream);
-    let faults = &report.stream.faults;
-    report.errors.extend(
-        faults
-            .iter()
-            .map(|fault| format!("{}: {fault}", input.name)),
-    );
-    let status = match faults[..] {
-        [] => Status::Complete,
-        [Error::TrailingBytes { .. }] => Status::Losses,
+    let (faults, name) = (&report.stream.faults, &input.name);
+    report
+        .errors
+        .extend(faults.iter().map(|fault| format!("{name}: {fault}")));
+    for flaw in &survey.flaws {
+        message::warn(format_args!("{name}: {flaw}"));
+        report.errors.push(format!("{name}: {flaw}"));
+    }
+    for member in report.damaged_members.iter().map(Escaped::path) {
+        message::warn(format_args!("{name}: damaged member: {member}"));
+    }
+    let status = match (&faults[..], &survey.flaws[..]) {
+        ([], []) => Status::Complete,
+        ([Error::TrailingBytes { .. }], []) => Status::Losses,
         _ => return Ok(Status::Failed),
     };
     let totals = report.stream.totals;
     let figures = message::figures(Direction::Decompress, totals, start.elapsed());
-    common.summary(format_args!("{}: OK, {figures}", input.name));
+    let members = report.members.map(|count| members::counted(count) + ", ");
+    common.summary(format_args!(
+        "{name}: OK, {}{figures}",
+        members.unwrap_or_default()
+    ));
     if common.verbose {
         message::methods(totals.methods);
     }
@@ -122,6 +152,8 @@ impl Report {
             "original": totals.original + damage::lost_bytes(&self.stream),
             "methods": methods,
             "damaged": ranges.collect::<Value>(),
+            "members": self.members,
+            "damaged_members": self.damaged_members.iter().map(|name| name.to_string_lossy()).collect::<Value>(),
             "errors": self.errors,
         })
     }

@@ -21,6 +21,7 @@ use std::path::PathBuf;
 use rustix::fs::Mode;
 
 use self::found::Identity;
+#[cfg(feature = "net")]
 pub(crate) use self::holes::next_data;
 use self::job::Slot;
 use self::plan::Planner;
@@ -49,7 +50,7 @@ pub(crate) struct Tree {
 pub(crate) struct OwnArchive {
     files: Vec<Identity>,
     /// The directory and the name that it will have, while nothing has that name.
-    pub(crate) future_place: Option<(Identity, Vec<u8>)>,
+    future_place: Option<(Identity, Vec<u8>)>,
 }
 
 impl OwnArchive {
@@ -57,6 +58,16 @@ impl OwnArchive {
         if metadata.is_file() {
             self.files.push((metadata.dev(), metadata.ino()));
         }
+    }
+
+    /// Says that the archive has no name yet, and will be at `path`.
+    #[cfg(feature = "cli")]
+    pub(crate) fn expect_at(&mut self, path: &std::path::Path) {
+        let home = path.with_file_name(".").metadata().ok();
+        let place = |(home, name): (std::fs::Metadata, &std::ffi::OsStr)| {
+            ((home.dev(), home.ino()), name.as_bytes().to_vec())
+        };
+        self.future_place = home.zip(path.file_name()).map(place);
     }
 }
 
@@ -83,18 +94,20 @@ impl Tree {
             .map_err(|error| Error::file(self.base.as_os_str().as_bytes(), error))
     }
 
-    /// How many members and bytes of files the archive will have, for a progress bar.
+    /// About how long the tar will be, for a progress bar.
     #[cfg(feature = "cli")]
-    pub(crate) fn measure(self, options: &Options) -> Result<(u64, u64)> {
+    pub(crate) fn measure(self, options: &Options) -> Result<u64> {
+        use super::tar::{RECORD, padded};
         let (base, silent) = (self.open_base()?, Options::new());
         let reporter = Reporter::new(&silent);
         let mut walk = Walk::new(base.as_fd(), self.paths, &self.own, options, &reporter)?;
-        while let Some(step) = walk.step() {
-            options.stream.check_cancelled()?;
-            step.inspect(|(member, _)| reporter.count(member));
+        let mut length = 0;
+        for (member, found) in std::iter::from_fn(|| walk.step()).flatten() {
+            let is_extended = options.fixed_time.unwrap_or(member.modified).nanos != 0;
+            let headers = RECORD as u64 * if is_extended { 3 } else { 1 };
+            length += headers + padded(member.size.min(found.status.allocated));
         }
-        let report = reporter.finish(Totals::default());
-        Ok((report.members, report.bytes))
+        Ok(length)
     }
 }
 

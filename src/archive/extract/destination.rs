@@ -77,11 +77,19 @@ impl<'a> Destination<'a> {
 
     pub(super) fn on_clash(&self, newcomer: &Newcomer) -> OnClash {
         match self.resume {
+            _ if self.options.overwrite && self.is_archive(&newcomer.member.name) => OnClash::Keep,
             _ if self.options.overwrite || newcomer.supersedes => OnClash::Replace,
             Some(resume) if resume.may_replace(&newcomer.member.name) => OnClash::Replace,
             Some(_) => OnClash::ReplaceIfIdentical,
             None => OnClash::Keep,
         }
+    }
+
+    fn is_archive(&self, name: &[u8]) -> bool {
+        let mut cursor = self.cursor();
+        let stat = (cursor.parent_of(name))
+            .and_then(|(directory, name)| statat(directory, name, AtFlags::SYMLINK_NOFOLLOW));
+        stat.is_ok_and(|stat| self.options.archive == Some((stat.st_dev as _, stat.st_ino as _)))
     }
 
     /// Opens a file that spans frames, of which a transfer may hold `kept` bytes already.

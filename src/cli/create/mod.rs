@@ -39,7 +39,13 @@ pub(super) struct Args {
     #[arg(value_name = "PATH", required_unless_present = "files_from")]
     paths: Vec<PathBuf>,
     /// Start relative PATHs at DIR
-    #[arg(short = 'C', long, value_name = "DIR", default_value = ".", hide_default_value = true)]
+    #[arg(
+        short = 'C',
+        long,
+        value_name = "DIR",
+        default_value = ".",
+        hide_default_value = true
+    )]
     directory: PathBuf,
     /// Leave out each path that ends in a match of GLOB, and all below it
     #[arg(long, value_name = "GLOB")]
@@ -110,7 +116,9 @@ fn source_date() -> Result<SystemTime, Failure> {
     let time = seconds.and_then(|seconds| UNIX_EPOCH.checked_add(Duration::from_secs(seconds)));
     time.ok_or_else(|| {
         let text = Escaped::path(&text);
-        Failure::usage(format_args!("SOURCE_DATE_EPOCH={text} is not a number of seconds since 1970"))
+        Failure::usage(format_args!(
+            "SOURCE_DATE_EPOCH={text} is not a number of seconds since 1970"
+        ))
     })
 }
 
@@ -133,7 +141,10 @@ fn leave_out_archive(tree: &mut Tree, path: &Path, output: &Output) -> Result<()
     if tree.paths.iter().all(is_old) && !tree.paths.is_empty()
         || !is_stream(path) && tree.paths.iter().any(is_old)
     {
-        return Err(Failure::about(&output.name, "the output is the same file as an input"));
+        return Err(Failure::about(
+            &output.name,
+            "the output is the same file as an input",
+        ));
     }
     tree.own.add(&path.symlink_metadata().map_err(fail)?);
     Ok(())

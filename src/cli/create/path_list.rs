@@ -67,7 +67,11 @@ mod tests {
             b"\0a\0\n\0b\0 \0c",
         ];
         for list in lists {
-            assert_eq!(parse(list).unwrap(), ["a", "b c"].map(Path::new), "{list:?}");
+            assert_eq!(
+                parse(list).unwrap(),
+                ["a", "b c"].map(Path::new),
+                "{list:?}"
+            );
         }
     }
 
