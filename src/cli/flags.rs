@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use clap::ValueEnum;
 
-use super::message;
 use super::units::parse_size;
+use super::{message, system};
 use crate::{Method, Options};
 
 // Every command takes these, before or after its name.
@@ -36,7 +36,9 @@ pub(super) enum When {
 
 impl Common {
     pub(super) fn options(&self) -> Options {
-        Options::new().threads(self.threads.unwrap_or(0))
+        let wanted = Options::new().threads(self.threads.unwrap_or(0));
+        let threads = wanted.thread_count().min(system::affordable_threads());
+        wanted.threads(threads)
     }
 
     /// Mentions something that is neither an error nor a loss, unless `--quiet`.

@@ -103,6 +103,6 @@ fn run(cli: Cli) -> Outcome {
         Command::List(args) => list::run(args, common),
         Command::Explain(args) => explain::run(args, common),
         Command::Completions(args) => manual::completions(args),
-        Command::Man(args) => manual::man(args),
+        Command::Man(_) => manual::man(),
     }
 }

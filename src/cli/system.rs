@@ -1,16 +1,29 @@
-//! The two calls into the C library that have no safe wrapper.
+//! What the process inherits: limits and ignored signals. Two of the calls have no safe wrapper.
 #![allow(unsafe_code)]
 
 use std::ffi::c_int;
+
+/// The address space that the program needs with one thread, and for each further one.
+const BASE_SPACE: u64 = 48 << 20;
+const THREAD_SPACE: u64 = 16 << 20;
+
+/// The limit that `ulimit -v` sets.
+fn address_space() -> Option<u64> {
+    rustix::process::getrlimit(rustix::process::Resource::As).current
+}
+
+/// How many threads fit under `ulimit -v`. One more might abort the process for lack of memory.
+pub(super) fn affordable_threads() -> usize {
+    let more = address_space().map(|space| space.saturating_sub(BASE_SPACE) / THREAD_SPACE);
+    more.and_then(|more| usize::try_from(more + 1).ok())
+        .unwrap_or(usize::MAX)
+}
 
 /// glibc reserves 64 MiB of address space for each thread that allocates. Under `ulimit -v` that
 /// would crowd out the buffers, so there the threads share one arena.
 pub(super) fn fit_address_space() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    if rustix::process::getrlimit(rustix::process::Resource::As)
-        .current
-        .is_some()
-    {
+    if address_space().is_some() {
         // SAFETY: the call takes no pointer, and no other thread runs yet.
         unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
     }
