@@ -44,14 +44,33 @@ impl Output {
         writing: Writing,
         input: Option<&InputFile>,
     ) -> Result<Self, Failure> {
+        let model = model_of(input);
+        let mode = model.as_ref().map_or(0o666, |model| model.mode() & 0o600);
+        Self::open_as(path, writing, input, mode, model)
+    }
+
+    /// Opens a report on `input`. A new file is private if `input` is, and takes nothing else of it.
+    pub(super) fn open_report(
+        path: &Path,
+        writing: Writing,
+        input: Option<&InputFile>,
+    ) -> Result<Self, Failure> {
+        let is_private = model_of(input).is_some_and(|model| model.mode() & 0o004 == 0);
+        let mode = if is_private { 0o600 } else { 0o666 };
+        Self::open_as(path, writing, input, mode, None)
+    }
+
+    fn open_as(
+        path: &Path,
+        writing: Writing,
+        input: Option<&InputFile>,
+        mode: u32,
+        model: Option<Metadata>,
+    ) -> Result<Self, Failure> {
         let name = match is_standard(path) {
             true => "stdout".to_owned(),
             false => Escaped::path(path).to_string(),
         };
-        let model = input
-            .filter(|input| input.path.is_some() && input.metadata.is_file())
-            .map(|input| input.metadata.clone());
-        let mode = model.as_ref().map_or(0o666, |model| model.mode() & 0o600);
         let (file, staged) = open_file(path, writing.force, input, mode)
             .map_err(|error| Failure::about(&name, error))?;
         widen_pipe(&file);
@@ -189,6 +208,12 @@ impl Write for Output {
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }
+}
+
+fn model_of(input: Option<&InputFile>) -> Option<Metadata> {
+    input
+        .filter(|input| input.path.is_some() && input.metadata.is_file())
+        .map(|input| input.metadata.clone())
 }
 
 fn open_file(

@@ -134,3 +134,13 @@ fn a_picture_replaces_a_file_only_by_force_and_never_its_input() {
         .says("same file");
     assert_eq!(scratch.read("old"), b"1,2");
 }
+
+#[test]
+fn a_picture_is_as_private_as_its_input_and_no_program() {
+    let script = "umask 022; echo ab > data
+        for mode in 755 700; do
+            chmod $mode data; huffar explain data -f --svg tree.svg > report; ls -l tree.svg | cut -c -10
+        done";
+    let modes = Scratch::new().shell(script).succeeds().text();
+    assert_eq!(modes, "-rw-r--r--\n-rw-------\n");
+}

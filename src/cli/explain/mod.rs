@@ -89,7 +89,7 @@ impl Args {
                 force: self.force,
                 sync: false,
             };
-            write(Output::open(path, writing, input)?, picture)?;
+            write(Output::open_report(path, writing, input)?, picture)?;
         }
         match self.svg.as_deref().is_some_and(is_standard) {
             true => Ok(()),

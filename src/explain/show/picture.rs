@@ -220,7 +220,8 @@ impl fmt::Display for TreePicture<'_> {
             _ => (Growth::Sideways, self.place(&mut shapes, Growth::Sideways)),
         };
         let wpl = code.unit.format(code.tree.weighted_path_length());
-        let mut svg = Svg::begin(f, size, &format!("Huffman tree, WPL {wpl}"))?;
+        let title = format!("Huffman tree, WPL {wpl} (leaves: symbol, weight, code)");
+        let mut svg = Svg::begin(f, size, &title)?;
         for [left, right, merge] in code.tree.merges() {
             for (bit, child) in [left, right].into_iter().enumerate() {
                 branch(&mut svg, &shapes[merge], &shapes[child], bit, growth)?;

@@ -39,10 +39,14 @@ impl fmt::Display for Figures<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let code = self.0;
         let (total, wpl) = (code.total_weight(), code.tree.weighted_path_length());
+        let bits = |units: u128| match &*code.unit.format(units) {
+            "1" => "1 bit".to_owned(),
+            number => format!("{number} bits"),
+        };
         let at_width = |width: u32| {
-            let bits = u128::from(total) * u128::from(width);
+            let size = bits(u128::from(total) * u128::from(width));
             let share = 100.0 * code.mean_length() / f64::from(width);
-            format!("{} bits; WPL is {share:.1}%", code.unit.format(bits))
+            format!("{size}; WPL is {share:.1}%")
         };
         let (symbols, nodes) = (code.entries.len(), code.tree.nodes().len());
         let fixed = code.fixed_width();
@@ -51,7 +55,7 @@ impl fmt::Display for Figures<'_> {
             ("symbols", symbols.to_string()),
             ("nodes", nodes.to_string()),
             ("total weight", code.unit.format(total)),
-            ("WPL", format!("{} bits", code.unit.format(wpl))),
+            ("WPL", bits(wpl.into())),
             (
                 "mean length",
                 format!("{:.4} bits per symbol", code.mean_length()),

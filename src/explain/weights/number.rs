@@ -93,8 +93,7 @@ impl Decimal {
         }
         let mantissa = parts.mantissa;
         let (whole, fraction) = mantissa.split_once(['.', ',']).unwrap_or((mantissa, ""));
-        let could_be_thousands = mantissa.contains(',') && fraction.len() == 3 && whole != "0";
-        if could_be_thousands || fraction.contains(['.', ',']) {
+        if could_be_thousands(mantissa, ',') || fraction.contains(['.', ',']) {
             return Err(error(
                 "is ambiguous: write it with no thousands separator and with a decimal point",
             ));
@@ -152,6 +151,7 @@ pub(super) fn in_common_unit(
     let values = cells.iter().map(|cell| Decimal::of(cell));
     let values = values.collect::<Result<Vec<_>, _>>()?;
     check_one_decimal_mark(&cells)?;
+    notes.extend(doubt_points(&cells));
 
     let decimals = decimals_that_fit(&values);
     if let Some(rounded) = values.iter().position(|value| -value.exponent > decimals) {
@@ -199,4 +199,25 @@ fn check_one_decimal_mark(cells: &[&Cell]) -> Result<(), Remark> {
         ))),
         _ => Ok(()),
     }
+}
+
+/// `4.000` is four thousand in much of the world, unless another point shows that it cannot be.
+fn doubt_points(cells: &[&Cell]) -> Option<Remark> {
+    let mut pointed = cells.iter().filter(|cell| cell.text.contains('.'));
+    let first = pointed.clone().next()?;
+    pointed
+        .all(|cell| could_be_thousands(&cell.text, '.'))
+        .then(|| {
+            first.remark(format!(
+                "the point in {} is taken as a decimal point; write thousands without one",
+                first.quoted()
+            ))
+        })
+}
+
+fn could_be_thousands(number: &str, mark: char) -> bool {
+    number.split_once(mark).is_some_and(|(thousands, rest)| {
+        let are_digits = rest.bytes().all(|byte| byte.is_ascii_digit());
+        !matches!(thousands, "" | "0") && rest.len() == 3 && are_digits
+    })
 }

@@ -180,6 +180,7 @@ fn a_likely_reading_comes_with_a_note() {
             "2 7 8 1 1",
             "1=2 2=7 3=8 4=1 5=1 [line 1: all numbers are taken as weights",
         ),
+        ("a;12\nb;4.000", "a=12 b=4 [line 2: the point in \"4.000\""),
         ("1,5\n2,29", "1=5 2=29 [line 1: two numbers in a row"),
         (
             "Exercise 7\n5 29 7",
