@@ -1,0 +1,142 @@
+//! Joins the blocking work of a transfer to the session that carries its parcels.
+//!
+//! The work sees one reliable conversation, and knows nothing of links that drop.
+
+use std::io::{self, IoSlice, Write};
+use std::sync::Arc;
+use std::sync::mpsc::{self as blocking, RecvTimeoutError};
+use std::time::Duration;
+
+use bytes::{Buf, Bytes};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
+
+use super::error::{Error, Violation};
+use super::message::{Greeting, Parcel};
+use super::options::Options;
+use crate::stream::Live;
+
+/// How many parcels may wait for the work: about two frames of data.
+const INBOX_PARCELS: usize = 32;
+
+/// A place in the inbox, which is free again when this is dropped.
+pub(super) type Place = OwnedSemaphorePermit;
+
+/// The work's end.
+pub(super) struct Channel {
+    pub(super) peer: Greeting,
+    pub(super) outgoing: Outgoing,
+    pub(super) incoming: Incoming,
+}
+
+/// The session's end. Dropping it makes the work's calls fail, once the inbox is empty.
+pub(super) struct Port {
+    pub(super) outgoing: mpsc::Receiver<Parcel>,
+    pub(super) inbox: blocking::Sender<(Parcel, Place)>,
+    pub(super) places: Arc<Semaphore>,
+}
+
+pub(super) fn open(peer: Greeting) -> (Channel, Port) {
+    let (to_session, outgoing) = mpsc::channel(1);
+    let (inbox, from_session) = blocking::channel();
+    let channel = Channel {
+        peer,
+        outgoing: Outgoing(to_session),
+        incoming: Incoming(from_session),
+    };
+    let places = Arc::new(Semaphore::new(INBOX_PARCELS));
+    (channel, Port { outgoing, inbox, places })
+}
+
+/// As a [`Write`], it sends data.
+pub(super) struct Outgoing(mpsc::Sender<Parcel>);
+
+impl Outgoing {
+    /// Waits while the link or the peer is behind.
+    pub(super) fn send(&self, parcel: Parcel) -> io::Result<()> {
+        self.0.blocking_send(parcel).map_err(|_| session_over())
+    }
+
+    /// Lets long work that sends nothing stop when the session does.
+    pub(super) fn check_open(&self) -> io::Result<()> {
+        if self.0.is_closed() {
+            return Err(session_over());
+        }
+        Ok(())
+    }
+}
+
+impl Write for &Outgoing {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.write_vectored(&[IoSlice::new(bytes)])
+    }
+
+    fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
+        let mut data = Vec::with_capacity(slices.iter().map(|slice| slice.len()).sum());
+        slices.iter().for_each(|slice| data.extend_from_slice(slice));
+        let length = data.len();
+        self.send(Parcel::Data(data.into())).map(|()| length)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+pub(super) struct Incoming(blocking::Receiver<(Parcel, Place)>);
+
+impl Incoming {
+    pub(super) fn receive(&mut self) -> io::Result<Parcel> {
+        let (parcel, _place) = self.0.recv().map_err(|_| session_over())?;
+        Ok(parcel)
+    }
+
+    fn receive_within(&mut self, patience: Duration) -> io::Result<Option<Parcel>> {
+        match self.0.recv_timeout(patience) {
+            Ok((parcel, _place)) => Ok(Some(parcel)),
+            Err(RecvTimeoutError::Timeout) => Ok(None),
+            Err(RecvTimeoutError::Disconnected) => Err(session_over()),
+        }
+    }
+}
+
+/// The stream that a sender's parcels hold. It ends only where the sender says so.
+pub(super) struct IncomingStream<'a> {
+    incoming: Incoming,
+    options: &'a Options,
+    data: Bytes,
+    /// What the sender could not read; known at the end.
+    pub(super) losses: Option<u64>,
+}
+
+impl<'a> IncomingStream<'a> {
+    pub(super) fn new(incoming: Incoming, options: &'a Options) -> Self {
+        Self {
+            incoming,
+            options,
+            data: Bytes::new(),
+            losses: None,
+        }
+    }
+}
+
+impl Live for &mut IncomingStream<'_> {
+    fn read_within(&mut self, buffer: &mut [u8], patience: Duration) -> io::Result<Option<usize>> {
+        while self.data.is_empty() && self.losses.is_none() {
+            match self.incoming.receive_within(patience)? {
+                None => return Ok(None),
+                Some(Parcel::Data(data)) => self.data = data,
+                Some(Parcel::Total(bytes)) => self.options.announce_total(bytes),
+                Some(Parcel::End { losses }) => self.losses = Some(losses),
+                Some(_) => return Err(io::Error::other(Error::from(Violation::OutOfTurn))),
+            }
+        }
+        let length = buffer.len().min(self.data.len());
+        self.data.copy_to_slice(&mut buffer[..length]);
+        Ok(Some(length))
+    }
+}
+
+/// Nobody sees this error: the session reports why it ended.
+fn session_over() -> io::Error {
+    io::Error::new(io::ErrorKind::ConnectionAborted, "the transfer has ended")
+}

@@ -1,0 +1,161 @@
+//! The calling end: connects, checks the listener's key and proves itself.
+
+use std::io;
+use std::time::Duration;
+
+use futures::future::BoxFuture;
+use futures::{FutureExt, StreamExt};
+use tokio::time::{Instant, sleep_until};
+use tokio_rustls::TlsConnector;
+
+use super::connection::{Connection, Connections};
+use super::error::{Error, Refusal, Result, Violation};
+use super::link::{Broken, Link};
+use super::message::{Greeting, Hello, Message, VERSION};
+use super::ticket::Secret;
+use super::tls;
+
+/// The pause after a failed attempt doubles from the first of these to the second.
+const PAUSES: [Duration; 2] = [Duration::from_millis(50), Duration::from_secs(1)];
+/// How many handshakes may break before the first success. Then the address is probably wrong.
+const FIRST_ATTEMPTS: u32 = 6;
+
+pub(super) struct Dialer {
+    connections: Connections,
+    connector: TlsConnector,
+    hello: Hello,
+    handshake: Option<BoxFuture<'static, Result<(Link, Greeting), Setback>>>,
+    next_attempt: Instant,
+    /// Attempts that failed in a row.
+    failures: u32,
+    last_setback: Option<Setback>,
+}
+
+/// Why an attempt failed.
+enum Setback {
+    Fatal(Error),
+    Busy,
+    Broken(io::Error),
+}
+
+impl Dialer {
+    pub(super) fn new(
+        connections: Connections,
+        secret: &Secret,
+        greeting: Greeting,
+    ) -> io::Result<Self> {
+        Ok(Self {
+            connections,
+            connector: tls::connector(secret.pin)?,
+            hello: Hello {
+                token: secret.token,
+                session: tls::random()?,
+                is_rejoining: false,
+                greeting,
+            },
+            handshake: None,
+            next_attempt: Instant::now(),
+            failures: 0,
+            last_setback: None,
+        })
+    }
+
+    /// Whether the listener may be about to welcome a link, which it will then prefer to the old.
+    pub(super) fn is_in_handshake(&self) -> bool {
+        self.handshake.is_some()
+    }
+
+    /// Why the last attempt failed, if it did.
+    pub(super) fn take_setback(&mut self) -> Option<Error> {
+        self.last_setback.take().map(|setback| match setback {
+            Setback::Fatal(error) => error,
+            Setback::Busy => Error::Refused(Refusal::Busy),
+            Setback::Broken(cause) => Error::Connect(cause),
+        })
+    }
+
+    /// Tries until it has a link. `None` if there are no more connections to try. Dropping the
+    /// future loses nothing.
+    pub(super) async fn next(&mut self) -> Result<Option<(Link, Greeting)>> {
+        loop {
+            let outcome = if let Some(handshake) = &mut self.handshake {
+                handshake.await
+            } else {
+                sleep_until(self.next_attempt).await;
+                match self.connections.next().await {
+                    None => return Ok(None),
+                    Some(Ok(connection)) => {
+                        let connector = self.connector.clone();
+                        self.handshake = Some(handshake(connection, connector, self.hello).boxed());
+                        continue;
+                    }
+                    Some(Err(cause)) if self.hello.is_rejoining => Err(Setback::Broken(cause)),
+                    // A ticket exists only once its listener does, so waiting would not help.
+                    Some(Err(cause)) => Err(Setback::Fatal(Error::Connect(cause))),
+                }
+            };
+            self.handshake = None;
+            let pause = PAUSES[0] * (1 << self.failures.min(8));
+            self.next_attempt = Instant::now() + pause.min(PAUSES[1]);
+            self.failures += 1;
+            match outcome {
+                Ok(joined) => {
+                    self.next_attempt = Instant::now() + PAUSES[0];
+                    (self.failures, self.last_setback) = (0, None);
+                    self.hello.is_rejoining = true;
+                    return Ok(Some(joined));
+                }
+                Err(Setback::Fatal(error)) => return Err(error),
+                Err(Setback::Broken(cause))
+                    if !self.hello.is_rejoining && self.failures >= FIRST_ATTEMPTS =>
+                {
+                    return Err(Error::Connect(cause));
+                }
+                Err(setback) => self.last_setback = Some(setback),
+            }
+        }
+    }
+}
+
+async fn handshake(
+    connection: Connection,
+    connector: TlsConnector,
+    hello: Hello,
+) -> Result<(Link, Greeting), Setback> {
+    let heard = connection.heard().clone();
+    tokio::select! {
+        biased;
+        outcome = greet(connection, connector, hello) => outcome,
+        // Half the time is left for another connection.
+        () = heard.silence(hello.greeting.timeout / 2) => {
+            Err(Setback::Broken(io::Error::new(io::ErrorKind::TimedOut, "no answer")))
+        }
+    }
+}
+
+async fn greet(
+    connection: Connection,
+    connector: TlsConnector,
+    hello: Hello,
+) -> Result<(Link, Greeting), Setback> {
+    let mut link = match connector.connect(tls::unused_name(), connection).await {
+        Ok(tls) => Link::new(tls),
+        Err(error) if tls::is_wrong_key(&error) => return Err(Setback::Fatal(Error::WrongKey)),
+        Err(error) => return Err(Setback::Broken(Broken::Io(error).into())),
+    };
+    link.queue(Message::Hello(hello).encode());
+    let error = match link.receive().await {
+        Ok(Message::Welcome(peer)) if peer.version > VERSION => Error::Refused(Refusal::Version),
+        Ok(Message::Welcome(peer)) => match hello.greeting.check(&peer) {
+            Ok(()) => return Ok((link, peer)),
+            Err(refusal) => Error::Refused(refusal),
+        },
+        Ok(Message::Refusal(Refusal::Busy)) => return Err(Setback::Busy),
+        Ok(Message::Refusal(refusal)) => Error::Refused(refusal),
+        Ok(_) => Violation::OutOfTurn.into(),
+        Err(Broken::Closed) => Error::WrongTicket,
+        Err(Broken::Violation(violation)) => violation.into(),
+        Err(broken) => return Err(Setback::Broken(broken.into())),
+    };
+    Err(Setback::Fatal(error))
+}

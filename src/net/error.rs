@@ -1,0 +1,180 @@
+//! What can go wrong with a transfer.
+
+use std::io;
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use crate::escape::Escaped;
+
+/// The result of a transfer.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a transfer failed. No message holds the ticket's secret.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The text is not a ticket.
+    #[error("invalid ticket: {cause}")]
+    #[non_exhaustive]
+    InvalidTicket {
+        /// What is wrong with it.
+        cause: &'static str,
+    },
+    /// The address cannot be bound.
+    #[error("cannot listen on {address}: {cause}")]
+    #[non_exhaustive]
+    Listen {
+        /// The address that was asked for.
+        address: SocketAddr,
+        /// The system's answer.
+        cause: io::Error,
+    },
+    /// No link could be made.
+    #[error("cannot connect: {0}")]
+    Connect(io::Error),
+    /// The listener's key is not the one that the ticket pins. It was told nothing.
+    #[error("the listener's key does not match the ticket, which is old, mistyped or another's")]
+    WrongKey,
+    /// The listener has the right key, but does not accept the ticket.
+    #[error("the listener does not accept the ticket: it is probably mistyped")]
+    WrongTicket,
+    /// The ticket is right, but the two ends cannot work together.
+    #[error("refused: {0}")]
+    Refused(Refusal),
+    /// The peer was silent or out of reach for too long.
+    #[error(
+        "timed out: no word from the peer for {timeout:?}{}",
+        cause.as_ref().map(|cause| format!(" ({cause})")).unwrap_or_default()
+    )]
+    #[non_exhaustive]
+    TimedOut {
+        /// The limit that was reached.
+        timeout: Duration,
+        /// The last thing that went wrong, unless there was only silence.
+        cause: Option<Box<Error>>,
+    },
+    /// The link dropped, and no other could be had.
+    #[error("the link dropped: {0}")]
+    Dropped(io::Error),
+    /// The other end failed.
+    #[error("the peer failed: {}", shown(reason))]
+    #[non_exhaustive]
+    Peer {
+        /// Its own words, unescaped.
+        reason: String,
+    },
+    /// The other end holds the ticket, but breaks the protocol.
+    #[error("the peer breaks the protocol: {cause}")]
+    #[non_exhaustive]
+    Protocol {
+        /// The rule it breaks.
+        cause: String,
+    },
+    /// The caller cancelled the transfer.
+    #[error("cancelled")]
+    Cancelled,
+    /// The stream could not be made, or was damaged or too large.
+    #[error(transparent)]
+    Stream(crate::Error),
+    /// A source, a sink or the system failed.
+    #[error(transparent)]
+    Io(#[from] io::Error),
+}
+
+/// A peer's words, made safe for a terminal. Names in them are escaped already, so backslashes stay.
+fn shown(reason: &str) -> String {
+    Escaped(reason.as_bytes()).to_string().replace(r"\\", r"\")
+}
+
+/// Why a listener turns away a caller that holds the ticket. It goes on listening.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Refusal {
+    /// The ends have no version of the protocol in common.
+    #[error("one end needs a newer huffar")]
+    Version,
+    /// Neither end receives.
+    #[error("both ends want to send")]
+    BothSend,
+    /// Neither end sends.
+    #[error("both ends want to receive")]
+    BothReceive,
+    /// The sender has a pipe and the receiver a directory.
+    #[error("the sender offers a pipe, which has no file names: receive it with --stdout")]
+    PipeToDirectory,
+    /// Another caller is being served. It is worth asking again.
+    #[error("the listener is busy with another caller")]
+    Busy,
+    /// Another caller has had part of a pipe, or has finished the transfer.
+    #[error("the ticket has been used by another caller")]
+    Used,
+    /// Another caller took over while this one was away.
+    #[error("another caller has taken over the transfer")]
+    Replaced,
+    /// A reason of a later version.
+    #[error("reason {0}, which needs a newer huffar")]
+    #[non_exhaustive]
+    Unknown(u8),
+}
+
+impl Refusal {
+    pub(super) fn code(self) -> u8 {
+        match self {
+            Self::Version => 1,
+            Self::BothSend => 2,
+            Self::BothReceive => 3,
+            Self::PipeToDirectory => 4,
+            Self::Busy => 5,
+            Self::Used => 6,
+            Self::Replaced => 7,
+            Self::Unknown(code) => code,
+        }
+    }
+
+    pub(super) fn from_code(code: u8) -> Self {
+        match code {
+            1 => Self::Version,
+            2 => Self::BothSend,
+            3 => Self::BothReceive,
+            4 => Self::PipeToDirectory,
+            5 => Self::Busy,
+            6 => Self::Used,
+            7 => Self::Replaced,
+            code => Self::Unknown(code),
+        }
+    }
+}
+
+/// The rule of the protocol that a peer breaks.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+pub(super) enum Violation {
+    #[error("message kind {kind} is unknown")]
+    UnknownKind { kind: u8 },
+    #[error("{length} bytes are too many for a message of kind {kind}")]
+    TooLong { kind: u8, length: usize },
+    #[error("{length} bytes are too few for a message of kind {kind}")]
+    TooShort { kind: u8, length: usize },
+    #[error("a message came out of turn")]
+    OutOfTurn,
+    #[error("it acknowledges what was never sent, or takes an acknowledgement back")]
+    Acknowledgement,
+    #[error("it lists too many files that it already has")]
+    TooManyHoldings,
+}
+
+impl From<Violation> for Error {
+    fn from(violation: Violation) -> Self {
+        let cause = violation.to_string();
+        Self::Protocol { cause }
+    }
+}
+
+impl From<crate::Error> for Error {
+    fn from(error: crate::Error) -> Self {
+        match error {
+            crate::Error::Cancelled => Self::Cancelled,
+            crate::Error::Io(error) => Self::Io(error),
+            error => Self::Stream(error),
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! Picks the holders of the ticket out of whoever connects.
+//!
+//! Every connection proves itself in a task of its own, so none waits for another.
+
+use std::collections::VecDeque;
+use std::io;
+use std::time::Duration;
+
+use futures::StreamExt;
+use subtle::ConstantTimeEq;
+use tokio::task::{AbortHandle, JoinSet};
+use tokio::time::{Instant, sleep_until, timeout};
+use tokio_rustls::TlsAcceptor;
+
+use super::connection::{Connection, Connections, Heard};
+use super::error::Refusal;
+use super::link::{Broken, Link};
+use super::message::{Hello, Message};
+use super::ticket::{Secret, Token};
+use super::tls;
+
+/// The most connections that have yet to prove themselves. It bounds what strangers cost in memory
+/// and descriptors; one more pushes another out.
+const MAX_UNPROVEN: usize = 32;
+/// How long a connection may take to prove itself.
+const PROOF_TIME: Duration = Duration::from_secs(60);
+/// The rest after a failed accept, which usually means that descriptors have run out.
+const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
+
+/// A caller that holds the ticket, and awaits a welcome or a refusal.
+pub(super) struct Caller {
+    pub(super) link: Link,
+    pub(super) hello: Hello,
+}
+
+pub(super) struct Listener {
+    connections: Connections,
+    acceptor: TlsAcceptor,
+    token: Token,
+    tasks: JoinSet<Option<Caller>>,
+    /// Oldest first.
+    unproven: VecDeque<(AbortHandle, Heard)>,
+    paused_until: Option<Instant>,
+}
+
+impl Listener {
+    pub(super) fn new(connections: Connections) -> io::Result<(Self, Secret)> {
+        let (acceptor, secret) = tls::acceptor()?;
+        let listener = Self {
+            connections,
+            acceptor,
+            token: secret.token,
+            tasks: JoinSet::new(),
+            unproven: VecDeque::new(),
+            paused_until: None,
+        };
+        Ok((listener, secret))
+    }
+
+    /// The next caller, or `None` if there can be no more. Dropping the future loses nothing.
+    pub(super) async fn next(&mut self) -> Option<Caller> {
+        loop {
+            let accept = async {
+                if let Some(until) = self.paused_until {
+                    sleep_until(until).await;
+                    self.paused_until = None;
+                }
+                self.connections.next().await
+            };
+            tokio::select! {
+                biased;
+                Some(outcome) = self.tasks.join_next() => {
+                    if let Ok(Some(caller)) = outcome {
+                        return Some(caller);
+                    }
+                }
+                Some(connection) = accept => {
+                    self.unproven.retain(|(task, _)| !task.is_finished());
+                    if let Ok(connection) = connection {
+                        self.examine(connection);
+                        // Let it speak before a crowd in the backlog can push it out.
+                        tokio::task::yield_now().await;
+                    } else {
+                        self.push_one_out();
+                        self.paused_until = Some(Instant::now() + ACCEPT_PAUSE);
+                    }
+                }
+                else => return None,
+            }
+        }
+    }
+
+    pub(super) fn refuse(&mut self, Caller { mut link, .. }: Caller, refusal: Refusal) {
+        link.queue(Message::Refusal(refusal).encode());
+        self.tasks.spawn(async {
+            link.close().await;
+            None
+        });
+    }
+
+    fn examine(&mut self, connection: Connection) {
+        if self.unproven.len() == MAX_UNPROVEN {
+            self.push_one_out();
+        }
+        let heard = connection.heard().clone();
+        let proof = prove(connection, self.acceptor.clone(), self.token);
+        let task = self
+            .tasks
+            .spawn(async { timeout(PROOF_TIME, proof).await.ok()? });
+        self.unproven.push_back((task, heard));
+    }
+
+    /// Drops the oldest connection that has said nothing, or else the oldest. The newest few are
+    /// spared the first rule: a true caller's first bytes may be on their way.
+    fn push_one_out(&mut self) {
+        let mut older = self.unproven.iter().take(MAX_UNPROVEN / 2);
+        let silent = older.position(|(_, heard)| heard.is_never());
+        if let Some((task, _)) = self.unproven.remove(silent.unwrap_or(0)) {
+            task.abort();
+        }
+    }
+}
+
+/// Runs TLS's handshake and checks the token. A stranger is told nothing.
+async fn prove(connection: Connection, acceptor: TlsAcceptor, token: Token) -> Option<Caller> {
+    let mut link = Link::new(acceptor.accept(connection).await.ok()?);
+    match link.receive().await {
+        Ok(Message::Hello(hello)) if hello.token.ct_eq(&token).into() => {
+            Some(Caller { link, hello })
+        }
+        // A true caller takes an orderly close for a wrong ticket, so damage must not look like one.
+        Err(Broken::Io(_)) => None,
+        _ => {
+            link.close().await;
+            None
+        }
+    }
+}

@@ -1,0 +1,322 @@
+//! The messages of `docs/protocol.md`: bytes in, bytes out, with no I/O.
+
+use std::num::NonZeroU64;
+use std::time::Duration;
+
+use bytes::{Buf, BufMut, Bytes, BytesMut, TryGetError};
+
+use super::error::{Refusal, Violation};
+use super::ticket::Token;
+
+/// The protocol's version.
+pub(super) const VERSION: u16 = 1;
+/// A kind, then the body's length in 3 bytes.
+pub(super) const HEADER_LEN: usize = 4;
+/// The most bytes in a message's body: with its header, four full TLS records.
+pub(super) const MAX_BODY: usize = (64 << 10) - HEADER_LEN;
+/// The most bytes in the body of a hello, which strangers can send, and of an abort.
+pub(super) const MAX_SHORT_BODY: usize = 1024;
+pub(super) const HOLDING_LEN: usize = 33;
+
+/// The values of a message's first byte.
+mod kind {
+    pub(super) const HELLO: u8 = 0x01;
+    pub(super) const WELCOME: u8 = 0x02;
+    pub(super) const REFUSAL: u8 = 0x03;
+    pub(super) const ACK: u8 = 0x04;
+    pub(super) const ABORT: u8 = 0x05;
+    pub(super) const HOLDINGS: u8 = 0x10;
+    pub(super) const READY: u8 = 0x11;
+    pub(super) const TOTAL: u8 = 0x12;
+    pub(super) const DATA: u8 = 0x13;
+    pub(super) const END: u8 = 0x14;
+    pub(super) const DONE: u8 = 0x15;
+    /// This kind and those above belong to later versions, and may be ignored.
+    pub(super) const FIRST_IGNORABLE: u8 = 0x80;
+}
+
+/// Tells a caller that comes back from one that starts afresh.
+pub(super) type SessionId = [u8; 16];
+/// Stays the same when the same paths are sent again.
+pub(super) type TransferId = [u8; 16];
+
+/// What travels on a link.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(super) enum Message {
+    Hello(Hello),
+    Welcome(Greeting),
+    Refusal(Refusal),
+    /// How many parcels have arrived in this session. It is also the heartbeat.
+    Ack(u64),
+    /// The peer has failed, and says why.
+    Abort(String),
+    Parcel(Parcel),
+    /// A message of a later version, with this kind.
+    Ignorable(u8),
+}
+
+/// A message that the session delivers once and in order, however often the link drops.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(super) enum Parcel {
+    /// Some of what the receiver has from an earlier run.
+    Holdings(Vec<Holding>),
+    /// The receiver has listed all its holdings.
+    Ready { wants_total: bool },
+    /// The sender's latest estimate of the content's length, for progress bars only.
+    Total(u64),
+    /// The next bytes of the stream.
+    Data(Bytes),
+    /// The stream is over; the sender could not read this many files.
+    End { losses: u64 },
+    /// The receiver has written and checked everything, but for this many members.
+    Done { losses: u64 },
+}
+
+/// A caller's first message.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Hello {
+    pub(super) token: Token,
+    pub(super) session: SessionId,
+    /// Whether this session has been welcomed before, and so cannot start afresh.
+    pub(super) is_rejoining: bool,
+    pub(super) greeting: Greeting,
+}
+
+/// What each end says of itself.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Greeting {
+    /// The caller gives the highest that it speaks, the listener the one that both will use.
+    pub(super) version: u16,
+    pub(super) role: Role,
+    /// How long this end bears silence.
+    pub(super) timeout: Duration,
+    /// The most bytes of stream in a second.
+    pub(super) rate: Option<NonZeroU64>,
+    /// Zeros, but from a sender of files.
+    pub(super) transfer: TransferId,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Role {
+    SendFiles,
+    SendPipe,
+    ReceiveFiles,
+    /// Takes a pipe, or the content of files.
+    ReceivePipe,
+    Unknown(u8),
+}
+
+/// The start of a file, or all of it, that the receiver has.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Holding {
+    pub(super) name_hash: [u8; 8],
+    /// Whether it has its real name already, so that nothing can be appended.
+    pub(super) is_whole: bool,
+    pub(super) length: u64,
+    pub(super) digest: [u8; 16],
+}
+
+/// A header whose length is within its kind's limit.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Header {
+    kind: u8,
+    pub(super) length: usize,
+}
+
+impl Header {
+    pub(super) fn parse([kind, low, middle, high]: [u8; HEADER_LEN]) -> Result<Self, Violation> {
+        let length = u32::from_le_bytes([low, middle, high, 0]) as usize;
+        let limit = match kind {
+            kind::HOLDINGS | kind::DATA | kind::FIRST_IGNORABLE.. => MAX_BODY,
+            kind::HELLO..=kind::ABORT | kind::READY..=kind::DONE => MAX_SHORT_BODY,
+            _ => return Err(Violation::UnknownKind { kind }),
+        };
+        if length > limit {
+            return Err(Violation::TooLong { kind, length });
+        }
+        Ok(Self { kind, length })
+    }
+}
+
+impl Message {
+    /// Bytes behind the fields that this version knows are ignored, so that later ones can add more.
+    pub(super) fn parse(header: Header, body: Bytes) -> Result<Self, Violation> {
+        let Header { kind, length } = header;
+        Self::parse_body(kind, body).map_err(|_| Violation::TooShort { kind, length })
+    }
+
+    fn parse_body(kind: u8, mut body: Bytes) -> Result<Self, TryGetError> {
+        let parcel = match kind {
+            kind::HELLO => {
+                return Ok(Self::Hello(Hello {
+                    token: take_array(&mut body)?,
+                    session: take_array(&mut body)?,
+                    is_rejoining: body.try_get_u8()? & 1 != 0,
+                    greeting: Greeting::parse(&mut body)?,
+                }));
+            }
+            kind::WELCOME => return Greeting::parse(&mut body).map(Self::Welcome),
+            kind::REFUSAL => return Ok(Self::Refusal(Refusal::from_code(body.try_get_u8()?))),
+            kind::ACK => return body.try_get_u64_le().map(Self::Ack),
+            kind::ABORT => return Ok(Self::abort(&String::from_utf8_lossy(&body))),
+            kind::HOLDINGS => {
+                let mut holdings = Vec::with_capacity(body.len() / HOLDING_LEN);
+                while body.has_remaining() {
+                    holdings.push(Holding {
+                        name_hash: take_array(&mut body)?,
+                        is_whole: body.try_get_u8()? & 1 != 0,
+                        length: body.try_get_u64_le()?,
+                        digest: take_array(&mut body)?,
+                    });
+                }
+                Parcel::Holdings(holdings)
+            }
+            kind::READY => Parcel::Ready {
+                wants_total: body.try_get_u8()? & 1 != 0,
+            },
+            kind::TOTAL => Parcel::Total(body.try_get_u64_le()?),
+            kind::DATA => Parcel::Data(body),
+            kind::END => Parcel::End {
+                losses: body.try_get_u64_le()?,
+            },
+            kind::DONE => Parcel::Done {
+                losses: body.try_get_u64_le()?,
+            },
+            _ => return Ok(Self::Ignorable(kind)),
+        };
+        Ok(Self::Parcel(parcel))
+    }
+
+    /// An abort with as much of `reason` as fits.
+    pub(super) fn abort(reason: &str) -> Self {
+        let fitting = reason
+            .char_indices()
+            .take_while(|(at, letter)| at + letter.len_utf8() <= MAX_SHORT_BODY);
+        Self::Abort(fitting.map(|(_, letter)| letter).collect())
+    }
+
+    /// The header and the body. They are apart so that data is not copied.
+    pub(super) fn encode(&self) -> [Bytes; 2] {
+        let mut body = BytesMut::new();
+        let kind = match self {
+            Self::Hello(hello) => {
+                body.put_slice(&hello.token);
+                body.put_slice(&hello.session);
+                body.put_u8(hello.is_rejoining.into());
+                hello.greeting.put(&mut body);
+                kind::HELLO
+            }
+            Self::Welcome(greeting) => {
+                greeting.put(&mut body);
+                kind::WELCOME
+            }
+            Self::Refusal(refusal) => {
+                body.put_u8(refusal.code());
+                kind::REFUSAL
+            }
+            Self::Ack(count) => {
+                body.put_u64_le(*count);
+                kind::ACK
+            }
+            Self::Abort(reason) => {
+                body.put_slice(reason.as_bytes());
+                kind::ABORT
+            }
+            Self::Parcel(parcel) => return parcel.encode(),
+            Self::Ignorable(kind) => *kind,
+        };
+        with_header(kind, body.freeze())
+    }
+}
+
+impl Parcel {
+    pub(super) fn encode(&self) -> [Bytes; 2] {
+        let mut body = BytesMut::new();
+        let kind = match self {
+            Self::Holdings(holdings) => {
+                for holding in holdings {
+                    body.put_slice(&holding.name_hash);
+                    body.put_u8(holding.is_whole.into());
+                    body.put_u64_le(holding.length);
+                    body.put_slice(&holding.digest);
+                }
+                kind::HOLDINGS
+            }
+            Self::Ready { wants_total } => {
+                body.put_u8((*wants_total).into());
+                kind::READY
+            }
+            Self::Total(bytes) => {
+                body.put_u64_le(*bytes);
+                kind::TOTAL
+            }
+            Self::Data(data) => return with_header(kind::DATA, data.clone()),
+            Self::End { losses } => {
+                body.put_u64_le(*losses);
+                kind::END
+            }
+            Self::Done { losses } => {
+                body.put_u64_le(*losses);
+                kind::DONE
+            }
+        };
+        with_header(kind, body.freeze())
+    }
+}
+
+impl Greeting {
+    fn parse(body: &mut Bytes) -> Result<Self, TryGetError> {
+        Ok(Self {
+            version: body.try_get_u16_le()?,
+            role: match body.try_get_u8()? {
+                1 => Role::SendFiles,
+                2 => Role::SendPipe,
+                3 => Role::ReceiveFiles,
+                4 => Role::ReceivePipe,
+                code => Role::Unknown(code),
+            },
+            timeout: Duration::from_millis(body.try_get_u32_le()?.into()),
+            rate: NonZeroU64::new(body.try_get_u64_le()?),
+            transfer: take_array(body)?,
+        })
+    }
+
+    fn put(&self, body: &mut BytesMut) {
+        body.put_u16_le(self.version);
+        body.put_u8(match self.role {
+            Role::SendFiles => 1,
+            Role::SendPipe => 2,
+            Role::ReceiveFiles => 3,
+            Role::ReceivePipe => 4,
+            Role::Unknown(code) => code,
+        });
+        body.put_u32_le(self.timeout.as_millis().try_into().unwrap_or(u32::MAX));
+        body.put_u64_le(self.rate.map_or(0, NonZeroU64::get));
+        body.put_slice(&self.transfer);
+    }
+
+    /// Whether an end that greets like this can work with `peer`.
+    pub(super) fn check(&self, peer: &Self) -> Result<(), Refusal> {
+        use Role::{ReceiveFiles, ReceivePipe, SendFiles, SendPipe, Unknown};
+        match (self.role, peer.role) {
+            _ if peer.version < VERSION => Err(Refusal::Version),
+            (Unknown(_), _) | (_, Unknown(_)) => Err(Refusal::Version),
+            (SendFiles | SendPipe, SendFiles | SendPipe) => Err(Refusal::BothSend),
+            (ReceiveFiles | ReceivePipe, ReceiveFiles | ReceivePipe) => Err(Refusal::BothReceive),
+            (SendPipe, ReceiveFiles) | (ReceiveFiles, SendPipe) => Err(Refusal::PipeToDirectory),
+            _ => Ok(()),
+        }
+    }
+}
+
+fn with_header(kind: u8, body: Bytes) -> [Bytes; 2] {
+    debug_assert!(body.len() <= MAX_BODY);
+    let [low, middle, high, ..] = body.len().to_le_bytes();
+    [Bytes::copy_from_slice(&[kind, low, middle, high]), body]
+}
+
+fn take_array<const N: usize>(body: &mut Bytes) -> Result<[u8; N], TryGetError> {
+    let mut array = [0; N];
+    body.try_copy_to_slice(&mut array)?;
+    Ok(array)
+}

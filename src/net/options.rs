@@ -1,0 +1,152 @@
+//! The settings of a transfer, and what it says on the way and at the end.
+
+use std::num::NonZeroU64;
+use std::sync::Arc;
+use std::time::Duration;
+use std::{fmt, io};
+
+use crate::archive;
+
+pub(crate) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
+/// The range that a greeting can state: up to 49 days.
+const TIMEOUTS: [Duration; 2] = [Duration::from_millis(1), Duration::from_millis(u32::MAX as u64)];
+
+type EventHook = Arc<dyn Fn(Event<'_>) + Send + Sync>;
+
+/// How to send or receive.
+///
+/// ```
+/// use std::time::Duration;
+///
+/// let options = huffar::net::Options::new()
+///     .archive(huffar::archive::Options::new().overwrite(true))
+///     .limit(10 << 20)
+///     .timeout(Duration::from_secs(120))
+///     .on_event(|event| eprintln!("{event:?}"));
+/// ```
+#[derive(Clone)]
+#[must_use]
+pub struct Options {
+    pub(super) archive: archive::Options,
+    pub(super) limit: Option<NonZeroU64>,
+    pub(super) timeout: Duration,
+    on_event: Option<EventHook>,
+    on_total: Option<Arc<dyn Fn(u64) + Send + Sync>>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            archive: archive::Options::new(),
+            limit: None,
+            timeout: DEFAULT_TIMEOUT,
+            on_event: None,
+            on_total: None,
+        }
+    }
+}
+
+impl Options {
+    /// At full speed, with a time-out of 30 seconds.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// What is sent and how it is restored. Its [stream options](archive::Options::stream) give the
+    /// method, threads, output limit, progress hook and cancellation, of pipes too.
+    pub fn archive(mut self, options: archive::Options) -> Self {
+        self.archive = options;
+        self
+    }
+
+    /// The most compressed bytes in a second; 0 means no limit. The lower of the two ends' holds.
+    pub fn limit(mut self, bytes_per_second: u64) -> Self {
+        self.limit = NonZeroU64::new(bytes_per_second);
+        self
+    }
+
+    /// How long the peer may be silent or out of reach. A peer that is slow, idle or busy is
+    /// neither. A listener waits for its first caller without limit.
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.timeout = timeout.clamp(TIMEOUTS[0], TIMEOUTS[1]);
+        self
+    }
+
+    /// Calls `hook` with each event, from any thread. The link waits for it, so keep it short.
+    pub fn on_event(mut self, hook: impl Fn(Event<'_>) + Send + Sync + 'static) -> Self {
+        self.on_event = Some(Arc::new(hook));
+        self
+    }
+
+    /// Calls `hook` with each new estimate of the [`original`](crate::Totals::original) bytes that
+    /// the transfer will have in all. It costs the sender a second walk through its tree.
+    pub fn on_total(mut self, hook: impl Fn(u64) + Send + Sync + 'static) -> Self {
+        self.on_total = Some(Arc::new(hook));
+        self
+    }
+
+    pub(super) fn wants_total(&self) -> bool {
+        self.on_total.is_some()
+    }
+
+    pub(super) fn announce(&self, event: Event<'_>) {
+        if let Some(hook) = &self.on_event {
+            hook(event);
+        }
+    }
+
+    pub(super) fn announce_total(&self, bytes: u64) {
+        if let Some(hook) = &self.on_total {
+            hook(bytes);
+        }
+    }
+}
+
+impl fmt::Debug for Options {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Options")
+            .field("archive", &self.archive)
+            .field("limit", &self.limit)
+            .field("timeout", &self.timeout)
+            .finish_non_exhaustive()
+    }
+}
+
+/// Something that happens to a transfer, and does not end it.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// A peer has proved itself, and the work starts. It comes again if another process takes the
+    /// peer's place; progress then starts from zero.
+    Connected,
+    /// The link dropped. The caller dials again, and the listener waits for it.
+    #[non_exhaustive]
+    Dropped {
+        /// What happened to it.
+        cause: &'a io::Error,
+    },
+    /// A new link carries the transfer on.
+    Reconnected,
+    /// Another process is receiving the same transfer into the same directory. This one waits.
+    Waiting,
+    /// An earlier run left files. Both ends now read them, to find those that are still right.
+    Resuming,
+}
+
+/// What was done. Everything has arrived only if it [`is_complete`](Self::is_complete).
+#[derive(Debug)]
+#[non_exhaustive]
+#[must_use = "members may have been left out: check `is_complete`"]
+pub struct Report {
+    /// This end's part. A pipe has no members.
+    pub local: archive::Report,
+    /// How many members the other end could not read or write. It has their names.
+    pub peer_losses: u64,
+}
+
+impl Report {
+    /// Whether neither end left anything out.
+    pub fn is_complete(&self) -> bool {
+        self.local.losses == 0 && self.peer_losses == 0
+    }
+}

@@ -1,0 +1,81 @@
+//! Where a session's links come from, whichever end listens.
+
+use super::dialer::Dialer;
+use super::error::{Error, Refusal, Result};
+use super::link::Link;
+use super::listener::Listener;
+use super::message::{Greeting, Hello, Message, SessionId};
+
+pub(super) enum Peers {
+    Listening {
+        listener: Listener,
+        own: Greeting,
+        /// The session that was last welcomed.
+        session: Option<SessionId>,
+    },
+    Dialling(Dialer),
+}
+
+/// A link on which the greetings are done.
+pub(super) struct Arrival {
+    pub(super) link: Link,
+    pub(super) peer: Greeting,
+    /// Whether a listener's peer is another process than before, which knows nothing of the session.
+    pub(super) is_newcomer: bool,
+}
+
+impl Peers {
+    /// The next link, or `None` if there can be no more. A listener gives newcomers the `admission`; a
+    /// caller dials only if it `wants_link`. Dropping the future loses nothing.
+    pub(super) async fn next(
+        &mut self,
+        wants_link: bool,
+        admission: Result<(), Refusal>,
+    ) -> Result<Option<Arrival>> {
+        match self {
+            Self::Dialling(dialer) if !wants_link && !dialer.is_in_handshake() => {
+                std::future::pending().await
+            }
+            Self::Dialling(dialer) => Ok(dialer.next().await?.map(|(link, peer)| Arrival {
+                link,
+                peer,
+                is_newcomer: false,
+            })),
+            Self::Listening {
+                listener,
+                own,
+                session,
+            } => {
+                while let Some(mut caller) = listener.next().await {
+                    let Hello { greeting: peer, is_rejoining, .. } = caller.hello;
+                    let is_newcomer = *session != Some(caller.hello.session);
+                    let verdict = own.check(&peer).and_then(|()| match is_newcomer {
+                        true if is_rejoining => Err(Refusal::Replaced),
+                        true => admission,
+                        false => Ok(()),
+                    });
+                    if let Err(refusal) = verdict {
+                        listener.refuse(caller, refusal);
+                        continue;
+                    }
+                    *session = Some(caller.hello.session);
+                    caller.link.queue(Message::Welcome(*own).encode());
+                    return Ok(Some(Arrival {
+                        link: caller.link,
+                        peer,
+                        is_newcomer,
+                    }));
+                }
+                Ok(None)
+            }
+        }
+    }
+
+    /// Why a caller's last attempt failed, if it did.
+    pub(super) fn take_setback(&mut self) -> Option<Error> {
+        match self {
+            Self::Listening { .. } => None,
+            Self::Dialling(dialer) => dialer.take_setback(),
+        }
+    }
+}

@@ -1,0 +1,306 @@
+//! One conversation with one peer process, carried over as many links as it takes.
+//!
+//! Both ends keep each parcel until it is acknowledged, so a new link goes on where the last broke.
+//! Both send heartbeats whatever their work is doing, so only a dead peer or path is silent.
+
+use std::time::Duration;
+
+use tokio::sync::oneshot;
+use tokio::time::{Instant, sleep_until};
+
+use super::channel::{Place, Port};
+use super::error::{Error, Refusal, Result, Violation};
+use super::link::{Broken, Link};
+use super::message::{Message, Parcel};
+use super::options::{Event, Options};
+use super::outbox::Outbox;
+use super::peers::{Arrival, Peers};
+
+/// Heartbeats come at an eighth of the shorter time-out, but within these bounds.
+const HEARTBEATS: [Duration; 2] = [Duration::from_millis(5), Duration::from_secs(1)];
+/// After this many missed heartbeats a link may be dead: a caller dials another, and a listener
+/// lets a new caller take over. The old link stays until then.
+const MISSED_HEARTBEATS: u32 = 3;
+/// Data is acknowledged after this many parcels, or with the next heartbeat.
+const ACK_EVERY: u64 = 16;
+/// The longest that an end whose work is done waits for the peer to learn it.
+const LINGER: Duration = Duration::from_secs(10);
+
+/// The work that runs on a thread beside the session.
+pub(super) struct Work<T> {
+    pub(super) result: oneshot::Receiver<Result<T>>,
+    /// Set once `result` has been taken.
+    pub(super) outcome: Option<Result<T>>,
+    /// Whether it can start afresh for another peer. A pipe's cannot.
+    pub(super) is_repeatable: bool,
+}
+
+impl<T> Work<T> {
+    /// Waits until `outcome` is set. Dropping the future loses nothing.
+    pub(super) async fn finished(&mut self) {
+        if self.outcome.is_none() {
+            let panicked = |_| Err(std::io::Error::other("the transfer's thread panicked").into());
+            self.outcome = Some((&mut self.result).await.unwrap_or_else(panicked));
+        }
+    }
+}
+
+/// How a session ended without failing.
+pub(super) enum Ending {
+    /// The work has its outcome, and the peer has been told as far as it can be.
+    Finished,
+    /// Another process has taken the peer's place.
+    Replaced(Box<Arrival>),
+}
+
+pub(super) struct Session<'a> {
+    peers: &'a mut Peers,
+    options: &'a Options,
+    port: Port,
+    heartbeat: Duration,
+    link: Option<Carrier>,
+    outbox: Outbox,
+    /// Room for the next parcel. Without it the link is not read, which holds the peer back.
+    place: Option<Place>,
+    received: u64,
+    /// The count in the last acknowledgement.
+    reported: u64,
+    next_heartbeat: Instant,
+    /// When the peer was last heard on an earlier link that was of some use.
+    last_contact: Instant,
+    last_drop: Option<Error>,
+    has_more_links: bool,
+    has_more_parcels: bool,
+}
+
+/// The link in use.
+struct Carrier {
+    link: Link,
+    since: Instant,
+    has_moved_parcels: bool,
+}
+
+impl<'a> Session<'a> {
+    pub(super) fn new(
+        peers: &'a mut Peers,
+        options: &'a Options,
+        port: Port,
+        Arrival { link, peer, .. }: Arrival,
+    ) -> Self {
+        let mut session = Self {
+            peers,
+            options,
+            port,
+            heartbeat: (options.timeout.min(peer.timeout) / 8).clamp(HEARTBEATS[0], HEARTBEATS[1]),
+            link: None,
+            outbox: Outbox::new([options.limit, peer.rate].into_iter().flatten().min()),
+            place: None,
+            received: 0,
+            reported: 0,
+            next_heartbeat: Instant::now(),
+            last_contact: Instant::now(),
+            last_drop: None,
+            has_more_links: true,
+            has_more_parcels: true,
+        };
+        session.attach(link);
+        session
+    }
+
+    pub(super) async fn run<T>(mut self, work: &mut Work<T>) -> Result<Ending> {
+        let ending = self.converse(work).await;
+        let last_word = match (&ending, &work.outcome) {
+            (Ok(Ending::Replaced(_)) | Err(Error::TimedOut { .. } | Error::Peer { .. }), _) => None,
+            (Err(error), _) | (_, Some(Err(error))) => Some(Message::abort(&error.to_string())),
+            (Ok(Ending::Finished), _) => Some(Message::Ack(self.received)),
+        };
+        drop(self.port);
+        if let (Some(Carrier { mut link, .. }), Some(message)) = (self.link, last_word) {
+            link.queue(message.encode());
+            link.close().await;
+        }
+        ending
+    }
+
+    async fn converse<T>(&mut self, work: &mut Work<T>) -> Result<Ending> {
+        let mut linger_until = None;
+        loop {
+            let now = Instant::now();
+            if let Some(outcome) = &work.outcome {
+                let is_told = !self.has_more_parcels && self.outbox.is_empty();
+                if outcome.is_err() || is_told || now >= *linger_until.get_or_insert(now + LINGER) {
+                    return Ok(Ending::Finished);
+                }
+            }
+            self.make_room();
+            self.feed_link(now);
+            let is_suspect = self.link.is_none() || now >= self.suspect_from();
+            let admission = match (work.is_repeatable && work.outcome.is_none(), is_suspect) {
+                (false, _) => Err(Refusal::Used),
+                (true, false) => Err(Refusal::Busy),
+                (true, true) => Ok(()),
+            };
+            let (alarm, may_read) = (self.alarm(now), self.place.is_some());
+            let link = self.link.as_mut().map(|carrier| &mut carrier.link);
+            tokio::select! {
+                biased;
+                () = work.finished(), if work.outcome.is_none() => {}
+                arrival = self.peers.next(is_suspect, admission), if self.has_more_links => {
+                    match arrival? {
+                        Some(arrival) if arrival.is_newcomer => {
+                            return Ok(Ending::Replaced(arrival.into()));
+                        }
+                        Some(arrival) => self.rejoin(arrival.link)?,
+                        None => self.has_more_links = false,
+                    }
+                }
+                Some(event) = async { Some(link?.exchange(may_read).await) } => match event {
+                    Ok(None) => {}
+                    Ok(Some(message)) => self.handle(message)?,
+                    Err(broken) => self.lose_link(broken, work.outcome.is_none())?,
+                },
+                parcel = self.port.outgoing.recv(),
+                    if self.has_more_parcels && self.outbox.wants_more() => match parcel {
+                    Some(parcel) => self.outbox.push(parcel),
+                    None => self.has_more_parcels = false,
+                },
+                place = self.port.places.clone().acquire_owned(), if !may_read => {
+                    self.place = place.ok();
+                    self.excuse_silence();
+                }
+                () = self.options.cancelled() => return Err(Error::Cancelled),
+                () = sleep_until(alarm) => {
+                    self.make_room();
+                    self.check_deadline()?;
+                }
+            }
+            if self.link.is_none() && !self.has_more_links {
+                return Err(self.last_drop.take().unwrap_or(Error::Cancelled));
+            }
+        }
+    }
+
+    fn make_room(&mut self) {
+        if self.place.is_none() {
+            self.place = self.port.places.clone().try_acquire_owned().ok();
+            self.excuse_silence();
+        }
+    }
+
+    /// A peer is not to blame for silence while this end does not read.
+    fn excuse_silence(&self) {
+        if let Some(carrier) = &self.link {
+            carrier.link.heard().set_to_now();
+        }
+    }
+
+    fn feed_link(&mut self, now: Instant) {
+        let Some(Carrier { link, .. }) = self.link.as_mut().filter(|c| c.link.is_flushed()) else {
+            return;
+        };
+        if now >= self.next_heartbeat || self.received - self.reported >= ACK_EVERY {
+            link.queue(Message::Ack(self.received).encode());
+            self.reported = self.received;
+            self.next_heartbeat = now + self.heartbeat;
+        }
+        self.outbox.feed(link, now);
+    }
+
+    fn handle(&mut self, message: Message) -> Result<()> {
+        let has_moved = match message {
+            Message::Ack(count) => self.outbox.acknowledge(count)?,
+            Message::Parcel(parcel) => {
+                if !matches!(parcel, Parcel::Data(_)) {
+                    self.next_heartbeat = Instant::now();
+                }
+                self.received += 1;
+                // Work that has stopped listening has an outcome, which says why.
+                let _ = self.place.take().map(|place| self.port.inbox.send((parcel, place)));
+                true
+            }
+            Message::Abort(reason) => return Err(Error::Peer { reason }),
+            _ => return Err(Violation::OutOfTurn.into()),
+        };
+        if let Some(carrier) = &mut self.link {
+            carrier.has_moved_parcels |= has_moved;
+        }
+        Ok(())
+    }
+
+    fn attach(&mut self, mut link: Link) {
+        let since = Instant::now();
+        // The peer sends nothing again before it has this.
+        link.queue(Message::Ack(self.received).encode());
+        self.reported = self.received;
+        self.next_heartbeat = since + self.heartbeat;
+        self.outbox.rewind();
+        self.link = Some(Carrier {
+            link,
+            since,
+            has_moved_parcels: false,
+        });
+    }
+
+    /// Links that break as soon as they are made do not count as contact, or they could go on for
+    /// ever.
+    fn detach(&mut self) {
+        if let Some(carrier) = self.link.take() {
+            let heard = carrier.link.heard().last();
+            if carrier.has_moved_parcels || heard >= carrier.since + 2 * self.heartbeat {
+                self.last_contact = heard;
+            }
+        }
+    }
+
+    fn rejoin(&mut self, link: Link) -> Result<()> {
+        self.detach();
+        self.check_deadline()?;
+        self.attach(link);
+        self.last_drop = None;
+        self.options.announce(Event::Reconnected);
+        Ok(())
+    }
+
+    fn lose_link(&mut self, broken: Broken, is_working: bool) -> Result<()> {
+        self.detach();
+        match broken {
+            Broken::Violation(violation) => return Err(violation.into()),
+            Broken::Closed => return Err(Error::Dropped(broken.into())),
+            Broken::Io(_) => {}
+        }
+        let cause = broken.into();
+        if is_working {
+            self.options.announce(Event::Dropped { cause: &cause });
+        }
+        self.last_drop = Some(Error::Dropped(cause));
+        Ok(())
+    }
+
+    fn last_heard(&self) -> Instant {
+        let heard = self.link.as_ref().map(|carrier| carrier.link.heard().last());
+        heard.unwrap_or(self.last_contact)
+    }
+
+    fn suspect_from(&self) -> Instant {
+        self.last_heard() + MISSED_HEARTBEATS * self.heartbeat
+    }
+
+    fn check_deadline(&mut self) -> Result<()> {
+        let timeout = self.options.timeout;
+        if self.last_heard().elapsed() < timeout {
+            return Ok(());
+        }
+        let cause = self.peers.take_setback().or(self.last_drop.take()).map(Box::new);
+        Err(Error::TimedOut { timeout, cause })
+    }
+
+    /// When there is next something to do if nothing happens.
+    fn alarm(&self, now: Instant) -> Instant {
+        let mut alarm = (now + self.heartbeat).min(self.last_heard() + self.options.timeout);
+        if self.link.as_ref().is_some_and(|carrier| carrier.link.is_flushed()) {
+            alarm = alarm.min(self.next_heartbeat);
+            alarm = self.outbox.due().map_or(alarm, |due| alarm.min(due));
+        }
+        alarm
+    }
+}

@@ -1,0 +1,196 @@
+//! Trees over a sound link, and what each end says of the result.
+
+use std::sync::atomic::Ordering::SeqCst;
+use std::time::{Duration, Instant};
+
+use crate::common::{MIB, Scratch, floats, noise, text};
+use crate::party::{BOTH_WAYS, Pair, Party, assert_arrived, transfer};
+use crate::proxy::Path;
+
+fn small_files(scratch: &Scratch, count: usize) {
+    for number in 0..count {
+        let name = format!("src/{}/{number}", number / 1000);
+        scratch.write(name, number.to_string().repeat(number % 3));
+    }
+}
+
+#[test]
+fn a_tree_arrives_whichever_end_listens() {
+    for (listener, caller) in BOTH_WAYS {
+        let scratch = Scratch::new();
+        scratch.write("src/a", text(5000, 1));
+        scratch.write("src/b-empty", "");
+        scratch.write("src/c/weights", floats(3 * MIB + 1, 2));
+        let oddities = r"cd src; mkdir empty; ln a hard; ln -s nowhere soft; chmod 750 c
+            printf x > $'-odd\n\xff'; truncate -s 50M sparse; echo end >> sparse";
+        scratch.shell(oddities).succeeds();
+        let ended = Pair::start(&scratch, listener, caller, Path::default()).exits(0);
+        assert_arrived(&scratch);
+        assert!(ended.listener.stdout.is_empty() && ended.caller.stdout.is_empty());
+        assert!(ended.proxy.bytes() < 4 * MIB as u64);
+    }
+}
+
+#[test]
+fn ipv6_and_a_ticket_from_the_environment_work() {
+    if std::net::TcpListener::bind("[::1]:0").is_err() {
+        return eprintln!("skipped: this host has no IPv6");
+    }
+    let scratch = Scratch::new();
+    scratch.write("src/a", "one");
+    let mut sender = Party::start(&scratch, "send src --listen [::1]:0");
+    let ticket = sender.line();
+    assert!(ticket.contains("@[::1]:"), "{ticket}");
+    let mut receive = scratch.command(["receive", "-C", "out"]);
+    receive.env("HUFFAR_TICKET", ticket);
+    Party::of(receive).finish().succeeds();
+    sender.finish().succeeds();
+    assert_arrived(&scratch);
+}
+
+#[test]
+fn send_takes_a_ticket_from_the_environment() {
+    let scratch = Scratch::new();
+    scratch.write("src/a", "one");
+    let (receiver, ticket) = Party::listen(&scratch, "receive -C out");
+    let mut send = scratch.command(["send", "src"]);
+    send.env("HUFFAR_TICKET", ticket.replace("127.0.0.1", "localhost"));
+    Party::of(send).finish().succeeds();
+    receiver.finish().succeeds();
+    assert_arrived(&scratch);
+}
+
+#[test]
+fn nothing_on_the_wire_is_readable() {
+    const SECRET: &[u8] = b"the combination is 1234";
+    let scratch = Scratch::new();
+    // Among noise, the words are stored as they are.
+    let content = [&noise(3 * MIB / 2, 1), SECRET, &noise(MIB, 2)].concat();
+    scratch.write("src/a", content);
+    let archive = scratch.huffar("create - src").succeeds().stdout;
+    assert!(memchr::memmem::find(&archive, SECRET).is_some());
+    let path = Path { watch_for: Some(SECRET), ..Path::default() };
+    let ended = transfer(&scratch, path).exits(0);
+    assert_eq!(ended.proxy.counts.sightings.load(SeqCst), 0);
+}
+
+#[test]
+fn there_is_no_round_trip_per_file() {
+    let scratch = Scratch::new();
+    small_files(&scratch, 3000);
+    // A round trip for each file would take five minutes, far past the tests' patience.
+    let path = Path { delay: Duration::from_millis(50), ..Path::default() };
+    transfer(&scratch, path).exits(0);
+    assert_arrived(&scratch);
+}
+
+#[test]
+#[ignore = "slow: makes 400,000 files"]
+fn two_hundred_thousand_files_arrive_and_resume() {
+    let scratch = Scratch::new();
+    small_files(&scratch, 200_000);
+    scratch.write("src/z", noise(8 * MIB, 1));
+    let first = Pair::start(&scratch, "send src --limit 2M", "receive -C out", Path::default());
+    crate::common::wait_until("the small files arrive", || scratch.path("out/src/99/99999").exists());
+    drop(first);
+    transfer(&scratch, Path::default()).exits(0);
+    assert_arrived(&scratch);
+}
+
+#[test]
+fn a_limit_at_either_end_slows_the_transfer() {
+    for (send, receive) in [("send src --limit 1M", "receive -C out"), ("send src", "receive -C out --limit 1M")] {
+        let scratch = Scratch::new();
+        scratch.write("src/a", noise(MIB / 2, 1));
+        let start = Instant::now();
+        Pair::start(&scratch, send, receive, Path::default()).exits(0);
+        assert!(start.elapsed() > Duration::from_millis(400));
+        assert_arrived(&scratch);
+    }
+}
+
+#[test]
+fn an_existing_file_stays_without_force_and_both_ends_say_so() {
+    let scratch = Scratch::new();
+    scratch.write("src/a", "new");
+    scratch.write("src/b", "other");
+    scratch.write("out/src/a", "old");
+    let ended = transfer(&scratch, Path::default()).exits(3);
+    ended.caller.says("src/a");
+    ended.listener.says("receiver");
+    assert_eq!(scratch.read("out/src/a"), b"old");
+    assert_eq!(scratch.read("out/src/b"), b"other");
+
+    Pair::start(&scratch, "send src", "receive -f -C out", Path::default()).exits(0);
+    assert_arrived(&scratch);
+}
+
+#[test]
+fn a_path_that_cannot_be_sent_is_a_loss_at_both_ends() {
+    let scratch = Scratch::new();
+    scratch.write("src/a", "one");
+    scratch.write("gone", "two");
+    let (sender, ticket) = Party::listen(&scratch, "send src gone");
+    std::fs::remove_file(scratch.path("gone")).unwrap();
+    scratch.huffar(&format!("receive -C out {ticket}")).exits(3).says("sender");
+    sender.finish().exits(3).says("gone");
+    assert_arrived(&scratch);
+}
+
+#[test]
+fn both_ends_fail_if_the_last_write_does() {
+    let scratch = Scratch::new();
+    scratch.write("src/a", noise(2 * MIB + 1, 1));
+    let (sender, ticket) = Party::listen(&scratch, "send src");
+    let receive = format!("ulimit -f 2048; huffar receive -C out {ticket}");
+    scratch.shell(&receive).exits(1).says("src/a");
+    sender.finish().exits(1).says("too large");
+    assert!(!scratch.path("out/src/a").exists());
+
+    let again = transfer(&scratch, Path::default()).exits(0);
+    assert!(again.proxy.bytes() < 3 * MIB as u64 / 2);
+    assert_arrived(&scratch);
+}
+
+#[test]
+fn max_output_stops_a_bomb() {
+    let scratch = Scratch::new();
+    scratch.write("src/zeros", vec![0; 8 * MIB]);
+    for receive in ["receive -C out --max-output 2M", "receive --stdout --max-output 2M"] {
+        let ended = Pair::start(&scratch, "send src", receive, Path::default()).exits(1);
+        assert!(ended.caller.stdout.len() <= 2 * MIB);
+        ended.caller.says("limit");
+        ended.listener.says("limit");
+    }
+    assert!(!scratch.path("out/src/zeros").exists());
+}
+
+#[test]
+fn mistakes_are_refused_before_a_ticket_is_printed() {
+    let scratch = Scratch::new();
+    scratch.write("a", "one");
+    for (args, code, words) in [
+        ("send missing --listen 127.0.0.1:0", 1, "missing"),
+        ("send a - --listen 127.0.0.1:0", 2, "alone"),
+        ("send a --listen 127.0.0.1:0 --limit 0", 2, "--limit"),
+        ("send a --listen 127.0.0.1:0 --timeout 0", 2, "--timeout"),
+        ("send a --listen 127.0.0.1:99999", 2, "--listen"),
+        ("send a --to nonsense", 2, "SECRET@HOST:PORT"),
+        ("receive -C a --listen 127.0.0.1:0", 1, "a: "),
+        ("receive", 2, "TICKET"),
+    ] {
+        let run = Party::start(&scratch, args).finish().exits(code).says(words);
+        assert!(run.stdout.is_empty(), "{args}");
+    }
+}
+
+#[test]
+fn both_ends_show_a_bar_on_request() {
+    let scratch = Scratch::new();
+    scratch.write("src/a", noise(3 * MIB, 1));
+    let (send, receive) = ("send src --limit 8M --progress always", "receive -C out --progress always");
+    let ended = Pair::start(&scratch, send, receive, Path::default()).exits(0);
+    for run in [ended.listener, ended.caller] {
+        run.says("\r").says("src/a");
+    }
+}
