@@ -6,13 +6,9 @@ use std::{fmt, io};
 use futures::Stream;
 use tokio::io::{AsyncRead, AsyncWrite};
 
-use super::connection::{Connections, connections};
-use super::dialer::Dialer;
 use super::error::{Error, Result};
-use super::listener::Listener;
+use super::link::{Connections, Dialer, Listener, Peers, connections, tcp};
 use super::message::Greeting;
-use super::peers::Peers;
-use super::tcp;
 use super::ticket::{Secret, Ticket};
 
 /// How to meet the peer. One end listens and the other dials; either of them may be the sender.

@@ -4,6 +4,7 @@ use std::io;
 use std::net::SocketAddr;
 use std::time::Duration;
 
+use crate::archive;
 use crate::escape::Escaped;
 
 /// The result of a transfer.
@@ -76,9 +77,12 @@ pub enum Error {
     /// The stream could not be made, or was damaged or too large.
     #[error(transparent)]
     Stream(crate::Error),
+    /// The tree could not be read or restored.
+    #[error(transparent)]
+    Archive(archive::Error),
     /// A source, a sink or the system failed.
     #[error(transparent)]
-    Io(#[from] io::Error),
+    Io(io::Error),
 }
 
 /// A peer's words, made safe for a terminal. Names in them are escaped already, so backslashes stay.
@@ -158,6 +162,8 @@ pub(super) enum Violation {
     OutOfTurn,
     #[error("it acknowledges what was never sent, or takes an acknowledgement back")]
     Acknowledgement,
+    #[error("it sends data behind the stream's end")]
+    Unended,
     #[error("it lists too many files that it already has")]
     TooManyHoldings,
 }
@@ -173,8 +179,25 @@ impl From<crate::Error> for Error {
     fn from(error: crate::Error) -> Self {
         match error {
             crate::Error::Cancelled => Self::Cancelled,
-            crate::Error::Io(error) => Self::Io(error),
+            crate::Error::Io(error) => error.into(),
             error => Self::Stream(error),
         }
+    }
+}
+
+impl From<archive::Error> for Error {
+    fn from(error: archive::Error) -> Self {
+        match error {
+            archive::Error::Stream(error) => error.into(),
+            archive::Error::Output(error) => error.into(),
+            error => Self::Archive(error),
+        }
+    }
+}
+
+/// Unwraps an error of this kind that has had to pass through a reader.
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        error.downcast().unwrap_or_else(Self::Io)
     }
 }

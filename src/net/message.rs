@@ -16,7 +16,7 @@ pub(super) const HEADER_LEN: usize = 4;
 pub(super) const MAX_BODY: usize = (64 << 10) - HEADER_LEN;
 /// The most bytes in the body of a hello, which strangers can send, and of an abort.
 pub(super) const MAX_SHORT_BODY: usize = 1024;
-pub(super) const HOLDING_LEN: usize = 33;
+pub(super) const HOLDING_LEN: usize = 41;
 
 /// The values of a message's first byte.
 mod kind {
@@ -39,6 +39,8 @@ mod kind {
 pub(super) type SessionId = [u8; 16];
 /// Stays the same when the same paths are sent again.
 pub(super) type TransferId = [u8; 16];
+/// Stands for a member's plain name.
+pub(super) type NameHash = [u8; 16];
 
 /// What travels on a link.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -62,8 +64,8 @@ pub(super) enum Parcel {
     Holdings(Vec<Holding>),
     /// The receiver has listed all its holdings.
     Ready { wants_total: bool },
-    /// The sender's latest estimate of the content's length, for progress bars only.
-    Total(u64),
+    /// The size of the sender's tree, for progress bars only.
+    Total { members: u64, bytes: u64 },
     /// The next bytes of the stream.
     Data(Bytes),
     /// The stream is over; the sender could not read this many files.
@@ -109,7 +111,7 @@ pub(super) enum Role {
 /// The start of a file, or all of it, that the receiver has.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Holding {
-    pub(super) name_hash: [u8; 8],
+    pub(super) name_hash: NameHash,
     /// Whether it has its real name already, so that nothing can be appended.
     pub(super) is_whole: bool,
     pub(super) length: u64,
@@ -174,7 +176,7 @@ impl Message {
             kind::READY => Parcel::Ready {
                 wants_total: body.try_get_u8()? & 1 != 0,
             },
-            kind::TOTAL => Parcel::Total(body.try_get_u64_le()?),
+            kind::TOTAL => Parcel::Total { members: body.try_get_u64_le()?, bytes: body.try_get_u64_le()? },
             kind::DATA => Parcel::Data(body),
             kind::END => Parcel::End {
                 losses: body.try_get_u64_le()?,
@@ -246,7 +248,8 @@ impl Parcel {
                 body.put_u8((*wants_total).into());
                 kind::READY
             }
-            Self::Total(bytes) => {
+            Self::Total { members, bytes } => {
+ body.put_u64_le(*members);
                 body.put_u64_le(*bytes);
                 kind::TOTAL
             }

@@ -1,1 +1,57 @@
-//! Encrypted, resumable transfers.
+//! Encrypted, verified and resumable transfers of trees and pipes.
+//!
+//! One [`Endpoint`] listens and gives a [`Ticket`]; the other dials with it. Either may send.
+//!
+//! | to move | one end calls | the other |
+//! |---|---|---|
+//! | files and directories | [`send()`] | [`receive()`] |
+//! | the content of files | [`send()`] | [`receive_pipe`] |
+//! | bytes as they come | [`send_pipe`] | [`receive_pipe`] |
+//!
+//! All of them need a tokio runtime with timers, of either flavour.
+//!
+//! ```
+//! use huffar::net::{self, Endpoint, Options, Ticket};
+//!
+//! # #[tokio::main] async fn main() -> Result<(), net::Error> {
+//! # let (here, there) = (tempfile::tempdir()?, tempfile::tempdir()?);
+//! # let (here, there) = (here.path(), there.path());
+//! std::fs::write(here.join("notes"), "hello")?;
+//! let options = Options::new();
+//!
+//! let (listener, ticket) = Endpoint::listen(([127, 0, 0, 1], 0).into())?;
+//! let sending = net::send(listener, here, ["notes"], &options);
+//!
+//! // The ticket reaches the other host as text, by any private way.
+//! let ticket: Ticket = ticket.to_string().parse()?;
+//! let receiving = net::receive(Endpoint::dial(&ticket), there, &options);
+//!
+//! let (sent, _) = tokio::try_join!(sending, receiving)?;
+//! assert!(sent.is_complete());
+//! assert_eq!(std::fs::read(there.join("notes"))?, b"hello");
+//! # Ok(()) }
+//! ```
+
+mod endpoint;
+mod error;
+#[cfg(any(test, fuzzing))]
+mod fuzz;
+mod link;
+mod message;
+mod options;
+mod receive;
+mod resume;
+mod send;
+mod session;
+mod ticket;
+
+pub use endpoint::Endpoint;
+pub use error::{Error, Refusal, Result};
+#[cfg(fuzzing)]
+pub(crate) use fuzz::fuzz;
+pub use options::{Event, Options, Report};
+pub use receive::{receive, receive_pipe};
+pub use send::{send, send_pipe};
+pub use ticket::{Secret, Ticket};
+#[cfg(feature = "cli")]
+pub(crate) use {receive::receive_with, send::send_file, session::blocking};

@@ -5,9 +5,11 @@ use std::sync::Arc;
 use std::time::Duration;
 use std::{fmt, io};
 
+use tokio_util::sync::CancellationToken;
+
 use crate::archive;
 
-pub(crate) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 /// The range that a greeting can state: up to 49 days.
 const TIMEOUTS: [Duration; 2] = [Duration::from_millis(1), Duration::from_millis(u32::MAX as u64)];
 
@@ -30,8 +32,8 @@ pub struct Options {
     pub(super) archive: archive::Options,
     pub(super) limit: Option<NonZeroU64>,
     pub(super) timeout: Duration,
+    pub(super) wants_total: bool,
     on_event: Option<EventHook>,
-    on_total: Option<Arc<dyn Fn(u64) + Send + Sync>>,
 }
 
 impl Default for Options {
@@ -40,8 +42,8 @@ impl Default for Options {
             archive: archive::Options::new(),
             limit: None,
             timeout: DEFAULT_TIMEOUT,
+            wants_total: false,
             on_event: None,
-            on_total: None,
         }
     }
 }
@@ -78,26 +80,26 @@ impl Options {
         self
     }
 
-    /// Calls `hook` with each new estimate of the [`original`](crate::Totals::original) bytes that
-    /// the transfer will have in all. It costs the sender a second walk through its tree.
-    pub fn on_total(mut self, hook: impl Fn(u64) + Send + Sync + 'static) -> Self {
-        self.on_total = Some(Arc::new(hook));
+    /// Whether to ask for [`Event::Total`]. It costs the sender a second walk through its tree.
+    pub fn measure(mut self, measure: bool) -> Self {
+        self.wants_total = measure;
         self
     }
 
-    pub(super) fn wants_total(&self) -> bool {
-        self.on_total.is_some()
+    pub(super) fn stream(&self) -> &crate::Options {
+        &self.archive.stream
+    }
+
+    /// These options for work that `token` stops.
+    pub(super) fn cancelled_by(&self, token: CancellationToken) -> Self {
+        let mut options = self.clone();
+        options.archive.stream = options.archive.stream.cancellation(token);
+        options
     }
 
     pub(super) fn announce(&self, event: Event<'_>) {
         if let Some(hook) = &self.on_event {
             hook(event);
-        }
-    }
-
-    pub(super) fn announce_total(&self, bytes: u64) {
-        if let Some(hook) = &self.on_total {
-            hook(bytes);
         }
     }
 }
@@ -119,6 +121,14 @@ pub enum Event<'a> {
     /// A peer has proved itself, and the work starts. It comes again if another process takes the
     /// peer's place; progress then starts from zero.
     Connected,
+    /// The size of the sender's tree, if an end has asked to [`measure`](Options::measure) it.
+    #[non_exhaustive]
+    Total {
+        /// How many members it has.
+        members: u64,
+        /// The size of its files, with their holes and what an earlier run has delivered.
+        bytes: u64,
+    },
     /// The link dropped. The caller dials again, and the listener waits for it.
     #[non_exhaustive]
     Dropped {

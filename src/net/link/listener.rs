@@ -13,10 +13,10 @@ use tokio::time::{Instant, sleep_until, timeout};
 use tokio_rustls::TlsAcceptor;
 
 use super::connection::{Connection, Connections, Heard};
-use super::error::Refusal;
-use super::link::{Broken, Link};
-use super::message::{Hello, Message};
-use super::ticket::{Secret, Token};
+use crate::net::error::Refusal;
+use super::{Broken, Link};
+use crate::net::message::{Hello, Message};
+use crate::net::ticket::{Secret, Token};
 use super::tls;
 
 /// The most connections that have yet to prove themselves. It bounds what strangers cost in memory
@@ -33,7 +33,7 @@ pub(super) struct Caller {
     pub(super) hello: Hello,
 }
 
-pub(super) struct Listener {
+pub(in crate::net) struct Listener {
     connections: Connections,
     acceptor: TlsAcceptor,
     token: Token,
@@ -44,7 +44,7 @@ pub(super) struct Listener {
 }
 
 impl Listener {
-    pub(super) fn new(connections: Connections) -> io::Result<(Self, Secret)> {
+    pub(in crate::net) fn new(connections: Connections) -> io::Result<(Self, Secret)> {
         let (acceptor, secret) = tls::acceptor()?;
         let listener = Self {
             connections,

@@ -1,12 +1,12 @@
 //! Where a session's links come from, whichever end listens.
 
 use super::dialer::Dialer;
-use super::error::{Error, Refusal, Result};
-use super::link::Link;
+use crate::net::error::{Error, Refusal, Result};
+use super::Link;
 use super::listener::Listener;
-use super::message::{Greeting, Hello, Message, SessionId};
+use crate::net::message::{Greeting, Hello, Message, SessionId};
 
-pub(super) enum Peers {
+pub(in crate::net) enum Peers {
     Listening {
         listener: Listener,
         own: Greeting,
@@ -17,17 +17,17 @@ pub(super) enum Peers {
 }
 
 /// A link on which the greetings are done.
-pub(super) struct Arrival {
-    pub(super) link: Link,
-    pub(super) peer: Greeting,
+pub(in crate::net) struct Arrival {
+    pub(in crate::net) link: Link,
+    pub(in crate::net) peer: Greeting,
     /// Whether a listener's peer is another process than before, which knows nothing of the session.
-    pub(super) is_newcomer: bool,
+    pub(in crate::net) is_newcomer: bool,
 }
 
 impl Peers {
     /// The next link, or `None` if there can be no more. A listener gives newcomers the `admission`; a
     /// caller dials only if it `wants_link`. Dropping the future loses nothing.
-    pub(super) async fn next(
+    pub(in crate::net) async fn next(
         &mut self,
         wants_link: bool,
         admission: Result<(), Refusal>,
@@ -72,7 +72,7 @@ impl Peers {
     }
 
     /// Why a caller's last attempt failed, if it did.
-    pub(super) fn take_setback(&mut self) -> Option<Error> {
+    pub(in crate::net) fn take_setback(&mut self) -> Option<Error> {
         match self {
             Self::Listening { .. } => None,
             Self::Dialling(dialer) => dialer.take_setback(),

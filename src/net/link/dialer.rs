@@ -9,10 +9,10 @@ use tokio::time::{Instant, sleep_until};
 use tokio_rustls::TlsConnector;
 
 use super::connection::{Connection, Connections};
-use super::error::{Error, Refusal, Result, Violation};
-use super::link::{Broken, Link};
-use super::message::{Greeting, Hello, Message, VERSION};
-use super::ticket::Secret;
+use crate::net::error::{Error, Refusal, Result, Violation};
+use super::{Broken, Link};
+use crate::net::message::{Greeting, Hello, Message, VERSION};
+use crate::net::ticket::Secret;
 use super::tls;
 
 /// The pause after a failed attempt doubles from the first of these to the second.
@@ -20,7 +20,7 @@ const PAUSES: [Duration; 2] = [Duration::from_millis(50), Duration::from_secs(1)
 /// How many handshakes may break before the first success. Then the address is probably wrong.
 const FIRST_ATTEMPTS: u32 = 6;
 
-pub(super) struct Dialer {
+pub(in crate::net) struct Dialer {
     connections: Connections,
     connector: TlsConnector,
     hello: Hello,
@@ -39,7 +39,7 @@ enum Setback {
 }
 
 impl Dialer {
-    pub(super) fn new(
+    pub(in crate::net) fn new(
         connections: Connections,
         secret: &Secret,
         greeting: Greeting,

@@ -1,4 +1,4 @@
-//! Joins the blocking work of a transfer to the session that carries its parcels.
+//! Joins the work of a transfer to the session that carries its parcels.
 //!
 //! The work sees one reliable conversation, and knows nothing of links that drop.
 
@@ -10,9 +10,9 @@ use std::time::Duration;
 use bytes::{Buf, Bytes};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
-use super::error::{Error, Violation};
-use super::message::{Greeting, Parcel};
-use super::options::Options;
+use crate::net::error::{Error, Violation};
+use crate::net::message::{Greeting, Parcel};
+use crate::net::options::{Event, Options};
 use crate::stream::Live;
 
 /// How many parcels may wait for the work: about two frames of data.
@@ -22,10 +22,10 @@ const INBOX_PARCELS: usize = 32;
 pub(super) type Place = OwnedSemaphorePermit;
 
 /// The work's end.
-pub(super) struct Channel {
-    pub(super) peer: Greeting,
-    pub(super) outgoing: Outgoing,
-    pub(super) incoming: Incoming,
+pub(in crate::net) struct Channel {
+    pub(in crate::net) peer: Greeting,
+    pub(in crate::net) outgoing: Outgoing,
+    pub(in crate::net) incoming: Incoming,
 }
 
 /// The session's end. Dropping it makes the work's calls fail, once the inbox is empty.
@@ -48,20 +48,18 @@ pub(super) fn open(peer: Greeting) -> (Channel, Port) {
 }
 
 /// As a [`Write`], it sends data.
-pub(super) struct Outgoing(mpsc::Sender<Parcel>);
+#[derive(Clone)]
+pub(in crate::net) struct Outgoing(mpsc::Sender<Parcel>);
 
 impl Outgoing {
     /// Waits while the link or the peer is behind.
-    pub(super) fn send(&self, parcel: Parcel) -> io::Result<()> {
+    pub(in crate::net) fn send(&self, parcel: Parcel) -> io::Result<()> {
         self.0.blocking_send(parcel).map_err(|_| session_over())
     }
 
-    /// Lets long work that sends nothing stop when the session does.
-    pub(super) fn check_open(&self) -> io::Result<()> {
-        if self.0.is_closed() {
-            return Err(session_over());
-        }
-        Ok(())
+    /// The same, for the async threads.
+    pub(in crate::net) async fn send_async(&self, parcel: Parcel) -> io::Result<()> {
+        self.0.send(parcel).await.map_err(|_| session_over())
     }
 }
 
@@ -82,10 +80,10 @@ impl Write for &Outgoing {
     }
 }
 
-pub(super) struct Incoming(blocking::Receiver<(Parcel, Place)>);
+pub(in crate::net) struct Incoming(blocking::Receiver<(Parcel, Place)>);
 
 impl Incoming {
-    pub(super) fn receive(&mut self) -> io::Result<Parcel> {
+    pub(in crate::net) fn receive(&mut self) -> io::Result<Parcel> {
         let (parcel, _place) = self.0.recv().map_err(|_| session_over())?;
         Ok(parcel)
     }
@@ -100,22 +98,27 @@ impl Incoming {
 }
 
 /// The stream that a sender's parcels hold. It ends only where the sender says so.
-pub(super) struct IncomingStream<'a> {
+pub(in crate::net) struct IncomingStream<'a> {
     incoming: Incoming,
     options: &'a Options,
     data: Bytes,
     /// What the sender could not read; known at the end.
-    pub(super) losses: Option<u64>,
+    losses: Option<u64>,
 }
 
 impl<'a> IncomingStream<'a> {
-    pub(super) fn new(incoming: Incoming, options: &'a Options) -> Self {
+    pub(in crate::net) fn new(incoming: Incoming, options: &'a Options) -> Self {
         Self {
             incoming,
             options,
             data: Bytes::new(),
             losses: None,
         }
+    }
+
+    /// How many members the sender could not read. It is an error if the stream goes on.
+    pub(in crate::net) fn finish(self) -> Result<u64, Violation> {
+        self.losses.ok_or(Violation::Unended)
     }
 }
 
@@ -125,7 +128,7 @@ impl Live for &mut IncomingStream<'_> {
             match self.incoming.receive_within(patience)? {
                 None => return Ok(None),
                 Some(Parcel::Data(data)) => self.data = data,
-                Some(Parcel::Total(bytes)) => self.options.announce_total(bytes),
+                Some(Parcel::Total { members, bytes }) => self.options.announce(Event::Total { members, bytes }),
                 Some(Parcel::End { losses }) => self.losses = Some(losses),
                 Some(_) => return Err(io::Error::other(Error::from(Violation::OutOfTurn))),
             }

@@ -8,14 +8,14 @@ use socket2::SockRef;
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 
 use super::connection::{Connections, connections};
-use super::ticket::Ticket;
+use crate::net::ticket::Ticket;
 
 const BACKLOG: u32 = 1024;
 /// Interfaces that lead to containers or guests on this host, and seldom to another.
 const LOCAL_BRIDGES: [&str; 7] = ["docker", "br-", "virbr", "veth", "cni", "podman", "lxc"];
 
 /// Listens at `address`. `[::]` takes IPv4 too, and means `0.0.0.0` on a host without IPv6.
-pub(super) fn bind(address: SocketAddr) -> io::Result<TcpListener> {
+pub(in crate::net) fn bind(address: SocketAddr) -> io::Result<TcpListener> {
     let is_everywhere = address.ip() == Ipv6Addr::UNSPECIFIED;
     let socket = match address {
         SocketAddr::V4(_) => TcpSocket::new_v4()?,
@@ -33,12 +33,12 @@ pub(super) fn bind(address: SocketAddr) -> io::Result<TcpListener> {
     socket.listen(BACKLOG)
 }
 
-pub(super) fn accepted(listener: TcpListener) -> Connections {
+pub(in crate::net) fn accepted(listener: TcpListener) -> Connections {
     let accepted = stream::poll_fn(move |context| listener.poll_accept(context).map(Some));
     connections(accepted.map(|accepted| without_delay(accepted?.0)))
 }
 
-pub(super) fn dialled(ticket: &Ticket) -> Connections {
+pub(in crate::net) fn dialled(ticket: &Ticket) -> Connections {
     let dial = |ticket: Ticket| async move {
         let named = |error: io::Error| {
             io::Error::new(error.kind(), format!("{}: {error}", ticket.address()))
@@ -56,7 +56,7 @@ fn without_delay(socket: TcpStream) -> io::Result<TcpStream> {
 }
 
 /// Where a listener that is bound to `bound` can be reached, the likeliest first. Never empty.
-pub(super) fn reachable_at(bound: SocketAddr) -> Vec<SocketAddr> {
+pub(in crate::net) fn reachable_at(bound: SocketAddr) -> Vec<SocketAddr> {
     if !bound.ip().is_unspecified() {
         return vec![bound];
     }

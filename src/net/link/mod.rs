@@ -1,4 +1,11 @@
-//! One TLS connection, as a carrier of messages.
+//! One TLS connection as a carrier of messages, and how two ends come to have one.
+
+mod connection;
+mod dialer;
+mod listener;
+mod peers;
+pub(super) mod tcp;
+mod tls;
 
 use std::collections::VecDeque;
 use std::future::poll_fn;
@@ -12,7 +19,11 @@ use bytes::{Buf, BufMut, Bytes};
 use tokio::io::{AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio_rustls::TlsStream;
 
-use super::connection::{Connection, Heard};
+use self::connection::{Connection, Heard};
+pub(super) use self::connection::{Connections, connections};
+pub(super) use self::dialer::Dialer;
+pub(super) use self::listener::Listener;
+pub(super) use self::peers::{Arrival, Peers};
 use super::error::Violation;
 use super::message::{HEADER_LEN, Header, Message};
 
@@ -70,7 +81,7 @@ pub(super) struct Link {
 }
 
 impl Link {
-    pub(super) fn new(tls: impl Into<TlsStream<Connection>>) -> Self {
+    fn new(tls: impl Into<TlsStream<Connection>>) -> Self {
         let mut tls = tls.into();
         match &mut tls {
             TlsStream::Client(tls) => tls.get_mut().1.set_buffer_limit(Some(2 * BATCH)),
@@ -126,7 +137,7 @@ impl Link {
     }
 
     /// Writes what is queued, and waits for the next message.
-    pub(super) async fn receive(&mut self) -> Result<Message, Broken> {
+    async fn receive(&mut self) -> Result<Message, Broken> {
         loop {
             if let Some(message) = self.exchange(true).await? {
                 return Ok(message);

@@ -12,8 +12,8 @@ use rustls::version::TLS13;
 use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, ServerConfig};
 use tokio_rustls::{TlsAcceptor, TlsConnector, rustls};
 
-use super::digest;
-use super::ticket::{Pin, Secret};
+use crate::net::resume::digest;
+use crate::net::ticket::{Pin, Secret};
 
 /// Makes a fresh key and token, and returns what serves the key with the secret for both.
 pub(super) fn acceptor() -> io::Result<(TlsAcceptor, Secret)> {

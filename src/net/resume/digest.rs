@@ -9,23 +9,24 @@ use std::os::unix::fs::FileExt;
 
 use ring::digest::{Context, SHA256};
 
+use crate::Options;
 use crate::archive::next_data;
 
 /// Pieces of zeros are left out of a file's digest, so that holes need not be read.
 const PIECE: u64 = 64 << 10;
 
 /// The first `N` bytes of the SHA-256 of `parts`, joined.
-pub(super) fn of_bytes<const N: usize>(parts: &[&[u8]]) -> [u8; N] {
+pub(in crate::net) fn of_bytes<const N: usize>(parts: &[&[u8]]) -> [u8; N] {
     let mut context = Context::new(&SHA256);
     parts.iter().for_each(|part| context.update(part));
     truncated(context)
 }
 
-/// The digest of the first `length` bytes of `file`. An error from `check` stops it.
+/// The digest of the first `length` bytes of `file`. Only the cancellation of `options` counts.
 pub(super) fn of_file(
     file: &File,
     length: u64,
-    check: impl Fn() -> io::Result<()>,
+    options: &Options,
 ) -> io::Result<[u8; 16]> {
     let mut context = Context::new(&SHA256);
     let mut buffer = vec![0; length.min(PIECE) as usize];
@@ -38,7 +39,7 @@ pub(super) fn of_file(
         }
         offset = data.start / PIECE * PIECE;
         while offset < data.end {
-            check()?;
+            options.check_cancelled()?;
             let piece = &mut buffer[..(length - offset).min(PIECE) as usize];
             file.read_exact_at(piece, offset)?;
             if piece.iter().any(|&byte| byte != 0) {
@@ -66,7 +67,7 @@ mod tests {
         for (offset, bytes) in writes {
             file.write_all_at(bytes, *offset).unwrap();
         }
-        of_file(&file, length, || Ok(())).unwrap()
+        of_file(&file, length, &Options::new()).unwrap()
     }
 
     #[test]

@@ -17,9 +17,9 @@ use tokio::time::Instant;
 const READ_BUFFER: usize = 128 << 10;
 
 /// Where connections come from: each is accepted or dialled when it is asked for.
-pub(super) type Connections = BoxStream<'static, io::Result<Connection>>;
+pub(in crate::net) type Connections = BoxStream<'static, io::Result<Connection>>;
 
-pub(super) fn connections<T>(
+pub(in crate::net) fn connections<T>(
     transports: impl Stream<Item = io::Result<T>> + Send + 'static,
 ) -> Connections
 where
@@ -36,7 +36,7 @@ trait Transport: AsyncRead + AsyncWrite + Send {}
 
 impl<T: AsyncRead + AsyncWrite + Send> Transport for T {}
 
-pub(super) struct Connection {
+pub(in crate::net) struct Connection {
     transport: BufReader<Pin<Box<dyn Transport>>>,
     heard: Heard,
 }
@@ -49,7 +49,7 @@ impl Connection {
 
 /// When bytes last came on a connection. Clones share it.
 #[derive(Debug, Clone)]
-pub(super) struct Heard {
+pub(in crate::net) struct Heard {
     opened: Instant,
     /// Nanoseconds after `opened`; zero until the first byte.
     last: Arc<AtomicU64>,
@@ -64,7 +64,7 @@ impl Heard {
     }
 
     /// The time of the last bytes, or of the connection's start.
-    pub(super) fn last(&self) -> Instant {
+    pub(in crate::net) fn last(&self) -> Instant {
         self.opened + Duration::from_nanos(self.last.load(Relaxed))
     }
 
@@ -72,7 +72,7 @@ impl Heard {
         self.last.load(Relaxed) == 0
     }
 
-    pub(super) fn set_to_now(&self) {
+    pub(in crate::net) fn set_to_now(&self) {
         let elapsed = self.opened.elapsed().as_nanos() as u64;
         self.last.store(elapsed.max(1), Relaxed);
     }

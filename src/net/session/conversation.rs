@@ -5,16 +5,16 @@
 
 use std::time::Duration;
 
-use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep_until};
 
+use super::Work;
 use super::channel::{Place, Port};
-use super::error::{Error, Refusal, Result, Violation};
-use super::link::{Broken, Link};
-use super::message::{Message, Parcel};
-use super::options::{Event, Options};
+use crate::net::error::{Error, Refusal, Result, Violation};
+use crate::net::link::{Broken, Link};
+use crate::net::message::{Message, Parcel};
+use crate::net::options::{Event, Options, Report};
 use super::outbox::Outbox;
-use super::peers::{Arrival, Peers};
+use crate::net::link::{Arrival, Peers};
 
 /// Heartbeats come at an eighth of the shorter time-out, but within these bounds.
 const HEARTBEATS: [Duration; 2] = [Duration::from_millis(5), Duration::from_secs(1)];
@@ -25,25 +25,6 @@ const MISSED_HEARTBEATS: u32 = 3;
 const ACK_EVERY: u64 = 16;
 /// The longest that an end whose work is done waits for the peer to learn it.
 const LINGER: Duration = Duration::from_secs(10);
-
-/// The work that runs on a thread beside the session.
-pub(super) struct Work<T> {
-    pub(super) result: oneshot::Receiver<Result<T>>,
-    /// Set once `result` has been taken.
-    pub(super) outcome: Option<Result<T>>,
-    /// Whether it can start afresh for another peer. A pipe's cannot.
-    pub(super) is_repeatable: bool,
-}
-
-impl<T> Work<T> {
-    /// Waits until `outcome` is set. Dropping the future loses nothing.
-    pub(super) async fn finished(&mut self) {
-        if self.outcome.is_none() {
-            let panicked = |_| Err(std::io::Error::other("the transfer's thread panicked").into());
-            self.outcome = Some((&mut self.result).await.unwrap_or_else(panicked));
-        }
-    }
-}
 
 /// How a session ended without failing.
 pub(super) enum Ending {
@@ -107,7 +88,7 @@ impl<'a> Session<'a> {
         session
     }
 
-    pub(super) async fn run<T>(mut self, work: &mut Work<T>) -> Result<Ending> {
+    pub(super) async fn run(mut self, work: &mut Work<impl Future<Output = Result<Report>>>) -> Result<Ending> {
         let ending = self.converse(work).await;
         let last_word = match (&ending, &work.outcome) {
             (Ok(Ending::Replaced(_)) | Err(Error::TimedOut { .. } | Error::Peer { .. }), _) => None,
@@ -122,8 +103,8 @@ impl<'a> Session<'a> {
         ending
     }
 
-    async fn converse<T>(&mut self, work: &mut Work<T>) -> Result<Ending> {
-        let mut linger_until = None;
+    async fn converse(&mut self, work: &mut Work<impl Future<Output = Result<Report>>>) -> Result<Ending> {
+        let (mut linger_until, token) = (None, self.options.stream().child_token());
         loop {
             let now = Instant::now();
             if let Some(outcome) = &work.outcome {
@@ -144,6 +125,7 @@ impl<'a> Session<'a> {
             let link = self.link.as_mut().map(|carrier| &mut carrier.link);
             tokio::select! {
                 biased;
+                () = token.cancelled() => return Err(Error::Cancelled),
                 () = work.finished(), if work.outcome.is_none() => {}
                 arrival = self.peers.next(is_suspect, admission), if self.has_more_links => {
                     match arrival? {
@@ -168,7 +150,6 @@ impl<'a> Session<'a> {
                     self.place = place.ok();
                     self.excuse_silence();
                 }
-                () = self.options.cancelled() => return Err(Error::Cancelled),
                 () = sleep_until(alarm) => {
                     self.make_room();
                     self.check_deadline()?;

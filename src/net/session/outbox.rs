@@ -7,9 +7,9 @@ use std::time::Duration;
 use bytes::Bytes;
 use tokio::time::Instant;
 
-use super::error::Violation;
-use super::link::{BATCH, Link};
-use super::message::{MAX_BODY, Parcel};
+use crate::net::error::Violation;
+use crate::net::link::{BATCH, Link};
+use crate::net::message::{MAX_BODY, Parcel};
 
 /// The most bytes kept to be sent again. TCP's own windows are smaller, so it costs no speed.
 const WINDOW: usize = 12 << 20;

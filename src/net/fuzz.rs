@@ -1,0 +1,64 @@
+//! Runs the parsers of this layer on arbitrary bytes.
+
+use bytes::Bytes;
+
+use super::message::{HEADER_LEN, Header, Message};
+use super::ticket::Ticket;
+
+/// Reads `data` as messages and as a ticket. Panics unless what parses survives a round trip.
+pub(crate) fn fuzz(data: &[u8]) {
+    let mut rest = data;
+    while let Some(message) = take_message(&mut rest) {
+        let encoded = message.encode().concat();
+        let mut again = &encoded[..];
+        assert_eq!(take_message(&mut again), Some(message));
+        assert!(again.is_empty());
+    }
+    if let Ok(ticket) = String::from_utf8_lossy(data).parse::<Ticket>() {
+        let again: Ticket = ticket.to_string().parse().expect("a written ticket parses");
+        let parts = |ticket: &Ticket| {
+            let secret = ticket.secret();
+            (secret.pin, secret.token, ticket.host().to_owned(), ticket.port())
+        };
+        assert_eq!(parts(&again), parts(&ticket));
+    }
+}
+
+fn take_message(bytes: &mut &[u8]) -> Option<Message> {
+    let (&header, rest) = bytes.split_first_chunk::<HEADER_LEN>()?;
+    let header = Header::parse(header).ok()?;
+    let body;
+    (body, *bytes) = rest.split_at_checked(header.length)?;
+    Message::parse(header, Bytes::copy_from_slice(body)).ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn random_messages_of_every_kind_round_trip() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut parsed = std::collections::BTreeSet::new();
+        for kind in 0..=u8::MAX {
+            for length in (0..130).chain([1024, 1025]) {
+                let mut data = vec![0; HEADER_LEN + length];
+                rng.fill(&mut data);
+                data[..HEADER_LEN].copy_from_slice(&((length as u32) << 8 | u32::from(kind)).to_le_bytes());
+                fuzz(&data);
+                parsed.extend(take_message(&mut &data[..]).map(|_| kind));
+            }
+        }
+        assert!(parsed.into_iter().eq((1..=5).chain(0x10..=0x15).chain(0x80..=0xff)));
+    }
+
+    #[test]
+    fn tickets_with_any_one_byte_changed_round_trip() {
+        for address in ["[fe80::1%2]:80", "host:80"] {
+            let ticket = format!("04{}@{address}", "0".repeat(51)).into_bytes();
+            for (at, byte) in (0..ticket.len()).flat_map(|at| (0..=u8::MAX).map(move |byte| (at, byte))) {
+                fuzz(&[&ticket[..at], &[byte], &ticket[at + 1..]].concat());
+            }
+        }
+    }
+}

@@ -1,0 +1,122 @@
+//! The receiving end: says what it has, restores one stream, and gives its word for it.
+
+use std::io::Write;
+use std::path::Path;
+
+use tokio::io::AsyncWrite;
+
+use super::endpoint::Endpoint;
+use super::error::Result;
+use super::message::{Parcel, Role, TransferId};
+use super::options::{Options, Report};
+use super::resume::Progress;
+use super::session::{self, Channel, Incoming, IncomingStream, blocking};
+use crate::archive;
+use crate::stream::{self, Checked, Input};
+
+/// Restores the sender's tree below `directory`, as extracting an archive would.
+///
+/// A file gets its name only when it is whole. After a failure, hidden files in `directory` let the
+/// next transfer of the same paths go on from there. The [module](super) has an example.
+///
+/// # Cancellation
+///
+/// Dropping the future stops the threads and drops the link; what has been written stays. The sender
+/// fails after its time-out. With a [token](crate::Options::cancellation) it is told at once.
+pub async fn receive(
+    endpoint: Endpoint,
+    directory: impl AsRef<Path>,
+    options: &Options,
+) -> Result<Report> {
+    let start = |channel, options: Options| {
+        let directory = directory.as_ref().to_owned();
+        blocking(move || restore(channel, &directory, &options))
+    };
+    session::run(endpoint, Role::ReceiveFiles, TransferId::default(), options, start).await
+}
+
+/// Writes the sender's pipe to `writer`, or the content of its files one after the other.
+///
+/// `writer` is flushed whenever it has caught up, but not shut down. After an error it has a true
+/// start of the content. [`Endpoint::listen_on`] has an example.
+///
+/// # Cancellation
+///
+/// As for [`receive()`].
+pub async fn receive_pipe(
+    endpoint: Endpoint,
+    writer: impl AsyncWrite + Unpin,
+    options: &Options,
+) -> Result<Report> {
+    receive_with(endpoint, options, |delivery| async move {
+        let options = delivery.options.stream().clone();
+        let work = |_: Input<'_>, outlet, _: &_| Ok(delivery.write_to(outlet));
+        stream::connect(tokio::io::empty(), writer, &options, work).await?
+    })
+    .await
+}
+
+/// Like [`receive_pipe`], into whatever `consume` writes to. The sender hears of success after it.
+pub(crate) async fn receive_with<F: Future<Output = Result<Report>>>(
+    endpoint: Endpoint,
+    options: &Options,
+    consume: impl FnOnce(Delivery) -> F,
+) -> Result<Report> {
+    let start = |Channel { peer, outgoing, incoming }, options: Options| async move {
+        let wants_total = options.wants_total;
+        outgoing.send_async(Parcel::Ready { wants_total }).await?;
+        let is_tar = peer.role == Role::SendFiles;
+        let report = consume(Delivery { incoming, is_tar, options }).await?;
+        outgoing.send_async(Parcel::Done { losses: report.local.losses }).await?;
+        Ok(report)
+    };
+    session::run_once(endpoint, Role::ReceivePipe, options, start).await
+}
+
+/// A stream that is about to arrive.
+pub(crate) struct Delivery {
+    incoming: Incoming,
+    is_tar: bool,
+    options: Options,
+}
+
+impl Delivery {
+    /// Blocks until all of it is written.
+    pub(crate) fn write_to(self, mut output: impl Write + Send) -> Result<Report> {
+        let options = &self.options;
+        read_stream(self.incoming, options, |input| {
+            if self.is_tar {
+                return Ok(archive::concatenate(input, output, &options.archive)?);
+            }
+            let write = |frame: Checked| Ok::<_, crate::Error>(output.write_all(frame.content())?);
+            Ok(archive::Report {
+                stream: stream::decode(input, options.stream(), write)?,
+                ..archive::Report::default()
+            })
+        })
+    }
+}
+
+fn restore(channel: Channel, directory: &Path, options: &Options) -> Result<Report> {
+    let Channel { peer, outgoing, incoming } = channel;
+    let mut progress = Progress::open(directory, peer.transfer, options)?;
+    progress.take_stock(options, |holdings| outgoing.send(Parcel::Holdings(holdings)))?;
+    outgoing.send(Parcel::Ready { wants_total: options.wants_total })?;
+    let report = read_stream(incoming, options, |input| {
+        Ok(archive::unpack(input, directory, &options.archive, Some(&progress))?)
+    })?;
+    progress.finish();
+    outgoing.send(Parcel::Done { losses: report.local.losses })?;
+    Ok(report)
+}
+
+fn read_stream(
+    incoming: Incoming,
+    options: &Options,
+    read: impl FnOnce(Input<'_>) -> Result<archive::Report>,
+) -> Result<Report> {
+    let mut stream = IncomingStream::new(incoming, options);
+    let local = read(Input::live(&mut stream))?;
+    let peer_losses = stream.finish()?;
+    Ok(Report { local, peer_losses })
+}

@@ -1,0 +1,136 @@
+//! The hidden file in which a receiver notes what it writes. Its lock keeps other receivers out.
+//!
+//! It is only ever a hint: each note is checked against the file it names, and a lost note costs
+//! sending that file again. So it is never synced.
+
+use std::fs::{File, TryLockError};
+use std::io::{self, BufReader, Read, Seek, Write};
+use std::os::fd::BorrowedFd;
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::time::UNIX_EPOCH;
+
+use rustix::fs::{AtFlags, Mode, OFlags, Stat, openat, unlinkat};
+
+use crate::archive::name::MAX_NAME;
+use crate::net::resume::digest;
+
+const HEADER_LEN: usize = 16;
+const OPEN: OFlags = OFlags::RDWR
+    .union(OFlags::CREATE)
+    .union(OFlags::APPEND)
+    .union(OFlags::NOFOLLOW)
+    .union(OFlags::NONBLOCK)
+    .union(OFlags::CLOEXEC);
+
+/// Tells a file from one that has replaced it, and from itself after an edit.
+pub(super) type Stamp = [u8; 16];
+
+/// The stamp in the note of a file that is still partial.
+pub(super) const PARTIAL: Stamp = [0; 16];
+
+pub(super) fn stamp(stat: &Stat) -> Stamp {
+    let fields: [u64; 4] = [stat.st_ino as _, stat.st_size as _, stat.st_mtime as _, stat.st_mtime_nsec as _];
+    digest::of_bytes(&[fields.map(u64::to_le_bytes).as_flattened()])
+}
+
+/// A header, then notes: a stamp, a name's length in 4 bytes, and the name.
+pub(super) struct Journal(File);
+
+impl Journal {
+    /// Opens or makes the journal. `None` means that it is worth trying again.
+    pub(super) fn lock(directory: BorrowedFd<'_>, name: &str) -> io::Result<Option<Self>> {
+        let mut file = File::from(openat(directory, name, OPEN, Mode::RUSR | Mode::WUSR)?);
+        // Where the file system has no locks, the transfer does without.
+        if let Err(TryLockError::WouldBlock) = file.try_lock() {
+            return Ok(None);
+        }
+        let metadata = file.metadata()?;
+        if metadata.nlink() == 0 {
+            return Ok(None);
+        }
+        // No sender knows these, so none can plant a journal that claims the user's files.
+        let birth = metadata.created().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
+        let identity = [metadata.ino().into(), birth.unwrap_or_default().as_nanos()];
+        let header: [u8; HEADER_LEN] = digest::of_bytes(&[identity.map(u128::to_le_bytes).as_flattened()]);
+        if metadata.is_file() && metadata.len() == 0 {
+            file.write_all(&header)?;
+        }
+        let mut found = [0; HEADER_LEN];
+        if file.read_exact_at(&mut found, 0).is_err() || found != header {
+            unlinkat(directory, name, AtFlags::empty())?;
+            return Ok(None);
+        }
+        Ok(Some(Self(file)))
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.metadata().is_ok_and(|metadata| metadata.len() <= HEADER_LEN as u64)
+    }
+
+    /// Any thread may append: a note is one write.
+    pub(super) fn note(&self, name: &[u8], stamp: Stamp) -> io::Result<()> {
+        (&self.0).write_all(&[&stamp[..], &(name.len() as u32).to_le_bytes(), name].concat())
+    }
+
+    /// Gives `each` the notes in order, and cuts off a last one that is torn.
+    pub(super) fn replay(&self, mut each: impl FnMut(&[u8], Stamp) -> io::Result<()>) -> io::Result<()> {
+        let (mut reader, mut name) = (BufReader::new(&self.0), Vec::new());
+        let mut end = reader.seek(io::SeekFrom::Start(HEADER_LEN as u64))?;
+        while let Some(stamp) = read_note(&mut reader, &mut name) {
+            each(&name, stamp)?;
+            end += (stamp.len() + size_of::<u32>() + name.len()) as u64;
+        }
+        self.0.set_len(end)
+    }
+}
+
+fn read_note(reader: &mut impl Read, name: &mut Vec<u8>) -> Option<Stamp> {
+    let (mut stamp, mut length) = (Stamp::default(), [0; 4]);
+    reader.read_exact(&mut stamp).ok()?;
+    reader.read_exact(&mut length).ok()?;
+    let length = u32::from_le_bytes(length) as usize;
+    name.resize((1..=MAX_NAME).contains(&length).then_some(length)?, 0);
+    reader.read_exact(name).ok().map(|()| stamp)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::os::fd::AsFd;
+
+    use super::*;
+
+    fn names(journal: &Journal) -> Vec<Vec<u8>> {
+        let mut names = Vec::new();
+        let collect = |name: &[u8], _| {
+            names.push(name.to_vec());
+            Ok(())
+        };
+        journal.replay(collect).unwrap();
+        names
+    }
+
+    #[test]
+    fn notes_go_on_behind_a_torn_one() {
+        let directory = tempfile::tempdir().unwrap();
+        let handle = File::open(&directory).unwrap();
+        let journal = Journal::lock(handle.as_fd(), "journal").unwrap().unwrap();
+        journal.note(b"whole", PARTIAL).unwrap();
+        journal.note(b"torn", PARTIAL).unwrap();
+        journal.0.set_len(journal.0.metadata().unwrap().len() - 1).unwrap();
+        assert_eq!(names(&journal), [b"whole"]);
+        journal.note(b"later", PARTIAL).unwrap();
+        assert_eq!(names(&journal), [b"whole", b"later"]);
+    }
+
+    #[test]
+    fn a_copy_of_a_journal_is_not_believed() {
+        let directory = tempfile::tempdir().unwrap();
+        let handle = File::open(&directory).unwrap();
+        let lock = |name| Journal::lock(handle.as_fd(), name).unwrap();
+        lock("journal").unwrap().note(b"mine", PARTIAL).unwrap();
+        std::fs::copy(directory.path().join("journal"), directory.path().join("copy")).unwrap();
+        assert!(lock("copy").is_none());
+        assert!(lock("copy").unwrap().is_empty());
+        assert_eq!(names(&lock("journal").unwrap()), [b"mine"]);
+    }
+}

@@ -1,0 +1,33 @@
+//! Lets a transfer go on from what an earlier pair of processes has delivered.
+//!
+//! The receiver keeps a journal of what it writes. On the next run it lists the digests of those
+//! files, and the sender leaves out each start of a file that has the same.
+
+pub(super) mod digest;
+mod holdings;
+mod journal;
+mod progress;
+
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+pub(super) use self::holdings::Holdings;
+pub(super) use self::progress::Progress;
+use super::message::{NameHash, TransferId};
+
+/// The most files that a receiver may list. It bounds the sender's memory.
+pub(super) const MAX_HOLDINGS: usize = 1 << 20;
+
+/// The same for the same paths, in any order and with any trailing slashes.
+pub(super) fn transfer_id(base: &Path, paths: &[PathBuf]) -> io::Result<TransferId> {
+    let base = std::path::absolute(base)?;
+    let mut paths: Vec<PathBuf> = paths.iter().map(|path| base.join(path).iter().collect()).collect();
+    paths.sort();
+    let parts = paths.iter().flat_map(|path| [path.as_os_str().as_bytes(), b"\0"]);
+    Ok(digest::of_bytes(&parts.collect::<Vec<_>>()))
+}
+
+fn name_hash(plain_name: &[u8]) -> NameHash {
+    digest::of_bytes(&[plain_name])
+}
