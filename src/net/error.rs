@@ -189,7 +189,6 @@ impl From<archive::Error> for Error {
     fn from(error: archive::Error) -> Self {
         match error {
             archive::Error::Stream(error) => error.into(),
-            archive::Error::Output(error) => error.into(),
             error => Self::Archive(error),
         }
     }

@@ -64,8 +64,8 @@ pub(super) enum Parcel {
     Holdings(Vec<Holding>),
     /// The receiver has listed all its holdings.
     Ready { wants_total: bool },
-    /// The size of the sender's tree, for progress bars only.
-    Total { members: u64, bytes: u64 },
+    /// The sender's latest estimate of the content's length, for progress bars only.
+    Total(u64),
     /// The next bytes of the stream.
     Data(Bytes),
     /// The stream is over; the sender could not read this many files.
@@ -176,7 +176,7 @@ impl Message {
             kind::READY => Parcel::Ready {
                 wants_total: body.try_get_u8()? & 1 != 0,
             },
-            kind::TOTAL => Parcel::Total { members: body.try_get_u64_le()?, bytes: body.try_get_u64_le()? },
+            kind::TOTAL => Parcel::Total(body.try_get_u64_le()?),
             kind::DATA => Parcel::Data(body),
             kind::END => Parcel::End {
                 losses: body.try_get_u64_le()?,
@@ -248,8 +248,7 @@ impl Parcel {
                 body.put_u8((*wants_total).into());
                 kind::READY
             }
-            Self::Total { members, bytes } => {
- body.put_u64_le(*members);
+            Self::Total(bytes) => {
                 body.put_u64_le(*bytes);
                 kind::TOTAL
             }

@@ -44,6 +44,7 @@ mod resume;
 mod send;
 mod session;
 mod ticket;
+mod total;
 
 pub use endpoint::Endpoint;
 pub use error::{Error, Refusal, Result};
@@ -54,4 +55,4 @@ pub use receive::{receive, receive_pipe};
 pub use send::{send, send_pipe};
 pub use ticket::{Secret, Ticket};
 #[cfg(feature = "cli")]
-pub(crate) use {receive::receive_with, send::send_file, session::blocking};
+pub(crate) use {receive::{Delivery, receive_with}, send::send_file, session::blocking};

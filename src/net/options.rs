@@ -121,12 +121,10 @@ pub enum Event<'a> {
     /// A peer has proved itself, and the work starts. It comes again if another process takes the
     /// peer's place; progress then starts from zero.
     Connected,
-    /// The size of the sender's tree, if an end has asked to [`measure`](Options::measure) it.
+    /// A new estimate of a tree's size, if an end has asked to [`measure`](Options::measure) it.
     #[non_exhaustive]
     Total {
-        /// How many members it has.
-        members: u64,
-        /// The size of its files, with their holes and what an earlier run has delivered.
+        /// What [`Totals::original`](crate::Totals::original) will come to.
         bytes: u64,
     },
     /// The link dropped. The caller dials again, and the listener waits for it.

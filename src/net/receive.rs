@@ -1,7 +1,7 @@
 //! The receiving end: says what it has, restores one stream, and gives its word for it.
 
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use tokio::io::AsyncWrite;
 
@@ -25,11 +25,12 @@ use crate::stream::{self, Checked, Input};
 /// fails after its time-out. With a [token](crate::Options::cancellation) it is told at once.
 pub async fn receive(
     endpoint: Endpoint,
-    directory: impl AsRef<Path>,
+    directory: impl Into<PathBuf>,
     options: &Options,
 ) -> Result<Report> {
+    let directory = directory.into();
     let start = |channel, options: Options| {
-        let directory = directory.as_ref().to_owned();
+        let directory = directory.clone();
         blocking(move || restore(channel, &directory, &options))
     };
     session::run(endpoint, Role::ReceiveFiles, TransferId::default(), options, start).await

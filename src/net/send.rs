@@ -1,6 +1,6 @@
 //! The sending end: hears what the receiver has, sends one stream, and waits for its word.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::thread;
 use std::time::Duration;
 
@@ -12,6 +12,7 @@ use super::message::{Holding, Parcel, Role};
 use super::options::{Event, Options, Report};
 use super::resume::{Holdings, MAX_HOLDINGS, transfer_id};
 use super::session::{self, Channel, Incoming, Outgoing, blocking};
+use super::total::Total;
 use crate::archive::{self, Tree};
 use crate::stream::{self, Input};
 
@@ -29,12 +30,11 @@ const FLUSH_AFTER: Duration = Duration::from_millis(50);
 /// fails after its time-out. With a [token](crate::Options::cancellation) it is told at once.
 pub async fn send(
     endpoint: Endpoint,
-    base: impl AsRef<Path>,
-    paths: impl IntoIterator<Item: AsRef<Path>>,
+    base: impl Into<PathBuf>,
+    paths: impl IntoIterator<Item: Into<PathBuf>>,
     options: &Options,
 ) -> Result<Report> {
-    let paths: Vec<PathBuf> = paths.into_iter().map(|path| path.as_ref().into()).collect();
-    let tree = Tree::new(base.as_ref(), paths);
+    let tree = Tree::new(base, paths.into_iter().map(Into::into).collect());
     let transfer = transfer_id(&tree.base, &tree.paths)?;
     let start = |channel, options: Options| {
         let tree = tree.clone();
@@ -131,22 +131,17 @@ fn pack(tree: Tree, wishes: Wishes, outgoing: &Outgoing, options: &Options) -> R
     if !wishes.holdings.is_empty() {
         options.announce(Event::Resuming);
     }
-    let holdings = Holdings::new(wishes.holdings, options.stream());
+    let total = &Total::new(outgoing, options);
+    let holdings = Holdings::new(wishes.holdings, total, options.stream());
     thread::scope(|scope| {
         let token = options.stream().child_token();
         let _stop_measuring = token.clone().drop_guard();
         if wishes.wants_total || options.wants_total {
             let (tree, options) = (tree.clone(), options.cancelled_by(token));
-            // The transfer does without a total if there is no thread for it.
-            let _ = thread::Builder::new().spawn_scoped(scope, move || measure(tree, outgoing, &options));
+            let measure = move || tree.measure(&options.archive).map(|length| total.set(length));
+            // Without the thread or its result, the transfer does without a total.
+            let _ = thread::Builder::new().spawn_scoped(scope, measure);
         }
         Ok(archive::pack(tree, outgoing, &options.archive, Some(&holdings))?)
     })
-}
-
-/// Tells both ends the tree's size. What goes wrong here goes wrong for the transfer too, which says so.
-fn measure(tree: Tree, outgoing: &Outgoing, options: &Options) -> Result<()> {
-    let (members, bytes) = tree.measure(&options.archive)?;
-    options.announce(Event::Total { members, bytes });
-    Ok(outgoing.send(Parcel::Total { members, bytes })?)
 }

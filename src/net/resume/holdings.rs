@@ -2,22 +2,27 @@
 
 use std::fs::File;
 use std::io;
+use std::os::unix::fs::MetadataExt;
 
 use super::{digest, name_hash};
 use crate::Options;
 use crate::archive::{Held, name};
 use crate::net::message::Holding;
+use crate::net::total::Total;
+
+const STAT_BLOCK: u64 = 512;
 
 pub(in crate::net) struct Holdings<'a> {
     /// By the hash of their names.
     sorted: Vec<Holding>,
+    total: &'a Total<'a>,
     options: &'a Options,
 }
 
 impl<'a> Holdings<'a> {
-    pub(in crate::net) fn new(mut sorted: Vec<Holding>, options: &'a Options) -> Self {
+    pub(in crate::net) fn new(mut sorted: Vec<Holding>, total: &'a Total<'a>, options: &'a Options) -> Self {
         sorted.sort_unstable_by_key(|holding| holding.name_hash);
-        Self { sorted, options }
+        Self { sorted, total, options }
     }
 
     fn find(&self, name: &[u8]) -> Option<&Holding> {
@@ -41,6 +46,8 @@ impl Held for Holdings<'_> {
             let fits = holding.length == size || holding.length < size && !holding.is_whole;
             fits && digest::of_file(file, holding.length, self.options).ok() == Some(holding.digest)
         };
-        Ok(self.find(name).filter(is_start).map_or(0, |holding| holding.length))
+        let held = self.find(name).filter(is_start).map_or(0, |holding| holding.length);
+        self.total.skip(held.min(file.metadata()?.blocks().saturating_mul(STAT_BLOCK)));
+        Ok(held)
     }
 }

@@ -128,7 +128,7 @@ impl Live for &mut IncomingStream<'_> {
             match self.incoming.receive_within(patience)? {
                 None => return Ok(None),
                 Some(Parcel::Data(data)) => self.data = data,
-                Some(Parcel::Total { members, bytes }) => self.options.announce(Event::Total { members, bytes }),
+                Some(Parcel::Total(bytes)) => self.options.announce(Event::Total { bytes }),
                 Some(Parcel::End { losses }) => self.losses = Some(losses),
                 Some(_) => return Err(io::Error::other(Error::from(Violation::OutOfTurn))),
             }

@@ -1,0 +1,100 @@
+//! `huffar receive`.
+
+use std::ffi::OsString;
+use std::io;
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+
+use rustix::fs::Access;
+
+use super::meeting::{Meeting, TicketTo, parse_address};
+use super::screen::Screen;
+use super::{Interruption, LinkFlags, failure};
+use crate::cli::flags::{Common, Limit, Writing};
+use crate::cli::members::Restoring;
+use crate::cli::message::Direction;
+use crate::cli::output::Output;
+use crate::cli::status::{Failure, Outcome};
+use crate::escape::Escaped;
+use crate::net::{self, Delivery, Report};
+
+const EXAMPLES: &str = "\
+Examples:
+  huffar receive TICKET                    Fetch what `huffar send` offers, into this directory
+  huffar receive TICKET -C inbox --max-output 50G
+  huffar receive --listen 7000             Print a ticket for `huffar send --to`, and wait
+  huffar receive TICKET --stdout | psql    Take a pipe
+
+Run both commands again to resume a transfer that was cut short.
+
+Environment:
+  HUFFAR_TICKET stands for TICKET, and keeps it out of `ps`";
+
+/// Receive what `huffar send` offers
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(in crate::cli) struct Args {
+    /// What the sender printed: SECRET@HOST:PORT. Edit the part after @ for a tunnel or NAT
+    ticket: Option<OsString>,
+    /// Wait for the sender at ADDR, and print a ticket (on standard error with --stdout)
+    #[arg(long, value_name = "ADDR", value_parser = parse_address, conflicts_with = "ticket")]
+    listen: Option<SocketAddr>,
+    /// Restore below DIR, which is made if it is missing
+    #[arg(short = 'C', long, value_name = "DIR", default_value = ".", hide_default_value = true)]
+    directory: PathBuf,
+    /// Write the pipe, or the files' content, to standard output instead
+    #[arg(short = 'c', short_alias = 'O', long, conflicts_with = "directory")]
+    stdout: bool,
+    #[command(flatten)]
+    link: LinkFlags,
+    #[command(flatten)]
+    output_limit: Limit,
+    #[command(flatten)]
+    writing: Writing,
+    #[command(flatten)]
+    restoring: Restoring,
+}
+
+pub(in crate::cli) fn run(args: Args, common: &Common) -> Outcome {
+    let meeting = Meeting::asked(args.listen, args.ticket)?
+        .ok_or_else(|| Failure::usage("give the sender's TICKET, or --listen ADDR to print one"))?;
+    let (output, shown, ticket_to) = if args.stdout {
+        let output = Output::open("-".as_ref(), args.writing, None)?;
+        (Some(output), common.beside_stdout(), TicketTo::Stderr)
+    } else {
+        check_writable(&args.directory).map_err(|error| Failure::about(Escaped::path(&args.directory), error))?;
+        (None, common.clone(), TicketTo::Stdout)
+    };
+    let screen = Screen::new(shown, Direction::Decompress);
+    let interruption = Interruption::new(meeting.is_dialled() && !args.stdout);
+    let stream = interruption.apply(args.output_limit.apply(common.options()));
+    let archive = args.restoring.apply(screen.archive_options(stream), args.writing);
+    let options = screen.options(archive, args.link);
+    screen.finish(interruption.run(async {
+        let endpoint = meeting.open(ticket_to, "send PATH... --to", common)?;
+        let received = match output {
+            Some(output) => {
+                let consume = |delivery| net::blocking(|| write(delivery, output));
+                net::receive_with(endpoint, &options, consume).await
+            }
+            None => net::receive(endpoint, args.directory, &options).await,
+        };
+        received.map_err(failure)
+    }))
+}
+
+fn write(delivery: Delivery, mut output: Output) -> net::Result<Report> {
+    let written = delivery.write_to(&mut output);
+    match output.finish(Ok(written)) {
+        Ok(written) => written,
+        Err(Failure::ClosedPipe) => Err(io::Error::new(io::ErrorKind::BrokenPipe, "its output was closed").into()),
+        Err(Failure::Error(text) | Failure::Usage(text)) => Err(io::Error::other(text).into()),
+    }
+}
+
+/// Finds a mistake before it costs the sender its ticket. It makes nothing.
+fn check_writable(directory: &Path) -> io::Result<()> {
+    let directory = std::path::absolute(directory)?;
+    let nearest = directory.ancestors().find(|path| path.exists()).unwrap_or(&directory);
+    Ok(rustix::fs::access(nearest.join("."), Access::WRITE_OK)?)
+}

@@ -1,0 +1,53 @@
+//! Keeps both ends told how long the sender's tar will be, for their progress bars.
+
+use std::sync::Mutex;
+
+use super::message::Parcel;
+use super::options::{Event, Options};
+use super::session::Outgoing;
+use crate::stream::lock;
+
+/// An estimate is renewed once it is this far off.
+const TOLERANCE: u64 = 1 << 20;
+
+pub(super) struct Total<'a> {
+    outgoing: &'a Outgoing,
+    options: &'a Options,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    measured: Option<u64>,
+    skipped: u64,
+    told: Option<u64>,
+}
+
+impl<'a> Total<'a> {
+    pub(super) fn new(outgoing: &'a Outgoing, options: &'a Options) -> Self {
+        Self { outgoing, options, state: Mutex::default() }
+    }
+
+    /// Takes the length of the whole tree's tar.
+    pub(super) fn set(&self, length: u64) {
+        self.update(|state| state.measured = Some(length));
+    }
+
+    /// Takes away bytes that the receiver has already.
+    pub(super) fn skip(&self, length: u64) {
+        self.update(|state| state.skipped = state.skipped.saturating_add(length));
+    }
+
+    fn update(&self, change: impl FnOnce(&mut State)) {
+        let mut state = lock(&self.state);
+        change(&mut state);
+        if let Some(bytes) = state.measured.map(|length| length.saturating_sub(state.skipped))
+            && state.told.is_none_or(|told| told.abs_diff(bytes) >= TOLERANCE)
+        {
+            state.told = Some(bytes);
+            self.options.announce(Event::Total { bytes });
+            // If the session is over, the stream's next write says so.
+            let _ = self.outgoing.send(Parcel::Total(bytes));
+        }
+    }
+}
