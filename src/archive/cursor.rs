@@ -9,12 +9,12 @@ use super::name;
 
 /// A handle that only leads somewhere needs no permission to read, where the system has such.
 #[cfg(target_os = "linux")]
-pub(super) const HANDLE: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
+pub(crate) const HANDLE: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
 #[cfg(not(target_os = "linux"))]
-pub(super) const HANDLE: OFlags = OFlags::DIRECTORY.union(OFlags::CLOEXEC);
+pub(crate) const HANDLE: OFlags = OFlags::DIRECTORY.union(OFlags::CLOEXEC);
 
 /// Opens what is there, without following a symlink or waiting for a FIFO's writer.
-pub(super) const READ: OFlags = OFlags::NOFOLLOW
+pub(crate) const READ: OFlags = OFlags::NOFOLLOW
     .union(OFlags::NONBLOCK)
     .union(OFlags::NOCTTY)
     .union(OFlags::CLOEXEC);

@@ -41,7 +41,7 @@ pub(crate) use fuzz::fuzz;
 #[cfg(feature = "net")]
 pub(crate) use {
     create::{Held, Tree, next_data, pack},
-    cursor::Cursor,
+    cursor::{Cursor, HANDLE, READ},
     extract::{Resume, concatenate, unpack},
 };
 #[cfg(feature = "cli")]

@@ -5,7 +5,7 @@
 use std::cmp::Ordering;
 
 /// The most bytes in a name or a link's target.
-pub(super) const MAX_NAME: usize = 1 << 16;
+pub(crate) const MAX_NAME: usize = 1 << 16;
 
 pub(super) fn components(name: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {
     name.split(|&byte| byte == b'/')

@@ -2,8 +2,7 @@
 
 use std::io::BufWriter;
 use std::path::PathBuf;
-use std::sync::mpsc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use tokio_util::sync::CancellationToken;
 
@@ -13,7 +12,7 @@ use super::members::{self, Restoring};
 use super::message::Direction;
 use super::output::Output;
 use super::progress::Bar;
-use super::signals::{self, OnSignal};
+use super::signals::tidily;
 use super::status::{Failure, Outcome};
 use crate::archive::{Error, Options, concatenate, unpack};
 
@@ -23,9 +22,6 @@ Examples:
   huffar extract photos.tar.hfr photos/2024 '*.raw' -C picks
   huffar extract logs.tar.hfr logs/app.log --stdout | grep ERROR
   huffar extract --salvage broken.tar.hfr           Restore what is intact";
-
-/// How long a signal waits for the extraction to tidy up.
-const GRACE: Duration = Duration::from_secs(1);
 
 /// Restore an archive's members
 #[derive(Debug, clap::Args)]
@@ -116,17 +112,4 @@ fn failure(input: &InputFile, error: Error, has_salvaged: bool) -> Failure {
         }
         _ => members::failure(&input.name, error),
     }
-}
-
-/// Runs `work`. A signal cancels `stop`, and gives it a moment to remove any temporary name.
-fn tidily<T>(stop: CancellationToken, work: impl FnOnce() -> T) -> T {
-    let (running, ended) = mpsc::channel::<()>();
-    let _cleanup = OnSignal::new(move || {
-        stop.cancel();
-        let _ = ended.recv_timeout(GRACE);
-    });
-    let result = work();
-    drop(running);
-    // After a signal this never returns, so the process dies of it and reports no error.
-    signals::uninterrupted(|| result)
 }

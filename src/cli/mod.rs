@@ -21,6 +21,7 @@ mod staged;
 mod status;
 mod system;
 mod text;
+mod transfer;
 mod units;
 mod verify;
 
@@ -74,6 +75,8 @@ enum Command {
     Create(create::Args),
     Extract(extract::Args),
     List(list::Args),
+    Send(transfer::send::Args),
+    Receive(transfer::receive::Args),
     Explain(explain::Args),
     Completions(manual::CompletionsArgs),
     Man(manual::ManArgs),
@@ -101,6 +104,8 @@ fn run(cli: Cli) -> Outcome {
         Command::Create(args) => create::run(args, common),
         Command::Extract(args) => extract::run(args, common),
         Command::List(args) => list::run(args, common),
+        Command::Send(args) => transfer::send::run(args, common),
+        Command::Receive(args) => transfer::receive::run(args, common),
         Command::Explain(args) => explain::run(args, common),
         Command::Completions(args) => manual::completions(args),
         Command::Man(_) => manual::man(),

@@ -56,12 +56,7 @@ struct Details {
 impl Bar {
     /// `name` must be escaped already. `total` is in bytes.
     pub(super) fn new(common: &Common, name: &str, total: Option<u64>) -> Self {
-        let is_capable = || std::env::var_os("TERM").is_none_or(|term| term != "dumb");
-        let is_shown = match common.progress {
-            When::Auto => !common.quiet && std::io::stderr().is_terminal() && is_capable(),
-            when => when == When::Always,
-        };
-        if !is_shown {
+        if !Self::is_wanted(common) {
             return Self(Meter(None));
         }
         let details = Arc::new(Mutex::new(Details {
@@ -75,6 +70,14 @@ impl Bar {
         keep_drawing(&bar);
         *lock(&SHOWN) = Some(bar.clone());
         Self(Meter(Some((bar, details))))
+    }
+
+    pub(super) fn is_wanted(common: &Common) -> bool {
+        let is_capable = || std::env::var_os("TERM").is_none_or(|term| term != "dumb");
+        match common.progress {
+            When::Auto => !common.quiet && std::io::stderr().is_terminal() && is_capable(),
+            when => when == When::Always,
+        }
     }
 
     pub(super) fn meter(&self) -> Meter {

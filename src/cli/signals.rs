@@ -5,13 +5,17 @@ use std::ffi::c_int;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, mpsc};
 use std::thread;
+use std::time::Duration;
 
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
+use tokio_util::sync::CancellationToken;
 
 use super::{progress, system};
 use crate::stream::lock;
 
+/// How long a signal waits for work to tidy up.
+const GRACE: Duration = Duration::from_secs(1);
 const STACK_SIZE: usize = 256 << 10;
 
 static CLEANUPS: Mutex<BTreeMap<u64, Box<dyn FnOnce() + Send>>> = Mutex::new(BTreeMap::new());
@@ -51,6 +55,19 @@ pub(super) fn die_of(signal: c_int) -> ! {
 pub(super) fn uninterrupted<T>(work: impl FnOnce() -> T) -> T {
     let _held = lock(&GATE);
     work()
+}
+
+/// Runs `work`. A signal cancels `stop`, and gives it a moment to remove any temporary name.
+pub(super) fn tidily<T>(stop: CancellationToken, work: impl FnOnce() -> T) -> T {
+    let (running, ended) = mpsc::channel::<()>();
+    let _cleanup = OnSignal::new(move || {
+        stop.cancel();
+        let _ = ended.recv_timeout(GRACE);
+    });
+    let result = work();
+    drop(running);
+    // After a signal this never returns, so the process dies of it and reports no error.
+    uninterrupted(|| result)
 }
 
 /// Work that runs if a signal ends the process while this value lives.

@@ -37,7 +37,9 @@ impl Endpoint {
     }
 
     /// Also returns the addresses that the ticket could hold instead.
-    pub(crate) fn listen_with_others(address: SocketAddr) -> Result<(Self, Ticket, Vec<SocketAddr>)> {
+    pub(crate) fn listen_with_others(
+        address: SocketAddr,
+    ) -> Result<(Self, Ticket, Vec<SocketAddr>)> {
         let socket = tcp::bind(address).map_err(|cause| Error::Listen { address, cause })?;
         let mut addresses = tcp::reachable_at(socket.local_addr()?);
         let (listener, secret) = Listener::new(tcp::accepted(socket))?;

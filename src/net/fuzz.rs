@@ -18,7 +18,12 @@ pub(crate) fn fuzz(data: &[u8]) {
         let again: Ticket = ticket.to_string().parse().expect("a written ticket parses");
         let parts = |ticket: &Ticket| {
             let secret = ticket.secret();
-            (secret.pin, secret.token, ticket.host().to_owned(), ticket.port())
+            (
+                secret.pin,
+                secret.token,
+                ticket.host().to_owned(),
+                ticket.port(),
+            )
         };
         assert_eq!(parts(&again), parts(&ticket));
     }
@@ -44,19 +49,26 @@ mod tests {
             for length in (0..130).chain([1024, 1025]) {
                 let mut data = vec![0; HEADER_LEN + length];
                 rng.fill(&mut data);
-                data[..HEADER_LEN].copy_from_slice(&((length as u32) << 8 | u32::from(kind)).to_le_bytes());
+                data[..HEADER_LEN]
+                    .copy_from_slice(&((length as u32) << 8 | u32::from(kind)).to_le_bytes());
                 fuzz(&data);
                 parsed.extend(take_message(&mut &data[..]).map(|_| kind));
             }
         }
-        assert!(parsed.into_iter().eq((1..=5).chain(0x10..=0x15).chain(0x80..=0xff)));
+        assert!(
+            parsed
+                .into_iter()
+                .eq((1..=5).chain(0x10..=0x15).chain(0x80..=0xff))
+        );
     }
 
     #[test]
     fn tickets_with_any_one_byte_changed_round_trip() {
         for address in ["[fe80::1%2]:80", "host:80"] {
             let ticket = format!("04{}@{address}", "0".repeat(51)).into_bytes();
-            for (at, byte) in (0..ticket.len()).flat_map(|at| (0..=u8::MAX).map(move |byte| (at, byte))) {
+            for (at, byte) in
+                (0..ticket.len()).flat_map(|at| (0..=u8::MAX).map(move |byte| (at, byte)))
+            {
                 fuzz(&[&ticket[..at], &[byte], &ticket[at + 1..]].concat());
             }
         }

@@ -55,4 +55,8 @@ pub use receive::{receive, receive_pipe};
 pub use send::{send, send_pipe};
 pub use ticket::{Secret, Ticket};
 #[cfg(feature = "cli")]
-pub(crate) use {receive::{Delivery, receive_with}, send::send_file, session::blocking};
+pub(crate) use {
+    receive::{Delivery, receive_with},
+    send::send_file,
+    session::blocking,
+};

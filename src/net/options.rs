@@ -11,7 +11,10 @@ use crate::archive;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 /// The range that a greeting can state: up to 49 days.
-const TIMEOUTS: [Duration; 2] = [Duration::from_millis(1), Duration::from_millis(u32::MAX as u64)];
+const TIMEOUTS: [Duration; 2] = [
+    Duration::from_millis(1),
+    Duration::from_millis(u32::MAX as u64),
+];
 
 type EventHook = Arc<dyn Fn(Event<'_>) + Send + Sync>;
 

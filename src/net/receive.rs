@@ -33,7 +33,14 @@ pub async fn receive(
         let directory = directory.clone();
         blocking(move || restore(channel, &directory, &options))
     };
-    session::run(endpoint, Role::ReceiveFiles, TransferId::default(), options, start).await
+    session::run(
+        endpoint,
+        Role::ReceiveFiles,
+        TransferId::default(),
+        options,
+        start,
+    )
+    .await
 }
 
 /// Writes the sender's pipe to `writer`, or the content of its files one after the other.
@@ -63,12 +70,26 @@ pub(crate) async fn receive_with<F: Future<Output = Result<Report>>>(
     options: &Options,
     consume: impl FnOnce(Delivery) -> F,
 ) -> Result<Report> {
-    let start = |Channel { peer, outgoing, incoming }, options: Options| async move {
+    let start = |Channel {
+                     peer,
+                     outgoing,
+                     incoming,
+                 },
+                 options: Options| async move {
         let wants_total = options.wants_total;
         outgoing.send_async(Parcel::Ready { wants_total }).await?;
         let is_tar = peer.role == Role::SendFiles;
-        let report = consume(Delivery { incoming, is_tar, options }).await?;
-        outgoing.send_async(Parcel::Done { losses: report.local.losses }).await?;
+        let report = consume(Delivery {
+            incoming,
+            is_tar,
+            options,
+        })
+        .await?;
+        outgoing
+            .send_async(Parcel::Done {
+                losses: report.local.losses,
+            })
+            .await?;
         Ok(report)
     };
     session::run_once(endpoint, Role::ReceivePipe, options, start).await
@@ -99,15 +120,30 @@ impl Delivery {
 }
 
 fn restore(channel: Channel, directory: &Path, options: &Options) -> Result<Report> {
-    let Channel { peer, outgoing, incoming } = channel;
+    let Channel {
+        peer,
+        outgoing,
+        incoming,
+    } = channel;
     let mut progress = Progress::open(directory, peer.transfer, options)?;
-    progress.take_stock(options, |holdings| outgoing.send(Parcel::Holdings(holdings)))?;
-    outgoing.send(Parcel::Ready { wants_total: options.wants_total })?;
+    progress.take_stock(options, |holdings| {
+        outgoing.send(Parcel::Holdings(holdings))
+    })?;
+    outgoing.send(Parcel::Ready {
+        wants_total: options.wants_total,
+    })?;
     let report = read_stream(incoming, options, |input| {
-        Ok(archive::unpack(input, directory, &options.archive, Some(&progress))?)
+        Ok(archive::unpack(
+            input,
+            directory,
+            &options.archive,
+            Some(&progress),
+        )?)
     })?;
     progress.finish();
-    outgoing.send(Parcel::Done { losses: report.local.losses })?;
+    outgoing.send(Parcel::Done {
+        losses: report.local.losses,
+    })?;
     Ok(report)
 }
 

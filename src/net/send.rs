@@ -61,7 +61,8 @@ pub async fn send_pipe(
 ) -> Result<Report> {
     let start = |channel, options: Options| {
         deliver(channel, |_, outgoing| async move {
-            let work = move |input: Input<'_>, _, options: &_| Ok(encode(input, &outgoing, options));
+            let work =
+                move |input: Input<'_>, _, options: &_| Ok(encode(input, &outgoing, options));
             stream::connect(reader, tokio::io::sink(), options.stream(), work).await?
         })
     };
@@ -98,7 +99,12 @@ impl Wishes {
                     return Err(Violation::TooManyHoldings.into());
                 }
                 Parcel::Holdings(more) => holdings.extend(more),
-                Parcel::Ready { wants_total } => return Ok(Self { holdings, wants_total }),
+                Parcel::Ready { wants_total } => {
+                    return Ok(Self {
+                        holdings,
+                        wants_total,
+                    });
+                }
                 _ => return Err(Violation::OutOfTurn.into()),
             }
         }
@@ -107,27 +113,50 @@ impl Wishes {
 
 /// The sender's side of the conversation, around the stream that `produce` sends.
 async fn deliver<F: Future<Output = Result<archive::Report>>>(
-    Channel { outgoing, mut incoming, .. }: Channel,
+    Channel {
+        outgoing,
+        mut incoming,
+        ..
+    }: Channel,
     produce: impl FnOnce(Wishes, Outgoing) -> F,
 ) -> Result<Report> {
-    let (wishes, mut incoming) = blocking(|| Ok((Wishes::receive(&mut incoming)?, incoming))).await?;
+    let (wishes, mut incoming) =
+        blocking(|| Ok((Wishes::receive(&mut incoming)?, incoming))).await?;
     let local = produce(wishes, outgoing.clone()).await?;
-    outgoing.send_async(Parcel::End { losses: local.losses }).await?;
+    outgoing
+        .send_async(Parcel::End {
+            losses: local.losses,
+        })
+        .await?;
     match blocking(move || Ok(incoming.receive()?)).await? {
-        Parcel::Done { losses } => Ok(Report { local, peer_losses: losses }),
+        Parcel::Done { losses } => Ok(Report {
+            local,
+            peer_losses: losses,
+        }),
         _ => Err(Violation::OutOfTurn.into()),
     }
 }
 
-fn encode(input: Input<'_>, outgoing: &Outgoing, options: &crate::Options) -> Result<archive::Report> {
-    let options = options.clone().flush_after(options.flush_after.unwrap_or(FLUSH_AFTER));
+fn encode(
+    input: Input<'_>,
+    outgoing: &Outgoing,
+    options: &crate::Options,
+) -> Result<archive::Report> {
+    let options = options
+        .clone()
+        .flush_after(options.flush_after.unwrap_or(FLUSH_AFTER));
     Ok(archive::Report {
         stream: stream::encode(input, outgoing, &options)?,
         ..archive::Report::default()
     })
 }
 
-fn pack(tree: Tree, wishes: Wishes, outgoing: &Outgoing, options: &Options) -> Result<archive::Report> {
+fn pack(
+    tree: Tree,
+    wishes: Wishes,
+    outgoing: &Outgoing,
+    options: &Options,
+) -> Result<archive::Report> {
     if !wishes.holdings.is_empty() {
         options.announce(Event::Resuming);
     }
@@ -138,10 +167,18 @@ fn pack(tree: Tree, wishes: Wishes, outgoing: &Outgoing, options: &Options) -> R
         let _stop_measuring = token.clone().drop_guard();
         if wishes.wants_total || options.wants_total {
             let (tree, options) = (tree.clone(), options.cancelled_by(token));
-            let measure = move || tree.measure(&options.archive).map(|length| total.set(length));
+            let measure = move || {
+                tree.measure(&options.archive)
+                    .map(|length| total.set(length))
+            };
             // Without the thread or its result, the transfer does without a total.
             let _ = thread::Builder::new().spawn_scoped(scope, measure);
         }
-        Ok(archive::pack(tree, outgoing, &options.archive, Some(&holdings))?)
+        Ok(archive::pack(
+            tree,
+            outgoing,
+            &options.archive,
+            Some(&holdings),
+        )?)
     })
 }

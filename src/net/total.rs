@@ -25,7 +25,11 @@ struct State {
 
 impl<'a> Total<'a> {
     pub(super) fn new(outgoing: &'a Outgoing, options: &'a Options) -> Self {
-        Self { outgoing, options, state: Mutex::default() }
+        Self {
+            outgoing,
+            options,
+            state: Mutex::default(),
+        }
     }
 
     /// Takes the length of the whole tree's tar.
@@ -41,8 +45,12 @@ impl<'a> Total<'a> {
     fn update(&self, change: impl FnOnce(&mut State)) {
         let mut state = lock(&self.state);
         change(&mut state);
-        if let Some(bytes) = state.measured.map(|length| length.saturating_sub(state.skipped))
-            && state.told.is_none_or(|told| told.abs_diff(bytes) >= TOLERANCE)
+        if let Some(bytes) = state
+            .measured
+            .map(|length| length.saturating_sub(state.skipped))
+            && state
+                .told
+                .is_none_or(|told| told.abs_diff(bytes) >= TOLERANCE)
         {
             state.told = Some(bytes);
             self.options.announce(Event::Total { bytes });

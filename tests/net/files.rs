@@ -69,7 +69,10 @@ fn nothing_on_the_wire_is_readable() {
     scratch.write("src/a", content);
     let archive = scratch.huffar("create - src").succeeds().stdout;
     assert!(memchr::memmem::find(&archive, SECRET).is_some());
-    let path = Path { watch_for: Some(SECRET), ..Path::default() };
+    let path = Path {
+        watch_for: Some(SECRET),
+        ..Path::default()
+    };
     let ended = transfer(&scratch, path).exits(0);
     assert_eq!(ended.proxy.counts.sightings.load(SeqCst), 0);
 }
@@ -79,7 +82,10 @@ fn there_is_no_round_trip_per_file() {
     let scratch = Scratch::new();
     small_files(&scratch, 3000);
     // A round trip for each file would take five minutes, far past the tests' patience.
-    let path = Path { delay: Duration::from_millis(50), ..Path::default() };
+    let path = Path {
+        delay: Duration::from_millis(50),
+        ..Path::default()
+    };
     transfer(&scratch, path).exits(0);
     assert_arrived(&scratch);
 }
@@ -90,8 +96,15 @@ fn two_hundred_thousand_files_arrive_and_resume() {
     let scratch = Scratch::new();
     small_files(&scratch, 200_000);
     scratch.write("src/z", noise(8 * MIB, 1));
-    let first = Pair::start(&scratch, "send src --limit 2M", "receive -C out", Path::default());
-    crate::common::wait_until("the small files arrive", || scratch.path("out/src/99/99999").exists());
+    let first = Pair::start(
+        &scratch,
+        "send src --limit 2M",
+        "receive -C out",
+        Path::default(),
+    );
+    crate::common::wait_until("the small files arrive", || {
+        scratch.path("out/src/99/99999").exists()
+    });
     drop(first);
     transfer(&scratch, Path::default()).exits(0);
     assert_arrived(&scratch);
@@ -99,7 +112,10 @@ fn two_hundred_thousand_files_arrive_and_resume() {
 
 #[test]
 fn a_limit_at_either_end_slows_the_transfer() {
-    for (send, receive) in [("send src --limit 1M", "receive -C out"), ("send src", "receive -C out --limit 1M")] {
+    for (send, receive) in [
+        ("send src --limit 1M", "receive -C out"),
+        ("send src", "receive -C out --limit 1M"),
+    ] {
         let scratch = Scratch::new();
         scratch.write("src/a", noise(MIB / 2, 1));
         let start = Instant::now();
@@ -132,7 +148,10 @@ fn a_path_that_cannot_be_sent_is_a_loss_at_both_ends() {
     scratch.write("gone", "two");
     let (sender, ticket) = Party::listen(&scratch, "send src gone");
     std::fs::remove_file(scratch.path("gone")).unwrap();
-    scratch.huffar(&format!("receive -C out {ticket}")).exits(3).says("sender");
+    scratch
+        .huffar(&format!("receive -C out {ticket}"))
+        .exits(3)
+        .says("sender");
     sender.finish().exits(3).says("gone");
     assert_arrived(&scratch);
 }
@@ -156,7 +175,10 @@ fn both_ends_fail_if_the_last_write_does() {
 fn max_output_stops_a_bomb() {
     let scratch = Scratch::new();
     scratch.write("src/zeros", vec![0; 8 * MIB]);
-    for receive in ["receive -C out --max-output 2M", "receive --stdout --max-output 2M"] {
+    for receive in [
+        "receive -C out --max-output 2M",
+        "receive --stdout --max-output 2M",
+    ] {
         let ended = Pair::start(&scratch, "send src", receive, Path::default()).exits(1);
         assert!(ended.caller.stdout.len() <= 2 * MIB);
         ended.caller.says("limit");
@@ -179,7 +201,10 @@ fn mistakes_are_refused_before_a_ticket_is_printed() {
         ("receive -C a --listen 127.0.0.1:0", 1, "a: "),
         ("receive", 2, "TICKET"),
     ] {
-        let run = Party::start(&scratch, args).finish().exits(code).says(words);
+        let run = Party::start(&scratch, args)
+            .finish()
+            .exits(code)
+            .says(words);
         assert!(run.stdout.is_empty(), "{args}");
     }
 }
@@ -188,7 +213,10 @@ fn mistakes_are_refused_before_a_ticket_is_printed() {
 fn both_ends_show_a_bar_on_request() {
     let scratch = Scratch::new();
     scratch.write("src/a", noise(3 * MIB, 1));
-    let (send, receive) = ("send src --limit 8M --progress always", "receive -C out --progress always");
+    let (send, receive) = (
+        "send src --limit 8M --progress always",
+        "receive -C out --progress always",
+    );
     let ended = Pair::start(&scratch, send, receive, Path::default()).exits(0);
     for run in [ended.listener, ended.caller] {
         run.says("\r").says("src/a");

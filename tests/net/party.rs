@@ -20,7 +20,11 @@ impl Party {
         let stderr = NamedTempFile::new().unwrap();
         let mut process = Running::start(command.stderr(stderr.reopen().unwrap()));
         let stdout = BufReader::new(process.0.stdout.take().unwrap());
-        Self { process, stdout, stderr }
+        Self {
+            process,
+            stdout,
+            stderr,
+        }
     }
 
     /// Starts huffar with the words of `args`.
@@ -70,7 +74,11 @@ impl Party {
             process.wait()
         });
         let stderr = std::fs::read_to_string(self.stderr.path()).unwrap();
-        Run { status, stdout, stderr }
+        Run {
+            status,
+            stdout,
+            stderr,
+        }
     }
 }
 
@@ -88,7 +96,11 @@ impl Pair {
         let (listener, ticket) = Party::listen(scratch, listener);
         let proxy = Proxy::start(&ticket, path);
         let caller = Party::start(scratch, &format!("{caller} {}", proxy.ticket));
-        Self { listener, caller, proxy }
+        Self {
+            listener,
+            caller,
+            proxy,
+        }
     }
 
     /// Waits for both ends to exit with `code`.

@@ -33,7 +33,10 @@ fn each_line_arrives_while_the_pipe_stays_open_and_idle() {
 fn a_pipe_survives_cuts() {
     for content in [Vec::new(), noise(6 * MIB, 1)] {
         let scratch = Scratch::new();
-        let path = Path { times: 4, ..Path::with(Fault::Cut, MIB as u64) };
+        let path = Path {
+            times: 4,
+            ..Path::with(Fault::Cut, MIB as u64)
+        };
         let mut pair = Pair::start(&scratch, "send -", "receive --stdout", path);
         feed(&mut pair.listener, &content);
         assert!(pair.exits(0).caller.stdout == content);
@@ -47,7 +50,10 @@ fn a_receiver_that_is_held_up_is_not_taken_for_silent() {
     let mut pair = Pair::start(&scratch, send, receive, Path::default());
     feed(&mut pair.listener, &content);
     sleep(Duration::from_millis(2500));
-    assert!(pair.proxy.bytes() < 24 * MIB as u64, "the sender is not held back");
+    assert!(
+        pair.proxy.bytes() < 24 * MIB as u64,
+        "the sender is not held back"
+    );
     assert!(pair.listener.is_running());
     assert!(pair.exits(0).caller.stdout == content);
 }
@@ -79,15 +85,29 @@ fn a_pipe_is_not_spent_on_a_receiver_that_wants_files() {
     let scratch = Scratch::new();
     let (mut sender, ticket) = Party::listen(&scratch, "send -");
     feed(&mut sender, b"data");
-    scratch.huffar(&format!("receive {ticket}")).exits(1).says("--stdout");
-    assert_eq!(scratch.huffar(&format!("receive --stdout {ticket}")).succeeds().text(), "data");
+    scratch
+        .huffar(&format!("receive {ticket}"))
+        .exits(1)
+        .says("--stdout");
+    assert_eq!(
+        scratch
+            .huffar(&format!("receive --stdout {ticket}"))
+            .succeeds()
+            .text(),
+        "data"
+    );
     sender.finish().succeeds();
 }
 
 #[test]
 fn a_killed_sender_is_not_the_end_of_the_pipe() {
     let scratch = Scratch::new();
-    let mut pair = Pair::start(&scratch, "send -", "receive --stdout --timeout 1", Path::default());
+    let mut pair = Pair::start(
+        &scratch,
+        "send -",
+        "receive --stdout --timeout 1",
+        Path::default(),
+    );
     writeln!(pair.listener.process.0.stdin.as_ref().unwrap(), "one").unwrap();
     assert_eq!(pair.caller.line(), "one");
     pair.listener.process.signal("KILL");
@@ -110,7 +130,10 @@ fn the_sender_fails_if_the_output_does() {
     let scratch = Scratch::new();
     let (mut sender, ticket) = Party::listen(&scratch, "send -");
     feed(&mut sender, b"x");
-    scratch.shell(&format!("huffar receive --stdout {ticket} > /dev/full")).exits(1).says("No space");
+    scratch
+        .shell(&format!("huffar receive --stdout {ticket} > /dev/full"))
+        .exits(1)
+        .says("No space");
     sender.finish().exits(1).says("No space");
 }
 
@@ -120,7 +143,11 @@ fn a_reader_that_leaves_stops_the_receiver_quietly_and_fails_the_sender() {
     let mut pair = Pair::start(&scratch, "send -", "receive --stdout", Path::default());
     feed(&mut pair.listener, &noise(8 * MIB, 1));
     pair.caller.stdout.read_exact(&mut [0; 10]).unwrap();
-    let Party { mut process, stdout, .. } = pair.caller;
+    let Party {
+        mut process,
+        stdout,
+        ..
+    } = pair.caller;
     drop(stdout);
     assert_eq!(process.wait().code(), None, "it ends as by SIGPIPE");
     pair.listener.finish().exits(1).says("peer failed");

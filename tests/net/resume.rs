@@ -16,7 +16,9 @@ fn source() -> Scratch {
     scratch.write("src/b-whole", noise(3 * MIB, 2));
     scratch.write("src/c-large", noise(8 * MIB, 3));
     scratch.write("src/d-last", "end");
-    scratch.shell("cd src; ln a-small a-twin; ln -s a-small a-link; ln b-whole e-twin; : > a-empty").succeeds();
+    scratch
+        .shell("cd src; ln a-small a-twin; ln -s a-small a-link; ln b-whole e-twin; : > a-empty")
+        .succeeds();
     scratch
 }
 
@@ -29,7 +31,12 @@ fn partial(scratch: &Scratch) -> Option<PathBuf> {
 
 /// Starts a transfer that gets stuck with 5 MiB of `c-large`.
 fn get_stuck(scratch: &Scratch, (listener, caller): (&str, &str)) -> Pair {
-    let pair = Pair::start(scratch, listener, caller, Path::with(Fault::Blackout, 8 * M + M / 2));
+    let pair = Pair::start(
+        scratch,
+        listener,
+        caller,
+        Path::with(Fault::Blackout, 8 * M + M / 2),
+    );
     let length = || Some(partial(scratch)?.metadata().ok()?.len());
     wait_until("a part arrives", || length() > Some(4 * M + M / 2));
     assert!(scratch.path("out/src/b-whole").exists() && !scratch.path("out/src/c-large").exists());
@@ -45,7 +52,11 @@ fn interrupted() -> Scratch {
 
 /// Changes one byte, and hides it from whoever looks at size and time.
 fn tamper(path: PathBuf, offset: u64) {
-    let file = std::fs::File::options().read(true).write(true).open(path).unwrap();
+    let file = std::fs::File::options()
+        .read(true)
+        .write(true)
+        .open(path)
+        .unwrap();
     let (modified, mut byte) = (file.metadata().unwrap().modified().unwrap(), [0]);
     file.read_exact_at(&mut byte, offset).unwrap();
     file.write_all_at(&[!byte[0]], offset).unwrap();
@@ -90,7 +101,9 @@ fn a_killed_caller_can_use_the_same_ticket_again() {
         drop((caller, first));
 
         let second = Proxy::start(&ticket, Path::default());
-        scratch.huffar(&format!("{call} {}", second.ticket)).succeeds();
+        scratch
+            .huffar(&format!("{call} {}", second.ticket))
+            .succeeds();
         listener.finish().succeeds();
         assert_arrived(&scratch);
         assert_eq!(second.bytes() / M, 3);
@@ -155,7 +168,11 @@ fn files_that_the_transfer_did_not_write_stay_protected() {
     let scratch = interrupted();
     scratch.write("out/src/d-last", "mine");
     scratch.write("out/src/b-whole", "edited");
-    transfer(&scratch, Path::default()).exits(3).caller.says("d-last").says("b-whole");
+    transfer(&scratch, Path::default())
+        .exits(3)
+        .caller
+        .says("d-last")
+        .says("b-whole");
     assert_eq!(scratch.read("out/src/d-last"), b"mine");
     assert_eq!(scratch.read("out/src/b-whole"), b"edited");
     assert!(scratch.read("out/src/c-large") == scratch.read("src/c-large"));
@@ -165,7 +182,13 @@ fn files_that_the_transfer_did_not_write_stay_protected() {
 fn another_source_may_not_replace_what_an_unfinished_transfer_wrote() {
     let scratch = interrupted();
     scratch.write("other/src/b-whole", "another");
-    Pair::start(&scratch, "send -C other src", "receive -C out", Path::default()).exits(3);
+    Pair::start(
+        &scratch,
+        "send -C other src",
+        "receive -C out",
+        Path::default(),
+    )
+    .exits(3);
     assert_eq!(finish(&scratch), 3);
 }
 
@@ -181,14 +204,21 @@ fn a_huge_sparse_file_resumes_without_reading_its_holes() {
     let scratch = Scratch::new();
     let file = std::fs::File::create(scratch.write("src/sparse", "")).unwrap();
     for number in 0..6 {
-        file.write_all_at(&noise(MIB, number), number << 35).unwrap();
+        file.write_all_at(&noise(MIB, number), number << 35)
+            .unwrap();
     }
     let first = transfer(&scratch, Path::with(Fault::Blackout, 4 * M + M / 2));
     let length = || Some(partial(&scratch)?.metadata().ok()?.len());
     wait_until("a part arrives", || length() > Some(3 << 35));
     drop(first);
-    assert_eq!(transfer(&scratch, Path::default()).exits(0).proxy.bytes() / M, 2);
-    let (copy, mut bytes) = (std::fs::File::open(scratch.path("out/src/sparse")).unwrap(), vec![0; MIB]);
+    assert_eq!(
+        transfer(&scratch, Path::default()).exits(0).proxy.bytes() / M,
+        2
+    );
+    let (copy, mut bytes) = (
+        std::fs::File::open(scratch.path("out/src/sparse")).unwrap(),
+        vec![0; MIB],
+    );
     for number in 0..6 {
         copy.read_exact_at(&mut bytes, number << 35).unwrap();
         assert!(bytes == noise(MIB, number));

@@ -20,8 +20,13 @@ fn a_wrong_ticket_gets_nothing_and_the_listener_goes_on() {
         scratch.write("src/a", "one");
         let (listener, ticket) = Party::listen(&scratch, listen);
         for (at, words) in [(10, "key does not match"), (40, "does not accept")] {
-            scratch.huffar(&format!("{call} {}", mistyped(&ticket, at))).exits(1).says(words);
-            scratch.shell("test -z \"$(ls -A out 2> /dev/null)\"").succeeds();
+            scratch
+                .huffar(&format!("{call} {}", mistyped(&ticket, at)))
+                .exits(1)
+                .says(words);
+            scratch
+                .shell("test -z \"$(ls -A out 2> /dev/null)\"")
+                .succeeds();
         }
         scratch.huffar(&format!("{call} {ticket}")).succeeds();
         listener.finish().succeeds();
@@ -34,7 +39,10 @@ fn silent_and_babbling_connections_neither_end_nor_block_the_listener() {
     let scratch = Scratch::new();
     scratch.write("src/a", "one");
     let mut send = scratch.program("bash");
-    send.args(["-c", "ulimit -n 64; exec huffar send src --listen 127.0.0.1:0"]);
+    send.args([
+        "-c",
+        "ulimit -n 64; exec huffar send src --listen 127.0.0.1:0",
+    ]);
     let mut sender = Party::of(send);
     let ticket = sender.line();
     let connect = || TcpStream::connect(ticket.split_once('@').unwrap().1).unwrap();
@@ -50,7 +58,9 @@ fn silent_and_babbling_connections_neither_end_nor_block_the_listener() {
         let _ = idler.write_all(&[0x16, 3, 1]);
     }
 
-    scratch.huffar(&format!("receive -C out {ticket}")).succeeds();
+    scratch
+        .huffar(&format!("receive -C out {ticket}"))
+        .succeeds();
     sender.finish().succeeds();
     assert_arrived(&scratch);
 }
@@ -61,7 +71,10 @@ fn each_listener_has_its_own_key_and_token() {
     let [(_first, one), (_second, other)] = [(); 2].map(|()| Party::listen(&scratch, "send -"));
     assert!(one[2..26] != other[2..26] && one[28..52] != other[28..52]);
     let crossed = format!("{}{}", &one[..53], &other[53..]);
-    scratch.huffar(&format!("receive --stdout {crossed}")).exits(1).says("key does not match");
+    scratch
+        .huffar(&format!("receive --stdout {crossed}"))
+        .exits(1)
+        .says("key does not match");
 }
 
 #[test]
@@ -73,7 +86,10 @@ fn two_ends_of_one_kind_are_told_so() {
         ("receive", "receive", "both ends want to receive"),
     ] {
         let (mut listener, ticket) = Party::listen(&scratch, listen);
-        scratch.huffar(&format!("{call} {ticket}")).exits(1).says(words);
+        scratch
+            .huffar(&format!("{call} {ticket}"))
+            .exits(1)
+            .says(words);
         assert!(listener.is_running());
     }
 }
@@ -82,7 +98,12 @@ fn two_ends_of_one_kind_are_told_so() {
 fn a_second_caller_does_not_disturb_the_first() {
     let scratch = Scratch::new();
     scratch.write("src/a", noise(MIB, 1));
-    let mut pair = Pair::start(&scratch, "send src --limit 10k", "receive -C out", Path::default());
+    let mut pair = Pair::start(
+        &scratch,
+        "send src --limit 10k",
+        "receive -C out",
+        Path::default(),
+    );
     wait_until("data flows", || pair.proxy.bytes() > 4000);
     let second = format!("receive -C other --timeout 1 {}", pair.proxy.ticket);
     scratch.huffar(&second).exits(1).says("busy");

@@ -95,7 +95,7 @@ impl Tree {
     }
 
     /// About how long the tar will be, for a progress bar.
-    #[cfg(feature = "cli")]
+    #[cfg(feature = "net")]
     pub(crate) fn measure(self, options: &Options) -> Result<u64> {
         use super::tar::{RECORD, padded};
         let (base, silent) = (self.open_base()?, Options::new());
@@ -103,6 +103,7 @@ impl Tree {
         let mut walk = Walk::new(base.as_fd(), self.paths, &self.own, options, &reporter)?;
         let mut length = 0;
         for (member, found) in std::iter::from_fn(|| walk.step()).flatten() {
+            options.stream.check_cancelled()?;
             let is_extended = options.fixed_time.unwrap_or(member.modified).nanos != 0;
             let headers = RECORD as u64 * if is_extended { 3 } else { 1 };
             length += headers + padded(member.size.min(found.status.allocated));

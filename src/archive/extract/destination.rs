@@ -117,7 +117,10 @@ impl<'a> Destination<'a> {
                 Staged::partial(directory, partial, kept)
             }
             _ if kept == 0 => Staged::create(directory),
-            _ if kept == member.size => Staged::delivered(directory, name, kept),
+            // Or else a sender could set the mode of a file that it may not replace.
+            _ if kept == member.size && resume.may_replace(&member.name) => {
+                Staged::delivered(directory, name, kept)
+            }
             _ => Err(missing_start()),
         }
     }

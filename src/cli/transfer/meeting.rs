@@ -26,16 +26,25 @@ pub(super) enum TicketTo {
 }
 
 impl Meeting {
-    pub(super) const ANYWHERE: Self = Self::Listen(SocketAddr::new(IpAddr::V6(Ipv6Addr::UNSPECIFIED), 0));
+    pub(super) const ANYWHERE: Self =
+        Self::Listen(SocketAddr::new(IpAddr::V6(Ipv6Addr::UNSPECIFIED), 0));
 
     /// What the arguments ask for, or else the environment. The ticket is parsed here, because clap
     /// would quote it in an error.
-    pub(super) fn asked(listen: Option<SocketAddr>, ticket: Option<OsString>) -> Result<Option<Self>, Failure> {
+    pub(super) fn asked(
+        listen: Option<SocketAddr>,
+        ticket: Option<OsString>,
+    ) -> Result<Option<Self>, Failure> {
         if let Some(address) = listen {
             return Ok(Some(Self::Listen(address)));
         }
         let inherited = || std::env::var_os(TICKET_VARIABLE).filter(|text| !text.is_empty());
-        let dial = |text: OsString| text.to_string_lossy().parse().map(Self::Dial).map_err(failure);
+        let dial = |text: OsString| {
+            text.to_string_lossy()
+                .parse()
+                .map(Self::Dial)
+                .map_err(failure)
+        };
         ticket.or_else(inherited).map(dial).transpose()
     }
 
@@ -44,7 +53,12 @@ impl Meeting {
     }
 
     /// A listener prints its ticket, and the `command` that the other end should give it to.
-    pub(super) fn open(self, to: TicketTo, command: &str, common: &Common) -> Result<Endpoint, Failure> {
+    pub(super) fn open(
+        self,
+        to: TicketTo,
+        command: &str,
+        common: &Common,
+    ) -> Result<Endpoint, Failure> {
         let address = match self {
             Self::Dial(ticket) => return Ok(Endpoint::dial(&ticket)),
             Self::Listen(address) => address,
@@ -54,10 +68,15 @@ impl Meeting {
             TicketTo::Stdout => Output::print(format!("{ticket}\n").as_bytes())?,
             TicketTo::Stderr => message::line(&ticket),
         }
-        common.summary(format_args!("Waiting. At the other end, run: huffar {command} TICKET"));
+        common.summary(format_args!(
+            "Waiting. At the other end, run: huffar {command} TICKET"
+        ));
         if !others.is_empty() {
             let others: Vec<_> = others.iter().map(SocketAddr::to_string).collect();
-            common.summary(format_args!("The part after @ may also be: {}", others.join(" ")));
+            common.summary(format_args!(
+                "The part after @ may also be: {}",
+                others.join(" ")
+            ));
         }
         Ok(endpoint)
     }
@@ -68,12 +87,16 @@ pub(super) fn parse_address(text: &str) -> Result<SocketAddr, String> {
     if let Ok(port) = text.strip_prefix(':').unwrap_or(text).parse() {
         return Ok((Ipv6Addr::UNSPECIFIED, port).into());
     }
-    let bare = text.strip_prefix('[').and_then(|text| text.strip_suffix(']'));
+    let bare = text
+        .strip_prefix('[')
+        .and_then(|text| text.strip_suffix(']'));
     if let Ok(ip) = bare.unwrap_or(text).parse::<IpAddr>() {
         return Ok((ip, 0).into());
     }
     let expected = "expected an address such as 7000, 0.0.0.0:7000 or [::1]:0";
-    let mut addresses = text.to_socket_addrs().map_err(|error| format!("{error}; {expected}"))?;
+    let mut addresses = text
+        .to_socket_addrs()
+        .map_err(|error| format!("{error}; {expected}"))?;
     addresses.next().ok_or_else(|| expected.to_owned())
 }
 

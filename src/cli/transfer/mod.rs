@@ -37,10 +37,22 @@ fn parse_rate(text: &str) -> Result<u64, String> {
 }
 
 fn parse_timeout(text: &str) -> Result<Duration, &'static str> {
-    let units = [("ms", 0.001), ("s", 1.0), ("m", 60.0), ("h", 3600.0), ("", 1.0)];
-    let seconds = |(unit, value): (&str, f64)| Some(text.strip_suffix(unit)?.parse::<f64>().ok()? * value);
-    let timeout = units.into_iter().find_map(seconds).map(Duration::try_from_secs_f64);
-    let timeout = timeout.and_then(Result::ok).filter(|timeout| !timeout.is_zero());
+    let units = [
+        ("ms", 0.001),
+        ("s", 1.0),
+        ("m", 60.0),
+        ("h", 3600.0),
+        ("", 1.0),
+    ];
+    let seconds =
+        |(unit, value): (&str, f64)| Some(text.strip_suffix(unit)?.parse::<f64>().ok()? * value);
+    let timeout = units
+        .into_iter()
+        .find_map(seconds)
+        .map(Duration::try_from_secs_f64);
+    let timeout = timeout
+        .and_then(Result::ok)
+        .filter(|timeout| !timeout.is_zero());
     timeout.ok_or("expected a time above 0, such as 30, 0.5 or 10m")
 }
 
@@ -54,7 +66,10 @@ struct Interruption {
 
 impl Interruption {
     fn new(may_come_back: bool) -> Self {
-        Self { stop: CancellationToken::new(), may_come_back }
+        Self {
+            stop: CancellationToken::new(),
+            may_come_back,
+        }
     }
 
     fn apply(&self, options: crate::Options) -> crate::Options {
@@ -64,8 +79,14 @@ impl Interruption {
         }
     }
 
-    fn run(self, transfer: impl Future<Output = Result<Report, Failure>>) -> Result<Report, Failure> {
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Failure::new)?;
+    fn run(
+        self,
+        transfer: impl Future<Output = Result<Report, Failure>>,
+    ) -> Result<Report, Failure> {
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .build()
+            .map_err(Failure::new)?;
         signals::tidily(self.stop.clone(), || {
             let result = runtime.block_on(async {
                 tokio::select! {
@@ -81,7 +102,9 @@ impl Interruption {
 
 fn failure(error: net::Error) -> Failure {
     match error {
-        net::Error::InvalidTicket { .. } | net::Error::Archive(archive::Error::Pattern { .. }) => Failure::usage(error),
+        net::Error::InvalidTicket { .. } | net::Error::Archive(archive::Error::Pattern { .. }) => {
+            Failure::usage(error)
+        }
         net::Error::Io(error) if error.kind() == io::ErrorKind::BrokenPipe => Failure::ClosedPipe,
         error => Failure::new(error),
     }

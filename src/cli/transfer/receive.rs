@@ -40,7 +40,13 @@ pub(in crate::cli) struct Args {
     #[arg(long, value_name = "ADDR", value_parser = parse_address, conflicts_with = "ticket")]
     listen: Option<SocketAddr>,
     /// Restore below DIR, which is made if it is missing
-    #[arg(short = 'C', long, value_name = "DIR", default_value = ".", hide_default_value = true)]
+    #[arg(
+        short = 'C',
+        long,
+        value_name = "DIR",
+        default_value = ".",
+        hide_default_value = true
+    )]
     directory: PathBuf,
     /// Write the pipe, or the files' content, to standard output instead
     #[arg(short = 'c', short_alias = 'O', long, conflicts_with = "directory")]
@@ -62,13 +68,16 @@ pub(in crate::cli) fn run(args: Args, common: &Common) -> Outcome {
         let output = Output::open("-".as_ref(), args.writing, None)?;
         (Some(output), common.beside_stdout(), TicketTo::Stderr)
     } else {
-        check_writable(&args.directory).map_err(|error| Failure::about(Escaped::path(&args.directory), error))?;
+        check_writable(&args.directory)
+            .map_err(|error| Failure::about(Escaped::path(&args.directory), error))?;
         (None, common.clone(), TicketTo::Stdout)
     };
     let screen = Screen::new(shown, Direction::Decompress);
     let interruption = Interruption::new(meeting.is_dialled() && !args.stdout);
     let stream = interruption.apply(args.output_limit.apply(common.options()));
-    let archive = args.restoring.apply(screen.archive_options(stream), args.writing);
+    let archive = args
+        .restoring
+        .apply(screen.archive_options(stream), args.writing);
     let options = screen.options(archive, args.link);
     screen.finish(interruption.run(async {
         let endpoint = meeting.open(ticket_to, "send PATH... --to", common)?;
@@ -87,7 +96,9 @@ fn write(delivery: Delivery, mut output: Output) -> net::Result<Report> {
     let written = delivery.write_to(&mut output);
     match output.finish(Ok(written)) {
         Ok(written) => written,
-        Err(Failure::ClosedPipe) => Err(io::Error::new(io::ErrorKind::BrokenPipe, "its output was closed").into()),
+        Err(Failure::ClosedPipe) => {
+            Err(io::Error::new(io::ErrorKind::BrokenPipe, "its output was closed").into())
+        }
         Err(Failure::Error(text) | Failure::Usage(text)) => Err(io::Error::other(text).into()),
     }
 }
@@ -95,6 +106,9 @@ fn write(delivery: Delivery, mut output: Output) -> net::Result<Report> {
 /// Finds a mistake before it costs the sender its ticket. It makes nothing.
 fn check_writable(directory: &Path) -> io::Result<()> {
     let directory = std::path::absolute(directory)?;
-    let nearest = directory.ancestors().find(|path| path.exists()).unwrap_or(&directory);
+    let nearest = directory
+        .ancestors()
+        .find(|path| path.exists())
+        .unwrap_or(&directory);
     Ok(rustix::fs::access(nearest.join("."), Access::WRITE_OK)?)
 }

@@ -31,7 +31,11 @@ struct Running {
 
 impl Screen {
     pub(super) fn new(common: Common, direction: Direction) -> Self {
-        Self { common, direction, running: Arc::default() }
+        Self {
+            common,
+            direction,
+            running: Arc::default(),
+        }
     }
 
     /// Options for the archive that show its progress and warnings.
@@ -58,7 +62,9 @@ impl Screen {
 
     /// Takes the bar away, and says how the transfer ended.
     pub(super) fn finish(self, result: Result<Report, Failure>) -> Outcome {
-        let elapsed = lock(&self.running).take().map(|running| running.start.elapsed());
+        let elapsed = lock(&self.running)
+            .take()
+            .map(|running| running.start.elapsed());
         let (report, elapsed) = (result?, elapsed.unwrap_or_default());
         let (done, peer) = match self.direction {
             Direction::Compress => ("sent", "receiver"),
@@ -73,9 +79,15 @@ impl Screen {
         }
         if report.peer_losses > 0 {
             let lost = members::counted(report.peer_losses);
-            message::warn(format_args!("incomplete: the {peer} names losses in {lost}"));
+            message::warn(format_args!(
+                "incomplete: the {peer} names losses in {lost}"
+            ));
         }
-        Ok(if report.is_complete() { Status::Complete } else { Status::Losses })
+        Ok(if report.is_complete() {
+            Status::Complete
+        } else {
+            Status::Losses
+        })
     }
 
     fn update(&self, change: impl FnOnce(&mut Running)) {
@@ -101,11 +113,17 @@ impl Screen {
                 if running.take().is_some() {
                     common.note("a new caller carries the transfer on");
                 }
-                *running = Some(Running { bar: Bar::new(common, "", None), start: Instant::now(), members: 0 });
+                *running = Some(Running {
+                    bar: Bar::new(common, "", None),
+                    start: Instant::now(),
+                    members: 0,
+                });
             }
             Event::Total { bytes } => self.update(|running| running.bar.meter().set_total(bytes)),
             Event::Dropped { cause } => {
-                common.note(format_args!("the link dropped ({cause}); waiting up to {timeout:?} for another"));
+                common.note(format_args!(
+                    "the link dropped ({cause}); waiting up to {timeout:?} for another"
+                ));
             }
             Event::Reconnected => common.note("going on over a new link"),
             Event::Waiting => common.note("waiting for another receiver of this transfer to end"),

@@ -41,7 +41,13 @@ pub(in crate::cli) struct Args {
     #[arg(long, value_name = "TICKET", conflicts_with = "listen")]
     to: Option<OsString>,
     /// Start relative PATHs at DIR
-    #[arg(short = 'C', long, value_name = "DIR", default_value = ".", hide_default_value = true)]
+    #[arg(
+        short = 'C',
+        long,
+        value_name = "DIR",
+        default_value = ".",
+        hide_default_value = true
+    )]
     directory: PathBuf,
     /// Leave out each path that ends in a match of GLOB, and all below it
     #[arg(long, value_name = "GLOB")]
@@ -62,21 +68,29 @@ pub(in crate::cli) fn run(args: Args, common: &Common) -> Outcome {
     let pipe = match &args.paths[..] {
         [path] if is_standard(path) => Some(InputFile::open(path)?),
         paths if paths.iter().any(|path| is_standard(path)) => {
-            return Err(Failure::usage("`-` must be sent alone; write ./- for a file of that name"));
+            return Err(Failure::usage(
+                "`-` must be sent alone; write ./- for a file of that name",
+            ));
         }
         _ => None,
     };
     let screen = Screen::new(common.clone(), Direction::Compress);
     let interruption = Interruption::new(meeting.is_dialled() && pipe.is_none());
     let stream = args.flushing.apply(args.coding.apply(common.options()));
-    let archive = screen.archive_options(interruption.apply(stream)).xattrs(args.xattrs);
+    let archive = screen
+        .archive_options(interruption.apply(stream))
+        .xattrs(args.xattrs);
     let archive = args.exclude.iter().fold(archive, archive::Options::exclude);
     if pipe.is_none() {
         check_paths(&args, &archive)?;
     }
     let options = screen.options(archive, args.link);
     screen.finish(interruption.run(async {
-        let command = if pipe.is_some() { "receive --stdout" } else { "receive" };
+        let command = if pipe.is_some() {
+            "receive --stdout"
+        } else {
+            "receive"
+        };
         let endpoint = meeting.open(TicketTo::Stdout, command, common)?;
         let sent = match pipe {
             Some(input) => net::send_file(endpoint, input.file, &options).await,
@@ -90,7 +104,9 @@ pub(in crate::cli) fn run(args: Args, common: &Common) -> Outcome {
 fn check_paths(args: &Args, options: &archive::Options) -> Result<(), Failure> {
     // Measuring nothing opens the directory and compiles the patterns.
     let nothing = Tree::new(&args.directory, Vec::new());
-    nothing.measure(options).map_err(|error| failure(error.into()))?;
+    nothing
+        .measure(options)
+        .map_err(|error| failure(error.into()))?;
     for path in &args.paths {
         let found = args.directory.join(path).symlink_metadata();
         found.map_err(|error| Failure::about(Escaped::path(path), error))?;

@@ -9,11 +9,11 @@ use tokio::time::{Instant, sleep_until};
 use tokio_rustls::TlsConnector;
 
 use super::connection::{Connection, Connections};
-use crate::net::error::{Error, Refusal, Result, Violation};
+use super::tls;
 use super::{Broken, Link};
+use crate::net::error::{Error, Refusal, Result, Violation};
 use crate::net::message::{Greeting, Hello, Message, VERSION};
 use crate::net::ticket::Secret;
-use super::tls;
 
 /// The pause after a failed attempt doubles from the first of these to the second.
 const PAUSES: [Duration; 2] = [Duration::from_millis(50), Duration::from_secs(1)];

@@ -13,11 +13,11 @@ use tokio::time::{Instant, sleep_until, timeout};
 use tokio_rustls::TlsAcceptor;
 
 use super::connection::{Connection, Connections, Heard};
-use crate::net::error::Refusal;
+use super::tls;
 use super::{Broken, Link};
+use crate::net::error::Refusal;
 use crate::net::message::{Hello, Message};
 use crate::net::ticket::{Secret, Token};
-use super::tls;
 
 /// The most connections that have yet to prove themselves. It bounds what strangers cost in memory
 /// and descriptors; one more pushes another out.

@@ -1,9 +1,9 @@
 //! Where a session's links come from, whichever end listens.
 
-use super::dialer::Dialer;
-use crate::net::error::{Error, Refusal, Result};
 use super::Link;
+use super::dialer::Dialer;
 use super::listener::Listener;
+use crate::net::error::{Error, Refusal, Result};
 use crate::net::message::{Greeting, Hello, Message, SessionId};
 
 pub(in crate::net) enum Peers {
@@ -47,7 +47,11 @@ impl Peers {
                 session,
             } => {
                 while let Some(mut caller) = listener.next().await {
-                    let Hello { greeting: peer, is_rejoining, .. } = caller.hello;
+                    let Hello {
+                        greeting: peer,
+                        is_rejoining,
+                        ..
+                    } = caller.hello;
                     let is_newcomer = *session != Some(caller.hello.session);
                     let verdict = own.check(&peer).and_then(|()| match is_newcomer {
                         true if is_rejoining => Err(Refusal::Replaced),

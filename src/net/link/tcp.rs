@@ -89,7 +89,9 @@ mod tests {
     use super::*;
 
     fn rank(interfaces: &[(&str, &str)], has_ipv6: bool) -> Vec<String> {
-        let addresses = interfaces.iter().map(|&(name, ip)| (name, ip.parse().unwrap()));
+        let addresses = interfaces
+            .iter()
+            .map(|&(name, ip)| (name, ip.parse().unwrap()));
         let ranked = ranked(addresses, has_ipv6);
         ranked.iter().map(IpAddr::to_string).collect()
     }
@@ -103,7 +105,10 @@ mod tests {
             ("eth0", "2001:db8::5"),
             ("eth0", "192.0.2.5"),
         ];
-        assert_eq!(rank(&interfaces, true), ["192.0.2.5", "2001:db8::5", "172.17.0.1"]);
+        assert_eq!(
+            rank(&interfaces, true),
+            ["192.0.2.5", "2001:db8::5", "172.17.0.1"]
+        );
         assert_eq!(rank(&interfaces, false), ["192.0.2.5", "172.17.0.1"]);
     }
 

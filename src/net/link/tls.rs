@@ -72,7 +72,10 @@ pub(super) fn random<const N: usize>() -> io::Result<[u8; N]> {
     Ok(bytes)
 }
 
-#[allow(deprecated, reason = "for its lack of post-quantum key exchange, which the docs state")]
+#[allow(
+    deprecated,
+    reason = "for its lack of post-quantum key exchange, which the docs state"
+)]
 fn provider() -> Arc<CryptoProvider> {
     Arc::new(CryptoProvider {
         // Fastest first.

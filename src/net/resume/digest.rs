@@ -23,11 +23,7 @@ pub(in crate::net) fn of_bytes<const N: usize>(parts: &[&[u8]]) -> [u8; N] {
 }
 
 /// The digest of the first `length` bytes of `file`. Only the cancellation of `options` counts.
-pub(super) fn of_file(
-    file: &File,
-    length: u64,
-    options: &Options,
-) -> io::Result<[u8; 16]> {
+pub(super) fn of_file(file: &File, length: u64, options: &Options) -> io::Result<[u8; 16]> {
     let mut context = Context::new(&SHA256);
     let mut buffer = vec![0; length.min(PIECE) as usize];
     let mut offset = 0;
@@ -73,12 +69,18 @@ mod tests {
     #[test]
     fn a_digest_is_of_the_pieces_that_hold_data_and_their_offsets() {
         let expected = of_bytes(&[&(2 * PIECE).to_le_bytes(), b"\0x\0"]);
-        assert_eq!(digest(&[(2 * PIECE + 1, b"x\0beyond")], 2 * PIECE + 3), expected);
+        assert_eq!(
+            digest(&[(2 * PIECE + 1, b"x\0beyond")], 2 * PIECE + 3),
+            expected
+        );
     }
 
     #[test]
     fn holes_and_written_zeros_are_alike() {
         let (zeros, data) = (vec![0; 1 << 20], (700_000, &b"data"[..]));
-        assert_eq!(digest(&[data], 1 << 20), digest(&[(0, &zeros), data], 1 << 20));
+        assert_eq!(
+            digest(&[data], 1 << 20),
+            digest(&[(0, &zeros), data], 1 << 20)
+        );
     }
 }

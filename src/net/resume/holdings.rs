@@ -20,9 +20,17 @@ pub(in crate::net) struct Holdings<'a> {
 }
 
 impl<'a> Holdings<'a> {
-    pub(in crate::net) fn new(mut sorted: Vec<Holding>, total: &'a Total<'a>, options: &'a Options) -> Self {
+    pub(in crate::net) fn new(
+        mut sorted: Vec<Holding>,
+        total: &'a Total<'a>,
+        options: &'a Options,
+    ) -> Self {
         sorted.sort_unstable_by_key(|holding| holding.name_hash);
-        Self { sorted, total, options }
+        Self {
+            sorted,
+            total,
+            options,
+        }
     }
 
     fn find(&self, name: &[u8]) -> Option<&Holding> {
@@ -30,7 +38,9 @@ impl<'a> Holdings<'a> {
             return None;
         }
         let hash = name_hash(&name::plain(name));
-        let found = self.sorted.binary_search_by_key(&hash, |holding| holding.name_hash);
+        let found = self
+            .sorted
+            .binary_search_by_key(&hash, |holding| holding.name_hash);
         found.ok().map(|at| &self.sorted[at])
     }
 }
@@ -46,8 +56,12 @@ impl Held for Holdings<'_> {
             let fits = holding.length == size || holding.length < size && !holding.is_whole;
             fits && digest::of_file(file, holding.length, self.options).ok() == Some(holding.digest)
         };
-        let held = self.find(name).filter(is_start).map_or(0, |holding| holding.length);
-        self.total.skip(held.min(file.metadata()?.blocks().saturating_mul(STAT_BLOCK)));
+        let held = self
+            .find(name)
+            .filter(is_start)
+            .map_or(0, |holding| holding.length);
+        self.total
+            .skip(held.min(file.metadata()?.blocks().saturating_mul(STAT_BLOCK)));
         Ok(held)
     }
 }

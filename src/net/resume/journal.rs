@@ -29,7 +29,12 @@ pub(super) type Stamp = [u8; 16];
 pub(super) const PARTIAL: Stamp = [0; 16];
 
 pub(super) fn stamp(stat: &Stat) -> Stamp {
-    let fields: [u64; 4] = [stat.st_ino as _, stat.st_size as _, stat.st_mtime as _, stat.st_mtime_nsec as _];
+    let fields: [u64; 4] = [
+        stat.st_ino as _,
+        stat.st_size as _,
+        stat.st_mtime as _,
+        stat.st_mtime_nsec as _,
+    ];
     digest::of_bytes(&[fields.map(u64::to_le_bytes).as_flattened()])
 }
 
@@ -49,9 +54,13 @@ impl Journal {
             return Ok(None);
         }
         // No sender knows these, so none can plant a journal that claims the user's files.
-        let birth = metadata.created().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
+        let birth = metadata
+            .created()
+            .ok()
+            .and_then(|time| time.duration_since(UNIX_EPOCH).ok());
         let identity = [metadata.ino().into(), birth.unwrap_or_default().as_nanos()];
-        let header: [u8; HEADER_LEN] = digest::of_bytes(&[identity.map(u128::to_le_bytes).as_flattened()]);
+        let header: [u8; HEADER_LEN] =
+            digest::of_bytes(&[identity.map(u128::to_le_bytes).as_flattened()]);
         if metadata.is_file() && metadata.len() == 0 {
             file.write_all(&header)?;
         }
@@ -64,7 +73,9 @@ impl Journal {
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.0.metadata().is_ok_and(|metadata| metadata.len() <= HEADER_LEN as u64)
+        self.0
+            .metadata()
+            .is_ok_and(|metadata| metadata.len() <= HEADER_LEN as u64)
     }
 
     /// Any thread may append: a note is one write.
@@ -73,7 +84,10 @@ impl Journal {
     }
 
     /// Gives `each` the notes in order, and cuts off a last one that is torn.
-    pub(super) fn replay(&self, mut each: impl FnMut(&[u8], Stamp) -> io::Result<()>) -> io::Result<()> {
+    pub(super) fn replay(
+        &self,
+        mut each: impl FnMut(&[u8], Stamp) -> io::Result<()>,
+    ) -> io::Result<()> {
         let (mut reader, mut name) = (BufReader::new(&self.0), Vec::new());
         let mut end = reader.seek(io::SeekFrom::Start(HEADER_LEN as u64))?;
         while let Some(stamp) = read_note(&mut reader, &mut name) {
@@ -116,7 +130,10 @@ mod tests {
         let journal = Journal::lock(handle.as_fd(), "journal").unwrap().unwrap();
         journal.note(b"whole", PARTIAL).unwrap();
         journal.note(b"torn", PARTIAL).unwrap();
-        journal.0.set_len(journal.0.metadata().unwrap().len() - 1).unwrap();
+        journal
+            .0
+            .set_len(journal.0.metadata().unwrap().len() - 1)
+            .unwrap();
         assert_eq!(names(&journal), [b"whole"]);
         journal.note(b"later", PARTIAL).unwrap();
         assert_eq!(names(&journal), [b"whole", b"later"]);
@@ -128,7 +145,11 @@ mod tests {
         let handle = File::open(&directory).unwrap();
         let lock = |name| Journal::lock(handle.as_fd(), name).unwrap();
         lock("journal").unwrap().note(b"mine", PARTIAL).unwrap();
-        std::fs::copy(directory.path().join("journal"), directory.path().join("copy")).unwrap();
+        std::fs::copy(
+            directory.path().join("journal"),
+            directory.path().join("copy"),
+        )
+        .unwrap();
         assert!(lock("copy").is_none());
         assert!(lock("copy").unwrap().is_empty());
         assert_eq!(names(&lock("journal").unwrap()), [b"mine"]);

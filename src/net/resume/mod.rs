@@ -22,9 +22,14 @@ pub(super) const MAX_HOLDINGS: usize = 1 << 20;
 /// The same for the same paths, in any order and with any trailing slashes.
 pub(super) fn transfer_id(base: &Path, paths: &[PathBuf]) -> io::Result<TransferId> {
     let base = std::path::absolute(base)?;
-    let mut paths: Vec<PathBuf> = paths.iter().map(|path| base.join(path).iter().collect()).collect();
+    let mut paths: Vec<PathBuf> = paths
+        .iter()
+        .map(|path| base.join(path).iter().collect())
+        .collect();
     paths.sort();
-    let parts = paths.iter().flat_map(|path| [path.as_os_str().as_bytes(), b"\0"]);
+    let parts = paths
+        .iter()
+        .flat_map(|path| [path.as_os_str().as_bytes(), b"\0"]);
     Ok(digest::of_bytes(&parts.collect::<Vec<_>>()))
 }
 

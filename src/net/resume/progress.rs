@@ -39,13 +39,23 @@ pub(in crate::net) struct Progress {
 
 impl Progress {
     /// Makes `directory` if it is missing, and waits while another receiver has this transfer there.
-    pub(in crate::net) fn open(directory: &Path, transfer: TransferId, options: &Options) -> Result<Self> {
-        let failed = |source| archive::Error::File { path: directory.into(), source };
+    pub(in crate::net) fn open(
+        directory: &Path,
+        transfer: TransferId,
+        options: &Options,
+    ) -> Result<Self> {
+        let failed = |source| archive::Error::File {
+            path: directory.into(),
+            source,
+        };
         std::fs::create_dir_all(directory).map_err(failed)?;
-        let root = rustix::fs::open(directory, HANDLE, Mode::empty()).map_err(|error| failed(error.into()))?;
+        let root = rustix::fs::open(directory, HANDLE, Mode::empty())
+            .map_err(|error| failed(error.into()))?;
         let mut attempts = 0;
         let journal = loop {
-            if let Some(journal) = Journal::lock(root.as_fd(), &journal_name(transfer)).map_err(failed)? {
+            if let Some(journal) =
+                Journal::lock(root.as_fd(), &journal_name(transfer)).map_err(failed)?
+            {
                 break journal;
             }
             attempts += 1;
@@ -105,7 +115,12 @@ impl Progress {
                 && let Some((length, digest)) = examine(directory, file, least, options.stream())
             {
                 listed.insert(hash);
-                batch.push(Holding { name_hash: hash, is_whole, length, digest });
+                batch.push(Holding {
+                    name_hash: hash,
+                    is_whole,
+                    length,
+                    digest,
+                });
             }
             match batch.len() == MAX_BODY / HOLDING_LEN {
                 true => send(mem::take(&mut batch)),
@@ -174,7 +189,12 @@ fn stat(directory: BorrowedFd<'_>, name: &[u8]) -> Option<Stat> {
 }
 
 /// The length and digest of a readable regular file of at least `least` bytes.
-fn examine(directory: BorrowedFd<'_>, name: &[u8], least: u64, options: &crate::Options) -> Option<(u64, [u8; 16])> {
+fn examine(
+    directory: BorrowedFd<'_>,
+    name: &[u8],
+    least: u64,
+    options: &crate::Options,
+) -> Option<(u64, [u8; 16])> {
     let stat = stat(directory, name)?;
     let length = stat.st_size as u64;
     if FileType::from_raw_mode(stat.st_mode as _) != FileType::RegularFile || length < least {

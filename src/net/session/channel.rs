@@ -44,7 +44,14 @@ pub(super) fn open(peer: Greeting) -> (Channel, Port) {
         incoming: Incoming(from_session),
     };
     let places = Arc::new(Semaphore::new(INBOX_PARCELS));
-    (channel, Port { outgoing, inbox, places })
+    (
+        channel,
+        Port {
+            outgoing,
+            inbox,
+            places,
+        },
+    )
 }
 
 /// As a [`Write`], it sends data.
@@ -70,7 +77,9 @@ impl Write for &Outgoing {
 
     fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
         let mut data = Vec::with_capacity(slices.iter().map(|slice| slice.len()).sum());
-        slices.iter().for_each(|slice| data.extend_from_slice(slice));
+        slices
+            .iter()
+            .for_each(|slice| data.extend_from_slice(slice));
         let length = data.len();
         self.send(Parcel::Data(data.into())).map(|()| length)
     }

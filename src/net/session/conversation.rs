@@ -9,12 +9,12 @@ use tokio::time::{Instant, sleep_until};
 
 use super::Work;
 use super::channel::{Place, Port};
+use super::outbox::Outbox;
 use crate::net::error::{Error, Refusal, Result, Violation};
+use crate::net::link::{Arrival, Peers};
 use crate::net::link::{Broken, Link};
 use crate::net::message::{Message, Parcel};
 use crate::net::options::{Event, Options, Report};
-use super::outbox::Outbox;
-use crate::net::link::{Arrival, Peers};
 
 /// Heartbeats come at an eighth of the shorter time-out, but within these bounds.
 const HEARTBEATS: [Duration; 2] = [Duration::from_millis(5), Duration::from_secs(1)];
@@ -88,7 +88,10 @@ impl<'a> Session<'a> {
         session
     }
 
-    pub(super) async fn run(mut self, work: &mut Work<impl Future<Output = Result<Report>>>) -> Result<Ending> {
+    pub(super) async fn run(
+        mut self,
+        work: &mut Work<impl Future<Output = Result<Report>>>,
+    ) -> Result<Ending> {
         let ending = self.converse(work).await;
         let last_word = match (&ending, &work.outcome) {
             (Ok(Ending::Replaced(_)) | Err(Error::TimedOut { .. } | Error::Peer { .. }), _) => None,
@@ -103,7 +106,10 @@ impl<'a> Session<'a> {
         ending
     }
 
-    async fn converse(&mut self, work: &mut Work<impl Future<Output = Result<Report>>>) -> Result<Ending> {
+    async fn converse(
+        &mut self,
+        work: &mut Work<impl Future<Output = Result<Report>>>,
+    ) -> Result<Ending> {
         let (mut linger_until, token) = (None, self.options.stream().child_token());
         loop {
             let now = Instant::now();
@@ -196,7 +202,10 @@ impl<'a> Session<'a> {
                 }
                 self.received += 1;
                 // Work that has stopped listening has an outcome, which says why.
-                let _ = self.place.take().map(|place| self.port.inbox.send((parcel, place)));
+                let _ = self
+                    .place
+                    .take()
+                    .map(|place| self.port.inbox.send((parcel, place)));
                 true
             }
             Message::Abort(reason) => return Err(Error::Peer { reason }),
@@ -258,7 +267,10 @@ impl<'a> Session<'a> {
     }
 
     fn last_heard(&self) -> Instant {
-        let heard = self.link.as_ref().map(|carrier| carrier.link.heard().last());
+        let heard = self
+            .link
+            .as_ref()
+            .map(|carrier| carrier.link.heard().last());
         heard.unwrap_or(self.last_contact)
     }
 
@@ -271,14 +283,22 @@ impl<'a> Session<'a> {
         if self.last_heard().elapsed() < timeout {
             return Ok(());
         }
-        let cause = self.peers.take_setback().or(self.last_drop.take()).map(Box::new);
+        let cause = self
+            .peers
+            .take_setback()
+            .or(self.last_drop.take())
+            .map(Box::new);
         Err(Error::TimedOut { timeout, cause })
     }
 
     /// When there is next something to do if nothing happens.
     fn alarm(&self, now: Instant) -> Instant {
         let mut alarm = (now + self.heartbeat).min(self.last_heard() + self.options.timeout);
-        if self.link.as_ref().is_some_and(|carrier| carrier.link.is_flushed()) {
+        if self
+            .link
+            .as_ref()
+            .is_some_and(|carrier| carrier.link.is_flushed())
+        {
             alarm = alarm.min(self.next_heartbeat);
             alarm = self.outbox.due().map_or(alarm, |due| alarm.min(due));
         }

@@ -79,7 +79,11 @@ impl Outbox {
             return Err(Violation::Acknowledgement);
         }
         let arrived = (count - self.acknowledged) as usize;
-        self.cost -= self.parcels.drain(..arrived).map(|p| cost_of(&p)).sum::<usize>();
+        self.cost -= self
+            .parcels
+            .drain(..arrived)
+            .map(|p| cost_of(&p))
+            .sum::<usize>();
         self.acknowledged = count;
         self.next = Some(self.next.map_or(count, |next| next.max(count)));
         Ok(arrived > 0)
@@ -109,7 +113,8 @@ impl Outbox {
             self.sent = self.sent.max(number + 1);
             if let Some(rate) = self.rate {
                 let start = self.not_before.max(now.checked_sub(TICK).unwrap_or(now));
-                self.not_before = start + Duration::from_secs_f64(length as f64 / rate.get() as f64);
+                self.not_before =
+                    start + Duration::from_secs_f64(length as f64 / rate.get() as f64);
             }
         }
     }
