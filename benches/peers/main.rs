@@ -9,6 +9,7 @@
 
 mod explain;
 mod harness;
+mod net;
 mod stream;
 
 use std::path::Path;
@@ -18,7 +19,7 @@ use harness::Bench;
 /// A named group of tables.
 type Group = (&'static str, fn(&Bench));
 
-const GROUPS: &[&[Group]] = &[stream::GROUPS, explain::GROUPS];
+const GROUPS: &[&[Group]] = &[stream::GROUPS, net::GROUPS, explain::GROUPS];
 
 fn main() {
     let mut args = std::env::args().skip(1).filter(|arg| arg != "--bench");

@@ -43,6 +43,8 @@ mod receive;
 mod resume;
 mod send;
 mod session;
+#[cfg(test)]
+mod tests;
 mod ticket;
 mod total;
 

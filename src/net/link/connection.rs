@@ -10,11 +10,14 @@ use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use futures::stream::{BoxStream, Stream, StreamExt, TryStreamExt};
-use tokio::io::{AsyncRead, AsyncWrite, BufReader, ReadBuf};
+use tokio::io::{AsyncRead, AsyncWrite, BufReader, BufWriter, ReadBuf};
 use tokio::time::Instant;
 
 /// rustls reads 4 KiB at a time, which is far too little for a system call.
 const READ_BUFFER: usize = 128 << 10;
+/// rustls does not read while it has handshake bytes to write, so a transport that holds too few
+/// would lock both ends. Longer writes pass this buffer by.
+const WRITE_BUFFER: usize = 2 << 10;
 
 /// Where connections come from: each is accepted or dialled when it is asked for.
 pub(in crate::net) type Connections = BoxStream<'static, io::Result<Connection>>;
@@ -26,7 +29,7 @@ where
     T: AsyncRead + AsyncWrite + Send + 'static,
 {
     let connection = |transport| Connection {
-        transport: BufReader::with_capacity(READ_BUFFER, Box::pin(transport)),
+        transport: BufReader::with_capacity(READ_BUFFER, BufWriter::with_capacity(WRITE_BUFFER, Box::pin(transport))),
         heard: Heard::new(),
     };
     transports.map_ok(connection).fuse().boxed()
@@ -37,7 +40,7 @@ trait Transport: AsyncRead + AsyncWrite + Send {}
 impl<T: AsyncRead + AsyncWrite + Send> Transport for T {}
 
 pub(in crate::net) struct Connection {
-    transport: BufReader<Pin<Box<dyn Transport>>>,
+    transport: BufReader<BufWriter<Pin<Box<dyn Transport>>>>,
     heard: Heard,
 }
 

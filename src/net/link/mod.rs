@@ -153,7 +153,7 @@ impl Link {
             }
             self.tls.shutdown().await?;
             // Closing a socket with unread bytes resets it, and the peer may lose the last message.
-            tokio::io::copy(&mut self.tls, &mut tokio::io::sink()).await?;
+            tokio::io::copy(self.tls.get_mut().0, &mut tokio::io::sink()).await?;
             Ok::<(), Broken>(())
         };
         // A peer that misses the farewell sees a dropped link, which it has to handle anyway.

@@ -1,0 +1,160 @@
+//! A peer that holds the ticket, but says whatever a test likes.
+
+use std::fs::{self, File};
+use std::io;
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures::stream::iter;
+
+use super::message::{Greeting, HOLDING_LEN, Holding, MAX_BODY, Message, Parcel, Role, VERSION};
+use super::resume::MAX_HOLDINGS;
+use super::{Endpoint, Error, Options, Refusal, Report, Result};
+use crate::archive::{self, Held, Tree};
+
+type Encoded = [Bytes; 2];
+
+/// Runs `honest` against a caller that sends `script`, and then only listens.
+async fn meet(
+    (role, version): (Role, u16),
+    script: Vec<Encoded>,
+    honest: impl AsyncFnOnce(Endpoint) -> Result<Report>,
+) -> Result<Report> {
+    let (near, far) = tokio::io::duplex(1 << 16);
+    let (listener, secret) = Endpoint::listen_on(iter([Ok(near)]))?;
+    let greeting = Greeting { version, role, timeout: Duration::from_secs(30), rate: None, transfer: [1; 16] };
+    let mut peers = Endpoint::dial_on(iter([Ok(far)]), &secret).into_peers(greeting)?;
+    let scripted = async move {
+        let mut link = peers.next(true, Ok(())).await?.expect("it has a connection").link;
+        script.into_iter().for_each(|encoded| link.queue(encoded));
+        while let Ok(message) = link.exchange(true).await {
+            if matches!(message, Some(Message::Parcel(Parcel::Done { .. }))) {
+                break;
+            }
+        }
+        Ok::<(), Error>(())
+    };
+    let (outcome, welcome) = tokio::join!(honest(listener), scripted);
+    welcome.and(outcome)
+}
+
+async fn receive_from(script: Vec<Encoded>, directory: &Path) -> Result<Report> {
+    let honest = async |endpoint| super::receive(endpoint, directory, &Options::new()).await;
+    meet((Role::SendFiles, VERSION), script, honest).await
+}
+
+async fn send_to(version: u16, script: Vec<Encoded>) -> Result<Report> {
+    let honest = async |endpoint| super::send_pipe(endpoint, &b"data"[..], &Options::new()).await;
+    meet((Role::ReceivePipe, version), script, honest).await
+}
+
+fn raw(header: &'static [u8], body: &'static [u8]) -> Encoded {
+    [header.into(), body.into()]
+}
+
+fn whole(stream: Vec<u8>) -> Vec<Encoded> {
+    vec![Parcel::Data(stream.into()).encode(), Parcel::End { losses: 0 }.encode()]
+}
+
+/// The stream of one file of this name.
+fn stream_of(name: &str) -> Vec<u8> {
+    let mut header = tar::Header::new_ustar();
+    header.as_old_mut().name[..name.len()].copy_from_slice(name.as_bytes());
+    header.set_size(0);
+    header.set_cksum();
+    crate::compress(&[header.as_bytes(), &[0; 1024][..]].concat())
+}
+
+#[tokio::test]
+async fn a_broken_rule_ends_the_transfer_and_leaves_nothing() {
+    for (message, words) in [
+        (raw(b"\x13\xff\xff\xff", b""), "16777215 bytes are too many"),
+        (raw(b"\x05\x01\x04\x00", b""), "1025 bytes are too many"),
+        (raw(b"\x14\x01\x00\x00", b"x"), "too few"),
+        (raw(b"\x7f\x00\x00\x00", b""), "kind 127 is unknown"),
+        (Message::Ack(1000).encode(), "never sent"),
+        (Message::Refusal(Refusal::Busy).encode(), "out of turn"),
+        (Parcel::Done { losses: 0 }.encode(), "out of turn"),
+    ] {
+        let directory = tempfile::tempdir().unwrap();
+        let error = receive_from(vec![message], directory.path()).await.unwrap_err();
+        assert!(matches!(&error, Error::Protocol { cause } if cause.contains(words)), "{error:?}");
+        assert_eq!(fs::read_dir(&directory).unwrap().count(), 0);
+    }
+}
+
+#[tokio::test]
+async fn what_a_later_version_may_add_is_ignored() {
+    let directory = tempfile::tempdir().unwrap();
+    let mut script = whole(stream_of("a"));
+    script[1] = raw(b"\x14\x0c\x00\x00", b"\x02\0\0\0\0\0\0\0more");
+    script.insert(0, raw(b"\x80\x03\x00\x00", b"new"));
+    let report = receive_from(script, directory.path()).await.unwrap();
+    assert_eq!((report.local.members, report.peer_losses), (1, 2));
+}
+
+#[tokio::test]
+async fn a_version_that_is_too_old_is_refused() {
+    let error = send_to(VERSION - 1, Vec::new()).await.unwrap_err();
+    assert!(matches!(error, Error::Refused(Refusal::Version)), "{error:?}");
+}
+
+#[tokio::test]
+async fn the_senders_word_does_not_complete_a_truncated_stream() {
+    let (directory, mut stream) = (tempfile::tempdir().unwrap(), stream_of("a"));
+    stream.pop();
+    let error = receive_from(whole(stream), directory.path()).await.unwrap_err();
+    assert!(matches!(error, Error::Stream(crate::Error::Truncated { .. })), "{error:?}");
+}
+
+#[tokio::test]
+async fn a_sender_cannot_write_outside_the_directory() {
+    let outside = tempfile::tempdir().unwrap();
+    let report = receive_from(whole(stream_of("../a")), &outside.path().join("in")).await;
+    assert_eq!(report.unwrap().local.losses, 1);
+    assert!(!outside.path().join("a").exists());
+}
+
+#[tokio::test]
+async fn a_sender_cannot_claim_that_it_delivered_the_users_file() {
+    struct Everything;
+    impl Held for Everything {
+        fn may_hold(&self, _: &[u8]) -> bool {
+            true
+        }
+        fn held(&self, _: &[u8], _: &File, size: u64) -> io::Result<u64> {
+            Ok(size)
+        }
+    }
+    let [theirs, ours] = [0o666, 0o600].map(|mode| {
+        let directory = tempfile::tempdir().unwrap();
+        fs::write(directory.path().join("key"), "secret").unwrap();
+        fs::set_permissions(directory.path().join("key"), fs::Permissions::from_mode(mode)).unwrap();
+        directory
+    });
+    let (tree, mut stream) = (Tree::new(theirs.path(), vec!["key".into()]), Vec::new());
+    let packed = archive::pack(tree, &mut stream, &archive::Options::new(), Some(&Everything));
+    assert_eq!(packed.unwrap().members, 1);
+    let report = receive_from(whole(stream), ours.path()).await.unwrap();
+    assert_eq!(report.local.losses, 1);
+    let mode = ours.path().join("key").metadata().unwrap().permissions().mode();
+    assert_eq!(mode & 0o777, 0o600);
+}
+
+#[tokio::test]
+async fn a_receiver_cannot_list_files_without_end() {
+    let holding = Holding { name_hash: [0; 16], is_whole: true, length: 1, digest: [0; 16] };
+    let count = MAX_BODY / HOLDING_LEN;
+    let script = vec![Parcel::Holdings(vec![holding; count]).encode(); MAX_HOLDINGS / count + 1];
+    let error = send_to(VERSION, script).await.unwrap_err();
+    assert!(matches!(&error, Error::Protocol { cause } if cause.contains("too many files")), "{error:?}");
+}
+
+#[tokio::test]
+async fn a_peers_reason_cannot_steer_the_terminal() {
+    let script = vec![Message::abort("\x1b[2J\nfull").encode()];
+    let error = send_to(VERSION, script).await.unwrap_err();
+    assert_eq!(error.to_string(), r"the peer failed: \x1b[2J\nfull");
+}
