@@ -8,7 +8,7 @@ use std::time::Instant;
 pub struct Bench {
     corpus: PathBuf,
     scratch: tempfile::TempDir,
-    runs: usize,
+    pub runs: usize,
 }
 
 /// One row of a table.

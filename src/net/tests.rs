@@ -24,10 +24,20 @@ async fn meet(
 ) -> Result<Report> {
     let (near, far) = tokio::io::duplex(1 << 16);
     let (listener, secret) = Endpoint::listen_on(iter([Ok(near)]))?;
-    let greeting = Greeting { version, role, timeout: Duration::from_secs(30), rate: None, transfer: [1; 16] };
+    let greeting = Greeting {
+        version,
+        role,
+        timeout: Duration::from_secs(30),
+        rate: None,
+        transfer: [1; 16],
+    };
     let mut peers = Endpoint::dial_on(iter([Ok(far)]), &secret).into_peers(greeting)?;
     let scripted = async move {
-        let mut link = peers.next(true, Ok(())).await?.expect("it has a connection").link;
+        let mut link = peers
+            .next(true, Ok(()))
+            .await?
+            .expect("it has a connection")
+            .link;
         script.into_iter().for_each(|encoded| link.queue(encoded));
         while let Ok(message) = link.exchange(true).await {
             if matches!(message, Some(Message::Parcel(Parcel::Done { .. }))) {
@@ -55,7 +65,10 @@ fn raw(header: &'static [u8], body: &'static [u8]) -> Encoded {
 }
 
 fn whole(stream: Vec<u8>) -> Vec<Encoded> {
-    vec![Parcel::Data(stream.into()).encode(), Parcel::End { losses: 0 }.encode()]
+    vec![
+        Parcel::Data(stream.into()).encode(),
+        Parcel::End { losses: 0 }.encode(),
+    ]
 }
 
 /// The stream of one file of this name.
@@ -79,8 +92,13 @@ async fn a_broken_rule_ends_the_transfer_and_leaves_nothing() {
         (Parcel::Done { losses: 0 }.encode(), "out of turn"),
     ] {
         let directory = tempfile::tempdir().unwrap();
-        let error = receive_from(vec![message], directory.path()).await.unwrap_err();
-        assert!(matches!(&error, Error::Protocol { cause } if cause.contains(words)), "{error:?}");
+        let error = receive_from(vec![message], directory.path())
+            .await
+            .unwrap_err();
+        assert!(
+            matches!(&error, Error::Protocol { cause } if cause.contains(words)),
+            "{error:?}"
+        );
         assert_eq!(fs::read_dir(&directory).unwrap().count(), 0);
     }
 }
@@ -98,15 +116,23 @@ async fn what_a_later_version_may_add_is_ignored() {
 #[tokio::test]
 async fn a_version_that_is_too_old_is_refused() {
     let error = send_to(VERSION - 1, Vec::new()).await.unwrap_err();
-    assert!(matches!(error, Error::Refused(Refusal::Version)), "{error:?}");
+    assert!(
+        matches!(error, Error::Refused(Refusal::Version)),
+        "{error:?}"
+    );
 }
 
 #[tokio::test]
 async fn the_senders_word_does_not_complete_a_truncated_stream() {
     let (directory, mut stream) = (tempfile::tempdir().unwrap(), stream_of("a"));
     stream.pop();
-    let error = receive_from(whole(stream), directory.path()).await.unwrap_err();
-    assert!(matches!(error, Error::Stream(crate::Error::Truncated { .. })), "{error:?}");
+    let error = receive_from(whole(stream), directory.path())
+        .await
+        .unwrap_err();
+    assert!(
+        matches!(error, Error::Stream(crate::Error::Truncated { .. })),
+        "{error:?}"
+    );
 }
 
 #[tokio::test]
@@ -131,25 +157,48 @@ async fn a_sender_cannot_claim_that_it_delivered_the_users_file() {
     let [theirs, ours] = [0o666, 0o600].map(|mode| {
         let directory = tempfile::tempdir().unwrap();
         fs::write(directory.path().join("key"), "secret").unwrap();
-        fs::set_permissions(directory.path().join("key"), fs::Permissions::from_mode(mode)).unwrap();
+        fs::set_permissions(
+            directory.path().join("key"),
+            fs::Permissions::from_mode(mode),
+        )
+        .unwrap();
         directory
     });
     let (tree, mut stream) = (Tree::new(theirs.path(), vec!["key".into()]), Vec::new());
-    let packed = archive::pack(tree, &mut stream, &archive::Options::new(), Some(&Everything));
+    let packed = archive::pack(
+        tree,
+        &mut stream,
+        &archive::Options::new(),
+        Some(&Everything),
+    );
     assert_eq!(packed.unwrap().members, 1);
     let report = receive_from(whole(stream), ours.path()).await.unwrap();
     assert_eq!(report.local.losses, 1);
-    let mode = ours.path().join("key").metadata().unwrap().permissions().mode();
+    let mode = ours
+        .path()
+        .join("key")
+        .metadata()
+        .unwrap()
+        .permissions()
+        .mode();
     assert_eq!(mode & 0o777, 0o600);
 }
 
 #[tokio::test]
 async fn a_receiver_cannot_list_files_without_end() {
-    let holding = Holding { name_hash: [0; 16], is_whole: true, length: 1, digest: [0; 16] };
+    let holding = Holding {
+        name_hash: [0; 16],
+        is_whole: true,
+        length: 1,
+        digest: [0; 16],
+    };
     let count = MAX_BODY / HOLDING_LEN;
     let script = vec![Parcel::Holdings(vec![holding; count]).encode(); MAX_HOLDINGS / count + 1];
     let error = send_to(VERSION, script).await.unwrap_err();
-    assert!(matches!(&error, Error::Protocol { cause } if cause.contains("too many files")), "{error:?}");
+    assert!(
+        matches!(&error, Error::Protocol { cause } if cause.contains("too many files")),
+        "{error:?}"
+    );
 }
 
 #[tokio::test]

@@ -29,7 +29,10 @@ where
     T: AsyncRead + AsyncWrite + Send + 'static,
 {
     let connection = |transport| Connection {
-        transport: BufReader::with_capacity(READ_BUFFER, BufWriter::with_capacity(WRITE_BUFFER, Box::pin(transport))),
+        transport: BufReader::with_capacity(
+            READ_BUFFER,
+            BufWriter::with_capacity(WRITE_BUFFER, Box::pin(transport)),
+        ),
         heard: Heard::new(),
     };
     transports.map_ok(connection).fuse().boxed()
