@@ -6,6 +6,8 @@ mod audit;
 mod leaf;
 mod lookup;
 mod root;
+#[cfg(test)]
+mod tests;
 mod wire;
 mod writer;
 

@@ -1,0 +1,150 @@
+//! Damaged archives: nothing wrong gets a real name, and salvage restores all that is intact.
+
+use std::collections::BTreeSet;
+
+use crate::common::{MIB, Scratch, noise};
+use crate::fixtures::{RawTar, bulky, files, snapshot};
+
+/// The files of `tree` that `out` lacks. All that it has must be as the original.
+#[track_caller]
+pub fn missing(scratch: &Scratch, out: &str) -> BTreeSet<String> {
+    std::fs::create_dir_all(scratch.path(out).join("tree")).unwrap();
+    let mut original = snapshot(scratch.path("tree"));
+    original.retain(|_, kept| kept.is_file());
+    for (name, kept) in snapshot(scratch.path(out).join("tree")) {
+        if kept.is_file() {
+            assert_eq!(original.remove(&name), Some(kept), "{name:?}");
+        }
+    }
+    assert!(files(scratch.path(out)).iter().all(|name| name.starts_with("tree/")));
+    std::fs::remove_dir_all(scratch.path(out)).unwrap();
+    original.keys().map(|name| format!("tree/{}", name.display())).collect()
+}
+
+/// The files that `stderr` calls lost.
+fn named(stderr: &str) -> BTreeSet<String> {
+    let names = stderr.lines().filter_map(|line| line.strip_prefix("huffar: ")?.split_once(": lost"));
+    let names = names.map(|(name, _)| name.to_owned());
+    names.filter(|name| !name.ends_with('/')).collect()
+}
+
+#[test]
+fn a_cut_is_an_error_that_leaves_only_whole_files() {
+    let scratch = bulky();
+    let archive = scratch.read("a.hfr");
+    for length in (0..archive.len()).step_by(1_300_000).chain([archive.len() - 1]) {
+        scratch.write("cut.hfr", &archive[..length]);
+        scratch.huffar("extract cut.hfr -C out").exits(1).says("truncated");
+        let lacking = missing(&scratch, "out");
+        scratch.huffar("list cut.hfr").exits(1).says("truncated");
+        if length > 0 {
+            scratch.huffar("extract --salvage cut.hfr -C out").exits(3).says("truncated");
+            assert_eq!(missing(&scratch, "out"), lacking);
+            assert_eq!(lacking.is_empty(), length == archive.len() - 1);
+        }
+    }
+}
+
+#[test]
+fn damage_behind_the_tars_end_is_an_error_too() {
+    let scratch = Scratch::new();
+    scratch.write("file", "content");
+    let archive = scratch.huffar("create - file").succeeds().stdout;
+    for from_end in (1..130).step_by(6) {
+        let mut damaged = archive.clone();
+        damaged[archive.len() - from_end] ^= 4;
+        scratch.write("a.hfr", &damaged);
+        scratch.huffar("extract -f a.hfr -C out").exits(1);
+        scratch.pipe("extract -f - -C out", &damaged).exits(1);
+    }
+    scratch.write("a.hfr", [&archive[..], b"rubbish"].concat());
+    for command in ["list a.hfr", "extract -f a.hfr", "extract -f a.hfr file", "verify a.hfr"] {
+        scratch.huffar(command).exits(3).says("trailing bytes");
+    }
+}
+
+#[test]
+fn salvage_restores_or_names_every_member_and_verify_names_the_same() {
+    let scratch = bulky();
+    let archive = scratch.read("a.hfr");
+    let harms: [fn(&mut Vec<u8>); 5] = [
+        |bytes| bytes[MIB / 2] ^= 1,
+        |bytes| [3 * MIB + 9999, 7 * MIB + 9999].into_iter().for_each(|at| bytes[at] ^= 1),
+        |bytes| bytes[3 * MIB - 99_999..3 * MIB + 99_999].fill(0),
+        |bytes| drop(bytes.drain(6 * MIB + 99_999..7 * MIB)),
+        |bytes| drop(bytes.drain(..5000)),
+    ];
+    for (number, harm) in harms.into_iter().enumerate() {
+        let mut damaged = archive.clone();
+        harm(&mut damaged);
+        scratch.write("bad.hfr", &damaged);
+        let run = scratch.huffar("extract --salvage bad.hfr -C out").exits(3).says("of the tar are lost");
+        let lost = missing(&scratch, "out");
+        assert!((1..60).contains(&lost.len()), "{number}: {lost:?}");
+        assert_eq!(named(&run.stderr), lost, "{number}");
+
+        let run = scratch.pipe("extract --salvage - -C out", &damaged).exits(3);
+        assert_eq!((named(&run.stderr), missing(&scratch, "out")), (lost.clone(), lost.clone()));
+
+        if damaged[..8] == archive[..8] {
+            let run = scratch.huffar("verify --json bad.hfr").exits(1).says("damaged member: tree/");
+            let names: BTreeSet<String> = serde_json::from_value(run.json()[0]["damaged_members"].take()).unwrap();
+            assert!(names.iter().filter(|name| !name.ends_with('/')).eq(&lost), "{number}");
+        }
+    }
+}
+
+#[test]
+fn a_tar_or_an_archive_inside_a_lost_member_is_not_unpacked() {
+    let scratch = Scratch::new();
+    for number in 0..60 {
+        scratch.write(format!("inner/{number}"), noise(50_000, number));
+    }
+    scratch.write("tree/z", "last");
+    let script = "tar -cf tree/a.tar inner; huffar create tree/b.hfr inner; huffar create a.hfr tree";
+    scratch.shell(script).succeeds();
+    let mut archive = scratch.read("a.hfr");
+    archive[20..2000].fill(0);
+    archive[3 * MIB - 99_999..3 * MIB + 99_999].fill(0);
+    scratch.write("a.hfr", archive);
+    scratch.huffar("extract --salvage a.hfr -C out").exits(3).says("tree/a.tar: lost").says("tree/b.hfr: lost");
+    assert_eq!(files(scratch.path("out")), ["tree/z"]);
+}
+
+#[test]
+fn a_cut_member_is_not_completed_from_the_next_stream() {
+    let scratch = Scratch::new();
+    scratch.write("tree/a", noise(2 * MIB, 1));
+    scratch.write("tree/b", noise(3 * MIB, 2));
+    let [first, second] = ["a", "b"].map(|name| scratch.huffar(&format!("create - tree/{name}")).stdout);
+    scratch.write("a.hfr", [&first[..MIB + 9999], &second].concat());
+    scratch.huffar("extract --salvage a.hfr -C out").exits(3).says("tree/a: lost");
+    assert!(missing(&scratch, "out").iter().eq(["tree/a"]));
+}
+
+#[test]
+fn a_broken_tar_in_a_sound_stream_is_named_and_salvaged() {
+    let scratch = Scratch::new();
+    let tar = || RawTar::default().file("a", "1").file("b", "2").file("c", "3");
+    let mut broken = tar();
+    broken.0[1024] ^= 1;
+    broken.save(&scratch);
+    for command in ["verify a.hfr", "list a.hfr", "extract a.hfr -C strict"] {
+        scratch.huffar(command).exits(1).says("the tar is damaged at offset 1024");
+    }
+    scratch.huffar("extract --salvage a.hfr -C out").exits(3).says("offset 1024");
+    assert_eq!(files(scratch.path("out")), ["a", "c"]);
+
+    scratch.write("a.hfr", huffar::compress(&tar().0[..1536]));
+    for command in ["verify a.hfr", "extract a.hfr -C short"] {
+        scratch.huffar(command).exits(1).says("truncated");
+    }
+    assert_eq!(files(scratch.path("short")), ["a"]);
+}
+
+#[test]
+fn salvage_of_a_whole_archive_loses_nothing() {
+    let scratch = bulky();
+    scratch.huffar("extract --salvage a.hfr -C out").succeeds();
+    assert!(missing(&scratch, "out").is_empty());
+}

@@ -1,0 +1,163 @@
+//! What a tree holds comes back as it was.
+
+use std::fs::{self, File};
+use std::os::unix::fs::{FileExt, MetadataExt};
+
+use rustix::fs::{XattrFlags, getxattr, setxattr};
+
+use crate::common::{MIB, Scratch, noise};
+use crate::fixtures::{assert_same, files, snapshot, unprivileged, varied};
+
+#[test]
+fn every_kind_name_and_time_is_kept_in_any_locale_from_a_file_or_a_pipe() {
+    let scratch = varied();
+    scratch.shell("touch -d @-1.25 tree/fraction").succeeds();
+    let script = "LC_ALL=C huffar create a.hfr tree; LC_ALL=C.UTF-8 huffar extract a.hfr -C file
+                  huffar create - tree | LC_ALL=C huffar extract - -C pipe; huffar verify a.hfr";
+    scratch.shell(script).succeeds();
+    for copy in ["file/tree", "pipe/tree"] {
+        assert_same(&snapshot(scratch.path("tree")), &snapshot(scratch.path(copy)));
+    }
+}
+
+#[test]
+fn members_that_end_around_a_frames_edge_are_whole() {
+    let scratch = Scratch::new();
+    for number in 0..14 {
+        scratch.write(format!("tree/{number:02}"), noise(MIB - 3600 + 300 * number, number as u64));
+        scratch.write(format!("tree/{number:02}-small"), "small");
+    }
+    scratch.shell("huffar create a.hfr tree; huffar extract a.hfr -C out").succeeds();
+    assert_same(&snapshot(scratch.path("tree")), &snapshot(scratch.path("out/tree")));
+}
+
+#[test]
+fn a_path_longer_than_the_system_allows_is_kept() {
+    let script = "descend() { for _ in $(seq 25); do $1 $part; cd $part; done; }; part=$(printf %0200d 0)
+                  (mkdir tree; cd tree; descend mkdir; echo deep > file)
+                  huffar create a.hfr tree; huffar extract a.hfr -C out; cd out/tree; descend :; cat file";
+    assert_eq!(Scratch::new().shell(script).succeeds().text(), "deep\n");
+}
+
+#[test]
+fn a_read_only_directory_gets_its_children_and_then_its_mode_and_time() {
+    let scratch = Scratch::new();
+    scratch.write("tree/closed/inner/file", "content");
+    let script = "chmod 555 tree/closed tree/closed/inner; huffar create a.hfr tree
+                  huffar extract a.hfr -C out; huffar extract -f a.hfr -C out";
+    unprivileged(&scratch, script).succeeds();
+    assert_same(&snapshot(scratch.path("tree")), &snapshot(scratch.path("out/tree")));
+    scratch.shell("chmod -R u+w .").succeeds();
+}
+
+#[test]
+fn any_of_three_names_for_one_inode_gives_the_content() {
+    let scratch = Scratch::new();
+    let content = noise(MIB + 5, 1);
+    scratch.write("tree/a", &content);
+    let script = "ln tree/a tree/b; ln tree/a tree/c; huffar create own.hfr tree; tar -c --sort=name tree | huffar > gnu.hfr";
+    scratch.shell(script).succeeds();
+    assert!(scratch.read("own.hfr").len() < 2 * MIB);
+    for extract in ["huffar extract own.hfr", "huffar extract gnu.hfr", "cat own.hfr | huffar extract -"] {
+        let script = format!("rm -rf all two; {extract} -C all; {extract} -C two tree/b tree/c; {extract} --stdout tree/c");
+        assert!(scratch.shell(&script).succeeds().stdout == content);
+        assert_eq!(scratch.path("all/tree/c").metadata().unwrap().nlink(), 3);
+        assert_eq!(files(scratch.path("two")), ["tree/b", "tree/c"]);
+        assert_eq!(scratch.path("two/tree/c").metadata().unwrap().nlink(), 2);
+        assert!(scratch.read("two/tree/c") == content);
+    }
+}
+
+#[test]
+fn a_sparse_file_of_100_gib_is_sparse_again() {
+    let scratch = Scratch::new();
+    let (file, offsets) = (File::create(scratch.path("image")).unwrap(), [0, 9 << 30, (99 << 30) + 123]);
+    file.set_len(100 << 30).unwrap();
+    for offset in offsets {
+        file.write_all_at(b"data", offset).unwrap();
+    }
+    let script = "huffar create a.hfr image; huffar extract a.hfr -C own; mkdir gnu bsd
+                  huffar -d < a.hfr | tar -x -C gnu; huffar -d < a.hfr | bsdtar -xf - -C bsd
+                  huffar create --reproducible r.hfr image; huffar extract r.hfr -C same";
+    scratch.shell(script).succeeds();
+    assert!(scratch.read("a.hfr").len() < 4096);
+    for directory in ["own", "gnu", "bsd", "same"] {
+        let copy = File::open(scratch.path(directory).join("image")).unwrap();
+        let metadata = copy.metadata().unwrap();
+        assert_eq!(metadata.len(), 100 << 30);
+        assert!(metadata.blocks() * 512 < 8 * MIB as u64, "{directory}");
+        for offset in offsets {
+            let mut found = [1; 5];
+            copy.read_exact_at(&mut found, offset).unwrap();
+            assert_eq!(&found, b"data\0");
+        }
+    }
+}
+
+#[test]
+fn five_thousand_files_need_only_64_descriptors() {
+    let scratch = Scratch::new();
+    for number in 0..5000 {
+        scratch.write(format!("tree/{}/{number}", number % 70), noise(number, 0));
+    }
+    let script = "ulimit -n 64; huffar create -T32 a.hfr tree; huffar extract -T32 a.hfr -C out
+                  huffar create -T32 --xattrs - tree | cmp - a.hfr";
+    scratch.shell(script).succeeds();
+    assert_same(&snapshot(scratch.path("tree")), &snapshot(scratch.path("out/tree")));
+}
+
+#[test]
+fn other_files_stay_and_a_clash_needs_force() {
+    let scratch = Scratch::new();
+    for name in ["tree/clash", "tree/new", "tree/was-directory"] {
+        scratch.write(name, "new");
+    }
+    for name in ["out/tree/clash", "out/tree/other", "out/tree/was-directory/inner", "out/beside"] {
+        scratch.write(name, "old");
+    }
+    fs::hard_link(scratch.path("out/tree/clash"), scratch.path("alias")).unwrap();
+    scratch.huffar("create a.hfr tree").succeeds();
+
+    scratch.huffar("extract a.hfr -C out").exits(3).says("tree/clash: not extracted: it exists");
+    assert_eq!([scratch.read("out/tree/clash"), scratch.read("out/tree/new")], [b"old", b"new"]);
+
+    scratch.huffar("extract -f a.hfr -C out").exits(3).says("tree/was-directory: not extracted");
+    assert_eq!(scratch.read("out/tree/clash"), b"new");
+    for name in ["out/tree/other", "out/tree/was-directory/inner", "out/beside", "alias"] {
+        assert_eq!(scratch.read(name), b"old");
+    }
+    assert_eq!(files(scratch.path("out")).len(), 5);
+}
+
+#[test]
+fn no_member_replaces_the_archive_being_read() {
+    let scratch = Scratch::new();
+    scratch.write("tree/a.hfr", "member");
+    scratch.huffar("create a.hfr -C tree .").succeeds();
+    scratch.huffar("extract -f a.hfr").exits(3).says("a.hfr: not extracted");
+    scratch.huffar("verify a.hfr").succeeds();
+}
+
+#[test]
+fn extended_attributes_are_kept_on_request() {
+    let scratch = Scratch::new();
+    let (name, value) = ("user.a=b%", b"line\n\0\xff");
+    scratch.write("tree/file", "content");
+    for path in ["tree", "tree/file"] {
+        if let Err(error) = setxattr(scratch.path(path), name, value, XattrFlags::empty()) {
+            return eprintln!("not tested: the file system takes no attributes: {error}");
+        }
+    }
+    let script = "huffar create --xattrs a.hfr tree; huffar create plain.hfr tree; mkdir gnu
+                  huffar extract --xattrs a.hfr -C own; huffar -d < a.hfr | tar --xattrs -x -C gnu
+                  tar --xattrs -c tree | huffar | huffar extract --xattrs - -C back
+                  huffar extract a.hfr -C unasked; huffar extract --xattrs plain.hfr -C unstored";
+    scratch.shell(script).succeeds();
+    for (copy, is_kept) in [("own", true), ("gnu", true), ("back", true), ("unasked", false), ("unstored", false)] {
+        for path in ["tree", "tree/file"] {
+            let mut found = [0; 7];
+            let _ = getxattr(scratch.path(copy).join(path), name, &mut found);
+            assert_eq!(&found == value, is_kept, "{copy}/{path}");
+        }
+    }
+}
