@@ -10,17 +10,21 @@ fn extract_beside_a_victim(tars: impl Fn(&str) -> Vec<RawTar>) -> [(Scratch, Run
     ["", "-f"].map(|force| {
         let scratch = Scratch::new();
         scratch.write("yard/safe/secret", "secret");
-        scratch.shell("chmod 700 yard/safe; mkdir yard/out").succeeds();
+        scratch
+            .shell("chmod 700 yard/safe; mkdir yard/out")
+            .succeeds();
         let outside = || {
             let mut yard = snapshot(scratch.path("yard"));
             yard.retain(|name, _| !name.starts_with("out"));
             yard
         };
         let before = outside();
-        let runs = tars(scratch.path("yard/safe").to_str().unwrap()).into_iter().map(|tar| {
-            tar.save(&scratch);
-            scratch.huffar(&format!("extract a.hfr -C yard/out {force}"))
-        });
+        let runs = tars(scratch.path("yard/safe").to_str().unwrap())
+            .into_iter()
+            .map(|tar| {
+                tar.save(&scratch);
+                scratch.huffar(&format!("extract a.hfr -C yard/out {force}"))
+            });
         let last = runs.reduce(|_, later| later).unwrap();
         assert_same(&before, &outside());
         (scratch, last)
@@ -34,7 +38,10 @@ fn tar() -> RawTar {
 #[test]
 fn dots_in_a_name_or_a_hard_links_target_are_refused() {
     let tars = |_: &str| {
-        let names = tar().file("../safe/secret", "evil").file("a/../../new", "evil").directory("../safe/");
+        let names = tar()
+            .file("../safe/secret", "evil")
+            .file("a/../../new", "evil")
+            .directory("../safe/");
         let pax = names.pax("19 path=../in-pax1\n").file("harmless", "evil");
         vec![pax.hard_link("link", "../safe/secret").file("good", "good")]
     };
@@ -46,18 +53,26 @@ fn dots_in_a_name_or_a_hard_links_target_are_refused() {
 
 #[test]
 fn a_leading_slash_is_stripped_with_a_note() {
-    for (scratch, run) in extract_beside_a_victim(|safe| vec![tar().file(&format!("{safe}/secret"), "evil")]) {
+    for (scratch, run) in
+        extract_beside_a_victim(|safe| vec![tar().file(&format!("{safe}/secret"), "evil")])
+    {
         run.succeeds().says("removing the leading '/'");
         assert!(files(scratch.path("yard/out"))[0].ends_with("yard/safe/secret"));
     }
-    for (_, run) in extract_beside_a_victim(|safe| vec![tar().hard_link("link", &format!("{safe}/secret"))]) {
+    for (_, run) in
+        extract_beside_a_victim(|safe| vec![tar().hard_link("link", &format!("{safe}/secret"))])
+    {
         run.exits(3).says("link: not extracted");
     }
 }
 
 fn links(safe: &str) -> RawTar {
-    let relative = tar().symlink("up", "../safe").symlink("file", "../safe/secret");
-    relative.symlink("absolute", safe).symlink("dangling", "../safe/new")
+    let relative = tar()
+        .symlink("up", "../safe")
+        .symlink("file", "../safe/secret");
+    relative
+        .symlink("absolute", safe)
+        .symlink("dangling", "../safe/new")
 }
 
 #[test]
@@ -65,14 +80,24 @@ fn no_symlink_is_followed_whether_it_is_of_this_archive_or_an_earlier_one() {
     let large = &"x".repeat(2 * MIB);
     let sequels: [&dyn Fn(RawTar) -> RawTar; 9] = [
         &|tar| tar.file("up/new", "evil").file("absolute/secret", large),
-        &|tar| tar.file("up/deep/er/new", "evil").directory("absolute/sub/"),
+        &|tar| {
+            tar.file("up/deep/er/new", "evil")
+                .directory("absolute/sub/")
+        },
         &|tar| tar.file("file", "evil").file("dangling", large),
         &|tar| tar.directory("up/").directory("absolute/."),
         &|tar| tar.directory("up").file("up/secret", "evil"),
         &|tar| tar.hard_link("stolen", "up/secret").file("stolen", "evil"),
         &|tar| tar.hard_link("copy", "file").file("copy", "evil"),
-        &|tar| tar.symlink("up/link", "x").member(b'6', "file", "", 0o777, b""),
-        &|tar| tar.directory("swapped/").symlink("swapped", "../safe").file("swapped/new", "evil"),
+        &|tar| {
+            tar.symlink("up/link", "x")
+                .member(b'6', "file", "", 0o777, b"")
+        },
+        &|tar| {
+            tar.directory("swapped/")
+                .symlink("swapped", "../safe")
+                .file("swapped/new", "evil")
+        },
     ];
     for (number, sequel) in sequels.into_iter().enumerate() {
         let together = extract_beside_a_victim(|safe| vec![sequel(links(safe))]);
@@ -80,7 +105,8 @@ fn no_symlink_is_followed_whether_it_is_of_this_archive_or_an_earlier_one() {
         for (_, run) in together.into_iter().chain(apart) {
             assert!(matches!(run.status.code(), Some(0 | 3)), "{}", run.stderr);
             if number < 2 {
-                run.exits(3).says("refused: its path leads through a symlink");
+                run.exits(3)
+                    .says("refused: its path leads through a symlink");
             }
         }
     }
@@ -90,9 +116,15 @@ fn no_symlink_is_followed_whether_it_is_of_this_archive_or_an_earlier_one() {
 fn two_sizes_for_one_member_are_an_error_everywhere() {
     let scratch = Scratch::new();
     let smuggled = tar().file("smuggled", "evil").0;
-    tar().pax("10 size=0\n").member(b'0', "cover", "", 0o644, &smuggled).save(&scratch);
+    tar()
+        .pax("10 size=0\n")
+        .member(b'0', "cover", "", 0o644, &smuggled)
+        .save(&scratch);
     for command in ["list a.hfr", "extract a.hfr", "verify a.hfr"] {
-        let run = scratch.huffar(command).exits(1).says("pax size 0 and the header's size 1024 disagree");
+        let run = scratch
+            .huffar(command)
+            .exits(1)
+            .says("pax size 0 and the header's size 1024 disagree");
         assert_eq!(run.text(), "");
     }
     assert_eq!(scratch.names(), ["a.hfr"]);
@@ -102,37 +134,60 @@ fn two_sizes_for_one_member_are_an_error_everywhere() {
 fn escape_codes_in_names_never_reach_a_terminal() {
     let scratch = Scratch::new();
     let name = "a\x1b]0;title\x07\u{9b}2J";
-    tar().symlink(name, name).file(&format!("../{name}"), "").save(&scratch);
-    for command in ["list", "list -l", "list --json", "extract -v --progress always"] {
+    tar()
+        .symlink(name, name)
+        .file(&format!("../{name}"), "")
+        .save(&scratch);
+    for command in [
+        "list",
+        "list -l",
+        "list --json",
+        "extract -v --progress always",
+    ] {
         let run = scratch.huffar(&format!("{command} a.hfr"));
         let shown = run.text() + &run.stderr;
         assert!(shown.contains("]0;title"), "{shown}");
-        assert!(!shown.contains("\x1b]") && !shown.contains(['\x07', '\u{9b}']), "{shown:?}");
+        assert!(
+            !shown.contains("\x1b]") && !shown.contains(['\x07', '\u{9b}']),
+            "{shown:?}"
+        );
     }
 }
 
 #[test]
 fn set_id_bits_devices_and_owners_come_only_on_request() {
     let scratch = Scratch::new();
-    tar().member(b'0', "tool", "", 0o6755, b"").member(b'3', "device", "", 0o600, b"").save(&scratch);
+    tar()
+        .member(b'0', "tool", "", 0o6755, b"")
+        .member(b'3', "device", "", 0o600, b"")
+        .save(&scratch);
     let status = |name| scratch.path(name).symlink_metadata();
 
     let run = scratch.huffar("extract a.hfr -C plain").exits(3);
     run.says("tool: set-id bits").says("device: not extracted");
     let tool = status("plain/tool").unwrap();
-    assert_eq!((tool.mode() & 0o7777, tool.uid()), (0o755, status(".").unwrap().uid()));
+    assert_eq!(
+        (tool.mode() & 0o7777, tool.uid()),
+        (0o755, status(".").unwrap().uid())
+    );
     assert!(status("plain/device").is_err());
 
-    scratch.huffar("extract a.hfr tool -C bits --set-id").succeeds();
+    scratch
+        .huffar("extract a.hfr tool -C bits --set-id")
+        .succeeds();
     assert_eq!(status("bits/tool").unwrap().mode() & 0o4777, 0o4755);
 
     let run = scratch.huffar("extract a.hfr tool -C owned --owners --set-id");
     let tool = status("owned/tool").unwrap();
     if is_root() {
         run.succeeds();
-        assert_eq!((tool.uid(), tool.gid(), tool.mode() & 0o7777), (1234, 5678, 0o6755));
+        assert_eq!(
+            (tool.uid(), tool.gid(), tool.mode() & 0o7777),
+            (1234, 5678, 0o6755)
+        );
     } else {
-        run.exits(3).says("tool: some of its attributes are not kept");
+        run.exits(3)
+            .says("tool: some of its attributes are not kept");
         assert_eq!(tool.mode() & 0o7777, 0o755);
     }
 
@@ -150,13 +205,20 @@ fn the_output_limit_stops_large_files_holes_and_floods_of_members() {
     let script = "head -c 3M /dev/zero > a; cp a b; truncate -s 50G c; huffar create a.hfr a b c
                   huffar extract a.hfr a b -C fits --max-output 6M";
     scratch.shell(script).succeeds();
-    scratch.huffar("extract a.hfr -C over --max-output 5M").exits(1).says("larger than the limit");
+    scratch
+        .huffar("extract a.hfr -C over --max-output 5M")
+        .exits(1)
+        .says("larger than the limit");
     assert_eq!(files(scratch.path("over")), ["a"]);
     for flags in ["--stdout", "--salvage -C salvaged"] {
         let run = scratch.huffar(&format!("extract a.hfr c --max-output 1G {flags}"));
         assert!(run.exits(1).says("larger than the limit").stdout.is_empty());
     }
-    (0..1500).fold(tar(), |tar, number| tar.file(&number.to_string(), "")).save(&scratch);
-    scratch.huffar("extract a.hfr -C flood --max-output 1K").exits(1);
+    (0..1500)
+        .fold(tar(), |tar, number| tar.file(&number.to_string(), ""))
+        .save(&scratch);
+    scratch
+        .huffar("extract a.hfr -C flood --max-output 1K")
+        .exits(1);
     assert_eq!(files(scratch.path("flood")).len(), 1026);
 }

@@ -16,14 +16,23 @@ pub fn missing(scratch: &Scratch, out: &str) -> BTreeSet<String> {
             assert_eq!(original.remove(&name), Some(kept), "{name:?}");
         }
     }
-    assert!(files(scratch.path(out)).iter().all(|name| name.starts_with("tree/")));
+    assert!(
+        files(scratch.path(out))
+            .iter()
+            .all(|name| name.starts_with("tree/"))
+    );
     std::fs::remove_dir_all(scratch.path(out)).unwrap();
-    original.keys().map(|name| format!("tree/{}", name.display())).collect()
+    original
+        .keys()
+        .map(|name| format!("tree/{}", name.display()))
+        .collect()
 }
 
 /// The files that `stderr` calls lost.
 fn named(stderr: &str) -> BTreeSet<String> {
-    let names = stderr.lines().filter_map(|line| line.strip_prefix("huffar: ")?.split_once(": lost"));
+    let names = stderr
+        .lines()
+        .filter_map(|line| line.strip_prefix("huffar: ")?.split_once(": lost"));
     let names = names.map(|(name, _)| name.to_owned());
     names.filter(|name| !name.ends_with('/')).collect()
 }
@@ -32,13 +41,22 @@ fn named(stderr: &str) -> BTreeSet<String> {
 fn a_cut_is_an_error_that_leaves_only_whole_files() {
     let scratch = bulky();
     let archive = scratch.read("a.hfr");
-    for length in (0..archive.len()).step_by(1_300_000).chain([archive.len() - 1]) {
+    for length in (0..archive.len())
+        .step_by(1_300_000)
+        .chain([archive.len() - 1])
+    {
         scratch.write("cut.hfr", &archive[..length]);
-        scratch.huffar("extract cut.hfr -C out").exits(1).says("truncated");
+        scratch
+            .huffar("extract cut.hfr -C out")
+            .exits(1)
+            .says("truncated");
         let lacking = missing(&scratch, "out");
         scratch.huffar("list cut.hfr").exits(1).says("truncated");
         if length > 0 {
-            scratch.huffar("extract --salvage cut.hfr -C out").exits(3).says("truncated");
+            scratch
+                .huffar("extract --salvage cut.hfr -C out")
+                .exits(3)
+                .says("truncated");
             assert_eq!(missing(&scratch, "out"), lacking);
             assert_eq!(lacking.is_empty(), length == archive.len() - 1);
         }
@@ -58,7 +76,12 @@ fn damage_behind_the_tars_end_is_an_error_too() {
         scratch.pipe("extract -f - -C out", &damaged).exits(1);
     }
     scratch.write("a.hfr", [&archive[..], b"rubbish"].concat());
-    for command in ["list a.hfr", "extract -f a.hfr", "extract -f a.hfr file", "verify a.hfr"] {
+    for command in [
+        "list a.hfr",
+        "extract -f a.hfr",
+        "extract -f a.hfr file",
+        "verify a.hfr",
+    ] {
         scratch.huffar(command).exits(3).says("trailing bytes");
     }
 }
@@ -69,7 +92,11 @@ fn salvage_restores_or_names_every_member_and_verify_names_the_same() {
     let archive = scratch.read("a.hfr");
     let harms: [fn(&mut Vec<u8>); 5] = [
         |bytes| bytes[MIB / 2] ^= 1,
-        |bytes| [3 * MIB + 9999, 7 * MIB + 9999].into_iter().for_each(|at| bytes[at] ^= 1),
+        |bytes| {
+            [3 * MIB + 9999, 7 * MIB + 9999]
+                .into_iter()
+                .for_each(|at| bytes[at] ^= 1)
+        },
         |bytes| bytes[3 * MIB - 99_999..3 * MIB + 99_999].fill(0),
         |bytes| drop(bytes.drain(6 * MIB + 99_999..7 * MIB)),
         |bytes| drop(bytes.drain(..5000)),
@@ -78,18 +105,33 @@ fn salvage_restores_or_names_every_member_and_verify_names_the_same() {
         let mut damaged = archive.clone();
         harm(&mut damaged);
         scratch.write("bad.hfr", &damaged);
-        let run = scratch.huffar("extract --salvage bad.hfr -C out").exits(3).says("of the tar are lost");
+        let run = scratch
+            .huffar("extract --salvage bad.hfr -C out")
+            .exits(3)
+            .says("of the tar are lost");
         let lost = missing(&scratch, "out");
         assert!((1..60).contains(&lost.len()), "{number}: {lost:?}");
         assert_eq!(named(&run.stderr), lost, "{number}");
 
-        let run = scratch.pipe("extract --salvage - -C out", &damaged).exits(3);
-        assert_eq!((named(&run.stderr), missing(&scratch, "out")), (lost.clone(), lost.clone()));
+        let run = scratch
+            .pipe("extract --salvage - -C out", &damaged)
+            .exits(3);
+        assert_eq!(
+            (named(&run.stderr), missing(&scratch, "out")),
+            (lost.clone(), lost.clone())
+        );
 
         if damaged[..8] == archive[..8] {
-            let run = scratch.huffar("verify --json bad.hfr").exits(1).says("damaged member: tree/");
-            let names: BTreeSet<String> = serde_json::from_value(run.json()[0]["damaged_members"].take()).unwrap();
-            assert!(names.iter().filter(|name| !name.ends_with('/')).eq(&lost), "{number}");
+            let run = scratch
+                .huffar("verify --json bad.hfr")
+                .exits(1)
+                .says("damaged member: tree/");
+            let names: BTreeSet<String> =
+                serde_json::from_value(run.json()[0]["damaged_members"].take()).unwrap();
+            assert!(
+                names.iter().filter(|name| !name.ends_with('/')).eq(&lost),
+                "{number}"
+            );
         }
     }
 }
@@ -101,13 +143,18 @@ fn a_tar_or_an_archive_inside_a_lost_member_is_not_unpacked() {
         scratch.write(format!("inner/{number}"), noise(50_000, number));
     }
     scratch.write("tree/z", "last");
-    let script = "tar -cf tree/a.tar inner; huffar create tree/b.hfr inner; huffar create a.hfr tree";
+    let script =
+        "tar -cf tree/a.tar inner; huffar create tree/b.hfr inner; huffar create a.hfr tree";
     scratch.shell(script).succeeds();
     let mut archive = scratch.read("a.hfr");
     archive[20..2000].fill(0);
     archive[3 * MIB - 99_999..3 * MIB + 99_999].fill(0);
     scratch.write("a.hfr", archive);
-    scratch.huffar("extract --salvage a.hfr -C out").exits(3).says("tree/a.tar: lost").says("tree/b.hfr: lost");
+    scratch
+        .huffar("extract --salvage a.hfr -C out")
+        .exits(3)
+        .says("tree/a.tar: lost")
+        .says("tree/b.hfr: lost");
     assert_eq!(files(scratch.path("out")), ["tree/z"]);
 }
 
@@ -116,23 +163,38 @@ fn a_cut_member_is_not_completed_from_the_next_stream() {
     let scratch = Scratch::new();
     scratch.write("tree/a", noise(2 * MIB, 1));
     scratch.write("tree/b", noise(3 * MIB, 2));
-    let [first, second] = ["a", "b"].map(|name| scratch.huffar(&format!("create - tree/{name}")).stdout);
+    let [first, second] =
+        ["a", "b"].map(|name| scratch.huffar(&format!("create - tree/{name}")).stdout);
     scratch.write("a.hfr", [&first[..MIB + 9999], &second].concat());
-    scratch.huffar("extract --salvage a.hfr -C out").exits(3).says("tree/a: lost");
+    scratch
+        .huffar("extract --salvage a.hfr -C out")
+        .exits(3)
+        .says("tree/a: lost");
     assert!(missing(&scratch, "out").iter().eq(["tree/a"]));
 }
 
 #[test]
 fn a_broken_tar_in_a_sound_stream_is_named_and_salvaged() {
     let scratch = Scratch::new();
-    let tar = || RawTar::default().file("a", "1").file("b", "2").file("c", "3");
+    let tar = || {
+        RawTar::default()
+            .file("a", "1")
+            .file("b", "2")
+            .file("c", "3")
+    };
     let mut broken = tar();
     broken.0[1024] ^= 1;
     broken.save(&scratch);
     for command in ["verify a.hfr", "list a.hfr", "extract a.hfr -C strict"] {
-        scratch.huffar(command).exits(1).says("the tar is damaged at offset 1024");
+        scratch
+            .huffar(command)
+            .exits(1)
+            .says("the tar is damaged at offset 1024");
     }
-    scratch.huffar("extract --salvage a.hfr -C out").exits(3).says("offset 1024");
+    scratch
+        .huffar("extract --salvage a.hfr -C out")
+        .exits(3)
+        .says("offset 1024");
     assert_eq!(files(scratch.path("out")), ["a", "c"]);
 
     scratch.write("a.hfr", huffar::compress(&tar().0[..1536]));

@@ -36,13 +36,21 @@ pub fn snapshot(root: impl AsRef<Path>) -> Snapshot {
             let path = entry.unwrap().path();
             let metadata = path.symlink_metadata().unwrap();
             let content = match metadata.is_file() {
-                true => format!("{} {}", metadata.len(), crc32fast::hash(&fs::read(&path).unwrap())),
+                true => format!(
+                    "{} {}",
+                    metadata.len(),
+                    crc32fast::hash(&fs::read(&path).unwrap())
+                ),
                 false => format!("{:?}", fs::read_link(&path).ok()),
             };
             let kept = Kept {
                 mode: metadata.mode(),
                 time: (metadata.mtime(), metadata.mtime_nsec()),
-                links: if metadata.is_dir() { 0 } else { metadata.nlink() },
+                links: if metadata.is_dir() {
+                    0
+                } else {
+                    metadata.nlink()
+                },
                 content,
             };
             found.insert(path.strip_prefix(root).unwrap().to_owned(), kept);
@@ -61,8 +69,12 @@ pub fn assert_same(expected: &Snapshot, found: &Snapshot) {
 
 /// The names below `root` that are regular files.
 pub fn files(root: impl AsRef<Path>) -> Vec<String> {
-    let files = snapshot(root).into_iter().filter(|(_, kept)| kept.is_file());
-    files.map(|(name, _)| name.to_string_lossy().into_owned()).collect()
+    let files = snapshot(root)
+        .into_iter()
+        .filter(|(_, kept)| kept.is_file());
+    files
+        .map(|(name, _)| name.to_string_lossy().into_owned())
+        .collect()
 }
 
 /// A directory `tree` with every kind of member, name and time.
@@ -102,7 +114,11 @@ pub fn varied() -> Scratch {
 pub fn bulky() -> Scratch {
     let scratch = Scratch::new();
     for number in 0..120 {
-        let length = if number % 40 == 20 { 5 * MIB / 2 } else { 20_000 + number };
+        let length = if number % 40 == 20 {
+            5 * MIB / 2
+        } else {
+            20_000 + number
+        };
         let name = format!("tree/{}/{number:03}", number / 30);
         scratch.write(name, noise(length, number as u64));
     }
@@ -120,11 +136,17 @@ pub fn unprivileged(scratch: &Scratch, script: &str) -> Run {
     if !is_root() {
         return scratch.shell(script);
     }
-    let prepare = format!("mkdir -p .bin; cp -n $(which huffar) .bin || true; chown -R {NOBODY}:{NOBODY} .");
+    let prepare =
+        format!("mkdir -p .bin; cp -n $(which huffar) .bin || true; chown -R {NOBODY}:{NOBODY} .");
     scratch.shell(&prepare).succeeds();
     let script = format!("PATH=$PWD/.bin:$PATH; {script}");
     let mut bash = scratch.program("bash");
-    Run::of(bash.args(["-eo", "pipefail", "-c", &script]).uid(NOBODY).gid(NOBODY), b"")
+    Run::of(
+        bash.args(["-eo", "pipefail", "-c", &script])
+            .uid(NOBODY)
+            .gid(NOBODY),
+        b"",
+    )
 }
 
 /// Builds a tar record by record, with no regard for sense.

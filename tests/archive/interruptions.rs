@@ -29,7 +29,13 @@ fn a_killed_create_leaves_the_old_archive_or_the_new_one() {
         interrupted += usize::from(left == b"old");
     }
     assert!(interrupted > 0);
-    assert!(scratch.names().iter().filter(|name| !name.starts_with('.')).eq(["a.hfr", "tree"]));
+    assert!(
+        scratch
+            .names()
+            .iter()
+            .filter(|name| !name.starts_with('.'))
+            .eq(["a.hfr", "tree"])
+    );
     assert_same(&before, &snapshot(scratch.path("tree")));
 }
 
@@ -40,7 +46,9 @@ fn a_killed_extract_leaves_only_whole_files() {
     for members in (0..124).step_by(6) {
         kill_after(&scratch, "extract a.hfr -C out", members);
         // Where a file cannot be written with no name, it has a hidden one.
-        scratch.shell("find out -name '.huffar-*.tmp' -delete").succeeds();
+        scratch
+            .shell("find out -name '.huffar-*.tmp' -delete")
+            .succeeds();
         interrupted += usize::from(!missing(&scratch, "out").is_empty());
     }
     assert!(interrupted > 0);
@@ -55,7 +63,9 @@ fn a_signal_in_the_middle_of_a_file_leaves_the_old_one() {
         let mut running = Running::start(&mut scratch.command(["extract", "-f", "-", "-C", "out"]));
         let stdin = running.0.stdin.as_mut().unwrap();
         stdin.write_all(&archive[..2 * MIB + 9999]).unwrap();
-        wait_until("the first frame is done", || scratch.path("out/tree/0/019").exists());
+        wait_until("the first frame is done", || {
+            scratch.path("out/tree/0/019").exists()
+        });
         running.signal(signal);
         assert!(running.wait().signal().is_some());
         assert_eq!(scratch.read("out/tree/0/020"), b"old");
@@ -74,7 +84,10 @@ fn a_write_that_fails_at_any_point_leaves_nothing_partial() {
     for kib in (0..last_kib).step_by(900).chain([last_kib]) {
         let run = scratch.shell(&format!("ulimit -f {kib}; huffar create -f old.hfr tree"));
         run.exits(1).says("old.hfr: File too large");
-        assert_eq!((scratch.read("old.hfr"), scratch.names().len()), (b"old".into(), 3));
+        assert_eq!(
+            (scratch.read("old.hfr"), scratch.names().len()),
+            (b"old".into(), 3)
+        );
     }
     for kib in [0, 1, 19, 20, 600, 1024, 1700, 2559] {
         let run = scratch.shell(&format!("ulimit -f {kib}; huffar extract a.hfr -C out"));
@@ -95,13 +108,20 @@ fn a_disk_that_fills_at_any_point_leaves_nothing_partial() {
     };
     let probe = on_disk(4, "true");
     if !probe.status.success() {
-        return eprintln!("not tested: no small disk can be made here: {}", probe.stderr);
+        return eprintln!(
+            "not tested: no small disk can be made here: {}",
+            probe.stderr
+        );
     }
     missing(&scratch, "out");
     for kib in (4..9800).step_by(970) {
-        on_disk(kib, "huffar extract a.hfr -C disk").exits(1).says("No space left");
+        on_disk(kib, "huffar extract a.hfr -C disk")
+            .exits(1)
+            .says("No space left");
         assert!(!missing(&scratch, "out").is_empty());
-        on_disk(kib, "huffar create disk/b.hfr tree").exits(1).says("disk/b.hfr: No space left");
+        on_disk(kib, "huffar create disk/b.hfr tree")
+            .exits(1)
+            .says("disk/b.hfr: No space left");
         std::fs::remove_dir(scratch.path("out")).expect("nothing is left");
     }
 }

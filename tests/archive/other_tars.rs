@@ -10,9 +10,13 @@ fn both_tars_restore_an_archive() {
     for tar in ["tar", "bsdtar"] {
         for locale in ["C", "C.UTF-8"] {
             let out = format!("{tar}-{locale}");
-            let script = format!("mkdir {out}; huffar -d < a.hfr | LC_ALL={locale} {tar} -xpf - -C {out}");
+            let script =
+                format!("mkdir {out}; huffar -d < a.hfr | LC_ALL={locale} {tar} -xpf - -C {out}");
             scratch.shell(&script).succeeds();
-            assert_same(&snapshot(scratch.path("tree")), &snapshot(scratch.path(out).join("tree")));
+            assert_same(
+                &snapshot(scratch.path("tree")),
+                &snapshot(scratch.path(out).join("tree")),
+            );
         }
     }
 }
@@ -27,7 +31,10 @@ fn what_both_tars_write_is_restored_and_listed_alike() {
     let scratch = varied();
     let original = snapshot(scratch.path("tree"));
     let sorted_list = |archive| format!("{archive} | sed 's/ link to .*//' | sort");
-    let own = scratch.shell(&sorted_list("huffar create - tree | huffar list -")).succeeds().text();
+    let own = scratch
+        .shell(&sorted_list("huffar create - tree | huffar list -"))
+        .succeeds()
+        .text();
     for (tar, has_nanos) in [
         ("tar --format=pax --sparse", true),
         ("tar --format=pax --sparse-version=0.0", true),
@@ -42,7 +49,11 @@ fn what_both_tars_write_is_restored_and_listed_alike() {
             sorted_list("huffar list a.hfr")
         );
         assert_eq!(scratch.shell(&script).succeeds().text(), own, "{tar}");
-        let expected = if has_nanos { original.clone() } else { in_whole_seconds(original.clone()) };
+        let expected = if has_nanos {
+            original.clone()
+        } else {
+            in_whole_seconds(original.clone())
+        };
         assert_same(&expected, &snapshot(scratch.path("out/tree")));
     }
 }

@@ -7,7 +7,13 @@ use crate::fixtures::{bulky, files, varied};
 
 fn project() -> Scratch {
     let scratch = Scratch::new();
-    for name in ["top/a/x.txt", "top/a/y.rs", "top/a.b", "top/ab/z.txt", "top/[id].js"] {
+    for name in [
+        "top/a/x.txt",
+        "top/a/y.rs",
+        "top/a.b",
+        "top/ab/z.txt",
+        "top/[id].js",
+    ] {
         scratch.write(name, name);
     }
     scratch.huffar("create a.hfr top").succeeds();
@@ -29,7 +35,9 @@ fn names_directories_and_globs_select_alike_from_a_file_and_a_pipe() {
         ("top/[id].js", "top/[id].js"),
     ] {
         for extract in ["huffar extract a.hfr", "cat a.hfr | huffar extract -"] {
-            scratch.shell(&format!("rm -rf out; {extract} -C out '{request}'")).succeeds();
+            scratch
+                .shell(&format!("rm -rf out; {extract} -C out '{request}'"))
+                .succeeds();
             assert_eq!(files(scratch.path("out")).join(" "), expected, "{request}");
         }
     }
@@ -39,8 +47,16 @@ fn names_directories_and_globs_select_alike_from_a_file_and_a_pipe() {
 fn a_missing_member_is_named_and_the_others_are_delivered() {
     let scratch = project();
     let run = scratch.huffar("extract a.hfr --stdout top/nope top/a.b *.c");
-    assert_eq!(run.exits(1).says("a.hfr: not in the archive: top/nope, *.c").text(), "top/a.b");
-    let run = scratch.huffar("list --json a.hfr top/nope").exits(1).says("top/nope");
+    assert_eq!(
+        run.exits(1)
+            .says("a.hfr: not in the archive: top/nope, *.c")
+            .text(),
+        "top/a.b"
+    );
+    let run = scratch
+        .huffar("list --json a.hfr top/nope")
+        .exits(1)
+        .says("top/nope");
     assert_eq!(run.json(), json!([]));
 }
 
@@ -50,7 +66,10 @@ fn components_are_stripped_from_names_and_hard_links() {
     let script = "ln top/a/x.txt top/ab/link; huffar create - top | huffar extract - -C out --strip-components 2
                   test out/link -ef out/x.txt";
     scratch.shell(script).succeeds().says("top/a.b: skipped");
-    assert_eq!(files(scratch.path("out")), ["link", "x.txt", "y.rs", "z.txt"]);
+    assert_eq!(
+        files(scratch.path("out")),
+        ["link", "x.txt", "y.rs", "z.txt"]
+    );
 }
 
 #[test]
@@ -60,13 +79,24 @@ fn the_index_and_a_scan_list_the_same() {
     let archive = scratch.read("a.hfr");
     for form in ["", "-l", "--json"] {
         let scanned = scratch.pipe(&format!("list {form} -"), &archive).succeeds();
-        assert_eq!(scratch.huffar(&format!("list {form} a.hfr")).text(), scanned.text());
+        assert_eq!(
+            scratch.huffar(&format!("list {form} a.hfr")).text(),
+            scanned.text()
+        );
     }
-    let members = scratch.huffar("list --json a.hfr tree/after tree/caf? tree/two tree/line*").json();
-    assert_eq!([&members[0]["mtime"], &members[0]["mtime_nsec"]], [5_000_000_000_u64, 123_456_789]);
+    let members = scratch
+        .huffar("list --json a.hfr tree/after tree/caf? tree/two tree/line*")
+        .json();
+    assert_eq!(
+        [&members[0]["mtime"], &members[0]["mtime_nsec"]],
+        [5_000_000_000_u64, 123_456_789]
+    );
     assert_eq!(members[1]["name_hex"], "747265652f636166e9");
     assert_eq!(members[2]["name"], "tree/line\nbreak");
-    assert_eq!([&members[3]["kind"], &members[3]["link"]], ["hardlink", "tree/data/three"]);
+    assert_eq!(
+        [&members[3]["kind"], &members[3]["link"]],
+        ["hardlink", "tree/data/three"]
+    );
 }
 
 #[test]
@@ -75,10 +105,23 @@ fn the_index_spares_reading_other_frames() {
     let mut archive = scratch.read("a.hfr");
     archive[1000..8_000_000].fill(0);
     scratch.write("a.hfr", archive);
-    assert_eq!(scratch.huffar("list a.hfr").succeeds().text().lines().count(), 125);
-    let last = scratch.huffar("extract a.hfr --stdout tree/3/119").succeeds();
+    assert_eq!(
+        scratch
+            .huffar("list a.hfr")
+            .succeeds()
+            .text()
+            .lines()
+            .count(),
+        125
+    );
+    let last = scratch
+        .huffar("extract a.hfr --stdout tree/3/119")
+        .succeeds();
     assert!(last.stdout == scratch.read("tree/3/119"));
-    scratch.huffar("extract a.hfr --stdout tree/0/000").exits(1).says("damaged");
+    scratch
+        .huffar("extract a.hfr --stdout tree/0/000")
+        .exits(1)
+        .says("damaged");
 }
 
 #[test]
@@ -88,21 +131,38 @@ fn members_are_found_in_an_index_of_many_leaves() {
     for number in 0..3000 {
         scratch.write(name(number), number.to_string());
     }
-    scratch.shell("huffar create a.hfr tree; huffar verify a.hfr").succeeds();
+    scratch
+        .shell("huffar create a.hfr tree; huffar verify a.hfr")
+        .succeeds();
     let wanted = [0, 1050, 1051, 2200, 2999].map(name).join(" ");
-    let found = scratch.huffar(&format!("extract a.hfr --stdout {wanted}")).succeeds();
+    let found = scratch
+        .huffar(&format!("extract a.hfr --stdout {wanted}"))
+        .succeeds();
     assert_eq!(found.text(), "01050105122002999");
-    let head = scratch.shell("huffar list a.hfr | head -1 || true").succeeds();
-    assert_eq!((head.text().as_str(), head.stderr.as_str()), ("tree/\n", ""));
+    let head = scratch
+        .shell("huffar list a.hfr | head -1 || true")
+        .succeeds();
+    assert_eq!(
+        (head.text().as_str(), head.stderr.as_str()),
+        ("tree/\n", "")
+    );
 }
 
 #[test]
 fn what_is_no_archive_is_called_so() {
     let scratch = project();
     scratch.write("text.hfr", huffar::compress(&[b'x'; 2000]));
-    scratch.shell("tar -cf plain.tar top; huffar verify text.hfr").succeeds();
+    scratch
+        .shell("tar -cf plain.tar top; huffar verify text.hfr")
+        .succeeds();
     for command in ["list", "extract", "extract --salvage"] {
-        scratch.huffar(&format!("{command} text.hfr")).exits(1).says("text.hfr: not an archive");
-        scratch.huffar(&format!("{command} plain.tar")).exits(1).says("looks like a");
+        scratch
+            .huffar(&format!("{command} text.hfr"))
+            .exits(1)
+            .says("text.hfr: not an archive");
+        scratch
+            .huffar(&format!("{command} plain.tar"))
+            .exits(1)
+            .says("looks like a");
     }
 }

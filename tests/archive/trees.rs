@@ -16,7 +16,10 @@ fn every_kind_name_and_time_is_kept_in_any_locale_from_a_file_or_a_pipe() {
                   huffar create - tree | LC_ALL=C huffar extract - -C pipe; huffar verify a.hfr";
     scratch.shell(script).succeeds();
     for copy in ["file/tree", "pipe/tree"] {
-        assert_same(&snapshot(scratch.path("tree")), &snapshot(scratch.path(copy)));
+        assert_same(
+            &snapshot(scratch.path("tree")),
+            &snapshot(scratch.path(copy)),
+        );
     }
 }
 
@@ -24,11 +27,19 @@ fn every_kind_name_and_time_is_kept_in_any_locale_from_a_file_or_a_pipe() {
 fn members_that_end_around_a_frames_edge_are_whole() {
     let scratch = Scratch::new();
     for number in 0..14 {
-        scratch.write(format!("tree/{number:02}"), noise(MIB - 3600 + 300 * number, number as u64));
+        scratch.write(
+            format!("tree/{number:02}"),
+            noise(MIB - 3600 + 300 * number, number as u64),
+        );
         scratch.write(format!("tree/{number:02}-small"), "small");
     }
-    scratch.shell("huffar create a.hfr tree; huffar extract a.hfr -C out").succeeds();
-    assert_same(&snapshot(scratch.path("tree")), &snapshot(scratch.path("out/tree")));
+    scratch
+        .shell("huffar create a.hfr tree; huffar extract a.hfr -C out")
+        .succeeds();
+    assert_same(
+        &snapshot(scratch.path("tree")),
+        &snapshot(scratch.path("out/tree")),
+    );
 }
 
 #[test]
@@ -46,7 +57,10 @@ fn a_read_only_directory_gets_its_children_and_then_its_mode_and_time() {
     let script = "chmod 555 tree/closed tree/closed/inner; huffar create a.hfr tree
                   huffar extract a.hfr -C out; huffar extract -f a.hfr -C out";
     unprivileged(&scratch, script).succeeds();
-    assert_same(&snapshot(scratch.path("tree")), &snapshot(scratch.path("out/tree")));
+    assert_same(
+        &snapshot(scratch.path("tree")),
+        &snapshot(scratch.path("out/tree")),
+    );
     scratch.shell("chmod -R u+w .").succeeds();
 }
 
@@ -58,8 +72,14 @@ fn any_of_three_names_for_one_inode_gives_the_content() {
     let script = "ln tree/a tree/b; ln tree/a tree/c; huffar create own.hfr tree; tar -c --sort=name tree | huffar > gnu.hfr";
     scratch.shell(script).succeeds();
     assert!(scratch.read("own.hfr").len() < 2 * MIB);
-    for extract in ["huffar extract own.hfr", "huffar extract gnu.hfr", "cat own.hfr | huffar extract -"] {
-        let script = format!("rm -rf all two; {extract} -C all; {extract} -C two tree/b tree/c; {extract} --stdout tree/c");
+    for extract in [
+        "huffar extract own.hfr",
+        "huffar extract gnu.hfr",
+        "cat own.hfr | huffar extract -",
+    ] {
+        let script = format!(
+            "rm -rf all two; {extract} -C all; {extract} -C two tree/b tree/c; {extract} --stdout tree/c"
+        );
         assert!(scratch.shell(&script).succeeds().stdout == content);
         assert_eq!(scratch.path("all/tree/c").metadata().unwrap().nlink(), 3);
         assert_eq!(files(scratch.path("two")), ["tree/b", "tree/c"]);
@@ -71,7 +91,10 @@ fn any_of_three_names_for_one_inode_gives_the_content() {
 #[test]
 fn a_sparse_file_of_100_gib_is_sparse_again() {
     let scratch = Scratch::new();
-    let (file, offsets) = (File::create(scratch.path("image")).unwrap(), [0, 9 << 30, (99 << 30) + 123]);
+    let (file, offsets) = (
+        File::create(scratch.path("image")).unwrap(),
+        [0, 9 << 30, (99 << 30) + 123],
+    );
     file.set_len(100 << 30).unwrap();
     for offset in offsets {
         file.write_all_at(b"data", offset).unwrap();
@@ -103,7 +126,10 @@ fn five_thousand_files_need_only_64_descriptors() {
     let script = "ulimit -n 64; huffar create -T32 a.hfr tree; huffar extract -T32 a.hfr -C out
                   huffar create -T32 --xattrs - tree | cmp - a.hfr";
     scratch.shell(script).succeeds();
-    assert_same(&snapshot(scratch.path("tree")), &snapshot(scratch.path("out/tree")));
+    assert_same(
+        &snapshot(scratch.path("tree")),
+        &snapshot(scratch.path("out/tree")),
+    );
 }
 
 #[test]
@@ -112,18 +138,37 @@ fn other_files_stay_and_a_clash_needs_force() {
     for name in ["tree/clash", "tree/new", "tree/was-directory"] {
         scratch.write(name, "new");
     }
-    for name in ["out/tree/clash", "out/tree/other", "out/tree/was-directory/inner", "out/beside"] {
+    for name in [
+        "out/tree/clash",
+        "out/tree/other",
+        "out/tree/was-directory/inner",
+        "out/beside",
+    ] {
         scratch.write(name, "old");
     }
     fs::hard_link(scratch.path("out/tree/clash"), scratch.path("alias")).unwrap();
     scratch.huffar("create a.hfr tree").succeeds();
 
-    scratch.huffar("extract a.hfr -C out").exits(3).says("tree/clash: not extracted: it exists");
-    assert_eq!([scratch.read("out/tree/clash"), scratch.read("out/tree/new")], [b"old", b"new"]);
+    scratch
+        .huffar("extract a.hfr -C out")
+        .exits(3)
+        .says("tree/clash: not extracted: it exists");
+    assert_eq!(
+        [scratch.read("out/tree/clash"), scratch.read("out/tree/new")],
+        [b"old", b"new"]
+    );
 
-    scratch.huffar("extract -f a.hfr -C out").exits(3).says("tree/was-directory: not extracted");
+    scratch
+        .huffar("extract -f a.hfr -C out")
+        .exits(3)
+        .says("tree/was-directory: not extracted");
     assert_eq!(scratch.read("out/tree/clash"), b"new");
-    for name in ["out/tree/other", "out/tree/was-directory/inner", "out/beside", "alias"] {
+    for name in [
+        "out/tree/other",
+        "out/tree/was-directory/inner",
+        "out/beside",
+        "alias",
+    ] {
         assert_eq!(scratch.read(name), b"old");
     }
     assert_eq!(files(scratch.path("out")).len(), 5);
@@ -134,7 +179,10 @@ fn no_member_replaces_the_archive_being_read() {
     let scratch = Scratch::new();
     scratch.write("tree/a.hfr", "member");
     scratch.huffar("create a.hfr -C tree .").succeeds();
-    scratch.huffar("extract -f a.hfr").exits(3).says("a.hfr: not extracted");
+    scratch
+        .huffar("extract -f a.hfr")
+        .exits(3)
+        .says("a.hfr: not extracted");
     scratch.huffar("verify a.hfr").succeeds();
 }
 
@@ -153,7 +201,13 @@ fn extended_attributes_are_kept_on_request() {
                   tar --xattrs -c tree | huffar | huffar extract --xattrs - -C back
                   huffar extract a.hfr -C unasked; huffar extract --xattrs plain.hfr -C unstored";
     scratch.shell(script).succeeds();
-    for (copy, is_kept) in [("own", true), ("gnu", true), ("back", true), ("unasked", false), ("unstored", false)] {
+    for (copy, is_kept) in [
+        ("own", true),
+        ("gnu", true),
+        ("back", true),
+        ("unasked", false),
+        ("unstored", false),
+    ] {
         for path in ["tree", "tree/file"] {
             let mut found = [0; 7];
             let _ = getxattr(scratch.path(copy).join(path), name, &mut found);

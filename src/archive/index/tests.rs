@@ -17,7 +17,10 @@ fn members() -> Vec<Member> {
         kind,
         size,
         mode,
-        modified: Timestamp { seconds: 1000, nanos: 0 },
+        modified: Timestamp {
+            seconds: 1000,
+            nanos: 0,
+        },
         ..Member::default()
     };
     vec![
@@ -31,7 +34,13 @@ fn members() -> Vec<Member> {
 fn tar_and_index(members: Vec<Member>) -> (Vec<u8>, Vec<Vec<u8>>) {
     let (mut tar, mut index) = (Vec::new(), IndexWriter::new());
     for member in members {
-        let (start, entry) = (tar.len(), Entry { member, ..Entry::default() });
+        let (start, entry) = (
+            tar.len(),
+            Entry {
+                member,
+                ..Entry::default()
+            },
+        );
         write_headers(&entry, &mut tar);
         tar.resize(tar.len() + padded(entry.member.size) as usize, 0);
         index.push(entry.member, (tar.len() - start) as u64);
@@ -43,12 +52,15 @@ fn tar_and_index(members: Vec<Member>) -> (Vec<u8>, Vec<Vec<u8>>) {
 
 fn archive(tar: Vec<u8>, index: Vec<Vec<u8>>) -> File {
     let (file, options) = (tempfile::tempfile().unwrap(), crate::Options::new());
-    let (mut compressor, mut frames) = (Compressor::new(&options), FrameWriter::new(&file, &options));
+    let (mut compressor, mut frames) =
+        (Compressor::new(&options), FrameWriter::new(&file, &options));
     let index = index.into_iter().map(|body| (Kind::MEMBERS, body));
     for (kind, body) in [(Kind::DATA, tar)].into_iter().chain(index) {
         let mut buffer = compressor.buffer();
         buffer[..body.len()].copy_from_slice(&body);
-        frames.write(compressor.encode(kind, buffer, body.len())).unwrap();
+        frames
+            .write(compressor.encode(kind, buffer, body.len()))
+            .unwrap();
     }
     frames.finish().unwrap();
     file
@@ -61,9 +73,19 @@ fn whole(bytes: &File) -> Input<'_> {
 #[test]
 fn the_documented_example_is_what_is_written() {
     let document = include_str!("../../../docs/archives.md");
-    let example = document.split("```hex").nth(1).unwrap().split("```").next().unwrap();
-    let digits = example.lines().flat_map(|line| line.split("  ").next().unwrap().split_whitespace());
-    let bytes: Vec<_> = digits.map(|byte| u8::from_str_radix(byte, 16).unwrap()).collect();
+    let example = document
+        .split("```hex")
+        .nth(1)
+        .unwrap()
+        .split("```")
+        .next()
+        .unwrap();
+    let digits = example
+        .lines()
+        .flat_map(|line| line.split("  ").next().unwrap().split_whitespace());
+    let bytes: Vec<_> = digits
+        .map(|byte| u8::from_str_radix(byte, 16).unwrap())
+        .collect();
     assert_eq!(bytes, tar_and_index(members()).1.concat());
 }
 
@@ -83,7 +105,10 @@ fn an_index_that_lies_is_an_error_and_the_member_is_not_written() {
         assert!(matches!(found.flaws[..], [Error::Index]));
         for options in [Options::new(), Options::new().select("d")] {
             let out = tempfile::tempdir().unwrap();
-            assert!(matches!(unpack(whole(&file), out.path(), &options, None), Err(Error::Index)));
+            assert!(matches!(
+                unpack(whole(&file), out.path(), &options, None),
+                Err(Error::Index)
+            ));
             assert!(out.path().join("d/a").exists() && !out.path().join("d/b").exists());
         }
     }
@@ -93,6 +118,11 @@ fn an_index_that_lies_is_an_error_and_the_member_is_not_written() {
 fn an_index_of_a_later_version_is_passed_over() {
     let file = archive(tar_and_index(members()).0, vec![vec![2, 9, 9]]);
     let (out, options) = (tempfile::tempdir().unwrap(), Options::new().select("d/b"));
-    assert_eq!(unpack(whole(&file), out.path(), &options, None).unwrap().bytes, 600);
+    assert_eq!(
+        unpack(whole(&file), out.path(), &options, None)
+            .unwrap()
+            .bytes,
+        600
+    );
     assert!(survey(whole(&file), &options).unwrap().0.flaws.is_empty());
 }
