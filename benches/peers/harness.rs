@@ -16,6 +16,7 @@ pub struct Contender {
     label: String,
     script: String,
     output: Option<String>,
+    after: Option<String>,
 }
 
 impl Contender {
@@ -25,7 +26,14 @@ impl Contender {
             label: label.to_owned(),
             script: script.to_owned(),
             output: None,
+            after: None,
         }
+    }
+
+    /// A script that follows each run, and is not timed.
+    pub fn after(mut self, script: &str) -> Self {
+        self.after = Some(script.to_owned());
+        self
     }
 
     /// The file or directory that it writes: removed after each run, and measured if it is a file.
@@ -109,6 +117,10 @@ impl Bench {
         let start = Instant::now();
         succeed(command, &contender.script);
         let seconds = start.elapsed().as_secs_f64();
+        contender
+            .after
+            .iter()
+            .for_each(|script| self.prepare(script));
         let size = contender.output.as_ref().and_then(|name| {
             let metadata = self.path(name).metadata().expect(name);
             self.prepare(&format!("rm -rf '{name}'"));

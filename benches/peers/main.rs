@@ -7,6 +7,7 @@
 //! `CORPUS` holds the directories `silesia` and `weights`. `FILTER` keeps the groups whose name
 //! contains it. `RUNS` sets the number of runs, and `TMPDIR` where the files go.
 
+mod archive;
 mod explain;
 mod harness;
 mod net;
@@ -19,7 +20,12 @@ use harness::Bench;
 /// A named group of tables.
 type Group = (&'static str, fn(&Bench));
 
-const GROUPS: &[&[Group]] = &[stream::GROUPS, net::GROUPS, explain::GROUPS];
+const GROUPS: &[&[Group]] = &[
+    stream::GROUPS,
+    archive::GROUPS,
+    net::GROUPS,
+    explain::GROUPS,
+];
 
 fn main() {
     let mut args = std::env::args().skip(1).filter(|arg| arg != "--bench");

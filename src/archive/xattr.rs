@@ -14,7 +14,7 @@ mod system {
 
     /// The attributes in the order of their names.
     pub(in crate::archive) fn read(file: impl AsFd) -> io::Result<Vec<Xattr>> {
-        let list = match sized(|room| flistxattr(&file, room)) {
+        let list = match filled(|room| flistxattr(&file, room)) {
             Err(Errno::NOTSUP) => Vec::new(),
             list => list?,
         };
@@ -23,20 +23,16 @@ mod system {
             .split(|&byte| byte == 0)
             .filter(|name| !name.is_empty())
         {
-            xattrs.push((name.to_vec(), sized(|room| fgetxattr(&file, name, room))?));
+            xattrs.push((name.to_vec(), filled(|room| fgetxattr(&file, name, room))?));
         }
         xattrs.sort();
         Ok(xattrs)
     }
 
-    /// Asks for the length, then for the bytes.
-    fn sized(call: impl Fn(&mut [u8]) -> Result<usize, Errno>) -> Result<Vec<u8>, Errno> {
-        let mut bytes = vec![0; call(&mut [])?];
-        if !bytes.is_empty() {
-            let length = call(&mut bytes)?;
-            bytes.truncate(length);
-        }
-        Ok(bytes)
+    /// What `call` puts into as much room as Linux allows a value or a list of names.
+    fn filled(call: impl Fn(&mut [u8]) -> Result<usize, Errno>) -> Result<Vec<u8>, Errno> {
+        let mut room = [0; 64 << 10];
+        call(&mut room).map(|length| room[..length].to_vec())
     }
 
     pub(in crate::archive) fn write(file: impl AsFd, (name, value): &Xattr) -> io::Result<()> {
