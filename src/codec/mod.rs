@@ -35,6 +35,8 @@ use tokio_util::codec::{self, Framed, FramedWrite};
 
 pub use self::decoder::Decoder;
 pub use self::encoder::Encoder;
+#[cfg(feature = "cli")]
+pub(crate) use self::splitter::RawFrame;
 pub(crate) use self::splitter::Splitter;
 use crate::error::{Error, Result};
 use crate::options::Options;

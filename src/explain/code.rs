@@ -181,10 +181,7 @@ fn characters(text: &str) -> impl Iterator<Item = &str> {
     text.split_inclusive(|_| true)
 }
 
-/// Counts upwards through the symbols, shortest code first, and adds zeros where the length grows.
-///
-/// Symbols of one length go by value if all are numbers, and otherwise by code point. The codes are
-/// strings because they can outgrow any integer.
+/// Symbols of one length go by value if all are numbers, and otherwise by code point.
 fn assign_canonical(entries: &mut [Entry]) {
     let are_numbers = entries
         .iter()
@@ -194,10 +191,18 @@ fn assign_canonical(entries: &mut [Entry]) {
     in_order.sort_by(|a, b| {
         (a.code.len(), digits(a), &a.symbol).cmp(&(b.code.len(), digits(b), &b.symbol))
     });
-    let mut next = String::new();
-    for entry in in_order {
-        entry.canonical = format!("{next:0<width$}", width = entry.code.len());
-        let last_zero = entry.canonical.rfind('0').unwrap_or(0);
-        next = format!("{}1", &entry.canonical[..last_zero]);
+    let lengths = Vec::from_iter(in_order.iter().map(|entry| entry.code.len()));
+    for (entry, code) in in_order.into_iter().zip(canonical(lengths)) {
+        entry.canonical = code;
     }
+}
+
+/// The codes for rising `lengths`: it counts upwards, and adds zeros where the length grows. They
+/// are strings because they can outgrow any integer.
+pub(super) fn canonical(lengths: impl IntoIterator<Item = usize>) -> impl Iterator<Item = String> {
+    lengths.into_iter().scan(String::new(), |next, length| {
+        let code = format!("{next:0<length$}");
+        *next = format!("{}1", &code[..code.rfind('0').unwrap_or(0)]);
+        Some(code)
+    })
 }

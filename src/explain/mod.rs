@@ -17,6 +17,8 @@ pub(crate) mod code;
 mod error;
 #[cfg(feature = "cli")]
 pub(crate) mod show;
+#[cfg(feature = "cli")]
+pub(crate) mod stream;
 mod tree;
 #[cfg(feature = "cli")]
 pub(crate) mod weights;

@@ -250,3 +250,12 @@ fn requests_that_do_not_go_together_are_wrong_usage() {
         Scratch::new().huffar(&format!("explain {args}")).exits(2);
     }
 }
+
+#[test]
+fn the_manuals_first_example_is_what_the_command_prints() {
+    let manual = include_str!("../../docs/explain.md");
+    let (_, example) = manual.split_once("$ huffar ").unwrap();
+    let (args, rest) = example.split_once('\n').unwrap();
+    let (output, _) = rest.split_once("```").unwrap();
+    assert_eq!(Scratch::new().huffar(args).succeeds().text(), output);
+}

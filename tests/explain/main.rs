@@ -7,6 +7,8 @@ mod common;
 mod command;
 #[cfg(feature = "cli")]
 mod pictures;
+#[cfg(feature = "cli")]
+mod streams;
 mod tree;
 
 /// Weights that give the deepest tree: each merge is lighter than the leaf after next.

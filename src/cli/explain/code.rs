@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::json::CodeJson;
+use super::code_json::CodeJson;
 use super::{Args, Request};
 use crate::cli::input::InputFile;
 use crate::cli::status::{Failure, Outcome, Status};

@@ -1,8 +1,10 @@
 //! `huffar explain`.
 
 mod code;
-mod json;
+mod code_json;
 mod source;
+mod stream;
+mod stream_json;
 
 use std::ffi::OsString;
 use std::fmt::Display;
@@ -70,9 +72,9 @@ pub(super) fn run(args: Args, common: &Common) -> Outcome {
             "--json and --svg - would both write to standard output",
         ));
     }
-    match args.source.read(common)? {
-        (Subject::Code(code), input) => code::explain(&code, &args, input.as_ref()),
-        (Subject::Stream(_), _) => Err(Failure::new("a stream")),
+    match args.source.read(args.frame.is_some(), common)? {
+        Subject::Code(code, input) => code::explain(&code, &args, input.as_ref()),
+        Subject::Stream(start, input) => stream::explain(&start, &input, &args, common),
     }
 }
 
@@ -93,12 +95,14 @@ impl Args {
         }
         match self.svg.as_deref().is_some_and(is_standard) {
             true => Ok(()),
-            false => write(
-                Output::open(Path::new("-"), Writing::default(), input)?,
-                report,
-            ),
+            false => print(report, input),
         }
     }
+}
+
+fn print(report: impl Display, input: Option<&InputFile>) -> Result<(), Failure> {
+    let stdout = Output::open(Path::new("-"), Writing::default(), input)?;
+    write(stdout, report)
 }
 
 fn write(mut output: Output, text: impl Display) -> Result<(), Failure> {

@@ -17,7 +17,7 @@ use crate::format::STREAM_HEADER;
 
 /// Enough for millions of weights. A larger file was probably meant as FILE.
 const MAX_WEIGHTS_FILE: u64 = 32 << 20;
-const CHUNK: u64 = 256 << 10;
+pub(super) const CHUNK: u64 = 256 << 10;
 /// The stream header without its version, which the parser judges.
 const MAGIC_LEN: usize = 4;
 
@@ -39,14 +39,15 @@ pub(super) struct Source {
 
 /// What there is to explain.
 pub(super) enum Subject {
-    Code(Code),
+    /// A code, with the file that it came from.
+    Code(Code, Option<InputFile>),
     /// A huffar stream, with the bytes that were read from the input to find that out.
-    Stream(Vec<u8>),
+    Stream(Vec<u8>, InputFile),
 }
 
 impl Source {
-    /// Reads the source. Returns its file too, if it has one.
-    pub(super) fn read(&self, common: &Common) -> Result<(Subject, Option<InputFile>), Failure> {
+    /// Reads the source. With `is_stream`, a file is taken for a huffar stream whatever it holds.
+    pub(super) fn read(&self, is_stream: bool, common: &Common) -> Result<Subject, Failure> {
         let (code, input) = if let Some(text) = &self.text {
             let code = Code::of_text(text);
             (code.map_err(|error| Failure::about("--text", error))?, None)
@@ -64,9 +65,9 @@ impl Source {
             ));
         } else {
             let input = InputFile::open(self.file.as_deref().unwrap_or(Path::new("-")))?;
-            return Ok((read_file(&input, common)?, Some(input)));
+            return read_file(input, is_stream, common);
         };
-        Ok((Subject::Code(code), input))
+        Ok(Subject::Code(code, input))
     }
 }
 
@@ -79,7 +80,7 @@ fn weigh(weights: Result<Weights, Remark>, name: &str, common: &Common) -> Resul
 }
 
 fn read_weights(input: &InputFile, common: &Common) -> Result<Code, Failure> {
-    let bytes = read_at_most(input, MAX_WEIGHTS_FILE + 1)?;
+    let bytes = read_at_most(input, MAX_WEIGHTS_FILE + 1).map_err(|error| input.failure(error))?;
     if bytes.len() as u64 > MAX_WEIGHTS_FILE {
         let limit = Size(MAX_WEIGHTS_FILE);
         return Err(input.failure(format_args!("a weights file has at most {limit}")));
@@ -88,13 +89,15 @@ fn read_weights(input: &InputFile, common: &Common) -> Result<Code, Failure> {
     weigh(Weights::from_file(&text), &input.name, common)
 }
 
-fn read_file(input: &InputFile, common: &Common) -> Result<Subject, Failure> {
+fn read_file(input: InputFile, is_stream: bool, common: &Common) -> Result<Subject, Failure> {
     let size = input.size();
-    let start = read_at_most(input, MAGIC_LEN as u64)?;
+    let read = |limit| read_at_most(&input, limit).map_err(|error| input.failure(error));
+    let start = read(MAGIC_LEN as u64)?;
     // The name counts too, so that a damaged start is reported and not taken for symbols.
     let extension = input.path.as_deref().and_then(Path::extension);
-    if start == STREAM_HEADER[..MAGIC_LEN] || extension.is_some_and(|found| found == EXTENSION) {
-        return Ok(Subject::Stream(start));
+    let is_named_so = extension.is_some_and(|found| found == EXTENSION);
+    if is_stream || is_named_so || start == STREAM_HEADER[..MAGIC_LEN] {
+        return Ok(Subject::Stream(start, input));
     }
     let bar = Bar::new(common, &input.name, size);
     let mut counts = ByteCounts::new();
@@ -103,15 +106,14 @@ fn read_file(input: &InputFile, common: &Common) -> Result<Subject, Failure> {
         counts.add(&chunk);
         done += chunk.len() as u64;
         bar.meter().set(done, Totals::default());
-        chunk = read_at_most(input, CHUNK)?;
+        chunk = read(CHUNK)?;
     }
     let code = Code::of_bytes(&counts).map_err(|error| input.failure(error))?;
-    Ok(Subject::Code(code))
+    Ok(Subject::Code(code, Some(input)))
 }
 
-fn read_at_most(input: &InputFile, limit: u64) -> Result<Vec<u8>, Failure> {
+pub(super) fn read_at_most(input: &InputFile, limit: u64) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::with_capacity(limit.min(CHUNK) as usize);
-    let read = (&input.file).take(limit).read_to_end(&mut bytes);
-    read.map_err(|error| input.failure(error))?;
+    (&input.file).take(limit).read_to_end(&mut bytes)?;
     Ok(bytes)
 }

@@ -5,6 +5,7 @@ use std::fmt;
 use super::grid::Align::{Left, Right};
 use super::grid::Grid;
 use super::label;
+use super::words::counted;
 use crate::explain::code::Code;
 
 /// A row for each symbol.
@@ -39,10 +40,7 @@ impl fmt::Display for Figures<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let code = self.0;
         let (total, wpl) = (code.total_weight(), code.tree.weighted_path_length());
-        let bits = |units: u128| match &*code.unit.format(units) {
-            "1" => "1 bit".to_owned(),
-            number => format!("{number} bits"),
-        };
+        let bits = |units: u128| counted(code.unit.format(units), "bit");
         let at_width = |width: u32| {
             let size = bits(u128::from(total) * u128::from(width));
             let share = 100.0 * code.mean_length() / f64::from(width);

@@ -1,0 +1,100 @@
+//! A whole stream in a terminal.
+
+use std::fmt;
+
+use super::grid::Align::{Left, Right};
+use super::grid::Grid;
+use super::words::{counted, percent};
+use crate::explain::stream::{METHODS, Share, Stretch, Survey};
+
+const MAP_ROWS: usize = 32;
+/// The cells of a bar at 100%.
+const BAR_WIDTH: f64 = 25.0;
+const EIGHTHS: [&str; 8] = ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"];
+
+/// The sizes, the map, the methods with their byte streams, and what the bytes are spent on.
+pub(crate) struct Overview<'a>(pub(crate) &'a Survey);
+
+impl fmt::Display for Overview<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let survey = self.0;
+        writeln!(f, "{}\n", headline(survey))?;
+        if survey.frames > 0 {
+            writeln!(f, "{}\n{}", map(survey), methods(survey))?;
+        }
+        let mut grid = Grid::headed([("spent on", Left), ("bytes", Right), ("share", Right)]);
+        for (_, name, bytes) in survey.budget() {
+            if bytes > 0 {
+                let share = percent(bytes, survey.compressed);
+                grid.push([name.to_owned(), bytes.to_string(), share]);
+            }
+        }
+        grid.fmt(f)
+    }
+}
+
+pub(super) fn headline(survey: &Survey) -> String {
+    let sizes = format!(
+        "{} in {} became {}",
+        counted(survey.original, "byte"),
+        counted(survey.frames, "frame"),
+        survey.compressed
+    );
+    match survey.original {
+        0 => sizes,
+        original => format!("{sizes} ({})", percent(survey.compressed, original)),
+    }
+}
+
+fn map(survey: &Survey) -> Grid<5> {
+    let mut grid = Grid::headed([
+        ("offset", Right),
+        ("frame", Right),
+        ("method", Left),
+        ("ratio", Right),
+        ("", Left),
+    ]);
+    for stretch in survey.map(MAP_ROWS) {
+        let eighths = (8.0 * BAR_WIDTH * stretch.ratio().min(1.0)).round() as usize;
+        grid.push([
+            stretch.offset.to_string(),
+            stretch.frame.to_string(),
+            method_names(&stretch),
+            percent(stretch.compressed, stretch.length()),
+            "█".repeat(eighths / 8) + EIGHTHS[eighths % 8],
+        ]);
+    }
+    grid
+}
+
+/// The methods in use, the most used first.
+fn method_names(stretch: &Stretch) -> String {
+    let mut methods = Vec::from_iter(stretch.methods.into_iter().zip(METHODS));
+    methods.retain(|&(bytes, _)| bytes > 0);
+    methods.sort_unstable();
+    Vec::from_iter(methods.into_iter().rev().map(|(_, name)| name)).join(", ")
+}
+
+fn methods(survey: &Survey) -> Grid<4> {
+    let mut grid = Grid::headed([
+        ("method", Left),
+        ("bytes", Right),
+        ("compressed", Right),
+        ("ratio", Right),
+    ]);
+    let row = |indent: &str, share: &Share| {
+        [
+            format!("{indent}{}", share.name),
+            share.original.to_string(),
+            share.compressed.to_string(),
+            percent(share.compressed, share.original),
+        ]
+    };
+    for method in &survey.methods {
+        grid.push(row("", method));
+        for stream in method.streams.iter().filter(|stream| stream.original > 0) {
+            grid.push(row("  ", stream));
+        }
+    }
+    grid
+}
