@@ -1,0 +1,36 @@
+//! A slow decoder that follows docs/format.md line by line, and uses nothing but `std`.
+//!
+//! Keep it that way: change it from the document, never from `src/`.
+
+mod block;
+mod input;
+mod section;
+mod stream;
+mod table;
+
+use std::collections::BTreeSet;
+
+pub use stream::{STREAM_HEADER, crc32};
+
+/// The error is the rule that the input breaks.
+pub type Result<T> = std::result::Result<T, &'static str>;
+
+#[derive(Default)]
+pub struct Decoder {
+    /// The parts of the format that it has met, so that a test can tell what it has tested.
+    pub seen: BTreeSet<String>,
+    /// Each table that it has met: the symbols with their codes, in the order of the codes.
+    pub tables: Vec<Vec<(u8, String)>>,
+    /// How many more blocks the current frame may have.
+    blocks_left: usize,
+}
+
+impl Decoder {
+    fn see(&mut self, part: impl Into<String>) {
+        self.seen.insert(part.into());
+    }
+}
+
+fn require(holds: bool, rule: &'static str) -> Result<()> {
+    if holds { Ok(()) } else { Err(rule) }
+}

@@ -1,0 +1,144 @@
+//! "Sections".
+
+use super::input::{Input, little_endian};
+use super::{Decoder, Result, require};
+
+impl Decoder {
+    /// The body of `body_length` bytes that the sections of an unmasked payload make.
+    pub fn sections(&mut self, payload: &[u8], body_length: usize) -> Result<Vec<u8>> {
+        self.blocks_left = 16 + body_length / 1024;
+        let (mut input, mut body) = (Input(payload), Vec::new());
+        while body.len() < body_length {
+            if !body.is_empty() {
+                self.see("second section");
+            }
+            let length = input.varint()?;
+            let fits = (1..=body_length - body.len()).contains(&length);
+            require(fits, "a section makes a part of the body")?;
+            let method = input.byte()?;
+            self.see(format!("method {method}"));
+            match method {
+                0 => body.extend(self.byte_stream(&mut input, length)?),
+                1 => body.extend(self.planes(&mut input, length)?),
+                2 => self.matches(&mut input, length, &mut body)?,
+                _ => return Err("the method is 0, 1 or 2"),
+            }
+        }
+        require(input.is_empty(), "the payload is used up")?;
+        Ok(body)
+    }
+
+    fn planes(&mut self, input: &mut Input, length: usize) -> Result<Vec<u8>> {
+        let layout = usize::from(input.byte()?);
+        let (variant, phase, width) = (layout >> 5, layout >> 2 & 7, 1 << (layout & 3));
+        require(width > 1 && phase < width && variant <= 5, "the layout")?;
+        self.see(format!("width {width}, variant {variant}"));
+        self.see(format!("phase {phase}"));
+        let distance = variant.saturating_sub(1);
+        let head = phase + distance * width;
+        require(length >= head + width, "there is at least one value")?;
+        let (count, tail) = ((length - head) / width, (length - head) % width);
+
+        let mut bytes = input.bytes(head)?.to_vec();
+        let tail = input.bytes(tail)?;
+        let planes = (0..width).map(|_| self.byte_stream(input, count));
+        let planes = planes.collect::<Result<Vec<_>>>()?;
+        for at in 0..count {
+            let word = Vec::from_iter(planes.iter().map(|plane| plane[at]));
+            let value = match variant {
+                0 => little_endian(&word),
+                1 => unrotate(&word),
+                _ => {
+                    let before = &bytes[bytes.len() - distance * width..][..width];
+                    add_delta(little_endian(before), little_endian(&word))
+                }
+            };
+            bytes.extend(&value.to_le_bytes()[..width]);
+        }
+        bytes.extend(tail);
+        Ok(bytes)
+    }
+
+    fn matches(&mut self, input: &mut Input, length: usize, body: &mut Vec<u8>) -> Result<()> {
+        let mut lengths = (0..7).map(|_| input.varint()).collect::<Result<Vec<_>>>()?;
+        lengths.insert(0, lengths[0]);
+        let fit = lengths.iter().sum::<usize>() <= 2 * length;
+        require(fit, "the streams add up to at most twice the length")?;
+        let streams = lengths.iter().map(|&count| self.byte_stream(input, count));
+        let streams = streams.collect::<Result<Vec<_>>>()?;
+        let mut streams: [_; 8] = std::array::from_fn(|at| Input(&streams[at]));
+        let [
+            tokens,
+            classes,
+            low,
+            middle,
+            literal_lengths,
+            match_lengths,
+            long,
+            literals,
+        ] = &mut streams;
+
+        let end = body.len() + length;
+        let mut distances = vec![1; 8];
+        while !tokens.is_empty() {
+            let (token, class) = (usize::from(tokens.byte()?), usize::from(classes.byte()?));
+            let mut literal_count = token >> 5;
+            if literal_count == 7 {
+                literal_count += self.more("literals", literal_lengths, long)?;
+            }
+            let mut match_length = (token & 31) + 4;
+            if match_length == 35 {
+                match_length += self.more("match", match_lengths, long)?;
+            }
+            let next = |stream: &mut Input| stream.byte().map(usize::from);
+            let (form, distance) = match class {
+                ..8 => ("repeated", distances[distances.len() - (class + 1)]),
+                8..240 => ("near", 1 + (class - 8) * 256 + next(low)?),
+                _ => {
+                    let high = (class - 240) * 65536;
+                    ("far", 59393 + high + next(middle)? * 256 + next(low)?)
+                }
+            };
+            self.see(format!("{form} distance"));
+            distances.push(distance);
+
+            body.extend(literals.bytes(literal_count)?);
+            require(distance <= body.len(), "a match starts within the body")?;
+            require(body.len() + match_length <= end, "the section's length")?;
+            for _ in 0..match_length {
+                body.push(body[body.len() - distance]);
+            }
+        }
+        body.extend(std::mem::take(&mut literals.0));
+        require(body.len() == end, "the section's length")?;
+        require(
+            streams.iter().all(Input::is_empty),
+            "every stream is used up",
+        )
+    }
+
+    /// What is added to a length that fills its part of the token.
+    fn more(&mut self, what: &str, lengths: &mut Input, long: &mut Input) -> Result<usize> {
+        let more = usize::from(lengths.byte()?);
+        if more < 255 {
+            self.see(format!("longer {what}"));
+            return Ok(more);
+        }
+        self.see(format!("longest {what}"));
+        Ok(more + long.integer(3)? as usize)
+    }
+}
+
+fn unrotate(word: &[u8]) -> u64 {
+    let (rest, top) = word.split_at(word.len() - 2);
+    let top = (little_endian(top) as u16).rotate_right(1);
+    u64::from(top) << (8 * rest.len()) | little_endian(rest)
+}
+
+/// The caller drops the bytes above the width, which wraps the sum.
+fn add_delta(before: u64, word: u64) -> u64 {
+    match word % 2 {
+        0 => before.wrapping_add(word / 2),
+        _ => before.wrapping_sub(word / 2 + 1),
+    }
+}
