@@ -14,7 +14,7 @@ use super::input::{InputFile, is_same_file, is_standard};
 use super::staged::Staged;
 use super::status::Failure;
 use crate::escape::Escaped;
-use crate::stream::widen_pipe;
+use crate::stream::Sink;
 
 /// Zeros become a hole in aligned runs of this size. Shorter ones would only fragment the file.
 const HOLE: usize = 32 << 10;
@@ -23,7 +23,7 @@ static ZEROS: [u8; HOLE] = [0; HOLE];
 /// An unbuffered output. Dropping it without [`finish`](Self::finish) leaves no new file behind.
 #[derive(Debug)]
 pub(super) struct Output {
-    file: File,
+    file: Sink,
     /// Escaped, for messages.
     pub(super) name: String,
     writing: Writing,
@@ -73,11 +73,10 @@ impl Output {
         };
         let (file, staged) = open_file(path, writing.force, input, mode)
             .map_err(|error| Failure::about(&name, error))?;
-        widen_pipe(&file);
         Ok(Self {
             sparse_length: length_if_at_end(&file),
             model: model.filter(|_| staged.is_some()),
-            file,
+            file: Sink::new(file),
             name,
             writing,
             staged,
@@ -139,7 +138,7 @@ impl Output {
     pub(super) fn write_zeros(&mut self, mut count: u64) -> io::Result<()> {
         if let Some(length) = self.sparse_length.filter(|_| count > 0) {
             let end = length.saturating_add(count);
-            self.attempt(|mut file| file.set_len(end).and(file.seek(SeekFrom::Start(end))))?;
+            self.attempt(|file| file.set_len(end).and((&**file).seek(SeekFrom::Start(end))))?;
             self.sparse_length = Some(end);
             return Ok(());
         }
@@ -176,12 +175,12 @@ impl Output {
     }
 
     /// Runs a call on the file, waits if the file was left non-blocking, and remembers a failure.
-    fn attempt<T>(&mut self, mut call: impl FnMut(&File) -> io::Result<T>) -> io::Result<T> {
+    fn attempt<T>(&mut self, mut call: impl FnMut(&mut Sink) -> io::Result<T>) -> io::Result<T> {
         loop {
-            match call(&self.file) {
+            match call(&mut self.file) {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
-                    let _ = poll(&mut [PollFd::new(&self.file, PollFlags::OUT)], None);
+                    let _ = poll(&mut [PollFd::new(&*self.file, PollFlags::OUT)], None);
                 }
                 Err(error) => {
                     self.failure
@@ -200,7 +199,7 @@ impl Write for Output {
     }
 
     fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
-        let count = self.attempt(|mut file| file.write_vectored(slices))?;
+        let count = self.attempt(|file| file.write_vectored(slices))?;
         self.sparse_length = self.sparse_length.map(|length| length + count as u64);
         Ok(count)
     }

@@ -1,7 +1,8 @@
-//! Open files, pipes and devices as a pipeline's input.
+//! Open files, pipes and devices as a pipeline's input and output.
 
 use std::fs::File;
-use std::io::{self, Read, Seek};
+use std::io::{self, IoSlice, Read, Seek, Write};
+use std::ops::Deref;
 use std::os::unix::fs::FileExt;
 use std::time::Duration;
 
@@ -26,7 +27,7 @@ impl<'a> Input<'a> {
 }
 
 /// Lets a pipe hold a whole frame, so that its two ends wake each other less often.
-pub(crate) fn widen_pipe(file: &File) {
+fn widen_pipe(file: &File) {
     // It fails on what is no pipe and past the user's quota, and only speed depends on it.
     #[cfg(target_os = "linux")]
     let _ = rustix::pipe::fcntl_setpipe_size(file, crate::format::MAX_FRAME);
@@ -54,5 +55,90 @@ impl ReadAt for File {
 
     fn size(&self) -> io::Result<u64> {
         Ok(self.metadata()?.len())
+    }
+}
+
+/// An output that is written in the way that suits its kind. It holds nothing back.
+#[derive(Debug)]
+pub(crate) struct Sink {
+    file: File,
+    reserves: bool,
+}
+
+impl Sink {
+    /// For a shorter write, the extra calls cost more than they save.
+    const LEAST_RESERVED: usize = 128 << 10;
+
+    pub(crate) fn new(file: File) -> Self {
+        widen_pipe(&file);
+        Self {
+            reserves: space::is_worth_reserving(&file),
+            file,
+        }
+    }
+}
+
+impl Deref for Sink {
+    type Target = File;
+
+    fn deref(&self) -> &File {
+        &self.file
+    }
+}
+
+impl Write for Sink {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.write_vectored(&[IoSlice::new(bytes)])
+    }
+
+    fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
+        let length: usize = slices.iter().map(|slice| slice.len()).sum();
+        if self.reserves && length >= Self::LEAST_RESERVED {
+            self.reserves = space::reserve(&self.file, length as u64).is_ok();
+        }
+        self.file.write_vectored(slices)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+#[cfg(target_os = "linux")]
+mod space {
+    use std::fs::File;
+    use std::io::{self, Seek};
+
+    use rustix::fs::{FallocateFlags, fallocate, fstatfs};
+
+    /// ext4 books a write's space block by block, which takes a third of the write's time, unless
+    /// the space is there already. Elsewhere reserving can do harm: btrfs then stops compressing.
+    pub(super) fn is_worth_reserving(file: &File) -> bool {
+        fstatfs(file).is_ok_and(|system| system.f_type == 0xef53)
+    }
+
+    /// Takes exactly the space of the next write, so that none is left to give back.
+    pub(super) fn reserve(mut file: &File, length: u64) -> io::Result<()> {
+        let position = file.stream_position()?;
+        Ok(fallocate(
+            file,
+            FallocateFlags::KEEP_SIZE,
+            position,
+            length,
+        )?)
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+mod space {
+    use std::fs::File;
+    use std::io;
+
+    pub(super) fn is_worth_reserving(_: &File) -> bool {
+        false
+    }
+
+    pub(super) fn reserve(_: &File, _: u64) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
     }
 }

@@ -36,7 +36,7 @@ pub use seekable::SeekableReader;
 pub use writer::Writer;
 
 #[cfg(feature = "cli")]
-pub(crate) use file::widen_pipe;
+pub(crate) use file::Sink;
 #[cfg(feature = "archive")]
 pub(crate) use {
     bridge::{Outlet, connect, off_thread},

@@ -9,9 +9,9 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use super::bridge::{self, Outlet};
 use super::decode::{Checked, decode};
 use super::encode::encode;
-#[cfg(unix)]
-use super::input::Input;
 use super::salvage::{Foreign, Piece, Salvaged, recover};
+#[cfg(unix)]
+use super::{file::Sink, input::Input};
 use crate::error::Result;
 use crate::format::{Kind, MAX_FRAME};
 use crate::options::{Options, Totals};
@@ -117,7 +117,7 @@ fn send_content(outlet: &Outlet, frame: Checked) -> Result<()> {
 
 /// Like [`compress`], but faster for files and pipes: the threads read and write them directly.
 ///
-/// Both files are used from their current positions.
+/// Both files are used from their current positions. That of a regular `input` does not move.
 ///
 /// # Cancellation
 ///
@@ -138,14 +138,14 @@ fn send_content(outlet: &Outlet, frame: Checked) -> Result<()> {
 #[cfg(unix)]
 pub async fn compress_file(input: File, output: File, options: &Options) -> Result<Totals> {
     bridge::off_thread(options, move |options| {
-        encode(Input::file(&input)?, output, options)
+        encode(Input::file(&input)?, Sink::new(output), options)
     })
     .await
 }
 
 /// Like [`decompress`], but faster for files and pipes: the threads read and write them directly.
 ///
-/// Both files are used from their current positions.
+/// Both files are used from their current positions. That of a regular `input` does not move.
 ///
 /// # Cancellation
 ///
@@ -164,8 +164,9 @@ pub async fn compress_file(input: File, output: File, options: &Options) -> Resu
 /// # Ok(()) }
 /// ```
 #[cfg(unix)]
-pub async fn decompress_file(input: File, mut output: File, options: &Options) -> Result<Totals> {
+pub async fn decompress_file(input: File, output: File, options: &Options) -> Result<Totals> {
     bridge::off_thread(options, move |options| {
+        let mut output = Sink::new(output);
         let write = |frame: Checked| Ok(output.write_all(frame.content())?);
         decode(Input::file(&input)?, options, write)
     })

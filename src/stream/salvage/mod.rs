@@ -5,6 +5,7 @@
 mod order;
 mod report;
 mod scan;
+mod sectors;
 mod window;
 
 use std::ops::Range;
@@ -14,6 +15,7 @@ use self::report::Faults;
 pub use self::report::Salvaged;
 pub(crate) use self::scan::Foreign;
 use self::scan::Scanner;
+use self::sectors::Forgiving;
 use super::decode::{Checked, Decoded, Worker};
 use super::input::Input;
 use super::pipeline::{self, FollowUp};
@@ -39,6 +41,21 @@ enum Checking {
 /// Gives `sink` the content of `input` as [`decode`](super::decode::decode) does, but goes on after
 /// damage. It finds a fault in whatever `decode` refuses, and fails only if it finds no stream.
 pub(crate) fn recover<Later: FollowUp<E>, E: From<Error> + Send>(
+    input: Input<'_>,
+    foreign: Foreign,
+    options: &Options,
+    sink: impl FnMut(Piece) -> Result<Later, E> + Send,
+) -> Result<Salvaged, E> {
+    let Input::Stored { bytes, position } = input else {
+        return deliver_pieces(input, foreign, options, sink);
+    };
+    let bytes = &Forgiving::new(bytes);
+    let mut report = deliver_pieces(Input::Stored { bytes, position }, foreign, options, sink)?;
+    report.faults.extend(bytes.fault());
+    Ok(report)
+}
+
+fn deliver_pieces<Later: FollowUp<E>, E: From<Error> + Send>(
     input: Input<'_>,
     foreign: Foreign,
     options: &Options,

@@ -6,6 +6,15 @@ use crate::error::Error;
 use crate::options::Totals;
 
 /// What [`salvage`](crate::stream::salvage()) recovered, and what it could not.
+///
+/// ```
+/// # #[tokio::main] async fn main() -> huffar::Result<()> {
+/// let packed = huffar::compress(b"abracadabra");
+/// let (cut, options) = (&packed[..packed.len() - 20], huffar::Options::new());
+/// let report = huffar::stream::salvage(cut, tokio::io::sink(), &options).await?;
+/// assert_eq!((report.totals.original, report.cuts), (11, vec![11]));
+/// # Ok(()) }
+/// ```
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct Salvaged {
@@ -15,7 +24,7 @@ pub struct Salvaged {
     pub lost: Vec<Range<u64>>,
     /// The offsets at which a stream stops with no end frame. Any amount may be missing there.
     pub cuts: Vec<u64>,
-    /// What is wrong with the input, by position: at most 1,000 errors, and none if it is intact.
+    /// What is wrong with the input, by position: the first 1,000 errors, and none if it is intact.
     pub faults: Vec<Error>,
 }
 
