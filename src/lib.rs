@@ -1,4 +1,22 @@
 //! A fast streaming archiver built on canonical Huffman coding.
+//!
+//! ```
+//! let packed = huffar::compress(b"abracadabra");
+//! assert_eq!(huffar::decompress(&packed)?, b"abracadabra");
+//! # Ok::<(), huffar::Error>(())
+//! ```
+//!
+//! | for | see |
+//! |---|---|
+//! | bytes in memory | [`compress`], [`decompress`] |
+//! | files, pipes and sockets, on all cores | [`stream`] |
+//! | messages through `tokio_util`'s `Framed` | [`codec`] |
+//! | directory trees | `archive`, with the feature of that name |
+//! | encrypted transfers that resume | `net`, with the feature of that name |
+//! | Huffman's tree over any symbols | [`explain`] |
+//!
+//! All of them share one format, one set of [`Options`] and one rule: no byte is passed on before
+//! its checksum holds.
 
 mod error;
 mod escape;
@@ -27,3 +45,7 @@ pub use format::MethodBytes;
 pub use options::{Options, Totals};
 pub use slices::{compress, compress_with, decompress, decompress_with};
 pub use transform::Method;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct LibraryGuide;

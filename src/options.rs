@@ -47,7 +47,8 @@ impl Options {
         self
     }
 
-    /// The most threads that a pipeline uses; 0 means one for each core. The output is the same.
+    /// How many threads a pipeline may use; 0 means one for each core, and 256 is the most.
+    /// The output is the same for any number.
     pub fn threads(mut self, threads: usize) -> Self {
         self.threads = NonZeroUsize::new(threads);
         self

@@ -4,8 +4,8 @@ use std::cell::Cell;
 use std::io;
 
 use crate::codec::Encoder;
-use crate::error::{Error, Result};
-use crate::format::{FrameDecoder, FrameHeader, HEADER_LEN, MAX_FRAME, Parser, Step};
+use crate::error::{Damage, Error, Result};
+use crate::format::{FrameDecoder, FrameHeader, HEADER_LEN, MAX_FRAME, MethodBytes, Parser, Step};
 use crate::options::{Options, Totals};
 
 // Fresh scratch memory would cost a short input more in page faults than its coding does.
@@ -17,6 +17,7 @@ thread_local! {
 /// Compresses `content` into one stream.
 ///
 /// It works on the calling thread, which keeps a few MiB of scratch memory for the next call.
+/// The result has the capacity of `content`: call `shrink_to_fit` on one that is to be kept.
 ///
 /// ```
 /// let packed = huffar::compress(b"abracadabra");
@@ -100,12 +101,8 @@ pub fn decompress_with(packed: &[u8], options: &Options) -> Result<Vec<u8>> {
         } else {
             &mut members
         };
-        let start = output.len();
-        // Zeroing one frame at a time brings it into the cache just before it is written.
-        output.resize(start + header.length, 0);
-        let methods = decoder
-            .decode_into(header, payload, &mut output[start..])
-            .map_err(|cause| cause.at(position))?;
+        let methods =
+            append(&mut decoder, header, payload, output).map_err(|cause| cause.at(position))?;
         totals.add_content(header.content_length(), methods);
         totals.compressed = position + header.frame_length() as u64;
         options.report(totals);
@@ -115,6 +112,23 @@ pub fn decompress_with(packed: &[u8], options: &Options) -> Result<Vec<u8>> {
     options.report(totals);
     let _ = DECODER.try_with(|kept| kept.set(Some(decoder)));
     Ok(content)
+}
+
+fn append(
+    decoder: &mut FrameDecoder,
+    header: FrameHeader,
+    payload: &[u8],
+    output: &mut Vec<u8>,
+) -> Result<MethodBytes, Damage> {
+    if header.is_verbatim() {
+        let (_, methods) = decoder.decode(header, payload, &mut Vec::new())?;
+        output.extend_from_slice(payload);
+        return Ok(methods);
+    }
+    let start = output.len();
+    // Zeroing one frame at a time brings it into the cache just before it is written.
+    output.resize(start + header.length, 0);
+    decoder.decode_into(header, payload, &mut output[start..])
 }
 
 /// Checks all but the payloads, and visits each data and members frame with its position.

@@ -16,6 +16,7 @@ pub struct Contender {
     label: String,
     script: String,
     output: Option<String>,
+    before: Option<String>,
     after: Option<String>,
 }
 
@@ -26,8 +27,15 @@ impl Contender {
             label: label.to_owned(),
             script: script.to_owned(),
             output: None,
+            before: None,
             after: None,
         }
+    }
+
+    /// A script that precedes each run, and is not timed.
+    pub fn before(mut self, script: &str) -> Self {
+        self.before = Some(script.to_owned());
+        self
     }
 
     /// A script that follows each run, and is not timed.
@@ -110,6 +118,9 @@ impl Bench {
 
     /// GNU time reports the peak memory of the largest process that the script waited for.
     fn sample(&self, contender: &Contender) -> Sample {
+        if let Some(script) = &contender.before {
+            self.prepare(script);
+        }
         let report = self.path(".peak");
         let mut time = Command::new("time");
         time.args(["-f", "%M", "-o"]).arg(&report).arg("bash");

@@ -10,6 +10,7 @@
 mod archive;
 mod explain;
 mod harness;
+mod library;
 mod net;
 mod stream;
 
@@ -22,6 +23,7 @@ type Group = (&'static str, fn(&Bench));
 
 const GROUPS: &[&[Group]] = &[
     stream::GROUPS,
+    library::GROUPS,
     archive::GROUPS,
     net::GROUPS,
     explain::GROUPS,

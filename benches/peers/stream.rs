@@ -52,9 +52,12 @@ fn both_ways(bench: &Bench, title: &str, files: &str, codecs: &[Codec]) {
     for (sink, target) in [("a file", "out"), ("/dev/null", "/dev/null")] {
         let contender = |command: &str, input: &str| {
             let contender = Contender::new(command, &format!("{command} < {input} > {target}"));
+            // A virtual machine may hand idle memory back to its host, and the next writer would
+            // pay for getting it again. So both the input and the output's pages are touched first.
+            let read = format!("cat {input} > /dev/null");
             match target {
-                "out" => contender.writes(target),
-                _ => contender,
+                "out" => (contender.before(&format!("cp in out; {read}; rm out"))).writes(target),
+                _ => contender.before(&read),
             }
         };
         let (forth, back): (Vec<_>, Vec<_>) = (codecs.iter().enumerate())
@@ -78,25 +81,21 @@ fn both_ways(bench: &Bench, title: &str, files: &str, codecs: &[Codec]) {
     }
 }
 
+/// The peak is that of the largest process, which is huffar.
 fn memory(bench: &Bench) {
     const BYTES: u64 = 5 << 30;
-    bench.prepare("cat \"$CORPUS\"/silesia/* \"$CORPUS\"/weights/* > in");
+    bench.prepare("cat \"$CORPUS\"/silesia/* \"$CORPUS\"/weights/* > in; huffar < in > in.hfr");
     let copies = BYTES.div_ceil(bench.size("in"));
-    let source = format!("for _ in $(seq {copies}); do cat in; done");
-    bench.prepare(&format!("{source} | huffar > in.hfr"));
-    let contenders = [
-        Contender::new(
-            HUFFAR.0,
-            &format!("{source} | {} | cat > /dev/null", HUFFAR.0),
-        ),
-        Contender::new(
-            HUFFAR.1,
-            &format!("cat in.hfr | {} | cat > /dev/null", HUFFAR.1),
-        ),
-    ];
-    bench.compare(
-        "From a pipe to a pipe",
-        copies * bench.size("in"),
-        &contenders,
-    );
+    let bytes = copies * bench.size("in");
+    let repeated = |file: &str| format!("for _ in $(seq {copies}); do cat {file}; done");
+    let (compress, decompress) = HUFFAR;
+    let both = format!("{compress} | {decompress}");
+    let contenders =
+        [(compress, "in"), (decompress, "in.hfr"), (&both, "in")].map(|(command, file)| {
+            Contender::new(
+                command,
+                &format!("{} | {command} | cat > /dev/null", repeated(file)),
+            )
+        });
+    bench.compare("From a pipe to a pipe", bytes, &contenders);
 }

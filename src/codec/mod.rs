@@ -42,7 +42,12 @@ use crate::error::{Error, Result};
 use crate::options::Options;
 
 /// An [`Encoder`] and a [`Decoder`], for a connection that carries a stream each way.
-/// The [module's example](self) shows it.
+///
+/// ```
+/// let options = huffar::Options::new().max_output(1 << 30);
+/// let (socket, _peer) = tokio::io::duplex(4096);
+/// let framed = tokio_util::codec::Framed::new(socket, huffar::codec::Codec::with_options(&options));
+/// ```
 #[derive(Debug, Default)]
 pub struct Codec {
     encoder: Encoder,
@@ -86,8 +91,17 @@ impl codec::Decoder for Codec {
 }
 
 /// Ends the stream of a framed writer. `close` cannot, because a codec is not told of it.
-/// The [module's example](self) shows it.
-pub trait Finish {
+///
+/// ```
+/// # #[tokio::main] async fn main() -> huffar::Result<()> {
+/// use huffar::codec::{Encoder, Finish};
+///
+/// let mut sink = tokio_util::codec::FramedWrite::new(Vec::new(), Encoder::new());
+/// sink.finish().await?;
+/// assert_eq!(huffar::decompress(sink.get_ref())?, b"");
+/// # Ok(()) }
+/// ```
+pub trait Finish: sealed::Sealed {
     /// Writes the end frame, flushes, and shuts the inner writer down.
     ///
     /// The call itself queues the end frame. If the future is dropped, `close` does the rest.
@@ -108,4 +122,12 @@ impl<T: AsyncWrite + Unpin + Send> Finish for Framed<T, Codec> {
         self.write_buffer_mut().extend_from_slice(&end);
         self.close()
     }
+}
+
+/// Keeps [`Finish`] to these two types, so that it can gain methods.
+mod sealed {
+    pub trait Sealed {}
+
+    impl<W> Sealed for super::FramedWrite<W, super::Encoder> {}
+    impl<T> Sealed for super::Framed<T, super::Codec> {}
 }
