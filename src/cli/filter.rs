@@ -1,8 +1,10 @@
 //! `huffar` and `huffar -d`: the form that `tar -I` and pipelines call.
 
 use std::io::{IsTerminal, stdin, stdout};
+use std::path::Path;
 
 use clap::CommandFactory;
+use clap::error::{ContextKind, ContextValue};
 
 use super::Cli;
 use super::compress::Compression;
@@ -39,6 +41,25 @@ impl Args {
         }
         Ok(())
     }
+}
+
+/// Adds a tip for those who name a file with no command, as gzip allows.
+pub(super) fn advise(mut error: clap::Error) -> clap::Error {
+    if let Some(ContextValue::String(word)) = error.get(ContextKind::InvalidSubcommand)
+        && Path::new(word).exists()
+    {
+        let tip = match word {
+            _ if Path::new(word).is_dir() => "to archive it: huffar create ARCHIVE DIRECTORY",
+            _ if word.ends_with(".tar.hfr") => "to restore its files: huffar extract ARCHIVE",
+            _ if word.ends_with(".hfr") => "to decompress it: huffar decompress FILE",
+            _ => "to compress it: huffar compress FILE",
+        };
+        error.insert(
+            ContextKind::Suggested,
+            ContextValue::StyledStrs(vec![tip.into()]),
+        );
+    }
+    error
 }
 
 pub(super) fn run(args: Args, common: &Common) -> Outcome {

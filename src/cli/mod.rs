@@ -85,7 +85,7 @@ enum Command {
 /// Runs the program on the process's arguments.
 pub fn main() -> ExitCode {
     system::fit_address_space();
-    let cli = Cli::parse();
+    let cli = Cli::try_parse().unwrap_or_else(|error| filter::advise(error).exit());
     signals::install();
     status::exit_code(run(cli))
 }

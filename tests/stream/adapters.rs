@@ -12,6 +12,14 @@ use crate::awkward::{Awkward, soon};
 use crate::common::{MIB, noise, text};
 use crate::frames::{mixed, pack, spans};
 
+#[test]
+fn the_public_types_can_be_shared_between_threads() {
+    fn shareable<T: Send + Sync + Unpin + std::fmt::Debug>() {}
+    shareable::<(Writer<TcpStream>, Reader<TcpStream>)>();
+    shareable::<(huffar::stream::SeekableReader, huffar::stream::Salvaged)>();
+    shareable::<(huffar::codec::Codec, Options, Error)>();
+}
+
 #[tokio::test]
 async fn the_bytes_do_not_depend_on_the_writes_or_the_threads() {
     let content = mixed(3 * MIB + 17);

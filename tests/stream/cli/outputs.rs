@@ -15,6 +15,18 @@ fn half_way(scratch: &Scratch, args: &str) -> Running {
     process
 }
 
+/// The system `calls` that huffar makes with `args`, or `None` where strace cannot run.
+#[cfg(target_os = "linux")]
+fn traced(scratch: &Scratch, calls: &str, args: &str) -> Option<String> {
+    if !scratch.shell("strace true").status.success() {
+        eprintln!("skipped: strace cannot run here");
+        return None;
+    }
+    let script = format!("umask 0; strace -y -o calls -e 'trace=/^({calls})$' huffar {args}");
+    scratch.shell(&script).succeeds();
+    Some(String::from_utf8(scratch.read("calls")).unwrap())
+}
+
 fn mode(scratch: &Scratch, name: &str) -> u32 {
     scratch.path(name).metadata().unwrap().mode() & 0o7777
 }
@@ -159,6 +171,66 @@ fn kill_at_any_point_of_rm_loses_nothing() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn rm_keeps_an_input_that_changed_meanwhile() {
+    let scratch = Scratch::new();
+    scratch.write("a", "content");
+    // The bar is drawn once the input is open, and a full pipe holds the command there.
+    let (mut messages, mut full) = std::io::pipe().unwrap();
+    let capacity = rustix::pipe::fcntl_getpipe_size(&full).unwrap();
+    full.write_all(&vec![b' '; capacity]).unwrap();
+    let args = ["compress", "--rm", "--progress", "always", "a"];
+    let mut process = Running::start(scratch.command(args).stderr(full));
+    let descriptors = format!("/proc/{}/fd", process.0.id());
+    let (root, input) = (
+        scratch.root().canonicalize().unwrap(),
+        std::ffi::OsStr::new("a"),
+    );
+    crate::common::wait_until("the output is open", || {
+        let entries = fs::read_dir(&descriptors).unwrap().flatten();
+        let mut files = entries.filter_map(|entry| entry.path().read_link().ok());
+        files.any(|file| file.starts_with(&root) && file.file_name() != Some(input))
+    });
+    scratch.write("a", "other content");
+    let said = std::io::read_to_string(&mut messages).unwrap();
+    assert!(said.contains("not removed: it changed"), "{}", said.trim());
+    assert_eq!(process.wait().code(), Some(1));
+    assert_eq!(scratch.read("a"), b"other content");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn rm_waits_until_the_output_and_its_name_are_on_the_disk() {
+    let scratch = Scratch::new();
+    scratch.write("a", "content");
+    let Some(calls) = traced(&scratch, "fsync|linkat|unlink|unlinkat", "compress --rm a") else {
+        return;
+    };
+    let directory = format!("<{}>)", scratch.root().canonicalize().unwrap().display());
+    let mut lines = calls.lines();
+    for (call, argument) in [
+        ("fsync", ""),
+        ("linkat", "a.hfr"),
+        ("fsync", &directory),
+        ("unlink", "\"a\""),
+    ] {
+        assert!(
+            lines.any(|line| line.starts_with(call) && line.contains(argument)),
+            "{calls}"
+        );
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_full_device_is_named() {
+    let scratch = Scratch::new();
+    scratch.write("a", "content");
+    let run = scratch.shell("huffar compress -c a > /dev/full").exits(1);
+    run.says("stdout: No space left on device");
+}
+
+#[test]
 fn rm_needs_a_file_to_keep_the_data() {
     let scratch = Scratch::new();
     scratch.write("a", "content");
@@ -189,6 +261,23 @@ fn an_output_takes_its_inputs_mode_and_time() {
         .shell("umask 027; huffar compress -o piped < a")
         .succeeds();
     assert_eq!(mode(&scratch, "piped"), 0o640);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_private_inputs_output_is_private_from_its_creation() {
+    let scratch = Scratch::new();
+    let input = scratch.write("a", "secret");
+    fs::set_permissions(input, Permissions::from_mode(0o600)).unwrap();
+    let Some(calls) = traced(&scratch, "open|openat", "compress a") else {
+        return;
+    };
+    let creates = |call: &&str| call.contains("O_TMPFILE") || call.contains("O_CREAT");
+    let creation = calls.lines().rfind(creates);
+    assert!(
+        creation.is_some_and(|call| call.contains(", 0600)")),
+        "{calls}"
+    );
 }
 
 #[test]

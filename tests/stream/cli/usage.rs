@@ -25,6 +25,14 @@ fn wrong_usage_exits_with_2_and_does_nothing() {
 }
 
 #[test]
+fn a_file_with_no_command_gets_a_tip() {
+    let scratch = Scratch::new();
+    scratch.write("a.hfr", "");
+    let run = scratch.huffar("-d a.hfr").exits(2);
+    run.says("huffar decompress FILE");
+}
+
+#[test]
 fn decompress_does_not_guess_a_name() {
     let scratch = Scratch::new();
     scratch.write("a.bin", huffar::compress(b"content"));
