@@ -62,3 +62,8 @@ pub(crate) use {
     send::send_file,
     session::blocking,
 };
+
+/// Runs the manual's example as a test.
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/transfers.md")]
+struct Manual;
