@@ -176,7 +176,7 @@ fn slow(bench: &Bench) {
         rate: Some(100_000_000),
         ..Path::default()
     };
-    let routes = [HUFFAR, RAW, ZSTD].map(|route| route.through(path));
+    let routes = [HUFFAR, RAW].map(|route| route.through(path));
     compare(bench, "1 GB of bf16 weights at 100 MB/s", &routes);
 }
 

@@ -48,7 +48,7 @@ pub struct Options {
     /// The device and inode of the archive being read, which no member may replace.
     pub(super) archive: Option<(u64, u64)>,
     pub(super) on_member: Hook<Member>,
-    pub(super) on_warning: Hook<Warning>,
+    pub(crate) on_warning: Hook<Warning>,
 }
 
 impl Options {

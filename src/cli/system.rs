@@ -1,4 +1,4 @@
-//! What the process inherits: limits and ignored signals. Two of the calls have no safe wrapper.
+//! What the process inherits: limits and ignored signals. Some of the calls have no safe wrapper.
 #![allow(unsafe_code)]
 
 use std::ffi::c_int;
@@ -26,6 +26,19 @@ pub(super) fn fit_address_space() {
     if address_space().is_some() {
         // SAFETY: the call takes no pointer, and no other thread runs yet.
         unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
+    }
+}
+
+/// TLS allocates for every record. glibc would hand that memory back to the system and fault it in
+/// again, which takes a tenth of a transfer's time.
+pub(super) fn keep_freed_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    for (setting, bytes) in [
+        (libc::M_TRIM_THRESHOLD, 16 << 20),
+        (libc::M_MMAP_THRESHOLD, 2 << 20),
+    ] {
+        // SAFETY: the call takes no pointer, and no other thread is allocating yet.
+        unsafe { libc::mallopt(setting, bytes) };
     }
 }
 

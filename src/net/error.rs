@@ -109,7 +109,7 @@ pub enum Refusal {
     /// Another caller is being served. It is worth asking again.
     #[error("the listener is busy with another caller")]
     Busy,
-    /// Another caller has had part of a pipe, or has finished the transfer.
+    /// Another caller has had part of a pipe, has begun to send other paths, or has finished.
     #[error("the ticket has been used by another caller")]
     Used,
     /// Another caller took over while this one was away.
@@ -194,9 +194,12 @@ impl From<archive::Error> for Error {
     }
 }
 
-/// Unwraps an error of this kind that has had to pass through a reader.
+/// Unwraps an error of this crate that has had to pass for an I/O error.
 impl From<io::Error> for Error {
     fn from(error: io::Error) -> Self {
-        error.downcast().unwrap_or_else(Self::Io)
+        match error.downcast::<crate::Error>() {
+            Ok(error) => error.into(),
+            Err(error) => error.downcast().unwrap_or_else(Self::Io),
+        }
     }
 }

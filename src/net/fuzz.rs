@@ -58,7 +58,7 @@ mod tests {
         assert!(
             parsed
                 .into_iter()
-                .eq((1..=5).chain(0x10..=0x15).chain(0x80..=0xff))
+                .eq((1..=5).chain(0x10..=0x16).chain(0x80..=0xff))
         );
     }
 

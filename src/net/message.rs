@@ -31,6 +31,7 @@ mod kind {
     pub(super) const DATA: u8 = 0x13;
     pub(super) const END: u8 = 0x14;
     pub(super) const DONE: u8 = 0x15;
+    pub(super) const RESTART: u8 = 0x16;
     /// This kind and those above belong to later versions, and may be ignored.
     pub(super) const FIRST_IGNORABLE: u8 = 0x80;
 }
@@ -72,6 +73,8 @@ pub(super) enum Parcel {
     End { losses: u64 },
     /// The receiver has written and checked everything, but for this many members.
     Done { losses: u64 },
+    /// The stream is given up, and the conversation starts again.
+    Restart,
 }
 
 /// A caller's first message.
@@ -130,7 +133,7 @@ impl Header {
         let length = u32::from_le_bytes([low, middle, high, 0]) as usize;
         let limit = match kind {
             kind::HOLDINGS | kind::DATA | kind::FIRST_IGNORABLE.. => MAX_BODY,
-            kind::HELLO..=kind::ABORT | kind::READY..=kind::DONE => MAX_SHORT_BODY,
+            kind::HELLO..=kind::ABORT | kind::READY..=kind::RESTART => MAX_SHORT_BODY,
             _ => return Err(Violation::UnknownKind { kind }),
         };
         if length > limit {
@@ -184,6 +187,7 @@ impl Message {
             kind::DONE => Parcel::Done {
                 losses: body.try_get_u64_le()?,
             },
+            kind::RESTART => Parcel::Restart,
             _ => return Ok(Self::Ignorable(kind)),
         };
         Ok(Self::Parcel(parcel))
@@ -261,6 +265,7 @@ impl Parcel {
                 body.put_u64_le(*losses);
                 kind::DONE
             }
+            Self::Restart => kind::RESTART,
         };
         with_header(kind, body.freeze())
     }

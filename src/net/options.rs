@@ -140,7 +140,8 @@ pub enum Event<'a> {
     Reconnected,
     /// Another process is receiving the same transfer into the same directory. This one waits.
     Waiting,
-    /// An earlier run left files. Both ends now read them, to find those that are still right.
+    /// An earlier run left files, or a source has changed around a dropped link. Both ends now read
+    /// what has arrived, to find what is still right. Progress starts from zero.
     Resuming,
 }
 

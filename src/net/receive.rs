@@ -70,15 +70,11 @@ pub(crate) async fn receive_with<F: Future<Output = Result<Report>>>(
     options: &Options,
     consume: impl FnOnce(Delivery) -> F,
 ) -> Result<Report> {
-    let start = |Channel {
-                     peer,
-                     outgoing,
-                     incoming,
-                 },
-                 options: Options| async move {
+    let start = |channel: Channel, options: Options| async move {
+        let (outgoing, incoming) = (channel.outgoing, channel.incoming);
         let wants_total = options.wants_total;
         outgoing.send_async(Parcel::Ready { wants_total }).await?;
-        let is_tar = peer.role == Role::SendFiles;
+        let is_tar = channel.peer.role == Role::SendFiles;
         let report = consume(Delivery {
             incoming,
             is_tar,
@@ -104,56 +100,44 @@ pub(crate) struct Delivery {
 
 impl Delivery {
     /// Blocks until all of it is written.
-    pub(crate) fn write_to(self, mut output: impl Write + Send) -> Result<Report> {
-        let options = &self.options;
-        read_stream(self.incoming, options, |input| {
-            if self.is_tar {
-                return Ok(archive::concatenate(input, output, &options.archive)?);
-            }
+    pub(crate) fn write_to(mut self, mut output: impl Write + Send) -> Result<Report> {
+        let mut stream = IncomingStream::new(&mut self.incoming, &self.options);
+        let input = Input::live(&mut stream);
+        let local = if self.is_tar {
+            archive::concatenate(input, output, &self.options.archive)?
+        } else {
             let write = |frame: Checked| Ok::<_, crate::Error>(output.write_all(frame.content())?);
-            Ok(archive::Report {
-                stream: stream::decode(input, options.stream(), write)?,
+            archive::Report {
+                stream: stream::decode(input, self.options.stream(), write)?,
                 ..archive::Report::default()
-            })
-        })
+            }
+        };
+        stream.report(local)
     }
 }
 
-fn restore(channel: Channel, directory: &Path, options: &Options) -> Result<Report> {
-    let Channel {
-        peer,
-        outgoing,
-        incoming,
-    } = channel;
-    let mut progress = Progress::open(directory, peer.transfer, options)?;
-    progress.take_stock(options, |holdings| {
-        outgoing.send(Parcel::Holdings(holdings))
-    })?;
-    outgoing.send(Parcel::Ready {
-        wants_total: options.wants_total,
-    })?;
-    let report = read_stream(incoming, options, |input| {
-        Ok(archive::unpack(
-            input,
+fn restore(mut channel: Channel, directory: &Path, options: &Options) -> Result<Report> {
+    let mut progress = Progress::open(directory, channel.peer.transfer, options)?;
+    let (outgoing, wants_total) = (&channel.outgoing, options.wants_total);
+    let report = loop {
+        progress.take_stock(options, |holdings| {
+            outgoing.send(Parcel::Holdings(holdings))
+        })?;
+        outgoing.send(Parcel::Ready { wants_total })?;
+        let mut stream = IncomingStream::new(&mut channel.incoming, options);
+        match archive::unpack(
+            Input::live(&mut stream),
             directory,
             &options.archive,
             Some(&progress),
-        )?)
-    })?;
+        ) {
+            Err(archive::Error::Stream(_)) if stream.is_given_up => {}
+            local => break stream.report(local?)?,
+        }
+    };
     progress.finish();
     outgoing.send(Parcel::Done {
         losses: report.local.losses,
     })?;
     Ok(report)
-}
-
-fn read_stream(
-    incoming: Incoming,
-    options: &Options,
-    read: impl FnOnce(Input<'_>) -> Result<archive::Report>,
-) -> Result<Report> {
-    let mut stream = IncomingStream::new(incoming, options);
-    let local = read(Input::live(&mut stream))?;
-    let peer_losses = stream.finish()?;
-    Ok(Report { local, peer_losses })
 }

@@ -1,6 +1,9 @@
 //! The sending end: hears what the receiver has, sends one stream, and waits for its word.
 
+use std::io::{self, IoSlice, Write};
 use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
 use std::time::Duration;
 
@@ -13,7 +16,7 @@ use super::options::{Event, Options, Report};
 use super::resume::{Holdings, MAX_HOLDINGS, transfer_id};
 use super::session::{self, Channel, Incoming, Outgoing, blocking};
 use super::total::Total;
-use crate::archive::{self, Tree};
+use crate::archive::{self, Cause, Tree};
 use crate::stream::{self, Input};
 
 /// How long a pipe's bytes wait for their frame to fill, unless the options say.
@@ -38,9 +41,7 @@ pub async fn send(
     let transfer = transfer_id(&tree.base, &tree.paths)?;
     let start = |channel, options: Options| {
         let tree = tree.clone();
-        deliver(channel, move |wishes, outgoing| {
-            blocking(move || pack(tree, wishes, &outgoing, &options))
-        })
+        blocking(move || send_tree(channel, &tree, &options))
     };
     session::run(endpoint, Role::SendFiles, transfer, options, start).await
 }
@@ -59,12 +60,9 @@ pub async fn send_pipe(
     reader: impl AsyncRead + Unpin,
     options: &Options,
 ) -> Result<Report> {
-    let start = |channel, options: Options| {
-        deliver(channel, |_, outgoing| async move {
-            let work =
-                move |input: Input<'_>, _, options: &_| Ok(encode(input, &outgoing, options));
-            stream::connect(reader, tokio::io::sink(), options.stream(), work).await?
-        })
+    let start = |channel, options: Options| async move {
+        let work = move |input: Input<'_>, _, _: &_| Ok(send_input(channel, input, &options));
+        stream::connect(reader, tokio::io::sink(), &crate::Options::new(), work).await?
     };
     session::run_once(endpoint, Role::SendPipe, options, start).await
 }
@@ -77,9 +75,7 @@ pub(crate) async fn send_file(
     options: &Options,
 ) -> Result<Report> {
     let start = |channel, options: Options| {
-        deliver(channel, |_, outgoing| {
-            blocking(move || encode(Input::file(&file)?, &outgoing, options.stream()))
-        })
+        blocking(move || send_input(channel, Input::file(&file)?, &options))
     };
     session::run_once(endpoint, Role::SendPipe, options, start).await
 }
@@ -111,74 +107,112 @@ impl Wishes {
     }
 }
 
-/// The sender's side of the conversation, around the stream that `produce` sends.
-async fn deliver<F: Future<Output = Result<archive::Report>>>(
-    Channel {
-        outgoing,
-        mut incoming,
-        ..
-    }: Channel,
-    produce: impl FnOnce(Wishes, Outgoing) -> F,
-) -> Result<Report> {
-    let (wishes, mut incoming) =
-        blocking(|| Ok((Wishes::receive(&mut incoming)?, incoming))).await?;
-    let local = produce(wishes, outgoing.clone()).await?;
-    outgoing
-        .send_async(Parcel::End {
-            losses: local.losses,
-        })
-        .await?;
-    match blocking(move || Ok(incoming.receive()?)).await? {
-        Parcel::Done { losses } => Ok(Report {
-            local,
-            peer_losses: losses,
-        }),
+fn send_input(mut channel: Channel, input: Input<'_>, options: &Options) -> Result<Report> {
+    Wishes::receive(&mut channel.incoming)?;
+    let delay = options.stream().flush_after.unwrap_or(FLUSH_AFTER);
+    let local = archive::Report {
+        stream: stream::encode(
+            input,
+            &channel.outgoing,
+            &options.stream().clone().flush_after(delay),
+        )?,
+        ..archive::Report::default()
+    };
+    conclude(channel, local)
+}
+
+fn send_tree(mut channel: Channel, tree: &Tree, options: &Options) -> Result<Report> {
+    loop {
+        let wishes = Wishes::receive(&mut channel.incoming)?;
+        let (watching, is_spliced) = watch_for_splices(&channel, options);
+        let output = Unspliced {
+            outgoing: &channel.outgoing,
+            is_spliced: &is_spliced,
+        };
+        match pack(tree, wishes, output, &watching) {
+            Err(_) if is_spliced.load(Relaxed) => channel.outgoing.send(Parcel::Restart)?,
+            packed => return conclude(channel, packed?),
+        }
+        // A file that never holds still must not start one round after another.
+        channel.has_lost_link.store(false, Relaxed);
+    }
+}
+
+/// Ends the stream, and waits for the receiver's word.
+fn conclude(mut channel: Channel, local: archive::Report) -> Result<Report> {
+    let losses = local.losses;
+    channel.outgoing.send(Parcel::End { losses })?;
+    match channel.incoming.receive()? {
+        Parcel::Done {
+            losses: peer_losses,
+        } => Ok(Report { local, peer_losses }),
         _ => Err(Violation::OutOfTurn.into()),
     }
 }
 
-fn encode(
-    input: Input<'_>,
-    outgoing: &Outgoing,
-    options: &crate::Options,
-) -> Result<archive::Report> {
-    let options = options
-        .clone()
-        .flush_after(options.flush_after.unwrap_or(FLUSH_AFTER));
-    Ok(archive::Report {
-        stream: stream::encode(input, outgoing, &options)?,
-        ..archive::Report::default()
-    })
+/// A file that changes while the link is down would arrive half old and half new. These options
+/// set the flag in place of warning of that, if the receiver can take the tree again.
+fn watch_for_splices(channel: &Channel, options: &Options) -> (Options, Arc<AtomicBool>) {
+    let is_spliced = Arc::new(AtomicBool::new(false));
+    let (flag, has_lost_link) = (is_spliced.clone(), channel.has_lost_link.clone());
+    let (warn, can_restart) = (
+        options.archive.on_warning.clone(),
+        channel.peer.role == Role::ReceiveFiles,
+    );
+    let archive = options.archive.clone().on_warning(move |warning| {
+        let has_changed = matches!(warning.cause(), Cause::Changed | Cause::Padded(_));
+        if has_changed && can_restart && has_lost_link.load(Relaxed) {
+            flag.store(true, Relaxed);
+        } else if let Some(warn) = &warn {
+            warn(warning);
+        }
+    });
+    (options.clone().archive(archive), is_spliced)
+}
+
+/// Fails from the frame on that would complete a spliced file.
+struct Unspliced<'a> {
+    outgoing: &'a Outgoing,
+    is_spliced: &'a AtomicBool,
+}
+
+impl Write for Unspliced<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.write_vectored(&[IoSlice::new(bytes)])
+    }
+
+    fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
+        match self.is_spliced.load(Relaxed) {
+            true => Err(io::Error::other("a source has changed")),
+            false => self.outgoing.write_vectored(slices),
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 fn pack(
-    tree: Tree,
+    tree: &Tree,
     wishes: Wishes,
-    outgoing: &Outgoing,
+    output: Unspliced<'_>,
     options: &Options,
-) -> Result<archive::Report> {
+) -> archive::Result<archive::Report> {
     if !wishes.holdings.is_empty() {
         options.announce(Event::Resuming);
     }
-    let total = &Total::new(outgoing, options);
+    let total = &Total::new(output.outgoing, options);
     let holdings = Holdings::new(wishes.holdings, total, options.stream());
     thread::scope(|scope| {
         let token = options.stream().child_token();
         let _stop_measuring = token.clone().drop_guard();
         if wishes.wants_total || options.wants_total {
-            let (tree, options) = (tree.clone(), options.cancelled_by(token));
-            let measure = move || {
-                tree.measure(&options.archive)
-                    .map(|length| total.set(length))
-            };
+            let (tree, archive) = (tree.clone(), options.cancelled_by(token).archive);
+            let measure = move || tree.measure(&archive).map(|length| total.set(length));
             // Without the thread or its result, the transfer does without a total.
             let _ = thread::Builder::new().spawn_scoped(scope, measure);
         }
-        Ok(archive::pack(
-            tree,
-            outgoing,
-            &options.archive,
-            Some(&holdings),
-        )?)
+        archive::pack(tree.clone(), output, &options.archive, Some(&holdings))
     })
 }

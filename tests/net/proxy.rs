@@ -18,6 +18,8 @@ pub enum Fault {
     Stall,
     /// Stalls every connection, new ones too.
     Blackout,
+    /// Cuts the connection, and stalls new ones until [`Proxy::end_outage`].
+    Outage,
     /// Flips one bit.
     Alter,
 }
@@ -64,6 +66,8 @@ pub struct Proxy {
     address: SocketAddr,
     /// The listener's ticket, with the proxy's address.
     pub ticket: String,
+    /// The same as the listener printed it.
+    pub direct_ticket: String,
     pub counts: Arc<Counts>,
 }
 
@@ -78,6 +82,7 @@ impl Proxy {
         let proxy = Self {
             address,
             ticket: format!("{secret}@{address}"),
+            direct_ticket: ticket.to_owned(),
             counts: counts.clone(),
         };
         spawn(move || {
@@ -101,6 +106,10 @@ impl Proxy {
             }
         });
         proxy
+    }
+
+    pub fn end_outage(&self) {
+        self.counts.is_dark.store(false, SeqCst);
     }
 
     pub fn bytes(&self) -> u64 {
@@ -169,13 +178,15 @@ impl Relay {
             }
             self.wait_while_stalled();
             let has_failed = to.write_all(&bytes).is_err();
-            self.counts.faults.fetch_add(fault.is_some().into(), SeqCst);
+            let fault = fault.map(|(fault, _)| fault);
             match fault {
-                Some((Fault::Cut, _)) => return self.cut(),
-                Some((Fault::Stall, _)) => self.is_stalled.store(true, SeqCst),
-                Some((Fault::Blackout, _)) => self.counts.is_dark.store(true, SeqCst),
-                _ if has_failed => return self.cut(),
+                Some(Fault::Stall) => self.is_stalled.store(true, SeqCst),
+                Some(Fault::Blackout | Fault::Outage) => self.counts.is_dark.store(true, SeqCst),
                 _ => {}
+            }
+            self.counts.faults.fetch_add(fault.is_some().into(), SeqCst);
+            if has_failed || matches!(fault, Some(Fault::Cut | Fault::Outage)) {
+                return self.cut();
             }
         }
         self.wait_while_stalled();

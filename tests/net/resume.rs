@@ -2,6 +2,7 @@
 
 use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
+use std::sync::atomic::Ordering::SeqCst;
 
 use crate::common::{MIB, Scratch, noise, wait_until};
 use crate::party::{BOTH_WAYS, Pair, Party, assert_arrived, transfer};
@@ -223,4 +224,57 @@ fn a_huge_sparse_file_resumes_without_reading_its_holes() {
         copy.read_exact_at(&mut bytes, number << 35).unwrap();
         assert!(bytes == noise(MIB, number));
     }
+}
+
+#[test]
+fn a_source_that_changes_while_the_link_is_down_is_not_spliced() {
+    for change in [
+        "dd if=../new of=large conv=notrunc",
+        "truncate -s 30M large",
+        "echo more >> large",
+    ] {
+        let scratch = Scratch::new();
+        scratch.write("src/a", noise(MIB, 1));
+        // More than the sender reads ahead.
+        scratch.write("src/large", noise(40 * MIB, 2));
+        scratch.write("new", "another start");
+        scratch.shell("touch -d yesterday src/large").succeeds();
+        let pair = transfer(&scratch, Path::with(Fault::Outage, 4 * M));
+        wait_until("the link is down", || {
+            pair.proxy.counts.faults.load(SeqCst) == 1
+        });
+        scratch.shell(&format!("cd src; {change}")).succeeds();
+        pair.proxy.end_outage();
+        pair.exits(0).caller.says("resuming");
+        assert_arrived(&scratch);
+    }
+}
+
+#[test]
+fn what_earlier_runs_wrote_counts_towards_max_output() {
+    let scratch = interrupted();
+    scratch
+        .shell("rm src/b-whole src/e-twin src/c-large")
+        .succeeds();
+    let ended = Pair::start(
+        &scratch,
+        "send src",
+        "receive -C out --max-output 7M",
+        Path::default(),
+    );
+    ended.exits(1).caller.says("limit");
+}
+
+#[test]
+fn a_listeners_ticket_serves_one_set_of_paths() {
+    let scratch = source();
+    let stuck = get_stuck(&scratch, BOTH_WAYS[1]);
+    let Pair {
+        listener: _listener,
+        caller,
+        proxy,
+    } = stuck;
+    drop(caller);
+    let other = scratch.huffar(&format!("send src/d-last --to {}", proxy.direct_ticket));
+    other.exits(1).says("used");
 }

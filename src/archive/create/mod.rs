@@ -165,14 +165,15 @@ impl<W: Write> ArchiveWriter<W> {
     fn write(
         &mut self,
         frame: Option<Encoded>,
-        slots: Vec<Slot>,
+        mut slots: Vec<Slot>,
         reporter: &Reporter<'_>,
     ) -> Result<()> {
+        // A transfer must hear that a file has changed before the file's last frame goes out.
+        slots.iter_mut().for_each(|slot| slot.close(reporter));
         if let Some(frame) = frame {
             self.frames.write(frame)?;
         }
-        for mut slot in slots {
-            slot.close(reporter);
+        for slot in slots {
             reporter.count(&slot.member);
             self.tar_length += slot.length;
             if let Some(index) = &mut self.index {

@@ -10,9 +10,9 @@ use std::time::Duration;
 
 use tokio_util::sync::CancellationToken;
 
-use super::signals;
 use super::status::Failure;
 use super::units::parse_size;
+use super::{signals, system};
 use crate::archive;
 use crate::net::{self, Report};
 
@@ -83,6 +83,7 @@ impl Interruption {
         self,
         transfer: impl Future<Output = Result<Report, Failure>>,
     ) -> Result<Report, Failure> {
+        system::keep_freed_memory();
         let runtime = tokio::runtime::Builder::new_current_thread()
             .enable_all()
             .build()

@@ -127,7 +127,10 @@ impl Screen {
             }
             Event::Reconnected => common.note("going on over a new link"),
             Event::Waiting => common.note("waiting for another receiver of this transfer to end"),
-            Event::Resuming => common.note("resuming: comparing what has arrived with its source"),
+            Event::Resuming => {
+                self.update(|running| running.members = 0);
+                common.note("resuming: comparing what has arrived with its source");
+            }
         }
     }
 }

@@ -4,14 +4,14 @@ use super::Link;
 use super::dialer::Dialer;
 use super::listener::Listener;
 use crate::net::error::{Error, Refusal, Result};
-use crate::net::message::{Greeting, Hello, Message, SessionId};
+use crate::net::message::{Greeting, Hello, Message, SessionId, TransferId};
 
 pub(in crate::net) enum Peers {
     Listening {
         listener: Listener,
         own: Greeting,
-        /// The session that was last welcomed.
-        session: Option<SessionId>,
+        /// The session that was last welcomed, and what it transfers.
+        session: Option<(SessionId, TransferId)>,
     },
     Dialling(Dialer),
 }
@@ -52,9 +52,11 @@ impl Peers {
                         is_rejoining,
                         ..
                     } = caller.hello;
-                    let is_newcomer = *session != Some(caller.hello.session);
+                    let is_newcomer = session.is_none_or(|(id, _)| id != caller.hello.session);
+                    let is_other = session.is_some_and(|(_, transfer)| transfer != peer.transfer);
                     let verdict = own.check(&peer).and_then(|()| match is_newcomer {
                         true if is_rejoining => Err(Refusal::Replaced),
+                        true if is_other => Err(Refusal::Used),
                         true => admission,
                         false => Ok(()),
                     });
@@ -62,7 +64,7 @@ impl Peers {
                         listener.refuse(caller, refusal);
                         continue;
                     }
-                    *session = Some(caller.hello.session);
+                    *session = Some((caller.hello.session, peer.transfer));
                     caller.link.queue(Message::Welcome(*own).encode());
                     return Ok(Some(Arrival {
                         link: caller.link,

@@ -88,22 +88,29 @@ impl Progress {
         options.announce(Event::Resuming);
         let mut cursor = Cursor::confined(self.root.as_fd());
         let (mut ours, mut listed, mut batch) = (HashSet::new(), HashSet::new(), Vec::new());
+        let (mut partials, mut room) = (HashSet::new(), 0_u64);
         self.journal.replay(|name, stamp| {
             options.stream().check_cancelled()?;
             let hash = name_hash(name);
             let Ok((directory, last)) = cursor.parent_of(name) else {
                 return Ok(());
             };
-            let is_ours = stat(directory, last).is_some_and(|stat| journal::stamp(&stat) == stamp);
-            if is_ours {
-                ours.insert(hash);
-            }
-            // Extraction continues a partial file where there is one, so it alone may be listed.
             let partial = self.partial_name(name);
-            let is_whole = stat(directory, partial.as_bytes()).is_none();
-            if !is_whole {
-                lock(&self.partials).insert(name.into());
-            }
+            let whole = stat(directory, last).filter(|stat| journal::stamp(stat) == stamp);
+            let part = stat(directory, partial.as_bytes());
+            let found = [
+                whole.filter(|_| ours.insert(hash)),
+                part.filter(|_| partials.insert(name.into())),
+            ];
+            // Or else a sender could start again and again, each time with a full allowance.
+            room = found
+                .iter()
+                .flatten()
+                .map(share_of_size)
+                .fold(room, u64::saturating_add);
+            options.stream().check_output(room)?;
+            // Extraction continues a partial file where there is one, so it alone may be listed.
+            let (is_ours, is_whole) = (whole.is_some(), part.is_none());
             let least = match MAX_HOLDINGS - listed.len() {
                 0 => return Ok(()),
                 1..=LARGE_HOLDINGS => LARGE_FILE,
@@ -127,7 +134,7 @@ impl Progress {
                 false => Ok(()),
             }
         })?;
-        self.ours = ours;
+        (self.ours, self.partials) = (ours, Mutex::new(partials));
         Ok(send(batch)?)
     }
 
@@ -186,6 +193,12 @@ fn journal_name(transfer: TransferId) -> String {
 
 fn stat(directory: BorrowedFd<'_>, name: &[u8]) -> Option<Stat> {
     statat(directory, name, AtFlags::SYMLINK_NOFOLLOW).ok()
+}
+
+/// A file's size, divided among its names.
+fn share_of_size(stat: &Stat) -> u64 {
+    let (size, names): (u64, u64) = (stat.st_size as _, stat.st_nlink as _);
+    size / names.max(1)
 }
 
 /// The length and digest of a readable regular file of at least `least` bytes.

@@ -4,15 +4,17 @@
 
 use std::io::{self, IoSlice, Write};
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::sync::mpsc::{self as blocking, RecvTimeoutError};
 use std::time::Duration;
 
 use bytes::{Buf, Bytes};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
+use crate::archive;
 use crate::net::error::{Error, Violation};
 use crate::net::message::{Greeting, Parcel};
-use crate::net::options::{Event, Options};
+use crate::net::options::{Event, Options, Report};
 use crate::stream::Live;
 
 /// How many parcels may wait for the work: about two frames of data.
@@ -26,6 +28,8 @@ pub(in crate::net) struct Channel {
     pub(in crate::net) peer: Greeting,
     pub(in crate::net) outgoing: Outgoing,
     pub(in crate::net) incoming: Incoming,
+    /// Set whenever a link is lost.
+    pub(in crate::net) has_lost_link: Arc<AtomicBool>,
 }
 
 /// The session's end. Dropping it makes the work's calls fail, once the inbox is empty.
@@ -33,29 +37,28 @@ pub(super) struct Port {
     pub(super) outgoing: mpsc::Receiver<Parcel>,
     pub(super) inbox: blocking::Sender<(Parcel, Place)>,
     pub(super) places: Arc<Semaphore>,
+    pub(super) has_lost_link: Arc<AtomicBool>,
 }
 
 pub(super) fn open(peer: Greeting) -> (Channel, Port) {
     let (to_session, outgoing) = mpsc::channel(1);
     let (inbox, from_session) = blocking::channel();
+    let port = Port {
+        outgoing,
+        inbox,
+        places: Arc::new(Semaphore::new(INBOX_PARCELS)),
+        has_lost_link: Arc::default(),
+    };
     let channel = Channel {
         peer,
         outgoing: Outgoing(to_session),
         incoming: Incoming(from_session),
+        has_lost_link: port.has_lost_link.clone(),
     };
-    let places = Arc::new(Semaphore::new(INBOX_PARCELS));
-    (
-        channel,
-        Port {
-            outgoing,
-            inbox,
-            places,
-        },
-    )
+    (channel, port)
 }
 
 /// As a [`Write`], it sends data.
-#[derive(Clone)]
 pub(in crate::net) struct Outgoing(mpsc::Sender<Parcel>);
 
 impl Outgoing {
@@ -108,26 +111,30 @@ impl Incoming {
 
 /// The stream that a sender's parcels hold. It ends only where the sender says so.
 pub(in crate::net) struct IncomingStream<'a> {
-    incoming: Incoming,
+    incoming: &'a mut Incoming,
     options: &'a Options,
     data: Bytes,
     /// What the sender could not read; known at the end.
     losses: Option<u64>,
+    /// Whether the sender has given this stream up, which makes reading fail.
+    pub(in crate::net) is_given_up: bool,
 }
 
 impl<'a> IncomingStream<'a> {
-    pub(in crate::net) fn new(incoming: Incoming, options: &'a Options) -> Self {
+    pub(in crate::net) fn new(incoming: &'a mut Incoming, options: &'a Options) -> Self {
         Self {
             incoming,
             options,
             data: Bytes::new(),
             losses: None,
+            is_given_up: false,
         }
     }
 
-    /// How many members the sender could not read. It is an error if the stream goes on.
-    pub(in crate::net) fn finish(self) -> Result<u64, Violation> {
-        self.losses.ok_or(Violation::Unended)
+    /// Adds the sender's word to this end's. It is an error if the stream goes on.
+    pub(in crate::net) fn report(self, local: archive::Report) -> Result<Report, Error> {
+        let peer_losses = self.losses.ok_or(Violation::Unended)?;
+        Ok(Report { local, peer_losses })
     }
 }
 
@@ -139,7 +146,10 @@ impl Live for &mut IncomingStream<'_> {
                 Some(Parcel::Data(data)) => self.data = data,
                 Some(Parcel::Total(bytes)) => self.options.announce(Event::Total { bytes }),
                 Some(Parcel::End { losses }) => self.losses = Some(losses),
-                Some(_) => return Err(io::Error::other(Error::from(Violation::OutOfTurn))),
+                Some(other) => {
+                    self.is_given_up = other == Parcel::Restart;
+                    return Err(io::Error::other(Error::from(Violation::OutOfTurn)));
+                }
             }
         }
         let length = buffer.len().min(self.data.len());

@@ -3,6 +3,7 @@
 //! Both ends keep each parcel until it is acknowledged, so a new link goes on where the last broke.
 //! Both send heartbeats whatever their work is doing, so only a dead peer or path is silent.
 
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use tokio::time::{Instant, sleep_until};
@@ -235,6 +236,7 @@ impl<'a> Session<'a> {
     /// ever.
     fn detach(&mut self) {
         if let Some(carrier) = self.link.take() {
+            self.port.has_lost_link.store(true, Relaxed);
             let heard = carrier.link.heard().last();
             if carrier.has_moved_parcels || heard >= carrier.since + 2 * self.heartbeat {
                 self.last_contact = heard;
