@@ -11,7 +11,7 @@ fn explain(bench: &Bench) {
     );
     let runs = |arguments: &str| {
         let command = format!("huffar explain {arguments}");
-        Contender::new(&command, &format!("{command} > report")).writes("report")
+        Contender::new(&command, &format!("{command} > report"))
     };
     let weights = ["--weights-file weights", "--weights-file weights --json"];
     bench.compare("100,000 weights", bench.size("weights"), &weights.map(runs));

@@ -188,9 +188,7 @@ fn assign_canonical(entries: &mut [Entry]) {
         .all(|entry| entry.symbol.iter().all(u8::is_ascii_digit));
     let digits = |entry: &Entry| if are_numbers { entry.symbol.len() } else { 0 };
     let mut in_order = Vec::from_iter(entries);
-    in_order.sort_by(|a, b| {
-        (a.code.len(), digits(a), &a.symbol).cmp(&(b.code.len(), digits(b), &b.symbol))
-    });
+    in_order.sort_by_cached_key(|entry| (entry.code.len(), digits(entry), entry.symbol.clone()));
     let lengths = Vec::from_iter(in_order.iter().map(|entry| entry.code.len()));
     for (entry, code) in in_order.into_iter().zip(canonical(lengths)) {
         entry.canonical = code;
@@ -201,8 +199,10 @@ fn assign_canonical(entries: &mut [Entry]) {
 /// are strings because they can outgrow any integer.
 pub(super) fn canonical(lengths: impl IntoIterator<Item = usize>) -> impl Iterator<Item = String> {
     lengths.into_iter().scan(String::new(), |next, length| {
-        let code = format!("{next:0<length$}");
-        *next = format!("{}1", &code[..code.rfind('0').unwrap_or(0)]);
+        next.extend(std::iter::repeat_n('0', length - next.len()));
+        let code = next.clone();
+        next.truncate(code.rfind('0').unwrap_or(0));
+        next.push('1');
         Some(code)
     })
 }

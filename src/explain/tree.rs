@@ -1,7 +1,6 @@
 //! Huffman's algorithm, and coding by walking its tree.
 
-use std::cmp::Reverse;
-use std::collections::{BinaryHeap, HashMap};
+use std::collections::HashMap;
 use std::hash::Hash;
 
 use super::Error;
@@ -27,6 +26,8 @@ pub struct Tree<S> {
     symbols: Vec<S>,
     leaf_of: HashMap<S, usize>,
     nodes: Vec<Node>,
+    /// Twice each node's parent, plus the bit that leads from it. Apart, so that it stays in cache.
+    links: Vec<usize>,
     weighted_path_length: u64,
 }
 
@@ -35,8 +36,6 @@ pub struct Tree<S> {
 pub struct Node {
     weight: u64,
     children: Option<[usize; 2]>,
-    /// The parent, and the bit that leads here from it.
-    parent: Option<(usize, u8)>,
 }
 
 impl Node {
@@ -51,11 +50,7 @@ impl Node {
     }
 
     fn new(weight: u64, children: Option<[usize; 2]>) -> Self {
-        Self {
-            weight,
-            children,
-            parent: None,
-        }
+        Self { weight, children }
     }
 }
 
@@ -91,10 +86,17 @@ impl<S: Clone + Eq + Hash> Tree<S> {
             [only] => only.weight,
             _ => merge(&mut nodes).ok_or(Error::Overflow)?,
         };
+        let mut links = vec![0; nodes.len()];
+        for (parent, node) in nodes.iter().enumerate() {
+            if let Some([left, right]) = node.children {
+                (links[left], links[right]) = (2 * parent, 2 * parent + 1);
+            }
+        }
         Ok(Self {
             symbols,
             leaf_of,
             nodes,
+            links,
             weighted_path_length,
         })
     }
@@ -211,32 +213,36 @@ impl<S> Tree<S> {
         if leaf == self.root() {
             return "0".to_owned();
         }
-        let upwards = std::iter::successors(self.nodes[leaf].parent, |&(parent, _)| {
-            self.nodes[parent].parent
-        });
-        let bits: Vec<_> = upwards.map(|(_, bit)| b'0' + bit).collect();
-        bits.into_iter().rev().map(char::from).collect()
+        let (mut node, mut upwards) = (leaf, Vec::with_capacity(32));
+        while node != self.root() {
+            upwards.push(['0', '1'][self.links[node] % 2]);
+            node = self.links[node] / 2;
+        }
+        upwards.into_iter().rev().collect()
     }
 }
 
 /// Appends the merges to the leaves. Returns the weighted path length, or `None` on overflow.
 ///
 /// That length is the sum of the merges' weights, since a leaf counts once in each merge above it.
+/// No merge is lighter than the one before, so the lightest node is the next leaf or the next merge.
 fn merge(nodes: &mut Vec<Node>) -> Option<u64> {
-    let mut lightest: BinaryHeap<_> = (0..nodes.len())
-        .map(|leaf| Reverse((nodes[leaf].weight, leaf)))
-        .collect();
+    let count = nodes.len();
+    let mut leaves = Vec::from_iter(nodes.iter().map(Node::weight).zip(0..count));
+    leaves.sort_unstable();
+    let mut leaves = leaves.into_iter().peekable();
+    let mut merges = (count..).peekable();
     let mut weighted_path_length = 0_u64;
-    while let (Some(Reverse((_, left))), Some(Reverse((_, right)))) =
-        (lightest.pop(), lightest.pop())
-    {
-        let parent = nodes.len();
+    for _ in 1..count {
+        let mut lightest = || {
+            let merge = nodes.get(*merges.peek()?);
+            let leaf = leaves.next_if(|&(weight, _)| merge.is_none_or(|it| weight <= it.weight));
+            leaf.map(|(_, leaf)| leaf).or_else(|| merges.next())
+        };
+        let [left, right] = [lightest()?, lightest()?];
         let weight = nodes[left].weight.checked_add(nodes[right].weight)?;
         weighted_path_length = weighted_path_length.checked_add(weight)?;
-        nodes[left].parent = Some((parent, 0));
-        nodes[right].parent = Some((parent, 1));
         nodes.push(Node::new(weight, Some([left, right])));
-        lightest.push(Reverse((weight, parent)));
     }
     Some(weighted_path_length)
 }

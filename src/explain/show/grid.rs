@@ -1,7 +1,6 @@
 //! Text in columns.
 
 use std::fmt;
-use std::iter::repeat_n;
 
 use unicode_width::UnicodeWidthStr;
 
@@ -41,21 +40,30 @@ impl<const COLUMNS: usize> Grid<COLUMNS> {
 impl<const COLUMNS: usize> fmt::Display for Grid<COLUMNS> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let widths: [_; COLUMNS] = std::array::from_fn(|column| {
-            let widths = self.rows.iter().map(|row| row[column].width());
+            let widths = self.rows.iter().map(|row| width_of(&row[column]));
             widths.filter(|&width| width <= WIDEST).max().unwrap_or(0)
         });
+        let spaces = " ".repeat(WIDEST + 2);
         let mut line = String::new();
         for row in &self.rows {
             line.clear();
             for ((cell, align), width) in row.iter().zip(self.aligns).zip(widths) {
-                let padding = width.saturating_sub(cell.width());
+                let padding = width.saturating_sub(width_of(cell));
                 let before = if align == Align::Right { padding } else { 0 };
-                line.extend(repeat_n(' ', before));
+                line.push_str(&spaces[..before]);
                 line.push_str(cell);
-                line.extend(repeat_n(' ', padding - before + 2));
+                line.push_str(&spaces[before..padding + 2]);
             }
             writeln!(f, "{}", line.trim_end())?;
         }
         Ok(())
+    }
+}
+
+/// Nearly every cell is ASCII, which needs no look-up.
+fn width_of(cell: &str) -> usize {
+    match cell.is_ascii() {
+        true => cell.len(),
+        false => cell.width(),
     }
 }

@@ -17,6 +17,9 @@ pub(crate) struct Unit {
 impl Unit {
     /// The exact value of so many units, as in `2.15`.
     pub(crate) fn format(self, units: impl Into<u128>) -> String {
+        if self.decimals == 0 {
+            return units.into().to_string();
+        }
         let digits = format!("{:0width$}", units.into(), width = self.decimals + 1);
         let (whole, fraction) = digits.split_at(digits.len() - self.decimals);
         match fraction.trim_end_matches('0') {
