@@ -13,6 +13,8 @@ pub const GROUPS: &[Group] = &[
     ("archive-huge", huge),
 ];
 
+/// Frees a run's files but keeps them: for minutes after a mass removal, ext4 makes files slowly.
+const EMPTY: &str = "find tmp.* -type f -size +0 -exec truncate -s 0 {} +";
 const TAR: &str = "tar -I 'zstd -1 -T2'";
 
 fn docs(bench: &Bench) {
@@ -39,7 +41,6 @@ fn beside_tar(bench: &Bench, title: &str) {
         Contender::new(&format!("{TAR} -c"), &format!("{TAR} -cf out -C tree .")).writes("out"),
     ];
     bench.compare(&format!("{title}: create"), bytes, &create);
-    // Each run has a new directory: for a while after a mass removal, ext4 makes files slowly.
     let extract = [
         Contender::new(
             "huffar extract",
@@ -53,7 +54,7 @@ fn beside_tar(bench: &Bench, title: &str) {
     bench.compare(
         &format!("{title}: extract"),
         bytes,
-        &extract.map(|each| each.after("sync")),
+        &extract.map(|each| each.after(EMPTY)),
     );
     let list = [
         Contender::new("huffar list", "huffar list a.hfr > /dev/null"),
