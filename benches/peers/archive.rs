@@ -75,15 +75,11 @@ fn members(bench: &Bench, count: usize) {
                 .expect("a file can be made");
         }
         let contenders = [
-            ("create", format!("create -qfT2 a.hfr {shape}")),
-            (
-                "extract",
-                "extract -qT2 a.hfr -C $(mktemp -dp .)".to_owned(),
-            ),
-            ("list", "list a.hfr > /dev/null".to_owned()),
-            ("verify", "verify -qT2 a.hfr".to_owned()),
-        ]
-        .map(|(command, args)| Contender::new(command, &format!("huffar {args}")));
+            Contender::new("create", &format!("huffar create -qT2 out {shape}")).writes("out"),
+            Contender::new("extract", "huffar extract -qT2 a.hfr -C out").writes("out"),
+            Contender::new("list", "huffar list a.hfr > /dev/null"),
+            Contender::new("verify", "huffar verify -qT2 a.hfr"),
+        ];
         bench.prepare(&format!("huffar create -qf a.hfr {shape}"));
         let bytes = number(bench, "huffar -d < a.hfr | wc -c");
         bench.compare(
@@ -91,6 +87,7 @@ fn members(bench: &Bench, count: usize) {
             bytes,
             &contenders,
         );
+        bench.prepare(&format!("rm -r {shape}"));
     }
 }
 

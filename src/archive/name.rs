@@ -53,6 +53,12 @@ pub(super) fn strip(name: &[u8], count: usize) -> &[u8] {
     parts.nth(count).unwrap_or_default()
 }
 
+/// Whether the plain `name` lies inside the plain `directory`.
+pub(super) fn is_below(name: &[u8], directory: &[u8]) -> bool {
+    let rest = name.strip_prefix(directory);
+    rest.is_some_and(|rest| directory.is_empty() || rest.starts_with(b"/"))
+}
+
 pub(super) fn climbs(name: &[u8]) -> bool {
     components(name).any(|component| component == b"..")
 }

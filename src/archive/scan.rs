@@ -44,7 +44,7 @@ pub(super) trait Visitor: Send {
 pub(super) struct Losses {
     /// In order.
     ranges: Vec<Range<u64>>,
-    /// The spans of the members that have been named as lost.
+    /// The spans of the members that have been named as lost, and that reach the edge of a loss.
     named: BTreeSet<(u64, u64)>,
     /// The same from an earlier pass. Behind a loss, the next member starts where one of them ends.
     foreseen: BTreeSet<(u64, u64)>,
@@ -59,11 +59,17 @@ impl Losses {
         }
     }
 
-    fn touch(&self, span: &Range<u64>) -> bool {
+    /// Names a member if a loss touches it.
+    fn consider(&mut self, member: &Member, span: Range<u64>, reporter: &Reporter<'_>) {
         let next = self.ranges.partition_point(|lost| lost.end <= span.start);
-        self.ranges
-            .get(next)
-            .is_some_and(|lost| lost.start < span.end)
+        match self.ranges.get(next).filter(|lost| lost.start < span.end) {
+            // There can be any number of these, and they turn up only once.
+            Some(lost) if lost.start <= span.start && span.end < lost.end => {
+                reporter.warn(&member.name, Cause::Damaged);
+            }
+            Some(_) => self.name(member, &span, reporter),
+            None => {}
+        }
     }
 
     fn name(&mut self, member: &Member, span: &Range<u64>, reporter: &Reporter<'_>) {
@@ -236,9 +242,7 @@ impl<'a, V: Visitor> Scanner<'a, V> {
                 while let Some(Listed { member, span }) = leaf.next()? {
                     let [start, end] =
                         [span.start, span.end].map(|at| at.saturating_add(self.base));
-                    if self.losses.touch(&(start..end)) {
-                        self.losses.name(member, &(start..end), self.reporter);
-                    }
+                    self.losses.consider(member, start..end, self.reporter);
                 }
             }
             _ => {}

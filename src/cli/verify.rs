@@ -25,6 +25,9 @@ Examples:
   huffar verify -v model.hfr           Show the bytes that went through each method
   huffar verify --json backup.tar.hfr";
 
+/// The memory for the names of one file's damaged members, in the JSON report.
+const KEPT_NAMES: usize = 64 << 20;
+
 /// Check that each FILE is whole, and name all that is damaged
 ///
 /// In an archive it checks the tar and its index too, and names the members that damage touches.
@@ -81,10 +84,18 @@ fn verify(path: &Path, common: &Common, report: &mut Report) -> Outcome {
     let options = common
         .options()
         .progress(move |totals| meter.set(totals.compressed, totals));
-    let damaged = Arc::new(Mutex::new(Vec::new()));
+    let damaged = Arc::new(Mutex::new((Vec::new(), 0)));
     let (names, name, notes) = (Arc::clone(&damaged), input.name.clone(), common.clone());
     let on_warning = move |warning: &Warning| match warning.name() {
-        Some(member) => lock(&names).push(member.to_owned()),
+        Some(member) => {
+            message::warn(format_args!(
+                "{name}: damaged member: {}",
+                Escaped::path(member)
+            ));
+            let (kept, memory) = &mut *lock(&names);
+            *memory += size_of::<PathBuf>() + member.as_os_str().len();
+            kept.extend((*memory <= KEPT_NAMES).then(|| member.to_owned()));
+        }
         // Bytes behind a tar's end are part of the content, and they are intact.
         None => notes.note(format_args!("{name}: other content follows the tar")),
     };
@@ -96,7 +107,7 @@ fn verify(path: &Path, common: &Common, report: &mut Report) -> Outcome {
     drop(bar);
     report.stream = survey.stream;
     report.members = (archive.members > 0).then_some(archive.members);
-    report.damaged_members = std::mem::take(&mut lock(&damaged));
+    report.damaged_members = std::mem::take(&mut lock(&damaged).0);
 
     damage::list(&input.name, &report.stream);
     let (faults, name) = (&report.stream.faults, &input.name);
@@ -106,9 +117,6 @@ fn verify(path: &Path, common: &Common, report: &mut Report) -> Outcome {
     for flaw in &survey.flaws {
         message::warn(format_args!("{name}: {flaw}"));
         report.errors.push(format!("{name}: {flaw}"));
-    }
-    for member in report.damaged_members.iter().map(Escaped::path) {
-        message::warn(format_args!("{name}: damaged member: {member}"));
     }
     let status = match (&faults[..], &survey.flaws[..]) {
         ([], []) => Status::Complete,

@@ -200,6 +200,38 @@ fn set_id_bits_devices_and_owners_come_only_on_request() {
 }
 
 #[test]
+fn a_flood_of_directory_members_takes_little_memory_and_spoils_no_other() {
+    let scratch = Scratch::new();
+    let line = format!(
+        "1000000 SCHILY.xattr.user.a={}\n",
+        "x".repeat(1_000_000 - 29)
+    );
+    let first =
+        tar()
+            .member(b'5', "top/", "", 0o555, b"")
+            .member(b'5', "top/done/", "", 0o500, b"");
+    let flood = tar().pax(&line).directory("top/same/");
+    let last = tar()
+        .file("top/last", "")
+        .0
+        .into_iter()
+        .chain([0; 1024])
+        .collect();
+    let [first, flood, last] = [first.0, flood.0, last].map(|part| huffar::compress(&part));
+    scratch.write("a.hfr", [first, flood.repeat(400), last].concat());
+    let run = scratch.shell("ulimit -v 250000; huffar extract -T1 --xattrs a.hfr -C out");
+    run.exits(3)
+        .says("top/same: some of its attributes are not kept");
+    let out = snapshot(scratch.path("out"));
+    let kept: Vec<_> = out
+        .values()
+        .map(|kept| (kept.mode & 0o777, kept.time.0))
+        .collect();
+    assert_eq!(kept, [(0o555, 0), (0o500, 0), (0o644, 0), (0o777, 0)]);
+    scratch.shell("chmod -R u+w out").succeeds();
+}
+
+#[test]
 fn the_output_limit_stops_large_files_holes_and_floods_of_members() {
     let scratch = Scratch::new();
     let script = "head -c 3M /dev/zero > a; cp a b; truncate -s 50G c; huffar create a.hfr a b c

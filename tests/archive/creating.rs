@@ -145,6 +145,18 @@ fn a_list_of_paths_comes_from_a_file_or_a_pipe() {
 }
 
 #[test]
+fn spaces_that_end_a_line_count_only_if_a_file_has_them() {
+    let scratch = sources();
+    scratch.write("spaced ", "");
+    let run = scratch.pipe(
+        "create a.hfr --files-from -",
+        b"spaced \n  \nsrc/a.rs \t\r\n",
+    );
+    run.succeeds().says("stdin: ignoring spaces");
+    assert_eq!(listed(&scratch), "spaced  src/a.rs");
+}
+
+#[test]
 fn names_lose_what_would_lead_out_of_the_directory() {
     let scratch = sources();
     scratch

@@ -42,6 +42,14 @@ impl Attributes {
         }
     }
 
+    pub(super) fn heap_size(&self) -> usize {
+        let texts = self
+            .xattrs
+            .iter()
+            .map(|(name, value)| name.len() + value.len());
+        size_of_val(&*self.xattrs) + texts.sum::<usize>()
+    }
+
     /// Sets all that can be set on an open file or directory, and returns the first failure.
     pub(super) fn apply(&self, file: BorrowedFd<'_>) -> io::Result<()> {
         // A new owner clears capabilities and set-id bits, and a mode can forbid attributes.

@@ -15,11 +15,21 @@ use crate::archive::cursor::{Cursor, READ};
 use crate::archive::name;
 use crate::archive::report::Cause;
 
+/// The memory for directories that wait for their attributes.
+const WAITING_ROOM: usize = 32 << 20;
+
+type Unfinished = (Box<[u8]>, Attributes);
+
+fn memory((name, attributes): &Unfinished) -> usize {
+    size_of::<Unfinished>() + name.len() + attributes.heap_size()
+}
+
 pub(super) struct Directories<'a> {
     destination: &'a Destination<'a>,
     /// Those that were not there before.
     made: Names,
-    unfinished: Vec<(Box<[u8]>, Attributes)>,
+    unfinished: Vec<Unfinished>,
+    memory: usize,
 }
 
 impl<'a> Directories<'a> {
@@ -32,6 +42,7 @@ impl<'a> Directories<'a> {
                 .into_iter()
                 .collect(),
             unfinished: Vec::new(),
+            memory: 0,
         }
     }
 
@@ -78,20 +89,33 @@ impl<'a> Directories<'a> {
         destination.reporter.count(member);
         if is_ours {
             self.made.insert(Key::of(&member.name));
-            self.unfinished
-                .push((newcomer.member.name.into(), newcomer.attributes));
+            let directory = (newcomer.member.name.into(), newcomer.attributes);
+            self.memory += memory(&directory);
+            self.unfinished.push(directory);
         }
         Ok(())
     }
 
-    /// Sets the attributes, children first. Of two members with one name, the later counts.
-    pub(super) fn finish(&mut self, cursor: &mut Cursor<'_>) {
-        self.unfinished
-            .sort_by(|(left, _), (right, _)| name::compare(left, right));
-        self.unfinished.reverse();
-        self.unfinished
-            .dedup_by(|(left, _), (right, _)| left == right);
-        for (name, attributes) in self.unfinished.drain(..) {
+    pub(super) fn is_crowded(&self) -> bool {
+        self.memory > WAITING_ROOM
+    }
+
+    /// Sets the attributes, children first, but leaves those waiting that hold the `next` member.
+    /// Of two members with one name, the later counts.
+    pub(super) fn finish(&mut self, cursor: &mut Cursor<'_>, next: Option<&[u8]>) {
+        let mut directories = std::mem::take(&mut self.unfinished);
+        directories.sort_by(|(left, _), (right, _)| name::compare(left, right));
+        directories.reverse();
+        directories.dedup_by(|(left, _), (right, _)| left == right);
+        self.memory = 0;
+        for directory in directories {
+            let is_needed = next.is_some_and(|next| name::is_below(next, &directory.0));
+            if is_needed && self.memory < WAITING_ROOM / 2 {
+                self.memory += memory(&directory);
+                self.unfinished.push(directory);
+                continue;
+            }
+            let (name, attributes) = directory;
             let opened = cursor
                 .parent_of(&name)
                 .and_then(|(parent, name)| open(parent, name));

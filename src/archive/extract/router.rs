@@ -16,6 +16,9 @@ use crate::archive::tar::{Entry, RECORD};
 
 /// So many members are allowed whatever the output limit; each further one counts as a record.
 const FREE_MEMBERS: u64 = 1024;
+/// The memory for orphans, and what each takes besides its names.
+const ORPHAN_ROOM: usize = 256 << 20;
+const ORPHAN_OVERHEAD: usize = 128;
 
 /// Where members go. Their names, and hard links' targets, come plain and without `..`.
 pub(super) trait Target: Visitor {
@@ -45,6 +48,7 @@ pub(super) struct Router<'a, T> {
     is_passing: bool,
     /// By the names that they are to get.
     orphans: BTreeMap<Vec<u8>, Orphan>,
+    orphan_room: usize,
     /// In the pass that serves orphans: their names, by their targets.
     wanted: Option<HashMap<Vec<u8>, Vec<Vec<u8>>>>,
     /// Further names for the member in progress.
@@ -68,6 +72,7 @@ impl<'a, T: Target> Router<'a, T> {
             reporter,
             is_passing: false,
             orphans: BTreeMap::new(),
+            orphan_room: ORPHAN_ROOM,
             wanted: None,
             aliases: Vec::new(),
             has_noted_prefix: false,
@@ -162,7 +167,14 @@ impl<'a, T: Target> Router<'a, T> {
             offset,
             is_served: false,
         });
-        self.orphans.insert(entry.member.name, orphan);
+        let memory = ORPHAN_OVERHEAD + entry.member.name.len() + orphan.target.len();
+        match self.orphan_room.checked_sub(memory) {
+            Some(room) => {
+                self.orphan_room = room;
+                self.orphans.insert(entry.member.name, orphan);
+            }
+            None => self.reporter.warn(&entry.member.name, Cause::LinkTarget),
+        }
         Ok(None)
     }
 

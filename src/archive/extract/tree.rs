@@ -146,6 +146,11 @@ impl<'a> Visitor for Tree<'a> {
     fn begin(&mut self, mut entry: Entry, _: u64) -> Result<()> {
         let (destination, options) = (self.destination, self.destination.options);
         let member = &entry.member;
+        if self.directories.is_crowded() {
+            self.settle()?;
+            self.directories
+                .finish(&mut self.cursor, Some(&member.name));
+        }
         let supersedes = self.claim(member)?;
         let refusal = match member.kind {
             MemberKind::Other => Some(Cause::UnknownKind),
@@ -210,7 +215,7 @@ impl Target for Tree<'_> {
     fn finish(&mut self) -> Result<()> {
         self.abandon();
         let settled = self.settle();
-        self.directories.finish(&mut self.cursor);
+        self.directories.finish(&mut self.cursor, None);
         match self.destination.options.sync {
             true => settled.and(self.destination.sync()),
             false => settled,

@@ -84,8 +84,7 @@ impl Summary {
     /// Whether the leaf can hold the plain `name`, or something below it.
     pub(super) fn may_hold(&self, name: &[u8]) -> bool {
         let name = &name[..name.len().min(MAX_BOUND)];
-        let below = self.least.strip_prefix(name);
-        let starts_below = below.is_some_and(|rest| name.is_empty() || rest.starts_with(b"/"));
-        starts_below || compare(&self.least, name).is_le() && compare(name, &self.greatest).is_le()
+        name::is_below(&self.least, name)
+            || compare(&self.least, name).is_le() && compare(name, &self.greatest).is_le()
     }
 }

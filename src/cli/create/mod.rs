@@ -79,7 +79,8 @@ pub(super) fn run(mut args: Args, common: &Common) -> Outcome {
     let time = args.reproducible.then(source_date).transpose()?;
     let mut tree = Tree::new(&args.directory, std::mem::take(&mut args.paths));
     for list in &args.files_from {
-        tree.paths.extend(path_list::read(list, args.null)?);
+        tree.paths
+            .extend(path_list::read(list, args.null, &args.directory, common)?);
     }
     let mut output = Output::open(&args.archive, args.writing, None)?;
     output.refuse_terminal()?;

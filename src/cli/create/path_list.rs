@@ -1,35 +1,60 @@
 //! The lists of `--files-from`, as `find`, `git` and editors write them.
 
-use std::io::Read;
+use std::io::{ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
 use crate::archive::as_path;
+use crate::cli::flags::Common;
 use crate::cli::input::InputFile;
 use crate::cli::status::Failure;
 use crate::cli::text::{self, NotText, UTF8_MARK};
 
-/// With `is_null`, nothing but NUL separates names.
-pub(super) fn read(path: &Path, is_null: bool) -> Result<Vec<PathBuf>, Failure> {
+/// With `is_null`, nothing but NUL separates names. Relative ones start at `base`.
+pub(super) fn read(
+    path: &Path,
+    is_null: bool,
+    base: &Path,
+    common: &Common,
+) -> Result<Vec<PathBuf>, Failure> {
     let input = InputFile::open(path)?;
     let mut bytes = Vec::new();
     let read = (&input.file).read_to_end(&mut bytes);
     read.map_err(|error| input.failure(error))?;
-    match is_null {
-        true => Ok(paths(bytes.split(|&byte| byte == 0))),
-        false => parse(&bytes).map_err(|error| input.failure(error)),
+    if is_null {
+        return Ok(paths(bytes.split(|&byte| byte == 0)));
     }
+    let mut has_trimmed = false;
+    let is_stray = |line: &[u8]| {
+        let found = base.join(as_path(line)).symlink_metadata();
+        let is_missing = found.is_err_and(|error| error.kind() == ErrorKind::NotFound);
+        has_trimmed |= is_missing;
+        is_missing
+    };
+    let paths = parse(&bytes, is_stray).map_err(|error| input.failure(error))?;
+    if has_trimmed {
+        common.note(format_args!(
+            "{}: ignoring spaces at the end of lines",
+            input.name
+        ));
+    }
+    Ok(paths)
 }
 
-/// Names are bytes, so only UTF-16 is decoded, and spaces stay.
-fn parse(bytes: &[u8]) -> Result<Vec<PathBuf>, NotText> {
+/// Names are bytes, so only UTF-16 is decoded. `is_stray` says of a line that ends in spaces
+/// whether they are no part of the name.
+fn parse(bytes: &[u8], mut is_stray: impl FnMut(&[u8]) -> bool) -> Result<Vec<PathBuf>, NotText> {
     let decoded = is_utf16(bytes).then(|| text::decode(bytes)).transpose()?;
     let bytes = decoded.as_ref().map_or(bytes, |text| text.as_bytes());
     let bytes = bytes.strip_prefix(UTF8_MARK).unwrap_or(bytes);
     let separator = [0, b'\n'].into_iter().find(|byte| bytes.contains(byte));
     let names = bytes.split(|&byte| byte == separator.unwrap_or(b'\r'));
-    Ok(paths(names.map(|name| match name {
-        [line @ .., b'\r'] if separator != Some(0) => line,
-        name => name,
+    if separator == Some(0) {
+        return Ok(paths(names));
+    }
+    let lines = names.map(|line| line.strip_suffix(b"\r").unwrap_or(line));
+    Ok(paths(lines.map(|line| match line.trim_ascii_end() {
+        trimmed if trimmed.len() < line.len() && is_stray(line) => trimmed,
+        _ => line,
     })))
 }
 
@@ -68,7 +93,7 @@ mod tests {
         ];
         for list in lists {
             assert_eq!(
-                parse(list).unwrap(),
+                parse(list, |_| true).unwrap(),
                 ["a", "b c"].map(Path::new),
                 "{list:?}"
             );
@@ -77,8 +102,11 @@ mod tests {
 
     #[test]
     fn names_between_nuls_keep_their_bytes() {
-        assert_eq!(parse(b"a\0b\0").unwrap(), ["a", "b"].map(Path::new));
+        assert_eq!(
+            parse(b"a\0b\0", |_| true).unwrap(),
+            ["a", "b"].map(Path::new)
+        );
         let names = [as_path(b"x\ny\r"), as_path(b"\xe9")];
-        assert_eq!(parse(b"x\ny\r\0\xe9\0").unwrap(), names);
+        assert_eq!(parse(b"x\ny\r\0\xe9\0", |_| true).unwrap(), names);
     }
 }
