@@ -51,7 +51,7 @@ impl BlockWriter {
             if stretch.is_sampled {
                 stretch.histogram.complete(symbols, self.kernel);
             }
-            let table = Table::for_counts(&stretch.histogram);
+            let table = Table::for_counts(self.kernel, &stretch.histogram);
             if table
                 .as_ref()
                 .is_some_and(|table| !promises(table, &stretch.histogram))
@@ -177,7 +177,7 @@ impl<'a> BlockReader<'a> {
             REPEATED => cursor.byte().map(Content::Repeated),
             kind => {
                 let before = cursor.0.len();
-                let table = table::read(cursor)?;
+                let table = table::read(self.kernel, cursor)?;
                 let table_length = before - cursor.0.len();
                 let packed = cursor.varint().and_then(|length| cursor.bytes(length));
                 packed.map(|packed| Content::Coded {

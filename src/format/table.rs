@@ -2,7 +2,7 @@
 
 use super::cursor::Cursor;
 use crate::error::Damage;
-use crate::huffman::{MAX_LENGTH, Table, peek};
+use crate::huffman::{Kernel, MAX_LENGTH, Table, peek};
 
 /// The length that the first step starts from.
 const FIRST_LENGTH: u8 = 8;
@@ -44,7 +44,7 @@ pub(super) fn write(table: &Table, out: &mut Vec<u8>) {
     bits.finish();
 }
 
-pub(super) fn read(cursor: &mut Cursor) -> Result<Table, Damage> {
+pub(super) fn read(kernel: Kernel, cursor: &mut Cursor) -> Result<Table, Damage> {
     let mut bits = BitReader {
         bytes: cursor.0,
         position: 0,
@@ -75,7 +75,7 @@ pub(super) fn read(cursor: &mut Cursor) -> Result<Table, Damage> {
     if next != 256 || cursor.bytes(bits.position.div_ceil(8)).is_none() {
         return Err(Damage::Table);
     }
-    Table::new(lengths)
+    Table::new(kernel, lengths)
 }
 
 struct BitWriter<'a> {

@@ -139,6 +139,26 @@ impl Kernel {
         }
     }
 
+    /// Bit i tells whether `bytes[i]` is wanted. For use within [`run`](Self::run).
+    #[inline(always)]
+    pub(crate) fn bits_where(self, bytes: &[u8; 64], is_wanted: impl Fn(u8) -> bool) -> u64 {
+        let mut flags = [0u8; 64];
+        for (flag, &byte) in flags.iter_mut().zip(bytes) {
+            *flag = u8::from(is_wanted(byte)).wrapping_neg();
+        }
+        #[cfg(target_arch = "x86_64")]
+        if self != Self::PORTABLE {
+            use std::arch::x86_64::{__m256i, _mm256_movemask_epi8};
+            // SAFETY: both vector kernels have AVX2, and any 64 bytes make two vectors.
+            return unsafe {
+                let [low, high] = std::mem::transmute::<[u8; 64], [__m256i; 2]>(flags);
+                u64::from(_mm256_movemask_epi8(high) as u32) << 32 | u64::from(_mm256_movemask_epi8(low) as u32)
+            };
+        }
+        let gather = |flags: &[u8; 8]| (u64::from_le_bytes(*flags) & 0x8040_2010_0804_0201).wrapping_mul(0x0101_0101_0101_0101) >> 56;
+        flags.as_chunks().0.iter().rev().fold(0, |bits, flags| bits << 8 | gather(flags))
+    }
+
     pub(crate) fn isa(self) -> Isa {
         self.0
     }

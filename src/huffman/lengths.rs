@@ -4,11 +4,12 @@
 //! prefixes come out even. An exact search would take longer than packing the block.
 
 use super::histogram::Histogram;
+use super::kernel::Kernel;
 use super::table::{MAX_LENGTH, PREFIX_BITS, PREFIXES, Table, group_prefixes, group_size};
 
 impl Table {
     /// A table for the symbols that occur, or `None` if there are fewer than two.
-    pub(crate) fn for_counts(histogram: &Histogram) -> Option<Self> {
+    pub(crate) fn for_counts(kernel: Kernel, histogram: &Histogram) -> Option<Self> {
         let mut keys = [0; 256];
         let keys = rank(histogram, &mut keys);
         if keys.len() < 2 {
@@ -26,7 +27,7 @@ impl Table {
                 lengths[(key & 0xff) as usize] = length as u8;
             }
         }
-        Some(Self::new(lengths).expect("the search ends with every prefix in use"))
+        Some(Self::new(kernel, lengths).expect("the search ends with every prefix in use"))
     }
 }
 

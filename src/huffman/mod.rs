@@ -22,7 +22,7 @@ pub(crate) use lanes::LANES;
 pub(crate) use lanes::{CARRIED, LANE_OVERHEAD, pack_lanes, unpack_lanes};
 pub(crate) use single::{pack_single, peek, unpack_single};
 pub(crate) use split::Splitter;
-pub(crate) use table::{MAX_LENGTH, Table, flag_bits};
+pub(crate) use table::{MAX_LENGTH, Table};
 #[cfg(target_arch = "x86_64")]
 pub(crate) use {
     avx512::{load, store},

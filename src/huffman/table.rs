@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use super::kernel::Kernel;
 use crate::error::Damage;
 
 /// Four codes, seven spare bits and a marker fit a lane's 64-bit state.
@@ -45,7 +46,12 @@ pub(crate) struct Table {
 
 impl Table {
     /// Checks `lengths`, in which 0 stands for a symbol with no code.
-    pub(crate) fn new(lengths: [u8; 256]) -> Result<Self, Damage> {
+    pub(crate) fn new(kernel: Kernel, lengths: [u8; 256]) -> Result<Self, Damage> {
+        kernel.run(#[inline(always)] || Self::rank(kernel, lengths))
+    }
+
+    #[inline(always)]
+    fn rank(kernel: Kernel, lengths: [u8; 256]) -> Result<Self, Damage> {
         let mut ranked = [0; 256 + 1];
         let mut ends = [0; MAX_LENGTH + 1];
         let mut prefixes = 0;
@@ -53,7 +59,7 @@ impl Table {
         let used = lengths.iter().filter(|&&length| length != 0).count();
         for length in 1..=MAX_LENGTH {
             for (word, first) in lengths.as_chunks::<64>().0.iter().zip([0, 64, 128, 192]) {
-                let mut symbols = flag_bits(&word.map(|own| u8::from(usize::from(own) == length)));
+                let mut symbols = kernel.bits_where(word, |own| own == length as u8);
                 while symbols != 0 {
                     ranked[rank] = first + symbols.trailing_zeros() as u8;
                     rank += 1;
@@ -149,19 +155,6 @@ impl Table {
         });
         double_until(lookup, MAX_LENGTH);
     }
-}
-
-/// Bit i is `flags[i]`, which is 0 or 1.
-#[inline(always)]
-pub(crate) fn flag_bits(flags: &[u8; 64]) -> u64 {
-    let gather =
-        |flags: &[u8; 8]| u64::from_le_bytes(*flags).wrapping_mul(0x0102_0408_1020_4080) >> 56;
-    flags
-        .as_chunks()
-        .0
-        .iter()
-        .rev()
-        .fold(0, |bits, flags| bits << 8 | gather(flags))
 }
 
 pub(super) type FlatLookup = [u16; 1 << MAX_LENGTH];

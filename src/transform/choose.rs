@@ -62,7 +62,7 @@ impl Chooser {
                 }
             }
             Method::Matches => {
-                self.matcher.start_frame(body.len());
+                self.matcher.start_frame(body);
                 self.matcher.parse(body, body.len());
                 section(
                     body,
@@ -74,7 +74,7 @@ impl Chooser {
     }
 
     fn choose(&mut self, body: &[u8], section: &mut dyn FnMut(&[u8], Prepared)) {
-        self.matcher.start_frame(body.len());
+        self.matcher.start_frame(body);
         let (mut written, mut likely) = (0, None);
         for range in self.arrays(body) {
             let bytes = &body[range.clone()];

@@ -1,32 +1,11 @@
-//! The vector parts of the `matches` transform.
+//! The AVX-512 parts of the `matches` transform.
 #![allow(unsafe_code, reason = "a kernel")]
 
 use std::arch::x86_64::*;
 
 use super::resolve::Windows;
-use super::search::{Compare, WIDE};
 use super::*;
-use crate::huffman::{Avx2, Avx512, load, store};
-
-impl Compare for Avx2 {
-    #[inline(always)]
-    fn common(self, a: &[u8; WIDE], b: &[u8; WIDE]) -> usize {
-        // SAFETY: `self` proves the instruction set, and each load is of a whole array.
-        let equal = unsafe {
-            _mm256_movemask_epi8(_mm256_cmpeq_epi8(
-                _mm256_loadu_si256(a.as_ptr().cast()),
-                _mm256_loadu_si256(b.as_ptr().cast()),
-            ))
-        };
-        equal.trailing_ones() as usize
-    }
-
-    #[inline(always)]
-    fn prefetch(self, bytes: &[u8], at: usize) {
-        // SAFETY: a prefetch never faults.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(bytes.as_ptr().wrapping_add(at).cast()) }
-    }
-}
+use crate::huffman::{Avx512, load, store};
 
 /// As [`super::resolve::resolve`].
 pub(super) fn resolve(_: Avx512, windows: &Windows, count: usize, batch: &mut Batch) -> [usize; 4] {
@@ -106,4 +85,16 @@ fn resolve_vectors(windows: &Windows, count: usize, batch: &mut Batch) -> [usize
         store(&mut batch.distances[HISTORY + at..], [earlier]);
     }
     taken
+}
+
+/// Moves the `bytes` whose bits are set to the start of `kept`, and returns their number.
+#[inline(always)]
+pub(super) fn keep(_: Avx512, bits: [u64; BATCH / 64], bytes: &[u8; BATCH], kept: &mut [u8; BATCH]) -> usize {
+    let mut count = 0;
+    for (bits, bytes) in bits.into_iter().zip(bytes.as_chunks::<64>().0) {
+        // SAFETY: the token proves the instruction set.
+        unsafe { store(&mut kept[count..], [_mm512_maskz_compress_epi8(bits, load::<1, u8>(bytes)[0])]) };
+        count += bits.count_ones() as usize;
+    }
+    count
 }

@@ -4,12 +4,18 @@
 //! small, and its class holds the top of the match's distance, or names a recent one.
 
 #[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "x86_64")]
 mod avx512;
 mod execute;
 mod parse;
 mod record;
 mod resolve;
 mod search;
+mod subset;
+
+use self::subset::Subset;
+use crate::huffman::Kernel;
 
 pub(crate) use execute::execute;
 pub(super) use parse::Matcher;
@@ -31,6 +37,22 @@ const REPEATS: usize = 8;
 const FIRST_FAR_CLASS: u8 = 240;
 /// The largest distance with only a low byte.
 const MAX_NEAR: u32 = (FIRST_FAR_CLASS as u32 - REPEATS as u32) << 8;
+
+const fn has_low_byte(class: u8) -> bool {
+    class as usize >= REPEATS
+}
+
+const fn has_middle_byte(class: u8) -> bool {
+    class >= FIRST_FAR_CLASS
+}
+
+const fn has_literal_length(token: u8) -> bool {
+    token >> MATCH_BITS == LITERALS_ESCAPE
+}
+
+const fn has_match_length(token: u8) -> bool {
+    token & MATCH_ESCAPE == MATCH_ESCAPE
+}
 
 /// The byte streams of a section, or something about each.
 #[derive(Debug, Clone, Copy, Default)]
@@ -118,6 +140,16 @@ impl Batch {
             matches: [0; BATCH],
             distances: [1; HISTORY + BATCH],
         }
+    }
+
+    /// Those of the first `count` sequences that have a long length.
+    #[inline(always)]
+    fn long_sequences(&self, kernel: Kernel, count: usize) -> Subset {
+        let mut is_long = [0; BATCH];
+        for (at, flag) in is_long.iter_mut().enumerate() {
+            *flag = u8::from((self.literals[at] >= LONG_LITERALS) | (self.matches[at] >= LONG_MATCH));
+        }
+        Subset::of(kernel, &is_long, count, |flag| flag != 0)
     }
 
     /// Makes the last of `count` sequences the history of the next batch.

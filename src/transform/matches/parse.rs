@@ -1,7 +1,7 @@
 //! Parses a frame into sections of sequences, a stretch at a time, with a way back.
 
 use super::record::Recorder;
-use super::search::{Compare, Place, Portable, Tables, WIDE, search};
+use super::search::{Place, Portable, Tables, WIDE, search};
 use super::{BATCH, Batch, HISTORY, Streams};
 use crate::huffman::{Isa, Kernel};
 use crate::transform::grown;
@@ -54,9 +54,9 @@ impl Matcher {
     }
 
     /// Forgets all that came before, and starts the frame's first section.
-    pub(in crate::transform) fn start_frame(&mut self, length: usize) {
-        self.tables.get_or_insert_with(Tables::new).clear(length);
-        grown(&mut self.literals, length + WIDE);
+    pub(in crate::transform) fn start_frame(&mut self, body: &[u8]) {
+        self.tables.get_or_insert_with(Tables::new).clear(body);
+        grown(&mut self.literals, body.len() + WIDE);
         self.is_thorough = true;
         self.start_section(0);
     }
@@ -111,53 +111,31 @@ impl Matcher {
 
     /// Goes on through `body` as far as `end`.
     pub(in crate::transform) fn parse(&mut self, body: &[u8], end: usize) {
-        let body = &body[..end];
         self.end = end;
-        match self.kernel.isa() {
-            Isa::Portable => self.parse_with(Portable, body),
-            #[cfg(target_arch = "x86_64")]
-            Isa::Avx2(cpu) => cpu.run(
-                #[inline(always)]
-                || self.parse_with(cpu, body),
-            ),
-            #[cfg(target_arch = "x86_64")]
-            Isa::Avx512(cpu) => cpu.run(
-                #[inline(always)]
-                || self.parse_with(cpu.avx2(), body),
-            ),
-        }
-    }
-
-    #[inline(always)]
-    fn parse_with(&mut self, cpu: impl Compare, body: &[u8]) {
-        let tables = self.tables.as_mut().expect("a frame has been started");
         loop {
-            let count = if self.is_thorough {
-                search::<true>(
-                    cpu,
-                    tables,
-                    body,
-                    &mut self.place,
-                    &mut self.batch,
-                    &mut self.literals,
-                )
-            } else {
-                search::<false>(
-                    cpu,
-                    tables,
-                    body,
-                    &mut self.place,
-                    &mut self.batch,
-                    &mut self.literals,
-                )
-            };
-            self.recorder.record(&self.batch, count);
-            self.batch.advance(count);
+            let count = if self.is_thorough { self.search::<true>(&body[..end]) } else { self.search::<false>(&body[..end]) };
+            if count > 0 {
+                self.recorder.record(self.kernel, &self.batch, count);
+                self.batch.advance(count);
+            }
             if count < BATCH {
                 return;
             }
-            self.is_thorough =
-                self.batch.matches.iter().sum::<u32>() as usize >= THOROUGH_MATCH * BATCH;
+            let matched = self.kernel.run(#[inline(always)] || self.batch.matches.iter().sum::<u32>());
+            self.is_thorough = matched as usize >= THOROUGH_MATCH * BATCH;
+        }
+    }
+
+    fn search<const THOROUGH: bool>(&mut self, body: &[u8]) -> usize {
+        let Self { place, batch, literals, .. } = self;
+        let tables = self.tables.as_mut().expect("a frame has been started");
+        // Wider vectors take longer to give a length, and each sequence waits for the one before.
+        match self.kernel.isa() {
+            Isa::Portable => search::<THOROUGH>(Portable, tables, body, place, batch, literals),
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx2(cpu) => cpu.run(#[inline(always)] || search::<THOROUGH>(cpu, tables, body, place, batch, literals)),
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx512(cpu) => cpu.run(#[inline(always)] || search::<THOROUGH>(cpu.avx2(), tables, body, place, batch, literals)),
         }
     }
 

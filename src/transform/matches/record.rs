@@ -10,8 +10,12 @@ pub(super) struct Recorder {
 
 impl Recorder {
     /// Appends the first `count` sequences of `batch` to every stream but the literals.
+    pub(super) fn record(&mut self, kernel: Kernel, batch: &Batch, count: usize) {
+        kernel.run(#[inline(always)] || self.record_inline(kernel, batch, count));
+    }
+
     #[inline(always)]
-    pub(super) fn record(&mut self, batch: &Batch, count: usize) {
+    fn record_inline(&mut self, kernel: Kernel, batch: &Batch, count: usize) {
         // Each byte is worked out for every sequence, in vectors, and then dropped where not needed.
         let [
             mut tokens,
@@ -52,52 +56,22 @@ impl Recorder {
             }
             (classes[at], low[at], middle[at]) = (class as u8, far as u8, (far >> 8) as u8);
         }
-        let (tokens, classes) = (&tokens[..count], &classes[..count]);
+        
         let streams = &mut self.streams;
-        streams.tokens.extend_from_slice(tokens);
-        streams.classes.extend_from_slice(classes);
+        streams.tokens.extend_from_slice(&tokens[..count]);
+        streams.classes.extend_from_slice(&classes[..count]);
         if longest == LONG_ESCAPE {
-            for at in 0..count {
-                let escaped = [
-                    (batch.literals[at], LONG_LITERALS),
-                    (batch.matches[at], LONG_MATCH),
-                ];
-                for more in escaped
-                    .into_iter()
-                    .filter_map(|(length, long)| length.checked_sub(long))
-                {
-                    streams
-                        .long_lengths
-                        .extend_from_slice(&more.to_le_bytes()[..3]);
+            for at in batch.long_sequences(kernel, count) {
+                for (length, long) in [(batch.literals[at], LONG_LITERALS), (batch.matches[at], LONG_MATCH)] {
+                    if let Some(more) = length.checked_sub(long) {
+                        streams.long_lengths.extend_from_slice(&more.to_le_bytes()[..3]);
+                    }
                 }
             }
         }
-        keep(&mut streams.low_bytes, &low, classes, |class| {
-            usize::from(class) >= REPEATS
-        });
-        keep(&mut streams.middle_bytes, &middle, classes, |class| {
-            class >= FIRST_FAR_CLASS
-        });
-        keep(
-            &mut streams.literal_lengths,
-            &literal_extra,
-            tokens,
-            |token| token >> MATCH_BITS == LITERALS_ESCAPE,
-        );
-        keep(&mut streams.match_lengths, &match_extra, tokens, |token| {
-            token & MATCH_ESCAPE == MATCH_ESCAPE
-        });
+        Subset::of(kernel, &classes, count, has_low_byte).keep(kernel, &low, &mut streams.low_bytes);
+        Subset::of(kernel, &classes, count, has_middle_byte).keep(kernel, &middle, &mut streams.middle_bytes);
+        Subset::of(kernel, &tokens, count, has_literal_length).keep(kernel, &literal_extra, &mut streams.literal_lengths);
+        Subset::of(kernel, &tokens, count, has_match_length).keep(kernel, &match_extra, &mut streams.match_lengths);
     }
-}
-
-/// Appends those of `bytes` whose key is wanted.
-#[inline(always)]
-fn keep(stream: &mut Vec<u8>, bytes: &[u8; BATCH], keys: &[u8], is_wanted: impl Fn(u8) -> bool) {
-    let mut kept = [0; BATCH];
-    let mut count = 0;
-    for (&byte, &key) in bytes.iter().zip(keys) {
-        kept[count % BATCH] = byte;
-        count += usize::from(is_wanted(key));
-    }
-    stream.extend_from_slice(&kept[..count]);
 }

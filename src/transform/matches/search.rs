@@ -1,4 +1,7 @@
 //! The greedy search for matches: hash tables of earlier positions, and the loop that asks them.
+//!
+//! Bounds checks took a fifth of the loop's time, so only the portable kernel keeps them.
+#![allow(unsafe_code, reason = "a kernel")]
 
 use std::hint::select_unpredictable;
 
@@ -6,8 +9,8 @@ use super::{BATCH, Batch, HISTORY, MIN_MATCH};
 
 /// Matches are compared, and literals copied, this many bytes at a time.
 pub(super) const WIDE: usize = 32;
-/// The search reads at most this far past the position it is at.
-pub(super) const LOOKAHEAD: usize = WIDE + 8;
+/// A thorough search weighs its candidates by this many bytes.
+pub(super) const WIDER: usize = 2 * WIDE;
 
 const SHORT_BITS: u32 = 15;
 const LONG_BITS: u32 = 14;
@@ -20,8 +23,12 @@ const MAX_SKIP: usize = 61;
 
 /// What a kernel does for the search.
 pub(super) trait Compare: Copy {
+    /// Whether even the reads that are known to be in bounds are checked.
+    const IS_CHECKED: bool;
     /// How many bytes at the start of `a` and `b` are equal.
     fn common(self, a: &[u8; WIDE], b: &[u8; WIDE]) -> usize;
+    /// As [`common`](Self::common).
+    fn common_wider(self, a: &[u8; WIDER], b: &[u8; WIDER]) -> usize;
     /// Starts to fetch `bytes[at]`, wherever that is.
     fn prefetch(self, bytes: &[u8], at: usize);
 }
@@ -30,74 +37,107 @@ pub(super) trait Compare: Copy {
 pub(super) struct Portable;
 
 impl Compare for Portable {
+    const IS_CHECKED: bool = true;
+
     #[inline(always)]
     fn common(self, a: &[u8; WIDE], b: &[u8; WIDE]) -> usize {
-        for (at, (a, b)) in a.as_chunks().0.iter().zip(b.as_chunks().0).enumerate() {
-            let difference = u128::from_le_bytes(*a) ^ u128::from_le_bytes(*b);
-            if difference != 0 {
-                return 16 * at + difference.trailing_zeros() as usize / 8;
-            }
-        }
-        WIDE
+        common_words(a, b)
+    }
+
+    #[inline(always)]
+    fn common_wider(self, a: &[u8; WIDER], b: &[u8; WIDER]) -> usize {
+        common_words(a, b)
     }
 
     #[inline(always)]
     fn prefetch(self, _: &[u8], _: usize) {}
 }
 
-/// The last position of each hash, under 12 more bits of the hash. So a miss is known without a
-/// look at the bytes, and the difference of two entries that agree is a distance.
-pub(super) struct Table<const SLOTS: usize> {
-    slots: Box<[u32; SLOTS]>,
-    /// A short frame uses, and clears, only some of the slots.
-    mask: usize,
-}
-
-impl<const SLOTS: usize> Table<SLOTS> {
-    fn new() -> Self {
-        Self {
-            slots: vec![0; SLOTS].try_into().expect("the length is right"),
-            mask: 0,
+#[inline(always)]
+fn common_words<const N: usize>(a: &[u8; N], b: &[u8; N]) -> usize {
+    for (at, (a, b)) in a.as_chunks().0.iter().zip(b.as_chunks().0).enumerate() {
+        let difference = u128::from_le_bytes(*a) ^ u128::from_le_bytes(*b);
+        if difference != 0 {
+            return 16 * at + difference.trailing_zeros() as usize / 8;
         }
     }
+    N
+}
 
-    fn clear(&mut self, frame_length: usize) {
-        self.mask = frame_length.next_power_of_two().min(SLOTS) - 1;
-        self.slots[..=self.mask].fill(0);
+/// For each hash, its last position under 12 more bits of the hash. So a miss is known without a
+/// look at the bytes, and the difference of two entries that agree is a distance.
+pub(super) struct Tables {
+    /// The slots of short hashes, then those of long ones.
+    slots: Box<[u32; SHORT_SLOTS + LONG_SLOTS]>,
+}
+
+const SHORT_SLOTS: usize = 1 << SHORT_BITS;
+const LONG_SLOTS: usize = 1 << LONG_BITS;
+/// Up to this length, a frame clears only the slots that it can use.
+const SHORT_FRAME: usize = 2048;
+
+impl Tables {
+    pub(super) fn new() -> Self {
+        Self { slots: vec![0; SHORT_SLOTS + LONG_SLOTS].try_into().expect("the length is right") }
+    }
+
+    /// Forgets every position that a search of `body` could find.
+    pub(super) fn clear(&mut self, body: &[u8]) {
+        if body.len() > SHORT_FRAME {
+            return self.slots.fill(0);
+        }
+        for bytes in body.windows(16) {
+            let (low, high) = bytes.split_at(8);
+            let words = [low, high].map(|word| u64::from_le_bytes(word.try_into().expect("the length is right")));
+            self.slots[short_slot(short_hash(words[0]))] = 0;
+            self.slots[long_slot(long_hash(words))] = 0;
+        }
     }
 
     /// Enters `position`. Returns the distance to the one before, or if there is none, a value for
     /// which [`is_distance`] is false.
     #[inline(always)]
-    fn replace(&mut self, hash: u64, position: usize) -> u32 {
-        let slot = &mut self.slots[(hash >> (64 - SLOTS.ilog2())) as usize & self.mask];
+    fn replace(&mut self, slot: usize, hash: u64, position: usize) -> u32 {
         let entry = (hash >> 16) as u32 & !0 << POSITION_BITS | position as u32;
-        entry.wrapping_sub(std::mem::replace(slot, entry))
+        entry.wrapping_sub(std::mem::replace(&mut self.slots[slot], entry))
     }
+
+    #[inline(always)]
+    fn replace_short(&mut self, word: u64, position: usize) -> u32 {
+        let hash = short_hash(word);
+        self.replace(short_slot(hash), hash, position)
+    }
+
+    #[inline(always)]
+    fn replace_long(&mut self, words: [u64; 2], position: usize) -> u32 {
+        let hash = long_hash(words);
+        self.replace(long_slot(hash), hash, position)
+    }
+}
+
+#[inline(always)]
+fn short_hash(word: u64) -> u64 {
+    word.wrapping_mul(0x9e37_79b9_7f4a_7c15 << (64 - 8 * SHORT_BYTES))
+}
+
+#[inline(always)]
+fn long_hash([low, high]: [u64; 2]) -> u64 {
+    low.wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ high.wrapping_mul(0xd6e8_feb8_6659_fd93)
+}
+
+#[inline(always)]
+fn short_slot(hash: u64) -> usize {
+    (hash >> (64 - SHORT_BITS)) as usize
+}
+
+#[inline(always)]
+fn long_slot(hash: u64) -> usize {
+    SHORT_SLOTS + (hash >> (64 - LONG_BITS)) as usize
 }
 
 #[inline(always)]
 fn is_distance(difference: u32, position: usize) -> bool {
     (difference.wrapping_sub(1) as usize) < position
-}
-
-pub(super) struct Tables {
-    short: Table<{ 1 << SHORT_BITS }>,
-    long: Table<{ 1 << LONG_BITS }>,
-}
-
-impl Tables {
-    pub(super) fn new() -> Self {
-        Self {
-            short: Table::new(),
-            long: Table::new(),
-        }
-    }
-
-    pub(super) fn clear(&mut self, frame_length: usize) {
-        self.short.clear(frame_length);
-        self.long.clear(frame_length);
-    }
 }
 
 /// Where the search stands.
@@ -111,162 +151,189 @@ pub(super) struct Place {
     pub(super) literals: usize,
 }
 
-/// Fills `batch` with sequences that end within `body`, and `literals` with their literals. Returns
+/// Fills `batch` with sequences that end within `bytes`, and `literals` with their literals. Returns
 /// how many: fewer than a batch only at the end. A `THOROUGH` search also weighs each match against
 /// the recent distances and a hash of 16 bytes.
 #[inline(always)]
 pub(super) fn search<const THOROUGH: bool>(
     cpu: impl Compare,
     tables: &mut Tables,
-    body: &[u8],
+    bytes: &[u8],
     place: &mut Place,
     batch: &mut Batch,
     literals: &mut [u8],
 ) -> usize {
-    let Place {
-        mut position,
-        mut anchor,
-        literals: mut copied,
-    } = *place;
-    let limit = body.len().saturating_sub(LOOKAHEAD);
+    let Place { mut position, mut anchor, literals: copied } = *place;
+    let body = Body { cpu, bytes };
+    // A match may start 4 bytes past the position that is tried.
+    let limit = bytes.len().saturating_sub(4 + if THOROUGH { WIDER } else { WIDE });
     let mut recent = batch.distances[HISTORY - 1] as usize;
     let mut older = batch.distances[HISTORY - 2] as usize;
+    assert!(anchor <= position && recent.max(older) <= anchor.max(1));
     let mut count = 0;
-    'sequences: while count < BATCH {
-        let mut distance = loop {
-            if position >= limit {
-                break 'sequences;
+    // SAFETY: nothing is read further than the lookahead past a position below the limit. Every
+    // distance is at most its position: the tables' are checked, and the recent ones were when the
+    // position, which only grows, was no larger.
+    unsafe {
+        'sequences: while count < BATCH {
+            let mut distance = loop {
+                if position >= limit {
+                    break 'sequences;
+                }
+                let first = tables.replace_short(body.word(position), position);
+                let second = tables.replace_short(body.word(position + 1), position + 1);
+                let is_first = is_distance(first, position);
+                let found = select_unpredictable(is_first, first, second);
+                let is_found = is_distance(found, position);
+                // The fetch goes on while the CPU recovers from guessing the next branch wrong.
+                cpu.prefetch(bytes, position - select_unpredictable(is_found, found as usize, 0));
+                if is_found {
+                    position += usize::from(!is_first);
+                    break found as usize;
+                }
+                if body.chunk::<MIN_MATCH>(position + 2) == body.chunk(position + 2 - recent) {
+                    position += 2;
+                    break recent;
+                }
+                position += 2 + ((position - anchor) >> 7).min(MAX_SKIP);
+            };
+            let found_at = position;
+            let mut length;
+            if THOROUGH {
+                length = body.common_wider(position, distance);
+                let other = tables.replace_long(body.words(position), position);
+                let other = select_unpredictable(is_distance(other, position), other as usize, older);
+                let other_length = body.common_wider(position, other);
+                distance = select_unpredictable(other_length >= length, other, distance);
+                length = length.max(other_length);
+                // A repeated distance costs so little that it may start later and end sooner.
+                let repeat_length = body.common_wider(position + 2, recent);
+                let repeats = (repeat_length >= MIN_MATCH) & (repeat_length + 4 > length);
+                position = select_unpredictable(repeats, position + 2, position);
+                distance = select_unpredictable(repeats, recent, distance);
+                length = select_unpredictable(repeats, repeat_length, length);
+            } else {
+                length = cpu.common(body.chunk(position), body.chunk(position - distance));
             }
-            let ahead: &[u8; LOOKAHEAD] = chunk(body, position);
-            let first = tables.short.replace(short_hash(ahead, 0), position);
-            let second = tables.short.replace(short_hash(ahead, 1), position + 1);
-            let is_first = is_distance(first, position);
-            let found = select_unpredictable(is_first, first, second);
-            let is_found = is_distance(found, position);
-            // The fetch goes on while the CPU recovers from guessing the next branch wrong.
-            cpu.prefetch(
-                body,
-                position - select_unpredictable(is_found, found as usize, 0),
-            );
-            if is_found {
-                position += usize::from(!is_first);
-                break found as usize;
+            if length == if THOROUGH { WIDER } else { WIDE } {
+                length += body.common_to_end(position + length, distance);
             }
-            if chunk::<MIN_MATCH>(ahead, 2) == chunk(body, position + 2 - recent) {
-                position += 2;
-                break recent;
+            if length < MIN_MATCH {
+                position += 1;
+                continue;
             }
-            position += 2 + ((position - anchor) >> 7).min(MAX_SKIP);
-        };
-        let found_at = position;
-        let mut length = match_length(cpu, body, position, distance);
-        if THOROUGH {
-            let other = tables.long.replace(long_hash(body, position), position);
-            let other = select_unpredictable(is_distance(other, position), other as usize, older);
-            let other_length = match_length(cpu, body, position, other);
-            distance = select_unpredictable(other_length > length, other, distance);
-            length = length.max(other_length);
-            // A repeated distance costs so little that it may start later and end sooner.
-            let repeat_length = match_length(cpu, body, position + 2, recent);
-            let repeats = (repeat_length >= MIN_MATCH) & (repeat_length + 4 > length);
-            (position, distance, length) = select_unpredictable(
-                repeats,
-                (position + 2, recent, repeat_length),
-                (position, distance, length),
-            );
-        }
-        if length < MIN_MATCH {
-            position += 1;
-            continue;
-        }
-        let end = position + length;
-        let start = position - common_before(body, position, distance, position - anchor);
-        *chunk_mut::<WIDE>(literals, copied) = *chunk(body, anchor);
-        if start - anchor > WIDE {
-            literals[copied..copied + start - anchor].copy_from_slice(&body[anchor..start]);
-        }
-        copied += start - anchor;
-        batch.literals[count] = (start - anchor) as u32;
-        batch.matches[count] = (end - start) as u32;
-        batch.distances[HISTORY + count] = distance as u32;
-        count += 1;
-        older = select_unpredictable(distance == recent, older, recent);
-        (position, anchor, recent) = (end, end, distance);
-        if end < limit {
-            for at in [found_at + 2, end - 2] {
-                tables.short.replace(short_hash(body, at), at);
-                if THOROUGH {
-                    tables.long.replace(long_hash(body, at), at);
+            let end = position + length;
+            let start = position - body.common_before(position, distance, position - anchor);
+            batch.literals[count] = (start - anchor) as u32;
+            batch.matches[count] = (end - start) as u32;
+            batch.distances[HISTORY + count] = distance as u32;
+            count += 1;
+            if THOROUGH {
+                older = select_unpredictable(distance == recent, older, recent);
+            }
+            (position, anchor, recent) = (end, end, distance);
+            if end < limit {
+                for at in [found_at + 2, end - 2] {
+                    tables.replace_short(body.word(at), at);
+                    if THOROUGH {
+                        tables.replace_long(body.words(at), at);
+                    }
                 }
             }
         }
     }
-    *place = Place {
-        position,
-        anchor,
-        literals: copied,
-    };
+    let copied = copied + copy_literals(&bytes[place.anchor..], batch, count, &mut literals[copied..]);
+    *place = Place { position, anchor, literals: copied };
     count
 }
 
+/// Copies out the literals of sequences that start with `bytes`, and returns their number.
 #[inline(always)]
-fn short_hash(bytes: &[u8], at: usize) -> u64 {
-    word(bytes, at).wrapping_mul(0x9e37_79b9_7f4a_7c15 << (64 - 8 * SHORT_BYTES))
-}
-
-#[inline(always)]
-fn long_hash(bytes: &[u8], at: usize) -> u64 {
-    word(bytes, at).wrapping_mul(0x9e37_79b9_7f4a_7c15)
-        ^ word(bytes, at + 8).wrapping_mul(0xd6e8_feb8_6659_fd93)
-}
-
-/// How many bytes from `position` on equal those `distance` before them.
-#[inline(always)]
-fn match_length(cpu: impl Compare, body: &[u8], position: usize, distance: usize) -> usize {
-    let mut end = position;
-    while let Some(ahead) = body[end..].first_chunk() {
-        let common = cpu.common(ahead, chunk(body, end - distance));
-        if common < WIDE {
-            return end + common - position;
+fn copy_literals(bytes: &[u8], batch: &Batch, count: usize, literals: &mut [u8]) -> usize {
+    let (mut position, mut copied) = (0u32, 0u32);
+    for (&count, &length) in batch.literals.iter().zip(&batch.matches).take(count) {
+        let (from, to) = (position as usize, copied as usize);
+        literals[to..to + WIDE].copy_from_slice(&bytes[from..from + WIDE]);
+        if count as usize > WIDE {
+            literals[to..][..count as usize].copy_from_slice(&bytes[from..][..count as usize]);
         }
-        end += WIDE;
+        position += count + length;
+        copied += count;
     }
-    end - position
-        + body[end..]
-            .iter()
-            .zip(&body[end - distance..])
-            .take_while(|(a, b)| a == b)
-            .count()
+    copied as usize
 }
 
-/// How many bytes before `position`, up to `most`, equal those `distance` before them.
-#[inline(always)]
-fn common_before(body: &[u8], position: usize, distance: usize, most: usize) -> usize {
-    let mut common = 0;
-    while let Some(source) = (position - common - distance).checked_sub(8) {
-        let equal =
-            (word(body, source) ^ word(body, source + distance)).leading_zeros() as usize / 8;
-        common += equal;
-        if equal.min(most.saturating_sub(common - equal)) < 8 {
-            break;
+#[derive(Clone, Copy)]
+struct Body<'a, C> {
+    cpu: C,
+    bytes: &'a [u8],
+}
+
+/// # Safety
+/// What each method reads must lie in the body.
+impl<'a, C: Compare> Body<'a, C> {
+    #[inline(always)]
+    unsafe fn chunk<const N: usize>(self, at: usize) -> &'a [u8; N] {
+        if C::IS_CHECKED || cfg!(debug_assertions) {
+            assert!(self.bytes.len().checked_sub(N).is_some_and(|last| at <= last));
         }
+        // SAFETY: as the caller promises.
+        unsafe { &*self.bytes.as_ptr().add(at).cast() }
     }
-    common.min(most)
+
+    #[inline(always)]
+    unsafe fn word(self, at: usize) -> u64 {
+        // SAFETY: as the caller promises.
+        u64::from_le_bytes(unsafe { *self.chunk(at) })
+    }
+
+    #[inline(always)]
+    unsafe fn words(self, at: usize) -> [u64; 2] {
+        // SAFETY: as the caller promises.
+        unsafe { [self.word(at), self.word(at + 8)] }
+    }
+
+    #[inline(always)]
+    unsafe fn common_wider(self, position: usize, distance: usize) -> usize {
+        // SAFETY: as the caller promises.
+        unsafe { self.cpu.common_wider(self.chunk(position), self.chunk(position - distance)) }
+    }
+
+    /// How many bytes from `position` on equal those `distance` before them, as far as the body goes.
+    #[inline(always)]
+    unsafe fn common_to_end(self, position: usize, distance: usize) -> usize {
+        let mut end = position;
+        while end + WIDER <= self.bytes.len() {
+            // SAFETY: the later bytes are there, and the caller promises the earlier ones' start.
+            let common = unsafe { self.common_wider(end, distance) };
+            if common < WIDER {
+                return end - position + common;
+            }
+            end += WIDER;
+        }
+        end - position + common_bytes(self.bytes, end, distance)
+    }
+
+    /// How many bytes before `position`, up to `most`, equal those `distance` before them.
+    #[inline(always)]
+    unsafe fn common_before(self, position: usize, distance: usize, most: usize) -> usize {
+        let mut common = 0;
+        while position - distance >= common + 8 {
+            let at = position - common - 8;
+            // SAFETY: both words end at or before `position`, and the earlier one starts at 0 or later.
+            let difference = unsafe { self.word(at) ^ self.word(at - distance) };
+            let equal = difference.leading_zeros() as usize / 8;
+            if (common + equal).min(most) < common + 8 {
+                return (common + equal).min(most);
+            }
+            common += 8;
+        }
+        common
+    }
 }
 
-#[inline(always)]
-fn word(bytes: &[u8], at: usize) -> u64 {
-    u64::from_le_bytes(*chunk(bytes, at))
-}
-
-#[inline(always)]
-fn chunk<const N: usize>(bytes: &[u8], at: usize) -> &[u8; N] {
-    bytes[at..at + N].try_into().expect("the length is right")
-}
-
-#[inline(always)]
-fn chunk_mut<const N: usize>(bytes: &mut [u8], at: usize) -> &mut [u8; N] {
-    (&mut bytes[at..at + N])
-        .try_into()
-        .expect("the length is right")
+#[cold]
+fn common_bytes(bytes: &[u8], position: usize, distance: usize) -> usize {
+    let pairs = bytes[position..].iter().zip(&bytes[position - distance..]);
+    pairs.take_while(|(a, b)| a == b).count()
 }
