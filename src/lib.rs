@@ -38,6 +38,9 @@ pub mod explain;
 pub mod internals;
 #[cfg(feature = "net")]
 pub mod net;
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod proof;
 pub mod stream;
 
 pub use error::{Damage, Error, Result, Unsupported};

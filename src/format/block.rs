@@ -3,9 +3,7 @@
 use super::cursor::{Cursor, put_varint};
 use super::table;
 use crate::error::Damage;
-use crate::huffman::{
-    self, BIT, CARRIED, Histogram, Kernel, LANE_OVERHEAD, Splitter, Table, entropy, pays,
-};
+use crate::huffman::{self, BIT, CARRIED, Histogram, Kernel, LANE_OVERHEAD, Table, entropy, pays};
 
 const STORED: usize = 0;
 const REPEATED: usize = 1;
@@ -35,7 +33,7 @@ impl BlockWriter {
     pub(crate) fn write(&mut self, stream: &[u8], out: &mut Vec<u8>) -> usize {
         // Neighbours that are stored make one block.
         let (mut unwritten, mut position, mut stored) = (0, 0, 0);
-        for mut stretch in Splitter::new(stream, self.kernel) {
+        huffman::split(self.kernel, stream, |mut stretch| {
             let (symbols, start) = (stretch.symbols, position);
             position += symbols.len();
             let least = self.kernel.run(
@@ -46,7 +44,7 @@ impl BlockWriter {
                 least as usize,
                 symbols.len().min(stretch.histogram.total() as usize),
             ) {
-                continue;
+                return;
             }
             if stretch.is_sampled {
                 stretch.histogram.complete(symbols, self.kernel);
@@ -56,14 +54,14 @@ impl BlockWriter {
                 .as_ref()
                 .is_some_and(|table| !promises(table, &stretch.histogram))
             {
-                continue;
+                return;
             }
             stored += write_stored(&stream[unwritten..start], out);
             unwritten = start;
             if self.write_coded(table.as_ref(), symbols, out) {
                 unwritten = position;
             }
-        }
+        });
         stored + write_stored(&stream[unwritten..], out)
     }
 

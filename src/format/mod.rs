@@ -24,5 +24,7 @@ pub(crate) use parser::{Parser, Step};
 pub use section::MethodBytes;
 pub(crate) use signature::{SNIFF_LEN, STREAM_HEADER, check_stream_header};
 
-#[cfg(feature = "internals")]
+#[cfg(any(feature = "internals", test, fuzzing))]
 pub(crate) use block::{BlockReader, BlockWriter};
+#[cfg(any(test, fuzzing))]
+pub(crate) use header::Coding;

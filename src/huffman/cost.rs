@@ -5,9 +5,6 @@ use super::histogram::Histogram;
 /// Costs are in 256ths of a bit. A frame's worth, at 12 bits a symbol, fits 32 bits.
 pub(crate) const BIT: u32 = 256;
 
-/// A sample fits its own code better than the true one, by about this for each distinct symbol.
-pub(super) const SAMPLE_LUCK: u32 = BIT * 3 / 4;
-
 /// The base-2 logarithm of `value`, below 2^24, in [`BIT`]s and to about one of them; 0 gives 0.
 #[inline(always)]
 fn log2(value: u32) -> u32 {
@@ -22,18 +19,35 @@ fn log2(value: u32) -> u32 {
 /// The order-0 entropy of all the symbols counted.
 #[inline(always)]
 pub(crate) fn entropy(histogram: &Histogram) -> u32 {
-    cross_entropy(histogram, histogram)
+    let total = log2(histogram.total());
+    histogram
+        .counts()
+        .iter()
+        .map(|&count| count * total.saturating_sub(log2(count)))
+        .sum()
 }
 
-/// The cost of the symbols of `part` under the ideal code for `whole`, which includes them.
+/// About what the symbols counted cost under a code of their own.
 #[inline(always)]
-pub(super) fn cross_entropy(part: &Histogram, whole: &Histogram) -> u32 {
-    let total = log2(whole.total());
-    part.counts()
+pub(super) fn coded_bits(histogram: &Histogram) -> u32 {
+    let (total, cost) = (histogram.total(), entropy(histogram));
+    let most = histogram
+        .counts()
         .iter()
-        .zip(whole.counts())
-        .map(|(&count, &share)| count * total.saturating_sub(log2(share)))
-        .sum()
+        .fold(0, |most, &count| most.max(count));
+    if most <= total / 2 || most == total {
+        return cost;
+    }
+    // No code is shorter than a bit: a majority takes one, and the others one more than their own.
+    let ideal = |count: u32| count * log2(total).saturating_sub(log2(count));
+    (cost + total * BIT).saturating_sub(ideal(most) + ideal(total - most))
+}
+
+/// How much better a sample, in which each byte counts `weight` times, fits its own code than the true one.
+#[inline(always)]
+pub(super) fn luck(sample: &Histogram, weight: u32) -> u32 {
+    // Symbols seen only once tell of others that were not seen at all.
+    (sample.symbol_count() as u32 + sample.symbols_with(weight)) * weight * (BIT * 23 / 32)
 }
 
 /// About how many bytes `length` symbols like those of `sample` will take as blocks.
@@ -43,18 +57,9 @@ pub(crate) fn estimate(sample: &Histogram, length: usize) -> usize {
     if symbols < 2 {
         return length.min(4);
     }
-    let mut cost = entropy(sample);
+    let mut cost = coded_bits(sample);
     if (total as usize) < length {
-        cost += symbols * SAMPLE_LUCK;
-    }
-    // No code is shorter than a bit: a majority takes one, and the others one more than their own.
-    let most = sample
-        .counts()
-        .iter()
-        .fold(0, |most, &count| most.max(count));
-    if most > total / 2 {
-        let ideal = |count: u32| count * log2(total).saturating_sub(log2(count));
-        cost = (cost + total * BIT).saturating_sub(ideal(most) + ideal(total - most));
+        cost += luck(sample, 1);
     }
     let coded = (u64::from(cost) * length as u64 / u64::from(total * 8 * BIT)) as usize
         + 8

@@ -5,12 +5,22 @@
 
 use super::kernel::{Isa, Kernel};
 
-/// A sample is this many bytes out of every [`SAMPLE_STRIDE`].
+/// A sample is made of runs of this many bytes.
 const SAMPLE_RUN: usize = 32;
-/// A prime, so that the sample does not keep meeting the same part of a record.
-const SAMPLE_STRIDE: usize = 127;
-/// What one sampled byte counts for.
-pub(super) const SAMPLE_WEIGHT: u32 = 4;
+
+/// How much of a stream is counted.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Density {
+    Quarter = 4,
+    Sixteenth = 16,
+}
+
+impl Density {
+    /// What one counted byte stands for.
+    pub(super) fn weight(self) -> u32 {
+        self as u32
+    }
+}
 
 /// How often each byte value occurs.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -29,10 +39,15 @@ impl Histogram {
 
     /// An estimate, in which a rare symbol may have no count: see [`complete`](Self::complete).
     #[inline(always)]
-    pub(super) fn sampled(bytes: &[u8]) -> Self {
+    pub(super) fn sampled(bytes: &[u8], density: Density) -> Self {
+        // Primes, so that the sample does not keep meeting the same part of a record.
+        let stride = match density {
+            Density::Quarter => 127,
+            Density::Sixteenth => 509,
+        };
         Self::of_runs(
-            bytes.chunks(SAMPLE_STRIDE).filter_map(<[u8]>::first_chunk),
-            SAMPLE_WEIGHT,
+            bytes.chunks(stride).filter_map(<[u8]>::first_chunk),
+            density.weight(),
         )
     }
 
@@ -92,6 +107,12 @@ impl Histogram {
     #[inline(always)]
     pub(crate) fn total(&self) -> u32 {
         self.0.iter().sum()
+    }
+
+    /// How many symbols have exactly this count.
+    #[inline(always)]
+    pub(super) fn symbols_with(&self, count: u32) -> u32 {
+        self.0.iter().map(|&own| u32::from(own == count)).sum()
     }
 
     #[inline(always)]

@@ -152,11 +152,20 @@ impl Kernel {
             // SAFETY: both vector kernels have AVX2, and any 64 bytes make two vectors.
             return unsafe {
                 let [low, high] = std::mem::transmute::<[u8; 64], [__m256i; 2]>(flags);
-                u64::from(_mm256_movemask_epi8(high) as u32) << 32 | u64::from(_mm256_movemask_epi8(low) as u32)
+                u64::from(_mm256_movemask_epi8(high) as u32) << 32
+                    | u64::from(_mm256_movemask_epi8(low) as u32)
             };
         }
-        let gather = |flags: &[u8; 8]| (u64::from_le_bytes(*flags) & 0x8040_2010_0804_0201).wrapping_mul(0x0101_0101_0101_0101) >> 56;
-        flags.as_chunks().0.iter().rev().fold(0, |bits, flags| bits << 8 | gather(flags))
+        let gather = |flags: &[u8; 8]| {
+            (u64::from_le_bytes(*flags) & 0x8040_2010_0804_0201).wrapping_mul(0x0101_0101_0101_0101)
+                >> 56
+        };
+        flags
+            .as_chunks()
+            .0
+            .iter()
+            .rev()
+            .fold(0, |bits, flags| bits << 8 | gather(flags))
     }
 
     pub(crate) fn isa(self) -> Isa {

@@ -13,6 +13,8 @@ mod portable;
 mod single;
 mod split;
 mod table;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use cost::{BIT, entropy, estimate, pays};
 pub(crate) use histogram::Histogram;
@@ -21,7 +23,7 @@ pub(crate) use kernel::{Isa, Kernel};
 pub(crate) use lanes::LANES;
 pub(crate) use lanes::{CARRIED, LANE_OVERHEAD, pack_lanes, unpack_lanes};
 pub(crate) use single::{pack_single, peek, unpack_single};
-pub(crate) use split::Splitter;
+pub(crate) use split::split;
 pub(crate) use table::{MAX_LENGTH, Table};
 #[cfg(target_arch = "x86_64")]
 pub(crate) use {

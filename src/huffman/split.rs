@@ -1,7 +1,10 @@
 //! Cuts a byte stream into blocks where its statistics change.
+//!
+//! Each chunk is counted once. Then the neighbours that lose least by sharing a table are joined,
+//! until every cut that is left pays for a block.
 
-use super::cost::{BIT, SAMPLE_LUCK, cross_entropy, entropy};
-use super::histogram::{Histogram, SAMPLE_WEIGHT};
+use super::cost::{BIT, coded_bits, entropy, luck};
+use super::histogram::{Density, Histogram};
 use super::kernel::Kernel;
 
 /// Blocks start at multiples of this.
@@ -10,8 +13,10 @@ const CHUNK: usize = 16 << 10;
 const MAX_BLOCK: usize = 256 << 10;
 /// A stream shorter than this has too few symbols to spare any, and is counted whole.
 const MIN_SAMPLED: usize = 2 * CHUNK;
-/// What a chunk must gain from a table of its own, in bytes.
-const MIN_GAIN: u32 = 200;
+/// What a cut must gain: about the bytes of a table and its states, and a little for their time.
+const MIN_GAIN: u32 = 250 * 8 * BIT;
+/// A thin sample is enough to make a table for so few symbols.
+const FEW_SYMBOLS: usize = 32;
 
 /// The symbols of one block.
 pub(crate) struct Stretch<'a> {
@@ -21,100 +26,160 @@ pub(crate) struct Stretch<'a> {
     pub(crate) is_sampled: bool,
 }
 
-/// Yields the stretches of a stream, in order.
-pub(crate) struct Splitter<'a> {
-    rest: &'a [u8],
-    /// The first chunk of `rest`, if it has been counted.
-    counted: Option<Histogram>,
-    is_sampled: bool,
-    kernel: Kernel,
-}
-
-impl<'a> Splitter<'a> {
-    pub(crate) fn new(stream: &'a [u8], kernel: Kernel) -> Self {
-        Self {
-            rest: stream,
-            counted: None,
-            is_sampled: stream.len() >= MIN_SAMPLED,
-            kernel,
-        }
-    }
-
-    /// The end of the chunk that starts at `start`. A short last one joins the one before.
-    fn chunk_end(&self, start: usize) -> usize {
-        if self.rest.len() - start < CHUNK + CHUNK / 2 {
-            self.rest.len()
-        } else {
-            start + CHUNK
-        }
-    }
-
-    #[inline(always)]
-    fn count_chunk(&self, start: usize) -> Histogram {
-        let chunk = &self.rest[start..self.chunk_end(start)];
-        if !self.is_sampled {
-            return Histogram::of(chunk);
-        }
-        let mut histogram = Histogram::sampled(chunk);
-        // One odd byte must not spoil a block of a repeated byte, so such a chunk is checked at once.
-        if histogram.symbol_count() == 1 {
-            histogram.complete(chunk, self.kernel);
-        }
-        histogram
-    }
-
-    #[inline(always)]
-    fn next_stretch(&mut self) -> Stretch<'a> {
-        let mut histogram = match self.counted.take() {
-            Some(counted) => counted,
-            None => self.count_chunk(0),
-        };
-        let mut end = self.chunk_end(0);
-        while end < self.rest.len().min(MAX_BLOCK) {
-            let chunk = self.count_chunk(end);
-            let mut joined = chunk.clone();
-            joined.add(&histogram);
-            if self.differs(&chunk, &histogram, &joined) {
-                self.counted = Some(chunk);
-                break;
-            }
-            histogram = joined;
-            end = self.chunk_end(end);
-        }
-        let (symbols, rest) = self.rest.split_at(end);
-        self.rest = rest;
-        Stretch {
-            symbols,
-            histogram,
-            is_sampled: self.is_sampled,
-        }
-    }
-
-    #[inline(always)]
-    fn differs(&self, chunk: &Histogram, block: &Histogram, joined: &Histogram) -> bool {
-        // One repeated byte costs nothing on its own, but a bit a symbol in any code.
-        let symbols = chunk.symbol_count();
-        if symbols == 1 || block.symbol_count() == 1 {
-            return joined.symbol_count() > 1;
-        }
-        let luck = if self.is_sampled {
-            symbols as u32 * SAMPLE_WEIGHT * SAMPLE_LUCK
-        } else {
-            0
-        };
-        cross_entropy(chunk, joined) > entropy(chunk) + luck + MIN_GAIN * 8 * BIT
-    }
-}
-
-impl<'a> Iterator for Splitter<'a> {
-    type Item = Stretch<'a>;
-
-    fn next(&mut self) -> Option<Stretch<'a>> {
-        (!self.rest.is_empty()).then(|| {
-            self.kernel.run(
+/// Calls `visit` with the stretches of `stream`, in order.
+pub(crate) fn split<'a>(kernel: Kernel, stream: &'a [u8], mut visit: impl FnMut(Stretch<'a>)) {
+    if stream.len() < MIN_SAMPLED {
+        if !stream.is_empty() {
+            let histogram = kernel.run(
                 #[inline(always)]
-                || self.next_stretch(),
-            )
-        })
+                || Histogram::of(stream),
+            );
+            visit(Stretch {
+                symbols: stream,
+                histogram,
+                is_sampled: false,
+            });
+        }
+        return;
+    }
+    let mut density = Density::Quarter;
+    let mut parts = Vec::with_capacity(MAX_BLOCK / CHUNK);
+    for mut window in pieces(stream, MAX_BLOCK) {
+        kernel.run(
+            #[inline(always)]
+            || {
+                for chunk in pieces(window, CHUNK) {
+                    parts.push(Part::count(kernel, chunk, &mut density));
+                }
+                join_alike(&mut parts);
+            },
+        );
+        for part in parts.drain(..).filter(|part| part.length > 0) {
+            let symbols;
+            (symbols, window) = window.split_at(part.length);
+            visit(Stretch {
+                symbols,
+                histogram: part.histogram,
+                is_sampled: true,
+            });
+        }
+    }
+}
+
+/// As [`slice::chunks`], but a last piece of under half a [`CHUNK`] joins the one before.
+fn pieces(mut bytes: &[u8], size: usize) -> impl Iterator<Item = &[u8]> {
+    std::iter::from_fn(move || {
+        let length = if bytes.len() < size + CHUNK / 2 {
+            bytes.len()
+        } else {
+            size
+        };
+        bytes.split_off(..length).filter(|piece| !piece.is_empty())
+    })
+}
+
+/// One or more chunks. A part that has joined the one before has no length.
+struct Part {
+    histogram: Histogram,
+    length: usize,
+    density: Density,
+    cost: u32,
+}
+
+impl Part {
+    /// Starts with the `density` that the chunk before needed, and leaves that of this one.
+    #[inline(always)]
+    fn count(kernel: Kernel, chunk: &[u8], density: &mut Density) -> Self {
+        loop {
+            let used = *density;
+            let mut histogram = Histogram::sampled(chunk, used);
+            let symbols = histogram.symbol_count();
+            let is_noise = || {
+                entropy(&histogram) + luck(&histogram, used.weight())
+                    > histogram.total() * (8 * BIT - BIT / 12)
+            };
+            let is_simple = symbols <= FEW_SYMBOLS || (symbols > 224 && is_noise());
+            *density = if is_simple {
+                Density::Sixteenth
+            } else {
+                Density::Quarter
+            };
+            if is_simple || used == Density::Quarter {
+                // One odd byte must not spoil a block of a repeated byte, so such a chunk is checked at once.
+                if symbols == 1 {
+                    histogram.complete(chunk, kernel);
+                }
+                return Self::new(histogram, chunk.len(), used);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn new(histogram: Histogram, length: usize, density: Density) -> Self {
+        let cost = coded_bits(&histogram) + luck(&histogram, density.weight());
+        Self {
+            histogram,
+            length,
+            density,
+            cost,
+        }
+    }
+
+    /// What it would cost to share a table with `next`.
+    #[inline(always)]
+    fn joined_cost(&self, next: &Self) -> u32 {
+        let mut histogram = self.histogram.clone();
+        histogram.add(&next.histogram);
+        Self::new(histogram, 0, self.density.max(next.density)).cost
+    }
+}
+
+/// The place between two parts, and their cost together.
+#[derive(Clone, Copy)]
+struct Cut {
+    before: usize,
+    after: usize,
+    joined: u32,
+}
+
+#[inline(always)]
+fn join_alike(parts: &mut [Part]) {
+    let mut cuts = Vec::with_capacity(parts.len());
+    for after in 1..parts.len() {
+        cuts.push(Cut {
+            before: after - 1,
+            after,
+            joined: parts[after - 1].joined_cost(&parts[after]),
+        });
+    }
+    loop {
+        let gains = cuts.iter().map(|cut| {
+            i64::from(cut.joined)
+                - i64::from(parts[cut.before].cost)
+                - i64::from(parts[cut.after].cost)
+        });
+        let Some((_, at)) = gains
+            .zip(0..)
+            .min()
+            .filter(|&(gain, _)| gain < MIN_GAIN.into())
+        else {
+            return;
+        };
+        let Cut {
+            before,
+            after,
+            joined,
+        } = cuts.remove(at);
+        let (front, back) = parts.split_at_mut(after);
+        let (part, next) = (&mut front[before], &mut back[0]);
+        part.histogram.add(&next.histogram);
+        part.length += std::mem::take(&mut next.length);
+        (part.density, part.cost) = (part.density.max(next.density), joined);
+        if let Some(cut) = cuts.get_mut(at) {
+            cut.before = before;
+        }
+        for cut in cuts.iter_mut().take(at + 1).skip(at.saturating_sub(1)) {
+            cut.joined = parts[cut.before].joined_cost(&parts[cut.after]);
+        }
     }
 }

@@ -47,7 +47,10 @@ pub(crate) struct Table {
 impl Table {
     /// Checks `lengths`, in which 0 stands for a symbol with no code.
     pub(crate) fn new(kernel: Kernel, lengths: [u8; 256]) -> Result<Self, Damage> {
-        kernel.run(#[inline(always)] || Self::rank(kernel, lengths))
+        kernel.run(
+            #[inline(always)]
+            || Self::rank(kernel, lengths),
+        )
     }
 
     #[inline(always)]

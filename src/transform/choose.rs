@@ -15,7 +15,7 @@ use crate::huffman::Kernel;
 /// Sections start at multiples of this.
 const UNIT: usize = 16 << 10;
 /// The most units in a section of planes, so that they are coded while they are in cache.
-const PLANES_UNITS: usize = 16;
+const PLANES_UNITS: usize = 32;
 /// About what it costs to end a section of matches and start another: their tables.
 const SPLIT_COST: usize = 1000;
 /// Runs of 64 bytes, to judge a stretch as plain bytes.
@@ -139,11 +139,11 @@ impl Chooser {
         // Matching is the slow part, so a bad start ends the trial, unless it found so little that
         // going on is cheap: there may be long repeats further in.
         let trial = range.len() / 8;
-        self.matcher.parse(body, range.start + trial);
+        self.matcher.skim(body, range.start + trial);
         let is_lost = self.matcher.sequences_since(&start) > trial / 256
             && 8 * self.matcher.size_since(&start, body, range.start) > cost + cost / 4;
         if !is_lost {
-            self.matcher.parse(body, range.end);
+            self.matcher.skim(body, range.end);
             if self.matcher.sequences_since(&start) > 0
                 && self.matcher.size_since(&start, body, range.start) < cost
             {

@@ -1,10 +1,11 @@
 //! The `planes` transform: byte k of every little-endian value goes to plane k.
 //!
-//! The loops work on tiles of a fixed size, which the compiler turns into each kernel's vectors.
+//! The loops are plain enough for the compiler to turn them into each kernel's vectors.
 
 use crate::huffman::Kernel;
 
-const TILE: usize = 64;
+/// So many values stay in the first-level cache while each plane takes its bytes from them.
+const TILE: usize = 1024;
 pub(crate) const MAX_WIDTH: usize = 8;
 pub(crate) const MAX_DISTANCE: usize = 4;
 
@@ -145,40 +146,33 @@ fn split_words<W: Word<WIDTH>, const WIDTH: usize>(
         values.as_chunks::<WIDTH>().0,
         earlier.as_chunks::<WIDTH>().0,
     );
-    let tiled = values.len() / TILE * TILE;
-    for at in (0..tiled).step_by(TILE) {
-        split_tile::<W, WIDTH, TILE>(variant, values, earlier, at, planes);
-    }
-    for at in tiled..values.len() {
-        split_tile::<W, WIDTH, 1>(variant, values, earlier, at, planes);
-    }
-}
-
-#[inline(always)]
-fn split_tile<W: Word<WIDTH>, const WIDTH: usize, const COUNT: usize>(
-    variant: Variant,
-    values: &[[u8; WIDTH]],
-    earlier: &[[u8; WIDTH]],
-    at: usize,
-    planes: &mut [u8],
-) {
-    let mut tile = [W::default(); COUNT];
-    let pairs = tile.iter_mut().zip(&values[at..at + COUNT]);
-    match variant {
-        Variant::Plain => pairs.for_each(|(word, &value)| *word = W::read(value)),
-        Variant::Rotated => pairs.for_each(|(word, &value)| *word = W::read(value).rotate_top(1)),
-        Variant::Delta(_) => {
-            (pairs.zip(&earlier[at..at + COUNT])).for_each(|((word, &value), &earlier)| {
-                *word = W::read(value).delta_from(W::read(earlier))
-            })
+    let mut changed = [[0; WIDTH]; TILE];
+    for at in (0..values.len()).step_by(TILE) {
+        let tile = &values[at..values.len().min(at + TILE)];
+        let pairs = changed.iter_mut().zip(tile);
+        match variant {
+            Variant::Plain => {}
+            Variant::Rotated => {
+                for (word, &value) in pairs {
+                    *word = W::read(value).rotate_top(1).bytes();
+                }
+            }
+            Variant::Delta(_) => {
+                for ((word, &value), &earlier) in pairs.zip(&earlier[at..]) {
+                    *word = W::read(value).delta_from(W::read(earlier)).bytes();
+                }
+            }
         }
-    }
-    for plane in 0..WIDTH {
-        let bytes = &mut planes[plane * values.len() + at..][..COUNT];
-        bytes
-            .iter_mut()
-            .zip(&tile)
-            .for_each(|(byte, word)| *byte = word.byte(plane));
+        let words = if variant == Variant::Plain {
+            tile
+        } else {
+            &changed[..tile.len()]
+        };
+        for plane in 0..WIDTH {
+            for (byte, &word) in planes[plane * values.len() + at..].iter_mut().zip(words) {
+                *byte = W::read(word).byte(plane);
+            }
+        }
     }
 }
 

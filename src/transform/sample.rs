@@ -9,10 +9,14 @@ pub(super) fn run_starts(
     run: usize,
     count: usize,
 ) -> impl Iterator<Item = usize> + Clone {
-    // An odd number of words apart, so that they do not all meet the same part of a page or a record.
-    let stride = (((length / count).max(run + 8) / 8 - 1) | 1) * 8;
+    let slot = (length / count).max(run + 7) & !7;
+    // Each starts elsewhere in its slot, or all might meet the same part of a row or a record.
+    let within = move |index: usize| {
+        ((u64::from((index as u32).wrapping_mul(0x9e37_79b9)) * (slot - run) as u64) >> 32) as usize
+            & !7
+    };
     (0..count)
-        .map(move |index| index * stride)
+        .map(move |index| index * slot + within(index))
         .take_while(move |start| start + run <= length)
 }
 

@@ -19,7 +19,10 @@ impl Compare for Avx2 {
     #[inline(always)]
     fn common_wider(self, a: &[u8; WIDER], b: &[u8; WIDER]) -> usize {
         let (a, b) = (a.as_chunks().0, b.as_chunks().0);
-        let (low, high) = (equal_bits(self, &a[0], &b[0]), equal_bits(self, &a[1], &b[1]));
+        let (low, high) = (
+            equal_bits(self, &a[0], &b[0]),
+            equal_bits(self, &a[1], &b[1]),
+        );
         (u64::from(high) << 32 | u64::from(low)).trailing_ones() as usize
     }
 
@@ -34,7 +37,10 @@ impl Compare for Avx2 {
 fn equal_bits(_: Avx2, a: &[u8; WIDE], b: &[u8; WIDE]) -> u32 {
     // SAFETY: the token proves the instruction set, and each load is of a whole array.
     unsafe {
-        let (a, b) = (_mm256_loadu_si256(a.as_ptr().cast()), _mm256_loadu_si256(b.as_ptr().cast()));
+        let (a, b) = (
+            _mm256_loadu_si256(a.as_ptr().cast()),
+            _mm256_loadu_si256(b.as_ptr().cast()),
+        );
         _mm256_movemask_epi8(_mm256_cmpeq_epi8(a, b)) as u32
     }
 }
@@ -67,10 +73,24 @@ fn shuffle(_: Avx2, bytes: &[u8], order: [u8; 8]) -> [u8; 8] {
 
 /// Moves the `bytes` whose bits are set to the start of `kept`, and returns their number.
 #[inline(always)]
-pub(super) fn keep(cpu: Avx2, bits: [u64; BATCH / 64], bytes: &[u8; BATCH], kept: &mut [u8; BATCH]) -> usize {
+pub(super) fn keep(
+    cpu: Avx2,
+    bits: [u64; BATCH / 64],
+    bytes: &[u8; BATCH],
+    kept: &mut [u8; BATCH],
+) -> usize {
     let mut count = 0;
-    for (bits, eight) in bits.map(u64::to_le_bytes).as_flattened().iter().zip(bytes.as_chunks::<8>().0) {
-        kept[count..count + 8].copy_from_slice(&shuffle(cpu, eight, SHUFFLES[0][usize::from(*bits)]));
+    for (bits, eight) in bits
+        .map(u64::to_le_bytes)
+        .as_flattened()
+        .iter()
+        .zip(bytes.as_chunks::<8>().0)
+    {
+        kept[count..count + 8].copy_from_slice(&shuffle(
+            cpu,
+            eight,
+            SHUFFLES[0][usize::from(*bits)],
+        ));
         count += bits.count_ones() as usize;
     }
     count
@@ -78,9 +98,19 @@ pub(super) fn keep(cpu: Avx2, bits: [u64; BATCH / 64], bytes: &[u8; BATCH], kept
 
 /// Undoes [`keep`], with zeros for the other bytes.
 #[inline(always)]
-pub(super) fn spread(cpu: Avx2, bits: [u64; BATCH / 64], kept: &[u8; BATCH], bytes: &mut [u8; BATCH]) -> usize {
+pub(super) fn spread(
+    cpu: Avx2,
+    bits: [u64; BATCH / 64],
+    kept: &[u8; BATCH],
+    bytes: &mut [u8; BATCH],
+) -> usize {
     let mut count = 0;
-    for (bits, eight) in bits.map(u64::to_le_bytes).as_flattened().iter().zip(bytes.as_chunks_mut::<8>().0) {
+    for (bits, eight) in bits
+        .map(u64::to_le_bytes)
+        .as_flattened()
+        .iter()
+        .zip(bytes.as_chunks_mut::<8>().0)
+    {
         *eight = shuffle(cpu, &kept[count..], SHUFFLES[1][usize::from(*bits)]);
         count += bits.count_ones() as usize;
     }
@@ -93,13 +123,20 @@ const MARGIN: usize = 128;
 /// Appends those of the first `count` sequences that end a margin before the body and the literals
 /// do, and returns their number. `COPY` bytes of a match are copied whatever its length.
 #[inline(always)]
-pub(super) fn append<const COPY: usize>(cpu: Avx2, output: &mut Output, batch: &Batch, mut count: usize) -> Option<usize> {
+pub(super) fn append<const COPY: usize>(
+    cpu: Avx2,
+    output: &mut Output,
+    batch: &Batch,
+    mut count: usize,
+) -> Option<usize> {
     const { assert!(COPY >= 32 && 2 * COPY <= MARGIN) };
     let sum = |lengths: &[u32]| lengths.iter().map(|&length| length as usize).sum::<usize>();
     let mut literal_count = sum(&batch.literals[..count]);
     let mut end = output.position + literal_count + sum(&batch.matches[..count]);
     while end + MARGIN > output.body.len() || literal_count + MARGIN > output.literals.len() {
-        let Some(last) = count.checked_sub(1) else { return Some(0) };
+        let Some(last) = count.checked_sub(1) else {
+            return Some(0);
+        };
         literal_count -= batch.literals[last] as usize;
         end -= batch.literals[last] as usize + batch.matches[last] as usize;
         count = last;
@@ -107,8 +144,10 @@ pub(super) fn append<const COPY: usize>(cpu: Avx2, output: &mut Output, batch: &
     let body = output.body.as_mut_ptr();
     let (mut position, mut literals) = (output.position, output.literals.as_ptr());
     let lengths = batch.literals[..count].iter().zip(&batch.matches[..count]);
-    for ((&literal_count, &length), &distance) in lengths.zip(&batch.distances[HISTORY..][..count]) {
-        let (literal_count, length, distance) = (literal_count as usize, length as usize, distance as usize);
+    for ((&literal_count, &length), &distance) in lengths.zip(&batch.distances[HISTORY..][..count])
+    {
+        let (literal_count, length, distance) =
+            (literal_count as usize, length as usize, distance as usize);
         // SAFETY: the sums above leave a margin behind these literals and this match, and the source
         // is checked to lie in the body.
         unsafe {
@@ -118,7 +157,10 @@ pub(super) fn append<const COPY: usize>(cpu: Avx2, output: &mut Output, batch: &
             }
             literals = literals.add(literal_count);
             position += literal_count;
-            let (source, target) = (body.add(position.checked_sub(distance)?), body.add(position));
+            let (source, target) = (
+                body.add(position.checked_sub(distance)?),
+                body.add(position),
+            );
             copy::<COPY>(source, target);
             if length > distance.min(COPY) {
                 if distance >= COPY {
@@ -148,7 +190,12 @@ unsafe fn copy<const N: usize>(source: *const u8, target: *mut u8) {
 /// # Safety
 /// `length + 2 * STEP` bytes can be read at `source` and written at `target`.
 #[inline(always)]
-unsafe fn copy_rest<const STEP: usize>(source: *const u8, target: *mut u8, mut done: usize, length: usize) {
+unsafe fn copy_rest<const STEP: usize>(
+    source: *const u8,
+    target: *mut u8,
+    mut done: usize,
+    length: usize,
+) {
     while done < length {
         // SAFETY: as the caller promises.
         unsafe {

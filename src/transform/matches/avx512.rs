@@ -89,11 +89,21 @@ fn resolve_vectors(windows: &Windows, count: usize, batch: &mut Batch) -> [usize
 
 /// Moves the `bytes` whose bits are set to the start of `kept`, and returns their number.
 #[inline(always)]
-pub(super) fn keep(_: Avx512, bits: [u64; BATCH / 64], bytes: &[u8; BATCH], kept: &mut [u8; BATCH]) -> usize {
+pub(super) fn keep(
+    _: Avx512,
+    bits: [u64; BATCH / 64],
+    bytes: &[u8; BATCH],
+    kept: &mut [u8; BATCH],
+) -> usize {
     let mut count = 0;
     for (bits, bytes) in bits.into_iter().zip(bytes.as_chunks::<64>().0) {
         // SAFETY: the token proves the instruction set.
-        unsafe { store(&mut kept[count..], [_mm512_maskz_compress_epi8(bits, load::<1, u8>(bytes)[0])]) };
+        unsafe {
+            store(
+                &mut kept[count..],
+                [_mm512_maskz_compress_epi8(bits, load::<1, u8>(bytes)[0])],
+            )
+        };
         count += bits.count_ones() as usize;
     }
     count

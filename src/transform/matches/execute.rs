@@ -11,31 +11,68 @@ use crate::huffman::Isa;
 const WIDE: usize = 32;
 
 /// Fills `body` from `start` on. Matches may reach back before that, and the streams must be used up.
-pub(crate) fn execute(kernel: Kernel, streams: Streams<&[u8]>, body: &mut [u8], start: usize) -> Result<(), Damage> {
-    run(kernel, streams, Output { body, position: start, literals: streams.literals }).ok_or(Damage::Match)
+pub(crate) fn execute(
+    kernel: Kernel,
+    streams: Streams<&[u8]>,
+    body: &mut [u8],
+    start: usize,
+) -> Result<(), Damage> {
+    run(
+        kernel,
+        streams,
+        Output {
+            body,
+            position: start,
+            literals: streams.literals,
+        },
+    )
+    .ok_or(Damage::Match)
 }
 
 fn run(kernel: Kernel, streams: Streams<&[u8]>, mut output: Output) -> Option<()> {
-    let mut optional = [streams.low_bytes, streams.middle_bytes, streams.literal_lengths, streams.match_lengths];
+    let mut optional = [
+        streams.low_bytes,
+        streams.middle_bytes,
+        streams.literal_lengths,
+        streams.match_lengths,
+    ];
     let mut long_lengths = streams.long_lengths;
     let mut batch = Batch::new();
     let mut padding = [[0; BATCH]; 6];
-    for (tokens, classes) in streams.tokens.chunks(BATCH).zip(streams.classes.chunks(BATCH)) {
+    for (tokens, classes) in streams
+        .tokens
+        .chunks(BATCH)
+        .zip(streams.classes.chunks(BATCH))
+    {
         let count = tokens.len();
         let [a, b, c, d, e, f] = &mut padding;
         let windows = Windows {
             tokens: window(tokens, a),
             classes: window(classes, b),
-            optional: [window(optional[0], c), window(optional[1], d), window(optional[2], e), window(optional[3], f)],
+            optional: [
+                window(optional[0], c),
+                window(optional[1], d),
+                window(optional[2], e),
+                window(optional[3], f),
+            ],
         };
         let taken = match kernel.isa() {
             #[cfg(target_arch = "x86_64")]
             Isa::Avx512(cpu) => avx512::resolve(cpu, &windows, count, &mut batch),
-            _ => kernel.run(#[inline(always)] || resolve(kernel, &windows, count, &mut batch)),
+            _ => kernel.run(
+                #[inline(always)]
+                || resolve(kernel, &windows, count, &mut batch),
+            ),
         };
         let added = [&optional[2].get(..taken[2])?, &optional[3].get(..taken[3])?];
-        if added.iter().any(|bytes| memchr::memchr(LONG_ESCAPE, bytes).is_some()) {
-            kernel.run(#[inline(always)] || add_long_lengths(kernel, &mut batch, count, &mut long_lengths))?;
+        if added
+            .iter()
+            .any(|bytes| memchr::memchr(LONG_ESCAPE, bytes).is_some())
+        {
+            kernel.run(
+                #[inline(always)]
+                || add_long_lengths(kernel, &mut batch, count, &mut long_lengths),
+            )?;
         }
         for (stream, taken) in optional.iter_mut().zip(taken) {
             *stream = stream.get(taken..)?;
@@ -46,20 +83,37 @@ fn run(kernel: Kernel, streams: Streams<&[u8]>, mut output: Output) -> Option<()
         let appended = match kernel.isa() {
             Isa::Portable => 0,
             #[cfg(target_arch = "x86_64")]
-            Isa::Avx512(cpu) if has_long_matches => cpu.run(#[inline(always)] || avx2::append::<64>(cpu.avx2(), &mut output, &batch, count))?,
+            Isa::Avx512(cpu) if has_long_matches => cpu.run(
+                #[inline(always)]
+                || avx2::append::<64>(cpu.avx2(), &mut output, &batch, count),
+            )?,
             #[cfg(target_arch = "x86_64")]
-            Isa::Avx512(cpu) => cpu.run(#[inline(always)] || avx2::append::<32>(cpu.avx2(), &mut output, &batch, count))?,
+            Isa::Avx512(cpu) => cpu.run(
+                #[inline(always)]
+                || avx2::append::<32>(cpu.avx2(), &mut output, &batch, count),
+            )?,
             #[cfg(target_arch = "x86_64")]
-            Isa::Avx2(cpu) if has_long_matches => cpu.run(#[inline(always)] || avx2::append::<64>(cpu, &mut output, &batch, count))?,
+            Isa::Avx2(cpu) if has_long_matches => cpu.run(
+                #[inline(always)]
+                || avx2::append::<64>(cpu, &mut output, &batch, count),
+            )?,
             #[cfg(target_arch = "x86_64")]
-            Isa::Avx2(cpu) => cpu.run(#[inline(always)] || avx2::append::<32>(cpu, &mut output, &batch, count))?,
+            Isa::Avx2(cpu) => cpu.run(
+                #[inline(always)]
+                || avx2::append::<32>(cpu, &mut output, &batch, count),
+            )?,
         };
         output.append(&batch, appended..count)?;
         batch.advance(count);
     }
-    let Output { body, position, literals } = output;
+    let Output {
+        body,
+        position,
+        literals,
+    } = output;
     let is_used_up = long_lengths.is_empty() && optional.iter().all(|stream| stream.is_empty());
-    (is_used_up && body.len() - position == literals.len()).then(|| body[position..].copy_from_slice(literals))
+    (is_used_up && body.len() - position == literals.len())
+        .then(|| body[position..].copy_from_slice(literals))
 }
 
 #[inline(always)]
@@ -71,11 +125,21 @@ fn window<'a>(stream: &'a [u8], padding: &'a mut [u8; BATCH]) -> &'a [u8; BATCH]
 }
 
 #[inline(always)]
-fn add_long_lengths(kernel: Kernel, batch: &mut Batch, count: usize, long_lengths: &mut &[u8]) -> Option<()> {
+fn add_long_lengths(
+    kernel: Kernel,
+    batch: &mut Batch,
+    count: usize,
+    long_lengths: &mut &[u8],
+) -> Option<()> {
     for at in batch.long_sequences(kernel, count) {
-        for (length, long) in [(&mut batch.literals[at], LONG_LITERALS), (&mut batch.matches[at], LONG_MATCH)] {
+        for (length, long) in [
+            (&mut batch.literals[at], LONG_LITERALS),
+            (&mut batch.matches[at], LONG_MATCH),
+        ] {
             if *length == long {
-                let &[low, middle, high] = long_lengths.split_off(..3)? else { return None };
+                let &[low, middle, high] = long_lengths.split_off(..3)? else {
+                    return None;
+                };
                 *length += u32::from_le_bytes([low, middle, high, 0]);
             }
         }
@@ -123,7 +187,9 @@ impl Output<'_> {
 /// Apart, or the compiler would join the copy of a fixed size with this one.
 #[inline(never)]
 fn copy_literals(target: &mut [u8], literals: &[u8], count: usize) -> Option<()> {
-    target.get_mut(..count)?.copy_from_slice(literals.get(..count)?);
+    target
+        .get_mut(..count)?
+        .copy_from_slice(literals.get(..count)?);
     Some(())
 }
 

@@ -147,7 +147,8 @@ impl Batch {
     fn long_sequences(&self, kernel: Kernel, count: usize) -> Subset {
         let mut is_long = [0; BATCH];
         for (at, flag) in is_long.iter_mut().enumerate() {
-            *flag = u8::from((self.literals[at] >= LONG_LITERALS) | (self.matches[at] >= LONG_MATCH));
+            *flag =
+                u8::from((self.literals[at] >= LONG_LITERALS) | (self.matches[at] >= LONG_MATCH));
         }
         Subset::of(kernel, &is_long, count, |flag| flag != 0)
     }

@@ -35,11 +35,7 @@ pub(in crate::transform) struct Mark {
 
 impl Matcher {
     pub(in crate::transform) fn new(kernel: Kernel) -> Self {
-        let place = Place {
-            position: 0,
-            anchor: 0,
-            literals: 0,
-        };
+        let place = Place::default();
         let (batch, recorder) = (Batch::new(), Recorder::default());
         Self {
             kernel,
@@ -67,7 +63,7 @@ impl Matcher {
             place: Place {
                 position: start,
                 anchor: start,
-                literals: 0,
+                ..Place::default()
             },
             end: start,
             ..self.section_start()
@@ -109,11 +105,22 @@ impl Matcher {
         (self.place, self.end) = (mark.place, mark.end);
     }
 
+    /// As [`parse`](Self::parse), for bytes in which only long repeats would pay.
+    pub(in crate::transform) fn skim(&mut self, body: &[u8], end: usize) {
+        self.place.haste = 3;
+        self.parse(body, end);
+        self.place.haste = 0;
+    }
+
     /// Goes on through `body` as far as `end`.
     pub(in crate::transform) fn parse(&mut self, body: &[u8], end: usize) {
         self.end = end;
         loop {
-            let count = if self.is_thorough { self.search::<true>(&body[..end]) } else { self.search::<false>(&body[..end]) };
+            let count = if self.is_thorough {
+                self.search::<true>(&body[..end])
+            } else {
+                self.search::<false>(&body[..end])
+            };
             if count > 0 {
                 self.recorder.record(self.kernel, &self.batch, count);
                 self.batch.advance(count);
@@ -121,21 +128,35 @@ impl Matcher {
             if count < BATCH {
                 return;
             }
-            let matched = self.kernel.run(#[inline(always)] || self.batch.matches.iter().sum::<u32>());
+            let matched = self.kernel.run(
+                #[inline(always)]
+                || self.batch.matches.iter().sum::<u32>(),
+            );
             self.is_thorough = matched as usize >= THOROUGH_MATCH * BATCH;
         }
     }
 
     fn search<const THOROUGH: bool>(&mut self, body: &[u8]) -> usize {
-        let Self { place, batch, literals, .. } = self;
+        let Self {
+            place,
+            batch,
+            literals,
+            ..
+        } = self;
         let tables = self.tables.as_mut().expect("a frame has been started");
         // Wider vectors take longer to give a length, and each sequence waits for the one before.
         match self.kernel.isa() {
             Isa::Portable => search::<THOROUGH>(Portable, tables, body, place, batch, literals),
             #[cfg(target_arch = "x86_64")]
-            Isa::Avx2(cpu) => cpu.run(#[inline(always)] || search::<THOROUGH>(cpu, tables, body, place, batch, literals)),
+            Isa::Avx2(cpu) => cpu.run(
+                #[inline(always)]
+                || search::<THOROUGH>(cpu, tables, body, place, batch, literals),
+            ),
             #[cfg(target_arch = "x86_64")]
-            Isa::Avx512(cpu) => cpu.run(#[inline(always)] || search::<THOROUGH>(cpu.avx2(), tables, body, place, batch, literals)),
+            Isa::Avx512(cpu) => cpu.run(
+                #[inline(always)]
+                || search::<THOROUGH>(cpu.avx2(), tables, body, place, batch, literals),
+            ),
         }
     }
 

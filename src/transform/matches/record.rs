@@ -11,7 +11,10 @@ pub(super) struct Recorder {
 impl Recorder {
     /// Appends the first `count` sequences of `batch` to every stream but the literals.
     pub(super) fn record(&mut self, kernel: Kernel, batch: &Batch, count: usize) {
-        kernel.run(#[inline(always)] || self.record_inline(kernel, batch, count));
+        kernel.run(
+            #[inline(always)]
+            || self.record_inline(kernel, batch, count),
+        );
     }
 
     #[inline(always)]
@@ -56,22 +59,43 @@ impl Recorder {
             }
             (classes[at], low[at], middle[at]) = (class as u8, far as u8, (far >> 8) as u8);
         }
-        
+
         let streams = &mut self.streams;
         streams.tokens.extend_from_slice(&tokens[..count]);
         streams.classes.extend_from_slice(&classes[..count]);
         if longest == LONG_ESCAPE {
             for at in batch.long_sequences(kernel, count) {
-                for (length, long) in [(batch.literals[at], LONG_LITERALS), (batch.matches[at], LONG_MATCH)] {
+                for (length, long) in [
+                    (batch.literals[at], LONG_LITERALS),
+                    (batch.matches[at], LONG_MATCH),
+                ] {
                     if let Some(more) = length.checked_sub(long) {
-                        streams.long_lengths.extend_from_slice(&more.to_le_bytes()[..3]);
+                        streams
+                            .long_lengths
+                            .extend_from_slice(&more.to_le_bytes()[..3]);
                     }
                 }
             }
         }
-        Subset::of(kernel, &classes, count, has_low_byte).keep(kernel, &low, &mut streams.low_bytes);
-        Subset::of(kernel, &classes, count, has_middle_byte).keep(kernel, &middle, &mut streams.middle_bytes);
-        Subset::of(kernel, &tokens, count, has_literal_length).keep(kernel, &literal_extra, &mut streams.literal_lengths);
-        Subset::of(kernel, &tokens, count, has_match_length).keep(kernel, &match_extra, &mut streams.match_lengths);
+        Subset::of(kernel, &classes, count, has_low_byte).keep(
+            kernel,
+            &low,
+            &mut streams.low_bytes,
+        );
+        Subset::of(kernel, &classes, count, has_middle_byte).keep(
+            kernel,
+            &middle,
+            &mut streams.middle_bytes,
+        );
+        Subset::of(kernel, &tokens, count, has_literal_length).keep(
+            kernel,
+            &literal_extra,
+            &mut streams.literal_lengths,
+        );
+        Subset::of(kernel, &tokens, count, has_match_length).keep(
+            kernel,
+            &match_extra,
+            &mut streams.match_lengths,
+        );
     }
 }

@@ -15,12 +15,24 @@ pub(super) struct Windows<'a> {
 /// Fills the first `count` sequences of `batch`, short of any long lengths, and returns how many
 /// bytes of each optional stream they took.
 #[inline(always)]
-pub(super) fn resolve(kernel: Kernel, windows: &Windows, count: usize, batch: &mut Batch) -> [usize; 4] {
-    let Windows { tokens, classes, optional } = *windows;
+pub(super) fn resolve(
+    kernel: Kernel,
+    windows: &Windows,
+    count: usize,
+    batch: &mut Batch,
+) -> [usize; 4] {
+    let Windows {
+        tokens,
+        classes,
+        optional,
+    } = *windows;
     let (low, lows) = Subset::of(kernel, classes, count, has_low_byte).spread(kernel, optional[0]);
-    let (middle, middles) = Subset::of(kernel, classes, count, has_middle_byte).spread(kernel, optional[1]);
-    let (more_literals, literal_escapes) = Subset::of(kernel, tokens, count, has_literal_length).spread(kernel, optional[2]);
-    let (more_match, match_escapes) = Subset::of(kernel, tokens, count, has_match_length).spread(kernel, optional[3]);
+    let (middle, middles) =
+        Subset::of(kernel, classes, count, has_middle_byte).spread(kernel, optional[1]);
+    let (more_literals, literal_escapes) =
+        Subset::of(kernel, tokens, count, has_literal_length).spread(kernel, optional[2]);
+    let (more_match, match_escapes) =
+        Subset::of(kernel, tokens, count, has_match_length).spread(kernel, optional[3]);
     for at in 0..BATCH {
         let (literals, matched) = (
             windows.tokens[at] >> MATCH_BITS,
@@ -36,7 +48,8 @@ pub(super) fn resolve(kernel: Kernel, windows: &Windows, count: usize, batch: &m
                 .wrapping_add(1);
     }
     for at in Subset::of(kernel, classes, count, |class| !has_low_byte(class)) {
-        batch.distances[HISTORY + at] = batch.distances[HISTORY + at - 1 - usize::from(classes[at]) % REPEATS];
+        batch.distances[HISTORY + at] =
+            batch.distances[HISTORY + at - 1 - usize::from(classes[at]) % REPEATS];
     }
     [lows, middles, literal_escapes, match_escapes]
 }

@@ -18,8 +18,11 @@ const LONG_BITS: u32 = 14;
 const SHORT_BYTES: u32 = 7;
 const POSITION_BITS: u32 = 20;
 
-/// Each miss in a row lengthens the stride a little, up to this.
-const MAX_SKIP: usize = 61;
+/// Each miss in a row lengthens the stride a little, up to between this and twice as much. A stride
+/// that stayed the same would only ever find the distances that it divides.
+const FULL_STRIDE: usize = 64;
+/// Haste sets in at this stride.
+const PATIENCE: usize = 8;
 
 /// What a kernel does for the search.
 pub(super) trait Compare: Copy {
@@ -78,7 +81,11 @@ const SHORT_FRAME: usize = 2048;
 
 impl Tables {
     pub(super) fn new() -> Self {
-        Self { slots: vec![0; SHORT_SLOTS + LONG_SLOTS].try_into().expect("the length is right") }
+        Self {
+            slots: vec![0; SHORT_SLOTS + LONG_SLOTS]
+                .try_into()
+                .expect("the length is right"),
+        }
     }
 
     /// Forgets every position that a search of `body` could find.
@@ -88,7 +95,8 @@ impl Tables {
         }
         for bytes in body.windows(16) {
             let (low, high) = bytes.split_at(8);
-            let words = [low, high].map(|word| u64::from_le_bytes(word.try_into().expect("the length is right")));
+            let words = [low, high]
+                .map(|word| u64::from_le_bytes(word.try_into().expect("the length is right")));
             self.slots[short_slot(short_hash(words[0]))] = 0;
             self.slots[long_slot(long_hash(words))] = 0;
         }
@@ -141,7 +149,7 @@ fn is_distance(difference: u32, position: usize) -> bool {
 }
 
 /// Where the search stands.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Place {
     /// The next position to try.
     pub(super) position: usize,
@@ -149,6 +157,8 @@ pub(super) struct Place {
     pub(super) anchor: usize,
     /// How many literals have been copied out.
     pub(super) literals: usize,
+    /// How many times the stride is doubled.
+    pub(super) haste: u32,
 }
 
 /// Fills `batch` with sequences that end within `bytes`, and `literals` with their literals. Returns
@@ -163,10 +173,17 @@ pub(super) fn search<const THOROUGH: bool>(
     batch: &mut Batch,
     literals: &mut [u8],
 ) -> usize {
-    let Place { mut position, mut anchor, literals: copied } = *place;
+    let Place {
+        mut position,
+        mut anchor,
+        literals: copied,
+        ..
+    } = *place;
     let body = Body { cpu, bytes };
     // A match may start 4 bytes past the position that is tried.
-    let limit = bytes.len().saturating_sub(4 + if THOROUGH { WIDER } else { WIDE });
+    let limit = bytes
+        .len()
+        .saturating_sub(4 + if THOROUGH { WIDER } else { WIDE });
     let mut recent = batch.distances[HISTORY - 1] as usize;
     let mut older = batch.distances[HISTORY - 2] as usize;
     assert!(anchor <= position && recent.max(older) <= anchor.max(1));
@@ -186,7 +203,10 @@ pub(super) fn search<const THOROUGH: bool>(
                 let found = select_unpredictable(is_first, first, second);
                 let is_found = is_distance(found, position);
                 // The fetch goes on while the CPU recovers from guessing the next branch wrong.
-                cpu.prefetch(bytes, position - select_unpredictable(is_found, found as usize, 0));
+                cpu.prefetch(
+                    bytes,
+                    position - select_unpredictable(is_found, found as usize, 0),
+                );
                 if is_found {
                     position += usize::from(!is_first);
                     break found as usize;
@@ -195,14 +215,20 @@ pub(super) fn search<const THOROUGH: bool>(
                     position += 2;
                     break recent;
                 }
-                position += 2 + ((position - anchor) >> 7).min(MAX_SKIP);
+                position += 2;
+                let skip = (position - anchor) >> 7;
+                if skip > 0 {
+                    let haste = if skip < PATIENCE { 0 } else { place.haste };
+                    position += skip.min(FULL_STRIDE | (skip % FULL_STRIDE)) << haste;
+                }
             };
             let found_at = position;
             let mut length;
             if THOROUGH {
                 length = body.common_wider(position, distance);
                 let other = tables.replace_long(body.words(position), position);
-                let other = select_unpredictable(is_distance(other, position), other as usize, older);
+                let other =
+                    select_unpredictable(is_distance(other, position), other as usize, older);
                 let other_length = body.common_wider(position, other);
                 distance = select_unpredictable(other_length >= length, other, distance);
                 length = length.max(other_length);
@@ -242,8 +268,19 @@ pub(super) fn search<const THOROUGH: bool>(
             }
         }
     }
-    let copied = copied + copy_literals(&bytes[place.anchor..], batch, count, &mut literals[copied..]);
-    *place = Place { position, anchor, literals: copied };
+    let copied = copied
+        + copy_literals(
+            &bytes[place.anchor..],
+            batch,
+            count,
+            &mut literals[copied..],
+        );
+    *place = Place {
+        position,
+        anchor,
+        literals: copied,
+        ..*place
+    };
     count
 }
 
@@ -275,7 +312,12 @@ impl<'a, C: Compare> Body<'a, C> {
     #[inline(always)]
     unsafe fn chunk<const N: usize>(self, at: usize) -> &'a [u8; N] {
         if C::IS_CHECKED || cfg!(debug_assertions) {
-            assert!(self.bytes.len().checked_sub(N).is_some_and(|last| at <= last));
+            assert!(
+                self.bytes
+                    .len()
+                    .checked_sub(N)
+                    .is_some_and(|last| at <= last)
+            );
         }
         // SAFETY: as the caller promises.
         unsafe { &*self.bytes.as_ptr().add(at).cast() }
@@ -296,7 +338,10 @@ impl<'a, C: Compare> Body<'a, C> {
     #[inline(always)]
     unsafe fn common_wider(self, position: usize, distance: usize) -> usize {
         // SAFETY: as the caller promises.
-        unsafe { self.cpu.common_wider(self.chunk(position), self.chunk(position - distance)) }
+        unsafe {
+            self.cpu
+                .common_wider(self.chunk(position), self.chunk(position - distance))
+        }
     }
 
     /// How many bytes from `position` on equal those `distance` before them, as far as the body goes.

@@ -16,7 +16,12 @@ pub(super) struct Subset {
 impl Subset {
     /// Those of the first `count` sequences whose key is wanted.
     #[inline(always)]
-    pub(super) fn of(kernel: Kernel, keys: &[u8; BATCH], count: usize, is_wanted: impl Fn(u8) -> bool) -> Self {
+    pub(super) fn of(
+        kernel: Kernel,
+        keys: &[u8; BATCH],
+        count: usize,
+        is_wanted: impl Fn(u8) -> bool,
+    ) -> Self {
         let mut words = [0; BATCH / 64];
         for (at, (word, keys)) in words.iter_mut().zip(keys.as_chunks::<64>().0).enumerate() {
             let unused = (64 * (at + 1)).saturating_sub(count);
@@ -34,7 +39,11 @@ impl Subset {
             Isa::Avx512(cpu) => avx512::keep(cpu, self.words, bytes, &mut kept),
             #[cfg(target_arch = "x86_64")]
             Isa::Avx2(cpu) => avx2::keep(cpu, self.words, bytes, &mut kept),
-            _ => self.into_iter().zip(&mut kept).map(|(at, slot)| *slot = bytes[at]).count(),
+            _ => self
+                .into_iter()
+                .zip(&mut kept)
+                .map(|(at, slot)| *slot = bytes[at])
+                .count(),
         };
         stream.extend_from_slice(&kept[..count]);
     }
@@ -46,7 +55,11 @@ impl Subset {
         let count = match kernel.isa() {
             #[cfg(target_arch = "x86_64")]
             Isa::Avx2(cpu) => avx2::spread(cpu, self.words, bytes, &mut dealt),
-            _ => self.into_iter().zip(bytes).map(|(at, &byte)| dealt[at] = byte).count(),
+            _ => self
+                .into_iter()
+                .zip(bytes)
+                .map(|(at, &byte)| dealt[at] = byte)
+                .count(),
         };
         (dealt, count)
     }
@@ -58,7 +71,11 @@ impl IntoIterator for Subset {
 
     #[inline(always)]
     fn into_iter(self) -> Indices {
-        Indices { words: self.words, word: 0, bits: self.words[0] }
+        Indices {
+            words: self.words,
+            word: 0,
+            bits: self.words[0],
+        }
     }
 }
 

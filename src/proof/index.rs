@@ -1,0 +1,83 @@
+//! Frame headers, index frames and end frames: the three ways to read a file agree.
+
+use std::io::Cursor;
+use std::sync::Mutex;
+
+use crc32fast::Hasher;
+
+use crate::format::HEADER_LEN;
+use crate::stream::{Foreign, Indexed, Input, Piece, recover};
+use crate::{Error, Options, Result};
+
+/// Mends the checksums of `data`, and reads it in order, through its index, and as salvage does.
+pub fn index(data: &[u8]) {
+    let file = resealed(data);
+    let options = Options::new().threads(1).max_output(4 << 20);
+    let in_order = crate::decompress_with(&file, &options);
+    let file = Mutex::new(Cursor::new(file));
+
+    let mut indexed = Vec::new();
+    let opened = Indexed::open(&file).and_then(|file| {
+        file.frame_at(file.length() / 2)?;
+        file.decode_range(0..u64::MAX, &options, |frame| -> Result<()> {
+            indexed.extend(frame.body);
+            Ok(())
+        })
+    });
+    let mut recovered = Vec::new();
+    let input = Input::Stored {
+        bytes: &file,
+        position: 0,
+    };
+    let salvaged = recover(input, Foreign::Search, &options, |piece| -> Result<()> {
+        match piece {
+            Piece::Frame(frame) if frame.kind == crate::format::Kind::DATA => {
+                recovered.extend(frame.body)
+            }
+            _ => {}
+        }
+        Ok(())
+    });
+    let is_intact = salvaged.is_ok_and(|report| report.faults.is_empty());
+    match in_order {
+        Ok(content) => {
+            assert!(opened.is_ok() && is_intact && indexed == content && recovered == content)
+        }
+        Err(Error::OutputLimit { .. }) => {}
+        Err(error) => assert!(!is_intact, "salvage missed this: {error}"),
+    }
+}
+
+/// `file` with the right checksums in each frame header, and in each end frame.
+fn resealed(file: &[u8]) -> Vec<u8> {
+    let mut file = file.to_vec();
+    let (mut content, mut headers) = (Hasher::new(), Hasher::new());
+    let mut start = 0;
+    while let Some(found) = memchr::memmem::find(&file[start..], &[0xf9, 0xb6]) {
+        let Some((header, rest)) = file[start + found..].split_first_chunk_mut::<HEADER_LEN>()
+        else {
+            break;
+        };
+        let length =
+            (u32::from_le_bytes([header[15], header[16], header[17], 0]) as usize).min(rest.len());
+        let payload = &mut rest[..length];
+        let is_end = header[2] == 2;
+        if is_end && length >= 8 {
+            payload[..4].copy_from_slice(&std::mem::take(&mut content).finalize().to_le_bytes());
+            payload[4..8].copy_from_slice(&std::mem::take(&mut headers).finalize().to_le_bytes());
+        }
+        if header[3] == 0 {
+            header[18..22].copy_from_slice(&crc32fast::hash(payload).to_le_bytes());
+        }
+        if header[2] == 1 {
+            content.update(payload);
+        }
+        if !is_end {
+            headers.update(&header[..22]);
+        }
+        let seal = crc32fast::hash(&header[..22]);
+        header[22..].copy_from_slice(&seal.to_le_bytes());
+        start += found + HEADER_LEN + length;
+    }
+    file
+}

@@ -1,0 +1,200 @@
+//! Tables, frames and matches: every kernel gives the same result, and stays within its bytes.
+
+use std::fmt::Debug;
+
+use super::fenced::Fenced;
+use crate::format::{
+    BlockReader, BlockWriter, Coding, FrameDecoder, FrameEncoder, FrameHeader, Kind, MAX_FRAME,
+};
+use crate::huffman::{Histogram, Kernel, Table};
+use crate::transform::Method;
+use crate::transform::matches::{Streams, execute};
+
+/// Reads `data` as a length and blocks, then as symbols to code, and then as counts to make a table for.
+pub fn tables(data: &[u8]) {
+    if let Some((&length, blocks)) = data.split_first_chunk() {
+        let _ = read_blocks(blocks, u16::from_le_bytes(length).into());
+    }
+    let blocks = on_each_kernel(|kernel| {
+        let mut blocks = Vec::new();
+        BlockWriter::new(kernel).write(&Fenced::from(data), &mut blocks);
+        blocks
+    });
+    assert!(read_blocks(&blocks, data.len()).as_deref() == Some(data));
+
+    let mut counts = [0; 256];
+    let mut left = MAX_FRAME as u32;
+    for (count, &byte) in counts.iter_mut().zip(data) {
+        *count = (u32::from(byte & 15) << (byte >> 4)).min(left);
+        left -= *count;
+    }
+    if let Some(table) = Table::for_counts(Kernel::current(), &Histogram::from(counts)) {
+        assert_eq!(
+            table.lengths().map(|length| length > 0),
+            counts.map(|count| count > 0)
+        );
+    }
+}
+
+fn read_blocks(blocks: &[u8], length: usize) -> Option<Vec<u8>> {
+    let blocks = Fenced::from(blocks);
+    on_each_kernel(|kernel| {
+        filled(length, |symbols| {
+            BlockReader::new(&blocks, length, kernel)
+                .read_into(symbols)
+                .is_ok()
+        })
+    })
+}
+
+/// Reads `data` as a body's length and a payload, and then as content to code.
+pub fn frames(data: &[u8]) {
+    let Some((&[low, middle, high], payload)) = data.split_first_chunk() else {
+        return;
+    };
+    let length = u32::from_le_bytes([low, middle, high & 3, 0]) as usize;
+    let header = FrameHeader {
+        kind: Kind::DATA,
+        coding: Coding::SECTIONS,
+        mask: 0,
+        offset: 0,
+        length,
+        payload_length: payload.len(),
+        crc: 0,
+    };
+    let body = unpack(header, payload);
+    #[cfg(any(feature = "cli", test))]
+    assert!(crate::format::inspect::inspect(header, payload).is_ok() || body.is_none());
+
+    let method = [
+        Method::Auto,
+        Method::Huffman,
+        Method::Planes,
+        Method::Matches,
+    ][usize::from(high >> 6)];
+    round_trip(method, body.as_deref().unwrap_or(data));
+}
+
+/// Codes `body` as a frame and reads it back. Returns the frame's header and payload.
+pub(super) fn round_trip(method: Method, body: &[u8]) -> (FrameHeader, Vec<u8>) {
+    let fenced = Fenced::from(body);
+    let (header, payload) = on_each_kernel(|kernel| {
+        let mut room = Vec::new();
+        let frame =
+            FrameEncoder::with_kernel(method, kernel).encode(Kind::DATA, 0, &fenced, &mut room);
+        (frame.header, frame.payload.to_vec())
+    });
+    assert!(
+        unpack(header, &payload).as_deref() == Some(body),
+        "{method:?} lost bytes of {}",
+        body.len()
+    );
+    (header, payload)
+}
+
+/// The body, whatever its checksum.
+fn unpack(header: FrameHeader, payload: &[u8]) -> Option<Vec<u8>> {
+    let payload = Fenced::from(payload);
+    on_each_kernel(|kernel| {
+        filled(header.length, |body| {
+            let result = FrameDecoder::with_kernel(kernel).decode_into(header, &payload, body);
+            matches!(result, Ok(_) | Err(crate::Damage::Checksum { .. }))
+        })
+    })
+}
+
+/// Reads `data` as sequences, mostly sound ones, and compares the kernels with a plain loop.
+pub fn matches(data: &[u8]) {
+    const START: usize = 300;
+    let Some((&[surplus, spoiled], sequences)) = data.split_first_chunk() else {
+        return;
+    };
+    let mut streams = Streams::<Vec<u8>>::default();
+    let mut expected: Vec<u8> = (0..START).map(|at| at as u8).collect();
+    let mut distances = vec![1; 8];
+    let mut is_sound = true;
+    for &[token, class, low, middle, more] in sequences.as_chunks().0 {
+        streams.tokens.push(token);
+        streams.classes.push(class);
+        let mut length = |field: u8, most: u8, stream: &mut Vec<u8>| {
+            if field < most {
+                return usize::from(field);
+            }
+            stream.push(more);
+            let long = if more == 255 {
+                usize::from(middle) * 8
+            } else {
+                0
+            };
+            streams
+                .long_lengths
+                .extend(&long.to_le_bytes()[..if more == 255 { 3 } else { 0 }]);
+            usize::from(field) + usize::from(more) + long
+        };
+        let literals = length(token >> 5, 7, &mut streams.literal_lengths);
+        let matched = 4 + length(token & 31, 31, &mut streams.match_lengths);
+        let distance = match usize::from(class) {
+            class @ ..8 => distances[distances.len() - 1 - class],
+            class @ ..240 => 1 + (class - 8) * 256 + usize::from(low),
+            class => {
+                59_393 + ((class - 240) << 16) + usize::from(u16::from_le_bytes([low, middle]))
+            }
+        };
+        distances.push(distance);
+        streams.low_bytes.extend((class >= 8).then_some(low));
+        streams
+            .middle_bytes
+            .extend((class >= 240).then_some(middle));
+        let literals = (0..literals).map(|at| more.wrapping_mul(at as u8) ^ low);
+        streams.literals.extend(literals.clone());
+        expected.extend(literals);
+        is_sound &= distance <= expected.len();
+        for _ in 0..matched {
+            expected.push(expected[expected.len().saturating_sub(distance)]);
+        }
+    }
+    streams.literals.extend(0..surplus);
+    expected.extend(0..surplus);
+    // One stream loses its end, or the body does.
+    let mut streams = streams.into_array();
+    if let Some(stream) = streams[2..]
+        .iter_mut()
+        .chain([&mut expected])
+        .nth(usize::from(spoiled))
+    {
+        is_sound &= stream.pop().is_none();
+    }
+    let streams = streams.map(|stream| Fenced::from(&stream[..]));
+    let start = START.min(expected.len());
+    let body = on_each_kernel(|kernel| {
+        filled(expected.len(), |body| {
+            body[..start].copy_from_slice(&expected[..start]);
+            execute(
+                kernel,
+                Streams::from_array(streams.each_ref().map(|stream| &stream[..])),
+                body,
+                start,
+            )
+            .is_ok()
+        })
+    });
+    assert!(body == is_sound.then_some(expected) || start < START);
+}
+
+/// What `fill` makes of `length` fenced bytes, if it succeeds.
+fn filled(length: usize, fill: impl FnOnce(&mut [u8]) -> bool) -> Option<Vec<u8>> {
+    let mut bytes = Fenced::from(&vec![0xa5; length][..]);
+    fill(&mut bytes).then(|| bytes.to_vec())
+}
+
+fn on_each_kernel<T: PartialEq + Debug>(run: impl Fn(Kernel) -> T) -> T {
+    let portable = run(Kernel::PORTABLE);
+    for kernel in Kernel::available().into_iter().skip(1) {
+        assert!(
+            run(kernel) == portable,
+            "{} differs from the portable kernel",
+            kernel.name()
+        );
+    }
+    portable
+}

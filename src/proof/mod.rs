@@ -1,0 +1,29 @@
+//! Checks that hold for any input, behind the checksums. The tests run them on seeded inputs, and
+//! the targets in `tests/fuzz` on the fuzzer's. Each panics if its check fails. Not part of the API.
+
+mod fenced;
+#[cfg(feature = "archive")]
+mod index;
+mod kernels;
+#[cfg(test)]
+pub(crate) mod samples;
+#[cfg(test)]
+mod tests;
+
+#[cfg(test)]
+pub(crate) use fenced::Fenced;
+#[cfg(feature = "archive")]
+pub use index::index;
+pub use kernels::{frames, matches, tables};
+
+/// Reads `data` as a tar and as a member index.
+#[cfg(all(fuzzing, feature = "archive"))]
+pub fn archive(data: &[u8]) {
+    crate::archive::fuzz(data);
+}
+
+/// Reads `data` as a transfer's messages and as a ticket.
+#[cfg(all(fuzzing, feature = "net"))]
+pub fn wire(data: &[u8]) {
+    crate::net::fuzz(data);
+}

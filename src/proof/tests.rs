@@ -1,0 +1,313 @@
+//! The fuzzer's checks on seeded inputs, and damage at every bit of a frame.
+
+use fastrand::Rng;
+
+use super::kernels::round_trip;
+use super::{Fenced, samples};
+use crate::format::inspect::{Transform, inspect};
+use crate::format::{
+    BlockWriter, FrameDecoder, FrameEncoder, FrameHeader, HEADER_LEN, Kind, MAX_FRAME,
+};
+use crate::huffman::Kernel;
+use crate::transform::Method;
+use crate::transform::planes::{Layout, Variant};
+
+const METHODS: [Method; 4] = [
+    Method::Auto,
+    Method::Huffman,
+    Method::Planes,
+    Method::Matches,
+];
+
+fn mutated(sample: &[u8], rng: &mut Rng) -> Vec<u8> {
+    let mut data = sample.to_vec();
+    for _ in 0..rng.usize(..4) {
+        // Headers and tables are at the front.
+        let at = rng.usize(..data.len()) >> rng.u32(..8);
+        data[at] = if rng.bool() {
+            rng.u8(..)
+        } else {
+            data[at] ^ 1 << rng.u32(..8)
+        };
+    }
+    data
+}
+
+fn transforms(method: Method, body: &[u8]) -> Vec<Transform> {
+    let (header, payload) = round_trip(method, body);
+    inspect(header, &payload)
+        .unwrap()
+        .iter()
+        .map(|section| section.transform)
+        .collect()
+}
+
+#[test]
+fn every_short_length_round_trips_with_every_method() {
+    let mut rng = Rng::with_seed(1);
+    for length in 1..420 {
+        for body in [
+            samples::repeats(length, &mut rng),
+            samples::series(length, 2, 1, 1, &mut rng),
+            vec![7; length],
+        ] {
+            METHODS
+                .into_iter()
+                .for_each(|method| drop(round_trip(method, &body)));
+        }
+    }
+}
+
+#[test]
+fn mixed_content_round_trips_with_every_method() {
+    let mut rng = Rng::with_seed(2);
+    for round in 0..40 {
+        let length = if round < 4 {
+            MAX_FRAME
+        } else {
+            rng.usize(1..MAX_FRAME) >> rng.u32(..6)
+        };
+        let body = samples::mixed(length, 300_000 >> rng.u32(..8), &mut rng);
+        METHODS
+            .into_iter()
+            .for_each(|method| drop(round_trip(method, &body)));
+    }
+}
+
+#[test]
+fn short_periods_and_long_runs_round_trip() {
+    let mut rng = Rng::with_seed(3);
+    for period in 1..=130 {
+        let mut body = Vec::new();
+        for _ in 0..40 {
+            let pattern = samples::noise(period, &mut rng);
+            body.extend(pattern.iter().cycle().take(period + rng.usize(..600)));
+        }
+        assert_eq!(transforms(Method::Matches, &body), [Transform::Matches]);
+    }
+}
+
+#[test]
+fn a_frame_does_not_depend_on_those_before() {
+    let mut rng = Rng::with_seed(4);
+    let (mut encoder, mut room) = (FrameEncoder::new(Method::Auto), Vec::new());
+    let source = samples::repeats(100_000, &mut rng);
+    for _ in 0..200 {
+        let body = &source[rng.usize(..50)..][..1 + (rng.usize(..90_000) >> rng.u32(..10))];
+        let frame = encoder.encode(Kind::DATA, 0, body, &mut room);
+        assert!((frame.header, frame.payload.to_vec()) == round_trip(Method::Auto, body));
+    }
+}
+
+#[test]
+fn auto_finds_an_arrays_width_phase_and_variant() {
+    let mut rng = Rng::with_seed(5);
+    for width in [2, 4, 8] {
+        for (channels, phase) in [(1, 0), (2, 1), (3, width - 1), (4, width / 2)] {
+            let body = samples::series(200_000, width, channels, phase, &mut rng);
+            let layout = Layout {
+                width,
+                phase,
+                variant: Variant::Delta(channels),
+            };
+            let found = transforms(Method::Auto, &body);
+            // Several narrow series are also one wide series, which may do as well.
+            let is_wider = matches!(found[..], [Transform::Planes(found)] if found.width > width);
+            assert!(
+                found == [Transform::Planes(layout)] || is_wider,
+                "{layout:?}: {found:?}"
+            );
+        }
+    }
+    for (width, phase) in [(2, 0), (2, 1), (4, 0), (4, 3)] {
+        let body = [vec![1; phase], samples::weights(200_000, width, &mut rng)].concat();
+        let layout = Layout {
+            width,
+            phase,
+            variant: Variant::Rotated,
+        };
+        assert_eq!(transforms(Method::Auto, &body), [Transform::Planes(layout)]);
+    }
+}
+
+#[test]
+fn auto_splits_a_frame_of_text_and_arrays() {
+    let mut rng = Rng::with_seed(6);
+    let body = [
+        samples::repeats(300_001, &mut rng),
+        samples::weights(400_000, 2, &mut rng),
+        samples::repeats(300_000, &mut rng),
+    ]
+    .concat();
+    let [auto, forced @ ..] = METHODS.map(|method| round_trip(method, &body).1.len());
+    assert!(
+        forced.iter().all(|&size| auto < size),
+        "{auto} against {forced:?}"
+    );
+}
+
+#[test]
+fn noise_is_stored_and_constant_planes_cost_nothing() {
+    let mut rng = Rng::with_seed(7);
+    assert!(
+        round_trip(Method::Auto, &samples::noise(MAX_FRAME, &mut rng))
+            .0
+            .is_verbatim()
+    );
+    let narrow = samples::weights(400_000, 2, &mut rng);
+    let wide: Vec<u8> = narrow
+        .chunks(2)
+        .flat_map(|value| [0, 0, value[0], value[1]])
+        .collect();
+    let [narrow, wide] = [narrow, wide].map(|body| round_trip(Method::Auto, &body).1.len());
+    assert!(wide < narrow + narrow / 100, "{wide} against {narrow}");
+}
+
+/// Frames with each method and each kind of block, and a masked one.
+fn small_frames() -> Vec<(Vec<u8>, Vec<u8>)> {
+    let mut rng = Rng::with_seed(8);
+    let bodies = [
+        (Method::Huffman, samples::skewed(300, 20, &mut rng)),
+        (Method::Huffman, samples::skewed(2000, 200, &mut rng)),
+        (Method::Planes, samples::weights(3300, 2, &mut rng)),
+        (Method::Planes, samples::series(1001, 4, 1, 1, &mut rng)),
+        (Method::Matches, samples::repeats(4000, &mut rng)),
+        (Method::Auto, samples::noise(100, &mut rng)),
+        (
+            Method::Huffman,
+            crate::compress(&samples::noise(400, &mut rng)),
+        ),
+    ];
+    let frames = bodies.map(|(method, body)| {
+        let (header, payload) = round_trip(method, &body);
+        ([&header.to_bytes()[..], &payload].concat(), body)
+    });
+    frames.into()
+}
+
+#[test]
+fn every_flipped_bit_and_cut_gives_an_error_or_the_original() {
+    for kernel in Kernel::available() {
+        let mut decoder = FrameDecoder::with_kernel(kernel);
+        for (frame, body) in small_frames() {
+            let header = FrameHeader::parse(frame.first_chunk().unwrap(), 0).unwrap();
+            let (mut frame, mut out) = (Fenced::from(&frame[..]), Fenced::from(&body[..]));
+            for bit in 0..8 * frame.len() {
+                frame[bit / 8] ^= 1 << (bit % 8);
+                if bit < 8 * HEADER_LEN {
+                    assert!(FrameHeader::parse(frame.first_chunk().unwrap(), 0).is_err());
+                } else if decoder
+                    .decode_into(header, &frame[HEADER_LEN..], &mut out)
+                    .is_ok()
+                {
+                    assert!(out[..] == body, "bit {bit} on {}", kernel.name());
+                }
+                frame[bit / 8] ^= 1 << (bit % 8);
+            }
+            // As if the header had been forged to agree with the cut.
+            for payload_length in
+                (0..header.payload_length).filter(|_| header.payload_length < header.length)
+            {
+                let payload = Fenced::from(&frame[HEADER_LEN..][..payload_length]);
+                assert!(
+                    decoder
+                        .decode_into(
+                            FrameHeader {
+                                payload_length,
+                                ..header
+                            },
+                            &payload,
+                            &mut out
+                        )
+                        .is_err()
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn mutated_tables() {
+    let mut rng = Rng::with_seed(9);
+    for _ in 0..300 {
+        let symbols = samples::skewed(rng.usize(50..4000), rng.usize(2..=256), &mut rng);
+        let mut sample = (symbols.len() as u16).to_le_bytes().to_vec();
+        BlockWriter::new(Kernel::PORTABLE).write(&symbols, &mut sample);
+        (0..10).for_each(|_| super::tables(&mutated(&sample, &mut rng)));
+    }
+}
+
+#[test]
+fn mutated_frames() {
+    let mut rng = Rng::with_seed(10);
+    for (frame, _) in small_frames() {
+        let sample = [&frame[12..15], &frame[HEADER_LEN..]].concat();
+        (0..300).for_each(|_| super::frames(&mutated(&sample, &mut rng)));
+    }
+}
+
+#[test]
+fn random_sequences() {
+    let mut rng = Rng::with_seed(11);
+    for _ in 0..600 {
+        let mut data = vec![rng.u8(..), rng.u8(..30)];
+        let mut made = 300;
+        for _ in 0..rng.usize(..3000) >> rng.u32(..6) {
+            let (token, more) = (
+                if rng.bool() { rng.u8(..) } else { 255 },
+                rng.u8(..).saturating_add(20),
+            );
+            let class = if made > 125_000 {
+                rng.u8(..=240)
+            } else {
+                rng.u8(..8 + (made / 256).min(232) as u8)
+            };
+            data.extend([token, class, rng.u8(..) >> rng.u32(..8), rng.u8(..), more]);
+            made += 4 + if token == 255 {
+                38 + 2 * usize::from(more)
+            } else {
+                0
+            };
+        }
+        super::matches(&data);
+        super::matches(&mutated(&data, &mut rng));
+    }
+}
+
+#[test]
+#[cfg(feature = "archive")]
+fn mutated_indexes() {
+    use crate::format::{STREAM_HEADER, Sealer};
+
+    let mut rng = Rng::with_seed(12);
+    let (mut encoder, mut sealer) = (FrameEncoder::new(Method::Auto), Sealer::new());
+    let (mut file, mut room) = (STREAM_HEADER.to_vec(), Vec::new());
+    for kind in [
+        Kind::DATA,
+        Kind::MEMBERS,
+        Kind::DATA,
+        Kind(0x99),
+        Kind::DATA,
+        Kind::MEMBERS,
+    ] {
+        let body = samples::noise(5, &mut rng);
+        let frame = encoder.encode(kind, sealer.offset(), &body, &mut room);
+        file.extend(
+            [
+                &frame.header.to_bytes(),
+                frame.payload,
+                &sealer.record(frame.header),
+            ]
+            .concat(),
+        );
+    }
+    file.extend(sealer.finish());
+    for file in [file.repeat(2), file] {
+        assert!(crate::decompress(&file).is_ok());
+        for at in 0..file.len() {
+            for byte in [0, 1, 2, 0x80, 0xff, file[at] ^ 1, rng.u8(..)] {
+                super::index(&[&file[..at], &[byte], &file[at + 1..]].concat());
+            }
+        }
+    }
+}
