@@ -90,8 +90,12 @@ pub(crate) fn inspect(header: FrameHeader, payload: &[u8]) -> Result<Vec<Section
         let (transform, streams): (_, Vec<(String, usize)>) = match form {
             Form::Huffman => (Transform::None, vec![("bytes".into(), length)]),
             Form::Planes { layout, .. } => {
-                let planes = (0..layout.width)
-                    .map(|plane| (format!("plane {plane}"), layout.values(length)));
+                let planes = (0..layout.width).map(|plane| {
+                    (
+                        format!("plane {plane}"),
+                        layout.plane_lengths(length)[plane],
+                    )
+                });
                 (Transform::Planes(layout), planes.collect())
             }
             Form::Matches(lengths) => (

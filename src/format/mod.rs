@@ -16,9 +16,9 @@ mod section;
 mod signature;
 mod table;
 
-pub(crate) use frame::{Frame, FrameDecoder, FrameEncoder};
+pub(crate) use frame::{FrameDecoder, FrameEncoder};
 pub(crate) use header::{FrameHeader, HEADER_LEN, Kind, MAX_FRAME};
-pub(crate) use index::{End, Entry, Index, MAX_END_LEN};
+pub(crate) use index::{End, Index, MAX_END_LEN};
 pub(crate) use ledger::Sealer;
 pub(crate) use parser::{Parser, Step};
 pub use section::MethodBytes;

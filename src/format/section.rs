@@ -5,7 +5,7 @@ use super::cursor::{Cursor, put_varint};
 use crate::error::Damage;
 use crate::huffman::Kernel;
 use crate::transform::matches::{self, Streams};
-use crate::transform::planes::{self, Layout, MAX_DISTANCE, MAX_WIDTH, Variant};
+use crate::transform::planes::{self, Layout, MAX_DISTANCE, Variant};
 use crate::transform::{Chooser, Method, Prepared, grown};
 
 const HUFFMAN: u8 = 0;
@@ -103,8 +103,10 @@ fn write_section(
         Prepared::Planes(layout, planes) => {
             out.extend([PLANES, layout_byte(layout)]);
             out.extend_from_slice(&bytes[..layout.head()]);
-            out.extend_from_slice(&bytes[layout.head() + planes.len()..]);
-            for plane in planes.chunks(planes.len() / layout.width) {
+            out.extend_from_slice(
+                &bytes[layout.head() + layout.width * layout.values(bytes.len())..],
+            );
+            for plane in planes {
                 blocks.write(plane, out);
             }
             MethodBytes {
@@ -134,6 +136,7 @@ fn layout_byte(layout: Layout) -> u8 {
     let variant = match layout.variant {
         Variant::Plain => 0,
         Variant::Rotated => 1,
+        Variant::Narrowed => 6,
         Variant::Delta(distance) => 1 + distance,
     };
     (variant << 5 | layout.phase << 2 | layout.width.ilog2() as usize) as u8
@@ -144,6 +147,7 @@ fn parse_layout(byte: u8) -> Option<Layout> {
     let variant = match usize::from(byte >> 5) {
         0 => Variant::Plain,
         1 => Variant::Rotated,
+        6 => Variant::Narrowed,
         code if code - 1 <= MAX_DISTANCE => Variant::Delta(code - 1),
         _ => return None,
     };
@@ -237,8 +241,7 @@ impl SectionDecoder {
                     methods += MethodBytes::plain(length, blocks.read_into(&mut body[start..end])?)
                 }
                 Form::Planes { layout, head, tail } => {
-                    let mut lengths = [0; MAX_WIDTH];
-                    lengths[..layout.width].fill(layout.values(length));
+                    let lengths = layout.plane_lengths(length);
                     let planes = read_streams(&mut blocks, lengths, &mut self.streams)?;
                     body[start..][..head.len()].copy_from_slice(head);
                     body[end - tail.len()..end].copy_from_slice(tail);

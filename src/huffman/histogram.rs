@@ -12,7 +12,7 @@ const SAMPLE_RUN: usize = 32;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Density {
     Quarter = 4,
-    Sixteenth = 16,
+    Thin = 14,
 }
 
 impl Density {
@@ -40,10 +40,10 @@ impl Histogram {
     /// An estimate, in which a rare symbol may have no count: see [`complete`](Self::complete).
     #[inline(always)]
     pub(super) fn sampled(bytes: &[u8], density: Density) -> Self {
-        // Primes, so that the sample does not keep meeting the same part of a record.
+        // Primes that soon come to every part of a record or a row, also if that is a power of two long.
         let stride = match density {
             Density::Quarter => 127,
-            Density::Sixteenth => 509,
+            Density::Thin => 461,
         };
         Self::of_runs(
             bytes.chunks(stride).filter_map(<[u8]>::first_chunk),

@@ -100,7 +100,7 @@ impl Part {
             };
             let is_simple = symbols <= FEW_SYMBOLS || (symbols > 224 && is_noise());
             *density = if is_simple {
-                Density::Sixteenth
+                Density::Thin
             } else {
                 Density::Quarter
             };

@@ -100,7 +100,7 @@ fn a_frame_does_not_depend_on_those_before() {
 }
 
 #[test]
-fn auto_finds_an_arrays_width_phase_and_variant() {
+fn an_arrays_width_phase_and_variant_are_found() {
     let mut rng = Rng::with_seed(5);
     for width in [2, 4, 8] {
         for (channels, phase) in [(1, 0), (2, 1), (3, width - 1), (4, width / 2)] {
@@ -110,7 +110,7 @@ fn auto_finds_an_arrays_width_phase_and_variant() {
                 phase,
                 variant: Variant::Delta(channels),
             };
-            let found = transforms(Method::Auto, &body);
+            let found = transforms(Method::Planes, &body);
             // Several narrow series are also one wide series, which may do as well.
             let is_wider = matches!(found[..], [Transform::Planes(found)] if found.width > width);
             assert!(
@@ -124,9 +124,32 @@ fn auto_finds_an_arrays_width_phase_and_variant() {
         let layout = Layout {
             width,
             phase,
-            variant: Variant::Rotated,
+            variant: Variant::Narrowed,
         };
         assert_eq!(transforms(Method::Auto, &body), [Transform::Planes(layout)]);
+    }
+}
+
+#[test]
+fn floats_are_narrowed_only_if_every_exponent_fits() {
+    let mut rng = Rng::with_seed(13);
+    for exponent in 0..=255u16 {
+        let mut body = samples::weights(20_000 + 2 * usize::from(exponent), 2, &mut rng);
+        let at = 2 * rng.usize(..body.len() / 2);
+        body[at..at + 2].copy_from_slice(&(rng.u16(..) & 0x807f | exponent << 7).to_le_bytes());
+        let variant = if matches!(exponent, 0 | 81..=143) {
+            Variant::Narrowed
+        } else {
+            Variant::Rotated
+        };
+        assert_eq!(
+            transforms(Method::Planes, &body),
+            [Transform::Planes(Layout {
+                width: 2,
+                phase: 0,
+                variant
+            })]
+        );
     }
 }
 

@@ -5,17 +5,17 @@
 
 use std::ops::Range;
 
+use super::Method;
 use super::layout::{Fit, best_fit};
 use super::matches::{Matcher, Streams};
-use super::planes::{self, Layout};
+use super::planes::{self, Layout, MAX_WIDTH};
 use super::sample::{coded_size, looks_like_array};
-use super::{Method, grown};
 use crate::huffman::Kernel;
 
 /// Sections start at multiples of this.
 const UNIT: usize = 16 << 10;
 /// The most units in a section of planes, so that they are coded while they are in cache.
-const PLANES_UNITS: usize = 32;
+const PLANES_UNITS: usize = 16;
 /// About what it costs to end a section of matches and start another: their tables.
 const SPLIT_COST: usize = 1000;
 /// Runs of 64 bytes, to judge a stretch as plain bytes.
@@ -26,8 +26,7 @@ pub(crate) enum Prepared<'a> {
     /// Noise, which is not worth a closer look.
     Stored,
     Huffman,
-    /// The planes lie one after another.
-    Planes(Layout, &'a [u8]),
+    Planes(Layout, [&'a [u8]; MAX_WIDTH]),
     Matches(Streams<&'a [u8]>),
 }
 
@@ -75,19 +74,22 @@ impl Chooser {
 
     fn choose(&mut self, body: &[u8], section: &mut dyn FnMut(&[u8], Prepared)) {
         self.matcher.start_frame(body);
-        let (mut written, mut likely) = (0, None);
+        let (mut written, mut likely, mut had_no_match) = (0, None, false);
         for range in self.arrays(body) {
             let bytes = &body[range.clone()];
+            let before = likely.map(|(fit, _): (Fit, _)| fit.layout);
             let Some(fit) = self.next_fit(bytes, &mut likely) else {
                 continue;
             };
             let cost = fit.size + if range.start > written { SPLIT_COST } else { 0 };
-            if self.planes_win(body, range.clone(), cost) {
-                self.finish_matches(body, written..range.start, section);
-                section(bytes, self.split(fit.layout, bytes));
-                written = range.end;
-                self.matcher.start_section(written);
-            }
+            let goes_on = had_no_match && range.start == written && before == Some(fit.layout);
+            let Some(matches) = self.planes_win(body, range.clone(), cost, goes_on) else {
+                continue;
+            };
+            self.finish_matches(body, written..range.start, section);
+            section(bytes, self.split(fit.layout, bytes));
+            (written, had_no_match) = (range.end, matches == 0);
+            self.matcher.start_section(written);
         }
         self.matcher.parse(body, body.len());
         self.finish_matches(body, written..body.len(), section);
@@ -127,31 +129,43 @@ impl Chooser {
         Some(fit)
     }
 
-    /// Whether planes at `cost` beat the other methods on `range`. If so, the matcher is left at its
-    /// start; if not, it keeps what it has found there.
-    fn planes_win(&mut self, body: &[u8], range: Range<usize>, cost: usize) -> bool {
-        let plain = self.plain_size(&body[range.clone()]);
-        if cost + cost / 200 >= plain {
-            return false;
+    /// If planes at `cost` beat the other methods on `range`, leaves the matcher at its start and
+    /// returns how many matches it saw. If not, the matcher keeps what it has found there. An array
+    /// that `goes_on` from one with no matches gets only a glance.
+    fn planes_win(
+        &mut self,
+        body: &[u8],
+        range: Range<usize>,
+        cost: usize,
+        goes_on: bool,
+    ) -> Option<usize> {
+        if !goes_on && cost + cost / 200 >= self.plain_size(&body[range.clone()]) {
+            return None;
         }
         self.matcher.parse(body, range.start);
         let start = self.matcher.mark();
         // Matching is the slow part, so a bad start ends the trial, unless it found so little that
         // going on is cheap: there may be long repeats further in.
-        let trial = range.len() / 8;
-        self.matcher.skim(body, range.start + trial);
-        let is_lost = self.matcher.sequences_since(&start) > trial / 256
+        let trial = if goes_on { 0 } else { range.len() / 8 };
+        self.matcher.parse(body, range.start + trial);
+        let found = self.matcher.sequences_since(&start);
+        let is_lost = found > trial / 256
             && 8 * self.matcher.size_since(&start, body, range.start) > cost + cost / 4;
         if !is_lost {
-            self.matcher.skim(body, range.end);
+            if found > trial / 4096 {
+                self.matcher.parse(body, range.end);
+            } else {
+                self.matcher.skim(body, range.end);
+            }
             if self.matcher.sequences_since(&start) > 0
                 && self.matcher.size_since(&start, body, range.start) < cost
             {
-                return false;
+                return None;
             }
         }
+        let matches = self.matcher.sequences_since(&start);
         self.matcher.rewind(start);
-        true
+        Some(matches)
     }
 
     /// Ends the section of `range`, which has been parsed, with its matches or without them.
@@ -197,8 +211,7 @@ impl Chooser {
     }
 
     fn split(&mut self, layout: Layout, bytes: &[u8]) -> Prepared<'_> {
-        let planes = grown(&mut self.planes, layout.width * layout.values(bytes.len()));
-        planes::split(self.kernel, layout, bytes, planes);
+        let (layout, planes) = planes::split(self.kernel, layout, bytes, &mut self.planes);
         Prepared::Planes(layout, planes)
     }
 }

@@ -1,7 +1,8 @@
 //! Finds an array's width, phase and variant from a sample of it.
 
-use super::planes::{Layout, MAX_DISTANCE, MAX_WIDTH, Variant, Word};
+use super::planes::{Layout, MAX_DISTANCE, MAX_WIDTH, Variant};
 use super::sample::run_starts;
+use super::word::Word;
 use crate::huffman::{Histogram, Kernel, estimate};
 
 /// The bytes of a run whose values are judged. A run has their phase and history before them.
@@ -83,25 +84,25 @@ struct Sample<'a> {
 
 impl Sample<'_> {
     fn fit(&self, layout: Layout) -> Fit {
-        let size = self.kernel.run(
+        self.kernel.run(
             #[inline(always)]
             || match layout.width {
-                2 => self.planes_size::<u16, 2>(layout),
-                4 => self.planes_size::<u32, 4>(layout),
-                _ => self.planes_size::<u64, 8>(layout),
+                2 => self.fit_words::<u16, 2>(layout),
+                4 => self.fit_words::<u32, 4>(layout),
+                _ => self.fit_words::<u64, 8>(layout),
             },
-        );
-        Fit { layout, size }
+        )
     }
 
     #[inline(always)]
-    fn planes_size<W: Word<WIDTH>, const WIDTH: usize>(&self, layout: Layout) -> usize {
+    fn fit_words<W: Word<WIDTH>, const WIDTH: usize>(&self, mut layout: Layout) -> Fit {
         let mut planes = [Histogram::EMPTY; WIDTH];
         for run in self.runs {
             for (value, earlier) in values::<W, WIDTH>(run, layout) {
                 let word = match layout.variant {
                     Variant::Plain => value,
-                    Variant::Rotated => value.rotate_top(1),
+                    // Narrowing gains too little for a sample to show.
+                    Variant::Rotated | Variant::Narrowed => value.rotate_top(1),
                     Variant::Delta(_) => value.delta_from(earlier),
                 };
                 planes
@@ -110,11 +111,23 @@ impl Sample<'_> {
                     .for_each(|(plane, byte)| plane.count(byte));
             }
         }
-        let mut size = 0;
-        for plane in &planes {
-            size += estimate(plane, self.length / WIDTH);
+        let mut sizes = [0; WIDTH];
+        for (size, plane) in sizes.iter_mut().zip(&planes) {
+            *size = estimate(plane, self.length / WIDTH);
         }
-        size
+        if matches!(layout.variant, Variant::Rotated | Variant::Narrowed) {
+            // Folding would spoil a plane that has a pattern, and one exponent costs nothing as it is.
+            let is_noise = sizes[WIDTH - 2] > self.length / WIDTH * 63 / 64;
+            layout.variant = if is_noise && planes[WIDTH - 1].symbol_count() > 1 {
+                Variant::Narrowed
+            } else {
+                Variant::Rotated
+            };
+        }
+        Fit {
+            layout,
+            size: sizes.iter().sum(),
+        }
     }
 
     /// The phase and distance whose deltas have the fewest bits: far cheaper to tell than a fit.

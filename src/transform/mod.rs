@@ -5,6 +5,7 @@ mod layout;
 pub(crate) mod matches;
 pub(crate) mod planes;
 mod sample;
+mod word;
 
 pub(crate) use choose::{Chooser, Prepared};
 

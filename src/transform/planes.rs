@@ -2,6 +2,8 @@
 //!
 //! The loops are plain enough for the compiler to turn them into each kernel's vectors.
 
+use super::grown;
+use super::word::Word;
 use crate::huffman::Kernel;
 
 /// So many values stay in the first-level cache while each plane takes its bytes from them.
@@ -15,6 +17,10 @@ pub(crate) enum Variant {
     Plain,
     /// The top 16 bits turn left by one, so that a float's top byte is all exponent.
     Rotated,
+    /// A float's exponent is cut to 6 bits, which makes room for 2 of the mantissa in the top byte.
+    /// They depend on the exponent, and finer symbols lose less to whole-bit codes. The plane below
+    /// then has 2 spare bits in each byte, and its last quarter is folded into them.
+    Narrowed,
     /// The difference from the value this many before, from 1 to [`MAX_DISTANCE`], with its sign
     /// moved to the lowest bit.
     Delta(usize),
@@ -41,6 +47,16 @@ impl Layout {
         length.saturating_sub(self.head()) / self.width
     }
 
+    /// The length of each plane of a stretch of `length` bytes, and 0 past the last.
+    pub(crate) fn plane_lengths(self, length: usize) -> [usize; MAX_WIDTH] {
+        let mut lengths = [0; MAX_WIDTH];
+        lengths[..self.width].fill(self.values(length));
+        if self.variant == Variant::Narrowed {
+            lengths[self.width - 2] -= self.values(length) / 4;
+        }
+        lengths
+    }
+
     pub(super) fn history(self) -> usize {
         if let Variant::Delta(distance) = self.variant {
             distance * self.width
@@ -50,23 +66,39 @@ impl Layout {
     }
 }
 
-/// Fills `planes`, one after another, from the values of `bytes`.
-pub(crate) fn split(kernel: Kernel, layout: Layout, bytes: &[u8], planes: &mut [u8]) {
+/// The planes of `bytes`, made in `room`, with the layout that they have: floats that cannot all be
+/// narrowed are rotated instead.
+pub(super) fn split<'a>(
+    kernel: Kernel,
+    mut layout: Layout,
+    bytes: &[u8],
+    room: &'a mut Vec<u8>,
+) -> (Layout, [&'a [u8]; MAX_WIDTH]) {
+    let count = layout.values(bytes.len());
+    let planes = grown(room, layout.width * count);
     let values = &bytes[layout.head()..][..planes.len()];
     let earlier = &bytes[layout.phase..][..planes.len()];
-    kernel.run(
+    while !kernel.run(
         #[inline(always)]
         || match layout.width {
             2 => split_words::<u16, 2>(layout.variant, values, earlier, planes),
             4 => split_words::<u32, 4>(layout.variant, values, earlier, planes),
             _ => split_words::<u64, 8>(layout.variant, values, earlier, planes),
         },
-    );
+    ) {
+        layout.variant = Variant::Rotated;
+    }
+    let lengths = layout.plane_lengths(bytes.len());
+    (
+        layout,
+        std::array::from_fn(|plane| &planes[(plane * count).min(planes.len())..][..lengths[plane]]),
+    )
 }
 
 /// Undoes [`split`]. The head of `bytes` must be in place.
 pub(crate) fn merge(kernel: Kernel, layout: Layout, planes: &[&[u8]], bytes: &mut [u8]) {
-    let bytes = &mut bytes[layout.phase..layout.head() + layout.width * planes[0].len()];
+    let bytes =
+        &mut bytes[layout.phase..layout.head() + layout.width * planes[layout.width - 1].len()];
     kernel.run(
         #[inline(always)]
         || match layout.width {
@@ -77,71 +109,14 @@ pub(crate) fn merge(kernel: Kernel, layout: Layout, planes: &[&[u8]], bytes: &mu
     );
 }
 
-/// An unsigned value of `WIDTH` bytes.
-pub(super) trait Word<const WIDTH: usize>: Copy + Default + Into<u64> {
-    fn read(bytes: [u8; WIDTH]) -> Self;
-    fn bytes(self) -> [u8; WIDTH];
-    fn byte(self, plane: usize) -> u8;
-    fn with_byte(self, plane: usize, byte: u8) -> Self;
-    fn rotate_top(self, left: u32) -> Self;
-    fn delta_from(self, earlier: Self) -> Self;
-    fn difference(self) -> Self;
-    fn plus(self, other: Self) -> Self;
-}
-
-macro_rules! word {
-    ($word:ty, $width:literal) => {
-        impl Word<$width> for $word {
-            #[inline(always)]
-            fn read(bytes: [u8; $width]) -> Self {
-                Self::from_le_bytes(bytes)
-            }
-            #[inline(always)]
-            fn bytes(self) -> [u8; $width] {
-                self.to_le_bytes()
-            }
-            #[inline(always)]
-            fn byte(self, plane: usize) -> u8 {
-                (self >> (8 * plane)) as u8
-            }
-            #[inline(always)]
-            fn with_byte(self, plane: usize, byte: u8) -> Self {
-                self | Self::from(byte) << (8 * plane)
-            }
-            #[inline(always)]
-            fn rotate_top(self, left: u32) -> Self {
-                let top_mask = Self::MAX << (Self::BITS - 16);
-                let top = self & top_mask;
-                let wrapped = top >> (16 - left) & top_mask;
-                self & !top_mask | top << left | wrapped
-            }
-            #[inline(always)]
-            fn delta_from(self, earlier: Self) -> Self {
-                let difference = self.wrapping_sub(earlier);
-                difference << 1 ^ (difference >> (Self::BITS - 1)).wrapping_neg()
-            }
-            #[inline(always)]
-            fn difference(self) -> Self {
-                self >> 1 ^ (self & 1).wrapping_neg()
-            }
-            #[inline(always)]
-            fn plus(self, other: Self) -> Self {
-                self.wrapping_add(other)
-            }
-        }
-    };
-}
-word!(u16, 2);
-word!(u32, 4);
-word!(u64, 8);
-
+/// Fails if a value cannot be narrowed.
 #[inline(always)]
 fn split_words<W: Word<WIDTH>, const WIDTH: usize>(
     variant: Variant,
     values: &[u8],
     earlier: &[u8],
     planes: &mut [u8],
-) {
+) -> bool {
     let (values, earlier) = (
         values.as_chunks::<WIDTH>().0,
         earlier.as_chunks::<WIDTH>().0,
@@ -155,6 +130,16 @@ fn split_words<W: Word<WIDTH>, const WIDTH: usize>(
             Variant::Rotated => {
                 for (word, &value) in pairs {
                     *word = W::read(value).rotate_top(1).bytes();
+                }
+            }
+            Variant::Narrowed => {
+                let mut are_narrow = true;
+                for (word, &value) in pairs {
+                    *word = W::read(value).narrowed().bytes();
+                    are_narrow &= W::read(value).is_narrow();
+                }
+                if !are_narrow {
+                    return false;
                 }
             }
             Variant::Delta(_) => {
@@ -174,6 +159,45 @@ fn split_words<W: Word<WIDTH>, const WIDTH: usize>(
             }
         }
     }
+    if variant == Variant::Narrowed {
+        fold(&mut planes[(WIDTH - 2) * values.len()..][..values.len()]);
+    }
+    true
+}
+
+/// Puts the top 6 bits of the last quarter's bytes into the low 2 of the first three quarters'.
+#[inline(always)]
+fn fold(plane: &mut [u8]) {
+    let quarter = plane.len() / 4;
+    let (kept, last) = plane.split_at_mut(plane.len() - quarter);
+    for part in 0..3 {
+        for (byte, folded) in kept[part * quarter..].iter_mut().zip(&*last) {
+            *byte |= folded >> (2 + 2 * part) & 3;
+        }
+    }
+}
+
+/// Gathers the values of a narrowed array, whose second plane from the top is folded.
+#[inline(always)]
+fn gather_folded<W: Word<WIDTH>, const WIDTH: usize>(planes: &[&[u8]], values: &mut [[u8; WIDTH]]) {
+    let (kept, quarter) = (planes[WIDTH - 2], values.len() / 4);
+    let (first, last) = values.split_at_mut(kept.len());
+    gather::<W, WIDTH>(planes, first, W::widened);
+    let mut unfolded = [0; TILE];
+    for (tile, at) in last.chunks_mut(TILE).zip((0..).step_by(TILE)) {
+        let [a, b, c] = [0, 1, 2].map(|part| &kept[part * quarter + at..][..tile.len()]);
+        for (byte, ((a, b), c)) in unfolded.iter_mut().zip(a.iter().zip(b).zip(c)) {
+            *byte = (a & 3) << 2 | (b & 3) << 4 | c << 6;
+        }
+        let planes: [&[u8]; WIDTH] = std::array::from_fn(|plane| {
+            if plane == WIDTH - 2 {
+                &unfolded
+            } else {
+                &planes[plane][kept.len() + at..]
+            }
+        });
+        gather::<W, WIDTH>(&planes, tile, W::widened);
+    }
 }
 
 #[inline(always)]
@@ -183,7 +207,7 @@ fn merge_words<W: Word<WIDTH>, const WIDTH: usize>(
     bytes: &mut [u8],
 ) {
     let all = bytes.as_chunks_mut::<WIDTH>().0;
-    let history = all.len() - planes[0].len();
+    let history = all.len() - planes[WIDTH - 1].len();
     let values = &mut all[history..];
     match variant {
         Variant::Plain => gather::<W, WIDTH>(
@@ -198,6 +222,7 @@ fn merge_words<W: Word<WIDTH>, const WIDTH: usize>(
             #[inline(always)]
             |word| word.rotate_top(15),
         ),
+        Variant::Narrowed => gather_folded::<W, WIDTH>(planes, values),
         Variant::Delta(distance) => {
             gather::<W, WIDTH>(planes, values, W::difference);
             match distance {

@@ -60,9 +60,10 @@ pub fn values(variant: usize, width: usize, count: usize) -> impl Iterator<Item 
         0 => u64::from_le_bytes(std::array::from_fn(|k| {
             [0x11, 0xe7][rng.usize(..2)] + k as u8
         })),
-        // A sign, an exponent of 8 bits, and a mantissa.
-        1 => {
-            let exponent = 124 - u64::from(rng.u32(..).leading_zeros());
+        // A sign, an exponent of 8 bits, and a mantissa. Only exponents near 127 can be narrowed.
+        1 | 6 => {
+            let exponent =
+                if variant == 6 { 124 } else { 60 } - u64::from(rng.u32(..).leading_zeros());
             (rng.u64(..2) << 15 | exponent << 7) << top | rng.u64(..1 << (top + 7))
         }
         // Channels that take turns, and each move in small steps.

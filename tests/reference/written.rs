@@ -55,7 +55,7 @@ fn every_width_and_variant_of_planes() {
     let mut decoder = Decoder::default();
     let mut expected = Vec::new();
     for width in [2, 4, 8] {
-        for variant in 0..=5 {
+        for variant in 0..=6 {
             for phase in [0, width - 1] {
                 let content = array(values(variant, width, 20_000), width, phase);
                 decoder.reads(&content[..content.len() - 1], Method::Planes);

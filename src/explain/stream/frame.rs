@@ -110,6 +110,7 @@ pub(crate) fn describe(transform: Transform) -> String {
     let variant = match layout.variant {
         Variant::Plain => String::new(),
         Variant::Rotated => ", rotated".to_owned(),
+        Variant::Narrowed => ", narrowed".to_owned(),
         Variant::Delta(distance) => format!(", delta {distance}"),
     };
     format!("planes, width {}{variant}", layout.width)

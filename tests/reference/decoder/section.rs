@@ -31,23 +31,34 @@ impl Decoder {
     fn planes(&mut self, input: &mut Input, length: usize) -> Result<Vec<u8>> {
         let layout = usize::from(input.byte()?);
         let (variant, phase, width) = (layout >> 5, layout >> 2 & 7, 1 << (layout & 3));
-        require(width > 1 && phase < width && variant <= 5, "the layout")?;
+        require(width > 1 && phase < width && variant <= 6, "the layout")?;
         self.see(format!("width {width}, variant {variant}"));
         self.see(format!("phase {phase}"));
-        let distance = variant.saturating_sub(1);
+        let distance = if (2..=5).contains(&variant) {
+            variant - 1
+        } else {
+            0
+        };
         let head = phase + distance * width;
         require(length >= head + width, "there is at least one value")?;
         let (count, tail) = ((length - head) / width, (length - head) % width);
 
         let mut bytes = input.bytes(head)?.to_vec();
         let tail = input.bytes(tail)?;
-        let planes = (0..width).map(|_| self.byte_stream(input, count));
-        let planes = planes.collect::<Result<Vec<_>>>()?;
+        let q = if variant == 6 { count / 4 } else { 0 };
+        let lengths = (0..width).map(|k| if k == width - 2 { count - q } else { count });
+        let planes = lengths.map(|length| self.byte_stream(input, length));
+        let mut planes = planes.collect::<Result<Vec<_>>>()?;
+        let p = &mut planes[width - 2];
+        for i in 0..q {
+            p.push((p[i] & 3) << 2 | (p[q + i] & 3) << 4 | (p[2 * q + i] & 3) << 6);
+        }
         for at in 0..count {
             let word = Vec::from_iter(planes.iter().map(|plane| plane[at]));
             let value = match variant {
                 0 => little_endian(&word),
-                1 => unrotate(&word),
+                1 => with_top(&word, |top| top.rotate_right(1)),
+                6 => with_top(&word, widen),
                 _ => {
                     let before = &bytes[bytes.len() - distance * width..][..width];
                     add_delta(little_endian(before), little_endian(&word))
@@ -129,10 +140,14 @@ impl Decoder {
     }
 }
 
-fn unrotate(word: &[u8]) -> u64 {
+fn with_top(word: &[u8], restore: fn(u16) -> u16) -> u64 {
     let (rest, top) = word.split_at(word.len() - 2);
-    let top = (little_endian(top) as u16).rotate_right(1);
-    u64::from(top) << (8 * rest.len()) | little_endian(rest)
+    u64::from(restore(little_endian(top) as u16)) << (8 * rest.len()) | little_endian(rest)
+}
+
+fn widen(top: u16) -> u16 {
+    let (n, sign) = (top >> 3, top >> 2 & 1);
+    sign << 15 | if n < 128 { n } else { n + 80 * 128 }
 }
 
 /// The caller drops the bytes above the width, which wraps the sum.
