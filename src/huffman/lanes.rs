@@ -74,10 +74,9 @@ pub(crate) fn pack_lanes<'a>(
     start = match kernel.isa() {
         #[cfg(target_arch = "x86_64")]
         Isa::Avx512(cpu) => avx512::pack(cpu, &codes, lengths, rounds, &mut states, stream),
-        _ => kernel.run(
-            #[inline(always)]
-            || portable::pack(&codes, lengths, rounds, &mut states, stream),
-        ),
+        #[cfg(target_arch = "x86_64")]
+        Isa::Avx2(cpu) => avx2::pack(cpu, &codes, lengths, rounds, &mut states, stream),
+        Isa::Portable => portable::pack(&codes, lengths, rounds, &mut states, stream),
     };
     let packed = &mut scratch[start - STATES_LEN..];
     packed

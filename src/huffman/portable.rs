@@ -1,4 +1,4 @@
-//! The portable kernel, in safe Rust: one lane at a time. The other kernels must match it.
+//! The portable kernel, in safe Rust. The other kernels must match it.
 
 use super::lanes::{Progress, ROUND, Round, States, WINDOW};
 use super::table::FlatLookup;
@@ -38,7 +38,6 @@ pub(super) fn refill(state: &mut u64, word: u64) -> u8 {
 }
 
 /// Packs `rounds`, last first, into the end of `stream`, and returns where their bytes start.
-#[inline(always)]
 pub(super) fn pack(
     codes: &[u16; 256],
     lengths: &[u8; 256],
@@ -86,18 +85,15 @@ pub(super) fn unpack(
         let Some(window) = stream[done.bytes..].first_chunk::<WINDOW>() else {
             break;
         };
+        take_codes(states, &mut entries, |state| {
+            lookup[state as usize % lookup.len()]
+        });
         let mut cursor = 0u8;
-        for (lane, four) in states.iter_mut().zip(entries.as_chunks_mut::<4>().0) {
-            let mut state = *lane;
-            for entry in four {
-                *entry = lookup[state as usize % lookup.len()];
-                state = state.wrapping_shr((*entry).into());
-            }
+        for state in states.iter_mut() {
             let word = window[usize::from(cursor)..]
                 .first_chunk()
                 .expect("a window has 8 bytes past any cursor");
-            cursor += refill(&mut state, u64::from_le_bytes(*word));
-            *lane = state;
+            cursor += refill(state, u64::from_le_bytes(*word));
         }
         round
             .iter_mut()
@@ -107,4 +103,27 @@ pub(super) fn unpack(
         done.bytes += usize::from(cursor);
     }
     done
+}
+
+/// Takes four codes from each state. `look_up` gives the entry for a state's lowest code.
+#[inline(always)]
+pub(super) fn take_codes(
+    states: &mut States,
+    entries: &mut [u16; ROUND],
+    look_up: impl Fn(u64) -> u16,
+) {
+    // Each look-up waits for the one before in its lane, so as many lanes as fit in registers take turns.
+    const GROUP: usize = 8;
+    let groups = states.as_chunks_mut::<GROUP>().0.iter_mut();
+    for (lanes, entries) in groups.zip(entries.as_chunks_mut::<{ 4 * GROUP }>().0) {
+        let mut group = *lanes;
+        for step in 0..4 {
+            for (lane, state) in group.iter_mut().enumerate() {
+                let entry = look_up(*state);
+                entries[4 * lane + step] = entry;
+                *state = state.wrapping_shr(entry.into());
+            }
+        }
+        *lanes = group;
+    }
 }

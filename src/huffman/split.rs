@@ -16,7 +16,7 @@ const MIN_SAMPLED: usize = 2 * CHUNK;
 /// What a cut must gain: about the bytes of a table and its states, and a little for their time.
 const MIN_GAIN: u32 = 250 * 8 * BIT;
 /// A thin sample is enough to make a table for so few symbols.
-const FEW_SYMBOLS: usize = 32;
+const FEW_SYMBOLS: usize = 80;
 
 /// The symbols of one block.
 pub(crate) struct Stretch<'a> {

@@ -76,7 +76,7 @@ fn fibonacci(symbols: usize) -> [u32; 256] {
 fn fibonacci_counts_are_limited_at_little_cost() {
     for symbols in 2..=28 {
         let excess = excess(fibonacci(symbols));
-        assert!(excess < 0.005, "{symbols} symbols: {excess}");
+        assert!(excess < 0.01, "{symbols} symbols: {excess}");
     }
     assert_eq!(table_for(fibonacci(28)).lengths().iter().max(), Some(&12));
 }

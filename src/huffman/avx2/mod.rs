@@ -1,7 +1,11 @@
-//! The AVX2 and BMI2 kernel. Gathers are no faster than loads, so codes are looked up one by one.
+//! The AVX2 and BMI2 kernel. Gathers are no faster than loads, so it unpacks codes one by one.
 #![allow(unsafe_code, reason = "a kernel")]
 
+mod pack;
+
 use std::arch::x86_64::*;
+
+pub(super) use self::pack::pack;
 
 use super::kernel::Avx2;
 use super::lanes::{Progress, ROUND, Round, States, WINDOW};
@@ -80,32 +84,23 @@ fn unpack_rounds(
 ) -> Progress {
     let mut done = Progress::default();
     let mut entries = [0u16; ROUND];
+    // Hidden from the compiler, which would turn one instruction into a copy and a mask.
+    let index_bits = std::hint::black_box(lookup.len().ilog2());
     for round in rounds {
         let Some(window) = stream[done.bytes..].first_chunk::<WINDOW>() else {
             break;
         };
+        // SAFETY: the index has 12 bits.
+        let look_up =
+            |state| unsafe { *lookup.get_unchecked(_bzhi_u64(state, index_bits) as usize) };
+        portable::take_codes(states, &mut entries, look_up);
         let mut cursor = 0;
-        for (lanes, entries) in states
-            .as_chunks_mut::<4>()
-            .0
-            .iter_mut()
-            .zip(entries.as_chunks_mut::<16>().0)
-        {
-            let mut four = *lanes;
-            for step in 0..4 {
-                for (lane, state) in four.iter_mut().enumerate() {
-                    let entry = lookup[*state as usize % lookup.len()];
-                    entries[4 * lane + step] = entry;
-                    *state = state.wrapping_shr(entry.into());
-                }
-            }
-            for (lane, state) in lanes.iter_mut().zip(four) {
-                let shift = state.leading_zeros() & 56;
-                // SAFETY: a lane takes at most 7 bytes, so the cursor is at least 8 from the window's end.
-                let word = unsafe { window.as_ptr().add(cursor).cast::<u64>().read_unaligned() };
-                *lane = state << shift | _bzhi_u64(word, shift);
-                cursor += shift as usize / 8;
-            }
+        for state in states.iter_mut() {
+            let shift = state.leading_zeros() & 56;
+            // SAFETY: a lane takes at most 7 bytes, so the cursor is at least 8 from the window's end.
+            let word = unsafe { window.as_ptr().add(cursor).cast::<u64>().read_unaligned() };
+            *state = *state << shift | _bzhi_u64(word, shift);
+            cursor += shift as usize / 8;
         }
         round
             .iter_mut()
