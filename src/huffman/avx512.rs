@@ -232,6 +232,7 @@ fn unpack_rounds<const ALL_RANKS: bool>(
         if stream.len() - done.bytes < WINDOW {
             break;
         }
+        super::avx2::prefetch_ahead(&stream[done.bytes..]);
         // Only the lengths are on the path from one round to the next; the codes are set aside.
         let mut codes = [_mm512_setzero_si512(); 4];
         for _ in 0..4 {

@@ -90,6 +90,7 @@ fn unpack_rounds(
         let Some(window) = stream[done.bytes..].first_chunk::<WINDOW>() else {
             break;
         };
+        prefetch_ahead(window);
         // SAFETY: the index has 12 bits.
         let look_up =
             |state| unsafe { *lookup.get_unchecked(_bzhi_u64(state, index_bits) as usize) };
@@ -110,4 +111,13 @@ fn unpack_rounds(
         done.bytes += cursor;
     }
     done
+}
+
+/// Starts to fetch the stream some rounds on: each round waits for its bytes.
+#[inline]
+#[target_feature(enable = "sse")]
+pub(super) fn prefetch_ahead(stream: &[u8]) {
+    for line in [12, 13] {
+        _mm_prefetch::<_MM_HINT_T0>(stream.as_ptr().wrapping_add(64 * line).cast());
+    }
 }
