@@ -1,13 +1,15 @@
 //! The coder in memory on one core, beside its peers. Prints Markdown tables.
 //!
-//! `cargo bench --features internals --bench kernels -- CORPUS [huffman|methods]`
+//! `cargo bench --features internals --bench kernels -- CORPUS [huffman|methods|worst]`
 //!
 //! Each directory in CORPUS gets tables of its own; CORPUS may also be one such directory or a file.
+//! The `worst` table needs a file called `dickens`.
 
 mod huff0;
 mod huffman;
 mod methods;
 mod race;
+mod worst;
 
 use std::path::{Path, PathBuf};
 use std::{fs, io};
@@ -24,7 +26,7 @@ fn main() -> io::Result<()> {
         .collect();
     let Some(corpus) = arguments.first() else {
         println!(
-            "usage: cargo bench --features internals --bench kernels -- CORPUS [huffman|methods]"
+            "usage: cargo bench --features internals --bench kernels -- CORPUS [huffman|methods|worst]"
         );
         return Ok(());
     };
@@ -63,6 +65,12 @@ fn visit(path: &Path, is_wanted: &dyn Fn(&str) -> bool) -> io::Result<()> {
     }
     if !samples.is_empty() && is_wanted("methods") {
         methods::run(&samples);
+    }
+    if let Some(text) = samples
+        .iter()
+        .find(|sample| sample.name == "dickens" && is_wanted("worst"))
+    {
+        worst::run(text);
     }
     Ok(())
 }

@@ -166,3 +166,35 @@ fn what_is_no_archive_is_called_so() {
             .says("looks like a");
     }
 }
+
+#[test]
+fn the_golden_archive_opens_through_its_index() {
+    let scratch = Scratch::new();
+    scratch.write("a.hfr", include_bytes!("../golden/archive.tar.hfr"));
+    scratch.huffar("verify a.hfr").succeeds();
+    let names = scratch.huffar("list a.hfr").succeeds().text();
+    let expected = [
+        "",
+        "empty/",
+        "hello.txt",
+        "link",
+        "same.txt",
+        "sparse",
+        "words.txt",
+    ];
+    assert!(
+        names
+            .lines()
+            .eq(expected.map(|name| format!("tree/{name}")))
+    );
+    assert_eq!(
+        scratch
+            .huffar("extract a.hfr --stdout tree/same.txt")
+            .succeeds()
+            .text(),
+        "hello\n"
+    );
+    scratch.huffar("extract a.hfr").succeeds();
+    assert_eq!(scratch.read("tree/link"), b"hello\n");
+    assert!(scratch.read("tree/sparse") == [&vec![0; 1 << 20][..], b"end\n"].concat());
+}

@@ -193,6 +193,7 @@ pub(super) fn search<const THOROUGH: bool>(
     // position, which only grows, was no larger.
     unsafe {
         'sequences: while count < BATCH {
+            let mut other = older;
             let mut distance = loop {
                 if position >= limit {
                     break 'sequences;
@@ -207,6 +208,11 @@ pub(super) fn search<const THOROUGH: bool>(
                     bytes,
                     position - select_unpredictable(is_found, found as usize, 0),
                 );
+                if THOROUGH {
+                    let long = tables.replace_long(body.words(position), position);
+                    other = select_unpredictable(is_distance(long, position), long as usize, older);
+                    cpu.prefetch(bytes, position.wrapping_sub(other));
+                }
                 if is_found {
                     position += usize::from(!is_first);
                     break found as usize;
@@ -226,9 +232,6 @@ pub(super) fn search<const THOROUGH: bool>(
             let mut length;
             if THOROUGH {
                 length = body.common_wider(position, distance);
-                let other = tables.replace_long(body.words(position), position);
-                let other =
-                    select_unpredictable(is_distance(other, position), other as usize, older);
                 let other_length = body.common_wider(position, other);
                 distance = select_unpredictable(other_length >= length, other, distance);
                 length = length.max(other_length);

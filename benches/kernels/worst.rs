@@ -1,0 +1,121 @@
+//! Inputs made to be slow, against a sample of ordinary text.
+
+use fastrand::Rng;
+use huffar::Method;
+use huffar::internals::Coder;
+
+use crate::Sample;
+use crate::race::{head, medians, row};
+
+const LENGTH: usize = 4 << 20;
+
+/// Appends a little more of an input.
+type Pattern = fn(&mut Vec<u8>, &mut Rng);
+
+const PATTERNS: [(&str, Pattern); 8] = [
+    ("one long run", |bytes, _| bytes.push(0)),
+    ("one period of 3", |bytes, _| bytes.extend(b"abc")),
+    ("short periods that keep changing", |bytes, rng| {
+        let period = rng.u64(..).to_le_bytes();
+        bytes.extend(
+            period[..rng.usize(1..8)]
+                .iter()
+                .cycle()
+                .take(rng.usize(12..40)),
+        );
+    }),
+    ("two symbols at random", |bytes, rng| {
+        bytes.push(rng.u8(..2))
+    }),
+    ("tiny matches from afar", |bytes, rng| {
+        bytes.extend(&Rng::with_seed(rng.u64(..6000)).u64(..).to_le_bytes()[..7]);
+    }),
+    ("tiny matches at one distance", |bytes, rng| {
+        bytes.extend(
+            b"same"
+                .iter()
+                .copied()
+                .chain(std::iter::repeat_with(|| rng.u8(..)).take(3)),
+        );
+    }),
+    ("a new alphabet every 16 KiB", |bytes, rng| {
+        let key = rng.u8(..);
+        bytes.extend((0..16 << 10).map(|_| rng.u8(..) >> rng.u32(..4) ^ key));
+    }),
+    ("a new kind of array every 16 KiB", |bytes, rng| {
+        let (width, mut level) = (2 << rng.u32(..3), rng.u64(..));
+        for _ in 0..(16 << 10) / width {
+            level = level.wrapping_add(rng.u64(..50));
+            bytes.extend(&level.to_le_bytes()[..width]);
+        }
+        bytes.extend((0..32 << 10).map(|_| rng.u8(..)));
+    }),
+];
+
+pub fn run(text: &Sample) {
+    let mut coders = Coder::all(Method::Auto);
+    let title = format!(
+        "Time for each byte, as a multiple of that for {}: compress / decompress",
+        text.name
+    );
+    let names = coders.iter().map(|coder| coder.kernel().into());
+    head(&title, ["input".into()].into_iter().chain(names));
+    let text = &text.bytes[..text.bytes.len().min(LENGTH)];
+    for (name, pattern) in PATTERNS {
+        let (mut bytes, mut rng) = (Vec::new(), Rng::with_seed(1));
+        while bytes.len() < text.len() {
+            pattern(&mut bytes, &mut rng);
+        }
+        let cells = coders
+            .iter_mut()
+            .map(|coder| against(coder, [text, &bytes[..text.len()]]));
+        row([name.into()].into_iter().chain(cells));
+    }
+    let cells = coders.iter_mut().map(most_tables);
+    row(
+        ["a table every KiB, in one lane, which huffar never writes".into()]
+            .into_iter()
+            .chain(cells),
+    );
+}
+
+fn against(coder: &mut Coder, inputs: [&[u8]; 2]) -> String {
+    let mut packed = [Vec::new(), Vec::new()];
+    let encode = medians(2, |at| {
+        packed[at].clear();
+        coder.write_frames(inputs[at], &mut packed[at]);
+    });
+    let mut out = vec![0; inputs[0].len()];
+    let decode = medians(2, |at| {
+        coder
+            .read_frames(&packed[at], &mut out)
+            .expect("the checksums hold")
+    });
+    format!(
+        "{:.2} / {:.2}",
+        encode[1] / encode[0],
+        decode[1] / decode[0]
+    )
+}
+
+/// The speed of decoding as many blocks as the format allows, each with a large table.
+fn most_tables(coder: &mut Coder) -> String {
+    let mut rng = Rng::with_seed(1);
+    let mut symbols: Vec<u8> = (0..1 << 20)
+        .map(|_| (rng.u8(..) >> rng.u32(..3)).wrapping_mul(77))
+        .collect();
+    let mut blocks = Vec::new();
+    symbols
+        .chunks(1024)
+        .for_each(|block| coder.write_blocks(block, &mut blocks));
+    assert!(blocks.len() < symbols.len(), "the blocks are coded");
+    let seconds = medians(1, |_| {
+        coder
+            .read_blocks(&blocks, &mut symbols)
+            .expect("the blocks are sound")
+    });
+    format!(
+        "decodes at {:.0} MB/s",
+        symbols.len() as f64 / seconds[0] / 1e6
+    )
+}
