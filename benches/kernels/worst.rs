@@ -102,7 +102,7 @@ fn against(coder: &mut Coder, inputs: [&[u8]; 2]) -> String {
 fn most_tables(coder: &mut Coder) -> String {
     let mut rng = Rng::with_seed(1);
     let mut symbols: Vec<u8> = (0..1 << 20)
-        .map(|_| (rng.u8(..) >> rng.u32(..3)).wrapping_mul(77))
+        .map(|_| (rng.u8(..) >> rng.u32(..7)).wrapping_mul(77))
         .collect();
     let mut blocks = Vec::new();
     symbols

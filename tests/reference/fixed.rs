@@ -36,7 +36,24 @@ fn every_cut_and_flip_of_the_example_gets_one_verdict() {
 }
 
 /// Each file in `tests/golden`, whose README tells what it holds, with its content's length and CRC-32.
-const GOLDEN: [(&str, usize, u32); 0] = [];
+const GOLDEN: [(&str, usize, u32); 16] = [
+    ("archive.tar", 8704, 0xb003_b2f2),
+    ("auto-empty", 0, 0x0000_0000),
+    ("auto-indexed", 2200000, 0x0474_0fb9),
+    ("auto-masked", 2066, 0xc0cc_0da7),
+    ("auto-sections", 50652, 0xefb8_d11d),
+    ("auto-stored", 100, 0xeca9_4e01),
+    ("huffman-32-lanes", 9001, 0x7fae_8af6),
+    ("huffman-one-lane", 400, 0x04e4_22ec),
+    ("huffman-repeated", 5000, 0xe89d_912a),
+    ("joined", 500, 0x51ba_b15e),
+    ("matches-all-forms", 84500, 0x9932_c97b),
+    ("planes-delta", 4800, 0xa494_d22a),
+    ("planes-narrowed", 5007, 0x3dc1_d15b),
+    ("planes-plain", 2000, 0x53eb_171b),
+    ("planes-rotated", 4804, 0x370f_1f0f),
+    ("planes-stereo", 4000, 0xd9f5_96f8),
+];
 
 fn golden(name: &str) -> Vec<u8> {
     std::fs::read(format!(
