@@ -5,10 +5,8 @@ use std::ops::Range;
 use super::resolve::{Windows, resolve};
 use super::*;
 use crate::error::Damage;
+#[cfg(target_arch = "x86_64")]
 use crate::huffman::Isa;
-
-/// Short literals and matches are copied this many bytes at a time, whatever their number.
-const WIDE: usize = 32;
 
 /// Fills `body` from `start` on. Matches may reach back before that, and the streams must be used up.
 pub(crate) fn execute(
@@ -77,32 +75,10 @@ fn run(kernel: Kernel, streams: Streams<&[u8]>, mut output: Output) -> Option<()
         for (stream, taken) in optional.iter_mut().zip(taken) {
             *stream = stream.get(taken..)?;
         }
-        // Most matches should fit one copy, and a wider copy is slower.
         #[cfg(target_arch = "x86_64")]
-        let has_long_matches = taken[3] > count / 16;
-        let appended = match kernel.isa() {
-            Isa::Portable => 0,
-            #[cfg(target_arch = "x86_64")]
-            Isa::Avx512(cpu) if has_long_matches => cpu.run(
-                #[inline(always)]
-                || avx2::append::<64>(cpu.avx2(), &mut output, &batch, count),
-            )?,
-            #[cfg(target_arch = "x86_64")]
-            Isa::Avx512(cpu) => cpu.run(
-                #[inline(always)]
-                || avx2::append::<32>(cpu.avx2(), &mut output, &batch, count),
-            )?,
-            #[cfg(target_arch = "x86_64")]
-            Isa::Avx2(cpu) if has_long_matches => cpu.run(
-                #[inline(always)]
-                || avx2::append::<64>(cpu, &mut output, &batch, count),
-            )?,
-            #[cfg(target_arch = "x86_64")]
-            Isa::Avx2(cpu) => cpu.run(
-                #[inline(always)]
-                || avx2::append::<32>(cpu, &mut output, &batch, count),
-            )?,
-        };
+        let appended = copy::append(kernel, &mut output, &batch, count, taken[3])?;
+        #[cfg(not(target_arch = "x86_64"))]
+        let appended = 0;
         output.append(&batch, appended..count)?;
         batch.advance(count);
     }

@@ -7,6 +7,8 @@
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
+#[cfg(target_arch = "x86_64")]
+mod copy;
 mod execute;
 mod parse;
 mod record;
@@ -21,6 +23,8 @@ pub(crate) use execute::execute;
 pub(super) use parse::Matcher;
 
 const MIN_MATCH: usize = 4;
+/// Matches are compared and copied, and literals copied, this many bytes at a time.
+const WIDE: usize = 32;
 
 /// A token is `literals << MATCH_BITS | match`. A field at its maximum adds a byte from its stream.
 const MATCH_BITS: u32 = 5;

@@ -1,8 +1,8 @@
 //! Parses a frame into sections of sequences, a stretch at a time, with a way back.
 
 use super::record::Recorder;
-use super::search::{Place, Portable, Tables, WIDE, search};
-use super::{BATCH, Batch, HISTORY, Streams};
+use super::search::{Place, Portable, Tables, search};
+use super::{BATCH, Batch, HISTORY, Streams, WIDE};
 use crate::huffman::{Isa, Kernel};
 use crate::transform::grown;
 use crate::transform::sample::coded_size;

@@ -1,14 +1,12 @@
 //! The greedy search for matches: hash tables of earlier positions, and the loop that asks them.
 //!
-//! Bounds checks took a fifth of the loop's time, so only the portable kernel keeps them.
+//! Bounds checks cost the loop registers and time, so only the portable kernel keeps them.
 #![allow(unsafe_code, reason = "a kernel")]
 
 use std::hint::select_unpredictable;
 
-use super::{BATCH, Batch, HISTORY, MIN_MATCH};
+use super::{BATCH, Batch, HISTORY, MIN_MATCH, WIDE};
 
-/// Matches are compared, and literals copied, this many bytes at a time.
-pub(super) const WIDE: usize = 32;
 /// A thorough search weighs its candidates by this many bytes.
 pub(super) const WIDER: usize = 2 * WIDE;
 
