@@ -56,7 +56,7 @@ fn excess(counts: [u32; 256]) -> f64 {
         .zip(counts.map(u64::from))
         .filter(|&(_, count): &(u32, _)| count > 0);
     let least = least_bits(&counts);
-    assert!(Tree::new(used).unwrap().weighted_path_length() <= least.into() && least <= bits);
+    assert!(Tree::new(used).unwrap().weighted_path_length() <= least && least <= bits);
     bits as f64 / least as f64 - 1.0
 }
 

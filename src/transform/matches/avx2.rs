@@ -3,7 +3,7 @@
 
 use std::arch::x86_64::*;
 
-use super::search::{Compare, WIDER};
+use super::compare::{Compare, WIDER};
 use super::{BATCH, WIDE};
 use crate::huffman::Avx2;
 

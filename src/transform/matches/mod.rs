@@ -7,9 +7,11 @@
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
+mod compare;
 #[cfg(target_arch = "x86_64")]
 mod copy;
 mod execute;
+mod hashes;
 mod parse;
 mod record;
 mod resolve;

@@ -1,7 +1,9 @@
 //! Parses a frame into sections of sequences, a stretch at a time, with a way back.
 
+use super::compare::Portable;
+use super::hashes::Tables;
 use super::record::Recorder;
-use super::search::{Place, Portable, Tables, search};
+use super::search::{Place, search};
 use super::{BATCH, Batch, HISTORY, Streams, WIDE};
 use crate::huffman::{Isa, Kernel};
 use crate::transform::grown;
@@ -107,7 +109,7 @@ impl Matcher {
 
     /// As [`parse`](Self::parse), for bytes in which only long repeats would pay.
     pub(in crate::transform) fn skim(&mut self, body: &[u8], end: usize) {
-        self.place.haste = 3;
+        (self.place.haste, self.is_thorough) = (3, false);
         self.parse(body, end);
         self.place.haste = 0;
     }
