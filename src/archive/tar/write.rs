@@ -120,3 +120,24 @@ fn append(mut header: Header, data: &[u8], out: &mut Vec<u8>) {
     out.extend_from_slice(data);
     out.resize(out.len().next_multiple_of(RECORD), 0);
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::{Event, Parser};
+    use super::*;
+
+    #[test]
+    fn numbers_too_large_for_a_header_are_read_back() {
+        for size in [MAX_LONG, MAX_LONG + 1, 1 << 50] {
+            let (mut entry, mut headers) = (Entry::default(), Vec::new());
+            entry.member.name = b"huge".into();
+            (entry.member.size, entry.member.uid) = (size, 3_000_000_000);
+            write_headers(&entry, &mut headers);
+            let end = headers.len() as u64 + padded(size);
+            let event = Parser::new().next(&mut headers.into()).unwrap();
+            assert!(
+                matches!(event, Some(Event::Begin(read, span)) if read == entry && span == (0..end))
+            );
+        }
+    }
+}
