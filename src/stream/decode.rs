@@ -35,7 +35,7 @@ impl Checked {
 
 /// Decodes the streams of `input`, and gives each frame to `sink` as soon as it has arrived.
 ///
-/// `sink` is called in order, one frame at a time, on the thread that decoded the frame.
+/// `sink` is called in order, one frame at a time, on any of the threads.
 /// [`Error::TrailingBytes`] comes only after everything has been delivered.
 pub(crate) fn decode<Later: FollowUp<E>, E: From<Error> + Send>(
     input: Input<'_>,

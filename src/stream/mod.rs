@@ -25,6 +25,7 @@ mod reader;
 mod salvage;
 mod seekable;
 mod tasks;
+mod turns;
 mod writer;
 
 pub use parallel::{compress, decompress, salvage};

@@ -1,15 +1,17 @@
 //! Runs jobs on several threads and delivers their results in order.
 //!
-//! There is no reader thread, writer thread or queue. Each worker takes the next job under a lock,
-//! does it in its own buffers, waits for its turn and delivers it. So a frame stays on one core
-//! from input to output, and no more frames are in flight than there are workers.
+//! There is no reader thread or writer thread. Each worker takes the next job under a lock, does it
+//! in its own buffers and delivers it, so a frame mostly stays on one core from input to output.
+//! A worker that is early leaves its result to whoever delivers the one before, and does one more
+//! job meanwhile. So at most two frames for each worker are in flight.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread::{self, Scope};
 
 use tokio_util::sync::CancellationToken;
 
+use super::turns::Turns;
 use crate::error::Error;
 use crate::options::Options;
 
@@ -45,6 +47,7 @@ pub(crate) fn run<Worker, Job, Done, Later, E>(
     deliver: impl FnMut(Done) -> Result<Later, E> + Send,
 ) -> Result<(), E>
 where
+    Done: Send,
     Later: FollowUp<E>,
     E: From<Error> + Send,
 {
@@ -58,7 +61,7 @@ where
         work,
         deliver: Mutex::new(deliver),
         failure: Mutex::new(None),
-        turns: Turns::new(threads),
+        turns: Turns::new(2 * threads),
         workers: AtomicUsize::new(1),
         threads,
         stop: options.child_token(),
@@ -67,13 +70,13 @@ where
     lock(&pipeline.failure).take().map_or(Ok(()), Err)
 }
 
-struct Pipeline<New, Take, Work, Deliver, E> {
+struct Pipeline<New, Take, Work, Deliver, Done, E> {
     new_worker: New,
     intake: Mutex<Intake<Take>>,
     work: Work,
     deliver: Mutex<Deliver>,
     failure: Mutex<Option<E>>,
-    turns: Turns,
+    turns: Turns<Result<Done, E>>,
     workers: AtomicUsize,
     threads: usize,
     stop: Stop,
@@ -85,12 +88,14 @@ struct Intake<Take> {
     next_ticket: Option<u64>,
 }
 
-impl<Worker, Job, Done, Later, New, Take, Work, Deliver, E> Pipeline<New, Take, Work, Deliver, E>
+impl<Worker, Job, Done, Later, New, Take, Work, Deliver, E>
+    Pipeline<New, Take, Work, Deliver, Done, E>
 where
     New: Fn() -> Worker + Sync,
     Take: FnMut(&mut Worker, &Stop) -> Result<Option<Job>, E> + Send,
     Work: Fn(&mut Worker, Job) -> Result<Done, E> + Sync,
     Deliver: FnMut(Done) -> Result<Later, E> + Send,
+    Done: Send,
     Later: FollowUp<E>,
     E: From<Error> + Send,
 {
@@ -98,23 +103,30 @@ where
         let _guard = StopOnPanic(&self.turns, &self.stop);
         if let Err(error) = self.do_jobs(scope) {
             lock(&self.failure).get_or_insert(error);
-            self.turns.close();
             self.stop.cancel();
+            self.turns.close();
         }
     }
 
     fn do_jobs<'scope>(&'scope self, scope: &'scope Scope<'scope, '_>) -> Result<(), E> {
         let mut worker = (self.new_worker)();
+        let mut previous = None;
         while let Some((ticket, job)) = self.take(&mut worker) {
             if job.is_ok() {
                 self.add_worker(scope);
             }
             let done = job.and_then(|job| (self.work)(&mut worker, job));
-            if !self.turns.wait_for(ticket) {
-                break;
-            }
+            self.turns.leave(ticket, done);
+            self.deliver_finished(previous.replace(ticket))?;
+        }
+        Ok(())
+    }
+
+    /// Delivers all that can be delivered, and at least until `awaited` has gone.
+    fn deliver_finished(&self, awaited: Option<u64>) -> Result<(), E> {
+        while let Some(done) = self.turns.claim(awaited) {
             let follow_up = lock(&self.deliver)(done?)?;
-            self.turns.pass_to(ticket + 1);
+            self.turns.pass();
             follow_up.run()?;
         }
         Ok(())
@@ -144,54 +156,14 @@ where
     }
 }
 
-/// Says whose turn it is to deliver.
-struct Turns {
-    /// `None` once nobody's turn will come.
-    current: Mutex<Option<u64>>,
-    /// The tickets in flight are consecutive, so each has a bell of its own and one worker wakes.
-    bells: Vec<Condvar>,
-}
-
-impl Turns {
-    fn new(workers: usize) -> Self {
-        Self {
-            current: Mutex::new(Some(0)),
-            bells: (0..workers).map(|_| Condvar::new()).collect(),
-        }
-    }
-
-    fn bell(&self, ticket: u64) -> &Condvar {
-        &self.bells[(ticket % self.bells.len() as u64) as usize]
-    }
-
-    /// Returns whether the turn came.
-    fn wait_for(&self, ticket: u64) -> bool {
-        let is_early = |current: &mut Option<u64>| current.is_some_and(|turn| turn != ticket);
-        let current = self.bell(ticket).wait_while(lock(&self.current), is_early);
-        current.is_ok_and(|current| current.is_some())
-    }
-
-    fn pass_to(&self, ticket: u64) {
-        if let Some(current) = lock(&self.current).as_mut() {
-            *current = ticket;
-        }
-        self.bell(ticket).notify_one();
-    }
-
-    fn close(&self) {
-        *lock(&self.current) = None;
-        self.bells.iter().for_each(Condvar::notify_all);
-    }
-}
-
 /// Lets a panic in a caller's hook reach the caller, instead of leaving the other workers waiting.
-struct StopOnPanic<'a>(&'a Turns, &'a Stop);
+struct StopOnPanic<'a, T>(&'a Turns<T>, &'a Stop);
 
-impl Drop for StopOnPanic<'_> {
+impl<T> Drop for StopOnPanic<'_, T> {
     fn drop(&mut self) {
         if thread::panicking() {
-            self.0.close();
             self.1.cancel();
+            self.0.close();
         }
     }
 }

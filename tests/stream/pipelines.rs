@@ -144,7 +144,7 @@ async fn a_stalled_writer_stops_the_reading() {
             .await
             .is_err()
     );
-    assert!(u64::MAX - endless.limit() <= 7 * MIB as u64);
+    assert!(u64::MAX - endless.limit() <= 9 * MIB as u64);
 }
 
 #[tokio::test]
