@@ -10,6 +10,7 @@ use super::message::{self, Direction};
 use super::output::Output;
 use super::progress::Bar;
 use super::status::{Failure, Outcome, Status, carry_on};
+use super::system;
 use crate::stream::lock;
 use crate::{Options, Totals};
 
@@ -75,10 +76,13 @@ impl Files {
             false => common.clone(),
         };
 
-        let start = Instant::now();
+        if self.inputs.len() > 1 {
+            system::keep_freed_memory();
+        }
+        let (start, options) = (Instant::now(), common.options());
         let (mut worst, mut done, mut sum) = (Status::Complete, 0, Totals::default());
         for path in &self.inputs {
-            let outcome = self.convert_one(path, conversion, common);
+            let outcome = self.convert_one(path, conversion, common, options.clone());
             worst = worst.max(carry_on(outcome.map(|(status, totals)| {
                 done += 1;
                 sum.add(totals);
@@ -120,6 +124,7 @@ impl Files {
         path: &Path,
         conversion: &C,
         common: &Common,
+        options: Options,
     ) -> Result<(Status, Totals), Failure> {
         let start = Instant::now();
         let (input, mut output) = self.open(path, conversion)?;
@@ -128,7 +133,7 @@ impl Files {
         let bar = Bar::new(common, &input.name, conversion.expected(&input));
         let latest = Arc::new(Mutex::new(Totals::default()));
         let (meter, reported) = (bar.meter(), Arc::clone(&latest));
-        let options = common.options().progress(move |totals| {
+        let options = options.progress(move |totals| {
             *lock(&reported) = totals;
             match C::DIRECTION {
                 Direction::Compress => meter.set(totals.original, totals),

@@ -29,8 +29,8 @@ pub(super) fn fit_address_space() {
     }
 }
 
-/// TLS allocates for every record. glibc would hand that memory back to the system and fault it in
-/// again, which takes a tenth of a transfer's time.
+/// TLS allocates for every record, and a pipeline for every file. glibc would hand that memory back
+/// to the system and fault it in again, which takes a tenth of a transfer's time.
 pub(super) fn keep_freed_memory() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     for (setting, bytes) in [

@@ -19,7 +19,7 @@ use crate::options::{Options, Totals};
 /// Compresses all of `reader` into one stream, on several threads.
 ///
 /// `writer` is flushed whenever it has caught up, but not shut down. A slow writer slows the
-/// reading: memory stays at about 6 MiB for each thread, plus 5 MiB.
+/// reading: memory stays at about 5 MiB for each thread, plus 5 MiB.
 ///
 /// # Cancellation
 ///

@@ -112,7 +112,7 @@ where
         let mut worker = (self.new_worker)();
         let mut previous = None;
         while let Some((ticket, job)) = self.take(&mut worker) {
-            if job.is_ok() {
+            if job.is_ok() && ticket > 0 {
                 self.add_worker(scope);
             }
             let done = job.and_then(|job| (self.work)(&mut worker, job));
@@ -143,7 +143,7 @@ where
         Some((ticket, job))
     }
 
-    /// Workers start one per job, so a short input does not pay for threads it cannot use.
+    /// Each job but the first starts a worker, so a short input pays for no thread it cannot use.
     fn add_worker<'scope>(&'scope self, scope: &'scope Scope<'scope, '_>) {
         let one_more = |workers| (workers < self.threads).then_some(workers + 1);
         let counted = self
