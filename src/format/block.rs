@@ -138,6 +138,10 @@ pub(super) enum Content<'a> {
     Repeated(u8),
     Coded {
         table: Table,
+        #[cfg_attr(
+            not(any(feature = "cli", test)),
+            expect(dead_code, reason = "only shown")
+        )]
         table_length: usize,
         all_lanes: bool,
         packed: &'a [u8],
