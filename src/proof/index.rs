@@ -20,7 +20,7 @@ pub fn index(data: &[u8]) {
     let opened = Indexed::open(&file).and_then(|file| {
         file.frame_at(file.length() / 2)?;
         file.decode_range(0..u64::MAX, &options, |frame| -> Result<()> {
-            indexed.extend(frame.body);
+            indexed.extend_from_slice(&frame.body);
             Ok(())
         })
     });
@@ -32,7 +32,7 @@ pub fn index(data: &[u8]) {
     let salvaged = recover(input, Foreign::Search, &options, |piece| -> Result<()> {
         match piece {
             Piece::Frame(frame) if frame.kind == crate::format::Kind::DATA => {
-                recovered.extend(frame.body)
+                recovered.extend_from_slice(&frame.body)
             }
             _ => {}
         }
