@@ -23,7 +23,7 @@ const HEARTBEATS: [Duration; 2] = [Duration::from_millis(5), Duration::from_secs
 /// lets a new caller take over. The old link stays until then.
 const MISSED_HEARTBEATS: u32 = 3;
 /// Data is acknowledged after this many parcels, or with the next heartbeat.
-const ACK_EVERY: u64 = 16;
+const ACK_EVERY: u64 = 4;
 /// The longest that an end whose work is done waits for the peer to learn it.
 const LINGER: Duration = Duration::from_secs(10);
 
@@ -196,7 +196,7 @@ impl<'a> Session<'a> {
 
     fn handle(&mut self, message: Message) -> Result<()> {
         let has_moved = match message {
-            Message::Ack(count) => self.outbox.acknowledge(count)?,
+            Message::Ack(count) => self.outbox.acknowledge(count, Instant::now())?,
             Message::Parcel(parcel) => {
                 if !matches!(parcel, Parcel::Data(_)) {
                     self.next_heartbeat = Instant::now();

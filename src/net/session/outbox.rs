@@ -11,8 +11,11 @@ use crate::net::error::Violation;
 use crate::net::link::{BATCH, Link};
 use crate::net::message::{MAX_BODY, Parcel};
 
-/// The most bytes kept to be sent again. TCP's own windows are smaller, so it costs no speed.
-const WINDOW: usize = 12 << 20;
+/// The least and the most bytes that await acknowledgement. TCP's own windows are below the most.
+const WINDOWS: [usize; 2] = [1 << 20, 12 << 20];
+/// Between those bounds, the window has room for a round trip at this many bytes a second. More
+/// would only fill buffers on the way, whose content is lost with the link.
+const FASTEST_LINK: f64 = 1.25e9;
 /// About what keeping a parcel costs beside its body.
 const OVERHEAD: usize = 256;
 /// Under a rate limit a parcel holds this share of a second, and lost time is made up for as long.
@@ -20,9 +23,11 @@ const TICK: Duration = Duration::from_millis(20);
 
 /// Parcels are numbered from zero in the order they are pushed.
 pub(super) struct Outbox {
-    /// Encoded, from number `acknowledged` on.
-    parcels: VecDeque<[Bytes; 2]>,
+    /// From number `acknowledged` on.
+    parcels: VecDeque<Kept>,
     cost: usize,
+    /// Set by the shortest round trip on this link.
+    window: usize,
     acknowledged: u64,
     /// How many parcels have been given to any link.
     sent: u64,
@@ -32,11 +37,23 @@ pub(super) struct Outbox {
     not_before: Instant,
 }
 
+struct Kept {
+    encoded: [Bytes; 2],
+    sent_at: Instant,
+}
+
+impl Kept {
+    fn cost(&self) -> usize {
+        self.encoded[1].len() + OVERHEAD
+    }
+}
+
 impl Outbox {
     pub(super) fn new(rate: Option<NonZeroU64>) -> Self {
         Self {
             parcels: VecDeque::new(),
             cost: 0,
+            window: WINDOWS[1],
             acknowledged: 0,
             sent: 0,
             next: Some(0),
@@ -52,7 +69,7 @@ impl Outbox {
 
     /// Parcels are taken only when they can go out, so the work does not run far ahead of the link.
     pub(super) fn wants_more(&self) -> bool {
-        self.sent - self.acknowledged == self.parcels.len() as u64 && self.cost < WINDOW
+        self.sent - self.acknowledged == self.parcels.len() as u64 && self.cost < self.window
     }
 
     /// Data may be of any length: it is cut up here.
@@ -68,22 +85,27 @@ impl Outbox {
     }
 
     fn keep(&mut self, parcel: &Parcel) {
-        let encoded = parcel.encode();
-        self.cost += cost_of(&encoded);
-        self.parcels.push_back(encoded);
+        let kept = Kept {
+            encoded: parcel.encode(),
+            sent_at: Instant::now(),
+        };
+        self.cost += kept.cost();
+        self.parcels.push_back(kept);
     }
 
     /// Notes that `count` parcels have arrived. Returns whether that is news.
-    pub(super) fn acknowledge(&mut self, count: u64) -> Result<bool, Violation> {
+    pub(super) fn acknowledge(&mut self, count: u64, now: Instant) -> Result<bool, Violation> {
         if !(self.acknowledged..=self.sent).contains(&count) {
             return Err(Violation::Acknowledgement);
         }
         let arrived = (count - self.acknowledged) as usize;
-        self.cost -= self
-            .parcels
-            .drain(..arrived)
-            .map(|p| cost_of(&p))
-            .sum::<usize>();
+        for kept in self.parcels.drain(..arrived) {
+            let on_the_way = (now - kept.sent_at).as_secs_f64() * FASTEST_LINK;
+            self.window = self
+                .window
+                .min(WINDOWS[0].saturating_add(on_the_way as usize));
+            self.cost -= kept.cost();
+        }
         self.acknowledged = count;
         self.next = Some(self.next.map_or(count, |next| next.max(count)));
         Ok(arrived > 0)
@@ -91,12 +113,16 @@ impl Outbox {
 
     /// Prepares for a new link, which goes on from the peer's first acknowledgement on it.
     pub(super) fn rewind(&mut self) {
+        self.window = WINDOWS[1];
         self.next = (self.sent == self.acknowledged).then_some(self.sent);
     }
 
     /// When the next parcel may go out, if there is one.
     pub(super) fn due(&self) -> Option<Instant> {
-        self.next_parcel().map(|_| self.not_before)
+        let has_next = self
+            .next
+            .is_some_and(|next| next - self.acknowledged < self.parcels.len() as u64);
+        has_next.then_some(self.not_before)
     }
 
     /// Queues a batch of the parcels that are due.
@@ -104,8 +130,11 @@ impl Outbox {
         let mut batch = 0;
         while batch < BATCH
             && self.not_before <= now
-            && let Some((number, encoded)) = self.next_parcel()
+            && let Some(number) = self.next
+            && let Some(Kept { encoded, sent_at }) =
+                self.parcels.get_mut((number - self.acknowledged) as usize)
         {
+            *sent_at = now;
             let length = encoded[0].len() + encoded[1].len();
             link.queue(encoded.clone());
             batch += length;
@@ -118,14 +147,28 @@ impl Outbox {
             }
         }
     }
-
-    fn next_parcel(&self) -> Option<(u64, &[Bytes; 2])> {
-        let number = self.next?;
-        let encoded = self.parcels.get((number - self.acknowledged) as usize)?;
-        Some((number, encoded))
-    }
 }
 
-fn cost_of([_, body]: &[Bytes; 2]) -> usize {
-    body.len() + OVERHEAD
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_window_follows_the_shortest_round_trip_of_a_link() {
+        let mut outbox = Outbox::new(None);
+        for (milliseconds, window) in [
+            (100, 12 << 20),
+            (4, (1 << 20) + 5_000_000),
+            (50, (1 << 20) + 5_000_000),
+            (0, 1 << 20),
+        ] {
+            outbox.push(Parcel::Restart);
+            outbox.sent += 1;
+            let now = outbox.parcels[0].sent_at + Duration::from_millis(milliseconds);
+            assert_eq!(outbox.acknowledge(outbox.sent, now), Ok(true));
+            assert_eq!(outbox.window, window);
+        }
+        outbox.rewind();
+        assert_eq!(outbox.window, 12 << 20);
+    }
 }
