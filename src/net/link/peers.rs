@@ -54,7 +54,7 @@ impl Peers {
                     } = caller.hello;
                     let is_newcomer = session.is_none_or(|(id, _)| id != caller.hello.session);
                     let is_other = session.is_some_and(|(_, transfer)| transfer != peer.transfer);
-                    let verdict = own.check(&peer).and_then(|()| match is_newcomer {
+                    let verdict = own.check(&peer).and(match is_newcomer {
                         true if is_rejoining => Err(Refusal::Replaced),
                         true if is_other => Err(Refusal::Used),
                         true => admission,
