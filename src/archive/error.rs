@@ -32,13 +32,13 @@ pub enum Error {
     #[error("the member index disagrees with the tar")]
     Index,
     /// The file system failed in a way that would fail the other members too, as a full disk does.
-    #[error("{}: {source}", Escaped::path(path))]
+    #[error("{}: {cause}", Escaped::path(path))]
     #[non_exhaustive]
     File {
         /// The file or directory.
         path: PathBuf,
         /// What the system said.
-        source: io::Error,
+        cause: io::Error,
     },
     /// None of the paths to archive could be read.
     #[error("nothing could be archived")]
@@ -95,10 +95,10 @@ pub enum TarDamage {
 }
 
 impl Error {
-    pub(super) fn file(path: &[u8], source: impl Into<io::Error>) -> Self {
+    pub(super) fn file(path: &[u8], cause: impl Into<io::Error>) -> Self {
         Self::File {
             path: as_path(path).into(),
-            source: source.into(),
+            cause: cause.into(),
         }
     }
 }

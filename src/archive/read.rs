@@ -172,5 +172,9 @@ impl<F: FnMut(&Member) -> Result<()> + Send> Visitor for Lister<'_, F> {
         self.show(&entry.member)
     }
 
+    fn miss(&mut self, member: &Member) {
+        self.selection.takes(&member.name);
+    }
+
     fn pause(&mut self) {}
 }

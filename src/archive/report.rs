@@ -103,6 +103,10 @@ pub enum Cause {
     /// A file is in the archive, with zeros for the part that could not be read.
     #[error("archived with zeros in place of what could not be read: {0}")]
     Padded(io::Error),
+    /// Another file has the same name once `/` and `../` are removed. The archive holds both, but
+    /// only one can be restored.
+    #[error("another path has the same name in the archive; only one of them can be restored")]
+    SameName,
     /// An owner, mode, time or extended attribute could not be read or set.
     #[error("some of its attributes are not kept: {0}")]
     Attributes(io::Error),
@@ -130,6 +134,9 @@ pub enum Cause {
     /// The member lies in a damaged range.
     #[error("lost: it lies in a damaged range")]
     Damaged,
+    /// Salvage had to guess where members start, and this one would replace one from before that.
+    #[error("not extracted: it repeats a name, and may belong to a tar inside a lost member")]
+    Doubtful,
     /// Salvage could not recover these offsets of the tar.
     #[error("offsets {} to {} of the tar are lost", .0.start, .0.end)]
     LostRange(Range<u64>),

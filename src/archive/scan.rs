@@ -35,6 +35,12 @@ pub(super) trait Visitor: Send {
     /// The rest of the member is lost.
     fn abandon(&mut self) {}
 
+    /// The index lists a member that a loss touches.
+    fn miss(&mut self, _member: &Member) {}
+
+    /// Whether the members from here on may be those of a tar inside a lost member.
+    fn doubt(&mut self, _is_in_doubt: bool) {}
+
     /// A frame is over. Returns the work that need not hold up the next one.
     fn pause(&mut self) -> Self::Later;
 }
@@ -59,8 +65,8 @@ impl Losses {
         }
     }
 
-    /// Names a member if a loss touches it.
-    fn consider(&mut self, member: &Member, span: Range<u64>, reporter: &Reporter<'_>) {
+    /// Names a member if a loss touches it, and returns whether one does.
+    fn consider(&mut self, member: &Member, span: Range<u64>, reporter: &Reporter<'_>) -> bool {
         let next = self.ranges.partition_point(|lost| lost.end <= span.start);
         match self.ranges.get(next).filter(|lost| lost.start < span.end) {
             // There can be any number of these, and they turn up only once.
@@ -68,8 +74,9 @@ impl Losses {
                 reporter.warn(&member.name, Cause::Damaged);
             }
             Some(_) => self.name(member, &span, reporter),
-            None => {}
+            None => return false,
         }
+        true
     }
 
     fn name(&mut self, member: &Member, span: &Range<u64>, reporter: &Reporter<'_>) {
@@ -184,6 +191,7 @@ impl<'a, V: Visitor> Scanner<'a, V> {
                 Ok(event) => self.event(event)?,
                 Err(error) => {
                     self.tolerate(Err(error))?;
+                    self.visitor.doubt(true);
                     self.parser = Parser::adrift(self.parser.offset());
                 }
             }
@@ -234,6 +242,7 @@ impl<'a, V: Visitor> Scanner<'a, V> {
         let part = Part::parse(body)?;
         if matches!(&part, Part::Root(root) if root.tar_length.is_some()) {
             self.base = self.parser.offset();
+            self.visitor.doubt(false);
         }
         match (part, &mut self.audit) {
             (part, Some(audit)) => audit.part(part, self.parser.offset())?,
@@ -242,7 +251,9 @@ impl<'a, V: Visitor> Scanner<'a, V> {
                 while let Some(Listed { member, span }) = leaf.next()? {
                     let [start, end] =
                         [span.start, span.end].map(|at| at.saturating_add(self.base));
-                    self.losses.consider(member, start..end, self.reporter);
+                    if self.losses.consider(member, start..end, self.reporter) {
+                        self.visitor.miss(member);
+                    }
                 }
             }
             _ => {}
@@ -256,7 +267,10 @@ impl<'a, V: Visitor> Scanner<'a, V> {
         let known = self.parser.next_member().filter(|&next| next >= lost.end);
         self.parser = match known.or_else(|| self.losses.next_member(lost.end)) {
             Some(member) => Parser::before_member(lost.end, member),
-            None => Parser::adrift(lost.end),
+            None => {
+                self.visitor.doubt(true);
+                Parser::adrift(lost.end)
+            }
         };
         (self.is_between_tars, self.audit) = (false, None);
         self.losses.ranges.push(lost);
@@ -267,6 +281,7 @@ impl<'a, V: Visitor> Scanner<'a, V> {
         self.give_up_member();
         self.base = self.parser.offset();
         self.parser = Parser::adrift(self.base);
+        self.visitor.doubt(false);
         (self.is_between_tars, self.audit) = (false, None);
     }
 

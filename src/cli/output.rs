@@ -219,7 +219,7 @@ fn open_file(
     path: &Path,
     force: bool,
     input: Option<&InputFile>,
-    mode: u32,
+    mut mode: u32,
 ) -> io::Result<(File, Option<Staged>)> {
     let stdout = File::from(io::stdout().as_fd().try_clone_to_owned()?);
     let existing = match is_standard(path) {
@@ -238,6 +238,8 @@ fn open_file(
         if !existing.is_file() {
             return Ok((OpenOptions::new().write(true).open(path)?, None));
         }
+        // A private backup stays private when it is made again.
+        mode &= existing.mode() | 0o600;
     }
     match path.symlink_metadata() {
         Ok(_) if !force => Err(io::Error::other("already exists; -f replaces it")),

@@ -76,8 +76,10 @@ impl fmt::Display for Speed {
 pub(super) struct Ratio(f64);
 
 impl Ratio {
+    /// `None` if it would say nothing: data grows this much only if it is a few bytes, or if a
+    /// whole frame was read for a small part of it.
     pub(super) fn of(totals: Totals) -> Option<Self> {
-        let is_known = totals.original > 0 && totals.compressed > 0;
+        let is_known = totals.compressed > 0 && totals.compressed / 2 < totals.original;
         is_known.then(|| Self(totals.compressed as f64 / totals.original as f64))
     }
 }

@@ -195,3 +195,23 @@ fn a_reproducible_archive_depends_on_content_only() {
     let invalid = scratch.shell("SOURCE_DATE_EPOCH=soon huffar create --reproducible a.hfr one");
     invalid.exits(2).says("SOURCE_DATE_EPOCH=soon");
 }
+
+#[test]
+fn two_files_that_get_one_name_are_a_loss() {
+    let scratch = Scratch::new();
+    for name in ["d/f", "d/other", "in/d/f", "in/d/own"] {
+        scratch.write(name, name);
+    }
+    let run = scratch.huffar("create - -C in d ../d").exits(3);
+    assert!(run.says("d/f: another path").stderr.contains("; 1 loss"));
+    scratch.huffar("create - -C in d/own ../d").succeeds();
+    scratch.huffar("create - d in/../d").succeeds();
+}
+
+#[test]
+fn a_private_archive_stays_private_when_it_is_replaced() {
+    let script = "umask 022; huffar create a.hfr src; chmod 640 a.hfr; huffar create -f a.hfr src
+                  ls -l a.hfr";
+    let listing = sources().shell(script).succeeds().text();
+    assert!(listing.starts_with("-rw-r-----"), "{listing}");
+}

@@ -210,3 +210,51 @@ fn salvage_of_a_whole_archive_loses_nothing() {
     scratch.huffar("extract --salvage a.hfr -C out").succeeds();
     assert!(missing(&scratch, "out").is_empty());
 }
+
+#[test]
+fn a_hard_link_to_a_half_lost_file_is_named() {
+    let scratch = Scratch::new();
+    scratch.write("tree/a", noise(3 * MIB, 1));
+    let script = "ln tree/a tree/link; huffar create - tree";
+    let mut archive = scratch.shell(script).succeeds().stdout;
+    archive[3 * MIB / 2] ^= 1;
+    scratch.write("a.hfr", archive);
+    scratch
+        .huffar("extract --salvage a.hfr -C out")
+        .exits(3)
+        .says("tree/a: lost")
+        .says("tree/link: not extracted");
+}
+
+#[test]
+fn a_lost_member_that_is_asked_for_is_not_called_absent() {
+    let scratch = bulky();
+    let mut archive = scratch.read("a.hfr");
+    archive[MIB / 2] ^= 1;
+    scratch.write("a.hfr", archive);
+    let salvage = |name| scratch.huffar(&format!("extract --salvage a.hfr {name} -C out"));
+    salvage("tree/0/005").exits(3).says("tree/0/005: lost");
+    salvage("nope").exits(1).says("not in the archive: nope");
+}
+
+#[test]
+fn a_tar_inside_a_lost_member_replaces_nothing_and_yields_to_later_members() {
+    let scratch = Scratch::new();
+    scratch.write("tree/b", noise(3 * MIB / 2, 1));
+    let script =
+        "echo old | tee tree/a > tree/z; tar -cf old.tar tree/b tree/a tree/z; mv old.tar tree
+                  echo new | tee tree/a > tree/z; huffar create - tree";
+    let mut archive = scratch.shell(script).succeeds().stdout;
+    archive[3 * MIB / 2] ^= 1;
+    for flags in ["", "-f"] {
+        scratch
+            .pipe(&format!("extract --salvage {flags} - -C out"), &archive)
+            .exits(3)
+            .says("tree/a: not extracted: it repeats a name");
+        assert!(
+            missing(&scratch, "out")
+                .iter()
+                .eq(["tree/b", "tree/old.tar"])
+        );
+    }
+}

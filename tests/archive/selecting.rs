@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::common::Scratch;
+use crate::common::{MIB, Scratch, noise};
 use crate::fixtures::{bulky, files, varied};
 
 fn project() -> Scratch {
@@ -197,4 +197,24 @@ fn the_golden_archive_opens_through_its_index() {
     scratch.huffar("extract a.hfr").succeeds();
     assert_eq!(scratch.read("tree/link"), b"hello\n");
     assert!(scratch.read("tree/sparse") == [&vec![0; 1 << 20][..], b"end\n"].concat());
+}
+
+#[test]
+fn a_hard_link_is_named_if_the_copy_of_the_pipe_stops_inside_its_content() {
+    let scratch = Scratch::new();
+    scratch.write("tree/a", noise(5 * MIB / 2, 1));
+    scratch.write("tree/b", noise(3 * MIB, 2));
+    let script = "ln tree/b tree/link; ulimit -f 4500
+                  huffar create - tree | huffar extract - tree/link -C out";
+    scratch
+        .shell(script)
+        .exits(3)
+        .says("tree/link: not extracted");
+    assert!(files(scratch.path("out")).is_empty());
+}
+
+#[test]
+fn a_small_member_of_a_large_frame_gets_no_ratio() {
+    let run = bulky().huffar("extract a.hfr tree/0/001 -C out").succeeds();
+    assert!(run.stderr.contains("1 member") && !run.stderr.contains('%'));
 }

@@ -8,6 +8,7 @@ mod content;
 mod found;
 mod holes;
 mod job;
+mod namesakes;
 mod plan;
 mod walk;
 

@@ -15,6 +15,7 @@ use rustix::io::Errno;
 
 use super::OwnArchive;
 use super::found::{self, Found, Status};
+use super::namesakes::Namesakes;
 use crate::archive::cursor::{Cursor, READ};
 use crate::archive::error::Result;
 use crate::archive::glob;
@@ -54,6 +55,10 @@ impl Given {
     fn name(&self) -> &[u8] {
         &self.path[self.prefix..]
     }
+
+    fn lost(&self) -> &[u8] {
+        &self.path[..self.prefix]
+    }
 }
 
 /// A directory that the walk is in.
@@ -76,6 +81,8 @@ pub(super) struct Walk<'a> {
     cursor: Cursor<'a>,
     excludes: GlobSet,
     recurses: bool,
+    /// `None` if all names lose the same prefix, so that two paths cannot get one name.
+    namesakes: Option<Namesakes>,
     own: &'a OwnArchive,
     reporter: &'a Reporter<'a>,
 }
@@ -106,6 +113,7 @@ impl<'a> Walk<'a> {
         if let Some(first) = given.iter().find(|given| given.prefix > 0) {
             reporter.warn(&first.path, Cause::PrefixRemoved);
         }
+        let prefixes_differ = given.windows(2).any(|two| two[0].lost() != two[1].lost());
         let globs = options
             .excludes
             .iter()
@@ -118,6 +126,7 @@ impl<'a> Walk<'a> {
             cursor: Cursor::free(base),
             excludes: glob::set(globs.collect::<Result<Vec<_>>>()?)?,
             recurses: !options.is_shallow,
+            namesakes: prefixes_differ.then(Namesakes::default),
             own,
             reporter,
         })
@@ -223,6 +232,11 @@ impl<'a> Walk<'a> {
         };
         if self.own.files.contains(&status.identity) {
             return self.refuse(&path, Cause::OwnArchive);
+        }
+        if let Some(namesakes) = &mut self.namesakes
+            && !namesakes.admit(&member, status.identity)
+        {
+            self.reporter.warn(&path, Cause::SameName);
         }
         if member.kind == MemberKind::Directory && self.recurses {
             let path = path.clone();

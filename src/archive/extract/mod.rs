@@ -93,7 +93,7 @@ fn deliver(
     };
 
     let read_all = || {
-        let totals = read(input, &selection, &mut router, options, reporter)?;
+        let mut totals = read(input, &selection, &mut router, options, reporter)?;
         // A hard link whose target was passed over needs that content after all.
         if let Some(targets) = router.turn_to_orphans()?
             && let Some(bytes) = archive.or(spool.recorded())
@@ -103,6 +103,7 @@ fn deliver(
             let input = Input::Stored { bytes, position: 0 };
             match read(input, &targets, &mut router, &quiet, &Reporter::new(&quiet)) {
                 Err(Error::Stream(crate::Error::Truncated { .. })) if archive.is_none() => {}
+                read if archive.is_some() => totals.add(read?),
                 read => drop(read?),
             }
         }

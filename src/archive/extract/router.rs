@@ -5,6 +5,7 @@ use std::mem;
 
 use bytes::Bytes;
 
+use super::names::{Key, Names};
 use crate::archive::error::Result;
 use crate::archive::member::{Member, MemberKind, as_path};
 use crate::archive::name;
@@ -51,8 +52,12 @@ pub(super) struct Router<'a, T> {
     orphan_room: usize,
     /// In the pass that serves orphans: their names, by their targets.
     wanted: Option<HashMap<Vec<u8>, Vec<Vec<u8>>>>,
+    /// The orphan that the member in progress is for. It is served only by all of the content.
+    adopter: Option<Vec<u8>>,
     /// Further names for the member in progress.
     aliases: Vec<Member>,
+    /// While the scan may be astray: the members that have come since.
+    doubtful: Option<Names>,
     has_noted_prefix: bool,
     members: u64,
     bytes: u64,
@@ -74,7 +79,9 @@ impl<'a, T: Target> Router<'a, T> {
             orphans: BTreeMap::new(),
             orphan_room: ORPHAN_ROOM,
             wanted: None,
+            adopter: None,
             aliases: Vec::new(),
+            doubtful: None,
             has_noted_prefix: false,
             members: 0,
             bytes: 0,
@@ -152,6 +159,10 @@ impl<'a, T: Target> Router<'a, T> {
                 return Ok(None);
             }
         }
+        if self.is_impostor(&member.name)? {
+            self.reporter.warn(&member.name, Cause::Doubtful);
+            return Ok(None);
+        }
         self.orphans.remove(&member.name);
         if member.kind != MemberKind::HardLink {
             return Ok(Some(entry));
@@ -178,6 +189,16 @@ impl<'a, T: Target> Router<'a, T> {
         Ok(None)
     }
 
+    /// Whether a member that may be of a tar inside a lost file would replace one that is surely ours.
+    fn is_impostor(&mut self, name: &[u8]) -> Result<bool> {
+        let (Some(doubtful), key) = (&mut self.doubtful, Key::of(name)) else {
+            return Ok(false);
+        };
+        let is_impostor = !doubtful.contains(&key) && self.target.holds(name)?;
+        doubtful.extend((!is_impostor).then_some(key));
+        Ok(is_impostor)
+    }
+
     /// Gives `entry` the name of the first orphan that waits for it; the others become its aliases.
     fn adopt(&mut self, mut entry: Entry, offset: u64) -> Option<Entry> {
         let waiting = self
@@ -200,7 +221,7 @@ impl<'a, T: Target> Router<'a, T> {
             ..Member::default()
         };
         self.aliases = names.map(alias).collect();
-        self.serve(&entry.member.name);
+        self.adopter = Some(entry.member.name.clone());
         Some(entry)
     }
 
@@ -248,6 +269,9 @@ impl<T: Target> Visitor for Router<'_, T> {
         if self.is_passing {
             self.target.end()?;
         }
+        if let Some(name) = self.adopter.take() {
+            self.serve(&name);
+        }
         for member in mem::take(&mut self.aliases) {
             if self.target.holds(&member.link)? {
                 self.serve(&member.name);
@@ -264,8 +288,17 @@ impl<T: Target> Visitor for Router<'_, T> {
     }
 
     fn abandon(&mut self) {
+        self.adopter = None;
         self.aliases.clear();
         self.target.abandon();
+    }
+
+    fn miss(&mut self, member: &Member) {
+        self.selection.takes(&member.name);
+    }
+
+    fn doubt(&mut self, is_in_doubt: bool) {
+        self.doubtful = is_in_doubt.then(|| self.doubtful.take().unwrap_or_default());
     }
 
     fn pause(&mut self) -> T::Later {

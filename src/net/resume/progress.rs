@@ -44,9 +44,9 @@ impl Progress {
         transfer: TransferId,
         options: &Options,
     ) -> Result<Self> {
-        let failed = |source| archive::Error::File {
+        let failed = |cause| archive::Error::File {
             path: directory.into(),
-            source,
+            cause,
         };
         std::fs::create_dir_all(directory).map_err(failed)?;
         let root = rustix::fs::open(directory, HANDLE, Mode::empty())
