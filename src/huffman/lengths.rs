@@ -126,7 +126,18 @@ impl Weights {
         while let Some(better) = self.trade(shape) {
             shape = self.spend(better);
         }
-        shape
+        self.relieve(shape).unwrap_or(shape)
+    }
+
+    /// Steep counts leave so few prefixes to long codes that the lengths jump to the limit. Then
+    /// it can pay to lengthen the last short code, and spend its prefixes on the gap.
+    fn relieve(&self, shape: Shape) -> Option<Shape> {
+        if shape.groups[REST] == 0 || shape.groups[REST - 2..REST] != [0, 0] {
+            return None;
+        }
+        let mut lengthen = (1..PREFIX_BITS).map(|length| Move(length, 1, length + 1, 1));
+        let freed = lengthen.rfind(|change| shape.groups[change.0] > 0)?;
+        Some(self.spend(self.apply(shape, freed)?)).filter(|next| next.bits < shape.bits)
     }
 
     /// Lengthens codes, as cheaply as it can, until there are prefixes enough.

@@ -202,7 +202,7 @@ fn two_files_that_get_one_name_are_a_loss() {
     for name in ["d/f", "d/other", "in/d/f", "in/d/own"] {
         scratch.write(name, name);
     }
-    let run = scratch.huffar("create - -C in d ../d").exits(3);
+    let run = scratch.huffar("create a.hfr -C in d ../d").exits(3);
     assert!(run.says("d/f: another path").stderr.contains("; 1 loss"));
     scratch.huffar("create - -C in d/own ../d").succeeds();
     scratch.huffar("create - d in/../d").succeeds();
