@@ -15,7 +15,7 @@ use super::options::Options;
 use super::read::list_members;
 use super::report::Report;
 use super::salvage;
-use crate::stream::{Input, Outlet, connect};
+use crate::stream::{Input, Outlet, Sink, connect};
 
 /// How far a listing may run ahead of its caller.
 const QUEUED_MEMBERS: usize = 256;
@@ -138,7 +138,7 @@ pub async fn create_file(
     let mut tree = tree(base, paths);
     let work = move |_: Input<'_>, _, options: &Options| {
         tree.own.add(&file.metadata().map_err(crate::Error::from)?);
-        pack(tree, file, options, None)
+        pack(tree, Sink::new(file), options, None)
     };
     Source::reader(empty()).run(sink(), options, work).await
 }

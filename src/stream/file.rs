@@ -58,6 +58,19 @@ impl ReadAt for File {
     }
 }
 
+/// For a shorter write, reserving its space costs more than it saves.
+const LEAST_RESERVED: usize = 128 << 10;
+
+/// Writes all of `bytes` at `position`, in the way that suits the file system.
+#[cfg(feature = "archive")]
+pub(crate) fn write_all_at(file: &File, bytes: &[u8], position: u64) -> io::Result<()> {
+    if bytes.len() >= LEAST_RESERVED && space::is_worth_reserving(file) {
+        // If there is no space, the write will say so.
+        let _ = space::reserve(file, position, bytes.len() as u64);
+    }
+    file.write_all_at(bytes, position)
+}
+
 /// An output that is written in the way that suits its kind. It holds nothing back.
 #[derive(Debug)]
 pub(crate) struct Sink {
@@ -66,9 +79,6 @@ pub(crate) struct Sink {
 }
 
 impl Sink {
-    /// For a shorter write, the extra calls cost more than they save.
-    const LEAST_RESERVED: usize = 128 << 10;
-
     pub(crate) fn new(file: File) -> Self {
         widen_pipe(&file);
         Self {
@@ -93,8 +103,9 @@ impl Write for Sink {
 
     fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
         let length: usize = slices.iter().map(|slice| slice.len()).sum();
-        if self.reserves && length >= Self::LEAST_RESERVED {
-            self.reserves = space::reserve(&self.file, length as u64).is_ok();
+        if self.reserves && length >= LEAST_RESERVED {
+            let position = self.file.stream_position()?;
+            self.reserves = space::reserve(&self.file, position, length as u64).is_ok();
         }
         self.file.write_vectored(slices)
     }
@@ -107,7 +118,7 @@ impl Write for Sink {
 #[cfg(target_os = "linux")]
 mod space {
     use std::fs::File;
-    use std::io::{self, Seek};
+    use std::io;
 
     use rustix::fs::{FallocateFlags, fallocate, fstatfs};
 
@@ -118,8 +129,7 @@ mod space {
     }
 
     /// Takes exactly the space of the next write, so that none is left to give back.
-    pub(super) fn reserve(mut file: &File, length: u64) -> io::Result<()> {
-        let position = file.stream_position()?;
+    pub(super) fn reserve(file: &File, position: u64, length: u64) -> io::Result<()> {
         Ok(fallocate(
             file,
             FallocateFlags::KEEP_SIZE,
@@ -138,7 +148,7 @@ mod space {
         false
     }
 
-    pub(super) fn reserve(_: &File, _: u64) -> io::Result<()> {
+    pub(super) fn reserve(_: &File, _: u64, _: u64) -> io::Result<()> {
         Err(io::ErrorKind::Unsupported.into())
     }
 }

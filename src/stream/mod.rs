@@ -36,8 +36,8 @@ pub use salvage::Salvaged;
 pub use seekable::SeekableReader;
 pub use writer::Writer;
 
-#[cfg(feature = "cli")]
-pub(crate) use file::Sink;
+#[cfg(feature = "archive")]
+pub(crate) use file::{Sink, write_all_at};
 #[cfg(feature = "archive")]
 pub(crate) use {
     bridge::{Outlet, connect, off_thread},

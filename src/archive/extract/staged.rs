@@ -3,12 +3,12 @@
 use std::fs::File;
 use std::io;
 use std::os::fd::{BorrowedFd, OwnedFd};
-use std::os::unix::fs::FileExt;
 
 use rustix::fs::{AtFlags, Mode, OFlags, openat, unlinkat};
 
 use super::publish::{OnClash, publish, rename_to_new, temporary_name};
 use crate::archive::cursor::READ;
+use crate::stream::write_all_at;
 
 /// Zeros become a hole in aligned runs of this size. Shorter ones would only fragment the file.
 const HOLE: usize = 32 << 10;
@@ -113,7 +113,7 @@ impl Staged {
 
     fn write_all(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         if !bytes.is_empty() {
-            self.file.write_all_at(bytes, offset)?;
+            write_all_at(&self.file, bytes, offset)?;
             self.length = offset + bytes.len() as u64;
         }
         Ok(())
