@@ -19,6 +19,7 @@
 //! its checksum holds.
 
 mod error;
+#[cfg(feature = "archive")]
 mod escape;
 mod format;
 mod huffman;

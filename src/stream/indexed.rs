@@ -56,6 +56,7 @@ impl<'a> Indexed<'a> {
 
     /// Decodes the content in `range` in parallel, as far as it exists. `sink` gets the frames as
     /// from [`decode`](super::decode::decode), the first and the last cut to the range.
+    #[cfg_attr(not(feature = "archive"), allow(dead_code))]
     pub(crate) fn decode_range<Later: FollowUp<E>, E: From<Error> + Send>(
         &self,
         range: Range<u64>,

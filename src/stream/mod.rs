@@ -38,11 +38,13 @@ pub use writer::Writer;
 
 #[cfg(feature = "archive")]
 pub(crate) use file::{Sink, write_all_at};
+#[cfg(feature = "net")]
+pub(crate) use {bridge::off_thread, encode::encode};
 #[cfg(feature = "archive")]
 pub(crate) use {
-    bridge::{Outlet, connect, off_thread},
+    bridge::{Outlet, connect},
     decode::{Checked, decode},
-    encode::{Compressor, Encoded, FrameWriter, encode},
+    encode::{Compressor, Encoded, FrameWriter},
     indexed::Indexed,
     input::{Input, Live, ReadAt},
     pipeline::{FollowUp, Stop, lock, run},
