@@ -116,13 +116,18 @@ pub(crate) fn unpack_lanes(
                 rounds,
             )
         }),
-        isa => {
+        #[cfg(target_arch = "x86_64")]
+        Isa::Avx2(cpu) => {
+            let rows = avx2::Rows::new(&lookup, table.symbol_count());
+            unpack_rounds(stream, rounds, |stream, rounds| {
+                avx2::unpack(cpu, &rows, &mut states, stream, rounds)
+            })
+        }
+        Isa::Portable => {
             let mut flat = [0; _];
             table.fill_flat_lookup(&mut flat);
-            unpack_rounds(stream, rounds, |stream, rounds| match isa {
-                #[cfg(target_arch = "x86_64")]
-                Isa::Avx2(cpu) => avx2::unpack(cpu, &flat, &mut states, stream, rounds),
-                _ => portable::unpack(&flat, &mut states, stream, rounds),
+            unpack_rounds(stream, rounds, |stream, rounds| {
+                portable::unpack(&flat, &mut states, stream, rounds)
             })
         }
     }?;

@@ -85,9 +85,7 @@ pub(super) fn unpack(
         let Some(window) = stream[done.bytes..].first_chunk::<WINDOW>() else {
             break;
         };
-        take_codes(states, &mut entries, |state| {
-            lookup[state as usize % lookup.len()]
-        });
+        take_codes(lookup, states, &mut entries);
         let mut cursor = 0u8;
         for state in states.iter_mut() {
             let word = window[usize::from(cursor)..]
@@ -105,13 +103,9 @@ pub(super) fn unpack(
     done
 }
 
-/// Takes four codes from each state. `look_up` gives the entry for a state's lowest code.
+/// Takes four codes from each state.
 #[inline(always)]
-pub(super) fn take_codes(
-    states: &mut States,
-    entries: &mut [u16; ROUND],
-    look_up: impl Fn(u64) -> u16,
-) {
+fn take_codes(lookup: &FlatLookup, states: &mut States, entries: &mut [u16; ROUND]) {
     // Each look-up waits for the one before in its lane, so as many lanes as fit in registers take turns.
     const GROUP: usize = 8;
     let groups = states.as_chunks_mut::<GROUP>().0.iter_mut();
@@ -119,7 +113,7 @@ pub(super) fn take_codes(
         let mut group = *lanes;
         for step in 0..4 {
             for (lane, state) in group.iter_mut().enumerate() {
-                let entry = look_up(*state);
+                let entry = lookup[*state as usize % lookup.len()];
                 entries[4 * lane + step] = entry;
                 *state = state.wrapping_shr(entry.into());
             }

@@ -1,16 +1,17 @@
-//! The AVX2 and BMI2 kernel. Gathers are no faster than loads, so it unpacks codes one by one.
+//! The AVX2 and BMI2 kernel. Gathers are no faster than loads, so it looks tables up with shuffles.
 #![allow(unsafe_code, reason = "a kernel")]
 
 mod pack;
+mod refill;
+mod unpack;
 
 use std::arch::x86_64::*;
 
 pub(super) use self::pack::pack;
+pub(super) use self::unpack::{Rows, unpack};
 
 use super::kernel::Avx2;
-use super::lanes::{Progress, ROUND, Round, States, WINDOW};
 use super::portable;
-use super::table::FlatLookup;
 
 /// As [`portable::mark_present`].
 pub(super) fn mark_present(cpu: Avx2, bytes: &[u8], present: &mut [u8; 256]) {
@@ -63,56 +64,6 @@ fn find_absent(cpu: Avx2, chunks: &[[u8; 128]], absent: &[[u8; 16]; 2]) -> Optio
     )
 }
 
-/// As [`portable::unpack`].
-pub(super) fn unpack(
-    _: Avx2,
-    lookup: &FlatLookup,
-    states: &mut States,
-    stream: &[u8],
-    rounds: &mut [Round],
-) -> Progress {
-    // SAFETY: the token proves the instruction set.
-    unsafe { unpack_rounds(lookup, states, stream, rounds) }
-}
-
-#[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
-fn unpack_rounds(
-    lookup: &FlatLookup,
-    states: &mut States,
-    stream: &[u8],
-    rounds: &mut [Round],
-) -> Progress {
-    let mut done = Progress::default();
-    let mut entries = [0u16; ROUND];
-    // Hidden from the compiler, which would turn one instruction into a copy and a mask.
-    let index_bits = std::hint::black_box(lookup.len().ilog2());
-    for round in rounds {
-        let Some(window) = stream[done.bytes..].first_chunk::<WINDOW>() else {
-            break;
-        };
-        prefetch_ahead(window);
-        // SAFETY: the index has 12 bits.
-        let look_up =
-            |state| unsafe { *lookup.get_unchecked(_bzhi_u64(state, index_bits) as usize) };
-        portable::take_codes(states, &mut entries, look_up);
-        let mut cursor = 0;
-        for state in states.iter_mut() {
-            let shift = state.leading_zeros() & 56;
-            // SAFETY: a lane takes at most 7 bytes, so the cursor is at least 8 from the window's end.
-            let word = unsafe { window.as_ptr().add(cursor).cast::<u64>().read_unaligned() };
-            *state = *state << shift | _bzhi_u64(word, shift);
-            cursor += shift as usize / 8;
-        }
-        round
-            .iter_mut()
-            .zip(entries)
-            .for_each(|(symbol, entry)| *symbol = (entry >> 8) as u8);
-        done.rounds += 1;
-        done.bytes += cursor;
-    }
-    done
-}
-
 /// Starts to fetch the stream some rounds on: each round waits for its bytes.
 #[inline]
 #[target_feature(enable = "sse")]
@@ -120,4 +71,19 @@ pub(super) fn prefetch_ahead(stream: &[u8]) {
     for line in [12, 13] {
         _mm_prefetch::<_MM_HINT_T0>(stream.as_ptr().wrapping_add(64 * line).cast());
     }
+}
+
+/// Integers and vectors, which any bytes make and which have no padding.
+trait Plain: Copy {}
+impl Plain for u8 {}
+impl Plain for u16 {}
+impl Plain for u64 {}
+impl Plain for __m256i {}
+impl<T: Plain, const N: usize> Plain for [T; N] {}
+
+#[inline(always)]
+fn cast<A: Plain, B: Plain>(value: A) -> B {
+    const { assert!(size_of::<A>() == size_of::<B>()) };
+    // SAFETY: both are plain, and of one size.
+    unsafe { std::mem::transmute_copy(&value) }
 }

@@ -2,6 +2,7 @@
 
 use std::arch::x86_64::*;
 
+use super::cast;
 use crate::huffman::kernel::Avx2;
 use crate::huffman::lanes::{LANES, Round, States, WINDOW};
 
@@ -138,18 +139,4 @@ fn push(states: &mut __m256i, fills: &mut __m256i, entries: __m256i) -> (__m256i
         codes,
     );
     (words, _mm256_srli_epi64::<3>(shift))
-}
-
-/// Integers and vectors, which any bytes make and which have no padding.
-trait Plain: Copy {}
-impl Plain for u8 {}
-impl Plain for u64 {}
-impl Plain for __m256i {}
-impl<T: Plain, const N: usize> Plain for [T; N] {}
-
-#[inline(always)]
-fn cast<A: Plain, B: Plain>(value: A) -> B {
-    const { assert!(size_of::<A>() == size_of::<B>()) };
-    // SAFETY: both are plain, and of one size.
-    unsafe { std::mem::transmute_copy(&value) }
 }
