@@ -18,6 +18,7 @@
 //! All of them share one format, one set of [`Options`] and one rule: no byte is passed on before
 //! its checksum holds.
 
+mod aligned;
 mod error;
 #[cfg(feature = "archive")]
 mod escape;

@@ -2,11 +2,12 @@
 
 use super::block::{BlockReader, BlockWriter, write_stored};
 use super::cursor::{Cursor, put_varint};
+use crate::aligned::Aligned;
 use crate::error::Damage;
 use crate::huffman::Kernel;
 use crate::transform::matches::{self, Streams};
 use crate::transform::planes::{self, Layout, MAX_DISTANCE, Variant};
-use crate::transform::{Chooser, Method, Prepared, grown};
+use crate::transform::{Chooser, Method, Prepared};
 
 const HUFFMAN: u8 = 0;
 const PLANES: u8 = 1;
@@ -211,14 +212,14 @@ impl<'a> SectionHeader<'a> {
 pub(super) struct SectionDecoder {
     kernel: Kernel,
     /// The byte streams of one section.
-    streams: Vec<u8>,
+    streams: Aligned,
 }
 
 impl SectionDecoder {
     pub(super) fn new(kernel: Kernel) -> Self {
         Self {
             kernel,
-            streams: Vec::new(),
+            streams: Aligned::default(),
         }
     }
 
@@ -268,9 +269,9 @@ impl SectionDecoder {
 fn read_streams<'a, 'p: 'a>(
     blocks: &mut BlockReader<'p>,
     lengths: [usize; 8],
-    room: &'a mut Vec<u8>,
+    room: &'a mut Aligned,
 ) -> Result<[&'a [u8]; 8], Damage> {
-    let mut room = grown(room, lengths.iter().sum());
+    let mut room = room.grown(lengths.iter().sum());
     let mut streams = [&[][..]; 8];
     for (stream, length) in streams.iter_mut().zip(lengths) {
         let own;

@@ -5,7 +5,7 @@ use bytes::{Buf, Bytes, BytesMut};
 use super::input::{Input, ReadAt};
 use super::pipeline::{self, FollowUp, Stop};
 use super::pool::Pool;
-use crate::error::{Error, Result};
+use crate::error::{Damage, Error, Result};
 use crate::format::{FrameDecoder, FrameHeader, Kind, MethodBytes, Parser, Step};
 use crate::options::{Options, Totals};
 
@@ -134,16 +134,9 @@ impl Worker {
                 payload.freeze(count)
             }
         };
-        let mut room = self.pool.get();
-        let (_, methods) = self
-            .decoder
-            .decode(header, &payload, &mut room)
+        let (body, methods) = self
+            .body(header, payload)
             .map_err(|cause| cause.at(job.position))?;
-        let body = if header.is_verbatim() {
-            payload
-        } else {
-            room.freeze(header.length)
-        };
         let frame = Checked {
             kind: header.kind,
             offset: job.offset,
@@ -154,6 +147,22 @@ impl Worker {
             methods,
             end,
         })
+    }
+
+    fn body(
+        &mut self,
+        header: FrameHeader,
+        payload: Bytes,
+    ) -> Result<(Bytes, MethodBytes), Damage> {
+        if header.is_verbatim() {
+            let (_, methods) = self.decoder.decode(header, &payload, &mut Vec::new())?;
+            return Ok((payload, methods));
+        }
+        let mut room = self.pool.get();
+        let methods = self
+            .decoder
+            .decode_into(header, &payload, &mut room[..header.length])?;
+        Ok((room.freeze(header.length), methods))
     }
 }
 

@@ -3,6 +3,8 @@
 use std::io::{self, IoSlice, Write};
 use std::time::{Duration, Instant};
 
+use bytes::Bytes;
+
 use super::input::{Input, ReadAt};
 use super::pipeline::{self, Stop};
 use super::pool::{Buffer, Pool};
@@ -37,15 +39,14 @@ pub(crate) fn encode(
 pub(crate) struct Compressor {
     encoder: FrameEncoder,
     bodies: Pool,
-    /// Apart from the bodies, because the encoder may leave these at any length.
-    payloads: Pool,
+    payloads: Pool<Vec<u8>>,
 }
 
 /// A frame that has all but its place in a stream.
 pub(crate) struct Encoded {
     header: FrameHeader,
     methods: MethodBytes,
-    payload: Buffer,
+    payload: Bytes,
 }
 
 impl Compressor {
@@ -57,7 +58,7 @@ impl Compressor {
         }
     }
 
-    /// Room for a body: at least [`MAX_FRAME`] bytes of rubbish. Do not change its length.
+    /// Room for a body: [`MAX_FRAME`] bytes of rubbish.
     pub(crate) fn buffer(&self) -> Buffer {
         self.bodies.get()
     }
@@ -70,7 +71,11 @@ impl Compressor {
         Encoded {
             header,
             methods,
-            payload: if header.is_verbatim() { body } else { room },
+            payload: if header.is_verbatim() {
+                body.freeze(length)
+            } else {
+                room.freeze(header.payload_length)
+            },
         }
     }
 }
@@ -107,8 +112,7 @@ impl<W: Write> FrameWriter<W> {
         let index = self.sealer.record(header);
         self.totals
             .add_content(header.content_length(), frame.methods);
-        let payload = &frame.payload[..header.payload_length];
-        self.send([&header.to_bytes(), payload, &index])
+        self.send([&header.to_bytes(), &frame.payload, &index])
     }
 
     /// Writes the index and the end frame, unless the work has been cancelled.

@@ -10,6 +10,7 @@ use super::layout::{Fit, best_fit};
 use super::matches::{Matcher, Streams};
 use super::planes::{self, Layout, MAX_WIDTH};
 use super::sample::{coded_size, looks_like_array};
+use crate::aligned::Aligned;
 use crate::huffman::Kernel;
 
 /// Sections start at multiples of this.
@@ -34,7 +35,7 @@ pub(crate) struct Chooser {
     method: Method,
     kernel: Kernel,
     matcher: Matcher,
-    planes: Vec<u8>,
+    planes: Aligned,
 }
 
 impl Chooser {
@@ -43,7 +44,7 @@ impl Chooser {
             method,
             kernel,
             matcher: Matcher::new(kernel),
-            planes: Vec::new(),
+            planes: Aligned::default(),
         }
     }
 

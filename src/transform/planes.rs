@@ -2,8 +2,8 @@
 //!
 //! The loops are plain enough for the compiler to turn them into each kernel's vectors.
 
-use super::grown;
 use super::word::Word;
+use crate::aligned::Aligned;
 use crate::huffman::Kernel;
 
 /// So many values stay in the first-level cache while each plane takes its bytes from them.
@@ -72,10 +72,10 @@ pub(super) fn split<'a>(
     kernel: Kernel,
     mut layout: Layout,
     bytes: &[u8],
-    room: &'a mut Vec<u8>,
+    room: &'a mut Aligned,
 ) -> (Layout, [&'a [u8]; MAX_WIDTH]) {
     let count = layout.values(bytes.len());
-    let planes = grown(room, layout.width * count);
+    let planes = room.grown(layout.width * count);
     let values = &bytes[layout.head()..][..planes.len()];
     let earlier = &bytes[layout.phase..][..planes.len()];
     while !kernel.run(

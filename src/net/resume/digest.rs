@@ -10,6 +10,7 @@ use std::os::unix::fs::FileExt;
 use ring::digest::{Context, SHA256};
 
 use crate::Options;
+use crate::aligned::Aligned;
 use crate::archive::next_data;
 
 /// Pieces of zeros are left out of a file's digest, so that holes need not be read.
@@ -25,7 +26,7 @@ pub(in crate::net) fn of_bytes<const N: usize>(parts: &[&[u8]]) -> [u8; N] {
 /// The digest of the first `length` bytes of `file`. Only the cancellation of `options` counts.
 pub(super) fn of_file(file: &File, length: u64, options: &Options) -> io::Result<[u8; 16]> {
     let mut context = Context::new(&SHA256);
-    let mut buffer = vec![0; length.min(PIECE) as usize];
+    let mut buffer = Aligned::zeroed(length.min(PIECE) as usize);
     let mut offset = 0;
     while offset < length {
         let rest = offset..length;

@@ -1,0 +1,68 @@
+//! Scratch bytes that start at a page boundary.
+//!
+//! A large allocation starts 16 bytes into a page. There every other vector crosses a cache line,
+//! and on AMD Zen 3 a read from the page cache takes 3.5 times as long: its `rep movsb` is slow
+//! when the target lies 1 to 31 bytes further into a page than the source.
+
+use std::ops::{Deref, DerefMut};
+
+const PAGE: usize = 4096;
+
+#[derive(Debug, Default)]
+pub(crate) struct Aligned {
+    /// It ends where the aligned bytes do, and never moves.
+    padded: Vec<u8>,
+    start: usize,
+}
+
+impl Aligned {
+    /// Zeroed pages come from the system untouched, so only the part that is used costs memory.
+    pub(crate) fn zeroed(length: usize) -> Self {
+        let mut padded = vec![0; length + PAGE];
+        let start = padded.as_ptr().addr().wrapping_neg() % PAGE;
+        padded.truncate(start + length);
+        Self { padded, start }
+    }
+
+    /// The first `length` bytes, after growing to hold them. Their values mean nothing.
+    pub(crate) fn grown(&mut self, length: usize) -> &mut [u8] {
+        if self.len() < length {
+            *self = Self::zeroed(length.next_power_of_two());
+        }
+        &mut self[..length]
+    }
+}
+
+impl Deref for Aligned {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        &self.padded[self.start..]
+    }
+}
+
+impl DerefMut for Aligned {
+    fn deref_mut(&mut self) -> &mut [u8] {
+        &mut self.padded[self.start..]
+    }
+}
+
+impl AsRef<[u8]> for Aligned {
+    fn as_ref(&self) -> &[u8] {
+        self
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn starts_at_a_page_however_it_grows() {
+        let mut room = Aligned::default();
+        for length in [1, 100, PAGE, PAGE + 1, 1 << 20, 7] {
+            let bytes = room.grown(length);
+            assert_eq!((bytes.len(), bytes.as_ptr().addr() % PAGE), (length, 0));
+        }
+    }
+}
