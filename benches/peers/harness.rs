@@ -87,9 +87,12 @@ impl Bench {
     /// Prints a table. Speeds and sizes are relative to `bytes`, and times to the first contender.
     pub fn compare(&self, title: &str, bytes: u64, contenders: &[Contender]) {
         let mut samples: Vec<Vec<Sample>> = contenders.iter().map(|_| Vec::new()).collect();
+        // The order changes, or a system task with a fixed period could meet the same one each time.
+        let (mut order, mut random) = (Vec::from_iter(0..contenders.len()), fastrand::Rng::new());
         for _ in 0..self.runs {
-            for (contender, samples) in contenders.iter().zip(&mut samples) {
-                samples.push(self.sample(contender));
+            random.shuffle(&mut order);
+            for &at in &order {
+                samples[at].push(self.sample(&contenders[at]));
             }
         }
         println!(
@@ -97,8 +100,10 @@ impl Bench {
             bytes as f64 / 1e6,
             self.runs
         );
-        println!("| command | seconds | MB/s | time against the first | size | peak MiB |");
-        println!("|---|--:|--:|--:|--:|--:|");
+        println!(
+            "| command | seconds | least to most | MB/s | time against the first | size | peak MiB |"
+        );
+        println!("|---|--:|--:|--:|--:|--:|--:|");
         let mut first = None;
         for (contender, mut samples) in contenders.iter().zip(samples) {
             samples.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
@@ -106,8 +111,10 @@ impl Bench {
             let share = |size| format!("{:.2}%", 100.0 * size as f64 / bytes as f64);
             let peak_kib = samples.iter().map(|sample| sample.peak_kib).max();
             println!(
-                "| `{}` | {seconds:.3} | {:.0} | {:.2}x | {} | {:.1} |",
+                "| `{}` | {seconds:.3} | {:.3} to {:.3} | {:.0} | {:.2}x | {} | {:.1} |",
                 contender.label.replace('|', "\\|"),
+                samples[0].seconds,
+                samples[samples.len() - 1].seconds,
                 bytes as f64 / seconds / 1e6,
                 seconds / *first.get_or_insert(seconds),
                 size.map(share).unwrap_or_default(),
