@@ -77,6 +77,7 @@ pub(super) fn prefetch_ahead(stream: &[u8]) {
 trait Plain: Copy {}
 impl Plain for u8 {}
 impl Plain for u16 {}
+impl Plain for u32 {}
 impl Plain for u64 {}
 impl Plain for __m256i {}
 impl<T: Plain, const N: usize> Plain for [T; N] {}

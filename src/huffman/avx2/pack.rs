@@ -1,4 +1,4 @@
-//! Packing with AVX2: four lanes to a register, and the table looked up in rows of 16 symbols.
+//! Packing with AVX2: eight lanes at a time, and the table looked up in rows of 16 symbols.
 
 use std::arch::x86_64::*;
 use std::array::from_fn;
@@ -51,12 +51,30 @@ fn rows(codes: &[u16], lengths: &[u8]) -> Vec<Row> {
     .collect()
 }
 
+const GROUPS: usize = LANES / 8;
+
 /// Unpacking bytes works within 128 bits, so of each eight lanes, the middle pairs trade places.
 const PLACES: [usize; 8] = [0, 1, 4, 5, 2, 3, 6, 7];
 
 /// Puts states in their [`PLACES`], or back.
 fn traded(states: States) -> States {
     from_fn(|lane| states[lane / 8 * 8 + PLACES[lane % 8]])
+}
+
+/// The states of eight lanes, in their [`PLACES`].
+struct Group {
+    states: [__m256i; 2],
+    /// How far each marker is above the top byte's lowest bit: AVX2 cannot count leading zeros.
+    fills: __m256i,
+}
+
+/// What eight lanes give to the stream in a round: the top `counts` bytes of their `words`.
+#[derive(Clone, Copy, Default)]
+#[repr(align(32))]
+struct Leaving {
+    /// In their [`PLACES`].
+    words: [u64; 8],
+    counts: [u32; 8],
 }
 
 #[target_feature(enable = "avx2,lzcnt")]
@@ -67,45 +85,47 @@ fn pack_rounds(
     states: &mut States,
     stream: &mut [u8],
 ) -> usize {
+    if rounds.is_empty() {
+        return stream.len();
+    }
     let halves = [0, 128].map(|first| rows(&codes[first..], &lengths[first..]));
-    let placed = traded(*states);
-    let mut lanes: [__m256i; LANES / 4] = cast(placed);
-    // How far each marker is above the top byte's lowest bit: AVX2 cannot count leading zeros.
-    let mut fills: [__m256i; LANES / 4] =
-        cast(placed.map(|state| u64::from(7 - state.leading_zeros())));
-    let [mut words, mut counts] = [[[[0u64; 4]; 2]; LANES / 8]; 2];
-    let mut start = stream.len();
+    let placed: [[__m256i; 2]; GROUPS] = cast(traded(*states));
+    let fills: [__m256i; GROUPS] = cast(states.map(|state| 7 - state.leading_zeros()));
+    let mut groups: [Group; GROUPS] = from_fn(|at| Group {
+        states: placed[at],
+        fills: fills[at],
+    });
+    let mut leaving = [Leaving::default(); GROUPS];
+    let mut start = u32::try_from(stream.len()).expect("a block is far shorter");
     for round in rounds.iter().rev() {
         let entries = look_up(&halves, round);
-        for at in 0..LANES / 4 {
-            let (word, count) = push(&mut lanes[at], &mut fills[at], entries[at]);
-            (words[at / 2][at % 2], counts[at / 2][at % 2]) = (cast(word), cast(count));
-        }
-        // Kept in memory: loads are cheaper than the extractions that the compiler would prefer.
-        let (words, counts) = std::hint::black_box((&words, &counts));
-        assert!(start >= WINDOW, "there is room for every round");
-        for (words, counts) in words.iter().zip(counts).rev() {
-            let (words, counts) = (words.as_flattened(), cast::<_, [u64; 8]>(*counts));
-            for at in PLACES.into_iter().rev() {
+        assert!(start as usize >= WINDOW, "there is room for every round");
+        // Each group writes its bytes a round late, so that the scalar and vector units work at
+        // once. The compiler would not unroll a loop.
+        macro_rules! step {
+            ($($at:literal),*) => {$(
                 // SAFETY: a round moves `start` back by less than a window less a word.
-                unsafe {
-                    let word = stream.as_mut_ptr().add(start - 8).cast::<u64>();
-                    word.write_unaligned(words[at]);
-                }
-                start -= counts[at] as usize;
-            }
+                unsafe { leaving[$at].write(stream, &mut start) };
+                leaving[$at] = groups[$at].push(entries[$at]);
+            )*};
         }
+        step!(3, 2, 1, 0);
     }
-    *states = traded(cast(lanes));
-    start
+    assert!(start as usize >= WINDOW, "there is room for every round");
+    for leaving in leaving.iter().rev() {
+        // SAFETY: as above.
+        unsafe { leaving.write(stream, &mut start) };
+    }
+    *states = traded(cast(groups.map(|group| group.states)));
+    start as usize
 }
 
-/// The entries of a round's symbols, with the lanes in their [`PLACES`].
+/// The low and the high bytes of the entries of each group's symbols.
 #[inline]
 #[target_feature(enable = "avx2")]
-fn look_up(halves: &[Vec<Row>; 2], round: &Round) -> [__m256i; LANES / 4] {
-    let mut symbols: [__m256i; 4] = cast(*round);
-    let mut found = [[_mm256_setzero_si256(); 2]; 4];
+fn look_up(halves: &[Vec<Row>; 2], round: &Round) -> [[__m256i; 2]; GROUPS] {
+    let mut symbols: [__m256i; GROUPS] = cast(*round);
+    let mut found = [[_mm256_setzero_si256(); 2]; GROUPS];
     for rows in halves {
         for row in rows {
             for ([low, high], symbols) in found.iter_mut().zip(symbols) {
@@ -118,39 +138,96 @@ fn look_up(halves: &[Vec<Row>; 2], round: &Round) -> [__m256i; LANES / 4] {
             *symbols = _mm256_xor_si256(*symbols, _mm256_set1_epi8(i8::MIN));
         }
     }
-    for pair in &mut found {
-        let [low, high] = *pair;
-        *pair = [
-            _mm256_unpacklo_epi8(low, high),
-            _mm256_unpackhi_epi8(low, high),
-        ];
-    }
-    cast(found)
+    found
 }
 
-/// Puts four entries into each of four states. Returns words whose top bytes made way, and how many.
+impl Group {
+    /// Puts four entries into each state.
+    #[inline]
+    #[target_feature(enable = "avx2")]
+    fn push(&mut self, [low, high]: [__m256i; 2]) -> Leaving {
+        let nibble = _mm256_set1_epi8(15);
+        let lengths = _mm256_and_si256(_mm256_srli_epi16::<4>(high), nibble);
+        let pairs = joined_pairs(low, _mm256_and_si256(high, nibble), lengths);
+        let pair_lengths = _mm256_maddubs_epi16(lengths, _mm256_set1_epi8(1));
+        let total = _mm256_madd_epi16(pair_lengths, _mm256_set1_epi16(1));
+        // The free bits above each lane's earlier pair. The later one's word saturates to 0.
+        let gaps = _mm256_subs_epu16(_mm256_set1_epi32(32), pair_lengths);
+
+        let needed = _mm256_add_epi32(total, self.fills);
+        let shift = _mm256_and_si256(needed, _mm256_set1_epi32(56));
+        self.fills = _mm256_xor_si256(needed, shift);
+
+        let (gaps, totals, shifts) = (widened(gaps), widened(total), widened(shift));
+        let mut words = self.states;
+        for (at, state) in self.states.iter_mut().enumerate() {
+            // The earlier pair moves up against the later, and then both move down.
+            let codes = _mm256_srlv_epi64(_mm256_sllv_epi32(pairs[at], gaps[at]), gaps[at]);
+            let rest = _mm256_sub_epi64(_mm256_set1_epi64x(64), shifts[at]);
+            words[at] = _mm256_sllv_epi64(*state, rest);
+            let kept = _mm256_srlv_epi64(*state, shifts[at]);
+            *state = _mm256_or_si256(_mm256_sllv_epi64(kept, totals[at]), codes);
+        }
+        Leaving {
+            words: cast(words),
+            counts: cast(_mm256_srli_epi32::<3>(shift)),
+        }
+    }
+}
+
+/// Joins each two codes in 32 bits, the later over the earlier, with the lanes in their [`PLACES`].
+/// AVX2 cannot shift words by different counts, but it can multiply them and add the neighbours.
 #[inline]
 #[target_feature(enable = "avx2")]
-fn push(states: &mut __m256i, fills: &mut __m256i, entries: __m256i) -> (__m256i, __m256i) {
-    let zero = _mm256_setzero_si256();
-    let lengths = _mm256_srli_epi16::<12>(entries);
-    let total = _mm256_sad_epu8(lengths, zero);
-    // Codes join first to 32 bits and then to 64: the later over the earlier.
-    let later = _mm256_and_si256(_mm256_srli_epi32::<16>(entries), _mm256_set1_epi32(0xfff));
-    let later = _mm256_sllv_epi32(later, _mm256_blend_epi16::<0xaa>(lengths, zero));
-    let pairs = _mm256_or_si256(later, _mm256_and_si256(entries, _mm256_set1_epi32(0xfff)));
-    let earlier_length = _mm256_sad_epu8(_mm256_blend_epi32::<0xaa>(lengths, zero), zero);
-    let later = _mm256_sllv_epi64(_mm256_srli_epi64::<32>(pairs), earlier_length);
-    let codes = _mm256_or_si256(later, _mm256_blend_epi32::<0xaa>(pairs, zero));
-
-    let needed = _mm256_add_epi64(total, *fills);
-    let shift = _mm256_and_si256(needed, _mm256_set1_epi64x(56));
-    *fills = _mm256_xor_si256(needed, shift);
-    let rest = _mm256_and_si256(_mm256_sub_epi64(zero, shift), _mm256_set1_epi64x(56));
-    let words = _mm256_sllv_epi64(*states, rest);
-    *states = _mm256_or_si256(
-        _mm256_sllv_epi64(_mm256_srlv_epi64(*states, shift), total),
-        codes,
+fn joined_pairs(low: __m256i, high: __m256i, lengths: __m256i) -> [__m256i; 2] {
+    const EARLIER: [u8; 16] = [0, 0, 2, 2, 4, 4, 6, 6, 8, 8, 10, 10, 12, 12, 14, 14];
+    const POWERS: [u8; 16] = [1, 2, 4, 8, 16, 32, 64, 128, 0, 0, 0, 0, 0, 0, 0, 0];
+    let earlier = _mm256_shuffle_epi8(lengths, cast([EARLIER; 2]));
+    // A power's high byte is the low byte of the power 8 below it.
+    let indices = _mm256_xor_si256(earlier, _mm256_set1_epi16(8 << 8));
+    let (one, powers) = (
+        _mm256_set1_epi16(1),
+        _mm256_shuffle_epi8(cast([POWERS; 2]), indices),
     );
-    (words, _mm256_srli_epi64::<3>(shift))
+    [
+        _mm256_madd_epi16(
+            _mm256_unpacklo_epi8(low, high),
+            _mm256_unpacklo_epi16(one, powers),
+        ),
+        _mm256_madd_epi16(
+            _mm256_unpackhi_epi8(low, high),
+            _mm256_unpackhi_epi16(one, powers),
+        ),
+    ]
+}
+
+/// From 32 bits for each of eight lanes to 64, in their [`PLACES`].
+#[inline]
+#[target_feature(enable = "avx2")]
+fn widened(lanes: __m256i) -> [__m256i; 2] {
+    let zero = _mm256_setzero_si256();
+    [
+        _mm256_unpacklo_epi32(lanes, zero),
+        _mm256_unpackhi_epi32(lanes, zero),
+    ]
+}
+
+impl Leaving {
+    /// Puts the bytes in front of `start`, and moves it.
+    ///
+    /// # Safety
+    ///
+    /// `start` is within `stream`, and at least 8 more than the sum of the counts.
+    #[inline(always)]
+    unsafe fn write(&self, stream: &mut [u8], start: &mut u32) {
+        for lane in (0..8).rev() {
+            // SAFETY: the caller keeps the word within the stream. The loads are volatile because
+            // they are cheaper than the extractions from registers that the compiler would prefer.
+            unsafe {
+                let word = stream.as_mut_ptr().add(*start as usize - 8).cast::<u64>();
+                word.write_unaligned((&raw const self.words[PLACES[lane]]).read_volatile());
+                *start -= (&raw const self.counts[lane]).read_volatile();
+            }
+        }
+    }
 }
