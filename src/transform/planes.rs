@@ -133,12 +133,12 @@ fn split_words<W: Word<WIDTH>, const WIDTH: usize>(
                 }
             }
             Variant::Narrowed => {
-                let mut are_narrow = true;
+                let mut misfit = W::default();
                 for (word, &value) in pairs {
                     *word = W::read(value).narrowed().bytes();
-                    are_narrow &= W::read(value).is_narrow();
+                    misfit |= W::read(value).misfit();
                 }
-                if !are_narrow {
+                if misfit.into() != 0 {
                     return false;
                 }
             }

@@ -16,15 +16,19 @@ use super::portable;
 /// As [`portable::mark_present`].
 pub(super) fn mark_present(cpu: Avx2, bytes: &[u8], present: &mut [u8; 256]) {
     // Row `symbol & 15` of the first or second half has bit `symbol >> 4 & 7` set if it is absent.
-    let mut absent = [[0u8; 16]; 2];
-    for (symbol, &present) in present.iter().enumerate() {
-        absent[symbol >> 7][symbol & 15] |= (present ^ 1) << (symbol >> 4 & 7);
+    let mut absent = [[u8::MAX; 16]; 2];
+    for (row, present) in present.as_chunks::<16>().0.iter().enumerate() {
+        for (absent, present) in absent[row >> 3].iter_mut().zip(present) {
+            *absent ^= present << (row & 7);
+        }
     }
     let (mut chunks, rest) = bytes.as_chunks::<128>();
     while let Some(at) = find_absent(cpu, chunks, &absent) {
-        for symbol in chunks[at].map(usize::from) {
-            present[symbol] = 1;
-            absent[symbol >> 7][symbol & 15] &= !(1 << (symbol >> 4 & 7));
+        for symbol in chunks[at].iter().map(|&symbol| usize::from(symbol)) {
+            if present[symbol] == 0 {
+                present[symbol] = 1;
+                absent[symbol >> 7][symbol & 15] ^= 1 << (symbol >> 4 & 7);
+            }
         }
         chunks = &chunks[at + 1..];
     }
