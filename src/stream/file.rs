@@ -61,12 +61,30 @@ impl ReadAt for File {
 /// For a shorter write, reserving its space costs more than it saves.
 const LEAST_RESERVED: usize = 128 << 10;
 
+/// A long write is made in aligned pieces of this size. A longer piece is no faster, and makes the
+/// page cache pass over the small free blocks of memory for large ones. A virtual machine may have
+/// handed those back to its host, and then the write takes three times as long.
+const PIECE: u64 = 128 << 10;
+
+/// Cuts `bytes`, which belong at `position`, into pieces with their positions.
+fn pieces(mut bytes: &[u8], mut position: u64) -> impl Iterator<Item = (&[u8], u64)> {
+    std::iter::from_fn(move || {
+        let (start, length) = (
+            position,
+            bytes.len().min((PIECE - position % PIECE) as usize),
+        );
+        position += length as u64;
+        Some((bytes.split_off(..length)?, start)).filter(|_| length > 0)
+    })
+}
+
 /// Writes all of `bytes` at `position`, in the way that suits the file system.
 #[cfg(feature = "archive")]
 pub(crate) fn write_all_at(file: &File, bytes: &[u8], position: u64) -> io::Result<()> {
     if bytes.len() >= LEAST_RESERVED && space::is_worth_reserving(file) {
         // If there is no space, the write will say so.
         let _ = space::reserve(file, position, bytes.len() as u64);
+        return pieces(bytes, position).try_for_each(|(piece, at)| file.write_all_at(piece, at));
     }
     file.write_all_at(bytes, position)
 }
@@ -85,6 +103,22 @@ impl Sink {
             reserves: space::is_worth_reserving(&file),
             file,
         }
+    }
+
+    /// Like any write, it reports an error only if it has written nothing.
+    fn write_pieces(&mut self, slices: &[IoSlice<'_>], position: u64) -> io::Result<usize> {
+        let mut written = 0;
+        for slice in slices {
+            for (piece, _) in pieces(slice, position + written as u64) {
+                match self.file.write(piece) {
+                    Ok(count) if count == piece.len() => written += count,
+                    Ok(count) => return Ok(written + count),
+                    Err(_) if written > 0 => return Ok(written),
+                    Err(error) => return Err(error),
+                }
+            }
+        }
+        Ok(written)
     }
 }
 
@@ -106,6 +140,7 @@ impl Write for Sink {
         if self.reserves && length >= LEAST_RESERVED {
             let position = self.file.stream_position()?;
             self.reserves = space::reserve(&self.file, position, length as u64).is_ok();
+            return self.write_pieces(slices, position);
         }
         self.file.write_vectored(slices)
     }
@@ -150,5 +185,22 @@ mod space {
 
     pub(super) fn reserve(_: &File, _: u64, _: u64) -> io::Result<()> {
         Err(io::ErrorKind::Unsupported.into())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn pieces_end_at_multiples_of_their_size() {
+        let bytes = vec![0; 2 * PIECE as usize];
+        let cut = pieces(&bytes, 3 * PIECE - 5).map(|(piece, at)| (at, piece.len() as u64));
+        let expected = [
+            (3 * PIECE - 5, 5),
+            (3 * PIECE, PIECE),
+            (4 * PIECE, PIECE - 5),
+        ];
+        assert_eq!(Vec::from_iter(cut), expected);
     }
 }
