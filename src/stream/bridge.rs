@@ -2,15 +2,17 @@
 
 use std::convert::Infallible;
 use std::io::{self, IoSlice, Write};
+use std::ops::Range;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender};
 use std::time::Duration;
 
-use bytes::{Buf, Bytes};
+use bytes::Bytes;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::sync::mpsc;
 use tokio::task::JoinError;
 
 use super::input::{Input, Live};
+use crate::aligned::Aligned;
 use crate::error::{Error, Result};
 use crate::options::Options;
 
@@ -71,20 +73,23 @@ pub(crate) async fn connect<T: Send + 'static>(
 /// Sends what `reader` gives, then an empty chunk or its error.
 async fn feed(
     mut reader: impl AsyncRead + Unpin,
-    chunks: Sender<io::Result<Vec<u8>>>,
-    mut spare: mpsc::UnboundedReceiver<Vec<u8>>,
+    chunks: Sender<io::Result<Chunk>>,
+    mut spare: mpsc::UnboundedReceiver<Aligned>,
 ) -> Infallible {
-    let mut fresh = std::iter::repeat_with(|| Vec::with_capacity(CHUNK_LEN)).take(CHUNKS);
+    let mut fresh = std::iter::repeat_with(|| Aligned::zeroed(CHUNK_LEN)).take(CHUNKS);
     loop {
-        let chunk = match fresh.next() {
+        let room = match fresh.next() {
             None => spare.recv().await,
             fresh => fresh,
         };
-        let Some(mut chunk) = chunk else { break };
-        chunk.clear();
-        let read = reader.read_buf(&mut chunk).await;
+        let Some(mut room) = room else { break };
+        let read = reader.read(&mut room).await;
         let is_last = !matches!(read, Ok(1..));
-        if chunks.send(read.map(|_| chunk)).is_err() || is_last {
+        let chunk = read.map(|count| Chunk {
+            room,
+            unread: 0..count,
+        });
+        if chunks.send(chunk).is_err() || is_last {
             break;
         }
     }
@@ -104,11 +109,17 @@ async fn drain(
     Ok(())
 }
 
+/// What one read gave.
+struct Chunk {
+    room: Aligned,
+    unread: Range<usize>,
+}
+
 struct Inlet {
-    chunks: Receiver<io::Result<Vec<u8>>>,
-    spent: mpsc::UnboundedSender<Vec<u8>>,
+    chunks: Receiver<io::Result<Chunk>>,
+    spent: mpsc::UnboundedSender<Aligned>,
     /// The chunk being read. An empty one is the input's end, and stays.
-    chunk: Option<io::Cursor<Vec<u8>>>,
+    chunk: Option<Chunk>,
 }
 
 impl Live for Inlet {
@@ -116,16 +127,17 @@ impl Live for Inlet {
         let mut chunk = match self.chunk.take() {
             Some(chunk) => chunk,
             None => match self.chunks.recv_timeout(patience) {
-                Ok(chunk) => io::Cursor::new(chunk?),
+                Ok(chunk) => chunk?,
                 Err(RecvTimeoutError::Timeout) => return Ok(None),
                 Err(RecvTimeoutError::Disconnected) => return Err(Error::Cancelled.into()),
             },
         };
-        let count = io::Read::read(&mut chunk, buffer)?;
-        if chunk.has_remaining() || count == 0 {
+        let count = io::Read::read(&mut &chunk.room[chunk.unread.clone()], buffer)?;
+        chunk.unread.start += count;
+        if !chunk.unread.is_empty() || count == 0 {
             self.chunk = Some(chunk);
         } else {
-            let _ = self.spent.send(chunk.into_inner());
+            let _ = self.spent.send(chunk.room);
         }
         Ok(Some(count))
     }
