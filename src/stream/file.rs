@@ -64,7 +64,7 @@ const LEAST_RESERVED: usize = 128 << 10;
 /// A long write is made in aligned pieces of this size. A longer piece is no faster, and makes the
 /// page cache pass over the small free blocks of memory for large ones. A virtual machine may have
 /// handed those back to its host, and then the write takes three times as long.
-const PIECE: u64 = 128 << 10;
+const PIECE: u64 = 64 << 10;
 
 /// Cuts `bytes`, which belong at `position`, into pieces with their positions.
 fn pieces(mut bytes: &[u8], mut position: u64) -> impl Iterator<Item = (&[u8], u64)> {
