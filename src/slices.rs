@@ -121,7 +121,7 @@ fn append(
     output: &mut Vec<u8>,
 ) -> Result<MethodBytes, Damage> {
     if header.is_verbatim() {
-        let (_, methods) = decoder.decode(header, payload, &mut Vec::new())?;
+        let methods = FrameDecoder::check_verbatim(header, payload)?;
         output.extend_from_slice(payload);
         return Ok(methods);
     }

@@ -5,8 +5,8 @@ use std::{fmt, io};
 use bytes::{Bytes, BytesMut};
 
 use super::splitter::Splitter;
-use crate::error::{Error, Result};
-use crate::format::{FrameDecoder, Kind};
+use crate::error::{Damage, Error, Result};
+use crate::format::{FrameDecoder, FrameHeader, Kind};
 use crate::options::Options;
 
 /// Turns streams into items, one for each frame, once its checksum holds.
@@ -46,21 +46,23 @@ impl Decoder {
 
     fn next_item(&mut self, input: &mut BytesMut) -> Result<Option<Bytes>> {
         while let Some(frame) = self.splitter.next(input)? {
-            let mut room = Vec::new();
-            self.frames
-                .decode(frame.header, &frame.payload, &mut room)
+            let body = self
+                .body(frame.header, frame.payload)
                 .map_err(|cause| cause.at(frame.position))?;
             if frame.header.kind == Kind::DATA {
-                let is_verbatim = frame.header.is_verbatim();
-                let body = if is_verbatim {
-                    frame.payload
-                } else {
-                    room.into()
-                };
-                return Ok(Some(body.slice(..frame.header.length)));
+                return Ok(Some(body));
             }
         }
         Ok(None)
+    }
+
+    fn body(&mut self, header: FrameHeader, payload: Bytes) -> Result<Bytes, Damage> {
+        if header.is_verbatim() {
+            return FrameDecoder::check_verbatim(header, &payload).map(|_| payload);
+        }
+        let mut body = vec![0; header.length];
+        self.frames.decode_into(header, &payload, &mut body)?;
+        Ok(body.into())
     }
 }
 

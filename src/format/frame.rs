@@ -3,9 +3,10 @@
 use super::header::{Coding, FrameHeader, Kind, MAX_FRAME};
 use super::mask;
 use super::section::{MethodBytes, SectionDecoder, SectionEncoder};
+use crate::aligned::Aligned;
 use crate::error::Damage;
 use crate::huffman::Kernel;
-use crate::transform::{Method, grown};
+use crate::transform::Method;
 
 /// An encoded frame. In the stream it is `header.to_bytes()`, then `payload`.
 pub(crate) struct Frame<'a> {
@@ -96,7 +97,7 @@ fn seal<'a>(
     .is_some()
     {
         if coded.is_none() {
-            grown(room, body.len()).copy_from_slice(body);
+            body.clone_into(room);
         }
         header.mask = mask::hide_headers(&mut room[..payload_length]);
     }
@@ -115,7 +116,7 @@ fn seal<'a>(
 /// Decodes frames, each on its own. It holds only scratch memory: keep one for each thread.
 pub(crate) struct FrameDecoder {
     sections: SectionDecoder,
-    unmasked: Vec<u8>,
+    unmasked: Aligned,
 }
 
 impl FrameDecoder {
@@ -126,7 +127,7 @@ impl FrameDecoder {
     pub(crate) fn with_kernel(kernel: Kernel) -> Self {
         Self {
             sections: SectionDecoder::new(kernel),
-            unmasked: Vec::new(),
+            unmasked: Aligned::default(),
         }
     }
 
@@ -156,21 +157,14 @@ impl FrameDecoder {
         Ok(methods)
     }
 
-    /// Returns the checked body: the start of `room`, which grows as needed, or with no copy
-    /// `payload` itself if the header is verbatim.
-    pub(crate) fn decode<'a>(
-        &mut self,
+    /// Checks the payload of a verbatim frame, which is its body and needs no copy.
+    pub(crate) fn check_verbatim(
         header: FrameHeader,
-        payload: &'a [u8],
-        room: &'a mut Vec<u8>,
-    ) -> Result<(&'a [u8], MethodBytes), Damage> {
-        if header.is_verbatim() {
-            header.check_body(payload)?;
-            return Ok((payload, MethodBytes::all_stored(payload.len())));
-        }
-        let body = grown(room, header.length);
-        let methods = self.decode_into(header, payload, body)?;
-        Ok((body, methods))
+        payload: &[u8],
+    ) -> Result<MethodBytes, Damage> {
+        debug_assert!(header.is_verbatim());
+        header.check_body(payload)?;
+        Ok(MethodBytes::all_stored(payload.len()))
     }
 }
 
@@ -178,12 +172,12 @@ impl FrameDecoder {
 pub(super) fn unmask<'a>(
     header: FrameHeader,
     payload: &'a [u8],
-    room: &'a mut Vec<u8>,
+    room: &'a mut Aligned,
 ) -> &'a [u8] {
     if header.mask == 0 {
         return payload;
     }
-    let unmasked = grown(room, payload.len());
+    let unmasked = room.grown(payload.len());
     unmasked.copy_from_slice(payload);
     mask::toggle(unmasked, header.mask);
     unmasked

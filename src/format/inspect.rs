@@ -4,6 +4,7 @@ use super::block::{BlockReader, Content};
 use super::frame::unmask;
 use super::header::{Coding, FrameHeader};
 use super::section::{Form, SectionHeader};
+use crate::aligned::Aligned;
 use crate::error::Damage;
 use crate::huffman::Kernel;
 use crate::transform::planes::Layout;
@@ -75,7 +76,7 @@ pub(crate) fn inspect(header: FrameHeader, payload: &[u8]) -> Result<Vec<Section
     if header.coding == Coding::STORED {
         return Ok(sections);
     }
-    let mut room = Vec::new();
+    let mut room = Aligned::default();
     let mut reader = BlockReader::new(
         unmask(header, payload, &mut room),
         header.length,

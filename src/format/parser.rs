@@ -135,8 +135,8 @@ impl OpenStream {
 
     /// Compares an index or end frame with the frames before it.
     fn check(&mut self, header: FrameHeader, payload: &[u8]) -> Result<Step, Damage> {
-        let mut room = Vec::new();
-        let (body, _) = FrameDecoder::new().decode(header, payload, &mut room)?;
+        let body = &mut vec![0; header.length][..];
+        FrameDecoder::new().decode_into(header, payload, body)?;
         let unlisted = self.unlisted.take().map(Hasher::finalize);
         if header.kind == Kind::END {
             if End::parse(body)? != self.ledger.end() {

@@ -155,7 +155,7 @@ impl Worker {
         payload: Bytes,
     ) -> Result<(Bytes, MethodBytes), Damage> {
         if header.is_verbatim() {
-            let (_, methods) = self.decoder.decode(header, &payload, &mut Vec::new())?;
+            let methods = FrameDecoder::check_verbatim(header, &payload)?;
             return Ok((payload, methods));
         }
         let mut room = self.pool.get();

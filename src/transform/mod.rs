@@ -23,12 +23,3 @@ pub enum Method {
     /// Replace repeats with references first: for text, logs and executables.
     Matches,
 }
-
-/// The first `length` bytes of `room`, which grows to hold them. Their values mean nothing.
-pub(crate) fn grown(room: &mut Vec<u8>, length: usize) -> &mut [u8] {
-    if room.len() < length {
-        // Fresh zeros cost nothing until they are touched; a resize would copy and fill.
-        *room = vec![0; length.next_power_of_two()];
-    }
-    &mut room[..length]
-}

@@ -4,6 +4,7 @@ use bytes::BytesMut;
 
 use super::source::{CHUNK, read_at_most};
 use super::{Args, Request, print, stream_json};
+use crate::aligned::Aligned;
 use crate::cli::flags::Common;
 use crate::cli::input::InputFile;
 use crate::cli::message;
@@ -78,7 +79,7 @@ struct Frames<'a> {
     count: u64,
     splitter: Splitter,
     decoder: FrameDecoder,
-    room: Vec<u8>,
+    room: Aligned,
 }
 
 impl<'a> Frames<'a> {
@@ -96,7 +97,7 @@ impl<'a> Frames<'a> {
             count: 0,
             splitter: Splitter::new(&Options::new()),
             decoder: FrameDecoder::new(),
-            room: Vec::new(),
+            room: Aligned::default(),
         }
     }
 
@@ -141,9 +142,8 @@ impl<'a> Frames<'a> {
 
     /// Decodes the frame, as only its checksum tells that its tables are the ones that were written.
     fn check(&mut self, raw: &RawFrame) -> Result<()> {
-        let decoded = self
-            .decoder
-            .decode(raw.header, &raw.payload, &mut self.room);
+        let body = self.room.grown(raw.header.length);
+        let decoded = self.decoder.decode_into(raw.header, &raw.payload, body);
         decoded.map(drop).map_err(|cause| cause.at(raw.position))
     }
 }

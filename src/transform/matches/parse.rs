@@ -5,8 +5,8 @@ use super::hashes::Tables;
 use super::record::Recorder;
 use super::search::{Place, search};
 use super::{BATCH, Batch, HISTORY, Streams, WIDE};
+use crate::aligned::Aligned;
 use crate::huffman::{Isa, Kernel};
-use crate::transform::grown;
 use crate::transform::sample::coded_size;
 
 /// Where matches are this long on average, a closer look at each costs little and gains most.
@@ -20,7 +20,7 @@ pub(in crate::transform) struct Matcher {
     tables: Option<Tables>,
     batch: Batch,
     recorder: Recorder,
-    literals: Vec<u8>,
+    literals: Aligned,
     place: Place,
     /// How far the body has been parsed.
     end: usize,
@@ -44,7 +44,7 @@ impl Matcher {
             tables: None,
             batch,
             recorder,
-            literals: Vec::new(),
+            literals: Aligned::default(),
             place,
             end: 0,
             is_thorough: true,
@@ -54,7 +54,7 @@ impl Matcher {
     /// Forgets all that came before, and starts the frame's first section.
     pub(in crate::transform) fn start_frame(&mut self, body: &[u8]) {
         self.tables.get_or_insert_with(Tables::new).clear(body);
-        grown(&mut self.literals, body.len() + WIDE);
+        self.literals.grown(body.len() + WIDE);
         self.is_thorough = true;
         self.start_section(0);
     }
