@@ -84,17 +84,23 @@ impl Bench {
         succeed(self.command(script), script);
     }
 
-    /// Prints a table. Speeds and sizes are relative to `bytes`, and times to the first contender.
-    pub fn compare(&self, title: &str, bytes: u64, contenders: &[Contender]) {
-        let mut samples: Vec<Vec<Sample>> = contenders.iter().map(|_| Vec::new()).collect();
-        // The order changes, or a system task with a fixed period could meet the same one each time.
-        let (mut order, mut random) = (Vec::from_iter(0..contenders.len()), fastrand::Rng::new());
+    /// The samples of each rival. Their order changes from run to run, or a system task with a fixed
+    /// period could meet the same one each time.
+    pub fn in_turns<T, S>(&self, rivals: &[T], sample: impl Fn(&T) -> S) -> Vec<Vec<S>> {
+        let mut samples: Vec<Vec<S>> = rivals.iter().map(|_| Vec::new()).collect();
+        let mut order = Vec::from_iter(0..rivals.len());
         for _ in 0..self.runs {
-            random.shuffle(&mut order);
+            fastrand::shuffle(&mut order);
             for &at in &order {
-                samples[at].push(self.sample(&contenders[at]));
+                samples[at].push(sample(&rivals[at]));
             }
         }
+        samples
+    }
+
+    /// Prints a table. Speeds and sizes are relative to `bytes`, and times to the first contender.
+    pub fn compare(&self, title: &str, bytes: u64, contenders: &[Contender]) {
+        let samples = self.in_turns(contenders, |contender| self.sample(contender));
         println!(
             "\n{title} ({:.0} MB, median of {})\n",
             bytes as f64 / 1e6,

@@ -142,12 +142,7 @@ fn weights(bench: &Bench, bytes: u64) {
 }
 
 fn compare(bench: &Bench, title: &str, routes: &[Route]) {
-    let mut samples = vec![Vec::new(); routes.len()];
-    for _ in 0..bench.runs {
-        for (route, samples) in routes.iter().zip(&mut samples) {
-            samples.push(route.run(bench));
-        }
-    }
+    let samples = bench.in_turns(routes, |route| route.run(bench));
     println!("\n{title} (median of {})\n", bench.runs);
     println!("| route | seconds | time against the first | MB through the proxy |");
     println!("|---|--:|--:|--:|");
