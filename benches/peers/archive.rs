@@ -95,7 +95,8 @@ fn members(bench: &Bench, count: usize) {
 fn huge(bench: &Bench) {
     bench.prepare(
         "mkdir tree; touch tree/huge; head -c 10000 \"$CORPUS\"/silesia/dickens > tree/small
-         while (( $(stat -c %s tree/huge) <= 8 << 30 )); do cat \"$CORPUS\"/weights/* >> tree/huge; done",
+         while (( $(stat -c %s tree/huge) <= 8 << 30 )); do cat \"$CORPUS\"/weights/* >> tree/huge; done
+         huffar create -q a.hfr tree",
     );
     let contenders = [
         Contender::new("huffar create", "huffar create -qfT2 a.hfr tree"),
