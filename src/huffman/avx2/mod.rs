@@ -71,9 +71,11 @@ fn find_absent(cpu: Avx2, chunks: &[[u8; 128]], absent: &[[u8; 16]; 2]) -> Optio
 /// Starts to fetch the stream some rounds on: each round waits for its bytes.
 #[inline]
 #[target_feature(enable = "sse")]
+#[allow(unused_unsafe, reason = "Rust 1.89 has the intrinsic as unsafe")]
 pub(super) fn prefetch_ahead(stream: &[u8]) {
     for line in [12, 13] {
-        _mm_prefetch::<_MM_HINT_T0>(stream.as_ptr().wrapping_add(64 * line).cast());
+        // SAFETY: a prefetch never faults.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(stream.as_ptr().wrapping_add(64 * line).cast()) };
     }
 }
 
