@@ -32,7 +32,7 @@ pub struct Options {
     pub(crate) max_output: Option<u64>,
     pub(crate) flush_after: Option<Duration>,
     progress: Option<Arc<dyn Fn(Totals) + Send + Sync>>,
-    cancellation: Option<CancellationToken>,
+    pub(crate) cancellation: Option<CancellationToken>,
 }
 
 impl Options {

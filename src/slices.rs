@@ -81,10 +81,14 @@ pub fn decompress(packed: &[u8]) -> Result<Vec<u8>> {
 /// ```
 pub fn decompress_with(packed: &[u8], options: &Options) -> Result<Vec<u8>> {
     let mut length = 0;
-    for_each_frame(packed, |header, _, _| {
+    let measured = for_each_frame(packed, |header, _, _| {
         length += header.content_length();
         options.check_output(length)
-    })?;
+    });
+    // That error promises whole content, so it has to wait for the pass that checks the content.
+    if !matches!(measured, Err(Error::TrailingBytes { .. })) {
+        measured?;
+    }
     let mut content = Vec::new();
     content
         .try_reserve_exact(usize::try_from(length).unwrap_or(usize::MAX))

@@ -65,7 +65,7 @@ pub enum Error {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum TarDamage {
-    /// The tar stops inside a member, or before its end marker.
+    /// The tar stops inside a member.
     #[error("it is truncated")]
     Truncated,
     /// A header fails its checksum.
@@ -80,7 +80,7 @@ pub enum TarDamage {
     /// A name, an extended header or a sparse map is larger than huffar accepts.
     #[error("a name, an extended header or a sparse map is too large")]
     TooLarge,
-    /// A member has two sizes, so that tar programs would disagree on where the next one starts.
+    /// Never reported: a pax size overrides the header's. It stays for programs that name it.
     #[error("the pax size {pax} and the header's size {header} disagree")]
     #[non_exhaustive]
     Size {

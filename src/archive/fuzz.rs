@@ -36,7 +36,15 @@ pub(crate) fn fuzz(data: &[u8]) {
             (Kind::DATA, tar.slice(..records)),
             (Kind::MEMBERS, tar.slice(records..records + index)),
         ] {
-            if scanner.frame(Checked { kind, offset, body }).is_err() {
+            if scanner
+                .frame(Checked {
+                    kind,
+                    offset,
+                    starts_stream: round == 0 || piece % 2 == 0,
+                    body,
+                })
+                .is_err()
+            {
                 return;
             }
         }
@@ -92,7 +100,7 @@ mod tests {
             member: member.clone(),
             xattrs: vec![(b"user.a".into(), b"b".into())],
             extents: Some(vec![512..768, 4096..4352]),
-            resume: 0,
+            ..Entry::default()
         };
         let mut tar = Vec::new();
         write_headers(&entry, &mut tar);

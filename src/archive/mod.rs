@@ -10,6 +10,7 @@
 //!
 //! What concerns one member does not stop the work: it is a [`Warning`], counted in the [`Report`].
 
+mod acl;
 mod create;
 mod cursor;
 mod error;
@@ -38,11 +39,17 @@ pub use report::{Cause, Report, Warning};
 
 #[cfg(fuzzing)]
 pub(crate) use fuzz::fuzz;
+#[cfg(feature = "cli")]
+pub(crate) use {
+    acl::{mode_without_acl, mode_without_acl_at},
+    create::{Group, name_for},
+    member::as_path,
+    read::list_members,
+    salvage::survey,
+};
 #[cfg(feature = "net")]
 pub(crate) use {
     create::{Held, Tree, next_data, pack},
     cursor::{Cursor, HANDLE, READ},
     extract::{Resume, concatenate, unpack},
 };
-#[cfg(feature = "cli")]
-pub(crate) use {member::as_path, read::list_members, salvage::survey};

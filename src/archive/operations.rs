@@ -34,7 +34,7 @@ pub struct Source<'a> {
 }
 
 impl<'a> Source<'a> {
-    /// An open file. If it is a regular file at its start, only the frames that are needed are read.
+    /// An open file. It is read from its position; of a regular file, only the frames that are needed.
     pub fn file(file: File) -> Self {
         Self {
             file: Some(file),
@@ -50,7 +50,7 @@ impl<'a> Source<'a> {
         }
     }
 
-    /// Runs `work` on the blocking pool, between this source and `writer`.
+    /// Runs `work` off the async threads, between this source and `writer`.
     async fn run(
         self,
         writer: impl AsyncWrite + Unpin,
@@ -86,10 +86,6 @@ impl fmt::Debug for Source<'_> {
     }
 }
 
-fn tree(base: impl Into<PathBuf>, paths: impl IntoIterator<Item: Into<PathBuf>>) -> Tree {
-    Tree::new(base, paths.into_iter().map(Into::into).collect())
-}
-
 /// Archives `paths`, and all below them, to `writer`. Relative paths start at `base`.
 ///
 /// `writer` is flushed but not shut down. What cannot be read is a loss in the report.
@@ -111,7 +107,7 @@ pub async fn create(
     paths: impl IntoIterator<Item: Into<PathBuf>>,
     options: &Options,
 ) -> Result<Report> {
-    let tree = tree(base, paths);
+    let tree = Tree::new(base, paths);
     let work = move |_: Input<'_>, outlet, options: &Options| pack(tree, outlet, options, None);
     Source::reader(empty()).run(writer, options, work).await
 }
@@ -135,10 +131,13 @@ pub async fn create_file(
     paths: impl IntoIterator<Item: Into<PathBuf>>,
     options: &Options,
 ) -> Result<Report> {
-    let mut tree = tree(base, paths);
+    let mut tree = Tree::new(base, paths);
     let work = move |_: Input<'_>, _, options: &Options| {
         tree.own.add(&file.metadata().map_err(crate::Error::from)?);
-        pack(tree, Sink::new(file), options, None)
+        let mut output = Sink::new(file);
+        let report = pack(tree, &mut output, options, None)?;
+        output.finish().map_err(crate::Error::from)?;
+        Ok(report)
     };
     Source::reader(empty()).run(sink(), options, work).await
 }

@@ -35,6 +35,8 @@ pub struct Options {
     pub(crate) stream: crate::Options,
     pub(super) excludes: Vec<String>,
     pub(super) is_shallow: bool,
+    pub(super) dereference: bool,
+    pub(super) one_file_system: bool,
     pub(super) fixed_time: Option<Timestamp>,
     pub(super) xattrs: bool,
     pub(super) selection: Vec<PathBuf>,
@@ -66,7 +68,8 @@ impl Options {
     }
 
     /// Leaves out of a new archive each path that ends in a match of `glob`, and all below it.
-    /// `*` stays within a component and `**` does not. It can be given many times.
+    /// With a leading `./` or `/` it must match a member's whole name instead. `*` stays within a
+    /// component and `**` does not. It can be given many times.
     pub fn exclude(mut self, glob: impl Into<String>) -> Self {
         self.excludes.push(glob.into());
         self
@@ -78,6 +81,19 @@ impl Options {
         self
     }
 
+    /// Whether a new archive gets what symlinks point to, in their place. One that dangles or
+    /// leads into a loop is then a loss.
+    pub fn dereference(mut self, dereference: bool) -> Self {
+        self.dereference = dereference;
+        self
+    }
+
+    /// Whether a new archive gets a mount point below a given path without what it holds.
+    pub fn one_file_system(mut self, one_file_system: bool) -> Self {
+        self.one_file_system = one_file_system;
+        self
+    }
+
     /// Makes a new archive's bytes depend on content only: each member gets `time`, owner 0 and no
     /// write permission for group and others, and holes are found from the content.
     pub fn reproducible(mut self, time: SystemTime) -> Self {
@@ -86,6 +102,7 @@ impl Options {
     }
 
     /// Whether the extended attributes of files and directories are archived and restored.
+    /// On Linux, ACLs are among them.
     pub fn xattrs(mut self, xattrs: bool) -> Self {
         self.xattrs = xattrs;
         self

@@ -13,19 +13,11 @@ use super::tar::Entry;
 use crate::Totals;
 use crate::archive::Member;
 use crate::format::MAX_FRAME;
-use crate::stream::{self, Indexed, Input, ReadAt};
-
-/// The whole archive, if `input` allows reading it anywhere and more than once.
-pub(super) fn seekable<'a>(input: &Input<'a>) -> Option<&'a dyn ReadAt> {
-    match input {
-        Input::Stored { bytes, position: 0 } => Some(*bytes),
-        _ => None,
-    }
-}
+use crate::stream::{self, Indexed, Input, Tail};
 
 fn open_index<'a>(input: &Input<'a>) -> Result<Option<Index<'a>>> {
     let open = |bytes| Index::open(Indexed::open(bytes)?);
-    match seekable(input).map_or(Ok(None), open) {
+    match Tail::of(input).map_or(Ok(None), open) {
         // A scan delivers what stands before the damage, and then reports it.
         Err(Error::Stream(_)) => Ok(None),
         index => index,

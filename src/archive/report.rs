@@ -59,6 +59,12 @@ impl Warning {
                 | Cause::PrefixRemoved
                 | Cause::SetIdDropped
                 | Cause::Stripped
+                | Cause::Empty
+                | Cause::MountPoint
+                | Cause::KeptDeeper { .. }
+                | Cause::LinksLeadOut { .. }
+                | Cause::NoEndMarker
+                | Cause::DirectoryLinkReplaced
         )
     }
 }
@@ -146,6 +152,48 @@ pub enum Cause {
     /// Bytes that are no part of the archive follow it.
     #[error("trailing bytes after the archive's end are ignored")]
     TrailingBytes,
+    /// No path was given, or each was left out. A note.
+    #[error("no path is left to take, so the archive is empty")]
+    Empty,
+    /// A directory on another file system is in the archive without what it holds. A note.
+    #[error("is on another file system; what it holds is left out")]
+    MountPoint,
+    /// An anchored exclusion would match this path if it were not anchored. A note, given once.
+    #[error(
+        "kept, as are others like it: a leading './' or '/' anchors an exclusion, \
+         while '{}' matches at any depth",
+        Escaped(unanchored.as_bytes())
+    )]
+    #[non_exhaustive]
+    KeptDeeper {
+        /// The pattern that would leave it out.
+        unanchored: String,
+    },
+    /// Symlinks point to what is not in the archive. A note, given once.
+    #[error("{count} {} out of the archived tree", if *count == 1 { "symlink points" } else { "symlinks point" })]
+    #[non_exhaustive]
+    LinksLeadOut {
+        /// How many.
+        count: u64,
+    },
+    /// The tar stops behind a whole member, in a stream that is whole. A note.
+    #[error(
+        "the tar has no end marker; if it was cut before it was compressed, members are missing"
+    )]
+    NoEndMarker,
+    /// A member took the place of a symlink to a directory. A note.
+    #[error("replaces a symlink to a directory; what that holds stays where it is")]
+    DirectoryLinkReplaced,
+    /// The file system ignores case, and has the member's name in another spelling. That stays.
+    #[error(
+        "not extracted: its name differs only in case from {}, and this file system takes them for one",
+        Escaped::path(existing)
+    )]
+    #[non_exhaustive]
+    CaseClash {
+        /// The name that the file system has.
+        existing: PathBuf,
+    },
 }
 
 /// Keeps the report and calls the hooks, for any number of threads.

@@ -2,13 +2,12 @@
 
 use super::error::{Error, Result};
 use super::options::Options;
-use super::read::seekable;
 use super::report::{Cause, Report, Reporter};
 use super::scan::{Scanner, Visitor};
 use super::tar::Entry;
 use crate::Totals;
 use crate::format::Kind;
-use crate::stream::{Foreign, Input, Piece, Salvaged, recover};
+use crate::stream::{Foreign, Input, Piece, Salvaged, Tail, recover};
 
 /// What is wrong with an input, apart from the members that it costs.
 #[derive(Debug, Default)]
@@ -46,14 +45,13 @@ pub(super) fn read<V: Visitor>(
     let mut scanner = Scanner::tolerant(visitor, reporter);
     // The index follows its members. Only a pass ahead can learn from it where the first member
     // behind a loss starts, so that the members of a tar inside a lost file are not taken for ours.
-    if let Some(bytes) = seekable(&input) {
+    if let Some(archive) = Tail::of(&input) {
         let silent = Options::new();
         let silent = Reporter::new(&silent);
         let mut counter = Counter(&silent);
         let mut scout = Scanner::tolerant(&mut counter, &silent);
-        let input = Input::Stored { bytes, position: 0 };
         scan(
-            input,
+            archive.input(),
             Foreign::Search,
             &mut scout,
             &options.clone().progress(|_| {}),

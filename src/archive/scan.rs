@@ -180,6 +180,10 @@ impl<'a, V: Visitor> Scanner<'a, V> {
             let checked = self.index_part(&frame.body);
             self.tolerate(checked)?;
         } else {
+            if frame.starts_stream && self.parser.start_stream() {
+                self.is_between_tars = true;
+                self.visitor.doubt(false);
+            }
             self.content(frame.body)?;
         }
         Ok(self.visitor.pause())
@@ -208,10 +212,14 @@ impl<'a, V: Visitor> Scanner<'a, V> {
                 return self.visitor.end();
             }
             Event::Marker | Event::Trailing if self.may_be_astray() => {
+                self.visitor.doubt(true);
                 self.parser = Parser::adrift(self.parser.offset());
             }
             Event::Marker => self.is_between_tars = true,
             Event::Trailing => self.reporter.warn_of_archive(Cause::TrailingBytes),
+            // The marker may be among what was lost.
+            Event::Unended if self.may_be_astray() => {}
+            Event::Unended => self.reporter.warn_of_archive(Cause::NoEndMarker),
         }
         Ok(())
     }

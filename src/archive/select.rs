@@ -4,11 +4,9 @@ use std::collections::HashMap;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
-use globset::GlobSet;
-
 use super::error::{Error, Result};
-use super::member::as_path;
-use super::{glob, name};
+use super::glob::{self, Glob, GlobSet, Start};
+use super::name;
 
 /// Names, directories and globs. With none, everything is selected.
 #[derive(Debug, Clone, Default)]
@@ -36,19 +34,19 @@ impl Selection {
             if selection.names.contains_key(&name) {
                 continue;
             }
-            let own_globs = globs_for(&name).unwrap_or_default();
-            let is_fixed = |ancestor: &&[u8]| own_globs.is_empty() || !glob::is_pattern(ancestor);
+            let own_glob = glob_for(&name);
+            let is_fixed = |ancestor: &&[u8]| own_glob.is_none() || !glob::is_pattern(ancestor);
             let scope = name::lineage(&name).take_while(is_fixed).last();
             selection.scopes.push(scope.unwrap_or_default().to_vec());
-            selection
-                .glob_requests
-                .extend(own_globs.iter().map(|_| number));
-            globs.extend(own_globs);
+            if let Some(glob) = own_glob {
+                selection.glob_requests.push(number);
+                globs.push(glob);
+            }
             selection.longest_name = selection.longest_name.max(name.len());
             selection.names.insert(name, number);
             selection.unmatched.push(Some(request.clone()));
         }
-        selection.globs = glob::set(globs)?;
+        selection.globs = GlobSet::new(&globs)?;
         Ok(selection)
     }
 
@@ -87,10 +85,7 @@ impl Selection {
         let by_name = ancestry
             .take_while(|ancestor| ancestor.len() <= self.longest_name)
             .filter_map(|ancestor| self.names.get(ancestor));
-        let globs = match self.globs.is_empty() {
-            true => Vec::new(),
-            false => self.globs.matches(as_path(&name)),
-        };
+        let globs = self.globs.matches(&name);
         let by_glob = globs.iter().map(|&glob| &self.glob_requests[glob]);
         by_name.chain(by_glob).copied().collect()
     }
@@ -105,13 +100,11 @@ impl Selection {
     }
 }
 
-/// The globs for what `name` matches and for all below that, if it is a valid pattern.
-fn globs_for(name: &[u8]) -> Option<Vec<globset::Glob>> {
-    let pattern = str::from_utf8(name)
-        .ok()
-        .filter(|_| glob::is_pattern(name))?;
-    let depth = if pattern.contains('/') { "" } else { "**/" };
-    let globs =
-        [pattern, &format!("{pattern}/**")].map(|pattern| glob::compile(depth, pattern).ok());
-    globs.into_iter().collect()
+/// The glob for what `name` matches and for all below that, if it is a valid pattern.
+fn glob_for(name: &[u8]) -> Option<Glob> {
+    let start = match name.contains(&b'/') {
+        true => Start::Top,
+        false => Start::AnyDepth,
+    };
+    glob::is_pattern(name).then(|| Glob::with_descendants(name, start).ok())?
 }

@@ -10,7 +10,7 @@ use super::message::{self, Direction};
 use super::output::Output;
 use super::progress::Bar;
 use super::status::{Failure, Outcome, Status, carry_on};
-use super::system;
+use super::{misnomer, system};
 use crate::stream::lock;
 use crate::{Options, Totals};
 
@@ -127,7 +127,7 @@ impl Files {
         options: Options,
     ) -> Result<(Status, Totals), Failure> {
         let start = Instant::now();
-        let (input, mut output) = self.open(path, conversion)?;
+        let (input, mut output) = self.open(path, conversion, common)?;
         let names = format!("{} -> {}", input.name, output.name);
 
         let bar = Bar::new(common, &input.name, conversion.expected(&input));
@@ -164,6 +164,7 @@ impl Files {
         &self,
         path: &Path,
         conversion: &C,
+        common: &Common,
     ) -> Result<(InputFile, Output), Failure> {
         let input = InputFile::open(path)?;
         if self.remove && input.path.is_some() && !input.metadata.is_file() {
@@ -182,7 +183,10 @@ impl Files {
             ));
         }
         match C::DIRECTION {
-            Direction::Compress => output.refuse_terminal()?,
+            Direction::Compress => {
+                output.refuse_terminal()?;
+                misnomer::note(&target, &output, common);
+            }
             Direction::Decompress => input.refuse_terminal(self.writing.force)?,
         }
         Ok((input, output))

@@ -12,7 +12,7 @@ use super::output::Output;
 use super::status::{Failure, Outcome, Status};
 use super::units::parse_size;
 use crate::escape::Escaped;
-use crate::stream::{self, Checked, Foreign, Indexed, Input, Piece};
+use crate::stream::{self, Checked, Foreign, Indexed, Input, Piece, Tail};
 use crate::{Error, Options, Result};
 
 const EXAMPLES: &str = "\
@@ -79,13 +79,14 @@ impl Conversion for Decompression {
 
     fn convert(&self, input: &InputFile, output: &mut Output, options: Options) -> Outcome {
         let limited = &self.limit.apply(options.clone());
-        let result = match &self.range {
-            Some(range) if input.is_seekable() => seek_range(input, range, output, limited),
-            Some(range) => self.pass_range(input.reader()?, range, output, &options),
-            None if self.salvage => return salvage(input, output, limited),
-            None => {
+        let reader = input.reader()?;
+        let result = match (&self.range, Tail::of(&reader)) {
+            (Some(range), Some(stored)) => seek_range(stored, range, output, limited),
+            (Some(range), None) => self.pass_range(reader, range, output, &options),
+            (None, _) if self.salvage => return salvage(input, reader, output, limited),
+            (None, _) => {
                 let write = |frame: Checked| Ok(output.write_sparse(frame.content())?);
-                stream::decode(input.reader()?, limited, write).map(drop)
+                stream::decode(reader, limited, write).map(drop)
             }
         };
         match result {
@@ -127,12 +128,12 @@ impl Decompression {
 }
 
 fn seek_range(
-    input: &InputFile,
+    input: Tail<'_>,
     range: &Range<u64>,
     output: &mut Output,
     options: &Options,
 ) -> Result<()> {
-    let indexed = Indexed::open(&input.file)?;
+    let indexed = Indexed::open(input)?;
     check_start(range, indexed.length())?;
     let write = |frame: Checked| Ok::<(), Error>(output.write_sparse(frame.content())?);
     indexed.decode_range(range.clone(), options, write)?;
@@ -149,13 +150,18 @@ fn check_start(range: &Range<u64>, length: u64) -> Result<()> {
     Ok(())
 }
 
-fn salvage(input: &InputFile, output: &mut Output, options: &Options) -> Outcome {
+fn salvage(
+    input: &InputFile,
+    reader: Input<'_>,
+    output: &mut Output,
+    options: &Options,
+) -> Outcome {
     let write = |piece| match piece {
         Piece::Frame(frame) => Ok(output.write_sparse(frame.content())?),
         Piece::Cut => Ok(()),
         Piece::Lost(range) => Ok::<(), Error>(output.write_zeros(range.end - range.start)?),
     };
-    let report = stream::recover(input.reader()?, Foreign::Search, options, write)
+    let report = stream::recover(reader, Foreign::Search, options, write)
         .map_err(|error| input.failure(error))?;
     damage::list(&input.name, &report);
     Ok(if report.faults.is_empty() {

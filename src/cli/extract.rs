@@ -1,11 +1,13 @@
 //! `huffar extract`.
 
 use std::io::BufWriter;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+use clap::ArgMatches;
 use tokio_util::sync::CancellationToken;
 
+use super::choosing::places;
 use super::flags::{Common, Limit, Writing};
 use super::input::InputFile;
 use super::members::{self, Restoring};
@@ -33,16 +35,10 @@ pub(super) struct Args {
     #[arg(value_name = "MEMBER")]
     members: Vec<PathBuf>,
     /// Restore below DIR, which is made if it is missing
-    #[arg(
-        short = 'C',
-        long,
-        value_name = "DIR",
-        default_value = ".",
-        hide_default_value = true
-    )]
-    directory: PathBuf,
+    #[arg(short = 'C', long = "directory", value_name = "DIR")]
+    directories: Vec<PathBuf>,
     /// Write the files' content to standard output instead
-    #[arg(short = 'c', short_alias = 'O', long, conflicts_with = "directory")]
+    #[arg(short = 'c', short_alias = 'O', long, conflicts_with = "directories")]
     stdout: bool,
     /// Drop the first N components of each name
     #[arg(long, value_name = "N", default_value_t, hide_default_value = true)]
@@ -58,8 +54,9 @@ pub(super) struct Args {
     restoring: Restoring,
 }
 
-pub(super) fn run(args: Args, common: &Common) -> Outcome {
+pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome {
     let start = Instant::now();
+    let directory = directory(&args, matches)?;
     let input = InputFile::open(&args.archive)?;
     input.refuse_terminal(args.writing.force)?;
     let shown = match args.stdout {
@@ -89,7 +86,7 @@ pub(super) fn run(args: Args, common: &Common) -> Outcome {
         let written = concatenate(reader, BufWriter::new(&mut output), &options);
         output.finish(written.map_err(fail))?
     } else {
-        tidily(stop, || unpack(reader, &args.directory, &options, None)).map_err(fail)?
+        tidily(stop, || unpack(reader, directory, &options, None)).map_err(fail)?
     };
     drop(bar);
     members::summarize(
@@ -100,6 +97,24 @@ pub(super) fn run(args: Args, common: &Common) -> Outcome {
         start.elapsed(),
     );
     Ok(members::status(&report))
+}
+
+/// The last -C. In tar, one between members would give them different directories.
+fn directory<'a>(args: &'a Args, matches: &ArgMatches) -> Result<&'a Path, Failure> {
+    let range = |id| places(matches, id).next().zip(places(matches, id).last());
+    if let Some((directories, members)) = range("directories").zip(range("members"))
+        && args.directories.len() > 1
+        && members.0 < directories.1
+        && directories.0 < members.1
+    {
+        return Err(Failure::usage(
+            "all members go to one directory; run `extract` once for each -C",
+        ));
+    }
+    Ok(args
+        .directories
+        .last()
+        .map_or(Path::new("."), PathBuf::as_path))
 }
 
 fn failure(input: &InputFile, error: Error, has_salvaged: bool) -> Failure {

@@ -3,13 +3,13 @@
 use std::fmt::Display;
 use std::fs::{File, Metadata};
 use std::io::{self, IsTerminal, Seek};
-use std::os::fd::AsFd;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+use super::inherited;
 use super::status::Failure;
 use crate::escape::Escaped;
-use crate::stream::Input;
+use crate::stream::{Input, Patient};
 
 /// Whether `path` stands for standard input or output.
 pub(super) fn is_standard(path: &Path) -> bool {
@@ -35,8 +35,7 @@ impl InputFile {
     /// Opens `path`, or standard input for `-`.
     pub(super) fn open(path: &Path) -> Result<Self, Failure> {
         let (name, file, path) = if is_standard(path) {
-            let stdin = io::stdin().as_fd().try_clone_to_owned();
-            ("stdin".to_owned(), stdin.map(File::from), None)
+            ("stdin".to_owned(), inherited::stdin(), None)
         } else {
             let name = Escaped::path(path).to_string();
             (name, File::open(path), Some(path.to_owned()))
@@ -77,9 +76,9 @@ impl InputFile {
         (self.metadata.is_file() && size > 0).then_some(size)
     }
 
-    /// Whether this is a whole regular file, which can be read through its index.
-    pub(super) fn is_seekable(&self) -> bool {
-        self.size() == Some(self.metadata.len())
+    /// The file, for plain reads that wait for their bytes.
+    pub(super) fn bytes(&self) -> impl io::Read {
+        Patient(&self.file)
     }
 
     pub(super) fn reader(&self) -> Result<Input<'_>, Failure> {

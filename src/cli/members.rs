@@ -45,7 +45,7 @@ pub(super) fn warning_options(common: &Common, archive: &str) -> Options {
     Options::new().on_warning(move |warning| {
         let text = match warning.name() {
             Some(_) => format!("{warning}{}", advice(warning)),
-            None => format!("{archive}: {warning}"),
+            None => format!("{archive}: {warning}{}", advice(warning)),
         };
         match warning.is_loss() {
             true => message::warn(text),
@@ -58,6 +58,9 @@ fn advice(warning: &Warning) -> &'static str {
     match warning.cause() {
         Cause::Exists => "; -f replaces all but directories and the archive itself",
         Cause::SetIdDropped => " (--set-id)",
+        Cause::LinksLeadOut { .. } => {
+            "; with -L (--dereference), what links point to is stored instead"
+        }
         Cause::Device => " (--devices)",
         _ => "",
     }

@@ -1,11 +1,12 @@
 //! Lines for people, on standard error. None of them tears a progress bar.
 
 use std::fmt::Display;
-use std::io::Write;
+use std::io::{self, Write};
 use std::time::Duration;
 
 use super::progress;
 use super::units::{Ratio, Size, Speed};
+use crate::stream::Patient;
 use crate::{MethodBytes, Totals};
 
 /// Names an error or a loss, even with `--quiet`.
@@ -16,7 +17,12 @@ pub(super) fn warn(text: impl Display) {
 pub(super) fn line(text: impl Display) {
     let line = format!("{text}\n");
     // With standard error gone there is nobody to tell, and the exit status still holds.
-    let _ = progress::suspend(|| std::io::stderr().write_all(line.as_bytes()));
+    let _ = progress::suspend(|| write(&line));
+}
+
+/// Writes `text` in one piece, and waits if standard error has been left non-blocking.
+pub(super) fn write(text: &str) -> io::Result<()> {
+    Patient(io::stderr().lock()).write_all(text.as_bytes())
 }
 
 /// Which way the bytes went.

@@ -1,5 +1,6 @@
 //! The command line. Not part of the library's API.
 
+mod choosing;
 mod compress;
 mod convert;
 mod create;
@@ -9,28 +10,33 @@ mod explain;
 mod extract;
 mod filter;
 mod flags;
+mod inherited;
 mod input;
 mod list;
 mod manual;
 mod members;
 mod message;
+mod misnomer;
 mod output;
 mod progress;
 mod signals;
 mod staged;
 mod status;
 mod system;
+mod terminal;
 mod text;
 mod transfer;
 mod units;
+mod usage;
 mod verify;
 
 use std::process::ExitCode;
 use std::sync::LazyLock;
 
-use clap::{Parser, Subcommand};
+use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use self::flags::Common;
+pub use self::inherited::before_main;
 use self::status::{Failure, Outcome};
 use crate::huffman::Kernel;
 
@@ -85,15 +91,17 @@ enum Command {
 /// Runs the program on the process's arguments.
 pub fn main() -> ExitCode {
     system::fit_address_space();
-    let cli = Cli::try_parse().unwrap_or_else(|error| filter::advise(error).exit());
     signals::install();
-    status::exit_code(run(cli))
+    let parsed = Cli::command().try_get_matches();
+    let parsed = parsed.and_then(|matches| Ok((Cli::from_arg_matches(&matches)?, matches)));
+    status::exit_code(parsed.map_or_else(usage::answer, |(cli, matches)| run(cli, &matches)))
 }
 
-fn run(cli: Cli) -> Outcome {
+/// `matches` tell in which order the arguments came.
+fn run(cli: Cli, matches: &ArgMatches) -> Outcome {
     Kernel::requested().map_err(Failure::usage)?;
     let common = &cli.common;
-    let Some(command) = cli.command else {
+    let (Some(command), Some((_, matches))) = (cli.command, matches.subcommand()) else {
         return filter::run(cli.filter, common);
     };
     cli.filter.refuse_before_command()?;
@@ -101,10 +109,10 @@ fn run(cli: Cli) -> Outcome {
         Command::Compress(args) => compress::run(args, common),
         Command::Decompress(args) => decompress::run(args, common),
         Command::Verify(args) => verify::run(args, common),
-        Command::Create(args) => create::run(args, common),
-        Command::Extract(args) => extract::run(args, common),
+        Command::Create(args) => create::run(args, matches, common),
+        Command::Extract(args) => extract::run(args, matches, common),
         Command::List(args) => list::run(args, common),
-        Command::Send(args) => transfer::send::run(args, common),
+        Command::Send(args) => transfer::send::run(args, matches, common),
         Command::Receive(args) => transfer::receive::run(args, common),
         Command::Explain(args) => explain::run(args, common),
         Command::Completions(args) => manual::completions(args),

@@ -2,17 +2,17 @@
 
 use std::fs::{File, Metadata, OpenOptions, Permissions};
 use std::io::{self, IoSlice, IsTerminal, Seek, SeekFrom, Write};
-use std::os::fd::AsFd;
 use std::os::unix::fs::{FileTypeExt, MetadataExt, PermissionsExt, fchown};
 use std::path::Path;
 
-use rustix::event::{PollFd, PollFlags, poll};
 use rustix::fs::OFlags;
 
 use super::flags::Writing;
+use super::inherited;
 use super::input::{InputFile, is_same_file, is_standard};
 use super::staged::Staged;
 use super::status::Failure;
+use crate::archive::{mode_without_acl, mode_without_acl_at};
 use crate::escape::Escaped;
 use crate::stream::Sink;
 
@@ -28,12 +28,18 @@ pub(super) struct Output {
     pub(super) name: String,
     writing: Writing,
     staged: Option<Staged>,
-    /// The input whose mode, owner and time a new file gets.
-    model: Option<Metadata>,
+    model: Option<Model>,
     /// The length so far, if seeking past the end is known to leave zeros.
     sparse_length: Option<u64>,
     /// The first write that failed. It is the cause of whatever failed because of it.
     failure: Option<Failure>,
+}
+
+/// The input whose mode, owner and time a new file gets.
+#[derive(Debug)]
+struct Model {
+    metadata: Metadata,
+    mode: u32,
 }
 
 impl Output {
@@ -45,7 +51,7 @@ impl Output {
         input: Option<&InputFile>,
     ) -> Result<Self, Failure> {
         let model = model_of(input);
-        let mode = model.as_ref().map_or(0o666, |model| model.mode() & 0o600);
+        let mode = model.as_ref().map_or(0o666, |model| model.mode & 0o600);
         Self::open_as(path, writing, input, mode, model)
     }
 
@@ -55,7 +61,7 @@ impl Output {
         writing: Writing,
         input: Option<&InputFile>,
     ) -> Result<Self, Failure> {
-        let is_private = model_of(input).is_some_and(|model| model.mode() & 0o004 == 0);
+        let is_private = model_of(input).is_some_and(|model| model.mode & 0o004 == 0);
         let mode = if is_private { 0o600 } else { 0o666 };
         Self::open_as(path, writing, input, mode, None)
     }
@@ -65,7 +71,7 @@ impl Output {
         writing: Writing,
         input: Option<&InputFile>,
         mode: u32,
-        model: Option<Metadata>,
+        model: Option<Model>,
     ) -> Result<Self, Failure> {
         let name = match is_standard(path) {
             true => "stdout".to_owned(),
@@ -156,7 +162,8 @@ impl Output {
         Ok(value)
     }
 
-    fn complete(&self) -> io::Result<()> {
+    fn complete(&mut self) -> io::Result<()> {
+        self.file.finish()?;
         if let Some(model) = &self.model {
             copy_attributes(model, &self.file);
         }
@@ -174,14 +181,11 @@ impl Output {
         Ok(())
     }
 
-    /// Runs a call on the file, waits if the file was left non-blocking, and remembers a failure.
+    /// Runs a call on the file, and remembers a failure.
     fn attempt<T>(&mut self, mut call: impl FnMut(&mut Sink) -> io::Result<T>) -> io::Result<T> {
         loop {
             match call(&mut self.file) {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
-                    let _ = poll(&mut [PollFd::new(&*self.file, PollFlags::OUT)], None);
-                }
                 Err(error) => {
                     self.failure
                         .get_or_insert(Failure::writing(&self.name, &error));
@@ -209,10 +213,12 @@ impl Write for Output {
     }
 }
 
-fn model_of(input: Option<&InputFile>) -> Option<Metadata> {
-    input
-        .filter(|input| input.path.is_some() && input.metadata.is_file())
-        .map(|input| input.metadata.clone())
+fn model_of(input: Option<&InputFile>) -> Option<Model> {
+    let input = input.filter(|input| input.path.is_some() && input.metadata.is_file())?;
+    Some(Model {
+        metadata: input.metadata.clone(),
+        mode: mode_without_acl(&input.file, input.metadata.mode()),
+    })
 }
 
 fn open_file(
@@ -221,9 +227,8 @@ fn open_file(
     input: Option<&InputFile>,
     mut mode: u32,
 ) -> io::Result<(File, Option<Staged>)> {
-    let stdout = File::from(io::stdout().as_fd().try_clone_to_owned()?);
     let existing = match is_standard(path) {
-        true => Some(stdout.metadata()?),
+        true => Some(inherited::stdout()?.metadata()?),
         false => path.metadata().ok(),
     };
     if let Some(existing) = existing {
@@ -232,20 +237,25 @@ fn open_file(
             return Err(io::Error::other("the output is the same file as the input"));
         }
         // Such as /dev/stdout, which must not be replaced when it leads to a regular file.
-        if is_standard(path) || path.is_symlink() && is_same_file(&stdout.metadata()?, &existing) {
-            return Ok((stdout, None));
+        if is_standard(path) || path.is_symlink() && is_stdout(&existing) {
+            return Ok((inherited::stdout()?, None));
         }
         if !existing.is_file() {
             return Ok((OpenOptions::new().write(true).open(path)?, None));
         }
         // A private backup stays private when it is made again.
-        mode &= existing.mode() | 0o600;
+        mode &= mode_without_acl_at(path, existing.mode()) | 0o600;
     }
     match path.symlink_metadata() {
         Ok(_) if !force => Err(io::Error::other("already exists; -f replaces it")),
         Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error),
         _ => Staged::create(path, mode).map(|(file, staged)| (file, Some(staged))),
     }
+}
+
+fn is_stdout(file: &Metadata) -> bool {
+    let stdout = rustix::fs::fstat(io::stdout());
+    stdout.is_ok_and(|stdout| (file.dev(), file.ino()) == (stdout.st_dev as _, stdout.st_ino as _))
 }
 
 fn holds_data(metadata: &Metadata) -> bool {
@@ -260,8 +270,8 @@ fn length_if_at_end(mut file: &File) -> Option<u64> {
 }
 
 /// Copies what the user and the file system allow. Whatever fails leaves the file more private.
-fn copy_attributes(model: &Metadata, file: &File) {
-    let mut mode = model.mode() & 0o777;
+fn copy_attributes(model: &Model, file: &File) {
+    let (mut mode, model) = (model.mode & 0o777, &model.metadata);
     if fchown(file, None, Some(model.gid())).is_err() {
         // In another group, nobody may gain by counting as a member or as one of the others.
         let shared = mode >> 3 & mode & 0o7;

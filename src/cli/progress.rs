@@ -9,6 +9,7 @@ use console::{Term, measure_text_width, truncate_str};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressState, ProgressStyle};
 
 use super::flags::{Common, When};
+use super::terminal::Terminal;
 use super::units::{Ratio, Size, Speed};
 use crate::Totals;
 use crate::escape::Escaped;
@@ -63,7 +64,7 @@ impl Bar {
             name: name.to_owned(),
             ..Details::default()
         }));
-        let target = ProgressDrawTarget::term_like_with_hz(Box::new(Term::buffered_stderr()), 10);
+        let target = ProgressDrawTarget::term_like_with_hz(Box::new(Terminal::default()), 10);
         let bar = ProgressBar::with_draw_target(total, target);
         bar.set_style(style(&details, total.is_some()));
         bar.tick();

@@ -11,7 +11,7 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 use tokio_util::sync::CancellationToken;
 
-use super::{progress, system};
+use super::{inherited, progress};
 use crate::stream::lock;
 
 /// How long a signal waits for work to tidy up.
@@ -34,20 +34,24 @@ pub(super) fn install() {
                 die_of(signal);
             }
         });
-    let hangup = (!system::is_ignored(SIGHUP)).then_some(SIGHUP);
+    let wanted = [SIGHUP, SIGINT, SIGTERM].into_iter();
     if watcher.is_ok()
-        && let Ok(signals) = Signals::new([SIGINT, SIGTERM].into_iter().chain(hangup))
+        && let Ok(signals) = Signals::new(wanted.filter(|&signal| !inherited::ignores(signal)))
     {
         let _ = hand_over.send(signals);
     }
 }
 
+/// Ends the process by `signal`, or else with the status that a shell gives for it.
 pub(super) fn die_of(signal: c_int) -> ! {
     let _closed = lock(&GATE);
     let cleanups = std::mem::take(&mut *lock(&CLEANUPS));
     cleanups.into_values().for_each(|cleanup| cleanup());
     progress::clear();
-    let _ = signal_hook::low_level::emulate_default_handler(signal);
+    // A container's first process cannot kill itself, and the attempt would end in `abort`.
+    if !rustix::process::getpid().is_init() && !inherited::ignores(signal) {
+        let _ = signal_hook::low_level::emulate_default_handler(signal);
+    }
     std::process::exit(128 + signal)
 }
 

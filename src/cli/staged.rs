@@ -54,7 +54,12 @@ impl Staged {
 
     /// Waits until the name is on the disk.
     pub(super) fn sync_directory(&self) -> io::Result<()> {
-        File::open(directory_of(&self.target))?.sync_all()
+        use io::ErrorKind::{InvalidInput, Unsupported};
+        match File::open(directory_of(&self.target))?.sync_all() {
+            // Some file systems, such as SMB and many in user space, have no such call for a directory.
+            Err(error) if matches!(error.kind(), InvalidInput | Unsupported) => Ok(()),
+            synced => synced,
+        }
     }
 }
 

@@ -16,6 +16,8 @@ pub(super) enum Status {
     /// It finished, with losses that were named.
     Losses,
     Failed,
+    /// The arguments are wrong.
+    Misused,
 }
 
 /// Why a command, or its work on one input, stopped.
@@ -64,6 +66,7 @@ pub(super) fn exit_code(outcome: Outcome) -> ExitCode {
     ExitCode::from(match outcome {
         Ok(Status::Complete) => 0,
         Ok(Status::Failed) => 1,
+        Ok(Status::Misused) => 2,
         Ok(Status::Losses) => 3,
         Err(Failure::Error(text)) => {
             message::warn(text);

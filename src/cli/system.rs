@@ -1,4 +1,4 @@
-//! What the process inherits: limits and ignored signals. Some of the calls have no safe wrapper.
+//! The limits of the process, its allocator and its signals. Some of the calls have no safe wrapper.
 #![allow(unsafe_code)]
 
 use std::ffi::c_int;
@@ -42,7 +42,7 @@ pub(super) fn keep_freed_memory() {
     }
 }
 
-/// Whether the parent, such as `nohup`, asked for `signal` to be ignored.
+/// Whether `signal` is ignored now.
 pub(super) fn is_ignored(signal: c_int) -> bool {
     // SAFETY: all zeros are a valid `sigaction`, and with no new action the call only fills it in.
     unsafe {

@@ -97,7 +97,10 @@ fn verify(path: &Path, common: &Common, report: &mut Report) -> Outcome {
             kept.extend((*memory <= KEPT_NAMES).then(|| member.to_owned()));
         }
         // Bytes behind a tar's end are part of the content, and they are intact.
-        None => notes.note(format_args!("{name}: other content follows the tar")),
+        None if warning.is_loss() => {
+            notes.note(format_args!("{name}: other content follows the tar"))
+        }
+        None => notes.note(format_args!("{name}: {warning}")),
     };
     let options = archive::Options::new()
         .stream(options)

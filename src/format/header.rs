@@ -32,6 +32,15 @@ impl Kind {
     fn is_known(self) -> bool {
         matches!(self, Self::DATA | Self::END | Self::INDEX | Self::MEMBERS)
     }
+
+    /// Fails if a stream that has a frame of this kind at `position` cannot be read without it.
+    pub(crate) fn check(self, position: u64) -> Result<()> {
+        if self.is_known() || self.is_skippable() {
+            return Ok(());
+        }
+        let feature = Unsupported::FrameKind(self.0);
+        Err(Error::NeedsNewer { position, feature })
+    }
 }
 
 /// How the payload holds the body.
@@ -62,6 +71,12 @@ pub(crate) struct FrameHeader {
 impl FrameHeader {
     /// Reads the header at `position`, which serves only to name it in an error.
     pub(crate) fn parse(bytes: &[u8; HEADER_LEN], position: u64) -> Result<Self> {
+        let header = Self::parse_any_coding(bytes, position)?;
+        header.check_coding(position).map(|()| header)
+    }
+
+    /// Like [`parse`](Self::parse), for a reader that can pass over a frame it cannot decode.
+    pub(crate) fn parse_any_coding(bytes: &[u8; HEADER_LEN], position: u64) -> Result<Self> {
         if !Self::is_sealed(bytes) {
             return Err(Damage::FrameHeader.at(position));
         }
@@ -74,19 +89,17 @@ impl FrameHeader {
             payload_length: little_endian(&bytes[15..18]) as usize,
             crc: little_endian(&bytes[18..22]) as u32,
         };
-        let needs_newer = |feature| Err(Error::NeedsNewer { position, feature });
+        header.kind.check(position)?;
         let lengths_agree = match header.coding {
-            _ if !header.kind.is_known() && !header.kind.is_skippable() => {
-                return needs_newer(Unsupported::FrameKind(header.kind.0));
-            }
-            _ if !header.kind.is_known() => header.payload_length <= MAX_FRAME,
-            Coding::STORED => header.payload_length == header.length,
-            Coding::SECTIONS => header.payload_length < header.length,
-            Coding(unknown) => return needs_newer(Unsupported::Coding(unknown)),
+            Coding::STORED if header.kind.is_known() => header.payload_length == header.length,
+            Coding::SECTIONS if header.kind.is_known() => header.payload_length < header.length,
+            _ => header.payload_length <= MAX_FRAME,
         };
         let is_empty_data = header.kind == Kind::DATA && header.length == 0;
         if !lengths_agree || header.length > MAX_FRAME || is_empty_data || header.offset >= 1 << 63
         {
+            // A later coding may have other limits.
+            header.check_coding(position)?;
             let (length, payload_length) = (header.length as u32, header.payload_length as u32);
             return Err(Damage::FrameSize {
                 length,
@@ -95,6 +108,15 @@ impl FrameHeader {
             .at(position));
         }
         Ok(header)
+    }
+
+    /// Fails if the frame must be decoded, and this version cannot.
+    pub(crate) fn check_coding(self, position: u64) -> Result<()> {
+        if matches!(self.coding, Coding::STORED | Coding::SECTIONS) || !self.kind.is_known() {
+            return Ok(());
+        }
+        let feature = Unsupported::Coding(self.coding.0);
+        Err(Error::NeedsNewer { position, feature })
     }
 
     pub(crate) fn to_bytes(self) -> [u8; HEADER_LEN] {

@@ -59,7 +59,7 @@ pub use ticket::{Secret, Ticket};
 #[cfg(feature = "cli")]
 pub(crate) use {
     receive::{Delivery, receive_with},
-    send::send_file,
+    send::{send_file, send_groups},
     session::blocking,
 };
 

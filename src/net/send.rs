@@ -37,8 +37,16 @@ pub async fn send(
     paths: impl IntoIterator<Item: Into<PathBuf>>,
     options: &Options,
 ) -> Result<Report> {
-    let tree = Tree::new(base, paths.into_iter().map(Into::into).collect());
-    let transfer = transfer_id(&tree.base, &tree.paths)?;
+    send_groups(endpoint, Tree::new(base, paths), options).await
+}
+
+/// Like [`send()`], for paths that start in any number of directories.
+pub(crate) async fn send_groups(
+    endpoint: Endpoint,
+    tree: Tree,
+    options: &Options,
+) -> Result<Report> {
+    let transfer = transfer_id(&tree)?;
     let start = |channel, options: Options| {
         let tree = tree.clone();
         blocking(move || send_tree(channel, &tree, &options))

@@ -164,7 +164,7 @@ async fn a_sender_cannot_claim_that_it_delivered_the_users_file() {
         .unwrap();
         directory
     });
-    let (tree, mut stream) = (Tree::new(theirs.path(), vec!["key".into()]), Vec::new());
+    let (tree, mut stream) = (Tree::new(theirs.path(), ["key"]), Vec::new());
     let packed = archive::pack(
         tree,
         &mut stream,

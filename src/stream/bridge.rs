@@ -9,9 +9,10 @@ use std::time::Duration;
 use bytes::Bytes;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::sync::mpsc;
-use tokio::task::JoinError;
 
 use super::input::{Input, Live};
+use super::retrying::Retrying;
+use super::threads;
 use crate::aligned::Aligned;
 use crate::error::{Error, Result};
 use crate::options::Options;
@@ -22,7 +23,7 @@ const CHUNK_LEN: usize = 256 << 10;
 /// The pipeline may be this many frames ahead of the writer.
 const QUEUED_FRAMES: usize = 2;
 
-/// Runs `work` on the blocking pool. If this future is dropped, the work is cancelled.
+/// Runs `work` on a thread of its own. If this future is dropped, the work is cancelled.
 pub(crate) async fn off_thread<T: Send + 'static>(
     options: &Options,
     work: impl FnOnce(&Options) -> Result<T> + Send + 'static,
@@ -30,18 +31,10 @@ pub(crate) async fn off_thread<T: Send + 'static>(
     let token = options.child_token();
     let options = options.clone().cancellation(token.clone());
     let _cancel_on_drop = token.drop_guard();
-    joined(tokio::task::spawn_blocking(move || work(&options)).await)?
+    threads::spawn(move || work(&options))?.await
 }
 
-/// The value of a blocking task. Its panic becomes the caller's.
-pub(super) fn joined<T>(result: Result<T, JoinError>) -> Result<T> {
-    result.map_err(|error| match error.try_into_panic() {
-        Ok(panic) => std::panic::resume_unwind(panic),
-        Err(_) => Error::Cancelled,
-    })
-}
-
-/// Runs `work` on the blocking pool, while this future does all the reading and writing.
+/// Runs `work` on a thread of its own, while this future does all the reading and writing.
 pub(crate) async fn connect<T: Send + 'static>(
     reader: impl AsyncRead + Unpin,
     writer: impl AsyncWrite + Unpin,
@@ -65,8 +58,8 @@ pub(crate) async fn connect<T: Send + 'static>(
     tokio::select! {
         biased;
         () = token.cancelled() => Err(Error::Cancelled),
-        done = futures::future::try_join(working, drain(frames, writer)) => done?.0,
-        never = feed(reader, send_chunk, spare) => match never {},
+        done = futures::future::try_join(working, drain(frames, Retrying(writer))) => done?.0,
+        never = feed(Retrying(reader), send_chunk, spare) => match never {},
     }
 }
 

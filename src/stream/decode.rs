@@ -18,6 +18,9 @@ pub(crate) struct Checked {
     pub(crate) kind: Kind,
     /// The content before it, that of earlier streams included.
     pub(crate) offset: u64,
+    /// Whether its own stream has no content before it.
+    #[cfg_attr(not(feature = "archive"), allow(dead_code))]
+    pub(crate) starts_stream: bool,
     /// It may be kept or sent to another thread with no copy, but it holds 1 MiB until dropped.
     pub(crate) body: Bytes,
 }
@@ -140,6 +143,7 @@ impl Worker {
         let frame = Checked {
             kind: header.kind,
             offset: job.offset,
+            starts_stream: header.offset == 0,
             body,
         };
         Ok(Decoded {

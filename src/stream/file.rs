@@ -3,10 +3,12 @@
 use std::fs::File;
 use std::io::{self, IoSlice, Read, Seek, Write};
 use std::ops::Deref;
+use std::os::fd::AsFd;
 use std::os::unix::fs::FileExt;
 use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::io::retry_on_intr;
 
 use super::input::{Input, Live, ReadAt};
 
@@ -58,6 +60,54 @@ impl ReadAt for File {
     }
 }
 
+/// A blocking reader or writer, even if another process has made its descriptor non-blocking.
+pub(crate) struct Patient<F>(pub(crate) F);
+
+impl<F: AsFd> Patient<F> {
+    fn retry<T>(
+        &mut self,
+        readiness: PollFlags,
+        mut call: impl FnMut(&mut F) -> io::Result<T>,
+    ) -> io::Result<T> {
+        loop {
+            match call(&mut self.0) {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+                    retry_on_intr(|| poll(&mut [PollFd::new(&self.0, readiness)], None))?;
+                }
+                done => return done,
+            }
+        }
+    }
+}
+
+impl<F: AsFd + Read> Read for Patient<F> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.retry(PollFlags::IN, |file| file.read(buffer))
+    }
+}
+
+impl<F: AsFd + Write> Write for Patient<F> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.retry(PollFlags::OUT, |file| file.write(bytes))
+    }
+
+    fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
+        self.retry(PollFlags::OUT, |file| file.write_vectored(slices))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.retry(PollFlags::OUT, F::flush)
+    }
+}
+
+/// Fails if the writes so far have failed in a way that only `close` tells, as a full quota does on
+/// NFS. `file` stays open through another descriptor, since one with no name must still be linked.
+pub(crate) fn check_writes(file: &mut File) -> io::Result<()> {
+    let written = std::mem::replace(file, file.try_clone()?);
+    Ok(nix::unistd::close(written)?)
+}
+
 /// For a shorter write, reserving its space costs more than it saves.
 const LEAST_RESERVED: usize = 128 << 10;
 
@@ -100,9 +150,16 @@ impl Sink {
     pub(crate) fn new(file: File) -> Self {
         widen_pipe(&file);
         Self {
-            reserves: space::is_worth_reserving(&file),
+            // A FIFO or a device has the file system of its name, but no space there.
+            reserves: file.metadata().is_ok_and(|it| it.is_file())
+                && space::is_worth_reserving(&file),
             file,
         }
+    }
+
+    /// Ends the writing. Without it, a write that failed late goes unnoticed.
+    pub(crate) fn finish(&mut self) -> io::Result<()> {
+        check_writes(&mut self.file)
     }
 
     /// Like any write, it reports an error only if it has written nothing.
@@ -142,7 +199,7 @@ impl Write for Sink {
             self.reserves = space::reserve(&self.file, position, length as u64).is_ok();
             return self.write_pieces(slices, position);
         }
-        self.file.write_vectored(slices)
+        Patient(&self.file).write_vectored(slices)
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 
 use super::decode::{Checked, Decoded, Job, Payload, Worker};
 use super::input::ReadAt;
-use super::layout::{Layout, Mark, read_header};
+use super::layout::{Layout, Mark, check_kinds, read_header};
 use super::pipeline::{self, FollowUp, lock};
 use crate::error::{Damage, Error, Result};
 use crate::format::{HEADER_LEN, Kind};
@@ -42,6 +42,15 @@ impl<'a> Indexed<'a> {
         trailing.map_or(Ok(()), |position| Err(Error::TrailingBytes { position }))
     }
 
+    /// Like [`check_trailing`](Self::check_trailing), but it decodes everything before it fails so,
+    /// as that error promises that the content is whole.
+    pub(super) fn refuse_trailing(&self) -> Result<()> {
+        if self.layout.trailing.is_some() {
+            self.decode_range(0..u64::MAX, &Options::new(), |_| Ok::<(), Error>(()))?;
+        }
+        self.check_trailing()
+    }
+
     /// The data frame that holds the byte at `offset`, or `None` past the content's end.
     pub(crate) fn frame_at(&self, offset: u64) -> Result<Option<Checked>> {
         let mut cursor = self.cursor(offset..offset.saturating_add(1));
@@ -56,7 +65,6 @@ impl<'a> Indexed<'a> {
 
     /// Decodes the content in `range` in parallel, as far as it exists. `sink` gets the frames as
     /// from [`decode`](super::decode::decode), the first and the last cut to the range.
-    #[cfg_attr(not(feature = "archive"), allow(dead_code))]
     pub(crate) fn decode_range<Later: FollowUp<E>, E: From<Error> + Send>(
         &self,
         range: Range<u64>,
@@ -86,10 +94,15 @@ impl<'a> Indexed<'a> {
     fn cursor(&self, range: Range<u64>) -> Cursor<'_> {
         let marks = &self.layout.data;
         let first = marks.partition_point(|mark| mark.offset <= range.start);
-        let marks = &marks[first.saturating_sub(1)..];
+        let (before, marks) = marks.split_at(first.saturating_sub(1));
+        // Starting at the mark before, the cursor sees what stands in front of the first frame.
+        let at = marks.first().map(|&mark| Mark {
+            position: before.last().unwrap_or(&mark).position,
+            ..mark
+        });
         Cursor {
             bytes: &*self.bytes,
-            at: marks.first().copied(),
+            at,
             marks,
             length: self.layout.length,
             wanted: range.start..range.end.min(self.layout.length),
@@ -129,6 +142,7 @@ impl Checked {
         let (start, end) = (within(range.start), within(range.end));
         Self {
             offset: self.offset + start as u64,
+            starts_stream: self.starts_stream && start == 0,
             body: self.body.slice(start..end.max(start)),
             ..self
         }
@@ -162,6 +176,7 @@ impl<'a> Cursor<'a> {
             && at.offset.max(self.wanted.start) < self.wanted.end
         {
             if let Some(mark) = self.marks.first().filter(|mark| mark.offset == at.offset) {
+                check_kinds(self.bytes, at.position..mark.position, usize::MAX)?;
                 (at, self.marks) = (*mark, &self.marks[1..]);
             }
             let job = job_at(self.bytes, at)?;

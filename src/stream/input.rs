@@ -48,6 +48,47 @@ pub(crate) enum Input<'a> {
     Live(Box<dyn Live + 'a>),
 }
 
+/// Stored bytes from some position on, as if nothing came before.
+#[cfg(feature = "archive")]
+#[derive(Clone, Copy)]
+pub(crate) struct Tail<'a> {
+    pub(crate) bytes: &'a dyn ReadAt,
+    pub(crate) start: u64,
+}
+
+#[cfg(feature = "archive")]
+impl<'a> Tail<'a> {
+    /// What is left of `input`, if it can be read anywhere and more than once.
+    pub(crate) fn of(input: &Input<'a>) -> Option<Self> {
+        match *input {
+            Input::Stored { bytes, position } => Some(Self {
+                bytes,
+                start: position,
+            }),
+            Input::Live(_) => None,
+        }
+    }
+
+    pub(crate) fn input(self) -> Input<'a> {
+        Input::Stored {
+            bytes: self.bytes,
+            position: self.start,
+        }
+    }
+}
+
+#[cfg(feature = "archive")]
+impl ReadAt for Tail<'_> {
+    fn read_at(&self, buffer: &mut [u8], position: u64) -> io::Result<usize> {
+        self.bytes
+            .read_at(buffer, self.start.saturating_add(position))
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.bytes.size()?.saturating_sub(self.start))
+    }
+}
+
 impl<'a> Input<'a> {
     pub(crate) fn live(bytes: impl Live + 'a) -> Self {
         Self::Live(Box::new(bytes))

@@ -1,11 +1,18 @@
 //! Finds where a file's frames are: from its index, or else by following their headers.
 
+use std::ops::Range;
+
 use super::input::ReadAt;
 use crate::error::{Damage, Error, Result};
 use crate::format::{
     End, FrameDecoder, FrameHeader, HEADER_LEN, Index, Kind, MAX_END_LEN, MAX_FRAME, Parser,
     SNIFF_LEN, STREAM_HEADER, Step, check_stream_header,
 };
+
+/// A frame that bears on all of a stream stands at its start. So many reads look for one there.
+const LEAD_READS: usize = 8;
+/// One such read, which holds many headers where frames are tiny.
+const PAGE: usize = 4096;
 
 /// A frame from which a reader can start.
 #[derive(Debug, Clone, Copy)]
@@ -34,7 +41,7 @@ impl Layout {
         check_stream_header(&read_up_to(bytes, 0, SNIFF_LEN)?, 0)?;
         match Self::from_index(bytes) {
             Ok(Some(layout)) => Ok(layout),
-            Err(Error::Io(error)) => Err(Error::Io(error)),
+            Err(error @ (Error::Io(_) | Error::NeedsNewer { .. })) => Err(error),
             // The headers tell the same, or else what is wrong.
             Ok(None) | Err(_) => Self::from_headers(bytes),
         }
@@ -69,12 +76,17 @@ impl Layout {
                     return Ok(None);
                 }
                 bound = entry.position;
+                entry.kind.check(entry.position)?;
                 layout.mark(entry.kind, entry.offset, 0, entry.position);
             }
             next = index.previous;
         }
         layout.data.reverse();
         layout.members.reverse();
+        let (start, last) = (STREAM_HEADER.len() as u64, layout.data.last());
+        let tail = last.map_or(start, |mark| mark.position);
+        check_kinds(bytes, start..tail, LEAD_READS)?;
+        check_kinds(bytes, tail..position, usize::MAX)?;
         Ok(layout.covers_content().then_some(layout))
     }
 
@@ -163,6 +175,32 @@ fn find_end(bytes: &dyn ReadAt) -> Result<Option<u64>> {
         end = start;
     }
     Ok(None)
+}
+
+/// Looks among the frames at `positions` for a kind that no reader may skip, as the index need not
+/// list one. Damage ends the search: it concerns only the reads that need those frames.
+pub(super) fn check_kinds(bytes: &dyn ReadAt, positions: Range<u64>, reads: usize) -> Result<()> {
+    let mut position = positions.start;
+    for _ in 0..reads {
+        if position >= positions.end {
+            break;
+        }
+        let (start, page) = (position, read_up_to(bytes, position, PAGE));
+        let Some(page) = page.ok().filter(|page| page.len() >= HEADER_LEN) else {
+            break;
+        };
+        while position < positions.end
+            && let Some(rest) = page.get((position - start) as usize..)
+            && let Some(header) = rest.first_chunk()
+        {
+            match FrameHeader::parse_any_coding(header, position) {
+                Ok(header) => position += header.frame_length() as u64,
+                Err(error @ Error::NeedsNewer { .. }) => return Err(error),
+                Err(_) => return Ok(()),
+            }
+        }
+    }
+    Ok(())
 }
 
 pub(super) fn read_header(bytes: &dyn ReadAt, position: u64) -> Result<FrameHeader> {

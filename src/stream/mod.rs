@@ -15,6 +15,7 @@ mod decode;
 mod encode;
 #[cfg(unix)]
 mod file;
+mod fuse;
 mod indexed;
 mod input;
 mod layout;
@@ -22,9 +23,11 @@ mod parallel;
 mod pipeline;
 mod pool;
 mod reader;
+mod retrying;
 mod salvage;
 mod seekable;
 mod tasks;
+mod threads;
 mod turns;
 mod writer;
 
@@ -37,17 +40,19 @@ pub use seekable::SeekableReader;
 pub use writer::Writer;
 
 #[cfg(feature = "archive")]
-pub(crate) use file::{Sink, write_all_at};
+pub(crate) use file::{Sink, check_writes, write_all_at};
 #[cfg(feature = "net")]
-pub(crate) use {bridge::off_thread, encode::encode};
+pub(crate) use {bridge::off_thread, encode::encode, retrying::Retrying};
 #[cfg(feature = "archive")]
 pub(crate) use {
     bridge::{Outlet, connect},
     decode::{Checked, decode},
     encode::{Compressor, Encoded, FrameWriter},
     indexed::Indexed,
-    input::{Input, Live, ReadAt},
+    input::{Input, Live, ReadAt, Tail},
     pipeline::{FollowUp, Stop, lock, run},
     pool::Buffer,
     salvage::{Foreign, Piece, recover},
 };
+#[cfg(feature = "cli")]
+pub(crate) use {file::Patient, threads::wait_for_threads};

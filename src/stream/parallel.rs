@@ -138,7 +138,10 @@ fn send_content(outlet: &Outlet, frame: Checked) -> Result<()> {
 #[cfg(unix)]
 pub async fn compress_file(input: File, output: File, options: &Options) -> Result<Totals> {
     bridge::off_thread(options, move |options| {
-        encode(Input::file(&input)?, Sink::new(output), options)
+        let mut output = Sink::new(output);
+        let totals = encode(Input::file(&input)?, &mut output, options)?;
+        output.finish()?;
+        Ok(totals)
     })
     .await
 }
@@ -168,7 +171,10 @@ pub async fn decompress_file(input: File, output: File, options: &Options) -> Re
     bridge::off_thread(options, move |options| {
         let mut output = Sink::new(output);
         let write = |frame: Checked| Ok(output.write_all(frame.content())?);
-        decode(Input::file(&input)?, options, write)
+        let decoded = decode(Input::file(&input)?, options, write);
+        // It comes first, as `TrailingBytes` would say that all the content is there.
+        output.finish()?;
+        decoded
     })
     .await
 }

@@ -9,7 +9,9 @@ use tokio::io::{AsyncBufRead, AsyncRead, ReadBuf};
 use tokio_util::io::poll_read_buf;
 
 use super::decode::{Decoded, Job, Payload, Worker};
-use super::tasks::{Fuse, Tasks};
+use super::fuse::Fuse;
+use super::retrying::Retrying;
+use super::tasks::Tasks;
 use crate::codec::Splitter;
 use crate::error::Result;
 use crate::format::Kind;
@@ -66,7 +68,7 @@ impl<R> Reader<R> {
             tasks: Tasks::new(options.thread_count()),
             content: Bytes::new(),
             totals: Totals::default(),
-            fuse: Fuse::default(),
+            fuse: Fuse::new(options),
         }
     }
 
@@ -90,7 +92,6 @@ impl<R: AsyncRead + Unpin> Reader<R> {
     /// Makes `content` hold something, unless the input has ended.
     fn poll_content(&mut self, context: &mut Context<'_>) -> Poll<Result<()>> {
         while self.content.is_empty() {
-            self.options.check_cancelled()?;
             self.start_frames(context);
             let Some(decoded) = ready!(self.tasks.poll_next(context))? else {
                 let Some(ending) = &mut self.ending else {
@@ -135,7 +136,7 @@ impl<R: AsyncRead + Unpin> Reader<R> {
                 self.input.reserve(MIN_READ);
             }
             if ready!(poll_read_buf(
-                Pin::new(&mut self.inner),
+                Pin::new(&mut Retrying(&mut self.inner)),
                 context,
                 &mut self.input
             ))? == 0
@@ -150,7 +151,8 @@ impl<R: AsyncRead + Unpin> AsyncBufRead for Reader<R> {
     fn poll_fill_buf(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<&[u8]>> {
         let this = self.get_mut();
         this.fuse.check()?;
-        ready!(this.poll_content(context)).map_err(|error| this.fuse.blow(error))?;
+        let polled = this.poll_content(context);
+        ready!(this.fuse.watch(context, polled))?;
         Poll::Ready(Ok(&this.content))
     }
 

@@ -7,20 +7,19 @@ use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, ready};
 
 use tokio::io::{AsyncBufRead, AsyncRead, AsyncSeek, ReadBuf};
-use tokio::task::{JoinHandle, spawn_blocking};
 
-use super::bridge::joined;
 use super::decode::Checked;
 use super::indexed::Indexed;
 use super::input::ReadAt;
 use super::pipeline::lock;
 use super::reader::poll_read_buffered;
+use super::threads::{Spawned, spawn};
 use crate::error::Result;
 
 /// Reads any part of a compressed file's content, from just the frames that hold it.
 ///
 /// Only the frames that are read are checked, and a damaged one fails only the reads that need it.
-/// Reading and decoding happen on tokio's blocking pool. Dropping a pending `read` loses nothing.
+/// Reading and decoding happen off the async threads. Dropping a pending `read` loses nothing.
 ///
 /// ```
 /// # #[tokio::main] async fn main() -> std::io::Result<()> {
@@ -41,7 +40,7 @@ pub struct SeekableReader {
     /// The frame that was read last.
     frame: Option<Checked>,
     /// The read under way, and the offset that it is for.
-    loading: Option<(u64, JoinHandle<Result<Option<Checked>>>)>,
+    loading: Option<(u64, Spawned<Option<Checked>>)>,
 }
 
 impl SeekableReader {
@@ -50,8 +49,11 @@ impl SeekableReader {
     /// `source` is a [`std::fs::File`] or the like; [`tokio_util::io::SyncIoBridge`] makes one of
     /// an async source. Dropping the future lets the reading finish in the background.
     pub async fn open(source: impl Read + Seek + Send + 'static) -> Result<Self> {
-        let indexed = joined(spawn_blocking(|| Indexed::open(Mutex::new(source))).await)??;
-        indexed.check_trailing()?;
+        let opening = spawn(|| {
+            let indexed = Indexed::open(Mutex::new(source))?;
+            indexed.refuse_trailing().map(|()| indexed)
+        });
+        let indexed = opening?.await?;
         Ok(Self {
             indexed: Arc::new(indexed),
             offset: 0,
@@ -76,14 +78,17 @@ impl SeekableReader {
 
     fn poll_load(&mut self, context: &mut Context<'_>) -> Poll<Result<()>> {
         while self.loaded().is_empty() && self.offset < self.content_length() {
-            let (offset, task) = self.loading.get_or_insert_with(|| {
-                let (indexed, offset) = (Arc::clone(&self.indexed), self.offset);
-                (offset, spawn_blocking(move || indexed.frame_at(offset)))
-            });
+            let (offset, task) = match &mut self.loading {
+                Some(loading) => loading,
+                idle => {
+                    let (indexed, offset) = (Arc::clone(&self.indexed), self.offset);
+                    idle.insert((offset, spawn(move || indexed.frame_at(offset))?))
+                }
+            };
             let (is_wanted, frame) = (*offset == self.offset, ready!(Pin::new(task).poll(context)));
             self.loading = None;
             if is_wanted {
-                self.frame = joined(frame)??;
+                self.frame = frame?;
             }
         }
         Poll::Ready(Ok(()))
@@ -145,6 +150,11 @@ impl<S: Read + Seek + Send> ReadAt for Mutex<S> {
     }
 
     fn size(&self) -> io::Result<u64> {
-        lock(self).seek(SeekFrom::End(0))
+        loop {
+            match lock(self).seek(SeekFrom::End(0)) {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                size => return size,
+            }
+        }
     }
 }

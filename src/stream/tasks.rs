@@ -1,13 +1,11 @@
 //! Frames on their way through the blocking pool, for the adapters.
 
 use std::collections::VecDeque;
-use std::io;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
 use tokio::task::{JoinHandle, spawn_blocking};
 
-use super::bridge::joined;
 use crate::error::{Error, Result};
 
 /// A bounded queue of tasks, one for each frame, so that an idle adapter holds no thread.
@@ -53,27 +51,11 @@ impl<Worker: Send + 'static, Done: Send + 'static> Tasks<Worker, Done> {
         };
         let result = ready!(Pin::new(oldest).poll(context));
         self.running.pop_front();
-        let (worker, done) = joined(result)?;
+        let (worker, done) = result.map_err(|error| match error.try_into_panic() {
+            Ok(panic) => std::panic::resume_unwind(panic),
+            Err(_) => Error::Cancelled,
+        })?;
         self.idle.push(worker);
         Poll::Ready(Ok(Some(done)))
-    }
-}
-
-/// Keeps an adapter failed once it has failed, so that it never goes on behind a hole.
-#[derive(Debug, Default)]
-pub(super) struct Fuse(Option<(io::ErrorKind, String)>);
-
-impl Fuse {
-    pub(super) fn check(&self) -> io::Result<()> {
-        match &self.0 {
-            Some((kind, text)) => Err(io::Error::new(*kind, text.clone())),
-            None => Ok(()),
-        }
-    }
-
-    pub(super) fn blow(&mut self, error: Error) -> io::Error {
-        let error = io::Error::from(error);
-        self.0 = Some((error.kind(), error.to_string()));
-        error
     }
 }

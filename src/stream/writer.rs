@@ -7,8 +7,10 @@ use std::{fmt, io};
 use tokio::io::AsyncWrite;
 
 use super::encode::{Compressor, Encoded, FrameWriter};
+use super::fuse::Fuse;
 use super::pool::Buffer;
-use super::tasks::{Fuse, Tasks};
+use super::retrying::Retrying;
+use super::tasks::Tasks;
 use crate::error::{Error, Result};
 use crate::format::{Kind, MAX_FRAME};
 use crate::options::Options;
@@ -34,7 +36,7 @@ use crate::options::Options;
 /// # Ok(()) }
 /// ```
 pub struct Writer<W> {
-    inner: W,
+    inner: Retrying<W>,
     options: Options,
     /// The frame being filled, with its length so far and the compressor that will code it.
     open: Option<(Compressor, Buffer, usize)>,
@@ -55,30 +57,30 @@ impl<W> Writer<W> {
     /// A writer that uses the method, threads, progress hook and cancellation of `options`.
     pub fn with_options(inner: W, options: &Options) -> Self {
         Self {
-            inner,
+            inner: Retrying(inner),
             options: options.clone(),
             open: None,
             tasks: Tasks::new(options.thread_count()),
             frames: FrameWriter::new(Vec::new(), options),
             sent: 0,
             is_finished: false,
-            fuse: Fuse::default(),
+            fuse: Fuse::new(options),
         }
     }
 
     /// The inner writer.
     pub fn get_ref(&self) -> &W {
-        &self.inner
+        &self.inner.0
     }
 
     /// The inner writer. Writing to it damages the stream.
     pub fn get_mut(&mut self) -> &mut W {
-        &mut self.inner
+        &mut self.inner.0
     }
 
     /// The inner writer. What has not been flushed is lost.
     pub fn into_inner(self) -> W {
-        self.inner
+        self.inner.0
     }
 }
 
@@ -137,14 +139,12 @@ impl<W: AsyncWrite + Unpin> Writer<W> {
 
     fn guarded<T>(
         &mut self,
-        poll: impl FnOnce(&mut Self) -> Poll<Result<T>>,
+        context: &mut Context<'_>,
+        poll: impl FnOnce(&mut Self, &mut Context<'_>) -> Poll<Result<T>>,
     ) -> Poll<io::Result<T>> {
         self.fuse.check()?;
-        let result = match self.options.check_cancelled() {
-            Ok(()) => ready!(poll(self)),
-            Err(error) => Err(error),
-        };
-        Poll::Ready(result.map_err(|error| self.fuse.blow(error)))
+        let polled = poll(self, context);
+        self.fuse.watch(context, polled)
     }
 }
 
@@ -154,11 +154,12 @@ impl<W: AsyncWrite + Unpin> AsyncWrite for Writer<W> {
         context: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
-        self.get_mut().guarded(|this| this.accept(context, bytes))
+        self.get_mut()
+            .guarded(context, |this, context| this.accept(context, bytes))
     }
 
     fn poll_flush(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.get_mut().guarded(|this| {
+        self.get_mut().guarded(context, |this, context| {
             this.close_frame();
             ready!(this.poll_drain(context))?;
             Pin::new(&mut this.inner)
@@ -168,7 +169,7 @@ impl<W: AsyncWrite + Unpin> AsyncWrite for Writer<W> {
     }
 
     fn poll_shutdown(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.get_mut().guarded(|this| {
+        self.get_mut().guarded(context, |this, context| {
             this.close_frame();
             ready!(this.poll_drain(context))?;
             if !std::mem::replace(&mut this.is_finished, true) {
@@ -185,7 +186,7 @@ impl<W: AsyncWrite + Unpin> AsyncWrite for Writer<W> {
 impl<W: fmt::Debug> fmt::Debug for Writer<W> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Writer")
-            .field("inner", &self.inner)
+            .field("inner", &self.inner.0)
             .finish_non_exhaustive()
     }
 }

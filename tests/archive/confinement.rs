@@ -113,24 +113,6 @@ fn no_symlink_is_followed_whether_it_is_of_this_archive_or_an_earlier_one() {
 }
 
 #[test]
-fn two_sizes_for_one_member_are_an_error_everywhere() {
-    let scratch = Scratch::new();
-    let smuggled = tar().file("smuggled", "evil").0;
-    tar()
-        .pax("10 size=0\n")
-        .member(b'0', "cover", "", 0o644, &smuggled)
-        .save(&scratch);
-    for command in ["list a.hfr", "extract a.hfr", "verify a.hfr"] {
-        let run = scratch
-            .huffar(command)
-            .exits(1)
-            .says("pax size 0 and the header's size 1024 disagree");
-        assert_eq!(run.text(), "");
-    }
-    assert_eq!(scratch.names(), ["a.hfr"]);
-}
-
-#[test]
 fn escape_codes_in_names_never_reach_a_terminal() {
     let scratch = Scratch::new();
     let name = "a\x1b]0;title\x07\u{9b}2J";

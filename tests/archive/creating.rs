@@ -3,16 +3,7 @@
 use std::os::unix::net::UnixListener;
 
 use crate::common::{Scratch, text};
-use crate::fixtures::{bulky, unprivileged};
-
-fn listed(scratch: &Scratch) -> String {
-    scratch
-        .huffar("list a.hfr")
-        .succeeds()
-        .text()
-        .trim_end()
-        .replace('\n', " ")
-}
+use crate::fixtures::{bulky, listed, unprivileged};
 
 fn sources() -> Scratch {
     let scratch = Scratch::new();
@@ -137,7 +128,9 @@ fn a_list_of_paths_comes_from_a_file_or_a_pipe() {
     assert_eq!(listed(&scratch), "src/a.rs src/sub/");
     let script = "find src -print0 | huffar create - --files-from - | cmp - <(huffar create - src)";
     scratch.shell(script).succeeds();
-    scratch.huffar("create -f a.hfr --files-from -").succeeds();
+    let run = scratch.huffar("create -f a.hfr --files-from -");
+    run.succeeds()
+        .says("a.hfr: no path is left to take, so the archive is empty");
     assert_eq!(listed(&scratch), "");
     scratch
         .shell("huffar verify a.hfr; huffar extract a.hfr; huffar -d < a.hfr | tar -t")
@@ -214,4 +207,56 @@ fn a_private_archive_stays_private_when_it_is_replaced() {
                   ls -l a.hfr";
     let listing = sources().shell(script).succeeds().text();
     assert!(listing.starts_with("-rw-r-----"), "{listing}");
+}
+
+#[test]
+fn a_name_that_promises_another_format_gets_a_note() {
+    let scratch = sources();
+    for (args, format) in [
+        ("create a.tar.gz src", "gzip"),
+        ("create a.TGZ src", "gzip"),
+        ("create a.zip src", "zip"),
+        ("create a.tar src", "plain tar"),
+        ("compress src/a.rs -o a.zst", "zstd"),
+    ] {
+        scratch
+            .huffar(args)
+            .succeeds()
+            .says(&format!("not {format} as the name"));
+    }
+    for args in [
+        "create a.tar.hfr src",
+        "compress a.zip",
+        "decompress a.tar -o b.tar",
+    ] {
+        scratch.huffar(args).succeeds().never_says("as the name");
+    }
+}
+
+#[test]
+fn tars_h_in_a_full_command_is_wrong_usage() {
+    let scratch = sources();
+    for args in [
+        "create a.hfr -h src",
+        "create -fh a.hfr src",
+        "create a.hfr --files-from - -h",
+        "-h create a.hfr src",
+        "send -h src --listen 127.0.0.1:0",
+    ] {
+        assert_eq!(scratch.huffar(args).exits(2).says("-L").text(), "");
+    }
+    for args in [
+        "-h",
+        "create -h",
+        "create a.hfr -h",
+        "create a.hfr src --help",
+        "send -h",
+        "list a.hfr -h",
+    ] {
+        assert!(
+            scratch.huffar(args).succeeds().text().contains("Usage:"),
+            "{args}"
+        );
+    }
+    assert_eq!(scratch.names(), ["src"]);
 }

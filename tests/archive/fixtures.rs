@@ -126,6 +126,13 @@ pub fn bulky() -> Scratch {
     scratch
 }
 
+/// The names in `a.hfr`, on one line.
+#[track_caller]
+pub fn listed(scratch: &Scratch) -> String {
+    let names = scratch.huffar("list a.hfr").succeeds().text();
+    names.trim_end().replace('\n', " ")
+}
+
 pub fn is_root() -> bool {
     rustix::process::geteuid().is_root()
 }
@@ -136,8 +143,9 @@ pub fn unprivileged(scratch: &Scratch, script: &str) -> Run {
     if !is_root() {
         return scratch.shell(script);
     }
-    let prepare =
-        format!("mkdir -p .bin; cp -n $(which huffar) .bin || true; chown -R {NOBODY}:{NOBODY} .");
+    let prepare = format!(
+        "mkdir -p .bin; cp -n $(command -v huffar) .bin || true; chown -R {NOBODY}:{NOBODY} ."
+    );
     scratch.shell(&prepare).succeeds();
     let script = format!("PATH=$PWD/.bin:$PATH; {script}");
     let mut bash = scratch.program("bash");
@@ -190,9 +198,34 @@ impl RawTar {
         self.member(b'x', "pax", "", 0o644, lines.as_bytes())
     }
 
-    /// Ends the tar, and writes it compressed to `a.hfr`.
-    pub fn save(mut self, scratch: &Scratch) {
+    /// An extended header of the type `flag`, with one line.
+    pub fn record(self, flag: u8, key: &str, value: &str) -> Self {
+        let line = format!(" {key}={value}\n");
+        let mut lines = (line.len()..).map(|length| (length, format!("{length}{line}")));
+        let (_, line) = lines.find(|(length, line)| line.len() == *length).unwrap();
+        self.member(flag, "pax", "", 0o644, line.as_bytes())
+    }
+
+    /// Overwrites some bytes of the last header.
+    pub fn patch(mut self, at: usize, bytes: &[u8]) -> Self {
+        let mut records = self.0.chunks_mut(512);
+        let record = records
+            .rfind(|record| record[257..].starts_with(b"ustar"))
+            .unwrap();
+        let mut header = tar::Header::from_byte_slice(record).clone();
+        header.as_mut_bytes()[at..][..bytes.len()].copy_from_slice(bytes);
+        header.set_cksum();
+        record.copy_from_slice(header.as_bytes());
+        self
+    }
+
+    pub fn end(mut self) -> Self {
         self.0.extend([0; 1024]);
-        scratch.write("a.hfr", huffar::compress(&self.0));
+        self
+    }
+
+    /// Ends the tar, and writes it compressed to `a.hfr`.
+    pub fn save(self, scratch: &Scratch) {
+        scratch.write("a.hfr", huffar::compress(&self.end().0));
     }
 }

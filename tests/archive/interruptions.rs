@@ -91,12 +91,17 @@ fn a_write_that_fails_at_any_point_leaves_nothing_partial() {
     }
     for kib in [0, 1, 19, 20, 600, 1024, 1700, 2559] {
         let run = scratch.shell(&format!("ulimit -f {kib}; huffar extract a.hfr -C out"));
-        run.exits(1).says("out/tree/0/0").says("File too large");
-        assert!(missing(&scratch, "out").contains("tree/0/020"));
+        let run = run
+            .exits(3)
+            .says("tree/0/020: not extracted: File too large");
+        let lost = missing(&scratch, "out");
+        assert_eq!(lost.len(), if kib < 20 { 120 } else { 3 });
+        assert!(lost.iter().all(|name| run.stderr.contains(name)));
     }
 }
 
 #[test]
+#[ignore = "needs unshare, and the right to make namespaces"]
 fn a_disk_that_fills_at_any_point_leaves_nothing_partial() {
     let scratch = bulky();
     // A small disk, which only this script sees, and a copy of what is left on it.
@@ -106,14 +111,6 @@ fn a_disk_that_fills_at_any_point_leaves_nothing_partial() {
              {command}; status=$?; cp -a disk out; exit $status'"
         ))
     };
-    let probe = on_disk(4, "true");
-    if !probe.status.success() {
-        return eprintln!(
-            "not tested: no small disk can be made here: {}",
-            probe.stderr
-        );
-    }
-    missing(&scratch, "out");
     for kib in (4..9800).step_by(970) {
         on_disk(kib, "huffar extract a.hfr -C disk")
             .exits(1)

@@ -4,9 +4,15 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+#[cfg(target_os = "linux")]
+mod acls;
+mod choosing;
 mod confinement;
 mod creating;
 mod damage;
+mod dialects;
+#[cfg(target_os = "linux")]
+mod file_systems;
 mod fixtures;
 mod interruptions;
 mod library;

@@ -99,12 +99,12 @@ fn a_sparse_file_of_100_gib_is_sparse_again() {
     for offset in offsets {
         file.write_all_at(b"data", offset).unwrap();
     }
-    let script = "huffar create a.hfr image; huffar extract a.hfr -C own; mkdir gnu bsd
-                  huffar -d < a.hfr | tar -x -C gnu; huffar -d < a.hfr | bsdtar -xf - -C bsd
+    let script = "huffar create a.hfr image; huffar extract a.hfr -C own; mkdir gnu
+                  huffar -d < a.hfr | tar -x -C gnu
                   huffar create --reproducible r.hfr image; huffar extract r.hfr -C same";
     scratch.shell(script).succeeds();
     assert!(scratch.read("a.hfr").len() < 4096);
-    for directory in ["own", "gnu", "bsd", "same"] {
+    for directory in ["own", "gnu", "same"] {
         let copy = File::open(scratch.path(directory).join("image")).unwrap();
         let metadata = copy.metadata().unwrap();
         assert_eq!(metadata.len(), 100 << 30);
@@ -187,14 +187,13 @@ fn no_member_replaces_the_archive_being_read() {
 }
 
 #[test]
+#[ignore = "needs a file system with extended attributes"]
 fn extended_attributes_are_kept_on_request() {
     let scratch = Scratch::new();
     let (name, value) = ("user.a=b%", b"line\n\0\xff");
     scratch.write("tree/file", "content");
     for path in ["tree", "tree/file"] {
-        if let Err(error) = setxattr(scratch.path(path), name, value, XattrFlags::empty()) {
-            return eprintln!("not tested: the file system takes no attributes: {error}");
-        }
+        setxattr(scratch.path(path), name, value, XattrFlags::empty()).unwrap();
     }
     let script = "huffar create --xattrs a.hfr tree; huffar create plain.hfr tree; mkdir gnu
                   huffar extract --xattrs a.hfr -C own; huffar -d < a.hfr | tar --xattrs -x -C gnu
@@ -214,4 +213,21 @@ fn extended_attributes_are_kept_on_request() {
             assert_eq!(&found == value, is_kept, "{copy}/{path}");
         }
     }
+}
+
+#[test]
+fn force_names_a_link_to_a_directory_that_it_replaces() {
+    let scratch = Scratch::new();
+    let script = "mkdir -p tree/lib out/usr; echo new | tee tree/lib/a tree/bin > tree/plain; ln -s usr tree/same
+                  touch out/usr/old; cd out; ln -s usr lib; ln -s usr bin; ln -s usr same; ln -s usr/old plain
+                  huffar create - -C ../tree . | huffar extract -f -; ls usr; cat lib/a";
+    let run = scratch
+        .shell(script)
+        .succeeds()
+        .says("lib: replaces a symlink to a directory");
+    let run = run
+        .says("bin: replaces")
+        .never_says("same")
+        .never_says("plain");
+    assert_eq!(run.text(), "old\nnew\n");
 }

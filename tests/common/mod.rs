@@ -2,6 +2,10 @@
 // Each test binary compiles this module for itself, and uses only a part of it.
 #![allow(dead_code)]
 
+#[cfg(all(feature = "cli", target_os = "linux"))]
+pub mod fuse;
+pub mod interrupting;
+
 use std::ffi::OsStr;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -54,12 +58,32 @@ pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
     }
 }
 
+/// A pipe that is full of spaces.
+#[cfg(target_os = "linux")]
+pub fn full_pipe() -> (std::io::PipeReader, std::io::PipeWriter) {
+    let (reader, mut writer) = std::io::pipe().unwrap();
+    let capacity = rustix::pipe::fcntl_getpipe_size(&writer).unwrap();
+    writer.write_all(&vec![b' '; capacity]).unwrap();
+    (reader, writer)
+}
+
+/// Leaves a pipe's end non-blocking, as Node.js and others leave their children's.
+pub fn non_blocking<End: std::os::fd::AsFd>(end: End) -> End {
+    rustix::fs::fcntl_setfl(&end, rustix::fs::OFlags::NONBLOCK).unwrap();
+    end
+}
+
 /// A directory that commands run in, and that is removed on drop.
 pub struct Scratch(tempfile::TempDir);
 
 impl Scratch {
     pub fn new() -> Self {
         Self(tempfile::tempdir().unwrap())
+    }
+
+    /// One on the file system of the build.
+    pub fn on_disk() -> Self {
+        Self(tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap())
     }
 
     pub fn root(&self) -> &Path {
@@ -214,6 +238,17 @@ impl Run {
         assert!(
             self.stderr.contains(words),
             "no {words:?} in: {}",
+            self.stderr
+        );
+        self
+    }
+
+    /// Asserts that standard error does not hold `words`.
+    #[track_caller]
+    pub fn never_says(self, words: &str) -> Self {
+        assert!(
+            !self.stderr.contains(words),
+            "{words:?} in: {}",
             self.stderr
         );
         self

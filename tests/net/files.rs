@@ -157,18 +157,96 @@ fn a_path_that_cannot_be_sent_is_a_loss_at_both_ends() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+#[ignore = "needs FUSE and python3-fusepy"]
 fn both_ends_fail_if_the_last_write_does() {
     let scratch = Scratch::new();
+    let _mount = crate::common::fuse::Mount::new(&scratch, "full");
     scratch.write("src/a", noise(2 * MIB + 1, 1));
+    let start = || Pair::start(&scratch, "send src", "receive -C mnt", Path::default());
+    let full = scratch.write("full", "");
+    let ended = start().exits(1);
+    ended.caller.says("src/a");
+    ended.listener.says("No space");
+    assert!(!scratch.path("disk/src/a").exists());
+
+    std::fs::remove_file(full).unwrap();
+    assert!(start().exits(0).proxy.bytes() < 3 * MIB as u64 / 2);
+    scratch.shell("diff -r src disk/src").succeeds();
+}
+
+#[test]
+fn a_file_too_large_for_the_receiver_is_named_and_the_rest_arrives() {
+    let scratch = Scratch::new();
+    scratch.write("src/a", noise(2 * MIB + 1, 1));
+    scratch.write("src/z", "last");
     let (sender, ticket) = Party::listen(&scratch, "send src");
     let receive = format!("ulimit -f 2048; huffar receive -C out {ticket}");
-    scratch.shell(&receive).exits(1).says("src/a");
-    sender.finish().exits(1).says("too large");
-    assert!(!scratch.path("out/src/a").exists());
+    scratch
+        .shell(&receive)
+        .exits(3)
+        .says("src/a: not extracted: File too large");
+    sender.finish().exits(3).says("losses in 1 member");
+    let left = scratch.shell("find out -type f").text();
+    assert_eq!(
+        (&*left, scratch.read("out/src/z")),
+        ("out/src/z\n", b"last".into())
+    );
+}
 
-    let again = transfer(&scratch, Path::default()).exits(0);
-    assert!(again.proxy.bytes() < 3 * MIB as u64 / 2);
-    assert_arrived(&scratch);
+#[test]
+fn send_chooses_as_create_does() {
+    let scratch = Scratch::new();
+    for name in [
+        "one/src/sys/a",
+        "one/src/b",
+        "one/two/sys/c",
+        "one/two/d/sys",
+        "blob",
+    ] {
+        scratch.write(name, name);
+    }
+    scratch.shell("ln -s ../../blob one/src/link").succeeds();
+    let send = |flags: &str, out: &str| {
+        let send = format!("send -C one src -C two . --exclude ./sys --one-file-system {flags}");
+        let ended = Pair::start(
+            &scratch,
+            &send,
+            &format!("receive -C {out}"),
+            Path::default(),
+        );
+        let sender = ended.exits(0).listener.says("'sys' matches at any depth");
+        (
+            sender,
+            scratch
+                .shell(&format!("cd {out}; find . -type f | sort | xargs cat"))
+                .text(),
+        )
+    };
+    let (sender, content) = send("", "links");
+    sender.says("1 symlink points out of").says("--dereference");
+    assert_eq!(content, "one/two/d/sysone/src/bone/src/sys/a");
+    let (sender, content) = send("-L", "files");
+    sender.never_says("symlink");
+    assert_eq!(content, "one/two/d/sysone/src/bblobone/src/sys/a");
+}
+
+#[test]
+fn send_says_where_an_absolute_path_will_arrive_before_it_waits() {
+    let scratch = Scratch::new();
+    scratch.write("photos/a", "one");
+    let (home, photos) = (scratch.root().display(), scratch.path("photos"));
+    let name = photos.strip_prefix("/").unwrap();
+    let (mut sender, ticket) = Party::listen(&scratch, &format!("send {home}/photos"));
+    sender.wait_for(&format!("will arrive as {}", name.display()));
+    assert!(sender.is_running() && sender.stderr().contains(&format!("-C {home} photos")));
+    scratch
+        .huffar(&format!("receive -C out {ticket}"))
+        .succeeds();
+    assert_eq!(
+        scratch.read(scratch.path("out").join(name).join("a")),
+        b"one"
+    );
 }
 
 #[test]

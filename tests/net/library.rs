@@ -9,6 +9,7 @@ use huffar::net::{self, Endpoint, Error, Event, Options};
 use tokio::io::{AsyncReadExt, AsyncWriteExt, duplex};
 use tokio_util::sync::CancellationToken;
 
+use crate::common::interrupting::Interrupting;
 use crate::common::{MIB, Scratch, noise, text};
 use crate::party::assert_arrived;
 
@@ -53,6 +54,28 @@ async fn a_pipe_passes_through_a_connection_that_holds_one_byte() {
     });
     assert!(sending.await.unwrap().unwrap().is_complete());
     assert!(receiving.await.unwrap().unwrap() == content);
+}
+
+#[test]
+fn interrupted_transfers_need_no_blocking_threads() {
+    let mut builder = tokio::runtime::Builder::new_current_thread();
+    let runtime = builder
+        .max_blocking_threads(1)
+        .enable_all()
+        .build()
+        .unwrap();
+    let (content, options) = (noise(200_000, 1), Options::new());
+    let (near, far) = duplex(1 << 16);
+    let (listener, secret) = Endpoint::listen_on(iter([Ok(Interrupting::often(near))])).unwrap();
+    let caller = Endpoint::dial_on(iter([Ok(Interrupting::often(far))]), &secret);
+    let mut copy = Interrupting::often(Vec::new());
+    let both = futures::future::try_join(
+        net::send_pipe(caller, Interrupting::often(&content[..]), &options),
+        net::receive_pipe(listener, &mut copy, &options),
+    );
+    let ended =
+        runtime.block_on(async { tokio::time::timeout(Duration::from_secs(60), both).await });
+    assert!(ended.unwrap().unwrap().0.is_complete() && copy.inner == content);
 }
 
 #[tokio::test]

@@ -7,14 +7,18 @@ mod adapters;
 mod awkward;
 mod codec;
 mod frames;
+mod later;
 mod pipelines;
 mod salvage;
 mod seeking;
 mod slices;
+mod waiting;
 
 #[cfg(feature = "cli")]
 mod cli {
     mod damage;
+    #[cfg(target_os = "linux")]
+    mod inherited;
     mod limits;
     mod outputs;
     mod streams;

@@ -125,3 +125,23 @@ async fn a_cut_file_does_not_open() {
         );
     }
 }
+
+#[tokio::test]
+async fn trailing_bytes_are_named_only_behind_whole_content() {
+    let mut packed = [pack(&noise(300, 1), 100), b"junk".into()].concat();
+    let open = |packed: &[u8]| SeekableReader::open(Cursor::new(packed.to_vec()));
+    assert!(matches!(
+        huffar::decompress(&packed),
+        Err(Error::TrailingBytes { .. })
+    ));
+    assert!(matches!(
+        open(&packed).await,
+        Err(Error::TrailingBytes { .. })
+    ));
+    packed[200] ^= 1;
+    assert!(matches!(
+        huffar::decompress(&packed),
+        Err(Error::Damaged { .. })
+    ));
+    assert!(matches!(open(&packed).await, Err(Error::Damaged { .. })));
+}

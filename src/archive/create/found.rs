@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io;
 
-use rustix::fs::{FileType, Mode, Stat, major, minor, openat};
+use rustix::fs::{FileType, Mode, OFlags, Stat, major, minor, openat};
 
 use crate::archive::cursor::{Cursor, READ};
 use crate::archive::member::{Member, MemberKind, Timestamp};
@@ -76,18 +76,28 @@ pub(super) fn member(mut name: Vec<u8>, stat: &Stat) -> Option<Member> {
 }
 
 /// Where a member comes from.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(super) struct Found {
     /// Absolute, or relative to the walk's base.
     pub(super) path: Vec<u8>,
     pub(super) status: Status,
+    /// Whether a symlink at the path stands for what it points to.
+    pub(super) follows: bool,
 }
 
 impl Found {
+    /// How to open it for reading.
+    pub(super) fn flags(&self) -> OFlags {
+        match self.follows {
+            true => READ - OFlags::NOFOLLOW,
+            false => READ,
+        }
+    }
+
     /// Opens what is at the path now. The caller must find out whether that is the same file.
     pub(super) fn open(&self, cursor: &mut Cursor<'_>) -> io::Result<File> {
         let (directory, name) = cursor.parent_of(&self.path)?;
-        Ok(openat(directory, name, READ, Mode::empty())?.into())
+        Ok(openat(directory, name, self.flags(), Mode::empty())?.into())
     }
 
     /// How the open `file` is now, if it is the one that was found.

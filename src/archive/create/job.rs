@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use super::content::Content;
 use super::found::Found;
+use crate::archive::acl;
 use crate::archive::cursor::Cursor;
 use crate::archive::member::Member;
 use crate::archive::report::Reporter;
-use crate::archive::tar::padded;
+use crate::archive::tar::{RECORD, padded, set_mode};
 use crate::format::MAX_FRAME;
 use crate::stream::Buffer;
 
@@ -45,6 +46,15 @@ pub(super) enum Supply {
 }
 
 impl Slot {
+    /// Corrects the mode if the file has an ACL. The member's header is the last of `headers`.
+    fn drop_acl(&mut self, content: &Content, headers: &mut [u8]) {
+        let mode = acl::mode_without_acl(&content.file, self.member.mode);
+        if std::mem::replace(&mut self.member.mode, mode) != mode {
+            let start = headers.len() - RECORD;
+            set_mode(&mut headers[start..], mode);
+        }
+    }
+
     /// Closes the member's file if it is open. Every piece of it must have been read.
     pub(super) fn close(&mut self, reporter: &Reporter<'_>) {
         if let Supply::Open(content) = std::mem::replace(&mut self.supply, Supply::Done)
@@ -95,9 +105,10 @@ impl Job {
                 Supply::Unopened(found, start) => {
                     let end = start + slot.length as usize;
                     let size = slot.member.size;
-                    let target = &mut self.body[end - padded(size) as usize..][..size as usize];
+                    let (headers, rest) = self.body.split_at_mut(end - padded(size) as usize);
                     let is_read = Content::open(found, cursor, reporter).is_some_and(|content| {
-                        content.read(target, 0);
+                        slot.drop_acl(&content, headers);
+                        content.read(&mut rest[..size as usize], 0);
                         content.close(reporter)
                     });
                     cuts.extend((!is_read).then_some(start..end));

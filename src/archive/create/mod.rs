@@ -5,10 +5,13 @@
 //! bytes are the same on any number of threads.
 
 mod content;
+mod exclusions;
 mod found;
+mod given;
 mod holes;
 mod job;
 mod namesakes;
+mod outward;
 mod plan;
 mod walk;
 
@@ -17,11 +20,13 @@ use std::io::{self, Write};
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use rustix::fs::Mode;
 
 use self::found::Identity;
+#[cfg(feature = "cli")]
+pub(crate) use self::given::name_for;
 #[cfg(feature = "net")]
 pub(crate) use self::holes::next_data;
 use self::job::Slot;
@@ -31,7 +36,7 @@ use super::cursor::{Cursor, HANDLE};
 use super::error::{Error, Result};
 use super::index::IndexWriter;
 use super::options::Options;
-use super::report::{Report, Reporter};
+use super::report::{Cause, Report, Reporter};
 use super::tar::END_MARKER;
 use crate::Totals;
 use crate::format::Kind;
@@ -40,10 +45,15 @@ use crate::stream::{self, Compressor, Encoded, FrameWriter};
 /// What goes into an archive.
 #[derive(Debug, Clone)]
 pub(crate) struct Tree {
-    /// Where relative paths start.
-    pub(crate) base: PathBuf,
-    pub(crate) paths: Vec<PathBuf>,
+    pub(crate) groups: Vec<Group>,
     pub(crate) own: OwnArchive,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Group {
+    /// Where its relative paths start.
+    pub(crate) directory: PathBuf,
+    pub(crate) paths: Vec<PathBuf>,
 }
 
 /// The archive being written, which must not take itself in.
@@ -63,7 +73,7 @@ impl OwnArchive {
 
     /// Says that the archive has no name yet, and will be at `path`.
     #[cfg(feature = "cli")]
-    pub(crate) fn expect_at(&mut self, path: &std::path::Path) {
+    pub(crate) fn expect_at(&mut self, path: &Path) {
         let home = path.with_file_name(".").metadata().ok();
         let place = |(home, name): (std::fs::Metadata, &std::ffi::OsStr)| {
             ((home.dev(), home.ino()), name.as_bytes().to_vec())
@@ -82,17 +92,62 @@ pub(crate) trait Held: Sync {
 }
 
 impl Tree {
-    pub(crate) fn new(base: impl Into<PathBuf>, paths: Vec<PathBuf>) -> Self {
+    pub(crate) fn new(
+        base: impl Into<PathBuf>,
+        paths: impl IntoIterator<Item: Into<PathBuf>>,
+    ) -> Self {
+        Self::of_groups(vec![Group {
+            directory: base.into(),
+            paths: paths.into_iter().map(Into::into).collect(),
+        }])
+    }
+
+    pub(crate) fn of_groups(mut groups: Vec<Group>) -> Self {
+        groups.dedup_by(|later, earlier| {
+            let is_same = later.directory == earlier.directory;
+            if is_same {
+                earlier.paths.append(&mut later.paths);
+            }
+            is_same
+        });
         Self {
-            base: base.into(),
-            paths,
+            groups,
             own: OwnArchive::default(),
         }
     }
 
+    /// The given paths, as they are reached from the working directory.
+    #[cfg(feature = "net")]
+    pub(crate) fn paths(&self) -> impl Iterator<Item = PathBuf> {
+        let groups = self.groups.iter();
+        groups.flat_map(|group| group.paths.iter().map(|path| group.directory.join(path)))
+    }
+
+    /// Where the walk's relative paths start. With several groups, each leads with its directory.
+    fn base(&self) -> &Path {
+        match &self.groups[..] {
+            [only] => &only.directory,
+            _ => Path::new("."),
+        }
+    }
+
+    /// Fails unless the directory of each group is there.
     fn open_base(&self) -> Result<OwnedFd> {
-        rustix::fs::open(&self.base, HANDLE, Mode::empty())
-            .map_err(|error| Error::file(self.base.as_os_str().as_bytes(), error))
+        let open = |path: &Path| {
+            rustix::fs::open(path, HANDLE, Mode::empty())
+                .map_err(|error| Error::file(path.as_os_str().as_bytes(), error))
+        };
+        for group in &self.groups {
+            open(&group.directory)?;
+        }
+        open(self.base())
+    }
+
+    /// Fails as [`pack`] would for a missing directory or an invalid pattern.
+    #[cfg(feature = "cli")]
+    pub(crate) fn check(&self, options: &Options) -> Result<()> {
+        self.open_base()?;
+        exclusions::Exclusions::new(&options.excludes).map(drop)
     }
 
     /// About how long the tar will be, for a progress bar.
@@ -101,7 +156,7 @@ impl Tree {
         use super::tar::{RECORD, padded};
         let (base, silent) = (self.open_base()?, Options::new());
         let reporter = Reporter::new(&silent);
-        let mut walk = Walk::new(base.as_fd(), self.paths, &self.own, options, &reporter)?;
+        let mut walk = Walk::new(base.as_fd(), self, options, &reporter)?;
         let mut length = 0;
         for (member, found) in std::iter::from_fn(|| walk.step()).flatten() {
             options.stream.check_cancelled()?;
@@ -125,7 +180,7 @@ pub(crate) fn pack(
     let base = base.as_fd();
     let (reporter, stream) = (Reporter::new(options), options.within_file_limit());
 
-    let walk = Walk::new(base, tree.paths, &tree.own, options, &reporter)?;
+    let walk = Walk::new(base, tree, options, &reporter)?;
     let mut planner = Planner::new(walk, Cursor::free(base), held, options, &reporter);
     let mut writer = ArchiveWriter {
         frames: FrameWriter::new(output, &stream),
@@ -145,12 +200,15 @@ pub(crate) fn pack(
         },
         |(frame, slots)| writer.write(frame, slots, &reporter),
     )?;
-    let mut report = reporter.finish(Totals::default());
-    if report.members == 0 && report.losses > 0 {
-        return Err(Error::NothingArchived);
+    let report = reporter.finish(Totals::default());
+    let (members, losses) = (report.members, report.losses);
+    let reporter = Reporter::continuing(options, report);
+    match (members, losses) {
+        (0, 0) => reporter.warn_of_archive(Cause::Empty),
+        (0, _) => return Err(Error::NothingArchived),
+        _ => {}
     }
-    report.stream = writer.finish()?;
-    Ok(report)
+    Ok(reporter.finish(writer.finish()?))
 }
 
 /// Puts the member index between the data frames.

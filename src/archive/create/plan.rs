@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry as MapEntry;
+use std::fs::File;
 use std::io;
 use std::ops::Range;
 use std::sync::Arc;
@@ -17,13 +18,14 @@ use crate::archive::error::Result;
 use crate::archive::member::{Member, MemberKind};
 use crate::archive::options::Options;
 use crate::archive::report::{Cause, Reporter};
-use crate::archive::tar::{END_MARKER, Entry, MAX_EXTENSION, padded, write_headers};
-use crate::archive::xattr;
+use crate::archive::tar::{END_MARKER, Entry, MAX_EXTENSION, Xattr, padded, write_headers};
+use crate::archive::{acl, xattr};
 use crate::stream::{Buffer, Stop};
 
 /// The first name of a file with several, and how many others have not been met.
 struct FirstName {
     name: Box<[u8]>,
+    mode: u32,
     unmet: u64,
 }
 
@@ -105,8 +107,14 @@ impl<'a> Planner<'a> {
             member,
             ..Entry::default()
         };
-        if entry.member.kind == MemberKind::Directory && self.options.xattrs {
-            entry.xattrs = self.xattrs(&found, None);
+        if entry.member.kind == MemberKind::Directory {
+            match found.open(&mut self.cursor) {
+                Ok(directory) => self.read_attributes(&found, &directory, &mut entry),
+                Err(error) if self.options.xattrs => {
+                    self.reporter.warn(&found.path, Cause::Attributes(error))
+                }
+                Err(_) => {}
+            }
         }
         let is_file = entry.member.kind == MemberKind::File;
         // Later names will point at this one, so it must be known to be readable before they come.
@@ -130,8 +138,9 @@ impl<'a> Planner<'a> {
         };
         if has_names && entry.member.kind != MemberKind::HardLink {
             let (name, unmet) = (entry.member.name[..].into(), status.links - 1);
+            let mode = entry.member.mode;
             self.first_names
-                .insert(status.identity, FirstName { name, unmet });
+                .insert(status.identity, FirstName { name, mode, unmet });
         }
         self.place(entry.member, supply, job);
     }
@@ -141,7 +150,7 @@ impl<'a> Planner<'a> {
             return;
         };
         (member.kind, member.size, member.device) = (MemberKind::HardLink, 0, (0, 0));
-        member.link = first.get().name.to_vec();
+        (member.link, member.mode) = (first.get().name.to_vec(), first.get().mode);
         first.get_mut().unmet -= 1;
         if first.get().unmet == 0 {
             first.remove();
@@ -189,9 +198,7 @@ impl<'a> Planner<'a> {
     fn examine(&mut self, content: &Content, entry: &mut Entry) -> io::Result<()> {
         let (file, found, size) = (&content.file, &content.found, entry.member.size);
         found.recognize(file)?;
-        if self.options.xattrs {
-            entry.xattrs = self.xattrs(found, Some(file));
-        }
+        self.read_attributes(found, file, entry);
         if let Some(held) = self.held.filter(|held| held.may_hold(&entry.member.name)) {
             entry.resume = held.held(&entry.member.name, file, size)?.min(size);
         }
@@ -208,12 +215,17 @@ impl<'a> Planner<'a> {
         Ok(())
     }
 
-    fn xattrs(&mut self, found: &Found, file: Option<&std::fs::File>) -> Vec<(Vec<u8>, Vec<u8>)> {
-        let read = match file {
-            Some(file) => xattr::read(file),
-            None => found.open(&mut self.cursor).and_then(xattr::read),
-        };
-        let within_limit = read.and_then(|xattrs| {
+    fn read_attributes(&self, found: &Found, file: &File, entry: &mut Entry) {
+        if self.options.xattrs {
+            entry.xattrs = self.xattrs(found, file);
+        }
+        if entry.xattrs.iter().all(|(name, _)| name != acl::ACCESS) {
+            entry.member.mode = acl::mode_without_acl(file, entry.member.mode);
+        }
+    }
+
+    fn xattrs(&self, found: &Found, file: &File) -> Vec<Xattr> {
+        let within_limit = xattr::read(file).and_then(|xattrs| {
             // A quoted name is three times as long at most. Half is left for the other lines.
             let lengths = xattrs
                 .iter()

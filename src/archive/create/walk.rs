@@ -2,132 +2,85 @@
 //!
 //! It holds the names in each directory on the way down, and two open files at any depth.
 
-use std::collections::VecDeque;
 use std::io;
 use std::ops::Range;
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
-use std::os::unix::ffi::OsStringExt;
-use std::path::PathBuf;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 
-use globset::GlobSet;
-use rustix::fs::{AtFlags, Dir, Mode, OFlags, Stat, openat, readlinkat, statat};
+use rustix::fs::{AtFlags, Dir, FileType, Mode, OFlags, Stat, openat, readlinkat, statat};
 use rustix::io::Errno;
 
-use super::OwnArchive;
+use super::exclusions::Exclusions;
 use super::found::{self, Found, Status};
+use super::given::{Given, GivenPaths, Origin};
 use super::namesakes::Namesakes;
-use crate::archive::cursor::{Cursor, READ};
+use super::outward::OutwardLinks;
+use super::{OwnArchive, Tree};
+use crate::archive::acl;
+use crate::archive::cursor::Cursor;
 use crate::archive::error::Result;
-use crate::archive::glob;
 use crate::archive::member::{Member, MemberKind, as_path};
 use crate::archive::name::{self, MAX_NAME};
 use crate::archive::options::Options;
 use crate::archive::report::{Cause, Reporter};
 
-/// A path that the caller gave.
-#[derive(Debug, PartialEq, Eq)]
-struct Given {
-    /// Plain, but for a leading `/`.
-    path: Box<[u8]>,
-    /// How much of the path's start is not part of the name: the `/`, and all up to the last `..`.
-    prefix: usize,
-    /// Whether it ended in `/` or `/.`, which asks for the directory behind a symlink.
-    is_directory: bool,
-}
-
-impl Given {
-    fn new(given: &[u8]) -> Self {
-        let mut path = Vec::from(if given.starts_with(b"/") { "/" } else { "" });
-        let mut prefix = path.len();
-        for component in name::components(given) {
-            name::push(&mut path, component);
-            if component == b".." {
-                prefix = path.len() + 1;
-            }
-        }
-        Self {
-            prefix: prefix.min(path.len()),
-            is_directory: matches!(name::split(given).1, b"" | b"."),
-            path: path.into(),
-        }
-    }
-
-    fn name(&self) -> &[u8] {
-        &self.path[self.prefix..]
-    }
-
-    fn lost(&self) -> &[u8] {
-        &self.path[..self.prefix]
-    }
-}
-
 /// A directory that the walk is in.
 struct Level {
     found: Found,
-    /// As in [`Given`].
-    prefix: usize,
+    origin: Origin,
     names: Vec<u8>,
     /// The names still to visit, the next one last.
     unvisited: Vec<Range<usize>>,
 }
 
+/// A path to visit.
+struct Visit {
+    path: Vec<u8>,
+    origin: Origin,
+    /// As in [`Given`].
+    is_directory: bool,
+    is_given: bool,
+}
+
 pub(super) struct Walk<'a> {
-    given: VecDeque<Given>,
-    /// Given paths that sort within a directory that was walked, but did not turn up in it.
-    passed: VecDeque<Given>,
+    given: GivenPaths,
     levels: Vec<Level>,
     /// The innermost level's directory, if it is open.
     directory: Option<OwnedFd>,
     cursor: Cursor<'a>,
-    excludes: GlobSet,
-    recurses: bool,
+    exclusions: Exclusions,
     /// `None` if all names lose the same prefix, so that two paths cannot get one name.
     namesakes: Option<Namesakes>,
-    own: &'a OwnArchive,
+    outward_links: OutwardLinks,
+    own: OwnArchive,
+    options: &'a Options,
     reporter: &'a Reporter<'a>,
 }
 
 impl<'a> Walk<'a> {
+    /// `base` is the tree's, opened.
     pub(super) fn new(
         base: BorrowedFd<'a>,
-        paths: Vec<PathBuf>,
-        own: &'a OwnArchive,
-        options: &Options,
+        mut tree: Tree,
+        options: &'a Options,
         reporter: &'a Reporter<'a>,
     ) -> Result<Self> {
-        let mut given = Vec::with_capacity(paths.len());
-        for path in paths
-            .into_iter()
-            .map(|path| path.into_os_string().into_vec())
-        {
-            match &path[..] {
-                [] => reporter.warn(&path, Cause::Unreadable(Errno::NOENT.into())),
-                path => given.push(Given::new(path)),
-            }
-        }
-        given.sort_unstable_by(|a, b| {
-            let rest = || (&a.path, b.is_directory).cmp(&(&b.path, a.is_directory));
-            name::compare(a.name(), b.name()).then_with(rest)
-        });
-        given.dedup_by(|a, b| a.path == b.path);
-        if let Some(first) = given.iter().find(|given| given.prefix > 0) {
-            reporter.warn(&first.path, Cause::PrefixRemoved);
-        }
-        let prefixes_differ = given.windows(2).any(|two| two[0].lost() != two[1].lost());
-        let globs = options
-            .excludes
-            .iter()
-            .map(|glob| glob::compile("**/", glob));
+        let own = std::mem::take(&mut tree.own);
+        let outward_links = OutwardLinks::new(tree.base().into(), !options.is_shallow);
+        let given = GivenPaths::new(tree, reporter);
+        let prefixes_differ = given
+            .all()
+            .windows(2)
+            .any(|two| two[0].prefix() != two[1].prefix());
         Ok(Self {
-            given: given.into(),
-            passed: VecDeque::new(),
+            given,
             levels: Vec::new(),
             directory: None,
             cursor: Cursor::free(base),
-            excludes: glob::set(globs.collect::<Result<Vec<_>>>()?)?,
-            recurses: !options.is_shallow,
+            exclusions: Exclusions::new(&options.excludes)?,
             namesakes: prefixes_differ.then(Namesakes::default),
+            outward_links,
             own,
+            options,
             reporter,
         })
     }
@@ -135,23 +88,35 @@ impl<'a> Walk<'a> {
     /// Visits the next path. `Some(None)` is one that gives no member.
     pub(super) fn step(&mut self) -> Option<Option<(Member, Found)>> {
         let Some(level) = self.levels.last_mut() else {
-            let given = self.passed.pop_front().or_else(|| self.given.pop_front())?;
-            return Some(self.visit_given(given));
+            let given = self.given.pop();
+            if given.is_none()
+                && let Some(note) = self.outward_links.take_note()
+            {
+                self.reporter.warn_of_archive(note);
+            }
+            return given.map(|given| self.visit_given(given));
         };
         let Some(next) = level.unvisited.pop() else {
             self.leave();
             return Some(None);
         };
-        let (path, prefix) = (
+        let (path, origin) = (
             name::join(&level.found.path, &level.names[next]),
-            level.prefix,
+            level.origin,
         );
-        self.pass(&path, prefix);
-        if self.is_excluded(&path) {
+        let is_given = self.given.pass(&path, origin.name(&path));
+        if self.is_excluded(&path, origin) {
             return Some(None);
         }
+        self.note_if_spared(&path, origin);
+        let visit = Visit {
+            path,
+            origin,
+            is_directory: false,
+            is_given,
+        };
         match self.take_directory() {
-            Ok(directory) => Some(self.visit(directory, path, prefix, false)),
+            Ok(directory) => Some(self.visit(directory, visit)),
             Err(error) => {
                 let level = self.leave()?;
                 self.reporter
@@ -178,53 +143,49 @@ impl<'a> Walk<'a> {
         directory.try_clone_to_owned()
     }
 
-    /// Drops the given path that the walk has reached by itself, as happens with lists from `find`.
-    fn pass(&mut self, path: &[u8], prefix: usize) {
-        let is_reached = |given: &Given| name::compare(given.name(), name_of(path, prefix)).is_le();
-        while self.given.front().is_some_and(is_reached) {
-            let given = self.given.pop_front();
-            self.passed
-                .extend(given.filter(|given| *given.path != *path));
-        }
+    fn is_excluded(&self, path: &[u8], origin: Origin) -> bool {
+        self.exclusions
+            .exclude(origin.spelling(path), origin.name(path))
     }
 
-    fn is_excluded(&self, path: &[u8]) -> bool {
-        !self.excludes.is_empty() && self.excludes.is_match(as_path(path))
+    fn note_if_spared(&mut self, path: &[u8], origin: Origin) {
+        if let Some(note) = self.exclusions.note_on_kept(origin.spelling(path)) {
+            self.reporter.warn(path, note);
+        }
     }
 
     fn visit_given(&mut self, given: Given) -> Option<(Member, Found)> {
-        let named = given.prefix + 1;
-        let mut ancestry = name::lineage(&given.path).filter(|path| path.len() >= named);
-        if ancestry.any(|path| self.is_excluded(path)) {
+        let origin = given.origin;
+        if given.lineage().any(|path| self.is_excluded(path, origin)) {
             return None;
         }
-        let parent = self.cursor.parent_of(&given.path).map_err(io::Error::from);
+        given
+            .lineage()
+            .for_each(|path| self.note_if_spared(path, origin));
+        let visit = Visit {
+            path: given.path.into(),
+            origin,
+            is_directory: given.is_directory,
+            is_given: true,
+        };
+        let parent = self.cursor.parent_of(&visit.path).map_err(io::Error::from);
         match parent.and_then(|(parent, _)| parent.try_clone_to_owned()) {
-            Ok(parent) => self.visit(
-                parent,
-                given.path.to_vec(),
-                given.prefix,
-                given.is_directory,
-            ),
-            Err(error) => self.refuse(&given.path, Cause::Unreadable(error)),
+            Ok(parent) => self.visit(parent, visit),
+            Err(error) => self.refuse(&visit.path, Cause::Unreadable(error)),
         }
     }
 
-    fn visit(
-        &mut self,
-        parent: OwnedFd,
-        mut path: Vec<u8>,
-        prefix: usize,
-        is_directory: bool,
-    ) -> Option<(Member, Found)> {
+    fn visit(&mut self, parent: OwnedFd, visit: Visit) -> Option<(Member, Found)> {
+        let Visit { path, origin, .. } = visit;
         let last = name::split(&path).1;
-        let entry = if is_directory {
+        let entry = if visit.is_directory {
             name::join(last, b".")
         } else {
             last.to_vec()
         };
-        let examined = examine(parent.as_fd(), &entry, name_of(&path, prefix));
-        let parent = &*self.directory.insert(parent);
+        let follows = self.options.dereference;
+        let examined = examine(parent.as_fd(), &entry, origin.name(&path), follows);
+        self.directory = Some(parent);
         let (member, status) = match examined {
             Ok((Some(member), stat)) => (member, Status::from(&stat)),
             Ok((None, _)) => return self.refuse(&path, Cause::Socket),
@@ -233,22 +194,48 @@ impl<'a> Walk<'a> {
         if self.own.files.contains(&status.identity) {
             return self.refuse(&path, Cause::OwnArchive);
         }
+        let is_here = |level: &Level| level.found.status.identity == status.identity;
+        if follows && self.levels.iter().any(is_here) {
+            let error = io::Error::other("it leads back to a directory above it, in a loop");
+            return self.refuse(&path, Cause::Unreadable(error));
+        }
         if let Some(namesakes) = &mut self.namesakes
             && !namesakes.admit(&member, status.identity)
         {
             self.reporter.warn(&path, Cause::SameName);
         }
-        if member.kind == MemberKind::Directory && self.recurses {
-            let path = path.clone();
-            match list(parent.as_fd(), &entry, Found { path, status }, prefix) {
+        let mut found = Found {
+            path,
+            status,
+            follows,
+        };
+        match member.kind {
+            MemberKind::Symlink => self.outward_links.consider(&member, &self.given),
+            MemberKind::Directory if self.options.is_shallow => {}
+            MemberKind::Directory if !visit.is_given && self.leaves_file_system(status) => {
+                self.reporter.warn(&found.path, Cause::MountPoint);
+            }
+            MemberKind::Directory => match list(
+                self.directory.as_ref()?.as_fd(),
+                &entry,
+                found.clone(),
+                origin,
+            ) {
                 Ok((directory, level)) => self.enter(directory, level),
                 Err(error) => self.reporter.warn(&member.name, Cause::Unlistable(error)),
-            }
+            },
+            _ => {}
         }
-        if is_directory {
-            name::push(&mut path, b".");
+        if visit.is_directory {
+            name::push(&mut found.path, b".");
         }
-        Some((member, Found { path, status }))
+        Some((member, found))
+    }
+
+    /// Whether the walk must stay on a file system that this entry of its directory is not on.
+    fn leaves_file_system(&self, status: Status) -> bool {
+        let is_elsewhere = |level: &Level| level.found.status.identity.0 != status.identity.0;
+        self.options.one_file_system && self.levels.last().is_some_and(is_elsewhere)
     }
 
     fn enter(&mut self, directory: OwnedFd, level: Level) {
@@ -256,7 +243,7 @@ impl<'a> Walk<'a> {
             && *home == level.found.status.identity
         {
             let path = name::join(&level.found.path, name);
-            if !self.is_excluded(&path) {
+            if !self.is_excluded(&path, level.origin) {
                 self.reporter.warn(&path, Cause::OwnArchive);
             }
         }
@@ -270,38 +257,56 @@ impl<'a> Walk<'a> {
     }
 }
 
-/// The name of what lies at `path`, at or below a given path with this `prefix`.
-fn name_of(path: &[u8], prefix: usize) -> &[u8] {
-    let name = &path[prefix..];
-    name.strip_prefix(b"/").unwrap_or(name)
-}
-
 fn examine(
     parent: BorrowedFd<'_>,
     entry: &[u8],
     name: &[u8],
+    follows: bool,
 ) -> io::Result<(Option<Member>, Stat)> {
     if name.len() >= MAX_NAME {
         return Err(Errno::NAMETOOLONG.into());
     }
-    let stat = statat(parent, entry, AtFlags::SYMLINK_NOFOLLOW)?;
-    let mut member = found::member(name.to_vec(), &stat);
-    if let Some(symlink) = member
-        .as_mut()
-        .filter(|member| member.kind == MemberKind::Symlink)
-    {
-        symlink.link = readlinkat(parent, entry, Vec::new())?.into_bytes();
+    let mut stat = statat(parent, entry, AtFlags::SYMLINK_NOFOLLOW)?;
+    if follows && FileType::from_raw_mode(stat.st_mode as _) == FileType::Symlink {
+        stat = statat(parent, entry, AtFlags::empty()).map_err(unfollowable)?;
     }
-    Ok((member, stat))
+    let Some(mut member) = found::member(name.to_vec(), &stat) else {
+        return Ok((None, stat));
+    };
+    match member.kind {
+        MemberKind::Symlink => member.link = readlinkat(parent, entry, Vec::new())?.into_bytes(),
+        // These are looked at once they are open.
+        MemberKind::File | MemberKind::Directory => {}
+        // A FIFO or a device would notice being opened.
+        _ => {
+            let path = format!("/proc/self/fd/{}", parent.as_raw_fd());
+            member.mode =
+                acl::mode_without_acl_at(as_path(&name::join(path.as_bytes(), entry)), member.mode);
+        }
+    }
+    Ok((Some(member), stat))
+}
+
+fn unfollowable(errno: Errno) -> io::Error {
+    match errno {
+        Errno::NOENT | Errno::NOTDIR => io::Error::new(errno.kind(), "it is a dangling symlink"),
+        Errno::LOOP => io::Error::new(errno.kind(), "it is a symlink in a loop"),
+        _ => errno.into(),
+    }
 }
 
 fn list(
     parent: BorrowedFd<'_>,
     entry: &[u8],
     mut found: Found,
-    prefix: usize,
+    origin: Origin,
 ) -> io::Result<(OwnedFd, Level)> {
-    let directory = openat(parent, entry, READ | OFlags::DIRECTORY, Mode::empty())?;
+    let directory = openat(
+        parent,
+        entry,
+        found.flags() | OFlags::DIRECTORY,
+        Mode::empty(),
+    )?;
     // Opening it may have mounted something there.
     found.status = Status::from(&rustix::fs::fstat(&directory)?);
     let (mut names, mut unvisited) = (Vec::new(), Vec::new());
@@ -316,7 +321,7 @@ fn list(
     unvisited.sort_unstable_by(|a, b| names[b.clone()].cmp(&names[a.clone()]));
     let level = Level {
         found,
-        prefix,
+        origin,
         names,
         unvisited,
     };

@@ -6,7 +6,7 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::Path;
 use std::sync::Mutex;
 
-use rustix::fs::{AtFlags, Mode, statat};
+use rustix::fs::{AtFlags, FileType, Mode, readlinkat, statat};
 use rustix::io::Errno;
 
 use super::Resume;
@@ -14,14 +14,15 @@ use super::attributes::Attributes;
 use super::batch::InFlight;
 use super::names::{Key, Names};
 use super::publish::{OnClash, kind_at};
+use super::spelling::Spellings;
 use super::staged::{Staged, missing_start};
 use crate::archive::cursor::{Cursor, HANDLE};
 use crate::archive::error::{Error, Result};
-use crate::archive::member::Member;
+use crate::archive::member::{Member, as_path};
 use crate::archive::name;
 use crate::archive::options::Options;
 use crate::archive::report::{Cause, Reporter};
-use crate::stream::lock;
+use crate::stream::{check_writes, lock};
 
 /// A member on its way into the destination.
 #[derive(Debug)]
@@ -43,6 +44,7 @@ pub(super) struct Destination<'a> {
     pub(super) in_flight: InFlight,
     /// The members that did not get their names.
     pub(super) failed: Mutex<Names>,
+    spellings: Spellings,
 }
 
 impl<'a> Destination<'a> {
@@ -68,6 +70,7 @@ impl<'a> Destination<'a> {
             resume,
             in_flight: InFlight::default(),
             failed: Mutex::default(),
+            spellings: Spellings::default(),
         })
     }
 
@@ -75,21 +78,40 @@ impl<'a> Destination<'a> {
         Cursor::confined(self.root.as_fd())
     }
 
-    pub(super) fn on_clash(&self, newcomer: &Newcomer) -> OnClash {
+    /// What to do about the thing in `directory` that has the newcomer's name.
+    fn on_clash(&self, directory: BorrowedFd<'_>, newcomer: &Newcomer) -> OnClash {
+        let name = &newcomer.member.name;
+        let must_stay = || self.is_archive(directory, name) || self.other_spelling(name).is_some();
         match self.resume {
-            _ if self.options.overwrite && self.is_archive(&newcomer.member.name) => OnClash::Keep,
+            _ if self.options.overwrite && must_stay() => OnClash::Keep,
             _ if self.options.overwrite || newcomer.supersedes => OnClash::Replace,
-            Some(resume) if resume.may_replace(&newcomer.member.name) => OnClash::Replace,
+            Some(resume) if resume.may_replace(name) => OnClash::Replace,
             Some(_) => OnClash::ReplaceIfIdentical,
             None => OnClash::Keep,
         }
     }
 
-    fn is_archive(&self, name: &[u8]) -> bool {
-        let mut cursor = self.cursor();
-        let stat = (cursor.parent_of(name))
-            .and_then(|(directory, name)| statat(directory, name, AtFlags::SYMLINK_NOFOLLOW));
+    /// Like [`on_clash`](Self::on_clash), for the caller that then does it.
+    pub(super) fn resolve_clash(&self, directory: BorrowedFd<'_>, newcomer: &Newcomer) -> OnClash {
+        let (member, on_clash) = (&newcomer.member, self.on_clash(directory, newcomer));
+        if on_clash == OnClash::Replace
+            && !newcomer.supersedes
+            && cuts_off_directory(directory, member)
+        {
+            self.reporter
+                .warn(&member.name, Cause::DirectoryLinkReplaced);
+        }
+        on_clash
+    }
+
+    fn is_archive(&self, directory: BorrowedFd<'_>, name: &[u8]) -> bool {
+        let stat = statat(directory, name::split(name).1, AtFlags::SYMLINK_NOFOLLOW);
         stat.is_ok_and(|stat| self.options.archive == Some((stat.st_dev as _, stat.st_ino as _)))
+    }
+
+    /// What the file system calls the thing at `name`, if that differs in case.
+    pub(super) fn other_spelling(&self, name: &[u8]) -> Option<Vec<u8>> {
+        self.spellings.other(&mut self.cursor(), name)
     }
 
     /// Opens a file that spans frames, of which a transfer may hold `kept` bytes already.
@@ -102,10 +124,13 @@ impl<'a> Destination<'a> {
         let member = &newcomer.member;
         let (directory, name) = cursor.parent_of(&member.name)?;
         let Some(resume) = self.resume else {
-            return match self.on_clash(newcomer) {
-                _ if kept > 0 => Err(missing_start()),
+            let is_taken = kind_at(directory, name).is_some();
+            return match kept {
+                1.. => Err(missing_start()),
                 // Spares writing it all only to find that out.
-                OnClash::Keep if kind_at(directory, name).is_some() => Err(Errno::EXIST.into()),
+                _ if is_taken && self.on_clash(directory, newcomer) == OnClash::Keep => {
+                    Err(Errno::EXIST.into())
+                }
                 _ => Staged::create(directory),
             };
         };
@@ -133,12 +158,13 @@ impl<'a> Destination<'a> {
         mut staged: Staged,
     ) -> io::Result<()> {
         staged.extend_to(newcomer.member.size)?;
+        check_writes(&mut staged.file)?;
         let attributed = newcomer.attributes.apply(staged.file.as_fd());
         if self.options.sync {
             staged.file.sync_all()?;
         }
         let (directory, name) = cursor.parent_of(&newcomer.member.name)?;
-        staged.publish(directory, name, || self.on_clash(newcomer))?;
+        staged.publish(directory, name, || self.resolve_clash(directory, newcomer))?;
         self.placed(directory, &newcomer.member, attributed);
         Ok(())
     }
@@ -168,10 +194,13 @@ impl<'a> Destination<'a> {
     /// Names a member that could not be restored. Fails if no other would fare better.
     pub(super) fn fail(&self, name: &[u8], error: io::Error) -> Result<()> {
         let cause = match Errno::from_io_error(&error) {
-            Some(Errno::NOSPC | Errno::DQUOT | Errno::FBIG | Errno::IO | Errno::ROFS) => {
+            Some(Errno::NOSPC | Errno::DQUOT | Errno::IO | Errno::ROFS) => {
                 return Err(self.error(name, error));
             }
-            Some(Errno::EXIST) => Cause::Exists,
+            Some(Errno::EXIST) => self.other_spelling(name).map_or(Cause::Exists, |existing| {
+                let existing = as_path(&existing).into();
+                Cause::CaseClash { existing }
+            }),
             Some(Errno::NOTDIR | Errno::LOOP) => Cause::Obstructed,
             _ => Cause::Unwritable(error),
         };
@@ -203,4 +232,13 @@ impl<'a> Destination<'a> {
         rustix::fs::sync();
         Ok(())
     }
+}
+
+/// Whether `member` would take the place of a symlink to a directory, and is not that same link.
+fn cuts_off_directory(directory: BorrowedFd<'_>, member: &Member) -> bool {
+    let name = name::split(&member.name).1;
+    let is_directory = |mode| FileType::from_raw_mode(mode) == FileType::Directory;
+    readlinkat(directory, name, Vec::new()).is_ok_and(|target| target.as_bytes() != member.link)
+        && statat(directory, name, AtFlags::empty())
+            .is_ok_and(|stat| is_directory(stat.st_mode as _))
 }

@@ -69,9 +69,14 @@ impl<'a> Directories<'a> {
     pub(super) fn make(&mut self, cursor: &mut Cursor<'_>, newcomer: Newcomer) -> io::Result<()> {
         let (member, destination) = (&newcomer.member, self.destination);
         let (parent, name) = cursor.parent_of(&member.name)?;
-        let make = || mkdirat(parent, name, mode(member.mode & 0o777) | Mode::RWXU);
+        let make = || mkdirat(parent, name, newcomer.attributes.permissions() | Mode::RWXU);
         let is_ours = match make() {
             Err(Errno::EXIST) if kind_at(parent, name) == Some(FileType::Directory) => {
+                if destination.options.overwrite
+                    && destination.other_spelling(&member.name).is_some()
+                {
+                    return Err(Errno::EXIST.into());
+                }
                 let may_change = destination.options.overwrite || destination.resume.is_some();
                 let is_taken_over = may_change && !member.name.is_empty();
                 if is_taken_over {
@@ -80,7 +85,9 @@ impl<'a> Directories<'a> {
                 }
                 is_taken_over || self.made.contains(&Key::of(&member.name))
             }
-            Err(Errno::EXIST) if destination.on_clash(&newcomer) == OnClash::Replace => {
+            Err(Errno::EXIST)
+                if destination.resolve_clash(parent, &newcomer) == OnClash::Replace =>
+            {
                 unlinkat(parent, name, AtFlags::empty()).and_then(|()| make())?;
                 true
             }

@@ -11,6 +11,7 @@ mod directories;
 mod names;
 mod publish;
 mod router;
+mod spelling;
 mod spool;
 mod staged;
 mod tree;
@@ -26,11 +27,11 @@ use self::spool::Spool;
 use self::tree::Tree;
 use super::error::{Error, Result};
 use super::options::Options;
-use super::read::{read, seekable};
+use super::read::read;
 use super::report::{Report, Reporter};
 use super::select::Selection;
 use crate::Totals;
-use crate::stream::Input;
+use crate::stream::{Input, Tail};
 
 /// What a transfer adds to an extraction, so that it can be run again after it was cut short.
 /// Names are plain. Something identical to a member is then no clash with it.
@@ -85,7 +86,7 @@ fn deliver(
     let selection = Selection::new(&options.selection)?;
     let mut router = Router::new(target, selection.clone(), options, reporter);
     let spool = Spool::default();
-    let archive = seekable(&input);
+    let archive = Tail::of(&input);
     let input = if selection.is_everything() {
         input
     } else {
@@ -96,12 +97,17 @@ fn deliver(
         let mut totals = read(input, &selection, &mut router, options, reporter)?;
         // A hard link whose target was passed over needs that content after all.
         if let Some(targets) = router.turn_to_orphans()?
-            && let Some(bytes) = archive.or(spool.recorded())
+            && let Some(again) = archive.or(spool.recorded())
         {
             let mut quiet = Options::new().salvage(options.salvage);
             quiet.stream = options.stream.clone().progress(|_| {});
-            let input = Input::Stored { bytes, position: 0 };
-            match read(input, &targets, &mut router, &quiet, &Reporter::new(&quiet)) {
+            match read(
+                again.input(),
+                &targets,
+                &mut router,
+                &quiet,
+                &Reporter::new(&quiet),
+            ) {
                 Err(Error::Stream(crate::Error::Truncated { .. })) if archive.is_none() => {}
                 read if archive.is_some() => totals.add(read?),
                 read => drop(read?),

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use super::publish::temporary_name;
 use crate::archive::member::as_path;
-use crate::stream::{Input, Live, ReadAt};
+use crate::stream::{Input, Live, Tail};
 
 /// The most that is kept. It is also never more than half of the free space.
 const MAX_SPOOL: u64 = 1 << 30;
@@ -33,8 +33,8 @@ impl Spool {
         }
     }
 
-    pub(super) fn recorded(&self) -> Option<&dyn ReadAt> {
-        self.0.get().map(|file| file as _)
+    pub(super) fn recorded(&self) -> Option<Tail<'_>> {
+        self.0.get().map(|bytes| Tail { bytes, start: 0 })
     }
 }
 

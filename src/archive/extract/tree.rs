@@ -114,7 +114,9 @@ impl<'a> Tree<'a> {
             attributed = newcomer.attributes.apply_at(directory, name);
             Ok(())
         };
-        publish(directory, name, make, || destination.on_clash(newcomer))?;
+        publish(directory, name, make, || {
+            destination.resolve_clash(directory, newcomer)
+        })?;
         destination.placed(directory, member, attributed);
         Ok(())
     }

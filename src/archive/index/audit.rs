@@ -75,6 +75,7 @@ impl Audit {
             matches!(&part, Part::Root(root) if root.tar_length == Some(END_MARKER.len() as u64));
         match self.progress {
             Progress::NoIndex | Progress::Closed if is_empty => return Ok(()),
+            Progress::Closed if matches!(part, Part::Later) => return Ok(()),
             Progress::Closed => return Err(Error::Index),
             _ => self.progress = Progress::Open,
         }

@@ -18,6 +18,10 @@ pub(super) const MAX_SHORT: u64 = (1 << 21) - 1;
 pub(super) const MAX_SIZE: u64 = 1 << 62;
 
 const CHECKSUM: Range<usize> = 148..156;
+const MAGIC: Range<usize> = 257..263;
+const DEVICE_MAJOR: Range<usize> = 329..337;
+const DEVICE_MINOR: Range<usize> = 337..345;
+const PREFIX: Range<usize> = 345..500;
 
 pub(super) fn is_zero(record: &[u8]) -> bool {
     record == [0; RECORD]
@@ -77,14 +81,16 @@ pub(super) fn member(header: &Header) -> Result<Member, TarDamage> {
         b'D' => MemberKind::Directory,
         flag => MemberKind::from_number(flag.wrapping_sub(b'0')),
     };
-    let device = match (header.as_ustar(), header.as_gnu()) {
-        _ if !kind.is_device() => (0, 0),
-        (Some(ustar), _) => (number(&ustar.dev_major)?, number(&ustar.dev_minor)?),
-        (_, Some(gnu)) => (number(&gnu.dev_major)?, number(&gnu.dev_minor)?),
-        _ => return Err(TarDamage::Number),
+    let record = header.as_bytes();
+    let device = match kind.is_device() {
+        true => (
+            number(&record[DEVICE_MAJOR])?,
+            number(&record[DEVICE_MINOR])?,
+        ),
+        false => (0, 0),
     };
     Ok(Member {
-        name: header.path_bytes().into_owned(),
+        name: path(header),
         kind,
         link: header.link_name_bytes().unwrap_or_default().into_owned(),
         size: 0,
@@ -97,6 +103,15 @@ pub(super) fn member(header: &Header) -> Result<Member, TarDamage> {
         },
         device,
     })
+}
+
+/// The magic alone says that there is a prefix: programs differ on the version behind it.
+fn path(header: &Header) -> Vec<u8> {
+    let (record, name) = (header.as_bytes(), until_nul(&header.as_old().name));
+    match until_nul(&record[PREFIX]) {
+        prefix @ [_, ..] if record[MAGIC] == *b"ustar\0" => [prefix, b"/", name].concat(),
+        _ => name.to_vec(),
+    }
 }
 
 /// Reads octal digits, or behind a set top bit a big-endian number in two's complement.
@@ -123,6 +138,20 @@ pub(super) fn set_number(field: &mut [u8], mut value: u64) {
         *digit = b'0' + (value & 7) as u8;
         value >>= 3;
     }
+}
+
+/// Writes `value` as GNU tar does where digits do not suffice, in a field of more than 8 bytes.
+pub(super) fn set_binary_number(field: &mut [u8], value: u64) {
+    field.copy_from_slice(&u128::from(value).to_be_bytes()[16 - field.len()..]);
+    field[0] = 0x80;
+}
+
+/// Changes the mode in a header that has been written.
+pub(in crate::archive) fn set_mode(record: &mut [u8], mode: u32) {
+    let mut header = Header::from_byte_slice(record).clone();
+    set_number(&mut header.as_old_mut().mode, mode.into());
+    seal(&mut header);
+    record.copy_from_slice(header.as_bytes());
 }
 
 pub(super) fn until_nul(bytes: &[u8]) -> &[u8] {

@@ -1,5 +1,6 @@
 //! The tar format: bytes in, bytes out. It writes pax, and reads pax, ustar, GNU and V7 tars.
 
+mod foreign;
 mod header;
 mod parser;
 mod pax;
@@ -8,8 +9,10 @@ mod write;
 
 use std::ops::Range;
 
+use foreign::Foreign;
 #[cfg(any(test, fuzzing))]
 pub(super) use header::reseal;
+pub(super) use header::set_mode;
 pub(super) use parser::{Event, Parser};
 pub(super) use pax::MAX_EXTENSION;
 pub(super) use sparse::MAX_EXTENTS;
@@ -27,7 +30,9 @@ pub(super) type Xattr = (Vec<u8>, Vec<u8>);
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub(super) struct Entry {
     pub(super) member: Member,
+    /// In the order of their names, each once.
     pub(super) xattrs: Vec<Xattr>,
+    pub(super) foreign: Foreign,
     /// The parts of a file that the tar holds, in order, unless it holds all of it.
     pub(super) extents: Option<Vec<Range<u64>>>,
     /// In a transfer, how much of the file's start the receiver has already.

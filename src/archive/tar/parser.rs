@@ -6,10 +6,10 @@ use std::ops::Range;
 use bytes::{Buf, Bytes};
 use tar::{GnuExtSparseHeader, Header};
 
-use super::header::{self, MAX_LONG};
+use super::header;
 use super::pax::{MAX_EXTENSION, Pax};
 use super::sparse::{LeadingMap, Map};
-use super::{END_MARKER, Entry, RECORD, padded};
+use super::{END_MARKER, Entry, Foreign, RECORD, padded};
 use crate::archive::error::{Error, Result, TarDamage};
 use crate::archive::member::MemberKind;
 use crate::archive::name::MAX_NAME;
@@ -23,10 +23,12 @@ pub(in crate::archive) enum Event {
     Data(u64, Bytes),
     /// The member has had all its content.
     End,
-    /// The first record of an end marker. Another tar may follow.
+    /// The first record of an end marker. Another tar may follow, in a stream of its own.
     Marker,
-    /// The first record behind an end marker that is neither zeros nor a header.
+    /// The first record behind an end marker that is neither zeros nor the start of such a tar.
     Trailing,
+    /// The tar stops behind a whole member, with no end marker.
+    Unended,
 }
 
 #[derive(Debug)]
@@ -64,12 +66,22 @@ enum Place {
     Adrift,
 }
 
-/// The headers that have been read for the next member.
+/// The headers that have been read for the next member. Of two of one kind, the later holds.
 #[derive(Debug, Default)]
 struct Extensions {
     pax: Option<Pax>,
     long_name: Option<Vec<u8>>,
     long_link: Option<Vec<u8>>,
+    acl: Option<Foreign>,
+}
+
+impl Extensions {
+    fn is_empty(&self) -> bool {
+        self.pax.is_none()
+            && self.acl.is_none()
+            && self.long_name.is_none()
+            && self.long_link.is_none()
+    }
 }
 
 #[derive(Debug)]
@@ -81,6 +93,8 @@ pub(in crate::archive) struct Parser {
     start: u64,
     /// Where the member after it starts; known once its own header has been read.
     next_member: u64,
+    /// Where the current stream starts. Behind an end marker, only there does a header count.
+    stream_start: u64,
     /// The start of a header that the last piece ended in.
     partial: Vec<u8>,
     extensions: Extensions,
@@ -112,6 +126,7 @@ impl Parser {
             offset,
             start: offset,
             next_member: padded(offset),
+            stream_start: offset,
             partial: Vec::new(),
             extensions: Extensions::default(),
             global: Pax::default(),
@@ -126,6 +141,30 @@ impl Parser {
     /// Where the last member that it knows of ends.
     pub(in crate::archive) fn next_member(&self) -> Option<u64> {
         (self.place == Place::Inside).then_some(self.next_member)
+    }
+
+    /// Says that the next byte is a stream's first. Returns whether a tar may start with it.
+    pub(in crate::archive) fn start_stream(&mut self) -> bool {
+        if self.place == Place::Inside {
+            return self.is_between_members() && self.partial.is_empty();
+        }
+        if self.holds_only_padding() {
+            // Padding need not be whole records, but the next tar's count from its start.
+            let (offset, place) = (self.offset, self.place);
+            *self = Self {
+                next_member: offset,
+                ..Self::at(offset, place)
+            };
+        }
+        self.partial.is_empty()
+    }
+
+    fn is_between_members(&self) -> bool {
+        matches!(self.state, State::Header) && self.extensions.is_empty()
+    }
+
+    fn holds_only_padding(&self) -> bool {
+        self.partial.iter().all(|&byte| byte == 0)
     }
 
     /// Takes bytes off `input` up to the next event. `None` means that it needs more.
@@ -170,11 +209,12 @@ impl Parser {
         }
     }
 
-    /// Whether the tar may stop here. The event is for bytes too few to be a record.
+    /// Whether the tar may stop here, and what is odd about that.
     pub(in crate::archive) fn finish(&self) -> Result<Option<Event>> {
-        let is_padding = self.partial.iter().all(|&byte| byte == 0);
+        let is_padding = self.holds_only_padding();
         match self.place {
             Place::Start if is_padding && self.offset >= END_MARKER.len() as u64 => Ok(None),
+            Place::Inside if is_padding && self.is_between_members() => Ok(Some(Event::Unended)),
             Place::Start | Place::Inside => Err(self.error(TarDamage::Truncated)),
             Place::BehindMarker if !is_padding => Ok(Some(Event::Trailing)),
             _ => Ok(None),
@@ -233,7 +273,7 @@ impl Parser {
     fn no_header(&mut self, record: &[u8]) -> Result<Option<Event>, TarDamage> {
         let (place, event) = match (self.place, header::is_zero(record)) {
             (Place::Start | Place::Inside, false) => return Err(TarDamage::Checksum),
-            (Place::Inside, true) if self.offset - self.start > RECORD as u64 => {
+            (Place::Inside, true) if !self.extensions.is_empty() => {
                 return Err(TarDamage::Extension);
             }
             (Place::Inside, true) => (Place::BehindMarker, Some(Event::Marker)),
@@ -245,16 +285,19 @@ impl Parser {
     }
 
     fn header(&mut self, header: &Header) -> Result<Option<Event>, TarDamage> {
-        if self.place == Place::InTrailingBytes {
-            return Ok(None);
+        let starts_stream = self.offset - RECORD as u64 == self.stream_start;
+        if !matches!(self.place, Place::Inside | Place::Adrift) && !starts_stream {
+            // It is left from an older and longer file, or hides from other tar programs.
+            let before = mem::replace(&mut self.place, Place::InTrailingBytes);
+            return Ok((before != self.place).then_some(Event::Trailing));
         }
         self.place = Place::Inside;
         let size = header::size(&header.as_old().size)?;
         match header::type_flag(header) {
-            b'x' | b'X' | b'g' | b'L' | b'K' if size > MAX_EXTENSION as u64 => {
+            b'x' | b'X' | b'g' | b'L' | b'K' | b'A' if size > MAX_EXTENSION as u64 => {
                 return Err(TarDamage::TooLarge);
             }
-            flag @ (b'x' | b'X' | b'g' | b'L' | b'K') => {
+            flag @ (b'x' | b'X' | b'g' | b'L' | b'K' | b'A') => {
                 self.state = State::Extension(flag, size as usize);
             }
             // A volume's label is no member.
@@ -265,45 +308,27 @@ impl Parser {
     }
 
     fn extend(&mut self, flag: u8, data: &[u8]) -> Result<(), TarDamage> {
-        let text = || header::until_nul(data).to_vec();
-        let mut pax = Pax::default();
-        // Tar programs disagree on what a repeated header means, and on a global name or size.
-        let is_ambiguous = match flag {
-            b'L' => self.extensions.long_name.replace(text()).is_some(),
-            b'K' => self.extensions.long_link.replace(text()).is_some(),
-            b'g' => {
-                pax.read(data)?;
-                self.global.uid = pax.uid.or(self.global.uid);
-                self.global.gid = pax.gid.or(self.global.gid);
-                self.global.modified = pax.modified.or(self.global.modified);
-                self.start = self.offset;
-                pax.path.is_some() || pax.link.is_some() || pax.size.is_some()
-            }
-            _ => {
-                pax.read(data)?;
-                self.extensions.pax.replace(pax).is_some()
-            }
-        };
-        if is_ambiguous {
-            Err(TarDamage::Extension)
-        } else {
-            Ok(())
+        let text = || Some(header::until_nul(data).to_vec());
+        match flag {
+            b'L' => self.extensions.long_name = text(),
+            b'K' => self.extensions.long_link = text(),
+            b'A' => self.extensions.acl = Some(Foreign::from_solaris(data)),
+            b'g' => (self.global, self.start) = (Pax::parse(data)?, self.offset),
+            _ => self.extensions.pax = Some(Pax::parse(data)?),
         }
+        Ok(())
     }
 
     fn member(&mut self, header: &Header, size: u64) -> Result<Option<Event>, TarDamage> {
         let extensions = mem::take(&mut self.extensions);
-        let pax = extensions.pax.unwrap_or_default();
+        let pax = extensions.pax.unwrap_or_default().over(&self.global);
         let mut member = header::member(header)?;
         let name = pax.sparse_name.or(pax.path).or(extensions.long_name);
         member.name = name.unwrap_or(member.name);
         member.link = pax.link.or(extensions.long_link).unwrap_or(member.link);
-        member.uid = pax.uid.or(self.global.uid).unwrap_or(member.uid);
-        member.gid = pax.gid.or(self.global.gid).unwrap_or(member.gid);
-        member.modified = pax
-            .modified
-            .or(self.global.modified)
-            .unwrap_or(member.modified);
+        member.uid = pax.uid.unwrap_or(member.uid);
+        member.gid = pax.gid.unwrap_or(member.gid);
+        member.modified = pax.modified.unwrap_or(member.modified);
         if member.name.len().max(member.link.len()) > MAX_NAME {
             return Err(TarDamage::TooLarge);
         }
@@ -312,15 +337,23 @@ impl Parser {
         }
 
         let flag = header::type_flag(header);
-        let size = agreed_size(pax.size, size)?;
-        // Links, devices, directories and FIFOs have no content, whatever their size says.
-        let stored = if matches!(flag, b'1'..=b'6') { 0 } else { size };
-        if member.kind == MemberKind::File && member.name.ends_with(b"/") && stored == 0 {
+        // V7 has no other mark for a directory.
+        if member.kind == MemberKind::File && member.name.ends_with(b"/") && flag != b'S' {
             member.kind = MemberKind::Directory;
         }
+        // Links, devices, directories and FIFOs have no content, whatever their size says.
+        // An incremental backup lists a directory's names there.
+        let has_content =
+            matches!(member.kind, MemberKind::File | MemberKind::Other) || flag == b'D';
+        let stored = if has_content {
+            pax.size.unwrap_or(size)
+        } else {
+            0
+        };
         let mut entry = Entry {
             member,
             xattrs: pax.xattrs,
+            foreign: extensions.acl.unwrap_or(pax.foreign),
             extents: None,
             resume: pax.resume,
         };
@@ -372,15 +405,5 @@ impl Parser {
             None => State::Content(0..entry.member.size, Vec::new().into_iter()),
         };
         Some(Event::Begin(entry, self.start..self.next_member))
-    }
-}
-
-/// Only a size that the header cannot hold may differ from it: else a reader that ignores pax
-/// would see other members than one that does not.
-fn agreed_size(pax: Option<u64>, header: u64) -> Result<u64, TarDamage> {
-    match pax {
-        Some(pax) if pax > MAX_LONG && matches!(header, 0 | MAX_LONG) => Ok(pax),
-        Some(pax) if pax != header => Err(TarDamage::Size { pax, header }),
-        _ => Ok(header),
     }
 }

@@ -5,9 +5,11 @@
 use std::io::Write;
 use std::str::FromStr;
 
-use super::Xattr;
-use super::header::limit_size;
+use data_encoding::{BASE64_NOPAD, HEXUPPER};
+
+use super::header::{limit_size, until_nul};
 use super::sparse::Map;
+use super::{Foreign, Xattr};
 use crate::archive::error::TarDamage;
 use crate::archive::member::{NANOS_PER_SECOND, Timestamp};
 
@@ -16,6 +18,8 @@ pub(in crate::archive) const MAX_EXTENSION: usize = 16 << 20;
 
 pub(super) const RESUME_KEY: &[u8] = b"HUFFAR.resume";
 const XATTR_PREFIX: &[u8] = b"SCHILY.xattr.";
+/// bsdtar's own form, with the value in base64. Mostly it writes the other one too.
+const BASE64_XATTR_PREFIX: &[u8] = b"LIBARCHIVE.xattr.";
 
 /// What an extended header says, as far as huffar uses it.
 #[derive(Debug, Default)]
@@ -27,6 +31,7 @@ pub(super) struct Pax {
     pub(super) gid: Option<u32>,
     pub(super) modified: Option<Timestamp>,
     pub(super) xattrs: Vec<Xattr>,
+    pub(super) foreign: Foreign,
     pub(super) resume: u64,
     pub(super) sparse_name: Option<Vec<u8>>,
     /// A sparse file's length, holes included.
@@ -37,12 +42,30 @@ pub(super) struct Pax {
 }
 
 impl Pax {
-    pub(super) fn read(&mut self, mut lines: &[u8]) -> Result<(), TarDamage> {
+    pub(super) fn parse(mut lines: &[u8]) -> Result<Self, TarDamage> {
+        let mut pax = Self::default();
         while lines.first().is_some_and(|&byte| byte != 0) {
             let (key, value) = take_line(&mut lines).ok_or(TarDamage::Extension)?;
-            self.set(key, value)?;
+            pax.set(key, value)?;
         }
-        Ok(())
+        // Of two attributes with one name, the later holds.
+        pax.xattrs.reverse();
+        pax.xattrs.sort_by(|left, right| left.0.cmp(&right.0));
+        pax.xattrs.dedup_by(|left, right| left.0 == right.0);
+        Ok(pax)
+    }
+
+    /// Takes from a `global` header the standard fields that this one lacks.
+    pub(super) fn over(self, global: &Self) -> Self {
+        Self {
+            path: self.path.or_else(|| global.path.clone()),
+            link: self.link.or_else(|| global.link.clone()),
+            size: self.size.or(global.size),
+            uid: self.uid.or(global.uid),
+            gid: self.gid.or(global.gid),
+            modified: self.modified.or(global.modified),
+            ..self
+        }
     }
 
     fn set(&mut self, key: &[u8], value: &[u8]) -> Result<(), TarDamage> {
@@ -50,16 +73,25 @@ impl Pax {
             self.xattrs.push((unquote(name), value.to_vec()));
             return Ok(());
         }
+        if let Some(name) = key.strip_prefix(BASE64_XATTR_PREFIX) {
+            let digits = value.split(|&byte| byte == b'=').next().unwrap_or_default();
+            match BASE64_NOPAD.decode(digits) {
+                Ok(value) => self.xattrs.push((unquote(name), value)),
+                Err(_) => self.pass_over(key),
+            }
+            return Ok(());
+        }
         let size = || decimal(value).and_then(limit_size);
+        let name = || Some(until_nul(value).to_vec());
         match key {
             _ if value.is_empty() => {}
-            b"path" => self.path = Some(value.to_vec()),
-            b"linkpath" => self.link = Some(value.to_vec()),
+            b"path" => self.path = name(),
+            b"linkpath" => self.link = name(),
             b"size" => self.size = Some(size()?),
             b"uid" => self.uid = Some(decimal(value)?),
             b"gid" => self.gid = Some(decimal(value)?),
             b"mtime" => self.modified = Some(parse_time(value).ok_or(TarDamage::Number)?),
-            b"GNU.sparse.name" => self.sparse_name = Some(value.to_vec()),
+            b"GNU.sparse.name" => self.sparse_name = name(),
             b"GNU.sparse.size" | b"GNU.sparse.realsize" => self.sparse_size = Some(size()?),
             b"GNU.sparse.major" => match value {
                 b"0" | b"1" => self.has_leading_map = value == b"1",
@@ -70,10 +102,19 @@ impl Pax {
                     self.sparse_map.push(decimal(number)?)?;
                 }
             }
+            b"SCHILY.acl.access" => self.foreign.access_acl = Some(value.to_vec()),
+            b"SCHILY.acl.default" => self.foreign.default_acl = Some(value.to_vec()),
+            // An NFSv4 ACL.
+            b"SCHILY.acl.ace" => self.pass_over(key),
+            b"RHT.security.selinux" => self.xattrs.push((b"security.selinux".into(), value.into())),
             RESUME_KEY => self.resume = size()?,
             _ => {}
         }
         Ok(())
+    }
+
+    fn pass_over(&mut self, key: &[u8]) {
+        self.foreign.unreadable.get_or_insert_with(|| key.to_vec());
     }
 }
 
@@ -143,18 +184,20 @@ pub(super) fn put_xattr(lines: &mut Vec<u8>, (name, value): &Xattr) {
     put(lines, &key, value);
 }
 
+/// bsdtar also quotes spaces, control codes and all that is not ASCII.
 fn unquote(mut key: &[u8]) -> Vec<u8> {
     let mut name = Vec::new();
-    loop {
-        let (byte, rest) = match key {
-            [b'%', b'3', b'D', rest @ ..] => (b'=', rest),
-            [b'%', b'2', b'5', rest @ ..] => (b'%', rest),
-            [byte, rest @ ..] => (*byte, rest),
-            [] => return name,
-        };
-        name.push(byte);
-        key = rest;
+    while let Some(&byte) = key.split_off_first() {
+        let digits = key.get(..2).filter(|_| byte == b'%');
+        match digits.and_then(|digits| HEXUPPER.decode(digits).ok()) {
+            Some(quoted) => {
+                name.extend(quoted);
+                key = &key[2..];
+            }
+            None => name.push(byte),
+        }
     }
+    name
 }
 
 #[cfg(test)]

@@ -2,7 +2,7 @@
 
 use tar::{Header, UstarHeader};
 
-use super::header::{MAX_LONG, MAX_SHORT, seal, set_number};
+use super::header::{MAX_LONG, MAX_SHORT, seal, set_binary_number, set_number};
 use super::{Entry, RECORD, padded, pax, sparse};
 use crate::archive::name;
 
@@ -29,7 +29,10 @@ pub(in crate::archive) fn write_headers(entry: &Entry, out: &mut Vec<u8>) {
         (&mut fields.gid, "gid", member.gid.into(), MAX_SHORT),
     ] {
         set_number(field, value.min(most));
-        if value > most {
+        if value > most && key == "size" && entry.extents.is_some() {
+            // Python's tarfile would take a pax size for the sparse file's own.
+            set_binary_number(field, value);
+        } else if value > most {
             pax::put_number(&mut lines, key.as_bytes(), value);
         }
     }
@@ -58,14 +61,18 @@ pub(in crate::archive) fn write_headers(entry: &Entry, out: &mut Vec<u8>) {
 /// Names stay in the header wherever they fit, since no reader converts their encoding there.
 fn set_names(entry: &Entry, fields: &mut UstarHeader, lines: &mut Vec<u8>) {
     let member = &entry.member;
-    let mut long = Vec::new();
-    if entry.extents.is_some() {
-        // A reader that knows no sparse files must not write the map under the real name.
-        let stand_in = name::join(b"GNUSparseFile.0", name::split(&member.name).1);
-        set_text(&mut fields.name, &stand_in);
+    // A reader that knows no sparse files must not write the map under the real name.
+    let stand_in = entry.extents.as_ref().map(|_| {
+        let (directory, last) = name::split(&member.name);
+        name::join(&name::join(directory, b"GNUSparseFile.0"), last)
+    });
+    let (path, mut long) = (stand_in.as_ref().unwrap_or(&member.name), Vec::new());
+    if !set_path(fields, path) {
+        long.push(("path", path));
+    }
+    // It follows the stand-in, for readers that take the later of the two.
+    if stand_in.is_some() {
         long.push(("GNU.sparse.name", &member.name));
-    } else if !set_path(fields, &member.name) {
-        long.push(("path", &member.name));
     }
     if !set_text(&mut fields.linkname, &member.link) {
         long.push(("linkpath", &member.link));

@@ -8,13 +8,16 @@ use std::path::{Path, PathBuf};
 use std::thread;
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
+use clap::ArgMatches;
+
+use super::choosing::{Choosing, places};
 use super::flags::{Coding, Common, Writing};
 use super::input::{is_same_file, is_standard};
-use super::members;
 use super::message::Direction;
 use super::output::Output;
 use super::progress::{Bar, Meter};
 use super::status::{Failure, Outcome};
+use super::{members, misnomer};
 use crate::archive::{Options, Tree, pack};
 use crate::escape::Escaped;
 use crate::format::STREAM_HEADER;
@@ -23,6 +26,7 @@ const EXAMPLES: &str = "\
 Examples:
   huffar create photos.tar.hfr photos
   huffar create src.tar.hfr -C project . --exclude target --exclude '*.o'
+  huffar create -L model.tar.hfr -C snapshots main    Store the files behind the links
   git ls-files -z | huffar create --reproducible release.tar.hfr --files-from -
   huffar create - data | ssh backup 'cat > data.tar.hfr'";
 
@@ -38,18 +42,8 @@ pub(super) struct Args {
     /// What to put in it
     #[arg(value_name = "PATH", required_unless_present = "files_from")]
     paths: Vec<PathBuf>,
-    /// Start relative PATHs at DIR
-    #[arg(
-        short = 'C',
-        long,
-        value_name = "DIR",
-        default_value = ".",
-        hide_default_value = true
-    )]
-    directory: PathBuf,
-    /// Leave out each path that ends in a match of GLOB, and all below it
-    #[arg(long, value_name = "GLOB")]
-    exclude: Vec<String>,
+    #[command(flatten)]
+    choosing: Choosing,
     /// Take more paths from FILE, one a line or separated by NUL; `-` means standard input
     #[arg(long, value_name = "FILE")]
     files_from: Vec<PathBuf>,
@@ -74,17 +68,21 @@ pub(super) struct Args {
     writing: Writing,
 }
 
-pub(super) fn run(mut args: Args, common: &Common) -> Outcome {
+pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome {
     let start = Instant::now();
     let time = args.reproducible.then(source_date).transpose()?;
-    let mut tree = Tree::new(&args.directory, std::mem::take(&mut args.paths));
-    for list in &args.files_from {
-        tree.paths
-            .extend(path_list::read(list, args.null, &args.directory, common)?);
+    let starts = args.choosing.starts(matches, &["paths", "files_from"])?;
+    let mut groups = starts.groups(args.paths, matches);
+    for (place, list) in places(matches, "files_from").zip(&args.files_from) {
+        let mut group = starts.group_at(place);
+        group.paths = path_list::read(list, args.null, &group.directory, common)?;
+        groups.push(group);
     }
+    let mut tree = Tree::of_groups(groups);
     let mut output = Output::open(&args.archive, args.writing, None)?;
     output.refuse_terminal()?;
     leave_out_archive(&mut tree, &args.archive, &output)?;
+    misnomer::note(&args.archive, &output, common);
 
     let (name, shown) = match is_standard(&args.archive) {
         true => (output.name.clone(), common.beside_stdout()),
@@ -97,7 +95,7 @@ pub(super) fn run(mut args: Args, common: &Common) -> Outcome {
         .stream(stream.progress(move |totals| meter.set(totals.original, totals)))
         .recurse(!args.no_recursion)
         .xattrs(args.xattrs);
-    options = args.exclude.iter().fold(options, Options::exclude);
+    options = args.choosing.apply(options);
     options = time.into_iter().fold(options, Options::reproducible);
     options = members::show_members(options, common, bar.meter());
     measure_meanwhile(&tree, &options, bar.meter());
@@ -134,14 +132,9 @@ fn leave_out_archive(tree: &mut Tree, path: &Path, output: &Output) -> Result<()
         tree.own.expect_at(path);
         return Ok(());
     };
-    let is_old = |given: &PathBuf| {
-        let given = tree.base.join(given).metadata();
-        given.is_ok_and(|given| is_same_file(&given, &old))
-    };
+    let is_old = |given: PathBuf| given.metadata().is_ok_and(|it| is_same_file(&it, &old));
     // A shell's `*` names the last archive along with all else. Any other input would be lost.
-    if tree.paths.iter().all(is_old) && !tree.paths.is_empty()
-        || !is_stream(path) && tree.paths.iter().any(is_old)
-    {
+    if tree.paths().any(is_old) && (tree.paths().all(is_old) || !is_stream(path)) {
         return Err(Failure::about(
             &output.name,
             "the output is the same file as an input",

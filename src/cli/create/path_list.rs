@@ -18,7 +18,7 @@ pub(super) fn read(
 ) -> Result<Vec<PathBuf>, Failure> {
     let input = InputFile::open(path)?;
     let mut bytes = Vec::new();
-    let read = (&input.file).read_to_end(&mut bytes);
+    let read = input.bytes().read_to_end(&mut bytes);
     read.map_err(|error| input.failure(error))?;
     if is_null {
         return Ok(paths(bytes.split(|&byte| byte == 0)));

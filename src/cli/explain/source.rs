@@ -114,6 +114,6 @@ fn read_file(input: InputFile, is_stream: bool, common: &Common) -> Result<Subje
 
 pub(super) fn read_at_most(input: &InputFile, limit: u64) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::with_capacity(limit.min(CHUNK) as usize);
-    (&input.file).take(limit).read_to_end(&mut bytes)?;
+    input.bytes().take(limit).read_to_end(&mut bytes)?;
     Ok(bytes)
 }

@@ -16,7 +16,7 @@ use super::{signals, system};
 use crate::archive;
 use crate::net::{self, Report};
 
-/// The longest wait for threads at the end. A name lookup that was given up may still hold one.
+/// The longest wait for the work to clean up, once its future has been dropped.
 const THREADS_END: Duration = Duration::from_secs(1);
 
 #[derive(Debug, Clone, Copy, clap::Args)]
@@ -95,7 +95,9 @@ impl Interruption {
                     () = self.stop.cancelled(), if self.may_come_back => Err(failure(net::Error::Cancelled)),
                 }
             });
-            runtime.shutdown_timeout(THREADS_END);
+            // A name lookup that was given up may still hold one of the runtime's threads.
+            runtime.shutdown_background();
+            crate::stream::wait_for_threads(THREADS_END);
             result
         })
     }

@@ -4,10 +4,13 @@ use std::ffi::OsString;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
+use clap::ArgMatches;
+
 use super::meeting::{Meeting, TicketTo, parse_address};
 use super::screen::Screen;
 use super::{Interruption, LinkFlags, failure};
-use crate::archive::{self, Tree};
+use crate::archive::{self, Tree, name_for};
+use crate::cli::choosing::Choosing;
 use crate::cli::flags::{Coding, Common, Flushing};
 use crate::cli::input::{InputFile, is_standard};
 use crate::cli::message::Direction;
@@ -40,18 +43,8 @@ pub(in crate::cli) struct Args {
     /// Call the receiver that printed TICKET
     #[arg(long, value_name = "TICKET", conflicts_with = "listen")]
     to: Option<OsString>,
-    /// Start relative PATHs at DIR
-    #[arg(
-        short = 'C',
-        long,
-        value_name = "DIR",
-        default_value = ".",
-        hide_default_value = true
-    )]
-    directory: PathBuf,
-    /// Leave out each path that ends in a match of GLOB, and all below it
-    #[arg(long, value_name = "GLOB")]
-    exclude: Vec<String>,
+    #[command(flatten)]
+    choosing: Choosing,
     /// Send extended attributes
     #[arg(long)]
     xattrs: bool,
@@ -63,7 +56,7 @@ pub(in crate::cli) struct Args {
     flushing: Flushing,
 }
 
-pub(in crate::cli) fn run(args: Args, common: &Common) -> Outcome {
+pub(in crate::cli) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome {
     let meeting = Meeting::asked(args.listen, args.to.clone())?.unwrap_or(Meeting::ANYWHERE);
     let pipe = match &args.paths[..] {
         [path] if is_standard(path) => Some(InputFile::open(path)?),
@@ -80,9 +73,12 @@ pub(in crate::cli) fn run(args: Args, common: &Common) -> Outcome {
     let archive = screen
         .archive_options(interruption.apply(stream))
         .xattrs(args.xattrs);
-    let archive = args.exclude.iter().fold(archive, archive::Options::exclude);
+    let archive = args.choosing.apply(archive);
+    let starts = args.choosing.starts(matches, &["paths"])?;
+    let tree = Tree::of_groups(starts.groups(args.paths, matches));
     if pipe.is_none() {
-        check_paths(&args, &archive)?;
+        check_paths(&tree, &archive)?;
+        note_arrival(&tree, common);
     }
     let options = screen.options(archive, args.link);
     screen.finish(interruption.run(async {
@@ -94,22 +90,36 @@ pub(in crate::cli) fn run(args: Args, common: &Common) -> Outcome {
         let endpoint = meeting.open(TicketTo::Stdout, command, common)?;
         let sent = match pipe {
             Some(input) => net::send_file(endpoint, input.file, &options).await,
-            None => net::send(endpoint, args.directory, args.paths, &options).await,
+            None => net::send_groups(endpoint, tree, &options).await,
         };
         sent.map_err(failure)
     }))
 }
 
 /// Finds a typing mistake now, and not once someone has carried the ticket to another host.
-fn check_paths(args: &Args, options: &archive::Options) -> Result<(), Failure> {
-    // Measuring nothing opens the directory and compiles the patterns.
-    let nothing = Tree::new(&args.directory, Vec::new());
-    nothing
-        .measure(options)
-        .map_err(|error| failure(error.into()))?;
-    for path in &args.paths {
-        let found = args.directory.join(path).symlink_metadata();
-        found.map_err(|error| Failure::about(Escaped::path(path), error))?;
+fn check_paths(tree: &Tree, options: &archive::Options) -> Result<(), Failure> {
+    tree.check(options).map_err(|error| failure(error.into()))?;
+    for group in &tree.groups {
+        for path in &group.paths {
+            let found = group.directory.join(path).symlink_metadata();
+            found.map_err(|error| Failure::about(Escaped::path(path), error))?;
+        }
     }
     Ok(())
+}
+
+/// Unlike scp, a transfer keeps the directories in a path. Tells so for the first that may surprise.
+fn note_arrival(tree: &Tree, common: &Common) {
+    let mut paths = tree.groups.iter().flat_map(|group| &group.paths);
+    let nested = paths.find_map(|path| {
+        let name = name_for(path).filter(|name| name.contains(&b'/'))?;
+        Some((path, name, path.parent()?, path.file_name()?))
+    });
+    if let Some((path, name, parent, last)) = nested {
+        let [path, parent, last] = [path, parent, last.as_ref()].map(Escaped::path);
+        common.note(format_args!(
+            "{path} will arrive as {} in the receiver's directory; with `-C {parent} {last}` it arrives as {last}",
+            Escaped(&name)
+        ));
+    }
 }

@@ -13,6 +13,8 @@ use futures::stream::{BoxStream, Stream, StreamExt, TryStreamExt};
 use tokio::io::{AsyncRead, AsyncWrite, BufReader, BufWriter, ReadBuf};
 use tokio::time::Instant;
 
+use crate::stream::Retrying;
+
 /// rustls reads 4 KiB at a time, which is far too little for a system call.
 const READ_BUFFER: usize = 128 << 10;
 /// rustls does not read while it has handshake bytes to write, so a transport that holds too few
@@ -31,7 +33,7 @@ where
     let connection = |transport| Connection {
         transport: BufReader::with_capacity(
             READ_BUFFER,
-            BufWriter::with_capacity(WRITE_BUFFER, Box::pin(transport)),
+            BufWriter::with_capacity(WRITE_BUFFER, Box::pin(Retrying(Box::pin(transport)))),
         ),
         heard: Heard::new(),
     };

@@ -62,7 +62,8 @@ impl Journal {
         let header: [u8; HEADER_LEN] =
             digest::of_bytes(&[identity.map(u128::to_le_bytes).as_flattened()]);
         if metadata.is_file() && metadata.len() == 0 {
-            file.write_all(&header)?;
+            // It is not read back: a file system may drop it, and tell only at `close`.
+            return file.write_all(&header).map(|()| Some(Self(file)));
         }
         let mut found = [0; HEADER_LEN];
         if file.read_exact_at(&mut found, 0).is_err() || found != header {

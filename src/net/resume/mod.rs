@@ -10,22 +10,23 @@ mod progress;
 
 use std::io;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 pub(super) use self::holdings::Holdings;
 pub(super) use self::progress::Progress;
 use super::message::{NameHash, TransferId};
+use crate::archive::Tree;
 
 /// The most files that a receiver may list. It bounds the sender's memory.
 pub(super) const MAX_HOLDINGS: usize = 1 << 20;
 
 /// The same for the same paths, in any order and with any trailing slashes.
-pub(super) fn transfer_id(base: &Path, paths: &[PathBuf]) -> io::Result<TransferId> {
-    let base = std::path::absolute(base)?;
-    let mut paths: Vec<PathBuf> = paths
-        .iter()
-        .map(|path| base.join(path).iter().collect())
-        .collect();
+pub(super) fn transfer_id(tree: &Tree) -> io::Result<TransferId> {
+    let absolute = |path| Ok(std::path::absolute(path)?.iter().collect());
+    let mut paths = tree
+        .paths()
+        .map(absolute)
+        .collect::<io::Result<Vec<PathBuf>>>()?;
     paths.sort();
     let parts = paths
         .iter()

@@ -53,7 +53,7 @@ impl Faults {
     pub(super) fn merge(mut self, other: Self) -> Vec<Error> {
         self.0.extend(other.0);
         self.0.sort_by_key(|fault| match fault {
-            Error::Damaged { position, .. } => *position,
+            Error::Damaged { position, .. } | Error::NeedsNewer { position, .. } => *position,
             _ => u64::MAX,
         });
         self.0.truncate(Self::MOST);

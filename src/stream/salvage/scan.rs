@@ -22,11 +22,11 @@ pub(super) enum Found<'a> {
     End(u64),
 }
 
-/// What to do with an input that starts as another format does.
+/// What to do with an input that starts as another format does, or has frames of a later coding.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Foreign {
     Refuse,
-    /// It may be the rest of a stream that has lost its start.
+    /// Search it for frames that can be read. It may be a stream that has lost its start.
     Search,
 }
 
@@ -77,7 +77,7 @@ impl<'a> Scanner<'a> {
             return self.start_stream().map(Some);
         }
         if let Some(header) = bytes.first_chunk().filter(|it| FrameHeader::is_sealed(it)) {
-            return match FrameHeader::parse(header, position) {
+            return match FrameHeader::parse_any_coding(header, position) {
                 Ok(header) => self.frame(header, worker, stop),
                 Err(error @ Error::NeedsNewer { .. }) => Err(error),
                 Err(error) => self.skip_damage(error, stop).map(|()| None),
@@ -182,6 +182,7 @@ impl<'a> Scanner<'a> {
                 return Ok((header.kind == Kind::END).then_some(Found::End(header.offset)));
             }
         }
+        let is_decodable = self.check_coding(header)?;
         self.check_place(header, stop)?;
         self.position = end;
 
@@ -189,7 +190,7 @@ impl<'a> Scanner<'a> {
             self.stream = None;
             return Ok(Some(Found::End(header.offset)));
         }
-        if !matches!(header.kind, Kind::DATA | Kind::MEMBERS) {
+        if !is_decodable || !matches!(header.kind, Kind::DATA | Kind::MEMBERS) {
             return Ok(None);
         }
         let job = Job {
@@ -206,6 +207,18 @@ impl<'a> Scanner<'a> {
             return Ok(None);
         }
         Ok(Some(Found::Frame(job)))
+    }
+
+    /// Notes a fault if the frame at this position is of a later coding. Its content is then a gap.
+    fn check_coding(&mut self, header: FrameHeader) -> Result<bool> {
+        match header.check_coding(self.position) {
+            Err(fault) if self.foreign == Foreign::Search => {
+                self.faults.push(fault);
+                self.stream.get_or_insert_default().parser = None;
+                Ok(false)
+            }
+            checked => checked.map(|()| true),
+        }
     }
 
     /// Notes a fault if the whole frame at this position does not fit the frames before it.

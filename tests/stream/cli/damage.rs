@@ -88,7 +88,7 @@ fn a_foreign_file_is_named() {
     scratch
         .shell("tar cf tar inner.hfr; gzip < tar > gzip")
         .succeeds();
-    scratch.write("zstd", zstd::encode_all(&b"content"[..], 1).unwrap());
+    scratch.write("zstd", b"\x28\xb5\x2f\xfd\0\x58\x39\0\0content");
     scratch.write("xz", b"\xfd7zXZ\0\0\x04");
     scratch.write("zip", b"PK\x03\x04\x14\0");
     for name in ["tar", "gzip", "zstd", "xz", "zip"] {

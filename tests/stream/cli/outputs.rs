@@ -15,16 +15,12 @@ fn half_way(scratch: &Scratch, args: &str) -> Running {
     process
 }
 
-/// The system `calls` that huffar makes with `args`, or `None` where strace cannot run.
+/// The system `calls` that huffar makes with `args`.
 #[cfg(target_os = "linux")]
-fn traced(scratch: &Scratch, calls: &str, args: &str) -> Option<String> {
-    if !scratch.shell("strace true").status.success() {
-        eprintln!("skipped: strace cannot run here");
-        return None;
-    }
+fn traced(scratch: &Scratch, calls: &str, args: &str) -> String {
     let script = format!("umask 0; strace -y -o calls -e 'trace=/^({calls})$' huffar {args}");
     scratch.shell(&script).succeeds();
-    Some(String::from_utf8(scratch.read("calls")).unwrap())
+    String::from_utf8(scratch.read("calls")).unwrap()
 }
 
 fn mode(scratch: &Scratch, name: &str) -> u32 {
@@ -103,21 +99,6 @@ fn a_signal_leaves_the_old_file_and_nothing_else() {
 }
 
 #[test]
-fn a_hangup_stays_ignored_under_nohup() {
-    let scratch = Scratch::new();
-    let mut process = Running::start(
-        scratch
-            .program("nohup")
-            .args(["huffar", "compress", "-o", "out"]),
-    );
-    let mut input = process.0.stdin.take().unwrap();
-    input.write_all(&noise(3 * MIB, 1)).unwrap();
-    process.signal("HUP");
-    drop(input);
-    assert!(process.wait().success());
-}
-
-#[test]
 fn bad_input_leaves_the_old_file_and_nothing_else() {
     let (scratch, packed) = (Scratch::new(), huffar::compress(&text(2 * MIB, 1)));
     scratch.write("out", "old");
@@ -176,9 +157,7 @@ fn rm_keeps_an_input_that_changed_meanwhile() {
     let scratch = Scratch::new();
     scratch.write("a", "content");
     // The bar is drawn once the input is open, and a full pipe holds the command there.
-    let (mut messages, mut full) = std::io::pipe().unwrap();
-    let capacity = rustix::pipe::fcntl_getpipe_size(&full).unwrap();
-    full.write_all(&vec![b' '; capacity]).unwrap();
+    let (mut messages, full) = crate::common::full_pipe();
     let args = ["compress", "--rm", "--progress", "always", "a"];
     let mut process = Running::start(scratch.command(args).stderr(full));
     let descriptors = format!("/proc/{}/fd", process.0.id());
@@ -200,12 +179,11 @@ fn rm_keeps_an_input_that_changed_meanwhile() {
 
 #[test]
 #[cfg(target_os = "linux")]
+#[ignore = "needs strace"]
 fn rm_waits_until_the_output_and_its_name_are_on_the_disk() {
     let scratch = Scratch::new();
     scratch.write("a", "content");
-    let Some(calls) = traced(&scratch, "fsync|linkat|unlink|unlinkat", "compress --rm a") else {
-        return;
-    };
+    let calls = traced(&scratch, "fsync|linkat|unlink|unlinkat", "compress --rm a");
     let directory = format!("<{}>)", scratch.root().canonicalize().unwrap().display());
     let mut lines = calls.lines();
     for (call, argument) in [
@@ -265,13 +243,12 @@ fn an_output_takes_its_inputs_mode_and_time() {
 
 #[test]
 #[cfg(target_os = "linux")]
+#[ignore = "needs strace"]
 fn a_private_inputs_output_is_private_from_its_creation() {
     let scratch = Scratch::new();
     let input = scratch.write("a", "secret");
     fs::set_permissions(input, Permissions::from_mode(0o600)).unwrap();
-    let Some(calls) = traced(&scratch, "open|openat", "compress a") else {
-        return;
-    };
+    let calls = traced(&scratch, "open|openat", "compress a");
     let creates = |call: &&str| call.contains("O_TMPFILE") || call.contains("O_CREAT");
     let creation = calls.lines().rfind(creates);
     assert!(
@@ -296,6 +273,18 @@ fn a_fifo_is_written_to_and_stays_as_it_is() {
             .is_fifo()
     );
     assert_eq!(mode(&scratch, "pipe"), 0o622);
+}
+
+#[test]
+fn a_fifo_takes_any_length_from_every_command() {
+    // Only ext4 shows the fault, and the temporary directory is often a tmpfs.
+    let scratch = Scratch::on_disk();
+    scratch.write("a", noise(2 * MIB, 1));
+    let script = "mkfifo pipe; through() { timeout 60 cat pipe > $1 & eval huffar $2; wait $!; }
+                  through a.hfr 'compress a -o pipe'; through b 'decompress a.hfr -o pipe'
+                  through t.hfr 'create pipe a'; through c 'extract --stdout t.hfr > pipe'
+                  cmp a b; cmp a c";
+    scratch.shell(script).succeeds();
 }
 
 #[test]

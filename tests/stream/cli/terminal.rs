@@ -29,6 +29,7 @@ fn bars(run: &Run) -> Vec<String> {
 }
 
 #[test]
+#[ignore = "needs util-linux's script"]
 fn compressed_bytes_reach_a_terminal_only_by_force() {
     let scratch = Scratch::new();
     scratch.write("a", "content");
@@ -60,6 +61,7 @@ fn compressed_bytes_reach_a_terminal_only_by_force() {
 }
 
 #[test]
+#[ignore = "needs util-linux's script"]
 fn the_bar_fits_every_width() {
     let (scratch, name) = (Scratch::new(), "名前".repeat(30));
     scratch.write(&name, text(2 * MIB, 1));
@@ -83,6 +85,7 @@ fn the_bar_fits_every_width() {
 }
 
 #[test]
+#[ignore = "needs util-linux's script"]
 fn a_pipe_gets_a_spinner() {
     let scratch = Scratch::new();
     scratch.write("a", text(2 * MIB, 1));
@@ -94,6 +97,7 @@ fn a_pipe_gets_a_spinner() {
 }
 
 #[test]
+#[ignore = "needs util-linux's script"]
 fn the_flags_decide_on_the_bar() {
     let scratch = Scratch::new();
     scratch.write("a", "content");

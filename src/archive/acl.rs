@@ -1,0 +1,195 @@
+//! POSIX ACLs, as Linux keeps them in extended attributes and as tar programs spell them.
+//!
+//! With an ACL, the group bits of a mode are its mask: the most that any named user or group may
+//! have. Copied without the ACL, they would give all that to the file's group.
+
+use std::io;
+use std::os::fd::AsFd;
+use std::path::Path;
+
+use nix::unistd::{Group, User};
+
+use super::xattr;
+use crate::escape::Escaped;
+
+/// The extended attributes that hold a file's own ACL, and the one that a directory passes on.
+pub(super) const ACCESS: &[u8] = b"system.posix_acl_access";
+pub(super) const DEFAULT: &[u8] = b"system.posix_acl_default";
+
+/// Such an attribute is this version, then for each entry a tag, its rights and an id.
+const VERSION: [u8; 4] = 2_u32.to_le_bytes();
+const ENTRY_LEN: usize = 8;
+const NO_ID: u32 = u32::MAX;
+const MAX_ENTRIES: usize = xattr::MAX_VALUE / ENTRY_LEN - 1;
+
+const GROUP_BITS: u32 = 0o070;
+
+/// Whom an entry is for, in the order that the entries must have.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Tag {
+    Owner = 0x01,
+    NamedUser = 0x02,
+    OwningGroup = 0x04,
+    NamedGroup = 0x08,
+    Mask = 0x10,
+    Others = 0x20,
+}
+
+/// The mode for a copy of `file` that does not get its ACL.
+pub(crate) fn mode_without_acl(file: impl AsFd, mode: u32) -> u32 {
+    match mode & GROUP_BITS {
+        0 => mode,
+        _ => xattr::get(file, ACCESS).map_or(mode, |acl| narrowed(mode, &acl)),
+    }
+}
+
+/// The same for a file that need not be readable.
+pub(crate) fn mode_without_acl_at(path: &Path, mode: u32) -> u32 {
+    xattr::get_at(path, ACCESS).map_or(mode, |acl| narrowed(mode, &acl))
+}
+
+/// `mode` with no more for the group than its own entry in the attribute `acl` gives.
+pub(super) fn narrowed(mode: u32, acl: &[u8]) -> u32 {
+    let entries = acl.strip_prefix(&VERSION).unwrap_or_default();
+    let entries = entries.as_chunks::<ENTRY_LEN>().0.iter();
+    entries
+        .filter(|entry| entry[..2] == [Tag::OwningGroup as u8, 0])
+        .fold(mode, |mode, entry| limit_group(mode, entry[2]))
+}
+
+/// The same for an ACL as text. In bsdtar's headers the mask is not yet applied.
+pub(super) fn narrowed_by_text(mode: u32, text: &[u8]) -> u32 {
+    lines(text)
+        .filter_map(TextEntry::parse)
+        .filter(|entry| matches!(entry.tag, Tag::OwningGroup | Tag::Mask))
+        .fold(mode, |mode, entry| limit_group(mode, entry.rights))
+}
+
+fn limit_group(mode: u32, rights: u8) -> u32 {
+    mode & (!GROUP_BITS | u32::from(rights) << 3)
+}
+
+/// The attribute for an ACL as text. `mode` supplies the entries that the text leaves out.
+pub(super) fn from_text(text: &[u8], mode: u32) -> io::Result<Vec<u8>> {
+    let mut entries = Vec::new();
+    for line in lines(text) {
+        let entry = TextEntry::parse(line).filter(|_| entries.len() < MAX_ENTRIES);
+        let entry = entry.ok_or_else(|| invalid("invalid entry", line))?;
+        entries.push((entry.tag, entry.id()?, entry.rights));
+    }
+    let is_masked = |tag| matches!(tag, Tag::NamedUser | Tag::OwningGroup | Tag::NamedGroup);
+    let base = [(Tag::Owner, 6), (Tag::OwningGroup, 3), (Tag::Others, 0)];
+    for (tag, shift) in base {
+        if entries.iter().all(|entry| entry.0 != tag) {
+            entries.push((tag, NO_ID, (mode >> shift & 7) as u8));
+        }
+    }
+    if entries.len() > base.len() && entries.iter().all(|entry| entry.0 != Tag::Mask) {
+        let masked = entries.iter().filter(|entry| is_masked(entry.0));
+        entries.push((Tag::Mask, NO_ID, masked.fold(0, |all, entry| all | entry.2)));
+    }
+    entries.sort_unstable();
+    let mut acl = VERSION.to_vec();
+    for (tag, id, rights) in entries {
+        acl.extend([tag as u8, 0, rights, 0]);
+        acl.extend(id.to_le_bytes());
+    }
+    Ok(acl)
+}
+
+/// GNU tar puts newlines between entries, and may add a comment. bsdtar and star put commas.
+fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let lines = text.split(|byte| b",\n".contains(byte));
+    let entries = lines.filter_map(|line| line.split(|&byte| byte == b'#').next());
+    entries.map(<[u8]>::trim_ascii).filter(|it| !it.is_empty())
+}
+
+/// `user:ann:rw-`, `user:ann:rw-:1000`, `group::r--` or `mask:r--`.
+struct TextEntry<'a> {
+    tag: Tag,
+    /// The id where the text has one, as owners are restored by their ids too; or else the name.
+    who: &'a str,
+    rights: u8,
+}
+
+impl<'a> TextEntry<'a> {
+    fn parse(line: &'a [u8]) -> Option<Self> {
+        let fields: Vec<_> = str::from_utf8(line).ok()?.splitn(5, ':').collect();
+        let (tag, who, rights) = match fields[..] {
+            [tag, rights] => (tag, "", rights),
+            [tag, who, rights] | [tag, _, rights, who] => (tag, who, rights),
+            _ => return None,
+        };
+        let tag = match (tag, who) {
+            ("user" | "u", "") => Tag::Owner,
+            ("user" | "u", _) => Tag::NamedUser,
+            ("group" | "g", "") => Tag::OwningGroup,
+            ("group" | "g", _) => Tag::NamedGroup,
+            ("mask" | "m", "") => Tag::Mask,
+            ("other" | "o", "") => Tag::Others,
+            _ => return None,
+        };
+        let rights = rights.chars().try_fold(0, |all, letter| match letter {
+            'r' => Some(all | 4),
+            'w' => Some(all | 2),
+            'x' => Some(all | 1),
+            '-' => Some(all),
+            _ => None,
+        })?;
+        Some(Self { tag, who, rights })
+    }
+
+    fn id(&self) -> io::Result<u32> {
+        let found = match (self.tag, self.who.parse()) {
+            (_, Ok(id)) => Some(id),
+            (Tag::NamedUser, _) => User::from_name(self.who)?.map(|user| user.uid.as_raw()),
+            (Tag::NamedGroup, _) => Group::from_name(self.who)?.map(|group| group.gid.as_raw()),
+            _ => Some(NO_ID),
+        };
+        found.ok_or_else(|| invalid("this system has no user or group", self.who.as_bytes()))
+    }
+}
+
+fn invalid(cause: &str, text: &[u8]) -> io::Error {
+    let text = Escaped(&text[..text.len().min(100)]);
+    io::Error::new(io::ErrorKind::InvalidData, format!("{cause} '{text}'"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_spellings_of_one_acl_give_one_attribute() {
+        let expected = b"\x02\0\0\0\
+            \x01\0\x06\0\xff\xff\xff\xff\x02\0\x05\0\0\0\0\0\x04\0\x04\0\xff\xff\xff\xff\
+            \x10\0\x05\0\xff\xff\xff\xff\x20\0\0\0\xff\xff\xff\xff";
+        for text in [
+            "user::rw-\nuser:root:r-x\t#effective:r-x\ngroup::r--\nmask::r-x\nother::---\n",
+            "user::rw-,group::r--,other::---,user:someone else:r-x:0,mask::r-x",
+            "u::rw,u:0:rx,g::r,m:rx,o:-",
+            "user:0:r-x",
+        ] {
+            let acl = from_text(text.as_bytes(), 0o640).unwrap();
+            assert_eq!(acl, expected, "{text}");
+            assert_eq!(narrowed(0o4650, &acl), 0o4640);
+        }
+    }
+
+    #[test]
+    fn the_group_gets_the_lesser_of_its_entry_and_the_mask() {
+        assert_eq!(narrowed_by_text(0o674, b"group::r-x,mask::rw-"), 0o644);
+        assert_eq!(narrowed_by_text(0o660, b"group:staff:---,nonsense"), 0o660);
+    }
+
+    #[test]
+    fn what_cannot_be_read_is_quoted() {
+        for (text, words) in [
+            ("user::rw-,owner@:rwx::allow", "'owner@:rwx::allow'"),
+            ("user:no one at all:r--", "no user or group 'no one at all'"),
+        ] {
+            let error = from_text(text.as_bytes(), 0).unwrap_err().to_string();
+            assert!(error.ends_with(words), "{error}");
+        }
+    }
+}

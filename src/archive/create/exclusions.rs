@@ -1,0 +1,74 @@
+//! The patterns that keep paths out of a new archive.
+
+use std::collections::HashSet;
+
+use crate::archive::error::Result;
+use crate::archive::glob::{self, Glob, GlobSet, Start};
+use crate::archive::name;
+use crate::archive::report::Cause;
+
+pub(super) struct Exclusions {
+    /// For the end of a path.
+    floating: Patterns,
+    /// Those that began with `./` or `/`, for the start of a name.
+    anchored: Patterns,
+    /// The same as if they were floating, until a note has told the difference.
+    unanchored: Option<Patterns>,
+}
+
+impl Exclusions {
+    pub(super) fn new(patterns: &[String]) -> Result<Self> {
+        let is_anchored = |pattern: &&str| pattern.starts_with('/') || pattern.starts_with("./");
+        let (anchored, floating): (Vec<_>, Vec<_>) =
+            patterns.iter().map(String::as_str).partition(is_anchored);
+        Ok(Self {
+            floating: Patterns::new(&floating, Start::AnyDepth)?,
+            anchored: Patterns::new(&anchored, Start::Top)?,
+            unanchored: Some(Patterns::new(&anchored, Start::AnyDepth)?),
+        })
+    }
+
+    /// Whether to leave out what is at `path`, and would get the plain `name`.
+    pub(super) fn exclude(&self, path: &[u8], name: &[u8]) -> bool {
+        self.floating.find(path).is_some() || self.anchored.find(name).is_some()
+    }
+
+    /// The note for the first path that is kept only because a pattern is anchored.
+    pub(super) fn note_on_kept(&mut self, path: &[u8]) -> Option<Cause> {
+        let unanchored = String::from_utf8_lossy(self.unanchored.as_ref()?.find(path)?).into();
+        self.unanchored = None;
+        Some(Cause::KeptDeeper { unanchored })
+    }
+}
+
+/// Plain patterns. Those with no wildcard are looked up, so that there can be thousands.
+struct Patterns {
+    start: Start,
+    literals: HashSet<Vec<u8>>,
+    globs: GlobSet,
+    glob_texts: Vec<Vec<u8>>,
+}
+
+impl Patterns {
+    fn new(patterns: &[&str], start: Start) -> Result<Self> {
+        let plain = patterns.iter().map(|it| name::plain(it.as_bytes()));
+        let (glob_texts, literals): (Vec<_>, Vec<_>) = plain.partition(|it| glob::is_pattern(it));
+        let globs = glob_texts.iter().map(|text| Glob::new(text, start));
+        Ok(Self {
+            start,
+            literals: literals.into_iter().collect(),
+            globs: GlobSet::new(&globs.collect::<Result<Vec<_>>>()?)?,
+            glob_texts,
+        })
+    }
+
+    /// A pattern that matches `path`.
+    fn find(&self, path: &[u8]) -> Option<&[u8]> {
+        let is_floating = self.start == Start::AnyDepth && !self.literals.is_empty();
+        let deeper = is_floating.then(|| memchr::memchr_iter(b'/', path).map(|slash| slash + 1));
+        let mut starts = [0].into_iter().chain(deeper.into_iter().flatten());
+        let literal = starts.find_map(|start| self.literals.get(&path[start..]));
+        let glob = || Some(&self.glob_texts[*self.globs.matches(path).first()?]);
+        literal.or_else(glob).map(Vec::as_slice)
+    }
+}

@@ -1,0 +1,172 @@
+//! The paths that the caller gave, and the names that they get.
+
+use std::collections::VecDeque;
+use std::os::unix::ffi::OsStrExt;
+
+use rustix::io::Errno;
+
+use super::Tree;
+use crate::archive::name;
+use crate::archive::report::{Cause, Reporter};
+
+/// How a given path, and each path below it, starts.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Origin {
+    /// The length of the directory that its group starts in, unless that is the walk's base.
+    directory: usize,
+    /// The length of what is not part of the name: that directory, a `/`, and all up to the last `..`.
+    prefix: usize,
+}
+
+impl Origin {
+    /// `path` as the caller would spell it.
+    pub(super) fn spelling(self, path: &[u8]) -> &[u8] {
+        match self.directory {
+            0 => path,
+            length => behind(path, length),
+        }
+    }
+
+    /// The plain name of what lies at `path`.
+    pub(super) fn name(self, path: &[u8]) -> &[u8] {
+        behind(path, self.prefix)
+    }
+}
+
+fn behind(path: &[u8], length: usize) -> &[u8] {
+    let rest = &path[length..];
+    rest.strip_prefix(b"/").unwrap_or(rest)
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Given {
+    /// Plain, but for a leading `/`.
+    pub(super) path: Box<[u8]>,
+    pub(super) origin: Origin,
+    /// Whether it ended in `/` or `/.`, which asks for the directory behind a symlink.
+    pub(super) is_directory: bool,
+}
+
+impl Given {
+    fn new(directory: &[u8], given: &[u8]) -> Self {
+        let directory = if given.starts_with(b"/") {
+            b""
+        } else {
+            directory
+        };
+        let is_absolute = directory.starts_with(b"/") || given.starts_with(b"/");
+        let mut path = Vec::from(if is_absolute { "/" } else { "" });
+        name::components(directory).for_each(|component| name::push(&mut path, component));
+        let mut origin = Origin {
+            directory: if directory.is_empty() { 0 } else { path.len() },
+            prefix: path.len(),
+        };
+        for component in name::components(given) {
+            name::push(&mut path, component);
+            if component == b".." {
+                origin.prefix = path.len();
+            }
+        }
+        Self {
+            path: path.into(),
+            origin,
+            is_directory: matches!(name::split(given).1, b"" | b"."),
+        }
+    }
+
+    pub(super) fn name(&self) -> &[u8] {
+        self.origin.name(&self.path)
+    }
+
+    /// The directory that the name starts in.
+    pub(super) fn prefix(&self) -> &[u8] {
+        &self.path[..self.origin.prefix]
+    }
+
+    /// The path's ancestors that have a name, and the path itself.
+    pub(super) fn lineage(&self) -> impl Iterator<Item = &[u8]> {
+        name::lineage(&self.path).filter(|path| path.len() > self.origin.prefix)
+    }
+
+    fn loses_prefix(&self) -> bool {
+        self.origin.prefix > self.origin.directory
+    }
+}
+
+/// The name that `path` gets, if it has to lose a leading `/` or `../`.
+#[cfg(feature = "cli")]
+pub(crate) fn name_for(path: &std::path::Path) -> Option<Vec<u8>> {
+    let given = Given::new(b"", path.as_os_str().as_bytes());
+    given.loses_prefix().then(|| given.name().to_vec())
+}
+
+/// All given paths in the order of their names, and which of them are still to visit.
+pub(super) struct GivenPaths {
+    sorted: Vec<Given>,
+    next: usize,
+    /// Those that sort within a directory that was walked, but did not turn up in it.
+    passed: VecDeque<usize>,
+}
+
+impl GivenPaths {
+    pub(super) fn new(tree: Tree, reporter: &Reporter<'_>) -> Self {
+        let (has_one_base, mut sorted) = (tree.groups.len() == 1, Vec::new());
+        for group in tree.groups {
+            let directory = group.directory.as_os_str().as_bytes();
+            let directory = if has_one_base { b"" } else { directory };
+            for path in group.paths {
+                match path.as_os_str().as_bytes() {
+                    [] => reporter.warn(b"", Cause::Unreadable(Errno::NOENT.into())),
+                    path => sorted.push(Given::new(directory, path)),
+                }
+            }
+        }
+        sorted.sort_unstable_by(|a, b| {
+            let rest = || (&a.path, b.is_directory).cmp(&(&b.path, a.is_directory));
+            name::compare(a.name(), b.name()).then_with(rest)
+        });
+        sorted.dedup_by(|a, b| a.path == b.path && a.name() == b.name());
+        if let Some(first) = sorted.iter().find(|given| given.loses_prefix()) {
+            reporter.warn(&first.path, Cause::PrefixRemoved);
+        }
+        Self {
+            sorted,
+            next: 0,
+            passed: VecDeque::new(),
+        }
+    }
+
+    pub(super) fn all(&self) -> &[Given] {
+        &self.sorted
+    }
+
+    pub(super) fn pop(&mut self) -> Option<Given> {
+        let number = self.passed.pop_front().unwrap_or(self.next);
+        let given = self.sorted.get(number)?.clone();
+        self.next = self.next.max(number + 1);
+        Some(given)
+    }
+
+    /// Drops the given path that the walk has reached by itself, as happens with lists from `find`.
+    /// Returns whether there is one.
+    pub(super) fn pass(&mut self, path: &[u8], name: &[u8]) -> bool {
+        let mut is_given = false;
+        while let Some(given) = self.sorted.get(self.next)
+            && name::compare(given.name(), name).is_le()
+        {
+            match *given.path == *path && given.name() == name {
+                true => is_given = true,
+                false => self.passed.push_back(self.next),
+            }
+            self.next += 1;
+        }
+        is_given
+    }
+
+    /// The first of the given names that does not sort before `name`.
+    pub(super) fn name_from(&self, name: &[u8]) -> Option<&[u8]> {
+        let is_before = |given: &Given| name::compare(given.name(), name).is_lt();
+        let first = self.sorted.get(self.sorted.partition_point(is_before));
+        first.map(Given::name)
+    }
+}
