@@ -56,8 +56,12 @@ pub(super) fn names_weights(text: &str) -> bool {
     weight_rank(text).is_some()
 }
 
+pub(super) fn symbol_rank(text: &str) -> Option<usize> {
+    rank(SYMBOL, text)
+}
+
 pub(super) fn names_symbols(text: &str) -> bool {
-    rank(SYMBOL, text).is_some()
+    symbol_rank(text).is_some()
 }
 
 pub(super) fn names_count(text: &str) -> bool {

@@ -7,6 +7,7 @@ mod headings;
 mod inline;
 mod list;
 mod number;
+mod objects;
 mod rows;
 #[cfg(test)]
 mod tests;
@@ -55,8 +56,11 @@ impl Weights {
         Self::new(inline::read(text)?, Vec::new())
     }
 
-    /// Reads rows of symbol and weight, or a list of weights.
+    /// Reads rows of symbol and weight, a list of weights, or a JSON list of objects.
     pub(crate) fn from_file(text: &str) -> Result<Self, Remark> {
+        if let Some(entries) = objects::read(text) {
+            return Self::new(entries?, Vec::new());
+        }
         let lines = cells::lines(text);
         let mut notes = Vec::new();
         let mut entries = match (rows::Rows::find(&lines), list::pairs(&lines)) {

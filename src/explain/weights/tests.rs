@@ -47,6 +47,45 @@ fn each_starts_with(cases: &[(&str, &str)]) {
 }
 
 #[test]
+fn json_objects_with_a_symbol_and_a_weight() {
+    let list = r#"[{"symbol": "a", "weight": 12}, {"weight": 40, "symbol": "b"},
+        {"symbol": "\u0063", "weight": "15", "note": [1]}]"#;
+    all_give(
+        ABC,
+        &[
+            list,
+            &format!("```json\n{list}\n```\n"),
+            &format!(r#"{{"wpl": 94, "symbols": {list}}}"#),
+            &list[1..list.len() - 1].replace("},", "}\n"),
+            &list.replace("symbol", "char").replace("weight", "freq"),
+            &list.replace("symbol", "k").replace("weight", "v"),
+            r#"[{"a": 12}, {"b": 40}, {"c": 15}]"#,
+            r#"[{"a": 12, "b": 40, "c": 15}]"#,
+        ],
+    );
+    each_starts_with(&[
+        (r#"[{"p": 0.1}, {"p": 0.70}]"#, "1=0.1 2=0.7"),
+        (
+            r#"[{"symbol": 7, "p": 1}, {"symbol": ",", "p": 2}]"#,
+            "7=1 ,=2",
+        ),
+        (
+            &list.replace(r#""15""#, "-1"),
+            "error: line 2: the weight \"-1\" is negative",
+        ),
+        (
+            &list.replace("40", "null"),
+            "error: item 2: it has no \"weight\"",
+        ),
+        (&list.replace("}]", "},]"), "error: line 2: not a JSON list"),
+        (
+            r#"[{"k": "a", "x": 1, "y": 2}]"#,
+            "error: item 1: it is ambiguous",
+        ),
+    ]);
+}
+
+#[test]
 fn rows_in_any_dialect() {
     all_give(
         ABC,
