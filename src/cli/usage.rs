@@ -1,5 +1,7 @@
 //! Answers a command line that runs no command: with help, the version, or what is wrong.
 
+use std::env::args_os;
+use std::ffi::OsStr;
 use std::io::{IsTerminal, stderr, stdout};
 
 use clap::error::ErrorKind;
@@ -38,9 +40,22 @@ fn is_full_but_for_h() -> bool {
         .short('h')
         .action(ArgAction::SetTrue)
         .global(true);
-    let matches = Cli::command()
+    let help = Arg::new("help")
+        .long("help")
+        .action(ArgAction::Help)
+        .global(true);
+    let archives = |command: &OsStr| command == "create" || command == "send";
+    match Cli::command()
         .disable_help_flag(true)
-        .arg(flag)
-        .try_get_matches();
-    matches.is_ok_and(|matches| matches!(matches.subcommand_name(), Some("create" | "send")))
+        .args([flag, help])
+        .try_get_matches()
+    {
+        Ok(matches) => matches
+            .subcommand_name()
+            .is_some_and(|name| archives(name.as_ref())),
+        // More of tar's flags may follow it.
+        Err(error) => {
+            error.kind() == ErrorKind::UnknownArgument && args_os().any(|it| archives(&it))
+        }
+    }
 }

@@ -239,6 +239,7 @@ fn tars_h_in_a_full_command_is_wrong_usage() {
     for args in [
         "create a.hfr -h src",
         "create -fh a.hfr src",
+        "create -hz a.hfr src",
         "create a.hfr --files-from - -h",
         "-h create a.hfr src",
         "send -h src --listen 127.0.0.1:0",
