@@ -122,6 +122,7 @@ impl Scratch {
 impl Scratch {
     /// Any program, set to run here with its three streams piped and `huffar` on its `PATH`.
     pub fn program(&self, program: impl AsRef<OsStr>) -> Command {
+        heed_signals();
         let ours = Path::new(env!("CARGO_BIN_EXE_huffar")).parent().unwrap();
         let others = std::env::var_os("PATH").unwrap_or_default();
         let paths = [ours.to_owned()]
@@ -161,6 +162,20 @@ impl Scratch {
             b"",
         )
     }
+}
+
+/// As a background job the tests ignore SIGINT, and so would their children. A signal that is
+/// caught here has its usual effect there.
+#[cfg(feature = "cli")]
+fn heed_signals() {
+    use signal_hook::consts::{SIGINT, SIGTERM};
+    static ONCE: std::sync::Once = std::sync::Once::new();
+    ONCE.call_once(|| {
+        for signal in [SIGINT, SIGTERM] {
+            let always = std::sync::Arc::new(true.into());
+            signal_hook::flag::register_conditional_default(signal, always).unwrap();
+        }
+    });
 }
 
 /// A process that is killed on drop, so that a failing test leaves none behind.
