@@ -45,6 +45,7 @@ impl Exclusions {
 struct Patterns {
     start: Start,
     literals: HashSet<Vec<u8>>,
+    longest_literal: usize,
     globs: GlobSet,
     glob_texts: Vec<Vec<u8>>,
 }
@@ -56,6 +57,7 @@ impl Patterns {
         let globs = glob_texts.iter().map(|text| Glob::new(text, start));
         Ok(Self {
             start,
+            longest_literal: literals.iter().map(Vec::len).max().unwrap_or(0),
             literals: literals.into_iter().collect(),
             globs: GlobSet::new(&globs.collect::<Result<Vec<_>>>()?)?,
             glob_texts,
@@ -64,10 +66,14 @@ impl Patterns {
 
     /// A pattern that matches `path`.
     fn find(&self, path: &[u8]) -> Option<&[u8]> {
-        let is_floating = self.start == Start::AnyDepth && !self.literals.is_empty();
-        let deeper = is_floating.then(|| memchr::memchr_iter(b'/', path).map(|slash| slash + 1));
-        let mut starts = [0].into_iter().chain(deeper.into_iter().flatten());
-        let literal = starts.find_map(|start| self.literals.get(&path[start..]));
+        let starts_component = |&start: &usize| match start {
+            0 => true,
+            _ => self.start == Start::AnyDepth && path[start - 1] == b'/',
+        };
+        let starts = path.len().saturating_sub(self.longest_literal)..path.len();
+        let literal = starts
+            .filter(starts_component)
+            .find_map(|start| self.literals.get(&path[start..]));
         let glob = || Some(&self.glob_texts[*self.globs.matches(path).first()?]);
         literal.or_else(glob).map(Vec::as_slice)
     }
