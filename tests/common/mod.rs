@@ -45,13 +45,13 @@ pub fn floats(length: usize, seed: u64) -> Vec<u8> {
         .collect()
 }
 
-/// Waits until `condition` holds. The limit is generous, for loaded machines.
+/// Waits until `condition` holds. The limit is generous, for 200,000 files on a loaded machine.
 #[track_caller]
 pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
     let start = Instant::now();
     while !condition() {
         assert!(
-            start.elapsed().as_secs() < 60,
+            start.elapsed().as_secs() < 240,
             "gave up waiting until {what}"
         );
         std::thread::sleep(Duration::from_millis(2));
