@@ -248,6 +248,11 @@ impl<'a> Reporter<'a> {
         report.bytes = report.bytes.saturating_add(member.size);
     }
 
+    pub(super) fn members_and_losses(&self) -> (u64, u64) {
+        let report = lock(&self.report);
+        (report.members, report.losses)
+    }
+
     pub(super) fn finish(&self, stream: Totals) -> Report {
         Report {
             stream,

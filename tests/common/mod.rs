@@ -58,6 +58,16 @@ pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
     }
 }
 
+/// A runtime on which work that waits on the blocking pool would hold up all other such work.
+pub fn runtime_with_one_blocking_thread() -> tokio::runtime::Runtime {
+    let mut builder = tokio::runtime::Builder::new_current_thread();
+    builder
+        .max_blocking_threads(1)
+        .enable_all()
+        .build()
+        .unwrap()
+}
+
 /// A pipe that is full of spaces.
 #[cfg(target_os = "linux")]
 pub fn full_pipe() -> (std::io::PipeReader, std::io::PipeWriter) {

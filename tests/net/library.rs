@@ -10,7 +10,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt, duplex};
 use tokio_util::sync::CancellationToken;
 
 use crate::common::interrupting::Interrupting;
-use crate::common::{MIB, Scratch, noise, text};
+use crate::common::{MIB, Scratch, noise, runtime_with_one_blocking_thread, text};
 use crate::party::assert_arrived;
 
 /// A listener and its caller, on one connection that holds `capacity` bytes.
@@ -58,12 +58,7 @@ async fn a_pipe_passes_through_a_connection_that_holds_one_byte() {
 
 #[test]
 fn interrupted_transfers_need_no_blocking_threads() {
-    let mut builder = tokio::runtime::Builder::new_current_thread();
-    let runtime = builder
-        .max_blocking_threads(1)
-        .enable_all()
-        .build()
-        .unwrap();
+    let runtime = runtime_with_one_blocking_thread();
     let (content, options) = (noise(200_000, 1), Options::new());
     let (near, far) = duplex(1 << 16);
     let (listener, secret) = Endpoint::listen_on(iter([Ok(Interrupting::often(near))])).unwrap();

@@ -14,7 +14,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::awkward::soon;
 use crate::common::interrupting::Interrupting;
-use crate::common::{MIB, Scratch, noise, non_blocking};
+use crate::common::{MIB, Scratch, noise, non_blocking, runtime_with_one_blocking_thread};
 use crate::frames::mixed;
 
 #[tokio::test]
@@ -99,12 +99,7 @@ async fn endless_interruptions_leave_the_runtime_free() {
 
 #[test]
 fn more_streams_than_blocking_threads_all_finish() {
-    let mut builder = tokio::runtime::Builder::new_current_thread();
-    let runtime = builder
-        .max_blocking_threads(1)
-        .enable_all()
-        .build()
-        .unwrap();
+    let runtime = runtime_with_one_blocking_thread();
     let (scratch, content, options) = (Scratch::new(), &mixed(5000), &Options::new());
     let path = &scratch.write("a.hfr", huffar::compress(content));
     let pair = |_| async move {

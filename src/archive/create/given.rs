@@ -110,10 +110,12 @@ pub(super) struct GivenPaths {
 
 impl GivenPaths {
     pub(super) fn new(tree: Tree, reporter: &Reporter<'_>) -> Self {
-        let (has_one_base, mut sorted) = (tree.groups.len() == 1, Vec::new());
+        let (base, mut sorted) = (tree.base().to_owned(), Vec::new());
         for group in tree.groups {
-            let directory = group.directory.as_os_str().as_bytes();
-            let directory = if has_one_base { b"" } else { directory };
+            let directory = match group.directory == base {
+                true => b"",
+                false => group.directory.as_os_str().as_bytes(),
+            };
             for path in group.paths {
                 match path.as_os_str().as_bytes() {
                     [] => reporter.warn(b"", Cause::Unreadable(Errno::NOENT.into())),

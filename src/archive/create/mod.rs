@@ -137,10 +137,11 @@ impl Tree {
             rustix::fs::open(path, HANDLE, Mode::empty())
                 .map_err(|error| Error::file(path.as_os_str().as_bytes(), error))
         };
-        for group in &self.groups {
+        let base = self.base();
+        for group in self.groups.iter().filter(|group| group.directory != base) {
             open(&group.directory)?;
         }
-        open(self.base())
+        open(base)
     }
 
     /// Fails as [`pack`] would for a missing directory or an invalid pattern.
@@ -200,10 +201,7 @@ pub(crate) fn pack(
         },
         |(frame, slots)| writer.write(frame, slots, &reporter),
     )?;
-    let report = reporter.finish(Totals::default());
-    let (members, losses) = (report.members, report.losses);
-    let reporter = Reporter::continuing(options, report);
-    match (members, losses) {
+    match reporter.members_and_losses() {
         (0, 0) => reporter.warn_of_archive(Cause::Empty),
         (0, _) => return Err(Error::NothingArchived),
         _ => {}

@@ -86,8 +86,10 @@ impl Attributes {
             fs::chmodat(directory, name, mode, AtFlags::empty())
         });
         fs::utimensat(directory, name, &self.times(), itself)?;
-        let unsupported = |(name, _): &Xattr| Err(named(name, &io::ErrorKind::Unsupported.into()));
-        let marked = self.xattrs.first().map_or(Ok(()), unsupported);
+        let marked = self
+            .xattrs
+            .first()
+            .map_or(Ok(()), |(name, _)| Err(unsupported(name)));
         owned.and(opened).and(marked).and(self.check_omission())
     }
 
@@ -142,8 +144,7 @@ fn mode_without_acl(entry: &Entry) -> u32 {
 /// The member's extended attributes with its ACLs among them, and what is missing there.
 fn take_xattrs(entry: &mut Entry) -> (Vec<Xattr>, Option<String>) {
     let (mut xattrs, foreign) = (mem::take(&mut entry.xattrs), &entry.foreign);
-    let unsupported = |key: &Vec<u8>| named(key, &io::ErrorKind::Unsupported.into());
-    let mut omission = foreign.unreadable.as_ref().map(unsupported);
+    let mut omission = foreign.unreadable.as_deref().map(unsupported);
     for (name, text) in [
         (acl::ACCESS, &foreign.access_acl),
         (acl::DEFAULT, &foreign.default_acl),
@@ -158,6 +159,10 @@ fn take_xattrs(entry: &mut Entry) -> (Vec<Xattr>, Option<String>) {
         }
     }
     (xattrs, omission.map(|error| error.to_string()))
+}
+
+fn unsupported(attribute: &[u8]) -> io::Error {
+    named(attribute, &io::ErrorKind::Unsupported.into())
 }
 
 fn named(attribute: &[u8], error: &io::Error) -> io::Error {
