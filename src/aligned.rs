@@ -24,6 +24,12 @@ impl Aligned {
         Self { padded, start }
     }
 
+    /// Too few bytes for their alignment to matter, so they take no padding.
+    pub(crate) fn small(length: usize) -> Self {
+        let padded = vec![0; length];
+        Self { padded, start: 0 }
+    }
+
     /// The first `length` bytes, after growing to hold them. Their values mean nothing.
     pub(crate) fn grown(&mut self, length: usize) -> &mut [u8] {
         if self.len() < length {

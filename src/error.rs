@@ -7,7 +7,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why a stream could not be read or written.
 ///
-/// The async adapters wrap it in an [`io::Error`]; `Error::from` takes it out again.
+/// Readers and writers wrap it in an [`io::Error`]; `Error::from` takes it out again.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -50,7 +50,7 @@ pub enum Error {
         /// Where they start.
         position: u64,
     },
-    /// The content is larger than the caller allowed.
+    /// The output is larger than the caller allowed, or than its buffer.
     #[error("the output is larger than the limit of {limit} bytes")]
     #[non_exhaustive]
     OutputLimit {
@@ -155,6 +155,16 @@ pub enum Unsupported {
     /// A later set of methods.
     #[error("frame coding {0}")]
     Coding(u8),
+}
+
+impl Error {
+    /// Whether an output of `length` bytes in all is allowed.
+    pub(crate) fn check_limit(length: u64, limit: Option<u64>) -> Result<()> {
+        match limit {
+            Some(limit) if length > limit => Err(Self::OutputLimit { limit }),
+            _ => Ok(()),
+        }
+    }
 }
 
 impl Damage {

@@ -5,11 +5,18 @@ use std::path::Path;
 
 /// Displays bytes as text. Control codes, invisible characters that reorder or break a line, bytes
 /// that are not UTF-8 and the backslash itself appear as backslash escapes.
+///
+/// Use it for a member's name, which is the archive's to choose.
+///
+/// ```
+/// assert_eq!(huffar::Escaped(b"caf\xe9\x1b[2J").to_string(), r"caf\xe9\x1b[2J");
+/// ```
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Escaped<'a>(pub(crate) &'a [u8]);
+pub struct Escaped<'a>(pub &'a [u8]);
 
 impl<'a> Escaped<'a> {
-    pub(crate) fn path(path: &'a (impl AsRef<Path> + ?Sized)) -> Self {
+    /// The bytes of a path.
+    pub fn path(path: &'a (impl AsRef<Path> + ?Sized)) -> Self {
         Self(path.as_ref().as_os_str().as_encoded_bytes())
     }
 }

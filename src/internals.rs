@@ -1,14 +1,15 @@
 //! Lets the benchmarks run single layers on a chosen kernel. Not part of the API.
 
+use crate::cpu::Kernel;
 use crate::format::{
     BlockReader, BlockWriter, FrameDecoder, FrameEncoder, FrameHeader, HEADER_LEN, Kind, MAX_FRAME,
 };
-use crate::huffman::Kernel;
 use crate::{Method, Result};
 
 /// The coder on one kernel.
 pub struct Coder {
     kernel: Kernel,
+    method: Method,
     blocks: BlockWriter,
     encoder: FrameEncoder,
     decoder: FrameDecoder,
@@ -20,8 +21,9 @@ impl Coder {
     pub fn all(method: Method) -> Vec<Self> {
         let coder = |kernel| Self {
             kernel,
+            method,
             blocks: BlockWriter::new(kernel),
-            encoder: FrameEncoder::with_kernel(method, kernel),
+            encoder: FrameEncoder::with_kernel(kernel),
             decoder: FrameDecoder::with_kernel(kernel),
             room: Vec::new(),
         };
@@ -50,7 +52,9 @@ impl Coder {
     /// Appends `content` as data frames, checksums and all.
     pub fn write_frames(&mut self, content: &[u8], out: &mut Vec<u8>) {
         for body in content.chunks(MAX_FRAME) {
-            let frame = self.encoder.encode(Kind::DATA, 0, body, &mut self.room);
+            let frame = self
+                .encoder
+                .encode(Kind::DATA, self.method, body, &mut self.room);
             out.extend_from_slice(&frame.header.to_bytes());
             out.extend_from_slice(frame.payload);
         }

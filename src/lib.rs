@@ -8,36 +8,39 @@
 //!
 //! | for | see |
 //! |---|---|
-//! | bytes in memory | [`compress`], [`decompress`] |
-//! | files, pipes and sockets, on all cores | [`stream`] |
+//! | bytes in memory | [`compress`], [`decompress`]; into your own buffers, [`Compressor`], [`Decompressor`] |
+//! | files, pipes and sockets, with no runtime | [`io`] |
+//! | the same on tokio | [`stream`] |
 //! | messages through `tokio_util`'s `Framed` | [`codec`] |
 //! | directory trees | `archive`, with the feature of that name |
 //! | encrypted transfers that resume | `net`, with the feature of that name |
-//! | Huffman's tree over any symbols | [`explain`] |
+//! | Huffman's tree over any symbols, and what a stream is made of | [`explain`] |
 //!
 //! All of them share one format, one set of [`Options`] and one rule: no byte is passed on before
 //! its checksum holds.
+#![cfg_attr(docsrs, feature(doc_cfg))]
+// The lower layers hold what only `archive` and `net` use. With all features, nothing may be unused.
+#![cfg_attr(not(feature = "net"), allow(dead_code, unused_imports))]
 
 mod aligned;
 mod error;
-#[cfg(feature = "archive")]
 mod escape;
 mod format;
 mod huffman;
 mod options;
+mod os;
 mod slices;
 mod transform;
 
 #[cfg(feature = "archive")]
 pub mod archive;
-#[cfg(feature = "cli")]
-#[doc(hidden)]
-pub mod cli;
 pub mod codec;
+pub mod cpu;
 pub mod explain;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
+pub mod io;
 #[cfg(feature = "net")]
 pub mod net;
 #[cfg(any(test, fuzzing))]
@@ -46,9 +49,12 @@ pub mod proof;
 pub mod stream;
 
 pub use error::{Damage, Error, Result, Unsupported};
-pub use format::MethodBytes;
+pub use escape::Escaped;
+pub use format::{MAGIC, MethodBytes};
 pub use options::{Options, Totals};
-pub use slices::{compress, compress_with, decompress, decompress_with};
+pub use slices::{
+    Compressor, Decompressor, compress, compress_bound, compress_with, decompress, decompress_with,
+};
 pub use transform::Method;
 
 #[cfg(doctest)]

@@ -2,7 +2,8 @@
 
 use std::fmt;
 use std::num::NonZeroUsize;
-use std::sync::Arc;
+use std::ops::AddAssign;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use tokio_util::sync::CancellationToken;
@@ -13,6 +14,12 @@ use crate::transform::Method;
 
 /// Far more than a disk or a link can feed; it bounds the memory of a mistyped count.
 const MAX_THREADS: usize = 256;
+
+/// How many threads can run at once. Finding out reads several files, so it is done once.
+pub(crate) fn cores() -> usize {
+    static CORES: OnceLock<usize> = OnceLock::new();
+    *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, NonZeroUsize::get))
+}
 
 /// How to compress or decompress. A setting that does not apply to an operation is ignored.
 ///
@@ -31,7 +38,7 @@ pub struct Options {
     threads: Option<NonZeroUsize>,
     pub(crate) max_output: Option<u64>,
     pub(crate) flush_after: Option<Duration>,
-    progress: Option<Arc<dyn Fn(Totals) + Send + Sync>>,
+    pub(crate) progress: Option<Arc<dyn Fn(Totals) + Send + Sync>>,
     pub(crate) cancellation: Option<CancellationToken>,
 }
 
@@ -81,9 +88,8 @@ impl Options {
     }
 
     pub(crate) fn thread_count(&self) -> usize {
-        self.threads
-            .or_else(|| std::thread::available_parallelism().ok())
-            .map_or(1, |threads| threads.get().min(MAX_THREADS))
+        let threads = self.threads.map_or_else(cores, NonZeroUsize::get);
+        threads.min(MAX_THREADS)
     }
 
     /// A token that the caller's one cancels, but that can also be cancelled alone.
@@ -102,10 +108,7 @@ impl Options {
 
     /// Whether an output of `length` bytes in all is allowed.
     pub(crate) fn check_output(&self, length: u64) -> Result<()> {
-        match self.max_output {
-            Some(limit) if length > limit => Err(Error::OutputLimit { limit }),
-            _ => Ok(()),
-        }
+        Error::check_limit(length, self.max_output)
     }
 
     pub(crate) fn report(&self, totals: Totals) {
@@ -146,13 +149,14 @@ pub struct Totals {
     pub methods: MethodBytes,
 }
 
-impl Totals {
-    #[cfg(feature = "archive")]
-    pub(crate) fn add(&mut self, other: Self) {
+impl AddAssign for Totals {
+    fn add_assign(&mut self, other: Self) {
         self.add_content(other.original, other.methods);
         self.compressed += other.compressed;
     }
+}
 
+impl Totals {
     /// Counts one frame's content. Frames of other kinds have none.
     pub(crate) fn add_content(&mut self, length: u64, methods: MethodBytes) {
         if length > 0 {

@@ -1,18 +1,13 @@
 //! Compresses and decompresses in memory, on the calling thread.
 
-use std::cell::Cell;
-use std::io;
+use std::{fmt, io};
 
-use crate::codec::Encoder;
-use crate::error::{Damage, Error, Result};
-use crate::format::{FrameDecoder, FrameHeader, HEADER_LEN, MAX_FRAME, MethodBytes, Parser, Step};
+use bytes::{Buf, BufMut};
+
+use crate::error::{Error, Result};
+use crate::format::{FrameDecoder, Kind, MAX_FRAME, MethodBytes, max_stream_length};
+use crate::io::{FrameReader, FrameWriter, Located, Worker};
 use crate::options::{Options, Totals};
-
-// Fresh scratch memory would cost a short input more in page faults than its coding does.
-thread_local! {
-    static ENCODER: Cell<Option<Encoder>> = const { Cell::new(None) };
-    static DECODER: Cell<Option<FrameDecoder>> = const { Cell::new(None) };
-}
 
 /// Compresses `content` into one stream.
 ///
@@ -38,24 +33,20 @@ pub fn compress(content: &[u8]) -> Vec<u8> {
 /// # Ok::<(), huffar::Error>(())
 /// ```
 pub fn compress_with(content: &[u8], options: &Options) -> Result<Vec<u8>> {
-    let kept = ENCODER.try_with(Cell::take).ok().flatten();
-    let mut encoder = kept
-        .filter(|encoder| encoder.method == options.method)
-        .unwrap_or_else(|| Encoder::with_options(options));
-    // Room for the worst growth, so that the output never moves.
-    let mut packed = Vec::with_capacity(content.len() + content.len() / 10_000 + 128);
-    let mut totals = Totals::default();
-    for body in content.chunks(MAX_FRAME) {
-        options.check_cancelled()?;
-        totals.add_content(body.len() as u64, encoder.append(body, &mut packed));
-        totals.compressed = packed.len() as u64;
-        options.report(totals);
-    }
-    packed.extend_from_slice(&encoder.end());
-    totals.compressed = packed.len() as u64;
-    options.report(totals);
-    let _ = ENCODER.try_with(|kept| kept.set(Some(encoder)));
+    // With capacity for the worst growth, the output never moves.
+    let mut packed = Vec::with_capacity(compress_bound(content.len()));
+    Worker::with_local(|worker| encode(worker, content, &mut packed, options))?;
     Ok(packed)
+}
+
+/// The most bytes that the stream of `length` bytes of content can take, unless it is flushed.
+///
+/// ```
+/// assert!(huffar::compress_bound(1 << 20) < (1 << 20) + 200);
+/// ```
+#[must_use]
+pub const fn compress_bound(length: usize) -> usize {
+    max_stream_length(length)
 }
 
 /// Decompresses all the streams in `packed`.
@@ -81,9 +72,9 @@ pub fn decompress(packed: &[u8]) -> Result<Vec<u8>> {
 /// ```
 pub fn decompress_with(packed: &[u8], options: &Options) -> Result<Vec<u8>> {
     let mut length = 0;
-    let measured = for_each_frame(packed, |header, _, _| {
-        length += header.content_length();
-        options.check_output(length)
+    let measured = for_each_frame(packed, options.max_output, |frame, _| {
+        length += frame.header.content_length();
+        Ok(())
     });
     // That error promises whole content, so it has to wait for the pass that checks the content.
     if !matches!(measured, Err(Error::TrailingBytes { .. })) {
@@ -93,66 +84,191 @@ pub fn decompress_with(packed: &[u8], options: &Options) -> Result<Vec<u8>> {
     content
         .try_reserve_exact(usize::try_from(length).unwrap_or(usize::MAX))
         .map_err(io::Error::from)?;
+    let append = |worker: &mut Worker, frame: Located, payload: &[u8]| {
+        if frame.header.is_verbatim() {
+            content.extend_from_slice(payload);
+            let checked = FrameDecoder::check_verbatim(frame.header, payload);
+            return checked.map_err(|cause| cause.at(frame.position));
+        }
+        let start = content.len();
+        // Zeroing one frame at a time brings it into the cache just before it is written.
+        content.resize(start + frame.header.length, 0);
+        worker.decode_into(frame, payload, &mut content[start..])
+    };
+    Worker::with_local(|worker| decode(worker, packed, None, options, append))?;
+    Ok(content)
+}
 
-    let kept = DECODER.try_with(Cell::take).ok().flatten();
-    let mut decoder = kept.unwrap_or_else(FrameDecoder::new);
-    let (mut totals, mut members) = (Totals::default(), Vec::new());
-    for_each_frame(packed, |header, position, payload| {
+/// Compresses into the caller's buffers, on the calling thread.
+///
+/// It keeps a few MiB of scratch memory between calls. Each call makes one whole stream, with the
+/// bytes that [`compress_with`] gives.
+///
+/// ```
+/// let mut compressor = huffar::Compressor::new();
+/// let mut packed = vec![0; huffar::compress_bound(11)];
+/// let length = compressor.compress_into(b"abracadabra", &mut packed)?;
+/// assert_eq!(huffar::decompress(&packed[..length])?, b"abracadabra");
+/// # Ok::<(), huffar::Error>(())
+/// ```
+#[derive(Debug, Default)]
+pub struct Compressor(Context);
+
+impl Compressor {
+    /// A compressor with the default options.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// A compressor that uses the method, progress hook and cancellation of `options`.
+    pub fn with_options(options: &Options) -> Self {
+        Self(Context::new(options))
+    }
+
+    /// Writes the stream of `content` to the start of `output`, and returns its length.
+    ///
+    /// It fails with [`Error::OutputLimit`] if `output` is too short, which one of
+    /// [`compress_bound`] bytes never is.
+    pub fn compress_into(&mut self, content: &[u8], output: &mut [u8]) -> Result<usize> {
+        encode(&mut self.0.worker, content, output, &self.0.options)
+    }
+}
+
+/// Decompresses into the caller's buffers, on the calling thread.
+///
+/// It keeps a few MiB of scratch memory between calls.
+///
+/// ```
+/// let mut decompressor = huffar::Decompressor::new();
+/// let mut content = [0; 64];
+/// let length = decompressor.decompress_into(&huffar::compress(b"abracadabra"), &mut content)?;
+/// assert_eq!(&content[..length], b"abracadabra");
+/// # Ok::<(), huffar::Error>(())
+/// ```
+#[derive(Debug, Default)]
+pub struct Decompressor(Context);
+
+impl Decompressor {
+    /// A decompressor with the default options.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// A decompressor that uses the limit, progress hook and cancellation of `options`.
+    pub fn with_options(options: &Options) -> Self {
+        Self(Context::new(options))
+    }
+
+    /// Writes the content of all the streams in `packed` to the start of `output`, and returns its
+    /// length. The rest of `output` stays as it is.
+    ///
+    /// It fails with [`Error::OutputLimit`] if `output` is too short. After an error `output` holds
+    /// no byte whose checksum has not held: a damaged frame leaves zeros.
+    pub fn decompress_into(&mut self, packed: &[u8], output: &mut [u8]) -> Result<usize> {
+        let Context { worker, options } = &mut self.0;
+        let limit = options
+            .max_output
+            .unwrap_or(u64::MAX)
+            .min(output.len() as u64);
+        decode(
+            worker,
+            packed,
+            Some(limit),
+            options,
+            |worker, frame, payload| {
+                let body = &mut output[frame.offset as usize..][..frame.header.length];
+                worker
+                    .decode_into(frame, payload, body)
+                    .inspect_err(|_| body.fill(0))
+            },
+        )
+    }
+}
+
+struct Context {
+    worker: Worker,
+    options: Options,
+}
+
+impl Context {
+    fn new(options: &Options) -> Self {
+        let (worker, options) = (Worker::new(), options.clone());
+        Self { worker, options }
+    }
+}
+
+impl Default for Context {
+    fn default() -> Self {
+        Self::new(&Options::new())
+    }
+}
+
+impl fmt::Debug for Context {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.options.fmt(f)
+    }
+}
+
+/// Returns the stream's length.
+fn encode(
+    worker: &mut Worker,
+    content: &[u8],
+    mut output: impl BufMut,
+    options: &Options,
+) -> Result<usize> {
+    let (mut frames, limit) = (FrameWriter::default(), output.remaining_mut() as u64);
+    let mut put = |bytes: &mut dyn Buf, totals: Totals| {
+        Error::check_limit(totals.compressed, Some(limit))?;
+        output.put(bytes);
+        options.report(totals);
+        Ok(totals.compressed as usize)
+    };
+    for body in content.chunks(MAX_FRAME) {
         options.check_cancelled()?;
-        members.clear();
-        let output = if header.content_length() > 0 {
-            &mut content
-        } else {
-            &mut members
+        put(
+            &mut frames.place(worker.encode_slice(options.method, body)),
+            frames.totals,
+        )?;
+    }
+    put(&mut frames.end(), frames.totals)
+}
+
+/// Has `store` decode each data frame, checks the rest, and returns the content's length.
+fn decode(
+    worker: &mut Worker,
+    packed: &[u8],
+    limit: Option<u64>,
+    options: &Options,
+    mut store: impl FnMut(&mut Worker, Located, &[u8]) -> Result<MethodBytes>,
+) -> Result<usize> {
+    let mut totals = Totals::default();
+    for_each_frame(packed, limit, |frame, payload| {
+        options.check_cancelled()?;
+        let methods = match frame.header.kind {
+            Kind::DATA => store(worker, frame, payload)?,
+            _ => worker.decode_into(frame, payload, &mut vec![0; frame.header.length])?,
         };
-        let methods =
-            append(&mut decoder, header, payload, output).map_err(|cause| cause.at(position))?;
-        totals.add_content(header.content_length(), methods);
-        totals.compressed = position + header.frame_length() as u64;
+        totals.add_content(frame.header.content_length(), methods);
+        totals.compressed = frame.end();
         options.report(totals);
         Ok(())
     })?;
     totals.compressed = packed.len() as u64;
     options.report(totals);
-    let _ = DECODER.try_with(|kept| kept.set(Some(decoder)));
-    Ok(content)
+    Ok(totals.original as usize)
 }
 
-fn append(
-    decoder: &mut FrameDecoder,
-    header: FrameHeader,
-    payload: &[u8],
-    output: &mut Vec<u8>,
-) -> Result<MethodBytes, Damage> {
-    if header.is_verbatim() {
-        let methods = FrameDecoder::check_verbatim(header, payload)?;
-        output.extend_from_slice(payload);
-        return Ok(methods);
-    }
-    let start = output.len();
-    // Zeroing one frame at a time brings it into the cache just before it is written.
-    output.resize(start + header.length, 0);
-    decoder.decode_into(header, payload, &mut output[start..])
-}
-
-/// Checks all but the payloads, and visits each data and members frame with its position.
+/// Checks all but the payloads, and visits each data and members frame.
 fn for_each_frame(
-    packed: &[u8],
-    mut visit: impl FnMut(FrameHeader, u64, &[u8]) -> Result<()>,
+    mut packed: &[u8],
+    limit: Option<u64>,
+    mut visit: impl FnMut(Located, &[u8]) -> Result<()>,
 ) -> Result<()> {
-    let mut parser = Parser::new();
-    loop {
-        let rest = &packed[parser.position() as usize..];
-        match parser.step(rest)? {
-            Step::Need(_) => return parser.finish(rest),
-            Step::Skip(_) | Step::End(_) => {}
-            Step::Frame { header, position } => match rest.get(HEADER_LEN..header.frame_length()) {
-                Some(payload) => visit(header, position, payload)?,
-                None => {
-                    let position = packed.len() as u64;
-                    return Err(Error::Truncated { position });
-                }
-            },
-        }
+    let mut frames = FrameReader::new(limit);
+    while let Some(frame) = frames.next_frame(&mut packed)? {
+        let payload;
+        (payload, packed) = packed.split_at(frame.header.payload_length);
+        visit(frame, payload)?;
     }
+    frames.finish(packed)
 }

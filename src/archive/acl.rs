@@ -1,72 +1,17 @@
-//! POSIX ACLs, as Linux keeps them in extended attributes and as tar programs spell them.
-//!
-//! With an ACL, the group bits of a mode are its mask: the most that any named user or group may
-//! have. Copied without the ACL, they would give all that to the file's group.
+//! POSIX ACLs as tar programs spell them.
 
 use std::io;
-use std::os::fd::AsFd;
-use std::path::Path;
 
-use nix::unistd::{Group, User};
-
-use super::xattr;
 use crate::escape::Escaped;
+use crate::os::accounts;
+use crate::os::acl::{MAX_ENTRIES, NO_ID, Tag, VERSION, limit_group};
 
-/// The extended attributes that hold a file's own ACL, and the one that a directory passes on.
-pub(super) const ACCESS: &[u8] = b"system.posix_acl_access";
-pub(super) const DEFAULT: &[u8] = b"system.posix_acl_default";
-
-/// Such an attribute is this version, then for each entry a tag, its rights and an id.
-const VERSION: [u8; 4] = 2_u32.to_le_bytes();
-const ENTRY_LEN: usize = 8;
-const NO_ID: u32 = u32::MAX;
-const MAX_ENTRIES: usize = xattr::MAX_VALUE / ENTRY_LEN - 1;
-
-const GROUP_BITS: u32 = 0o070;
-
-/// Whom an entry is for, in the order that the entries must have.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Tag {
-    Owner = 0x01,
-    NamedUser = 0x02,
-    OwningGroup = 0x04,
-    NamedGroup = 0x08,
-    Mask = 0x10,
-    Others = 0x20,
-}
-
-/// The mode for a copy of `file` that does not get its ACL.
-pub(crate) fn mode_without_acl(file: impl AsFd, mode: u32) -> u32 {
-    match mode & GROUP_BITS {
-        0 => mode,
-        _ => xattr::get(file, ACCESS).map_or(mode, |acl| narrowed(mode, &acl)),
-    }
-}
-
-/// The same for a file that need not be readable.
-pub(crate) fn mode_without_acl_at(path: &Path, mode: u32) -> u32 {
-    xattr::get_at(path, ACCESS).map_or(mode, |acl| narrowed(mode, &acl))
-}
-
-/// `mode` with no more for the group than its own entry in the attribute `acl` gives.
-pub(super) fn narrowed(mode: u32, acl: &[u8]) -> u32 {
-    let entries = acl.strip_prefix(&VERSION).unwrap_or_default();
-    let entries = entries.as_chunks::<ENTRY_LEN>().0.iter();
-    entries
-        .filter(|entry| entry[..2] == [Tag::OwningGroup as u8, 0])
-        .fold(mode, |mode, entry| limit_group(mode, entry[2]))
-}
-
-/// The same for an ACL as text. In bsdtar's headers the mask is not yet applied.
+/// `mode` with no more for the group than the ACL `text` gives it. In bsdtar's headers the mask is not yet applied.
 pub(super) fn narrowed_by_text(mode: u32, text: &[u8]) -> u32 {
     lines(text)
         .filter_map(TextEntry::parse)
         .filter(|entry| matches!(entry.tag, Tag::OwningGroup | Tag::Mask))
         .fold(mode, |mode, entry| limit_group(mode, entry.rights))
-}
-
-fn limit_group(mode: u32, rights: u8) -> u32 {
-    mode & (!GROUP_BITS | u32::from(rights) << 3)
 }
 
 /// The attribute for an ACL as text. `mode` supplies the entries that the text leaves out.
@@ -142,8 +87,8 @@ impl<'a> TextEntry<'a> {
     fn id(&self) -> io::Result<u32> {
         let found = match (self.tag, self.who.parse()) {
             (_, Ok(id)) => Some(id),
-            (Tag::NamedUser, _) => User::from_name(self.who)?.map(|user| user.uid.as_raw()),
-            (Tag::NamedGroup, _) => Group::from_name(self.who)?.map(|group| group.gid.as_raw()),
+            (Tag::NamedUser, _) => accounts::user_id(self.who)?,
+            (Tag::NamedGroup, _) => accounts::group_id(self.who)?,
             _ => Some(NO_ID),
         };
         found.ok_or_else(|| invalid("this system has no user or group", self.who.as_bytes()))
@@ -158,6 +103,7 @@ fn invalid(cause: &str, text: &[u8]) -> io::Error {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::os::acl::narrowed;
 
     #[test]
     fn the_spellings_of_one_acl_give_one_attribute() {

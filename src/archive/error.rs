@@ -3,8 +3,8 @@
 use std::io;
 use std::path::PathBuf;
 
-use super::member::as_path;
 use crate::escape::Escaped;
+use crate::os::as_path;
 
 /// The result of creating or reading an archive.
 pub type Result<T, E = Error> = std::result::Result<T, E>;

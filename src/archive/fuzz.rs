@@ -9,7 +9,7 @@ use super::salvage::Counter;
 use super::scan::Scanner;
 use super::tar::{Entry, Event, Parser, RECORD, reseal};
 use crate::format::Kind;
-use crate::stream::Checked;
+use crate::io::Checked;
 
 /// Panics if a parser does, or if what it reads depends on how the bytes are cut into pieces.
 pub(crate) fn fuzz(data: &[u8]) {
@@ -81,9 +81,10 @@ fn parse(tar: &Bytes, piece: usize) -> (Vec<(Entry, u64)>, Result<(), String>) {
 #[cfg(test)]
 mod tests {
     use super::super::index::IndexWriter;
-    use super::super::member::{Member, Timestamp};
+    use super::super::member::Member;
     use super::super::tar::{END_MARKER, write_headers};
     use super::*;
+    use crate::os::Timestamp;
 
     #[test]
     fn mutated_tars_and_indexes_are_survived() {

@@ -1,11 +1,9 @@
 //! What an archive says about one of its members.
 
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::time::SystemTime;
 
-pub(super) const NANOS_PER_SECOND: u32 = 1_000_000_000;
+use crate::os::{Timestamp, as_path};
 
 /// One file, directory or link in an archive.
 ///
@@ -74,6 +72,11 @@ impl Member {
     pub fn modified(&self) -> SystemTime {
         self.modified.into()
     }
+
+    /// A device's major and minor number.
+    pub fn device(&self) -> Option<(u32, u32)> {
+        self.kind.is_device().then_some(self.device)
+    }
 }
 
 /// What a [`Member`] is.
@@ -127,50 +130,4 @@ impl MemberKind {
     pub(crate) fn is_device(self) -> bool {
         matches!(self, Self::CharacterDevice | Self::BlockDevice)
     }
-}
-
-/// A time as the system keeps it: the nanoseconds count forward, before 1970 too.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub(crate) struct Timestamp {
-    pub(crate) seconds: i64,
-    pub(crate) nanos: u32,
-}
-
-impl Timestamp {
-    pub(super) fn from_nanos(nanos: i128) -> Option<Self> {
-        let second = i128::from(NANOS_PER_SECOND);
-        Some(Self {
-            seconds: nanos.div_euclid(second).try_into().ok()?,
-            nanos: nanos.rem_euclid(second) as u32,
-        })
-    }
-
-    pub(super) fn as_nanos(self) -> i128 {
-        i128::from(self.seconds) * i128::from(NANOS_PER_SECOND) + i128::from(self.nanos)
-    }
-}
-
-impl From<Timestamp> for SystemTime {
-    fn from(time: Timestamp) -> Self {
-        let whole = Duration::from_secs(time.seconds.unsigned_abs());
-        let second = match time.seconds {
-            0.. => UNIX_EPOCH + whole,
-            _ => UNIX_EPOCH - whole,
-        };
-        second + Duration::from_nanos(time.nanos.into())
-    }
-}
-
-impl From<SystemTime> for Timestamp {
-    fn from(time: SystemTime) -> Self {
-        let nanos = match time.duration_since(UNIX_EPOCH) {
-            Ok(after) => after.as_nanos() as i128,
-            Err(before) => -(before.duration().as_nanos() as i128),
-        };
-        Self::from_nanos(nanos).unwrap_or_default()
-    }
-}
-
-pub(crate) fn as_path(bytes: &[u8]) -> &Path {
-    Path::new(OsStr::from_bytes(bytes))
 }

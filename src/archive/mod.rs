@@ -7,10 +7,12 @@
 //! | get a member's content | [`read()`] |
 //! | see what it holds | [`list`] |
 //! | check it | [`verify`] |
+//! | do any of that with no runtime | [`blocking`] |
 //!
 //! What concerns one member does not stop the work: it is a [`Warning`], counted in the [`Report`].
 
 mod acl;
+pub mod blocking;
 mod create;
 mod cursor;
 mod error;
@@ -29,27 +31,17 @@ mod salvage;
 mod scan;
 mod select;
 mod tar;
-mod xattr;
 
+pub use create::Tree;
 pub use error::{Error, Result, TarDamage};
 pub use member::{Member, MemberKind};
 pub use operations::{Source, create, create_file, extract, list, read, verify};
 pub use options::Options;
 pub use report::{Cause, Report, Warning};
+pub use salvage::Survey;
 
+pub(crate) use create::{Abridge, pack};
+pub(crate) use cursor::Cursor;
+pub(crate) use extract::{Placement, missing_start, unpack};
 #[cfg(fuzzing)]
 pub(crate) use fuzz::fuzz;
-#[cfg(feature = "cli")]
-pub(crate) use {
-    acl::{mode_without_acl, mode_without_acl_at},
-    create::{Group, name_for},
-    member::as_path,
-    read::list_members,
-    salvage::survey,
-};
-#[cfg(feature = "net")]
-pub(crate) use {
-    create::{Held, Tree, next_data, pack},
-    cursor::{Cursor, HANDLE, READ},
-    extract::{Resume, concatenate, unpack},
-};

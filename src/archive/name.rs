@@ -33,14 +33,6 @@ pub(super) fn join(directory: &[u8], component: &[u8]) -> Vec<u8> {
     name
 }
 
-/// The directory that holds `name`, and its last component.
-pub(crate) fn split(name: &[u8]) -> (&[u8], &[u8]) {
-    match memchr::memrchr(b'/', name) {
-        Some(slash) => (&name[..slash.max(1)], &name[slash + 1..]),
-        None => (b"", name),
-    }
-}
-
 /// A plain name's ancestors from the outermost on, and the name itself.
 pub(super) fn lineage(name: &[u8]) -> impl Iterator<Item = &[u8]> {
     let ends = memchr::memchr_iter(b'/', name).chain([name.len()]);

@@ -4,18 +4,18 @@ use std::fmt;
 use std::fs::File;
 use std::path::PathBuf;
 
+use bytes::Bytes;
 use tokio::io::{AsyncRead, AsyncWrite, empty, sink};
 use tokio::sync::mpsc;
 
-use super::create::{Tree, pack};
+use super::blocking;
+use super::create::Tree;
 use super::error::Result;
-use super::extract::{concatenate, unpack};
 use super::member::Member;
 use super::options::Options;
-use super::read::list_members;
 use super::report::Report;
-use super::salvage;
-use crate::stream::{Input, Outlet, Sink, connect};
+use crate::io::{Input, OutputFile};
+use crate::stream::bridge::{Outlet, connect};
 
 /// How far a listing may run ahead of its caller.
 const QUEUED_MEMBERS: usize = 256;
@@ -55,7 +55,7 @@ impl<'a> Source<'a> {
         self,
         writer: impl AsyncWrite + Unpin,
         options: &Options,
-        work: impl FnOnce(Input<'_>, Outlet, &Options) -> Result<Report> + Send + 'static,
+        work: impl FnOnce(Input<'_>, &Outlet<Bytes>, &Options) -> Result<Report> + Send + 'static,
     ) -> Result<Report> {
         let (file, own) = (self.file, options.clone());
         let connected = connect(
@@ -63,15 +63,8 @@ impl<'a> Source<'a> {
             writer,
             &options.stream,
             move |input, outlet, stream| {
-                let options = own.stream(stream.clone());
-                Ok(match &file {
-                    Some(file) => work(
-                        Input::file(file)?,
-                        outlet,
-                        &options.reading(&file.metadata()?),
-                    ),
-                    None => work(input, outlet, &options),
-                })
+                let input = file.as_ref().map_or(Ok(input), Input::file)?;
+                Ok(work(input, outlet, &own.stream(stream.clone())))
             },
         );
         connected.await?
@@ -108,8 +101,12 @@ pub async fn create(
     options: &Options,
 ) -> Result<Report> {
     let tree = Tree::new(base, paths);
-    let work = move |_: Input<'_>, outlet, options: &Options| pack(tree, outlet, options, None);
-    Source::reader(empty()).run(writer, options, work).await
+    let source = Source::reader(empty());
+    source
+        .run(writer, options, |_, outlet, options| {
+            blocking::create(tree, outlet, options)
+        })
+        .await
 }
 
 /// Like [`create`], but faster: the threads write `file` directly. It is left out of itself.
@@ -131,15 +128,14 @@ pub async fn create_file(
     paths: impl IntoIterator<Item: Into<PathBuf>>,
     options: &Options,
 ) -> Result<Report> {
-    let mut tree = Tree::new(base, paths);
-    let work = move |_: Input<'_>, _, options: &Options| {
-        tree.own.add(&file.metadata().map_err(crate::Error::from)?);
-        let mut output = Sink::new(file);
-        let report = pack(tree, &mut output, options, None)?;
+    let (tree, source) = (Tree::new(base, paths), Source::reader(empty()));
+    let creating = source.run(sink(), options, |_, _, options| {
+        let mut output = OutputFile::new(file);
+        let report = blocking::create(tree.without(&output), &mut output, options)?;
         output.finish().map_err(crate::Error::from)?;
         Ok(report)
-    };
-    Source::reader(empty()).run(sink(), options, work).await
+    });
+    creating.await
 }
 
 /// Restores the selected members below `directory`, which is made if it is missing.
@@ -164,9 +160,11 @@ pub async fn extract(
     options: &Options,
 ) -> Result<Report> {
     let directory = directory.into();
-    let work =
-        move |input: Input<'_>, _, options: &Options| unpack(input, &directory, options, None);
-    source.run(sink(), options, work).await
+    source
+        .run(sink(), options, |input, _, options| {
+            blocking::extract(input, directory, options)
+        })
+        .await
 }
 
 /// Writes the content of the selected files to `writer`, one after the other.
@@ -188,7 +186,11 @@ pub async fn read(
     writer: impl AsyncWrite + Unpin,
     options: &Options,
 ) -> Result<Report> {
-    source.run(writer, options, concatenate).await
+    source
+        .run(writer, options, |input, outlet, options| {
+            blocking::read(input, outlet, options)
+        })
+        .await
 }
 
 /// Gives `each` the selected members, in order. The index of a file spares reading their content.
@@ -212,10 +214,8 @@ pub async fn list(
 ) -> Result<Report> {
     let (sender, mut members) = mpsc::channel(QUEUED_MEMBERS);
     let listing = source.run(sink(), options, move |input, _, options| {
-        list_members(input, options, |member| {
-            let sent = sender.blocking_send(member.clone());
-            sent.map_err(|_| crate::Error::Cancelled.into())
-        })
+        let outlet = Outlet(sender);
+        blocking::list(input, options, |member| Ok(outlet.send(member.clone())?))
     });
     let taking = async {
         while let Some(member) = members.recv().await {
@@ -242,6 +242,9 @@ pub async fn list(
 /// # Ok(()) }
 /// ```
 pub async fn verify(source: Source<'_>, options: &Options) -> Result<Report> {
-    let work = |input: Input<'_>, _, options: &Options| salvage::check(input, options);
-    source.run(sink(), options, work).await
+    source
+        .run(sink(), options, |input, _, options| {
+            blocking::verify(input, options)
+        })
+        .await
 }

@@ -1,16 +1,13 @@
 //! The settings for creating and reading archives.
 
 use std::fmt;
-use std::fs::Metadata;
-use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use rustix::process::{Resource, getrlimit};
-
-use super::member::{Member, Timestamp};
+use super::member::Member;
 use super::report::Warning;
+use crate::os::{self, Timestamp};
 
 /// What a thread can have open: two directories, a file that it reads or writes and one it shares.
 const FILES_PER_THREAD: u64 = 4;
@@ -47,8 +44,6 @@ pub struct Options {
     pub(super) devices: bool,
     pub(super) sync: bool,
     pub(super) salvage: bool,
-    /// The device and inode of the archive being read, which no member may replace.
-    pub(super) archive: Option<(u64, u64)>,
     pub(super) on_member: Hook<Member>,
     pub(crate) on_warning: Hook<Warning>,
 }
@@ -171,16 +166,9 @@ impl Options {
         self
     }
 
-    /// Says which file the archive is read from.
-    pub(crate) fn reading(mut self, archive: &Metadata) -> Self {
-        self.archive = Some((archive.dev(), archive.ino()));
-        self
-    }
-
     /// The stream's options, with no more threads than the limit on open files can serve.
     pub(super) fn within_file_limit(&self) -> crate::Options {
-        let limit = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
-        let affordable = limit.saturating_sub(RESERVED_FILES) / FILES_PER_THREAD;
+        let affordable = os::open_file_limit().saturating_sub(RESERVED_FILES) / FILES_PER_THREAD;
         let threads = affordable.clamp(1, self.stream.thread_count() as u64);
         self.stream.clone().threads(threads as usize)
     }

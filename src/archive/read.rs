@@ -13,11 +13,11 @@ use super::tar::Entry;
 use crate::Totals;
 use crate::archive::Member;
 use crate::format::MAX_FRAME;
-use crate::stream::{self, Indexed, Input, Tail};
+use crate::io::{self, Indexed, Input};
 
 fn open_index<'a>(input: &Input<'a>) -> Result<Option<Index<'a>>> {
     let open = |bytes| Index::open(Indexed::open(bytes)?);
-    match Tail::of(input).map_or(Ok(None), open) {
+    match input.tail().map_or(Ok(None), open) {
         // A scan delivers what stands before the damage, and then reports it.
         Err(Error::Stream(_)) => Ok(None),
         index => index,
@@ -46,7 +46,7 @@ pub(super) fn read<V: Visitor>(
             Ok(totals)
         }
         _ => {
-            let decoded = stream::decode(input, &stream, |frame| scanner.frame(frame));
+            let decoded = io::decode(input, &stream, |frame| scanner.frame(frame));
             let totals = warn_of_trailing(decoded, reporter)?;
             scanner.finish().map(|()| totals)
         }
@@ -89,19 +89,19 @@ fn read_spans<V: Visitor>(
     for span in spans {
         let (before, outer) = (totals, options.clone());
         let options = options.clone().progress(move |mut totals| {
-            totals.add(before);
+            totals += before;
             outer.report(totals);
         });
         scanner.seek(span.start)?;
         let sink = |frame| scanner.frame(frame);
-        totals.add(index.stream.decode_range(span.clone(), &options, sink)?);
+        totals += index.stream.decode_range(span.clone(), &options, sink)?;
         scanner.expect_end(span.end)?;
     }
     Ok(totals)
 }
 
 /// Gives `each` the members that `options` select, in order.
-pub(crate) fn list_members(
+pub(super) fn list_members(
     input: Input<'_>,
     options: &Options,
     each: impl FnMut(&Member) -> Result<()> + Send,

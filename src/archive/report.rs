@@ -5,11 +5,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::{fmt, io};
 
-use super::member::{Member, as_path};
+use super::member::Member;
 use super::options::Options;
 use crate::Totals;
 use crate::escape::Escaped;
-use crate::stream::lock;
+use crate::io::schedule::lock;
+use crate::os::as_path;
 
 pub(super) const KEPT_WARNINGS: usize = 1000;
 

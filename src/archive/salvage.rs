@@ -7,16 +7,19 @@ use super::scan::{Scanner, Visitor};
 use super::tar::Entry;
 use crate::Totals;
 use crate::format::Kind;
-use crate::stream::{Foreign, Input, Piece, Salvaged, Tail, recover};
+use crate::io::salvage::{Foreign, Piece, recover};
+use crate::io::{Input, Salvaged};
 
-/// What is wrong with an input, apart from the members that it costs.
+/// What [`survey`](super::blocking::survey) has found, apart from the members that damage costs.
 #[derive(Debug, Default)]
-pub(crate) struct Survey {
-    pub(crate) stream: Salvaged,
+#[non_exhaustive]
+pub struct Survey {
+    /// What is wrong with the stream.
+    pub stream: Salvaged,
     /// What is wrong with the tar or its index, and is not explained by the stream's faults.
-    pub(crate) flaws: Vec<Error>,
+    pub flaws: Vec<Error>,
     /// Whether the stream holds something other than a tar.
-    pub(crate) is_foreign: bool,
+    is_foreign: bool,
 }
 
 impl Survey {
@@ -45,13 +48,13 @@ pub(super) fn read<V: Visitor>(
     let mut scanner = Scanner::tolerant(visitor, reporter);
     // The index follows its members. Only a pass ahead can learn from it where the first member
     // behind a loss starts, so that the members of a tar inside a lost file are not taken for ours.
-    if let Some(archive) = Tail::of(&input) {
+    if let Some(archive) = input.tail() {
         let silent = Options::new();
         let silent = Reporter::new(&silent);
         let mut counter = Counter(&silent);
         let mut scout = Scanner::tolerant(&mut counter, &silent);
         scan(
-            archive.input(),
+            Input::of(archive),
             Foreign::Search,
             &mut scout,
             &options.clone().progress(|_| {}),
@@ -62,7 +65,7 @@ pub(super) fn read<V: Visitor>(
 }
 
 /// Checks a stream, and the archive in it if it holds one. Damaged members become warnings.
-pub(crate) fn survey(input: Input<'_>, options: &Options) -> Result<(Survey, Report)> {
+pub(super) fn survey(input: Input<'_>, options: &Options) -> Result<(Survey, Report)> {
     let reporter = Reporter::new(options);
     let mut counter = Counter(&reporter);
     let mut scanner = Scanner::tolerant(&mut counter, &reporter);

@@ -13,7 +13,8 @@ use super::member::Member;
 use super::report::{Cause, KEPT_WARNINGS, Reporter};
 use super::tar::{Entry, Event, Parser};
 use crate::format::Kind;
-use crate::stream::{Checked, FollowUp};
+use crate::io::Checked;
+use crate::io::schedule::FollowUp;
 
 /// Takes an archive's members in order.
 pub(super) trait Visitor: Send {

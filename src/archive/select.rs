@@ -1,12 +1,12 @@
 //! Which members the caller asked for, and which requests found nothing.
 
 use std::collections::HashMap;
-use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use super::error::{Error, Result};
 use super::glob::{self, Glob, GlobSet, Start};
 use super::name;
+use crate::os;
 
 /// Names, directories and globs. With none, everything is selected.
 #[derive(Debug, Clone, Default)]
@@ -28,7 +28,7 @@ impl Selection {
         let (mut selection, mut globs) = (Self::default(), Vec::new());
         for request in requests {
             let (name, number) = (
-                name::plain(request.as_os_str().as_bytes()),
+                name::plain(os::as_bytes(request)),
                 selection.unmatched.len(),
             );
             if selection.names.contains_key(&name) {

@@ -4,9 +4,9 @@ use std::{fmt, io};
 
 use bytes::{Bytes, BytesMut};
 
-use super::splitter::Splitter;
-use crate::error::{Damage, Error, Result};
-use crate::format::{FrameDecoder, FrameHeader, Kind};
+use crate::error::{Error, Result};
+use crate::format::{HEADER_LEN, Kind};
+use crate::io::{FrameReader, Located, Worker};
 use crate::options::Options;
 
 /// Turns streams into items, one for each frame, once its checksum holds.
@@ -24,8 +24,7 @@ use crate::options::Options;
 /// # Ok(()) }
 /// ```
 pub struct Decoder {
-    splitter: Splitter,
-    frames: FrameDecoder,
+    frames: FrameReader,
     has_failed: bool,
 }
 
@@ -38,32 +37,35 @@ impl Decoder {
     /// A decoder that uses the limit of `options`.
     pub fn with_options(options: &Options) -> Self {
         Self {
-            splitter: Splitter::new(options),
-            frames: FrameDecoder::new(),
+            frames: FrameReader::new(options.max_output),
             has_failed: false,
         }
     }
 
     fn next_item(&mut self, input: &mut BytesMut) -> Result<Option<Bytes>> {
-        while let Some(frame) = self.splitter.next(input)? {
-            let body = self
-                .body(frame.header, frame.payload)
-                .map_err(|cause| cause.at(frame.position))?;
+        while let Some(frame) = self.frames.next_frame(input)? {
+            let payload = input.split_to(frame.header.payload_length).freeze();
+            let body = Worker::with_local(|worker| body(worker, frame, payload))?;
             if frame.header.kind == Kind::DATA {
                 return Ok(Some(body));
             }
         }
+        if let Some(frame) = self.frames.arriving {
+            // With capacity for the next header, the buffer need not grow again to read that.
+            input.reserve(frame.header.payload_length + HEADER_LEN - input.len());
+        }
         Ok(None)
     }
+}
 
-    fn body(&mut self, header: FrameHeader, payload: Bytes) -> Result<Bytes, Damage> {
-        if header.is_verbatim() {
-            return FrameDecoder::check_verbatim(header, &payload).map(|_| payload);
-        }
-        let mut body = vec![0; header.length];
-        self.frames.decode_into(header, &payload, &mut body)?;
-        Ok(body.into())
+/// The caller may keep an item for long, so it gets no more memory than its length.
+fn body(worker: &mut Worker, frame: Located, payload: Bytes) -> Result<Bytes> {
+    if frame.header.is_verbatim() {
+        return Ok(worker.decode(frame, payload)?.frame.body);
     }
+    let mut body = vec![0; frame.header.length];
+    worker.decode_into(frame, &payload, &mut body)?;
+    Ok(body.into())
 }
 
 impl tokio_util::codec::Decoder for Decoder {
@@ -81,7 +83,7 @@ impl tokio_util::codec::Decoder for Decoder {
 
     fn decode_eof(&mut self, input: &mut BytesMut) -> Result<Option<Bytes>> {
         match self.decode(input)? {
-            None => self.splitter.finish(input).map(|()| None),
+            None => self.frames.finish(input).map(|()| None),
             item => Ok(item),
         }
     }

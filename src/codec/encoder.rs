@@ -5,7 +5,8 @@ use std::fmt;
 use bytes::{BufMut, Bytes, BytesMut};
 
 use crate::error::{Error, Result};
-use crate::format::{FrameEncoder, Kind, MAX_FRAME, MethodBytes, STREAM_HEADER, Sealer};
+use crate::format::MAX_FRAME;
+use crate::io::{FrameWriter, Worker};
 use crate::options::Options;
 use crate::transform::Method;
 
@@ -24,11 +25,8 @@ use crate::transform::Method;
 /// # Ok(()) }
 /// ```
 pub struct Encoder {
-    pub(crate) method: Method,
-    frames: FrameEncoder,
-    room: Vec<u8>,
-    /// `None` until a stream's header has been written.
-    sealer: Option<Sealer>,
+    method: Method,
+    frames: FrameWriter,
 }
 
 impl Encoder {
@@ -41,9 +39,7 @@ impl Encoder {
     pub fn with_options(options: &Options) -> Self {
         Self {
             method: options.method,
-            frames: FrameEncoder::new(options.method),
-            room: Vec::new(),
-            sealer: None,
+            frames: FrameWriter::default(),
         }
     }
 
@@ -51,27 +47,7 @@ impl Encoder {
     /// An item encoded after them starts another stream.
     #[must_use = "the stream is not whole until these bytes are written"]
     pub fn end(&mut self) -> Bytes {
-        match self.sealer.take() {
-            Some(sealer) => sealer.finish().into(),
-            None => [&STREAM_HEADER[..], &Sealer::new().finish()]
-                .concat()
-                .into(),
-        }
-    }
-
-    /// Appends one data frame, of 1 to [`MAX_FRAME`] bytes, to `output`.
-    pub(crate) fn append(&mut self, body: &[u8], output: &mut impl BufMut) -> MethodBytes {
-        let sealer = self.sealer.get_or_insert_with(|| {
-            output.put_slice(&STREAM_HEADER);
-            Sealer::new()
-        });
-        let frame = self
-            .frames
-            .encode(Kind::DATA, sealer.offset(), body, &mut self.room);
-        output.put_slice(&frame.header.to_bytes());
-        output.put_slice(frame.payload);
-        output.put_slice(&sealer.record(frame.header));
-        frame.methods
+        std::mem::take(&mut self.frames).end()
     }
 }
 
@@ -79,9 +55,11 @@ impl tokio_util::codec::Encoder<Bytes> for Encoder {
     type Error = Error;
 
     fn encode(&mut self, item: Bytes, output: &mut BytesMut) -> Result<()> {
-        for body in item.chunks(MAX_FRAME) {
-            self.append(body, output);
-        }
+        Worker::with_local(|worker| {
+            for body in item.chunks(MAX_FRAME) {
+                output.put(self.frames.place(worker.encode_slice(self.method, body)));
+            }
+        });
         Ok(())
     }
 }

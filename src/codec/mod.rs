@@ -6,7 +6,8 @@
 //!
 //! A codec is synchronous by nature: it works on the task that polls it. Decoding handles one frame
 //! in a call, and encoding one item, which takes from 0.2 to 3 ms for each MiB. That suits
-//! messages. For bulk data use [`stream`](crate::stream), which works on other threads.
+//! messages. For bulk data use [`stream`](crate::stream), which works on other threads. The scratch
+//! memory is the thread's, so an idle codec holds none.
 //!
 //! ```
 //! # #[tokio::main] async fn main() -> huffar::Result<()> {
@@ -26,7 +27,6 @@
 
 mod decoder;
 mod encoder;
-mod splitter;
 
 use bytes::{Bytes, BytesMut};
 use futures::SinkExt;
@@ -35,9 +35,6 @@ use tokio_util::codec::{self, Framed, FramedWrite};
 
 pub use self::decoder::Decoder;
 pub use self::encoder::Encoder;
-#[cfg(feature = "cli")]
-pub(crate) use self::splitter::RawFrame;
-pub(crate) use self::splitter::Splitter;
 use crate::error::{Error, Result};
 use crate::options::Options;
 

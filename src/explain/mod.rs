@@ -1,4 +1,7 @@
-//! Huffman's tree for people: over any symbols, with no length limit, as it is built on paper.
+//! Huffman coding for people to look at.
+//!
+//! [`Frames`] takes a stream apart, down to its tables. [`Tree`] is Huffman's tree over any symbols,
+//! with no length limit, as it is built on paper.
 //!
 //! ```
 //! use huffar::explain::Tree;
@@ -12,16 +15,12 @@
 //! # Ok::<(), huffar::explain::Error>(())
 //! ```
 
-#[cfg(feature = "cli")]
-pub(crate) mod code;
 mod error;
-#[cfg(feature = "cli")]
-pub(crate) mod show;
-#[cfg(feature = "cli")]
-pub(crate) mod stream;
+mod frames;
 mod tree;
-#[cfg(feature = "cli")]
-pub(crate) mod weights;
 
 pub use error::Error;
+pub use frames::{Frame, Frames};
 pub use tree::{Node, Tree};
+
+pub use crate::format::inspect::{Block, BlockKind, ByteStream, Section};

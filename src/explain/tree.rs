@@ -198,14 +198,7 @@ impl<S> Tree<S> {
         &self.nodes
     }
 
-    /// The left child, the right child and their parent, for each merge in order.
-    #[cfg(feature = "cli")]
-    pub(crate) fn merges(&self) -> impl DoubleEndedIterator<Item = [usize; 3]> {
-        let nodes = self.nodes.iter().enumerate();
-        nodes.filter_map(|(parent, node)| node.children.map(|[left, right]| [left, right, parent]))
-    }
-
-    pub(super) fn root(&self) -> usize {
+    fn root(&self) -> usize {
         self.nodes.len() - 1
     }
 

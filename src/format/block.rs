@@ -1,9 +1,10 @@
 //! Blocks: a byte stream as stored bytes, one repeated byte, or a table and its packed bits.
 
-use super::cursor::{Cursor, put_varint};
+use super::cursor::{Cursor, put_length};
 use super::table;
+use crate::cpu::Kernel;
 use crate::error::Damage;
-use crate::huffman::{self, BIT, CARRIED, Histogram, Kernel, LANE_OVERHEAD, Table, entropy, pays};
+use crate::huffman::{self, BIT, CARRIED, Histogram, LANE_OVERHEAD, Table, entropy, pays};
 
 const STORED: usize = 0;
 const REPEATED: usize = 1;
@@ -68,7 +69,7 @@ impl BlockWriter {
     /// Appends a block with `table`, or without one a repeated byte, if that is worth it.
     fn write_coded(&mut self, table: Option<&Table>, symbols: &[u8], out: &mut Vec<u8>) -> bool {
         let Some(table) = table else {
-            put_varint(out, symbols.len() << 2 | REPEATED);
+            put_length(out, symbols.len() << 2 | REPEATED);
             out.push(symbols[0]);
             return true;
         };
@@ -84,9 +85,9 @@ impl BlockWriter {
             )
         };
         let start = out.len();
-        put_varint(out, symbols.len() << 2 | kind);
+        put_length(out, symbols.len() << 2 | kind);
         table::write(table, out);
-        put_varint(out, packed.len());
+        put_length(out, packed.len());
         let is_smaller = out.len() - start + packed.len() < symbols.len();
         if is_smaller {
             out.extend_from_slice(packed);
@@ -120,7 +121,7 @@ fn promises(table: &Table, histogram: &Histogram) -> bool {
 /// Appends `symbols`, if there are any, as a stored block, and returns their number.
 pub(super) fn write_stored(symbols: &[u8], out: &mut Vec<u8>) -> usize {
     if !symbols.is_empty() {
-        put_varint(out, symbols.len() << 2 | STORED);
+        put_length(out, symbols.len() << 2 | STORED);
         out.extend_from_slice(symbols);
     }
     symbols.len()
@@ -138,10 +139,6 @@ pub(super) enum Content<'a> {
     Repeated(u8),
     Coded {
         table: Table,
-        #[cfg_attr(
-            not(any(feature = "cli", test)),
-            expect(dead_code, reason = "only shown")
-        )]
         table_length: usize,
         all_lanes: bool,
         packed: &'a [u8],
@@ -170,7 +167,7 @@ impl<'a> BlockReader<'a> {
         self.blocks_left = self.blocks_left.checked_sub(1).ok_or(Damage::Block)?;
         let cursor = &mut self.cursor;
         let head = cursor
-            .varint()
+            .length()
             .filter(|head| (1..=missing).contains(&(head >> 2)))
             .ok_or(Damage::Block)?;
         let symbols = head >> 2;
@@ -181,7 +178,7 @@ impl<'a> BlockReader<'a> {
                 let before = cursor.0.len();
                 let table = table::read(self.kernel, cursor)?;
                 let table_length = before - cursor.0.len();
-                let packed = cursor.varint().and_then(|length| cursor.bytes(length));
+                let packed = cursor.length().and_then(|length| cursor.bytes(length));
                 packed.map(|packed| Content::Coded {
                     table,
                     table_length,
@@ -229,7 +226,7 @@ impl<'a> BlockReader<'a> {
         'a: 'b,
     {
         if !room.is_empty()
-            && self.cursor.clone().varint() == Some(room.len() << 2 | STORED)
+            && self.cursor.clone().length() == Some(room.len() << 2 | STORED)
             && let Content::Stored(bytes) = self.next_block(room.len())?.content
         {
             return Ok(bytes);

@@ -4,14 +4,14 @@ use super::header::{Coding, FrameHeader, Kind, MAX_FRAME};
 use super::mask;
 use super::section::{MethodBytes, SectionDecoder, SectionEncoder};
 use crate::aligned::Aligned;
+use crate::cpu::Kernel;
 use crate::error::Damage;
-use crate::huffman::Kernel;
 use crate::transform::Method;
 
 /// An encoded frame. In the stream it is `header.to_bytes()`, then `payload`.
-pub(crate) struct Frame<'a> {
+pub(crate) struct Frame<P> {
     pub(crate) header: FrameHeader,
-    pub(crate) payload: &'a [u8],
+    pub(crate) payload: P,
     pub(crate) methods: MethodBytes,
 }
 
@@ -21,30 +21,30 @@ pub(crate) struct FrameEncoder {
 }
 
 impl FrameEncoder {
-    pub(crate) fn new(method: Method) -> Self {
-        Self::with_kernel(method, Kernel::current())
+    pub(crate) fn new() -> Self {
+        Self::with_kernel(Kernel::current())
     }
 
-    pub(crate) fn with_kernel(method: Method, kernel: Kernel) -> Self {
+    pub(crate) fn with_kernel(kernel: Kernel) -> Self {
         Self {
-            sections: SectionEncoder::new(method, kernel),
+            sections: SectionEncoder::new(kernel),
         }
     }
 
-    /// Encodes a `body` of at most [`MAX_FRAME`] bytes, with `offset` bytes of content before it.
+    /// Encodes a `body` of at most [`MAX_FRAME`] bytes. Its offset is left at 0, for the writer to set.
     ///
     /// The payload is the start of `room`, or `body` itself if the header is verbatim. `room` grows
     /// as needed and its content means nothing: pass the same one again.
     pub(crate) fn encode<'a>(
         &mut self,
         kind: Kind,
-        offset: u64,
+        method: Method,
         body: &'a [u8],
         room: &'a mut Vec<u8>,
-    ) -> Frame<'a> {
+    ) -> Frame<&'a [u8]> {
         let crc = crc32fast::hash(body);
-        let coded = self.sections.encode(body, room);
-        seal(kind, offset, body, crc, coded, room)
+        let coded = self.sections.encode(method, body, room);
+        seal(kind, 0, body, crc, coded, room)
     }
 }
 
@@ -70,7 +70,7 @@ fn seal<'a>(
     crc: u32,
     coded: Option<(usize, MethodBytes)>,
     room: &'a mut Vec<u8>,
-) -> Frame<'a> {
+) -> Frame<&'a [u8]> {
     assert!(body.len() <= MAX_FRAME, "a frame's body is at most 1 MiB");
     let (coding, payload_length, methods) = match coded {
         Some((length, methods)) => (Coding::SECTIONS, length, methods),

@@ -4,7 +4,7 @@ use super::header::{HEADER_LEN, Kind, little_endian};
 use crate::error::Damage;
 
 pub(super) const MAX_ENTRIES: usize = 4096;
-const ENTRY_LEN: usize = 17;
+pub(super) const ENTRY_LEN: usize = 17;
 const SHORT_END_LEN: usize = 8;
 const LONG_END_LEN: usize = 24;
 

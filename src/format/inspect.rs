@@ -5,9 +5,10 @@ use super::frame::unmask;
 use super::header::{Coding, FrameHeader};
 use super::section::{Form, SectionHeader};
 use crate::aligned::Aligned;
+use crate::cpu::Kernel;
 use crate::error::Damage;
-use crate::huffman::Kernel;
-use crate::transform::planes::Layout;
+use crate::transform::Method;
+use crate::transform::planes::{Layout, Variant};
 
 /// The names of a matches section's streams, in order.
 const MATCH_STREAMS: [&str; 8] = [
@@ -21,51 +22,79 @@ const MATCH_STREAMS: [&str; 8] = [
     "literals",
 ];
 
-/// A stretch of the body under one method.
+/// A stretch of a frame's content under one method.
 #[derive(Debug, Clone)]
-pub(crate) struct Section {
-    /// How many bytes of the body it holds.
-    pub(crate) length: usize,
-    pub(crate) transform: Transform,
+#[non_exhaustive]
+pub struct Section {
+    /// How much of the content it holds.
+    pub length: usize,
+    /// Never [`Method::Auto`].
+    pub method: Method,
+    pub(crate) layout: Option<Layout>,
     /// The bytes in front of its blocks.
-    pub(crate) header_bytes: usize,
-    pub(crate) streams: Vec<Stream>,
+    pub header_bytes: usize,
+    /// What the method made of the content.
+    pub streams: Vec<ByteStream>,
 }
 
-/// What was done to a section's bytes before they were coded.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Transform {
-    None,
-    Planes(Layout),
-    Matches,
+impl Section {
+    /// The method with what it took the values for, such as "planes, width 2, rotated".
+    pub fn name(&self) -> String {
+        let layout = match (self.layout, self.method) {
+            (Some(layout), _) => layout,
+            (None, Method::Matches) => return "matches".to_owned(),
+            (None, _) => return "huffman".to_owned(),
+        };
+        let variant = match layout.variant {
+            Variant::Plain => String::new(),
+            Variant::Rotated => ", rotated".to_owned(),
+            Variant::Narrowed => ", narrowed".to_owned(),
+            Variant::Delta(distance) => format!(", delta {distance}"),
+        };
+        format!("planes, width {}{variant}", layout.width)
+    }
 }
 
-/// One byte stream of a section. An empty one has no blocks.
+/// One of the byte streams that a [`Section`]'s method makes for the Huffman coder.
 #[derive(Debug, Clone)]
-pub(crate) struct Stream {
+#[non_exhaustive]
+pub struct ByteStream {
     /// Such as "bytes", "plane 1" or "literals".
-    pub(crate) name: String,
-    pub(crate) blocks: Vec<Block>,
+    pub name: String,
+    /// An empty stream has none.
+    pub blocks: Vec<Block>,
 }
 
-/// One block, which takes the sum of its three kinds of bytes.
+/// A part of a [`ByteStream`] with one table. It takes the sum of its three kinds of bytes.
 #[derive(Debug, Clone)]
-pub(crate) struct Block {
-    pub(crate) symbols: usize,
-    pub(crate) kind: BlockKind,
-    pub(crate) header_bytes: usize,
-    pub(crate) table_bytes: usize,
+#[non_exhaustive]
+pub struct Block {
+    /// How many of the stream's bytes it holds.
+    pub symbols: usize,
+    /// How it holds them.
+    pub kind: BlockKind,
+    /// The size of its header.
+    pub header_bytes: usize,
+    /// The size of its table.
+    pub table_bytes: usize,
     /// The packed bits with their lanes' states, the stored bytes, or the one repeated byte.
-    pub(crate) content_bytes: usize,
+    pub content_bytes: usize,
 }
 
+/// How a [`Block`] holds its symbols.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub(crate) enum BlockKind {
+#[non_exhaustive]
+pub enum BlockKind {
+    /// As they are.
     Stored,
+    /// They are all this byte.
     Repeated(u8),
-    /// With 1 or 32 lanes, and each symbol's code length, or 0.
+    /// In a canonical Huffman code.
+    #[non_exhaustive]
     Coded {
+        /// How many interleaved bit streams there are.
         lanes: usize,
+        /// Each byte's code length, or 0 if it does not occur.
         lengths: Box<[u8; 256]>,
     },
 }
@@ -76,9 +105,9 @@ pub(crate) fn inspect(header: FrameHeader, payload: &[u8]) -> Result<Vec<Section
     if header.coding == Coding::STORED {
         return Ok(sections);
     }
-    let mut room = Aligned::default();
+    let mut scratch = Aligned::default();
     let mut reader = BlockReader::new(
-        unmask(header, payload, &mut room),
+        unmask(header, payload, &mut scratch),
         header.length,
         Kernel::PORTABLE,
     );
@@ -88,8 +117,8 @@ pub(crate) fn inspect(header: FrameHeader, payload: &[u8]) -> Result<Vec<Section
         let SectionHeader { length, form } =
             SectionHeader::parse(&mut reader.cursor, missing).ok_or(Damage::Section)?;
         let header_bytes = before - reader.cursor.0.len();
-        let (transform, streams): (_, Vec<(String, usize)>) = match form {
-            Form::Huffman => (Transform::None, vec![("bytes".into(), length)]),
+        let (method, layout, streams): (_, _, Vec<(String, usize)>) = match form {
+            Form::Huffman => (Method::Huffman, None, vec![("bytes".into(), length)]),
             Form::Planes { layout, .. } => {
                 let planes = (0..layout.width).map(|plane| {
                     (
@@ -97,10 +126,11 @@ pub(crate) fn inspect(header: FrameHeader, payload: &[u8]) -> Result<Vec<Section
                         layout.plane_lengths(length)[plane],
                     )
                 });
-                (Transform::Planes(layout), planes.collect())
+                (Method::Planes, Some(layout), planes.collect())
             }
             Form::Matches(lengths) => (
-                Transform::Matches,
+                Method::Matches,
+                None,
                 MATCH_STREAMS
                     .map(String::from)
                     .into_iter()
@@ -109,14 +139,15 @@ pub(crate) fn inspect(header: FrameHeader, payload: &[u8]) -> Result<Vec<Section
             ),
         };
         let streams = streams.into_iter().map(|(name, symbols)| {
-            Ok(Stream {
+            Ok(ByteStream {
                 name,
                 blocks: blocks(&mut reader, symbols)?,
             })
         });
         sections.push(Section {
             length,
-            transform,
+            method,
+            layout,
             header_bytes,
             streams: streams.collect::<Result<_, _>>()?,
         });

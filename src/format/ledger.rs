@@ -3,8 +3,8 @@
 use crc32fast::Hasher;
 
 use super::frame::append_stored;
-use super::header::{FrameHeader, Kind, MAX_FRAME};
-use super::index::{End, Entry, Index, Locator, MAX_ENTRIES};
+use super::header::{FrameHeader, HEADER_LEN, Kind, MAX_FRAME};
+use super::index::{ENTRY_LEN, End, Entry, Index, Locator, MAX_END_LEN, MAX_ENTRIES};
 use super::signature::STREAM_HEADER;
 
 /// Writer and reader keep the same account, so the reader knows what index and end must say.
@@ -73,6 +73,13 @@ impl Ledger {
     }
 }
 
+/// The longest stream that full frames can make of `content` bytes: that of stored ones.
+pub(crate) const fn max_stream_length(content: usize) -> usize {
+    let frames = content.div_ceil(MAX_FRAME);
+    let index = frames * ENTRY_LEN + frames.div_ceil(MAX_ENTRIES) * (HEADER_LEN + size_of::<u64>());
+    content.saturating_add(STREAM_HEADER.len() + frames * HEADER_LEN + index + MAX_END_LEN)
+}
+
 /// Makes the frames that bind a stream together. A writer puts out [`STREAM_HEADER`], then each
 /// frame followed by what [`record`](Self::record) returns, then what [`finish`](Self::finish) does.
 #[derive(Debug)]
@@ -81,14 +88,16 @@ pub(crate) struct Sealer {
     entries: Vec<Entry>,
 }
 
-impl Sealer {
-    pub(crate) fn new() -> Self {
+impl Default for Sealer {
+    fn default() -> Self {
         Self {
             ledger: Ledger::new(),
             entries: Vec::new(),
         }
     }
+}
 
+impl Sealer {
     /// The content's length so far, which is the offset of the next frame of any kind.
     pub(crate) fn offset(&self) -> u64 {
         self.ledger.offset

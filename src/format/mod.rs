@@ -3,11 +3,10 @@
 //! An *offset* counts original bytes and a *position* counts compressed ones.
 
 mod block;
-mod cursor;
+pub(crate) mod cursor;
 mod frame;
 mod header;
 mod index;
-#[cfg(any(feature = "cli", test))]
 pub(crate) mod inspect;
 mod ledger;
 mod mask;
@@ -16,12 +15,13 @@ mod section;
 mod signature;
 mod table;
 
-pub(crate) use frame::{FrameDecoder, FrameEncoder};
+pub(crate) use frame::{Frame, FrameDecoder, FrameEncoder};
 pub(crate) use header::{FrameHeader, HEADER_LEN, Kind, MAX_FRAME};
 pub(crate) use index::{End, Index, MAX_END_LEN};
-pub(crate) use ledger::Sealer;
+pub(crate) use ledger::{Sealer, max_stream_length};
 pub(crate) use parser::{Parser, Step};
 pub use section::MethodBytes;
+pub use signature::MAGIC;
 pub(crate) use signature::{SNIFF_LEN, STREAM_HEADER, check_stream_header};
 
 #[cfg(any(feature = "internals", test, fuzzing))]

@@ -1,10 +1,10 @@
 //! A coded payload: sections, each a stretch of the body under one method.
 
 use super::block::{BlockReader, BlockWriter, write_stored};
-use super::cursor::{Cursor, put_varint};
+use super::cursor::{Cursor, put_length};
 use crate::aligned::Aligned;
+use crate::cpu::Kernel;
 use crate::error::Damage;
-use crate::huffman::Kernel;
 use crate::transform::matches::{self, Streams};
 use crate::transform::planes::{self, Layout, MAX_DISTANCE, Variant};
 use crate::transform::{Chooser, Method, Prepared};
@@ -56,9 +56,9 @@ pub(super) struct SectionEncoder {
 }
 
 impl SectionEncoder {
-    pub(super) fn new(method: Method, kernel: Kernel) -> Self {
+    pub(super) fn new(kernel: Kernel) -> Self {
         Self {
-            chooser: Chooser::new(method, kernel),
+            chooser: Chooser::new(kernel),
             blocks: BlockWriter::new(kernel),
         }
     }
@@ -66,13 +66,14 @@ impl SectionEncoder {
     /// Replaces `out` with the sections of `body`, and returns their length, if that is shorter.
     pub(super) fn encode(
         &mut self,
+        method: Method,
         body: &[u8],
         out: &mut Vec<u8>,
     ) -> Option<(usize, MethodBytes)> {
         out.clear();
         out.reserve(body.len());
         let mut methods = MethodBytes::default();
-        self.chooser.prepare(body, &mut |bytes, prepared| {
+        self.chooser.prepare(method, body, &mut |bytes, prepared| {
             // A body that is all noise is not even copied.
             if !matches!(prepared, Prepared::Stored) || bytes.len() < body.len() {
                 methods += write_section(&mut self.blocks, bytes, prepared, out);
@@ -91,7 +92,7 @@ fn write_section(
     out: &mut Vec<u8>,
 ) -> MethodBytes {
     let length = bytes.len() as u64;
-    put_varint(out, bytes.len());
+    put_length(out, bytes.len());
     match prepared {
         Prepared::Stored => {
             out.push(HUFFMAN);
@@ -121,7 +122,7 @@ fn write_section(
             // The classes are as many as the tokens before them, so one length serves both.
             streams[1..]
                 .iter()
-                .for_each(|stream| put_varint(out, stream.len()));
+                .for_each(|stream| put_length(out, stream.len()));
             for stream in streams {
                 blocks.write(stream, out);
             }
@@ -181,7 +182,7 @@ impl<'a> SectionHeader<'a> {
     /// Parses the next section of a body that lacks `missing` bytes.
     pub(super) fn parse(cursor: &mut Cursor<'a>, missing: usize) -> Option<Self> {
         let length = cursor
-            .varint()
+            .length()
             .filter(|length| (1..=missing).contains(length))?;
         let form = match cursor.byte()? {
             HUFFMAN => Form::Huffman,
@@ -198,7 +199,7 @@ impl<'a> SectionHeader<'a> {
             MATCHES => {
                 let mut lengths = [0; 8];
                 for slot in &mut lengths[1..] {
-                    *slot = cursor.varint()?;
+                    *slot = cursor.length()?;
                 }
                 lengths[0] = lengths[1];
                 (lengths.iter().sum::<usize>() <= 2 * length).then_some(Form::Matches(lengths))?

@@ -3,7 +3,12 @@
 use super::header::FrameHeader;
 use crate::error::{Damage, Error, Result, Unsupported};
 
-const MAGIC: [u8; 4] = *b"\x89HFR";
+/// The bytes that every stream starts with, in any version of the format.
+///
+/// ```
+/// assert!(huffar::compress(b"abracadabra").starts_with(&huffar::MAGIC));
+/// ```
+pub const MAGIC: [u8; 4] = *b"\x89HFR";
 const VERSION: u8 = 1;
 
 /// The version's complement follows it, so that damage is not taken for a later version.

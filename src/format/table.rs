@@ -1,8 +1,9 @@
 //! A table in a block's header: which symbols have a code, in runs, and their lengths, as steps.
 
 use super::cursor::Cursor;
+use crate::cpu::Kernel;
 use crate::error::Damage;
-use crate::huffman::{Kernel, MAX_LENGTH, Table, peek};
+use crate::huffman::{MAX_LENGTH, Table, peek};
 
 /// The length that the first step starts from.
 const FIRST_LENGTH: u8 = 8;

@@ -3,10 +3,10 @@
 
 use std::arch::x86_64::*;
 
-use super::kernel::Avx512;
 use super::lanes::{Progress, Round, States, WINDOW};
 use super::portable;
 use super::table::{PREFIX_BITS, PrefixLookup, group_size};
+use crate::cpu::Avx512;
 
 /// The lowest byte of each lane.
 const LOW_BYTES: u64 = 0x0101_0101_0101_0101;

@@ -3,7 +3,7 @@
 //! Counting every byte costs several times as much as packing it. A sample gives nearly the same
 //! table, and a vector pass finds the symbols that it missed.
 
-use super::kernel::{Isa, Kernel};
+use crate::cpu::{Isa, Kernel};
 
 /// A sample is made of runs of this many bytes.
 const SAMPLE_RUN: usize = 32;

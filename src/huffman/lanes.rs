@@ -4,12 +4,12 @@
 //! round, lane j takes the codes of symbols 4j to 4j+3 from the low end, then shifts in whole bytes
 //! from the shared stream until the marker is back in the top byte. Packing runs that backwards.
 
-use super::kernel::{Isa, Kernel};
 use super::portable;
 use super::single::peek;
 use super::table::{MAX_LENGTH, Table};
 #[cfg(target_arch = "x86_64")]
 use super::{avx2, avx512};
+use crate::cpu::{Isa, Kernel};
 use crate::error::Damage;
 
 pub(crate) const LANES: usize = 32;

@@ -4,8 +4,8 @@
 //! prefixes come out even. An exact search would take longer than packing the block.
 
 use super::histogram::Histogram;
-use super::kernel::Kernel;
 use super::table::{MAX_LENGTH, PREFIX_BITS, PREFIXES, Table, group_prefixes, group_size};
+use crate::cpu::Kernel;
 
 impl Table {
     /// A table for the symbols that occur, or `None` if there are fewer than two.

@@ -6,7 +6,6 @@ mod avx2;
 mod avx512;
 mod cost;
 mod histogram;
-mod kernel;
 mod lanes;
 mod lengths;
 mod portable;
@@ -16,17 +15,11 @@ mod table;
 #[cfg(test)]
 mod tests;
 
+#[cfg(target_arch = "x86_64")]
+pub(crate) use avx512::{load, store};
 pub(crate) use cost::{BIT, entropy, estimate, pays};
 pub(crate) use histogram::Histogram;
-pub(crate) use kernel::{Isa, Kernel};
-#[cfg(any(feature = "cli", test))]
-pub(crate) use lanes::LANES;
-pub(crate) use lanes::{CARRIED, LANE_OVERHEAD, pack_lanes, unpack_lanes};
+pub(crate) use lanes::{CARRIED, LANE_OVERHEAD, LANES, pack_lanes, unpack_lanes};
 pub(crate) use single::{pack_single, peek, unpack_single};
 pub(crate) use split::split;
 pub(crate) use table::{MAX_LENGTH, Table};
-#[cfg(target_arch = "x86_64")]
-pub(crate) use {
-    avx512::{load, store},
-    kernel::{Avx2, Avx512},
-};

@@ -5,7 +5,7 @@
 
 use super::cost::{BIT, coded_bits, entropy, luck};
 use super::histogram::{Density, Histogram};
-use super::kernel::Kernel;
+use crate::cpu::Kernel;
 
 /// Blocks start at multiples of this.
 const CHUNK: usize = 16 << 10;

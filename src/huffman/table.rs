@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::kernel::Kernel;
+use crate::cpu::Kernel;
 use crate::error::Damage;
 
 /// Four codes, seven spare bits and a marker fit a lane's 64-bit state.

@@ -7,6 +7,7 @@ use fastrand::Rng;
 use super::lanes::ROUND;
 use super::table::{PREFIXES, group_prefixes, group_size};
 use super::*;
+use crate::cpu::Kernel;
 use crate::explain::Tree;
 use crate::proof::{Fenced, samples};
 

@@ -36,10 +36,9 @@ impl Endpoint {
         Ok((endpoint, ticket))
     }
 
-    /// Also returns the addresses that the ticket could hold instead.
-    pub(crate) fn listen_with_others(
-        address: SocketAddr,
-    ) -> Result<(Self, Ticket, Vec<SocketAddr>)> {
+    /// Like [`listen`](Self::listen), and also returns this host's other addresses, which the ticket
+    /// could hold instead.
+    pub fn listen_with_others(address: SocketAddr) -> Result<(Self, Ticket, Vec<SocketAddr>)> {
         let socket = tcp::bind(address).map_err(|cause| Error::Listen { address, cause })?;
         let mut addresses = tcp::reachable_at(socket.local_addr()?);
         let (listener, secret) = Listener::new(tcp::accepted(socket))?;

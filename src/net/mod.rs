@@ -4,9 +4,9 @@
 //!
 //! | to move | one end calls | the other |
 //! |---|---|---|
-//! | files and directories | [`send()`] | [`receive()`] |
+//! | files and directories | [`send()`], [`send_tree`] | [`receive()`] |
 //! | the content of files | [`send()`] | [`receive_pipe`] |
-//! | bytes as they come | [`send_pipe`] | [`receive_pipe`] |
+//! | bytes as they come | [`send_pipe`], [`send_file`] | [`receive_pipe`], [`receive_with`] |
 //!
 //! All of them need a tokio runtime with timers, of either flavour.
 //!
@@ -53,15 +53,9 @@ pub use error::{Error, Refusal, Result};
 #[cfg(fuzzing)]
 pub(crate) use fuzz::fuzz;
 pub use options::{Event, Options, Report};
-pub use receive::{receive, receive_pipe};
-pub use send::{send, send_pipe};
+pub use receive::{Delivery, receive, receive_pipe, receive_with};
+pub use send::{send, send_file, send_pipe, send_tree};
 pub use ticket::{Secret, Ticket};
-#[cfg(feature = "cli")]
-pub(crate) use {
-    receive::{Delivery, receive_with},
-    send::{send_file, send_groups},
-    session::blocking,
-};
 
 /// Runs the manual's example as a test.
 #[cfg(doctest)]

@@ -1,5 +1,6 @@
 //! The receiving end: says what it has, restores one stream, and gives its word for it.
 
+use std::fmt;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
@@ -12,7 +13,8 @@ use super::options::{Options, Report};
 use super::resume::Progress;
 use super::session::{self, Channel, Incoming, IncomingStream, blocking};
 use crate::archive;
-use crate::stream::{self, Checked, Input};
+use crate::io::{self, Input};
+use crate::stream::bridge::connect;
 
 /// Restores the sender's tree below `directory`, as extracting an archive would.
 ///
@@ -56,16 +58,46 @@ pub async fn receive_pipe(
     writer: impl AsyncWrite + Unpin,
     options: &Options,
 ) -> Result<Report> {
-    receive_with(endpoint, options, |delivery| async move {
+    receive_once(endpoint, options, |delivery| async move {
         let options = delivery.options.stream().clone();
-        let work = |_: Input<'_>, outlet, _: &_| Ok(delivery.write_to(outlet));
-        stream::connect(tokio::io::empty(), writer, &options, work).await?
+        connect(tokio::io::empty(), writer, &options, |_, outlet, _| {
+            Ok(delivery.write_to(outlet))
+        })
+        .await?
     })
     .await
 }
 
-/// Like [`receive_pipe`], into whatever `consume` writes to. The sender hears of success after it.
-pub(crate) async fn receive_with<F: Future<Output = Result<Report>>>(
+/// Like [`receive_pipe`], but `consume` does the writing, on a thread where it may block.
+///
+/// The sender hears of success only once `consume` has returned, so it can first sync or publish
+/// its output. It hears of an error too.
+///
+/// # Cancellation
+///
+/// As for [`receive()`].
+///
+/// ```no_run
+/// # async fn receive(endpoint: huffar::net::Endpoint) -> huffar::net::Result<()> {
+/// let options = huffar::net::Options::new();
+/// let report = huffar::net::receive_with(endpoint, &options, |delivery| {
+///     let mut output = huffar::io::OutputFile::create("dump.sql", 0o600)?;
+///     let report = delivery.write_to(&mut output)?;
+///     output.publish(false)?;
+///     Ok(report)
+/// });
+/// assert!(report.await?.is_complete());
+/// # Ok(()) }
+/// ```
+pub async fn receive_with(
+    endpoint: Endpoint,
+    options: &Options,
+    consume: impl FnOnce(Delivery) -> Result<Report> + Send + 'static,
+) -> Result<Report> {
+    receive_once(endpoint, options, |delivery| blocking(|| consume(delivery))).await
+}
+
+async fn receive_once<F: Future<Output = Result<Report>>>(
     endpoint: Endpoint,
     options: &Options,
     consume: impl FnOnce(Delivery) -> F,
@@ -91,28 +123,33 @@ pub(crate) async fn receive_with<F: Future<Output = Result<Report>>>(
     session::run_once(endpoint, Role::ReceivePipe, options, start).await
 }
 
-/// A stream that is about to arrive.
-pub(crate) struct Delivery {
+/// What is about to arrive: see [`receive_with`].
+pub struct Delivery {
     incoming: Incoming,
     is_tar: bool,
     options: Options,
 }
 
 impl Delivery {
-    /// Blocks until all of it is written.
-    pub(crate) fn write_to(mut self, mut output: impl Write + Send) -> Result<Report> {
+    /// Blocks until all of it has been checked and written.
+    pub fn write_to(mut self, output: impl Write + Send) -> Result<Report> {
         let mut stream = IncomingStream::new(&mut self.incoming, &self.options);
         let input = Input::live(&mut stream);
         let local = if self.is_tar {
-            archive::concatenate(input, output, &self.options.archive)?
+            archive::blocking::read(input, output, &self.options.archive)?
         } else {
-            let write = |frame: Checked| Ok::<_, crate::Error>(output.write_all(frame.content())?);
             archive::Report {
-                stream: stream::decode(input, self.options.stream(), write)?,
+                stream: io::decompress(input, output, self.options.stream())?,
                 ..archive::Report::default()
             }
         };
         stream.report(local)
+    }
+}
+
+impl fmt::Debug for Delivery {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Delivery").finish_non_exhaustive()
     }
 }
 
@@ -129,7 +166,7 @@ fn restore(mut channel: Channel, directory: &Path, options: &Options) -> Result<
             Input::live(&mut stream),
             directory,
             &options.archive,
-            Some(&progress),
+            &progress,
         ) {
             Err(archive::Error::Stream(_)) if stream.is_given_up => {}
             local => break stream.report(local?)?,

@@ -17,7 +17,8 @@ use super::resume::{Holdings, MAX_HOLDINGS, transfer_id};
 use super::session::{self, Channel, Incoming, Outgoing, blocking};
 use super::total::Total;
 use crate::archive::{self, Cause, Tree};
-use crate::stream::{self, Input};
+use crate::io::Input;
+use crate::stream::bridge::connect;
 
 /// How long a pipe's bytes wait for their frame to fill, unless the options say.
 const FLUSH_AFTER: Duration = Duration::from_millis(50);
@@ -37,19 +38,19 @@ pub async fn send(
     paths: impl IntoIterator<Item: Into<PathBuf>>,
     options: &Options,
 ) -> Result<Report> {
-    send_groups(endpoint, Tree::new(base, paths), options).await
+    send_tree(endpoint, Tree::new(base, paths), options).await
 }
 
 /// Like [`send()`], for paths that start in any number of directories.
-pub(crate) async fn send_groups(
-    endpoint: Endpoint,
-    tree: Tree,
-    options: &Options,
-) -> Result<Report> {
+///
+/// # Cancellation
+///
+/// As for [`send()`].
+pub async fn send_tree(endpoint: Endpoint, tree: Tree, options: &Options) -> Result<Report> {
     let transfer = transfer_id(&tree)?;
     let start = |channel, options: Options| {
         let tree = tree.clone();
-        blocking(move || send_tree(channel, &tree, &options))
+        blocking(move || send_members(channel, &tree, &options))
     };
     session::run(endpoint, Role::SendFiles, transfer, options, start).await
 }
@@ -69,15 +70,21 @@ pub async fn send_pipe(
     options: &Options,
 ) -> Result<Report> {
     let start = |channel, options: Options| async move {
-        let work = move |input: Input<'_>, _, _: &_| Ok(send_input(channel, input, &options));
-        stream::connect(reader, tokio::io::sink(), &crate::Options::new(), work).await?
+        let plain = crate::Options::new();
+        connect(reader, tokio::io::sink(), &plain, move |input, _, _| {
+            Ok(send_input(channel, input, &options))
+        })
+        .await?
     };
     session::run_once(endpoint, Role::SendPipe, options, start).await
 }
 
-/// Like [`send_pipe`], but the threads read `file` directly.
-#[cfg(feature = "cli")]
-pub(crate) async fn send_file(
+/// Like [`send_pipe`], but faster for files and pipes: the threads read `file` directly.
+///
+/// # Cancellation
+///
+/// As for [`send_pipe`].
+pub async fn send_file(
     endpoint: Endpoint,
     file: std::fs::File,
     options: &Options,
@@ -119,7 +126,7 @@ fn send_input(mut channel: Channel, input: Input<'_>, options: &Options) -> Resu
     Wishes::receive(&mut channel.incoming)?;
     let delay = options.stream().flush_after.unwrap_or(FLUSH_AFTER);
     let local = archive::Report {
-        stream: stream::encode(
+        stream: crate::io::compress(
             input,
             &channel.outgoing,
             &options.stream().clone().flush_after(delay),
@@ -129,7 +136,7 @@ fn send_input(mut channel: Channel, input: Input<'_>, options: &Options) -> Resu
     conclude(channel, local)
 }
 
-fn send_tree(mut channel: Channel, tree: &Tree, options: &Options) -> Result<Report> {
+fn send_members(mut channel: Channel, tree: &Tree, options: &Options) -> Result<Report> {
     loop {
         let wishes = Wishes::receive(&mut channel.incoming)?;
         let (watching, is_spliced) = watch_for_splices(&channel, options);
@@ -204,7 +211,7 @@ impl Write for Unspliced<'_> {
 fn pack(
     tree: &Tree,
     wishes: Wishes,
-    output: Unspliced<'_>,
+    mut output: Unspliced<'_>,
     options: &Options,
 ) -> archive::Result<archive::Report> {
     if !wishes.holdings.is_empty() {
@@ -216,11 +223,11 @@ fn pack(
         let token = options.stream().child_token();
         let _stop_measuring = token.clone().drop_guard();
         if wishes.wants_total || options.wants_total {
-            let (tree, archive) = (tree.clone(), options.cancelled_by(token).archive);
+            let archive = options.cancelled_by(token).archive;
             let measure = move || tree.measure(&archive).map(|length| total.set(length));
             // Without the thread or its result, the transfer does without a total.
             let _ = thread::Builder::new().spawn_scoped(scope, measure);
         }
-        archive::pack(tree.clone(), output, &options.archive, Some(&holdings))
+        archive::pack(tree.clone(), &mut output, &options.archive, Some(&holdings))
     })
 }

@@ -12,7 +12,7 @@ use futures::stream::iter;
 use super::message::{Greeting, HOLDING_LEN, Holding, MAX_BODY, Message, Parcel, Role, VERSION};
 use super::resume::MAX_HOLDINGS;
 use super::{Endpoint, Error, Options, Refusal, Report, Result};
-use crate::archive::{self, Held, Tree};
+use crate::archive::{self, Abridge, Tree};
 
 type Encoded = [Bytes; 2];
 
@@ -146,11 +146,11 @@ async fn a_sender_cannot_write_outside_the_directory() {
 #[tokio::test]
 async fn a_sender_cannot_claim_that_it_delivered_the_users_file() {
     struct Everything;
-    impl Held for Everything {
-        fn may_hold(&self, _: &[u8]) -> bool {
+    impl Abridge for Everything {
+        fn may_omit(&self, _: &[u8]) -> bool {
             true
         }
-        fn held(&self, _: &[u8], _: &File, size: u64) -> io::Result<u64> {
+        fn omitted(&self, _: &[u8], _: &File, size: u64) -> io::Result<u64> {
             Ok(size)
         }
     }

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use super::message::Parcel;
 use super::options::{Event, Options};
 use super::session::Outgoing;
-use crate::stream::lock;
+use crate::io::schedule::lock;
 
 /// An estimate is renewed once it is this far off.
 const TOLERANCE: u64 = 1 << 20;

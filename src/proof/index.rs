@@ -1,12 +1,10 @@
 //! Frame headers, index frames and end frames: the three ways to read a file agree.
 
-use std::io::Cursor;
-use std::sync::Mutex;
-
 use crc32fast::Hasher;
 
 use crate::format::HEADER_LEN;
-use crate::stream::{Foreign, Indexed, Input, Piece, recover};
+use crate::io::salvage::{Foreign, Piece, recover};
+use crate::io::{Indexed, Input};
 use crate::{Error, Options, Result};
 
 /// Mends the checksums of `data`, and reads it in order, through its index, and as salvage does.
@@ -14,7 +12,6 @@ pub fn index(data: &[u8]) {
     let file = resealed(data);
     let options = Options::new().threads(1).max_output(4 << 20);
     let in_order = crate::decompress_with(&file, &options);
-    let file = Mutex::new(Cursor::new(file));
 
     let mut indexed = Vec::new();
     let opened = Indexed::open(&file).and_then(|file| {
@@ -25,19 +22,17 @@ pub fn index(data: &[u8]) {
         })
     });
     let mut recovered = Vec::new();
-    let input = Input::Stored {
-        bytes: &file,
-        position: 0,
-    };
-    let salvaged = recover(input, Foreign::Search, &options, |piece| -> Result<()> {
-        match piece {
-            Piece::Frame(frame) if frame.kind == crate::format::Kind::DATA => {
-                recovered.extend_from_slice(&frame.body)
+    let salvaged = recover(
+        Input::stored(&file),
+        Foreign::Search,
+        &options,
+        |piece| -> Result<()> {
+            if let Piece::Frame(frame) = piece {
+                recovered.extend_from_slice(&frame.into_content());
             }
-            _ => {}
-        }
-        Ok(())
-    });
+            Ok(())
+        },
+    );
     let is_intact = salvaged.is_ok_and(|report| report.faults.is_empty());
     match in_order {
         Ok(content) => {

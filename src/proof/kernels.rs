@@ -2,11 +2,12 @@
 
 use std::fmt::Debug;
 
-use super::fenced::Fenced;
+use super::Fenced;
+use crate::cpu::Kernel;
 use crate::format::{
     BlockReader, BlockWriter, Coding, FrameDecoder, FrameEncoder, FrameHeader, Kind, MAX_FRAME,
 };
-use crate::huffman::{Histogram, Kernel, Table};
+use crate::huffman::{Histogram, Table};
 use crate::transform::Method;
 use crate::transform::matches::{Streams, execute};
 
@@ -81,7 +82,7 @@ pub(super) fn round_trip(method: Method, body: &[u8]) -> (FrameHeader, Vec<u8>) 
     let (header, payload) = on_each_kernel(|kernel| {
         let mut room = Vec::new();
         let frame =
-            FrameEncoder::with_kernel(method, kernel).encode(Kind::DATA, 0, &fenced, &mut room);
+            FrameEncoder::with_kernel(kernel).encode(Kind::DATA, method, &fenced, &mut room);
         (frame.header, frame.payload.to_vec())
     });
     assert!(

@@ -1,8 +1,6 @@
 //! Checks that hold for any input, behind the checksums. The tests run them on seeded inputs, and
 //! the targets in `tests/fuzz` on the fuzzer's. Each panics if its check fails. Not part of the API.
 
-mod fenced;
-#[cfg(feature = "archive")]
 mod index;
 mod kernels;
 #[cfg(test)]
@@ -10,11 +8,14 @@ pub(crate) mod samples;
 #[cfg(test)]
 mod tests;
 
-#[cfg(test)]
-pub(crate) use fenced::Fenced;
-#[cfg(feature = "archive")]
 pub use index::index;
 pub use kernels::{frames, matches, tables};
+
+#[cfg(test)]
+pub(crate) use crate::os::Fenced;
+/// The fuzzer's address sanitizer fences every allocation.
+#[cfg(not(test))]
+type Fenced = Box<[u8]>;
 
 /// Reads `data` as a tar and as a member index.
 #[cfg(all(fuzzing, feature = "archive"))]

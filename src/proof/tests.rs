@@ -1,14 +1,16 @@
 //! The fuzzer's checks on seeded inputs, and damage at every bit of a frame.
 
+use bytes::BufMut;
 use fastrand::Rng;
 
 use super::kernels::round_trip;
 use super::{Fenced, samples};
-use crate::format::inspect::{Transform, inspect};
+use crate::cpu::Kernel;
+use crate::format::inspect::{Section, inspect};
 use crate::format::{
     BlockWriter, FrameDecoder, FrameEncoder, FrameHeader, HEADER_LEN, Kind, MAX_FRAME,
 };
-use crate::huffman::Kernel;
+use crate::io::{FrameWriter, Worker};
 use crate::transform::Method;
 use crate::transform::planes::{Layout, Variant};
 
@@ -33,12 +35,14 @@ fn mutated(sample: &[u8], rng: &mut Rng) -> Vec<u8> {
     data
 }
 
-fn transforms(method: Method, body: &[u8]) -> Vec<Transform> {
+fn sections(method: Method, body: &[u8]) -> impl Iterator<Item = Section> {
     let (header, payload) = round_trip(method, body);
-    inspect(header, &payload)
-        .unwrap()
-        .iter()
-        .map(|section| section.transform)
+    inspect(header, &payload).unwrap().into_iter()
+}
+
+fn layouts(method: Method, body: &[u8]) -> Vec<Option<Layout>> {
+    sections(method, body)
+        .map(|section| section.layout)
         .collect()
 }
 
@@ -83,18 +87,22 @@ fn short_periods_and_long_runs_round_trip() {
             let pattern = samples::noise(period, &mut rng);
             body.extend(pattern.iter().cycle().take(period + rng.usize(..600)));
         }
-        assert_eq!(transforms(Method::Matches, &body), [Transform::Matches]);
+        assert!(
+            sections(Method::Matches, &body)
+                .map(|it| it.method)
+                .eq([Method::Matches])
+        );
     }
 }
 
 #[test]
 fn a_frame_does_not_depend_on_those_before() {
     let mut rng = Rng::with_seed(4);
-    let (mut encoder, mut room) = (FrameEncoder::new(Method::Auto), Vec::new());
+    let (mut encoder, mut room) = (FrameEncoder::new(), Vec::new());
     let source = samples::repeats(100_000, &mut rng);
     for _ in 0..200 {
         let body = &source[rng.usize(..50)..][..1 + (rng.usize(..90_000) >> rng.u32(..10))];
-        let frame = encoder.encode(Kind::DATA, 0, body, &mut room);
+        let frame = encoder.encode(Kind::DATA, Method::Auto, body, &mut room);
         assert!((frame.header, frame.payload.to_vec()) == round_trip(Method::Auto, body));
     }
 }
@@ -110,13 +118,10 @@ fn an_arrays_width_phase_and_variant_are_found() {
                 phase,
                 variant: Variant::Delta(channels),
             };
-            let found = transforms(Method::Planes, &body);
+            let found = layouts(Method::Planes, &body);
             // Several narrow series are also one wide series, which may do as well.
-            let is_wider = matches!(found[..], [Transform::Planes(found)] if found.width > width);
-            assert!(
-                found == [Transform::Planes(layout)] || is_wider,
-                "{layout:?}: {found:?}"
-            );
+            let is_wider = matches!(found[..], [Some(found)] if found.width > width);
+            assert!(found == [Some(layout)] || is_wider, "{layout:?}: {found:?}");
         }
     }
     for (width, phase) in [(2, 0), (2, 1), (4, 0), (4, 3)] {
@@ -126,7 +131,7 @@ fn an_arrays_width_phase_and_variant_are_found() {
             phase,
             variant: Variant::Narrowed,
         };
-        assert_eq!(transforms(Method::Auto, &body), [Transform::Planes(layout)]);
+        assert_eq!(layouts(Method::Auto, &body), [Some(layout)]);
     }
 }
 
@@ -143,8 +148,8 @@ fn floats_are_narrowed_only_if_every_exponent_fits() {
             Variant::Rotated
         };
         assert_eq!(
-            transforms(Method::Planes, &body),
-            [Transform::Planes(Layout {
+            layouts(Method::Planes, &body),
+            [Some(Layout {
                 width: 2,
                 phase: 0,
                 variant
@@ -298,13 +303,9 @@ fn random_sequences() {
 }
 
 #[test]
-#[cfg(feature = "archive")]
 fn mutated_indexes() {
-    use crate::format::{STREAM_HEADER, Sealer};
-
     let mut rng = Rng::with_seed(12);
-    let (mut encoder, mut sealer) = (FrameEncoder::new(Method::Auto), Sealer::new());
-    let (mut file, mut room) = (STREAM_HEADER.to_vec(), Vec::new());
+    let (mut worker, mut frames, mut file) = (Worker::new(), FrameWriter::default(), Vec::new());
     for kind in [
         Kind::DATA,
         Kind::MEMBERS,
@@ -314,17 +315,9 @@ fn mutated_indexes() {
         Kind::MEMBERS,
     ] {
         let body = samples::noise(5, &mut rng);
-        let frame = encoder.encode(kind, sealer.offset(), &body, &mut room);
-        file.extend(
-            [
-                &frame.header.to_bytes(),
-                frame.payload,
-                &sealer.record(frame.header),
-            ]
-            .concat(),
-        );
+        file.put(frames.place(worker.encode(kind, Method::Auto, body.into())));
     }
-    file.extend(sealer.finish());
+    file.put(frames.end());
     for file in [file.repeat(2), file] {
         assert!(crate::decompress(&file).is_ok());
         for at in 0..file.len() {

@@ -1,27 +1,60 @@
-//! Connects an async reader and writer to a blocking pipeline.
+//! The bridge between async code and work that blocks, as work on files must.
+//!
+//! Such work gets a thread of its own. On tokio's blocking pool enough of it would take every
+//! thread, and wait for good for peers that are queued behind it.
 
 use std::convert::Infallible;
 use std::io::{self, IoSlice, Write};
-use std::ops::Range;
-use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender};
-use std::time::Duration;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::pin::Pin;
+use std::task::{Context, Poll};
+use std::thread;
+use std::time::{Duration, Instant};
 
-use bytes::Bytes;
+use bytes::{Buf, Bytes, BytesMut};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
-use tokio::sync::mpsc;
+use tokio::runtime::Handle;
+use tokio::sync::{mpsc, oneshot};
 
-use super::input::{Input, Live};
+use super::pump::cancellable;
 use super::retrying::Retrying;
-use super::threads;
-use crate::aligned::Aligned;
 use crate::error::{Error, Result};
+use crate::io::schedule::block_until;
+use crate::io::{Input, Live};
 use crate::options::Options;
 
-/// The reader may be this many reads ahead of the pipeline, each of at most `CHUNK_LEN` bytes.
+/// The reader may be this many reads ahead of the work, each of at most `CHUNK_LEN` bytes.
 const CHUNKS: usize = 4;
 const CHUNK_LEN: usize = 256 << 10;
-/// The pipeline may be this many frames ahead of the writer.
-const QUEUED_FRAMES: usize = 2;
+/// The work may be this many writes ahead of the writer.
+const QUEUED_WRITES: usize = 2;
+
+/// The result of work on a thread of its own. Dropping this lets the work go on.
+pub(super) struct Spawned<T>(oneshot::Receiver<thread::Result<Result<T>>>);
+
+/// Starts `work` in the caller's runtime context, which its hooks may rely on.
+pub(super) fn spawn<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<Spawned<T>> {
+    let ((sender, receiver), runtime) = (oneshot::channel(), Handle::current());
+    thread::Builder::new().spawn(move || {
+        let _context = runtime.enter();
+        let _ = sender.send(catch_unwind(AssertUnwindSafe(work)));
+    })?;
+    Ok(Spawned(receiver))
+}
+
+/// The work's panic becomes the caller's.
+impl<T> Future for Spawned<T> {
+    type Output = Result<T>;
+
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Result<T>> {
+        Pin::new(&mut self.0).poll(context).map(|ended| {
+            let ended = ended.map_err(|_| Error::Cancelled)?;
+            ended.unwrap_or_else(|panic| resume_unwind(panic))
+        })
+    }
+}
 
 /// Runs `work` on a thread of its own. If this future is dropped, the work is cancelled.
 pub(crate) async fn off_thread<T: Send + 'static>(
@@ -31,58 +64,51 @@ pub(crate) async fn off_thread<T: Send + 'static>(
     let token = options.child_token();
     let options = options.clone().cancellation(token.clone());
     let _cancel_on_drop = token.drop_guard();
-    threads::spawn(move || work(&options))?.await
+    spawn(move || work(&options))?.await
 }
 
-/// Runs `work` on a thread of its own, while this future does all the reading and writing.
+/// The same, while this future does all the reading and writing.
 pub(crate) async fn connect<T: Send + 'static>(
     reader: impl AsyncRead + Unpin,
     writer: impl AsyncWrite + Unpin,
     options: &Options,
-    work: impl FnOnce(Input<'_>, Outlet, &Options) -> Result<T> + Send + 'static,
+    work: impl FnOnce(Input<'_>, &Outlet<Bytes>, &Options) -> Result<T> + Send + 'static,
 ) -> Result<T> {
-    let (send_chunk, chunks) = std::sync::mpsc::channel();
-    let (spent, spare) = mpsc::unbounded_channel();
-    let (outlet, frames) = mpsc::channel(QUEUED_FRAMES);
-    let inlet = Inlet {
-        chunks,
-        spent,
-        chunk: None,
+    let (chunks, inlet) = mpsc::channel(CHUNKS);
+    let (outlet, writes) = mpsc::channel(QUEUED_WRITES);
+    let input = Chunks {
+        inlet: Inlet(inlet),
+        unread: None,
     };
     let working = off_thread(options, |options| {
-        work(Input::live(inlet), Outlet(outlet), options)
+        work(Input::live(input), &Outlet(outlet), options)
     });
     // What the work sent before it failed is still written, so its error must not end the join.
     let working = async { Ok(working.await) };
-    let token = options.child_token();
-    tokio::select! {
-        biased;
-        () = token.cancelled() => Err(Error::Cancelled),
-        done = futures::future::try_join(working, drain(frames, Retrying(writer))) => done?.0,
-        never = feed(Retrying(reader), send_chunk, spare) => match never {},
-    }
+    cancellable(options, async {
+        tokio::select! {
+            biased;
+            done = futures::future::try_join(working, drain(writes, Retrying(writer))) => done?.0,
+            never = feed(Retrying(reader), chunks) => match never {},
+        }
+    })
+    .await
 }
 
 /// Sends what `reader` gives, then an empty chunk or its error.
 async fn feed(
     mut reader: impl AsyncRead + Unpin,
-    chunks: Sender<io::Result<Chunk>>,
-    mut spare: mpsc::UnboundedReceiver<Aligned>,
+    chunks: mpsc::Sender<io::Result<Bytes>>,
 ) -> Infallible {
-    let mut fresh = std::iter::repeat_with(|| Aligned::zeroed(CHUNK_LEN)).take(CHUNKS);
-    loop {
-        let room = match fresh.next() {
-            None => spare.recv().await,
-            fresh => fresh,
-        };
-        let Some(mut room) = room else { break };
-        let read = reader.read(&mut room).await;
+    let mut buffer = BytesMut::new();
+    while let Ok(permit) = chunks.reserve().await {
+        if buffer.capacity() < CHUNK_LEN / 8 {
+            buffer.reserve(CHUNK_LEN);
+        }
+        let read = reader.read_buf(&mut buffer).await;
         let is_last = !matches!(read, Ok(1..));
-        let chunk = read.map(|count| Chunk {
-            room,
-            unread: 0..count,
-        });
-        if chunks.send(chunk).is_err() || is_last {
+        permit.send(read.map(|_| buffer.split().freeze()));
+        if is_last {
             break;
         }
     }
@@ -90,74 +116,80 @@ async fn feed(
 }
 
 async fn drain(
-    mut frames: mpsc::Receiver<Bytes>,
+    mut writes: mpsc::Receiver<Bytes>,
     mut writer: impl AsyncWrite + Unpin,
 ) -> Result<()> {
-    while let Some(bytes) = frames.recv().await {
+    while let Some(bytes) = writes.recv().await {
         writer.write_all(&bytes).await?;
-        if frames.is_empty() {
+        if writes.is_empty() {
             writer.flush().await?;
         }
     }
     Ok(())
 }
 
-/// What one read gave.
-struct Chunk {
-    room: Aligned,
-    unread: Range<usize>,
+/// The work's end of a channel from the async side. Once that has gone, the work is cancelled.
+pub(crate) struct Inlet<T>(pub(crate) mpsc::Receiver<T>);
+
+impl<T> Inlet<T> {
+    pub(crate) fn receive(&mut self) -> Result<T> {
+        self.0.blocking_recv().ok_or(Error::Cancelled)
+    }
+
+    /// `None` if nothing comes within `timeout`.
+    pub(crate) fn receive_within(&mut self, timeout: Duration) -> Result<Option<T>> {
+        let received = block_until(Some(Instant::now() + timeout), self.0.recv());
+        received
+            .map(|item| item.ok_or(Error::Cancelled))
+            .transpose()
+    }
 }
 
-struct Inlet {
-    chunks: Receiver<io::Result<Chunk>>,
-    spent: mpsc::UnboundedSender<Aligned>,
+struct Chunks {
+    inlet: Inlet<io::Result<Bytes>>,
     /// The chunk being read. An empty one is the input's end, and stays.
-    chunk: Option<Chunk>,
+    unread: Option<Bytes>,
 }
 
-impl Live for Inlet {
-    fn read_within(&mut self, buffer: &mut [u8], patience: Duration) -> io::Result<Option<usize>> {
-        let mut chunk = match self.chunk.take() {
-            Some(chunk) => chunk,
-            None => match self.chunks.recv_timeout(patience) {
-                Ok(chunk) => chunk?,
-                Err(RecvTimeoutError::Timeout) => return Ok(None),
-                Err(RecvTimeoutError::Disconnected) => return Err(Error::Cancelled.into()),
-            },
-        };
-        let count = io::Read::read(&mut &chunk.room[chunk.unread.clone()], buffer)?;
-        chunk.unread.start += count;
-        if !chunk.unread.is_empty() || count == 0 {
-            self.chunk = Some(chunk);
-        } else {
-            let _ = self.spent.send(chunk.room);
+impl Live for Chunks {
+    fn read_within(&mut self, buffer: &mut [u8], timeout: Duration) -> io::Result<Option<usize>> {
+        if self.unread.is_none() {
+            self.unread = self.inlet.receive_within(timeout)?.transpose()?;
         }
+        let Some(chunk) = &mut self.unread else {
+            return Ok(None);
+        };
+        let count = buffer.len().min(chunk.len());
+        chunk.copy_to_slice(&mut buffer[..count]);
+        self.unread.take_if(|chunk| chunk.is_empty() && count > 0);
         Ok(Some(count))
     }
 }
 
-/// The pipeline's end of the way to the async writer. Sending blocks while the writer is behind.
-pub(crate) struct Outlet(mpsc::Sender<Bytes>);
+/// The work's end of a channel to the async side. As a [`Write`], it makes one item of each write.
+pub(crate) struct Outlet<T>(pub(crate) mpsc::Sender<T>);
 
-impl Outlet {
-    pub(super) fn send(&self, bytes: Bytes) -> Result<()> {
-        self.0.blocking_send(bytes).map_err(|_| Error::Cancelled)
+impl<T> Outlet<T> {
+    /// Blocks while the async side is behind.
+    pub(crate) fn send(&self, item: T) -> Result<()> {
+        self.0.blocking_send(item).map_err(|_| Error::Cancelled)
+    }
+
+    /// The same, for the async threads.
+    pub(crate) async fn send_async(&self, item: T) -> Result<()> {
+        self.0.send(item).await.map_err(|_| Error::Cancelled)
     }
 }
 
-impl Write for Outlet {
+impl<T: From<Bytes>> Write for &Outlet<T> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.write_vectored(&[IoSlice::new(bytes)])
     }
 
     fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
-        let bytes = slices
-            .iter()
-            .map(|slice| &**slice)
-            .collect::<Vec<_>>()
-            .concat();
+        let bytes = Vec::from_iter(slices.iter().map(|slice| &**slice)).concat();
         let length = bytes.len();
-        self.send(bytes.into())?;
+        self.send(Bytes::from(bytes).into())?;
         Ok(length)
     }
 

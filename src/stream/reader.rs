@@ -4,21 +4,14 @@ use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 use std::{fmt, io};
 
-use bytes::{Buf, Bytes, BytesMut};
+use bytes::Bytes;
 use tokio::io::{AsyncBufRead, AsyncRead, ReadBuf};
-use tokio_util::io::poll_read_buf;
 
-use super::decode::{Decoded, Job, Payload, Worker};
-use super::fuse::Fuse;
-use super::retrying::Retrying;
-use super::tasks::Tasks;
-use crate::codec::Splitter;
+use super::paced::{BUDGET, Paced};
 use crate::error::Result;
-use crate::format::Kind;
+use crate::io::schedule::{Job, Queue};
+use crate::io::{Buffers, Fuse, Intake, Undecoded, consume};
 use crate::options::{Options, Totals};
-
-/// The least room for a read from the inner reader.
-const MIN_READ: usize = 8 << 10;
 
 /// Decompresses the streams that it reads.
 ///
@@ -26,8 +19,8 @@ const MIN_READ: usize = 8 << 10;
 /// content means that every stream was whole. An error holds a [`huffar::Error`](crate::Error),
 /// which `Error::from` takes out; after it every read fails.
 ///
-/// Frames are decoded on tokio's blocking pool, up to [`Options::threads`] at once, with about
-/// 3 MiB for each. Dropping a pending `read` loses nothing.
+/// Frames are decoded on huffar's pool, up to [`Options::threads`] at once, with about 2 MiB for
+/// each. An idle reader holds no buffer. Dropping a pending `read` loses nothing.
 ///
 /// ```
 /// # #[tokio::main] async fn main() -> std::io::Result<()> {
@@ -39,13 +32,9 @@ const MIN_READ: usize = 8 << 10;
 /// # Ok(()) }
 /// ```
 pub struct Reader<R> {
-    inner: R,
+    intake: Intake<Paced<R>>,
+    queue: Queue<Undecoded>,
     options: Options,
-    input: BytesMut,
-    splitter: Splitter,
-    /// How the input ended. It is told once the frames before have been delivered.
-    ending: Option<Result<()>>,
-    tasks: Tasks<Worker, Result<Decoded>>,
     content: Bytes,
     totals: Totals,
     fuse: Fuse,
@@ -59,13 +48,11 @@ impl<R> Reader<R> {
 
     /// A reader that uses the threads, limit, progress hook and cancellation of `options`.
     pub fn with_options(inner: R, options: &Options) -> Self {
+        let threads = options.thread_count();
         Self {
-            inner,
+            intake: Intake::new(Paced::new(inner), options),
+            queue: Queue::new(threads, 2 * threads),
             options: options.clone(),
-            input: BytesMut::new(),
-            splitter: Splitter::new(options),
-            ending: None,
-            tasks: Tasks::new(options.thread_count()),
             content: Bytes::new(),
             totals: Totals::default(),
             fuse: Fuse::new(options),
@@ -74,76 +61,44 @@ impl<R> Reader<R> {
 
     /// The inner reader.
     pub fn get_ref(&self) -> &R {
-        &self.inner
+        &self.intake.source.inner.0
     }
 
     /// The inner reader. Reading from it damages the stream.
     pub fn get_mut(&mut self) -> &mut R {
-        &mut self.inner
+        &mut self.intake.source.inner.0
     }
 
     /// The inner reader. What has been read ahead is lost.
     pub fn into_inner(self) -> R {
-        self.inner
+        self.intake.source.inner.0
     }
 }
 
 impl<R: AsyncRead + Unpin> Reader<R> {
     /// Makes `content` hold something, unless the input has ended.
     fn poll_content(&mut self, context: &mut Context<'_>) -> Poll<Result<()>> {
+        let intake = &mut self.intake;
+        ready!(intake.source.pace.poll(context));
         while self.content.is_empty() {
-            self.start_frames(context);
-            let Some(decoded) = ready!(self.tasks.poll_next(context))? else {
-                let Some(ending) = &mut self.ending else {
-                    return Poll::Pending;
-                };
-                return Poll::Ready(std::mem::replace(ending, Ok(())));
-            };
-            let frame = decoded?.count(&mut self.totals);
-            self.options.report(self.totals);
-            if frame.kind == Kind::DATA {
-                self.content = frame.body;
+            self.queue.fill(|| {
+                ready!(intake.source.pace.poll(context));
+                let job = ready!(intake.poll_next(context, Buffers::shared()))?;
+                Poll::Ready(Ok(
+                    job.inspect(|job| intake.source.pace.spend_on_frame(job.length()))
+                ))
+            });
+            // Content that is ready waits for the reading ahead, or the pool would run dry.
+            if intake.source.pace.is_yielding {
+                return Poll::Pending;
             }
+            let Some(decoded) = ready!(self.queue.poll_next(context))? else {
+                break;
+            };
+            self.content = decoded.count(&mut self.totals).into_content();
+            self.options.report(self.totals);
         }
         Poll::Ready(Ok(()))
-    }
-
-    /// Starts to decode the frames that have arrived, as far as there is room.
-    fn start_frames(&mut self, context: &mut Context<'_>) {
-        while self.ending.is_none() && !self.tasks.is_full() {
-            match self.poll_job(context) {
-                Poll::Pending => return,
-                Poll::Ready(Ok(Some(job))) => {
-                    let worker = self.tasks.idle_worker().unwrap_or_else(Worker::new);
-                    self.tasks.start(worker, |worker| worker.decode(job));
-                }
-                Poll::Ready(ending) => self.ending = Some(ending.map(drop)),
-            }
-        }
-    }
-
-    fn poll_job(&mut self, context: &mut Context<'_>) -> Poll<Result<Option<Job<'static>>>> {
-        loop {
-            if let Some(frame) = self.splitter.next(&mut self.input)? {
-                return Poll::Ready(Ok(Some(Job {
-                    header: frame.header,
-                    position: frame.position,
-                    offset: frame.offset,
-                    payload: Payload::Read(frame.payload),
-                })));
-            }
-            if self.input.len() == self.input.capacity() {
-                self.input.reserve(MIN_READ);
-            }
-            if ready!(poll_read_buf(
-                Pin::new(&mut Retrying(&mut self.inner)),
-                context,
-                &mut self.input
-            ))? == 0
-            {
-                return Poll::Ready(self.splitter.finish(&self.input).map(|()| None));
-            }
-        }
     }
 }
 
@@ -157,7 +112,9 @@ impl<R: AsyncRead + Unpin> AsyncBufRead for Reader<R> {
     }
 
     fn consume(self: Pin<&mut Self>, count: usize) {
-        self.get_mut().content.advance(count);
+        let this = self.get_mut();
+        this.intake.source.pace.spend(count);
+        consume(&mut this.content, count);
     }
 }
 
@@ -179,7 +136,7 @@ pub(super) fn poll_read_buffered(
 ) -> Poll<io::Result<()>> {
     if buffer.remaining() > 0 {
         let content = ready!(reader.as_mut().poll_fill_buf(context))?;
-        let count = content.len().min(buffer.remaining());
+        let count = content.len().min(buffer.remaining()).min(BUDGET);
         buffer.put_slice(&content[..count]);
         reader.consume(count);
     }
@@ -189,7 +146,7 @@ pub(super) fn poll_read_buffered(
 impl<R: fmt::Debug> fmt::Debug for Reader<R> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Reader")
-            .field("inner", &self.inner)
+            .field("inner", self.get_ref())
             .finish_non_exhaustive()
     }
 }

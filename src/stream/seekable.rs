@@ -3,18 +3,19 @@
 use std::fmt;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::pin::Pin;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
 use tokio::io::{AsyncBufRead, AsyncRead, AsyncSeek, ReadBuf};
 
-use super::decode::Checked;
-use super::indexed::Indexed;
-use super::input::ReadAt;
-use super::pipeline::lock;
+use super::bridge::{Spawned, spawn};
 use super::reader::poll_read_buffered;
-use super::threads::{Spawned, spawn};
 use crate::error::Result;
+use crate::io::{Checked, Indexed, Position, Seeking};
+
+trait ReadSeek: Read + Seek + Send {}
+
+impl<T: Read + Seek + Send> ReadSeek for T {}
 
 /// Reads any part of a compressed file's content, from just the frames that hold it.
 ///
@@ -35,10 +36,8 @@ use crate::error::Result;
 /// # Ok(()) }
 /// ```
 pub struct SeekableReader {
-    indexed: Arc<Indexed<'static>>,
-    offset: u64,
-    /// The frame that was read last.
-    frame: Option<Checked>,
+    indexed: Arc<Indexed<Seeking<Box<dyn ReadSeek>>>>,
+    position: Position,
     /// The read under way, and the offset that it is for.
     loading: Option<(u64, Spawned<Option<Checked>>)>,
 }
@@ -49,46 +48,36 @@ impl SeekableReader {
     /// `source` is a [`std::fs::File`] or the like; [`tokio_util::io::SyncIoBridge`] makes one of
     /// an async source. Dropping the future lets the reading finish in the background.
     pub async fn open(source: impl Read + Seek + Send + 'static) -> Result<Self> {
-        let opening = spawn(|| {
-            let indexed = Indexed::open(Mutex::new(source))?;
-            indexed.refuse_trailing().map(|()| indexed)
-        });
-        let indexed = opening?.await?;
+        let source: Box<dyn ReadSeek> = Box::new(source);
+        let indexed = spawn(|| Indexed::open_whole(Seeking(source.into())))?.await?;
         Ok(Self {
+            position: Position::new(indexed.length()),
             indexed: Arc::new(indexed),
-            offset: 0,
-            frame: None,
             loading: None,
         })
     }
 
     /// The length of the content, in bytes.
     pub fn content_length(&self) -> u64 {
-        self.indexed.length()
-    }
-
-    /// The content from the current offset on, as far as the last frame holds it.
-    fn loaded(&self) -> &[u8] {
-        let rest = self.frame.as_ref().and_then(|frame| {
-            let start = usize::try_from(self.offset.checked_sub(frame.offset)?).ok()?;
-            frame.body.get(start..)
-        });
-        rest.unwrap_or_default()
+        self.position.length
     }
 
     fn poll_load(&mut self, context: &mut Context<'_>) -> Poll<Result<()>> {
-        while self.loaded().is_empty() && self.offset < self.content_length() {
+        while self.position.needs_frame() {
             let (offset, task) = match &mut self.loading {
                 Some(loading) => loading,
                 idle => {
-                    let (indexed, offset) = (Arc::clone(&self.indexed), self.offset);
+                    let (indexed, offset) = (Arc::clone(&self.indexed), self.position.offset);
                     idle.insert((offset, spawn(move || indexed.frame_at(offset))?))
                 }
             };
-            let (is_wanted, frame) = (*offset == self.offset, ready!(Pin::new(task).poll(context)));
+            let (is_wanted, frame) = (
+                *offset == self.position.offset,
+                ready!(Pin::new(task).poll(context)),
+            );
             self.loading = None;
             if is_wanted {
-                self.frame = frame?;
+                self.position.frame = frame?;
             }
         }
         Poll::Ready(Ok(()))
@@ -99,11 +88,11 @@ impl AsyncBufRead for SeekableReader {
     fn poll_fill_buf(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<&[u8]>> {
         let this = self.get_mut();
         ready!(this.poll_load(context))?;
-        Poll::Ready(Ok(this.loaded()))
+        Poll::Ready(Ok(this.position.loaded()))
     }
 
     fn consume(self: Pin<&mut Self>, count: usize) {
-        self.get_mut().offset += count as u64;
+        self.get_mut().position.offset += count as u64;
     }
 }
 
@@ -119,42 +108,18 @@ impl AsyncRead for SeekableReader {
 
 impl AsyncSeek for SeekableReader {
     fn start_seek(mut self: Pin<&mut Self>, to: SeekFrom) -> io::Result<()> {
-        let offset = match to {
-            SeekFrom::Start(offset) => Some(offset),
-            SeekFrom::End(distance) => self.content_length().checked_add_signed(distance),
-            SeekFrom::Current(distance) => self.offset.checked_add_signed(distance),
-        };
-        let invalid = || io::Error::new(io::ErrorKind::InvalidInput, "the offset is out of range");
-        self.offset = offset.ok_or_else(invalid)?;
-        Ok(())
+        self.position.seek(to).map(drop)
     }
 
     fn poll_complete(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<u64>> {
-        Poll::Ready(Ok(self.offset))
+        Poll::Ready(Ok(self.position.offset))
     }
 }
 
 impl fmt::Debug for SeekableReader {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("SeekableReader")
-            .field("offset", &self.offset)
+            .field("offset", &self.position.offset)
             .finish_non_exhaustive()
-    }
-}
-
-impl<S: Read + Seek + Send> ReadAt for Mutex<S> {
-    fn read_at(&self, buffer: &mut [u8], position: u64) -> io::Result<usize> {
-        let mut source = lock(self);
-        source.seek(SeekFrom::Start(position))?;
-        source.read(buffer)
-    }
-
-    fn size(&self) -> io::Result<u64> {
-        loop {
-            match lock(self).seek(SeekFrom::End(0)) {
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                size => return size,
-            }
-        }
     }
 }

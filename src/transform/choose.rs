@@ -11,7 +11,7 @@ use super::matches::{Matcher, Streams};
 use super::planes::{self, Layout, MAX_WIDTH};
 use super::sample::{coded_size, looks_like_array};
 use crate::aligned::Aligned;
-use crate::huffman::Kernel;
+use crate::cpu::Kernel;
 
 /// Sections start at multiples of this.
 const UNIT: usize = 16 << 10;
@@ -32,16 +32,14 @@ pub(crate) enum Prepared<'a> {
 }
 
 pub(crate) struct Chooser {
-    method: Method,
     kernel: Kernel,
     matcher: Matcher,
     planes: Aligned,
 }
 
 impl Chooser {
-    pub(crate) fn new(method: Method, kernel: Kernel) -> Self {
+    pub(crate) fn new(kernel: Kernel) -> Self {
         Self {
-            method,
             kernel,
             matcher: Matcher::new(kernel),
             planes: Aligned::default(),
@@ -49,8 +47,13 @@ impl Chooser {
     }
 
     /// Calls `section` with the bytes of each section of `body`, in order, and their prepared form.
-    pub(crate) fn prepare(&mut self, body: &[u8], section: &mut dyn FnMut(&[u8], Prepared)) {
-        match self.method {
+    pub(crate) fn prepare(
+        &mut self,
+        method: Method,
+        body: &[u8],
+        section: &mut dyn FnMut(&[u8], Prepared),
+    ) {
+        match method {
             Method::Huffman => section(body, Prepared::Huffman),
             Method::Planes => {
                 let mut likely = None;

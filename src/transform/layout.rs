@@ -3,7 +3,8 @@
 use super::planes::{Layout, MAX_DISTANCE, MAX_WIDTH, Variant};
 use super::sample::run_starts;
 use super::word::Word;
-use crate::huffman::{Histogram, Kernel, estimate};
+use crate::cpu::Kernel;
+use crate::huffman::{Histogram, estimate};
 
 /// The bytes of a run whose values are judged. A run has their phase and history before them.
 const SPAN: usize = 128;

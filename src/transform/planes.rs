@@ -4,7 +4,7 @@
 
 use super::word::Word;
 use crate::aligned::Aligned;
-use crate::huffman::Kernel;
+use crate::cpu::Kernel;
 
 /// So many values stay in the first-level cache while each plane takes its bytes from them.
 const TILE: usize = 1024;

@@ -4,11 +4,10 @@ use std::fs::File;
 use std::io::{self, IoSliceMut};
 use std::sync::OnceLock;
 
-use rustix::io::{preadv, retry_on_intr};
-
 use super::found::Found;
 use crate::archive::cursor::Cursor;
 use crate::archive::report::{Cause, Reporter};
+use crate::os;
 
 /// An open file, which several threads may read.
 #[derive(Debug)]
@@ -46,7 +45,7 @@ impl Content {
         let extra = usize::from(offset + buffer.len() as u64 == self.found.status.size);
         let trouble = loop {
             let mut slices = [&mut *buffer, &mut beyond[..extra]].map(IoSliceMut::new);
-            match retry_on_intr(|| preadv(&self.file, &mut slices, offset)) {
+            match os::read_vectored_at(&self.file, &mut slices, offset) {
                 Ok(count) if count == buffer.len() => return,
                 Ok(count) if count > buffer.len() => break Cause::Changed,
                 Ok(0) => {
@@ -56,7 +55,7 @@ impl Content {
                 Ok(count) => (buffer, offset) = (&mut buffer[count..], offset + count as u64),
                 Err(error) => {
                     buffer.fill(0);
-                    break Cause::Padded(error.into());
+                    break Cause::Padded(error);
                 }
             }
         };

@@ -1,13 +1,11 @@
 //! The paths that the caller gave, and the names that they get.
 
 use std::collections::VecDeque;
-use std::os::unix::ffi::OsStrExt;
-
-use rustix::io::Errno;
 
 use super::Tree;
 use crate::archive::name;
 use crate::archive::report::{Cause, Reporter};
+use crate::os::{self, Errno};
 
 /// How a given path, and each path below it, starts.
 #[derive(Debug, Clone, Copy)]
@@ -70,7 +68,7 @@ impl Given {
         Self {
             path: path.into(),
             origin,
-            is_directory: matches!(name::split(given).1, b"" | b"."),
+            is_directory: matches!(os::split(given).1, b"" | b"."),
         }
     }
 
@@ -93,13 +91,6 @@ impl Given {
     }
 }
 
-/// The name that `path` gets, if it has to lose a leading `/` or `../`.
-#[cfg(feature = "cli")]
-pub(crate) fn name_for(path: &std::path::Path) -> Option<Vec<u8>> {
-    let given = Given::new(b"", path.as_os_str().as_bytes());
-    given.loses_prefix().then(|| given.name().to_vec())
-}
-
 /// All given paths in the order of their names, and which of them are still to visit.
 pub(super) struct GivenPaths {
     sorted: Vec<Given>,
@@ -114,10 +105,10 @@ impl GivenPaths {
         for group in tree.groups {
             let directory = match group.directory == base {
                 true => b"",
-                false => group.directory.as_os_str().as_bytes(),
+                false => os::as_bytes(&group.directory),
             };
             for path in group.paths {
-                match path.as_os_str().as_bytes() {
+                match os::as_bytes(&path) {
                     [] => reporter.warn(b"", Cause::Unreadable(Errno::NOENT.into())),
                     path => sorted.push(Given::new(directory, path)),
                 }

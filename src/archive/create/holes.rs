@@ -1,12 +1,11 @@
 //! Finds the parts of a file that hold data.
 
 use std::fs::File;
-use std::io;
 use std::ops::Range;
 
-use super::found::Status;
 use crate::archive::tar::{MAX_EXTENTS, RECORD};
-use crate::stream::ReadAt;
+use crate::io::fill_at;
+use crate::os::{self, Status};
 
 /// No file system makes a hole in a smaller file.
 const PAGE: u64 = 4096;
@@ -39,7 +38,8 @@ impl Holes {
         };
         let mut reached = 0;
         while reached < size && extents.found.len() < MAX_EXTENTS {
-            let data = next_data(file, reached..size).unwrap_or(reached..size);
+            // GNU tar needs whole records.
+            let data = os::next_data(file, reached..size, RECORD as u64);
             reached = match self {
                 Self::Unallocated => extents.push(data),
                 Self::Zeros => extents.push_unless_zeros(file, data),
@@ -89,23 +89,5 @@ impl Extents {
 
 fn is_zeros(file: &File, start: u64, length: u64) -> bool {
     let mut bytes = vec![0; length as usize];
-    file.fill_at(&mut bytes, start).is_ok() && bytes.iter().fold(0, |any, byte| any | byte) == 0
-}
-
-/// The first data `within` a file in whole records, as GNU tar needs it; empty at its end if none.
-#[cfg(any(target_os = "linux", target_os = "freebsd", target_vendor = "apple"))]
-pub(crate) fn next_data(file: &File, within: Range<u64>) -> io::Result<Range<u64>> {
-    use rustix::fs::{SeekFrom, seek};
-    let start = match seek(file, SeekFrom::Data(within.start)) {
-        Err(rustix::io::Errno::NXIO) => return Ok(within.end..within.end),
-        start => start?,
-    };
-    let end = crate::archive::tar::padded(seek(file, SeekFrom::Hole(start))?.max(start + 1));
-    let start = start - start % RECORD as u64;
-    Ok(start.clamp(within.start, within.end)..end.min(within.end))
-}
-
-#[cfg(not(any(target_os = "linux", target_os = "freebsd", target_vendor = "apple")))]
-pub(crate) fn next_data(_: &File, within: Range<u64>) -> io::Result<Range<u64>> {
-    Ok(within)
+    fill_at(file, &mut bytes, start).is_ok() && bytes.iter().fold(0, |any, byte| any | byte) == 0
 }

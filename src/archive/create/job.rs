@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use super::content::Content;
 use super::found::Found;
-use crate::archive::acl;
 use crate::archive::cursor::Cursor;
 use crate::archive::member::Member;
 use crate::archive::report::Reporter;
 use crate::archive::tar::{RECORD, padded, set_mode};
 use crate::format::MAX_FRAME;
-use crate::stream::Buffer;
+use crate::io::Buffer;
+use crate::os::acl;
 
 pub(super) struct Job {
     pub(super) body: Buffer,
@@ -75,14 +75,14 @@ impl Job {
         }
     }
 
-    pub(super) fn room(&self) -> u64 {
+    pub(super) fn spare_capacity(&self) -> u64 {
         (MAX_FRAME - self.length) as u64
     }
 
     /// Takes up to `wanted` more bytes of the body.
     pub(super) fn claim(&mut self, wanted: u64) -> Range<usize> {
         let start = self.length;
-        self.length += wanted.min(self.room()) as usize;
+        self.length += wanted.min(self.spare_capacity()) as usize;
         start..self.length
     }
 

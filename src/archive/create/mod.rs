@@ -13,191 +13,66 @@ mod job;
 mod namesakes;
 mod outward;
 mod plan;
+mod tree;
 mod walk;
 
 use std::fs::File;
 use std::io::{self, Write};
-use std::os::fd::{AsFd, OwnedFd};
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::MetadataExt;
-use std::path::{Path, PathBuf};
 
-use rustix::fs::Mode;
-
-use self::found::Identity;
-#[cfg(feature = "cli")]
-pub(crate) use self::given::name_for;
-#[cfg(feature = "net")]
-pub(crate) use self::holes::next_data;
 use self::job::Slot;
 use self::plan::Planner;
+pub use self::tree::Tree;
 use self::walk::Walk;
-use super::cursor::{Cursor, HANDLE};
+use super::cursor::Cursor;
 use super::error::{Error, Result};
 use super::index::IndexWriter;
 use super::options::Options;
 use super::report::{Cause, Report, Reporter};
 use super::tar::END_MARKER;
 use crate::Totals;
-use crate::format::Kind;
-use crate::stream::{self, Compressor, Encoded, FrameWriter};
+use crate::format::{Kind, MAX_FRAME};
+use crate::io::{Encoded, FrameWriter, Worker, schedule};
 
-/// What goes into an archive.
-#[derive(Debug, Clone)]
-pub(crate) struct Tree {
-    pub(crate) groups: Vec<Group>,
-    pub(crate) own: OwnArchive,
-}
+/// Leaves out the starts of files that the archive's reader has already.
+pub(crate) trait Abridge: Sync {
+    /// Whether [`omitted`](Self::omitted) needs to be asked about this file.
+    fn may_omit(&self, name: &[u8]) -> bool;
 
-#[derive(Debug, Clone)]
-pub(crate) struct Group {
-    /// Where its relative paths start.
-    pub(crate) directory: PathBuf,
-    pub(crate) paths: Vec<PathBuf>,
-}
-
-/// The archive being written, which must not take itself in.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct OwnArchive {
-    files: Vec<Identity>,
-    /// The directory and the name that it will have, while nothing has that name.
-    future_place: Option<(Identity, Vec<u8>)>,
-}
-
-impl OwnArchive {
-    pub(crate) fn add(&mut self, metadata: &std::fs::Metadata) {
-        if metadata.is_file() {
-            self.files.push((metadata.dev(), metadata.ino()));
-        }
-    }
-
-    /// Says that the archive has no name yet, and will be at `path`.
-    #[cfg(feature = "cli")]
-    pub(crate) fn expect_at(&mut self, path: &Path) {
-        let home = path.with_file_name(".").metadata().ok();
-        let place = |(home, name): (std::fs::Metadata, &std::ffi::OsStr)| {
-            ((home.dev(), home.ino()), name.as_bytes().to_vec())
-        };
-        self.future_place = home.zip(path.file_name()).map(place);
-    }
-}
-
-/// Knows what the receiver of a transfer has already.
-pub(crate) trait Held: Sync {
-    /// Whether [`held`](Self::held) needs to be asked about this file.
-    fn may_hold(&self, name: &[u8]) -> bool;
-
-    /// How many bytes at the start of `file` need not be sent. An error leaves the member out.
-    fn held(&self, name: &[u8], file: &File, size: u64) -> io::Result<u64>;
-}
-
-impl Tree {
-    pub(crate) fn new(
-        base: impl Into<PathBuf>,
-        paths: impl IntoIterator<Item: Into<PathBuf>>,
-    ) -> Self {
-        Self::of_groups(vec![Group {
-            directory: base.into(),
-            paths: paths.into_iter().map(Into::into).collect(),
-        }])
-    }
-
-    pub(crate) fn of_groups(mut groups: Vec<Group>) -> Self {
-        groups.dedup_by(|later, earlier| {
-            let is_same = later.directory == earlier.directory;
-            if is_same {
-                earlier.paths.append(&mut later.paths);
-            }
-            is_same
-        });
-        Self {
-            groups,
-            own: OwnArchive::default(),
-        }
-    }
-
-    /// The given paths, as they are reached from the working directory.
-    #[cfg(feature = "net")]
-    pub(crate) fn paths(&self) -> impl Iterator<Item = PathBuf> {
-        let groups = self.groups.iter();
-        groups.flat_map(|group| group.paths.iter().map(|path| group.directory.join(path)))
-    }
-
-    /// Where the walk's relative paths start. With several groups, each leads with its directory.
-    fn base(&self) -> &Path {
-        match &self.groups[..] {
-            [only] => &only.directory,
-            _ => Path::new("."),
-        }
-    }
-
-    /// Fails unless the directory of each group is there.
-    fn open_base(&self) -> Result<OwnedFd> {
-        let open = |path: &Path| {
-            rustix::fs::open(path, HANDLE, Mode::empty())
-                .map_err(|error| Error::file(path.as_os_str().as_bytes(), error))
-        };
-        let base = self.base();
-        for group in self.groups.iter().filter(|group| group.directory != base) {
-            open(&group.directory)?;
-        }
-        open(base)
-    }
-
-    /// Fails as [`pack`] would for a missing directory or an invalid pattern.
-    #[cfg(feature = "cli")]
-    pub(crate) fn check(&self, options: &Options) -> Result<()> {
-        self.open_base()?;
-        exclusions::Exclusions::new(&options.excludes).map(drop)
-    }
-
-    /// About how long the tar will be, for a progress bar.
-    #[cfg(feature = "net")]
-    pub(crate) fn measure(self, options: &Options) -> Result<u64> {
-        use super::tar::{RECORD, padded};
-        let (base, silent) = (self.open_base()?, Options::new());
-        let reporter = Reporter::new(&silent);
-        let mut walk = Walk::new(base.as_fd(), self, options, &reporter)?;
-        let mut length = 0;
-        for (member, found) in std::iter::from_fn(|| walk.step()).flatten() {
-            options.stream.check_cancelled()?;
-            let is_extended = options.fixed_time.unwrap_or(member.modified).nanos != 0;
-            let headers = RECORD as u64 * if is_extended { 3 } else { 1 };
-            length += headers + padded(member.size.min(found.status.allocated));
-        }
-        Ok(length)
-    }
+    /// How many bytes at the start of `file` to leave out. An error leaves the member out.
+    fn omitted(&self, name: &[u8], file: &File, size: u64) -> io::Result<u64>;
 }
 
 /// Writes `tree` to `output` as one stream, which has no end frame after an error.
-/// With `held` it is a transfer, which has no member index.
+/// An abridged archive is for one reader and one pass, so it has no member index.
 pub(crate) fn pack(
     tree: Tree,
-    output: impl Write + Send,
+    output: &mut (dyn Write + Send),
     options: &Options,
-    held: Option<&dyn Held>,
+    abridge: Option<&dyn Abridge>,
 ) -> Result<Report> {
-    let base = tree.open_base()?;
-    let base = base.as_fd();
-    let (reporter, stream) = (Reporter::new(options), options.within_file_limit());
+    let base = &tree.open_base()?;
+    let (reporter, stream) = (Reporter::new(options), &options.within_file_limit());
 
     let walk = Walk::new(base, tree, options, &reporter)?;
-    let mut planner = Planner::new(walk, Cursor::free(base), held, options, &reporter);
+    let mut planner = Planner::new(walk, Cursor::free(base), abridge, options, &reporter);
     let mut writer = ArchiveWriter {
-        frames: FrameWriter::new(output, &stream),
-        index: held.is_none().then(IndexWriter::new),
-        index_compressor: Compressor::new(&stream),
+        frames: FrameWriter::default(),
+        output,
+        options: stream,
+        index: abridge.is_none().then(IndexWriter::new),
+        index_worker: Worker::new(),
         tar_length: END_MARKER.len() as u64,
     };
-    stream::run(
-        &stream,
-        || (Compressor::new(&stream), Cursor::free(base)),
-        |(compressor, _), stop| planner.next(compressor.buffer(), stop),
-        |(compressor, cursor), mut job| {
+    let stop = &stream.child_token();
+    schedule::run(
+        stream,
+        stop,
+        || (Worker::new(), Cursor::free(base)),
+        |(worker, _)| planner.next(worker.buffers.get(MAX_FRAME), stop),
+        |(worker, cursor), mut job| {
             job.fill(cursor, &reporter);
-            let frame =
-                (job.length > 0).then(|| compressor.encode(Kind::DATA, job.body, job.length));
-            Ok((frame, job.slots))
+            let encode = || worker.encode(Kind::DATA, stream.method, job.body.freeze(job.length));
+            Ok(((job.length > 0).then(encode), job.slots))
         },
         |(frame, slots)| writer.write(frame, slots, &reporter),
     )?;
@@ -210,25 +85,27 @@ pub(crate) fn pack(
 }
 
 /// Puts the member index between the data frames.
-struct ArchiveWriter<W> {
-    frames: FrameWriter<W>,
+struct ArchiveWriter<'a> {
+    frames: FrameWriter,
+    output: &'a mut (dyn Write + Send),
+    options: &'a crate::Options,
     index: Option<IndexWriter>,
-    index_compressor: Compressor,
+    index_worker: Worker,
     /// What it would be if the end marker came next.
     tar_length: u64,
 }
 
-impl<W: Write> ArchiveWriter<W> {
+impl ArchiveWriter<'_> {
     fn write(
         &mut self,
         frame: Option<Encoded>,
         mut slots: Vec<Slot>,
         reporter: &Reporter<'_>,
     ) -> Result<()> {
-        // A transfer must hear that a file has changed before the file's last frame goes out.
+        // The hook must hear that a file has changed before the file's last frame goes out.
         slots.iter_mut().for_each(|slot| slot.close(reporter));
         if let Some(frame) = frame {
-            self.frames.write(frame)?;
+            self.frames.write(frame, &mut *self.output, self.options)?;
         }
         for slot in slots {
             reporter.count(&slot.member);
@@ -243,12 +120,10 @@ impl<W: Write> ArchiveWriter<W> {
 
     fn write_index(&mut self, bodies: Vec<Vec<u8>>) -> Result<()> {
         for body in bodies {
-            let mut buffer = self.index_compressor.buffer();
-            buffer[..body.len()].copy_from_slice(&body);
             let frame = self
-                .index_compressor
-                .encode(Kind::MEMBERS, buffer, body.len());
-            self.frames.write(frame)?;
+                .index_worker
+                .encode(Kind::MEMBERS, self.options.method, body.into());
+            self.frames.write(frame, &mut *self.output, self.options)?;
         }
         Ok(())
     }
@@ -257,6 +132,6 @@ impl<W: Write> ArchiveWriter<W> {
         if let Some(index) = self.index.take() {
             self.write_index(index.finish(self.tar_length))?;
         }
-        Ok(self.frames.finish()?)
+        Ok(self.frames.finish(self.output, self.options)?)
     }
 }

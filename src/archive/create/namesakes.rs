@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 use std::hash::BuildHasher;
 
-use super::found::Identity;
 use crate::archive::member::{Member, MemberKind};
 use crate::archive::name;
+use crate::os::Identity;
 
 /// The first holder of each name, by the name's hash. Directories merge, so they all count as `None`.
 #[derive(Debug, Default)]

@@ -2,13 +2,13 @@
 
 use std::cell::OnceCell;
 use std::collections::BTreeSet;
-use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use super::given::{Given, GivenPaths};
-use crate::archive::member::{Member, as_path};
+use crate::archive::member::Member;
 use crate::archive::name;
 use crate::archive::report::Cause;
+use crate::os::{self, as_path};
 
 pub(super) struct OutwardLinks {
     base: PathBuf,
@@ -44,10 +44,10 @@ impl OutwardLinks {
             let tops = self.tops.get_or_init(|| self.find_tops(given)).iter();
             let below = tops.filter_map(|top| as_path(&symlink.link).strip_prefix(top).ok());
             below
-                .filter_map(|path| resolve(b"", path.as_os_str().as_bytes()))
+                .filter_map(|path| resolve(b"", os::as_bytes(path)))
                 .any(is_archived)
         } else {
-            resolve(name::split(&symlink.name).0, &symlink.link).is_some_and(is_archived)
+            resolve(os::split(&symlink.name).0, &symlink.link).is_some_and(is_archived)
         };
         self.count += u64::from(!stays_inside);
     }

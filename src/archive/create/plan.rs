@@ -7,9 +7,11 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::Held;
+use tokio_util::sync::CancellationToken;
+
+use super::Abridge;
 use super::content::Content;
-use super::found::{Found, Identity};
+use super::found::Found;
 use super::holes::Holes;
 use super::job::{Job, Piece, Slot, Supply};
 use super::walk::Walk;
@@ -18,9 +20,10 @@ use crate::archive::error::Result;
 use crate::archive::member::{Member, MemberKind};
 use crate::archive::options::Options;
 use crate::archive::report::{Cause, Reporter};
-use crate::archive::tar::{END_MARKER, Entry, MAX_EXTENSION, Xattr, padded, write_headers};
-use crate::archive::{acl, xattr};
-use crate::stream::{Buffer, Stop};
+use crate::archive::tar::{END_MARKER, Entry, MAX_EXTENSION, padded, write_headers};
+use crate::io::Buffer;
+use crate::os::xattr::{self, Xattr};
+use crate::os::{Errno, Identity, acl};
 
 /// The first name of a file with several, and how many others have not been met.
 struct FirstName {
@@ -46,7 +49,7 @@ pub(super) struct Planner<'a> {
     first_names: HashMap<Identity, FirstName>,
     rest: Rest,
     holes: Holes,
-    held: Option<&'a dyn Held>,
+    abridge: Option<&'a dyn Abridge>,
     options: &'a Options,
     reporter: &'a Reporter<'a>,
 }
@@ -55,7 +58,7 @@ impl<'a> Planner<'a> {
     pub(super) fn new(
         walk: Walk<'a>,
         cursor: Cursor<'a>,
-        held: Option<&'a dyn Held>,
+        abridge: Option<&'a dyn Abridge>,
         options: &'a Options,
         reporter: &'a Reporter<'a>,
     ) -> Self {
@@ -67,17 +70,17 @@ impl<'a> Planner<'a> {
             holes: options
                 .fixed_time
                 .map_or(Holes::Unallocated, |_| Holes::Zeros),
-            held,
+            abridge,
             options,
             reporter,
         }
     }
 
     /// Plans the next frame in `body`. `None` follows the end marker.
-    pub(super) fn next(&mut self, body: Buffer, stop: &Stop) -> Result<Option<Job>> {
+    pub(super) fn next(&mut self, body: Buffer, stop: &CancellationToken) -> Result<Option<Job>> {
         let mut job = Job::new(body);
         self.rest.lay_out(&mut job);
-        while let Some(walk) = self.walk.as_mut().filter(|_| job.room() > 0) {
+        while let Some(walk) = self.walk.as_mut().filter(|_| job.spare_capacity() > 0) {
             match walk.step() {
                 Some(Some((member, found))) => self.add(member, found, &mut job),
                 Some(None) if stop.is_cancelled() => return Err(crate::Error::Cancelled.into()),
@@ -121,13 +124,11 @@ impl<'a> Planner<'a> {
         let must_open = has_names
             || self.options.xattrs
             || self.holes.are_possible(&status)
-            || self
-                .held
-                .is_some_and(|held| held.may_hold(&entry.member.name));
+            || self.abridge_for(&entry.member).is_some();
         let supply = if !is_file {
             self.rest.start(&entry);
             Supply::Done
-        } else if !must_open && self.rest.start(&entry) <= job.room() {
+        } else if !must_open && self.rest.start(&entry) <= job.spare_capacity() {
             Supply::Unopened(found, job.length)
         } else if let Some(content) = self.open(found, &mut entry) {
             self.rest.start(&entry);
@@ -145,6 +146,11 @@ impl<'a> Planner<'a> {
         self.place(entry.member, supply, job);
     }
 
+    fn abridge_for(&self, member: &Member) -> Option<&'a dyn Abridge> {
+        self.abridge
+            .filter(|abridge| abridge.may_omit(&member.name))
+    }
+
     fn link_to_first_name(&mut self, member: &mut Member, identity: Identity) {
         let MapEntry::Occupied(mut first) = self.first_names.entry(identity) else {
             return;
@@ -160,7 +166,7 @@ impl<'a> Planner<'a> {
     /// Lays out the member that `rest` has just started.
     fn place(&mut self, member: Member, supply: Supply, job: &mut Job) {
         let (length, first_piece) = (self.rest.length(), job.pieces.len());
-        let is_whole = length <= job.room();
+        let is_whole = length <= job.spare_capacity();
         self.rest.slot = Some(Slot {
             member,
             length,
@@ -199,15 +205,15 @@ impl<'a> Planner<'a> {
         let (file, found, size) = (&content.file, &content.found, entry.member.size);
         found.recognize(file)?;
         self.read_attributes(found, file, entry);
-        if let Some(held) = self.held.filter(|held| held.may_hold(&entry.member.name)) {
-            entry.resume = held.held(&entry.member.name, file, size)?.min(size);
+        if let Some(abridge) = self.abridge_for(&entry.member) {
+            entry.omitted = abridge.omitted(&entry.member.name, file, size)?.min(size);
         }
         let mut extents = match self.holes.are_possible(&found.status) {
             true => self.holes.extents(file, size),
             false => std::iter::once(0..size).collect(),
         };
         extents.retain_mut(|extent| {
-            extent.start = extent.start.max(entry.resume);
+            extent.start = extent.start.max(entry.omitted);
             !extent.is_empty()
         });
         let is_whole = size == 0 || extents.first() == Some(&(0..size));
@@ -231,8 +237,7 @@ impl<'a> Planner<'a> {
                 .iter()
                 .map(|(name, value)| 32 + 3 * name.len() + value.len());
             let fits = lengths.sum::<usize>() <= MAX_EXTENSION / 2;
-            fits.then_some(xattrs)
-                .ok_or(rustix::io::Errno::TOOBIG.into())
+            fits.then_some(xattrs).ok_or(Errno::TOOBIG.into())
         });
         within_limit.unwrap_or_else(|error| {
             self.reporter.warn(&found.path, Cause::Attributes(error));
@@ -242,7 +247,7 @@ impl<'a> Planner<'a> {
 }
 
 impl Rest {
-    /// Forgets what was left, and returns the room for new headers.
+    /// Forgets what was left, and returns the buffer for new headers.
     fn restart(&mut self) -> &mut Vec<u8> {
         self.headers.clear();
         self.extents.clear();

@@ -4,24 +4,20 @@
 
 use std::io;
 use std::ops::Range;
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
-
-use rustix::fs::{AtFlags, Dir, FileType, Mode, OFlags, Stat, openat, readlinkat, statat};
-use rustix::io::Errno;
 
 use super::exclusions::Exclusions;
-use super::found::{self, Found, Status};
+use super::found::{self, Found};
 use super::given::{Given, GivenPaths, Origin};
 use super::namesakes::Namesakes;
 use super::outward::OutwardLinks;
-use super::{OwnArchive, Tree};
-use crate::archive::acl;
+use super::tree::{OwnArchive, Tree};
 use crate::archive::cursor::Cursor;
 use crate::archive::error::Result;
-use crate::archive::member::{Member, MemberKind, as_path};
+use crate::archive::member::{Member, MemberKind};
 use crate::archive::name::{self, MAX_NAME};
 use crate::archive::options::Options;
 use crate::archive::report::{Cause, Reporter};
+use crate::os::{self, Dir, Errno, FileType, Status, Symlinks, acl};
 
 /// A directory that the walk is in.
 struct Level {
@@ -45,7 +41,7 @@ pub(super) struct Walk<'a> {
     given: GivenPaths,
     levels: Vec<Level>,
     /// The innermost level's directory, if it is open.
-    directory: Option<OwnedFd>,
+    directory: Option<Dir>,
     cursor: Cursor<'a>,
     exclusions: Exclusions,
     /// `None` if all names lose the same prefix, so that two paths cannot get one name.
@@ -59,7 +55,7 @@ pub(super) struct Walk<'a> {
 impl<'a> Walk<'a> {
     /// `base` is the tree's, opened.
     pub(super) fn new(
-        base: BorrowedFd<'a>,
+        base: &'a Dir,
         mut tree: Tree,
         options: &'a Options,
         reporter: &'a Reporter<'a>,
@@ -133,14 +129,14 @@ impl<'a> Walk<'a> {
 
     /// The innermost directory. One that is opened again must be the one that was listed, or a
     /// symlink put in its place would lead the walk elsewhere.
-    fn take_directory(&mut self) -> io::Result<OwnedFd> {
+    fn take_directory(&mut self) -> io::Result<Dir> {
         if let Some(directory) = self.directory.take() {
             return Ok(directory);
         }
         let found = &self.levels.last().ok_or(Errno::NOENT)?.found;
         let directory = self.cursor.existing(&found.path)?;
-        found.recognize(directory)?;
-        directory.try_clone_to_owned()
+        found.recognize(directory.file())?;
+        directory.try_clone()
     }
 
     fn is_excluded(&self, path: &[u8], origin: Origin) -> bool {
@@ -169,25 +165,25 @@ impl<'a> Walk<'a> {
             is_given: true,
         };
         let parent = self.cursor.parent_of(&visit.path).map_err(io::Error::from);
-        match parent.and_then(|(parent, _)| parent.try_clone_to_owned()) {
+        match parent.and_then(|(parent, _)| parent.try_clone()) {
             Ok(parent) => self.visit(parent, visit),
             Err(error) => self.refuse(&visit.path, Cause::Unreadable(error)),
         }
     }
 
-    fn visit(&mut self, parent: OwnedFd, visit: Visit) -> Option<(Member, Found)> {
+    fn visit(&mut self, parent: Dir, visit: Visit) -> Option<(Member, Found)> {
         let Visit { path, origin, .. } = visit;
-        let last = name::split(&path).1;
+        let last = os::split(&path).1;
         let entry = if visit.is_directory {
             name::join(last, b".")
         } else {
             last.to_vec()
         };
         let follows = self.options.dereference;
-        let examined = examine(parent.as_fd(), &entry, origin.name(&path), follows);
+        let examined = examine(&parent, &entry, origin.name(&path), follows);
         self.directory = Some(parent);
         let (member, status) = match examined {
-            Ok((Some(member), stat)) => (member, Status::from(&stat)),
+            Ok((Some(member), status)) => (member, status),
             Ok((None, _)) => return self.refuse(&path, Cause::Socket),
             Err(error) => return self.refuse(&path, Cause::Unreadable(error)),
         };
@@ -207,7 +203,11 @@ impl<'a> Walk<'a> {
         let mut found = Found {
             path,
             status,
-            follows,
+            symlinks: if follows {
+                Symlinks::Follow
+            } else {
+                Symlinks::Keep
+            },
         };
         match member.kind {
             MemberKind::Symlink => self.outward_links.consider(&member, &self.given),
@@ -215,15 +215,12 @@ impl<'a> Walk<'a> {
             MemberKind::Directory if !visit.is_given && self.leaves_file_system(status) => {
                 self.reporter.warn(&found.path, Cause::MountPoint);
             }
-            MemberKind::Directory => match list(
-                self.directory.as_ref()?.as_fd(),
-                &entry,
-                found.clone(),
-                origin,
-            ) {
-                Ok((directory, level)) => self.enter(directory, level),
-                Err(error) => self.reporter.warn(&member.name, Cause::Unlistable(error)),
-            },
+            MemberKind::Directory => {
+                match list(self.directory.as_ref()?, &entry, found.clone(), origin) {
+                    Ok((directory, level)) => self.enter(directory, level),
+                    Err(error) => self.reporter.warn(&member.name, Cause::Unlistable(error)),
+                }
+            }
             _ => {}
         }
         if visit.is_directory {
@@ -238,7 +235,7 @@ impl<'a> Walk<'a> {
         self.options.one_file_system && self.levels.last().is_some_and(is_elsewhere)
     }
 
-    fn enter(&mut self, directory: OwnedFd, level: Level) {
+    fn enter(&mut self, directory: Dir, level: Level) {
         if let Some((home, name)) = &self.own.future_place
             && *home == level.found.status.identity
         {
@@ -258,33 +255,30 @@ impl<'a> Walk<'a> {
 }
 
 fn examine(
-    parent: BorrowedFd<'_>,
+    parent: &Dir,
     entry: &[u8],
     name: &[u8],
     follows: bool,
-) -> io::Result<(Option<Member>, Stat)> {
+) -> io::Result<(Option<Member>, Status)> {
     if name.len() >= MAX_NAME {
         return Err(Errno::NAMETOOLONG.into());
     }
-    let mut stat = statat(parent, entry, AtFlags::SYMLINK_NOFOLLOW)?;
-    if follows && FileType::from_raw_mode(stat.st_mode as _) == FileType::Symlink {
-        stat = statat(parent, entry, AtFlags::empty()).map_err(unfollowable)?;
+    let mut status = parent.status(entry, Symlinks::Keep)?;
+    if follows && status.kind == FileType::Symlink {
+        status = parent
+            .status(entry, Symlinks::Follow)
+            .map_err(unfollowable)?;
     }
-    let Some(mut member) = found::member(name.to_vec(), &stat) else {
-        return Ok((None, stat));
+    let Some(mut member) = found::member(name.to_vec(), &status) else {
+        return Ok((None, status));
     };
     match member.kind {
-        MemberKind::Symlink => member.link = readlinkat(parent, entry, Vec::new())?.into_bytes(),
+        MemberKind::Symlink => member.link = parent.read_link(entry)?,
         // These are looked at once they are open.
         MemberKind::File | MemberKind::Directory => {}
-        // A FIFO or a device would notice being opened.
-        _ => {
-            let path = format!("/proc/self/fd/{}", parent.as_raw_fd());
-            member.mode =
-                acl::mode_without_acl_at(as_path(&name::join(path.as_bytes(), entry)), member.mode);
-        }
+        _ => member.mode = acl::mode_without_acl_in(parent, entry, member.mode),
     }
-    Ok((Some(member), stat))
+    Ok((Some(member), status))
 }
 
 fn unfollowable(errno: Errno) -> io::Error {
@@ -295,29 +289,15 @@ fn unfollowable(errno: Errno) -> io::Error {
     }
 }
 
-fn list(
-    parent: BorrowedFd<'_>,
-    entry: &[u8],
-    mut found: Found,
-    origin: Origin,
-) -> io::Result<(OwnedFd, Level)> {
-    let directory = openat(
-        parent,
-        entry,
-        found.flags() | OFlags::DIRECTORY,
-        Mode::empty(),
-    )?;
+fn list(parent: &Dir, entry: &[u8], mut found: Found, origin: Origin) -> io::Result<(Dir, Level)> {
+    let directory = parent.read(entry, found.symlinks)?;
     // Opening it may have mounted something there.
-    found.status = Status::from(&rustix::fs::fstat(&directory)?);
+    found.status = Status::of(directory.file())?;
     let (mut names, mut unvisited) = (Vec::new(), Vec::new());
-    for child in Dir::new(directory.try_clone()?)? {
-        let child = child?;
-        let name = child.file_name().to_bytes();
-        if name != b"." && name != b".." {
-            unvisited.push(names.len()..names.len() + name.len());
-            names.extend_from_slice(name);
-        }
-    }
+    directory.list(|name| {
+        unvisited.push(names.len()..names.len() + name.len());
+        names.extend_from_slice(name);
+    })?;
     unvisited.sort_unstable_by(|a, b| names[b.clone()].cmp(&names[a.clone()]));
     let level = Level {
         found,

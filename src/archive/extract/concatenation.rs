@@ -1,20 +1,20 @@
 //! Writes the content of files one after the other, with zeros for their holes.
 
-use std::io::{self, Read, Write};
+use std::io::Write;
 
 use bytes::Bytes;
 
 use super::names::{Key, Names};
 use super::router::Target;
-use crate::Error;
 use crate::archive::error::Result;
 use crate::archive::member::Member;
 use crate::archive::report::{Cause, Reporter};
 use crate::archive::scan::Visitor;
 use crate::archive::tar::Entry;
+use crate::io::{Direct, Zeros};
 
 pub(super) struct Concatenation<'a, W> {
-    output: W,
+    output: Direct<W>,
     reporter: &'a Reporter<'a>,
     /// The member in progress, and how much of it has been written.
     current: Option<(Member, u64)>,
@@ -24,7 +24,7 @@ pub(super) struct Concatenation<'a, W> {
 impl<'a, W: Write> Concatenation<'a, W> {
     pub(super) fn new(output: W, reporter: &'a Reporter<'a>) -> Self {
         Self {
-            output,
+            output: Direct(output),
             reporter,
             current: None,
             written: Names::new(),
@@ -32,14 +32,8 @@ impl<'a, W: Write> Concatenation<'a, W> {
     }
 
     fn write(&mut self, zeros: u64, bytes: &[u8]) -> Result<()> {
-        if zeros > 0 {
-            let mut hole = io::BufReader::with_capacity(
-                zeros.min(1 << 20) as usize,
-                io::repeat(0).take(zeros),
-            );
-            io::copy(&mut hole, &mut self.output).map_err(Error::from)?;
-        }
-        Ok(self.output.write_all(bytes).map_err(Error::from)?)
+        self.output.write(Zeros(zeros))?;
+        Ok(self.output.write(bytes)?)
     }
 }
 
@@ -47,8 +41,8 @@ impl<W: Write + Send> Visitor for Concatenation<'_, W> {
     type Later = ();
 
     fn begin(&mut self, entry: Entry, _: u64) -> Result<()> {
-        if entry.resume > 0 {
-            let cause = Cause::Unwritable(super::staged::missing_start());
+        if entry.omitted > 0 {
+            let cause = Cause::Unwritable(super::missing_start());
             self.reporter.warn(&entry.member.name, cause);
         } else {
             self.current = Some((entry.member, 0));
@@ -86,6 +80,6 @@ impl<W: Write + Send> Target for Concatenation<'_, W> {
     }
 
     fn finish(&mut self) -> Result<()> {
-        Ok(self.output.flush().map_err(Error::from)?)
+        Ok(self.output.flush()?)
     }
 }

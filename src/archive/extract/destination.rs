@@ -1,32 +1,28 @@
 //! The directory being extracted into, and what any thread can do there.
 
 use std::io;
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::Path;
 use std::sync::Mutex;
 
-use rustix::fs::{AtFlags, FileType, Mode, readlinkat, statat};
-use rustix::io::Errno;
-
-use super::Resume;
 use super::attributes::Attributes;
-use super::batch::InFlight;
 use super::names::{Key, Names};
-use super::publish::{OnClash, kind_at};
 use super::spelling::Spellings;
-use super::staged::{Staged, missing_start};
-use crate::archive::cursor::{Cursor, HANDLE};
+use super::{Placement, missing_start};
+use crate::archive::cursor::Cursor;
 use crate::archive::error::{Error, Result};
-use crate::archive::member::{Member, as_path};
+use crate::archive::member::Member;
 use crate::archive::name;
 use crate::archive::options::Options;
 use crate::archive::report::{Cause, Reporter};
-use crate::stream::{check_writes, lock};
+use crate::io::schedule::lock;
+use crate::os::{self, Dir, Errno, FileType, Identity, Node, OnClash, Staged, Symlinks, as_path};
+
+/// A file's mode until it is whole.
+pub(super) const PRIVATE: u32 = 0o600;
 
 /// A member on its way into the destination.
 #[derive(Debug)]
-pub(super) struct Newcomer {
+pub(super) struct PendingMember {
     pub(super) member: Member,
     pub(super) attributes: Attributes,
     /// Whether an earlier member of this archive has the name. As in any tar, the later one wins.
@@ -34,14 +30,15 @@ pub(super) struct Newcomer {
 }
 
 pub(super) struct Destination<'a> {
-    root: OwnedFd,
+    root: Dir,
     path: &'a Path,
+    /// The archive being read, which no member may replace.
+    archive: Option<Identity>,
     /// Whether the root was made for this extraction.
     pub(super) is_new: bool,
     pub(super) options: &'a Options,
     pub(super) reporter: &'a Reporter<'a>,
-    pub(super) resume: Option<&'a dyn Resume>,
-    pub(super) in_flight: InFlight,
+    pub(super) placement: &'a dyn Placement,
     /// The members that did not get their names.
     pub(super) failed: Mutex<Names>,
     spellings: Spellings,
@@ -50,9 +47,10 @@ pub(super) struct Destination<'a> {
 impl<'a> Destination<'a> {
     pub(super) fn open(
         path: &'a Path,
+        archive: Option<Identity>,
         options: &'a Options,
         reporter: &'a Reporter<'a>,
-        resume: Option<&'a dyn Resume>,
+        placement: &'a dyn Placement,
     ) -> Result<Self> {
         let is_new = !path.exists();
         let made = if is_new {
@@ -60,42 +58,40 @@ impl<'a> Destination<'a> {
         } else {
             Ok(())
         };
-        let root = made.and_then(|()| Ok(rustix::fs::open(path, HANDLE, Mode::empty())?));
+        let root = made.and_then(|()| Ok(Dir::open(path)?));
         Ok(Self {
-            root: root.map_err(|error| Error::file(path.as_os_str().as_bytes(), error))?,
+            root: root.map_err(|error| Error::file(os::as_bytes(path), error))?,
             path,
             is_new,
             options,
             reporter,
-            resume,
-            in_flight: InFlight::default(),
+            archive,
+            placement,
             failed: Mutex::default(),
             spellings: Spellings::default(),
         })
     }
 
     pub(super) fn cursor(&self) -> Cursor<'_> {
-        Cursor::confined(self.root.as_fd())
+        Cursor::confined(&self.root)
     }
 
-    /// What to do about the thing in `directory` that has the newcomer's name.
-    fn on_clash(&self, directory: BorrowedFd<'_>, newcomer: &Newcomer) -> OnClash {
-        let name = &newcomer.member.name;
+    /// What to do about the thing in `directory` that has the member's name.
+    fn on_clash(&self, directory: &Dir, pending: &PendingMember) -> OnClash {
+        let name = &pending.member.name;
         let must_stay = || self.is_archive(directory, name) || self.other_spelling(name).is_some();
-        match self.resume {
-            _ if self.options.overwrite && must_stay() => OnClash::Keep,
-            _ if self.options.overwrite || newcomer.supersedes => OnClash::Replace,
-            Some(resume) if resume.may_replace(name) => OnClash::Replace,
-            Some(_) => OnClash::ReplaceIfIdentical,
-            None => OnClash::Keep,
+        match self.options.overwrite {
+            true if must_stay() => OnClash::Keep,
+            false if !pending.supersedes => self.placement.on_clash(name),
+            _ => OnClash::Replace,
         }
     }
 
     /// Like [`on_clash`](Self::on_clash), for the caller that then does it.
-    pub(super) fn resolve_clash(&self, directory: BorrowedFd<'_>, newcomer: &Newcomer) -> OnClash {
-        let (member, on_clash) = (&newcomer.member, self.on_clash(directory, newcomer));
-        if on_clash == OnClash::Replace
-            && !newcomer.supersedes
+    pub(super) fn resolve_clash(&self, directory: &Dir, pending: &PendingMember) -> OnClash {
+        let (member, on_clash) = (&pending.member, self.on_clash(directory, pending));
+        if matches!(on_clash, OnClash::Replace)
+            && !pending.supersedes
             && cuts_off_directory(directory, member)
         {
             self.reporter
@@ -104,9 +100,9 @@ impl<'a> Destination<'a> {
         on_clash
     }
 
-    fn is_archive(&self, directory: BorrowedFd<'_>, name: &[u8]) -> bool {
-        let stat = statat(directory, name::split(name).1, AtFlags::SYMLINK_NOFOLLOW);
-        stat.is_ok_and(|stat| self.options.archive == Some((stat.st_dev as _, stat.st_ino as _)))
+    fn is_archive(&self, directory: &Dir, name: &[u8]) -> bool {
+        let found = directory.find(os::split(name).1);
+        found.is_some_and(|found| self.archive == Some(found.identity))
     }
 
     /// What the file system calls the thing at `name`, if that differs in case.
@@ -114,39 +110,25 @@ impl<'a> Destination<'a> {
         self.spellings.other(&mut self.cursor(), name)
     }
 
-    /// Opens a file that spans frames, of which a transfer may hold `kept` bytes already.
+    /// Opens a file that spans frames, and whose first `omitted` bytes are not in the archive.
     pub(super) fn stage(
         &self,
         cursor: &mut Cursor<'_>,
-        newcomer: &Newcomer,
-        kept: u64,
+        pending: &PendingMember,
+        omitted: u64,
     ) -> io::Result<Staged> {
-        let member = &newcomer.member;
+        let member = &pending.member;
         let (directory, name) = cursor.parent_of(&member.name)?;
-        let Some(resume) = self.resume else {
-            let is_taken = kind_at(directory, name).is_some();
-            return match kept {
-                1.. => Err(missing_start()),
-                // Spares writing it all only to find that out.
-                _ if is_taken && self.on_clash(directory, newcomer) == OnClash::Keep => {
-                    Err(Errno::EXIST.into())
-                }
-                _ => Staged::create(directory),
-            };
+        let must_stay = || {
+            directory.find(name).is_some()
+                && matches!(self.on_clash(directory, pending), OnClash::Keep)
         };
-        match resume
-            .partial(&member.name, member.size)
-            .map(OsStringExt::into_vec)
-        {
-            Some(partial) if kept == 0 || kind_at(directory, &partial).is_some() => {
-                Staged::partial(directory, partial, kept)
-            }
-            _ if kept == 0 => Staged::create(directory),
-            // Or else a sender could set the mode of a file that it may not replace.
-            _ if kept == member.size && resume.may_replace(&member.name) => {
-                Staged::delivered(directory, name, kept)
-            }
-            _ => Err(missing_start()),
+        match self.placement.stage(directory, member, omitted)? {
+            Some(staged) => Ok(staged),
+            None if omitted > 0 => Err(missing_start()),
+            // Spares writing it all only to find that out.
+            None if must_stay() => Err(Errno::EXIST.into()),
+            None => Staged::create(directory, PRIVATE),
         }
     }
 
@@ -154,40 +136,27 @@ impl<'a> Destination<'a> {
     pub(super) fn complete(
         &self,
         cursor: &mut Cursor<'_>,
-        newcomer: &Newcomer,
+        pending: &PendingMember,
         mut staged: Staged,
     ) -> io::Result<()> {
-        staged.extend_to(newcomer.member.size)?;
-        check_writes(&mut staged.file)?;
-        let attributed = newcomer.attributes.apply(staged.file.as_fd());
+        staged.sink.skip_to(pending.member.size);
+        staged.sink.finish()?;
+        let attributed = pending.attributes.apply(Node::Open(staged.sink.file()));
         if self.options.sync {
-            staged.file.sync_all()?;
+            staged.sink.file().sync_all()?;
         }
-        let (directory, name) = cursor.parent_of(&newcomer.member.name)?;
-        staged.publish(directory, name, || self.resolve_clash(directory, newcomer))?;
-        self.placed(directory, &newcomer.member, attributed);
+        let (directory, name) = cursor.parent_of(&pending.member.name)?;
+        staged.publish(directory, name, || self.resolve_clash(directory, pending))?;
+        self.placed(directory, &pending.member, attributed);
         Ok(())
     }
 
     /// Accounts for a member that has its name in `directory`.
-    pub(super) fn placed(
-        &self,
-        directory: BorrowedFd<'_>,
-        member: &Member,
-        attributed: io::Result<()>,
-    ) {
+    pub(super) fn placed(&self, directory: &Dir, member: &Member, attributed: io::Result<()>) {
         if let Err(error) = attributed {
             self.reporter.warn(&member.name, Cause::Attributes(error));
         }
-        if let Some(resume) = self.resume
-            && let Ok(stat) = statat(
-                directory,
-                name::split(&member.name).1,
-                AtFlags::SYMLINK_NOFOLLOW,
-            )
-        {
-            resume.placed(&member.name, &stat);
-        }
+        self.placement.placed(directory, &member.name);
         self.reporter.count(member);
     }
 
@@ -214,31 +183,22 @@ impl<'a> Destination<'a> {
     }
 
     fn error(&self, name: &[u8], error: io::Error) -> Error {
-        Error::file(&name::join(self.path.as_os_str().as_bytes(), name), error)
+        Error::file(&name::join(os::as_bytes(self.path), name), error)
     }
 
     /// Waits until every name is on the disk.
     pub(super) fn sync(&self) -> Result<()> {
-        #[cfg(target_os = "linux")]
-        rustix::fs::openat(
-            &self.root,
-            c".",
-            crate::archive::cursor::READ,
-            Mode::empty(),
-        )
-        .and_then(rustix::fs::syncfs)
-        .map_err(|error| self.error(b"", error.into()))?;
-        #[cfg(not(target_os = "linux"))]
-        rustix::fs::sync();
-        Ok(())
+        self.root
+            .sync_file_system()
+            .map_err(|error| self.error(b"", error.into()))
     }
 }
 
 /// Whether `member` would take the place of a symlink to a directory, and is not that same link.
-fn cuts_off_directory(directory: BorrowedFd<'_>, member: &Member) -> bool {
-    let name = name::split(&member.name).1;
-    let is_directory = |mode| FileType::from_raw_mode(mode) == FileType::Directory;
-    readlinkat(directory, name, Vec::new()).is_ok_and(|target| target.as_bytes() != member.link)
-        && statat(directory, name, AtFlags::empty())
-            .is_ok_and(|stat| is_directory(stat.st_mode as _))
+fn cuts_off_directory(directory: &Dir, member: &Member) -> bool {
+    let name = os::split(&member.name).1;
+    directory
+        .read_link(name)
+        .is_ok_and(|target| target != member.link)
+        && (directory.status(name, Symlinks::Follow)).is_ok_and(|it| it.kind == FileType::Directory)
 }

@@ -2,21 +2,18 @@
 //! children, and each child changes the time.
 
 use std::io;
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
-use rustix::fs::{AtFlags, FileType, Mode, OFlags, fchmod, fstat, mkdirat, openat, unlinkat};
-use rustix::io::Errno;
-
-use super::attributes::{Attributes, mode};
-use super::destination::{Destination, Newcomer};
+use super::attributes::Attributes;
+use super::destination::{Destination, PendingMember};
 use super::names::{Key, Names};
-use super::publish::{OnClash, kind_at};
-use crate::archive::cursor::{Cursor, READ};
+use crate::archive::cursor::Cursor;
 use crate::archive::name;
 use crate::archive::report::Cause;
+use crate::os::{Dir, Errno, FileType, Node, OnClash, Status, Symlinks};
 
 /// The memory for directories that wait for their attributes.
-const WAITING_ROOM: usize = 32 << 20;
+const MAX_MEMORY: usize = 32 << 20;
+const OWNER_BITS: u32 = 0o700;
 
 type Unfinished = (Box<[u8]>, Attributes);
 
@@ -51,7 +48,7 @@ impl<'a> Directories<'a> {
         let mut missing = 0;
         let entered = cursor.enter(path, |parent, name| {
             missing += 1;
-            match mkdirat(parent, name, mode(0o777)) {
+            match parent.make_directory(name, 0o777) {
                 Err(Errno::EXIST) => Ok(()),
                 made => made,
             }
@@ -66,18 +63,28 @@ impl<'a> Directories<'a> {
 
     /// A directory that was there before keeps its attributes, unless it may be overwritten.
     /// The top one always does.
-    pub(super) fn make(&mut self, cursor: &mut Cursor<'_>, newcomer: Newcomer) -> io::Result<()> {
-        let (member, destination) = (&newcomer.member, self.destination);
+    pub(super) fn make(
+        &mut self,
+        cursor: &mut Cursor<'_>,
+        pending: PendingMember,
+    ) -> io::Result<()> {
+        let (member, destination) = (&pending.member, self.destination);
         let (parent, name) = cursor.parent_of(&member.name)?;
-        let make = || mkdirat(parent, name, newcomer.attributes.permissions() | Mode::RWXU);
+        let make = || parent.make_directory(name, pending.attributes.permissions() | OWNER_BITS);
+        let is_directory = || {
+            parent
+                .find(name)
+                .is_some_and(|it| it.kind == FileType::Directory)
+        };
         let is_ours = match make() {
-            Err(Errno::EXIST) if kind_at(parent, name) == Some(FileType::Directory) => {
+            Err(Errno::EXIST) if is_directory() => {
                 if destination.options.overwrite
                     && destination.other_spelling(&member.name).is_some()
                 {
                     return Err(Errno::EXIST.into());
                 }
-                let may_change = destination.options.overwrite || destination.resume.is_some();
+                let may_change =
+                    destination.options.overwrite || destination.placement.adopts_directories();
                 let is_taken_over = may_change && !member.name.is_empty();
                 if is_taken_over {
                     // If it stays closed, its members will say so.
@@ -86,9 +93,12 @@ impl<'a> Directories<'a> {
                 is_taken_over || self.made.contains(&Key::of(&member.name))
             }
             Err(Errno::EXIST)
-                if destination.resolve_clash(parent, &newcomer) == OnClash::Replace =>
+                if matches!(
+                    destination.resolve_clash(parent, &pending),
+                    OnClash::Replace
+                ) =>
             {
-                unlinkat(parent, name, AtFlags::empty()).and_then(|()| make())?;
+                parent.remove(name).and_then(|()| make())?;
                 true
             }
             made => made.map(|()| true)?,
@@ -96,15 +106,15 @@ impl<'a> Directories<'a> {
         destination.reporter.count(member);
         if is_ours {
             self.made.insert(Key::of(&member.name));
-            let directory = (newcomer.member.name.into(), newcomer.attributes);
+            let directory = (pending.member.name.into(), pending.attributes);
             self.memory += memory(&directory);
             self.unfinished.push(directory);
         }
         Ok(())
     }
 
-    pub(super) fn is_crowded(&self) -> bool {
-        self.memory > WAITING_ROOM
+    pub(super) fn is_full(&self) -> bool {
+        self.memory > MAX_MEMORY
     }
 
     /// Sets the attributes, children first, but leaves those waiting that hold the `next` member.
@@ -117,7 +127,7 @@ impl<'a> Directories<'a> {
         self.memory = 0;
         for directory in directories {
             let is_needed = next.is_some_and(|next| name::is_below(next, &directory.0));
-            if is_needed && self.memory < WAITING_ROOM / 2 {
+            if is_needed && self.memory < MAX_MEMORY / 2 {
                 self.memory += memory(&directory);
                 self.unfinished.push(directory);
                 continue;
@@ -125,10 +135,10 @@ impl<'a> Directories<'a> {
             let (name, attributes) = directory;
             let opened = cursor
                 .parent_of(&name)
-                .and_then(|(parent, name)| open(parent, name));
+                .and_then(|(parent, name)| parent.read(name, Symlinks::Keep));
             let applied = opened
                 .map_err(io::Error::from)
-                .and_then(|directory| attributes.apply(directory.as_fd()));
+                .and_then(|directory| attributes.apply(Node::Open(directory.file())));
             if let Err(error) = applied {
                 self.destination
                     .reporter
@@ -138,15 +148,10 @@ impl<'a> Directories<'a> {
     }
 }
 
-fn open(parent: BorrowedFd<'_>, name: &[u8]) -> rustix::io::Result<OwnedFd> {
-    openat(parent, name, READ | OFlags::DIRECTORY, Mode::empty())
-}
-
-fn open_to_owner(parent: BorrowedFd<'_>, name: &[u8]) -> rustix::io::Result<()> {
-    let directory = open(parent, name)?;
-    let mode = Mode::from_raw_mode(fstat(&directory)?.st_mode as _);
-    match mode.contains(Mode::RWXU) {
-        true => Ok(()),
-        false => fchmod(directory, mode | Mode::RWXU),
+fn open_to_owner(parent: &Dir, name: &[u8]) -> io::Result<()> {
+    let directory = parent.read(name, Symlinks::Keep)?;
+    match Status::of(directory.file())?.mode {
+        mode if mode & OWNER_BITS == OWNER_BITS => Ok(()),
+        mode => Node::Open(directory.file()).set_mode(mode | OWNER_BITS),
     }
 }

@@ -9,15 +9,12 @@ mod concatenation;
 mod destination;
 mod directories;
 mod names;
-mod publish;
 mod router;
 mod spelling;
 mod spool;
-mod staged;
 mod tree;
 
-use std::ffi::OsString;
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::Path;
 
 use self::concatenation::Concatenation;
@@ -26,25 +23,50 @@ use self::router::{Router, Target};
 use self::spool::Spool;
 use self::tree::Tree;
 use super::error::{Error, Result};
+use super::member::Member;
 use super::options::Options;
 use super::read::read;
 use super::report::{Report, Reporter};
 use super::select::Selection;
 use crate::Totals;
-use crate::stream::{Input, Tail};
+use crate::io::Input;
+use crate::os::{Dir, OnClash, Staged};
 
-/// What a transfer adds to an extraction, so that it can be run again after it was cut short.
-/// Names are plain. Something identical to a member is then no clash with it.
-pub(crate) trait Resume: Sync {
-    /// Whether what has this name may be replaced. It is asked only on a clash.
-    fn may_replace(&self, name: &[u8]) -> bool;
+/// Lets a caller have a say in how members take their places. Names are plain.
+pub(crate) trait Placement: Sync {
+    /// What to do about something that has a member's name, if it is not to be overwritten anyway.
+    fn on_clash(&self, _name: &[u8]) -> OnClash {
+        OnClash::Keep
+    }
 
-    /// Tells that a member other than a directory has got its real name.
-    fn placed(&self, name: &[u8], stat: &rustix::fs::Stat);
+    /// Whether a directory that is there already gets its member's attributes.
+    fn adopts_directories(&self) -> bool {
+        false
+    }
 
-    /// The name, in its own directory, for a file that spans frames while it is not whole. The file
-    /// is written from front to back, and stays there after an error.
-    fn partial(&self, name: &[u8], size: u64) -> Option<OsString>;
+    /// The file to write a member to that spans frames, in place of a new one. It must hold the
+    /// `omitted` bytes that the archive leaves out of the member's start, and no more.
+    fn stage(
+        &self,
+        _directory: &Dir,
+        _member: &Member,
+        _omitted: u64,
+    ) -> io::Result<Option<Staged>> {
+        Ok(None)
+    }
+
+    /// Tells that a member other than a directory has got its name, which ends in `directory`.
+    fn placed(&self, _directory: &Dir, _name: &[u8]) {}
+}
+
+/// As the options say, and no more.
+pub(super) struct Plainly;
+
+impl Placement for Plainly {}
+
+/// The error for a member whose start is neither in the archive nor at hand.
+pub(crate) fn missing_start() -> io::Error {
+    io::Error::other("it continues a file whose earlier part is not here")
 }
 
 /// Restores the selected members below `directory`, which is made if it is missing.
@@ -53,18 +75,18 @@ pub(crate) fn unpack(
     input: Input<'_>,
     directory: &Path,
     options: &Options,
-    resume: Option<&dyn Resume>,
+    placement: &dyn Placement,
 ) -> Result<Report> {
     let reporter = Reporter::new(options);
-    let destination = Destination::open(directory, options, &reporter, resume)?;
+    let destination = Destination::open(directory, input.identity, options, &reporter, placement)?;
     let totals = deliver(input, Tree::new(&destination), options, &reporter)?;
     Ok(reporter.finish(totals))
 }
 
 /// Writes the content of the selected files to `output`.
-pub(crate) fn concatenate(
+pub(super) fn concatenate(
     input: Input<'_>,
-    output: impl Write + Send,
+    output: &mut (dyn Write + Send),
     options: &Options,
 ) -> Result<Report> {
     let reporter = Reporter::new(options);
@@ -86,7 +108,7 @@ fn deliver(
     let selection = Selection::new(&options.selection)?;
     let mut router = Router::new(target, selection.clone(), options, reporter);
     let spool = Spool::default();
-    let archive = Tail::of(&input);
+    let archive = input.tail();
     let input = if selection.is_everything() {
         input
     } else {
@@ -102,14 +124,14 @@ fn deliver(
             let mut quiet = Options::new().salvage(options.salvage);
             quiet.stream = options.stream.clone().progress(|_| {});
             match read(
-                again.input(),
+                Input::of(again),
                 &targets,
                 &mut router,
                 &quiet,
                 &Reporter::new(&quiet),
             ) {
                 Err(Error::Stream(crate::Error::Truncated { .. })) if archive.is_none() => {}
-                read if archive.is_some() => totals.add(read?),
+                read if archive.is_some() => totals += read?,
                 read => drop(read?),
             }
         }

@@ -7,18 +7,19 @@ use bytes::Bytes;
 
 use super::names::{Key, Names};
 use crate::archive::error::Result;
-use crate::archive::member::{Member, MemberKind, as_path};
+use crate::archive::member::{Member, MemberKind};
 use crate::archive::name;
 use crate::archive::options::Options;
 use crate::archive::report::{Cause, Reporter};
 use crate::archive::scan::Visitor;
 use crate::archive::select::Selection;
 use crate::archive::tar::{Entry, RECORD};
+use crate::os::as_path;
 
 /// So many members are allowed whatever the output limit; each further one counts as a record.
 const FREE_MEMBERS: u64 = 1024;
 /// The memory for orphans, and what each takes besides its names.
-const ORPHAN_ROOM: usize = 256 << 20;
+const ORPHAN_MEMORY: usize = 256 << 20;
 const ORPHAN_OVERHEAD: usize = 128;
 
 /// Where members go. Their names, and hard links' targets, come plain and without `..`.
@@ -49,7 +50,7 @@ pub(super) struct Router<'a, T> {
     is_passing: bool,
     /// By the names that they are to get.
     orphans: BTreeMap<Vec<u8>, Orphan>,
-    orphan_room: usize,
+    orphan_budget: usize,
     /// In the pass that serves orphans: their names, by their targets.
     wanted: Option<HashMap<Vec<u8>, Vec<Vec<u8>>>>,
     /// The orphan that the member in progress is for. It is served only by all of the content.
@@ -77,7 +78,7 @@ impl<'a, T: Target> Router<'a, T> {
             reporter,
             is_passing: false,
             orphans: BTreeMap::new(),
-            orphan_room: ORPHAN_ROOM,
+            orphan_budget: ORPHAN_MEMORY,
             wanted: None,
             adopter: None,
             aliases: Vec::new(),
@@ -179,9 +180,9 @@ impl<'a, T: Target> Router<'a, T> {
             is_served: false,
         });
         let memory = ORPHAN_OVERHEAD + entry.member.name.len() + orphan.target.len();
-        match self.orphan_room.checked_sub(memory) {
-            Some(room) => {
-                self.orphan_room = room;
+        match self.orphan_budget.checked_sub(memory) {
+            Some(left) => {
+                self.orphan_budget = left;
                 self.orphans.insert(entry.member.name, orphan);
             }
             None => self.reporter.warn(&entry.member.name, Cause::LinkTarget),

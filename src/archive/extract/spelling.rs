@@ -1,16 +1,13 @@
 //! Finds out whether a name leads to an entry that is spelt in another case, as it can on macOS,
 //! FAT and SMB. Replacing that entry would destroy a file that has no member of its name.
 
-use std::os::fd::BorrowedFd;
 use std::sync::Mutex;
 
-use rustix::fs::{Dir, Mode, OFlags, openat};
-
 use super::names::{Key, Names};
-use super::publish::kind_at;
-use crate::archive::cursor::{Cursor, READ};
+use crate::archive::cursor::Cursor;
 use crate::archive::name;
-use crate::stream::lock;
+use crate::io::schedule::lock;
+use crate::os::{Dir, Symlinks};
 
 /// Paths whose last component is known to be spelt right, so that a directory is read about once.
 #[derive(Debug, Default)]
@@ -28,7 +25,7 @@ impl Spellings {
             // Where case counts, this one call mostly settles it.
             let other_case = in_other_case(last);
             if other_case != last
-                && kind_at(directory, &other_case).is_some()
+                && directory.find(&other_case).is_some()
                 && let Some(found) = self.read(directory, parent, last)
             {
                 return Some([parent, &found, &name[path.len()..]].concat());
@@ -41,17 +38,16 @@ impl Spellings {
     }
 
     /// Reads `directory`, whose path is `parent`. Returns its spelling of `wanted` if that differs.
-    fn read(&self, directory: BorrowedFd<'_>, parent: &[u8], wanted: &[u8]) -> Option<Vec<u8>> {
-        let readable = openat(directory, c".", READ | OFlags::DIRECTORY, Mode::empty()).ok()?;
+    fn read(&self, directory: &Dir, parent: &[u8], wanted: &[u8]) -> Option<Vec<u8>> {
+        let readable = directory.read(b".", Symlinks::Keep).ok()?;
         let (wanted_folded, mut found, mut is_exact) = (folded(wanted), None, false);
-        for entry in Dir::new(readable).ok()?.map_while(Result::ok) {
-            let spelling = entry.file_name().to_bytes();
+        let _ = readable.list(|spelling| {
             lock(&self.0).insert(Key::of(&name::join(parent, spelling)));
             is_exact |= spelling == wanted;
             if folded(spelling) == wanted_folded {
                 found = Some(spelling.to_vec());
             }
-        }
+        });
         found.filter(|_| !is_exact)
     }
 }

@@ -1,33 +1,31 @@
 //! Restores members below a directory, with the result that doing them one by one would have.
 
-use std::os::fd::BorrowedFd;
-use std::{io, mem};
+use std::io::{self, Write};
+use std::mem;
 
 use bytes::Bytes;
-use rustix::fs::{AtFlags, linkat, symlinkat};
 
 use super::attributes::{Attributes, SET_ID};
 use super::batch::Batch;
-use super::destination::{Destination, Newcomer};
+use super::destination::{Destination, PendingMember};
 use super::directories::Directories;
+use super::missing_start;
 use super::names::{Key, Names};
-use super::publish::publish;
 use super::router::Target;
-use super::staged::Staged;
 use crate::archive::cursor::Cursor;
 use crate::archive::error::Result;
 use crate::archive::member::{Member, MemberKind};
-use crate::archive::name;
 use crate::archive::report::Cause;
 use crate::archive::scan::Visitor;
 use crate::archive::tar::Entry;
-use crate::stream::{FollowUp, lock};
+use crate::io::schedule::{FollowUp, Turns, lock};
+use crate::os::{self, FileType, Node, Staged};
 
 /// The file in progress.
 enum Current {
     /// None of its content has come, so it may yet come in one piece.
-    Waiting(Newcomer),
-    Open(Newcomer, Staged),
+    Waiting(PendingMember),
+    Open(PendingMember, Staged),
 }
 
 pub(super) struct Tree<'a> {
@@ -38,7 +36,9 @@ pub(super) struct Tree<'a> {
     claimed: Names,
     current: Option<Current>,
     /// This frame's whole files.
-    batch: Vec<(Newcomer, Bytes)>,
+    batch: Vec<(PendingMember, Bytes)>,
+    /// One for each batch.
+    turns: Turns,
     has_noted_set_id: bool,
 }
 
@@ -51,6 +51,7 @@ impl<'a> Tree<'a> {
             claimed: Names::new(),
             current: None,
             batch: Vec::new(),
+            turns: Turns::default(),
             has_noted_set_id: false,
         }
     }
@@ -58,7 +59,7 @@ impl<'a> Tree<'a> {
     /// Waits for every file so far, before something that depends on one of them.
     fn settle(&mut self) -> Result<()> {
         let own = self.pause().run();
-        self.destination.in_flight.wait();
+        self.turns.next().wait();
         own
     }
 
@@ -79,26 +80,30 @@ impl<'a> Tree<'a> {
         Ok(was_claimed && !has_failed)
     }
 
-    fn restore(&mut self, newcomer: Newcomer, kept: u64) -> io::Result<()> {
-        let member = &newcomer.member;
+    /// `start` is the offset of the first byte that the archive holds.
+    fn restore(&mut self, pending: PendingMember, omitted: u64, start: u64) -> io::Result<()> {
+        let member = &pending.member;
         self.directories
-            .reach(&mut self.cursor, name::split(&member.name).0)?;
+            .reach(&mut self.cursor, os::split(&member.name).0)?;
         match member.kind {
-            MemberKind::Directory => self.directories.make(&mut self.cursor, newcomer)?,
-            MemberKind::File if kept > 0 => {
-                let staged = self.destination.stage(&mut self.cursor, &newcomer, kept)?;
-                self.current = Some(Current::Open(newcomer, staged));
+            MemberKind::Directory => self.directories.make(&mut self.cursor, pending)?,
+            MemberKind::File if omitted > start => return Err(missing_start()),
+            MemberKind::File if omitted > 0 => {
+                let staged = self
+                    .destination
+                    .stage(&mut self.cursor, &pending, omitted)?;
+                self.current = Some(Current::Open(pending, staged));
             }
-            MemberKind::File if member.size == 0 => self.batch.push((newcomer, Bytes::new())),
-            MemberKind::File => self.current = Some(Current::Waiting(newcomer)),
-            _ => self.make_node(&newcomer)?,
+            MemberKind::File if member.size == 0 => self.batch.push((pending, Bytes::new())),
+            MemberKind::File => self.current = Some(Current::Waiting(pending)),
+            _ => self.make_node(&pending)?,
         }
         Ok(())
     }
 
     /// Makes a link, a FIFO or a device.
-    fn make_node(&mut self, newcomer: &Newcomer) -> io::Result<()> {
-        let (member, destination) = (&newcomer.member, self.destination);
+    fn make_node(&mut self, pending: &PendingMember) -> io::Result<()> {
+        let (member, destination) = (&pending.member, self.destination);
         let (directory, name) = self.cursor.parent_of(&member.name)?;
         let mut attributed = Ok(());
         let make = |name: &[u8]| {
@@ -106,16 +111,16 @@ impl<'a> Tree<'a> {
                 MemberKind::HardLink => {
                     let mut cursor = destination.cursor();
                     let (home, target) = cursor.parent_of(&member.link)?;
-                    return linkat(home, target, directory, name, AtFlags::empty());
+                    return directory.make_hard_link(name, home, target);
                 }
-                MemberKind::Symlink => symlinkat(&member.link, directory, name)?,
-                _ => make_special(directory, name, member)?,
+                MemberKind::Symlink => directory.make_symlink(name, &member.link)?,
+                kind => directory.make_special(name, special_type(kind), member.device)?,
             }
-            attributed = newcomer.attributes.apply_at(directory, name);
+            attributed = pending.attributes.apply(Node::Named(directory, name));
             Ok(())
         };
-        publish(directory, name, make, || {
-            destination.resolve_clash(directory, newcomer)
+        os::publish(directory, name, make, || {
+            destination.resolve_clash(directory, pending)
         })?;
         destination.placed(directory, member, attributed);
         Ok(())
@@ -124,19 +129,19 @@ impl<'a> Tree<'a> {
     /// Runs a step on the open file, and opens it first if it must. After a failure it is gone.
     fn with_file(
         &mut self,
-        step: impl FnOnce(&mut Cursor<'a>, &Newcomer, Staged) -> io::Result<Option<Staged>>,
+        step: impl FnOnce(&mut Cursor<'a>, &PendingMember, Staged) -> io::Result<Option<Staged>>,
     ) -> Result<()> {
-        let (staged, newcomer) = match self.current.take() {
+        let (staged, pending) = match self.current.take() {
             None => return Ok(()),
-            Some(Current::Open(newcomer, staged)) => (Ok(staged), newcomer),
-            Some(Current::Waiting(newcomer)) => (
-                self.destination.stage(&mut self.cursor, &newcomer, 0),
-                newcomer,
+            Some(Current::Open(pending, staged)) => (Ok(staged), pending),
+            Some(Current::Waiting(pending)) => (
+                self.destination.stage(&mut self.cursor, &pending, 0),
+                pending,
             ),
         };
-        match staged.and_then(|staged| step(&mut self.cursor, &newcomer, staged)) {
-            Ok(staged) => self.current = staged.map(|staged| Current::Open(newcomer, staged)),
-            Err(error) => self.destination.fail(&newcomer.member.name, error)?,
+        match staged.and_then(|staged| step(&mut self.cursor, &pending, staged)) {
+            Ok(staged) => self.current = staged.map(|staged| Current::Open(pending, staged)),
+            Err(error) => self.destination.fail(&pending.member.name, error)?,
         }
         Ok(())
     }
@@ -148,7 +153,7 @@ impl<'a> Visitor for Tree<'a> {
     fn begin(&mut self, mut entry: Entry, _: u64) -> Result<()> {
         let (destination, options) = (self.destination, self.destination.options);
         let member = &entry.member;
-        if self.directories.is_crowded() {
+        if self.directories.is_full() {
             self.settle()?;
             self.directories
                 .finish(&mut self.cursor, Some(&member.name));
@@ -168,31 +173,32 @@ impl<'a> Visitor for Tree<'a> {
         {
             destination.reporter.warn(&member.name, Cause::SetIdDropped);
         }
-        let (name, kept) = (member.name.clone(), entry.resume);
-        let newcomer = Newcomer {
+        let (name, omitted, start) = (member.name.clone(), entry.omitted, entry.stored_start());
+        let pending = PendingMember {
             attributes: Attributes::take(&mut entry, options),
             member: entry.member,
             supersedes,
         };
-        self.restore(newcomer, kept)
+        self.restore(pending, omitted, start)
             .or_else(|error| destination.fail(&name, error))
     }
 
     fn data(&mut self, offset: u64, bytes: Bytes) -> Result<()> {
         let is_all = |current: &mut Current| matches!(current, Current::Waiting(file) if file.member.size == bytes.len() as u64);
-        if let Some(Current::Waiting(newcomer)) = self.current.take_if(is_all) {
-            self.batch.push((newcomer, bytes));
+        if let Some(Current::Waiting(pending)) = self.current.take_if(is_all) {
+            self.batch.push((pending, bytes));
             return Ok(());
         }
-        self.with_file(|_, _, mut staged| staged.write(offset, &bytes).map(|()| Some(staged)))
+        self.with_file(|_, _, mut staged| {
+            staged.sink.skip_to(offset);
+            staged.sink.write_all(&bytes).map(|()| Some(staged))
+        })
     }
 
     fn end(&mut self) -> Result<()> {
         let destination = self.destination;
-        self.with_file(|cursor, newcomer, staged| {
-            destination
-                .complete(cursor, newcomer, staged)
-                .map(|()| None)
+        self.with_file(|cursor, pending, staged| {
+            destination.complete(cursor, pending, staged).map(|()| None)
         })
     }
 
@@ -203,7 +209,11 @@ impl<'a> Visitor for Tree<'a> {
     }
 
     fn pause(&mut self) -> Batch<'a> {
-        Batch::new(self.destination, mem::take(&mut self.batch))
+        Batch {
+            destination: self.destination,
+            files: mem::take(&mut self.batch),
+            _turn: self.turns.next(),
+        }
     }
 }
 
@@ -225,24 +235,10 @@ impl Target for Tree<'_> {
     }
 }
 
-#[cfg(not(target_vendor = "apple"))]
-fn make_special(directory: BorrowedFd<'_>, name: &[u8], member: &Member) -> rustix::io::Result<()> {
-    use rustix::fs::{FileType, Mode, makedev, mknodat};
-    let kind = match member.kind {
+fn special_type(kind: MemberKind) -> FileType {
+    match kind {
         MemberKind::CharacterDevice => FileType::CharacterDevice,
         MemberKind::BlockDevice => FileType::BlockDevice,
         _ => FileType::Fifo,
-    };
-    mknodat(
-        directory,
-        name,
-        kind,
-        Mode::empty(),
-        makedev(member.device.0, member.device.1),
-    )
-}
-
-#[cfg(target_vendor = "apple")]
-fn make_special(_: BorrowedFd<'_>, _: &[u8], _: &Member) -> rustix::io::Result<()> {
-    Err(rustix::io::Errno::NOTSUP)
+    }
 }

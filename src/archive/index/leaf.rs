@@ -1,11 +1,12 @@
 //! A leaf: a run of members, each told by how it differs from the one before.
 
-use super::wire::{Fields, put_bytes, put_number, put_signed};
 use super::{LEAF, Listed, VERSION};
 use crate::archive::error::{Error, Result};
-use crate::archive::member::{Member, MemberKind, NANOS_PER_SECOND};
+use crate::archive::member::{Member, MemberKind};
 use crate::archive::name::{MAX_NAME, shared_length};
 use crate::archive::tar::RECORD;
+use crate::format::cursor::{Cursor, put_signed, put_string, put_varint};
+use crate::os::Timestamp;
 
 const KIND_BITS: u8 = 0x07;
 const HAS_MODE: u8 = 0x08;
@@ -39,7 +40,7 @@ pub(super) struct LeafWriter {
 impl LeafWriter {
     pub(super) fn new(offset: u64) -> Self {
         let mut body = vec![VERSION, LEAF];
-        put_number(&mut body, offset);
+        put_varint(&mut body, offset);
         Self {
             body,
             last: origin(offset),
@@ -56,29 +57,29 @@ impl LeafWriter {
             | flag_if(overhead(&listed) != overhead(&self.last), HAS_OVERHEAD);
         out.push(flags);
         let shared = shared_length(&member.name, &last.name);
-        put_number(out, shared as u64);
-        put_bytes(out, &member.name[shared..]);
+        put_varint(out, shared as u64);
+        put_string(out, &member.name[shared..]);
         if member.kind == MemberKind::File {
-            put_number(out, member.size);
+            put_varint(out, member.size);
         } else if member.kind.is_link() {
-            put_bytes(out, &member.link);
+            put_string(out, &member.link);
         } else if member.kind.is_device() {
-            put_number(out, member.device.0.into());
-            put_number(out, member.device.1.into());
+            put_varint(out, member.device.0.into());
+            put_varint(out, member.device.1.into());
         }
         if flags & HAS_MODE != 0 {
-            put_number(out, member.mode.into());
+            put_varint(out, member.mode.into());
         }
         if flags & HAS_OWNER != 0 {
-            put_number(out, member.uid.into());
-            put_number(out, member.gid.into());
+            put_varint(out, member.uid.into());
+            put_varint(out, member.gid.into());
         }
         if flags & HAS_TIME != 0 {
             put_signed(
                 out,
                 member.modified.seconds.wrapping_sub(last.modified.seconds),
             );
-            put_number(out, member.modified.nanos.into());
+            put_varint(out, member.modified.nanos.into());
         }
         if flags & HAS_OVERHEAD != 0 {
             put_signed(out, overhead(&listed));
@@ -98,9 +99,9 @@ pub(in crate::archive) struct Leaf<Body> {
 impl<Body: AsRef<[u8]>> Leaf<Body> {
     pub(super) fn new(body: Body) -> Result<Self> {
         let rest = body.as_ref().strip_prefix(&[VERSION, LEAF]);
-        let mut fields = Fields(rest.ok_or(Error::Index)?);
+        let mut fields = Cursor(rest.ok_or(Error::Index)?);
         Ok(Self {
-            current: origin(fields.number().ok_or(Error::Index)?),
+            current: origin(fields.varint().ok_or(Error::Index)?),
             unread: fields.0.len(),
             body,
         })
@@ -120,7 +121,7 @@ impl<Body: AsRef<[u8]>> Leaf<Body> {
             return Ok(None);
         }
         let body = self.body.as_ref();
-        let mut fields = Fields(&body[body.len() - self.unread..]);
+        let mut fields = Cursor(&body[body.len() - self.unread..]);
         advance(&mut self.current, &mut fields).ok_or(Error::Index)?;
         self.unread = fields.0.len();
         Ok(Some(&self.current))
@@ -128,40 +129,42 @@ impl<Body: AsRef<[u8]>> Leaf<Body> {
 }
 
 /// Turns a member into the one after it.
-fn advance(listed: &mut Listed, fields: &mut Fields<'_>) -> Option<()> {
+fn advance(listed: &mut Listed, fields: &mut Cursor<'_>) -> Option<()> {
     let mut overhead = overhead(listed);
     let member = &mut listed.member;
     let flags = fields.byte()?;
     member.kind = MemberKind::from_number(flags & KIND_BITS);
     let shared = fields
-        .number()
+        .varint()
         .filter(|&shared| shared <= member.name.len())?;
     member.name.truncate(shared);
-    member.name.extend_from_slice(fields.bytes()?);
+    member.name.extend_from_slice(fields.string()?);
     member.link.clear();
     (member.size, member.device) = (0, (0, 0));
     if member.kind == MemberKind::File {
-        member.size = fields.number()?;
+        member.size = fields.varint()?;
     } else if member.kind.is_link() {
-        member.link.extend_from_slice(fields.bytes()?);
+        member.link.extend_from_slice(fields.string()?);
     } else if member.kind.is_device() {
-        member.device = (fields.number()?, fields.number()?);
+        member.device = (fields.varint()?, fields.varint()?);
     }
     if flags & HAS_MODE != 0 {
-        member.mode = fields.number().filter(|&mode| mode <= 0o7777)?;
+        member.mode = fields.varint().filter(|&mode| mode <= 0o7777)?;
     }
     if flags & HAS_OWNER != 0 {
-        (member.uid, member.gid) = (fields.number()?, fields.number()?);
+        (member.uid, member.gid) = (fields.varint()?, fields.varint()?);
     }
     if flags & HAS_TIME != 0 {
         member.modified.seconds = member.modified.seconds.wrapping_add(fields.signed()?);
-        member.modified.nanos = fields.number().filter(|&nanos| nanos < NANOS_PER_SECOND)?;
+        member.modified.nanos = fields
+            .varint()
+            .filter(|&nanos| nanos < Timestamp::NANOS_PER_SECOND)?;
     }
     if flags & HAS_OVERHEAD != 0 {
         overhead = fields.signed()?;
     }
     if flags & HAS_EXTRA != 0 {
-        fields.bytes()?;
+        fields.string()?;
     }
     let records = member
         .size

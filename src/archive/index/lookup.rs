@@ -6,18 +6,18 @@ use super::leaf::Leaf;
 use super::root::Summary;
 use super::{Listed, Part};
 use crate::archive::error::{Error, Result};
-use crate::stream::Indexed;
+use crate::io::{Indexed, Tail};
 
 /// An archive's roots.
 pub(in crate::archive) struct Index<'a> {
-    pub(in crate::archive) stream: Indexed<'a>,
+    pub(in crate::archive) stream: Indexed<Tail<'a>>,
     /// Each leaf's summary, and its ordinal among the members frames.
     leaves: Vec<(Summary, usize)>,
 }
 
 impl<'a> Index<'a> {
     /// `None` if the stream has no index that covers all of it and that this version can read.
-    pub(in crate::archive) fn open(stream: Indexed<'a>) -> Result<Option<Self>> {
+    pub(in crate::archive) fn open(stream: Indexed<Tail<'a>>) -> Result<Option<Self>> {
         let frames = stream.members_frames();
         if frames == 0 || !stream.is_one_stream() {
             return Ok(None);

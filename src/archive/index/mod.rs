@@ -8,7 +8,6 @@ mod lookup;
 mod root;
 #[cfg(test)]
 mod tests;
-mod wire;
 mod writer;
 
 use std::ops::Range;

@@ -1,8 +1,8 @@
 //! A root: for each leaf since the root before, where it starts and which names it can hold.
 
-use super::wire::{Fields, put_bytes, put_number};
 use super::{Listed, ROOT, VERSION};
 use crate::archive::name::{self, compare};
+use crate::format::cursor::{Cursor, put_string, put_varint};
 
 /// Longer names are cut to this in a root, which keeps their order.
 const MAX_BOUND: usize = 1024;
@@ -16,15 +16,15 @@ pub(in crate::archive) struct Root {
 
 impl Root {
     pub(super) fn parse(body: &[u8]) -> Option<Self> {
-        let mut fields = Fields(body);
-        let tar_length = Some(fields.number()?).filter(|&length| length != 0);
+        let mut fields = Cursor(body);
+        let tar_length = Some(fields.varint()?).filter(|&length| length != 0);
         let mut leaves = Vec::new();
-        for _ in 0..fields.number::<usize>()? {
-            let start = fields.number()?;
+        for _ in 0..fields.varint::<usize>()? {
+            let start = fields.varint()?;
             let mut bound = || {
                 Some(
                     fields
-                        .bytes()
+                        .string()
                         .filter(|name| name.len() <= MAX_BOUND)?
                         .to_vec(),
                 )
@@ -42,12 +42,12 @@ impl Root {
 
     pub(super) fn to_bytes(&self) -> Vec<u8> {
         let mut body = vec![VERSION, ROOT];
-        put_number(&mut body, self.tar_length.unwrap_or(0));
-        put_number(&mut body, self.leaves.len() as u64);
+        put_varint(&mut body, self.tar_length.unwrap_or(0));
+        put_varint(&mut body, self.leaves.len() as u64);
         for leaf in &self.leaves {
-            put_number(&mut body, leaf.start);
-            put_bytes(&mut body, &leaf.least);
-            put_bytes(&mut body, &leaf.greatest);
+            put_varint(&mut body, leaf.start);
+            put_string(&mut body, &leaf.least);
+            put_string(&mut body, &leaf.greatest);
         }
         body
     }

@@ -1,15 +1,15 @@
 //! Indexes that only this crate can forge, and the example in `docs/archives.md`.
 
-use std::fs::File;
+use bytes::BufMut;
 
 use super::IndexWriter;
-use crate::archive::extract::unpack;
-use crate::archive::member::{Member, MemberKind, Timestamp};
-use crate::archive::salvage::survey;
+use crate::archive::blocking::{extract, survey};
+use crate::archive::member::{Member, MemberKind};
 use crate::archive::tar::{END_MARKER, Entry, padded, write_headers};
 use crate::archive::{Error, Options};
 use crate::format::Kind;
-use crate::stream::{Compressor, FrameWriter, Input};
+use crate::io::{FrameWriter, Input, Worker};
+use crate::os::Timestamp;
 
 fn members() -> Vec<Member> {
     let member = |name: &str, kind, size, mode| Member {
@@ -50,24 +50,14 @@ fn tar_and_index(members: Vec<Member>) -> (Vec<u8>, Vec<Vec<u8>>) {
     (tar, bodies)
 }
 
-fn archive(tar: Vec<u8>, index: Vec<Vec<u8>>) -> File {
-    let (file, options) = (tempfile::tempfile().unwrap(), crate::Options::new());
-    let (mut compressor, mut frames) =
-        (Compressor::new(&options), FrameWriter::new(&file, &options));
+fn archive(tar: Vec<u8>, index: Vec<Vec<u8>>) -> Vec<u8> {
+    let (mut worker, mut frames, mut file) = (Worker::new(), FrameWriter::default(), Vec::new());
     let index = index.into_iter().map(|body| (Kind::MEMBERS, body));
     for (kind, body) in [(Kind::DATA, tar)].into_iter().chain(index) {
-        let mut buffer = compressor.buffer();
-        buffer[..body.len()].copy_from_slice(&body);
-        frames
-            .write(compressor.encode(kind, buffer, body.len()))
-            .unwrap();
+        file.put(frames.place(worker.encode(kind, crate::Method::Auto, body.into())));
     }
-    frames.finish().unwrap();
+    file.put(frames.end());
     file
-}
-
-fn whole(bytes: &File) -> Input<'_> {
-    Input::Stored { bytes, position: 0 }
 }
 
 #[test]
@@ -101,12 +91,12 @@ fn an_index_that_lies_is_an_error_and_the_member_is_not_written() {
         let mut claimed = members();
         lie(&mut claimed[2]);
         let file = archive(tar_and_index(members()).0, tar_and_index(claimed).1);
-        let (found, _) = survey(whole(&file), &Options::new()).unwrap();
+        let (found, _) = survey(Input::stored(&file), &Options::new()).unwrap();
         assert!(matches!(found.flaws[..], [Error::Index]));
         for options in [Options::new(), Options::new().select("d")] {
             let out = tempfile::tempdir().unwrap();
             assert!(matches!(
-                unpack(whole(&file), out.path(), &options, None),
+                extract(Input::stored(&file), out.path(), &options),
                 Err(Error::Index)
             ));
             assert!(out.path().join("d/a").exists() && !out.path().join("d/b").exists());
@@ -119,10 +109,16 @@ fn an_index_of_a_later_version_is_passed_over() {
     let file = archive(tar_and_index(members()).0, vec![vec![2, 9, 9]]);
     let (out, options) = (tempfile::tempdir().unwrap(), Options::new().select("d/b"));
     assert_eq!(
-        unpack(whole(&file), out.path(), &options, None)
+        extract(Input::stored(&file), out.path(), &options)
             .unwrap()
             .bytes,
         600
     );
-    assert!(survey(whole(&file), &options).unwrap().0.flaws.is_empty());
+    assert!(
+        survey(Input::stored(&file), &options)
+            .unwrap()
+            .0
+            .flaws
+            .is_empty()
+    );
 }

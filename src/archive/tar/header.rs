@@ -8,7 +8,8 @@ use tar::Header;
 
 use super::RECORD;
 use crate::archive::error::TarDamage;
-use crate::archive::member::{Member, MemberKind, Timestamp};
+use crate::archive::member::{Member, MemberKind};
+use crate::os::Timestamp;
 
 /// The largest size or time that a header's 11 octal digits hold.
 pub(super) const MAX_LONG: u64 = (1 << 33) - 1;

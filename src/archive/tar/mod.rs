@@ -19,12 +19,10 @@ pub(super) use sparse::MAX_EXTENTS;
 pub(super) use write::{END_MARKER, write_headers};
 
 use super::member::Member;
+use crate::os::xattr::Xattr;
 
 /// Headers and content are padded to this. (A *block* is something else in huffar.)
 pub(super) const RECORD: usize = 512;
-
-/// The name and the value of an extended attribute.
-pub(super) type Xattr = (Vec<u8>, Vec<u8>);
 
 /// Everything that a member's headers say.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -35,11 +33,18 @@ pub(super) struct Entry {
     pub(super) foreign: Foreign,
     /// The parts of a file that the tar holds, in order, unless it holds all of it.
     pub(super) extents: Option<Vec<Range<u64>>>,
-    /// In a transfer, how much of the file's start the receiver has already.
-    pub(super) resume: u64,
+    /// How much of the file's start is left out, as the reader has it already.
+    pub(super) omitted: u64,
 }
 
 impl Entry {
+    /// Where in the file the content that follows the headers starts.
+    pub(super) fn stored_start(&self) -> u64 {
+        let start =
+            |extents: &Vec<Range<u64>>| extents.first().map_or(self.member.size, |it| it.start);
+        self.extents.as_ref().map_or(0, start)
+    }
+
     /// How much content follows the headers.
     pub(super) fn stored_size(&self) -> u64 {
         self.extents.as_ref().map_or(self.member.size, |extents| {

@@ -355,7 +355,7 @@ impl Parser {
             xattrs: pax.xattrs,
             foreign: extensions.acl.unwrap_or(pax.foreign),
             extents: None,
-            resume: pax.resume,
+            omitted: pax.omitted,
         };
         let gnu = header.as_gnu().filter(|_| flag == b'S');
         let sparse_size = match gnu {

@@ -11,12 +11,12 @@ use super::header::{limit_size, until_nul};
 use super::sparse::Map;
 use super::{Foreign, Xattr};
 use crate::archive::error::TarDamage;
-use crate::archive::member::{NANOS_PER_SECOND, Timestamp};
+use crate::os::Timestamp;
 
 /// The most bytes in one extended header.
 pub(in crate::archive) const MAX_EXTENSION: usize = 16 << 20;
 
-pub(super) const RESUME_KEY: &[u8] = b"HUFFAR.resume";
+pub(super) const OMITTED_KEY: &[u8] = b"HUFFAR.resume";
 const XATTR_PREFIX: &[u8] = b"SCHILY.xattr.";
 /// bsdtar's own form, with the value in base64. Mostly it writes the other one too.
 const BASE64_XATTR_PREFIX: &[u8] = b"LIBARCHIVE.xattr.";
@@ -32,7 +32,7 @@ pub(super) struct Pax {
     pub(super) modified: Option<Timestamp>,
     pub(super) xattrs: Vec<Xattr>,
     pub(super) foreign: Foreign,
-    pub(super) resume: u64,
+    pub(super) omitted: u64,
     pub(super) sparse_name: Option<Vec<u8>>,
     /// A sparse file's length, holes included.
     pub(super) sparse_size: Option<u64>,
@@ -107,7 +107,7 @@ impl Pax {
             // An NFSv4 ACL.
             b"SCHILY.acl.ace" => self.pass_over(key),
             b"RHT.security.selinux" => self.xattrs.push((b"security.selinux".into(), value.into())),
-            RESUME_KEY => self.resume = size()?,
+            OMITTED_KEY => self.omitted = size()?,
             _ => {}
         }
         Ok(())
@@ -145,7 +145,9 @@ fn parse_time(text: &[u8]) -> Option<Timestamp> {
         .zip(fraction)
         .for_each(|(digit, &given)| *digit = given);
     let nanos: i128 = decimal(&digits).ok()?;
-    Timestamp::from_nanos(sign * (i128::from(seconds) * i128::from(NANOS_PER_SECOND) + nanos))
+    Timestamp::from_nanos(
+        sign * (i128::from(seconds) * i128::from(Timestamp::NANOS_PER_SECOND) + nanos),
+    )
 }
 
 /// Appends one line to an extended header.
@@ -166,7 +168,10 @@ pub(super) fn put_number(lines: &mut Vec<u8>, key: &[u8], value: u64) {
 
 pub(super) fn put_time(lines: &mut Vec<u8>, time: Timestamp) {
     let sign = if time.seconds < 0 { "-" } else { "" };
-    let (nanos, second) = (time.as_nanos().unsigned_abs(), u128::from(NANOS_PER_SECOND));
+    let (nanos, second) = (
+        time.as_nanos().unsigned_abs(),
+        u128::from(Timestamp::NANOS_PER_SECOND),
+    );
     let text = format!("{sign}{}.{:09}", nanos / second, nanos % second);
     put(lines, b"mtime", text.as_bytes());
 }

@@ -7,6 +7,7 @@ use super::{Entry, RECORD, padded, pax, sparse};
 use crate::archive::name;
 
 pub(in crate::archive) const END_MARKER: [u8; 2 * RECORD] = [0; 2 * RECORD];
+use crate::os;
 
 /// Appends all that stands before `entry`'s content to `out`, which holds whole records.
 pub(in crate::archive) fn write_headers(entry: &Entry, out: &mut Vec<u8>) {
@@ -48,8 +49,8 @@ pub(in crate::archive) fn write_headers(entry: &Entry, out: &mut Vec<u8>) {
     for xattr in &entry.xattrs {
         pax::put_xattr(&mut lines, xattr);
     }
-    if entry.resume > 0 {
-        pax::put_number(&mut lines, pax::RESUME_KEY, entry.resume);
+    if entry.omitted > 0 {
+        pax::put_number(&mut lines, pax::OMITTED_KEY, entry.omitted);
     }
 
     if !lines.is_empty() {
@@ -63,7 +64,7 @@ fn set_names(entry: &Entry, fields: &mut UstarHeader, lines: &mut Vec<u8>) {
     let member = &entry.member;
     // A reader that knows no sparse files must not write the map under the real name.
     let stand_in = entry.extents.as_ref().map(|_| {
-        let (directory, last) = name::split(&member.name);
+        let (directory, last) = os::split(&member.name);
         name::join(&name::join(directory, b"GNUSparseFile.0"), last)
     });
     let (path, mut long) = (stand_in.as_ref().unwrap_or(&member.name), Vec::new());

@@ -10,8 +10,8 @@ use std::arch::x86_64::*;
 pub(super) use self::pack::pack;
 pub(super) use self::unpack::{Rows, unpack};
 
-use super::kernel::Avx2;
 use super::portable;
+use crate::cpu::Avx2;
 
 /// As [`portable::mark_present`].
 pub(super) fn mark_present(cpu: Avx2, bytes: &[u8], present: &mut [u8; 256]) {

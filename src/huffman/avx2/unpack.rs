@@ -8,7 +8,7 @@ use std::array::from_fn;
 
 use super::refill::{Pairs, plan_refill, refill};
 use super::{cast, prefetch_ahead};
-use crate::huffman::kernel::Avx2;
+use crate::cpu::Avx2;
 use crate::huffman::lanes::{LANES, Progress, Round, States};
 use crate::huffman::table::{PREFIX_BITS, PREFIXES, PrefixLookup, group_size};
 

@@ -21,7 +21,7 @@ pub(in crate::net) struct Arrival {
     pub(in crate::net) link: Link,
     pub(in crate::net) peer: Greeting,
     /// Whether a listener's peer is another process than before, which knows nothing of the session.
-    pub(in crate::net) is_newcomer: bool,
+    pub(in crate::net) is_new_process: bool,
 }
 
 impl Peers {
@@ -39,7 +39,7 @@ impl Peers {
             Self::Dialling(dialer) => Ok(dialer.next().await?.map(|(link, peer)| Arrival {
                 link,
                 peer,
-                is_newcomer: false,
+                is_new_process: false,
             })),
             Self::Listening {
                 listener,
@@ -52,9 +52,9 @@ impl Peers {
                         is_rejoining,
                         ..
                     } = caller.hello;
-                    let is_newcomer = session.is_none_or(|(id, _)| id != caller.hello.session);
+                    let is_new_process = session.is_none_or(|(id, _)| id != caller.hello.session);
                     let is_other = session.is_some_and(|(_, transfer)| transfer != peer.transfer);
-                    let verdict = own.check(&peer).and(match is_newcomer {
+                    let verdict = own.check(&peer).and(match is_new_process {
                         true if is_rejoining => Err(Refusal::Replaced),
                         true if is_other => Err(Refusal::Used),
                         true => admission,
@@ -69,7 +69,7 @@ impl Peers {
                     return Ok(Some(Arrival {
                         link: caller.link,
                         peer,
-                        is_newcomer,
+                        is_new_process,
                     }));
                 }
                 Ok(None)

@@ -5,13 +5,13 @@
 
 use std::fs::File;
 use std::io;
-use std::os::unix::fs::FileExt;
 
 use ring::digest::{Context, SHA256};
 
 use crate::Options;
 use crate::aligned::Aligned;
-use crate::archive::next_data;
+use crate::io::fill_at;
+use crate::os;
 
 /// Pieces of zeros are left out of a file's digest, so that holes need not be read.
 const PIECE: u64 = 64 << 10;
@@ -29,16 +29,17 @@ pub(super) fn of_file(file: &File, length: u64, options: &Options) -> io::Result
     let mut buffer = Aligned::zeroed(length.min(PIECE) as usize);
     let mut offset = 0;
     while offset < length {
-        let rest = offset..length;
-        let data = next_data(file, rest.clone()).unwrap_or(rest);
+        let data = os::next_data(file, offset..length, PIECE);
         if data.is_empty() {
             break;
         }
-        offset = data.start / PIECE * PIECE;
+        offset = data.start;
         while offset < data.end {
             options.check_cancelled()?;
             let piece = &mut buffer[..(length - offset).min(PIECE) as usize];
-            file.read_exact_at(piece, offset)?;
+            if fill_at(file, piece, offset)? < piece.len() {
+                return Err(io::ErrorKind::UnexpectedEof.into());
+            }
             if piece.iter().any(|&byte| byte != 0) {
                 context.update(&offset.to_le_bytes());
                 context.update(piece);
@@ -56,6 +57,8 @@ fn truncated<const N: usize>(context: Context) -> [u8; N] {
 
 #[cfg(test)]
 mod tests {
+    use std::os::unix::fs::FileExt;
+
     use super::*;
 
     fn digest(writes: &[(u64, &[u8])], length: u64) -> [u8; 16] {

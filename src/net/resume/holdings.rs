@@ -2,15 +2,13 @@
 
 use std::fs::File;
 use std::io;
-use std::os::unix::fs::MetadataExt;
 
 use super::{digest, name_hash};
 use crate::Options;
-use crate::archive::{Held, name};
+use crate::archive::{Abridge, name};
 use crate::net::message::Holding;
 use crate::net::total::Total;
-
-const STAT_BLOCK: u64 = 512;
+use crate::os::Status;
 
 pub(in crate::net) struct Holdings<'a> {
     /// By the hash of their names.
@@ -45,13 +43,13 @@ impl<'a> Holdings<'a> {
     }
 }
 
-impl Held for Holdings<'_> {
-    fn may_hold(&self, name: &[u8]) -> bool {
+impl Abridge for Holdings<'_> {
+    fn may_omit(&self, name: &[u8]) -> bool {
         self.find(name).is_some()
     }
 
     /// A file that cannot be read for its digest is sent afresh, which tells what is wrong with it.
-    fn held(&self, name: &[u8], file: &File, size: u64) -> io::Result<u64> {
+    fn omitted(&self, name: &[u8], file: &File, size: u64) -> io::Result<u64> {
         let is_start = |holding: &&Holding| {
             let fits = holding.length == size || holding.length < size && !holding.is_whole;
             fits && digest::of_file(file, holding.length, self.options).ok() == Some(holding.digest)
@@ -60,8 +58,7 @@ impl Held for Holdings<'_> {
             .find(name)
             .filter(is_start)
             .map_or(0, |holding| holding.length);
-        self.total
-            .skip(held.min(file.metadata()?.blocks().saturating_mul(STAT_BLOCK)));
+        self.total.skip(held.min(Status::of(file)?.allocated));
         Ok(held)
     }
 }

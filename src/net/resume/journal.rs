@@ -5,22 +5,14 @@
 
 use std::fs::{File, TryLockError};
 use std::io::{self, BufReader, Read, Seek, Write};
-use std::os::fd::BorrowedFd;
-use std::os::unix::fs::{FileExt, MetadataExt};
 use std::time::UNIX_EPOCH;
 
-use rustix::fs::{AtFlags, Mode, OFlags, Stat, openat, unlinkat};
-
 use crate::archive::name::MAX_NAME;
+use crate::io::fill_at;
 use crate::net::resume::digest;
+use crate::os::{Dir, FileType, Status};
 
 const HEADER_LEN: usize = 16;
-const OPEN: OFlags = OFlags::RDWR
-    .union(OFlags::CREATE)
-    .union(OFlags::APPEND)
-    .union(OFlags::NOFOLLOW)
-    .union(OFlags::NONBLOCK)
-    .union(OFlags::CLOEXEC);
 
 /// Tells a file from one that has replaced it, and from itself after an edit.
 pub(super) type Stamp = [u8; 16];
@@ -28,12 +20,13 @@ pub(super) type Stamp = [u8; 16];
 /// The stamp in the note of a file that is still partial.
 pub(super) const PARTIAL: Stamp = [0; 16];
 
-pub(super) fn stamp(stat: &Stat) -> Stamp {
-    let fields: [u64; 4] = [
-        stat.st_ino as _,
-        stat.st_size as _,
-        stat.st_mtime as _,
-        stat.st_mtime_nsec as _,
+pub(super) fn stamp(status: &Status) -> Stamp {
+    let time = status.modified;
+    let fields = [
+        status.identity.1,
+        status.size,
+        time.seconds as u64,
+        time.nanos.into(),
     ];
     digest::of_bytes(&[fields.map(u64::to_le_bytes).as_flattened()])
 }
@@ -43,31 +36,35 @@ pub(super) struct Journal(File);
 
 impl Journal {
     /// Opens or makes the journal. `None` means that it is worth trying again.
-    pub(super) fn lock(directory: BorrowedFd<'_>, name: &str) -> io::Result<Option<Self>> {
-        let mut file = File::from(openat(directory, name, OPEN, Mode::RUSR | Mode::WUSR)?);
+    pub(super) fn lock(directory: &Dir, name: &str) -> io::Result<Option<Self>> {
+        let mut file = directory.open_log(name.as_bytes())?;
         // Where the file system has no locks, the transfer does without.
         if let Err(TryLockError::WouldBlock) = file.try_lock() {
             return Ok(None);
         }
-        let metadata = file.metadata()?;
-        if metadata.nlink() == 0 {
+        let status = Status::of(&file)?;
+        if status.links == 0 {
             return Ok(None);
         }
         // No sender knows these, so none can plant a journal that claims the user's files.
-        let birth = metadata
+        let birth = file
+            .metadata()?
             .created()
             .ok()
             .and_then(|time| time.duration_since(UNIX_EPOCH).ok());
-        let identity = [metadata.ino().into(), birth.unwrap_or_default().as_nanos()];
+        let identity = [
+            status.identity.1.into(),
+            birth.unwrap_or_default().as_nanos(),
+        ];
         let header: [u8; HEADER_LEN] =
             digest::of_bytes(&[identity.map(u128::to_le_bytes).as_flattened()]);
-        if metadata.is_file() && metadata.len() == 0 {
+        if status.kind == FileType::RegularFile && status.size == 0 {
             // It is not read back: a file system may drop it, and tell only at `close`.
             return file.write_all(&header).map(|()| Some(Self(file)));
         }
         let mut found = [0; HEADER_LEN];
-        if file.read_exact_at(&mut found, 0).is_err() || found != header {
-            unlinkat(directory, name, AtFlags::empty())?;
+        if fill_at(&file, &mut found, 0).is_err() || found != header {
+            directory.remove(name.as_bytes())?;
             return Ok(None);
         }
         Ok(Some(Self(file)))
@@ -110,8 +107,6 @@ fn read_note(reader: &mut impl Read, name: &mut Vec<u8>) -> Option<Stamp> {
 
 #[cfg(test)]
 mod tests {
-    use std::os::fd::AsFd;
-
     use super::*;
 
     fn names(journal: &Journal) -> Vec<Vec<u8>> {
@@ -127,8 +122,8 @@ mod tests {
     #[test]
     fn notes_go_on_behind_a_torn_one() {
         let directory = tempfile::tempdir().unwrap();
-        let handle = File::open(&directory).unwrap();
-        let journal = Journal::lock(handle.as_fd(), "journal").unwrap().unwrap();
+        let handle = Dir::open(directory.path()).unwrap();
+        let journal = Journal::lock(&handle, "journal").unwrap().unwrap();
         journal.note(b"whole", PARTIAL).unwrap();
         journal.note(b"torn", PARTIAL).unwrap();
         journal
@@ -143,8 +138,8 @@ mod tests {
     #[test]
     fn a_copy_of_a_journal_is_not_believed() {
         let directory = tempfile::tempdir().unwrap();
-        let handle = File::open(&directory).unwrap();
-        let lock = |name| Journal::lock(handle.as_fd(), name).unwrap();
+        let handle = Dir::open(directory.path()).unwrap();
+        let lock = |name| Journal::lock(&handle, name).unwrap();
         lock("journal").unwrap().note(b"mine", PARTIAL).unwrap();
         std::fs::copy(
             directory.path().join("journal"),

@@ -6,31 +6,31 @@
 pub(super) mod digest;
 mod holdings;
 mod journal;
+mod leftovers;
 mod progress;
 
 use std::io;
-use std::os::unix::ffi::OsStrExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 pub(super) use self::holdings::Holdings;
 pub(super) use self::progress::Progress;
 use super::message::{NameHash, TransferId};
 use crate::archive::Tree;
+use crate::os;
 
 /// The most files that a receiver may list. It bounds the sender's memory.
 pub(super) const MAX_HOLDINGS: usize = 1 << 20;
 
 /// The same for the same paths, in any order and with any trailing slashes.
 pub(super) fn transfer_id(tree: &Tree) -> io::Result<TransferId> {
-    let absolute = |path| Ok(std::path::absolute(path)?.iter().collect());
+    let absolute =
+        |(base, path): (&Path, &Path)| Ok(std::path::absolute(base.join(path))?.iter().collect());
     let mut paths = tree
         .paths()
         .map(absolute)
         .collect::<io::Result<Vec<PathBuf>>>()?;
     paths.sort();
-    let parts = paths
-        .iter()
-        .flat_map(|path| [path.as_os_str().as_bytes(), b"\0"]);
+    let parts = paths.iter().flat_map(|path| [os::as_bytes(path), b"\0"]);
     Ok(digest::of_bytes(&parts.collect::<Vec<_>>()))
 }
 

@@ -1,25 +1,21 @@
 //! What the runs of one transfer have written into the receiver's directory.
 
 use std::collections::HashSet;
-use std::ffi::OsString;
-use std::fs::{File, FileTimes, Permissions};
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::Path;
 use std::sync::Mutex;
 use std::time::Duration;
 use std::{io, mem};
 
 use data_encoding::HEXLOWER;
-use rustix::fs::{AtFlags, FileType, Mode, Stat, openat, statat, unlinkat};
 
 use super::journal::{self, Journal, PARTIAL};
-use super::{MAX_HOLDINGS, digest, name_hash};
-use crate::archive::{self, Cursor, HANDLE, READ, Resume};
+use super::{MAX_HOLDINGS, digest, leftovers, name_hash};
+use crate::archive::{self, Cursor, Member, Placement};
+use crate::io::schedule::lock;
 use crate::net::error::Result;
 use crate::net::message::{HOLDING_LEN, Holding, MAX_BODY, NameHash, TransferId};
 use crate::net::options::{Event, Options};
-use crate::stream::lock;
+use crate::os::{self, Dir, FileType, OnClash, Staged, Status, Symlinks};
 
 const LOCK_PAUSE: Duration = Duration::from_millis(50);
 /// Once all but this many holdings are used up, they are kept for files that span frames.
@@ -27,7 +23,7 @@ const LARGE_HOLDINGS: usize = MAX_HOLDINGS / 8;
 const LARGE_FILE: u64 = 1 << 20;
 
 pub(in crate::net) struct Progress {
-    root: OwnedFd,
+    root: Dir,
     transfer: TransferId,
     journal: Journal,
     /// The members that earlier runs have written, and that nobody has changed since.
@@ -49,13 +45,10 @@ impl Progress {
             cause,
         };
         std::fs::create_dir_all(directory).map_err(failed)?;
-        let root = rustix::fs::open(directory, HANDLE, Mode::empty())
-            .map_err(|error| failed(error.into()))?;
+        let root = Dir::open(directory).map_err(|error| failed(error.into()))?;
         let mut attempts = 0;
         let journal = loop {
-            if let Some(journal) =
-                Journal::lock(root.as_fd(), &journal_name(transfer)).map_err(failed)?
-            {
+            if let Some(journal) = Journal::lock(&root, &journal_name(transfer)).map_err(failed)? {
                 break journal;
             }
             attempts += 1;
@@ -80,15 +73,15 @@ impl Progress {
     pub(in crate::net) fn take_stock(
         &mut self,
         options: &Options,
-        mut send: impl FnMut(Vec<Holding>) -> io::Result<()>,
+        mut send: impl FnMut(Vec<Holding>) -> crate::Result<()>,
     ) -> Result<()> {
         if self.journal.is_empty() {
             return Ok(());
         }
         options.announce(Event::Resuming);
-        let mut cursor = Cursor::confined(self.root.as_fd());
+        let mut cursor = Cursor::confined(&self.root);
         let (mut ours, mut listed, mut batch) = (HashSet::new(), HashSet::new(), Vec::new());
-        let (mut partials, mut room) = (HashSet::new(), 0_u64);
+        let (mut partials, mut taken) = (HashSet::new(), 0_u64);
         self.journal.replay(|name, stamp| {
             options.stream().check_cancelled()?;
             let hash = name_hash(name);
@@ -96,19 +89,21 @@ impl Progress {
                 return Ok(());
             };
             let partial = self.partial_name(name);
-            let whole = stat(directory, last).filter(|stat| journal::stamp(stat) == stamp);
-            let part = stat(directory, partial.as_bytes());
+            let whole = directory
+                .find(last)
+                .filter(|found| journal::stamp(found) == stamp);
+            let part = directory.find(&partial);
             let found = [
                 whole.filter(|_| ours.insert(hash)),
                 part.filter(|_| partials.insert(name.into())),
             ];
             // Or else a sender could start again and again, each time with a full allowance.
-            room = found
+            taken = found
                 .iter()
                 .flatten()
                 .map(share_of_size)
-                .fold(room, u64::saturating_add);
-            options.stream().check_output(room)?;
+                .fold(taken, u64::saturating_add);
+            options.stream().check_output(taken)?;
             // Extraction continues a partial file where there is one, so it alone may be listed.
             let (is_ours, is_whole) = (whole.is_some(), part.is_none());
             let least = match MAX_HOLDINGS - listed.len() {
@@ -116,7 +111,7 @@ impl Progress {
                 1..=LARGE_HOLDINGS => LARGE_FILE,
                 _ => 1,
             };
-            let file = if is_whole { last } else { partial.as_bytes() };
+            let file = if is_whole { last } else { &partial };
             if (is_ours || !is_whole)
                 && !listed.contains(&hash)
                 && let Some((length, digest)) = examine(directory, file, least, options.stream())
@@ -130,7 +125,7 @@ impl Progress {
                 });
             }
             match batch.len() == MAX_BODY / HOLDING_LEN {
-                true => send(mem::take(&mut batch)),
+                true => Ok(send(mem::take(&mut batch))?),
                 false => Ok(()),
             }
         })?;
@@ -140,49 +135,77 @@ impl Progress {
 
     /// Removes the journal, and the partial files that the sender has had no more use for.
     pub(in crate::net) fn finish(mut self) {
-        let mut cursor = Cursor::confined(self.root.as_fd());
+        let mut cursor = Cursor::confined(&self.root);
         for name in lock(&self.partials).iter() {
             let partial = self.partial_name(name);
             if let Ok((directory, _)) = cursor.parent_of(name)
-                && stat(directory, partial.as_bytes()).is_some()
+                && directory.find(&partial).is_some()
             {
-                // One that stays costs only its room.
-                let _ = remove_unnoticed(directory, &partial);
+                // One that stays costs only its space.
+                let _ = leftovers::remove_unnoticed(directory, &partial);
             }
         }
         self.is_finished = true;
     }
 
-    fn partial_name(&self, name: &[u8]) -> String {
+    fn partial_name(&self, name: &[u8]) -> Vec<u8> {
         let hash: [u8; 16] = digest::of_bytes(&[&self.transfer, name]);
-        format!(".huffar-{}.part", HEXLOWER.encode(&hash))
-    }
-}
-
-impl Resume for Progress {
-    fn may_replace(&self, name: &[u8]) -> bool {
-        self.ours.contains(&name_hash(name))
+        format!(".huffar-{}.part", HEXLOWER.encode(&hash)).into()
     }
 
-    fn placed(&self, name: &[u8], stat: &Stat) {
-        // Without its note the member is sent again, and found to be the same.
-        let _ = self.journal.note(name, journal::stamp(stat));
-    }
-
-    fn partial(&self, name: &[u8], _: u64) -> Option<OsString> {
+    /// The name of a member's partial file, once the journal knows of it.
+    fn note_partial(&self, name: &[u8]) -> Option<Vec<u8>> {
         let mut partials = lock(&self.partials);
         if !partials.contains(name) {
             self.journal.note(name, PARTIAL).ok()?;
             partials.insert(name.into());
         }
-        Some(self.partial_name(name).into())
+        Some(self.partial_name(name))
+    }
+
+    fn is_ours(&self, name: &[u8]) -> bool {
+        self.ours.contains(&name_hash(name))
+    }
+}
+
+impl Placement for Progress {
+    fn on_clash(&self, name: &[u8]) -> OnClash {
+        match self.is_ours(name) {
+            true => OnClash::Replace,
+            false => OnClash::ReplaceIf(leftovers::are_identical),
+        }
+    }
+
+    fn adopts_directories(&self) -> bool {
+        true
+    }
+
+    fn stage(&self, directory: &Dir, member: &Member, kept: u64) -> io::Result<Option<Staged>> {
+        let staged = match self.note_partial(&member.name) {
+            Some(partial) if kept == 0 || directory.find(&partial).is_some() => {
+                leftovers::partial(directory, partial, kept)
+            }
+            // Or else a sender could set the mode of a file that it may not replace.
+            _ if kept > 0 && kept == member.size && self.is_ours(&member.name) => {
+                leftovers::delivered(directory, os::split(&member.name).1, kept)
+            }
+            _ => return Ok(None),
+        };
+        staged.map(Some)
+    }
+
+    fn placed(&self, directory: &Dir, name: &[u8]) {
+        if let Some(status) = directory.find(os::split(name).1) {
+            // Without its note the member is sent again, and found to be the same.
+            let _ = self.journal.note(name, journal::stamp(&status));
+        }
     }
 }
 
 impl Drop for Progress {
     fn drop(&mut self) {
         if self.is_finished || self.journal.is_empty() {
-            let _ = unlinkat(&self.root, journal_name(self.transfer), AtFlags::empty());
+            let _ = self.root.remove(journal_name(self.transfer).as_bytes());
         }
     }
 }
@@ -191,41 +214,20 @@ fn journal_name(transfer: TransferId) -> String {
     format!(".huffar-{}.journal", HEXLOWER.encode(&transfer))
 }
 
-fn stat(directory: BorrowedFd<'_>, name: &[u8]) -> Option<Stat> {
-    statat(directory, name, AtFlags::SYMLINK_NOFOLLOW).ok()
-}
-
 /// A file's size, divided among its names.
-fn share_of_size(stat: &Stat) -> u64 {
-    let (size, names): (u64, u64) = (stat.st_size as _, stat.st_nlink as _);
-    size / names.max(1)
+fn share_of_size(status: &Status) -> u64 {
+    status.size / status.links.max(1)
 }
 
 /// The length and digest of a readable regular file of at least `least` bytes.
 fn examine(
-    directory: BorrowedFd<'_>,
+    directory: &Dir,
     name: &[u8],
     least: u64,
     options: &crate::Options,
 ) -> Option<(u64, [u8; 16])> {
-    let stat = stat(directory, name)?;
-    let length = stat.st_size as u64;
-    if FileType::from_raw_mode(stat.st_mode as _) != FileType::RegularFile || length < least {
-        return None;
-    }
-    let file = openat(directory, name, READ, Mode::empty()).ok()?.into();
+    let is_worth = |it: &Status| it.kind == FileType::RegularFile && it.size >= least;
+    let length = directory.find(name).filter(is_worth)?.size;
+    let file = directory.open_to_read(name, Symlinks::Keep).ok()?;
     Some((length, digest::of_file(&file, length, options).ok()?))
-}
-
-/// Removes a file from a directory that has its final mode and time already.
-fn remove_unnoticed(directory: BorrowedFd<'_>, name: &str) -> io::Result<()> {
-    let directory = File::from(openat(directory, c".", READ, Mode::empty())?);
-    let before = directory.metadata()?;
-    if unlinkat(&directory, name, AtFlags::empty()).is_err() {
-        directory.set_permissions(Permissions::from_mode(before.mode() | 0o700))?;
-        let removed = unlinkat(&directory, name, AtFlags::empty());
-        directory.set_permissions(before.permissions())?;
-        removed?;
-    }
-    directory.set_times(FileTimes::new().set_modified(before.modified()?))
 }

@@ -6,10 +6,11 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+use tokio::sync::mpsc::OwnedPermit;
 use tokio::time::{Instant, sleep_until};
 
 use super::Work;
-use super::channel::{Place, Port};
+use super::channel::Port;
 use super::outbox::Outbox;
 use crate::net::error::{Error, Refusal, Result, Violation};
 use crate::net::link::{Arrival, Peers};
@@ -42,8 +43,8 @@ pub(super) struct Session<'a> {
     heartbeat: Duration,
     link: Option<Carrier>,
     outbox: Outbox,
-    /// Room for the next parcel. Without it the link is not read, which holds the peer back.
-    place: Option<Place>,
+    /// For the next parcel. Without it the link is not read, which holds the peer back.
+    permit: Option<OwnedPermit<Parcel>>,
     received: u64,
     /// The count in the last acknowledgement.
     reported: u64,
@@ -76,7 +77,7 @@ impl<'a> Session<'a> {
             heartbeat: (options.timeout.min(peer.timeout) / 8).clamp(HEARTBEATS[0], HEARTBEATS[1]),
             link: None,
             outbox: Outbox::new([options.limit, peer.rate].into_iter().flatten().min()),
-            place: None,
+            permit: None,
             received: 0,
             reported: 0,
             next_heartbeat: Instant::now(),
@@ -99,7 +100,7 @@ impl<'a> Session<'a> {
             (Err(error), _) | (_, Some(Err(error))) => Some(Message::abort(&error.to_string())),
             (Ok(Ending::Finished), _) => Some(Message::Ack(self.received)),
         };
-        drop(self.port);
+        drop((self.port, self.permit));
         if let (Some(Carrier { mut link, .. }), Some(message)) = (self.link, last_word) {
             link.queue(message.encode());
             link.close().await;
@@ -120,7 +121,7 @@ impl<'a> Session<'a> {
                     return Ok(Ending::Finished);
                 }
             }
-            self.make_room();
+            self.reserve_permit();
             self.feed_link(now);
             let is_suspect = self.link.is_none() || now >= self.suspect_from();
             let admission = match (work.is_repeatable && work.outcome.is_none(), is_suspect) {
@@ -128,7 +129,8 @@ impl<'a> Session<'a> {
                 (true, false) => Err(Refusal::Busy),
                 (true, true) => Ok(()),
             };
-            let (alarm, may_read) = (self.alarm(now), self.place.is_some());
+            let alarm = self.alarm(now);
+            let may_read = self.permit.is_some() || self.port.inbox.is_closed();
             let link = self.link.as_mut().map(|carrier| &mut carrier.link);
             tokio::select! {
                 biased;
@@ -136,7 +138,7 @@ impl<'a> Session<'a> {
                 () = work.finished(), if work.outcome.is_none() => {}
                 arrival = self.peers.next(is_suspect, admission), if self.has_more_links => {
                     match arrival? {
-                        Some(arrival) if arrival.is_newcomer => {
+                        Some(arrival) if arrival.is_new_process => {
                             return Ok(Ending::Replaced(arrival.into()));
                         }
                         Some(arrival) => self.rejoin(arrival.link)?,
@@ -153,12 +155,12 @@ impl<'a> Session<'a> {
                     Some(parcel) => self.outbox.push(parcel),
                     None => self.has_more_parcels = false,
                 },
-                place = self.port.places.clone().acquire_owned(), if !may_read => {
-                    self.place = place.ok();
+                permit = self.port.inbox.clone().reserve_owned(), if !may_read => {
+                    self.permit = permit.ok();
                     self.excuse_silence();
                 }
                 () = sleep_until(alarm) => {
-                    self.make_room();
+                    self.reserve_permit();
                     self.check_deadline()?;
                 }
             }
@@ -168,9 +170,9 @@ impl<'a> Session<'a> {
         }
     }
 
-    fn make_room(&mut self) {
-        if self.place.is_none() {
-            self.place = self.port.places.clone().try_acquire_owned().ok();
+    fn reserve_permit(&mut self) {
+        if self.permit.is_none() && !self.port.inbox.is_closed() {
+            self.permit = self.port.inbox.clone().try_reserve_owned().ok();
             self.excuse_silence();
         }
     }
@@ -203,10 +205,7 @@ impl<'a> Session<'a> {
                 }
                 self.received += 1;
                 // Work that has stopped listening has an outcome, which says why.
-                let _ = self
-                    .place
-                    .take()
-                    .map(|place| self.port.inbox.send((parcel, place)));
+                self.permit.take().map(|permit| permit.send(parcel));
                 true
             }
             Message::Abort(reason) => return Err(Error::Peer { reason }),

@@ -15,7 +15,7 @@ use super::error::{Error, Result};
 use super::link::{Arrival, Peers};
 use super::message::{Greeting, Role, TransferId, VERSION};
 use super::options::{Event, Options, Report};
-use crate::stream::off_thread;
+use crate::stream::bridge::off_thread;
 
 /// What an end does while the session runs.
 struct Work<F> {
@@ -108,7 +108,7 @@ async fn first_arrival(peers: &mut Peers, options: &Options) -> Result<Arrival> 
 }
 
 /// Runs `work` off the async threads. It must stop by itself once its session is over.
-pub(crate) async fn blocking<T: Send + 'static>(
+pub(super) async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> Result<T> {
     off_thread(&crate::Options::new(), |_| Ok(work())).await?

@@ -5,7 +5,7 @@ use std::arch::x86_64::*;
 
 use super::compare::{Compare, WIDER};
 use super::{BATCH, WIDE};
-use crate::huffman::Avx2;
+use crate::cpu::Avx2;
 
 impl Compare for Avx2 {
     const IS_CHECKED: bool = false;

@@ -5,7 +5,8 @@ use std::arch::x86_64::*;
 
 use super::resolve::Windows;
 use super::*;
-use crate::huffman::{Avx512, load, store};
+use crate::cpu::Avx512;
+use crate::huffman::{load, store};
 
 /// As [`super::resolve::resolve`].
 pub(super) fn resolve(_: Avx512, windows: &Windows, count: usize, batch: &mut Batch) -> [usize; 4] {

@@ -5,7 +5,7 @@ use std::arch::x86_64::*;
 
 use super::execute::Output;
 use super::{Batch, HISTORY, WIDE};
-use crate::huffman::{Avx2, Isa, Kernel};
+use crate::cpu::{Avx2, Isa, Kernel};
 
 /// Two of the widest copies: nothing reaches further past the end of its literals or its match.
 const MARGIN: usize = 128;

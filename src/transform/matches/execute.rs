@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use super::resolve::{Windows, resolve};
 use super::*;
-use crate::error::Damage;
 #[cfg(target_arch = "x86_64")]
-use crate::huffman::Isa;
+use crate::cpu::Isa;
+use crate::error::Damage;
 
 /// Fills `body` from `start` on. Matches may reach back before that, and the streams must be used up.
 pub(crate) fn execute(

@@ -19,7 +19,7 @@ mod search;
 mod subset;
 
 use self::subset::Subset;
-use crate::huffman::Kernel;
+use crate::cpu::Kernel;
 
 pub(crate) use execute::execute;
 pub(super) use parse::Matcher;

@@ -6,7 +6,7 @@ use super::record::Recorder;
 use super::search::{Place, search};
 use super::{BATCH, Batch, HISTORY, Streams, WIDE};
 use crate::aligned::Aligned;
-use crate::huffman::{Isa, Kernel};
+use crate::cpu::{Isa, Kernel};
 use crate::transform::sample::coded_size;
 
 /// Where matches are this long on average, a closer look at each costs little and gains most.

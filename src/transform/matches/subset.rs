@@ -4,8 +4,8 @@ use super::BATCH;
 #[cfg(target_arch = "x86_64")]
 use super::{avx2, avx512};
 #[cfg(target_arch = "x86_64")]
-use crate::huffman::Isa;
-use crate::huffman::Kernel;
+use crate::cpu::Isa;
+use crate::cpu::Kernel;
 
 /// A bit for each sequence.
 #[derive(Clone, Copy)]

@@ -1,0 +1,133 @@
+//! What goes into an archive.
+
+use std::path::{Path, PathBuf};
+
+use super::exclusions::Exclusions;
+use super::walk::Walk;
+use crate::archive::error::{Error, Result};
+use crate::archive::options::Options;
+use crate::archive::report::Reporter;
+use crate::archive::tar::{RECORD, padded};
+use crate::io::OutputFile;
+use crate::os::{self, Dir, FileType, Identity, Status, Symlinks};
+
+/// The paths to archive, with all below them.
+///
+/// ```
+/// // As `tar -C project src README.md -C /etc hosts` has it.
+/// let tree = huffar::archive::Tree::new("project", ["src", "README.md"]).and("/etc", ["hosts"]);
+/// ```
+#[derive(Debug, Clone, Default)]
+#[must_use]
+pub struct Tree {
+    pub(super) groups: Vec<Group>,
+    pub(super) own: OwnArchive,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Group {
+    /// Where its relative paths start.
+    pub(super) directory: PathBuf,
+    pub(super) paths: Vec<PathBuf>,
+}
+
+/// The archive being written, which must not take itself in.
+#[derive(Debug, Clone, Default)]
+pub(super) struct OwnArchive {
+    pub(super) files: Vec<Identity>,
+    /// The directory and the name that it will have, while nothing has that name.
+    pub(super) future_place: Option<(Identity, Vec<u8>)>,
+}
+
+impl Tree {
+    /// Relative `paths` start at `base`, which is no part of the members' names.
+    pub fn new(base: impl Into<PathBuf>, paths: impl IntoIterator<Item: Into<PathBuf>>) -> Self {
+        Self::default().and(base, paths)
+    }
+
+    /// Adds more paths, with a base of their own.
+    pub fn and(
+        mut self,
+        base: impl Into<PathBuf>,
+        paths: impl IntoIterator<Item: Into<PathBuf>>,
+    ) -> Self {
+        let (directory, paths) = (base.into(), paths.into_iter().map(Into::into));
+        match self.groups.last_mut() {
+            Some(last) if last.directory == directory => last.paths.extend(paths),
+            _ => self.groups.push(Group {
+                directory,
+                paths: paths.collect(),
+            }),
+        }
+        self
+    }
+
+    /// Leaves out the `archive` that is being written, and any file that it is going to replace.
+    pub fn without(mut self, archive: &OutputFile) -> Self {
+        let mut files = vec![Status::of(archive.get_ref()).ok()];
+        match archive.target() {
+            Some((home, name)) if home.status(name, Symlinks::Follow).is_ok() => {
+                files.push(home.find(name))
+            }
+            Some((home, name)) => {
+                self.own.future_place = Status::of(home.file())
+                    .ok()
+                    .map(|home| (home.identity, name.into()));
+            }
+            None => {}
+        }
+        let regular = files
+            .iter()
+            .flatten()
+            .filter(|it| it.kind == FileType::RegularFile);
+        self.own.files.extend(regular.map(|it| it.identity));
+        self
+    }
+
+    /// Fails as creating the archive would at its start: for a missing base or an invalid pattern.
+    pub fn check(&self, options: &Options) -> Result<()> {
+        self.open_base()?;
+        Exclusions::new(&options.excludes).map(drop)
+    }
+
+    /// Walks the tree, and estimates what [`Totals::original`](crate::Totals::original) will come
+    /// to, for a progress bar. It blocks, and calls no hook.
+    pub fn measure(&self, options: &Options) -> Result<u64> {
+        let (base, silent) = (self.open_base()?, Options::new());
+        let reporter = Reporter::new(&silent);
+        let mut walk = Walk::new(&base, self.clone(), options, &reporter)?;
+        let mut length = 0;
+        for (member, found) in std::iter::from_fn(|| walk.step()).flatten() {
+            options.stream.check_cancelled()?;
+            let is_extended = options.fixed_time.unwrap_or(member.modified).nanos != 0;
+            let headers = RECORD as u64 * if is_extended { 3 } else { 1 };
+            length += headers + padded(member.size.min(found.status.allocated));
+        }
+        Ok(length)
+    }
+
+    /// Each given path, behind its base.
+    pub fn paths(&self) -> impl Iterator<Item = (&Path, &Path)> {
+        let groups = self.groups.iter();
+        groups.flat_map(|group| group.paths.iter().map(|path| (&*group.directory, &**path)))
+    }
+
+    /// Where the walk's relative paths start. With several groups, each leads with its directory.
+    pub(super) fn base(&self) -> &Path {
+        match &self.groups[..] {
+            [only] => &only.directory,
+            _ => Path::new("."),
+        }
+    }
+
+    /// Fails unless the directory of each group is there.
+    pub(super) fn open_base(&self) -> Result<Dir> {
+        let open =
+            |path: &Path| Dir::open(path).map_err(|error| Error::file(os::as_bytes(path), error));
+        let base = self.base();
+        for group in self.groups.iter().filter(|group| group.directory != base) {
+            open(&group.directory)?;
+        }
+        open(base)
+    }
+}

@@ -1,0 +1,58 @@
+//! `huffar compress`.
+
+use std::path::{Path, PathBuf};
+
+use huffar::Options;
+
+use super::convert::{Conversion, EXTENSION, Files};
+use super::flags::{Coding, Common, Flushing};
+use super::input::InputFile;
+use super::message::Direction;
+use super::output::Output;
+use super::status::{Failure, Outcome, Status};
+
+const EXAMPLES: &str = "\
+Examples:
+  huffar compress data.bin                  Write data.bin.hfr
+  huffar compress --rm *.log                Replace each log with its .hfr
+  pg_dump shop | huffar compress -o shop.hfr
+  tail -f app.log | huffar compress --flush-after 200 > app.hfr";
+
+/// Compress each FILE to FILE.hfr
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct Args {
+    #[command(flatten)]
+    pub(super) files: Files,
+    #[command(flatten)]
+    pub(super) compression: Compression,
+}
+
+#[derive(Debug, Default, PartialEq, Eq, clap::Args)]
+pub(super) struct Compression {
+    #[command(flatten)]
+    coding: Coding,
+    #[command(flatten)]
+    flushing: Flushing,
+}
+
+pub(super) fn run(args: Args, common: &Common) -> Outcome {
+    args.files.convert(&args.compression, common)
+}
+
+impl Conversion for Compression {
+    const DIRECTION: Direction = Direction::Compress;
+
+    fn default_output(&self, input: &Path) -> Result<PathBuf, Failure> {
+        let mut name = input.as_os_str().to_owned();
+        name.extend([".".as_ref(), std::ffi::OsStr::new(EXTENSION)]);
+        Ok(name.into())
+    }
+
+    fn convert(&self, input: &InputFile, output: &mut Output, options: Options) -> Outcome {
+        let options = self.flushing.apply(self.coding.apply(options));
+        huffar::io::compress(input.reader()?, output, &options)
+            .map_err(|error| input.failure(error))?;
+        Ok(Status::Complete)
+    }
+}

@@ -1,0 +1,158 @@
+//! `huffar create`.
+
+mod path_list;
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::thread;
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
+
+use clap::ArgMatches;
+use huffar::Escaped;
+use huffar::MAGIC;
+use huffar::archive::{Options, Tree, blocking};
+
+use super::choosing::{Choosing, places};
+use super::flags::{Coding, Common, Writing};
+use super::input::is_standard;
+use super::message::Direction;
+use super::os::files::is_same_file;
+use super::output::Output;
+use super::progress::{Bar, Meter};
+use super::status::{Failure, Outcome};
+use super::{members, misnomer};
+
+const EXAMPLES: &str = "\
+Examples:
+  huffar create photos.tar.hfr photos
+  huffar create src.tar.hfr -C project . --exclude target --exclude '*.o'
+  huffar create -L model.tar.hfr -C snapshots main    Store the files behind the links
+  git ls-files -z | huffar create --reproducible release.tar.hfr --files-from -
+  huffar create - data | ssh backup 'cat > data.tar.hfr'";
+
+/// Only work that lasts this long is worth a second walk, which gives the bar its total.
+const MEASURE_AFTER: Duration = Duration::from_millis(500);
+
+/// Archive files and directories
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct Args {
+    /// The archive to write, usually NAME.tar.hfr; `-` means standard output
+    archive: PathBuf,
+    /// What to put in it
+    #[arg(value_name = "PATH", required_unless_present = "files_from")]
+    paths: Vec<PathBuf>,
+    #[command(flatten)]
+    choosing: Choosing,
+    /// Take more paths from FILE, one a line or separated by NUL; `-` means standard input
+    #[arg(long, value_name = "FILE")]
+    files_from: Vec<PathBuf>,
+    /// Take only NUL for a separator in those lists, instead of detecting it
+    #[arg(long, requires = "files_from")]
+    null: bool,
+    /// Archive directories without what they hold
+    #[arg(long)]
+    no_recursion: bool,
+    /// Give the same bytes for the same content: owner 0, and the time SOURCE_DATE_EPOCH or 0
+    #[arg(long)]
+    reproducible: bool,
+    /// Archive extended attributes
+    #[arg(long)]
+    xattrs: bool,
+    /// Archive user and group ids, which is the default
+    #[arg(long, conflicts_with = "reproducible")]
+    owners: bool,
+    #[command(flatten)]
+    coding: Coding,
+    #[command(flatten)]
+    writing: Writing,
+}
+
+pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome {
+    let start = Instant::now();
+    let time = args.reproducible.then(source_date).transpose()?;
+    let starts = args.choosing.starts(matches, &["paths", "files_from"])?;
+    let mut tree = starts.tree(args.paths, matches);
+    for (place, list) in places(matches, "files_from").zip(&args.files_from) {
+        let base = starts.at(place);
+        tree = tree.and(base, path_list::read(list, args.null, base, common)?);
+    }
+    let mut output = Output::open(&args.archive, args.writing, None)?;
+    output.refuse_terminal()?;
+    if output.is_new_file && replaces_input(&args.archive, &tree) {
+        return Err(Failure::about(
+            &output.name,
+            "the output is the same file as an input",
+        ));
+    }
+    let tree = tree.without(&output.file);
+    misnomer::note(&args.archive, &output, common);
+
+    let (name, shown) = match is_standard(&args.archive) {
+        true => (output.name.clone(), common.beside_stdout()),
+        false => (output.name.clone(), common.clone()),
+    };
+    let bar = Bar::new(&shown, &name, None);
+    let meter = bar.meter();
+    let stream = args.coding.apply(common.options());
+    let mut options = members::warning_options(common, &name)
+        .stream(stream.progress(move |totals| meter.set(totals.original, totals)))
+        .recurse(!args.no_recursion)
+        .xattrs(args.xattrs);
+    options = args.choosing.apply(options);
+    options = time.into_iter().fold(options, Options::reproducible);
+    options = members::show_members(options, common, bar.meter());
+    measure_meanwhile(&tree, &options, bar.meter());
+
+    let packed = blocking::create(tree, &mut output, &options);
+    let report = output.finish(packed.map_err(|error| members::failure(&name, error)))?;
+    drop(bar);
+    members::summarize(&shown, &name, Direction::Compress, &report, start.elapsed());
+    Ok(members::status(&report))
+}
+
+fn source_date() -> Result<SystemTime, Failure> {
+    let Some(text) = std::env::var_os("SOURCE_DATE_EPOCH").filter(|text| !text.is_empty()) else {
+        return Ok(UNIX_EPOCH);
+    };
+    let seconds = text.to_str().and_then(|text| text.trim().parse().ok());
+    let time = seconds.and_then(|seconds| UNIX_EPOCH.checked_add(Duration::from_secs(seconds)));
+    time.ok_or_else(|| {
+        let text = Escaped::path(&text);
+        Failure::usage(format_args!(
+            "SOURCE_DATE_EPOCH={text} is not a number of seconds since 1970"
+        ))
+    })
+}
+
+/// A shell's `*` names the last archive along with all else. Any other input would be lost.
+fn replaces_input(archive: &Path, tree: &Tree) -> bool {
+    let Ok(old) = archive.metadata() else {
+        return false;
+    };
+    let is_old = |(base, path): (&Path, &Path)| {
+        base.join(path)
+            .metadata()
+            .is_ok_and(|it| is_same_file(&it, &old))
+    };
+    tree.paths().any(is_old) && (tree.paths().all(is_old) || !is_stream(archive))
+}
+
+fn is_stream(path: &Path) -> bool {
+    let mut start = [0; MAGIC.len()];
+    let read = File::open(path).and_then(|mut file| file.read_exact(&mut start));
+    read.is_ok() && start == MAGIC
+}
+
+fn measure_meanwhile(tree: &Tree, options: &Options, meter: Meter) {
+    if !meter.is_shown() {
+        return;
+    }
+    let (tree, options) = (tree.clone(), options.clone());
+    // Without the thread or its result, the bar stays a spinner.
+    let _ = thread::Builder::new().spawn(move || {
+        thread::sleep(MEASURE_AFTER);
+        tree.measure(&options).map(|length| meter.set_total(length))
+    });
+}

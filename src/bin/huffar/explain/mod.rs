@@ -1,0 +1,113 @@
+//! `huffar explain`.
+
+mod code;
+mod show;
+mod source;
+mod stream;
+mod weights;
+
+use std::ffi::OsString;
+use std::fmt::Display;
+use std::io::{BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use self::source::{Source, Subject};
+use super::flags::{Common, Writing};
+use super::input::{InputFile, is_standard};
+use super::output::Output;
+use super::status::{Failure, Outcome};
+
+const EXAMPLES: &str = "\
+Examples:
+  huffar explain --text 'abracadabra' --tree
+  huffar explain --weights a=12,b=40,c=15,d=8,e=25 --steps --encode bead
+  huffar explain --weights-file letters.csv --svg tree.svg
+  huffar explain data.bin                  The Huffman code of its bytes
+  huffar explain data.bin.hfr              Why it compressed as it did
+  huffar explain data.bin.hfr --frame 0    The tables of its first frame";
+
+/// Show a Huffman code with its tree and its cost, or what a .hfr file holds
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct Args {
+    #[command(flatten)]
+    source: Source,
+    #[command(flatten)]
+    request: Request,
+    /// Show the tables of a .hfr file's frame N; the first is 0
+    #[arg(long, value_name = "N")]
+    #[arg(conflicts_with_all = ["text", "weights", "weights_file", "svg"])]
+    frame: Option<u64>,
+    /// Write the tree, or the map of a .hfr file, as a picture
+    #[arg(long, value_name = "OUT")]
+    svg: Option<PathBuf>,
+    /// Replace the picture if it exists
+    #[arg(short, long)]
+    force: bool,
+    /// Print JSON
+    #[arg(long, conflicts_with = "tree")]
+    json: bool,
+}
+
+// What can be asked of a code, but not of a stream.
+#[derive(Debug, Default, PartialEq, Eq, clap::Args)]
+struct Request {
+    /// Draw the tree
+    #[arg(long)]
+    tree: bool,
+    /// List the merges
+    #[arg(long)]
+    steps: bool,
+    /// Write MESSAGE in the tree's codes; put spaces or commas between longer symbols
+    #[arg(long, value_name = "MESSAGE", allow_hyphen_values = true)]
+    encode: Option<OsString>,
+    /// Read BITS by walking the tree
+    #[arg(long, value_name = "BITS")]
+    decode: Option<String>,
+}
+
+pub(super) fn run(args: Args, common: &Common) -> Outcome {
+    if args.json && args.svg.as_deref().is_some_and(is_standard) {
+        return Err(Failure::usage(
+            "--json and --svg - would both write to standard output",
+        ));
+    }
+    match args.source.read(args.frame.is_some(), common)? {
+        Subject::Code(code, input) => code::explain(&code, &args, input.as_ref()),
+        Subject::Stream(start, input) => stream::explain(&start, &input, &args, common),
+    }
+}
+
+impl Args {
+    /// Writes the picture if it was asked for, and prints the report unless the picture went there.
+    fn deliver(
+        &self,
+        report: impl Display,
+        picture: impl Display,
+        input: Option<&InputFile>,
+    ) -> Result<(), Failure> {
+        if let Some(path) = &self.svg {
+            let writing = Writing {
+                force: self.force,
+                sync: false,
+            };
+            write(Output::open_report(path, writing, input)?, picture)?;
+        }
+        match self.svg.as_deref().is_some_and(is_standard) {
+            true => Ok(()),
+            false => print(report, input),
+        }
+    }
+}
+
+fn print(report: impl Display, input: Option<&InputFile>) -> Result<(), Failure> {
+    let stdout = Output::open(Path::new("-"), Writing::default(), input)?;
+    write(stdout, report)
+}
+
+fn write(mut output: Output, text: impl Display) -> Result<(), Failure> {
+    let mut buffered = BufWriter::with_capacity(1 << 16, &mut output);
+    let written = write!(buffered, "{text}").and_then(|()| buffered.flush());
+    drop(buffered);
+    output.finish(written.map_err(Failure::new))
+}

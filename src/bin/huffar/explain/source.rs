@@ -1,0 +1,118 @@
+//! Where the symbols and their weights come from.
+
+use std::io::{self, IsTerminal, Read};
+use std::path::{Path, PathBuf};
+
+use huffar::MAGIC;
+use huffar::Totals;
+
+use crate::convert::EXTENSION;
+use crate::explain::code::{ByteCounts, Code};
+use crate::explain::weights::{Remark, Weights};
+use crate::flags::Common;
+use crate::input::InputFile;
+use crate::progress::Bar;
+use crate::status::Failure;
+use crate::text;
+use crate::units::Size;
+
+/// Enough for millions of weights. A larger file was probably meant as FILE.
+const MAX_WEIGHTS_FILE: u64 = 32 << 20;
+const CHUNK: u64 = 256 << 10;
+
+#[derive(Debug, clap::Args)]
+#[group(multiple = false)]
+pub(super) struct Source {
+    /// A file whose bytes are the symbols, or a .hfr file [default: standard input]
+    file: Option<PathBuf>,
+    /// A text whose characters are the symbols
+    #[arg(long, allow_hyphen_values = true)]
+    text: Option<String>,
+    /// Weights such as a=12,b=40 or, for the symbols 1, 2, 3..., such as 5,29,0.7
+    #[arg(long, allow_hyphen_values = true)]
+    weights: Option<String>,
+    /// A file with rows of symbol and weight, or with a list of weights
+    #[arg(long, value_name = "FILE")]
+    weights_file: Option<PathBuf>,
+}
+
+/// What there is to explain.
+pub(super) enum Subject {
+    /// A code, with the file that it came from.
+    Code(Code, Option<InputFile>),
+    /// A huffar stream, with the bytes that were read from the input to find that out.
+    Stream(Vec<u8>, InputFile),
+}
+
+impl Source {
+    /// Reads the source. With `is_stream`, a file is taken for a huffar stream whatever it holds.
+    pub(super) fn read(&self, is_stream: bool, common: &Common) -> Result<Subject, Failure> {
+        let (code, input) = if let Some(text) = &self.text {
+            let code = Code::of_text(text);
+            (code.map_err(|error| Failure::about("--text", error))?, None)
+        } else if let Some(text) = &self.weights {
+            (
+                weigh(Weights::from_argument(text), "--weights", common)?,
+                None,
+            )
+        } else if let Some(path) = &self.weights_file {
+            let input = InputFile::open(path)?;
+            (read_weights(&input, common)?, Some(input))
+        } else if self.file.is_none() && io::stdin().is_terminal() {
+            return Err(Failure::usage(
+                "nothing to explain: give a FILE, --text, --weights or --weights-file",
+            ));
+        } else {
+            let input = InputFile::open(self.file.as_deref().unwrap_or(Path::new("-")))?;
+            return read_file(input, is_stream, common);
+        };
+        Ok(Subject::Code(code, input))
+    }
+}
+
+fn weigh(weights: Result<Weights, Remark>, name: &str, common: &Common) -> Result<Code, Failure> {
+    let weights = weights.map_err(|error| Failure::about(name, error))?;
+    for note in &weights.notes {
+        common.note(format_args!("{name}: {note}"));
+    }
+    Code::of_weights(weights).map_err(|error| Failure::about(name, error))
+}
+
+fn read_weights(input: &InputFile, common: &Common) -> Result<Code, Failure> {
+    let bytes = read_at_most(input, MAX_WEIGHTS_FILE + 1).map_err(|error| input.failure(error))?;
+    if bytes.len() as u64 > MAX_WEIGHTS_FILE {
+        let limit = Size(MAX_WEIGHTS_FILE);
+        return Err(input.failure(format_args!("a weights file has at most {limit}")));
+    }
+    let text = text::decode(&bytes).map_err(|error| input.failure(error))?;
+    weigh(Weights::from_file(&text), &input.name, common)
+}
+
+fn read_file(input: InputFile, is_stream: bool, common: &Common) -> Result<Subject, Failure> {
+    let size = input.size();
+    let read = |limit| read_at_most(&input, limit).map_err(|error| input.failure(error));
+    let start = read(MAGIC.len() as u64)?;
+    // The name counts too, so that a damaged start is reported and not taken for symbols.
+    let extension = input.path.as_deref().and_then(Path::extension);
+    let is_named_so = extension.is_some_and(|found| found == EXTENSION);
+    if is_stream || is_named_so || start == MAGIC {
+        return Ok(Subject::Stream(start, input));
+    }
+    let bar = Bar::new(common, &input.name, size);
+    let mut counts = ByteCounts::new();
+    let (mut chunk, mut done) = (start, 0);
+    while !chunk.is_empty() {
+        counts.add(&chunk);
+        done += chunk.len() as u64;
+        bar.meter().set(done, Totals::default());
+        chunk = read(CHUNK)?;
+    }
+    let code = Code::of_bytes(&counts).map_err(|error| input.failure(error))?;
+    Ok(Subject::Code(code, Some(input)))
+}
+
+fn read_at_most(input: &InputFile, limit: u64) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::with_capacity(limit.min(CHUNK) as usize);
+    input.bytes().take(limit).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}

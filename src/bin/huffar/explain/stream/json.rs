@@ -1,0 +1,87 @@
+//! A stream, or one of its frames, as JSON.
+
+use huffar::explain::{Block, BlockKind, ByteStream, Section};
+use serde_json::{Value, json};
+
+use crate::explain::stream::{Frame, METHODS, Share, Spent, Stretch, Survey, codes, method_of};
+
+const MOST_STRETCHES: usize = 1024;
+
+pub(super) fn survey(survey: &Survey) -> String {
+    let spent = survey.budget().map(|(key, _, bytes)| (key, bytes));
+    let report = json!({
+        "original": survey.original,
+        "compressed": survey.compressed,
+        "frames": survey.frames,
+        "spent": Value::from_iter(spent),
+        "methods": Value::from_iter(survey.methods.iter().map(method)),
+        "map": Value::from_iter(survey.map(MOST_STRETCHES).iter().map(stretch)),
+    });
+    format!("{report:#}\n")
+}
+
+pub(super) fn frame(frame: &Frame) -> String {
+    let report = json!({
+        "frame": frame.number,
+        "position": frame.position,
+        "offset": frame.offset,
+        "original": frame.length,
+        "compressed": frame.spent().total(),
+        "sections": Value::from_iter(frame.sections.iter().map(section)),
+    });
+    format!("{report:#}\n")
+}
+
+fn method(method: &Share) -> Value {
+    let mut value = share(method);
+    value["streams"] = method.streams.iter().map(share).collect();
+    value
+}
+
+fn share(share: &Share) -> Value {
+    json!({ "name": share.name, "original": share.original, "compressed": share.compressed })
+}
+
+fn stretch(stretch: &Stretch) -> Value {
+    json!({
+        "offset": stretch.offset,
+        "frame": stretch.frame,
+        "original": stretch.length(),
+        "compressed": stretch.compressed,
+        "methods": Value::from_iter(METHODS.into_iter().zip(stretch.methods)),
+    })
+}
+
+fn section(section: &Section) -> Value {
+    let stream = |stream: &ByteStream| {
+        let blocks = Value::from_iter(stream.blocks.iter().map(block));
+        json!({ "name": stream.name, "blocks": blocks })
+    };
+    json!({
+        "method": METHODS[method_of(Some(section.method))],
+        "name": section.name(),
+        "original": section.length,
+        "compressed": Spent::from(section).total(),
+        "streams": Value::from_iter(section.streams.iter().map(stream)),
+    })
+}
+
+fn block(block: &Block) -> Value {
+    let mut value = match &block.kind {
+        BlockKind::Repeated(byte) => json!({ "kind": "repeated", "byte": byte }),
+        BlockKind::Coded { lanes, lengths, .. } => {
+            let symbol = |(byte, code): (u8, String)| json!({ "byte": byte, "length": code.len(), "code": code });
+            json!({
+                "kind": "coded",
+                "lanes": lanes,
+                "table": block.table_bytes,
+                "packed": block.content_bytes,
+                "symbols": Value::from_iter(codes(lengths).into_iter().map(symbol)),
+            })
+        }
+        _ => json!({ "kind": "stored" }),
+    };
+    value["original"] = block.symbols.into();
+    value["compressed"] = Spent::from(block).total().into();
+    value
+}

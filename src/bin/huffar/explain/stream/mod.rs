@@ -1,0 +1,12 @@
+//! What a huffar stream spends its bytes on, and where. The memory is the same at any length.
+
+mod frame;
+mod json;
+mod map;
+mod report;
+mod survey;
+
+pub(crate) use frame::{Frame, Spent, codes};
+pub(crate) use map::{METHODS, Stretch, method_of};
+pub(super) use report::explain;
+pub(crate) use survey::{Share, Survey};

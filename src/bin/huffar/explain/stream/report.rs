@@ -1,0 +1,97 @@
+//! Explains a .hfr file: all of it, or one frame.
+
+use std::io::Read;
+
+use huffar::explain::Frames;
+use huffar::{Error, Result, Totals};
+
+use super::{Frame, Survey, json};
+use crate::explain::show::{FrameTables, MapPicture, Overview};
+use crate::explain::{Args, Request, print};
+use crate::flags::Common;
+use crate::input::InputFile;
+use crate::message;
+use crate::progress::Bar;
+use crate::status::{Failure, Outcome, Status};
+
+/// `start` holds the bytes that have been read from `input` already.
+pub(in crate::explain) fn explain(
+    start: &[u8],
+    input: &InputFile,
+    args: &Args,
+    common: &Common,
+) -> Outcome {
+    if args.request != Request::default() {
+        return Err(Failure::usage(format_args!(
+            "{}: --tree, --steps, --encode and --decode do not apply to a huffar file; \
+             --frame N shows its tables",
+            input.name
+        )));
+    }
+    let size = input.size().map(|rest| start.len() as u64 + rest);
+    let (frames, bar) = (
+        Frames::new(start.chain(input.bytes())),
+        Bar::new(common, &input.name, size),
+    );
+    match args.frame {
+        Some(number) => explain_frame(find(frames, number, bar, input)?, input, args),
+        None => explain_all(frames, bar, input, args),
+    }
+}
+
+fn explain_all(frames: Frames, bar: Bar, input: &InputFile, args: &Args) -> Outcome {
+    let mut survey = Survey::default();
+    let status = match add_up(frames, bar, &mut survey) {
+        Ok(()) => Status::Complete,
+        Err(error @ Error::TrailingBytes { position, .. }) => {
+            message::warn(format_args!("{}: {error}", input.name));
+            survey.compressed = position;
+            Status::Losses
+        }
+        Err(error) => return Err(input.failure(error)),
+    };
+    let picture = MapPicture(&survey);
+    match args.json {
+        true => args.deliver(json::survey(&survey), picture, Some(input))?,
+        false => args.deliver(Overview(&survey), picture, Some(input))?,
+    }
+    Ok(status)
+}
+
+fn add_up(mut frames: Frames, bar: Bar, survey: &mut Survey) -> Result<()> {
+    while let Some(next) = frames.next().transpose()? {
+        bar.meter().set(frames.position(), Totals::default());
+        match Frame::new(survey.frames, &next)? {
+            frame if frame.length > 0 => survey.add(&frame),
+            _ => survey.members += (next.header_bytes + next.payload_bytes) as u64,
+        }
+    }
+    survey.compressed = frames.position();
+    bar.meter().set(survey.compressed, Totals::default());
+    Ok(())
+}
+
+fn explain_frame(frame: Frame, input: &InputFile, args: &Args) -> Outcome {
+    match args.json {
+        true => print(json::frame(&frame), Some(input))?,
+        false => print(FrameTables(&frame), Some(input))?,
+    }
+    Ok(Status::Complete)
+}
+
+/// Checks only that frame's content, so that damage in another does not stand in the way.
+fn find(frames: Frames, number: u64, bar: Bar, input: &InputFile) -> Result<Frame, Failure> {
+    let mut count = 0;
+    for frame in frames {
+        let frame = frame.map_err(|error| input.failure(error))?;
+        bar.meter().set(frame.position, Totals::default());
+        count += u64::from(frame.length > 0);
+        if count > number {
+            return Frame::new(number, &frame).map_err(|error| input.failure(error));
+        }
+    }
+    Err(match count.checked_sub(1) {
+        Some(last) => input.failure(format_args!("no frame {number}: the last is {last}")),
+        None => input.failure(format_args!("no frame {number}: the content is empty")),
+    })
+}

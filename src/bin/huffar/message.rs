@@ -1,0 +1,70 @@
+//! Lines for people, on standard error. None of them tears a progress bar.
+
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::time::Duration;
+
+use huffar::io::Blocking;
+use huffar::{MethodBytes, Totals};
+
+use super::progress;
+use super::units::{Ratio, Size, Speed};
+
+/// Names an error or a loss, even with `--quiet`.
+pub(super) fn warn(text: impl Display) {
+    line(format_args!("huffar: {text}"));
+}
+
+pub(super) fn line(text: impl Display) {
+    let line = format!("{text}\n");
+    // With standard error gone there is nobody to tell, and the exit status still holds.
+    let _ = progress::suspend(|| write(&line));
+}
+
+/// Writes `text` in one piece, and waits if standard error has been left non-blocking.
+pub(super) fn write(text: &str) -> io::Result<()> {
+    Blocking(io::stderr().lock()).write_all(text.as_bytes())
+}
+
+/// Which way the bytes went.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Direction {
+    Compress,
+    Decompress,
+}
+
+/// The figures of a summary line: `9.7 MiB -> 4.1 MiB (42.0%) in 0.02 s, 486 MiB/s`.
+pub(super) fn figures(direction: Direction, totals: Totals, elapsed: Duration) -> String {
+    let (from, to) = match direction {
+        Direction::Compress => (totals.original, totals.compressed),
+        Direction::Decompress => (totals.compressed, totals.original),
+    };
+    let ratio = Ratio::of(totals).map_or_else(String::new, |ratio| format!(" ({ratio})"));
+    let seconds = elapsed.as_secs_f64();
+    let speed = Speed(totals.original as f64 / seconds);
+    let (from, to) = (Size(from), Size(to));
+    format!("{from} -> {to}{ratio} in {seconds:.2} s, {speed}")
+}
+
+/// Each method's name, with the bytes that went through it.
+pub(super) fn by_method(methods: MethodBytes) -> [(&'static str, u64); 4] {
+    [
+        ("stored", methods.stored),
+        ("huffman", methods.huffman),
+        ("planes", methods.planes),
+        ("matches", methods.matches),
+    ]
+}
+
+/// Lists the methods that were used, for `--verbose`.
+pub(super) fn methods(methods: MethodBytes) {
+    let rows = by_method(methods);
+    let total: u64 = rows.iter().map(|&(_, bytes)| bytes).sum();
+    let width = total.to_string().len();
+    for (name, bytes) in rows.into_iter().filter(|&(_, bytes)| bytes > 0) {
+        let share = 100.0 * bytes as f64 / total as f64;
+        line(format_args!(
+            "  {name:<7} {bytes:>width$} bytes {share:>5.1}%"
+        ));
+    }
+}

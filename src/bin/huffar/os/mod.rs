@@ -1,0 +1,5 @@
+//! The program's one home of `rustix`, `libc` and `std::os::unix`.
+
+pub(crate) mod files;
+pub(crate) mod inherited;
+pub(crate) mod process;

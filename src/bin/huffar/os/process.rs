@@ -1,0 +1,57 @@
+//! The limits of the process, its allocator and its signals. Some of the calls have no safe wrapper.
+#![allow(unsafe_code)]
+
+use std::ffi::c_int;
+
+/// The address space that the program needs with one thread, and for each further one.
+const BASE_SPACE: u64 = 48 << 20;
+const THREAD_SPACE: u64 = 16 << 20;
+
+/// The limit that `ulimit -v` sets.
+fn address_space() -> Option<u64> {
+    rustix::process::getrlimit(rustix::process::Resource::As).current
+}
+
+/// How many threads fit under `ulimit -v`. One more might abort the process for lack of memory.
+pub(crate) fn affordable_threads() -> Option<usize> {
+    let more = address_space().map(|space| space.saturating_sub(BASE_SPACE) / THREAD_SPACE);
+    more.and_then(|more| usize::try_from(more + 1).ok())
+}
+
+/// glibc reserves 64 MiB of address space for each thread that allocates. Under `ulimit -v` that
+/// would crowd out the buffers, so there the threads share one arena.
+pub(crate) fn fit_address_space() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    if address_space().is_some() {
+        // SAFETY: the call takes no pointer, and no other thread runs yet.
+        unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
+    }
+}
+
+/// TLS allocates for every record, and a pipeline for every file. glibc would hand that memory back
+/// to the system and fault it in again, which takes a tenth of a transfer's time.
+pub(crate) fn keep_freed_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    for (setting, bytes) in [
+        (libc::M_TRIM_THRESHOLD, 16 << 20),
+        (libc::M_MMAP_THRESHOLD, 2 << 20),
+    ] {
+        // SAFETY: the call takes no pointer, and no other thread is allocating yet.
+        unsafe { libc::mallopt(setting, bytes) };
+    }
+}
+
+/// Whether `signal` is ignored now.
+pub(super) fn is_ignored(signal: c_int) -> bool {
+    // SAFETY: all zeros are a valid `sigaction`, and with no new action the call only fills it in.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
+    }
+}
+
+/// Whether this is a container's first process.
+pub(crate) fn is_init() -> bool {
+    rustix::process::getpid().is_init()
+}

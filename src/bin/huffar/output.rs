@@ -1,0 +1,194 @@
+//! Where a command's data goes: standard output, a device, or a file that appears when whole.
+
+use std::fs::{self, File, OpenOptions};
+use std::io::{self, IoSlice, IsTerminal, Write};
+use std::path::Path;
+
+use huffar::Escaped;
+use huffar::io::OutputFile;
+
+use super::flags::Writing;
+use super::input::{InputFile, is_standard};
+use super::os::{files, inherited};
+use super::signals::{self, OnSignal};
+use super::status::Failure;
+
+/// An unbuffered output. Dropping it without [`finish`](Self::finish) leaves no new file behind.
+#[derive(Debug)]
+pub(super) struct Output {
+    pub(super) file: OutputFile,
+    /// Escaped, for messages.
+    pub(super) name: String,
+    writing: Writing,
+    /// Whether the data will be in a file of its own.
+    pub(super) is_new_file: bool,
+    /// Removes a new file's temporary name, if it has one.
+    _cleanup: Option<OnSignal>,
+    /// The first write that failed. It is the cause of whatever failed because of it.
+    failure: Option<Failure>,
+}
+
+impl Output {
+    /// Opens `path`, or standard output for `-`. It is refused if it is `input`, whose mode, owner
+    /// and time a new file gets; with no input, or standard input, the umask decides.
+    pub(super) fn open(
+        path: &Path,
+        writing: Writing,
+        input: Option<&InputFile>,
+    ) -> Result<Self, Failure> {
+        Self::open_with(path, writing, input, || match input.filter(is_model) {
+            Some(model) => OutputFile::create_like(path, &model.file),
+            None => OutputFile::create(path, 0o666),
+        })
+    }
+
+    /// Opens a report on `input`. A new file is private if `input` is, and takes nothing else of it.
+    pub(super) fn open_report(
+        path: &Path,
+        writing: Writing,
+        input: Option<&InputFile>,
+    ) -> Result<Self, Failure> {
+        let is_private = input
+            .filter(is_model)
+            .is_some_and(|it| !files::is_world_readable(&it.metadata));
+        let mode = if is_private { 0o600 } else { 0o666 };
+        Self::open_with(path, writing, input, || OutputFile::create(path, mode))
+    }
+
+    fn open_with(
+        path: &Path,
+        writing: Writing,
+        input: Option<&InputFile>,
+        create: impl FnOnce() -> io::Result<OutputFile>,
+    ) -> Result<Self, Failure> {
+        let name = match is_standard(path) {
+            true => "stdout".to_owned(),
+            false => Escaped::path(path).to_string(),
+        };
+        let fail = |error| Failure::about(&name, error);
+        let in_place = open_in_place(path, writing.force, input).map_err(fail)?;
+        let is_new_file = in_place.is_none();
+        let (file, _cleanup) = signals::uninterrupted(|| {
+            let file = in_place
+                .map(OutputFile::new)
+                .map_or_else(create, Ok)
+                .map_err(fail)?;
+            let cleanup =
+                (file.temporary_path()).map(|path| OnSignal::new(|| drop(fs::remove_file(path))));
+            Ok((file, cleanup))
+        })?;
+        Ok(Self {
+            file,
+            name,
+            writing,
+            is_new_file,
+            _cleanup,
+            failure: None,
+        })
+    }
+
+    pub(super) fn stdout() -> Result<Self, Failure> {
+        Self::open(Path::new("-"), Writing::default(), None)
+    }
+
+    /// Writes `bytes` to standard output.
+    pub(super) fn print(bytes: &[u8]) -> Result<(), Failure> {
+        let mut output = Self::stdout()?;
+        let written = output.write_all(bytes).map_err(Failure::new);
+        output.finish(written)
+    }
+
+    /// For an output of compressed data.
+    pub(super) fn refuse_terminal(&self) -> Result<(), Failure> {
+        if self.file.get_ref().is_terminal() && !self.writing.force {
+            let cause = "refusing to write compressed data to a terminal; -f forces it";
+            return Err(Failure::about(&self.name, cause));
+        }
+        Ok(())
+    }
+
+    /// Takes the `result` of the work that wrote here. If it is good, completes the output.
+    pub(super) fn finish<T>(mut self, result: Result<T, Failure>) -> Result<T, Failure> {
+        let value = self.failure.take().map_or(result, Err)?;
+        self.complete()
+            .map_err(|error| Failure::about(&self.name, error))?;
+        Ok(value)
+    }
+
+    fn complete(&mut self) -> io::Result<()> {
+        self.file.finish()?;
+        if self.writing.sync {
+            self.file.sync()?;
+        }
+        if self.is_new_file {
+            signals::uninterrupted(|| self.file.publish(self.writing.force))?;
+            if self.writing.sync {
+                self.file.sync()?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Runs a call on the file, and remembers a failure.
+    fn attempt<T>(
+        &mut self,
+        mut call: impl FnMut(&mut OutputFile) -> io::Result<T>,
+    ) -> io::Result<T> {
+        loop {
+            match call(&mut self.file) {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => {
+                    self.failure
+                        .get_or_insert(Failure::writing(&self.name, &error));
+                    return Err(error);
+                }
+                done => return done,
+            }
+        }
+    }
+}
+
+impl Write for Output {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.attempt(|file| file.write(bytes))
+    }
+
+    fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
+        self.attempt(|file| file.write_vectored(slices))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.attempt(OutputFile::flush)
+    }
+}
+
+/// Whether a new file takes after this input.
+fn is_model(input: &&InputFile) -> bool {
+    input.path.is_some() && input.metadata.is_file()
+}
+
+/// Standard output, a device or a FIFO. `None` means that a new file may be made.
+fn open_in_place(path: &Path, force: bool, input: Option<&InputFile>) -> io::Result<Option<File>> {
+    let existing = match is_standard(path) {
+        true => Some(inherited::stdout()?.metadata()?),
+        false => path.metadata().ok(),
+    };
+    if let Some(existing) = existing {
+        let is_input = input.is_some_and(|input| files::is_same_file(&input.metadata, &existing));
+        if is_input && files::reads_back(&existing) {
+            return Err(io::Error::other("the output is the same file as the input"));
+        }
+        // Such as /dev/stdout, which must not be replaced when it leads to a regular file.
+        if is_standard(path) || path.is_symlink() && files::is_stdout(&existing) {
+            return inherited::stdout().map(Some);
+        }
+        if !existing.is_file() {
+            return OpenOptions::new().write(true).open(path).map(Some);
+        }
+    }
+    match path.symlink_metadata() {
+        Ok(_) if !force => Err(io::Error::other("already exists; -f replaces it")),
+        Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error),
+        _ => Ok(None),
+    }
+}

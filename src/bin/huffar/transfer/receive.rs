@@ -1,0 +1,110 @@
+//! `huffar receive`.
+
+use std::ffi::OsString;
+use std::io;
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+
+use huffar::Escaped;
+use huffar::net::{self, Delivery, Report};
+
+use super::meeting::{Meeting, TicketTo, parse_address};
+use super::screen::Screen;
+use super::{Interruption, LinkFlags, failure};
+use crate::flags::{Common, Limit, Writing};
+use crate::members::Restoring;
+use crate::message::Direction;
+use crate::os::files;
+use crate::output::Output;
+use crate::status::{Failure, Outcome};
+
+const EXAMPLES: &str = "\
+Examples:
+  huffar receive TICKET                    Fetch what `huffar send` offers, into this directory
+  huffar receive TICKET -C inbox --max-output 50G
+  huffar receive --listen 7000             Print a ticket for `huffar send --to`, and wait
+  huffar receive TICKET --stdout | psql    Take a pipe
+
+Run both commands again to resume a transfer that was cut short.
+
+Environment:
+  HUFFAR_TICKET stands for TICKET, and keeps it out of `ps`";
+
+/// Receive what `huffar send` offers
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// What the sender printed: SECRET@HOST:PORT. Edit the part after @ for a tunnel or NAT
+    ticket: Option<OsString>,
+    /// Wait for the sender at ADDR, and print a ticket (on standard error with --stdout)
+    #[arg(long, value_name = "ADDR", value_parser = parse_address, conflicts_with = "ticket")]
+    listen: Option<SocketAddr>,
+    /// Restore below DIR, which is made if it is missing
+    #[arg(
+        short = 'C',
+        long,
+        value_name = "DIR",
+        default_value = ".",
+        hide_default_value = true
+    )]
+    directory: PathBuf,
+    /// Write the pipe, or the files' content, to standard output instead
+    #[arg(short = 'c', short_alias = 'O', long, conflicts_with = "directory")]
+    stdout: bool,
+    #[command(flatten)]
+    link: LinkFlags,
+    #[command(flatten)]
+    output_limit: Limit,
+    #[command(flatten)]
+    writing: Writing,
+    #[command(flatten)]
+    restoring: Restoring,
+}
+
+pub(crate) fn run(args: Args, common: &Common) -> Outcome {
+    let meeting = Meeting::asked(args.listen, args.ticket)?
+        .ok_or_else(|| Failure::usage("give the sender's TICKET, or --listen ADDR to print one"))?;
+    let (output, shown, ticket_to) = if args.stdout {
+        let output = Output::open("-".as_ref(), args.writing, None)?;
+        (Some(output), common.beside_stdout(), TicketTo::Stderr)
+    } else {
+        check_writable(&args.directory)
+            .map_err(|error| Failure::about(Escaped::path(&args.directory), error))?;
+        (None, common.clone(), TicketTo::Stdout)
+    };
+    let screen = Screen::new(shown, Direction::Decompress);
+    let interruption = Interruption::new(meeting.is_dialled() && !args.stdout);
+    let stream = interruption.apply(args.output_limit.apply(common.options()));
+    let archive = args
+        .restoring
+        .apply(screen.archive_options(stream), args.writing);
+    interruption.run(screen, archive, args.link, async |options| {
+        let endpoint = meeting.open(ticket_to, "send PATH... --to", common)?;
+        let received = match output {
+            Some(output) => net::receive_with(endpoint, options, |it| write(it, output)).await,
+            None => net::receive(endpoint, args.directory, options).await,
+        };
+        received.map_err(failure)
+    })
+}
+
+fn write(delivery: Delivery, mut output: Output) -> net::Result<Report> {
+    let written = delivery.write_to(&mut output);
+    match output.finish(Ok(written)) {
+        Ok(written) => written,
+        Err(Failure::ClosedPipe) => {
+            Err(io::Error::new(io::ErrorKind::BrokenPipe, "its output was closed").into())
+        }
+        Err(Failure::Error(text) | Failure::Usage(text)) => Err(io::Error::other(text).into()),
+    }
+}
+
+/// Finds a mistake before it costs the sender its ticket. It makes nothing.
+fn check_writable(directory: &Path) -> io::Result<()> {
+    let directory = std::path::absolute(directory)?;
+    let nearest = directory
+        .ancestors()
+        .find(|path| path.exists())
+        .unwrap_or(&directory);
+    files::check_writable(&nearest.join("."))
+}

@@ -1,0 +1,129 @@
+//! `huffar send`.
+
+use std::ffi::OsString;
+use std::net::SocketAddr;
+use std::path::{Component, Path, PathBuf};
+
+use clap::ArgMatches;
+use huffar::Escaped;
+use huffar::archive::{self, Tree};
+use huffar::net;
+
+use super::meeting::{Meeting, TicketTo, parse_address};
+use super::screen::Screen;
+use super::{Interruption, LinkFlags, failure};
+use crate::choosing::Choosing;
+use crate::flags::{Coding, Common, Flushing};
+use crate::input::{InputFile, is_standard};
+use crate::message::Direction;
+use crate::status::{Failure, Outcome};
+
+const EXAMPLES: &str = "\
+Examples:
+  huffar send photos                       Print a ticket for `huffar receive`, and wait
+  huffar send photos --listen 7000         The same, on a port that the firewall lets through
+  huffar send photos --to TICKET           Call a waiting `huffar receive --listen`
+  tail -f app.log | huffar send -          A live pipe, for `huffar receive --stdout`
+
+Run both commands again to resume a transfer that was cut short.
+
+Environment:
+  HUFFAR_TICKET stands for --to, and keeps the ticket out of `ps`";
+
+/// Send files or a pipe to another host, encrypted and verified
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// What to send; `-` alone means standard input
+    #[arg(value_name = "PATH", required = true)]
+    paths: Vec<PathBuf>,
+    /// Wait for the receiver at ADDR [default: a free port on every interface]
+    #[arg(long, value_name = "ADDR", value_parser = parse_address)]
+    listen: Option<SocketAddr>,
+    /// Call the receiver that printed TICKET
+    #[arg(long, value_name = "TICKET", conflicts_with = "listen")]
+    to: Option<OsString>,
+    #[command(flatten)]
+    choosing: Choosing,
+    /// Send extended attributes
+    #[arg(long)]
+    xattrs: bool,
+    #[command(flatten)]
+    link: LinkFlags,
+    #[command(flatten)]
+    coding: Coding,
+    #[command(flatten)]
+    flushing: Flushing,
+}
+
+pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome {
+    let meeting = Meeting::asked(args.listen, args.to.clone())?.unwrap_or(Meeting::ANYWHERE);
+    let pipe = match &args.paths[..] {
+        [path] if is_standard(path) => Some(InputFile::open(path)?),
+        paths if paths.iter().any(|path| is_standard(path)) => {
+            return Err(Failure::usage(
+                "`-` must be sent alone; write ./- for a file of that name",
+            ));
+        }
+        _ => None,
+    };
+    let screen = Screen::new(common.clone(), Direction::Compress);
+    let interruption = Interruption::new(meeting.is_dialled() && pipe.is_none());
+    let stream = args.flushing.apply(args.coding.apply(common.options()));
+    let archive = screen
+        .archive_options(interruption.apply(stream))
+        .xattrs(args.xattrs);
+    let archive = args.choosing.apply(archive);
+    let starts = args.choosing.starts(matches, &["paths"])?;
+    let tree = starts.tree(args.paths, matches);
+    if pipe.is_none() {
+        check_paths(&tree, &archive)?;
+        note_arrival(&tree, common);
+    }
+    interruption.run(screen, archive, args.link, async |options| {
+        let command = if pipe.is_some() {
+            "receive --stdout"
+        } else {
+            "receive"
+        };
+        let endpoint = meeting.open(TicketTo::Stdout, command, common)?;
+        let sent = match pipe {
+            Some(input) => net::send_file(endpoint, input.file, options).await,
+            None => net::send_tree(endpoint, tree, options).await,
+        };
+        sent.map_err(failure)
+    })
+}
+
+/// Finds a typing mistake now, and not once someone has carried the ticket to another host.
+fn check_paths(tree: &Tree, options: &archive::Options) -> Result<(), Failure> {
+    tree.check(options).map_err(|error| failure(error.into()))?;
+    for (base, path) in tree.paths() {
+        let found = base.join(path).symlink_metadata();
+        found.map_err(|error| Failure::about(Escaped::path(path), error))?;
+    }
+    Ok(())
+}
+
+/// Unlike scp, a transfer keeps the directories in a path. Tells so for the first that may surprise.
+fn note_arrival(tree: &Tree, common: &Common) {
+    let nested = tree.paths().find_map(|(_, path)| {
+        let name = shortened(path).filter(|name| name.iter().count() > 1)?;
+        Some((path, name, path.parent()?, path.file_name()?))
+    });
+    if let Some((path, name, parent, last)) = nested {
+        let [path, parent, last] = [path, parent, last.as_ref()].map(Escaped::path);
+        common.note(format_args!(
+            "{path} will arrive as {} in the receiver's directory; with `-C {parent} {last}` it arrives as {last}",
+            Escaped::path(&name)
+        ));
+    }
+}
+
+/// The name that `path` gets, if it has to lose a leading `/` or `../`.
+fn shortened(path: &Path) -> Option<PathBuf> {
+    let components = Vec::from_iter(path.components());
+    let is_lost = |it: &Component| matches!(it, Component::RootDir | Component::ParentDir);
+    let last_lost = components.iter().rposition(is_lost)?;
+    Some(components[last_lost + 1..].iter().collect())
+}

@@ -1,0 +1,172 @@
+//! `huffar verify`.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
+
+use huffar::Error;
+use huffar::Escaped;
+use huffar::archive::{self, Warning};
+use huffar::io::Salvaged;
+use serde_json::{Map, Value, json};
+
+use super::damage;
+use super::flags::Common;
+use super::input::InputFile;
+use super::members;
+use super::message::{self, Direction};
+use super::output::Output;
+use super::progress::Bar;
+use super::status::{Failure, Outcome, Status, carry_on};
+use crate::lock;
+
+const EXAMPLES: &str = "\
+Examples:
+  huffar verify *.hfr                  Name every damaged range
+  huffar verify -v model.hfr           Show the bytes that went through each method
+  huffar verify --json backup.tar.hfr";
+
+/// The memory for the names of one file's damaged members, in the JSON report.
+const KEPT_NAMES: usize = 64 << 20;
+
+/// Check that each FILE is whole, and name all that is damaged
+///
+/// In an archive it checks the tar and its index too, and names the members that damage touches.
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct Args {
+    /// The files to check; `-` or none means standard input
+    #[arg(value_name = "FILE", default_value = "-", hide_default_value = true)]
+    files: Vec<PathBuf>,
+    /// Print an array with a report on each file
+    #[arg(long)]
+    json: bool,
+}
+
+pub(super) fn run(args: Args, common: &Common) -> Outcome {
+    let (mut worst, mut reports) = (Status::Complete, Vec::new());
+    let common = &if args.json {
+        common.beside_stdout()
+    } else {
+        common.clone()
+    };
+    for path in &args.files {
+        let mut report = Report::default();
+        let outcome = verify(path, common, &mut report);
+        if let Err(Failure::Error(text)) = &outcome {
+            report.errors.push(text.clone());
+        }
+        let status = carry_on(outcome)?;
+        worst = worst.max(status);
+        reports.push(report.to_json(path, status));
+    }
+    if args.json {
+        Output::print(format!("{:#}\n", Value::from(reports)).as_bytes())?;
+    }
+    Ok(worst)
+}
+
+/// All that was learnt about one file.
+#[derive(Default)]
+struct Report {
+    stream: Salvaged,
+    /// `None` unless it is an archive.
+    members: Option<u64>,
+    damaged_members: Vec<PathBuf>,
+    errors: Vec<String>,
+}
+
+fn verify(path: &Path, common: &Common, report: &mut Report) -> Outcome {
+    let start = Instant::now();
+    let input = InputFile::open(path)?;
+    input.refuse_terminal(false)?;
+    let bar = Bar::new(common, &input.name, input.size());
+    let meter = bar.meter();
+    let options = common
+        .options()
+        .progress(move |totals| meter.set(totals.compressed, totals));
+    let damaged = Arc::new(Mutex::new((Vec::new(), 0)));
+    let (names, name, notes) = (Arc::clone(&damaged), input.name.clone(), common.clone());
+    let on_warning = move |warning: &Warning| match warning.name() {
+        Some(member) => {
+            message::warn(format_args!(
+                "{name}: damaged member: {}",
+                Escaped::path(member)
+            ));
+            let (kept, memory) = &mut *lock(&names);
+            *memory += size_of::<PathBuf>() + member.as_os_str().len();
+            kept.extend((*memory <= KEPT_NAMES).then(|| member.to_owned()));
+        }
+        // Bytes behind a tar's end are part of the content, and they are intact.
+        None if warning.is_loss() => {
+            notes.note(format_args!("{name}: other content follows the tar"))
+        }
+        None => notes.note(format_args!("{name}: {warning}")),
+    };
+    let options = archive::Options::new()
+        .stream(options)
+        .on_warning(on_warning);
+    let (survey, archive) = archive::blocking::survey(input.reader()?, &options)
+        .map_err(|error| input.failure(error))?;
+    drop(bar);
+    report.stream = survey.stream;
+    report.members = (archive.members > 0).then_some(archive.members);
+    report.damaged_members = std::mem::take(&mut lock(&damaged).0);
+
+    damage::list(&input.name, &report.stream);
+    let (faults, name) = (&report.stream.faults, &input.name);
+    report
+        .errors
+        .extend(faults.iter().map(|fault| format!("{name}: {fault}")));
+    for flaw in &survey.flaws {
+        message::warn(format_args!("{name}: {flaw}"));
+        report.errors.push(format!("{name}: {flaw}"));
+    }
+    let status = match (&faults[..], &survey.flaws[..]) {
+        ([], []) => Status::Complete,
+        ([Error::TrailingBytes { .. }], []) => Status::Losses,
+        _ => return Ok(Status::Failed),
+    };
+    let totals = report.stream.totals;
+    let figures = message::figures(Direction::Decompress, totals, start.elapsed());
+    let members = report.members.map(|count| members::counted(count) + ", ");
+    common.summary(format_args!(
+        "{name}: OK, {}{figures}",
+        members.unwrap_or_default()
+    ));
+    if common.verbose {
+        message::methods(totals.methods);
+    }
+    Ok(status)
+}
+
+impl Report {
+    fn to_json(&self, path: &Path, status: Status) -> Value {
+        let Salvaged {
+            totals, lost, cuts, ..
+        } = &self.stream;
+        let methods: Map<String, Value> = message::by_method(totals.methods)
+            .into_iter()
+            .map(|(name, bytes)| (name.to_owned(), bytes.into()))
+            .collect();
+        let ranges = lost
+            .iter()
+            .map(|range| (range.start, Some(range.end - range.start)));
+        let mut ranges: Vec<_> = ranges.chain(cuts.iter().map(|&cut| (cut, None))).collect();
+        ranges.sort_unstable();
+        let ranges = ranges
+            .iter()
+            .map(|(offset, length)| json!({ "offset": offset, "length": length }));
+        json!({
+            "file": path.to_string_lossy(),
+            "ok": status == Status::Complete,
+            "compressed": totals.compressed,
+            "original": totals.original + damage::lost_bytes(&self.stream),
+            "methods": methods,
+            "damaged": ranges.collect::<Value>(),
+            "members": self.members,
+            "damaged_members": self.damaged_members.iter().map(|name| name.to_string_lossy()).collect::<Value>(),
+            "errors": self.errors,
+        })
+    }
+}

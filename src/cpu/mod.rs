@@ -1,0 +1,176 @@
+//! Which instruction sets this CPU has. Every kernel is chosen through this module.
+//!
+//! All kernels write the same bytes, and differ only in speed.
+//!
+//! ```
+//! assert!(huffar::cpu::kernels().any(|name| name == huffar::cpu::kernel()));
+//! ```
+#![allow(unsafe_code, reason = "enters the kernels")]
+
+use std::sync::OnceLock;
+
+/// The name of the kernel in use, such as `avx2`: the one that the environment variable
+/// `HUFFAR_KERNEL` names if this CPU has it, and otherwise the fastest.
+pub fn kernel() -> &'static str {
+    Kernel::current().name()
+}
+
+/// The names of the kernels that this CPU can run, slowest first.
+pub fn kernels() -> impl Iterator<Item = &'static str> {
+    Kernel::available().into_iter().map(Kernel::name)
+}
+
+/// An instruction set that this CPU has: only detection can make one.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Kernel(Isa);
+
+/// The instruction sets that there are kernels for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Isa {
+    Portable,
+    #[cfg(target_arch = "x86_64")]
+    Avx2(Avx2),
+    #[cfg(target_arch = "x86_64")]
+    Avx512(Avx512),
+}
+
+/// Proof that this CPU has AVX2, BMI1, BMI2, LZCNT and POPCNT.
+#[cfg(target_arch = "x86_64")]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Avx2(());
+
+/// Proof that this CPU has all of [`Avx2`], and AVX-512 F, BW, CD, DQ, VL, VBMI and VBMI2.
+#[cfg(target_arch = "x86_64")]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Avx512(());
+
+#[cfg(target_arch = "x86_64")]
+impl Avx2 {
+    /// As [`Kernel::run`].
+    #[inline(always)]
+    pub(crate) fn run<T>(self, work: impl FnOnce() -> T) -> T {
+        #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
+        fn enabled<T>(work: impl FnOnce() -> T) -> T {
+            work()
+        }
+        // SAFETY: only detection makes `self`.
+        unsafe { enabled(work) }
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+impl Avx512 {
+    pub(crate) fn avx2(self) -> Avx2 {
+        Avx2(())
+    }
+
+    /// As [`Kernel::run`].
+    #[inline(always)]
+    pub(crate) fn run<T>(self, work: impl FnOnce() -> T) -> T {
+        #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
+        #[target_feature(
+            enable = "avx512f,avx512bw,avx512cd,avx512dq,avx512vl,avx512vbmi,avx512vbmi2"
+        )]
+        fn enabled<T>(work: impl FnOnce() -> T) -> T {
+            work()
+        }
+        // SAFETY: only detection makes `self`.
+        unsafe { enabled(work) }
+    }
+}
+
+impl Kernel {
+    pub(crate) const PORTABLE: Self = Self(Isa::Portable);
+
+    /// Every kernel that this CPU can run, slowest first.
+    pub(crate) fn available() -> Vec<Self> {
+        #[cfg(target_arch = "x86_64")]
+        {
+            macro_rules! has {
+                ($($feature:tt),*) => { $(std::arch::is_x86_feature_detected!($feature))&&* };
+            }
+            if has!("avx2", "bmi1", "bmi2", "lzcnt", "popcnt") {
+                let mut kernels = vec![Self::PORTABLE, Self(Isa::Avx2(Avx2(())))];
+                if has!(
+                    "avx512f",
+                    "avx512bw",
+                    "avx512cd",
+                    "avx512dq",
+                    "avx512vl",
+                    "avx512vbmi",
+                    "avx512vbmi2"
+                ) {
+                    kernels.push(Self(Isa::Avx512(Avx512(()))));
+                }
+                return kernels;
+            }
+        }
+        vec![Self::PORTABLE]
+    }
+
+    /// The kernel in use. All write the same bytes, so a request that cannot be met costs nothing.
+    pub(crate) fn current() -> Self {
+        static CURRENT: OnceLock<Kernel> = OnceLock::new();
+        *CURRENT.get_or_init(|| {
+            let (kernels, name) = (Self::available(), std::env::var("HUFFAR_KERNEL"));
+            let named = kernels.iter().find(|it| name.as_deref() == Ok(it.name()));
+            *named.or(kernels.last()).unwrap_or(&Self::PORTABLE)
+        })
+    }
+
+    /// Runs portable code compiled for this instruction set. That reaches only what is inlined:
+    /// mark the closure and its loops `#[inline(always)]`.
+    #[inline(always)]
+    pub(crate) fn run<T>(self, work: impl FnOnce() -> T) -> T {
+        match self.0 {
+            Isa::Portable => work(),
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx2(cpu) => cpu.run(work),
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx512(cpu) => cpu.run(work),
+        }
+    }
+
+    /// Bit i tells whether `bytes[i]` is wanted. For use within [`run`](Self::run).
+    #[inline(always)]
+    pub(crate) fn bits_where(self, bytes: &[u8; 64], is_wanted: impl Fn(u8) -> bool) -> u64 {
+        let mut flags = [0u8; 64];
+        for (flag, &byte) in flags.iter_mut().zip(bytes) {
+            *flag = u8::from(is_wanted(byte)).wrapping_neg();
+        }
+        #[cfg(target_arch = "x86_64")]
+        if self != Self::PORTABLE {
+            use std::arch::x86_64::{__m256i, _mm256_movemask_epi8};
+            // SAFETY: both vector kernels have AVX2, and any 64 bytes make two vectors.
+            return unsafe {
+                let [low, high] = std::mem::transmute::<[u8; 64], [__m256i; 2]>(flags);
+                u64::from(_mm256_movemask_epi8(high) as u32) << 32
+                    | u64::from(_mm256_movemask_epi8(low) as u32)
+            };
+        }
+        let gather = |flags: &[u8; 8]| {
+            (u64::from_le_bytes(*flags) & 0x8040_2010_0804_0201).wrapping_mul(0x0101_0101_0101_0101)
+                >> 56
+        };
+        flags
+            .as_chunks()
+            .0
+            .iter()
+            .rev()
+            .fold(0, |bits, flags| bits << 8 | gather(flags))
+    }
+
+    pub(crate) fn isa(self) -> Isa {
+        self.0
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        match self.0 {
+            Isa::Portable => "portable",
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx2(_) => "avx2",
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx512(_) => "avx512",
+        }
+    }
+}

@@ -1,0 +1,122 @@
+//! Goes through the frames of an input, and takes them apart.
+
+use std::fmt;
+use std::future::poll_fn;
+
+use bytes::Bytes;
+
+use super::Section;
+use crate::format::HEADER_LEN;
+use crate::format::inspect::inspect;
+use crate::io::schedule::block_on;
+use crate::io::{Buffers, Input, Intake, Located, Worker};
+use crate::{Options, Result};
+
+/// The frames of an input that hold content or an archive's member index, in order.
+///
+/// It blocks. It checks all but the frames' payloads, and ends after an error.
+///
+/// ```
+/// let packed = huffar::compress(&b"abracadabra".repeat(1000));
+/// for frame in huffar::explain::Frames::new(&packed[..]) {
+///     for section in frame?.sections()? {
+///         assert_eq!((&*section.name(), section.length), ("matches", 11_000));
+///     }
+/// }
+/// # Ok::<(), huffar::Error>(())
+/// ```
+pub struct Frames<'a> {
+    intake: Intake<Input<'a>>,
+    has_ended: bool,
+}
+
+impl<'a> Frames<'a> {
+    /// `input` is any `Read + Send`, or an [`Input`].
+    pub fn new(input: impl Into<Input<'a>>) -> Self {
+        Self {
+            intake: Intake::new(input.into(), &Options::new()),
+            has_ended: false,
+        }
+    }
+
+    /// How many of the input's bytes it has gone through.
+    pub fn position(&self) -> u64 {
+        self.intake.frames.position()
+    }
+
+    fn read(&mut self) -> Result<Option<Frame>> {
+        let buffers = Buffers::shared();
+        let Some(job) = block_on(poll_fn(|context| self.intake.poll_next(context, buffers)))?
+        else {
+            return Ok(None);
+        };
+        let (located, stored) = (job.frame, self.intake.source.tail().unwrap_or_default());
+        Ok(Some(Frame {
+            position: located.position,
+            offset: located.offset,
+            length: located.header.content_length(),
+            header_bytes: HEADER_LEN,
+            payload_bytes: located.header.payload_length,
+            located,
+            payload: job.into_payload(&stored, buffers)?,
+        }))
+    }
+}
+
+impl Iterator for Frames<'_> {
+    type Item = Result<Frame>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let next = (!self.has_ended).then(|| self.read().transpose())?;
+        self.has_ended = !matches!(next, Some(Ok(_)));
+        next
+    }
+}
+
+impl fmt::Debug for Frames<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Frames")
+            .field("position", &self.position())
+            .finish_non_exhaustive()
+    }
+}
+
+/// One of [`Frames`]. It holds up to 1 MiB.
+#[derive(Clone)]
+pub struct Frame {
+    /// Where its header starts in the input.
+    pub position: u64,
+    /// The content before it.
+    pub offset: u64,
+    /// How much content it holds. A part of a member index holds none.
+    pub length: u64,
+    /// The size of its header.
+    pub header_bytes: usize,
+    /// The size of the rest.
+    pub payload_bytes: usize,
+    located: Located,
+    payload: Bytes,
+}
+
+impl Frame {
+    /// The sections that its payload is made of. A frame that is stored as it is has none.
+    ///
+    /// It decodes the frame, as only the checksum tells that these are the tables that were written.
+    pub fn sections(&self) -> Result<Vec<Section>> {
+        let Located {
+            header, position, ..
+        } = self.located;
+        Worker::with_local(|worker| worker.decode(self.located, self.payload.clone()))?;
+        inspect(header, &self.payload).map_err(|cause| cause.at(position))
+    }
+}
+
+impl fmt::Debug for Frame {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Frame")
+            .field("position", &self.position)
+            .field("offset", &self.offset)
+            .field("length", &self.length)
+            .finish_non_exhaustive()
+    }
+}

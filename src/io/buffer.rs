@@ -1,0 +1,166 @@
+//! Buffers that come back when dropped, so that a frame costs no allocation and no page fault.
+
+use std::ops::{Deref, DerefMut};
+use std::sync::{Arc, LazyLock, Mutex};
+
+use bytes::Bytes;
+
+use super::schedule::lock;
+use crate::aligned::Aligned;
+use crate::format::MAX_FRAME;
+use crate::options::cores;
+
+/// Up to this length a buffer is an allocation of its own, so that a message does not hold a MiB.
+const SMALL: usize = 64 << 10;
+
+/// The spare buffers of one worker, or of the process. Clones share them.
+#[derive(Clone)]
+pub(crate) struct Buffers {
+    bodies: Arc<Spares<Aligned>>,
+    payloads: Arc<Spares<Vec<u8>>>,
+}
+
+impl Buffers {
+    /// It keeps all that come back: no more than its worker had in use at once.
+    pub(super) fn new() -> Self {
+        Self::keeping(usize::MAX)
+    }
+
+    /// For streams that have no thread of their own. It keeps enough to feed every core.
+    pub(crate) fn shared() -> &'static Self {
+        static SHARED: LazyLock<Buffers> = LazyLock::new(|| Buffers::keeping(4 * cores()));
+        &SHARED
+    }
+
+    fn keeping(most: usize) -> Self {
+        Self {
+            bodies: Spares::new(most),
+            payloads: Spares::new(most),
+        }
+    }
+
+    /// At least `length` bytes, up to [`MAX_FRAME`], whose values mean nothing.
+    pub(crate) fn get(&self, length: usize) -> Buffer {
+        match length {
+            ..=SMALL => Buffer::new(Aligned::small(length), None),
+            _ => self.bodies.get(|| Aligned::zeroed(MAX_FRAME)),
+        }
+    }
+
+    /// For the encoder, which grows it, to code a body of `length` bytes.
+    pub(super) fn for_payload(&self, length: usize) -> Buffer<Vec<u8>> {
+        match length {
+            ..=SMALL => Buffer::default(),
+            _ => self.payloads.get(|| Vec::with_capacity(MAX_FRAME)),
+        }
+    }
+
+    /// Frees the spare buffers.
+    pub(super) fn clear(&self) {
+        lock(&self.bodies.list).clear();
+        lock(&self.payloads.list).clear();
+    }
+}
+
+struct Spares<T> {
+    list: Mutex<Vec<T>>,
+    most: usize,
+}
+
+impl<T: Default> Spares<T> {
+    fn new(most: usize) -> Arc<Self> {
+        let list = Mutex::default();
+        Arc::new(Self { list, most })
+    }
+
+    /// The last one returned goes out first, while it is still in the cache.
+    fn get(self: &Arc<Self>, make: impl FnOnce() -> T) -> Buffer<T> {
+        let spare = lock(&self.list).pop();
+        Buffer::new(spare.unwrap_or_else(make), Some(Arc::clone(self)))
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Buffer<T: Default = Aligned> {
+    bytes: T,
+    home: Option<Arc<Spares<T>>>,
+}
+
+impl<T: Default> Buffer<T> {
+    fn new(bytes: T, home: Option<Arc<Spares<T>>>) -> Self {
+        Self { bytes, home }
+    }
+}
+
+impl<T: Default + AsRef<[u8]> + Send + 'static> Buffer<T> {
+    /// Shares the first `length` bytes.
+    pub(crate) fn freeze(self, length: usize) -> Bytes {
+        Bytes::from_owner(self).slice(..length)
+    }
+}
+
+impl<T: Default> Drop for Buffer<T> {
+    fn drop(&mut self) {
+        if let Some(home) = &self.home {
+            let mut list = lock(&home.list);
+            if list.len() < home.most {
+                list.push(std::mem::take(&mut self.bytes));
+            }
+        }
+    }
+}
+
+impl<T: Default + AsRef<[u8]>> AsRef<[u8]> for Buffer<T> {
+    fn as_ref(&self) -> &[u8] {
+        self.bytes.as_ref()
+    }
+}
+
+impl<T: Default> Deref for Buffer<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.bytes
+    }
+}
+
+impl<T: Default> DerefMut for Buffer<T> {
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.bytes
+    }
+}
+
+/// A body or a payload that arrives in parts. It grows as they come, up to [`MAX_FRAME`] bytes.
+#[derive(Default)]
+pub(super) struct Filling {
+    buffer: Buffer,
+    pub(super) length: usize,
+}
+
+impl Filling {
+    /// The spare capacity, after growing it to `wanted` bytes as far as a frame allows.
+    pub(super) fn spare(&mut self, wanted: usize, buffers: &Buffers) -> &mut [u8] {
+        let needed = self.length.saturating_add(wanted).min(MAX_FRAME);
+        if self.buffer.len() < needed {
+            let mut larger = buffers.get(needed.max(4 * self.buffer.len()));
+            larger[..self.length].copy_from_slice(&self.buffer[..self.length]);
+            self.buffer = larger;
+        }
+        &mut self.buffer[self.length..]
+    }
+
+    /// Appends as much of `bytes` as a frame holds, and returns how much that is.
+    pub(super) fn append(&mut self, bytes: &[u8], buffers: &Buffers) -> usize {
+        let spare = self.spare(bytes.len(), buffers);
+        let count = spare.len().min(bytes.len());
+        spare[..count].copy_from_slice(&bytes[..count]);
+        self.length += count;
+        count
+    }
+
+    /// Takes the bytes with their buffer, and leaves none.
+    pub(super) fn take(&mut self) -> Bytes {
+        let Self { buffer, length } = std::mem::take(self);
+        buffer.freeze(length)
+    }
+}

@@ -1,0 +1,133 @@
+//! Cuts a source into full frames, whatever the sizes of its reads, and makes a job of each.
+
+use std::io;
+use std::task::{Context, Poll};
+use std::time::{Duration, Instant};
+
+use bytes::Bytes;
+
+use super::buffer::{Buffers, Filling};
+use super::input::Source;
+use super::read_at::{ReadAt, fill_at};
+use super::schedule::Job;
+use super::worker::{Encoded, Worker};
+use crate::error::Result;
+use crate::format::{Kind, MAX_FRAME};
+use crate::options::Options;
+use crate::transform::Method;
+
+/// The first read of a source that may have little to say.
+const FIRST_READ: usize = 16 << 10;
+
+/// Content to encode as one frame.
+pub(crate) struct Unencoded {
+    pub(super) method: Method,
+    pub(super) body: Body,
+}
+
+pub(super) enum Body {
+    Read(Bytes),
+    /// A full frame, still to be read from this position of the stored input.
+    Stored(u64),
+}
+
+impl Job for Unencoded {
+    type Done = Encoded;
+
+    fn length(&self) -> usize {
+        match &self.body {
+            Body::Read(body) => body.len(),
+            Body::Stored(_) => MAX_FRAME,
+        }
+    }
+
+    fn run(self, worker: &mut Worker, stored: &dyn ReadAt) -> Result<Encoded> {
+        let body = match self.body {
+            Body::Read(body) => body,
+            Body::Stored(position) => {
+                let mut body = worker.buffers.get(MAX_FRAME);
+                if fill_at(stored, &mut body, position)? < MAX_FRAME {
+                    return Err(io::Error::other("the file shrank while it was being read").into());
+                }
+                body.freeze(MAX_FRAME)
+            }
+        };
+        Ok(worker.encode(Kind::DATA, self.method, body))
+    }
+}
+
+pub(crate) struct Cutter<S> {
+    source: S,
+    /// The size of a stored input at the start. Whole frames within it are left to the workers.
+    size: u64,
+    method: Method,
+    flush_after: Option<Duration>,
+    body: Filling,
+    /// When the body's first byte has waited long enough.
+    deadline: Option<Instant>,
+    /// Whether so much is coming that a frame's buffer need not grow in steps.
+    is_bulk: bool,
+    has_ended: bool,
+}
+
+impl<S: Source> Cutter<S> {
+    /// `size` is that of a stored source.
+    pub(crate) fn new(source: S, size: Option<u64>, options: &Options) -> Self {
+        Self {
+            source,
+            size: size.unwrap_or(0),
+            method: options.method,
+            flush_after: options.flush_after.filter(|_| size.is_none()),
+            body: Filling::default(),
+            deadline: None,
+            is_bulk: size.is_some(),
+            has_ended: false,
+        }
+    }
+
+    pub(crate) fn poll_next(
+        &mut self,
+        context: &mut Context<'_>,
+        buffers: &Buffers,
+    ) -> Poll<Result<Option<Unencoded>>> {
+        let method = self.method;
+        let body = match self.source.stored_position() {
+            Some(position) if *position + MAX_FRAME as u64 <= self.size => {
+                let start = std::mem::replace(position, *position + MAX_FRAME as u64);
+                Poll::Ready(Ok(Some(Body::Stored(start))))
+            }
+            _ => self.poll_read(context, buffers),
+        };
+        body.map_ok(|body| body.map(|body| Unencoded { method, body }))
+    }
+
+    /// Reads until the frame is full, the input ends or the first byte has waited long enough.
+    fn poll_read(
+        &mut self,
+        context: &mut Context<'_>,
+        buffers: &Buffers,
+    ) -> Poll<Result<Option<Body>>> {
+        while self.body.length < MAX_FRAME && !self.has_ended {
+            let wanted = match self.body.length {
+                0 if self.is_bulk => MAX_FRAME,
+                0 => FIRST_READ,
+                _ => 1,
+            };
+            let spare = self.body.spare(wanted, buffers);
+            let Poll::Ready(read) = self.source.poll_read(context, spare, self.deadline)? else {
+                if self.body.length == 0 {
+                    self.body = Filling::default();
+                }
+                return Poll::Pending;
+            };
+            let Some(count) = read else { break };
+            self.body.length += count;
+            self.has_ended = count == 0;
+            let deadline = || Instant::now().checked_add(self.flush_after?);
+            self.deadline = self.deadline.or_else(deadline);
+        }
+        let body = self.body.take();
+        (self.deadline, self.is_bulk) = (None, body.len() == MAX_FRAME);
+        Poll::Ready(Ok((!body.is_empty()).then_some(Body::Read(body))))
+    }
+}

@@ -1,0 +1,115 @@
+//! The frame reader. It does no I/O, so slices, codecs, files and sockets all go through it.
+
+use bytes::Buf;
+
+use crate::error::{Error, Result};
+use crate::format::{FrameHeader, HEADER_LEN, Parser, Step};
+
+/// A data or members frame, and its place in the input.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Located {
+    pub(crate) header: FrameHeader,
+    /// Where the header starts.
+    pub(crate) position: u64,
+    /// The content before the frame, that of earlier streams included.
+    pub(crate) offset: u64,
+}
+
+impl Located {
+    /// Where the payload starts.
+    pub(super) fn start(self) -> u64 {
+        self.position + HEADER_LEN as u64
+    }
+
+    /// The position behind the frame.
+    pub(crate) fn end(self) -> u64 {
+        self.position + self.header.frame_length() as u64
+    }
+
+    /// The error for an input that holds only `count` bytes of the payload.
+    pub(super) fn truncated(self, count: usize) -> Error {
+        let position = self.start() + count as u64;
+        Error::Truncated { position }
+    }
+}
+
+pub(super) enum Next {
+    /// Its payload comes next in the input, and is the caller's to take or to pass over.
+    Frame(Located),
+    /// Call again with at least this many bytes, or [`finish`](FrameReader::finish) if there are none.
+    Need(usize),
+}
+
+/// Finds the frames of concatenated streams, and checks all that lies between them.
+/// It takes what it has dealt with off the front of its input, which must be one slice.
+pub(crate) struct FrameReader {
+    parser: Parser,
+    max_output: Option<u64>,
+    /// The content in the frames so far.
+    pub(super) offset: u64,
+    /// How many streams have ended.
+    pub(super) streams: u64,
+    /// The frame whose payload [`next_frame`](Self::next_frame) waits for.
+    pub(crate) arriving: Option<Located>,
+}
+
+impl FrameReader {
+    /// A frame that would pass `max_output` is refused at its header.
+    pub(crate) fn new(max_output: Option<u64>) -> Self {
+        Self {
+            parser: Parser::new(),
+            max_output,
+            offset: 0,
+            streams: 0,
+            arriving: None,
+        }
+    }
+
+    /// The position of the next byte that it expects, past any payload.
+    pub(crate) fn position(&self) -> u64 {
+        self.parser.position()
+    }
+
+    pub(super) fn next_header(&mut self, input: &mut impl Buf) -> Result<Next> {
+        loop {
+            match self.parser.step(input.chunk())? {
+                Step::Need(length) => return Ok(Next::Need(length)),
+                Step::Skip(length) => input.advance(length),
+                Step::End(length) => {
+                    self.streams += 1;
+                    input.advance(length);
+                }
+                Step::Frame { header, position } => {
+                    let offset = self.offset;
+                    self.offset += header.content_length();
+                    Error::check_limit(self.offset, self.max_output)?;
+                    input.advance(HEADER_LEN);
+                    return Ok(Next::Frame(Located {
+                        header,
+                        position,
+                        offset,
+                    }));
+                }
+            }
+        }
+    }
+
+    /// The next frame, once all of its payload is at the front of `input` for the caller to take.
+    pub(crate) fn next_frame(&mut self, input: &mut impl Buf) -> Result<Option<Located>> {
+        if self.arriving.is_none()
+            && let Next::Frame(frame) = self.next_header(input)?
+        {
+            self.arriving = Some(frame);
+        }
+        let is_whole = |frame: &mut Located| input.remaining() >= frame.header.payload_length;
+        Ok(self.arriving.take_if(is_whole))
+    }
+
+    /// Whether the input may stop with `rest`, which was too short to go on with.
+    pub(crate) fn finish(&self, rest: &[u8]) -> Result<()> {
+        match self.arriving {
+            Some(frame) => Err(frame.truncated(rest.len())),
+            None => self.parser.finish(rest),
+        }
+    }
+}

@@ -1,0 +1,204 @@
+//! Reads any part of a file's content from just the frames that hold it.
+
+use std::ops::Range;
+use std::sync::Mutex;
+
+use super::frame_reader::Located;
+use super::intake::Undecoded;
+use super::layout::{Layout, Mark, check_kinds, read_header};
+use super::read_at::ReadAt;
+use super::schedule::{self, FollowUp, Job, lock};
+use super::worker::{Checked, Decoded, Worker};
+use crate::error::{Damage, Error, Result};
+use crate::format::Kind;
+use crate::options::{Options, Totals};
+
+/// A file of whole streams, open for reading anywhere. Only the frames that are read are checked.
+pub(crate) struct Indexed<B> {
+    bytes: B,
+    layout: Layout,
+    worker: Mutex<Worker>,
+    /// Where [`Self::frame_at`] stopped, so that reading on does not pass the same headers again.
+    reached: Mutex<Option<Mark>>,
+}
+
+impl<B: ReadAt> Indexed<B> {
+    /// Reads the index; with none, or with several streams, every frame header.
+    pub(crate) fn open(bytes: B) -> Result<Self> {
+        Ok(Self {
+            layout: Layout::read(&bytes)?,
+            bytes,
+            worker: Mutex::new(Worker::new()),
+            reached: Mutex::new(None),
+        })
+    }
+
+    /// The same, but it fails with [`Error::TrailingBytes`] if other bytes follow the streams.
+    /// It decodes everything first, as that error promises that the content is whole.
+    pub(crate) fn open_whole(bytes: B) -> Result<Self> {
+        let indexed = Self::open(bytes)?;
+        if indexed.layout.trailing.is_some() {
+            let mut cursor = indexed.cursor(0..u64::MAX);
+            while let Some(frame) = cursor.next(&indexed.bytes)? {
+                indexed.decode(frame)?;
+            }
+        }
+        indexed.check_trailing().map(|()| indexed)
+    }
+
+    /// The content's length.
+    pub(crate) fn length(&self) -> u64 {
+        self.layout.length
+    }
+
+    /// Fails with [`Error::TrailingBytes`] if other bytes follow the streams.
+    pub(crate) fn check_trailing(&self) -> Result<()> {
+        let trailing = self.layout.trailing;
+        trailing.map_or(Ok(()), |position| Err(Error::TrailingBytes { position }))
+    }
+
+    /// The data frame that holds the byte at `offset`, or `None` past the content's end.
+    pub(crate) fn frame_at(&self, offset: u64) -> Result<Option<Checked>> {
+        let mut cursor = self.cursor(offset..offset.saturating_add(1));
+        if let Some(reached) = *lock(&self.reached) {
+            cursor.skip_to(reached);
+        }
+        let frame = cursor.next(&self.bytes)?;
+        *lock(&self.reached) = cursor.at;
+        frame.map(|frame| self.decode(frame)).transpose()
+    }
+
+    fn decode(&self, frame: Located) -> Result<Checked> {
+        Ok(Undecoded::stored(frame)
+            .run(&mut lock(&self.worker), &self.bytes)?
+            .frame)
+    }
+
+    /// Decodes the content in `range` in parallel, as far as it exists. `sink` gets the frames as
+    /// from [`decode`](super::decode), the first and the last cut to the range.
+    pub(crate) fn decode_range<Later: FollowUp<E>, E: From<Error> + Send>(
+        &self,
+        range: Range<u64>,
+        options: &Options,
+        mut sink: impl FnMut(Checked) -> Result<Later, E> + Send,
+    ) -> Result<Totals, E>
+    where
+        B: Sync,
+    {
+        let mut cursor = self.cursor(range.clone());
+        options.check_output(cursor.wanted.end.saturating_sub(range.start))?;
+        let mut totals = Totals::default();
+        schedule::run(
+            options,
+            &options.child_token(),
+            Worker::new,
+            |_| Ok(cursor.next(&self.bytes)?),
+            |worker, frame| Ok(Undecoded::stored(frame).run(worker, &self.bytes)?),
+            |decoded: Decoded| {
+                let frame = decoded.frame.cut_to(&range);
+                totals.add_content(frame.body.len() as u64, decoded.methods);
+                totals.compressed += decoded.positions.end - decoded.positions.start;
+                sink(frame).inspect(|_| options.report(totals))
+            },
+        )?;
+        Ok(totals)
+    }
+
+    fn cursor(&self, range: Range<u64>) -> Cursor<'_> {
+        let marks = &self.layout.data;
+        let first = marks.partition_point(|mark| mark.offset <= range.start);
+        let (before, marks) = marks.split_at(first.saturating_sub(1));
+        // Starting at the mark before, the cursor sees what stands in front of the first frame.
+        let at = marks.first().map(|&mark| Mark {
+            position: before.last().unwrap_or(&mark).position,
+            ..mark
+        });
+        Cursor {
+            at,
+            marks,
+            length: self.layout.length,
+            wanted: range.start..range.end.min(self.layout.length),
+        }
+    }
+
+    pub(crate) fn is_one_stream(&self) -> bool {
+        self.layout.streams == 1
+    }
+
+    /// How many members frames there are, in all streams together.
+    pub(crate) fn members_frames(&self) -> usize {
+        self.layout.members.len()
+    }
+
+    /// The members frame with this `ordinal`, which is below [`Self::members_frames`].
+    pub(crate) fn members_frame(&self, ordinal: usize) -> Result<Checked> {
+        let mark = self.layout.members[ordinal];
+        let frame = locate(&self.bytes, mark)?;
+        if frame.header.kind != Kind::MEMBERS {
+            return Err(Damage::Index.at(mark.position));
+        }
+        self.decode(frame)
+    }
+}
+
+/// Goes through the data frames that overlap a range.
+struct Cursor<'a> {
+    /// The next frame.
+    at: Option<Mark>,
+    /// The marks that have not been passed.
+    marks: &'a [Mark],
+    length: u64,
+    wanted: Range<u64>,
+}
+
+impl Cursor<'_> {
+    /// Starts at a known frame instead, if that is nearer to what is wanted.
+    fn skip_to(&mut self, frame: Mark) {
+        if let [first, later @ ..] = self.marks
+            && first.offset < frame.offset
+            && frame.offset <= self.wanted.start
+        {
+            (self.at, self.marks) = (Some(frame), later);
+        }
+    }
+
+    fn next(&mut self, bytes: &dyn ReadAt) -> Result<Option<Located>> {
+        while let Some(mut at) = self.at
+            && at.offset.max(self.wanted.start) < self.wanted.end
+        {
+            if let Some(mark) = self.marks.first().filter(|mark| mark.offset == at.offset) {
+                check_kinds(bytes, at.position..mark.position, usize::MAX)?;
+                (at, self.marks) = (*mark, &self.marks[1..]);
+            }
+            let frame = locate(bytes, at)?;
+            let offset = at.offset + frame.header.content_length();
+            let next_mark = self.marks.first().map_or(self.length, |mark| mark.offset);
+            if offset > next_mark || frame.header.kind == Kind::END {
+                return Err(Damage::Index.at(at.position));
+            }
+            self.at = Some(Mark {
+                offset,
+                position: frame.end(),
+                ..at
+            });
+            if frame.header.kind == Kind::DATA && offset > self.wanted.start {
+                return Ok(Some(frame));
+            }
+        }
+        Ok(None)
+    }
+}
+
+/// The frame at `mark`, if its header agrees on the offset.
+fn locate(bytes: &dyn ReadAt, mark: Mark) -> Result<Located> {
+    let header = read_header(bytes, mark.position)?;
+    let (expected, found) = (mark.offset - mark.base, header.offset);
+    if found != expected {
+        return Err(Damage::Offset { expected, found }.at(mark.position));
+    }
+    Ok(Located {
+        header,
+        position: mark.position,
+        offset: mark.offset,
+    })
+}

@@ -1,0 +1,213 @@
+//! Where the engine's bytes come from.
+
+use std::fmt;
+use std::fs::File;
+use std::io::{self, Read, Seek};
+use std::task::{Context, Poll};
+use std::time::{Duration, Instant};
+
+use tokio_util::sync::CancellationToken;
+
+use super::output::Direct;
+use super::read_at::{ReadAt, Tail, fill_at, retry};
+use crate::error::{Error, Result};
+use crate::options::Options;
+use crate::os::{self, Identity};
+
+/// How long a wait for input may delay a pipeline that has been stopped.
+const STOP_CHECK: Duration = Duration::from_millis(50);
+
+/// A reader as the engine sees it. A blocking one never says `Pending`.
+pub(crate) trait Source {
+    /// Reads some bytes, or 0 at the end. `None` means that `deadline` came first.
+    fn poll_read(
+        &mut self,
+        context: &mut Context<'_>,
+        buffer: &mut [u8],
+        deadline: Option<Instant>,
+    ) -> Poll<Result<Option<usize>>>;
+
+    /// The position of the next read, if the bytes are stored. Moving it leaves them to a worker.
+    fn stored_position(&mut self) -> Option<&mut u64> {
+        None
+    }
+}
+
+impl<R: Read> Source for Direct<R> {
+    fn poll_read(
+        &mut self,
+        _: &mut Context<'_>,
+        buffer: &mut [u8],
+        _: Option<Instant>,
+    ) -> Poll<Result<Option<usize>>> {
+        Poll::Ready(Ok(Some(retry(|| self.0.read(buffer))?)))
+    }
+}
+
+/// Bytes that a thread has to wait for, as from a pipe or a socket.
+pub(crate) trait Live: Send {
+    /// Reads like [`Read::read`], but returns `None` if nothing comes within `timeout`.
+    fn read_within(&mut self, buffer: &mut [u8], timeout: Duration) -> io::Result<Option<usize>>;
+
+    fn can_time_out(&self) -> bool {
+        true
+    }
+}
+
+impl Live for &File {
+    fn read_within(&mut self, buffer: &mut [u8], timeout: Duration) -> io::Result<Option<usize>> {
+        os::read_within(self, buffer, timeout)
+    }
+
+    fn can_time_out(&self) -> bool {
+        os::CAN_TIME_OUT
+    }
+}
+
+impl<R: Read + Send> Live for Direct<R> {
+    fn read_within(&mut self, buffer: &mut [u8], _: Duration) -> io::Result<Option<usize>> {
+        self.0.read(buffer).map(Some)
+    }
+
+    fn can_time_out(&self) -> bool {
+        false
+    }
+}
+
+/// What a blocking function reads. Any `Read + Send` converts into one.
+///
+/// The threads take turns at such a reader, and nothing can interrupt a read that waits: an error or
+/// a cancellation takes effect once it returns, and with [`Options::flush_after`] each read ends a
+/// frame. [`Input::file`] and [`Input::stored`] are faster, and have neither limit.
+///
+/// ```
+/// use huffar::io::{self, Input};
+///
+/// let (packed, mut part) = (huffar::compress(b"abracadabra"), Vec::new());
+/// io::decompress_range(Input::stored(&packed), 4..7, &mut part, &huffar::Options::new())?;
+/// assert_eq!(part, b"cad");
+/// # Ok::<(), huffar::Error>(())
+/// ```
+pub struct Input<'a> {
+    kind: Kind<'a>,
+    stop: CancellationToken,
+    /// Which file it is, if it is one.
+    pub(crate) identity: Option<Identity>,
+}
+
+enum Kind<'a> {
+    /// Workers read it in parallel. It has the position of the next byte.
+    Stored(Tail<'a>, u64),
+    /// Workers read it in turn.
+    Live(Box<dyn Live + 'a>),
+}
+
+impl<'a> Input<'a> {
+    /// A file, pipe or device, from its position. A regular file is read as
+    /// [stored](Self::stored) bytes are, and on Unix its position does not move.
+    pub fn file(mut file: &'a File) -> io::Result<Self> {
+        let metadata = file.metadata()?;
+        // Files that the kernel makes up as they are read claim to be empty, and may not seek.
+        let mut input = if metadata.is_file() && metadata.len() > 0 {
+            let start = file.stream_position()?;
+            Self::of(Tail { bytes: file, start })
+        } else {
+            os::widen_pipe(file);
+            Self::live(file)
+        };
+        input.identity = os::identity(&metadata);
+        Ok(input)
+    }
+
+    /// Bytes that several threads read at once, and only where they are needed.
+    pub fn stored(bytes: &'a (impl ReadAt + Sync)) -> Self {
+        Self::of(Tail { bytes, start: 0 })
+    }
+
+    pub(crate) fn of(bytes: Tail<'a>) -> Self {
+        Self::new(Kind::Stored(bytes, 0))
+    }
+
+    pub(crate) fn live(bytes: impl Live + 'a) -> Self {
+        Self::new(Kind::Live(Box::new(bytes)))
+    }
+
+    fn new(kind: Kind<'a>) -> Self {
+        Self {
+            kind,
+            stop: CancellationToken::new(),
+            identity: None,
+        }
+    }
+
+    /// All of the input, if it can be read anywhere and more than once.
+    pub(crate) fn tail(&self) -> Option<Tail<'a>> {
+        match self.kind {
+            Kind::Stored(bytes, _) => Some(bytes),
+            Kind::Live(_) => None,
+        }
+    }
+
+    /// Lets `wrap` come between an input that is not stored and its readers.
+    pub(crate) fn map_live<L: Live + 'a>(self, wrap: impl FnOnce(Box<dyn Live + 'a>) -> L) -> Self {
+        match self.kind {
+            Kind::Live(live) => Self::live(wrap(live)),
+            Kind::Stored(..) => self,
+        }
+    }
+
+    /// Returns a token that ends a wait for this input. That of `options` cancels it.
+    pub(super) fn watch(&mut self, options: &Options) -> CancellationToken {
+        self.stop = options.child_token();
+        self.stop.clone()
+    }
+}
+
+impl Source for Input<'_> {
+    fn poll_read(
+        &mut self,
+        _: &mut Context<'_>,
+        buffer: &mut [u8],
+        deadline: Option<Instant>,
+    ) -> Poll<Result<Option<usize>>> {
+        while !self.stop.is_cancelled() {
+            let live = match &mut self.kind {
+                Kind::Stored(bytes, position) => {
+                    let count = fill_at(bytes, buffer, *position)?;
+                    *position += count as u64;
+                    return Poll::Ready(Ok(Some(count)));
+                }
+                Kind::Live(live) if deadline.is_some() && !live.can_time_out() => {
+                    return Poll::Ready(Ok(None));
+                }
+                Kind::Live(live) => live,
+            };
+            let left = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
+            match live.read_within(buffer, left.map_or(STOP_CHECK, |left| left.min(STOP_CHECK))) {
+                Ok(None) if left.is_none_or(|left| left > STOP_CHECK) => {}
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                read => return Poll::Ready(Ok(read?)),
+            }
+        }
+        Poll::Ready(Err(Error::Cancelled))
+    }
+
+    fn stored_position(&mut self) -> Option<&mut u64> {
+        match &mut self.kind {
+            Kind::Stored(_, position) => Some(position),
+            Kind::Live(_) => None,
+        }
+    }
+}
+
+impl<'a, R: Read + Send + 'a> From<R> for Input<'a> {
+    fn from(reader: R) -> Self {
+        Self::live(Direct(reader))
+    }
+}
+
+impl fmt::Debug for Input<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Input").finish_non_exhaustive()
+    }
+}

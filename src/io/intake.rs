@@ -1,0 +1,158 @@
+//! Feeds the frame reader from a source, and makes a job of each frame.
+
+use std::task::{Context, Poll, ready};
+
+use bytes::{Bytes, BytesMut};
+
+use super::buffer::{Buffers, Filling};
+use super::frame_reader::{FrameReader, Located, Next};
+use super::input::Source;
+use super::read_at::{ReadAt, fill_at};
+use super::schedule::Job;
+use super::worker::{Decoded, Worker};
+use crate::error::Result;
+use crate::options::Options;
+
+/// How far to read ahead for a header: enough to batch short frames, and little to copy twice.
+const READ_AHEAD: usize = 32 << 10;
+/// The same in a stored input, where what is read ahead of a long frame is read again.
+const STORED_READ_AHEAD: usize = 4 << 10;
+
+/// A frame to decode.
+#[derive(Clone)]
+pub(crate) struct Undecoded {
+    pub(crate) frame: Located,
+    /// `None` if it is still to be read from the stored input.
+    pub(crate) payload: Option<Bytes>,
+}
+
+impl Undecoded {
+    pub(super) fn stored(frame: Located) -> Self {
+        Self {
+            frame,
+            payload: None,
+        }
+    }
+
+    /// Reads the payload from where it is `stored`, unless it has been read.
+    pub(crate) fn into_payload(self, stored: &dyn ReadAt, buffers: &Buffers) -> Result<Bytes> {
+        if let Some(payload) = self.payload {
+            return Ok(payload);
+        }
+        let length = self.frame.header.payload_length;
+        let mut payload = buffers.get(length);
+        match fill_at(stored, &mut payload[..length], self.frame.start())? {
+            count if count < length => Err(self.frame.truncated(count)),
+            _ => Ok(payload.freeze(length)),
+        }
+    }
+}
+
+impl Job for Undecoded {
+    type Done = Decoded;
+
+    fn length(&self) -> usize {
+        self.frame.header.length
+    }
+
+    fn run(self, worker: &mut Worker, stored: &dyn ReadAt) -> Result<Decoded> {
+        worker.decode(self.frame, self.into_payload(stored, &worker.buffers)?)
+    }
+}
+
+/// Between frames it holds no buffer while it waits. An error of the source loses nothing.
+pub(crate) struct Intake<S> {
+    pub(crate) source: S,
+    pub(crate) frames: FrameReader,
+    /// Bytes that have been read and not yet parsed.
+    ahead: BytesMut,
+    arriving: Option<(Located, Filling)>,
+}
+
+impl<S> Intake<S> {
+    pub(crate) fn new(source: S, options: &Options) -> Self {
+        Self {
+            source,
+            frames: FrameReader::new(options.max_output),
+            ahead: BytesMut::new(),
+            arriving: None,
+        }
+    }
+}
+
+impl<S: Source> Intake<S> {
+    /// The next frame, or `None` behind the last whole stream.
+    pub(crate) fn poll_next(
+        &mut self,
+        context: &mut Context<'_>,
+        buffers: &Buffers,
+    ) -> Poll<Result<Option<Undecoded>>> {
+        loop {
+            if let Some((frame, payload)) = &mut self.arriving {
+                let frame = *frame;
+                while let missing @ 1.. = frame.header.payload_length - payload.length {
+                    let spare = &mut payload.spare(missing, buffers)[..missing];
+                    match ready!(self.source.poll_read(context, spare, None))? {
+                        Some(count @ 1..) => payload.length += count,
+                        _ => return Poll::Ready(Err(frame.truncated(payload.length))),
+                    }
+                }
+                let payload = Some(payload.take());
+                self.arriving = None;
+                return Poll::Ready(Ok(Some(Undecoded { frame, payload })));
+            }
+            match self.frames.next_header(&mut self.ahead)? {
+                Next::Frame(frame) => {
+                    if let Some(job) = self.start_frame(frame, buffers) {
+                        return Poll::Ready(Ok(Some(job)));
+                    }
+                }
+                Next::Need(_) if ready!(self.poll_ahead(context))? > 0 => {}
+                Next::Need(_) => {
+                    return Poll::Ready(self.frames.finish(&self.ahead).map(|()| None));
+                }
+            }
+        }
+    }
+
+    /// Returns the job at once unless its payload has yet to arrive.
+    fn start_frame(&mut self, frame: Located, buffers: &Buffers) -> Option<Undecoded> {
+        let length = frame.header.payload_length;
+        let start = self.ahead.split_to(length.min(self.ahead.len()));
+        let payload = if start.len() == length {
+            Some(start.freeze())
+        } else if let Some(position) = self.source.stored_position() {
+            *position = frame.end();
+            None
+        } else {
+            let mut payload = Filling::default();
+            payload.spare(length, buffers);
+            payload.append(&start, buffers);
+            self.arriving = Some((frame, payload));
+            return None;
+        };
+        Some(Undecoded { frame, payload })
+    }
+
+    /// Reads more bytes, and returns how many.
+    fn poll_ahead(&mut self, context: &mut Context<'_>) -> Poll<Result<usize>> {
+        let filled = self.ahead.len();
+        let more = match self.source.stored_position() {
+            Some(_) => STORED_READ_AHEAD,
+            None => READ_AHEAD,
+        };
+        self.ahead.resize(filled + more, 0);
+        let polled = self
+            .source
+            .poll_read(context, &mut self.ahead[filled..], None);
+        let count = match polled {
+            Poll::Ready(Ok(Some(count))) => count,
+            _ => 0,
+        };
+        match filled + count {
+            0 => self.ahead = BytesMut::new(),
+            length => self.ahead.truncate(length),
+        }
+        polled.map_ok(|_| count)
+    }
+}

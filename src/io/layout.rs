@@ -1,0 +1,242 @@
+//! Finds where a file's frames are: from its index, or else by following their headers.
+
+use std::ops::Range;
+
+use bytes::{Buf, Bytes};
+
+use super::frame_reader::{FrameReader, Located, Next};
+use super::read_at::{ReadAt, fill_at};
+use crate::error::{Damage, Error, Result};
+use crate::format::{
+    End, FrameDecoder, FrameHeader, HEADER_LEN, Index, Kind, MAX_END_LEN, MAX_FRAME, SNIFF_LEN,
+    STREAM_HEADER, check_stream_header,
+};
+
+/// A frame that bears on all of a stream stands at its start. So many reads look for one there.
+const LEAD_READS: usize = 8;
+/// One such read, which holds many headers where frames are tiny.
+const PAGE: usize = 4096;
+
+/// A frame from which a reader can start.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Mark {
+    /// The content before the frame, that of earlier streams included.
+    pub(super) offset: u64,
+    /// The content of the earlier streams alone.
+    pub(super) base: u64,
+    pub(super) position: u64,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Layout {
+    /// The first data frame of each stream and of each MiB of content, by rising offset.
+    pub(super) data: Vec<Mark>,
+    pub(super) members: Vec<Mark>,
+    /// The content's length.
+    pub(super) length: u64,
+    pub(super) streams: u64,
+    /// Where bytes that are no stream follow the last one.
+    pub(super) trailing: Option<u64>,
+}
+
+impl Layout {
+    pub(super) fn read(bytes: &dyn ReadAt) -> Result<Self> {
+        check_stream_header(&read_up_to(bytes, 0, SNIFF_LEN)?, 0)?;
+        match Self::from_index(bytes) {
+            Ok(Some(layout)) => Ok(layout),
+            Err(error @ (Error::Io(_) | Error::NeedsNewer { .. })) => Err(error),
+            // The headers tell the same, or else what is wrong.
+            Ok(None) | Err(_) => Self::from_headers(bytes),
+        }
+    }
+
+    /// `None` unless the file is one stream with a plausible index.
+    fn from_index(bytes: &dyn ReadAt) -> Result<Option<Self>> {
+        let Some(position) = find_end(bytes)? else {
+            return Ok(None);
+        };
+        let (header, body) = read_frame(bytes, position, Kind::END)?;
+        let end = End::parse(&body).map_err(|cause| cause.at(position))?;
+        let Some(locator) = end.locator.filter(|locator| locator.end == position) else {
+            return Ok(None);
+        };
+        let mut layout = Self {
+            length: header.offset,
+            streams: 1,
+            ..Self::default()
+        };
+        // Going backwards, every position must fall: that bounds the loop and the memory.
+        let (mut next, mut bound) = (Some(locator.index), position);
+        while let Some(position) = next {
+            if position >= bound {
+                return Ok(None);
+            }
+            bound = position;
+            let (_, body) = read_frame(bytes, position, Kind::INDEX)?;
+            let index = Index::parse(&body).map_err(|cause| cause.at(position))?;
+            for entry in index.entries.iter().rev() {
+                if entry.position >= bound {
+                    return Ok(None);
+                }
+                bound = entry.position;
+                entry.kind.check(entry.position)?;
+                layout.mark(entry.kind, entry.offset, 0, entry.position);
+            }
+            next = index.previous;
+        }
+        layout.data.reverse();
+        layout.members.reverse();
+        let (start, last) = (STREAM_HEADER.len() as u64, layout.data.last());
+        let tail = last.map_or(start, |mark| mark.position);
+        check_kinds(bytes, start..tail, LEAD_READS)?;
+        check_kinds(bytes, tail..position, usize::MAX)?;
+        Ok(layout.covers_content().then_some(layout))
+    }
+
+    fn covers_content(&self) -> bool {
+        let offsets = self.data.iter().map(|mark| mark.offset);
+        let mut offsets = offsets.chain([self.length]).peekable();
+        offsets.peek() == Some(&0) && offsets.is_sorted_by(|a, b| a < b)
+    }
+
+    fn from_headers(bytes: &dyn ReadAt) -> Result<Self> {
+        let size = bytes.size()?;
+        let mut layout = Self::default();
+        let (mut frames, mut ahead) = (FrameReader::new(None), Bytes::new());
+        let mut next_marked = 0;
+        let outcome = loop {
+            match frames.next_header(&mut ahead) {
+                Err(error) => break Err(error),
+                Ok(Next::Need(_)) if frames.position() > size => {
+                    break Err(Error::Truncated { position: size });
+                }
+                Ok(Next::Need(length)) => {
+                    ahead = read_up_to(bytes, frames.position(), length.max(SNIFF_LEN))?.into();
+                    if ahead.len() < length {
+                        break frames.finish(&ahead);
+                    }
+                }
+                Ok(Next::Frame(Located {
+                    header,
+                    position,
+                    offset,
+                })) => {
+                    ahead.advance(header.payload_length.min(ahead.len()));
+                    if header.kind != Kind::DATA || header.offset == 0 || offset >= next_marked {
+                        layout.mark(header.kind, offset, offset - header.offset, position);
+                    }
+                    if header.kind == Kind::DATA {
+                        next_marked = (offset + 1).next_multiple_of(MAX_FRAME as u64);
+                    }
+                }
+            }
+        };
+        (layout.length, layout.streams) = (frames.offset, frames.streams);
+        match outcome {
+            Err(Error::TrailingBytes { position }) => layout.trailing = Some(position),
+            outcome => outcome?,
+        }
+        Ok(layout)
+    }
+
+    fn mark(&mut self, kind: Kind, offset: u64, base: u64, position: u64) {
+        let marks = match kind {
+            Kind::DATA => &mut self.data,
+            Kind::MEMBERS => &mut self.members,
+            _ => return,
+        };
+        marks.push(Mark {
+            offset,
+            base,
+            position,
+        });
+    }
+}
+
+/// The position of the last header before the file's zero padding.
+fn find_end(bytes: &dyn ReadAt) -> Result<Option<u64>> {
+    const CHUNK: u64 = 16 << 10;
+    let mut end = bytes.size()?;
+    while end > STREAM_HEADER.len() as u64 {
+        let start = end.saturating_sub(CHUNK);
+        let chunk = read_up_to(bytes, start, (end - start) as usize)?;
+        if let Some(last) = chunk.iter().rposition(|&byte| byte != 0) {
+            // The end frame holds that byte, and may itself end in zeros.
+            let start = (start + last as u64 + 1).saturating_sub(MAX_END_LEN as u64);
+            let tail = read_up_to(bytes, start, 2 * MAX_END_LEN)?;
+            let found = FrameHeader::find(&tail).filter(|&at| {
+                let behind = tail.get(at + MAX_END_LEN..).unwrap_or_default();
+                behind.iter().all(|&byte| byte == 0)
+            });
+            return Ok(found.map(|at| start + at as u64));
+        }
+        end = start;
+    }
+    Ok(None)
+}
+
+/// Looks among the frames at `positions` for a kind that no reader may skip, as the index need not
+/// list one. Damage ends the search: it concerns only the reads that need those frames.
+pub(super) fn check_kinds(bytes: &dyn ReadAt, positions: Range<u64>, reads: usize) -> Result<()> {
+    let mut position = positions.start;
+    for _ in 0..reads {
+        if position >= positions.end {
+            break;
+        }
+        let (start, page) = (position, read_up_to(bytes, position, PAGE));
+        let Some(page) = page.ok().filter(|page| page.len() >= HEADER_LEN) else {
+            break;
+        };
+        while position < positions.end
+            && let Some(rest) = page.get((position - start) as usize..)
+            && let Some(header) = rest.first_chunk()
+        {
+            match FrameHeader::parse_any_coding(header, position) {
+                Ok(header) => position += header.frame_length() as u64,
+                Err(error @ Error::NeedsNewer { .. }) => return Err(error),
+                Err(_) => return Ok(()),
+            }
+        }
+    }
+    Ok(())
+}
+
+pub(super) fn read_header(bytes: &dyn ReadAt, position: u64) -> Result<FrameHeader> {
+    let mut header = [0; HEADER_LEN];
+    read_exactly(bytes, &mut header, position)?;
+    FrameHeader::parse(&header, position)
+}
+
+/// The checked body of the frame at `position`, where the index says that one of `kind` is.
+pub(super) fn read_frame(
+    bytes: &dyn ReadAt,
+    position: u64,
+    kind: Kind,
+) -> Result<(FrameHeader, Vec<u8>)> {
+    let header = read_header(bytes, position)?;
+    if header.kind != kind {
+        return Err(Damage::Index.at(position));
+    }
+    let (mut payload, mut body) = (vec![0; header.payload_length], vec![0; header.length]);
+    read_exactly(bytes, &mut payload, position + HEADER_LEN as u64)?;
+    FrameDecoder::new()
+        .decode_into(header, &payload, &mut body)
+        .map_err(|cause| cause.at(position))?;
+    Ok((header, body))
+}
+
+fn read_exactly(bytes: &dyn ReadAt, buffer: &mut [u8], position: u64) -> Result<()> {
+    match fill_at(bytes, buffer, position)? {
+        count if count == buffer.len() => Ok(()),
+        count => Err(Error::Truncated {
+            position: position + count as u64,
+        }),
+    }
+}
+
+pub(super) fn read_up_to(bytes: &dyn ReadAt, position: u64, length: usize) -> Result<Vec<u8>> {
+    let mut buffer = vec![0; length];
+    let count = fill_at(bytes, &mut buffer, position)?;
+    buffer.truncate(count);
+    Ok(buffer)
+}

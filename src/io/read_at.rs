@@ -1,0 +1,135 @@
+//! Bytes that can be read at any position.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom};
+use std::sync::Mutex;
+
+use super::schedule::lock;
+use crate::os;
+
+/// Bytes that can be read at any position, such as a file, a slice or an object in a store.
+///
+/// [`Input::stored`](super::Input::stored) makes an input of them, of which only the frames that
+/// are needed are read, by several threads at once.
+///
+/// ```
+/// use huffar::io::ReadAt;
+///
+/// let mut end = [0; 8];
+/// let count = b"abracadabra"[..].read_at(&mut end, 7)?;
+/// assert_eq!(&end[..count], b"abra");
+/// # Ok::<(), std::io::Error>(())
+/// ```
+pub trait ReadAt {
+    /// Reads like [`Read::read`], from `position`. At or behind the end it returns 0.
+    fn read_at(&self, buffer: &mut [u8], position: u64) -> io::Result<usize>;
+
+    /// The length in bytes.
+    fn size(&self) -> io::Result<u64>;
+}
+
+/// Fills `buffer`, or as much of it as `bytes` have from `position` on.
+pub(crate) fn fill_at(bytes: &dyn ReadAt, buffer: &mut [u8], position: u64) -> io::Result<usize> {
+    let mut filled = 0;
+    while filled < buffer.len() {
+        match retry(|| bytes.read_at(&mut buffer[filled..], position + filled as u64))? {
+            0 => break,
+            count => filled += count,
+        }
+    }
+    Ok(filled)
+}
+
+/// Makes `call` until it is not interrupted.
+pub(super) fn retry<T>(mut call: impl FnMut() -> io::Result<T>) -> io::Result<T> {
+    loop {
+        match call() {
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            done => return done,
+        }
+    }
+}
+
+impl ReadAt for File {
+    fn read_at(&self, buffer: &mut [u8], position: u64) -> io::Result<usize> {
+        os::read_at(self, buffer, position)
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.metadata()?.len())
+    }
+}
+
+impl ReadAt for [u8] {
+    fn read_at(&self, buffer: &mut [u8], position: u64) -> io::Result<usize> {
+        (&self[position.min(self.len() as u64) as usize..]).read(buffer)
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.len() as u64)
+    }
+}
+
+impl ReadAt for Vec<u8> {
+    fn read_at(&self, buffer: &mut [u8], position: u64) -> io::Result<usize> {
+        self[..].read_at(buffer, position)
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        self[..].size()
+    }
+}
+
+impl<T: ReadAt + ?Sized> ReadAt for &T {
+    fn read_at(&self, buffer: &mut [u8], position: u64) -> io::Result<usize> {
+        T::read_at(self, buffer, position)
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        T::size(self)
+    }
+}
+
+/// Stored bytes from some position on, as if nothing came before.
+#[derive(Clone, Copy)]
+pub(crate) struct Tail<'a> {
+    pub(crate) bytes: &'a (dyn ReadAt + Sync),
+    pub(crate) start: u64,
+}
+
+/// An empty one, for the jobs of an input that is not stored, which bring their bytes with them.
+impl Default for Tail<'_> {
+    fn default() -> Self {
+        const EMPTY: &[u8] = &[];
+        Self {
+            bytes: &EMPTY,
+            start: 0,
+        }
+    }
+}
+
+impl ReadAt for Tail<'_> {
+    fn read_at(&self, buffer: &mut [u8], position: u64) -> io::Result<usize> {
+        self.bytes
+            .read_at(buffer, self.start.saturating_add(position))
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.bytes.size()?.saturating_sub(self.start))
+    }
+}
+
+/// A reader that seeks before each read.
+pub(crate) struct Seeking<R>(pub(crate) Mutex<R>);
+
+impl<R: Read + Seek> ReadAt for Seeking<R> {
+    fn read_at(&self, buffer: &mut [u8], position: u64) -> io::Result<usize> {
+        let mut reader = lock(&self.0);
+        reader.seek(SeekFrom::Start(position))?;
+        reader.read(buffer)
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        retry(|| lock(&self.0).seek(SeekFrom::End(0)))
+    }
+}

@@ -1,0 +1,165 @@
+//! Recovers every intact frame of a damaged input, in one pass and in bounded memory.
+//!
+//! [`scan`] finds the frames, [`order`] places them, and the workers check them. The first two are
+//! `async` so that they serve any [`Source`](super::Source).
+
+mod order;
+mod report;
+mod scan;
+mod sectors;
+mod window;
+
+use std::ops::Range;
+
+use bytes::{Buf, Bytes};
+
+pub(crate) use self::order::Order;
+use self::report::Faults;
+pub use self::report::Salvaged;
+pub(crate) use self::scan::Foreign;
+use self::sectors::Forgiving;
+use super::input::Input;
+use super::intake::Undecoded;
+use super::output::Zeros;
+use super::read_at::{ReadAt, Tail};
+use super::schedule::{FollowUp, Job, block_on, run_jobs};
+use super::worker::{Checked, Decoded, Worker};
+use crate::error::{Error, Result};
+use crate::options::{Options, Totals};
+
+/// The pieces follow each other with no gap, so together they have the content's offsets.
+#[derive(Debug)]
+pub(crate) enum Piece {
+    Frame(Checked),
+    /// Never empty. The next piece may be lost too.
+    Lost(Range<u64>),
+    /// A stream stops here with no end frame, so what follows does not continue it.
+    Cut,
+}
+
+impl Piece {
+    /// Its part of the content, with zeros for what is lost.
+    pub(crate) fn into_content(self) -> impl Buf {
+        let (bytes, zeros) = match self {
+            Self::Frame(frame) => (frame.into_content(), 0),
+            Self::Lost(range) => (Bytes::new(), range.end - range.start),
+            Self::Cut => (Bytes::new(), 0),
+        };
+        bytes.chain(Zeros(zeros))
+    }
+}
+
+/// The next part of the content, unchecked. Its offsets count earlier streams too.
+pub(crate) enum Part {
+    Frame(Undecoded),
+    Gap(Range<u64>),
+    Cut,
+}
+
+impl Part {
+    fn offsets(&self) -> Range<u64> {
+        match self {
+            Self::Frame(Undecoded { frame, .. }) => {
+                frame.offset..frame.offset + frame.header.content_length()
+            }
+            Self::Gap(range) => range.clone(),
+            Self::Cut => 0..0,
+        }
+    }
+}
+
+pub(crate) enum Verdict {
+    Passed(Decoded),
+    Failed(Range<u64>, Option<Error>),
+    Cut,
+}
+
+impl Job for Part {
+    type Done = Verdict;
+
+    fn length(&self) -> usize {
+        match self {
+            Self::Frame(job) => job.length(),
+            Self::Gap(_) | Self::Cut => 0,
+        }
+    }
+
+    fn run(self, worker: &mut Worker, stored: &dyn ReadAt) -> Result<Verdict> {
+        let offsets = self.offsets();
+        match self {
+            Self::Cut => Ok(Verdict::Cut),
+            Self::Gap(_) => Ok(Verdict::Failed(offsets, None)),
+            Self::Frame(job) => match job.run(worker, stored) {
+                Err(fault @ Error::Damaged { .. }) => Ok(Verdict::Failed(offsets, Some(fault))),
+                decoded => decoded.map(Verdict::Passed),
+            },
+        }
+    }
+}
+
+/// Makes the report of the verdicts, which come in order.
+#[derive(Default)]
+pub(crate) struct Tally {
+    report: Salvaged,
+    faults: Faults,
+}
+
+impl Tally {
+    pub(crate) fn add(&mut self, verdict: Verdict) -> Option<Piece> {
+        match verdict {
+            Verdict::Passed(decoded) => Some(Piece::Frame(decoded.count(&mut self.report.totals))),
+            Verdict::Cut => Some(Piece::Cut),
+            Verdict::Failed(range, fault) => {
+                fault.into_iter().for_each(|fault| self.faults.push(fault));
+                (!range.is_empty()).then(|| {
+                    self.report.lose(range.clone());
+                    Piece::Lost(range)
+                })
+            }
+        }
+    }
+
+    pub(crate) fn totals(&self) -> Totals {
+        self.report.totals
+    }
+
+    pub(crate) fn finish<S>(mut self, order: Order<S>) -> Salvaged {
+        self.report.totals.compressed = order.scanner.position;
+        Salvaged {
+            cuts: order.cuts,
+            faults: order.scanner.faults.merge(self.faults),
+            ..self.report
+        }
+    }
+}
+
+/// Gives `sink` the content of `input` as [`decode`](super::decode) does, but goes on after damage.
+/// It finds a fault in whatever `decode` refuses, and fails only if it finds no stream.
+pub(crate) fn recover<Later: FollowUp<E>, E: From<Error> + Send>(
+    input: Input<'_>,
+    foreign: Foreign,
+    options: &Options,
+    mut sink: impl FnMut(Piece) -> Result<Later, E> + Send,
+) -> Result<Salvaged, E> {
+    let forgiving = input
+        .tail()
+        .map(|tail| (Forgiving::new(tail.bytes), tail.start));
+    let stored = (forgiving.as_ref()).map(|(bytes, start)| Tail {
+        bytes,
+        start: *start,
+    });
+    let mut input = stored.map_or(input, Input::of);
+    let stop = input.watch(options);
+    let (mut order, mut tally) = (Order::new(input, foreign, options), Tally::default());
+    let take = |buffers: &_| block_on(order.next(buffers));
+    run_jobs(options, &stop, stored, take, |verdict| {
+        let delivered = tally.add(verdict).map(&mut sink).transpose();
+        delivered.inspect(|_| options.report(tally.totals()))
+    })?;
+    let mut report = tally.finish(order);
+    options.report(report.totals);
+    report
+        .faults
+        .extend(forgiving.and_then(|(bytes, _)| bytes.fault()));
+    Ok(report)
+}

@@ -1,0 +1,60 @@
+//! What streams need of a system that is not Unix, through `std` alone.
+
+use std::fs::{File, Metadata};
+use std::io::{self, IoSlice, Read, Seek, SeekFrom, Write};
+use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
+
+use super::Identity;
+
+/// What [`crate::io`] offers only on this system.
+pub(crate) mod public {}
+
+/// It moves the file's position, so the threads take turns.
+pub(crate) fn read_at(mut file: &File, buffer: &mut [u8], position: u64) -> io::Result<usize> {
+    static SEEKING: Mutex<()> = Mutex::new(());
+    let _held = SEEKING.lock().unwrap_or_else(PoisonError::into_inner);
+    file.seek(SeekFrom::Start(position))?;
+    file.read(buffer)
+}
+
+pub(crate) const CAN_TIME_OUT: bool = false;
+
+/// It waits for as long as the read takes.
+pub(crate) fn read_within(
+    mut file: &File,
+    buffer: &mut [u8],
+    _: Duration,
+) -> io::Result<Option<usize>> {
+    file.read(buffer).map(Some)
+}
+
+pub(super) fn write(mut file: &File, slices: &[IoSlice<'_>]) -> io::Result<usize> {
+    file.write_vectored(slices)
+}
+
+pub(crate) fn widen_pipe(_: &File) {}
+
+pub(super) fn check_writes(_: &mut File) -> io::Result<()> {
+    Ok(())
+}
+
+pub(super) fn may_append(_: &File) -> bool {
+    true
+}
+
+pub(super) fn is_worth_reserving(_: &File) -> bool {
+    false
+}
+
+pub(super) fn reserve(_: &File, _: u64, _: u64) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+pub(crate) fn is_medium_error(_: &io::Error) -> bool {
+    false
+}
+
+pub(crate) fn identity(_: &Metadata) -> Option<Identity> {
+    None
+}

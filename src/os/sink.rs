@@ -1,0 +1,193 @@
+//! Writes a file, pipe or device from front to back, in the way that suits its kind.
+
+use std::fs::File;
+use std::io::{self, IoSlice, Seek, SeekFrom, Write};
+use std::sync::LazyLock;
+
+use super::system;
+
+/// Zeros become a hole in aligned runs of this size. Shorter ones would only fragment the file.
+const HOLE: usize = 32 << 10;
+
+/// For a shorter write, reserving its space costs more than it saves.
+const LEAST_RESERVED: usize = 128 << 10;
+
+/// A long write is made in aligned pieces of this size. A longer piece is no faster, and makes the
+/// page cache pass over the small free blocks of memory for large ones. A virtual machine may have
+/// handed those back to its host, and then the write takes three times as long.
+const PIECE: u64 = 64 << 10;
+
+/// A MiB of zeros that takes no memory. A [`Sink`] knows them without reading them.
+pub(crate) fn zeros() -> &'static [u8] {
+    static ZEROS: LazyLock<Vec<u8>> = LazyLock::new(|| vec![0; 1 << 20]);
+    &ZEROS
+}
+
+/// An unbuffered output. At the end of a regular file, long runs of zeros become holes.
+#[derive(Debug)]
+pub(crate) struct Sink {
+    file: File,
+    /// The file's length, if it is written at its end, where seeking on is known to leave zeros.
+    length: Option<u64>,
+    /// The zeros that have been accepted behind that end.
+    hole: u64,
+    /// Whether to reserve space for long writes. It is found out at the first of them.
+    reserves: Option<bool>,
+}
+
+impl Sink {
+    /// For a file of any kind, from its position.
+    pub(crate) fn new(mut file: File) -> Self {
+        system::widen_pipe(&file);
+        let regular = file.metadata().ok().filter(|it| it.is_file());
+        let length = regular.as_ref().map(|it| it.len());
+        Self {
+            length: length.filter(|&length| {
+                !system::may_append(&file) && file.stream_position().is_ok_and(|at| at == length)
+            }),
+            hole: 0,
+            // A FIFO or a device has the file system of its name, but no space there.
+            reserves: regular.is_none().then_some(false),
+            file,
+        }
+    }
+
+    /// For a regular file whose position is at its end, `length`.
+    pub(super) fn at_end(file: File, length: u64) -> Self {
+        Self {
+            file,
+            length: Some(length),
+            hole: 0,
+            reserves: None,
+        }
+    }
+
+    pub(crate) fn file(&self) -> &File {
+        &self.file
+    }
+
+    /// Leaves a hole up to `offset`, in a file that is written at its end.
+    pub(crate) fn skip_to(&mut self, offset: u64) {
+        self.hole = self
+            .length
+            .map_or(0, |length| offset.saturating_sub(length));
+    }
+
+    /// Ends the writing. Without it, a write that failed late goes unnoticed.
+    pub(crate) fn finish(&mut self) -> io::Result<()> {
+        self.flush()?;
+        system::check_writes(&mut self.file)
+    }
+
+    fn pass_hole(&mut self) -> io::Result<()> {
+        if let Some(length) = self.length.filter(|_| self.hole > 0) {
+            let end = length.saturating_add(self.hole);
+            self.file.set_len(end)?;
+            self.file.seek(SeekFrom::Start(end))?;
+            (self.length, self.hole) = (Some(end), 0);
+        }
+        Ok(())
+    }
+
+    fn write_reserved(&mut self, slices: &[IoSlice<'_>], length: usize) -> io::Result<usize> {
+        let position = self
+            .length
+            .map_or_else(|| self.file.stream_position(), Ok)?;
+        // If there is no space, the write will say so.
+        self.reserves = Some(system::reserve(&self.file, position, length as u64).is_ok());
+        let mut written = 0;
+        for slice in slices {
+            for piece in pieces(slice, position + written as u64) {
+                match self.file.write(piece) {
+                    Ok(count) if count == piece.len() => written += count,
+                    Ok(count) => return Ok(written + count),
+                    // Like any write, it reports an error only if it has written nothing.
+                    Err(_) if written > 0 => return Ok(written),
+                    Err(error) => return Err(error),
+                }
+            }
+        }
+        Ok(written)
+    }
+}
+
+impl Write for Sink {
+    /// Takes the zeros that `bytes` start with, or else the data up to the next hole.
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let Some(end) = self.length.map(|length| length.saturating_add(self.hole)) else {
+            return self.write_vectored(&[IoSlice::new(bytes)]);
+        };
+        match first_hole(bytes, end) {
+            (0, length) => {
+                self.hole = self.hole.saturating_add(length as u64);
+                Ok(length)
+            }
+            (start, _) => self.write_vectored(&[IoSlice::new(&bytes[..start])]),
+        }
+    }
+
+    /// Looks for no holes, as only compressed frames come in several slices.
+    fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
+        self.pass_hole()?;
+        let length: usize = slices.iter().map(|slice| slice.len()).sum();
+        let is_worth = || system::is_worth_reserving(&self.file);
+        let count = if length >= LEAST_RESERVED && *self.reserves.get_or_insert_with(is_worth) {
+            self.write_reserved(slices, length)?
+        } else {
+            system::write(&self.file, slices)?
+        };
+        self.length = self.length.map(|length| length + count as u64);
+        Ok(count)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.pass_hole()
+    }
+}
+
+/// The start and the length of the first hole in `bytes`, which belong at `position`. With none,
+/// it is an empty one at their end.
+fn first_hole(bytes: &[u8], position: u64) -> (usize, usize) {
+    if std::ptr::eq(bytes.as_ptr(), zeros().as_ptr()) {
+        return (0, bytes.len());
+    }
+    let unaligned = (position.wrapping_neg() % HOLE as u64) as usize;
+    let blocks = bytes.get(unaligned..).unwrap_or_default().chunks(HOLE);
+    let mut are_zeros = blocks.map(|block| block == &zeros()[..HOLE]);
+    match are_zeros.position(|is_zeros| is_zeros) {
+        Some(first) => {
+            let more = are_zeros.take_while(|&is_zeros| is_zeros).count();
+            (unaligned + first * HOLE, (1 + more) * HOLE)
+        }
+        None => (bytes.len(), 0),
+    }
+}
+
+/// Cuts `bytes`, which belong at `position`, at each multiple of [`PIECE`].
+fn pieces(bytes: &[u8], position: u64) -> impl Iterator<Item = &[u8]> {
+    let unaligned = (position.wrapping_neg() % PIECE) as usize;
+    let (head, rest) = bytes.split_at(unaligned.min(bytes.len()));
+    let pieces = [head].into_iter().chain(rest.chunks(PIECE as usize));
+    pieces.filter(|piece| !piece.is_empty())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn pieces_end_at_multiples_of_their_size() {
+        let bytes = vec![0; 2 * PIECE as usize];
+        let lengths = pieces(&bytes, 3 * PIECE - 5).map(|piece| piece.len() as u64);
+        assert_eq!(Vec::from_iter(lengths), [5, PIECE, PIECE - 5]);
+    }
+
+    #[test]
+    fn only_aligned_runs_of_zeros_are_holes() {
+        let mut bytes = vec![0; 5 * HOLE];
+        bytes[4 * HOLE] = 1;
+        assert_eq!(first_hole(&bytes, 0), (0, 4 * HOLE));
+        assert_eq!(first_hole(&bytes, 7), (HOLE - 7, 3 * HOLE));
+        assert_eq!(first_hole(&bytes[..HOLE], 7), (HOLE, 0));
+    }
+}

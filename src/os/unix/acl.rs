@@ -1,0 +1,65 @@
+//! POSIX ACLs, as Linux keeps them in extended attributes.
+//!
+//! With an ACL, the group bits of a mode are its mask: the most that any named user or group may
+//! have. Copied without the ACL, they would give all that to the file's group.
+
+use std::fs::File;
+use std::os::fd::AsRawFd;
+use std::path::Path;
+
+use super::{Dir, as_path, xattr};
+
+/// The extended attributes that hold a file's own ACL, and the one that a directory passes on.
+pub(crate) const ACCESS: &[u8] = b"system.posix_acl_access";
+pub(crate) const DEFAULT: &[u8] = b"system.posix_acl_default";
+
+/// Such an attribute is this version, then for each entry a tag, its rights and an id.
+pub(crate) const VERSION: [u8; 4] = 2_u32.to_le_bytes();
+const ENTRY_LEN: usize = 8;
+pub(crate) const NO_ID: u32 = u32::MAX;
+pub(crate) const MAX_ENTRIES: usize = xattr::MAX_VALUE / ENTRY_LEN - 1;
+
+const GROUP_BITS: u32 = 0o070;
+
+/// Whom an entry is for, in the order that the entries must have.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Tag {
+    Owner = 0x01,
+    NamedUser = 0x02,
+    OwningGroup = 0x04,
+    NamedGroup = 0x08,
+    Mask = 0x10,
+    Others = 0x20,
+}
+
+/// The mode for a copy of `file` that does not get its ACL.
+pub(crate) fn mode_without_acl(file: &File, mode: u32) -> u32 {
+    match mode & GROUP_BITS {
+        0 => mode,
+        _ => xattr::get(file, ACCESS).map_or(mode, |acl| narrowed(mode, &acl)),
+    }
+}
+
+/// The same for a file that need not be readable.
+pub(super) fn mode_without_acl_at(path: &Path, mode: u32) -> u32 {
+    xattr::get_at(path, ACCESS).map_or(mode, |acl| narrowed(mode, &acl))
+}
+
+/// The same for a FIFO or a device, which would notice being opened.
+pub(crate) fn mode_without_acl_in(home: &Dir, name: &[u8], mode: u32) -> u32 {
+    let home = format!("/proc/self/fd/{}/", home.file().as_raw_fd());
+    mode_without_acl_at(as_path(&[home.as_bytes(), name].concat()), mode)
+}
+
+/// `mode` with no more for the group than its own entry in the attribute `acl` gives.
+pub(crate) fn narrowed(mode: u32, acl: &[u8]) -> u32 {
+    let entries = acl.strip_prefix(&VERSION).unwrap_or_default();
+    let entries = entries.as_chunks::<ENTRY_LEN>().0.iter();
+    entries
+        .filter(|entry| entry[..2] == [Tag::OwningGroup as u8, 0])
+        .fold(mode, |mode, entry| limit_group(mode, entry[2]))
+}
+
+pub(crate) fn limit_group(mode: u32, rights: u8) -> u32 {
+    mode & (!GROUP_BITS | u32::from(rights) << 3)
+}

@@ -1,0 +1,105 @@
+//! What the system says about a file.
+
+use std::fs::{File, Metadata};
+use std::io;
+use std::os::unix::fs::MetadataExt;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+pub(crate) use rustix::fs::FileType;
+use rustix::fs::{Stat, major, minor};
+
+use crate::os::Identity;
+
+/// The fields of [`Stat`], whose types differ from system to system.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Status {
+    pub(crate) kind: FileType,
+    pub(crate) identity: Identity,
+    pub(crate) links: u64,
+    pub(crate) size: u64,
+    /// The bytes that it takes on the disk.
+    pub(crate) allocated: u64,
+    /// The permission, set-id and sticky bits.
+    pub(crate) mode: u32,
+    /// The user's and the group's id.
+    pub(crate) owner: (u32, u32),
+    pub(crate) modified: Timestamp,
+    /// A device's major and minor number.
+    pub(crate) device: (u32, u32),
+}
+
+impl Status {
+    pub(crate) fn of(file: &File) -> io::Result<Self> {
+        Ok(rustix::fs::fstat(file)?.into())
+    }
+}
+
+impl From<Stat> for Status {
+    fn from(stat: Stat) -> Self {
+        const BLOCK: u64 = 512;
+        let (blocks, mode): (u64, u32) = (stat.st_blocks as _, stat.st_mode as _);
+        Self {
+            kind: FileType::from_raw_mode(stat.st_mode as _),
+            identity: (stat.st_dev as _, stat.st_ino as _),
+            links: stat.st_nlink as _,
+            size: stat.st_size as _,
+            allocated: blocks.saturating_mul(BLOCK),
+            mode: mode & 0o7777,
+            owner: (stat.st_uid, stat.st_gid),
+            modified: Timestamp {
+                seconds: stat.st_mtime as _,
+                nanos: stat.st_mtime_nsec as _,
+            },
+            device: (major(stat.st_rdev as _), minor(stat.st_rdev as _)),
+        }
+    }
+}
+
+/// `None` only on other systems.
+pub(crate) fn identity(metadata: &Metadata) -> Option<Identity> {
+    Some((metadata.dev(), metadata.ino()))
+}
+
+/// A time as the system keeps it: the nanoseconds count forward, before 1970 too.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Timestamp {
+    pub(crate) seconds: i64,
+    pub(crate) nanos: u32,
+}
+
+impl Timestamp {
+    pub(crate) const NANOS_PER_SECOND: u32 = 1_000_000_000;
+
+    pub(crate) fn from_nanos(nanos: i128) -> Option<Self> {
+        let second = i128::from(Self::NANOS_PER_SECOND);
+        Some(Self {
+            seconds: nanos.div_euclid(second).try_into().ok()?,
+            nanos: nanos.rem_euclid(second) as u32,
+        })
+    }
+
+    pub(crate) fn as_nanos(self) -> i128 {
+        i128::from(self.seconds) * i128::from(Self::NANOS_PER_SECOND) + i128::from(self.nanos)
+    }
+}
+
+impl From<Timestamp> for SystemTime {
+    fn from(time: Timestamp) -> Self {
+        let whole = Duration::from_secs(time.seconds.unsigned_abs());
+        let second = match time.seconds {
+            0.. => UNIX_EPOCH + whole,
+            _ => UNIX_EPOCH - whole,
+        };
+        second + Duration::from_nanos(time.nanos.into())
+    }
+}
+
+impl From<SystemTime> for Timestamp {
+    fn from(time: SystemTime) -> Self {
+        let nanos = match time.duration_since(UNIX_EPOCH) {
+            Ok(after) => after.as_nanos() as i128,
+            Err(before) => -(before.duration().as_nanos() as i128),
+        };
+        Self::from_nanos(nanos).unwrap_or_default()
+    }
+}
