@@ -65,9 +65,9 @@ mod tests {
 
     #[test]
     fn starts_at_a_page_however_it_grows() {
-        let mut room = Aligned::default();
+        let mut buffer = Aligned::default();
         for length in [1, 100, PAGE, PAGE + 1, 1 << 20, 7] {
-            let bytes = room.grown(length);
+            let bytes = buffer.grown(length);
             assert_eq!((bytes.len(), bytes.as_ptr().addr() % PAGE), (length, 0));
         }
     }

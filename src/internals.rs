@@ -13,7 +13,7 @@ pub struct Coder {
     blocks: BlockWriter,
     encoder: FrameEncoder,
     decoder: FrameDecoder,
-    room: Vec<u8>,
+    buffer: Vec<u8>,
 }
 
 impl Coder {
@@ -25,7 +25,7 @@ impl Coder {
             blocks: BlockWriter::new(kernel),
             encoder: FrameEncoder::with_kernel(kernel),
             decoder: FrameDecoder::with_kernel(kernel),
-            room: Vec::new(),
+            buffer: Vec::new(),
         };
         Kernel::available().into_iter().map(coder).collect()
     }
@@ -54,7 +54,7 @@ impl Coder {
         for body in content.chunks(MAX_FRAME) {
             let frame = self
                 .encoder
-                .encode(Kind::DATA, self.method, body, &mut self.room);
+                .encode(Kind::DATA, self.method, body, &mut self.buffer);
             out.extend_from_slice(&frame.header.to_bytes());
             out.extend_from_slice(frame.payload);
         }

@@ -50,7 +50,7 @@ pub fn compress(input: &[u8], out: &mut [u8]) -> Vec<usize> {
     let mut position = 0;
     let sizes = input.chunks(BLOCK).map(|block| {
         let out = &mut out[position..];
-        // SAFETY: each pointer comes with its buffer's size, and `table` has room for 256 symbols.
+        // SAFETY: each pointer comes with its buffer's size, and `table` holds 256 symbols.
         let size = unsafe {
             HUF_compress4X_repeat(
                 out.as_mut_ptr(),

@@ -12,6 +12,7 @@ mod explain;
 mod harness;
 mod library;
 mod net;
+mod server;
 mod stream;
 
 use std::path::Path;
@@ -24,6 +25,7 @@ type Group = (&'static str, fn(&Bench));
 const GROUPS: &[&[Group]] = &[
     stream::GROUPS,
     library::GROUPS,
+    server::GROUPS,
     archive::GROUPS,
     net::GROUPS,
     explain::GROUPS,

@@ -220,18 +220,18 @@ impl<'a> BlockReader<'a> {
         Ok(stored)
     }
 
-    /// The next stream, as long as `room`: in `room`, or in place if it is one stored block.
-    pub(super) fn read<'b>(&mut self, room: &'b mut [u8]) -> Result<&'b [u8], Damage>
+    /// The next stream, as long as `buffer`: in `buffer`, or in place if it is one stored block.
+    pub(super) fn read<'b>(&mut self, buffer: &'b mut [u8]) -> Result<&'b [u8], Damage>
     where
         'a: 'b,
     {
-        if !room.is_empty()
-            && self.cursor.clone().length() == Some(room.len() << 2 | STORED)
-            && let Content::Stored(bytes) = self.next_block(room.len())?.content
+        if !buffer.is_empty()
+            && self.cursor.clone().length() == Some(buffer.len() << 2 | STORED)
+            && let Content::Stored(bytes) = self.next_block(buffer.len())?.content
         {
             return Ok(bytes);
         }
-        self.read_into(room)?;
-        Ok(room)
+        self.read_into(buffer)?;
+        Ok(buffer)
     }
 }

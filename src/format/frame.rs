@@ -33,18 +33,18 @@ impl FrameEncoder {
 
     /// Encodes a `body` of at most [`MAX_FRAME`] bytes. Its offset is left at 0, for the writer to set.
     ///
-    /// The payload is the start of `room`, or `body` itself if the header is verbatim. `room` grows
+    /// The payload is the start of `buffer`, or `body` itself if the header is verbatim. `buffer` grows
     /// as needed and its content means nothing: pass the same one again.
     pub(crate) fn encode<'a>(
         &mut self,
         kind: Kind,
         method: Method,
         body: &'a [u8],
-        room: &'a mut Vec<u8>,
+        buffer: &'a mut Vec<u8>,
     ) -> Frame<&'a [u8]> {
         let crc = crc32fast::hash(body);
-        let coded = self.sections.encode(method, body, room);
-        seal(kind, 0, body, crc, coded, room)
+        let coded = self.sections.encode(method, body, buffer);
+        seal(kind, 0, body, crc, coded, buffer)
     }
 }
 
@@ -55,21 +55,21 @@ pub(super) fn append_stored(
     body: &[u8],
     out: &mut Vec<u8>,
 ) -> FrameHeader {
-    let mut room = Vec::new();
-    let frame = seal(kind, offset, body, crc32fast::hash(body), None, &mut room);
+    let mut buffer = Vec::new();
+    let frame = seal(kind, offset, body, crc32fast::hash(body), None, &mut buffer);
     out.extend_from_slice(&frame.header.to_bytes());
     out.extend_from_slice(frame.payload);
     frame.header
 }
 
-/// Makes the header, and masks the payload if it must. `coded` tells of the sections in `room`.
+/// Makes the header, and masks the payload if it must. `coded` tells of the sections in `buffer`.
 fn seal<'a>(
     kind: Kind,
     offset: u64,
     body: &'a [u8],
     crc: u32,
     coded: Option<(usize, MethodBytes)>,
-    room: &'a mut Vec<u8>,
+    buffer: &'a mut Vec<u8>,
 ) -> Frame<&'a [u8]> {
     assert!(body.len() <= MAX_FRAME, "a frame's body is at most 1 MiB");
     let (coding, payload_length, methods) = match coded {
@@ -90,21 +90,21 @@ fn seal<'a>(
         crc,
     };
     if FrameHeader::find(if coded.is_some() {
-        &room[..payload_length]
+        &buffer[..payload_length]
     } else {
         body
     })
     .is_some()
     {
         if coded.is_none() {
-            body.clone_into(room);
+            body.clone_into(buffer);
         }
-        header.mask = mask::hide_headers(&mut room[..payload_length]);
+        header.mask = mask::hide_headers(&mut buffer[..payload_length]);
     }
     let payload = if header.is_verbatim() {
         body
     } else {
-        &room[..payload_length]
+        &buffer[..payload_length]
     };
     Frame {
         header,
@@ -172,12 +172,12 @@ impl FrameDecoder {
 pub(super) fn unmask<'a>(
     header: FrameHeader,
     payload: &'a [u8],
-    room: &'a mut Aligned,
+    buffer: &'a mut Aligned,
 ) -> &'a [u8] {
     if header.mask == 0 {
         return payload;
     }
-    let unmasked = room.grown(payload.len());
+    let unmasked = buffer.grown(payload.len());
     unmasked.copy_from_slice(payload);
     mask::toggle(unmasked, header.mask);
     unmasked

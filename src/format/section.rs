@@ -270,13 +270,13 @@ impl SectionDecoder {
 fn read_streams<'a, 'p: 'a>(
     blocks: &mut BlockReader<'p>,
     lengths: [usize; 8],
-    room: &'a mut Aligned,
+    buffer: &'a mut Aligned,
 ) -> Result<[&'a [u8]; 8], Damage> {
-    let mut room = room.grown(lengths.iter().sum());
+    let mut buffer = buffer.grown(lengths.iter().sum());
     let mut streams = [&[][..]; 8];
     for (stream, length) in streams.iter_mut().zip(lengths) {
         let own;
-        (own, room) = room.split_at_mut(length);
+        (own, buffer) = buffer.split_at_mut(length);
         *stream = blocks.read(own)?;
     }
     Ok(streams)

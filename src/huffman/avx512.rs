@@ -67,7 +67,7 @@ pub(crate) fn store<const N: usize, T: From<u8> + Into<u64>>(
     vectors: [__m512i; N],
 ) {
     assert!(size_of_val(values) >= 64 * N);
-    // SAFETY: the room is there, and any bytes make an integer.
+    // SAFETY: the length has been checked, and any bytes make an integer.
     unsafe {
         values
             .as_mut_ptr()
@@ -141,7 +141,7 @@ fn pack_rounds(
     let mut lanes: [__m512i; 4] = load(states);
     let mut start = stream.len();
     for round in rounds.iter().rev() {
-        assert!(start >= WINDOW, "there is room for every round");
+        assert!(start >= WINDOW, "the scratch buffer holds every round");
         let halves: [__m512i; 2] = load(round);
         for half in [1, 0] {
             let symbols = _mm512_permutexvar_epi64(spread, halves[half]);

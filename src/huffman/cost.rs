@@ -45,7 +45,7 @@ pub(super) fn coded_bits(histogram: &Histogram) -> u32 {
 
 /// How much better a sample, in which each byte counts `weight` times, fits its own code than the true one.
 #[inline(always)]
-pub(super) fn luck(sample: &Histogram, weight: u32) -> u32 {
+pub(super) fn sampling_bias(sample: &Histogram, weight: u32) -> u32 {
     // Symbols seen only once tell of others that were not seen at all.
     (sample.symbol_count() as u32 + sample.symbols_with(weight)) * weight * (BIT * 23 / 32)
 }
@@ -59,7 +59,7 @@ pub(crate) fn estimate(sample: &Histogram, length: usize) -> usize {
     }
     let mut cost = coded_bits(sample);
     if (total as usize) < length {
-        cost += luck(sample, 1);
+        cost += sampling_bias(sample, 1);
     }
     let coded = (u64::from(cost) * length as u64 / u64::from(total * 8 * BIT)) as usize
         + 8

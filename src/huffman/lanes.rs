@@ -50,9 +50,9 @@ pub(crate) fn pack_lanes<'a>(
 ) -> &'a [u8] {
     let (coded, carried) = symbols.split_at(symbols.len() - CARRIED);
     let (rounds, partial) = coded.as_chunks::<ROUND>();
-    let room = STATES_LEN + WINDOW + (rounds.len() + 1) * ROUND_BYTES;
-    if scratch.len() < room {
-        *scratch = vec![0; room];
+    let needed = STATES_LEN + WINDOW + (rounds.len() + 1) * ROUND_BYTES;
+    if scratch.len() < needed {
+        *scratch = vec![0; needed];
     }
     let mut states: States =
         std::array::from_fn(|lane| MARKER | peek(&carried[7 * lane..][..7], 0));

@@ -53,7 +53,7 @@ pub(super) fn pack(
     for round in rounds.iter().rev() {
         let window: &mut [u8; WINDOW] = stream[..start]
             .last_chunk_mut()
-            .expect("there is room for every round");
+            .expect("the scratch buffer holds every round");
         let mut cursor = u8::MAX;
         for (state, four) in states.iter_mut().zip(round.as_chunks::<4>().0).rev() {
             let (mut bits, mut length) = (0u64, 0u32);

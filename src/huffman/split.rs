@@ -3,7 +3,7 @@
 //! Each chunk is counted once. Then the neighbours that lose least by sharing a table are joined,
 //! until every cut that is left pays for a block.
 
-use super::cost::{BIT, coded_bits, entropy, luck};
+use super::cost::{BIT, coded_bits, entropy, sampling_bias};
 use super::histogram::{Density, Histogram};
 use crate::cpu::Kernel;
 
@@ -95,7 +95,7 @@ impl Part {
             let mut histogram = Histogram::sampled(chunk, used);
             let symbols = histogram.symbol_count();
             let is_noise = || {
-                entropy(&histogram) + luck(&histogram, used.weight())
+                entropy(&histogram) + sampling_bias(&histogram, used.weight())
                     > histogram.total() * (8 * BIT - BIT / 12)
             };
             let is_simple = symbols <= FEW_SYMBOLS || (symbols > 224 && is_noise());
@@ -116,7 +116,7 @@ impl Part {
 
     #[inline(always)]
     fn new(histogram: Histogram, length: usize, density: Density) -> Self {
-        let cost = coded_bits(&histogram) + luck(&histogram, density.weight());
+        let cost = coded_bits(&histogram) + sampling_bias(&histogram, density.weight());
         Self {
             histogram,
             length,

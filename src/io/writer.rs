@@ -138,7 +138,7 @@ impl<O: Output> Encoding<O> {
             return Poll::Ready(Err(error.into()));
         }
         let starts_frame = self.open.length == 0 && !bytes.is_empty();
-        if starts_frame && self.poll_drain(context)?.is_pending() && self.queue.is_full() {
+        if starts_frame && self.poll_drain(context)?.is_pending() && self.is_full() {
             return Poll::Pending;
         }
         let count = self.open.append(bytes, Buffers::shared());
@@ -163,6 +163,11 @@ impl<O: Output> Encoding<O> {
             self.options.report(self.frames.totals);
         }
         self.poll_drain(context)
+    }
+
+    /// The frame that is being written still counts.
+    fn is_full(&self) -> bool {
+        self.queue.spare_capacity() <= usize::from(self.unsent.is_some())
     }
 
     fn close_frame(&mut self) {

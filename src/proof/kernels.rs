@@ -80,9 +80,9 @@ pub fn frames(data: &[u8]) {
 pub(super) fn round_trip(method: Method, body: &[u8]) -> (FrameHeader, Vec<u8>) {
     let fenced = Fenced::from(body);
     let (header, payload) = on_each_kernel(|kernel| {
-        let mut room = Vec::new();
+        let mut buffer = Vec::new();
         let frame =
-            FrameEncoder::with_kernel(kernel).encode(Kind::DATA, method, &fenced, &mut room);
+            FrameEncoder::with_kernel(kernel).encode(Kind::DATA, method, &fenced, &mut buffer);
         (frame.header, frame.payload.to_vec())
     });
     assert!(

@@ -98,11 +98,11 @@ fn short_periods_and_long_runs_round_trip() {
 #[test]
 fn a_frame_does_not_depend_on_those_before() {
     let mut rng = Rng::with_seed(4);
-    let (mut encoder, mut room) = (FrameEncoder::new(), Vec::new());
+    let (mut encoder, mut buffer) = (FrameEncoder::new(), Vec::new());
     let source = samples::repeats(100_000, &mut rng);
     for _ in 0..200 {
         let body = &source[rng.usize(..50)..][..1 + (rng.usize(..90_000) >> rng.u32(..10))];
-        let frame = encoder.encode(Kind::DATA, Method::Auto, body, &mut room);
+        let frame = encoder.encode(Kind::DATA, Method::Auto, body, &mut buffer);
         assert!((frame.header, frame.payload.to_vec()) == round_trip(Method::Auto, body));
     }
 }

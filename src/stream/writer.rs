@@ -46,8 +46,10 @@ impl<W> Writer<W> {
     /// A writer that uses the method, threads, progress hook and cancellation of `options`.
     pub fn with_options(inner: W, options: &Options) -> Self {
         let threads = options.thread_count();
+        // With one frame in reserve the pool stays awake, and waking it can cost this thread its core.
+        let queue = Queue::new(threads, threads + 1);
         Self {
-            encoding: Encoding::new(Paced::new(inner), Queue::new(threads, threads), options),
+            encoding: Encoding::new(Paced::new(inner), queue, options),
             fuse: Fuse::new(options),
         }
     }

@@ -1,6 +1,6 @@
 //! Cuts a frame's body into sections and prepares each with the method that suits it.
 //!
-//! All of the body is offered to the matcher, which hurries over what it cannot match. Where a
+//! All of the body is offered to the matcher, which skips ever faster over what it cannot match. Where a
 //! sample looks like an array, the matches found there must beat the planes that the sample promises.
 
 use std::ops::Range;

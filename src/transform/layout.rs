@@ -68,7 +68,7 @@ pub(super) fn best_fit(kernel: Kernel, bytes: &[u8], likely: Option<(Fit, usize)
         .min_by_key(|fit| fit.size)
 }
 
-/// More planes have fewer samples each, so a small gain is more likely luck than real.
+/// More planes have fewer samples each, so a small gain is more likely noise than real.
 fn wider_if_better(narrow: Fit, wide: Fit) -> Fit {
     if wide.size + wide.size / 50 < narrow.size {
         wide

@@ -17,7 +17,7 @@ pub(crate) enum Variant {
     Plain,
     /// The top 16 bits turn left by one, so that a float's top byte is all exponent.
     Rotated,
-    /// A float's exponent is cut to 6 bits, which makes room for 2 of the mantissa in the top byte.
+    /// A float's exponent is cut to 6 bits, which frees space for 2 of the mantissa in the top byte.
     /// They depend on the exponent, and finer symbols lose less to whole-bit codes. The plane below
     /// then has 2 spare bits in each byte, and its last quarter is folded into them.
     Narrowed,
@@ -66,16 +66,16 @@ impl Layout {
     }
 }
 
-/// The planes of `bytes`, made in `room`, with the layout that they have: floats that cannot all be
+/// The planes of `bytes`, made in `buffer`, with the layout that they have: floats that cannot all be
 /// narrowed are rotated instead.
 pub(super) fn split<'a>(
     kernel: Kernel,
     mut layout: Layout,
     bytes: &[u8],
-    room: &'a mut Aligned,
+    buffer: &'a mut Aligned,
 ) -> (Layout, [&'a [u8]; MAX_WIDTH]) {
     let count = layout.values(bytes.len());
-    let planes = room.grown(layout.width * count);
+    let planes = buffer.grown(layout.width * count);
     let values = &bytes[layout.head()..][..planes.len()];
     let earlier = &bytes[layout.phase..][..planes.len()];
     while !kernel.run(

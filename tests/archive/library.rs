@@ -1,8 +1,8 @@
-//! The async API.
+//! The library's API.
 
 use std::fs::{self, File};
 
-use huffar::archive::{self, Cause, Error, Options, Source};
+use huffar::archive::{self, Cause, Error, Options, Source, Tree, blocking};
 use tokio::io::AsyncReadExt;
 
 use crate::common::{MIB, Scratch, noise};
@@ -136,4 +136,27 @@ async fn one_member_costs_one_frame_and_a_missing_one_is_an_error() {
     .await;
     assert!(matches!(listed, Err(Error::NotFound { names, .. }) if names[0].ends_with("nope")));
     assert_eq!(sizes, [20_119]);
+}
+
+#[test]
+fn the_blocking_operations_need_no_runtime() {
+    let (scratch, options, mut packed) = (varied(), Options::new(), Vec::new());
+    scratch.write("other/more", "text");
+    let tree = Tree::new(scratch.root(), ["tree"]).and(scratch.path("other"), ["more"]);
+    let created = blocking::create(tree, &mut packed, &options).unwrap();
+    let verified = blocking::verify(&packed[..], &options).unwrap();
+    let extracted = blocking::extract(&packed[..], scratch.path("out"), &options).unwrap();
+    for report in [verified, extracted] {
+        assert_eq!((report.members, report.losses), (created.members, 0));
+    }
+    assert_same(
+        &snapshot(scratch.path("tree")),
+        &snapshot(scratch.path("out/tree")),
+    );
+    assert_eq!(scratch.read("out/more"), b"text");
+
+    let stopped = blocking::list(&packed[..], &options, |_| {
+        Err(std::io::Error::other("enough"))
+    });
+    assert_eq!(stopped.unwrap_err().to_string(), "enough");
 }

@@ -1,6 +1,7 @@
 //! The command on .hfr files.
 
-use huffar::explain::Tree;
+use huffar::explain::{Frames, Tree};
+use huffar::io::Input;
 use huffar::{Method, Options};
 use serde_json::Value;
 
@@ -204,4 +205,36 @@ fn faults_are_named() {
     scratch.huffar("explain flipped --frame 1").succeeds();
     let trailed = scratch.huffar("explain trailed --json").exits(3);
     assert_eq!(trailed.says("trailing bytes").json(), explain(&file, ""));
+}
+
+#[test]
+fn the_library_accounts_for_each_byte_of_a_frame_and_ends_after_an_error() {
+    let packed = mixed();
+    for input in [Input::stored(&packed), Input::from(&packed[..])] {
+        let (mut frames, mut offset) = (Frames::new(input), 0);
+        for frame in frames.by_ref().map(Result::unwrap) {
+            assert_eq!(frame.offset, offset);
+            offset += frame.length;
+            let sections = frame.sections().unwrap();
+            let blocks = sections
+                .iter()
+                .flat_map(|it| &it.streams)
+                .flat_map(|it| &it.blocks);
+            let blocks = blocks.map(|it| it.header_bytes + it.table_bytes + it.content_bytes);
+            let spent: usize = sections
+                .iter()
+                .map(|it| it.header_bytes)
+                .chain(blocks)
+                .sum();
+            assert_eq!(
+                frame.payload_bytes,
+                if sections.is_empty() { MIB } else { spent }
+            );
+        }
+        assert_eq!((offset, frames.position()), (4 << 20, packed.len() as u64));
+    }
+    let mut cut = Frames::new(&packed[..100]);
+    assert!(
+        matches!(cut.next(), Some(Err(huffar::Error::Truncated { .. }))) && cut.next().is_none()
+    );
 }

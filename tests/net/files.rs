@@ -81,7 +81,7 @@ fn nothing_on_the_wire_is_readable() {
 fn there_is_no_round_trip_per_file() {
     let scratch = Scratch::new();
     small_files(&scratch, 3000);
-    // A round trip for each file would take five minutes, far past the tests' patience.
+    // A round trip for each file would take five minutes, far past the tests' time-out.
     let path = Path {
         delay: Duration::from_millis(50),
         ..Path::default()

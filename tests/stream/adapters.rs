@@ -119,8 +119,8 @@ async fn a_writer_that_cannot_send_stops_accepting() {
     let (near, _unread) = tokio::io::duplex(16);
     let mut writer = Writer::with_options(near, &Options::new().threads(2));
     let (frame, mut accepted) = (noise(MIB, 1), 0);
-    let patience = std::time::Duration::from_millis(200);
-    while let Ok(count) = tokio::time::timeout(patience, writer.write(&frame)).await {
+    let limit = std::time::Duration::from_millis(200);
+    while let Ok(count) = tokio::time::timeout(limit, writer.write(&frame)).await {
         accepted += count.unwrap();
         assert!(accepted <= 3 * MIB);
     }

@@ -5,6 +5,7 @@ mod common;
 
 mod adapters;
 mod awkward;
+mod blocking;
 mod codec;
 mod frames;
 mod later;

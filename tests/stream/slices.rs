@@ -1,7 +1,8 @@
 //! The functions on slices, and through them what every reader must refuse.
 
 use huffar::{
-    Damage, Error, Method, Options, compress, compress_with, decompress, decompress_with,
+    Compressor, Damage, Decompressor, Error, Method, Options, compress, compress_bound,
+    compress_with, decompress, decompress_with,
 };
 use tokio_util::sync::CancellationToken;
 
@@ -141,4 +142,58 @@ fn a_cancelled_call_leaves_nothing_for_the_next() {
         Err(Error::Cancelled)
     ));
     assert_eq!(compress(b"next"), expected);
+}
+
+#[test]
+fn contexts_fill_the_callers_buffers_and_can_be_used_again() {
+    let (mut compressor, mut decompressor) = (Compressor::new(), Decompressor::new());
+    for content in [
+        mixed(2 * MIB + 1),
+        Vec::new(),
+        text(100, 1),
+        noise(3 * MIB, 1),
+        noise(1, 1),
+    ] {
+        let (expected, mut packed) = (compress(&content), vec![0; compress_bound(content.len())]);
+        let short = compressor.compress_into(&content, &mut packed[..expected.len() - 1]);
+        assert!(matches!(short, Err(Error::OutputLimit { .. })));
+        let length = compressor.compress_into(&content, &mut packed).unwrap();
+        assert!(packed[..length] == expected);
+
+        let mut unpacked = vec![7; content.len() + 100];
+        if let Some(length) = content.len().checked_sub(1) {
+            let short = decompressor.decompress_into(&expected, &mut unpacked[..length]);
+            assert!(matches!(short, Err(Error::OutputLimit { .. })));
+        }
+        assert_eq!(
+            decompressor
+                .decompress_into(&expected, &mut unpacked)
+                .unwrap(),
+            content.len()
+        );
+        assert!(unpacked == [content, vec![7; 100]].concat());
+    }
+}
+
+#[test]
+fn the_bound_holds_for_noise_and_is_tight() {
+    for length in [0, 1, MIB - 1, MIB, MIB + 1, 5 * MIB] {
+        let slack = compress_bound(length).checked_sub(compress(&noise(length, 1)).len());
+        assert!(matches!(slack, Some(..100)), "{length}: {slack:?}");
+    }
+    assert_eq!(compress_bound(usize::MAX), usize::MAX);
+}
+
+#[test]
+fn a_callers_buffer_keeps_no_byte_of_a_damaged_frame() {
+    let (content, mut unpacked) = (noise(300, 1), [7; 300]);
+    let mut packed = pack(&content, 100);
+    let last_byte = spans(&packed)[1].end - 1;
+    packed[last_byte] ^= 1;
+    let result = Decompressor::new().decompress_into(&packed, &mut unpacked);
+    assert!(matches!(result, Err(Error::Damaged { .. })));
+    assert_eq!(
+        unpacked[..],
+        [&content[..100], &[0; 100], &[7; 100]].concat()
+    );
 }

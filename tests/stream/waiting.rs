@@ -1,4 +1,4 @@
-//! Readers and writers that interrupt, stall, or come by the hundred.
+//! Readers and writers that interrupt, stall, or come by the thousand.
 
 use std::fs::File;
 use std::io::{self, Cursor, ErrorKind, Read, Seek, SeekFrom};
@@ -119,6 +119,48 @@ fn more_streams_than_blocking_threads_all_finish() {
     };
     let all = runtime.block_on(soon(try_join_all((0..40).map(pair))));
     assert!(all.unwrap() == vec![content.repeat(2); 40]);
+}
+
+#[test]
+fn ten_thousand_pipelines_wait_at_once_and_all_finish() {
+    let (content, options) = (&*mixed(5000).leak(), Options::new());
+    runtime_with_one_blocking_thread().block_on(async {
+        let (mut feeds, mut tasks) = (Vec::new(), Vec::new());
+        for _ in 0..5000 {
+            let ((feed, input), (near, far), options) =
+                (duplex(8192), duplex(1024), options.clone());
+            feeds.push(feed);
+            tasks.push(tokio::spawn(async move {
+                let mut unpacked = Vec::new();
+                let packing = stream::compress(input, near, &options);
+                let both =
+                    tokio::try_join!(packing, stream::decompress(far, &mut unpacked, &options));
+                both.is_ok() && unpacked == content
+            }));
+        }
+        // Tasks run in order, so all the others wait for their input once this one is done.
+        tokio::spawn(async {}).await.unwrap();
+        for mut feed in feeds {
+            feed.write_all(content).await.unwrap();
+        }
+        assert_eq!(soon(try_join_all(tasks)).await.unwrap(), [true; 5000]);
+    });
+}
+
+#[tokio::test]
+async fn a_pipelines_hook_may_block() {
+    let (sender, mut reports) = tokio::sync::mpsc::channel(1);
+    let options =
+        Options::new().progress(move |totals| sender.blocking_send(totals.original).unwrap());
+    let packing = async move { stream::compress(&noise(2 * MIB, 1)[..], sink(), &options).await };
+    let listening = async {
+        let mut seen = Vec::new();
+        while reports.recv_many(&mut seen, 1).await > 0 {}
+        seen
+    };
+    let (packed, seen) = soon(futures::future::join(packing, listening)).await;
+    assert_eq!(packed.unwrap().original, 2 << 20);
+    assert_eq!(seen, [1 << 20, 2 << 20, 2 << 20]);
 }
 
 #[tokio::test]

@@ -13,7 +13,7 @@ const HAS_MODE: u8 = 0x08;
 const HAS_OWNER: u8 = 0x10;
 const HAS_TIME: u8 = 0x20;
 const HAS_OVERHEAD: u8 = 0x40;
-/// Room for later versions: bytes that this one passes over.
+/// Reserved for later versions: bytes that this one passes over.
 const HAS_EXTRA: u8 = 0x80;
 
 /// How many more records a member takes in the tar than its size does; fewer if it is sparse.

@@ -99,7 +99,10 @@ fn pack_rounds(
     let mut start = u32::try_from(stream.len()).expect("a block is far shorter");
     for round in rounds.iter().rev() {
         let entries = look_up(&halves, round);
-        assert!(start as usize >= WINDOW, "there is room for every round");
+        assert!(
+            start as usize >= WINDOW,
+            "the scratch buffer holds every round"
+        );
         // Each group writes its bytes a round late, so that the scalar and vector units work at
         // once. The compiler would not unroll a loop.
         macro_rules! step {
@@ -111,7 +114,10 @@ fn pack_rounds(
         }
         step!(3, 2, 1, 0);
     }
-    assert!(start as usize >= WINDOW, "there is room for every round");
+    assert!(
+        start as usize >= WINDOW,
+        "the scratch buffer holds every round"
+    );
     for leaving in leaving.iter().rev() {
         // SAFETY: as above.
         unsafe { leaving.write(stream, &mut start) };

@@ -55,8 +55,10 @@ impl<J: Job> Queue<J> {
         }
     }
 
-    pub(crate) fn is_full(&self) -> bool {
-        self.tickets.end - self.tickets.start >= self.depth as u64
+    /// How many more jobs it takes until it is full.
+    pub(crate) fn spare_capacity(&self) -> usize {
+        self.depth
+            .saturating_sub((self.tickets.end - self.tickets.start) as usize)
     }
 
     pub(crate) fn push(&mut self, job: J) {
@@ -91,7 +93,7 @@ impl<J: Job> Queue<J> {
 
     /// Pushes the jobs that `next` has ready, until the queue is full or `next` ends or fails.
     pub(crate) fn fill(&mut self, mut next: impl FnMut() -> Poll<Result<Option<J>>>) {
-        while self.ending.is_none() && !self.is_full() {
+        while self.ending.is_none() && self.spare_capacity() > 0 {
             match next() {
                 Poll::Pending => return,
                 Poll::Ready(Ok(Some(job))) => self.push(job),

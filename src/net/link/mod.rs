@@ -187,8 +187,8 @@ impl Link {
             let wanted = self.header.map_or(HEADER_LEN, |header| header.length);
             while let missing @ 1.. = wanted - self.incoming.len() {
                 self.incoming.reserve_exact(missing);
-                let mut room = (&mut self.incoming).limit(missing);
-                if ready!(pin!(self.tls.read_buf(&mut room)).poll(context))? == 0 {
+                let mut spare = (&mut self.incoming).limit(missing);
+                if ready!(pin!(self.tls.read_buf(&mut spare)).poll(context))? == 0 {
                     return Poll::Ready(Err(Broken::Closed));
                 }
             }

@@ -25,7 +25,7 @@ pub(in crate::net) struct Arrival {
 }
 
 impl Peers {
-    /// The next link, or `None` if there can be no more. A listener gives newcomers the `admission`; a
+    /// The next link, or `None` if there can be no more. A listener gives new callers the `admission`; a
     /// caller dials only if it `wants_link`. Dropping the future loses nothing.
     pub(in crate::net) async fn next(
         &mut self,

@@ -13,7 +13,7 @@ use crate::net::message::{MAX_BODY, Parcel};
 
 /// The least and the most bytes that await acknowledgement. TCP's own windows are below the most.
 const WINDOWS: [usize; 2] = [1 << 20, 12 << 20];
-/// Between those bounds, the window has room for a round trip at this many bytes a second. More
+/// Between those bounds, the window holds a round trip at this many bytes a second. More
 /// would only fill buffers on the way, whose content is lost with the link.
 const FASTEST_LINK: f64 = 1.25e9;
 /// About what keeping a parcel costs beside its body.

@@ -109,9 +109,9 @@ impl Matcher {
 
     /// As [`parse`](Self::parse), for bytes in which only long repeats would pay.
     pub(in crate::transform) fn skim(&mut self, body: &[u8], end: usize) {
-        (self.place.haste, self.is_thorough) = (3, false);
+        (self.place.acceleration, self.is_thorough) = (3, false);
         self.parse(body, end);
-        self.place.haste = 0;
+        self.place.acceleration = 0;
     }
 
     /// Goes on through `body` as far as `end`.

@@ -10,8 +10,8 @@ use super::{BATCH, Batch, HISTORY, MIN_MATCH, WIDE};
 /// Each miss in a row lengthens the stride a little, up to between this and twice as much. A stride
 /// that stayed the same would only ever find the distances that it divides.
 const FULL_STRIDE: usize = 64;
-/// Haste sets in at this stride.
-const PATIENCE: usize = 8;
+/// Acceleration applies from this stride on.
+const ACCELERATED_STRIDE: usize = 8;
 
 /// Where the search stands.
 #[derive(Debug, Clone, Copy, Default)]
@@ -23,7 +23,7 @@ pub(super) struct Place {
     /// How many literals have been copied out.
     pub(super) literals: usize,
     /// How many times the stride is doubled.
-    pub(super) haste: u32,
+    pub(super) acceleration: u32,
 }
 
 /// Fills `batch` with sequences that end within `bytes`, and `literals` with their literals. Returns
@@ -89,8 +89,12 @@ pub(super) fn search<const THOROUGH: bool>(
                 position += 2;
                 let skip = (position - anchor) >> 7;
                 if skip > 0 {
-                    let haste = if skip < PATIENCE { 0 } else { place.haste };
-                    position += skip.min(FULL_STRIDE | (skip % FULL_STRIDE)) << haste;
+                    let acceleration = if skip < ACCELERATED_STRIDE {
+                        0
+                    } else {
+                        place.acceleration
+                    };
+                    position += skip.min(FULL_STRIDE | (skip % FULL_STRIDE)) << acceleration;
                 }
             };
             let found_at = position;

@@ -53,7 +53,7 @@ fn huge_claims_are_refused_in_little_memory() {
 fn it_takes_only_the_threads_that_it_can_have() {
     let scratch = Scratch::new();
     scratch.write("a", mixed(3 * MIB).repeat(8));
-    // No system has room for a stack of this size.
+    // No system has memory for a stack of this size.
     for limit in ["ulimit -v 81920", "export RUST_MIN_STACK=1000000000000000"] {
         let script = format!("{limit}; huffar -T64 < a | huffar -d -T64 | cmp - a");
         scratch.shell(&script).succeeds();

@@ -116,7 +116,7 @@ fn a_full_disk_at_any_point_loses_nothing() {
     let (scratch, content) = (Scratch::new(), noise(2 * MIB, 1));
     scratch.write("a", &content);
     scratch.write("a.hfr", "old");
-    // The last limit leaves room for all but the end of the stream.
+    // The last limit allows all but the end of the stream.
     for kibibytes in (0..=2048).step_by(256) {
         let script = format!("ulimit -f {kibibytes}; huffar compress -f --rm a");
         scratch

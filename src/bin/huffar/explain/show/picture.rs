@@ -20,7 +20,7 @@ const NODE_HEIGHT: f64 = 20.0;
 const GAP: f64 = 7.0;
 const LEVEL_HEIGHT: f64 = 64.0;
 const ROW_HEIGHT: f64 = 26.0;
-/// A sideways branch's room for its bit.
+/// A sideways branch's space for its bit.
 const BRANCH_LENGTH: f64 = 24.0;
 
 const MERGE_FILL: &str = "#e4e7eb";
