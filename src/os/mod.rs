@@ -12,3 +12,15 @@ pub(crate) use system::*;
 
 /// A file's device and inode.
 pub(crate) type Identity = (u64, u64);
+
+/// What matters about a file system to a writer.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(not(target_os = "linux"), allow(dead_code))]
+pub(crate) enum FileSystem {
+    /// It books a write's space block by block, which takes a third of the write's time, unless the
+    /// space is there already. Elsewhere reserving can do harm: btrfs then stops compressing.
+    Ext4,
+    /// Like ext4, it has nothing more to report when a file is closed.
+    Local,
+    Other,
+}

@@ -5,7 +5,7 @@ use std::io::{self, IoSlice, Read, Seek, SeekFrom, Write};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-use super::Identity;
+use super::{FileSystem, Identity};
 
 /// What [`crate::io`] offers only on this system.
 pub(crate) mod public {}
@@ -43,8 +43,8 @@ pub(super) fn may_append(_: &File) -> bool {
     true
 }
 
-pub(super) fn is_worth_reserving(_: &File) -> bool {
-    false
+pub(super) fn file_system(_: &File) -> FileSystem {
+    FileSystem::Other
 }
 
 pub(super) fn reserve(_: &File, _: u64, _: u64) -> io::Result<()> {

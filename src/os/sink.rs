@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, IoSlice, Seek, SeekFrom, Write};
 use std::sync::LazyLock;
 
-use super::system;
+use super::{FileSystem, system};
 
 /// Zeros become a hole in aligned runs of this size. Shorter ones would only fragment the file.
 const HOLE: usize = 32 << 10;
@@ -31,34 +31,39 @@ pub(crate) struct Sink {
     length: Option<u64>,
     /// The zeros that have been accepted behind that end.
     hole: u64,
-    /// Whether to reserve space for long writes. It is found out at the first of them.
-    reserves: Option<bool>,
+    /// Whether to reserve space for long writes.
+    reserves: bool,
+    /// Whether a write can fail in a way that only `close` tells.
+    may_fail_late: bool,
 }
 
 impl Sink {
     /// For a file of any kind, from its position.
     pub(crate) fn new(mut file: File) -> Self {
         system::widen_pipe(&file);
-        let regular = file.metadata().ok().filter(|it| it.is_file());
-        let length = regular.as_ref().map(|it| it.len());
+        let length = file
+            .metadata()
+            .ok()
+            .filter(|it| it.is_file())
+            .map(|it| it.len());
+        // A FIFO or a device has the file system of its name, but no space there.
+        let home = length.map_or(FileSystem::Other, |_| system::file_system(&file));
         Self {
             length: length.filter(|&length| {
                 !system::may_append(&file) && file.stream_position().is_ok_and(|at| at == length)
             }),
-            hole: 0,
-            // A FIFO or a device has the file system of its name, but no space there.
-            reserves: regular.is_none().then_some(false),
-            file,
+            ..Self::empty(file, home)
         }
     }
 
-    /// For a regular file whose position is at its end, `length`.
-    pub(super) fn at_end(file: File, length: u64) -> Self {
+    /// For a regular file that has just been made in `home`.
+    pub(super) fn empty(file: File, home: FileSystem) -> Self {
         Self {
             file,
-            length: Some(length),
+            length: Some(0),
             hole: 0,
-            reserves: None,
+            reserves: home == FileSystem::Ext4,
+            may_fail_late: home == FileSystem::Other,
         }
     }
 
@@ -76,7 +81,10 @@ impl Sink {
     /// Ends the writing. Without it, a write that failed late goes unnoticed.
     pub(crate) fn finish(&mut self) -> io::Result<()> {
         self.flush()?;
-        system::check_writes(&mut self.file)
+        match self.may_fail_late {
+            true => system::check_writes(&mut self.file),
+            false => Ok(()),
+        }
     }
 
     fn pass_hole(&mut self) -> io::Result<()> {
@@ -94,7 +102,7 @@ impl Sink {
             .length
             .map_or_else(|| self.file.stream_position(), Ok)?;
         // If there is no space, the write will say so.
-        self.reserves = Some(system::reserve(&self.file, position, length as u64).is_ok());
+        self.reserves = system::reserve(&self.file, position, length as u64).is_ok();
         let mut written = 0;
         for slice in slices {
             for piece in pieces(slice, position + written as u64) {
@@ -130,8 +138,7 @@ impl Write for Sink {
     fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
         self.pass_hole()?;
         let length: usize = slices.iter().map(|slice| slice.len()).sum();
-        let is_worth = || system::is_worth_reserving(&self.file);
-        let count = if length >= LEAST_RESERVED && *self.reserves.get_or_insert_with(is_worth) {
+        let count = if length >= LEAST_RESERVED && self.reserves {
             self.write_reserved(slices, length)?
         } else {
             system::write(&self.file, slices)?

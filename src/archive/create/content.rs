@@ -40,6 +40,9 @@ impl Content {
 
     /// Fills `buffer` from `offset` on, with zeros where the file fails: its size is in the tar already.
     pub(super) fn read(&self, mut buffer: &mut [u8], mut offset: u64) {
+        if buffer.is_empty() && self.found.status.is_on_device() {
+            return;
+        }
         // Asking for one byte more shows a file that is longer than it says, as those in /proc are.
         let mut beyond = [0];
         let extra = usize::from(offset + buffer.len() as u64 == self.found.status.size);

@@ -3,10 +3,12 @@
 use std::fs::File;
 use std::io;
 use std::path::Path;
+use std::sync::OnceLock;
 
 use rustix::fs::{self, AtFlags, Mode, OFlags};
 
 use super::{Errno, FileType, Result, Status};
+use crate::os::FileSystem;
 
 /// A handle that only leads somewhere needs no permission to read, where the system has such.
 #[cfg(target_os = "linux")]
@@ -29,25 +31,37 @@ pub(crate) enum Symlinks {
 
 /// Unless a method takes [`Symlinks`], it follows none in the last component.
 #[derive(Debug)]
-pub(crate) struct Dir(File);
+pub(crate) struct Dir {
+    file: File,
+    file_system: OnceLock<FileSystem>,
+}
 
 pub(super) fn mode(bits: u32) -> Mode {
     Mode::from_bits_truncate(bits as _)
 }
 
 impl Dir {
+    fn new(file: File) -> Self {
+        let file_system = OnceLock::new();
+        Self { file, file_system }
+    }
+
     /// A handle that leads to the names in `path`.
     pub(crate) fn open(path: &Path) -> Result<Self> {
-        Ok(Self(fs::open(path, HANDLE, Mode::empty())?.into()))
+        Ok(Self::new(fs::open(path, HANDLE, Mode::empty())?.into()))
     }
 
     pub(crate) fn try_clone(&self) -> io::Result<Self> {
-        self.0.try_clone().map(Self)
+        self.file.try_clone().map(Self::new)
     }
 
     /// The directory itself. Only its status can be read, unless [`Self::read`] has opened it.
     pub(crate) fn file(&self) -> &File {
-        &self.0
+        &self.file
+    }
+
+    pub(super) fn file_system(&self) -> FileSystem {
+        *(self.file_system).get_or_init(|| super::file_system(&self.file))
     }
 
     pub(super) fn open_at(
@@ -58,12 +72,12 @@ impl Dir {
         bits: u32,
     ) -> Result<File> {
         flags.set(OFlags::NOFOLLOW, symlinks == Symlinks::Keep);
-        Ok(fs::openat(&self.0, name, flags, mode(bits))?.into())
+        Ok(fs::openat(&self.file, name, flags, mode(bits))?.into())
     }
 
     /// A handle that leads on from `path`.
     pub(crate) fn enter(&self, path: &[u8], symlinks: Symlinks) -> Result<Self> {
-        self.open_at(path, HANDLE, symlinks, 0).map(Self)
+        self.open_at(path, HANDLE, symlinks, 0).map(Self::new)
     }
 
     /// The same in one call that follows no symlink and cannot leave this directory. It fails on
@@ -72,8 +86,8 @@ impl Dir {
         #[cfg(target_os = "linux")]
         {
             let rules = fs::ResolveFlags::BENEATH | fs::ResolveFlags::NO_SYMLINKS;
-            let handle = fs::openat2(&self.0, path, HANDLE, Mode::empty(), rules)?;
-            Ok(Self(handle.into()))
+            let handle = fs::openat2(&self.file, path, HANDLE, Mode::empty(), rules)?;
+            Ok(Self::new(handle.into()))
         }
         #[cfg(not(target_os = "linux"))]
         {
@@ -85,12 +99,12 @@ impl Dir {
     /// Opens a directory so that it can be listed and changed.
     pub(crate) fn read(&self, name: &[u8], symlinks: Symlinks) -> Result<Self> {
         let opened = self.open_at(name, OPEN | OFlags::DIRECTORY, symlinks, 0);
-        opened.map(Self)
+        opened.map(Self::new)
     }
 
     /// Gives `each` the names in a directory that [`Self::read`] has just opened.
     pub(crate) fn list(&self, mut each: impl FnMut(&[u8])) -> io::Result<()> {
-        for entry in fs::Dir::new(self.0.try_clone()?)? {
+        for entry in fs::Dir::new(self.file.try_clone()?)? {
             match entry?.file_name().to_bytes() {
                 b"." | b".." => {}
                 name => each(name),
@@ -124,7 +138,7 @@ impl Dir {
             Symlinks::Follow => AtFlags::empty(),
             Symlinks::Keep => AtFlags::SYMLINK_NOFOLLOW,
         };
-        fs::statat(&self.0, name, flags).map(Status::from)
+        fs::statat(&self.file, name, flags).map(Status::from)
     }
 
     /// The status of what has this name, if anything has.
@@ -133,20 +147,20 @@ impl Dir {
     }
 
     pub(crate) fn read_link(&self, name: &[u8]) -> Result<Vec<u8>> {
-        Ok(fs::readlinkat(&self.0, name, Vec::new())?.into_bytes())
+        Ok(fs::readlinkat(&self.file, name, Vec::new())?.into_bytes())
     }
 
     pub(crate) fn make_directory(&self, name: &[u8], bits: u32) -> Result<()> {
-        fs::mkdirat(&self.0, name, mode(bits))
+        fs::mkdirat(&self.file, name, mode(bits))
     }
 
     pub(crate) fn make_symlink(&self, name: &[u8], target: &[u8]) -> Result<()> {
-        fs::symlinkat(target, &self.0, name)
+        fs::symlinkat(target, &self.file, name)
     }
 
     /// Makes `name` another name of `target` in `home`.
     pub(crate) fn make_hard_link(&self, name: &[u8], home: &Self, target: &[u8]) -> Result<()> {
-        fs::linkat(&home.0, target, &self.0, name, AtFlags::empty())
+        fs::linkat(&home.file, target, &self.file, name, AtFlags::empty())
     }
 
     /// Makes a FIFO or a device, with no permissions.
@@ -159,7 +173,7 @@ impl Dir {
         #[cfg(not(target_vendor = "apple"))]
         {
             let device = fs::makedev(device.0, device.1);
-            fs::mknodat(&self.0, name, kind, Mode::empty(), device)
+            fs::mknodat(&self.file, name, kind, Mode::empty(), device)
         }
         #[cfg(target_vendor = "apple")]
         {
@@ -169,13 +183,13 @@ impl Dir {
     }
 
     pub(super) fn rename(&self, from: &[u8], to: &[u8]) -> Result<()> {
-        fs::renameat(&self.0, from, &self.0, to)
+        fs::renameat(&self.file, from, &self.file, to)
     }
 
     /// A rename that does not replace.
     pub(super) fn rename_to_new(&self, from: &[u8], to: &[u8]) -> Result<()> {
         #[cfg(target_os = "linux")]
-        match fs::renameat_with(&self.0, from, &self.0, to, fs::RenameFlags::NOREPLACE) {
+        match fs::renameat_with(&self.file, from, &self.file, to, fs::RenameFlags::NOREPLACE) {
             Err(Errno::INVAL | Errno::NOSYS) => {}
             renamed => return renamed,
         }
@@ -189,13 +203,13 @@ impl Dir {
 
     /// Removes anything but a directory.
     pub(crate) fn remove(&self, name: &[u8]) -> Result<()> {
-        fs::unlinkat(&self.0, name, AtFlags::empty())
+        fs::unlinkat(&self.file, name, AtFlags::empty())
     }
 
     /// Waits until the names in it are on the disk.
     pub(super) fn sync(&self) -> io::Result<()> {
         use io::ErrorKind::{InvalidInput, Unsupported};
-        match self.read(b".", Symlinks::Keep)?.0.sync_all() {
+        match self.read(b".", Symlinks::Keep)?.file.sync_all() {
             // Some file systems, such as SMB and many in user space, have no such call for a directory.
             Err(error) if matches!(error.kind(), InvalidInput | Unsupported) => Ok(()),
             synced => synced,
@@ -205,7 +219,7 @@ impl Dir {
     /// Waits until everything in its file system is on the disk.
     pub(crate) fn sync_file_system(&self) -> Result<()> {
         #[cfg(target_os = "linux")]
-        fs::syncfs(self.read(b".", Symlinks::Keep)?.0)?;
+        fs::syncfs(self.read(b".", Symlinks::Keep)?.file)?;
         #[cfg(not(target_os = "linux"))]
         fs::sync();
         Ok(())

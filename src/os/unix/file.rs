@@ -11,6 +11,8 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::OFlags;
 use rustix::io::retry_on_intr;
 
+use crate::os::FileSystem;
+
 /// A reader or writer that waits for its peer, even if another process has made its descriptor
 /// non-blocking. That happens to standard streams, which processes share.
 ///
@@ -119,11 +121,17 @@ pub(crate) fn may_append(file: &File) -> bool {
     !rustix::fs::fcntl_getfl(file).is_ok_and(|flags| !flags.contains(OFlags::APPEND))
 }
 
-/// ext4 books a write's space block by block, which takes a third of the write's time, unless the
-/// space is there already. Elsewhere reserving can do harm: btrfs then stops compressing.
 #[cfg(target_os = "linux")]
-pub(crate) fn is_worth_reserving(file: &File) -> bool {
-    rustix::fs::fstatfs(file).is_ok_and(|system| system.f_type == 0xef53)
+pub(crate) fn file_system(file: &File) -> FileSystem {
+    const EXT4: u32 = 0xef53;
+    const XFS: u32 = 0x5846_5342;
+    const BTRFS: u32 = 0x9123_683e;
+    const TMPFS: u32 = 0x0102_1994;
+    match rustix::fs::fstatfs(file).map(|system| system.f_type as u32) {
+        Ok(EXT4) => FileSystem::Ext4,
+        Ok(XFS | BTRFS | TMPFS) => FileSystem::Local,
+        _ => FileSystem::Other,
+    }
 }
 
 /// Takes exactly the space of the next write, so that none is left to give back.
@@ -139,8 +147,8 @@ pub(crate) fn reserve(file: &File, position: u64, length: u64) -> io::Result<()>
 }
 
 #[cfg(not(target_os = "linux"))]
-pub(crate) fn is_worth_reserving(_: &File) -> bool {
-    false
+pub(crate) fn file_system(_: &File) -> FileSystem {
+    FileSystem::Other
 }
 
 #[cfg(not(target_os = "linux"))]

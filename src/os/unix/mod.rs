@@ -21,7 +21,7 @@ use std::path::Path;
 pub(crate) use directory::{Dir, Symlinks};
 #[cfg(test)]
 pub(crate) use fenced::Fenced;
-pub(super) use file::{check_writes, is_worth_reserving, may_append, reserve, write};
+pub(super) use file::{check_writes, file_system, may_append, reserve, write};
 pub(crate) use file::{free_space, next_data, read_at, read_vectored_at, read_within, widen_pipe};
 pub(crate) use node::Node;
 pub(crate) use rustix::io::{Errno, Result};

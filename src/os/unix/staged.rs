@@ -84,7 +84,7 @@ impl Staged {
                 (directory.create(&name, mode)?, Stage::Temporary(name, home))
             }
         };
-        let sink = Sink::at_end(file, 0);
+        let sink = Sink::empty(file, directory.file_system());
         Ok(Self { sink, stage })
     }
 

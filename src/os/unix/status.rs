@@ -32,6 +32,11 @@ impl Status {
     pub(crate) fn of(file: &File) -> io::Result<Self> {
         Ok(rustix::fs::fstat(file)?.into())
     }
+
+    /// Whether a block device holds it. Elsewhere, as in `/proc`, its size may be made up.
+    pub(crate) fn is_on_device(&self) -> bool {
+        major(self.identity.0 as _) != 0
+    }
 }
 
 impl From<Stat> for Status {
