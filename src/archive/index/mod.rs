@@ -1,4 +1,4 @@
-//! The member index of `docs/archives.md`: the bodies of an archive's members frames.
+//! The member index of `docs/format.md`: the bodies of an archive's members frames.
 //!
 //! Leaves list the members in the tar's order. Roots say which names each leaf holds.
 

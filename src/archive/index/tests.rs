@@ -1,4 +1,4 @@
-//! Indexes that only this crate can forge, and the example in `docs/archives.md`.
+//! Indexes that only this crate can forge, and the example in `docs/format.md`.
 
 use bytes::BufMut;
 
@@ -62,10 +62,10 @@ fn archive(tar: Vec<u8>, index: Vec<Vec<u8>>) -> Vec<u8> {
 
 #[test]
 fn the_documented_example_is_what_is_written() {
-    let document = include_str!("../../../docs/archives.md");
+    let document = include_str!("../../../docs/format.md");
     let example = document
         .split("```hex")
-        .nth(1)
+        .last()
         .unwrap()
         .split("```")
         .next()
