@@ -71,10 +71,16 @@ impl<W> Writer<W> {
 impl<W: Write> Writer<W> {
     /// Ends the stream, flushes the inner writer and returns it.
     pub fn finish(mut self) -> io::Result<W> {
-        self.fuse
-            .block(|context| self.encoding.poll_finish(context))?;
-        self.encoding.output.flush()?;
+        self.try_finish()?;
         Ok(self.encoding.output.0)
+    }
+
+    /// The same, but it keeps the writer, so it can be called again after `WouldBlock`.
+    pub fn try_finish(&mut self) -> io::Result<()> {
+        self.fuse.block(|context| {
+            ready!(self.encoding.poll_finish(context))?;
+            Poll::Ready(self.encoding.output.flush())
+        })
     }
 }
 

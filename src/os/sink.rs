@@ -29,8 +29,6 @@ pub(crate) struct Sink {
     file: File,
     /// The file's length, if it is written at its end, where seeking on is known to leave zeros.
     length: Option<u64>,
-    /// The zeros that have been accepted behind that end.
-    hole: u64,
     /// Whether to reserve space for long writes.
     reserves: bool,
     /// Whether a write can fail in a way that only `close` tells.
@@ -61,7 +59,6 @@ impl Sink {
         Self {
             file,
             length: Some(0),
-            hole: 0,
             reserves: home == FileSystem::Ext4,
             may_fail_late: home == FileSystem::Other,
         }
@@ -71,30 +68,29 @@ impl Sink {
         &self.file
     }
 
+    /// Makes it write zeros like any other bytes.
+    pub(crate) fn without_holes(self) -> Self {
+        Self {
+            length: None,
+            ..self
+        }
+    }
+
     /// Leaves a hole up to `offset`, in a file that is written at its end.
-    pub(crate) fn skip_to(&mut self, offset: u64) {
-        self.hole = self
-            .length
-            .map_or(0, |length| offset.saturating_sub(length));
+    pub(crate) fn skip_to(&mut self, offset: u64) -> io::Result<()> {
+        if self.length.is_some_and(|length| length < offset) {
+            self.file.set_len(offset)?;
+            self.length = Some(self.file.seek(SeekFrom::Start(offset))?);
+        }
+        Ok(())
     }
 
     /// Ends the writing. Without it, a write that failed late goes unnoticed.
     pub(crate) fn finish(&mut self) -> io::Result<()> {
-        self.flush()?;
         match self.may_fail_late {
             true => system::check_writes(&mut self.file),
             false => Ok(()),
         }
-    }
-
-    fn pass_hole(&mut self) -> io::Result<()> {
-        if let Some(length) = self.length.filter(|_| self.hole > 0) {
-            let end = length.saturating_add(self.hole);
-            self.file.set_len(end)?;
-            self.file.seek(SeekFrom::Start(end))?;
-            (self.length, self.hole) = (Some(end), 0);
-        }
-        Ok(())
     }
 
     fn write_reserved(&mut self, slices: &[IoSlice<'_>], length: usize) -> io::Result<usize> {
@@ -122,13 +118,14 @@ impl Sink {
 impl Write for Sink {
     /// Takes the zeros that `bytes` start with, or else the data up to the next hole.
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let Some(end) = self.length.map(|length| length.saturating_add(self.hole)) else {
+        let Some(end) = self.length else {
             return self.write_vectored(&[IoSlice::new(bytes)]);
         };
         match first_hole(bytes, end) {
             (0, length) => {
-                self.hole = self.hole.saturating_add(length as u64);
-                Ok(length)
+                // Another writer may share the descriptor, as with `2>&1`.
+                let end = self.file.stream_position()?;
+                self.skip_to(end + length as u64).map(|()| length)
             }
             (start, _) => self.write_vectored(&[IoSlice::new(&bytes[..start])]),
         }
@@ -136,7 +133,6 @@ impl Write for Sink {
 
     /// Looks for no holes, as only compressed frames come in several slices.
     fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
-        self.pass_hole()?;
         let length: usize = slices.iter().map(|slice| slice.len()).sum();
         let count = if length >= LEAST_RESERVED && self.reserves {
             self.write_reserved(slices, length)?
@@ -148,7 +144,7 @@ impl Write for Sink {
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.pass_hole()
+        Ok(())
     }
 }
 

@@ -161,7 +161,7 @@ pub async fn salvage(
 /// ```
 pub async fn compress_file(input: File, output: File, options: &Options) -> Result<Totals> {
     off_thread(options, move |options| {
-        let mut output = Sink::new(output);
+        let mut output = Sink::new(output).without_holes();
         let totals = io::compress(Input::file(&input)?, &mut output, options)?;
         output.finish()?;
         Ok(totals)
@@ -191,7 +191,7 @@ pub async fn compress_file(input: File, output: File, options: &Options) -> Resu
 /// ```
 pub async fn decompress_file(input: File, output: File, options: &Options) -> Result<Totals> {
     off_thread(options, move |options| {
-        let mut output = Sink::new(output);
+        let mut output = Sink::new(output).without_holes();
         let decoded = io::decompress(Input::file(&input)?, &mut output, options);
         // It comes first, as `TrailingBytes` would say that all the content is there.
         output.finish()?;

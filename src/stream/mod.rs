@@ -9,7 +9,8 @@
 //! | read a part of a large file | [`SeekableReader`] |
 //! | recover a damaged input | [`salvage()`] |
 //!
-//! All of them need a tokio runtime, of either flavour.
+//! All of them need a tokio runtime, of either flavour. They yield to it as tokio's own types do,
+//! so another executor must not block one of its workers on them.
 
 pub(crate) mod bridge;
 mod copy;

@@ -70,7 +70,7 @@ impl<'a, W: AsyncWrite + Unpin> Pump<'a, W> {
                         self.output.poll_send(context, &mut bytes)
                     })
                     .await?;
-                    self.report(totals).await;
+                    self.report(totals).await?;
                     continue;
                 }
                 polled => polled.map_ok(drop),
@@ -96,18 +96,27 @@ impl<'a, W: AsyncWrite + Unpin> Pump<'a, W> {
             poll_fn(|context| self.output.poll_send(context, &mut last)).await?;
             self.output.inner.flush().await?;
         }
-        self.report(totals).await;
+        self.report(totals).await?;
         self.await_report().await;
         Ok(())
     }
 
     /// A pipeline's hook may block, as with `blocking_send`. So it runs neither on the task, where
     /// that panics, nor on the pool, where it would hold up other streams.
-    async fn report(&mut self, totals: Totals) {
+    async fn report(&mut self, totals: Totals) -> Result<()> {
         if let Some(hook) = self.options.progress.clone() {
+            // The call before may be waiting for the far end to get its frame.
+            if self
+                .reporting
+                .as_ref()
+                .is_some_and(|call| !call.is_finished())
+            {
+                self.output.inner.flush().await?;
+            }
             self.await_report().await;
             self.reporting = Some(spawn_blocking(move || hook(totals)));
         }
+        Ok(())
     }
 
     async fn await_report(&mut self) {

@@ -79,8 +79,8 @@ impl<R: AsyncRead + Unpin> Reader<R> {
     /// Makes `content` hold something, unless the input has ended.
     fn poll_content(&mut self, context: &mut Context<'_>) -> Poll<Result<()>> {
         let intake = &mut self.intake;
-        ready!(intake.source.pace.poll(context));
         while self.content.is_empty() {
+            ready!(intake.source.pace.poll(context));
             self.queue.fill(|| {
                 ready!(intake.source.pace.poll(context));
                 let job = ready!(intake.poll_next(context, Buffers::shared()))?;
@@ -120,10 +120,11 @@ impl<R: AsyncRead + Unpin> AsyncBufRead for Reader<R> {
 
 impl<R: AsyncRead + Unpin> AsyncRead for Reader<R> {
     fn poll_read(
-        self: Pin<&mut Self>,
+        mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
+        ready!(self.intake.source.pace.poll(context));
         poll_read_buffered(self, context, buffer)
     }
 }

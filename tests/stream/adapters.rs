@@ -5,7 +5,7 @@ use std::io::ErrorKind;
 use futures::FutureExt;
 use huffar::stream::{Reader, Writer};
 use huffar::{Error, Options};
-use tokio::io::{AsyncReadExt, AsyncWriteExt, BufWriter};
+use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufWriter};
 use tokio::net::{TcpListener, TcpStream};
 
 use crate::awkward::{Awkward, soon};
@@ -140,5 +140,18 @@ async fn the_reader_gives_all_before_the_damage_and_then_only_errors() {
             (error.kind(), &read[..]),
             (ErrorKind::InvalidData, &content[..200])
         );
+    }
+}
+
+#[tokio::test]
+async fn content_that_the_reader_has_offered_stays_ready() {
+    let packed = huffar::compress(&noise(4 * MIB, 1));
+    let mut reader = Reader::new(&packed[..]);
+    while let length @ 1.. = reader.fill_buf().await.unwrap().len() {
+        assert_eq!(
+            reader.fill_buf().now_or_never().unwrap().unwrap().len(),
+            length
+        );
+        reader.consume(length.min(300_000));
     }
 }

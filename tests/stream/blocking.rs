@@ -105,8 +105,7 @@ fn adapters_go_on_after_would_block() {
     while !rest.is_empty() {
         rest = &rest[until_ready(|| writer.write(rest))..];
     }
-    until_ready(|| writer.flush());
-    writer.get_mut().kind = ErrorKind::Interrupted;
+    until_ready(|| writer.try_finish());
     let packed = writer.finish().unwrap().inner;
     assert!(packed == huffar::compress(&content));
 
@@ -243,4 +242,14 @@ fn an_output_file_appears_whole_with_holes_or_not_at_all() {
     output.publish(true).unwrap();
     assert!(scratch.read("a") == content && scratch.names() == ["a", "a.hfr"]);
     assert!(path.metadata().unwrap().blocks() * 512 < MIB as u64);
+}
+
+#[test]
+fn a_hole_is_made_at_once_and_spares_what_another_writer_has_added() {
+    let scratch = Scratch::on_disk();
+    let mut other = File::create(scratch.path("a")).unwrap();
+    let mut output = OutputFile::new(other.try_clone().unwrap());
+    other.write_all(b"a line from standard error").unwrap();
+    output.write_all(&vec![0; MIB]).unwrap();
+    assert!(scratch.read("a") == [&b"a line from standard error"[..], &vec![0; MIB]].concat());
 }

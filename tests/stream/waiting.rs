@@ -164,6 +164,23 @@ async fn a_pipelines_hook_may_block() {
 }
 
 #[tokio::test]
+async fn a_hook_that_waits_holds_back_no_frame_before_it() {
+    let packed = [b"one", b"two"].map(|it| huffar::compress(it)).concat();
+    let ((near, mut far), (waiting, arrived)) = (duplex(64), std::sync::mpsc::channel::<()>());
+    let arrived = std::sync::Mutex::new(arrived);
+    let options =
+        Options::new().progress(move |_| arrived.lock().unwrap().recv().unwrap_or_default());
+    let unpacking = stream::decompress(&packed[..], tokio::io::BufWriter::new(near), &options);
+    let reading = async {
+        let first = far.read_u8().await;
+        drop(waiting);
+        first
+    };
+    let (totals, first) = soon(futures::future::join(unpacking, reading)).await;
+    assert_eq!((totals.unwrap().original, first.unwrap()), (6, b'o'));
+}
+
+#[tokio::test]
 async fn cancelling_wakes_adapters_that_wait_for_their_peers() {
     let ((input, _silent), (output, _stalled)) = (duplex(1), duplex(1));
     let token = CancellationToken::new();

@@ -139,7 +139,7 @@ impl<'a> Destination<'a> {
         pending: &PendingMember,
         mut staged: Staged,
     ) -> io::Result<()> {
-        staged.sink.skip_to(pending.member.size);
+        staged.sink.skip_to(pending.member.size)?;
         staged.sink.finish()?;
         let attributed = pending.attributes.apply(Node::Open(staged.sink.file()));
         if self.options.sync {

@@ -190,7 +190,7 @@ impl<'a> Visitor for Tree<'a> {
             return Ok(());
         }
         self.with_file(|_, _, mut staged| {
-            staged.sink.skip_to(offset);
+            staged.sink.skip_to(offset)?;
             staged.sink.write_all(&bytes).map(|()| Some(staged))
         })
     }

@@ -125,9 +125,10 @@ impl Staged {
     }
 }
 
-impl Drop for Staged {
+/// It comes after the file is closed: NFS and FUSE would keep an open one under another name.
+impl Drop for Stage {
     fn drop(&mut self) {
-        if let Stage::Temporary(name, directory) = &self.stage {
+        if let Self::Temporary(name, directory) = self {
             let _ = directory.remove(name);
         }
     }
