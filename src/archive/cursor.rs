@@ -70,11 +70,7 @@ impl<'a> Cursor<'a> {
 
     fn descend(&self, path: &[u8], mut make: impl FnMut(&Dir, &[u8]) -> Result<()>) -> Result<Dir> {
         let is_absolute = !self.is_confined && path.starts_with(b"/");
-        let symlinks = if self.is_confined {
-            Symlinks::Keep
-        } else {
-            Symlinks::Follow
-        };
+        let symlinks = Symlinks::follow_if(!self.is_confined);
         let mut handle = self
             .root
             .enter(if is_absolute { b"/" } else { b"." }, symlinks)?;

@@ -76,9 +76,9 @@ impl Sink {
         }
     }
 
-    /// Leaves a hole up to `offset`, in a file that is written at its end.
+    /// Leaves a hole up to `offset`. It fails unless the file is written at its end.
     pub(crate) fn skip_to(&mut self, offset: u64) -> io::Result<()> {
-        if self.length.is_some_and(|length| length < offset) {
+        if self.length.ok_or(io::ErrorKind::NotSeekable)? < offset {
             self.file.set_len(offset)?;
             self.length = Some(self.file.seek(SeekFrom::Start(offset))?);
         }

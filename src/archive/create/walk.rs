@@ -203,11 +203,7 @@ impl<'a> Walk<'a> {
         let mut found = Found {
             path,
             status,
-            symlinks: if follows {
-                Symlinks::Follow
-            } else {
-                Symlinks::Keep
-            },
+            symlinks: Symlinks::follow_if(follows),
         };
         match member.kind {
             MemberKind::Symlink => self.outward_links.consider(&member, &self.given),

@@ -5,9 +5,9 @@ use tar::{Header, UstarHeader};
 use super::header::{MAX_LONG, MAX_SHORT, seal, set_binary_number, set_number};
 use super::{Entry, RECORD, padded, pax, sparse};
 use crate::archive::name;
+use crate::os;
 
 pub(in crate::archive) const END_MARKER: [u8; 2 * RECORD] = [0; 2 * RECORD];
-use crate::os;
 
 /// Appends all that stands before `entry`'s content to `out`, which holds whole records.
 pub(in crate::archive) fn write_headers(entry: &Entry, out: &mut Vec<u8>) {

@@ -63,7 +63,7 @@ impl Journal {
             return file.write_all(&header).map(|()| Some(Self(file)));
         }
         let mut found = [0; HEADER_LEN];
-        if fill_at(&file, &mut found, 0).is_err() || found != header {
+        if fill_at(&file, &mut found, 0).ok() != Some(HEADER_LEN) || found != header {
             directory.remove(name.as_bytes())?;
             return Ok(None);
         }

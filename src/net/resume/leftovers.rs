@@ -25,11 +25,12 @@ pub(super) fn partial(directory: &Dir, name: Vec<u8>, kept: u64) -> io::Result<S
 
 /// A file that has been delivered whole, and that needs only its attributes.
 pub(super) fn delivered(directory: &Dir, name: &[u8], size: u64) -> io::Result<Staged> {
-    let file = directory.open_to_read(name, Symlinks::Keep)?;
-    match regular_size(&file)? == size {
-        true => Ok(Staged::adopt(file, None)),
-        false => Err(missing_start()),
+    let mut file = directory.open_to_read(name, Symlinks::Keep)?;
+    if regular_size(&file)? != size {
+        return Err(missing_start());
     }
+    file.seek(SeekFrom::Start(size))?;
+    Ok(Staged::adopt(file, None))
 }
 
 fn regular_size(file: &File) -> io::Result<u64> {

@@ -29,6 +29,12 @@ pub(crate) enum Symlinks {
     Keep,
 }
 
+impl Symlinks {
+    pub(crate) fn follow_if(follows: bool) -> Self {
+        if follows { Self::Follow } else { Self::Keep }
+    }
+}
+
 /// Unless a method takes [`Symlinks`], it follows none in the last component.
 #[derive(Debug)]
 pub(crate) struct Dir {
