@@ -57,6 +57,17 @@ pub enum Error {
         /// The limit, in bytes.
         limit: u64,
     },
+    /// The stream needs its decoder to remember more than [`Options::max_window`] allows.
+    ///
+    /// [`Options::max_window`]: crate::Options::max_window
+    #[error("the stream needs {}, which is more than the limit of {limit} bytes", needed.map_or("all its earlier content".into(), |bytes| format!("a window of {bytes} bytes")))]
+    #[non_exhaustive]
+    WindowLimit {
+        /// The window in bytes, or `None` if copies may come from any distance.
+        needed: Option<u64>,
+        /// The limit, in bytes.
+        limit: u64,
+    },
     /// The caller cancelled the work.
     #[error("cancelled")]
     Cancelled,
@@ -140,6 +151,15 @@ pub enum Damage {
     /// A match reaches outside its section.
     #[error("a match has an impossible offset or length")]
     Match,
+    /// A frame's links or lists of copies are invalid, or reach further than its stream has declared.
+    #[error("a copy or a link has an impossible source or length")]
+    Copies,
+    /// A frame draws on an earlier one that is missing, or is not the one that it was made with.
+    #[error("an earlier frame that this one draws on is lost or replaced")]
+    Source,
+    /// A window frame is too short, or is not the first of its stream.
+    #[error("the declaration of the window is invalid")]
+    Window,
 }
 
 /// A part of the format that this version does not know.
@@ -155,6 +175,9 @@ pub enum Unsupported {
     /// A later set of methods.
     #[error("frame coding {0}")]
     Coding(u8),
+    /// A larger window, or a later kind of one.
+    #[error("a later kind of window")]
+    Window,
 }
 
 impl Error {
@@ -189,6 +212,7 @@ impl From<Error> for io::Error {
             Error::Truncated { .. } => io::ErrorKind::UnexpectedEof,
             Error::NeedsNewer { .. } => io::ErrorKind::Unsupported,
             Error::OutputLimit { .. } => io::ErrorKind::FileTooLarge,
+            Error::WindowLimit { .. } => io::ErrorKind::OutOfMemory,
             Error::Cancelled => io::ErrorKind::Other,
             _ => io::ErrorKind::InvalidData,
         };

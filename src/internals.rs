@@ -4,6 +4,7 @@ use crate::cpu::Kernel;
 use crate::format::{
     BlockReader, BlockWriter, FrameDecoder, FrameEncoder, FrameHeader, HEADER_LEN, Kind, MAX_FRAME,
 };
+use crate::transform::Recipe;
 use crate::{Method, Result};
 
 /// The coder on one kernel.
@@ -52,9 +53,15 @@ impl Coder {
     /// Appends `content` as data frames, checksums and all.
     pub fn write_frames(&mut self, content: &[u8], out: &mut Vec<u8>) {
         for body in content.chunks(MAX_FRAME) {
-            let frame = self
-                .encoder
-                .encode(Kind::DATA, self.method, body, &mut self.buffer);
+            let frame = self.encoder.encode(
+                Kind::DATA,
+                Recipe {
+                    method: self.method,
+                    ..Recipe::default()
+                },
+                body,
+                &mut self.buffer,
+            );
             out.extend_from_slice(&frame.header.to_bytes());
             out.extend_from_slice(frame.payload);
         }

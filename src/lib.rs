@@ -26,6 +26,7 @@ mod aligned;
 mod error;
 mod escape;
 mod format;
+mod held;
 mod huffman;
 mod options;
 mod os;

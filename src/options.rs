@@ -3,6 +3,7 @@
 use std::fmt;
 use std::num::NonZeroUsize;
 use std::ops::AddAssign;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
@@ -10,7 +11,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::error::{Error, Result};
 use crate::format::MethodBytes;
-use crate::transform::Method;
+use crate::transform::{Level, Method, Recipe};
 
 /// Far more than a disk or a link can feed; it bounds the memory of a mistyped count.
 const MAX_THREADS: usize = 256;
@@ -34,7 +35,10 @@ pub(crate) fn cores() -> usize {
 #[derive(Clone, Default)]
 #[must_use]
 pub struct Options {
-    pub(crate) method: Method,
+    pub(crate) recipe: Recipe,
+    pub(crate) is_long: bool,
+    pub(crate) max_window: Option<u64>,
+    pub(crate) spool: Option<Arc<Path>>,
     threads: Option<NonZeroUsize>,
     pub(crate) max_output: Option<u64>,
     pub(crate) flush_after: Option<Duration>,
@@ -43,14 +47,55 @@ pub struct Options {
 }
 
 impl Options {
-    /// [`Method::Auto`] on all cores, with no limit.
+    /// [`Method::Auto`] at level 1 on all cores, with no limit.
     pub fn new() -> Self {
         Self::default()
     }
 
     /// How content is prepared for the coder. Decompression needs no method.
     pub fn method(mut self, method: Method) -> Self {
-        self.method = method;
+        self.recipe.method = method;
+        self
+    }
+
+    /// Trades time for size, from 1 to 9. Other values mean the nearest of those.
+    ///
+    /// Level 1 is the fastest, and the only one that huffar 1.0 can read. From level 2 on, frames
+    /// copy from the last 32 MiB, which both ends then keep in memory. The program's default is 3.
+    ///
+    /// ```
+    /// let text = b"abracadabra".repeat(1000);
+    /// let packed = huffar::compress_with(&text, &huffar::Options::new().level(9))?;
+    /// assert_eq!(huffar::decompress(&packed)?, text);
+    /// # Ok::<(), huffar::Error>(())
+    /// ```
+    pub fn level(mut self, level: u8) -> Self {
+        self.recipe.level = Level::new(level);
+        self
+    }
+
+    /// Also finds long repeats at any distance, at any level.
+    ///
+    /// Both ends then read earlier parts of their input again. Where that is not a file or a slice,
+    /// they need a [`spool`](Self::spool).
+    pub fn long(mut self, is_long: bool) -> Self {
+        self.is_long = is_long;
+        self
+    }
+
+    /// Where a [`long`](Self::long) stream keeps a nameless copy of an input that can be read only once.
+    ///
+    /// The first 32 MiB stay in memory. With no directory an encoder uses [`std::env::temp_dir`], and
+    /// a decoder writes no file: it fails if a frame needs more than those.
+    pub fn spool(mut self, directory: impl Into<PathBuf>) -> Self {
+        self.spool = Some(directory.into().into());
+        self
+    }
+
+    /// Fails with [`Error::WindowLimit`] rather than decompress a stream whose window is larger than
+    /// `bytes`, or that is [`long`](Self::long). An encoder keeps its window within the limit.
+    pub fn max_window(mut self, bytes: u64) -> Self {
+        self.max_window = Some(bytes);
         self
     }
 
@@ -121,7 +166,11 @@ impl Options {
 impl fmt::Debug for Options {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Options")
-            .field("method", &self.method)
+            .field("method", &self.recipe.method)
+            .field("level", &self.recipe.level.get())
+            .field("long", &self.is_long)
+            .field("max_window", &self.max_window)
+            .field("spool", &self.spool)
             .field("threads", &self.threads)
             .field("max_output", &self.max_output)
             .field("flush_after", &self.flush_after)

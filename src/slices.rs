@@ -5,8 +5,11 @@ use std::{fmt, io};
 use bytes::{Buf, BufMut};
 
 use crate::error::{Error, Result};
-use crate::format::{FrameDecoder, Kind, MAX_FRAME, MethodBytes, max_stream_length};
-use crate::io::{FrameReader, FrameWriter, Located, Worker};
+use crate::format::{FrameDecoder, Kind, MAX_FRAME, max_stream_length};
+use crate::held::Held;
+use crate::io::lookback::{Input, Lookback};
+use crate::io::sources::{Access, Admission, Surroundings};
+use crate::io::{Buffers, FrameReader, FrameWriter, Located, Worker};
 use crate::options::{Options, Totals};
 
 /// Compresses `content` into one stream.
@@ -24,7 +27,7 @@ pub fn compress(content: &[u8]) -> Vec<u8> {
     compress_with(content, &Options::new()).expect("only cancellation makes it fail")
 }
 
-/// Like [`compress`], with the method, progress hook and cancellation of `options`.
+/// Like [`compress`], with the method, level, progress hook and cancellation of `options`.
 ///
 /// ```
 /// let options = huffar::Options::new().method(huffar::Method::Planes);
@@ -84,18 +87,7 @@ pub fn decompress_with(packed: &[u8], options: &Options) -> Result<Vec<u8>> {
     content
         .try_reserve_exact(usize::try_from(length).unwrap_or(usize::MAX))
         .map_err(io::Error::from)?;
-    let append = |worker: &mut Worker, frame: Located, payload: &[u8]| {
-        if frame.header.is_verbatim() {
-            content.extend_from_slice(payload);
-            let checked = FrameDecoder::check_verbatim(frame.header, payload);
-            return checked.map_err(|cause| cause.at(frame.position));
-        }
-        let start = content.len();
-        // Zeroing one frame at a time brings it into the cache just before it is written.
-        content.resize(start + frame.header.length, 0);
-        worker.decode_into(frame, payload, &mut content[start..])
-    };
-    Worker::with_local(|worker| decode(worker, packed, None, options, append))?;
+    Worker::with_local(|worker| decode(worker, packed, None, options, &mut content))?;
     Ok(content)
 }
 
@@ -120,7 +112,7 @@ impl Compressor {
         Self::default()
     }
 
-    /// A compressor that uses the method, progress hook and cancellation of `options`.
+    /// A compressor that uses the method, level, progress hook and cancellation of `options`.
     pub fn with_options(options: &Options) -> Self {
         Self(Context::new(options))
     }
@@ -170,18 +162,7 @@ impl Decompressor {
             .max_output
             .unwrap_or(u64::MAX)
             .min(output.len() as u64);
-        decode(
-            worker,
-            packed,
-            Some(limit),
-            options,
-            |worker, frame, payload| {
-                let body = &mut output[frame.offset as usize..][..frame.header.length];
-                worker
-                    .decode_into(frame, payload, body)
-                    .inspect_err(|_| body.fill(0))
-            },
-        )
+        decode(worker, packed, Some(limit), options, output)
     }
 }
 
@@ -192,7 +173,7 @@ struct Context {
 
 impl Context {
     fn new(options: &Options) -> Self {
-        let (worker, options) = (Worker::new(), options.clone());
+        let (worker, options) = (Worker::with_buffers(Buffers::unlimited()), options.clone());
         Self { worker, options }
     }
 }
@@ -223,30 +204,78 @@ fn encode(
         options.report(totals);
         Ok(totals.compressed as usize)
     };
-    for body in content.chunks(MAX_FRAME) {
+    let mut lookback = Lookback::new(options);
+    for body in content.chunks(MAX_FRAME).map(Held::Borrowed) {
         options.check_cancelled()?;
-        put(
-            &mut frames.place(worker.encode_slice(options.method, body)),
-            frames.totals,
-        )?;
+        let ticket = lookback.ticket(body.len() < MAX_FRAME);
+        let frame = worker.encode_in_place(ticket, &body, Input::Slice(content))?;
+        put(&mut frames.place(frame), frames.totals)?;
     }
     put(&mut frames.end(), frames.totals)
 }
 
-/// Has `store` decode each data frame, checks the rest, and returns the content's length.
+/// Where content is decoded to.
+trait Target {
+    /// The content up to `end`, of which the last frame is still to be made.
+    fn up_to(&mut self, end: usize) -> &mut [u8];
+
+    /// Puts `bytes` at `start`, which is the end of the content so far.
+    fn put(&mut self, start: usize, bytes: &[u8]) {
+        self.up_to(start + bytes.len())[start..].copy_from_slice(bytes);
+    }
+}
+
+impl Target for [u8] {
+    fn up_to(&mut self, end: usize) -> &mut [u8] {
+        &mut self[..end]
+    }
+}
+
+impl Target for Vec<u8> {
+    /// Zeroing one frame at a time brings it into the cache just before it is written.
+    fn up_to(&mut self, end: usize) -> &mut [u8] {
+        self.resize(end, 0);
+        self
+    }
+
+    fn put(&mut self, _: usize, bytes: &[u8]) {
+        self.extend_from_slice(bytes);
+    }
+}
+
+/// Decodes each data frame, checks the rest, and returns the content's length.
 fn decode(
     worker: &mut Worker,
     packed: &[u8],
     limit: Option<u64>,
     options: &Options,
-    mut store: impl FnMut(&mut Worker, Located, &[u8]) -> Result<MethodBytes>,
+    target: &mut (impl Target + ?Sized),
 ) -> Result<usize> {
-    let mut totals = Totals::default();
+    let (mut totals, mut admission) = (Totals::default(), Admission::new(Access::Slice, options));
     for_each_frame(packed, limit, |frame, payload| {
         options.check_cancelled()?;
-        let methods = match frame.header.kind {
-            Kind::DATA => store(worker, frame, payload)?,
-            _ => worker.decode_into(frame, payload, &mut vec![0; frame.header.length])?,
+        let (header, start, around) = (
+            frame.header,
+            frame.offset as usize,
+            Surroundings::of(&packed),
+        );
+        let methods = match (header.kind, admission.admit(frame)?) {
+            (Kind::DATA, None) if header.is_verbatim() => {
+                let checked = FrameDecoder::check_verbatim(header, payload);
+                checked
+                    .inspect(|_| target.put(start, payload))
+                    .map_err(|cause| {
+                        target.up_to(start + header.length)[start..].fill(0);
+                        cause.at(frame.position)
+                    })?
+            }
+            (Kind::DATA, admitted) => {
+                let (content, body) = target.up_to(start + header.length).split_at_mut(start);
+                let around = Surroundings { content, ..around };
+                let decoded = worker.decode_into((frame, admitted), payload, around, body);
+                decoded.inspect_err(|_| body.fill(0))?
+            }
+            _ => worker.decode_into((frame, None), payload, around, &mut vec![0; header.length])?,
         };
         totals.add_content(frame.header.content_length(), methods);
         totals.compressed = frame.end();

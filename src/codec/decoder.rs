@@ -5,14 +5,16 @@ use std::{fmt, io};
 use bytes::{Bytes, BytesMut};
 
 use crate::error::{Error, Result};
-use crate::format::{HEADER_LEN, Kind};
-use crate::io::{FrameReader, Located, Worker};
+use crate::format::{HEADER_LEN, Kind, MAX_FRAME};
+use crate::io::sources::{Access, Admission, Admitted, Surroundings};
+use crate::io::{FrameReader, Located, Tail, Worker};
 use crate::options::Options;
 
 /// Turns streams into items, one for each frame, once its checksum holds.
 ///
 /// An input that stops before its end frame is [`Error::Truncated`]. After an error every call
-/// fails. Memory stays within about 4 MiB, whatever the input claims.
+/// fails. Memory stays within about 4 MiB, and the window that a stream declares: see
+/// [`Options::max_window`].
 ///
 /// ```
 /// # #[tokio::main] async fn main() -> huffar::Result<()> {
@@ -25,6 +27,7 @@ use crate::options::Options;
 /// ```
 pub struct Decoder {
     frames: FrameReader,
+    admission: Admission,
     has_failed: bool,
 }
 
@@ -34,10 +37,11 @@ impl Decoder {
         Self::with_options(&Options::new())
     }
 
-    /// A decoder that uses the limit of `options`.
+    /// A decoder that uses the limits of `options`.
     pub fn with_options(options: &Options) -> Self {
         Self {
             frames: FrameReader::new(options.max_output),
+            admission: Admission::new(Access::Once, options),
             has_failed: false,
         }
     }
@@ -45,10 +49,14 @@ impl Decoder {
     fn next_item(&mut self, input: &mut BytesMut) -> Result<Option<Bytes>> {
         while let Some(frame) = self.frames.next_frame(input)? {
             let payload = input.split_to(frame.header.payload_length).freeze();
-            let body = Worker::with_local(|worker| body(worker, frame, payload))?;
+            let admitted = self.admission.admit(frame)?;
+            let body = Worker::with_local(|worker| body(worker, frame, admitted, payload))?;
             if frame.header.kind == Kind::DATA {
                 return Ok(Some(body));
             }
+        }
+        if self.frames.is_between_streams() {
+            self.admission.end_stream();
         }
         if let Some(frame) = self.frames.arriving {
             // With capacity for the next header, the buffer need not grow again to read that.
@@ -59,12 +67,36 @@ impl Decoder {
 }
 
 /// The caller may keep an item for long, so it gets no more memory than its length.
-fn body(worker: &mut Worker, frame: Located, payload: Bytes) -> Result<Bytes> {
-    if frame.header.is_verbatim() {
-        return Ok(worker.decode(frame, payload)?.frame.body);
+fn body(
+    worker: &mut Worker,
+    frame: Located,
+    admitted: Option<Admitted>,
+    payload: Bytes,
+) -> Result<Bytes> {
+    let (length, nothing) = (frame.header.length, Tail::default());
+    let around = Surroundings::of(&nothing);
+    if admitted.is_some() {
+        // The window must not keep the connection's buffer alive either.
+        let payload = if frame.header.is_verbatim() {
+            payload.to_vec().into()
+        } else {
+            payload
+        };
+        let body = worker
+            .decode((frame, admitted), payload, around)?
+            .frame
+            .body;
+        return Ok(if length == MAX_FRAME {
+            body
+        } else {
+            body.to_vec().into()
+        });
     }
-    let mut body = vec![0; frame.header.length];
-    worker.decode_into(frame, &payload, &mut body)?;
+    if frame.header.is_verbatim() {
+        return Ok(worker.decode((frame, None), payload, around)?.frame.body);
+    }
+    let mut body = vec![0; length];
+    worker.decode_into((frame, None), &payload, around, &mut body)?;
     Ok(body.into())
 }
 

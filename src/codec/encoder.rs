@@ -6,9 +6,10 @@ use bytes::{BufMut, Bytes, BytesMut};
 
 use crate::error::{Error, Result};
 use crate::format::MAX_FRAME;
+use crate::held::Held;
+use crate::io::lookback::{Input, Lookback};
 use crate::io::{FrameWriter, Worker};
 use crate::options::Options;
-use crate::transform::Method;
 
 /// Turns items into the frames of a stream.
 ///
@@ -25,7 +26,7 @@ use crate::transform::Method;
 /// # Ok(()) }
 /// ```
 pub struct Encoder {
-    method: Method,
+    lookback: Lookback,
     frames: FrameWriter,
 }
 
@@ -35,10 +36,10 @@ impl Encoder {
         Self::with_options(&Options::new())
     }
 
-    /// An encoder that uses the method of `options`.
+    /// An encoder that uses the method and the level of `options`.
     pub fn with_options(options: &Options) -> Self {
         Self {
-            method: options.method,
+            lookback: Lookback::new(options),
             frames: FrameWriter::default(),
         }
     }
@@ -47,6 +48,7 @@ impl Encoder {
     /// An item encoded after them starts another stream.
     #[must_use = "the stream is not whole until these bytes are written"]
     pub fn end(&mut self) -> Bytes {
+        self.lookback.end_stream();
         std::mem::take(&mut self.frames).end()
     }
 }
@@ -56,11 +58,13 @@ impl tokio_util::codec::Encoder<Bytes> for Encoder {
 
     fn encode(&mut self, item: Bytes, output: &mut BytesMut) -> Result<()> {
         Worker::with_local(|worker| {
-            for body in item.chunks(MAX_FRAME) {
-                output.put(self.frames.place(worker.encode_slice(self.method, body)));
+            for body in item.chunks(MAX_FRAME).map(Held::Borrowed) {
+                let frame =
+                    worker.encode_in_place(self.lookback.ticket(false), &body, Input::Nowhere)?;
+                output.put(self.frames.place(frame));
             }
-        });
-        Ok(())
+            Ok(())
+        })
     }
 }
 
@@ -73,7 +77,7 @@ impl Default for Encoder {
 impl fmt::Debug for Encoder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Encoder")
-            .field("method", &self.method)
+            .field("method", &self.lookback.recipe().method)
             .finish_non_exhaustive()
     }
 }

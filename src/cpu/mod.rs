@@ -160,6 +160,19 @@ impl Kernel {
             .fold(0, |bits, flags| bits << 8 | gather(flags))
     }
 
+    /// Starts to fetch `items[at]`, wherever that is.
+    #[inline(always)]
+    pub(crate) fn prefetch<T>(self, items: &[T], at: usize) {
+        let address = items.as_ptr().wrapping_add(at);
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: every x86-64 has the instruction, and a prefetch never faults.
+        unsafe {
+            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+        }
+        #[cfg(not(target_arch = "x86_64"))]
+        let _ = address;
+    }
+
     pub(crate) fn isa(self) -> Isa {
         self.0
     }

@@ -9,8 +9,9 @@ use super::Section;
 use crate::format::HEADER_LEN;
 use crate::format::inspect::inspect;
 use crate::io::schedule::block_on;
+use crate::io::sources::Surroundings;
 use crate::io::{Buffers, Input, Intake, Located, Worker};
-use crate::{Options, Result};
+use crate::{Damage, Error, Options, Result};
 
 /// The frames of an input that hold content or an archive's member index, in order.
 ///
@@ -46,19 +47,32 @@ impl<'a> Frames<'a> {
 
     fn read(&mut self) -> Result<Option<Frame>> {
         let buffers = Buffers::shared();
-        let Some(job) = block_on(poll_fn(|context| self.intake.poll_next(context, buffers)))?
+        let Some(mut job) = block_on(poll_fn(|context| self.intake.poll_next(context, buffers)))?
         else {
             return Ok(None);
         };
         let (located, stored) = (job.frame, self.intake.source.tail().unwrap_or_default());
+        let payload = job.take_payload(&stored, buffers)?;
+        // A frame that draws on others can be checked only while they are at hand.
+        let mut damage = None;
+        if job.admitted.is_some() {
+            let (frame, around) = ((located, job.admitted), Surroundings::of(&stored));
+            damage =
+                match Worker::with_local(|worker| worker.decode(frame, payload.clone(), around)) {
+                    Ok(_) => Some(None),
+                    Err(Error::Damaged { position, cause }) => Some(Some((position, cause))),
+                    Err(error) => return Err(error),
+                };
+        }
         Ok(Some(Frame {
+            damage,
             position: located.position,
             offset: located.offset,
             length: located.header.content_length(),
             header_bytes: HEADER_LEN,
             payload_bytes: located.header.payload_length,
             located,
-            payload: job.into_payload(&stored, buffers)?,
+            payload,
         }))
     }
 }
@@ -96,6 +110,8 @@ pub struct Frame {
     pub payload_bytes: usize,
     located: Located,
     payload: Bytes,
+    /// If it has been checked: where damage was found and what, if any.
+    damage: Option<Option<(u64, Damage)>>,
 }
 
 impl Frame {
@@ -106,7 +122,11 @@ impl Frame {
         let Located {
             header, position, ..
         } = self.located;
-        Worker::with_local(|worker| worker.decode(self.located, self.payload.clone()))?;
+        match self.damage {
+            None => Worker::with_local(|worker| worker.check_alone(self.located, &self.payload))?,
+            Some(None) => {}
+            Some(Some((position, cause))) => return Err(cause.at(position)),
+        }
         inspect(header, &self.payload).map_err(|cause| cause.at(position))
     }
 }

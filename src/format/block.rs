@@ -146,6 +146,7 @@ pub(super) enum Content<'a> {
 }
 
 /// Reads the blocks of one frame.
+#[derive(Clone)]
 pub(crate) struct BlockReader<'a> {
     pub(super) cursor: Cursor<'a>,
     blocks_left: usize,

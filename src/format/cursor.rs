@@ -15,6 +15,10 @@ impl<'a> Cursor<'a> {
         self.0.split_off(..count)
     }
 
+    pub(super) fn array<const N: usize>(&mut self) -> Option<[u8; N]> {
+        self.bytes(N)?.try_into().ok()
+    }
+
     /// A varint of at most four bytes. They hold 28 bits, more than any length in a frame.
     pub(super) fn length(&mut self) -> Option<usize> {
         self.varint_of(28).map(|length| length as usize)

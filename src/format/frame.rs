@@ -1,22 +1,40 @@
-//! One frame, from its body to its header and payload and back.
+//! One frame, from its body to its header and payload.
 
 use super::header::{Coding, FrameHeader, Kind, MAX_FRAME};
 use super::mask;
-use super::section::{MethodBytes, SectionDecoder, SectionEncoder};
-use crate::aligned::Aligned;
+use super::payload::second_checksum;
+use super::preamble::Preamble;
+use super::section::{MethodBytes, SectionEncoder};
+use super::window::Window;
 use crate::cpu::Kernel;
-use crate::error::Damage;
-use crate::transform::Method;
+use crate::transform::matches::Links;
+use crate::transform::{Chooser, Recipe};
 
 /// An encoded frame. In the stream it is `header.to_bytes()`, then `payload`.
 pub(crate) struct Frame<P> {
     pub(crate) header: FrameHeader,
     pub(crate) payload: P,
     pub(crate) methods: MethodBytes,
+    /// If the frame must be the first of a stream that declares this.
+    pub(crate) window: Option<Window>,
 }
 
-/// Encodes frames, each on its own. It holds only scratch memory: keep one for each thread.
+/// A body, and what is left of it to code.
+pub(crate) struct Draft<'a> {
+    pub(crate) kind: Kind,
+    pub(crate) body: &'a [u8],
+    pub(crate) crc: u32,
+    /// All but its links, which follow from the search.
+    pub(crate) preamble: Preamble,
+    /// The CRC-32 of the own bytes, if there are copies.
+    pub(crate) own_crc: u32,
+    pub(crate) coded: &'a [u8],
+    pub(crate) links: Links<'a>,
+}
+
+/// Encodes frames. It holds only scratch memory: keep one for each thread.
 pub(crate) struct FrameEncoder {
+    pub(crate) kernel: Kernel,
     sections: SectionEncoder,
 }
 
@@ -27,24 +45,103 @@ impl FrameEncoder {
 
     pub(crate) fn with_kernel(kernel: Kernel) -> Self {
         Self {
+            kernel,
             sections: SectionEncoder::new(kernel),
         }
     }
 
-    /// Encodes a `body` of at most [`MAX_FRAME`] bytes. Its offset is left at 0, for the writer to set.
+    pub(crate) fn chooser(&mut self) -> &mut Chooser {
+        &mut self.sections.chooser
+    }
+
+    /// Encodes a `body` of at most [`MAX_FRAME`] bytes on its own. Its offset is left at 0, for the
+    /// writer to set.
     ///
     /// The payload is the start of `buffer`, or `body` itself if the header is verbatim. `buffer` grows
     /// as needed and its content means nothing: pass the same one again.
     pub(crate) fn encode<'a>(
         &mut self,
         kind: Kind,
-        method: Method,
+        recipe: Recipe,
         body: &'a [u8],
         buffer: &'a mut Vec<u8>,
     ) -> Frame<&'a [u8]> {
-        let crc = crc32fast::hash(body);
-        let coded = self.sections.encode(method, body, buffer);
-        seal(kind, 0, body, crc, coded, buffer)
+        let (kernel, chooser) = (self.kernel, self.chooser());
+        let recipe = chooser.adapt(recipe, body);
+        chooser
+            .candidates()
+            .find_own(kernel, recipe.level.keys(), body);
+        let draft = Draft {
+            kind,
+            body,
+            crc: crc32fast::hash(body),
+            preamble: Preamble::default(),
+            own_crc: 0,
+            coded: body,
+            links: Links::default(),
+        };
+        let (header, methods) = self.encode_draft(draft, recipe, buffer);
+        Frame::of(header, methods, body, buffer)
+    }
+
+    /// As [`encode`](Self::encode), once the chooser has its candidates. See [`Frame::of`].
+    pub(crate) fn encode_draft(
+        &mut self,
+        draft: Draft,
+        recipe: Recipe,
+        buffer: &mut Vec<u8>,
+    ) -> (FrameHeader, MethodBytes) {
+        let Draft {
+            body,
+            mut preamble,
+            coded,
+            ..
+        } = draft;
+        let mut written = self.sections.encode(recipe, coded, &draft.links, buffer);
+        if preamble.has_copies() && !(1..coded.len()).contains(&buffer.len()) {
+            written = SectionEncoder::store(coded, buffer);
+        }
+        preamble.links = written.links;
+        let (mut coding, mut methods) = (Coding::SECTIONS, written.methods);
+        let is_noise = buffer.is_empty() && !preamble.has_copies();
+        if written.is_extended || preamble != Preamble::default() {
+            let mut bytes = Vec::new();
+            preamble.write(&mut self.sections.blocks, &mut bytes);
+            if preamble.has_copies() {
+                bytes.extend(second_checksum(draft.own_crc, &bytes, draft.crc).to_le_bytes());
+            }
+            buffer.splice(..0, bytes);
+            methods.matches += preamble.copied() as u64;
+            coding = Coding::EXTENDED;
+        }
+        if is_noise || buffer.len() >= body.len() {
+            assert!(!preamble.has_copies(), "copies are taken only if they pay");
+            (coding, methods) = (Coding::STORED, MethodBytes::all_stored(body.len()));
+            // Later frames may be linked to the filtered bytes by now.
+            if preamble.is_filtered {
+                coded.clone_into(buffer);
+                coding = Coding::FILTERED;
+            }
+        }
+        (seal(draft.kind, coding, (body, draft.crc), buffer), methods)
+    }
+}
+
+impl<'a> Frame<&'a [u8]> {
+    /// The frame of `body` that has been encoded into `buffer`.
+    pub(crate) fn of(
+        header: FrameHeader,
+        methods: MethodBytes,
+        body: &'a [u8],
+        buffer: &'a [u8],
+    ) -> Self {
+        let payload = if header.is_verbatim() { body } else { buffer };
+        Self {
+            header,
+            payload,
+            methods,
+            window: None,
+        }
     }
 }
 
@@ -56,129 +153,47 @@ pub(super) fn append_stored(
     out: &mut Vec<u8>,
 ) -> FrameHeader {
     let mut buffer = Vec::new();
-    let frame = seal(kind, offset, body, crc32fast::hash(body), None, &mut buffer);
-    out.extend_from_slice(&frame.header.to_bytes());
-    out.extend_from_slice(frame.payload);
-    frame.header
+    let header = FrameHeader {
+        offset,
+        ..seal(
+            kind,
+            Coding::STORED,
+            (body, crc32fast::hash(body)),
+            &mut buffer,
+        )
+    };
+    out.extend_from_slice(&header.to_bytes());
+    out.extend_from_slice(if header.is_verbatim() { body } else { &buffer });
+    header
 }
 
-/// Makes the header, and masks the payload if it must. `coded` tells of the sections in `buffer`.
-fn seal<'a>(
+/// Makes the header, and masks the payload if it must. That is `buffer`, unless the body is stored.
+fn seal(
     kind: Kind,
-    offset: u64,
-    body: &'a [u8],
-    crc: u32,
-    coded: Option<(usize, MethodBytes)>,
-    buffer: &'a mut Vec<u8>,
-) -> Frame<&'a [u8]> {
+    coding: Coding,
+    (body, crc): (&[u8], u32),
+    buffer: &mut Vec<u8>,
+) -> FrameHeader {
     assert!(body.len() <= MAX_FRAME, "a frame's body is at most 1 MiB");
-    let (coding, payload_length, methods) = match coded {
-        Some((length, methods)) => (Coding::SECTIONS, length, methods),
-        None => (
-            Coding::STORED,
-            body.len(),
-            MethodBytes::all_stored(body.len()),
-        ),
+    let payload = if coding == Coding::STORED {
+        body
+    } else {
+        &buffer[..]
     };
     let mut header = FrameHeader {
         kind,
         coding,
         mask: 0,
-        offset,
+        offset: 0,
         length: body.len(),
-        payload_length,
+        payload_length: payload.len(),
         crc,
     };
-    if FrameHeader::find(if coded.is_some() {
-        &buffer[..payload_length]
-    } else {
-        body
-    })
-    .is_some()
-    {
-        if coded.is_none() {
+    if FrameHeader::find(payload).is_some() {
+        if coding == Coding::STORED {
             body.clone_into(buffer);
         }
-        header.mask = mask::hide_headers(&mut buffer[..payload_length]);
+        header.mask = mask::hide_headers(buffer);
     }
-    let payload = if header.is_verbatim() {
-        body
-    } else {
-        &buffer[..payload_length]
-    };
-    Frame {
-        header,
-        payload,
-        methods,
-    }
-}
-
-/// Decodes frames, each on its own. It holds only scratch memory: keep one for each thread.
-pub(crate) struct FrameDecoder {
-    sections: SectionDecoder,
-    unmasked: Aligned,
-}
-
-impl FrameDecoder {
-    pub(crate) fn new() -> Self {
-        Self::with_kernel(Kernel::current())
-    }
-
-    pub(crate) fn with_kernel(kernel: Kernel) -> Self {
-        Self {
-            sections: SectionDecoder::new(kernel),
-            unmasked: Aligned::default(),
-        }
-    }
-
-    /// Decodes `payload` into `body`, which have the lengths in `header`, and checks the checksum.
-    /// After an error `body` holds rubbish.
-    pub(crate) fn decode_into(
-        &mut self,
-        header: FrameHeader,
-        payload: &[u8],
-        body: &mut [u8],
-    ) -> Result<MethodBytes, Damage> {
-        assert_eq!(
-            (payload.len(), body.len()),
-            (header.payload_length, header.length)
-        );
-        let methods = if header.coding == Coding::STORED {
-            body.copy_from_slice(payload);
-            if header.mask != 0 {
-                mask::toggle(body, header.mask);
-            }
-            MethodBytes::all_stored(body.len())
-        } else {
-            self.sections
-                .decode(unmask(header, payload, &mut self.unmasked), body)?
-        };
-        header.check_body(body)?;
-        Ok(methods)
-    }
-
-    /// Checks the payload of a verbatim frame, which is its body and needs no copy.
-    pub(crate) fn check_verbatim(
-        header: FrameHeader,
-        payload: &[u8],
-    ) -> Result<MethodBytes, Damage> {
-        debug_assert!(header.is_verbatim());
-        header.check_body(payload)?;
-        Ok(MethodBytes::all_stored(payload.len()))
-    }
-}
-
-/// The payload without its mask.
-pub(super) fn unmask<'a>(
-    header: FrameHeader,
-    payload: &'a [u8],
-    buffer: &'a mut Aligned,
-) -> &'a [u8] {
-    if header.mask == 0 {
-        return payload;
-    }
-    let unmasked = buffer.grown(payload.len());
-    unmasked.copy_from_slice(payload);
-    mask::toggle(unmasked, header.mask);
-    unmasked
+    header
 }

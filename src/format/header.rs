@@ -21,6 +21,8 @@ pub(crate) struct Kind(pub(crate) u8);
 impl Kind {
     pub(crate) const DATA: Self = Self(0x01);
     pub(crate) const END: Self = Self(0x02);
+    /// Declares what a decoder must remember.
+    pub(crate) const WINDOW: Self = Self(0x03);
     pub(crate) const INDEX: Self = Self(0x81);
     /// A part of an archive's member index.
     pub(crate) const MEMBERS: Self = Self(0x82);
@@ -30,7 +32,10 @@ impl Kind {
     }
 
     fn is_known(self) -> bool {
-        matches!(self, Self::DATA | Self::END | Self::INDEX | Self::MEMBERS)
+        matches!(
+            self,
+            Self::DATA | Self::END | Self::WINDOW | Self::INDEX | Self::MEMBERS
+        )
     }
 
     /// Fails if a stream that has a frame of this kind at `position` cannot be read without it.
@@ -50,6 +55,14 @@ pub(crate) struct Coding(u8);
 impl Coding {
     pub(crate) const STORED: Self = Self(0);
     pub(crate) const SECTIONS: Self = Self(1);
+    /// A preamble, and then sections that may use any method.
+    pub(crate) const EXTENDED: Self = Self(2);
+    /// The body after the filter for code, and nothing else.
+    pub(crate) const FILTERED: Self = Self(3);
+
+    pub(super) fn has_sections(self) -> bool {
+        matches!(self, Self::SECTIONS | Self::EXTENDED)
+    }
 }
 
 /// A frame header whose checksum and limits hold.
@@ -91,8 +104,12 @@ impl FrameHeader {
         };
         header.kind.check(position)?;
         let lengths_agree = match header.coding {
-            Coding::STORED if header.kind.is_known() => header.payload_length == header.length,
-            Coding::SECTIONS if header.kind.is_known() => header.payload_length < header.length,
+            Coding::STORED | Coding::FILTERED if header.kind.is_known() => {
+                header.payload_length == header.length
+            }
+            Coding::SECTIONS | Coding::EXTENDED if header.kind.is_known() => {
+                header.payload_length < header.length
+            }
             _ => header.payload_length <= MAX_FRAME,
         };
         let is_empty_data = header.kind == Kind::DATA && header.length == 0;
@@ -112,7 +129,7 @@ impl FrameHeader {
 
     /// Fails if the frame must be decoded, and this version cannot.
     pub(crate) fn check_coding(self, position: u64) -> Result<()> {
-        if matches!(self.coding, Coding::STORED | Coding::SECTIONS) || !self.kind.is_known() {
+        if self.coding.0 <= Coding::FILTERED.0 || !self.kind.is_known() {
             return Ok(());
         }
         let feature = Unsupported::Coding(self.coding.0);
@@ -170,6 +187,11 @@ impl FrameHeader {
         }
     }
 
+    /// See [`frame_number`].
+    pub(crate) fn number(self) -> Option<u32> {
+        frame_number(self.offset, self.content_length())
+    }
+
     /// Whether the payload is the body, byte for byte.
     pub(crate) fn is_verbatim(self) -> bool {
         self.coding == Coding::STORED && self.mask == 0
@@ -183,6 +205,14 @@ impl FrameHeader {
             Err(Damage::Checksum { expected, found })
         }
     }
+}
+
+/// The frame that holds the first byte of a MiB of content has that MiB's number. Only such frames
+/// draw on each other, so a window has few of them, however short a stream's frames are.
+pub(crate) fn frame_number(offset: u64, length: u64) -> Option<u32> {
+    const NUMBERS: u64 = 1 << 28;
+    let number = offset.div_ceil(MAX_FRAME as u64);
+    (number < NUMBERS && number * (MAX_FRAME as u64) < offset + length).then_some(number as u32)
 }
 
 /// The value of up to 8 bytes.

@@ -1,17 +1,21 @@
 //! What a frame's payload is made of, for people to look at. Nothing is unpacked.
 
 use super::block::{BlockReader, Content};
-use super::frame::unmask;
+use super::form::{Form, SectionHeader};
 use super::header::{Coding, FrameHeader};
-use super::section::{Form, SectionHeader};
-use crate::aligned::Aligned;
+use super::payload::{Payload, unmask};
+use super::preamble::{COPY_FIELDS, Preamble, read_list_header};
+use super::window::Window;
 use crate::cpu::Kernel;
 use crate::error::Damage;
 use crate::transform::Method;
+use crate::transform::copies::Copies;
+use crate::transform::matches::{Format, STREAMS};
+use crate::transform::numbers::Scheme;
 use crate::transform::planes::{Layout, Variant};
 
 /// The names of a matches section's streams, in order.
-const MATCH_STREAMS: [&str; 8] = [
+const MATCH_STREAMS: [&str; STREAMS] = [
     "tokens",
     "classes",
     "low bytes",
@@ -20,9 +24,15 @@ const MATCH_STREAMS: [&str; 8] = [
     "match lengths",
     "long lengths",
     "literals",
+    "high bytes",
 ];
+/// The same for a list of copies.
+const COPY_STREAMS: [&str; COPY_FIELDS] = ["sources", "gaps", "lengths", "starts"];
 
 /// A stretch of a frame's content under one method.
+///
+/// A frame's copies from earlier frames come first, as one section of [`Method::Matches`] for each
+/// list, although they lie anywhere in the frame.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Section {
@@ -30,7 +40,7 @@ pub struct Section {
     pub length: usize,
     /// Never [`Method::Auto`].
     pub method: Method,
-    pub(crate) layout: Option<Layout>,
+    name: String,
     /// The bytes in front of its blocks.
     pub header_bytes: usize,
     /// What the method made of the content.
@@ -40,19 +50,36 @@ pub struct Section {
 impl Section {
     /// The method with what it took the values for, such as "planes, width 2, rotated".
     pub fn name(&self) -> String {
-        let layout = match (self.layout, self.method) {
-            (Some(layout), _) => layout,
-            (None, Method::Matches) => return "matches".to_owned(),
-            (None, _) => return "huffman".to_owned(),
-        };
-        let variant = match layout.variant {
-            Variant::Plain => String::new(),
-            Variant::Rotated => ", rotated".to_owned(),
-            Variant::Narrowed => ", narrowed".to_owned(),
-            Variant::Delta(distance) => format!(", delta {distance}"),
-        };
-        format!("planes, width {}{variant}", layout.width)
+        self.name.clone()
     }
+
+    fn size(&self) -> usize {
+        let blocks = self.streams.iter().flat_map(|stream| &stream.blocks);
+        let sizes =
+            blocks.map(|block| block.header_bytes + block.table_bytes + block.content_bytes);
+        self.header_bytes + sizes.sum::<usize>()
+    }
+}
+
+fn planes_name(layout: Layout) -> String {
+    let variant = match layout.variant {
+        Variant::Plain => String::new(),
+        Variant::Rotated => ", rotated".to_owned(),
+        Variant::Narrowed => ", narrowed".to_owned(),
+        Variant::Delta(distance) => format!(", delta {distance}"),
+    };
+    format!("planes, width {}{variant}", layout.width)
+}
+
+fn numbers_name(scheme: Scheme) -> String {
+    let decimals = scheme
+        .decimals
+        .map(|decimals| format!(", {decimals} decimals"));
+    let Scheme { width, order, .. } = scheme;
+    format!(
+        "numbers, width {width}{}, order {order}",
+        decimals.unwrap_or_default()
+    )
 }
 
 /// One of the byte streams that a [`Section`]'s method makes for the Huffman coder.
@@ -101,63 +128,139 @@ pub enum BlockKind {
 
 /// The sections of `payload`, whose bytes they add up to. A stored frame has none.
 pub(crate) fn inspect(header: FrameHeader, payload: &[u8]) -> Result<Vec<Section>, Damage> {
-    let mut sections = Vec::new();
-    if header.coding == Coding::STORED {
-        return Ok(sections);
+    if !header.coding.has_sections() {
+        return Ok(Vec::new());
     }
-    let mut scratch = Aligned::default();
-    let mut reader = BlockReader::new(
-        unmask(header, payload, &mut scratch),
-        header.length,
-        Kernel::PORTABLE,
-    );
-    let mut missing = header.length;
+    let bytes = unmask(header, payload);
+    let payload = Payload::open(Kernel::PORTABLE, header, &bytes, Window::WIDEST)?;
+    let mut sections = match header.coding {
+        Coding::EXTENDED => lists(
+            &payload.preamble,
+            BlockReader::new(&bytes, header.length, Kernel::PORTABLE),
+            header.length,
+        )?,
+        _ => Vec::new(),
+    };
+    let (mut missing, mut reader) = (payload.own_length(), payload.blocks);
     while missing > 0 {
         let before = reader.cursor.0.len();
-        let SectionHeader { length, form } =
-            SectionHeader::parse(&mut reader.cursor, missing).ok_or(Damage::Section)?;
+        let header = SectionHeader::parse(&mut reader.cursor, header.coding, missing);
         let header_bytes = before - reader.cursor.0.len();
-        let (method, layout, streams): (_, _, Vec<(String, usize)>) = match form {
-            Form::Huffman => (Method::Huffman, None, vec![("bytes".into(), length)]),
-            Form::Planes { layout, .. } => {
-                let planes = (0..layout.width).map(|plane| {
-                    (
-                        format!("plane {plane}"),
-                        layout.plane_lengths(length)[plane],
-                    )
-                });
-                (Method::Planes, Some(layout), planes.collect())
-            }
-            Form::Matches(lengths) => (
-                Method::Matches,
-                None,
-                MATCH_STREAMS
-                    .map(String::from)
-                    .into_iter()
-                    .zip(lengths)
-                    .collect(),
-            ),
-        };
-        let streams = streams.into_iter().map(|(name, symbols)| {
-            Ok(ByteStream {
-                name,
-                blocks: blocks(&mut reader, symbols)?,
-            })
-        });
+        let section = section(
+            header.ok_or(Damage::Section)?,
+            &mut reader,
+            &payload.preamble,
+        )?;
+        missing -= section.length;
         sections.push(Section {
-            length,
-            method,
-            layout,
             header_bytes,
-            streams: streams.collect::<Result<_, _>>()?,
+            ..section
         });
-        missing -= length;
     }
-    if reader.cursor.0.is_empty() {
-        Ok(sections)
-    } else {
-        Err(Damage::Section)
+    if !reader.cursor.0.is_empty() {
+        return Err(Damage::Section);
     }
+    // The preamble's flags, links and checksum count with the first section.
+    let counted: usize = sections.iter().map(Section::size).sum();
+    sections[0].header_bytes += bytes.len() - counted;
+    Ok(sections)
+}
+
+/// The lists of the `preamble` that `reader` starts with, for a body of `length` bytes.
+fn lists(
+    preamble: &Preamble,
+    mut reader: BlockReader,
+    length: usize,
+) -> Result<Vec<Section>, Damage> {
+    reader.cursor.bytes(if preamble.links == 0 { 1 } else { 3 });
+    let lists = [
+        ("long copies", &preamble.long),
+        ("far copies", &preamble.far),
+    ];
+    let section = |(name, copies): (&str, &Copies)| {
+        let before = reader.cursor.0.len();
+        let (_, lengths) = read_list_header(&mut reader.cursor, length).ok_or(Damage::Copies)?;
+        Ok(Section {
+            length: copies.length(),
+            method: Method::Matches,
+            name: name.to_owned(),
+            header_bytes: before - reader.cursor.0.len(),
+            streams: streams(
+                &mut reader,
+                COPY_STREAMS.map(String::from).into_iter().zip(lengths),
+            )?,
+        })
+    };
+    lists
+        .into_iter()
+        .filter(|(_, copies)| !copies.is_empty())
+        .map(section)
+        .collect()
+}
+
+fn section(
+    header: SectionHeader,
+    reader: &mut BlockReader,
+    preamble: &Preamble,
+) -> Result<Section, Damage> {
+    let (length, plane) = (header.length, |plane: usize| format!("plane {plane}"));
+    let (method, name, lengths): (_, _, Vec<(String, usize)>) = match header.form {
+        Form::Huffman => (
+            Method::Huffman,
+            "huffman".into(),
+            vec![("bytes".into(), length)],
+        ),
+        Form::Planes { layout, .. } => {
+            let planes = (0..layout.width)
+                .map(plane)
+                .zip(layout.plane_lengths(length));
+            (Method::Planes, planes_name(layout), planes.collect())
+        }
+        Form::Numbers {
+            scheme, outliers, ..
+        } => {
+            let rest = (scheme.dense - 1..scheme.width).map(|byte| format!("outliers {byte}"));
+            let names = (0..scheme.dense)
+                .map(plane)
+                .chain(rest.filter(|_| outliers > 0));
+            let streams = names.zip(scheme.stream_lengths(length, outliers));
+            (Method::Planes, numbers_name(scheme), streams.collect())
+        }
+        Form::Matches(format, lengths) => {
+            let is_linked = format == Format::Wide && preamble.links != 0;
+            let name = if is_linked {
+                "matches, linked"
+            } else {
+                "matches"
+            };
+            let streams = MATCH_STREAMS.map(String::from).into_iter().zip(lengths);
+            (
+                Method::Matches,
+                name.into(),
+                streams.take(format.stream_count()).collect(),
+            )
+        }
+    };
+    Ok(Section {
+        length,
+        method,
+        name: name + if preamble.is_filtered { ", x86" } else { "" },
+        header_bytes: 0,
+        streams: streams(reader, lengths)?,
+    })
+}
+
+fn streams(
+    reader: &mut BlockReader,
+    lengths: impl IntoIterator<Item = (String, usize)>,
+) -> Result<Vec<ByteStream>, Damage> {
+    let stream = |(name, symbols)| {
+        Ok(ByteStream {
+            name,
+            blocks: blocks(reader, symbols)?,
+        })
+    };
+    lengths.into_iter().map(stream).collect()
 }
 
 fn blocks(reader: &mut BlockReader, mut missing: usize) -> Result<Vec<Block>, Damage> {

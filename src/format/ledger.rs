@@ -6,12 +6,13 @@ use super::frame::append_stored;
 use super::header::{FrameHeader, HEADER_LEN, Kind, MAX_FRAME};
 use super::index::{ENTRY_LEN, End, Entry, Index, Locator, MAX_END_LEN, MAX_ENTRIES};
 use super::signature::STREAM_HEADER;
+use super::window::{WINDOW_LEN, Window};
 
 /// Writer and reader keep the same account, so the reader knows what index and end must say.
 #[derive(Debug, Clone)]
 pub(super) struct Ledger {
     pub(super) offset: u64,
-    position: u64,
+    pub(super) position: u64,
     content: Hasher,
     headers: Hasher,
     /// The next data frame at or past this offset gets an entry.
@@ -77,7 +78,8 @@ impl Ledger {
 pub(crate) const fn max_stream_length(content: usize) -> usize {
     let frames = content.div_ceil(MAX_FRAME);
     let index = frames * ENTRY_LEN + frames.div_ceil(MAX_ENTRIES) * (HEADER_LEN + size_of::<u64>());
-    content.saturating_add(STREAM_HEADER.len() + frames * HEADER_LEN + index + MAX_END_LEN)
+    let window = if content < MAX_FRAME { 0 } else { WINDOW_LEN };
+    content.saturating_add(STREAM_HEADER.len() + window + frames * HEADER_LEN + index + MAX_END_LEN)
 }
 
 /// Makes the frames that bind a stream together. A writer puts out [`STREAM_HEADER`], then each
@@ -101,6 +103,12 @@ impl Sealer {
     /// The content's length so far, which is the offset of the next frame of any kind.
     pub(crate) fn offset(&self) -> u64 {
         self.ledger.offset
+    }
+
+    /// Appends the window frame, which must be the first.
+    pub(crate) fn declare(&mut self, window: Window, out: &mut Vec<u8>) {
+        self.ledger
+            .record(append_stored(Kind::WINDOW, 0, &window.to_bytes(), out));
     }
 
     /// Accounts for the next frame. Returns the bytes to write after it: seldom any.

@@ -4,6 +4,7 @@
 
 mod block;
 pub(crate) mod cursor;
+mod form;
 mod frame;
 mod header;
 mod index;
@@ -11,18 +12,24 @@ pub(crate) mod inspect;
 mod ledger;
 mod mask;
 mod parser;
+mod payload;
+mod preamble;
 mod section;
 mod signature;
 mod table;
+mod window;
 
-pub(crate) use frame::{Frame, FrameDecoder, FrameEncoder};
-pub(crate) use header::{FrameHeader, HEADER_LEN, Kind, MAX_FRAME};
+pub(crate) use frame::{Draft, Frame, FrameEncoder};
+pub(crate) use header::{FrameHeader, HEADER_LEN, Kind, MAX_FRAME, frame_number};
 pub(crate) use index::{End, Index, MAX_END_LEN};
 pub(crate) use ledger::{Sealer, max_stream_length};
 pub(crate) use parser::{Parser, Step};
+pub(crate) use payload::{FrameDecoder, Payload, unmask};
+pub(crate) use preamble::Preamble;
 pub use section::MethodBytes;
 pub use signature::MAGIC;
 pub(crate) use signature::{SNIFF_LEN, STREAM_HEADER, check_stream_header};
+pub(crate) use window::Window;
 
 #[cfg(any(feature = "internals", test, fuzzing))]
 pub(crate) use block::{BlockReader, BlockWriter};

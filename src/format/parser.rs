@@ -2,11 +2,12 @@
 
 use crc32fast::Hasher;
 
-use super::frame::FrameDecoder;
 use super::header::{FrameHeader, HEADER_LEN, Kind};
 use super::index::{End, Index};
 use super::ledger::Ledger;
+use super::payload::FrameDecoder;
 use super::signature::{SNIFF_LEN, STREAM_HEADER, check_stream_header, could_be_magic};
+use super::window::Window;
 use crate::error::{Damage, Error, Result};
 
 /// What the start of the input is.
@@ -15,7 +16,7 @@ pub(crate) enum Step {
     /// Nothing yet: call again with at least this many bytes in all. A sound stream has them, unless
     /// it has just ended, so waiting for them holds no flushed frame back.
     Need(usize),
-    /// This many bytes of stream header, index, padding or a skippable frame of a later version.
+    /// This many bytes of stream header, window frame, index, padding or a skippable frame of a later version.
     Skip(usize),
     /// This many bytes of an end frame that closes its stream correctly.
     End(usize),
@@ -37,6 +38,7 @@ struct OpenStream {
     ledger: Ledger,
     /// The CRC-32 of the entries that the next index frame must hold, if any.
     unlisted: Option<Hasher>,
+    window: Window,
 }
 
 impl Parser {
@@ -50,6 +52,11 @@ impl Parser {
     /// The position of the next byte that [`step`](Self::step) expects, past any payload.
     pub(crate) fn position(&self) -> u64 {
         self.position
+    }
+
+    /// What the current stream has declared. `None` between streams.
+    pub(crate) fn window(&self) -> Option<Window> {
+        self.stream.as_ref().map(|stream| stream.window)
     }
 
     /// Looks at `input`, the bytes from [`position`](Self::position) on.
@@ -98,6 +105,7 @@ impl Parser {
         self.stream = Some(OpenStream {
             ledger: Ledger::new(),
             unlisted: None,
+            window: Window::default(),
         });
         Ok(Step::Skip(STREAM_HEADER.len()))
     }
@@ -123,6 +131,13 @@ impl OpenStream {
             (Kind::INDEX | Kind::END, Some(payload)) => self
                 .check(header, payload)
                 .map_err(|cause| cause.at(position))?,
+            (Kind::WINDOW, Some(_)) if self.ledger.position > STREAM_HEADER.len() as u64 => {
+                return Err(Damage::Window.at(position));
+            }
+            (Kind::WINDOW, Some(payload)) => {
+                self.window = Window::decode(header, payload, position)?;
+                Step::Skip(length)
+            }
             _ => Step::Skip(length),
         };
         if let Some(entry) = self.ledger.record(header) {

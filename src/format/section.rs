@@ -1,17 +1,15 @@
 //! A coded payload: sections, each a stretch of the body under one method.
 
 use super::block::{BlockReader, BlockWriter, write_stored};
-use super::cursor::{Cursor, put_length};
+use super::cursor::put_length;
+use super::form::{Form, HUFFMAN, SectionHeader, put_matches, put_numbers, put_planes};
+use super::header::Coding;
 use crate::aligned::Aligned;
 use crate::cpu::Kernel;
 use crate::error::Damage;
-use crate::transform::matches::{self, Streams};
-use crate::transform::planes::{self, Layout, MAX_DISTANCE, Variant};
-use crate::transform::{Chooser, Method, Prepared};
-
-const HUFFMAN: u8 = 0;
-const PLANES: u8 = 1;
-const MATCHES: u8 = 2;
+use crate::transform::matches::{self, Format, Links, Streams};
+use crate::transform::numbers::{self, Numbers};
+use crate::transform::{Chooser, Prepared, Recipe, planes};
 
 /// How many original bytes went through each method.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -23,12 +21,12 @@ pub struct MethodBytes {
     pub huffman: u64,
     /// Split into planes first.
     pub planes: u64,
-    /// Searched for matches first.
+    /// Searched for matches first, or copied from earlier frames.
     pub matches: u64,
 }
 
 impl MethodBytes {
-    pub(super) fn all_stored(length: usize) -> Self {
+    pub(crate) fn all_stored(length: usize) -> Self {
         Self::plain(length, length)
     }
 
@@ -50,9 +48,19 @@ impl std::ops::AddAssign for MethodBytes {
     }
 }
 
+/// What the sections of a frame have come to.
+#[derive(Default)]
+pub(super) struct Written {
+    pub(super) methods: MethodBytes,
+    /// Whether one has a method that needs the extended coding.
+    pub(super) is_extended: bool,
+    /// A bit for each link that they may need.
+    pub(super) links: u16,
+}
+
 pub(super) struct SectionEncoder {
-    chooser: Chooser,
-    blocks: BlockWriter,
+    pub(super) chooser: Chooser,
+    pub(super) blocks: BlockWriter,
 }
 
 impl SectionEncoder {
@@ -63,25 +71,47 @@ impl SectionEncoder {
         }
     }
 
-    /// Replaces `out` with the sections of `body`, and returns their length, if that is shorter.
+    /// Replaces `out` with the sections of `body`, or with nothing if that is all noise.
     pub(super) fn encode(
         &mut self,
-        method: Method,
+        recipe: Recipe,
         body: &[u8],
+        links: &Links,
         out: &mut Vec<u8>,
-    ) -> Option<(usize, MethodBytes)> {
+    ) -> Written {
         out.clear();
         out.reserve(body.len());
-        let mut methods = MethodBytes::default();
-        self.chooser.prepare(method, body, &mut |bytes, prepared| {
-            // A body that is all noise is not even copied.
-            if !matches!(prepared, Prepared::Stored) || bytes.len() < body.len() {
-                methods += write_section(&mut self.blocks, bytes, prepared, out);
-            }
-        });
-        (1..body.len())
-            .contains(&out.len())
-            .then_some((out.len(), methods))
+        let mut written = Written::default();
+        if body.is_empty() {
+            return written;
+        }
+        let used = self
+            .chooser
+            .prepare(recipe, body, links, &mut |bytes, prepared| {
+                written.is_extended |= matches!(
+                    prepared,
+                    Prepared::Numbers(_) | Prepared::Matches(Format::Wide, _)
+                );
+                if !matches!(prepared, Prepared::Stored) || bytes.len() < body.len() {
+                    written.methods += write_section(&mut self.blocks, bytes, prepared, out);
+                }
+            });
+        written.links = if written.is_extended { used } else { 0 };
+        written
+    }
+
+    /// Replaces `out` with one section that holds `body` as it is, unless that is empty.
+    pub(super) fn store(body: &[u8], out: &mut Vec<u8>) -> Written {
+        out.clear();
+        if !body.is_empty() {
+            put_length(out, body.len());
+            out.push(HUFFMAN);
+            write_stored(body, out);
+        }
+        Written {
+            methods: MethodBytes::all_stored(body.len()),
+            ..Written::default()
+        }
     }
 }
 
@@ -91,122 +121,40 @@ fn write_section(
     prepared: Prepared,
     out: &mut Vec<u8>,
 ) -> MethodBytes {
-    let length = bytes.len() as u64;
+    let (length, mut methods) = (bytes.len() as u64, MethodBytes::default());
     put_length(out, bytes.len());
     match prepared {
         Prepared::Stored => {
             out.push(HUFFMAN);
-            MethodBytes::plain(bytes.len(), write_stored(bytes, out))
+            methods = MethodBytes::plain(bytes.len(), write_stored(bytes, out));
         }
         Prepared::Huffman => {
             out.push(HUFFMAN);
-            MethodBytes::plain(bytes.len(), blocks.write(bytes, out))
+            methods = MethodBytes::plain(bytes.len(), blocks.write(bytes, out));
         }
         Prepared::Planes(layout, planes) => {
-            out.extend([PLANES, layout_byte(layout)]);
-            out.extend_from_slice(&bytes[..layout.head()]);
-            out.extend_from_slice(
-                &bytes[layout.head() + layout.width * layout.values(bytes.len())..],
-            );
-            for plane in planes {
-                blocks.write(plane, out);
-            }
-            MethodBytes {
-                planes: length,
-                ..MethodBytes::default()
-            }
+            put_planes(layout, bytes, out);
+            write_streams(blocks, &planes, out);
+            methods.planes = length;
         }
-        Prepared::Matches(streams) => {
-            out.push(MATCHES);
-            let streams = streams.into_array();
-            // The classes are as many as the tokens before them, so one length serves both.
-            streams[1..]
-                .iter()
-                .for_each(|stream| put_length(out, stream.len()));
-            for stream in streams {
-                blocks.write(stream, out);
-            }
-            MethodBytes {
-                matches: length,
-                ..MethodBytes::default()
-            }
+        Prepared::Numbers(numbers) => {
+            put_numbers(&numbers, bytes, out);
+            write_streams(blocks, &numbers.streams, out);
+            methods.planes = length;
+        }
+        Prepared::Matches(format, streams) => {
+            let streams = &streams.into_array()[..format.stream_count()];
+            put_matches(format, streams, out);
+            write_streams(blocks, streams, out);
+            methods.matches = length;
         }
     }
+    methods
 }
 
-fn layout_byte(layout: Layout) -> u8 {
-    let variant = match layout.variant {
-        Variant::Plain => 0,
-        Variant::Rotated => 1,
-        Variant::Narrowed => 6,
-        Variant::Delta(distance) => 1 + distance,
-    };
-    (variant << 5 | layout.phase << 2 | layout.width.ilog2() as usize) as u8
-}
-
-fn parse_layout(byte: u8) -> Option<Layout> {
-    let (width, phase) = (1 << (byte & 3), usize::from(byte >> 2 & 7));
-    let variant = match usize::from(byte >> 5) {
-        0 => Variant::Plain,
-        1 => Variant::Rotated,
-        6 => Variant::Narrowed,
-        code if code - 1 <= MAX_DISTANCE => Variant::Delta(code - 1),
-        _ => return None,
-    };
-    (width > 1 && phase < width).then_some(Layout {
-        width,
-        phase,
-        variant,
-    })
-}
-
-/// What stands in front of a section's blocks.
-pub(super) struct SectionHeader<'a> {
-    pub(super) length: usize,
-    pub(super) form: Form<'a>,
-}
-
-pub(super) enum Form<'a> {
-    Huffman,
-    /// With the bytes before the first value of the planes, and after the last.
-    Planes {
-        layout: Layout,
-        head: &'a [u8],
-        tail: &'a [u8],
-    },
-    /// With the length of each stream.
-    Matches([usize; 8]),
-}
-
-impl<'a> SectionHeader<'a> {
-    /// Parses the next section of a body that lacks `missing` bytes.
-    pub(super) fn parse(cursor: &mut Cursor<'a>, missing: usize) -> Option<Self> {
-        let length = cursor
-            .length()
-            .filter(|length| (1..=missing).contains(length))?;
-        let form = match cursor.byte()? {
-            HUFFMAN => Form::Huffman,
-            PLANES => {
-                let layout =
-                    parse_layout(cursor.byte()?).filter(|layout| layout.values(length) > 0)?;
-                let head = cursor.bytes(layout.head())?;
-                Form::Planes {
-                    layout,
-                    head,
-                    tail: cursor.bytes((length - head.len()) % layout.width)?,
-                }
-            }
-            MATCHES => {
-                let mut lengths = [0; 8];
-                for slot in &mut lengths[1..] {
-                    *slot = cursor.length()?;
-                }
-                lengths[0] = lengths[1];
-                (lengths.iter().sum::<usize>() <= 2 * length).then_some(Form::Matches(lengths))?
-            }
-            _ => return None,
-        };
-        Some(Self { length, form })
+fn write_streams(blocks: &mut BlockWriter, streams: &[&[u8]], out: &mut Vec<u8>) {
+    for stream in streams {
+        blocks.write(stream, out);
     }
 }
 
@@ -224,18 +172,19 @@ impl SectionDecoder {
         }
     }
 
-    /// Fills `body` from `payload`, which its sections must use up.
-    pub(super) fn decode(
+    /// Fills `body` from the rest of a payload, which its sections must use up.
+    pub(super) fn decode<'l>(
         &mut self,
-        payload: &[u8],
+        mut blocks: BlockReader,
+        coding: Coding,
+        links: &dyn Fn() -> Links<'l>,
         body: &mut [u8],
     ) -> Result<MethodBytes, Damage> {
-        let mut blocks = BlockReader::new(payload, body.len(), self.kernel);
         let mut methods = MethodBytes::default();
         let mut start = 0;
         while start < body.len() {
             let SectionHeader { length, form } =
-                SectionHeader::parse(&mut blocks.cursor, body.len() - start)
+                SectionHeader::parse(&mut blocks.cursor, coding, body.len() - start)
                     .ok_or(Damage::Section)?;
             let end = start + length;
             match form {
@@ -250,10 +199,41 @@ impl SectionDecoder {
                     planes::merge(self.kernel, layout, &planes, &mut body[start..end]);
                     methods.planes += length as u64;
                 }
-                Form::Matches(lengths) => {
+                Form::Numbers {
+                    scheme,
+                    outliers,
+                    head,
+                    tail,
+                    patches,
+                } => {
+                    let lengths = scheme.stream_lengths(length, outliers);
+                    let streams = read_streams(&mut blocks, lengths, &mut self.streams)?;
+                    body[start..][..head.len()].copy_from_slice(head);
+                    body[end - tail.len()..end].copy_from_slice(tail);
+                    let values = &mut body[start + head.len()..end - tail.len()];
+                    numbers::merge(
+                        self.kernel,
+                        &Numbers {
+                            scheme,
+                            streams,
+                            patches,
+                        },
+                        values,
+                    )
+                    .ok_or(Damage::Section)?;
+                    methods.planes += length as u64;
+                }
+                Form::Matches(format, lengths) => {
                     let streams =
                         Streams::from_array(read_streams(&mut blocks, lengths, &mut self.streams)?);
-                    matches::execute(self.kernel, streams, &mut body[..end], start)?;
+                    let links = (format == Format::Wide).then(links);
+                    matches::execute(
+                        self.kernel,
+                        streams,
+                        links.as_ref(),
+                        &mut body[..end],
+                        start,
+                    )?;
                     methods.matches += length as u64;
                 }
             }
@@ -267,13 +247,13 @@ impl SectionDecoder {
     }
 }
 
-fn read_streams<'a, 'p: 'a>(
+fn read_streams<'a, 'p: 'a, const N: usize>(
     blocks: &mut BlockReader<'p>,
-    lengths: [usize; 8],
+    lengths: [usize; N],
     buffer: &'a mut Aligned,
-) -> Result<[&'a [u8]; 8], Damage> {
+) -> Result<[&'a [u8]; N], Damage> {
     let mut buffer = buffer.grown(lengths.iter().sum());
-    let mut streams = [&[][..]; 8];
+    let mut streams = [&[][..]; N];
     for (stream, length) in streams.iter_mut().zip(lengths) {
         let own;
         (own, buffer) = buffer.split_at_mut(length);

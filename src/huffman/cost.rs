@@ -7,7 +7,7 @@ pub(crate) const BIT: u32 = 256;
 
 /// The base-2 logarithm of `value`, below 2^24, in [`BIT`]s and to about one of them; 0 gives 0.
 #[inline(always)]
-fn log2(value: u32) -> u32 {
+pub(crate) fn log2(value: u32) -> u32 {
     // The conversion is exact. It only finds the top bit, in a way that every vector unit can.
     let normalised = (value.max(1) as i32 as f32).to_bits() - 1f32.to_bits();
     let fraction = normalised >> 8 & 0x7fff;

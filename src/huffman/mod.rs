@@ -17,7 +17,7 @@ mod tests;
 
 #[cfg(target_arch = "x86_64")]
 pub(crate) use avx512::{load, store};
-pub(crate) use cost::{BIT, entropy, estimate, pays};
+pub(crate) use cost::{BIT, entropy, estimate, log2, pays};
 pub(crate) use histogram::Histogram;
 pub(crate) use lanes::{CARRIED, LANE_OVERHEAD, LANES, pack_lanes, unpack_lanes};
 pub(crate) use single::{pack_single, peek, unpack_single};

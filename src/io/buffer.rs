@@ -8,6 +8,7 @@ use bytes::Bytes;
 use super::schedule::lock;
 use crate::aligned::Aligned;
 use crate::format::MAX_FRAME;
+use crate::held::Held;
 use crate::options::cores;
 
 /// Up to this length a buffer is an allocation of its own, so that a message does not hold a MiB.
@@ -21,21 +22,53 @@ pub(crate) struct Buffers {
 }
 
 impl Buffers {
-    /// It keeps all that come back: no more than its worker had in use at once.
+    /// It keeps what one thread has in use at once, and leaves the rest to the shared ones. Buffers in
+    /// a window come back long after, when another thread may need them more.
     pub(super) fn new() -> Self {
-        Self::keeping(usize::MAX)
+        Self::keeping(4, Some(Self::shared()))
+    }
+
+    /// It keeps all that come back.
+    pub(crate) fn unlimited() -> Self {
+        Self::keeping(usize::MAX, None)
     }
 
     /// For streams that have no thread of their own. It keeps enough to feed every core.
     pub(crate) fn shared() -> &'static Self {
-        static SHARED: LazyLock<Buffers> = LazyLock::new(|| Buffers::keeping(4 * cores()));
+        static SHARED: LazyLock<Buffers> = LazyLock::new(|| Buffers::keeping(4 * cores(), None));
         &SHARED
     }
 
-    fn keeping(most: usize) -> Self {
+    fn keeping(most: usize, overflow: Option<&'static Self>) -> Self {
         Self {
-            bodies: Spares::new(most),
-            payloads: Spares::new(most),
+            bodies: Spares::new(most, overflow.map(|it| &*it.bodies)),
+            payloads: Spares::new(most, overflow.map(|it| &*it.payloads)),
+        }
+    }
+
+    /// Makes `length` bytes with `fill`.
+    pub(super) fn make<T, E>(
+        &self,
+        length: usize,
+        fill: impl FnOnce(&mut [u8]) -> Result<T, E>,
+    ) -> Result<(Bytes, T), E> {
+        let mut buffer = self.get(length);
+        let done = fill(&mut buffer[..length])?;
+        Ok((buffer.freeze(length), done))
+    }
+
+    /// The same for a `fill` that cannot fail.
+    pub(super) fn filled(&self, length: usize, fill: impl FnOnce(&mut [u8])) -> Bytes {
+        let mut buffer = self.get(length);
+        fill(&mut buffer[..length]);
+        buffer.freeze(length)
+    }
+
+    /// `bytes` as they can be kept, which costs a copy if they are borrowed.
+    pub(super) fn share(&self, bytes: &Held) -> Bytes {
+        match bytes {
+            Held::Shared(bytes) => bytes.clone(),
+            Held::Borrowed(bytes) => self.filled(bytes.len(), |copy| copy.copy_from_slice(bytes)),
         }
     }
 
@@ -62,26 +95,44 @@ impl Buffers {
     }
 }
 
-struct Spares<T> {
+struct Spares<T: 'static> {
     list: Mutex<Vec<T>>,
     most: usize,
+    overflow: Option<&'static Self>,
 }
 
 impl<T: Default> Spares<T> {
-    fn new(most: usize) -> Arc<Self> {
+    fn new(most: usize, overflow: Option<&'static Self>) -> Arc<Self> {
         let list = Mutex::default();
-        Arc::new(Self { list, most })
+        Arc::new(Self {
+            list,
+            most,
+            overflow,
+        })
+    }
+
+    fn get(self: &Arc<Self>, make: impl FnOnce() -> T) -> Buffer<T> {
+        Buffer::new(self.pop().unwrap_or_else(make), Some(Arc::clone(self)))
     }
 
     /// The last one returned goes out first, while it is still in the cache.
-    fn get(self: &Arc<Self>, make: impl FnOnce() -> T) -> Buffer<T> {
+    fn pop(&self) -> Option<T> {
         let spare = lock(&self.list).pop();
-        Buffer::new(spare.unwrap_or_else(make), Some(Arc::clone(self)))
+        spare.or_else(|| self.overflow?.pop())
+    }
+
+    fn push(&self, spare: T) {
+        let mut list = lock(&self.list);
+        if list.len() < self.most {
+            list.push(spare);
+        } else if let Some(overflow) = self.overflow {
+            overflow.push(spare);
+        }
     }
 }
 
 #[derive(Default)]
-pub(crate) struct Buffer<T: Default = Aligned> {
+pub(crate) struct Buffer<T: Default + 'static = Aligned> {
     bytes: T,
     home: Option<Arc<Spares<T>>>,
 }
@@ -102,10 +153,7 @@ impl<T: Default + AsRef<[u8]> + Send + 'static> Buffer<T> {
 impl<T: Default> Drop for Buffer<T> {
     fn drop(&mut self) {
         if let Some(home) = &self.home {
-            let mut list = lock(&home.list);
-            if list.len() < home.most {
-                list.push(std::mem::take(&mut self.bytes));
-            }
+            home.push(std::mem::take(&mut self.bytes));
         }
     }
 }

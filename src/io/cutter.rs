@@ -8,21 +8,23 @@ use bytes::Bytes;
 
 use super::buffer::{Buffers, Filling};
 use super::input::Source;
+use super::lookback::{Input, Lookback, Ticket};
 use super::read_at::{ReadAt, fill_at};
 use super::schedule::Job;
 use super::worker::{Encoded, Worker};
 use crate::error::Result;
 use crate::format::{Kind, MAX_FRAME};
 use crate::options::Options;
-use crate::transform::Method;
 
 /// The first read of a source that may have little to say.
 const FIRST_READ: usize = 16 << 10;
 
 /// Content to encode as one frame.
 pub(crate) struct Unencoded {
-    pub(super) method: Method,
+    pub(super) ticket: Ticket,
     pub(super) body: Body,
+    /// Whether the input is stored, so that earlier frames can be read again.
+    pub(super) is_stored: bool,
 }
 
 pub(super) enum Body {
@@ -52,7 +54,12 @@ impl Job for Unencoded {
                 body.freeze(MAX_FRAME)
             }
         };
-        Ok(worker.encode(Kind::DATA, self.method, body))
+        let input = if self.is_stored {
+            Input::Stored(stored)
+        } else {
+            Input::Nowhere
+        };
+        worker.encode(Kind::DATA, self.ticket, body, input)
     }
 }
 
@@ -60,7 +67,7 @@ pub(crate) struct Cutter<S> {
     source: S,
     /// The size of a stored input at the start. Whole frames within it are left to the workers.
     size: u64,
-    method: Method,
+    lookback: Lookback,
     flush_after: Option<Duration>,
     body: Filling,
     /// When the body's first byte has waited long enough.
@@ -76,7 +83,7 @@ impl<S: Source> Cutter<S> {
         Self {
             source,
             size: size.unwrap_or(0),
-            method: options.method,
+            lookback: Lookback::new(options),
             flush_after: options.flush_after.filter(|_| size.is_none()),
             body: Filling::default(),
             deadline: None,
@@ -90,7 +97,7 @@ impl<S: Source> Cutter<S> {
         context: &mut Context<'_>,
         buffers: &Buffers,
     ) -> Poll<Result<Option<Unencoded>>> {
-        let method = self.method;
+        let is_stored = self.source.stored_position().is_some();
         let body = match self.source.stored_position() {
             Some(position) if *position + MAX_FRAME as u64 <= self.size => {
                 let start = std::mem::replace(position, *position + MAX_FRAME as u64);
@@ -98,7 +105,12 @@ impl<S: Source> Cutter<S> {
             }
             _ => self.poll_read(context, buffers),
         };
-        body.map_ok(|body| body.map(|body| Unencoded { method, body }))
+        let job = |body| Unencoded {
+            ticket: self.lookback.ticket(self.has_ended),
+            body,
+            is_stored,
+        };
+        body.map_ok(|body| body.map(job))
     }
 
     /// Reads until the frame is full, the input ends or the first byte has waited long enough.

@@ -3,7 +3,7 @@
 use bytes::Buf;
 
 use crate::error::{Error, Result};
-use crate::format::{FrameHeader, HEADER_LEN, Parser, Step};
+use crate::format::{FrameHeader, HEADER_LEN, Parser, Step, Window};
 
 /// A data or members frame, and its place in the input.
 #[derive(Debug, Clone, Copy)]
@@ -13,6 +13,8 @@ pub(crate) struct Located {
     pub(crate) position: u64,
     /// The content before the frame, that of earlier streams included.
     pub(crate) offset: u64,
+    /// What its stream has declared.
+    pub(crate) window: Window,
 }
 
 impl Located {
@@ -70,6 +72,10 @@ impl FrameReader {
         self.parser.position()
     }
 
+    pub(crate) fn is_between_streams(&self) -> bool {
+        self.parser.window().is_none()
+    }
+
     pub(super) fn next_header(&mut self, input: &mut impl Buf) -> Result<Next> {
         loop {
             match self.parser.step(input.chunk())? {
@@ -88,6 +94,7 @@ impl FrameReader {
                         header,
                         position,
                         offset,
+                        window: self.parser.window().unwrap_or_default(),
                     }));
                 }
             }

@@ -7,13 +7,12 @@ use bytes::{Buf, Bytes};
 
 use super::output::Direct;
 use crate::error::Result;
-use crate::format::{Frame, FrameHeader, HEADER_LEN, STREAM_HEADER, Sealer};
+use crate::format::{Frame, FrameHeader, HEADER_LEN, STREAM_HEADER, Sealer, Window};
 use crate::options::{Options, Totals};
 
-const HEAD_LEN: usize = STREAM_HEADER.len() + HEADER_LEN;
-
-/// A frame as it stands in its stream: its headers, its payload, and the index frame if one is due.
-pub(super) type Placed<P> = Chain<Chain<Cursor<[u8; HEAD_LEN]>, P>, Bytes>;
+/// A frame as it stands in its stream: the stream's start if it is the first, its header, its payload,
+/// and the index frame if one is due.
+pub(super) type Placed<P> = Chain<Chain<Chain<Bytes, Cursor<[u8; HEADER_LEN]>>, P>, Bytes>;
 
 /// Binds frames into one stream.
 #[derive(Default)]
@@ -26,16 +25,16 @@ pub(crate) struct FrameWriter {
 impl FrameWriter {
     /// The bytes of the stream's next frame. The payload is not copied.
     pub(crate) fn place<P: Buf>(&mut self, frame: Frame<P>) -> Placed<P> {
+        let start = match frame.window {
+            Some(window) => self.start_with(window),
+            None => Bytes::from_static(self.start()),
+        };
         let header = FrameHeader {
             offset: self.sealer.offset(),
             ..frame.header
         };
-        let mut head = Cursor::new([0; HEAD_LEN]);
-        let (start, rest) = head.get_mut().split_at_mut(STREAM_HEADER.len());
-        start.copy_from_slice(&STREAM_HEADER);
-        rest.copy_from_slice(&header.to_bytes());
-        head.advance(STREAM_HEADER.len() - self.start().len());
         let index = Bytes::from(self.sealer.record(header));
+        let head = start.chain(Cursor::new(header.to_bytes()));
         let placed = head.chain(frame.payload).chain(index);
         self.totals
             .add_content(header.content_length(), frame.methods);
@@ -48,6 +47,17 @@ impl FrameWriter {
         let end = [self.start(), &std::mem::take(&mut self.sealer).finish()].concat();
         self.totals.compressed += end.len() as u64;
         end.into()
+    }
+
+    /// Starts a stream that declares `window`. If one has begun, that ends first.
+    fn start_with(&mut self, window: Window) -> Bytes {
+        let mut bytes = match self.totals.compressed {
+            0 => Vec::new(),
+            _ => std::mem::take(&mut self.sealer).finish(),
+        };
+        bytes.extend(STREAM_HEADER);
+        self.sealer.declare(window, &mut bytes);
+        bytes.into()
     }
 
     /// The stream header, unless it has been handed out.

@@ -7,7 +7,8 @@ use super::frame_reader::Located;
 use super::intake::Undecoded;
 use super::layout::{Layout, Mark, check_kinds, read_header};
 use super::read_at::ReadAt;
-use super::schedule::{self, FollowUp, Job, lock};
+use super::schedule::{self, FollowUp, lock};
+use super::sources::{Access, Admission, Surroundings};
 use super::worker::{Checked, Decoded, Worker};
 use crate::error::{Damage, Error, Result};
 use crate::format::Kind;
@@ -18,6 +19,7 @@ pub(crate) struct Indexed<B> {
     bytes: B,
     layout: Layout,
     worker: Mutex<Worker>,
+    admission: Mutex<Admission>,
     /// Where [`Self::frame_at`] stopped, so that reading on does not pass the same headers again.
     reached: Mutex<Option<Mark>>,
 }
@@ -29,6 +31,7 @@ impl<B: ReadAt> Indexed<B> {
             layout: Layout::read(&bytes)?,
             bytes,
             worker: Mutex::new(Worker::new()),
+            admission: Mutex::new(Admission::new(Access::Indexed, &Options::new())),
             reached: Mutex::new(None),
         })
     }
@@ -69,9 +72,28 @@ impl<B: ReadAt> Indexed<B> {
     }
 
     fn decode(&self, frame: Located) -> Result<Checked> {
-        Ok(Undecoded::stored(frame)
-            .run(&mut lock(&self.worker), &self.bytes)?
-            .frame)
+        let worker = &mut lock(&self.worker);
+        Ok(self.run(worker, self.admit(frame)?)?.frame)
+    }
+
+    fn admit(&self, frame: Located) -> Result<Undecoded> {
+        let admitted = lock(&self.admission).admit(frame)?;
+        Ok(Undecoded {
+            frame,
+            payload: None,
+            admitted,
+        })
+    }
+
+    fn run(&self, worker: &mut Worker, job: Undecoded) -> Result<Decoded> {
+        let find = |offset: u64| self.cursor(offset..offset + 1).next(&self.bytes);
+        job.decode(
+            worker,
+            Surroundings {
+                find: Some(&find),
+                ..Surroundings::of(&self.bytes)
+            },
+        )
     }
 
     /// Decodes the content in `range` in parallel, as far as it exists. `sink` gets the frames as
@@ -92,8 +114,14 @@ impl<B: ReadAt> Indexed<B> {
             options,
             &options.child_token(),
             Worker::new,
-            |_| Ok(cursor.next(&self.bytes)?),
-            |worker, frame| Ok(Undecoded::stored(frame).run(worker, &self.bytes)?),
+            |_| {
+                let Some(frame) = cursor.next(&self.bytes)? else {
+                    return Ok(None);
+                };
+                frame.window.check(options.max_window)?;
+                Ok(Some(self.admit(frame)?))
+            },
+            |worker, job| Ok(self.run(worker, job)?),
             |decoded: Decoded| {
                 let frame = decoded.frame.cut_to(&range);
                 totals.add_content(frame.body.len() as u64, decoded.methods);
@@ -200,5 +228,6 @@ fn locate(bytes: &dyn ReadAt, mark: Mark) -> Result<Located> {
         header,
         position: mark.position,
         offset: mark.offset,
+        window: mark.window,
     })
 }

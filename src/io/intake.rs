@@ -9,6 +9,7 @@ use super::frame_reader::{FrameReader, Located, Next};
 use super::input::Source;
 use super::read_at::{ReadAt, fill_at};
 use super::schedule::Job;
+use super::sources::{Access, Admission, Admitted, Surroundings};
 use super::worker::{Decoded, Worker};
 use crate::error::Result;
 use crate::options::Options;
@@ -19,32 +20,34 @@ const READ_AHEAD: usize = 32 << 10;
 const STORED_READ_AHEAD: usize = 4 << 10;
 
 /// A frame to decode.
-#[derive(Clone)]
 pub(crate) struct Undecoded {
     pub(crate) frame: Located,
     /// `None` if it is still to be read from the stored input.
     pub(crate) payload: Option<Bytes>,
+    pub(crate) admitted: Option<Admitted>,
 }
 
 impl Undecoded {
-    pub(super) fn stored(frame: Located) -> Self {
-        Self {
-            frame,
-            payload: None,
-        }
+    /// Reads the payload from where it is `stored`, unless it has been read.
+    pub(crate) fn take_payload(&mut self, stored: &dyn ReadAt, buffers: &Buffers) -> Result<Bytes> {
+        (self.payload.take()).map_or_else(|| read_payload(self.frame, stored, buffers), Ok)
     }
 
-    /// Reads the payload from where it is `stored`, unless it has been read.
-    pub(crate) fn into_payload(self, stored: &dyn ReadAt, buffers: &Buffers) -> Result<Bytes> {
-        if let Some(payload) = self.payload {
-            return Ok(payload);
-        }
-        let length = self.frame.header.payload_length;
-        let mut payload = buffers.get(length);
-        match fill_at(stored, &mut payload[..length], self.frame.start())? {
-            count if count < length => Err(self.frame.truncated(count)),
-            _ => Ok(payload.freeze(length)),
-        }
+    pub(super) fn decode(mut self, worker: &mut Worker, around: Surroundings) -> Result<Decoded> {
+        let payload = self.take_payload(around.stored, &worker.buffers)?;
+        worker.decode((self.frame, self.admitted), payload, around)
+    }
+}
+
+pub(super) fn read_payload(
+    frame: Located,
+    stored: &dyn ReadAt,
+    buffers: &Buffers,
+) -> Result<Bytes> {
+    let length = frame.header.payload_length;
+    match buffers.make(length, |payload| fill_at(stored, payload, frame.start()))? {
+        (_, count) if count < length => Err(frame.truncated(count)),
+        (payload, _) => Ok(payload),
     }
 }
 
@@ -56,14 +59,18 @@ impl Job for Undecoded {
     }
 
     fn run(self, worker: &mut Worker, stored: &dyn ReadAt) -> Result<Decoded> {
-        worker.decode(self.frame, self.into_payload(stored, &worker.buffers)?)
+        self.decode(worker, Surroundings::of(stored))
     }
 }
+
+/// A frame, and its payload unless that is left in the stored input.
+pub(super) type Arrived = (Located, Option<Bytes>);
 
 /// Between frames it holds no buffer while it waits. An error of the source loses nothing.
 pub(crate) struct Intake<S> {
     pub(crate) source: S,
     pub(crate) frames: FrameReader,
+    admission: Admission,
     /// Bytes that have been read and not yet parsed.
     ahead: BytesMut,
     arriving: Option<(Located, Filling)>,
@@ -74,6 +81,7 @@ impl<S> Intake<S> {
         Self {
             source,
             frames: FrameReader::new(options.max_output),
+            admission: Admission::new(Access::Once, options),
             ahead: BytesMut::new(),
             arriving: None,
         }
@@ -87,6 +95,29 @@ impl<S: Source> Intake<S> {
         context: &mut Context<'_>,
         buffers: &Buffers,
     ) -> Poll<Result<Option<Undecoded>>> {
+        let polled = self.poll_frame(context, buffers)?;
+        let Poll::Ready(Some((frame, payload))) = polled else {
+            if self.frames.is_between_streams() {
+                self.admission.end_stream();
+            }
+            return polled.map(|_| Ok(None));
+        };
+        if self.source.stored_position().is_some() {
+            self.admission.access = Access::Stored;
+        }
+        let admitted = self.admission.admit(frame)?;
+        Poll::Ready(Ok(Some(Undecoded {
+            frame,
+            payload,
+            admitted,
+        })))
+    }
+
+    fn poll_frame(
+        &mut self,
+        context: &mut Context<'_>,
+        buffers: &Buffers,
+    ) -> Poll<Result<Option<Arrived>>> {
         loop {
             if let Some((frame, payload)) = &mut self.arriving {
                 let frame = *frame;
@@ -99,12 +130,12 @@ impl<S: Source> Intake<S> {
                 }
                 let payload = Some(payload.take());
                 self.arriving = None;
-                return Poll::Ready(Ok(Some(Undecoded { frame, payload })));
+                return Poll::Ready(Ok(Some((frame, payload))));
             }
             match self.frames.next_header(&mut self.ahead)? {
                 Next::Frame(frame) => {
-                    if let Some(job) = self.start_frame(frame, buffers) {
-                        return Poll::Ready(Ok(Some(job)));
+                    if let Some(arrived) = self.start_frame(frame, buffers) {
+                        return Poll::Ready(Ok(Some(arrived)));
                     }
                 }
                 Next::Need(_) if ready!(self.poll_ahead(context))? > 0 => {}
@@ -115,8 +146,8 @@ impl<S: Source> Intake<S> {
         }
     }
 
-    /// Returns the job at once unless its payload has yet to arrive.
-    fn start_frame(&mut self, frame: Located, buffers: &Buffers) -> Option<Undecoded> {
+    /// Returns the frame at once unless its payload has yet to arrive.
+    fn start_frame(&mut self, frame: Located, buffers: &Buffers) -> Option<Arrived> {
         let length = frame.header.payload_length;
         let start = self.ahead.split_to(length.min(self.ahead.len()));
         let payload = if start.len() == length {
@@ -131,7 +162,7 @@ impl<S: Source> Intake<S> {
             self.arriving = Some((frame, payload));
             return None;
         };
-        Some(Undecoded { frame, payload })
+        Some((frame, payload))
     }
 
     /// Reads more bytes, and returns how many.

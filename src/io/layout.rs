@@ -6,10 +6,10 @@ use bytes::{Buf, Bytes};
 
 use super::frame_reader::{FrameReader, Located, Next};
 use super::read_at::{ReadAt, fill_at};
-use crate::error::{Damage, Error, Result};
+use crate::error::{Damage, Error, Result, Unsupported};
 use crate::format::{
     End, FrameDecoder, FrameHeader, HEADER_LEN, Index, Kind, MAX_END_LEN, MAX_FRAME, SNIFF_LEN,
-    STREAM_HEADER, check_stream_header,
+    STREAM_HEADER, Window, check_stream_header,
 };
 
 /// A frame that bears on all of a stream stands at its start. So many reads look for one there.
@@ -25,6 +25,7 @@ pub(super) struct Mark {
     /// The content of the earlier streams alone.
     pub(super) base: u64,
     pub(super) position: u64,
+    pub(super) window: Window,
 }
 
 #[derive(Debug, Default)]
@@ -65,6 +66,7 @@ impl Layout {
             streams: 1,
             ..Self::default()
         };
+        let window = declared_window(bytes)?;
         // Going backwards, every position must fall: that bounds the loop and the memory.
         let (mut next, mut bound) = (Some(locator.index), position);
         while let Some(position) = next {
@@ -80,7 +82,16 @@ impl Layout {
                 }
                 bound = entry.position;
                 entry.kind.check(entry.position)?;
-                layout.mark(entry.kind, entry.offset, 0, entry.position);
+                let (offset, position) = (entry.offset, entry.position);
+                layout.mark(
+                    entry.kind,
+                    Mark {
+                        offset,
+                        base: 0,
+                        position,
+                        window,
+                    },
+                );
             }
             next = index.previous;
         }
@@ -120,10 +131,20 @@ impl Layout {
                     header,
                     position,
                     offset,
+                    window,
                 })) => {
                     ahead.advance(header.payload_length.min(ahead.len()));
                     if header.kind != Kind::DATA || header.offset == 0 || offset >= next_marked {
-                        layout.mark(header.kind, offset, offset - header.offset, position);
+                        let base = offset - header.offset;
+                        layout.mark(
+                            header.kind,
+                            Mark {
+                                offset,
+                                base,
+                                position,
+                                window,
+                            },
+                        );
                     }
                     if header.kind == Kind::DATA {
                         next_marked = (offset + 1).next_multiple_of(MAX_FRAME as u64);
@@ -139,17 +160,34 @@ impl Layout {
         Ok(layout)
     }
 
-    fn mark(&mut self, kind: Kind, offset: u64, base: u64, position: u64) {
-        let marks = match kind {
-            Kind::DATA => &mut self.data,
-            Kind::MEMBERS => &mut self.members,
-            _ => return,
-        };
-        marks.push(Mark {
-            offset,
-            base,
-            position,
-        });
+    fn mark(&mut self, kind: Kind, mark: Mark) {
+        match kind {
+            Kind::DATA => self.data.push(mark),
+            Kind::MEMBERS => self.members.push(mark),
+            _ => {}
+        }
+    }
+}
+
+/// What the first stream declares. If damage hides that, the checksums guard what is assumed.
+fn declared_window(bytes: &dyn ReadAt) -> Result<Window> {
+    let position = STREAM_HEADER.len() as u64;
+    let read = || match read_header(bytes, position)? {
+        header if header.kind == Kind::WINDOW => {
+            let mut payload = vec![0; header.payload_length];
+            read_exactly(bytes, &mut payload, position + HEADER_LEN as u64)?;
+            Window::decode(header, &payload, position)
+        }
+        _ => Ok(Window::default()),
+    };
+    match read() {
+        Err(
+            error @ Error::NeedsNewer {
+                feature: Unsupported::FrameKind(_) | Unsupported::Window,
+                ..
+            },
+        ) => Err(error),
+        window => Ok(window.unwrap_or(Window::WIDEST)),
     }
 }
 

@@ -19,12 +19,15 @@ mod indexed;
 mod input;
 mod intake;
 mod layout;
+pub(crate) mod lookback;
 mod output;
 mod read_at;
 mod reader;
 pub(crate) mod salvage;
 pub(crate) mod schedule;
 mod seekable;
+pub(crate) mod sources;
+mod spool;
 mod worker;
 mod writer;
 

@@ -31,7 +31,7 @@ pub(crate) trait Output {
         while bytes.has_remaining() {
             let (next, mut slices) = (
                 Buf::take(&mut *bytes, Self::MAX_WRITE),
-                [IoSlice::new(&[]); 3],
+                [IoSlice::new(&[]); 4],
             );
             let count = next.chunks_vectored(&mut slices);
             let written = if count > 1 && next.remaining() <= JOINED {

@@ -7,10 +7,13 @@ use bytes::Bytes;
 
 use super::buffer::Buffers;
 use super::frame_reader::Located;
-use crate::error::Result;
-use crate::format::{Frame, FrameDecoder, FrameEncoder, Kind, MethodBytes};
+use super::lookback::{Input, Ticket};
+use super::sources::{Admitted, Holes, Restorer, Surroundings};
+use crate::error::{Damage, Result};
+use crate::format::{Frame, FrameDecoder, FrameEncoder, Kind, MethodBytes, Payload, unmask};
+use crate::held::Held;
 use crate::options::Totals;
-use crate::transform::Method;
+use crate::transform::matches::Links;
 
 /// A frame that has all but its place in a stream.
 pub(crate) type Encoded = Frame<Bytes>;
@@ -19,7 +22,7 @@ pub(crate) type Encoded = Frame<Bytes>;
 pub(crate) struct Worker {
     encoder: Option<FrameEncoder>,
     decoder: Option<FrameDecoder>,
-    /// The payload of [`encode_slice`](Self::encode_slice).
+    /// The payload of [`encode_in_place`](Self::encode_in_place).
     payload: Vec<u8>,
     pub(crate) buffers: Buffers,
 }
@@ -30,7 +33,7 @@ impl Worker {
         Self::with_buffers(Buffers::new())
     }
 
-    fn with_buffers(buffers: Buffers) -> Self {
+    pub(crate) fn with_buffers(buffers: Buffers) -> Self {
         Self {
             encoder: None,
             decoder: None,
@@ -53,56 +56,111 @@ impl Worker {
         done
     }
 
-    /// Encodes a body of 1 byte to 1 MiB.
-    pub(crate) fn encode(&mut self, kind: Kind, method: Method, body: Bytes) -> Encoded {
-        let mut buffer = self.buffers.for_payload(body.len());
+    /// Encodes a body of 1 byte to 1 MiB. `input` has the content before it.
+    pub(crate) fn encode(
+        &mut self,
+        kind: Kind,
+        ticket: Ticket,
+        body: Bytes,
+        input: Input,
+    ) -> Result<Encoded> {
+        let (mut buffer, held) = (
+            self.buffers.for_payload(body.len()),
+            Held::Shared(body.clone()),
+        );
         let encoder = self.encoder.get_or_insert_with(FrameEncoder::new);
-        let frame = encoder.encode(kind, method, &body, &mut buffer);
-        let (header, methods) = (frame.header, frame.methods);
+        let Frame {
+            header,
+            methods,
+            window,
+            ..
+        } = ticket.encode((encoder, &self.buffers), kind, &held, input, &mut buffer)?;
         let payload = match header.is_verbatim() {
             true => body,
             false => buffer.freeze(header.payload_length),
         };
-        Frame {
+        Ok(Frame {
             header,
             payload,
             methods,
-        }
+            window,
+        })
     }
 
     /// The same for content that stays where it is.
-    pub(crate) fn encode_slice<'a>(
+    pub(crate) fn encode_in_place<'a>(
         &'a mut self,
-        method: Method,
-        body: &'a [u8],
-    ) -> Frame<&'a [u8]> {
+        ticket: Ticket,
+        body: &'a Held,
+        input: Input,
+    ) -> Result<Frame<&'a [u8]>> {
         let encoder = self.encoder.get_or_insert_with(FrameEncoder::new);
-        encoder.encode(Kind::DATA, method, body, &mut self.payload)
+        ticket.encode(
+            (encoder, &self.buffers),
+            Kind::DATA,
+            body,
+            input,
+            &mut self.payload,
+        )
     }
 
     /// Decodes and checks `frame`. After an error `body` holds rubbish.
     pub(crate) fn decode_into(
         &mut self,
-        frame: Located,
+        (frame, admitted): (Located, Option<Admitted>),
         payload: &[u8],
+        around: Surroundings,
         body: &mut [u8],
     ) -> Result<MethodBytes> {
         let decoder = self.decoder.get_or_insert_with(FrameDecoder::new);
-        let decoded = decoder.decode_into(frame.header, payload, body);
-        decoded.map_err(|cause| cause.at(frame.position))
+        let Some(admitted) = admitted else {
+            let decoded = decoder.decode_into(frame.header, payload, body);
+            return decoded.map_err(|cause| cause.at(frame.position));
+        };
+        let restorer = Restorer::new(decoder, &self.buffers, around);
+        let restored = restorer.restore(admitted, frame, &Held::Borrowed(payload), Some(body))?;
+        restored
+            .holes
+            .map_or(Ok(restored.methods), |holes| Err(holes.cause))
     }
 
-    pub(crate) fn decode(&mut self, frame: Located, payload: Bytes) -> Result<Decoded> {
-        let header = frame.header;
-        let (methods, body) = if header.is_verbatim() {
-            let checked = FrameDecoder::check_verbatim(header, &payload);
-            (checked.map_err(|cause| cause.at(frame.position))?, payload)
-        } else {
-            let mut body = self.buffers.get(header.length);
-            let methods = self.decode_into(frame, &payload, &mut body[..header.length])?;
-            (methods, body.freeze(header.length))
+    pub(crate) fn decode(
+        &mut self,
+        frame: (Located, Option<Admitted>),
+        payload: Bytes,
+        around: Surroundings,
+    ) -> Result<Decoded> {
+        match self.decode_with_holes(frame, payload, around)? {
+            (decoded, None) => Ok(decoded),
+            (_, Some(holes)) => Err(holes.cause),
+        }
+    }
+
+    /// The same, but a source that is lost costs only what was copied from it.
+    pub(super) fn decode_with_holes(
+        &mut self,
+        (frame, admitted): (Located, Option<Admitted>),
+        payload: Bytes,
+        around: Surroundings,
+    ) -> Result<(Decoded, Option<Holes>)> {
+        let (header, at) = (frame.header, |cause: Damage| cause.at(frame.position));
+        let decoder = self.decoder.get_or_insert_with(FrameDecoder::new);
+        let ((body, methods), holes) = match admitted {
+            Some(admitted) => {
+                let restorer = Restorer::new(decoder, &self.buffers, around);
+                let restored = restorer.restore(admitted, frame, &Held::Shared(payload), None)?;
+                ((restored.body, restored.methods), restored.holes)
+            }
+            None if header.is_verbatim() => {
+                let methods = FrameDecoder::check_verbatim(header, &payload).map_err(at)?;
+                ((payload, methods), None)
+            }
+            None => {
+                let decode = |body: &mut [u8]| decoder.decode_into(header, &payload, body);
+                (self.buffers.make(header.length, decode).map_err(at)?, None)
+            }
         };
-        Ok(Decoded {
+        let decoded = Decoded {
             frame: Checked {
                 kind: header.kind,
                 offset: frame.offset,
@@ -111,7 +169,25 @@ impl Worker {
             },
             methods,
             positions: frame.position..frame.end(),
-        })
+        };
+        Ok((decoded, holes))
+    }
+
+    /// Checks as much of `frame` as needs no other frame.
+    pub(crate) fn check_alone(&mut self, frame: Located, payload: &[u8]) -> Result<()> {
+        let decoder = self.decoder.get_or_insert_with(FrameDecoder::new);
+        let mut check = || {
+            let bytes = unmask(frame.header, payload);
+            let payload = Payload::open(decoder.kernel, frame.header, &bytes, frame.window)?;
+            if payload.preamble.links != 0 {
+                return Ok(());
+            }
+            let own = &mut self.buffers.get(payload.own_length())[..payload.own_length()];
+            decoder.decode_coded(&payload, &Links::default, own)?;
+            payload.unfilter(decoder.kernel, own);
+            payload.check_own(own)
+        };
+        check().map_err(|cause| cause.at(frame.position))
     }
 }
 

@@ -10,6 +10,7 @@ use super::buffer::{Buffers, Filling};
 use super::cutter::{Body, Unencoded};
 use super::frame_writer::{FrameWriter, Placed};
 use super::fuse::Fuse;
+use super::lookback::Lookback;
 use super::output::{Direct, Output};
 use super::schedule::Queue;
 use crate::error::Result;
@@ -45,7 +46,7 @@ impl<W> Writer<W> {
         Self::with_options(inner, &Options::new())
     }
 
-    /// A writer that uses the method, threads, progress hook and cancellation of `options`.
+    /// A writer that uses the method, level, threads, progress hook and cancellation of `options`.
     pub fn with_options(inner: W, options: &Options) -> Self {
         let threads = options.thread_count();
         let mut queue = Queue::new(threads, 2 * threads);
@@ -111,6 +112,7 @@ pub(crate) struct Encoding<O> {
     pub(crate) output: O,
     options: Options,
     open: Filling,
+    lookback: Lookback,
     queue: Queue<Unencoded>,
     frames: FrameWriter,
     /// The frame that is being written.
@@ -125,6 +127,7 @@ impl<O> Encoding<O> {
             output,
             options: options.clone(),
             open: Filling::default(),
+            lookback: Lookback::new(options),
             queue,
             frames: FrameWriter::default(),
             unsent: None,
@@ -149,21 +152,23 @@ impl<O: Output> Encoding<O> {
         }
         let count = self.open.append(bytes, Buffers::shared());
         if self.open.length == MAX_FRAME {
-            self.close_frame();
+            self.close_frame(false);
         }
         Poll::Ready(Ok(count))
     }
 
     /// Writes all that it has been given. Flushing the output is left to the caller.
     pub(crate) fn poll_flush(&mut self, context: &mut Context<'_>) -> Poll<Result<()>> {
-        self.close_frame();
+        self.close_frame(false);
         self.poll_drain(context)
     }
 
     /// The same, and ends the stream.
     pub(crate) fn poll_finish(&mut self, context: &mut Context<'_>) -> Poll<Result<()>> {
-        ready!(self.poll_flush(context))?;
+        self.close_frame(true);
+        ready!(self.poll_drain(context))?;
         if self.end.is_none() {
+            self.lookback.end_stream();
             self.options.check_cancelled()?;
             self.end = Some(self.frames.end());
             self.options.report(self.frames.totals);
@@ -176,10 +181,13 @@ impl<O: Output> Encoding<O> {
         self.queue.spare_capacity() <= usize::from(self.unsent.is_some())
     }
 
-    fn close_frame(&mut self) {
+    fn close_frame(&mut self, is_last: bool) {
         if self.open.length > 0 {
-            let (method, body) = (self.options.method, Body::Read(self.open.take()));
-            self.queue.push(Unencoded { method, body });
+            self.queue.push(Unencoded {
+                ticket: self.lookback.ticket(is_last),
+                body: Body::Read(self.open.take()),
+                is_stored: false,
+            });
         }
     }
 

@@ -1,7 +1,9 @@
 //! What streams need of a system that is not Unix, through `std` alone.
 
 use std::fs::{File, Metadata};
+use std::hash::{BuildHasher, RandomState};
 use std::io::{self, IoSlice, Read, Seek, SeekFrom, Write};
+use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
@@ -31,6 +33,13 @@ pub(crate) fn read_within(
 
 pub(super) fn write(mut file: &File, slices: &[IoSlice<'_>]) -> io::Result<usize> {
     file.write_vectored(slices)
+}
+
+/// A new file that has no name any more.
+pub(crate) fn temporary_file(directory: &Path) -> io::Result<File> {
+    let path = directory.join(format!(".huffar-{:016x}", RandomState::new().hash_one(())));
+    let file = File::create_new(&path)?;
+    std::fs::remove_file(path).map(|()| file)
 }
 
 pub(crate) fn widen_pipe(_: &File) {}

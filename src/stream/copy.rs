@@ -11,7 +11,7 @@ use super::bridge::off_thread;
 use super::paced::Paced;
 use super::pump::{Pump, cancellable};
 use crate::error::Result;
-use crate::io::salvage::{Foreign, Order, Piece, Tally};
+use crate::io::salvage::{Foreign, Order, Tally, joined_content};
 use crate::io::{self, Buffers, Cutter, FrameWriter, Input, Intake, Salvaged};
 use crate::options::{Options, Totals};
 use crate::os::Sink;
@@ -124,10 +124,7 @@ pub async fn salvage(
             }));
             pump.run(
                 |context| parts.try_poll_next_unpin(context).map(Option::transpose),
-                |verdict| {
-                    let piece = tally.add(verdict).unwrap_or(Piece::Cut);
-                    (piece.into_content(), tally.totals())
-                },
+                |verdict| (joined_content(tally.add(verdict)), tally.totals()),
             )
             .await?;
         }

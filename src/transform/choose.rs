@@ -5,11 +5,13 @@
 
 use std::ops::Range;
 
-use super::Method;
 use super::layout::{Fit, best_fit};
-use super::matches::{Matcher, Streams};
+use super::matches::{Candidates, Format, Links, Matcher, Search, Streams};
+use super::numbers::{Numbers, Scheme, Splitter};
 use super::planes::{self, Layout, MAX_WIDTH};
 use super::sample::{coded_size, looks_like_array};
+use super::scheme::best_scheme;
+use super::{Level, Method, Recipe};
 use crate::aligned::Aligned;
 use crate::cpu::Kernel;
 
@@ -28,13 +30,33 @@ pub(crate) enum Prepared<'a> {
     Stored,
     Huffman,
     Planes(Layout, [&'a [u8]; MAX_WIDTH]),
-    Matches(Streams<&'a [u8]>),
+    Numbers(Numbers<'a>),
+    Matches(Format, Streams<&'a [u8]>),
+}
+
+/// The best way found to code a stretch as an array.
+#[derive(Clone, Copy)]
+struct Array {
+    fit: Fit,
+    /// If that beats the planes.
+    scheme: Option<Scheme>,
+    /// About how many bytes the better of the two takes.
+    size: usize,
+}
+
+/// A frame's body, and what it is searched with.
+#[derive(Clone, Copy)]
+struct Task<'a> {
+    body: &'a [u8],
+    links: &'a Links<'a>,
+    level: Level,
 }
 
 pub(crate) struct Chooser {
     kernel: Kernel,
     matcher: Matcher,
     planes: Aligned,
+    numbers: Splitter,
 }
 
 impl Chooser {
@@ -43,59 +65,109 @@ impl Chooser {
             kernel,
             matcher: Matcher::new(kernel),
             planes: Aligned::default(),
+            numbers: Splitter::default(),
         }
     }
 
+    /// `recipe`, or a faster one if `body` is all arrays and noise, where candidates would be wasted.
+    pub(crate) fn adapt(&mut self, recipe: Recipe, body: &[u8]) -> Recipe {
+        let faster = Recipe {
+            level: Level::new(2),
+            ..recipe
+        };
+        if recipe.level.keys().is_empty() || recipe.method == Method::Matches {
+            return recipe;
+        }
+        if recipe.method != Method::Auto {
+            return faster;
+        }
+        let in_arrays: usize = self.arrays(body).iter().map(Range::len).sum();
+        let mut has_matches = in_arrays < body.len() / 2 && self.plain_size(body) < body.len();
+        if !has_matches {
+            self.prepare(faster, body, &Links::default(), &mut |_, prepared| {
+                has_matches |= matches!(prepared, Prepared::Matches(..));
+            });
+        }
+        if has_matches { recipe } else { faster }
+    }
+
+    /// They must be those of the level's keys before [`prepare`](Self::prepare).
+    pub(crate) fn candidates(&mut self) -> &mut Candidates {
+        &mut self.matcher.candidates
+    }
+
     /// Calls `section` with the bytes of each section of `body`, in order, and their prepared form.
+    /// Returns a bit for each of the `links` that they may need.
     pub(crate) fn prepare(
         &mut self,
-        method: Method,
+        Recipe { method, level }: Recipe,
         body: &[u8],
+        links: &Links,
         section: &mut dyn FnMut(&[u8], Prepared),
-    ) {
+    ) -> u16 {
+        let task = Task { body, links, level };
+        self.matcher.used_links = 0;
         match method {
             Method::Huffman => section(body, Prepared::Huffman),
             Method::Planes => {
-                let mut likely = None;
+                let mut before = None;
                 for bytes in body.chunks(PLANES_UNITS * UNIT) {
-                    match self.next_fit(bytes, &mut likely) {
-                        Some(fit) => section(bytes, self.split(fit.layout, bytes)),
+                    match self.next_array(level, bytes, &mut before) {
+                        Some(array) => section(bytes, self.split(array, bytes)),
                         None => section(bytes, Prepared::Huffman),
                     }
                 }
             }
             Method::Matches => {
-                self.matcher.start_frame(body);
-                self.matcher.parse(body, body.len());
-                section(
-                    body,
-                    Prepared::Matches(self.matcher.finish(body, body.len())),
-                );
+                self.start_frame(task);
+                self.parse(task, body.len());
+                section(body, self.finish(body, body.len()));
             }
-            Method::Auto => self.choose(body, section),
+            Method::Auto => self.choose(task, section),
         }
+        self.matcher.used_links
     }
 
-    fn choose(&mut self, body: &[u8], section: &mut dyn FnMut(&[u8], Prepared)) {
-        self.matcher.start_frame(body);
-        let (mut written, mut likely, mut had_no_match) = (0, None, false);
+    fn start_frame(&mut self, task: Task) {
+        let format = if task.level.links_frames() {
+            Format::Wide
+        } else {
+            Format::Basic
+        };
+        self.matcher.start_frame(task.body, format);
+    }
+
+    fn parse(&mut self, task: Task, end: usize) {
+        self.matcher
+            .parse(task.level.search(), task.body, task.links, end);
+    }
+
+    fn finish(&mut self, body: &[u8], end: usize) -> Prepared<'_> {
+        Prepared::Matches(self.matcher.format(), self.matcher.finish(body, end))
+    }
+
+    fn choose(&mut self, task: Task, section: &mut dyn FnMut(&[u8], Prepared)) {
+        let body = task.body;
+        self.start_frame(task);
+        let (mut written, mut before, mut had_no_match) = (0, None, false);
         for range in self.arrays(body) {
             let bytes = &body[range.clone()];
-            let before = likely.map(|(fit, _): (Fit, _)| fit.layout);
-            let Some(fit) = self.next_fit(bytes, &mut likely) else {
+            let layout = before.map(|(array, _): (Array, _)| array.fit.layout);
+            let Some(array) = self.next_array(task.level, bytes, &mut before) else {
                 continue;
             };
-            let cost = fit.size + if range.start > written { SPLIT_COST } else { 0 };
-            let goes_on = had_no_match && range.start == written && before == Some(fit.layout);
-            let Some(matches) = self.planes_win(body, range.clone(), cost, goes_on) else {
+            let cost = array.size + if range.start > written { SPLIT_COST } else { 0 };
+            let goes_on =
+                had_no_match && range.start == written && layout == Some(array.fit.layout);
+            let Some(matches) = self.planes_win(task, range.clone(), cost, goes_on) else {
                 continue;
             };
             self.finish_matches(body, written..range.start, section);
-            section(bytes, self.split(fit.layout, bytes));
+            section(bytes, self.split(array, bytes));
             (written, had_no_match) = (range.end, matches == 0);
             self.matcher.start_section(written);
         }
-        self.matcher.parse(body, body.len());
+        self.parse(task, body.len());
         self.finish_matches(body, written..body.len(), section);
     }
 
@@ -127,10 +199,31 @@ impl Chooser {
         arrays
     }
 
-    fn next_fit(&self, bytes: &[u8], likely: &mut Option<(Fit, usize)>) -> Option<Fit> {
-        let fit = best_fit(self.kernel, bytes, *likely)?;
-        *likely = Some((fit, bytes.len()));
-        Some(fit)
+    /// `before` is the array before, with its length.
+    fn next_array(
+        &self,
+        level: Level,
+        bytes: &[u8],
+        before: &mut Option<(Array, usize)>,
+    ) -> Option<Array> {
+        let likely = before.map(|(array, length)| (array.fit, length));
+        let fit = best_fit(self.kernel, bytes, likely)?;
+        // Floats that were noise a moment ago still are.
+        let is_noise = before
+            .is_some_and(|(array, _)| array.scheme.is_none() && array.fit.layout == fit.layout)
+            && fit.size > bytes.len() / 4 * 3;
+        let numbers = (level > Level::FASTEST && !is_noise).then(|| best_scheme(bytes, fit.layout));
+        // Planes decode faster, so a small gain does not count.
+        let numbers = numbers
+            .flatten()
+            .filter(|&(_, size)| size + size / 32 < fit.size);
+        let array = Array {
+            fit,
+            scheme: numbers.map(|(scheme, _)| scheme),
+            size: numbers.map_or(fit.size, |(_, size)| size),
+        };
+        *before = Some((array, bytes.len()));
+        Some(array)
     }
 
     /// If planes at `cost` beat the other methods on `range`, leaves the matcher at its start and
@@ -138,32 +231,46 @@ impl Chooser {
     /// that `goes_on` from one with no matches gets only a glance.
     fn planes_win(
         &mut self,
-        body: &[u8],
+        task: Task,
         range: Range<usize>,
         cost: usize,
         goes_on: bool,
     ) -> Option<usize> {
+        let Task { body, links, .. } = task;
         if !goes_on && cost + cost / 200 >= self.plain_size(&body[range.clone()]) {
             return None;
         }
-        self.matcher.parse(body, range.start);
+        self.parse(task, range.start);
         let start = self.matcher.mark();
         // Matching is the slow part, so a bad start ends the trial, unless it found so little that
         // going on is cheap: there may be long repeats further in.
         let trial = if goes_on { 0 } else { range.len() / 8 };
-        self.matcher.parse(body, range.start + trial);
+        self.matcher
+            .parse(Search::Greedy, body, links, range.start + trial);
         let found = self.matcher.sequences_since(&start);
         let is_lost = found > trial / 256
             && 8 * self.matcher.size_since(&start, body, range.start) > cost + cost / 4;
         if !is_lost {
             if found > trial / 4096 {
-                self.matcher.parse(body, range.end);
+                self.matcher.parse(Search::Greedy, body, links, range.end);
             } else {
                 self.matcher.skim(body, range.end);
             }
-            if self.matcher.sequences_since(&start) > 0
-                && self.matcher.size_since(&start, body, range.start) < cost
-            {
+            let size = |matcher: &Matcher| match matcher.sequences_since(&start) {
+                0 => usize::MAX,
+                _ => matcher.size_since(&start, body, range.start),
+            };
+            // A better search gains up to a fifth, but only where there are matches.
+            let may_gain = |size: usize| {
+                size < cost
+                    || size < cost + cost / 4
+                        && self.matcher.sequences_since(&start) > range.len() / 64
+            };
+            if task.level.search() != Search::Greedy && may_gain(size(&self.matcher)) {
+                self.matcher.rewind(start);
+                self.parse(task, range.end);
+            }
+            if size(&self.matcher) < cost {
                 return None;
             }
         }
@@ -191,10 +298,7 @@ impl Chooser {
         if self.matcher.sequences_since(&start) > 0
             && self.matcher.size_since(&start, body, range.start) < plain + plain / 64
         {
-            section(
-                bytes,
-                Prepared::Matches(self.matcher.finish(body, range.end)),
-            );
+            section(bytes, self.finish(body, range.end));
         } else {
             section(
                 bytes,
@@ -214,8 +318,12 @@ impl Chooser {
         )
     }
 
-    fn split(&mut self, layout: Layout, bytes: &[u8]) -> Prepared<'_> {
-        let (layout, planes) = planes::split(self.kernel, layout, bytes, &mut self.planes);
+    fn split(&mut self, array: Array, bytes: &[u8]) -> Prepared<'_> {
+        if let Some(scheme) = array.scheme {
+            return Prepared::Numbers(self.numbers.split(self.kernel, scheme, bytes));
+        }
+        let (layout, planes) =
+            planes::split(self.kernel, array.fit.layout, bytes, &mut self.planes);
         Prepared::Planes(layout, planes)
     }
 }

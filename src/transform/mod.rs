@@ -1,13 +1,19 @@
 //! What is done to the bytes before the Huffman coder, and the choice between the methods.
 
+pub(crate) mod calls;
 mod choose;
+pub(crate) mod copies;
 mod layout;
+mod level;
 pub(crate) mod matches;
+pub(crate) mod numbers;
 pub(crate) mod planes;
 mod sample;
+mod scheme;
 mod word;
 
 pub(crate) use choose::{Chooser, Prepared};
+pub(crate) use level::{Level, Recipe};
 
 /// How content is prepared for the Huffman coder.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]

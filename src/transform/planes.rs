@@ -225,18 +225,13 @@ fn merge_words<W: Word<WIDTH>, const WIDTH: usize>(
         Variant::Narrowed => gather_folded::<W, WIDTH>(planes, values),
         Variant::Delta(distance) => {
             gather::<W, WIDTH>(planes, values, W::difference);
-            match distance {
-                1 => accumulate::<W, WIDTH, 1>(all),
-                2 => accumulate::<W, WIDTH, 2>(all),
-                3 => accumulate::<W, WIDTH, 3>(all),
-                _ => accumulate::<W, WIDTH, MAX_DISTANCE>(all),
-            }
+            accumulate_by::<W, WIDTH>(distance, all);
         }
     }
 }
 
 #[inline(always)]
-fn gather<W: Word<WIDTH>, const WIDTH: usize>(
+pub(super) fn gather<W: Word<WIDTH>, const WIDTH: usize>(
     planes: &[&[u8]],
     values: &mut [[u8; WIDTH]],
     restore: impl Fn(W) -> W,
@@ -250,7 +245,20 @@ fn gather<W: Word<WIDTH>, const WIDTH: usize>(
     }
 }
 
-/// Adds to each value the one `DISTANCE` before it.
+/// Adds to each value the one `distance` before it.
+#[inline(always)]
+pub(super) fn accumulate_by<W: Word<WIDTH>, const WIDTH: usize>(
+    distance: usize,
+    values: &mut [[u8; WIDTH]],
+) {
+    match distance {
+        1 => accumulate::<W, WIDTH, 1>(values),
+        2 => accumulate::<W, WIDTH, 2>(values),
+        3 => accumulate::<W, WIDTH, 3>(values),
+        _ => accumulate::<W, WIDTH, MAX_DISTANCE>(values),
+    }
+}
+
 #[inline(always)]
 fn accumulate<W: Word<WIDTH>, const WIDTH: usize, const DISTANCE: usize>(
     values: &mut [[u8; WIDTH]],

@@ -23,6 +23,8 @@ pub(super) trait Word<const WIDTH: usize>: Copy + Default + Into<u64> + BitOrAss
     fn delta_from(self, earlier: Self) -> Self;
     fn difference(self) -> Self;
     fn plus(self, other: Self) -> Self;
+    fn minus(self, other: Self) -> Self;
+    fn truncated(value: u64) -> Self;
 }
 
 macro_rules! word {
@@ -98,6 +100,14 @@ macro_rules! word {
             #[inline(always)]
             fn plus(self, other: Self) -> Self {
                 self.wrapping_add(other)
+            }
+            #[inline(always)]
+            fn minus(self, other: Self) -> Self {
+                self.wrapping_sub(other)
+            }
+            #[inline(always)]
+            fn truncated(value: u64) -> Self {
+                value as Self
             }
         }
     };

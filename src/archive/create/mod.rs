@@ -31,6 +31,7 @@ use super::report::{Cause, Report, Reporter};
 use super::tar::END_MARKER;
 use crate::Totals;
 use crate::format::{Kind, MAX_FRAME};
+use crate::io::lookback::{Input, Lookback, Ticket};
 use crate::io::{Encoded, FrameWriter, Worker, schedule};
 
 /// Leaves out the starts of files that the archive's reader has already.
@@ -63,16 +64,26 @@ pub(crate) fn pack(
         index_worker: Worker::new(),
         tar_length: END_MARKER.len() as u64,
     };
-    let stop = &stream.child_token();
+    let (stop, mut lookback) = (&stream.child_token(), Lookback::new(stream));
     schedule::run(
         stream,
         stop,
         || (Worker::new(), Cursor::free(base)),
-        |(worker, _)| planner.next(worker.buffers.get(MAX_FRAME), stop),
-        |(worker, cursor), mut job| {
+        |(worker, _)| {
+            let job = planner.next(worker.buffers.get(MAX_FRAME), stop)?;
+            Ok(job.map(|job| (lookback.ticket(job.length < MAX_FRAME), job)))
+        },
+        |(worker, cursor), (ticket, mut job)| {
             job.fill(cursor, &reporter);
-            let encode = || worker.encode(Kind::DATA, stream.method, job.body.freeze(job.length));
-            Ok(((job.length > 0).then(encode), job.slots))
+            let encode = || {
+                worker.encode(
+                    Kind::DATA,
+                    ticket,
+                    job.body.freeze(job.length),
+                    Input::Nowhere,
+                )
+            };
+            Ok(((job.length > 0).then(encode).transpose()?, job.slots))
         },
         |(frame, slots)| writer.write(frame, slots, &reporter),
     )?;
@@ -120,9 +131,10 @@ impl ArchiveWriter<'_> {
 
     fn write_index(&mut self, bodies: Vec<Vec<u8>>) -> Result<()> {
         for body in bodies {
-            let frame = self
-                .index_worker
-                .encode(Kind::MEMBERS, self.options.method, body.into());
+            let ticket = Ticket::alone(self.options.recipe);
+            let frame =
+                self.index_worker
+                    .encode(Kind::MEMBERS, ticket, body.into(), Input::Nowhere)?;
             self.frames.write(frame, &mut *self.output, self.options)?;
         }
         Ok(())

@@ -18,7 +18,10 @@ pub(super) struct Spool(OnceLock<File>);
 impl Spool {
     /// Copies what is read from `input` if it is a pipe, as far as there is space.
     pub(super) fn record<'a>(&'a self, input: Input<'a>) -> Input<'a> {
-        let open = || os::temporary_file().and_then(|file| Ok((os::free_space(&file)?, file)));
+        let open = || {
+            os::temporary_file(&std::env::temp_dir())
+                .and_then(|file| Ok((os::free_space(&file)?, file)))
+        };
         match input.tail().is_none().then(open) {
             Some(Ok((free, file))) => input.map_live(|live| Tee {
                 live,

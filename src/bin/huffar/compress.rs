@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 use huffar::Options;
 
 use super::convert::{Conversion, EXTENSION, Files};
-use super::flags::{Coding, Common, Flushing};
+use super::flags::{Common, Flushing};
 use super::input::InputFile;
+use super::level::Coding;
 use super::message::Direction;
 use super::output::Output;
 use super::status::{Failure, Outcome, Status};
@@ -14,6 +15,7 @@ use super::status::{Failure, Outcome, Status};
 const EXAMPLES: &str = "\
 Examples:
   huffar compress data.bin                  Write data.bin.hfr
+  huffar compress -9 --long disk.img        As small as it gets
   huffar compress --rm *.log                Replace each log with its .hfr
   pg_dump shop | huffar compress -o shop.hfr
   tail -f app.log | huffar compress --flush-after 200 > app.hfr";
@@ -37,7 +39,15 @@ pub(super) struct Compression {
 }
 
 pub(super) fn run(args: Args, common: &Common) -> Outcome {
+    args.compression.check()?;
     args.files.convert(&args.compression, common)
+}
+
+impl Compression {
+    /// Finds a wrong level once, and before any output is opened.
+    pub(super) fn check(&self) -> Result<(), Failure> {
+        self.coding.apply(Options::new()).map(drop)
+    }
 }
 
 impl Conversion for Compression {
@@ -50,7 +60,7 @@ impl Conversion for Compression {
     }
 
     fn convert(&self, input: &InputFile, output: &mut Output, options: Options) -> Outcome {
-        let options = self.flushing.apply(self.coding.apply(options));
+        let options = self.flushing.apply(self.coding.apply(options)?);
         huffar::io::compress(input.reader()?, output, &options)
             .map_err(|error| input.failure(error))?;
         Ok(Status::Complete)

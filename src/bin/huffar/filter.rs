@@ -75,6 +75,7 @@ pub(super) fn run(args: Args, common: &Common) -> Outcome {
     if args.decompress {
         files.convert(&Decompression::whole(args.limit), common)
     } else {
+        args.compression.check()?;
         files.convert(&args.compression, common)
     }
 }

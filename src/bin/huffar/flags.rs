@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::time::Duration;
 
 use clap::ValueEnum;
-use huffar::{Method, Options};
+use huffar::Options;
 
 use super::message;
 use super::os::process;
@@ -38,13 +38,17 @@ pub(super) enum When {
 impl Common {
     pub(super) fn options(&self) -> Options {
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
-        Options::new().threads(
+        let options = Options::new().spool(std::env::temp_dir()).threads(
             match (self.threads.unwrap_or(0), process::affordable_threads()) {
                 (wanted, None) => wanted,
                 (0, Some(most)) => cores().min(most),
                 (wanted, Some(most)) => wanted.min(most),
             },
-        )
+        );
+        match process::affordable_window() {
+            Some(bytes) => options.max_window(bytes),
+            None => options,
+        }
     }
 
     /// Mentions something that is neither an error nor a loss, unless `--quiet`.
@@ -90,38 +94,6 @@ pub(super) struct Writing {
     /// Finish only when the output is on the disk
     #[arg(long)]
     pub(super) sync: bool,
-}
-
-// For commands that compress.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::Args)]
-pub(super) struct Coding {
-    /// How to prepare the data for the Huffman coder
-    #[arg(long, value_enum, default_value_t)]
-    method: MethodName,
-}
-
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
-enum MethodName {
-    /// Choose for each part of the data
-    #[default]
-    Auto,
-    /// Code the bytes as they are
-    Huffman,
-    /// For model weights, arrays and samples
-    Planes,
-    /// For text, logs, source and executables
-    Matches,
-}
-
-impl Coding {
-    pub(super) fn apply(self, options: Options) -> Options {
-        options.method(match self.method {
-            MethodName::Auto => Method::Auto,
-            MethodName::Huffman => Method::Huffman,
-            MethodName::Planes => Method::Planes,
-            MethodName::Matches => Method::Matches,
-        })
-    }
 }
 
 // For commands that compress a live pipe.

@@ -11,6 +11,7 @@ mod extract;
 mod filter;
 mod flags;
 mod input;
+mod level;
 mod list;
 mod manual;
 mod members;
@@ -54,6 +55,7 @@ Exit status:
   0 complete, 1 failed, 2 wrong usage, 3 finished with losses that were named
 
 Environment:
+  HUFFAR_LEVEL=1..9 sets the level where no flag does
   HUFFAR_KERNEL=portable|avx2|avx512 forces a kernel";
 
 /// A fast streaming archiver built on canonical Huffman coding
@@ -89,7 +91,9 @@ enum Command {
 fn main() -> ExitCode {
     process::fit_address_space();
     signals::install();
-    let parsed = Cli::command().try_get_matches();
+    let program = Cli::command();
+    let arguments = level::arguments(&program);
+    let parsed = program.try_get_matches_from(arguments);
     let parsed = parsed.and_then(|matches| Ok((Cli::from_arg_matches(&matches)?, matches)));
     status::exit_code(parsed.map_or_else(usage::answer, |(cli, matches)| run(cli, &matches)))
 }

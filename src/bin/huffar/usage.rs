@@ -9,7 +9,7 @@ use clap::{Arg, ArgAction, CommandFactory};
 
 use super::output::Output;
 use super::status::{Failure, Outcome, Status};
-use super::{Cli, filter, message};
+use super::{Cli, filter, level, message};
 
 pub(super) fn answer(error: clap::Error) -> Outcome {
     if error.kind() == ErrorKind::DisplayHelp && is_full_but_for_h() {
@@ -48,7 +48,7 @@ fn is_full_but_for_h() -> bool {
     match Cli::command()
         .disable_help_flag(true)
         .args([flag, help])
-        .try_get_matches()
+        .try_get_matches_from(level::arguments(&Cli::command()))
     {
         Ok(matches) => matches
             .subcommand_name()

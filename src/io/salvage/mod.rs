@@ -11,7 +11,8 @@ mod window;
 
 use std::ops::Range;
 
-use bytes::{Buf, Bytes};
+use bytes::buf::Chain;
+use bytes::{Buf, BufMut, Bytes, BytesMut};
 
 pub(crate) use self::order::Order;
 use self::report::Faults;
@@ -23,8 +24,10 @@ use super::intake::Undecoded;
 use super::output::Zeros;
 use super::read_at::{ReadAt, Tail};
 use super::schedule::{FollowUp, Job, block_on, run_jobs};
+use super::sources::{Holes, Surroundings};
 use super::worker::{Checked, Decoded, Worker};
 use crate::error::{Error, Result};
+use crate::format::MethodBytes;
 use crate::options::{Options, Totals};
 
 /// The pieces follow each other with no gap, so together they have the content's offsets.
@@ -39,7 +42,7 @@ pub(crate) enum Piece {
 
 impl Piece {
     /// Its part of the content, with zeros for what is lost.
-    pub(crate) fn into_content(self) -> impl Buf {
+    pub(crate) fn into_content(self) -> Chain<Bytes, Zeros> {
         let (bytes, zeros) = match self {
             Self::Frame(frame) => (frame.into_content(), 0),
             Self::Lost(range) => (Bytes::new(), range.end - range.start),
@@ -47,6 +50,18 @@ impl Piece {
         };
         bytes.chain(Zeros(zeros))
     }
+}
+
+/// The content of the pieces of one frame or gap.
+pub(crate) fn joined_content(mut pieces: Vec<Piece>) -> impl Buf {
+    if pieces.len() <= 1 {
+        return pieces.pop().unwrap_or(Piece::Cut).into_content();
+    }
+    let mut bytes = BytesMut::new();
+    pieces
+        .into_iter()
+        .for_each(|piece| bytes.put(piece.into_content()));
+    bytes.freeze().chain(Zeros(0))
 }
 
 /// The next part of the content, unchecked. Its offsets count earlier streams too.
@@ -70,6 +85,8 @@ impl Part {
 
 pub(crate) enum Verdict {
     Passed(Decoded),
+    /// It is intact, but has copied from a frame that is not.
+    Partial(Decoded, Holes),
     Failed(Range<u64>, Option<Error>),
     Cut,
 }
@@ -89,10 +106,19 @@ impl Job for Part {
         match self {
             Self::Cut => Ok(Verdict::Cut),
             Self::Gap(_) => Ok(Verdict::Failed(offsets, None)),
-            Self::Frame(job) => match job.run(worker, stored) {
-                Err(fault @ Error::Damaged { .. }) => Ok(Verdict::Failed(offsets, Some(fault))),
-                decoded => decoded.map(Verdict::Passed),
-            },
+            Self::Frame(mut job) => {
+                let payload = job.take_payload(stored, &worker.buffers)?;
+                match worker.decode_with_holes(
+                    (job.frame, job.admitted),
+                    payload,
+                    Surroundings::of(stored),
+                ) {
+                    Ok((decoded, None)) => Ok(Verdict::Passed(decoded)),
+                    Ok((decoded, Some(holes))) => Ok(Verdict::Partial(decoded, holes)),
+                    Err(fault @ Error::Damaged { .. }) => Ok(Verdict::Failed(offsets, Some(fault))),
+                    Err(error) => Err(error),
+                }
+            }
         }
     }
 }
@@ -105,18 +131,68 @@ pub(crate) struct Tally {
 }
 
 impl Tally {
-    pub(crate) fn add(&mut self, verdict: Verdict) -> Option<Piece> {
+    pub(crate) fn add(&mut self, verdict: Verdict) -> Vec<Piece> {
         match verdict {
-            Verdict::Passed(decoded) => Some(Piece::Frame(decoded.count(&mut self.report.totals))),
-            Verdict::Cut => Some(Piece::Cut),
+            Verdict::Passed(decoded) => vec![Piece::Frame(decoded.count(&mut self.report.totals))],
+            Verdict::Partial(decoded, holes) => self.add_partial(decoded, holes),
+            Verdict::Cut => vec![Piece::Cut],
             Verdict::Failed(range, fault) => {
                 fault.into_iter().for_each(|fault| self.faults.push(fault));
-                (!range.is_empty()).then(|| {
-                    self.report.lose(range.clone());
-                    Piece::Lost(range)
-                })
+                Vec::from_iter(self.lose(range))
             }
         }
+    }
+
+    fn add_partial(
+        &mut self,
+        Decoded {
+            frame, positions, ..
+        }: Decoded,
+        holes: Holes,
+    ) -> Vec<Piece> {
+        /// With so many lost ranges, a frame that would add more is given up whole.
+        const MOST_RANGES: usize = 1 << 20;
+        if !holes.is_inherited {
+            self.faults.push(holes.cause);
+        }
+        let whole = frame.offset..frame.offset + frame.body.len() as u64;
+        if self.report.lost.len() >= MOST_RANGES {
+            return Vec::from_iter(self.lose(whole));
+        }
+        let place = |hole: &Range<u32>| {
+            whole.start + u64::from(hole.start)..whole.start + u64::from(hole.end)
+        };
+        let (mut pieces, mut start) = (Vec::new(), whole.start);
+        for hole in holes
+            .ranges
+            .iter()
+            .map(place)
+            .chain(std::iter::once(whole.end..whole.end))
+        {
+            if start < hole.start {
+                let frame = frame.clone().cut_to(&(start..hole.start));
+                let methods = MethodBytes {
+                    matches: frame.body.len() as u64,
+                    ..MethodBytes::default()
+                };
+                let part = Decoded {
+                    frame,
+                    methods,
+                    positions: positions.clone(),
+                };
+                pieces.push(Piece::Frame(part.count(&mut self.report.totals)));
+            }
+            start = hole.end;
+            pieces.extend(self.lose(hole));
+        }
+        pieces
+    }
+
+    fn lose(&mut self, range: Range<u64>) -> Option<Piece> {
+        (!range.is_empty()).then(|| {
+            self.report.lose(range.clone());
+            Piece::Lost(range)
+        })
     }
 
     pub(crate) fn totals(&self) -> Totals {
@@ -153,7 +229,7 @@ pub(crate) fn recover<Later: FollowUp<E>, E: From<Error> + Send>(
     let (mut order, mut tally) = (Order::new(input, foreign, options), Tally::default());
     let take = |buffers: &_| block_on(order.next(buffers));
     run_jobs(options, &stop, stored, take, |verdict| {
-        let delivered = tally.add(verdict).map(&mut sink).transpose();
+        let delivered: Result<Vec<_>, E> = tally.add(verdict).into_iter().map(&mut sink).collect();
         delivered.inspect(|_| options.report(tally.totals()))
     })?;
     let mut report = tally.finish(order);

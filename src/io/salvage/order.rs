@@ -2,10 +2,14 @@
 
 use std::collections::BTreeMap;
 
+use bytes::Bytes;
+
 use super::Part;
 use super::scan::{Foreign, Found, Scanner};
 use crate::error::{Damage, Error, Result};
 use crate::format::{FrameHeader, Kind, MAX_FRAME};
+use crate::io::intake::Arrived;
+use crate::io::sources::{Access, Admission};
 use crate::io::{Buffers, Source, Undecoded};
 use crate::options::Options;
 
@@ -25,6 +29,7 @@ pub(crate) struct Order<S> {
     /// The caller's limit, which replaces the one on gaps.
     max_output: Option<u64>,
     gaps: u64,
+    admission: Admission,
     /// The content of the earlier streams.
     base: u64,
     stream: Stream,
@@ -40,16 +45,20 @@ struct Stream {
     /// What the end frame says, and where it is.
     length: Option<(u64, u64)>,
     /// By offset, with a members frame before the data frame at the same one.
-    waiting: BTreeMap<(u64, bool, u64), Undecoded>,
+    waiting: BTreeMap<(u64, bool, u64), Arrived>,
     waiting_memory: usize,
     /// The end and the checksum of the latest data frames, by offset.
     known: BTreeMap<u64, (u64, u32)>,
 }
 
 impl<S: Source> Order<S> {
-    pub(crate) fn new(source: S, foreign: Foreign, options: &Options) -> Self {
+    pub(crate) fn new(mut source: S, foreign: Foreign, options: &Options) -> Self {
+        let access = source
+            .stored_position()
+            .map_or(Access::Once, |_| Access::Stored);
         Self {
-            scanner: Scanner::new(source, foreign),
+            admission: Admission::new(access, options),
+            scanner: Scanner::new(source, foreign, options.max_window),
             cuts: Vec::new(),
             max_output: options.max_output,
             gaps: 0,
@@ -60,7 +69,10 @@ impl<S: Source> Order<S> {
     }
 
     pub(crate) async fn next(&mut self, buffers: &Buffers) -> Result<Option<Part>> {
-        let part = self.next_part(buffers).await?;
+        let mut part = self.next_part(buffers).await?;
+        if let Some(Part::Frame(job)) = &mut part {
+            job.admitted = self.admission.admit(job.frame)?;
+        }
         let end = part.as_ref().map_or(0, |part| part.offsets().end);
         Error::check_limit(end, self.max_output).map(|()| part)
     }
@@ -88,7 +100,7 @@ impl<S: Source> Order<S> {
     fn accept(&mut self, found: Option<Found>) {
         let stream = &mut self.stream;
         match found {
-            Some(Found::Frame(job)) if !stream.excludes(job.frame.header) => stream.add(job),
+            Some(Found::Frame(job)) if !stream.excludes(job.0.header) => stream.add(job),
             Some(Found::End(length)) if stream.may_end_at(length) => {
                 stream.has_begun = true;
                 stream.length = Some((length, self.scanner.position));
@@ -100,7 +112,7 @@ impl<S: Source> Order<S> {
     /// The first waiting frame or the gap before it, unless that gap may yet be filled.
     fn next_waiting(&mut self) -> Option<Part> {
         loop {
-            let first = self.stream.waiting.first_key_value()?.1.frame;
+            let first = self.stream.waiting.first_key_value()?.1.0;
             let (offset, position) = (first.header.offset, first.position);
             if offset > self.stream.offset {
                 if self.closer.is_none() && self.stream.waiting_memory <= WAITING_MEMORY {
@@ -110,14 +122,17 @@ impl<S: Source> Order<S> {
                     return Some(gap);
                 }
             }
-            let (_, mut job) = self.stream.waiting.pop_first()?;
-            self.stream.waiting_memory -= memory(&job);
-            let is_late_members =
-                job.frame.header.kind == Kind::MEMBERS && offset < self.stream.offset;
+            let (_, (mut frame, payload)) = self.stream.waiting.pop_first()?;
+            self.stream.waiting_memory -= memory(&payload);
+            let is_late_members = frame.header.kind == Kind::MEMBERS && offset < self.stream.offset;
             if offset == self.stream.offset || is_late_members {
-                job.frame.offset = self.base + self.stream.offset;
-                self.stream.offset += job.frame.header.content_length();
-                return Some(Part::Frame(job));
+                frame.offset = self.base + self.stream.offset;
+                self.stream.offset += frame.header.content_length();
+                return Some(Part::Frame(Undecoded {
+                    frame,
+                    payload,
+                    admitted: None,
+                }));
             }
         }
     }
@@ -174,8 +189,8 @@ impl Stream {
             .map_or(length >= self.offset, |(known, _)| known == length)
     }
 
-    fn add(&mut self, job: Undecoded) {
-        let (header, is_data) = (job.frame.header, job.frame.header.kind == Kind::DATA);
+    fn add(&mut self, (frame, payload): Arrived) {
+        let (header, is_data) = (frame.header, frame.header.kind == Kind::DATA);
         self.has_begun = true;
         if is_data {
             let end = header.offset + header.content_length();
@@ -190,15 +205,15 @@ impl Stream {
                 self.known.pop_first();
             }
         }
-        self.waiting_memory += memory(&job);
+        self.waiting_memory += memory(&payload);
         self.waiting
-            .insert((header.offset, is_data, job.frame.position), job);
+            .insert((header.offset, is_data, frame.position), (frame, payload));
     }
 }
 
-fn memory(job: &Undecoded) -> usize {
-    match job.payload {
+fn memory(payload: &Option<Bytes>) -> usize {
+    match payload {
         Some(_) => MAX_FRAME,
-        None => 2 * size_of::<Undecoded>(),
+        None => 2 * size_of::<Arrived>(),
     }
 }

@@ -5,18 +5,24 @@
 
 use std::future::poll_fn;
 
+use bytes::Bytes;
+
 use super::report::Faults;
 use super::window::{Search, Window};
 use crate::error::{Damage, Error, Result};
-use crate::format::{FrameHeader, HEADER_LEN, Kind, SNIFF_LEN, STREAM_HEADER, check_stream_header};
-use crate::io::schedule::Queue;
-use crate::io::{Buffers, FrameReader, Located, Source, Undecoded};
+use crate::format::{
+    FrameHeader, HEADER_LEN, Kind, SNIFF_LEN, STREAM_HEADER, Window as Declared,
+    check_stream_header,
+};
+use crate::io::intake::Arrived;
+use crate::io::schedule::{Job, Queue};
+use crate::io::{Buffers, FrameReader, Located, ReadAt, Source, Worker};
 
 pub(super) enum Found {
     /// A stream starts, with or without its header.
     Start,
     /// A data or members frame, with the offset that it has in its own stream.
-    Frame(Undecoded),
+    Frame(Arrived),
     /// An end frame, with the length of its stream's content.
     End(u64),
 }
@@ -36,6 +42,10 @@ pub(super) struct Scanner<S> {
     pub(super) faults: Faults,
     /// `None` between streams.
     stream: Option<OpenStream>,
+    /// What the stream has declared, once its first frame has told.
+    declared: Option<Declared>,
+    /// What is assumed if damage hides that. The checksums guard it.
+    widest: Declared,
     has_ended: bool,
 }
 
@@ -48,13 +58,15 @@ struct OpenStream {
 }
 
 impl<S: Source> Scanner<S> {
-    pub(super) fn new(source: S, foreign: Foreign) -> Self {
+    pub(super) fn new(source: S, foreign: Foreign, max_window: Option<u64>) -> Self {
         Self {
             window: Window::new(source),
             foreign,
             position: 0,
             faults: Faults::default(),
             stream: None,
+            declared: None,
+            widest: Declared::WIDEST.within(max_window),
             has_ended: false,
         }
     }
@@ -112,6 +124,7 @@ impl<S: Source> Scanner<S> {
             expected: Some(0),
             frames: Some(frames),
         });
+        self.declared = None;
         self.position += STREAM_HEADER.len() as u64;
         Ok(Found::Start)
     }
@@ -178,11 +191,12 @@ impl<S: Source> Scanner<S> {
             }
         }
         let is_decodable = self.check_coding(header)?;
+        self.note_window(header).await?;
         self.check_place(header).await?;
         self.position = end;
 
         if header.kind == Kind::END {
-            self.stream = None;
+            (self.stream, self.declared) = (None, None);
             return Ok(Some(Found::End(header.offset)));
         }
         if !is_decodable || !matches!(header.kind, Kind::DATA | Kind::MEMBERS) {
@@ -192,6 +206,7 @@ impl<S: Source> Scanner<S> {
             header,
             position,
             offset: header.offset,
+            window: self.declared.unwrap_or(self.widest),
         };
         let payload = match is_followed && self.window.is_stored() {
             true => None,
@@ -201,13 +216,39 @@ impl<S: Source> Scanner<S> {
                     .await?,
             ),
         };
-        let job = Undecoded { frame, payload };
         // A frame in doubt must not take its place yet: an intact copy of it may follow.
-        if !is_followed && let Err(fault) = check(job.clone()).await {
+        if let (false, Some(payload)) = (is_followed, &payload)
+            && let Err(fault) = check(Doubted(frame, payload.clone())).await
+        {
             self.faults.push(fault);
             return Ok(None);
         }
-        Ok(Some(Found::Frame(job)))
+        Ok(Some(Found::Frame((frame, payload))))
+    }
+
+    /// Learns what the stream declares, if this is its first frame.
+    async fn note_window(&mut self, header: FrameHeader) -> Result<()> {
+        let is_first = self
+            .stream
+            .as_ref()
+            .is_some_and(|stream| stream.expected == Some(0));
+        if header.kind == Kind::WINDOW && header.check_coding(self.position).is_ok() {
+            let payload = self
+                .window
+                .get(self.position + HEADER_LEN as u64, header.payload_length)
+                .await?;
+            self.declared = match Declared::decode(header, payload, self.position) {
+                Err(Error::Damaged { .. }) => Some(self.widest),
+                declared => Some(declared?),
+            };
+        } else if self.declared.is_none() {
+            self.declared = Some(if is_first {
+                Declared::default()
+            } else {
+                self.widest
+            });
+        }
+        Ok(())
     }
 
     /// Notes a fault if the frame at this position is of a later coding. Its content is then a gap.
@@ -249,8 +290,23 @@ impl<S: Source> Scanner<S> {
     }
 }
 
+/// A frame that no header follows, with its payload.
+struct Doubted(Located, Bytes);
+
+impl Job for Doubted {
+    type Done = ();
+
+    fn length(&self) -> usize {
+        self.0.header.length
+    }
+
+    fn run(self, worker: &mut Worker, _: &dyn ReadAt) -> Result<()> {
+        worker.check_alone(self.0, &self.1)
+    }
+}
+
 /// Decodes one frame on the pool, as the scan may be running on an async thread.
-async fn check(job: Undecoded) -> Result<()> {
+async fn check(job: Doubted) -> Result<()> {
     let mut queue = Queue::new(1, 1);
     queue.push(job);
     poll_fn(|context| queue.poll_oldest(context))

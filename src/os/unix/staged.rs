@@ -21,8 +21,8 @@ fn temporary_name() -> Vec<u8> {
 }
 
 /// A private file in the temporary directory, which is gone once it is closed.
-pub(crate) fn temporary_file() -> io::Result<File> {
-    let (directory, name) = (Dir::open(&std::env::temp_dir())?, temporary_name());
+pub(crate) fn temporary_file(directory: &std::path::Path) -> io::Result<File> {
+    let (directory, name) = (Dir::open(directory)?, temporary_name());
     let file = directory.create(&name, 0o600)?;
     directory.remove(&name)?;
     Ok(file)

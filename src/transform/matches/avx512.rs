@@ -8,7 +8,7 @@ use super::*;
 use crate::cpu::Avx512;
 use crate::huffman::{load, store};
 
-/// As [`super::resolve::resolve`].
+/// As [`super::resolve::resolve`], for the basic format.
 pub(super) fn resolve(_: Avx512, windows: &Windows, count: usize, batch: &mut Batch) -> [usize; 4] {
     // SAFETY: the token proves the instruction set.
     unsafe { resolve_vectors(windows, count, batch) }

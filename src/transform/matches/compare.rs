@@ -18,6 +18,8 @@ pub(super) trait Compare: Copy {
     fn common_wider(self, a: &[u8; WIDER], b: &[u8; WIDER]) -> usize;
     /// Starts to fetch `bytes[at]`, wherever that is.
     fn prefetch(self, bytes: &[u8], at: usize);
+    /// As [`Kernel::run`](crate::cpu::Kernel::run).
+    fn run<T>(self, work: impl FnOnce() -> T) -> T;
 }
 
 #[derive(Clone, Copy)]
@@ -38,6 +40,11 @@ impl Compare for Portable {
 
     #[inline(always)]
     fn prefetch(self, _: &[u8], _: usize) {}
+
+    #[inline(always)]
+    fn run<T>(self, work: impl FnOnce() -> T) -> T {
+        work()
+    }
 }
 
 #[inline(always)]

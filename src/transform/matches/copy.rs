@@ -4,7 +4,8 @@
 use std::arch::x86_64::*;
 
 use super::execute::Output;
-use super::{Batch, HISTORY, WIDE};
+use super::links::{Links, SLOT};
+use super::{BATCH, Batch, HISTORY, WIDE};
 use crate::cpu::{Avx2, Isa, Kernel};
 
 /// Two of the widest copies: nothing reaches further past the end of its literals or its match.
@@ -25,22 +26,71 @@ pub(super) fn append(
         Isa::Avx512(cpu) => cpu.avx2(),
     };
     // Most matches should fit one copy, and a wider copy is slower.
-    if long_matches > count / 16 {
-        kernel.run(
-            #[inline(always)]
-            || append_with::<{ 2 * WIDE }>(cpu, output, batch, count),
-        )
-    } else {
-        kernel.run(
-            #[inline(always)]
-            || append_with::<WIDE>(cpu, output, batch, count),
-        )
+    let is_linked = output.links.is_some_and(Links::has_any);
+    let append = match (long_matches > count / 16, is_linked) {
+        (false, false) => append_on::<WIDE, false>,
+        (false, true) => append_on::<WIDE, true>,
+        (true, false) => append_on::<{ 2 * WIDE }, false>,
+        (true, true) => append_on::<{ 2 * WIDE }, true>,
+    };
+    append(kernel, cpu, output, batch, count)
+}
+
+fn append_on<const COPY: usize, const IS_LINKED: bool>(
+    kernel: Kernel,
+    cpu: Avx2,
+    output: &mut Output,
+    batch: &Batch,
+    count: usize,
+) -> Option<usize> {
+    kernel.run(
+        #[inline(always)]
+        || append_with::<COPY, IS_LINKED>(cpu, output, batch, count),
+    )
+}
+
+/// Linked frames are seldom in the cache, so a match is fetched this many sequences ahead.
+const AHEAD: usize = 24;
+
+/// Where the first `count` matches are, or `None` unless each is in `body` or ends a margin before
+/// its linked frame does.
+#[inline(always)]
+fn locate(
+    (body, mut position): (*const u8, usize),
+    links: &Links,
+    batch: &Batch,
+    count: usize,
+) -> Option<[*const u8; BATCH + AHEAD]> {
+    // The farthest distance that can be written leads 17 slots back.
+    let mut slots = [(body, 0); 32];
+    slots[0].1 = usize::MAX;
+    for (slot, frame) in slots[1..].iter_mut().zip(links.0) {
+        *slot = (frame.as_ptr(), frame.len().saturating_sub(MARGIN));
+    }
+    let (mut sources, mut fits) = ([body; BATCH + AHEAD], true);
+    for at in 0..count.min(BATCH) {
+        position += batch.literals[at] as usize;
+        let address = position.wrapping_sub(batch.distances[HISTORY + at] as usize);
+        let (frame, limit) = slots[(address / SLOT).wrapping_neg() % slots.len()];
+        fits &= address % SLOT + batch.matches[at] as usize <= limit;
+        sources[at] = frame.wrapping_add(address % SLOT);
+        position += batch.matches[at] as usize;
+    }
+    fits.then_some(sources)
+}
+
+#[inline(always)]
+fn prefetch(_: Avx2, source: *const u8) {
+    // SAFETY: a prefetch never faults.
+    unsafe {
+        _mm_prefetch::<_MM_HINT_T0>(source.cast());
+        _mm_prefetch::<_MM_HINT_T0>(source.wrapping_add(WIDE - 1).cast());
     }
 }
 
 /// `COPY` bytes of a match are copied whatever its length.
 #[inline(always)]
-fn append_with<const COPY: usize>(
+fn append_with<const COPY: usize, const IS_LINKED: bool>(
     cpu: Avx2,
     output: &mut Output,
     batch: &Batch,
@@ -60,13 +110,26 @@ fn append_with<const COPY: usize>(
     }
     let body = output.body.as_mut_ptr();
     let (mut position, mut literals) = (output.position, output.literals.as_ptr());
+    let mut sources = &[std::ptr::null(); BATCH + AHEAD];
+    let located;
+    if IS_LINKED {
+        located = locate((body, position), output.links?, batch, count);
+        let Some(located) = &located else {
+            return Some(0);
+        };
+        sources = located;
+        sources[..AHEAD]
+            .iter()
+            .for_each(|&source| prefetch(cpu, source));
+    }
     let lengths = batch.literals[..count].iter().zip(&batch.matches[..count]);
-    for ((&literal_count, &length), &distance) in lengths.zip(&batch.distances[HISTORY..][..count])
-    {
+    let sequences = lengths.zip(&batch.distances[HISTORY..][..count]);
+    for (at, ((&literal_count, &length), &distance)) in sequences.enumerate() {
         let (literal_count, length, distance) =
             (literal_count as usize, length as usize, distance as usize);
         // SAFETY: the sums above leave a margin behind these literals and this match, and the source
-        // is checked to lie in the body.
+        // is checked to lie in the body, or with a margin in a linked frame. That margin also makes
+        // its distance too long for `repeat`.
         unsafe {
             copy::<WIDE>(literals, body.add(position));
             if literal_count > WIDE {
@@ -74,10 +137,13 @@ fn append_with<const COPY: usize>(
             }
             literals = literals.add(literal_count);
             position += literal_count;
-            let (source, target) = (
-                body.add(position.checked_sub(distance)?),
-                body.add(position),
-            );
+            let source = if IS_LINKED {
+                prefetch(cpu, sources[at + AHEAD]);
+                sources[at]
+            } else {
+                body.add(position.checked_sub(distance)?)
+            };
+            let target = body.add(position);
             copy::<COPY>(source, target);
             if length > distance.min(COPY) {
                 if distance >= COPY {

@@ -9,9 +9,11 @@ use crate::cpu::Isa;
 use crate::error::Damage;
 
 /// Fills `body` from `start` on. Matches may reach back before that, and the streams must be used up.
+/// They are of the wide format if there are `links`.
 pub(crate) fn execute(
     kernel: Kernel,
     streams: Streams<&[u8]>,
+    links: Option<&Links>,
     body: &mut [u8],
     start: usize,
 ) -> Result<(), Damage> {
@@ -22,6 +24,7 @@ pub(crate) fn execute(
             body,
             position: start,
             literals: streams.literals,
+            links,
         },
     )
     .ok_or(Damage::Match)
@@ -34,16 +37,17 @@ fn run(kernel: Kernel, streams: Streams<&[u8]>, mut output: Output) -> Option<()
         streams.literal_lengths,
         streams.match_lengths,
     ];
-    let mut long_lengths = streams.long_lengths;
+    let (mut long_lengths, mut high_bytes) = (streams.long_lengths, streams.high_bytes);
+    let format = output.links.map_or(Format::Basic, |_| Format::Wide);
     let mut batch = Batch::new();
-    let mut padding = [[0; BATCH]; 6];
+    let mut padding = [[0; BATCH]; 7];
     for (tokens, classes) in streams
         .tokens
         .chunks(BATCH)
         .zip(streams.classes.chunks(BATCH))
     {
         let count = tokens.len();
-        let [a, b, c, d, e, f] = &mut padding;
+        let [a, b, c, d, e, f, g] = &mut padding;
         let windows = Windows {
             tokens: window(tokens, a),
             classes: window(classes, b),
@@ -53,10 +57,13 @@ fn run(kernel: Kernel, streams: Streams<&[u8]>, mut output: Output) -> Option<()
                 window(optional[2], e),
                 window(optional[3], f),
             ],
+            high_bytes: output.links.map(|_| window(high_bytes, g)),
         };
-        let taken = match kernel.isa() {
+        let (taken, highs) = match kernel.isa() {
             #[cfg(target_arch = "x86_64")]
-            Isa::Avx512(cpu) => avx512::resolve(cpu, &windows, count, &mut batch),
+            Isa::Avx512(cpu) if format == Format::Basic => {
+                (avx512::resolve(cpu, &windows, count, &mut batch), 0)
+            }
             _ => kernel.run(
                 #[inline(always)]
                 || resolve(kernel, &windows, count, &mut batch),
@@ -69,12 +76,13 @@ fn run(kernel: Kernel, streams: Streams<&[u8]>, mut output: Output) -> Option<()
         {
             kernel.run(
                 #[inline(always)]
-                || add_long_lengths(kernel, &mut batch, count, &mut long_lengths),
+                || add_long_lengths(kernel, format, &mut batch, count, &mut long_lengths),
             )?;
         }
         for (stream, taken) in optional.iter_mut().zip(taken) {
             *stream = stream.get(taken..)?;
         }
+        high_bytes = high_bytes.get(highs..)?;
         #[cfg(target_arch = "x86_64")]
         let appended = copy::append(kernel, &mut output, &batch, count, taken[3])?;
         #[cfg(not(target_arch = "x86_64"))]
@@ -86,8 +94,10 @@ fn run(kernel: Kernel, streams: Streams<&[u8]>, mut output: Output) -> Option<()
         body,
         position,
         literals,
+        ..
     } = output;
-    let is_used_up = long_lengths.is_empty() && optional.iter().all(|stream| stream.is_empty());
+    let mut rests = optional.iter().chain([&long_lengths, &high_bytes]);
+    let is_used_up = rests.all(|stream| stream.is_empty());
     (is_used_up && body.len() - position == literals.len())
         .then(|| body[position..].copy_from_slice(literals))
 }
@@ -103,14 +113,15 @@ fn window<'a>(stream: &'a [u8], padding: &'a mut [u8; BATCH]) -> &'a [u8; BATCH]
 #[inline(always)]
 fn add_long_lengths(
     kernel: Kernel,
+    format: Format,
     batch: &mut Batch,
     count: usize,
     long_lengths: &mut &[u8],
 ) -> Option<()> {
-    for at in batch.long_sequences(kernel, count) {
+    for at in batch.long_sequences(kernel, format, count) {
         for (length, long) in [
             (&mut batch.literals[at], LONG_LITERALS),
-            (&mut batch.matches[at], LONG_MATCH),
+            (&mut batch.matches[at], format.long_match()),
         ] {
             if *length == long {
                 let &[low, middle, high] = long_lengths.split_off(..3)? else {
@@ -128,6 +139,7 @@ pub(super) struct Output<'a> {
     pub(super) body: &'a mut [u8],
     pub(super) position: usize,
     pub(super) literals: &'a [u8],
+    pub(super) links: Option<&'a Links<'a>>,
 }
 
 impl Output<'_> {
@@ -147,7 +159,12 @@ impl Output<'_> {
             }
             literals = &literals[literal_count..];
             position += literal_count;
-            let source = position.checked_sub(distance)?;
+            let Some(source) = position.checked_sub(distance) else {
+                let linked = self.links?.before(distance - position).get(..length)?;
+                body[position..].get_mut(..length)?.copy_from_slice(linked);
+                position += length;
+                continue;
+            };
             if length <= distance.min(WIDE) && body.len() - position >= WIDE {
                 copy_wide(body, source, position);
             } else {

@@ -45,8 +45,7 @@ impl Tables {
     /// which [`is_distance`] is false.
     #[inline(always)]
     fn replace(&mut self, slot: usize, hash: u64, position: usize) -> u32 {
-        let entry = (hash >> 16) as u32 & !0 << POSITION_BITS | position as u32;
-        entry.wrapping_sub(std::mem::replace(&mut self.slots[slot], entry))
+        replace(&mut self.slots[slot], hash, position)
     }
 
     #[inline(always)]
@@ -59,6 +58,44 @@ impl Tables {
     pub(super) fn replace_long(&mut self, words: [u64; 2], position: usize) -> u32 {
         let hash = long_hash(words);
         self.replace(long_slot(hash), hash, position)
+    }
+}
+
+#[inline(always)]
+fn replace(slot: &mut u32, hash: u64, position: usize) -> u32 {
+    let entry = (hash >> 16) as u32 & !0 << POSITION_BITS | position as u32;
+    entry.wrapping_sub(std::mem::replace(slot, entry))
+}
+
+/// One table like those of [`Tables`], of `SLOTS` entries for keys of `BYTES` bytes.
+pub(super) struct Table<const BYTES: u32, const SLOTS: usize>(Box<[u32; SLOTS]>);
+
+impl<const BYTES: u32, const SLOTS: usize> Table<BYTES, SLOTS> {
+    pub(super) fn new() -> Self {
+        Self(vec![0; SLOTS].try_into().expect("the length is right"))
+    }
+
+    /// As [`Tables::clear`].
+    pub(super) fn clear(&mut self, body: &[u8]) {
+        if body.len() > SHORT_FRAME {
+            return self.0.fill(0);
+        }
+        for word in body.windows(8) {
+            *self.slot(u64::from_le_bytes(word.as_chunks().0[0])).0 = 0;
+        }
+    }
+
+    #[inline(always)]
+    fn slot(&mut self, word: u64) -> (&mut u32, u64) {
+        let hash = word.wrapping_mul(0x9e37_79b9_7f4a_7c15 << (64 - 8 * BYTES));
+        (&mut self.0[(hash >> (64 - SLOTS.ilog2())) as usize], hash)
+    }
+
+    /// As [`Tables::replace`].
+    #[inline(always)]
+    pub(super) fn replace(&mut self, word: u64, position: usize) -> u32 {
+        let (slot, hash) = self.slot(word);
+        replace(slot, hash << 4, position)
     }
 }
 

@@ -1,4 +1,4 @@
-//! The `matches` transform: LZ77 within a frame, with its output split into byte streams.
+//! The `matches` transform: LZ77 within a frame or a group of linked ones, with its output split into byte streams.
 //!
 //! A *sequence* is some literals and then a match. Its token holds both lengths while they are
 //! small, and its class holds the top of the match's distance, or names a recent one.
@@ -7,12 +7,18 @@
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
+mod candidates;
 mod compare;
 #[cfg(target_arch = "x86_64")]
 mod copy;
+mod double;
 mod execute;
 mod hashes;
+mod lazy;
+mod links;
+mod optimal;
 mod parse;
+mod prices;
 mod record;
 mod resolve;
 mod search;
@@ -21,9 +27,45 @@ mod subset;
 use self::subset::Subset;
 use crate::cpu::Kernel;
 
+pub(crate) use candidates::{Candidates, Heads, Key};
 pub(crate) use execute::execute;
-pub(super) use parse::Matcher;
+pub(crate) use links::{GROUP, Links, MAX_LINKS};
+pub(super) use optimal::Effort;
+pub(super) use parse::{Matcher, Search};
 
+/// The two ways to write sequences.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Format {
+    #[default]
+    Basic,
+    /// Matches may be a byte shorter, and with a high byte their distances reach into linked frames.
+    Wide,
+}
+
+impl Format {
+    const fn min_match(self) -> u32 {
+        match self {
+            Self::Basic => MIN_MATCH as u32,
+            Self::Wide => MIN_MATCH as u32 - 1,
+        }
+    }
+
+    /// The shortest match that has a long length.
+    const fn long_match(self) -> u32 {
+        self.min_match() + MATCH_ESCAPE as u32 + LONG_ESCAPE as u32
+    }
+
+    /// How many of the [`Streams`] it has.
+    pub(crate) const fn stream_count(self) -> usize {
+        match self {
+            Self::Basic => STREAMS - 1,
+            Self::Wide => STREAMS,
+        }
+    }
+}
+
+pub(crate) const STREAMS: usize = 9;
+/// In the basic format.
 const MIN_MATCH: usize = 4;
 /// Matches are compared and copied, and literals copied, this many bytes at a time.
 const WIDE: usize = 32;
@@ -35,7 +77,6 @@ const MATCH_ESCAPE: u8 = 31;
 /// An added byte of this value adds three more from the stream of long lengths.
 const LONG_ESCAPE: u8 = 255;
 const LONG_LITERALS: u32 = LITERALS_ESCAPE as u32 + LONG_ESCAPE as u32;
-const LONG_MATCH: u32 = MIN_MATCH as u32 + MATCH_ESCAPE as u32 + LONG_ESCAPE as u32;
 
 /// Class `c` below this repeats the distance of the sequence `c + 1` before.
 const REPEATS: usize = 8;
@@ -50,6 +91,22 @@ const fn has_low_byte(class: u8) -> bool {
 
 const fn has_middle_byte(class: u8) -> bool {
     class >= FIRST_FAR_CLASS
+}
+
+/// Only in the wide format.
+const fn has_high_byte(class: u8) -> bool {
+    class == u8::MAX
+}
+
+/// The class and the high byte of a distance that is not a repeat.
+#[inline(always)]
+fn classify(distance: u32) -> (u32, u32) {
+    let far = u32::from(FIRST_FAR_CLASS) + (distance.wrapping_sub(1 + MAX_NEAR) >> 16);
+    let class = match distance <= MAX_NEAR {
+        true => REPEATS as u32 + (distance.wrapping_sub(1) >> 8),
+        false => far.min(u8::MAX.into()),
+    };
+    (class, far.wrapping_sub(u8::MAX.into()))
 }
 
 const fn has_literal_length(token: u8) -> bool {
@@ -72,11 +129,12 @@ pub(crate) struct Streams<T> {
     pub(crate) match_lengths: T,
     pub(crate) long_lengths: T,
     pub(crate) literals: T,
+    pub(crate) high_bytes: T,
 }
 
 impl<T> Streams<T> {
     /// The streams in the order of the format.
-    pub(crate) fn into_array(self) -> [T; 8] {
+    pub(crate) fn into_array(self) -> [T; STREAMS] {
         let Self {
             tokens,
             classes,
@@ -86,6 +144,7 @@ impl<T> Streams<T> {
             match_lengths,
             long_lengths,
             literals,
+            high_bytes,
         } = self;
         [
             tokens,
@@ -96,10 +155,11 @@ impl<T> Streams<T> {
             match_lengths,
             long_lengths,
             literals,
+            high_bytes,
         ]
     }
 
-    pub(crate) fn from_array(streams: [T; 8]) -> Self {
+    pub(crate) fn from_array(streams: [T; STREAMS]) -> Self {
         let [
             tokens,
             classes,
@@ -109,6 +169,7 @@ impl<T> Streams<T> {
             match_lengths,
             long_lengths,
             literals,
+            high_bytes,
         ] = streams;
         Self {
             tokens,
@@ -119,12 +180,20 @@ impl<T> Streams<T> {
             match_lengths,
             long_lengths,
             literals,
+            high_bytes,
         }
     }
 }
 
 /// Sequences pass between the bytes and the streams in batches of this many.
 const BATCH: usize = 256;
+
+#[derive(Debug, Clone, Copy)]
+struct Sequence {
+    literals: u32,
+    length: u32,
+    distance: u32,
+}
 
 /// Sequences with plain lengths and distances.
 #[repr(align(64))]
@@ -150,13 +219,20 @@ impl Batch {
 
     /// Those of the first `count` sequences that have a long length.
     #[inline(always)]
-    fn long_sequences(&self, kernel: Kernel, count: usize) -> Subset {
-        let mut is_long = [0; BATCH];
+    fn long_sequences(&self, kernel: Kernel, format: Format, count: usize) -> Subset {
+        let (mut is_long, long_match) = ([0; BATCH], format.long_match());
         for (at, flag) in is_long.iter_mut().enumerate() {
             *flag =
-                u8::from((self.literals[at] >= LONG_LITERALS) | (self.matches[at] >= LONG_MATCH));
+                u8::from((self.literals[at] >= LONG_LITERALS) | (self.matches[at] >= long_match));
         }
         Subset::of(kernel, &is_long, count, |flag| flag != 0)
+    }
+
+    #[inline(always)]
+    fn set(&mut self, at: usize, sequence: Sequence) {
+        self.literals[at] = sequence.literals;
+        self.matches[at] = sequence.length;
+        self.distances[HISTORY + at] = sequence.distance;
     }
 
     /// Makes the last of `count` sequences the history of the next batch.

@@ -1,10 +1,12 @@
 //! Parses a frame into sections of sequences, a stretch at a time, with a way back.
 
-use super::compare::Portable;
-use super::hashes::Tables;
+use super::candidates::Candidates;
+use super::compare::{Compare, Portable};
+use super::links::{Links, Text, slots_back};
+use super::optimal::{Effort, Optimal};
 use super::record::Recorder;
 use super::search::{Place, search};
-use super::{BATCH, Batch, HISTORY, Streams, WIDE};
+use super::{BATCH, Batch, Format, HISTORY, STREAMS, Streams, WIDE, double, hashes, lazy};
 use crate::aligned::Aligned;
 use crate::cpu::{Isa, Kernel};
 use crate::transform::sample::coded_size;
@@ -14,10 +16,29 @@ const THOROUGH_MATCH: usize = 18;
 /// Runs of 64 bytes, to judge a stream.
 const SAMPLE_RUNS: usize = 48;
 
+/// The ways to find sequences, fastest first. The last two need [`Candidates`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(in crate::transform) enum Search {
+    Greedy,
+    Double,
+    /// It looks at so many positions behind a match for a better one.
+    Lazy {
+        lookahead: usize,
+    },
+    Optimal(Effort),
+}
+
 pub(in crate::transform) struct Matcher {
     kernel: Kernel,
     /// Made on first use, since not every method needs them.
-    tables: Option<Tables>,
+    greedy: Option<hashes::Tables>,
+    double: Option<double::Tables>,
+    /// Whether each of those has been cleared for this frame.
+    is_cleared: [bool; 2],
+    optimal: Optimal,
+    pub(in crate::transform) candidates: Candidates,
+    /// A bit for each link that this frame's matches may have used.
+    pub(in crate::transform) used_links: u16,
     batch: Batch,
     recorder: Recorder,
     literals: Aligned,
@@ -28,8 +49,9 @@ pub(in crate::transform) struct Matcher {
 }
 
 /// A moment of the parse.
+#[derive(Clone, Copy)]
 pub(in crate::transform) struct Mark {
-    lengths: [usize; 8],
+    lengths: [usize; STREAMS],
     history: [u32; HISTORY],
     place: Place,
     end: usize,
@@ -41,7 +63,12 @@ impl Matcher {
         let (batch, recorder) = (Batch::new(), Recorder::default());
         Self {
             kernel,
-            tables: None,
+            greedy: None,
+            double: None,
+            is_cleared: [false; 2],
+            optimal: Optimal::default(),
+            candidates: Candidates::default(),
+            used_links: 0,
             batch,
             recorder,
             literals: Aligned::default(),
@@ -52,8 +79,9 @@ impl Matcher {
     }
 
     /// Forgets all that came before, and starts the frame's first section.
-    pub(in crate::transform) fn start_frame(&mut self, body: &[u8]) {
-        self.tables.get_or_insert_with(Tables::new).clear(body);
+    pub(in crate::transform) fn start_frame(&mut self, body: &[u8], format: Format) {
+        (self.is_cleared, self.used_links, self.recorder.format) = ([false; 2], 0, format);
+        self.optimal.start_frame();
         self.literals.grown(body.len() + WIDE);
         self.is_thorough = true;
         self.start_section(0);
@@ -75,7 +103,7 @@ impl Matcher {
     /// A mark to measure the whole section from.
     pub(in crate::transform) fn section_start(&self) -> Mark {
         Mark {
-            lengths: [0; 8],
+            lengths: [0; STREAMS],
             history: [1; HISTORY],
             place: Place {
                 literals: 0,
@@ -107,26 +135,86 @@ impl Matcher {
         (self.place, self.end) = (mark.place, mark.end);
     }
 
-    /// As [`parse`](Self::parse), for bytes in which only long repeats would pay.
+    pub(in crate::transform) fn format(&self) -> Format {
+        self.recorder.format
+    }
+
+    /// As a greedy [`parse`](Self::parse), for bytes in which only long repeats would pay.
     pub(in crate::transform) fn skim(&mut self, body: &[u8], end: usize) {
         (self.place.acceleration, self.is_thorough) = (3, false);
-        self.parse(body, end);
+        self.parse(Search::Greedy, body, &Links::default(), end);
         self.place.acceleration = 0;
     }
 
     /// Goes on through `body` as far as `end`.
-    pub(in crate::transform) fn parse(&mut self, body: &[u8], end: usize) {
+    pub(in crate::transform) fn parse(
+        &mut self,
+        search: Search,
+        body: &[u8],
+        links: &Links,
+        end: usize,
+    ) {
         self.end = end;
+        if self.place.position >= end {
+            return;
+        }
+        match search {
+            Search::Greedy if !std::mem::replace(&mut self.is_cleared[0], true) => self
+                .greedy
+                .get_or_insert_with(hashes::Tables::new)
+                .clear(body),
+            Search::Double if !std::mem::replace(&mut self.is_cleared[1], true) => self
+                .double
+                .get_or_insert_with(double::Tables::new)
+                .clear(body),
+            _ => {}
+        }
+        // Wider vectors take longer to give a length, and each sequence waits for the one before.
+        match self.kernel.isa() {
+            Isa::Portable => self.parse_on(Portable, search, &body[..end], links),
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx2(cpu) => self.parse_on(cpu, search, &body[..end], links),
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx512(cpu) => self.parse_on(cpu.avx2(), search, &body[..end], links),
+        }
+    }
+
+    fn parse_on(&mut self, cpu: impl Compare, way: Search, body: &[u8], links: &Links) {
+        const CLEARED: &str = "the tables have been cleared";
         loop {
-            let count = if self.is_thorough {
-                self.search::<true>(&body[..end])
-            } else {
-                self.search::<false>(&body[..end])
+            let (anchor, rows) = (self.place.anchor, self.candidates.rows());
+            let (place, batch) = (&mut self.place, &mut self.batch);
+            let count = match way {
+                Search::Greedy => {
+                    let tables = self.greedy.as_mut().expect(CLEARED);
+                    match self.is_thorough {
+                        true => cpu.run(
+                            #[inline(always)]
+                            || search::<true>(cpu, tables, body, place, batch),
+                        ),
+                        false => cpu.run(
+                            #[inline(always)]
+                            || search::<false>(cpu, tables, body, place, batch),
+                        ),
+                    }
+                }
+                Search::Double => {
+                    let tables = self.double.as_mut().expect(CLEARED);
+                    cpu.run(
+                        #[inline(always)]
+                        || double::search(cpu, tables, body, place, batch),
+                    )
+                }
+                Search::Lazy { lookahead } => {
+                    let text = &Text::new(cpu, body, links);
+                    cpu.run(
+                        #[inline(always)]
+                        || lazy::search(text, rows, lookahead, place, batch),
+                    )
+                }
+                Search::Optimal(effort) => return self.parse_optimally(cpu, effort, body, links),
             };
-            if count > 0 {
-                self.recorder.record(self.kernel, &self.batch, count);
-                self.batch.advance(count);
-            }
+            self.record(body, anchor, count);
             if count < BATCH {
                 return;
             }
@@ -138,28 +226,52 @@ impl Matcher {
         }
     }
 
-    fn search<const THOROUGH: bool>(&mut self, body: &[u8]) -> usize {
-        let Self {
-            place,
-            batch,
-            literals,
-            ..
-        } = self;
-        let tables = self.tables.as_mut().expect("a frame has been started");
-        // Wider vectors take longer to give a length, and each sequence waits for the one before.
-        match self.kernel.isa() {
-            Isa::Portable => search::<THOROUGH>(Portable, tables, body, place, batch, literals),
-            #[cfg(target_arch = "x86_64")]
-            Isa::Avx2(cpu) => cpu.run(
+    fn parse_optimally(&mut self, cpu: impl Compare, effort: Effort, body: &[u8], links: &Links) {
+        let (text, mut optimal) = (
+            &Text::new(cpu, body, links),
+            std::mem::take(&mut self.optimal),
+        );
+        while self.place.position < body.len() {
+            let recent = std::array::from_fn(|back| self.batch.distances[HISTORY - 1 - back]);
+            let (mut anchor, rows, place) =
+                (self.place.anchor, self.candidates.rows(), &mut self.place);
+            let optimal = &mut optimal;
+            let sequences = cpu.run(
                 #[inline(always)]
-                || search::<THOROUGH>(cpu, tables, body, place, batch, literals),
-            ),
-            #[cfg(target_arch = "x86_64")]
-            Isa::Avx512(cpu) => cpu.run(
-                #[inline(always)]
-                || search::<THOROUGH>(cpu.avx2(), tables, body, place, batch, literals),
-            ),
+                move || optimal.next_stretch(text, rows, effort, recent, place),
+            );
+            for sequences in sequences.chunks(BATCH) {
+                for (at, &sequence) in sequences.iter().enumerate() {
+                    self.batch.set(at, sequence);
+                }
+                anchor = self.record(body, anchor, sequences.len());
+            }
         }
+        self.optimal = optimal;
+    }
+
+    /// Moves `count` sequences, which start at `start`, from the batch to the streams. Returns their end.
+    fn record(&mut self, body: &[u8], start: usize, count: usize) -> usize {
+        if count == 0 {
+            return start;
+        }
+        let (batch, literals) = (&self.batch, &mut self.literals[self.place.literals..]);
+        let (length, copied) = self.kernel.run(
+            #[inline(always)]
+            || copy_literals(&body[start..], batch, count, literals),
+        );
+        self.place.literals += copied;
+        if self.recorder.format == Format::Wide {
+            let mut position = start;
+            for at in 0..count {
+                position += batch.literals[at] as usize;
+                self.used_links |= 1 << slots_back(position, batch.distances[HISTORY + at]) >> 1;
+                position += batch.matches[at] as usize;
+            }
+        }
+        self.recorder.record(self.kernel, batch, count);
+        self.batch.advance(count);
+        start + length
     }
 
     pub(in crate::transform) fn sequences_since(&self, mark: &Mark) -> usize {
@@ -212,6 +324,30 @@ impl Matcher {
             match_lengths: &streams.match_lengths,
             long_lengths: &streams.long_lengths,
             literals: &self.literals[..self.place.literals],
+            high_bytes: &streams.high_bytes,
         }
     }
+}
+
+/// Copies out the literals of sequences that start with `bytes`. Returns how many bytes the sequences
+/// make, and how many of those are literals.
+#[inline(always)]
+fn copy_literals(bytes: &[u8], batch: &Batch, count: usize, literals: &mut [u8]) -> (usize, usize) {
+    let (mut position, mut copied) = (0u32, 0u32);
+    for (&count, &length) in batch.literals.iter().zip(&batch.matches).take(count) {
+        let (from, to) = (position as usize, copied as usize);
+        match bytes.get(from..from + WIDE) {
+            Some(wide) if count as usize <= WIDE => literals[to..to + WIDE].copy_from_slice(wide),
+            _ => copy_exactly(&bytes[from..][..count as usize], &mut literals[to..]),
+        }
+        position += count + length;
+        copied += count;
+    }
+    (position as usize, copied as usize)
+}
+
+/// Apart, or the compiler would join the copy of a fixed size with this one.
+#[inline(never)]
+fn copy_exactly(bytes: &[u8], target: &mut [u8]) {
+    target[..bytes.len()].copy_from_slice(bytes);
 }

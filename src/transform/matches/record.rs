@@ -6,6 +6,7 @@ use super::*;
 #[derive(Default)]
 pub(super) struct Recorder {
     pub(super) streams: Streams<Vec<u8>>,
+    pub(super) format: Format,
 }
 
 impl Recorder {
@@ -28,11 +29,11 @@ impl Recorder {
             mut literal_extra,
             mut match_extra,
         ] = [[0u8; BATCH]; 6];
-        let mut longest = 0;
+        let (mut longest, format) = (0, self.format);
         for at in 0..BATCH {
             let (literals, matched) = (
                 batch.literals[at],
-                batch.matches[at].wrapping_sub(MIN_MATCH as u32),
+                batch.matches[at].wrapping_sub(format.min_match()),
             );
             let (literal_field, match_field) = (
                 literals.min(LITERALS_ESCAPE.into()),
@@ -45,11 +46,7 @@ impl Recorder {
 
             let distance = batch.distances[HISTORY + at];
             let far = distance.wrapping_sub(1 + MAX_NEAR);
-            let mut class = if distance <= MAX_NEAR {
-                REPEATS as u32 + ((distance - 1) >> 8)
-            } else {
-                u32::from(FIRST_FAR_CLASS) + (far >> 16)
-            };
+            let (mut class, _) = classify(distance);
             for back in (0..REPEATS).rev() {
                 class = if distance == batch.distances[HISTORY + at - 1 - back] {
                     back as u32
@@ -64,10 +61,10 @@ impl Recorder {
         streams.tokens.extend_from_slice(&tokens[..count]);
         streams.classes.extend_from_slice(&classes[..count]);
         if longest == LONG_ESCAPE {
-            for at in batch.long_sequences(kernel, count) {
+            for at in batch.long_sequences(kernel, format, count) {
                 for (length, long) in [
                     (batch.literals[at], LONG_LITERALS),
-                    (batch.matches[at], LONG_MATCH),
+                    (batch.matches[at], format.long_match()),
                 ] {
                     if let Some(more) = length.checked_sub(long) {
                         streams
@@ -76,6 +73,14 @@ impl Recorder {
                     }
                 }
             }
+        }
+        if format == Format::Wide {
+            let mut high = [0; BATCH];
+            for (high, &distance) in high.iter_mut().zip(&batch.distances[HISTORY..]) {
+                *high = classify(distance).1 as u8;
+            }
+            let farthest = Subset::of(kernel, &classes, count, has_high_byte);
+            farthest.keep(kernel, &high, &mut streams.high_bytes);
         }
         Subset::of(kernel, &classes, count, has_low_byte).keep(
             kernel,

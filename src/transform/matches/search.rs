@@ -26,9 +26,9 @@ pub(super) struct Place {
     pub(super) acceleration: u32,
 }
 
-/// Fills `batch` with sequences that end within `bytes`, and `literals` with their literals. Returns
-/// how many: fewer than a batch only at the end. A `THOROUGH` search also weighs each match against
-/// the recent distances and a hash of 16 bytes.
+/// Fills `batch` with sequences that end within `bytes`. Returns how many: fewer than a batch only at
+/// the end. A `THOROUGH` search also weighs each match against the recent distances and a hash of
+/// 16 bytes.
 #[inline(always)]
 pub(super) fn search<const THOROUGH: bool>(
     cpu: impl Compare,
@@ -36,12 +36,10 @@ pub(super) fn search<const THOROUGH: bool>(
     bytes: &[u8],
     place: &mut Place,
     batch: &mut Batch,
-    literals: &mut [u8],
 ) -> usize {
     let Place {
         mut position,
         mut anchor,
-        literals: copied,
         ..
     } = *place;
     let body = Body { cpu, bytes };
@@ -51,7 +49,11 @@ pub(super) fn search<const THOROUGH: bool>(
         .saturating_sub(4 + if THOROUGH { WIDER } else { WIDE });
     let mut recent = batch.distances[HISTORY - 1] as usize;
     let mut older = batch.distances[HISTORY - 2] as usize;
-    assert!(anchor <= position && recent.max(older) <= anchor.max(1));
+    // Another search may have left distances that lead into linked frames.
+    if recent.max(older) > anchor {
+        (recent, older) = (1, 1);
+    }
+    assert!(anchor <= position);
     let mut count = 0;
     // SAFETY: nothing is read further past a position below the limit than the limit allows for. Every
     // distance is at most its position: the tables' are checked, and the recent ones were when the
@@ -140,34 +142,6 @@ pub(super) fn search<const THOROUGH: bool>(
             }
         }
     }
-    let copied = copied
-        + copy_literals(
-            &bytes[place.anchor..],
-            batch,
-            count,
-            &mut literals[copied..],
-        );
-    *place = Place {
-        position,
-        anchor,
-        literals: copied,
-        ..*place
-    };
+    (place.position, place.anchor) = (position, anchor);
     count
-}
-
-/// Copies out the literals of sequences that start with `bytes`, and returns their number.
-#[inline(always)]
-fn copy_literals(bytes: &[u8], batch: &Batch, count: usize, literals: &mut [u8]) -> usize {
-    let (mut position, mut copied) = (0u32, 0u32);
-    for (&count, &length) in batch.literals.iter().zip(&batch.matches).take(count) {
-        let (from, to) = (position as usize, copied as usize);
-        literals[to..to + WIDE].copy_from_slice(&bytes[from..from + WIDE]);
-        if count as usize > WIDE {
-            literals[to..][..count as usize].copy_from_slice(&bytes[from..][..count as usize]);
-        }
-        position += count + length;
-        copied += count;
-    }
-    copied as usize
 }

@@ -55,6 +55,8 @@ impl Subset {
         let count = match kernel.isa() {
             #[cfg(target_arch = "x86_64")]
             Isa::Avx2(cpu) => avx2::spread(cpu, self.words, bytes, &mut dealt),
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx512(cpu) => avx2::spread(cpu.avx2(), self.words, bytes, &mut dealt),
             _ => self
                 .into_iter()
                 .zip(bytes)

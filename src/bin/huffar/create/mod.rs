@@ -14,8 +14,9 @@ use huffar::MAGIC;
 use huffar::archive::{Options, Tree, blocking};
 
 use super::choosing::{Choosing, places};
-use super::flags::{Coding, Common, Writing};
+use super::flags::{Common, Writing};
 use super::input::is_standard;
+use super::level::Coding;
 use super::message::Direction;
 use super::os::files::is_same_file;
 use super::output::Output;
@@ -95,7 +96,7 @@ pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
     };
     let bar = Bar::new(&shown, &name, None);
     let meter = bar.meter();
-    let stream = args.coding.apply(common.options());
+    let stream = args.coding.apply(common.options())?;
     let mut options = members::warning_options(common, &name)
         .stream(stream.progress(move |totals| meter.set(totals.original, totals)))
         .recurse(!args.no_recursion)

@@ -6,16 +6,30 @@ use std::ffi::c_int;
 /// The address space that the program needs with one thread, and for each further one.
 const BASE_SPACE: u64 = 48 << 20;
 const THREAD_SPACE: u64 = 16 << 20;
+/// What `--long` needs besides.
+const LONG_SPACE: u64 = 256 << 20;
 
 /// The limit that `ulimit -v` sets.
 fn address_space() -> Option<u64> {
     rustix::process::getrlimit(rustix::process::Resource::As).current
 }
 
-/// How many threads fit under `ulimit -v`. One more might abort the process for lack of memory.
+/// What `ulimit -v` leaves beyond the needs of one thread at level 1.
+pub(crate) fn spare_space() -> Option<u64> {
+    address_space().map(|space| space.saturating_sub(BASE_SPACE))
+}
+
+/// How many threads fit under `ulimit -v`, in the half that a window leaves them. One more might abort
+/// the process for lack of memory.
 pub(crate) fn affordable_threads() -> Option<usize> {
-    let more = address_space().map(|space| space.saturating_sub(BASE_SPACE) / THREAD_SPACE);
-    more.and_then(|more| usize::try_from(more + 1).ok())
+    usize::try_from(spare_space()? / 2 / THREAD_SPACE + 1).ok()
+}
+
+/// The limit that `ulimit -v` puts on a stream's window, unless even a long stream fits.
+pub(crate) fn affordable_window() -> Option<u64> {
+    spare_space()
+        .filter(|&spare| spare < LONG_SPACE)
+        .map(|spare| spare / 2)
 }
 
 /// glibc reserves 64 MiB of address space for each thread that allocates. Under `ulimit -v` that

@@ -13,8 +13,9 @@ use super::meeting::{Meeting, TicketTo, parse_address};
 use super::screen::Screen;
 use super::{Interruption, LinkFlags, failure};
 use crate::choosing::Choosing;
-use crate::flags::{Coding, Common, Flushing};
+use crate::flags::{Common, Flushing};
 use crate::input::{InputFile, is_standard};
+use crate::level::Coding;
 use crate::message::Direction;
 use crate::status::{Failure, Outcome};
 
@@ -69,7 +70,7 @@ pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
     };
     let screen = Screen::new(common.clone(), Direction::Compress);
     let interruption = Interruption::new(meeting.is_dialled() && pipe.is_none());
-    let stream = args.flushing.apply(args.coding.apply(common.options()));
+    let stream = args.flushing.apply(args.coding.apply(common.options())?);
     let archive = screen
         .archive_options(interruption.apply(stream))
         .xattrs(args.xattrs);

@@ -1,0 +1,163 @@
+//! One frame, from its payload to its own bytes. Copies from other frames are the caller's to fill in.
+
+use std::borrow::Cow;
+
+use super::block::BlockReader;
+use super::header::{Coding, FrameHeader};
+use super::mask;
+use super::preamble::Preamble;
+use super::section::{MethodBytes, SectionDecoder};
+use super::window::Window;
+use crate::cpu::Kernel;
+use crate::error::Damage;
+use crate::transform::calls::{self, Direction};
+use crate::transform::matches::Links;
+
+/// The payload without its mask.
+pub(crate) fn unmask(header: FrameHeader, payload: &[u8]) -> Cow<'_, [u8]> {
+    let mut payload = Cow::Borrowed(payload);
+    if header.mask != 0 {
+        mask::toggle(payload.to_mut(), header.mask);
+    }
+    payload
+}
+
+/// Covers all that a frame with copies says of itself, so it holds where a source is lost.
+pub(super) fn second_checksum(own_crc: u32, preamble: &[u8], body_crc: u32) -> u32 {
+    let mut crc = crc32fast::Hasher::new_with_initial(own_crc);
+    crc.update(preamble);
+    crc.update(&body_crc.to_le_bytes());
+    crc.finalize()
+}
+
+/// A payload whose preamble has been read.
+pub(crate) struct Payload<'a> {
+    pub(crate) header: FrameHeader,
+    pub(crate) preamble: Preamble,
+    /// If there are copies: the preamble's bytes, and the second checksum.
+    checksum: Option<(&'a [u8], u32)>,
+    /// The rest.
+    pub(super) blocks: BlockReader<'a>,
+}
+
+impl<'a> Payload<'a> {
+    /// `bytes` are [unmasked](unmask), and `window` is that of the frame's stream.
+    pub(crate) fn open(
+        kernel: Kernel,
+        header: FrameHeader,
+        bytes: &'a [u8],
+        window: Window,
+    ) -> Result<Self, Damage> {
+        assert_eq!(bytes.len(), header.payload_length);
+        let mut blocks = BlockReader::new(bytes, header.length, kernel);
+        let preamble = match header.coding {
+            Coding::EXTENDED => Preamble::read(&mut blocks, header.length)?,
+            coding => Preamble {
+                is_filtered: coding == Coding::FILTERED,
+                ..Preamble::default()
+            },
+        };
+        preamble.check(header, window)?;
+        let mut checksum = None;
+        if preamble.has_copies() {
+            let covered = &bytes[..bytes.len() - blocks.cursor.0.len()];
+            checksum = Some((
+                covered,
+                u32::from_le_bytes(blocks.cursor.array().ok_or(Damage::Copies)?),
+            ));
+        }
+        Ok(Self {
+            header,
+            preamble,
+            checksum,
+            blocks,
+        })
+    }
+
+    /// The length of both the coded bytes and the own bytes.
+    pub(crate) fn own_length(&self) -> usize {
+        self.header.length - self.preamble.copied()
+    }
+
+    /// Turns the coded bytes into the own bytes.
+    pub(crate) fn unfilter(&self, kernel: Kernel, bytes: &mut [u8]) {
+        if self.preamble.is_filtered {
+            let place = (self.header.offset, &self.preamble.far);
+            calls::convert(kernel, bytes, place, Direction::ToDisplacements);
+        }
+    }
+
+    pub(crate) fn check_own(&self, own: &[u8]) -> Result<(), Damage> {
+        let Some((preamble, expected)) = self.checksum else {
+            return self.header.check_body(own);
+        };
+        match second_checksum(crc32fast::hash(own), preamble, self.header.crc) {
+            found if found == expected => Ok(()),
+            found => Err(Damage::Checksum { expected, found }),
+        }
+    }
+}
+
+/// Decodes frames. It holds only scratch memory: keep one for each thread.
+pub(crate) struct FrameDecoder {
+    pub(crate) kernel: Kernel,
+    sections: SectionDecoder,
+}
+
+impl FrameDecoder {
+    pub(crate) fn new() -> Self {
+        Self::with_kernel(Kernel::current())
+    }
+
+    pub(crate) fn with_kernel(kernel: Kernel) -> Self {
+        Self {
+            kernel,
+            sections: SectionDecoder::new(kernel),
+        }
+    }
+
+    /// Decodes a frame that draws on no other into `body`, and checks the checksum. `payload` and
+    /// `body` have the lengths in `header`. After an error `body` holds rubbish.
+    pub(crate) fn decode_into(
+        &mut self,
+        header: FrameHeader,
+        payload: &[u8],
+        body: &mut [u8],
+    ) -> Result<MethodBytes, Damage> {
+        let bytes = unmask(header, payload);
+        let payload = Payload::open(self.kernel, header, &bytes, Window::default())?;
+        let methods = self.decode_coded(&payload, &Links::default, body)?;
+        payload.unfilter(self.kernel, body);
+        payload.check_own(body).map(|()| methods)
+    }
+
+    /// Fills `coded`, unchecked. It asks for the `links` as late as it can, since that may wait.
+    pub(crate) fn decode_coded<'l>(
+        &mut self,
+        payload: &Payload,
+        links: &dyn Fn() -> Links<'l>,
+        coded: &mut [u8],
+    ) -> Result<MethodBytes, Damage> {
+        assert_eq!(coded.len(), payload.own_length());
+        let coding = payload.header.coding;
+        if !coding.has_sections() {
+            coded.copy_from_slice(payload.blocks.cursor.0);
+            return Ok(MethodBytes::all_stored(coded.len()));
+        }
+        let mut methods = self
+            .sections
+            .decode(payload.blocks.clone(), coding, links, coded)?;
+        methods.matches += payload.preamble.copied() as u64;
+        Ok(methods)
+    }
+
+    /// Checks the payload of a verbatim frame, which is its body and needs no copy.
+    pub(crate) fn check_verbatim(
+        header: FrameHeader,
+        payload: &[u8],
+    ) -> Result<MethodBytes, Damage> {
+        debug_assert!(header.is_verbatim());
+        header.check_body(payload)?;
+        Ok(MethodBytes::all_stored(payload.len()))
+    }
+}

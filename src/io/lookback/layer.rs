@@ -1,0 +1,284 @@
+//! Finds one of a frame's two lists of copies: the long ones, or the far ones.
+//!
+//! A frame takes two turns. In the first it looks its anchors up and enters them. In the second it
+//! chooses its copies, for which it must know those of its sources. The bytes are compared in between.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::{Arc, Mutex};
+
+use bytes::Bytes;
+
+use super::Input;
+use crate::cpu::Kernel;
+use crate::error::Result;
+use crate::format::Window;
+use crate::held::Held;
+use crate::io::buffer::Buffers;
+use crate::io::read_at::fill_at;
+use crate::io::schedule::{Turn, Turns, lock};
+use crate::io::spool::{Spool, Spooled};
+use crate::transform::copies::{
+    Copies, Earlier, MAX_SOURCES, Policy, Repeat, Spread, Table, find_anchors, find_repeats, select,
+};
+use crate::transform::matches::GROUP;
+
+const FAR: Policy = Policy {
+    least_repeat: 192,
+    least_run: 192,
+    least_from_source: 2 << 10,
+    sources: MAX_SOURCES,
+};
+/// A long copy costs a decoder the work of its source all over again.
+const LONG: Policy = Policy {
+    least_repeat: 2 << 10,
+    least_run: 2 << 10,
+    least_from_source: 16 << 10,
+    sources: 4,
+};
+/// Within a group a match does better than a copy that is shorter than this.
+const LEAST_IN_GROUP: u32 = 16 << 10;
+/// A frame with more long copies is no source, as their lists are kept to the stream's end.
+const MOST_KEPT_COPIES: usize = 32;
+/// How many sources of long copies one frame may have in memory.
+const MOST_LOADED: usize = 16;
+
+/// Bytes to look for copies in, which are then what those leave.
+pub(super) struct Whole<'a, 'i> {
+    pub(super) bytes: Held<'a>,
+    pub(super) offset: u64,
+    /// The CRC-32 of a body: see [`Copies::identity`].
+    pub(super) identity: u32,
+    /// Where they can be read again.
+    pub(super) input: Input<'i>,
+}
+
+pub(super) struct Layer {
+    window: Window,
+    /// Only the layer of long copies has one.
+    spool: Option<Spool>,
+    turns: Mutex<[Turns; 2]>,
+    /// Made on first use.
+    table: Mutex<Option<Table>>,
+    frames: Mutex<Frames>,
+    /// The frames that can be sources, once they have chosen their own copies.
+    earlier: Mutex<BTreeMap<u32, Earlier>>,
+}
+
+#[derive(Default)]
+struct Frames {
+    by_number: BTreeMap<u32, Kept>,
+    /// The latest frame that has had a source read again.
+    last_reading: Option<u32>,
+}
+
+/// Where a frame's whole is.
+#[derive(Clone)]
+enum Kept {
+    Memory(Bytes),
+    Input {
+        offset: u64,
+        length: usize,
+        crc: u32,
+    },
+    Spool(Spooled, u32),
+}
+
+pub(super) struct LayerTurns<'a> {
+    layer: &'a Layer,
+    number: u32,
+    turns: [Turn; 2],
+}
+
+impl Layer {
+    pub(super) fn far(window: Window) -> Self {
+        Self {
+            window,
+            spool: None,
+            turns: Mutex::default(),
+            table: Mutex::default(),
+            frames: Mutex::default(),
+            earlier: Mutex::default(),
+        }
+    }
+
+    pub(super) fn long(window: Window, spool: Arc<Path>) -> Self {
+        Self {
+            spool: Some(Spool::new(Some(spool))),
+            ..Self::far(window)
+        }
+    }
+
+    fn is_long(&self) -> bool {
+        self.spool.is_some()
+    }
+
+    /// Frames must ask in order.
+    pub(super) fn turns(&self, number: u32) -> LayerTurns<'_> {
+        let turns = lock(&self.turns).each_mut().map(Turns::next);
+        LayerTurns {
+            layer: self,
+            number,
+            turns,
+        }
+    }
+
+    /// Whether the frame with this `number` may copy from `source`. Each layer has its own distances.
+    fn reaches(&self, number: u32, source: u32) -> bool {
+        source < number && (number - source > self.window.frames) == self.is_long()
+    }
+
+    /// Fresh memory costs more than reading a frame again, unless that is likely to be needed.
+    fn keep(&self, number: u32, whole: &Whole, buffers: &Buffers) -> Result<Kept> {
+        let is_likely = || {
+            let last = lock(&self.frames).last_reading;
+            !self.is_long() && last.is_some_and(|last| number <= last + self.window.frames)
+        };
+        Ok(match (whole.input, &self.spool) {
+            (Input::Nowhere, Some(spool)) => Kept::Spool(spool.put(&whole.bytes)?, whole.identity),
+            (Input::Nowhere, None) => Kept::Memory(buffers.share(&whole.bytes)),
+            (Input::Stored(_), _) if is_likely() => Kept::Memory(buffers.share(&whole.bytes)),
+            _ => Kept::Input {
+                offset: whole.offset,
+                length: whole.bytes.len(),
+                crc: whole.identity,
+            },
+        })
+    }
+
+    /// The whole of `source`. There is none if the input has changed since.
+    fn load<'i>(
+        &self,
+        (number, source): (u32, u32),
+        input: Input<'i>,
+        buffers: &Buffers,
+    ) -> Result<Option<Held<'i>>> {
+        let mut frames = lock(&self.frames);
+        frames.last_reading = frames.last_reading.max(Some(number));
+        let kept = frames.by_number.get(&source).cloned();
+        drop(frames);
+        let (bytes, crc) = match (kept, input, &self.spool) {
+            (Some(Kept::Memory(bytes)), ..) => return Ok(Some(Held::Shared(bytes))),
+            (Some(Kept::Input { offset, length, .. }), Input::Slice(content), _) => {
+                return Ok(Some(Held::Borrowed(&content[offset as usize..][..length])));
+            }
+            (
+                Some(Kept::Input {
+                    offset,
+                    length,
+                    crc,
+                }),
+                Input::Stored(stored),
+                _,
+            ) => (
+                buffers
+                    .make(length, |buffer| fill_at(stored, buffer, offset))?
+                    .0,
+                crc,
+            ),
+            (Some(Kept::Spool(spooled, crc)), _, Some(spool)) => {
+                (spool.get(&spooled, buffers)?, crc)
+            }
+            _ => return Ok(None),
+        };
+        if crc32fast::hash(&bytes) != crc {
+            return Ok(None);
+        }
+        if !self.is_long() {
+            lock(&self.frames)
+                .by_number
+                .insert(source, Kept::Memory(bytes.clone()));
+        }
+        Ok(Some(Held::Shared(bytes)))
+    }
+}
+
+impl LayerTurns<'_> {
+    /// Finds the copies of `whole`, and cuts them out of it.
+    pub(super) fn cut(
+        self,
+        kernel: Kernel,
+        whole: &mut Whole,
+        buffers: &Buffers,
+    ) -> Result<Copies> {
+        let Self {
+            layer,
+            number,
+            turns: [first, second],
+        } = self;
+        let (length, mut anchors) = (whole.bytes.len(), Vec::new());
+        let spread = if layer.is_long() {
+            Spread::Everywhere
+        } else {
+            Spread::suiting(kernel, &whole.bytes)
+        };
+        find_anchors(kernel, &whole.bytes, spread, &mut anchors);
+        let kept = layer.keep(number, whole, buffers)?;
+
+        first.wait();
+        let mut hits = {
+            let new = if layer.is_long() {
+                Table::for_whole_stream
+            } else {
+                Table::for_window
+            };
+            let mut table = lock(&layer.table);
+            let table = table.get_or_insert_with(new);
+            let hits = table.look_up(kernel, &anchors, number);
+            table.enter(&anchors, number);
+            hits
+        };
+        lock(&layer.frames).by_number.insert(number, kept);
+        drop(first);
+
+        let policy = if layer.is_long() { LONG } else { FAR };
+        hits.retain(|hit| layer.reaches(number, hit.frame));
+        let mut loaded = BTreeMap::new();
+        let mut repeats = find_repeats(
+            &whole.bytes,
+            &hits,
+            policy.least_repeat,
+            |source| -> Result<_> {
+                let has_room = !layer.is_long() || loaded.len() < MOST_LOADED;
+                if !loaded.contains_key(&source) && has_room && layer.reaches(number, source) {
+                    loaded.insert(source, layer.load((number, source), whole.input, buffers)?);
+                }
+                Ok(loaded.get(&source).cloned().flatten())
+            },
+        )?;
+        drop(loaded);
+        if layer.window.is_linked {
+            let is_in_group =
+                |repeat: &Repeat| repeat.frame / GROUP as u32 == number / GROUP as u32;
+            repeats.retain(|repeat| repeat.length >= LEAST_IN_GROUP || !is_in_group(repeat));
+        }
+
+        second.wait();
+        let mut earlier = lock(&layer.earlier);
+        let copies = select(&repeats, (number, length), policy, |source| {
+            earlier
+                .get(&source)
+                .filter(|_| layer.reaches(number, source))
+        });
+        whole.identity = copies.identity(whole.identity);
+        if !layer.is_long() || copies.list.len() <= MOST_KEPT_COPIES {
+            earlier.insert(number, Earlier::new(number, whole.identity, &copies));
+        }
+        if !layer.is_long() {
+            let is_needed = |source: u32| source + layer.window.frames > number;
+            earlier.retain(|&source, _| is_needed(source));
+            lock(&layer.frames)
+                .by_number
+                .retain(|&source, _| is_needed(source));
+        }
+        drop((earlier, second));
+
+        if !copies.is_empty() {
+            let rest = buffers.filled(length - copies.length(), |rest| {
+                copies.cut_out(&whole.bytes, rest)
+            });
+            (whole.bytes, whole.input) = (Held::Shared(rest), Input::Nowhere);
+        }
+        Ok(copies)
+    }
+}

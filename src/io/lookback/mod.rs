@@ -1,0 +1,252 @@
+//! What the encoding of a frame takes from the frames before it.
+//!
+//! Each frame gets a [`Ticket`], in order, and is then encoded in parallel with the others. It waits
+//! for its turn only at the short steps that read or change what all frames share.
+
+mod layer;
+mod linker;
+
+use std::sync::{Arc, Mutex};
+
+use self::layer::{Layer, LayerTurns, Whole};
+use self::linker::{Linker, LinkerTurns};
+use super::buffer::Buffers;
+use super::read_at::ReadAt;
+use super::schedule::{Turn, Turns, lock};
+use crate::error::Result;
+use crate::format::{Draft, Frame, FrameEncoder, Kind, MAX_FRAME, Preamble, Window, frame_number};
+use crate::held::Held;
+use crate::options::Options;
+use crate::transform::Recipe;
+use crate::transform::calls::{self, Direction, looks_like_code};
+use crate::transform::copies::Copies;
+use crate::transform::matches::{Links, MAX_LINKS};
+
+/// A frame of up to this length has no copies: it may be decoded on an async thread.
+const SHORT: usize = 4 << 10;
+
+/// Where a stream's earlier content can be read again.
+#[derive(Clone, Copy)]
+pub(crate) enum Input<'a> {
+    Nowhere,
+    Slice(&'a [u8]),
+    Stored(&'a dyn ReadAt),
+}
+
+/// Hands out the tickets of one stream.
+pub(crate) struct Lookback {
+    options: Options,
+    /// `None` until a frame needs it.
+    shared: Option<Arc<Shared>>,
+    turns: Turns,
+}
+
+impl Lookback {
+    pub(crate) fn new(options: &Options) -> Self {
+        Self {
+            options: options.clone(),
+            shared: None,
+            turns: Turns::default(),
+        }
+    }
+
+    pub(crate) fn recipe(&self) -> Recipe {
+        self.options.recipe
+    }
+
+    /// Lets go of the window. The next ticket is the first of another stream.
+    pub(crate) fn end_stream(&mut self) {
+        self.shared = None;
+    }
+
+    /// For the next frame. If that `is_last` and short, and also the first, no window is declared.
+    pub(crate) fn ticket(&mut self, is_last: bool) -> Ticket {
+        let recipe = self.recipe();
+        let mut window = Window {
+            frames: Window::WIDEST.frames * u32::from(recipe.looks_back()),
+            is_long: self.options.is_long,
+            is_linked: false,
+        }
+        .within(self.options.max_window);
+        window.is_linked = recipe.level.links_frames() && window.frames >= MAX_LINKS as u32;
+        if window.is_empty() && !recipe.looks_back() {
+            return Ticket {
+                recipe,
+                place: None,
+            };
+        }
+        let shared = self
+            .shared
+            .get_or_insert_with(|| Shared::new(window, &self.options).into());
+        let place = Place {
+            shared: Arc::clone(shared),
+            turn: self.turns.next(),
+            is_last,
+        };
+        Ticket {
+            recipe,
+            place: Some(place),
+        }
+    }
+}
+
+struct Shared {
+    window: Window,
+    /// The content so far.
+    offset: Mutex<u64>,
+    long: Option<Layer>,
+    far: Option<Layer>,
+    linker: Option<Linker>,
+}
+
+impl Shared {
+    fn new(window: Window, options: &Options) -> Self {
+        let spool = || {
+            options
+                .spool
+                .clone()
+                .unwrap_or_else(|| std::env::temp_dir().into())
+        };
+        Self {
+            window,
+            offset: Mutex::new(0),
+            long: window.is_long.then(|| Layer::long(window, spool())),
+            far: (window.frames > 0).then(|| Layer::far(window)),
+            linker: window.is_linked.then(Linker::default),
+        }
+    }
+}
+
+/// A frame's claim to its place in a stream.
+pub(crate) struct Ticket {
+    recipe: Recipe,
+    /// `None` if the frame needs to know nothing of the others.
+    place: Option<Place>,
+}
+
+struct Place {
+    shared: Arc<Shared>,
+    turn: Turn,
+    is_last: bool,
+}
+
+/// A frame that has taken its place, with its turns at each step that it takes part in.
+struct Seat<'a> {
+    offset: u64,
+    declared: Option<Window>,
+    long: Option<LayerTurns<'a>>,
+    far: Option<LayerTurns<'a>>,
+    linker: Option<LinkerTurns<'a>>,
+}
+
+impl Shared {
+    fn seat(&self, turn: Turn, length: usize, is_last: bool, recipe: Recipe) -> Seat<'_> {
+        turn.wait();
+        let mut end = lock(&self.offset);
+        let offset = *end;
+        *end += length as u64;
+        let is_alone = offset == 0 && is_last && length < MAX_FRAME;
+        let number = frame_number(offset, length as u64).filter(|_| !is_alone && length > SHORT);
+        Seat {
+            offset,
+            declared: Some(self.window).filter(|it| offset == 0 && !is_alone && !it.is_empty()),
+            long: number.and_then(|number| Some(self.long.as_ref()?.turns(number))),
+            far: number.and_then(|number| Some(self.far.as_ref()?.turns(number))),
+            linker: number
+                .and_then(|number| Some(self.linker.as_ref()?.turns(number, recipe.level))),
+        }
+    }
+}
+
+impl Ticket {
+    /// For a frame that is no part of the content.
+    pub(crate) fn alone(recipe: Recipe) -> Self {
+        Self {
+            recipe,
+            place: None,
+        }
+    }
+
+    /// Encodes `body` as [`FrameEncoder::encode`] does.
+    pub(super) fn encode<'a>(
+        self,
+        (encoder, buffers): (&mut FrameEncoder, &Buffers),
+        kind: Kind,
+        body: &'a Held,
+        input: Input,
+        buffer: &'a mut Vec<u8>,
+    ) -> Result<Frame<&'a [u8]>> {
+        let Some(Place {
+            shared,
+            turn,
+            is_last,
+        }) = self.place
+        else {
+            return Ok(encoder.encode(kind, self.recipe, body, buffer));
+        };
+        let (kernel, crc) = (encoder.kernel, crc32fast::hash(body));
+        let seat = shared.seat(turn, body.len(), is_last, self.recipe);
+        let mut rest = Whole {
+            bytes: body.clone(),
+            offset: seat.offset,
+            identity: crc,
+            input,
+        };
+        let mut cut = |layer: Option<LayerTurns>| {
+            layer.map_or(Ok(Copies::default()), |it| {
+                it.cut(kernel, &mut rest, buffers)
+            })
+        };
+        let mut preamble = Preamble {
+            long: cut(seat.long)?,
+            far: cut(seat.far)?,
+            ..Preamble::default()
+        };
+        let mut coded = rest.bytes;
+        let own_crc = if preamble.has_copies() {
+            crc32fast::hash(&coded)
+        } else {
+            crc
+        };
+        if self.recipe.looks_back() && looks_like_code(kernel, &coded) {
+            coded = Held::Shared(buffers.filled(coded.len(), |bytes| {
+                bytes.copy_from_slice(&coded);
+                calls::convert(
+                    kernel,
+                    bytes,
+                    (seat.offset, &preamble.far),
+                    Direction::ToTargets,
+                );
+            }));
+            preamble.is_filtered = true;
+        }
+        let recipe = encoder.chooser().adapt(self.recipe, &coded);
+        let candidates = encoder.chooser().candidates();
+        let linked = match seat.linker.filter(|_| recipe.level.links_frames()) {
+            Some(linker) => linker.link(
+                kernel,
+                recipe.level.keys(),
+                buffers.share(&coded),
+                candidates,
+            ),
+            None => {
+                candidates.find_own(kernel, recipe.level.keys(), &coded);
+                Default::default()
+            }
+        };
+        let draft = Draft {
+            kind,
+            body,
+            crc,
+            preamble,
+            own_crc,
+            coded: &coded,
+            links: Links(linked.each_ref().map(|frame| &frame[..])),
+        };
+        let (header, methods) = encoder.encode_draft(draft, recipe, buffer);
+        Ok(Frame {
+            window: seat.declared,
+            ..Frame::of(header, methods, body, buffer)
+        })
+    }
+}

@@ -1,0 +1,205 @@
+//! What the decoding of a frame takes from the frames before it.
+//!
+//! Frames are admitted in order. Each then promises its bytes to the later ones, which wait for them
+//! if they must. A source that is no longer in memory is decoded again, if its payload can be had.
+
+mod cache;
+mod restore;
+
+use std::collections::BTreeMap;
+use std::io;
+use std::path::Path;
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{Arc, Mutex};
+
+use bytes::Bytes;
+
+use self::cache::{Cache, Promise};
+pub(crate) use self::restore::{Holes, Restorer};
+use super::buffer::Buffers;
+use super::frame_reader::Located;
+use super::intake::read_payload;
+use super::read_at::ReadAt;
+use super::schedule::lock;
+use super::spool::{Spool, Spooled};
+use crate::error::Result;
+use crate::format::Window;
+use crate::options::Options;
+
+/// How a decoder's input can be read.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Access {
+    /// Once, from start to end.
+    Once,
+    /// From start to end, and then anywhere behind.
+    Stored,
+    /// As that, into one slice that holds the content so far.
+    Slice,
+    /// In any order, through [`Surroundings::find`].
+    Indexed,
+}
+
+/// What a job can reach besides its frame.
+#[derive(Clone, Copy)]
+pub(crate) struct Surroundings<'a> {
+    pub(crate) stored: &'a dyn ReadAt,
+    /// Gives the data frame that holds an offset.
+    pub(crate) find: Option<&'a dyn Fn(u64) -> Result<Option<Located>>>,
+    /// The content before the frame, for [`Access::Slice`].
+    pub(crate) content: &'a [u8],
+}
+
+impl<'a> Surroundings<'a> {
+    pub(crate) fn of(stored: &'a dyn ReadAt) -> Self {
+        Self {
+            stored,
+            find: None,
+            content: &[],
+        }
+    }
+}
+
+/// Admits the frames of one input.
+pub(crate) struct Admission {
+    pub(crate) access: Access,
+    max_window: Option<u64>,
+    spool: Option<Arc<Path>>,
+    current: Option<Arc<Sources>>,
+}
+
+impl Admission {
+    pub(crate) fn new(access: Access, options: &Options) -> Self {
+        Self {
+            access,
+            max_window: options.max_window,
+            spool: options.spool.clone(),
+            current: None,
+        }
+    }
+
+    /// `None` for a frame that has nothing to do with others.
+    pub(crate) fn admit(&mut self, frame: Located) -> Result<Option<Admitted>> {
+        frame.window.check(self.max_window)?;
+        let Some(number) = frame.header.number().filter(|_| !frame.window.is_empty()) else {
+            return Ok(None);
+        };
+        let (base, window) = (frame.offset - frame.header.offset, frame.window);
+        self.current
+            .take_if(|sources| (sources.base, sources.window) != (base, window));
+        let sources = self.current.get_or_insert_with(|| {
+            let needs_spool = self.access == Access::Once && window.is_long;
+            Arc::new(Sources {
+                base,
+                window,
+                access: self.access,
+                cache: Arc::new(Cache::new(window, self.access)),
+                origins: Mutex::default(),
+                spool: needs_spool.then(|| Spool::new(self.spool.clone())),
+                copying_until: AtomicU32::new(0),
+            })
+        });
+        sources.note(number, frame, None);
+        Ok(Some(Admitted {
+            promise: sources.cache.admit(number),
+            sources: Arc::clone(sources),
+        }))
+    }
+
+    /// Lets go of the window, as its stream has ended.
+    pub(crate) fn end_stream(&mut self) {
+        self.current = None;
+    }
+}
+
+/// A numbered frame's part in its stream.
+pub(crate) struct Admitted {
+    sources: Arc<Sources>,
+    promise: Promise,
+}
+
+/// The numbered frames of one stream.
+struct Sources {
+    /// The content of earlier streams.
+    base: u64,
+    window: Window,
+    access: Access,
+    cache: Arc<Cache>,
+    /// The frames that can be decoded again, unless there is an index.
+    origins: Mutex<BTreeMap<u32, Origin>>,
+    spool: Option<Spool>,
+    /// Frames below this number are close behind one that had copies.
+    copying_until: AtomicU32,
+}
+
+#[derive(Clone)]
+struct Origin {
+    frame: Located,
+    /// A spool's failure matters only if the frame is needed.
+    spooled: Option<Result<Spooled, Arc<io::Error>>>,
+}
+
+impl Sources {
+    fn can_reload(&self) -> bool {
+        self.access != Access::Once || self.spool.is_some()
+    }
+
+    fn note(&self, number: u32, frame: Located, spooled: Option<io::Result<Spooled>>) {
+        if self.access == Access::Indexed || !self.can_reload() {
+            return;
+        }
+        /// Covers the frames in flight, and the group of the window's oldest frame.
+        const REMEMBERED: usize = 1024;
+        let (mut origins, spooled) = (lock(&self.origins), spooled.map(|it| it.map_err(Arc::new)));
+        origins.insert(number, Origin { frame, spooled });
+        if !self.window.is_long && origins.len() > REMEMBERED {
+            origins.pop_first();
+        }
+    }
+
+    /// Keeps the payload of an admitted frame, if a long stream has no other way to it.
+    fn spool(&self, number: u32, frame: Located, payload: &[u8]) {
+        if let Some(spool) = &self.spool {
+            self.note(number, frame, Some(spool.put(payload)));
+        }
+    }
+
+    /// Fresh memory costs more than decoding a frame again, unless that is likely to be needed.
+    fn is_worth_keeping(&self, number: u32, has_copies: bool) -> bool {
+        if has_copies {
+            self.copying_until
+                .fetch_max(number + self.window.frames, Ordering::Relaxed);
+        }
+        matches!(self.access, Access::Once | Access::Slice)
+            || self.window.is_linked
+            || number < self.copying_until.load(Ordering::Relaxed)
+    }
+
+    /// The frame with this `number` and its payload, unless it is not there.
+    fn fetch(
+        &self,
+        number: u32,
+        around: Surroundings,
+        buffers: &Buffers,
+    ) -> Result<Option<(Located, Bytes)>> {
+        let origin = match around.find {
+            Some(find) => {
+                let frame = find(self.base + (u64::from(number) << 20))?;
+                frame.map(|frame| Origin {
+                    frame,
+                    spooled: None,
+                })
+            }
+            None => lock(&self.origins).get(&number).cloned(),
+        };
+        let Some(Origin { frame, spooled }) = origin else {
+            return Ok(None);
+        };
+        let payload = match (&self.spool, spooled) {
+            (None, _) => read_payload(frame, around.stored, buffers)?,
+            (Some(spool), Some(Ok(spooled))) => spool.get(&spooled, buffers)?,
+            (_, Some(Err(error))) => return Err(io::Error::new(error.kind(), error).into()),
+            (_, None) => return Ok(None),
+        };
+        Ok(Some((frame, payload)))
+    }
+}

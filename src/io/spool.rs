@@ -1,0 +1,90 @@
+//! Keeps bytes that a long stream may need again, where its input can be read only once.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::path::Path;
+use std::sync::{Arc, Mutex};
+
+use bytes::Bytes;
+
+use super::buffer::Buffers;
+use super::schedule::lock;
+use crate::escape::Escaped;
+use crate::os;
+
+/// So much is kept before a file is made.
+const IN_MEMORY: usize = 32 << 20;
+
+pub(super) struct Spool {
+    directory: Option<Arc<Path>>,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    in_memory: usize,
+    file: Option<File>,
+}
+
+/// Where some bytes have gone.
+#[derive(Clone)]
+pub(super) enum Spooled {
+    Memory(Bytes),
+    File { position: u64, length: usize },
+}
+
+impl Spool {
+    /// With no `directory` it has only its memory.
+    pub(super) fn new(directory: Option<Arc<Path>>) -> Self {
+        let state = Mutex::default();
+        Self { directory, state }
+    }
+
+    pub(super) fn put(&self, bytes: &[u8]) -> io::Result<Spooled> {
+        let state = &mut *lock(&self.state);
+        if state.in_memory + bytes.len() <= IN_MEMORY {
+            state.in_memory += bytes.len();
+            return Ok(Spooled::Memory(Bytes::copy_from_slice(bytes)));
+        }
+        let Some(directory) = &self.directory else {
+            let text = "the stream has copies from any distance, so it must be read from a file, or with a directory to spool to";
+            return Err(io::Error::new(io::ErrorKind::Unsupported, text));
+        };
+        let mut append = || {
+            let file = match &mut state.file {
+                Some(file) => file,
+                none => none.insert(os::temporary_file(directory)?),
+            };
+            let (position, length) = (file.seek(SeekFrom::End(0))?, bytes.len());
+            file.write_all(bytes)
+                .map(|()| Spooled::File { position, length })
+        };
+        append().map_err(|error| self.explain(error))
+    }
+
+    pub(super) fn get(&self, spooled: &Spooled, buffers: &Buffers) -> io::Result<Bytes> {
+        let (position, length) = match spooled {
+            Spooled::Memory(bytes) => return Ok(bytes.clone()),
+            Spooled::File { position, length } => (*position, *length),
+        };
+        let state = lock(&self.state);
+        let mut file = state.file.as_ref().expect("the bytes were written to it");
+        let read = |buffer: &mut [u8]| {
+            file.seek(SeekFrom::Start(position))
+                .and_then(|_| file.read_exact(buffer))
+        };
+        let (bytes, ()) = buffers
+            .make(length, read)
+            .map_err(|error| self.explain(error))?;
+        Ok(bytes)
+    }
+
+    /// The kind is dropped, or a caller would take the error for one of its own input or output.
+    fn explain(&self, error: io::Error) -> io::Error {
+        let directory = self.directory.as_deref().unwrap_or(Path::new(""));
+        let directory = Escaped::path(directory);
+        io::Error::other(format!(
+            "cannot spool to {directory}, as long copies need to: {error}"
+        ))
+    }
+}

@@ -1,0 +1,97 @@
+//! Anchors: positions that their own bytes pick out, so that a repeat has the same ones.
+
+use std::ops::Range;
+
+use crate::cpu::Kernel;
+use crate::transform::sample::{coded_size, looks_like_array};
+
+/// The bytes that an anchor's key stands for.
+const KEY_BYTES: usize = 32;
+/// At most one anchor is taken from so many positions, so that no content can have many.
+const BLOCK: usize = 64;
+/// A sparse search covers one whole stripe in [`PERIOD`] bytes, and the start of every other. So at
+/// any shift, some start lies on a whole stripe of the earlier bytes.
+const STRIPE: usize = 16 << 10;
+const STRIPE_START: usize = 512;
+const PERIOD: usize = 512 << 10;
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Anchor {
+    pub(super) position: u32,
+    pub(super) key: u64,
+}
+
+/// How much of a frame is searched.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Spread {
+    Everywhere,
+    /// A sixteenth. Arrays are coded too fast to spare more, and seldom have short repeats.
+    Sparse,
+}
+
+impl Spread {
+    /// Sparse if a sample of `bytes` is all arrays that hardly shrink, or noise.
+    pub(crate) fn suiting(kernel: Kernel, bytes: &[u8]) -> Self {
+        const SAMPLES: usize = 8;
+        let is_dense = |part: &[u8]| coded_size(part, 8) > part.len() / 16 * 11;
+        let is_sparse = kernel.run(
+            #[inline(always)]
+            || {
+                let mut parts = bytes.chunks(bytes.len().div_ceil(SAMPLES).max(STRIPE));
+                parts.all(|part| {
+                    looks_like_array(part) && is_dense(part) || coded_size(part, 32) == part.len()
+                })
+            },
+        );
+        if is_sparse {
+            Self::Sparse
+        } else {
+            Self::Everywhere
+        }
+    }
+}
+
+/// Replaces `anchors` with those of `bytes`: about one in 160 positions.
+pub(crate) fn find_anchors(
+    kernel: Kernel,
+    bytes: &[u8],
+    spread: Spread,
+    anchors: &mut Vec<Anchor>,
+) {
+    anchors.clear();
+    for start in (0..bytes.len()).step_by(STRIPE) {
+        let is_whole = spread == Spread::Everywhere || start % PERIOD == 0;
+        let length = if is_whole { STRIPE } else { STRIPE_START };
+        kernel.run(
+            #[inline(always)]
+            || scan(kernel, bytes, start..start + length, anchors),
+        );
+    }
+}
+
+#[inline(always)]
+fn scan(kernel: Kernel, bytes: &[u8], stripe: Range<usize>, anchors: &mut Vec<Anchor>) {
+    let (mut positions, mut count) = ([0; STRIPE / BLOCK], 0);
+    for start in stripe.step_by(BLOCK) {
+        let Some(block) = bytes[start..].first_chunk::<{ BLOCK + KEY_BYTES }>() else {
+            break;
+        };
+        let mut sums = [0u8; BLOCK];
+        for (at, sum) in sums.iter_mut().enumerate() {
+            let mix =
+                |sum: u8, ahead: usize| sum.wrapping_add(sum).wrapping_add(sum) ^ block[at + ahead];
+            *sum = [2, 3, 6, 10].into_iter().fold(block[at], mix);
+        }
+        let picked = kernel.bits_where(&sums, |sum| sum & 127 == 0x5b);
+        positions[count % positions.len()] = start as u32 + picked.trailing_zeros();
+        count += usize::from(picked != 0);
+    }
+    anchors.extend(positions[..count].iter().map(|&position| {
+        let words = bytes[position as usize..][..KEY_BYTES].as_chunks().0;
+        let word = |at: usize, salt: u64| u128::from(u64::from_le_bytes(words[at]) ^ salt);
+        let products = (word(0, 0x9e37_79b9_7f4a_7c15) * word(1, 0xd6e8_feb8_6659_fd93))
+            ^ (word(2, 0xc2b2_ae3d_27d4_eb4f) * word(3, 0x8d5a_1f47_b3c6_e929));
+        let key = (products >> 64) as u64 ^ products as u64;
+        Anchor { position, key }
+    }));
+}
