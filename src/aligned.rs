@@ -6,13 +6,24 @@
 
 use std::ops::{Deref, DerefMut};
 
+use crate::os::HalfPage;
+
 const PAGE: usize = 4096;
 
-#[derive(Debug, Default)]
-pub(crate) struct Aligned {
-    /// It ends where the aligned bytes do, and never moves.
-    padded: Vec<u8>,
-    start: usize,
+#[derive(Debug)]
+pub(crate) enum Aligned {
+    /// The bytes from `start` on. The vector never moves.
+    Padded {
+        padded: Vec<u8>,
+        start: usize,
+    },
+    Mapped(HalfPage),
+}
+
+impl Default for Aligned {
+    fn default() -> Self {
+        Self::small(0)
+    }
 }
 
 impl Aligned {
@@ -21,13 +32,13 @@ impl Aligned {
         let mut padded = vec![0; length + PAGE];
         let start = padded.as_ptr().addr().wrapping_neg() % PAGE;
         padded.truncate(start + length);
-        Self { padded, start }
+        Self::Padded { padded, start }
     }
 
     /// Too few bytes for their alignment to matter, so they take no padding.
     pub(crate) fn small(length: usize) -> Self {
         let padded = vec![0; length];
-        Self { padded, start: 0 }
+        Self::Padded { padded, start: 0 }
     }
 
     /// The first `length` bytes, after growing to hold them. Their values mean nothing.
@@ -43,13 +54,19 @@ impl Deref for Aligned {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {
-        &self.padded[self.start..]
+        match self {
+            Self::Padded { padded, start } => &padded[*start..],
+            Self::Mapped(half) => half.bytes(),
+        }
     }
 }
 
 impl DerefMut for Aligned {
     fn deref_mut(&mut self) -> &mut [u8] {
-        &mut self.padded[self.start..]
+        match self {
+            Self::Padded { padded, start } => &mut padded[*start..],
+            Self::Mapped(half) => half.bytes_mut(),
+        }
     }
 }
 

@@ -4,6 +4,7 @@ use std::fmt;
 use std::num::NonZeroUsize;
 use std::ops::AddAssign;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicU8;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
@@ -36,6 +37,8 @@ pub(crate) fn cores() -> usize {
 #[must_use]
 pub struct Options {
     pub(crate) recipe: Recipe,
+    /// Stands in for the level, which may then change from frame to frame.
+    pub(crate) changing_level: Option<Arc<AtomicU8>>,
     pub(crate) is_long: bool,
     pub(crate) max_window: Option<u64>,
     pub(crate) spool: Option<Arc<Path>>,

@@ -4,7 +4,9 @@ use super::cursor::{Cursor, put_length};
 use super::table;
 use crate::cpu::Kernel;
 use crate::error::Damage;
-use crate::huffman::{self, BIT, CARRIED, Histogram, LANE_OVERHEAD, Table, entropy, pays};
+use crate::huffman::{
+    self, BIT, CARRIED, Counting, Histogram, LANE_OVERHEAD, Table, entropy, pays,
+};
 
 const STORED: usize = 0;
 const REPEATED: usize = 1;
@@ -18,6 +20,7 @@ const _: () = assert!(MIN_FOR_LANES >= CARRIED);
 /// Writes byte streams as blocks.
 pub(crate) struct BlockWriter {
     kernel: Kernel,
+    pub(crate) counting: Counting,
     packed: Vec<u8>,
 }
 
@@ -25,6 +28,7 @@ impl BlockWriter {
     pub(crate) fn new(kernel: Kernel) -> Self {
         Self {
             kernel,
+            counting: Counting::default(),
             packed: Vec::new(),
         }
     }
@@ -34,7 +38,7 @@ impl BlockWriter {
     pub(crate) fn write(&mut self, stream: &[u8], out: &mut Vec<u8>) -> usize {
         // Neighbours that are stored make one block.
         let (mut unwritten, mut position, mut stored) = (0, 0, 0);
-        huffman::split(self.kernel, stream, |mut stretch| {
+        huffman::split(self.kernel, self.counting, stream, |mut stretch| {
             let (symbols, start) = (stretch.symbols, position);
             position += symbols.len();
             let least = self.kernel.run(

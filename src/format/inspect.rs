@@ -40,6 +40,8 @@ pub struct Section {
     pub length: usize,
     /// Never [`Method::Auto`].
     pub method: Method,
+    #[cfg(test)]
+    pub(crate) layout: Option<Layout>,
     name: String,
     /// The bytes in front of its blocks.
     pub header_bytes: usize,
@@ -183,6 +185,8 @@ fn lists(
         Ok(Section {
             length: copies.length(),
             method: Method::Matches,
+            #[cfg(test)]
+            layout: None,
             name: name.to_owned(),
             header_bytes: before - reader.cursor.0.len(),
             streams: streams(
@@ -244,6 +248,11 @@ fn section(
     Ok(Section {
         length,
         method,
+        #[cfg(test)]
+        layout: match header.form {
+            Form::Planes { layout, .. } => Some(layout),
+            _ => None,
+        },
         name: name + if preamble.is_filtered { ", x86" } else { "" },
         header_bytes: 0,
         streams: streams(reader, lengths)?,

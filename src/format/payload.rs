@@ -79,6 +79,12 @@ impl<'a> Payload<'a> {
         self.header.length - self.preamble.copied()
     }
 
+    /// Where the second checksum is, if there is one.
+    #[cfg(any(test, fuzzing))]
+    pub(crate) fn covered_length(&self) -> Option<usize> {
+        self.checksum.map(|(covered, _)| covered.len())
+    }
+
     /// Turns the coded bytes into the own bytes.
     pub(crate) fn unfilter(&self, kernel: Kernel, bytes: &mut [u8]) {
         if self.preamble.is_filtered {

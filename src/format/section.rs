@@ -81,6 +81,7 @@ impl SectionEncoder {
     ) -> Written {
         out.clear();
         out.reserve(body.len());
+        self.blocks.counting = recipe.level.counting();
         let mut written = Written::default();
         if body.is_empty() {
             return written;

@@ -11,6 +11,7 @@ const SAMPLE_RUN: usize = 32;
 /// How much of a stream is counted.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Density {
+    Full = 1,
     Quarter = 4,
     Thin = 14,
 }
@@ -42,6 +43,7 @@ impl Histogram {
     pub(super) fn sampled(bytes: &[u8], density: Density) -> Self {
         // Primes that soon come to every part of a record or a row, also if that is a power of two long.
         let stride = match density {
+            Density::Full => return Self::of(bytes),
             Density::Quarter => 127,
             Density::Thin => 461,
         };

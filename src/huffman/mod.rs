@@ -21,5 +21,5 @@ pub(crate) use cost::{BIT, entropy, estimate, log2, pays};
 pub(crate) use histogram::Histogram;
 pub(crate) use lanes::{CARRIED, LANE_OVERHEAD, LANES, pack_lanes, unpack_lanes};
 pub(crate) use single::{pack_single, peek, unpack_single};
-pub(crate) use split::split;
+pub(crate) use split::{Counting, split};
 pub(crate) use table::{MAX_LENGTH, Table};

@@ -7,16 +7,37 @@ use super::cost::{BIT, coded_bits, entropy, sampling_bias};
 use super::histogram::{Density, Histogram};
 use crate::cpu::Kernel;
 
-/// Blocks start at multiples of this.
-const CHUNK: usize = 16 << 10;
 /// A block is read three times, so it should stay in the second-level cache.
 const MAX_BLOCK: usize = 256 << 10;
-/// A stream shorter than this has too few symbols to spare any, and is counted whole.
-const MIN_SAMPLED: usize = 2 * CHUNK;
-/// What a cut must gain: about the bytes of a table and its states, and a little for their time.
-const MIN_GAIN: u32 = 250 * 8 * BIT;
 /// A thin sample is enough to make a table for so few symbols.
 const FEW_SYMBOLS: usize = 80;
+
+/// How closely a stream is looked at.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Counting {
+    #[default]
+    Sampled,
+    /// It gains up to 1%, for several times the work.
+    Exact,
+}
+
+impl Counting {
+    /// Blocks start at multiples of this.
+    fn chunk(self) -> usize {
+        match self {
+            Self::Sampled => 16 << 10,
+            Self::Exact => 4 << 10,
+        }
+    }
+
+    /// What a cut must gain: about the bytes of a table and its states, and a little for their time.
+    fn min_gain(self) -> u32 {
+        match self {
+            Self::Sampled => 250 * 8 * BIT,
+            Self::Exact => 150 * 8 * BIT,
+        }
+    }
+}
 
 /// The symbols of one block.
 pub(crate) struct Stretch<'a> {
@@ -27,8 +48,14 @@ pub(crate) struct Stretch<'a> {
 }
 
 /// Calls `visit` with the stretches of `stream`, in order.
-pub(crate) fn split<'a>(kernel: Kernel, stream: &'a [u8], mut visit: impl FnMut(Stretch<'a>)) {
-    if stream.len() < MIN_SAMPLED {
+pub(crate) fn split<'a>(
+    kernel: Kernel,
+    counting: Counting,
+    stream: &'a [u8],
+    mut visit: impl FnMut(Stretch<'a>),
+) {
+    // A shorter stream has too few symbols to spare any, and is counted whole.
+    if stream.len() < 2 * counting.chunk() {
         if !stream.is_empty() {
             let histogram = kernel.run(
                 #[inline(always)]
@@ -42,16 +69,19 @@ pub(crate) fn split<'a>(kernel: Kernel, stream: &'a [u8], mut visit: impl FnMut(
         }
         return;
     }
-    let mut density = Density::Quarter;
-    let mut parts = Vec::with_capacity(MAX_BLOCK / CHUNK);
-    for mut window in pieces(stream, MAX_BLOCK) {
+    let mut density = match counting {
+        Counting::Sampled => Density::Quarter,
+        Counting::Exact => Density::Full,
+    };
+    let mut parts = Vec::with_capacity(MAX_BLOCK / counting.chunk());
+    for mut window in pieces(stream, MAX_BLOCK, counting) {
         kernel.run(
             #[inline(always)]
             || {
-                for chunk in pieces(window, CHUNK) {
+                for chunk in pieces(window, counting.chunk(), counting) {
                     parts.push(Part::count(kernel, chunk, &mut density));
                 }
-                join_alike(&mut parts);
+                join_alike(&mut parts, counting.min_gain());
             },
         );
         for part in parts.drain(..).filter(|part| part.length > 0) {
@@ -60,16 +90,16 @@ pub(crate) fn split<'a>(kernel: Kernel, stream: &'a [u8], mut visit: impl FnMut(
             visit(Stretch {
                 symbols,
                 histogram: part.histogram,
-                is_sampled: true,
+                is_sampled: counting == Counting::Sampled,
             });
         }
     }
 }
 
-/// As [`slice::chunks`], but a last piece of under half a [`CHUNK`] joins the one before.
-fn pieces(mut bytes: &[u8], size: usize) -> impl Iterator<Item = &[u8]> {
+/// As [`slice::chunks`], but a last piece of under half a chunk joins the one before.
+fn pieces(mut bytes: &[u8], size: usize, counting: Counting) -> impl Iterator<Item = &[u8]> {
     std::iter::from_fn(move || {
-        let length = if bytes.len() < size + CHUNK / 2 {
+        let length = if bytes.len() < size + counting.chunk() / 2 {
             bytes.len()
         } else {
             size
@@ -93,6 +123,9 @@ impl Part {
         loop {
             let used = *density;
             let mut histogram = Histogram::sampled(chunk, used);
+            if used == Density::Full {
+                return Self::new(histogram, chunk.len(), used);
+            }
             let symbols = histogram.symbol_count();
             let is_noise = || {
                 entropy(&histogram) + sampling_bias(&histogram, used.weight())
@@ -143,7 +176,7 @@ struct Cut {
 }
 
 #[inline(always)]
-fn join_alike(parts: &mut [Part]) {
+fn join_alike(parts: &mut [Part], min_gain: u32) {
     let mut cuts = Vec::with_capacity(parts.len());
     for after in 1..parts.len() {
         cuts.push(Cut {
@@ -161,7 +194,7 @@ fn join_alike(parts: &mut [Part]) {
         let Some((_, at)) = gains
             .zip(0..)
             .min()
-            .filter(|&(gain, _)| gain < MIN_GAIN.into())
+            .filter(|&(gain, _)| gain < min_gain.into())
         else {
             return;
         };

@@ -208,7 +208,7 @@ fn blocks_end_where_the_data_changes() {
     ]
     .concat();
     let mut lengths = Vec::new();
-    split(Kernel::current(), &stream, |stretch| {
+    split(Kernel::current(), Counting::Sampled, &stream, |stretch| {
         lengths.push(stretch.symbols.len() >> 10)
     });
     assert_eq!(lengths, [96, 48, 32]);

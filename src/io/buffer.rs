@@ -10,6 +10,7 @@ use crate::aligned::Aligned;
 use crate::format::MAX_FRAME;
 use crate::held::Held;
 use crate::options::cores;
+use crate::os::HalfPage;
 
 /// Up to this length a buffer is an allocation of its own, so that a message does not hold a MiB.
 const SMALL: usize = 64 << 10;
@@ -76,7 +77,13 @@ impl Buffers {
     pub(crate) fn get(&self, length: usize) -> Buffer {
         match length {
             ..=SMALL => Buffer::new(Aligned::small(length), None),
-            _ => self.bodies.get(|| Aligned::zeroed(MAX_FRAME)),
+            _ => self.bodies.get(|| match HalfPage::pair() {
+                Some([first, second]) => {
+                    self.bodies.push(Aligned::Mapped(second));
+                    Aligned::Mapped(first)
+                }
+                None => Aligned::zeroed(MAX_FRAME),
+            }),
         }
     }
 

@@ -7,6 +7,7 @@ use bytes::{Buf, BufMut, Bytes, BytesMut, TryGetError};
 
 use super::error::{Refusal, Violation};
 use super::ticket::Token;
+use crate::format::Window;
 
 /// The protocol's version.
 pub(super) const VERSION: u16 = 1;
@@ -17,6 +18,10 @@ pub(super) const MAX_BODY: usize = (64 << 10) - HEADER_LEN;
 /// The most bytes in the body of a hello, which strangers can send, and of an abort.
 pub(super) const MAX_SHORT_BODY: usize = 1024;
 pub(super) const HOLDING_LEN: usize = 41;
+
+/// Flags of Ready.
+const READS_LEVELS: u8 = 2;
+const READS_LONG: u8 = 4;
 
 /// The values of a message's first byte.
 mod kind {
@@ -49,8 +54,13 @@ pub(super) enum Message {
     Hello(Hello),
     Welcome(Greeting),
     Refusal(Refusal),
-    /// How many parcels have arrived in this session. It is also the heartbeat.
-    Ack(u64),
+    /// It is also the heartbeat.
+    Ack {
+        /// How many parcels have arrived in this session.
+        count: u64,
+        /// Whether this end's work has held the link up since its last acknowledgement.
+        was_behind: bool,
+    },
     /// The peer has failed, and says why.
     Abort(String),
     Parcel(Parcel),
@@ -64,7 +74,11 @@ pub(super) enum Parcel {
     /// Some of what the receiver has from an earlier run.
     Holdings(Vec<Holding>),
     /// The receiver has listed all its holdings.
-    Ready { wants_total: bool },
+    Ready {
+        wants_total: bool,
+        /// The widest window that it reads, or `None` if it reads only level 1.
+        reads: Option<Window>,
+    },
     /// The sender's latest estimate of the content's length, for progress bars only.
     Total(u64),
     /// The next bytes of the stream.
@@ -162,7 +176,12 @@ impl Message {
             }
             kind::WELCOME => return Greeting::parse(&mut body).map(Self::Welcome),
             kind::REFUSAL => return Ok(Self::Refusal(Refusal::from_code(body.try_get_u8()?))),
-            kind::ACK => return body.try_get_u64_le().map(Self::Ack),
+            kind::ACK => {
+                return Ok(Self::Ack {
+                    count: body.try_get_u64_le()?,
+                    was_behind: body.try_get_u8().is_ok_and(|flags| flags & 1 != 0),
+                });
+            }
             kind::ABORT => return Ok(Self::abort(&String::from_utf8_lossy(&body))),
             kind::HOLDINGS => {
                 let mut holdings = Vec::with_capacity(body.len() / HOLDING_LEN);
@@ -176,9 +195,18 @@ impl Message {
                 }
                 Parcel::Holdings(holdings)
             }
-            kind::READY => Parcel::Ready {
-                wants_total: body.try_get_u8()? & 1 != 0,
-            },
+            kind::READY => {
+                let flags = body.try_get_u8()?;
+                let frames = body.try_get_u8().ok().filter(|_| flags & READS_LEVELS != 0);
+                Parcel::Ready {
+                    wants_total: flags & 1 != 0,
+                    reads: frames.map(|frames| Window {
+                        frames: frames.into(),
+                        is_long: flags & READS_LONG != 0,
+                        is_linked: true,
+                    }),
+                }
+            }
             kind::TOTAL => Parcel::Total(body.try_get_u64_le()?),
             kind::DATA => Parcel::Data(body),
             kind::END => Parcel::End {
@@ -220,8 +248,9 @@ impl Message {
                 body.put_u8(refusal.code());
                 kind::REFUSAL
             }
-            Self::Ack(count) => {
+            Self::Ack { count, was_behind } => {
                 body.put_u64_le(*count);
+                body.extend(was_behind.then_some(1u8));
                 kind::ACK
             }
             Self::Abort(reason) => {
@@ -248,8 +277,10 @@ impl Parcel {
                 }
                 kind::HOLDINGS
             }
-            Self::Ready { wants_total } => {
-                body.put_u8((*wants_total).into());
+            Self::Ready { wants_total, reads } => {
+                let flags = reads.map_or(0, |it| READS_LEVELS + u8::from(it.is_long) * READS_LONG);
+                body.put_u8(flags + u8::from(*wants_total));
+                body.extend(reads.map(|window| window.frames as u8));
                 kind::READY
             }
             Self::Total(bytes) => {

@@ -36,6 +36,7 @@ mod endpoint;
 mod error;
 #[cfg(any(test, fuzzing))]
 mod fuzz;
+mod level;
 mod link;
 mod message;
 mod options;

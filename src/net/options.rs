@@ -7,7 +7,9 @@ use std::{fmt, io};
 
 use tokio_util::sync::CancellationToken;
 
+use super::message::Parcel;
 use crate::archive;
+use crate::format::Window;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 /// The range that a greeting can state: up to 49 days.
@@ -36,6 +38,7 @@ pub struct Options {
     pub(super) limit: Option<NonZeroU64>,
     pub(super) timeout: Duration,
     pub(super) wants_total: bool,
+    pub(super) adapts: bool,
     on_event: Option<EventHook>,
 }
 
@@ -46,6 +49,7 @@ impl Default for Options {
             limit: None,
             timeout: DEFAULT_TIMEOUT,
             wants_total: false,
+            adapts: false,
             on_event: None,
         }
     }
@@ -58,7 +62,7 @@ impl Options {
     }
 
     /// What is sent and how it is restored. Its [stream options](archive::Options::stream) give the
-    /// method, threads, output limit, progress hook and cancellation, of pipes too.
+    /// level, threads, output limit, progress hook and cancellation, of pipes too.
     pub fn archive(mut self, options: archive::Options) -> Self {
         self.archive = options;
         self
@@ -87,6 +91,28 @@ impl Options {
     pub fn measure(mut self, measure: bool) -> Self {
         self.wants_total = measure;
         self
+    }
+
+    /// Whether a sender takes the level that suits the link, in place of that of its stream options:
+    /// level 1 within one host, and a higher one for as long as the link is the limit.
+    pub fn adapt(mut self, adapt: bool) -> Self {
+        self.adapts = adapt;
+        self
+    }
+
+    /// What a receiver says once it has listed its holdings.
+    pub(super) fn ready(&self) -> Parcel {
+        let is_long = self.stream().spool.is_some();
+        Parcel::Ready {
+            wants_total: self.wants_total,
+            reads: Some(
+                Window {
+                    is_long,
+                    ..Window::WIDEST
+                }
+                .within(self.stream().max_window),
+            ),
+        }
     }
 
     pub(super) fn stream(&self) -> &crate::Options {
@@ -143,6 +169,15 @@ pub enum Event<'a> {
     /// An earlier run left files, or a source has changed around a dropped link. Both ends now read
     /// what has arrived, to find what is still right. Progress starts from zero.
     Resuming,
+    /// A sender that [adapts](Options::adapt) has chosen a level.
+    #[non_exhaustive]
+    Level {
+        /// From 1 to 9.
+        level: u8,
+    },
+    /// The receiver cannot read the level or the [long](crate::Options::long) copies that were asked
+    /// for, so the sender does without.
+    Downgraded,
 }
 
 /// What was done. Everything has arrived only if it [`is_complete`](Self::is_complete).

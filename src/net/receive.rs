@@ -104,8 +104,7 @@ async fn receive_once<F: Future<Output = Result<Report>>>(
 ) -> Result<Report> {
     let start = |channel: Channel, options: Options| async move {
         let (outgoing, incoming) = (channel.outgoing, channel.incoming);
-        let wants_total = options.wants_total;
-        outgoing.send_async(Parcel::Ready { wants_total }).await?;
+        outgoing.send_async(options.ready()).await?;
         let is_tar = channel.peer.role == Role::SendFiles;
         let report = consume(Delivery {
             incoming,
@@ -155,12 +154,12 @@ impl fmt::Debug for Delivery {
 
 fn restore(mut channel: Channel, directory: &Path, options: &Options) -> Result<Report> {
     let mut progress = Progress::open(directory, channel.peer.transfer, options)?;
-    let (outgoing, wants_total) = (&channel.outgoing, options.wants_total);
+    let outgoing = &channel.outgoing;
     let report = loop {
         progress.take_stock(options, |holdings| {
             outgoing.send(Parcel::Holdings(holdings))
         })?;
-        outgoing.send(Parcel::Ready { wants_total })?;
+        outgoing.send(options.ready())?;
         let mut stream = IncomingStream::new(&mut channel.incoming, options);
         match archive::unpack(
             Input::live(&mut stream),

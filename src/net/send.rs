@@ -11,12 +11,14 @@ use tokio::io::AsyncRead;
 
 use super::endpoint::Endpoint;
 use super::error::{Result, Violation};
+use super::level::Metered;
 use super::message::{Holding, Parcel, Role};
 use super::options::{Event, Options, Report};
 use super::resume::{Holdings, MAX_HOLDINGS, transfer_id};
 use super::session::{self, Channel, Incoming, Outgoing, blocking};
 use super::total::Total;
 use crate::archive::{self, Cause, Tree};
+use crate::format::Window;
 use crate::io::Input;
 use crate::stream::bridge::connect;
 
@@ -99,6 +101,7 @@ pub async fn send_file(
 struct Wishes {
     holdings: Vec<Holding>,
     wants_total: bool,
+    reads: Option<Window>,
 }
 
 impl Wishes {
@@ -110,10 +113,11 @@ impl Wishes {
                     return Err(Violation::TooManyHoldings.into());
                 }
                 Parcel::Holdings(more) => holdings.extend(more),
-                Parcel::Ready { wants_total } => {
+                Parcel::Ready { wants_total, reads } => {
                     return Ok(Self {
                         holdings,
                         wants_total,
+                        reads,
                     });
                 }
                 _ => return Err(Violation::OutOfTurn.into()),
@@ -123,14 +127,11 @@ impl Wishes {
 }
 
 fn send_input(mut channel: Channel, input: Input<'_>, options: &Options) -> Result<Report> {
-    Wishes::receive(&mut channel.incoming)?;
+    let reads = Wishes::receive(&mut channel.incoming)?.reads;
+    let (output, options) = Metered::new(&channel.outgoing, &channel, reads, options);
     let delay = options.stream().flush_after.unwrap_or(FLUSH_AFTER);
     let local = archive::Report {
-        stream: crate::io::compress(
-            input,
-            &channel.outgoing,
-            &options.stream().clone().flush_after(delay),
-        )?,
+        stream: crate::io::compress(input, output, &options.stream().clone().flush_after(delay))?,
         ..archive::Report::default()
     };
     conclude(channel, local)
@@ -144,7 +145,8 @@ fn send_members(mut channel: Channel, tree: &Tree, options: &Options) -> Result<
             outgoing: &channel.outgoing,
             is_spliced: &is_spliced,
         };
-        match pack(tree, wishes, output, &watching) {
+        let (output, agreed) = Metered::new(output, &channel, wishes.reads, &watching);
+        match pack(tree, wishes, (output, &channel.outgoing), &agreed) {
             Err(_) if is_spliced.load(Relaxed) => channel.outgoing.send(Parcel::Restart)?,
             packed => return conclude(channel, packed?),
         }
@@ -211,13 +213,13 @@ impl Write for Unspliced<'_> {
 fn pack(
     tree: &Tree,
     wishes: Wishes,
-    mut output: Unspliced<'_>,
+    (mut output, outgoing): (impl Write + Send, &Outgoing),
     options: &Options,
 ) -> archive::Result<archive::Report> {
     if !wishes.holdings.is_empty() {
         options.announce(Event::Resuming);
     }
-    let total = &Total::new(output.outgoing, options);
+    let total = &Total::new(outgoing, options);
     let holdings = Holdings::new(wishes.holdings, total, options.stream());
     thread::scope(|scope| {
         let token = options.stream().child_token();

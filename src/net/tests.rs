@@ -87,7 +87,14 @@ async fn a_broken_rule_ends_the_transfer_and_leaves_nothing() {
         (raw(b"\x05\x01\x04\x00", b""), "1025 bytes are too many"),
         (raw(b"\x14\x01\x00\x00", b"x"), "too few"),
         (raw(b"\x7f\x00\x00\x00", b""), "kind 127 is unknown"),
-        (Message::Ack(1000).encode(), "never sent"),
+        (
+            Message::Ack {
+                count: 1000,
+                was_behind: false,
+            }
+            .encode(),
+            "never sent",
+        ),
         (Message::Refusal(Refusal::Busy).encode(), "out of turn"),
         (Parcel::Done { losses: 0 }.encode(), "out of turn"),
     ] {

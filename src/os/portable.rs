@@ -42,6 +42,28 @@ pub(crate) fn temporary_file(directory: &Path) -> io::Result<File> {
     std::fs::remove_file(path).map(|()| file)
 }
 
+/// There are no huge pages to be had.
+#[derive(Debug)]
+pub(crate) struct HalfPage(Vec<u8>);
+
+impl HalfPage {
+    pub(crate) fn pair() -> Option<[Self; 2]> {
+        None
+    }
+
+    pub(crate) fn bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    pub(crate) fn bytes_mut(&mut self) -> &mut [u8] {
+        &mut self.0
+    }
+}
+
+pub(crate) fn prefer_huge_pages<T>(_: &mut Vec<T>) -> usize {
+    0
+}
+
 pub(crate) fn widen_pipe(_: &File) {}
 
 pub(super) fn check_writes(_: &mut File) -> io::Result<()> {

@@ -9,14 +9,22 @@ use crate::{Error, Options, Result};
 
 /// Mends the checksums of `data`, and reads it in order, through its index, and as salvage does.
 pub fn index(data: &[u8]) {
-    let file = resealed(data);
-    let options = Options::new().threads(1).max_output(4 << 20);
-    let in_order = crate::decompress_with(&file, &options);
+    agree(
+        &resealed(data),
+        &Options::new().threads(1).max_output(4 << 20),
+    );
+}
+
+/// The content of `file`, if it is sound.
+pub(super) fn agree(file: &[u8], options: &Options) -> Option<Vec<u8>> {
+    let in_order = crate::decompress_with(file, options);
+    let mut piped = Vec::new();
+    let from_pipe = crate::io::decompress(file, &mut piped, options);
 
     let mut indexed = Vec::new();
-    let opened = Indexed::open(&file).and_then(|file| {
+    let opened = Indexed::open(file).and_then(|file| {
         file.frame_at(file.length() / 2)?;
-        file.decode_range(0..u64::MAX, &options, |frame| -> Result<()> {
+        file.decode_range(0..u64::MAX, options, |frame| -> Result<()> {
             indexed.extend_from_slice(&frame.body);
             Ok(())
         })
@@ -25,7 +33,7 @@ pub fn index(data: &[u8]) {
     let salvaged = recover(
         Input::stored(&file),
         Foreign::Search,
-        &options,
+        options,
         |piece| -> Result<()> {
             if let Piece::Frame(frame) = piece {
                 recovered.extend_from_slice(&frame.into_content());
@@ -34,13 +42,19 @@ pub fn index(data: &[u8]) {
         },
     );
     let is_intact = salvaged.is_ok_and(|report| report.faults.is_empty());
-    match in_order {
+    assert_eq!(from_pipe.is_ok(), in_order.is_ok());
+    match &in_order {
         Ok(content) => {
-            assert!(opened.is_ok() && is_intact && indexed == content && recovered == content)
+            assert!(
+                opened.is_ok()
+                    && is_intact
+                    && [indexed, recovered, piped].iter().all(|it| it == content)
+            )
         }
         Err(Error::OutputLimit { .. }) => {}
         Err(error) => assert!(!is_intact, "salvage missed this: {error}"),
     }
+    in_order.ok()
 }
 
 /// `file` with the right checksums in each frame header, and in each end frame.

@@ -7,9 +7,10 @@ use crate::cpu::Kernel;
 use crate::format::{
     BlockReader, BlockWriter, Coding, FrameDecoder, FrameEncoder, FrameHeader, Kind, MAX_FRAME,
 };
+use crate::huffman::Counting;
 use crate::huffman::{Histogram, Table};
-use crate::transform::Method;
-use crate::transform::matches::{Streams, execute};
+use crate::transform::matches::{Links, Streams, execute};
+use crate::transform::{Level, Method, Recipe};
 
 /// Reads `data` as a length and blocks, then as symbols to code, and then as counts to make a table for.
 pub fn tables(data: &[u8]) {
@@ -18,7 +19,9 @@ pub fn tables(data: &[u8]) {
     }
     let blocks = on_each_kernel(|kernel| {
         let mut blocks = Vec::new();
-        BlockWriter::new(kernel).write(&Fenced::from(data), &mut blocks);
+        let mut writer = BlockWriter::new(kernel);
+        writer.counting = [Counting::Sampled, Counting::Exact][data.len() % 2];
+        writer.write(&Fenced::from(data), &mut blocks);
         blocks
     });
     assert!(read_blocks(&blocks, data.len()).as_deref() == Some(data));
@@ -48,7 +51,8 @@ fn read_blocks(blocks: &[u8], length: usize) -> Option<Vec<u8>> {
     })
 }
 
-/// Reads `data` as a body's length and a payload, and then as content to code.
+/// Reads `data` as a body's length and a payload, and then as content to code. The length's spare
+/// bits give the coding, the level and the method.
 pub fn frames(data: &[u8]) {
     let Some((&[low, middle, high], payload)) = data.split_first_chunk() else {
         return;
@@ -56,7 +60,11 @@ pub fn frames(data: &[u8]) {
     let length = u32::from_le_bytes([low, middle, high & 3, 0]) as usize;
     let header = FrameHeader {
         kind: Kind::DATA,
-        coding: Coding::SECTIONS,
+        coding: if high & 0x3c == 0 {
+            Coding::SECTIONS
+        } else {
+            Coding::EXTENDED
+        },
         mask: 0,
         offset: 0,
         length,
@@ -73,21 +81,24 @@ pub fn frames(data: &[u8]) {
         Method::Planes,
         Method::Matches,
     ][usize::from(high >> 6)];
-    round_trip(method, body.as_deref().unwrap_or(data));
+    let level = Level::new(1 + (high >> 2 & 15) % 9);
+    // Longer bodies would only slow the deep searches down.
+    let body = body.filter(|body| level == Level::FASTEST || body.len() < 40_000);
+    round_trip_with(Recipe { method, level }, body.as_deref().unwrap_or(data));
 }
 
 /// Codes `body` as a frame and reads it back. Returns the frame's header and payload.
-pub(super) fn round_trip(method: Method, body: &[u8]) -> (FrameHeader, Vec<u8>) {
+pub(super) fn round_trip_with(recipe: Recipe, body: &[u8]) -> (FrameHeader, Vec<u8>) {
     let fenced = Fenced::from(body);
     let (header, payload) = on_each_kernel(|kernel| {
         let mut buffer = Vec::new();
         let frame =
-            FrameEncoder::with_kernel(kernel).encode(Kind::DATA, method, &fenced, &mut buffer);
+            FrameEncoder::with_kernel(kernel).encode(Kind::DATA, recipe, &fenced, &mut buffer);
         (frame.header, frame.payload.to_vec())
     });
     assert!(
         unpack(header, &payload).as_deref() == Some(body),
-        "{method:?} lost bytes of {}",
+        "{recipe:?} lost bytes of {}",
         body.len()
     );
     (header, payload)
@@ -104,12 +115,29 @@ fn unpack(header: FrameHeader, payload: &[u8]) -> Option<Vec<u8>> {
     })
 }
 
-/// Reads `data` as sequences, mostly sound ones, and compares the kernels with a plain loop.
+/// Reads `data` as sequences, mostly sound ones, and compares the kernels with a plain loop. With an
+/// odd first byte they are wide, and there are links.
 pub fn matches(data: &[u8]) {
     const START: usize = 300;
     let Some((&[surplus, spoiled], sequences)) = data.split_first_chunk() else {
         return;
     };
+    const SLOT: usize = 1 << 20;
+    thread_local! {
+        static LINKED: &'static [Fenced; 3] = Box::leak(Box::new([SLOT, 70_000, SLOT - 100].map(|length| {
+            Fenced::from(&Vec::from_iter((0..length).map(|at| (at % 251) as u8))[..])
+        })));
+    }
+    let is_wide = surplus % 2 == 1;
+    let mut links = Links::default();
+    for (link, frame) in links
+        .0
+        .iter_mut()
+        .zip(LINKED.with(|it| *it))
+        .filter(|_| is_wide)
+    {
+        *link = frame;
+    }
     let mut streams = Streams::<Vec<u8>>::default();
     let mut expected: Vec<u8> = (0..START).map(|at| at as u8).collect();
     let mut distances = vec![1; 8];
@@ -133,7 +161,7 @@ pub fn matches(data: &[u8]) {
             usize::from(field) + usize::from(more) + long
         };
         let literals = length(token >> 5, 7, &mut streams.literal_lengths);
-        let matched = 4 + length(token & 31, 31, &mut streams.match_lengths);
+        let matched = 4 - usize::from(is_wide) + length(token & 31, 31, &mut streams.match_lengths);
         let distance = match usize::from(class) {
             class @ ..8 => distances[distances.len() - 1 - class],
             class @ ..240 => 1 + (class - 8) * 256 + usize::from(low),
@@ -141,6 +169,9 @@ pub fn matches(data: &[u8]) {
                 59_393 + ((class - 240) << 16) + usize::from(u16::from_le_bytes([low, middle]))
             }
         };
+        let high = (is_wide && class == 255).then_some(more);
+        let distance = distance + (usize::from(high.unwrap_or(0)) << 16);
+        streams.high_bytes.extend(high);
         distances.push(distance);
         streams.low_bytes.extend((class >= 8).then_some(low));
         streams
@@ -149,7 +180,18 @@ pub fn matches(data: &[u8]) {
         let literals = (0..literals).map(|at| more.wrapping_mul(at as u8) ^ low);
         streams.literals.extend(literals.clone());
         expected.extend(literals);
-        is_sound &= distance <= expected.len();
+        if let Some(before @ 1..) = distance.checked_sub(expected.len()) {
+            let slots = before.div_ceil(SLOT);
+            let linked = links
+                .0
+                .get(slots - 1)
+                .and_then(|frame| frame.get(slots * SLOT - before..)?.get(..matched));
+            if let Some(linked) = linked {
+                expected.extend(linked);
+                continue;
+            }
+            is_sound = false;
+        }
         for _ in 0..matched {
             expected.push(expected[expected.len().saturating_sub(distance)]);
         }
@@ -173,6 +215,7 @@ pub fn matches(data: &[u8]) {
             execute(
                 kernel,
                 Streams::from_array(streams.each_ref().map(|stream| &stream[..])),
+                is_wide.then_some(&links),
                 body,
                 start,
             )
@@ -188,7 +231,7 @@ fn filled(length: usize, fill: impl FnOnce(&mut [u8]) -> bool) -> Option<Vec<u8>
     fill(&mut bytes).then(|| bytes.to_vec())
 }
 
-fn on_each_kernel<T: PartialEq + Debug>(run: impl Fn(Kernel) -> T) -> T {
+pub(super) fn on_each_kernel<T: PartialEq + Debug>(run: impl Fn(Kernel) -> T) -> T {
     let portable = run(Kernel::PORTABLE);
     for kernel in Kernel::available().into_iter().skip(1) {
         assert!(

@@ -4,12 +4,16 @@
 mod index;
 mod kernels;
 #[cfg(test)]
+mod level_tests;
+#[cfg(test)]
 pub(crate) mod samples;
+mod sources;
 #[cfg(test)]
 mod tests;
 
 pub use index::index;
 pub use kernels::{frames, matches, tables};
+pub use sources::sources;
 
 #[cfg(test)]
 pub(crate) use crate::os::Fenced;

@@ -55,6 +55,42 @@ pub(crate) fn repeats(length: usize, rng: &mut Rng) -> Vec<u8> {
     bytes
 }
 
+/// Values of `width` bytes on a curve, with a jump now and then.
+pub(crate) fn smooth(length: usize, width: usize, rng: &mut Rng) -> Vec<u8> {
+    let (mut value, mut slope, mut bend) = (rng.u64(..), 0i64, 40);
+    let values = std::iter::repeat_with(|| {
+        bend = if slope.abs() > 5000 {
+            -40 * slope.signum()
+        } else {
+            bend
+        };
+        slope += bend + rng.i64(-1..=1);
+        value = value.wrapping_add_signed(if rng.u8(..) == 0 { rng.i64(..) } else { slope });
+        value
+    });
+    values
+        .flat_map(|value| value.to_le_bytes().into_iter().take(width))
+        .take(length)
+        .collect()
+}
+
+/// Floats of `width` bytes with two decimals, but for a few.
+pub(crate) fn decimals(length: usize, width: usize, rng: &mut Rng) -> Vec<u8> {
+    let mut cents = 300;
+    let values = std::iter::repeat_with(|| {
+        cents += rng.i32(-9..=9);
+        let odd = [f64::NAN, -0., f64::INFINITY, 1e300, 1. / 3.]
+            .get(rng.usize(..1000))
+            .copied();
+        odd.unwrap_or(f64::from(cents) / 100.)
+    });
+    let bytes = |value: f64| match width {
+        4 => (value as f32).to_le_bytes().to_vec(),
+        _ => value.to_le_bytes().to_vec(),
+    };
+    values.flat_map(bytes).take(length).collect()
+}
+
 pub(crate) fn noise(length: usize, rng: &mut Rng) -> Vec<u8> {
     std::iter::repeat_with(|| rng.u8(..)).take(length).collect()
 }
@@ -64,7 +100,7 @@ pub(crate) fn mixed(length: usize, most: usize, rng: &mut Rng) -> Vec<u8> {
     let mut bytes = Vec::new();
     while bytes.len() < length {
         let part = rng.usize(1..=most);
-        bytes.extend(match rng.u8(..6) {
+        bytes.extend(match rng.u8(..8) {
             0 => skewed(part, rng.usize(2..=256), rng),
             1 => series(
                 part,
@@ -76,6 +112,8 @@ pub(crate) fn mixed(length: usize, most: usize, rng: &mut Rng) -> Vec<u8> {
             2 => weights(part, 2 << rng.u32(..2), rng),
             3 => repeats(part, rng),
             4 => noise(part, rng),
+            5 => smooth(part, 2 << rng.u32(..3), rng),
+            6 => decimals(part, 4 << rng.u32(..2), rng),
             _ => vec![rng.u8(..); part],
         });
     }

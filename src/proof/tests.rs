@@ -3,16 +3,17 @@
 use bytes::BufMut;
 use fastrand::Rng;
 
-use super::kernels::round_trip;
+use super::kernels::round_trip_with;
 use super::{Fenced, samples};
 use crate::cpu::Kernel;
 use crate::format::inspect::{Section, inspect};
 use crate::format::{
-    BlockWriter, FrameDecoder, FrameEncoder, FrameHeader, HEADER_LEN, Kind, MAX_FRAME,
+    BlockWriter, Coding, FrameDecoder, FrameEncoder, FrameHeader, HEADER_LEN, Kind, MAX_FRAME,
 };
+use crate::io::lookback::{Input, Ticket};
 use crate::io::{FrameWriter, Worker};
-use crate::transform::Method;
 use crate::transform::planes::{Layout, Variant};
+use crate::transform::{Level, Method, Recipe};
 
 const METHODS: [Method; 4] = [
     Method::Auto,
@@ -21,7 +22,17 @@ const METHODS: [Method; 4] = [
     Method::Matches,
 ];
 
-fn mutated(sample: &[u8], rng: &mut Rng) -> Vec<u8> {
+fn round_trip(method: Method, body: &[u8]) -> (FrameHeader, Vec<u8>) {
+    round_trip_with(
+        Recipe {
+            method,
+            ..Recipe::default()
+        },
+        body,
+    )
+}
+
+pub(super) fn mutated(sample: &[u8], rng: &mut Rng) -> Vec<u8> {
     let mut data = sample.to_vec();
     for _ in 0..rng.usize(..4) {
         // Headers and tables are at the front.
@@ -102,7 +113,7 @@ fn a_frame_does_not_depend_on_those_before() {
     let source = samples::repeats(100_000, &mut rng);
     for _ in 0..200 {
         let body = &source[rng.usize(..50)..][..1 + (rng.usize(..90_000) >> rng.u32(..10))];
-        let frame = encoder.encode(Kind::DATA, Method::Auto, body, &mut buffer);
+        let frame = encoder.encode(Kind::DATA, Recipe::default(), body, &mut buffer);
         assert!((frame.header, frame.payload.to_vec()) == round_trip(Method::Auto, body));
     }
 }
@@ -206,11 +217,41 @@ fn small_frames() -> Vec<(Vec<u8>, Vec<u8>)> {
             crate::compress(&samples::noise(400, &mut rng)),
         ),
     ];
-    let frames = bodies.map(|(method, body)| {
-        let (header, payload) = round_trip(method, &body);
-        ([&header.to_bytes()[..], &payload].concat(), body)
+    let extended = [
+        (2, samples::smooth(3001, 4, &mut rng)),
+        (2, samples::decimals(3200, 8, &mut rng)),
+        (9, samples::repeats(4000, &mut rng)),
+    ];
+    let at_level = |(level, body)| {
+        (
+            Recipe {
+                level: Level::new(level),
+                ..Recipe::default()
+            },
+            body,
+        )
+    };
+    let bodies = bodies.map(|(method, body)| {
+        (
+            Recipe {
+                method,
+                ..Recipe::default()
+            },
+            body,
+        )
     });
-    frames.into()
+    let frames = bodies
+        .into_iter()
+        .chain(extended.map(at_level))
+        .map(|(recipe, body)| {
+            let (header, payload) = round_trip_with(recipe, &body);
+            assert_eq!(
+                header.coding == Coding::EXTENDED,
+                recipe.level > Level::FASTEST
+            );
+            ([&header.to_bytes()[..], &payload].concat(), body)
+        });
+    frames.collect()
 }
 
 #[test]
@@ -269,7 +310,8 @@ fn mutated_tables() {
 fn mutated_frames() {
     let mut rng = Rng::with_seed(10);
     for (frame, _) in small_frames() {
-        let sample = [&frame[12..15], &frame[HEADER_LEN..]].concat();
+        let mut sample = [&frame[12..15], &frame[HEADER_LEN..]].concat();
+        sample[2] |= u8::from(frame[3] == 2) << 5;
         (0..300).for_each(|_| super::frames(&mutated(&sample, &mut rng)));
     }
 }
@@ -285,13 +327,15 @@ fn random_sequences() {
                 if rng.bool() { rng.u8(..) } else { 255 },
                 rng.u8(..).saturating_add(20),
             );
-            let class = if made > 125_000 {
+            let class = if data[0] % 2 == 1 && made < 50_000 && rng.u8(..8) == 0 {
+                rng.u8(244..255)
+            } else if made > 125_000 {
                 rng.u8(..=240)
             } else {
                 rng.u8(..8 + (made / 256).min(232) as u8)
             };
             data.extend([token, class, rng.u8(..) >> rng.u32(..8), rng.u8(..), more]);
-            made += 4 + if token == 255 {
+            made += 3 + if token == 255 {
                 38 + 2 * usize::from(more)
             } else {
                 0
@@ -315,7 +359,13 @@ fn mutated_indexes() {
         Kind::MEMBERS,
     ] {
         let body = samples::noise(5, &mut rng);
-        file.put(frames.place(worker.encode(kind, Method::Auto, body.into())));
+        let frame = worker.encode(
+            kind,
+            Ticket::alone(Recipe::default()),
+            body.into(),
+            Input::Nowhere,
+        );
+        file.put(frames.place(frame.unwrap()));
     }
     file.put(frames.end());
     for file in [file.repeat(2), file] {

@@ -107,27 +107,30 @@ fn opcodes_from(kernel: Kernel, bytes: &[u8]) -> u64 {
     kernel.bits_where(&flags, |flag| flag >= 0x80)
 }
 
-/// Whether a sample of `bytes` has enough calls with a near target.
+/// Whether a sample of `bytes` has enough calls with a near target. Unlike the bytes in an array that
+/// pass for calls, they lie at any alignment.
 pub(crate) fn looks_like_code(kernel: Kernel, bytes: &[u8]) -> bool {
     const RUNS: usize = 256;
-    let (mut near, mut sampled) = (0, 0);
+    let (mut counts, mut sampled) = ([0u16; BLOCK], 0);
     kernel.run(
         #[inline(always)]
         || {
             for start in run_starts(bytes.len(), BLOCK + REACH, RUNS) {
                 let run = &bytes[start..start + BLOCK + REACH];
-                let mut counts = 0u8;
-                for at in 0..BLOCK {
+                for (at, count) in counts.iter_mut().enumerate() {
+                    let [second, third, top] = [run[at + 2], run[at + 3], run[at + 4]];
                     // Small numbers in tables start with these bytes too, but have a zero sooner.
-                    let is_near =
-                        (run[at + 4] == 0xff) & (run[at + 3] >= 0xc0) & (run[at + 2] != 0xff)
-                            | (run[at + 4] == 0) & (run[at + 3] < 0x40) & (run[at + 3] != 0);
-                    counts += u8::from((run[at] == 0xe8) & is_near);
+                    let is_near = (top == 0xff) & (third >= 0xc0) & (second != 0xff)
+                        | (top == 0) & (third < 0x40) & (third != 0);
+                    *count += u16::from((run[at] == 0xe8) & is_near);
                 }
-                near += usize::from(counts);
                 sampled += BLOCK;
             }
         },
     );
-    near >= 8 && near > sampled / 1024
+    let by_alignment = [0, 1, 2, 3].map(|first| counts[first..].iter().step_by(4).sum::<u16>());
+    let near = usize::from(by_alignment.iter().sum::<u16>());
+    near >= 8
+        && near > sampled / 1024
+        && by_alignment.iter().filter(|&&count| count > 0).count() > 2
 }

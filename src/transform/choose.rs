@@ -9,7 +9,7 @@ use super::layout::{Fit, best_fit};
 use super::matches::{Candidates, Format, Links, Matcher, Search, Streams};
 use super::numbers::{Numbers, Scheme, Splitter};
 use super::planes::{self, Layout, MAX_WIDTH};
-use super::sample::{coded_size, looks_like_array};
+use super::sample::{coded_size, looks_like_array, looks_like_text};
 use super::scheme::best_scheme;
 use super::{Level, Method, Recipe};
 use crate::aligned::Aligned;
@@ -151,6 +151,10 @@ impl Chooser {
         self.start_frame(task);
         let (mut written, mut before, mut had_no_match) = (0, None, false);
         for range in self.arrays(body) {
+            // Columns of text look like an array, but matches do better.
+            if task.level > Level::FASTEST && looks_like_text(&body[range.clone()]) {
+                continue;
+            }
             let bytes = &body[range.clone()];
             let layout = before.map(|(array, _): (Array, _)| array.fit.layout);
             let Some(array) = self.next_array(task.level, bytes, &mut before) else {
@@ -240,11 +244,11 @@ impl Chooser {
         if !goes_on && cost + cost / 200 >= self.plain_size(&body[range.clone()]) {
             return None;
         }
-        self.parse(task, range.start);
-        let start = self.matcher.mark();
         // Matching is the slow part, so a bad start ends the trial, unless it found so little that
         // going on is cheap: there may be long repeats further in.
         let trial = if goes_on { 0 } else { range.len() / 8 };
+        self.parse(task, range.start);
+        let start = self.matcher.mark();
         self.matcher
             .parse(Search::Greedy, body, links, range.start + trial);
         let found = self.matcher.sequences_since(&start);

@@ -2,6 +2,7 @@
 
 use super::Method;
 use super::matches::{Effort, Key, Search};
+use crate::huffman::Counting;
 
 /// How hard the encoder tries: from 1 to 9.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -31,11 +32,20 @@ impl Level {
         self.keys().iter().any(|key| key.is_shared)
     }
 
+    pub(crate) fn counting(self) -> Counting {
+        if self.0 >= 4 {
+            Counting::Exact
+        } else {
+            Counting::Sampled
+        }
+    }
+
     pub(super) fn search(self) -> Search {
-        let optimal = |passes, nice_length| {
+        let optimal = |nice_length, lookahead, depth| {
             Search::Optimal(Effort {
-                passes,
                 nice_length,
+                lookahead,
+                depth,
             })
         };
         match self.0 {
@@ -43,63 +53,43 @@ impl Level {
             3 => Search::Double,
             4 => Search::Lazy { lookahead: 1 },
             5 | 6 => Search::Lazy { lookahead: 2 },
-            7 => optimal(1, 32),
-            8 => optimal(1, 96),
-            _ => optimal(2, 224),
+            7 => optimal(32, 8, 0),
+            8 => optimal(128, 32, 4),
+            _ => optimal(255, 32, 16),
         }
     }
 
     /// The keys that give a lazy or optimal parse its candidates, shortest first.
     pub(crate) fn keys(self) -> &'static [Key] {
-        const fn own(bytes: usize, bits: u32) -> Key {
+        const fn own(bytes: usize, bits: u32, thinning: u32) -> Key {
             Key {
                 bytes,
                 bits,
+                thinning,
                 is_shared: false,
             }
         }
-        const fn shared(bytes: usize, bits: u32) -> Key {
+        const fn shared(bytes: usize, bits: u32, thinning: u32) -> Key {
             Key {
-                bytes,
-                bits,
                 is_shared: true,
+                ..own(bytes, bits, thinning)
             }
         }
-        match self.0 {
-            ..=3 => &[],
-            4 => const { &[own(5, 16), own(10, 17)] },
-            5 => const { &[own(4, 15), own(6, 17), own(9, 17), own(20, 17)] },
-            6 => const { &[own(4, 15), shared(7, 20), shared(16, 21)] },
-            7 => const { &[own(4, 16), shared(6, 20), shared(10, 21), shared(24, 21)] },
-            8 => {
-                const {
-                    &[
-                        own(3, 14),
-                        own(4, 17),
-                        shared(6, 21),
-                        shared(8, 22),
-                        shared(12, 22),
-                        shared(24, 22),
-                    ]
-                }
-            }
-            _ => {
-                const {
-                    &[
-                        own(3, 16),
-                        own(4, 18),
-                        shared(5, 21),
-                        shared(6, 21),
-                        shared(8, 22),
-                        shared(10, 22),
-                        shared(13, 22),
-                        shared(18, 22),
-                        shared(28, 22),
-                        shared(64, 22),
-                    ]
-                }
-            }
-        }
+        #[rustfmt::skip]
+        const KEYS: [&[Key]; 6] = [
+            &[own(5, 16, 0), own(10, 17, 1), own(24, 15, 3)],
+            &[own(4, 15, 0), own(7, 17, 0), own(14, 16, 2), own(32, 15, 3)],
+            &[own(4, 15, 0), shared(7, 20, 0), shared(14, 20, 2), shared(40, 19, 3)],
+            &[own(4, 16, 0), shared(6, 20, 0), shared(10, 21, 0), shared(24, 21, 0)],
+            &[own(3, 14, 0), own(4, 17, 0), shared(6, 21, 0), shared(8, 21, 0), shared(12, 22, 0),
+              shared(24, 22, 0)],
+            &[own(3, 16, 0), own(4, 18, 0), shared(5, 21, 0), shared(6, 21, 0), shared(8, 22, 0),
+              shared(10, 22, 0), shared(13, 22, 0), shared(18, 22, 0), shared(28, 22, 0),
+              shared(64, 22, 0)],
+        ];
+        self.0
+            .checked_sub(4)
+            .map_or(&[], |at| KEYS[usize::from(at)])
     }
 }
 

@@ -60,3 +60,23 @@ pub(super) fn looks_like_array(unit: &[u8]) -> bool {
     });
     near.max(far) > odd_near.max(odd_far) + sampled / 12
 }
+
+/// Whether a sample of `bytes` is lines of ASCII, with at most a few other bytes.
+pub(super) fn looks_like_text(bytes: &[u8]) -> bool {
+    const RUN: usize = 64;
+    let (mut others, mut spaces) = (0, 0);
+    for start in run_starts(bytes.len(), RUN, 16) {
+        let count = |is_counted: fn(&u8) -> bool| {
+            bytes[start..start + RUN]
+                .iter()
+                .filter(|it| is_counted(it))
+                .count()
+        };
+        others += count(|byte| !(b'\t'..=b'~').contains(byte));
+        spaces += count(|byte| matches!(byte, b' ' | b'\n'));
+        if others > 8 {
+            return false;
+        }
+    }
+    spaces > 8
+}

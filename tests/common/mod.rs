@@ -36,6 +36,38 @@ pub fn text(length: usize, seed: u64) -> Vec<u8> {
     bytes
 }
 
+/// Text in which some words are far more common than others, and phrases come back.
+pub fn prose(length: usize, seed: u64) -> Vec<u8> {
+    let (mut rng, mut bytes) = (
+        fastrand::Rng::with_seed(seed),
+        Vec::with_capacity(length + 99),
+    );
+    while bytes.len() < length {
+        if bytes.len() > 100 && rng.u8(..4) == 0 {
+            let start = bytes.len() - 60 - (rng.usize(..bytes.len() - 60) >> rng.u32(..6));
+            bytes.extend_from_within(start..start + rng.usize(5..60));
+        }
+        let mut word = fastrand::Rng::with_seed(rng.u64(..30_000) >> rng.u32(..14));
+        bytes.extend((0..word.u8(2..10)).map(|_| word.lowercase() as u8));
+        bytes.push(b' ');
+    }
+    bytes.truncate(length);
+    bytes
+}
+
+/// Bytes like x86 code, which calls a few functions from everywhere.
+pub fn code(length: usize, seed: u64) -> Vec<u8> {
+    let (mut rng, mut bytes) = (fastrand::Rng::with_seed(seed), Vec::new());
+    while bytes.len() < length {
+        bytes.extend(&b"\x48\x89\xc7\x31\xf6\x41\x5e\x90"[..rng.usize(..8)]);
+        bytes.extend([&[0xe8][..], &[0xe8], &[0x8b, 0x05], &[0x8d, 0x3d]][rng.usize(..4)]);
+        let target = 0x30_0000 + 4099 * rng.i32(0..40);
+        bytes.extend((target - (bytes.len() as i32 + 4)).to_le_bytes());
+    }
+    bytes.truncate(length);
+    bytes
+}
+
 /// Small 32-bit floats, like a model's weights.
 pub fn floats(length: usize, seed: u64) -> Vec<u8> {
     let mut rng = fastrand::Rng::with_seed(seed);
@@ -141,6 +173,7 @@ impl Scratch {
         let mut command = Command::new(program);
         command
             .current_dir(self.root())
+            .env_remove("HUFFAR_LEVEL")
             .env("PATH", std::env::join_paths(paths).unwrap())
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())

@@ -9,6 +9,9 @@ mod blocking;
 mod codec;
 mod frames;
 mod later;
+mod levels;
+mod long;
+mod losses;
 mod pipelines;
 mod salvage;
 mod seeking;
@@ -20,6 +23,7 @@ mod cli {
     mod damage;
     #[cfg(target_os = "linux")]
     mod inherited;
+    mod levels;
     mod limits;
     mod outputs;
     mod streams;

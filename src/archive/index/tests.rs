@@ -8,8 +8,10 @@ use crate::archive::member::{Member, MemberKind};
 use crate::archive::tar::{END_MARKER, Entry, padded, write_headers};
 use crate::archive::{Error, Options};
 use crate::format::Kind;
+use crate::io::lookback::{self, Ticket};
 use crate::io::{FrameWriter, Input, Worker};
 use crate::os::Timestamp;
+use crate::transform::Recipe;
 
 fn members() -> Vec<Member> {
     let member = |name: &str, kind, size, mode| Member {
@@ -54,7 +56,13 @@ fn archive(tar: Vec<u8>, index: Vec<Vec<u8>>) -> Vec<u8> {
     let (mut worker, mut frames, mut file) = (Worker::new(), FrameWriter::default(), Vec::new());
     let index = index.into_iter().map(|body| (Kind::MEMBERS, body));
     for (kind, body) in [(Kind::DATA, tar)].into_iter().chain(index) {
-        file.put(frames.place(worker.encode(kind, crate::Method::Auto, body.into())));
+        let frame = worker.encode(
+            kind,
+            Ticket::alone(Recipe::default()),
+            body.into(),
+            lookback::Input::Nowhere,
+        );
+        file.put(frames.place(frame.unwrap()));
     }
     file.put(frames.end());
     file

@@ -37,7 +37,7 @@ const LONG: Policy = Policy {
     sources: 4,
 };
 /// Within a group a match does better than a copy that is shorter than this.
-const LEAST_IN_GROUP: u32 = 16 << 10;
+const LEAST_IN_GROUP: u32 = 4 << 10;
 /// A frame with more long copies is no source, as their lists are kept to the stream's end.
 const MOST_KEPT_COPIES: usize = 32;
 /// How many sources of long copies one frame may have in memory.
@@ -235,6 +235,7 @@ impl LayerTurns<'_> {
         hits.retain(|hit| layer.reaches(number, hit.frame));
         let mut loaded = BTreeMap::new();
         let mut repeats = find_repeats(
+            kernel,
             &whole.bytes,
             &hits,
             policy.least_repeat,

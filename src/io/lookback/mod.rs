@@ -6,6 +6,7 @@
 mod layer;
 mod linker;
 
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
 use self::layer::{Layer, LayerTurns, Whole};
@@ -17,10 +18,10 @@ use crate::error::Result;
 use crate::format::{Draft, Frame, FrameEncoder, Kind, MAX_FRAME, Preamble, Window, frame_number};
 use crate::held::Held;
 use crate::options::Options;
-use crate::transform::Recipe;
 use crate::transform::calls::{self, Direction, looks_like_code};
 use crate::transform::copies::Copies;
 use crate::transform::matches::{Links, MAX_LINKS};
+use crate::transform::{Level, Recipe};
 
 /// A frame of up to this length has no copies: it may be decoded on an async thread.
 const SHORT: usize = 4 << 10;
@@ -39,6 +40,7 @@ pub(crate) struct Lookback {
     /// `None` until a frame needs it.
     shared: Option<Arc<Shared>>,
     turns: Turns,
+    has_begun: bool,
 }
 
 impl Lookback {
@@ -47,19 +49,26 @@ impl Lookback {
             options: options.clone(),
             shared: None,
             turns: Turns::default(),
+            has_begun: false,
         }
     }
 
     pub(crate) fn recipe(&self) -> Recipe {
-        self.options.recipe
+        let changing = self.options.changing_level.as_ref();
+        let level = changing.map_or(self.options.recipe.level, |it| Level::new(it.load(Relaxed)));
+        Recipe {
+            level,
+            ..self.options.recipe
+        }
     }
 
     /// Lets go of the window. The next ticket is the first of another stream.
     pub(crate) fn end_stream(&mut self) {
-        self.shared = None;
+        (self.shared, self.has_begun) = (None, false);
     }
 
     /// For the next frame. If that `is_last` and short, and also the first, no window is declared.
+    /// A level that needs another window than the one before starts a new stream.
     pub(crate) fn ticket(&mut self, is_last: bool) -> Ticket {
         let recipe = self.recipe();
         let mut window = Window {
@@ -69,7 +78,11 @@ impl Lookback {
         }
         .within(self.options.max_window);
         window.is_linked = recipe.level.links_frames() && window.frames >= MAX_LINKS as u32;
-        if window.is_empty() && !recipe.looks_back() {
+        let has_begun = std::mem::replace(&mut self.has_begun, true);
+        let stands_alone = window.is_empty() && !recipe.looks_back();
+        self.shared
+            .take_if(|shared| stands_alone || shared.window != window);
+        if stands_alone {
             return Ticket {
                 recipe,
                 place: None,
@@ -77,7 +90,7 @@ impl Lookback {
         }
         let shared = self
             .shared
-            .get_or_insert_with(|| Shared::new(window, &self.options).into());
+            .get_or_insert_with(|| Shared::new(window, has_begun, &self.options).into());
         let place = Place {
             shared: Arc::clone(shared),
             turn: self.turns.next(),
@@ -92,6 +105,8 @@ impl Lookback {
 
 struct Shared {
     window: Window,
+    /// Whether frames have come before, whose stream only a declaration ends.
+    is_restart: bool,
     /// The content so far.
     offset: Mutex<u64>,
     long: Option<Layer>,
@@ -100,7 +115,7 @@ struct Shared {
 }
 
 impl Shared {
-    fn new(window: Window, options: &Options) -> Self {
+    fn new(window: Window, is_restart: bool, options: &Options) -> Self {
         let spool = || {
             options
                 .spool
@@ -109,6 +124,7 @@ impl Shared {
         };
         Self {
             window,
+            is_restart,
             offset: Mutex::new(0),
             long: window.is_long.then(|| Layer::long(window, spool())),
             far: (window.frames > 0).then(|| Layer::far(window)),
@@ -145,11 +161,12 @@ impl Shared {
         let mut end = lock(&self.offset);
         let offset = *end;
         *end += length as u64;
-        let is_alone = offset == 0 && is_last && length < MAX_FRAME;
+        let is_alone = offset == 0 && is_last && length < MAX_FRAME && !self.is_restart;
+        let declares = self.is_restart || !is_alone && !self.window.is_empty();
         let number = frame_number(offset, length as u64).filter(|_| !is_alone && length > SHORT);
         Seat {
             offset,
-            declared: Some(self.window).filter(|it| offset == 0 && !is_alone && !it.is_empty()),
+            declared: (offset == 0 && declares).then_some(self.window),
             long: number.and_then(|number| Some(self.long.as_ref()?.turns(number))),
             far: number.and_then(|number| Some(self.far.as_ref()?.turns(number))),
             linker: number

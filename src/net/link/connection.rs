@@ -30,14 +30,10 @@ pub(in crate::net) fn connections<T>(
 where
     T: AsyncRead + AsyncWrite + Send + 'static,
 {
-    let connection = |transport| Connection {
-        transport: BufReader::with_capacity(
-            READ_BUFFER,
-            BufWriter::with_capacity(WRITE_BUFFER, Box::pin(Retrying(Box::pin(transport)))),
-        ),
-        heard: Heard::new(),
-    };
-    transports.map_ok(connection).fuse().boxed()
+    transports
+        .map_ok(|transport| Connection::new(transport, false))
+        .fuse()
+        .boxed()
 }
 
 trait Transport: AsyncRead + AsyncWrite + Send {}
@@ -47,9 +43,25 @@ impl<T: AsyncRead + AsyncWrite + Send> Transport for T {}
 pub(in crate::net) struct Connection {
     transport: BufReader<BufWriter<Pin<Box<dyn Transport>>>>,
     heard: Heard,
+    /// Whether both ends are known to be on this host.
+    pub(super) is_local: bool,
 }
 
 impl Connection {
+    pub(super) fn new(
+        transport: impl AsyncRead + AsyncWrite + Send + 'static,
+        is_local: bool,
+    ) -> Self {
+        Self {
+            transport: BufReader::with_capacity(
+                READ_BUFFER,
+                BufWriter::with_capacity(WRITE_BUFFER, Box::pin(Retrying(Box::pin(transport)))),
+            ),
+            heard: Heard::new(),
+            is_local,
+        }
+    }
+
     pub(super) fn heard(&self) -> &Heard {
         &self.heard
     }

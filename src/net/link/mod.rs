@@ -101,6 +101,10 @@ impl Link {
         self.tls.get_ref().0.heard()
     }
 
+    pub(super) fn is_local(&self) -> bool {
+        self.tls.get_ref().0.is_local
+    }
+
     /// Whether everything queued has been written.
     pub(super) fn is_flushed(&self) -> bool {
         self.is_flushed

@@ -7,7 +7,7 @@ use futures::stream::{self, StreamExt};
 use socket2::SockRef;
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 
-use super::connection::{Connections, connections};
+use super::connection::{Connection, Connections};
 use crate::net::ticket::Ticket;
 
 const BACKLOG: u32 = 1024;
@@ -35,7 +35,10 @@ pub(in crate::net) fn bind(address: SocketAddr) -> io::Result<TcpListener> {
 
 pub(in crate::net) fn accepted(listener: TcpListener) -> Connections {
     let accepted = stream::poll_fn(move |context| listener.poll_accept(context).map(Some));
-    connections(accepted.map(|accepted| without_delay(accepted?.0)))
+    accepted
+        .map(|accepted| connection(accepted?.0))
+        .fuse()
+        .boxed()
 }
 
 pub(in crate::net) fn dialled(ticket: &Ticket) -> Connections {
@@ -44,15 +47,20 @@ pub(in crate::net) fn dialled(ticket: &Ticket) -> Connections {
             io::Error::new(error.kind(), format!("{}: {error}", ticket.address()))
         };
         let socket = TcpStream::connect((ticket.host(), ticket.port())).await;
-        socket.and_then(without_delay).map_err(named)
+        socket.and_then(connection).map_err(named)
     };
-    connections(stream::repeat(ticket.clone()).then(dial))
+    stream::repeat(ticket.clone()).then(dial).fuse().boxed()
 }
 
-/// Messages are batched above TCP, and a live pipe must not wait for more.
-fn without_delay(socket: TcpStream) -> io::Result<TcpStream> {
+fn connection(socket: TcpStream) -> io::Result<Connection> {
+    // Messages are batched above TCP, and a live pipe must not wait for more.
     socket.set_nodelay(true)?;
-    Ok(socket)
+    let (own, peer) = (
+        socket.local_addr()?.ip(),
+        socket.peer_addr().map(|it| it.ip()),
+    );
+    let is_local = peer.is_ok_and(|peer| peer == own || peer.to_canonical().is_loopback());
+    Ok(Connection::new(socket, is_local))
 }
 
 /// Where a listener that is bound to `bound` can be reached, the likeliest first. Never empty.

@@ -37,6 +37,10 @@ pub(in crate::net) struct Channel {
     pub(in crate::net) incoming: Incoming,
     /// Set whenever a link is lost.
     pub(in crate::net) has_lost_link: Arc<AtomicBool>,
+    /// Set whenever the peer says that its work has held the link up.
+    pub(in crate::net) peer_was_behind: Arc<AtomicBool>,
+    /// Whether the first link stays within this host.
+    pub(in crate::net) is_local: bool,
 }
 
 /// The session's end. Dropping it makes the work's calls fail, once the inbox is empty.
@@ -44,21 +48,25 @@ pub(super) struct Port {
     pub(super) outgoing: mpsc::Receiver<Parcel>,
     pub(super) inbox: mpsc::Sender<Parcel>,
     pub(super) has_lost_link: Arc<AtomicBool>,
+    pub(super) peer_was_behind: Arc<AtomicBool>,
 }
 
-pub(super) fn open(peer: Greeting) -> (Channel, Port) {
+pub(super) fn open(peer: Greeting, is_local: bool) -> (Channel, Port) {
     let (to_session, outgoing) = mpsc::channel(1);
     let (inbox, from_session) = mpsc::channel(INBOX_PARCELS);
     let port = Port {
         outgoing,
         inbox,
         has_lost_link: Arc::default(),
+        peer_was_behind: Arc::default(),
     };
     let channel = Channel {
         peer,
         outgoing: Outlet(to_session),
         incoming: Inlet(from_session),
         has_lost_link: port.has_lost_link.clone(),
+        peer_was_behind: port.peer_was_behind.clone(),
+        is_local,
     };
     (channel, port)
 }

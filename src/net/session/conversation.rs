@@ -48,6 +48,8 @@ pub(super) struct Session<'a> {
     received: u64,
     /// The count in the last acknowledgement.
     reported: u64,
+    /// Whether the link has had to wait for the work since then.
+    was_behind: bool,
     next_heartbeat: Instant,
     /// When the peer was last heard on an earlier link that was of some use.
     last_contact: Instant,
@@ -80,6 +82,7 @@ impl<'a> Session<'a> {
             permit: None,
             received: 0,
             reported: 0,
+            was_behind: false,
             next_heartbeat: Instant::now(),
             last_contact: Instant::now(),
             last_drop: None,
@@ -98,7 +101,7 @@ impl<'a> Session<'a> {
         let last_word = match (&ending, &work.outcome) {
             (Ok(Ending::Replaced(_)) | Err(Error::TimedOut { .. } | Error::Peer { .. }), _) => None,
             (Err(error), _) | (_, Some(Err(error))) => Some(Message::abort(&error.to_string())),
-            (Ok(Ending::Finished), _) => Some(Message::Ack(self.received)),
+            (Ok(Ending::Finished), _) => Some(self.acknowledgement()),
         };
         drop((self.port, self.permit));
         if let (Some(Carrier { mut link, .. }), Some(message)) = (self.link, last_word) {
@@ -184,13 +187,22 @@ impl<'a> Session<'a> {
         }
     }
 
+    fn acknowledgement(&self) -> Message {
+        Message::Ack {
+            count: self.received,
+            was_behind: self.was_behind,
+        }
+    }
+
     fn feed_link(&mut self, now: Instant) {
+        self.was_behind |= self.permit.is_none();
+        let acknowledgement = self.acknowledgement();
         let Some(Carrier { link, .. }) = self.link.as_mut().filter(|c| c.link.is_flushed()) else {
             return;
         };
         if now >= self.next_heartbeat || self.received - self.reported >= ACK_EVERY {
-            link.queue(Message::Ack(self.received).encode());
-            self.reported = self.received;
+            link.queue(acknowledgement.encode());
+            (self.reported, self.was_behind) = (self.received, false);
             self.next_heartbeat = now + self.heartbeat;
         }
         self.outbox.feed(link, now);
@@ -198,7 +210,10 @@ impl<'a> Session<'a> {
 
     fn handle(&mut self, message: Message) -> Result<()> {
         let has_moved = match message {
-            Message::Ack(count) => self.outbox.acknowledge(count, Instant::now())?,
+            Message::Ack { count, was_behind } => {
+                self.port.peer_was_behind.fetch_or(was_behind, Relaxed);
+                self.outbox.acknowledge(count, Instant::now())?
+            }
             Message::Parcel(parcel) => {
                 if !matches!(parcel, Parcel::Data(_)) {
                     self.next_heartbeat = Instant::now();
@@ -220,7 +235,7 @@ impl<'a> Session<'a> {
     fn attach(&mut self, mut link: Link) {
         let since = Instant::now();
         // The peer sends nothing again before it has this.
-        link.queue(Message::Ack(self.received).encode());
+        link.queue(self.acknowledgement().encode());
         self.reported = self.received;
         self.next_heartbeat = since + self.heartbeat;
         self.outbox.rewind();

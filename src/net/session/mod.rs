@@ -60,7 +60,7 @@ pub(super) async fn run<F: Future<Output = Result<Report>>>(
     let mut arrival = first_arrival(&mut peers, options).await?;
     loop {
         options.announce(Event::Connected);
-        let (channel, port) = channel::open(arrival.peer);
+        let (channel, port) = channel::open(arrival.peer, arrival.link.is_local());
         let token = options.stream().child_token();
         let stop_work = token.clone().drop_guard();
         let mut work = Work {

@@ -15,10 +15,12 @@ const STRIPE: usize = 16 << 10;
 const STRIPE_START: usize = 512;
 const PERIOD: usize = 512 << 10;
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Anchor {
     pub(super) position: u32,
     pub(super) key: u64,
+    /// Whether the frame has it several times, so that a match will serve for all but one.
+    pub(super) is_common: bool,
 }
 
 /// How much of a frame is searched.
@@ -67,6 +69,20 @@ pub(crate) fn find_anchors(
             || scan(kernel, bytes, start..start + length, anchors),
         );
     }
+    mark_common(anchors);
+}
+
+fn mark_common(anchors: &mut [Anchor]) {
+    const SLOTS: usize = 1 << 14;
+    // The latest anchor in each slot. A frame has few enough for 16 bits.
+    let mut latest = [0u16; SLOTS];
+    for at in 1..anchors.len() {
+        let slot = &mut latest[anchors[at].key as usize % SLOTS];
+        let earlier = usize::from(std::mem::replace(slot, at as u16));
+        let is_common = anchors[earlier].key == anchors[at].key;
+        anchors[earlier].is_common |= is_common;
+        anchors[at].is_common = is_common;
+    }
 }
 
 #[inline(always)]
@@ -92,6 +108,10 @@ fn scan(kernel: Kernel, bytes: &[u8], stripe: Range<usize>, anchors: &mut Vec<An
         let products = (word(0, 0x9e37_79b9_7f4a_7c15) * word(1, 0xd6e8_feb8_6659_fd93))
             ^ (word(2, 0xc2b2_ae3d_27d4_eb4f) * word(3, 0x8d5a_1f47_b3c6_e929));
         let key = (products >> 64) as u64 ^ products as u64;
-        Anchor { position, key }
+        Anchor {
+            position,
+            key,
+            is_common: false,
+        }
     }));
 }

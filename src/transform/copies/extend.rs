@@ -3,7 +3,11 @@
 use std::collections::BTreeMap;
 
 use super::table::Hit;
+use crate::cpu::Kernel;
 use crate::held::Held;
+
+/// How many hits ahead the source is fetched.
+const AHEAD: usize = 8;
 
 /// A stretch that an earlier frame has too, be it in its rest or in its copies.
 #[derive(Debug, Clone, Copy)]
@@ -17,28 +21,39 @@ pub(crate) struct Repeat {
 /// The repeats of at least `least` bytes, by rising position. They do not overlap.
 /// `load` gives the bytes of a frame, if it can be a source.
 pub(crate) fn find_repeats<'a, E>(
+    kernel: Kernel,
     bytes: &[u8],
     hits: &[Hit],
     least: usize,
     mut load: impl FnMut(u32) -> Result<Option<Held<'a>>, E>,
 ) -> Result<Vec<Repeat>, E> {
-    let mut frames = BTreeMap::new();
+    let mut frames = Vec::new();
     for frame in promising_frames(hits) {
-        frames.insert(frame, load(frame)?);
+        frames.extend(load(frame)?.map(|bytes| (frame, bytes)));
     }
     let mut found = Repeats {
         bytes,
         list: Vec::new(),
     };
-    for hit in hits {
-        let Some(Some(source)) = frames
-            .get(&hit.frame)
-            .filter(|_| hit.position >= found.end())
-        else {
+    let with_source = |hit: &Hit| {
+        let (_, source) = frames.iter().find(|(frame, _)| *frame == hit.frame)?;
+        Some((*hit, &**source))
+    };
+    let hits: Vec<(Hit, &[u8])> = hits.iter().filter_map(with_source).collect();
+    for (at, (hit, source)) in hits.iter().enumerate() {
+        if let Some((later, source)) = hits.get(at + AHEAD) {
+            for line in 0..3 {
+                kernel.prefetch(
+                    source,
+                    (later.start as usize + 64 * line).saturating_sub(48),
+                );
+            }
+        }
+        if hit.position < found.end() {
             continue;
-        };
+        }
         let repeat = found.around(*hit, source);
-        if (repeat.length as usize) < least {
+        if (repeat.length as usize) < if hit.is_common { 3 * least } else { least } {
             continue;
         }
         // A repeat that meets an end of its source may go on in the next frame, with no anchor there.
@@ -54,6 +69,7 @@ pub(crate) fn find_repeats<'a, E>(
                     position,
                     frame,
                     start,
+                    ..*hit
                 },
                 &source,
             );
@@ -67,6 +83,7 @@ pub(crate) fn find_repeats<'a, E>(
                     position,
                     frame,
                     start: 0,
+                    ..*hit
                 },
                 &source,
             ));
@@ -126,19 +143,40 @@ impl Repeats<'_> {
     }
 }
 
-/// Long stretches are compared so many bytes at a time.
-const STEP: usize = 32;
+/// Bytes are compared so many at a time.
+const STEP: usize = 16;
+
+fn difference((a, b): (&[u8; STEP], &[u8; STEP])) -> u128 {
+    u128::from_le_bytes(*a) ^ u128::from_le_bytes(*b)
+}
 
 fn common_start(a: &[u8], b: &[u8]) -> usize {
-    let steps = a.as_chunks::<STEP>().0.iter().zip(b.as_chunks::<STEP>().0);
-    let done = STEP * steps.take_while(|(a, b)| a == b).count();
+    let mut done = 0;
+    for difference in a.as_chunks().0.iter().zip(b.as_chunks().0).map(difference) {
+        if difference != 0 {
+            return done + difference.trailing_zeros() as usize / 8;
+        }
+        done += STEP;
+    }
     let bytes = a[done..].iter().zip(&b[done..]);
     done + bytes.take_while(|(a, b)| a == b).count()
 }
 
 fn common_end(a: &[u8], b: &[u8]) -> usize {
-    let steps = (a.as_rchunks::<STEP>().1.iter().rev()).zip(b.as_rchunks::<STEP>().1.iter().rev());
-    let done = STEP * steps.take_while(|(a, b)| a == b).count();
+    let (steps, mut done) = (
+        a.as_rchunks()
+            .1
+            .iter()
+            .rev()
+            .zip(b.as_rchunks().1.iter().rev()),
+        0,
+    );
+    for difference in steps.map(difference) {
+        if difference != 0 {
+            return done + difference.leading_zeros() as usize / 8;
+        }
+        done += STEP;
+    }
     let bytes = a.iter().rev().skip(done).zip(b.iter().rev().skip(done));
     done + bytes.take_while(|(a, b)| a == b).count()
 }

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use super::anchors::Anchor;
 use crate::cpu::Kernel;
+use crate::os;
 
 /// A little more than the anchors of a full window.
 const WINDOW_BITS: u32 = 18;
@@ -22,11 +23,13 @@ pub(crate) struct Hit {
     pub(super) position: u32,
     pub(crate) frame: u32,
     pub(super) start: u32,
+    pub(super) is_common: bool,
 }
 
 pub(crate) enum Table {
     /// The latest place of each key, behind 32 bits of the key. Frames are counted modulo 4096.
-    Window(Vec<u64>),
+    /// The slots are those from `start` on.
+    Window { padded: Vec<u64>, start: usize },
     /// The first place of each key that starts with `thinning` zeros.
     Whole {
         places: HashMap<u64, (u32, u32)>,
@@ -36,7 +39,10 @@ pub(crate) enum Table {
 
 impl Table {
     pub(crate) fn for_window() -> Self {
-        Self::Window(vec![0; 1 << WINDOW_BITS])
+        // The slots fill one huge page, which saves the first turns a thousand page faults.
+        let mut padded = vec![0; 2 << WINDOW_BITS];
+        let start = os::prefer_huge_pages(&mut padded);
+        Self::Window { padded, start }
     }
 
     pub(crate) fn for_whole_stream() -> Self {
@@ -52,9 +58,11 @@ impl Table {
             position: anchor.position,
             frame,
             start,
+            is_common: anchor.is_common,
         };
         match self {
-            Self::Window(slots) => {
+            Self::Window { padded, start } => {
+                let slots = &padded[*start..];
                 let (mut hits, mut count) = (vec![hit(&NO_ANCHOR, 0, 0); anchors.len()], 0);
                 for (at, anchor) in anchors.iter().enumerate() {
                     kernel.prefetch(slots, slot(anchors.get(at + AHEAD).unwrap_or(anchor)));
@@ -81,7 +89,8 @@ impl Table {
     /// Enters the anchors of the frame with this number.
     pub(crate) fn enter(&mut self, anchors: &[Anchor], frame: u32) {
         match self {
-            Self::Window(slots) => {
+            Self::Window { padded, start } => {
+                let slots = &mut padded[*start..];
                 for anchor in anchors {
                     let place = frame << POSITION_BITS | anchor.position;
                     slots[slot(anchor)] = anchor.key << 32 | u64::from(place);
@@ -108,6 +117,7 @@ impl Table {
 const NO_ANCHOR: Anchor = Anchor {
     position: 0,
     key: 0,
+    is_common: false,
 };
 
 fn slot(anchor: &Anchor) -> usize {

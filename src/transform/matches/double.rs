@@ -48,70 +48,72 @@ pub(super) fn search(
     let body = Body { cpu, bytes };
     // A match may start 4 bytes past the position that is tried.
     let limit = bytes.len().saturating_sub(4 + WIDER);
-    let mut recent = batch.distances[HISTORY - 1] as usize;
-    assert!(anchor <= position && recent <= anchor.max(1));
+    let [mut recent, mut older] = [1, 2].map(|back| batch.distances[HISTORY - back] as usize);
+    assert!(anchor <= position && recent.max(older) <= anchor.max(1));
     let mut count = 0;
     // SAFETY: nothing is read further past a position below the limit than the limit allows for. Every
-    // distance is at most its position: the tables' are checked, and the recent one was when the
+    // distance is at most its position: the tables' are checked, and the recent ones were when the
     // position, which only grows, was no larger.
     unsafe {
-        'sequences: while count < BATCH {
-            let (mut distance, mut later);
-            loop {
-                if position >= limit {
-                    break 'sequences;
-                }
+        'sequences: while count < BATCH && position < limit {
+            let mut by_long = long.replace(body.word(position), position);
+            let distances = loop {
+                let or_else = |found: u32, other: u32| {
+                    select_unpredictable(is_distance(found, position), found, other)
+                };
                 let (word, next) = (body.word(position), body.word(position + 1));
-                let by_long = long.replace(word, position);
-                let by_short = short.replace(word, position);
-                let next_long = long.replace(next, position + 1);
-                let next_short = short.replace(next, position + 1);
-                let first = select_unpredictable(is_distance(by_long, position), by_long, by_short);
-                let second =
-                    select_unpredictable(is_distance(next_long, position), next_long, next_short);
-                let (has_first, has_second) =
-                    (is_distance(first, position), is_distance(second, position));
-                distance = select_unpredictable(has_first, first as usize, 0);
-                later = select_unpredictable(has_second, second as usize, recent);
+                let first = or_else(by_long, short.replace(word, position));
+                let second = or_else(
+                    long.replace(next, position + 1),
+                    short.replace(next, position + 1),
+                );
+                by_long = long.replace(body.word(position + 2), position + 2);
+                let distances = [
+                    or_else(first, 0),
+                    or_else(second, older as u32),
+                    or_else(by_long, older as u32),
+                ];
                 // The fetches go on while the CPU recovers from guessing the next branch wrong.
-                cpu.prefetch(bytes, position - distance);
-                cpu.prefetch(bytes, position + 1 - later);
+                for distance in distances {
+                    cpu.prefetch(bytes, position.wrapping_sub(distance as usize));
+                }
                 let repeats =
-                    body.chunk::<MIN_MATCH>(position + 2) == body.chunk(position + 2 - recent);
-                if has_first | has_second | repeats {
-                    break;
+                    body.chunk::<MIN_MATCH>(position + 1) == body.chunk(position + 1 - recent);
+                if is_distance(first, position) | is_distance(second, position) | repeats {
+                    break distances.map(|distance| distance as usize);
                 }
                 position += 2;
                 let skip = (position - anchor) >> 8;
+                if position + skip >= limit {
+                    position = position.max(limit);
+                    break 'sequences;
+                }
                 if skip > 0 {
                     position += skip.min(FULL_STRIDE | (skip % FULL_STRIDE));
+                    by_long = long.replace(body.word(position), position);
                 }
-            }
-            let found_at = position;
-            let common =
-                |at: usize, distance: usize| cpu.common(body.chunk(at), body.chunk(at - distance));
-            let gain = |length: usize, distance: usize| {
-                4 * length as isize - (distance | 1).ilog2() as isize
             };
-            let mut length = select_unpredictable(distance > 0, common(position, distance), 0);
-            let later_length = common(position + 1, later);
-            let is_later =
-                (length < MIN_MATCH) | (gain(later_length, later) > gain(length, distance) + 3);
-            position += usize::from(is_later);
-            distance = select_unpredictable(is_later, later, distance);
-            length = select_unpredictable(is_later, later_length, length);
-            // A repeated distance costs so little that it may start later and end sooner.
-            let repeat_length = common(found_at + 2, recent);
-            let repeats = (repeat_length >= MIN_MATCH)
-                & (gain(repeat_length, 1) > gain(length, distance) + 2);
-            position = select_unpredictable(repeats, found_at + 2, position);
-            distance = select_unpredictable(repeats, recent, distance);
-            length = select_unpredictable(repeats, repeat_length, length);
+            let found_at = position;
+            // A repeated distance costs next to nothing.
+            let bits = distances.map(|distance| (distance | 1).ilog2());
+            let best = [
+                select_unpredictable(
+                    distances[0] > 0,
+                    weigh(body, position, 0, distances[0], bits[0]),
+                    0,
+                ),
+                weigh(body, position, 1, distances[1], bits[1] + 3),
+                weigh(body, position, 2, distances[2], bits[2] + 6),
+                weigh(body, position, 1, recent, 0),
+            ];
+            let best = best[0].max(best[1]).max(best[2].max(best[3]));
+            let (mut length, distance) = ((best >> 32) as u8 as usize, best as u32 as usize);
+            position += (best >> 40) as u8 as usize;
             if length == WIDE {
                 length += body.common_to_end(position + length, distance);
             }
             if length < MIN_MATCH {
-                position = found_at + 2;
+                position = found_at + 3;
                 continue;
             }
             let end = position + length;
@@ -125,12 +127,13 @@ pub(super) fn search(
                 },
             );
             count += 1;
+            older = select_unpredictable(distance == recent, older, recent);
             (position, anchor, recent) = (end, end, distance);
             if end < limit {
-                for at in [found_at + 2, end - 2] {
+                for at in [found_at + 3, end - 2] {
                     long.replace(body.word(at), at);
                 }
-                for at in [found_at + 2, end - 1] {
+                for at in [found_at + 2, end - 2, end - 1] {
                     short.replace(body.word(at), at);
                 }
             }
@@ -138,4 +141,28 @@ pub(super) fn search(
     }
     (place.position, place.anchor) = (position, anchor);
     count
+}
+
+/// A match `step` bytes behind `position`, whose distance costs so many `bits`, as one number that is
+/// higher for a better match: from the top its gain, `step`, its length, and in 32 bits its distance.
+///
+/// # Safety
+/// [`WIDE`] bytes can be read there, and at that `distance` before.
+#[inline(always)]
+unsafe fn weigh(
+    body: Body<impl Compare>,
+    position: usize,
+    step: usize,
+    distance: usize,
+    bits: u32,
+) -> u64 {
+    let at = position + step;
+    // SAFETY: as the caller promises.
+    let length = unsafe { body.cpu.common(body.chunk(at), body.chunk(at - distance)) } as u64;
+    let rest = u64::from(32 - bits) << 48 | (step as u64) << 40 | distance as u64;
+    select_unpredictable(
+        length >= MIN_MATCH as u64,
+        length * (4 << 48 | 1 << 32) + rest,
+        0,
+    )
 }

@@ -63,6 +63,16 @@ impl<'a, C: Compare> Text<'a, C> {
         self.cpu.prefetch(frame, start);
     }
 
+    /// How many of the bytes `ahead` of `position` match. It gives 0 at the very end of a frame.
+    #[inline(always)]
+    pub(super) fn common_start(&self, position: usize, ahead: &[u8; WIDE], distance: u32) -> usize {
+        let (frame, start) = self.source(position, distance);
+        match frame.get(start..start + WIDE) {
+            Some(source) => self.cpu.common(ahead, &source.as_chunks().0[0]),
+            None => 0,
+        }
+    }
+
     /// The length of a match. Once that has reached `enough`, it may be cut short.
     #[inline(always)]
     pub(super) fn common(&self, position: usize, distance: u32, enough: usize) -> usize {

@@ -7,6 +7,7 @@ use super::links::Text;
 use super::prices::{Counts, MAX_PRICED, Prices, Recent, after};
 use super::search::Place;
 use super::{Format, REPEATS, Sequence};
+use crate::huffman::BIT;
 
 /// Prices are brought up to date after so many bytes.
 const STRETCH: usize = 32 << 10;
@@ -17,14 +18,20 @@ const SHORTEST: usize = Format::Wide.min_match() as usize;
 const DISTANCE_BITS: u32 = 24;
 /// Lengths are tried in vectors of so many.
 const LANES: usize = 8;
+/// Matches are told apart up to this length.
+const MAX_COMPARED: usize = 2048;
+/// About what it is worth that a long match reaches a byte further.
+const BYTE_IN_MATCH: u32 = BIT / 2;
 const UNREACHED: u32 = i32::MAX as u32;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(in crate::transform) struct Effort {
-    /// How often a stretch is parsed, each time at the prices that the time before gave.
-    pub(in crate::transform) passes: usize,
-    /// A match this long is taken with no look at the positions in it.
+    /// A match this long ends a path, with no look at most of the positions in it.
     pub(in crate::transform) nice_length: usize,
+    /// How many of those positions are looked at, for a match that reaches further.
+    pub(in crate::transform) lookahead: usize,
+    /// How many more places with the longest key are tried, besides the nearest.
+    pub(in crate::transform) depth: usize,
 }
 
 /// The state of a path at a position.
@@ -63,7 +70,8 @@ impl Optimal {
     ) -> &[Sequence] {
         let (body, start) = (text.body(), *place);
         let end = body.len().min(start.position + STRETCH);
-        let passes = effort.passes + usize::from(self.counts.is_none());
+        // The first stretch has only a guess at the prices, so it is parsed once more.
+        let passes = 1 + usize::from(self.counts.is_none());
         let earlier =
             (self.counts.take()).unwrap_or_else(|| Counts::guess(&body[start.position..end]));
         let mut counts = earlier.clone();
@@ -72,14 +80,7 @@ impl Optimal {
             *place = start;
             self.sequences.clear();
             while place.position < end {
-                self.find_path(
-                    text,
-                    rows,
-                    (&prices, effort.nice_length),
-                    &mut recent_now,
-                    place,
-                    end,
-                );
+                self.find_path(text, rows, (&prices, effort), &mut recent_now, place, end);
             }
             counts.clone_from(&earlier);
             counts.add(&body[start.anchor..], &self.sequences, recent);
@@ -89,13 +90,13 @@ impl Optimal {
         &self.sequences
     }
 
-    /// Adds the sequences from `place` to `end`, or to the end of the first match of a nice length.
+    /// Adds the sequences from `place` to `end`, or to the end of a match of a nice length.
     #[inline(always)]
     fn find_path(
         &mut self,
         text: &Text<impl Compare>,
         rows: &[Vec<u32>],
-        (prices, nice_length): (&Prices, usize),
+        (prices, effort): (&Prices, Effort),
         recent: &mut Recent,
         place: &mut Place,
         end: usize,
@@ -112,49 +113,64 @@ impl Optimal {
         };
         self.prices[..REACH].fill(UNREACHED);
         self.prices[0] = prices.run(literals);
-        let (mut at, mut nice) = (0, None);
+        let (mut at, mut end, mut nice, mut carried) = (0, end, None::<Nice>, 0);
         while start + at < end {
             let position = start + at;
             self.nodes[at] = node;
             self.prices[at + REACH] = UNREACHED;
+            let price = self.prices[at];
             let mut ahead = Ahead {
                 prices: &mut self.prices[at..at + REACH].as_chunks_mut().0[0],
                 steps: &mut self.steps[at..at + REACH].as_chunks_mut().0[0],
                 lengths: prices.lengths(node.literals),
+                position,
+                price: price + prices.run(0),
+                nice_length: effort.nice_length,
+                longest: Longest {
+                    length: SHORTEST - 1,
+                    distance: 0,
+                    price: 0,
+                },
             };
-            let (price, mut longest) = (ahead.prices[0], (SHORTEST - 1, 0));
-            let after_match = price + prices.run(0);
             for back in 0..REPEATS {
-                let distance = node.recent[back];
-                let length = text.common(position, distance, nice_length);
-                if length > longest.0 {
-                    let price = after_match + prices.repeat(back);
-                    ahead.offer(longest.0 + 1, length.min(nice_length), price, distance);
-                    longest = (length, distance);
-                }
+                ahead.consider(text, node.recent[back], || prices.repeat(back));
             }
-            let mut tried = 0;
+            let (mut tried, mut longest_key) = (0, &[][..]);
             for row in rows {
                 text.prefetch(position + AHEAD, row[position + AHEAD]);
                 let distance = row[position];
-                if (distance == 0) | (distance == tried) {
-                    continue;
-                }
-                tried = distance;
-                let length = text.common(position, distance, nice_length);
-                if length > longest.0 {
-                    let price = after_match + prices.distance(distance);
-                    ahead.offer(longest.0 + 1, length.min(nice_length), price, distance);
-                    longest = (length, distance);
+                longest_key = select_unpredictable(distance != 0, &row[..], longest_key);
+                if (distance != 0) & (distance != tried) {
+                    ahead.consider(text, distance, || prices.distance(distance));
+                    tried = distance;
                 }
             }
-            if longest.0 >= nice_length {
-                let distances = node
-                    .recent
-                    .into_iter()
-                    .chain(rows.iter().map(|row| row[position]));
-                nice = Some(longest_of(text, position, distances));
-                break;
+            // Within the frame, a row also leads from each candidate to the one before it.
+            for _ in 0..effort.depth {
+                let Some(&further @ 1..) = longest_key.get(position.wrapping_sub(tried as usize))
+                else {
+                    break;
+                };
+                tried += further;
+                ahead.consider(text, tried, || prices.distance(tried));
+            }
+            if carried != 0 && carried != ahead.longest.distance {
+                ahead.consider(text, carried, || prices.distance(carried));
+            }
+            let Longest {
+                length,
+                distance,
+                price: with_match,
+            } = ahead.longest;
+            carried = distance;
+            if length >= effort.nice_length {
+                let worth = (at + length) as i64 * i64::from(BYTE_IN_MATCH) - i64::from(with_match);
+                end = end.min(position + 1 + effort.lookahead);
+                nice = nice.max(Some(Nice {
+                    worth,
+                    at,
+                    distance,
+                }));
             }
             let as_literal = price + prices.literal(body[position]) + prices.run(node.literals + 1)
                 - prices.run(node.literals);
@@ -171,10 +187,14 @@ impl Optimal {
             }
             at += 1;
         }
+        if let Some(nice) = nice {
+            (at, node) = (nice.at, self.nodes[nice.at]);
+        }
         self.trace_back(at, node);
         (*recent, place.position) = (node.recent, start + at);
         place.anchor = place.position - node.literals as usize;
-        if let Some((length, distance)) = nice {
+        if let Some(Nice { distance, .. }) = nice {
+            let length = text.common(place.position, distance, usize::MAX);
             let before = text.common_before(place.position, distance, node.literals as usize);
             self.sequences.push(Sequence {
                 literals: node.literals - before as u32,
@@ -206,25 +226,12 @@ impl Optimal {
     }
 }
 
-/// The first of the longest matches at these distances, with its whole length.
-#[inline(always)]
-fn longest_of(
-    text: &Text<impl Compare>,
-    position: usize,
-    distances: impl Iterator<Item = u32>,
-) -> (usize, u32) {
-    let mut longest = (0, 0);
-    for distance in distances {
-        if distance != 0 && distance != longest.1 {
-            let length = text.common(position, distance, usize::MAX);
-            longest = if length > longest.0 {
-                (length, distance)
-            } else {
-                longest
-            };
-        }
-    }
-    longest
+/// A match of a nice length.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Nice {
+    worth: i64,
+    at: usize,
+    distance: u32,
 }
 
 #[inline(always)]
@@ -240,9 +247,42 @@ struct Ahead<'a> {
     prices: &'a mut [u32; MAX_PRICED + 1 + LANES],
     steps: &'a mut [u32; MAX_PRICED + 1 + LANES],
     lengths: &'a [u32; MAX_PRICED + 1 + LANES],
+    position: usize,
+    /// Of the path so far, if a match comes next.
+    price: u32,
+    nice_length: usize,
+    longest: Longest,
+}
+
+#[derive(Clone, Copy)]
+struct Longest {
+    length: usize,
+    distance: u32,
+    /// Of the path with it, but for its length.
+    price: u32,
 }
 
 impl Ahead<'_> {
+    /// Offers the lengths of a match that no cheaper one has. So distances must come cheapest first.
+    #[inline(always)]
+    fn consider(&mut self, text: &Text<impl Compare>, distance: u32, price: impl FnOnce() -> u32) {
+        let length = text.common(self.position, distance, MAX_COMPARED);
+        if length > self.longest.length {
+            let price = self.price + price();
+            self.offer(
+                self.longest.length + 1,
+                length.min(self.nice_length),
+                price,
+                distance,
+            );
+            self.longest = Longest {
+                length,
+                distance,
+                price,
+            };
+        }
+    }
+
     /// Offers a match with each length from `shortest` to `longest`, at `price` and that of its length.
     #[inline(always)]
     fn offer(&mut self, shortest: usize, longest: usize, price: u32, distance: u32) {

@@ -142,6 +142,12 @@ impl Screen {
                 self.update(|running| running.members = 0);
                 common.note("resuming: comparing what has arrived with its source");
             }
+            Event::Level { level, .. } if common.verbose => {
+                message::line(format_args!("level {level} suits the link"));
+            }
+            Event::Downgraded => common.note(
+                "the receiver cannot read all that was asked for, so this is sent without it; huffar 1.0 reads only level 1",
+            ),
             _ => {}
         }
     }

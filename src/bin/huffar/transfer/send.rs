@@ -27,6 +27,7 @@ Examples:
   tail -f app.log | huffar send -          A live pipe, for `huffar receive --stdout`
 
 Run both commands again to resume a transfer that was cut short.
+Unless a level is given, it is the one that suits the link.
 
 Environment:
   HUFFAR_TICKET stands for --to, and keeps the ticket out of `ps`";
@@ -68,6 +69,7 @@ pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
         }
         _ => None,
     };
+    let adapts = args.coding.asked_level()?.is_none();
     let screen = Screen::new(common.clone(), Direction::Compress);
     let interruption = Interruption::new(meeting.is_dialled() && pipe.is_none());
     let stream = args.flushing.apply(args.coding.apply(common.options())?);
@@ -82,6 +84,7 @@ pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
         note_arrival(&tree, common);
     }
     interruption.run(screen, archive, args.link, async |options| {
+        let options = &options.clone().adapt(adapts);
         let command = if pipe.is_some() {
             "receive --stdout"
         } else {
