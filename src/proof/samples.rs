@@ -59,7 +59,7 @@ pub(crate) fn repeats(length: usize, rng: &mut Rng) -> Vec<u8> {
 pub(crate) fn smooth(length: usize, width: usize, rng: &mut Rng) -> Vec<u8> {
     let (mut value, mut slope, mut bend) = (rng.u64(..), 0i64, 40);
     let values = std::iter::repeat_with(|| {
-        bend = if slope.abs() > 5000 {
+        bend = if slope.abs() > 50 << width {
             -40 * slope.signum()
         } else {
             bend

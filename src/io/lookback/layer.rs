@@ -49,7 +49,8 @@ pub(super) struct Whole<'a, 'i> {
     pub(super) offset: u64,
     /// The CRC-32 of a body: see [`Copies::identity`].
     pub(super) identity: u32,
-    /// Where they can be read again.
+    /// Whether they are still a body, as `input` has it.
+    pub(super) is_body: bool,
     pub(super) input: Input<'i>,
 }
 
@@ -134,7 +135,12 @@ impl Layer {
             let last = lock(&self.frames).last_reading;
             !self.is_long() && last.is_some_and(|last| number <= last + self.window.frames)
         };
-        Ok(match (whole.input, &self.spool) {
+        let input = if whole.is_body {
+            whole.input
+        } else {
+            Input::Nowhere
+        };
+        Ok(match (input, &self.spool) {
             (Input::Nowhere, Some(spool)) => Kept::Spool(spool.put(&whole.bytes)?, whole.identity),
             (Input::Nowhere, None) => Kept::Memory(buffers.share(&whole.bytes)),
             (Input::Stored(_), _) if is_likely() => Kept::Memory(buffers.share(&whole.bytes)),
@@ -278,7 +284,7 @@ impl LayerTurns<'_> {
             let rest = buffers.filled(length - copies.length(), |rest| {
                 copies.cut_out(&whole.bytes, rest)
             });
-            (whole.bytes, whole.input) = (Held::Shared(rest), Input::Nowhere);
+            (whole.bytes, whole.is_body) = (Held::Shared(rest), false);
         }
         Ok(copies)
     }

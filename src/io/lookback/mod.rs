@@ -207,6 +207,7 @@ impl Ticket {
             bytes: body.clone(),
             offset: seat.offset,
             identity: crc,
+            is_body: true,
             input,
         };
         let mut cut = |layer: Option<LayerTurns>| {

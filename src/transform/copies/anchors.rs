@@ -32,17 +32,18 @@ pub(crate) enum Spread {
 }
 
 impl Spread {
-    /// Sparse if a sample of `bytes` is all arrays that hardly shrink, or noise.
+    /// Sparse if a sample of `bytes` is all arrays that hardly shrink, as weights are.
     pub(crate) fn suiting(kernel: Kernel, bytes: &[u8]) -> Self {
         const SAMPLES: usize = 8;
-        let is_dense = |part: &[u8]| coded_size(part, 8) > part.len() / 16 * 11;
-        let is_sparse = kernel.run(
+        let mut is_sparse = true;
+        kernel.run(
             #[inline(always)]
             || {
-                let mut parts = bytes.chunks(bytes.len().div_ceil(SAMPLES).max(STRIPE));
-                parts.all(|part| {
-                    looks_like_array(part) && is_dense(part) || coded_size(part, 32) == part.len()
-                })
+                for part in bytes.chunks(bytes.len().div_ceil(SAMPLES).max(STRIPE)) {
+                    is_sparse = is_sparse
+                        && looks_like_array(part)
+                        && coded_size(part, 8) > part.len() / 16 * 11;
+                }
             },
         );
         if is_sparse {

@@ -83,7 +83,7 @@ fn an_archive_works_whole_by_member_and_damaged_at_every_kind_of_level() {
             .shell("huffar verify t.tar.hfr; huffar extract -O t.tar.hfr t/c | cmp - t/c")
             .succeeds();
         let shown = scratch
-            .huffar("explain t.tar.hfr --svg map.svg")
+            .huffar("explain t.tar.hfr -f --svg map.svg")
             .succeeds()
             .text();
         assert!(shown.contains("far copies"), "{shown}");

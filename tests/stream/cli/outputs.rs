@@ -6,6 +6,7 @@ use std::os::unix::fs::{FileTypeExt, MetadataExt, PermissionsExt, symlink};
 use std::os::unix::process::ExitStatusExt;
 
 use crate::common::{MIB, Running, Scratch, noise, text};
+use crate::levels::{compress, level};
 
 /// Starts a command that reads a pipe, and returns once it has read more than the pipe holds.
 fn half_way(scratch: &Scratch, args: &str) -> Running {
@@ -132,7 +133,7 @@ fn a_full_disk_at_any_point_loses_nothing() {
 fn kill_at_any_point_of_rm_loses_nothing() {
     const KILLS: u32 = 25;
     let (scratch, content) = (Scratch::new(), text(4 * MIB, 1));
-    let packed = huffar::compress(&content);
+    let packed = compress(&content, &level(3));
     scratch.write("a", &content);
     let start = std::time::Instant::now();
     scratch.huffar("compress --rm a").succeeds();

@@ -6,6 +6,7 @@ use std::os::unix::process::ExitStatusExt;
 
 use crate::common::{MIB, Run, Running, Scratch, floats, noise, text};
 use crate::frames::{mixed, pack};
+use crate::levels::{compress, level};
 
 #[test]
 fn a_file_round_trips_with_one_summary_line_each_way() {
@@ -33,7 +34,7 @@ fn a_file_round_trips_with_one_summary_line_each_way() {
 fn files_pipes_threads_and_kernels_give_the_same_bytes() {
     let (scratch, content) = (Scratch::new(), mixed(3 * MIB + 1));
     scratch.write("a", &content);
-    let expected = huffar::compress(&content);
+    let expected = compress(&content, &level(3));
     for script in [
         "huffar compress -c -T1 a",
         "huffar -T0 compress a -o -",
