@@ -1,5 +1,8 @@
 //! Lets the benchmarks run single layers on a chosen kernel. Not part of the API.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
 use crate::cpu::Kernel;
 use crate::format::{
     BlockReader, BlockWriter, FrameDecoder, FrameEncoder, FrameHeader, HEADER_LEN, Kind, MAX_FRAME,
@@ -79,5 +82,27 @@ impl Coder {
             frames = &frames[header.frame_length()..];
         }
         Ok(())
+    }
+}
+
+static NANOSECONDS_IN_TURNS: AtomicU64 = AtomicU64::new(0);
+
+/// How long all frames have spent in steps that they must take in order, since the last call.
+pub fn take_time_in_turns() -> Duration {
+    Duration::from_nanos(NANOSECONDS_IN_TURNS.swap(0, Relaxed))
+}
+
+/// Counts until it is dropped.
+pub(crate) struct TurnTimer(Instant);
+
+impl TurnTimer {
+    pub(crate) fn start() -> Self {
+        Self(Instant::now())
+    }
+}
+
+impl Drop for TurnTimer {
+    fn drop(&mut self) {
+        NANOSECONDS_IN_TURNS.fetch_add(self.0.elapsed().as_nanos() as u64, Relaxed);
     }
 }

@@ -1,12 +1,13 @@
 //! The coder in memory on one core, beside its peers. Prints Markdown tables.
 //!
-//! `cargo bench --features internals --bench kernels -- CORPUS [huffman|methods|worst]`
+//! `cargo bench --features internals --bench kernels -- CORPUS [huffman|methods|levels|worst]`
 //!
 //! Each directory in CORPUS gets tables of its own; CORPUS may also be one such directory or a file.
 //! The `worst` table needs a file called `dickens`.
 
 mod huff0;
 mod huffman;
+mod levels;
 mod methods;
 mod race;
 mod worst;
@@ -26,7 +27,7 @@ fn main() -> io::Result<()> {
         .collect();
     let Some(corpus) = arguments.first() else {
         println!(
-            "usage: cargo bench --features internals --bench kernels -- CORPUS [huffman|methods|worst]"
+            "usage: cargo bench --features internals --bench kernels -- CORPUS [huffman|methods|levels|worst]"
         );
         return Ok(());
     };
@@ -65,6 +66,9 @@ fn visit(path: &Path, is_wanted: &dyn Fn(&str) -> bool) -> io::Result<()> {
     }
     if !samples.is_empty() && is_wanted("methods") {
         methods::run(&samples);
+    }
+    if !samples.is_empty() && is_wanted("levels") {
+        levels::run(&samples);
     }
     if let Some(text) = samples
         .iter()

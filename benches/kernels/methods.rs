@@ -1,4 +1,4 @@
-//! Whole frames with the default method, against zstd. Both sides compute their checksums.
+//! Whole frames at level 1, against zstd. Both sides compute their checksums.
 
 use huffar::Method;
 use huffar::internals::Coder;
@@ -19,7 +19,7 @@ pub fn run(samples: &[Sample]) {
     ]
     .map(String::from);
     head(
-        "Default method on one core, in memory: compress / decompress",
+        "Level 1 on one core, in memory: compress / decompress",
         columns.into_iter().chain(names),
     );
     let mut totals = vec![Score::default(); 1 + coders.len()];

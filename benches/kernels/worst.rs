@@ -1,8 +1,10 @@
 //! Inputs made to be slow, against a sample of ordinary text.
 
+use std::time::Instant;
+
 use fastrand::Rng;
-use huffar::Method;
 use huffar::internals::Coder;
+use huffar::{Method, Options};
 
 use crate::Sample;
 use crate::race::{head, medians, row};
@@ -12,7 +14,7 @@ const LENGTH: usize = 4 << 20;
 /// Appends a little more of an input.
 type Pattern = fn(&mut Vec<u8>, &mut Rng);
 
-const PATTERNS: [(&str, Pattern); 8] = [
+const PATTERNS: [(&str, Pattern); 11] = [
     ("one long run", |bytes, _| bytes.push(0)),
     ("one period of 3", |bytes, _| bytes.extend(b"abc")),
     ("short periods that keep changing", |bytes, rng| {
@@ -50,6 +52,26 @@ const PATTERNS: [(&str, Pattern); 8] = [
         }
         bytes.extend((0..32 << 10).map(|_| rng.u8(..)));
     }),
+    ("long periods that keep changing", |bytes, rng| {
+        let mut period = vec![0; rng.usize(1..8)];
+        rng.fill(&mut period);
+        bytes.extend(period.iter().cycle().take(rng.usize(100..255)));
+    }),
+    ("a few lines, each with a change", |bytes, rng| {
+        let (mut line, start) = (Rng::with_seed(rng.u64(..4)), bytes.len());
+        bytes.extend((0..240).map(|_| line.u8(..2)));
+        bytes[start + rng.usize(..240)] ^= 1;
+    }),
+    (
+        "short copies from every earlier MiB",
+        |bytes, rng| match bytes.len() {
+            ..0x20_0000 => bytes.push(rng.u8(..)),
+            length => {
+                let start = rng.usize(..length - 400);
+                bytes.extend_from_within(start..start + 400);
+            }
+        },
+    ),
 ];
 
 pub fn run(text: &Sample) {
@@ -61,14 +83,16 @@ pub fn run(text: &Sample) {
     let names = coders.iter().map(|coder| coder.kernel().into());
     head(&title, ["input".into()].into_iter().chain(names));
     let text = &text.bytes[..text.bytes.len().min(LENGTH)];
-    for (name, pattern) in PATTERNS {
+    let inputs = PATTERNS.map(|(name, pattern)| {
         let (mut bytes, mut rng) = (Vec::new(), Rng::with_seed(1));
         while bytes.len() < text.len() {
             pattern(&mut bytes, &mut rng);
         }
-        let cells = coders
-            .iter_mut()
-            .map(|coder| against(coder, [text, &bytes[..text.len()]]));
+        bytes.truncate(text.len());
+        (name, bytes)
+    });
+    for &(name, ref bytes) in &inputs {
+        let cells = coders.iter_mut().map(|coder| against(coder, [text, bytes]));
         row([name.into()].into_iter().chain(cells));
     }
     let cells = coders.iter_mut().map(most_tables);
@@ -77,6 +101,33 @@ pub fn run(text: &Sample) {
             .into_iter()
             .chain(cells),
     );
+
+    let levels = (2..=9).map(|level| format!("level {level}"));
+    head(
+        "The same at the other levels",
+        ["input".into()].into_iter().chain(levels),
+    );
+    let usual = Vec::from_iter((2..=9).map(|level| seconds_at(level, text)));
+    for (name, bytes) in inputs {
+        let cells = (2..=9).zip(&usual).map(|(level, usual)| {
+            let [encode, decode] = seconds_at(level, &bytes);
+            format!("{:.1} / {:.1}", encode / usual[0], decode / usual[1])
+        });
+        row([name.into()].into_iter().chain(cells));
+    }
+}
+
+/// One run each way, as the high levels are slow.
+fn seconds_at(level: u8, bytes: &[u8]) -> [f64; 2] {
+    let start = Instant::now();
+    let packed =
+        huffar::compress_with(bytes, &Options::new().level(level)).expect("it is not cancelled");
+    let middle = Instant::now();
+    assert!(
+        huffar::decompress(&packed).is_ok_and(|content| content == bytes),
+        "bytes were lost"
+    );
+    [middle - start, middle.elapsed()].map(|time| time.as_secs_f64())
 }
 
 fn against(coder: &mut Coder, inputs: [&[u8]; 2]) -> String {

@@ -15,7 +15,7 @@ pub const GROUPS: &[Group] = &[
 
 /// Frees a run's files but keeps them: for minutes after a mass removal, ext4 makes files slowly.
 const EMPTY: &str = "find tmp.* -type f -size +0 -exec truncate -s 0 {} +";
-const TAR: &str = "tar -I 'zstd -1 -T2'";
+const TAR: &str = "tar -I 'zstd -T2'";
 
 fn docs(bench: &Bench) {
     bench.prepare("ln -s \"$(rustc --print sysroot)/share/doc/rust/html\" tree");

@@ -51,10 +51,10 @@ impl Contender {
     }
 }
 
-struct Sample {
-    seconds: f64,
-    peak_kib: u64,
-    size: Option<u64>,
+pub struct Sample {
+    pub seconds: f64,
+    pub peak_kib: u64,
+    pub size: Option<u64>,
 }
 
 impl Bench {
@@ -68,6 +68,14 @@ impl Bench {
 
     pub fn path(&self, name: &str) -> PathBuf {
         self.scratch.path().join(name)
+    }
+
+    /// The files in a directory of the corpus, by name.
+    pub fn files(&self, directory: &str) -> Vec<PathBuf> {
+        let entries = self.corpus.join(directory).read_dir().expect(directory);
+        let mut files = Vec::from_iter(entries.map(|entry| entry.expect(directory).path()));
+        files.sort();
+        files
     }
 
     pub fn size(&self, name: &str) -> u64 {
@@ -130,7 +138,7 @@ impl Bench {
     }
 
     /// GNU time reports the peak memory of the largest process that the script waited for.
-    fn sample(&self, contender: &Contender) -> Sample {
+    pub fn sample(&self, contender: &Contender) -> Sample {
         if let Some(script) = &contender.before {
             self.prepare(script);
         }
@@ -167,6 +175,7 @@ impl Bench {
             .current_dir(self.scratch.path())
             .env("PATH", format!("{}:{others}", ours.display()))
             .env("CORPUS", &self.corpus)
+            .env_remove("HUFFAR_LEVEL")
             .stdin(Stdio::null());
         command
     }

@@ -4,12 +4,14 @@
 //! cargo bench --bench peers -- CORPUS [FILTER]
 //! ```
 //!
-//! `CORPUS` holds the directories `silesia` and `weights`. `FILTER` keeps the groups whose name
+//! `CORPUS` holds the directories `silesia`, `tars` and `weights`. `FILTER` keeps the groups whose name
 //! contains it. `RUNS` sets the number of runs, and `TMPDIR` where the files go.
 
 mod archive;
+mod chart;
 mod explain;
 mod harness;
+mod levels;
 mod library;
 mod net;
 mod server;
@@ -24,6 +26,7 @@ type Group = (&'static str, fn(&Bench));
 
 const GROUPS: &[&[Group]] = &[
     stream::GROUPS,
+    levels::GROUPS,
     library::GROUPS,
     server::GROUPS,
     archive::GROUPS,

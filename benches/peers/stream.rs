@@ -14,7 +14,9 @@ pub const GROUPS: &[Group] = &[
 type Codec = (&'static str, &'static str);
 
 const HUFFAR: Codec = ("huffar -T2", "huffar -d -T2");
-const ZSTD: Codec = ("zstd -1 -T2", "zstd -d");
+const FASTEST: Codec = ("huffar -1 -T2", HUFFAR.1);
+const ZSTD: Codec = ("zstd -T2", "zstd -d");
+const ZSTD_FASTEST: Codec = ("zstd -1 -T2", ZSTD.1);
 const LZ4: Codec = ("lz4 -1", "lz4 -d");
 /// Through a pipe or not, `cat` may copy within the kernel: no program that looks at the bytes can.
 const CAT: Codec = ("cat", "cat");
@@ -26,7 +28,12 @@ fn huffman(bench: &Bench) {
 }
 
 fn silesia(bench: &Bench) {
-    both_ways(bench, "Silesia", "silesia/*", &[HUFFAR, ZSTD, LZ4, CAT]);
+    both_ways(
+        bench,
+        "Silesia",
+        "silesia/*",
+        &[FASTEST, ZSTD_FASTEST, LZ4, CAT],
+    );
 }
 
 fn bf16(bench: &Bench) {
@@ -34,11 +41,11 @@ fn bf16(bench: &Bench) {
         bench,
         "bf16 weights",
         "weights/bf16.bin",
-        &[HUFFAR, ZSTD, LZ4, CAT],
+        &[HUFFAR, FASTEST, ZSTD, LZ4, CAT],
     );
 }
 
-/// Repeats `files` to 500 MB. They are far larger than any codec's window.
+/// Repeats `files` to 500 MB. They are larger than any codec's window.
 fn both_ways(bench: &Bench, title: &str, files: &str, codecs: &[Codec]) {
     bench.prepare(&format!(
         "touch in; while (( $(wc -c < in) < 500000000 )); do cat \"$CORPUS\"/{files} >> in; done
@@ -84,7 +91,7 @@ fn both_ways(bench: &Bench, title: &str, files: &str, codecs: &[Codec]) {
 /// The peak is that of the largest process, which is huffar.
 fn memory(bench: &Bench) {
     const BYTES: u64 = 5 << 30;
-    bench.prepare("cat \"$CORPUS\"/silesia/* \"$CORPUS\"/weights/* > in; huffar < in > in.hfr");
+    bench.prepare("cat \"$CORPUS\"/silesia/* \"$CORPUS\"/weights/* > in; huffar -T2 < in > in.hfr");
     let copies = BYTES.div_ceil(bench.size("in"));
     let bytes = copies * bench.size("in");
     let repeated = |file: &str| format!("for _ in $(seq {copies}); do cat {file}; done");

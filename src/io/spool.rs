@@ -7,7 +7,6 @@ use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
 
-use super::buffer::Buffers;
 use super::schedule::lock;
 use crate::escape::Escaped;
 use crate::os;
@@ -62,21 +61,19 @@ impl Spool {
         append().map_err(|error| self.explain(error))
     }
 
-    pub(super) fn get(&self, spooled: &Spooled, buffers: &Buffers) -> io::Result<Bytes> {
+    pub(super) fn get(&self, spooled: &Spooled) -> io::Result<Bytes> {
         let (position, length) = match spooled {
             Spooled::Memory(bytes) => return Ok(bytes.clone()),
             Spooled::File { position, length } => (*position, *length),
         };
         let state = lock(&self.state);
         let mut file = state.file.as_ref().expect("the bytes were written to it");
-        let read = |buffer: &mut [u8]| {
-            file.seek(SeekFrom::Start(position))
-                .and_then(|_| file.read_exact(buffer))
-        };
-        let (bytes, ()) = buffers
-            .make(length, read)
-            .map_err(|error| self.explain(error))?;
-        Ok(bytes)
+        let mut bytes = vec![0; length];
+        let read = file
+            .seek(SeekFrom::Start(position))
+            .and_then(|_| file.read_exact(&mut bytes));
+        read.map(|()| bytes.into())
+            .map_err(|error| self.explain(error))
     }
 
     /// The kind is dropped, or a caller would take the error for one of its own input or output.

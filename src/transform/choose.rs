@@ -72,7 +72,7 @@ impl Chooser {
     /// `recipe`, or a faster one if `body` is all arrays and noise, where candidates would be wasted.
     pub(crate) fn adapt(&mut self, recipe: Recipe, body: &[u8]) -> Recipe {
         let faster = Recipe {
-            level: Level::new(2),
+            level: Level::new(3),
             ..recipe
         };
         if recipe.level.keys().is_empty() || recipe.method == Method::Matches {
@@ -246,17 +246,20 @@ impl Chooser {
         }
         // Matching is the slow part, so a bad start ends the trial, unless it found so little that
         // going on is cheap: there may be long repeats further in.
+        let quick = match task.level.search() {
+            greedy @ Search::Greedy { .. } => greedy,
+            _ => Search::FASTEST,
+        };
         let trial = if goes_on { 0 } else { range.len() / 8 };
         self.parse(task, range.start);
         let start = self.matcher.mark();
-        self.matcher
-            .parse(Search::Greedy, body, links, range.start + trial);
+        self.matcher.parse(quick, body, links, range.start + trial);
         let found = self.matcher.sequences_since(&start);
         let is_lost = found > trial / 256
             && 8 * self.matcher.size_since(&start, body, range.start) > cost + cost / 4;
         if !is_lost {
             if found > trial / 4096 {
-                self.matcher.parse(Search::Greedy, body, links, range.end);
+                self.matcher.parse(quick, body, links, range.end);
             } else {
                 self.matcher.skim(body, range.end);
             }
@@ -270,7 +273,7 @@ impl Chooser {
                     || size < cost + cost / 4
                         && self.matcher.sequences_since(&start) > range.len() / 64
             };
-            if task.level.search() != Search::Greedy && may_gain(size(&self.matcher)) {
+            if task.level.search() != quick && may_gain(size(&self.matcher)) {
                 self.matcher.rewind(start);
                 self.parse(task, range.end);
             }

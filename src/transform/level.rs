@@ -49,7 +49,8 @@ impl Level {
             })
         };
         match self.0 {
-            ..=2 => Search::Greedy,
+            ..=1 => Search::FASTEST,
+            2 => Search::Greedy { key_bytes: 6 },
             3 => Search::Double,
             4 => Search::Lazy { lookahead: 1 },
             5 | 6 => Search::Lazy { lookahead: 2 },

@@ -85,7 +85,7 @@ fn a_source_from_another_stream_is_not_taken_for_the_right_one() {
     let [mut packed, foreign] = [&content, &other].map(|it| compress(it, &level(3)));
     let first = frames(&packed)[0].clone();
     packed[first.clone()].copy_from_slice(&foreign[first]);
-    let error = huffar::decompress(&packed).unwrap_err();
+    let error = io::decompress(&packed[..], std::io::sink(), &Options::new()).unwrap_err();
     assert!(
         matches!(
             error,
@@ -135,8 +135,8 @@ fn linked_frames_are_lost_to_the_end_of_their_group() {
 #[test]
 fn no_flip_in_a_frame_with_copies_gives_a_wrong_byte() {
     let mut content = vec![0; MIB];
-    content[..6000].copy_from_slice(&noise(6000, 3));
-    content.extend([&content[..2500], &prose(300, 3), &content[3000..6000]].concat());
+    content[..11_000].copy_from_slice(&noise(11_000, 3));
+    content.extend([&content[..5000], &prose(300, 3), &content[6000..11_000]].concat());
     for options in [3, 6].map(|it| level(it).long(true)) {
         let packed = compress(&content, &options);
         let last = frames(&packed)[1].clone();

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::content::Content;
+use super::extents::Extents;
 use super::found::Found;
 use crate::archive::cursor::Cursor;
 use crate::archive::member::Member;
@@ -19,6 +20,8 @@ pub(super) struct Job {
     pub(super) pieces: Vec<Piece>,
     /// The members that end in this frame.
     pub(super) slots: Vec<Slot>,
+    /// Only a long stream notes them.
+    pub(super) extents: Option<Extents>,
 }
 
 /// A part of an open file that belongs in the body.
@@ -66,12 +69,13 @@ impl Slot {
 }
 
 impl Job {
-    pub(super) fn new(body: Buffer) -> Self {
+    pub(super) fn new(body: Buffer, is_long: bool) -> Self {
         Self {
             body,
             length: 0,
             pieces: Vec::new(),
             slots: Vec::new(),
+            extents: is_long.then(Extents::default),
         }
     }
 
@@ -89,6 +93,9 @@ impl Job {
     /// Reads the pieces from the `first` on.
     pub(super) fn read_pieces(&mut self, first: usize) {
         for piece in self.pieces.drain(first..) {
+            if let Some(extents) = &mut self.extents {
+                extents.add(&piece.content.found, piece.offset, piece.target.clone());
+            }
             piece
                 .content
                 .read(&mut self.body[piece.target], piece.offset);
@@ -106,6 +113,9 @@ impl Job {
                     let end = start + slot.length as usize;
                     let size = slot.member.size;
                     let (headers, rest) = self.body.split_at_mut(end - padded(size) as usize);
+                    if let Some(extents) = &mut self.extents {
+                        extents.add(&found, 0, headers.len()..headers.len() + size as usize);
+                    }
                     let is_read = Content::open(found, cursor, reporter).is_some_and(|content| {
                         slot.drop_acl(&content, headers);
                         content.read(&mut rest[..size as usize], 0);
@@ -123,6 +133,7 @@ impl Job {
         for cut in cuts.into_iter().rev() {
             self.body.copy_within(cut.end..self.length, cut.start);
             self.length -= cut.len();
+            self.extents = self.extents.take().map(|_| Extents::default());
         }
     }
 }

@@ -6,6 +6,7 @@
 
 mod content;
 mod exclusions;
+mod extents;
 mod found;
 mod given;
 mod holes;
@@ -75,14 +76,16 @@ pub(crate) fn pack(
         },
         |(worker, cursor), (ticket, mut job)| {
             job.fill(cursor, &reporter);
-            let encode = || {
-                worker.encode(
-                    Kind::DATA,
-                    ticket,
-                    job.body.freeze(job.length),
-                    Input::Nowhere,
-                )
-            };
+            let body = job.body.freeze(job.length);
+            let description = job.extents.map(|extents| extents.describe(&body));
+            let rebuild =
+                &|description: &[u8], body: &mut [u8]| extents::rebuild(base, description, body);
+            let input =
+                (description.as_deref()).map_or(Input::Nowhere, |description| Input::Described {
+                    description,
+                    rebuild,
+                });
+            let encode = || worker.encode(Kind::DATA, ticket, body, input);
             Ok(((job.length > 0).then(encode).transpose()?, job.slots))
         },
         |(frame, slots)| writer.write(frame, slots, &reporter),

@@ -77,12 +77,19 @@ struct Frames {
 #[derive(Clone)]
 enum Kept {
     Memory(Bytes),
-    Input {
-        offset: u64,
+    Elsewhere {
+        place: Place,
         length: usize,
         crc: u32,
     },
-    Spool(Spooled, u32),
+}
+
+#[derive(Clone)]
+enum Place {
+    /// With its offset.
+    Input(u64),
+    /// The bytes or their description.
+    Spool(Spooled),
 }
 
 pub(super) struct LayerTurns<'a> {
@@ -140,15 +147,19 @@ impl Layer {
         } else {
             Input::Nowhere
         };
-        Ok(match (input, &self.spool) {
-            (Input::Nowhere, Some(spool)) => Kept::Spool(spool.put(&whole.bytes)?, whole.identity),
-            (Input::Nowhere, None) => Kept::Memory(buffers.share(&whole.bytes)),
-            (Input::Stored(_), _) if is_likely() => Kept::Memory(buffers.share(&whole.bytes)),
-            _ => Kept::Input {
-                offset: whole.offset,
-                length: whole.bytes.len(),
-                crc: whole.identity,
-            },
+        let place = match (input, &self.spool) {
+            (Input::Slice(_), _) => Place::Input(whole.offset),
+            (Input::Stored(_), _) if !is_likely() => Place::Input(whole.offset),
+            (Input::Described { description, .. }, Some(spool)) => {
+                Place::Spool(spool.put(description)?)
+            }
+            (_, Some(spool)) => Place::Spool(spool.put(&whole.bytes)?),
+            (_, None) => return Ok(Kept::Memory(buffers.share(&whole.bytes))),
+        };
+        Ok(Kept::Elsewhere {
+            place,
+            length: whole.bytes.len(),
+            crc: whole.identity,
         })
     }
 
@@ -163,33 +174,31 @@ impl Layer {
         frames.last_reading = frames.last_reading.max(Some(number));
         let kept = frames.by_number.get(&source).cloned();
         drop(frames);
-        let (bytes, crc) = match (kept, input, &self.spool) {
-            (Some(Kept::Memory(bytes)), ..) => return Ok(Some(Held::Shared(bytes))),
-            (Some(Kept::Input { offset, length, .. }), Input::Slice(content), _) => {
+        let (place, length, crc) = match kept {
+            Some(Kept::Elsewhere { place, length, crc }) => (place, length, crc),
+            Some(Kept::Memory(bytes)) => return Ok(Some(Held::Shared(bytes))),
+            None => return Ok(None),
+        };
+        let bytes = match (place, input, &self.spool) {
+            (Place::Input(offset), Input::Slice(content), _) => {
                 return Ok(Some(Held::Borrowed(&content[offset as usize..][..length])));
             }
-            (
-                Some(Kept::Input {
-                    offset,
-                    length,
-                    crc,
-                }),
-                Input::Stored(stored),
-                _,
-            ) => (
-                buffers
-                    .make(length, |buffer| fill_at(stored, buffer, offset))?
-                    .0,
-                crc,
-            ),
-            (Some(Kept::Spool(spooled, crc)), _, Some(spool)) => {
-                (spool.get(&spooled, buffers)?, crc)
+            (Place::Input(offset), Input::Stored(stored), _) => {
+                let (bytes, count) =
+                    buffers.make(length, |buffer| fill_at(stored, buffer, offset))?;
+                (count == length).then_some(bytes)
             }
-            _ => return Ok(None),
+            (Place::Spool(spooled), Input::Described { rebuild, .. }, Some(spool)) => {
+                let description = spool.get(&spooled)?;
+                let rebuilt = buffers.make(length, |body| rebuild(&description, body).ok_or(()));
+                rebuilt.ok().map(|(bytes, ())| bytes)
+            }
+            (Place::Spool(spooled), _, Some(spool)) => Some(spool.get(&spooled)?),
+            _ => None,
         };
-        if crc32fast::hash(&bytes) != crc {
+        let Some(bytes) = bytes.filter(|bytes| crc32fast::hash(bytes) == crc) else {
             return Ok(None);
-        }
+        };
         if !self.is_long() {
             lock(&self.frames)
                 .by_number

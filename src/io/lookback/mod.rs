@@ -32,7 +32,15 @@ pub(crate) enum Input<'a> {
     Nowhere,
     Slice(&'a [u8]),
     Stored(&'a dyn ReadAt),
+    /// In several places. It comes with a description of this frame, which is shorter to spool.
+    Described {
+        description: &'a [u8],
+        rebuild: &'a Rebuild<'a>,
+    },
 }
+
+/// Fills a body from its description, if it still can.
+pub(crate) type Rebuild<'a> = dyn Fn(&[u8], &mut [u8]) -> Option<()> + 'a;
 
 /// Hands out the tickets of one stream.
 pub(crate) struct Lookback {

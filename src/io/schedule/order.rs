@@ -96,6 +96,8 @@ impl Turns {
         Turn {
             order: Arc::clone(&self.order),
             ticket: self.next - 1,
+            #[cfg(feature = "internals")]
+            timer: Default::default(),
         }
     }
 }
@@ -104,12 +106,16 @@ impl Turns {
 pub(crate) struct Turn {
     order: Arc<Order<()>>,
     ticket: u64,
+    #[cfg(feature = "internals")]
+    timer: std::sync::OnceLock<crate::internals::TurnTimer>,
 }
 
 impl Turn {
     /// Blocks until all earlier turns are over.
     pub(crate) fn wait(&self) {
         self.pass_finished(self.ticket.checked_sub(1));
+        #[cfg(feature = "internals")]
+        self.timer.get_or_init(crate::internals::TurnTimer::start);
     }
 
     fn pass_finished(&self, awaited: Option<u64>) {

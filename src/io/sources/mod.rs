@@ -196,7 +196,7 @@ impl Sources {
         };
         let payload = match (&self.spool, spooled) {
             (None, _) => read_payload(frame, around.stored, buffers)?,
-            (Some(spool), Some(Ok(spooled))) => spool.get(&spooled, buffers)?,
+            (Some(spool), Some(Ok(spooled))) => spool.get(&spooled)?,
             (_, Some(Err(error))) => return Err(io::Error::new(error.kind(), error).into()),
             (_, None) => return Ok(None),
         };

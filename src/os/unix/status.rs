@@ -24,6 +24,8 @@ pub(crate) struct Status {
     /// The user's and the group's id.
     pub(crate) owner: (u32, u32),
     pub(crate) modified: Timestamp,
+    /// The seconds and nanoseconds of its last change of any kind, which its owner cannot set.
+    pub(crate) changed: [i64; 2],
     /// A device's major and minor number.
     pub(crate) device: (u32, u32),
 }
@@ -51,6 +53,7 @@ impl From<Stat> for Status {
             allocated: blocks.saturating_mul(BLOCK),
             mode: mode & 0o7777,
             owner: (stat.st_uid, stat.st_gid),
+            changed: [stat.st_ctime as _, stat.st_ctime_nsec as _],
             modified: Timestamp {
                 seconds: stat.st_mtime as _,
                 nanos: stat.st_mtime_nsec as _,

@@ -68,12 +68,12 @@ fn locate(
         *slot = (frame.as_ptr(), frame.len().saturating_sub(MARGIN));
     }
     let (mut sources, mut fits) = ([body; BATCH + AHEAD], true);
-    for at in 0..count.min(BATCH) {
+    for (at, source) in sources[..count.min(BATCH)].iter_mut().enumerate() {
         position += batch.literals[at] as usize;
         let address = position.wrapping_sub(batch.distances[HISTORY + at] as usize);
         let (frame, limit) = slots[(address / SLOT).wrapping_neg() % slots.len()];
         fits &= address % SLOT + batch.matches[at] as usize <= limit;
-        sources[at] = frame.wrapping_add(address % SLOT);
+        *source = frame.wrapping_add(address % SLOT);
         position += batch.matches[at] as usize;
     }
     fits.then_some(sources)

@@ -2,8 +2,6 @@
 
 const SHORT_BITS: u32 = 15;
 const LONG_BITS: u32 = 14;
-/// The bytes in a short hash. Shorter matches seldom pay, and each costs time at both ends.
-const SHORT_BYTES: u32 = 7;
 const POSITION_BITS: u32 = 20;
 
 /// For each hash, its last position under 12 more bits of the hash. So a miss is known without a
@@ -11,6 +9,8 @@ const POSITION_BITS: u32 = 20;
 pub(super) struct Tables {
     /// The slots of short hashes, then those of long ones.
     slots: Box<[u32; SHORT_SLOTS + LONG_SLOTS]>,
+    /// It makes a short hash, and drops the bytes behind its key.
+    factor: u64,
 }
 
 const SHORT_SLOTS: usize = 1 << SHORT_BITS;
@@ -24,11 +24,13 @@ impl Tables {
             slots: vec![0; SHORT_SLOTS + LONG_SLOTS]
                 .try_into()
                 .expect("the length is right"),
+            factor: 0,
         }
     }
 
-    /// Forgets every position that a search of `body` could find.
-    pub(super) fn clear(&mut self, body: &[u8]) {
+    /// Forgets every position that a search of `body` could find. A short hash is then of `key_bytes`.
+    pub(super) fn clear(&mut self, body: &[u8], key_bytes: u32) {
+        self.factor = factor(key_bytes);
         if body.len() > SHORT_FRAME {
             return self.slots.fill(0);
         }
@@ -36,7 +38,7 @@ impl Tables {
             let (low, high) = bytes.split_at(8);
             let words = [low, high]
                 .map(|word| u64::from_le_bytes(word.try_into().expect("the length is right")));
-            self.slots[short_slot(short_hash(words[0]))] = 0;
+            self.slots[short_slot(words[0].wrapping_mul(self.factor))] = 0;
             self.slots[long_slot(long_hash(words))] = 0;
         }
     }
@@ -50,7 +52,7 @@ impl Tables {
 
     #[inline(always)]
     pub(super) fn replace_short(&mut self, word: u64, position: usize) -> u32 {
-        let hash = short_hash(word);
+        let hash = word.wrapping_mul(self.factor);
         self.replace(short_slot(hash), hash, position)
     }
 
@@ -87,7 +89,7 @@ impl<const BYTES: u32, const SLOTS: usize> Table<BYTES, SLOTS> {
 
     #[inline(always)]
     fn slot(&mut self, word: u64) -> (&mut u32, u64) {
-        let hash = word.wrapping_mul(0x9e37_79b9_7f4a_7c15 << (64 - 8 * BYTES));
+        let hash = word.wrapping_mul(factor(BYTES));
         (&mut self.0[(hash >> (64 - SLOTS.ilog2())) as usize], hash)
     }
 
@@ -100,8 +102,8 @@ impl<const BYTES: u32, const SLOTS: usize> Table<BYTES, SLOTS> {
 }
 
 #[inline(always)]
-fn short_hash(word: u64) -> u64 {
-    word.wrapping_mul(0x9e37_79b9_7f4a_7c15 << (64 - 8 * SHORT_BYTES))
+const fn factor(key_bytes: u32) -> u64 {
+    0x9e37_79b9_7f4a_7c15 << (64 - 8 * key_bytes)
 }
 
 #[inline(always)]

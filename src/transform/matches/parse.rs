@@ -19,13 +19,21 @@ const SAMPLE_RUNS: usize = 48;
 /// The ways to find sequences, fastest first. The last two need [`Candidates`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(in crate::transform) enum Search {
-    Greedy,
+    /// A frame keeps the key that its first greedy search has.
+    Greedy {
+        key_bytes: u32,
+    },
     Double,
     /// It looks at so many positions behind a match for a better one.
     Lazy {
         lookahead: usize,
     },
     Optimal(Effort),
+}
+
+impl Search {
+    /// Shorter matches gain little, and each costs time at both ends.
+    pub(in crate::transform) const FASTEST: Self = Self::Greedy { key_bytes: 7 };
 }
 
 pub(in crate::transform) struct Matcher {
@@ -142,7 +150,7 @@ impl Matcher {
     /// As a greedy [`parse`](Self::parse), for bytes in which only long repeats would pay.
     pub(in crate::transform) fn skim(&mut self, body: &[u8], end: usize) {
         (self.place.acceleration, self.is_thorough) = (3, false);
-        self.parse(Search::Greedy, body, &Links::default(), end);
+        self.parse(Search::FASTEST, body, &Links::default(), end);
         self.place.acceleration = 0;
     }
 
@@ -159,10 +167,11 @@ impl Matcher {
             return;
         }
         match search {
-            Search::Greedy if !std::mem::replace(&mut self.is_cleared[0], true) => self
-                .greedy
-                .get_or_insert_with(hashes::Tables::new)
-                .clear(body),
+            Search::Greedy { key_bytes } if !std::mem::replace(&mut self.is_cleared[0], true) => {
+                self.greedy
+                    .get_or_insert_with(hashes::Tables::new)
+                    .clear(body, key_bytes)
+            }
             Search::Double if !std::mem::replace(&mut self.is_cleared[1], true) => self
                 .double
                 .get_or_insert_with(double::Tables::new)
@@ -185,7 +194,7 @@ impl Matcher {
             let (anchor, rows) = (self.place.anchor, self.candidates.rows());
             let (place, batch) = (&mut self.place, &mut self.batch);
             let count = match way {
-                Search::Greedy => {
+                Search::Greedy { .. } => {
                     let tables = self.greedy.as_mut().expect(CLEARED);
                     match self.is_thorough {
                         true => cpu.run(

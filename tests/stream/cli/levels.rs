@@ -127,6 +127,19 @@ fn long_spools_a_pipe_to_tmpdir_and_says_so_if_that_fails() {
 }
 
 #[test]
+fn long_reads_the_files_of_an_archive_again_and_needs_no_spool() {
+    let scratch = Scratch::new();
+    for copy in ["t/1", "t/2"] {
+        scratch.write(format!("{copy}/large"), noise(34 * MIB + 5, 5));
+        (0..30).for_each(|it| drop(scratch.write(format!("{copy}/{it}"), noise(70_000, it + 6))));
+    }
+    scratch
+        .shell("TMPDIR=none huffar create --long t.tar.hfr t; huffar -d < t.tar.hfr | tar -d")
+        .succeeds();
+    assert!(scratch.read("t.tar.hfr").len() < 34 * MIB + 30 * 70_000 + 50_000);
+}
+
+#[test]
 #[cfg(target_os = "linux")]
 fn too_little_address_space_is_an_error_and_no_crash() {
     let scratch = Scratch::new();
