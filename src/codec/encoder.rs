@@ -1,6 +1,6 @@
 //! Items to frames.
 
-use std::fmt;
+use std::{fmt, io};
 
 use bytes::{BufMut, Bytes, BytesMut};
 
@@ -28,6 +28,8 @@ use crate::options::Options;
 pub struct Encoder {
     lookback: Lookback,
     frames: FrameWriter,
+    /// The lookback has then counted a frame that the stream lacks.
+    has_failed: bool,
 }
 
 impl Encoder {
@@ -41,6 +43,7 @@ impl Encoder {
         Self {
             lookback: Lookback::new(options),
             frames: FrameWriter::default(),
+            has_failed: false,
         }
     }
 
@@ -49,6 +52,7 @@ impl Encoder {
     #[must_use = "the stream is not whole until these bytes are written"]
     pub fn end(&mut self) -> Bytes {
         self.lookback.end_stream();
+        self.has_failed = false;
         std::mem::take(&mut self.frames).end()
     }
 }
@@ -57,6 +61,10 @@ impl tokio_util::codec::Encoder<Bytes> for Encoder {
     type Error = Error;
 
     fn encode(&mut self, item: Bytes, output: &mut BytesMut) -> Result<()> {
+        if self.has_failed {
+            let text = "the stream cannot go on after an earlier error";
+            return Err(Error::Io(io::Error::other(text)));
+        }
         Worker::with_local(|worker| {
             for body in item.chunks(MAX_FRAME).map(Held::Borrowed) {
                 let frame =
@@ -65,6 +73,7 @@ impl tokio_util::codec::Encoder<Bytes> for Encoder {
             }
             Ok(())
         })
+        .inspect_err(|_| self.has_failed = true)
     }
 }
 

@@ -34,8 +34,13 @@ pub struct Frames<'a> {
 impl<'a> Frames<'a> {
     /// `input` is any `Read + Send`, or an [`Input`].
     pub fn new(input: impl Into<Input<'a>>) -> Self {
+        Self::with_options(input, &Options::new())
+    }
+
+    /// Like [`new`](Self::new), with the limits and the spool of `options`.
+    pub fn with_options(input: impl Into<Input<'a>>, options: &Options) -> Self {
         Self {
-            intake: Intake::new(input.into(), &Options::new()),
+            intake: Intake::new(input.into(), options),
             has_ended: false,
         }
     }

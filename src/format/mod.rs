@@ -33,5 +33,4 @@ pub(crate) use window::Window;
 
 #[cfg(any(feature = "internals", test, fuzzing))]
 pub(crate) use block::{BlockReader, BlockWriter};
-#[cfg(any(test, fuzzing))]
 pub(crate) use header::Coding;

@@ -202,8 +202,7 @@ fn parse_copies(
             start: start as u32,
         });
     }
-    [gaps, lengths, starts]
-        .iter()
-        .all(|stream| stream.0.is_empty())
-        .then_some(list)
+    let is_used_up = [gaps, lengths, starts].iter().all(|it| it.0.is_empty());
+    let uses_each_source = !source_ends[..sources].contains(&0);
+    (is_used_up && uses_each_source).then_some(list)
 }

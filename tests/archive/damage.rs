@@ -144,7 +144,7 @@ fn a_tar_or_an_archive_inside_a_lost_member_is_not_unpacked() {
     }
     scratch.write("tree/z", "last");
     let script =
-        "tar -cf tree/a.tar inner; huffar create tree/b.hfr inner; huffar create a.hfr tree";
+        "tar -cf tree/a.tar inner; huffar create tree/b.hfr inner; huffar create -1 a.hfr tree";
     scratch.shell(script).succeeds();
     let mut archive = scratch.read("a.hfr");
     archive[20..2000].fill(0);

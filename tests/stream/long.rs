@@ -77,3 +77,16 @@ fn a_decoder_spools_only_where_it_is_told_to() {
     let error = io::compress(&content[..], std::io::sink(), &missing.long(true)).unwrap_err();
     assert!(error.to_string().contains("cannot spool to"), "{error}");
 }
+
+#[test]
+fn a_codec_whose_spool_has_failed_takes_no_more_items() {
+    use tokio_util::codec::Encoder as _;
+
+    let (scratch, mut out) = (Scratch::new(), bytes::BytesMut::new());
+    let options = Options::new().long(true).spool(scratch.path("late"));
+    let mut encoder = huffar::codec::Encoder::with_options(&options);
+    assert!(encoder.encode(vec![0; 33 * MIB].into(), &mut out).is_err());
+    std::fs::create_dir(scratch.path("late")).unwrap();
+    let error = encoder.encode(vec![1; MIB].into(), &mut out).unwrap_err();
+    assert!(error.to_string().contains("an earlier error"), "{error}");
+}

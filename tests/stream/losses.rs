@@ -109,6 +109,27 @@ fn a_damaged_declaration_costs_nothing() {
 }
 
 #[test]
+fn a_lost_declaration_and_a_lost_source_need_no_spool() {
+    let content = [noise(33 * MIB, 4), with_copies()].concat();
+    let packed = compress(&content, &level(3));
+    let damaged = flipped(&flipped(&packed, frames(&packed)[34].end - 1), 10);
+    let lost = [34 * M..35 * M, 35 * M + 400_000..35 * M + 700_000];
+    assert_eq!(salvage(&damaged, &content).lost, lost);
+}
+
+#[test]
+fn a_stream_that_has_lost_its_start_does_not_take_the_window_of_the_one_before() {
+    let second = [noise(MIB, 5), with_copies(), prose(2 * MIB, 5)].concat();
+    for (first, number) in [(noise(MIB + 9000, 6), 1), (noise(MIB + 9000, 6), 3)] {
+        let packed = [(&first, number), (&second, 6)].map(|(it, at)| compress(it, &level(at)));
+        let (seam, mut damaged) = (packed[0].len(), packed.concat());
+        damaged[frames(&packed[0]).last().unwrap().start..seam + 34].fill(0);
+        let content = [&first[..], &second].concat();
+        assert_eq!(salvage(&damaged, &content).lost, []);
+    }
+}
+
+#[test]
 fn linked_frames_are_lost_to_the_end_of_their_group() {
     let content = [vec![0; 13 * MIB], prose(4 * MIB, 2)].concat();
     let packed = compress(&content, &level(6));

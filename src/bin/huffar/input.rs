@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 use std::fs::{File, Metadata};
-use std::io::{self, IsTerminal, Seek};
+use std::io::{IsTerminal, Read, Seek};
 use std::path::{Path, PathBuf};
 
 use huffar::Escaped;
@@ -73,12 +73,21 @@ impl InputFile {
     }
 
     /// The file, for plain reads that wait for their bytes.
-    pub(super) fn bytes(&self) -> impl io::Read + Send {
+    pub(super) fn bytes(&self) -> impl Read + Send {
         Blocking(&self.file)
     }
 
     pub(super) fn reader(&self) -> Result<Input<'_>, Failure> {
         Input::file(&self.file).map_err(|error| self.failure(error))
+    }
+
+    /// Like [`reader`](Self::reader), once `start` has been read.
+    pub(super) fn reader_with<'a>(&'a self, start: &'a [u8]) -> Result<Input<'a>, Failure> {
+        let back = -(start.len() as i64);
+        if self.metadata.is_file() && (&self.file).seek_relative(back).is_ok() {
+            return self.reader();
+        }
+        Ok(start.chain(self.bytes()).into())
     }
 
     /// Removes the file's name, unless what it names has changed since it was opened.

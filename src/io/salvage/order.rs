@@ -71,6 +71,7 @@ impl<S: Source> Order<S> {
     pub(crate) async fn next(&mut self, buffers: &Buffers) -> Result<Option<Part>> {
         let mut part = self.next_part(buffers).await?;
         if let Some(Part::Frame(job)) = &mut part {
+            self.admission.is_guessing = self.scanner.has_guessed;
             job.admitted = self.admission.admit(job.frame)?;
         }
         let end = part.as_ref().map_or(0, |part| part.offsets().end);

@@ -11,7 +11,7 @@ use super::report::Faults;
 use super::window::{Search, Window};
 use crate::error::{Damage, Error, Result};
 use crate::format::{
-    FrameHeader, HEADER_LEN, Kind, SNIFF_LEN, STREAM_HEADER, Window as Declared,
+    Coding, FrameHeader, HEADER_LEN, Kind, SNIFF_LEN, STREAM_HEADER, Window as Declared,
     check_stream_header,
 };
 use crate::io::intake::Arrived;
@@ -46,6 +46,9 @@ pub(super) struct Scanner<S> {
     declared: Option<Declared>,
     /// What is assumed if damage hides that. The checksums guard it.
     widest: Declared,
+    pub(super) has_guessed: bool,
+    /// The content up to the last stretch that was skipped, if that follows the declaration.
+    before_skip: Option<u64>,
     has_ended: bool,
 }
 
@@ -67,6 +70,8 @@ impl<S: Source> Scanner<S> {
             stream: None,
             declared: None,
             widest: Declared::WIDEST.within(max_window),
+            has_guessed: false,
+            before_skip: None,
             has_ended: false,
         }
     }
@@ -132,7 +137,8 @@ impl<S: Source> Scanner<S> {
     /// Moves to the next header, from a place within a stream where one should be.
     async fn skip_damage(&mut self, fault: Error) -> Result<()> {
         self.faults.push(fault);
-        self.stream = Some(OpenStream::default());
+        let stream = self.stream.replace(OpenStream::default());
+        self.before_skip = stream.and_then(|it| it.expected).or(self.before_skip);
         self.skip().await
     }
 
@@ -228,26 +234,24 @@ impl<S: Source> Scanner<S> {
 
     /// Learns what the stream declares, if this is its first frame.
     async fn note_window(&mut self, header: FrameHeader) -> Result<()> {
-        let is_first = self
-            .stream
-            .as_ref()
-            .is_some_and(|stream| stream.expected == Some(0));
-        if header.kind == Kind::WINDOW && header.check_coding(self.position).is_ok() {
-            let payload = self
-                .window
-                .get(self.position + HEADER_LEN as u64, header.payload_length)
-                .await?;
-            self.declared = match Declared::decode(header, payload, self.position) {
-                Err(Error::Damaged { .. }) => Some(self.widest),
-                declared => Some(declared?),
-            };
-        } else if self.declared.is_none() {
-            self.declared = Some(if is_first {
-                Declared::default()
-            } else {
-                self.widest
-            });
-        }
+        let expected = self.stream.as_ref().and_then(|stream| stream.expected);
+        let declared = match (self.declared, self.before_skip) {
+            _ if header.kind == Kind::WINDOW && header.check_coding(self.position).is_ok() => {
+                let start = self.position + HEADER_LEN as u64;
+                let payload = self.window.get(start, header.payload_length).await?;
+                match Declared::decode(header, payload, self.position) {
+                    Err(Error::Damaged { .. }) => None,
+                    declared => Some(declared?),
+                }
+            }
+            (None, _) => (expected == Some(0)).then(Declared::default),
+            // The skipped stretch may have held the start of another stream.
+            (Some(_), Some(reached)) if header.offset < reached => None,
+            (Some(it), Some(_)) if it.is_empty() && header.coding == Coding::EXTENDED => None,
+            (Some(_), _) => return Ok(()),
+        };
+        self.has_guessed |= declared.is_none();
+        (self.declared, self.before_skip) = (declared.or(Some(self.widest)), None);
         Ok(())
     }
 

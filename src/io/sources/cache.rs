@@ -24,6 +24,9 @@ pub(super) enum Stage {
     Body,
 }
 
+/// All but the body.
+const STAGES_KEPT: usize = 3;
+
 /// A frame at one stage.
 #[derive(Clone)]
 pub(super) struct Part {
@@ -170,14 +173,13 @@ impl Cache {
         });
         let (mut idle, mut addresses) = (Vec::from_iter(idle), Vec::new());
         idle.sort_unstable();
-        for (_, key, address) in idle.into_iter().rev() {
-            // The stages of a frame are often the same bytes.
-            if addresses.contains(&address) {
-                continue;
-            }
-            match addresses.len() < most {
-                true => addresses.push(address),
-                false => drop(state.entries.remove(&key)),
+        for (rank, (_, key, address)) in idle.into_iter().rev().enumerate() {
+            // The stages of a frame are often the same bytes, and so are all that are empty.
+            let is_known = addresses.contains(&address);
+            if rank >= STAGES_KEPT * most || !is_known && addresses.len() == most {
+                state.entries.remove(&key);
+            } else if !is_known {
+                addresses.push(address);
             }
         }
     }

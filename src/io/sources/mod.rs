@@ -62,6 +62,8 @@ impl<'a> Surroundings<'a> {
 /// Admits the frames of one input.
 pub(crate) struct Admission {
     pub(crate) access: Access,
+    /// Whether damage has hidden what a stream declares. It may then need no spool at all.
+    pub(crate) is_guessing: bool,
     max_window: Option<u64>,
     spool: Option<Arc<Path>>,
     current: Option<Arc<Sources>>,
@@ -71,6 +73,7 @@ impl Admission {
     pub(crate) fn new(access: Access, options: &Options) -> Self {
         Self {
             access,
+            is_guessing: false,
             max_window: options.max_window,
             spool: options.spool.clone(),
             current: None,
@@ -84,8 +87,7 @@ impl Admission {
             return Ok(None);
         };
         let (base, window) = (frame.offset - frame.header.offset, frame.window);
-        self.current
-            .take_if(|sources| (sources.base, sources.window) != (base, window));
+        self.current.take_if(|sources| sources.base != base);
         let sources = self.current.get_or_insert_with(|| {
             let needs_spool = self.access == Access::Once && window.is_long;
             Arc::new(Sources {
@@ -95,6 +97,7 @@ impl Admission {
                 cache: Arc::new(Cache::new(window, self.access)),
                 origins: Mutex::default(),
                 spool: needs_spool.then(|| Spool::new(self.spool.clone())),
+                is_guessed: self.is_guessing,
                 copying_until: AtomicU32::new(0),
             })
         });
@@ -127,6 +130,8 @@ struct Sources {
     /// The frames that can be decoded again, unless there is an index.
     origins: Mutex<BTreeMap<u32, Origin>>,
     spool: Option<Spool>,
+    /// See [`Admission::is_guessing`].
+    is_guessed: bool,
     /// Frames below this number are close behind one that had copies.
     copying_until: AtomicU32,
 }
@@ -197,8 +202,10 @@ impl Sources {
         let payload = match (&self.spool, spooled) {
             (None, _) => read_payload(frame, around.stored, buffers)?,
             (Some(spool), Some(Ok(spooled))) => spool.get(&spooled)?,
-            (_, Some(Err(error))) => return Err(io::Error::new(error.kind(), error).into()),
-            (_, None) => return Ok(None),
+            (_, Some(Err(error))) if !self.is_guessed => {
+                return Err(io::Error::new(error.kind(), error).into());
+            }
+            _ => return Ok(None),
         };
         Ok(Some((frame, payload)))
     }

@@ -74,7 +74,9 @@ fn an_archive_works_whole_by_member_and_damaged_at_every_kind_of_level() {
     scratch.write("t/a", &content[..MIB + 200_000]);
     scratch.write("t/b", noise(MIB, 2));
     scratch.write("t/c", &content[450_000..850_000]);
-    scratch.write("t/d", noise(100_000, 3));
+    // The frame with the header of `e` is noise otherwise, so it has too little to copy.
+    scratch.write("t/d", noise(MIB, 3));
+    scratch.write("t/e", noise(MIB, 4));
     for flags in ["-2", "-3 --long", "-6"] {
         scratch
             .huffar(&format!("create -f {flags} t.tar.hfr t"))
@@ -103,8 +105,8 @@ fn an_archive_works_whole_by_member_and_damaged_at_every_kind_of_level() {
         let run = run.exits(3).says("t/a").says("t/c");
         assert!(!scratch.path("out/t/c").exists());
         if flags != "-6" {
-            run.never_says("t/b").never_says("t/d");
-            scratch.shell("cmp t/b out/t/b; cmp t/d out/t/d").succeeds();
+            run.never_says("t/e");
+            scratch.shell("cmp t/e out/t/e").succeeds();
         }
     }
 }
@@ -118,6 +120,18 @@ fn long_spools_a_pipe_to_tmpdir_and_says_so_if_that_fails() {
     scratch
         .shell("export TMPDIR=none; huffar --long < a | cmp - a.hfr; huffar -d < a.hfr | cmp - a")
         .succeeds();
+    for script in [
+        "TMPDIR=none huffar explain a.hfr",
+        "huffar explain - < <(cat a.hfr)",
+    ] {
+        assert!(
+            scratch
+                .shell(script)
+                .succeeds()
+                .text()
+                .contains("long copies")
+        );
+    }
     for script in ["huffar --long < <(cat a)", "huffar -d < <(cat a.hfr)"] {
         scratch
             .shell(&format!("TMPDIR=none {script} > /dev/null"))

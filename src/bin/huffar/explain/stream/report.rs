@@ -1,7 +1,5 @@
 //! Explains a .hfr file: all of it, or one frame.
 
-use std::io::Read;
-
 use huffar::explain::Frames;
 use huffar::{Error, Result, Totals};
 
@@ -29,10 +27,8 @@ pub(in crate::explain) fn explain(
         )));
     }
     let size = input.size().map(|rest| start.len() as u64 + rest);
-    let (frames, bar) = (
-        Frames::new(start.chain(input.bytes())),
-        Bar::new(common, &input.name, size),
-    );
+    let frames = Frames::with_options(input.reader_with(start)?, &common.options());
+    let bar = Bar::new(common, &input.name, size);
     match args.frame {
         Some(number) => explain_frame(find(frames, number, bar, input)?, input, args),
         None => explain_all(frames, bar, input, args),
