@@ -1,22 +1,24 @@
 //! Streams that huffar would not write, with their checksums right. Both decoders must read the
 //! same content from each, or both refuse it.
 
+use crc32fast::hash as crc32;
 use huffar::{Damage, Error, Method};
 
-use crate::common::{floats, noise, text};
-use crate::decoder::{Decoder, STREAM_HEADER, crc32};
+use crate::common::{code, floats, noise, text};
+use crate::decoder::{Decoder, STREAM_HEADER};
 use crate::samples::{array, compress, repeats, skewed, values};
 
-const DATA: u8 = 0x01;
+pub const DATA: u8 = 0x01;
 const END: u8 = 0x02;
+pub const WINDOW: u8 = 0x03;
 const INDEX: u8 = 0x81;
-const MEMBERS: u8 = 0x82;
+pub const MEMBERS: u8 = 0x82;
 
 /// Writes frames as it is told, and keeps what an index and an end frame need.
-#[derive(Default)]
-struct Builder {
+#[derive(Clone, Default)]
+pub struct Builder {
     frames: Vec<u8>,
-    content: Vec<u8>,
+    pub content: Vec<u8>,
     headers: Vec<u8>,
     entries: Vec<u8>,
     index: Option<u64>,
@@ -27,7 +29,7 @@ impl Builder {
         (STREAM_HEADER.len() + self.frames.len()) as u64
     }
 
-    fn frame(mut self, kind: u8, mask_and_coding: u8, body: &[u8], payload: &[u8]) -> Self {
+    pub fn frame(mut self, kind: u8, mask_and_coding: u8, body: &[u8], payload: &[u8]) -> Self {
         let offset = (self.content.len() as u64).to_le_bytes();
         if kind == MEMBERS || (kind == DATA && self.content.is_empty()) {
             let position = self.position().to_le_bytes();
@@ -53,36 +55,39 @@ impl Builder {
         self
     }
 
-    fn stored(self, kind: u8, body: &[u8]) -> Self {
+    pub fn stored(self, kind: u8, body: &[u8]) -> Self {
         self.frame(kind, 0, body, body)
     }
 
-    /// In coding 1, the payload is shorter by the body's runs of zeros.
-    fn coded(self, kind: u8, mask_and_coding: u8, body: &[u8]) -> Self {
+    /// In codings 1 and 2, the payload is shorter by the body's runs of zeros.
+    pub fn coded(self, kind: u8, mask_and_coding: u8, body: &[u8]) -> Self {
         let block = |run: &[u8]| match run[0] {
             0 => repeated(run.len(), 0),
             _ => stored(run),
         };
         let runs = body.chunk_by(|&a, &b| (a == 0) == (b == 0));
+        let sections = || section(body.len(), 0, &Vec::from_iter(runs.map(block)));
         let payload = match mask_and_coding & 15 {
-            1 => section(body.len(), 0, &Vec::from_iter(runs.map(block))),
+            1 => sections(),
+            2 => [vec![0], sections()].concat(),
+            3 => filtered(body, self.content.len()),
             _ => body.to_vec(),
         };
         self.frame(kind, mask_and_coding, body, &payload)
     }
 
-    fn index_as(mut self, mask_and_coding: u8) -> Self {
+    pub fn index_as(mut self, mask_and_coding: u8) -> Self {
         let before = self.index.replace(self.position()).unwrap_or(0);
         let entries = std::mem::take(&mut self.entries);
         let body = [&before.to_le_bytes()[..], &entries].concat();
         self.coded(INDEX, mask_and_coding, &body)
     }
 
-    fn index(self) -> Self {
+    pub fn index(self) -> Self {
         self.index_as(0)
     }
 
-    fn end_as(self, mask_and_coding: u8) -> Vec<u8> {
+    pub fn end_as(self, mask_and_coding: u8) -> Vec<u8> {
         let mut body = [&self.content, &self.headers]
             .map(|bytes| crc32(bytes).to_le_bytes())
             .concat();
@@ -93,28 +98,49 @@ impl Builder {
         [STREAM_HEADER, &frames].concat()
     }
 
-    fn end(self) -> Vec<u8> {
+    pub fn end(self) -> Vec<u8> {
         self.end_as(0)
     }
 }
 
-fn varint(value: usize) -> Vec<u8> {
+pub fn varint(value: usize) -> Vec<u8> {
     match value {
         ..0x80 => vec![value as u8],
         _ => [vec![value as u8 | 0x80], varint(value >> 7)].concat(),
     }
 }
 
-fn section(length: usize, method: u8, rest: &[Vec<u8>]) -> Vec<u8> {
+pub fn section(length: usize, method: u8, rest: &[Vec<u8>]) -> Vec<u8> {
     [varint(length), vec![method], rest.concat()].concat()
 }
 
-fn stored(bytes: &[u8]) -> Vec<u8> {
+pub fn stored(bytes: &[u8]) -> Vec<u8> {
     [&varint(bytes.len() << 2), bytes].concat()
 }
 
-fn repeated(symbols: usize, byte: u8) -> Vec<u8> {
+pub fn repeated(symbols: usize, byte: u8) -> Vec<u8> {
     [varint(symbols << 2 | 1), vec![byte]].concat()
+}
+
+/// `stretch` after the filter for x86 code, with its first byte at the address `first`.
+pub fn filtered(stretch: &[u8], first: usize) -> Vec<u8> {
+    let (mut bytes, mut at) = (stretch.to_vec(), 0);
+    while at < bytes.len() {
+        at += match bytes[at..] {
+            [0xe8, _, _, _, _, ..] => 5,
+            [0x8b | 0x8d, next, _, _, _, _, ..] if next & 0xc7 == 5 => 6,
+            _ => {
+                at += 1;
+                continue;
+            }
+        };
+        let operand = bytes[..at].last_chunk_mut().unwrap();
+        if matches!(operand[3], 0 | 0xff) {
+            let target = i32::from_le_bytes(*operand) + (first + at) as i32;
+            *operand = (target << 7 >> 7).to_le_bytes();
+        }
+    }
+    bytes
 }
 
 /// `bytes` with each of its bits flipped in turn.
@@ -226,6 +252,26 @@ fn members(count: usize) -> Builder {
 fn frames_that_the_format_allows() {
     for (name, file) in [
         ("an end in sections", data().index().end_as(1)),
+        ("an end with a preamble", data().index().end_as(2)),
+        ("a filtered end", data().index().end_as(3)),
+        ("an index with a preamble", data().index_as(0x52).end()),
+        ("a filtered index", data().index_as(0x53).end()),
+        (
+            "members with a preamble",
+            data().coded(MEMBERS, 2, &[0; 99]).index().end(),
+        ),
+        (
+            "filtered members",
+            data().coded(MEMBERS, 3, &code(99, 1)).index().end(),
+        ),
+        (
+            "a filtered window",
+            Builder::default()
+                .coded(WINDOW, 0x93, &[32, 3])
+                .stored(DATA, b"data")
+                .index()
+                .end(),
+        ),
         ("a lone entry", data().index().end()),
         ("a masked index", data().index_as(0xf0).end()),
         ("an index in sections", data().index_as(1).end()),
@@ -267,15 +313,19 @@ fn frames_that_the_format_forbids() {
     let too_long = vec![0; (1 << 20) + 1];
     for (name, file) in [
         ("an empty data frame", data().stored(DATA, b"").end()),
-        ("an unknown kind", data().stored(0x03, b"new").end()),
+        ("an unknown kind", data().stored(0x04, b"new").end()),
         (
             "an unknown coding",
-            data().frame(DATA, 2, b"new", b"n").end(),
+            data().frame(DATA, 4, b"new", b"n").end(),
         ),
         ("unequal lengths", data().frame(DATA, 0, b"a", b"ab").end()),
         (
             "no shorter payload",
             data().frame(DATA, 1, &[0; 4], &no_shorter).end(),
+        ),
+        (
+            "unequal lengths with the filter",
+            data().frame(DATA, 3, b"ab", b"a").end(),
         ),
         ("a long frame", data().stored(DATA, &too_long).end()),
         (

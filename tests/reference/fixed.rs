@@ -1,9 +1,9 @@
 //! Bytes that never change: the document's example, and the golden files.
 
-use huffar::Method;
+use huffar::{Method, Options};
 
 use crate::decoder::Decoder;
-use crate::samples::compress;
+use crate::samples::{METHODS, compress};
 
 /// The bytes in the document's `hex` block, whose comments start in column 26.
 fn example() -> Vec<u8> {
@@ -36,7 +36,7 @@ fn every_cut_and_flip_of_the_example_gets_one_verdict() {
 }
 
 /// Each file in `tests/golden`, whose README tells what it holds, with its content's length and CRC-32.
-const GOLDEN: [(&str, usize, u32); 16] = [
+const GOLDEN: [(&str, usize, u32); 28] = [
     ("archive.tar", 8704, 0xb003_b2f2),
     ("auto-empty", 0, 0x0000_0000),
     ("auto-indexed", 2200000, 0x0474_0fb9),
@@ -47,12 +47,24 @@ const GOLDEN: [(&str, usize, u32); 16] = [
     ("huffman-one-lane", 400, 0x04e4_22ec),
     ("huffman-repeated", 5000, 0xe89d_912a),
     ("joined", 500, 0x51ba_b15e),
+    ("level2-decimals-32", 12000, 0x7165_6ca9),
+    ("level2-decimals-64", 24000, 0xac65_6088),
+    ("level2-filter", 9000, 0x4c3d_1df6),
+    ("level2-numbers-16", 10000, 0x7695_1232),
+    ("level2-numbers-32", 16003, 0xc485_7ec9),
+    ("level2-numbers-64", 24000, 0x26cf_1fbc),
+    ("level6-wide-matches", 84000, 0xf389_a0ea),
     ("matches-all-forms", 84500, 0x9932_c97b),
     ("planes-delta", 4800, 0xa494_d22a),
     ("planes-narrowed", 5007, 0x3dc1_d15b),
     ("planes-plain", 2000, 0x53eb_171b),
     ("planes-rotated", 4804, 0x370f_1f0f),
     ("planes-stereo", 4000, 0xd9f5_96f8),
+    ("window-all-steps", 6292255, 0x9856_8193),
+    ("window-far-copies", 2106152, 0xc906_3fa9),
+    ("window-flushed", 1054576, 0xd35b_f9bb),
+    ("window-links", 2102152, 0xba39_a0a9),
+    ("window-long-copies", 1108576, 0x9fb5_bf5a),
 ];
 
 fn golden(name: &str) -> Vec<u8> {
@@ -94,6 +106,19 @@ fn the_golden_files_open_and_cover_the_format() {
         "mask 1",
     ]);
     decoder.has_seen(["frame kind 81", "frame kind 82", "second stream", "padding"]);
+    decoder.has_seen([2, 4, 8].map(|width| format!("outliers of width {width}")));
+    decoder.has_seen([4, 8].map(|width| format!("patches of width {width}")));
+    decoder.has_seen(["repeated", "near", "far"].map(|form| format!("wide {form} distance")));
+    decoder.has_seen(["copies", "filter", "links"].map(|step| format!("unaligned {step}")));
+    decoder.has_seen([
+        "kind 01 in coding 3",
+        "filtered call",
+        "filtered load",
+        "long and far copies",
+        "source with copies",
+        "no own bytes",
+        "match in a linked frame",
+    ]);
 }
 
 /// This shows that every machine writes the same bytes. A release that codes differently must keep
@@ -102,12 +127,27 @@ fn the_golden_files_open_and_cover_the_format() {
 fn the_golden_files_are_written_again() {
     let mut written = 0;
     for (name, ..) in GOLDEN {
-        let wanted = |method: &Method| name.starts_with(&format!("{method:?}-").to_lowercase());
-        if let Some(method) = crate::samples::METHODS.into_iter().find(wanted) {
+        if let Some(options) = options_of(name) {
             let content = huffar::decompress(&golden(name)).unwrap();
-            assert!(compress(&content, method) == golden(name), "{name}");
+            let again = huffar::compress_with(&content, &options).unwrap();
+            assert!(again == golden(name), "{name}");
             written += 1;
         }
     }
-    assert_eq!(written, GOLDEN.len() - 2);
+    assert_eq!(written, GOLDEN.len() - 4);
+}
+
+/// What a golden file was written with, if one call wrote it.
+fn options_of(name: &str) -> Option<Options> {
+    let level = |level| Some(Options::new().level(level));
+    match name.split_once('-')? {
+        ("level2", _) | ("window", "far-copies") => level(2),
+        ("level6", _) | ("window", "links") => level(6),
+        ("window", "long-copies") => Some(Options::new().long(true)),
+        (start, _) => {
+            let is_named = |method: &Method| format!("{method:?}").eq_ignore_ascii_case(start);
+            let method = METHODS.into_iter().find(is_named)?;
+            Some(Options::new().method(method))
+        }
+    }
 }

@@ -5,7 +5,10 @@ mod common;
 
 mod built;
 mod decoder;
+mod drawing;
 mod fixed;
+mod levels;
+mod methods;
 mod samples;
 mod written;
 

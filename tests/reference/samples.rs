@@ -74,3 +74,61 @@ pub fn values(variant: usize, width: usize, count: usize) -> impl Iterator<Item 
         }
     })
 }
+
+/// Integers of `channels` sine waves that take turns, with a rare click.
+pub fn wave(width: usize, channels: usize, count: usize, height: f64) -> Vec<u8> {
+    let mut rng = fastrand::Rng::with_seed(count as u64);
+    // Each channel is an oscillator, since `sin` is not the same on every machine.
+    let mut states = Vec::from_iter((1..=channels).map(|it| (height / it as f64, 0.0)));
+    let value = |at: usize| {
+        let (x, y) = &mut states[at % channels];
+        let step = 0.03 + 0.02 * (at % channels) as f64;
+        *x -= step * *y;
+        *y += step * *x;
+        let click = if rng.u32(..400) == 0 {
+            rng.i64(-9000..9000)
+        } else {
+            0
+        };
+        (*x as i64 + click) as u64
+    };
+    array((0..count).map(value), width, 0)
+}
+
+/// Floats with two decimals that move in small steps, and a few that have no such form.
+pub fn decimals(width: usize, count: usize) -> Vec<u8> {
+    let (mut rng, mut cents) = (fastrand::Rng::with_seed(count as u64), 123_456);
+    let value = |at: usize| {
+        cents += rng.i32(-3..=3);
+        let value = if at % 293 == 200 {
+            f64::INFINITY
+        } else {
+            f64::from(cents) / 100.0
+        };
+        if width == 4 {
+            (value as f32).to_bits().into()
+        } else {
+            value.to_bits()
+        }
+    };
+    array((0..count).map(value), width, 0)
+}
+
+/// `bytes` with every 14th changed, which leaves matches but no copies.
+pub fn edited(bytes: &[u8], seed: u64) -> Vec<u8> {
+    let (mut rng, mut bytes) = (fastrand::Rng::with_seed(seed), bytes.to_vec());
+    for piece in bytes.chunks_mut(14) {
+        piece[0] = rng.lowercase() as u8;
+    }
+    bytes
+}
+
+/// Each part at the start of its own MiB, with zeros between them.
+pub fn spaced(parts: &[&[u8]]) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    for (number, part) in parts.iter().enumerate() {
+        bytes.resize(number << 20, 0);
+        bytes.extend(*part);
+    }
+    bytes
+}

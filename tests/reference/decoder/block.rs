@@ -8,6 +8,10 @@ use super::{Decoder, Result, require};
 const IN_STATES: usize = 224;
 
 impl Decoder {
+    pub(super) fn limit_blocks(&mut self, body_length: usize) {
+        self.blocks_left = 16 + body_length / 1024;
+    }
+
     pub(super) fn byte_stream(&mut self, input: &mut Input, length: usize) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
         while bytes.len() < length {

@@ -3,14 +3,21 @@
 //! Keep it that way: change it from the document, never from `src/`.
 
 mod block;
+mod copies;
+mod extended;
+mod filter;
 mod input;
+mod numbers;
 mod section;
 mod stream;
 mod table;
 
 use std::collections::BTreeSet;
 
-pub use stream::{STREAM_HEADER, crc32};
+use extended::{Steps, Window};
+pub use stream::STREAM_HEADER;
+
+const MIB: usize = 1 << 20;
 
 /// The error is the rule that the input breaks.
 pub type Result<T> = std::result::Result<T, &'static str>;
@@ -23,6 +30,9 @@ pub struct Decoder {
     pub tables: Vec<Vec<(u8, String)>>,
     /// How many more blocks the current frame may have.
     blocks_left: usize,
+    window: Window,
+    /// The current stream's numbered frames, each at its number.
+    numbered: Vec<Steps>,
 }
 
 impl Decoder {

@@ -1,13 +1,24 @@
 //! "Sections".
 
+use super::extended::{Links, linked_match};
 use super::input::{Input, little_endian};
 use super::{Decoder, Result, require};
 
 impl Decoder {
-    /// The body of `body_length` bytes that the sections of an unmasked payload make.
+    /// The body of `body_length` bytes that the sections of an unmasked payload in coding 1 make.
     pub fn sections(&mut self, payload: &[u8], body_length: usize) -> Result<Vec<u8>> {
-        self.blocks_left = 16 + body_length / 1024;
-        let (mut input, mut body) = (Input(payload), Vec::new());
+        self.limit_blocks(body_length);
+        self.coded_bytes(&mut Input(payload), body_length, None)
+    }
+
+    /// `links` is there in coding 2, which has more methods.
+    pub(super) fn coded_bytes(
+        &mut self,
+        input: &mut Input,
+        body_length: usize,
+        links: Option<&Links>,
+    ) -> Result<Vec<u8>> {
+        let mut body = Vec::new();
         while body.len() < body_length {
             if !body.is_empty() {
                 self.see("second section");
@@ -17,11 +28,13 @@ impl Decoder {
             require(fits, "a section makes a part of the body")?;
             let method = input.byte()?;
             self.see(format!("method {method}"));
-            match method {
-                0 => body.extend(self.byte_stream(&mut input, length)?),
-                1 => body.extend(self.planes(&mut input, length)?),
-                2 => self.matches(&mut input, length, &mut body)?,
-                _ => return Err("the method is 0, 1 or 2"),
+            match (method, links) {
+                (0, _) => body.extend(self.byte_stream(input, length)?),
+                (1, _) => body.extend(self.planes(input, length)?),
+                (2, _) => self.matches(input, length, &mut body, None)?,
+                (3, Some(_)) => body.extend(self.numbers(input, length)?),
+                (4, Some(_)) => self.matches(input, length, &mut body, links)?,
+                _ => return Err("the coding has the method"),
             }
         }
         require(input.is_empty(), "the payload is used up")?;
@@ -70,14 +83,26 @@ impl Decoder {
         Ok(bytes)
     }
 
-    fn matches(&mut self, input: &mut Input, length: usize, body: &mut Vec<u8>) -> Result<()> {
-        let mut lengths = (0..7).map(|_| input.varint()).collect::<Result<Vec<_>>>()?;
+    /// Method 2, or with `links` method 4.
+    fn matches(
+        &mut self,
+        input: &mut Input,
+        length: usize,
+        body: &mut Vec<u8>,
+        links: Option<&Links>,
+    ) -> Result<()> {
+        let is_wide = links.is_some();
+        let (varints, shortest, wide) = if is_wide { (8, 3, "wide ") } else { (7, 4, "") };
+        let mut lengths = (0..varints)
+            .map(|_| input.varint())
+            .collect::<Result<Vec<_>>>()?;
         lengths.insert(0, lengths[0]);
+        lengths.resize(9, 0);
         let fit = lengths.iter().sum::<usize>() <= 2 * length;
         require(fit, "the streams add up to at most twice the length")?;
         let streams = lengths.iter().map(|&count| self.byte_stream(input, count));
         let streams = streams.collect::<Result<Vec<_>>>()?;
-        let mut streams: [_; 8] = std::array::from_fn(|at| Input(&streams[at]));
+        let mut streams: [_; 9] = std::array::from_fn(|at| Input(&streams[at]));
         let [
             tokens,
             classes,
@@ -87,6 +112,7 @@ impl Decoder {
             match_lengths,
             long,
             literals,
+            high,
         ] = &mut streams;
 
         let end = body.len() + length;
@@ -97,25 +123,42 @@ impl Decoder {
             if literal_count == 7 {
                 literal_count += self.more("literals", literal_lengths, long)?;
             }
-            let mut match_length = (token & 31) + 4;
-            if match_length == 35 {
-                match_length += self.more("match", match_lengths, long)?;
+            let mut match_length = (token & 31) + shortest;
+            if match_length == 31 + shortest {
+                match_length += self.more(&format!("{wide}match"), match_lengths, long)?;
             }
             let next = |stream: &mut Input| stream.byte().map(usize::from);
-            let (form, distance) = match class {
+            let (form, mut distance) = match class {
                 ..8 => ("repeated", distances[distances.len() - (class + 1)]),
                 8..240 => ("near", 1 + (class - 8) * 256 + next(low)?),
                 _ => {
-                    let high = (class - 240) * 65536;
-                    ("far", 59393 + high + next(middle)? * 256 + next(low)?)
+                    let top = (class - 240) * 65536;
+                    ("far", 59393 + top + next(middle)? * 256 + next(low)?)
                 }
             };
-            self.see(format!("{form} distance"));
+            if is_wide && class == 255 {
+                let high = next(high)?;
+                self.see(if high == 0 {
+                    "high byte 0"
+                } else {
+                    "high byte"
+                });
+                distance += high * 65536;
+            }
+            self.see(format!("{wide}{form} distance"));
             distances.push(distance);
 
             body.extend(literals.bytes(literal_count)?);
-            require(distance <= body.len(), "a match starts within the body")?;
             require(body.len() + match_length <= end, "the section's length")?;
+            if match_length == 3 {
+                self.see("match of 3 bytes");
+            }
+            if distance > body.len() {
+                let links = links.ok_or("a match starts within the body")?;
+                self.see("match in a linked frame");
+                body.extend(linked_match(links, distance - body.len(), match_length)?);
+                continue;
+            }
             for _ in 0..match_length {
                 body.push(body[body.len() - distance]);
             }
@@ -151,7 +194,7 @@ fn widen(top: u16) -> u16 {
 }
 
 /// The caller drops the bytes above the width, which wraps the sum.
-fn add_delta(before: u64, word: u64) -> u64 {
+pub fn add_delta(before: u64, word: u64) -> u64 {
     match word % 2 {
         0 => before.wrapping_add(word / 2),
         _ => before.wrapping_sub(word / 2 + 1),

@@ -1,13 +1,17 @@
 //! "Stream header" and "Frames".
 
+use std::rc::Rc;
+use std::sync::LazyLock;
+
+use super::extended::{Steps, Window, number};
 use super::input::Input;
-use super::{Decoder, Result, require};
+use super::{Decoder, MIB, Result, require};
 
 pub const STREAM_HEADER: &[u8] = b"\x89HFR\x01\xfe";
-const MIB: usize = 1 << 20;
 
 const DATA: u8 = 0x01;
 const END: u8 = 0x02;
+const WINDOW: u8 = 0x03;
 const INDEX: u8 = 0x81;
 const MEMBERS: u8 = 0x82;
 
@@ -35,9 +39,18 @@ struct Stream {
 }
 
 pub fn crc32(bytes: &[u8]) -> u32 {
-    let shift = |crc: u32, _| (crc >> 1) ^ ((crc & 1) * 0xedb8_8320);
-    let add = |crc: u32, &byte: &u8| (0..8).fold(crc ^ u32::from(byte), shift);
-    !bytes.iter().fold(!0, add)
+    crc32_after(0, bytes)
+}
+
+/// The CRC of some bytes whose CRC is `before`, and then `bytes`.
+pub fn crc32_after(before: u32, bytes: &[u8]) -> u32 {
+    static TABLE: LazyLock<[u32; 256]> = LazyLock::new(|| {
+        let shift = |crc: u32, _| (crc >> 1) ^ ((crc & 1) * 0xedb8_8320);
+        std::array::from_fn(|byte| (0..8).fold(byte as u32, shift))
+    });
+    let table = &*TABLE;
+    let add = |crc: u32, &byte: &u8| crc >> 8 ^ table[usize::from(crc as u8 ^ byte)];
+    !bytes.iter().fold(!before, add)
 }
 
 impl Decoder {
@@ -61,6 +74,7 @@ impl Decoder {
         let at_start = input.0.len();
         require(input.bytes(6)? == STREAM_HEADER, "the stream header")?;
         let mut stream = Stream::default();
+        (self.window, self.numbered) = (Window::default(), Vec::new());
         loop {
             let position = (at_start - input.0.len()) as u64;
             let frame = Frame::read(input)?;
@@ -73,6 +87,10 @@ impl Decoder {
                 DATA => stream.data(&self.body(&frame)?, position)?,
                 INDEX => stream.index(&self.body(&frame)?, position)?,
                 END => return stream.end(&self.body(&frame)?, position),
+                WINDOW => {
+                    require(stream.headers.is_empty(), "the window frame is the first")?;
+                    self.window = Window::read(&self.body(&frame)?)?;
+                }
                 MEMBERS => {
                     self.body(&frame)?;
                     stream.enter(MEMBERS, position);
@@ -85,20 +103,38 @@ impl Decoder {
         }
     }
 
-    fn body(&mut self, frame: &Frame) -> Result<Vec<u8>> {
+    fn body(&mut self, frame: &Frame) -> Result<Rc<[u8]>> {
         self.see(format!("mask {}", frame.mask));
         self.see(format!(
             "kind {:02x} in coding {}",
             frame.kind, frame.coding
         ));
         let payload = Vec::from_iter(frame.payload.iter().map(|byte| byte ^ (frame.mask * 0x11)));
-        let body = match frame.coding {
-            0 if payload.len() == frame.length => payload,
-            1 if payload.len() < frame.length => self.sections(&payload, frame.length)?,
-            0 | 1 => return Err("the payload's length suits the coding"),
+        let (offset, length) = (frame.offset, frame.length);
+        let number = number(offset, length).filter(|_| frame.kind == DATA);
+        let plain = |body: Rc<[u8]>| Steps::new(body.clone(), body);
+        let steps = match frame.coding {
+            0 if payload.len() == length => plain(payload[..].into()),
+            1 if payload.len() < length => plain(self.sections(&payload, length)?.into()),
+            2 if payload.len() < length => self.extended(&payload, length, offset, number)?,
+            3 if payload.len() == length => {
+                let mut body = payload.clone();
+                self.unfilter(&mut body, offset);
+                Steps::new(payload[..].into(), body.into())
+            }
+            ..=3 => return Err("the payload's length suits the coding"),
             _ => return Err("the coding needs a newer decoder"),
         };
-        require(u64::from(crc32(&body)) == frame.crc, "the body's CRC")?;
+        require(u64::from(steps.crc) == frame.crc, "the body's CRC")?;
+        if let Some(at) = steps.second_checksum {
+            let parts = [&steps.own[..], &payload[..at], &frame.header[18..]];
+            let expected = parts.into_iter().fold(0, crc32_after).to_le_bytes();
+            require(payload[at..][..4] == expected, "the second CRC")?;
+        }
+        let body = steps.body.clone();
+        if number.is_some() {
+            self.numbered.push(steps);
+        }
         Ok(body)
     }
 }
