@@ -93,8 +93,8 @@ pub fn decompress_with(packed: &[u8], options: &Options) -> Result<Vec<u8>> {
 
 /// Compresses into the caller's buffers, on the calling thread.
 ///
-/// It keeps a few MiB of scratch memory between calls. Each call makes one whole stream, with the
-/// bytes that [`compress_with`] gives.
+/// It keeps its scratch memory between calls: a few MiB at level 1, and up to a window more above it.
+/// Each call makes one whole stream, with the bytes that [`compress_with`] gives.
 ///
 /// ```
 /// let mut compressor = huffar::Compressor::new();
@@ -128,7 +128,7 @@ impl Compressor {
 
 /// Decompresses into the caller's buffers, on the calling thread.
 ///
-/// It keeps a few MiB of scratch memory between calls.
+/// It keeps its scratch memory between calls: a few MiB, and as much of a window as it has needed.
 ///
 /// ```
 /// let mut decompressor = huffar::Decompressor::new();
