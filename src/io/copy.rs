@@ -20,8 +20,8 @@ use crate::options::{Options, Totals};
 /// Compresses all of `reader` into one stream, on the calling thread and others.
 ///
 /// `reader` is any `Read + Send`, or an [`Input`]. `writer` is flushed after each frame. A slow
-/// writer slows the reading: memory stays at about 5 MiB for each thread. After an error the stream
-/// has no end frame, so no reader takes it for whole.
+/// writer slows the reading: memory stays at about 5 MiB for each thread, and what the
+/// [level](Options::level) adds. After an error the stream has no end frame, so no reader takes it for whole.
 ///
 /// ```
 /// let mut packed = Vec::new();

@@ -20,6 +20,7 @@ use crate::os::Sink;
 ///
 /// `writer` is flushed whenever it has caught up, but not shut down. A slow writer slows the
 /// reading: memory stays at about 2 MiB for each thread, plus 2 MiB, and is less for short frames.
+/// A higher [level](Options::level) adds its window.
 ///
 /// # Cancellation
 ///

@@ -20,7 +20,8 @@ use crate::options::{Options, Totals};
 /// which `Error::from` takes out; after it every read fails.
 ///
 /// Frames are decoded on huffar's pool, up to [`Options::threads`] at once, with about 2 MiB for
-/// each. An idle reader holds no buffer. Dropping a pending `read` loses nothing.
+/// each. An idle reader holds only the stream's [window](Options::max_window), if it has one.
+/// Dropping a pending `read` loses nothing.
 ///
 /// ```
 /// # #[tokio::main] async fn main() -> std::io::Result<()> {

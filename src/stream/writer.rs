@@ -19,8 +19,8 @@ use crate::options::Options;
 /// readers report it as truncated: dropping a `Writer` writes nothing.
 ///
 /// Frames are coded on huffar's pool, up to [`Options::threads`] at once, with about 2 MiB for each.
-/// A flushed writer holds no buffer. Dropping a pending `write`, `flush` or `shutdown` loses nothing;
-/// after an error every call fails.
+/// A flushed writer holds only what its [level](Options::level) keeps of earlier frames. Dropping a
+/// pending `write`, `flush` or `shutdown` loses nothing; after an error every call fails.
 ///
 /// ```
 /// # #[tokio::main] async fn main() -> std::io::Result<()> {
