@@ -93,11 +93,12 @@ fn scan(kernel: Kernel, bytes: &[u8], stripe: Range<usize>, anchors: &mut Vec<An
         let Some(block) = bytes[start..].first_chunk::<{ BLOCK + KEY_BYTES }>() else {
             break;
         };
+        // An index within the loop would leave a bounds check that keeps half of it scalar.
         let mut sums = [0u8; BLOCK];
-        for (at, sum) in sums.iter_mut().enumerate() {
-            let mix =
-                |sum: u8, ahead: usize| sum.wrapping_add(sum).wrapping_add(sum) ^ block[at + ahead];
-            *sum = [2, 3, 6, 10].into_iter().fold(block[at], mix);
+        for ahead in [0, 2, 3, 6, 10] {
+            for (sum, byte) in sums.iter_mut().zip(&block[ahead..]) {
+                *sum = sum.wrapping_mul(3) ^ byte;
+            }
         }
         let picked = kernel.bits_where(&sums, |sum| sum & 127 == 0x5b);
         positions[count % positions.len()] = start as u32 + picked.trailing_zeros();
