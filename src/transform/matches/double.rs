@@ -11,23 +11,30 @@ use super::{BATCH, Batch, HISTORY, MIN_MATCH, Sequence, WIDE};
 /// Each miss in a row lengthens the stride a little, up to between this and twice as much.
 const FULL_STRIDE: usize = 32;
 
-pub(super) struct Tables {
-    short: Table<5, { 1 << 15 }>,
-    long: Table<8, { 1 << 16 }>,
-}
+const SHORT_SLOTS: usize = 1 << 15;
+const LONG_SLOTS: usize = 1 << 16;
+
+/// Both in one allocation, so that one register leads to them.
+pub(super) struct Tables(Box<[u32; SHORT_SLOTS + LONG_SLOTS]>);
 
 impl Tables {
     pub(super) fn new() -> Self {
-        Self {
-            short: Table::new(),
-            long: Table::new(),
-        }
+        let slots = vec![0; SHORT_SLOTS + LONG_SLOTS];
+        Self(slots.try_into().expect("the length is right"))
     }
 
     /// Forgets every position that a search of `body` could find.
     pub(super) fn clear(&mut self, body: &[u8]) {
-        self.short.clear(body);
-        self.long.clear(body);
+        let (mut short, mut long) = self.split();
+        short.clear(body);
+        long.clear(body);
+    }
+
+    #[inline(always)]
+    fn split(&mut self) -> (Table<'_, 5, SHORT_SLOTS>, Table<'_, 8, LONG_SLOTS>) {
+        let (short, long) = self.0.split_first_chunk_mut().expect("the length is right");
+        let long = long.try_into().expect("the length is right");
+        (Table(short), Table(long))
     }
 }
 
@@ -35,7 +42,7 @@ impl Tables {
 #[inline(always)]
 pub(super) fn search(
     cpu: impl Compare,
-    Tables { short, long }: &mut Tables,
+    tables: &mut Tables,
     bytes: &[u8],
     place: &mut Place,
     batch: &mut Batch,
@@ -45,7 +52,7 @@ pub(super) fn search(
         mut anchor,
         ..
     } = *place;
-    let body = Body { cpu, bytes };
+    let (body, (mut short, mut long)) = (Body { cpu, bytes }, tables.split());
     // A match may start 4 bytes past the position that is tried.
     let limit = bytes.len().saturating_sub(4 + WIDER);
     let [mut recent, mut older] = [1, 2].map(|back| batch.distances[HISTORY - back] as usize);

@@ -70,13 +70,9 @@ fn replace(slot: &mut u32, hash: u64, position: usize) -> u32 {
 }
 
 /// One table like those of [`Tables`], of `SLOTS` entries for keys of `BYTES` bytes.
-pub(super) struct Table<const BYTES: u32, const SLOTS: usize>(Box<[u32; SLOTS]>);
+pub(super) struct Table<'a, const BYTES: u32, const SLOTS: usize>(pub(super) &'a mut [u32; SLOTS]);
 
-impl<const BYTES: u32, const SLOTS: usize> Table<BYTES, SLOTS> {
-    pub(super) fn new() -> Self {
-        Self(vec![0; SLOTS].try_into().expect("the length is right"))
-    }
-
+impl<const BYTES: u32, const SLOTS: usize> Table<'_, BYTES, SLOTS> {
     /// As [`Tables::clear`].
     pub(super) fn clear(&mut self, body: &[u8]) {
         if body.len() > SHORT_FRAME {
