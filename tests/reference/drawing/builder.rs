@@ -343,7 +343,7 @@ impl Stream {
 
     /// Checks that the second decoder and each of huffar's ways to read give the content.
     #[track_caller]
-    pub fn is_read(self) {
+    pub fn assert_read(self) {
         let (content, file) = (self.builder.content.clone(), self.builder.end());
         Decoder::default().agrees(&file, &content);
         let (options, mut found) = (Options::new().threads(2), Vec::new());

@@ -32,9 +32,9 @@ fn the_body_of_the_window_frame() {
             .simple(0, b"data")
     };
     for body in [[0, 0], [0, 3], [1, 1], [32, 2]] {
-        with(&body).is_read();
+        with(&body).assert_read();
     }
-    Stream::new(32, 3).is_read();
+    Stream::new(32, 3).assert_read();
     for body in [&[][..], &[32], &[33]] {
         with(body).breaks("two bytes");
     }
@@ -79,7 +79,7 @@ fn far_copies_stay_in_the_window() {
     for window in [1, 3, 32] {
         let stream = Stream::new(window as u8, LONG).up_to((window + 1) * MIB);
         let frame = Frame::new().far(from(window)).long(from(window + 1));
-        stream.clone().frame(frame).is_read();
+        stream.clone().frame(frame).assert_read();
         stream
             .frame(Frame::new().far(from(window + 1)))
             .breaks("in the window");
@@ -95,7 +95,7 @@ fn far_copies_stay_in_the_window() {
 #[test]
 fn long_copies_need_their_flag_and_no_window() {
     let with = |stream: Stream| stream.up_to(MIB).frame(Frame::new().long(from(1)));
-    with(Stream::new(0, LONG)).is_read();
+    with(Stream::new(0, LONG)).assert_read();
     with(Stream::new(32, LINKS)).breaks("allows long copies");
     with(Stream::default()).breaks("allows long copies");
 }
@@ -103,14 +103,14 @@ fn long_copies_need_their_flag_and_no_window() {
 #[test]
 fn a_list_has_1_to_8_earlier_sources() {
     for_each_list(2, |with| {
-        with(from(2)).is_read();
+        with(from(2)).assert_read();
         with(from(3)).breaks("an earlier frame");
         with(from(0)).breaks("an earlier frame");
         // A frame may be listed twice, with an end for each time.
         let starts = [(7, 100), (0, 50), (1, 9), (7, 0)];
         let starts = starts.into_iter().chain((2..7).map(|source| (source, 1)));
         let copies = Vec::from_iter(starts.map(|(source, start)| (source, 1, 20, start)));
-        with(list(&[2, 1, 1, 2, 2, 2, 1, 2], &copies)).is_read();
+        with(list(&[2, 1, 1, 2, 2, 2, 1, 2], &copies)).assert_read();
         with(list(&[1; 8], &copies[..8])).breaks("has a copy");
         with(list(&[1; 9], &copies)).breaks("1 to 8");
         with(list(&[1; 7], &copies)).breaks("is in the list");
@@ -122,7 +122,7 @@ fn a_list_has_1_to_8_earlier_sources() {
 fn every_source_has_its_identity() {
     for_each_list(2, |with| {
         let both = list(&[1, 2], &[(0, 5, 200, 7), (1, 0, 16, 0)]);
-        with(both.clone()).is_read();
+        with(both.clone()).assert_read();
         for change in [
             |it: &mut Fields| it.identities[0] ^= 1,
             |it: &mut Fields| it.identities[1] ^= 1,
@@ -136,7 +136,7 @@ fn every_source_has_its_identity() {
                 matches!(
                     error,
                     Error::Damaged {
-                        cause: Damage::Source { .. },
+                        cause: Damage::Source,
                         ..
                     }
                 ),
@@ -150,8 +150,8 @@ fn every_source_has_its_identity() {
 fn a_copy_lies_within_its_source_and_the_whole() {
     for_each_list(1, |with| {
         let one = |gap, length, start| with(list(&[1], &[(0, gap, length, start)]));
-        one(0, 300, 0).is_read();
-        one(900, 16, 284).is_read();
+        one(0, 300, 0).assert_read();
+        one(900, 16, 284).assert_read();
         one(0, 301, 0).breaks("its source's rest");
         one(0, 16, 285).breaks("its source's rest");
         one(0, 16, -1).breaks("its source's rest");
@@ -167,7 +167,7 @@ fn the_count_of_copies() {
     for which in 0..2 {
         let with = |list| stream.clone().frame(Frame::default().list(which, list));
         let full = list(&[1], &[(0, 0, 16, 3); 40]);
-        with(full.clone()).is_read();
+        with(full.clone()).assert_read();
         let change = |it: &mut Fields| {
             it.count += 1;
             it.streams.iter_mut().for_each(|stream| stream.push(0));
@@ -181,7 +181,7 @@ fn the_count_of_copies() {
 fn the_streams_of_a_list_hold_one_varint_for_each_copy() {
     for_each_list(1, |with| {
         let changed = |change| with(List { change, ..from(1) });
-        changed(|it| it.streams[1] = vec![0x85, 0x80, 0x80, 0]).is_read();
+        changed(|it| it.streams[1] = vec![0x85, 0x80, 0x80, 0]).assert_read();
         changed(|it| it.streams[1] = vec![0x85, 0x80, 0x80, 0x80, 0]).breaks("at most 4 bytes");
         changed(|it| it.streams[1].push(0)).breaks("used up");
         changed(|it| it.streams[2].push(0)).breaks("used up");
@@ -206,7 +206,7 @@ fn the_blocks_of_lists_count_towards_the_limit_of_the_body() {
             ..frame
         })
     };
-    with_blocks(17).is_read();
+    with_blocks(17).assert_read();
     with_blocks(18).breaks("most blocks");
 }
 
@@ -221,8 +221,8 @@ fn sections_make_what_the_copies_leave() {
             ..frame
         })
     };
-    with(0, 0).is_read();
-    with(1, 1).is_read();
+    with(0, 0).assert_read();
+    with(1, 1).assert_read();
     with(0, 1).breaks("used up");
     with(1, 0).breaks("run out");
     with(1, 2).breaks("a part of the body");
@@ -231,7 +231,7 @@ fn sections_make_what_the_copies_leave() {
 #[test]
 fn a_payload_with_a_preamble_is_shorter_than_its_body() {
     let with = |length| Stream::default().frame(Frame::default().own(vec![0; length]));
-    with(6).is_read();
+    with(6).assert_read();
     with(5).breaks("suits the coding");
 }
 
@@ -265,7 +265,7 @@ fn a_copy_takes_the_rest_of_a_source_that_has_copies() {
                 .clone()
                 .frame(Frame::new().list(which, list(&[1], &[(0, 0, length, 0)])))
         };
-        with(rest).is_read();
+        with(rest).assert_read();
         with(rest + 1).breaks("its source's rest");
     }
     // Its residue leads on to a long copy's source, and from there to a far copy's.
@@ -273,7 +273,7 @@ fn a_copy_takes_the_rest_of_a_source_that_has_copies() {
         .frame(Frame::new().long(from(1)).far(from(2)))
         .up_to(3 * MIB);
     long.frame(Frame::new().long(list(&[1, 2], &[(0, 0, 999, 1), (1, 3, 99, 0)])))
-        .is_read();
+        .assert_read();
 }
 
 #[test]
@@ -289,7 +289,7 @@ fn only_the_frame_that_holds_the_first_byte_of_a_mib_draws_on_others() {
                 .up_to(offset)
                 .frame(frame.clone())
         };
-        at(2 * MIB - 1099).is_read();
+        at(2 * MIB - 1099).assert_read();
         at(2 * MIB - 1100).breaks("only numbered");
         at(2 * MIB).frame(frame.clone()).breaks("only numbered");
         let written = before(1).write(&frame);
@@ -308,8 +308,8 @@ fn a_source_may_be_unaligned_and_in_any_coding() {
         stream
             .clone()
             .frame(Frame::new().long(from(1)).far(from(1)))
-            .is_read();
-        stream.matching(Some(1), 1, 3, 250).is_read();
+            .assert_read();
+        stream.matching(Some(1), 1, 3, 250).assert_read();
     }
 }
 
@@ -323,11 +323,11 @@ fn the_filter_works_between_far_copies_and_across_long_ones() {
         stream
             .clone()
             .frame(frame.clone().long(copies.clone()))
-            .is_read();
+            .assert_read();
         stream
             .clone()
             .frame(frame.far(copies).long(from(1)))
-            .is_read();
+            .assert_read();
     }
 }
 
@@ -340,14 +340,14 @@ fn the_filter_takes_its_addresses_from_any_offset() {
     let members = stream.write(&Frame::new().filter());
     stream
         .with(|it| it.frame(MEMBERS, 2, &members.body, &members.payload))
-        .is_read();
+        .assert_read();
 }
 
 #[test]
 fn links_need_their_flag_and_stay_in_the_window() {
     let with = |stream: Stream, links| stream.up_to(2 * MIB).frame(Frame::new().links(links));
-    with(Stream::new(2, LINKS), 0b11).is_read();
-    with(Stream::new(1, LINKS), 0b01).is_read();
+    with(Stream::new(2, LINKS), 0b11).assert_read();
+    with(Stream::new(1, LINKS), 0b01).assert_read();
     with(Stream::new(1, LINKS), 0b11).breaks("in the window");
     with(Stream::new(0, LINKS), 0b01).breaks("in the window");
     with(Stream::new(32, LINKS), 0b100).breaks("in the group");
@@ -359,7 +359,10 @@ fn links_need_their_flag_and_stay_in_the_window() {
 #[test]
 fn links_stay_in_their_group() {
     let stream = before(15);
-    stream.clone().matching(Some(0x7fff), 15, 0, 100).is_read();
+    stream
+        .clone()
+        .matching(Some(0x7fff), 15, 0, 100)
+        .assert_read();
     let stream = stream.up_to(16 * MIB);
     stream
         .clone()
@@ -370,7 +373,7 @@ fn links_stay_in_their_group() {
         .matching(Some(0x8000), 16, 0, 100)
         .breaks("in the group");
     let stream = stream.up_to(17 * MIB);
-    stream.clone().matching(Some(1), 1, 0, 100).is_read();
+    stream.clone().matching(Some(1), 1, 0, 100).assert_read();
     stream
         .matching(Some(0b11), 1, 0, 100)
         .breaks("in the group");
@@ -380,11 +383,11 @@ fn links_stay_in_their_group() {
 fn a_match_lies_within_the_coded_bytes_of_a_linked_frame() {
     let stream = behind_copies();
     let with = |links, k, start, length| stream.clone().matching(links, k, start, length);
-    with(Some(0b10), 2, 20, 280).is_read();
+    with(Some(0b10), 2, 20, 280).assert_read();
     with(Some(0b10), 2, 21, 280).breaks("within the linked frame");
     with(Some(0b11), 2, MIB - 1, 3).breaks("within the linked frame");
-    with(Some(0b01), 1, 0, 280).is_read();
-    with(Some(0b01), 1, 897, 3).is_read();
+    with(Some(0b01), 1, 0, 280).assert_read();
+    with(Some(0b01), 1, 897, 3).assert_read();
     with(Some(0b01), 1, 898, 3).breaks("within the linked frame");
     with(Some(0b01), 2, 0, 3).breaks("starts in a linked frame");
     with(Some(0b10), 1, 0, 3).breaks("starts in a linked frame");
@@ -398,7 +401,9 @@ fn a_match_does_not_run_from_one_full_frame_into_the_next() {
         .simple(1, &vec![0; MIB])
         .simple(1, &vec![0; MIB]);
     for k in [1, 2] {
-        full.clone().matching(Some(0b11), k, MIB - 40, 40).is_read();
+        full.clone()
+            .matching(Some(0b11), k, MIB - 40, 40)
+            .assert_read();
         full.clone()
             .matching(Some(0b11), k, MIB - 39, 40)
             .breaks("within the linked frame");
