@@ -56,13 +56,16 @@ fn level_1_is_its_format_and_it_asks_for_a_newer_huffar_above() {
         scratch
             .huffar(&format!("create -f {flags} a.tar.hfr src"))
             .succeeds();
-        for command in [
-            "decompress -c",
-            "decompress -c --range 3M:1",
-            "decompress -c --salvage",
-            "verify",
-            "list",
-        ] {
+        // By the index it reads those frames that need no others.
+        for command in ["list", "decompress -c --range 3M:4K"] {
+            scratch
+                .shell(&format!(
+                    "if ./old {command} a.tar.hfr > out 2> error; then huffar {command} a.tar.hfr | cmp - out
+                     else grep -q 'needs a newer huffar' error; fi"
+                ))
+                .succeeds();
+        }
+        for command in ["decompress -c", "decompress -c --salvage", "verify"] {
             let run = scratch
                 .shell(&format!("./old {command} a.tar.hfr"))
                 .exits(1);
