@@ -128,12 +128,14 @@ fn complete<W: Word<WIDTH>, const WIDTH: usize>(
 
 /// About how many bytes `count` words like these take in `dense` planes.
 fn size<W: Word<WIDTH>, const WIDTH: usize>(words: &[W], dense: usize, count: usize) -> usize {
-    let (mut planes, mut outliers) = ([Histogram::EMPTY; WIDTH], 0);
+    let (mut planes, mut outlier_bits) = ([Histogram::EMPTY; WIDTH], 0);
     for &word in words {
         let mut bytes = word.bytes();
         if dense < WIDTH && word.into() >= u64::from(ESCAPE) << (8 * (dense - 1)) {
             bytes[dense - 1] = ESCAPE;
-            outliers += 1;
+            // Its bits beyond the dense planes, and something for each plane that they spread over.
+            let own = (word.into() >> (8 * (dense - 1))).ilog2() as usize;
+            outlier_bits += own.max(14) + 2 * (WIDTH - dense);
         }
         planes[..dense]
             .iter_mut()
@@ -142,7 +144,6 @@ fn size<W: Word<WIDTH>, const WIDTH: usize>(words: &[W], dense: usize, count: us
     }
     // The first values are outliers, so a plane that the sample finds empty still has a code.
     let plane_size = |plane| estimate(plane, count).max(count / 8 * usize::from(dense > 1));
-    let outlier_bits = 14 + 2 * (WIDTH - dense);
     planes[..dense].iter().map(plane_size).sum::<usize>()
-        + outliers * count / words.len() * outlier_bits / 8
+        + (outlier_bits as u64 * count as u64 / words.len() as u64 / 8) as usize
 }

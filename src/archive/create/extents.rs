@@ -1,5 +1,5 @@
-//! Tells which parts of a frame come from which files. Long copies can then read those again, and only
-//! the rest of the frame needs a spool.
+//! Tells which parts of a frame come from which files. Copies can then read those again, and only
+//! the rest of the frame needs keeping.
 
 use std::ops::Range;
 
@@ -31,6 +31,12 @@ impl Extents {
                 target,
             });
         }
+    }
+
+    /// Whether the description of a body of `length` bytes would be short.
+    pub(super) fn are_nearly_all_of(&self, length: usize) -> bool {
+        let covered: usize = self.0.iter().map(|extent| extent.target.len()).sum();
+        length - covered <= length / 64
     }
 
     /// What [`rebuild`] needs to make `body` again.

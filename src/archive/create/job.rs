@@ -20,8 +20,7 @@ pub(super) struct Job {
     pub(super) pieces: Vec<Piece>,
     /// The members that end in this frame.
     pub(super) slots: Vec<Slot>,
-    /// Only a long stream notes them.
-    pub(super) extents: Option<Extents>,
+    pub(super) extents: Extents,
 }
 
 /// A part of an open file that belongs in the body.
@@ -69,13 +68,13 @@ impl Slot {
 }
 
 impl Job {
-    pub(super) fn new(body: Buffer, is_long: bool) -> Self {
+    pub(super) fn new(body: Buffer) -> Self {
         Self {
             body,
             length: 0,
             pieces: Vec::new(),
             slots: Vec::new(),
-            extents: is_long.then(Extents::default),
+            extents: Extents::default(),
         }
     }
 
@@ -93,9 +92,8 @@ impl Job {
     /// Reads the pieces from the `first` on.
     pub(super) fn read_pieces(&mut self, first: usize) {
         for piece in self.pieces.drain(first..) {
-            if let Some(extents) = &mut self.extents {
-                extents.add(&piece.content.found, piece.offset, piece.target.clone());
-            }
+            self.extents
+                .add(&piece.content.found, piece.offset, piece.target.clone());
             piece
                 .content
                 .read(&mut self.body[piece.target], piece.offset);
@@ -113,9 +111,8 @@ impl Job {
                     let end = start + slot.length as usize;
                     let size = slot.member.size;
                     let (headers, rest) = self.body.split_at_mut(end - padded(size) as usize);
-                    if let Some(extents) = &mut self.extents {
-                        extents.add(&found, 0, headers.len()..headers.len() + size as usize);
-                    }
+                    self.extents
+                        .add(&found, 0, headers.len()..headers.len() + size as usize);
                     let is_read = Content::open(found, cursor, reporter).is_some_and(|content| {
                         slot.drop_acl(&content, headers);
                         content.read(&mut rest[..size as usize], 0);
@@ -133,7 +130,7 @@ impl Job {
         for cut in cuts.into_iter().rev() {
             self.body.copy_within(cut.end..self.length, cut.start);
             self.length -= cut.len();
-            self.extents = self.extents.take().map(|_| Extents::default());
+            self.extents = Extents::default();
         }
     }
 }

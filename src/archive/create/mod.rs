@@ -77,7 +77,8 @@ pub(crate) fn pack(
         |(worker, cursor), (ticket, mut job)| {
             job.fill(cursor, &reporter);
             let body = job.body.freeze(job.length);
-            let description = job.extents.map(|extents| extents.describe(&body));
+            let is_described = stream.is_long || job.extents.are_nearly_all_of(job.length);
+            let description = is_described.then(|| job.extents.describe(&body));
             let rebuild =
                 &|description: &[u8], body: &mut [u8]| extents::rebuild(base, description, body);
             let input =

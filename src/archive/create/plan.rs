@@ -78,7 +78,7 @@ impl<'a> Planner<'a> {
 
     /// Plans the next frame in `body`. `None` follows the end marker.
     pub(super) fn next(&mut self, body: Buffer, stop: &CancellationToken) -> Result<Option<Job>> {
-        let mut job = Job::new(body, self.options.stream.is_long);
+        let mut job = Job::new(body);
         self.rest.lay_out(&mut job);
         while let Some(walk) = self.walk.as_mut().filter(|_| job.spare_capacity() > 0) {
             match walk.step() {

@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
 
-use super::Input;
+use super::{Input, Rebuild};
 use crate::cpu::Kernel;
 use crate::error::Result;
 use crate::format::Window;
@@ -34,12 +34,15 @@ const LONG: Policy = Policy {
     least_repeat: 2 << 10,
     least_run: 2 << 10,
     least_from_source: 16 << 10,
-    sources: 4,
+    // A later copy of two such frames then needs no more than `MAX_SOURCES`.
+    sources: 3,
 };
 /// Within a group a match does better than a copy that is shorter than this.
 const LEAST_IN_GROUP: u32 = 4 << 10;
-/// A frame with more long copies is no source, as their lists are kept to the stream's end.
-const MOST_KEPT_COPIES: usize = 32;
+/// A source's list of long copies is kept to the stream's end. All together may have so many copies,
+/// which fill 20 MiB, and so many more for each frame.
+const FREE_COPIES: usize = 1 << 20;
+const COPIES_PER_FRAME: usize = 32;
 /// How many sources of long copies one frame may have in memory.
 const MOST_LOADED: usize = 16;
 
@@ -71,6 +74,8 @@ struct Frames {
     by_number: BTreeMap<u32, Kept>,
     /// The latest frame that has had a source read again.
     last_reading: Option<u32>,
+    /// How many long copies the lists of the sources hold.
+    listed: usize,
 }
 
 /// Where a frame's whole is.
@@ -90,6 +95,7 @@ enum Place {
     Input(u64),
     /// The bytes or their description.
     Spool(Spooled),
+    Description(Bytes),
 }
 
 pub(super) struct LayerTurns<'a> {
@@ -136,6 +142,17 @@ impl Layer {
         source < number && (number - source > self.window.frames) == self.is_long()
     }
 
+    /// Whether the frame's long `copies` may be kept. If so, they are counted.
+    fn has_room_for(&self, number: u32, copies: &Copies) -> bool {
+        let mut frames = lock(&self.frames);
+        let listed = frames.listed + copies.list.len();
+        let has_room = listed <= FREE_COPIES + number as usize * COPIES_PER_FRAME;
+        if has_room {
+            frames.listed = listed;
+        }
+        has_room
+    }
+
     /// Fresh memory costs more than reading a frame again, unless that is likely to be needed.
     fn keep(&self, number: u32, whole: &Whole, buffers: &Buffers) -> Result<Kept> {
         let is_likely = || {
@@ -150,6 +167,11 @@ impl Layer {
         let place = match (input, &self.spool) {
             (Input::Slice(_), _) => Place::Input(whole.offset),
             (Input::Stored(_), _) if !is_likely() => Place::Input(whole.offset),
+            (Input::Described { description, .. }, None)
+                if description.len() < whole.bytes.len() && !is_likely() =>
+            {
+                Place::Description(Bytes::copy_from_slice(description))
+            }
             (Input::Described { description, .. }, Some(spool)) => {
                 Place::Spool(spool.put(description)?)
             }
@@ -179,6 +201,10 @@ impl Layer {
             Some(Kept::Memory(bytes)) => return Ok(Some(Held::Shared(bytes))),
             None => return Ok(None),
         };
+        let rebuilt = |rebuild: &Rebuild, description: &[u8]| {
+            let made = buffers.make(length, |body| rebuild(description, body).ok_or(()));
+            made.ok().map(|(bytes, ())| bytes)
+        };
         let bytes = match (place, input, &self.spool) {
             (Place::Input(offset), Input::Slice(content), _) => {
                 return Ok(Some(Held::Borrowed(&content[offset as usize..][..length])));
@@ -189,9 +215,10 @@ impl Layer {
                 (count == length).then_some(bytes)
             }
             (Place::Spool(spooled), Input::Described { rebuild, .. }, Some(spool)) => {
-                let description = spool.get(&spooled)?;
-                let rebuilt = buffers.make(length, |body| rebuild(&description, body).ok_or(()));
-                rebuilt.ok().map(|(bytes, ())| bytes)
+                rebuilt(rebuild, &spool.get(&spooled)?)
+            }
+            (Place::Description(description), Input::Described { rebuild, .. }, _) => {
+                rebuilt(rebuild, &description)
             }
             (Place::Spool(spooled), _, Some(spool)) => Some(spool.get(&spooled)?),
             _ => None,
@@ -277,7 +304,7 @@ impl LayerTurns<'_> {
                 .filter(|_| layer.reaches(number, source))
         });
         whole.identity = copies.identity(whole.identity);
-        if !layer.is_long() || copies.list.len() <= MOST_KEPT_COPIES {
+        if !layer.is_long() || layer.has_room_for(number, &copies) {
             earlier.insert(number, Earlier::new(number, whole.identity, &copies));
         }
         if !layer.is_long() {

@@ -32,7 +32,7 @@ pub(crate) enum Input<'a> {
     Nowhere,
     Slice(&'a [u8]),
     Stored(&'a dyn ReadAt),
-    /// In several places. It comes with a description of this frame, which is shorter to spool.
+    /// In several places. It comes with a description of this frame, which is shorter to keep.
     Described {
         description: &'a [u8],
         rebuild: &'a Rebuild<'a>,

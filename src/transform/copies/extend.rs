@@ -18,7 +18,7 @@ pub(crate) struct Repeat {
     pub(super) start: u32,
 }
 
-/// The repeats of at least `least` bytes, by rising position. They do not overlap.
+/// The repeats that hits lead to, if they have `least` bytes, by rising position. They do not overlap.
 /// `load` gives the bytes of a frame, if it can be a source.
 pub(crate) fn find_repeats<'a, E>(
     kernel: Kernel,
@@ -34,6 +34,7 @@ pub(crate) fn find_repeats<'a, E>(
     let mut found = Repeats {
         bytes,
         list: Vec::new(),
+        allowance: 2 * bytes.len() as u32,
     };
     let with_source = |hit: &Hit| {
         let (_, source) = frames.iter().find(|(frame, _)| *frame == hit.frame)?;
@@ -59,7 +60,7 @@ pub(crate) fn find_repeats<'a, E>(
         // A repeat that meets an end of its source may go on in the next frame, with no anchor there.
         let is_open = (repeat.start + repeat.length) as usize == source.len();
         if repeat.start == 0
-            && repeat.position > found.end()
+            && repeat.position > 0
             && let Some(frame) = hit.frame.checked_sub(1)
             && let Some(source) = load(frame)?
         {
@@ -78,7 +79,7 @@ pub(crate) fn find_repeats<'a, E>(
         found.push(repeat);
         if is_open && let Some(source) = load(hit.frame + 1)? {
             let (position, frame) = (found.end(), hit.frame + 1);
-            found.push(found.around(
+            let after = found.around(
                 Hit {
                     position,
                     frame,
@@ -86,7 +87,8 @@ pub(crate) fn find_repeats<'a, E>(
                     ..*hit
                 },
                 &source,
-            ));
+            );
+            found.push(after);
         }
     }
     Ok(found.list)
@@ -114,6 +116,8 @@ fn promising_frames(hits: &[Hit]) -> impl Iterator<Item = u32> {
 struct Repeats<'a> {
     bytes: &'a [u8],
     list: Vec<Repeat>,
+    /// How many more bytes of the list may be compared again, so that no content takes long.
+    allowance: u32,
 }
 
 impl Repeats<'_> {
@@ -123,13 +127,17 @@ impl Repeats<'_> {
             .map_or(0, |last| last.position + last.length)
     }
 
-    fn around(&self, hit: Hit, source: &[u8]) -> Repeat {
+    /// It reaches back over earlier repeats: a whole second copy starts with many lesser ones.
+    fn around(&mut self, hit: Hit, source: &[u8]) -> Repeat {
         let (position, start) = (
             hit.position as usize,
             (hit.start as usize).min(source.len()),
         );
         let after = common_start(&self.bytes[position..], &source[start..]);
-        let before = common_end(&self.bytes[self.end() as usize..position], &source[..start]);
+        let known = self.end().min(hit.position);
+        let floor = known.saturating_sub(self.allowance) as usize;
+        let before = common_end(&self.bytes[floor..position], &source[..start]);
+        self.allowance -= known.saturating_sub((position - before) as u32);
         Repeat {
             position: (position - before) as u32,
             length: (before + after) as u32,
@@ -139,7 +147,18 @@ impl Repeats<'_> {
     }
 
     fn push(&mut self, repeat: Repeat) {
-        self.list.extend((repeat.length > 0).then_some(repeat));
+        if repeat.length == 0 {
+            return;
+        }
+        while self
+            .list
+            .pop_if(|last| last.position >= repeat.position)
+            .is_some()
+        {}
+        if let Some(last) = self.list.last_mut() {
+            last.length = last.length.min(repeat.position - last.position);
+        }
+        self.list.push(repeat);
     }
 }
 
