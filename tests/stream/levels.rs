@@ -105,6 +105,17 @@ fn each_level_is_smaller_than_the_one_before() {
 }
 
 #[test]
+fn a_random_walk_of_doubles_is_no_larger_than_at_level_1() {
+    let (mut rng, mut height) = (fastrand::Rng::with_seed(1), 1000.);
+    let walk = Vec::from_iter((0..200_000).flat_map(|_| {
+        height += rng.f64() - 0.5;
+        height.to_le_bytes()
+    }));
+    let [first, third] = [1, 3].map(|it| compress(&walk, &level(it)).len());
+    assert!(third < first + first / 500, "{first}, {third}");
+}
+
+#[test]
 fn level_1_is_the_default_and_other_values_mean_the_nearest_level() {
     let content = prose(100_000, 4);
     assert!(compress(&content, &level(1)) == huffar::compress(&content));

@@ -44,6 +44,23 @@ fn a_second_copy_costs_next_to_nothing_at_any_level() {
 }
 
 #[test]
+fn a_second_copy_is_followed_through_content_that_is_much_like_itself() {
+    let (page, mut rng) = (noise(20_000, 3), fastrand::Rng::with_seed(1));
+    let mut first = noise(MIB, 4);
+    while first.len() < 7 * MIB {
+        let changed = first.len() + rng.usize(..page.len());
+        first.extend(&page);
+        first[changed] ^= rng.u8(1..);
+    }
+    let [twice, once] = around(&first);
+    let options = level(3).long(true);
+    let packed = compress(&twice, &options);
+    let cost = packed.len() - compress(&once, &options).len();
+    assert!(cost < 2000, "{cost}");
+    assert!(huffar::decompress(&packed).unwrap() == twice);
+}
+
+#[test]
 fn a_decoder_spools_only_where_it_is_told_to() {
     let (scratch, [content, _]) = (Scratch::new(), around(&noise(2 * MIB, 2)));
     let packed = compress(&content, &Options::new().long(true));

@@ -1,7 +1,8 @@
 //! Finds one of a frame's two lists of copies: the long ones, or the far ones.
 //!
 //! A frame takes two turns. In the first it looks its anchors up and enters them. In the second it
-//! chooses its copies, for which it must know those of its sources. The bytes are compared in between.
+//! chooses its copies, for which it must know those of its sources. The bytes are compared in between,
+//! except where a long repeat goes on from the frame before.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -19,7 +20,8 @@ use crate::io::read_at::fill_at;
 use crate::io::schedule::{Turn, Turns, lock};
 use crate::io::spool::{Spool, Spooled};
 use crate::transform::copies::{
-    Copies, Earlier, MAX_SOURCES, Policy, Repeat, Spread, Table, find_anchors, find_repeats, select,
+    Copies, Earlier, MAX_SOURCES, Policy, Repeat, Spread, Table, continue_repeat, find_anchors,
+    find_repeats, select,
 };
 use crate::transform::matches::GROUP;
 
@@ -76,6 +78,8 @@ struct Frames {
     last_reading: Option<u32>,
     /// How many long copies the lists of the sources hold.
     listed: usize,
+    /// The long repeat that reaches the end of the latest frame.
+    open: Option<Repeat>,
 }
 
 /// Where a frame's whole is.
@@ -289,7 +293,6 @@ impl LayerTurns<'_> {
                 Ok(loaded.get(&source).cloned().flatten())
             },
         )?;
-        drop(loaded);
         if layer.window.is_linked {
             let is_in_group =
                 |repeat: &Repeat| repeat.frame / GROUP as u32 == number / GROUP as u32;
@@ -297,6 +300,24 @@ impl LayerTurns<'_> {
         }
 
         second.wait();
+        if layer.is_long() {
+            let open = lock(&layer.frames).open.take();
+            if let Some(before) = open {
+                let load = |source| match loaded.get(&source) {
+                    Some(bytes) => Ok(bytes.clone()),
+                    None if layer.reaches(number, source) => {
+                        layer.load((number, source), whole.input, buffers)
+                    }
+                    None => Ok(None),
+                };
+                repeats = continue_repeat(&whole.bytes, before, repeats, load)?;
+            }
+            lock(&layer.frames).open = repeats
+                .last()
+                .copied()
+                .filter(|it| it.end() as usize == length);
+        }
+        drop(loaded);
         let mut earlier = lock(&layer.earlier);
         let copies = select(&repeats, (number, length), policy, |source| {
             earlier

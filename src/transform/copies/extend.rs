@@ -18,6 +18,12 @@ pub(crate) struct Repeat {
     pub(super) start: u32,
 }
 
+impl Repeat {
+    pub(crate) fn end(self) -> u32 {
+        self.position + self.length
+    }
+}
+
 /// The repeats that hits lead to, if they have `least` bytes, by rising position. They do not overlap.
 /// `load` gives the bytes of a frame, if it can be a source.
 pub(crate) fn find_repeats<'a, E>(
@@ -94,6 +100,50 @@ pub(crate) fn find_repeats<'a, E>(
     Ok(found.list)
 }
 
+/// Lets `before`, with which the frame before has ended, go on into `bytes`, in place of those of their
+/// `repeats` that it meets. Content that is much like itself has no anchor of its own to find it by.
+pub(crate) fn continue_repeat<'a, E>(
+    bytes: &[u8],
+    before: Repeat,
+    repeats: Vec<Repeat>,
+    mut load: impl FnMut(u32) -> Result<Option<Held<'a>>, E>,
+) -> Result<Vec<Repeat>, E> {
+    let (mut list, mut position) = (Vec::new(), 0);
+    for (frame, start) in [
+        (before.frame, before.start + before.length),
+        (before.frame + 1, 0),
+    ] {
+        let Some(source) = load(frame)? else { break };
+        let source = source.get(start as usize..).unwrap_or_default();
+        let length = common_start(&bytes[position as usize..], source) as u32;
+        list.extend((length > 0).then_some(Repeat {
+            position,
+            length,
+            frame,
+            start,
+        }));
+        position += length;
+        if (length as usize) < source.len() {
+            break;
+        }
+    }
+    list.extend(
+        repeats
+            .into_iter()
+            .filter(|it| it.end() > position)
+            .map(|repeat| {
+                let met = position.saturating_sub(repeat.position);
+                Repeat {
+                    position: repeat.position + met,
+                    length: repeat.length - met,
+                    start: repeat.start + met,
+                    ..repeat
+                }
+            }),
+    );
+    Ok(list)
+}
+
 /// The frames in which several hits follow the one before at the same distance. Others are not worth
 /// loading, and of these only so many that a frame's search stays within its memory.
 fn promising_frames(hits: &[Hit]) -> impl Iterator<Item = u32> {
@@ -122,9 +172,7 @@ struct Repeats<'a> {
 
 impl Repeats<'_> {
     fn end(&self) -> u32 {
-        self.list
-            .last()
-            .map_or(0, |last| last.position + last.length)
+        self.list.last().map_or(0, |last| last.end())
     }
 
     /// It reaches back over earlier repeats: a whole second copy starts with many lesser ones.

@@ -14,7 +14,7 @@ mod table;
 use std::ops::Range;
 
 pub(crate) use anchors::{Spread, find_anchors};
-pub(crate) use extend::{Repeat, find_repeats};
+pub(crate) use extend::{Repeat, continue_repeat, find_repeats};
 pub(crate) use select::{Earlier, Policy, select};
 pub(crate) use table::Table;
 

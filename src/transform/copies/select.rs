@@ -44,7 +44,7 @@ pub(crate) struct Policy {
     pub(crate) least_run: usize,
     /// The least that a source must give: each makes seeking slower and damage costlier.
     pub(crate) least_from_source: usize,
-    /// The most sources, unless [`MAX_SOURCES`] would leave next to nothing.
+    /// The most sources, unless nearly all of the frame is repeated: then it is [`MAX_SOURCES`].
     pub(crate) sources: usize,
 }
 
@@ -67,7 +67,7 @@ pub(crate) fn select<'a>(
     pieces.retain(|piece| chosen.contains(&piece.frame));
 
     let (mut copies, mut numbers, mut copied) = (Copies::default(), Vec::new(), 0);
-    for run in pieces.chunk_by(|a, b| a.position + a.length == b.position) {
+    for run in pieces.chunk_by(|a, b| a.end() == b.position) {
         let total: u32 = run.iter().map(|piece| piece.length).sum();
         for piece in run.iter().filter(|_| total as usize >= policy.least_run) {
             let known = numbers.iter().position(|&number| number == piece.frame);
@@ -120,11 +120,8 @@ fn trace(repeat: Repeat, frame: &Earlier, pieces: &mut Vec<Repeat>) {
         let (position, length) = (repeat.position + (at - repeat.start), until.min(end) - at);
         match pieces.last_mut() {
             Some(last)
-                if (
-                    last.frame,
-                    last.position + last.length,
-                    last.start + last.length,
-                ) == (owner, position, start) =>
+                if (last.frame, last.end(), last.start + last.length)
+                    == (owner, position, start) =>
             {
                 last.length += length
             }
@@ -152,8 +149,9 @@ fn choose_sources<'a>(
     }
     let mut ranked = Vec::from_iter(given.into_iter().filter(|&(it, _)| earlier(it).is_some()));
     ranked.sort_unstable_by_key(|&(frame, bytes)| Reverse((bytes, frame)));
+    let repeated: usize = ranked.iter().map(|&(_, bytes)| bytes).sum();
     ranked.truncate(MAX_SOURCES);
-    if ranked.iter().map(|&(_, bytes)| bytes).sum::<usize>() < length - length / 8 {
+    if repeated < length - length / 8 {
         ranked.truncate(policy.sources);
         ranked.retain(|&(_, bytes)| bytes >= policy.least_from_source);
     }
