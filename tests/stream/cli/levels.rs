@@ -168,3 +168,14 @@ fn too_little_address_space_is_an_error_and_no_crash() {
         .exits(1)
         .says("needs a window of");
 }
+
+#[test]
+fn far_copies_are_found_in_large_files_that_create_reads_again() {
+    let scratch = Scratch::new();
+    scratch.write("t/a", noise(4 * MIB, 5));
+    scratch.write("t/b", noise(4 * MIB, 5));
+    scratch
+        .shell("huffar create t.tar.hfr t; huffar extract -O t.tar.hfr t/b | cmp - t/b")
+        .succeeds();
+    assert!(scratch.read("t.tar.hfr").len() < 4 * MIB + 5000);
+}
