@@ -81,11 +81,10 @@ pub(crate) fn pack(
             let description = is_described.then(|| job.extents.describe(&body));
             let rebuild =
                 &|description: &[u8], body: &mut [u8]| extents::rebuild(base, description, body);
-            let input =
-                (description.as_deref()).map_or(Input::Nowhere, |description| Input::Described {
-                    description,
-                    rebuild,
-                });
+            let input = Input::Described {
+                description: description.as_deref(),
+                rebuild,
+            };
             let encode = || worker.encode(Kind::DATA, ticket, body, input);
             Ok(((job.length > 0).then(encode).transpose()?, job.slots))
         },

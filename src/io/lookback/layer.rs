@@ -171,14 +171,22 @@ impl Layer {
         let place = match (input, &self.spool) {
             (Input::Slice(_), _) => Place::Input(whole.offset),
             (Input::Stored(_), _) if !is_likely() => Place::Input(whole.offset),
-            (Input::Described { description, .. }, None)
-                if description.len() < whole.bytes.len() && !is_likely() =>
-            {
+            (
+                Input::Described {
+                    description: Some(description),
+                    ..
+                },
+                None,
+            ) if description.len() < whole.bytes.len() && !is_likely() => {
                 Place::Description(Bytes::copy_from_slice(description))
             }
-            (Input::Described { description, .. }, Some(spool)) => {
-                Place::Spool(spool.put(description)?)
-            }
+            (
+                Input::Described {
+                    description: Some(description),
+                    ..
+                },
+                Some(spool),
+            ) => Place::Spool(spool.put(description)?),
             (_, Some(spool)) => Place::Spool(spool.put(&whole.bytes)?),
             (_, None) => return Ok(Kept::Memory(buffers.share(&whole.bytes))),
         };

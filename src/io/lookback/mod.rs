@@ -32,9 +32,9 @@ pub(crate) enum Input<'a> {
     Nowhere,
     Slice(&'a [u8]),
     Stored(&'a dyn ReadAt),
-    /// In several places. It comes with a description of this frame, which is shorter to keep.
+    /// In several places. It may come with a description of this frame, which is shorter to keep.
     Described {
-        description: &'a [u8],
+        description: Option<&'a [u8]>,
         rebuild: &'a Rebuild<'a>,
     },
 }

@@ -177,5 +177,6 @@ fn far_copies_are_found_in_large_files_that_create_reads_again() {
     scratch
         .shell("huffar create t.tar.hfr t; huffar extract -O t.tar.hfr t/b | cmp - t/b")
         .succeeds();
-    assert!(scratch.read("t.tar.hfr").len() < 4 * MIB + 5000);
+    // The last frame is mostly padding, so it is not read again itself, but its source is.
+    assert!(scratch.read("t.tar.hfr").len() < 4 * MIB + 4000);
 }
