@@ -152,21 +152,31 @@ pub fn flips(bytes: &[u8]) -> impl Iterator<Item = Vec<u8>> {
     })
 }
 
-/// Whether `payload` makes a body of `length` bytes. huffar must make the same body, or find a
-/// broken rule before it comes to the checksum.
+/// The body of `length` bytes that the second decoder has `expected` of `payload` in this `coding`.
+/// huffar must make the same, or find a broken rule before it comes to the checksum.
 #[track_caller]
-fn is_valid(payload: &[u8], length: usize) -> bool {
-    let expected = Decoder::default().sections(payload, length);
+pub fn agreed_body(
+    (coding, payload): (u8, &[u8]),
+    length: usize,
+    expected: Result<Vec<u8>, &str>,
+) -> Option<Vec<u8>> {
     let body = expected.clone().unwrap_or_else(|_| vec![0; length]);
-    let found = huffar::decompress(&Builder::default().frame(DATA, 1, &body, payload).end());
+    let found = huffar::decompress(&Builder::default().frame(DATA, coding, &body, payload).end());
     let agrees = match (&expected, &found) {
         (Ok(expected), Ok(found)) => expected == found,
         (Err(_), Err(Error::Damaged { cause, .. })) => !matches!(cause, Damage::Checksum { .. }),
         _ => false,
     };
-    let (expected, found) = (expected.map(drop), found.map(drop));
-    assert!(agrees, "{expected:?}, but huffar {found:?}: {payload:02x?}");
-    expected.is_ok()
+    let (verdict, found) = (expected.as_ref().map(drop), found.map(drop));
+    assert!(agrees, "{verdict:?}, but huffar {found:?}: {payload:02x?}");
+    expected.ok()
+}
+
+/// Whether both decoders find that `payload` makes a body of `length` bytes.
+#[track_caller]
+fn is_valid(payload: &[u8], length: usize) -> bool {
+    let expected = Decoder::default().sections(payload, length);
+    agreed_body((1, payload), length, expected).is_some()
 }
 
 #[test]

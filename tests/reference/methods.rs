@@ -1,29 +1,20 @@
 //! Built frames in coding 2 that stand alone: numbers, wide matches and the filter.
 
-use huffar::{Damage, Error};
+use huffar::Error;
 
-use crate::built::{Builder, DATA, filtered, flips, repeated, section, stored, varint};
+use crate::built::{
+    Builder, DATA, agreed_body, filtered, flips, repeated, section, stored, varint,
+};
 use crate::common::{code, noise};
 use crate::decoder::{Decoder, STREAM_HEADER};
 use crate::samples::{decimals, repeats, wave};
 
-/// The body of `length` bytes that `payload` makes in coding 2. huffar must make the same, or find
-/// a broken rule before it comes to the checksum.
+/// The body of `length` bytes that `payload` makes in coding 2, for both decoders.
 #[track_caller]
 fn body(payload: &[u8], length: usize) -> Option<Vec<u8>> {
     assert!(payload.len() < length);
     let steps = Decoder::default().extended(payload, length, 0, Some(0));
-    let expected = steps.map(|steps| steps.body.to_vec());
-    let body = expected.clone().unwrap_or_else(|_| vec![0; length]);
-    let found = huffar::decompress(&Builder::default().frame(DATA, 2, &body, payload).end());
-    let agrees = match (&expected, &found) {
-        (Ok(expected), Ok(found)) => expected == found,
-        (Err(_), Err(Error::Damaged { cause, .. })) => !matches!(cause, Damage::Checksum { .. }),
-        _ => false,
-    };
-    let (verdict, found) = (expected.as_ref().map(drop), found.map(drop));
-    assert!(agrees, "{verdict:?}, but huffar {found:?}: {payload:02x?}");
-    expected.ok()
+    agreed_body((2, payload), length, steps.map(|steps| steps.body.to_vec()))
 }
 
 /// A section of one repeated byte, which keeps the payload shorter than the body.
