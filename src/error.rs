@@ -68,6 +68,13 @@ pub enum Error {
         /// The limit, in bytes.
         limit: u64,
     },
+    /// The stream has [history](crate::Options::history), so it can be read only from its start.
+    #[error("cannot seek: the message at byte {position} is coded with the history before it")]
+    #[non_exhaustive]
+    NotSeekable {
+        /// Where the first message starts.
+        position: u64,
+    },
     /// The caller cancelled the work.
     #[error("cancelled")]
     Cancelled,
@@ -157,9 +164,12 @@ pub enum Damage {
     /// A frame draws on an earlier one that is missing, or is not the one that it was made with.
     #[error("an earlier frame that this one draws on is lost or replaced")]
     Source,
-    /// A window frame is too short, or is not the first of its stream.
+    /// A window frame is too short or not the first of its stream, or the history's size is invalid.
     #[error("the declaration of the window is invalid")]
     Window,
+    /// In a stream with history, a record's first byte is unknown, or its bits make no message.
+    #[error("a message is invalid")]
+    Message,
 }
 
 /// A part of the format that this version does not know.
@@ -213,6 +223,7 @@ impl From<Error> for io::Error {
             Error::NeedsNewer { .. } => io::ErrorKind::Unsupported,
             Error::OutputLimit { .. } => io::ErrorKind::FileTooLarge,
             Error::WindowLimit { .. } => io::ErrorKind::OutOfMemory,
+            Error::NotSeekable { .. } => io::ErrorKind::NotSeekable,
             Error::Cancelled => io::ErrorKind::Other,
             _ => io::ErrorKind::InvalidData,
         };

@@ -40,6 +40,7 @@ pub struct Options {
     /// Stands in for the level, which may then change from frame to frame.
     pub(crate) changing_level: Option<Arc<AtomicU8>>,
     pub(crate) is_long: bool,
+    pub(crate) has_history: bool,
     pub(crate) max_window: Option<u64>,
     pub(crate) spool: Option<Arc<Path>>,
     threads: Option<NonZeroUsize>,
@@ -86,6 +87,30 @@ impl Options {
         self
     }
 
+    /// Codes each item or flush of under 8 KiB with the help of those before it, so that short
+    /// messages compress. It applies to the [codec](crate::codec), the writers and the pipelines.
+    /// A decoder needs no option, but it must be later than huffar 1.0.
+    ///
+    /// Such a stream cannot be sought in, and damage costs every message behind it. **The sizes of
+    /// messages can betray a secret** to someone who sees them and can put text into the same stream.
+    ///
+    /// ```
+    /// use std::io::Write;
+    ///
+    /// let options = huffar::Options::new().history(true);
+    /// let mut writer = huffar::io::Writer::with_options(Vec::new(), &options);
+    /// for number in 0..1000 {
+    ///     writeln!(writer, r#"{{"level":"info","text":"a request was served","id":{number}}}"#)?;
+    ///     writer.flush()?;
+    /// }
+    /// assert!(writer.finish()?.len() < 16_000);
+    /// # Ok::<(), std::io::Error>(())
+    /// ```
+    pub fn history(mut self, has_history: bool) -> Self {
+        self.has_history = has_history;
+        self
+    }
+
     /// Where a [`long`](Self::long) stream keeps a nameless copy of an input that can be read only once.
     ///
     /// The first 32 MiB stay in memory. With no directory an encoder uses [`std::env::temp_dir`], and
@@ -96,7 +121,8 @@ impl Options {
     }
 
     /// Fails with [`Error::WindowLimit`] rather than decompress a stream whose window is larger than
-    /// `bytes`, or that is [`long`](Self::long). An encoder keeps its window within the limit.
+    /// `bytes`, or that is [`long`](Self::long). [History](Self::history) counts as 128 KiB.
+    /// An encoder keeps its window within the limit.
     pub fn max_window(mut self, bytes: u64) -> Self {
         self.max_window = Some(bytes);
         self
@@ -172,6 +198,7 @@ impl fmt::Debug for Options {
             .field("method", &self.recipe.method)
             .field("level", &self.recipe.level.get())
             .field("long", &self.is_long)
+            .field("history", &self.has_history)
             .field("max_window", &self.max_window)
             .field("spool", &self.spool)
             .field("threads", &self.threads)

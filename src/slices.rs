@@ -5,7 +5,7 @@ use std::{fmt, io};
 use bytes::{Buf, BufMut};
 
 use crate::error::{Error, Result};
-use crate::format::{FrameDecoder, Kind, MAX_FRAME, max_stream_length};
+use crate::format::{FrameDecoder, Kind, MAX_FRAME, MethodBytes, max_stream_length};
 use crate::held::Held;
 use crate::io::lookback::{Input, Lookback};
 use crate::io::sources::{Access, Admission, Surroundings};
@@ -42,7 +42,8 @@ pub fn compress_with(content: &[u8], options: &Options) -> Result<Vec<u8>> {
     Ok(packed)
 }
 
-/// The most bytes that the stream of `length` bytes of content can take, unless it is flushed.
+/// The most bytes that the stream of `length` bytes of content can take, unless it is flushed
+/// or has history.
 ///
 /// ```
 /// assert!(huffar::compress_bound(1 << 20) < (1 << 20) + 200);
@@ -207,7 +208,7 @@ fn encode(
     let mut lookback = Lookback::new(options);
     for body in content.chunks(MAX_FRAME).map(Held::Borrowed) {
         options.check_cancelled()?;
-        let ticket = lookback.ticket(body.len() < MAX_FRAME);
+        let ticket = lookback.ticket(body.len(), body.len() < MAX_FRAME);
         let frame = worker.encode_in_place(ticket, &body, Input::Slice(content))?;
         put(&mut frames.place(frame), frames.totals)?;
     }
@@ -260,6 +261,10 @@ fn decode(
             Surroundings::of(&packed),
         );
         let methods = match (header.kind, admission.admit(frame)?) {
+            _ if header.is_message() => {
+                target.put(start, payload);
+                MethodBytes::all_matched(header.length)
+            }
             (Kind::DATA, None) if header.is_verbatim() => {
                 let checked = FrameDecoder::check_verbatim(header, payload);
                 checked
@@ -287,7 +292,7 @@ fn decode(
     Ok(totals.original as usize)
 }
 
-/// Checks all but the payloads, and visits each data and members frame.
+/// Checks all but the payloads, and visits each data and members frame, and each message with its content.
 fn for_each_frame(
     mut packed: &[u8],
     limit: Option<u64>,
@@ -295,9 +300,13 @@ fn for_each_frame(
 ) -> Result<()> {
     let mut frames = FrameReader::new(limit);
     while let Some(frame) = frames.next_frame(&mut packed)? {
-        let payload;
-        (payload, packed) = packed.split_at(frame.header.payload_length);
-        visit(frame, payload)?;
+        if frame.header.is_message() {
+            visit(frame, frames.message())?;
+        } else {
+            let payload;
+            (payload, packed) = packed.split_at(frame.header.payload_length);
+            visit(frame, payload)?;
+        }
     }
     frames.finish(packed)
 }

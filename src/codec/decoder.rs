@@ -10,7 +10,7 @@ use crate::io::sources::{Access, Admission, Admitted, Surroundings};
 use crate::io::{FrameReader, Located, Tail, Worker};
 use crate::options::Options;
 
-/// Turns streams into items, one for each frame, once its checksum holds.
+/// Turns streams into items, one for each frame or message, once its checksum holds.
 ///
 /// An input that stops before its end frame is [`Error::Truncated`]. After an error every call
 /// fails. Memory stays within about 4 MiB, and the window that a stream declares: see
@@ -48,8 +48,11 @@ impl Decoder {
 
     fn next_item(&mut self, input: &mut BytesMut) -> Result<Option<Bytes>> {
         while let Some(frame) = self.frames.next_frame(input)? {
-            let payload = input.split_to(frame.header.payload_length).freeze();
             let admitted = self.admission.admit(frame)?;
+            if frame.header.is_message() {
+                return Ok(Some(Bytes::copy_from_slice(self.frames.message())));
+            }
+            let payload = input.split_to(frame.header.payload_length).freeze();
             let body = Worker::with_local(|worker| body(worker, frame, admitted, payload))?;
             if frame.header.kind == Kind::DATA {
                 return Ok(Some(body));

@@ -38,10 +38,10 @@ impl Encoder {
         Self::with_options(&Options::new())
     }
 
-    /// An encoder that uses the method and the level of `options`.
+    /// An encoder that uses the method, level and history of `options`.
     pub fn with_options(options: &Options) -> Self {
         Self {
-            lookback: Lookback::new(options),
+            lookback: Lookback::flushable(options),
             frames: FrameWriter::default(),
             has_failed: false,
         }
@@ -65,15 +65,20 @@ impl tokio_util::codec::Encoder<Bytes> for Encoder {
             let text = "the stream cannot go on after an earlier error";
             return Err(Error::Io(io::Error::other(text)));
         }
-        Worker::with_local(|worker| {
-            for body in item.chunks(MAX_FRAME).map(Held::Borrowed) {
-                let frame =
-                    worker.encode_in_place(self.lookback.ticket(false), &body, Input::Nowhere)?;
-                output.put(self.frames.place(frame));
+        for body in item.chunks(MAX_FRAME) {
+            let ticket = self.lookback.ticket(body.len(), false);
+            if ticket.is_message {
+                self.frames.put_message(ticket.declared, body, output);
+                continue;
             }
-            Ok(())
-        })
-        .inspect_err(|_| self.has_failed = true)
+            Worker::with_local(|worker| {
+                let body = Held::Borrowed(body);
+                let frame = worker.encode_in_place(ticket, &body, Input::Nowhere);
+                frame.map(|frame| output.put(self.frames.place(frame)))
+            })
+            .inspect_err(|_| self.has_failed = true)?;
+        }
+        Ok(())
     }
 }
 

@@ -9,6 +9,8 @@
 //! messages. For bulk data use [`stream`](crate::stream), which works on other threads. The scratch
 //! memory is the thread's, so an idle codec holds none.
 //!
+//! Items of under a few KiB hardly shrink on their own: give the encoder [`Options::history`].
+//!
 //! ```
 //! # #[tokio::main] async fn main() -> huffar::Result<()> {
 //! use bytes::Bytes;
@@ -57,7 +59,7 @@ impl Codec {
         Self::default()
     }
 
-    /// A codec that uses the method and the limit of `options`.
+    /// A codec that uses the method, level, history and limits of `options`.
     pub fn with_options(options: &Options) -> Self {
         Self {
             encoder: Encoder::with_options(options),

@@ -6,14 +6,15 @@ use std::future::poll_fn;
 use bytes::Bytes;
 
 use super::Section;
-use crate::format::HEADER_LEN;
-use crate::format::inspect::inspect;
+use crate::format::inspect::{inspect, inspect_message};
+use crate::format::{HEADER_LEN, MessageSizes};
 use crate::io::schedule::block_on;
 use crate::io::sources::Surroundings;
 use crate::io::{Buffers, Input, Intake, Located, Worker};
 use crate::{Damage, Error, Options, Result};
 
 /// The frames of an input that hold content or an archive's member index, in order.
+/// In a stream with [history](Options::history), each message counts as a frame.
 ///
 /// It blocks. It checks all but the frames' payloads, and ends after an error.
 ///
@@ -39,8 +40,10 @@ impl<'a> Frames<'a> {
 
     /// Like [`new`](Self::new), with the limits and the spool of `options`.
     pub fn with_options(input: impl Into<Input<'a>>, options: &Options) -> Self {
+        let mut intake = Intake::new(input.into(), options);
+        intake.joins_messages = false;
         Self {
-            intake: Intake::new(input.into(), options),
+            intake,
             has_ended: false,
         }
     }
@@ -69,13 +72,15 @@ impl<'a> Frames<'a> {
                     Err(error) => return Err(error),
                 };
         }
+        let message = (located.header.is_message()).then(|| self.intake.frames.message_sizes());
         Ok(Some(Frame {
             damage,
+            message,
             position: located.position,
             offset: located.offset,
             length: located.header.content_length(),
-            header_bytes: HEADER_LEN,
-            payload_bytes: located.header.payload_length,
+            header_bytes: message.map_or(HEADER_LEN, |it| it.header),
+            payload_bytes: message.map_or(located.header.payload_length, |it| it.payload),
             located,
             payload,
         }))
@@ -115,6 +120,7 @@ pub struct Frame {
     pub payload_bytes: usize,
     located: Located,
     payload: Bytes,
+    message: Option<MessageSizes>,
     /// If it has been checked: where damage was found and what, if any.
     damage: Option<Option<(u64, Damage)>>,
 }
@@ -127,6 +133,9 @@ impl Frame {
         let Located {
             header, position, ..
         } = self.located;
+        if let Some(sizes) = self.message {
+            return Ok(inspect_message(header.length, sizes));
+        }
         match self.damage {
             None => Worker::with_local(|worker| worker.check_alone(self.located, &self.payload))?,
             Some(None) => {}

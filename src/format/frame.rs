@@ -128,6 +128,16 @@ impl FrameEncoder {
 }
 
 impl<'a> Frame<&'a [u8]> {
+    /// A `body` that is still to be coded as a message.
+    pub(crate) fn message(body: &'a [u8]) -> Self {
+        Self {
+            header: FrameHeader::message(0, body.len(), 0, 0),
+            payload: body,
+            methods: MethodBytes::all_matched(body.len()),
+            window: None,
+        }
+    }
+
     /// The frame of `body` that has been encoded into `buffer`.
     pub(crate) fn of(
         header: FrameHeader,

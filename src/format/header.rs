@@ -60,6 +60,10 @@ impl Coding {
     /// The body after the filter for code, and nothing else.
     pub(crate) const FILTERED: Self = Self(3);
 
+    /// No header has it. Only the frame reader and writer see all [messages](super::message) in
+    /// order, so they do the coding, and in between the engine carries the body as the payload.
+    const MESSAGE: Self = Self(16);
+
     pub(super) fn has_sections(self) -> bool {
         matches!(self, Self::SECTIONS | Self::EXTENDED)
     }
@@ -82,6 +86,28 @@ pub(crate) struct FrameHeader {
 }
 
 impl FrameHeader {
+    /// What stands in for the header of a message of `length` bytes, which takes `size` in its stream.
+    pub(crate) fn message(offset: u64, length: usize, size: usize, crc: u32) -> Self {
+        Self {
+            kind: Kind::DATA,
+            coding: Coding::MESSAGE,
+            mask: 0,
+            offset,
+            length,
+            payload_length: size,
+            crc,
+        }
+    }
+
+    pub(crate) fn is_message(self) -> bool {
+        self.coding == Coding::MESSAGE
+    }
+
+    /// Whether `bytes` start as a header does, and so not as a message.
+    pub(crate) fn may_start(bytes: &[u8]) -> bool {
+        bytes.first() == MARKER.first()
+    }
+
     /// Reads the header at `position`, which serves only to name it in an error.
     pub(crate) fn parse(bytes: &[u8; HEADER_LEN], position: u64) -> Result<Self> {
         let header = Self::parse_any_coding(bytes, position)?;
@@ -175,7 +201,7 @@ impl FrameHeader {
 
     /// The frame's size in the stream, with this header.
     pub(crate) fn frame_length(self) -> usize {
-        HEADER_LEN + self.payload_length
+        HEADER_LEN * usize::from(!self.is_message()) + self.payload_length
     }
 
     /// How much content the frame holds: only data frames hold any.
@@ -189,7 +215,7 @@ impl FrameHeader {
 
     /// See [`frame_number`].
     pub(crate) fn number(self) -> Option<u32> {
-        frame_number(self.offset, self.content_length())
+        frame_number(self.offset, self.content_length()).filter(|_| !self.is_message())
     }
 
     /// Whether the payload is the body, byte for byte.

@@ -3,6 +3,7 @@
 use super::block::{BlockReader, Content};
 use super::form::{Form, SectionHeader};
 use super::header::{Coding, FrameHeader};
+use super::message::Sizes;
 use super::payload::{Payload, unmask};
 use super::preamble::{COPY_FIELDS, Preamble, read_list_header};
 use super::window::Window;
@@ -126,6 +127,33 @@ pub enum BlockKind {
         /// Each byte's code length, or 0 if it does not occur.
         lengths: Box<[u8; 256]>,
     },
+    /// As a message, in codes that it shares with the other messages of its stream. Its table is
+    /// those that the stream has sent since the message before.
+    Message,
+}
+
+/// The one section of a message of `length` bytes, unless that is stored.
+pub(crate) fn inspect_message(length: usize, sizes: Sizes) -> Vec<Section> {
+    let block = Block {
+        symbols: length,
+        kind: BlockKind::Message,
+        header_bytes: 0,
+        table_bytes: sizes.settings,
+        content_bytes: sizes.payload,
+    };
+    let section = Section {
+        length,
+        method: Method::Matches,
+        #[cfg(test)]
+        layout: None,
+        name: "matches, history".into(),
+        header_bytes: 0,
+        streams: vec![ByteStream {
+            name: "bytes".into(),
+            blocks: vec![block],
+        }],
+    };
+    Vec::from_iter((!sizes.is_stored).then_some(section))
 }
 
 /// The sections of `payload`, whose bytes they add up to. A stored frame has none.

@@ -1,12 +1,15 @@
 //! The running account of a stream's frames, from which its index and end frames follow.
 
+use bytes::BufMut;
 use crc32fast::Hasher;
 
 use super::frame::append_stored;
 use super::header::{FrameHeader, HEADER_LEN, Kind, MAX_FRAME};
 use super::index::{ENTRY_LEN, End, Entry, Index, Locator, MAX_END_LEN, MAX_ENTRIES};
+use super::message::MessageEncoder;
 use super::signature::STREAM_HEADER;
 use super::window::{WINDOW_LEN, Window};
+use crate::cpu::Kernel;
 
 /// Writer and reader keep the same account, so the reader knows what index and end must say.
 #[derive(Debug, Clone)]
@@ -18,6 +21,8 @@ pub(super) struct Ledger {
     /// The next data frame at or past this offset gets an entry.
     next_listed: u64,
     pub(super) last_index: Option<u64>,
+    /// A stream with history has no index.
+    pub(super) has_history: bool,
 }
 
 impl Ledger {
@@ -29,6 +34,7 @@ impl Ledger {
             headers: Hasher::new(),
             next_listed: 0,
             last_index: None,
+            has_history: false,
         }
     }
 
@@ -58,7 +64,21 @@ impl Ledger {
         self.headers.update(&header.unsealed());
         self.offset += header.content_length();
         self.position += header.frame_length() as u64;
-        is_listed.then_some(entry)
+        (is_listed && !self.has_history).then_some(entry)
+    }
+
+    /// Accounts for a message's content, and returns the checksum that its record must have.
+    #[inline]
+    pub(super) fn record_message(&mut self, message: &[u8]) -> u32 {
+        self.content.update(message);
+        self.offset += message.len() as u64;
+        self.content.clone().finalize()
+    }
+
+    /// Accounts for records other than messages. No message need ever depend on one.
+    pub(super) fn record_settings(&mut self, records: &[u8]) {
+        self.headers.update(records);
+        self.position += records.len() as u64;
     }
 
     /// The end frame that would close the stream here.
@@ -84,10 +104,11 @@ pub(crate) const fn max_stream_length(content: usize) -> usize {
 
 /// Makes the frames that bind a stream together. A writer puts out [`STREAM_HEADER`], then each
 /// frame followed by what [`record`](Self::record) returns, then what [`finish`](Self::finish) does.
-#[derive(Debug)]
 pub(crate) struct Sealer {
     ledger: Ledger,
     entries: Vec<Entry>,
+    /// `None` until the first message.
+    messages: Option<MessageEncoder>,
 }
 
 impl Default for Sealer {
@@ -95,6 +116,7 @@ impl Default for Sealer {
         Self {
             ledger: Ledger::new(),
             entries: Vec::new(),
+            messages: None,
         }
     }
 }
@@ -109,6 +131,32 @@ impl Sealer {
     pub(crate) fn declare(&mut self, window: Window, out: &mut Vec<u8>) {
         self.ledger
             .record(append_stored(Kind::WINDOW, 0, &window.to_bytes(), out));
+        self.ledger.has_history = window.has_history;
+    }
+
+    /// Puts out the records of a `message`, in a stream that has declared history.
+    pub(crate) fn put_message(&mut self, message: &[u8], out: &mut impl BufMut) {
+        // Salvage must not find a header there, and only a frame can mask it.
+        if FrameHeader::find(message).is_some() {
+            let mut frame = Vec::new();
+            self.ledger.record(append_stored(
+                Kind::DATA,
+                self.offset(),
+                message,
+                &mut frame,
+            ));
+            return out.put_slice(&frame);
+        }
+        let encoder = self
+            .messages
+            .get_or_insert_with(|| MessageEncoder::new(Kernel::current()));
+        if let Some(settings) = encoder.review() {
+            self.ledger.record_settings(&settings);
+            out.put_slice(&settings);
+        }
+        let record = encoder.encode(message, self.ledger.record_message(message));
+        self.ledger.position += record.len() as u64;
+        out.put_slice(record);
     }
 
     /// Accounts for the next frame. Returns the bytes to write after it: seldom any.

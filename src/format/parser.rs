@@ -5,9 +5,11 @@ use crc32fast::Hasher;
 use super::header::{FrameHeader, HEADER_LEN, Kind};
 use super::index::{End, Index};
 use super::ledger::Ledger;
+use super::message::{MessageDecoder, Record, Sizes};
 use super::payload::FrameDecoder;
 use super::signature::{SNIFF_LEN, STREAM_HEADER, check_stream_header, could_be_magic};
 use super::window::Window;
+use crate::cpu::Kernel;
 use crate::error::{Damage, Error, Result};
 
 /// What the start of the input is.
@@ -16,29 +18,35 @@ pub(crate) enum Step {
     /// Nothing yet: call again with at least this many bytes in all. A sound stream has them, unless
     /// it has just ended, so waiting for them holds no flushed frame back.
     Need(usize),
-    /// This many bytes of stream header, window frame, index, padding or a skippable frame of a later version.
+    /// This many bytes of stream header, window frame, index, padding, settings for messages or a
+    /// skippable frame of a later version.
     Skip(usize),
     /// This many bytes of an end frame that closes its stream correctly.
     End(usize),
     /// The header of a data or members frame. The caller drops it, takes the payload that follows
     /// and decodes it; if the input stops inside the payload, that is [`Error::Truncated`].
     Frame { header: FrameHeader, position: u64 },
+    /// A whole message, which has been checked. The caller drops it, and finds it [decoded](Parser::message).
+    Message { header: FrameHeader, position: u64 },
 }
 
 /// The state of a reader that goes through concatenated streams in order.
-#[derive(Debug)]
 pub(crate) struct Parser {
     position: u64,
     /// `None` between streams.
     stream: Option<OpenStream>,
 }
 
-#[derive(Debug)]
 struct OpenStream {
     ledger: Ledger,
     /// The CRC-32 of the entries that the next index frame must hold, if any.
     unlisted: Option<Hasher>,
     window: Window,
+    /// `None` until the first record.
+    messages: Option<MessageDecoder>,
+    /// The bytes of the settings that the next message follows.
+    settings: usize,
+    last_sizes: Sizes,
 }
 
 impl Parser {
@@ -59,6 +67,18 @@ impl Parser {
         self.stream.as_ref().map(|stream| stream.window)
     }
 
+    /// What the last step has decoded if it was a [`Step::Message`], and what that took.
+    pub(crate) fn message(&self) -> (&[u8], Sizes) {
+        let decoder = self.stream.as_ref().and_then(|it| it.messages.as_ref());
+        (
+            decoder.map_or(&[], MessageDecoder::last),
+            self.stream
+                .as_ref()
+                .map(|it| it.last_sizes)
+                .unwrap_or_default(),
+        )
+    }
+
     /// Looks at `input`, the bytes from [`position`](Self::position) on.
     pub(crate) fn step(&mut self, input: &[u8]) -> Result<Step> {
         let step = match &mut self.stream {
@@ -68,7 +88,7 @@ impl Parser {
         self.position += match step {
             Step::Need(_) => 0,
             Step::Skip(length) => length,
-            Step::Frame { header, .. } => header.frame_length(),
+            Step::Frame { header, .. } | Step::Message { header, .. } => header.frame_length(),
             Step::End(length) => {
                 self.stream = None;
                 length
@@ -106,6 +126,9 @@ impl Parser {
             ledger: Ledger::new(),
             unlisted: None,
             window: Window::default(),
+            messages: None,
+            settings: 0,
+            last_sizes: Sizes::default(),
         });
         Ok(Step::Skip(STREAM_HEADER.len()))
     }
@@ -113,6 +136,11 @@ impl Parser {
 
 impl OpenStream {
     fn step(&mut self, input: &[u8], position: u64) -> Result<Step> {
+        if self.window.has_history && !FrameHeader::may_start(input) {
+            return self
+                .record(input, position)
+                .map_err(|cause| cause.at(position));
+        }
         let Some(header) = input.first_chunk() else {
             return Ok(Step::Need(HEADER_LEN));
         };
@@ -136,6 +164,7 @@ impl OpenStream {
             }
             (Kind::WINDOW, Some(payload)) => {
                 self.window = Window::decode(header, payload, position)?;
+                self.ledger.has_history = self.window.has_history;
                 Step::Skip(length)
             }
             _ => Step::Skip(length),
@@ -146,6 +175,39 @@ impl OpenStream {
                 .update(&entry.to_bytes());
         }
         Ok(step)
+    }
+
+    #[inline]
+    fn record(&mut self, input: &[u8], position: u64) -> Result<Step, Damage> {
+        if input.is_empty() {
+            return Ok(Step::Need(1));
+        }
+        let decoder = self
+            .messages
+            .get_or_insert_with(|| MessageDecoder::new(Kernel::current()));
+        match decoder.read(input)? {
+            Record::Need(length) => Ok(Step::Need(length)),
+            Record::Setting(size) => {
+                self.ledger.record_settings(&input[..size]);
+                self.settings = self.settings.saturating_add(size);
+                Ok(Step::Skip(size))
+            }
+            Record::Message(sizes, expected) => {
+                let (offset, message) = (self.ledger.offset, decoder.last());
+                let found = self.ledger.record_message(message);
+                if found != expected {
+                    return Err(Damage::Checksum { expected, found });
+                }
+                let (size, settings) = (
+                    sizes.header + sizes.payload,
+                    std::mem::take(&mut self.settings),
+                );
+                self.ledger.position += size as u64;
+                self.last_sizes = Sizes { settings, ..sizes };
+                let header = FrameHeader::message(offset, message.len(), size, found);
+                Ok(Step::Message { header, position })
+            }
+        }
     }
 
     /// Compares an index or end frame with the frames before it.

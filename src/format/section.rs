@@ -30,6 +30,13 @@ impl MethodBytes {
         Self::plain(length, length)
     }
 
+    pub(crate) fn all_matched(length: usize) -> Self {
+        Self {
+            matches: length as u64,
+            ..Self::default()
+        }
+    }
+
     fn plain(length: usize, stored: usize) -> Self {
         Self {
             stored: stored as u64,

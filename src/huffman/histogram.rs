@@ -102,6 +102,13 @@ impl Histogram {
             .for_each(|(count, more)| *count += more);
     }
 
+    /// Replaces each count with what `change` makes of its symbol and itself.
+    pub(crate) fn map(&mut self, change: impl Fn(usize, u32) -> u32) {
+        for (symbol, count) in self.0.iter_mut().enumerate() {
+            *count = change(symbol, *count);
+        }
+    }
+
     pub(crate) fn counts(&self) -> &[u32; 256] {
         &self.0
     }

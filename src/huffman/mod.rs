@@ -22,4 +22,4 @@ pub(crate) use histogram::Histogram;
 pub(crate) use lanes::{CARRIED, LANE_OVERHEAD, LANES, pack_lanes, unpack_lanes};
 pub(crate) use single::{pack_single, peek, unpack_single};
 pub(crate) use split::{Counting, split};
-pub(crate) use table::{MAX_LENGTH, Table};
+pub(crate) use table::{MAX_LENGTH, PrefixLookup, Table};

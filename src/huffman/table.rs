@@ -112,7 +112,7 @@ impl Table {
     }
 
     /// Each symbol's code as it lies in a state: the reversed prefix, then the tail as an integer.
-    pub(super) fn codes(&self) -> [u16; 256] {
+    pub(crate) fn codes(&self) -> [u16; 256] {
         let mut codes = [0; 256];
         self.for_each_group(|_, prefix, ranks| {
             let symbols = &self.ranked[ranks.start..ranks.end.min(self.symbol_count())];
@@ -123,7 +123,7 @@ impl Table {
         codes
     }
 
-    pub(super) fn prefix_lookup(&self) -> PrefixLookup {
+    pub(crate) fn prefix_lookup(&self) -> PrefixLookup {
         let (mut lengths, mut ranks) = ([0; PREFIXES], [0; PREFIXES]);
         self.for_each_group(|length, prefix, group| {
             for &reversed in &REVERSED[prefix..prefix + group_prefixes(length)] {
@@ -163,10 +163,10 @@ impl Table {
 pub(super) type FlatLookup = [u16; 1 << MAX_LENGTH];
 
 /// The small form of the decoding table: a prefix gives the length and its group's first rank.
-pub(super) struct PrefixLookup {
-    pub(super) lengths: [u8; PREFIXES],
-    pub(super) ranks: [u8; PREFIXES],
-    pub(super) symbols: [u8; 256],
+pub(crate) struct PrefixLookup {
+    pub(crate) lengths: [u8; PREFIXES],
+    pub(crate) ranks: [u8; PREFIXES],
+    pub(crate) symbols: [u8; 256],
 }
 
 impl PrefixLookup {

@@ -104,8 +104,8 @@ pub(crate) fn decode<Later: FollowUp<E>, E: From<Error> + Send>(
 /// Decompresses the offsets in `range` of the content, and returns how many bytes it has written.
 ///
 /// Of a regular [file](Input::file) or of [stored](Input::stored) bytes, only the frames that hold
-/// the range are read and checked. Any other input is decoded to its end. The range may reach past
-/// the content's end, as a read may, but not start behind it. [`Input`] has an example.
+/// the range are read and checked. Any other input, and one with [history](Options::history), is
+/// decoded to its end. The range may reach past the content's end, as a read may, but not start behind it. [`Input`] has an example.
 pub fn decompress_range<'a>(
     reader: impl Into<Input<'a>>,
     range: Range<u64>,
@@ -122,7 +122,11 @@ fn decode_range(
     options: &Options,
 ) -> Result<u64> {
     let (mut write, mut written) = (content_to(output), 0);
-    let Some(stored) = input.tail() else {
+    let indexed = match input.tail().map(Indexed::open) {
+        Some(Err(Error::NotSeekable { .. })) => None,
+        opened => opened.transpose()?,
+    };
+    let Some(indexed) = indexed else {
         let unlimited = options.clone().max_output(u64::MAX);
         let totals = decode(input, &unlimited, |frame| {
             let frame = frame.cut_to(&range);
@@ -131,7 +135,6 @@ fn decode_range(
         })?;
         return check_start(&range, totals.original).map(|()| written);
     };
-    let indexed = Indexed::open(stored)?;
     check_start(&range, indexed.length())?;
     let totals = indexed.decode_range(range, options, write)?;
     indexed.check_trailing().map(|()| totals.original)

@@ -33,13 +33,23 @@ pub(super) enum Body {
     Stored(u64),
 }
 
+impl Body {
+    fn length(&self) -> usize {
+        match self {
+            Self::Read(body) => body.len(),
+            Self::Stored(_) => MAX_FRAME,
+        }
+    }
+}
+
 impl Job for Unencoded {
     type Done = Encoded;
 
     fn length(&self) -> usize {
-        match &self.body {
-            Body::Read(body) => body.len(),
-            Body::Stored(_) => MAX_FRAME,
+        if self.ticket.is_message {
+            0
+        } else {
+            self.body.length()
         }
     }
 
@@ -83,7 +93,7 @@ impl<S: Source> Cutter<S> {
         Self {
             source,
             size: size.unwrap_or(0),
-            lookback: Lookback::new(options),
+            lookback: Lookback::flushable(options),
             flush_after: options.flush_after.filter(|_| size.is_none()),
             body: Filling::default(),
             deadline: None,
@@ -105,8 +115,8 @@ impl<S: Source> Cutter<S> {
             }
             _ => self.poll_read(context, buffers),
         };
-        let job = |body| Unencoded {
-            ticket: self.lookback.ticket(self.has_ended),
+        let job = |body: Body| Unencoded {
+            ticket: self.lookback.ticket(body.length(), self.has_ended),
             body,
             is_stored,
         };

@@ -3,9 +3,9 @@
 use bytes::Buf;
 
 use crate::error::{Error, Result};
-use crate::format::{FrameHeader, HEADER_LEN, Parser, Step, Window};
+use crate::format::{FrameHeader, HEADER_LEN, MessageSizes, Parser, Step, Window};
 
-/// A data or members frame, and its place in the input.
+/// A data or members frame or a message, and its place in the input.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Located {
     pub(crate) header: FrameHeader,
@@ -38,6 +38,8 @@ impl Located {
 pub(super) enum Next {
     /// Its payload comes next in the input, and is the caller's to take or to pass over.
     Frame(Located),
+    /// It has been taken off the input, and is the [`message`](FrameReader::message).
+    Message(Located),
     /// Call again with at least this many bytes, or [`finish`](FrameReader::finish) if there are none.
     Need(usize),
 }
@@ -76,6 +78,12 @@ impl FrameReader {
         self.parser.window().is_none()
     }
 
+    pub(super) fn has_history(&self) -> bool {
+        self.parser
+            .window()
+            .is_some_and(|window| window.has_history)
+    }
+
     pub(super) fn next_header(&mut self, input: &mut impl Buf) -> Result<Next> {
         loop {
             match self.parser.step(input.chunk())? {
@@ -86,27 +94,49 @@ impl FrameReader {
                     input.advance(length);
                 }
                 Step::Frame { header, position } => {
-                    let offset = self.offset;
-                    self.offset += header.content_length();
-                    Error::check_limit(self.offset, self.max_output)?;
+                    let frame = self.locate(header, position)?;
                     input.advance(HEADER_LEN);
-                    return Ok(Next::Frame(Located {
-                        header,
-                        position,
-                        offset,
-                        window: self.parser.window().unwrap_or_default(),
-                    }));
+                    return Ok(Next::Frame(frame));
+                }
+                Step::Message { header, position } => {
+                    let message = self.locate(header, position)?;
+                    input.advance(header.frame_length());
+                    return Ok(Next::Message(message));
                 }
             }
         }
     }
 
+    fn locate(&mut self, header: FrameHeader, position: u64) -> Result<Located> {
+        let offset = self.offset;
+        self.offset += header.content_length();
+        Error::check_limit(self.offset, self.max_output)?;
+        Ok(Located {
+            header,
+            position,
+            offset,
+            window: self.parser.window().unwrap_or_default(),
+        })
+    }
+
+    /// The checked content of the message that has just been found.
+    pub(crate) fn message(&self) -> &[u8] {
+        self.parser.message().0
+    }
+
+    pub(crate) fn message_sizes(&self) -> MessageSizes {
+        self.parser.message().1
+    }
+
     /// The next frame, once all of its payload is at the front of `input` for the caller to take.
+    /// A [message](Self::message) has none there.
     pub(crate) fn next_frame(&mut self, input: &mut impl Buf) -> Result<Option<Located>> {
-        if self.arriving.is_none()
-            && let Next::Frame(frame) = self.next_header(input)?
-        {
-            self.arriving = Some(frame);
+        if self.arriving.is_none() {
+            match self.next_header(input)? {
+                Next::Frame(frame) => self.arriving = Some(frame),
+                Next::Message(message) => return Ok(Some(message)),
+                Next::Need(_) => {}
+            }
         }
         let is_whole = |frame: &mut Located| input.remaining() >= frame.header.payload_length;
         Ok(self.arriving.take_if(is_whole))

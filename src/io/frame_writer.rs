@@ -3,11 +3,11 @@
 use std::io::{Cursor, Write};
 
 use bytes::buf::Chain;
-use bytes::{Buf, Bytes};
+use bytes::{Buf, BufMut, Bytes};
 
 use super::output::Direct;
 use crate::error::Result;
-use crate::format::{Frame, FrameHeader, HEADER_LEN, STREAM_HEADER, Sealer, Window};
+use crate::format::{Frame, FrameHeader, HEADER_LEN, MethodBytes, STREAM_HEADER, Sealer, Window};
 use crate::options::{Options, Totals};
 
 /// A frame as it stands in its stream: the stream's start if it is the first, its header, its payload,
@@ -23,8 +23,19 @@ pub(crate) struct FrameWriter {
 }
 
 impl FrameWriter {
-    /// The bytes of the stream's next frame. The payload is not copied.
+    /// The bytes of the stream's next frame. The payload, which is one slice, is not copied.
     pub(crate) fn place<P: Buf>(&mut self, frame: Frame<P>) -> Placed<P> {
+        if frame.header.is_message() {
+            let (mut records, mut body) = (Vec::new(), frame.payload);
+            self.put_message(frame.window, body.chunk(), &mut records);
+            body.advance(frame.header.length);
+            let mut no_header = Cursor::new([0; HEADER_LEN]);
+            no_header.advance(HEADER_LEN);
+            return Bytes::from(records)
+                .chain(no_header)
+                .chain(body)
+                .chain(Bytes::new());
+        }
         let start = match frame.window {
             Some(window) => self.start_with(window),
             None => Bytes::from_static(self.start()),
@@ -40,6 +51,25 @@ impl FrameWriter {
             .add_content(header.content_length(), frame.methods);
         self.totals.compressed += placed.remaining() as u64;
         placed
+    }
+
+    /// Puts out the stream's next `message`. As with a frame, the first must bring its `window`.
+    pub(crate) fn put_message(
+        &mut self,
+        window: Option<Window>,
+        message: &[u8],
+        out: &mut impl BufMut,
+    ) {
+        let spare = out.remaining_mut();
+        if let Some(window) = window {
+            out.put(self.start_with(window));
+        }
+        self.sealer.put_message(message, out);
+        self.totals.add_content(
+            message.len() as u64,
+            MethodBytes::all_matched(message.len()),
+        );
+        self.totals.compressed += (spare - out.remaining_mut()) as u64;
     }
 
     /// The bytes that end the stream: its last index frame and the end frame.

@@ -19,6 +19,9 @@ const READ_AHEAD: usize = 32 << 10;
 /// The same in a stored input, where what is read ahead of a long frame is read again.
 const STORED_READ_AHEAD: usize = 4 << 10;
 
+/// Messages that have arrived together are joined until they are this long.
+const JOINED_MESSAGES: usize = 56 << 10;
+
 /// A frame to decode.
 pub(crate) struct Undecoded {
     pub(crate) frame: Located,
@@ -74,6 +77,10 @@ pub(crate) struct Intake<S> {
     /// Bytes that have been read and not yet parsed.
     ahead: BytesMut,
     arriving: Option<(Located, Filling)>,
+    /// Whether messages that have arrived together make one job.
+    pub(crate) joins_messages: bool,
+    /// What has been found behind such messages.
+    behind: Option<Result<Next>>,
 }
 
 impl<S> Intake<S> {
@@ -84,6 +91,8 @@ impl<S> Intake<S> {
             admission: Admission::new(Access::Once, options),
             ahead: BytesMut::new(),
             arriving: None,
+            joins_messages: true,
+            behind: None,
         }
     }
 }
@@ -132,7 +141,9 @@ impl<S: Source> Intake<S> {
                 self.arriving = None;
                 return Poll::Ready(Ok(Some((frame, payload))));
             }
-            match self.frames.next_header(&mut self.ahead)? {
+            let behind = self.behind.take();
+            match behind.unwrap_or_else(|| self.frames.next_header(&mut self.ahead))? {
+                Next::Message(first) => return Poll::Ready(Ok(Some(self.join_messages(first)))),
                 Next::Frame(frame) => {
                     if let Some(arrived) = self.start_frame(frame, buffers) {
                         return Poll::Ready(Ok(Some(arrived)));
@@ -144,6 +155,23 @@ impl<S: Source> Intake<S> {
                 }
             }
         }
+    }
+
+    /// Each job costs a write, which takes longer than a message does.
+    fn join_messages(&mut self, mut run: Located) -> Arrived {
+        let (mut content, streams) = (self.frames.message().to_vec(), self.frames.streams);
+        while self.joins_messages && self.behind.is_none() && content.len() < JOINED_MESSAGES {
+            match self.frames.next_header(&mut self.ahead) {
+                Ok(Next::Message(next)) if self.frames.streams == streams => {
+                    content.extend_from_slice(self.frames.message());
+                    run.header.payload_length = (next.end() - run.position) as usize;
+                }
+                Ok(Next::Need(_)) => break,
+                other => self.behind = Some(other),
+            }
+        }
+        run.header.length = content.len();
+        (run, Some(content.into()))
     }
 
     /// Returns the frame at once unless its payload has yet to arrive.

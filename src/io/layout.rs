@@ -118,6 +118,9 @@ impl Layout {
         let outcome = loop {
             match frames.next_header(&mut ahead) {
                 Err(error) => break Err(error),
+                Ok(Next::Message(Located { position, .. })) => {
+                    break Err(Error::NotSeekable { position });
+                }
                 Ok(Next::Need(_)) if frames.position() > size => {
                     break Err(Error::Truncated { position: size });
                 }

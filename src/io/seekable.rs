@@ -31,6 +31,7 @@ pub struct SeekableReader<R> {
 
 impl<R: Read + Seek> SeekableReader<R> {
     /// Reads the index of `source`; with none, or with several streams, every frame header.
+    /// A stream with [history](crate::Options::history) is [`NotSeekable`](crate::Error::NotSeekable).
     pub fn new(source: R) -> Result<Self> {
         let indexed = Indexed::open_whole(Seeking(source.into()))?;
         let position = Position::new(indexed.length());

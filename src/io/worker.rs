@@ -75,7 +75,7 @@ impl Worker {
             window,
             ..
         } = ticket.encode((encoder, &self.buffers), kind, &held, input, &mut buffer)?;
-        let payload = match header.is_verbatim() {
+        let payload = match header.is_verbatim() || header.is_message() {
             true => body,
             false => buffer.freeze(header.payload_length),
         };
@@ -150,6 +150,9 @@ impl Worker {
                 let restorer = Restorer::new(decoder, &self.buffers, around);
                 let restored = restorer.restore(admitted, frame, &Held::Shared(payload), None)?;
                 ((restored.body, restored.methods), restored.holes)
+            }
+            None if header.is_message() => {
+                ((payload, MethodBytes::all_matched(header.length)), None)
             }
             None if header.is_verbatim() => {
                 let methods = FrameDecoder::check_verbatim(header, &payload).map_err(at)?;

@@ -46,7 +46,7 @@ impl<W> Writer<W> {
         Self::with_options(inner, &Options::new())
     }
 
-    /// A writer that uses the method, level, threads, progress hook and cancellation of `options`.
+    /// A writer that uses the method, level, history, threads, progress hook and cancellation of `options`.
     pub fn with_options(inner: W, options: &Options) -> Self {
         let threads = options.thread_count();
         let mut queue = Queue::new(threads, 2 * threads);
@@ -127,7 +127,7 @@ impl<O> Encoding<O> {
             output,
             options: options.clone(),
             open: Filling::default(),
-            lookback: Lookback::new(options),
+            lookback: Lookback::flushable(options),
             queue,
             frames: FrameWriter::default(),
             unsent: None,
@@ -184,7 +184,7 @@ impl<O: Output> Encoding<O> {
     fn close_frame(&mut self, is_last: bool) {
         if self.open.length > 0 {
             self.queue.push(Unencoded {
-                ticket: self.lookback.ticket(is_last),
+                ticket: self.lookback.ticket(self.open.length, is_last),
                 body: Body::Read(self.open.take()),
                 is_stored: false,
             });

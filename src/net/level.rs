@@ -40,11 +40,13 @@ impl<'a, W: Write> Metered<'a, W> {
         let window = reads.unwrap_or_default();
         let lacks_level =
             reads.is_none() && !options.adapts && stream.recipe.level > Level::FASTEST;
-        if lacks_level || stream.is_long && !window.is_long {
+        let lacks_history = stream.has_history && !window.has_history;
+        if lacks_level || lacks_history || stream.is_long && !window.is_long {
             options.announce(Event::Downgraded);
         }
+        stream.has_history &= window.has_history;
         if !window.is_long {
-            let limit = u64::from(window.frames) * MAX_FRAME as u64;
+            let limit = window.bytes();
             stream.max_window = Some(stream.max_window.map_or(limit, |own| own.min(limit)));
         }
         if reads.is_none() {

@@ -22,6 +22,7 @@ pub(super) const HOLDING_LEN: usize = 41;
 /// Flags of Ready.
 const READS_LEVELS: u8 = 2;
 const READS_LONG: u8 = 4;
+const READS_HISTORY: u8 = 8;
 
 /// The values of a message's first byte.
 mod kind {
@@ -204,6 +205,7 @@ impl Message {
                         frames: frames.into(),
                         is_long: flags & READS_LONG != 0,
                         is_linked: true,
+                        has_history: flags & READS_HISTORY != 0,
                     }),
                 }
             }
@@ -278,7 +280,11 @@ impl Parcel {
                 kind::HOLDINGS
             }
             Self::Ready { wants_total, reads } => {
-                let flags = reads.map_or(0, |it| READS_LEVELS + u8::from(it.is_long) * READS_LONG);
+                let flags = reads.map_or(0, |it| {
+                    READS_LEVELS
+                        + u8::from(it.is_long) * READS_LONG
+                        + u8::from(it.has_history) * READS_HISTORY
+                });
                 body.put_u8(flags + u8::from(*wants_total));
                 body.extend(reads.map(|window| window.frames as u8));
                 kind::READY

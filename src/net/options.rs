@@ -108,6 +108,7 @@ impl Options {
             reads: Some(
                 Window {
                     is_long,
+                    has_history: true,
                     ..Window::WIDEST
                 }
                 .within(self.stream().max_window),
@@ -175,8 +176,8 @@ pub enum Event<'a> {
         /// From 1 to 9.
         level: u8,
     },
-    /// The receiver cannot read the level or the [long](crate::Options::long) copies that were asked
-    /// for, so the sender does without.
+    /// The receiver cannot read the level, the [long](crate::Options::long) copies or the
+    /// [history](crate::Options::history) that were asked for, so the sender does without.
     Downgraded,
 }
 

@@ -29,6 +29,7 @@ pub fn sources(data: &[u8]) -> bool {
         frames: u32::from(frames % 33),
         is_long: flags & 1 != 0,
         is_linked: flags & 2 != 0,
+        has_history: false,
     };
     let (mut writer, mut file, mut earlier) = (FrameWriter::default(), Vec::new(), Vec::new());
     let mut buffer = Vec::new();

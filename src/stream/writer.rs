@@ -19,7 +19,8 @@ use crate::options::Options;
 /// readers report it as truncated: dropping a `Writer` writes nothing.
 ///
 /// Frames are coded on huffar's pool, up to [`Options::threads`] at once, with about 2 MiB for each.
-/// A flushed writer holds only what its [level](Options::level) keeps of earlier frames. Dropping a
+/// A flushed writer holds only what its [level](Options::level) keeps of earlier frames, and its
+/// [history](Options::history). Dropping a
 /// pending `write`, `flush` or `shutdown` loses nothing; after an error every call fails.
 ///
 /// ```
@@ -43,7 +44,7 @@ impl<W> Writer<W> {
         Self::with_options(inner, &Options::new())
     }
 
-    /// A writer that uses the method, threads, progress hook and cancellation of `options`.
+    /// A writer that uses the method, level, history, threads, progress hook and cancellation of `options`.
     pub fn with_options(inner: W, options: &Options) -> Self {
         let threads = options.thread_count();
         // With one frame in reserve the pool stays awake, and waking it can cost this thread its core.

@@ -3,6 +3,7 @@
 pub(crate) mod calls;
 mod choose;
 pub(crate) mod copies;
+pub(crate) mod history;
 mod layout;
 mod level;
 pub(crate) mod matches;

@@ -72,7 +72,7 @@ pub(crate) fn pack(
         || (Worker::new(), Cursor::free(base)),
         |(worker, _)| {
             let job = planner.next(worker.buffers.get(MAX_FRAME), stop)?;
-            Ok(job.map(|job| (lookback.ticket(job.length < MAX_FRAME), job)))
+            Ok(job.map(|job| (lookback.ticket(job.length, job.length < MAX_FRAME), job)))
         },
         |(worker, cursor), (ticket, mut job)| {
             job.fill(cursor, &reporter);

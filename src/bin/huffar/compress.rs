@@ -18,7 +18,7 @@ Examples:
   huffar compress -9 --long disk.img        As small as it gets
   huffar compress --rm *.log                Replace each log with its .hfr
   pg_dump shop | huffar compress -o shop.hfr
-  tail -f app.log | huffar compress --flush-after 200 > app.hfr";
+  tail -f app.log | huffar compress --flush-after 200 --history > app.hfr";
 
 /// Compress each FILE to FILE.hfr
 #[derive(Debug, clap::Args)]

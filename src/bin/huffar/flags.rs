@@ -102,12 +102,19 @@ pub(super) struct Flushing {
     /// Pass input on after at most MS milliseconds, without waiting for a full frame
     #[arg(long, value_name = "MS")]
     flush_after: Option<u64>,
+    /// Code short flushes with the help of those before; no seeking, and sizes can betray secrets
+    /// [implies: --flush-after 50]
+    #[arg(long)]
+    pub(super) history: bool,
 }
 
 impl Flushing {
     pub(super) fn apply(self, options: Options) -> Options {
-        match self.flush_after {
-            Some(delay) => options.flush_after(Duration::from_millis(delay)),
+        // With no flushes, history would have all its costs and no gain.
+        match self.flush_after.or(self.history.then_some(50)) {
+            Some(delay) => options
+                .flush_after(Duration::from_millis(delay))
+                .history(self.history),
             None => options,
         }
     }

@@ -20,6 +20,7 @@ use crate::held::Held;
 use crate::options::Options;
 use crate::transform::calls::{self, Direction, looks_like_code};
 use crate::transform::copies::Copies;
+use crate::transform::history::MAX_MESSAGE;
 use crate::transform::matches::{Links, MAX_LINKS};
 use crate::transform::{Level, Recipe};
 
@@ -49,15 +50,31 @@ pub(crate) struct Lookback {
     shared: Option<Arc<Shared>>,
     turns: Turns,
     has_begun: bool,
+    wants_history: bool,
+    /// The window with history that the stream has declared, if any.
+    declared: Option<Window>,
+    /// The bytes of the messages since the last frame. They take no turn.
+    unseated: u64,
 }
 
 impl Lookback {
+    /// For a stream that may be flushed, and so may have history.
+    pub(crate) fn flushable(options: &Options) -> Self {
+        Self {
+            wants_history: options.has_history,
+            ..Self::new(options)
+        }
+    }
+
     pub(crate) fn new(options: &Options) -> Self {
         Self {
             options: options.clone(),
             shared: None,
             turns: Turns::default(),
             has_begun: false,
+            wants_history: false,
+            declared: None,
+            unseated: 0,
         }
     }
 
@@ -72,42 +89,54 @@ impl Lookback {
 
     /// Lets go of the window. The next ticket is the first of another stream.
     pub(crate) fn end_stream(&mut self) {
-        (self.shared, self.has_begun) = (None, false);
+        (self.shared, self.has_begun, self.declared) = (None, false, None);
     }
 
-    /// For the next frame. If that `is_last` and short, and also the first, no window is declared.
-    /// A level that needs another window than the one before starts a new stream.
-    pub(crate) fn ticket(&mut self, is_last: bool) -> Ticket {
-        let recipe = self.recipe();
-        let mut window = Window {
+    fn window(&self, recipe: Recipe) -> Window {
+        let window = Window {
             frames: Window::WIDEST.frames * u32::from(recipe.looks_back()),
             is_long: self.options.is_long,
             is_linked: false,
+            has_history: self.wants_history,
         }
         .within(self.options.max_window);
-        window.is_linked = recipe.level.links_frames() && window.frames >= MAX_LINKS as u32;
+        Window {
+            is_linked: recipe.level.links_frames() && window.frames >= MAX_LINKS as u32,
+            ..window
+        }
+    }
+
+    /// For the next frame or message, of about `length` bytes. If that `is_last` and short, and also
+    /// the first, no window is declared but for history. A level that needs another window than the
+    /// one before starts a new stream.
+    #[inline]
+    pub(crate) fn ticket(&mut self, length: usize, is_last: bool) -> Ticket {
+        let recipe = self.recipe();
+        let (window, mut ticket) = (self.window(recipe), Ticket::alone(recipe));
         let has_begun = std::mem::replace(&mut self.has_begun, true);
+        if window.has_history && self.declared.replace(window) != Some(window) {
+            (ticket.declared, self.shared, self.unseated) = (Some(window), None, 0);
+        }
+        if window.has_history && length <= MAX_MESSAGE {
+            self.unseated += length as u64;
+            ticket.is_message = true;
+            return ticket;
+        }
         let stands_alone = window.is_empty() && !recipe.looks_back();
         self.shared
             .take_if(|shared| stands_alone || shared.window != window);
-        if stands_alone {
-            return Ticket {
-                recipe,
-                place: None,
-            };
+        if !stands_alone {
+            let shared = self
+                .shared
+                .get_or_insert_with(|| Shared::new(window, has_begun, &self.options).into());
+            ticket.place = Some(Place {
+                shared: Arc::clone(shared),
+                turn: self.turns.next(),
+                gap: std::mem::take(&mut self.unseated),
+                is_last,
+            });
         }
-        let shared = self
-            .shared
-            .get_or_insert_with(|| Shared::new(window, has_begun, &self.options).into());
-        let place = Place {
-            shared: Arc::clone(shared),
-            turn: self.turns.next(),
-            is_last,
-        };
-        Ticket {
-            recipe,
-            place: Some(place),
-        }
+        ticket
     }
 }
 
@@ -146,11 +175,17 @@ pub(crate) struct Ticket {
     recipe: Recipe,
     /// `None` if the frame needs to know nothing of the others.
     place: Option<Place>,
+    /// A window with history that starts here. Any other is declared by the first frame that has a seat.
+    pub(crate) declared: Option<Window>,
+    /// Whether the body is left to the frame writer.
+    pub(crate) is_message: bool,
 }
 
 struct Place {
     shared: Arc<Shared>,
     turn: Turn,
+    /// The content of the messages since the frame before.
+    gap: u64,
     is_last: bool,
 }
 
@@ -164,17 +199,23 @@ struct Seat<'a> {
 }
 
 impl Shared {
-    fn seat(&self, turn: Turn, length: usize, is_last: bool, recipe: Recipe) -> Seat<'_> {
+    fn seat(
+        &self,
+        (turn, gap): (Turn, u64),
+        length: usize,
+        is_last: bool,
+        recipe: Recipe,
+    ) -> Seat<'_> {
         turn.wait();
         let mut end = lock(&self.offset);
-        let offset = *end;
-        *end += length as u64;
+        let offset = *end + gap;
+        *end = offset + length as u64;
         let is_alone = offset == 0 && is_last && length < MAX_FRAME && !self.is_restart;
         let declares = self.is_restart || !is_alone && !self.window.is_empty();
         let number = frame_number(offset, length as u64).filter(|_| !is_alone && length > SHORT);
         Seat {
             offset,
-            declared: (offset == 0 && declares).then_some(self.window),
+            declared: (offset == 0 && declares && !self.window.has_history).then_some(self.window),
             long: number.and_then(|number| Some(self.long.as_ref()?.turns(number))),
             far: number.and_then(|number| Some(self.far.as_ref()?.turns(number))),
             linker: number
@@ -189,6 +230,8 @@ impl Ticket {
         Self {
             recipe,
             place: None,
+            declared: None,
+            is_message: false,
         }
     }
 
@@ -204,13 +247,21 @@ impl Ticket {
         let Some(Place {
             shared,
             turn,
+            gap,
             is_last,
         }) = self.place
         else {
-            return Ok(encoder.encode(kind, self.recipe, body, buffer));
+            let frame = match self.is_message {
+                true => Frame::message(body),
+                false => encoder.encode(kind, self.recipe, body, buffer),
+            };
+            return Ok(Frame {
+                window: self.declared,
+                ..frame
+            });
         };
         let (kernel, crc) = (encoder.kernel, crc32fast::hash(body));
-        let seat = shared.seat(turn, body.len(), is_last, self.recipe);
+        let seat = shared.seat((turn, gap), body.len(), is_last, self.recipe);
         let mut rest = Whole {
             bytes: body.clone(),
             offset: seat.offset,
@@ -271,7 +322,7 @@ impl Ticket {
         };
         let (header, methods) = encoder.encode_draft(draft, recipe, buffer);
         Ok(Frame {
-            window: seat.declared,
+            window: self.declared.or(seat.declared),
             ..Frame::of(header, methods, body, buffer)
         })
     }

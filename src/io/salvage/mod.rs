@@ -171,10 +171,7 @@ impl Tally {
         {
             if start < hole.start {
                 let frame = frame.clone().cut_to(&(start..hole.start));
-                let methods = MethodBytes {
-                    matches: frame.body.len() as u64,
-                    ..MethodBytes::default()
-                };
+                let methods = MethodBytes::all_matched(frame.body.len());
                 let part = Decoded {
                     frame,
                     methods,

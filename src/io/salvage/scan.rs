@@ -14,6 +14,7 @@ use crate::format::{
     Coding, FrameHeader, HEADER_LEN, Kind, SNIFF_LEN, STREAM_HEADER, Window as Declared,
     check_stream_header,
 };
+use crate::io::frame_reader::Next;
 use crate::io::intake::Arrived;
 use crate::io::schedule::{Job, Queue};
 use crate::io::{Buffers, FrameReader, Located, ReadAt, Source, Worker};
@@ -21,7 +22,7 @@ use crate::io::{Buffers, FrameReader, Located, ReadAt, Source, Worker};
 pub(super) enum Found {
     /// A stream starts, with or without its header.
     Start,
-    /// A data or members frame, with the offset that it has in its own stream.
+    /// A data or members frame or a message, with the offset that it has in its own stream.
     Frame(Arrived),
     /// An end frame, with the length of its stream's content.
     End(u64),
@@ -99,6 +100,10 @@ impl<S: Source> Scanner<S> {
                 Err(error) => self.skip_damage(error).await.map(|()| None),
             };
         }
+        let frames = self.stream.as_ref().and_then(|it| it.frames.as_ref());
+        if frames.is_some_and(FrameReader::has_history) && !FrameHeader::may_start(bytes) {
+            return self.record().await;
+        }
         if self.stream.is_some() {
             let fault = match bytes.len() {
                 length @ ..HEADER_LEN => Error::Truncated {
@@ -117,6 +122,49 @@ impl<S: Source> Scanner<S> {
         let fault = check_stream_header(bytes, position).err();
         self.skip_to_stream(fault.unwrap_or(Damage::StreamHeader.at(position)))
             .await
+    }
+
+    /// Reads a record of a stream with history, of which all so far has been in place.
+    async fn record(&mut self) -> Result<Option<Found>> {
+        let (position, mut length) = (self.position, 1);
+        let fault = loop {
+            let Some(OpenStream {
+                expected,
+                frames: Some(frames),
+            }) = &mut self.stream
+            else {
+                return Ok(None);
+            };
+            // With any more bytes, the reader could go on into a frame.
+            let mut bytes = self.window.get(position, length).await?;
+            if bytes.len() < length {
+                let position = position + bytes.len() as u64;
+                break Error::Truncated { position };
+            }
+            let found = match frames.next_header(&mut bytes) {
+                Ok(Next::Need(more)) if !bytes.is_empty() => {
+                    length = more;
+                    continue;
+                }
+                Ok(Next::Message(message)) => {
+                    *expected = Some(message.offset + message.header.content_length());
+                    let content = Bytes::copy_from_slice(frames.message());
+                    Some(Found::Frame((
+                        Located {
+                            position,
+                            ..message
+                        },
+                        Some(content),
+                    )))
+                }
+                Ok(_) => None,
+                Err(Error::Damaged { cause, .. }) => break cause.at(position),
+                Err(error) => return Err(error),
+            };
+            self.position += length as u64;
+            return Ok(found);
+        };
+        self.skip_damage(fault).await.map(|()| None)
     }
 
     fn start_stream(&mut self) -> Result<Found> {

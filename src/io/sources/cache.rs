@@ -118,6 +118,7 @@ impl Cache {
             frames,
             is_long,
             is_linked,
+            ..
         } = self.window;
         let stages = [
             (Stage::Coded, is_linked),
@@ -149,6 +150,7 @@ impl Cache {
             frames,
             is_long,
             is_linked,
+            ..
         } = self.window;
         let oldest = state.running.iter().copied().min().unwrap_or(state.next);
         if self.access != Access::Indexed && !is_long {

@@ -9,7 +9,7 @@ use super::WIDE;
 pub(super) const WIDER: usize = 2 * WIDE;
 
 /// What a kernel does for the search.
-pub(super) trait Compare: Copy {
+pub(in crate::transform) trait Compare: Copy {
     /// Whether even the reads that are known to be in bounds are checked.
     const IS_CHECKED: bool;
     /// How many bytes at the start of `a` and `b` are equal.
@@ -23,7 +23,7 @@ pub(super) trait Compare: Copy {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Portable;
+pub(in crate::transform) struct Portable;
 
 impl Compare for Portable {
     const IS_CHECKED: bool = true;
@@ -59,16 +59,16 @@ fn common_words<const N: usize>(a: &[u8; N], b: &[u8; N]) -> usize {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Body<'a, C> {
-    pub(super) cpu: C,
-    pub(super) bytes: &'a [u8],
+pub(in crate::transform) struct Body<'a, C> {
+    pub(in crate::transform) cpu: C,
+    pub(in crate::transform) bytes: &'a [u8],
 }
 
 /// # Safety
 /// What each method reads must lie in the body.
 impl<'a, C: Compare> Body<'a, C> {
     #[inline(always)]
-    pub(super) unsafe fn chunk<const N: usize>(self, at: usize) -> &'a [u8; N] {
+    pub(in crate::transform) unsafe fn chunk<const N: usize>(self, at: usize) -> &'a [u8; N] {
         if C::IS_CHECKED || cfg!(debug_assertions) {
             assert!(
                 self.bytes
@@ -82,7 +82,7 @@ impl<'a, C: Compare> Body<'a, C> {
     }
 
     #[inline(always)]
-    pub(super) unsafe fn word(self, at: usize) -> u64 {
+    pub(in crate::transform) unsafe fn word(self, at: usize) -> u64 {
         // SAFETY: as the caller promises.
         u64::from_le_bytes(unsafe { *self.chunk(at) })
     }

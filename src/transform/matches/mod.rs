@@ -8,7 +8,7 @@ mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
 mod candidates;
-mod compare;
+pub(super) mod compare;
 #[cfg(target_arch = "x86_64")]
 mod copy;
 mod double;

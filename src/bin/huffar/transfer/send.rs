@@ -67,6 +67,9 @@ pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
                 "`-` must be sent alone; write ./- for a file of that name",
             ));
         }
+        _ if args.flushing.history => {
+            return Err(Failure::usage("--history is for a pipe: send `-`"));
+        }
         _ => None,
     };
     let adapts = args.coding.asked_level()?.is_none();

@@ -61,6 +61,13 @@ fn write_block(
     let (lanes, lengths) = match &block.kind {
         BlockKind::Repeated(byte) => return writeln!(f, "    {} repeated", show(*byte)),
         BlockKind::Coded { lanes, lengths, .. } => (counted(lanes, "lane"), lengths),
+        BlockKind::Message => {
+            let (tables, packed) = (block.table_bytes, block.content_bytes);
+            return writeln!(
+                f,
+                "    new tables for the stream {tables}, packed bits {packed}"
+            );
+        }
         _ => return writeln!(f, "    stored"),
     };
     writeln!(

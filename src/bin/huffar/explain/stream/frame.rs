@@ -61,7 +61,7 @@ impl From<&Block> for Spent {
     fn from(block: &Block) -> Self {
         let content = block.content_bytes as u64;
         let (packed, stored) = match block.kind {
-            BlockKind::Coded { .. } => (content, 0),
+            BlockKind::Coded { .. } | BlockKind::Message => (content, 0),
             _ => (0, content),
         };
         Self {

@@ -79,6 +79,9 @@ fn block(block: &Block) -> Value {
                 "symbols": Value::from_iter(codes(lengths).into_iter().map(symbol)),
             })
         }
+        BlockKind::Message => {
+            json!({ "kind": "message", "table": block.table_bytes, "packed": block.content_bytes })
+        }
         _ => json!({ "kind": "stored" }),
     };
     value["original"] = block.symbols.into();
