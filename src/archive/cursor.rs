@@ -22,7 +22,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// A cursor that resolves paths as the system does, relative ones from `root`.
-    pub(super) fn free(root: &'a Dir) -> Self {
+    pub(crate) fn free(root: &'a Dir) -> Self {
         Self {
             is_confined: false,
             ..Self::confined(root)

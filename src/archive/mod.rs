@@ -40,8 +40,8 @@ pub use options::Options;
 pub use report::{Cause, Report, Warning};
 pub use salvage::Survey;
 
-pub(crate) use create::{Abridge, pack};
+pub(crate) use create::{Abridge, Found, Skipped, Spared, pack};
 pub(crate) use cursor::Cursor;
-pub(crate) use extract::{Placement, missing_start, unpack};
+pub(crate) use extract::{Agreed, Placement, missing_start, unpack};
 #[cfg(fuzzing)]
 pub(crate) use fuzz::fuzz;

@@ -51,7 +51,7 @@ pub(super) fn is_below(name: &[u8], directory: &[u8]) -> bool {
     rest.is_some_and(|rest| directory.is_empty() || rest.starts_with(b"/"))
 }
 
-pub(super) fn climbs(name: &[u8]) -> bool {
+pub(crate) fn climbs(name: &[u8]) -> bool {
     components(name).any(|component| component == b"..")
 }
 
@@ -63,7 +63,7 @@ pub(crate) fn compare(left: &[u8], right: &[u8]) -> Ordering {
 }
 
 /// How many bytes two names start with alike.
-pub(super) fn shared_length(left: &[u8], right: &[u8]) -> usize {
+pub(crate) fn shared_length(left: &[u8], right: &[u8]) -> usize {
     left.iter().zip(right).take_while(|(a, b)| a == b).count()
 }
 

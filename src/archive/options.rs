@@ -34,12 +34,12 @@ pub struct Options {
     pub(super) is_shallow: bool,
     pub(super) dereference: bool,
     pub(super) one_file_system: bool,
-    pub(super) fixed_time: Option<Timestamp>,
-    pub(super) xattrs: bool,
+    pub(crate) fixed_time: Option<Timestamp>,
+    pub(crate) xattrs: bool,
     pub(super) selection: Vec<PathBuf>,
     pub(super) strip_components: usize,
-    pub(super) overwrite: bool,
-    pub(super) owners: bool,
+    pub(crate) overwrite: bool,
+    pub(crate) owners: bool,
     pub(super) set_id: bool,
     pub(super) devices: bool,
     pub(super) sync: bool,
@@ -167,10 +167,15 @@ impl Options {
     }
 
     /// The stream's options, with no more threads than the limit on open files can serve.
-    pub(super) fn within_file_limit(&self) -> crate::Options {
+    pub(crate) fn within_file_limit(&self) -> crate::Options {
         let affordable = os::open_file_limit().saturating_sub(RESERVED_FILES) / FILES_PER_THREAD;
         let threads = affordable.clamp(1, self.stream.thread_count() as u64);
         self.stream.clone().threads(threads as usize)
+    }
+
+    /// Whether every member is restored, and under its own name.
+    pub(crate) fn keeps_all_names(&self) -> bool {
+        self.selection.is_empty() && self.strip_components == 0
     }
 }
 

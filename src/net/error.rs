@@ -166,6 +166,8 @@ pub(super) enum Violation {
     Unended,
     #[error("it lists too many files that it already has")]
     TooManyHoldings,
+    #[error("a question or an answer about the files is invalid")]
+    Comparison,
 }
 
 impl From<Violation> for Error {

@@ -2,10 +2,11 @@
 
 use bytes::Bytes;
 
+use super::compare::question::Question;
 use super::message::{HEADER_LEN, Header, Message};
 use super::ticket::Ticket;
 
-/// Reads `data` as messages and as a ticket. Panics unless what parses survives a round trip.
+/// Reads `data` as messages, a question and a ticket. Panics unless what parses survives a round trip.
 pub(crate) fn fuzz(data: &[u8]) {
     let mut rest = data;
     while let Some(message) = take_message(&mut rest) {
@@ -13,6 +14,9 @@ pub(crate) fn fuzz(data: &[u8]) {
         let mut again = &encoded[..];
         assert_eq!(take_message(&mut again), Some(message));
         assert!(again.is_empty());
+    }
+    if let Some(question) = Question::parse(data) {
+        assert_eq!(Question::parse(&question.to_bytes()), Some(question));
     }
     if let Ok(ticket) = String::from_utf8_lossy(data).parse::<Ticket>() {
         let again: Ticket = ticket.to_string().parse().expect("a written ticket parses");
@@ -58,7 +62,7 @@ mod tests {
         assert!(
             parsed
                 .into_iter()
-                .eq((1..=5).chain(0x10..=0x16).chain(0x80..=0xff))
+                .eq((1..=5).chain(0x10..=0x17).chain(0x80..=0xff))
         );
     }
 

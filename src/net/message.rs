@@ -5,8 +5,10 @@ use std::time::Duration;
 
 use bytes::{Buf, BufMut, Bytes, BytesMut, TryGetError};
 
+use super::compare::Terms;
 use super::error::{Refusal, Violation};
 use super::ticket::Token;
+use crate::archive::Skipped;
 use crate::format::Window;
 
 /// The protocol's version.
@@ -20,9 +22,14 @@ pub(super) const MAX_SHORT_BODY: usize = 1024;
 pub(super) const HOLDING_LEN: usize = 41;
 
 /// Flags of Ready.
+const WANTS_TOTAL: u8 = 1;
 const READS_LEVELS: u8 = 2;
 const READS_LONG: u8 = 4;
 const READS_HISTORY: u8 = 8;
+const COMPARES: u8 = 16;
+const REPLACES: u8 = 32;
+const SETS_OWNERS: u8 = 64;
+const SETS_XATTRS: u8 = 128;
 
 /// The values of a message's first byte.
 mod kind {
@@ -38,6 +45,7 @@ mod kind {
     pub(super) const END: u8 = 0x14;
     pub(super) const DONE: u8 = 0x15;
     pub(super) const RESTART: u8 = 0x16;
+    pub(super) const COMPARE: u8 = 0x17;
     /// This kind and those above belong to later versions, and may be ignored.
     pub(super) const FIRST_IGNORABLE: u8 = 0x80;
 }
@@ -79,13 +87,21 @@ pub(super) enum Parcel {
         wants_total: bool,
         /// The widest window that it reads, or `None` if it reads only level 1.
         reads: Option<Window>,
+        /// `None` unless it answers questions about its files.
+        terms: Option<Terms>,
     },
     /// The sender's latest estimate of the content's length, for progress bars only.
     Total(u64),
     /// The next bytes of the stream.
     Data(Bytes),
-    /// The stream is over; the sender could not read this many files.
-    End { losses: u64 },
+    /// The next bytes of a question or an answer.
+    Compare(Bytes),
+    /// The stream is over.
+    End {
+        /// How many files the sender could not read.
+        losses: u64,
+        skipped: Skipped,
+    },
     /// The receiver has written and checked everything, but for this many members.
     Done { losses: u64 },
     /// The stream is given up, and the conversation starts again.
@@ -147,7 +163,7 @@ impl Header {
     pub(super) fn parse([kind, low, middle, high]: [u8; HEADER_LEN]) -> Result<Self, Violation> {
         let length = u32::from_le_bytes([low, middle, high, 0]) as usize;
         let limit = match kind {
-            kind::HOLDINGS | kind::DATA | kind::FIRST_IGNORABLE.. => MAX_BODY,
+            kind::HOLDINGS | kind::DATA | kind::COMPARE | kind::FIRST_IGNORABLE.. => MAX_BODY,
             kind::HELLO..=kind::ABORT | kind::READY..=kind::RESTART => MAX_SHORT_BODY,
             _ => return Err(Violation::UnknownKind { kind }),
         };
@@ -200,19 +216,26 @@ impl Message {
                 let flags = body.try_get_u8()?;
                 let frames = body.try_get_u8().ok().filter(|_| flags & READS_LEVELS != 0);
                 Parcel::Ready {
-                    wants_total: flags & 1 != 0,
+                    wants_total: flags & WANTS_TOTAL != 0,
                     reads: frames.map(|frames| Window {
                         frames: frames.into(),
                         is_long: flags & READS_LONG != 0,
                         is_linked: true,
                         has_history: flags & READS_HISTORY != 0,
                     }),
+                    terms: (flags & COMPARES != 0).then_some(Terms {
+                        replaces: flags & REPLACES != 0,
+                        owners: flags & SETS_OWNERS != 0,
+                        xattrs: flags & SETS_XATTRS != 0,
+                    }),
                 }
             }
             kind::TOTAL => Parcel::Total(body.try_get_u64_le()?),
             kind::DATA => Parcel::Data(body),
+            kind::COMPARE => Parcel::Compare(body),
             kind::END => Parcel::End {
                 losses: body.try_get_u64_le()?,
+                skipped: take_skipped(&mut body).unwrap_or_default(),
             },
             kind::DONE => Parcel::Done {
                 losses: body.try_get_u64_le()?,
@@ -279,13 +302,28 @@ impl Parcel {
                 }
                 kind::HOLDINGS
             }
-            Self::Ready { wants_total, reads } => {
-                let flags = reads.map_or(0, |it| {
-                    READS_LEVELS
-                        + u8::from(it.is_long) * READS_LONG
-                        + u8::from(it.has_history) * READS_HISTORY
-                });
-                body.put_u8(flags + u8::from(*wants_total));
+            Self::Ready {
+                wants_total,
+                reads,
+                terms,
+            } => {
+                let (window, promised) = (reads.unwrap_or_default(), terms.unwrap_or_default());
+                let flags = [
+                    (*wants_total, WANTS_TOTAL),
+                    (reads.is_some(), READS_LEVELS),
+                    (window.is_long, READS_LONG),
+                    (window.has_history, READS_HISTORY),
+                    (terms.is_some(), COMPARES),
+                    (promised.replaces, REPLACES),
+                    (promised.owners, SETS_OWNERS),
+                    (promised.xattrs, SETS_XATTRS),
+                ];
+                body.put_u8(
+                    flags
+                        .map(|(is_set, flag)| u8::from(is_set) * flag)
+                        .iter()
+                        .sum(),
+                );
                 body.extend(reads.map(|window| window.frames as u8));
                 kind::READY
             }
@@ -294,8 +332,17 @@ impl Parcel {
                 kind::TOTAL
             }
             Self::Data(data) => return with_header(kind::DATA, data.clone()),
-            Self::End { losses } => {
-                body.put_u64_le(*losses);
+            Self::Compare(part) => return with_header(kind::COMPARE, part.clone()),
+            Self::End { losses, skipped } => {
+                let Skipped {
+                    files,
+                    bytes,
+                    unlisted_files,
+                    unlisted_bytes,
+                } = *skipped;
+                for count in [*losses, files, bytes, unlisted_files, unlisted_bytes] {
+                    body.put_u64_le(count);
+                }
                 kind::END
             }
             Self::Done { losses } => {
@@ -357,6 +404,15 @@ fn with_header(kind: u8, body: Bytes) -> [Bytes; 2] {
     debug_assert!(body.len() <= MAX_BODY);
     let [low, middle, high, ..] = body.len().to_le_bytes();
     [Bytes::copy_from_slice(&[kind, low, middle, high]), body]
+}
+
+fn take_skipped(body: &mut Bytes) -> Result<Skipped, TryGetError> {
+    Ok(Skipped {
+        files: body.try_get_u64_le()?,
+        bytes: body.try_get_u64_le()?,
+        unlisted_files: body.try_get_u64_le()?,
+        unlisted_bytes: body.try_get_u64_le()?,
+    })
 }
 
 fn take_array<const N: usize>(body: &mut Bytes) -> Result<[u8; N], TryGetError> {

@@ -32,6 +32,8 @@
 //! # Ok(()) }
 //! ```
 
+mod compare;
+mod digest;
 mod endpoint;
 mod error;
 #[cfg(any(test, fuzzing))]
@@ -39,6 +41,7 @@ mod fuzz;
 mod level;
 mod link;
 mod message;
+mod omissions;
 mod options;
 mod receive;
 mod resume;

@@ -7,8 +7,9 @@ use std::{fmt, io};
 
 use tokio_util::sync::CancellationToken;
 
+use super::compare::Terms;
 use super::message::Parcel;
-use crate::archive;
+use crate::archive::{self, Skipped};
 use crate::format::Window;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
@@ -39,6 +40,7 @@ pub struct Options {
     pub(super) timeout: Duration,
     pub(super) wants_total: bool,
     pub(super) adapts: bool,
+    pub(super) is_whole: bool,
     on_event: Option<EventHook>,
 }
 
@@ -50,6 +52,7 @@ impl Default for Options {
             timeout: DEFAULT_TIMEOUT,
             wants_total: false,
             adapts: false,
+            is_whole: false,
             on_event: None,
         }
     }
@@ -100,11 +103,30 @@ impl Options {
         self
     }
 
+    /// Sends every file whole, if either end says so. Otherwise both ends first read the files that
+    /// they both have: one that is the same is skipped, and of a large one that may be
+    /// [replaced](archive::Options::overwrite) only the stretches that differ are sent.
+    /// An interrupted transfer resumes either way.
+    pub fn whole(mut self, whole: bool) -> Self {
+        self.is_whole = whole;
+        self
+    }
+
+    /// The terms on which a receiver of files compares them, if it does.
+    pub(super) fn terms(&self) -> Option<Terms> {
+        (!self.is_whole && self.archive.keeps_all_names()).then_some(Terms {
+            replaces: self.archive.overwrite,
+            owners: self.archive.owners,
+            xattrs: self.archive.xattrs,
+        })
+    }
+
     /// What a receiver says once it has listed its holdings.
-    pub(super) fn ready(&self) -> Parcel {
+    pub(super) fn ready(&self, terms: Option<Terms>) -> Parcel {
         let is_long = self.stream().spool.is_some();
         Parcel::Ready {
             wants_total: self.wants_total,
+            terms,
             reads: Some(
                 Window {
                     is_long,
@@ -140,6 +162,7 @@ impl fmt::Debug for Options {
             .field("archive", &self.archive)
             .field("limit", &self.limit)
             .field("timeout", &self.timeout)
+            .field("whole", &self.is_whole)
             .finish_non_exhaustive()
     }
 }
@@ -170,6 +193,12 @@ pub enum Event<'a> {
     /// An earlier run left files, or a source has changed around a dropped link. Both ends now read
     /// what has arrived, to find what is still right. Progress starts from zero.
     Resuming,
+    /// This end starts to read a batch of the files that both ends have, to find those that differ.
+    #[non_exhaustive]
+    Comparing {
+        /// How much there is to read.
+        bytes: u64,
+    },
     /// A sender that [adapts](Options::adapt) has chosen a level.
     #[non_exhaustive]
     Level {
@@ -190,9 +219,22 @@ pub struct Report {
     pub local: archive::Report,
     /// How many members the other end could not read or write. It has their names.
     pub peer_losses: u64,
+    /// How many files were not sent because the receiver had them. They count among the members.
+    pub skipped_files: u64,
+    /// Their size, and that of the parts of other files that it had.
+    pub skipped_bytes: u64,
 }
 
 impl Report {
+    pub(super) fn new(local: archive::Report, peer_losses: u64, skipped: Skipped) -> Self {
+        Self {
+            local,
+            peer_losses,
+            skipped_files: skipped.files,
+            skipped_bytes: skipped.bytes,
+        }
+    }
+
     /// Whether neither end left anything out.
     pub fn is_complete(&self) -> bool {
         self.local.losses == 0 && self.peer_losses == 0

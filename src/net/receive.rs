@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use tokio::io::AsyncWrite;
 
+use super::compare;
 use super::endpoint::Endpoint;
 use super::error::Result;
 use super::message::{Parcel, Role, TransferId};
@@ -18,6 +19,7 @@ use crate::stream::bridge::connect;
 
 /// Restores the sender's tree below `directory`, as extracting an archive would.
 ///
+/// Files that are there already are [compared](Options::whole), and not sent if they are the same.
 /// A file gets its name only when it is whole. After a failure, hidden files in `directory` let the
 /// next transfer of the same paths go on from there. The [module](super) has an example.
 ///
@@ -104,7 +106,7 @@ async fn receive_once<F: Future<Output = Result<Report>>>(
 ) -> Result<Report> {
     let start = |channel: Channel, options: Options| async move {
         let (outgoing, incoming) = (channel.outgoing, channel.incoming);
-        outgoing.send_async(options.ready()).await?;
+        outgoing.send_async(options.ready(None)).await?;
         let is_tar = channel.peer.role == Role::SendFiles;
         let report = consume(Delivery {
             incoming,
@@ -154,13 +156,20 @@ impl fmt::Debug for Delivery {
 
 fn restore(mut channel: Channel, directory: &Path, options: &Options) -> Result<Report> {
     let mut progress = Progress::open(directory, channel.peer.transfer, options)?;
-    let outgoing = &channel.outgoing;
+    // With nothing to compare, the sender need not list its files first.
+    let terms = options.terms().filter(|_| !progress.is_empty());
     let report = loop {
         progress.take_stock(options, |holdings| {
-            outgoing.send(Parcel::Holdings(holdings))
+            channel.outgoing.send(Parcel::Holdings(holdings))
         })?;
-        outgoing.send(options.ready())?;
+        channel.outgoing.send(options.ready(terms))?;
+        let mut first = None;
+        if let Some(terms) = terms {
+            let (agreements, parcel) = compare::answer(&mut channel, &progress, terms, options)?;
+            (progress.agreements, first) = (agreements, Some(parcel));
+        }
         let mut stream = IncomingStream::new(&mut channel.incoming, options);
+        stream.first = first;
         match archive::unpack(
             Input::live(&mut stream),
             directory,
@@ -172,7 +181,7 @@ fn restore(mut channel: Channel, directory: &Path, options: &Options) -> Result<
         }
     };
     progress.finish();
-    outgoing.send(Parcel::Done {
+    channel.outgoing.send(Parcel::Done {
         losses: report.local.losses,
     })?;
     Ok(report)

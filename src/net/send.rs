@@ -2,24 +2,27 @@
 
 use std::io::{self, IoSlice, Write};
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::Duration;
 
 use tokio::io::AsyncRead;
 
+use super::compare::{self, Terms, Verdicts};
 use super::endpoint::Endpoint;
 use super::error::{Result, Violation};
 use super::level::Metered;
 use super::message::{Holding, Parcel, Role};
+use super::omissions::Omissions;
 use super::options::{Event, Options, Report};
 use super::resume::{Holdings, MAX_HOLDINGS, transfer_id};
 use super::session::{self, Channel, Incoming, Outgoing, blocking};
 use super::total::Total;
-use crate::archive::{self, Cause, Tree};
+use crate::archive::{self, Cause, Skipped, Tree};
 use crate::format::Window;
 use crate::io::Input;
+use crate::io::schedule::lock;
 use crate::stream::bridge::connect;
 
 /// How long a pipe's bytes wait for their frame to fill, unless the options say.
@@ -27,8 +30,8 @@ const FLUSH_AFTER: Duration = Duration::from_millis(50);
 
 /// Sends `paths` and all below them, as an archive would hold them. Relative ones start at `base`.
 ///
-/// It returns once the receiver has written and checked everything. What an earlier transfer of the
-/// same paths has left there is not sent again. The [module](super) has an example.
+/// It returns once the receiver has written and checked everything. What it
+/// [has already](Options::whole) is not sent again. The [module](super) has an example.
 ///
 /// # Cancellation
 ///
@@ -102,6 +105,7 @@ struct Wishes {
     holdings: Vec<Holding>,
     wants_total: bool,
     reads: Option<Window>,
+    terms: Option<Terms>,
 }
 
 impl Wishes {
@@ -113,11 +117,16 @@ impl Wishes {
                     return Err(Violation::TooManyHoldings.into());
                 }
                 Parcel::Holdings(more) => holdings.extend(more),
-                Parcel::Ready { wants_total, reads } => {
+                Parcel::Ready {
+                    wants_total,
+                    reads,
+                    terms,
+                } => {
                     return Ok(Self {
                         holdings,
                         wants_total,
                         reads,
+                        terms,
                     });
                 }
                 _ => return Err(Violation::OutOfTurn.into()),
@@ -134,19 +143,33 @@ fn send_input(mut channel: Channel, input: Input<'_>, options: &Options) -> Resu
         stream: crate::io::compress(input, output, &options.stream().clone().flush_after(delay))?,
         ..archive::Report::default()
     };
-    conclude(channel, local)
+    conclude(channel, (local, Skipped::default()))
 }
 
 fn send_members(mut channel: Channel, tree: &Tree, options: &Options) -> Result<Report> {
     loop {
         let wishes = Wishes::receive(&mut channel.incoming)?;
-        let (watching, is_spliced) = watch_for_splices(&channel, options);
+        if !wishes.holdings.is_empty() {
+            options.announce(Event::Resuming);
+        }
+        let verdicts = match wishes.terms.filter(|_| !options.is_whole) {
+            Some(terms) => compare::ask(&mut channel, tree, terms, options)?,
+            None => Verdicts::default(),
+        };
+        let (mut watching, is_spliced) = watch_for_splices(&channel, options);
+        // A tar is never flushed.
+        watching.archive.stream.has_history = false;
         let output = Unspliced {
             outgoing: &channel.outgoing,
             is_spliced: &is_spliced,
         };
         let (output, agreed) = Metered::new(output, &channel, wishes.reads, &watching);
-        match pack(tree, wishes, (output, &channel.outgoing), &agreed) {
+        match pack(
+            tree,
+            (wishes, verdicts),
+            (output, &channel.outgoing),
+            &agreed,
+        ) {
             Err(_) if is_spliced.load(Relaxed) => channel.outgoing.send(Parcel::Restart)?,
             packed => return conclude(channel, packed?),
         }
@@ -156,13 +179,11 @@ fn send_members(mut channel: Channel, tree: &Tree, options: &Options) -> Result<
 }
 
 /// Ends the stream, and waits for the receiver's word.
-fn conclude(mut channel: Channel, local: archive::Report) -> Result<Report> {
+fn conclude(mut channel: Channel, (local, skipped): (archive::Report, Skipped)) -> Result<Report> {
     let losses = local.losses;
-    channel.outgoing.send(Parcel::End { losses })?;
+    channel.outgoing.send(Parcel::End { losses, skipped })?;
     match channel.incoming.receive()? {
-        Parcel::Done {
-            losses: peer_losses,
-        } => Ok(Report { local, peer_losses }),
+        Parcel::Done { losses } => Ok(Report::new(local, losses, skipped)),
         _ => Err(Violation::OutOfTurn.into()),
     }
 }
@@ -212,15 +233,19 @@ impl Write for Unspliced<'_> {
 
 fn pack(
     tree: &Tree,
-    wishes: Wishes,
+    (wishes, verdicts): (Wishes, Verdicts),
     (mut output, outgoing): (impl Write + Send, &Outgoing),
     options: &Options,
-) -> archive::Result<archive::Report> {
-    if !wishes.holdings.is_empty() {
-        options.announce(Event::Resuming);
-    }
+) -> archive::Result<(archive::Report, Skipped)> {
     let total = &Total::new(outgoing, options);
-    let holdings = Holdings::new(wishes.holdings, total, options.stream());
+    total.skip(verdicts.saving);
+    let omissions = Omissions {
+        holdings: Holdings::new(wishes.holdings),
+        verdicts,
+        skipped: Mutex::default(),
+        total,
+        options: options.stream(),
+    };
     thread::scope(|scope| {
         let token = options.stream().child_token();
         let _stop_measuring = token.clone().drop_guard();
@@ -230,6 +255,12 @@ fn pack(
             // Without the thread or its result, the transfer does without a total.
             let _ = thread::Builder::new().spawn_scoped(scope, measure);
         }
-        archive::pack(tree.clone(), &mut output, &options.archive, Some(&holdings))
+        let report = archive::pack(
+            tree.clone(),
+            &mut output,
+            &options.archive,
+            Some(&omissions),
+        )?;
+        Ok((report, *lock(&omissions.skipped)))
     })
 }

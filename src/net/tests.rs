@@ -12,7 +12,8 @@ use futures::stream::iter;
 use super::message::{Greeting, HOLDING_LEN, Holding, MAX_BODY, Message, Parcel, Role, VERSION};
 use super::resume::MAX_HOLDINGS;
 use super::{Endpoint, Error, Options, Refusal, Report, Result};
-use crate::archive::{self, Abridge, Tree};
+use crate::archive::{self, Abridge, Skipped, Spared, Tree};
+use crate::os::Status;
 
 type Encoded = [Bytes; 2];
 
@@ -67,7 +68,11 @@ fn raw(header: &'static [u8], body: &'static [u8]) -> Encoded {
 fn whole(stream: Vec<u8>) -> Vec<Encoded> {
     vec![
         Parcel::Data(stream.into()).encode(),
-        Parcel::End { losses: 0 }.encode(),
+        Parcel::End {
+            losses: 0,
+            skipped: Skipped::default(),
+        }
+        .encode(),
     ]
 }
 
@@ -154,6 +159,10 @@ async fn a_sender_cannot_write_outside_the_directory() {
 async fn a_sender_cannot_claim_that_it_delivered_the_users_file() {
     struct Everything;
     impl Abridge for Everything {
+        fn spared(&self, _: &[u8], _: &Status) -> Option<&Spared> {
+            None
+        }
+        fn count(&self, _: Skipped) {}
         fn may_omit(&self, _: &[u8]) -> bool {
             true
         }

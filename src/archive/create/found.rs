@@ -44,22 +44,22 @@ pub(super) fn member(mut name: Vec<u8>, status: &Status) -> Option<Member> {
 
 /// Where a member comes from.
 #[derive(Debug, Clone)]
-pub(super) struct Found {
+pub(crate) struct Found {
     /// Absolute, or relative to the walk's base.
-    pub(super) path: Vec<u8>,
-    pub(super) status: Status,
-    pub(super) symlinks: Symlinks,
+    pub(crate) path: Vec<u8>,
+    pub(crate) status: Status,
+    pub(crate) symlinks: Symlinks,
 }
 
 impl Found {
     /// Opens what is at the path now. The caller must find out whether that is the same file.
-    pub(super) fn open(&self, cursor: &mut Cursor<'_>) -> io::Result<File> {
+    pub(crate) fn open(&self, cursor: &mut Cursor<'_>) -> io::Result<File> {
         let (directory, name) = cursor.parent_of(&self.path)?;
         Ok(directory.open_to_read(name, self.symlinks)?)
     }
 
     /// How the open `file` is now, if it is the one that was found.
-    pub(super) fn recognize(&self, file: &File) -> io::Result<Status> {
+    pub(crate) fn recognize(&self, file: &File) -> io::Result<Status> {
         let status = Status::of(file)?;
         if status.identity != self.status.identity {
             return Err(io::Error::other(

@@ -4,6 +4,7 @@
 //! the files of its own frame and encodes it. The layout depends on names and sizes only, so the
 //! bytes are the same on any number of threads.
 
+mod abridge;
 mod content;
 mod exclusions;
 mod extents;
@@ -17,9 +18,10 @@ mod plan;
 mod tree;
 mod walk;
 
-use std::fs::File;
-use std::io::{self, Write};
+use std::io::Write;
 
+pub(crate) use self::abridge::{Abridge, Skipped, Spared};
+pub(crate) use self::found::Found;
 use self::job::Slot;
 use self::plan::Planner;
 pub use self::tree::Tree;
@@ -34,15 +36,6 @@ use crate::Totals;
 use crate::format::{Kind, MAX_FRAME};
 use crate::io::lookback::{Input, Lookback, Ticket};
 use crate::io::{Encoded, FrameWriter, Worker, schedule};
-
-/// Leaves out the starts of files that the archive's reader has already.
-pub(crate) trait Abridge: Sync {
-    /// Whether [`omitted`](Self::omitted) needs to be asked about this file.
-    fn may_omit(&self, name: &[u8]) -> bool;
-
-    /// How many bytes at the start of `file` to leave out. An error leaves the member out.
-    fn omitted(&self, name: &[u8], file: &File, size: u64) -> io::Result<u64>;
-}
 
 /// Writes `tree` to `output` as one stream, which has no end frame after an error.
 /// An abridged archive is for one reader and one pass, so it has no member index.

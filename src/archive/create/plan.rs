@@ -4,12 +4,13 @@ use std::collections::HashMap;
 use std::collections::hash_map::Entry as MapEntry;
 use std::fs::File;
 use std::io;
+use std::iter::once;
 use std::ops::Range;
 use std::sync::Arc;
 
 use tokio_util::sync::CancellationToken;
 
-use super::Abridge;
+use super::abridge::{Abridge, Skipped, Spared, without};
 use super::content::Content;
 use super::found::Found;
 use super::holes::Holes;
@@ -105,9 +106,16 @@ impl<'a> Planner<'a> {
         if has_names {
             self.link_to_first_name(&mut member, status.identity);
         }
+        let abridge = self.abridge.filter(|_| member.kind == MemberKind::File);
+        let spared = abridge.and_then(|abridge| abridge.spared(&member.name, &status));
+        if let (Some(abridge), Some(Spared::Member), false) = (abridge, spared, has_names) {
+            abridge.count(Skipped::member(member.size));
+            return self.reporter.count(&member);
+        }
         self.reporter.announce(&member);
         let mut entry = Entry {
             member,
+            is_patch: spared.is_some(),
             ..Entry::default()
         };
         if entry.member.kind == MemberKind::Directory {
@@ -124,13 +132,14 @@ impl<'a> Planner<'a> {
         let must_open = has_names
             || self.options.xattrs
             || self.holes.are_possible(&status)
+            || entry.is_patch
             || self.abridge_for(&entry.member).is_some();
         let supply = if !is_file {
             self.rest.start(&entry);
             Supply::Done
         } else if !must_open && self.rest.start(&entry) <= job.spare_capacity() {
             Supply::Unopened(found, job.length)
-        } else if let Some(content) = self.open(found, &mut entry) {
+        } else if let Some(content) = self.open(found, &mut entry, spared) {
             self.rest.start(&entry);
             Supply::Open(Arc::new(content))
         } else {
@@ -191,9 +200,14 @@ impl<'a> Planner<'a> {
     }
 
     /// Opens a file, and completes its entry with what only the open file can tell.
-    fn open(&mut self, found: Found, entry: &mut Entry) -> Option<Content> {
+    fn open(
+        &mut self,
+        found: Found,
+        entry: &mut Entry,
+        spared: Option<&Spared>,
+    ) -> Option<Content> {
         let content = Content::open(found, &mut self.cursor, self.reporter)?;
-        if let Err(error) = self.examine(&content, entry) {
+        if let Err(error) = self.examine(&content, entry, spared) {
             self.reporter
                 .warn(&content.found.path, Cause::Unreadable(error));
             return None;
@@ -201,21 +215,45 @@ impl<'a> Planner<'a> {
         Some(content)
     }
 
-    fn examine(&mut self, content: &Content, entry: &mut Entry) -> io::Result<()> {
+    fn examine(
+        &mut self,
+        content: &Content,
+        entry: &mut Entry,
+        spared: Option<&Spared>,
+    ) -> io::Result<()> {
         let (file, found, size) = (&content.file, &content.found, entry.member.size);
         found.recognize(file)?;
         self.read_attributes(found, file, entry);
+        let stretches = match spared {
+            None => &[][..],
+            Some(Spared::Stretches(stretches)) => stretches,
+            Some(spared) => {
+                let abridge = self.abridge.filter(|_| *spared != Spared::Refused);
+                abridge.inspect(|abridge| abridge.count(Skipped::content(size)));
+                entry.extents = (size > 0).then(Vec::new);
+                return Ok(());
+            }
+        };
         if let Some(abridge) = self.abridge_for(&entry.member) {
             entry.omitted = abridge.omitted(&entry.member.name, file, size)?.min(size);
         }
-        let mut extents = match self.holes.are_possible(&found.status) {
-            true => self.holes.extents(file, size),
-            false => std::iter::once(0..size).collect(),
+        let needed = without(once(entry.omitted..size), stretches.iter().cloned());
+        let bytes = size - needed.iter().map(|part| part.end - part.start).sum::<u64>();
+        if let Some(abridge) = self.abridge.filter(|_| bytes > 0) {
+            let files = u64::from(bytes == size);
+            abridge.count(Skipped {
+                files,
+                bytes,
+                ..Skipped::default()
+            });
+        }
+        let extents = match self.holes.are_possible(&found.status) {
+            true => {
+                let after_start = without(self.holes.extents(file, size), once(0..entry.omitted));
+                without(after_start, stretches.iter().cloned())
+            }
+            false => needed,
         };
-        extents.retain_mut(|extent| {
-            extent.start = extent.start.max(entry.omitted);
-            !extent.is_empty()
-        });
         let is_whole = size == 0 || extents.first() == Some(&(0..size));
         entry.extents = (!is_whole).then_some(extents);
         Ok(())

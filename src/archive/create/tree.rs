@@ -3,13 +3,15 @@
 use std::path::{Path, PathBuf};
 
 use super::exclusions::Exclusions;
+use super::found::Found;
 use super::walk::Walk;
 use crate::archive::error::{Error, Result};
+use crate::archive::member::Member;
 use crate::archive::options::Options;
 use crate::archive::report::Reporter;
 use crate::archive::tar::{RECORD, padded};
 use crate::io::OutputFile;
-use crate::os::{self, Dir, FileType, Identity, Status, Symlinks};
+use crate::os::{self, Dir, FileType, Identity, Status, Symlinks, Timestamp};
 
 /// The paths to archive, with all below them.
 ///
@@ -93,17 +95,35 @@ impl Tree {
     /// Walks the tree, and estimates what [`Totals::original`](crate::Totals::original) will come
     /// to, for a progress bar. It blocks, and calls no hook.
     pub fn measure(&self, options: &Options) -> Result<u64> {
-        let (base, silent) = (self.open_base()?, Options::new());
-        let reporter = Reporter::new(&silent);
-        let mut walk = Walk::new(&base, self.clone(), options, &reporter)?;
         let mut length = 0;
-        for (member, found) in std::iter::from_fn(|| walk.step()).flatten() {
-            options.stream.check_cancelled()?;
-            let is_extended = options.fixed_time.unwrap_or(member.modified).nanos != 0;
-            let headers = RECORD as u64 * if is_extended { 3 } else { 1 };
-            length += headers + padded(member.size.min(found.status.allocated));
-        }
+        self.walk_silently(&self.open_base()?, options, |member, found| {
+            let size = member.size.min(found.status.allocated);
+            length += Self::estimate(options.fixed_time.unwrap_or(member.modified), size);
+            Ok::<(), Error>(())
+        })?;
         Ok(length)
+    }
+
+    /// About what a member with this time and so much data takes in the tar.
+    pub(crate) fn estimate(modified: Timestamp, size: u64) -> u64 {
+        RECORD as u64 * if modified.nanos == 0 { 1 } else { 3 } + padded(size)
+    }
+
+    /// Gives `each` what an archive would hold, and calls no hook. `base` is the tree's, opened.
+    pub(crate) fn walk_silently<E: From<Error>>(
+        &self,
+        base: &Dir,
+        options: &Options,
+        mut each: impl FnMut(Member, Found) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let silent = Options::new();
+        let reporter = Reporter::new(&silent);
+        let mut walk = Walk::new(base, self.clone(), options, &reporter)?;
+        for (member, found) in std::iter::from_fn(|| walk.step()).flatten() {
+            options.stream.check_cancelled().map_err(Error::from)?;
+            each(member, found)?;
+        }
+        Ok(())
     }
 
     /// Each given path, behind its base.
@@ -121,7 +141,7 @@ impl Tree {
     }
 
     /// Fails unless the directory of each group is there.
-    pub(super) fn open_base(&self) -> Result<Dir> {
+    pub(crate) fn open_base(&self) -> Result<Dir> {
         let open =
             |path: &Path| Dir::open(path).map_err(|error| Error::file(os::as_bytes(path), error));
         let base = self.base();

@@ -1,5 +1,6 @@
 //! Gives something new its owner, extended attributes, mode and time, as far as they are asked for.
 
+use std::fs::File;
 use std::{io, mem};
 
 use crate::archive::acl::{from_text, narrowed_by_text};
@@ -7,8 +8,8 @@ use crate::archive::member::MemberKind;
 use crate::archive::options::Options;
 use crate::archive::tar::Entry;
 use crate::escape::Escaped;
-use crate::os::xattr::Xattr;
-use crate::os::{Node, Timestamp, acl};
+use crate::os::xattr::{self, Xattr};
+use crate::os::{Node, Status, Timestamp, acl};
 
 pub(super) const SET_ID: u32 = 0o6000;
 
@@ -54,6 +55,29 @@ impl Attributes {
             .map(|(name, value)| name.len() + value.len());
         let omission = self.omission.as_deref().map_or(0, str::len);
         size_of_val(&*self.xattrs) + texts.sum::<usize>() + omission
+    }
+
+    /// Gives them to a `file` that was there before, if that takes at most its mode and its time,
+    /// and touches no other name. Its extended attributes count only `with_xattrs`.
+    pub(super) fn adjust(&self, file: &File, status: &Status, with_xattrs: bool) -> bool {
+        // The system labels a new file too.
+        let is_own = |xattr: &Xattr| xattr.0 != b"security.selinux" || self.xattrs.contains(xattr);
+        let has_xattrs = || {
+            xattr::read(file)
+                .is_ok_and(|found| found.iter().filter(|it| is_own(it)).eq(&self.xattrs))
+        };
+        if self.owner.is_some_and(|owner| owner != status.owner) || with_xattrs && !has_xattrs() {
+            return false;
+        }
+        let (mode, node) = (self.mode.unwrap_or(status.mode), Node::Open(file));
+        // Set-id bits must not pass to an owner that they were not meant for.
+        let may_change = status.links == 1 && mode & SET_ID == 0;
+        (mode, self.modified) == (status.mode, status.modified)
+            || may_change
+                && node
+                    .set_mode(mode)
+                    .and_then(|()| node.set_modified(self.modified))
+                    .is_ok()
     }
 
     /// Sets all that can be set, and returns the first failure.

@@ -41,7 +41,7 @@ impl<W: Write + Send> Visitor for Concatenation<'_, W> {
     type Later = ();
 
     fn begin(&mut self, entry: Entry, _: u64) -> Result<()> {
-        if entry.omitted > 0 {
+        if entry.omitted > 0 || entry.is_patch {
             let cause = Cause::Unwritable(super::missing_start());
             self.reporter.warn(&entry.member.name, cause);
         } else {

@@ -5,6 +5,7 @@ use std::path::Path;
 use std::sync::Mutex;
 
 use super::attributes::Attributes;
+use super::basis::Basis;
 use super::names::{Key, Names};
 use super::spelling::Spellings;
 use super::{Placement, missing_start};
@@ -110,6 +111,23 @@ impl<'a> Destination<'a> {
         self.spellings.other(&mut self.cursor(), name)
     }
 
+    /// Opens what a patch applies to. The member's first `omitted` bytes come from elsewhere.
+    pub(super) fn basis(
+        &self,
+        cursor: &mut Cursor<'_>,
+        member: &Member,
+        omitted: u64,
+    ) -> io::Result<Basis> {
+        let (directory, name) = cursor.parent_of(&member.name)?;
+        match self.placement.agreed(&member.name) {
+            Some(agreed) => Basis::open((directory, name), agreed, omitted..member.size),
+            None if !self.options.overwrite && directory.find(name).is_some() => {
+                Err(Errno::EXIST.into())
+            }
+            None => Err(missing_start()),
+        }
+    }
+
     /// Opens a file that spans frames, and whose first `omitted` bytes are not in the archive.
     pub(super) fn stage(
         &self,
@@ -162,6 +180,10 @@ impl<'a> Destination<'a> {
 
     /// Names a member that could not be restored. Fails if no other would fare better.
     pub(super) fn fail(&self, name: &[u8], error: io::Error) -> Result<()> {
+        let error = match crate::Error::from(error) {
+            crate::Error::Io(error) => error,
+            cancelled => return Err(cancelled.into()),
+        };
         let cause = match Errno::from_io_error(&error) {
             Some(Errno::NOSPC | Errno::DQUOT | Errno::IO | Errno::ROFS) => {
                 return Err(self.error(name, error));

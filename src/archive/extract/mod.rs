@@ -4,6 +4,7 @@
 //! files that span frames. It then creates the frame's other files while the next worker has its turn.
 
 mod attributes;
+mod basis;
 mod batch;
 mod concatenation;
 mod destination;
@@ -17,6 +18,7 @@ mod tree;
 use std::io::{self, Write};
 use std::path::Path;
 
+pub(crate) use self::basis::Agreed;
 use self::concatenation::Concatenation;
 use self::destination::Destination;
 use self::router::{Router, Target};
@@ -55,6 +57,11 @@ pub(crate) trait Placement: Sync {
         Ok(None)
     }
 
+    /// What the archive's writer is known to have of the file that has this name already.
+    fn agreed(&self, _name: &[u8]) -> Option<&Agreed> {
+        None
+    }
+
     /// Tells that a member other than a directory has got its name, which ends in `directory`.
     fn placed(&self, _directory: &Dir, _name: &[u8]) {}
 }
@@ -64,7 +71,7 @@ pub(super) struct Plainly;
 
 impl Placement for Plainly {}
 
-/// The error for a member whose start is neither in the archive nor at hand.
+/// The error for a member with a part that is neither in the archive nor at hand.
 pub(crate) fn missing_start() -> io::Error {
     io::Error::other("it continues a file whose earlier part is not here")
 }

@@ -1,11 +1,13 @@
 //! Restores members below a directory, with the result that doing them one by one would have.
 
+use std::collections::HashSet;
 use std::io::{self, Write};
 use std::mem;
 
 use bytes::Bytes;
 
 use super::attributes::{Attributes, SET_ID};
+use super::basis::Basis;
 use super::batch::Batch;
 use super::destination::{Destination, PendingMember};
 use super::directories::Directories;
@@ -19,7 +21,7 @@ use crate::archive::report::Cause;
 use crate::archive::scan::Visitor;
 use crate::archive::tar::Entry;
 use crate::io::schedule::{FollowUp, Turns, lock};
-use crate::os::{self, FileType, Node, Staged};
+use crate::os::{self, FileType, Identity, Node, Staged};
 
 /// The file in progress.
 enum Current {
@@ -35,6 +37,10 @@ pub(super) struct Tree<'a> {
     /// The members so far that are no directories, whether they are done, in flight or failed.
     claimed: Names,
     current: Option<Current>,
+    /// What the file in progress is a patch to.
+    basis: Option<Basis>,
+    /// The files with several names that have been left in place for a member.
+    kept: HashSet<Identity>,
     /// This frame's whole files.
     batch: Vec<(PendingMember, Bytes)>,
     /// One for each batch.
@@ -50,6 +56,8 @@ impl<'a> Tree<'a> {
             directories: Directories::new(destination),
             claimed: Names::new(),
             current: None,
+            basis: None,
+            kept: HashSet::new(),
             batch: Vec::new(),
             turns: Turns::default(),
             has_noted_set_id: false,
@@ -81,13 +89,22 @@ impl<'a> Tree<'a> {
     }
 
     /// `start` is the offset of the first byte that the archive holds.
-    fn restore(&mut self, pending: PendingMember, omitted: u64, start: u64) -> io::Result<()> {
+    fn restore(
+        &mut self,
+        pending: PendingMember,
+        (omitted, start): (u64, u64),
+        is_patch: bool,
+    ) -> io::Result<()> {
         let member = &pending.member;
         self.directories
             .reach(&mut self.cursor, os::split(&member.name).0)?;
         match member.kind {
             MemberKind::Directory => self.directories.make(&mut self.cursor, pending)?,
             MemberKind::File if omitted > start => return Err(missing_start()),
+            MemberKind::File if is_patch => {
+                let holds_nothing = start == member.size;
+                self.patch(pending, omitted, holds_nothing)?;
+            }
             MemberKind::File if omitted > 0 => {
                 let staged = self
                     .destination
@@ -98,6 +115,30 @@ impl<'a> Tree<'a> {
             MemberKind::File => self.current = Some(Current::Waiting(pending)),
             _ => self.make_node(&pending)?,
         }
+        Ok(())
+    }
+
+    /// Leaves the file that has the member's name in place if it can, and else starts a new one from it.
+    fn patch(
+        &mut self,
+        pending: PendingMember,
+        omitted: u64,
+        holds_nothing: bool,
+    ) -> io::Result<()> {
+        let (destination, options) = (self.destination, self.destination.options);
+        let basis = destination.basis(&mut self.cursor, &pending.member, omitted)?;
+        let Basis { file, status, .. } = &basis;
+        // Two members that are no links to each other must not share one file.
+        let mut can_adjust = || {
+            (status.links == 1 || self.kept.insert(status.identity))
+                && pending.attributes.adjust(file, status, options.xattrs)
+        };
+        if basis.is_same && holds_nothing && (!options.overwrite || can_adjust()) {
+            destination.reporter.count(&pending.member);
+            return Ok(());
+        }
+        let staged = destination.stage(&mut self.cursor, &pending, omitted)?;
+        (self.current, self.basis) = (Some(Current::Open(pending, staged)), Some(basis));
         Ok(())
     }
 
@@ -174,12 +215,13 @@ impl<'a> Visitor for Tree<'a> {
             destination.reporter.warn(&member.name, Cause::SetIdDropped);
         }
         let (name, omitted, start) = (member.name.clone(), entry.omitted, entry.stored_start());
+        let is_patch = entry.is_patch;
         let pending = PendingMember {
             attributes: Attributes::take(&mut entry, options),
             member: entry.member,
             supersedes,
         };
-        self.restore(pending, omitted, start)
+        self.restore(pending, (omitted, start), is_patch)
             .or_else(|error| destination.fail(&name, error))
     }
 
@@ -189,20 +231,34 @@ impl<'a> Visitor for Tree<'a> {
             self.batch.push((pending, bytes));
             return Ok(());
         }
-        self.with_file(|_, _, mut staged| {
+        let (mut basis, options) = (self.basis.take(), &self.destination.options.stream);
+        let written = self.with_file(|_, _, mut staged| {
+            if let Some(basis) = &mut basis {
+                basis.supply(
+                    &mut staged.sink,
+                    offset..offset + bytes.len() as u64,
+                    options,
+                )?;
+            }
             staged.sink.skip_to(offset)?;
             staged.sink.write_all(&bytes).map(|()| Some(staged))
-        })
+        });
+        self.basis = basis;
+        written
     }
 
     fn end(&mut self) -> Result<()> {
-        let destination = self.destination;
-        self.with_file(|cursor, pending, staged| {
+        let (destination, basis) = (self.destination, self.basis.take());
+        self.with_file(|cursor, pending, mut staged| {
+            if let Some(basis) = basis {
+                basis.finish(&mut staged.sink, &destination.options.stream)?;
+            }
             destination.complete(cursor, pending, staged).map(|()| None)
         })
     }
 
     fn abandon(&mut self) {
+        self.basis = None;
         if let Some(Current::Waiting(file) | Current::Open(file, _)) = self.current.take() {
             lock(&self.destination.failed).insert(Key::of(&file.member.name));
         }

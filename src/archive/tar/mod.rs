@@ -35,6 +35,8 @@ pub(super) struct Entry {
     pub(super) extents: Option<Vec<Range<u64>>>,
     /// How much of the file's start is left out, as the reader has it already.
     pub(super) omitted: u64,
+    /// Whether more is left out, which the reader has in its own file of this name.
+    pub(super) is_patch: bool,
 }
 
 impl Entry {

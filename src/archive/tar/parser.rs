@@ -16,6 +16,10 @@ use crate::archive::name::MAX_NAME;
 
 /// What a tar holds, in order.
 #[derive(Debug)]
+#[allow(
+    clippy::large_enum_variant,
+    reason = "none is kept, and a box would cost each member an allocation"
+)]
 pub(in crate::archive) enum Event {
     /// A member starts. Its span is its offsets in the tar, from first header to last padding.
     Begin(Entry, Range<u64>),
@@ -356,6 +360,7 @@ impl Parser {
             foreign: extensions.acl.unwrap_or(pax.foreign),
             extents: None,
             omitted: pax.omitted,
+            is_patch: pax.is_patch,
         };
         let gnu = header.as_gnu().filter(|_| flag == b'S');
         let sparse_size = match gnu {

@@ -17,6 +17,7 @@ use crate::os::Timestamp;
 pub(in crate::archive) const MAX_EXTENSION: usize = 16 << 20;
 
 pub(super) const OMITTED_KEY: &[u8] = b"HUFFAR.resume";
+pub(super) const PATCH_KEY: &[u8] = b"HUFFAR.patch";
 const XATTR_PREFIX: &[u8] = b"SCHILY.xattr.";
 /// bsdtar's own form, with the value in base64. Mostly it writes the other one too.
 const BASE64_XATTR_PREFIX: &[u8] = b"LIBARCHIVE.xattr.";
@@ -33,6 +34,7 @@ pub(super) struct Pax {
     pub(super) xattrs: Vec<Xattr>,
     pub(super) foreign: Foreign,
     pub(super) omitted: u64,
+    pub(super) is_patch: bool,
     pub(super) sparse_name: Option<Vec<u8>>,
     /// A sparse file's length, holes included.
     pub(super) sparse_size: Option<u64>,
@@ -108,6 +110,7 @@ impl Pax {
             b"SCHILY.acl.ace" => self.pass_over(key),
             b"RHT.security.selinux" => self.xattrs.push((b"security.selinux".into(), value.into())),
             OMITTED_KEY => self.omitted = size()?,
+            PATCH_KEY => self.is_patch = true,
             _ => {}
         }
         Ok(())

@@ -52,6 +52,9 @@ pub(in crate::archive) fn write_headers(entry: &Entry, out: &mut Vec<u8>) {
     if entry.omitted > 0 {
         pax::put_number(&mut lines, pax::OMITTED_KEY, entry.omitted);
     }
+    if entry.is_patch {
+        pax::put(&mut lines, pax::PATCH_KEY, b"1");
+    }
 
     if !lines.is_empty() {
         append(extended_header(lines.len()), &lines, out);

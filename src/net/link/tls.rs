@@ -12,7 +12,7 @@ use rustls::version::TLS13;
 use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, ServerConfig};
 use tokio_rustls::{TlsAcceptor, TlsConnector, rustls};
 
-use crate::net::resume::digest;
+use crate::net::digest;
 use crate::net::ticket::{Pin, Secret};
 
 /// Makes a fresh key and token, and returns what serves the key with the secret for both.

@@ -9,7 +9,7 @@ use std::time::UNIX_EPOCH;
 
 use crate::archive::name::MAX_NAME;
 use crate::io::fill_at;
-use crate::net::resume::digest;
+use crate::net::digest;
 use crate::os::{Dir, FileType, Status};
 
 const HEADER_LEN: usize = 16;

@@ -43,11 +43,13 @@ fn regular_size(file: &File) -> io::Result<u64> {
 /// Whether two names in `directory` hold the same.
 pub(super) fn are_identical(directory: &Dir, left: &[u8], right: &[u8]) -> bool {
     let summary = |name| directory.find(name).map(|it| (it.kind, it.size));
+    let identity = |name| directory.find(name).map(|it| it.identity);
     let open = |name| directory.open_to_read(name, Symlinks::Keep);
     let compare = || match summary(left).filter(|&left| summary(right) == Some(left)) {
         Some((FileType::Symlink, _)) => {
             Ok(directory.read_link(left)? == directory.read_link(right)?)
         }
+        Some((FileType::RegularFile, _)) if identity(left) == identity(right) => Ok(true),
         Some((FileType::RegularFile, _)) => starts_with(open(right)?, open(left)?),
         other => Ok(matches!(other, Some((FileType::Fifo, _)))),
     };

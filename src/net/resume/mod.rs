@@ -3,7 +3,6 @@
 //! The receiver keeps a journal of what it writes. On the next run it lists the digests of those
 //! files, and the sender leaves out each start of a file that has the same.
 
-pub(super) mod digest;
 mod holdings;
 mod journal;
 mod leftovers;
@@ -14,7 +13,8 @@ use std::path::{Path, PathBuf};
 
 pub(super) use self::holdings::Holdings;
 pub(super) use self::progress::Progress;
-use super::message::{NameHash, TransferId};
+use super::digest;
+use super::message::TransferId;
 use crate::archive::Tree;
 use crate::os;
 
@@ -32,8 +32,4 @@ pub(super) fn transfer_id(tree: &Tree) -> io::Result<TransferId> {
     paths.sort();
     let parts = paths.iter().flat_map(|path| [os::as_bytes(path), b"\0"]);
     Ok(digest::of_bytes(&parts.collect::<Vec<_>>()))
-}
-
-fn name_hash(plain_name: &[u8]) -> NameHash {
-    digest::of_bytes(&[plain_name])
 }

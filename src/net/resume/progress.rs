@@ -9,9 +9,11 @@ use std::{io, mem};
 use data_encoding::HEXLOWER;
 
 use super::journal::{self, Journal, PARTIAL};
-use super::{MAX_HOLDINGS, digest, leftovers, name_hash};
-use crate::archive::{self, Cursor, Member, Placement};
+use super::{MAX_HOLDINGS, leftovers};
+use crate::archive::{self, Agreed, Cursor, Member, Placement};
 use crate::io::schedule::lock;
+use crate::net::compare::Agreements;
+use crate::net::digest;
 use crate::net::error::Result;
 use crate::net::message::{HOLDING_LEN, Holding, MAX_BODY, NameHash, TransferId};
 use crate::net::options::{Event, Options};
@@ -23,13 +25,15 @@ const LARGE_HOLDINGS: usize = MAX_HOLDINGS / 8;
 const LARGE_FILE: u64 = 1 << 20;
 
 pub(in crate::net) struct Progress {
-    root: Dir,
+    pub(in crate::net) root: Dir,
     transfer: TransferId,
     journal: Journal,
     /// The members that earlier runs have written, and that nobody has changed since.
     ours: HashSet<NameHash>,
     /// The members whose partial files may exist.
     partials: Mutex<HashSet<Box<[u8]>>>,
+    /// What a comparison has found of the files that were there before.
+    pub(in crate::net) agreements: Agreements,
     is_finished: bool,
 }
 
@@ -65,6 +69,7 @@ impl Progress {
             journal,
             ours: HashSet::new(),
             partials: Mutex::default(),
+            agreements: Agreements::new(),
             is_finished: false,
         })
     }
@@ -84,7 +89,7 @@ impl Progress {
         let (mut partials, mut taken) = (HashSet::new(), 0_u64);
         self.journal.replay(|name, stamp| {
             options.stream().check_cancelled()?;
-            let hash = name_hash(name);
+            let hash = digest::of_name(name);
             let Ok((directory, last)) = cursor.parent_of(name) else {
                 return Ok(());
             };
@@ -148,6 +153,13 @@ impl Progress {
         self.is_finished = true;
     }
 
+    /// Whether the directory is known to hold nothing but the journal.
+    pub(in crate::net) fn is_empty(&self) -> bool {
+        let mut names = 0;
+        let directory = self.root.read(b".", Symlinks::Keep);
+        directory.is_ok_and(|it| it.list(|_| names += 1).is_ok()) && names <= 1
+    }
+
     fn partial_name(&self, name: &[u8]) -> Vec<u8> {
         let hash: [u8; 16] = digest::of_bytes(&[&self.transfer, name]);
         format!(".huffar-{}.part", HEXLOWER.encode(&hash)).into()
@@ -163,8 +175,8 @@ impl Progress {
         Some(self.partial_name(name))
     }
 
-    fn is_ours(&self, name: &[u8]) -> bool {
-        self.ours.contains(&name_hash(name))
+    pub(in crate::net) fn is_ours(&self, name: &[u8]) -> bool {
+        self.ours.contains(&digest::of_name(name))
     }
 }
 
@@ -192,6 +204,10 @@ impl Placement for Progress {
             _ => return Ok(None),
         };
         staged.map(Some)
+    }
+
+    fn agreed(&self, name: &[u8]) -> Option<&Agreed> {
+        self.agreements.get(&digest::of_name(name))
     }
 
     fn placed(&self, directory: &Dir, name: &[u8]) {

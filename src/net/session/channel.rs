@@ -10,7 +10,7 @@ use std::time::Duration;
 use bytes::{Buf, Bytes};
 use tokio::sync::mpsc;
 
-use crate::archive;
+use crate::archive::{self, Skipped};
 use crate::io::Live;
 use crate::net::error::{Error, Violation};
 use crate::net::message::{Greeting, Parcel};
@@ -76,8 +76,10 @@ pub(in crate::net) struct IncomingStream<'a> {
     incoming: &'a mut Incoming,
     options: &'a Options,
     data: Bytes,
-    /// What the sender could not read; known at the end.
-    losses: Option<u64>,
+    /// One that has been taken from `incoming` already.
+    pub(in crate::net) first: Option<Parcel>,
+    /// What the sender could not read, and what it has skipped; known at the end.
+    end: Option<(u64, Skipped)>,
     /// Whether the sender has given this stream up, which makes reading fail.
     pub(in crate::net) is_given_up: bool,
 }
@@ -88,26 +90,33 @@ impl<'a> IncomingStream<'a> {
             incoming,
             options,
             data: Bytes::new(),
-            losses: None,
+            first: None,
+            end: None,
             is_given_up: false,
         }
     }
 
     /// Adds the sender's word to this end's. It is an error if the stream goes on.
-    pub(in crate::net) fn report(self, local: archive::Report) -> Result<Report, Error> {
-        let peer_losses = self.losses.ok_or(Violation::Unended)?;
-        Ok(Report { local, peer_losses })
+    pub(in crate::net) fn report(self, mut local: archive::Report) -> Result<Report, Error> {
+        let (peer_losses, skipped) = self.end.ok_or(Violation::Unended)?;
+        local.members = local.members.saturating_add(skipped.unlisted_files);
+        local.bytes = local.bytes.saturating_add(skipped.unlisted_bytes);
+        Ok(Report::new(local, peer_losses, skipped))
     }
 }
 
 impl Live for &mut IncomingStream<'_> {
     fn read_within(&mut self, buffer: &mut [u8], timeout: Duration) -> io::Result<Option<usize>> {
-        while self.data.is_empty() && self.losses.is_none() {
-            match self.incoming.receive_within(timeout)? {
+        while self.data.is_empty() && self.end.is_none() {
+            let parcel = match self.first.take() {
+                None => self.incoming.receive_within(timeout)?,
+                first => first,
+            };
+            match parcel {
                 None => return Ok(None),
                 Some(Parcel::Data(data)) => self.data = data,
                 Some(Parcel::Total(bytes)) => self.options.announce(Event::Total { bytes }),
-                Some(Parcel::End { losses }) => self.losses = Some(losses),
+                Some(Parcel::End { losses, skipped }) => self.end = Some((losses, skipped)),
                 Some(other) => {
                     self.is_given_up = other == Parcel::Restart;
                     return Err(io::Error::other(Error::from(Violation::OutOfTurn)));

@@ -72,15 +72,17 @@ impl Outbox {
         self.sent - self.acknowledged == self.parcels.len() as u64 && self.cost < self.window
     }
 
-    /// Data may be of any length: it is cut up here.
+    /// Data, questions and answers may be of any length: they are cut up here.
     pub(super) fn push(&mut self, parcel: Parcel) {
-        let Parcel::Data(mut data) = parcel else {
-            return self.keep(&parcel);
+        let (mut data, kind): (_, fn(Bytes) -> Parcel) = match parcel {
+            Parcel::Data(data) => (data, Parcel::Data),
+            Parcel::Compare(data) => (data, Parcel::Compare),
+            _ => return self.keep(&parcel),
         };
         let per_tick = |rate: NonZeroU64| (rate.get() as f64 * TICK.as_secs_f64()) as usize;
         let length = self.rate.map_or(MAX_BODY, per_tick).clamp(256, MAX_BODY);
         while !data.is_empty() {
-            self.keep(&Parcel::Data(data.split_to(length.min(data.len()))));
+            self.keep(&kind(data.split_to(length.min(data.len()))));
         }
     }
 

@@ -28,7 +28,7 @@ pub(crate) use node::Node;
 pub(crate) use pages::{HalfPage, prefer_huge_pages};
 pub(crate) use rustix::io::{Errno, Result};
 pub(crate) use staged::{OnClash, Staged, publish, temporary_file};
-pub(crate) use status::{FileType, Status, Timestamp, identity};
+pub(crate) use status::{FileType, Status, Timestamp, Version, identity};
 
 /// What [`crate::io`] offers only on this system.
 pub(crate) mod public {

@@ -1,8 +1,10 @@
 //! What the system says about a file.
 
 use std::fs::{File, Metadata};
+use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::os::unix::fs::MetadataExt;
+use std::sync::LazyLock;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 pub(crate) use rustix::fs::FileType;
@@ -60,6 +62,37 @@ impl From<Stat> for Status {
             },
             device: (major(stat.st_rdev as _), minor(stat.st_rdev as _)),
         }
+    }
+}
+
+/// Tells a file from one that has replaced it, and from itself after a change.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Version {
+    hash: u64,
+    covers_change_time: bool,
+}
+
+impl Version {
+    pub(crate) fn of(status: &Status) -> Self {
+        Self::covering(status, true)
+    }
+
+    /// For a file that may lose some of its other names, which counts as a change to the system.
+    pub(crate) fn apart_from_links(status: &Status) -> Self {
+        Self::covering(status, status.links == 1)
+    }
+
+    fn covering(status: &Status, covers_change_time: bool) -> Self {
+        static STATE: LazyLock<RandomState> = LazyLock::new(RandomState::new);
+        let changed = covers_change_time.then_some(status.changed);
+        Self {
+            hash: STATE.hash_one((status.identity, status.size, status.modified, changed)),
+            covers_change_time,
+        }
+    }
+
+    pub(crate) fn matches(self, status: &Status) -> bool {
+        Self::covering(status, self.covers_change_time).hash == self.hash
     }
 }
 

@@ -1,6 +1,7 @@
 //! How the two ends meet: the ticket, and the address to listen at.
 
 use std::ffi::OsString;
+use std::io::IsTerminal;
 use std::net::{IpAddr, Ipv6Addr, SocketAddr, ToSocketAddrs};
 
 use huffar::net::{Endpoint, Ticket};
@@ -53,11 +54,12 @@ impl Meeting {
         matches!(self, Self::Dial(_))
     }
 
-    /// A listener prints its ticket, and the `command` that the other end should give it to.
+    /// A listener prints its ticket, and the `command` that the other end should give it to, as its
+    /// argument or behind the flag `to_ticket`.
     pub(super) fn open(
         self,
         to: TicketTo,
-        command: &str,
+        (command, to_ticket): (&str, &str),
         common: &Common,
     ) -> Result<Endpoint, Failure> {
         let address = match self {
@@ -69,9 +71,12 @@ impl Meeting {
             TicketTo::Stdout => Output::print(format!("{ticket}\n").as_bytes())?,
             TicketTo::Stderr => message::line(&ticket),
         }
-        common.summary(format_args!(
-            "Waiting. At the other end, run: huffar {command} TICKET"
-        ));
+        // The ticket is a credential, so it is kept out of logs.
+        let hint = match std::io::stderr().is_terminal() {
+            true => format!("\n  {} huffar {command}", assignment(&ticket.to_string())),
+            false => format!(" huffar {command} {to_ticket}TICKET"),
+        };
+        common.summary(format_args!("Waiting. At the other end, run:{hint}"));
         if !others.is_empty() {
             let others: Vec<_> = others.iter().map(SocketAddr::to_string).collect();
             common.summary(format_args!(
@@ -81,6 +86,12 @@ impl Meeting {
         }
         Ok(endpoint)
     }
+}
+
+/// Sets the variable in a shell, to which the brackets of an IPv6 address may mean something.
+fn assignment(ticket: &str) -> String {
+    let quote = if ticket.contains('[') { "'" } else { "" };
+    format!("{TICKET_VARIABLE}={quote}{ticket}{quote}")
 }
 
 /// Reads `HOST:PORT`, a port alone for every interface, or an IP address alone for any free port.

@@ -30,6 +30,9 @@ struct LinkFlags {
     /// Give up on a peer that is silent or out of reach for this long
     #[arg(long, value_name = "SECONDS", default_value = "30", value_parser = parse_timeout)]
     timeout: Duration,
+    /// Send every file whole, without comparing it with the receiver's first
+    #[arg(long)]
+    whole: bool,
 }
 
 fn parse_rate(text: &str) -> Result<u64, String> {

@@ -25,7 +25,8 @@ Examples:
   huffar receive --listen 7000             Print a ticket for `huffar send --to`, and wait
   huffar receive TICKET --stdout | psql    Take a pipe
 
-Run both commands again to resume a transfer that was cut short.
+Run both commands again to resume a transfer that was cut short. Files that are the same here are
+skipped. One that differs is replaced only with -f, and of a large one only what differs is sent.
 
 Environment:
   HUFFAR_TICKET stands for TICKET, and keeps it out of `ps`";
@@ -79,7 +80,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Outcome {
         .restoring
         .apply(screen.archive_options(stream), args.writing);
     interruption.run(screen, archive, args.link, async |options| {
-        let endpoint = meeting.open(ticket_to, "send PATH... --to", common)?;
+        let endpoint = meeting.open(ticket_to, ("send PATH...", "--to "), common)?;
         let received = match output {
             Some(output) => net::receive_with(endpoint, options, |it| write(it, output)).await,
             None => net::receive(endpoint, args.directory, options).await,

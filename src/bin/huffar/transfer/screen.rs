@@ -14,6 +14,10 @@ use crate::members;
 use crate::message::{self, Direction};
 use crate::progress::Bar;
 use crate::status::{Failure, Outcome, Status};
+use crate::units::Size;
+
+/// Reading so much takes long enough for the user to wonder.
+const LONG_COMPARISON: u64 = 1 << 30;
 
 /// Clones share the bar.
 #[derive(Clone)]
@@ -62,6 +66,7 @@ impl Screen {
             .archive(archive)
             .limit(link.limit.unwrap_or(0))
             .timeout(link.timeout)
+            .whole(link.whole)
             .measure(Bar::is_wanted(&self.common))
             .on_event(move |event| {
                 let _held = &in_use;
@@ -85,6 +90,13 @@ impl Screen {
             self.common.summary(format_args!("{done}: {figures}"));
         } else {
             members::summarize(&self.common, done, self.direction, local, elapsed);
+        }
+        if report.skipped_files > 0 || report.skipped_bytes > 0 {
+            let (size, files) = (Size(report.skipped_bytes), report.skipped_files);
+            let noun = if files == 1 { "file" } else { "files" };
+            self.common.summary(format_args!(
+                "skipped: {size} that the receiver had, with {files} whole {noun}"
+            ));
         }
         if report.peer_losses > 0 {
             let lost = members::counted(report.peer_losses);
@@ -142,11 +154,14 @@ impl Screen {
                 self.update(|running| running.members = 0);
                 common.note("resuming: comparing what has arrived with its source");
             }
+            Event::Comparing { bytes, .. } if common.verbose || bytes >= LONG_COMPARISON => {
+                common.note(format_args!("comparing {} of files that both ends have; --whole would not", Size(bytes)));
+            }
             Event::Level { level, .. } if common.verbose => {
                 message::line(format_args!("level {level} suits the link"));
             }
             Event::Downgraded => common.note(
-                "the receiver cannot read all that was asked for, so this is sent without it; huffar 1.0 reads only level 1",
+                "the receiver cannot read all that was asked for, so this is sent without it; huffar 1.0 reads only level 1, and no history",
             ),
             _ => {}
         }

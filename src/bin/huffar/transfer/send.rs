@@ -26,7 +26,8 @@ Examples:
   huffar send photos --to TICKET           Call a waiting `huffar receive --listen`
   tail -f app.log | huffar send -          A live pipe, for `huffar receive --stdout`
 
-Run both commands again to resume a transfer that was cut short.
+Run both commands again to resume a transfer that was cut short. Files that the receiver has are
+skipped, and with `receive -f` only the parts of a large file that differ are sent.
 Unless a level is given, it is the one that suits the link.
 
 Environment:
@@ -93,7 +94,7 @@ pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
         } else {
             "receive"
         };
-        let endpoint = meeting.open(TicketTo::Stdout, command, common)?;
+        let endpoint = meeting.open(TicketTo::Stdout, (command, ""), common)?;
         let sent = match pipe {
             Some(input) => net::send_file(endpoint, input.file, options).await,
             None => net::send_tree(endpoint, tree, options).await,

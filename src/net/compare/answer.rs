@@ -1,0 +1,153 @@
+//! The receiver's part: it says yes or no, and remembers what it has said yes to.
+
+use std::collections::HashMap;
+
+use super::fingerprint::{self, Subject};
+use super::question::{self, Digest, Question, Stretch};
+use super::{Terms, add_stretch};
+use crate::archive::{Agreed, Cursor, Found, name};
+use crate::net::digest;
+use crate::net::error::{Result, Violation};
+use crate::net::message::{NameHash, Parcel};
+use crate::net::options::Options;
+use crate::net::resume::Progress;
+use crate::net::session::Channel;
+use crate::os::{FileType, Symlinks, Version};
+
+/// It has no more entries than the directory has files, whatever the sender asks.
+pub(in crate::net) type Agreements = HashMap<NameHash, Agreed>;
+
+/// Answers until the sender's stream starts, and returns that stream's first parcel.
+pub(in crate::net) fn answer(
+    channel: &mut Channel,
+    progress: &Progress,
+    terms: Terms,
+    options: &Options,
+) -> Result<(Agreements, Parcel)> {
+    let mut answerer = Answerer::default();
+    loop {
+        let first = channel.incoming.receive()?;
+        if !matches!(first, Parcel::Compare(_)) {
+            return Ok((answerer.agreements, first));
+        }
+        let question = Question::parse(&question::receive(first, &mut channel.incoming)?);
+        let reply = |answer: Vec<bool>| {
+            question::send(
+                &Vec::from_iter(answer.into_iter().map(u8::from)),
+                1,
+                &channel.outgoing,
+            )
+        };
+        match question.ok_or(Violation::Comparison)? {
+            Question::Names { names, with_xattrs } => {
+                let mut cursor = Cursor::confined(&progress.root);
+                let files = Vec::from_iter(
+                    names
+                        .into_iter()
+                        .map(|name| find(name, &mut cursor, progress)),
+                );
+                // It goes first, so that both ends read their files at the same time.
+                reply(files.iter().map(Option::is_some).collect())?;
+                let (files, cursor) = (files.into_iter().flatten(), || {
+                    Cursor::confined(&progress.root)
+                });
+                let xattrs = terms.xattrs && with_xattrs;
+                answerer.open.clear();
+                answerer.open =
+                    fingerprint::take(files.collect(), cursor, Terms { xattrs, ..terms }, options)?;
+            }
+            Question::Runs {
+                length,
+                with_attributes,
+                digests,
+            } if terms.replaces || !with_attributes => {
+                reply(answerer.runs(length, with_attributes, &digests)?)?;
+            }
+            Question::Stretches(stretches) if terms.replaces => {
+                reply(
+                    stretches
+                        .iter()
+                        .map(|it| answerer.stretch(it))
+                        .collect::<Result<_>>()?,
+                )?;
+            }
+            _ => return Err(Violation::Comparison.into()),
+        }
+    }
+}
+
+/// The regular file of this name, reached through no symlink. Those that the transfer itself has
+/// written are left to resuming, which may replace them.
+fn find(name: Vec<u8>, cursor: &mut Cursor, progress: &Progress) -> Option<(Vec<u8>, Found)> {
+    if name::climbs(&name) || name != name::plain(&name) || progress.is_ours(&name) {
+        return None;
+    }
+    let (directory, last) = cursor.parent_of(&name).ok()?;
+    let found = Found {
+        status: directory
+            .find(last)
+            .filter(|it| it.kind == FileType::RegularFile)?,
+        path: name.clone(),
+        symlinks: Symlinks::Keep,
+    };
+    Some((name, found))
+}
+
+#[derive(Default)]
+struct Answerer {
+    open: Vec<Subject>,
+    agreements: Agreements,
+}
+
+impl Answerer {
+    fn runs(
+        &mut self,
+        length: usize,
+        with_attributes: bool,
+        digests: &[Digest],
+    ) -> Result<Vec<bool>> {
+        if digests.len() != self.open.len().div_ceil(length) {
+            return Err(Violation::Comparison.into());
+        }
+        let is_same = |(run, digest): (_, &Digest)| {
+            fingerprint::of_run(run, with_attributes) == Some(*digest)
+        };
+        let are_same = Vec::from_iter(self.open.chunks(length).zip(digests).map(is_same));
+        for subject in fingerprint::take_runs(&mut self.open, length, &are_same) {
+            let agreed = Agreed {
+                version: Version::apart_from_links(&subject.found.status),
+                stretches: None,
+            };
+            self.agreements
+                .insert(digest::of_name(&subject.name), agreed);
+        }
+        Ok(are_same)
+    }
+
+    fn stretch(&mut self, stretch: &Stretch) -> Result<bool> {
+        let subject = self.open.get(stretch.file).ok_or(Violation::Comparison)?;
+        let own = subject
+            .print
+            .as_ref()
+            .map_or(&[][..], |print| &print.stretches);
+        if own
+            .binary_search(&(stretch.number, stretch.digest))
+            .is_err()
+        {
+            return Ok(false);
+        }
+        let (hash, status) = (digest::of_name(&subject.name), &subject.found.status);
+        let earlier = self
+            .agreements
+            .remove(&hash)
+            .filter(|it| it.version.matches(status));
+        let mut stretches = earlier.and_then(|it| it.stretches).unwrap_or_default();
+        add_stretch(&mut stretches, stretch.number);
+        let agreed = Agreed {
+            version: Version::apart_from_links(status),
+            stretches: Some(stretches),
+        };
+        self.agreements.insert(hash, agreed);
+        Ok(true)
+    }
+}

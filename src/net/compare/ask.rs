@@ -1,0 +1,187 @@
+//! The sender's part: it narrows long runs of files down to those that differ.
+
+use std::collections::{HashMap, HashSet};
+use std::ops::Range;
+
+use super::fingerprint::{self, Subject};
+use super::question::{Question, Stretch};
+use super::{BATCH_FILES, BATCH_NAME_BYTES, STRETCH, Terms, add_stretch};
+use crate::archive::{Cursor, Found, MemberKind, Spared, Tree, name};
+use crate::net::digest;
+use crate::net::error::Result;
+use crate::net::message::NameHash;
+use crate::net::options::Options;
+use crate::net::session::Channel;
+use crate::os::{Dir, Version};
+
+/// Each round splits the runs that differ into so many, from [`LONGEST_RUN`] down to single files.
+const SPLIT: usize = 16;
+const LONGEST_RUN: usize = SPLIT * SPLIT;
+/// The most stretches in one question, which then takes under 6 MB.
+const MOST_STRETCHES: usize = 1 << 17;
+
+/// What the comparison has found.
+#[derive(Default)]
+pub(in crate::net) struct Verdicts {
+    /// Each with the version of the file that it holds for.
+    pub(in crate::net) spared: HashMap<NameHash, (Version, Spared)>,
+    /// About how much shorter that makes the tar.
+    pub(in crate::net) saving: u64,
+}
+
+/// Compares all regular files of `tree`.
+pub(in crate::net) fn ask(
+    channel: &mut Channel,
+    tree: &Tree,
+    terms: Terms,
+    options: &Options,
+) -> Result<Verdicts> {
+    let base = &tree.open_base()?;
+    let mut asker = Asker {
+        channel,
+        base,
+        terms: Terms {
+            xattrs: terms.xattrs && options.archive.xattrs,
+            ..terms
+        },
+        options,
+        verdicts: Verdicts::default(),
+    };
+    let (mut batch, mut name_bytes, mut linked) = (Vec::new(), 0, HashSet::new());
+    tree.walk_silently(base, &options.archive, |member, found| -> Result<()> {
+        // A file's later names are hard links, with no content.
+        if member.kind != MemberKind::File
+            || found.status.links > 1 && !linked.insert(found.status.identity)
+        {
+            return Ok(());
+        }
+        let name = name::plain(&member.name);
+        if batch.len() == BATCH_FILES || name_bytes + name.len() > BATCH_NAME_BYTES {
+            asker.compare(std::mem::take(&mut batch))?;
+            name_bytes = 0;
+        }
+        name_bytes += name.len();
+        batch.push((name, found));
+        Ok(())
+    })?;
+    asker.compare(batch)?;
+    Ok(asker.verdicts)
+}
+
+struct Asker<'a> {
+    channel: &'a mut Channel,
+    base: &'a Dir,
+    terms: Terms,
+    options: &'a Options,
+    verdicts: Verdicts,
+}
+
+impl Asker<'_> {
+    fn ask(&mut self, question: Question) -> Result<Vec<bool>> {
+        question.ask(&self.channel.outgoing, &mut self.channel.incoming)
+    }
+
+    fn compare(&mut self, mut batch: Vec<(Vec<u8>, Found)>) -> Result<()> {
+        if batch.is_empty() {
+            return Ok(());
+        }
+        let names = batch.iter().map(|(name, _)| name.clone()).collect();
+        let with_xattrs = self.terms.xattrs;
+        let mut are_there = self
+            .ask(Question::Names { names, with_xattrs })?
+            .into_iter();
+        batch.retain(|_| are_there.next() == Some(true));
+        let mut open =
+            fingerprint::take(batch, || Cursor::free(self.base), self.terms, self.options)?;
+        // A file's headers cost less than a digest of its own. With a fixed time they are not the file's.
+        if self.terms.replaces && self.options.archive.fixed_time.is_none() {
+            for length in [LONGEST_RUN, SPLIT] {
+                self.compare_runs(&mut open, length, true)?;
+            }
+        }
+        for length in [LONGEST_RUN, SPLIT, 1] {
+            self.compare_runs(&mut open, length, false)?;
+        }
+        if self.terms.replaces {
+            return self.compare_stretches(&open);
+        }
+        open.iter()
+            .for_each(|subject| self.note(subject, Spared::Refused));
+        Ok(())
+    }
+
+    fn compare_runs(
+        &mut self,
+        open: &mut Vec<Subject>,
+        length: usize,
+        with_attributes: bool,
+    ) -> Result<()> {
+        // So few make one run in the next round too.
+        if open.len() <= length / SPLIT {
+            return Ok(());
+        }
+        let digest = |run| fingerprint::of_run(run, with_attributes).unwrap_or_default();
+        let digests = open.chunks(length).map(digest).collect();
+        let are_same = self.ask(Question::Runs {
+            length,
+            with_attributes,
+            digests,
+        })?;
+        let spared = match with_attributes || !self.terms.replaces {
+            true => Spared::Member,
+            false => Spared::Content,
+        };
+        for subject in fingerprint::take_runs(open, length, &are_same) {
+            self.note(&subject, spared.clone());
+        }
+        Ok(())
+    }
+
+    fn compare_stretches(&mut self, open: &[Subject]) -> Result<()> {
+        let large = open
+            .iter()
+            .enumerate()
+            .filter(|(_, it)| it.found.status.size > STRETCH);
+        let stretches = Vec::from_iter(large.flat_map(|(file, subject)| {
+            let own = subject.print.iter().flat_map(|print| &print.stretches);
+            own.map(move |&(number, digest)| Stretch {
+                file,
+                number,
+                digest,
+            })
+        }));
+        let mut same = vec![Vec::<Range<u64>>::new(); open.len()];
+        for stretches in stretches.chunks(MOST_STRETCHES) {
+            let are_same = self.ask(Question::Stretches(stretches.into()))?;
+            for (stretch, _) in stretches
+                .iter()
+                .zip(are_same)
+                .filter(|&(_, is_same)| is_same)
+            {
+                add_stretch(&mut same[stretch.file], stretch.number);
+            }
+        }
+        for (subject, same) in open.iter().zip(same).filter(|(_, same)| !same.is_empty()) {
+            self.note(subject, Spared::Stretches(same.into()));
+        }
+        Ok(())
+    }
+
+    /// A file that could not be read gets no verdict, and so is named when its turn comes.
+    fn note(&mut self, subject: &Subject, spared: Spared) {
+        if subject.print.is_none() {
+            return;
+        }
+        let status = &subject.found.status;
+        let saving = match &spared {
+            Spared::Member => Tree::estimate(status.modified, status.size.min(status.allocated)),
+            Spared::Stretches(same) => same.iter().map(|it| it.end - it.start).sum(),
+            Spared::Content | Spared::Refused => status.size.min(status.allocated),
+        };
+        self.verdicts.saving = self.verdicts.saving.saturating_add(saving);
+        let verdict = (Version::of(status), spared);
+        self.verdicts
+            .spared
+            .insert(digest::of_name(&subject.name), verdict);
+    }
+}

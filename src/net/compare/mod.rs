@@ -1,0 +1,38 @@
+//! Finds out which of the sender's files the receiver has already.
+//!
+//! The sender asks and the receiver answers, about a batch of files at a time. The sender gives
+//! every digest, so it learns nothing of a file that it cannot guess.
+
+mod answer;
+mod ask;
+mod fingerprint;
+pub(super) mod question;
+
+use std::ops::Range;
+
+pub(super) use self::answer::{Agreements, answer};
+pub(super) use self::ask::{Verdicts, ask};
+
+/// A large file is compared in stretches of this length.
+const STRETCH: u64 = 1 << 20;
+/// The most files in a batch, and the most bytes in their names. They bound both ends' memory.
+const BATCH_FILES: usize = 1 << 16;
+const BATCH_NAME_BYTES: usize = 8 << 20;
+
+/// What a receiver that compares would do with a file.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(super) struct Terms {
+    pub(super) replaces: bool,
+    pub(super) owners: bool,
+    pub(super) xattrs: bool,
+}
+
+/// Adds the stretch with this `number` to the `ranges`, unless it does not lie behind them all.
+fn add_stretch(ranges: &mut Vec<Range<u64>>, number: u64) {
+    let Range { start, end } = number * STRETCH..(number + 1) * STRETCH;
+    match ranges.last_mut() {
+        Some(last) if last.end > start => {}
+        Some(last) if last.end == start => last.end = end,
+        _ => ranges.push(start..end),
+    }
+}

@@ -1,0 +1,127 @@
+//! The hashes by which two ends find out what need not be sent.
+//!
+//! They are of content, never of sizes and times, so no change to either copy can hide. They are
+//! taken only of files that both ends have, so a first run does not pay for them.
+
+use std::fs::File;
+use std::io;
+use std::ops::Range;
+
+use ring::digest::{Context, SHA256};
+
+use super::message::NameHash;
+use crate::Options;
+use crate::aligned::Aligned;
+use crate::io::fill_at;
+use crate::os;
+
+/// Pieces of zeros are left out of a file's digest, so that holes need not be read.
+const PIECE: u64 = 64 << 10;
+
+/// A SHA-256 in the making.
+pub(super) struct Hasher(Context);
+
+impl Hasher {
+    pub(super) fn new() -> Self {
+        Self(Context::new(&SHA256))
+    }
+
+    pub(super) fn add(&mut self, bytes: &[u8]) {
+        self.0.update(bytes);
+    }
+
+    /// Adds `bytes` behind a number, such as their offset.
+    pub(super) fn add_at(&mut self, number: u64, bytes: &[u8]) {
+        self.add(&number.to_le_bytes());
+        self.add(bytes);
+    }
+
+    /// Its first `N` bytes.
+    pub(super) fn finish<const N: usize>(self) -> [u8; N] {
+        let digest = self.0.finish();
+        std::array::from_fn(|at| digest.as_ref()[at])
+    }
+}
+
+/// The first `N` bytes of the SHA-256 of `parts`, joined.
+pub(super) fn of_bytes<const N: usize>(parts: &[&[u8]]) -> [u8; N] {
+    let mut hasher = Hasher::new();
+    parts.iter().for_each(|part| hasher.add(part));
+    hasher.finish()
+}
+
+pub(super) fn of_name(plain_name: &[u8]) -> NameHash {
+    of_bytes(&[plain_name])
+}
+
+/// The digest of the first `length` bytes of `file`. Only the cancellation of `options` counts.
+pub(super) fn of_file(file: &File, length: u64, options: &Options) -> io::Result<[u8; 16]> {
+    let mut hasher = Hasher::new();
+    for_each_piece(file, 0..length, options, |offset, piece| {
+        hasher.add_at(offset, piece)
+    })?;
+    Ok(hasher.finish())
+}
+
+/// Gives `each` the pieces that are not all zeros, with their offsets. `range` starts at a piece.
+pub(super) fn for_each_piece(
+    file: &File,
+    mut range: Range<u64>,
+    options: &Options,
+    mut each: impl FnMut(u64, &[u8]),
+) -> io::Result<()> {
+    let mut buffer = Aligned::zeroed((range.end - range.start).min(PIECE) as usize);
+    while !range.is_empty() {
+        // Reading one piece takes less than asking for its holes.
+        let data = match range.end - range.start {
+            ..=PIECE => range.clone(),
+            _ => os::next_data(file, range.clone(), PIECE),
+        };
+        for offset in data.clone().step_by(PIECE as usize) {
+            options.check_cancelled()?;
+            let piece = &mut buffer[..(range.end - offset).min(PIECE) as usize];
+            if fill_at(file, piece, offset)? < piece.len() {
+                return Err(io::ErrorKind::UnexpectedEof.into());
+            }
+            if piece != &os::zeros()[..piece.len()] {
+                each(offset, piece);
+            }
+        }
+        range.start = data.end;
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::os::unix::fs::FileExt;
+
+    use super::*;
+
+    fn digest(writes: &[(u64, &[u8])], length: u64) -> [u8; 16] {
+        let file = tempfile::tempfile().unwrap();
+        file.set_len(length).unwrap();
+        for (offset, bytes) in writes {
+            file.write_all_at(bytes, *offset).unwrap();
+        }
+        of_file(&file, length, &Options::new()).unwrap()
+    }
+
+    #[test]
+    fn a_digest_is_of_the_pieces_that_hold_data_and_their_offsets() {
+        let expected = of_bytes(&[&(2 * PIECE).to_le_bytes(), b"\0x\0"]);
+        assert_eq!(
+            digest(&[(2 * PIECE + 1, b"x\0beyond")], 2 * PIECE + 3),
+            expected
+        );
+    }
+
+    #[test]
+    fn holes_and_written_zeros_are_alike() {
+        let (zeros, data) = (vec![0; 1 << 20], (700_000, &b"data"[..]));
+        assert_eq!(
+            digest(&[data], 1 << 20),
+            digest(&[(0, &zeros), data], 1 << 20)
+        );
+    }
+}
