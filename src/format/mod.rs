@@ -36,3 +36,5 @@ pub(crate) use window::Window;
 #[cfg(any(feature = "internals", test, fuzzing))]
 pub(crate) use block::{BlockReader, BlockWriter};
 pub(crate) use header::Coding;
+#[cfg(any(test, fuzzing))]
+pub(crate) use message::{MessageDecoder, MessageEncoder, Record};

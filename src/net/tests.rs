@@ -9,6 +9,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use futures::stream::iter;
 
+use super::compare::question::{Question, Stretch, to_parcel};
 use super::message::{Greeting, HOLDING_LEN, Holding, MAX_BODY, Message, Parcel, Role, VERSION};
 use super::resume::MAX_HOLDINGS;
 use super::{Endpoint, Error, Options, Refusal, Report, Result};
@@ -155,49 +156,106 @@ async fn a_sender_cannot_write_outside_the_directory() {
     assert!(!outside.path().join("a").exists());
 }
 
-#[tokio::test]
-async fn a_sender_cannot_claim_that_it_delivered_the_users_file() {
-    struct Everything;
-    impl Abridge for Everything {
-        fn spared(&self, _: &[u8], _: &Status) -> Option<&Spared> {
-            None
-        }
-        fn count(&self, _: Skipped) {}
-        fn may_omit(&self, _: &[u8]) -> bool {
-            true
-        }
-        fn omitted(&self, _: &[u8], _: &File, size: u64) -> io::Result<u64> {
-            Ok(size)
-        }
+/// Leaves out the content of every file: as spared, or else as delivered before.
+struct Everything(Option<Spared>);
+
+impl Abridge for Everything {
+    fn spared(&self, _: &[u8], _: &Status) -> Option<&Spared> {
+        self.0.as_ref()
     }
-    let [theirs, ours] = [0o666, 0o600].map(|mode| {
-        let directory = tempfile::tempdir().unwrap();
-        fs::write(directory.path().join("key"), "secret").unwrap();
-        fs::set_permissions(
-            directory.path().join("key"),
-            fs::Permissions::from_mode(mode),
-        )
-        .unwrap();
-        directory
-    });
-    let (tree, mut stream) = (Tree::new(theirs.path(), ["key"]), Vec::new());
-    let packed = archive::pack(
-        tree,
-        &mut stream,
-        &archive::Options::new(),
-        Some(&Everything),
-    );
-    assert_eq!(packed.unwrap().members, 1);
-    let report = receive_from(whole(stream), ours.path()).await.unwrap();
-    assert_eq!(report.local.losses, 1);
-    let mode = ours
-        .path()
-        .join("key")
-        .metadata()
-        .unwrap()
-        .permissions()
-        .mode();
-    assert_eq!(mode & 0o777, 0o600);
+    fn count(&self, _: Skipped) {}
+    fn may_omit(&self, _: &[u8]) -> bool {
+        self.0.is_none()
+    }
+    fn omitted(&self, _: &[u8], _: &File, size: u64) -> io::Result<u64> {
+        Ok(size)
+    }
+}
+
+/// A directory with the file `key`.
+fn with_key(mode: u32) -> tempfile::TempDir {
+    let directory = tempfile::tempdir().unwrap();
+    let key = directory.path().join("key");
+    fs::write(&key, "secret").unwrap();
+    fs::set_permissions(key, fs::Permissions::from_mode(mode)).unwrap();
+    directory
+}
+
+async fn receive_with_force(script: Vec<Encoded>, directory: &Path) -> Result<Report> {
+    let options = Options::new().archive(archive::Options::new().overwrite(true));
+    let honest = async |endpoint| super::receive(endpoint, directory, &options).await;
+    meet((Role::SendFiles, VERSION), script, honest).await
+}
+
+#[tokio::test]
+async fn a_sender_cannot_claim_that_it_delivered_the_users_file_or_has_the_same() {
+    for spared in [None, Some(Spared::Content)] {
+        let [theirs, ours] = [0o666, 0o600].map(with_key);
+        let (tree, mut stream) = (Tree::new(theirs.path(), ["key"]), Vec::new());
+        let (options, abridge) = (archive::Options::new(), Everything(spared));
+        let packed = archive::pack(tree, &mut stream, &options, Some(&abridge));
+        assert_eq!(packed.unwrap().members, 1);
+        for report in [
+            receive_from(whole(stream.clone()), ours.path()).await,
+            receive_with_force(whole(stream), ours.path()).await,
+        ] {
+            assert_eq!(report.unwrap().local.losses, 1);
+        }
+        let key = ours.path().join("key");
+        assert_eq!(key.metadata().unwrap().permissions().mode() & 0o777, 0o600);
+        assert_eq!(fs::read(key).unwrap(), b"secret");
+    }
+}
+
+#[tokio::test]
+async fn stretches_and_attributes_are_compared_only_with_force_and_only_for_named_files() {
+    let stretch = |file| {
+        Question::Stretches(vec![Stretch {
+            file,
+            number: 0,
+            digest: [0; 32],
+        }])
+    };
+    let runs = |with_attributes, count| Question::Runs {
+        length: 1,
+        with_attributes,
+        digests: vec![[0; 32]; count],
+    };
+    let directory = with_key(0o600);
+    fs::create_dir(directory.path().join("in")).unwrap();
+    std::os::unix::fs::symlink("..", directory.path().join("in/up")).unwrap();
+    let (root, inner) = (directory.path(), &*directory.path().join("in"));
+    let absolute = root.join("key").into_os_string().into_string().unwrap();
+    for (place, name, question, are_answered) in [
+        (root, "key", runs(false, 1), [true, true]),
+        (root, "key", runs(true, 1), [false, true]),
+        (root, "key", stretch(0), [false, true]),
+        (root, "key", stretch(1), [false, false]),
+        (root, "key", runs(false, 2), [false, false]),
+        (inner, "../key", runs(false, 1), [false, false]),
+        (inner, "up/key", runs(false, 1), [false, false]),
+        (inner, &absolute, runs(false, 1), [false, false]),
+    ] {
+        let names = Question::Names {
+            names: vec![name.into()],
+            with_xattrs: false,
+        };
+        let asked = [&names, &question].map(|it| to_parcel(&it.to_bytes(), 1).unwrap().encode());
+        let script = [asked.into(), whole(crate::compress(&[0; 1024]))].concat();
+        let outcomes = [
+            receive_from(script.clone(), place).await,
+            receive_with_force(script, place).await,
+        ];
+        let is_answered = |outcome| match outcome {
+            Err(Error::Protocol { .. }) => false,
+            other => Result::map(other, |_| true).unwrap(),
+        };
+        assert_eq!(
+            outcomes.map(is_answered),
+            are_answered,
+            "{name} {question:?}"
+        );
+    }
 }
 
 #[tokio::test]

@@ -45,11 +45,10 @@ pub(super) fn agree(file: &[u8], options: &Options) -> Option<Vec<u8>> {
     assert_eq!(from_pipe.is_ok(), in_order.is_ok());
     match &in_order {
         Ok(content) => {
-            assert!(
-                opened.is_ok()
-                    && is_intact
-                    && [indexed, recovered, piped].iter().all(|it| it == content)
-            )
+            assert!(is_intact && recovered == *content && piped == *content);
+            if !matches!(opened, Err(Error::NotSeekable { .. })) {
+                assert!(opened.is_ok() && indexed == *content);
+            }
         }
         Err(Error::OutputLimit { .. }) => {}
         Err(error) => assert!(!is_intact, "salvage missed this: {error}"),

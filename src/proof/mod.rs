@@ -5,6 +5,7 @@ mod index;
 mod kernels;
 #[cfg(test)]
 mod level_tests;
+mod messages;
 #[cfg(test)]
 pub(crate) mod samples;
 mod sources;
@@ -13,6 +14,7 @@ mod tests;
 
 pub use index::index;
 pub use kernels::{frames, matches, tables};
+pub use messages::messages;
 pub use sources::sources;
 
 #[cfg(test)]

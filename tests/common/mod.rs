@@ -55,6 +55,33 @@ pub fn prose(length: usize, seed: u64) -> Vec<u8> {
     bytes
 }
 
+/// Lines of JSON, each with a text of up to `longest` bytes.
+pub fn events(count: usize, longest: usize, seed: u64) -> Vec<Vec<u8>> {
+    let mut rng = fastrand::Rng::with_seed(seed);
+    let event = |number: usize| {
+        let (user, level) = (rng.u32(..100_000), ["info", "warning"][rng.usize(..9) / 8]);
+        let start = format!(
+            r#"{{"number":{number},"level":"{level}","user":{user},"service":"the checkout of the shop in the north","text":""#
+        );
+        let text = prose(rng.usize(..=longest), rng.u64(..500));
+        [start.as_bytes(), &text, b"\"}\n"].concat()
+    };
+    (0..count).map(event).collect()
+}
+
+/// What the codec writes for each of the `items`, and then for the stream's end.
+pub fn encoded(items: &[Vec<u8>], options: &huffar::Options) -> Vec<Vec<u8>> {
+    use tokio_util::codec::Encoder;
+    let mut encoder = huffar::codec::Encoder::with_options(options);
+    let mut pieces = Vec::from_iter(items.iter().map(|item| {
+        let mut piece = bytes::BytesMut::new();
+        encoder.encode(item.clone().into(), &mut piece).unwrap();
+        piece.into()
+    }));
+    pieces.push(encoder.end().into());
+    pieces
+}
+
 /// Bytes like x86 code, which calls a few functions from everywhere.
 pub fn code(length: usize, seed: u64) -> Vec<u8> {
     let (mut rng, mut bytes) = (fastrand::Rng::with_seed(seed), Vec::new());

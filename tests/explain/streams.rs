@@ -5,7 +5,7 @@ use huffar::io::Input;
 use huffar::{Method, Options};
 use serde_json::Value;
 
-use crate::common::{MIB, Scratch, floats, noise, text};
+use crate::common::{MIB, Scratch, encoded, events, floats, noise, text};
 use crate::pictures::readable_texts;
 
 fn compress(content: &[u8], method: Method) -> Vec<u8> {
@@ -92,6 +92,27 @@ fn every_byte_is_accounted_for() {
     };
     assert_eq!(report["spent"]["tables"], sum(coded(), "table"));
     assert_eq!(report["spent"]["packed"], sum(coded(), "packed"));
+}
+
+#[test]
+fn each_message_of_a_stream_with_history_is_a_frame() {
+    let items = [events(50, 100, 1), vec![noise(99, 1), text(9000, 1)]].concat();
+    let pieces = encoded(&items, &Options::new().history(true));
+    let file = pieces.concat();
+    let spent = &explain(&file, "")["spent"];
+    let parts = spent.as_object().unwrap().values();
+    assert_eq!(parts.map(number).sum::<usize>(), file.len());
+    // The stream header, the window frame and the end frame.
+    assert_eq!(spent["other"], 6 + (26 + 2) + (26 + 8));
+    let [packed, stored] = [49, 50].map(|at| explain(&file, &format!("--frame {at}")));
+    assert_eq!(packed["original"], items[49].len());
+    assert_eq!(blocks(&packed).next().unwrap()["kind"], "message");
+    assert_eq!(
+        (blocks(&stored).count(), number(&stored["compressed"])),
+        (0, 105)
+    );
+    let shown = Scratch::new().pipe("explain --frame 49", &file).succeeds();
+    assert!(shown.text().contains("matches, history"));
 }
 
 #[test]

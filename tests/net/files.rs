@@ -49,6 +49,25 @@ fn ipv6_and_a_ticket_from_the_environment_work() {
 }
 
 #[test]
+#[ignore = "needs util-linux's script"]
+fn the_command_to_paste_is_shown_on_a_terminal_and_kept_out_of_a_log() {
+    let scratch = Scratch::new();
+    scratch.write("src/a", "content");
+    let script = r#"mkdir out; : > shown
+        SHELL=/bin/sh script -qec 'huffar send src --listen 127.0.0.1:0 > ticket' /dev/null > shown &
+        until grep -q 'receive' shown; do kill -0 $!; sleep .01; done
+        command=$(grep HUFFAR_TICKET shown | tr -d '\r')
+        (cd out; eval "$command"); wait $!
+        test "$command" = "  HUFFAR_TICKET=$(< ticket) huffar receive""#;
+    scratch.shell(script).succeeds();
+    assert_arrived(&scratch);
+
+    let ended = transfer(&scratch, Path::default()).exits(0);
+    let (secret, _) = ended.proxy.ticket.split_once('@').unwrap();
+    ended.listener.says("receive TICKET").never_says(secret);
+}
+
+#[test]
 fn send_takes_a_ticket_from_the_environment() {
     let scratch = Scratch::new();
     scratch.write("src/a", "one");

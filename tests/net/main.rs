@@ -11,4 +11,5 @@ mod party;
 mod pipes;
 mod proxy;
 mod resume;
+mod skipping;
 mod strangers;

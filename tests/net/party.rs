@@ -1,6 +1,8 @@
 //! The two processes of a transfer.
 
 use std::io::{BufRead, BufReader, Read};
+use std::os::unix::fs::FileExt;
+use std::path::PathBuf;
 use std::process::{ChildStdout, Command};
 
 use tempfile::NamedTempFile;
@@ -141,4 +143,17 @@ pub fn assert_arrived(scratch: &Scratch) {
         diff <(describe src) <(describe out/src) >&2
         diff -r --no-dereference src out/src >&2"#;
     scratch.shell(script).succeeds();
+}
+
+/// Changes one byte, and hides it from whoever looks at size and time.
+pub fn tamper(path: PathBuf, offset: u64) {
+    let file = std::fs::File::options()
+        .read(true)
+        .write(true)
+        .open(path)
+        .unwrap();
+    let (modified, mut byte) = (file.metadata().unwrap().modified().unwrap(), [0]);
+    file.read_exact_at(&mut byte, offset).unwrap();
+    file.write_all_at(&[!byte[0]], offset).unwrap();
+    file.set_modified(modified).unwrap();
 }

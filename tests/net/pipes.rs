@@ -4,7 +4,7 @@ use std::io::{Read, Write};
 use std::thread::{sleep, spawn};
 use std::time::Duration;
 
-use crate::common::{MIB, Scratch, noise, text};
+use crate::common::{MIB, Scratch, events, noise, text};
 use crate::party::{Pair, Party};
 use crate::proxy::{Fault, Path};
 
@@ -27,6 +27,24 @@ fn each_line_arrives_while_the_pipe_stays_open_and_idle() {
     }
     drop(stdin);
     assert!(pair.exits(0).caller.stdout.is_empty());
+}
+
+#[test]
+fn lines_take_fewer_bytes_with_history() {
+    let sent = ["", "--history"].map(|flag| {
+        let (scratch, send) = (Scratch::new(), format!("send - --flush-after 0 {flag}"));
+        let mut pair = Pair::start(&scratch, &send, "receive --stdout", Path::default());
+        let mut stdin = pair.listener.process.0.stdin.take().unwrap();
+        for line in events(200, 0, 1) {
+            stdin.write_all(&line).unwrap();
+            assert_eq!(pair.caller.line().as_bytes(), line.trim_ascii_end());
+        }
+        drop(stdin);
+        pair.exits(0).proxy.bytes()
+    });
+    assert!(sent[1] + 200 * 80 < sent[0], "{sent:?}");
+    let tree = Scratch::new().huffar("send . --history");
+    tree.exits(2).says("for a pipe");
 }
 
 #[test]

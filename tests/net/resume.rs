@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::atomic::Ordering::SeqCst;
 
 use crate::common::{MIB, Scratch, noise, wait_until};
-use crate::party::{BOTH_WAYS, Pair, Party, assert_arrived, transfer};
+use crate::party::{BOTH_WAYS, Pair, Party, assert_arrived, tamper, transfer};
 use crate::proxy::{Fault, Path, Proxy};
 
 const M: u64 = MIB as u64;
@@ -49,19 +49,6 @@ fn interrupted() -> Scratch {
     let scratch = source();
     drop(get_stuck(&scratch, BOTH_WAYS[0]));
     scratch
-}
-
-/// Changes one byte, and hides it from whoever looks at size and time.
-fn tamper(path: PathBuf, offset: u64) {
-    let file = std::fs::File::options()
-        .read(true)
-        .write(true)
-        .open(path)
-        .unwrap();
-    let (modified, mut byte) = (file.metadata().unwrap().modified().unwrap(), [0]);
-    file.read_exact_at(&mut byte, offset).unwrap();
-    file.write_all_at(&[!byte[0]], offset).unwrap();
-    file.set_modified(modified).unwrap();
 }
 
 /// Runs the transfer again, checks its result, and returns the whole MiB that it took.

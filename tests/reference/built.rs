@@ -55,6 +55,16 @@ impl Builder {
         self
     }
 
+    /// A record of a stream with history, which is a setting unless it makes `content`.
+    pub fn record(mut self, record: &[u8], content: &[u8]) -> Self {
+        self.frames.extend(record);
+        self.content.extend(content);
+        if content.is_empty() {
+            self.headers.extend(record);
+        }
+        self
+    }
+
     pub fn stored(self, kind: u8, body: &[u8]) -> Self {
         self.frame(kind, 0, body, body)
     }

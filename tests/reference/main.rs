@@ -7,6 +7,7 @@ mod built;
 mod decoder;
 mod drawing;
 mod fixed;
+mod history;
 mod levels;
 mod methods;
 mod samples;

@@ -79,6 +79,8 @@ fn level_1_is_its_format_and_it_asks_for_a_newer_huffar_above() {
     }
     let short = scratch.shell("head -c 50000 src/a | huffar -9 | ./old -d");
     short.exits(1).says("needs a newer huffar");
+    let history = scratch.shell("echo line | huffar --history | ./old -d");
+    history.exits(1).says("needs a newer huffar");
 }
 
 #[test]
@@ -96,4 +98,23 @@ fn it_works_at_either_end_of_a_transfer() {
     transfer("./old send", "huffar");
     transfer("huffar send --limit 50M", "./old").never_says("cannot read");
     transfer("huffar send -9 --long", "./old").says("the receiver cannot read");
+}
+
+#[test]
+#[ignore = "builds the first release from git"]
+fn it_gets_whole_files_and_no_history_at_either_end() {
+    let scratch = scratch();
+    scratch.shell("mkdir out; cp -a src out").succeeds();
+    for (sender, receiver) in [("./old", "huffar"), ("huffar", "./old")] {
+        let script = format!(
+            "echo more >> src/a
+             {sender} send src --listen 127.0.0.1:0 | {{ read -r ticket; {receiver} receive -f -C out $ticket; }}
+             cmp src/a out/src/a"
+        );
+        scratch.shell(&script).succeeds().never_says("skipped");
+    }
+    let script = "echo line | huffar send - --history --listen 127.0.0.1:0 |
+        { read -r ticket; ./old receive --stdout $ticket; }";
+    let piped = scratch.shell(script).succeeds().says("no history");
+    assert_eq!(piped.text(), "line\n");
 }

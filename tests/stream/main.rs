@@ -8,6 +8,7 @@ mod awkward;
 mod blocking;
 mod codec;
 mod frames;
+mod history;
 mod later;
 mod levels;
 mod long;
@@ -21,6 +22,7 @@ mod waiting;
 #[cfg(feature = "cli")]
 mod cli {
     mod damage;
+    mod history;
     #[cfg(target_os = "linux")]
     mod inherited;
     mod levels;

@@ -13,8 +13,8 @@ use crate::net::session::{Incoming, Outgoing};
 
 /// The most bytes in a question or an answer, compressed or not.
 const MAX_LENGTH: usize = 16 << 20;
-/// Names are most of what a comparison sends, and a batch of them takes this level under a second.
-const NAMES_LEVEL: u8 = 8;
+/// Names are most of what a comparison sends. Higher levels save a seventh of them, in far more time.
+const NAMES_LEVEL: u8 = 3;
 
 const NAMES: u8 = 1;
 const CONTENT_RUNS: u8 = 2;

@@ -79,7 +79,8 @@ impl Decoder {
             (1..=number).contains(&lower),
             "a source is an earlier frame",
         )?;
-        let source = &self.numbered[number - lower];
+        let source = self.numbered.get(&(number - lower));
+        let source = source.ok_or("a source is a frame")?;
         let long_identity = crc32_after(source.crc, &source.long_places);
         let (expected, rest) = match reach {
             Reach::Long => {

@@ -13,6 +13,7 @@ pub struct Window {
     pub frames: usize,
     pub long_copies: bool,
     pub links: bool,
+    pub history: bool,
 }
 
 /// The coded bytes of each linked frame, by how much lower its number is.
@@ -58,10 +59,11 @@ impl Window {
     pub fn read(body: &[u8]) -> Result<Self> {
         match *body {
             [] | [_] => Err("a window frame has two bytes"),
-            [frames @ ..=32, flags @ ..4] => Ok(Self {
+            [frames @ ..=32, flags @ ..8] => Ok(Self {
                 frames: frames.into(),
                 long_copies: flags & 1 != 0,
                 links: flags & 2 != 0,
+                history: flags & 4 != 0,
             }),
             _ => Err("the window needs a newer decoder"),
         }
@@ -147,7 +149,8 @@ impl Decoder {
         let link = |k: usize| {
             require(k <= number % 16, "a linked frame is in the group")?;
             require(k <= self.window.frames, "a linked frame is in the window")?;
-            Ok((k, self.numbered[number - k].coded.clone()))
+            let frame = self.numbered.get(&(number - k));
+            Ok((k, frame.ok_or("a link is to a frame")?.coded.clone()))
         };
         let linked = (1..=16).filter(|k| bits >> (k - 1) & 1 == 1);
         linked.map(link).collect()

@@ -6,13 +6,14 @@ mod block;
 mod copies;
 mod extended;
 mod filter;
+mod history;
 mod input;
 mod numbers;
 mod section;
 mod stream;
 mod table;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use extended::{Steps, Window};
 pub use stream::STREAM_HEADER;
@@ -31,8 +32,8 @@ pub struct Decoder {
     /// How many more blocks the current frame may have.
     blocks_left: usize,
     window: Window,
-    /// The current stream's numbered frames, each at its number.
-    numbered: Vec<Steps>,
+    /// The current stream's numbered frames.
+    numbered: BTreeMap<usize, Steps>,
 }
 
 impl Decoder {

@@ -4,6 +4,7 @@ use std::rc::Rc;
 use std::sync::LazyLock;
 
 use super::extended::{Steps, Window, number};
+use super::history::{History, Record};
 use super::input::Input;
 use super::{Decoder, MIB, Result, require};
 
@@ -31,6 +32,7 @@ struct Frame<'a> {
 #[derive(Default)]
 struct Stream {
     content: Vec<u8>,
+    crc: u32,
     headers: Vec<u8>,
     /// Since the last index frame.
     entries: Vec<u8>,
@@ -74,8 +76,18 @@ impl Decoder {
         let at_start = input.0.len();
         require(input.bytes(6)? == STREAM_HEADER, "the stream header")?;
         let mut stream = Stream::default();
-        (self.window, self.numbered) = (Window::default(), Vec::new());
+        (self.window, self.numbered) = Default::default();
+        let mut history = None;
         loop {
+            if let Some(history) = &mut history
+                && input.0.first() != Some(&0xf9)
+            {
+                match self.record(input, history, stream.crc)? {
+                    Record::Message(message) => stream.extend(&message),
+                    Record::Setting(bytes) => stream.headers.extend(bytes),
+                }
+                continue;
+            }
             let position = (at_start - input.0.len()) as u64;
             let frame = Frame::read(input)?;
             let is_in_place = frame.offset == stream.content.len() as u64;
@@ -85,11 +97,13 @@ impl Decoder {
             )?;
             match frame.kind {
                 DATA => stream.data(&self.body(&frame)?, position)?,
+                INDEX if history.is_some() => return Err("history has no index"),
                 INDEX => stream.index(&self.body(&frame)?, position)?,
                 END => return stream.end(&self.body(&frame)?, position),
                 WINDOW => {
                     require(stream.headers.is_empty(), "the window frame is the first")?;
                     self.window = Window::read(&self.body(&frame)?)?;
+                    history = self.window.history.then(History::default);
                 }
                 MEMBERS => {
                     self.body(&frame)?;
@@ -132,8 +146,8 @@ impl Decoder {
             require(payload[at..][..4] == expected, "the second CRC")?;
         }
         let body = steps.body.clone();
-        if number.is_some() {
-            self.numbered.push(steps);
+        if let Some(number) = number {
+            self.numbered.insert(number, steps);
         }
         Ok(body)
     }
@@ -175,8 +189,13 @@ impl Stream {
         if before.is_none_or(|before| before >> 20 != offset >> 20) {
             self.enter(DATA, position);
         }
-        self.content.extend(body);
+        self.extend(body);
         Ok(())
+    }
+
+    fn extend(&mut self, content: &[u8]) {
+        self.content.extend(content);
+        self.crc = crc32_after(self.crc, content);
     }
 
     fn enter(&mut self, kind: u8, position: u64) {
@@ -196,7 +215,7 @@ impl Stream {
     }
 
     fn end(self, body: &[u8], position: u64) -> Result<Vec<u8>> {
-        let mut expected = Vec::from(crc32(&self.content).to_le_bytes());
+        let mut expected = Vec::from(self.crc.to_le_bytes());
         expected.extend(crc32(&self.headers).to_le_bytes());
         if let Some(index) = self.last_index_position {
             require(self.entries.is_empty(), "every entry is in an index frame")?;

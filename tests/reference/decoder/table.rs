@@ -43,6 +43,20 @@ impl Decoder {
 }
 
 impl Table {
+    /// All symbols below `2^length` have a code of that length.
+    pub fn flat(length: usize) -> Self {
+        let code = |symbol: u64| Code {
+            symbol: symbol as u8,
+            length,
+            bits: packed(symbol, length),
+        };
+        Self((0..1 << length).map(code).collect())
+    }
+
+    pub fn highest_symbol(&self) -> u8 {
+        self.0.iter().map(|code| code.symbol).max().unwrap()
+    }
+
     /// The symbol whose code is the low bits of `integer`, and that code's length.
     pub fn find(&self, integer: u64) -> (u8, usize) {
         let is_it = |code: &&Code| integer % (1 << code.length) == code.bits;

@@ -31,14 +31,14 @@ fn the_body_of_the_window_frame() {
             .with(|it| it.stored(WINDOW, body))
             .simple(0, b"data")
     };
-    for body in [[0, 0], [0, 3], [1, 1], [32, 2]] {
+    for body in [[0, 0], [0, 3], [1, 1], [32, 2], [0, 4], [32, 7]] {
         with(&body).assert_read();
     }
     Stream::new(32, 3).assert_read();
     for body in [&[][..], &[32], &[33]] {
         with(body).breaks("two bytes");
     }
-    for body in [&[33, 0][..], &[255, 0], &[32, 4], &[0, 0x80], &[32, 0, 0]] {
+    for body in [&[33, 0][..], &[255, 0], &[32, 8], &[0, 0x80], &[32, 0, 0]] {
         assert!(matches!(
             with(body).error("newer"),
             Error::NeedsNewer { .. }

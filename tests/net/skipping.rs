@@ -1,0 +1,212 @@
+//! Transfers to a receiver that has some of the files.
+
+use std::os::unix::fs::MetadataExt;
+use std::time::Duration;
+
+use crate::common::{MIB, Scratch, noise, wait_until};
+use crate::party::{BOTH_WAYS, Ended, Pair, assert_arrived, tamper, transfer};
+use crate::proxy::{Fault, Path};
+
+const M: u64 = MIB as u64;
+
+/// `count` files of 2,000 bytes in `src/small` and one of `large` bytes, with a copy in `out`.
+fn copied(count: usize, large: usize) -> Scratch {
+    let scratch = Scratch::new();
+    for number in 0..count {
+        scratch.write(format!("src/small/{number}"), noise(2000, number as u64));
+    }
+    scratch.write("src/large", noise(large, u64::MAX));
+    scratch.shell("mkdir out; cp -a src out").succeeds();
+    scratch
+}
+
+fn forced(scratch: &Scratch, path: Path) -> Pair {
+    Pair::start(scratch, "send src", "receive -f -C out", path)
+}
+
+/// Runs a transfer with `-f`, and checks the copy.
+#[track_caller]
+fn update(scratch: &Scratch) -> Ended {
+    let ended = forced(scratch, Path::default()).exits(0);
+    assert_arrived(scratch);
+    ended
+}
+
+fn inode(scratch: &Scratch, name: &str) -> u64 {
+    scratch.path(name).metadata().unwrap().ino()
+}
+
+#[test]
+fn files_that_are_the_same_stay_where_they_are_and_both_ends_say_so() {
+    for (listener, caller) in BOTH_WAYS {
+        for force in ["receive", "receive -f"] {
+            let scratch = copied(600, 2 * MIB);
+            scratch.write("src/small/new", "new");
+            let before = inode(&scratch, "out/src/large");
+            let [listener, caller] = [listener, caller].map(|it| it.replace("receive", force));
+            let ended = Pair::start(&scratch, &listener, &caller, Path::default()).exits(0);
+            assert!(ended.proxy.bytes() < 10_000);
+            assert_eq!(inode(&scratch, "out/src/large"), before);
+            scratch.shell("diff -r src out/src").succeeds();
+            for end in [ended.listener, ended.caller] {
+                end.says("skipped: 3.14 MiB that the receiver had, with 601 whole files")
+                    .says("604 members");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_change_that_keeps_size_and_time_is_found_at_either_end() {
+    let scratch = copied(600, 100);
+    let changed = ["src/small/0", "src/small/317", "out/src/small/99"];
+    changed.iter().for_each(|it| tamper(scratch.path(it), 1999));
+    let ended = update(&scratch);
+    assert!(ended.proxy.bytes() < 20_000);
+    ended.caller.says("598 whole files");
+}
+
+#[test]
+fn without_force_a_file_that_differs_is_named_but_neither_sent_nor_touched() {
+    let scratch = copied(20, 3 * MIB);
+    let old = scratch.read("src/large");
+    tamper(scratch.path("src/large"), 5);
+    scratch.shell("chmod 600 src/small/3").succeeds();
+    let ended = transfer(&scratch, Path::default()).exits(3);
+    assert!(ended.proxy.bytes() < 10_000);
+    ended.caller.says("src/large").never_says("small");
+    assert!(scratch.read("out/src/large") == old);
+    let mode = |name| scratch.path(name).metadata().unwrap().mode();
+    assert_eq!(mode("out/src/small/3"), mode("src/small/4"));
+}
+
+#[test]
+fn with_force_a_skipped_file_gets_the_senders_mode_time_and_links() {
+    let scratch = copied(600, 2 * MIB);
+    let script = "cd src/small; cp -p 6 6-copy; cp -p 7 7-twin; cp -p 7 ../../out/src/small/7-twin
+        chmod 600 1; touch -d 2001-01-01 2 ../large; ln 3 3-twin; ln -f 7 7-twin
+        cd ../../out/src/small; ln 6 6-copy; ln 5 ../../../elsewhere; touch -d 2002-02-02 5";
+    scratch.shell(script).succeeds();
+    let elsewhere = || scratch.path("elsewhere").metadata().unwrap().mtime();
+    let before = elsewhere();
+    assert!(update(&scratch).proxy.bytes() < 15_000);
+    assert_eq!(elsewhere(), before);
+}
+
+#[test]
+#[ignore = "needs setfattr"]
+fn with_force_a_skipped_file_gets_the_senders_extended_attributes() {
+    let scratch = copied(40, 100);
+    let script = "setfattr -n user.new -v 1 src/small/1; setfattr -n user.old -v 2 out/src/small/2";
+    scratch.shell(script).succeeds();
+    let (send, receive) = ("send src --xattrs", "receive -f --xattrs -C out");
+    let ended = Pair::start(&scratch, send, receive, Path::default()).exits(0);
+    assert!(ended.proxy.bytes() < 8000);
+    assert_arrived(&scratch);
+    let found = scratch.shell("getfattr -d out/src/small/*").text();
+    assert_eq!(found, "# file: out/src/small/1\nuser.new=\"1\"\n\n");
+}
+
+#[test]
+fn only_the_stretches_that_differ_are_sent() {
+    for (change, sent) in [
+        ("printf x | dd of=large bs=1 seek=3000000 conv=notrunc", 1),
+        ("printf xy | dd of=large bs=1 seek=1048575 conv=notrunc", 2),
+        ("head -c 2M /dev/urandom >> large", 2),
+        ("truncate -s 5M large", 0),
+        ("truncate -s 5500K large", 0),
+        ("truncate -s 1G large", 0),
+        (
+            "dd if=/dev/zero of=large bs=1M seek=2 count=2 conv=notrunc",
+            0,
+        ),
+        (
+            "truncate -s 2M large; truncate -s 9M large; echo >> large",
+            0,
+        ),
+    ] {
+        let scratch = copied(0, 8 * MIB + 77);
+        scratch.shell(&format!("cd src; {change}")).succeeds();
+        let ended = update(&scratch);
+        assert_eq!(ended.proxy.bytes() / M, sent, "{change}");
+        ended.caller.says("skipped: ");
+    }
+}
+
+/// A transfer that is stuck after two of the four stretches that differ.
+fn stuck() -> (Scratch, Pair) {
+    let scratch = copied(0, 12 * MIB);
+    for stretch in [1, 4, 7, 10] {
+        tamper(scratch.path("src/large"), stretch * M);
+    }
+    let pair = forced(&scratch, Path::with(Fault::Blackout, 2 * M + M / 2));
+    let has_part = || {
+        let mut entries = std::fs::read_dir(scratch.path("out/src"))
+            .unwrap()
+            .flatten();
+        entries.any(|it| it.file_name() != "large" && it.metadata().unwrap().len() > 4 * M + M / 2)
+    };
+    wait_until("a part arrives", has_part);
+    (scratch, pair)
+}
+
+#[test]
+fn the_old_file_stays_whole_until_the_new_one_is_and_a_patch_resumes() {
+    let (scratch, pair) = stuck();
+    drop(pair);
+    assert!(scratch.read("out/src/large") == noise(12 * MIB, u64::MAX));
+    assert_eq!(update(&scratch).proxy.bytes() / M, 2);
+}
+
+#[test]
+fn a_file_that_changes_under_its_patch_is_a_loss_and_stays() {
+    let (scratch, pair) = stuck();
+    tamper(scratch.path("out/src/large"), 11 * M);
+    let changed = scratch.read("out/src/large");
+    pair.proxy.end_outage();
+    let receiver = pair.exits(3).caller;
+    receiver.says("src/large").says("has changed");
+    assert!(scratch.read("out/src/large") == changed);
+    update(&scratch);
+}
+
+#[test]
+fn no_symlink_is_followed_to_a_file_that_is_the_same() {
+    let scratch = copied(3, MIB);
+    let script = "mv out/src other; mkdir out/src; ln -s ../../other/{large,small} out/src";
+    scratch.shell(script).succeeds();
+    let ended = update(&scratch);
+    assert!(ended.proxy.bytes() > M);
+    ended.listener.never_says("skipped");
+}
+
+#[test]
+fn whole_at_either_end_sends_everything() {
+    for (send, receive) in [
+        ("send src --whole", "receive -f -C out"),
+        ("send src", "receive -f --whole -C out"),
+    ] {
+        let scratch = copied(3, MIB);
+        let ended = Pair::start(&scratch, send, receive, Path::default()).exits(0);
+        assert!(ended.proxy.bytes() > M);
+        ended.caller.never_says("skipped");
+        assert_arrived(&scratch);
+    }
+}
+
+#[test]
+fn comparing_takes_no_round_trip_per_file_and_survives_cuts() {
+    let scratch = copied(3000, 0);
+    (0..3000)
+        .step_by(2)
+        .for_each(|it| tamper(scratch.path(format!("src/small/{it}")), 0));
+    // A round trip for each file would take five minutes, far past the tests' time-out.
+    let path = Path {
+        delay: Duration::from_millis(50),
+        times: 3,
+        ..Path::with(Fault::Cut, 20_000)
+    };
+    let ended = forced(&scratch, path).exits(0);
+    ended.caller.says("1501 whole files");
+    assert_arrived(&scratch);
+}
