@@ -108,7 +108,7 @@ impl Decoder {
         let tables = &history.tables;
         let count = forward.number(&tables[LITERAL_COUNT])?;
         let sequences = backward.number(&tables[SEQUENCE_COUNT])?;
-        let literal = |i| [&mut forward, &mut backward][i % 2].symbol(&tables[LITERAL]);
+        let literal = |i: usize| [&mut forward, &mut backward][i % 2].symbol(&tables[LITERAL]);
         let all = (0..count).map(literal).collect::<Result<Vec<u8>>>()?;
 
         let (mut literals, mut message) = (Input(&all), Vec::new());
