@@ -185,3 +185,22 @@ fn succeed(mut command: Command, script: &str) {
     let status = command.status().expect("bash and GNU time are installed");
     assert!(status.success(), "{script}: {status}");
 }
+
+/// A figure of this process, as Linux gives it.
+pub fn status(name: &str) -> usize {
+    let status = std::fs::read_to_string("/proc/self/status").expect("this is Linux");
+    let figure = |line: &str| {
+        line.strip_prefix(name)?
+            .split_whitespace()
+            .next()?
+            .parse()
+            .ok()
+    };
+    status.lines().find_map(figure).expect(name)
+}
+
+pub fn median(figures: impl Iterator<Item = f64>) -> f64 {
+    let mut figures = Vec::from_iter(figures);
+    figures.sort_by(f64::total_cmp);
+    figures[figures.len() / 2]
+}

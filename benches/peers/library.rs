@@ -7,7 +7,7 @@ use huffar::{Options, stream};
 use tokio::io::{AsyncWriteExt, copy_buf, sink};
 
 use crate::Group;
-use crate::harness::Bench;
+use crate::harness::{Bench, median};
 
 pub const GROUPS: &[Group] = &[("library", library)];
 
@@ -85,7 +85,5 @@ fn median_seconds(runs: usize, work: &dyn Fn() -> u64) -> f64 {
         black_box(work());
         start.elapsed().as_secs_f64()
     };
-    let mut seconds: Vec<f64> = (0..runs).map(time).collect();
-    seconds.sort_by(f64::total_cmp);
-    seconds[runs / 2]
+    median((0..runs).map(time))
 }

@@ -13,7 +13,9 @@ mod explain;
 mod harness;
 mod levels;
 mod library;
+mod messages;
 mod net;
+mod samples;
 mod server;
 mod stream;
 
@@ -29,6 +31,7 @@ const GROUPS: &[&[Group]] = &[
     levels::GROUPS,
     library::GROUPS,
     server::GROUPS,
+    messages::GROUPS,
     archive::GROUPS,
     net::GROUPS,
     explain::GROUPS,

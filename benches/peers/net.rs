@@ -18,6 +18,8 @@ pub const GROUPS: &[Group] = &[
     ("net-cut", cut),
     ("net-files", files),
     ("net-memory", memory),
+    ("net-again-tree", tree_again),
+    ("net-again-file", file_again),
 ];
 
 const MIB: f64 = (1 << 20) as f64;
@@ -30,6 +32,8 @@ struct Route {
     caller: &'static str,
     /// `None` is loopback itself, with no proxy.
     path: Option<Path>,
+    /// A script that makes `out` before each run.
+    before: &'static str,
 }
 
 const HUFFAR: Route = Route {
@@ -37,18 +41,19 @@ const HUFFAR: Route = Route {
     listener: "exec huffar send -q -T2 src --listen 127.0.0.1:0",
     caller: "exec huffar receive -q -T2 -C out $TICKET",
     path: None,
+    before: "mkdir -p out",
 };
 const ZSTD: Route = Route {
     label: "tar, zstd -1 -T2, nc",
     listener: "exec 3>&1; nc -lnvd 127.0.0.1 0 2>&3 | zstd -d | tar x -C out",
     caller: "tar c src | zstd -1 -T2 | nc -N 127.0.0.1 ${TICKET##*:}",
-    path: None,
+    ..HUFFAR
 };
 const RAW: Route = Route {
     label: "tar, nc",
     listener: "exec 3>&1; nc -lnvd 127.0.0.1 0 2>&3 | tar x -C out",
     caller: "tar c src | nc -N 127.0.0.1 ${TICKET##*:}",
-    path: None,
+    ..HUFFAR
 };
 
 /// Both ends, started.
@@ -102,7 +107,7 @@ impl Route {
 
     /// Runs it to its end and checks the copy. Returns the seconds, and the bytes through the proxy.
     fn run(self, bench: &Bench) -> (f64, u64) {
-        bench.prepare("mkdir -p out");
+        bench.prepare(self.before);
         let start = Instant::now();
         let bytes = self.start(bench).finish();
         let seconds = start.elapsed().as_secs_f64();
@@ -144,18 +149,23 @@ fn weights(bench: &Bench, bytes: u64) {
 fn compare(bench: &Bench, title: &str, routes: &[Route]) {
     let samples = bench.in_turns(routes, |route| route.run(bench));
     println!("\n{title} (median of {})\n", bench.runs);
-    println!("| route | seconds | time against the first | MB through the proxy |");
-    println!("|---|--:|--:|--:|");
+    println!(
+        "| route | seconds | time against the first | MB through the proxy | against the first |"
+    );
+    println!("|---|--:|--:|--:|--:|");
     let mut first = None;
     for (route, mut samples) in routes.iter().zip(samples) {
         samples.sort_by(|a, b| a.0.total_cmp(&b.0));
         let (seconds, bytes) = samples[samples.len() / 2];
-        let against = seconds / *first.get_or_insert(seconds);
-        let carried = route.path.map(|_| format!("{:.1}", bytes as f64 / 1e6));
+        let (first_seconds, first_bytes) = *first.get_or_insert((seconds, bytes as f64));
+        let carried = match bytes as f64 {
+            0. => "|".to_owned(),
+            bytes => format!("{:.2} | {:.2}%", bytes / 1e6, 100. * bytes / first_bytes),
+        };
+        let against = seconds / first_seconds;
         println!(
-            "| {} | {seconds:.3} | {against:.2}x | {} |",
-            route.label,
-            carried.unwrap_or_default()
+            "| {} | {seconds:.3} | {against:.2}x | {carried} |",
+            route.label
         );
     }
 }
@@ -245,4 +255,61 @@ fn memory(bench: &Bench) {
         let kib: f64 = report.trim().parse().expect("the report is a number");
         println!("| {end} | {:.1} |", kib / 1024.0);
     }
+}
+
+/// Replaces what `before` has put into `out`, at the level that a transfer between hosts starts with.
+fn replacing(label: &'static str, before: &'static str) -> Route {
+    Route {
+        label,
+        listener: "exec huffar send -q -3 -T2 src --listen 127.0.0.1:0",
+        caller: "exec huffar receive -q -f -T2 -C out $TICKET",
+        path: Some(Path::default()),
+        before,
+    }
+}
+
+fn tree_again(bench: &Bench) {
+    bench.prepare(
+        r#"cp -a "$(rustc --print sysroot)"/share/doc/rust/html src; cp -a src old
+           find src -name '*.html' | sort | shuf -n 10 --random-source="$CORPUS"/silesia/x-ray |
+           while read -r name; do echo '<!-- changed -->' >> "$name"; done"#,
+    );
+    let copied = "mkdir out; cp -a old out/src; sync";
+    let delay = Duration::from_millis(50);
+    let routes = [
+        replacing("into an empty directory", "mkdir out; sync"),
+        Route {
+            caller: "exec huffar receive -q --whole -T2 -C out $TICKET",
+            ..replacing("the same, with `--whole`", "mkdir out; sync")
+        },
+        replacing("again, with 10 files changed", copied),
+        replacing("the same, with 50 ms each way", copied).through(Path {
+            delay,
+            ..Path::default()
+        }),
+        replacing(
+            "again, and every file has another time",
+            "mkdir out; cp -r old out/src; sync",
+        ),
+    ];
+    compare(bench, "The Rust documentation", &routes);
+}
+
+fn file_again(bench: &Bench) {
+    weights(bench, 2_000_000_000);
+    bench.prepare(
+        "cp src/weights old
+         for stretch in {0..19}; do
+             head -c 1000000 /dev/urandom |
+             dd of=src/weights bs=1M seek=$((stretch * 99999989 + 12345)) oflag=seek_bytes conv=notrunc status=none
+         done",
+    );
+    let routes = [
+        replacing("into an empty directory", "mkdir out; sync"),
+        replacing(
+            "again, with 20 stretches of 1 MB rewritten",
+            "mkdir -p out/src; cp old out/src/weights; sync",
+        ),
+    ];
+    compare(bench, "2 GB of bf16 weights", &routes);
 }

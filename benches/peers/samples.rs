@@ -46,7 +46,10 @@ impl<'a> Source<'a> {
     fn time(&mut self) -> String {
         let (now, day) = (self.tick(), 86_400_000);
         let [hours, minutes, seconds] = [now % day / 3_600_000, now / 60_000 % 60, now / 1000 % 60];
-        format!("2026-09-21T{hours:02}:{minutes:02}:{seconds:02}.{:03}Z", now % 1000)
+        format!(
+            "2026-09-21T{hours:02}:{minutes:02}:{seconds:02}.{:03}Z",
+            now % 1000
+        )
     }
 
     /// One of `count` things, of which the first are the most common.
@@ -126,7 +129,11 @@ fn service_line(source: &mut Source) -> String {
 fn access_line(source: &mut Source) -> String {
     let client = source.rank(3000) as u32;
     let [a, b, c, _] = client.wrapping_mul(0x9e37_79b9).to_be_bytes();
-    let system = ["Windows NT 10.0; Win64; x64", "X11; Linux x86_64", "Macintosh; Intel Mac OS X 10_15_7"];
+    let system = [
+        "Windows NT 10.0; Win64; x64",
+        "X11; Linux x86_64",
+        "Macintosh; Intel Mac OS X 10_15_7",
+    ];
     format!(
         "10.{a}.{b}.{c} - - [{}] \"{} /{} HTTP/1.1\" {} {} \"https://example.com/{}\" \"Mozilla/5.0 ({}) AppleWebKit/537.36 Chrome/{}.0 Safari/537.36\"\n",
         source.time(),
@@ -143,7 +150,11 @@ fn access_line(source: &mut Source) -> String {
 fn prose_line(source: &mut Source, words: usize) -> String {
     let start = source.rng.usize(..source.words.len() - words);
     let prose = source.words[start..start + words].join(" ");
-    format!("{} INFO request={:016x} {prose}\n", source.time(), source.rng.u64(..))
+    format!(
+        "{} INFO request={:016x} {prose}\n",
+        source.time(),
+        source.rng.u64(..)
+    )
 }
 
 fn row(source: &mut Source, groups: usize) -> String {

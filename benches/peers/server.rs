@@ -11,7 +11,7 @@ use tokio::sync::Barrier;
 use tokio::task::JoinSet;
 
 use crate::Group;
-use crate::harness::Bench;
+use crate::harness::{Bench, status};
 
 pub const GROUPS: &[Group] = &[("server", server)];
 
@@ -31,19 +31,6 @@ fn server(bench: &Bench) {
     runtime.block_on(idle_pairs(1000, &content[..MIB]));
     runtime.block_on(pipelines(10_000, &content[..64 << 10]));
     stalls(bench, runtime, content);
-}
-
-/// A figure of this process, as Linux gives it.
-fn status(name: &str) -> usize {
-    let status = std::fs::read_to_string("/proc/self/status").expect("this is Linux");
-    let figure = |line: &str| {
-        line.strip_prefix(name)?
-            .split_whitespace()
-            .next()?
-            .parse()
-            .ok()
-    };
-    status.lines().find_map(figure).expect(name)
 }
 
 async fn idle_pairs(count: usize, message: &[u8]) {

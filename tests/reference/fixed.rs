@@ -1,7 +1,11 @@
 //! Bytes that never change: the document's example, and the golden files.
 
-use huffar::{Method, Options};
+use std::iter::from_fn;
 
+use huffar::{Method, Options, codec};
+use tokio_util::codec::Decoder as _;
+
+use crate::common::encoded;
 use crate::decoder::Decoder;
 use crate::samples::{METHODS, compress};
 
@@ -36,13 +40,15 @@ fn every_cut_and_flip_of_the_example_gets_one_verdict() {
 }
 
 /// Each file in `tests/golden`, whose README tells what it holds, with its content's length and CRC-32.
-const GOLDEN: [(&str, usize, u32); 28] = [
+const GOLDEN: [(&str, usize, u32); 30] = [
     ("archive.tar", 8704, 0xb003_b2f2),
     ("auto-empty", 0, 0x0000_0000),
     ("auto-indexed", 2200000, 0x0474_0fb9),
     ("auto-masked", 2066, 0xc0cc_0da7),
     ("auto-sections", 50652, 0xefb8_d11d),
     ("auto-stored", 100, 0xeca9_4e01),
+    ("history-frames", 2110275, 0x623b_95af),
+    ("history-messages", 355966, 0xd3e1_a0a5),
     ("huffman-32-lanes", 9001, 0x7fae_8af6),
     ("huffman-one-lane", 400, 0x04e4_22ec),
     ("huffman-repeated", 5000, 0xe89d_912a),
@@ -119,6 +125,7 @@ fn the_golden_files_open_and_cover_the_format() {
         "no own bytes",
         "match in a linked frame",
     ]);
+    decoder.has_seen(crate::history::all_parts());
 }
 
 /// This shows that every machine writes the same bytes. A release that codes differently must keep
@@ -134,7 +141,20 @@ fn the_golden_files_are_written_again() {
             written += 1;
         }
     }
-    assert_eq!(written, GOLDEN.len() - 4);
+    assert_eq!(written, GOLDEN.len() - 6);
+}
+
+#[test]
+fn the_golden_messages_are_written_again() {
+    for (name, level) in [("history-messages", 1), ("history-frames", 2)] {
+        let (mut decoder, mut rest) = (codec::Decoder::new(), golden(name)[..].into());
+        let items = from_fn(|| decoder.decode_eof(&mut rest).unwrap().map(Vec::from));
+        let options = Options::new().history(true).level(level);
+        assert!(
+            encoded(&Vec::from_iter(items), &options).concat() == golden(name),
+            "{name}"
+        );
+    }
 }
 
 /// What a golden file was written with, if one call wrote it.
