@@ -68,6 +68,7 @@ impl Parser {
     }
 
     /// What the last step has decoded if it was a [`Step::Message`], and what that took.
+    #[inline]
     pub(crate) fn message(&self) -> (&[u8], Sizes) {
         let decoder = self.stream.as_ref().and_then(|it| it.messages.as_ref());
         (
@@ -80,9 +81,15 @@ impl Parser {
     }
 
     /// Looks at `input`, the bytes from [`position`](Self::position) on.
+    // A message decodes in little more time than its result takes to pass through a few calls.
+    #[inline(always)]
     pub(crate) fn step(&mut self, input: &[u8]) -> Result<Step> {
         let step = match &mut self.stream {
-            Some(stream) => stream.step(input, self.position)?,
+            Some(stream) if stream.window.has_history && !FrameHeader::may_start(input) => {
+                let step = stream.record(input, self.position);
+                step.map_err(|cause| cause.at(self.position))?
+            }
+            Some(stream) => stream.frame(input, self.position)?,
             None => self.between_streams(input)?,
         };
         self.position += match step {
@@ -135,12 +142,7 @@ impl Parser {
 }
 
 impl OpenStream {
-    fn step(&mut self, input: &[u8], position: u64) -> Result<Step> {
-        if self.window.has_history && !FrameHeader::may_start(input) {
-            return self
-                .record(input, position)
-                .map_err(|cause| cause.at(position));
-        }
+    fn frame(&mut self, input: &[u8], position: u64) -> Result<Step> {
         let Some(header) = input.first_chunk() else {
             return Ok(Step::Need(HEADER_LEN));
         };
@@ -177,7 +179,7 @@ impl OpenStream {
         Ok(step)
     }
 
-    #[inline]
+    #[inline(always)]
     fn record(&mut self, input: &[u8], position: u64) -> Result<Step, Damage> {
         if input.is_empty() {
             return Ok(Step::Need(1));

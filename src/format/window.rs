@@ -87,6 +87,7 @@ impl Window {
     }
 
     /// Fails unless `limit` allows all of it.
+    #[inline]
     pub(crate) fn check(self, limit: Option<u64>) -> Result<()> {
         let needed = (!self.is_long).then_some(self.bytes());
         match limit {

@@ -84,6 +84,7 @@ impl FrameReader {
             .is_some_and(|window| window.has_history)
     }
 
+    #[inline(always)]
     pub(super) fn next_header(&mut self, input: &mut impl Buf) -> Result<Next> {
         loop {
             match self.parser.step(input.chunk())? {
@@ -107,6 +108,7 @@ impl FrameReader {
         }
     }
 
+    #[inline(always)]
     fn locate(&mut self, header: FrameHeader, position: u64) -> Result<Located> {
         let offset = self.offset;
         self.offset += header.content_length();
@@ -130,6 +132,7 @@ impl FrameReader {
 
     /// The next frame, once all of its payload is at the front of `input` for the caller to take.
     /// A [message](Self::message) has none there.
+    #[inline(always)]
     pub(crate) fn next_frame(&mut self, input: &mut impl Buf) -> Result<Option<Located>> {
         if self.arriving.is_none() {
             match self.next_header(input)? {

@@ -41,6 +41,7 @@ impl MessageDecoder {
     }
 
     /// Reads the record at the start of `input`.
+    #[inline(always)]
     pub(crate) fn read(&mut self, input: &[u8]) -> Result<Record, Damage> {
         const LAST_TABLE: u8 = tag::TABLE + FIELDS.len() as u8 - 1;
         let &[first, second, ..] = input else {

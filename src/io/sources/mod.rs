@@ -81,11 +81,14 @@ impl Admission {
     }
 
     /// `None` for a frame that has nothing to do with others.
+    #[inline(always)]
     pub(crate) fn admit(&mut self, frame: Located) -> Result<Option<Admitted>> {
         frame.window.check(self.max_window)?;
-        let Some(number) = frame.header.number().filter(|_| !frame.window.is_empty()) else {
-            return Ok(None);
-        };
+        let number = frame.header.number().filter(|_| !frame.window.is_empty());
+        Ok(number.map(|number| self.admit_numbered(frame, number)))
+    }
+
+    fn admit_numbered(&mut self, frame: Located, number: u32) -> Admitted {
         let (base, window) = (frame.offset - frame.header.offset, frame.window);
         self.current.take_if(|sources| sources.base != base);
         let sources = self.current.get_or_insert_with(|| {
@@ -102,10 +105,10 @@ impl Admission {
             })
         });
         sources.note(number, frame, None);
-        Ok(Some(Admitted {
+        Admitted {
             promise: sources.cache.admit(number),
             sources: Arc::clone(sources),
-        }))
+        }
     }
 
     /// Lets go of the window, as its stream has ended.
