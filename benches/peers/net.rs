@@ -271,7 +271,7 @@ fn replacing(label: &'static str, before: &'static str) -> Route {
 fn tree_again(bench: &Bench) {
     bench.prepare(
         r#"cp -a "$(rustc --print sysroot)"/share/doc/rust/html src; cp -a src old
-           find src -name '*.html' | sort | shuf -n 10 --random-source="$CORPUS"/silesia/x-ray |
+           find src -name '*.html' | sort | shuf -n 10 --random-source="$CORPUS"/weights/bf16.bin |
            while read -r name; do echo '<!-- changed -->' >> "$name"; done"#,
     );
     let copied = "mkdir out; cp -a old out/src; sync";

@@ -105,7 +105,8 @@ pub(crate) fn decode<Later: FollowUp<E>, E: From<Error> + Send>(
 ///
 /// Of a regular [file](Input::file) or of [stored](Input::stored) bytes, only the frames that hold
 /// the range are read and checked. Any other input, and one with [history](Options::history), is
-/// decoded to its end. The range may reach past the content's end, as a read may, but not start behind it. [`Input`] has an example.
+/// decoded to its end. The range may reach past the content's end, as a read may, but not start
+/// behind it. [`Input`] has an example.
 pub fn decompress_range<'a>(
     reader: impl Into<Input<'a>>,
     range: Range<u64>,

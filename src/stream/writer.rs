@@ -20,8 +20,8 @@ use crate::options::Options;
 ///
 /// Frames are coded on huffar's pool, up to [`Options::threads`] at once, with about 2 MiB for each.
 /// A flushed writer holds only what its [level](Options::level) keeps of earlier frames, and its
-/// [history](Options::history). Dropping a
-/// pending `write`, `flush` or `shutdown` loses nothing; after an error every call fails.
+/// [history](Options::history). Dropping a pending `write`, `flush` or `shutdown` loses nothing;
+/// after an error every call fails.
 ///
 /// ```
 /// # #[tokio::main] async fn main() -> std::io::Result<()> {

@@ -65,8 +65,8 @@ pub(in crate::archive) fn write_headers(entry: &Entry, out: &mut Vec<u8>) {
 /// Names stay in the header wherever they fit, since no reader converts their encoding there.
 fn set_names(entry: &Entry, fields: &mut UstarHeader, lines: &mut Vec<u8>) {
     let member = &entry.member;
-    // A reader that knows no sparse files must not write the map under the real name.
-    let stand_in = entry.extents.as_ref().map(|_| {
+    // A reader that knows no sparse files must not write the map under the real name. None gets a patch.
+    let stand_in = (entry.extents.is_some() && !entry.is_patch).then(|| {
         let (directory, last) = os::split(&member.name);
         name::join(&name::join(directory, b"GNUSparseFile.0"), last)
     });

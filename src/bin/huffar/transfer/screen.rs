@@ -92,11 +92,14 @@ impl Screen {
             members::summarize(&self.common, done, self.direction, local, elapsed);
         }
         if report.skipped_files > 0 || report.skipped_bytes > 0 {
-            let (size, files) = (Size(report.skipped_bytes), report.skipped_files);
-            let noun = if files == 1 { "file" } else { "files" };
-            self.common.summary(format_args!(
-                "skipped: {size} that the receiver had, with {files} whole {noun}"
-            ));
+            let files = match report.skipped_files {
+                0 => String::new(),
+                1 => ", with 1 whole file".to_owned(),
+                count => format!(", with {count} whole files"),
+            };
+            let size = Size(report.skipped_bytes);
+            self.common
+                .summary(format_args!("skipped: {size} that the receiver had{files}"));
         }
         if report.peer_losses > 0 {
             let lost = members::counted(report.peer_losses);
@@ -155,7 +158,7 @@ impl Screen {
                 common.note("resuming: comparing what has arrived with its source");
             }
             Event::Comparing { bytes, .. } if common.verbose || bytes >= LONG_COMPARISON => {
-                common.note(format_args!("comparing {} of files that both ends have; --whole would not", Size(bytes)));
+                common.note(format_args!("comparing {} of files that both ends have; --whole turns this off", Size(bytes)));
             }
             Event::Level { level, .. } if common.verbose => {
                 message::line(format_args!("level {level} suits the link"));
