@@ -75,7 +75,7 @@ impl Builder {
 
     /// Whether both decoders read it. If neither does, a broken rule and no checksum is the cause.
     #[track_caller]
-    fn is_read(self) -> bool {
+    fn decodes(self) -> bool {
         let (content, file) = (self.content.clone(), self.end());
         match (Decoder::default().file(&file), huffar::decompress(&file)) {
             (Ok(theirs), Ok(ours)) => {
@@ -140,7 +140,7 @@ fn packed(literals: &[u8], sequences: &[(u8, usize, usize)]) -> Vec<u8> {
 fn a_match_reaches_to_the_start_of_the_history_and_no_further() {
     let copy = |stream: Builder, distance, content: &[u8]| {
         let payload = packed(b"", &[(0, 4, distance)]);
-        stream.message(0xa0, &payload, content).is_read()
+        stream.message(0xa0, &payload, content).decodes()
     };
     assert!(copy(start(), 32 << 10, &[0; 4]));
     assert!(!copy(start(), (32 << 10) + 1, &[0; 4]));
@@ -173,15 +173,15 @@ fn a_message_has_1_to_8191_bytes() {
             &[&vec![b'a'; length - 1][..], b"b"].concat(),
         )
     };
-    assert!(run(8191).is_read() && !run(8192).is_read());
-    assert!(!start().message(0xa0, &packed(b"", &[]), b"").is_read());
-    assert!(!start().message(0xa0, b"", b"").is_read());
-    assert!(!start().message(0xc0, b"", b"").is_read());
+    assert!(run(8191).decodes() && !run(8192).decodes());
+    assert!(!start().message(0xa0, &packed(b"", &[]), b"").decodes());
+    assert!(!start().message(0xa0, b"", b"").decodes());
+    assert!(!start().message(0xc0, b"", b"").decodes());
 }
 
 #[test]
 fn the_lanes_use_all_bytes_and_all_literals_are_there() {
-    let with = |payload: &[u8]| start().message(0xa0, payload, b"aaaaa").is_read();
+    let with = |payload: &[u8]| start().message(0xa0, payload, b"aaaaa").decodes();
     let sound = packed(b"a", &[(1, 4, 1)]);
     assert!(with(&sound) && sound.len() == 5);
     assert!(!with(&[&sound[..3], &[0], &sound[3..]].concat()));
@@ -197,7 +197,7 @@ fn the_lanes_use_all_bytes_and_all_literals_are_there() {
 fn the_history_only_grows_and_up_to_128_kib() {
     let after = |sizes: &[u8]| {
         let widen = |stream: Builder, &size| stream.record(&[0xe8, size], b"");
-        sizes.iter().fold(start(), widen).is_read()
+        sizes.iter().fold(start(), widen).decodes()
     };
     assert!(after(&[33, 77, 128]));
     assert!(!after(&[32]) && !after(&[129]) && !after(&[64, 64]) && !after(&[0]));
@@ -217,7 +217,7 @@ fn a_table_fills_its_setting_and_keeps_to_its_field() {
     };
     let with = |field: u8, table: &[u8]| {
         let record = [&[0xe0 + field, table.len() as u8], table].concat();
-        start().record(&record, b"").is_read()
+        start().record(&record, b"").decodes()
     };
     for field in 0..7 {
         assert!(with(field, &table(0)));
@@ -231,7 +231,7 @@ fn a_table_fills_its_setting_and_keeps_to_its_field() {
 fn other_first_bytes_are_damage() {
     let others = [0, 0xe7].into_iter().chain(0x80..0xa0).chain(0xe9..=0xff);
     for first in others.filter(|&first| first != 0xf9) {
-        assert!(!start().record(&[first, 0], b"").is_read(), "{first:x}");
+        assert!(!start().record(&[first, 0], b"").decodes(), "{first:x}");
     }
 }
 
@@ -240,7 +240,7 @@ fn records_need_history_and_history_has_no_index() {
     let plain = Builder::default().stored(WINDOW, &[0, 3]);
     assert!(huffar::decompress(&plain.message(0xc0, b"a", b"a").end()).is_err());
     let frames = start().stored(DATA, b"a").stored(MEMBERS, b"b");
-    assert!(frames.clone().is_read() && !frames.index().is_read());
+    assert!(frames.clone().decodes() && !frames.index().decodes());
 }
 
 #[test]
