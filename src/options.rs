@@ -185,6 +185,15 @@ impl Options {
         Error::check_limit(length, self.max_output)
     }
 
+    /// These options for work that follows some which came to `before`, and is reported with it.
+    pub(crate) fn continuing(&self, before: Totals) -> Self {
+        let outer = self.clone();
+        self.clone().progress(move |mut totals| {
+            totals += before;
+            outer.report(totals);
+        })
+    }
+
     pub(crate) fn report(&self, totals: Totals) {
         if let Some(hook) = &self.progress {
             hook(totals);

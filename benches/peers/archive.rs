@@ -7,6 +7,7 @@ use crate::harness::{Bench, Contender};
 
 pub const GROUPS: &[Group] = &[
     ("archive-docs", docs),
+    ("archive-foreign", foreign),
     ("archive-weights", weights),
     ("archive-members-100k", |bench| members(bench, 100_000)),
     ("archive-members-1m", |bench| members(bench, 1_000_000)),
@@ -28,6 +29,38 @@ fn weights(bench: &Bench) {
          while (( $(du -sb tree | cut -f1) < 500000000 )); do cp -r \"$CORPUS\"/weights tree/$((++n)); done",
     );
     beside_tar(bench, "Model weights");
+}
+
+/// Other programs' tars. xz and bzip2 take minutes to write the larger ones, so they get Silesia.
+fn foreign(bench: &Bench) {
+    let docs = "\"$(rustc --print sysroot)/share/doc/rust/html\"";
+    let trees: [(_, _, &[_]); 3] = [
+        ("The Rust HTML docs", docs, &["gzip", "zstd"]),
+        ("Model weights", "\"$CORPUS\"/weights", &["gzip", "zstd"]),
+        (
+            "Silesia",
+            "\"$CORPUS\"/silesia",
+            &["gzip", "zstd", "xz", "bzip2"],
+        ),
+    ];
+    for (title, tree, compressors) in trees {
+        bench.prepare(&format!("tar -cf a.tar -C {tree} ."));
+        for compressor in compressors {
+            bench.prepare(&format!("{compressor} < a.tar > packed; sync"));
+            let contenders = [
+                Contender::new(
+                    "huffar extract",
+                    "huffar extract -qT2 packed -C $(mktemp -dp .)",
+                ),
+                Contender::new("tar -x", "tar -xf packed -C $(mktemp -dp .)"),
+            ];
+            bench.compare(
+                &format!("{title}, in {compressor}"),
+                bench.size("a.tar"),
+                &contenders.map(|each| each.after(EMPTY)),
+            );
+        }
+    }
 }
 
 fn beside_tar(bench: &Bench, title: &str) {

@@ -17,6 +17,7 @@ mod messages;
 mod net;
 mod samples;
 mod server;
+mod startup;
 mod stream;
 
 use std::path::Path;
@@ -28,6 +29,7 @@ type Group = (&'static str, fn(&Bench));
 
 const GROUPS: &[&[Group]] = &[
     stream::GROUPS,
+    startup::GROUPS,
     levels::GROUPS,
     library::GROUPS,
     server::GROUPS,

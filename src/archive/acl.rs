@@ -2,9 +2,48 @@
 
 use std::io;
 
+use super::accounts::{Account, Accounts};
 use crate::escape::Escaped;
-use crate::os::accounts;
-use crate::os::acl::{MAX_ENTRIES, NO_ID, Tag, VERSION, limit_group};
+use crate::os::acl::{self, MAX_ENTRIES, NO_ID, Tag, VERSION, limit_group};
+
+/// The attribute `acl` in star's form, which GNU tar and bsdtar both read. With `accounts`, an
+/// entry has a name and then its id.
+pub(super) fn to_text(acl: &[u8], mut accounts: Option<&mut Accounts>) -> Vec<u8> {
+    let entries = acl::entries(acl).map(|(tag, id, rights)| {
+        let word = match tag {
+            Tag::Owner | Tag::NamedUser => "user",
+            Tag::OwningGroup | Tag::NamedGroup => "group",
+            Tag::Mask => "mask",
+            Tag::Others => "other",
+        };
+        let letters = [(4, 'r'), (2, 'w'), (1, 'x')];
+        let rights = letters.map(|(bit, letter)| if rights & bit == 0 { '-' } else { letter });
+        let rights = String::from_iter(rights);
+        let Some(account) = account(tag) else {
+            return format!("{word}::{rights}");
+        };
+        let name = accounts.as_mut().map(|it| it.name(account, id));
+        match name.filter(|name| needs_no_quoting(name)) {
+            Some(name) => format!("{word}:{name}:{rights}:{id}"),
+            None => format!("{word}:{id}:{rights}"),
+        }
+    });
+    Vec::from_iter(entries).join(",").into()
+}
+
+/// The programs do not agree on how to quote a name, or to tell it from a number.
+fn needs_no_quoting(name: &str) -> bool {
+    name.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_')
+        && (name.bytes()).all(|byte| byte.is_ascii_alphanumeric() || b"._-".contains(&byte))
+}
+
+fn account(tag: Tag) -> Option<Account> {
+    match tag {
+        Tag::NamedUser => Some(Account::User),
+        Tag::NamedGroup => Some(Account::Group),
+        _ => None,
+    }
+}
 
 /// `mode` with no more for the group than the ACL `text` gives it. In bsdtar's headers the mask is not yet applied.
 pub(super) fn narrowed_by_text(mode: u32, text: &[u8]) -> u32 {
@@ -15,12 +54,18 @@ pub(super) fn narrowed_by_text(mode: u32, text: &[u8]) -> u32 {
 }
 
 /// The attribute for an ACL as text. `mode` supplies the entries that the text leaves out.
-pub(super) fn from_text(text: &[u8], mode: u32) -> io::Result<Vec<u8>> {
+/// Of an entry with a name and an id, the name comes first only `by_name`.
+pub(super) fn from_text(
+    text: &[u8],
+    mode: u32,
+    accounts: &mut Accounts,
+    by_name: bool,
+) -> io::Result<Vec<u8>> {
     let mut entries = Vec::new();
     for line in lines(text) {
         let entry = TextEntry::parse(line).filter(|_| entries.len() < MAX_ENTRIES);
         let entry = entry.ok_or_else(|| invalid("invalid entry", line))?;
-        entries.push((entry.tag, entry.id()?, entry.rights));
+        entries.push((entry.tag, entry.id(accounts, by_name)?, entry.rights));
     }
     let is_masked = |tag| matches!(tag, Tag::NamedUser | Tag::OwningGroup | Tag::NamedGroup);
     let base = [(Tag::Owner, 6), (Tag::OwningGroup, 3), (Tag::Others, 0)];
@@ -52,20 +97,23 @@ fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
 /// `user:ann:rw-`, `user:ann:rw-:1000`, `group::r--` or `mask:r--`.
 struct TextEntry<'a> {
     tag: Tag,
-    /// The id where the text has one, as owners are restored by their ids too; or else the name.
+    /// A name or an id.
     who: &'a str,
+    /// The id behind the rights, or else the same again.
+    number: &'a str,
     rights: u8,
 }
 
 impl<'a> TextEntry<'a> {
     fn parse(line: &'a [u8]) -> Option<Self> {
         let fields: Vec<_> = str::from_utf8(line).ok()?.splitn(5, ':').collect();
-        let (tag, who, rights) = match fields[..] {
-            [tag, rights] => (tag, "", rights),
-            [tag, who, rights] | [tag, _, rights, who] => (tag, who, rights),
+        let (tag, who, rights, number) = match fields[..] {
+            [tag, rights] => (tag, "", rights, ""),
+            [tag, who, rights] => (tag, who, rights, who),
+            [tag, who, rights, number] => (tag, who, rights, number),
             _ => return None,
         };
-        let tag = match (tag, who) {
+        let tag = match (tag, number) {
             ("user" | "u", "") => Tag::Owner,
             ("user" | "u", _) => Tag::NamedUser,
             ("group" | "g", "") => Tag::OwningGroup,
@@ -81,15 +129,21 @@ impl<'a> TextEntry<'a> {
             '-' => Some(all),
             _ => None,
         })?;
-        Some(Self { tag, who, rights })
+        Some(Self {
+            tag,
+            who,
+            number,
+            rights,
+        })
     }
 
-    fn id(&self) -> io::Result<u32> {
-        let found = match (self.tag, self.who.parse()) {
-            (_, Ok(id)) => Some(id),
-            (Tag::NamedUser, _) => accounts::user_id(self.who)?,
-            (Tag::NamedGroup, _) => accounts::group_id(self.who)?,
-            _ => Some(NO_ID),
+    fn id(&self, accounts: &mut Accounts, by_name: bool) -> io::Result<u32> {
+        let Some(account) = account(self.tag) else {
+            return Ok(NO_ID);
+        };
+        let found = match self.number.parse().ok() {
+            Some(id) if !by_name || self.who == self.number => Some(id),
+            id => accounts.id(account, self.who.as_bytes())?.or(id),
         };
         found.ok_or_else(|| invalid("this system has no user or group", self.who.as_bytes()))
     }
@@ -116,7 +170,11 @@ mod tests {
             "u::rw,u:0:rx,g::r,m:rx,o:-",
             "user:0:r-x",
         ] {
-            let acl = from_text(text.as_bytes(), 0o640).unwrap();
+            let acl = from_text(text.as_bytes(), 0o640, &mut Accounts::default(), false).unwrap();
+            assert_eq!(
+                to_text(&acl, None),
+                b"user::rw-,user:0:r-x,group::r--,mask::r-x,other::---"
+            );
             assert_eq!(acl, expected, "{text}");
             assert_eq!(narrowed(0o4650, &acl), 0o4640);
         }
@@ -134,7 +192,9 @@ mod tests {
             ("user::rw-,owner@:rwx::allow", "'owner@:rwx::allow'"),
             ("user:no one at all:r--", "no user or group 'no one at all'"),
         ] {
-            let error = from_text(text.as_bytes(), 0).unwrap_err().to_string();
+            let error = from_text(text.as_bytes(), 0, &mut Accounts::default(), false)
+                .unwrap_err()
+                .to_string();
             assert!(error.ends_with(words), "{error}");
         }
     }

@@ -1,7 +1,8 @@
 //! The operations of [`archive`](super) over `std::io`, on the calling thread and others.
 //!
 //! An archive to read is any `Read + Send`, or an [`Input`]. Of a regular [file](Input::file) or of
-//! [stored](Input::stored) bytes, only the frames that are needed are read.
+//! [stored](Input::stored) bytes, only the frames that are needed are read. It may also be
+//! [another program's tar](super#other-programs-tars).
 //!
 //! ```
 //! use huffar::archive::{Options, Tree, blocking};
@@ -24,10 +25,13 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::create::{Tree, pack};
+use super::difference::Difference;
 use super::error::Result;
-use super::extract::{Plainly, concatenate, unpack};
+use super::extract::{self, Plainly, concatenate, unpack};
+use super::foreign::Archive;
 use super::member::Member;
 use super::options::Options;
+use super::overview::Overview;
 use super::read::list_members;
 use super::report::Report;
 use super::salvage::{self, Survey};
@@ -48,7 +52,12 @@ pub fn extract<'a>(
     directory: impl AsRef<Path>,
     options: &Options,
 ) -> Result<Report> {
-    unpack(archive.into(), directory.as_ref(), options, &Plainly)
+    unpack(
+        open(archive, options)?,
+        directory.as_ref(),
+        options,
+        &Plainly,
+    )
 }
 
 /// Writes the content of the selected files to `writer`, one after the other.
@@ -57,7 +66,7 @@ pub fn read<'a>(
     mut writer: impl Write + Send,
     options: &Options,
 ) -> Result<Report> {
-    concatenate(archive.into(), &mut writer, options)
+    concatenate(open(archive, options)?, &mut writer, options)
 }
 
 /// Gives `each` the selected members, in order and from any thread, until it fails.
@@ -66,7 +75,7 @@ pub fn list<'a>(
     options: &Options,
     mut each: impl FnMut(&Member) -> io::Result<()> + Send,
 ) -> Result<Report> {
-    list_members(archive.into(), options, |member| {
+    list_members(open(archive, options)?, options, |member| {
         Ok(each(member).map_err(crate::Error::from)?)
     })
 }
@@ -75,11 +84,70 @@ pub fn list<'a>(
 ///
 /// Damage is no error here: each fault, and each member that it touches, is a loss in the report.
 pub fn verify<'a>(archive: impl Into<Input<'a>>, options: &Options) -> Result<Report> {
-    salvage::check(archive.into(), options)
+    salvage::check(open(archive, options)?, options)
 }
 
 /// Like [`verify`], for a stream that need not hold an archive. Only damaged members are warnings
 /// in the report; the faults themselves are in the survey.
 pub fn survey<'a>(stream: impl Into<Input<'a>>, options: &Options) -> Result<(Survey, Report)> {
-    salvage::survey(stream.into(), options)
+    salvage::survey(open(stream, options)?, options)
+}
+
+/// Tells a stream's sizes and counts its members. Of a regular file or stored bytes it reads only
+/// the indexes, and so checks no content. Any other input, and one with history, is decoded.
+pub fn overview<'a>(stream: impl Into<Input<'a>>, options: &Options) -> Result<Overview> {
+    super::overview::overview(stream.into(), options)
+}
+
+/// Gives `each` the selected members that differ from what is below `directory`, in order and
+/// from any thread, until it fails. A member has the name there that [`extract`] would give it.
+///
+/// A mode or an owner agrees if it is as it was archived, or as [`extract`] would leave it with
+/// these options. Only a file's time is compared.
+///
+/// ```
+/// use huffar::archive::{Difference, Options, Tree, blocking};
+///
+/// # let home = tempfile::tempdir()?;
+/// # let home = home.path();
+/// std::fs::write(home.join("monday.txt"), "rain")?;
+/// let (mut packed, mut missing) = (Vec::new(), Vec::new());
+/// let _ = blocking::create(Tree::new(home, ["."]), &mut packed, &Options::new())?;
+/// std::fs::remove_file(home.join("monday.txt"))?;
+/// let _ = blocking::compare(&packed[..], home, &Options::new(), |member, differences| {
+///     assert!(matches!(differences, [Difference::Missing]));
+///     missing.push(member.name().to_owned());
+///     Ok(())
+/// })?;
+/// assert_eq!(missing, [std::path::Path::new("monday.txt")]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn compare<'a>(
+    archive: impl Into<Input<'a>>,
+    directory: impl AsRef<Path>,
+    options: &Options,
+    mut each: impl FnMut(&Member, &[Difference]) -> io::Result<()> + Send,
+) -> Result<Report> {
+    extract::compare(
+        open(archive, options)?,
+        directory.as_ref(),
+        options,
+        &mut each,
+    )
+}
+
+/// Writes [another program's tar](super#other-programs-tars) as an archive with a member index, in
+/// one pass. The tar's bytes stay as they are.
+///
+/// After an error the last stream of the output has no end frame, so no reader takes it for whole.
+pub fn convert<'a>(
+    tar: impl Into<Input<'a>>,
+    mut writer: impl Write + Send,
+    options: &Options,
+) -> Result<Report> {
+    super::convert::convert(open(tar, options)?, &mut writer, options)
+}
+
+fn open<'a>(archive: impl Into<Input<'a>>, options: &Options) -> Result<Archive<'a>> {
+    Archive::recognize(archive.into(), &options.stream)
 }

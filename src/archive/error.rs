@@ -28,6 +28,19 @@ pub enum Error {
         /// The rule it breaks.
         cause: TarDamage,
     },
+    /// Another program's compressed data is damaged or cut, or needs too large a window. Such a format
+    /// is checked only at its end, so the members that have been delivered cannot be trusted.
+    #[error("the {format} data cannot be decoded: {cause}")]
+    #[non_exhaustive]
+    Foreign {
+        /// `gzip`, `zstd`, `xz` or `bzip2`.
+        format: &'static str,
+        /// What its decoder said. The kind is `UnexpectedEof` for data that is cut.
+        cause: io::Error,
+    },
+    /// What was to be converted is a huffar stream.
+    #[error("it is a huffar file already")]
+    NotForeign,
     /// The member index is invalid, or does not say what the tar says.
     #[error("the member index disagrees with the tar")]
     Index,

@@ -91,6 +91,8 @@ mod tests {
         let member = Member {
             name: b"long/".repeat(30).into_iter().chain(*b"name").collect(),
             size: 9000,
+            user: b"ann".into(),
+            group: b"g".repeat(40),
             modified: Timestamp {
                 seconds: -5,
                 nanos: 7,
@@ -107,7 +109,7 @@ mod tests {
         write_headers(&entry, &mut tar);
         tar.extend([1; RECORD]);
         let mut index = IndexWriter::new();
-        index.push(member, tar.len() as u64);
+        index.push(member, 0..tar.len() as u64);
         tar.extend(END_MARKER);
         assert_eq!(parse(&tar.clone().into(), 7), (vec![(entry, 512)], Ok(())));
 

@@ -1,9 +1,10 @@
 //! What an archive says about one of its members.
 
+use std::ffi::OsStr;
 use std::path::Path;
 use std::time::SystemTime;
 
-use crate::os::{Timestamp, as_path};
+use crate::os::{FileType, Timestamp, as_path};
 
 /// One file, directory or link in an archive.
 ///
@@ -27,6 +28,9 @@ pub struct Member {
     pub(crate) mode: u32,
     pub(crate) uid: u32,
     pub(crate) gid: u32,
+    /// The owner's names; empty where the archive has none.
+    pub(crate) user: Vec<u8>,
+    pub(crate) group: Vec<u8>,
     pub(crate) modified: Timestamp,
     /// Major and minor number; zeros unless it is a device.
     pub(crate) device: (u32, u32),
@@ -66,6 +70,16 @@ impl Member {
     /// The owner's group id.
     pub fn gid(&self) -> u32 {
         self.gid
+    }
+
+    /// The name of the user with that id where the archive was made, if the archive has it.
+    pub fn user(&self) -> Option<&OsStr> {
+        (!self.user.is_empty()).then(|| as_path(&self.user).as_os_str())
+    }
+
+    /// The same for the group.
+    pub fn group(&self) -> Option<&OsStr> {
+        (!self.group.is_empty()).then(|| as_path(&self.group).as_os_str())
     }
 
     /// When it was last modified.
@@ -117,6 +131,19 @@ impl MemberKind {
     pub(super) fn from_number(number: u8) -> Self {
         let standard = Self::STANDARD.get(usize::from(number));
         standard.copied().unwrap_or(Self::Other)
+    }
+
+    /// `None` for a socket.
+    pub(super) fn of(file: FileType) -> Option<Self> {
+        match file {
+            FileType::RegularFile => Some(Self::File),
+            FileType::Directory => Some(Self::Directory),
+            FileType::Symlink => Some(Self::Symlink),
+            FileType::Fifo => Some(Self::Fifo),
+            FileType::CharacterDevice => Some(Self::CharacterDevice),
+            FileType::BlockDevice => Some(Self::BlockDevice),
+            FileType::Socket | FileType::Unknown => None,
+        }
     }
 
     pub(super) fn number(self) -> u8 {

@@ -31,15 +31,24 @@ type Hook<T> = Option<Arc<dyn Fn(&T) + Send + Sync>>;
 pub struct Options {
     pub(crate) stream: crate::Options,
     pub(super) excludes: Vec<String>,
+    pub(super) exclude_caches: bool,
+    pub(super) gitignore: bool,
+    pub(super) newer: Option<Timestamp>,
     pub(super) is_shallow: bool,
     pub(super) dereference: bool,
     pub(super) one_file_system: bool,
     pub(crate) fixed_time: Option<Timestamp>,
-    pub(crate) xattrs: bool,
+    pub(super) xattrs: bool,
+    pub(super) acls: bool,
     pub(super) selection: Vec<PathBuf>,
+    pub(super) deselection: Vec<String>,
     pub(super) strip_components: usize,
     pub(crate) overwrite: bool,
+    pub(super) skip_existing: bool,
+    pub(super) keep_newer: bool,
     pub(crate) owners: bool,
+    pub(super) by_name: bool,
+    pub(super) same_permissions: Option<bool>,
     pub(super) set_id: bool,
     pub(super) devices: bool,
     pub(super) sync: bool,
@@ -70,6 +79,25 @@ impl Options {
         self
     }
 
+    /// Whether a new archive gets only the tag of a directory that has a valid `CACHEDIR.TAG`.
+    pub fn exclude_caches(mut self, exclude: bool) -> Self {
+        self.exclude_caches = exclude;
+        self
+    }
+
+    /// Whether a new archive lacks what `.gitignore` files name: those in the tree and above it in
+    /// its repository, and `.git/info/exclude`. A given path is taken all the same.
+    pub fn gitignore(mut self, gitignore: bool) -> Self {
+        self.gitignore = gitignore;
+        self
+    }
+
+    /// Takes into a new archive only directories, and what was modified after `time`.
+    pub fn newer(mut self, time: SystemTime) -> Self {
+        self.newer = Some(time.into());
+        self
+    }
+
     /// Whether a new archive gets what the given directories hold. The default is yes.
     pub fn recurse(mut self, recurse: bool) -> Self {
         self.is_shallow = !recurse;
@@ -89,8 +117,8 @@ impl Options {
         self
     }
 
-    /// Makes a new archive's bytes depend on content only: each member gets `time`, owner 0 and no
-    /// write permission for group and others, and holes are found from the content.
+    /// Makes a new archive's bytes depend on content only: each member gets `time`, owner 0 with
+    /// no name, and no write permission for group and others. Holes are found from the content.
     pub fn reproducible(mut self, time: SystemTime) -> Self {
         self.fixed_time = Some(time.into());
         self
@@ -103,10 +131,23 @@ impl Options {
         self
     }
 
+    /// Whether the POSIX ACLs of files and directories are archived and restored, as the text that
+    /// GNU tar and bsdtar use.
+    pub fn acls(mut self, acls: bool) -> Self {
+        self.acls = acls;
+        self
+    }
+
     /// Reads only this member, directory or glob, and others selected likewise.
     /// A glob with no `/` matches at any depth.
     pub fn select(mut self, member: impl Into<PathBuf>) -> Self {
         self.selection.push(member.into());
+        self
+    }
+
+    /// Passes over the members that [`exclude`](Self::exclude) would have left out with `glob`.
+    pub fn deselect(mut self, glob: impl Into<String>) -> Self {
+        self.deselection.push(glob.into());
         self
     }
 
@@ -119,6 +160,33 @@ impl Options {
     /// Whether a member replaces what has its name already. A directory is never removed.
     pub fn overwrite(mut self, overwrite: bool) -> Self {
         self.overwrite = overwrite;
+        self
+    }
+
+    /// Whether a member whose name is taken is passed over, and is no loss.
+    pub fn skip_existing(mut self, skip: bool) -> Self {
+        self.skip_existing = skip;
+        self
+    }
+
+    /// The same, but only where what has the name is no older than the member. With
+    /// [`overwrite`](Self::overwrite), the rest is replaced.
+    pub fn keep_newer(mut self, keep: bool) -> Self {
+        self.keep_newer = keep;
+        self
+    }
+
+    /// Whether modes are restored as they are, or less the umask. By default the umask applies only
+    /// to another program's tar, and not for root.
+    pub fn same_permissions(mut self, same: bool) -> Self {
+        self.same_permissions = Some(same);
+        self
+    }
+
+    /// Whether owners, and those that ACLs name, are restored by their names where this system knows
+    /// them, and not by their ids.
+    pub fn by_name(mut self, by_name: bool) -> Self {
+        self.by_name = by_name;
         self
     }
 
@@ -173,9 +241,19 @@ impl Options {
         self.stream.clone().threads(threads as usize)
     }
 
-    /// Whether every member is restored, and under its own name.
-    pub(crate) fn keeps_all_names(&self) -> bool {
-        self.selection.is_empty() && self.strip_components == 0
+    /// Whether every member is restored, under its own name and with its own ids.
+    pub(crate) fn restores_as_sent(&self) -> bool {
+        let takes_all = self.selection.is_empty() && self.deselection.is_empty();
+        takes_all && !self.may_keep() && self.strip_components == 0 && !self.by_name
+    }
+
+    /// Whether a member may be passed over in favour of what has its name.
+    pub(super) fn may_keep(&self) -> bool {
+        self.skip_existing || self.keep_newer
+    }
+
+    pub(crate) fn has_xattrs_or_acls(&self) -> bool {
+        self.xattrs || self.acls
     }
 }
 

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::error::{Error, Result};
+use super::foreign::{self, Archive, Pieces};
 use super::index::{Index, Listed};
 use super::options::Options;
 use super::report::{Cause, Report, Reporter};
@@ -13,11 +14,12 @@ use super::tar::Entry;
 use crate::Totals;
 use crate::archive::Member;
 use crate::format::MAX_FRAME;
-use crate::io::{self, Indexed, Input};
+use crate::io::{self, Indexed};
 
-fn open_index<'a>(input: &Input<'a>) -> Result<Option<Index<'a>>> {
+fn open_index<'a>(archive: &Archive<'a>) -> Result<Option<Index<'a>>> {
     let open = |bytes| Index::open(Indexed::open(bytes)?);
-    match input.tail().map_or(Ok(None), open) {
+    let stored = archive.input.tail().filter(|_| archive.foreign.is_none());
+    match stored.map_or(Ok(None), open) {
         // A scan delivers what stands before the damage, and then reports it.
         Err(Error::Stream(_)) => Ok(None),
         index => index,
@@ -26,7 +28,7 @@ fn open_index<'a>(input: &Input<'a>) -> Result<Option<Index<'a>>> {
 
 /// Gives `visitor` at least the members that `selection` takes.
 pub(super) fn read<V: Visitor>(
-    input: Input<'_>,
+    archive: Archive<'_>,
     selection: &Selection,
     visitor: &mut V,
     options: &Options,
@@ -35,9 +37,9 @@ pub(super) fn read<V: Visitor>(
     // The limit is on the members, and their headers are no part of them.
     let stream = options.within_file_limit().max_output(u64::MAX);
     if options.salvage {
-        return salvage::read(input, visitor, &stream, reporter);
+        return salvage::read(archive, visitor, &stream, reporter);
     }
-    let index = open_index(&input)?;
+    let index = open_index(&archive)?;
     let mut scanner = Scanner::new(visitor, reporter, index.as_ref().map(Index::listing));
     match &index {
         Some(index) if !selection.is_everything() => {
@@ -46,14 +48,24 @@ pub(super) fn read<V: Visitor>(
             Ok(totals)
         }
         _ => {
-            let decoded = io::decode(input, &stream, |frame| scanner.frame(frame));
-            let totals = warn_of_trailing(decoded, reporter)?;
-            scanner.finish().map(|()| totals)
+            let (input, sink) = (archive.input, |frame| scanner.frame(frame));
+            let decoded = match archive.foreign {
+                Some(format) => {
+                    foreign::decode(&mut Pieces::new(input, format, &stream), &stream, sink)
+                }
+                None => io::decode(input, &stream, sink),
+            };
+            let totals = warn_of_trailing(decoded, reporter);
+            let totals = totals.and_then(|totals| scanner.finish().map(|()| totals));
+            totals.map_err(|error| error.within(archive.foreign))
         }
     }
 }
 
-fn warn_of_trailing<T: Default>(result: Result<T>, reporter: &Reporter<'_>) -> Result<T> {
+pub(super) fn warn_of_trailing<T: Default>(
+    result: Result<T>,
+    reporter: &Reporter<'_>,
+) -> Result<T> {
     match result {
         Err(Error::Stream(crate::Error::TrailingBytes { .. })) => {
             reporter.warn_of_archive(Cause::TrailingBytes);
@@ -68,7 +80,7 @@ fn spans(index: &Index<'_>, selection: &Selection) -> Result<Vec<Range<u64>>> {
     let mut spans = Vec::<Range<u64>>::new();
     index.search(&selection.scopes(), |Listed { member, span }| {
         match spans.last_mut() {
-            _ if !selection.covers(&member.name) => {}
+            _ if !selection.concerns(&member.name) => {}
             Some(last) if span.start < last.end => return Err(Error::Index),
             Some(last) if span.start - last.end < MAX_FRAME as u64 => last.end = span.end,
             _ if span.start >= index.stream.length() => return Err(Error::Index),
@@ -87,11 +99,7 @@ fn read_spans<V: Visitor>(
 ) -> Result<Totals> {
     let mut totals = Totals::default();
     for span in spans {
-        let (before, outer) = (totals, options.clone());
-        let options = options.clone().progress(move |mut totals| {
-            totals += before;
-            outer.report(totals);
-        });
+        let options = options.continuing(totals);
         scanner.seek(span.start)?;
         let sink = |frame| scanner.frame(frame);
         totals += index.stream.decode_range(span.clone(), &options, sink)?;
@@ -102,20 +110,20 @@ fn read_spans<V: Visitor>(
 
 /// Gives `each` the members that `options` select, in order.
 pub(super) fn list_members(
-    input: Input<'_>,
+    archive: Archive<'_>,
     options: &Options,
     each: impl FnMut(&Member) -> Result<()> + Send,
 ) -> Result<Report> {
     let reporter = Reporter::new(options);
     let mut lister = Lister {
-        selection: Selection::new(&options.selection)?,
+        selection: Selection::of(options)?,
         reporter: &reporter,
         each,
     };
     let index = if options.salvage {
         None
     } else {
-        open_index(&input)?
+        open_index(&archive)?
     };
     let totals = match index {
         Some(index) => {
@@ -130,7 +138,7 @@ pub(super) fn list_members(
             Totals::default()
         }
         None => read(
-            input,
+            archive,
             &Selection::default(),
             &mut lister,
             options,

@@ -66,6 +66,9 @@ impl Warning {
                 | Cause::LinksLeadOut { .. }
                 | Cause::NoEndMarker
                 | Cause::DirectoryLinkReplaced
+                | Cause::Kept { .. }
+                | Cause::NoIndex
+                | Cause::Unchecked
         )
     }
 }
@@ -195,6 +198,22 @@ pub enum Cause {
         /// The name that the file system has.
         existing: PathBuf,
     },
+    /// Members were passed over in favour of what has their names already. A note, given once.
+    #[error("{count} {} left as on the disk", if *count == 1 { "member is" } else { "members are" })]
+    #[non_exhaustive]
+    Kept {
+        /// How many.
+        count: u64,
+    },
+    /// A converted tar has members that cannot be read without the headers before them. A note.
+    #[error("a global header holds for later members, so the archive gets no member index")]
+    NoIndex,
+    /// What was verified is a plain tar. A note.
+    #[error("a plain tar has checksums only for its headers, so its content is not checked")]
+    Unchecked,
+    /// A `.gitignore` file could not be read, so the archive may hold what it names.
+    #[error("its patterns do not apply: {0}")]
+    Gitignore(io::Error),
 }
 
 /// Keeps the report and calls the hooks, for any number of threads.

@@ -1,6 +1,7 @@
 //! Reads an archive past its damage, and names what the damage has cost.
 
 use super::error::{Error, Result};
+use super::foreign::{self, Archive, Format, Pieces};
 use super::options::Options;
 use super::report::{Cause, Report, Reporter};
 use super::scan::{Scanner, Visitor};
@@ -16,16 +17,16 @@ use crate::io::{Input, Salvaged};
 pub struct Survey {
     /// What is wrong with the stream.
     pub stream: Salvaged,
-    /// What is wrong with the tar or its index, and is not explained by the stream's faults.
+    /// What is wrong with the tar, its index or another program's compressed data, and is not explained by the stream's faults.
     pub flaws: Vec<Error>,
     /// Whether the stream holds something other than a tar.
-    is_foreign: bool,
+    holds_no_tar: bool,
 }
 
 impl Survey {
     /// Turns each finding into a warning.
     fn tell(self, reporter: &Reporter<'_>) -> Result<Totals> {
-        if self.is_foreign {
+        if self.holds_no_tar {
             return Err(Error::NotArchive);
         }
         let faults = self.stream.faults.into_iter().map(Error::from);
@@ -40,12 +41,20 @@ impl Survey {
 
 /// Gives `visitor` every member that lies outside the damage.
 pub(super) fn read<V: Visitor>(
-    input: Input<'_>,
+    archive: Archive<'_>,
     visitor: &mut V,
     options: &crate::Options,
     reporter: &Reporter<'_>,
 ) -> Result<Totals> {
     let mut scanner = Scanner::tolerant(visitor, reporter);
+    if let Some(format) = archive.foreign {
+        let mut survey = scan_foreign(archive.input, format, &mut scanner, options)?;
+        // Nothing tells which members such damage has touched.
+        let fatal = (survey.flaws).pop_if(|flaw| matches!(flaw, Error::Foreign { .. }));
+        let totals = survey.tell(reporter)?;
+        return fatal.map_or(Ok(totals), Err);
+    }
+    let input = archive.input;
     // The index follows its members. Only a pass ahead can learn from it where the first member
     // behind a loss starts, so that the members of a tar inside a lost file are not taken for ours.
     if let Some(archive) = input.tail() {
@@ -65,18 +74,29 @@ pub(super) fn read<V: Visitor>(
 }
 
 /// Checks a stream, and the archive in it if it holds one. Damaged members become warnings.
-pub(super) fn survey(input: Input<'_>, options: &Options) -> Result<(Survey, Report)> {
+pub(super) fn survey(archive: Archive<'_>, options: &Options) -> Result<(Survey, Report)> {
     let reporter = Reporter::new(options);
     let mut counter = Counter(&reporter);
     let mut scanner = Scanner::tolerant(&mut counter, &reporter);
-    let survey = scan(input, Foreign::Refuse, &mut scanner, &options.stream)?;
+    let survey = match archive.foreign {
+        Some(format) => scan_foreign(archive.input, format, &mut scanner, &options.stream)?,
+        None => scan(
+            archive.input,
+            Foreign::Refuse,
+            &mut scanner,
+            &options.stream,
+        )?,
+    };
+    if archive.foreign == Some(Format::Tar) {
+        reporter.warn_of_archive(Cause::Unchecked);
+    }
     let report = reporter.finish(survey.stream.totals);
     Ok((survey, report))
 }
 
 /// Like [`survey`], for what must be an archive, and with every finding as a warning.
-pub(super) fn check(input: Input<'_>, options: &Options) -> Result<Report> {
-    let (survey, report) = survey(input, options)?;
+pub(super) fn check(archive: Archive<'_>, options: &Options) -> Result<Report> {
+    let (survey, report) = survey(archive, options)?;
     let reporter = Reporter::continuing(options, report);
     survey.tell(&reporter).map(|totals| reporter.finish(totals))
 }
@@ -87,29 +107,29 @@ fn scan<V: Visitor>(
     scanner: &mut Scanner<'_, V>,
     options: &crate::Options,
 ) -> Result<Survey> {
-    let (mut is_foreign, mut has_index) = (false, false);
+    let (mut holds_no_tar, mut has_index) = (false, false);
     let stream = recover(input, foreign, options, |piece| -> Result<_> {
         has_index |= matches!(&piece, Piece::Frame(frame) if frame.kind == Kind::MEMBERS);
         match piece {
-            _ if is_foreign => {}
+            _ if holds_no_tar => {}
             Piece::Lost(range) => scanner.lose(range),
             Piece::Cut => scanner.cut(),
             Piece::Frame(frame) => match scanner.frame(frame) {
-                Err(Error::NotArchive) => is_foreign = true,
+                Err(Error::NotArchive) => holds_no_tar = true,
                 later => return later.map(Some),
             },
         }
         Ok(None)
     })?;
-    let end = if is_foreign {
+    let end = if holds_no_tar {
         Err(Error::NotArchive)
     } else {
         scanner.finish()
     };
     scanner.give_up_member();
     let mut flaws = scanner.take_flaws();
-    is_foreign = matches!(end, Err(Error::NotArchive));
-    if is_foreign {
+    holds_no_tar = matches!(end, Err(Error::NotArchive));
+    if holds_no_tar {
         flaws = has_index.then_some(Error::Index).into_iter().collect();
     } else {
         flaws.extend(
@@ -125,8 +145,34 @@ fn scan<V: Visitor>(
     Ok(Survey {
         stream,
         flaws,
-        is_foreign,
+        holds_no_tar,
     })
+}
+
+/// Like [`scan`]. It goes on behind damage to the tar, but no decoder does behind damage to its own data.
+fn scan_foreign<V: Visitor>(
+    input: Input<'_>,
+    format: Format,
+    scanner: &mut Scanner<'_, V>,
+    options: &crate::Options,
+) -> Result<Survey> {
+    let (mut pieces, mut survey) = (Pieces::new(input, format, options), Survey::default());
+    pieces.is_salvaging = true;
+    let decoded = foreign::decode(&mut pieces, options, |piece| scanner.frame(piece));
+    let end = match decoded {
+        Err(Error::Stream(fault @ crate::Error::TrailingBytes { .. })) => {
+            survey.stream.faults.push(fault);
+            scanner.finish()
+        }
+        decoded => decoded.and_then(|_| scanner.finish()),
+    };
+    scanner.give_up_member();
+    (survey.stream.totals, survey.flaws) = (pieces.totals, scanner.take_flaws());
+    match end {
+        Err(flaw @ (Error::Tar { .. } | Error::Foreign { .. })) => survey.flaws.push(flaw),
+        end => end.map_err(|error| error.within(Some(format)))?,
+    }
+    Ok(survey)
 }
 
 /// Only counts the members.

@@ -4,8 +4,10 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 
 use super::error::{Error, Result};
+use super::exclusions::Exclusions;
 use super::glob::{self, Glob, GlobSet, Start};
 use super::name;
+use super::options::Options;
 use crate::os;
 
 /// Names, directories and globs. With none, everything is selected.
@@ -21,9 +23,20 @@ pub(super) struct Selection {
     glob_requests: Vec<usize>,
     /// For each request, a plain name at or below which all its matches are.
     scopes: Vec<Vec<u8>>,
+    exclusions: Option<Exclusions>,
 }
 
 impl Selection {
+    pub(super) fn of(options: &Options) -> Result<Self> {
+        let globs = &options.deselection;
+        Ok(Self {
+            exclusions: (!globs.is_empty())
+                .then(|| Exclusions::new(globs))
+                .transpose()?,
+            ..Self::new(&options.selection)?
+        })
+    }
+
     pub(super) fn new(requests: &[PathBuf]) -> Result<Self> {
         let (mut selection, mut globs) = (Self::default(), Vec::new());
         for request in requests {
@@ -51,12 +64,12 @@ impl Selection {
     }
 
     pub(super) fn is_everything(&self) -> bool {
-        self.unmatched.is_empty()
+        self.unmatched.is_empty() && self.exclusions.is_none()
     }
 
     /// The plain names to look up in an index.
     pub(super) fn scopes(&self) -> Vec<Vec<u8>> {
-        match self.is_everything() {
+        match self.unmatched.is_empty() {
             true => vec![Vec::new()],
             false => self.scopes.clone(),
         }
@@ -64,19 +77,34 @@ impl Selection {
 
     /// Whether a member of this name is asked for.
     pub(super) fn covers(&self, name: &[u8]) -> bool {
-        self.is_everything() || !self.requests_for(name).is_empty()
+        self.concerns(name) && !self.excludes(name)
+    }
+
+    /// Whether a reader must see it. An excluded member still shows that a request has a match.
+    pub(super) fn concerns(&self, name: &[u8]) -> bool {
+        match self.unmatched.is_empty() {
+            true => !self.excludes(name),
+            false => !self.requests_for(name).is_empty(),
+        }
+    }
+
+    fn excludes(&self, name: &[u8]) -> bool {
+        self.exclusions.as_ref().is_some_and(|exclusions| {
+            let name = name::plain(name);
+            name::lineage(&name).any(|name| !name.is_empty() && exclusions.exclude(name, name))
+        })
     }
 
     /// Like [`covers`](Self::covers), for a member that has been found.
     pub(super) fn takes(&mut self, name: &[u8]) -> bool {
-        if self.is_everything() {
-            return true;
+        if self.unmatched.is_empty() {
+            return !self.excludes(name);
         }
         let requests = self.requests_for(name);
         requests
             .iter()
             .for_each(|&request| self.unmatched[request] = None);
-        !requests.is_empty()
+        !requests.is_empty() && !self.excludes(name)
     }
 
     fn requests_for(&self, name: &[u8]) -> Vec<usize> {

@@ -97,7 +97,7 @@ impl<S: Source> Cutter<S> {
             flush_after: options.flush_after.filter(|_| size.is_none()),
             body: Filling::default(),
             deadline: None,
-            is_bulk: size.is_some(),
+            is_bulk: size.is_some_and(|size| size >= FIRST_READ as u64),
             has_ended: false,
         }
     }

@@ -1,7 +1,9 @@
 //! Where the engine's bytes come from.
 
+use std::collections::VecDeque;
 use std::fmt;
 use std::fs::File;
+use std::future::poll_fn;
 use std::io::{self, Read, Seek};
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
@@ -10,6 +12,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::output::Direct;
 use super::read_at::{ReadAt, Tail, fill_at, retry};
+use super::schedule::block_on;
 use crate::error::{Error, Result};
 use crate::options::Options;
 use crate::os::{self, Identity};
@@ -71,6 +74,25 @@ impl<R: Read + Send> Live for Direct<R> {
 
     fn can_time_out(&self) -> bool {
         false
+    }
+}
+
+/// A live input whose first bytes have been looked at.
+struct Prefixed<'a> {
+    again: VecDeque<u8>,
+    rest: Box<dyn Live + 'a>,
+}
+
+impl Live for Prefixed<'_> {
+    fn read_within(&mut self, buffer: &mut [u8], timeout: Duration) -> io::Result<Option<usize>> {
+        match self.again.is_empty() {
+            true => self.rest.read_within(buffer, timeout),
+            false => self.again.read(buffer).map(Some),
+        }
+    }
+
+    fn can_time_out(&self) -> bool {
+        self.rest.can_time_out()
     }
 }
 
@@ -151,13 +173,48 @@ impl<'a> Input<'a> {
     /// Lets `wrap` come between an input that is not stored and its readers.
     pub(crate) fn map_live<L: Live + 'a>(self, wrap: impl FnOnce(Box<dyn Live + 'a>) -> L) -> Self {
         match self.kind {
-            Kind::Live(live) => Self::live(wrap(live)),
+            Kind::Live(live) => Self {
+                kind: Kind::Live(Box::new(wrap(live))),
+                ..self
+            },
             Kind::Stored(..) => self,
         }
     }
 
+    /// Returns the input's first bytes, and the input with them still to come. `wanted` says how
+    /// many it takes, given those so far. Stored bytes that cannot be read are left to their reader.
+    pub(crate) fn peek(
+        mut self,
+        options: &Options,
+        wanted: impl Fn(&[u8]) -> usize,
+    ) -> Result<(Vec<u8>, Self)> {
+        self.watch(options);
+        let mut start = Vec::new();
+        while let (known, length) = (start.len(), wanted(&start))
+            && known < length
+        {
+            start.resize(length, 0);
+            let count = match self.tail() {
+                Some(bytes) => fill_at(&bytes, &mut start[known..], known as u64).unwrap_or(0),
+                None => self.read_some(&mut start[known..])?,
+            };
+            start.truncate(known + count);
+            if count == 0 {
+                break;
+            }
+        }
+        let again = VecDeque::from(start.clone());
+        Ok((start, self.map_live(|rest| Prefixed { again, rest })))
+    }
+
+    /// Reads some bytes, or 0 at the end.
+    pub(crate) fn read_some(&mut self, buffer: &mut [u8]) -> Result<usize> {
+        let read = block_on(poll_fn(|context| self.poll_read(context, buffer, None)))?;
+        Ok(read.unwrap_or(0))
+    }
+
     /// Returns a token that ends a wait for this input. That of `options` cancels it.
-    pub(super) fn watch(&mut self, options: &Options) -> CancellationToken {
+    pub(crate) fn watch(&mut self, options: &Options) -> CancellationToken {
         self.stop = options.child_token();
         self.stop.clone()
     }

@@ -114,10 +114,10 @@ impl Options {
 
     /// The terms on which a receiver of files compares them, if it does.
     pub(super) fn terms(&self) -> Option<Terms> {
-        (!self.is_whole && self.archive.keeps_all_names()).then_some(Terms {
+        (!self.is_whole && self.archive.restores_as_sent()).then_some(Terms {
             replaces: self.archive.overwrite,
             owners: self.archive.owners,
-            xattrs: self.archive.xattrs,
+            xattrs: self.archive.has_xattrs_or_acls(),
         })
     }
 

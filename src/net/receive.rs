@@ -171,7 +171,7 @@ fn restore(mut channel: Channel, directory: &Path, options: &Options) -> Result<
         let mut stream = IncomingStream::new(&mut channel.incoming, options);
         stream.first = first;
         match archive::unpack(
-            Input::live(&mut stream),
+            Input::live(&mut stream).into(),
             directory,
             &options.archive,
             &progress,

@@ -145,3 +145,35 @@ fn what_cannot_be_restored_is_named_and_gives_the_group_nothing() {
     ];
     assert_eq!(modes(&scratch, names), [0o600, 0o600, 0o600, 0o600, 0o660]);
 }
+
+#[test]
+#[ignore = "needs setfacl and bsdtar"]
+fn acls_alone_agree_with_gnu_tar_and_bsdtar_in_both_directions() {
+    let scratch = guarded();
+    check(&scratch, "huffar create --acls - tree", true);
+    let script = "setfattr -n user.note -v x tree/small; getfacl -n tree/* > expected
+        agree() { rm -rf out; mkdir out; $1 -C out < a.tar; (cd out; getfacl -n tree/*) | diff - expected
+                  huffar compare --acls a.tar -C out; test -z \"$(getfattr -d out/tree/small)\"; }
+        for flags in --acls '--acls --by-name'; do
+            for writer in 'tar --acls --xattrs' 'bsdtar --acls'; do $writer -cf a.tar tree; agree \"huffar x - $flags\"; done
+        done
+        huffar c - tree --acls | huffar -d > a.tar
+        for reader in 'tar --acls -xpf -' 'bsdtar --acls -xpf -' 'huffar x - --acls'; do agree \"$reader\"; done
+        setfacl -m u:777:r out/tree/large; huffar compare a.tar -C out
+        huffar compare --acls a.tar -C out || true";
+    let differences = scratch.shell(script).succeeds().text();
+    assert_eq!(
+        differences,
+        "tree/large: extended attributes or ACLs differ\n"
+    );
+}
+
+#[test]
+#[ignore = "needs setfacl"]
+fn a_transfer_carries_a_changed_acl_and_keeps_the_mask_of_a_touched_file() {
+    let script = "for change in true 'setfacl -m u:777:r tree/large' 'touch tree/*'; do eval $change
+            huffar send tree --acls --listen 127.0.0.1:0 | { read -r ticket; huffar receive -f --acls -C out $ticket; }
+            getfacl -n tree/* | diff - <(cd out; getfacl -n tree/*)
+        done";
+    guarded().shell(script).succeeds().says("skipped");
+}

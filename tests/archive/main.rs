@@ -6,7 +6,9 @@ mod common;
 
 #[cfg(target_os = "linux")]
 mod acls;
+mod cheatsheet;
 mod choosing;
+mod comparing;
 mod confinement;
 mod creating;
 mod damage;
@@ -14,8 +16,12 @@ mod dialects;
 #[cfg(target_os = "linux")]
 mod file_systems;
 mod fixtures;
+mod foreign;
+mod ignoring;
 mod interruptions;
 mod library;
 mod other_tars;
+mod owners;
 mod selecting;
 mod trees;
+mod volumes;

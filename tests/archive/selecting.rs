@@ -152,16 +152,15 @@ fn members_are_found_in_an_index_of_many_leaves() {
 fn what_is_no_archive_is_called_so() {
     let scratch = project();
     scratch.write("text.hfr", huffar::compress(&[b'x'; 2000]));
-    scratch
-        .shell("tar -cf plain.tar top; huffar verify text.hfr")
-        .succeeds();
+    scratch.write("a.zip", b"PK\x03\x04\x14\0");
+    scratch.huffar("verify text.hfr").succeeds();
     for command in ["list", "extract", "extract --salvage"] {
         scratch
             .huffar(&format!("{command} text.hfr"))
             .exits(1)
             .says("text.hfr: not an archive");
         scratch
-            .huffar(&format!("{command} plain.tar"))
+            .huffar(&format!("{command} a.zip"))
             .exits(1)
             .says("looks like a");
     }

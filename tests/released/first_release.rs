@@ -118,3 +118,23 @@ fn it_gets_whole_files_and_no_history_at_either_end() {
     let piped = scratch.shell(script).succeeds().says("no history");
     assert_eq!(piped.text(), "line\n");
 }
+
+#[test]
+#[ignore = "builds the first release from git"]
+fn it_reads_indexes_with_names_and_converted_tars() {
+    let script = "cp src/a src/b; huffar create -1 named.tar.hfr src
+        tar -H pax --pax-option comment=lead -cf lead.tar src
+        head -c 1024 lead.tar > comment; tar -H pax --pax-option uid=7 -cf - src/b > uid
+        part() { tar -b 1 -cf - $1 | head -c -1024; }
+        (part src/a; cat comment; part src/b; head -c 1024 /dev/zero) > gap.tar
+        (part src/a; cat comment; part src/b; part src/a; cat uid) > withdrawn.tar
+        huffar convert -1 *.tar
+        for it in *.tar.hfr; do
+            ./old verify $it; ./old list -l $it | cmp - <(huffar list -l $it)
+            ./old extract -O $it src/b | cmp - <(huffar extract -O $it src/b)
+        done";
+    scratch()
+        .shell(script)
+        .succeeds()
+        .says("withdrawn.tar: a global header");
+}

@@ -28,6 +28,7 @@ mod cli {
     mod levels;
     mod limits;
     mod outputs;
+    mod plain;
     mod streams;
     mod terminal;
     mod usage;

@@ -5,19 +5,11 @@ use std::io;
 
 use crate::archive::cursor::Cursor;
 use crate::archive::member::{Member, MemberKind};
-use crate::os::{FileType, Status, Symlinks};
+use crate::os::{Status, Symlinks};
 
 /// The member that `status` describes, with no link target yet; `None` for a socket.
 pub(super) fn member(mut name: Vec<u8>, status: &Status) -> Option<Member> {
-    let kind = match status.kind {
-        FileType::RegularFile => MemberKind::File,
-        FileType::Directory => MemberKind::Directory,
-        FileType::Symlink => MemberKind::Symlink,
-        FileType::Fifo => MemberKind::Fifo,
-        FileType::CharacterDevice => MemberKind::CharacterDevice,
-        FileType::BlockDevice => MemberKind::BlockDevice,
-        FileType::Socket | FileType::Unknown => return None,
-    };
+    let kind = MemberKind::of(status.kind)?;
     if kind == MemberKind::Directory {
         name.extend_from_slice(if name.is_empty() { b"./" } else { b"/" });
     }
@@ -33,6 +25,8 @@ pub(super) fn member(mut name: Vec<u8>, status: &Status) -> Option<Member> {
         mode: status.mode,
         uid: status.owner.0,
         gid: status.owner.1,
+        user: Vec::new(),
+        group: Vec::new(),
         modified: status.modified,
         device: if kind.is_device() {
             status.device

@@ -5,10 +5,11 @@
 //! bytes are the same on any number of threads.
 
 mod abridge;
+mod caches;
 mod content;
-mod exclusions;
 mod extents;
 mod found;
+mod gitignore;
 mod given;
 mod holes;
 mod job;
@@ -22,20 +23,17 @@ use std::io::Write;
 
 pub(crate) use self::abridge::{Abridge, Skipped, Spared};
 pub(crate) use self::found::Found;
-use self::job::Slot;
 use self::plan::Planner;
 pub use self::tree::Tree;
 use self::walk::Walk;
 use super::cursor::Cursor;
 use super::error::{Error, Result};
-use super::index::IndexWriter;
 use super::options::Options;
 use super::report::{Cause, Report, Reporter};
-use super::tar::END_MARKER;
-use crate::Totals;
+use super::writer::ArchiveWriter;
 use crate::format::{Kind, MAX_FRAME};
-use crate::io::lookback::{Input, Lookback, Ticket};
-use crate::io::{Encoded, FrameWriter, Worker, schedule};
+use crate::io::lookback::{Input, Lookback};
+use crate::io::{Worker, schedule};
 
 /// Writes `tree` to `output` as one stream, which has no end frame after an error.
 /// An abridged archive is for one reader and one pass, so it has no member index.
@@ -50,14 +48,8 @@ pub(crate) fn pack(
 
     let walk = Walk::new(base, tree, options, &reporter)?;
     let mut planner = Planner::new(walk, Cursor::free(base), abridge, options, &reporter);
-    let mut writer = ArchiveWriter {
-        frames: FrameWriter::default(),
-        output,
-        options: stream,
-        index: abridge.is_none().then(IndexWriter::new),
-        index_worker: Worker::new(),
-        tar_length: END_MARKER.len() as u64,
-    };
+    let mut writer = ArchiveWriter::new(output, stream, abridge.is_none());
+    let mut offset = 0;
     let (stop, mut lookback) = (&stream.child_token(), Lookback::new(stream));
     schedule::run(
         stream,
@@ -81,7 +73,16 @@ pub(crate) fn pack(
             let encode = || worker.encode(Kind::DATA, ticket, body, input);
             Ok(((job.length > 0).then(encode).transpose()?, job.slots))
         },
-        |(frame, slots)| writer.write(frame, slots, &reporter),
+        |(frame, mut slots)| {
+            // The hook must hear that a file has changed before the file's last frame goes out.
+            slots.iter_mut().for_each(|slot| slot.close(&reporter));
+            frame.map_or(Ok(()), |frame| writer.write(frame))?;
+            slots.into_iter().try_for_each(|slot| {
+                reporter.count(&slot.member);
+                offset += slot.length;
+                writer.list(slot.member, offset - slot.length..offset)
+            })
+        },
     )?;
     match reporter.members_and_losses() {
         (0, 0) => reporter.warn_of_archive(Cause::Empty),
@@ -89,57 +90,4 @@ pub(crate) fn pack(
         _ => {}
     }
     Ok(reporter.finish(writer.finish()?))
-}
-
-/// Puts the member index between the data frames.
-struct ArchiveWriter<'a> {
-    frames: FrameWriter,
-    output: &'a mut (dyn Write + Send),
-    options: &'a crate::Options,
-    index: Option<IndexWriter>,
-    index_worker: Worker,
-    /// What it would be if the end marker came next.
-    tar_length: u64,
-}
-
-impl ArchiveWriter<'_> {
-    fn write(
-        &mut self,
-        frame: Option<Encoded>,
-        mut slots: Vec<Slot>,
-        reporter: &Reporter<'_>,
-    ) -> Result<()> {
-        // The hook must hear that a file has changed before the file's last frame goes out.
-        slots.iter_mut().for_each(|slot| slot.close(reporter));
-        if let Some(frame) = frame {
-            self.frames.write(frame, &mut *self.output, self.options)?;
-        }
-        for slot in slots {
-            reporter.count(&slot.member);
-            self.tar_length += slot.length;
-            if let Some(index) = &mut self.index {
-                let bodies = index.push(slot.member, slot.length);
-                self.write_index(bodies)?;
-            }
-        }
-        Ok(())
-    }
-
-    fn write_index(&mut self, bodies: Vec<Vec<u8>>) -> Result<()> {
-        for body in bodies {
-            let ticket = Ticket::alone(self.options.recipe);
-            let frame =
-                self.index_worker
-                    .encode(Kind::MEMBERS, ticket, body.into(), Input::Nowhere)?;
-            self.frames.write(frame, &mut *self.output, self.options)?;
-        }
-        Ok(())
-    }
-
-    fn finish(mut self) -> Result<Totals> {
-        if let Some(index) = self.index.take() {
-            self.write_index(index.finish(self.tar_length))?;
-        }
-        Ok(self.frames.finish(self.output, self.options)?)
-    }
 }

@@ -16,6 +16,8 @@ use super::found::Found;
 use super::holes::Holes;
 use super::job::{Job, Piece, Slot, Supply};
 use super::walk::Walk;
+use crate::archive::accounts::{Account, Accounts};
+use crate::archive::acl::to_text;
 use crate::archive::cursor::Cursor;
 use crate::archive::error::Result;
 use crate::archive::member::{Member, MemberKind};
@@ -50,6 +52,8 @@ pub(super) struct Planner<'a> {
     first_names: HashMap<Identity, FirstName>,
     rest: Rest,
     holes: Holes,
+    /// `None` if no names are stored.
+    accounts: Option<Accounts>,
     abridge: Option<&'a dyn Abridge>,
     options: &'a Options,
     reporter: &'a Reporter<'a>,
@@ -71,6 +75,7 @@ impl<'a> Planner<'a> {
             holes: options
                 .fixed_time
                 .map_or(Holes::Unallocated, |_| Holes::Zeros),
+            accounts: options.fixed_time.is_none().then(Accounts::default),
             abridge,
             options,
             reporter,
@@ -101,6 +106,10 @@ impl<'a> Planner<'a> {
             (member.modified, member.uid, member.gid) = (time, 0, 0);
             member.mode &= !0o022;
         }
+        if let Some(accounts) = &mut self.accounts {
+            member.user = accounts.name(Account::User, member.uid).into();
+            member.group = accounts.name(Account::Group, member.gid).into();
+        }
         let status = found.status;
         let has_names = status.links > 1 && member.kind != MemberKind::Directory;
         if has_names {
@@ -121,7 +130,7 @@ impl<'a> Planner<'a> {
         if entry.member.kind == MemberKind::Directory {
             match found.open(&mut self.cursor) {
                 Ok(directory) => self.read_attributes(&found, &directory, &mut entry),
-                Err(error) if self.options.xattrs => {
+                Err(error) if self.options.has_xattrs_or_acls() => {
                     self.reporter.warn(&found.path, Cause::Attributes(error))
                 }
                 Err(_) => {}
@@ -130,7 +139,7 @@ impl<'a> Planner<'a> {
         let is_file = entry.member.kind == MemberKind::File;
         // Later names will point at this one, so it must be known to be readable before they come.
         let must_open = has_names
-            || self.options.xattrs
+            || self.options.has_xattrs_or_acls()
             || self.holes.are_possible(&status)
             || entry.is_patch
             || self.abridge_for(&entry.member).is_some();
@@ -259,10 +268,15 @@ impl<'a> Planner<'a> {
         Ok(())
     }
 
-    fn read_attributes(&self, found: &Found, file: &File, entry: &mut Entry) {
+    fn read_attributes(&mut self, found: &Found, file: &File, entry: &mut Entry) {
         if self.options.xattrs {
             entry.xattrs = self.xattrs(found, file);
         }
+        if self.options.acls {
+            let mut text = |name| Some(to_text(&xattr::get(file, name)?, self.accounts.as_mut()));
+            (entry.acls.access, entry.acls.default) = (text(acl::ACCESS), text(acl::DEFAULT));
+        }
+        // A reader that passes over the text must not give the group the rights of the mask.
         if entry.xattrs.iter().all(|(name, _)| name != acl::ACCESS) {
             entry.member.mode = acl::mode_without_acl(file, entry.member.mode);
         }

@@ -1,11 +1,13 @@
 //! What goes into an archive.
 
+use std::collections::HashSet;
+use std::fs::Metadata;
 use std::path::{Path, PathBuf};
 
-use super::exclusions::Exclusions;
 use super::found::Found;
 use super::walk::Walk;
 use crate::archive::error::{Error, Result};
+use crate::archive::exclusions::Exclusions;
 use crate::archive::member::Member;
 use crate::archive::options::Options;
 use crate::archive::report::Reporter;
@@ -36,7 +38,7 @@ pub(super) struct Group {
 /// The archive being written, which must not take itself in.
 #[derive(Debug, Clone, Default)]
 pub(super) struct OwnArchive {
-    pub(super) files: Vec<Identity>,
+    pub(super) files: HashSet<Identity>,
     /// The directory and the name that it will have, while nothing has that name.
     pub(super) future_place: Option<(Identity, Vec<u8>)>,
 }
@@ -83,6 +85,13 @@ impl Tree {
             .flatten()
             .filter(|it| it.kind == FileType::RegularFile);
         self.own.files.extend(regular.map(|it| it.identity));
+        self
+    }
+
+    /// Leaves out a file or a directory that holds a part of the archive, or of the one that it is
+    /// going to replace, such as a volume.
+    pub fn without_part(mut self, part: &Metadata) -> Self {
+        self.own.files.extend(os::identity(part));
         self
     }
 

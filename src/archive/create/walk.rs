@@ -4,15 +4,18 @@
 
 use std::io;
 use std::ops::Range;
+use std::path::PathBuf;
 
-use super::exclusions::Exclusions;
+use super::caches;
 use super::found::{self, Found};
+use super::gitignore::Ignores;
 use super::given::{Given, GivenPaths, Origin};
 use super::namesakes::Namesakes;
 use super::outward::OutwardLinks;
 use super::tree::{OwnArchive, Tree};
 use crate::archive::cursor::Cursor;
 use crate::archive::error::Result;
+use crate::archive::exclusions::Exclusions;
 use crate::archive::member::{Member, MemberKind};
 use crate::archive::name::{self, MAX_NAME};
 use crate::archive::options::Options;
@@ -26,6 +29,7 @@ struct Level {
     names: Vec<u8>,
     /// The names still to visit, the next one last.
     unvisited: Vec<Range<usize>>,
+    ignores: Ignores,
 }
 
 /// A path to visit.
@@ -38,6 +42,7 @@ struct Visit {
 }
 
 pub(super) struct Walk<'a> {
+    base: PathBuf,
     given: GivenPaths,
     levels: Vec<Level>,
     /// The innermost level's directory, if it is open.
@@ -62,12 +67,13 @@ impl<'a> Walk<'a> {
     ) -> Result<Self> {
         let own = std::mem::take(&mut tree.own);
         let outward_links = OutwardLinks::new(tree.base().into(), !options.is_shallow);
-        let given = GivenPaths::new(tree, reporter);
+        let (path, given) = (tree.base().into(), GivenPaths::new(tree, reporter));
         let prefixes_differ = given
             .all()
             .windows(2)
             .any(|two| two[0].prefix() != two[1].prefix());
         Ok(Self {
+            base: path,
             given,
             levels: Vec::new(),
             directory: None,
@@ -182,6 +188,12 @@ impl<'a> Walk<'a> {
         let follows = self.options.dereference;
         let examined = examine(&parent, &entry, origin.name(&path), follows);
         self.directory = Some(parent);
+        // As for git, a path that was asked for by name is not ignored.
+        let is_directory = (examined.as_ref()).is_ok_and(|(_, it)| it.kind == FileType::Directory);
+        let is_ignored = |level: &Level| level.ignores.ignore(last, is_directory);
+        if !visit.is_given && self.levels.last().is_some_and(is_ignored) {
+            return None;
+        }
         let (member, status) = match examined {
             Ok((Some(member), status)) => (member, status),
             Ok((None, _)) => return self.refuse(&path, Cause::Socket),
@@ -189,6 +201,14 @@ impl<'a> Walk<'a> {
         };
         if self.own.files.contains(&status.identity) {
             return self.refuse(&path, Cause::OwnArchive);
+        }
+        if !is_directory
+            && self
+                .options
+                .newer
+                .is_some_and(|time| status.modified <= time)
+        {
+            return None;
         }
         let is_here = |level: &Level| level.found.status.identity == status.identity;
         if follows && self.levels.iter().any(is_here) {
@@ -231,7 +251,17 @@ impl<'a> Walk<'a> {
         self.options.one_file_system && self.levels.last().is_some_and(is_elsewhere)
     }
 
-    fn enter(&mut self, directory: Dir, level: Level) {
+    fn enter(&mut self, directory: Dir, mut level: Level) {
+        let path = &level.found.path;
+        if self.options.gitignore {
+            level.ignores = match self.levels.last() {
+                Some(above) => above.ignores.below(&directory, path, self.reporter),
+                None => Ignores::of_given(&self.base, path, self.reporter),
+            };
+        }
+        if self.options.exclude_caches && caches::is_cache(&directory) {
+            (level.unvisited).retain(|name| level.names[name.clone()] == *caches::TAG);
+        }
         if let Some((home, name)) = &self.own.future_place
             && *home == level.found.status.identity
         {
@@ -300,6 +330,7 @@ fn list(parent: &Dir, entry: &[u8], mut found: Found, origin: Origin) -> io::Res
         origin,
         names,
         unvisited,
+        ignores: Ignores::default(),
     };
     Ok((directory, level))
 }

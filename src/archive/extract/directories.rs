@@ -113,6 +113,10 @@ impl<'a> Directories<'a> {
         Ok(())
     }
 
+    pub(super) fn has_made(&self, key: Key) -> bool {
+        self.made.contains(&key)
+    }
+
     pub(super) fn is_full(&self) -> bool {
         self.memory > MAX_MEMORY
     }

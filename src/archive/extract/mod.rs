@@ -1,4 +1,4 @@
-//! Restores members into a directory, or writes their content one after the other.
+//! Restores members into a directory, compares them with one, or writes their content one after the other.
 //!
 //! One worker at a time parses a frame and does what must be done in order: directories, links, and
 //! files that span frames. It then creates the frame's other files while the next worker has its turn.
@@ -6,6 +6,7 @@
 mod attributes;
 mod basis;
 mod batch;
+mod comparison;
 mod concatenation;
 mod destination;
 mod directories;
@@ -18,13 +19,16 @@ mod tree;
 use std::io::{self, Write};
 use std::path::Path;
 
+use self::attributes::Policy;
 pub(crate) use self::basis::Agreed;
+use self::comparison::{Comparison, OnDifference};
 use self::concatenation::Concatenation;
 use self::destination::Destination;
 use self::router::{Router, Target};
 use self::spool::Spool;
 use self::tree::Tree;
 use super::error::{Error, Result};
+use super::foreign::Archive;
 use super::member::Member;
 use super::options::Options;
 use super::read::read;
@@ -32,7 +36,7 @@ use super::report::{Report, Reporter};
 use super::select::Selection;
 use crate::Totals;
 use crate::io::Input;
-use crate::os::{Dir, OnClash, Staged};
+use crate::os::{self, Dir, OnClash, Staged};
 
 /// Lets a caller have a say in how members take their places. Names are plain.
 pub(crate) trait Placement: Sync {
@@ -79,26 +83,41 @@ pub(crate) fn missing_start() -> io::Error {
 /// Restores the selected members below `directory`, which is made if it is missing.
 /// Everything has been written and checked when it returns.
 pub(crate) fn unpack(
-    input: Input<'_>,
+    archive: Archive<'_>,
     directory: &Path,
     options: &Options,
     placement: &dyn Placement,
 ) -> Result<Report> {
     let reporter = Reporter::new(options);
-    let destination = Destination::open(directory, input.identity, options, &reporter, placement)?;
-    let totals = deliver(input, Tree::new(&destination), options, &reporter)?;
+    let (identity, policy) = (archive.input.identity, Policy::new(&archive, options));
+    let destination = Destination::open(directory, identity, options, &reporter, placement)?;
+    let totals = deliver(archive, Tree::new(&destination, policy), options, &reporter)?;
+    Ok(reporter.finish(totals))
+}
+
+/// Tells `each` how the selected members differ from what is below `directory`.
+pub(super) fn compare(
+    archive: Archive<'_>,
+    directory: &Path,
+    options: &Options,
+    each: &mut OnDifference<'_>,
+) -> Result<Report> {
+    let root = Dir::open(directory).map_err(|error| Error::file(os::as_bytes(directory), error))?;
+    let (reporter, policy) = (Reporter::new(options), Policy::new(&archive, options));
+    let comparison = Comparison::new(&root, policy, options, &reporter, each);
+    let totals = deliver(archive, comparison, options, &reporter)?;
     Ok(reporter.finish(totals))
 }
 
 /// Writes the content of the selected files to `output`.
 pub(super) fn concatenate(
-    input: Input<'_>,
+    archive: Archive<'_>,
     output: &mut (dyn Write + Send),
     options: &Options,
 ) -> Result<Report> {
     let reporter = Reporter::new(options);
     let totals = deliver(
-        input,
+        archive,
         Concatenation::new(output, &reporter),
         options,
         &reporter,
@@ -107,23 +126,29 @@ pub(super) fn concatenate(
 }
 
 fn deliver(
-    input: Input<'_>,
+    Archive { input, foreign }: Archive<'_>,
     target: impl Target,
     options: &Options,
     reporter: &Reporter<'_>,
 ) -> Result<Totals> {
-    let selection = Selection::new(&options.selection)?;
+    let selection = Selection::of(options)?;
     let mut router = Router::new(target, selection.clone(), options, reporter);
     let spool = Spool::default();
     let archive = input.tail();
-    let input = if selection.is_everything() {
+    let input = if selection.is_everything() && !options.may_keep() {
         input
     } else {
         spool.record(input)
     };
 
     let read_all = || {
-        let mut totals = read(input, &selection, &mut router, options, reporter)?;
+        let mut totals = read(
+            Archive { input, foreign },
+            &selection,
+            &mut router,
+            options,
+            reporter,
+        )?;
         // A hard link whose target was passed over needs that content after all.
         if let Some(targets) = router.turn_to_orphans()?
             && let Some(again) = archive.or(spool.recorded())
@@ -131,13 +156,21 @@ fn deliver(
             let mut quiet = Options::new().salvage(options.salvage);
             quiet.stream = options.stream.clone().progress(|_| {});
             match read(
-                Input::of(again),
+                Archive {
+                    input: Input::of(again),
+                    foreign,
+                },
                 &targets,
                 &mut router,
                 &quiet,
                 &Reporter::new(&quiet),
             ) {
-                Err(Error::Stream(crate::Error::Truncated { .. })) if archive.is_none() => {}
+                // The copy may stop short.
+                Err(
+                    Error::Stream(crate::Error::Truncated { .. })
+                    | Error::Foreign { .. }
+                    | Error::Tar { .. },
+                ) if archive.is_none() => {}
                 read if archive.is_some() => totals += read?,
                 read => drop(read?),
             }

@@ -27,6 +27,11 @@ pub(super) trait Target: Visitor {
     /// Whether a member of this name has been delivered, so that a hard link can point at it.
     fn holds(&mut self, name: &[u8]) -> Result<bool>;
 
+    /// Whether `member` is passed over in favour of what has its `name` already.
+    fn keeps(&mut self, _name: &[u8], _member: &Member) -> bool {
+        false
+    }
+
     /// Completes what has been delivered, after an error too.
     fn finish(&mut self) -> Result<()>;
 }
@@ -60,6 +65,8 @@ pub(super) struct Router<'a, T> {
     /// While the scan may be astray: the members that have come since.
     doubtful: Option<Names>,
     has_noted_prefix: bool,
+    /// The members but directories that the target has passed over.
+    kept: u64,
     members: u64,
     bytes: u64,
 }
@@ -84,6 +91,7 @@ impl<'a, T: Target> Router<'a, T> {
             aliases: Vec::new(),
             doubtful: None,
             has_noted_prefix: false,
+            kept: 0,
             members: 0,
             bytes: 0,
         }
@@ -110,6 +118,9 @@ impl<'a, T: Target> Router<'a, T> {
         let finished = self.target.finish();
         for (name, _) in self.orphans.iter().filter(|(_, orphan)| !orphan.is_served) {
             self.reporter.warn(name, Cause::LinkTarget);
+        }
+        if let count @ 1.. = self.kept {
+            self.reporter.warn_of_archive(Cause::Kept { count });
         }
         result.and_then(|value| finished.and(self.selection.finish()).map(|()| value))
     }
@@ -150,8 +161,13 @@ impl<'a, T: Target> Router<'a, T> {
         if !self.selection.takes(&member.name) {
             return Ok(None);
         }
+        let destination = self.destination(member);
+        if (destination.as_ref()).is_ok_and(|name| self.target.keeps(name, member)) {
+            self.kept += u64::from(member.kind != MemberKind::Directory);
+            return Ok(None);
+        }
         self.reporter.announce(member);
-        match self.destination(member) {
+        match destination {
             Ok(name) => member.name = name,
             Err(cause) => {
                 cause

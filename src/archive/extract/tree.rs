@@ -6,7 +6,7 @@ use std::mem;
 
 use bytes::Bytes;
 
-use super::attributes::{Attributes, SET_ID};
+use super::attributes::{Policy, SET_ID};
 use super::basis::Basis;
 use super::batch::Batch;
 use super::destination::{Destination, PendingMember};
@@ -32,6 +32,7 @@ enum Current {
 
 pub(super) struct Tree<'a> {
     destination: &'a Destination<'a>,
+    policy: Policy<'a>,
     cursor: Cursor<'a>,
     directories: Directories<'a>,
     /// The members so far that are no directories, whether they are done, in flight or failed.
@@ -49,9 +50,10 @@ pub(super) struct Tree<'a> {
 }
 
 impl<'a> Tree<'a> {
-    pub(super) fn new(destination: &'a Destination<'a>) -> Self {
+    pub(super) fn new(destination: &'a Destination<'a>, policy: Policy<'a>) -> Self {
         Self {
             destination,
+            policy,
             cursor: destination.cursor(),
             directories: Directories::new(destination),
             claimed: Names::new(),
@@ -131,7 +133,7 @@ impl<'a> Tree<'a> {
         // Two members that are no links to each other must not share one file.
         let mut can_adjust = || {
             (status.links == 1 || self.kept.insert(status.identity))
-                && pending.attributes.adjust(file, status, options.xattrs)
+                && pending.attributes.adjust(file, status, options)
         };
         if basis.is_same && holds_nothing && (!options.overwrite || can_adjust()) {
             destination.reporter.count(&pending.member);
@@ -217,7 +219,7 @@ impl<'a> Visitor for Tree<'a> {
         let (name, omitted, start) = (member.name.clone(), entry.omitted, entry.stored_start());
         let is_patch = entry.is_patch;
         let pending = PendingMember {
-            attributes: Attributes::take(&mut entry, options),
+            attributes: self.policy.take(&mut entry),
             member: entry.member,
             supersedes,
         };
@@ -278,6 +280,21 @@ impl Target for Tree<'_> {
         let key = Key::of(name);
         self.settle()?;
         Ok(self.claimed.contains(&key) && !lock(&self.destination.failed).contains(&key))
+    }
+
+    fn keeps(&mut self, name: &[u8], member: &Member) -> bool {
+        let options = self.destination.options;
+        if !options.may_keep() {
+            return false;
+        }
+        // Of two members with one name, the later still wins.
+        let key = Key::of(name);
+        if self.claimed.contains(&key) || self.directories.has_made(key) {
+            return false;
+        }
+        let place = self.cursor.parent_of(name).ok();
+        let existing = place.and_then(|(directory, name)| directory.find(name));
+        existing.is_some_and(|it| options.skip_existing || it.modified >= member.modified)
     }
 
     fn finish(&mut self) -> Result<()> {

@@ -13,8 +13,9 @@ const HAS_MODE: u8 = 0x08;
 const HAS_OWNER: u8 = 0x10;
 const HAS_TIME: u8 = 0x20;
 const HAS_OVERHEAD: u8 = 0x40;
-/// Reserved for later versions: bytes that this one passes over.
+/// A string that starts with a tag. huffar 1.0 passes over it, as this one does with other tags.
 const HAS_EXTRA: u8 = 0x80;
+const OWNER_NAMES: u8 = 1;
 
 /// How many more records a member takes in the tar than its size does; fewer if it is sparse.
 fn overhead(listed: &Listed) -> i64 {
@@ -54,7 +55,11 @@ impl LeafWriter {
             | flag_if(member.mode != last.mode, HAS_MODE)
             | flag_if((member.uid, member.gid) != (last.uid, last.gid), HAS_OWNER)
             | flag_if(member.modified != last.modified, HAS_TIME)
-            | flag_if(overhead(&listed) != overhead(&self.last), HAS_OVERHEAD);
+            | flag_if(overhead(&listed) != overhead(&self.last), HAS_OVERHEAD)
+            | flag_if(
+                (&member.user, &member.group) != (&last.user, &last.group),
+                HAS_EXTRA,
+            );
         out.push(flags);
         let shared = shared_length(&member.name, &last.name);
         put_varint(out, shared as u64);
@@ -84,6 +89,12 @@ impl LeafWriter {
         if flags & HAS_OVERHEAD != 0 {
             put_signed(out, overhead(&listed));
         }
+        if flags & HAS_EXTRA != 0 {
+            let mut extra = vec![OWNER_NAMES];
+            put_string(&mut extra, &member.user);
+            put_string(&mut extra, &member.group);
+            put_string(out, &extra);
+        }
         self.last = listed;
     }
 }
@@ -97,11 +108,13 @@ pub(in crate::archive) struct Leaf<Body> {
 }
 
 impl<Body: AsRef<[u8]>> Leaf<Body> {
-    pub(super) fn new(body: Body) -> Result<Self> {
+    /// `lead` is added to every offset.
+    pub(super) fn new(body: Body, lead: u64) -> Result<Self> {
         let rest = body.as_ref().strip_prefix(&[VERSION, LEAF]);
         let mut fields = Cursor(rest.ok_or(Error::Index)?);
+        let start = fields.varint().and_then(|start| lead.checked_add(start));
         Ok(Self {
-            current: origin(fields.varint().ok_or(Error::Index)?),
+            current: origin(start.ok_or(Error::Index)?),
             unread: fields.0.len(),
             body,
         })
@@ -126,6 +139,11 @@ impl<Body: AsRef<[u8]>> Leaf<Body> {
         self.unread = fields.0.len();
         Ok(Some(&self.current))
     }
+}
+
+fn owner_names(extra: &[u8]) -> Option<(&[u8], &[u8])> {
+    let mut fields = Cursor(extra.strip_prefix(&[OWNER_NAMES])?);
+    Some((fields.string()?, fields.string()?))
 }
 
 /// Turns a member into the one after it.
@@ -163,8 +181,11 @@ fn advance(listed: &mut Listed, fields: &mut Cursor<'_>) -> Option<()> {
     if flags & HAS_OVERHEAD != 0 {
         overhead = fields.signed()?;
     }
-    if flags & HAS_EXTRA != 0 {
-        fields.string()?;
+    if flags & HAS_EXTRA != 0
+        && let Some((user, group)) = owner_names(fields.string()?)
+    {
+        user.clone_into(&mut member.user);
+        group.clone_into(&mut member.group);
     }
     let records = member
         .size

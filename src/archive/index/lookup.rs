@@ -13,6 +13,8 @@ pub(in crate::archive) struct Index<'a> {
     pub(in crate::archive) stream: Indexed<Tail<'a>>,
     /// Each leaf's summary, and its ordinal among the members frames.
     leaves: Vec<(Summary, usize)>,
+    /// Where the first member starts.
+    lead: u64,
 }
 
 impl<'a> Index<'a> {
@@ -22,21 +24,31 @@ impl<'a> Index<'a> {
         if frames == 0 || !stream.is_one_stream() {
             return Ok(None);
         }
-        let (mut leaves, mut unread) = (Vec::new(), frames);
+        let (mut leaves, mut unread, mut lead) = (Vec::new(), frames, 0);
         while let Some(ordinal) = unread.checked_sub(1) {
             let root = match Part::parse(&stream.members_frame(ordinal)?.body)? {
                 Part::Root(root) => root,
                 Part::Leaf(_) => return Err(Error::Index),
                 Part::Later => return Ok(None),
             };
-            if root.tar_length != (unread == frames).then(|| stream.length()) {
+            if unread == frames && root.tar_length != Some(stream.length()) {
+                lead = root.lead.min(stream.length());
+            }
+            if root.tar_length != (unread == frames).then(|| stream.length() - lead) {
                 return Ok(None);
             }
             unread = ordinal.checked_sub(root.leaves.len()).ok_or(Error::Index)?;
             leaves.extend(root.leaves.into_iter().zip(unread..ordinal).rev());
         }
         leaves.reverse();
-        Ok(Some(Self { stream, leaves }))
+        for (summary, _) in &mut leaves {
+            summary.start = summary.start.saturating_add(lead);
+        }
+        Ok(Some(Self {
+            stream,
+            leaves,
+            lead,
+        }))
     }
 
     /// Visits in order the members of each leaf that can hold one of the plain `names`, or
@@ -67,7 +79,7 @@ impl<'a> Index<'a> {
 
     fn leaf(&self, number: usize) -> Result<Leaf<Bytes>> {
         let (summary, ordinal) = self.leaves.get(number).ok_or(Error::Index)?;
-        let leaf = Leaf::new(self.stream.members_frame(*ordinal)?.body)?;
+        let leaf = Leaf::new(self.stream.members_frame(*ordinal)?.body, self.lead)?;
         (leaf.offset() == summary.start)
             .then_some(leaf)
             .ok_or(Error::Index)

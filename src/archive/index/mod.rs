@@ -22,6 +22,8 @@ use super::member::Member;
 use root::Root;
 
 const VERSION: u8 = 1;
+/// A body of this version, which no reader knows, makes all of them pass over the index.
+const WITHDRAWN: u8 = 0;
 const LEAF: u8 = 0;
 const ROOT: u8 = 1;
 
@@ -36,14 +38,14 @@ pub(super) struct Listed {
 pub(super) enum Part<'a> {
     Leaf(Leaf<&'a [u8]>),
     Root(Root),
-    /// Part of an index of a later version. The tar can be read without it.
+    /// Part of an index of a later version, or the withdrawal of one. The tar can be read without it.
     Later,
 }
 
 impl<'a> Part<'a> {
     pub(super) fn parse(body: &'a [u8]) -> Result<Self> {
         match body {
-            [VERSION, LEAF, ..] => Leaf::new(body).map(Self::Leaf),
+            [VERSION, LEAF, ..] => Leaf::new(body, 0).map(Self::Leaf),
             [VERSION, ROOT, rest @ ..] => Root::parse(rest).map(Self::Root).ok_or(Error::Index),
             [] | [VERSION, ..] => Err(Error::Index),
             _ => Ok(Self::Later),

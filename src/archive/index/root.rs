@@ -12,6 +12,8 @@ pub(in crate::archive) struct Root {
     /// The tar's length in the last root, and `None` in those before it.
     pub(in crate::archive) tar_length: Option<u64>,
     pub(super) leaves: Vec<Summary>,
+    /// In the last root: the content before the first member, from which the index counts.
+    pub(super) lead: u64,
 }
 
 impl Root {
@@ -36,8 +38,13 @@ impl Root {
                 greatest,
             });
         }
-        // What follows is for later versions.
-        Some(Self { tar_length, leaves })
+        // What follows it is for later versions.
+        let lead = fields.varint().unwrap_or(0);
+        Some(Self {
+            tar_length,
+            leaves,
+            lead,
+        })
     }
 
     pub(super) fn to_bytes(&self) -> Vec<u8> {
@@ -48,6 +55,9 @@ impl Root {
             put_varint(&mut body, leaf.start);
             put_string(&mut body, &leaf.least);
             put_string(&mut body, &leaf.greatest);
+        }
+        if self.lead > 0 {
+            put_varint(&mut body, self.lead);
         }
         body
     }

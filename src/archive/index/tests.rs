@@ -45,7 +45,7 @@ fn tar_and_index(members: Vec<Member>) -> (Vec<u8>, Vec<Vec<u8>>) {
         );
         write_headers(&entry, &mut tar);
         tar.resize(tar.len() + padded(entry.member.size) as usize, 0);
-        index.push(entry.member, (tar.len() - start) as u64);
+        index.push(entry.member, start as u64..tar.len() as u64);
     }
     tar.extend(END_MARKER);
     let bodies = index.finish(tar.len() as u64);

@@ -20,6 +20,8 @@ pub(super) const MAX_SIZE: u64 = 1 << 62;
 
 const CHECKSUM: Range<usize> = 148..156;
 const MAGIC: Range<usize> = 257..263;
+const USER: Range<usize> = 265..297;
+const GROUP: Range<usize> = 297..329;
 const DEVICE_MAJOR: Range<usize> = 329..337;
 const DEVICE_MINOR: Range<usize> = 337..345;
 const PREFIX: Range<usize> = 345..500;
@@ -90,6 +92,11 @@ pub(super) fn member(header: &Header) -> Result<Member, TarDamage> {
         ),
         false => (0, 0),
     };
+    // A V7 header ends before these fields.
+    let account = |field: Range<usize>| match record[MAGIC].starts_with(b"ustar") {
+        true => until_nul(&record[field]).to_vec(),
+        false => Vec::new(),
+    };
     Ok(Member {
         name: path(header),
         kind,
@@ -98,6 +105,8 @@ pub(super) fn member(header: &Header) -> Result<Member, TarDamage> {
         mode: number::<u32>(&fields.mode)? & 0o7777,
         uid: number(&fields.uid)?,
         gid: number(&fields.gid)?,
+        user: account(USER),
+        group: account(GROUP),
         modified: Timestamp {
             seconds: number(&fields.mtime)?,
             nanos: 0,

@@ -1,6 +1,6 @@
 //! The tar format: bytes in, bytes out. It writes pax, and reads pax, ustar, GNU and V7 tars.
 
-mod foreign;
+mod acls;
 mod header;
 mod parser;
 mod pax;
@@ -9,7 +9,7 @@ mod write;
 
 use std::ops::Range;
 
-use foreign::Foreign;
+pub(super) use acls::TextAcls;
 #[cfg(any(test, fuzzing))]
 pub(super) use header::reseal;
 pub(super) use header::set_mode;
@@ -30,7 +30,7 @@ pub(super) struct Entry {
     pub(super) member: Member,
     /// In the order of their names, each once.
     pub(super) xattrs: Vec<Xattr>,
-    pub(super) foreign: Foreign,
+    pub(super) acls: TextAcls,
     /// The parts of a file that the tar holds, in order, unless it holds all of it.
     pub(super) extents: Option<Vec<Range<u64>>>,
     /// How much of the file's start is left out, as the reader has it already.
@@ -53,6 +53,11 @@ impl Entry {
             extents.iter().map(|extent| extent.end - extent.start).sum()
         })
     }
+}
+
+/// Whether `record` is a header whose checksum holds.
+pub(super) fn is_header(record: &[u8; RECORD]) -> bool {
+    header::checked(record).is_some()
 }
 
 pub(super) fn padded(length: u64) -> u64 {

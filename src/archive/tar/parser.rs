@@ -9,7 +9,7 @@ use tar::{GnuExtSparseHeader, Header};
 use super::header;
 use super::pax::{MAX_EXTENSION, Pax};
 use super::sparse::{LeadingMap, Map};
-use super::{END_MARKER, Entry, Foreign, RECORD, padded};
+use super::{END_MARKER, Entry, RECORD, TextAcls, padded};
 use crate::archive::error::{Error, Result, TarDamage};
 use crate::archive::member::MemberKind;
 use crate::archive::name::MAX_NAME;
@@ -76,7 +76,7 @@ struct Extensions {
     pax: Option<Pax>,
     long_name: Option<Vec<u8>>,
     long_link: Option<Vec<u8>>,
-    acl: Option<Foreign>,
+    acl: Option<TextAcls>,
 }
 
 impl Extensions {
@@ -103,6 +103,8 @@ pub(in crate::archive) struct Parser {
     partial: Vec<u8>,
     extensions: Extensions,
     global: Pax,
+    /// Whether a member has depended on a header that lies before its span.
+    needs_context: bool,
 }
 
 impl Parser {
@@ -134,6 +136,7 @@ impl Parser {
             partial: Vec::new(),
             extensions: Extensions::default(),
             global: Pax::default(),
+            needs_context: false,
         }
     }
 
@@ -145,6 +148,16 @@ impl Parser {
     /// Where the last member that it knows of ends.
     pub(in crate::archive) fn next_member(&self) -> Option<u64> {
         (self.place == Place::Inside).then_some(self.next_member)
+    }
+
+    /// Whether each member so far reads the same from the start of its span, as an index has it read.
+    pub(in crate::archive) fn members_stand_alone(&self) -> bool {
+        !self.needs_context
+    }
+
+    /// Whether the last tar has had its end marker, or has held nothing but zeros.
+    pub(in crate::archive) fn is_outside_tar(&self) -> bool {
+        self.place != Place::Inside
     }
 
     /// Says that the next byte is a stream's first. Returns whether a tar may start with it.
@@ -297,11 +310,14 @@ impl Parser {
         }
         self.place = Place::Inside;
         let size = header::size(&header.as_old().size)?;
-        match header::type_flag(header) {
+        let flag = header::type_flag(header);
+        // These two are no part of a span, so they cut off what came before them.
+        self.needs_context |= matches!(flag, b'g' | b'V') && !self.extensions.is_empty();
+        match flag {
             b'x' | b'X' | b'g' | b'L' | b'K' | b'A' if size > MAX_EXTENSION as u64 => {
                 return Err(TarDamage::TooLarge);
             }
-            flag @ (b'x' | b'X' | b'g' | b'L' | b'K' | b'A') => {
+            b'x' | b'X' | b'g' | b'L' | b'K' | b'A' => {
                 self.state = State::Extension(flag, size as usize);
             }
             // A volume's label is no member.
@@ -316,7 +332,7 @@ impl Parser {
         match flag {
             b'L' => self.extensions.long_name = text(),
             b'K' => self.extensions.long_link = text(),
-            b'A' => self.extensions.acl = Some(Foreign::from_solaris(data)),
+            b'A' => self.extensions.acl = Some(TextAcls::from_solaris(data)),
             b'g' => (self.global, self.start) = (Pax::parse(data)?, self.offset),
             _ => self.extensions.pax = Some(Pax::parse(data)?),
         }
@@ -326,12 +342,15 @@ impl Parser {
     fn member(&mut self, header: &Header, size: u64) -> Result<Option<Event>, TarDamage> {
         let extensions = mem::take(&mut self.extensions);
         let pax = extensions.pax.unwrap_or_default().over(&self.global);
+        self.needs_context |= self.global.has_defaults();
         let mut member = header::member(header)?;
         let name = pax.sparse_name.or(pax.path).or(extensions.long_name);
         member.name = name.unwrap_or(member.name);
         member.link = pax.link.or(extensions.long_link).unwrap_or(member.link);
         member.uid = pax.uid.unwrap_or(member.uid);
         member.gid = pax.gid.unwrap_or(member.gid);
+        member.user = pax.user.unwrap_or(member.user);
+        member.group = pax.group.unwrap_or(member.group);
         member.modified = pax.modified.unwrap_or(member.modified);
         if member.name.len().max(member.link.len()) > MAX_NAME {
             return Err(TarDamage::TooLarge);
@@ -357,7 +376,7 @@ impl Parser {
         let mut entry = Entry {
             member,
             xattrs: pax.xattrs,
-            foreign: extensions.acl.unwrap_or(pax.foreign),
+            acls: extensions.acl.unwrap_or(pax.acls),
             extents: None,
             omitted: pax.omitted,
             is_patch: pax.is_patch,

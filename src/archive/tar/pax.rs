@@ -9,7 +9,8 @@ use data_encoding::{BASE64_NOPAD, HEXUPPER};
 
 use super::header::{limit_size, until_nul};
 use super::sparse::Map;
-use super::{Foreign, Xattr};
+use super::{TextAcls, Xattr};
+use crate::archive::accounts::MAX_ACCOUNT_NAME;
 use crate::archive::error::TarDamage;
 use crate::os::Timestamp;
 
@@ -18,6 +19,8 @@ pub(in crate::archive) const MAX_EXTENSION: usize = 16 << 20;
 
 pub(super) const OMITTED_KEY: &[u8] = b"HUFFAR.resume";
 pub(super) const PATCH_KEY: &[u8] = b"HUFFAR.patch";
+pub(super) const ACCESS_ACL_KEY: &[u8] = b"SCHILY.acl.access";
+pub(super) const DEFAULT_ACL_KEY: &[u8] = b"SCHILY.acl.default";
 const XATTR_PREFIX: &[u8] = b"SCHILY.xattr.";
 /// bsdtar's own form, with the value in base64. Mostly it writes the other one too.
 const BASE64_XATTR_PREFIX: &[u8] = b"LIBARCHIVE.xattr.";
@@ -30,9 +33,11 @@ pub(super) struct Pax {
     pub(super) size: Option<u64>,
     pub(super) uid: Option<u32>,
     pub(super) gid: Option<u32>,
+    pub(super) user: Option<Vec<u8>>,
+    pub(super) group: Option<Vec<u8>>,
     pub(super) modified: Option<Timestamp>,
     pub(super) xattrs: Vec<Xattr>,
-    pub(super) foreign: Foreign,
+    pub(super) acls: TextAcls,
     pub(super) omitted: u64,
     pub(super) is_patch: bool,
     pub(super) sparse_name: Option<Vec<u8>>,
@@ -65,9 +70,20 @@ impl Pax {
             size: self.size.or(global.size),
             uid: self.uid.or(global.uid),
             gid: self.gid.or(global.gid),
+            user: self.user.or_else(|| global.user.clone()),
+            group: self.group.or_else(|| global.group.clone()),
             modified: self.modified.or(global.modified),
             ..self
         }
+    }
+
+    /// Whether, as a global header, it has any of those fields.
+    pub(super) fn has_defaults(&self) -> bool {
+        let texts = [&self.path, &self.link, &self.user, &self.group];
+        texts.into_iter().any(Option::is_some)
+            || self.uid.or(self.gid).is_some()
+            || self.size.is_some()
+            || self.modified.is_some()
     }
 
     fn set(&mut self, key: &[u8], value: &[u8]) -> Result<(), TarDamage> {
@@ -85,6 +101,15 @@ impl Pax {
         }
         let size = || decimal(value).and_then(limit_size);
         let name = || Some(until_nul(value).to_vec());
+        let account = || {
+            name().map(|it| {
+                if it.len() > MAX_ACCOUNT_NAME {
+                    vec![]
+                } else {
+                    it
+                }
+            })
+        };
         match key {
             _ if value.is_empty() => {}
             b"path" => self.path = name(),
@@ -92,6 +117,8 @@ impl Pax {
             b"size" => self.size = Some(size()?),
             b"uid" => self.uid = Some(decimal(value)?),
             b"gid" => self.gid = Some(decimal(value)?),
+            b"uname" => self.user = account(),
+            b"gname" => self.group = account(),
             b"mtime" => self.modified = Some(parse_time(value).ok_or(TarDamage::Number)?),
             b"GNU.sparse.name" => self.sparse_name = name(),
             b"GNU.sparse.size" | b"GNU.sparse.realsize" => self.sparse_size = Some(size()?),
@@ -104,8 +131,8 @@ impl Pax {
                     self.sparse_map.push(decimal(number)?)?;
                 }
             }
-            b"SCHILY.acl.access" => self.foreign.access_acl = Some(value.to_vec()),
-            b"SCHILY.acl.default" => self.foreign.default_acl = Some(value.to_vec()),
+            ACCESS_ACL_KEY => self.acls.access = Some(value.to_vec()),
+            DEFAULT_ACL_KEY => self.acls.default = Some(value.to_vec()),
             // An NFSv4 ACL.
             b"SCHILY.acl.ace" => self.pass_over(key),
             b"RHT.security.selinux" => self.xattrs.push((b"security.selinux".into(), value.into())),
@@ -117,7 +144,7 @@ impl Pax {
     }
 
     fn pass_over(&mut self, key: &[u8]) {
-        self.foreign.unreadable.get_or_insert_with(|| key.to_vec());
+        self.acls.unreadable.get_or_insert_with(|| key.to_vec());
     }
 }
 

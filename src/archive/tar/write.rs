@@ -49,6 +49,12 @@ pub(in crate::archive) fn write_headers(entry: &Entry, out: &mut Vec<u8>) {
     for xattr in &entry.xattrs {
         pax::put_xattr(&mut lines, xattr);
     }
+    for (key, text) in [
+        (pax::ACCESS_ACL_KEY, &entry.acls.access),
+        (pax::DEFAULT_ACL_KEY, &entry.acls.default),
+    ] {
+        text.iter().for_each(|text| pax::put(&mut lines, key, text));
+    }
     if entry.omitted > 0 {
         pax::put_number(&mut lines, pax::OMITTED_KEY, entry.omitted);
     }
@@ -80,6 +86,17 @@ fn set_names(entry: &Entry, fields: &mut UstarHeader, lines: &mut Vec<u8>) {
     }
     if !set_text(&mut fields.linkname, &member.link) {
         long.push(("linkpath", &member.link));
+    }
+    for (field, key, text) in [
+        (&mut fields.uname, "uname", &member.user),
+        (&mut fields.gname, "gname", &member.group),
+    ] {
+        // These fields end in NUL. The stump of a name could be somebody else's.
+        if text.len() < field.len() {
+            set_text(field, text);
+        } else {
+            long.push((key, text));
+        }
     }
     if long.iter().any(|(_, text)| str::from_utf8(text).is_err()) {
         pax::put(lines, b"hdrcharset", b"BINARY");

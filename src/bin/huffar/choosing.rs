@@ -1,35 +1,96 @@
 //! How `create` and `send` choose what goes into their tar.
 
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use clap::ArgMatches;
 use huffar::Escaped;
 use huffar::archive::{Options, Tree};
 
+use super::date;
+use super::selecting::Excluding;
 use super::status::Failure;
 
+/// What GNU tar's `--exclude-vcs` leaves out.
+const VERSION_CONTROL: [&str; 21] = [
+    ".git",
+    ".gitignore",
+    ".gitattributes",
+    ".gitmodules",
+    ".hg",
+    ".hgignore",
+    ".hgtags",
+    ".svn",
+    ".bzr",
+    ".bzrignore",
+    ".bzrtags",
+    "CVS",
+    ".cvsignore",
+    "RCS",
+    "SCCS",
+    "_darcs",
+    ".arch-ids",
+    r"\{arch\}",
+    "=RELEASE-ID",
+    "=meta-update",
+    "=update",
+];
+
 #[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Choosing")]
 pub(super) struct Choosing {
-    /// Start relative PATHs at DIR; of several, each holds for the PATHs after it, as in tar
+    /// Start relative PATHs at DIR
+    ///
+    /// Of several, each holds for the PATHs after it, as in tar.
     #[arg(short = 'C', long = "directory", value_name = "DIR")]
     directories: Vec<PathBuf>,
-    /// Leave out each path that ends in a match of GLOB, and all below it; ./GLOB must match the whole name
-    #[arg(long, value_name = "GLOB")]
-    exclude: Vec<String>,
+    #[command(flatten)]
+    excluding: Excluding,
+    /// Leave out .git, .hg, .svn and their like
+    #[arg(long)]
+    exclude_vcs: bool,
+    /// Leave out what is beside a CACHEDIR.TAG
+    #[arg(long)]
+    exclude_caches: bool,
+    /// Leave out what .gitignore files name
+    #[arg(long)]
+    gitignore: bool,
+    /// Only files modified after DATE, or after FILE
+    ///
+    /// A date is like 2025-06-30, '2025-06-30 18:00', '2 days ago' or @1751306400.
+    #[arg(short = 'N', long, value_name = "DATE|FILE", aliases = ["newer-mtime", "after-date"])]
+    newer: Option<OsString>,
     /// Take what symlinks point to, in their place
     #[arg(short = 'L', long)]
     dereference: bool,
     /// Take a mount point without what it holds
     #[arg(long)]
     one_file_system: bool,
+    /// Take extended attributes, ACLs included
+    #[arg(long)]
+    xattrs: bool,
+    /// Take ACLs, as GNU tar and bsdtar read them
+    #[arg(long)]
+    acls: bool,
 }
 
 impl Choosing {
-    pub(super) fn apply(&self, options: Options) -> Options {
+    /// `is_stdin_taken` says that another argument reads standard input.
+    pub(super) fn apply(&self, options: Options, is_stdin_taken: bool) -> Result<Options, Failure> {
+        let mut globs = self.excluding.globs(is_stdin_taken)?;
+        if self.exclude_vcs {
+            globs.extend(VERSION_CONTROL.map(String::from));
+        }
+        let newer = self.newer.as_deref().map(date::moment).transpose()?;
         let options = options
+            .exclude_caches(self.exclude_caches)
+            .gitignore(self.gitignore)
             .dereference(self.dereference)
-            .one_file_system(self.one_file_system);
-        self.exclude.iter().fold(options, Options::exclude)
+            .one_file_system(self.one_file_system)
+            .xattrs(self.xattrs)
+            .acls(self.acls);
+        let options = newer.into_iter().fold(options, Options::newer);
+        Ok(globs.into_iter().fold(options, Options::exclude))
     }
 
     /// Where the paths start. `inputs` are the ids of the arguments that give paths.

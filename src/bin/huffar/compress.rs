@@ -4,11 +4,12 @@ use std::path::{Path, PathBuf};
 
 use huffar::Options;
 
-use super::convert::{Conversion, EXTENSION, Files};
-use super::flags::{Common, Flushing};
+use super::conversion::{Conversion, Files};
+use super::flags::{Common, Flushing, Splitting};
 use super::input::InputFile;
 use super::level::Coding;
 use super::message::Direction;
+use super::naming;
 use super::output::Output;
 use super::status::{Failure, Outcome, Status};
 
@@ -33,6 +34,8 @@ pub(super) struct Args {
 #[derive(Debug, Default, PartialEq, Eq, clap::Args)]
 pub(super) struct Compression {
     #[command(flatten)]
+    splitting: Splitting,
+    #[command(flatten)]
     coding: Coding,
     #[command(flatten)]
     flushing: Flushing,
@@ -53,10 +56,16 @@ impl Compression {
 impl Conversion for Compression {
     const DIRECTION: Direction = Direction::Compress;
 
+    fn open(&self, path: &Path) -> Result<InputFile, Failure> {
+        InputFile::open(path)
+    }
+
+    fn volume_size(&self) -> Option<u64> {
+        self.splitting.split
+    }
+
     fn default_output(&self, input: &Path) -> Result<PathBuf, Failure> {
-        let mut name = input.as_os_str().to_owned();
-        name.extend([".".as_ref(), std::ffi::OsStr::new(EXTENSION)]);
-        Ok(name.into())
+        Ok(naming::extended(input, naming::EXTENSION))
     }
 
     fn convert(&self, input: &InputFile, output: &mut Output, options: Options) -> Outcome {

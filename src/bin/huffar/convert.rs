@@ -1,196 +1,99 @@
-//! What `compress` and `decompress` share: each input becomes one output.
+//! `huffar convert`.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
-use std::time::Instant;
 
-use huffar::{Options, Totals};
+use huffar::Options;
+use huffar::archive::{Error, blocking};
 
-use super::flags::{Common, Writing};
-use super::input::{InputFile, is_standard};
-use super::message::{self, Direction};
-use super::misnomer;
-use super::os::process;
+use super::conversion::{Conversion, Files};
+use super::flags::{Common, Splitting};
+use super::input::InputFile;
+use super::level::Coding;
+use super::message::Direction;
 use super::output::Output;
-use super::progress::Bar;
-use super::status::{Failure, Outcome, Status, carry_on};
-use crate::lock;
+use super::status::{Failure, Outcome};
+use super::volumes::Gaps;
+use super::{members, naming};
 
-pub(super) const EXTENSION: &str = "hfr";
+const EXAMPLES: &str = "\
+Examples:
+  huffar convert src.tar.gz                    Write src.tar.hfr
+  huffar convert -9 --rm *.tar.xz
+  git archive HEAD | huffar convert -o src.tar.hfr";
 
-#[derive(Debug, Default, clap::Args)]
-pub(super) struct Files {
-    /// The inputs; `-` or none means standard input
-    #[arg(value_name = "FILE")]
-    inputs: Vec<PathBuf>,
-    /// Write to OUT; `-` means standard output
-    #[arg(short, long, value_name = "OUT", conflicts_with = "stdout")]
-    output: Option<PathBuf>,
-    /// Write to standard output
-    #[arg(short = 'c', long)]
-    stdout: bool,
+/// Make an archive of a tar, plain or compressed
+///
+/// The tar may be in gzip, zstd, xz or bzip2. Its bytes stay as they are, and it gets a member index.
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES, mut_arg("recursive", |flag| flag.hide(true)))]
+pub(super) struct Args {
     #[command(flatten)]
-    writing: Writing,
-    /// Remove each input once its output is safe on the disk
-    #[arg(long = "rm", conflicts_with_all = ["stdout", "keep"])]
-    remove: bool,
-    /// Keep the inputs, which is the default
-    #[arg(short, long)]
-    keep: bool,
+    files: Files,
+    #[command(flatten)]
+    splitting: Splitting,
+    #[command(flatten)]
+    coding: Coding,
 }
 
-/// The part that differs between the two commands.
-pub(super) trait Conversion {
-    const DIRECTION: Direction;
+struct Recompression<'a> {
+    splitting: Splitting,
+    coding: Coding,
+    common: &'a Common,
+}
 
-    /// Where the output of the file at `input` goes if the user does not say.
-    fn default_output(&self, input: &Path) -> Result<PathBuf, Failure>;
+pub(super) fn run(
+    Args {
+        files,
+        splitting,
+        coding,
+    }: Args,
+    common: &Common,
+) -> Outcome {
+    if files.inputs.recursive {
+        return Err(Failure::usage("`convert` takes no -r; name the tars"));
+    }
+    coding.apply(Options::new()).map(drop)?;
+    files.convert(
+        &Recompression {
+            splitting,
+            coding,
+            common,
+        },
+        common,
+    )
+}
 
-    /// How many of the input's bytes will be read, where that is known.
+impl Conversion for Recompression<'_> {
+    const DIRECTION: Direction = Direction::Compress;
+
+    fn open(&self, path: &Path) -> Result<InputFile, Failure> {
+        let input = InputFile::open_compressed(path, Gaps::Refuse)?;
+        input.refuse_terminal(false).map(|()| input)
+    }
+
+    fn volume_size(&self) -> Option<u64> {
+        self.splitting.split
+    }
+
+    fn default_output(&self, input: &Path) -> Result<PathBuf, Failure> {
+        Ok(naming::converted(input))
+    }
+
+    /// Progress counts the tar's bytes, and only a plain one tells how many they are.
     fn expected(&self, input: &InputFile) -> Option<u64> {
-        input.size()
+        let is_plain = |path: &PathBuf| path.extension().is_some_and(|it| it == "tar");
+        input.whole_path().filter(is_plain).and(input.size())
     }
 
-    fn convert(&self, input: &InputFile, output: &mut Output, options: Options) -> Outcome;
-}
-
-impl Files {
-    /// From standard input to standard output.
-    pub(super) fn standard(writing: Writing) -> Self {
-        Self {
-            writing,
-            ..Self::default()
+    fn convert(&self, input: &InputFile, output: &mut Output, options: Options) -> Outcome {
+        let options =
+            members::warning_options(self.common, &input.name).stream(self.coding.apply(options)?);
+        match blocking::convert(input.reader()?, output, &options) {
+            Ok(report) => Ok(members::status(&report)),
+            Err(error @ Error::NotForeign) => Err(input.failure(format_args!(
+                "{error}; to convert its tar: huffar cat FILE | huffar convert -o OUT"
+            ))),
+            Err(error) => Err(input.reading_failure(error)),
         }
-    }
-
-    /// Converts each input. One that fails does not stop the others.
-    pub(super) fn convert<C: Conversion>(mut self, conversion: &C, common: &Common) -> Outcome {
-        if self.inputs.is_empty() {
-            self.inputs.push("-".into());
-        }
-        if self.stdout {
-            self.output = Some("-".into());
-        }
-        self.writing.sync |= self.remove;
-        self.check_usage()?;
-        let common = &match self.uses_stdout() {
-            true => common.beside_stdout(),
-            false => common.clone(),
-        };
-
-        if self.inputs.len() > 1 {
-            process::keep_freed_memory();
-        }
-        let (start, options) = (Instant::now(), common.options());
-        let (mut worst, mut done, mut sum) = (Status::Complete, 0, Totals::default());
-        for path in &self.inputs {
-            let outcome = self.convert_one(path, conversion, common, options.clone());
-            worst = worst.max(carry_on(outcome.map(|(status, totals)| {
-                done += 1;
-                sum += totals;
-                status
-            }))?);
-        }
-        if self.inputs.len() > 1 && done > 0 {
-            let figures = message::figures(C::DIRECTION, sum, start.elapsed());
-            let inputs = self.inputs.len();
-            common.summary(match done == inputs {
-                true => format!("{inputs} files: {figures}"),
-                false => format!("{done} of {inputs} files: {figures}"),
-            });
-        }
-        Ok(worst)
-    }
-
-    fn uses_stdout(&self) -> bool {
-        match &self.output {
-            Some(output) => is_standard(output),
-            None => self.inputs.iter().any(|input| is_standard(input)),
-        }
-    }
-
-    fn check_usage(&self) -> Result<(), Failure> {
-        if self.remove && self.uses_stdout() {
-            return Err(Failure::usage(
-                "--rm needs an output file, not standard output",
-            ));
-        }
-        if self.inputs.len() > 1 && self.output.is_some() && !self.uses_stdout() {
-            return Err(Failure::usage("-o takes one input; -c joins several"));
-        }
-        Ok(())
-    }
-
-    fn convert_one<C: Conversion>(
-        &self,
-        path: &Path,
-        conversion: &C,
-        common: &Common,
-        options: Options,
-    ) -> Result<(Status, Totals), Failure> {
-        let start = Instant::now();
-        let (input, mut output) = self.open(path, conversion, common)?;
-        let names = format!("{} -> {}", input.name, output.name);
-
-        let bar = Bar::new(common, &input.name, conversion.expected(&input));
-        let latest = Arc::new(Mutex::new(Totals::default()));
-        let (meter, reported) = (bar.meter(), Arc::clone(&latest));
-        let options = options.progress(move |totals| {
-            *lock(&reported) = totals;
-            match C::DIRECTION {
-                Direction::Compress => meter.set(totals.original, totals),
-                Direction::Decompress => meter.set(totals.compressed, totals),
-            }
-        });
-        let outcome = conversion.convert(&input, &mut output, options);
-        let status = output.finish(outcome)?;
-        drop(bar);
-
-        match status {
-            Status::Complete if self.remove => input.remove()?,
-            _ if self.remove => message::warn(format_args!("{}: not removed", input.name)),
-            _ => {}
-        }
-        let totals = *lock(&latest);
-        if self.inputs.len() == 1 || common.verbose {
-            let figures = message::figures(C::DIRECTION, totals, start.elapsed());
-            common.summary(format_args!("{names}: {figures}"));
-        }
-        if common.verbose {
-            message::methods(totals.methods);
-        }
-        Ok((status, totals))
-    }
-
-    fn open<C: Conversion>(
-        &self,
-        path: &Path,
-        conversion: &C,
-        common: &Common,
-    ) -> Result<(InputFile, Output), Failure> {
-        let input = InputFile::open(path)?;
-        if self.remove && input.path.is_some() && !input.metadata.is_file() {
-            return Err(input.failure("--rm removes only regular files"));
-        }
-        let target = match &self.output {
-            Some(output) => output.clone(),
-            None if is_standard(path) => path.to_owned(),
-            None => conversion.default_output(path)?,
-        };
-        let output = Output::open(&target, self.writing, Some(&input))?;
-        if self.remove && !output.is_new_file {
-            return Err(Failure::about(
-                &output.name,
-                "--rm needs a regular file as the output",
-            ));
-        }
-        match C::DIRECTION {
-            Direction::Compress => {
-                output.refuse_terminal()?;
-                misnomer::note(&target, &output, common);
-            }
-            Direction::Decompress => input.refuse_terminal(self.writing.force)?,
-        }
-        Ok((input, output))
     }
 }

@@ -1,13 +1,16 @@
 //! Tells what is wrong with a damaged file.
 
+use huffar::Error;
 use huffar::io::Salvaged;
 
+use super::input::InputFile;
 use super::message;
 
 /// Names each fault by its position in the file, then each loss by its offsets in the content.
-pub(super) fn list(name: &str, report: &Salvaged) {
-    for fault in &report.faults {
-        message::warn(format_args!("{name}: {fault}"));
+pub(super) fn list(input: &InputFile, report: &Salvaged) {
+    let name = &input.name;
+    for fault in faults(input, report) {
+        message::warn(fault);
     }
     for range in &report.lost {
         let (start, end, length) = (range.start, range.end, range.end - range.start);
@@ -20,6 +23,14 @@ pub(super) fn list(name: &str, report: &Salvaged) {
             "{name}: lost the stream's end, and any content that it had from offset {cut} on"
         ));
     }
+}
+
+pub(super) fn faults(input: &InputFile, report: &Salvaged) -> Vec<String> {
+    let tell = |fault: &Error| match (fault, input.next_volume()) {
+        (Error::Truncated { .. }, Some(next)) => format!("{}: {fault}; {next}", input.name),
+        _ => format!("{}: {fault}", input.name),
+    };
+    report.faults.iter().map(tell).collect()
 }
 
 pub(super) fn lost_bytes(report: &Salvaged) -> u64 {

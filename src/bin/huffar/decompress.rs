@@ -1,4 +1,4 @@
-//! `huffar decompress`.
+//! `huffar decompress` and `huffar cat`.
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -7,25 +7,31 @@ use huffar::Escaped;
 use huffar::io::{self, Input};
 use huffar::{Error, Options};
 
-use super::convert::{Conversion, EXTENSION, Files};
+use super::conversion::{Conversion, Files};
 use super::damage;
 use super::flags::{Common, Limit};
 use super::input::InputFile;
+use super::inputs::Inputs;
 use super::message::{self, Direction};
+use super::naming::{self, EXTENSION};
 use super::output::Output;
 use super::status::{Failure, Outcome, Status};
 use super::units::parse_size;
+use super::volumes::Gaps;
 
 const EXAMPLES: &str = "\
 Examples:
-  huffar decompress data.bin.hfr                     Write data.bin
-  huffar decompress -c app.log.hfr | grep ERROR
-  huffar decompress -c --range 2G:4K disk.img.hfr    Read only the frames that hold it
-  huffar decompress --salvage broken.hfr             Recover what is intact";
+  huffar decompress data.bin.hfr            Write data.bin
+  huffar decompress --salvage broken.hfr    Recover what is intact";
+
+const CAT_EXAMPLES: &str = "\
+Examples:
+  huffar cat app.log.hfr | grep ERROR
+  huffar cat --range 2G:4K disk.img.hfr    Read only the frames that hold it";
 
 /// Decompress each FILE.hfr to FILE
 #[derive(Debug, clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = EXAMPLES, mut_arg("range", |range| range.conflicts_with("remove")))]
 pub(super) struct Args {
     #[command(flatten)]
     files: Files,
@@ -33,13 +39,25 @@ pub(super) struct Args {
     decompression: Decompression,
 }
 
+/// Decompress each FILE to standard output
+#[derive(Debug, clap::Args)]
+#[command(after_help = CAT_EXAMPLES)]
+pub(super) struct CatArgs {
+    #[command(flatten)]
+    inputs: Inputs,
+    #[command(flatten)]
+    decompression: Decompression,
+}
+
 #[derive(Debug, Default, clap::Args)]
 pub(super) struct Decompression {
-    /// Write only LENGTH bytes from offset START; with no LENGTH, all the rest
+    /// Only LENGTH bytes from offset START
+    ///
+    /// With no LENGTH, all the rest.
     #[arg(long, value_name = "START:LENGTH", value_parser = parse_range)]
-    #[arg(conflicts_with_all = ["salvage", "remove"])]
+    #[arg(conflicts_with_all = ["salvage"])]
     range: Option<Range<u64>>,
-    /// Recover every intact frame of a damaged file, with zeros for what is lost
+    /// Recover what is intact, with zeros for the rest
     #[arg(long)]
     salvage: bool,
     #[command(flatten)]
@@ -48,6 +66,10 @@ pub(super) struct Decompression {
 
 pub(super) fn run(args: Args, common: &Common) -> Outcome {
     args.files.convert(&args.decompression, common)
+}
+
+pub(super) fn cat(args: CatArgs, common: &Common) -> Outcome {
+    Files::to_stdout(args.inputs).convert(&args.decompression, &common.only_on_request())
 }
 
 fn parse_range(text: &str) -> Result<Range<u64>, String> {
@@ -66,9 +88,19 @@ fn parse_range(text: &str) -> Result<Range<u64>, String> {
 impl Conversion for Decompression {
     const DIRECTION: Direction = Direction::Decompress;
 
+    fn open(&self, path: &Path) -> Result<InputFile, Failure> {
+        InputFile::open_compressed(path, Gaps::passed_if(self.salvage))
+    }
+
     fn default_output(&self, input: &Path) -> Result<PathBuf, Failure> {
-        if input.extension().is_some_and(|found| found == EXTENSION) {
+        if naming::is_compressed(input) {
             return Ok(input.with_extension(""));
+        }
+        if naming::is_tar(input) {
+            let cause = format_args!(
+                "the name does not end in .{EXTENSION}; `huffar extract` reads any tar"
+            );
+            return Err(Failure::about(Escaped::path(input), cause));
         }
         let cause = format_args!("the name does not end in .{EXTENSION}; give -o OUT or -c");
         Err(Failure::about(Escaped::path(input), cause))
@@ -91,7 +123,7 @@ impl Conversion for Decompression {
                 message::warn(format_args!("{}: {error}", input.name));
                 Ok(Status::Losses)
             }
-            Err(error) => Err(input.failure(error)),
+            Err(error) => Err(input.reading_failure(error)),
         }
     }
 }
@@ -112,7 +144,7 @@ fn salvage(
     options: &Options,
 ) -> Outcome {
     let report = io::salvage(reader, output, options).map_err(|error| input.failure(error))?;
-    damage::list(&input.name, &report);
+    damage::list(input, &report);
     Ok(if report.faults.is_empty() {
         Status::Complete
     } else {

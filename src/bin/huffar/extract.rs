@@ -5,65 +5,74 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use clap::ArgMatches;
-use huffar::archive::{Error, Options, blocking};
+use huffar::Error::{Damaged, Truncated};
+use huffar::archive::{Cause, Error, blocking};
 use tokio_util::sync::CancellationToken;
 
 use super::choosing::places;
 use super::flags::{Common, Limit, Writing};
 use super::input::InputFile;
-use super::members::{self, Restoring};
-use super::message::Direction;
+use super::members::{self, Permissions, Restoring};
+use super::message::{self, Direction};
 use super::output::Output;
 use super::progress::Bar;
+use super::selecting::Selecting;
 use super::signals::tidily;
 use super::status::{Failure, Outcome};
+use super::volumes::Gaps;
 
 const EXAMPLES: &str = "\
 Examples:
-  huffar extract photos.tar.hfr                     Restore everything, here
+  huffar extract src.tar.gz                  Restore everything, here
   huffar extract photos.tar.hfr photos/2024 '*.raw' -C picks
-  huffar extract logs.tar.hfr logs/app.log --stdout | grep ERROR
-  huffar extract --salvage broken.tar.hfr           Restore what is intact";
+  huffar extract logs.tar.hfr logs/app.log --stdout | grep ERROR";
 
-/// Restore an archive's members
+/// Restore the members of an archive, or of any tar
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Args {
-    /// The archive to read; `-` means standard input
-    archive: PathBuf,
-    /// Only these members, directories or globs
-    #[arg(value_name = "MEMBER")]
-    members: Vec<PathBuf>,
-    /// Restore below DIR, which is made if it is missing
+    /// Restore below DIR, which is made if missing
     #[arg(short = 'C', long = "directory", value_name = "DIR")]
     directories: Vec<PathBuf>,
-    /// Write the files' content to standard output instead
+    /// Write the content to standard output instead
     #[arg(short = 'c', short_alias = 'O', long, conflicts_with = "directories")]
     stdout: bool,
+    #[command(flatten)]
+    selecting: Selecting,
     /// Drop the first N components of each name
     #[arg(long, value_name = "N", default_value_t, hide_default_value = true)]
     strip_components: usize,
-    /// Restore every member outside the damage of a damaged archive, and name the others
+    /// Restore what lies outside the damage
+    ///
+    /// The other members are named.
     #[arg(long)]
     salvage: bool,
     #[command(flatten)]
     limit: Limit,
     #[command(flatten)]
     writing: Writing,
+    /// Pass over members whose names are taken
+    #[arg(long, conflicts_with_all = ["force", "keep_newer_files", "stdout"])]
+    skip_old_files: bool,
+    /// Replace only files older than their members
+    #[arg(long, conflicts_with = "stdout")]
+    keep_newer_files: bool,
     #[command(flatten)]
     restoring: Restoring,
+    #[command(flatten)]
+    permissions: Permissions,
 }
 
 pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome {
     let start = Instant::now();
     let directory = directory(&args, matches)?;
-    let input = InputFile::open(&args.archive)?;
+    let input = InputFile::open_compressed(&args.selecting.archive, Gaps::passed_if(args.salvage))?;
     input.refuse_terminal(args.writing.force)?;
     let shown = match args.stdout {
         true => common.beside_stdout(),
         false => common.clone(),
     };
-    let total = input.size().filter(|_| args.members.is_empty());
+    let total = input.size().filter(|_| args.selecting.members.is_empty());
     let bar = Bar::new(&shown, &input.name, total);
     let (meter, stop) = (bar.meter(), CancellationToken::new());
     let stream = (args.limit.apply(common.options()))
@@ -73,8 +82,11 @@ pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
         .stream(stream)
         .strip_components(args.strip_components)
         .salvage(args.salvage);
-    options = args.restoring.apply(options, args.writing);
-    options = args.members.iter().fold(options, Options::select);
+    options = (args.restoring.apply(options, args.writing))
+        .overwrite(args.writing.force || args.keep_newer_files)
+        .skip_existing(args.skip_old_files)
+        .keep_newer(args.keep_newer_files);
+    options = args.selecting.apply(args.permissions.apply(options))?;
     options = members::show_members(options, common, bar.meter());
 
     let (reader, fail) = (input.reader()?, |error| {
@@ -88,6 +100,15 @@ pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
         tidily(stop, || blocking::extract(reader, directory, &options)).map_err(fail)?
     };
     drop(bar);
+    let is_cut = |cause: &Cause| matches!(cause, Cause::Flaw(Error::Stream(Truncated { .. })));
+    if let Some(next) = input.next_volume()
+        && report
+            .warnings
+            .iter()
+            .any(|warning| is_cut(warning.cause()))
+    {
+        message::warn(format_args!("{}: {next}", input.name));
+    }
     members::summarize(
         &shown,
         &input.name,
@@ -117,13 +138,17 @@ fn directory<'a>(args: &'a Args, matches: &ArgMatches) -> Result<&'a Path, Failu
 }
 
 fn failure(input: &InputFile, error: Error, has_salvaged: bool) -> Failure {
-    use huffar::Error::{Damaged, Truncated};
     match error {
         Error::Stream(Damaged { .. } | Truncated { .. }) | Error::Tar { .. } | Error::Index
             if !has_salvaged =>
         {
+            let error = input.describe(&error);
             input.failure(format_args!("{error}; --salvage restores what is intact"))
         }
-        _ => members::failure(&input.name, error),
+        Error::Foreign { .. } => input.failure(format_args!(
+            "{}; that format is checked only at its end, so what was extracted cannot be trusted",
+            input.describe(&error)
+        )),
+        _ => input.reading_failure(error),
     }
 }

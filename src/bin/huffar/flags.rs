@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::time::Duration;
 
-use clap::ValueEnum;
+use clap::{ArgAction, ValueEnum};
 use huffar::Options;
 
 use super::message;
@@ -14,18 +14,28 @@ use super::units::parse_size;
 #[derive(Debug, Clone, clap::Args)]
 #[command(next_help_heading = "General options", next_display_order = 100)]
 pub(super) struct Common {
-    /// Use at most N threads [default: all cores]
+    /// Use at most N threads [default: 0, all cores]
     #[arg(short = 'T', long, value_name = "N", global = true)]
     threads: Option<usize>,
     /// Print nothing but errors and losses
     #[arg(short, long, global = true, overrides_with = "verbose")]
     pub(super) quiet: bool,
-    /// Print more: each file, and the bytes that went through each method
+    /// Print each file, and the bytes by method
     #[arg(short, long, global = true)]
     pub(super) verbose: bool,
-    /// When to show a progress bar
-    #[arg(long, value_name = "WHEN", global = true, default_value = "auto")]
+    /// Show a bar: auto, always or never
+    #[arg(
+        long,
+        value_name = "WHEN",
+        global = true,
+        default_value = "auto",
+        hide_short_help = true
+    )]
+    #[arg(hide_possible_values = true, hide_default_value = true)]
     pub(super) progress: When,
+    /// Print help; `huffar help [COMMAND]` has more
+    #[arg(short, long, global = true, action = ArgAction::HelpShort)]
+    help: Option<bool>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -58,10 +68,17 @@ impl Common {
         }
     }
 
-    /// Prints a command's last line, unless `--quiet`.
-    pub(super) fn summary(&self, text: impl Display) {
+    /// Prints a line, unless `--quiet`.
+    pub(super) fn say(&self, text: impl Display) {
         if !self.quiet {
             message::line(text);
+        }
+    }
+
+    /// Prints what became of `subject`, within the terminal's width, unless `--quiet`.
+    pub(super) fn summary(&self, subject: &str, figures: impl Display) {
+        if !self.quiet {
+            message::summary(subject, &figures.to_string());
         }
     }
 
@@ -88,7 +105,9 @@ impl Common {
 // For commands that write files.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::Args)]
 pub(super) struct Writing {
-    /// Replace existing files, and allow compressed data on a terminal
+    /// Replace existing files
+    ///
+    /// It also allows compressed data on a terminal.
     #[arg(short, long)]
     pub(super) force: bool,
     /// Finish only when the output is on the disk
@@ -96,14 +115,34 @@ pub(super) struct Writing {
     pub(super) sync: bool,
 }
 
+// For commands that write compressed files.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::Args)]
+pub(super) struct Splitting {
+    /// Write volumes of SIZE: NAME.001, NAME.002...
+    ///
+    /// Joined, they are the file. Every reading command takes the first.
+    #[arg(long, value_name = "SIZE", value_parser = parse_volume_size)]
+    pub(super) split: Option<u64>,
+}
+
+fn parse_volume_size(text: &str) -> Result<u64, String> {
+    match parse_size(text)? {
+        0 => Err("a volume must hold something".to_owned()),
+        size => Ok(size),
+    }
+}
+
 // For commands that compress a live pipe.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::Args)]
 pub(super) struct Flushing {
-    /// Pass input on after at most MS milliseconds, without waiting for a full frame
+    /// Pass input on within MS milliseconds
+    ///
+    /// It does not wait for a full frame.
     #[arg(long, value_name = "MS")]
     flush_after: Option<u64>,
-    /// Code short flushes with the help of those before; no seeking, and sizes can betray secrets
-    /// [implies: --flush-after 50]
+    /// Code short flushes with the help of earlier ones
+    ///
+    /// The stream cannot seek, and sizes can betray secrets. It implies --flush-after 50.
     #[arg(long)]
     pub(super) history: bool,
 }
@@ -123,7 +162,7 @@ impl Flushing {
 // For commands that decompress.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::Args)]
 pub(super) struct Limit {
-    /// Fail rather than produce more than SIZE bytes (10M, 10MiB, 1.5g)
+    /// Fail rather than produce more (10M, 1.5g)
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     pub(super) max_output: Option<u64>,
 }

@@ -1,15 +1,18 @@
-//! A file or standard input, open for reading.
+//! A file, a set of volumes or standard input, open for reading.
 
 use std::fmt::Display;
 use std::fs::{File, Metadata};
-use std::io::{IsTerminal, Read, Seek};
+use std::io::{ErrorKind, IsTerminal, Read, Seek};
 use std::path::{Path, PathBuf};
 
-use huffar::Escaped;
-use huffar::io::{Blocking, Input};
+use huffar::archive::{self, TarDamage};
+use huffar::io::{Blocking, Input, ReadAt};
+use huffar::{Error, Escaped, MAGIC};
 
 use super::os::{files, inherited};
 use super::status::Failure;
+use super::volumes::{Gaps, Volumes};
+use super::{members, naming};
 
 /// Whether `path` stands for standard input or output.
 pub(super) fn is_standard(path: &Path) -> bool {
@@ -25,6 +28,8 @@ pub(super) struct InputFile {
     pub(super) metadata: Metadata,
     /// `None` for standard input.
     pub(super) path: Option<PathBuf>,
+    /// The set that the file is the first volume of, once that has been asked for.
+    volumes: Option<Volumes>,
 }
 
 impl InputFile {
@@ -42,7 +47,7 @@ impl InputFile {
         if metadata.is_dir() {
             return Err(Failure::about(
                 name,
-                "is a directory; `huffar create` archives one",
+                "is a directory; `huffar create` archives one, and -r takes each file in it",
             ));
         }
         Ok(Self {
@@ -50,7 +55,97 @@ impl InputFile {
             name,
             metadata,
             path,
+            volumes: None,
         })
+    }
+
+    /// Opens compressed data, with all its volumes if `path` is the first.
+    pub(super) fn open_compressed(path: &Path, gaps: Gaps) -> Result<Self, Failure> {
+        let opened = Self::open(path).map_err(|failure| {
+            let first = naming::volume_of(path, 1);
+            match !path.exists() && first.is_file() {
+                true => Self::refer_to(path, "no such file", &first),
+                false => failure,
+            }
+        });
+        opened?.with_volumes(gaps)
+    }
+
+    pub(super) fn with_volumes(mut self, gaps: Gaps) -> Result<Self, Failure> {
+        let Some(path) = self.path.as_ref().filter(|_| self.metadata.is_file()) else {
+            return Ok(self);
+        };
+        if let Some((whole, 2..)) = naming::volume(path)
+            && let first = naming::volume_of(&whole, 1)
+            && gaps == Gaps::Refuse
+            && first.is_file()
+            && self.is_headless()
+            && naming::is_compressed(&whole)
+        {
+            return Err(Self::refer_to(path, "is a later volume", &first));
+        }
+        self.volumes = Volumes::open(path, &self.file, gaps)?;
+        Ok(self)
+    }
+
+    fn is_headless(&self) -> bool {
+        let mut start = [0; MAGIC.len()];
+        self.file.read_at(&mut start, 0).is_ok() && start != MAGIC
+    }
+
+    fn refer_to(path: &Path, cause: &str, first: &Path) -> Failure {
+        let first = Escaped::path(first);
+        Failure::about(
+            Escaped::path(path),
+            format_args!("{cause}; give the first volume, {first}"),
+        )
+    }
+
+    /// The path of the whole that it is, or that it is the first volume of.
+    pub(super) fn whole_path(&self) -> Option<PathBuf> {
+        let path = self.path.as_ref()?;
+        Some(
+            self.volumes
+                .as_ref()
+                .map_or_else(|| path.clone(), |_| path.with_extension("")),
+        )
+    }
+
+    /// Whether `other` is this file, or one of its volumes.
+    pub(super) fn includes(&self, other: &Metadata) -> bool {
+        let mut volumes = self.volumes.iter().flat_map(Volumes::files);
+        files::is_same_file(&self.metadata, other)
+            || volumes.any(|(_, volume)| files::is_same_file(volume, other))
+    }
+
+    /// If the input stops too early: words that name the volume which would follow.
+    pub(super) fn next_volume(&self) -> Option<String> {
+        let next = self.volumes.as_ref()?.next.as_ref()?;
+        Some(format!("the volume {} is missing", Escaped::path(next)))
+    }
+
+    /// `error` in words, with the volume whose lack may be its cause.
+    pub(super) fn describe(&self, error: &archive::Error) -> String {
+        let is_cut = match error {
+            archive::Error::Stream(error) => matches!(error, Error::Truncated { .. }),
+            archive::Error::Tar { cause, .. } => *cause == TarDamage::Truncated,
+            archive::Error::Foreign { cause, .. } => cause.kind() == ErrorKind::UnexpectedEof,
+            _ => false,
+        };
+        match self.next_volume().filter(|_| is_cut) {
+            Some(next) => format!("{error}; {next}"),
+            None => error.to_string(),
+        }
+    }
+
+    /// For an error from reading it as a stream or an archive.
+    pub(super) fn reading_failure(&self, error: impl Into<archive::Error>) -> Failure {
+        match error.into() {
+            error @ (archive::Error::Pattern { .. } | archive::Error::File { .. }) => {
+                members::failure(&self.name, error)
+            }
+            error => self.failure(self.describe(&error)),
+        }
     }
 
     pub(super) fn failure(&self, cause: impl Display) -> Failure {
@@ -68,7 +163,11 @@ impl InputFile {
     /// The number of bytes to come, where that is known.
     pub(super) fn size(&self) -> Option<u64> {
         let position = (&self.file).stream_position().ok()?;
-        let size = self.metadata.len().saturating_sub(position);
+        let length = self
+            .volumes
+            .as_ref()
+            .map_or(self.metadata.len(), Volumes::length);
+        let size = length.saturating_sub(position);
         (self.metadata.is_file() && size > 0).then_some(size)
     }
 
@@ -78,7 +177,10 @@ impl InputFile {
     }
 
     pub(super) fn reader(&self) -> Result<Input<'_>, Failure> {
-        Input::file(&self.file).map_err(|error| self.failure(error))
+        match &self.volumes {
+            Some(volumes) => Ok(Input::stored(volumes)),
+            None => Input::file(&self.file).map_err(|error| self.failure(error)),
+        }
     }
 
     /// Like [`reader`](Self::reader), once `start` has been read.
@@ -90,16 +192,23 @@ impl InputFile {
         Ok(start.chain(self.bytes()).into())
     }
 
-    /// Removes the file's name, unless what it names has changed since it was opened.
+    /// Removes the file's name, or its volumes', unless one has changed since it was opened.
     pub(super) fn remove(&self) -> Result<(), Failure> {
-        let Some(path) = &self.path else {
-            return Ok(());
+        let parts = match &self.volumes {
+            Some(volumes) => Vec::from_iter(volumes.files()),
+            None => Vec::from_iter(self.path.as_deref().map(|path| (path, &self.metadata))),
         };
-        let not_removed = |cause: &dyn Display| self.failure(format_args!("not removed: {cause}"));
-        let now = path.metadata().map_err(|error| not_removed(&error))?;
-        if !files::is_unchanged(&self.metadata, &now) {
-            return Err(not_removed(&"it changed while it was being read"));
+        let not_removed = |path, cause: &dyn Display| {
+            Failure::about(Escaped::path(path), format_args!("not removed: {cause}"))
+        };
+        for &(path, before) in &parts {
+            let now = path.metadata().map_err(|error| not_removed(path, &error))?;
+            if !files::is_unchanged(before, &now) {
+                return Err(not_removed(path, &"it changed while it was being read"));
+            }
         }
-        std::fs::remove_file(path).map_err(|error| not_removed(&error))
+        parts.into_iter().try_for_each(|(path, _)| {
+            std::fs::remove_file(path).map_err(|error| not_removed(path, &error))
+        })
     }
 }

@@ -1,8 +1,6 @@
-//! The flags that say how to compress, and `-1` to `-22` as gzip and zstd spell them.
+//! The flags that say how to compress.
 
-use std::ffi::OsString;
-
-use clap::{Command, ValueEnum};
+use clap::ValueEnum;
 use huffar::{Method, Options};
 
 use super::os::process;
@@ -15,8 +13,11 @@ const HIGHEST_TAKEN: u8 = 22;
 
 // For commands that compress.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::Args)]
+#[command(next_help_heading = "Compression")]
 pub(super) struct Coding {
-    /// From 1, the fastest, to 9, the smallest; also written -1 to -9 [default: 3, or $HUFFAR_LEVEL]
+    /// Or -1, the fastest, to -9, the smallest
+    ///
+    /// The default is 3, or $HUFFAR_LEVEL.
     #[arg(long, value_name = "N", value_parser = parse_level, overrides_with_all = ["fast", "best"])]
     level: Option<u8>,
     /// The same as -1, which huffar 1.0 can read
@@ -25,7 +26,9 @@ pub(super) struct Coding {
     /// The same as -9
     #[arg(long, overrides_with_all = ["level", "fast"])]
     best: bool,
-    /// Find long repeats at any distance; this may spool the input to $TMPDIR
+    /// Find long repeats at any distance
+    ///
+    /// This may spool the input to $TMPDIR.
     #[arg(long)]
     long: bool,
     /// How to prepare the data for the Huffman coder
@@ -100,50 +103,4 @@ fn parse_level(text: &str) -> Result<u8, &'static str> {
         Ok(level @ 1..=HIGHEST_TAKEN) => Ok(level.min(BEST)),
         _ => Err("a level is from 1 to 9, and zstd's 10 to 22 mean 9"),
     }
-}
-
-/// The program's arguments, with each number among short flags, as in `-19f`, as `--level=19`.
-/// clap would take every digit for a flag of its own.
-pub(super) fn arguments(program: &Command) -> Vec<OsString> {
-    let arguments = Vec::from_iter(std::env::args_os());
-    let end = arguments
-        .iter()
-        .position(|it| it == "--")
-        .unwrap_or(arguments.len());
-    let (flags, operands) = arguments.split_at(end);
-    let named = flags
-        .iter()
-        .skip(1)
-        .find_map(|it| program.find_subcommand(it));
-    let command = named.unwrap_or(program);
-    if !command.get_arguments().any(|it| it.get_id() == "level") {
-        return arguments;
-    }
-    let takes_value = |letter: char| {
-        let mut known = command.get_arguments().chain(program.get_arguments());
-        known.any(|it| it.get_short() == Some(letter) && it.get_action().takes_values())
-    };
-    let spelt = flags.iter().flat_map(|argument| {
-        let split = argument
-            .to_str()
-            .and_then(|text| split_level(text, takes_value));
-        split.unwrap_or_else(|| vec![argument.clone()])
-    });
-    spelt.chain(operands.iter().cloned()).collect()
-}
-
-fn split_level(argument: &str, takes_value: impl Fn(char) -> bool) -> Option<Vec<OsString>> {
-    let letters = argument.strip_prefix('-')?;
-    let start = letters.find(|it: char| !it.is_ascii_alphabetic() || takes_value(it))?;
-    let (before, rest) = letters.split_at(start);
-    let after = rest.trim_start_matches(|it: char| it.is_ascii_digit());
-    let digits = Some(&rest[..rest.len() - after.len()]).filter(|digits| !digits.is_empty())?;
-    let others = Some(format!("-{before}{after}")).filter(|others| others != "-");
-    Some(
-        [format!("--level={digits}")]
-            .into_iter()
-            .chain(others)
-            .map(OsString::from)
-            .collect(),
-    )
 }

@@ -1,19 +1,22 @@
 //! `huffar list`.
 
 use std::io::{self, BufWriter, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::UNIX_EPOCH;
 
-use data_encoding::HEXLOWER;
 use huffar::Escaped;
-use huffar::archive::{Error, Member, MemberKind, Options, blocking};
-use time::OffsetDateTime;
+use huffar::archive::{Error, Member, MemberKind, blocking};
+use jiff::Timestamp;
+use jiff::tz::Offset;
 
 use super::flags::Common;
 use super::input::InputFile;
+use super::json::{self, is_plain};
 use super::members;
 use super::output::Output;
+use super::selecting::Selecting;
 use super::status::{Failure, Outcome};
+use super::volumes::Gaps;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -23,62 +26,53 @@ Examples:
 
 const BUFFER: usize = 64 << 10;
 
-/// Show an archive's members
+/// Show the members of an archive, or of any tar
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Args {
-    /// The archive to read; `-` means standard input
-    archive: PathBuf,
-    /// Only these members, directories or globs
-    #[arg(value_name = "MEMBER")]
-    members: Vec<PathBuf>,
-    /// Show mode, owner, size, time in UTC and link target too
+    /// Show mode, owner, size, time in UTC and link
     #[arg(short, long)]
     long: bool,
+    /// Show owners by name, where the archive has one
+    #[arg(long)]
+    by_name: bool,
     /// Print an array with an object for each member
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    selecting: Selecting,
 }
 
 pub(super) fn run(args: Args, common: &Common) -> Outcome {
-    let input = InputFile::open(&args.archive)?;
+    let input = InputFile::open_compressed(&args.selecting.archive, Gaps::Refuse)?;
     input.refuse_terminal(false)?;
     let options = members::warning_options(common, &input.name).stream(common.options());
-    let options = args.members.iter().fold(options, Options::select);
+    let options = args.selecting.apply(options)?;
 
     let mut output = Output::open("-".as_ref(), Default::default(), Some(&input))?;
     let mut out = BufWriter::with_capacity(BUFFER, &mut output);
-    let mut is_first = true;
+    let mut array = json::Array::default();
     let listed = blocking::list(input.reader()?, &options, |member| {
         if args.json {
-            let lead = if std::mem::take(&mut is_first) {
-                '['
-            } else {
-                ','
-            };
-            write!(out, "{lead}\n  ").and_then(|()| write_json(&mut out, member))
+            array
+                .start_object(&mut out)
+                .and_then(|()| write_json(&mut out, member))
         } else if args.long || common.verbose {
-            write_long(&mut out, member)
+            write_long(&mut out, member, args.by_name)
         } else {
             write_name(&mut out, member.name()).and_then(|()| out.write_all(b"\n"))
         }
     });
     // An array that damage has cut short stays open, so that no program takes it for whole.
     let end = match listed {
-        Ok(_) | Err(Error::NotFound { .. }) if args.json && is_first => "[]\n",
-        Ok(_) | Err(Error::NotFound { .. }) if args.json => "\n]\n",
+        Ok(_) | Err(Error::NotFound { .. }) if args.json => array.end(),
         _ => "",
     };
     let flushed = out.write_all(end.as_bytes()).and_then(|()| out.flush());
     drop(out);
-    let listed = listed.map_err(|error| members::failure(&input.name, error));
+    let listed = listed.map_err(|error| input.reading_failure(error));
     let report = output.finish(flushed.map_err(Failure::new).and(listed))?;
     Ok(members::status(&report))
-}
-
-fn is_plain(name: &[u8]) -> bool {
-    let is_plain = |byte: u8| matches!(byte, b' '..=b'~') && byte != b'\\';
-    name.iter().fold(true, |all, &byte| all & is_plain(byte))
 }
 
 fn write_name(out: &mut impl Write, name: &Path) -> io::Result<()> {
@@ -115,20 +109,25 @@ fn mtime(member: &Member) -> (i64, u32) {
     )
 }
 
-fn write_long(out: &mut impl Write, member: &Member) -> io::Result<()> {
+fn write_long(out: &mut impl Write, member: &Member, by_name: bool) -> io::Result<()> {
     let (letter, mode) = (spellings(member.kind()).0, permissions(member.mode()));
-    let owner = format!("{}/{}", member.uid(), member.gid());
+    let [user, group] = [
+        (member.user(), member.uid()),
+        (member.group(), member.gid()),
+    ]
+    .map(|(name, id)| {
+        let name = name.filter(|_| by_name);
+        name.map_or_else(|| id.to_string(), |name| Escaped::path(name).to_string())
+    });
+    let (owner, width) = (format!("{user}/{group}"), if by_name { 17 } else { 9 });
     let size = match member.device() {
         Some((major, minor)) => format!("{major},{minor}"),
         None => member.size().to_string(),
     };
-    write!(out, "{letter}{mode} {owner:<9} {size:>12} ")?;
+    write!(out, "{letter}{mode} {owner:<width$} {size:>12} ")?;
     let (seconds, _) = mtime(member);
-    match OffsetDateTime::from_unix_timestamp(seconds) {
-        Ok(time) => {
-            let (date, (hour, minute, second)) = (time.date(), time.to_hms());
-            write!(out, "{date} {hour:02}:{minute:02}:{second:02} ")?;
-        }
+    match Timestamp::from_second(seconds).map(|it| Offset::UTC.to_datetime(it)) {
+        Ok(time) => write!(out, "{} {} ", time.date(), time.time())?,
         Err(_) => write!(out, "{seconds:>19} ")?,
     }
     write_name(out, member.name())?;
@@ -152,10 +151,12 @@ fn permissions(mode: u32) -> String {
 }
 
 fn write_json(out: &mut impl Write, member: &Member) -> io::Result<()> {
-    write!(out, "{{")?;
-    write_json_name(out, "name", member.name())?;
+    json::write_name(out, "name", member.name())?;
     if let Some(link) = member.link() {
-        write_json_name(out, "link", link)?;
+        json::write_name(out, "link", link)?;
+    }
+    for (key, name) in [("user", member.user()), ("group", member.group())] {
+        name.map_or(Ok(()), |name| json::write_name(out, key, name.as_ref()))?;
     }
     let (size, mode, uid, gid) = (member.size(), member.mode(), member.uid(), member.gid());
     let (kind, (seconds, nanos)) = (spellings(member.kind()).1, mtime(member));
@@ -164,22 +165,4 @@ fn write_json(out: &mut impl Write, member: &Member) -> io::Result<()> {
         r#""kind": "{kind}", "size": {size}, "mode": {mode}, "uid": {uid}, "gid": {gid}, "#
     )?;
     write!(out, r#""mtime": {seconds}, "mtime_nsec": {nanos}}}"#)
-}
-
-/// All but plain ASCII is escaped, so that nothing steers a terminal. JSON has no way to hold bytes
-/// that are not UTF-8: such a name is given in hex as well.
-fn write_json_name(out: &mut impl Write, key: &str, name: &Path) -> io::Result<()> {
-    let name = name.as_os_str().as_encoded_bytes();
-    write!(out, r#""{key}": ""#)?;
-    for unit in String::from_utf8_lossy(name).encode_utf16() {
-        match u8::try_from(unit) {
-            Ok(byte) if is_plain(&[byte]) && byte != b'"' => out.write_all(&[byte])?,
-            _ => write!(out, "\\u{unit:04x}")?,
-        }
-    }
-    write!(out, r#"", "#)?;
-    match str::from_utf8(name) {
-        Ok(_) => Ok(()),
-        Err(_) => write!(out, r#""{key}_hex": "{}", "#, HEXLOWER.encode(name)),
-    }
 }

@@ -1,40 +1,52 @@
 //! The `huffar` program. It is a client of the library like any other.
 
+mod arguments;
 mod choosing;
+mod compare;
 mod compress;
+mod conversion;
 mod convert;
 mod create;
 mod damage;
+mod date;
 mod decompress;
 mod explain;
 mod extract;
-mod filter;
 mod flags;
 mod input;
+mod inputs;
+mod json;
 mod level;
 mod list;
 mod manual;
 mod members;
 mod message;
-mod misnomer;
+mod naming;
 mod os;
 mod output;
+mod overview;
+mod path_list;
+mod plain;
 mod progress;
+mod selecting;
 mod signals;
 mod status;
+mod tar_style;
 mod terminal;
 mod text;
 mod transfer;
 mod units;
 mod usage;
 mod verify;
+mod volumes;
 
 use std::process::ExitCode;
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 
-use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
+use clap::{Arg, ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 use huffar::cpu;
 
+use self::arguments::Arguments;
 use self::flags::Common;
 use self::os::process;
 use self::status::{Failure, Outcome};
@@ -46,41 +58,53 @@ static VERSION: LazyLock<String> = LazyLock::new(|| {
 
 const EXAMPLES: &str = "\
 Examples:
-  huffar compress model.safetensors      Write model.safetensors.hfr
-  huffar create photos.tar.hfr photos    Archive a directory
-  huffar extract photos.tar.hfr          Restore it
-  tar -I huffar -cf src.tar.hfr src      Work as a filter
+  huffar model.bin                  Write model.bin.hfr; -d undoes it
+  huffar c photos.tar.hfr photos    Archive a directory; x restores it
 
 Exit status:
   0 complete, 1 failed, 2 wrong usage, 3 finished with losses that were named
 
 Environment:
-  HUFFAR_LEVEL=1..9 sets the level where no flag does
-  HUFFAR_KERNEL=portable|avx2|avx512 forces a kernel";
+  HUFFAR_LEVEL=1..9 sets the level; HUFFAR_KERNEL=portable|avx2|avx512 a kernel";
 
 /// A fast streaming archiver built on canonical Huffman coding
 ///
-/// With no command, huffar is a filter from standard input to standard output.
+/// With no command, huffar works as gzip and zstd do: it compresses each FILE to FILE.hfr and keeps
+/// FILE, or filters standard input to standard output. Write ./NAME for a file named like a command.
 #[derive(Debug, Parser)]
 #[command(name = "huffar", version = VERSION.as_str(), after_help = EXAMPLES)]
-#[command(args_override_self = true, max_term_width = 100)]
+#[command(override_usage = "huffar [OPTIONS] [FILE]...\n       huffar COMMAND [OPTIONS] ...")]
+#[command(
+    args_override_self = true,
+    max_term_width = 100,
+    disable_help_flag = true
+)]
+#[command(mut_args(shorten_help))]
 struct Cli {
     #[command(subcommand)]
     command: Option<Command>,
     #[command(flatten)]
-    filter: filter::Args,
+    plain: plain::Args,
     #[command(flatten)]
     common: Common,
 }
 
+// Only the command that is called has its arguments built.
 #[derive(Debug, Subcommand)]
+#[command(defer = true)]
 enum Command {
     Compress(compress::Args),
     Decompress(decompress::Args),
+    Cat(decompress::CatArgs),
     Verify(verify::Args),
+    #[command(visible_alias = "c")]
     Create(create::Args),
+    #[command(visible_alias = "x")]
     Extract(extract::Args),
+    #[command(visible_alias = "ls")]
     List(list::Args),
+    Compare(compare::Args),
+    Convert(convert::Args),
     Send(transfer::send::Args),
     Receive(transfer::receive::Args),
     Explain(explain::Args),
@@ -88,31 +112,56 @@ enum Command {
     Man(manual::ManArgs),
 }
 
+/// With no command, `--help` lists only the daily flags. The commands' own have the rest.
+fn shorten_help(flag: Arg) -> Arg {
+    let rare = [
+        "sync",
+        "max_output",
+        "fast",
+        "best",
+        "method",
+        "flush_after",
+        "history",
+    ];
+    let is_rare = rare.contains(&flag.get_id().as_str());
+    flag.hide_short_help(is_rare)
+}
+
 fn main() -> ExitCode {
     process::fit_address_space();
     signals::install();
+    status::exit_code(parse_and_run())
+}
+
+fn parse_and_run() -> Outcome {
     let program = Cli::command();
-    let arguments = level::arguments(&program);
-    let parsed = program.try_get_matches_from(arguments);
-    let parsed = parsed.and_then(|matches| Ok((Cli::from_arg_matches(&matches)?, matches)));
-    status::exit_code(parsed.map_or_else(usage::answer, |(cli, matches)| run(cli, &matches)))
+    let arguments = Arguments::new(&program);
+    usage::refuse_mistaken_command(&program, &arguments)?;
+    let parsed = arguments.parse(program);
+    match parsed.and_then(|matches| Ok((Cli::from_arg_matches(&matches)?, matches))) {
+        Ok((cli, matches)) => run(cli, &matches, &arguments),
+        Err(error) => usage::answer(error, &arguments),
+    }
 }
 
 /// `matches` tell in which order the arguments came.
-fn run(cli: Cli, matches: &ArgMatches) -> Outcome {
+fn run(cli: Cli, matches: &ArgMatches, arguments: &Arguments) -> Outcome {
     check_kernel()?;
     let common = &cli.common;
     let (Some(command), Some((_, matches))) = (cli.command, matches.subcommand()) else {
-        return filter::run(cli.filter, common);
+        return plain::run(cli.plain, arguments, common);
     };
-    cli.filter.refuse_before_command()?;
+    cli.plain.refuse_before_command()?;
     match command {
         Command::Compress(args) => compress::run(args, common),
         Command::Decompress(args) => decompress::run(args, common),
+        Command::Cat(args) => decompress::cat(args, common),
         Command::Verify(args) => verify::run(args, common),
         Command::Create(args) => create::run(args, matches, common),
         Command::Extract(args) => extract::run(args, matches, common),
         Command::List(args) => list::run(args, common),
+        Command::Compare(args) => compare::run(args, common),
+        Command::Convert(args) => convert::run(args, common),
         Command::Send(args) => transfer::send::run(args, matches, common),
         Command::Receive(args) => transfer::receive::run(args, common),
         Command::Explain(args) => explain::run(args, common),

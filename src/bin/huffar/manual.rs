@@ -1,8 +1,8 @@
 //! `huffar completions` and `huffar man`, both made from the definitions of the arguments.
 
-use std::io;
+use std::io::{self, Write};
 
-use clap::{Command, CommandFactory};
+use clap::{Arg, ArgAction, Command, CommandFactory};
 use clap_complete::Shell;
 use clap_mangen::Man;
 
@@ -48,26 +48,40 @@ pub(super) fn man() -> Outcome {
 
 /// One page for the program and all its commands.
 fn page() -> io::Result<String> {
-    let program = Cli::command().disable_help_subcommand(true);
+    let mut program = Cli::command().disable_help_subcommand(true);
+    program.build();
     let source = format!("huffar {}", env!("CARGO_PKG_VERSION"));
     let man = Man::new(program.clone()).title("HUFFAR").source(source);
     let mut page = roff(|out| {
         man.render_title(out)?;
         man.render_name_section(out)?;
-        man.render_synopsis_section(out)?;
+        let line = synopsis("huffar", &program);
+        write!(
+            out,
+            ".SH SYNOPSIS\n{line}.br\n\\fBhuffar\\fR \\fICOMMAND\\fR ...\n"
+        )?;
         man.render_description_section(out)?;
         man.render_options_section(out)
     })?;
     page += ".SH COMMANDS\n";
     for command in program.get_subcommands() {
         let name = format!("huffar {}", command.get_name());
-        let man = Man::new(command.clone().bin_name(&name).disable_help_flag(true));
+        // The options of every command stand once, at the top.
+        let own = |flag: Arg| {
+            let is_hidden = flag.is_global_set() || flag.is_hide_set();
+            flag.hide(is_hidden)
+        };
+        let command = &command.clone().mut_args(own);
+        let man = Man::new(command.clone());
         let parts = roff(|out| {
-            man.render_synopsis_section(out)?;
+            out.extend(synopsis(&name, command).bytes());
             man.render_description_section(out)?;
             man.render_options_section(out)
         })?;
-        page += &format!(".SS \"{name}\"\n");
+        let aliases = command
+            .get_visible_aliases()
+            .map(|alias| format!(", {alias}"));
+        page += &format!(".SS \"{name}{}\"\n", String::from_iter(aliases));
         for line in parts.lines() {
             page += if line.starts_with(".SH") { ".PP" } else { line };
             page += "\n";
@@ -78,6 +92,43 @@ fn page() -> io::Result<String> {
         + &epilogue(&program, |heading| {
             format!(".SH {}", heading.to_uppercase())
         }))
+}
+
+/// The command with each of its arguments. The crate's own leaves out the options' values.
+fn synopsis(name: &str, command: &Command) -> String {
+    let shown = || command.get_arguments().filter(|it| !it.is_hide_set());
+    let (options, operands) = (
+        shown().filter(|it| !it.is_positional()),
+        shown().filter(|it| it.is_positional()),
+    );
+    let words = options
+        .chain(operands)
+        .map(|it| format!(" {}", usage(it).replace('-', "\\-")));
+    // No line breaks within an option, and none is stretched.
+    format!(
+        ".ad l\n.nh\n\\fB{name}\\fR{}\n.hy\n",
+        String::from_iter(words)
+    )
+}
+
+/// `[-o|--output OUT]`, `ARCHIVE` or `[MEMBER...]`.
+fn usage(argument: &Arg) -> String {
+    let short = argument.get_short().map(|it| format!("\\fB-{it}\\fR"));
+    let long = argument.get_long().map(|it| format!("\\fB--{it}\\fR"));
+    let mut text = Vec::from_iter(short.into_iter().chain(long)).join("|");
+    if argument.get_action().takes_values() {
+        let name = argument.get_value_names().and_then(<[_]>::first);
+        let name = name.map_or_else(|| argument.get_id().to_string(), ToString::to_string);
+        let space = if text.is_empty() { "" } else { "\\ " };
+        text += &format!("{space}\\fI{}\\fR", name.to_uppercase());
+    }
+    if argument.is_positional() && matches!(argument.get_action(), ArgAction::Append) {
+        text += "...";
+    }
+    match argument.is_required_set() {
+        true => text,
+        false => format!("[{text}]"),
+    }
 }
 
 fn roff(render: impl FnOnce(&mut Vec<u8>) -> io::Result<()>) -> io::Result<String> {

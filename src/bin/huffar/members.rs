@@ -13,17 +13,24 @@ use super::status::{Failure, Status};
 
 // What is restored only on request.
 #[derive(Debug, Clone, Copy, clap::Args)]
+#[command(next_help_heading = "Attributes")]
 pub(super) struct Restoring {
-    /// Restore user and group ids, which usually takes root
+    /// Restore user and group; usually takes root
     #[arg(long, alias = "same-owner")]
     owners: bool,
-    /// Restore extended attributes
+    /// Go by their names where known, not their ids
+    #[arg(long)]
+    by_name: bool,
+    /// Restore extended attributes, ACLs included
     #[arg(long)]
     xattrs: bool,
+    /// Restore ACLs
+    #[arg(long)]
+    acls: bool,
     /// Restore set-user-id and set-group-id bits
     #[arg(long)]
     set_id: bool,
-    /// Restore character and block devices, which takes root
+    /// Restore devices, which takes root
     #[arg(long)]
     devices: bool,
 }
@@ -32,11 +39,35 @@ impl Restoring {
     pub(super) fn apply(self, options: Options, writing: Writing) -> Options {
         options
             .owners(self.owners)
+            .by_name(self.by_name)
             .xattrs(self.xattrs)
+            .acls(self.acls)
             .set_id(self.set_id)
             .devices(self.devices)
             .overwrite(writing.force)
             .sync(writing.sync)
+    }
+}
+
+// Whether the umask applies to the modes in an archive.
+#[derive(Debug, Clone, Copy, clap::Args)]
+pub(super) struct Permissions {
+    /// Ignore the umask, for other tars too
+    ///
+    /// That is the default for huffar's archives, and for root.
+    #[arg(short = 'p', long, alias = "preserve-permissions")]
+    same_permissions: bool,
+    /// Apply the umask, to huffar's archives too
+    #[arg(long, overrides_with = "same_permissions")]
+    no_same_permissions: bool,
+}
+
+impl Permissions {
+    pub(super) fn apply(self, options: Options) -> Options {
+        match self.same_permissions || self.no_same_permissions {
+            true => options.same_permissions(self.same_permissions),
+            false => options,
+        }
     }
 }
 
@@ -114,7 +145,7 @@ pub(super) fn summarize(
         losses => format!("; {losses} losses are named above"),
     };
     let members = counted(report.members);
-    common.summary(format_args!("{archive}: {members}, {figures}{losses}"));
+    common.summary(archive, format_args!("{members}, {figures}{losses}"));
     if common.verbose {
         message::methods(report.stream.methods);
     }

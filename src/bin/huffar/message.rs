@@ -4,11 +4,16 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::time::Duration;
 
+use console::{Term, measure_text_width};
 use huffar::io::Blocking;
 use huffar::{MethodBytes, Totals};
 
 use super::progress;
+use super::terminal::end_of;
 use super::units::{Ratio, Size, Speed};
+
+/// A subject is not cut shorter than this; its figures go to the next line instead.
+const SHORTEST_SUBJECT: usize = 16;
 
 /// Names an error or a loss, even with `--quiet`.
 pub(super) fn warn(text: impl Display) {
@@ -19,6 +24,37 @@ pub(super) fn line(text: impl Display) {
     let line = format!("{text}\n");
     // With standard error gone there is nobody to tell, and the exit status still holds.
     let _ = progress::suspend(|| write(&line));
+}
+
+/// Prints `subject: figures`. On a terminal no line is wider than that, and no figure is left out.
+pub(super) fn summary(subject: &str, figures: &str) {
+    let width = Term::stderr().size_checked();
+    line(fit(
+        subject,
+        figures,
+        width.map_or(usize::MAX, |(_, it)| it.into()),
+    ));
+}
+
+fn fit(subject: &str, figures: &str, width: usize) -> String {
+    let space = match width.saturating_sub(figures.len() + ": ".len()) {
+        space @ SHORTEST_SUBJECT.. => space,
+        _ => width.saturating_sub(":".len()),
+    };
+    let mut text = match measure_text_width(subject) > space {
+        true => format!("{}:", end_of(subject, space).trim_end()),
+        false => format!("{subject}:"),
+    };
+    let mut column = measure_text_width(&text);
+    // A line breaks between figures, and within one only if it must.
+    let parts = figures.split_inclusive([',', ';']).map(str::trim);
+    let parts = parts.flat_map(|part| part.split(move |it| it == ' ' && part.len() > width));
+    for part in parts {
+        let fits = column + 1 + part.len() <= width;
+        column = part.len() + if fits { column + 1 } else { 0 };
+        text.extend([if fits { " " } else { "\n" }, part]);
+    }
+    text
 }
 
 /// Writes `text` in one piece, and waits if standard error has been left non-blocking.

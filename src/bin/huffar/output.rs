@@ -1,22 +1,32 @@
-//! Where a command's data goes: standard output, a device, or a file that appears when whole.
+//! Where a command's data goes: standard output, a device, or a file or a set of volumes that
+//! appears when whole.
 
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, IoSlice, IsTerminal, Write};
 use std::path::Path;
 
 use huffar::Escaped;
+use huffar::archive::Tree;
 use huffar::io::OutputFile;
 
 use super::flags::Writing;
 use super::input::{InputFile, is_standard};
+use super::naming;
 use super::os::{files, inherited};
 use super::signals::{self, OnSignal};
 use super::status::Failure;
+use super::volumes::VolumeWriter;
+
+#[derive(Debug)]
+enum Sink {
+    File(OutputFile),
+    Volumes(VolumeWriter),
+}
 
 /// An unbuffered output. Dropping it without [`finish`](Self::finish) leaves no new file behind.
 #[derive(Debug)]
 pub(super) struct Output {
-    pub(super) file: OutputFile,
+    sink: Sink,
     /// Escaped, for messages.
     pub(super) name: String,
     writing: Writing,
@@ -40,6 +50,53 @@ impl Output {
             Some(model) => OutputFile::create_like(path, &model.file),
             None => OutputFile::create(path, 0o666),
         })
+    }
+
+    /// Like [`open`](Self::open), but in volumes of `size` bytes if one is given.
+    pub(super) fn open_split(
+        path: &Path,
+        size: Option<u64>,
+        writing: Writing,
+        input: Option<&InputFile>,
+    ) -> Result<Self, Failure> {
+        let Some(size) = size else {
+            return Self::open(path, writing, input);
+        };
+        if is_standard(path) {
+            return Err(Failure::usage(
+                "--split needs a name for the volumes, not standard output",
+            ));
+        }
+        let fail = |error| Failure::about(Escaped::path(path), error);
+        let model = input.filter(is_model).map(|input| &input.file);
+        let volumes = VolumeWriter::create(path, size, writing, model).map_err(fail)?;
+        let is_input = |part| input.is_some_and(|input| input.includes(part));
+        if volumes.parts().map_err(fail)?.iter().any(is_input) {
+            return Err(fail(io::Error::other(
+                "a volume is the same file as the input",
+            )));
+        }
+        Ok(Self {
+            sink: Sink::Volumes(volumes),
+            name: Escaped::path(&naming::volume_of(path, 1)).to_string(),
+            writing,
+            is_new_file: true,
+            _cleanup: None,
+            failure: None,
+        })
+    }
+
+    /// `tree` without this output, and without what it is going to replace.
+    pub(super) fn leave_out_of(&self, tree: Tree) -> Result<Tree, Failure> {
+        match &self.sink {
+            Sink::File(file) => Ok(tree.without(file)),
+            Sink::Volumes(volumes) => {
+                let parts = volumes
+                    .parts()
+                    .map_err(|error| Failure::about(&self.name, error))?;
+                Ok(parts.iter().fold(tree, Tree::without_part))
+            }
+        }
     }
 
     /// Opens a report on `input`. A new file is private if `input` is, and takes nothing else of it.
@@ -78,7 +135,7 @@ impl Output {
             Ok((file, cleanup))
         })?;
         Ok(Self {
-            file,
+            sink: Sink::File(file),
             name,
             writing,
             is_new_file,
@@ -100,7 +157,9 @@ impl Output {
 
     /// For an output of compressed data.
     pub(super) fn refuse_terminal(&self) -> Result<(), Failure> {
-        if self.file.get_ref().is_terminal() && !self.writing.force {
+        if matches!(&self.sink, Sink::File(file) if file.get_ref().is_terminal())
+            && !self.writing.force
+        {
             let cause = "refusing to write compressed data to a terminal; -f forces it";
             return Err(Failure::about(&self.name, cause));
         }
@@ -116,14 +175,18 @@ impl Output {
     }
 
     fn complete(&mut self) -> io::Result<()> {
-        self.file.finish()?;
+        let file = match &mut self.sink {
+            Sink::File(file) => file,
+            Sink::Volumes(volumes) => return volumes.publish(),
+        };
+        file.finish()?;
         if self.writing.sync {
-            self.file.sync()?;
+            file.sync()?;
         }
         if self.is_new_file {
-            signals::uninterrupted(|| self.file.publish(self.writing.force))?;
+            signals::uninterrupted(|| file.publish(self.writing.force))?;
             if self.writing.sync {
-                self.file.sync()?;
+                file.sync()?;
             }
         }
         Ok(())
@@ -132,10 +195,14 @@ impl Output {
     /// Runs a call on the file, and remembers a failure.
     fn attempt<T>(
         &mut self,
-        mut call: impl FnMut(&mut OutputFile) -> io::Result<T>,
+        mut call: impl FnMut(&mut dyn Write) -> io::Result<T>,
     ) -> io::Result<T> {
         loop {
-            match call(&mut self.file) {
+            let done = match &mut self.sink {
+                Sink::File(file) => call(file),
+                Sink::Volumes(volumes) => call(volumes),
+            };
+            match done {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 Err(error) => {
                     self.failure
@@ -158,7 +225,7 @@ impl Write for Output {
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.attempt(OutputFile::flush)
+        self.attempt(|file| file.flush())
     }
 }
 
@@ -174,7 +241,7 @@ fn open_in_place(path: &Path, force: bool, input: Option<&InputFile>) -> io::Res
         false => path.metadata().ok(),
     };
     if let Some(existing) = existing {
-        let is_input = input.is_some_and(|input| files::is_same_file(&input.metadata, &existing));
+        let is_input = input.is_some_and(|input| input.includes(&existing));
         if is_input && files::reads_back(&existing) {
             return Err(io::Error::other("the output is the same file as the input"));
         }

@@ -6,13 +6,14 @@ use std::path::Path;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use console::{Term, measure_text_width, truncate_str};
+use console::{Term, measure_text_width};
 use huffar::Escaped;
 use huffar::Totals;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressState, ProgressStyle};
 
 use super::flags::{Common, When};
-use super::terminal::Terminal;
+use super::signals;
+use super::terminal::{Terminal, end_of};
 use super::units::{Ratio, Size, Speed};
 use crate::lock;
 
@@ -61,6 +62,8 @@ impl Bar {
         if !Self::is_wanted(common) {
             return Self(Meter(None));
         }
+        // A signal must take the bar away.
+        signals::watch();
         let details = Arc::new(Mutex::new(Details {
             name: name.to_owned(),
             ..Details::default()
@@ -221,21 +224,6 @@ fn fit(mut figures: Vec<(u8, String)>, available: usize) -> String {
             _ => return line,
         }
     }
-}
-
-/// The last `width` columns of `name`, which say more about a path than its first.
-fn end_of(name: &str, width: usize) -> String {
-    let reversed: String = name.chars().rev().collect();
-    let cut = if measure_text_width(name) > width {
-        truncate_str(&reversed, width, "...")
-    } else {
-        reversed.as_str().into()
-    };
-    let padding = width.saturating_sub(measure_text_width(&cut));
-    cut.chars()
-        .rev()
-        .chain(std::iter::repeat_n(' ', padding))
-        .collect()
 }
 
 fn clock(time: Duration) -> String {

@@ -1,13 +1,18 @@
 //! Tidies up after Ctrl-C and its like, then dies of the signal as the parent expects.
+//!
+//! That takes a thread, which would be a tenth of the time for a small file. So it starts only once
+//! there is something to tidy up.
 
 use std::collections::BTreeMap;
 use std::ffi::c_int;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, mpsc};
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::{Arc, LazyLock, Mutex, OnceLock, mpsc};
 use std::thread;
 use std::time::Duration;
 
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
+use signal_hook::flag;
 use signal_hook::iterator::Signals;
 use tokio_util::sync::CancellationToken;
 
@@ -22,25 +27,52 @@ const STACK_SIZE: usize = 256 << 10;
 static CLEANUPS: Mutex<BTreeMap<u64, Box<dyn FnOnce() + Send>>> = Mutex::new(BTreeMap::new());
 /// Held by work that a signal must wait for, and for good once a signal has come.
 static GATE: Mutex<()> = Mutex::new(());
+/// Whether a signal may end the process on the spot.
+static IS_FATAL: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| Arc::new(true.into()));
+/// The signal that came while it might not, or 0.
+static PENDING: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
+/// Whether the thread runs, once it has been asked for.
+static IS_WATCHED: OnceLock<bool> = OnceLock::new();
 
-/// Starts to watch for signals. If the system has no thread for that, they keep their usual effect.
+fn heeded() -> impl Iterator<Item = c_int> {
+    let signals = [SIGHUP, SIGINT, SIGTERM].into_iter();
+    signals.filter(|&signal| !inherited::ignores(signal))
+}
+
 pub(super) fn install() {
     // Catching this one turns a write past `ulimit -f` into an ordinary error.
-    let _ = signal_hook::flag::register(SIGXFSZ, Arc::new(AtomicBool::new(false)));
-    let (hand_over, receive) = mpsc::channel::<Signals>();
-    let watcher = thread::Builder::new()
-        .stack_size(STACK_SIZE)
-        .spawn(move || {
-            if let Some(signal) = receive.recv().ok().and_then(|mut set| set.forever().next()) {
-                die_of(signal);
-            }
-        });
-    let wanted = [SIGHUP, SIGINT, SIGTERM].into_iter();
-    if watcher.is_ok()
-        && let Ok(signals) = Signals::new(wanted.filter(|&signal| !inherited::ignores(signal)))
-    {
-        let _ = hand_over.send(signals);
+    let _ = flag::register(SIGXFSZ, Arc::default());
+    if process::is_init() {
+        IS_FATAL.store(false, SeqCst);
     }
+    for signal in heeded() {
+        let _ = flag::register_usize(signal, Arc::clone(&PENDING), signal as usize);
+        let _ = flag::register_conditional_default(signal, Arc::clone(&IS_FATAL));
+    }
+    if process::is_init() {
+        watch();
+    }
+}
+
+/// Leaves signals to a thread that tidies up first. If the system has none, they keep their usual effect.
+pub(super) fn watch() {
+    IS_WATCHED.get_or_init(|| {
+        let watcher = Signals::new(heeded()).and_then(|mut signals| {
+            thread::Builder::new()
+                .stack_size(STACK_SIZE)
+                .spawn(move || {
+                    if let Some(signal) = pending().or_else(|| signals.forever().next()) {
+                        die_of(signal);
+                    }
+                })
+        });
+        IS_FATAL.fetch_and(watcher.is_err(), SeqCst);
+        watcher.is_ok()
+    });
+}
+
+fn pending() -> Option<c_int> {
+    Some(PENDING.load(SeqCst) as c_int).filter(|&signal| signal != 0)
 }
 
 /// Ends the process by `signal`, or else with the status that a shell gives for it.
@@ -58,8 +90,12 @@ pub(super) fn die_of(signal: c_int) -> ! {
 
 /// Runs short `work` whole or not at all.
 pub(super) fn uninterrupted<T>(work: impl FnOnce() -> T) -> T {
-    let _held = lock(&GATE);
-    work()
+    let held = lock(&GATE);
+    let was_fatal = IS_FATAL.swap(false, SeqCst);
+    let result = work();
+    IS_FATAL.store(was_fatal && IS_WATCHED.get() != Some(&true), SeqCst);
+    drop(held);
+    pending().map_or(result, |signal| die_of(signal))
 }
 
 /// Runs `work`. A signal cancels `stop`, and gives it a moment to remove any temporary name.
@@ -82,7 +118,8 @@ pub(super) struct OnSignal(u64);
 impl OnSignal {
     pub(super) fn new(cleanup: impl FnOnce() + Send + 'static) -> Self {
         static NEXT_KEY: AtomicU64 = AtomicU64::new(0);
-        let key = NEXT_KEY.fetch_add(1, Ordering::Relaxed);
+        watch();
+        let key = NEXT_KEY.fetch_add(1, Relaxed);
         lock(&CLEANUPS).insert(key, Box::new(cleanup));
         Self(key)
     }

@@ -1,9 +1,9 @@
-//! Standard error as the place where a progress bar is drawn.
+//! Standard error as the place where a progress bar is drawn, and whose width a line must fit.
 
 use std::io;
 use std::sync::Mutex;
 
-use console::Term;
+use console::{Term, measure_text_width, truncate_str};
 use indicatif::TermLike;
 
 use super::message;
@@ -63,4 +63,19 @@ impl TermLike for Terminal {
     fn flush(&self) -> io::Result<()> {
         message::write(&std::mem::take(&mut *lock(&self.0)))
     }
+}
+
+/// The last `width` columns of `name`, which say more about a path than its first.
+pub(super) fn end_of(name: &str, width: usize) -> String {
+    let reversed: String = name.chars().rev().collect();
+    let cut = if measure_text_width(name) > width {
+        truncate_str(&reversed, width, "...")
+    } else {
+        reversed.as_str().into()
+    };
+    let padding = width.saturating_sub(measure_text_width(&cut));
+    cut.chars()
+        .rev()
+        .chain(std::iter::repeat_n(' ', padding))
+        .collect()
 }

@@ -1,23 +1,81 @@
 //! Answers a command line that runs no command: with help, the version, or what is wrong.
 
-use std::env::args_os;
-use std::ffi::OsStr;
 use std::io::{IsTerminal, stderr, stdout};
+use std::path::Path;
 
 use clap::error::ErrorKind;
-use clap::{Arg, ArgAction, CommandFactory};
+use clap::{Arg, ArgAction, Command, CommandFactory};
+use huffar::Escaped;
 
+use super::arguments::Arguments;
 use super::output::Output;
 use super::status::{Failure, Outcome, Status};
-use super::{Cli, filter, level, message};
+use super::tar_style::TarLine;
+use super::{Cli, message};
 
-pub(super) fn answer(error: clap::Error) -> Outcome {
-    if error.kind() == ErrorKind::DisplayHelp && is_full_but_for_h() {
+/// What other programs call some of the commands.
+const SYNONYMS: [(&str, &str); 6] = [
+    ("test", "verify"),
+    ("check", "verify"),
+    ("diff", "compare"),
+    ("pack", "create"),
+    ("unpack", "extract"),
+    ("recv", "receive"),
+];
+
+/// Fails if the first operand is no file, and looks as if it was meant as a command. The files
+/// behind it must not be compressed then.
+pub(super) fn refuse_mistaken_command(
+    program: &Command,
+    arguments: &Arguments,
+) -> Result<(), Failure> {
+    let Some(words) = arguments.stranger.map(|at| &arguments.words[at..]) else {
+        return Ok(());
+    };
+    let word = words[0].to_string_lossy();
+    if word.contains(['/', '.']) || word == "-" || Path::new(&words[0]).symlink_metadata().is_ok() {
+        return Ok(());
+    }
+    let line = TarLine::parse(words);
+    let is_surely_tar = line.as_ref().is_some_and(|line| line.archive.is_some());
+    match (line, nearest_command(program, &word.to_lowercase())) {
+        (_, Some(command)) if !is_surely_tar => Err(Failure::usage(format_args!(
+            "{}: no such file or command; did you mean `huffar {command}`?",
+            Escaped::path(&words[0])
+        ))),
+        (Some(line), _) => Err(line.refusal()),
+        _ => Ok(()),
+    }
+}
+
+fn nearest_command<'a>(program: &'a Command, word: &str) -> Option<&'a str> {
+    let commands = program.get_subcommands().map(Command::get_name);
+    let names = commands.chain(["help"]).map(|it| (it, it)).chain(SYNONYMS);
+    let near = names.filter_map(|(name, command)| {
+        let distance = strsim::damerau_levenshtein(word, name);
+        let is_abridged = word.len() >= 3 && name.starts_with(word);
+        (distance <= 1 + usize::from(name.len() > 5) || is_abridged).then_some((distance, command))
+    });
+    near.min_by_key(|&(distance, _)| distance)
+        .map(|(_, command)| command)
+}
+
+pub(super) fn answer(error: clap::Error, arguments: &Arguments) -> Outcome {
+    if error.kind() == ErrorKind::DisplayHelp && is_full_but_for_h(arguments) {
         return Err(Failure::usage(
             "-h asks for help, so nothing was done; tar's -h is -L (--dereference) here",
         ));
     }
-    let error = filter::advise(error);
+    if matches!(error.kind(), ErrorKind::UnknownArgument | ErrorKind::DisplayHelp)
+        && arguments.command.is_none()
+        && arguments.words[0].as_encoded_bytes().starts_with(b"-")
+        && !arguments.words.iter().any(|it| it == "--help")
+        && let Some(line) = TarLine::parse(&arguments.words)
+        // Without these, -c, -d and -t are more likely gzip's.
+        && (line.archive.is_some() || line.command == "extract")
+    {
+        return Err(line.refusal());
+    }
     // clap's own printing neither waits for a non-blocking stream nor reports a closed one.
     let render = |is_colored| match is_colored {
         true => error.render().ansi().to_string(),
@@ -35,27 +93,15 @@ pub(super) fn answer(error: clap::Error) -> Outcome {
 
 /// Whether the line would archive something if `-h` were a flag like any other. A script that
 /// means tar's must not take the help, and its exit status of 0, for a backup.
-fn is_full_but_for_h() -> bool {
-    let flag = Arg::new("h")
-        .short('h')
-        .action(ArgAction::SetTrue)
-        .global(true);
-    let help = Arg::new("help")
-        .long("help")
-        .action(ArgAction::Help)
-        .global(true);
-    let archives = |command: &OsStr| command == "create" || command == "send";
-    match Cli::command()
-        .disable_help_flag(true)
-        .args([flag, help])
-        .try_get_matches_from(level::arguments(&Cli::command()))
-    {
-        Ok(matches) => matches
-            .subcommand_name()
-            .is_some_and(|name| archives(name.as_ref())),
+fn is_full_but_for_h(arguments: &Arguments) -> bool {
+    if !matches!(arguments.command.as_deref(), Some("create" | "send")) {
+        return false;
+    }
+    let flag = Arg::new("h").short('h').action(ArgAction::SetTrue);
+    let program = Cli::command().mut_arg("help", |help| help.short(None));
+    match arguments.parse(program.arg(flag.global(true))) {
+        Ok(_) => true,
         // More of tar's flags may follow it.
-        Err(error) => {
-            error.kind() == ErrorKind::UnknownArgument && args_os().any(|it| archives(&it))
-        }
+        Err(error) => error.kind() == ErrorKind::UnknownArgument,
     }
 }

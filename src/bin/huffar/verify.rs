@@ -13,44 +13,51 @@ use serde_json::{Map, Value, json};
 use super::damage;
 use super::flags::Common;
 use super::input::InputFile;
+use super::inputs::Inputs;
 use super::members;
 use super::message::{self, Direction};
 use super::output::Output;
 use super::progress::Bar;
 use super::status::{Failure, Outcome, Status, carry_on};
+use super::volumes::Gaps;
 use crate::lock;
 
 const EXAMPLES: &str = "\
 Examples:
   huffar verify *.hfr                  Name every damaged range
-  huffar verify -v model.hfr           Show the bytes that went through each method
+  huffar verify -v model.hfr           Show the bytes by method
   huffar verify --json backup.tar.hfr";
 
 /// The memory for the names of one file's damaged members, in the JSON report.
 const KEPT_NAMES: usize = 64 << 20;
 
-/// Check that each FILE is whole, and name all that is damaged
+/// Check each FILE, and name all that is damaged
 ///
 /// In an archive it checks the tar and its index too, and names the members that damage touches.
+/// It also takes a plain tar, or one in gzip, zstd, xz or bzip2.
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Args {
-    /// The files to check; `-` or none means standard input
-    #[arg(value_name = "FILE", default_value = "-", hide_default_value = true)]
-    files: Vec<PathBuf>,
+    #[command(flatten)]
+    inputs: Inputs,
     /// Print an array with a report on each file
     #[arg(long)]
     json: bool,
 }
 
 pub(super) fn run(args: Args, common: &Common) -> Outcome {
+    let (paths, found) = args.inputs.find(Direction::Decompress, common);
+    Ok(files(&paths, args.json, common)?.max(found))
+}
+
+pub(super) fn files(paths: &[PathBuf], as_json: bool, common: &Common) -> Outcome {
     let (mut worst, mut reports) = (Status::Complete, Vec::new());
-    let common = &if args.json {
+    let common = &if as_json {
         common.beside_stdout()
     } else {
         common.clone()
     };
-    for path in &args.files {
+    for path in paths {
         let mut report = Report::default();
         let outcome = verify(path, common, &mut report);
         if let Err(Failure::Error(text)) = &outcome {
@@ -60,7 +67,7 @@ pub(super) fn run(args: Args, common: &Common) -> Outcome {
         worst = worst.max(status);
         reports.push(report.to_json(path, status));
     }
-    if args.json {
+    if as_json {
         Output::print(format!("{:#}\n", Value::from(reports)).as_bytes())?;
     }
     Ok(worst)
@@ -78,7 +85,7 @@ struct Report {
 
 fn verify(path: &Path, common: &Common, report: &mut Report) -> Outcome {
     let start = Instant::now();
-    let input = InputFile::open(path)?;
+    let input = InputFile::open_compressed(path, Gaps::Pass)?;
     input.refuse_terminal(false)?;
     let bar = Bar::new(common, &input.name, input.size());
     let meter = bar.meter();
@@ -113,12 +120,10 @@ fn verify(path: &Path, common: &Common, report: &mut Report) -> Outcome {
     report.members = (archive.members > 0).then_some(archive.members);
     report.damaged_members = std::mem::take(&mut lock(&damaged).0);
 
-    damage::list(&input.name, &report.stream);
+    damage::list(&input, &report.stream);
     let (faults, name) = (&report.stream.faults, &input.name);
-    report
-        .errors
-        .extend(faults.iter().map(|fault| format!("{name}: {fault}")));
-    for flaw in &survey.flaws {
+    report.errors.extend(damage::faults(&input, &report.stream));
+    for flaw in survey.flaws.iter().map(|flaw| input.describe(flaw)) {
         message::warn(format_args!("{name}: {flaw}"));
         report.errors.push(format!("{name}: {flaw}"));
     }
@@ -130,10 +135,10 @@ fn verify(path: &Path, common: &Common, report: &mut Report) -> Outcome {
     let totals = report.stream.totals;
     let figures = message::figures(Direction::Decompress, totals, start.elapsed());
     let members = report.members.map(|count| members::counted(count) + ", ");
-    common.summary(format_args!(
-        "{name}: OK, {}{figures}",
-        members.unwrap_or_default()
-    ));
+    common.summary(
+        name,
+        format_args!("OK, {}{figures}", members.unwrap_or_default()),
+    );
     if common.verbose {
         message::methods(totals.methods);
     }

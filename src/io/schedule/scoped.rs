@@ -74,7 +74,6 @@ where
     Later: FollowUp<E>,
     E: From<Error> + Send,
 {
-    let threads = options.thread_count();
     let pipeline = Pipeline {
         new_worker,
         taker: Mutex::new(Taker {
@@ -86,14 +85,14 @@ where
         failure: Mutex::new(None),
         order: Order::default(),
         workers: AtomicUsize::new(1),
-        threads,
+        options,
         stop: stop.clone(),
     };
     thread::scope(|scope| pipeline.serve(scope));
     lock(&pipeline.failure).take().map_or(Ok(()), Err)
 }
 
-struct Pipeline<New, Take, Work, Deliver, Done, E> {
+struct Pipeline<'a, New, Take, Work, Deliver, Done, E> {
     new_worker: New,
     taker: Mutex<Taker<Take>>,
     work: Work,
@@ -101,7 +100,7 @@ struct Pipeline<New, Take, Work, Deliver, Done, E> {
     failure: Mutex<Option<E>>,
     order: Order<Result<Done, E>>,
     workers: AtomicUsize,
-    threads: usize,
+    options: &'a Options,
     stop: CancellationToken,
 }
 
@@ -112,7 +111,7 @@ struct Taker<Take> {
 }
 
 impl<State, Taken, Done, Later, New, Take, Work, Deliver, E>
-    Pipeline<New, Take, Work, Deliver, Done, E>
+    Pipeline<'_, New, Take, Work, Deliver, Done, E>
 where
     New: Fn() -> State + Sync,
     Take: FnMut(&mut State) -> Result<Option<Taken>, E> + Send,
@@ -168,7 +167,7 @@ where
 
     /// Each job but the first starts a worker, so a short input pays for no thread it cannot use.
     fn add_worker<'scope>(&'scope self, scope: &'scope Scope<'scope, '_>) {
-        let one_more = |workers| (workers < self.threads).then_some(workers + 1);
+        let one_more = |workers| (workers < self.options.thread_count()).then_some(workers + 1);
         let counted = self
             .workers
             .fetch_update(Ordering::Relaxed, Ordering::Relaxed, one_more);

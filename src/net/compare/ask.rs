@@ -41,7 +41,7 @@ pub(in crate::net) fn ask(
         channel,
         base,
         terms: Terms {
-            xattrs: terms.xattrs && options.archive.xattrs,
+            xattrs: terms.xattrs && options.archive.has_xattrs_or_acls(),
             ..terms
         },
         options,

@@ -32,6 +32,33 @@ pub(crate) enum Tag {
     Others = 0x20,
 }
 
+impl Tag {
+    const ALL: [Self; 6] = [
+        Self::Owner,
+        Self::NamedUser,
+        Self::OwningGroup,
+        Self::NamedGroup,
+        Self::Mask,
+        Self::Others,
+    ];
+}
+
+/// Each entry of the attribute `acl`: its tag, its id and its rights.
+pub(crate) fn entries(acl: &[u8]) -> impl Iterator<Item = (Tag, u32, u8)> {
+    let entries = acl.strip_prefix(&VERSION).unwrap_or_default();
+    let entries = entries.as_chunks::<ENTRY_LEN>().0.iter();
+    entries.filter_map(|&[low, high, rights, _, id @ ..]| {
+        let mut tags = Tag::ALL.into_iter();
+        let tag = tags.find(|&tag| [tag as u8, 0] == [low, high])?;
+        Some((tag, u32::from_le_bytes(id), rights))
+    })
+}
+
+/// Whether an extended attribute of this name holds an ACL.
+pub(crate) fn is_acl(name: &[u8]) -> bool {
+    name == ACCESS || name == DEFAULT
+}
+
 /// The mode for a copy of `file` that does not get its ACL.
 pub(crate) fn mode_without_acl(file: &File, mode: u32) -> u32 {
     match mode & GROUP_BITS {
@@ -53,11 +80,27 @@ pub(crate) fn mode_without_acl_in(home: &Dir, name: &[u8], mode: u32) -> u32 {
 
 /// `mode` with no more for the group than its own entry in the attribute `acl` gives.
 pub(crate) fn narrowed(mode: u32, acl: &[u8]) -> u32 {
-    let entries = acl.strip_prefix(&VERSION).unwrap_or_default();
-    let entries = entries.as_chunks::<ENTRY_LEN>().0.iter();
-    entries
-        .filter(|entry| entry[..2] == [Tag::OwningGroup as u8, 0])
-        .fold(mode, |mode, entry| limit_group(mode, entry[2]))
+    entries(acl)
+        .filter(|&(tag, ..)| tag == Tag::OwningGroup)
+        .fold(mode, |mode, (.., rights)| limit_group(mode, rights))
+}
+
+/// The mode that a file with `mode` gets from the attribute `acl`. A mask follows the group's entry.
+pub(crate) fn mode_with_acl(mode: u32, acl: &[u8]) -> u32 {
+    entries(acl).fold(mode, |mode, (tag, _, rights)| {
+        let shift = match tag {
+            Tag::Owner => 6,
+            Tag::OwningGroup | Tag::Mask => 3,
+            Tag::Others => 0,
+            Tag::NamedUser | Tag::NamedGroup => return mode,
+        };
+        mode & !(7 << shift) | u32::from(rights & 7) << shift
+    })
+}
+
+/// Whether it is an ACL that says no more than a mode, and that the system keeps as one.
+pub(crate) fn is_only_mode((name, value): &xattr::Xattr) -> bool {
+    name == ACCESS && entries(value).count() == 3
 }
 
 pub(crate) fn limit_group(mode: u32, rights: u8) -> u32 {

@@ -102,7 +102,7 @@ pub(crate) fn identity(metadata: &Metadata) -> Option<Identity> {
 }
 
 /// A time as the system keeps it: the nanoseconds count forward, before 1970 too.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Timestamp {
     pub(crate) seconds: i64,
     pub(crate) nanos: u32,

@@ -13,27 +13,44 @@ const FULL_STRIDE: usize = 32;
 
 const SHORT_SLOTS: usize = 1 << 15;
 const LONG_SLOTS: usize = 1 << 16;
+/// A frame of up to this length uses only so many slots of each. Touching the pages of the whole
+/// tables for the first time would take ten times as long as coding it.
+const SHORT_FRAME: usize = 2 << 10;
+const FEW_SLOTS: usize = 1 << 13;
 
 /// Both in one allocation, so that one register leads to them.
-pub(super) struct Tables(Box<[u32; SHORT_SLOTS + LONG_SLOTS]>);
+pub(super) struct Tables {
+    slots: Box<[u32; SHORT_SLOTS + LONG_SLOTS]>,
+    is_for_short_frame: bool,
+}
 
 impl Tables {
     pub(super) fn new() -> Self {
         let slots = vec![0; SHORT_SLOTS + LONG_SLOTS];
-        Self(slots.try_into().expect("the length is right"))
+        Self {
+            slots: slots.try_into().expect("the length is right"),
+            is_for_short_frame: false,
+        }
     }
 
     /// Forgets every position that a search of `body` could find.
     pub(super) fn clear(&mut self, body: &[u8]) {
-        let (mut short, mut long) = self.split();
-        short.clear(body);
-        long.clear(body);
+        self.is_for_short_frame = body.len() <= SHORT_FRAME;
+        match self.is_for_short_frame {
+            true => self.slots[..2 * FEW_SLOTS].fill(0),
+            false => self.slots.fill(0),
+        }
     }
 
     #[inline(always)]
-    fn split(&mut self) -> (Table<'_, 5, SHORT_SLOTS>, Table<'_, 8, LONG_SLOTS>) {
-        let (short, long) = self.0.split_first_chunk_mut().expect("the length is right");
-        let long = long.try_into().expect("the length is right");
+    fn split<const SHORT: usize, const LONG: usize>(
+        &mut self,
+    ) -> (Table<'_, 5, SHORT>, Table<'_, 8, LONG>) {
+        let (short, long) = self
+            .slots
+            .split_first_chunk_mut()
+            .expect("the length is right");
+        let long = long.first_chunk_mut().expect("the length is right");
         (Table(short), Table(long))
     }
 }
@@ -47,12 +64,38 @@ pub(super) fn search(
     place: &mut Place,
     batch: &mut Batch,
 ) -> usize {
+    match tables.is_for_short_frame {
+        true => search_in(
+            cpu,
+            tables.split::<FEW_SLOTS, FEW_SLOTS>(),
+            bytes,
+            place,
+            batch,
+        ),
+        false => search_in(
+            cpu,
+            tables.split::<SHORT_SLOTS, LONG_SLOTS>(),
+            bytes,
+            place,
+            batch,
+        ),
+    }
+}
+
+#[inline(always)]
+fn search_in<const SHORT: usize, const LONG: usize>(
+    cpu: impl Compare,
+    (mut short, mut long): (Table<'_, 5, SHORT>, Table<'_, 8, LONG>),
+    bytes: &[u8],
+    place: &mut Place,
+    batch: &mut Batch,
+) -> usize {
     let Place {
         mut position,
         mut anchor,
         ..
     } = *place;
-    let (body, (mut short, mut long)) = (Body { cpu, bytes }, tables.split());
+    let body = Body { cpu, bytes };
     // A match may start 4 bytes past the position that is tried.
     let limit = bytes.len().saturating_sub(4 + WIDER);
     let [mut recent, mut older] = [1, 2].map(|back| batch.distances[HISTORY - back] as usize);

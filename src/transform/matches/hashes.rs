@@ -73,16 +73,6 @@ fn replace(slot: &mut u32, hash: u64, position: usize) -> u32 {
 pub(super) struct Table<'a, const BYTES: u32, const SLOTS: usize>(pub(super) &'a mut [u32; SLOTS]);
 
 impl<const BYTES: u32, const SLOTS: usize> Table<'_, BYTES, SLOTS> {
-    /// As [`Tables::clear`].
-    pub(super) fn clear(&mut self, body: &[u8]) {
-        if body.len() > SHORT_FRAME {
-            return self.0.fill(0);
-        }
-        for word in body.windows(8) {
-            *self.slot(u64::from_le_bytes(word.as_chunks().0[0])).0 = 0;
-        }
-    }
-
     #[inline(always)]
     fn slot(&mut self, word: u64) -> (&mut u32, u64) {
         let hash = word.wrapping_mul(factor(BYTES));

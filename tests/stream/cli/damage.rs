@@ -92,11 +92,10 @@ fn a_foreign_file_is_named() {
     scratch.write("xz", b"\xfd7zXZ\0\0\x04");
     scratch.write("zip", b"PK\x03\x04\x14\0");
     for name in ["tar", "gzip", "zstd", "xz", "zip"] {
-        for command in ["decompress -c", "verify"] {
-            let run = scratch.huffar(&format!("{command} {name}")).exits(1);
-            run.says("not a huffar file").says(&format!(" {name} file"));
-        }
+        let run = scratch.huffar(&format!("decompress -c {name}")).exits(1);
+        run.says("not a huffar file").says(&format!(" {name} file"));
     }
+    scratch.huffar("verify zip").exits(1).says("a zip file");
 }
 
 #[test]

@@ -14,18 +14,16 @@ fn on_terminal(scratch: &Scratch, columns: usize, command: &str) -> Run {
     Run::of(&mut script, b"")
 }
 
-/// Each line that was drawn, but the last.
+/// Each line that was drawn before the summary.
 fn bars(run: &Run) -> Vec<String> {
-    let shown = run.text().replace("\x1b[2K", "\r");
-    let lines = shown
+    let shown = run.text();
+    let (drawn, summary) = shown.rsplit_once("\x1b[2K").unwrap_or(("", &shown));
+    assert!(summary.contains("->"), "{shown:?}");
+    let drawn = drawn.replace("\x1b[2K", "\r");
+    let lines = drawn
         .split(['\r', '\n'])
         .map(|line| console::strip_ansi_codes(line).into_owned());
-    let mut lines: Vec<_> = lines.filter(|line| !line.trim().is_empty()).collect();
-    assert!(
-        lines.pop().is_some_and(|summary| summary.contains(" -> ")),
-        "{shown:?}"
-    );
-    lines
+    lines.filter(|line| !line.trim().is_empty()).collect()
 }
 
 #[test]
@@ -116,4 +114,28 @@ fn the_flags_decide_on_the_bar() {
         .huffar("compress -f --progress always a")
         .succeeds()
         .says("100%");
+}
+
+#[test]
+#[ignore = "needs util-linux's script"]
+fn a_summary_fits_the_width_and_keeps_its_figures() {
+    let scratch = Scratch::new();
+    let name = "a-long-name-名前-".repeat(6);
+    scratch.write(&name, text(5000, 1));
+    for columns in [20, 40, 80, 120] {
+        for command in ["-f a-*-", "c -f $(ls a-*-).hfr a-*-", "verify a-*.hfr"] {
+            let run = on_terminal(
+                &scratch,
+                columns,
+                &format!("huffar --progress never {command}"),
+            );
+            let shown = run.succeeds().text();
+            let widest = shown.lines().map(console::measure_text_width).max();
+            assert!(
+                widest <= Some(columns) && shown.contains("/s") && shown.contains(".hfr:"),
+                "{shown}"
+            );
+            assert!(columns < 120 || shown.lines().count() == 1, "{shown}");
+        }
+    }
 }

@@ -7,7 +7,6 @@ fn wrong_usage_exits_with_2_and_does_nothing() {
     let scratch = Scratch::new();
     scratch.write("a", "content");
     for args in [
-        "a",
         "-d compress a",
         "compress --method best a",
         "compress -T x a",
@@ -22,14 +21,6 @@ fn wrong_usage_exits_with_2_and_does_nothing() {
         assert!(!scratch.huffar(args).exits(2).stderr.is_empty(), "{args}");
     }
     assert_eq!(scratch.names(), ["a"]);
-}
-
-#[test]
-fn a_file_with_no_command_gets_a_tip() {
-    let scratch = Scratch::new();
-    scratch.write("a.hfr", "");
-    let run = scratch.huffar("-d a.hfr").exits(2);
-    run.says("huffar decompress FILE");
 }
 
 #[test]
@@ -66,6 +57,7 @@ fn every_command_has_examples_a_manual_and_completions() {
     let lines = help.lines().skip_while(|line| *line != "Commands:").skip(1);
     let names = lines.map_while(|line| line.split_whitespace().next());
     let commands: Vec<_> = names.filter(|&name| name != "help").collect();
+    assert!(help.lines().count() <= 60, "{help}");
     assert!(commands.contains(&"compress"), "{help}");
 
     let manual = scratch.huffar("man").succeeds().text();
@@ -76,11 +68,13 @@ fn every_command_has_examples_a_manual_and_completions() {
             .huffar(&format!("{command} --help"))
             .succeeds()
             .text();
+        assert!(help.lines().count() <= 60, "{help}");
         let (_, examples) = help.split_once("Examples:").expect(command);
         assert!(examples.contains(&format!("huffar {command}")));
         assert!(manual.contains(command) && completions.iter().all(|it| it.contains(command)));
     }
     assert!(manual.contains(".TH HUFFAR 1") && manual.contains(r"\-\-salvage"));
+    assert!(manual.contains(r"[\fB\-o\fR|\fB\-\-output\fR\ \fIOUT\fR]"));
     scratch
         .shell("huffar completions bash | bash -n")
         .succeeds();

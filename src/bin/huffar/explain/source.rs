@@ -6,15 +6,16 @@ use std::path::{Path, PathBuf};
 use huffar::MAGIC;
 use huffar::Totals;
 
-use crate::convert::EXTENSION;
 use crate::explain::code::{ByteCounts, Code};
 use crate::explain::weights::{Remark, Weights};
 use crate::flags::Common;
 use crate::input::InputFile;
+use crate::naming;
 use crate::progress::Bar;
 use crate::status::Failure;
 use crate::text;
 use crate::units::Size;
+use crate::volumes::Gaps;
 
 /// Enough for millions of weights. A larger file was probably meant as FILE.
 const MAX_WEIGHTS_FILE: u64 = 32 << 20;
@@ -93,10 +94,9 @@ fn read_file(input: InputFile, is_stream: bool, common: &Common) -> Result<Subje
     let read = |limit| read_at_most(&input, limit).map_err(|error| input.failure(error));
     let start = read(MAGIC.len() as u64)?;
     // The name counts too, so that a damaged start is reported and not taken for symbols.
-    let extension = input.path.as_deref().and_then(Path::extension);
-    let is_named_so = extension.is_some_and(|found| found == EXTENSION);
+    let is_named_so = input.path.as_deref().is_some_and(naming::is_compressed);
     if is_stream || is_named_so || start == MAGIC {
-        return Ok(Subject::Stream(start, input));
+        return Ok(Subject::Stream(start, input.with_volumes(Gaps::Refuse)?));
     }
     let bar = Bar::new(common, &input.name, size);
     let mut counts = ByteCounts::new();

@@ -1,10 +1,10 @@
 //! What the program asks about files, beyond what `std` tells on every system.
 
 use std::ffi::OsStr;
-use std::fs::Metadata;
+use std::fs::{DirBuilder, File, Metadata};
 use std::io;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{FileTypeExt, MetadataExt};
+use std::os::unix::fs::{DirBuilderExt, FileTypeExt, MetadataExt};
 use std::path::Path;
 
 pub(crate) fn as_path(bytes: &[u8]) -> &Path {
@@ -38,6 +38,25 @@ pub(crate) fn reads_back(file: &Metadata) -> bool {
 
 pub(crate) fn is_world_readable(file: &Metadata) -> bool {
     file.mode() & 0o004 != 0
+}
+
+pub(crate) fn mode(file: &Metadata) -> u32 {
+    file.mode() & 0o777
+}
+
+pub(crate) fn make_private_directory(path: &Path) -> io::Result<()> {
+    DirBuilder::new().mode(0o700).create(path)
+}
+
+/// Waits until the names in it are on the disk, where it can be read and the file system can do that.
+pub(crate) fn sync_directory(path: &Path) -> io::Result<()> {
+    use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+    match File::open(path).and_then(|directory| directory.sync_all()) {
+        Err(error) if matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported) => {
+            Ok(())
+        }
+        synced => synced,
+    }
 }
 
 pub(crate) fn check_writable(path: &Path) -> io::Result<()> {

@@ -76,10 +76,10 @@ impl Meeting {
             true => format!("\n  {} huffar {command}", assignment(&ticket.to_string())),
             false => format!(" huffar {command} {to_ticket}TICKET"),
         };
-        common.summary(format_args!("Waiting. At the other end, run:{hint}"));
+        common.say(format_args!("Waiting. At the other end, run:{hint}"));
         if !others.is_empty() {
             let others: Vec<_> = others.iter().map(SocketAddr::to_string).collect();
-            common.summary(format_args!(
+            common.say(format_args!(
                 "The part after @ may also be: {}",
                 others.join(" ")
             ));

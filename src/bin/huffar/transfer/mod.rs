@@ -24,13 +24,13 @@ const THREADS_END: Duration = Duration::from_secs(1);
 
 #[derive(Debug, Clone, Copy, clap::Args)]
 struct LinkFlags {
-    /// Move at most RATE compressed bytes a second (500k, 10M)
+    /// At most RATE compressed bytes a second (10M)
     #[arg(long, value_name = "RATE", value_parser = parse_rate)]
     limit: Option<u64>,
-    /// Give up on a peer that is silent or out of reach for this long
+    /// Give up on a silent peer
     #[arg(long, value_name = "SECONDS", default_value = "30", value_parser = parse_timeout)]
     timeout: Duration,
-    /// Send every file whole, without comparing it with the receiver's first
+    /// Send every file whole, with no comparing
     #[arg(long)]
     whole: bool,
 }

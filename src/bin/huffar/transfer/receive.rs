@@ -20,24 +20,27 @@ use crate::status::{Failure, Outcome};
 
 const EXAMPLES: &str = "\
 Examples:
-  huffar receive TICKET                    Fetch what `huffar send` offers, into this directory
-  huffar receive TICKET -C inbox --max-output 50G
-  huffar receive --listen 7000             Print a ticket for `huffar send --to`, and wait
-  huffar receive TICKET --stdout | psql    Take a pipe
-
-Run both commands again to resume a transfer that was cut short. Files that are the same here are
-skipped. One that differs is replaced only with -f, and of a large one only what differs is sent.
+  huffar receive TICKET -C inbox          Fetch what `huffar send` offers
+  huffar receive --listen 7000            Print a ticket for `send --to`
+  huffar receive TICKET --stdout | psql   Take a pipe
 
 Environment:
   HUFFAR_TICKET stands for TICKET, and keeps it out of `ps`";
 
 /// Receive what `huffar send` offers
+///
+/// Run both commands again to resume a transfer that was cut short. Files that are the same here are
+/// skipped. One that differs is replaced only with -f, and of a large one only what differs is sent.
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
-    /// What the sender printed: SECRET@HOST:PORT. Edit the part after @ for a tunnel or NAT
+    /// What the sender printed: SECRET@HOST:PORT
+    ///
+    /// Edit the part after @ for a tunnel or NAT.
     ticket: Option<OsString>,
-    /// Wait for the sender at ADDR, and print a ticket (on standard error with --stdout)
+    /// Wait for the sender at ADDR, and print a ticket
+    ///
+    /// With --stdout the ticket goes to standard error.
     #[arg(long, value_name = "ADDR", value_parser = parse_address, conflicts_with = "ticket")]
     listen: Option<SocketAddr>,
     /// Restore below DIR, which is made if it is missing
@@ -49,7 +52,7 @@ pub(crate) struct Args {
         hide_default_value = true
     )]
     directory: PathBuf,
-    /// Write the pipe, or the files' content, to standard output instead
+    /// Write the content to standard output instead
     #[arg(short = 'c', short_alias = 'O', long, conflicts_with = "directory")]
     stdout: bool,
     #[command(flatten)]

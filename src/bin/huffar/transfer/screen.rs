@@ -87,7 +87,7 @@ impl Screen {
         let local = &report.local;
         if local.members == 0 && local.losses == 0 {
             let figures = message::figures(self.direction, local.stream, elapsed);
-            self.common.summary(format_args!("{done}: {figures}"));
+            self.common.summary(done, figures);
         } else {
             members::summarize(&self.common, done, self.direction, local, elapsed);
         }
@@ -98,8 +98,10 @@ impl Screen {
                 count => format!(", with {count} whole files"),
             };
             let size = Size(report.skipped_bytes);
-            self.common
-                .summary(format_args!("skipped: {size} that the receiver had{files}"));
+            self.common.summary(
+                "skipped",
+                format_args!("{size} that the receiver had{files}"),
+            );
         }
         if report.peer_losses > 0 {
             let lost = members::counted(report.peer_losses);

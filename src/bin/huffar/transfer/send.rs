@@ -21,38 +21,36 @@ use crate::status::{Failure, Outcome};
 
 const EXAMPLES: &str = "\
 Examples:
-  huffar send photos                       Print a ticket for `huffar receive`, and wait
-  huffar send photos --listen 7000         The same, on a port that the firewall lets through
-  huffar send photos --to TICKET           Call a waiting `huffar receive --listen`
-  tail -f app.log | huffar send -          A live pipe, for `huffar receive --stdout`
-
-Run both commands again to resume a transfer that was cut short. Files that the receiver has are
-skipped, and with `receive -f` only the parts of a large file that differ are sent.
-Unless a level is given, it is the one that suits the link.
+  huffar send photos                Print a ticket for `receive`, and wait
+  huffar send photos --to TICKET    Call a waiting `receive --listen`
+  tail -f app.log | huffar send -   A live pipe, for `receive --stdout`
 
 Environment:
   HUFFAR_TICKET stands for --to, and keeps the ticket out of `ps`";
 
-/// Send files or a pipe to another host, encrypted and verified
+/// Send files or a pipe to another host, encrypted
+///
+/// Run both commands again to resume a transfer that was cut short. Files that the receiver has are
+/// skipped, and with `receive -f` only the parts of a large file that differ are sent.
+/// Unless a level is given, it is the one that suits the link.
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
     /// What to send; `-` alone means standard input
     #[arg(value_name = "PATH", required = true)]
     paths: Vec<PathBuf>,
-    /// Wait for the receiver at ADDR [default: a free port on every interface]
+    /// Wait for the receiver at ADDR
+    ///
+    /// The default is a free port on every interface.
     #[arg(long, value_name = "ADDR", value_parser = parse_address)]
     listen: Option<SocketAddr>,
     /// Call the receiver that printed TICKET
     #[arg(long, value_name = "TICKET", conflicts_with = "listen")]
     to: Option<OsString>,
     #[command(flatten)]
-    choosing: Choosing,
-    /// Send extended attributes
-    #[arg(long)]
-    xattrs: bool,
-    #[command(flatten)]
     link: LinkFlags,
+    #[command(flatten)]
+    choosing: Choosing,
     #[command(flatten)]
     coding: Coding,
     #[command(flatten)]
@@ -77,10 +75,8 @@ pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
     let screen = Screen::new(common.clone(), Direction::Compress);
     let interruption = Interruption::new(meeting.is_dialled() && pipe.is_none());
     let stream = args.flushing.apply(args.coding.apply(common.options())?);
-    let archive = screen
-        .archive_options(interruption.apply(stream))
-        .xattrs(args.xattrs);
-    let archive = args.choosing.apply(archive);
+    let archive = screen.archive_options(interruption.apply(stream));
+    let archive = args.choosing.apply(archive, pipe.is_some())?;
     let starts = args.choosing.starts(matches, &["paths"])?;
     let tree = starts.tree(args.paths, matches);
     if pipe.is_none() {

@@ -44,7 +44,7 @@ fn explain_all(frames: Frames, bar: Bar, input: &InputFile, args: &Args) -> Outc
             survey.compressed = position;
             Status::Losses
         }
-        Err(error) => return Err(input.failure(error)),
+        Err(error) => return Err(input.reading_failure(error)),
     };
     let picture = MapPicture(&survey);
     match args.json {
@@ -79,7 +79,7 @@ fn explain_frame(frame: Frame, input: &InputFile, args: &Args) -> Outcome {
 fn find(frames: Frames, number: u64, bar: Bar, input: &InputFile) -> Result<Frame, Failure> {
     let mut count = 0;
     for frame in frames {
-        let frame = frame.map_err(|error| input.failure(error))?;
+        let frame = frame.map_err(|error| input.reading_failure(error))?;
         bar.meter().set(frame.position, Totals::default());
         count += u64::from(frame.length > 0);
         if count > number {

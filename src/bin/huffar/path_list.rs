@@ -1,7 +1,9 @@
-//! The lists of `--files-from`, as `find`, `git` and editors write them.
+//! The lists of `--files-from` and `--exclude-from`, as `find`, `git` and editors write them.
 
 use std::io::{ErrorKind, Read};
 use std::path::{Path, PathBuf};
+
+use huffar::Escaped;
 
 use crate::flags::Common;
 use crate::input::InputFile;
@@ -16,10 +18,7 @@ pub(super) fn read(
     base: &Path,
     common: &Common,
 ) -> Result<Vec<PathBuf>, Failure> {
-    let input = InputFile::open(path)?;
-    let mut bytes = Vec::new();
-    let read = input.bytes().read_to_end(&mut bytes);
-    read.map_err(|error| input.failure(error))?;
+    let (input, bytes) = load(path)?;
     if is_null {
         return Ok(paths(bytes.split(|&byte| byte == 0)));
     }
@@ -38,6 +37,29 @@ pub(super) fn read(
         ));
     }
     Ok(paths)
+}
+
+/// A list of globs. A backslash keeps a space at a line's end.
+pub(super) fn read_globs(path: &Path) -> Result<Vec<String>, Failure> {
+    let (input, bytes) = load(path)?;
+    let lines = parse(&bytes, |line| !line.trim_ascii_end().ends_with(b"\\"));
+    let lines = lines.map_err(|error| input.failure(error))?.into_iter();
+    let as_text = |line: PathBuf| {
+        line.into_os_string().into_string().map_err(|line| {
+            let line = Escaped::path(&line);
+            input.failure(format_args!(
+                "{line} is not valid UTF-8; save the file as UTF-8"
+            ))
+        })
+    };
+    lines.map(as_text).collect()
+}
+
+fn load(path: &Path) -> Result<(InputFile, Vec<u8>), Failure> {
+    let (input, mut bytes) = (InputFile::open(path)?, Vec::new());
+    let read = input.bytes().read_to_end(&mut bytes);
+    read.map_err(|error| input.failure(error))?;
+    Ok((input, bytes))
 }
 
 /// Names are bytes, so only UTF-16 is decoded. `is_stray` says of a line that ends in spaces

@@ -1,7 +1,5 @@
 //! `huffar create`.
 
-mod path_list;
-
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -14,7 +12,7 @@ use huffar::MAGIC;
 use huffar::archive::{Options, Tree, blocking};
 
 use super::choosing::{Choosing, places};
-use super::flags::{Common, Writing};
+use super::flags::{Common, Splitting, Writing};
 use super::input::is_standard;
 use super::level::Coding;
 use super::message::Direction;
@@ -22,14 +20,12 @@ use super::os::files::is_same_file;
 use super::output::Output;
 use super::progress::{Bar, Meter};
 use super::status::{Failure, Outcome};
-use super::{members, misnomer};
+use super::{members, naming, path_list};
 
 const EXAMPLES: &str = "\
 Examples:
   huffar create photos.tar.hfr photos
   huffar create src.tar.hfr -C project . --exclude target --exclude '*.o'
-  huffar create -L model.tar.hfr -C snapshots main    Store the files behind the links
-  git ls-files -z | huffar create --reproducible release.tar.hfr --files-from -
   huffar create - data | ssh backup 'cat > data.tar.hfr'";
 
 /// Only work that lasts this long is worth a second walk, which gives the bar its total.
@@ -39,35 +35,38 @@ const MEASURE_AFTER: Duration = Duration::from_millis(500);
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Args {
-    /// The archive to write, usually NAME.tar.hfr; `-` means standard output
+    /// Usually NAME.tar.hfr; `-` means standard output
     archive: PathBuf,
     /// What to put in it
     #[arg(value_name = "PATH", required_unless_present = "files_from")]
     paths: Vec<PathBuf>,
     #[command(flatten)]
-    choosing: Choosing,
-    /// Take more paths from FILE, one a line or separated by NUL; `-` means standard input
-    #[arg(long, value_name = "FILE")]
-    files_from: Vec<PathBuf>,
-    /// Take only NUL for a separator in those lists, instead of detecting it
-    #[arg(long, requires = "files_from")]
-    null: bool,
-    /// Archive directories without what they hold
-    #[arg(long)]
-    no_recursion: bool,
-    /// Give the same bytes for the same content: owner 0, and the time SOURCE_DATE_EPOCH or 0
+    writing: Writing,
+    #[command(flatten)]
+    splitting: Splitting,
+    /// Give the same bytes for the same content
+    ///
+    /// Members get owner 0 with no name, and the time SOURCE_DATE_EPOCH or 0.
     #[arg(long)]
     reproducible: bool,
-    /// Archive extended attributes
-    #[arg(long)]
-    xattrs: bool,
-    /// Archive user and group ids, which is the default
+    /// Archive users and groups, which is the default
     #[arg(long, conflicts_with = "reproducible")]
     owners: bool,
     #[command(flatten)]
-    coding: Coding,
+    choosing: Choosing,
+    /// Take more paths from FILE, or `-`
+    ///
+    /// It has one a line, or NUL between them.
+    #[arg(long, value_name = "FILE")]
+    files_from: Vec<PathBuf>,
+    /// Only NUL separates the paths in those lists
+    #[arg(long, requires = "files_from")]
+    null: bool,
+    /// Take directories without what they hold
+    #[arg(long)]
+    no_recursion: bool,
     #[command(flatten)]
-    writing: Writing,
+    coding: Coding,
 }
 
 pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome {
@@ -79,16 +78,21 @@ pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
         let base = starts.at(place);
         tree = tree.and(base, path_list::read(list, args.null, base, common)?);
     }
-    let mut output = Output::open(&args.archive, args.writing, None)?;
+    let reads_stdin = args.files_from.iter().any(|list| is_standard(list));
+    let mut output = Output::open_split(&args.archive, args.splitting.split, args.writing, None)?;
     output.refuse_terminal()?;
-    if output.is_new_file && replaces_input(&args.archive, &tree) {
+    let first_file = match args.splitting.split {
+        Some(_) => naming::volume_of(&args.archive, 1),
+        None => args.archive.clone(),
+    };
+    if output.is_new_file && replaces_input(&first_file, &tree) {
         return Err(Failure::about(
             &output.name,
             "the output is the same file as an input",
         ));
     }
-    let tree = tree.without(&output.file);
-    misnomer::note(&args.archive, &output, common);
+    let tree = output.leave_out_of(tree)?;
+    naming::note_misnomer(&args.archive, &output, common);
 
     let (name, shown) = match is_standard(&args.archive) {
         true => (output.name.clone(), common.beside_stdout()),
@@ -99,9 +103,8 @@ pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
     let stream = args.coding.apply(common.options())?;
     let mut options = members::warning_options(common, &name)
         .stream(stream.progress(move |totals| meter.set(totals.original, totals)))
-        .recurse(!args.no_recursion)
-        .xattrs(args.xattrs);
-    options = args.choosing.apply(options);
+        .recurse(!args.no_recursion);
+    options = args.choosing.apply(options, reads_stdin)?;
     options = time.into_iter().fold(options, Options::reproducible);
     options = members::show_members(options, common, bar.meter());
     measure_meanwhile(&tree, &options, bar.meter());

@@ -1,17 +1,17 @@
-//! Metadata that other programs store in a form of their own, and not as extended attributes.
+//! ACLs that a tar holds in a form of their own, and not as extended attributes.
 
 use super::header::until_nul;
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub(in crate::archive) struct Foreign {
+pub(in crate::archive) struct TextAcls {
     /// POSIX ACLs as text.
-    pub(in crate::archive) access_acl: Option<Vec<u8>>,
-    pub(in crate::archive) default_acl: Option<Vec<u8>>,
+    pub(in crate::archive) access: Option<Vec<u8>>,
+    pub(in crate::archive) default: Option<Vec<u8>>,
     /// The name of the first ACL or attribute whose form cannot be restored.
     pub(in crate::archive) unreadable: Option<Vec<u8>>,
 }
 
-impl Foreign {
+impl TextAcls {
     /// Reads the data of Solaris's header `A`: an octal number that tells the kind, and the text.
     pub(super) fn from_solaris(data: &[u8]) -> Self {
         let kind = until_nul(data);
@@ -25,8 +25,8 @@ impl Foreign {
         let entries = || text.split(|&byte| byte == b',');
         let joined = |entries: Vec<&[u8]>| (!entries.is_empty()).then(|| entries.join(&b','));
         Self {
-            access_acl: joined(entries().filter(|it| !it.starts_with(b"default")).collect()),
-            default_acl: joined(
+            access: joined(entries().filter(|it| !it.starts_with(b"default")).collect()),
+            default: joined(
                 entries()
                     .filter_map(|it| it.strip_prefix(b"default"))
                     .collect(),

@@ -1,12 +1,13 @@
-//! The patterns that keep paths out of a new archive.
+//! The patterns that keep paths out of a new archive, or members from being read.
 
 use std::collections::HashSet;
 
-use crate::archive::error::Result;
-use crate::archive::glob::{self, Glob, GlobSet, Start};
-use crate::archive::name;
-use crate::archive::report::Cause;
+use super::error::Result;
+use super::glob::{self, Glob, GlobSet, Start};
+use super::name;
+use super::report::Cause;
 
+#[derive(Debug, Clone)]
 pub(super) struct Exclusions {
     /// For the end of a path.
     floating: Patterns,
@@ -42,6 +43,7 @@ impl Exclusions {
 }
 
 /// Plain patterns. Those with no wildcard are looked up, so that there can be thousands.
+#[derive(Debug, Clone)]
 struct Patterns {
     start: Start,
     literals: HashSet<Vec<u8>>,

@@ -1,0 +1,163 @@
+//! Turns another program's tar into an archive, in one pass and with the tar's bytes as they are.
+
+use std::io::Write;
+use std::mem;
+use std::ops::Range;
+
+use bytes::Bytes;
+
+use super::error::{Error, Result};
+use super::foreign::{Archive, Pieces};
+use super::member::Member;
+use super::options::Options;
+use super::read::warn_of_trailing;
+use super::report::{Cause, Report, Reporter};
+use super::tar::{Event, Parser};
+use super::writer::ArchiveWriter;
+use crate::Totals;
+use crate::format::{Kind, MAX_FRAME};
+use crate::io::lookback::{Input, Lookback};
+use crate::io::{self, Buffers, Checked, Worker, schedule};
+
+pub(super) fn convert(
+    archive: Archive<'_>,
+    output: &mut (dyn Write + Send),
+    options: &Options,
+) -> Result<Report> {
+    let Some(format) = archive.foreign else {
+        // The stream's reader says best what else it is.
+        let refuse = |_| Err::<(), _>(Error::NotForeign);
+        io::decode(archive.input, &options.stream, refuse)?;
+        return Err(Error::NotForeign);
+    };
+    let (reporter, mut totals) = (Reporter::new(options), Totals::default());
+    let mut cutter = TarCutter {
+        pieces: Pieces::new(archive.input, format, &options.stream),
+        rest: None,
+        parser: Parser::new(),
+        start: 0,
+        current: None,
+        has_ended: false,
+        reporter: &reporter,
+    };
+    // Joined tars get a stream and an index each, as joined archives have.
+    while !cutter.has_ended {
+        let stream = options.stream.continuing(totals);
+        let written = write_tar(&mut cutter, output, &stream);
+        totals += written.map_err(|error| error.within(Some(format)))?;
+    }
+    if !cutter.parser.members_stand_alone() {
+        reporter.warn_of_archive(Cause::NoIndex);
+    }
+    Ok(reporter.finish(totals))
+}
+
+fn write_tar(
+    cutter: &mut TarCutter<'_>,
+    output: &mut (dyn Write + Send),
+    options: &crate::Options,
+) -> Result<Totals> {
+    let (mut writer, mut has_members) = (ArchiveWriter::new(output, options, true), false);
+    let (stop, mut lookback) = (cutter.pieces.stop.clone(), Lookback::new(options));
+    cutter.start = cutter.parser.offset();
+    schedule::run(
+        options,
+        &stop,
+        Worker::new,
+        |worker| {
+            let (body, members) = cutter.next(&worker.buffers)?;
+            let (length, can_index) = (body.len(), cutter.parser.members_stand_alone());
+            let ticket = (length > 0).then(|| lookback.ticket(length, length < MAX_FRAME));
+            Ok(ticket.map(|ticket| (ticket, body, can_index.then_some(members))))
+        },
+        |worker, (ticket, body, members)| {
+            let frame = worker.encode(Kind::DATA, ticket, body, Input::Nowhere)?;
+            Ok((frame, members))
+        },
+        |(frame, members)| {
+            writer.write(frame)?;
+            let Some(members) = members else {
+                return writer.withdraw_index();
+            };
+            has_members |= !members.is_empty();
+            (members.into_iter()).try_for_each(|(member, span)| writer.list(member, span))
+        },
+    )?;
+    if !has_members {
+        writer.withdraw_index()?;
+    }
+    writer.finish()
+}
+
+/// A member, and its offsets in the stream being written.
+type Placed = (Member, Range<u64>);
+
+/// Cuts tars into full frames, whatever the lengths of the streams that they come in.
+struct TarCutter<'a> {
+    pieces: Pieces<'a>,
+    /// What the last frame has left of a piece.
+    rest: Option<Checked>,
+    parser: Parser,
+    /// Where the current tar starts in the content.
+    start: u64,
+    /// The member that the last frame did not complete.
+    current: Option<Placed>,
+    has_ended: bool,
+    reporter: &'a Reporter<'a>,
+}
+
+impl TarCutter<'_> {
+    /// The current tar's next frame, and the members that end in it. It is empty at that tar's end.
+    fn next(&mut self, buffers: &Buffers) -> Result<(Bytes, Vec<Placed>)> {
+        let (mut body, mut length, mut members) = (buffers.get(MAX_FRAME), 0, Vec::new());
+        while length < MAX_FRAME
+            && let Some(mut piece) = self.next_piece()?
+        {
+            // Zeros only pad the tar before them.
+            let starts_tar =
+                piece.starts_stream && self.parser.is_outside_tar() && piece.body[0] != 0;
+            if starts_tar && self.parser.start_stream() && self.parser.offset() > self.start {
+                self.rest = Some(piece);
+                break;
+            }
+            let bytes = piece
+                .body
+                .split_to(piece.body.len().min(MAX_FRAME - length));
+            body[length..][..bytes.len()].copy_from_slice(&bytes);
+            length += bytes.len();
+            piece.starts_stream = false;
+            self.rest = Some(piece).filter(|piece| !piece.body.is_empty());
+            self.parse(bytes, &mut members)
+                .map_err(|error| self.pieces.blame(error))?;
+        }
+        Ok((body.freeze(length), members))
+    }
+
+    fn next_piece(&mut self) -> Result<Option<Checked>> {
+        if self.rest.is_some() || self.has_ended {
+            return Ok(self.rest.take());
+        }
+        let piece = warn_of_trailing(self.pieces.next(Buffers::shared()), self.reporter)?;
+        self.has_ended = piece.is_none();
+        if self.has_ended && matches!(self.parser.finish()?, Some(Event::Unended)) {
+            self.reporter.warn_of_archive(Cause::NoEndMarker);
+        }
+        Ok(piece)
+    }
+
+    fn parse(&mut self, mut bytes: Bytes, members: &mut Vec<Placed>) -> Result<()> {
+        while let Some(event) = self.parser.next(&mut bytes)? {
+            match event {
+                Event::Begin(entry, span) => {
+                    self.reporter.announce(&entry.member);
+                    self.reporter.count(&entry.member);
+                    let span = span.start - self.start..span.end - self.start;
+                    self.current = Some((entry.member, span));
+                }
+                Event::End => members.extend(mem::take(&mut self.current)),
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+}

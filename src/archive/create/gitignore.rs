@@ -1,0 +1,109 @@
+//! What the `.gitignore` files on the way down to a directory say about its entries.
+
+use std::io::{self, Read};
+use std::path::Path;
+use std::sync::Arc;
+
+use ignore::gitignore::{Gitignore, GitignoreBuilder};
+
+use crate::archive::name;
+use crate::archive::report::{Cause, Reporter};
+use crate::os::{self, Dir, FileType, Symlinks, as_path};
+
+const REPOSITORY: &[u8] = b".git";
+const MAX_FILE: u64 = 1 << 20;
+
+/// The rules for one directory.
+#[derive(Clone, Default)]
+pub(super) struct Ignores {
+    /// The outermost first, each with the length of the path of the directory that it is for.
+    files: Vec<(Arc<Gitignore>, usize)>,
+    /// The directory's own path, from the outermost of those.
+    path: Vec<u8>,
+    /// Within `.git` nothing applies: a pattern such as `logs` or `*.pack` would break the repository.
+    is_off: bool,
+}
+
+impl Ignores {
+    /// The rules for a directory that the walk starts in. It has the `path` from `base`.
+    pub(super) fn of_given(base: &Path, path: &[u8], reporter: &Reporter<'_>) -> Self {
+        let Ok(real) = base.join(as_path(path)).canonicalize() else {
+            return Self::default();
+        };
+        let is_root = |path: &Path| path.join(as_path(REPOSITORY)).symlink_metadata().is_ok();
+        let lineage = Vec::from_iter(real.ancestors());
+        let root = lineage.iter().position(|path| is_root(path)).unwrap_or(0);
+        let downwards = lineage[..=root].iter().rev();
+        downwards.fold(Self::default(), |above, path| match Dir::open(path) {
+            Ok(directory) => above.below(&directory, os::as_bytes(path), reporter),
+            Err(_) => above,
+        })
+    }
+
+    /// The rules for `directory`, which is an entry of this one and has the `path`.
+    pub(super) fn below(&self, directory: &Dir, path: &[u8], reporter: &Reporter<'_>) -> Self {
+        let entry = os::split(path).1;
+        if self.is_off || entry == REPOSITORY {
+            return Self {
+                is_off: true,
+                ..Self::default()
+            };
+        }
+        let (mut rules, files) = match directory.find(REPOSITORY) {
+            Some(_) => (Self::default(), &[".git/info/exclude", ".gitignore"][..]),
+            None => (self.clone(), &[".gitignore"][..]),
+        };
+        rules.path.extend(entry.iter().chain(b"/"));
+        for file in files.iter().map(|file| file.as_bytes()) {
+            match read(directory, file) {
+                Ok(read) => rules
+                    .files
+                    .extend(read.map(|it| (it.into(), rules.path.len()))),
+                Err(error) => reporter.warn(&name::join(path, file), Cause::Gitignore(error)),
+            }
+        }
+        rules
+    }
+
+    /// Whether the directory's `entry` is ignored. The innermost file that names it decides.
+    pub(super) fn ignore(&self, entry: &[u8], is_directory: bool) -> bool {
+        if self.files.is_empty() || entry == REPOSITORY {
+            return false;
+        }
+        let path = [&self.path, entry].concat();
+        let mut verdicts = (self.files.iter().rev())
+            .map(|(file, start)| file.matched(as_path(&path[*start..]), is_directory));
+        verdicts
+            .find(|it| !it.is_none())
+            .is_some_and(|it| it.is_ignore())
+    }
+}
+
+/// As git does, it follows no symlink, and passes over a line that is no pattern.
+fn read(directory: &Dir, file: &[u8]) -> io::Result<Option<Gitignore>> {
+    if (directory.find(file)).is_none_or(|it| it.kind != FileType::RegularFile) {
+        return Ok(None);
+    }
+    let (file, mut bytes) = (directory.open_to_read(file, Symlinks::Keep)?, Vec::new());
+    if file.take(MAX_FILE + 1).read_to_end(&mut bytes)? as u64 > MAX_FILE {
+        return Err(io::Error::other("it is larger than 1 MiB"));
+    }
+    let (text, mut builder) = (String::from_utf8_lossy(&bytes), GitignoreBuilder::new("."));
+    for line in text.trim_start_matches('\u{feff}').lines() {
+        let _ = builder.add_line(None, &quote_braces(line));
+    }
+    builder.build().map(Some).map_err(io::Error::other)
+}
+
+/// The crate takes braces for alternatives, and git does not.
+fn quote_braces(line: &str) -> String {
+    let (mut quoted, mut is_escaped) = (String::new(), false);
+    for character in line.chars() {
+        if "{}".contains(character) && !is_escaped {
+            quoted.push('\\');
+        }
+        is_escaped = character == '\\' && !is_escaped;
+        quoted.push(character);
+    }
+    quoted
+}

@@ -1,0 +1,155 @@
+//! `huffar compare`.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use huffar::Escaped;
+use huffar::archive::{Difference, Error, Member, blocking};
+use serde_json::Value;
+
+use super::flags::Common;
+use super::input::InputFile;
+use super::json;
+use super::members::{self, Permissions};
+use super::output::Output;
+use super::progress::{self, Bar};
+use super::selecting::Selecting;
+use super::status::{Failure, Outcome, Status};
+use super::volumes::Gaps;
+
+const EXAMPLES: &str = "\
+Examples:
+  huffar compare photos.tar.hfr
+  huffar compare src.tar.gz -C restored --json
+
+Exit status:
+  0 if no member differs, else 1";
+
+/// Name the members that differ from the disk
+///
+/// A mode or an owner agrees if it is as it was archived, or as `extract` would leave it with the
+/// same flags. Files that are not in the archive are not looked at.
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct Args {
+    /// Compare with what is below DIR
+    #[arg(
+        short = 'C',
+        long,
+        value_name = "DIR",
+        default_value = ".",
+        hide_default_value = true
+    )]
+    directory: PathBuf,
+    /// Print an array of the members that differ
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    selecting: Selecting,
+    /// Drop the first N components of each name
+    #[arg(long, value_name = "N", default_value_t, hide_default_value = true)]
+    strip_components: usize,
+    /// Accept only the archived user and group
+    #[arg(long, help_heading = "Attributes")]
+    owners: bool,
+    /// Go by their names where known, not their ids
+    #[arg(long, help_heading = "Attributes")]
+    by_name: bool,
+    /// Compare extended attributes, ACLs included
+    #[arg(long, help_heading = "Attributes")]
+    xattrs: bool,
+    /// Compare ACLs
+    #[arg(long, help_heading = "Attributes")]
+    acls: bool,
+    /// Accept only the archived set-id bits
+    #[arg(long, help_heading = "Attributes")]
+    set_id: bool,
+    #[command(flatten, next_help_heading = "Attributes")]
+    permissions: Permissions,
+}
+
+pub(super) fn run(args: Args, common: &Common) -> Outcome {
+    let input = InputFile::open_compressed(&args.selecting.archive, Gaps::Refuse)?;
+    input.refuse_terminal(false)?;
+    let shown = match args.json {
+        true => common.beside_stdout(),
+        false => common.clone(),
+    };
+    let bar = Bar::new(&shown, &input.name, input.size());
+    let meter = bar.meter();
+    let stream = (common.options()).progress(move |totals| meter.set(totals.compressed, totals));
+    let options = members::warning_options(common, &input.name)
+        .stream(stream)
+        .strip_components(args.strip_components)
+        .owners(args.owners)
+        .by_name(args.by_name)
+        .xattrs(args.xattrs)
+        .acls(args.acls)
+        .set_id(args.set_id);
+    let options = args.selecting.apply(args.permissions.apply(options))?;
+    let options = members::show_members(options, common, bar.meter());
+
+    let mut output = Output::open("-".as_ref(), Default::default(), Some(&input))?;
+    let (mut array, mut differing) = (json::Array::default(), 0);
+    let compared = blocking::compare(input.reader()?, &args.directory, &options, |member, how| {
+        differing += 1;
+        let mut line = Vec::new();
+        match args.json {
+            true => array
+                .start_object(&mut line)
+                .and_then(|()| write_json(&mut line, member, how))?,
+            false => writeln!(line, "{}: {}", Escaped::path(name(member)), in_words(how))?,
+        }
+        progress::suspend(|| output.write_all(&line))
+    });
+    drop(bar);
+    // An array that damage has cut short stays open, so that no program takes it for whole.
+    let ended = match compared {
+        Ok(_) | Err(Error::NotFound { .. }) if args.json => {
+            output.write_all(array.end().as_bytes())
+        }
+        _ => Ok(()),
+    };
+    let compared = compared.map_err(|error| input.reading_failure(error));
+    let report = output.finish(ended.map_err(Failure::new).and(compared))?;
+    let verdict = match differing {
+        0 => "none differs".to_owned(),
+        1 => "1 differs".to_owned(),
+        _ => format!("{differing} differ"),
+    };
+    let members = members::counted(report.members);
+    shown.summary(&input.name, format_args!("{members} compared, {verdict}"));
+    Ok(match differing + report.losses {
+        0 => Status::Complete,
+        _ => Status::Failed,
+    })
+}
+
+fn name(member: &Member) -> &Path {
+    Some(member.name())
+        .filter(|name| *name != Path::new(""))
+        .unwrap_or(Path::new("."))
+}
+
+fn in_words(differences: &[Difference]) -> String {
+    Vec::from_iter(differences.iter().map(Difference::to_string)).join("; ")
+}
+
+fn write_json(out: &mut impl Write, member: &Member, differences: &[Difference]) -> io::Result<()> {
+    let keys = differences.iter().map(|difference| match difference {
+        Difference::Missing => "missing",
+        Difference::Kind => "kind",
+        Difference::Size { .. } => "size",
+        Difference::Content => "content",
+        Difference::Link => "link",
+        Difference::Device => "device",
+        Difference::Mode { .. } => "mode",
+        Difference::Owner { .. } => "owner",
+        Difference::Time => "mtime",
+        Difference::Attributes => "xattrs",
+        _ => "unreadable",
+    });
+    json::write_name(out, "name", name(member))?;
+    let (keys, message) = (Value::from_iter(keys), Value::from(in_words(differences)));
+    write!(out, r#""differences": {keys}, "message": {message}}}"#)
+}

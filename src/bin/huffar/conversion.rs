@@ -1,0 +1,207 @@
+//! What `compress`, `decompress` and `convert` share: each input becomes one output.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
+
+use huffar::{Options, Totals};
+
+use super::flags::{Common, Writing};
+use super::input::{InputFile, is_standard};
+use super::inputs::Inputs;
+use super::message::{self, Direction};
+use super::naming;
+use super::os::process;
+use super::output::Output;
+use super::progress::Bar;
+use super::status::{Failure, Outcome, Status, carry_on};
+use crate::lock;
+
+#[derive(Debug, Default, PartialEq, Eq, clap::Args)]
+pub(super) struct Files {
+    #[command(flatten)]
+    pub(super) inputs: Inputs,
+    /// Write to OUT; `-` means standard output
+    #[arg(short, long, value_name = "OUT", conflicts_with = "stdout")]
+    output: Option<PathBuf>,
+    /// Write to standard output
+    #[arg(short = 'c', long, alias = "to-stdout")]
+    stdout: bool,
+    #[command(flatten)]
+    writing: Writing,
+    /// Remove each input once its output is on the disk
+    #[arg(long = "rm", conflicts_with_all = ["stdout", "keep"])]
+    remove: bool,
+    /// Keep the inputs, which is the default
+    #[arg(short, long)]
+    keep: bool,
+}
+
+/// The part that differs between the commands.
+pub(super) trait Conversion {
+    const DIRECTION: Direction;
+
+    fn open(&self, path: &Path) -> Result<InputFile, Failure>;
+
+    /// The size of the output's volumes, if it is split.
+    fn volume_size(&self) -> Option<u64> {
+        None
+    }
+
+    /// Where the output of the file at `input` goes if the user does not say.
+    fn default_output(&self, input: &Path) -> Result<PathBuf, Failure>;
+
+    /// How many of the input's bytes will be read, where that is known.
+    fn expected(&self, input: &InputFile) -> Option<u64> {
+        input.size()
+    }
+
+    fn convert(&self, input: &InputFile, output: &mut Output, options: Options) -> Outcome;
+}
+
+impl Files {
+    /// From each of `inputs` to standard output.
+    pub(super) fn to_stdout(inputs: Inputs) -> Self {
+        Self {
+            inputs,
+            stdout: true,
+            ..Self::default()
+        }
+    }
+
+    /// Converts each input. One that fails does not stop the others.
+    pub(super) fn convert<C: Conversion>(mut self, conversion: &C, common: &Common) -> Outcome {
+        let (paths, mut worst) = self.inputs.find(C::DIRECTION, common);
+        if self.stdout {
+            self.output = Some("-".into());
+        }
+        self.writing.sync |= self.remove;
+        self.check_usage(paths.len())?;
+        let common = &match self.uses_stdout() {
+            true => common.beside_stdout(),
+            false => common.clone(),
+        };
+
+        let inputs = paths.len();
+        if inputs > 1 {
+            process::keep_freed_memory();
+        }
+        let (start, options) = (Instant::now(), common.options());
+        let (mut done, mut sum) = (0, Totals::default());
+        for path in &paths {
+            let outcome = self.convert_one(path, conversion, common, options.clone(), inputs == 1);
+            worst = worst.max(carry_on(outcome.map(|(status, totals)| {
+                done += 1;
+                sum += totals;
+                status
+            }))?);
+        }
+        if inputs > 1 && done > 0 {
+            let figures = message::figures(C::DIRECTION, sum, start.elapsed());
+            let subject = match done == inputs {
+                true => format!("{inputs} files"),
+                false => format!("{done} of {inputs} files"),
+            };
+            common.summary(&subject, figures);
+        }
+        Ok(worst)
+    }
+
+    pub(super) fn uses_stdout(&self) -> bool {
+        match &self.output {
+            Some(output) => is_standard(output),
+            None => self.stdout || self.inputs.uses_stdin(),
+        }
+    }
+
+    fn check_usage(&self, inputs: usize) -> Result<(), Failure> {
+        if self.remove && self.uses_stdout() {
+            return Err(Failure::usage(
+                "--rm needs an output file, not standard output",
+            ));
+        }
+        if inputs > 1 && self.output.is_some() && !self.uses_stdout() {
+            return Err(Failure::usage("-o takes one input; -c joins several"));
+        }
+        Ok(())
+    }
+
+    fn convert_one<C: Conversion>(
+        &self,
+        path: &Path,
+        conversion: &C,
+        common: &Common,
+        options: Options,
+        is_alone: bool,
+    ) -> Result<(Status, Totals), Failure> {
+        let start = Instant::now();
+        let (input, mut output) = self.open(path, conversion, common)?;
+        let names = format!("{} -> {}", input.name, output.name);
+
+        let bar = Bar::new(common, &input.name, conversion.expected(&input));
+        let latest = Arc::new(Mutex::new(Totals::default()));
+        let (meter, reported) = (bar.meter(), Arc::clone(&latest));
+        let options = options.progress(move |totals| {
+            *lock(&reported) = totals;
+            match C::DIRECTION {
+                Direction::Compress => meter.set(totals.original, totals),
+                Direction::Decompress => meter.set(totals.compressed, totals),
+            }
+        });
+        let outcome = conversion.convert(&input, &mut output, options);
+        let status = output.finish(outcome)?;
+        drop(bar);
+
+        match status {
+            Status::Complete if self.remove => input.remove()?,
+            _ if self.remove => message::warn(format_args!("{}: not removed", input.name)),
+            _ => {}
+        }
+        let totals = *lock(&latest);
+        if is_alone || common.verbose {
+            let figures = message::figures(C::DIRECTION, totals, start.elapsed());
+            common.summary(&names, figures);
+        }
+        if common.verbose {
+            message::methods(totals.methods);
+        }
+        Ok((status, totals))
+    }
+
+    fn open<C: Conversion>(
+        &self,
+        path: &Path,
+        conversion: &C,
+        common: &Common,
+    ) -> Result<(InputFile, Output), Failure> {
+        let input = conversion.open(path)?;
+        if self.remove && input.path.is_some() && !input.metadata.is_file() {
+            return Err(input.failure("--rm removes only regular files"));
+        }
+        let target = match (&self.output, input.whole_path()) {
+            (Some(output), _) => output.clone(),
+            (None, Some(whole)) => conversion.default_output(&whole)?,
+            (None, None) => path.to_owned(),
+        };
+        let output = Output::open_split(
+            &target,
+            conversion.volume_size(),
+            self.writing,
+            Some(&input),
+        )?;
+        if self.remove && !output.is_new_file {
+            return Err(Failure::about(
+                &output.name,
+                "--rm needs a regular file as the output",
+            ));
+        }
+        match C::DIRECTION {
+            Direction::Compress => {
+                output.refuse_terminal()?;
+                naming::note_misnomer(&target, &output, common);
+            }
+            Direction::Decompress => input.refuse_terminal(self.writing.force)?,
+        }
+        Ok((input, output))
+    }
+}

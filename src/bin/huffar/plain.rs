@@ -1,0 +1,112 @@
+//! `huffar` with no command, which takes gzip's and zstd's flags. `tar -I` and pipelines call it too.
+
+use std::io::{IsTerminal, stdin, stdout};
+use std::path::Path;
+
+use clap::CommandFactory;
+
+use super::arguments::Arguments;
+use super::compress::Compression;
+use super::conversion::Files;
+use super::decompress::Decompression;
+use super::flags::{Common, Limit};
+use super::message::Direction;
+use super::status::{Failure, Outcome};
+use super::tar_style::TarLine;
+use super::{Cli, naming, overview, verify};
+
+#[derive(Debug, Default, PartialEq, Eq, clap::Args)]
+#[group(id = "plain")]
+pub(super) struct Args {
+    /// Decompress
+    #[arg(short, long, alias = "uncompress")]
+    decompress: bool,
+    /// Check each FILE, as `verify` does
+    #[arg(short, long, conflicts_with_all = ["list", "output", "remove", "max_output"])]
+    test: bool,
+    /// Show each FILE's sizes, ratio and members
+    #[arg(short, long, conflicts_with_all = ["output", "remove", "max_output"])]
+    list: bool,
+    #[command(flatten)]
+    files: Files,
+    #[command(flatten)]
+    limit: Limit,
+    // tar passes its compressor's flags in both directions, so `-d` accepts these too.
+    #[command(flatten)]
+    compression: Compression,
+}
+
+impl Args {
+    pub(super) fn refuse_before_command(&self) -> Result<(), Failure> {
+        if *self != Self::default() {
+            return Err(Failure::usage(
+                "a command's options go after its name; write ./NAME for a file named like a command",
+            ));
+        }
+        Ok(())
+    }
+
+    /// `-cf` and `-tf` mean something to both gzip and tar. They are gzip's where that makes sense.
+    fn watch_for_tar(&self, arguments: &Arguments, common: &Common) -> Result<(), Failure> {
+        let is_bundle = |word: &[u8]| word.starts_with(b"-") && word.ends_with(b"f");
+        let first = arguments.words.first().map(|it| it.as_encoded_bytes());
+        let line = first
+            .filter(|it| is_bundle(it))
+            .and_then(|_| TarLine::parse(&arguments.words));
+        let Some((line, archive)) = line
+            .as_ref()
+            .and_then(|it| Some((it, it.archive.as_ref()?)))
+        else {
+            return Ok(());
+        };
+        let is_named_so = naming::is_tar(archive);
+        match (line.command, &self.files.inputs.paths[..]) {
+            ("create", [_, paths @ ..]) if !paths.is_empty() => {
+                let is_new = archive != Path::new("-") && !archive.exists();
+                let is_for_tar =
+                    paths.iter().any(|path| path.is_dir()) || is_named_so && stdout().is_terminal();
+                return if is_new || is_for_tar {
+                    Err(line.refusal())
+                } else {
+                    Ok(())
+                };
+            }
+            ("list", _) if is_named_so => common.note(format_args!(
+                "-t tests, as in gzip; tar's is: {}",
+                line.translation()
+            )),
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn run(args: Args, arguments: &Arguments, common: &Common) -> Outcome {
+    if args == Args::default() && stdin().is_terminal() && stdout().is_terminal() {
+        let help = Cli::command().render_help();
+        return Err(Failure::usage(format_args!(
+            "give a command or a file; compressed data is not written to a terminal\n\n{help}"
+        )));
+    }
+    args.watch_for_tar(arguments, common)?;
+    if args.test || args.list {
+        let (paths, found) = args.files.inputs.find(Direction::Decompress, common);
+        let status = match args.test {
+            true => verify::files(&paths, false, common)?,
+            false => overview::print(&paths, common)?,
+        };
+        return Ok(status.max(found));
+    }
+    // The terminal belongs to the program that runs a filter.
+    let common = &match args.files.uses_stdout() {
+        true => common.only_on_request(),
+        false => common.clone(),
+    };
+    if args.decompress {
+        args.files
+            .convert(&Decompression::whole(args.limit), common)
+    } else {
+        args.compression.check()?;
+        args.files.convert(&args.compression, common)
+    }
+}

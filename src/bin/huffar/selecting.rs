@@ -1,0 +1,59 @@
+//! Which members a command takes: the flags that leave some out, and the operands that name some.
+
+use std::path::PathBuf;
+
+use huffar::archive::Options;
+
+use super::input::is_standard;
+use super::path_list;
+use super::status::Failure;
+
+#[derive(Debug, clap::Args)]
+pub(super) struct Excluding {
+    /// Leave out paths that end in a match of GLOB
+    ///
+    /// All below them is left out too. ./GLOB must match the whole name.
+    #[arg(long, value_name = "GLOB")]
+    exclude: Vec<String>,
+    /// The same for each line of FILE
+    #[arg(short = 'X', long, value_name = "FILE")]
+    exclude_from: Vec<PathBuf>,
+}
+
+impl Excluding {
+    /// `is_stdin_taken` says that another argument reads standard input.
+    pub(super) fn globs(&self, is_stdin_taken: bool) -> Result<Vec<String>, Failure> {
+        if is_stdin_taken && self.exclude_from.iter().any(|list| is_standard(list)) {
+            return Err(Failure::usage(
+                "--exclude-from cannot read standard input as well",
+            ));
+        }
+        let mut globs = self.exclude.clone();
+        for list in &self.exclude_from {
+            globs.extend(path_list::read_globs(list)?);
+        }
+        Ok(globs)
+    }
+}
+
+// For commands that read an archive.
+#[derive(Debug, clap::Args)]
+pub(super) struct Selecting {
+    /// An archive, or any tar; `-` means standard input
+    ///
+    /// A tar may be plain, or in gzip, zstd, xz or bzip2. Of volumes, give the first.
+    pub(super) archive: PathBuf,
+    /// Only these members, directories or globs
+    #[arg(value_name = "MEMBER")]
+    pub(super) members: Vec<PathBuf>,
+    #[command(flatten)]
+    excluding: Excluding,
+}
+
+impl Selecting {
+    pub(super) fn apply(&self, options: Options) -> Result<Options, Failure> {
+        let globs = self.excluding.globs(is_standard(&self.archive))?;
+        let options = globs.into_iter().fold(options, Options::deselect);
+        Ok(self.members.iter().fold(options, Options::select))
+    }
+}

@@ -1,0 +1,124 @@
+//! Translates a command line that was meant for tar, so that an error can show the right one.
+
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
+
+use huffar::Escaped;
+
+use super::naming;
+use super::status::Failure;
+
+#[derive(Debug, Default)]
+pub(super) struct TarLine {
+    pub(super) command: &'static str,
+    pub(super) archive: Option<PathBuf>,
+    /// The operands, and the flags as huffar spells them.
+    pub(super) rest: Vec<OsString>,
+}
+
+impl TarLine {
+    /// `None` unless all `words` are tar's, and ask for one operation.
+    pub(super) fn parse(words: &[OsString]) -> Option<Self> {
+        let (mut line, mut words) = (Self::default(), words.iter().enumerate());
+        while let Some((at, word)) = words.next() {
+            let text = word.to_string_lossy();
+            let (name, attached) = match text.split_once('=') {
+                Some((name, value)) => (name, Some(OsStr::new(value))),
+                None => (&*text, None),
+            };
+            let letters = match name {
+                "--create" => "c",
+                "--extract" | "--get" => "x",
+                "--list" => "t",
+                "--compare" | "--diff" => "d",
+                "--file" => "f",
+                "--gzip" | "--zstd" | "--xz" | "--bzip2" => "z",
+                // tar's first word needs no dash.
+                _ if !name.starts_with("--")
+                    && name != "-"
+                    && (at == 0 || name.starts_with('-')) =>
+                {
+                    text.trim_start_matches('-')
+                }
+                _ => {
+                    line.rest.push(word.clone());
+                    continue;
+                }
+            };
+            for letter in letters.chars() {
+                line.take(letter, || attached.or_else(|| Some(words.next()?.1)))?;
+            }
+        }
+        let has_operands = line.command != "create" || !line.rest.is_empty();
+        (!line.command.is_empty() && has_operands).then_some(line)
+    }
+
+    fn take<'a>(
+        &mut self,
+        letter: char,
+        mut value: impl FnMut() -> Option<&'a OsStr>,
+    ) -> Option<()> {
+        let (flag, value) = match letter {
+            'c' => return self.choose("create"),
+            'x' => return self.choose("extract"),
+            't' => return self.choose("list"),
+            'd' => return self.choose("compare"),
+            'f' => {
+                self.archive = Some(value()?.into());
+                return Some(());
+            }
+            // The format is found by the content, and holes always are.
+            'z' | 'j' | 'J' | 'a' | 'S' => return Some(()),
+            'v' => ("-v", None),
+            'p' => ("-p", None),
+            'O' => ("-O", None),
+            'h' => ("-L", None),
+            'C' => ("-C", Some(value()?)),
+            'T' => ("--files-from", Some(value()?)),
+            'X' => ("--exclude-from", Some(value()?)),
+            _ => return None,
+        };
+        self.rest.push(flag.into());
+        self.rest.extend(value.map(Into::into));
+        Some(())
+    }
+
+    fn choose(&mut self, command: &'static str) -> Option<()> {
+        std::mem::replace(&mut self.command, command)
+            .is_empty()
+            .then_some(())
+    }
+
+    /// The same as a command line of huffar's.
+    pub(super) fn translation(&self) -> String {
+        let mut archive = self.archive.clone().unwrap_or_else(|| "-".into());
+        let is_creating = self.command == "create";
+        if is_creating && naming::other_format(&archive).is_some() {
+            archive = naming::converted(&archive);
+        }
+        let rest = self
+            .rest
+            .iter()
+            .filter(|it| *it != "-p" || self.command == "extract");
+        let words = [archive.as_os_str()]
+            .into_iter()
+            .chain(rest.map(OsString::as_os_str));
+        let words = Vec::from_iter(words.map(quoted)).join(" ");
+        format!("huffar {} {words}", self.command)
+    }
+
+    pub(super) fn refusal(&self) -> Failure {
+        let line = self.translation();
+        Failure::usage(format_args!("that is tar's spelling; here it is: {line}"))
+    }
+}
+
+/// As a shell takes it.
+fn quoted(word: &OsStr) -> String {
+    let text = Escaped::path(Path::new(word)).to_string();
+    let is_plain = |it: char| it.is_alphanumeric() || "-_./=:,+@%".contains(it);
+    match !text.is_empty() && text.chars().all(is_plain) {
+        true => text,
+        false => format!("'{}'", text.replace('\'', r"'\''")),
+    }
+}

@@ -1,0 +1,160 @@
+//! Reads a set of volumes as one file, with one of them open at a time.
+
+use std::fs::{File, Metadata};
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+
+use huffar::Escaped;
+use huffar::io::{Input, ReadAt};
+
+use super::numbers;
+use crate::os::files;
+use crate::status::Failure;
+use crate::{lock, message, naming};
+
+/// What to do if a volume is missing between two others.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Gaps {
+    Refuse,
+    /// Name it, and leave the rest to a reader that goes on behind damage.
+    Pass,
+}
+
+impl Gaps {
+    pub(crate) fn passed_if(is_salvaging: bool) -> Self {
+        if is_salvaging {
+            Self::Pass
+        } else {
+            Self::Refuse
+        }
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Volumes {
+    volumes: Vec<Volume>,
+    /// The volume behind the last, unless that is short and so must be the set's last.
+    pub(crate) next: Option<PathBuf>,
+    open: Mutex<Option<(usize, Arc<File>)>>,
+}
+
+#[derive(Debug)]
+struct Volume {
+    path: PathBuf,
+    metadata: Metadata,
+    /// Where it ends in the whole.
+    end: u64,
+}
+
+impl Volumes {
+    /// The set that starts with `first`, which is open as `file`. `None` if that is no first volume.
+    pub(crate) fn open(first: &Path, file: &File, gaps: Gaps) -> Result<Option<Self>, Failure> {
+        let name = Escaped::path(first);
+        let Some((whole, 1)) = naming::volume(first) else {
+            return Ok(None);
+        };
+        let numbers = numbers(&whole).map_err(|error| Failure::about(name, error))?;
+        let last = numbers.last().copied().unwrap_or(1);
+        // Rotated backups have such names too.
+        if last > 1 && is_whole(file) {
+            message::warn(format_args!(
+                "{name}: is whole by itself, so the files with higher numbers are not read"
+            ));
+            return Ok(None);
+        }
+        let (mut volumes, mut missing, mut end) = (Vec::new(), Vec::new(), 0_u64);
+        for number in 1..=last {
+            let path = naming::volume_of(&whole, number);
+            match path.metadata() {
+                Ok(metadata) => {
+                    end = end.saturating_add(metadata.len());
+                    volumes.push(Volume {
+                        path,
+                        metadata,
+                        end,
+                    });
+                }
+                Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                    missing.push(Escaped::path(&path).to_string());
+                }
+                Err(error) => return Err(Failure::about(Escaped::path(&path), error)),
+            }
+        }
+        let gap = match &missing[..] {
+            [] => None,
+            [only] => Some(format!("{name}: the volume {only} is missing")),
+            _ => Some(format!(
+                "{name}: these volumes are missing: {}",
+                missing.join(", ")
+            )),
+        };
+        match (gap, gaps) {
+            (Some(gap), Gaps::Refuse) => return Err(Failure::new(gap)),
+            (Some(gap), Gaps::Pass) => message::warn(gap),
+            (None, _) => {}
+        }
+        let length = |volume: Option<&Volume>| volume.map(|it| it.metadata.len());
+        let may_go_on = length(volumes.last()) >= length(volumes.first());
+        Ok(Some(Self {
+            volumes,
+            next: may_go_on.then(|| naming::volume_of(&whole, last + 1)),
+            open: Mutex::default(),
+        }))
+    }
+
+    /// Each volume, as it was when the set was opened.
+    pub(crate) fn files(&self) -> impl Iterator<Item = (&Path, &Metadata)> {
+        self.volumes.iter().map(|it| (&*it.path, &it.metadata))
+    }
+
+    pub(crate) fn length(&self) -> u64 {
+        self.volumes.last().map_or(0, |last| last.end)
+    }
+
+    fn file(&self, index: usize) -> io::Result<Arc<File>> {
+        let mut open = lock(&self.open);
+        if let Some((_, file)) = open.as_ref().filter(|(known, _)| *known == index) {
+            return Ok(Arc::clone(file));
+        }
+        let volume = &self.volumes[index];
+        let file = Arc::new(File::open(&volume.path)?);
+        if !files::is_same_file(&file.metadata()?, &volume.metadata) {
+            return Err(io::Error::other(
+                "it was replaced while the set was being read",
+            ));
+        }
+        *open = Some((index, Arc::clone(&file)));
+        Ok(file)
+    }
+}
+
+impl ReadAt for Volumes {
+    fn read_at(&self, buffer: &mut [u8], position: u64) -> io::Result<usize> {
+        let index = self.volumes.partition_point(|it| it.end <= position);
+        let Some(volume) = self.volumes.get(index) else {
+            return Ok(0);
+        };
+        let named = |error: io::Error| {
+            io::Error::new(
+                error.kind(),
+                format!("{}: {error}", Escaped::path(&volume.path)),
+            )
+        };
+        let left = volume.end - position;
+        let length = buffer.len().min(left.try_into().unwrap_or(usize::MAX));
+        // A read's own error stays as it is, so that salvage knows a bad sector.
+        let file = self.file(index).map_err(named)?;
+        file.read_at(&mut buffer[..length], volume.metadata.len() - left)
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.length())
+    }
+}
+
+/// Whether `file` holds huffar streams up to their end.
+fn is_whole(file: &File) -> bool {
+    let options = huffar::archive::Options::new();
+    huffar::archive::blocking::overview(Input::stored(file), &options).is_ok()
+}
