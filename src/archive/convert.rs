@@ -137,7 +137,7 @@ impl TarCutter<'_> {
         if self.rest.is_some() || self.has_ended {
             return Ok(self.rest.take());
         }
-        let piece = warn_of_trailing(self.pieces.next(Buffers::shared()), self.reporter)?;
+        let piece = warn_of_trailing(self.pieces.next(), self.reporter)?;
         self.has_ended = piece.is_none();
         if self.has_ended && matches!(self.parser.finish()?, Some(Event::Unended)) {
             self.reporter.warn_of_archive(Cause::NoEndMarker);

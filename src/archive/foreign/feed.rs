@@ -1,16 +1,15 @@
 //! An input as the decoders take it.
 
 use std::io::{self, BufRead, Read};
-use std::ops::Range;
+use std::sync::Arc;
 
-use crate::io::Input;
+use bytes::{Buf, Bytes};
 
-const CAPACITY: usize = 128 << 10;
+use super::blocks::Blocks;
 
 pub(super) struct Feed<'a> {
-    input: Input<'a>,
-    buffer: Box<[u8]>,
-    unread: Range<usize>,
+    blocks: Arc<Blocks<'a>>,
+    unread: Bytes,
     /// How many bytes have been taken.
     pub(super) position: u64,
     /// Why the input failed. A decoder would pass that off as damage.
@@ -18,11 +17,10 @@ pub(super) struct Feed<'a> {
 }
 
 impl<'a> Feed<'a> {
-    pub(super) fn new(input: Input<'a>) -> Self {
+    pub(super) fn new(blocks: Arc<Blocks<'a>>) -> Self {
         Self {
-            input,
-            buffer: vec![0; CAPACITY].into(),
-            unread: 0..0,
+            blocks,
+            unread: Bytes::new(),
             position: 0,
             failure: None,
         }
@@ -31,15 +29,17 @@ impl<'a> Feed<'a> {
     /// At least the next `count` bytes, or all that are left.
     pub(super) fn peek(&mut self, count: usize) -> io::Result<&[u8]> {
         while self.unread.len() < count {
-            self.buffer.copy_within(self.unread.clone(), 0);
-            self.unread = 0..self.unread.len();
-            let read = self.input.read_some(&mut self.buffer[self.unread.end..]);
-            match self.note(read)? {
-                0 => break,
-                count => self.unread.end += count,
-            }
+            let block = self.blocks.next().map_err(|error| {
+                self.failure.get_or_insert(error);
+                io::ErrorKind::Other
+            })?;
+            self.unread = match (self.unread.is_empty(), block.is_empty()) {
+                (_, true) => break,
+                (true, _) => block,
+                _ => [&self.unread[..], &block].concat().into(),
+            };
         }
-        Ok(&self.buffer[self.unread.clone()])
+        Ok(&self.unread)
     }
 
     /// Passes the zeros with which tapes and xz pad a stream.
@@ -51,21 +51,10 @@ impl<'a> Feed<'a> {
             }
         }
     }
-
-    fn note(&mut self, read: crate::Result<usize>) -> io::Result<usize> {
-        read.map_err(|error| {
-            self.failure.get_or_insert(error);
-            io::ErrorKind::Other.into()
-        })
-    }
 }
 
 impl Read for Feed<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.unread.is_empty() && buffer.len() >= CAPACITY {
-            let read = self.input.read_some(buffer);
-            return (self.note(read)).inspect(|&count| self.position += count as u64);
-        }
         let count = self.peek(1)?.read(buffer)?;
         self.consume(count);
         Ok(count)
@@ -78,7 +67,7 @@ impl BufRead for Feed<'_> {
     }
 
     fn consume(&mut self, count: usize) {
-        self.unread.start += count;
+        self.unread.advance(count);
         self.position += count as u64;
     }
 }

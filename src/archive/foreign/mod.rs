@@ -2,15 +2,18 @@
 //!
 //! They are cut into pieces that look like frames, so all that reads an archive reads them too.
 
+mod blocks;
 mod decoder;
 mod feed;
 mod pieces;
+
+use std::sync::Arc;
 
 pub(super) use self::pieces::Pieces;
 use super::error::{Error, Result};
 use super::tar::{END_MARKER, RECORD, is_header};
 use crate::io::schedule::{self, FollowUp};
-use crate::io::{Buffers, Checked, Input};
+use crate::io::{Checked, Input};
 use crate::{MAGIC, Options, Totals};
 
 /// What tar programs write for no members: an end marker, or that padded to 20 records.
@@ -125,14 +128,17 @@ pub(super) fn decode<Later: FollowUp<Error>>(
     options: &Options,
     mut sink: impl FnMut(Checked) -> Result<Later> + Send,
 ) -> Result<Totals> {
-    let (stop, buffers) = (pieces.stop.clone(), Buffers::shared());
+    let (stop, blocks) = (pieces.stop.clone(), Arc::clone(&pieces.blocks));
     let (is_compressed, mut broken_tar) = (pieces.format != Format::Tar, None);
     let ran = schedule::run(
         options,
         &stop,
         || (),
-        |()| Ok(pieces.next(buffers)?.map(|piece| (piece, pieces.totals))),
-        |(), taken| Ok(taken),
+        |()| Ok(pieces.next()?.map(|piece| (piece, pieces.totals))),
+        |(), taken| {
+            blocks.read_ahead();
+            Ok(taken)
+        },
         |(piece, totals)| {
             options.report(totals);
             if broken_tar.is_some() {

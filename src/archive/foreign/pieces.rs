@@ -1,15 +1,17 @@
 //! The content of a foreign file, a frame's length at a time and through all its joined streams.
 
+use std::sync::Arc;
 use std::{io, mem};
 
 use tokio_util::sync::CancellationToken;
 
 use super::Format;
+use super::blocks::Blocks;
 use super::decoder::{self, Decoder};
 use super::feed::Feed;
 use crate::archive::error::{Error, Result};
 use crate::format::{Kind, MAX_FRAME};
-use crate::io::{Buffers, Checked, Input};
+use crate::io::{Checked, Input};
 use crate::{Options, Totals};
 
 /// What zstd's own program allows, and twice what `xz -9` needs.
@@ -17,6 +19,7 @@ const MAX_WINDOW: u64 = 128 << 20;
 
 pub(in crate::archive) struct Pieces<'a> {
     pub(super) format: Format,
+    pub(super) blocks: Arc<Blocks<'a>>,
     max_window: u64,
     /// `None` behind the last stream, and after an error.
     decoder: Option<Box<dyn Decoder<'a> + 'a>>,
@@ -40,17 +43,18 @@ impl<'a> Pieces<'a> {
             failure: None,
             is_salvaging: false,
             stop: input.watch(options),
+            blocks: Arc::new(Blocks::new(input)),
             totals: Totals::default(),
         };
-        pieces.failure = pieces.start(Feed::new(input)).err();
+        pieces.failure = pieces.start(Feed::new(Arc::clone(&pieces.blocks))).err();
         pieces
     }
 
     /// The next piece, which lies within one stream. Unlike a frame, it may not be checked yet.
-    pub(in crate::archive) fn next(&mut self, buffers: &Buffers) -> Result<Option<Checked>> {
+    pub(in crate::archive) fn next(&mut self) -> Result<Option<Checked>> {
         while let Some(mut decoder) = self.decoder.take() {
             let starts_stream = mem::take(&mut self.is_at_stream_start);
-            let (mut body, mut length) = (buffers.get(MAX_FRAME), 0);
+            let (mut body, mut length) = (self.blocks.buffers.get(MAX_FRAME), 0);
             let has_ended = loop {
                 match decoder.read(&mut body[length..MAX_FRAME]) {
                     Ok(0) => break Ok(true),
@@ -94,7 +98,7 @@ impl<'a> Pieces<'a> {
     /// Reads on to the end, to tell whether an `error` in the tar comes from damage to the data around it.
     pub(in crate::archive) fn blame(&mut self, error: Error) -> Error {
         while self.format != Format::Tar && matches!(error, Error::Tar { .. }) {
-            match self.next(Buffers::shared()) {
+            match self.next() {
                 Ok(Some(_)) => {}
                 Err(damage @ Error::Foreign { .. }) => return damage,
                 _ => break,

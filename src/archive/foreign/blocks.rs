@@ -1,0 +1,56 @@
+//! An input in blocks. Decoding is serial, so the threads that wait for their turn read ahead.
+
+use std::collections::VecDeque;
+use std::sync::Mutex;
+
+use bytes::Bytes;
+
+use crate::Result;
+use crate::format::MAX_FRAME;
+use crate::io::schedule::lock;
+use crate::io::{Buffers, Input};
+
+/// A piece of content rarely takes more than one block.
+const AHEAD: usize = 2;
+
+pub(super) struct Blocks<'a> {
+    /// Whoever holds it may add to `ready`, which keeps the blocks in order.
+    input: Mutex<Input<'a>>,
+    ready: Mutex<VecDeque<Result<Bytes>>>,
+    pub(super) buffers: Buffers,
+}
+
+impl<'a> Blocks<'a> {
+    pub(super) fn new(input: Input<'a>) -> Self {
+        Self {
+            input: Mutex::new(input),
+            ready: Mutex::default(),
+            buffers: Buffers::unlimited(),
+        }
+    }
+
+    /// Empty at the end.
+    pub(super) fn next(&self) -> Result<Bytes> {
+        let ready = || lock(&self.ready).pop_front();
+        ready().unwrap_or_else(|| {
+            let mut input = lock(&self.input);
+            ready().unwrap_or_else(|| self.read(&mut input))
+        })
+    }
+
+    /// It never waits: neither for a pipe, nor for a thread that does.
+    pub(super) fn read_ahead(&self) {
+        if let Ok(mut input) = self.input.try_lock() {
+            while input.tail().is_some() && lock(&self.ready).len() < AHEAD {
+                let block = self.read(&mut input);
+                lock(&self.ready).push_back(block);
+            }
+        }
+    }
+
+    fn read(&self, input: &mut Input<'_>) -> Result<Bytes> {
+        let mut block = self.buffers.get(MAX_FRAME);
+        let length = input.read_some(&mut block)?;
+        Ok(block.freeze(length))
+    }
+}
