@@ -37,6 +37,7 @@ pub(super) fn convert(
         parser: Parser::new(),
         start: 0,
         current: None,
+        has_trailing: false,
         has_ended: false,
         reporter: &reporter,
     };
@@ -46,8 +47,8 @@ pub(super) fn convert(
         let written = write_tar(&mut cutter, output, &stream);
         totals += written.map_err(|error| error.within(Some(format)))?;
     }
-    if !cutter.parser.members_stand_alone() {
-        reporter.warn_of_archive(Cause::NoIndex);
+    if let Some(reason) = cutter.obstacle() {
+        reporter.warn_of_archive(Cause::NoIndex { reason });
     }
     Ok(reporter.finish(totals))
 }
@@ -66,7 +67,7 @@ fn write_tar(
         Worker::new,
         |worker| {
             let (body, members) = cutter.next(&worker.buffers)?;
-            let (length, can_index) = (body.len(), cutter.parser.members_stand_alone());
+            let (length, can_index) = (body.len(), cutter.obstacle().is_none());
             let ticket = (length > 0).then(|| lookback.ticket(length, length < MAX_FRAME));
             Ok(ticket.map(|ticket| (ticket, body, can_index.then_some(members))))
         },
@@ -102,11 +103,22 @@ struct TarCutter<'a> {
     start: u64,
     /// The member that the last frame did not complete.
     current: Option<Placed>,
+    has_trailing: bool,
     has_ended: bool,
     reporter: &'a Reporter<'a>,
 }
 
 impl TarCutter<'_> {
+    /// Why there can be no index from here on.
+    fn obstacle(&self) -> Option<&'static str> {
+        let global = !self.parser.members_stand_alone();
+        let global = global.then_some("a global header holds for later members");
+        // A list from an index would not mention them.
+        global.or(self
+            .has_trailing
+            .then_some("other bytes follow the tar's end marker, and are kept"))
+    }
+
     /// The current tar's next frame, and the members that end in it. It is empty at that tar's end.
     fn next(&mut self, buffers: &Buffers) -> Result<(Bytes, Vec<Placed>)> {
         let (mut body, mut length, mut members) = (buffers.get(MAX_FRAME), 0, Vec::new());
@@ -139,8 +151,11 @@ impl TarCutter<'_> {
         }
         let piece = warn_of_trailing(self.pieces.next(), self.reporter)?;
         self.has_ended = piece.is_none();
-        if self.has_ended && matches!(self.parser.finish()?, Some(Event::Unended)) {
-            self.reporter.warn_of_archive(Cause::NoEndMarker);
+        if self.has_ended {
+            match self.parser.finish()? {
+                Some(Event::Unended) => self.reporter.warn_of_archive(Cause::NoEndMarker),
+                end => self.has_trailing |= matches!(end, Some(Event::Trailing)),
+            }
         }
         Ok(piece)
     }
@@ -155,6 +170,7 @@ impl TarCutter<'_> {
                     self.current = Some((entry.member, span));
                 }
                 Event::End => members.extend(mem::take(&mut self.current)),
+                Event::Trailing => self.has_trailing = true,
                 _ => {}
             }
         }

@@ -67,7 +67,7 @@ impl Warning {
                 | Cause::NoEndMarker
                 | Cause::DirectoryLinkReplaced
                 | Cause::Kept { .. }
-                | Cause::NoIndex
+                | Cause::NoIndex { .. }
                 | Cause::Unchecked
         )
     }
@@ -205,9 +205,13 @@ pub enum Cause {
         /// How many.
         count: u64,
     },
-    /// A converted tar has members that cannot be read without the headers before them. A note.
-    #[error("a global header holds for later members, so the archive gets no member index")]
-    NoIndex,
+    /// An index could not tell all of a tar that is converted. A note.
+    #[error("{reason}, so the archive gets no member index")]
+    #[non_exhaustive]
+    NoIndex {
+        /// Why not.
+        reason: &'static str,
+    },
     /// What was verified is a plain tar. A note.
     #[error("a plain tar has checksums only for its headers, so its content is not checked")]
     Unchecked,

@@ -109,7 +109,10 @@ fn a_huge_window_is_refused_before_it_is_allocated() {
     scratch.write("plain", RawTar::default().file("a", "x").end().0);
     for compressor in ["zstd --long=30", "xz --lzma2=dict=200M,mf=hc3"] {
         let script = format!("cat plain | {compressor} > a; huffar ls a");
-        scratch.shell(&script).exits(1).says("memory");
+        scratch
+            .shell(&script)
+            .exits(1)
+            .says("decode it into a pipe");
     }
 }
 
@@ -122,6 +125,12 @@ fn joined_tars_are_read_and_other_trailing_bytes_are_named() {
                   huffar convert a.tgz; huffar verify a.tar.hfr; huffar ls a.tar.hfr
                   huffar cat a.tar.hfr | cmp - <(cat one two)";
     assert_eq!(scratch.shell(script).succeeds().text(), "a\nb\na\nb\n");
+    let script = "cat one two > b.tar; huffar convert b.tar; huffar ls b.tar.hfr";
+    scratch
+        .shell(script)
+        .exits(3)
+        .says("no member index")
+        .says("trailing bytes");
     let script = "echo junk >> a.tgz; huffar x a.tgz -C out";
     scratch.shell(script).exits(3).says("trailing bytes");
     assert_eq!(files(scratch.path("out")), ["a", "b"]);
@@ -167,8 +176,10 @@ fn the_content_tells_the_format() {
         .succeeds()
         .says("0 members");
     // Such is a file after a crash.
-    scratch.write("zeros", [0; 4096]);
-    scratch.huffar("verify zeros").exits(1);
+    for length in [4096, 10240] {
+        scratch.write("zeros", vec![0; length]);
+        scratch.huffar("verify zeros").exits(1);
+    }
     scratch.shell("seq 1000 | gzip > text.gz").succeeds();
     for command in ["x", "ls", "verify", "convert"] {
         scratch

@@ -217,3 +217,16 @@ fn a_small_member_of_a_large_frame_gets_no_ratio() {
     let run = bulky().huffar("extract a.hfr tree/0/001 -C out").succeeds();
     assert!(run.stderr.contains("1 member") && !run.stderr.contains('%'));
 }
+
+#[test]
+fn the_golden_converted_tars_open() {
+    let scratch = Scratch::new();
+    scratch.write("a.hfr", include_bytes!("../golden/converted.tar.hfr"));
+    scratch.write("b.hfr", include_bytes!("../golden/withdrawn.tar.hfr"));
+    let script = "for it in a.hfr b.hfr; do
+            huffar verify $it; huffar -l $it | awk 'END { print $4 }'; huffar x -O $it c; echo
+            huffar ls -l --by-name $it a c | awk '{ print $2 }'
+        done";
+    let expected = "3\nc\nann/staff\nbob/staff\n-\nc\nann/staff\nbob/staff\n";
+    assert_eq!(scratch.shell(script).succeeds().text(), expected);
+}

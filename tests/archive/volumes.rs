@@ -37,6 +37,14 @@ fn the_volumes_are_the_file_and_every_command_reads_them() {
         .huffar("ls v.hfr.002")
         .exits(1)
         .says("the first volume, v.hfr.001");
+    scratch.huffar("-t v.hfr.002").exits(1).says("later volume");
+    scratch.huffar("-tr .").succeeds().says("v.hfr.001: OK");
+    scratch
+        .shell("rm v.hfr.001 v.hfr.1005; huffar -tr .")
+        .exits(1)
+        .says("v.hfr.001: No such file");
+    scratch.huffar("-f v --split 1G").succeeds();
+    assert_eq!(volumes(&scratch), 1);
     scratch.huffar("c - tree --split 1M").exits(2);
     scratch.huffar("c b tree --split 0").exits(2);
 }
@@ -120,5 +128,13 @@ fn whole_files_with_such_names_are_read_alone() {
     scratch.write("backup.001", huffar::compress(b"monday"));
     scratch.write("backup.002", huffar::compress(b"tuesday"));
     let run = scratch.huffar("cat backup.001 backup.002").succeeds();
-    assert_eq!(run.says("whole by itself").text(), "mondaytuesday");
+    assert_eq!(run.says("stands by itself").text(), "mondaytuesday");
+    for create in ["tar cf", "tar czf"] {
+        let script = format!(
+            "echo old > a; {create} t.002 a; echo new > a; {create} t.001 a; huffar x -O t.001
+             mv t.001 whole; split -b 70 -a 3 --numeric-suffixes=1 whole t.
+             huffar x -O t.001; rm t.*"
+        );
+        assert_eq!(scratch.shell(&script).succeeds().text(), "new\nnew\n");
+    }
 }

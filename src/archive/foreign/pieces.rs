@@ -136,6 +136,14 @@ impl<'a> Pieces<'a> {
         let format = self.format.name();
         let cause = match cause.kind() {
             kind @ io::ErrorKind::UnexpectedEof => io::Error::new(kind, "it is truncated"),
+            // zstd's errors have no kinds.
+            kind if kind == io::ErrorKind::OutOfMemory || cause.to_string().contains("memory") => {
+                let limit = self.max_window;
+                let text = format!(
+                    "it needs more memory than a window of {limit} bytes; let {format} decode it into a pipe"
+                );
+                io::Error::new(io::ErrorKind::OutOfMemory, text)
+            }
             _ => cause,
         };
         (feed.failure.take()).map_or(Error::Foreign { format, cause }, Error::Stream)

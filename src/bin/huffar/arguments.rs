@@ -9,20 +9,20 @@ pub(super) struct Arguments {
     pub(super) words: Vec<OsString>,
     /// The command's full name.
     pub(super) command: Option<String>,
-    /// The first operand, if it is no command but stands where one could.
+    /// The first operand before `--`, if it is no command.
     pub(super) stranger: Option<usize>,
 }
 
 impl Arguments {
     pub(super) fn new(program: &Command) -> Self {
         let words = Vec::from_iter(std::env::args_os().skip(1));
-        let (operand, follows_global_flags) = first_operand(program, &words).unzip();
+        let operand = first_operand(program, &words);
         let command = operand.and_then(|at| match program.find_subcommand(&words[at]) {
             Some(command) => Some(command.get_name().to_owned()),
             None => (words[at] == "help").then(|| "help".to_owned()),
         });
         Self {
-            stranger: operand.filter(|_| command.is_none() && follows_global_flags == Some(true)),
+            stranger: operand.filter(|_| command.is_none()),
             words,
             command,
         }
@@ -62,28 +62,24 @@ fn valued_letters(command: &Command) -> Vec<char> {
     flags.filter_map(Arg::get_short).collect()
 }
 
-/// The first word before `--` that is neither a flag nor a flag's value, and whether all flags
-/// before it are for any command.
-fn first_operand(program: &Command, words: &[OsString]) -> Option<(usize, bool)> {
-    let (mut at, mut are_global) = (0, true);
-    let mut meet = |flag: Option<&Arg>| {
-        are_global &= flag.is_some_and(Arg::is_global_set);
-        flag.is_some_and(takes_value)
-    };
+/// The first word before `--` that is neither a flag nor a flag's value.
+fn first_operand(program: &Command, words: &[OsString]) -> Option<usize> {
+    let (mut at, is_valued) = (0, |flag: Option<&Arg>| flag.is_some_and(takes_value));
     loop {
         let word = words.get(at)?.to_string_lossy();
         let value_follows = match (word.strip_prefix("--"), word.strip_prefix('-')) {
             (Some(""), _) => return None,
             (Some(long), _) => {
                 let name = long.split('=').next();
-                meet(program.get_arguments().find(|it| it.get_long() == name)) && name == Some(long)
+                is_valued(program.get_arguments().find(|it| it.get_long() == name))
+                    && name == Some(long)
             }
-            (_, None | Some("")) => return Some((at, are_global)),
+            (_, None | Some("")) => return Some(at),
             (_, Some(letters)) => {
                 let flag =
                     |letter| (program.get_arguments()).find(|it| it.get_short() == Some(letter));
                 let mut letters = letters.chars();
-                letters.any(|letter| meet(flag(letter))) && letters.next().is_none()
+                letters.any(|letter| is_valued(flag(letter))) && letters.next().is_none()
             }
         };
         at += 1 + usize::from(value_follows);

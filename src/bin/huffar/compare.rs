@@ -25,10 +25,6 @@ Examples:
 Exit status:
   0 if no member differs, else 1";
 
-/// Name the members that differ from the disk
-///
-/// A mode or an owner agrees if it is as it was archived, or as `extract` would leave it with the
-/// same flags. Files that are not in the archive are not looked at.
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Args {

@@ -21,7 +21,6 @@ Examples:
   pg_dump shop | huffar compress -o shop.hfr
   tail -f app.log | huffar compress --flush-after 200 --history > app.hfr";
 
-/// Compress each FILE to FILE.hfr
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Args {

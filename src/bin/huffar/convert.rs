@@ -21,9 +21,6 @@ Examples:
   huffar convert -9 --rm *.tar.xz
   git archive HEAD | huffar convert -o src.tar.hfr";
 
-/// Make an archive of a tar, plain or compressed
-///
-/// The tar may be in gzip, zstd, xz or bzip2. Its bytes stay as they are, and it gets a member index.
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES, mut_arg("recursive", |flag| flag.hide(true)))]
 pub(super) struct Args {

@@ -1,19 +1,16 @@
 //! `huffar create`.
 
-use std::fs::File;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::thread;
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use clap::ArgMatches;
 use huffar::Escaped;
-use huffar::MAGIC;
 use huffar::archive::{Options, Tree, blocking};
 
 use super::choosing::{Choosing, places};
 use super::flags::{Common, Splitting, Writing};
-use super::input::is_standard;
+use super::input::{is_standard, is_stream};
 use super::level::Coding;
 use super::message::Direction;
 use super::os::files::is_same_file;
@@ -31,7 +28,6 @@ Examples:
 /// Only work that lasts this long is worth a second walk, which gives the bar its total.
 const MEASURE_AFTER: Duration = Duration::from_millis(500);
 
-/// Archive files and directories
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Args {
@@ -141,12 +137,6 @@ fn replaces_input(archive: &Path, tree: &Tree) -> bool {
             .is_ok_and(|it| is_same_file(&it, &old))
     };
     tree.paths().any(is_old) && (tree.paths().all(is_old) || !is_stream(archive))
-}
-
-fn is_stream(path: &Path) -> bool {
-    let mut start = [0; MAGIC.len()];
-    let read = File::open(path).and_then(|mut file| file.read_exact(&mut start));
-    read.is_ok() && start == MAGIC
 }
 
 fn measure_meanwhile(tree: &Tree, options: &Options, meter: Meter) {

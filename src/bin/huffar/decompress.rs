@@ -29,7 +29,6 @@ Examples:
   huffar cat app.log.hfr | grep ERROR
   huffar cat --range 2G:4K disk.img.hfr    Read only the frames that hold it";
 
-/// Decompress each FILE.hfr to FILE
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES, mut_arg("range", |range| range.conflicts_with("remove")))]
 pub(super) struct Args {
@@ -39,7 +38,6 @@ pub(super) struct Args {
     decompression: Decompression,
 }
 
-/// Decompress each FILE to standard output
 #[derive(Debug, clap::Args)]
 #[command(after_help = CAT_EXAMPLES)]
 pub(super) struct CatArgs {

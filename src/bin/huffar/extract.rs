@@ -27,7 +27,6 @@ Examples:
   huffar extract photos.tar.hfr photos/2024 '*.raw' -C picks
   huffar extract logs.tar.hfr logs/app.log --stdout | grep ERROR";
 
-/// Restore the members of an archive, or of any tar
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Args {

@@ -6,7 +6,7 @@ use std::io::{ErrorKind, IsTerminal, Read, Seek};
 use std::path::{Path, PathBuf};
 
 use huffar::archive::{self, TarDamage};
-use huffar::io::{Blocking, Input, ReadAt};
+use huffar::io::{Blocking, Input};
 use huffar::{Error, Escaped, MAGIC};
 
 use super::os::{files, inherited};
@@ -17,6 +17,13 @@ use super::{members, naming};
 /// Whether `path` stands for standard input or output.
 pub(super) fn is_standard(path: &Path) -> bool {
     path.as_os_str() == "-"
+}
+
+/// Whether the file at `path` starts as a huffar stream.
+pub(super) fn is_stream(path: &Path) -> bool {
+    let mut start = [0; MAGIC.len()];
+    let read = File::open(path).and_then(|mut file| file.read_exact(&mut start));
+    read.is_ok() && start == MAGIC
 }
 
 #[derive(Debug)]
@@ -77,20 +84,14 @@ impl InputFile {
         };
         if let Some((whole, 2..)) = naming::volume(path)
             && let first = naming::volume_of(&whole, 1)
-            && gaps == Gaps::Refuse
             && first.is_file()
-            && self.is_headless()
+            && !is_stream(path)
             && naming::is_compressed(&whole)
         {
             return Err(Self::refer_to(path, "is a later volume", &first));
         }
         self.volumes = Volumes::open(path, &self.file, gaps)?;
         Ok(self)
-    }
-
-    fn is_headless(&self) -> bool {
-        let mut start = [0; MAGIC.len()];
-        self.file.read_at(&mut start, 0).is_ok() && start != MAGIC
     }
 
     fn refer_to(path: &Path, cause: &str, first: &Path) -> Failure {

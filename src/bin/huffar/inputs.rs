@@ -1,5 +1,6 @@
 //! The FILE arguments, and the files that `-r` finds in the directories among them.
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
@@ -11,6 +12,7 @@ use super::input::is_standard;
 use super::message::{self, Direction};
 use super::naming;
 use super::status::Status;
+use super::volumes::LAST_PADDED;
 
 #[derive(Debug, Default, PartialEq, Eq, clap::Args)]
 pub(super) struct Inputs {
@@ -38,21 +40,21 @@ impl Inputs {
                 files.push(path.clone());
                 continue;
             }
-            let (first, mut unvisited) = (files.len(), vec![path.clone()]);
+            let (mut found, mut unvisited) = (BTreeSet::new(), vec![path.clone()]);
             while let Some(directory) = unvisited.pop() {
-                if let Err(error) = list(&directory, direction, &mut files, &mut unvisited) {
+                if let Err(error) = list(&directory, direction, &mut found, &mut unvisited) {
                     message::warn(format_args!("{}: {error}", Escaped::path(&directory)));
                     status = Status::Failed;
                 }
             }
-            files[first..].sort();
-            if files.len() == first {
+            if found.is_empty() {
                 let wanted = match direction {
                     Direction::Compress => "file to compress",
                     Direction::Decompress => ".hfr file",
                 };
                 common.note(format_args!("{}: holds no {wanted}", Escaped::path(path)));
             }
+            files.extend(found);
         }
         (files, status)
     }
@@ -61,21 +63,24 @@ impl Inputs {
 fn list(
     directory: &Path,
     direction: Direction,
-    files: &mut Vec<PathBuf>,
+    files: &mut BTreeSet<PathBuf>,
     directories: &mut Vec<PathBuf>,
 ) -> io::Result<()> {
     for entry in fs::read_dir(directory)? {
         let entry = entry?;
         let (kind, path) = (entry.file_type()?, entry.path());
-        let (whole, number) = naming::volume(&path).unwrap_or((path.clone(), 1));
-        let is_wanted = match direction {
-            Direction::Compress => !naming::is_compressed(&whole),
-            Direction::Decompress => naming::is_compressed(&whole) && number == 1,
-        };
-        if kind.is_dir() {
-            directories.push(path);
-        } else if kind.is_file() && is_wanted {
-            files.push(path);
+        let volume = naming::volume(&path).filter(|(whole, _)| naming::is_compressed(whole));
+        match (direction, volume) {
+            _ if kind.is_dir() => directories.push(path),
+            _ if !kind.is_file() => {}
+            // Any volume stands for its set, whose first may be the one that is missing.
+            (Direction::Decompress, Some((whole, ..=LAST_PADDED))) => {
+                files.insert(naming::volume_of(&whole, 1));
+            }
+            (_, None) if naming::is_compressed(&path) == (direction == Direction::Decompress) => {
+                files.insert(path);
+            }
+            _ => {}
         }
     }
     Ok(())

@@ -26,7 +26,6 @@ Examples:
 
 const BUFFER: usize = 64 << 10;
 
-/// Show the members of an archive, or of any tar
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Args {

@@ -89,26 +89,55 @@ struct Cli {
     common: Common,
 }
 
-// Only the command that is called has its arguments built.
+// Only the command that is called has its arguments built, so what the list of commands says is here.
 #[derive(Debug, Subcommand)]
 #[command(defer = true)]
 enum Command {
+    /// Compress each FILE to FILE.hfr
     Compress(compress::Args),
+    /// Decompress each FILE.hfr to FILE
     Decompress(decompress::Args),
+    /// Decompress each FILE to standard output
     Cat(decompress::CatArgs),
+    /// Check each FILE, and name all that is damaged
+    ///
+    /// In an archive it checks the tar and its index too, and names the members that damage touches.
+    /// It also takes a plain tar, or one in gzip, zstd, xz or bzip2.
     Verify(verify::Args),
+    /// Archive files and directories
     #[command(visible_alias = "c")]
     Create(create::Args),
+    /// Restore the members of an archive, or of any tar
     #[command(visible_alias = "x")]
     Extract(extract::Args),
+    /// Show the members of an archive, or of any tar
     #[command(visible_alias = "ls")]
     List(list::Args),
+    /// Name the members that differ from the disk
+    ///
+    /// A mode or an owner agrees if it is as it was archived, or as `extract` would leave it with the
+    /// same flags. Files that are not in the archive are not looked at.
     Compare(compare::Args),
+    /// Make an archive of a tar, plain or compressed
+    ///
+    /// The tar may be in gzip, zstd, xz or bzip2. Its bytes stay as they are, and it gets a member index.
     Convert(convert::Args),
+    /// Send files or a pipe to another host, encrypted
+    ///
+    /// Run both commands again to resume a transfer that was cut short. Files that the receiver has are
+    /// skipped, and with `receive -f` only the parts of a large file that differ are sent.
+    /// Unless a level is given, it is the one that suits the link.
     Send(transfer::send::Args),
+    /// Receive what `huffar send` offers
+    ///
+    /// Run both commands again to resume a transfer that was cut short. Files that are the same here are
+    /// skipped. One that differs is replaced only with -f, and of a large one only what differs is sent.
     Receive(transfer::receive::Args),
+    /// Show a Huffman code, or what a .hfr file holds
     Explain(explain::Args),
+    /// Print a completion script for a shell
     Completions(manual::CompletionsArgs),
+    /// Print the manual page
     Man(manual::ManArgs),
 }
 

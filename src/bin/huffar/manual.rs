@@ -21,7 +21,6 @@ Examples:
   huffar man | man -l -
   huffar man > ~/.local/share/man/man1/huffar.1";
 
-/// Print a completion script for a shell
 #[derive(Debug, clap::Args)]
 #[command(after_help = COMPLETIONS_EXAMPLES)]
 pub(super) struct CompletionsArgs {
@@ -29,7 +28,6 @@ pub(super) struct CompletionsArgs {
     shell: Shell,
 }
 
-/// Print the manual page
 #[derive(Debug, clap::Args)]
 #[command(after_help = MAN_EXAMPLES)]
 pub(super) struct ManArgs {}

@@ -1,5 +1,6 @@
 //! `huffar` with no command, which takes gzip's and zstd's flags. `tar -I` and pipelines call it too.
 
+use std::ffi::OsString;
 use std::io::{IsTerminal, stdin, stdout};
 use std::path::Path;
 
@@ -49,10 +50,12 @@ impl Args {
     /// `-cf` and `-tf` mean something to both gzip and tar. They are gzip's where that makes sense.
     fn watch_for_tar(&self, arguments: &Arguments, common: &Common) -> Result<(), Failure> {
         let is_bundle = |word: &[u8]| word.starts_with(b"-") && word.ends_with(b"f");
-        let first = arguments.words.first().map(|it| it.as_encoded_bytes());
-        let line = first
-            .filter(|it| is_bundle(it))
-            .and_then(|_| TarLine::parse(&arguments.words));
+        let has_bundle = (arguments.words.iter()).any(|it| is_bundle(it.as_encoded_bytes()));
+        let starts_with_flag = |word: &OsString| word.as_encoded_bytes().starts_with(b"-");
+        let may_be_tar = has_bundle && arguments.words.first().is_some_and(starts_with_flag);
+        let line = may_be_tar
+            .then(|| TarLine::parse(&arguments.words))
+            .flatten();
         let Some((line, archive)) = line
             .as_ref()
             .and_then(|it| Some((it, it.archive.as_ref()?)))
@@ -61,7 +64,7 @@ impl Args {
         };
         let is_named_so = naming::is_tar(archive);
         match (line.command, &self.files.inputs.paths[..]) {
-            ("create", [_, paths @ ..]) if !paths.is_empty() => {
+            ("create", [_, paths @ ..]) if !paths.is_empty() && !self.files.inputs.recursive => {
                 let is_new = archive != Path::new("-") && !archive.exists();
                 let is_for_tar =
                     paths.iter().any(|path| path.is_dir()) || is_named_so && stdout().is_terminal();

@@ -8,6 +8,9 @@ use huffar::Escaped;
 use super::naming;
 use super::status::Failure;
 
+/// No command does this.
+const APPEND: &str = "append";
+
 #[derive(Debug, Default)]
 pub(super) struct TarLine {
     pub(super) command: &'static str,
@@ -49,8 +52,13 @@ impl TarLine {
                 line.take(letter, || attached.or_else(|| Some(words.next()?.1)))?;
             }
         }
-        let has_operands = line.command != "create" || !line.rest.is_empty();
-        (!line.command.is_empty() && has_operands).then_some(line)
+        let is_complete = match line.command {
+            "" => false,
+            "create" => !line.rest.is_empty(),
+            APPEND => line.archive.is_some() && !line.rest.is_empty(),
+            _ => true,
+        };
+        is_complete.then_some(line)
     }
 
     fn take<'a>(
@@ -63,12 +71,13 @@ impl TarLine {
             'x' => return self.choose("extract"),
             't' => return self.choose("list"),
             'd' => return self.choose("compare"),
+            'r' | 'u' | 'A' => return self.choose(APPEND),
             'f' => {
                 self.archive = Some(value()?.into());
                 return Some(());
             }
-            // The format is found by the content, and holes always are.
-            'z' | 'j' | 'J' | 'a' | 'S' => return Some(()),
+            // huffar does these anyway, or has nothing like them.
+            'z' | 'j' | 'J' | 'Z' | 'a' | 'S' | 'k' | 'm' | 'o' | 'P' | 'B' => return Some(()),
             'v' => ("-v", None),
             'p' => ("-p", None),
             'O' => ("-O", None),
@@ -91,13 +100,15 @@ impl TarLine {
 
     /// The same as a command line of huffar's.
     pub(super) fn translation(&self) -> String {
-        let mut archive = self.archive.clone().unwrap_or_else(|| "-".into());
-        let is_creating = self.command == "create";
+        let (is_creating, mut rest) = (self.command == "create", self.rest.clone());
+        // Who forgets the `f` means the archive all the same.
+        let is_archive = |word: &OsString| !is_creating && Path::new(word).is_file();
+        let forgotten = || Some(rest.remove(rest.iter().position(is_archive)?).into());
+        let mut archive = (self.archive.clone().or_else(forgotten)).unwrap_or_else(|| "-".into());
         if is_creating && naming::other_format(&archive).is_some() {
             archive = naming::converted(&archive);
         }
-        let rest = self
-            .rest
+        let rest = rest
             .iter()
             .filter(|it| *it != "-p" || self.command == "extract");
         let words = [archive.as_os_str()]
@@ -108,6 +119,11 @@ impl TarLine {
     }
 
     pub(super) fn refusal(&self) -> Failure {
+        if self.command == APPEND {
+            return Failure::usage(
+                "that is tar's spelling, and huffar adds to no archive; `huffar create - PATH >> ARCHIVE` joins another to it",
+            );
+        }
         let line = self.translation();
         Failure::usage(format_args!("that is tar's spelling; here it is: {line}"))
     }

@@ -14,7 +14,11 @@ use super::tar_style::TarLine;
 use super::{Cli, message};
 
 /// What other programs call some of the commands.
-const SYNONYMS: [(&str, &str); 6] = [
+const SYNONYMS: [(&str, &str); 10] = [
+    ("d", "decompress"),
+    ("e", "extract"),
+    ("l", "list"),
+    ("t", "verify"),
     ("test", "verify"),
     ("check", "verify"),
     ("diff", "compare"),
@@ -36,6 +40,12 @@ pub(super) fn refuse_mistaken_command(
     if word.contains(['/', '.']) || word == "-" || Path::new(&words[0]).symlink_metadata().is_ok() {
         return Ok(());
     }
+    // In `-czf test src` it names an archive.
+    let whole_line =
+        TarLine::parse(&arguments.words).filter(|_| words.len() < arguments.words.len());
+    if whole_line.is_some_and(|line| line.archive.is_some()) {
+        return Ok(());
+    }
     let line = TarLine::parse(words);
     let is_surely_tar = line.as_ref().is_some_and(|line| line.archive.is_some());
     match (line, nearest_command(program, &word.to_lowercase())) {
@@ -54,7 +64,8 @@ fn nearest_command<'a>(program: &'a Command, word: &str) -> Option<&'a str> {
     let near = names.filter_map(|(name, command)| {
         let distance = strsim::damerau_levenshtein(word, name);
         let is_abridged = word.len() >= 3 && name.starts_with(word);
-        (distance <= 1 + usize::from(name.len() > 5) || is_abridged).then_some((distance, command))
+        let tolerance = usize::from(name.len() > 1) + usize::from(name.len() > 5);
+        (distance <= tolerance || is_abridged).then_some((distance, command))
     });
     near.min_by_key(|&(distance, _)| distance)
         .map(|(_, command)| command)

@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use huffar::Error;
 use huffar::Escaped;
-use huffar::archive::{self, Warning};
+use huffar::archive::{self, Cause, Warning};
 use huffar::io::Salvaged;
 use serde_json::{Map, Value, json};
 
@@ -16,6 +16,7 @@ use super::input::InputFile;
 use super::inputs::Inputs;
 use super::members;
 use super::message::{self, Direction};
+use super::naming;
 use super::output::Output;
 use super::progress::Bar;
 use super::status::{Failure, Outcome, Status, carry_on};
@@ -31,10 +32,6 @@ Examples:
 /// The memory for the names of one file's damaged members, in the JSON report.
 const KEPT_NAMES: usize = 64 << 20;
 
-/// Check each FILE, and name all that is damaged
-///
-/// In an archive it checks the tar and its index too, and names the members that damage touches.
-/// It also takes a plain tar, or one in gzip, zstd, xz or bzip2.
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Args {
@@ -116,6 +113,11 @@ fn verify(path: &Path, common: &Common, report: &mut Report) -> Outcome {
     let (survey, archive) = archive::blocking::survey(input.reader()?, &options)
         .map_err(|error| input.failure(error))?;
     drop(bar);
+    // An empty tar is all zeros, and so is a file that a crash has wiped.
+    let is_plain = |warning: &Warning| matches!(warning.cause(), Cause::Unchecked);
+    if archive.members == 0 && archive.warnings.iter().any(is_plain) && !naming::is_tar(path) {
+        return Err(input.failure("not a huffar file: it holds nothing but zeros"));
+    }
     report.stream = survey.stream;
     report.members = (archive.members > 0).then_some(archive.members);
     report.damaged_members = std::mem::take(&mut lock(&damaged).0);

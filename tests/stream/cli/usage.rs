@@ -58,6 +58,7 @@ fn every_command_has_examples_a_manual_and_completions() {
     let names = lines.map_while(|line| line.split_whitespace().next());
     let commands: Vec<_> = names.filter(|&name| name != "help").collect();
     assert!(help.lines().count() <= 60, "{help}");
+    assert!(help.contains("create       Archive files"), "{help}");
     assert!(commands.contains(&"compress"), "{help}");
 
     let manual = scratch.huffar("man").succeeds().text();

@@ -26,7 +26,6 @@ Examples:
   huffar explain data.bin.hfr              Why it compressed as it did
   huffar explain data.bin.hfr --frame 0    The tables of its first frame";
 
-/// Show a Huffman code, or what a .hfr file holds
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Args {

@@ -27,10 +27,6 @@ Examples:
 Environment:
   HUFFAR_TICKET stands for TICKET, and keeps it out of `ps`";
 
-/// Receive what `huffar send` offers
-///
-/// Run both commands again to resume a transfer that was cut short. Files that are the same here are
-/// skipped. One that differs is replaced only with -f, and of a large one only what differs is sent.
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {

@@ -28,11 +28,6 @@ Examples:
 Environment:
   HUFFAR_TICKET stands for --to, and keeps the ticket out of `ps`";
 
-/// Send files or a pipe to another host, encrypted
-///
-/// Run both commands again to resume a transfer that was cut short. Files that the receiver has are
-/// skipped, and with `receive -f` only the parts of a large file that differ are sent.
-/// Unless a level is given, it is the one that suits the link.
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {

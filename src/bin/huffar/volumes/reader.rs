@@ -6,9 +6,11 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use huffar::Escaped;
+use huffar::archive::{self, Cause, Warning, blocking};
 use huffar::io::{Input, ReadAt};
 
 use super::numbers;
+use crate::input::is_stream;
 use crate::os::files;
 use crate::status::Failure;
 use crate::{lock, message, naming};
@@ -57,9 +59,10 @@ impl Volumes {
         let numbers = numbers(&whole).map_err(|error| Failure::about(name, error))?;
         let last = numbers.last().copied().unwrap_or(1);
         // Rotated backups have such names too.
-        if last > 1 && is_whole(file) {
+        let are_streams = || is_stream(first) && is_stream(&naming::volume_of(&whole, 2));
+        if last > 1 && (are_streams() || is_whole(file)) {
             message::warn(format_args!(
-                "{name}: is whole by itself, so the files with higher numbers are not read"
+                "{name}: stands by itself, so the files with higher numbers are not read"
             ));
             return Ok(None);
         }
@@ -153,8 +156,15 @@ impl ReadAt for Volumes {
     }
 }
 
-/// Whether `file` holds huffar streams up to their end.
+/// Whether `file` holds huffar streams up to their end, or all of another program's tar.
 fn is_whole(file: &File) -> bool {
-    let options = huffar::archive::Options::new();
-    huffar::archive::blocking::overview(Input::stored(file), &options).is_ok()
+    let options = archive::Options::new();
+    let is_ended = |warning: &Warning| !matches!(warning.cause(), Cause::NoEndMarker);
+    match blocking::overview(Input::stored(file), &options) {
+        Err(archive::Error::Stream(huffar::Error::NotHuffar { .. })) => {
+            let checked = blocking::verify(Input::stored(file), &options);
+            checked.is_ok_and(|it| it.losses == 0 && it.warnings.iter().all(is_ended))
+        }
+        overview => overview.is_ok(),
+    }
 }
