@@ -139,7 +139,7 @@ pub fn compare<'a>(
 /// Writes [another program's tar](super#other-programs-tars) as an archive with a member index, in
 /// one pass. The tar's bytes stay as they are.
 ///
-/// After an error the last stream of the output has no end frame, so no reader takes it for whole.
+/// Joined tars get a stream each. After an error, only those before it have an end frame.
 pub fn convert<'a>(
     tar: impl Into<Input<'a>>,
     mut writer: impl Write + Send,

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use bytes::{Buf, Bytes};
 
-use super::blocks::Blocks;
+use super::chunks::Chunks;
 
 pub(super) struct Feed<'a> {
-    blocks: Arc<Blocks<'a>>,
+    chunks: Arc<Chunks<'a>>,
     unread: Bytes,
     /// How many bytes have been taken.
     pub(super) position: u64,
@@ -17,9 +17,9 @@ pub(super) struct Feed<'a> {
 }
 
 impl<'a> Feed<'a> {
-    pub(super) fn new(blocks: Arc<Blocks<'a>>) -> Self {
+    pub(super) fn new(chunks: Arc<Chunks<'a>>) -> Self {
         Self {
-            blocks,
+            chunks,
             unread: Bytes::new(),
             position: 0,
             failure: None,
@@ -29,14 +29,14 @@ impl<'a> Feed<'a> {
     /// At least the next `count` bytes, or all that are left.
     pub(super) fn peek(&mut self, count: usize) -> io::Result<&[u8]> {
         while self.unread.len() < count {
-            let block = self.blocks.next().map_err(|error| {
+            let chunk = self.chunks.next().map_err(|error| {
                 self.failure.get_or_insert(error);
                 io::ErrorKind::Other
             })?;
-            self.unread = match (self.unread.is_empty(), block.is_empty()) {
+            self.unread = match (self.unread.is_empty(), chunk.is_empty()) {
                 (_, true) => break,
-                (true, _) => block,
-                _ => [&self.unread[..], &block].concat().into(),
+                (true, _) => chunk,
+                _ => [&self.unread[..], &chunk].concat().into(),
             };
         }
         Ok(&self.unread)

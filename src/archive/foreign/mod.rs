@@ -2,7 +2,7 @@
 //!
 //! They are cut into pieces that look like frames, so all that reads an archive reads them too.
 
-mod blocks;
+mod chunks;
 mod decoder;
 mod feed;
 mod pieces;
@@ -128,7 +128,7 @@ pub(super) fn decode<Later: FollowUp<Error>>(
     options: &Options,
     mut sink: impl FnMut(Checked) -> Result<Later> + Send,
 ) -> Result<Totals> {
-    let (stop, blocks) = (pieces.stop.clone(), Arc::clone(&pieces.blocks));
+    let (stop, chunks) = (pieces.stop.clone(), Arc::clone(&pieces.chunks));
     let (is_compressed, mut broken_tar) = (pieces.format != Format::Tar, None);
     let ran = schedule::run(
         options,
@@ -136,7 +136,7 @@ pub(super) fn decode<Later: FollowUp<Error>>(
         || (),
         |()| Ok(pieces.next()?.map(|piece| (piece, pieces.totals))),
         |(), taken| {
-            blocks.read_ahead();
+            chunks.read_ahead();
             Ok(taken)
         },
         |(piece, totals)| {

@@ -6,7 +6,7 @@ use std::{io, mem};
 use tokio_util::sync::CancellationToken;
 
 use super::Format;
-use super::blocks::Blocks;
+use super::chunks::Chunks;
 use super::decoder::{self, Decoder};
 use super::feed::Feed;
 use crate::archive::error::{Error, Result};
@@ -19,7 +19,7 @@ const MAX_WINDOW: u64 = 128 << 20;
 
 pub(in crate::archive) struct Pieces<'a> {
     pub(super) format: Format,
-    pub(super) blocks: Arc<Blocks<'a>>,
+    pub(super) chunks: Arc<Chunks<'a>>,
     max_window: u64,
     /// `None` behind the last stream, and after an error.
     decoder: Option<Box<dyn Decoder<'a> + 'a>>,
@@ -43,10 +43,10 @@ impl<'a> Pieces<'a> {
             failure: None,
             is_salvaging: false,
             stop: input.watch(options),
-            blocks: Arc::new(Blocks::new(input)),
+            chunks: Arc::new(Chunks::new(input)),
             totals: Totals::default(),
         };
-        pieces.failure = pieces.start(Feed::new(Arc::clone(&pieces.blocks))).err();
+        pieces.failure = pieces.start(Feed::new(Arc::clone(&pieces.chunks))).err();
         pieces
     }
 
@@ -54,7 +54,7 @@ impl<'a> Pieces<'a> {
     pub(in crate::archive) fn next(&mut self) -> Result<Option<Checked>> {
         while let Some(mut decoder) = self.decoder.take() {
             let starts_stream = mem::take(&mut self.is_at_stream_start);
-            let (mut body, mut length) = (self.blocks.buffers.get(MAX_FRAME), 0);
+            let (mut body, mut length) = (self.chunks.buffers.get(MAX_FRAME), 0);
             let has_ended = loop {
                 match decoder.read(&mut body[length..MAX_FRAME]) {
                     Ok(0) => break Ok(true),

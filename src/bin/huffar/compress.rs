@@ -35,21 +35,14 @@ pub(super) struct Compression {
     #[command(flatten)]
     splitting: Splitting,
     #[command(flatten)]
-    coding: Coding,
+    pub(super) coding: Coding,
     #[command(flatten)]
     flushing: Flushing,
 }
 
 pub(super) fn run(args: Args, common: &Common) -> Outcome {
-    args.compression.check()?;
+    args.compression.coding.check()?;
     args.files.convert(&args.compression, common)
-}
-
-impl Compression {
-    /// Finds a wrong level once, and before any output is opened.
-    pub(super) fn check(&self) -> Result<(), Failure> {
-        self.coding.apply(Options::new()).map(drop)
-    }
 }
 
 impl Conversion for Compression {

@@ -49,7 +49,7 @@ pub(super) fn run(
     if files.inputs.recursive {
         return Err(Failure::usage("`convert` takes no -r; name the tars"));
     }
-    coding.apply(Options::new()).map(drop)?;
+    coding.check()?;
     files.convert(
         &Recompression {
             splitting,

@@ -67,6 +67,11 @@ impl Coding {
         }
     }
 
+    /// Finds a wrong level once, and before any output is opened.
+    pub(super) fn check(self) -> Result<(), Failure> {
+        self.apply(Options::new()).map(drop)
+    }
+
     pub(super) fn apply(self, options: Options) -> Result<Options, Failure> {
         let level = self.asked_level()?.unwrap_or(DEFAULT);
         let method = match self.method {

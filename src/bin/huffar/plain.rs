@@ -1,6 +1,5 @@
 //! `huffar` with no command, which takes gzip's and zstd's flags. `tar -I` and pipelines call it too.
 
-use std::ffi::OsString;
 use std::io::{IsTerminal, stdin, stdout};
 use std::path::Path;
 
@@ -51,11 +50,7 @@ impl Args {
     fn watch_for_tar(&self, arguments: &Arguments, common: &Common) -> Result<(), Failure> {
         let is_bundle = |word: &[u8]| word.starts_with(b"-") && word.ends_with(b"f");
         let has_bundle = (arguments.words.iter()).any(|it| is_bundle(it.as_encoded_bytes()));
-        let starts_with_flag = |word: &OsString| word.as_encoded_bytes().starts_with(b"-");
-        let may_be_tar = has_bundle && arguments.words.first().is_some_and(starts_with_flag);
-        let line = may_be_tar
-            .then(|| TarLine::parse(&arguments.words))
-            .flatten();
+        let line = TarLine::parse_flags(&arguments.words).filter(|_| has_bundle);
         let Some((line, archive)) = line
             .as_ref()
             .and_then(|it| Some((it, it.archive.as_ref()?)))
@@ -109,7 +104,7 @@ pub(super) fn run(args: Args, arguments: &Arguments, common: &Common) -> Outcome
         args.files
             .convert(&Decompression::whole(args.limit), common)
     } else {
-        args.compression.check()?;
+        args.compression.coding.check()?;
         args.files.convert(&args.compression, common)
     }
 }

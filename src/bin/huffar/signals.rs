@@ -44,13 +44,11 @@ pub(super) fn install() {
     let _ = flag::register(SIGXFSZ, Arc::default());
     if process::is_init() {
         IS_FATAL.store(false, SeqCst);
+        watch();
     }
     for signal in heeded() {
         let _ = flag::register_usize(signal, Arc::clone(&PENDING), signal as usize);
         let _ = flag::register_conditional_default(signal, Arc::clone(&IS_FATAL));
-    }
-    if process::is_init() {
-        watch();
     }
 }
 

@@ -61,6 +61,12 @@ impl TarLine {
         is_complete.then_some(line)
     }
 
+    /// The same for a line that starts with a flag, as one of huffar's own may.
+    pub(super) fn parse_flags(words: &[OsString]) -> Option<Self> {
+        let starts_with_flag = words.first()?.as_encoded_bytes().starts_with(b"-");
+        starts_with_flag.then(|| Self::parse(words))?
+    }
+
     fn take<'a>(
         &mut self,
         letter: char,

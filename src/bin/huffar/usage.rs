@@ -41,9 +41,7 @@ pub(super) fn refuse_mistaken_command(
         return Ok(());
     }
     // In `-czf test src` it names an archive.
-    let whole_line =
-        TarLine::parse(&arguments.words).filter(|_| words.len() < arguments.words.len());
-    if whole_line.is_some_and(|line| line.archive.is_some()) {
+    if TarLine::parse_flags(&arguments.words).is_some_and(|line| line.archive.is_some()) {
         return Ok(());
     }
     let line = TarLine::parse(words);
@@ -79,9 +77,8 @@ pub(super) fn answer(error: clap::Error, arguments: &Arguments) -> Outcome {
     }
     if matches!(error.kind(), ErrorKind::UnknownArgument | ErrorKind::DisplayHelp)
         && arguments.command.is_none()
-        && arguments.words[0].as_encoded_bytes().starts_with(b"-")
         && !arguments.words.iter().any(|it| it == "--help")
-        && let Some(line) = TarLine::parse(&arguments.words)
+        && let Some(line) = TarLine::parse_flags(&arguments.words)
         // Without these, -c, -d and -t are more likely gzip's.
         && (line.archive.is_some() || line.command == "extract")
     {

@@ -1,4 +1,4 @@
-//! An input in blocks. Decoding is serial, so the threads that wait for their turn read ahead.
+//! An input in chunks. Decoding is serial, so the threads that wait for their turn read ahead.
 
 use std::collections::VecDeque;
 use std::sync::Mutex;
@@ -10,17 +10,17 @@ use crate::format::MAX_FRAME;
 use crate::io::schedule::lock;
 use crate::io::{Buffers, Input};
 
-/// A piece of content rarely takes more than one block.
+/// A piece of content rarely takes more than one chunk.
 const AHEAD: usize = 2;
 
-pub(super) struct Blocks<'a> {
-    /// Whoever holds it may add to `ready`, which keeps the blocks in order.
+pub(super) struct Chunks<'a> {
+    /// Whoever holds it may add to `ready`, which keeps the chunks in order.
     input: Mutex<Input<'a>>,
     ready: Mutex<VecDeque<Result<Bytes>>>,
     pub(super) buffers: Buffers,
 }
 
-impl<'a> Blocks<'a> {
+impl<'a> Chunks<'a> {
     pub(super) fn new(input: Input<'a>) -> Self {
         Self {
             input: Mutex::new(input),
@@ -42,15 +42,15 @@ impl<'a> Blocks<'a> {
     pub(super) fn read_ahead(&self) {
         if let Ok(mut input) = self.input.try_lock() {
             while input.tail().is_some() && lock(&self.ready).len() < AHEAD {
-                let block = self.read(&mut input);
-                lock(&self.ready).push_back(block);
+                let chunk = self.read(&mut input);
+                lock(&self.ready).push_back(chunk);
             }
         }
     }
 
     fn read(&self, input: &mut Input<'_>) -> Result<Bytes> {
-        let mut block = self.buffers.get(MAX_FRAME);
-        let length = input.read_some(&mut block)?;
-        Ok(block.freeze(length))
+        let mut chunk = self.buffers.get(MAX_FRAME);
+        let length = input.read_some(&mut chunk)?;
+        Ok(chunk.freeze(length))
     }
 }
