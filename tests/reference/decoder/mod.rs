@@ -9,6 +9,7 @@ mod filter;
 mod history;
 mod input;
 mod numbers;
+pub mod parity;
 mod section;
 mod stream;
 mod table;
