@@ -75,6 +75,9 @@ pub enum Error {
         /// Where the first message starts.
         position: u64,
     },
+    /// A sidecar is not used for the file that it was given with.
+    #[error(transparent)]
+    Sidecar(Mismatch),
     /// The caller cancelled the work.
     #[error("cancelled")]
     Cancelled,
@@ -170,6 +173,27 @@ pub enum Damage {
     /// In a stream with history, a record's first byte is unknown, or its bits make no message.
     #[error("a message is invalid")]
     Message,
+    /// The input has been read rightly only with the help of its parity. Only a check of an archive tells.
+    #[error("the file needs repair, which its parity makes possible")]
+    NeedsRepair,
+    /// Parity cannot rebuild these bytes, or is itself lost for them.
+    #[error("parity cannot make up for the damage")]
+    BeyondRepair,
+}
+
+/// Why a sidecar is not used.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Mismatch {
+    /// It is no sidecar, or too little of it is left.
+    #[error("the sidecar holds no parity that can be read")]
+    Unreadable,
+    /// Most of the file is not what the sidecar was made of.
+    #[error("the sidecar belongs to another file")]
+    OtherFile,
+    /// The file may have been edited since the sidecar was made.
+    #[error("the file's modification time is not the one in its sidecar")]
+    Modified,
 }
 
 /// A part of the format that this version does not know.

@@ -106,3 +106,17 @@ impl Drop for TurnTimer {
         NANOSECONDS_IN_TURNS.fetch_add(self.0.elapsed().as_nanos() as u64, Relaxed);
     }
 }
+
+/// Adds the `sources`, times their entries in the rows of `matrix`, to the `targets`, on the named kernel.
+pub fn multiply_add(kernel: &str, matrix: &[u8], sources: &[&[u8]], targets: &mut [&mut [u8]]) {
+    let kernel = Kernel::available()
+        .into_iter()
+        .find(|it| it.name() == kernel);
+    let coefficient = |target, source| matrix[target * sources.len() + source];
+    crate::parity::multiply_add(
+        kernel.expect("this CPU has it"),
+        sources,
+        targets,
+        coefficient,
+    );
+}

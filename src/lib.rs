@@ -11,6 +11,7 @@
 //! | bytes in memory | [`compress`], [`decompress`]; into your own buffers, [`Compressor`], [`Decompressor`] |
 //! | files, pipes and sockets, with no runtime | [`io`] |
 //! | the same on tokio | [`stream`] |
+//! | parity, and the repair of damaged files | [`Options::parity`], [`io::Repair`] |
 //! | messages through `tokio_util`'s `Framed` | [`codec`] |
 //! | directory trees | `archive`, with the feature of that name |
 //! | encrypted transfers that resume | `net`, with the feature of that name |
@@ -30,6 +31,7 @@ mod held;
 mod huffman;
 mod options;
 mod os;
+mod parity;
 mod slices;
 mod transform;
 
@@ -49,7 +51,7 @@ pub mod net;
 pub mod proof;
 pub mod stream;
 
-pub use error::{Damage, Error, Result, Unsupported};
+pub use error::{Damage, Error, Mismatch, Result, Unsupported};
 pub use escape::Escaped;
 pub use format::{MAGIC, MethodBytes};
 pub use options::{Options, Totals};

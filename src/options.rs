@@ -12,6 +12,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::error::{Error, Result};
 use crate::format::MethodBytes;
+use crate::parity::MAX_PERCENT;
 use crate::transform::{Level, Method, Recipe};
 
 /// Far more than a disk or a link can feed; it bounds the memory of a mistyped count.
@@ -41,6 +42,7 @@ pub struct Options {
     pub(crate) changing_level: Option<Arc<AtomicU8>>,
     pub(crate) is_long: bool,
     pub(crate) has_history: bool,
+    pub(crate) parity: u8,
     pub(crate) max_window: Option<u64>,
     pub(crate) spool: Option<Arc<Path>>,
     threads: Option<NonZeroUsize>,
@@ -108,6 +110,27 @@ impl Options {
     /// ```
     pub fn history(mut self, has_history: bool) -> Self {
         self.has_history = has_history;
+        self
+    }
+
+    /// Adds `percent` of parity to the stream, from which damage can be [repaired](crate::io::Repair).
+    /// 0 is none, which is the default, and 50 the most. Any decoder reads such a stream.
+    ///
+    /// Readers of a file or of stored bytes [heal](crate::io::Healer) it as they go. Parity takes at
+    /// least 16 KiB, and an encoder up to 64 MiB more memory at 5%.
+    ///
+    /// ```
+    /// use huffar::io::{self, Input};
+    ///
+    /// let options = huffar::Options::new().parity(5);
+    /// let (mut packed, mut content) = (huffar::compress_with(b"abracadabra", &options)?, Vec::new());
+    /// packed[..100].fill(0);
+    /// io::decompress(Input::stored(&packed), &mut content, &options)?;
+    /// assert_eq!(content, b"abracadabra");
+    /// # Ok::<(), huffar::Error>(())
+    /// ```
+    pub fn parity(mut self, percent: u8) -> Self {
+        self.parity = percent.min(MAX_PERCENT);
         self
     }
 
@@ -208,6 +231,7 @@ impl fmt::Debug for Options {
             .field("level", &self.recipe.level.get())
             .field("long", &self.is_long)
             .field("history", &self.has_history)
+            .field("parity", &self.parity)
             .field("max_window", &self.max_window)
             .field("spool", &self.spool)
             .field("threads", &self.threads)

@@ -27,7 +27,7 @@ pub fn compress(content: &[u8]) -> Vec<u8> {
     compress_with(content, &Options::new()).expect("only cancellation makes it fail")
 }
 
-/// Like [`compress`], with the method, level, progress hook and cancellation of `options`.
+/// Like [`compress`], with the method, level, parity, progress hook and cancellation of `options`.
 ///
 /// ```
 /// let options = huffar::Options::new().method(huffar::Method::Planes);
@@ -42,8 +42,8 @@ pub fn compress_with(content: &[u8], options: &Options) -> Result<Vec<u8>> {
     Ok(packed)
 }
 
-/// The most bytes that the stream of `length` bytes of content can take, unless it is flushed
-/// or has history.
+/// The most bytes that the stream of `length` bytes of content can take, unless it is flushed,
+/// or has history or parity.
 ///
 /// ```
 /// assert!(huffar::compress_bound(1 << 20) < (1 << 20) + 200);
@@ -113,7 +113,7 @@ impl Compressor {
         Self::default()
     }
 
-    /// A compressor that uses the method, level, progress hook and cancellation of `options`.
+    /// A compressor that uses the method, level, parity, progress hook and cancellation of `options`.
     pub fn with_options(options: &Options) -> Self {
         Self(Context::new(options))
     }
@@ -121,7 +121,7 @@ impl Compressor {
     /// Writes the stream of `content` to the start of `output`, and returns its length.
     ///
     /// It fails with [`Error::OutputLimit`] if `output` is too short, which one of
-    /// [`compress_bound`] bytes never is.
+    /// [`compress_bound`] bytes never is without parity.
     pub fn compress_into(&mut self, content: &[u8], output: &mut [u8]) -> Result<usize> {
         encode(&mut self.0.worker, content, output, &self.0.options)
     }
@@ -198,7 +198,7 @@ fn encode(
     mut output: impl BufMut,
     options: &Options,
 ) -> Result<usize> {
-    let (mut frames, limit) = (FrameWriter::default(), output.remaining_mut() as u64);
+    let (mut frames, limit) = (FrameWriter::new(options), output.remaining_mut() as u64);
     let mut put = |bytes: &mut dyn Buf, totals: Totals| {
         Error::check_limit(totals.compressed, Some(limit))?;
         output.put(bytes);
@@ -211,6 +211,7 @@ fn encode(
         let ticket = lookback.ticket(body.len(), body.len() < MAX_FRAME);
         let frame = worker.encode_in_place(ticket, &body, Input::Slice(content))?;
         put(&mut frames.place(frame), frames.totals)?;
+        frames.catch_up();
     }
     put(&mut frames.end(), frames.totals)
 }

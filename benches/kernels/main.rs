@@ -1,6 +1,6 @@
 //! The coder in memory on one core, beside its peers. Prints Markdown tables.
 //!
-//! `cargo bench --features internals --bench kernels -- CORPUS [huffman|methods|levels|worst]`
+//! `cargo bench --features internals --bench kernels -- CORPUS [huffman|methods|levels|worst|parity]`
 //!
 //! Each directory in CORPUS gets tables of its own; CORPUS may also be one such directory or a file.
 //! The `worst` table needs a file called `dickens`.
@@ -9,6 +9,7 @@ mod huff0;
 mod huffman;
 mod levels;
 mod methods;
+mod parity;
 mod race;
 mod worst;
 
@@ -27,13 +28,15 @@ fn main() -> io::Result<()> {
         .collect();
     let Some(corpus) = arguments.first() else {
         println!(
-            "usage: cargo bench --features internals --bench kernels -- CORPUS [huffman|methods|levels|worst]"
+            "usage: cargo bench --features internals --bench kernels -- CORPUS [huffman|methods|levels|worst|parity]"
         );
         return Ok(());
     };
-    visit(Path::new(corpus), &|table| {
-        arguments.get(1).is_none_or(|wanted| wanted == table)
-    })
+    let is_wanted = |table: &str| arguments.get(1).is_none_or(|wanted| wanted == table);
+    if is_wanted("parity") {
+        parity::run();
+    }
+    visit(Path::new(corpus), &is_wanted)
 }
 
 fn visit(path: &Path, is_wanted: &dyn Fn(&str) -> bool) -> io::Result<()> {

@@ -15,6 +15,7 @@ mod levels;
 mod library;
 mod messages;
 mod net;
+mod parity;
 mod samples;
 mod server;
 mod startup;
@@ -35,6 +36,7 @@ const GROUPS: &[&[Group]] = &[
     server::GROUPS,
     messages::GROUPS,
     archive::GROUPS,
+    parity::GROUPS,
     net::GROUPS,
     explain::GROUPS,
 ];

@@ -76,12 +76,13 @@ fn write_tar(
             Ok((frame, members))
         },
         |(frame, members)| {
-            writer.write(frame)?;
+            let backlog = writer.write(frame)?;
             let Some(members) = members else {
-                return writer.withdraw_index();
+                return writer.withdraw_index().map(|()| backlog);
             };
             has_members |= !members.is_empty();
-            (members.into_iter()).try_for_each(|(member, span)| writer.list(member, span))
+            (members.into_iter()).try_for_each(|(member, span)| writer.list(member, span))?;
+            Ok(backlog)
         },
     )?;
     if !has_members {

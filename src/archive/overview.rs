@@ -23,7 +23,7 @@ pub(super) fn overview(input: Input<'_>, options: &Options) -> Result<Overview> 
     let Some(bytes) = input.tail() else {
         return by_decoding(input, options);
     };
-    let stream = match Indexed::open(bytes) {
+    let stream = match Indexed::open(bytes.clone(), &options.stream) {
         Err(crate::Error::NotSeekable { .. }) => return by_decoding(input, options),
         opened => opened?,
     };

@@ -16,8 +16,8 @@ use crate::archive::Member;
 use crate::format::MAX_FRAME;
 use crate::io::{self, Indexed};
 
-fn open_index<'a>(archive: &Archive<'a>) -> Result<Option<Index<'a>>> {
-    let open = |bytes| Index::open(Indexed::open(bytes)?);
+fn open_index<'a>(archive: &Archive<'a>, options: &Options) -> Result<Option<Index<'a>>> {
+    let open = |bytes| Index::open(Indexed::open(bytes, &options.stream)?);
     let stored = archive.input.tail().filter(|_| archive.foreign.is_none());
     match stored.map_or(Ok(None), open) {
         // A scan delivers what stands before the damage, and then reports it.
@@ -39,7 +39,7 @@ pub(super) fn read<V: Visitor>(
     if options.salvage {
         return salvage::read(archive, visitor, &stream, reporter);
     }
-    let index = open_index(&archive)?;
+    let index = open_index(&archive, options)?;
     let mut scanner = Scanner::new(visitor, reporter, index.as_ref().map(Index::listing));
     match &index {
         Some(index) if !selection.is_everything() => {
@@ -123,7 +123,7 @@ pub(super) fn list_members(
     let index = if options.salvage {
         None
     } else {
-        open_index(&archive)?
+        open_index(&archive, options)?
     };
     let totals = match index {
         Some(index) => {

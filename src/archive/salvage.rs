@@ -6,10 +6,10 @@ use super::options::Options;
 use super::report::{Cause, Report, Reporter};
 use super::scan::{Scanner, Visitor};
 use super::tar::Entry;
-use crate::Totals;
 use crate::format::Kind;
 use crate::io::salvage::{Foreign, Piece, recover};
-use crate::io::{Input, Salvaged};
+use crate::io::{Condition, Input, Salvaged};
+use crate::{Damage, Totals};
 
 /// What [`survey`](super::blocking::survey) has found, apart from the members that damage costs.
 #[derive(Debug, Default)]
@@ -17,7 +17,7 @@ use crate::io::{Input, Salvaged};
 pub struct Survey {
     /// What is wrong with the stream.
     pub stream: Salvaged,
-    /// What is wrong with the tar, its index or another program's compressed data, and is not explained by the stream's faults.
+    /// What is wrong with the tar, its index, its parity or another program's compressed data, and is not explained by the stream's faults.
     pub flaws: Vec<Error>,
     /// Whether the stream holds something other than a tar.
     holds_no_tar: bool,
@@ -78,7 +78,8 @@ pub(super) fn survey(archive: Archive<'_>, options: &Options) -> Result<(Survey,
     let reporter = Reporter::new(options);
     let mut counter = Counter(&reporter);
     let mut scanner = Scanner::tolerant(&mut counter, &reporter);
-    let survey = match archive.foreign {
+    let stored = archive.input.tail();
+    let mut survey = match archive.foreign {
         Some(format) => scan_foreign(archive.input, format, &mut scanner, &options.stream)?,
         None => scan(
             archive.input,
@@ -87,11 +88,22 @@ pub(super) fn survey(archive: Archive<'_>, options: &Options) -> Result<(Survey,
             &options.stream,
         )?,
     };
+    let condition = stored.as_ref().and_then(|stored| stored.healer.condition());
+    survey.flaws.extend(condition.and_then(flaw));
     if archive.foreign == Some(Format::Tar) {
         reporter.warn_of_archive(Cause::Unchecked);
     }
     let report = reporter.finish(survey.stream.totals);
     Ok((survey, report))
+}
+
+/// What is wrong with a file that has been read with the help of its parity.
+fn flaw(condition: &Condition) -> Option<Error> {
+    let error = match (condition.lost.first(), condition.damaged.first()) {
+        (Some(lost), _) => Damage::BeyondRepair.at(lost.start),
+        (None, damaged) => Damage::NeedsRepair.at(damaged.map_or(0, |it| it.start)),
+    };
+    (!condition.is_intact).then_some(error.into())
 }
 
 /// Like [`survey`], for what must be an archive, and with every finding as a warning.

@@ -9,6 +9,7 @@ use super::member::Member;
 use crate::format::Kind;
 use crate::io::lookback::{Input, Ticket};
 use crate::io::{Encoded, FrameWriter, Worker};
+use crate::parity::Backlog;
 use crate::{Options, Totals};
 
 pub(super) struct ArchiveWriter<'a> {
@@ -26,7 +27,7 @@ impl<'a> ArchiveWriter<'a> {
         has_index: bool,
     ) -> Self {
         Self {
-            frames: FrameWriter::default(),
+            frames: FrameWriter::new(options),
             output,
             options,
             index: has_index.then(IndexWriter::new),
@@ -34,7 +35,8 @@ impl<'a> ArchiveWriter<'a> {
         }
     }
 
-    pub(super) fn write(&mut self, frame: Encoded) -> Result<()> {
+    /// Returns the parity that can be worked out meanwhile.
+    pub(super) fn write(&mut self, frame: Encoded) -> Result<Option<Backlog>> {
         Ok(self.frames.write(frame, &mut *self.output, self.options)?)
     }
 

@@ -38,11 +38,11 @@ impl Encoder {
         Self::with_options(&Options::new())
     }
 
-    /// An encoder that uses the method, level and history of `options`.
+    /// An encoder that uses the method, level, history and parity of `options`.
     pub fn with_options(options: &Options) -> Self {
         Self {
             lookback: Lookback::flushable(options),
-            frames: FrameWriter::default(),
+            frames: FrameWriter::new(options),
             has_failed: false,
         }
     }
@@ -53,7 +53,7 @@ impl Encoder {
     pub fn end(&mut self) -> Bytes {
         self.lookback.end_stream();
         self.has_failed = false;
-        std::mem::take(&mut self.frames).end()
+        self.frames.end()
     }
 }
 
@@ -78,6 +78,7 @@ impl tokio_util::codec::Encoder<Bytes> for Encoder {
             })
             .inspect_err(|_| self.has_failed = true)?;
         }
+        self.frames.catch_up();
         Ok(())
     }
 }

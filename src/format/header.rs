@@ -26,6 +26,10 @@ impl Kind {
     pub(crate) const INDEX: Self = Self(0x81);
     /// A part of an archive's member index.
     pub(crate) const MEMBERS: Self = Self(0x82);
+    /// A part of a run of parity. Like a filler, it is skipped as if it were unknown.
+    pub(crate) const PARITY: Self = Self(0x83);
+    /// Zeros that complete a sector. An empty one at the start says that the stream has parity.
+    pub(crate) const FILLER: Self = Self(0x84);
 
     fn is_skippable(self) -> bool {
         self.0 & 0x80 != 0

@@ -18,7 +18,7 @@ pub(crate) enum Step {
     /// Nothing yet: call again with at least this many bytes in all. A sound stream has them, unless
     /// it has just ended, so waiting for them holds no flushed frame back.
     Need(usize),
-    /// This many bytes of stream header, window frame, index, padding, settings for messages or a
+    /// This many bytes of stream header, window frame, index, padding, settings for messages, parity or a
     /// skippable frame of a later version.
     Skip(usize),
     /// This many bytes of an end frame that closes its stream correctly.
@@ -35,6 +35,8 @@ pub(crate) struct Parser {
     position: u64,
     /// `None` between streams.
     stream: Option<OpenStream>,
+    /// Whether a stream has said that it has parity.
+    pub(crate) has_seen_parity: bool,
 }
 
 struct OpenStream {
@@ -54,6 +56,7 @@ impl Parser {
         Self {
             position: 0,
             stream: None,
+            has_seen_parity: false,
         }
     }
 
@@ -89,7 +92,7 @@ impl Parser {
                 let step = stream.record(input, self.position);
                 step.map_err(|cause| cause.at(self.position))?
             }
-            Some(stream) => stream.frame(input, self.position)?,
+            Some(stream) => stream.frame(input, self.position, &mut self.has_seen_parity)?,
             None => self.between_streams(input)?,
         };
         self.position += match step {
@@ -142,7 +145,7 @@ impl Parser {
 }
 
 impl OpenStream {
-    fn frame(&mut self, input: &[u8], position: u64) -> Result<Step> {
+    fn frame(&mut self, input: &[u8], position: u64, has_seen_parity: &mut bool) -> Result<Step> {
         let Some(header) = input.first_chunk() else {
             return Ok(Step::Need(HEADER_LEN));
         };
@@ -154,6 +157,7 @@ impl OpenStream {
             }
             .at(position));
         }
+        *has_seen_parity |= header.kind == Kind::FILLER;
         let length = header.frame_length();
         let step = match (header.kind, input.get(HEADER_LEN..length)) {
             (Kind::DATA | Kind::MEMBERS, _) => Step::Frame { header, position },

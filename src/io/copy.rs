@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use super::cutter::Cutter;
 use super::frame_writer::FrameWriter;
+use super::heal::deliver_healing;
 use super::indexed::Indexed;
 use super::input::Input;
 use super::intake::Intake;
@@ -43,12 +44,12 @@ fn encode(
     options: &Options,
 ) -> Result<Totals> {
     let (stop, stored) = (input.watch(options), input.tail());
-    let size = stored.map(|bytes| bytes.size()).transpose()?;
-    let (mut cutter, mut frames) = (Cutter::new(input, size, options), FrameWriter::default());
+    let size = stored.as_ref().map(ReadAt::size).transpose()?;
+    let (mut cutter, mut frames) = (Cutter::new(input, size, options), FrameWriter::new(options));
     run_jobs(
         options,
         &stop,
-        stored,
+        stored.as_ref(),
         |buffers| block_on(poll_fn(|context| cutter.poll_next(context, buffers))),
         |frame| frames.write(frame, &mut *output, options),
     )?;
@@ -83,20 +84,31 @@ fn content_to(writer: &mut (dyn Write + Send)) -> impl FnMut(Checked) -> Result<
 /// `sink` is called in order, one frame at a time, on any of the threads.
 /// [`Error::TrailingBytes`] comes only after everything has been delivered.
 pub(crate) fn decode<Later: FollowUp<E>, E: From<Error> + Send>(
-    mut input: Input<'_>,
+    input: Input<'_>,
     options: &Options,
     mut sink: impl FnMut(Checked) -> Result<Later, E> + Send,
 ) -> Result<Totals, E> {
-    let (stop, stored) = (input.watch(options), input.tail());
-    let (mut intake, mut totals) = (Intake::new(input, options), Totals::default());
-    run_jobs(
+    let (stored, mut unread) = (input.tail(), Some(input));
+    let (mut totals, mut length) = (Totals::default(), 0);
+    deliver_healing(
+        stored.as_ref(),
         options,
-        &stop,
-        stored,
-        |buffers| block_on(poll_fn(|context| intake.poll_next(context, buffers))),
+        |deliver| {
+            let again = || Input::of(stored.clone().unwrap_or_default());
+            let mut input = unread.take().unwrap_or_else(again);
+            let (stop, mut intake) = (input.watch(options), Intake::new(input, options));
+            let take =
+                |buffers: &_| block_on(poll_fn(|context| intake.poll_next(context, buffers)));
+            let ran = run_jobs(options, &stop, stored.as_ref(), take, deliver);
+            if intake.frames.has_seen_parity() {
+                intake.source.healer.note_parity();
+            }
+            length = intake.frames.position();
+            ran
+        },
         |decoded| sink(decoded.count(&mut totals)).inspect(|_| options.report(totals)),
     )?;
-    totals.compressed = intake.frames.position();
+    totals.compressed = length;
     options.report(totals);
     Ok(totals)
 }
@@ -123,7 +135,7 @@ fn decode_range(
     options: &Options,
 ) -> Result<u64> {
     let (mut write, mut written) = (content_to(output), 0);
-    let indexed = match input.tail().map(Indexed::open) {
+    let indexed = match input.tail().map(|it| Indexed::open(it, options)) {
         Some(Err(Error::NotSeekable { .. })) => None,
         opened => opened.transpose()?,
     };
@@ -155,7 +167,7 @@ fn check_start(range: &Range<u64>, length: u64) -> Result<()> {
 /// Damage is no error here: see [`Salvaged::faults`]. Up to 16 MiB of frames wait behind a gap, in
 /// case the missing one was only moved. The zeros are limited to 4 GiB plus 32,768 times the
 /// input's size, or else by [`Options::max_output`]. In a regular [file](Input::file), a sector
-/// that the disk cannot read costs only its frame.
+/// that the disk cannot read costs only its frame, and parity is used first.
 ///
 /// ```
 /// let mut packed = [huffar::compress(b"lost"), huffar::compress(b"kept")].concat();

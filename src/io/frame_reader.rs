@@ -78,6 +78,10 @@ impl FrameReader {
         self.parser.window().is_none()
     }
 
+    pub(super) fn has_seen_parity(&self) -> bool {
+        self.parser.has_seen_parity
+    }
+
     pub(super) fn has_history(&self) -> bool {
         self.parser
             .window()

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Mutex;
 
 use super::frame_reader::Located;
+use super::heal::{Healed, Healer, deliver_healing, is_damage};
 use super::intake::Undecoded;
 use super::layout::{Layout, Mark, check_kinds, read_header};
 use super::read_at::ReadAt;
@@ -16,7 +17,7 @@ use crate::options::{Options, Totals};
 
 /// A file of whole streams, open for reading anywhere. Only the frames that are read are checked.
 pub(crate) struct Indexed<B> {
-    bytes: B,
+    bytes: Healed<B>,
     layout: Layout,
     worker: Mutex<Worker>,
     admission: Mutex<Admission>,
@@ -26,12 +27,20 @@ pub(crate) struct Indexed<B> {
 
 impl<B: ReadAt> Indexed<B> {
     /// Reads the index; with none, or with several streams, every frame header.
-    pub(crate) fn open(bytes: B) -> Result<Self> {
+    /// If it has to heal the bytes for that, `options` can cancel it.
+    pub(crate) fn open(bytes: Healed<B>, options: &Options) -> Result<Self> {
+        let mut layout = Layout::read(&bytes);
+        let is_suspect = layout
+            .as_ref()
+            .map_or_else(is_damage, |it| it.trailing.is_some());
+        if is_suspect && !bytes.is_healing() && bytes.heal(options)? {
+            layout = Layout::read(&bytes);
+        }
         Ok(Self {
-            layout: Layout::read(&bytes)?,
+            layout: layout?,
             bytes,
             worker: Mutex::new(Worker::new()),
-            admission: Mutex::new(Admission::new(Access::Indexed, &Options::new())),
+            admission: Mutex::new(Self::admission()),
             reached: Mutex::new(None),
         })
     }
@@ -39,7 +48,7 @@ impl<B: ReadAt> Indexed<B> {
     /// The same, but it fails with [`Error::TrailingBytes`] if other bytes follow the streams.
     /// It decodes everything first, as that error promises that the content is whole.
     pub(crate) fn open_whole(bytes: B) -> Result<Self> {
-        let indexed = Self::open(bytes)?;
+        let indexed = Self::open(Healed::new(bytes, Healer::new()), &Options::new())?;
         if indexed.layout.trailing.is_some() {
             let mut cursor = indexed.cursor(0..u64::MAX);
             while let Some(frame) = cursor.next(&indexed.bytes)? {
@@ -49,9 +58,37 @@ impl<B: ReadAt> Indexed<B> {
         indexed.check_trailing().map(|()| indexed)
     }
 
+    fn admission() -> Admission {
+        Admission::new(Access::Indexed, &Options::new())
+    }
+
+    /// Forgets the frames that have been read, as some may have been damaged.
+    fn start_afresh(&self) {
+        *lock(&self.admission) = Self::admission();
+    }
+
+    /// Makes `read`, and again if it meets damage that parity can heal.
+    fn healing<T>(&self, read: impl Fn() -> Result<T>) -> Result<T> {
+        let was_healing = self.bytes.is_healing();
+        match read() {
+            Err(error)
+                if is_damage(&error) && !was_healing && self.bytes.heal(&Options::new())? =>
+            {
+                self.start_afresh();
+                read()
+            }
+            read => read,
+        }
+    }
+
     /// The content's length.
     pub(crate) fn length(&self) -> u64 {
         self.layout.length
+    }
+
+    /// Whether it has met damage, and reads with the help of parity.
+    pub(crate) fn is_healing(&self) -> bool {
+        self.bytes.is_healing()
     }
 
     /// Fails with [`Error::TrailingBytes`] if other bytes follow the streams.
@@ -62,13 +99,15 @@ impl<B: ReadAt> Indexed<B> {
 
     /// The data frame that holds the byte at `offset`, or `None` past the content's end.
     pub(crate) fn frame_at(&self, offset: u64) -> Result<Option<Checked>> {
-        let mut cursor = self.cursor(offset..offset.saturating_add(1));
-        if let Some(reached) = *lock(&self.reached) {
-            cursor.skip_to(reached);
-        }
-        let frame = cursor.next(&self.bytes)?;
-        *lock(&self.reached) = cursor.at;
-        frame.map(|frame| self.decode(frame)).transpose()
+        self.healing(|| {
+            let mut cursor = self.cursor(offset..offset.saturating_add(1));
+            if let Some(reached) = *lock(&self.reached) {
+                cursor.skip_to(reached);
+            }
+            let frame = cursor.next(&self.bytes)?;
+            *lock(&self.reached) = cursor.at;
+            frame.map(|frame| self.decode(frame)).transpose()
+        })
     }
 
     fn decode(&self, frame: Located) -> Result<Checked> {
@@ -107,21 +146,29 @@ impl<B: ReadAt> Indexed<B> {
     where
         B: Sync,
     {
-        let mut cursor = self.cursor(range.clone());
-        options.check_output(cursor.wanted.end.saturating_sub(range.start))?;
+        options.check_output(range.end.min(self.length()).saturating_sub(range.start))?;
         let mut totals = Totals::default();
-        schedule::run(
+        deliver_healing(
+            Some(&self.bytes),
             options,
-            &options.child_token(),
-            Worker::new,
-            |_| {
-                let Some(frame) = cursor.next(&self.bytes)? else {
-                    return Ok(None);
-                };
-                frame.window.check(options.max_window)?;
-                Ok(Some(self.admit(frame)?))
+            |deliver| {
+                let mut cursor = self.cursor(range.clone());
+                let ran = schedule::run(
+                    options,
+                    &options.child_token(),
+                    Worker::new,
+                    |_| {
+                        let Some(frame) = cursor.next(&self.bytes)? else {
+                            return Ok(None);
+                        };
+                        frame.window.check(options.max_window)?;
+                        Ok(Some(self.admit(frame)?))
+                    },
+                    |worker, job| self.run(worker, job),
+                    deliver,
+                );
+                ran.inspect_err(|_| self.start_afresh())
             },
-            |worker, job| Ok(self.run(worker, job)?),
             |decoded: Decoded| {
                 let frame = decoded.frame.cut_to(&range);
                 totals.add_content(frame.body.len() as u64, decoded.methods);
@@ -161,11 +208,10 @@ impl<B: ReadAt> Indexed<B> {
     /// The members frame with this `ordinal`, which is below [`Self::members_frames`].
     pub(crate) fn members_frame(&self, ordinal: usize) -> Result<Checked> {
         let mark = self.layout.members[ordinal];
-        let frame = locate(&self.bytes, mark)?;
-        if frame.header.kind != Kind::MEMBERS {
-            return Err(Damage::Index.at(mark.position));
-        }
-        self.decode(frame)
+        self.healing(|| match locate(&self.bytes, mark)? {
+            frame if frame.header.kind == Kind::MEMBERS => self.decode(frame),
+            _ => Err(Damage::Index.at(mark.position)),
+        })
     }
 }
 

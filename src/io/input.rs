@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 
 use tokio_util::sync::CancellationToken;
 
+use super::heal::{Healed, Healer};
 use super::output::Direct;
 use super::read_at::{ReadAt, Tail, fill_at, retry};
 use super::schedule::block_on;
@@ -100,7 +101,8 @@ impl Live for Prefixed<'_> {
 ///
 /// The threads take turns at such a reader, and nothing can interrupt a read that waits: an error or
 /// a cancellation takes effect once it returns, and with [`Options::flush_after`] each read ends a
-/// frame. [`Input::file`] and [`Input::stored`] are faster, and have neither limit.
+/// frame. [`Input::file`] and [`Input::stored`] are faster, have neither limit, and [heal](Healer)
+/// damage if there is parity.
 ///
 /// ```
 /// use huffar::io::{self, Input};
@@ -113,13 +115,17 @@ impl Live for Prefixed<'_> {
 pub struct Input<'a> {
     kind: Kind<'a>,
     stop: CancellationToken,
+    pub(super) healer: Healer,
     /// Which file it is, if it is one.
     pub(crate) identity: Option<Identity>,
 }
 
+/// All of an input that can be read anywhere.
+pub(crate) type Stored<'a> = Healed<Tail<'a>>;
+
 enum Kind<'a> {
     /// Workers read it in parallel. It has the position of the next byte.
-    Stored(Tail<'a>, u64),
+    Stored(Stored<'a>, u64),
     /// Workers read it in turn.
     Live(Box<dyn Live + 'a>),
 }
@@ -132,7 +138,7 @@ impl<'a> Input<'a> {
         // Files that the kernel makes up as they are read claim to be empty, and may not seek.
         let mut input = if metadata.is_file() && metadata.len() > 0 {
             let start = file.stream_position()?;
-            Self::of(Tail { bytes: file, start })
+            Self::of(Healed::new(Tail { bytes: file, start }, Healer::new()))
         } else {
             os::widen_pipe(file);
             Self::live(file)
@@ -143,29 +149,46 @@ impl<'a> Input<'a> {
 
     /// Bytes that several threads read at once, and only where they are needed.
     pub fn stored(bytes: &'a (impl ReadAt + Sync)) -> Self {
-        Self::of(Tail { bytes, start: 0 })
+        Self::of(Healed::new(Tail { bytes, start: 0 }, Healer::new()))
     }
 
-    pub(crate) fn of(bytes: Tail<'a>) -> Self {
-        Self::new(Kind::Stored(bytes, 0))
+    /// Shares what is learnt about the input's damage with `healer`, and uses its sidecar.
+    #[must_use]
+    pub fn healed_by(mut self, healer: &Healer) -> Self {
+        self.healer = healer.clone();
+        if let Kind::Stored(stored, _) = &mut self.kind {
+            stored.healer = healer.clone();
+        }
+        self
+    }
+
+    /// Reads the input as it stands, so that damage is an error though there is parity.
+    #[must_use]
+    pub fn unhealed(self) -> Self {
+        self.healed_by(&Healer::idle())
+    }
+
+    pub(crate) fn of(bytes: Stored<'a>) -> Self {
+        Self::new(bytes.healer.clone(), Kind::Stored(bytes, 0))
     }
 
     pub(crate) fn live(bytes: impl Live + 'a) -> Self {
-        Self::new(Kind::Live(Box::new(bytes)))
+        Self::new(Healer::new(), Kind::Live(Box::new(bytes)))
     }
 
-    fn new(kind: Kind<'a>) -> Self {
+    fn new(healer: Healer, kind: Kind<'a>) -> Self {
         Self {
             kind,
             stop: CancellationToken::new(),
+            healer,
             identity: None,
         }
     }
 
     /// All of the input, if it can be read anywhere and more than once.
-    pub(crate) fn tail(&self) -> Option<Tail<'a>> {
-        match self.kind {
-            Kind::Stored(bytes, _) => Some(bytes),
+    pub(crate) fn tail(&self) -> Option<Stored<'a>> {
+        match &self.kind {
+            Kind::Stored(bytes, _) => Some(bytes.clone()),
             Kind::Live(_) => None,
         }
     }

@@ -149,7 +149,7 @@ impl<S: Source> Intake<S> {
                         return Poll::Ready(Ok(Some(arrived)));
                     }
                 }
-                Next::Need(_) if ready!(self.poll_ahead(context))? > 0 => {}
+                Next::Need(length) if ready!(self.poll_ahead(context, length))? > 0 => {}
                 Next::Need(_) => {
                     return Poll::Ready(self.frames.finish(&self.ahead).map(|()| None));
                 }
@@ -193,11 +193,11 @@ impl<S: Source> Intake<S> {
         Some((frame, payload))
     }
 
-    /// Reads more bytes, and returns how many.
-    fn poll_ahead(&mut self, context: &mut Context<'_>) -> Poll<Result<usize>> {
+    /// Reads more bytes towards the `needed` ones, and returns how many.
+    fn poll_ahead(&mut self, context: &mut Context<'_>, needed: usize) -> Poll<Result<usize>> {
         let filled = self.ahead.len();
         let more = match self.source.stored_position() {
-            Some(_) => STORED_READ_AHEAD,
+            Some(_) => STORED_READ_AHEAD.max(needed.saturating_sub(filled)),
             None => READ_AHEAD,
         };
         self.ahead.resize(filled + more, 0);

@@ -5,7 +5,8 @@
 //! | copy a whole input on all cores | [`compress`], [`decompress`] |
 //! | write or read incrementally | [`Writer`], [`Reader`] |
 //! | read a part of a large file | [`SeekableReader`], [`decompress_range`] |
-//! | recover a damaged input | [`salvage()`] |
+//! | make a damaged file whole with its parity | [`Repair`], [`Healer`]; [`protect()`] for a file of any format |
+//! | recover what is intact in one that has none | [`salvage()`] |
 //!
 //! The rest of the crate runs on the engine in this module, which `docs/architecture.md` describes.
 
@@ -15,6 +16,7 @@ mod cutter;
 mod frame_reader;
 mod frame_writer;
 mod fuse;
+mod heal;
 mod indexed;
 mod input;
 mod intake;
@@ -32,6 +34,7 @@ mod worker;
 mod writer;
 
 pub use copy::{compress, decompress, decompress_range, salvage};
+pub use heal::{Condition, Healer, Repair, protect};
 pub use input::Input;
 pub use read_at::ReadAt;
 pub use reader::Reader;
@@ -48,7 +51,7 @@ pub(crate) use frame_reader::{FrameReader, Located};
 pub(crate) use frame_writer::FrameWriter;
 pub(crate) use fuse::Fuse;
 pub(crate) use indexed::Indexed;
-pub(crate) use input::{Live, Source};
+pub(crate) use input::{Live, Source, Stored};
 pub(crate) use intake::{Intake, Undecoded};
 pub(crate) use output::{Direct, Output, Zeros};
 pub(crate) use read_at::{Seeking, Tail, fill_at};

@@ -12,6 +12,7 @@ use crate::error::Result;
 /// Reads any part of a compressed file's content, from just the frames that hold it.
 ///
 /// Only the frames that are read are checked, and a damaged one fails only the reads that need it.
+/// Where there is parity, the first damage makes it examine the whole file, and it then reads the right bytes.
 /// It works on the calling thread; [`decompress_range`](super::decompress_range) uses all cores.
 ///
 /// ```
@@ -36,6 +37,11 @@ impl<R: Read + Seek> SeekableReader<R> {
         let indexed = Indexed::open_whole(Seeking(source.into()))?;
         let position = Position::new(indexed.length());
         Ok(Self { indexed, position })
+    }
+
+    /// Whether it has met damage, and has turned to the file's parity. The file should then be [repaired](super::Repair).
+    pub fn needs_repair(&self) -> bool {
+        self.indexed.is_healing()
     }
 }
 

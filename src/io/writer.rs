@@ -46,7 +46,7 @@ impl<W> Writer<W> {
         Self::with_options(inner, &Options::new())
     }
 
-    /// A writer that uses the method, level, history, threads, progress hook and cancellation of `options`.
+    /// A writer that uses the method, level, history, parity, threads, progress hook and cancellation of `options`.
     pub fn with_options(inner: W, options: &Options) -> Self {
         let threads = options.thread_count();
         let mut queue = Queue::new(threads, 2 * threads);
@@ -128,8 +128,8 @@ impl<O> Encoding<O> {
             options: options.clone(),
             open: Filling::default(),
             lookback: Lookback::flushable(options),
+            frames: FrameWriter::pooled(options, queue.inline),
             queue,
-            frames: FrameWriter::default(),
             unsent: None,
             end: None,
         }
@@ -142,7 +142,7 @@ impl<O: Output> Encoding<O> {
         context: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<Result<usize>> {
-        if self.end.is_some() {
+        if self.frames.is_closed() || self.end.is_some() {
             let error = io::Error::new(io::ErrorKind::BrokenPipe, "the stream has been shut down");
             return Poll::Ready(Err(error.into()));
         }
@@ -169,6 +169,7 @@ impl<O: Output> Encoding<O> {
         ready!(self.poll_drain(context))?;
         if self.end.is_none() {
             self.lookback.end_stream();
+            ready!(self.frames.poll_close(context))?;
             self.options.check_cancelled()?;
             self.end = Some(self.frames.end());
             self.options.report(self.frames.totals);

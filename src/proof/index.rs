@@ -22,7 +22,8 @@ pub(super) fn agree(file: &[u8], options: &Options) -> Option<Vec<u8>> {
     let from_pipe = crate::io::decompress(file, &mut piped, options);
 
     let mut indexed = Vec::new();
-    let opened = Indexed::open(file).and_then(|file| {
+    let stored = Input::stored(&file).unhealed().tail()?;
+    let opened = Indexed::open(stored, options).and_then(|file| {
         file.frame_at(file.length() / 2)?;
         file.decode_range(0..u64::MAX, options, |frame| -> Result<()> {
             indexed.extend_from_slice(&frame.body);
@@ -31,7 +32,7 @@ pub(super) fn agree(file: &[u8], options: &Options) -> Option<Vec<u8>> {
     });
     let mut recovered = Vec::new();
     let salvaged = recover(
-        Input::stored(&file),
+        Input::stored(&file).unhealed(),
         Foreign::Search,
         options,
         |piece| -> Result<()> {

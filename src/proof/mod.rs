@@ -6,6 +6,7 @@ mod kernels;
 #[cfg(test)]
 mod level_tests;
 mod messages;
+mod parity;
 #[cfg(test)]
 pub(crate) mod samples;
 mod sources;
@@ -15,6 +16,7 @@ mod tests;
 pub use index::index;
 pub use kernels::{frames, matches, tables};
 pub use messages::messages;
+pub use parity::parity;
 pub use sources::sources;
 
 #[cfg(test)]

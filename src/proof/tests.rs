@@ -377,3 +377,16 @@ fn mutated_indexes() {
         }
     }
 }
+
+#[test]
+fn forged_and_damaged_parity() {
+    let mut rng = Rng::with_seed(9);
+    for round in 0..4000 {
+        let mut steps = Vec::from_iter((0..1 + 5 * rng.usize(1..5)).map(|_| rng.u8(..)));
+        // Most forgeries are of all pages, and with small values.
+        if round % 2 == 0 {
+            steps[1..6].copy_from_slice(&[13, rng.u8(..66), rng.u8(..) >> rng.u8(..8), 0, 0]);
+        }
+        super::parity(&steps);
+    }
+}

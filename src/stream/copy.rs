@@ -1,6 +1,7 @@
 //! The async pipelines: a whole input through all cores.
 
 use std::fs::File;
+use std::future::poll_fn;
 use std::pin::pin;
 
 use bytes::Bytes;
@@ -41,13 +42,14 @@ pub async fn compress(
     options: &Options,
 ) -> Result<Totals> {
     let mut cutter = Cutter::new(Paced::new(reader), None, options);
-    let (mut pump, mut frames) = (Pump::new(writer, options), FrameWriter::default());
+    let (mut pump, mut frames) = (Pump::new(writer, options), FrameWriter::pooled(options, 0));
     cancellable(options, async {
         pump.run(
             |context| cutter.poll_next(context, Buffers::shared()),
             |frame| (frames.place(frame), frames.totals),
         )
         .await?;
+        poll_fn(|context| frames.poll_close(context)).await?;
         pump.finish(frames.end(), frames.totals).await?;
         Ok(frames.totals)
     })

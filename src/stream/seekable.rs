@@ -20,6 +20,7 @@ impl<T: Read + Seek + Send> ReadSeek for T {}
 /// Reads any part of a compressed file's content, from just the frames that hold it.
 ///
 /// Only the frames that are read are checked, and a damaged one fails only the reads that need it.
+/// Where there is parity, the first damage makes it examine the whole file, and it then reads the right bytes.
 /// Reading and decoding happen off the async threads. Dropping a pending `read` loses nothing.
 ///
 /// ```
@@ -60,6 +61,11 @@ impl SeekableReader {
     /// The length of the content, in bytes.
     pub fn content_length(&self) -> u64 {
         self.position.length
+    }
+
+    /// Whether it has met damage, and has turned to the file's parity. The file should then be [repaired](crate::io::Repair).
+    pub fn needs_repair(&self) -> bool {
+        self.indexed.is_healing()
     }
 
     fn poll_load(&mut self, context: &mut Context<'_>) -> Poll<Result<()>> {

@@ -40,7 +40,7 @@ fn every_cut_and_flip_of_the_example_gets_one_verdict() {
 }
 
 /// Each file in `tests/golden`, whose README tells what it holds, with its content's length and CRC-32.
-const GOLDEN: [(&str, usize, u32); 30] = [
+const GOLDEN: [(&str, usize, u32); 31] = [
     ("archive.tar", 8704, 0xb003_b2f2),
     ("auto-empty", 0, 0x0000_0000),
     ("auto-indexed", 2200000, 0x0474_0fb9),
@@ -61,6 +61,7 @@ const GOLDEN: [(&str, usize, u32); 30] = [
     ("level2-numbers-64", 24000, 0x26cf_1fbc),
     ("level6-wide-matches", 84000, 0xf389_a0ea),
     ("matches-all-forms", 84500, 0x9932_c97b),
+    ("parity-30", 50652, 0xefb8_d11d),
     ("planes-delta", 4800, 0xa494_d22a),
     ("planes-narrowed", 5007, 0x3dc1_d15b),
     ("planes-plain", 2000, 0x53eb_171b),
@@ -164,6 +165,7 @@ fn options_of(name: &str) -> Option<Options> {
         ("level2", _) | ("window", "far-copies") => level(2),
         ("level6", _) | ("window", "links") => level(6),
         ("window", "long-copies") => Some(Options::new().long(true)),
+        ("parity", percent) => Some(Options::new().parity(percent.parse().ok()?)),
         (start, _) => {
             let is_named = |method: &Method| format!("{method:?}").eq_ignore_ascii_case(start);
             let method = METHODS.into_iter().find(is_named)?;

@@ -10,6 +10,7 @@ mod fixed;
 mod history;
 mod levels;
 mod methods;
+mod parity;
 mod samples;
 mod written;
 

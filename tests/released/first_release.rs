@@ -49,6 +49,9 @@ fn level_1_is_its_format_and_it_asks_for_a_newer_huffar_above() {
             "huffar -1 < src/a | ./old -d | cmp - src/a
              ./old < src/a | huffar -d | cmp - src/a
              huffar create -1 a.tar.hfr src; ./old extract -O a.tar.hfr src/a | cmp - src/a
+             huffar -1 --parity 5% < src/a | ./old -d | cmp - src/a
+             huffar create -1 --parity 50% b.tar.hfr src; ./old verify b.tar.hfr
+             ./old extract -O b.tar.hfr src/a | cmp - src/a
              head -c 5000 src/a | huffar | ./old -d | cmp - <(head -c 5000 src/a)",
         )
         .succeeds();

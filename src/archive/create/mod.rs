@@ -76,12 +76,13 @@ pub(crate) fn pack(
         |(frame, mut slots)| {
             // The hook must hear that a file has changed before the file's last frame goes out.
             slots.iter_mut().for_each(|slot| slot.close(&reporter));
-            frame.map_or(Ok(()), |frame| writer.write(frame))?;
-            slots.into_iter().try_for_each(|slot| {
+            let backlog = frame.map_or(Ok(None), |frame| writer.write(frame))?;
+            for slot in slots {
                 reporter.count(&slot.member);
                 offset += slot.length;
-                writer.list(slot.member, offset - slot.length..offset)
-            })
+                writer.list(slot.member, offset - slot.length..offset)?;
+            }
+            Ok::<_, Error>(backlog)
         },
     )?;
     match reporter.members_and_losses() {

@@ -151,7 +151,7 @@ fn deliver(
         )?;
         // A hard link whose target was passed over needs that content after all.
         if let Some(targets) = router.turn_to_orphans()?
-            && let Some(again) = archive.or(spool.recorded())
+            && let Some(again) = archive.clone().or(spool.recorded())
         {
             let mut quiet = Options::new().salvage(options.salvage);
             quiet.stream = options.stream.clone().progress(|_| {});

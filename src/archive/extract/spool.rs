@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use std::sync::OnceLock;
 use std::time::Duration;
 
-use crate::io::{Input, Live, Tail};
+use crate::io::{Input, Live, Stored};
 use crate::os;
 
 /// The most that is kept. It is also never more than half of the free space.
@@ -32,8 +32,8 @@ impl Spool {
         }
     }
 
-    pub(super) fn recorded(&self) -> Option<Tail<'_>> {
-        self.0.get().map(|bytes| Tail { bytes, start: 0 })
+    pub(super) fn recorded(&self) -> Option<Stored<'_>> {
+        Input::stored(self.0.get()?).tail()
     }
 }
 

@@ -112,11 +112,19 @@ impl<'a> From<Input<'a>> for Archive<'a> {
 impl<'a> Archive<'a> {
     /// Tells the format by the content. Of a huffar stream it waits only for the magic.
     pub(super) fn recognize(input: Input<'a>, options: &Options) -> Result<Self> {
-        let (start, input) = input.peek(options, |start| match start.len() {
+        let wanted = |start: &[u8]| match start.len() {
             _ if MAGIC.starts_with(start) => MAGIC.len(),
             RECORD.. if is_zeros(start) => EMPTY_TARS[1] + 1,
             _ => RECORD,
-        })?;
+        };
+        let (mut start, mut input) = input.peek(options, wanted)?;
+        // Another format shows damage late or never, and damage can make a stream look like one.
+        if let Some(stored) = input.tail().filter(|_| !start.starts_with(&MAGIC))
+            && stored.is_plainly_protected()
+            && stored.heal(options)?
+        {
+            (start, input) = input.peek(options, wanted)?;
+        }
         let foreign = Format::of(&start);
         Ok(Self { input, foreign })
     }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use huffar::Options;
 
 use super::conversion::{Conversion, Files};
-use super::flags::{Common, Flushing, Splitting};
+use super::flags::{Common, Flushing, Storing};
 use super::input::InputFile;
 use super::level::Coding;
 use super::message::Direction;
@@ -17,6 +17,7 @@ const EXAMPLES: &str = "\
 Examples:
   huffar compress data.bin                  Write data.bin.hfr
   huffar compress -9 --long disk.img        As small as it gets
+  huffar compress --parity 5% disk.img      Able to heal
   huffar compress --rm *.log                Replace each log with its .hfr
   pg_dump shop | huffar compress -o shop.hfr
   tail -f app.log | huffar compress --flush-after 200 --history > app.hfr";
@@ -33,7 +34,7 @@ pub(super) struct Args {
 #[derive(Debug, Default, PartialEq, Eq, clap::Args)]
 pub(super) struct Compression {
     #[command(flatten)]
-    splitting: Splitting,
+    storing: Storing,
     #[command(flatten)]
     pub(super) coding: Coding,
     #[command(flatten)]
@@ -53,7 +54,7 @@ impl Conversion for Compression {
     }
 
     fn volume_size(&self) -> Option<u64> {
-        self.splitting.split
+        self.storing.split
     }
 
     fn default_output(&self, input: &Path) -> Result<PathBuf, Failure> {
@@ -61,7 +62,9 @@ impl Conversion for Compression {
     }
 
     fn convert(&self, input: &InputFile, output: &mut Output, options: Options) -> Outcome {
-        let options = self.flushing.apply(self.coding.apply(options)?);
+        let options = self
+            .flushing
+            .apply(self.coding.apply(self.storing.apply(options))?);
         huffar::io::compress(input.reader()?, output, &options)
             .map_err(|error| input.failure(error))?;
         Ok(Status::Complete)

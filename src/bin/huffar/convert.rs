@@ -6,7 +6,7 @@ use huffar::Options;
 use huffar::archive::{Error, blocking};
 
 use super::conversion::{Conversion, Files};
-use super::flags::{Common, Splitting};
+use super::flags::{Common, Storing};
 use super::input::InputFile;
 use super::level::Coding;
 use super::message::Direction;
@@ -27,13 +27,13 @@ pub(super) struct Args {
     #[command(flatten)]
     files: Files,
     #[command(flatten)]
-    splitting: Splitting,
+    storing: Storing,
     #[command(flatten)]
     coding: Coding,
 }
 
 struct Recompression<'a> {
-    splitting: Splitting,
+    storing: Storing,
     coding: Coding,
     common: &'a Common,
 }
@@ -41,7 +41,7 @@ struct Recompression<'a> {
 pub(super) fn run(
     Args {
         files,
-        splitting,
+        storing,
         coding,
     }: Args,
     common: &Common,
@@ -52,7 +52,7 @@ pub(super) fn run(
     coding.check()?;
     files.convert(
         &Recompression {
-            splitting,
+            storing,
             coding,
             common,
         },
@@ -69,7 +69,7 @@ impl Conversion for Recompression<'_> {
     }
 
     fn volume_size(&self) -> Option<u64> {
-        self.splitting.split
+        self.storing.split
     }
 
     fn default_output(&self, input: &Path) -> Result<PathBuf, Failure> {
@@ -83,8 +83,8 @@ impl Conversion for Recompression<'_> {
     }
 
     fn convert(&self, input: &InputFile, output: &mut Output, options: Options) -> Outcome {
-        let options =
-            members::warning_options(self.common, &input.name).stream(self.coding.apply(options)?);
+        let stream = self.coding.apply(self.storing.apply(options))?;
+        let options = members::warning_options(self.common, &input.name).stream(stream);
         match blocking::convert(input.reader()?, output, &options) {
             Ok(report) => Ok(members::status(&report)),
             Err(error @ Error::NotForeign) => Err(input.failure(format_args!(

@@ -9,7 +9,7 @@ use huffar::Escaped;
 use huffar::archive::{Options, Tree, blocking};
 
 use super::choosing::{Choosing, places};
-use super::flags::{Common, Splitting, Writing};
+use super::flags::{Common, Storing, Writing};
 use super::input::{is_standard, is_stream};
 use super::level::Coding;
 use super::message::Direction;
@@ -39,7 +39,7 @@ pub(super) struct Args {
     #[command(flatten)]
     writing: Writing,
     #[command(flatten)]
-    splitting: Splitting,
+    storing: Storing,
     /// Give the same bytes for the same content
     ///
     /// Members get owner 0 with no name, and the time SOURCE_DATE_EPOCH or 0.
@@ -75,9 +75,9 @@ pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
         tree = tree.and(base, path_list::read(list, args.null, base, common)?);
     }
     let reads_stdin = args.files_from.iter().any(|list| is_standard(list));
-    let mut output = Output::open_split(&args.archive, args.splitting.split, args.writing, None)?;
+    let mut output = Output::open_split(&args.archive, args.storing.split, args.writing, None)?;
     output.refuse_terminal()?;
-    let first_file = match args.splitting.split {
+    let first_file = match args.storing.split {
         Some(_) => naming::volume_of(&args.archive, 1),
         None => args.archive.clone(),
     };
@@ -96,7 +96,7 @@ pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
     };
     let bar = Bar::new(&shown, &name, None);
     let meter = bar.meter();
-    let stream = args.coding.apply(common.options())?;
+    let stream = args.coding.apply(args.storing.apply(common.options()))?;
     let mut options = members::warning_options(common, &name)
         .stream(stream.progress(move |totals| meter.set(totals.original, totals)))
         .recurse(!args.no_recursion);

@@ -6,13 +6,14 @@ use std::io::{ErrorKind, IsTerminal, Read, Seek};
 use std::path::{Path, PathBuf};
 
 use huffar::archive::{self, TarDamage};
-use huffar::io::{Blocking, Input};
-use huffar::{Error, Escaped, MAGIC};
+use huffar::io::{Blocking, Input, Repair};
+use huffar::{Error, Escaped, MAGIC, Options};
 
+use super::condition::Healing;
 use super::os::{files, inherited};
 use super::status::Failure;
-use super::volumes::{Gaps, Volumes};
-use super::{members, naming};
+use super::volumes::{self, Gaps, Volumes};
+use super::{members, message, naming, sidecar};
 
 /// Whether `path` stands for standard input or output.
 pub(super) fn is_standard(path: &Path) -> bool {
@@ -36,7 +37,8 @@ pub(super) struct InputFile {
     /// `None` for standard input.
     pub(super) path: Option<PathBuf>,
     /// The set that the file is the first volume of, once that has been asked for.
-    volumes: Option<Volumes>,
+    pub(super) volumes: Option<Volumes>,
+    healing: Healing,
 }
 
 impl InputFile {
@@ -63,11 +65,17 @@ impl InputFile {
             metadata,
             path,
             volumes: None,
+            healing: Healing::default(),
         })
     }
 
     /// Opens compressed data, with all its volumes if `path` is the first.
     pub(super) fn open_compressed(path: &Path, gaps: Gaps) -> Result<Self, Failure> {
+        if let Some(later) = volumes::behind_missing_first(path) {
+            let mut input = Self::open(&later)?;
+            (input.name, input.path) = (Escaped::path(path).to_string(), Some(path.into()));
+            return input.with_volumes(gaps);
+        }
         let opened = Self::open(path).map_err(|failure| {
             let first = naming::volume_of(path, 1);
             match !path.exists() && first.is_file() {
@@ -90,8 +98,28 @@ impl InputFile {
         {
             return Err(Self::refer_to(path, "is a later volume", &first));
         }
-        self.volumes = Volumes::open(path, &self.file, gaps)?;
+        // A sidecar of its own says that it is no volume, even if damage makes it look like one.
+        if !sidecar::path_for(path).exists() {
+            self.volumes = Volumes::open(path, &self.file)?;
+        }
+        // An input that is not damaged can do without a sidecar that cannot be read.
+        self.healing = Healing {
+            healer: sidecar::healer(&self, sidecar::times(&self)).unwrap_or_default(),
+            name: self.name.clone(),
+        };
+        match (self.volumes.as_ref().and_then(Volumes::gap), gaps) {
+            (Some(gap), Gaps::Refuse) if !self.can_heal() => return Err(self.failure(gap)),
+            (Some(gap), _) => message::warn(format_args!("{}: {gap}", self.name)),
+            (None, _) => {}
+        }
         Ok(self)
+    }
+
+    /// Whether parity can make up for all its damage.
+    fn can_heal(&self) -> bool {
+        let examine = |input| Repair::examine(input, &Options::new()).ok().flatten();
+        let repair = self.reader().ok().and_then(examine);
+        repair.is_some_and(|repair| repair.condition().lost.is_empty())
     }
 
     fn refer_to(path: &Path, cause: &str, first: &Path) -> Failure {
@@ -135,7 +163,38 @@ impl InputFile {
         };
         match self.next_volume().filter(|_| is_cut) {
             Some(next) => format!("{error}; {next}"),
-            None => error.to_string(),
+            None => format!("{error}{}", self.advice_on_parity(error)),
+        }
+    }
+
+    /// What to add to an error that parity might have healed, but could not here.
+    fn advice_on_parity(&self, error: &archive::Error) -> &'static str {
+        /// A stream has said by then whether it has parity.
+        const TOLD: u64 = 60;
+        let position = match error {
+            archive::Error::Stream(
+                Error::Damaged { position, .. } | Error::Truncated { position, .. },
+            ) => *position,
+            archive::Error::Stream(Error::NotHuffar {
+                looks_like: None, ..
+            }) => 0,
+            _ => return "",
+        };
+        let has_sidecar = || sidecar::path_of(self).is_some_and(|path| path.exists());
+        match (
+            self.metadata.is_file(),
+            self.healing.healer.has_seen_parity(),
+        ) {
+            (false, true) => {
+                "; it has parity, so save it to a file and run `huffar repair` on that"
+            }
+            (false, false) if position < TOLD => {
+                "; if it has parity, save it to a file and run `huffar repair` on that"
+            }
+            (true, false) if has_sidecar() => {
+                "; its sidecar was not used, and `huffar repair` says why"
+            }
+            _ => "",
         }
     }
 
@@ -178,9 +237,18 @@ impl InputFile {
     }
 
     pub(super) fn reader(&self) -> Result<Input<'_>, Failure> {
-        match &self.volumes {
-            Some(volumes) => Ok(Input::stored(volumes)),
-            None => Input::file(&self.file).map_err(|error| self.failure(error)),
+        let input = match &self.volumes {
+            Some(volumes) => Input::stored(volumes),
+            None => Input::file(&self.file).map_err(|error| self.failure(error))?,
+        };
+        Ok(input.healed_by(&self.healing.healer))
+    }
+
+    /// The same for an examination, to which an empty file is one that has lost all its bytes.
+    pub(super) fn stored_reader(&self) -> Result<Input<'_>, Failure> {
+        match self.size() {
+            None if self.metadata.is_file() => Ok(Input::stored(&self.file)),
+            _ => self.reader(),
         }
     }
 
@@ -193,23 +261,36 @@ impl InputFile {
         Ok(start.chain(self.bytes()).into())
     }
 
-    /// Removes the file's name, or its volumes', unless one has changed since it was opened.
-    pub(super) fn remove(&self) -> Result<(), Failure> {
-        let parts = match &self.volumes {
+    /// The file or its volumes, as they were when it was opened. Standard input has none.
+    pub(super) fn parts(&self) -> Vec<(&Path, &Metadata)> {
+        match &self.volumes {
             Some(volumes) => Vec::from_iter(volumes.files()),
             None => Vec::from_iter(self.path.as_deref().map(|path| (path, &self.metadata))),
-        };
-        let not_removed = |path, cause: &dyn Display| {
-            Failure::about(Escaped::path(path), format_args!("not removed: {cause}"))
-        };
-        for &(path, before) in &parts {
-            let now = path.metadata().map_err(|error| not_removed(path, &error))?;
-            if !files::is_unchanged(before, &now) {
-                return Err(not_removed(path, &"it changed while it was being read"));
-            }
         }
-        parts.into_iter().try_for_each(|(path, _)| {
-            std::fs::remove_file(path).map_err(|error| not_removed(path, &error))
+    }
+
+    /// Fails if a part has changed since it was opened. The message starts with the `consequence`.
+    pub(super) fn check_unchanged(&self, consequence: &str) -> Result<(), Failure> {
+        self.parts().into_iter().try_for_each(|(path, before)| {
+            let cause = match path.metadata() {
+                Ok(now) if files::is_unchanged(before, &now) => return Ok(()),
+                Ok(_) => "it changed while it was being read".to_owned(),
+                Err(error) => error.to_string(),
+            };
+            Err(Failure::about(
+                Escaped::path(path),
+                format_args!("{consequence}: {cause}"),
+            ))
+        })
+    }
+
+    /// Removes the file's name, or its volumes', unless one has changed since it was opened.
+    pub(super) fn remove(&self) -> Result<(), Failure> {
+        self.check_unchanged("not removed")?;
+        self.parts().into_iter().try_for_each(|(path, _)| {
+            let fail =
+                |error| Failure::about(Escaped::path(path), format_args!("not removed: {error}"));
+            std::fs::remove_file(path).map_err(fail)
         })
     }
 }

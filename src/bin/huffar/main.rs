@@ -4,6 +4,7 @@ mod arguments;
 mod choosing;
 mod compare;
 mod compress;
+mod condition;
 mod conversion;
 mod convert;
 mod create;
@@ -28,7 +29,10 @@ mod overview;
 mod path_list;
 mod plain;
 mod progress;
+mod protect;
+mod repair;
 mod selecting;
+mod sidecar;
 mod signals;
 mod status;
 mod tar_style;
@@ -102,8 +106,18 @@ enum Command {
     /// Check each FILE, and name all that is damaged
     ///
     /// In an archive it checks the tar and its index too, and names the members that damage touches.
-    /// It also takes a plain tar, or one in gzip, zstd, xz or bzip2.
+    /// It also takes a plain tar, or one in gzip, zstd, xz or bzip2. Where there is parity, it checks
+    /// that too, and says whether damage can be repaired.
     Verify(verify::Args),
+    /// Write FILE.parity, with which any FILE can be repaired
+    ///
+    /// For a set of volumes, give the first: NAME.001 gets NAME.parity.
+    Protect(protect::Args),
+    /// Restore a damaged FILE from its parity
+    ///
+    /// That is its own, from --parity, or else FILE.parity. It works in place, and needs room for a copy
+    /// only if bytes are missing or inserted. What it cannot rebuild it leaves as it is, and names.
+    Repair(repair::Args),
     /// Archive files and directories
     #[command(visible_alias = "c")]
     Create(create::Args),
@@ -144,6 +158,7 @@ enum Command {
 /// With no command, `--help` lists only the daily flags. The commands' own have the rest.
 fn shorten_help(flag: Arg) -> Arg {
     let rare = [
+        "keep",
         "sync",
         "max_output",
         "fast",
@@ -186,6 +201,8 @@ fn run(cli: Cli, matches: &ArgMatches, arguments: &Arguments) -> Outcome {
         Command::Decompress(args) => decompress::run(args, common),
         Command::Cat(args) => decompress::cat(args, common),
         Command::Verify(args) => verify::run(args, common),
+        Command::Protect(args) => protect::run(args, common),
+        Command::Repair(args) => repair::run(args, common),
         Command::Create(args) => create::run(args, matches, common),
         Command::Extract(args) => extract::run(args, matches, common),
         Command::List(args) => list::run(args, common),

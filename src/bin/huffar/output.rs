@@ -76,14 +76,42 @@ impl Output {
                 "a volume is the same file as the input",
             )));
         }
-        Ok(Self {
+        Ok(Self::of_volumes(volumes, path, writing))
+    }
+
+    /// Opens what takes the place of `input`, which is at `path`, once it is whole and on the disk.
+    /// With a `size` it is a set of volumes.
+    pub(super) fn replace(
+        path: &Path,
+        size: Option<u64>,
+        input: &InputFile,
+    ) -> Result<Self, Failure> {
+        let writing = Writing {
+            force: true,
+            sync: true,
+        };
+        let Some(size) = size else {
+            return Self::open_with(path, writing, None, || {
+                OutputFile::create_like(path, &input.file)
+            });
+        };
+        let volumes = VolumeWriter::create(path, size, writing, Some(&input.file));
+        Ok(Self::of_volumes(
+            volumes.map_err(|error| input.failure(error))?,
+            path,
+            writing,
+        ))
+    }
+
+    fn of_volumes(volumes: VolumeWriter, path: &Path, writing: Writing) -> Self {
+        Self {
             sink: Sink::Volumes(volumes),
             name: Escaped::path(&naming::volume_of(path, 1)).to_string(),
             writing,
             is_new_file: true,
             _cleanup: None,
             failure: None,
-        })
+        }
     }
 
     /// `tree` without this output, and without what it is going to replace.
@@ -99,7 +127,7 @@ impl Output {
         }
     }
 
-    /// Opens a report on `input`. A new file is private if `input` is, and takes nothing else of it.
+    /// Opens a report on `input`, or its sidecar. A new file is private if `input` is, and takes nothing else of it.
     pub(super) fn open_report(
         path: &Path,
         writing: Writing,

@@ -14,7 +14,7 @@ use super::tar_style::TarLine;
 use super::{Cli, message};
 
 /// What other programs call some of the commands.
-const SYNONYMS: [(&str, &str); 10] = [
+const SYNONYMS: [(&str, &str); 11] = [
     ("d", "decompress"),
     ("e", "extract"),
     ("l", "list"),
@@ -24,6 +24,7 @@ const SYNONYMS: [(&str, &str); 10] = [
     ("diff", "compare"),
     ("pack", "create"),
     ("unpack", "extract"),
+    ("recover", "repair"),
     ("recv", "receive"),
 ];
 

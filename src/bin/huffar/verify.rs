@@ -1,18 +1,17 @@
 //! `huffar verify`.
 
+use std::ops::RangeBounds;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use huffar::Error;
-use huffar::Escaped;
 use huffar::archive::{self, Cause, Warning};
-use huffar::io::Salvaged;
+use huffar::io::{Condition, Healer, Repair, Salvaged};
+use huffar::{Damage, Error, Escaped, Mismatch, Options};
 use serde_json::{Map, Value, json};
 
-use super::damage;
 use super::flags::Common;
-use super::input::InputFile;
+use super::input::{InputFile, is_stream};
 use super::inputs::Inputs;
 use super::members;
 use super::message::{self, Direction};
@@ -20,7 +19,9 @@ use super::naming;
 use super::output::Output;
 use super::progress::Bar;
 use super::status::{Failure, Outcome, Status, carry_on};
+use super::units::Size;
 use super::volumes::Gaps;
+use super::{condition, damage, sidecar};
 use crate::lock;
 
 const EXAMPLES: &str = "\
@@ -77,6 +78,7 @@ struct Report {
     /// `None` unless it is an archive.
     members: Option<u64>,
     damaged_members: Vec<PathBuf>,
+    parity: Option<Condition>,
     errors: Vec<String>,
 }
 
@@ -89,6 +91,29 @@ fn verify(path: &Path, common: &Common, report: &mut Report) -> Outcome {
     let options = common
         .options()
         .progress(move |totals| meter.set(totals.compressed, totals));
+    let healer = report.examine(&input, common, &options)?;
+    // A sidecar is all there is to check a file of another format by.
+    let may_be_known =
+        |whole: PathBuf| is_stream(path) || naming::is_compressed(&whole) || naming::is_tar(&whole);
+    if report.parity.as_ref().is_some_and(|it| it.has_sidecar)
+        && !input.whole_path().is_some_and(may_be_known)
+    {
+        drop(bar);
+        let size = input.size().unwrap_or(0);
+        (
+            report.stream.totals.compressed,
+            report.stream.totals.original,
+        ) = (size, size);
+        report.tell_parity(&input.name);
+        if !report.errors.is_empty() {
+            return Ok(Status::Failed);
+        }
+        common.summary(
+            &input.name,
+            format_args!("OK, {}{}", Size(size), report.margin()),
+        );
+        return Ok(Status::Complete);
+    }
     let damaged = Arc::new(Mutex::new((Vec::new(), 0)));
     let (names, name, notes) = (Arc::clone(&damaged), input.name.clone(), common.clone());
     let on_warning = move |warning: &Warning| match warning.name() {
@@ -110,8 +135,9 @@ fn verify(path: &Path, common: &Common, report: &mut Report) -> Outcome {
     let options = archive::Options::new()
         .stream(options)
         .on_warning(on_warning);
-    let (survey, archive) = archive::blocking::survey(input.reader()?, &options)
-        .map_err(|error| input.failure(error))?;
+    let (mut survey, archive) =
+        archive::blocking::survey(input.stored_reader()?.healed_by(&healer), &options)
+            .map_err(|error| input.failure(error))?;
     drop(bar);
     // An empty tar is all zeros, and so is a file that a crash has wiped.
     let is_plain = |warning: &Warning| matches!(warning.cause(), Cause::Unchecked);
@@ -122,6 +148,11 @@ fn verify(path: &Path, common: &Common, report: &mut Report) -> Outcome {
     report.members = (archive.members > 0).then_some(archive.members);
     report.damaged_members = std::mem::take(&mut lock(&damaged).0);
 
+    report.tell_parity(&input.name);
+    let is_parity_sound = report.errors.is_empty();
+    // That has been told at more length.
+    let is_told = |cause: &Damage| matches!(cause, Damage::NeedsRepair | Damage::BeyondRepair);
+    survey.flaws.retain(|flaw| !matches!(flaw, archive::Error::Stream(Error::Damaged { cause, .. }) if is_told(cause)));
     damage::list(&input, &report.stream);
     let (faults, name) = (&report.stream.faults, &input.name);
     report.errors.extend(damage::faults(&input, &report.stream));
@@ -130,6 +161,7 @@ fn verify(path: &Path, common: &Common, report: &mut Report) -> Outcome {
         report.errors.push(format!("{name}: {flaw}"));
     }
     let status = match (&faults[..], &survey.flaws[..]) {
+        _ if !is_parity_sound => return Ok(Status::Failed),
         ([], []) => Status::Complete,
         ([Error::TrailingBytes { .. }], []) => Status::Losses,
         _ => return Ok(Status::Failed),
@@ -139,7 +171,11 @@ fn verify(path: &Path, common: &Common, report: &mut Report) -> Outcome {
     let members = report.members.map(|count| members::counted(count) + ", ");
     common.summary(
         name,
-        format_args!("OK, {}{figures}", members.unwrap_or_default()),
+        format_args!(
+            "OK, {}{figures}{}",
+            members.unwrap_or_default(),
+            report.margin()
+        ),
     );
     if common.verbose {
         message::methods(totals.methods);
@@ -148,6 +184,87 @@ fn verify(path: &Path, common: &Common, report: &mut Report) -> Outcome {
 }
 
 impl Report {
+    fn fault(&mut self, text: String) {
+        message::warn(&text);
+        self.errors.push(text);
+    }
+
+    /// Checks a regular file against its sidecar or its own parity. Returns the healer to read it with.
+    fn examine(
+        &mut self,
+        input: &InputFile,
+        common: &Common,
+        options: &Options,
+    ) -> Result<Healer, Failure> {
+        if !input.metadata.is_file() {
+            return Ok(Healer::new());
+        }
+        let examine = |healer: Healer| {
+            let examined = Repair::examine(input.stored_reader()?.healed_by(&healer), options);
+            examined
+                .map(|_| healer)
+                .map_err(|error| sidecar::failure(input, &error))
+        };
+        let by_sidecar = sidecar::healer(input, ..).and_then(examine).and_then(|healer| {
+            let is_other = |time| !sidecar::times(input).contains(&time);
+            match healer.condition().filter(|it| it.modified.is_some_and(is_other)) {
+                Some(found) if found.is_intact => common.note(format_args!(
+                    "{}: its modification time is not the one in its sidecar, so `repair` will need -f",
+                    input.name
+                )),
+                Some(_) => return Err(sidecar::failure(input, &Error::Sidecar(Mismatch::Modified))),
+                None => {}
+            }
+            Ok(healer)
+        });
+        let healer = match by_sidecar {
+            Err(Failure::Error(text))
+                if is_stream(input.path.as_deref().unwrap_or("".as_ref())) =>
+            {
+                self.fault(text);
+                examine(Healer::new())?
+            }
+            examined => examined?,
+        };
+        self.parity = healer.condition().cloned();
+        Ok(healer)
+    }
+
+    /// Names what is wrong with a file that has parity, and says whether that can be repaired.
+    fn tell_parity(&mut self, name: &str) {
+        let Some(found) = &self.parity else {
+            return;
+        };
+        let (damage, margin) = (condition::damage(found), condition::margin(found));
+        let mut faults = condition::losses(found);
+        faults.extend(
+            found
+                .is_sidecar_damaged
+                .then(|| "its sidecar is damaged".to_owned()),
+        );
+        faults.extend(match found.is_intact {
+            _ if !found.lost.is_empty() => {
+                Some("the damage cannot be repaired in full: no margin is left".to_owned())
+            }
+            false => Some(format!(
+                "damaged: {damage}; `huffar repair` can repair it, with {margin} to spare"
+            )),
+            true => found
+                .is_sidecar_damaged
+                .then(|| "`huffar repair` can repair it".to_owned()),
+        });
+        faults
+            .into_iter()
+            .for_each(|fault| self.fault(format!("{name}: {fault}")));
+    }
+
+    /// For the summary of a sound file.
+    fn margin(&self) -> String {
+        let tell =
+            |it: &Condition| format!("; {}% parity, with {}", it.percent, condition::margin(it));
+        self.parity.as_ref().map(tell).unwrap_or_default()
+    }
+
     fn to_json(&self, path: &Path, status: Status) -> Value {
         let Salvaged {
             totals, lost, cuts, ..
@@ -173,6 +290,7 @@ impl Report {
             "damaged": ranges.collect::<Value>(),
             "members": self.members,
             "damaged_members": self.damaged_members.iter().map(|name| name.to_string_lossy()).collect::<Value>(),
+            "parity": self.parity.as_ref().map(condition::to_json),
             "errors": self.errors,
         })
     }

@@ -18,11 +18,11 @@ pub(crate) use self::order::Order;
 use self::report::Faults;
 pub use self::report::Salvaged;
 pub(crate) use self::scan::Foreign;
-use self::sectors::Forgiving;
+pub(super) use self::sectors::Forgiving;
 use super::input::Input;
 use super::intake::Undecoded;
 use super::output::Zeros;
-use super::read_at::{ReadAt, Tail};
+use super::read_at::ReadAt;
 use super::schedule::{FollowUp, Job, block_on, run_jobs};
 use super::sources::{Holes, Surroundings};
 use super::worker::{Checked, Decoded, Worker};
@@ -214,18 +214,17 @@ pub(crate) fn recover<Later: FollowUp<E>, E: From<Error> + Send>(
     options: &Options,
     mut sink: impl FnMut(Piece) -> Result<Later, E> + Send,
 ) -> Result<Salvaged, E> {
-    let forgiving = input
-        .tail()
-        .map(|tail| (Forgiving::new(tail.bytes), tail.start));
-    let stored = (forgiving.as_ref()).map(|(bytes, start)| Tail {
-        bytes,
-        start: *start,
-    });
-    let mut input = stored.map_or(input, Input::of);
+    if let Some(stored) = input.tail() {
+        stored.heal(options)?;
+    }
+    let forgiving = input.tail().map(Forgiving::new);
+    let mut input = forgiving
+        .as_ref()
+        .map_or(input, |it| Input::stored(it).unhealed());
     let stop = input.watch(options);
     let (mut order, mut tally) = (Order::new(input, foreign, options), Tally::default());
     let take = |buffers: &_| block_on(order.next(buffers));
-    run_jobs(options, &stop, stored, take, |verdict| {
+    run_jobs(options, &stop, forgiving.as_ref(), take, |verdict| {
         let delivered: Result<Vec<_>, E> = tally.add(verdict).into_iter().map(&mut sink).collect();
         delivered.inspect(|_| options.report(tally.totals()))
     })?;
@@ -233,6 +232,6 @@ pub(crate) fn recover<Later: FollowUp<E>, E: From<Error> + Send>(
     options.report(report.totals);
     report
         .faults
-        .extend(forgiving.and_then(|(bytes, _)| bytes.fault()));
+        .extend(forgiving.as_ref().and_then(Forgiving::fault));
     Ok(report)
 }

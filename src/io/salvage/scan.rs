@@ -247,6 +247,7 @@ impl<S: Source> Scanner<S> {
         let is_decodable = self.check_coding(header)?;
         self.note_window(header).await?;
         self.check_place(header).await?;
+        self.check_parity(header).await?;
         self.position = end;
 
         if header.kind == Kind::END {
@@ -278,6 +279,18 @@ impl<S: Source> Scanner<S> {
             return Ok(None);
         }
         Ok(Some(Found::Frame((frame, payload))))
+    }
+
+    /// Damage to parity costs no content, so only a check of the input takes it for a fault.
+    async fn check_parity(&mut self, header: FrameHeader) -> Result<()> {
+        if self.foreign == Foreign::Refuse && matches!(header.kind, Kind::PARITY | Kind::FILLER) {
+            let start = self.position + HEADER_LEN as u64;
+            let body = self.window.get(start, header.payload_length).await?;
+            if let Err(cause) = header.check_body(body) {
+                self.faults.push(cause.at(self.position));
+            }
+        }
+        Ok(())
     }
 
     /// Learns what the stream declares, if this is its first frame.

@@ -3,7 +3,7 @@
 use std::io;
 use std::sync::Mutex;
 
-use crate::error::Error;
+use crate::error::{Damage, Error};
 use crate::io::ReadAt;
 use crate::io::schedule::lock;
 use crate::os;
@@ -12,13 +12,13 @@ use crate::os;
 const SECTOR: u64 = 4096;
 
 /// Gives zeros for what cannot be read. The checksums then tell which frames that costs.
-pub(super) struct Forgiving<'a> {
-    bytes: &'a (dyn ReadAt + Sync),
+pub(in crate::io) struct Forgiving<B> {
+    bytes: B,
     first_failure: Mutex<Option<u64>>,
 }
 
-impl<'a> Forgiving<'a> {
-    pub(super) fn new(bytes: &'a (dyn ReadAt + Sync)) -> Self {
+impl<B: ReadAt> Forgiving<B> {
+    pub(in crate::io) fn new(bytes: B) -> Self {
         Self {
             bytes,
             first_failure: Mutex::new(None),
@@ -34,13 +34,19 @@ impl<'a> Forgiving<'a> {
 
     fn try_read(&self, buffer: &mut [u8], position: u64) -> io::Result<Option<usize>> {
         match self.bytes.read_at(buffer, position) {
-            Err(error) if os::is_medium_error(&error) => Ok(None),
+            Err(error) if os::is_medium_error(&error) || is_beyond_repair(&error) => Ok(None),
             read => read.map(Some),
         }
     }
 }
 
-impl ReadAt for Forgiving<'_> {
+/// A disk that goes on failing can spoil a sector that parity was to rebuild.
+fn is_beyond_repair(error: &io::Error) -> bool {
+    let inner = error.get_ref().and_then(|inner| inner.downcast_ref());
+    matches!(inner, Some(Error::Damaged { cause, .. }) if *cause == Damage::BeyondRepair)
+}
+
+impl<B: ReadAt> ReadAt for Forgiving<B> {
     fn read_at(&self, buffer: &mut [u8], position: u64) -> io::Result<usize> {
         if let Some(count) = self.try_read(buffer, position)? {
             return Ok(count);

@@ -11,6 +11,7 @@
 //! follow the same step of the job before, such as one between reading and coding.
 
 mod order;
+mod parity;
 mod park;
 mod pool;
 mod queue;
@@ -21,6 +22,7 @@ mod tests;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub(crate) use order::{Turn, Turns};
+pub(crate) use parity::work_off;
 pub(crate) use park::{block_on, block_until};
 pub(crate) use queue::Queue;
 pub(crate) use scoped::{FollowUp, run, run_jobs};

@@ -15,7 +15,7 @@ use super::order::Order;
 use super::{Job, lock};
 use crate::error::{Error, Result};
 use crate::io::buffer::Buffers;
-use crate::io::read_at::Tail;
+use crate::io::read_at::{ReadAt, Tail};
 use crate::io::worker::Worker;
 use crate::options::Options;
 
@@ -46,13 +46,14 @@ impl<E, T: FollowUp<E>> FollowUp<E> for Vec<T> {
 pub(crate) fn run_jobs<J: Job, Later: FollowUp<E>, E: From<Error> + Send>(
     options: &Options,
     stop: &CancellationToken,
-    stored: Option<Tail<'_>>,
+    stored: Option<&(impl ReadAt + Sync)>,
     mut take: impl FnMut(&Buffers) -> Result<Option<J>> + Send,
     deliver: impl FnMut(J::Done) -> Result<Later, E> + Send,
 ) -> Result<(), E> {
-    let stored = stored.unwrap_or_default();
+    let nothing = Tail::default();
+    let stored = stored.map_or::<&(dyn ReadAt + Sync), _>(&nothing, |stored| stored);
     let take = |worker: &mut Worker| Ok(take(&worker.buffers)?);
-    let work = |worker: &mut Worker, job: J| Ok(job.run(worker, &stored)?);
+    let work = |worker: &mut Worker, job: J| Ok(job.run(worker, stored)?);
     run(options, stop, Worker::new, take, work, deliver)
 }
 

@@ -72,7 +72,7 @@ fn steps_and_results_keep_their_order_on_scoped_threads() {
             run_jobs(
                 &options,
                 &CancellationToken::new(),
-                None,
+                None::<&Vec<u8>>,
                 |_| Ok(jobs.next()),
                 deliver,
             )

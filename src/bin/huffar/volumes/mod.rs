@@ -5,7 +5,7 @@ mod writer;
 
 use std::collections::BTreeSet;
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 pub(super) use self::reader::{Gaps, Volumes};
 pub(super) use self::writer::VolumeWriter;
@@ -45,6 +45,13 @@ fn numbers(whole: &Path) -> io::Result<BTreeSet<usize>> {
         belongs
     });
     Ok(numbers)
+}
+
+/// If `first` is a first volume that is missing: the first of its set that is there.
+pub(super) fn behind_missing_first(first: &Path) -> Option<PathBuf> {
+    let (whole, _) = naming::volume(first).filter(|&(_, number)| number == 1)?;
+    let lowest = *numbers(&whole).ok()?.first()?;
+    (lowest > 1).then(|| naming::volume_of(&whole, lowest))
 }
 
 fn exists(whole: &Path, number: usize) -> bool {

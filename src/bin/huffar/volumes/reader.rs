@@ -1,5 +1,6 @@
 //! Reads a set of volumes as one file, with one of them open at a time.
 
+use std::collections::BTreeMap;
 use std::fs::{File, Metadata};
 use std::io;
 use std::path::{Path, PathBuf};
@@ -15,9 +16,10 @@ use crate::os::files;
 use crate::status::Failure;
 use crate::{lock, message, naming};
 
-/// What to do if a volume is missing between two others.
+/// What to do if a volume is missing before another.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Gaps {
+    /// Fail, unless parity makes up for it.
     Refuse,
     /// Name it, and leave the rest to a reader that goes on behind damage.
     Pass,
@@ -36,6 +38,8 @@ impl Gaps {
 #[derive(Debug)]
 pub(crate) struct Volumes {
     volumes: Vec<Volume>,
+    /// The escaped names of those that are missing before the last.
+    missing: Vec<String>,
     /// The volume behind the last, unless that is short and so must be the set's last.
     pub(crate) next: Option<PathBuf>,
     open: Mutex<Option<(usize, Arc<File>)>>,
@@ -43,6 +47,7 @@ pub(crate) struct Volumes {
 
 #[derive(Debug)]
 struct Volume {
+    number: usize,
     path: PathBuf,
     metadata: Metadata,
     /// Where it ends in the whole.
@@ -50,8 +55,8 @@ struct Volume {
 }
 
 impl Volumes {
-    /// The set that starts with `first`, which is open as `file`. `None` if that is no first volume.
-    pub(crate) fn open(first: &Path, file: &File, gaps: Gaps) -> Result<Option<Self>, Failure> {
+    /// The set that starts with `first`, which is open as `file` unless it is missing. `None` if that is no first volume.
+    pub(crate) fn open(first: &Path, file: &File) -> Result<Option<Self>, Failure> {
         let name = Escaped::path(first);
         let Some((whole, 1)) = naming::volume(first) else {
             return Ok(None);
@@ -60,7 +65,7 @@ impl Volumes {
         let last = numbers.last().copied().unwrap_or(1);
         // Rotated backups have such names too.
         let are_streams = || is_stream(first) && is_stream(&naming::volume_of(&whole, 2));
-        if last > 1 && (are_streams() || is_whole(file)) {
+        if last > 1 && numbers.contains(&1) && (are_streams() || is_whole(file)) {
             message::warn(format_args!(
                 "{name}: stands by itself, so the files with higher numbers are not read"
             ));
@@ -73,6 +78,7 @@ impl Volumes {
                 Ok(metadata) => {
                     end = end.saturating_add(metadata.len());
                     volumes.push(Volume {
+                        number,
                         path,
                         metadata,
                         end,
@@ -84,26 +90,49 @@ impl Volumes {
                 Err(error) => return Err(Failure::about(Escaped::path(&path), error)),
             }
         }
-        let gap = match &missing[..] {
-            [] => None,
-            [only] => Some(format!("{name}: the volume {only} is missing")),
-            _ => Some(format!(
-                "{name}: these volumes are missing: {}",
-                missing.join(", ")
-            )),
-        };
-        match (gap, gaps) {
-            (Some(gap), Gaps::Refuse) => return Err(Failure::new(gap)),
-            (Some(gap), Gaps::Pass) => message::warn(gap),
-            (None, _) => {}
-        }
         let length = |volume: Option<&Volume>| volume.map(|it| it.metadata.len());
         let may_go_on = length(volumes.last()) >= length(volumes.first());
         Ok(Some(Self {
             volumes,
+            missing,
             next: may_go_on.then(|| naming::volume_of(&whole, last + 1)),
             open: Mutex::default(),
         }))
+    }
+
+    /// Words that name the volumes which are missing before the last.
+    pub(crate) fn gap(&self) -> Option<String> {
+        match &self.missing[..] {
+            [] => None,
+            [only] => Some(format!("the volume {only} is missing")),
+            all => Some(format!("these volumes are missing: {}", all.join(", "))),
+        }
+    }
+
+    /// The size that the volumes of a whole of `length` bytes were given, though some may have lost
+    /// or gained bytes. It is the one that most of them agree with, apart from the one that holds `damage`.
+    pub(crate) fn size_for(&self, length: u64, damage: u64) -> u64 {
+        let mut votes = BTreeMap::<u64, usize>::new();
+        let mut volumes = self.volumes.iter().peekable();
+        while let Some(volume) = volumes.next() {
+            let (size, before) = (volume.metadata.len(), volume.number as u64 - 1);
+            let weight = if (volume.end - size..=volume.end).contains(&damage) {
+                1
+            } else {
+                2
+            };
+            let rest = length.saturating_sub(size);
+            // A volume is either full, or the last.
+            let as_last = rest
+                .checked_div(before)
+                .filter(|&it| it * before == rest && it > size);
+            let as_last = as_last.filter(|_| volumes.peek().is_none());
+            *votes.entry(as_last.unwrap_or(size)).or_default() += weight;
+        }
+        let best = votes
+            .into_iter()
+            .max_by_key(|&(size, votes)| (size > 0, votes));
+        best.map_or(length, |(size, _)| size).max(1)
     }
 
     /// Each volume, as it was when the set was opened.
@@ -160,9 +189,9 @@ impl ReadAt for Volumes {
 fn is_whole(file: &File) -> bool {
     let options = archive::Options::new();
     let is_ended = |warning: &Warning| !matches!(warning.cause(), Cause::NoEndMarker);
-    match blocking::overview(Input::stored(file), &options) {
+    match blocking::overview(Input::stored(file).unhealed(), &options) {
         Err(archive::Error::Stream(huffar::Error::NotHuffar { .. })) => {
-            let checked = blocking::verify(Input::stored(file), &options);
+            let checked = blocking::verify(Input::stored(file).unhealed(), &options);
             checked.is_ok_and(|it| it.losses == 0 && it.warnings.iter().all(is_ended))
         }
         overview => overview.is_ok(),

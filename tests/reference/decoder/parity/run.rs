@@ -28,18 +28,25 @@ struct Cell {
     length: usize,
 }
 
+impl Cell {
+    fn checksum(&self, bytes: &[u8]) -> u32 {
+        match self.group {
+            Some(_) => crc32(&Vec::from_iter(bytes.iter().map(|it| it.rotate_left(4)))),
+            None => crc32(bytes),
+        }
+    }
+}
+
 impl<'a> Source<'a> {
     fn find(&self, cell: &Cell, crc: u32) -> Term<'a> {
         let at = |&shift| {
             let start = cell.position.checked_add_signed(shift)?;
             self.bytes.get(start..start + cell.length)
         };
-        let candidates = self.shifts.iter().filter_map(at);
-        let mut matches = candidates.filter(|bytes| crc32(bytes) == crc);
-        // Sectors that differ only in frame headers and pages have the same CRC, since those end
-        // in their own. If two such match, only the parity can tell which is the cell.
-        let first = matches.next()?;
-        matches.all(|other| other == first).then(|| first.into())
+        let mut candidates = self.shifts.iter().filter_map(at);
+        candidates
+            .find(|bytes| cell.checksum(bytes) == crc)
+            .map(Into::into)
     }
 }
 
@@ -85,7 +92,10 @@ impl<'a> Run<'a> {
             }
             for (at, term) in places.into_iter().zip(terms.iter().flatten()) {
                 let (cell, bytes) = (&cells[at], &term[..cells[at].length]);
-                require(!is_damaged || crc32(bytes) == crc(at), "a cell's CRC")?;
+                require(
+                    !is_damaged || cell.checksum(bytes) == crc(at),
+                    "a cell's checksum",
+                )?;
                 match cell.group {
                     Some(_) => file[cell.position..][..cell.length].copy_from_slice(bytes),
                     None => parity_cells[at - first_parity_cell] = bytes.into(),
@@ -100,16 +110,17 @@ impl<'a> Run<'a> {
         let (layout, width) = (self.layout, self.layout.width);
         let mut cells = Vec::new();
         for (group, stretch) in layout.groups.iter().enumerate() {
+            let before = cells.len();
             let sectors = stretch.clone().step_by(SECTOR).enumerate();
             cells.extend(sectors.map(|(i, position)| Cell {
                 group: Some(group),
-                column: i % width,
+                column: (before + i) % width,
                 row: i / width,
                 position,
                 length: SECTOR.min(stretch.end - position),
             }));
         }
-        let n = layout.data_cells(layout.groups.len() - 1);
+        let n = cells.len();
         cells.extend((0..layout.parity_cells()).map(|p| Cell {
             group: None,
             column: (p + n) % width,

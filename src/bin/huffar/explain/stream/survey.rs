@@ -55,7 +55,7 @@ impl Survey {
             ("tables", "tables", self.spent.tables),
             ("headers", "headers", self.spent.headers),
             ("members", "member index", self.members),
-            ("other", "start, frame index, end", rest),
+            ("other", "index, parity and ends", rest),
         ]
     }
 

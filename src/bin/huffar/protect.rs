@@ -1,0 +1,83 @@
+//! `huffar protect`.
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use huffar::Totals;
+
+use super::flags::{Common, Writing, parse_percent};
+use super::input::InputFile;
+use super::message::{self, Direction};
+use super::output::Output;
+use super::progress::Bar;
+use super::sidecar;
+use super::status::{Failure, Outcome, Status, carry_on};
+use super::volumes::Gaps;
+
+const EXAMPLES: &str = "\
+Examples:
+  huffar protect wedding.mkv                Write wedding.mkv.parity
+  huffar protect --parity 20% backup.7z.001";
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES, mut_arg("force", |flag| flag.help("Replace existing sidecars").long_help(None)))]
+pub(super) struct Args {
+    /// Files of any format
+    #[arg(value_name = "FILE", required = true)]
+    paths: Vec<PathBuf>,
+    /// How much parity, from 1% to 50%
+    #[arg(long, value_name = "N%", value_parser = parse_percent, default_value = "5%")]
+    parity: u8,
+    #[command(flatten)]
+    writing: Writing,
+}
+
+pub(super) fn run(args: Args, common: &Common) -> Outcome {
+    let mut worst = Status::Complete;
+    for path in &args.paths {
+        worst = worst.max(carry_on(protect(path, args.parity, args.writing, common))?);
+    }
+    Ok(worst)
+}
+
+pub(super) fn protect(path: &Path, percent: u8, writing: Writing, common: &Common) -> Outcome {
+    let start = Instant::now();
+    if path.metadata().is_ok_and(|it| !it.is_file()) {
+        return Err(Failure::about(
+            huffar::Escaped::path(path),
+            "only a regular file can have a sidecar",
+        ));
+    }
+    let input = InputFile::open_compressed(path, Gaps::Pass)?;
+    if input
+        .volumes
+        .as_ref()
+        .is_some_and(|set| set.gap().is_some())
+    {
+        return Err(input.failure("only a whole set can be protected"));
+    }
+    let target = sidecar::path_of(&input);
+    let target =
+        target.ok_or_else(|| input.failure("only a file with a name can have a sidecar"))?;
+    let mut output = Output::open_report(&target, writing, Some(&input))?;
+    let names = format!("{} -> {}", input.name, output.name);
+
+    let bar = Bar::new(common, &input.name, input.size());
+    let meter = bar.meter();
+    let options = (common.options().parity(percent))
+        .progress(move |totals| meter.set(totals.original, Totals::default()));
+    let written = huffar::io::protect(
+        input.reader()?,
+        sidecar::modified(&input),
+        &mut output,
+        &options,
+    );
+    let written = written.map_err(|error| input.failure(error));
+    let totals = output.finish(input.check_unchanged("not protected").and(written))?;
+    drop(bar);
+    common.summary(
+        &names,
+        message::figures(Direction::Compress, totals, start.elapsed()),
+    );
+    Ok(Status::Complete)
+}

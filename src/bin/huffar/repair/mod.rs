@@ -1,0 +1,259 @@
+//! `huffar repair`.
+
+mod patcher;
+
+use std::fs::File;
+use std::ops::Bound::Unbounded;
+use std::path::{Path, PathBuf};
+
+use huffar::io::{Condition, Repair};
+use huffar::{Escaped, Options, Totals};
+
+use self::patcher::Patcher;
+use super::flags::{Common, Writing};
+use super::input::{InputFile, is_standard};
+use super::output::Output;
+use super::progress::Bar;
+use super::status::{Failure, Outcome, Status, carry_on};
+use super::volumes::{Gaps, Volumes};
+use super::{condition, message, protect, sidecar};
+
+const EXAMPLES: &str = "\
+Examples:
+  huffar repair backup.tar.hfr
+  huffar repair /mnt/dvd/wedding.mkv -o wedding.mkv
+
+Exit status:
+  0 if the file is whole afterwards, else 1";
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct Args {
+    /// Files with parity or a sidecar, or the first of their volumes
+    #[arg(value_name = "FILE", required = true)]
+    paths: Vec<PathBuf>,
+    /// Leave FILE as it is, and write it whole to OUT
+    #[arg(short, long, value_name = "OUT", conflicts_with = "stdout")]
+    output: Option<PathBuf>,
+    /// The same, to standard output
+    #[arg(short = 'c', long)]
+    stdout: bool,
+    /// Undo what may be an edit, and replace OUT
+    ///
+    /// An edit is suspected if the modification time is not the sidecar's, or other bytes follow the stream.
+    #[arg(short, long)]
+    force: bool,
+}
+
+pub(super) fn run(mut args: Args, common: &Common) -> Outcome {
+    if args.stdout || args.output.is_none() && args.paths.iter().any(|path| is_standard(path)) {
+        args.output = Some("-".into());
+    }
+    if args.output.is_some() && args.paths.len() > 1 {
+        return Err(Failure::usage("-o, -c and standard input take one FILE"));
+    }
+    let common = &match args.output.as_deref().is_some_and(is_standard) {
+        true => common.beside_stdout(),
+        false => common.clone(),
+    };
+    let mut worst = Status::Complete;
+    for path in &args.paths {
+        worst = worst.max(carry_on(repair(path, &args, common))?);
+    }
+    Ok(worst)
+}
+
+fn repair(path: &Path, args: &Args, common: &Common) -> Outcome {
+    let input = InputFile::open_compressed(path, Gaps::Pass)?;
+    let writing = Writing {
+        force: args.force,
+        sync: false,
+    };
+    let output = (args.output.as_deref()).map(|path| Output::open(path, writing, Some(&input)));
+    let output = output.transpose()?;
+    output.iter().try_for_each(Output::refuse_terminal)?;
+
+    let bar = Bar::new(common, &input.name, input.size());
+    let meter = bar.meter();
+    let options =
+        (common.options()).progress(move |totals| meter.set(totals.compressed, Totals::default()));
+    let repair = examine(&input, args.force, &options)?;
+    let job = Job {
+        input: &input,
+        repair: &repair,
+        found: repair.condition(),
+        options: &options,
+        force: args.force,
+    };
+    let verdict = match output {
+        Some(output) => job.copy(output),
+        None => job.mend(),
+    };
+    drop(bar);
+    for loss in condition::losses(job.found) {
+        message::warn(format_args!("{}: {loss}", input.name));
+    }
+    if let bytes @ 1.. = job.found.unprotected {
+        common.note(format_args!(
+            "{}: {bytes} bytes of joined streams have no parity, and were not checked",
+            input.name
+        ));
+    }
+    common.summary(&input.name, verdict?);
+    if job.found.is_sidecar_damaged && args.output.is_none() {
+        common.note(format_args!(
+            "{}: its sidecar is damaged, and is written anew",
+            input.name
+        ));
+        let writing = Writing {
+            force: true,
+            sync: true,
+        };
+        return protect::protect(path, job.found.percent.max(1), writing, common);
+    }
+    Ok(Status::Complete)
+}
+
+fn examine<'a>(
+    input: &'a InputFile,
+    force: bool,
+    options: &Options,
+) -> Result<Repair<'a>, Failure> {
+    let times = if force {
+        (Unbounded, Unbounded)
+    } else {
+        sidecar::times(input)
+    };
+    let reader = input
+        .stored_reader()?
+        .healed_by(&sidecar::healer(input, times)?);
+    let repair =
+        Repair::examine(reader, options).map_err(|error| sidecar::failure(input, &error))?;
+    repair.ok_or_else(|| {
+        input.failure("no parity was found, in the file or beside it; without any, `--salvage` recovers what is intact")
+    })
+}
+
+/// Its methods return what to say of a file that is whole afterwards.
+struct Job<'a> {
+    input: &'a InputFile,
+    repair: &'a Repair<'a>,
+    found: &'a Condition,
+    options: &'a Options,
+    force: bool,
+}
+
+impl Job<'_> {
+    /// Why the file will not be whole, if it will not.
+    fn obstacle(&self) -> Option<String> {
+        match self.found.trailing {
+            _ if !self.found.lost.is_empty() => {
+                Some("the damage is more than the parity can repair".to_owned())
+            }
+            bytes @ 1.. if !self.force => Some(format!(
+                "{bytes} bytes that are no part of it follow its end, and -f drops them"
+            )),
+            _ => None,
+        }
+    }
+
+    fn verdict(&self) -> String {
+        let margin = condition::margin(self.found);
+        match self.found.is_intact {
+            true if self.found.trailing > 0 => {
+                format!("dropped {} trailing bytes", self.found.trailing)
+            }
+            true => format!("intact, with {margin}"),
+            false => format!(
+                "repaired {}, with {margin} to spare",
+                condition::damage(self.found)
+            ),
+        }
+    }
+
+    fn write(&self, output: &mut Output) -> Result<(), Failure> {
+        let written = self.repair.write_to(output, self.options);
+        written.map_err(|error| self.input.failure(error))
+    }
+
+    fn copy(&self, mut output: Output) -> Result<String, Failure> {
+        if let Some(obstacle) = self.obstacle() {
+            return Err(self
+                .input
+                .failure(format_args!("{obstacle}; nothing was written")));
+        }
+        let written = self.write(&mut output);
+        output.finish(written).map(|()| self.verdict())
+    }
+
+    fn mend(&self) -> Result<String, Failure> {
+        let (input, found, obstacle) = (self.input, self.found, self.obstacle());
+        let size = input.size().unwrap_or(0);
+        // Volumes can be patched only while each has its length.
+        let keeps_volumes = |set: &Volumes| set.gap().is_none() && size == found.length;
+        let can_patch = self.repair.can_patch() && input.volumes.as_ref().is_none_or(keeps_volumes);
+        if let Some(obstacle) = obstacle {
+            let has_patched = can_patch && self.patch(None)?;
+            let outcome = if has_patched {
+                "the rest was repaired"
+            } else {
+                "nothing was changed"
+            };
+            return Err(input.failure(format_args!("{obstacle}; {outcome}")));
+        }
+        match can_patch {
+            _ if found.is_intact && found.trailing == 0 => {}
+            true => drop(self.patch(Some(found.length).filter(|&it| it != size))?),
+            false => self.rewrite()?,
+        }
+        self.restore_time()?;
+        Ok(self.verdict())
+    }
+
+    /// Returns whether it has written anything.
+    fn patch(&self, new_length: Option<u64>) -> Result<bool, Failure> {
+        self.input.check_unchanged("not repaired")?;
+        let mut patcher = Patcher::new(self.input.parts());
+        let patched = (self.repair).patch(
+            |bytes, position| patcher.write(bytes, position),
+            self.options,
+        );
+        let finished = patched.and_then(|()| Ok(patcher.finish(new_length)?));
+        finished.map_err(|error| self.input.failure(error))
+    }
+
+    /// The old file stays until the new one is whole. A link to it stays a link.
+    fn rewrite(&self) -> Result<(), Failure> {
+        let (input, found) = (self.input, self.found);
+        let damage = found.damaged.first().map_or(u64::MAX, |first| first.start);
+        let size = (input.volumes.as_ref()).map(|set| set.size_for(found.length, damage));
+        let whole = input.whole_path().unwrap_or_default();
+        let target = match size {
+            Some(_) => whole,
+            None => whole.canonicalize().map_err(|error| input.failure(error))?,
+        };
+        let mut output = Output::replace(&target, size, input)?;
+        let written = self.write(&mut output);
+        output.finish(written.and_then(|()| input.check_unchanged("not repaired")))
+    }
+
+    /// A file that is what it was gets the time that it had, so that its sidecar serves again.
+    fn restore_time(&self) -> Result<(), Failure> {
+        let (Some(time), Some(path)) = (self.found.modified, &self.input.path) else {
+            return Ok(());
+        };
+        let repaired = InputFile::open_compressed(path, Gaps::Pass)?;
+        if sidecar::is_of_its_time(&repaired, time) {
+            return Ok(());
+        }
+        repaired.parts().into_iter().try_for_each(|(path, _)| {
+            let set = File::open(path).and_then(|file| file.set_modified(time));
+            set.map_err(|error| {
+                Failure::about(
+                    Escaped::path(path),
+                    format_args!("cannot set its time: {error}"),
+                )
+            })
+        })
+    }
+}

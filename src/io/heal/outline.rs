@@ -1,0 +1,315 @@
+//! Tells where a file's streams with parity start and end, and what the bytes around them are.
+//!
+//! Within a stream, all that is not one of its sectors is damage. Outside, it may be another stream
+//! or somebody's edit, so it is kept unless it is plainly not.
+
+use std::ops::Range;
+
+use super::headers::{self, Headers};
+use super::locate::{Files, Locator};
+use super::pieces::{Pieces, Protected};
+use super::sight::chains;
+use crate::error::{Error, Result};
+use crate::format::parity::Page;
+use crate::format::{HEADER_LEN, Kind, MAX_END_LEN, SNIFF_LEN, STREAM_HEADER, check_stream_header};
+use crate::io::layout::read_up_to;
+use crate::io::salvage::Forgiving;
+use crate::io::{ReadAt, fill_at};
+use crate::options::Options;
+use crate::parity::CELL;
+
+/// A stream of which at least a page has been found.
+struct Stream {
+    protected: Protected,
+    /// Where the first and the last of what was found belong in the stream, and where they stand.
+    belongs: Range<u64>,
+    stands: Range<u64>,
+}
+
+impl Stream {
+    fn new(protected: Protected) -> Option<Self> {
+        let (first, last) = (protected.found().next()?, protected.found().next_back()?);
+        Some(Self {
+            belongs: first.0.start..last.0.end,
+            stands: first.1..last.1 + (last.0.end - last.0.start),
+            protected,
+        })
+    }
+
+    /// Where it would start if nothing were missing or inserted before the first thing found.
+    fn start(&self) -> u64 {
+        self.stands.start.saturating_sub(self.belongs.start)
+    }
+
+    /// The size of its first run, which is about the longest burst that it stands.
+    fn capacity(&self) -> u64 {
+        (self.protected.runs[0].run().extents()[2].len() * CELL) as u64
+    }
+}
+
+/// How a stream starts.
+#[derive(PartialEq)]
+enum Start {
+    WithParity,
+    WithoutParity,
+}
+
+/// The repaired file, if it has parity of its own.
+pub(super) fn lay_out(bytes: &dyn ReadAt, options: &Options) -> Result<Option<Pieces>> {
+    let mut outline = Outline {
+        bytes,
+        options,
+        size: bytes.size()?,
+        pieces: Pieces::default(),
+    };
+    // A file of another format may well hold a stream, but that is not its parity.
+    if outline.is_foreign()? && !ends_with_parity(bytes)? {
+        return Ok(None);
+    }
+    let mut streams = outline.streams()?.into_iter().peekable();
+    if streams.peek().is_none() {
+        return Ok(None);
+    }
+    let (mut cursor, mut has_dropped) = (0, false);
+    while let Some(stream) = streams.next() {
+        let start = outline.start_of(&stream, cursor)?;
+        let is_whole = outline.keep_other(cursor..start.kept)?;
+        outline.pieces.has_unclear_border |= !is_whole && stream.belongs.start > 0;
+        has_dropped |= start.is_behind_junk;
+        let limit = streams.peek().map_or(outline.size, Stream::start);
+        cursor = outline.end_of(&stream, limit.max(stream.stands.end))?;
+        outline.pieces.append(stream.protected, start.kept..cursor);
+    }
+    outline.keep_rest(cursor)?;
+    // With other bytes on both sides, the stream is more likely inside a file of another kind.
+    let is_inside = has_dropped && outline.pieces.condition.trailing > 0;
+    Ok((!is_inside).then_some(outline.pieces))
+}
+
+/// Whether a page stands before the last bytes, as it does before an end frame.
+pub(super) fn ends_with_parity(bytes: &dyn ReadAt) -> Result<bool> {
+    let mut tail = [0; CELL + MAX_END_LEN];
+    let start = bytes.size()?.saturating_sub(tail.len() as u64);
+    fill_at(&Forgiving::new(bytes), &mut tail, start)?;
+    Ok((0..=MAX_END_LEN).any(|at| Page::parse(&tail[at..]).is_some()))
+}
+
+struct Outline<'a> {
+    bytes: &'a dyn ReadAt,
+    options: &'a Options,
+    size: u64,
+    pieces: Pieces,
+}
+
+/// What stands before a stream.
+struct Before {
+    /// Up to here the bytes are something else, and are kept.
+    kept: u64,
+    /// Whether bytes that hold no frame are dropped, as if they had been inserted.
+    is_behind_junk: bool,
+}
+
+impl Outline<'_> {
+    /// They are located from the last to the first, so that a piece of another file which has been
+    /// written into a stream is seen to lie within it.
+    fn streams(&self) -> Result<Vec<Stream>> {
+        let files = Files {
+            data: self.bytes,
+            parity: self.bytes,
+        };
+        let (mut locator, mut streams) = (Locator::new(files, self.options)?, Vec::<Stream>::new());
+        for chain in chains(self.bytes, false, self.options)?.into_iter().rev() {
+            let ceiling = streams.last().map_or(self.size, |it| it.stands.start);
+            if chain.last_stands >= ceiling {
+                continue;
+            }
+            let runs = locator.chain(chain.runs.into_values(), chain.floor..ceiling)?;
+            let is_real = runs.iter().any(|run| {
+                let data = 0..run.run().shape.data_cells();
+                run.found(data).next().is_some() || run.losses().can_be_rebuilt()
+            });
+            streams.extend(Stream::new(Protected::new(runs)).filter(|_| is_real));
+        }
+        streams.reverse();
+        Ok(streams)
+    }
+
+    /// `cursor` is where the stream before has ended.
+    fn start_of(&self, stream: &Stream, cursor: u64) -> Result<Before> {
+        let keep = |kept: u64| Before {
+            kept: kept.max(cursor),
+            is_behind_junk: false,
+        };
+        let (assumed, first_found) = (stream.start(), stream.stands.start);
+        let has_first_run = stream.protected.extents[0].positions.start == 0;
+        if first_found == cursor + stream.belongs.start || !has_first_run {
+            return Ok(keep(cursor));
+        }
+        let mut begin = self.behind_padding(cursor..assumed)?;
+        if self.start_at(begin)? == Some(Start::WithoutParity)
+            && let Some(end) = self.last_end(begin..first_found)?
+        {
+            begin = self.behind_padding(end..assumed)?;
+        }
+        let surplus = begin..assumed.max(begin);
+        let is_short = surplus.end - surplus.start <= stream.capacity();
+        Ok(match self.start_at(begin)? {
+            _ if surplus.is_empty() => keep(begin),
+            // Its own start has been repeated, or something has been inserted into its first sector.
+            Some(Start::WithParity) if is_short && self.last_end(surplus.clone())?.is_none() => {
+                let length = surplus.count();
+                let is_own = stream.belongs.start > 0
+                    || self.read(begin, length)? == self.read(assumed, length)?;
+                keep(if is_own { begin } else { assumed })
+            }
+            // The same, before the first frame has told.
+            None if is_short
+                && stream.belongs.start > 0
+                && self
+                    .headers(surplus.clone())
+                    .next()?
+                    .is_none_or(|(_, it)| it.kind == Kind::WINDOW) =>
+            {
+                keep(begin)
+            }
+            None if is_short && !self.is_foreign()? && self.headers(surplus).next()?.is_none() => {
+                Before {
+                    kept: begin,
+                    is_behind_junk: true,
+                }
+            }
+            _ => keep(assumed),
+        })
+    }
+
+    /// `limit` is where the next stream with parity starts, or the file ends.
+    fn end_of(&self, stream: &Stream, limit: u64) -> Result<u64> {
+        let missing = stream.protected.length().saturating_sub(stream.belongs.end);
+        let assumed = stream.stands.end + missing;
+        let (true, Some(last)) = (stream.protected.is_closed(), stream.protected.runs.last())
+        else {
+            return Ok(limit);
+        };
+        if missing == 0 || assumed == limit {
+            return Ok(assumed);
+        }
+        let end_frame = last.run().end_frame();
+        if let Some(start) = assumed.checked_sub(end_frame.len() as u64)
+            && assumed < limit
+            && self.surround(&end_frame, start..limit)?
+        {
+            return Ok(limit);
+        }
+        // It may have been cut short, with another stream behind it.
+        let reach = limit.min(assumed + (STREAM_HEADER.len() + HEADER_LEN) as u64);
+        let mut headers = self.headers(stream.stands.end..reach);
+        while let Some((position, _)) = headers.next()? {
+            let start = position.saturating_sub(STREAM_HEADER.len() as u64);
+            if start >= stream.stands.end && self.start_at(start)?.is_some() {
+                return Ok(start);
+            }
+        }
+        Ok(assumed.min(limit))
+    }
+
+    /// Whether the bytes at `places` are `frame` with something inserted.
+    fn surround(&self, frame: &[u8], places: Range<u64>) -> Result<bool> {
+        let head = self.read(places.start, frame.len())?;
+        let tail = self.read(places.end - frame.len() as u64, frame.len())?;
+        let before = head.iter().zip(frame).take_while(|(a, b)| a == b).count();
+        Ok(tail.get(before..) == frame.get(before..))
+    }
+
+    /// Keeps what stands between streams with parity. Returns whether that is whole streams.
+    fn keep_other(&mut self, places: Range<u64>) -> Result<bool> {
+        let begin = self.behind_padding(places.clone())?;
+        let end = match self.start_at(begin)? {
+            Some(Start::WithoutParity) => self.last_end(begin..places.end)?.unwrap_or(begin),
+            _ => begin,
+        };
+        let whole = self.behind_padding(end..places.end)?;
+        self.pieces.condition.unprotected += end - begin;
+        self.pieces.keep(places.start..whole);
+        if whole < places.end {
+            self.pieces.has_unclear_border |= self.pieces.ends_rebuilt();
+            self.pieces.keep_as_lost(whole..places.end);
+        }
+        Ok(whole >= places.end)
+    }
+
+    /// The same for what follows the last one, where bytes behind the last frame may be anything.
+    fn keep_rest(&mut self, cursor: u64) -> Result<()> {
+        let (mut headers, mut last) = (self.headers(cursor..self.size), None);
+        while let Some(found) = headers.next()? {
+            last = Some(found);
+        }
+        let end = match last {
+            Some((at, header)) if header.kind == Kind::END => at + header.frame_length() as u64,
+            Some(_) => self.size,
+            None => cursor,
+        };
+        let end = match self.behind_padding(end.min(self.size)..self.size)? {
+            padded if padded == self.size => padded,
+            _ => end,
+        };
+        self.keep_other(cursor..end)?;
+        self.pieces.condition.trailing = self.size - end;
+        self.pieces.keep(end..self.size);
+        Ok(())
+    }
+
+    fn is_foreign(&self) -> Result<bool> {
+        let start = check_stream_header(&self.read(0, SNIFF_LEN)?, 0);
+        Ok(matches!(start, Err(Error::NotHuffar { looks_like }) if looks_like.is_some()))
+    }
+
+    fn headers(&self, within: Range<u64>) -> Headers<'_> {
+        Headers::new(self.bytes, within, self.options)
+    }
+
+    /// Behind the last end frame that lies `within`.
+    fn last_end(&self, within: Range<u64>) -> Result<Option<u64>> {
+        let (mut headers, mut last) = (self.headers(within.clone()), None);
+        while let Some((position, header)) = headers.next()? {
+            let end = position + header.frame_length() as u64;
+            last = Some(end)
+                .filter(|_| header.kind == Kind::END && end <= within.end)
+                .or(last);
+        }
+        Ok(last)
+    }
+
+    /// Behind the zeros that `places` start with. A file starts with no padding.
+    fn behind_padding(&self, places: Range<u64>) -> Result<u64> {
+        let mut position = places.start;
+        while 0 < position && position < places.end {
+            let chunk = self.read(position, (places.end - position).min(CELL as u64) as usize)?;
+            let zeros = chunk.iter().take_while(|&&byte| byte == 0).count();
+            position += zeros as u64;
+            if zeros < CELL {
+                break;
+            }
+        }
+        Ok(position)
+    }
+
+    /// `None` unless a stream header stands at `position`, and frame headers far enough to tell.
+    fn start_at(&self, position: u64) -> Result<Option<Start>> {
+        let start = self.read(position, SNIFF_LEN)?;
+        let first_kind = || {
+            let frames = start.strip_prefix(&STREAM_HEADER)?;
+            match headers::parse(frames)? {
+                it if it.kind == Kind::WINDOW => headers::parse(frames.get(it.frame_length()..)?),
+                first => Some(first),
+            }
+        };
+        Ok(first_kind().map(|header| match header.kind {
+            Kind::FILLER => Start::WithParity,
+            _ => Start::WithoutParity,
+        }))
+    }
+
+    fn read(&self, position: u64, length: usize) -> Result<Vec<u8>> {
+        read_up_to(&Forgiving::new(self.bytes), position, length)
+    }
+}

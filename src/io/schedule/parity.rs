@@ -1,0 +1,44 @@
+//! Lets each kind of thread work parity out.
+
+use super::{FollowUp, Job, run};
+use crate::error::Result;
+use crate::format::MAX_FRAME;
+use crate::io::{ReadAt, Worker};
+use crate::options::Options;
+use crate::parity::{Backlog, Task};
+
+impl<E> FollowUp<E> for Backlog {
+    fn run(self) -> Result<(), E> {
+        self.help();
+        Ok(())
+    }
+}
+
+impl Job for Task {
+    type Done = ();
+
+    fn length(&self) -> usize {
+        MAX_FRAME
+    }
+
+    fn run(self, _: &mut Worker, _: &dyn ReadAt) -> Result<()> {
+        Self::run(self);
+        Ok(())
+    }
+}
+
+/// Runs all that waits, on the calling thread and on scoped ones.
+pub(crate) fn work_off(backlog: &Backlog, options: &Options) -> Result<()> {
+    let work = |(): &mut (), task: Task| {
+        task.run();
+        Ok(())
+    };
+    run(
+        options,
+        &options.child_token(),
+        || (),
+        |()| Ok(backlog.take()),
+        work,
+        Ok,
+    )
+}

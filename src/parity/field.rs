@@ -1,0 +1,46 @@
+//! GF(2^8) with the polynomial 0x11D, in which 2 generates every element but 0. To add is to XOR.
+
+/// The powers of 2, twice over, so that the sum of two logarithms needs no reduction.
+static POWERS: [u8; 512] = {
+    let (mut powers, mut exponent) = ([1; 512], 1);
+    while exponent < powers.len() {
+        powers[exponent] = doubled(powers[exponent - 1]);
+        exponent += 1;
+    }
+    powers
+};
+
+static LOGARITHMS: [u8; 256] = {
+    let (mut logarithms, mut exponent) = ([0; 256], 0);
+    while exponent < 255 {
+        logarithms[POWERS[exponent] as usize] = exponent as u8;
+        exponent += 1;
+    }
+    logarithms
+};
+
+pub(super) const fn doubled(value: u8) -> u8 {
+    value << 1 ^ if value < 0x80 { 0 } else { 0x1d }
+}
+
+pub(super) const fn product(a: u8, b: u8) -> u8 {
+    if a == 0 || b == 0 {
+        return 0;
+    }
+    POWERS[LOGARITHMS[a as usize] as usize + LOGARITHMS[b as usize] as usize]
+}
+
+/// `value` is not 0.
+pub(super) fn inverse(value: u8) -> u8 {
+    POWERS[255 - usize::from(LOGARITHMS[usize::from(value)])]
+}
+
+pub(super) fn power_of_two(exponent: usize) -> u8 {
+    POWERS[exponent]
+}
+
+/// The entry of a Cauchy matrix for two different points below 256. Every square part of such a
+/// matrix has an inverse, which is why any parity cells can stand in for any data cells.
+pub(crate) fn cauchy(a: usize, b: usize) -> u8 {
+    inverse((a ^ b) as u8)
+}
