@@ -6,7 +6,9 @@
 
 use std::ops::{Deref, DerefMut};
 
-use crate::os::HalfPage;
+use bytes::{Bytes, BytesMut};
+
+use crate::os::{HalfPage, prefer_huge_pages};
 
 const PAGE: usize = 4096;
 
@@ -35,6 +37,18 @@ impl Aligned {
         Self::Padded { padded, start }
     }
 
+    /// The same, in huge pages if it fills one and the system has them. Ordinary ones take longer to fault in.
+    pub(crate) fn huge(length: usize) -> Self {
+        const HUGE_PAGE: usize = 2 << 20;
+        if length < HUGE_PAGE {
+            return Self::zeroed(length);
+        }
+        let mut padded = vec![0; length.next_multiple_of(HUGE_PAGE) + HUGE_PAGE];
+        let start = prefer_huge_pages(&mut padded);
+        padded.truncate(start + length);
+        Self::Padded { padded, start }
+    }
+
     /// Too few bytes for their alignment to matter, so they take no padding.
     pub(crate) fn small(length: usize) -> Self {
         let padded = vec![0; length];
@@ -47,6 +61,16 @@ impl Aligned {
             *self = Self::zeroed(length.next_power_of_two());
         }
         &mut self[..length]
+    }
+}
+
+/// So that it can be split among owners.
+impl From<Aligned> for BytesMut {
+    fn from(aligned: Aligned) -> Self {
+        match aligned {
+            Aligned::Padded { padded, start } => Self::from(Bytes::from(padded)).split_off(start),
+            Aligned::Mapped(half) => half.bytes().into(),
+        }
     }
 }
 

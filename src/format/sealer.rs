@@ -114,7 +114,7 @@ impl Sealer {
         if !self.entries.is_empty() && !is_trivial {
             self.append_index(out);
         }
-        self.close_group(true, out);
+        self.close_group(out);
     }
 
     /// Appends the last run of parity, and the end frame.
@@ -154,26 +154,26 @@ impl Sealer {
             .as_ref()
             .map(|it| it.encoder.spare_capacity());
         if spare.is_some_and(|spare| spare < length + HEADER_LEN) {
-            self.close_group(false, out);
+            self.close_group(out);
             self.append_run(false, out);
         }
     }
 
-    fn close_group(&mut self, is_last: bool, out: &mut Vec<u8>) {
+    fn close_group(&mut self, out: &mut Vec<u8>) {
         if self.protector.is_some() {
             let missing = (self.ledger.position + HEADER_LEN as u64).wrapping_neg() % CELL as u64;
             self.append(Kind::FILLER, &[0; CELL][..missing as usize], out);
         }
         if let Some(protector) = &mut self.protector {
-            protector.close_group(self.ledger.position, is_last);
+            protector.close_group(self.ledger.position);
         }
     }
 
     /// Returns whether a run was due. The last one brings the end frame.
     fn append_run(&mut self, is_last: bool, out: &mut Vec<u8>) -> bool {
-        let (position, offset) = (self.ledger.position, self.ledger.offset);
+        let place = (self.ledger.position, self.ledger.offset);
         let protector = self.protector.as_mut();
-        let Some(mut draft) = protector.and_then(|it| it.draft(position, offset, is_last)) else {
+        let Some(mut draft) = protector.and_then(|it| it.draft(place, is_last, out)) else {
             return false;
         };
         for header in draft.headers() {
@@ -185,7 +185,7 @@ impl Sealer {
             headers_crc: end.headers_crc,
             last_index: self.ledger.last_index,
         });
-        draft.write(out);
+        draft.finish(out);
         true
     }
 }

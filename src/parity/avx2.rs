@@ -4,10 +4,9 @@
 use std::arch::x86_64::*;
 
 use super::field::product;
-use super::{SOURCES, portable};
+use super::{Arithmetic, SOURCES, UNIT, portable};
 use crate::cpu::Avx2;
 
-const VECTOR: usize = 32;
 /// So many sums fit in the registers beside a source's two halves and a product.
 const TARGETS: usize = 12;
 
@@ -46,7 +45,7 @@ pub(super) fn multiply_add(
         };
     }
     let length = sources.first().map_or(0, |source| source.len());
-    if let done = length / VECTOR * VECTOR
+    if let done = length / UNIT * UNIT
         && done < length
     {
         let sources = Vec::from_iter(sources.iter().map(|source| &source[done..]));
@@ -71,22 +70,19 @@ fn pass<const N: usize>(
     }
     let targets: [*mut u8; N] = std::array::from_fn(|target| targets[target].as_mut_ptr());
     // SAFETY: `cpu` proves the instruction set. Each vector ends within `length`, which every source
-    // and target has, and a table is a whole array.
+    // and target has.
     cpu.run(
         #[inline(always)]
         || unsafe {
-            let load = |table: &[u8; 16]| {
-                _mm256_broadcastsi128_si256(_mm_loadu_si128(table.as_ptr().cast()))
-            };
-            for at in (0..length / VECTOR).map(|vector| vector * VECTOR) {
-                let mut sums = targets.map(|target| _mm256_loadu_si256(target.add(at).cast()));
+            for at in (0..length / UNIT).map(|vector| vector * UNIT) {
+                let mut sums = [_mm256_setzero_si256(); N];
+                for (sum, target) in sums.iter_mut().zip(targets) {
+                    *sum = _mm256_loadu_si256(target.add(at).cast());
+                }
                 for (source, tables) in sources.iter().zip(&tables) {
-                    let bytes = _mm256_loadu_si256(source.as_ptr().add(at).cast());
-                    let low = _mm256_and_si256(bytes, _mm256_set1_epi8(15));
-                    let high = _mm256_srli_epi16::<4>(_mm256_xor_si256(bytes, low));
+                    let halves = split(_mm256_loadu_si256(source.as_ptr().add(at).cast()));
                     for (sum, table) in sums.iter_mut().zip(tables) {
-                        *sum = _mm256_xor_si256(*sum, _mm256_shuffle_epi8(load(&table[0]), low));
-                        *sum = _mm256_xor_si256(*sum, _mm256_shuffle_epi8(load(&table[1]), high));
+                        *sum = add_product(*sum, halves, table);
                     }
                 }
                 for (target, sum) in targets.into_iter().zip(sums) {
@@ -96,4 +92,62 @@ fn pass<const N: usize>(
         },
     );
     N
+}
+
+impl Arithmetic for Avx2 {
+    type Unit = __m256i;
+    type Factor = Products;
+
+    fn factor(element: u8) -> Products {
+        PRODUCTS[usize::from(element)]
+    }
+
+    #[inline(always)]
+    fn run(self, work: impl FnOnce()) {
+        Self::run(self, work);
+    }
+
+    #[inline(always)]
+    fn load(self, bytes: &[u8; UNIT]) -> __m256i {
+        // SAFETY: `self` proves the instruction set, and the load is of a whole array.
+        unsafe { _mm256_loadu_si256(bytes.as_ptr().cast()) }
+    }
+
+    #[inline(always)]
+    fn store(self, unit: __m256i, bytes: &mut [u8; UNIT]) {
+        // SAFETY: the same.
+        unsafe { _mm256_storeu_si256(bytes.as_mut_ptr().cast(), unit) }
+    }
+
+    #[inline(always)]
+    fn add(self, a: __m256i, b: __m256i) -> __m256i {
+        // SAFETY: `self` proves the instruction set.
+        unsafe { _mm256_xor_si256(a, b) }
+    }
+
+    #[inline(always)]
+    fn add_product(self, sum: __m256i, unit: __m256i, factor: &Products) -> __m256i {
+        // SAFETY: the same.
+        unsafe { add_product(sum, split(unit), factor) }
+    }
+}
+
+/// Each byte's low half, and its high half.
+#[target_feature(enable = "avx2")]
+#[inline]
+fn split(bytes: __m256i) -> [__m256i; 2] {
+    let (high, mask) = (_mm256_srli_epi16::<4>(bytes), _mm256_set1_epi8(15));
+    [_mm256_and_si256(bytes, mask), _mm256_and_si256(high, mask)]
+}
+
+#[target_feature(enable = "avx2")]
+#[inline]
+fn add_product(mut sum: __m256i, halves: [__m256i; 2], table: &Products) -> __m256i {
+    for (half, products) in halves.into_iter().zip(table) {
+        // SAFETY: the load is of a whole array.
+        let products = unsafe { _mm_loadu_si128(products.as_ptr().cast()) };
+        let products = _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(products), half);
+        sum = _mm256_xor_si256(sum, products);
+    }
+    sum
 }

@@ -5,12 +5,11 @@ use std::collections::VecDeque;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
-use super::sums::{Batch, Sums};
+use super::batch::Batch;
+use super::sums::Sums;
 
-/// The most batches that exist at once, which bounds the memory.
-pub(super) const MOST_BATCHES: usize = 12;
-/// The most that are kept for later. The last one back goes out first, while it is still in the cache.
-const MOST_SPARES: usize = 4;
+/// The most batches that one stream has, which bounds the memory.
+const MOST_BATCHES: usize = 6;
 
 /// Clones share it.
 #[derive(Clone, Default)]
@@ -19,6 +18,7 @@ pub(crate) struct Backlog(Arc<(Mutex<State>, Condvar)>);
 #[derive(Default)]
 struct State {
     waiting: VecDeque<Work>,
+    /// The last one back goes out first, while it is still in the cache.
     spares: Vec<Batch>,
     batches: usize,
 }
@@ -45,10 +45,7 @@ impl Drop for Task {
         let mut state = self.1.state();
         if let Some(Work { batch, sums, .. }) = self.0.take() {
             sums.pending.fetch_sub(1, Relaxed);
-            match state.spares.len() {
-                ..MOST_SPARES => state.spares.push(batch),
-                _ => state.batches -= 1,
-            }
+            state.spares.push(batch);
         }
         self.1.0.1.notify_all();
     }

@@ -12,21 +12,28 @@ fn swapped(byte: u8) -> u8 {
     byte.rotate_left(4)
 }
 
+/// Has the scratch memory that a checksum takes.
+#[repr(align(64))]
+pub(super) struct Checksummer([u8; CELL]);
+
+impl Checksummer {
+    pub(super) fn new() -> Self {
+        Self([0; CELL])
+    }
+
+    pub(super) fn of(&mut self, cell: &[u8]) -> u32 {
+        let scratch = &mut self.0[..cell.len()];
+        Kernel::current().run(
+            #[inline(always)]
+            || (scratch.iter_mut().zip(cell)).for_each(|(to, &byte)| *to = swapped(byte)),
+        );
+        crc32fast::hash(scratch)
+    }
+}
+
 /// `cell` has at most [`CELL`] bytes.
 pub(crate) fn checksum(cell: &[u8]) -> u32 {
-    #[repr(align(64))]
-    struct Scratch([u8; CELL]);
-
-    Kernel::current().run(
-        #[inline(always)]
-        || {
-            let scratch = &mut Scratch([0; CELL]).0[..cell.len()];
-            for (to, &byte) in scratch.iter_mut().zip(cell) {
-                *to = swapped(byte);
-            }
-            crc32fast::hash(scratch)
-        },
-    )
+    Checksummer::new().of(cell)
 }
 
 /// Moves the checksum of a whole cell on by one byte.

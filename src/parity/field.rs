@@ -1,5 +1,7 @@
 //! GF(2^8) with the polynomial 0x11D, in which 2 generates every element but 0. To add is to XOR.
 
+use std::sync::LazyLock;
+
 /// The powers of 2, twice over, so that the sum of two logarithms needs no reduction.
 static POWERS: [u8; 512] = {
     let (mut powers, mut exponent) = ([1; 512], 1);
@@ -30,13 +32,22 @@ pub(super) const fn product(a: u8, b: u8) -> u8 {
     POWERS[LOGARITHMS[a as usize] as usize + LOGARITHMS[b as usize] as usize]
 }
 
+/// `factor` times each byte value.
+pub(super) fn multiples(factor: u8) -> &'static [u8; 256] {
+    static MULTIPLES: LazyLock<Vec<[u8; 256]>> = LazyLock::new(|| {
+        let row = |factor| std::array::from_fn(|value| product(factor, value as u8));
+        (0..=u8::MAX).map(row).collect()
+    });
+    &MULTIPLES[usize::from(factor)]
+}
+
 /// `value` is not 0.
 pub(super) fn inverse(value: u8) -> u8 {
-    POWERS[255 - usize::from(LOGARITHMS[usize::from(value)])]
+    POWERS[255 - LOGARITHMS[value as usize] as usize]
 }
 
 pub(super) fn power_of_two(exponent: usize) -> u8 {
-    POWERS[exponent]
+    POWERS[exponent % 255]
 }
 
 /// The entry of a Cauchy matrix for two different points below 256. Every square part of such a

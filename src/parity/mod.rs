@@ -1,14 +1,17 @@
 //! The erasure code: Cauchy Reed-Solomon over GF(2^8), and its kernels.
 //!
-//! A group of bytes is cut into cells, which fill the rows of a grid. Each column is one code word,
-//! so a burst and scattered sectors both spread over all of them.
+//! A group's cells are dealt out to strands in turn, so that a burst spreads over all of them. Each
+//! strand has more sums than its share of the parity, and several add theirs into the same parity
+//! cells. So one that has had bad luck can use what its neighbours have to spare.
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 mod backlog;
+mod batch;
 mod checksum;
 mod encoder;
 mod field;
+mod polynomial;
 mod portable;
 mod shape;
 mod solve;
@@ -22,19 +25,35 @@ pub(crate) use encoder::{Encoder, Group};
 pub(crate) use field::cauchy;
 pub(crate) use shape::Shape;
 pub(crate) use solve::solve;
-pub(crate) use sums::Parity;
 
 use crate::cpu::{Isa, Kernel};
 
 /// The unit of loss: a disk's sector, and a page of its cache.
 pub(crate) const CELL: usize = 4096;
-/// The most columns. With 5% of parity, a group then has 61 MiB.
-pub(crate) const MAX_WIDTH: usize = 64;
-/// The most parity rows for a group, which are those of [`MAX_PERCENT`].
-pub(crate) const MAX_ROWS: usize = 85;
+/// The strands of a group that is not tiny, and the most that the format allows.
+const STRANDS: usize = 80;
 pub(crate) const MAX_PERCENT: u8 = 50;
 /// A kernel takes so many sources at once: enough that loading and storing the targets costs little.
 pub(crate) const SOURCES: usize = 16;
+
+/// The bytes that a kernel works on at once.
+const UNIT: usize = 32;
+
+/// An instruction set's sums and products, for a [`UNIT`] of bytes at once.
+trait Arithmetic: Copy {
+    type Unit: Copy;
+    /// What it takes to multiply by one element.
+    type Factor;
+
+    fn factor(element: u8) -> Self::Factor;
+    /// The other methods are fast only within `work`, where they must be inlined.
+    fn run(self, work: impl FnOnce());
+    fn load(self, bytes: &[u8; UNIT]) -> Self::Unit;
+    fn store(self, unit: Self::Unit, bytes: &mut [u8; UNIT]);
+    fn add(self, a: Self::Unit, b: Self::Unit) -> Self::Unit;
+    /// `sum + unit * factor`.
+    fn add_product(self, sum: Self::Unit, unit: Self::Unit, factor: &Self::Factor) -> Self::Unit;
+}
 
 /// Adds each source, times `coefficient(target, source)`, to each target. All have one length.
 pub(crate) fn multiply_add(

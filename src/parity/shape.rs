@@ -2,37 +2,61 @@
 
 use std::ops::Range;
 
+use super::STRANDS;
 use super::field::{cauchy, power_of_two, product};
-use super::{MAX_ROWS, MAX_WIDTH};
 
-/// The grid of one group, or of two that share parity rows.
+/// With so many parity cells, a run has 64 MiB.
+const MAX_PARITY_CELLS: usize = 1 << 14;
+
+/// How the cells of one group or two make parity. Each column is a system of equations of its own.
 ///
 /// Cells are numbered through the first group, the second, and then the parity, and take the columns
 /// in turn. So a burst spreads evenly, whichever of those it runs across.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Shape {
+    /// The columns.
     pub(crate) width: usize,
-    /// The parity rows that each group has a part in: the first ones, or the last.
+    /// The strands that a group has in each column.
+    pub(crate) strands: usize,
+    /// The sums that each strand has.
+    pub(crate) sums: usize,
+    /// The parity cells that each column has.
     pub(crate) rows: usize,
-    pub(crate) all_rows: usize,
     /// How many cells each group has.
     pub(crate) groups: [usize; 2],
 }
 
 impl Shape {
-    /// The field has a point for each row of a group, and for each of its parity rows.
-    pub(super) fn most_data_rows(rows: usize) -> usize {
-        256 - rows
+    /// `None` unless the format allows it.
+    pub(crate) fn new(
+        [width, strands, sums, rows]: [usize; 4],
+        groups: [usize; 2],
+    ) -> Option<Self> {
+        let shape = Self {
+            width,
+            strands,
+            sums,
+            rows,
+            groups,
+        };
+        // The field has a point for each cell of a strand, and for each of its sums.
+        let fits = |&cells: &usize| cells <= (256 - sums) * strands * width;
+        let is_valid = (1..=STRANDS).contains(&(width * strands))
+            && (1..=rows).contains(&sums)
+            && rows < 256
+            && groups.iter().all(fits)
+            && rows * width <= shape.data_cells().clamp(1, MAX_PARITY_CELLS);
+        is_valid.then_some(shape)
     }
 
-    pub(crate) fn is_valid(&self) -> bool {
-        let groups = 1 + usize::from(self.groups[1] > 0);
-        let fits = |&cells: &usize| cells <= Self::most_data_rows(self.rows) * self.width;
-        (1..=MAX_WIDTH).contains(&self.width)
-            && (1..=MAX_ROWS).contains(&self.rows)
-            && (self.rows..=groups * self.rows).contains(&self.all_rows)
-            && self.groups.iter().all(fits)
-            && self.parity_cells().len() <= self.data_cells().max(1)
+    /// The strands in a column.
+    pub(crate) fn all_strands(&self) -> usize {
+        self.strands * (1 + usize::from(self.groups[1] > 0))
+    }
+
+    /// The most cells in a row that a column can lose.
+    pub(crate) fn longest_burst(&self) -> usize {
+        self.rows.min(self.sums * self.strands)
     }
 
     pub(crate) fn data_cells(&self) -> usize {
@@ -40,7 +64,7 @@ impl Shape {
     }
 
     pub(crate) fn parity_cells(&self) -> Range<usize> {
-        self.data_cells()..self.data_cells() + self.all_rows * self.width
+        self.data_cells()..self.data_cells() + self.rows * self.width
     }
 
     /// A data cell's group, and its number there.
@@ -50,43 +74,54 @@ impl Shape {
     }
 
     /// The data cells of a column.
-    pub(crate) fn column(&self, column: usize) -> impl Iterator<Item = usize> + Clone + use<> {
+    pub(crate) fn column(&self, column: usize) -> impl Iterator<Item = usize> + use<> {
         (column..self.data_cells()).step_by(self.width)
     }
 
-    /// Which of a column's neighbours it is, to one who counts columns from the cell `first`.
-    pub(super) fn column_from(&self, first: usize, column: usize) -> usize {
-        (column + self.width - first % self.width) % self.width
-    }
-
     pub(crate) fn parity_cell(&self, row: usize, column: usize) -> usize {
-        self.data_cells() + row * self.width + self.column_from(self.data_cells(), column)
+        let within = (column + self.width - self.data_cells() % self.width) % self.width;
+        self.data_cells() + row * self.width + within
     }
 
-    /// The parity rows that `group` has a part in.
-    pub(crate) fn rows_of(&self, group: usize) -> Range<usize> {
-        let first = group * (self.all_rows - self.rows);
-        first..first + self.rows
+    /// A data cell's strand in its column, and its point in that strand.
+    pub(crate) fn place(&self, cell: usize) -> (usize, usize) {
+        let (group, within) = self.in_group(cell);
+        let row = within / self.width;
+        (
+            group * self.strands + row % self.strands,
+            row / self.strands,
+        )
+    }
+
+    /// The parity row that one of a strand's sums is added to.
+    ///
+    /// Each sum has a band of the rows, so a burst takes as many of one strand's as of another's.
+    /// Within a band, strands meet different ones than in the next.
+    pub(super) fn row_of(&self, strand: usize, sum: usize) -> usize {
+        let [start, end] = [sum, sum + 1].map(|sum| sum * self.rows / self.sums);
+        start + (strand + sum * (strand / (end - start))) % (end - start)
+    }
+
+    /// The other way: which of a strand's sums is added to a parity row, if any.
+    pub(crate) fn sum_in(&self, row: usize, strand: usize) -> Option<usize> {
+        let sum = ((row + 1) * self.sums - 1) / self.rows;
+        (self.row_of(strand, sum) == row).then_some(sum)
     }
 
     /// What a data cell is multiplied by for the parity cell of its column in `row`.
     pub(crate) fn coefficient(&self, row: usize, cell: usize) -> u8 {
-        let (group, within) = self.in_group(cell);
-        let rows = self.rows_of(group);
-        if !rows.contains(&row) {
-            return 0;
-        }
-        let own = own_coefficient(row - rows.start, within / self.width);
-        product(own, scale(group, row - rows.start))
+        let (strand, point) = self.place(cell);
+        let coefficient = |sum| product(cauchy(point_of(sum), point), scale(strand, sum));
+        self.sum_in(row, strand).map_or(0, coefficient)
     }
 }
 
-/// The coefficient within one group. It depends on no count of rows, so the last ones can be dropped.
-pub(super) fn own_coefficient(parity_row: usize, data_row: usize) -> u8 {
-    cauchy(255 - parity_row, data_row)
+/// It depends on no count of sums, so the last ones can be dropped.
+pub(super) fn point_of(sum: usize) -> usize {
+    255 - sum
 }
 
-/// Two groups use the same points. Without this factor, their shared rows could not tell them apart.
-pub(super) fn scale(group: usize, parity_row: usize) -> u8 {
-    power_of_two(group * parity_row)
+/// All strands use the same points. Without this factor, the rows that they share could not tell them apart.
+pub(super) fn scale(strand: usize, sum: usize) -> u8 {
+    power_of_two(strand * sum)
 }

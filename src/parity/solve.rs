@@ -1,6 +1,6 @@
 //! Gaussian elimination, which finds out how to rebuild what is missing.
 
-use super::field::{inverse, product};
+use super::field::{inverse, multiples, product};
 
 /// Equation `e` gives the sum of each unknown `u` times `coefficient(e, u)`.
 ///
@@ -24,10 +24,10 @@ pub(crate) fn solve(
         rows.swap(next, found);
         let factor = inverse(rows[next][unknown]);
         let pivot = Vec::from_iter(rows[next].iter().map(|&entry| product(entry, factor)));
-        for row in &mut rows {
-            let factor = row[unknown];
+        for row in rows.iter_mut().filter(|row| row[unknown] != 0) {
+            let multiples = multiples(row[unknown]);
             for (entry, &part) in row.iter_mut().zip(&pivot) {
-                *entry ^= product(part, factor);
+                *entry ^= multiples[usize::from(part)];
             }
         }
         rows[next] = pivot;

@@ -3,6 +3,7 @@
 use fastrand::Rng;
 
 use super::field::{doubled, inverse, product};
+use super::polynomial::{BLOCK, POLYNOMIALS, Transform};
 use super::*;
 use crate::proof::Fenced;
 
@@ -77,37 +78,92 @@ fn a_checksum_tells_records_apart_that_end_in_their_own_crc() {
 }
 
 #[test]
-fn every_length_and_percentage_gets_a_shape_that_the_format_allows() {
-    for percent in 1..=MAX_PERCENT {
-        for cells in [0, 1, 2, 3, 4, 5, 9, 170, 260] {
-            let mut encoder = Encoder::new(percent);
-            encoder.push(&vec![1; cells * CELL]);
-            let group = encoder.close(true);
-            let shape = encoder.finish(&group, None).shape;
-            assert!(shape.is_valid(), "{percent}%: {shape:?}");
-            assert!(shape.parity_cells().len() * 110 >= cells * usize::from(percent));
+fn the_transform_gives_the_cauchy_sums_on_every_kernel() {
+    let rng = &mut Rng::with_seed(3);
+    for first in (0..224).step_by(BLOCK) {
+        let cells: [[u8; CELL]; BLOCK] =
+            std::array::from_fn(|_| std::array::from_fn(|_| rng.u8(..)));
+        let (transform, blocks) = (Transform::at(first), [240, 224]);
+        for kernel in Kernel::available() {
+            let mut totals = Fenced::from(&vec![0; 2 * POLYNOMIALS][..]);
+            transform.accumulate(
+                kernel,
+                cells.each_ref(),
+                &blocks.map(|it| transform.weight(it)),
+                &mut totals,
+            );
+            for (block, polynomials) in blocks.into_iter().zip(totals.chunks(POLYNOMIALS)) {
+                let (mut found, mut expected) = ([[0; CELL]; BLOCK], [[0; CELL]; BLOCK]);
+                Transform::at(block).evaluate(kernel, polynomials, found.each_mut());
+                let (sources, mut targets) = (
+                    cells.each_ref().map(|it| &it[..]),
+                    expected.each_mut().map(|it| &mut it[..]),
+                );
+                multiply_add(kernel, &sources, &mut targets, |sum, cell| {
+                    cauchy(block + sum, first + cell)
+                });
+                assert!(found == expected, "{kernel:?} at {first}");
+            }
         }
     }
 }
 
-/// Only shared rows can be singular, so this tries each way to lay a burst across two groups.
+/// That of groups with so many cells. Only their lengths bear on it.
+fn shape_of(percent: u8, cells: &[usize]) -> Shape {
+    let mut encoder = Encoder::new(percent);
+    let groups = Vec::from_iter(cells.iter().map(|&cells| encoder.close_as_if(cells * CELL)));
+    encoder.shape(&Vec::from_iter(&groups))
+}
+
 #[test]
-fn two_groups_stand_a_burst_of_all_rows_but_one_across_them() {
-    for (first_rows, added) in (240..=244).flat_map(|rows| (0..=12).map(move |it| (rows, it))) {
-        let shape = Shape {
-            width: 1,
-            rows: 12,
-            all_rows: 12 + added,
-            groups: [first_rows, 11],
-        };
-        for start in first_rows - 11..=first_rows {
-            let weights = solve(shape.all_rows, 11, |row, at| {
-                shape.coefficient(row, start + at)
-            });
+fn every_length_and_percentage_gets_a_shape_with_about_that_parity() {
+    for percent in 1..=MAX_PERCENT {
+        let full = Encoder::new(percent).spare_capacity() / CELL;
+        let lone = (0..1400)
+            .chain((1400..=full).step_by(61))
+            .map(|cells| vec![cells]);
+        for groups in lone.chain((1..=full).step_by(97).map(|cells| vec![full, cells])) {
+            let shape = shape_of(percent, &groups);
+            let due = shape.data_cells() as f64 * f64::from(percent) / 100.0;
+            let share = shape.parity_cells().len() as f64 / due;
             assert!(
-                weights.iter().all(Option::is_some),
-                "{shape:?} from {start}"
+                share > 0.85 && (share <= 1.0 || shape.data_cells() < 1280),
+                "{percent}%: {shape:?}"
             );
+        }
+    }
+}
+
+/// A column's strands may leave it unsolvable with rows to spare, so this tries bursts up to and across each border.
+#[test]
+fn columns_stand_a_burst_of_nine_tenths_of_the_parity() {
+    for percent in [2, 5, 10, 30] {
+        let full = Encoder::new(percent).spare_capacity() / CELL;
+        let lone = (1280..=full)
+            .step_by(if percent == 5 { 401 } else { 3999 })
+            .map(|cells| vec![cells]);
+        for groups in
+            lone.chain([1, 100, 900, 4000, 9000, full].map(|cells| vec![full - 200, cells]))
+        {
+            let shape = shape_of(percent, &groups);
+            let burst = groups[0] * usize::from(percent) / 100 * 9 / 10;
+            let borders = [burst, shape.groups[0], shape.data_cells()];
+            let starts = borders
+                .into_iter()
+                .flat_map(|it| (it - burst..it).rev().step_by(burst / 40 + 1));
+            for (start, column) in starts.zip((0..shape.width).cycle()) {
+                let lost = start..start + burst;
+                let missing =
+                    Vec::from_iter(shape.column(column).filter(|cell| lost.contains(cell)));
+                let is_left = |&row: &usize| !lost.contains(&shape.parity_cell(row, column));
+                let rows = Vec::from_iter((0..shape.rows).filter(is_left));
+                let coefficient = |row: usize, at: usize| shape.coefficient(rows[row], missing[at]);
+                let weights = solve(rows.len(), missing.len(), coefficient);
+                assert!(
+                    weights.iter().all(Option::is_some),
+                    "{shape:?} from {start}"
+                );
+            }
         }
     }
 }

@@ -10,7 +10,7 @@ use crate::parity::CELL;
 
 /// Where a page has its layout, and its table's CRC.
 const LAYOUT: std::ops::Range<usize> = HEADER_LEN..HEADER_LEN + 66;
-const TABLE_CRC: usize = HEADER_LEN + 10;
+const TABLE_CRC: usize = HEADER_LEN + 11;
 
 /// A stream with parity, and a sidecar for it.
 static SAMPLES: LazyLock<[Vec<u8>; 2]> = LazyLock::new(|| {
@@ -85,7 +85,10 @@ pub fn parity(data: &[u8]) {
         assert!(!is_patched || patched[..copy.len()] == copy);
         // Zeros behind a stream are its padding.
         let padding = copy.strip_prefix(&SAMPLES[0][..]);
-        assert!(is_forged || padding.is_some_and(|it| it.iter().all(|&byte| byte == 0)));
+        assert!(
+            is_forged || padding.is_some_and(|it| it.iter().all(|&byte| byte == 0)),
+            "{data:?}: {found:?}"
+        );
     }
     let _ = io::salvage(input(), std::io::sink(), &options.max_output(1 << 20));
 }
@@ -102,7 +105,7 @@ fn forge(file: &mut [u8], at: usize, value: u8, chosen: u16) {
             let cells = |at: usize| {
                 (field(at) + (field(at + 1) << 8) + (field(at + 2) << 16)).div_ceil(CELL)
             };
-            let table = 4 * (cells(30) + cells(42) + field(3) * field(5));
+            let table = 4 * (cells(31) + cells(43) + field(3) * field(6));
             let crc =
                 *table_crc.get_or_insert(crc32fast::hash(&page[LAYOUT.end..][..table.min(4000)]));
             page[TABLE_CRC..][..4].copy_from_slice(&crc.to_le_bytes());

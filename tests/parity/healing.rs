@@ -115,12 +115,12 @@ fn frames_of_another_file_are_never_passed_off_as_healed() {
 
 #[test]
 fn salvage_uses_parity_first() {
-    let content = noise(100 * MIB, 6);
+    let content = noise(110 * MIB, 6);
     let file = with_parity(&content, 50);
     let mut damaged = Damage::Zeroed(90 * MIB..91 * MIB).to(&file);
     for (beyond, lost) in [
         (Damage::Zeroed(0..0), 0),
-        (Damage::Overwritten(MIB + 999..31 * MIB), 30),
+        (Damage::Overwritten(MIB + 999..36 * MIB), 35),
     ] {
         beyond.apply(&mut damaged);
         let mut read = Vec::new();

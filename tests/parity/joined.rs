@@ -51,7 +51,13 @@ fn a_stream_that_has_lost_an_end_takes_nothing_of_its_neighbour() {
     let (cut, headless) = (&ours[..ours.len() - 20_000], &ours[20_000..]);
     assert!(repaired(&[cut, &other].concat(), None).unwrap() == [&ours[..], &other].concat());
     assert!(repaired(&[&other, headless].concat(), None).unwrap() == [&other[..], &ours].concat());
-    assert!(repaired(&[cut, headless].concat(), None).unwrap() == ours.repeat(2));
+    let second = with_parity(&noise(900_000, 3), 5);
+    assert!(
+        repaired(&[cut, &second[20_000..]].concat(), None).unwrap()
+            == [&ours[..], &second].concat()
+    );
+    // That is two copies, or one with a stretch repeated.
+    assert!(repaired(&[cut, headless].concat(), None).is_none());
 }
 
 #[test]

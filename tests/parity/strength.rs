@@ -10,7 +10,7 @@ use crate::damage::{
 };
 
 /// Three groups, of which the last is short and shares its run.
-static LONG: LazyLock<Vec<u8>> = LazyLock::new(|| with_parity(&noise(124 * MIB, 1), 5));
+static LONG: LazyLock<Vec<u8>> = LazyLock::new(|| with_parity(&noise(132 * MIB, 1), 5));
 
 fn assert_repairs(file: &[u8], sidecar: Option<&[u8]>, damage: &Damage) {
     let result = repaired(&damage.to(file), sidecar);
@@ -23,7 +23,7 @@ fn assert_repairs(file: &[u8], sidecar: Option<&[u8]>, damage: &Damage) {
 
 #[test]
 fn a_burst_of_nine_tenths_of_the_parity_anywhere() {
-    for length in [1_000_000, 5 * MIB] {
+    for length in [1_000_000, 6 * MIB] {
         let file = with_parity(&noise(length, 2), 5);
         let sidecar = sidecar_of(&file, 5);
         let burst = length / 20 * 9 / 10;
@@ -41,13 +41,13 @@ fn a_burst_of_nine_tenths_of_the_parity_anywhere() {
 #[test]
 fn the_same_across_groups_and_runs() {
     let (file, burst) = (&LONG[..], 3 * MIB * 9 / 10);
-    // The ends of the groups are near 60, 120 and 127 MiB, and the first run follows the second.
+    // The ends of the groups are near 64, 128 and 135 MiB, and the first run follows the second.
     let starts = [
         0,
-        59 * MIB,
-        119 * MIB,
-        122 * MIB,
-        126 * MIB,
+        63 * MIB,
+        127 * MIB,
+        130 * MIB,
+        134 * MIB,
         file.len() - burst,
     ];
     for (number, start) in starts.into_iter().enumerate() {
@@ -83,46 +83,40 @@ fn unreadable_sectors() {
     }
 }
 
-/// Prints the share of trials that can be repaired, for `docs/parity.md`.
+/// Prints how many trials fail, for `docs/performance.md`. A tiny file has too few sectors for 2%.
 #[test]
 #[ignore = "takes a minute"]
-fn one_sector_in_a_hundred_is_repaired_in_999_trials_of_1000() {
-    for (length, trials) in [
-        (20_000, 5000),
-        (300_000, 5000),
-        (5 * MIB, 2000),
-        (60 * MIB, 1000),
+fn sectors_lost_at_random_are_repaired_in_999_trials_of_1000() {
+    for (length, share, trials) in [
+        (20_000, 0.01, 5000),
+        (300_000, 0.01, 5000),
+        (4 * MIB, 0.01, 2000),
+        (8 * MIB, 0.02, 1000),
+        (64 * MIB, 0.02, 1000),
     ] {
         let (file, rng) = (with_parity(&noise(length, 5), 5), &mut Rng::with_seed(5));
-        let mut failures = |share, trials| {
-            let disks = (0..trials).map(|_| Failing::at_random(&file, share, rng));
-            let is_whole = |disk: &Failing| {
-                examined(disk, None).is_some_and(|it| it.condition().lost.is_empty())
-            };
-            disks.filter(|disk| !is_whole(disk)).count()
-        };
-        let (at_one, at_two) = (failures(0.01, trials), failures(0.02, trials / 5));
-        println!(
-            "{length} bytes: {at_one} of {trials} fail at 1%, and {at_two} of {} at 2%",
-            trials / 5
-        );
-        assert!(at_one * 1000 <= trials);
+        let disks = (0..trials).map(|_| Failing::at_random(&file, share, rng));
+        let is_whole =
+            |disk: &Failing| examined(disk, None).is_some_and(|it| it.condition().lost.is_empty());
+        let failures = disks.filter(|disk| !is_whole(disk)).count();
+        println!("{length} bytes, a share of {share}: {failures} of {trials} trials fail");
+        assert!(failures * 1000 <= trials);
     }
 }
 
 #[test]
 fn growth_is_near_the_percentage() {
     let growth = |content: usize, file: usize| 100.0 * (file as f64 / content as f64 - 1.0);
-    assert!((5.0..5.3).contains(&growth(124 * MIB, LONG.len())));
+    assert!((5.0..5.3).contains(&growth(132 * MIB, LONG.len())));
     for (length, percent, most) in [
         (40_000_000, 5, 5.3),
-        (49 * MIB, 5, 6.0),
+        (49 * MIB, 5, 5.3),
         (8 * MIB, 1, 1.7),
         (8 * MIB, 50, 52.0),
     ] {
         let growth = growth(length, with_parity(&noise(length, 6), percent).len());
         assert!(
-            (0.97 * f64::from(percent)..most).contains(&growth),
+            (0.95 * f64::from(percent)..most).contains(&growth),
             "{length}: {growth}"
         );
     }
@@ -150,13 +144,13 @@ fn the_margin_is_what_more_can_be_lost() {
 #[test]
 fn a_group_beyond_repair_does_not_keep_the_others_from_it() {
     let beyond = Damage::Overwritten(10 * MIB..20 * MIB).to(&LONG);
-    let both = Damage::Zeroed(70 * MIB..71 * MIB).to(&beyond);
+    let both = Damage::Zeroed(80 * MIB..81 * MIB).to(&beyond);
     let lost = 10 * MIB as u64..20 * MIB as u64;
     assert_eq!(condition(&both, None).lost, [lost]);
     assert!(patched(&both, None).unwrap() == beyond);
 
     // With no run at all, what stands before it is kept but cannot be checked.
-    let cut = Damage::Cut(125 * MIB).to(&LONG);
+    let cut = Damage::Cut(134 * MIB).to(&LONG);
     let found = condition(&cut, None);
     assert!(found.lost[0].start >= 60 * MIB as u64 && found.length == cut.len() as u64);
 }

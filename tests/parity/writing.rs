@@ -13,7 +13,7 @@ use crate::damage::{Damage, condition, repaired};
 #[tokio::test]
 async fn all_writers_and_thread_counts_agree() {
     // The second length has two groups.
-    for (length, percent) in [(0, 5), (2 * MIB + 5, 5), (45 * MIB, 50)] {
+    for (length, percent) in [(0, 5), (2 * MIB + 5, 5), (52 * MIB, 50)] {
         let (content, options) = (noise(length, 1), Options::new().parity(percent));
         let expected = huffar::compress_with(&content, &options).unwrap();
         assert!(huffar::decompress(&expected).unwrap() == content);
@@ -62,7 +62,7 @@ fn messages_go_out_at_once_and_get_parity_in_the_end() {
 
 #[test]
 fn a_group_can_end_between_messages() {
-    let messages = Vec::from_iter(noise(44 * MIB, 2).chunks(8191).map(<[u8]>::to_vec));
+    let messages = Vec::from_iter(noise(52 * MIB, 2).chunks(8191).map(<[u8]>::to_vec));
     let file = encoded(&messages, &Options::new().history(true).parity(50)).concat();
     assert!(huffar::decompress(&file).unwrap() == messages.concat());
     assert!(condition(&file, None).is_intact);

@@ -23,7 +23,12 @@ fn damaged(file: &[u8], start: usize, length: usize) -> [Vec<u8>; 4] {
 #[test]
 fn streams_and_sidecars_of_one_group() {
     let time = UNIX_EPOCH - Duration::new(5, 1);
-    for (length, percent, burst) in [(0, 5, 9), (70_000, 50, 20_000), (3 * MIB, 5, 130_000)] {
+    for (length, percent, burst) in [
+        (0, 5, 9),
+        (70_000, 50, 20_000),
+        (3 * MIB, 5, 130_000),
+        (6 * MIB, 5, 250_000),
+    ] {
         let (content, options) = (noise(length, 1), Options::new().parity(percent));
         let (file, mut sidecar) = (
             huffar::compress_with(&content, &options).unwrap(),
@@ -50,9 +55,9 @@ fn several_runs_of_which_the_last_has_two_groups() {
     let mut file = huffar::compress_with(&noise(140 * MIB, 2), &Options::new().parity(5)).unwrap();
     let whole = file.clone();
     // One column loses a cell in each group, and the first run some of each kind.
-    for start in [0, 70 * MIB, 70 * MIB + 4096, 121 * MIB]
+    for start in [0, 70 * MIB, 70 * MIB + 4096, 129 * MIB]
         .into_iter()
-        .chain((130 * MIB..).step_by(4096).take(64))
+        .chain((138 * MIB..).step_by(4096).take(64))
     {
         file[start] ^= 1;
     }

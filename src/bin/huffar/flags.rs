@@ -120,7 +120,7 @@ pub(super) struct Writing {
 pub(super) struct Storing {
     /// Add parity, so that damage can be repaired
     ///
-    /// From 1% to 50%. With 5%, each 61 MiB stand the loss of 3 MiB in a row, or of 1% of their sectors.
+    /// From 1% to 50%. With 5%, each 64 MiB stand the loss of 3 MiB in a row, or of 2% of their sectors.
     #[arg(long, value_name = "N%", value_parser = parse_percent)]
     parity: Option<u8>,
     /// Write volumes of SIZE: NAME.001, NAME.002...

@@ -34,19 +34,17 @@ impl<'a> Page<'a> {
         if header.kind != Kind::PARITY || crc32fast::hash(page) != PAGE_CRC {
             return None;
         }
-        let (&[number, flags, percent, width, rows, all_rows], mut fields) =
+        let (&[number, flags, percent, width, strands, sums, rows], mut fields) =
             page.split_first_chunk()?;
         let (identity, table_crc) = (fields.get_u32_le(), fields.get_u32_le());
         let position = take_position(&mut fields)?;
         let groups = [take_group(&mut fields)?, take_group(&mut fields)?];
         let cells = |group: &Range<u64>| (group.end - group.start).div_ceil(CELL as u64) as usize;
         let run = Run {
-            shape: Shape {
-                width: width.into(),
-                rows: rows.into(),
-                all_rows: all_rows.into(),
-                groups: groups.each_ref().map(cells),
-            },
+            shape: Shape::new(
+                [width, strands, sums, rows].map(usize::from),
+                groups.each_ref().map(cells),
+            )?,
             percent,
             is_in_sidecar: flags & SIDECAR != 0,
             identity,
@@ -69,11 +67,7 @@ impl<'a> Page<'a> {
             },
         };
         let (number, share) = (usize::from(number), &page[LAYOUT_LEN..][..SHARE]);
-        (run.shape.is_valid() && is_in_order(&run) && number < run.pages()).then_some(Self {
-            run,
-            number,
-            share,
-        })
+        (is_in_order(&run) && number < run.pages()).then_some(Self { run, number, share })
     }
 
     /// Appends what follows the frame header.
@@ -81,7 +75,7 @@ impl<'a> Page<'a> {
         let (start, shape) = (out.len(), run.shape);
         let flags = LAST * u8::from(run.closing.is_some()) + SIDECAR * u8::from(run.is_in_sidecar);
         out.extend([number as u8, flags, run.percent]);
-        out.extend([shape.width, shape.rows, shape.all_rows].map(|count| count as u8));
+        out.extend([shape.width, shape.strands, shape.sums, shape.rows].map(|count| count as u8));
         out.put_u32_le(run.identity);
         out.put_u32_le(run.table_crc);
         out.put_u64_le(run.position);

@@ -89,6 +89,11 @@ impl Run {
         self.shape.parity_cells().end + self.pages()
     }
 
+    /// The bytes of its frames.
+    pub(crate) fn length(&self) -> usize {
+        (self.end_sector() - self.shape.data_cells()) * CELL
+    }
+
     pub(crate) fn sector(&self, sector: usize) -> Sector {
         let (cells, bare) = (self.shape.parity_cells(), self.table_shares() - 1);
         let Some(own) = sector.checked_sub(cells.start) else {
@@ -142,7 +147,7 @@ impl Run {
             last_index,
         }) = self.closing
         {
-            let end = self.position + ((self.end_sector() - self.shape.data_cells()) * CELL) as u64;
+            let end = self.position + self.length() as u64;
             let body = End {
                 content_crc,
                 headers_crc,

@@ -3,10 +3,10 @@
 use std::mem;
 use std::ops::Range;
 
-use super::run::{Closing, Run};
+use super::run::{Closing, Run, Sector};
 use super::table::{self, Table};
-use crate::format::header::FrameHeader;
-use crate::parity::{Backlog, CELL, Encoder, Group, Parity};
+use crate::format::{FrameHeader, MAX_END_LEN};
+use crate::parity::{Backlog, CELL, Encoder, Group};
 
 /// A group's run waits until the next group is full, because the last two share theirs.
 pub(in crate::format) struct Protector {
@@ -17,11 +17,10 @@ pub(in crate::format) struct Protector {
     closed: Vec<(Group, Range<u64>)>,
 }
 
-/// A run that has all but its [closing](Run::closing).
+/// A run whose cells have been written, but not its pages. They wait for its [closing](Run::closing).
 pub(in crate::format) struct Draft {
     pub(in crate::format) run: Run,
     table: Table,
-    parity: Parity,
 }
 
 impl Protector {
@@ -35,40 +34,54 @@ impl Protector {
     }
 
     /// Closes the open group, which reaches up to the position `end`.
-    pub(in crate::format) fn close_group(&mut self, end: u64, is_last: bool) {
-        let group = self.encoder.close(is_last && self.closed.is_empty());
+    pub(in crate::format) fn close_group(&mut self, end: u64) {
+        let group = self.encoder.close();
         let positions = end - group.length as u64..end;
         self.closed.push((group, positions));
     }
 
-    /// The run that is due once a group has been closed, if any. Its frames get `offset`.
+    /// Appends the run that is due once a group has been closed, if any. Its frames get `offset`.
     pub(in crate::format) fn draft(
         &mut self,
-        position: u64,
-        offset: u64,
+        (position, offset): (u64, u64),
         is_last: bool,
+        out: &mut Vec<u8>,
     ) -> Option<Draft> {
         let kept = self
             .closed
             .split_off(self.closed.len() - usize::from(!is_last));
         let due = mem::replace(&mut self.closed, kept);
-        let (first, second) = (due.first()?, due.get(1));
-        let mut parity = self.encoder.finish(&first.0, second.map(|it| &it.0));
-        let (shape, crcs) = (parity.shape, mem::take(&mut parity.crcs));
-        let checksum = |crcs| crc32fast::hash(&table::to_bytes(crcs));
-        let run = Run {
+        let positions = [
+            due.first()?.1.clone(),
+            due.get(1).map_or(0..0, |it| it.1.clone()),
+        ];
+        let groups = Vec::from_iter(due.iter().map(|(group, _)| group));
+        let shape = self.encoder.shape(&groups);
+        let mut run = Run {
             shape,
             percent: self.percent,
             is_in_sidecar: false,
-            identity: *(self.identity).get_or_insert_with(|| checksum(&crcs[..shape.groups[0]])),
-            table_crc: checksum(&crcs),
+            identity: 0,
+            table_crc: 0,
             position,
             offset,
-            groups: [first.1.clone(), second.map_or(0..0, |it| it.1.clone())],
+            groups: positions,
             closing: None,
         };
+        let start = out.len();
+        out.reserve_exact(run.length() + MAX_END_LEN);
+        out.resize(start + run.length(), 0);
+        let sectors = (shape.data_cells()..).zip(out[start..].chunks_mut(CELL));
+        let cells = sectors.filter(|(sector, _)| matches!(run.sector(*sector), Sector::Cell(_)));
+        let mut cells = Vec::from_iter(cells.map(|(_, cell)| cell));
+        let mut crcs = self.encoder.finish(&groups, shape, &mut cells);
+        crcs.extend(cells.iter().map(|cell| crc32fast::hash(cell)));
+
+        let checksum = |crcs| crc32fast::hash(&table::to_bytes(crcs));
+        run.identity = *(self.identity).get_or_insert_with(|| checksum(&crcs[..shape.groups[0]]));
+        run.table_crc = checksum(&crcs);
         let table = Table::new(&run, crcs);
-        Some(Draft { run, table, parity })
+        Some(Draft { run, table })
     }
 }
 
@@ -78,13 +91,13 @@ impl Draft {
         (0..self.run.pages()).map(|page| self.table.header(&self.run, page))
     }
 
-    /// Appends the run's frames, and the end frame if it closes a stream.
-    pub(in crate::format) fn write(self, out: &mut Vec<u8>) {
-        let Self { run, table, parity } = self;
-        out.reserve(run.extents()[2].len() * CELL);
+    /// Completes the run, with which `out` ends, and appends the end frame if it closes a stream.
+    pub(in crate::format) fn finish(self, out: &mut Vec<u8>) {
+        let (Self { run, table }, end) = (self, out.len());
+        let frames = &mut out[end - run.length()..];
         for page in 0..run.pages() {
-            out.extend(table.page(&run, page));
-            (run.cells_behind(page)).for_each(|cell| out.extend_from_slice(parity.cell(cell)));
+            let start = (run.page_sector(page) - run.shape.data_cells()) * CELL;
+            frames[start..][..CELL].copy_from_slice(&table.page(&run, page));
         }
         out.extend(run.end_frame());
     }
@@ -116,7 +129,7 @@ impl SidecarWriter {
         let mut out = Vec::new();
         while !bytes.is_empty() {
             if self.protector.encoder.spare_capacity() == 0 {
-                self.protector.close_group(self.protected, false);
+                self.protector.close_group(self.protected);
                 self.append_run(None, &mut out);
             }
             let encoder = &mut self.protector.encoder;
@@ -130,7 +143,7 @@ impl SidecarWriter {
 
     /// Ends the file. All that is left to work out is then in the [backlog](Self::backlog).
     pub(crate) fn close(&mut self) {
-        self.protector.close_group(self.protected, true);
+        self.protector.close_group(self.protected);
     }
 
     /// The sidecar's last bytes, once it has been [closed](Self::close).
@@ -141,10 +154,13 @@ impl SidecarWriter {
     }
 
     fn append_run(&mut self, closing: Option<Closing>, out: &mut Vec<u8>) {
-        if let Some(mut draft) = self.protector.draft(self.written, 0, closing.is_some()) {
+        if let Some(mut draft) = self
+            .protector
+            .draft((self.written, 0), closing.is_some(), out)
+        {
             (draft.run.is_in_sidecar, draft.run.closing) = (true, closing);
-            self.written += (draft.run.extents()[2].len() * CELL) as u64;
-            draft.write(out);
+            self.written += draft.run.length() as u64;
+            draft.finish(out);
         }
     }
 }

@@ -41,9 +41,16 @@ impl Stream {
         self.stands.start.saturating_sub(self.belongs.start)
     }
 
+    /// Whether it and the `next` could as well be one stream, of which a long stretch is repeated.
+    fn may_go_on_in(&self, next: &Self) -> bool {
+        let identity = |stream: &Self| stream.protected.runs[0].run().identity;
+        let has_end = self.protected.is_closed() && self.belongs.end == self.protected.length();
+        identity(self) == identity(next) && !has_end && next.belongs.start > 0
+    }
+
     /// The size of its first run, which is about the longest burst that it stands.
     fn capacity(&self) -> u64 {
-        (self.protected.runs[0].run().extents()[2].len() * CELL) as u64
+        self.protected.runs[0].run().length() as u64
     }
 }
 
@@ -66,10 +73,15 @@ pub(super) fn lay_out(bytes: &dyn ReadAt, options: &Options) -> Result<Option<Pi
     if outline.is_foreign()? && !ends_with_parity(bytes)? {
         return Ok(None);
     }
-    let mut streams = outline.streams()?.into_iter().peekable();
-    if streams.peek().is_none() {
+    let streams = outline.streams()?;
+    if streams.is_empty()
+        || streams
+            .windows(2)
+            .any(|pair| pair[0].may_go_on_in(&pair[1]))
+    {
         return Ok(None);
     }
+    let mut streams = streams.into_iter().peekable();
     let (mut cursor, mut has_dropped) = (0, false);
     while let Some(stream) = streams.next() {
         let start = outline.start_of(&stream, cursor)?;
@@ -200,13 +212,16 @@ impl Outline<'_> {
         {
             return Ok(limit);
         }
-        // It may have been cut short, with another stream behind it.
+        // Bytes may be missing before its end frame, or it may be cut short, with another stream behind it.
         let reach = limit.min(assumed + (STREAM_HEADER.len() + HEADER_LEN) as u64);
         let mut headers = self.headers(stream.stands.end..reach);
         while let Some((position, _)) = headers.next()? {
             let start = position.saturating_sub(STREAM_HEADER.len() as u64);
             if start >= stream.stands.end && self.start_at(start)?.is_some() {
                 return Ok(start);
+            }
+            if self.read(position, end_frame.len())? == end_frame {
+                return Ok(position + end_frame.len() as u64);
             }
         }
         Ok(assumed.min(limit))

@@ -42,11 +42,11 @@ impl Plan {
         condition.is_intact =
             length == size && condition.lost.is_empty() && pieces.iter().all(Piece::is_in_place);
         let margins = runs.iter().map(|it| (it.losses().spare_rows(), it.run()));
-        let worst = margins.min_by_key(|(spare, run)| (spare << 16) / run.shape.rows);
+        let worst = margins.min_by_key(|(spare, run)| (spare << 16) / run.shape.longest_burst());
         if let Some((spare, run)) = worst {
             let spare = if condition.lost.is_empty() { spare } else { 0 };
             condition.percent = run.percent;
-            condition.margin = spare as f64 / run.shape.rows as f64;
+            condition.margin = spare as f64 / run.shape.longest_burst() as f64;
             condition.margin_bytes = (spare * run.shape.width * CELL) as u64;
         }
         let stays = |piece: &Piece| piece.is_in_place() || piece.place().is_none();

@@ -33,7 +33,7 @@ impl Column {
             Ok(at) => weights().any(|weights| weights[at] != 0),
             Err(_) => self.is_solved(),
         };
-        (0..shape.all_rows).filter(is_needed).collect()
+        (0..shape.rows).filter(is_needed).collect()
     }
 }
 
@@ -43,12 +43,15 @@ impl Losses {
         let column = |column| {
             let is_found = |cell| places[run.cell_sector(cell)].is_some();
             let missing = Vec::from_iter(shape.column(column).filter(|&cell| !is_found(cell)));
-            let present =
-                (0..shape.all_rows).filter(|&row| is_found(shape.parity_cell(row, column)));
+            let present = (0..shape.rows).filter(|&row| is_found(shape.parity_cell(row, column)));
             let present = Vec::from_iter(present);
-            let weights = solve(present.len(), missing.len(), |equation, unknown| {
-                shape.coefficient(present[equation], missing[unknown])
-            });
+            let coefficient =
+                |row: usize, cell: usize| shape.coefficient(present[row], missing[cell]);
+            // So far beyond repair, hardly a strand has rows of its own left.
+            let weights = match missing.len() > 2 * present.len() {
+                true => vec![None; missing.len()],
+                false => solve(present.len(), missing.len(), coefficient),
+            };
             let missing = missing.into_iter().zip(weights).collect();
             Column { missing, present }
         };
@@ -72,17 +75,26 @@ impl Losses {
         }
     }
 
-    /// How many more cells each column can lose.
+    /// About how many more cells in a row each column can lose: as many as it has rows to spare, if
+    /// each of its strands has sums to spare for its part.
     pub(super) fn spare_rows(&self) -> usize {
+        let shape = self.shape;
         let spare = |column: &Column| {
-            let in_group = |group| {
-                let is_in_group = |(cell, _): &&(usize, _)| self.shape.in_group(*cell).0 == group;
-                let rows = self.shape.rows_of(group);
-                let present = column.present.iter().filter(|row| rows.contains(row));
-                (present.count()).saturating_sub(column.missing.iter().filter(is_in_group).count())
+            let mut missing = vec![0; shape.all_strands()];
+            (column.missing.iter()).for_each(|(cell, _)| missing[shape.place(*cell).0] += 1);
+            let in_strand = |(strand, missing): (usize, usize)| {
+                let sums = column
+                    .present
+                    .iter()
+                    .filter_map(|&row| shape.sum_in(row, strand));
+                sums.count().saturating_sub(missing) * shape.strands
             };
             let in_all = column.present.len().saturating_sub(column.missing.len());
-            in_all.min(in_group(0)).min(in_group(1))
+            missing
+                .into_iter()
+                .enumerate()
+                .map(in_strand)
+                .fold(in_all, usize::min)
         };
         self.columns.iter().map(spare).min().unwrap_or(0)
     }
@@ -118,7 +130,7 @@ pub(super) fn rebuild(located: &Located, files: Files) -> Result<HashMap<usize, 
         );
         let numbers = solved.iter().map(|&(cell, _)| cell);
         let sources = Vec::from_iter(numbers.clone().zip(cells.iter().map(|cell| &cell[..])));
-        add(shape, &sources, &mut lost);
+        add(shape, sources, &mut lost);
         numbers
             .zip(cells)
             .for_each(|(cell, bytes)| keep(cell, bytes));
@@ -167,7 +179,7 @@ fn sum_up(run: &Run, places: &Places, losses: &Losses, files: Files) -> Result<V
         Ok(())
     })?;
     // The file is read in its own order, in batches that give the kernel all its sources.
-    let mut batch = vec![[0; CELL]; SOURCES * shape.width];
+    let mut batch = vec![[0; CELL]; SOURCES * shape.strands * shape.width];
     for first in (0..shape.data_cells()).step_by(batch.len()) {
         let cells = first..shape.data_cells().min(first + batch.len());
         files.read(run, cells.clone(), place, |cell, bytes| {
@@ -181,23 +193,28 @@ fn sum_up(run: &Run, places: &Places, losses: &Losses, files: Files) -> Result<V
             let cells = cells.clone().skip(column).step_by(shape.width);
             let found = cells.filter(|&cell| places[cell].is_some());
             let sources = Vec::from_iter(found.map(|cell| (cell, &batch[cell - first][..])));
-            add(shape, &sources, sums);
+            add(shape, sources, sums);
         }
     }
     Ok(sums)
 }
 
 /// Adds data cells, each with its number, to the sums of their column.
-fn add(shape: Shape, cells: &[(usize, &[u8])], sums: &mut Sums) {
-    let (rows, mut targets): (Vec<_>, Vec<_>) = sums
-        .iter_mut()
-        .map(|(row, sum)| (*row, &mut sum[..]))
-        .unzip();
-    let sources = Vec::from_iter(cells.iter().map(|&(_, bytes)| bytes));
-    multiply_add(
-        Kernel::current(),
-        &sources,
-        &mut targets,
-        |target, source| shape.coefficient(rows[target], cells[source].0),
-    );
+fn add(shape: Shape, mut cells: Vec<(usize, &[u8])>, sums: &mut Sums) {
+    let strand = |(cell, _): &(usize, _)| shape.place(*cell).0;
+    cells.sort_by_key(strand);
+    for cells in cells.chunk_by(|a, b| strand(a) == strand(b)) {
+        let own = sums
+            .iter_mut()
+            .filter(|(row, _)| shape.sum_in(*row, strand(&cells[0])).is_some());
+        let (rows, mut targets): (Vec<_>, Vec<_>) =
+            own.map(|(row, sum)| (*row, &mut sum[..])).unzip();
+        let sources = Vec::from_iter(cells.iter().map(|&(_, bytes)| bytes));
+        multiply_add(
+            Kernel::current(),
+            &sources,
+            &mut targets,
+            |target, source| shape.coefficient(rows[target], cells[source].0),
+        );
+    }
 }

@@ -84,7 +84,7 @@ fn is_intact(runs: &[Located], size: u64) -> bool {
     let mut end = 0;
     let follows = |run: &Located| {
         let own = run.run().extents()[2].clone();
-        let expected = end..end + (own.len() * CELL) as u64;
+        let expected = end..end + run.run().length() as u64;
         end = expected.end;
         run.found(own).eq([(expected.clone(), expected.start)])
     };

@@ -12,7 +12,8 @@ fn a_sidecar_has_the_parity_that_isa_l_computes() {
         (700_001, 1),
         (3_000_000, 5),
         (2_500_000, 17),
-        (1_500_000, 50),
+        (6_000_000, 50),
+        (30_000_001, 5),
     ] {
         scratch.write("a", noise(length, 1));
         for kernel in huffar::cpu::kernels() {

@@ -27,8 +27,9 @@ pub struct Layout<'a> {
     pub is_last: bool,
     pub is_in_sidecar: bool,
     pub width: usize,
+    pub strands: usize,
+    pub sums: usize,
     pub rows: usize,
-    pub all_rows: usize,
     pub identity: u64,
     pub table_crc: u64,
     pub position: usize,
@@ -73,8 +74,9 @@ impl<'a> Layout<'a> {
             is_last: flags & 1 != 0,
             is_in_sidecar: flags & 2 != 0,
             width: fields.byte()?.into(),
+            strands: fields.byte()?.into(),
+            sums: fields.byte()?.into(),
             rows: fields.byte()?.into(),
-            all_rows: fields.byte()?.into(),
             identity: fields.integer(4)?,
             table_crc: fields.integer(4)?,
             position: position(&mut fields)?,
@@ -88,13 +90,16 @@ impl<'a> Layout<'a> {
     }
 
     fn check(&self) -> Result<()> {
-        let (width, rows, groups) = (self.width, self.rows, &self.groups);
-        require((1..=64).contains(&width), "the width is from 1 to 64")?;
-        require((1..=85).contains(&rows), "the rows are from 1 to 85")?;
-        let all_rows = rows..=rows * groups.len();
-        require(all_rows.contains(&self.all_rows), "the range of all_rows")?;
-        let fits = |group: &Range<usize>| group.len() <= (256 - rows) * width * SECTOR;
-        require(groups.iter().all(fits), "a row is below 256 - rows")?;
+        let (all, rows, groups) = (self.width * self.strands, self.rows, &self.groups);
+        require((1..=80).contains(&all), "width * strands is from 1 to 80")?;
+        require((1..=rows).contains(&self.sums), "sums is from 1 to rows")?;
+        let data_cells: usize = (0..groups.len()).map(|it| self.data_cells(it)).sum();
+        require(
+            self.parity_cells() <= data_cells.clamp(1, 16_384),
+            "the limit on parity cells",
+        )?;
+        let fits = |group: &Range<usize>| group.len() <= (256 - self.sums) * all * SECTOR;
+        require(groups.iter().all(fits), "a point is below 256 - sums")?;
         let are_in_order = groups.is_sorted_by(|first, second| first.end <= second.start);
         require(are_in_order, "the second group lies behind the first")?;
         let room = match (self.is_last, self.is_in_sidecar) {
@@ -112,7 +117,7 @@ impl<'a> Layout<'a> {
     }
 
     pub fn parity_cells(&self) -> usize {
-        self.all_rows * self.width
+        self.rows * self.width
     }
 
     pub fn table_length(&self) -> usize {

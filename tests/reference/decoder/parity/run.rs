@@ -84,11 +84,7 @@ impl<'a> Run<'a> {
                         .map(|&at| self.coefficient(j, &cells[at]))
                         .collect()
                 };
-                solve(
-                    (0..layout.all_rows).map(equation).collect(),
-                    &mut terms,
-                    SECTOR,
-                )?;
+                solve((0..layout.rows).map(equation).collect(), &mut terms, SECTOR)?;
             }
             for (at, term) in places.into_iter().zip(terms.iter().flatten()) {
                 let (cell, bytes) = (&cells[at], &term[..cells[at].length]);
@@ -133,14 +129,25 @@ impl<'a> Run<'a> {
 
     /// In the equation of the parity cell in row `j`, which has 1 itself: to add is to subtract.
     fn coefficient(&self, j: usize, cell: &Cell) -> u8 {
-        let Layout { rows, all_rows, .. } = *self.layout;
-        let (i, numerator): (_, fn(usize) -> u8) = match cell.group {
-            None => return (cell.row == j).into(),
-            Some(0) => (Some(j), |_| 1),
-            Some(_) => (j.checked_sub(all_rows - rows), two_to_the),
+        let Layout {
+            strands,
+            sums,
+            rows,
+            ..
+        } = *self.layout;
+        let Some(group) = cell.group else {
+            return (cell.row == j).into();
         };
-        let coefficient = |i| divide(numerator(i), ((255 - i) ^ cell.row) as u8);
-        i.filter(|&i| i < rows).map_or(0, coefficient)
+        let (q, point) = (group * strands + cell.row % strands, cell.row / strands);
+        let row = |i| {
+            let start = i * rows / sums;
+            let size = (i + 1) * rows / sums - start;
+            start + (q + i * (q / size)) % size
+        };
+        let i = (0..sums).find(|&i| row(i) == j);
+        i.map_or(0, |i| {
+            divide(two_to_the(q * i % 255), ((255 - i) ^ point) as u8)
+        })
     }
 
     fn frames(&self, parity_cells: &[Vec<u8>]) -> Result<Vec<u8>> {
