@@ -87,7 +87,7 @@ pub fn parity(data: &[u8]) {
         let padding = copy.strip_prefix(&SAMPLES[0][..]);
         assert!(
             is_forged || padding.is_some_and(|it| it.iter().all(|&byte| byte == 0)),
-            "{data:?}: {found:?}"
+            "{data:?}"
         );
     }
     let _ = io::salvage(input(), std::io::sink(), &options.max_output(1 << 20));

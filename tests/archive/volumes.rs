@@ -42,7 +42,7 @@ fn the_volumes_are_the_file_and_every_command_reads_them() {
     scratch
         .shell("rm v.hfr.001 v.hfr.1005; huffar -tr .")
         .exits(1)
-        .says("v.hfr.001: No such file");
+        .says("missing: ./v.hfr.001");
     scratch.huffar("-f v --split 1G").succeeds();
     assert_eq!(volumes(&scratch), 1);
     scratch.huffar("c - tree --split 1M").exits(2);

@@ -51,6 +51,10 @@ fn a_stream_that_has_lost_an_end_takes_nothing_of_its_neighbour() {
     let (cut, headless) = (&ours[..ours.len() - 20_000], &ours[20_000..]);
     assert!(repaired(&[cut, &other].concat(), None).unwrap() == [&ours[..], &other].concat());
     assert!(repaired(&[&other, headless].concat(), None).unwrap() == [&other[..], &ours].concat());
+    let grown = Damage::Inserted(ours.len() - 5, 1).to(&ours);
+    assert!(
+        repaired(&[grown, other.clone()].concat(), None).unwrap() == [&ours[..], &other].concat()
+    );
     let second = with_parity(&noise(900_000, 3), 5);
     assert!(
         repaired(&[cut, &second[20_000..]].concat(), None).unwrap()
@@ -90,7 +94,9 @@ fn a_stream_inside_another_file_is_not_that_files_parity() {
     let in_tar = [&tar_header[..], &ours, &[0; 1024]].concat();
     let in_other = [b"!<arch>\n", &ours[..], b"the next member"].concat();
     let in_stream = huffar::compress(&ours);
-    for file in [in_tar, in_other, in_stream] {
+    let in_old_tar = [&[b'a'; 512][..], &ours, &[0; 1024]].concat();
+    let in_script = [b"#!/bin/sh\nexit\n", &ours[..]].concat();
+    for file in [in_tar, in_old_tar, in_script, in_other, in_stream] {
         assert!(examined(&file, None).is_none());
     }
 }

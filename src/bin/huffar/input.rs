@@ -192,7 +192,7 @@ impl InputFile {
                 "; if it has parity, save it to a file and run `huffar repair` on that"
             }
             (true, false) if has_sidecar() => {
-                "; its sidecar was not used, and `huffar repair` says why"
+                "; its sidecar did not help, and `huffar verify` says why"
             }
             _ => "",
         }

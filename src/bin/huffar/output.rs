@@ -69,7 +69,7 @@ impl Output {
         }
         let fail = |error| Failure::about(Escaped::path(path), error);
         let model = input.filter(is_model).map(|input| &input.file);
-        let volumes = VolumeWriter::create(path, size, writing, model).map_err(fail)?;
+        let volumes = VolumeWriter::create(path, vec![size], writing, model).map_err(fail)?;
         let is_input = |part| input.is_some_and(|input| input.includes(part));
         if volumes.parts().map_err(fail)?.iter().any(is_input) {
             return Err(fail(io::Error::other(
@@ -80,22 +80,22 @@ impl Output {
     }
 
     /// Opens what takes the place of `input`, which is at `path`, once it is whole and on the disk.
-    /// With a `size` it is a set of volumes.
+    /// With `sizes` it is a set of volumes.
     pub(super) fn replace(
         path: &Path,
-        size: Option<u64>,
+        sizes: Option<Vec<u64>>,
         input: &InputFile,
     ) -> Result<Self, Failure> {
         let writing = Writing {
             force: true,
             sync: true,
         };
-        let Some(size) = size else {
+        let Some(sizes) = sizes else {
             return Self::open_with(path, writing, None, || {
                 OutputFile::create_like(path, &input.file)
             });
         };
-        let volumes = VolumeWriter::create(path, size, writing, Some(&input.file));
+        let volumes = VolumeWriter::create(path, sizes, writing, Some(&input.file));
         Ok(Self::of_volumes(
             volumes.map_err(|error| input.failure(error))?,
             path,

@@ -51,10 +51,18 @@ pub(super) fn is_of_its_time(input: &InputFile, time: SystemTime) -> bool {
 fn before_rounding(time: SystemTime) -> (Bound<SystemTime>, Bound<SystemTime>) {
     let nanoseconds = time
         .duration_since(UNIX_EPOCH)
-        .map_or(1, |it| it.subsec_nanos());
-    let mut units = [1_000_000_000, 1000, 100].into_iter();
+        .map_or(1, |it| it.as_nanos());
+    let mut units = [
+        2_000_000_000_u32,
+        1_000_000_000,
+        10_000_000,
+        1_000_000,
+        1000,
+        100,
+    ]
+    .into_iter();
     let unit = units
-        .find(|&unit| nanoseconds.is_multiple_of(unit))
+        .find(|&unit| nanoseconds.is_multiple_of(unit.into()))
         .unwrap_or(1);
     let end = time.checked_add(Duration::from_nanos(unit.into()));
     (Included(time), end.map_or(Included(time), Excluded))

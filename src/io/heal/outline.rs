@@ -11,7 +11,7 @@ use super::pieces::{Pieces, Protected};
 use super::sight::chains;
 use crate::error::{Error, Result};
 use crate::format::parity::Page;
-use crate::format::{HEADER_LEN, Kind, MAX_END_LEN, SNIFF_LEN, STREAM_HEADER, check_stream_header};
+use crate::format::{Kind, MAX_END_LEN, SNIFF_LEN, STREAM_HEADER, check_stream_header};
 use crate::io::layout::read_up_to;
 use crate::io::salvage::Forgiving;
 use crate::io::{ReadAt, fill_at};
@@ -92,9 +92,9 @@ pub(super) fn lay_out(bytes: &dyn ReadAt, options: &Options) -> Result<Option<Pi
         cursor = outline.end_of(&stream, limit.max(stream.stands.end))?;
         outline.pieces.append(stream.protected, start.kept..cursor);
     }
-    outline.keep_rest(cursor)?;
-    // With other bytes on both sides, the stream is more likely inside a file of another kind.
-    let is_inside = has_dropped && outline.pieces.condition.trailing > 0;
+    let last_end = outline.keep_rest(cursor)?;
+    // Behind a known signature, or with other bytes on both sides, the stream is a part of something else.
+    let is_inside = has_dropped && (last_end < outline.size || outline.is_foreign()?);
     Ok((!is_inside).then_some(outline.pieces))
 }
 
@@ -157,11 +157,11 @@ impl Outline<'_> {
         if first_found == cursor + stream.belongs.start || !has_first_run {
             return Ok(keep(cursor));
         }
-        let mut begin = self.behind_padding(cursor..assumed)?;
+        let mut begin = self.behind_padding_before(stream, cursor)?;
         if self.start_at(begin)? == Some(Start::WithoutParity)
             && let Some(end) = self.last_end(begin..first_found)?
         {
-            begin = self.behind_padding(end..assumed)?;
+            begin = self.behind_padding_before(stream, end)?;
         }
         let surplus = begin..assumed.max(begin);
         let is_short = surplus.end - surplus.start <= stream.capacity();
@@ -184,12 +184,10 @@ impl Outline<'_> {
             {
                 keep(begin)
             }
-            None if is_short && !self.is_foreign()? && self.headers(surplus).next()?.is_none() => {
-                Before {
-                    kept: begin,
-                    is_behind_junk: true,
-                }
-            }
+            None if is_short && self.headers(surplus).next()?.is_none() => Before {
+                kept: begin,
+                is_behind_junk: true,
+            },
             _ => keep(assumed),
         })
     }
@@ -205,32 +203,28 @@ impl Outline<'_> {
         if missing == 0 || assumed == limit {
             return Ok(assumed);
         }
-        let end_frame = last.run().end_frame();
-        if let Some(start) = assumed.checked_sub(end_frame.len() as u64)
-            && assumed < limit
-            && self.surround(&end_frame, start..limit)?
-        {
-            return Ok(limit);
-        }
         // Bytes may be missing before its end frame, or it may be cut short, with another stream behind it.
-        let reach = limit.min(assumed + (STREAM_HEADER.len() + HEADER_LEN) as u64);
-        let mut headers = self.headers(stream.stands.end..reach);
+        let (end_frame, mut next) = (last.run().end_frame(), limit);
+        let mut headers = self.headers(stream.stands.end..limit.min(assumed + stream.capacity()));
         while let Some((position, _)) = headers.next()? {
             let start = position.saturating_sub(STREAM_HEADER.len() as u64);
             if start >= stream.stands.end && self.start_at(start)?.is_some() {
-                return Ok(start);
+                next = start;
+                break;
             }
             if self.read(position, end_frame.len())? == end_frame {
-                return Ok(position + end_frame.len() as u64);
+                return Ok(limit.min(position + end_frame.len() as u64));
             }
         }
-        Ok(assumed.min(limit))
+        let start = assumed.saturating_sub(end_frame.len() as u64);
+        let has_grown = assumed < next && self.surround(&end_frame, start..next)?;
+        Ok(if has_grown { next } else { assumed.min(next) })
     }
 
     /// Whether the bytes at `places` are `frame` with something inserted.
     fn surround(&self, frame: &[u8], places: Range<u64>) -> Result<bool> {
         let head = self.read(places.start, frame.len())?;
-        let tail = self.read(places.end - frame.len() as u64, frame.len())?;
+        let tail = self.read(places.end.saturating_sub(frame.len() as u64), frame.len())?;
         let before = head.iter().zip(frame).take_while(|(a, b)| a == b).count();
         Ok(tail.get(before..) == frame.get(before..))
     }
@@ -253,29 +247,43 @@ impl Outline<'_> {
     }
 
     /// The same for what follows the last one, where bytes behind the last frame may be anything.
-    fn keep_rest(&mut self, cursor: u64) -> Result<()> {
+    /// Returns where that frame ends.
+    fn keep_rest(&mut self, cursor: u64) -> Result<u64> {
         let (mut headers, mut last) = (self.headers(cursor..self.size), None);
         while let Some(found) = headers.next()? {
             last = Some(found);
         }
-        let end = match last {
-            Some((at, header)) if header.kind == Kind::END => at + header.frame_length() as u64,
+        let last_end = match last {
+            Some((at, header)) if header.kind == Kind::END => {
+                self.size.min(at + header.frame_length() as u64)
+            }
             Some(_) => self.size,
             None => cursor,
         };
-        let end = match self.behind_padding(end.min(self.size)..self.size)? {
+        let end = match self.behind_padding(last_end..self.size)? {
             padded if padded == self.size => padded,
-            _ => end,
+            _ => last_end,
         };
         self.keep_other(cursor..end)?;
         self.pieces.condition.trailing = self.size - end;
         self.pieces.keep(end..self.size);
-        Ok(())
+        Ok(last_end)
     }
 
     fn is_foreign(&self) -> Result<bool> {
-        let start = check_stream_header(&self.read(0, SNIFF_LEN)?, 0);
-        Ok(matches!(start, Err(Error::NotHuffar { looks_like }) if looks_like.is_some()))
+        /// Scripts, programs and archives that often end in another file.
+        const CARRIERS: [&[u8]; 5] = [b"#!", b"\x7fELF", b"MZ", b"!<arch>", b"07070"];
+        let start = self.read(0, SNIFF_LEN)?;
+        let is_known = |error| {
+            matches!(
+                error,
+                Error::NotHuffar {
+                    looks_like: Some(_)
+                }
+            )
+        };
+        Ok(check_stream_header(&start, 0).is_err_and(is_known)
+            || CARRIERS.iter().any(|it| start.starts_with(it)))
     }
 
     fn headers(&self, within: Range<u64>) -> Headers<'_> {
@@ -306,6 +314,17 @@ impl Outline<'_> {
             }
         }
         Ok(position)
+    }
+
+    /// The same from `position` towards `stream`, whose own start may have become zeros.
+    fn behind_padding_before(&self, stream: &Stream, position: u64) -> Result<u64> {
+        let behind = self.behind_padding(position..stream.stands.start)?;
+        let is_at_header = self.start_at(behind)?.is_some();
+        Ok(if is_at_header {
+            behind
+        } else {
+            behind.min(stream.start()).max(position)
+        })
     }
 
     /// `None` unless a stream header stands at `position`, and frame headers far enough to tell.

@@ -91,8 +91,8 @@ fn is_intact(runs: &[Located], size: u64) -> bool {
     runs.iter().all(follows) && end == size && runs.iter().any(|it| it.run().closing.is_some())
 }
 
-/// Whether most of what the file has is what the runs were made of. Zeros say nothing either way:
-/// any two files may share them, and damage often leaves them.
+/// Whether most of what the file has is what the runs were made of, or it has most of that and little
+/// else. Zeros count for neither: any two files may share them, and damage often leaves them.
 fn belongs(runs: &[Located], files: Files) -> Result<bool> {
     let (data, zeros) = (Forgiving::new(files.data), checksum(&[0; CELL]));
     let size = data.size()?;
@@ -107,7 +107,7 @@ fn belongs(runs: &[Located], files: Files) -> Result<bool> {
     if runs.iter().map(found).sum::<usize>() == cells {
         return Ok(true);
     }
-    let (mut agreeing, mut differing) = (0, 0);
+    let (mut expected, mut agreeing, mut differing) = (0, 0, 0);
     for located in runs {
         let (run, places) = (located.run(), located.places());
         let Some(table) = located.sighted.table(files.parity)? else {
@@ -118,11 +118,19 @@ fn belongs(runs: &[Located], files: Files) -> Result<bool> {
         let rebuilt = is_tiny.then(|| rebuild(located, files)).transpose()?;
         for (cell, place) in places[..run.shape.data_cells()].iter().enumerate() {
             let span = run.span(cell);
+            let length = span.clone().count();
+            let blank = if length == CELL {
+                zeros
+            } else {
+                checksum(&[0; CELL][..length])
+            };
+            let content = usize::from(table.crcs[cell] != blank) * length;
+            expected += content;
             if place.is_some() {
-                agreeing += usize::from(table.crcs[cell] != zeros) * span.count();
+                agreeing += content;
                 continue;
             }
-            let present = read_up_to(&data, span.start, span.clone().count())?;
+            let present = read_up_to(&data, span.start, length)?;
             let mut agree = 0;
             if let Some(right) = rebuilt.as_ref().and_then(|rebuilt| rebuilt.get(&cell)) {
                 // Behind bytes that are missing or inserted, it is where the file's end says.
@@ -144,7 +152,7 @@ fn belongs(runs: &[Located], files: Files) -> Result<bool> {
                 .saturating_sub(agree);
         }
     }
-    Ok(agreeing >= differing)
+    Ok(agreeing >= differing || 2 * agreeing >= expected && 2 * differing as u64 <= size)
 }
 
 /// How many of the `right` bytes, zeros aside, either of two candidates has.

@@ -1,7 +1,7 @@
 //! `huffar protect`, and what the other commands do with a sidecar.
 
 use crate::common::{MIB, Scratch, noise, text};
-use crate::damage::Damage;
+use crate::damage::{Damage, with_parity};
 
 /// As a disk does it, with no change of the modification time.
 fn rot(scratch: &Scratch, name: &str, damage: &Damage) {
@@ -125,7 +125,7 @@ fn readers_heal_from_it_unless_the_file_may_be_edited() {
     scratch
         .shell("touch a.tar.hfr; huffar cat a.tar.hfr")
         .exits(1)
-        .says("its sidecar was not used");
+        .says("its sidecar did not help");
 }
 
 #[test]
@@ -137,4 +137,32 @@ fn only_a_regular_file_gets_one() {
         .exits(1)
         .says("f: only a regular file");
     assert_eq!(scratch.names(), ["a", "a.parity", "d", "f"]);
+}
+
+#[test]
+fn a_file_that_is_mostly_zeros_is_known_by_the_rest() {
+    for content in [0, 50_000] {
+        let (scratch, file) = (
+            Scratch::new(),
+            [noise(content, 1), vec![0; 4 * MIB]].concat(),
+        );
+        scratch.write("a", &file);
+        scratch.huffar("protect a").succeeds();
+        rot(&scratch, "a", &Damage::Overwritten(MIB..MIB + 90_000));
+        scratch.huffar("repair a").succeeds();
+        assert!(scratch.read("a") == file);
+    }
+}
+
+#[test]
+fn one_that_was_left_behind_does_not_keep_a_file_from_its_own_parity() {
+    let (scratch, file) = (Scratch::new(), with_parity(&noise(MIB, 1), 5));
+    scratch.write("a.hfr", noise(MIB, 2));
+    scratch.huffar("protect a.hfr").succeeds();
+    scratch.write("a.hfr", Damage::Zeroed(9..99).to(&file));
+    scratch
+        .huffar("repair a.hfr")
+        .succeeds()
+        .says("of another file");
+    assert!(scratch.read("a.hfr") == file);
 }

@@ -61,3 +61,38 @@ fn with_a_sidecar() {
         .exits(1)
         .says("whole set");
 }
+
+#[test]
+fn uneven_volumes_keep_their_borders() {
+    for sizes in [[100_000, 200_000, 300_000], [100_000, 100_000, 130_000]] {
+        let scratch = Scratch::new();
+        for (number, size) in (1..).zip(sizes) {
+            scratch.write(format!("set/a.00{number}"), noise(size, number));
+        }
+        scratch
+            .shell("huffar protect --parity 50 set/a.001; cp -a set right")
+            .succeeds();
+        for damage in [
+            "truncate -s -10 set/a.003",
+            "rm set/a.001",
+            "sed -i 100d set/a.002",
+        ] {
+            let script = format!("{damage}; huffar repair -f set/a.001; diff -r set right");
+            scratch.shell(&script).succeeds();
+        }
+    }
+}
+
+#[test]
+fn a_volume_that_came_later_is_not_removed_unasked() {
+    let scratch = Scratch::new();
+    (1..=4).for_each(|number| drop(scratch.write(format!("a.00{number}"), noise(40_960, number))));
+    scratch
+        .shell("touch -d 2001-02-03 a.004; mv a.004 b; huffar protect a.001; mv b a.004")
+        .succeeds();
+    scratch
+        .huffar("repair a.001")
+        .exits(1)
+        .says("-f removes it");
+    assert!(scratch.read("a.004") == noise(40_960, 4));
+}

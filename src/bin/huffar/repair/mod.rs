@@ -1,13 +1,14 @@
 //! `huffar repair`.
 
+mod borders;
 mod patcher;
 
 use std::fs::File;
 use std::ops::Bound::Unbounded;
 use std::path::{Path, PathBuf};
 
-use huffar::io::{Condition, Repair};
-use huffar::{Escaped, Options, Totals};
+use huffar::io::{Condition, Healer, Repair};
+use huffar::{Error, Escaped, Mismatch, Options, Totals};
 
 use self::patcher::Patcher;
 use super::flags::{Common, Writing};
@@ -124,11 +125,24 @@ fn examine<'a>(
     } else {
         sidecar::times(input)
     };
-    let reader = input
-        .stored_reader()?
-        .healed_by(&sidecar::healer(input, times)?);
-    let repair =
-        Repair::examine(reader, options).map_err(|error| sidecar::failure(input, &error))?;
+    let examine = |healer| {
+        Ok::<_, Failure>(Repair::examine(
+            input.stored_reader()?.healed_by(&healer),
+            options,
+        ))
+    };
+    let repair = match examine(sidecar::healer(input, times)?)? {
+        // A file that has been made anew may have left its old sidecar behind.
+        Err(error @ Error::Sidecar(Mismatch::OtherFile | Mismatch::Unreadable)) => {
+            let (own, refusal) = (examine(Healer::new())?, sidecar::failure(input, &error));
+            let (Ok(Some(own)), Failure::Error(text)) = (own, &refusal) else {
+                return Err(refusal);
+            };
+            message::warn(format_args!("{text}, so the file's own parity is used"));
+            Some(own)
+        }
+        examined => examined.map_err(|error| sidecar::failure(input, &error))?,
+    };
     repair.ok_or_else(|| {
         input.failure("no parity was found, in the file or beside it; without any, `--salvage` recovers what is intact")
     })
@@ -225,14 +239,22 @@ impl Job<'_> {
     /// The old file stays until the new one is whole. A link to it stays a link.
     fn rewrite(&self) -> Result<(), Failure> {
         let (input, found) = (self.input, self.found);
-        let damage = found.damaged.first().map_or(u64::MAX, |first| first.start);
-        let size = (input.volumes.as_ref()).map(|set| set.size_for(found.length, damage));
         let whole = input.whole_path().unwrap_or_default();
-        let target = match size {
-            Some(_) => whole,
-            None => whole.canonicalize().map_err(|error| input.failure(error))?,
+        let mut output = match &input.volumes {
+            Some(set) => {
+                let sizes = borders::sizes(&set.sizes(), found, self.force);
+                Output::replace(
+                    &whole,
+                    Some(sizes.map_err(|cause| input.failure(cause))?),
+                    input,
+                )?
+            }
+            None => Output::replace(
+                &whole.canonicalize().map_err(|error| input.failure(error))?,
+                None,
+                input,
+            )?,
         };
-        let mut output = Output::replace(&target, size, input)?;
         let written = self.write(&mut output);
         output.finish(written.and_then(|()| input.check_unchanged("not repaired")))
     }

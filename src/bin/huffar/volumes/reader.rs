@@ -1,6 +1,5 @@
 //! Reads a set of volumes as one file, with one of them open at a time.
 
-use std::collections::BTreeMap;
 use std::fs::{File, Metadata};
 use std::io;
 use std::path::{Path, PathBuf};
@@ -109,30 +108,14 @@ impl Volumes {
         }
     }
 
-    /// The size that the volumes of a whole of `length` bytes were given, though some may have lost
-    /// or gained bytes. It is the one that most of them agree with, apart from the one that holds `damage`.
-    pub(crate) fn size_for(&self, length: u64, damage: u64) -> u64 {
-        let mut votes = BTreeMap::<u64, usize>::new();
-        let mut volumes = self.volumes.iter().peekable();
-        while let Some(volume) = volumes.next() {
-            let (size, before) = (volume.metadata.len(), volume.number as u64 - 1);
-            let weight = if (volume.end - size..=volume.end).contains(&damage) {
-                1
-            } else {
-                2
-            };
-            let rest = length.saturating_sub(size);
-            // A volume is either full, or the last.
-            let as_last = rest
-                .checked_div(before)
-                .filter(|&it| it * before == rest && it > size);
-            let as_last = as_last.filter(|_| volumes.peek().is_none());
-            *votes.entry(as_last.unwrap_or(size)).or_default() += weight;
+    /// The length of each volume up to the last, or `None` for one that is missing.
+    pub(crate) fn sizes(&self) -> Vec<Option<u64>> {
+        let mut sizes = Vec::new();
+        for volume in &self.volumes {
+            sizes.resize(volume.number - 1, None);
+            sizes.push(Some(volume.metadata.len()));
         }
-        let best = votes
-            .into_iter()
-            .max_by_key(|&(size, votes)| (size > 0, votes));
-        best.map_or(length, |(size, _)| size).max(1)
+        sizes
     }
 
     /// Each volume, as it was when the set was opened.

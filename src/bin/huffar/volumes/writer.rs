@@ -17,7 +17,8 @@ use crate::signals::{self, OnSignal};
 #[derive(Debug)]
 pub(crate) struct VolumeWriter {
     whole: PathBuf,
-    size: u64,
+    /// Those of the first volumes. The last holds for all the others.
+    sizes: Vec<u64>,
     writing: Writing,
     /// The file whose mode, owner and time the volumes get; with none, their mode before the umask.
     model: Option<File>,
@@ -33,7 +34,7 @@ pub(crate) struct VolumeWriter {
 impl VolumeWriter {
     pub(crate) fn create(
         whole: &Path,
-        size: u64,
+        sizes: Vec<u64>,
         writing: Writing,
         model: Option<&File>,
     ) -> io::Result<Self> {
@@ -53,7 +54,7 @@ impl VolumeWriter {
         let narrow = |mode, (_, old): &(_, Metadata)| mode & (files::mode(old) | 0o600);
         Ok(Self {
             whole: whole.into(),
-            size,
+            sizes,
             writing,
             model,
             mode: older
@@ -142,7 +143,9 @@ impl Write for VolumeWriter {
             Some(current @ (_, 1..)) => current,
             _ => {
                 let volume = self.start_volume()?;
-                self.current.insert((volume, self.size))
+                let size = self.sizes.iter().take(self.count).next_back();
+                self.current
+                    .insert((volume, size.map_or(u64::MAX, |&size| size.max(1))))
             }
         };
         let length = bytes.len().min((*left).try_into().unwrap_or(usize::MAX));
