@@ -25,21 +25,24 @@ fn compress(bench: &Bench) {
 }
 
 fn par2(bench: &Bench) {
-    bench.prepare("head -c 256M /dev/urandom > a");
-    let commands = ["huffar protect -q a", "par2 create -qq -r5 a.par2 a"];
+    bench.prepare("head -c 256M /dev/urandom > data");
+    let commands = [
+        "huffar protect -q data",
+        "par2 create -qq -r5 data.par2 data",
+    ];
     let contenders =
-        commands.map(|command| Contender::new(command, command).before("rm -f a.p* a.vol*"));
-    bench.compare("Parity for a file", bench.size("a"), &contenders);
+        commands.map(|command| Contender::new(command, command).before("rm -f data.p* data.vol*"));
+    bench.compare("Parity for a file", bench.size("data"), &contenders);
 
     bench.prepare(&format!(
-        "rm -f a.p* a.vol*; {}; cp -p a right",
+        "rm -f data.p* data.vol*; {}; cp -p data right",
         commands.join("; ")
     ));
-    let damage = "dd if=/dev/zero of=a bs=1M count=2 seek=100 conv=notrunc status=none; touch -r right a; sync a";
-    let contenders = ["huffar repair -q a", "par2 repair -qq a.par2"].map(|command| {
+    let damage = "dd if=/dev/zero of=data bs=1M count=2 seek=100 conv=notrunc status=none; touch -r right data; sync data";
+    let contenders = ["huffar repair -q data", "par2 repair -qq data.par2"].map(|command| {
         Contender::new(command, command)
             .before(damage)
-            .after("cmp a right; rm -f a.1")
+            .after("cmp data right; rm -f data.1")
     });
-    bench.compare("Repair of 2 MiB in it", bench.size("a"), &contenders);
+    bench.compare("Repair of 2 MiB in it", bench.size("data"), &contenders);
 }

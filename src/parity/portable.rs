@@ -1,11 +1,12 @@
-//! The portable kernel. One look-up gives a source byte's products for 16 targets.
+//! The portable kernel. A product is the sum of the factor's doubles that a byte's bits select.
+//! That takes no look-up, so compilers make vector code of it.
 
-use super::field::{doubled, multiples};
+use super::field::{doubled, product};
 use super::{Arithmetic, UNIT};
 
-const LANES: usize = size_of::<u128>();
-/// The sums for so many bytes of each target stay in the first cache.
-const STRIP: usize = 512;
+type Unit = [u8; UNIT];
+/// For each bit of a byte, from the highest down.
+type Planes = [Unit; 8];
 
 /// As [`super::multiply_add`].
 pub(super) fn multiply_add(
@@ -13,80 +14,87 @@ pub(super) fn multiply_add(
     targets: &mut [&mut [u8]],
     coefficient: impl Fn(usize, usize) -> u8,
 ) {
-    // With few products it does not pay to gather their bytes.
-    if targets.len() * sources.len() < LANES {
-        for (target, sums) in targets.iter_mut().enumerate() {
-            for (source, bytes) in sources.iter().enumerate() {
-                let multiples = multiples(coefficient(target, source));
-                (sums.iter_mut().zip(*bytes))
-                    .for_each(|(sum, &it)| *sum ^= multiples[usize::from(it)]);
+    for (source, bytes) in sources.iter().enumerate() {
+        let elements = Vec::from_iter((0..targets.len()).map(|target| coefficient(target, source)));
+        let factors = Vec::from_iter(elements.iter().copied().map(Bytes::factor));
+        let (units, rest) = bytes.as_chunks();
+        for (at, &unit) in units.iter().enumerate() {
+            let masks = masks(unit);
+            for (target, factor) in targets.iter_mut().zip(&factors) {
+                let sum = &mut target.as_chunks_mut().0[at];
+                *sum = add_selected(*sum, &masks, factor);
             }
         }
-        return;
-    }
-    for (first, targets) in (0..).step_by(LANES).zip(targets.chunks_mut(LANES)) {
-        let mut sums = vec![0; targets[0].len()];
-        for (source, bytes) in sources.iter().enumerate() {
-            let products = products(std::array::from_fn(|lane| match lane < targets.len() {
-                true => coefficient(first + lane, source),
-                false => 0,
-            }));
-            for (sum, &byte) in sums.iter_mut().zip(*bytes) {
-                *sum ^= products[usize::from(byte)];
-            }
-        }
-        for (start, sums) in (0..).step_by(STRIP).zip(sums.chunks(STRIP)) {
-            for (lane, target) in targets.iter_mut().enumerate() {
-                for (byte, sum) in target[start..].iter_mut().zip(sums) {
-                    *byte ^= sum.to_le_bytes()[lane];
-                }
-            }
+        for (target, &element) in targets.iter_mut().zip(&elements) {
+            let sums = target[units.len() * UNIT..].iter_mut();
+            (sums.zip(rest)).for_each(|(sum, &byte)| *sum ^= product(byte, element));
         }
     }
 }
 
-/// Each byte value times each of the `factors`.
-fn products(mut factors: [u8; LANES]) -> [u128; 256] {
-    let mut products = [0; 256];
-    for bit in 0..8 {
-        let (known, next) = products.split_at_mut(1 << bit);
-        for (next, known) in next.iter_mut().zip(known) {
-            *next = *known ^ u128::from_le_bytes(factors);
+/// All ones where a byte has the bit.
+#[inline(always)]
+fn masks(mut unit: Unit) -> Planes {
+    let mut masks = [[0; UNIT]; 8];
+    for masks in &mut masks {
+        for (mask, byte) in masks.iter_mut().zip(&mut unit) {
+            (*mask, *byte) = ((*byte as i8 >> 7) as u8, *byte << 1);
         }
-        factors = factors.map(doubled);
     }
-    products
+    masks
+}
+
+#[inline(always)]
+fn add_selected(mut sum: Unit, masks: &Planes, doubles: &Planes) -> Unit {
+    for (masks, doubles) in masks.iter().zip(doubles) {
+        for at in 0..UNIT {
+            sum[at] ^= masks[at] & doubles[at];
+        }
+    }
+    sum
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Bytes;
 
 impl Arithmetic for Bytes {
-    type Unit = [u8; UNIT];
-    type Factor = &'static [u8; 256];
+    type Unit = Unit;
+    type Factor = Planes;
 
-    fn factor(element: u8) -> Self::Factor {
-        multiples(element)
+    fn factor(mut element: u8) -> Planes {
+        let mut doubles = [[0; UNIT]; 8];
+        for double in doubles.iter_mut().rev() {
+            (*double, element) = ([element; UNIT], doubled(element));
+        }
+        doubles
     }
 
     fn run(self, work: impl FnOnce()) {
         work();
     }
 
-    fn load(self, bytes: &[u8; UNIT]) -> Self::Unit {
+    fn load(self, bytes: &Unit) -> Unit {
         *bytes
     }
 
-    fn store(self, unit: Self::Unit, bytes: &mut [u8; UNIT]) {
+    fn store(self, unit: Unit, bytes: &mut Unit) {
         *bytes = unit;
     }
 
     #[inline(always)]
-    fn add(self, a: Self::Unit, b: Self::Unit) -> Self::Unit {
-        std::array::from_fn(|at| a[at] ^ b[at])
+    fn add(self, mut a: Unit, b: Unit) -> Unit {
+        a.iter_mut().zip(b).for_each(|(a, b)| *a ^= b);
+        a
     }
 
-    fn add_product(self, sum: Self::Unit, unit: Self::Unit, factor: &Self::Factor) -> Self::Unit {
-        std::array::from_fn(|at| sum[at] ^ factor[usize::from(unit[at])])
+    #[inline(always)]
+    fn add_product(self, mut sum: Unit, mut unit: Unit, factor: &Planes) -> Unit {
+        for doubles in factor {
+            for at in 0..UNIT {
+                sum[at] ^= (unit[at] as i8 >> 7) as u8 & doubles[at];
+                unit[at] <<= 1;
+            }
+        }
+        sum
     }
 }

@@ -9,9 +9,10 @@ use std::{fmt, io};
 
 use super::condition::Condition;
 use super::locate::Files;
-use super::outline::{self, ends_with_parity};
+use super::outline;
 use super::pieces::Pieces;
 use super::plan::Plan;
+use super::probe::ends_with_parity;
 use super::sidecar::Sidecar;
 use crate::error::{Error, Result};
 use crate::io::ReadAt;

@@ -10,6 +10,7 @@ mod locate;
 mod outline;
 mod pieces;
 mod plan;
+mod probe;
 mod protect;
 mod rebuild;
 mod repair;

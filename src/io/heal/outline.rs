@@ -5,18 +5,14 @@
 
 use std::ops::Range;
 
-use super::headers::{self, Headers};
 use super::locate::{Files, Locator};
 use super::pieces::{Pieces, Protected};
+use super::probe::{Probe, Start, ends_with_parity};
 use super::sight::chains;
-use crate::error::{Error, Result};
-use crate::format::parity::Page;
-use crate::format::{Kind, MAX_END_LEN, SNIFF_LEN, STREAM_HEADER, check_stream_header};
-use crate::io::layout::read_up_to;
-use crate::io::salvage::Forgiving;
-use crate::io::{ReadAt, fill_at};
+use crate::error::Result;
+use crate::format::{Kind, STREAM_HEADER};
+use crate::io::ReadAt;
 use crate::options::Options;
-use crate::parity::CELL;
 
 /// A stream of which at least a page has been found.
 struct Stream {
@@ -54,23 +50,18 @@ impl Stream {
     }
 }
 
-/// How a stream starts.
-#[derive(PartialEq)]
-enum Start {
-    WithParity,
-    WithoutParity,
-}
-
 /// The repaired file, if it has parity of its own.
 pub(super) fn lay_out(bytes: &dyn ReadAt, options: &Options) -> Result<Option<Pieces>> {
     let mut outline = Outline {
-        bytes,
-        options,
-        size: bytes.size()?,
+        file: Probe {
+            bytes,
+            options,
+            size: bytes.size()?,
+        },
         pieces: Pieces::default(),
     };
     // A file of another format may well hold a stream, but that is not its parity.
-    if outline.is_foreign()? && !ends_with_parity(bytes)? {
+    if outline.file.is_foreign()? && !ends_with_parity(bytes)? {
         return Ok(None);
     }
     let streams = outline.streams()?;
@@ -88,28 +79,18 @@ pub(super) fn lay_out(bytes: &dyn ReadAt, options: &Options) -> Result<Option<Pi
         let is_whole = outline.keep_other(cursor..start.kept)?;
         outline.pieces.has_unclear_border |= !is_whole && stream.belongs.start > 0;
         has_dropped |= start.is_behind_junk;
-        let limit = streams.peek().map_or(outline.size, Stream::start);
+        let limit = streams.peek().map_or(outline.file.size, Stream::start);
         cursor = outline.end_of(&stream, limit.max(stream.stands.end))?;
         outline.pieces.append(stream.protected, start.kept..cursor);
     }
     let last_end = outline.keep_rest(cursor)?;
     // Behind a known signature, or with other bytes on both sides, the stream is a part of something else.
-    let is_inside = has_dropped && (last_end < outline.size || outline.is_foreign()?);
+    let is_inside = has_dropped && (last_end < outline.file.size || outline.file.is_foreign()?);
     Ok((!is_inside).then_some(outline.pieces))
 }
 
-/// Whether a page stands before the last bytes, as it does before an end frame.
-pub(super) fn ends_with_parity(bytes: &dyn ReadAt) -> Result<bool> {
-    let mut tail = [0; CELL + MAX_END_LEN];
-    let start = bytes.size()?.saturating_sub(tail.len() as u64);
-    fill_at(&Forgiving::new(bytes), &mut tail, start)?;
-    Ok((0..=MAX_END_LEN).any(|at| Page::parse(&tail[at..]).is_some()))
-}
-
 struct Outline<'a> {
-    bytes: &'a dyn ReadAt,
-    options: &'a Options,
-    size: u64,
+    file: Probe<'a>,
     pieces: Pieces,
 }
 
@@ -126,12 +107,18 @@ impl Outline<'_> {
     /// written into a stream is seen to lie within it.
     fn streams(&self) -> Result<Vec<Stream>> {
         let files = Files {
-            data: self.bytes,
-            parity: self.bytes,
+            data: self.file.bytes,
+            parity: self.file.bytes,
         };
-        let (mut locator, mut streams) = (Locator::new(files, self.options)?, Vec::<Stream>::new());
-        for chain in chains(self.bytes, false, self.options)?.into_iter().rev() {
-            let ceiling = streams.last().map_or(self.size, |it| it.stands.start);
+        let (mut locator, mut streams) = (
+            Locator::new(files, self.file.options)?,
+            Vec::<Stream>::new(),
+        );
+        for chain in chains(self.file.bytes, false, self.file.options)?
+            .into_iter()
+            .rev()
+        {
+            let ceiling = streams.last().map_or(self.file.size, |it| it.stands.start);
             if chain.last_stands >= ceiling {
                 continue;
             }
@@ -158,33 +145,36 @@ impl Outline<'_> {
             return Ok(keep(cursor));
         }
         let mut begin = self.behind_padding_before(stream, cursor)?;
-        if self.start_at(begin)? == Some(Start::WithoutParity)
-            && let Some(end) = self.last_end(begin..first_found)?
+        if self.file.start_at(begin)? == Some(Start::WithoutParity)
+            && let Some(end) = self.file.last_end(begin..first_found)?
         {
             begin = self.behind_padding_before(stream, end)?;
         }
         let surplus = begin..assumed.max(begin);
         let is_short = surplus.end - surplus.start <= stream.capacity();
-        Ok(match self.start_at(begin)? {
+        Ok(match self.file.start_at(begin)? {
             _ if surplus.is_empty() => keep(begin),
             // Its own start has been repeated, or something has been inserted into its first sector.
-            Some(Start::WithParity) if is_short && self.last_end(surplus.clone())?.is_none() => {
+            Some(Start::WithParity)
+                if is_short && self.file.last_end(surplus.clone())?.is_none() =>
+            {
                 let length = surplus.count();
                 let is_own = stream.belongs.start > 0
-                    || self.read(begin, length)? == self.read(assumed, length)?;
+                    || self.file.read(begin, length)? == self.file.read(assumed, length)?;
                 keep(if is_own { begin } else { assumed })
             }
             // The same, before the first frame has told.
             None if is_short
                 && stream.belongs.start > 0
                 && self
+                    .file
                     .headers(surplus.clone())
                     .next()?
                     .is_none_or(|(_, it)| it.kind == Kind::WINDOW) =>
             {
                 keep(begin)
             }
-            None if is_short && self.headers(surplus).next()?.is_none() => Before {
+            None if is_short && self.file.headers(surplus).next()?.is_none() => Before {
                 kept: begin,
                 is_behind_junk: true,
             },
@@ -205,38 +195,32 @@ impl Outline<'_> {
         }
         // Bytes may be missing before its end frame, or it may be cut short, with another stream behind it.
         let (end_frame, mut next) = (last.run().end_frame(), limit);
-        let mut headers = self.headers(stream.stands.end..limit.min(assumed + stream.capacity()));
+        let mut headers = self
+            .file
+            .headers(stream.stands.end..limit.min(assumed + stream.capacity()));
         while let Some((position, _)) = headers.next()? {
             let start = position.saturating_sub(STREAM_HEADER.len() as u64);
-            if start >= stream.stands.end && self.start_at(start)?.is_some() {
+            if start >= stream.stands.end && self.file.start_at(start)?.is_some() {
                 next = start;
                 break;
             }
-            if self.read(position, end_frame.len())? == end_frame {
+            if self.file.read(position, end_frame.len())? == end_frame {
                 return Ok(limit.min(position + end_frame.len() as u64));
             }
         }
         let start = assumed.saturating_sub(end_frame.len() as u64);
-        let has_grown = assumed < next && self.surround(&end_frame, start..next)?;
+        let has_grown = assumed < next && self.file.surround(&end_frame, start..next)?;
         Ok(if has_grown { next } else { assumed.min(next) })
-    }
-
-    /// Whether the bytes at `places` are `frame` with something inserted.
-    fn surround(&self, frame: &[u8], places: Range<u64>) -> Result<bool> {
-        let head = self.read(places.start, frame.len())?;
-        let tail = self.read(places.end.saturating_sub(frame.len() as u64), frame.len())?;
-        let before = head.iter().zip(frame).take_while(|(a, b)| a == b).count();
-        Ok(tail.get(before..) == frame.get(before..))
     }
 
     /// Keeps what stands between streams with parity. Returns whether that is whole streams.
     fn keep_other(&mut self, places: Range<u64>) -> Result<bool> {
-        let begin = self.behind_padding(places.clone())?;
-        let end = match self.start_at(begin)? {
-            Some(Start::WithoutParity) => self.last_end(begin..places.end)?.unwrap_or(begin),
+        let begin = self.file.behind_padding(places.clone())?;
+        let end = match self.file.start_at(begin)? {
+            Some(Start::WithoutParity) => self.file.last_end(begin..places.end)?.unwrap_or(begin),
             _ => begin,
         };
-        let whole = self.behind_padding(end..places.end)?;
+        let whole = self.file.behind_padding(end..places.end)?;
         self.pieces.condition.unprotected += end - begin;
         self.pieces.keep(places.start..whole);
         if whole < places.end {
@@ -249,101 +233,35 @@ impl Outline<'_> {
     /// The same for what follows the last one, where bytes behind the last frame may be anything.
     /// Returns where that frame ends.
     fn keep_rest(&mut self, cursor: u64) -> Result<u64> {
-        let (mut headers, mut last) = (self.headers(cursor..self.size), None);
+        let (mut headers, mut last) = (self.file.headers(cursor..self.file.size), None);
         while let Some(found) = headers.next()? {
             last = Some(found);
         }
         let last_end = match last {
             Some((at, header)) if header.kind == Kind::END => {
-                self.size.min(at + header.frame_length() as u64)
+                self.file.size.min(at + header.frame_length() as u64)
             }
-            Some(_) => self.size,
+            Some(_) => self.file.size,
             None => cursor,
         };
-        let end = match self.behind_padding(last_end..self.size)? {
-            padded if padded == self.size => padded,
+        let end = match self.file.behind_padding(last_end..self.file.size)? {
+            padded if padded == self.file.size => padded,
             _ => last_end,
         };
         self.keep_other(cursor..end)?;
-        self.pieces.condition.trailing = self.size - end;
-        self.pieces.keep(end..self.size);
+        self.pieces.condition.trailing = self.file.size - end;
+        self.pieces.keep(end..self.file.size);
         Ok(last_end)
     }
 
-    fn is_foreign(&self) -> Result<bool> {
-        /// Scripts, programs and archives that often end in another file.
-        const CARRIERS: [&[u8]; 5] = [b"#!", b"\x7fELF", b"MZ", b"!<arch>", b"07070"];
-        let start = self.read(0, SNIFF_LEN)?;
-        let is_known = |error| {
-            matches!(
-                error,
-                Error::NotHuffar {
-                    looks_like: Some(_)
-                }
-            )
-        };
-        Ok(check_stream_header(&start, 0).is_err_and(is_known)
-            || CARRIERS.iter().any(|it| start.starts_with(it)))
-    }
-
-    fn headers(&self, within: Range<u64>) -> Headers<'_> {
-        Headers::new(self.bytes, within, self.options)
-    }
-
-    /// Behind the last end frame that lies `within`.
-    fn last_end(&self, within: Range<u64>) -> Result<Option<u64>> {
-        let (mut headers, mut last) = (self.headers(within.clone()), None);
-        while let Some((position, header)) = headers.next()? {
-            let end = position + header.frame_length() as u64;
-            last = Some(end)
-                .filter(|_| header.kind == Kind::END && end <= within.end)
-                .or(last);
-        }
-        Ok(last)
-    }
-
-    /// Behind the zeros that `places` start with. A file starts with no padding.
-    fn behind_padding(&self, places: Range<u64>) -> Result<u64> {
-        let mut position = places.start;
-        while 0 < position && position < places.end {
-            let chunk = self.read(position, (places.end - position).min(CELL as u64) as usize)?;
-            let zeros = chunk.iter().take_while(|&&byte| byte == 0).count();
-            position += zeros as u64;
-            if zeros < CELL {
-                break;
-            }
-        }
-        Ok(position)
-    }
-
-    /// The same from `position` towards `stream`, whose own start may have become zeros.
+    /// Behind the padding at `position`, but not within `stream`, whose own start may have become zeros.
     fn behind_padding_before(&self, stream: &Stream, position: u64) -> Result<u64> {
-        let behind = self.behind_padding(position..stream.stands.start)?;
-        let is_at_header = self.start_at(behind)?.is_some();
+        let behind = self.file.behind_padding(position..stream.stands.start)?;
+        let is_at_header = self.file.start_at(behind)?.is_some();
         Ok(if is_at_header {
             behind
         } else {
             behind.min(stream.start()).max(position)
         })
-    }
-
-    /// `None` unless a stream header stands at `position`, and frame headers far enough to tell.
-    fn start_at(&self, position: u64) -> Result<Option<Start>> {
-        let start = self.read(position, SNIFF_LEN)?;
-        let first_kind = || {
-            let frames = start.strip_prefix(&STREAM_HEADER)?;
-            match headers::parse(frames)? {
-                it if it.kind == Kind::WINDOW => headers::parse(frames.get(it.frame_length()..)?),
-                first => Some(first),
-            }
-        };
-        Ok(first_kind().map(|header| match header.kind {
-            Kind::FILLER => Start::WithParity,
-            _ => Start::WithoutParity,
-        }))
-    }
-
-    fn read(&self, position: u64, length: usize) -> Result<Vec<u8>> {
-        read_up_to(&Forgiving::new(self.bytes), position, length)
     }
 }

@@ -1,17 +1,19 @@
 //! `huffar verify`.
 
-use std::ops::RangeBounds;
+mod parity;
+
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use huffar::archive::{self, Cause, Warning};
-use huffar::io::{Condition, Healer, Repair, Salvaged};
-use huffar::{Damage, Error, Escaped, Mismatch, Options};
+use huffar::io::{Condition, Salvaged};
+use huffar::{Error, Escaped};
 use serde_json::{Map, Value, json};
 
+use self::parity::Examination;
 use super::flags::Common;
-use super::input::{InputFile, is_stream};
+use super::input::InputFile;
 use super::inputs::Inputs;
 use super::members;
 use super::message::{self, Direction};
@@ -21,7 +23,7 @@ use super::progress::Bar;
 use super::status::{Failure, Outcome, Status, carry_on};
 use super::units::Size;
 use super::volumes::Gaps;
-use super::{condition, damage, sidecar};
+use super::{condition, damage};
 use crate::lock;
 
 const EXAMPLES: &str = "\
@@ -91,26 +93,20 @@ fn verify(path: &Path, common: &Common, report: &mut Report) -> Outcome {
     let options = common
         .options()
         .progress(move |totals| meter.set(totals.compressed, totals));
-    let healer = report.examine(&input, common, &options)?;
-    // A sidecar is all there is to check a file of another format by.
-    let may_be_known =
-        |whole: PathBuf| is_stream(path) || naming::is_compressed(&whole) || naming::is_tar(&whole);
-    if report.parity.as_ref().is_some_and(|it| it.has_sidecar)
-        && !input.whole_path().is_some_and(may_be_known)
-    {
-        drop(bar);
-        let size = input.size().unwrap_or(0);
-        (
-            report.stream.totals.compressed,
-            report.stream.totals.original,
-        ) = (size, size);
-        report.tell_parity(&input.name);
-        if !report.errors.is_empty() {
+    let examination = Examination::of(&input, common, &options)?;
+    report.parity = examination.healer.condition().cloned();
+    report.errors = examination.faults(&input.name);
+    report.errors.iter().for_each(message::warn);
+    let is_parity_sound = report.errors.is_empty();
+    if examination.is_all_there_is(&input) {
+        let (size, totals) = (input.size().unwrap_or(0), &mut report.stream.totals);
+        (totals.compressed, totals.original) = (size, size);
+        if !is_parity_sound {
             return Ok(Status::Failed);
         }
         common.summary(
             &input.name,
-            format_args!("OK, {}{}", Size(size), report.margin()),
+            format_args!("OK, {}{}", Size(size), examination.margin()),
         );
         return Ok(Status::Complete);
     }
@@ -135,9 +131,11 @@ fn verify(path: &Path, common: &Common, report: &mut Report) -> Outcome {
     let options = archive::Options::new()
         .stream(options)
         .on_warning(on_warning);
-    let (mut survey, archive) =
-        archive::blocking::survey(input.stored_reader()?.healed_by(&healer), &options)
-            .map_err(|error| input.failure(error))?;
+    let (mut survey, archive) = archive::blocking::survey(
+        input.stored_reader()?.healed_by(&examination.healer),
+        &options,
+    )
+    .map_err(|error| input.failure(error))?;
     drop(bar);
     // An empty tar is all zeros, and so is a file that a crash has wiped.
     let is_plain = |warning: &Warning| matches!(warning.cause(), Cause::Unchecked);
@@ -148,11 +146,7 @@ fn verify(path: &Path, common: &Common, report: &mut Report) -> Outcome {
     report.members = (archive.members > 0).then_some(archive.members);
     report.damaged_members = std::mem::take(&mut lock(&damaged).0);
 
-    report.tell_parity(&input.name);
-    let is_parity_sound = report.errors.is_empty();
-    // That has been told at more length.
-    let is_told = |cause: &Damage| matches!(cause, Damage::NeedsRepair | Damage::BeyondRepair);
-    survey.flaws.retain(|flaw| !matches!(flaw, archive::Error::Stream(Error::Damaged { cause, .. }) if is_told(cause)));
+    survey.flaws.retain(|flaw| !parity::is_told(flaw));
     damage::list(&input, &report.stream);
     let (faults, name) = (&report.stream.faults, &input.name);
     report.errors.extend(damage::faults(&input, &report.stream));
@@ -174,7 +168,7 @@ fn verify(path: &Path, common: &Common, report: &mut Report) -> Outcome {
         format_args!(
             "OK, {}{figures}{}",
             members.unwrap_or_default(),
-            report.margin()
+            examination.margin()
         ),
     );
     if common.verbose {
@@ -184,87 +178,6 @@ fn verify(path: &Path, common: &Common, report: &mut Report) -> Outcome {
 }
 
 impl Report {
-    fn fault(&mut self, text: String) {
-        message::warn(&text);
-        self.errors.push(text);
-    }
-
-    /// Checks a regular file against its sidecar or its own parity. Returns the healer to read it with.
-    fn examine(
-        &mut self,
-        input: &InputFile,
-        common: &Common,
-        options: &Options,
-    ) -> Result<Healer, Failure> {
-        if !input.metadata.is_file() {
-            return Ok(Healer::new());
-        }
-        let examine = |healer: Healer| {
-            let examined = Repair::examine(input.stored_reader()?.healed_by(&healer), options);
-            examined
-                .map(|_| healer)
-                .map_err(|error| sidecar::failure(input, &error))
-        };
-        let by_sidecar = sidecar::healer(input, ..).and_then(examine).and_then(|healer| {
-            let is_other = |time| !sidecar::times(input).contains(&time);
-            match healer.condition().filter(|it| it.modified.is_some_and(is_other)) {
-                Some(found) if found.is_intact => common.note(format_args!(
-                    "{}: its modification time is not the one in its sidecar, so `repair` will need -f",
-                    input.name
-                )),
-                Some(_) => return Err(sidecar::failure(input, &Error::Sidecar(Mismatch::Modified))),
-                None => {}
-            }
-            Ok(healer)
-        });
-        let healer = match by_sidecar {
-            Err(Failure::Error(text))
-                if is_stream(input.path.as_deref().unwrap_or("".as_ref())) =>
-            {
-                self.fault(text);
-                examine(Healer::new())?
-            }
-            examined => examined?,
-        };
-        self.parity = healer.condition().cloned();
-        Ok(healer)
-    }
-
-    /// Names what is wrong with a file that has parity, and says whether that can be repaired.
-    fn tell_parity(&mut self, name: &str) {
-        let Some(found) = &self.parity else {
-            return;
-        };
-        let (damage, margin) = (condition::damage(found), condition::margin(found));
-        let mut faults = condition::losses(found);
-        faults.extend(
-            found
-                .is_sidecar_damaged
-                .then(|| "its sidecar is damaged".to_owned()),
-        );
-        faults.extend(match found.is_intact {
-            _ if !found.lost.is_empty() => {
-                Some("the damage cannot be repaired in full: no margin is left".to_owned())
-            }
-            false => Some(format!(
-                "damaged: {damage}; `huffar repair` can repair it, with {margin} to spare"
-            )),
-            true => found
-                .is_sidecar_damaged
-                .then(|| "`huffar repair` can repair it".to_owned()),
-        });
-        faults
-            .into_iter()
-            .for_each(|fault| self.fault(format!("{name}: {fault}")));
-    }
-
-    /// For the summary of a sound file.
-    fn margin(&self) -> String {
-        let tell =
-            |it: &Condition| format!("; {}% parity, with {}", it.percent, condition::margin(it));
-        self.parity.as_ref().map(tell).unwrap_or_default()
-    }
-
     fn to_json(&self, path: &Path, status: Status) -> Value {
         let Salvaged {
             totals, lost, cuts, ..
