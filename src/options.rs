@@ -117,7 +117,7 @@ impl Options {
     /// 0 is none, which is the default, and 50 the most. Any decoder reads such a stream.
     ///
     /// Readers of a file or of stored bytes [heal](crate::io::Healer) it as they go. Parity takes at
-    /// least 16 KiB, and an encoder 15 to 45 MiB more memory at 5%.
+    /// least 16 KiB, and an encoder up to 45 MiB more memory at 5%.
     ///
     /// ```
     /// use huffar::io::{self, Input};

@@ -1,6 +1,7 @@
 //! The stream header, and what an input is when it has none.
 
 use super::header::FrameHeader;
+use super::parity::starts_sidecar;
 use crate::error::{Damage, Error, Result, Unsupported};
 
 /// The bytes that every stream starts with, in any version of the format.
@@ -63,6 +64,10 @@ fn without_magic(start: &[u8], position: u64) -> Error {
             .and_then(<[u8]>::first_chunk)
             .is_some_and(FrameHeader::is_sealed)
     };
+    if position == 0 && frame_at(0) && starts_sidecar(start) {
+        let looks_like = Some("a sidecar; name the file that it protects");
+        return Error::NotHuffar { looks_like };
+    }
     if frame_at(0) || frame_at(STREAM_HEADER.len()) {
         return Damage::StreamHeader.at(position);
     }

@@ -83,14 +83,17 @@ pub fn parity(data: &[u8]) {
     let is_patched = repair.patch(patch, &options).is_ok();
     if repair.write_to(&mut copy, &options).is_ok() {
         assert!(!is_patched || patched[..copy.len()] == copy);
-        // Zeros behind a stream are its padding.
-        let padding = copy.strip_prefix(&SAMPLES[0][..]);
-        assert!(
-            is_forged || padding.is_some_and(|it| it.iter().all(|&byte| byte == 0)),
-            "{data:?}"
-        );
+        assert!(is_forged || is_sample(&copy), "{data:?}");
     }
     let _ = io::salvage(input(), std::io::sink(), &options.max_output(1 << 20));
+}
+
+/// A stream that has been repeated whole is two, and zeros behind one are its padding.
+fn is_sample(file: &[u8]) -> bool {
+    file.strip_prefix(&SAMPLES[0][..]).is_some_and(|rest| {
+        let next = rest.iter().position(|&byte| byte != 0);
+        next.is_none_or(|next| is_sample(&rest[next..]))
+    })
 }
 
 /// Sets a byte of the layout in the pages that `chosen` has a bit for, and mends their checksums.

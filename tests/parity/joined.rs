@@ -62,6 +62,7 @@ fn a_stream_that_has_lost_an_end_takes_nothing_of_its_neighbour() {
     );
     // That is two copies, or one with a stretch repeated.
     assert!(repaired(&[cut, headless].concat(), None).is_none());
+    assert!(repaired(&[cut, &ours].concat(), None).is_none());
 }
 
 #[test]

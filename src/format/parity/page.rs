@@ -108,6 +108,17 @@ impl<'a> Page<'a> {
     }
 }
 
+/// Whether the frame that `bytes` start with says that it is in a sidecar.
+pub(in crate::format) fn starts_sidecar(bytes: &[u8]) -> bool {
+    let header = bytes
+        .first_chunk()
+        .and_then(|it| FrameHeader::parse(it, 0).ok());
+    header.is_some_and(|it| it.kind == Kind::PARITY)
+        && bytes
+            .get(HEADER_LEN + 1)
+            .is_some_and(|flags| flags & SIDECAR != 0)
+}
+
 fn take_position(fields: &mut &[u8]) -> Option<u64> {
     Some(fields.get_u64_le()).filter(|&position| position < MAX_POSITION)
 }

@@ -41,7 +41,9 @@ impl Stream {
     fn may_go_on_in(&self, next: &Self) -> bool {
         let identity = |stream: &Self| stream.protected.runs[0].run().identity;
         let has_end = self.protected.is_closed() && self.belongs.end == self.protected.length();
-        identity(self) == identity(next) && !has_end && next.belongs.start > 0
+        let is_cut = self.stands.end + self.protected.length().saturating_sub(self.belongs.end)
+            > next.start();
+        identity(self) == identity(next) && !has_end && (is_cut || next.belongs.start > 0)
     }
 
     /// The size of its first run, which is about the longest burst that it stands.

@@ -137,6 +137,10 @@ fn only_a_regular_file_gets_one() {
         .exits(1)
         .says("f: only a regular file");
     assert_eq!(scratch.names(), ["a", "a.parity", "d", "f"]);
+    scratch
+        .huffar("verify a.parity")
+        .exits(1)
+        .says("looks like a sidecar");
 }
 
 #[test]
