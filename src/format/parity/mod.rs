@@ -5,8 +5,7 @@ mod run;
 mod table;
 mod writer;
 
-pub(crate) use page::Page;
-pub(super) use page::starts_sidecar;
+pub(crate) use page::{Page, starts_sidecar};
 pub(crate) use run::{Closing, Run, Sector};
 pub(crate) use table::Table;
 pub(super) use writer::Protector;

@@ -109,7 +109,7 @@ impl<'a> Page<'a> {
 }
 
 /// Whether the frame that `bytes` start with says that it is in a sidecar.
-pub(in crate::format) fn starts_sidecar(bytes: &[u8]) -> bool {
+pub(crate) fn starts_sidecar(bytes: &[u8]) -> bool {
     let header = bytes
         .first_chunk()
         .and_then(|it| FrameHeader::parse(it, 0).ok());

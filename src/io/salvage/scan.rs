@@ -10,6 +10,7 @@ use bytes::Bytes;
 use super::report::Faults;
 use super::window::{Search, Window};
 use crate::error::{Damage, Error, Result};
+use crate::format::parity::starts_sidecar;
 use crate::format::{
     Coding, FrameHeader, HEADER_LEN, Kind, SNIFF_LEN, STREAM_HEADER, Window as Declared,
     check_stream_header,
@@ -92,6 +93,9 @@ impl<S: Source> Scanner<S> {
         let bytes = self.window.get(position, SNIFF_LEN).await?;
         if bytes.starts_with(&STREAM_HEADER) {
             return self.start_stream().map(Some);
+        }
+        if position == 0 && starts_sidecar(bytes) {
+            check_stream_header(bytes, position)?;
         }
         if let Some(header) = bytes.first_chunk().filter(|it| FrameHeader::is_sealed(it)) {
             return match FrameHeader::parse_any_coding(header, position) {
