@@ -85,7 +85,7 @@ fn unreadable_sectors() {
 
 /// Prints how many trials fail, for `docs/performance.md`. A tiny file has too few sectors for 2%.
 #[test]
-#[ignore = "takes a minute"]
+#[ignore = "takes minutes"]
 fn sectors_lost_at_random_are_repaired_in_999_trials_of_1000() {
     for (length, share, trials) in [
         (20_000, 0.01, 5000),
