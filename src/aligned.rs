@@ -8,7 +8,7 @@ use std::ops::{Deref, DerefMut};
 
 use bytes::{Bytes, BytesMut};
 
-use crate::os::{HalfPage, prefer_huge_pages};
+use crate::os::{HUGE_PAGE, HalfPage, prefer_huge_pages};
 
 const PAGE: usize = 4096;
 
@@ -39,7 +39,6 @@ impl Aligned {
 
     /// The same, in huge pages if it fills one and the system has them. Ordinary ones take longer to fault in.
     pub(crate) fn huge(length: usize) -> Self {
-        const HUGE_PAGE: usize = 2 << 20;
         if length < HUGE_PAGE {
             return Self::zeroed(length);
         }

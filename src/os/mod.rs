@@ -6,9 +6,14 @@ mod sink;
 #[cfg_attr(unix, path = "unix/mod.rs")]
 #[cfg_attr(not(unix), path = "portable.rs")]
 mod system;
+mod timestamp;
 
 pub(crate) use sink::{Sink, zeros};
 pub(crate) use system::*;
+pub(crate) use timestamp::Timestamp;
+
+/// The size of the pages that [`prefer_huge_pages`] asks for.
+pub(crate) const HUGE_PAGE: usize = 2 << 20;
 
 /// A file's device and inode.
 pub(crate) type Identity = (u64, u64);

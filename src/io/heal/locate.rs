@@ -160,12 +160,8 @@ impl<'a> Locator<'a> {
 
     /// Looks for the runs of one stream or sidecar, whose data lies within `bounds`. Its first cell
     /// is likely at their start. Runs without a table are left out.
-    pub(super) fn chain(
-        &mut self,
-        runs: impl DoubleEndedIterator<Item = Sighted>,
-        bounds: Range<u64>,
-    ) -> Result<Vec<Located>> {
-        let (runs, mut located) = (Vec::from_iter(runs), Vec::<Located>::new());
+    pub(super) fn chain(&mut self, runs: Vec<Sighted>, bounds: Range<u64>) -> Result<Vec<Located>> {
+        let mut located = Vec::<Located>::new();
         // If nothing is missing behind a sector, it has the same shift as the end.
         let end_shift = runs.last().map_or(0, |Sighted { run, .. }| {
             let sectors = match run.is_in_sidecar {

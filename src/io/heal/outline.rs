@@ -124,7 +124,7 @@ impl Outline<'_> {
             if chain.last_stands >= ceiling {
                 continue;
             }
-            let runs = locator.chain(chain.runs.into_values(), chain.floor..ceiling)?;
+            let runs = locator.chain(chain.runs.into_values().collect(), chain.floor..ceiling)?;
             let is_real = runs.iter().any(|run| {
                 let data = 0..run.run().shape.data_cells();
                 run.found(data).next().is_some() || run.losses().can_be_rebuilt()

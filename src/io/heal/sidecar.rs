@@ -1,7 +1,7 @@
 //! Lays a file out by its sidecar, if that is its own.
 
 use std::ops::{Bound, RangeBounds};
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::time::SystemTime;
 
 use super::locate::{Files, Located, Locator};
 use super::pieces::{Pieces, Protected};
@@ -13,6 +13,7 @@ use crate::io::ReadAt;
 use crate::io::layout::read_up_to;
 use crate::io::salvage::Forgiving;
 use crate::options::Options;
+use crate::os::Timestamp;
 use crate::parity::{CELL, checksum};
 
 pub(super) struct Sidecar {
@@ -34,7 +35,7 @@ impl Sidecar {
             .into_iter()
             .map(|it| Vec::from_iter(it.runs.into_values()));
         let runs = chains.max_by_key(|runs| pages(runs)).unwrap_or_default();
-        let runs = Locator::new(files, options)?.chain(runs.into_iter(), 0..size)?;
+        let runs = Locator::new(files, options)?.chain(runs, 0..size)?;
         let last = runs.last().ok_or(Error::Sidecar(Mismatch::Unreadable))?;
         let modified = last.run().closing.and_then(time_in);
         if !belongs(&runs, files)? {
@@ -53,30 +54,21 @@ impl Sidecar {
 }
 
 pub(super) fn closing(time: SystemTime) -> Closing {
-    let since = match time.duration_since(UNIX_EPOCH) {
-        Ok(after) => after.as_nanos() as i128,
-        Err(before) => -(before.duration().as_nanos() as i128),
-    };
+    let Timestamp { seconds, nanos } = time.into();
     Closing::Sidecar {
-        seconds: since.div_euclid(1_000_000_000) as i64,
-        nanoseconds: since.rem_euclid(1_000_000_000) as u32,
+        seconds,
+        nanoseconds: nanos,
     }
 }
 
 fn time_in(closing: Closing) -> Option<SystemTime> {
-    let Closing::Sidecar {
-        seconds,
-        nanoseconds,
-    } = closing
-    else {
-        return None;
-    };
-    let whole = Duration::from_secs(seconds.unsigned_abs());
-    let whole = match seconds {
-        ..0 => UNIX_EPOCH.checked_sub(whole),
-        _ => UNIX_EPOCH.checked_add(whole),
-    };
-    whole?.checked_add(Duration::from_nanos(nanoseconds.into()))
+    match closing {
+        Closing::Sidecar {
+            seconds,
+            nanoseconds: nanos,
+        } => Timestamp { seconds, nanos }.to_system(),
+        Closing::Stream { .. } => None,
+    }
 }
 
 /// Whether the runs fill a sidecar of this `size`, each with all its sectors in place.

@@ -28,7 +28,9 @@ pub(crate) use node::Node;
 pub(crate) use pages::{HalfPage, prefer_huge_pages};
 pub(crate) use rustix::io::{Errno, Result};
 pub(crate) use staged::{OnClash, Staged, publish, temporary_file};
-pub(crate) use status::{FileType, Status, Timestamp, Version, identity};
+pub(crate) use status::{FileType, Status, Version, identity};
+
+use super::Timestamp;
 
 /// What [`crate::io`] offers only on this system.
 pub(crate) mod public {

@@ -6,7 +6,8 @@ use std::ptr::{NonNull, null_mut};
 
 use rustix::mm::{MapFlags, ProtFlags, mmap_anonymous, munmap};
 
-const HUGE_PAGE: usize = 2 << 20;
+use crate::os::HUGE_PAGE;
+
 const HALF: usize = HUGE_PAGE / 2;
 
 /// 1 MiB that starts as zeros.

@@ -5,12 +5,12 @@ use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::sync::LazyLock;
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 pub(crate) use rustix::fs::FileType;
 use rustix::fs::{Stat, major, minor};
 
 use crate::os::Identity;
+use crate::os::Timestamp;
 
 /// The fields of [`Stat`], whose types differ from system to system.
 #[derive(Debug, Clone, Copy)]
@@ -99,48 +99,4 @@ impl Version {
 /// `None` only on other systems.
 pub(crate) fn identity(metadata: &Metadata) -> Option<Identity> {
     Some((metadata.dev(), metadata.ino()))
-}
-
-/// A time as the system keeps it: the nanoseconds count forward, before 1970 too.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Timestamp {
-    pub(crate) seconds: i64,
-    pub(crate) nanos: u32,
-}
-
-impl Timestamp {
-    pub(crate) const NANOS_PER_SECOND: u32 = 1_000_000_000;
-
-    pub(crate) fn from_nanos(nanos: i128) -> Option<Self> {
-        let second = i128::from(Self::NANOS_PER_SECOND);
-        Some(Self {
-            seconds: nanos.div_euclid(second).try_into().ok()?,
-            nanos: nanos.rem_euclid(second) as u32,
-        })
-    }
-
-    pub(crate) fn as_nanos(self) -> i128 {
-        i128::from(self.seconds) * i128::from(Self::NANOS_PER_SECOND) + i128::from(self.nanos)
-    }
-}
-
-impl From<Timestamp> for SystemTime {
-    fn from(time: Timestamp) -> Self {
-        let whole = Duration::from_secs(time.seconds.unsigned_abs());
-        let second = match time.seconds {
-            0.. => UNIX_EPOCH + whole,
-            _ => UNIX_EPOCH - whole,
-        };
-        second + Duration::from_nanos(time.nanos.into())
-    }
-}
-
-impl From<SystemTime> for Timestamp {
-    fn from(time: SystemTime) -> Self {
-        let nanos = match time.duration_since(UNIX_EPOCH) {
-            Ok(after) => after.as_nanos() as i128,
-            Err(before) => -(before.duration().as_nanos() as i128),
-        };
-        Self::from_nanos(nanos).unwrap_or_default()
-    }
 }
