@@ -179,6 +179,18 @@ pub enum Damage {
     /// Parity cannot rebuild these bytes, or is itself lost for them.
     #[error("parity cannot make up for the damage")]
     BeyondRepair,
+    /// A chunk of an age file fails its tag. As with the next three, the position counts that file's bytes.
+    #[error("the encrypted chunk there fails its tag")]
+    Chunk,
+    /// An age file does not end with its last chunk. Nothing tells damage there from a cut.
+    #[error("the encrypted file is damaged or cut in its last chunk")]
+    LastChunk,
+    /// An age file's header is invalid or cut, or fails its MAC.
+    #[error("the age header is damaged or cut")]
+    AgeHeader,
+    /// The text of an armoured age file is invalid, or lacks its last line.
+    #[error("the age file's armour is damaged or cut")]
+    Armour,
 }
 
 /// Why a sidecar is not used.
@@ -230,6 +242,19 @@ impl Damage {
             position,
             cause: self,
         }
+    }
+
+    /// The damage that a read has failed for, and its position.
+    pub(crate) fn within(error: &io::Error) -> Option<(u64, Self)> {
+        match error.get_ref()?.downcast_ref()? {
+            &Error::Damaged { position, cause } => Some((position, cause)),
+            _ => None,
+        }
+    }
+
+    /// The same, if it costs only a chunk of an age file, as a bad sector does of a disk.
+    pub(crate) fn of_chunk(error: &io::Error) -> Option<(u64, Self)> {
+        Self::within(error).filter(|(_, cause)| matches!(cause, Self::Chunk | Self::LastChunk))
     }
 }
 

@@ -14,14 +14,18 @@
 //! | parity, and the repair of damaged files | [`Options::parity`], [`io::Repair`] |
 //! | messages through `tokio_util`'s `Framed` | [`codec`] |
 //! | directory trees | `archive`, with the feature of that name |
+//! | files that are encrypted with age | `crypt`, with the feature of that name |
 //! | encrypted transfers that resume | `net`, with the feature of that name |
 //! | Huffman's tree over any symbols, and what a stream is made of | [`explain`] |
 //!
 //! All of them share one format, one set of [`Options`] and one rule: no byte is passed on before
 //! its checksum holds.
 #![cfg_attr(docsrs, feature(doc_cfg))]
-// The lower layers hold what only `archive` and `net` use. With all features, nothing may be unused.
-#![cfg_attr(not(feature = "net"), allow(dead_code, unused_imports))]
+// The lower layers hold what only the features use. With all of them, nothing may be unused.
+#![cfg_attr(
+    not(all(feature = "crypt", feature = "net")),
+    allow(dead_code, unused_imports)
+)]
 
 mod aligned;
 mod error;
@@ -33,12 +37,15 @@ mod options;
 mod os;
 mod parity;
 mod slices;
+mod tape;
 mod transform;
 
 #[cfg(feature = "archive")]
 pub mod archive;
 pub mod codec;
 pub mod cpu;
+#[cfg(feature = "crypt")]
+pub mod crypt;
 pub mod explain;
 #[cfg(feature = "internals")]
 #[doc(hidden)]

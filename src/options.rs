@@ -13,6 +13,7 @@ use tokio_util::sync::CancellationToken;
 use crate::error::{Error, Result};
 use crate::format::MethodBytes;
 use crate::parity::MAX_PERCENT;
+use crate::tape::Seal;
 use crate::transform::{Level, Method, Recipe};
 
 /// Far more than a disk or a link can feed; it bounds the memory of a mistyped count.
@@ -45,6 +46,8 @@ pub struct Options {
     pub(crate) parity: u8,
     pub(crate) max_window: Option<u64>,
     pub(crate) spool: Option<Arc<Path>>,
+    /// Encrypts what goes to the spool.
+    pub(crate) seal: Option<Seal>,
     threads: Option<NonZeroUsize>,
     pub(crate) max_output: Option<u64>,
     pub(crate) flush_after: Option<Duration>,

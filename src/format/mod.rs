@@ -33,7 +33,7 @@ pub(crate) use preamble::Preamble;
 pub(crate) use sealer::Sealer;
 pub use section::MethodBytes;
 pub use signature::MAGIC;
-pub(crate) use signature::{SNIFF_LEN, STREAM_HEADER, check_stream_header};
+pub(crate) use signature::{AGE_ARMOUR, AGE_MAGIC, SNIFF_LEN, STREAM_HEADER, check_stream_header};
 pub(crate) use window::Window;
 
 #[cfg(any(feature = "internals", test, fuzzing))]

@@ -19,7 +19,13 @@ pub(crate) const STREAM_HEADER: [u8; 6] =
 /// How much of a foreign input it takes to name it: tar's magic ends here.
 pub(crate) const SNIFF_LEN: usize = 262;
 
-const FOREIGN: [(usize, &[u8], &str); 9] = [
+/// How an age file starts, in any version, and how its armour does.
+pub(crate) const AGE_MAGIC: &[u8] = b"age-encryption.org/";
+pub(crate) const AGE_ARMOUR: &[u8] = b"-----BEGIN AGE ENCRYPTED FILE-----";
+
+const FOREIGN: [(usize, &[u8], &str); 11] = [
+    (0, AGE_MAGIC, "an encrypted age file"),
+    (0, AGE_ARMOUR, "an encrypted age file"),
     (0, b"\x1f\x8b", "a gzip file"),
     (0, b"\x28\xb5\x2f\xfd", "a zstd file"),
     (0, b"\xfd7zXZ\0", "an xz file"),

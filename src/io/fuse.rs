@@ -64,7 +64,7 @@ impl Fuse {
         }))
     }
 
-    fn blow(&mut self, error: Error) -> io::Error {
+    pub(crate) fn blow(&mut self, error: Error) -> io::Error {
         let error = io::Error::from(error);
         self.failure = Some((error.kind(), error.to_string()));
         error

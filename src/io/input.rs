@@ -12,11 +12,12 @@ use tokio_util::sync::CancellationToken;
 
 use super::heal::{Healed, Healer};
 use super::output::Direct;
-use super::read_at::{ReadAt, Tail, fill_at, retry};
+use super::read_at::{ReadAt, Reading, Tail, fill_at, retry};
 use super::schedule::block_on;
-use crate::error::{Error, Result};
+use crate::error::{Damage, Error, Result};
 use crate::options::Options;
 use crate::os::{self, Identity};
+use crate::tape::Seal;
 
 /// How long a wait for input may delay a pipeline that has been stopped.
 const STOP_CHECK: Duration = Duration::from_millis(50);
@@ -33,6 +34,11 @@ pub(crate) trait Source {
 
     /// The position of the next read, if the bytes are stored. Moving it leaves them to a worker.
     fn stored_position(&mut self) -> Option<&mut u64> {
+        None
+    }
+
+    /// What a spool needs if the bytes have been decrypted.
+    fn seal(&self) -> Option<Seal> {
         None
     }
 }
@@ -78,16 +84,34 @@ impl<R: Read + Send> Live for Direct<R> {
     }
 }
 
+/// A live input as a reader, which waits until its token is cancelled.
+pub(crate) struct Waiting<'a>(pub(crate) Box<dyn Live + 'a>, pub(crate) CancellationToken);
+
+impl Read for Waiting<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while !self.1.is_cancelled() {
+            if let Some(count) = retry(|| self.0.read_within(buffer, STOP_CHECK))? {
+                return Ok(count);
+            }
+        }
+        Err(Error::Cancelled.into())
+    }
+}
+
 /// A live input whose first bytes have been looked at.
 struct Prefixed<'a> {
     again: VecDeque<u8>,
+    /// Damage that was met behind them.
+    failure: Option<io::Error>,
     rest: Box<dyn Live + 'a>,
 }
 
 impl Live for Prefixed<'_> {
     fn read_within(&mut self, buffer: &mut [u8], timeout: Duration) -> io::Result<Option<usize>> {
         match self.again.is_empty() {
-            true => self.rest.read_within(buffer, timeout),
+            true => {
+                (self.failure.take()).map_or_else(|| self.rest.read_within(buffer, timeout), Err)
+            }
             false => self.again.read(buffer).map(Some),
         }
     }
@@ -118,6 +142,8 @@ pub struct Input<'a> {
     pub(super) healer: Healer,
     /// Which file it is, if it is one.
     pub(crate) identity: Option<Identity>,
+    /// Set if the bytes have been decrypted, so that no spool may have them as they are.
+    pub(crate) seal: Option<Seal>,
 }
 
 /// All of an input that can be read anywhere.
@@ -138,7 +164,7 @@ impl<'a> Input<'a> {
         // Files that the kernel makes up as they are read claim to be empty, and may not seek.
         let mut input = if metadata.is_file() && metadata.len() > 0 {
             let start = file.stream_position()?;
-            Self::of(Healed::new(Tail { bytes: file, start }, Healer::new()))
+            Self::of(Healed::new(Tail::Borrowed(file, start), Healer::new()))
         } else {
             os::widen_pipe(file);
             Self::live(file)
@@ -149,7 +175,7 @@ impl<'a> Input<'a> {
 
     /// Bytes that several threads read at once, and only where they are needed.
     pub fn stored(bytes: &'a (impl ReadAt + Sync)) -> Self {
-        Self::of(Healed::new(Tail { bytes, start: 0 }, Healer::new()))
+        Self::of(Healed::new(Tail::Borrowed(bytes, 0), Healer::new()))
     }
 
     /// Shares what is learnt about the input's damage with `healer`, and uses its sidecar.
@@ -182,6 +208,7 @@ impl<'a> Input<'a> {
             stop: CancellationToken::new(),
             healer,
             identity: None,
+            seal: None,
         }
     }
 
@@ -204,22 +231,36 @@ impl<'a> Input<'a> {
         }
     }
 
+    /// The input for one reader, from its position on.
+    pub(crate) fn into_live(self) -> Box<dyn Live + 'a> {
+        match self.kind {
+            Kind::Live(live) => live,
+            Kind::Stored(bytes, position) => Box::new(Direct(Reading { bytes, position })),
+        }
+    }
+
     /// Returns the input's first bytes, and the input with them still to come. `wanted` says how
-    /// many it takes, given those so far. Stored bytes that cannot be read are left to their reader.
+    /// many it takes, given those so far. Damage, and stored bytes that cannot be read, are left to their reader.
     pub(crate) fn peek(
         mut self,
         options: &Options,
         wanted: impl Fn(&[u8]) -> usize,
     ) -> Result<(Vec<u8>, Self)> {
         self.watch(options);
-        let mut start = Vec::new();
+        let (mut start, mut failure) = (Vec::new(), None);
         while let (known, length) = (start.len(), wanted(&start))
             && known < length
         {
             start.resize(length, 0);
             let count = match self.tail() {
                 Some(bytes) => fill_at(&bytes, &mut start[known..], known as u64).unwrap_or(0),
-                None => self.read_some(&mut start[known..])?,
+                None => match self.read_some(&mut start[known..]).map_err(io::Error::from) {
+                    Err(error) if Damage::of_chunk(&error).is_some() => {
+                        failure = Some(error);
+                        0
+                    }
+                    read => read?,
+                },
             };
             start.truncate(known + count);
             if count == 0 {
@@ -227,7 +268,14 @@ impl<'a> Input<'a> {
             }
         }
         let again = VecDeque::from(start.clone());
-        Ok((start, self.map_live(|rest| Prefixed { again, rest })))
+        Ok((
+            start,
+            self.map_live(|rest| Prefixed {
+                again,
+                failure,
+                rest,
+            }),
+        ))
     }
 
     /// Reads some bytes, or 0 at the end.
@@ -277,6 +325,10 @@ impl Source for Input<'_> {
             Kind::Stored(_, position) => Some(position),
             Kind::Live(_) => None,
         }
+    }
+
+    fn seal(&self) -> Option<Seal> {
+        self.seal
     }
 }
 

@@ -111,9 +111,7 @@ impl<S: Source> Intake<S> {
             }
             return polled.map(|_| Ok(None));
         };
-        if self.source.stored_position().is_some() {
-            self.admission.access = Access::Stored;
-        }
+        self.admission.suit(&mut self.source);
         let admitted = self.admission.admit(frame)?;
         Poll::Ready(Ok(Some(Undecoded {
             frame,

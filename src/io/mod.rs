@@ -5,7 +5,7 @@
 //! | copy a whole input on all cores | [`compress`], [`decompress`] |
 //! | write or read incrementally | [`Writer`], [`Reader`] |
 //! | read a part of a large file | [`SeekableReader`], [`decompress_range`] |
-//! | make a damaged file whole with its parity | [`Repair`], [`Healer`]; [`protect()`] for a file of any format |
+//! | make a damaged file whole with its parity | [`Repair`], [`Healer`]; [`protect()`] and [`SidecarWriter`] for a file of any format |
 //! | recover what is intact in one that has none | [`salvage()`] |
 //!
 //! The rest of the crate runs on the engine in this module, which `docs/architecture.md` describes.
@@ -34,7 +34,7 @@ mod worker;
 mod writer;
 
 pub use copy::{compress, decompress, decompress_range, salvage};
-pub use heal::{Condition, Healer, Repair, protect};
+pub use heal::{Condition, Healer, Repair, SidecarWriter, protect};
 pub use input::Input;
 pub use read_at::ReadAt;
 pub use reader::Reader;
@@ -50,11 +50,12 @@ pub(crate) use cutter::Cutter;
 pub(crate) use frame_reader::{FrameReader, Located};
 pub(crate) use frame_writer::FrameWriter;
 pub(crate) use fuse::Fuse;
+pub(crate) use heal::Healed;
 pub(crate) use indexed::Indexed;
-pub(crate) use input::{Live, Source, Stored};
+pub(crate) use input::{Live, Source, Stored, Waiting};
 pub(crate) use intake::{Intake, Undecoded};
 pub(crate) use output::{Direct, Output, Zeros};
-pub(crate) use read_at::{Seeking, Tail, fill_at};
+pub(crate) use read_at::{Reading, Seeking, Tail, fill_at};
 pub(crate) use reader::consume;
 pub(crate) use seekable::Position;
 pub(crate) use worker::{Checked, Encoded, Worker};

@@ -2,10 +2,11 @@
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use super::schedule::lock;
 use crate::os;
+use crate::tape::Tape;
 
 /// Bytes that can be read at any position, such as a file, a slice or an object in a store.
 ///
@@ -90,32 +91,60 @@ impl<T: ReadAt + ?Sized> ReadAt for &T {
     }
 }
 
-/// Stored bytes from some position on, as if nothing came before.
-#[derive(Clone, Copy)]
-pub(crate) struct Tail<'a> {
-    pub(crate) bytes: &'a (dyn ReadAt + Sync),
-    pub(crate) start: u64,
+impl ReadAt for Box<dyn Tape> {
+    fn read_at(&self, buffer: &mut [u8], position: u64) -> io::Result<usize> {
+        self.replay(buffer, position)
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        self.length()
+    }
+}
+
+/// The stored bytes of an input.
+#[derive(Clone)]
+pub(crate) enum Tail<'a> {
+    /// The caller's from some position on, as if nothing came before.
+    Borrowed(&'a (dyn ReadAt + Sync), u64),
+    /// A layer over those, such as their decryption.
+    Layer(Arc<dyn ReadAt + Send + Sync + 'a>),
 }
 
 /// An empty one, for the jobs of an input that is not stored, which bring their bytes with them.
 impl Default for Tail<'_> {
     fn default() -> Self {
         const EMPTY: &[u8] = &[];
-        Self {
-            bytes: &EMPTY,
-            start: 0,
-        }
+        Self::Borrowed(&EMPTY, 0)
     }
 }
 
 impl ReadAt for Tail<'_> {
     fn read_at(&self, buffer: &mut [u8], position: u64) -> io::Result<usize> {
-        self.bytes
-            .read_at(buffer, self.start.saturating_add(position))
+        match self {
+            Self::Borrowed(bytes, start) => bytes.read_at(buffer, start.saturating_add(position)),
+            Self::Layer(layer) => layer.read_at(buffer, position),
+        }
     }
 
     fn size(&self) -> io::Result<u64> {
-        Ok(self.bytes.size()?.saturating_sub(self.start))
+        match self {
+            Self::Borrowed(bytes, start) => Ok(bytes.size()?.saturating_sub(*start)),
+            Self::Layer(layer) => layer.size(),
+        }
+    }
+}
+
+/// Stored bytes as a reader.
+pub(crate) struct Reading<B> {
+    pub(crate) bytes: B,
+    pub(crate) position: u64,
+}
+
+impl<B: ReadAt> Read for Reading<B> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.bytes.read_at(buffer, self.position)?;
+        self.position += count as u64;
+        Ok(count)
     }
 }
 

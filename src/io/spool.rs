@@ -1,28 +1,30 @@
 //! Keeps bytes that a long stream may need again, where its input can be read only once.
 
-use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io::{self, Read};
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
 
+use super::read_at::Reading;
 use super::schedule::lock;
 use crate::escape::Escaped;
 use crate::os;
+use crate::tape::{self, Seal, Tape};
 
 /// So much is kept before a file is made.
 const IN_MEMORY: usize = 32 << 20;
 
 pub(super) struct Spool {
     directory: Option<Arc<Path>>,
+    seal: Option<Seal>,
     state: Mutex<State>,
 }
 
 #[derive(Default)]
 struct State {
     in_memory: usize,
-    file: Option<File>,
+    file: Option<Box<dyn Tape>>,
 }
 
 /// Where some bytes have gone.
@@ -34,9 +36,13 @@ pub(super) enum Spooled {
 
 impl Spool {
     /// With no `directory` it has only its memory.
-    pub(super) fn new(directory: Option<Arc<Path>>) -> Self {
+    pub(super) fn new(directory: Option<Arc<Path>>, seal: Option<Seal>) -> Self {
         let state = Mutex::default();
-        Self { directory, state }
+        Self {
+            directory,
+            seal,
+            state,
+        }
     }
 
     pub(super) fn put(&self, bytes: &[u8]) -> io::Result<Spooled> {
@@ -52,11 +58,10 @@ impl Spool {
         let mut append = || {
             let file = match &mut state.file {
                 Some(file) => file,
-                none => none.insert(os::temporary_file(directory)?),
+                none => none.insert(tape::new(os::temporary_file(directory)?, self.seal)?),
             };
-            let (position, length) = (file.seek(SeekFrom::End(0))?, bytes.len());
-            file.write_all(bytes)
-                .map(|()| Spooled::File { position, length })
+            let (position, length) = (file.append(bytes)?, bytes.len());
+            Ok(Spooled::File { position, length })
         };
         append().map_err(|error| self.explain(error))
     }
@@ -67,11 +72,13 @@ impl Spool {
             Spooled::File { position, length } => (*position, *length),
         };
         let state = lock(&self.state);
-        let mut file = state.file.as_ref().expect("the bytes were written to it");
+        let file = state.file.as_ref().expect("the bytes were written to it");
         let mut bytes = vec![0; length];
-        let read = file
-            .seek(SeekFrom::Start(position))
-            .and_then(|_| file.read_exact(&mut bytes));
+        let read = Reading {
+            bytes: file,
+            position,
+        }
+        .read_exact(&mut bytes);
         read.map(|()| bytes.into())
             .map_err(|error| self.explain(error))
     }

@@ -1,31 +1,31 @@
 //! Keeps a copy of an archive that comes through a pipe, in case a hard link needs content that has
 //! gone by. A tar does not tell beforehand which files have other names.
 
-use std::fs::File;
-use std::io::{self, Write};
+use std::io;
 use std::sync::OnceLock;
 use std::time::Duration;
 
 use crate::io::{Input, Live, Stored};
 use crate::os;
+use crate::tape::{self, Tape};
 
 /// The most that is kept. It is also never more than half of the free space.
 const MAX_SPOOL: u64 = 1 << 30;
 
 #[derive(Debug, Default)]
-pub(super) struct Spool(OnceLock<File>);
+pub(super) struct Spool(OnceLock<Box<dyn Tape>>);
 
 impl Spool {
     /// Copies what is read from `input` if it is a pipe, as far as there is space.
     pub(super) fn record<'a>(&'a self, input: Input<'a>) -> Input<'a> {
         let open = || {
             os::temporary_file(&std::env::temp_dir())
-                .and_then(|file| Ok((os::free_space(&file)?, file)))
+                .and_then(|file| Ok((os::free_space(&file)?, tape::new(file, input.seal)?)))
         };
         match input.tail().is_none().then(open) {
             Some(Ok((free, file))) => input.map_live(|live| Tee {
                 live,
-                copy: self.0.get_or_init(|| file),
+                copy: &**self.0.get_or_init(|| file),
                 space: MAX_SPOOL.min(free / 2),
             }),
             _ => input,
@@ -39,7 +39,7 @@ impl Spool {
 
 struct Tee<'a> {
     live: Box<dyn Live + 'a>,
-    copy: &'a File,
+    copy: &'a dyn Tape,
     space: u64,
 }
 
@@ -48,8 +48,8 @@ impl Live for Tee<'_> {
         let count = self.live.read_within(buffer, timeout)?;
         let kept = self.space.min(count.unwrap_or(0) as u64);
         // A copy that stops short costs only the links that needed the rest, and they are named.
-        self.space = match self.copy.write_all(&buffer[..kept as usize]) {
-            Ok(()) => self.space - kept,
+        self.space = match self.copy.append(&buffer[..kept as usize]) {
+            Ok(_) => self.space - kept,
             Err(_) => 0,
         };
         Ok(count)

@@ -67,6 +67,7 @@ pub(super) struct Args {
 pub(super) fn run(args: Args, common: &Common) -> Outcome {
     let input = InputFile::open_compressed(&args.selecting.archive, Gaps::Refuse)?;
     input.refuse_terminal(false)?;
+    let reader = args.selecting.unlocking.keyring().reader(&input, common)?;
     let shown = match args.json {
         true => common.beside_stdout(),
         false => common.clone(),
@@ -87,7 +88,7 @@ pub(super) fn run(args: Args, common: &Common) -> Outcome {
 
     let mut output = Output::open("-".as_ref(), Default::default(), Some(&input))?;
     let (mut array, mut differing) = (json::Array::default(), 0);
-    let compared = blocking::compare(input.reader()?, &args.directory, &options, |member, how| {
+    let compared = blocking::compare(reader, &args.directory, &options, |member, how| {
         differing += 1;
         let mut line = Vec::new();
         match args.json {

@@ -21,18 +21,28 @@ pub(super) struct Healing {
     pub(super) healer: Healer,
     /// The input's, escaped.
     pub(super) name: String,
+    /// Whether it heals what has been decrypted. `repair` cannot reach that parity.
+    pub(super) is_inside: bool,
+}
+
+impl Healing {
+    pub(super) fn finding(&self) -> Option<String> {
+        let text = match self.healer.condition().filter(|it| !it.is_intact)? {
+            found if self.is_inside && found.lost.is_empty() => {
+                "it is damaged, though parity inside its encryption has made up for that; write it anew"
+            }
+            found if found.lost.is_empty() => {
+                "it needs repair, though its parity has made up for the damage; run `huffar repair` on it"
+            }
+            _ => "it has more damage than its parity can repair; `huffar verify` names it",
+        };
+        Some(format!("{}: {text}", self.name))
+    }
 }
 
 impl Drop for Healing {
     fn drop(&mut self) {
-        let text = match self.healer.condition().filter(|it| !it.is_intact) {
-            Some(found) if found.lost.is_empty() => {
-                "it needs repair, though its parity has made up for the damage; run `huffar repair` on it"
-            }
-            Some(_) => "it has more damage than its parity can repair; `huffar verify` names it",
-            None => return,
-        };
-        message::warn(format_args!("{}: {text}", self.name));
+        self.finding().into_iter().for_each(message::warn);
     }
 }
 

@@ -1,20 +1,21 @@
 //! What `compress`, `decompress` and `convert` share: each input becomes one output.
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
+use huffar::io::Input;
 use huffar::{Options, Totals};
 
 use super::flags::{Common, Writing};
 use super::input::{InputFile, is_standard};
 use super::inputs::Inputs;
 use super::message::{self, Direction};
-use super::naming;
 use super::os::process;
-use super::output::Output;
 use super::progress::Bar;
 use super::status::{Failure, Outcome, Status, carry_on};
+use super::storage::{Storage, Store};
 use crate::lock;
 
 #[derive(Debug, Default, PartialEq, Eq, clap::Args)]
@@ -43,10 +44,8 @@ pub(super) trait Conversion {
 
     fn open(&self, path: &Path) -> Result<InputFile, Failure>;
 
-    /// The size of the output's volumes, if it is split.
-    fn volume_size(&self) -> Option<u64> {
-        None
-    }
+    /// What [`convert`](Self::convert) is to read. It may ask for a passphrase.
+    fn reader<'a>(&self, input: &'a InputFile, common: &Common) -> Result<Input<'a>, Failure>;
 
     /// Where the output of the file at `input` goes if the user does not say.
     fn default_output(&self, input: &Path) -> Result<PathBuf, Failure>;
@@ -56,7 +55,13 @@ pub(super) trait Conversion {
         input.size()
     }
 
-    fn convert(&self, input: &InputFile, output: &mut Output, options: Options) -> Outcome;
+    fn convert(
+        &self,
+        input: &InputFile,
+        reader: Input<'_>,
+        output: &mut (dyn Write + Send),
+        options: Options,
+    ) -> Outcome;
 }
 
 impl Files {
@@ -70,7 +75,12 @@ impl Files {
     }
 
     /// Converts each input. One that fails does not stop the others.
-    pub(super) fn convert<C: Conversion>(mut self, conversion: &C, common: &Common) -> Outcome {
+    pub(super) fn convert<C: Conversion>(
+        mut self,
+        conversion: &C,
+        storage: &Storage,
+        common: &Common,
+    ) -> Outcome {
         let (paths, mut worst) = self.inputs.find(C::DIRECTION, common);
         if self.stdout {
             self.output = Some("-".into());
@@ -89,7 +99,13 @@ impl Files {
         let (start, options) = (Instant::now(), common.options());
         let (mut done, mut sum) = (0, Totals::default());
         for path in &paths {
-            let outcome = self.convert_one(path, conversion, common, options.clone(), inputs == 1);
+            let outcome = self.convert_one(
+                path,
+                (conversion, storage),
+                common,
+                options.clone(),
+                inputs == 1,
+            );
             worst = worst.max(carry_on(outcome.map(|(status, totals)| {
                 done += 1;
                 sum += totals;
@@ -129,27 +145,36 @@ impl Files {
     fn convert_one<C: Conversion>(
         &self,
         path: &Path,
-        conversion: &C,
+        (conversion, storage): (&C, &Storage),
         common: &Common,
         options: Options,
         is_alone: bool,
     ) -> Result<(Status, Totals), Failure> {
-        let start = Instant::now();
-        let (input, mut output) = self.open(path, conversion, common)?;
-        let names = format!("{} -> {}", input.name, output.name);
+        let (input, store) = self.open(path, conversion, storage)?;
+        match C::DIRECTION {
+            Direction::Compress => store.check(common)?,
+            Direction::Decompress => input.refuse_terminal(self.writing.force)?,
+        }
+        let reader = conversion.reader(&input, common)?;
+        storage.ask_for_passphrase()?;
+        let (start, names) = (
+            Instant::now(),
+            format!("{} -> {}", input.name, store.output.name),
+        );
 
         let bar = Bar::new(common, &input.name, conversion.expected(&input));
         let latest = Arc::new(Mutex::new(Totals::default()));
         let (meter, reported) = (bar.meter(), Arc::clone(&latest));
-        let options = options.progress(move |totals| {
+        let options = storage.apply(options).progress(move |totals| {
             *lock(&reported) = totals;
             match C::DIRECTION {
                 Direction::Compress => meter.set(totals.original, totals),
                 Direction::Decompress => meter.set(totals.compressed, totals),
             }
         });
-        let outcome = conversion.convert(&input, &mut output, options);
-        let status = output.finish(outcome)?;
+        let (status, added) = store.fill(common, |output| {
+            conversion.convert(&input, reader, output, options)
+        })?;
         drop(bar);
 
         match status {
@@ -157,7 +182,8 @@ impl Files {
             _ if self.remove => message::warn(format_args!("{}: not removed", input.name)),
             _ => {}
         }
-        let totals = *lock(&latest);
+        let mut totals = *lock(&latest);
+        totals.compressed += added;
         if is_alone || common.verbose {
             let figures = message::figures(C::DIRECTION, totals, start.elapsed());
             common.summary(&names, figures);
@@ -168,40 +194,28 @@ impl Files {
         Ok((status, totals))
     }
 
-    fn open<C: Conversion>(
+    fn open<'a, C: Conversion>(
         &self,
         path: &Path,
         conversion: &C,
-        common: &Common,
-    ) -> Result<(InputFile, Output), Failure> {
+        storage: &'a Storage,
+    ) -> Result<(InputFile, Store<'a>), Failure> {
         let input = conversion.open(path)?;
         if self.remove && input.path.is_some() && !input.metadata.is_file() {
             return Err(input.failure("--rm removes only regular files"));
         }
         let target = match (&self.output, input.whole_path()) {
             (Some(output), _) => output.clone(),
-            (None, Some(whole)) => conversion.default_output(&whole)?,
+            (None, Some(whole)) => storage.name(conversion.default_output(&whole)?),
             (None, None) => path.to_owned(),
         };
-        let output = Output::open_split(
-            &target,
-            conversion.volume_size(),
-            self.writing,
-            Some(&input),
-        )?;
-        if self.remove && !output.is_new_file {
+        let store = storage.open(&target, self.writing, Some(&input))?;
+        if self.remove && !store.output.is_new_file {
             return Err(Failure::about(
-                &output.name,
+                &store.output.name,
                 "--rm needs a regular file as the output",
             ));
         }
-        match C::DIRECTION {
-            Direction::Compress => {
-                output.refuse_terminal()?;
-                naming::note_misnomer(&target, &output, common);
-            }
-            Direction::Decompress => input.refuse_terminal(self.writing.force)?,
-        }
-        Ok((input, output))
+        Ok((input, store))
     }
 }

@@ -1,17 +1,20 @@
 //! `huffar convert`.
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use huffar::Options;
 use huffar::archive::{Error, blocking};
+use huffar::io::Input;
 
 use super::conversion::{Conversion, Files};
-use super::flags::{Common, Storing};
+use super::flags::Common;
 use super::input::InputFile;
+use super::keys::{Identifying, Keyring};
 use super::level::Coding;
 use super::message::Direction;
-use super::output::Output;
 use super::status::{Failure, Outcome};
+use super::storage::Storing;
 use super::volumes::Gaps;
 use super::{members, naming};
 
@@ -29,11 +32,13 @@ pub(super) struct Args {
     #[command(flatten)]
     storing: Storing,
     #[command(flatten)]
+    identifying: Identifying,
+    #[command(flatten)]
     coding: Coding,
 }
 
 struct Recompression<'a> {
-    storing: Storing,
+    keyring: Keyring,
     coding: Coding,
     common: &'a Common,
 }
@@ -42,6 +47,7 @@ pub(super) fn run(
     Args {
         files,
         storing,
+        identifying,
         coding,
     }: Args,
     common: &Common,
@@ -50,14 +56,13 @@ pub(super) fn run(
         return Err(Failure::usage("`convert` takes no -r; name the tars"));
     }
     coding.check()?;
-    files.convert(
-        &Recompression {
-            storing,
-            coding,
-            common,
-        },
+    let storage = storing.storage(files.inputs.uses_stdin())?;
+    let recompression = Recompression {
+        keyring: identifying.keyring_beside(&storing.locking),
+        coding,
         common,
-    )
+    };
+    files.convert(&recompression, &storage, common)
 }
 
 impl Conversion for Recompression<'_> {
@@ -68,8 +73,8 @@ impl Conversion for Recompression<'_> {
         input.refuse_terminal(false).map(|()| input)
     }
 
-    fn volume_size(&self) -> Option<u64> {
-        self.storing.split
+    fn reader<'a>(&self, input: &'a InputFile, common: &Common) -> Result<Input<'a>, Failure> {
+        self.keyring.reader(input, common)
     }
 
     fn default_output(&self, input: &Path) -> Result<PathBuf, Failure> {
@@ -82,10 +87,16 @@ impl Conversion for Recompression<'_> {
         input.whole_path().filter(is_plain).and(input.size())
     }
 
-    fn convert(&self, input: &InputFile, output: &mut Output, options: Options) -> Outcome {
-        let stream = self.coding.apply(self.storing.apply(options))?;
+    fn convert(
+        &self,
+        input: &InputFile,
+        reader: Input<'_>,
+        output: &mut (dyn Write + Send),
+        options: Options,
+    ) -> Outcome {
+        let stream = self.coding.apply(options)?;
         let options = members::warning_options(self.common, &input.name).stream(stream);
-        match blocking::convert(input.reader()?, output, &options) {
+        match blocking::convert(reader, output, &options) {
             Ok(report) => Ok(members::status(&report)),
             Err(error @ Error::NotForeign) => Err(input.failure(format_args!(
                 "{error}; to convert its tar: huffar cat FILE | huffar convert -o OUT"

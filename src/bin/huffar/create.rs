@@ -9,14 +9,14 @@ use huffar::Escaped;
 use huffar::archive::{Options, Tree, blocking};
 
 use super::choosing::{Choosing, places};
-use super::flags::{Common, Storing, Writing};
-use super::input::{is_standard, is_stream};
+use super::flags::{Common, Writing};
+use super::input::{is_age, is_standard, is_stream};
 use super::level::Coding;
 use super::message::Direction;
 use super::os::files::is_same_file;
-use super::output::Output;
 use super::progress::{Bar, Meter};
 use super::status::{Failure, Outcome};
+use super::storage::Storing;
 use super::{members, naming, path_list};
 
 const EXAMPLES: &str = "\
@@ -66,7 +66,6 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome {
-    let start = Instant::now();
     let time = args.reproducible.then(source_date).transpose()?;
     let starts = args.choosing.starts(matches, &["paths", "files_from"])?;
     let mut tree = starts.tree(args.paths, matches);
@@ -75,20 +74,27 @@ pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
         tree = tree.and(base, path_list::read(list, args.null, base, common)?);
     }
     let reads_stdin = args.files_from.iter().any(|list| is_standard(list));
-    let mut output = Output::open_split(&args.archive, args.storing.split, args.writing, None)?;
-    output.refuse_terminal()?;
-    let first_file = match args.storing.split {
-        Some(_) => naming::volume_of(&args.archive, 1),
-        None => args.archive.clone(),
-    };
-    if output.is_new_file && replaces_input(&first_file, &tree) {
+    let storage = args.storing.storage(reads_stdin)?;
+    let store = storage.open(&args.archive, args.writing, None)?;
+    let (output, first_file) = (&store.output, storage.first_file(&args.archive));
+    let is_archive =
+        || is_stream(&first_file) || naming::is_compressed(&args.archive) && is_age(&first_file);
+    if output.is_new_file && replaces_input(&first_file, is_archive, &tree) {
         return Err(Failure::about(
             &output.name,
             "the output is the same file as an input",
         ));
     }
-    let tree = output.leave_out_of(tree)?;
-    naming::note_misnomer(&args.archive, &output, common);
+    let tree = store.leave_out_of(tree)?;
+    store.check(common)?;
+    if args.reproducible && storage.is_encrypted() {
+        common.note(format_args!(
+            "{}: encryption differs each time; only what it decrypts to is reproducible",
+            output.name
+        ));
+    }
+    storage.ask_for_passphrase()?;
+    let start = Instant::now();
 
     let (name, shown) = match is_standard(&args.archive) {
         true => (output.name.clone(), common.beside_stdout()),
@@ -96,7 +102,7 @@ pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
     };
     let bar = Bar::new(&shown, &name, None);
     let meter = bar.meter();
-    let stream = args.coding.apply(args.storing.apply(common.options()))?;
+    let stream = args.coding.apply(storage.apply(common.options()))?;
     let mut options = members::warning_options(common, &name)
         .stream(stream.progress(move |totals| meter.set(totals.original, totals)))
         .recurse(!args.no_recursion);
@@ -105,8 +111,10 @@ pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
     options = members::show_members(options, common, bar.meter());
     measure_meanwhile(&tree, &options, bar.meter());
 
-    let packed = blocking::create(tree, &mut output, &options);
-    let report = output.finish(packed.map_err(|error| members::failure(&name, error)))?;
+    let (mut report, added) = store.fill(common, |output| {
+        blocking::create(tree, output, &options).map_err(|error| members::failure(&name, error))
+    })?;
+    report.stream.compressed += added;
     drop(bar);
     members::summarize(&shown, &name, Direction::Compress, &report, start.elapsed());
     Ok(members::status(&report))
@@ -127,7 +135,7 @@ fn source_date() -> Result<SystemTime, Failure> {
 }
 
 /// A shell's `*` names the last archive along with all else. Any other input would be lost.
-fn replaces_input(archive: &Path, tree: &Tree) -> bool {
+fn replaces_input(archive: &Path, is_archive: impl Fn() -> bool, tree: &Tree) -> bool {
     let Ok(old) = archive.metadata() else {
         return false;
     };
@@ -136,7 +144,7 @@ fn replaces_input(archive: &Path, tree: &Tree) -> bool {
             .metadata()
             .is_ok_and(|it| is_same_file(&it, &old))
     };
-    tree.paths().any(is_old) && (tree.paths().all(is_old) || !is_stream(archive))
+    tree.paths().any(is_old) && (tree.paths().all(is_old) || !is_archive())
 }
 
 fn measure_meanwhile(tree: &Tree, options: &Options, meter: Meter) {

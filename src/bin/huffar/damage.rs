@@ -3,7 +3,7 @@
 use huffar::Error;
 use huffar::io::Salvaged;
 
-use super::input::InputFile;
+use super::input::{InputFile, is_cut};
 use super::message;
 
 /// Names each fault by its position in the file, then each loss by its offsets in the content.
@@ -27,7 +27,7 @@ pub(super) fn list(input: &InputFile, report: &Salvaged) {
 
 pub(super) fn faults(input: &InputFile, report: &Salvaged) -> Vec<String> {
     let tell = |fault: &Error| match (fault, input.next_volume()) {
-        (Error::Truncated { .. }, Some(next)) => format!("{}: {fault}; {next}", input.name),
+        (_, Some(next)) if is_cut(fault) => format!("{}: {fault}; {next}", input.name),
         _ => format!("{}: {fault}", input.name),
     };
     report.faults.iter().map(tell).collect()

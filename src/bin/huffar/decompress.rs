@@ -1,5 +1,6 @@
 //! `huffar decompress` and `huffar cat`.
 
+use std::io::Write;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
@@ -12,16 +13,18 @@ use super::damage;
 use super::flags::{Common, Limit};
 use super::input::InputFile;
 use super::inputs::Inputs;
+use super::keys::{Keyring, Unlocking};
 use super::message::{self, Direction};
 use super::naming::{self, EXTENSION};
-use super::output::Output;
 use super::status::{Failure, Outcome, Status};
+use super::storage::Storage;
 use super::units::parse_size;
 use super::volumes::Gaps;
 
 const EXAMPLES: &str = "\
 Examples:
   huffar decompress data.bin.hfr            Write data.bin
+  huffar decompress -i key.txt a.hfr.age    Decrypt too, and write a
   huffar decompress --salvage broken.hfr    Recover what is intact";
 
 const CAT_EXAMPLES: &str = "\
@@ -35,7 +38,9 @@ pub(super) struct Args {
     #[command(flatten)]
     files: Files,
     #[command(flatten)]
-    decompression: Decompression,
+    extent: Extent,
+    #[command(flatten)]
+    unlocking: Unlocking,
 }
 
 #[derive(Debug, clap::Args)]
@@ -44,11 +49,14 @@ pub(super) struct CatArgs {
     #[command(flatten)]
     inputs: Inputs,
     #[command(flatten)]
-    decompression: Decompression,
+    extent: Extent,
+    #[command(flatten)]
+    unlocking: Unlocking,
 }
 
+// How much of each input is wanted.
 #[derive(Debug, Default, clap::Args)]
-pub(super) struct Decompression {
+struct Extent {
     /// Only LENGTH bytes from offset START
     ///
     /// With no LENGTH, all the rest.
@@ -62,12 +70,35 @@ pub(super) struct Decompression {
     limit: Limit,
 }
 
+struct Decompression {
+    extent: Extent,
+    keyring: Keyring,
+}
+
 pub(super) fn run(args: Args, common: &Common) -> Outcome {
-    args.files.convert(&args.decompression, common)
+    decompress(args.files, args.extent, args.unlocking.keyring(), common)
 }
 
 pub(super) fn cat(args: CatArgs, common: &Common) -> Outcome {
-    Files::to_stdout(args.inputs).convert(&args.decompression, &common.only_on_request())
+    let (files, keyring) = (Files::to_stdout(args.inputs), args.unlocking.keyring());
+    decompress(files, args.extent, keyring, &common.only_on_request())
+}
+
+/// Decompresses all of each file.
+pub(super) fn whole(files: Files, limit: Limit, keyring: Keyring, common: &Common) -> Outcome {
+    let extent = Extent {
+        limit,
+        ..Extent::default()
+    };
+    decompress(files, extent, keyring, common)
+}
+
+fn decompress(files: Files, extent: Extent, keyring: Keyring, common: &Common) -> Outcome {
+    files.convert(
+        &Decompression { extent, keyring },
+        &Storage::default(),
+        common,
+    )
 }
 
 fn parse_range(text: &str) -> Result<Range<u64>, String> {
@@ -87,12 +118,19 @@ impl Conversion for Decompression {
     const DIRECTION: Direction = Direction::Decompress;
 
     fn open(&self, path: &Path) -> Result<InputFile, Failure> {
-        InputFile::open_compressed(path, Gaps::passed_if(self.salvage))
+        InputFile::open_compressed(path, Gaps::passed_if(self.extent.salvage))
+    }
+
+    fn reader<'a>(&self, input: &'a InputFile, common: &Common) -> Result<Input<'a>, Failure> {
+        self.keyring.reader(input, common)
     }
 
     fn default_output(&self, input: &Path) -> Result<PathBuf, Failure> {
         if naming::is_compressed(input) {
-            return Ok(input.with_extension(""));
+            return Ok(naming::decrypted(input).with_extension(""));
+        }
+        if naming::is_encrypted(input) {
+            return Ok(naming::decrypted(input));
         }
         if naming::is_tar(input) {
             let cause = format_args!(
@@ -105,14 +143,20 @@ impl Conversion for Decompression {
     }
 
     fn expected(&self, input: &InputFile) -> Option<u64> {
-        input.size().filter(|_| self.range.is_none())
+        input.size().filter(|_| self.extent.range.is_none())
     }
 
-    fn convert(&self, input: &InputFile, output: &mut Output, options: Options) -> Outcome {
-        let (reader, options) = (input.reader()?, &self.limit.apply(options));
-        let result = match &self.range {
+    fn convert(
+        &self,
+        input: &InputFile,
+        reader: Input<'_>,
+        output: &mut (dyn Write + Send),
+        options: Options,
+    ) -> Outcome {
+        let options = &self.extent.limit.apply(options);
+        let result = match &self.extent.range {
             Some(range) => io::decompress_range(reader, range.clone(), output, options).map(drop),
-            None if self.salvage => return salvage(input, reader, output, options),
+            None if self.extent.salvage => return salvage(input, reader, output, options),
             None => io::decompress(reader, output, options).map(drop),
         };
         match result {
@@ -126,19 +170,10 @@ impl Conversion for Decompression {
     }
 }
 
-impl Decompression {
-    pub(super) fn whole(limit: Limit) -> Self {
-        Self {
-            limit,
-            ..Self::default()
-        }
-    }
-}
-
 fn salvage(
     input: &InputFile,
     reader: Input<'_>,
-    output: &mut Output,
+    output: &mut (dyn Write + Send),
     options: &Options,
 ) -> Outcome {
     let report = io::salvage(reader, output, options).map_err(|error| input.failure(error))?;

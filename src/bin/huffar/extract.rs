@@ -11,7 +11,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::choosing::places;
 use super::flags::{Common, Limit, Writing};
-use super::input::InputFile;
+use super::input::{InputFile, is_cut};
 use super::members::{self, Permissions, Restoring};
 use super::message::{self, Direction};
 use super::output::Output;
@@ -63,10 +63,11 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome {
-    let start = Instant::now();
     let directory = directory(&args, matches)?;
     let input = InputFile::open_compressed(&args.selecting.archive, Gaps::passed_if(args.salvage))?;
     input.refuse_terminal(args.writing.force)?;
+    let reader = args.selecting.unlocking.keyring().reader(&input, common)?;
+    let start = Instant::now();
     let shown = match args.stdout {
         true => common.beside_stdout(),
         false => common.clone(),
@@ -88,9 +89,7 @@ pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
     options = args.selecting.apply(args.permissions.apply(options))?;
     options = members::show_members(options, common, bar.meter());
 
-    let (reader, fail) = (input.reader()?, |error| {
-        failure(&input, error, args.salvage)
-    });
+    let fail = |error| failure(&input, error, args.salvage);
     let report = if args.stdout {
         let mut output = Output::open("-".as_ref(), args.writing, Some(&input))?;
         let written = blocking::read(reader, BufWriter::new(&mut output), &options);
@@ -99,12 +98,13 @@ pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
         tidily(stop, || blocking::extract(reader, directory, &options)).map_err(fail)?
     };
     drop(bar);
-    let is_cut = |cause: &Cause| matches!(cause, Cause::Flaw(Error::Stream(Truncated { .. })));
+    let is_early =
+        |cause: &Cause| matches!(cause, Cause::Flaw(Error::Stream(error)) if is_cut(error));
     if let Some(next) = input.next_volume()
         && report
             .warnings
             .iter()
-            .any(|warning| is_cut(warning.cause()))
+            .any(|warning| is_early(warning.cause()))
     {
         message::warn(format_args!("{}: {next}", input.name));
     }

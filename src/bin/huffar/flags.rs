@@ -115,38 +115,10 @@ pub(super) struct Writing {
     pub(super) sync: bool,
 }
 
-// For commands that write compressed files.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::Args)]
-pub(super) struct Storing {
-    /// Add parity, so that damage can be repaired
-    ///
-    /// From 1% to 50%. With 5%, each 64 MiB stand the loss of 3 MiB in a row, or of 2% of their sectors.
-    #[arg(long, value_name = "N%", value_parser = parse_percent)]
-    parity: Option<u8>,
-    /// Write volumes of SIZE: NAME.001, NAME.002...
-    ///
-    /// Joined, they are the file. Every reading command takes the first.
-    #[arg(long, value_name = "SIZE", value_parser = parse_volume_size)]
-    pub(super) split: Option<u64>,
-}
-
-impl Storing {
-    pub(super) fn apply(self, options: Options) -> Options {
-        options.parity(self.parity.unwrap_or(0))
-    }
-}
-
 pub(super) fn parse_percent(text: &str) -> Result<u8, &'static str> {
     match text.strip_suffix('%').unwrap_or(text).parse() {
         Ok(percent @ 1..=50) => Ok(percent),
         _ => Err("expected a whole percentage from 1% to 50%"),
-    }
-}
-
-fn parse_volume_size(text: &str) -> Result<u64, String> {
-    match parse_size(text)? {
-        0 => Err("a volume must hold something".to_owned()),
-        size => Ok(size),
     }
 }
 
@@ -166,6 +138,10 @@ pub(super) struct Flushing {
 }
 
 impl Flushing {
+    pub(super) fn is_wanted(self) -> bool {
+        self != Self::default()
+    }
+
     pub(super) fn apply(self, options: Options) -> Options {
         // With no flushes, history would have all its costs and no gain.
         match self.flush_after.or(self.history.then_some(50)) {

@@ -1,13 +1,14 @@
 //! A file, a set of volumes or standard input, open for reading.
 
+use std::cell::OnceCell;
 use std::fmt::Display;
 use std::fs::{File, Metadata};
 use std::io::{ErrorKind, IsTerminal, Read, Seek};
 use std::path::{Path, PathBuf};
 
 use huffar::archive::{self, TarDamage};
-use huffar::io::{Blocking, Input, Repair};
-use huffar::{Error, Escaped, MAGIC, Options};
+use huffar::io::{Blocking, Healer, Input, Repair};
+use huffar::{Damage, Error, Escaped, MAGIC, Options, crypt};
 
 use super::condition::Healing;
 use super::os::{files, inherited};
@@ -20,11 +21,39 @@ pub(super) fn is_standard(path: &Path) -> bool {
     path.as_os_str() == "-"
 }
 
+/// So many bytes tell a huffar stream, or an age file with any white space before its armour.
+pub(super) const START_LEN: u64 = 1100;
+
+fn start_of(path: &Path) -> Vec<u8> {
+    let mut start = Vec::new();
+    let _ = File::open(path).and_then(|file| file.take(START_LEN).read_to_end(&mut start));
+    start
+}
+
 /// Whether the file at `path` starts as a huffar stream.
 pub(super) fn is_stream(path: &Path) -> bool {
-    let mut start = [0; MAGIC.len()];
-    let read = File::open(path).and_then(|mut file| file.read_exact(&mut start));
-    read.is_ok() && start == MAGIC
+    start_of(path).starts_with(&MAGIC)
+}
+
+pub(super) fn is_age(path: &Path) -> bool {
+    crypt::is_age(&start_of(path))
+}
+
+/// Whether it starts as either, and so is no later volume.
+pub(super) fn is_start_of_file(path: &Path) -> bool {
+    is_stream(path) || is_age(path)
+}
+
+/// Whether the input may have stopped too early.
+pub(super) fn is_cut(error: &Error) -> bool {
+    matches!(
+        error,
+        Error::Truncated { .. }
+            | Error::Damaged {
+                cause: Damage::LastChunk,
+                ..
+            }
+    )
 }
 
 #[derive(Debug)]
@@ -39,6 +68,8 @@ pub(super) struct InputFile {
     /// The set that the file is the first volume of, once that has been asked for.
     pub(super) volumes: Option<Volumes>,
     healing: Healing,
+    /// That of the plaintext, once the file has been decrypted.
+    inner_healing: OnceCell<Healing>,
 }
 
 impl InputFile {
@@ -66,6 +97,7 @@ impl InputFile {
             path,
             volumes: None,
             healing: Healing::default(),
+            inner_healing: OnceCell::new(),
         })
     }
 
@@ -93,7 +125,7 @@ impl InputFile {
         if let Some((whole, 2..)) = naming::volume(path)
             && let first = naming::volume_of(&whole, 1)
             && first.is_file()
-            && !is_stream(path)
+            && !is_start_of_file(path)
             && naming::is_compressed(&whole)
         {
             return Err(Self::refer_to(path, "is a later volume", &first));
@@ -106,6 +138,7 @@ impl InputFile {
         self.healing = Healing {
             healer: sidecar::healer(&self, sidecar::times(&self)).unwrap_or_default(),
             name: self.name.clone(),
+            is_inside: false,
         };
         match (self.volumes.as_ref().and_then(Volumes::gap), gaps) {
             (Some(gap), Gaps::Refuse) if !self.can_heal() => return Err(self.failure(gap)),
@@ -113,6 +146,26 @@ impl InputFile {
             (None, _) => {}
         }
         Ok(self)
+    }
+
+    /// Returns the healer for its plaintext.
+    pub(super) fn note_decryption(&self) -> &Healer {
+        let healing = self.inner_healing.get_or_init(|| Healing {
+            healer: Healer::new(),
+            name: self.name.clone(),
+            is_inside: true,
+        });
+        &healing.healer
+    }
+
+    /// `None` unless it has been decrypted.
+    pub(super) fn inner_healing(&self) -> Option<&Healing> {
+        self.inner_healing.get()
+    }
+
+    /// The size to report for a file whose streams take `compressed` bytes. Encryption adds some.
+    pub(super) fn stored_size(&self, compressed: u64) -> u64 {
+        (self.inner_healing().and(self.size())).unwrap_or(compressed)
     }
 
     /// Whether parity can make up for all its damage.
@@ -155,14 +208,18 @@ impl InputFile {
 
     /// `error` in words, with the volume whose lack may be its cause.
     pub(super) fn describe(&self, error: &archive::Error) -> String {
-        let is_cut = match error {
-            archive::Error::Stream(error) => matches!(error, Error::Truncated { .. }),
+        let is_early = match error {
+            archive::Error::Stream(error) => is_cut(error),
             archive::Error::Tar { cause, .. } => *cause == TarDamage::Truncated,
             archive::Error::Foreign { cause, .. } => cause.kind() == ErrorKind::UnexpectedEof,
             _ => false,
         };
-        match self.next_volume().filter(|_| is_cut) {
+        let is_foreign = matches!(error, archive::Error::Stream(Error::NotHuffar { .. }));
+        match self.next_volume().filter(|_| is_early) {
             Some(next) => format!("{error}; {next}"),
+            None if is_foreign && self.inner_healing().is_some() => {
+                format!("it decrypts, but what it holds is {error}")
+            }
             None => format!("{error}{}", self.advice_on_parity(error)),
         }
     }
@@ -172,6 +229,10 @@ impl InputFile {
         /// A stream has said by then whether it has parity.
         const TOLD: u64 = 60;
         let position = match error {
+            archive::Error::Stream(Error::Damaged {
+                cause: Damage::AgeHeader | Damage::Armour,
+                ..
+            }) => TOLD,
             archive::Error::Stream(
                 Error::Damaged { position, .. } | Error::Truncated { position, .. },
             ) => *position,

@@ -21,7 +21,7 @@ pub(super) struct Inputs {
     pub(super) paths: Vec<PathBuf>,
     /// Take each file below a directory
     ///
-    /// It follows no symlink. To compress, it passes over .hfr files; else it takes only those.
+    /// It follows no symlink. To compress, it passes over .hfr and .hfr.age files; else it takes only those.
     #[arg(short, long)]
     pub(super) recursive: bool,
 }

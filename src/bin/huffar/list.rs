@@ -45,13 +45,14 @@ pub(super) struct Args {
 pub(super) fn run(args: Args, common: &Common) -> Outcome {
     let input = InputFile::open_compressed(&args.selecting.archive, Gaps::Refuse)?;
     input.refuse_terminal(false)?;
+    let reader = args.selecting.unlocking.keyring().reader(&input, common)?;
     let options = members::warning_options(common, &input.name).stream(common.options());
     let options = args.selecting.apply(options)?;
 
     let mut output = Output::open("-".as_ref(), Default::default(), Some(&input))?;
     let mut out = BufWriter::with_capacity(BUFFER, &mut output);
     let mut array = json::Array::default();
-    let listed = blocking::list(input.reader()?, &options, |member| {
+    let listed = blocking::list(reader, &options, |member| {
         if args.json {
             array
                 .start_object(&mut out)

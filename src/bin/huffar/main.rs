@@ -17,6 +17,8 @@ mod flags;
 mod input;
 mod inputs;
 mod json;
+mod keygen;
+mod keys;
 mod level;
 mod list;
 mod manual;
@@ -35,6 +37,7 @@ mod selecting;
 mod sidecar;
 mod signals;
 mod status;
+mod storage;
 mod tar_style;
 mod terminal;
 mod text;
@@ -136,6 +139,10 @@ enum Command {
     ///
     /// The tar may be in gzip, zstd, xz or bzip2. Its bytes stay as they are, and it gets a member index.
     Convert(convert::Args),
+    /// Make a key for --recipient and --identity
+    ///
+    /// It is an identity file as `age` reads it. Keep a copy: without it, nothing opens what is encrypted to it.
+    Keygen(keygen::Args),
     /// Send files or a pipe to another host, encrypted
     ///
     /// Run both commands again to resume a transfer that was cut short. Files that the receiver has are
@@ -166,6 +173,8 @@ fn shorten_help(flag: Arg) -> Arg {
         "method",
         "flush_after",
         "history",
+        "recipients_file",
+        "passphrase_file",
     ];
     let is_rare = rare.contains(&flag.get_id().as_str());
     flag.hide_short_help(is_rare)
@@ -208,6 +217,7 @@ fn run(cli: Cli, matches: &ArgMatches, arguments: &Arguments) -> Outcome {
         Command::List(args) => list::run(args, common),
         Command::Compare(args) => compare::run(args, common),
         Command::Convert(args) => convert::run(args, common),
+        Command::Keygen(args) => keygen::run(args, common),
         Command::Send(args) => transfer::send::run(args, matches, common),
         Command::Receive(args) => transfer::receive::run(args, common),
         Command::Explain(args) => explain::run(args, common),

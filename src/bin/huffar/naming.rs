@@ -6,6 +6,7 @@ use super::flags::Common;
 use super::output::Output;
 
 pub(super) const EXTENSION: &str = "hfr";
+pub(super) const ENCRYPTED: &str = "age";
 
 /// Each format, and the extensions that stand for it.
 const FORMATS: [(&str, &[&str]); 9] = [
@@ -32,12 +33,26 @@ pub(super) fn extended(path: &Path, extension: &str) -> PathBuf {
     name.into()
 }
 
+pub(super) fn is_encrypted(path: &Path) -> bool {
+    path.extension().is_some_and(|found| found == ENCRYPTED)
+}
+
+/// `path` without the ending of an encrypted file.
+pub(super) fn decrypted(path: &Path) -> PathBuf {
+    match is_encrypted(path) {
+        true => path.with_extension(""),
+        false => path.into(),
+    }
+}
+
+/// Whether it ends in `.hfr` or `.hfr.age`.
 pub(super) fn is_compressed(path: &Path) -> bool {
-    path.extension().is_some_and(|found| found == EXTENSION)
+    (decrypted(path).extension()).is_some_and(|found| found == EXTENSION)
 }
 
 /// Whether it is named as a tar is, compressed or not.
 pub(super) fn is_tar(path: &Path) -> bool {
+    let path = &decrypted(path);
     ends_in(path, &["tar", "tgz", "tzst", "txz", "tbz", "tbz2"])
         || ends_in(&path.with_extension(""), &["tar"])
 }
@@ -50,6 +65,7 @@ pub(super) fn other_format(path: &Path) -> Option<&'static str> {
 
 /// `a.tar.hfr`, for `a.tar.gz`, `a.tgz`, `a.tar` or `a`.
 pub(super) fn converted(path: &Path) -> PathBuf {
+    let path = &decrypted(path);
     let stem = other_format(path).map_or_else(|| path.into(), |_| path.with_extension(""));
     extended(
         &stem,
@@ -74,8 +90,14 @@ pub(super) fn volume(path: &Path) -> Option<(PathBuf, usize)> {
 }
 
 /// `output`, at `path`, is about to get compressed data.
-pub(super) fn note_misnomer(path: &Path, output: &Output, common: &Common) {
-    if let Some(format) = other_format(path) {
+pub(super) fn note_misnomer(path: &Path, output: &Output, encrypts: bool, common: &Common) {
+    if is_encrypted(path) && !encrypts {
+        common.note(format_args!(
+            "{}: is not encrypted, though the name says so; that takes --recipient or --passphrase",
+            output.name
+        ));
+    }
+    if let Some(format) = other_format(&decrypted(path)) {
         common.note(format_args!(
             "{}: the format is huffar's, not {format} as the name suggests; the usual ending is .hfr",
             output.name

@@ -140,6 +140,15 @@ impl Output {
         Self::open_with(path, writing, input, || OutputFile::create(path, mode))
     }
 
+    /// Opens a new file that only its owner can read, and that is on the disk once it is finished.
+    pub(super) fn open_private(path: &Path) -> Result<Self, Failure> {
+        let writing = Writing {
+            force: false,
+            sync: true,
+        };
+        Self::open_with(path, writing, None, || OutputFile::create(path, 0o600))
+    }
+
     fn open_with(
         path: &Path,
         writing: Writing,

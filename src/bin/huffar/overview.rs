@@ -7,18 +7,18 @@ use huffar::archive::{Options, Overview, blocking};
 
 use super::flags::Common;
 use super::input::InputFile;
+use super::keys::Keyring;
 use super::output::Output;
 use super::status::{Failure, Outcome, Status, carry_on};
 use super::units::Ratio;
 use super::volumes::Gaps;
 
 /// Prints a line for each file, and one for all of several.
-pub(super) fn print(paths: &[PathBuf], common: &Common) -> Outcome {
-    let options = Options::new().stream(common.options());
+pub(super) fn print(paths: &[PathBuf], keyring: &Keyring, common: &Common) -> Outcome {
     let (mut worst, mut listed) = (Status::Complete, 0);
     let (mut all, mut all_members) = (Totals::default(), None::<u64>);
     for path in paths {
-        let (name, overview) = match look(path, &options) {
+        let (name, overview) = match look(path, keyring, common) {
             Ok(found) => found,
             Err(failure) => {
                 worst = worst.max(carry_on(Err(failure))?);
@@ -45,11 +45,13 @@ pub(super) fn print(paths: &[PathBuf], common: &Common) -> Outcome {
     Ok(worst)
 }
 
-fn look(path: &Path, options: &Options) -> Result<(String, Overview), Failure> {
+fn look(path: &Path, keyring: &Keyring, common: &Common) -> Result<(String, Overview), Failure> {
     let input = InputFile::open_compressed(path, Gaps::Refuse)?;
     input.refuse_terminal(false)?;
-    let overview = blocking::overview(input.reader()?, options);
-    let overview = overview.map_err(|error| input.reading_failure(error))?;
+    let options = Options::new().stream(common.options());
+    let overview = blocking::overview(keyring.reader(&input, common)?, &options);
+    let mut overview = overview.map_err(|error| input.reading_failure(error))?;
+    overview.compressed = input.stored_size(overview.compressed);
     Ok((input.name, overview))
 }
 

@@ -8,12 +8,12 @@ use clap::CommandFactory;
 use super::arguments::Arguments;
 use super::compress::Compression;
 use super::conversion::Files;
-use super::decompress::Decompression;
 use super::flags::{Common, Limit};
+use super::keys::Identifying;
 use super::message::Direction;
 use super::status::{Failure, Outcome};
 use super::tar_style::TarLine;
-use super::{Cli, naming, overview, verify};
+use super::{Cli, decompress, naming, overview, verify};
 
 #[derive(Debug, Default, PartialEq, Eq, clap::Args)]
 #[group(id = "plain")]
@@ -34,6 +34,8 @@ pub(super) struct Args {
     // tar passes its compressor's flags in both directions, so `-d` accepts these too.
     #[command(flatten)]
     compression: Compression,
+    #[command(flatten)]
+    identifying: Identifying,
 }
 
 impl Args {
@@ -87,11 +89,13 @@ pub(super) fn run(args: Args, arguments: &Arguments, common: &Common) -> Outcome
         )));
     }
     args.watch_for_tar(arguments, common)?;
+    let locking = &args.compression.storing.locking;
+    let keyring = args.identifying.keyring(locking);
     if args.test || args.list {
         let (paths, found) = args.files.inputs.find(Direction::Decompress, common);
         let status = match args.test {
-            true => verify::files(&paths, false, common)?,
-            false => overview::print(&paths, common)?,
+            true => verify::files(&paths, false, &keyring, common)?,
+            false => overview::print(&paths, &keyring, common)?,
         };
         return Ok(status.max(found));
     }
@@ -101,10 +105,12 @@ pub(super) fn run(args: Args, arguments: &Arguments, common: &Common) -> Outcome
         false => common.clone(),
     };
     if args.decompress {
-        args.files
-            .convert(&Decompression::whole(args.limit), common)
+        decompress::whole(args.files, args.limit, keyring, common)
+    } else if args.identifying.is_given() && !locking.is_wanted() {
+        Err(Failure::usage(
+            "-i decrypts, with -d, -t or -l; to encrypt, give --recipient or --passphrase",
+        ))
     } else {
-        args.compression.coding.check()?;
-        args.files.convert(&args.compression, common)
+        args.compression.run(args.files, common)
     }
 }

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use huffar::archive::Options;
 
 use super::input::is_standard;
+use super::keys::Unlocking;
 use super::path_list;
 use super::status::Failure;
 
@@ -48,6 +49,8 @@ pub(super) struct Selecting {
     pub(super) members: Vec<PathBuf>,
     #[command(flatten)]
     excluding: Excluding,
+    #[command(flatten)]
+    pub(super) unlocking: Unlocking,
 }
 
 impl Selecting {

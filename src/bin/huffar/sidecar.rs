@@ -1,6 +1,6 @@
 //! Finds an input's sidecar, and tells whether the input is still the file that it was made for.
 
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::io::ErrorKind;
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 use std::ops::RangeBounds;
@@ -29,8 +29,11 @@ pub(super) fn path_of(input: &InputFile) -> Option<PathBuf> {
 
 /// The time that a sidecar holds for `input`. That of a set is its newest volume's.
 pub(super) fn modified(input: &InputFile) -> SystemTime {
-    let parts = input.parts().into_iter();
-    let times = parts.filter_map(|(_, part)| part.modified().ok());
+    newest(input.parts().into_iter().map(|(_, part)| part))
+}
+
+pub(super) fn newest<'a>(parts: impl IntoIterator<Item = &'a Metadata>) -> SystemTime {
+    let times = parts.into_iter().filter_map(|part| part.modified().ok());
     times.max().unwrap_or(UNIX_EPOCH)
 }
 

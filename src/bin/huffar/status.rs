@@ -24,6 +24,8 @@ pub(super) enum Status {
 #[derive(Debug)]
 pub(super) enum Failure {
     Error(String),
+    /// An error that the command's other inputs would meet too.
+    Fatal(String),
     Usage(String),
     /// The reader of the output went away, as `head` does. That needs no message.
     ClosedPipe,
@@ -41,6 +43,13 @@ impl Failure {
 
     pub(super) fn usage(message: impl Display) -> Self {
         Self::Usage(message.to_string())
+    }
+
+    pub(super) fn into_fatal(self) -> Self {
+        match self {
+            Self::Error(text) => Self::Fatal(text),
+            other => other,
+        }
     }
 
     pub(super) fn writing(name: impl Display, error: &io::Error) -> Self {
@@ -68,7 +77,7 @@ pub(super) fn exit_code(outcome: Outcome) -> ExitCode {
         Ok(Status::Failed) => 1,
         Ok(Status::Misused) => 2,
         Ok(Status::Losses) => 3,
-        Err(Failure::Error(text)) => {
+        Err(Failure::Error(text) | Failure::Fatal(text)) => {
             message::warn(text);
             1
         }

@@ -9,4 +9,4 @@ pub(crate) use page::{Page, starts_sidecar};
 pub(crate) use run::{Closing, Run, Sector};
 pub(crate) use table::Table;
 pub(super) use writer::Protector;
-pub(crate) use writer::SidecarWriter;
+pub(crate) use writer::SidecarEncoder;

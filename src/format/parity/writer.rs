@@ -104,14 +104,14 @@ impl Draft {
 }
 
 /// Makes the sidecar of a file in one pass over it.
-pub(crate) struct SidecarWriter {
+pub(crate) struct SidecarEncoder {
     protector: Protector,
     /// The lengths of the file and of the sidecar so far.
     pub(crate) protected: u64,
     pub(crate) written: u64,
 }
 
-impl SidecarWriter {
+impl SidecarEncoder {
     pub(crate) fn new(percent: u8) -> Self {
         Self {
             protector: Protector::new(percent),

@@ -126,9 +126,13 @@ impl<B: ReadAt> Healed<B> {
         self.active().is_some()
     }
 
+    pub(crate) fn has_sidecar(&self) -> bool {
+        self.healer.0.sidecar.is_some()
+    }
+
     /// Whether it has a sidecar, or ends as a stream with parity does.
     pub(crate) fn is_plainly_protected(&self) -> bool {
-        self.healer.0.sidecar.is_some() || ends_with_parity(&self.bytes).unwrap_or(false)
+        self.has_sidecar() || ends_with_parity(&self.bytes).unwrap_or(false)
     }
 
     /// Examines the bytes, unless that has been done. Returns whether it [is healing](Self::is_healing).

@@ -7,9 +7,9 @@ use super::search::search;
 use super::sight::Sighted;
 use crate::error::Result;
 use crate::format::parity::{Run, Table};
+use crate::io::salvage::is_unreadable;
 use crate::io::{ReadAt, fill_at};
 use crate::options::{Options, Totals};
-use crate::os;
 use crate::parity::CELL;
 
 /// So many sectors make one read.
@@ -53,11 +53,11 @@ impl Files<'_> {
                 self.parity
             };
             let filled = match fill_at(file, buffer, position) {
-                Err(error) if os::is_medium_error(&error) && count > 1 => {
+                Err(error) if is_unreadable(&error) && count > 1 => {
                     careful_until = first + count;
                     continue;
                 }
-                Err(error) if os::is_medium_error(&error) => 0,
+                Err(error) if is_unreadable(&error) => 0,
                 filled => filled?,
             };
             next = first + count;

@@ -22,6 +22,6 @@ mod sight;
 pub use condition::Condition;
 pub(crate) use healer::Healed;
 pub use healer::Healer;
-pub use protect::protect;
+pub use protect::{SidecarWriter, protect};
 pub use repair::Repair;
 pub(super) use resume::{deliver_healing, is_damage};

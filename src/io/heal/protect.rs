@@ -1,15 +1,18 @@
 //! Writes a sidecar.
 
+use std::fmt;
 use std::io::{self, Write};
+use std::task::{Context, Poll, Waker};
 use std::time::SystemTime;
 
 use super::sidecar::closing;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::format::MAX_FRAME;
-use crate::format::parity::SidecarWriter;
-use crate::io::schedule::{run, work_off};
-use crate::io::{Buffers, Direct, Input};
+use crate::format::parity::SidecarEncoder;
+use crate::io::schedule::{Queue, run, work_off};
+use crate::io::{Buffers, Direct, Fuse, Input};
 use crate::options::{Options, Totals};
+use crate::parity::Task;
 
 /// Writes a sidecar for `file`, which may be of any format: parity that is kept beside it.
 ///
@@ -45,21 +48,7 @@ fn write_sidecar(
     output: &mut (dyn Write + Send),
     options: &Options,
 ) -> Result<Totals> {
-    if options.parity == 0 {
-        let text = "a sidecar needs a percentage of parity";
-        return Err(io::Error::new(io::ErrorKind::InvalidInput, text).into());
-    }
-    let (stop, mut writer) = (input.watch(options), SidecarWriter::new(options.parity));
-    let mut send = |bytes: Vec<u8>, writer: &SidecarWriter| {
-        Direct(&mut *output).send(&bytes[..])?;
-        let totals = Totals {
-            original: writer.protected,
-            compressed: writer.written,
-            ..Totals::default()
-        };
-        options.report(totals);
-        Ok::<_, Error>(totals)
-    };
+    let (stop, mut writer) = (input.watch(options), SidecarWriter::new(output, options)?);
     run(
         options,
         &stop,
@@ -70,9 +59,103 @@ fn write_sidecar(
             Ok((count > 0).then(|| chunk.freeze(count)))
         },
         |_, chunk| Ok(chunk),
-        |chunk| send(writer.push(&chunk), &writer).map(|_| writer.backlog()),
+        |chunk| writer.push(&chunk).map(|()| writer.parity.backlog()),
     )?;
-    writer.close();
-    work_off(&writer.backlog(), options)?;
-    send(writer.finish(closing(modified)), &writer)
+    writer.finish(modified)
+}
+
+/// Writes the sidecar of a file that is still being made. Give it all the bytes that the file gets.
+///
+/// The sidecar is the one that [`protect`] would write, but only after [`finish`](Self::finish).
+///
+/// ```
+/// use std::io::Write;
+///
+/// let (options, time) = (huffar::Options::new().parity(5), std::time::SystemTime::now());
+/// let (mut early, mut late) = (Vec::new(), Vec::new());
+/// let mut writer = huffar::io::SidecarWriter::new(&mut early, &options)?;
+/// writer.write_all(b"abracadabra")?;
+/// writer.finish(time)?;
+/// huffar::io::protect(&b"abracadabra"[..], time, &mut late, &options)?;
+/// assert_eq!(early, late);
+/// # Ok::<(), huffar::Error>(())
+/// ```
+pub struct SidecarWriter<W> {
+    sidecar: Direct<W>,
+    parity: SidecarEncoder,
+    /// Works the parity out beside the caller, unless there is to be only one thread.
+    pool: Option<Queue<Task>>,
+    options: Options,
+    fuse: Fuse,
+}
+
+impl<W: Write> SidecarWriter<W> {
+    /// [`Options::parity`] must say how much parity goes to `sidecar`.
+    pub fn new(sidecar: W, options: &Options) -> Result<Self> {
+        if options.parity == 0 {
+            let text = "a sidecar needs a percentage of parity";
+            return Err(io::Error::new(io::ErrorKind::InvalidInput, text).into());
+        }
+        let threads = options.thread_count();
+        Ok(Self {
+            sidecar: Direct(sidecar),
+            parity: SidecarEncoder::new(options.parity),
+            pool: (threads > 1).then(|| Queue::new(threads - 1, usize::MAX)),
+            options: options.clone(),
+            fuse: Fuse::new(options),
+        })
+    }
+
+    /// Ends the sidecar with the file's modification time, and returns totals as [`protect`] does.
+    pub fn finish(mut self, modified: SystemTime) -> Result<Totals> {
+        self.fuse.check()?;
+        self.parity.close();
+        work_off(&self.parity.backlog(), &self.options)?;
+        let end = self.parity.finish(closing(modified));
+        self.send(&end)
+    }
+
+    /// Takes the file's next bytes, and leaves their backlog to the caller.
+    fn push(&mut self, bytes: &[u8]) -> Result<()> {
+        let due = self.parity.push(bytes);
+        self.send(&due).map(drop)
+    }
+
+    fn send(&mut self, bytes: &[u8]) -> Result<Totals> {
+        self.sidecar.send(bytes)?;
+        let totals = Totals {
+            original: self.parity.protected,
+            compressed: self.parity.written,
+            ..Totals::default()
+        };
+        self.options.report(totals);
+        Ok(totals)
+    }
+}
+
+impl<W: Write> Write for SidecarWriter<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.fuse.check()?;
+        self.push(bytes).map_err(|error| self.fuse.blow(error))?;
+        let backlog = self.parity.backlog();
+        let Some(pool) = &mut self.pool else {
+            backlog.help();
+            return Ok(bytes.len());
+        };
+        std::iter::from_fn(|| backlog.take()).for_each(|task| pool.push(task));
+        let context = &mut Context::from_waker(Waker::noop());
+        while let Poll::Ready(Ok(Some(()))) = pool.poll_oldest(context) {}
+        Ok(bytes.len())
+    }
+
+    /// Parity goes out as soon as it is complete, so there is nothing to do.
+    fn flush(&mut self) -> io::Result<()> {
+        self.fuse.check()
+    }
+}
+
+impl<W> fmt::Debug for SidecarWriter<W> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SidecarWriter").finish_non_exhaustive()
+    }
 }

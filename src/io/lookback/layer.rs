@@ -5,8 +5,7 @@
 //! except where a long repeat goes on from the frame before.
 
 use std::collections::BTreeMap;
-use std::path::Path;
-use std::sync::{Arc, Mutex};
+use std::sync::Mutex;
 
 use bytes::Bytes;
 
@@ -120,9 +119,9 @@ impl Layer {
         }
     }
 
-    pub(super) fn long(window: Window, spool: Arc<Path>) -> Self {
+    pub(super) fn long(window: Window, spool: Spool) -> Self {
         Self {
-            spool: Some(Spool::new(Some(spool))),
+            spool: Some(spool),
             ..Self::far(window)
         }
     }

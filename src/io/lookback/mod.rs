@@ -17,6 +17,7 @@ use super::schedule::{Turn, Turns, lock};
 use crate::error::Result;
 use crate::format::{Draft, Frame, FrameEncoder, Kind, MAX_FRAME, Preamble, Window, frame_number};
 use crate::held::Held;
+use crate::io::spool::Spool;
 use crate::options::Options;
 use crate::transform::calls::{self, Direction, looks_like_code};
 use crate::transform::copies::Copies;
@@ -154,10 +155,9 @@ struct Shared {
 impl Shared {
     fn new(window: Window, is_restart: bool, options: &Options) -> Self {
         let spool = || {
-            options
-                .spool
-                .clone()
-                .unwrap_or_else(|| std::env::temp_dir().into())
+            let directory = options.spool.clone();
+            let directory = directory.unwrap_or_else(|| std::env::temp_dir().into());
+            Spool::new(Some(directory), options.seal)
         };
         Self {
             window,

@@ -19,6 +19,8 @@ use self::report::Faults;
 pub use self::report::Salvaged;
 pub(crate) use self::scan::Foreign;
 pub(super) use self::sectors::Forgiving;
+pub(crate) use self::sectors::is_unreadable;
+use self::sectors::{FirstFailure, Skipping};
 use super::input::Input;
 use super::intake::Undecoded;
 use super::output::Zeros;
@@ -217,21 +219,27 @@ pub(crate) fn recover<Later: FollowUp<E>, E: From<Error> + Send>(
     if let Some(stored) = input.tail() {
         stored.heal(options)?;
     }
-    let forgiving = input.tail().map(Forgiving::new);
-    let mut input = forgiving
-        .as_ref()
-        .map_or(input, |it| Input::stored(it).unhealed());
+    let (forgiving, skipped) = (input.tail().map(Forgiving::new), FirstFailure::default());
+    let (mut input, failure) = match &forgiving {
+        Some(stored) => (Input::stored(stored).unhealed(), &stored.first_failure),
+        None => (input.map_live(|live| Skipping(live, &skipped)), &skipped),
+    };
     let stop = input.watch(options);
     let (mut order, mut tally) = (Order::new(input, foreign, options), Tally::default());
-    let take = |buffers: &_| block_on(order.next(buffers));
+    let take = |buffers: &_| match block_on(order.next(buffers)) {
+        Err(error @ Error::NotHuffar { .. }) => Err(failure.fault().unwrap_or(error)),
+        next => next,
+    };
     run_jobs(options, &stop, forgiving.as_ref(), take, |verdict| {
         let delivered: Result<Vec<_>, E> = tally.add(verdict).into_iter().map(&mut sink).collect();
         delivered.inspect(|_| options.report(tally.totals()))
     })?;
     let mut report = tally.finish(order);
     options.report(report.totals);
-    report
-        .faults
-        .extend(forgiving.as_ref().and_then(Forgiving::fault));
+    // A chunk's damage is the cause of the frames', so it comes first.
+    match failure.fault() {
+        Some(fault @ Error::Damaged { .. }) => report.faults.insert(0, fault),
+        fault => report.faults.extend(fault),
+    }
     Ok(report)
 }

@@ -53,11 +53,10 @@ struct Stream {
 
 impl<S: Source> Order<S> {
     pub(crate) fn new(mut source: S, foreign: Foreign, options: &Options) -> Self {
-        let access = source
-            .stored_position()
-            .map_or(Access::Once, |_| Access::Stored);
+        let mut admission = Admission::new(Access::Once, options);
+        admission.suit(&mut source);
         Self {
-            admission: Admission::new(access, options),
+            admission,
             scanner: Scanner::new(source, foreign, options.max_window),
             cuts: Vec::new(),
             max_output: options.max_output,

@@ -61,6 +61,10 @@ impl<J: Job> Queue<J> {
             .saturating_sub((self.tickets.end - self.tickets.start) as usize)
     }
 
+    pub(crate) fn is_empty(&self) -> bool {
+        self.tickets.is_empty()
+    }
+
     pub(crate) fn push(&mut self, job: J) {
         let ticket = self.tickets.end;
         self.tickets.end += 1;

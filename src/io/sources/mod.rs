@@ -18,6 +18,7 @@ use self::cache::{Cache, Promise};
 pub(crate) use self::restore::{Holes, Restorer};
 use super::buffer::Buffers;
 use super::frame_reader::Located;
+use super::input::Source;
 use super::intake::read_payload;
 use super::read_at::ReadAt;
 use super::schedule::lock;
@@ -25,6 +26,7 @@ use super::spool::{Spool, Spooled};
 use crate::error::Result;
 use crate::format::Window;
 use crate::options::Options;
+use crate::tape::Seal;
 
 /// How a decoder's input can be read.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -66,6 +68,7 @@ pub(crate) struct Admission {
     pub(crate) is_guessing: bool,
     max_window: Option<u64>,
     spool: Option<Arc<Path>>,
+    seal: Option<Seal>,
     current: Option<Arc<Sources>>,
 }
 
@@ -76,8 +79,17 @@ impl Admission {
             is_guessing: false,
             max_window: options.max_window,
             spool: options.spool.clone(),
+            seal: options.seal,
             current: None,
         }
+    }
+
+    /// Takes note of how `source` can be read, and of whether it has been decrypted.
+    pub(crate) fn suit(&mut self, source: &mut impl Source) {
+        if source.stored_position().is_some() {
+            self.access = Access::Stored;
+        }
+        self.seal = self.seal.or(source.seal());
     }
 
     /// `None` for a frame that has nothing to do with others.
@@ -99,7 +111,7 @@ impl Admission {
                 access: self.access,
                 cache: Arc::new(Cache::new(window, self.access)),
                 origins: Mutex::default(),
-                spool: needs_spool.then(|| Spool::new(self.spool.clone())),
+                spool: needs_spool.then(|| Spool::new(self.spool.clone(), self.seal)),
                 is_guessed: self.is_guessing,
                 copying_until: AtomicU32::new(0),
             })

@@ -14,6 +14,7 @@ use std::path::{Path, PathBuf};
 use self::source::{Source, Subject};
 use super::flags::{Common, Writing};
 use super::input::{InputFile, is_standard};
+use super::keys::Unlocking;
 use super::output::Output;
 use super::status::{Failure, Outcome};
 
@@ -46,6 +47,8 @@ pub(super) struct Args {
     /// Print JSON
     #[arg(long, conflicts_with = "tree")]
     json: bool,
+    #[command(flatten)]
+    unlocking: Unlocking,
 }
 
 // What can be asked of a code, but not of a stream.

@@ -3,13 +3,12 @@
 use std::io::{self, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 
-use huffar::MAGIC;
-use huffar::Totals;
+use huffar::{MAGIC, Totals, crypt};
 
 use crate::explain::code::{ByteCounts, Code};
 use crate::explain::weights::{Remark, Weights};
 use crate::flags::Common;
-use crate::input::InputFile;
+use crate::input::{InputFile, START_LEN};
 use crate::naming;
 use crate::progress::Bar;
 use crate::status::Failure;
@@ -41,7 +40,7 @@ pub(super) struct Source {
 pub(super) enum Subject {
     /// A code, with the file that it came from.
     Code(Code, Option<InputFile>),
-    /// A huffar stream, with the bytes that were read from the input to find that out.
+    /// A huffar stream or an age file, with the bytes that were read from the input to find that out.
     Stream(Vec<u8>, InputFile),
 }
 
@@ -92,10 +91,10 @@ fn read_weights(input: &InputFile, common: &Common) -> Result<Code, Failure> {
 fn read_file(input: InputFile, is_stream: bool, common: &Common) -> Result<Subject, Failure> {
     let size = input.size();
     let read = |limit| read_at_most(&input, limit).map_err(|error| input.failure(error));
-    let start = read(MAGIC.len() as u64)?;
+    let start = read(START_LEN)?;
     // The name counts too, so that a damaged start is reported and not taken for symbols.
     let is_named_so = input.path.as_deref().is_some_and(naming::is_compressed);
-    if is_stream || is_named_so || start == MAGIC {
+    if is_stream || is_named_so || start.starts_with(&MAGIC) || crypt::is_age(&start) {
         return Ok(Subject::Stream(start, input.with_volumes(Gaps::Refuse)?));
     }
     let bar = Bar::new(common, &input.name, size);

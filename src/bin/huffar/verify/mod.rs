@@ -12,9 +12,11 @@ use huffar::{Error, Escaped};
 use serde_json::{Map, Value, json};
 
 use self::parity::Examination;
+use super::condition::Healing;
 use super::flags::Common;
 use super::input::InputFile;
 use super::inputs::Inputs;
+use super::keys::{Keyring, Unlocking};
 use super::members;
 use super::message::{self, Direction};
 use super::naming;
@@ -43,14 +45,21 @@ pub(super) struct Args {
     /// Print an array with a report on each file
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    unlocking: Unlocking,
 }
 
 pub(super) fn run(args: Args, common: &Common) -> Outcome {
     let (paths, found) = args.inputs.find(Direction::Decompress, common);
-    Ok(files(&paths, args.json, common)?.max(found))
+    Ok(files(&paths, args.json, &args.unlocking.keyring(), common)?.max(found))
 }
 
-pub(super) fn files(paths: &[PathBuf], as_json: bool, common: &Common) -> Outcome {
+pub(super) fn files(
+    paths: &[PathBuf],
+    as_json: bool,
+    keyring: &Keyring,
+    common: &Common,
+) -> Outcome {
     let (mut worst, mut reports) = (Status::Complete, Vec::new());
     let common = &if as_json {
         common.beside_stdout()
@@ -59,7 +68,7 @@ pub(super) fn files(paths: &[PathBuf], as_json: bool, common: &Common) -> Outcom
     };
     for path in paths {
         let mut report = Report::default();
-        let outcome = verify(path, common, &mut report);
+        let outcome = verify(path, keyring, common, &mut report);
         if let Err(Failure::Error(text)) = &outcome {
             report.errors.push(text.clone());
         }
@@ -84,25 +93,36 @@ struct Report {
     errors: Vec<String>,
 }
 
-fn verify(path: &Path, common: &Common, report: &mut Report) -> Outcome {
+fn verify(path: &Path, keyring: &Keyring, common: &Common, report: &mut Report) -> Outcome {
     let start = Instant::now();
     let input = InputFile::open_compressed(path, Gaps::Pass)?;
     input.refuse_terminal(false)?;
-    let bar = Bar::new(common, &input.name, input.size());
-    let meter = bar.meter();
-    let options = common
-        .options()
-        .progress(move |totals| meter.set(totals.compressed, totals));
+    let with_bar = || {
+        let bar = Bar::new(common, &input.name, input.size());
+        let (meter, options) = (bar.meter(), common.options());
+        (
+            bar,
+            options.progress(move |totals| meter.set(totals.compressed, totals)),
+        )
+    };
+    let (bar, options) = with_bar();
     let examination = Examination::of(&input, common, &options)?;
+    drop(bar);
     report.parity = examination.healer.condition().cloned();
     report.errors = examination.faults(&input.name);
     report.errors.iter().for_each(message::warn);
     let is_parity_sound = report.errors.is_empty();
-    if examination.is_all_there_is(&input) {
+    if examination.is_all_there_is(&input, keyring.is_wanted) {
         let (size, totals) = (input.size().unwrap_or(0), &mut report.stream.totals);
         (totals.compressed, totals.original) = (size, size);
         if !is_parity_sound {
             return Ok(Status::Failed);
+        }
+        if parity::is_locked(&input) {
+            common.note(format_args!(
+                "{}: only its sidecar has checked it; -i or --passphrase checks what it decrypts to",
+                input.name
+            ));
         }
         common.summary(
             &input.name,
@@ -110,6 +130,9 @@ fn verify(path: &Path, common: &Common, report: &mut Report) -> Outcome {
         );
         return Ok(Status::Complete);
     }
+    let reader = input.stored_reader()?.healed_by(&examination.healer);
+    let reader = keyring.decrypt(reader, &input, common)?;
+    let (bar, options) = with_bar();
     let damaged = Arc::new(Mutex::new((Vec::new(), 0)));
     let (names, name, notes) = (Arc::clone(&damaged), input.name.clone(), common.clone());
     let on_warning = move |warning: &Warning| match warning.name() {
@@ -131,11 +154,12 @@ fn verify(path: &Path, common: &Common, report: &mut Report) -> Outcome {
     let options = archive::Options::new()
         .stream(options)
         .on_warning(on_warning);
-    let (mut survey, archive) = archive::blocking::survey(
-        input.stored_reader()?.healed_by(&examination.healer),
-        &options,
-    )
-    .map_err(|error| input.failure(error))?;
+    let (mut survey, archive) = archive::blocking::survey(reader, &options).map_err(|error| {
+        match input.inner_healing() {
+            Some(_) => input.reading_failure(error),
+            None => input.failure(error),
+        }
+    })?;
     drop(bar);
     // An empty tar is all zeros, and so is a file that a crash has wiped.
     let is_plain = |warning: &Warning| matches!(warning.cause(), Cause::Unchecked);
@@ -143,6 +167,11 @@ fn verify(path: &Path, common: &Common, report: &mut Report) -> Outcome {
         return Err(input.failure("not a huffar file: it holds nothing but zeros"));
     }
     report.stream = survey.stream;
+    report.stream.totals.compressed = input.stored_size(report.stream.totals.compressed);
+    // The input tells this itself, once it is closed.
+    let inner_damage = input.inner_healing().and_then(Healing::finding);
+    let is_parity_sound = is_parity_sound && inner_damage.is_none();
+    report.errors.extend(inner_damage);
     report.members = (archive.members > 0).then_some(archive.members);
     report.damaged_members = std::mem::take(&mut lock(&damaged).0);
 

@@ -23,7 +23,7 @@ fn home(whole: &Path) -> &Path {
 
 /// The numbers of the volumes of `whole` that exist. A longer number counts only soon after
 /// another, since `backup.2025` is no volume.
-fn numbers(whole: &Path) -> io::Result<BTreeSet<usize>> {
+pub(super) fn numbers(whole: &Path) -> io::Result<BTreeSet<usize>> {
     let mut numbers = BTreeSet::new();
     match home(whole).read_dir() {
         // Its files may still be open to one who knows their names.

@@ -27,7 +27,8 @@ pub(in crate::explain) fn explain(
         )));
     }
     let size = input.size().map(|rest| start.len() as u64 + rest);
-    let frames = Frames::with_options(input.reader_with(start)?, &common.options());
+    let reader = (args.unlocking.keyring()).decrypt(input.reader_with(start)?, input, common)?;
+    let frames = Frames::with_options(reader, &common.options());
     let bar = Bar::new(common, &input.name, size);
     match args.frame {
         Some(number) => explain_frame(find(frames, number, bar, input)?, input, args),

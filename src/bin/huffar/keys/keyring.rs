@@ -1,0 +1,152 @@
+//! Unlocks a command's inputs. Keys are read, and a passphrase is asked for, only once one is needed.
+
+use std::cell::{OnceCell, RefCell};
+use std::path::{Path, PathBuf};
+
+use huffar::crypt::{self, BadKey, Envelope, Error, Identities};
+use huffar::io::Input;
+use zeroize::Zeroizing;
+
+use super::source::KeyFile;
+use super::{Secret, passphrase};
+use crate::flags::Common;
+use crate::input::InputFile;
+use crate::status::Failure;
+
+#[derive(Default)]
+pub(crate) struct Keyring {
+    identity_files: Vec<PathBuf>,
+    passphrase_file: Option<PathBuf>,
+    identities: OnceCell<Identities>,
+    /// The passphrase in that file, or else the last one that was typed for an input and was right.
+    known: RefCell<Option<Secret>>,
+    /// Whether any flag asks for decryption.
+    pub(crate) is_wanted: bool,
+}
+
+impl Keyring {
+    pub(super) fn new(
+        identity_files: &[PathBuf],
+        passphrase_file: Option<&Path>,
+        is_wanted: bool,
+    ) -> Self {
+        Self {
+            identity_files: identity_files.to_vec(),
+            passphrase_file: passphrase_file.map(Path::to_owned),
+            is_wanted,
+            ..Self::default()
+        }
+    }
+
+    /// The bytes of `input`, decrypted if they are an age file.
+    pub(crate) fn reader<'a>(
+        &self,
+        input: &'a InputFile,
+        common: &Common,
+    ) -> Result<Input<'a>, Failure> {
+        self.decrypt(input.reader()?, input, common)
+    }
+
+    /// The same for a `reader` of them.
+    pub(crate) fn decrypt<'a>(
+        &self,
+        reader: Input<'a>,
+        input: &InputFile,
+        common: &Common,
+    ) -> Result<Input<'a>, Failure> {
+        let fail = |error| failure(input, error);
+        let mut envelope = Envelope::read(reader, &common.options()).map_err(fail)?;
+        if envelope.is_encrypted() {
+            self.unlock(&mut envelope, input)?;
+            let plaintext = envelope.into_input().map_err(fail)?;
+            return Ok(plaintext.healed_by(input.note_decryption()));
+        }
+        if self.is_wanted {
+            // Anyone could have put it there, which whoever gives a passphrase may not expect.
+            common.note(format_args!("{}: is not encrypted", input.name));
+        }
+        envelope.into_input().map_err(fail)
+    }
+
+    fn unlock(&self, envelope: &mut Envelope<'_>, input: &InputFile) -> Result<(), Failure> {
+        let is_stdin_taken = input.path.is_none();
+        match envelope.unlock(self.identities(is_stdin_taken)?) {
+            Err(Error::NeedsPassphrase) => {}
+            unlocked => return unlocked.map_err(|error| failure(input, error)),
+        }
+        let mut unlock =
+            |secret: &Secret| envelope.unlock(&Identities::new().with_passphrase(secret));
+        let known = self
+            .passphrase_in_file(is_stdin_taken)?
+            .or(self.known.borrow().clone());
+        match known.as_ref().map(&mut unlock) {
+            Some(Err(Error::WrongPassphrase)) if self.passphrase_file.is_none() => {}
+            Some(unlocked) => return unlocked.map_err(|error| failure(input, error)),
+            None => {}
+        }
+        let typed = ask(&input.name, Error::NeedsPassphrase)?;
+        unlock(&typed).map_err(|error| failure(input, error))?;
+        self.known.replace(Some(typed));
+        Ok(())
+    }
+
+    fn passphrase_in_file(&self, is_stdin_taken: bool) -> Result<Option<Secret>, Failure> {
+        let Some(path) = &self.passphrase_file else {
+            return Ok(None);
+        };
+        let mut known = self.known.borrow_mut();
+        if known.is_none() {
+            let read = KeyFile::open(path, is_stdin_taken).and_then(|file| file.first_line());
+            *known = Some(read.map_err(Failure::into_fatal)?);
+        }
+        Ok(known.clone())
+    }
+
+    fn identities(&self, is_stdin_taken: bool) -> Result<&Identities, Failure> {
+        if let Some(known) = self.identities.get() {
+            return Ok(known);
+        }
+        let add = |identities, path: &PathBuf| self.add_file(identities, path, is_stdin_taken);
+        let read = self.identity_files.iter().try_fold(Identities::new(), add);
+        let identities = read.map_err(Failure::into_fatal)?;
+        Ok(self.identities.get_or_init(|| identities))
+    }
+
+    /// The file may have a passphrase of its own: SSH's, or age's around it.
+    fn add_file(
+        &self,
+        identities: Identities,
+        path: &Path,
+        is_stdin_taken: bool,
+    ) -> Result<Identities, Failure> {
+        let file = KeyFile::open(path, is_stdin_taken)?;
+        let passphrase = || match self.passphrase_in_file(is_stdin_taken)? {
+            Some(given) => Ok(given),
+            None => ask(&file.name, BadKey::Protected),
+        };
+        let mut bytes = file.bytes()?;
+        if !crypt::is_age(&bytes) {
+            bytes = Zeroizing::new(file.decode(&bytes)?.as_bytes().to_vec());
+        }
+        let added = match identities.clone().with(&bytes) {
+            Err(BadKey::Protected) => identities.with_protected(&bytes, &passphrase()?),
+            added => added,
+        };
+        added.map_err(|error| file.failure(error))
+    }
+}
+
+fn ask(name: &str, reason: impl std::fmt::Display) -> Result<Secret, Failure> {
+    let typed = passphrase::ask(format_args!("Passphrase for {name}"));
+    typed.map_err(|error| Failure::about(name, format_args!("{reason}: {error}")))
+}
+
+fn failure(input: &InputFile, error: Error) -> Failure {
+    match error {
+        Error::Stream(error) => input.reading_failure(error),
+        Error::NeedsIdentity { .. } => {
+            input.failure(format_args!("{error}; give the secret key with -i FILE"))
+        }
+        _ => input.failure(error),
+    }
+}

@@ -1,0 +1,100 @@
+//! Keys and passphrases: their flags, their files and the terminal.
+
+mod keyring;
+mod locking;
+mod passphrase;
+mod source;
+
+use std::path::PathBuf;
+
+pub(super) use self::keyring::Keyring;
+pub(super) use self::locking::Lock;
+pub(super) use self::source::is_secret_key;
+
+/// Text that is zeroed when it is dropped.
+type Secret = zeroize::Zeroizing<String>;
+
+// For commands that can encrypt.
+#[derive(Debug, Clone, Default, PartialEq, Eq, clap::Args)]
+pub(super) struct Locking {
+    /// Encrypt with age, to a public key
+    ///
+    /// It is age1..., age1pq1... or an SSH key. Repeat the flag for more.
+    #[arg(long, value_name = "KEY", conflicts_with_all = ["passphrase", "passphrase_file"])]
+    recipient: Vec<String>,
+    /// The same for each line of FILE
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["passphrase", "passphrase_file"])]
+    recipients_file: Vec<PathBuf>,
+    /// Encrypt with a passphrase, which is asked for
+    #[arg(long, conflicts_with = "passphrase_file")]
+    passphrase: bool,
+    /// Take the passphrase from FILE's first line
+    #[arg(long, value_name = "FILE")]
+    passphrase_file: Option<PathBuf>,
+}
+
+impl Locking {
+    pub(super) fn is_wanted(&self) -> bool {
+        *self != Self::default()
+    }
+}
+
+// For commands that can decrypt, and have the flags to encrypt too.
+#[derive(Debug, Default, PartialEq, Eq, clap::Args)]
+pub(super) struct Identifying {
+    /// Decrypt with the secret keys in FILE
+    ///
+    /// It is age's or SSH's. Repeat the flag for more.
+    #[arg(short, long, value_name = "FILE")]
+    identity: Vec<PathBuf>,
+}
+
+impl Identifying {
+    pub(super) fn is_given(&self) -> bool {
+        !self.identity.is_empty()
+    }
+
+    /// For a command that only reads this time, so that the passphrase of `locking` is its inputs'.
+    pub(super) fn keyring(&self, locking: &Locking) -> Keyring {
+        let file = locking.passphrase_file.as_deref();
+        Keyring::new(
+            &self.identity,
+            file,
+            self.is_given() || locking.passphrase || file.is_some(),
+        )
+    }
+
+    /// For one that also writes with `locking`. Its passphrase file serves an input too.
+    pub(super) fn keyring_beside(&self, locking: &Locking) -> Keyring {
+        Keyring::new(
+            &self.identity,
+            locking.passphrase_file.as_deref(),
+            self.is_given(),
+        )
+    }
+}
+
+// For commands that only decrypt.
+#[derive(Debug, Default, clap::Args)]
+pub(super) struct Unlocking {
+    #[command(flatten)]
+    identifying: Identifying,
+    /// Take a passphrase from FILE's first line
+    ///
+    /// Without it, one that is needed is asked for.
+    #[arg(long, value_name = "FILE")]
+    passphrase_file: Option<PathBuf>,
+    // A passphrase is asked for without it too, but whoever has encrypted with it will try it.
+    #[arg(long, hide = true, conflicts_with = "passphrase_file")]
+    passphrase: bool,
+}
+
+impl Unlocking {
+    pub(super) fn keyring(&self) -> Keyring {
+        self.identifying.keyring(&Locking {
+            passphrase: self.passphrase,
+            passphrase_file: self.passphrase_file.clone(),
+            ..Locking::default()
+        })
+    }
+}

@@ -1,0 +1,184 @@
+//! An age file's plaintext, read at any position.
+
+use std::collections::VecDeque;
+use std::fmt;
+use std::io::{self, BufReader};
+use std::sync::{Arc, Mutex};
+
+use super::chunk::{CHUNK, Opened, Opener, SEALED, TAG};
+use super::envelope::Start;
+use super::error::Error;
+use super::header::{Header, Unlocked};
+use super::identities::Identities;
+use crate::io::salvage::is_unreadable;
+use crate::io::schedule::lock;
+use crate::io::{Healed, Healer, ReadAt, Reading, fill_at};
+use crate::{Damage, Options};
+
+/// Frames do not end with chunks, so the one at a border is wanted twice or three times. This many
+/// are kept for that.
+const KEPT_CHUNKS: usize = 32;
+
+/// `None` for a chunk that is damaged.
+type Plaintext = Option<Arc<[u8]>>;
+
+/// The plaintext of an age file, as stored bytes. Threads that read it at once decrypt at once.
+///
+/// Only the chunks of 64 KiB that are read are decrypted. One that is damaged fails its reads with
+/// [`Damage::Chunk`] or [`Damage::LastChunk`], and the others can still be read. It takes up to
+/// 2 MiB, and 200 KiB for each thread. The [module](super) has an example.
+pub struct Decrypted<B> {
+    file: Healed<B>,
+    unlocked: Unlocked,
+    /// The length of all the chunks, as they stand in the file.
+    sealed: u64,
+    idle: Mutex<Vec<Opener>>,
+    /// The most recent comes last.
+    kept: Mutex<VecDeque<(u64, Plaintext)>>,
+    /// What healing goes by. Only one thread does it.
+    healing: Mutex<Options>,
+}
+
+impl<B: ReadAt> Decrypted<B> {
+    /// Reads the header of `file`, and finds its key with one of `identities`.
+    pub fn open(file: B, identities: &Identities) -> Result<Self, Error> {
+        let mut start = [0; 64];
+        let count = fill_at(&file, &mut start, 0)?;
+        match Start::of(&start[..count]) {
+            Start::Binary => {}
+            Start::Armour(_) => return Err(Error::Armoured),
+            Start::Other | Start::Unclear => return Err(Error::NotAge),
+        }
+        let unlocked = read_header(&file)?.unlock(identities)?;
+        let file = Healed::new(file, Healer::idle());
+        Ok(Self::new(file, unlocked, &Options::new())?)
+    }
+
+    pub(super) fn new(file: Healed<B>, unlocked: Unlocked, options: &Options) -> io::Result<Self> {
+        Ok(Self {
+            sealed: file.size()?.saturating_sub(unlocked.header.length()),
+            file,
+            unlocked,
+            idle: Mutex::default(),
+            kept: Mutex::default(),
+            healing: Mutex::new(options.clone()),
+        })
+    }
+
+    /// Whether the last chunk is where the file ends. That proves the length, and the nonce.
+    pub(super) fn ends_well(&self) -> bool {
+        matches!(self.decrypt(self.last(), &mut [0; CHUNK]), Ok(Some(_)))
+    }
+
+    fn last(&self) -> u64 {
+        self.sealed.saturating_sub(1) / SEALED as u64
+    }
+
+    fn position_of(&self, index: u64) -> u64 {
+        self.unlocked.header.length() + index * SEALED as u64
+    }
+
+    fn damage(&self, index: u64) -> io::Error {
+        let cause = match index == self.last() {
+            true => Damage::LastChunk,
+            false => Damage::Chunk,
+        };
+        cause.at(self.position_of(index)).into()
+    }
+
+    /// The length of the chunk's plaintext, or `None` if it is damaged.
+    fn decrypt(&self, index: u64, plaintext: &mut [u8; CHUNK]) -> io::Result<Option<usize>> {
+        let idle = lock(&self.idle).pop();
+        let mut opener = idle.map_or_else(|| Opener::new(&self.unlocked), Ok)?;
+        let length = (self.sealed - index * SEALED as u64).min(SEALED as u64) as usize;
+        let mut chunk = opener.ciphertext();
+        chunk.length = fill_at(
+            &self.file,
+            &mut chunk.buffer[..length],
+            self.position_of(index),
+        )?;
+        drop(chunk);
+        let opened = opener.open(index, plaintext);
+        lock(&self.idle).push(opener);
+        let is_in_place =
+            |it: &Opened| it.is_last == (index == self.last()) && it.length + TAG == length;
+        Ok(opened.filter(is_in_place).map(|it| it.length))
+    }
+
+    /// The same, but damage makes it turn to the file's sidecar.
+    fn decrypt_healing(
+        &self,
+        index: u64,
+        plaintext: &mut [u8; CHUNK],
+    ) -> io::Result<Option<usize>> {
+        let was_healing = self.file.is_healing();
+        let first = self.decrypt(index, plaintext);
+        let is_damaged = first.as_ref().map_or_else(is_unreadable, Option::is_none);
+        match is_damaged && !was_healing && heal(&self.file, &lock(&self.healing))? {
+            true => self.decrypt(index, plaintext),
+            false => first,
+        }
+    }
+
+    fn recall(&self, index: u64) -> Option<Plaintext> {
+        let mut kept = lock(&self.kept);
+        let place = kept.iter().rposition(|(known, _)| *known == index)?;
+        let (_, plaintext) = kept.remove(place)?;
+        kept.push_back((index, plaintext.clone()));
+        Some(plaintext)
+    }
+
+    fn decrypt_and_keep(&self, index: u64) -> io::Result<Plaintext> {
+        let mut buffer = [0; CHUNK];
+        let length = self.decrypt_healing(index, &mut buffer)?;
+        let plaintext = length.map(|length| Arc::from(&buffer[..length]));
+        let mut kept = lock(&self.kept);
+        if kept.len() == KEPT_CHUNKS {
+            kept.pop_front();
+        }
+        kept.push_back((index, plaintext.clone()));
+        Ok(plaintext)
+    }
+}
+
+impl<B: ReadAt> ReadAt for Decrypted<B> {
+    fn read_at(&self, buffer: &mut [u8], position: u64) -> io::Result<usize> {
+        // Only the last chunk can tell that there is nothing behind it.
+        let index = (position / CHUNK as u64).min(self.last());
+        let offset = position - index * CHUNK as u64;
+        let plaintext = match (self.recall(index), buffer.first_chunk_mut()) {
+            (Some(kept), _) => kept,
+            (None, Some(whole)) if offset == 0 => {
+                let length = self.decrypt_healing(index, whole)?;
+                return length.ok_or_else(|| self.damage(index));
+            }
+            (None, _) => self.decrypt_and_keep(index)?,
+        };
+        plaintext
+            .ok_or_else(|| self.damage(index))?
+            .read_at(buffer, offset)
+    }
+
+    /// Of a file that is cut, it is the length up to the cut.
+    fn size(&self) -> io::Result<u64> {
+        let in_last = self.sealed - self.last() * SEALED as u64;
+        // A stump counts as a byte, so that a reader who trusts the size still meets the damage.
+        let least = u64::from(self.sealed != TAG as u64);
+        Ok(self.last() * CHUNK as u64 + in_last.saturating_sub(TAG as u64).max(least))
+    }
+}
+
+impl<B> fmt::Debug for Decrypted<B> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Decrypted").finish_non_exhaustive()
+    }
+}
+
+pub(super) fn read_header(bytes: impl ReadAt) -> Result<Header, Error> {
+    Header::read(BufReader::new(Reading { bytes, position: 0 }))
+}
+
+/// Turns to the sidecar of `file`, if it has one. Returns whether its reads now differ.
+pub(super) fn heal(file: &Healed<impl ReadAt>, options: &Options) -> crate::Result<bool> {
+    Ok(file.has_sidecar() && file.heal(options)?)
+}

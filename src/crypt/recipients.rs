@@ -1,0 +1,139 @@
+//! Whom a file is encrypted to.
+
+use std::sync::Arc;
+use std::{fmt, io};
+
+use age::secrecy::SecretString;
+use age::ssh::ParseRecipientKeyError;
+use age::{EncryptError, Encryptor, pq, scrypt, ssh, tag, tagpq, x25519};
+
+use super::error::{BadKey, Error};
+use super::identities::check_work;
+
+/// So many post-quantum keys make a header of 1.6 MB.
+const MOST_RECIPIENTS: usize = 1000;
+
+/// That of age's own program: 256 MiB and about a second. The crate would choose by this machine's
+/// speed, and a smaller one may have to read the file.
+const WORK_FACTOR: u8 = 18;
+
+type Key = Arc<dyn age::Recipient + Send + Sync>;
+
+/// The public keys that a file is encrypted to, or its passphrase.
+///
+/// ```
+/// use huffar::crypt::{BadKey, KeyPair, Recipients};
+///
+/// let (alice, bob) = (KeyPair::generate(), KeyPair::generate());
+/// let both = Recipients::new().with(alice.recipient())?.with(bob.recipient())?;
+/// assert_eq!(both.with(bob.identity()).unwrap_err(), BadKey::Secret);
+/// # Ok::<(), BadKey>(())
+/// ```
+#[derive(Clone, Default)]
+#[must_use]
+pub struct Recipients {
+    keys: Vec<Key>,
+    kind: Option<Kind>,
+}
+
+/// One file's recipients are all of one kind.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Kind {
+    Classic,
+    PostQuantum,
+    Passphrase,
+}
+
+impl Recipients {
+    /// None so far.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Whoever knows `passphrase`. Each file then takes scrypt's 256 MiB for about a second.
+    pub fn passphrase(passphrase: &str) -> Result<Self, BadKey> {
+        if passphrase.is_empty() {
+            return Err(BadKey::EmptyPassphrase);
+        }
+        let mut key = scrypt::Recipient::new(SecretString::from(passphrase));
+        key.set_work_factor(WORK_FACTOR);
+        Ok(Self {
+            keys: vec![Arc::new(key)],
+            kind: Some(Kind::Passphrase),
+        })
+    }
+
+    /// Adds a public key: `age1...`, `age1pq1...`, or the line of an `ssh-ed25519` or `ssh-rsa` key.
+    pub fn with(mut self, key: &str) -> Result<Self, BadKey> {
+        let (key, kind) = parse(key.trim())?;
+        match self.kind.replace(kind) {
+            Some(Kind::Passphrase) => return Err(BadKey::BesidePassphrase),
+            Some(other) if other != kind => return Err(BadKey::Mixed),
+            _ if self.keys.len() == MOST_RECIPIENTS => return Err(BadKey::TooMany),
+            _ => self.keys.push(key),
+        }
+        Ok(self)
+    }
+
+    /// Makes a new file's key, and wraps it for each recipient.
+    pub(super) fn encryptor(&self) -> Result<Encryptor, Error> {
+        if self.kind == Some(Kind::Passphrase) {
+            check_work(WORK_FACTOR)?;
+        }
+        let keys = self.keys.iter().map(|key| &**key as &dyn age::Recipient);
+        Encryptor::with_recipients(keys).map_err(|error| match error {
+            EncryptError::MissingRecipients => Error::NoRecipient,
+            error => io::Error::other(error.to_string()).into(),
+        })
+    }
+}
+
+impl fmt::Debug for Recipients {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Recipients")
+            .field("count", &self.keys.len())
+            .field("kind", &self.kind)
+            .finish()
+    }
+}
+
+/// Whether `text` has an identity in it, or starts one.
+fn is_secret(text: &str) -> bool {
+    ["AGE-SECRET-KEY-", "AGE-PLUGIN-", "PRIVATE KEY"]
+        .iter()
+        .any(|mark| text.contains(mark))
+}
+
+fn parse(text: &str) -> Result<(Key, Kind), BadKey> {
+    fn native<R: std::str::FromStr + age::Recipient + Send + Sync + 'static>(
+        text: &str,
+        kind: Kind,
+    ) -> Result<(Key, Kind), BadKey> {
+        let key: R = text.parse().map_err(|_| BadKey::NoRecipient)?;
+        Ok((Arc::new(key), kind))
+    }
+    // Bech32 has no 1 behind the one that ends its prefix.
+    match text.rsplit_once('1').map_or("", |(prefix, _)| prefix) {
+        _ if is_secret(text) => Err(BadKey::Secret),
+        "age" if is_of_low_order(text) => Err(BadKey::NoRecipient),
+        "age" => native::<x25519::Recipient>(text, Kind::Classic),
+        "age1pq" => native::<pq::Recipient>(text, Kind::PostQuantum),
+        "age1tag" => native::<tag::Recipient>(text, Kind::Classic),
+        "age1tagpq" => native::<tagpq::Recipient>(text, Kind::PostQuantum),
+        _ if text.starts_with("age1") => {
+            Err(bech32::decode(text).map_or(BadKey::NoRecipient, |_| BadKey::Plugin))
+        }
+        _ => match text.parse::<ssh::Recipient>() {
+            Ok(key) => Ok((Arc::new(key), Kind::Classic)),
+            Err(ParseRecipientKeyError::Invalid(_)) => Err(BadKey::NoRecipient),
+            Err(_) => Err(BadKey::UnsupportedSsh),
+        },
+    }
+}
+
+/// Such a point is nobody's key, and the crate would panic at it.
+fn is_of_low_order(text: &str) -> bool {
+    let point = bech32::decode(text).ok();
+    let point = point.and_then(|(_, bytes)| bytes.try_into().ok());
+    point.is_some_and(|point| x25519_dalek::x25519([1; 32], point) == [0; 32])
+}
