@@ -173,6 +173,10 @@ fn shorten_help(flag: Arg) -> Arg {
         "method",
         "flush_after",
         "history",
+        "long",
+        "split",
+        "recursive",
+        "progress",
         "recipients_file",
         "passphrase_file",
     ];

@@ -31,11 +31,11 @@ pub(super) struct Args {
     files: Files,
     #[command(flatten)]
     limit: Limit,
+    #[command(flatten)]
+    identifying: Identifying,
     // tar passes its compressor's flags in both directions, so `-d` accepts these too.
     #[command(flatten)]
     compression: Compression,
-    #[command(flatten)]
-    identifying: Identifying,
 }
 
 impl Args {

@@ -1,7 +1,7 @@
 //! How compressed data is stored: with parity, in volumes, encrypted.
 
 use std::fs;
-use std::io::{self, Write};
+use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
@@ -177,12 +177,8 @@ impl Store<'_> {
         let result = (|| {
             let parity = (self.sidecar.as_mut()).map(|it| SidecarWriter::new(it, &options));
             let mut parity = parity.transpose().map_err(Failure::new)?;
-            let result = encrypt(
-                Tee(&mut self.output, parity.as_mut()),
-                recipients,
-                &name,
-                work,
-            );
+            let sink = Tee(&mut self.output, parity.as_mut());
+            let result = encrypt(sink, recipients, &name, work);
             let value = self.output.finish(result)?;
             if let Some(parity) = parity {
                 let time = modified(&self.path, self.storage)
@@ -204,6 +200,9 @@ fn encrypt<T>(
     name: &str,
     work: impl FnOnce(&mut (dyn Write + Send)) -> Result<T, Failure>,
 ) -> Result<(T, u64), Failure> {
+    /// Four chunks make a write that is long enough for an output to reserve its space.
+    const JOINED: usize = 260 << 10;
+    let sink = BufWriter::with_capacity(JOINED, sink);
     let writer = crypt::Writer::new(Counted(sink, 0), recipients);
     let mut writer = Counted(writer.map_err(|error| Failure::about(name, error))?, 0);
     let value = work(&mut writer)?;

@@ -63,7 +63,10 @@ impl Keyring {
         }
         if self.is_wanted {
             // Anyone could have put it there, which whoever gives a passphrase may not expect.
-            common.note(format_args!("{}: is not encrypted", input.name));
+            common.note(format_args!(
+                "{}: is no age file, so it is read as it is",
+                input.name
+            ));
         }
         envelope.into_input().map_err(fail)
     }
