@@ -44,6 +44,18 @@ impl Contender {
         self
     }
 
+    /// For one that reads `input` and writes `target`, which is `out` or a device.
+    ///
+    /// A virtual machine may hand idle memory back to its host, and the next writer would pay for
+    /// getting it again. So both the input and the output's pages are touched first.
+    pub fn after_touching(self, input: &str, target: &str) -> Self {
+        let read = format!("cat {input} > /dev/null");
+        match target {
+            "out" => (self.before(&format!("cp in out; {read}; rm out"))).writes(target),
+            _ => self.before(&read),
+        }
+    }
+
     /// The file or directory that it writes: removed after each run, and measured if it is a file.
     pub fn writes(mut self, name: &str) -> Self {
         self.output = Some(name.to_owned());

@@ -9,6 +9,7 @@
 
 mod archive;
 mod chart;
+mod crypt;
 mod explain;
 mod harness;
 mod levels;
@@ -37,6 +38,7 @@ const GROUPS: &[&[Group]] = &[
     messages::GROUPS,
     archive::GROUPS,
     parity::GROUPS,
+    crypt::GROUPS,
     net::GROUPS,
     explain::GROUPS,
 ];

@@ -59,13 +59,7 @@ fn both_ways(bench: &Bench, title: &str, files: &str, codecs: &[Codec]) {
     for (sink, target) in [("a file", "out"), ("/dev/null", "/dev/null")] {
         let contender = |command: &str, input: &str| {
             let contender = Contender::new(command, &format!("{command} < {input} > {target}"));
-            // A virtual machine may hand idle memory back to its host, and the next writer would
-            // pay for getting it again. So both the input and the output's pages are touched first.
-            let read = format!("cat {input} > /dev/null");
-            match target {
-                "out" => (contender.before(&format!("cp in out; {read}; rm out"))).writes(target),
-                _ => contender.before(&read),
-            }
+            contender.after_touching(input, target)
         };
         let (forth, back): (Vec<_>, Vec<_>) = (codecs.iter().enumerate())
             .map(|(n, codec)| {
