@@ -252,9 +252,10 @@ impl Damage {
         }
     }
 
-    /// The same, if it costs only a chunk of an age file, as a bad sector does of a disk.
+    /// The same, if it costs only some chunks of an age file, as a bad sector does of a disk.
     pub(crate) fn of_chunk(error: &io::Error) -> Option<(u64, Self)> {
-        Self::within(error).filter(|(_, cause)| matches!(cause, Self::Chunk | Self::LastChunk))
+        Self::within(error)
+            .filter(|(_, cause)| matches!(cause, Self::Chunk | Self::LastChunk | Self::Armour))
     }
 }
 

@@ -36,7 +36,7 @@ const KINDS: [(&[&str], &str); 5] = [
     ),
 ];
 
-pub(super) const UNKNOWN_KIND: &str = "a kind of key that needs one of age's plugins";
+pub(super) const UNKNOWN_KIND: &str = "no kind of key that huffar knows";
 
 /// Secret keys, and a passphrase. One that fits a file is enough.
 ///

@@ -182,8 +182,9 @@ impl<'a> Piped<'a> {
     /// What a read gives once the source has ended, and all its chunks have been taken.
     fn end(&mut self, ending: io::Result<()>) -> io::Result<usize> {
         self.ending = Some(Ok(()));
+        let may_end = std::mem::replace(&mut self.may_end, true);
         ending?;
-        match std::mem::replace(&mut self.may_end, true) {
+        match may_end {
             true => Ok(0),
             false => Err(self.damage(Damage::LastChunk, self.count.saturating_sub(1))),
         }

@@ -122,6 +122,8 @@ impl Layout {
                     break Err(Error::NotSeekable { position });
                 }
                 Ok(Next::Need(_)) if frames.position() > size => {
+                    // Decrypted bytes tell at their end whether their file has been cut.
+                    read_up_to(bytes, size, 1)?;
                     break Err(Error::Truncated { position: size });
                 }
                 Ok(Next::Need(length)) => {

@@ -266,13 +266,17 @@ fn other_input_passes_through_an_envelope() {
     }
 }
 
+fn armoured(file: &[u8]) -> String {
+    use age::armor::{ArmoredWriter, Format};
+    let mut writer = ArmoredWriter::wrap_output(Vec::new(), Format::AsciiArmor).unwrap();
+    writer.write_all(file).unwrap();
+    String::from_utf8(writer.finish().unwrap()).unwrap()
+}
+
 #[test]
 fn armour_is_read_however_it_was_pasted() {
-    use age::armor::{ArmoredWriter, Format};
     let (key, content) = (Key::new(), noise(2 * CHUNK, 10));
-    let mut writer = ArmoredWriter::wrap_output(Vec::new(), Format::AsciiArmor).unwrap();
-    writer.write_all(&key.encrypt(&content)).unwrap();
-    let armour = String::from_utf8(writer.finish().unwrap()).unwrap();
+    let armour = armoured(&key.encrypt(&content));
     let pasted = format!("\u{feff}\n  {}\n\n", armour.replace('\n', "\r\n"));
     for file in [&armour, &pasted] {
         for found in in_every_way(file.as_bytes(), &key) {
@@ -284,6 +288,18 @@ fn armour_is_read_however_it_was_pasted() {
     for found in in_every_way(&armour.as_bytes()[..armour.len() - 40], &key) {
         assert_eq!(damage(found.unwrap_err()).1, Damage::Armour);
     }
+}
+
+#[test]
+fn salvage_keeps_what_comes_before_a_cut_in_armour() {
+    let (key, content, options) = (Key::new(), noise(2 * MIB, 12), Options::new());
+    let armour = armoured(&key.encrypt(&huffar::compress(&content)));
+    let mut envelope = Envelope::read(&armour.as_bytes()[..2 * MIB], &options).unwrap();
+    envelope.unlock(&key.identities).unwrap();
+    let mut rescued = Vec::new();
+    let report = huffar::io::salvage(envelope.into_input().unwrap(), &mut rescued, &options);
+    assert_eq!(damage(report.unwrap().faults.remove(0)).1, Damage::Armour);
+    assert!(rescued[..MIB] == content[..MIB]);
 }
 
 #[test]

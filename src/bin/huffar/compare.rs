@@ -67,7 +67,7 @@ pub(super) struct Args {
 pub(super) fn run(args: Args, common: &Common) -> Outcome {
     let input = InputFile::open_compressed(&args.selecting.archive, Gaps::Refuse)?;
     input.refuse_terminal(false)?;
-    let reader = args.selecting.unlocking.keyring().reader(&input, common)?;
+    let reader = args.selecting.keyring().reader(&input, common)?;
     let shown = match args.json {
         true => common.beside_stdout(),
         false => common.clone(),

@@ -10,7 +10,7 @@ use huffar::{Options, Totals};
 
 use super::flags::{Common, Writing};
 use super::input::{InputFile, is_standard};
-use super::inputs::Inputs;
+use super::inputs::{Inputs, Wanted};
 use super::message::{self, Direction};
 use super::os::process;
 use super::progress::Bar;
@@ -81,12 +81,17 @@ impl Files {
         storage: &Storage,
         common: &Common,
     ) -> Outcome {
-        let (paths, mut worst) = self.inputs.find(C::DIRECTION, common);
+        let wanted = match C::DIRECTION {
+            Direction::Compress if storage.is_encrypted() => Wanted::Unencrypted,
+            Direction::Compress => Wanted::Uncompressed,
+            Direction::Decompress => Wanted::Compressed,
+        };
+        let (paths, mut worst) = self.inputs.find(wanted, common);
         if self.stdout {
             self.output = Some("-".into());
         }
         self.writing.sync |= self.remove;
-        self.check_usage(paths.len())?;
+        self.check_usage(&paths, storage)?;
         let common = &match self.uses_stdout() {
             true => common.beside_stdout(),
             false => common.clone(),
@@ -130,13 +135,19 @@ impl Files {
         }
     }
 
-    fn check_usage(&self, inputs: usize) -> Result<(), Failure> {
+    fn check_usage(&self, paths: &[PathBuf], storage: &Storage) -> Result<(), Failure> {
+        let shares_output = |path: &&PathBuf| self.output.is_some() || is_standard(path);
+        if storage.is_encrypted() && paths.iter().filter(shares_output).count() > 1 {
+            return Err(Failure::usage(
+                "age files cannot be joined, so one output takes one input; `huffar create` takes several",
+            ));
+        }
         if self.remove && self.uses_stdout() {
             return Err(Failure::usage(
                 "--rm needs an output file, not standard output",
             ));
         }
-        if inputs > 1 && self.output.is_some() && !self.uses_stdout() {
+        if paths.len() > 1 && self.output.is_some() && !self.uses_stdout() {
             return Err(Failure::usage("-o takes one input; -c joins several"));
         }
         Ok(())
@@ -203,6 +214,10 @@ impl Files {
         let input = conversion.open(path)?;
         if self.remove && input.path.is_some() && !input.metadata.is_file() {
             return Err(input.failure("--rm removes only regular files"));
+        }
+        if self.remove && storage.spares(&input.metadata) {
+            return Err(input
+                .failure("it holds this command's key or passphrase, so --rm leaves it as it is"));
         }
         let target = match (&self.output, input.whole_path()) {
             (Some(output), _) => output.clone(),

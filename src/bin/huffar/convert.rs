@@ -39,6 +39,7 @@ pub(super) struct Args {
 
 struct Recompression<'a> {
     keyring: Keyring,
+    encrypts: bool,
     coding: Coding,
     common: &'a Common,
 }
@@ -56,9 +57,12 @@ pub(super) fn run(
         return Err(Failure::usage("`convert` takes no -r; name the tars"));
     }
     coding.check()?;
-    let storage = storing.storage(files.inputs.uses_stdin())?;
+    let is_stdin_taken = files.inputs.uses_stdin();
+    let keyring = identifying.keyring_beside(&storing.locking, is_stdin_taken);
+    let storage = storing.storage(is_stdin_taken)?.sparing(keyring.files());
     let recompression = Recompression {
-        keyring: identifying.keyring_beside(&storing.locking),
+        keyring,
+        encrypts: storage.is_encrypted(),
         coding,
         common,
     };
@@ -74,7 +78,14 @@ impl Conversion for Recompression<'_> {
     }
 
     fn reader<'a>(&self, input: &'a InputFile, common: &Common) -> Result<Input<'a>, Failure> {
-        self.keyring.reader(input, common)
+        let reader = self.keyring.reader(input, common)?;
+        if input.is_decrypted() && !self.encrypts {
+            common.note(format_args!(
+                "{}: its archive will not be encrypted; that takes --recipient or --passphrase",
+                input.name
+            ));
+        }
+        Ok(reader)
     }
 
     fn default_output(&self, input: &Path) -> Result<PathBuf, Failure> {
@@ -99,7 +110,12 @@ impl Conversion for Recompression<'_> {
         match blocking::convert(reader, output, &options) {
             Ok(report) => Ok(members::status(&report)),
             Err(error @ Error::NotForeign) => Err(input.failure(format_args!(
-                "{error}; to convert its tar: huffar cat FILE | huffar convert -o OUT"
+                "{error}; to convert its tar: huffar cat FILE | huffar convert -o OUT{}",
+                if input.is_decrypted() {
+                    ", with -i for the one and --recipient for the other"
+                } else {
+                    ""
+                }
             ))),
             Err(error) => Err(input.reading_failure(error)),
         }

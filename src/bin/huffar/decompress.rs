@@ -76,12 +76,18 @@ struct Decompression {
 }
 
 pub(super) fn run(args: Args, common: &Common) -> Outcome {
-    decompress(args.files, args.extent, args.unlocking.keyring(), common)
+    let keyring = args.unlocking.keyring(args.files.inputs.uses_stdin());
+    decompress(args.files, args.extent, keyring, common)
 }
 
 pub(super) fn cat(args: CatArgs, common: &Common) -> Outcome {
-    let (files, keyring) = (Files::to_stdout(args.inputs), args.unlocking.keyring());
-    decompress(files, args.extent, keyring, &common.only_on_request())
+    let keyring = args.unlocking.keyring(args.inputs.uses_stdin());
+    decompress(
+        Files::to_stdout(args.inputs),
+        args.extent,
+        keyring,
+        &common.only_on_request(),
+    )
 }
 
 /// Decompresses all of each file.
@@ -94,11 +100,8 @@ pub(super) fn whole(files: Files, limit: Limit, keyring: Keyring, common: &Commo
 }
 
 fn decompress(files: Files, extent: Extent, keyring: Keyring, common: &Common) -> Outcome {
-    files.convert(
-        &Decompression { extent, keyring },
-        &Storage::default(),
-        common,
-    )
+    let storage = Storage::default().sparing(keyring.files());
+    files.convert(&Decompression { extent, keyring }, &storage, common)
 }
 
 fn parse_range(text: &str) -> Result<Range<u64>, String> {

@@ -66,7 +66,7 @@ pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
     let directory = directory(&args, matches)?;
     let input = InputFile::open_compressed(&args.selecting.archive, Gaps::passed_if(args.salvage))?;
     input.refuse_terminal(args.writing.force)?;
-    let reader = args.selecting.unlocking.keyring().reader(&input, common)?;
+    let reader = args.selecting.keyring().reader(&input, common)?;
     let start = Instant::now();
     let shown = match args.stdout {
         true => common.beside_stdout(),

@@ -158,14 +158,33 @@ impl InputFile {
         &healing.healer
     }
 
-    /// `None` unless it has been decrypted.
-    pub(super) fn inner_healing(&self) -> Option<&Healing> {
-        self.inner_healing.get()
+    pub(super) fn is_decrypted(&self) -> bool {
+        self.inner_healing.get().is_some()
+    }
+
+    /// Words for the damage that parity inside its encryption has met.
+    pub(super) fn inner_damage(&self) -> Option<String> {
+        self.inner_healing.get()?.finding()
+    }
+
+    /// What to add to an error whose position is not one in the file.
+    pub(super) fn note_on_position(&self, error: &Error) -> &'static str {
+        use Damage::{AgeHeader, Armour, Chunk, LastChunk};
+        match error {
+            Error::Damaged {
+                cause: AgeHeader | Armour | Chunk | LastChunk,
+                ..
+            } => "",
+            Error::Damaged { .. } | Error::Truncated { .. } if self.is_decrypted() => {
+                " (counting decrypted bytes)"
+            }
+            _ => "",
+        }
     }
 
     /// The size to report for a file whose streams take `compressed` bytes. Encryption adds some.
     pub(super) fn stored_size(&self, compressed: u64) -> u64 {
-        (self.inner_healing().and(self.size())).unwrap_or(compressed)
+        (self.size().filter(|_| self.is_decrypted())).unwrap_or(compressed)
     }
 
     /// Whether parity can make up for all its damage.
@@ -208,19 +227,19 @@ impl InputFile {
 
     /// `error` in words, with the volume whose lack may be its cause.
     pub(super) fn describe(&self, error: &archive::Error) -> String {
-        let is_early = match error {
-            archive::Error::Stream(error) => is_cut(error),
-            archive::Error::Tar { cause, .. } => *cause == TarDamage::Truncated,
-            archive::Error::Foreign { cause, .. } => cause.kind() == ErrorKind::UnexpectedEof,
-            _ => false,
+        let (is_early, note) = match error {
+            archive::Error::Stream(error) => (is_cut(error), self.note_on_position(error)),
+            archive::Error::Tar { cause, .. } => (*cause == TarDamage::Truncated, ""),
+            archive::Error::Foreign { cause, .. } => (cause.kind() == ErrorKind::UnexpectedEof, ""),
+            _ => (false, ""),
         };
         let is_foreign = matches!(error, archive::Error::Stream(Error::NotHuffar { .. }));
         match self.next_volume().filter(|_| is_early) {
             Some(next) => format!("{error}; {next}"),
-            None if is_foreign && self.inner_healing().is_some() => {
+            None if is_foreign && self.is_decrypted() => {
                 format!("it decrypts, but what it holds is {error}")
             }
-            None => format!("{error}{}", self.advice_on_parity(error)),
+            None => format!("{error}{note}{}", self.advice_on_parity(error)),
         }
     }
 

@@ -9,10 +9,10 @@ use huffar::Escaped;
 
 use super::flags::Common;
 use super::input::is_standard;
-use super::message::{self, Direction};
-use super::naming;
+use super::message;
 use super::status::Status;
 use super::volumes::LAST_PADDED;
+use super::{naming, sidecar};
 
 #[derive(Debug, Default, PartialEq, Eq, clap::Args)]
 pub(super) struct Inputs {
@@ -21,9 +21,30 @@ pub(super) struct Inputs {
     pub(super) paths: Vec<PathBuf>,
     /// Take each file below a directory
     ///
-    /// It follows no symlink. To compress, it passes over .hfr and .hfr.age files; else it takes only those.
+    /// It follows no symlink. To compress, it passes over .hfr.age files, and .hfr unless it encrypts; else it takes only those.
     #[arg(short, long)]
     pub(super) recursive: bool,
+}
+
+/// The files that `-r` takes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Wanted {
+    Compressed,
+    Uncompressed,
+    /// A `.hfr` file too, which must not stay as it is among encrypted ones.
+    Unencrypted,
+}
+
+impl Wanted {
+    fn includes(self, path: &Path) -> bool {
+        let is_sealed = |path: &Path| naming::is_compressed(path) && naming::is_encrypted(path);
+        match self {
+            Self::Compressed => naming::is_compressed(path),
+            _ if sidecar::protected_by(path).is_some_and(|file| is_sealed(&file)) => false,
+            Self::Uncompressed => !naming::is_compressed(path),
+            Self::Unencrypted => !is_sealed(path),
+        }
+    }
 }
 
 impl Inputs {
@@ -32,7 +53,7 @@ impl Inputs {
     }
 
     /// The files to work on, found before any output is made. What cannot be listed is named.
-    pub(super) fn find(&self, direction: Direction, common: &Common) -> (Vec<PathBuf>, Status) {
+    pub(super) fn find(&self, wanted: Wanted, common: &Common) -> (Vec<PathBuf>, Status) {
         let (mut files, mut status) = (Vec::new(), Status::Complete);
         files.extend(self.paths.is_empty().then(|| "-".into()));
         for path in &self.paths {
@@ -42,15 +63,15 @@ impl Inputs {
             }
             let (mut found, mut unvisited) = (BTreeSet::new(), vec![path.clone()]);
             while let Some(directory) = unvisited.pop() {
-                if let Err(error) = list(&directory, direction, &mut found, &mut unvisited) {
+                if let Err(error) = list(&directory, wanted, &mut found, &mut unvisited) {
                     message::warn(format_args!("{}: {error}", Escaped::path(&directory)));
                     status = Status::Failed;
                 }
             }
             if found.is_empty() {
-                let wanted = match direction {
-                    Direction::Compress => "file to compress",
-                    Direction::Decompress => ".hfr file",
+                let wanted = match wanted {
+                    Wanted::Uncompressed | Wanted::Unencrypted => "file to compress",
+                    Wanted::Compressed => ".hfr file",
                 };
                 common.note(format_args!("{}: holds no {wanted}", Escaped::path(path)));
             }
@@ -62,7 +83,7 @@ impl Inputs {
 
 fn list(
     directory: &Path,
-    direction: Direction,
+    wanted: Wanted,
     files: &mut BTreeSet<PathBuf>,
     directories: &mut Vec<PathBuf>,
 ) -> io::Result<()> {
@@ -70,14 +91,17 @@ fn list(
         let entry = entry?;
         let (kind, path) = (entry.file_type()?, entry.path());
         let volume = naming::volume(&path).filter(|(whole, _)| naming::is_compressed(whole));
-        match (direction, volume) {
+        match (wanted, volume) {
             _ if kind.is_dir() => directories.push(path),
             _ if !kind.is_file() => {}
             // Any volume stands for its set, whose first may be the one that is missing.
-            (Direction::Decompress, Some((whole, ..=LAST_PADDED))) => {
+            (Wanted::Compressed, Some((whole, ..=LAST_PADDED))) => {
                 files.insert(naming::volume_of(&whole, 1));
             }
-            (_, None) if naming::is_compressed(&path) == (direction == Direction::Decompress) => {
+            (Wanted::Unencrypted, Some((whole, _))) if wanted.includes(&whole) => {
+                files.insert(path);
+            }
+            (_, None) if wanted.includes(&path) => {
                 files.insert(path);
             }
             _ => {}

@@ -45,7 +45,7 @@ pub(super) struct Args {
 pub(super) fn run(args: Args, common: &Common) -> Outcome {
     let input = InputFile::open_compressed(&args.selecting.archive, Gaps::Refuse)?;
     input.refuse_terminal(false)?;
-    let reader = args.selecting.unlocking.keyring().reader(&input, common)?;
+    let reader = args.selecting.keyring().reader(&input, common)?;
     let options = members::warning_options(common, &input.name).stream(common.options());
     let options = args.selecting.apply(options)?;
 

@@ -193,6 +193,7 @@ fn main() -> ExitCode {
 fn parse_and_run() -> Outcome {
     let program = Cli::command();
     let arguments = Arguments::new(&program);
+    keys::refuse_secrets(&arguments)?;
     usage::refuse_mistaken_command(&program, &arguments)?;
     let parsed = arguments.parse(program);
     match parsed.and_then(|matches| Ok((Cli::from_arg_matches(&matches)?, matches))) {

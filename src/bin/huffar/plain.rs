@@ -9,8 +9,8 @@ use super::arguments::Arguments;
 use super::compress::Compression;
 use super::conversion::Files;
 use super::flags::{Common, Limit};
+use super::inputs::Wanted;
 use super::keys::Identifying;
-use super::message::Direction;
 use super::status::{Failure, Outcome};
 use super::tar_style::TarLine;
 use super::{Cli, decompress, naming, overview, verify};
@@ -90,9 +90,11 @@ pub(super) fn run(args: Args, arguments: &Arguments, common: &Common) -> Outcome
     }
     args.watch_for_tar(arguments, common)?;
     let locking = &args.compression.storing.locking;
-    let keyring = args.identifying.keyring(locking);
+    let keyring = args
+        .identifying
+        .keyring(locking, args.files.inputs.uses_stdin());
     if args.test || args.list {
-        let (paths, found) = args.files.inputs.find(Direction::Decompress, common);
+        let (paths, found) = args.files.inputs.find(Wanted::Compressed, common);
         let status = match args.test {
             true => verify::files(&paths, false, &keyring, common)?,
             false => overview::print(&paths, &keyring, common)?,

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use huffar::archive::Options;
 
 use super::input::is_standard;
-use super::keys::Unlocking;
+use super::keys::{Keyring, Unlocking};
 use super::path_list;
 use super::status::Failure;
 
@@ -50,10 +50,15 @@ pub(super) struct Selecting {
     #[command(flatten)]
     excluding: Excluding,
     #[command(flatten)]
-    pub(super) unlocking: Unlocking,
+    unlocking: Unlocking,
 }
 
 impl Selecting {
+    pub(super) fn keyring(&self) -> Keyring {
+        let mut others = self.excluding.exclude_from.iter().chain([&self.archive]);
+        self.unlocking.keyring(others.any(|path| is_standard(path)))
+    }
+
     pub(super) fn apply(&self, options: Options) -> Result<Options, Failure> {
         let globs = self.excluding.globs(is_standard(&self.archive))?;
         let options = globs.into_iter().fold(options, Options::deselect);

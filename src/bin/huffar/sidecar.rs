@@ -21,6 +21,11 @@ pub(super) fn path_for(whole: &Path) -> PathBuf {
     naming::extended(whole, EXTENSION)
 }
 
+/// The other way, if `path` is named as a sidecar.
+pub(super) fn protected_by(path: &Path) -> Option<PathBuf> {
+    (path.extension()? == EXTENSION).then(|| path.with_extension(""))
+}
+
 /// `None` for what is no regular file with a name.
 pub(super) fn path_of(input: &InputFile) -> Option<PathBuf> {
     let whole = input.whole_path().filter(|_| input.metadata.is_file());

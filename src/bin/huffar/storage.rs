@@ -1,6 +1,6 @@
 //! How compressed data is stored: with parity, in volumes, encrypted.
 
-use std::fs;
+use std::fs::{self, Metadata};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
@@ -12,6 +12,7 @@ use huffar::{Escaped, Options, crypt};
 use super::flags::{Common, Writing, parse_percent};
 use super::input::InputFile;
 use super::keys::{Lock, Locking};
+use super::os::files;
 use super::output::Output;
 use super::status::Failure;
 use super::units::parse_size;
@@ -44,11 +45,13 @@ fn parse_volume_size(text: &str) -> Result<u64, String> {
 impl Storing {
     /// Reads the keys. `is_stdin_taken` says that the data comes from there.
     pub(super) fn storage(&self, is_stdin_taken: bool) -> Result<Storage, Failure> {
-        Ok(Storage {
+        let storage = Storage {
             parity: self.parity,
             split: self.split,
             lock: self.locking.lock(is_stdin_taken)?,
-        })
+            key_files: Vec::new(),
+        };
+        Ok(storage.sparing(self.locking.files()))
     }
 }
 
@@ -58,9 +61,23 @@ pub(super) struct Storage {
     parity: Option<u8>,
     split: Option<u64>,
     lock: Option<Lock>,
+    key_files: Vec<Metadata>,
 }
 
 impl Storage {
+    /// Keeps `key_files` from being replaced or removed, which would lose all that they open.
+    pub(super) fn sparing<'a>(mut self, key_files: impl Iterator<Item = &'a PathBuf>) -> Self {
+        let found = key_files.filter_map(|path| path.metadata().ok());
+        self.key_files.extend(found.filter(Metadata::is_file));
+        self
+    }
+
+    pub(super) fn spares(&self, file: &Metadata) -> bool {
+        self.key_files
+            .iter()
+            .any(|it| files::is_same_file(it, file))
+    }
+
     pub(super) fn is_encrypted(&self) -> bool {
         self.lock.is_some()
     }
@@ -100,6 +117,10 @@ impl Storage {
         writing: Writing,
         input: Option<&InputFile>,
     ) -> Result<Store<'_>, Failure> {
+        if path.metadata().is_ok_and(|old| self.spares(&old)) {
+            let cause = "it holds this command's key or passphrase, so it is not replaced";
+            return Err(Failure::about(Escaped::path(path), cause));
+        }
         let output = Output::open_split(path, self.split, writing, input)?;
         let sidecar = match self.parity.filter(|_| self.is_encrypted()) {
             Some(_) if !output.is_new_file => {

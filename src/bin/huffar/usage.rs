@@ -11,7 +11,7 @@ use super::arguments::Arguments;
 use super::output::Output;
 use super::status::{Failure, Outcome, Status};
 use super::tar_style::TarLine;
-use super::{Cli, keys, message};
+use super::{Cli, message};
 
 /// What other programs call some of the commands.
 const SYNONYMS: [(&str, &str); 11] = [
@@ -85,17 +85,6 @@ pub(super) fn answer(error: clap::Error, arguments: &Arguments) -> Outcome {
     {
         return Err(line.refusal());
     }
-    // clap would quote them.
-    if error.use_stderr()
-        && arguments
-            .words
-            .iter()
-            .any(|word| is_secret(&word.to_string_lossy()))
-    {
-        return Err(Failure::usage(
-            "a passphrase or a secret key is never an argument; give --passphrase-file FILE or -i FILE",
-        ));
-    }
     // clap's own printing neither waits for a non-blocking stream nor reports a closed one.
     let render = |is_colored| match is_colored {
         true => error.render().ansi().to_string(),
@@ -109,10 +98,6 @@ pub(super) fn answer(error: clap::Error, arguments: &Arguments) -> Outcome {
     }
     Output::print(render(stdout().is_terminal() && console::colors_enabled()).as_bytes())?;
     Ok(Status::Complete)
-}
-
-fn is_secret(word: &str) -> bool {
-    word.starts_with("--passphrase=") || keys::is_secret_key(word)
 }
 
 /// Whether the line would archive something if `-h` were a flag like any other. A script that

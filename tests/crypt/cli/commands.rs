@@ -38,6 +38,28 @@ fn files_get_their_names_and_come_back() {
 }
 
 #[test]
+fn a_second_walk_takes_only_what_is_not_yet_encrypted() {
+    let scratch = keyed();
+    scratch.write("d/a", "content");
+    scratch.write("d/b.hfr", huffar::compress(b"content"));
+    for _ in 0..2 {
+        scratch
+            .huffar("-r --rm --parity 5 --recipients-file public d")
+            .succeeds();
+        let names = scratch.shell("echo d/*").text().replace("d/", "");
+        assert_eq!(
+            names,
+            "a.hfr.age a.hfr.age.parity b.hfr.hfr.age b.hfr.hfr.age.parity\n"
+        );
+    }
+    let report = scratch
+        .huffar("verify --json -r -i missing d")
+        .exits(1)
+        .json();
+    assert_eq!(report[1]["ok"], false);
+}
+
+#[test]
 fn the_filter_takes_the_same_flags_both_ways() {
     let scratch = keyed();
     scratch.write("a", text(2 * MIB, 2));
@@ -103,7 +125,8 @@ fn convert_encrypts_and_decrypts() {
     scratch.write("u.tar.age", Key::of(&pair).encrypt(&scratch.read("t.tar")));
     scratch
         .huffar("convert -i key -i other u.tar.age")
-        .succeeds();
+        .succeeds()
+        .says("will not be encrypted");
     scratch
         .shell("huffar cat u.tar.hfr | cmp - t.tar")
         .succeeds();
@@ -156,7 +179,11 @@ fn mistakes_are_refused_and_no_secret_is_quoted() {
     scratch.write("empty", "# nobody\n");
     let (before, tail) = (scratch.names(), &secret[20..40]);
     for (args, status, words) in [
-        ("-o b --recipient {} a", 2, "that is a secret key"),
+        (
+            "-o b --recipient {} a",
+            2,
+            "a secret key is never an argument",
+        ),
         (
             "-o b --recipient public a",
             2,
@@ -198,12 +225,24 @@ fn mistakes_are_refused_and_no_secret_is_quoted() {
             "must be a file with a name",
         ),
         ("-o b --recipients-file -", 2, "cannot bring both"),
-        ("-o b --passphrase={} a", 2, "never an argument"),
+        ("-o b --passphrase=swordfish a", 2, "never an argument"),
+        ("--passphrase swordfish a", 2, "never an argument"),
+        ("verify {}", 2, "never an argument"),
+        ("-c --recipients-file public a a", 2, "cannot be joined"),
+        ("-dc -i - a.hfr.age -", 2, "cannot bring both"),
+        ("list -i - -X - a.hfr.age", 2, "cannot bring both"),
+        ("--rm --passphrase-file cut cut", 1, "--rm leaves it"),
+        (
+            "create -f --passphrase-file cut cut a",
+            1,
+            "is not replaced",
+        ),
+        ("-dfo key -i key a.hfr.age", 1, "is not replaced"),
         ("-o b -i key a", 2, "to encrypt, give --recipient"),
         (
             "-do b -i {} a.hfr.age",
             2,
-            "where the name of its file belongs",
+            "a secret key is never an argument",
         ),
         (
             "-do b -i public a.hfr.age",
@@ -221,7 +260,8 @@ fn mistakes_are_refused_and_no_secret_is_quoted() {
             .huffar(&args.replace("{}", &secret))
             .exits(status)
             .says(words)
-            .never_says(tail);
+            .never_says(tail)
+            .never_says("swordfish");
         assert_eq!(scratch.names(), before, "{args}");
     }
 }

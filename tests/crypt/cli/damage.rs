@@ -158,6 +158,11 @@ fn without_parity_a_chunk_costs_its_frame() {
         .exits(1)
         .says("damaged or cut in its last chunk");
     assert!(!scratch.path("out").exists());
+    scratch.write("cut", &good[..5 * MIB / 2]);
+    scratch
+        .huffar("cat -i key --range 0:1 cut")
+        .exits(1)
+        .says("cut in its last chunk");
 }
 
 #[test]

@@ -8,34 +8,48 @@ use huffar::io::Input;
 use zeroize::Zeroizing;
 
 use super::source::KeyFile;
-use super::{Secret, passphrase};
+use super::{Identifying, Locking, Secret, passphrase};
 use crate::flags::Common;
 use crate::input::InputFile;
 use crate::status::Failure;
 
-#[derive(Default)]
 pub(crate) struct Keyring {
     identity_files: Vec<PathBuf>,
     passphrase_file: Option<PathBuf>,
+    /// Whether the command reads standard input for something else.
+    is_stdin_taken: bool,
+    /// Whether any flag asks for decryption.
+    pub(crate) is_wanted: bool,
     identities: OnceCell<Identities>,
     /// The passphrase in that file, or else the last one that was typed for an input and was right.
     known: RefCell<Option<Secret>>,
-    /// Whether any flag asks for decryption.
-    pub(crate) is_wanted: bool,
+}
+
+impl Identifying {
+    /// For a command that only reads this time, so that the passphrase of `locking` is its inputs'.
+    pub(crate) fn keyring(&self, locking: &Locking, is_stdin_taken: bool) -> Keyring {
+        let mut keyring = self.keyring_beside(locking, is_stdin_taken);
+        keyring.is_wanted |= locking.passphrase || locking.passphrase_file.is_some();
+        keyring
+    }
+
+    /// For one that also writes with `locking`. Its passphrase file serves an input too.
+    pub(crate) fn keyring_beside(&self, locking: &Locking, is_stdin_taken: bool) -> Keyring {
+        Keyring {
+            identity_files: self.identity.clone(),
+            passphrase_file: locking.passphrase_file.clone(),
+            is_stdin_taken,
+            is_wanted: self.is_given(),
+            identities: OnceCell::new(),
+            known: RefCell::default(),
+        }
+    }
 }
 
 impl Keyring {
-    pub(super) fn new(
-        identity_files: &[PathBuf],
-        passphrase_file: Option<&Path>,
-        is_wanted: bool,
-    ) -> Self {
-        Self {
-            identity_files: identity_files.to_vec(),
-            passphrase_file: passphrase_file.map(Path::to_owned),
-            is_wanted,
-            ..Self::default()
-        }
+    /// The files that it takes keys from.
+    pub(crate) fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.identity_files.iter().chain(&self.passphrase_file)
     }
 
     /// The bytes of `input`, decrypted if they are an age file.
@@ -72,16 +86,13 @@ impl Keyring {
     }
 
     fn unlock(&self, envelope: &mut Envelope<'_>, input: &InputFile) -> Result<(), Failure> {
-        let is_stdin_taken = input.path.is_none();
-        match envelope.unlock(self.identities(is_stdin_taken)?) {
+        match envelope.unlock(self.identities()?) {
             Err(Error::NeedsPassphrase) => {}
             unlocked => return unlocked.map_err(|error| failure(input, error)),
         }
         let mut unlock =
             |secret: &Secret| envelope.unlock(&Identities::new().with_passphrase(secret));
-        let known = self
-            .passphrase_in_file(is_stdin_taken)?
-            .or(self.known.borrow().clone());
+        let known = self.passphrase_in_file()?.or(self.known.borrow().clone());
         match known.as_ref().map(&mut unlock) {
             Some(Err(Error::WrongPassphrase)) if self.passphrase_file.is_none() => {}
             Some(unlocked) => return unlocked.map_err(|error| failure(input, error)),
@@ -93,37 +104,32 @@ impl Keyring {
         Ok(())
     }
 
-    fn passphrase_in_file(&self, is_stdin_taken: bool) -> Result<Option<Secret>, Failure> {
+    fn passphrase_in_file(&self) -> Result<Option<Secret>, Failure> {
         let Some(path) = &self.passphrase_file else {
             return Ok(None);
         };
         let mut known = self.known.borrow_mut();
         if known.is_none() {
-            let read = KeyFile::open(path, is_stdin_taken).and_then(|file| file.first_line());
+            let read = KeyFile::open(path, self.is_stdin_taken).and_then(|file| file.first_line());
             *known = Some(read.map_err(Failure::into_fatal)?);
         }
         Ok(known.clone())
     }
 
-    fn identities(&self, is_stdin_taken: bool) -> Result<&Identities, Failure> {
+    fn identities(&self) -> Result<&Identities, Failure> {
         if let Some(known) = self.identities.get() {
             return Ok(known);
         }
-        let add = |identities, path: &PathBuf| self.add_file(identities, path, is_stdin_taken);
+        let add = |identities, path: &PathBuf| self.add_file(identities, path);
         let read = self.identity_files.iter().try_fold(Identities::new(), add);
         let identities = read.map_err(Failure::into_fatal)?;
         Ok(self.identities.get_or_init(|| identities))
     }
 
     /// The file may have a passphrase of its own: SSH's, or age's around it.
-    fn add_file(
-        &self,
-        identities: Identities,
-        path: &Path,
-        is_stdin_taken: bool,
-    ) -> Result<Identities, Failure> {
-        let file = KeyFile::open(path, is_stdin_taken)?;
-        let passphrase = || match self.passphrase_in_file(is_stdin_taken)? {
+    fn add_file(&self, identities: Identities, path: &Path) -> Result<Identities, Failure> {
+        let file = KeyFile::open(path, self.is_stdin_taken)?;
+        let passphrase = || match self.passphrase_in_file()? {
             Some(given) => Ok(given),
             None => ask(&file.name, BadKey::Protected),
         };

@@ -1,5 +1,6 @@
 //! Keys and passphrases: their flags, their files and the terminal.
 
+mod arguments;
 mod keyring;
 mod locking;
 mod passphrase;
@@ -7,9 +8,9 @@ mod source;
 
 use std::path::PathBuf;
 
+pub(super) use self::arguments::refuse_secrets;
 pub(super) use self::keyring::Keyring;
 pub(super) use self::locking::Lock;
-pub(super) use self::source::is_secret_key;
 
 /// Text that is zeroed when it is dropped.
 type Secret = zeroize::Zeroizing<String>;
@@ -37,6 +38,11 @@ impl Locking {
     pub(super) fn is_wanted(&self) -> bool {
         *self != Self::default()
     }
+
+    /// The files that it takes keys from.
+    pub(super) fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.recipients_file.iter().chain(&self.passphrase_file)
+    }
 }
 
 // For commands that can decrypt, and have the flags to encrypt too.
@@ -52,25 +58,6 @@ pub(super) struct Identifying {
 impl Identifying {
     pub(super) fn is_given(&self) -> bool {
         !self.identity.is_empty()
-    }
-
-    /// For a command that only reads this time, so that the passphrase of `locking` is its inputs'.
-    pub(super) fn keyring(&self, locking: &Locking) -> Keyring {
-        let file = locking.passphrase_file.as_deref();
-        Keyring::new(
-            &self.identity,
-            file,
-            self.is_given() || locking.passphrase || file.is_some(),
-        )
-    }
-
-    /// For one that also writes with `locking`. Its passphrase file serves an input too.
-    pub(super) fn keyring_beside(&self, locking: &Locking) -> Keyring {
-        Keyring::new(
-            &self.identity,
-            locking.passphrase_file.as_deref(),
-            self.is_given(),
-        )
     }
 }
 
@@ -90,11 +77,12 @@ pub(super) struct Unlocking {
 }
 
 impl Unlocking {
-    pub(super) fn keyring(&self) -> Keyring {
-        self.identifying.keyring(&Locking {
+    pub(super) fn keyring(&self, is_stdin_taken: bool) -> Keyring {
+        let locking = Locking {
             passphrase: self.passphrase,
             passphrase_file: self.passphrase_file.clone(),
             ..Locking::default()
-        })
+        };
+        self.identifying.keyring(&locking, is_stdin_taken)
     }
 }

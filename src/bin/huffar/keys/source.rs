@@ -34,10 +34,7 @@ impl KeyFile {
             true => ("stdin".to_owned(), inherited::stdin()),
             false => (Escaped::path(path).to_string(), File::open(path)),
         };
-        let file = file.map_err(|error| match is_secret_key(&name) {
-            true => Failure::usage("a key was given where the name of its file belongs"),
-            false => Failure::about(&name, error),
-        })?;
+        let file = file.map_err(|error| Failure::about(&name, error))?;
         let stdin = || inherited::stdin().and_then(|it| it.metadata()).ok();
         let is_stdin = |it| stdin().is_some_and(|stdin| files::is_same_file(&stdin, &it));
         if is_stdin_taken
@@ -70,10 +67,6 @@ impl KeyFile {
     pub(super) fn first_line(&self) -> Result<Secret, Failure> {
         read_line(Blocking(&self.file)).map_err(|error| self.failure(error))
     }
-}
-
-pub(crate) fn is_secret_key(text: &str) -> bool {
-    text.contains("AGE-SECRET-KEY-") || text.contains("PRIVATE KEY")
 }
 
 /// It grows by copies of its own, since a `Vec` would leave its old memory as it was.

@@ -12,10 +12,9 @@ use huffar::{Error, Escaped};
 use serde_json::{Map, Value, json};
 
 use self::parity::Examination;
-use super::condition::Healing;
 use super::flags::Common;
 use super::input::InputFile;
-use super::inputs::Inputs;
+use super::inputs::{Inputs, Wanted};
 use super::keys::{Keyring, Unlocking};
 use super::members;
 use super::message::{self, Direction};
@@ -50,8 +49,9 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args, common: &Common) -> Outcome {
-    let (paths, found) = args.inputs.find(Direction::Decompress, common);
-    Ok(files(&paths, args.json, &args.unlocking.keyring(), common)?.max(found))
+    let (paths, found) = args.inputs.find(Wanted::Compressed, common);
+    let keyring = args.unlocking.keyring(args.inputs.uses_stdin());
+    Ok(files(&paths, args.json, &keyring, common)?.max(found))
 }
 
 pub(super) fn files(
@@ -68,7 +68,11 @@ pub(super) fn files(
     };
     for path in paths {
         let mut report = Report::default();
-        let outcome = verify(path, keyring, common, &mut report);
+        // Every file gets its report, even if no key can be read.
+        let outcome = match verify(path, keyring, common, &mut report) {
+            Err(Failure::Fatal(text)) if as_json => Err(Failure::Error(text)),
+            outcome => outcome,
+        };
         if let Err(Failure::Error(text)) = &outcome {
             report.errors.push(text.clone());
         }
@@ -155,9 +159,9 @@ fn verify(path: &Path, keyring: &Keyring, common: &Common, report: &mut Report) 
         .stream(options)
         .on_warning(on_warning);
     let (mut survey, archive) = archive::blocking::survey(reader, &options).map_err(|error| {
-        match input.inner_healing() {
-            Some(_) => input.reading_failure(error),
-            None => input.failure(error),
+        match input.is_decrypted() {
+            true => input.reading_failure(error),
+            false => input.failure(error),
         }
     })?;
     drop(bar);
@@ -169,7 +173,7 @@ fn verify(path: &Path, keyring: &Keyring, common: &Common, report: &mut Report) 
     report.stream = survey.stream;
     report.stream.totals.compressed = input.stored_size(report.stream.totals.compressed);
     // The input tells this itself, once it is closed.
-    let inner_damage = input.inner_healing().and_then(Healing::finding);
+    let inner_damage = input.inner_damage();
     let is_parity_sound = is_parity_sound && inner_damage.is_none();
     report.errors.extend(inner_damage);
     report.members = (archive.members > 0).then_some(archive.members);

@@ -27,7 +27,8 @@ pub(in crate::explain) fn explain(
         )));
     }
     let size = input.size().map(|rest| start.len() as u64 + rest);
-    let reader = (args.unlocking.keyring()).decrypt(input.reader_with(start)?, input, common)?;
+    let keyring = args.unlocking.keyring(input.path.is_none());
+    let reader = keyring.decrypt(input.reader_with(start)?, input, common)?;
     let frames = Frames::with_options(reader, &common.options());
     let bar = Bar::new(common, &input.name, size);
     match args.frame {

@@ -1,0 +1,63 @@
+//! Stops a command line that has a secret in it, before any message can quote that.
+
+use std::ffi::OsString;
+use std::path::Path;
+
+use crate::arguments::Arguments;
+use crate::status::Failure;
+
+/// The commands whose operands are all files that exist, and that take `--passphrase`.
+const ON_FILES: [&str; 6] = [
+    "compress",
+    "decompress",
+    "cat",
+    "verify",
+    "convert",
+    "explain",
+];
+
+pub(crate) fn refuse_secrets(arguments: &Arguments) -> Result<(), Failure> {
+    let (words, command) = (&arguments.words, arguments.command.as_deref());
+    let is_file = |word: &OsString| Path::new(word).symlink_metadata().is_ok();
+    let is_text = command == Some("explain") && words.iter().any(|it| starts_with(it, "--text"));
+    if !is_text
+        && words
+            .iter()
+            .any(|word| is_secret_key(word) && !is_file(word))
+    {
+        return Err(Failure::usage(
+            "a secret key is never an argument: --recipient takes the public one, and -i a file",
+        ));
+    }
+    let flags = &words[..words
+        .iter()
+        .position(|it| it == "--")
+        .unwrap_or(words.len())];
+    let is_value = |pair: &[OsString]| {
+        pair[0] == "--passphrase" && !starts_with(&pair[1], "-") && !is_file(&pair[1])
+    };
+    let takes_files = command.is_none_or(|it| ON_FILES.contains(&it));
+    let is_joined = |word: &OsString| starts_with(word, "--passphrase=");
+    if takes_files && flags.windows(2).any(is_value) || !is_text && flags.iter().any(is_joined) {
+        return Err(Failure::usage(
+            "what follows --passphrase is no file, and a passphrase is never an argument; \
+             it is asked for, or taken from --passphrase-file FILE",
+        ));
+    }
+    Ok(())
+}
+
+fn starts_with(word: &OsString, start: &str) -> bool {
+    word.as_encoded_bytes().starts_with(start.as_bytes())
+}
+
+/// A glob for the files of such keys is too short to count.
+fn is_secret_key(word: &OsString) -> bool {
+    const SHORTEST: usize = 50;
+    let has = |text: String| {
+        ["AGE-SECRET-KEY-", "AGE-PLUGIN-", "PRIVATE KEY-----"]
+            .iter()
+            .any(|it| text.contains(it))
+    };
+    word.len() >= SHORTEST && has(word.to_string_lossy().to_uppercase())
+}
