@@ -43,7 +43,8 @@ fn any_part_heals_with_the_key_and_is_repaired_without() {
         .succeeds();
     let good = scratch.read("a.hfr.age");
     let nonce = first_chunk(&good) - 1;
-    let changes: [&dyn Fn(&mut Vec<u8>); 9] = [
+    type Change<'a> = &'a dyn Fn(&mut Vec<u8>);
+    let changes: [Change; 9] = [
         &|file| file[..5000].fill(0),
         &|file| file[26] ^= 1,
         &|file| file[40] ^= 1,

@@ -1,59 +1,28 @@
 //! A file, a set of volumes or standard input, open for reading.
 
+mod errors;
+mod start;
+
 use std::cell::OnceCell;
 use std::fmt::Display;
 use std::fs::{File, Metadata};
-use std::io::{ErrorKind, IsTerminal, Read, Seek};
+use std::io::{IsTerminal, Read, Seek};
 use std::path::{Path, PathBuf};
 
-use huffar::archive::{self, TarDamage};
 use huffar::io::{Blocking, Healer, Input, Repair};
-use huffar::{Damage, Error, Escaped, MAGIC, Options, crypt};
+use huffar::{Escaped, Options};
 
+pub(super) use self::errors::is_cut;
+pub(super) use self::start::{START_LEN, is_age, is_start_of_file, is_stream};
 use super::condition::Healing;
 use super::os::{files, inherited};
 use super::status::Failure;
 use super::volumes::{self, Gaps, Volumes};
-use super::{members, message, naming, sidecar};
+use super::{message, naming, sidecar};
 
 /// Whether `path` stands for standard input or output.
 pub(super) fn is_standard(path: &Path) -> bool {
     path.as_os_str() == "-"
-}
-
-/// So many bytes tell a huffar stream, or an age file with any white space before its armour.
-pub(super) const START_LEN: u64 = 1100;
-
-fn start_of(path: &Path) -> Vec<u8> {
-    let mut start = Vec::new();
-    let _ = File::open(path).and_then(|file| file.take(START_LEN).read_to_end(&mut start));
-    start
-}
-
-/// Whether the file at `path` starts as a huffar stream.
-pub(super) fn is_stream(path: &Path) -> bool {
-    start_of(path).starts_with(&MAGIC)
-}
-
-pub(super) fn is_age(path: &Path) -> bool {
-    crypt::is_age(&start_of(path))
-}
-
-/// Whether it starts as either, and so is no later volume.
-pub(super) fn is_start_of_file(path: &Path) -> bool {
-    is_stream(path) || is_age(path)
-}
-
-/// Whether the input may have stopped too early.
-pub(super) fn is_cut(error: &Error) -> bool {
-    matches!(
-        error,
-        Error::Truncated { .. }
-            | Error::Damaged {
-                cause: Damage::LastChunk,
-                ..
-            }
-    )
 }
 
 #[derive(Debug)]
@@ -167,21 +136,6 @@ impl InputFile {
         self.inner_healing.get()?.finding()
     }
 
-    /// What to add to an error whose position is not one in the file.
-    pub(super) fn note_on_position(&self, error: &Error) -> &'static str {
-        use Damage::{AgeHeader, Armour, Chunk, LastChunk};
-        match error {
-            Error::Damaged {
-                cause: AgeHeader | Armour | Chunk | LastChunk,
-                ..
-            } => "",
-            Error::Damaged { .. } | Error::Truncated { .. } if self.is_decrypted() => {
-                " (counting decrypted bytes)"
-            }
-            _ => "",
-        }
-    }
-
     /// The size to report for a file whose streams take `compressed` bytes. Encryption adds some.
     pub(super) fn stored_size(&self, compressed: u64) -> u64 {
         (self.size().filter(|_| self.is_decrypted())).unwrap_or(compressed)
@@ -217,75 +171,6 @@ impl InputFile {
         let mut volumes = self.volumes.iter().flat_map(Volumes::files);
         files::is_same_file(&self.metadata, other)
             || volumes.any(|(_, volume)| files::is_same_file(volume, other))
-    }
-
-    /// If the input stops too early: words that name the volume which would follow.
-    pub(super) fn next_volume(&self) -> Option<String> {
-        let next = self.volumes.as_ref()?.next.as_ref()?;
-        Some(format!("the volume {} is missing", Escaped::path(next)))
-    }
-
-    /// `error` in words, with the volume whose lack may be its cause.
-    pub(super) fn describe(&self, error: &archive::Error) -> String {
-        let (is_early, note) = match error {
-            archive::Error::Stream(error) => (is_cut(error), self.note_on_position(error)),
-            archive::Error::Tar { cause, .. } => (*cause == TarDamage::Truncated, ""),
-            archive::Error::Foreign { cause, .. } => (cause.kind() == ErrorKind::UnexpectedEof, ""),
-            _ => (false, ""),
-        };
-        let is_foreign = matches!(error, archive::Error::Stream(Error::NotHuffar { .. }));
-        match self.next_volume().filter(|_| is_early) {
-            Some(next) => format!("{error}; {next}"),
-            None if is_foreign && self.is_decrypted() => {
-                format!("it decrypts, but what it holds is {error}")
-            }
-            None => format!("{error}{note}{}", self.advice_on_parity(error)),
-        }
-    }
-
-    /// What to add to an error that parity might have healed, but could not here.
-    fn advice_on_parity(&self, error: &archive::Error) -> &'static str {
-        /// A stream has said by then whether it has parity.
-        const TOLD: u64 = 60;
-        let position = match error {
-            archive::Error::Stream(Error::Damaged {
-                cause: Damage::AgeHeader | Damage::Armour,
-                ..
-            }) => TOLD,
-            archive::Error::Stream(
-                Error::Damaged { position, .. } | Error::Truncated { position, .. },
-            ) => *position,
-            archive::Error::Stream(Error::NotHuffar {
-                looks_like: None, ..
-            }) => 0,
-            _ => return "",
-        };
-        let has_sidecar = || sidecar::path_of(self).is_some_and(|path| path.exists());
-        match (
-            self.metadata.is_file(),
-            self.healing.healer.has_seen_parity(),
-        ) {
-            (false, true) => {
-                "; it has parity, so save it to a file and run `huffar repair` on that"
-            }
-            (false, false) if position < TOLD => {
-                "; if it has parity, save it to a file and run `huffar repair` on that"
-            }
-            (true, false) if has_sidecar() => {
-                "; its sidecar did not help, and `huffar verify` says why"
-            }
-            _ => "",
-        }
-    }
-
-    /// For an error from reading it as a stream or an archive.
-    pub(super) fn reading_failure(&self, error: impl Into<archive::Error>) -> Failure {
-        match error.into() {
-            error @ (archive::Error::Pattern { .. } | archive::Error::File { .. }) => {
-                members::failure(&self.name, error)
-            }
-            error => self.failure(self.describe(&error)),
-        }
     }
 
     pub(super) fn failure(&self, cause: impl Display) -> Failure {
