@@ -3,12 +3,17 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
+use memchr::memmem::Finder;
+
 use super::error::{Error, Result};
 use super::exclusions::Exclusions;
 use super::glob::{self, Glob, GlobSet, Start};
 use super::name;
 use super::options::Options;
 use crate::os;
+
+/// With more requests, to search a name for each takes longer than to look it up.
+const MOST_SEARCHED: usize = 8;
 
 /// Names, directories and globs. With none, everything is selected.
 #[derive(Debug, Clone, Default)]
@@ -23,6 +28,8 @@ pub(super) struct Selection {
     glob_requests: Vec<usize>,
     /// For each request, a plain name at or below which all its matches are.
     scopes: Vec<Vec<u8>>,
+    /// The last component of each scope, if they are few. A name that has none of them matches nothing.
+    marks: Option<Vec<Finder<'static>>>,
     exclusions: Option<Exclusions>,
 }
 
@@ -60,6 +67,13 @@ impl Selection {
             selection.unmatched.push(Some(request.clone()));
         }
         selection.globs = GlobSet::new(&globs)?;
+        let mark = |scope: &Vec<u8>| {
+            let last = scope.rsplit(|&byte| byte == b'/').next();
+            Finder::new(last.unwrap_or_default()).into_owned()
+        };
+        let scopes = &selection.scopes;
+        selection.marks =
+            (scopes.len() <= MOST_SEARCHED).then(|| scopes.iter().map(mark).collect());
         Ok(selection)
     }
 
@@ -108,6 +122,10 @@ impl Selection {
     }
 
     fn requests_for(&self, name: &[u8]) -> Vec<usize> {
+        let lacks_all = |marks: &Vec<Finder>| marks.iter().all(|mark| mark.find(name).is_none());
+        if self.marks.as_ref().is_some_and(lacks_all) {
+            return Vec::new();
+        }
         let name = name::plain(name);
         let ancestry = [&name[..0]].into_iter().chain(name::lineage(&name));
         let by_name = ancestry

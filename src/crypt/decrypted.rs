@@ -26,7 +26,7 @@ type Plaintext = Option<Arc<[u8]>>;
 ///
 /// Only the chunks of 64 KiB that are read are decrypted. One that is damaged fails its reads with
 /// [`Damage::Chunk`] or [`Damage::LastChunk`], and the others can still be read. It takes up to
-/// 2 MiB, and 200 KiB for each thread. The [module](super) has an example.
+/// 2 MiB, and 300 KiB for each thread. The [module](super) has an example.
 pub struct Decrypted<B> {
     file: Healed<B>,
     unlocked: Unlocked,
