@@ -1,7 +1,7 @@
 //! The frame writer. It does no I/O, so slices, codecs, files and sockets all go through it.
 
 use std::io::{Cursor, Write};
-use std::task::{Context, Poll, Waker, ready};
+use std::task::{Context, Poll, Waker};
 
 use bytes::buf::Chain;
 use bytes::{Buf, BufMut, Bytes};
@@ -139,11 +139,10 @@ impl FrameWriter {
     }
 
     fn poll_pool(&mut self, context: &mut Context<'_>) -> Poll<Result<()>> {
-        if let (Some(backlog), Some(pool)) = (self.backlog(), &mut self.pool) {
-            std::iter::from_fn(|| backlog.take()).for_each(|task| pool.push(task));
-            while ready!(pool.poll_oldest(context))?.is_some() {}
+        match (self.backlog(), &mut self.pool) {
+            (Some(backlog), Some(pool)) => pool.poll_backlog(context, &backlog),
+            _ => Poll::Ready(Ok(())),
         }
-        Poll::Ready(Ok(()))
     }
 
     /// The bytes that end the stream: its last index frame and run of parity, and the end frame.

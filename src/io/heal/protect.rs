@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::io::{self, Write};
-use std::task::{Context, Poll, Waker};
+use std::task::{Context, Waker};
 use std::time::SystemTime;
 
 use super::sidecar::closing;
@@ -138,13 +138,11 @@ impl<W: Write> Write for SidecarWriter<W> {
         self.fuse.check()?;
         self.push(bytes).map_err(|error| self.fuse.blow(error))?;
         let backlog = self.parity.backlog();
-        let Some(pool) = &mut self.pool else {
-            backlog.help();
-            return Ok(bytes.len());
-        };
-        std::iter::from_fn(|| backlog.take()).for_each(|task| pool.push(task));
-        let context = &mut Context::from_waker(Waker::noop());
-        while let Poll::Ready(Ok(Some(()))) = pool.poll_oldest(context) {}
+        match &mut self.pool {
+            // Tasks do not fail, and only the sidecar's end waits for them.
+            Some(pool) => _ = pool.poll_backlog(&mut Context::from_waker(Waker::noop()), &backlog),
+            None => backlog.help(),
+        }
         Ok(bytes.len())
     }
 

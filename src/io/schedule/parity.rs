@@ -1,6 +1,8 @@
 //! Lets each kind of thread work parity out.
 
-use super::{FollowUp, Job, run};
+use std::task::{Context, Poll, ready};
+
+use super::{FollowUp, Job, Queue, run};
 use crate::error::Result;
 use crate::format::MAX_FRAME;
 use crate::io::{ReadAt, Worker};
@@ -24,6 +26,19 @@ impl Job for Task {
     fn run(self, _: &mut Worker, _: &dyn ReadAt) -> Result<()> {
         Self::run(self);
         Ok(())
+    }
+}
+
+impl Queue<Task> {
+    /// Hands all that waits to the pool, and is ready once the pool has done it.
+    pub(crate) fn poll_backlog(
+        &mut self,
+        context: &mut Context<'_>,
+        backlog: &Backlog,
+    ) -> Poll<Result<()>> {
+        std::iter::from_fn(|| backlog.take()).for_each(|task| self.push(task));
+        while ready!(self.poll_oldest(context))?.is_some() {}
+        Poll::Ready(Ok(()))
     }
 }
 

@@ -26,5 +26,6 @@ pub(crate) fn is_age(path: &Path) -> bool {
 
 /// Whether it starts as either, and so is no later volume.
 pub(crate) fn is_start_of_file(path: &Path) -> bool {
-    is_stream(path) || is_age(path)
+    let start = start_of(path);
+    start.starts_with(&MAGIC) || crypt::is_age(&start)
 }
