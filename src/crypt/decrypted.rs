@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::fmt;
 use std::io::{self, BufReader};
+use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use super::chunk::{CHUNK, Opened, Opener, SEALED, TAG};
@@ -165,6 +166,19 @@ impl<B: ReadAt> ReadAt for Decrypted<B> {
         // A stump counts as a byte, so that a reader who trusts the size still meets the damage.
         let least = u64::from(self.sealed != TAG as u64);
         Ok(self.last() * CHUNK as u64 + in_last.saturating_sub(TAG as u64).max(least))
+    }
+
+    fn is_remote(&self) -> bool {
+        self.file.is_remote()
+    }
+
+    fn prefetch(&self, ranges: &[Range<u64>]) {
+        let start_of = |index: u64| self.position_of(index.min(self.last() + 1));
+        let chunks = |range: &Range<u64>| {
+            start_of(range.start / CHUNK as u64)..start_of(range.end.div_ceil(CHUNK as u64))
+        };
+        self.file
+            .prefetch(&Vec::from_iter(ranges.iter().map(chunks)));
     }
 }
 

@@ -24,7 +24,7 @@ mod window;
 
 pub(crate) use frame::{Draft, Frame, FrameEncoder};
 pub(crate) use header::{FrameHeader, HEADER_LEN, Kind, MAX_FRAME, frame_number};
-pub(crate) use index::{End, Index, MAX_END_LEN};
+pub(crate) use index::{End, Index, MAX_END_LEN, MAX_INDEX_LEN};
 pub(crate) use ledger::max_stream_length;
 pub(crate) use message::Sizes as MessageSizes;
 pub(crate) use parser::{Parser, Step};

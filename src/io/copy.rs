@@ -11,7 +11,7 @@ use super::indexed::Indexed;
 use super::input::Input;
 use super::intake::Intake;
 use super::output::Direct;
-use super::read_at::ReadAt;
+use super::read_at::{ReadAt, prefetch};
 use super::salvage::{Foreign, Piece, Salvaged, recover};
 use super::schedule::{FollowUp, block_on, run_jobs};
 use super::worker::Checked;
@@ -45,6 +45,7 @@ fn encode(
 ) -> Result<Totals> {
     let (stop, stored) = (input.watch(options), input.tail());
     let size = stored.as_ref().map(ReadAt::size).transpose()?;
+    stored.iter().for_each(|it| prefetch(it, 0..u64::MAX));
     let (mut cutter, mut frames) = (Cutter::new(input, size, options), FrameWriter::new(options));
     run_jobs(
         options,
@@ -96,6 +97,7 @@ pub(crate) fn decode<Later: FollowUp<E>, E: From<Error> + Send>(
         |deliver| {
             let again = || Input::of(stored.clone().unwrap_or_default());
             let mut input = unread.take().unwrap_or_else(again);
+            stored.iter().for_each(|it| prefetch(it, 0..u64::MAX));
             let (stop, mut intake) = (input.watch(options), Intake::new(input, options));
             let take =
                 |buffers: &_| block_on(poll_fn(|context| intake.poll_next(context, buffers)));
@@ -149,6 +151,7 @@ fn decode_range(
         return check_start(&range, totals.original).map(|()| written);
     };
     check_start(&range, indexed.length())?;
+    indexed.prefetch(std::slice::from_ref(&range));
     let totals = indexed.decode_range(range, options, write)?;
     indexed.check_trailing().map(|()| totals.original)
 }

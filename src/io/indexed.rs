@@ -6,10 +6,10 @@ use std::sync::Mutex;
 use super::frame_reader::Located;
 use super::heal::{Healed, Healer, deliver_healing, is_damage};
 use super::intake::Undecoded;
-use super::layout::{Layout, Mark, check_kinds, read_header};
+use super::layout::{Layout, Mark, PAGE, check_kinds, read_header};
 use super::read_at::ReadAt;
 use super::schedule::{self, FollowUp, lock};
-use super::sources::{Access, Admission, Surroundings};
+use super::sources::{Access, Admission, Directory, Surroundings};
 use super::worker::{Checked, Decoded, Worker};
 use crate::error::{Damage, Error, Result};
 use crate::format::Kind;
@@ -125,14 +125,37 @@ impl<B: ReadAt> Indexed<B> {
     }
 
     fn run(&self, worker: &mut Worker, job: Undecoded) -> Result<Decoded> {
-        let find = |offset: u64| self.cursor(offset..offset + 1).next(&self.bytes);
         job.decode(
             worker,
             Surroundings {
-                find: Some(&find),
+                directory: Some(self),
                 ..Surroundings::of(&self.bytes)
             },
         )
+    }
+
+    /// Says that the content in `ranges` is going to be [decoded](Self::decode_range).
+    pub(crate) fn prefetch(&self, ranges: &[Range<u64>]) {
+        let needs = |range: &Range<u64>| {
+            let (before, _) = self.layout.data_from(range.start);
+            let header = before.map(|mark| mark.position..mark.position + PAGE as u64);
+            header
+                .into_iter()
+                .chain([self.layout.extent(range.clone())])
+        };
+        self.prefetch_positions(ranges.iter().flat_map(needs));
+    }
+
+    /// Says that the [members frames](Self::members_frame) with these `ordinals` are going to be read.
+    pub(crate) fn prefetch_members(&self, ordinals: impl Iterator<Item = usize>) {
+        let marks = ordinals.map(|ordinal| &self.layout.members[ordinal]);
+        self.prefetch_positions(marks.map(|mark| self.layout.extent_of(mark)));
+    }
+
+    fn prefetch_positions(&self, positions: impl Iterator<Item = Range<u64>>) {
+        if self.bytes.is_remote() {
+            self.bytes.prefetch(&Vec::from_iter(positions));
+        }
     }
 
     /// Decodes the content in `range` in parallel, as far as it exists. `sink` gets the frames as
@@ -180,12 +203,10 @@ impl<B: ReadAt> Indexed<B> {
     }
 
     fn cursor(&self, range: Range<u64>) -> Cursor<'_> {
-        let marks = &self.layout.data;
-        let first = marks.partition_point(|mark| mark.offset <= range.start);
-        let (before, marks) = marks.split_at(first.saturating_sub(1));
+        let (before, marks) = self.layout.data_from(range.start);
         // Starting at the mark before, the cursor sees what stands in front of the first frame.
         let at = marks.first().map(|&mark| Mark {
-            position: before.last().unwrap_or(&mark).position,
+            position: before.unwrap_or(&mark).position,
             ..mark
         });
         Cursor {
@@ -208,10 +229,24 @@ impl<B: ReadAt> Indexed<B> {
     /// The members frame with this `ordinal`, which is below [`Self::members_frames`].
     pub(crate) fn members_frame(&self, ordinal: usize) -> Result<Checked> {
         let mark = self.layout.members[ordinal];
+        self.prefetch_members([ordinal].into_iter());
         self.healing(|| match locate(&self.bytes, mark)? {
             frame if frame.header.kind == Kind::MEMBERS => self.decode(frame),
             _ => Err(Damage::Index.at(mark.position)),
         })
+    }
+}
+
+impl<B: ReadAt> Directory for Indexed<B> {
+    fn find(&self, offset: u64) -> Result<Option<Located>> {
+        let mut cursor = self.cursor(offset..offset + 1);
+        // A source is checked by its identity, whatever stands in front of it.
+        cursor.at = cursor.marks.first().copied();
+        cursor.next(&self.bytes)
+    }
+
+    fn extent(&self, offset: u64) -> Range<u64> {
+        self.layout.extent(offset..offset + 1)
     }
 }
 

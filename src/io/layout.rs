@@ -5,17 +5,17 @@ use std::ops::Range;
 use bytes::{Buf, Bytes};
 
 use super::frame_reader::{FrameReader, Located, Next};
-use super::read_at::{ReadAt, fill_at};
+use super::read_at::{ReadAt, fill_at, prefetch};
 use crate::error::{Damage, Error, Result, Unsupported};
 use crate::format::{
-    End, FrameDecoder, FrameHeader, HEADER_LEN, Index, Kind, MAX_END_LEN, MAX_FRAME, SNIFF_LEN,
-    STREAM_HEADER, Window, check_stream_header,
+    End, FrameDecoder, FrameHeader, HEADER_LEN, Index, Kind, MAX_END_LEN, MAX_FRAME, MAX_INDEX_LEN,
+    SNIFF_LEN, STREAM_HEADER, Window, check_stream_header,
 };
 
 /// A frame that bears on all of a stream stands at its start. So many reads look for one there.
 const LEAD_READS: usize = 8;
 /// One such read, which holds many headers where frames are tiny.
-const PAGE: usize = 4096;
+pub(super) const PAGE: usize = 4096;
 
 /// A frame from which a reader can start.
 #[derive(Debug, Clone, Copy)]
@@ -74,6 +74,7 @@ impl Layout {
                 return Ok(None);
             }
             bound = position;
+            prefetch(bytes, position..position + MAX_INDEX_LEN as u64);
             let (_, body) = read_frame(bytes, position, Kind::INDEX)?;
             let index = Index::parse(&body).map_err(|cause| cause.at(position))?;
             for entry in index.entries.iter().rev() {
@@ -97,11 +98,44 @@ impl Layout {
         }
         layout.data.reverse();
         layout.members.reverse();
-        let (start, last) = (STREAM_HEADER.len() as u64, layout.data.last());
-        let tail = last.map_or(start, |mark| mark.position);
-        check_kinds(bytes, start..tail, LEAD_READS)?;
-        check_kinds(bytes, tail..position, usize::MAX)?;
+        let start = STREAM_HEADER.len() as u64;
+        let position_of = |mark: Option<&Mark>| mark.map_or(start, |mark| mark.position);
+        if bytes.is_remote() {
+            check_kinds(bytes, start..position_of(layout.data.first()), LEAD_READS)?;
+        } else {
+            let tail = position_of(layout.data.last());
+            check_kinds(bytes, start..tail, LEAD_READS)?;
+            check_kinds(bytes, tail..position, usize::MAX)?;
+        }
         Ok(layout.covers_content().then_some(layout))
+    }
+
+    /// The data marks from the one that leads to `offset` on, and the mark before those.
+    pub(super) fn data_from(&self, offset: u64) -> (Option<&Mark>, &[Mark]) {
+        let reached = self.data.partition_point(|mark| mark.offset <= offset);
+        let (before, marks) = self.data.split_at(reached.saturating_sub(1));
+        (before.last(), marks)
+    }
+
+    /// About where the frames that hold the content at `offsets` stand.
+    pub(super) fn extent(&self, offsets: Range<u64>) -> Range<u64> {
+        let (_, marks) = self.data_from(offsets.start);
+        match &marks[..marks.partition_point(|mark| mark.offset < offsets.end)] {
+            marks @ [first, ..] if offsets.start < offsets.end.min(self.length) => {
+                first.position..self.extent_of(&marks[marks.len() - 1]).end
+            }
+            _ => 0..0,
+        }
+    }
+
+    /// From `mark` to the next of any kind, but no further than a frame: parity may lie between.
+    pub(super) fn extent_of(&self, mark: &Mark) -> Range<u64> {
+        let next = |marks: &[Mark]| {
+            let passed = marks.partition_point(|it| it.position <= mark.position);
+            marks.get(passed).map_or(u64::MAX, |it| it.position)
+        };
+        let longest = mark.position + (HEADER_LEN + MAX_FRAME) as u64;
+        mark.position..longest.min(next(&self.data)).min(next(&self.members))
     }
 
     fn covers_content(&self) -> bool {

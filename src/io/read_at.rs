@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
+use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use super::schedule::lock;
@@ -27,6 +28,21 @@ pub trait ReadAt {
 
     /// The length in bytes.
     fn size(&self) -> io::Result<u64>;
+
+    /// Whether each read costs a round trip. Readers then look at no more than they must, and say
+    /// through [`prefetch`](Self::prefetch) what they will need.
+    fn is_remote(&self) -> bool {
+        false
+    }
+
+    /// A hint that the bytes in `ranges` will be read soon, in this order. It must not wait for them.
+    /// The ranges may overlap, and may reach past the end.
+    fn prefetch(&self, _ranges: &[Range<u64>]) {}
+}
+
+/// [`ReadAt::prefetch`] for one range.
+pub(crate) fn prefetch(bytes: &dyn ReadAt, range: Range<u64>) {
+    bytes.prefetch(&[range]);
 }
 
 /// Fills `buffer`, or as much of it as `bytes` have from `position` on.
@@ -89,6 +105,14 @@ impl<T: ReadAt + ?Sized> ReadAt for &T {
     fn size(&self) -> io::Result<u64> {
         T::size(self)
     }
+
+    fn is_remote(&self) -> bool {
+        T::is_remote(self)
+    }
+
+    fn prefetch(&self, ranges: &[Range<u64>]) {
+        T::prefetch(self, ranges);
+    }
 }
 
 impl ReadAt for Box<dyn Tape> {
@@ -130,6 +154,22 @@ impl ReadAt for Tail<'_> {
         match self {
             Self::Borrowed(bytes, start) => Ok(bytes.size()?.saturating_sub(*start)),
             Self::Layer(layer) => layer.size(),
+        }
+    }
+
+    fn is_remote(&self) -> bool {
+        match self {
+            Self::Borrowed(bytes, _) => bytes.is_remote(),
+            Self::Layer(layer) => layer.is_remote(),
+        }
+    }
+
+    fn prefetch(&self, ranges: &[Range<u64>]) {
+        match self {
+            Self::Borrowed(bytes, 0) => bytes.prefetch(ranges),
+            // Only a file is read from further on, and it takes no hints.
+            Self::Borrowed(..) => {}
+            Self::Layer(layer) => layer.prefetch(ranges),
         }
     }
 }

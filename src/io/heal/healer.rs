@@ -204,4 +204,12 @@ impl<B: ReadAt> ReadAt for Healed<B> {
     fn size(&self) -> io::Result<u64> {
         (self.active()).map_or_else(|| self.bytes.size(), |plan| Ok(plan.length()))
     }
+
+    fn is_remote(&self) -> bool {
+        self.bytes.is_remote()
+    }
+
+    fn prefetch(&self, ranges: &[Range<u64>]) {
+        self.bytes.prefetch(ranges);
+    }
 }

@@ -62,8 +62,11 @@ pub(super) fn lay_out(bytes: &dyn ReadAt, options: &Options) -> Result<Option<Pi
         },
         pieces: Pieces::default(),
     };
-    // A file of another format may well hold a stream, but that is not its parity.
-    if outline.file.is_foreign()? && !ends_with_parity(bytes)? {
+    // A file of another format may well hold a stream, but that is not its parity. And a stream with
+    // parity between others without is too rare to fetch a whole object for.
+    let starts_without = outline.file.is_foreign()?
+        || bytes.is_remote() && outline.file.start_at(0)? == Some(Start::WithoutParity);
+    if starts_without && !ends_with_parity(bytes)? {
         return Ok(None);
     }
     let streams = outline.streams()?;

@@ -1,6 +1,7 @@
 //! Reads past the sectors that a failing disk refuses, and the chunks of an age file that fail their tags.
 
 use std::io;
+use std::ops::Range;
 use std::sync::Mutex;
 use std::time::Duration;
 
@@ -104,6 +105,14 @@ impl<B: ReadAt> ReadAt for Forgiving<B> {
 
     fn size(&self) -> io::Result<u64> {
         self.bytes.size()
+    }
+
+    fn is_remote(&self) -> bool {
+        self.bytes.is_remote()
+    }
+
+    fn prefetch(&self, ranges: &[Range<u64>]) {
+        self.bytes.prefetch(ranges);
     }
 }
 

@@ -96,6 +96,10 @@ impl Cache {
         self.promise(&mut state, number, Stage::Body)
     }
 
+    pub(super) fn has(&self, number: u32, stage: Stage) -> bool {
+        lock(&self.state).entries.contains_key(&(number, stage))
+    }
+
     /// The cell of a frame at `stage`. If there is none, the caller gets to make it.
     pub(super) fn claim(self: &Arc<Self>, number: u32, stage: Stage) -> Result<Cell, Promise> {
         let state = &mut *lock(&self.state);

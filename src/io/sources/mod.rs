@@ -8,13 +8,14 @@ mod restore;
 
 use std::collections::BTreeMap;
 use std::io;
+use std::ops::Range;
 use std::path::Path;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
 
-use self::cache::{Cache, Promise};
+use self::cache::{Cache, Promise, Stage};
 pub(crate) use self::restore::{Holes, Restorer};
 use super::buffer::Buffers;
 use super::frame_reader::Located;
@@ -37,16 +38,24 @@ pub(crate) enum Access {
     Stored,
     /// As that, into one slice that holds the content so far.
     Slice,
-    /// In any order, through [`Surroundings::find`].
+    /// In any order, through a [`Directory`].
     Indexed,
+}
+
+/// Knows where the data frames are.
+pub(crate) trait Directory {
+    /// The one that holds `offset`.
+    fn find(&self, offset: u64) -> Result<Option<Located>>;
+
+    /// About where that one stands. This reads nothing.
+    fn extent(&self, offset: u64) -> Range<u64>;
 }
 
 /// What a job can reach besides its frame.
 #[derive(Clone, Copy)]
 pub(crate) struct Surroundings<'a> {
     pub(crate) stored: &'a dyn ReadAt,
-    /// Gives the data frame that holds an offset.
-    pub(crate) find: Option<&'a dyn Fn(u64) -> Result<Option<Located>>>,
+    pub(crate) directory: Option<&'a dyn Directory>,
     /// The content before the frame, for [`Access::Slice`].
     pub(crate) content: &'a [u8],
 }
@@ -55,7 +64,7 @@ impl<'a> Surroundings<'a> {
     pub(crate) fn of(stored: &'a dyn ReadAt) -> Self {
         Self {
             stored,
-            find: None,
+            directory: None,
             content: &[],
         }
     }
@@ -194,6 +203,25 @@ impl Sources {
             || number < self.copying_until.load(Ordering::Relaxed)
     }
 
+    fn offset_of(&self, number: u32) -> u64 {
+        self.base + (u64::from(number) << 20)
+    }
+
+    /// Asks at once for those of the frames that are not in memory at `stage`.
+    fn prefetch(&self, numbers: impl Iterator<Item = u32>, stage: Stage, around: Surroundings) {
+        if !around.stored.is_remote() {
+            return;
+        }
+        let extent = |number| match around.directory {
+            Some(directory) => Some(directory.extent(self.offset_of(number))),
+            None => (lock(&self.origins).get(&number)).map(|it| it.frame.start()..it.frame.end()),
+        };
+        let missing = numbers.filter(|&number| !self.cache.has(number, stage));
+        let mut extents = Vec::from_iter(missing.filter_map(extent));
+        extents.sort_unstable_by_key(|extent| extent.start);
+        around.stored.prefetch(&extents);
+    }
+
     /// The frame with this `number` and its payload, unless it is not there.
     fn fetch(
         &self,
@@ -201,9 +229,9 @@ impl Sources {
         around: Surroundings,
         buffers: &Buffers,
     ) -> Result<Option<(Located, Bytes)>> {
-        let origin = match around.find {
-            Some(find) => {
-                let frame = find(self.base + (u64::from(number) << 20))?;
+        let origin = match around.directory {
+            Some(directory) => {
+                let frame = directory.find(self.offset_of(number))?;
                 frame.map(|frame| Origin {
                     frame,
                     spooled: None,

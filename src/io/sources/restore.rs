@@ -216,6 +216,11 @@ impl<'a> Restorer<'a> {
             return Ok((bytes, MethodBytes::all_stored(body.len())));
         }
         let mut cells: [Option<Cell>; MAX_LINKS] = Default::default();
+        if preamble.links != 0 {
+            // Links have links of their own, anywhere in the group.
+            let group = promise.number - promise.number % GROUP as u32..promise.number;
+            progress.sources.prefetch(group, Stage::Coded, self.around);
+        }
         for back in preamble.linked() {
             cells[back as usize - 1] =
                 Some(self.link(progress.sources, frame, promise.number - back)?);
@@ -262,8 +267,9 @@ impl<'a> Restorer<'a> {
             return Ok(rest);
         }
         let (frame, around, mut parts) = (progress.frame, self.around, Vec::new());
-        for source in &copies.sources {
-            let number = progress.promise.number - source.distance;
+        let numbers = (copies.sources.iter()).map(|it| progress.promise.number - it.distance);
+        progress.sources.prefetch(numbers.clone(), stage, around);
+        for (source, number) in copies.sources.iter().zip(numbers) {
             let (loss, is_inherited) = match self.part(progress.sources, frame, number, stage) {
                 Ok(part) if part.identity == source.identity => {
                     parts.push(Some(part));
