@@ -16,6 +16,7 @@
 //! | directory trees | `archive`, with the feature of that name |
 //! | files that are encrypted with age | `crypt`, with the feature of that name |
 //! | encrypted transfers that resume | `net`, with the feature of that name |
+//! | objects in S3, and files behind HTTP | `remote`, with the feature of that name |
 //! | Huffman's tree over any symbols, and what a stream is made of | [`explain`] |
 //!
 //! All of them share one format, one set of [`Options`] and one rule: no byte is passed on before
@@ -56,6 +57,8 @@ pub mod net;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod proof;
+#[cfg(feature = "remote")]
+pub mod remote;
 pub mod stream;
 
 pub use error::{Damage, Error, Mismatch, Result, Unsupported};

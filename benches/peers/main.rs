@@ -17,6 +17,8 @@ mod library;
 mod messages;
 mod net;
 mod parity;
+#[cfg(feature = "remote")]
+mod remote;
 mod samples;
 mod server;
 mod startup;
@@ -40,6 +42,8 @@ const GROUPS: &[&[Group]] = &[
     parity::GROUPS,
     crypt::GROUPS,
     net::GROUPS,
+    #[cfg(feature = "remote")]
+    remote::GROUPS,
     explain::GROUPS,
 ];
 

@@ -2,7 +2,7 @@
 
 #[path = "../../tests/net/proxy.rs"]
 #[allow(dead_code, reason = "the tests use more of it")]
-mod proxy;
+pub mod proxy;
 
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Stdio};

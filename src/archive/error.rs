@@ -44,6 +44,11 @@ pub enum Error {
     /// The member index is invalid, or does not say what the tar says.
     #[error("the member index disagrees with the tar")]
     Index,
+    /// A [shard](super::Options::shard) was asked of what has no member index, or cannot be read by it.
+    #[error(
+        "a shard takes an archive with a member index, and no pipe, other program's tar or joined archives"
+    )]
+    NeedsIndex,
     /// The file system failed in a way that would fail the other members too, as a full disk does.
     #[error("{}: {cause}", Escaped::path(path))]
     #[non_exhaustive]

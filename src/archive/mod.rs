@@ -44,6 +44,7 @@ mod report;
 mod salvage;
 mod scan;
 mod select;
+mod shard;
 mod tar;
 mod writer;
 

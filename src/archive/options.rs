@@ -7,6 +7,7 @@ use std::time::SystemTime;
 
 use super::member::Member;
 use super::report::Warning;
+use super::shard::Shard;
 use crate::os::{self, Timestamp};
 
 /// What a thread can have open: two directories, a file that it reads or writes and one it shares.
@@ -42,6 +43,7 @@ pub struct Options {
     pub(super) acls: bool,
     pub(super) selection: Vec<PathBuf>,
     pub(super) deselection: Vec<String>,
+    pub(super) shard: Option<Shard>,
     pub(super) strip_components: usize,
     pub(crate) overwrite: bool,
     pub(super) skip_existing: bool,
@@ -151,6 +153,21 @@ impl Options {
         self
     }
 
+    /// Cuts the selected members into `count` runs of about equal size, and extracts, reads or compares
+    /// only the one with this `number`, with the directories above it. The first has the number 1.
+    ///
+    /// It takes a member index, and does not go with [`salvage`](Self::salvage): see
+    /// [`Error::NeedsIndex`](super::Error::NeedsIndex). A hard link into another shard becomes a copy.
+    ///
+    /// # Panics
+    ///
+    /// Unless `number` is from 1 to `count`.
+    pub fn shard(mut self, number: u32, count: u32) -> Self {
+        assert!((1..=count).contains(&number), "no shard {number}/{count}");
+        self.shard = Some(Shard { number, count });
+        self
+    }
+
     /// Extracts each member without the first `count` components of its name.
     pub fn strip_components(mut self, count: usize) -> Self {
         self.strip_components = count;
@@ -243,7 +260,8 @@ impl Options {
 
     /// Whether every member is restored, under its own name and with its own ids.
     pub(crate) fn restores_as_sent(&self) -> bool {
-        let takes_all = self.selection.is_empty() && self.deselection.is_empty();
+        let takes_all =
+            self.selection.is_empty() && self.deselection.is_empty() && self.shard.is_none();
         takes_all && !self.may_keep() && self.strip_components == 0 && !self.by_name
     }
 

@@ -16,10 +16,18 @@ use crate::archive::Member;
 use crate::format::MAX_FRAME;
 use crate::io::{self, Indexed};
 
-fn open_index<'a>(archive: &Archive<'a>, options: &Options) -> Result<Option<Index<'a>>> {
+fn open_index<'a>(
+    archive: &Archive<'a>,
+    selection: &Selection,
+    options: &Options,
+) -> Result<Option<Index<'a>>> {
     let open = |bytes| Index::open(Indexed::open(bytes, &options.stream)?);
-    let stored = archive.input.tail().filter(|_| archive.foreign.is_none());
+    let stored = archive
+        .input
+        .tail()
+        .filter(|_| archive.foreign.is_none() && !options.salvage);
     match stored.map_or(Ok(None), open) {
+        index if selection.shard.is_some() => index?.ok_or(Error::NeedsIndex).map(Some),
         // A scan delivers what stands before the damage, and then reports it.
         Err(Error::Stream(_)) => Ok(None),
         index => index,
@@ -36,18 +44,20 @@ pub(super) fn read<V: Visitor>(
 ) -> Result<Totals> {
     // The limit is on the members, and their headers are no part of them.
     let stream = options.within_file_limit().max_output(u64::MAX);
+    let index = open_index(&archive, selection, options)?;
     if options.salvage {
         return salvage::read(archive, visitor, &stream, reporter);
     }
-    let index = open_index(&archive, options)?;
-    let mut scanner = Scanner::new(visitor, reporter, index.as_ref().map(Index::listing));
     match &index {
         Some(index) if !selection.is_everything() => {
-            let totals = read_spans(index, spans(index, selection)?, &mut scanner, &stream)?;
+            let spans = spans(index, selection, visitor)?;
+            let mut scanner = Scanner::new(visitor, reporter, Some(index.listing()));
+            let totals = read_spans(index, spans, &mut scanner, &stream)?;
             warn_of_trailing(index.stream.check_trailing().map_err(Error::from), reporter)?;
             Ok(totals)
         }
         _ => {
+            let mut scanner = Scanner::new(visitor, reporter, index.as_ref().map(Index::listing));
             let (input, sink) = (archive.input, |frame| scanner.frame(frame));
             let decoded = match archive.foreign {
                 Some(format) => {
@@ -75,20 +85,69 @@ pub(super) fn warn_of_trailing<T: Default>(
     }
 }
 
-/// The stretches of the tar that hold the selection. Those that may share a frame are joined.
-fn spans(index: &Index<'_>, selection: &Selection) -> Result<Vec<Range<u64>>> {
-    let mut spans = Vec::<Range<u64>>::new();
-    index.search(&selection.scopes(), |Listed { member, span }| {
-        match spans.last_mut() {
-            _ if !selection.concerns(&member.name) => {}
-            Some(last) if span.start < last.end => return Err(Error::Index),
-            Some(last) if span.start - last.end < MAX_FRAME as u64 => last.end = span.end,
-            _ if span.start >= index.stream.length() => return Err(Error::Index),
-            _ => spans.push(span.clone()),
-        }
+/// The stretches of the tar that hold the selection. Those that may share a frame are joined, unless
+/// a member of another shard lies between. `visitor` hears of those members, as they match a request.
+fn spans(
+    index: &Index<'_>,
+    selection: &Selection,
+    visitor: &mut impl Visitor,
+) -> Result<Vec<Range<u64>>> {
+    let mut spans = Spans {
+        list: Vec::new(),
+        barrier: 0,
+        length: index.stream.length(),
+    };
+    let search = |visit: &mut dyn FnMut(&Listed) -> Result<()>| {
+        index.search(&selection.scopes(), |listed| {
+            match selection.concerns(&listed.member.name) {
+                true => visit(listed),
+                false => Ok(()),
+            }
+        })
+    };
+    let Some(shard) = selection.shard else {
+        search(&mut |listed| spans.add(&listed.span))?;
+        return Ok(spans.list);
+    };
+    let mut cut = shard.cut();
+    search(&mut |listed| {
+        cut.measure(listed);
         Ok(())
     })?;
-    Ok(spans)
+    search(&mut |listed| {
+        let Some(directories) = cut.take(listed) else {
+            visitor.miss(&listed.member);
+            spans.barrier = listed.span.end;
+            return Ok(());
+        };
+        let mut wanted = directories.iter().chain([&listed.span]);
+        wanted.try_for_each(|span| spans.add(span))
+    })?;
+    Ok(spans.list)
+}
+
+struct Spans {
+    list: Vec<Range<u64>>,
+    /// One that ends before this offset grows only by what touches it.
+    barrier: u64,
+    /// The tar's.
+    length: u64,
+}
+
+impl Spans {
+    fn add(&mut self, span: &Range<u64>) -> Result<()> {
+        let reach = |last: &Range<u64>| match last.end < self.barrier {
+            true => 1,
+            false => MAX_FRAME as u64,
+        };
+        match self.list.last_mut() {
+            Some(last) if span.start < last.end => return Err(Error::Index),
+            Some(last) if span.start - last.end < reach(last) => last.end = span.end,
+            _ if span.start >= self.length => return Err(Error::Index),
+            _ => self.list.push(span.clone()),
+        }
+        Ok(())
+    }
 }
 
 fn read_spans<V: Visitor>(
@@ -98,6 +157,7 @@ fn read_spans<V: Visitor>(
     options: &crate::Options,
 ) -> Result<Totals> {
     let mut totals = Totals::default();
+    index.stream.prefetch(&spans);
     for span in spans {
         let options = options.continuing(totals);
         scanner.seek(span.start)?;
@@ -120,12 +180,8 @@ pub(super) fn list_members(
         reporter: &reporter,
         each,
     };
-    let index = if options.salvage {
-        None
-    } else {
-        open_index(&archive, options)?
-    };
-    let totals = match index {
+    let everything = Selection::default();
+    let totals = match open_index(&archive, &everything, options)? {
         Some(index) => {
             index.search(&lister.selection.scopes(), |listed| {
                 options.stream.check_cancelled()?;
@@ -137,13 +193,7 @@ pub(super) fn list_members(
             )?;
             Totals::default()
         }
-        None => read(
-            archive,
-            &Selection::default(),
-            &mut lister,
-            options,
-            &reporter,
-        )?,
+        None => read(archive, &everything, &mut lister, options, &reporter)?,
     };
     lister.selection.finish()?;
     Ok(reporter.finish(totals))

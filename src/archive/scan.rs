@@ -36,7 +36,7 @@ pub(super) trait Visitor: Send {
     /// The rest of the member is lost.
     fn abandon(&mut self) {}
 
-    /// The index lists a member that a loss touches.
+    /// The index lists a member that will not come: a loss touches it, or it is in another shard.
     fn miss(&mut self, _member: &Member) {}
 
     /// Whether the members from here on may be those of a tar inside a lost member.

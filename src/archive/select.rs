@@ -10,6 +10,7 @@ use super::exclusions::Exclusions;
 use super::glob::{self, Glob, GlobSet, Start};
 use super::name;
 use super::options::Options;
+use super::shard::Shard;
 use crate::os;
 
 /// With more requests, to search a name for each takes longer than to look it up.
@@ -31,6 +32,8 @@ pub(super) struct Selection {
     /// The last component of each scope, if they are few. A name that has none of them matches nothing.
     marks: Option<Vec<Finder<'static>>>,
     exclusions: Option<Exclusions>,
+    /// It goes by offsets, so only the reader of an index applies it.
+    pub(super) shard: Option<Shard>,
 }
 
 impl Selection {
@@ -40,6 +43,7 @@ impl Selection {
             exclusions: (!globs.is_empty())
                 .then(|| Exclusions::new(globs))
                 .transpose()?,
+            shard: options.shard,
             ..Self::new(&options.selection)?
         })
     }
@@ -78,7 +82,7 @@ impl Selection {
     }
 
     pub(super) fn is_everything(&self) -> bool {
-        self.unmatched.is_empty() && self.exclusions.is_none()
+        self.unmatched.is_empty() && self.exclusions.is_none() && self.shard.is_none()
     }
 
     /// The plain names to look up in an index.

@@ -23,5 +23,6 @@ mod library;
 mod other_tars;
 mod owners;
 mod selecting;
+mod shards;
 mod trees;
 mod volumes;

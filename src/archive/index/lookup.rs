@@ -58,15 +58,22 @@ impl<'a> Index<'a> {
         names: &[Vec<u8>],
         mut visit: impl FnMut(&Listed) -> Result<()>,
     ) -> Result<()> {
-        for (number, (summary, _)) in self.leaves.iter().enumerate() {
-            if names.iter().any(|name| summary.may_hold(name)) {
-                let mut leaf = self.leaf(number)?;
-                while let Some(listed) = leaf.next()? {
-                    visit(listed)?;
-                }
+        let may_hold = |&number: &usize| names.iter().any(|it| self.leaves[number].0.may_hold(it));
+        let numbers = Vec::from_iter((0..self.leaves.len()).filter(may_hold));
+        self.prefetch(numbers.iter().copied());
+        for number in numbers {
+            let mut leaf = self.leaf(number)?;
+            while let Some(listed) = leaf.next()? {
+                visit(listed)?;
             }
         }
         Ok(())
+    }
+
+    fn prefetch(&self, numbers: impl Iterator<Item = usize>) {
+        let leaves = numbers.filter_map(|number| self.leaves.get(number));
+        self.stream
+            .prefetch_members(leaves.map(|&(_, ordinal)| ordinal));
     }
 
     pub(in crate::archive) fn listing(&self) -> Listing<'_> {
@@ -98,7 +105,11 @@ impl Listing<'_> {
     pub(in crate::archive) fn next(&mut self) -> Result<&Listed> {
         let leaf = match self.leaf.take().filter(|leaf| !leaf.is_finished()) {
             Some(leaf) => leaf,
-            None => self.fetch(self.next_leaf)?,
+            None => {
+                // A leaf stands behind its members, perhaps far ahead of what is being read.
+                self.index.prefetch(self.next_leaf..self.next_leaf + 2);
+                self.fetch(self.next_leaf)?
+            }
         };
         self.leaf.insert(leaf).next()?.ok_or(Error::Index)
     }

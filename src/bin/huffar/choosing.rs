@@ -8,6 +8,7 @@ use huffar::Escaped;
 use huffar::archive::{Options, Tree};
 
 use super::date;
+use super::remote::refuse_urls;
 use super::selecting::Excluding;
 use super::status::Failure;
 
@@ -95,6 +96,8 @@ impl Choosing {
 
     /// Where the paths start. `inputs` are the ids of the arguments that give paths.
     pub(super) fn starts(&self, matches: &ArgMatches, inputs: &[&str]) -> Result<Starts, Failure> {
+        let paths = matches.get_many::<PathBuf>("paths").into_iter().flatten();
+        refuse_urls(paths.chain(&self.directories))?;
         let mut starts = Starts(vec![(0, ".".into())]);
         if let [only] = &self.directories[..] {
             starts.0[0].1.clone_from(only);

@@ -13,6 +13,7 @@ use super::json;
 use super::members::{self, Permissions};
 use super::output::Output;
 use super::progress::{self, Bar};
+use super::remote::refuse_urls;
 use super::selecting::Selecting;
 use super::status::{Failure, Outcome, Status};
 use super::volumes::Gaps;
@@ -65,6 +66,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args, common: &Common) -> Outcome {
+    refuse_urls([&args.directory])?;
     let input = InputFile::open_compressed(&args.selecting.archive, Gaps::Refuse)?;
     input.refuse_terminal(false)?;
     let reader = args.selecting.keyring().reader(&input, common)?;

@@ -23,6 +23,8 @@ pub(super) struct Files {
     #[command(flatten)]
     pub(super) inputs: Inputs,
     /// Write to OUT; `-` means standard output
+    ///
+    /// It may be s3://BUCKET/KEY.
     #[arg(short, long, value_name = "OUT", conflicts_with = "stdout")]
     output: Option<PathBuf>,
     /// Write to standard output
@@ -212,10 +214,10 @@ impl Files {
         storage: &'a Storage,
     ) -> Result<(InputFile, Store<'a>), Failure> {
         let input = conversion.open(path)?;
-        if self.remove && input.path.is_some() && !input.metadata.is_file() {
+        if self.remove && !input.is_stdin() && input.regular_file().is_none() {
             return Err(input.failure("--rm removes only regular files"));
         }
-        if self.remove && storage.spares(&input.metadata) {
+        if self.remove && (input.regular_file()).is_some_and(|(_, file)| storage.spares(file)) {
             return Err(input
                 .failure("it holds this command's key or passphrase, so --rm leaves it as it is"));
         }

@@ -23,6 +23,7 @@ const EXAMPLES: &str = "\
 Examples:
   huffar create photos.tar.hfr photos
   huffar create src.tar.hfr -C project . --exclude target --exclude '*.o'
+  huffar create s3://backups/data.tar.hfr data
   huffar create - data | ssh backup 'cat > data.tar.hfr'";
 
 /// Only work that lasts this long is worth a second walk, which gives the bar its total.
@@ -32,6 +33,8 @@ const MEASURE_AFTER: Duration = Duration::from_millis(500);
 #[command(after_help = EXAMPLES)]
 pub(super) struct Args {
     /// Usually NAME.tar.hfr; `-` means standard output
+    ///
+    /// It may be s3://BUCKET/KEY.
     archive: PathBuf,
     /// What to put in it
     #[arg(value_name = "PATH", required_unless_present = "files_from")]

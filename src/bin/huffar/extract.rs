@@ -16,6 +16,7 @@ use super::members::{self, Permissions, Restoring};
 use super::message::{self, Direction};
 use super::output::Output;
 use super::progress::Bar;
+use super::remote::refuse_urls;
 use super::selecting::Selecting;
 use super::signals::tidily;
 use super::status::{Failure, Outcome};
@@ -25,6 +26,7 @@ const EXAMPLES: &str = "\
 Examples:
   huffar extract src.tar.gz                  Restore everything, here
   huffar extract photos.tar.hfr photos/2024 '*.raw' -C picks
+  huffar extract s3://backups/data.tar.hfr --shard 2/8
   huffar extract logs.tar.hfr logs/app.log --stdout | grep ERROR";
 
 #[derive(Debug, clap::Args)]
@@ -38,6 +40,11 @@ pub(super) struct Args {
     stdout: bool,
     #[command(flatten)]
     selecting: Selecting,
+    /// Only the Kth of N runs of about equal size
+    ///
+    /// So N machines restore one archive side by side, and each reads about an Nth. The first is 1/N.
+    #[arg(long, value_name = "K/N", value_parser = parse_shard, conflicts_with = "salvage")]
+    shard: Option<(u32, u32)>,
     /// Drop the first N components of each name
     #[arg(long, value_name = "N", default_value_t, hide_default_value = true)]
     strip_components: usize,
@@ -62,8 +69,16 @@ pub(super) struct Args {
     permissions: Permissions,
 }
 
+fn parse_shard(text: &str) -> Result<(u32, u32), &'static str> {
+    let parse = |(number, count): (&str, &str)| number.parse().ok().zip(count.parse().ok());
+    let shard = text.split_once('/').and_then(parse);
+    (shard.filter(|&(number, count)| (1..=count).contains(&number)))
+        .ok_or("expected K/N with K from 1 to N, such as 2/8")
+}
+
 pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome {
     let directory = directory(&args, matches)?;
+    refuse_urls([directory])?;
     let input = InputFile::open_compressed(&args.selecting.archive, Gaps::passed_if(args.salvage))?;
     input.refuse_terminal(args.writing.force)?;
     let reader = args.selecting.keyring().reader(&input, common)?;
@@ -72,7 +87,9 @@ pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
         true => common.beside_stdout(),
         false => common.clone(),
     };
-    let total = input.size().filter(|_| args.selecting.members.is_empty());
+    let total = input
+        .size()
+        .filter(|_| args.selecting.members.is_empty() && args.shard.is_none());
     let bar = Bar::new(&shown, &input.name, total);
     let (meter, stop) = (bar.meter(), CancellationToken::new());
     let stream = (args.limit.apply(common.options()))
@@ -86,6 +103,9 @@ pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
         .overwrite(args.writing.force || args.keep_newer_files)
         .skip_existing(args.skip_old_files)
         .keep_newer(args.keep_newer_files);
+    if let Some((number, count)) = args.shard {
+        options = options.shard(number, count);
+    }
     options = args.selecting.apply(args.permissions.apply(options))?;
     options = members::show_members(options, common, bar.meter());
 

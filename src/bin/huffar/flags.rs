@@ -8,6 +8,7 @@ use huffar::Options;
 
 use super::message;
 use super::os::process;
+use super::remote::Signing;
 use super::units::parse_size;
 
 // Every command takes these, before or after its name.
@@ -33,6 +34,8 @@ pub(super) struct Common {
     )]
     #[arg(hide_possible_values = true, hide_default_value = true)]
     pub(super) progress: When,
+    #[command(flatten)]
+    pub(super) signing: Signing,
     /// Print help; `huffar help [COMMAND]` has more
     #[arg(short, long, global = true, action = ArgAction::HelpShort)]
     help: Option<bool>,

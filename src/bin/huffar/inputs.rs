@@ -17,6 +17,8 @@ use super::{naming, sidecar};
 #[derive(Debug, Default, PartialEq, Eq, clap::Args)]
 pub(super) struct Inputs {
     /// The inputs; `-` or none means standard input
+    ///
+    /// Each may be an s3://, http:// or https:// URL.
     #[arg(value_name = "FILE")]
     pub(super) paths: Vec<PathBuf>,
     /// Take each file below a directory

@@ -32,6 +32,7 @@ mod path_list;
 mod plain;
 mod progress;
 mod protect;
+mod remote;
 mod repair;
 mod selecting;
 mod sidecar;
@@ -175,6 +176,7 @@ fn shorten_help(flag: Arg) -> Arg {
         "history",
         "long",
         "split",
+        "part_size",
         "recursive",
         "progress",
         "recipients_file",
@@ -206,6 +208,7 @@ fn parse_and_run() -> Outcome {
 fn run(cli: Cli, matches: &ArgMatches, arguments: &Arguments) -> Outcome {
     check_kernel()?;
     let common = &cli.common;
+    common.signing.install();
     let (Some(command), Some((_, matches))) = (cli.command, matches.subcommand()) else {
         return plain::run(cli.plain, arguments, common);
     };

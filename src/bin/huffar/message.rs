@@ -9,6 +9,7 @@ use huffar::io::Blocking;
 use huffar::{MethodBytes, Totals};
 
 use super::progress;
+use super::remote::hide_secrets;
 use super::terminal::end_of;
 use super::units::{Ratio, Size, Speed};
 
@@ -59,7 +60,7 @@ fn fit(subject: &str, figures: &str, width: usize) -> String {
 
 /// Writes `text` in one piece, and waits if standard error has been left non-blocking.
 pub(super) fn write(text: &str) -> io::Result<()> {
-    Blocking(io::stderr().lock()).write_all(text.as_bytes())
+    Blocking(io::stderr().lock()).write_all(hide_secrets(text).as_bytes())
 }
 
 /// Which way the bytes went.

@@ -1,4 +1,4 @@
-//! Where a command's data goes: standard output, a device, or a file or a set of volumes that
+//! Where a command's data goes: standard output, a device, or a file, a set of volumes or an object that
 //! appears when whole.
 
 use std::fs::{self, File, OpenOptions};
@@ -13,6 +13,7 @@ use super::flags::Writing;
 use super::input::{InputFile, is_standard};
 use super::naming;
 use super::os::{files, inherited};
+use super::remote::{Upload, Url, refuse_urls};
 use super::signals::{self, OnSignal};
 use super::status::Failure;
 use super::volumes::VolumeWriter;
@@ -21,6 +22,7 @@ use super::volumes::VolumeWriter;
 enum Sink {
     File(OutputFile),
     Volumes(VolumeWriter),
+    Upload(Upload),
 }
 
 /// An unbuffered output. Dropping it without [`finish`](Self::finish) leaves no new file behind.
@@ -30,7 +32,7 @@ pub(super) struct Output {
     /// Escaped, for messages.
     pub(super) name: String,
     writing: Writing,
-    /// Whether the data will be in a file of its own.
+    /// Whether the data will be in a file or an object of its own.
     pub(super) is_new_file: bool,
     /// Removes a new file's temporary name, if it has one.
     _cleanup: Option<OnSignal>,
@@ -39,17 +41,14 @@ pub(super) struct Output {
 }
 
 impl Output {
-    /// Opens `path`, or standard output for `-`. It is refused if it is `input`, whose mode, owner
+    /// Opens a path or a URL, or standard output for `-`. It is refused if it is `input`, whose mode, owner
     /// and time a new file gets; with no input, or standard input, the umask decides.
     pub(super) fn open(
         path: &Path,
         writing: Writing,
         input: Option<&InputFile>,
     ) -> Result<Self, Failure> {
-        Self::open_with(path, writing, input, || match input.filter(is_model) {
-            Some(model) => OutputFile::create_like(path, &model.file),
-            None => OutputFile::create(path, 0o666),
-        })
+        Self::open_with(path, writing, input, || create_like(path, input))
     }
 
     /// Like [`open`](Self::open), but in volumes of `size` bytes if one is given.
@@ -68,7 +67,7 @@ impl Output {
             ));
         }
         let fail = |error| Failure::about(Escaped::path(path), error);
-        let model = input.filter(is_model).map(|input| &input.file);
+        let model = model(input);
         let volumes = VolumeWriter::create(path, vec![size], writing, model).map_err(fail)?;
         let is_input = |part| input.is_some_and(|input| input.includes(part));
         if volumes.parts().map_err(fail)?.iter().any(is_input) {
@@ -91,11 +90,9 @@ impl Output {
             sync: true,
         };
         let Some(sizes) = sizes else {
-            return Self::open_with(path, writing, None, || {
-                OutputFile::create_like(path, &input.file)
-            });
+            return Self::open_with(path, writing, None, || create_like(path, Some(input)));
         };
-        let volumes = VolumeWriter::create(path, sizes, writing, Some(&input.file));
+        let volumes = VolumeWriter::create(path, sizes, writing, model(Some(input)));
         Ok(Self::of_volumes(
             volumes.map_err(|error| input.failure(error))?,
             path,
@@ -104,9 +101,32 @@ impl Output {
     }
 
     fn of_volumes(volumes: VolumeWriter, path: &Path, writing: Writing) -> Self {
+        let name = Escaped::path(&naming::volume_of(path, 1)).to_string();
+        Self::of_new(Sink::Volumes(volumes), name, writing)
+    }
+
+    /// Starts an upload, in parts of `part_size` if one is given. It is refused if it is `input`.
+    pub(super) fn upload(
+        url: &Url,
+        part_size: Option<u64>,
+        writing: Writing,
+        input: Option<&InputFile>,
+    ) -> Result<Self, Failure> {
+        let name = url.to_string();
+        if input.is_some_and(|input| input.name == name) {
+            return Err(Failure::about(
+                name,
+                "the output is the same object as the input",
+            ));
+        }
+        let upload = Upload::create(url, writing.force, part_size)?;
+        Ok(Self::of_new(Sink::Upload(upload), name, writing))
+    }
+
+    fn of_new(sink: Sink, name: String, writing: Writing) -> Self {
         Self {
-            sink: Sink::Volumes(volumes),
-            name: Escaped::path(&naming::volume_of(path, 1)).to_string(),
+            sink,
+            name,
             writing,
             is_new_file: true,
             _cleanup: None,
@@ -118,6 +138,7 @@ impl Output {
     pub(super) fn leave_out_of(&self, tree: Tree) -> Result<Tree, Failure> {
         match &self.sink {
             Sink::File(file) => Ok(tree.without(file)),
+            Sink::Upload(_) => Ok(tree),
             Sink::Volumes(volumes) => {
                 let parts = volumes
                     .parts()
@@ -134,14 +155,15 @@ impl Output {
         input: Option<&InputFile>,
     ) -> Result<Self, Failure> {
         let is_private = input
-            .filter(is_model)
-            .is_some_and(|it| !files::is_world_readable(&it.metadata));
+            .and_then(InputFile::regular_file)
+            .is_some_and(|(_, metadata)| !files::is_world_readable(metadata));
         let mode = if is_private { 0o600 } else { 0o666 };
         Self::open_with(path, writing, input, || OutputFile::create(path, mode))
     }
 
     /// Opens a new file that only its owner can read, and that is on the disk once it is finished.
     pub(super) fn open_private(path: &Path) -> Result<Self, Failure> {
+        refuse_urls([path])?;
         let writing = Writing {
             force: false,
             sync: true,
@@ -155,6 +177,9 @@ impl Output {
         input: Option<&InputFile>,
         create: impl FnOnce() -> io::Result<OutputFile>,
     ) -> Result<Self, Failure> {
+        if let Some(url) = Url::of(path) {
+            return Self::upload(&url, None, writing, input);
+        }
         let name = match is_standard(path) {
             true => "stdout".to_owned(),
             false => Escaped::path(path).to_string(),
@@ -215,6 +240,7 @@ impl Output {
         let file = match &mut self.sink {
             Sink::File(file) => file,
             Sink::Volumes(volumes) => return volumes.publish(),
+            Sink::Upload(upload) => return upload.finish(),
         };
         file.finish()?;
         if self.writing.sync {
@@ -238,6 +264,7 @@ impl Output {
             let done = match &mut self.sink {
                 Sink::File(file) => call(file),
                 Sink::Volumes(volumes) => call(volumes),
+                Sink::Upload(upload) => call(upload),
             };
             match done {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
@@ -266,9 +293,16 @@ impl Write for Output {
     }
 }
 
-/// Whether a new file takes after this input.
-fn is_model(input: &&InputFile) -> bool {
-    input.path.is_some() && input.metadata.is_file()
+/// What a new file takes after.
+fn model(input: Option<&InputFile>) -> Option<&File> {
+    Some(input?.regular_file()?.0)
+}
+
+fn create_like(path: &Path, input: Option<&InputFile>) -> io::Result<OutputFile> {
+    match model(input) {
+        Some(model) => OutputFile::create_like(path, model),
+        None => OutputFile::create(path, 0o666),
+    }
 }
 
 /// Standard output, a device or a FIFO. `None` means that a new file may be made.

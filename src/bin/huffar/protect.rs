@@ -57,8 +57,9 @@ pub(super) fn protect(path: &Path, percent: u8, writing: Writing, common: &Commo
         return Err(input.failure("only a whole set can be protected"));
     }
     let target = sidecar::path_of(&input);
-    let target =
-        target.ok_or_else(|| input.failure("only a file with a name can have a sidecar"))?;
+    let target = target.ok_or_else(|| {
+        input.failure("only a file with a name, or an object in S3, can have a sidecar")
+    })?;
     let mut output = Output::open_report(&target, writing, Some(&input))?;
     let names = format!("{} -> {}", input.name, output.name);
 

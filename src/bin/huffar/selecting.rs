@@ -43,6 +43,7 @@ pub(super) struct Selecting {
     /// An archive, or any tar; `-` means standard input
     ///
     /// A tar may be plain, or in gzip, zstd, xz or bzip2. Of volumes, give the first.
+    /// It may be an s3://, http:// or https:// URL.
     pub(super) archive: PathBuf,
     /// Only these members, directories or globs
     #[arg(value_name = "MEMBER")]

@@ -12,6 +12,7 @@ use huffar::{Error, Escaped, Mismatch};
 
 use super::input::InputFile;
 use super::naming;
+use super::remote::{self, LazySidecar, Url};
 use super::status::Failure;
 use super::volumes::Volumes;
 
@@ -26,15 +27,21 @@ pub(super) fn protected_by(path: &Path) -> Option<PathBuf> {
     (path.extension()? == EXTENSION).then(|| path.with_extension(""))
 }
 
-/// `None` for what is no regular file with a name.
+/// `None` for a pipe, for what has no name, and for a URL with a query.
 pub(super) fn path_of(input: &InputFile) -> Option<PathBuf> {
-    let whole = input.whole_path().filter(|_| input.metadata.is_file());
-    whole.as_deref().map(path_for)
+    let whole = match input.object() {
+        Some((_, url)) => url.extensible(),
+        None => input.whole_path(),
+    };
+    whole.filter(|_| input.is_stored()).as_deref().map(path_for)
 }
 
 /// The time that a sidecar holds for `input`. That of a set is its newest volume's.
 pub(super) fn modified(input: &InputFile) -> SystemTime {
-    newest(input.parts().into_iter().map(|(_, part)| part))
+    match input.object() {
+        Some((object, _)) => object.modified().unwrap_or(UNIX_EPOCH),
+        None => newest(input.parts().into_iter().map(|(_, part)| part)),
+    }
 }
 
 pub(super) fn newest<'a>(parts: impl IntoIterator<Item = &'a Metadata>) -> SystemTime {
@@ -44,6 +51,10 @@ pub(super) fn newest<'a>(parts: impl IntoIterator<Item = &'a Metadata>) -> Syste
 
 /// The times that its sidecar may hold if `input` has not been edited.
 pub(super) fn times(input: &InputFile) -> (Bound<SystemTime>, Bound<SystemTime>) {
+    // An object has the time of its upload, which no copy keeps. And nobody edits a ciphertext.
+    if input.object().is_some() && input.is_locked() {
+        return (Unbounded, Unbounded);
+    }
     let may_lack_newest = |set: &Volumes| set.gap().is_some() || set.next.is_some();
     match input.volumes.as_ref().is_some_and(may_lack_newest) {
         true => (Included(modified(input)), Unbounded),
@@ -84,6 +95,10 @@ pub(super) fn healer(
     let Some(path) = path_of(input) else {
         return Ok(Healer::new());
     };
+    if let Some(url) = Url::of(&path) {
+        let sidecar = remote::open_if_there(&url)?;
+        return Ok(sidecar.map_or_else(Healer::new, |it| Healer::with_sidecar(it, times)));
+    }
     // To open a FIFO would wait for a writer.
     match path
         .metadata()
@@ -100,6 +115,14 @@ pub(super) fn healer(
             Ok(Healer::new())
         }
         Err(error) => Err(Failure::about(Escaped::path(&path), error)),
+    }
+}
+
+/// The same for an object that is only read. It makes no request unless it meets damage.
+pub(super) fn lazy_healer(input: &InputFile) -> Healer {
+    match path_of(input).as_deref().and_then(Url::of) {
+        Some(url) => Healer::with_sidecar(LazySidecar::new(url), times(input)),
+        None => Healer::new(),
     }
 }
 

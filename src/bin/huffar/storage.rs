@@ -1,4 +1,4 @@
-//! How compressed data is stored: with parity, in volumes, encrypted.
+//! How compressed data is stored: with parity, in volumes or parts, encrypted.
 
 use std::fs::{self, Metadata};
 use std::io::{self, BufWriter, Write};
@@ -14,6 +14,7 @@ use super::input::InputFile;
 use super::keys::{Lock, Locking};
 use super::os::files;
 use super::output::Output;
+use super::remote::{self, Url};
 use super::status::Failure;
 use super::units::parse_size;
 use super::{naming, sidecar, volumes};
@@ -31,6 +32,11 @@ pub(super) struct Storing {
     /// Joined, they are the file. Every reading command takes the first.
     #[arg(long, value_name = "SIZE", value_parser = parse_volume_size)]
     split: Option<u64>,
+    /// Upload to s3:// in parts of SIZE
+    ///
+    /// From 5M to 5G; an object has at most 10,000. Without it they start at 8M and grow.
+    #[arg(long, value_name = "SIZE", value_parser = parse_part_size, conflicts_with = "split")]
+    part_size: Option<u64>,
     #[command(flatten)]
     pub(super) locking: Locking,
 }
@@ -42,12 +48,18 @@ fn parse_volume_size(text: &str) -> Result<u64, String> {
     }
 }
 
+fn parse_part_size(text: &str) -> Result<u64, String> {
+    let size = Some(parse_size(text)?).filter(|size| (5 << 20..=5 << 30).contains(size));
+    size.ok_or_else(|| "a part must hold from 5M to 5G".to_owned())
+}
+
 impl Storing {
     /// Reads the keys. `is_stdin_taken` says that the data comes from there.
     pub(super) fn storage(&self, is_stdin_taken: bool) -> Result<Storage, Failure> {
         let storage = Storage {
             parity: self.parity,
             split: self.split,
+            part_size: self.part_size,
             lock: self.locking.lock(is_stdin_taken)?,
             key_files: Vec::new(),
         };
@@ -60,6 +72,7 @@ impl Storing {
 pub(super) struct Storage {
     parity: Option<u8>,
     split: Option<u64>,
+    part_size: Option<u64>,
     lock: Option<Lock>,
     key_files: Vec<Metadata>,
 }
@@ -121,18 +134,26 @@ impl Storage {
             let cause = "it holds this command's key or passphrase, so it is not replaced";
             return Err(Failure::about(Escaped::path(path), cause));
         }
-        let output = Output::open_split(path, self.split, writing, input)?;
+        let upload = |url| Output::upload(&url, self.part_size, writing, input);
+        let output = match (Url::of(path), self.split, self.part_size) {
+            (Some(_), Some(_), _) => {
+                return Err(Failure::usage("--split writes local files, not to a URL"));
+            }
+            (None, _, Some(_)) => return Err(Failure::usage("--part-size is for an s3:// output")),
+            (Some(url), ..) => upload(url)?,
+            (None, ..) => Output::open_split(path, self.split, writing, input)?,
+        };
+        let beside = &sidecar::path_for(path);
         let sidecar = match self.parity.filter(|_| self.is_encrypted()) {
             Some(_) if !output.is_new_file => {
                 return Err(Failure::usage(
                     "with encryption, --parity writes a sidecar, so the output must be a file with a name",
                 ));
             }
-            Some(_) => Some(Output::open_report(
-                &sidecar::path_for(path),
-                writing,
-                input,
-            )?),
+            Some(_) => Some(
+                Url::of(beside)
+                    .map_or_else(|| Output::open_report(beside, writing, input), upload)?,
+            ),
             None => None,
         };
         Ok(Store {
@@ -236,6 +257,13 @@ fn encrypt<T>(
 
 /// The time that the sidecar of the finished output at `path` must hold.
 fn modified(path: &Path, storage: &Storage) -> io::Result<SystemTime> {
+    if let Some(url) = Url::of(path) {
+        // Keys that may only write cannot ask. The time matters only to a copy that is downloaded.
+        let object = remote::open(&url).ok();
+        return Ok(object
+            .and_then(|it| it.modified())
+            .unwrap_or_else(SystemTime::now));
+    }
     let parts = match storage.split {
         Some(_) => Vec::from_iter(
             volumes::numbers(path)?

@@ -93,7 +93,7 @@ fn read_file(input: InputFile, is_stream: bool, common: &Common) -> Result<Subje
     let read = |limit| read_at_most(&input, limit).map_err(|error| input.failure(error));
     let start = read(START_LEN)?;
     // The name counts too, so that a damaged start is reported and not taken for symbols.
-    let is_named_so = input.path.as_deref().is_some_and(naming::is_compressed);
+    let is_named_so = (input.whole_path()).is_some_and(|it| naming::is_compressed(&it));
     if is_stream || is_named_so || start.starts_with(&MAGIC) || crypt::is_age(&start) {
         return Ok(Subject::Stream(start, input.with_volumes(Gaps::Refuse)?));
     }

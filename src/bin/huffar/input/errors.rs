@@ -7,7 +7,7 @@ use huffar::{Damage, Error, Escaped};
 
 use super::InputFile;
 use crate::status::Failure;
-use crate::{members, sidecar};
+use crate::{members, naming, sidecar};
 
 /// Whether the input may have stopped too early.
 pub(crate) fn is_cut(error: &Error) -> bool {
@@ -24,6 +24,10 @@ pub(crate) fn is_cut(error: &Error) -> bool {
 impl InputFile {
     /// If the input stops too early: words that name the volume which would follow.
     pub(crate) fn next_volume(&self) -> Option<String> {
+        if let Some((_, url)) = self.object() {
+            let text = "volumes are read only from local files";
+            return naming::volume(&url.file_name()).map(|_| text.to_owned());
+        }
         let next = self.volumes.as_ref()?.next.as_ref()?;
         Some(format!("the volume {} is missing", Escaped::path(next)))
     }
@@ -64,10 +68,7 @@ impl InputFile {
             _ => return "",
         };
         let has_sidecar = || sidecar::path_of(self).is_some_and(|path| path.exists());
-        match (
-            self.metadata.is_file(),
-            self.healing.healer.has_seen_parity(),
-        ) {
+        match (self.is_stored(), self.healing.healer.has_seen_parity()) {
             (false, true) => {
                 "; it has parity, so save it to a file and run `huffar repair` on that"
             }

@@ -1,4 +1,4 @@
-//! A file, a set of volumes or standard input, open for reading.
+//! A file, a set of volumes, an object or standard input, open for reading.
 
 mod errors;
 mod start;
@@ -9,13 +9,14 @@ use std::fs::{File, Metadata};
 use std::io::{IsTerminal, Read, Seek};
 use std::path::{Path, PathBuf};
 
-use huffar::io::{Blocking, Healer, Input, Repair};
+use huffar::io::{Blocking, Healer, Input, ReadAt, Repair};
 use huffar::{Escaped, Options};
 
 pub(super) use self::errors::is_cut;
 pub(super) use self::start::{START_LEN, is_age, is_start_of_file, is_stream};
 use super::condition::Healing;
 use super::os::{files, inherited};
+use super::remote::{self, Object, Url};
 use super::status::Failure;
 use super::volumes::{self, Gaps, Volumes};
 use super::{message, naming, sidecar};
@@ -25,14 +26,17 @@ pub(super) fn is_standard(path: &Path) -> bool {
     path.as_os_str() == "-"
 }
 
-#[derive(Debug)]
+enum Source {
+    /// The metadata are as they were when the file was opened.
+    Local(File, Metadata),
+    Remote(Object, Url),
+}
+
 pub(super) struct InputFile {
-    pub(super) file: File,
+    source: Source,
     /// Escaped, for messages.
     pub(super) name: String,
-    /// As it was when the file was opened.
-    pub(super) metadata: Metadata,
-    /// `None` for standard input.
+    /// `None` for standard input and for a URL.
     pub(super) path: Option<PathBuf>,
     /// The set that the file is the first volume of, once that has been asked for.
     pub(super) volumes: Option<Volumes>,
@@ -42,8 +46,16 @@ pub(super) struct InputFile {
 }
 
 impl InputFile {
-    /// Opens `path`, or standard input for `-`.
+    /// Opens a path or a URL, or standard input for `-`.
     pub(super) fn open(path: &Path) -> Result<Self, Failure> {
+        if let Some(url) = Url::of(path) {
+            let name = url.to_string();
+            return Ok(Self::new(
+                Source::Remote(remote::open(&url)?, url),
+                name,
+                None,
+            ));
+        }
         let (name, file, path) = if is_standard(path) {
             ("stdin".to_owned(), inherited::stdin(), None)
         } else {
@@ -59,19 +71,61 @@ impl InputFile {
                 "is a directory; `huffar create` archives one, and -r takes each file in it",
             ));
         }
-        Ok(Self {
-            file,
+        Ok(Self::new(Source::Local(file, metadata), name, path))
+    }
+
+    fn new(source: Source, name: String, path: Option<PathBuf>) -> Self {
+        Self {
+            source,
             name,
-            metadata,
             path,
             volumes: None,
             healing: Healing::default(),
             inner_healing: OnceCell::new(),
-        })
+        }
+    }
+
+    /// The regular file with a name that it is.
+    pub(super) fn regular_file(&self) -> Option<(&File, &Metadata)> {
+        match &self.source {
+            Source::Local(file, metadata) if self.path.is_some() && metadata.is_file() => {
+                Some((file, metadata))
+            }
+            _ => None,
+        }
+    }
+
+    pub(super) fn object(&self) -> Option<(&Object, &Url)> {
+        match &self.source {
+            Source::Local(..) => None,
+            Source::Remote(object, url) => Some((object, url)),
+        }
+    }
+
+    pub(super) fn into_file(self) -> Option<File> {
+        match self.source {
+            Source::Local(file, _) => Some(file),
+            Source::Remote(..) => None,
+        }
+    }
+
+    pub(super) fn is_stdin(&self) -> bool {
+        self.path.is_none() && self.object().is_none()
+    }
+
+    /// Whether it can be read anywhere, and more than once.
+    pub(super) fn is_stored(&self) -> bool {
+        match &self.source {
+            Source::Local(_, metadata) => metadata.is_file(),
+            Source::Remote(object, _) => object.has_ranges(),
+        }
     }
 
     /// Opens compressed data, with all its volumes if `path` is the first.
     pub(super) fn open_compressed(path: &Path, gaps: Gaps) -> Result<Self, Failure> {
+        if remote::is_url(path) {
+            return Self::open(path)?.with_volumes(gaps);
+        }
         if let Some(later) = volumes::behind_missing_first(path) {
             let mut input = Self::open(&later)?;
             (input.name, input.path) = (Escaped::path(path).to_string(), Some(path.into()));
@@ -88,7 +142,8 @@ impl InputFile {
     }
 
     pub(super) fn with_volumes(mut self, gaps: Gaps) -> Result<Self, Failure> {
-        let Some(path) = self.path.as_ref().filter(|_| self.metadata.is_file()) else {
+        let Some((path, (file, _))) = self.path.as_ref().zip(self.regular_file()) else {
+            self.heal_by(sidecar::lazy_healer(&self));
             return Ok(self);
         };
         if let Some((whole, 2..)) = naming::volume(path)
@@ -101,20 +156,24 @@ impl InputFile {
         }
         // A sidecar of its own says that it is no volume, even if damage makes it look like one.
         if !sidecar::path_for(path).exists() {
-            self.volumes = Volumes::open(path, &self.file)?;
+            self.volumes = Volumes::open(path, file)?;
         }
         // An input that is not damaged can do without a sidecar that cannot be read.
-        self.healing = Healing {
-            healer: sidecar::healer(&self, sidecar::times(&self)).unwrap_or_default(),
-            name: self.name.clone(),
-            is_inside: false,
-        };
+        self.heal_by(sidecar::healer(&self, sidecar::times(&self)).unwrap_or_default());
         match (self.volumes.as_ref().and_then(Volumes::gap), gaps) {
             (Some(gap), Gaps::Refuse) if !self.can_heal() => return Err(self.failure(gap)),
             (Some(gap), _) => message::warn(format_args!("{}: {gap}", self.name)),
             (None, _) => {}
         }
         Ok(self)
+    }
+
+    fn heal_by(&mut self, healer: Healer) {
+        self.healing = Healing {
+            healer,
+            name: self.name.clone(),
+            is_inside: false,
+        };
     }
 
     /// Returns the healer for its plaintext.
@@ -156,8 +215,11 @@ impl InputFile {
         )
     }
 
-    /// The path of the whole that it is, or that it is the first volume of.
+    /// The path of the whole that it is, or that it is the first volume of. That of a URL is its last component.
     pub(super) fn whole_path(&self) -> Option<PathBuf> {
+        if let Some((_, url)) = self.object() {
+            return Some(url.file_name());
+        }
         let path = self.path.as_ref()?;
         Some(
             self.volumes
@@ -169,7 +231,7 @@ impl InputFile {
     /// Whether `other` is this file, or one of its volumes.
     pub(super) fn includes(&self, other: &Metadata) -> bool {
         let mut volumes = self.volumes.iter().flat_map(Volumes::files);
-        files::is_same_file(&self.metadata, other)
+        matches!(&self.source, Source::Local(_, own) if files::is_same_file(own, other))
             || volumes.any(|(_, volume)| files::is_same_file(volume, other))
     }
 
@@ -179,7 +241,7 @@ impl InputFile {
 
     /// Nobody types compressed data, so waiting for it would look like a hang.
     pub(super) fn refuse_terminal(&self, force: bool) -> Result<(), Failure> {
-        if self.file.is_terminal() && !force {
+        if matches!(&self.source, Source::Local(file, _) if file.is_terminal()) && !force {
             return Err(self.failure("refusing to read compressed data from a terminal"));
         }
         Ok(())
@@ -187,50 +249,64 @@ impl InputFile {
 
     /// The number of bytes to come, where that is known.
     pub(super) fn size(&self) -> Option<u64> {
-        let position = (&self.file).stream_position().ok()?;
+        let (mut file, metadata) = match &self.source {
+            Source::Local(file, metadata) => (file, metadata),
+            Source::Remote(object, _) => return object.size().ok().filter(|&size| size > 0),
+        };
+        let position = file.stream_position().ok()?;
         let length = self
             .volumes
             .as_ref()
-            .map_or(self.metadata.len(), Volumes::length);
+            .map_or(metadata.len(), Volumes::length);
         let size = length.saturating_sub(position);
-        (self.metadata.is_file() && size > 0).then_some(size)
+        (metadata.is_file() && size > 0).then_some(size)
     }
 
     /// The file, for plain reads that wait for their bytes.
-    pub(super) fn bytes(&self) -> impl Read + Send {
-        Blocking(&self.file)
+    pub(super) fn bytes(&self) -> Box<dyn Read + Send + '_> {
+        match &self.source {
+            Source::Local(file, _) => Box::new(Blocking(file)),
+            Source::Remote(object, _) => Box::new(object),
+        }
     }
 
     pub(super) fn reader(&self) -> Result<Input<'_>, Failure> {
-        let input = match &self.volumes {
-            Some(volumes) => Input::stored(volumes),
-            None => Input::file(&self.file).map_err(|error| self.failure(error))?,
+        let input = match (&self.volumes, &self.source) {
+            (Some(volumes), _) => Input::stored(volumes),
+            (_, Source::Local(file, _)) => {
+                Input::file(file).map_err(|error| self.failure(error))?
+            }
+            (_, Source::Remote(object, _)) => object.input(),
         };
         Ok(input.healed_by(&self.healing.healer))
     }
 
     /// The same for an examination, to which an empty file is one that has lost all its bytes.
     pub(super) fn stored_reader(&self) -> Result<Input<'_>, Failure> {
-        match self.size() {
-            None if self.metadata.is_file() => Ok(Input::stored(&self.file)),
+        match (self.size(), &self.source) {
+            (None, Source::Local(file, _)) if self.is_stored() => Ok(Input::stored(file)),
             _ => self.reader(),
         }
     }
 
     /// Like [`reader`](Self::reader), once `start` has been read.
     pub(super) fn reader_with<'a>(&'a self, start: &'a [u8]) -> Result<Input<'a>, Failure> {
-        let back = -(start.len() as i64);
-        if self.metadata.is_file() && (&self.file).seek_relative(back).is_ok() {
+        let rewind = || match &self.source {
+            Source::Local(file, _) => (&*file).seek_relative(-(start.len() as i64)),
+            Source::Remote(..) => Ok(()),
+        };
+        if self.is_stored() && rewind().is_ok() {
             return self.reader();
         }
         Ok(start.chain(self.bytes()).into())
     }
 
-    /// The file or its volumes, as they were when it was opened. Standard input has none.
+    /// The file or its volumes, as they were when it was opened. Standard input and a URL have none.
     pub(super) fn parts(&self) -> Vec<(&Path, &Metadata)> {
-        match &self.volumes {
-            Some(volumes) => Vec::from_iter(volumes.files()),
-            None => Vec::from_iter(self.path.as_deref().map(|path| (path, &self.metadata))),
+        match (&self.volumes, &self.path, &self.source) {
+            (Some(volumes), ..) => Vec::from_iter(volumes.files()),
+            (_, Some(path), Source::Local(_, metadata)) => vec![(path, metadata)],
+            _ => Vec::new(),
         }
     }
 

@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::path::Path;
 
 use crate::arguments::Arguments;
+use crate::remote::is_url;
 use crate::status::Failure;
 
 /// The commands whose operands are all files that exist, and that take `--passphrase`.
@@ -34,7 +35,8 @@ pub(crate) fn refuse_secrets(arguments: &Arguments) -> Result<(), Failure> {
         .position(|it| it == "--")
         .unwrap_or(words.len())];
     let is_value = |pair: &[OsString]| {
-        pair[0] == "--passphrase" && !starts_with(&pair[1], "-") && !is_file(&pair[1])
+        let is_operand = is_file(&pair[1]) || is_url(pair[1].as_ref());
+        pair[0] == "--passphrase" && !starts_with(&pair[1], "-") && !is_operand
     };
     let takes_files = command.is_none_or(|it| ON_FILES.contains(&it));
     let is_joined = |word: &OsString| starts_with(word, "--passphrase=");

@@ -15,6 +15,7 @@ use super::flags::{Common, Writing};
 use super::input::{InputFile, is_standard};
 use super::output::Output;
 use super::progress::Bar;
+use super::remote::Url;
 use super::status::{Failure, Outcome, Status, carry_on};
 use super::volumes::{Gaps, Volumes};
 use super::{condition, message, protect, sidecar};
@@ -65,6 +66,12 @@ pub(super) fn run(mut args: Args, common: &Common) -> Outcome {
 }
 
 fn repair(path: &Path, args: &Args, common: &Common) -> Outcome {
+    if let (Some(url), None) = (Url::of(path), &args.output) {
+        return Err(Failure::about(
+            url,
+            "an object cannot be repaired in place; give -o OUT",
+        ));
+    }
     let input = InputFile::open_compressed(path, Gaps::Pass)?;
     let writing = Writing {
         force: args.force,

@@ -16,6 +16,7 @@ use crate::members::Restoring;
 use crate::message::Direction;
 use crate::os::files;
 use crate::output::Output;
+use crate::remote::refuse_urls;
 use crate::status::{Failure, Outcome};
 
 const EXAMPLES: &str = "\
@@ -68,6 +69,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Outcome {
         let output = Output::open("-".as_ref(), args.writing, None)?;
         (Some(output), common.beside_stdout(), TicketTo::Stderr)
     } else {
+        refuse_urls([&args.directory])?;
         check_writable(&args.directory)
             .map_err(|error| Failure::about(Escaped::path(&args.directory), error))?;
         (None, common.clone(), TicketTo::Stdout)

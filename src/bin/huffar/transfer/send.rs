@@ -55,7 +55,7 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome {
     let meeting = Meeting::asked(args.listen, args.to.clone())?.unwrap_or(Meeting::ANYWHERE);
     let pipe = match &args.paths[..] {
-        [path] if is_standard(path) => Some(InputFile::open(path)?),
+        [path] if is_standard(path) => InputFile::open(path)?.into_file(),
         paths if paths.iter().any(|path| is_standard(path)) => {
             return Err(Failure::usage(
                 "`-` must be sent alone; write ./- for a file of that name",
@@ -87,7 +87,7 @@ pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
         };
         let endpoint = meeting.open(TicketTo::Stdout, (command, ""), common)?;
         let sent = match pipe {
-            Some(input) => net::send_file(endpoint, input.file, options).await,
+            Some(file) => net::send_file(endpoint, file, options).await,
             None => net::send_tree(endpoint, tree, options).await,
         };
         sent.map_err(failure)

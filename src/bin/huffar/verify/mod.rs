@@ -21,6 +21,7 @@ use super::message::{self, Direction};
 use super::naming;
 use super::output::Output;
 use super::progress::Bar;
+use super::remote::Url;
 use super::status::{Failure, Outcome, Status, carry_on};
 use super::units::Size;
 use super::volumes::Gaps;
@@ -122,7 +123,7 @@ fn verify(path: &Path, keyring: &Keyring, common: &Common, report: &mut Report) 
         if !is_parity_sound {
             return Ok(Status::Failed);
         }
-        if parity::is_locked(&input) {
+        if input.is_locked() {
             common.note(format_args!(
                 "{}: only its sidecar has checked it; -i or --passphrase checks what it decrypts to",
                 input.name
@@ -228,7 +229,7 @@ impl Report {
             .iter()
             .map(|(offset, length)| json!({ "offset": offset, "length": length }));
         json!({
-            "file": path.to_string_lossy(),
+            "file": Url::of(path).map_or_else(|| path.to_string_lossy(), |url| url.public().into()),
             "ok": status == Status::Complete,
             "compressed": totals.compressed,
             "original": totals.original + damage::lost_bytes(&self.stream),

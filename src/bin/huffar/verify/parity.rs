@@ -7,7 +7,7 @@ use huffar::io::{Condition, Healer, Repair};
 use huffar::{Damage, Error, Mismatch, Options, archive};
 
 use crate::flags::Common;
-use crate::input::{InputFile, is_age, is_start_of_file, is_stream};
+use crate::input::InputFile;
 use crate::status::Failure;
 use crate::{condition, naming, sidecar};
 
@@ -25,7 +25,7 @@ impl Examination {
         common: &Common,
         options: &Options,
     ) -> Result<Self, Failure> {
-        if !input.metadata.is_file() {
+        if !input.is_stored() {
             return Ok(Self::default());
         }
         let examine = |healer: Healer| {
@@ -34,7 +34,7 @@ impl Examination {
             check_time(&healer, input, common).map(|()| healer)
         };
         let (healer, refusal) = match sidecar::healer(input, ..).and_then(examine) {
-            Err(Failure::Error(text)) if input.path.as_deref().is_some_and(is_start_of_file) => {
+            Err(Failure::Error(text)) if input.is_stream() || input.is_age() => {
                 (examine(Healer::new())?, Some(text))
             }
             examined => (examined?, None),
@@ -46,12 +46,9 @@ impl Examination {
     pub(super) fn is_all_there_is(&self, input: &InputFile, has_keys: bool) -> bool {
         let is_named_so = |whole: PathBuf| naming::is_compressed(&whole) || naming::is_tar(&whole);
         self.healer.condition().is_some_and(|it| it.has_sidecar)
-            && match is_locked(input) {
+            && match input.is_locked() {
                 true => !has_keys,
-                false => {
-                    !input.whole_path().is_some_and(is_named_so)
-                        && !input.path.as_deref().is_some_and(is_stream)
-                }
+                false => !input.whole_path().is_some_and(is_named_so) && !input.is_stream(),
             }
     }
 
@@ -68,14 +65,6 @@ impl Examination {
             |it: &Condition| format!("; {}% parity, with {}", it.percent, condition::margin(it));
         self.healer.condition().map(tell).unwrap_or_default()
     }
-}
-
-/// Whether it is an age file. Where damage may have hidden that, its name says so.
-pub(super) fn is_locked(input: &InputFile) -> bool {
-    let is_named_so = input
-        .whole_path()
-        .is_some_and(|whole| naming::is_encrypted(&whole));
-    (input.path.as_deref()).is_some_and(|path| is_age(path) || is_named_so && !is_stream(path))
 }
 
 /// A file that has only been touched is sound. One that differs too may have been edited.

@@ -27,7 +27,7 @@ pub(in crate::explain) fn explain(
         )));
     }
     let size = input.size().map(|rest| start.len() as u64 + rest);
-    let keyring = args.unlocking.keyring(input.path.is_none());
+    let keyring = args.unlocking.keyring(input.is_stdin());
     let reader = keyring.decrypt(input.reader_with(start)?, input, common)?;
     let frames = Frames::with_options(reader, &common.options());
     let bar = Bar::new(common, &input.name, size);

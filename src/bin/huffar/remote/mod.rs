@@ -1,0 +1,39 @@
+//! Inputs and outputs that are URLs. A build without the feature `remote` knows them, and refuses.
+
+#[cfg_attr(feature = "remote", path = "present.rs")]
+#[cfg_attr(not(feature = "remote"), path = "absent.rs")]
+mod client;
+mod sidecar;
+mod url;
+
+use std::sync::OnceLock;
+
+pub(super) use self::client::{Object, Upload, open, open_if_there};
+pub(super) use self::sidecar::LazySidecar;
+pub(super) use self::url::{Url, hide_secrets, is_url, refuse_urls};
+
+/// It is the same for every URL of a command, wherever that stands.
+static SIGNING: OnceLock<Signing> = OnceLock::new();
+
+#[derive(Debug, Clone, Copy, Default, clap::Args)]
+pub(super) struct Signing {
+    /// Sign no request to s3://, for a public bucket
+    #[arg(long, global = true, hide_short_help = true)]
+    anonymous: bool,
+    /// Take the keys for s3:// from the cloud's metadata service
+    ///
+    /// Otherwise they are those in the AWS_* variables, or in the AWS profile.
+    #[arg(
+        long,
+        global = true,
+        hide_short_help = true,
+        conflicts_with = "anonymous"
+    )]
+    instance_role: bool,
+}
+
+impl Signing {
+    pub(super) fn install(self) {
+        SIGNING.get_or_init(|| self);
+    }
+}

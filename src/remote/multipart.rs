@@ -1,0 +1,217 @@
+//! The requests of a multipart upload. It ends complete or aborted, whatever its writer does.
+
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, mpsc as blocking};
+use std::time::Duration;
+
+use bytes::{Bytes, BytesMut};
+use futures::FutureExt;
+use http::header::IF_NONE_MATCH;
+use http::{HeaderMap, HeaderValue};
+use object_store::aws::AmazonS3;
+use object_store::multipart::{MultipartStore, PartId};
+use object_store::{Attribute, Attributes, MultipartId};
+use tokio::sync::mpsc;
+use tokio::task::JoinSet;
+use tokio::time::{sleep, timeout};
+use tokio_util::sync::CancellationToken;
+
+use super::bucket::Bucket;
+use super::origin::{Origin, Wanted};
+use super::{Error, Result};
+
+/// The metadata by which an upload knows its own object, if the answer to its last request is lost.
+const MARK: &str = "huffar-upload";
+const MARK_HEADER: &str = "x-amz-meta-huffar-upload";
+
+/// Whoever aborts is on the way out.
+const ABORT_WITHIN: Duration = Duration::from_secs(5);
+
+pub(super) enum Order {
+    Part(BytesMut),
+    Complete,
+}
+
+/// How an upload has ended.
+#[derive(Clone)]
+pub(super) struct End {
+    pub(super) result: Result<()>,
+    /// An error here means that parts may be left in the store.
+    pub(super) cleanup: Result<()>,
+}
+
+pub(super) struct Multipart {
+    bucket: Arc<Bucket>,
+    store: AmazonS3,
+    overwrite: bool,
+    mark: String,
+}
+
+impl Multipart {
+    pub(super) fn new(bucket: Bucket, overwrite: bool) -> Result<Arc<Self>> {
+        let random = ring::rand::generate(&ring::rand::SystemRandom::new());
+        let random = random.map_err(|_| Error::invalid("the system gives no random bytes"))?;
+        Ok(Arc::new(Self {
+            store: bucket.store(&bucket.transport, HeaderMap::new())?,
+            bucket: bucket.into(),
+            overwrite,
+            mark: format!("{:032x}", u128::from_le_bytes(random.expose())),
+        }))
+    }
+
+    /// Makes a request of the crate's, with retries.
+    async fn request<T, F: Future<Output = object_store::Result<T>>>(
+        &self,
+        attempt: impl Fn() -> F,
+    ) -> Result<T> {
+        let signed = || async {
+            self.bucket.keys().await?;
+            attempt().await.map_err(Error::of_store)
+        };
+        self.bucket.transport.retrying(signed).await
+    }
+
+    /// The headers of the object that has the key. `None` if there is none, or if it may not be read.
+    async fn look(&self) -> Result<Option<HeaderMap>> {
+        let (origin, wanted) = (Origin::S3(Arc::clone(&self.bucket)), Wanted::Range(0..1));
+        match origin
+            .transport()
+            .retrying(|| origin.ask(&wanted, None))
+            .await
+        {
+            Ok(answer) => Ok(Some(answer.response.headers().clone())),
+            Err(error) if error.has_status(416) => Ok(Some(HeaderMap::new())),
+            Err(Error::NotFound | Error::Denied(_)) => Ok(None),
+            Err(error) => Err(error),
+        }
+    }
+
+    pub(super) async fn refuse_existing(&self) -> Result<()> {
+        match !self.overwrite && self.look().await?.is_some() {
+            true => Err(Error::Exists),
+            false => Ok(()),
+        }
+    }
+
+    /// Carries out `orders`, and gives each part's buffer back through `spares`.
+    pub(super) async fn run(
+        self: Arc<Self>,
+        orders: mpsc::UnboundedReceiver<Order>,
+        spares: blocking::Sender<BytesMut>,
+        stop: CancellationToken,
+    ) -> End {
+        let key = &self.bucket.key;
+        let mark = Attributes::from_iter([(Attribute::Metadata(MARK.into()), self.mark.clone())]);
+        let create = || self.store.create_multipart_opts(key, mark.clone().into());
+        // Only its answer tells what to abort, so it is given time.
+        let given_up = stop.cancelled().then(|()| sleep(ABORT_WITHIN));
+        let created = tokio::select! {
+            created = self.request(create) => created,
+            () = given_up => Err(Error::Cancelled),
+        };
+        let id = match created {
+            Ok(id) => id,
+            Err(error) => {
+                return End {
+                    result: Err(error),
+                    cleanup: Ok(()),
+                };
+            }
+        };
+        let work = async {
+            let parts = self.send_parts(&id, orders, spares).await?;
+            self.complete(&id, &parts).await
+        };
+        let result = stop.run_until_cancelled(work).await;
+        let result = result.unwrap_or(Err(Error::Cancelled));
+        let cleanup = match result {
+            Ok(()) => Ok(()),
+            Err(_) => {
+                let abort = self.request(|| self.store.abort_multipart(key, &id));
+                (timeout(ABORT_WITHIN, abort).await).unwrap_or(Err(Error::Silent))
+            }
+        };
+        let is_gone = |error: &Error| error.has_code("NoSuchUpload") || *error == Error::NoBucket;
+        End {
+            result,
+            cleanup: cleanup.or_else(|error| is_gone(&error).then_some(()).ok_or(error)),
+        }
+    }
+
+    async fn send_parts(
+        self: &Arc<Self>,
+        id: &MultipartId,
+        mut orders: mpsc::UnboundedReceiver<Order>,
+        spares: blocking::Sender<BytesMut>,
+    ) -> Result<Vec<PartId>> {
+        let (mut flying, mut parts, mut has_all) = (JoinSet::new(), Vec::new(), false);
+        while !has_all || !flying.is_empty() {
+            tokio::select! {
+                order = orders.recv(), if !has_all => match order.ok_or(Error::Cancelled)? {
+                    Order::Complete => has_all = true,
+                    Order::Part(bytes) => {
+                        flying.spawn(Arc::clone(self).send_part(id.clone(), parts.len(), bytes.freeze()));
+                        parts.push(None);
+                    }
+                },
+                Some(landed) = flying.join_next() => {
+                    let (index, part, bytes) = landed.map_err(|_| Error::Cancelled)??;
+                    parts[index] = Some(part);
+                    let _ = spares.send(bytes.try_into_mut().unwrap_or_default());
+                }
+            }
+        }
+        Ok(parts.into_iter().flatten().collect())
+    }
+
+    async fn send_part(
+        self: Arc<Self>,
+        id: MultipartId,
+        index: usize,
+        bytes: Bytes,
+    ) -> Result<(usize, PartId, Bytes)> {
+        let put = || (self.store).put_part(&self.bucket.key, &id, index, bytes.clone().into());
+        let part = self.request(put).await?;
+        Ok((index, part, bytes))
+    }
+
+    async fn complete(&self, id: &MultipartId, parts: &[PartId]) -> Result<()> {
+        // Not every store heeds the condition.
+        self.refuse_existing().await?;
+        let condition = (IF_NONE_MATCH, HeaderValue::from_static("*"));
+        let headers = HeaderMap::from_iter((!self.overwrite).then_some(condition));
+        let completed = match self.complete_with(id, parts, headers).await {
+            Err(error) if error.has_status(501) => {
+                self.complete_with(id, parts, HeaderMap::new()).await
+            }
+            completed => completed,
+        };
+        completed.map_err(|error| match error.has_status(412) {
+            true => Error::Exists,
+            false => error,
+        })
+    }
+
+    async fn complete_with(
+        &self,
+        id: &MultipartId,
+        parts: &[PartId],
+        headers: HeaderMap,
+    ) -> Result<()> {
+        let mut patient = self.bucket.transport.clone();
+        // A store may be silent while it joins the parts: a minute more for each thousand.
+        patient.timeout += patient.timeout * parts.len() as u32 / 500;
+        let (store, attempts) = (self.bucket.store(&patient, headers)?, AtomicU32::new(0));
+        let attempt = || {
+            attempts.fetch_add(1, Relaxed);
+            store.complete_multipart(&self.bucket.key, id, parts.to_vec())
+        };
+        let is_own = |found: HeaderMap| found.get(MARK_HEADER).is_some_and(|it| *it == self.mark);
+        match self.request(attempt).await {
+            Err(error) if attempts.load(Relaxed) == 1 || error.is_transient() => Err(error),
+            Err(error) => (self.look().await?.is_some_and(is_own).then_some(())).ok_or(error),
+            Ok(_) => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,236 @@
+//! An object that is open for reading.
+
+use std::fmt;
+use std::io::{self, Read};
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+use std::time::SystemTime;
+
+use bytes::{Buf, Bytes};
+use futures::FutureExt;
+use tokio::sync::mpsc;
+use tokio_util::sync::{CancellationToken, DropGuard};
+
+use super::cache::Cache;
+use super::download::{Download, Pinned};
+use super::origin::{Answer, Origin, Wanted};
+use super::transport::{runtime, wait_for};
+use super::{Error, KIB, Options, Result};
+use crate::io::schedule::{block_on, lock};
+use crate::io::{Input, ReadAt};
+
+/// What is asked for at once of the start and of the end: a stream's first headers, and its index.
+const ENDS: (u64, u64) = (8 * KIB, 72 * KIB);
+/// The same for an age file, which is read in whole chunks of 64 KiB.
+const ENCRYPTED_ENDS: (u64, u64) = (72 * KIB, 136 * KIB);
+/// How many reads of the socket may wait for the reader of a pipe.
+const QUEUED: usize = 16;
+
+/// An object in S3, or a file behind HTTP(S). It is pinned to the version that was opened: if that
+/// is replaced, reads fail with [`Error::Changed`].
+///
+/// If the server [has ranges](Self::has_ranges), it can be read anywhere and by several threads. It then fetches up to
+/// 56 MiB ahead in parallel, and keeps up to 36 MiB more. Else it is a pipe, which can be read once.
+///
+/// Broken connections are taken up again. Once a read has failed, all later ones do. The
+/// [module](super) has an example.
+pub struct Object {
+    bytes: Access,
+    length: Option<u64>,
+    modified: Option<SystemTime>,
+    _requests: DropGuard,
+}
+
+enum Access {
+    /// With the position of [`Read`].
+    Ranges(Box<Cache>, Mutex<u64>),
+    Pipe(Mutex<Pipe>),
+}
+
+impl Object {
+    /// Opens `s3://BUCKET/KEY`, or an `http://` or `https://` URL. That takes one round trip, and any redirects.
+    pub fn open(url: &str, options: &Options) -> Result<Self> {
+        let (origin, runtime) = (Arc::new(Origin::new(url, options)?), runtime()?);
+        let stop = options.cancellation.child_token();
+        let _requests = stop.clone().drop_guard();
+        let is_encrypted = url.split('?').next().is_some_and(|it| it.ends_with(".age"));
+        let (head, tail) = if is_encrypted { ENCRYPTED_ENDS } else { ENDS };
+
+        let asker = Arc::clone(&origin);
+        let last = async move { asker.ask(&Wanted::Last(tail), None).await.ok() };
+        let last = runtime.spawn(stop.clone().run_until_cancelled_owned(last));
+        let last = AbortOnDrop(last);
+        let answer = wait_for(&stop, first_answer(Arc::clone(&origin), head))?;
+        let version = answer.version.clone();
+        let (length, modified) = (version.length, version.modified);
+        let object = Arc::new(Pinned { origin, version });
+        let bytes = match length.filter(|_| answer.end.is_some() && object.version.can_be_pinned())
+        {
+            Some(size) => {
+                let cache = Cache::new(object, size, runtime, stop);
+                cache.adopt(0..head, std::future::ready(Some(answer)).boxed());
+                cache.adopt(size.saturating_sub(tail)..size, last.answer().boxed());
+                Access::Ranges(cache.into(), Mutex::new(0))
+            }
+            None => {
+                let download = Download::new(object, 0..length.unwrap_or(u64::MAX), Some(answer));
+                Access::Pipe(Pipe::start(download, &stop)?.into())
+            }
+        };
+        Ok(Self {
+            bytes,
+            length,
+            modified,
+            _requests,
+        })
+    }
+
+    /// Its bytes, for the functions that read a stream or an archive: all of them, or the rest of a pipe.
+    pub fn input(&self) -> Input<'_> {
+        match self.has_ranges() {
+            true => Input::stored(self),
+            false => self.into(),
+        }
+    }
+
+    /// Whether it can be read anywhere. That takes a server with ranges, and an ETag or a time to pin it by.
+    pub fn has_ranges(&self) -> bool {
+        matches!(self.bytes, Access::Ranges(..))
+    }
+
+    /// When it was last written, if the server tells.
+    pub fn modified(&self) -> Option<SystemTime> {
+        self.modified
+    }
+}
+
+/// The answer for the first `head` bytes, or one for all if no later range could be trusted.
+async fn first_answer(origin: Arc<Origin>, head: u64) -> Result<Answer> {
+    let ask = async |wanted| {
+        origin
+            .transport()
+            .retrying(|| origin.ask(&wanted, None))
+            .await
+    };
+    let can_go_on =
+        |it: &Answer| it.end.is_none() || it.version.can_be_pinned() && it.version.length.is_some();
+    match ask(Wanted::Range(0..head)).await {
+        Ok(answer) if can_go_on(&answer) => Ok(answer),
+        // An empty object has no range.
+        Err(error) if !error.has_status(416) => Err(error),
+        _ => ask(Wanted::All).await,
+    }
+}
+
+struct AbortOnDrop(tokio::task::JoinHandle<Option<Option<Answer>>>);
+
+impl AbortOnDrop {
+    /// A server that knows no suffix sends the whole object, which is not worth waiting for.
+    async fn answer(mut self) -> Option<Answer> {
+        (&mut self.0).await.ok()??.filter(|it| it.end.is_some())
+    }
+}
+
+impl Drop for AbortOnDrop {
+    fn drop(&mut self) {
+        self.0.abort();
+    }
+}
+
+struct Pipe {
+    /// Empty bytes are the end.
+    chunks: mpsc::Receiver<Result<Bytes>>,
+    current: Bytes,
+    end: Option<Result<()>>,
+}
+
+impl Pipe {
+    fn start(mut download: Download, stop: &CancellationToken) -> Result<Self> {
+        let (sender, chunks) = mpsc::channel(QUEUED);
+        runtime()?.spawn(stop.clone().run_until_cancelled_owned(async move {
+            loop {
+                let chunk = download.next().await;
+                let is_last = !matches!(chunk, Ok(Some(_)));
+                if sender
+                    .send(chunk.map(Option::unwrap_or_default))
+                    .await
+                    .is_err()
+                    || is_last
+                {
+                    return;
+                }
+            }
+        }));
+        Ok(Self {
+            chunks,
+            current: Bytes::new(),
+            end: None,
+        })
+    }
+
+    fn read(&mut self, buffer: &mut [u8]) -> Result<usize> {
+        if self.current.is_empty() && self.end.is_none() {
+            let next = block_on(tokio::task::unconstrained(self.chunks.recv()));
+            match next.unwrap_or(Err(Error::Cancelled)) {
+                Ok(bytes) if !bytes.is_empty() => self.current = bytes,
+                end => self.end = Some(end.map(drop)),
+            }
+        }
+        let count = buffer.len().min(self.current.len());
+        self.current.copy_to_slice(&mut buffer[..count]);
+        self.end.clone().unwrap_or(Ok(())).map(|()| count)
+    }
+}
+
+fn no_ranges() -> io::Error {
+    let text = "its server has no ranges, so it can only be read from start to end";
+    io::Error::new(io::ErrorKind::NotSeekable, text)
+}
+
+impl ReadAt for Object {
+    fn read_at(&self, buffer: &mut [u8], position: u64) -> io::Result<usize> {
+        match &self.bytes {
+            Access::Ranges(cache, _) => Ok(cache.read_at(buffer, position)?),
+            Access::Pipe(_) => Err(no_ranges()),
+        }
+    }
+
+    /// A pipe has one too, if its server tells.
+    fn size(&self) -> io::Result<u64> {
+        self.length.ok_or_else(no_ranges)
+    }
+
+    fn is_remote(&self) -> bool {
+        true
+    }
+
+    fn prefetch(&self, ranges: &[Range<u64>]) {
+        if let Access::Ranges(cache, _) = &self.bytes {
+            cache.prefetch(ranges);
+        }
+    }
+}
+
+/// As with a file, all references share one position.
+impl Read for &Object {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match &self.bytes {
+            Access::Ranges(cache, position) => {
+                let position = &mut *lock(position);
+                let count = cache.read_at(buffer, *position)?;
+                *position += count as u64;
+                Ok(count)
+            }
+            Access::Pipe(pipe) => Ok(lock(pipe).read(buffer)?),
+        }
+    }
+}
+
+impl fmt::Debug for Object {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Object")
+            .field("length", &self.length)
+            .field("has_ranges", &self.has_ranges())
+            .finish_non_exhaustive()
+    }
+}

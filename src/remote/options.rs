@@ -1,0 +1,110 @@
+//! The settings for reading and writing objects.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::time::Duration;
+
+use tokio_util::sync::CancellationToken;
+
+/// What signs the requests to S3. Those to an `http(s)://` URL are never signed.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Credentials {
+    /// The keys in the [variables](Options::variable), or else the static keys of the profile.
+    #[default]
+    Keys,
+    /// Nothing, for a public bucket.
+    Anonymous,
+    /// The role of this machine or container. Only this asks the cloud's metadata service.
+    InstanceRole,
+}
+
+/// How to reach a store, and how to upload to it.
+///
+/// ```
+/// let options = huffar::remote::Options::new()
+///     .variable("AWS_ENDPOINT_URL", "http://localhost:9000")
+///     .variable("AWS_ACCESS_KEY_ID", "backup")
+///     .variable("AWS_SECRET_ACCESS_KEY", "swordfish");
+/// assert!(!format!("{options:?}").contains("swordfish"));
+/// ```
+#[derive(Clone, Default)]
+#[must_use]
+pub struct Options {
+    variables: HashMap<String, String>,
+    pub(super) credentials: Credentials,
+    pub(super) timeout: Option<Duration>,
+    pub(super) part_size: Option<u64>,
+    pub(super) overwrite: bool,
+    pub(super) cancellation: CancellationToken,
+}
+
+impl Options {
+    /// With no variables, and so with no keys and no profile.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// With the process's `AWS_*` variables, and its `HOME` for the profile.
+    pub fn from_env() -> Self {
+        let as_text = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
+        let all = std::env::vars_os().map(|(name, value)| (as_text(name), as_text(value)));
+        let is_wanted = |name: &str| name.starts_with("AWS_") || name == "HOME";
+        Self {
+            variables: all.filter(|(name, _)| is_wanted(name)).collect(),
+            ..Self::default()
+        }
+    }
+
+    /// Sets one of the variables that `docs/remote.md` lists, for these options alone. An empty value unsets it.
+    pub fn variable(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
+        self.variables.insert(name.into(), value.into());
+        self
+    }
+
+    /// What signs the requests.
+    pub fn credentials(mut self, credentials: Credentials) -> Self {
+        self.credentials = credentials;
+        self
+    }
+
+    /// How long a connection may be silent. The default is 30 s. One that moves has no limit.
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.timeout = Some(timeout);
+        self
+    }
+
+    /// Gives all parts of an upload but the last this size, from 5 MiB to 5 GiB. By default they
+    /// start at 8 MiB and grow, so that 10,000 of them hold 5 TiB.
+    pub fn part_size(mut self, bytes: u64) -> Self {
+        self.part_size = Some(bytes);
+        self
+    }
+
+    /// Whether an upload replaces an object that has its key.
+    pub fn overwrite(mut self, overwrite: bool) -> Self {
+        self.overwrite = overwrite;
+        self
+    }
+
+    /// Once `token` is cancelled, all that waits for the network fails, and an upload is aborted.
+    pub fn cancellation(mut self, token: CancellationToken) -> Self {
+        self.cancellation = token;
+        self
+    }
+
+    pub(super) fn get(&self, name: &str) -> Option<&str> {
+        let value = self.variables.get(name).map(|it| it.trim());
+        value.filter(|it| !it.is_empty())
+    }
+}
+
+impl fmt::Debug for Options {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Options")
+            .field("credentials", &self.credentials)
+            .field("part_size", &self.part_size)
+            .field("overwrite", &self.overwrite)
+            .finish_non_exhaustive()
+    }
+}
