@@ -33,6 +33,8 @@ pub(super) struct Layout {
     /// The first data frame of each stream and of each MiB of content, by rising offset.
     pub(super) data: Vec<Mark>,
     pub(super) members: Vec<Mark>,
+    /// Where the last index frame stands, if the marks come from an index. They all lie before it.
+    index: Option<u64>,
     /// The content's length.
     pub(super) length: u64,
     pub(super) streams: u64,
@@ -64,6 +66,7 @@ impl Layout {
         let mut layout = Self {
             length: header.offset,
             streams: 1,
+            index: Some(locator.index),
             ..Self::default()
         };
         let window = declared_window(bytes)?;
@@ -74,7 +77,9 @@ impl Layout {
                 return Ok(None);
             }
             bound = position;
-            prefetch(bytes, position..position + MAX_INDEX_LEN as u64);
+            // An archive's root comes just before.
+            let start = position.saturating_sub(PAGE as u64);
+            prefetch(bytes, start..position + MAX_INDEX_LEN as u64);
             let (_, body) = read_frame(bytes, position, Kind::INDEX)?;
             let index = Index::parse(&body).map_err(|cause| cause.at(position))?;
             for entry in index.entries.iter().rev() {
@@ -132,10 +137,11 @@ impl Layout {
     pub(super) fn extent_of(&self, mark: &Mark) -> Range<u64> {
         let next = |marks: &[Mark]| {
             let passed = marks.partition_point(|it| it.position <= mark.position);
-            marks.get(passed).map_or(u64::MAX, |it| it.position)
+            marks.get(passed).map(|it| it.position)
         };
         let longest = mark.position + (HEADER_LEN + MAX_FRAME) as u64;
-        mark.position..longest.min(next(&self.data)).min(next(&self.members))
+        let ends = [next(&self.data), next(&self.members), self.index];
+        mark.position..ends.into_iter().flatten().fold(longest, u64::min)
     }
 
     fn covers_content(&self) -> bool {

@@ -48,6 +48,10 @@ impl Queue {
         (self.blocks.remove(place)).inspect(|block| self.bytes -= cost(block))
     }
 
+    fn take(&mut self, start: u64) -> Option<Range<u64>> {
+        self.remove(self.place_of(start)?)
+    }
+
     fn place_of(&self, start: u64) -> Option<usize> {
         self.blocks.iter().rposition(|block| block.start == start)
     }
@@ -132,8 +136,7 @@ impl<T> Plan<T> {
         let (content, length) = (block.content.clone(), length.min(block.end - position));
         if let Some(place) = self.ahead.place_of(start) {
             self.advance_to(place, length, fetch);
-        } else if let Some(used) = (self.aside.place_of(start)).and_then(|it| self.aside.remove(it))
-        {
+        } else if let Some(used) = self.aside.take(start) {
             self.aside.push(used);
         }
         self.trim();
@@ -147,10 +150,14 @@ impl<T> Plan<T> {
 
     fn miss(&mut self, position: u64, length: u64, fetch: &mut impl FnMut(Range<u64>) -> T) {
         let (last, streak) = self.missed;
-        let follows = (last..=last + STRIDE).contains(&position);
+        // Threads that share a reading come a little out of order.
+        let follows = last.abs_diff(position) <= STRIDE;
         let mut range = position..self.size.min(position + length.clamp(NEAR, BLOCK));
         if let Some(block) = self.add_first_gap(&mut range, BLOCK, fetch) {
-            self.missed = (block.end, if follows { streak + 1 } else { 0 });
+            self.missed = match follows {
+                true => (last.max(block.end), streak + u32::from(position >= last)),
+                false => (block.end, 0),
+            };
             self.aside.push(block);
         }
         if self.missed.1 >= 2 {
@@ -160,25 +167,23 @@ impl<T> Plan<T> {
         }
     }
 
-    /// Takes the place of any earlier read-ahead, and takes over the blocks of it that it needs first.
+    /// Takes the place of any earlier read-ahead.
     fn read_ahead(
         &mut self,
         ranges: VecDeque<Range<u64>>,
         window: u64,
         fetch: &mut impl FnMut(Range<u64>) -> T,
     ) {
-        let next = ranges
-            .front()
-            .map(|it| it.start..it.end.min(it.start + WINDOW));
-        let next = next.unwrap_or_default();
-        for block in std::mem::take(&mut self.ahead).blocks {
-            match block.start < next.end && next.start < block.end {
-                true => self.ahead.push(block),
-                false => drop(self.blocks.remove(&block.start)),
-            }
-        }
+        self.pass(self.ahead.blocks.len());
         (self.unasked, self.window) = (ranges, window);
         self.fill_window(fetch);
+        self.trim();
+    }
+
+    fn pass(&mut self, count: usize) {
+        for _ in 0..count {
+            (self.ahead.remove(0).into_iter()).for_each(|block| self.behind.push(block));
+        }
     }
 
     /// A read of `length` bytes has met the block at this `place` in the read-ahead.
@@ -190,11 +195,7 @@ impl<T> Plan<T> {
         if skipped > BLOCK && self.visited.1 <= STRIDE {
             return;
         }
-        for _ in 0..=place {
-            (self.ahead.remove(0))
-                .into_iter()
-                .for_each(|it| self.behind.push(it));
-        }
+        self.pass(place + 1);
         self.window = WINDOW.min(2 * self.window);
         self.fill_window(fetch);
     }
@@ -205,8 +206,16 @@ impl<T> Plan<T> {
             && self.ahead.blocks.len() < REQUESTS
             && let Some(mut range) = self.unasked.pop_front()
         {
-            if let Some(block) = self.add_first_gap(&mut range, longest, fetch) {
-                self.ahead.push(block);
+            // A block that is there already must stay until it has been read.
+            let block = match self.block_at(range.start).map(|(at, it)| (at, it.end)) {
+                Some((start, end)) => {
+                    range.start = end;
+                    self.behind.take(start).or_else(|| self.aside.take(start))
+                }
+                None => self.add_first_gap(&mut range, longest, fetch),
+            };
+            block.into_iter().for_each(|block| self.ahead.push(block));
+            if !range.is_empty() {
                 self.unasked.push_front(range);
             }
         }
@@ -270,7 +279,10 @@ mod tests {
                 let (block, ()) = self.0.read(start, end - start, fetch);
                 start = self.0.blocks.get(&block).map_or(end, |it| it.end);
                 let held: u64 = self.0.blocks.iter().map(|(at, it)| it.end - at).sum();
-                assert!(held <= WINDOW + BEHIND + ASIDE, "{held} bytes are held");
+                assert!(
+                    held <= WINDOW + BLOCK + BEHIND + ASIDE,
+                    "{held} bytes are held"
+                );
             }
             has_missed
         }

@@ -24,7 +24,7 @@ use self::sectors::{FirstFailure, Skipping};
 use super::input::Input;
 use super::intake::Undecoded;
 use super::output::Zeros;
-use super::read_at::ReadAt;
+use super::read_at::{ReadAt, prefetch};
 use super::schedule::{FollowUp, Job, block_on, run_jobs};
 use super::sources::{Holes, Surroundings};
 use super::worker::{Checked, Decoded, Worker};
@@ -218,6 +218,7 @@ pub(crate) fn recover<Later: FollowUp<E>, E: From<Error> + Send>(
 ) -> Result<Salvaged, E> {
     if let Some(stored) = input.tail() {
         stored.heal(options)?;
+        prefetch(&stored, 0..u64::MAX);
     }
     let (forgiving, skipped) = (input.tail().map(Forgiving::new), FirstFailure::default());
     let (mut input, failure) = match &forgiving {
