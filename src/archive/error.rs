@@ -46,7 +46,7 @@ pub enum Error {
     Index,
     /// A [shard](super::Options::shard) was asked of what has no member index, or cannot be read by it.
     #[error(
-        "a shard takes an archive with a member index, and no pipe, other program's tar or joined archives"
+        "a shard takes a member index that can be read first: not from a pipe, a server without ranges, another program's tar or joined archives"
     )]
     NeedsIndex,
     /// The file system failed in a way that would fail the other members too, as a full disk does.

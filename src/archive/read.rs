@@ -10,6 +10,7 @@ use super::report::{Cause, Report, Reporter};
 use super::salvage;
 use super::scan::{Scanner, Visitor};
 use super::select::Selection;
+use super::shard::Cut;
 use super::tar::Entry;
 use crate::Totals;
 use crate::archive::Member;
@@ -109,20 +110,21 @@ fn spans(
         search(&mut |listed| spans.add(&listed.span))?;
         return Ok(spans.list);
     };
-    let mut cut = shard.cut();
+    let mut cut = Cut::new(shard);
     search(&mut |listed| {
         cut.measure(listed);
         Ok(())
     })?;
     search(&mut |listed| {
-        let Some(directories) = cut.take(listed) else {
+        let wanted = cut.take(listed);
+        wanted.iter().try_for_each(|span| spans.add(span))?;
+        if wanted.last() != Some(&listed.span) {
             visitor.miss(&listed.member);
             spans.barrier = listed.span.end;
-            return Ok(());
-        };
-        let mut wanted = directories.iter().chain([&listed.span]);
-        wanted.try_for_each(|span| spans.add(span))
+        }
+        Ok(())
     })?;
+    visitor.share(cut.shared);
     Ok(spans.list)
 }
 

@@ -69,6 +69,7 @@ impl Warning {
                 | Cause::Kept { .. }
                 | Cause::NoIndex { .. }
                 | Cause::Unchecked
+                | Cause::Shared
         )
     }
 }
@@ -218,6 +219,9 @@ pub enum Cause {
     /// A `.gitignore` file could not be read, so the archive may hold what it names.
     #[error("its patterns do not apply: {0}")]
     Gitignore(io::Error),
+    /// A directory has members in another [shard](super::Options::shard), which its mode would lock out. A note.
+    #[error("stays writable for its owner, as another shard has members in it")]
+    Shared,
 }
 
 /// Keeps the report and calls the hooks, for any number of threads.

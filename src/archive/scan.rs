@@ -39,6 +39,9 @@ pub(super) trait Visitor: Send {
     /// The index lists a member that will not come: a loss touches it, or it is in another shard.
     fn miss(&mut self, _member: &Member) {}
 
+    /// The directories that start at these `offsets` hold members of another shard too.
+    fn share(&mut self, _offsets: Vec<u64>) {}
+
     /// Whether the members from here on may be those of a tar inside a lost member.
     fn doubt(&mut self, _is_in_doubt: bool) {}
 

@@ -64,6 +64,8 @@ pub(super) struct Transport {
     pub(super) timeout: Duration,
     attempts: u32,
     has_been_reached: Arc<AtomicBool>,
+    /// Whether a body has timed out, perhaps only for taking long to leave the system's buffer.
+    may_be_slow: Arc<AtomicBool>,
 }
 
 impl Transport {
@@ -95,6 +97,7 @@ impl Transport {
             timeout: timeout.min(Duration::from_secs(1 << 24)),
             attempts: attempts.unwrap_or(ATTEMPTS),
             has_been_reached: Arc::default(),
+            may_be_slow: Arc::default(),
         })
     }
 
@@ -128,27 +131,35 @@ impl Transport {
     /// Sends `request` with `body`, and waits for the head of the answer, whatever its status.
     pub(super) async fn send(&self, mut request: Request, body: Vec<Bytes>) -> Result<Response> {
         let deadline = Arc::new(Mutex::new(Instant::now() + self.timeout));
-        if !body.is_empty() {
+        let has_body = !body.is_empty();
+        if has_body {
+            let slowness = if self.may_be_slow.load(Relaxed) {
+                8.0
+            } else {
+                1.0
+            };
             let (deadline, patience, mut sent) = (Arc::clone(&deadline), self.timeout, 0);
             let pieces = stream::iter(body.into_iter().flat_map(pieces)).map(move |piece| {
                 sent += piece.len() as u64;
                 // The system's buffer holds up to 4 MiB, whose draining cannot be seen.
-                let buffered = sent.min(4 * MIB) as f64 / (2 * MIB) as f64;
+                let buffered = slowness * sent.min(4 * MIB) as f64 / (2 * MIB) as f64;
                 *lock(&deadline) = Instant::now() + patience.mul_f64(1.0 + buffered);
                 Ok::<_, Error>(piece)
             });
             *request.body_mut() = Some(Body::wrap_stream(pieces));
         }
         let mut answer = self.client.execute(request);
-        let answer = &mut std::pin::Pin::new(&mut answer);
         loop {
             let end = *lock(&deadline);
-            match timeout_at(end, answer.as_mut()).await {
+            match timeout_at(end, &mut answer).await {
                 Ok(answer) => {
                     self.has_been_reached.fetch_or(answer.is_ok(), Relaxed);
                     return answer.map_err(failure);
                 }
-                Err(_) if *lock(&deadline) == end => return Err(Error::Silent),
+                Err(_) if *lock(&deadline) == end => {
+                    self.may_be_slow.fetch_or(has_body, Relaxed);
+                    return Err(Error::Silent);
+                }
                 Err(_) => {}
             }
         }

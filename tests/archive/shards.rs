@@ -47,6 +47,16 @@ fn shards_side_by_side_in_one_directory_make_the_tree() {
 }
 
 #[test]
+fn the_order_of_the_shards_loses_no_member_and_no_later_version() {
+    let script = "tar cf b.tar --sort=name --mode=a-w tree; echo new > tree/0/deep/01
+                  tar rf b.tar tree/0/deep/01; huffar convert b.tar
+                  huffar x b.tar.hfr --shard 2/2 -C out; stat -c %a out/tree/1/deep out/tree/2/deep
+                  huffar x b.tar.hfr --shard 1/2 -C out; diff -r tree out/tree; chmod -R u+w out";
+    let run = archived().shell(script).succeeds();
+    assert_eq!(run.says("tree/1/deep: stays writable").text(), "750\n550\n");
+}
+
+#[test]
 fn what_cannot_be_sharded_is_refused() {
     let scratch = archived();
     for flags in ["0/2", "3/2", "1", "1/0", "1/2 --salvage"] {

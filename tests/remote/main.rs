@@ -53,6 +53,8 @@ fn a_url_in_the_wrong_place_is_refused_without_its_secrets() {
         format!("keygen -o {url}"),
         format!("keygen {url}"),
         format!("xf {url}"),
+        "keygen -o http://HIDDEN:a#b?c@127.0.0.1:1/a".into(),
+        "keygen -o s3://bucket/a?X-Amz-Signature=HIDDEN".into(),
         format!("compress --level={url}"),
         "compress --split 1M -o s3://me:SE/HIDDEN@bucket/a --part-size 1M".into(),
     ] {

@@ -36,6 +36,8 @@ fn archives_go_there_and_back_with_levels_parity_and_encryption() {
         let run = client.huffar(&format!("verify {reading} {url}")).succeeds();
         assert_eq!(run.stderr.contains("5% parity"), writing.contains("parity"));
     }
+    let args = format!("-f --passphrase-file word -o {}", bucket.url("a.hfr.age"));
+    client.huffar(&args).succeeds().says("parity: will not fit");
     let local = client.huffar("create - tree").succeeds().stdout;
     assert!(bucket.get("a.tar.hfr") == Some(local) && bucket.uploads("a.tar.hfr") == 0);
 
@@ -205,6 +207,21 @@ fn a_silent_store_ends_an_upload() {
     let upload = Upload::create(&bucket.url("a"), &options).unwrap();
     assert_eq!(upload.finish(), Err(Error::Silent));
     assert_eq!(bucket.uploads("a"), 0);
+}
+
+#[test]
+#[ignore = "needs MinIO"]
+fn a_part_that_takes_long_to_arrive_gets_more_time() {
+    let bucket = Bucket::new();
+    let (_proxy, client) = bucket.proxied(|request, _, minio| {
+        sleep(Duration::from_secs(if request.has("PUT") { 7 } else { 0 }));
+        request.forward(minio)
+    });
+    let options = client.options().timeout(Duration::from_secs(2));
+    let mut upload = Upload::create(&bucket.url("a"), &options).unwrap();
+    upload.write_all(&noise(4 * MIB, 1)).unwrap();
+    upload.finish().unwrap();
+    assert!(bucket.get("a") == Some(noise(4 * MIB, 1)));
 }
 
 #[test]

@@ -13,7 +13,7 @@ use crate::os::{Dir, Errno, FileType, Node, OnClash, Status, Symlinks};
 
 /// The memory for directories that wait for their attributes.
 const MAX_MEMORY: usize = 32 << 20;
-const OWNER_BITS: u32 = 0o700;
+pub(super) const OWNER_BITS: u32 = 0o700;
 
 type Unfinished = (Box<[u8]>, Attributes);
 

@@ -24,6 +24,7 @@ pub(crate) use self::basis::Agreed;
 use self::comparison::{Comparison, OnDifference};
 use self::concatenation::Concatenation;
 use self::destination::Destination;
+pub(super) use self::names::{Key, Names};
 use self::router::{Router, Target};
 use self::spool::Spool;
 use self::tree::Tree;

@@ -8,12 +8,12 @@ use crate::archive::name::components;
 
 /// A name's digest. Its key is random, so that no archive can make two names collide.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub(super) struct Key(u64);
+pub(in crate::archive) struct Key(u64);
 
-pub(super) type Names = HashSet<Key>;
+pub(in crate::archive) type Names = HashSet<Key>;
 
 impl Key {
-    pub(super) fn of(name: &[u8]) -> Self {
+    pub(in crate::archive) fn of(name: &[u8]) -> Self {
         Self::lineage(name).last().unwrap_or_default()
     }
 

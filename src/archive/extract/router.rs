@@ -1,10 +1,11 @@
 //! Decides for each member whether it is extracted, and under what name.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::mem;
 
 use bytes::Bytes;
 
+use super::directories::OWNER_BITS;
 use super::names::{Key, Names};
 use crate::archive::error::Result;
 use crate::archive::member::{Member, MemberKind};
@@ -64,6 +65,8 @@ pub(super) struct Router<'a, T> {
     aliases: Vec<Member>,
     /// While the scan may be astray: the members that have come since.
     doubtful: Option<Names>,
+    /// See [`Visitor::share`].
+    shared: BTreeSet<u64>,
     has_noted_prefix: bool,
     /// The members but directories that the target has passed over.
     kept: u64,
@@ -90,6 +93,7 @@ impl<'a, T: Target> Router<'a, T> {
             adopter: None,
             aliases: Vec::new(),
             doubtful: None,
+            shared: BTreeSet::new(),
             has_noted_prefix: false,
             kept: 0,
             members: 0,
@@ -179,6 +183,10 @@ impl<'a, T: Target> Router<'a, T> {
         if self.is_impostor(&member.name)? {
             self.reporter.warn(&member.name, Cause::Doubtful);
             return Ok(None);
+        }
+        if member.mode & OWNER_BITS != OWNER_BITS && self.shared.contains(&offset) {
+            member.mode |= OWNER_BITS;
+            self.reporter.warn(&member.name, Cause::Shared);
         }
         self.orphans.remove(&member.name);
         if member.kind != MemberKind::HardLink {
@@ -312,6 +320,10 @@ impl<T: Target> Visitor for Router<'_, T> {
 
     fn miss(&mut self, member: &Member) {
         self.selection.takes(&member.name);
+    }
+
+    fn share(&mut self, offsets: Vec<u64>) {
+        self.shared.extend(offsets);
     }
 
     fn doubt(&mut self, is_in_doubt: bool) {

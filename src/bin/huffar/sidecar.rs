@@ -36,6 +36,13 @@ pub(super) fn path_of(input: &InputFile) -> Option<PathBuf> {
     whole.filter(|_| input.is_stored()).as_deref().map(path_for)
 }
 
+pub(super) fn exists(path: &Path) -> bool {
+    match Url::of(path) {
+        Some(url) => matches!(remote::open_if_there(&url), Ok(Some(_))),
+        None => path.is_file(),
+    }
+}
+
 /// The time that a sidecar holds for `input`. That of a set is its newest volume's.
 pub(super) fn modified(input: &InputFile) -> SystemTime {
     match input.object() {

@@ -187,7 +187,7 @@ impl Store<'_> {
         if self.storage.is_encrypted()
             && self.sidecar.is_none()
             && self.output.is_new_file
-            && older.is_file()
+            && sidecar::exists(&older)
         {
             let older = Escaped::path(&older);
             common.note(format_args!(

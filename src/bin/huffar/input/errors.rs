@@ -67,7 +67,7 @@ impl InputFile {
             }) => 0,
             _ => return "",
         };
-        let has_sidecar = || sidecar::path_of(self).is_some_and(|path| path.exists());
+        let has_sidecar = || sidecar::path_of(self).is_some_and(|path| sidecar::exists(&path));
         match (self.is_stored(), self.healing.healer.has_seen_parity()) {
             (false, true) => {
                 "; it has parity, so save it to a file and run `huffar repair` on that"

@@ -40,7 +40,7 @@ pub(crate) struct Url {
     user: String,
     /// The host or bucket, and the path or key.
     place: String,
-    /// From `?` or `#` on, or empty. In a key those are letters like any other.
+    /// From `?` or `#` on, or empty. In a key those are letters like any other, unless a signature was pasted.
     query: String,
     is_text: bool,
 }
@@ -50,14 +50,15 @@ impl Url {
         let scheme = scheme_of(path.as_os_str().as_encoded_bytes())?;
         let text = path.to_string_lossy();
         let rest = &text[scheme.len()..];
-        let end = rest.find(['?', '#']).filter(|_| scheme != SCHEMES[0]);
-        let (rest, query) = rest.split_at(end.unwrap_or(rest.len()));
-        // A password may hold a slash, as AWS's secret keys do. A port holds only digits.
-        let host = rest.split('/').next().unwrap_or_default();
+        // A password may hold any character, as AWS's secret keys hold slashes. A port holds only digits.
+        let host = rest.split(['/', '?', '#']).next().unwrap_or_default();
         let is_password = |(_, it): (&str, &str)| it.contains(|it: char| !it.is_ascii_digit());
         let is_spilt = !host.contains(['@', '[']) && host.split_once(':').is_some_and(is_password);
         let at = if is_spilt { rest } else { host }.rfind('@');
-        let (user, place) = rest.split_at(at.map_or(0, |at| at + 1));
+        let (user, rest) = rest.split_at(at.map_or(0, |at| at + 1));
+        let may_have_query = scheme != SCHEMES[0] || rest.contains("Signature=");
+        let end = rest.find(['?', '#']).filter(|_| may_have_query);
+        let (place, query) = rest.split_at(end.unwrap_or(rest.len()));
         Some(Self {
             scheme,
             user: user.into(),
