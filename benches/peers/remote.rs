@@ -30,7 +30,7 @@ impl Minio {
         );
         std::fs::write(bench.path("env"), settings).expect("the settings can be written");
         let mut server = bench.command(&format!(
-            ". ./env; exec minio server -q --address {address} store"
+            ". ./env; exec minio server --quiet --address {address} store"
         ));
         let server = server.stdout(Stdio::null()).spawn().expect("bash starts");
         let (minio, start) = (Self(server, address), Instant::now());

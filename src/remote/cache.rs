@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 use std::sync::{Arc, Condvar, Mutex, OnceLock, PoisonError};
+use std::time::Duration;
 
 use futures::future::BoxFuture;
 use tokio::runtime::Runtime;
@@ -61,6 +62,7 @@ impl Cache {
     pub(super) fn new(
         object: Arc<Pinned>,
         size: u64,
+        round_trip: Duration,
         runtime: &'static Runtime,
         stop: CancellationToken,
     ) -> Self {
@@ -73,7 +75,7 @@ impl Cache {
         Self {
             size,
             fetcher,
-            plan: Mutex::new(Plan::new(size)),
+            plan: Mutex::new(Plan::new(size, round_trip)),
             failure: OnceLock::new(),
         }
     }

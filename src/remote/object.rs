@@ -4,7 +4,7 @@ use std::fmt;
 use std::io::{self, Read};
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
-use std::time::SystemTime;
+use std::time::{Instant, SystemTime};
 
 use bytes::{Buf, Bytes};
 use futures::FutureExt;
@@ -29,8 +29,9 @@ const QUEUED: usize = 16;
 /// An object in S3, or a file behind HTTP(S). It is pinned to the version that was opened: if that
 /// is replaced, reads fail with [`Error::Changed`].
 ///
-/// If the server [has ranges](Self::has_ranges), it can be read anywhere and by several threads. It then fetches up to
-/// 56 MiB ahead in parallel, and keeps up to 36 MiB more. Else it is a pipe, which can be read once.
+/// If the server [has ranges](Self::has_ranges), it can be read anywhere and by several threads.
+/// It then fetches 32 to 96 MiB ahead in parallel, by how far away the server is, and keeps up to
+/// 36 MiB more. Else it is a pipe, which can be read once.
 ///
 /// Broken connections are taken up again. Once a read has failed, all later ones do. The
 /// [module](super) has an example.
@@ -60,6 +61,7 @@ impl Object {
         let last = async move { asker.ask(&Wanted::Last(tail), None).await.ok() };
         let last = runtime.spawn(stop.clone().run_until_cancelled_owned(last));
         let last = AbortOnDrop(last);
+        let start = Instant::now();
         let answer = wait_for(&stop, first_answer(Arc::clone(&origin), head))?;
         let version = answer.version.clone();
         let (length, modified) = (version.length, version.modified);
@@ -67,7 +69,7 @@ impl Object {
         let bytes = match length.filter(|_| answer.end.is_some() && object.version.can_be_pinned())
         {
             Some(size) => {
-                let cache = Cache::new(object, size, runtime, stop);
+                let cache = Cache::new(object, size, start.elapsed(), runtime, stop);
                 cache.adopt(0..head, std::future::ready(Some(answer)).boxed());
                 cache.adopt(size.saturating_sub(tail)..size, last.answer().boxed());
                 Access::Ranges(cache.into(), Mutex::new(0))

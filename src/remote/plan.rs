@@ -5,13 +5,17 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
+use std::time::Duration;
 
 use super::{KIB, MIB};
 
 /// The longest request.
 const BLOCK: u64 = 4 * MIB;
-/// The most that is fetched ahead. It bounds the speed at this much for each round trip.
-const WINDOW: u64 = 56 * MIB;
+/// The bounds of what is fetched ahead. No more than a window can come in each round trip.
+const MIN_WINDOW: u64 = 32 * MIB;
+const MAX_WINDOW: u64 = 96 * MIB;
+/// Between them, the window is what this many bytes a second take.
+const SPEED: f64 = 1e9;
 /// The window with which a guess starts. It doubles with each block that is read.
 const FIRST_WINDOW: u64 = 2 * MIB;
 /// What is kept of the blocks that the read-ahead has passed, as other threads are still at them.
@@ -73,6 +77,7 @@ pub(super) struct Plan<T> {
     /// What the read-ahead has yet to ask for.
     unasked: VecDeque<Range<u64>>,
     window: u64,
+    widest_window: u64,
     /// A block far ahead, and how much has been read of it.
     visited: (u64, u64),
     /// Behind the last miss, and how many in a row have each come shortly behind the one before.
@@ -80,7 +85,7 @@ pub(super) struct Plan<T> {
 }
 
 impl<T> Plan<T> {
-    pub(super) fn new(size: u64) -> Self {
+    pub(super) fn new(size: u64, round_trip: Duration) -> Self {
         Self {
             size,
             blocks: BTreeMap::new(),
@@ -89,6 +94,8 @@ impl<T> Plan<T> {
             aside: Queue::default(),
             unasked: VecDeque::new(),
             window: 0,
+            widest_window: ((SPEED * round_trip.as_secs_f64()) as u64)
+                .clamp(MIN_WINDOW, MAX_WINDOW),
             visited: (0, 0),
             missed: (0, 0),
         }
@@ -107,7 +114,7 @@ impl<T> Plan<T> {
         }
         let bytes = merged.iter().map(cost).fold(0, u64::saturating_add);
         if merged.len() > REQUESTS || bytes > SHORT_HINT {
-            return self.read_ahead(merged, WINDOW, fetch);
+            return self.read_ahead(merged, self.widest_window, fetch);
         }
         for mut range in merged {
             while let Some(block) = self.add_first_gap(&mut range, BLOCK, fetch) {
@@ -196,7 +203,7 @@ impl<T> Plan<T> {
             return;
         }
         self.pass(place + 1);
-        self.window = WINDOW.min(2 * self.window);
+        self.window = self.widest_window.min(2 * self.window);
         self.fill_window(fetch);
     }
 
@@ -263,7 +270,7 @@ mod tests {
 
     impl Traced {
         fn new() -> Self {
-            Self(Plan::new(SIZE), Vec::new())
+            Self(Plan::new(SIZE, Duration::from_secs(1)), Vec::new())
         }
 
         fn hint(&mut self, ranges: &[Range<u64>]) {
@@ -280,7 +287,7 @@ mod tests {
                 start = self.0.blocks.get(&block).map_or(end, |it| it.end);
                 let held: u64 = self.0.blocks.iter().map(|(at, it)| it.end - at).sum();
                 assert!(
-                    held <= WINDOW + BLOCK + BEHIND + ASIDE,
+                    held <= MAX_WINDOW + BLOCK + BEHIND + ASIDE,
                     "{held} bytes are held"
                 );
             }
