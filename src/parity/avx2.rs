@@ -45,9 +45,8 @@ pub(super) fn multiply_add(
         };
     }
     let length = sources.first().map_or(0, |source| source.len());
-    if let done = length / UNIT * UNIT
-        && done < length
-    {
+    let done = length / UNIT * UNIT;
+    if done < length {
         let sources = Vec::from_iter(sources.iter().map(|source| &source[done..]));
         let mut targets = Vec::from_iter(targets.iter_mut().map(|target| &mut target[done..]));
         portable::multiply_add(&sources, &mut targets, coefficient);

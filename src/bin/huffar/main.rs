@@ -181,6 +181,8 @@ fn shorten_help(flag: Arg) -> Arg {
         "progress",
         "recipients_file",
         "passphrase_file",
+        "anonymous",
+        "instance_role",
     ];
     let is_rare = rare.contains(&flag.get_id().as_str());
     flag.hide_short_help(is_rare)
