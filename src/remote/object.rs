@@ -30,7 +30,7 @@ const QUEUED: usize = 16;
 /// is replaced, reads fail with [`Error::Changed`].
 ///
 /// If the server [has ranges](Self::has_ranges), it can be read anywhere and by several threads.
-/// It then fetches 32 to 96 MiB ahead in parallel, by how far away the server is, and keeps up to
+/// It then fetches 32 to 80 MiB ahead in parallel, by how far away the server is, and keeps up to
 /// 36 MiB more. Else it is a pipe, which can be read once.
 ///
 /// Broken connections are taken up again. Once a read has failed, all later ones do. The

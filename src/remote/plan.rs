@@ -13,7 +13,7 @@ use super::{KIB, MIB};
 const BLOCK: u64 = 4 * MIB;
 /// The bounds of what is fetched ahead. No more than a window can come in each round trip.
 const MIN_WINDOW: u64 = 32 * MIB;
-const MAX_WINDOW: u64 = 96 * MIB;
+const MAX_WINDOW: u64 = 80 * MIB;
 /// Between them, the window is what this many bytes a second take.
 const SPEED: f64 = 1e9;
 /// The window with which a guess starts. It doubles with each block that is read.
@@ -209,7 +209,9 @@ impl<T> Plan<T> {
 
     fn fill_window(&mut self, fetch: &mut impl FnMut(Range<u64>) -> T) {
         let longest = BLOCK.min(self.window / 4);
-        while self.ahead.bytes + longest <= self.window
+        // Text fills the blocks aside with its sources, and needs fewer stored bytes a second.
+        let window = self.window.min(MAX_WINDOW.saturating_sub(self.aside.bytes));
+        while self.ahead.bytes + longest <= window
             && self.ahead.blocks.len() < REQUESTS
             && let Some(mut range) = self.unasked.pop_front()
         {
