@@ -10,6 +10,7 @@ use bytes::{Buf, Bytes};
 use futures::FutureExt;
 use tokio::sync::mpsc;
 use tokio_util::sync::{CancellationToken, DropGuard};
+use tokio_util::task::AbortOnDropHandle;
 
 use super::cache::Cache;
 use super::download::{Download, Pinned};
@@ -60,7 +61,8 @@ impl Object {
         let asker = Arc::clone(&origin);
         let last = async move { asker.ask(&Wanted::Last(tail), None).await.ok() };
         let last = runtime.spawn(stop.clone().run_until_cancelled_owned(last));
-        let last = AbortOnDrop(last);
+        // A server that knows no suffix sends the whole object, which is not worth waiting for.
+        let last = AbortOnDropHandle::new(last).map(|it| it.ok()??.filter(|it| it.end.is_some()));
         let start = Instant::now();
         let answer = wait_for(&stop, first_answer(Arc::clone(&origin), head))?;
         let version = answer.version.clone();
@@ -71,7 +73,7 @@ impl Object {
             Some(size) => {
                 let cache = Cache::new(object, size, start.elapsed(), runtime, stop);
                 cache.adopt(0..head, std::future::ready(Some(answer)).boxed());
-                cache.adopt(size.saturating_sub(tail)..size, last.answer().boxed());
+                cache.adopt(size.saturating_sub(tail)..size, last.boxed());
                 Access::Ranges(cache.into(), Mutex::new(0))
             }
             None => {
@@ -121,21 +123,6 @@ async fn first_answer(origin: Arc<Origin>, head: u64) -> Result<Answer> {
         // An empty object has no range.
         Err(error) if !error.has_status(416) => Err(error),
         _ => ask(Wanted::All).await,
-    }
-}
-
-struct AbortOnDrop(tokio::task::JoinHandle<Option<Option<Answer>>>);
-
-impl AbortOnDrop {
-    /// A server that knows no suffix sends the whole object, which is not worth waiting for.
-    async fn answer(mut self) -> Option<Answer> {
-        (&mut self.0).await.ok()??.filter(|it| it.end.is_some())
-    }
-}
-
-impl Drop for AbortOnDrop {
-    fn drop(&mut self) {
-        self.0.abort();
     }
 }
 

@@ -10,7 +10,7 @@ use huffar::archive::{Options, Tree, blocking};
 
 use super::choosing::{Choosing, places};
 use super::flags::{Common, Writing};
-use super::input::{is_age, is_standard, is_stream};
+use super::input::{Start, is_standard};
 use super::level::Coding;
 use super::message::Direction;
 use super::os::files::is_same_file;
@@ -80,8 +80,11 @@ pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
     let storage = args.storing.storage(reads_stdin)?;
     let store = storage.open(&args.archive, args.writing, None)?;
     let (output, first_file) = (&store.output, storage.first_file(&args.archive));
-    let is_archive =
-        || is_stream(&first_file) || naming::is_compressed(&args.archive) && is_age(&first_file);
+    let is_archive = || match Start::of_file(&first_file) {
+        Some(Start::Stream) => true,
+        Some(Start::Age) => naming::is_compressed(&args.archive),
+        None => false,
+    };
     if output.is_new_file && replaces_input(&first_file, is_archive, &tree) {
         return Err(Failure::about(
             &output.name,

@@ -3,12 +3,12 @@
 use std::io::{self, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 
-use huffar::{MAGIC, Totals, crypt};
+use huffar::Totals;
 
 use crate::explain::code::{ByteCounts, Code};
 use crate::explain::weights::{Remark, Weights};
 use crate::flags::Common;
-use crate::input::{InputFile, START_LEN};
+use crate::input::{InputFile, START_LEN, Start};
 use crate::naming;
 use crate::progress::Bar;
 use crate::status::Failure;
@@ -94,7 +94,7 @@ fn read_file(input: InputFile, is_stream: bool, common: &Common) -> Result<Subje
     let start = read(START_LEN)?;
     // The name counts too, so that a damaged start is reported and not taken for symbols.
     let is_named_so = (input.whole_path()).is_some_and(|it| naming::is_compressed(&it));
-    if is_stream || is_named_so || start.starts_with(&MAGIC) || crypt::is_age(&start) {
+    if is_stream || is_named_so || Start::of(&start).is_some() {
         return Ok(Subject::Stream(start, input.with_volumes(Gaps::Refuse)?));
     }
     let bar = Bar::new(common, &input.name, size);

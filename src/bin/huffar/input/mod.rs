@@ -13,7 +13,7 @@ use huffar::io::{Blocking, Healer, Input, ReadAt, Repair};
 use huffar::{Escaped, Options};
 
 pub(super) use self::errors::is_cut;
-pub(super) use self::start::{START_LEN, is_age, is_start_of_file, is_stream};
+pub(super) use self::start::{START_LEN, Start};
 use super::condition::Healing;
 use super::os::{files, inherited};
 use super::remote::{self, Object, Url};
@@ -149,7 +149,7 @@ impl InputFile {
         if let Some((whole, 2..)) = naming::volume(path)
             && let first = naming::volume_of(&whole, 1)
             && first.is_file()
-            && !is_start_of_file(path)
+            && Start::of_file(path).is_none()
             && naming::is_compressed(&whole)
         {
             return Err(Self::refer_to(path, "is a later volume", &first));

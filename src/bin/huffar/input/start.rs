@@ -13,50 +13,44 @@ use crate::naming;
 /// So many bytes tell a huffar stream, or an age file with any white space before its armour.
 pub(crate) const START_LEN: u64 = 1100;
 
-fn start_of(path: &Path) -> Vec<u8> {
-    let mut start = Vec::new();
-    let _ = File::open(path).and_then(|file| file.take(START_LEN).read_to_end(&mut start));
-    start
+/// A file that starts as either is no later volume.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Start {
+    Stream,
+    Age,
 }
 
-/// Whether the file at `path` starts as a huffar stream.
-pub(crate) fn is_stream(path: &Path) -> bool {
-    start_of(path).starts_with(&MAGIC)
-}
+impl Start {
+    pub(crate) fn of(bytes: &[u8]) -> Option<Self> {
+        match bytes.starts_with(&MAGIC) {
+            true => Some(Self::Stream),
+            false => crypt::is_age(bytes).then_some(Self::Age),
+        }
+    }
 
-pub(crate) fn is_age(path: &Path) -> bool {
-    crypt::is_age(&start_of(path))
-}
-
-/// Whether it starts as either, and so is no later volume.
-pub(crate) fn is_start_of_file(path: &Path) -> bool {
-    let start = start_of(path);
-    start.starts_with(&MAGIC) || crypt::is_age(&start)
+    pub(crate) fn of_file(path: &Path) -> Option<Self> {
+        let mut bytes = Vec::new();
+        let _ = File::open(path).and_then(|file| file.take(START_LEN).read_to_end(&mut bytes));
+        Self::of(&bytes)
+    }
 }
 
 impl InputFile {
-    /// The first bytes of a file with a name, or of an object with ranges.
-    fn start(&self) -> Vec<u8> {
+    /// That of a file with a name, or of an object with ranges.
+    pub(crate) fn start(&self) -> Option<Start> {
         let Some((object, _)) = self.object() else {
-            return self.path.as_deref().map(start_of).unwrap_or_default();
+            return Start::of_file(self.path.as_ref()?);
         };
-        let mut start = vec![0; START_LEN as usize];
-        let count = object.read_at(&mut start, 0).unwrap_or(0);
-        start.truncate(count);
-        start
-    }
-
-    pub(crate) fn is_stream(&self) -> bool {
-        self.start().starts_with(&MAGIC)
+        let mut bytes = [0; START_LEN as usize];
+        let count = object.read_at(&mut bytes, 0).ok()?;
+        Start::of(&bytes[..count])
     }
 
     /// Whether it is an age file. Where damage may have hidden that, its name says so.
     pub(crate) fn is_locked(&self) -> bool {
-        let is_named_so = (self.whole_path()).is_some_and(|whole| naming::is_encrypted(&whole));
-        self.is_age() || is_named_so && !self.is_stream()
-    }
-
-    pub(crate) fn is_age(&self) -> bool {
-        crypt::is_age(&self.start())
+        match self.start() {
+            Some(start) => start == Start::Age,
+            None => (self.whole_path()).is_some_and(|whole| naming::is_encrypted(&whole)),
+        }
     }
 }

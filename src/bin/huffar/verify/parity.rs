@@ -7,7 +7,7 @@ use huffar::io::{Condition, Healer, Repair};
 use huffar::{Damage, Error, Mismatch, Options, archive};
 
 use crate::flags::Common;
-use crate::input::InputFile;
+use crate::input::{InputFile, Start};
 use crate::status::Failure;
 use crate::{condition, naming, sidecar};
 
@@ -34,7 +34,7 @@ impl Examination {
             check_time(&healer, input, common).map(|()| healer)
         };
         let (healer, refusal) = match sidecar::healer(input, ..).and_then(examine) {
-            Err(Failure::Error(text)) if input.is_stream() || input.is_age() => {
+            Err(Failure::Error(text)) if input.start().is_some() => {
                 (examine(Healer::new())?, Some(text))
             }
             examined => (examined?, None),
@@ -48,7 +48,10 @@ impl Examination {
         self.healer.condition().is_some_and(|it| it.has_sidecar)
             && match input.is_locked() {
                 true => !has_keys,
-                false => !input.whole_path().is_some_and(is_named_so) && !input.is_stream(),
+                false => {
+                    !input.whole_path().is_some_and(is_named_so)
+                        && input.start() != Some(Start::Stream)
+                }
             }
     }
 

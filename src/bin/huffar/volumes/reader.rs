@@ -10,7 +10,7 @@ use huffar::archive::{self, Cause, Warning, blocking};
 use huffar::io::{Input, ReadAt};
 
 use super::numbers;
-use crate::input::is_start_of_file;
+use crate::input::Start;
 use crate::os::files;
 use crate::status::Failure;
 use crate::{lock, message, naming};
@@ -63,8 +63,10 @@ impl Volumes {
         let numbers = numbers(&whole).map_err(|error| Failure::about(name, error))?;
         let last = numbers.last().copied().unwrap_or(1);
         // Rotated backups have such names too.
-        let are_streams =
-            || is_start_of_file(first) && is_start_of_file(&naming::volume_of(&whole, 2));
+        let are_streams = || {
+            Start::of_file(first).is_some()
+                && Start::of_file(&naming::volume_of(&whole, 2)).is_some()
+        };
         if last > 1 && numbers.contains(&1) && (are_streams() || is_whole(file)) {
             message::warn(format_args!(
                 "{name}: stands by itself, so the files with higher numbers are not read"
