@@ -11,6 +11,7 @@ mod levels;
 mod methods;
 mod parity;
 mod race;
+mod steps;
 mod worst;
 
 use std::path::{Path, PathBuf};
@@ -32,6 +33,9 @@ fn main() -> io::Result<()> {
         );
         return Ok(());
     };
+    if arguments.get(1).is_some_and(|wanted| wanted == "steps") {
+        return fs::read(corpus).map(|bytes| steps::run(&bytes));
+    }
     let is_wanted = |table: &str| arguments.get(1).is_none_or(|wanted| wanted == table);
     if is_wanted("parity") {
         parity::run();

@@ -7,7 +7,13 @@
 //! ```
 #![allow(unsafe_code, reason = "enters the kernels")]
 
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+mod plain;
+
 use std::sync::OnceLock;
+
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+pub(crate) use plain::{Plain, cast};
 
 /// The name of the kernel in use, such as `avx2`: the one that the environment variable
 /// `HUFFAR_KERNEL` names if this CPU has it, and otherwise the fastest.
@@ -32,6 +38,8 @@ pub(crate) enum Isa {
     Avx2(Avx2),
     #[cfg(target_arch = "x86_64")]
     Avx512(Avx512),
+    #[cfg(target_arch = "aarch64")]
+    Neon(Neon),
 }
 
 /// Proof that this CPU has AVX2, BMI1, BMI2, LZCNT and POPCNT.
@@ -43,6 +51,11 @@ pub(crate) struct Avx2(());
 #[cfg(target_arch = "x86_64")]
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Avx512(());
+
+/// Proof that this CPU has NEON, and is little-endian.
+#[cfg(target_arch = "aarch64")]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Neon(());
 
 #[cfg(target_arch = "x86_64")]
 impl Avx2 {
@@ -79,6 +92,22 @@ impl Avx512 {
     }
 }
 
+#[cfg(target_arch = "aarch64")]
+impl Neon {
+    /// A bit for each of 64 bytes that are all ones or all zeros. NEON has no instruction for that.
+    #[inline(always)]
+    pub(crate) fn bits(self, flags: [std::arch::aarch64::uint8x16_t; 4]) -> u64 {
+        use std::arch::aarch64::{vandq_u8, vpaddq_u8};
+        // SAFETY: only detection makes `self`.
+        unsafe {
+            let weights = cast([0x8040_2010_0804_0201u64; 2]);
+            let [a, b, c, d] = flags.map(|flags| vandq_u8(flags, weights));
+            let sums = vpaddq_u8(vpaddq_u8(a, b), vpaddq_u8(c, d));
+            cast::<_, [u64; 2]>(vpaddq_u8(sums, sums))[0]
+        }
+    }
+}
+
 impl Kernel {
     pub(crate) const PORTABLE: Self = Self(Isa::Portable);
 
@@ -105,6 +134,10 @@ impl Kernel {
                 return kernels;
             }
         }
+        #[cfg(target_arch = "aarch64")]
+        if cfg!(all(target_feature = "neon", target_endian = "little")) {
+            return vec![Self::PORTABLE, Self(Isa::Neon(Neon(())))];
+        }
         vec![Self::PORTABLE]
     }
 
@@ -128,6 +161,9 @@ impl Kernel {
             Isa::Avx2(cpu) => cpu.run(work),
             #[cfg(target_arch = "x86_64")]
             Isa::Avx512(cpu) => cpu.run(work),
+            // All code is compiled for it.
+            #[cfg(target_arch = "aarch64")]
+            Isa::Neon(_) => work(),
         }
     }
 
@@ -140,13 +176,17 @@ impl Kernel {
         }
         #[cfg(target_arch = "x86_64")]
         if self != Self::PORTABLE {
-            use std::arch::x86_64::{__m256i, _mm256_movemask_epi8};
-            // SAFETY: both vector kernels have AVX2, and any 64 bytes make two vectors.
+            use std::arch::x86_64::_mm256_movemask_epi8;
+            // SAFETY: both vector kernels have AVX2.
             return unsafe {
-                let [low, high] = std::mem::transmute::<[u8; 64], [__m256i; 2]>(flags);
+                let [low, high] = cast(flags);
                 u64::from(_mm256_movemask_epi8(high) as u32) << 32
                     | u64::from(_mm256_movemask_epi8(low) as u32)
             };
+        }
+        #[cfg(target_arch = "aarch64")]
+        if let Isa::Neon(cpu) = self.0 {
+            return cpu.bits(cast(flags));
         }
         let gather = |flags: &[u8; 8]| {
             (u64::from_le_bytes(*flags) & 0x8040_2010_0804_0201).wrapping_mul(0x0101_0101_0101_0101)
@@ -160,19 +200,6 @@ impl Kernel {
             .fold(0, |bits, flags| bits << 8 | gather(flags))
     }
 
-    /// Starts to fetch `items[at]`, wherever that is.
-    #[inline(always)]
-    pub(crate) fn prefetch<T>(self, items: &[T], at: usize) {
-        let address = items.as_ptr().wrapping_add(at);
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: every x86-64 has the instruction, and a prefetch never faults.
-        unsafe {
-            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
-        }
-        #[cfg(not(target_arch = "x86_64"))]
-        let _ = address;
-    }
-
     pub(crate) fn isa(self) -> Isa {
         self.0
     }
@@ -184,6 +211,30 @@ impl Kernel {
             Isa::Avx2(_) => "avx2",
             #[cfg(target_arch = "x86_64")]
             Isa::Avx512(_) => "avx512",
+            #[cfg(target_arch = "aarch64")]
+            Isa::Neon(_) => "neon",
         }
     }
+}
+
+/// Starts to fetch `items[at]`, wherever that is.
+#[inline(always)]
+pub(crate) fn prefetch<T>(items: &[T], at: usize) {
+    prefetch_address(items.as_ptr().wrapping_add(at));
+}
+
+#[inline(always)]
+pub(crate) fn prefetch_address<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 has the instruction, and a prefetch never faults.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: the same for aarch64, where Rust has no stable intrinsic for it.
+    unsafe {
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address.addr(), options(nomem, nostack, preserves_flags));
+    }
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+    let _ = address;
 }

@@ -3,21 +3,21 @@
 
 use std::arch::x86_64::*;
 
+use super::histogram::Scanned;
 use super::lanes::{Progress, Round, States, WINDOW};
-use super::portable;
 use super::table::{PREFIX_BITS, PrefixLookup, group_size};
 use crate::cpu::Avx512;
 
 /// The lowest byte of each lane.
 const LOW_BYTES: u64 = 0x0101_0101_0101_0101;
 
-/// As [`portable::mark_present`].
-pub(super) fn mark_present(_: Avx512, bytes: &[u8], present: &mut [u8; 256]) {
+/// The first of `chunks` with a symbol that is not `present`.
+pub(super) fn find_absent(_: Avx512, chunks: &[Scanned], present: &[u8; 256]) -> Option<usize> {
     // SAFETY: the token proves the instruction set.
-    unsafe { mark_vectors(bytes, present) }
+    unsafe { scan(chunks, present) }
 }
 
-/// As [`portable::pack`].
+/// As [`super::portable::pack`].
 pub(super) fn pack(
     _: Avx512,
     codes: &[u16; 256],
@@ -30,7 +30,7 @@ pub(super) fn pack(
     unsafe { pack_rounds(codes, lengths, rounds, states, stream) }
 }
 
-/// As [`portable::unpack`], for a table of `symbols` symbols.
+/// As [`super::portable::unpack`], for a table of `symbols` symbols.
 pub(super) fn unpack(
     _: Avx512,
     lookup: &PrefixLookup,
@@ -100,22 +100,17 @@ fn look_up_256([a, b, c, d]: [__m512i; 4], indices: __m512i) -> __m512i {
 }
 
 #[target_feature(enable = "avx512f,avx512bw,avx512vbmi")]
-fn mark_vectors(bytes: &[u8], present: &mut [u8; 256]) {
-    let (chunks, rest) = bytes.as_chunks::<256>();
-    let mut table = load(present);
-    for chunk in chunks {
+fn scan(chunks: &[Scanned], present: &[u8; 256]) -> Option<usize> {
+    let table = load(present);
+    chunks.iter().position(|chunk| {
         let [a, b, c, d] = load(chunk);
         let first = _mm512_and_si512(look_up_256(table, a), look_up_256(table, b));
         let all = _mm512_and_si512(
             first,
             _mm512_and_si512(look_up_256(table, c), look_up_256(table, d)),
         );
-        if _mm512_testn_epi8_mask(all, all) != 0 {
-            portable::mark_present(chunk, present);
-            table = load(present);
-        }
-    }
-    portable::mark_present(rest, present);
+        _mm512_testn_epi8_mask(all, all) != 0
+    })
 }
 
 #[target_feature(enable = "avx512f,avx512bw,avx512cd,avx512vbmi,avx512vbmi2,bmi2,popcnt")]

@@ -8,6 +8,9 @@ use crate::cpu::{Isa, Kernel};
 /// A sample is made of runs of this many bytes.
 const SAMPLE_RUN: usize = 32;
 
+/// So many bytes are scanned at once for symbols that the sample missed.
+pub(super) type Scanned = [u8; 256];
+
 /// How much of a stream is counted.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Density {
@@ -76,13 +79,12 @@ impl Histogram {
         if present == [1; 256] {
             return;
         }
-        match kernel.isa() {
-            Isa::Portable => super::portable::mark_present(bytes, &mut present),
-            #[cfg(target_arch = "x86_64")]
-            Isa::Avx2(cpu) => super::avx2::mark_present(cpu, bytes, &mut present),
-            #[cfg(target_arch = "x86_64")]
-            Isa::Avx512(cpu) => super::avx512::mark_present(cpu, bytes, &mut present),
+        let (mut chunks, rest) = bytes.as_chunks();
+        while let Some(at) = find_absent(kernel, chunks, &present) {
+            mark_present(&chunks[at], &mut present);
+            chunks = &chunks[at + 1..];
         }
+        mark_present(rest, &mut present);
         self.0
             .iter_mut()
             .zip(present)
@@ -127,6 +129,27 @@ impl Histogram {
     #[inline(always)]
     pub(crate) fn symbol_count(&self) -> usize {
         self.0.iter().filter(|&&count| count != 0).count()
+    }
+}
+
+/// Passes over the `chunks` that are known to have only symbols that are `present`.
+fn find_absent(kernel: Kernel, chunks: &[Scanned], present: &[u8; 256]) -> Option<usize> {
+    match kernel.isa() {
+        // A look would take as long as marking them.
+        Isa::Portable => (!chunks.is_empty()).then_some(0),
+        #[cfg(target_arch = "x86_64")]
+        Isa::Avx2(cpu) => super::avx2::find_absent(cpu, chunks, present),
+        #[cfg(target_arch = "x86_64")]
+        Isa::Avx512(cpu) => super::avx512::find_absent(cpu, chunks, present),
+        #[cfg(target_arch = "aarch64")]
+        Isa::Neon(cpu) => super::neon::find_absent(cpu, chunks, present),
+    }
+}
+
+#[inline(always)]
+fn mark_present(bytes: &[u8], present: &mut [u8; 256]) {
+    for &byte in bytes {
+        present[usize::from(byte)] = 1;
     }
 }
 

@@ -4,6 +4,8 @@
 //! round, lane j takes the codes of symbols 4j to 4j+3 from the low end, then shifts in whole bytes
 //! from the shared stream until the marker is back in the top byte. Packing runs that backwards.
 
+#[cfg(target_arch = "aarch64")]
+use super::neon;
 use super::portable;
 use super::single::peek;
 use super::table::{MAX_LENGTH, Table};
@@ -76,6 +78,8 @@ pub(crate) fn pack_lanes<'a>(
         Isa::Avx512(cpu) => avx512::pack(cpu, &codes, lengths, rounds, &mut states, stream),
         #[cfg(target_arch = "x86_64")]
         Isa::Avx2(cpu) => avx2::pack(cpu, &codes, lengths, rounds, &mut states, stream),
+        #[cfg(target_arch = "aarch64")]
+        Isa::Neon(cpu) => neon::pack(cpu, &codes, lengths, rounds, &mut states, stream),
         Isa::Portable => portable::pack(&codes, lengths, rounds, &mut states, stream),
     };
     let packed = &mut scratch[start - STATES_LEN..];
@@ -121,6 +125,13 @@ pub(crate) fn unpack_lanes(
             let rows = avx2::Rows::new(&lookup, table.symbol_count());
             unpack_rounds(stream, rounds, |stream, rounds| {
                 avx2::unpack(cpu, &rows, &mut states, stream, rounds)
+            })
+        }
+        #[cfg(target_arch = "aarch64")]
+        Isa::Neon(cpu) => {
+            let rows = neon::Rows::new(&lookup);
+            unpack_rounds(stream, rounds, |stream, rounds| {
+                neon::unpack(cpu, &rows, &mut states, stream, rounds)
             })
         }
         Isa::Portable => {

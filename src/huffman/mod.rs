@@ -5,9 +5,13 @@ mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
 mod cost;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+mod deals;
 mod histogram;
 mod lanes;
 mod lengths;
+#[cfg(target_arch = "aarch64")]
+mod neon;
 mod portable;
 mod single;
 mod split;

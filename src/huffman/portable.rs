@@ -3,13 +3,6 @@
 use super::lanes::{Progress, ROUND, Round, States, WINDOW};
 use super::table::FlatLookup;
 
-/// Sets `present[byte]` to 1 for each of `bytes`.
-pub(super) fn mark_present(bytes: &[u8], present: &mut [u8; 256]) {
-    bytes
-        .iter()
-        .for_each(|&byte| present[usize::from(byte)] = 1);
-}
-
 /// Puts `length` `bits` into a state. Returns a word, and how many of its top bytes made way.
 #[inline(always)]
 pub(super) fn push(state: &mut u64, bits: u64, length: u32) -> (u64, u8) {

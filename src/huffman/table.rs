@@ -24,7 +24,7 @@ pub(super) const fn group_prefixes(length: usize) -> usize {
 }
 
 /// A prefix as it lies in a state, first bit lowest.
-const REVERSED: [u8; PREFIXES] = {
+pub(super) const REVERSED: [u8; PREFIXES] = {
     let mut reversed = [0; PREFIXES];
     let mut prefix = 0;
     while prefix < PREFIXES {

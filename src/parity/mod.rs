@@ -11,9 +11,13 @@ mod batch;
 mod checksum;
 mod encoder;
 mod field;
+#[cfg(target_arch = "aarch64")]
+mod neon;
 mod polynomial;
 mod portable;
 mod shape;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+mod shuffles;
 mod solve;
 mod sums;
 #[cfg(test)]
@@ -67,9 +71,11 @@ pub(crate) fn multiply_add(
         match kernel.isa() {
             Isa::Portable => portable::multiply_add(sources, targets, coefficient),
             #[cfg(target_arch = "x86_64")]
-            Isa::Avx2(cpu) => avx2::multiply_add(cpu, sources, targets, coefficient),
+            Isa::Avx2(cpu) => shuffles::multiply_add(cpu, sources, targets, coefficient),
             #[cfg(target_arch = "x86_64")]
-            Isa::Avx512(cpu) => avx2::multiply_add(cpu.avx2(), sources, targets, coefficient),
+            Isa::Avx512(cpu) => shuffles::multiply_add(cpu.avx2(), sources, targets, coefficient),
+            #[cfg(target_arch = "aarch64")]
+            Isa::Neon(cpu) => shuffles::multiply_add(cpu, sources, targets, coefficient),
         }
     }
 }

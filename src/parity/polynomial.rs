@@ -8,7 +8,7 @@
 
 use super::field::{inverse, product};
 use super::{Arithmetic, CELL, UNIT, portable};
-use crate::cpu::{Isa, Kernel};
+use crate::cpu::{Isa, Kernel, prefetch};
 
 /// The points in a block.
 pub(super) const BLOCK: usize = 16;
@@ -64,6 +64,8 @@ impl Transform {
             Isa::Avx2(cpu) => accumulate(cpu, self, cells, weights, totals),
             #[cfg(target_arch = "x86_64")]
             Isa::Avx512(cpu) => accumulate(cpu.avx2(), self, cells, weights, totals),
+            #[cfg(target_arch = "aarch64")]
+            Isa::Neon(cpu) => accumulate(cpu, self, cells, weights, totals),
         }
     }
 
@@ -80,6 +82,8 @@ impl Transform {
             Isa::Avx2(cpu) => evaluate(cpu, self, polynomials, cells),
             #[cfg(target_arch = "x86_64")]
             Isa::Avx512(cpu) => evaluate(cpu.avx2(), self, polynomials, cells),
+            #[cfg(target_arch = "aarch64")]
+            Isa::Neon(cpu) => evaluate(cpu, self, polynomials, cells),
         }
     }
 }
@@ -99,7 +103,7 @@ fn accumulate<A: Arithmetic>(
 ) {
     let factors = transform.factors.map(A::factor);
     let weights = Vec::from_iter(weights.iter().copied().map(A::factor));
-    let (totals, kernel) = (units(totals), Kernel::PORTABLE);
+    let totals = units(totals);
     field.run(
         #[inline(always)]
         || {
@@ -107,7 +111,7 @@ fn accumulate<A: Arithmetic>(
             for unit in 0..CELL / UNIT {
                 for start in [0, 4, 8, 12] {
                     let load = |at: usize| {
-                        kernel.prefetch(cells[start + at], unit * UNIT + AHEAD);
+                        prefetch(cells[start + at], unit * UNIT + AHEAD);
                         field.load(&cells[start + at].as_chunks().0[unit])
                     };
                     let factors = [
@@ -130,8 +134,8 @@ fn accumulate<A: Arithmetic>(
                         to_coefficients(field, quad, [&factors[4], &factors[12], &factors[8]]);
                     for (block, weight) in weights.iter().enumerate() {
                         let total = &mut totals[block * CELL / UNIT + unit];
-                        kernel.prefetch(total, 4 * BLOCK + 4 * start);
-                        kernel.prefetch(total, 4 * BLOCK + 4 * start + 2);
+                        prefetch(total, 4 * BLOCK + 4 * start);
+                        prefetch(total, 4 * BLOCK + 4 * start + 2);
                         for (at, coefficient) in quad.into_iter().enumerate() {
                             let total = &mut total[start + 4 * at];
                             field.store(

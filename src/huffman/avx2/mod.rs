@@ -10,11 +10,11 @@ use std::arch::x86_64::*;
 pub(super) use self::pack::pack;
 pub(super) use self::unpack::{Rows, unpack};
 
-use super::portable;
-use crate::cpu::Avx2;
+use super::histogram::Scanned;
+use crate::cpu::{Avx2, prefetch};
 
-/// As [`portable::mark_present`].
-pub(super) fn mark_present(cpu: Avx2, bytes: &[u8], present: &mut [u8; 256]) {
+/// The first of `chunks` with a symbol that is not `present`.
+pub(super) fn find_absent(cpu: Avx2, chunks: &[Scanned], present: &[u8; 256]) -> Option<usize> {
     // Row `symbol & 15` of the first or second half has bit `symbol >> 4 & 7` set if it is absent.
     let mut absent = [[u8::MAX; 16]; 2];
     for (row, present) in present.as_chunks::<16>().0.iter().enumerate() {
@@ -22,20 +22,6 @@ pub(super) fn mark_present(cpu: Avx2, bytes: &[u8], present: &mut [u8; 256]) {
             *absent ^= present << (row & 7);
         }
     }
-    let (mut chunks, rest) = bytes.as_chunks::<128>();
-    while let Some(at) = find_absent(cpu, chunks, &absent) {
-        for symbol in chunks[at].iter().map(|&symbol| usize::from(symbol)) {
-            if present[symbol] == 0 {
-                present[symbol] = 1;
-                absent[symbol >> 7][symbol & 15] ^= 1 << (symbol >> 4 & 7);
-            }
-        }
-        chunks = &chunks[at + 1..];
-    }
-    portable::mark_present(rest, present);
-}
-
-fn find_absent(cpu: Avx2, chunks: &[[u8; 128]], absent: &[[u8; 16]; 2]) -> Option<usize> {
     // SAFETY: `cpu` proves the instruction set, and each load is of a whole array.
     cpu.run(
         #[inline(always)]
@@ -69,28 +55,9 @@ fn find_absent(cpu: Avx2, chunks: &[[u8; 128]], absent: &[[u8; 16]; 2]) -> Optio
 }
 
 /// Starts to fetch the stream some rounds on: each round waits for its bytes.
-#[inline]
-#[target_feature(enable = "sse")]
-#[allow(unused_unsafe, reason = "Rust 1.89 has the intrinsic as unsafe")]
+#[inline(always)]
 pub(super) fn prefetch_ahead(stream: &[u8]) {
     for line in [12, 13] {
-        // SAFETY: a prefetch never faults.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(stream.as_ptr().wrapping_add(64 * line).cast()) };
+        prefetch(stream, 64 * line);
     }
-}
-
-/// Integers and vectors, which any bytes make and which have no padding.
-trait Plain: Copy {}
-impl Plain for u8 {}
-impl Plain for u16 {}
-impl Plain for u32 {}
-impl Plain for u64 {}
-impl Plain for __m256i {}
-impl<T: Plain, const N: usize> Plain for [T; N] {}
-
-#[inline(always)]
-fn cast<A: Plain, B: Plain>(value: A) -> B {
-    const { assert!(size_of::<A>() == size_of::<B>()) };
-    // SAFETY: both are plain, and of one size.
-    unsafe { std::mem::transmute_copy(&value) }
 }

@@ -3,8 +3,7 @@
 use std::arch::x86_64::*;
 use std::array::from_fn;
 
-use super::cast;
-use crate::cpu::Avx2;
+use crate::cpu::{Avx2, cast};
 use crate::huffman::lanes::{LANES, Round, States, WINDOW};
 
 /// As [`crate::huffman::portable::pack`].

@@ -2,30 +2,13 @@
 
 use std::arch::x86_64::*;
 
-use super::cast;
+use crate::cpu::cast;
+use crate::huffman::deals::DEALS;
 use crate::huffman::lanes::{LANES, WINDOW};
 
 /// The states: register `i` has the pair of lanes `2i` and `2i + 1` in its low half, and the
 /// pair 16 lanes on in its high half.
 pub(super) type Pairs = [__m256i; LANES / 4];
-
-/// For the pair of lanes that takes `a` and `b` bytes, entry `a + 8b` deals them out of 16.
-static DEALS: [[u8; 16]; 64] = {
-    let mut deals = [[0x80; 16]; 64];
-    let mut at = 0;
-    while at < 64 * 8 {
-        let (entry, byte) = (at / 8, at % 8);
-        let (a, b) = (entry % 8, entry / 8);
-        if byte < a {
-            deals[entry][byte] = byte as u8;
-        }
-        if byte < b {
-            deals[entry][8 + byte] = (a + byte) as u8;
-        }
-        at += 1;
-    }
-    deals
-};
 
 /// What each pair of lanes takes from the stream.
 pub(super) struct Plan {

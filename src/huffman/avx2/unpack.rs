@@ -6,9 +6,9 @@
 use std::arch::x86_64::*;
 use std::array::from_fn;
 
+use super::prefetch_ahead;
 use super::refill::{Pairs, plan_refill, refill};
-use super::{cast, prefetch_ahead};
-use crate::cpu::Avx2;
+use crate::cpu::{Avx2, cast};
 use crate::huffman::lanes::{LANES, Progress, Round, States};
 use crate::huffman::table::{PREFIX_BITS, PREFIXES, PrefixLookup, group_size};
 

@@ -277,7 +277,7 @@ impl LayerTurns<'_> {
             };
             let mut table = lock(&layer.table);
             let table = table.get_or_insert_with(new);
-            let hits = table.look_up(kernel, &anchors, number);
+            let hits = table.look_up(&anchors, number);
             table.enter(&anchors, number);
             hits
         };
@@ -288,7 +288,6 @@ impl LayerTurns<'_> {
         hits.retain(|hit| layer.reaches(number, hit.frame));
         let mut loaded = BTreeMap::new();
         let mut repeats = find_repeats(
-            kernel,
             &whole.bytes,
             &hits,
             policy.least_repeat,

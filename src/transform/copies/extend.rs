@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::table::Hit;
-use crate::cpu::Kernel;
+use crate::cpu::prefetch;
 use crate::held::Held;
 
 /// How many hits ahead the source is fetched.
@@ -27,7 +27,6 @@ impl Repeat {
 /// The repeats that hits lead to, if they have `least` bytes, by rising position. They do not overlap.
 /// `load` gives the bytes of a frame, if it can be a source.
 pub(crate) fn find_repeats<'a, E>(
-    kernel: Kernel,
     bytes: &[u8],
     hits: &[Hit],
     least: usize,
@@ -50,7 +49,7 @@ pub(crate) fn find_repeats<'a, E>(
     for (at, (hit, source)) in hits.iter().enumerate() {
         if let Some((later, source)) = hits.get(at + AHEAD) {
             for line in 0..3 {
-                kernel.prefetch(
+                prefetch(
                     source,
                     (later.start as usize + 64 * line).saturating_sub(48),
                 );

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::anchors::Anchor;
-use crate::cpu::Kernel;
+use crate::cpu::prefetch;
 use crate::os;
 
 /// A little more than the anchors of a full window.
@@ -53,7 +53,7 @@ impl Table {
     }
 
     /// The hits of the frame whose number is `frames`.
-    pub(crate) fn look_up(&self, kernel: Kernel, anchors: &[Anchor], frames: u32) -> Vec<Hit> {
+    pub(crate) fn look_up(&self, anchors: &[Anchor], frames: u32) -> Vec<Hit> {
         let hit = |anchor: &Anchor, frame, start| Hit {
             position: anchor.position,
             frame,
@@ -65,7 +65,7 @@ impl Table {
                 let slots = &padded[*start..];
                 let (mut hits, mut count) = (vec![hit(&NO_ANCHOR, 0, 0); anchors.len()], 0);
                 for (at, anchor) in anchors.iter().enumerate() {
-                    kernel.prefetch(slots, slot(anchors.get(at + AHEAD).unwrap_or(anchor)));
+                    prefetch(slots, slot(anchors.get(at + AHEAD).unwrap_or(anchor)));
                     let entry = slots[slot(anchor)];
                     let age = frames.wrapping_sub(1 + (entry as u32 >> POSITION_BITS)) % 4096;
                     let start = entry as u32 % (1 << POSITION_BITS);

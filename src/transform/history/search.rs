@@ -62,6 +62,8 @@ impl Searcher {
             Isa::Avx2(cpu) => self.parse_on(cpu, message),
             #[cfg(target_arch = "x86_64")]
             Isa::Avx512(cpu) => self.parse_on(cpu.avx2(), message),
+            #[cfg(target_arch = "aarch64")]
+            Isa::Neon(cpu) => self.parse_on(cpu, message),
         };
         (&self.literals[..literals], &self.sequences[..sequences])
     }

@@ -7,7 +7,7 @@
 use std::hint::select_unpredictable;
 
 use super::links::{GROUP, SLOT};
-use crate::cpu::Kernel;
+use crate::cpu::{Kernel, prefetch};
 use crate::os;
 
 /// An entry is a place in the group, under 8 more bits of the hash.
@@ -232,7 +232,7 @@ fn replace(
         #[inline(always)]
         || {
             for (at, place) in (0..hashes.len() - AHEAD).zip(places) {
-                kernel.prefetch(heads, (hashes[at + AHEAD] >> shift) as usize);
+                prefetch(heads, (hashes[at + AHEAD] >> shift) as usize);
                 let hash = hashes[at];
                 let entry = hash >> (shift - 8) << PLACE_BITS | place;
                 let earlier = std::mem::replace(&mut heads[(hash >> shift) as usize], entry);

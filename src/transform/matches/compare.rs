@@ -16,8 +16,6 @@ pub(in crate::transform) trait Compare: Copy {
     fn common(self, a: &[u8; WIDE], b: &[u8; WIDE]) -> usize;
     /// As [`common`](Self::common).
     fn common_wider(self, a: &[u8; WIDER], b: &[u8; WIDER]) -> usize;
-    /// Starts to fetch `bytes[at]`, wherever that is.
-    fn prefetch(self, bytes: &[u8], at: usize);
     /// As [`Kernel::run`](crate::cpu::Kernel::run).
     fn run<T>(self, work: impl FnOnce() -> T) -> T;
 }
@@ -37,9 +35,6 @@ impl Compare for Portable {
     fn common_wider(self, a: &[u8; WIDER], b: &[u8; WIDER]) -> usize {
         common_words(a, b)
     }
-
-    #[inline(always)]
-    fn prefetch(self, _: &[u8], _: usize) {}
 
     #[inline(always)]
     fn run<T>(self, work: impl FnOnce() -> T) -> T {

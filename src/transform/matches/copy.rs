@@ -1,12 +1,12 @@
 //! Copies literals and matches in whole vectors, with one check of their lengths for a batch.
 #![allow(unsafe_code, reason = "a kernel")]
 
-use std::arch::x86_64::*;
-
 use super::execute::Output;
 use super::links::{Links, SLOT};
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+use super::shuffle::Shuffle;
 use super::{BATCH, Batch, HISTORY, WIDE};
-use crate::cpu::{Avx2, Isa, Kernel};
+use crate::cpu::{Isa, Kernel, prefetch_address};
 
 /// Two of the widest copies: nothing reaches further past the end of its literals or its match.
 const MARGIN: usize = 128;
@@ -20,11 +20,6 @@ pub(super) fn append(
     count: usize,
     long_matches: usize,
 ) -> Option<usize> {
-    let cpu = match kernel.isa() {
-        Isa::Portable => return Some(0),
-        Isa::Avx2(cpu) => cpu,
-        Isa::Avx512(cpu) => cpu.avx2(),
-    };
     // Most matches should fit one copy, and a wider copy is slower.
     let is_linked = output.links.is_some_and(Links::has_any);
     let append = match (long_matches > count / 16, is_linked) {
@@ -33,19 +28,18 @@ pub(super) fn append(
         (true, false) => append_on::<{ 2 * WIDE }, false>,
         (true, true) => append_on::<{ 2 * WIDE }, true>,
     };
-    append(kernel, cpu, output, batch, count)
+    append(kernel, output, batch, count)
 }
 
 fn append_on<const COPY: usize, const IS_LINKED: bool>(
     kernel: Kernel,
-    cpu: Avx2,
     output: &mut Output,
     batch: &Batch,
     count: usize,
 ) -> Option<usize> {
     kernel.run(
         #[inline(always)]
-        || append_with::<COPY, IS_LINKED>(cpu, output, batch, count),
+        || append_with::<COPY, IS_LINKED>(kernel, output, batch, count),
     )
 }
 
@@ -80,18 +74,15 @@ fn locate(
 }
 
 #[inline(always)]
-fn prefetch(_: Avx2, source: *const u8) {
-    // SAFETY: a prefetch never faults.
-    unsafe {
-        _mm_prefetch::<_MM_HINT_T0>(source.cast());
-        _mm_prefetch::<_MM_HINT_T0>(source.wrapping_add(WIDE - 1).cast());
-    }
+fn prefetch(source: *const u8) {
+    prefetch_address(source);
+    prefetch_address(source.wrapping_add(WIDE - 1));
 }
 
 /// `COPY` bytes of a match are copied whatever its length.
 #[inline(always)]
 fn append_with<const COPY: usize, const IS_LINKED: bool>(
-    cpu: Avx2,
+    kernel: Kernel,
     output: &mut Output,
     batch: &Batch,
     mut count: usize,
@@ -118,9 +109,7 @@ fn append_with<const COPY: usize, const IS_LINKED: bool>(
             return Some(0);
         };
         sources = located;
-        sources[..AHEAD]
-            .iter()
-            .for_each(|&source| prefetch(cpu, source));
+        sources[..AHEAD].iter().for_each(|&source| prefetch(source));
     }
     let lengths = batch.literals[..count].iter().zip(&batch.matches[..count]);
     let sequences = lengths.zip(&batch.distances[HISTORY..][..count]);
@@ -138,7 +127,7 @@ fn append_with<const COPY: usize, const IS_LINKED: bool>(
             literals = literals.add(literal_count);
             position += literal_count;
             let source = if IS_LINKED {
-                prefetch(cpu, sources[at + AHEAD]);
+                prefetch(sources[at + AHEAD]);
                 sources[at]
             } else {
                 body.add(position.checked_sub(distance)?)
@@ -149,7 +138,7 @@ fn append_with<const COPY: usize, const IS_LINKED: bool>(
                 if distance >= COPY {
                     copy_rest::<COPY>(source, target, COPY, length);
                 } else {
-                    repeat::<COPY>(cpu, target, distance, length);
+                    repeat::<COPY>(kernel, target, distance, length);
                 }
             }
         }
@@ -207,14 +196,22 @@ static PERIODS: [([u8; 32], usize); 17] = {
 /// # Safety
 /// The `period` bytes before `target` and `length + COPY` from it on can be read and written.
 #[inline(always)]
-unsafe fn repeat<const COPY: usize>(_: Avx2, target: *mut u8, period: usize, length: usize) {
-    // SAFETY: as the caller promises; the token proves the instruction set.
+unsafe fn repeat<const COPY: usize>(kernel: Kernel, target: *mut u8, period: usize, length: usize) {
+    // SAFETY: as the caller promises.
     unsafe {
         let source = target.sub(period);
         match PERIODS.get(period) {
             Some((order, step)) => {
-                let bytes = _mm256_broadcastsi128_si256(_mm_loadu_si128(source.cast()));
-                let bytes = _mm256_shuffle_epi8(bytes, _mm256_loadu_si256(order.as_ptr().cast()));
+                let bytes = source.cast::<[u8; 16]>().read();
+                let bytes = match kernel.isa() {
+                    Isa::Portable => order.map(|at| bytes[usize::from(at) % 16]),
+                    #[cfg(target_arch = "x86_64")]
+                    Isa::Avx2(cpu) => cpu.widening(bytes, order),
+                    #[cfg(target_arch = "x86_64")]
+                    Isa::Avx512(cpu) => cpu.avx2().widening(bytes, order),
+                    #[cfg(target_arch = "aarch64")]
+                    Isa::Neon(cpu) => cpu.widening(bytes, order),
+                };
                 fill(target, bytes, *step, length);
             }
             None => fill(target, source.cast::<[u8; COPY]>().read(), period, length),

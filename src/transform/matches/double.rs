@@ -7,6 +7,7 @@ use super::compare::{Body, Compare, WIDER};
 use super::hashes::{Table, is_distance};
 use super::search::Place;
 use super::{BATCH, Batch, HISTORY, MIN_MATCH, Sequence, WIDE};
+use crate::cpu::prefetch;
 
 /// Each miss in a row lengthens the stride a little, up to between this and twice as much.
 const FULL_STRIDE: usize = 32;
@@ -125,7 +126,7 @@ fn search_in<const SHORT: usize, const LONG: usize>(
                 ];
                 // The fetches go on while the CPU recovers from guessing the next branch wrong.
                 for distance in distances {
-                    cpu.prefetch(bytes, position.wrapping_sub(distance as usize));
+                    prefetch(bytes, position.wrapping_sub(distance as usize));
                 }
                 let repeats =
                     body.chunk::<MIN_MATCH>(position + 1) == body.chunk(position + 1 - recent);

@@ -83,10 +83,7 @@ fn run(kernel: Kernel, streams: Streams<&[u8]>, mut output: Output) -> Option<()
             *stream = stream.get(taken..)?;
         }
         high_bytes = high_bytes.get(highs..)?;
-        #[cfg(target_arch = "x86_64")]
         let appended = copy::append(kernel, &mut output, &batch, count, taken[3])?;
-        #[cfg(not(target_arch = "x86_64"))]
-        let appended = 0;
         output.append(&batch, appended..count)?;
         batch.advance(count);
     }

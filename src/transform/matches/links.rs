@@ -4,6 +4,7 @@
 
 use super::WIDE;
 use super::compare::Compare;
+use crate::cpu::prefetch;
 
 /// How many frames a group has.
 pub(crate) const GROUP: usize = 16;
@@ -60,7 +61,7 @@ impl<'a, C: Compare> Text<'a, C> {
     #[inline(always)]
     pub(super) fn prefetch(&self, position: usize, distance: u32) {
         let (frame, start) = self.source(position, distance);
-        self.cpu.prefetch(frame, start);
+        prefetch(frame, start);
     }
 
     /// How many of the bytes `ahead` of `position` match. It gives 0 at the very end of a frame.

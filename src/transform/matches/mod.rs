@@ -9,19 +9,22 @@ mod avx2;
 mod avx512;
 mod candidates;
 pub(super) mod compare;
-#[cfg(target_arch = "x86_64")]
 mod copy;
 mod double;
 mod execute;
 mod hashes;
 mod lazy;
 mod links;
+#[cfg(target_arch = "aarch64")]
+mod neon;
 mod optimal;
 mod parse;
 mod prices;
 mod record;
 mod resolve;
 mod search;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+mod shuffle;
 mod subset;
 
 use self::subset::Subset;

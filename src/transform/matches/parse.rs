@@ -185,6 +185,8 @@ impl Matcher {
             Isa::Avx2(cpu) => self.parse_on(cpu, search, &body[..end], links),
             #[cfg(target_arch = "x86_64")]
             Isa::Avx512(cpu) => self.parse_on(cpu.avx2(), search, &body[..end], links),
+            #[cfg(target_arch = "aarch64")]
+            Isa::Neon(cpu) => self.parse_on(cpu, search, &body[..end], links),
         }
     }
 

@@ -6,6 +6,7 @@ use std::hint::select_unpredictable;
 use super::compare::{Body, Compare, WIDER};
 use super::hashes::{Tables, is_distance};
 use super::{BATCH, Batch, HISTORY, MIN_MATCH, WIDE};
+use crate::cpu::prefetch;
 
 /// Each miss in a row lengthens the stride a little, up to between this and twice as much. A stride
 /// that stayed the same would only ever find the distances that it divides.
@@ -71,14 +72,14 @@ pub(super) fn search<const THOROUGH: bool>(
                 let found = select_unpredictable(is_first, first, second);
                 let is_found = is_distance(found, position);
                 // The fetch goes on while the CPU recovers from guessing the next branch wrong.
-                cpu.prefetch(
+                prefetch(
                     bytes,
                     position - select_unpredictable(is_found, found as usize, 0),
                 );
                 if THOROUGH {
                     let long = tables.replace_long(body.words(position), position);
                     other = select_unpredictable(is_distance(long, position), long as usize, older);
-                    cpu.prefetch(bytes, position.wrapping_sub(other));
+                    prefetch(bytes, position.wrapping_sub(other));
                 }
                 if is_found {
                     position += usize::from(!is_first);

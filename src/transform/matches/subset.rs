@@ -2,10 +2,10 @@
 
 use super::BATCH;
 #[cfg(target_arch = "x86_64")]
-use super::{avx2, avx512};
-#[cfg(target_arch = "x86_64")]
-use crate::cpu::Isa;
-use crate::cpu::Kernel;
+use super::avx512;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+use super::shuffle;
+use crate::cpu::{Isa, Kernel};
 
 /// A bit for each sequence.
 #[derive(Clone, Copy)]
@@ -38,8 +38,10 @@ impl Subset {
             #[cfg(target_arch = "x86_64")]
             Isa::Avx512(cpu) => avx512::keep(cpu, self.words, bytes, &mut kept),
             #[cfg(target_arch = "x86_64")]
-            Isa::Avx2(cpu) => avx2::keep(cpu, self.words, bytes, &mut kept),
-            _ => self
+            Isa::Avx2(cpu) => shuffle::keep(cpu, self.words, bytes, &mut kept),
+            #[cfg(target_arch = "aarch64")]
+            Isa::Neon(cpu) => shuffle::keep(cpu, self.words, bytes, &mut kept),
+            Isa::Portable => self
                 .into_iter()
                 .zip(&mut kept)
                 .map(|(at, slot)| *slot = bytes[at])
@@ -54,10 +56,12 @@ impl Subset {
         let mut dealt = [0; BATCH];
         let count = match kernel.isa() {
             #[cfg(target_arch = "x86_64")]
-            Isa::Avx2(cpu) => avx2::spread(cpu, self.words, bytes, &mut dealt),
+            Isa::Avx2(cpu) => shuffle::spread(cpu, self.words, bytes, &mut dealt),
             #[cfg(target_arch = "x86_64")]
-            Isa::Avx512(cpu) => avx2::spread(cpu.avx2(), self.words, bytes, &mut dealt),
-            _ => self
+            Isa::Avx512(cpu) => shuffle::spread(cpu.avx2(), self.words, bytes, &mut dealt),
+            #[cfg(target_arch = "aarch64")]
+            Isa::Neon(cpu) => shuffle::spread(cpu, self.words, bytes, &mut dealt),
+            Isa::Portable => self
                 .into_iter()
                 .zip(bytes)
                 .map(|(at, &byte)| dealt[at] = byte)

@@ -1,0 +1,72 @@
+//! What the vector kernels do with a shuffle of bytes.
+
+use super::BATCH;
+
+/// An instruction set that picks bytes by their indices. An index of `0x80` gives 0.
+pub(super) trait Shuffle: Copy {
+    fn eight(self, bytes: [u8; 8], order: [u8; 8]) -> [u8; 8];
+    fn widening(self, bytes: [u8; 16], order: &[u8; 32]) -> [u8; 32];
+}
+
+/// For each 8 bits, the shuffles that gather the bytes whose bits are set, and that spread them again.
+static SHUFFLES: [[[u8; 8]; 256]; 2] = {
+    let [mut gather, mut spread] = [[[0x80; 8]; 256]; 2];
+    let mut at = 0;
+    while at < 256 * 8 {
+        let (bits, bit) = (at / 8, at % 8);
+        if bits >> bit & 1 == 1 {
+            let rank = (bits % (1 << bit) as usize).count_ones();
+            gather[bits][rank as usize] = bit as u8;
+            spread[bits][bit] = rank as u8;
+        }
+        at += 1;
+    }
+    [gather, spread]
+};
+
+#[inline(always)]
+fn first_eight(bytes: &[u8]) -> [u8; 8] {
+    *bytes.first_chunk().expect("there are 8 bytes")
+}
+
+/// Moves the `bytes` whose bits are set to the start of `kept`, and returns their number.
+#[inline(always)]
+pub(super) fn keep(
+    cpu: impl Shuffle,
+    bits: [u64; BATCH / 64],
+    bytes: &[u8; BATCH],
+    kept: &mut [u8; BATCH],
+) -> usize {
+    let mut count = 0;
+    for (bits, eight) in bits
+        .map(u64::to_le_bytes)
+        .as_flattened()
+        .iter()
+        .zip(bytes.as_chunks::<8>().0)
+    {
+        kept[count..count + 8].copy_from_slice(&cpu.eight(*eight, SHUFFLES[0][usize::from(*bits)]));
+        count += bits.count_ones() as usize;
+    }
+    count
+}
+
+/// Undoes [`keep`], with zeros for the other bytes.
+#[inline(always)]
+pub(super) fn spread(
+    cpu: impl Shuffle,
+    bits: [u64; BATCH / 64],
+    kept: &[u8; BATCH],
+    bytes: &mut [u8; BATCH],
+) -> usize {
+    let mut count = 0;
+    for (bits, eight) in bits
+        .map(u64::to_le_bytes)
+        .as_flattened()
+        .iter()
+        .zip(bytes.as_chunks_mut::<8>().0)
+    {
+        *eight = cpu.eight(first_eight(&kept[count..]), SHUFFLES[1][usize::from(*bits)]);
+        count += bits.count_ones() as usize;
+    }
+    count
+}
