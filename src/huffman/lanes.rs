@@ -68,9 +68,10 @@ pub(crate) fn pack_lanes<'a>(
                 total + length,
             )
         });
-        let (word, bytes) = portable::push(state, bits, length);
-        scratch[start - 8..start].copy_from_slice(&word.to_le_bytes());
-        start -= usize::from(bytes);
+        let bytes = ((length + 7 - state.leading_zeros()) / 8) as usize;
+        start -= bytes;
+        scratch[start..][..bytes].copy_from_slice(&state.to_le_bytes()[..bytes]);
+        *state = *state >> (8 * bytes) << length | bits;
     }
     let (lengths, stream) = (table.lengths(), &mut scratch[..start]);
     start = match kernel.isa() {
@@ -148,7 +149,9 @@ pub(crate) fn unpack_lanes(
             *slot = symbol;
             *state >>= length;
         }
-        position += usize::from(portable::refill(state, peek(stream, position)));
+        let bits = state.leading_zeros() & 56;
+        *state = *state << bits | peek(stream, position) & !(u64::MAX << bits);
+        position += bits as usize / 8;
     }
     if position != stream.len() || states.iter().any(|state| state >> 56 != 1) {
         return Err(Damage::Bits);

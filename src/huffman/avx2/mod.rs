@@ -1,14 +1,17 @@
 //! The AVX2 and BMI2 kernel. Gathers are no faster than loads, so it looks tables up with shuffles.
 #![allow(unsafe_code, reason = "a kernel")]
 
+mod codes;
 mod pack;
 mod refill;
+mod rows;
 mod unpack;
 
 use std::arch::x86_64::*;
 
+pub(super) use self::codes::Rows;
 pub(super) use self::pack::pack;
-pub(super) use self::unpack::{Rows, unpack};
+pub(super) use self::unpack::unpack;
 
 use super::histogram::Scanned;
 use crate::cpu::{Avx2, prefetch};
