@@ -3,6 +3,7 @@
 use std::arch::x86_64::*;
 use std::array::from_fn;
 
+use super::pinned;
 use super::rows::{Index, row};
 use crate::cpu::Avx2;
 use crate::huffman::table::{PREFIX_BITS, PREFIXES, PrefixLookup, group_size};
@@ -58,7 +59,7 @@ impl Rows {
             Code {
                 prefix,
                 tail,
-                length: _mm256_and_si256(own, nibble),
+                length: pinned(_mm256_and_si256(own, nibble)),
             }
         }
     }
@@ -73,12 +74,12 @@ impl Rows {
         unsafe {
             let second = code.prefix.look_up::<SIBLING_ROWS>(cpu, &self.ranks);
             let first = _mm256_sub_epi8(second, _mm256_shuffle_epi8(sizes, code.length));
-            let group = _mm256_blendv_epi8(first, second, code.prefix.choices[2]);
+            let group = _mm256_blendv_epi8(pinned(first), second, code.prefix.choices[2]);
             let tail = _mm256_and_si256(code.tail, _mm256_shuffle_epi8(masks, code.length));
             // A code that a group lacks decodes as the last symbol.
             let last = _mm256_set1_epi8(self.last_rank as i8);
             let rank = _mm256_min_epu8(_mm256_adds_epu8(group, tail), last);
-            Index::of(rank).look_up::<ROWS>(cpu, &self.symbols)
+            pinned(Index::of(rank).look_up::<ROWS>(cpu, &self.symbols))
         }
     }
 }

@@ -7,6 +7,7 @@ mod refill;
 mod rows;
 mod unpack;
 
+use std::arch::asm;
 use std::arch::x86_64::*;
 
 pub(super) use self::codes::Rows;
@@ -55,6 +56,16 @@ pub(super) fn find_absent(cpu: Avx2, chunks: &[Scanned], present: &[u8; 256]) ->
             None
         },
     )
+}
+
+/// `value`, worked out here and as it is written. Left to itself, the compiler puts off all that can
+/// wait until the round's end, and spills what that needs.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn pinned(mut value: __m256i) -> __m256i {
+    // SAFETY: there is no instruction.
+    unsafe { asm!("/* {0} */", inout(ymm_reg) value, options(nomem, nostack, preserves_flags)) };
+    value
 }
 
 /// Starts to fetch the stream some rounds on: each round waits for its bytes.

@@ -2,6 +2,8 @@
 
 use std::arch::x86_64::*;
 use std::array::from_fn;
+use std::hint::black_box;
+use std::mem::offset_of;
 
 use crate::cpu::{Avx2, cast};
 use crate::huffman::lanes::{LANES, Round, States, WINDOW};
@@ -60,20 +62,17 @@ fn traded(states: States) -> States {
     from_fn(|lane| states[lane / 8 * 8 + PLACES[lane % 8]])
 }
 
-/// The states of eight lanes, in their [`PLACES`].
+/// The states of eight lanes, and what they gave to the stream in the last round.
+#[derive(Clone, Copy)]
+#[repr(C)]
 struct Group {
+    /// In their [`PLACES`].
     states: [__m256i; 2],
+    /// The states before that round. Their low `counts` bytes have left.
+    before: [__m256i; 2],
+    counts: [u32; 8],
     /// How far each marker is above the top byte's lowest bit: AVX2 cannot count leading zeros.
     fills: __m256i,
-}
-
-/// What eight lanes give to the stream in a round: the top `counts` bytes of their `words`.
-#[derive(Clone, Copy, Default)]
-#[repr(align(32))]
-struct Leaving {
-    /// In their [`PLACES`].
-    words: [u64; 8],
-    counts: [u32; 8],
 }
 
 #[target_feature(enable = "avx2,lzcnt")]
@@ -92,37 +91,36 @@ fn pack_rounds(
     let fills: [__m256i; GROUPS] = cast(states.map(|state| 7 - state.leading_zeros()));
     let mut groups: [Group; GROUPS] = from_fn(|at| Group {
         states: placed[at],
+        before: placed[at],
+        counts: [0; 8],
         fills: fills[at],
     });
-    let mut leaving = [Leaving::default(); GROUPS];
-    let mut start = u32::try_from(stream.len()).expect("a block is far shorter");
+    // Kept in memory, and loaded anew after each `black_box`: the compiler would spill more, and
+    // extract from registers what is cheaper to load.
+    let (stream, _) = black_box((stream, &mut groups));
+    let mut start = stream.len();
     for round in rounds.iter().rev() {
         let entries = look_up(&halves, round);
-        assert!(
-            start as usize >= WINDOW,
-            "the scratch buffer holds every round"
-        );
+        assert!(start >= WINDOW, "the scratch buffer holds every round");
         // Each group writes its bytes a round late, so that the scalar and vector units work at
         // once. The compiler would not unroll a loop.
         macro_rules! step {
             ($($at:literal),*) => {$(
                 // SAFETY: a round moves `start` back by less than a window less a word.
-                unsafe { leaving[$at].write(stream, &mut start) };
-                leaving[$at] = groups[$at].push(entries[$at]);
+                unsafe { groups[$at].write(stream, &mut start) };
+                groups[$at].push(entries[$at]);
+                black_box(());
             )*};
         }
         step!(3, 2, 1, 0);
     }
-    assert!(
-        start as usize >= WINDOW,
-        "the scratch buffer holds every round"
-    );
-    for leaving in leaving.iter().rev() {
+    assert!(start >= WINDOW, "the scratch buffer holds every round");
+    for group in groups.iter().rev() {
         // SAFETY: as above.
-        unsafe { leaving.write(stream, &mut start) };
+        unsafe { group.write(stream, &mut start) };
     }
     *states = traded(cast(groups.map(|group| group.states)));
-    start as usize
+    start
 }
 
 /// The low and the high bytes of the entries of each group's symbols.
@@ -150,7 +148,7 @@ impl Group {
     /// Puts four entries into each state.
     #[inline]
     #[target_feature(enable = "avx2")]
-    fn push(&mut self, [low, high]: [__m256i; 2]) -> Leaving {
+    fn push(&mut self, [low, high]: [__m256i; 2]) {
         let nibble = _mm256_set1_epi8(15);
         let lengths = _mm256_and_si256(_mm256_srli_epi16::<4>(high), nibble);
         let pairs = joined_pairs(low, _mm256_and_si256(high, nibble), lengths);
@@ -164,18 +162,32 @@ impl Group {
         self.fills = _mm256_xor_si256(needed, shift);
 
         let (gaps, totals, shifts) = (widened(gaps), widened(total), widened(shift));
-        let mut words = self.states;
+        (self.before, self.counts) = (self.states, cast(_mm256_srli_epi32::<3>(shift)));
         for (at, state) in self.states.iter_mut().enumerate() {
             // The earlier pair moves up against the later, and then both move down.
             let codes = _mm256_srlv_epi64(_mm256_sllv_epi32(pairs[at], gaps[at]), gaps[at]);
-            let rest = _mm256_sub_epi64(_mm256_set1_epi64x(64), shifts[at]);
-            words[at] = _mm256_sllv_epi64(*state, rest);
             let kept = _mm256_srlv_epi64(*state, shifts[at]);
             *state = _mm256_or_si256(_mm256_sllv_epi64(kept, totals[at]), codes);
         }
-        Leaving {
-            words: cast(words),
-            counts: cast(_mm256_srli_epi32::<3>(shift)),
+    }
+
+    /// Puts the bytes that have left in front of `start`, and moves it.
+    ///
+    /// # Safety
+    ///
+    /// `start` is within `stream`, and at least 8 more than the sum of the counts.
+    #[inline(always)]
+    unsafe fn write(&self, stream: &mut [u8], start: &mut usize) {
+        let before = (&raw const *self).cast::<u8>().wrapping_add(offset_of!(Self, before));
+        for lane in (0..8).rev() {
+            let count = self.counts[lane] as usize;
+            // SAFETY: the word ends with the bytes that have left, and may start in `states`. The
+            // caller keeps it within the stream.
+            unsafe {
+                let word = before.add(8 * PLACES[lane] + count).cast::<[u8; 8]>().sub(1);
+                *stream.as_mut_ptr().add(*start).cast::<[u8; 8]>().sub(1) = *word;
+            }
+            *start -= count;
         }
     }
 }
@@ -215,24 +227,4 @@ fn widened(lanes: __m256i) -> [__m256i; 2] {
         _mm256_unpacklo_epi32(lanes, zero),
         _mm256_unpackhi_epi32(lanes, zero),
     ]
-}
-
-impl Leaving {
-    /// Puts the bytes in front of `start`, and moves it.
-    ///
-    /// # Safety
-    ///
-    /// `start` is within `stream`, and at least 8 more than the sum of the counts.
-    #[inline(always)]
-    unsafe fn write(&self, stream: &mut [u8], start: &mut u32) {
-        for lane in (0..8).rev() {
-            // SAFETY: the caller keeps the word within the stream. The loads are volatile because
-            // they are cheaper than the extractions from registers that the compiler would prefer.
-            unsafe {
-                let word = stream.as_mut_ptr().add(*start as usize - 8).cast::<u64>();
-                word.write_unaligned((&raw const self.words[PLACES[lane]]).read_volatile());
-                *start -= (&raw const self.counts[lane]).read_volatile();
-            }
-        }
-    }
 }

@@ -5,7 +5,7 @@ use std::array::from_fn;
 use std::hint::black_box;
 
 use super::codes::{Code, Rows, Words};
-use super::prefetch_ahead;
+use super::{pinned, prefetch_ahead};
 use super::refill::{BEHIND, Quads, counts, plan_refill, refill};
 use crate::cpu::{Avx2, cast};
 use crate::huffman::lanes::{Progress, Round, States, WINDOW};
@@ -59,8 +59,9 @@ fn unpack_rounds<const ROWS: usize>(
         let (a, b, early) = take_two::<ROWS>(cpu, rows, words);
         let passed = _mm256_sub_epi8(early, _mm256_set1_epi8(1));
         let later = from_fn(|at| _mm256_srlv_epi64(quads[at], counts::<2>(passed, 2 * at)));
+        let words = narrow(&later).map(|words| pinned(words));
         let b = rows.symbol::<ROWS>(cpu, b);
-        let (c, d, late) = take_two::<ROWS>(cpu, rows, narrow(&later));
+        let (c, d, late) = take_two::<ROWS>(cpu, rows, words);
 
         let taken = _mm256_add_epi8(early, late);
         let free = _mm256_add_epi8(zeros, taken);
@@ -99,7 +100,7 @@ fn take_two<const ROWS: usize>(
         let first = rows.read(cpu, words);
         let length = first.length;
         for (at, words) in words.iter_mut().enumerate() {
-            *words = _mm256_srlv_epi32(*words, counts::<4>(length, 4 * at));
+            *words = pinned(_mm256_srlv_epi32(*words, counts::<4>(length, 4 * at)));
         }
         let symbol = rows.symbol::<ROWS>(cpu, first);
         let second = rows.read(cpu, words);
