@@ -103,7 +103,7 @@ impl Sample<'_> {
                 let word = match layout.variant {
                     Variant::Plain => value,
                     // Narrowing gains too little for a sample to show.
-                    Variant::Rotated | Variant::Narrowed => value.rotate_top(1),
+                    Variant::Rotated | Variant::Narrowed => value.rotated(),
                     Variant::Delta(_) => value.delta_from(earlier),
                 };
                 planes

@@ -3,7 +3,7 @@
 //! It takes differences of any order. Their high bytes are nearly all zero, but no code is shorter
 //! than a bit, so only the low planes are *dense*. A value that does not fit them is an *outlier*.
 
-use super::planes::{MAX_WIDTH, accumulate_by, gather};
+use super::planes::{MAX_WIDTH, accumulate_by, to_differences, zip};
 use super::word::Word;
 use crate::aligned::Aligned;
 use crate::cpu::Kernel;
@@ -147,15 +147,16 @@ pub(crate) fn merge(kernel: Kernel, numbers: &Numbers, values: &mut [u8]) -> Opt
     kernel.run(
         #[inline(always)]
         || match numbers.scheme.width {
-            2 => merge_words::<u16, 2>(numbers, values.as_chunks_mut().0),
-            4 => merge_words::<u32, 4>(numbers, values.as_chunks_mut().0),
-            _ => merge_words::<u64, 8>(numbers, values.as_chunks_mut().0),
+            2 => merge_words::<u16, 2>(kernel, numbers, values.as_chunks_mut().0),
+            4 => merge_words::<u32, 4>(kernel, numbers, values.as_chunks_mut().0),
+            _ => merge_words::<u64, 8>(kernel, numbers, values.as_chunks_mut().0),
         },
     )
 }
 
 #[inline(always)]
 fn merge_words<W: Word<WIDTH>, const WIDTH: usize>(
+    kernel: Kernel,
     numbers: &Numbers,
     values: &mut [[u8; WIDTH]],
 ) -> Option<()> {
@@ -173,11 +174,8 @@ fn merge_words<W: Word<WIDTH>, const WIDTH: usize>(
                 &[0; TILE][..]
             }
         };
-        gather::<W, WIDTH>(
-            &std::array::from_fn::<_, WIDTH, _>(plane),
-            tile,
-            W::difference,
-        );
+        zip::<W, WIDTH>(kernel, std::array::from_fn(plane), tile);
+        to_differences::<W, WIDTH>(tile);
     }
     if scheme.dense < WIDTH {
         let (top, mut outliers) = (scheme.dense - 1, 0);

@@ -178,13 +178,18 @@ impl Group {
     /// `start` is within `stream`, and at least 8 more than the sum of the counts.
     #[inline(always)]
     unsafe fn write(&self, stream: &mut [u8], start: &mut usize) {
-        let before = (&raw const *self).cast::<u8>().wrapping_add(offset_of!(Self, before));
+        let before = (&raw const *self)
+            .cast::<u8>()
+            .wrapping_add(offset_of!(Self, before));
         for lane in (0..8).rev() {
             let count = self.counts[lane] as usize;
             // SAFETY: the word ends with the bytes that have left, and may start in `states`. The
             // caller keeps it within the stream.
             unsafe {
-                let word = before.add(8 * PLACES[lane] + count).cast::<[u8; 8]>().sub(1);
+                let word = before
+                    .add(8 * PLACES[lane] + count)
+                    .cast::<[u8; 8]>()
+                    .sub(1);
                 *stream.as_mut_ptr().add(*start).cast::<[u8; 8]>().sub(1) = *word;
             }
             *start -= count;

@@ -5,8 +5,8 @@ use std::array::from_fn;
 use std::hint::black_box;
 
 use super::codes::{Code, Rows, Words};
-use super::{pinned, prefetch_ahead};
 use super::refill::{BEHIND, Quads, counts, plan_refill, refill};
+use super::{pinned, prefetch_ahead};
 use crate::cpu::{Avx2, cast};
 use crate::huffman::lanes::{Progress, Round, States, WINDOW};
 

@@ -1,13 +1,20 @@
 //! The `planes` transform: byte k of every little-endian value goes to plane k.
-//!
-//! The loops are plain enough for the compiler to turn them into each kernel's vectors.
 
+mod floats;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+mod vectors;
+mod zip;
+
+use std::array::from_fn;
+
+use self::zip::unzip;
+pub(super) use self::zip::zip;
 use super::word::Word;
 use crate::aligned::Aligned;
 use crate::cpu::Kernel;
 
-/// So many values stay in the first-level cache while each plane takes its bytes from them.
-const TILE: usize = 1024;
+/// So many values stay in the first-level cache from one step to the next.
+const TILE: usize = 2048;
 pub(crate) const MAX_WIDTH: usize = 8;
 pub(crate) const MAX_DISTANCE: usize = 4;
 
@@ -81,9 +88,9 @@ pub(super) fn split<'a>(
     while !kernel.run(
         #[inline(always)]
         || match layout.width {
-            2 => split_words::<u16, 2>(layout.variant, values, earlier, planes),
-            4 => split_words::<u32, 4>(layout.variant, values, earlier, planes),
-            _ => split_words::<u64, 8>(layout.variant, values, earlier, planes),
+            2 => split_words::<u16, 2>(kernel, layout.variant, values, earlier, planes),
+            4 => split_words::<u32, 4>(kernel, layout.variant, values, earlier, planes),
+            _ => split_words::<u64, 8>(kernel, layout.variant, values, earlier, planes),
         },
     ) {
         layout.variant = Variant::Rotated;
@@ -91,7 +98,7 @@ pub(super) fn split<'a>(
     let lengths = layout.plane_lengths(bytes.len());
     (
         layout,
-        std::array::from_fn(|plane| &planes[(plane * count).min(planes.len())..][..lengths[plane]]),
+        from_fn(|plane| &planes[(plane * count).min(planes.len())..][..lengths[plane]]),
     )
 }
 
@@ -102,9 +109,9 @@ pub(crate) fn merge(kernel: Kernel, layout: Layout, planes: &[&[u8]], bytes: &mu
     kernel.run(
         #[inline(always)]
         || match layout.width {
-            2 => merge_words::<u16, 2>(layout.variant, planes, bytes),
-            4 => merge_words::<u32, 4>(layout.variant, planes, bytes),
-            _ => merge_words::<u64, 8>(layout.variant, planes, bytes),
+            2 => merge_words::<u16, 2>(kernel, layout.variant, planes, bytes),
+            4 => merge_words::<u32, 4>(kernel, layout.variant, planes, bytes),
+            _ => merge_words::<u64, 8>(kernel, layout.variant, planes, bytes),
         },
     );
 }
@@ -112,136 +119,100 @@ pub(crate) fn merge(kernel: Kernel, layout: Layout, planes: &[&[u8]], bytes: &mu
 /// Fails if a value cannot be narrowed.
 #[inline(always)]
 fn split_words<W: Word<WIDTH>, const WIDTH: usize>(
+    kernel: Kernel,
     variant: Variant,
     values: &[u8],
     earlier: &[u8],
     planes: &mut [u8],
 ) -> bool {
-    let (values, earlier) = (
-        values.as_chunks::<WIDTH>().0,
-        earlier.as_chunks::<WIDTH>().0,
-    );
-    let mut changed = [[0; WIDTH]; TILE];
-    for at in (0..values.len()).step_by(TILE) {
-        let tile = &values[at..values.len().min(at + TILE)];
-        let pairs = changed.iter_mut().zip(tile);
-        match variant {
-            Variant::Plain => {}
-            Variant::Rotated => {
-                for (word, &value) in pairs {
-                    *word = W::read(value).rotate_top(1).bytes();
-                }
+    let (values, earlier) = (values.as_chunks().0, earlier.as_chunks().0);
+    let mut uncut = &mut *planes;
+    let mut rests: [_; WIDTH] = from_fn(|_| split_off(&mut uncut, values.len()));
+    let mut deltas = [[0; WIDTH]; TILE];
+    for (mut tile, earlier) in values.chunks(TILE).zip(earlier.chunks(TILE)) {
+        if let Variant::Delta(_) = variant {
+            for ((delta, &value), &earlier) in deltas.iter_mut().zip(tile).zip(earlier) {
+                *delta = W::read(value).delta_from(W::read(earlier)).bytes();
             }
-            Variant::Narrowed => {
-                let mut misfit = W::default();
-                for (word, &value) in pairs {
-                    *word = W::read(value).narrowed().bytes();
-                    misfit |= W::read(value).misfit();
-                }
-                if misfit.into() != 0 {
+            tile = &deltas[..tile.len()];
+        }
+        let mut planes = rests.each_mut().map(|rest| split_off(rest, tile.len()));
+        unzip::<W, WIDTH>(kernel, tile, &mut planes);
+        match (variant, &mut planes[..]) {
+            (Variant::Rotated, [.., low, high]) => floats::rotate(low, high),
+            (Variant::Narrowed, [.., low, high]) => {
+                if !floats::narrow(low, high) {
                     return false;
                 }
             }
-            Variant::Delta(_) => {
-                for ((word, &value), &earlier) in pairs.zip(&earlier[at..]) {
-                    *word = W::read(value).delta_from(W::read(earlier)).bytes();
-                }
-            }
-        }
-        let words = if variant == Variant::Plain {
-            tile
-        } else {
-            &changed[..tile.len()]
-        };
-        for plane in 0..WIDTH {
-            for (byte, &word) in planes[plane * values.len() + at..].iter_mut().zip(words) {
-                *byte = W::read(word).byte(plane);
-            }
+            _ => {}
         }
     }
     if variant == Variant::Narrowed {
-        fold(&mut planes[(WIDTH - 2) * values.len()..][..values.len()]);
+        floats::fold(&mut planes[(WIDTH - 2) * values.len()..][..values.len()]);
     }
     true
 }
 
-/// Puts the top 6 bits of the last quarter's bytes into the low 2 of the first three quarters'.
 #[inline(always)]
-fn fold(plane: &mut [u8]) {
-    let quarter = plane.len() / 4;
-    let (kept, last) = plane.split_at_mut(plane.len() - quarter);
-    for part in 0..3 {
-        for (byte, folded) in kept[part * quarter..].iter_mut().zip(&*last) {
-            *byte |= folded >> (2 + 2 * part) & 3;
-        }
-    }
-}
-
-/// Gathers the values of a narrowed array, whose second plane from the top is folded.
-#[inline(always)]
-fn gather_folded<W: Word<WIDTH>, const WIDTH: usize>(planes: &[&[u8]], values: &mut [[u8; WIDTH]]) {
-    let (kept, quarter) = (planes[WIDTH - 2], values.len() / 4);
-    let (first, last) = values.split_at_mut(kept.len());
-    gather::<W, WIDTH>(planes, first, W::widened);
-    let mut unfolded = [0; TILE];
-    for (tile, at) in last.chunks_mut(TILE).zip((0..).step_by(TILE)) {
-        let [a, b, c] = [0, 1, 2].map(|part| &kept[part * quarter + at..][..tile.len()]);
-        for (byte, ((a, b), c)) in unfolded.iter_mut().zip(a.iter().zip(b).zip(c)) {
-            *byte = (a & 3) << 2 | (b & 3) << 4 | c << 6;
-        }
-        let planes: [&[u8]; WIDTH] = std::array::from_fn(|plane| {
-            if plane == WIDTH - 2 {
-                &unfolded
-            } else {
-                &planes[plane][kept.len() + at..]
-            }
-        });
-        gather::<W, WIDTH>(&planes, tile, W::widened);
-    }
+fn split_off<'a>(plane: &mut &'a mut [u8], length: usize) -> &'a mut [u8] {
+    (plane.split_off_mut(..length)).expect("a plane has a byte for each value")
 }
 
 #[inline(always)]
 fn merge_words<W: Word<WIDTH>, const WIDTH: usize>(
+    kernel: Kernel,
     variant: Variant,
     planes: &[&[u8]],
     bytes: &mut [u8],
 ) {
     let all = bytes.as_chunks_mut::<WIDTH>().0;
-    let history = all.len() - planes[WIDTH - 1].len();
-    let values = &mut all[history..];
-    match variant {
-        Variant::Plain => gather::<W, WIDTH>(
-            planes,
-            values,
-            #[inline(always)]
-            |word| word,
-        ),
-        Variant::Rotated => gather::<W, WIDTH>(
-            planes,
-            values,
-            #[inline(always)]
-            |word| word.rotate_top(15),
-        ),
-        Variant::Narrowed => gather_folded::<W, WIDTH>(planes, values),
-        Variant::Delta(distance) => {
-            gather::<W, WIDTH>(planes, values, W::difference);
-            accumulate_by::<W, WIDTH>(distance, all);
+    let (kept, count) = (planes[WIDTH - 2], planes[WIDTH - 1].len());
+    let history = all.len() - count;
+    // Only a narrowed array has values whose second plane from the top is folded.
+    let (first, last) = all[history..].split_at_mut(kept.len());
+    let [mut unfolded, mut low, mut high] = [[0; TILE]; 3];
+    let mut at = 0;
+    for tile in first.chunks_mut(TILE).chain(last.chunks_mut(TILE)) {
+        let length = tile.len();
+        let mut planes: [_; WIDTH] = from_fn(|plane| planes[plane].get(at..).unwrap_or_default());
+        if let Some(folded) = at.checked_sub(kept.len()) {
+            floats::unfold(kept, count / 4, folded, &mut unfolded[..length]);
+            planes[WIDTH - 2] = &unfolded;
         }
+        if let Variant::Rotated | Variant::Narrowed = variant {
+            let stored = planes[WIDTH - 2][..length].iter().zip(planes[WIDTH - 1]);
+            let pairs = low.iter_mut().zip(&mut high).zip(stored);
+            match variant {
+                Variant::Rotated => {
+                    for ((low, high), (&a, &b)) in pairs {
+                        [*low, *high] = floats::unrotated(a, b);
+                    }
+                }
+                _ => {
+                    for ((low, high), (&a, &b)) in pairs {
+                        [*low, *high] = floats::widened(a, b);
+                    }
+                }
+            }
+            (planes[WIDTH - 2], planes[WIDTH - 1]) = (&low, &high);
+        }
+        zip::<W, WIDTH>(kernel, planes, tile);
+        if let Variant::Delta(_) = variant {
+            to_differences::<W, WIDTH>(tile);
+        }
+        at += length;
+    }
+    if let Variant::Delta(distance) = variant {
+        accumulate_by::<W, WIDTH>(distance, all);
     }
 }
 
+/// Gives deltas their sign back.
 #[inline(always)]
-pub(super) fn gather<W: Word<WIDTH>, const WIDTH: usize>(
-    planes: &[&[u8]],
-    values: &mut [[u8; WIDTH]],
-    restore: impl Fn(W) -> W,
-) {
-    let planes: [&[u8]; WIDTH] = std::array::from_fn(|plane| &planes[plane][..values.len()]);
-    for (at, value) in values.iter_mut().enumerate() {
-        *value = restore((0..WIDTH).fold(W::default(), |word, plane| {
-            word.with_byte(plane, planes[plane][at])
-        }))
-        .bytes();
+pub(super) fn to_differences<W: Word<WIDTH>, const WIDTH: usize>(values: &mut [[u8; WIDTH]]) {
+    for value in values {
+        *value = W::read(*value).difference().bytes();
     }
 }
 
