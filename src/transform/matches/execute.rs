@@ -115,20 +115,23 @@ fn add_long_lengths(
     count: usize,
     long_lengths: &mut &[u8],
 ) -> Option<()> {
-    for at in batch.long_sequences(kernel, format, count) {
+    let mut is_whole = true;
+    batch.long_sequences(kernel, format, count).visit(|at, _| {
         for (length, long) in [
             (&mut batch.literals[at], LONG_LITERALS),
             (&mut batch.matches[at], format.long_match()),
         ] {
             if *length == long {
-                let &[low, middle, high] = long_lengths.split_off(..3)? else {
-                    return None;
-                };
-                *length += u32::from_le_bytes([low, middle, high, 0]);
+                match long_lengths.split_off(..3) {
+                    Some(&[low, middle, high]) => {
+                        *length += u32::from_le_bytes([low, middle, high, 0])
+                    }
+                    _ => is_whole = false,
+                }
             }
         }
-    }
-    Some(())
+    });
+    is_whole.then_some(())
 }
 
 /// A body, how far it has been written, and the literals that are left.

@@ -61,7 +61,7 @@ impl Recorder {
         streams.tokens.extend_from_slice(&tokens[..count]);
         streams.classes.extend_from_slice(&classes[..count]);
         if longest == LONG_ESCAPE {
-            for at in batch.long_sequences(kernel, format, count) {
+            batch.long_sequences(kernel, format, count).visit(|at, _| {
                 for (length, long) in [
                     (batch.literals[at], LONG_LITERALS),
                     (batch.matches[at], format.long_match()),
@@ -72,7 +72,7 @@ impl Recorder {
                             .extend_from_slice(&more.to_le_bytes()[..3]);
                     }
                 }
-            }
+            });
         }
         if format == Format::Wide {
             let mut high = [0; BATCH];

@@ -62,9 +62,9 @@ pub(super) fn resolve(
             *distance = distance.wrapping_add(u32::from(high) << 16);
         }
     }
-    for at in Subset::of(kernel, classes, count, |class| !has_low_byte(class)) {
+    Subset::of(kernel, classes, count, |class| !has_low_byte(class)).visit(|at, _| {
         batch.distances[HISTORY + at] =
             batch.distances[HISTORY + at - 1 - usize::from(classes[at]) % REPEATS];
-    }
+    });
     ([lows, middles, literal_escapes, match_escapes], highs)
 }

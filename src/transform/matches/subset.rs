@@ -41,11 +41,7 @@ impl Subset {
             Isa::Avx2(cpu) => shuffle::keep(cpu, self.words, bytes, &mut kept),
             #[cfg(target_arch = "aarch64")]
             Isa::Neon(cpu) => shuffle::keep(cpu, self.words, bytes, &mut kept),
-            Isa::Portable => self
-                .into_iter()
-                .zip(&mut kept)
-                .map(|(at, slot)| *slot = bytes[at])
-                .count(),
+            Isa::Portable => self.visit(|at, rank| kept[rank] = bytes[at]),
         };
         stream.extend_from_slice(&kept[..count]);
     }
@@ -61,48 +57,25 @@ impl Subset {
             Isa::Avx512(cpu) => shuffle::spread(cpu.avx2(), self.words, bytes, &mut dealt),
             #[cfg(target_arch = "aarch64")]
             Isa::Neon(cpu) => shuffle::spread(cpu, self.words, bytes, &mut dealt),
-            Isa::Portable => self
-                .into_iter()
-                .zip(bytes)
-                .map(|(at, &byte)| dealt[at] = byte)
-                .count(),
+            Isa::Portable => self.visit(|at, rank| dealt[at] = bytes[rank]),
         };
         (dealt, count)
     }
-}
 
-impl IntoIterator for Subset {
-    type Item = usize;
-    type IntoIter = Indices;
-
+    /// Calls `visit` with each of these sequences, and how many come before it. Returns their number.
     #[inline(always)]
-    fn into_iter(self) -> Indices {
-        Indices {
-            words: self.words,
-            word: 0,
-            bits: self.words[0],
+    pub(super) fn visit(self, mut visit: impl FnMut(usize, usize)) -> usize {
+        let mut count = 0;
+        for (word, mut bits) in self.words.into_iter().enumerate() {
+            while bits != 0 {
+                visit(
+                    (64 * word + bits.trailing_zeros() as usize) % BATCH,
+                    count % BATCH,
+                );
+                bits &= bits - 1;
+                count += 1;
+            }
         }
-    }
-}
-
-pub(super) struct Indices {
-    words: [u64; BATCH / 64],
-    word: usize,
-    /// What is left of that word.
-    bits: u64,
-}
-
-impl Iterator for Indices {
-    type Item = usize;
-
-    #[inline(always)]
-    fn next(&mut self) -> Option<usize> {
-        while self.bits == 0 {
-            self.word += 1;
-            self.bits = *self.words.get(self.word)?;
-        }
-        let index = 64 * self.word + self.bits.trailing_zeros() as usize;
-        self.bits &= self.bits - 1;
-        Some(index % BATCH)
+        count
     }
 }
