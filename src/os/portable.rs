@@ -3,6 +3,7 @@
 use std::fs::{File, Metadata};
 use std::hash::{BuildHasher, RandomState};
 use std::io::{self, IoSlice, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
 use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
@@ -81,6 +82,10 @@ pub(super) fn file_system(_: &File) -> FileSystem {
 pub(super) fn reserve(_: &File, _: u64, _: u64) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
 }
+
+pub(super) const FILLS_GAPS: bool = false;
+
+pub(super) fn punch_hole(_: &File, _: Range<u64>) {}
 
 pub(crate) fn is_medium_error(_: &io::Error) -> bool {
     false

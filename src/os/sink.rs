@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, IoSlice, Seek, SeekFrom, Write};
+use std::ops::Range;
 use std::sync::LazyLock;
 
 use super::{FileSystem, system};
@@ -33,6 +34,8 @@ pub(crate) struct Sink {
     reserves: bool,
     /// Whether a write can fail in a way that only `close` tells.
     may_fail_late: bool,
+    /// What has been skipped since the last write, where the system may yet fill it.
+    gap: Option<Range<u64>>,
 }
 
 impl Sink {
@@ -61,6 +64,7 @@ impl Sink {
             length: Some(0),
             reserves: home == FileSystem::Ext4,
             may_fail_late: home == FileSystem::Other,
+            gap: None,
         }
     }
 
@@ -79,6 +83,12 @@ impl Sink {
     /// Leaves a hole up to `offset`. It fails unless the file is written at its end.
     pub(crate) fn skip_to(&mut self, offset: u64) -> io::Result<()> {
         if self.length.ok_or(io::ErrorKind::NotSeekable)? < offset {
+            if system::FILLS_GAPS {
+                // Bytes before the position may be those of another writer.
+                let position = self.file.stream_position()?;
+                let earlier = self.gap.take().filter(|gap| gap.end == position);
+                self.gap = Some(earlier.map_or(position, |gap| gap.start)..offset);
+            }
             self.file.set_len(offset)?;
             self.length = Some(self.file.seek(SeekFrom::Start(offset))?);
         }
@@ -87,9 +97,16 @@ impl Sink {
 
     /// Ends the writing. Without it, a write that failed late goes unnoticed.
     pub(crate) fn finish(&mut self) -> io::Result<()> {
+        self.punch_gap();
         match self.may_fail_late {
             true => system::check_writes(&mut self.file),
             false => Ok(()),
+        }
+    }
+
+    fn punch_gap(&mut self) {
+        if let Some(gap) = self.gap.take() {
+            system::punch_hole(&self.file, gap);
         }
     }
 
@@ -140,6 +157,7 @@ impl Write for Sink {
             system::write(&self.file, slices)?
         };
         self.length = self.length.map(|length| length + count as u64);
+        self.punch_gap();
         Ok(count)
     }
 

@@ -161,7 +161,7 @@ impl<'a> Destination<'a> {
         staged.sink.finish()?;
         let attributed = pending.attributes.apply(Node::Open(staged.sink.file()));
         if self.options.sync {
-            staged.sink.file().sync_all()?;
+            os::sync(staged.sink.file())?;
         }
         let (directory, name) = cursor.parent_of(&pending.member.name)?;
         staged.publish(directory, name, || self.resolve_clash(directory, pending))?;
@@ -212,7 +212,7 @@ impl<'a> Destination<'a> {
     pub(super) fn sync(&self) -> Result<()> {
         self.root
             .sync_file_system()
-            .map_err(|error| self.error(b"", error.into()))
+            .map_err(|error| self.error(b"", error))
     }
 }
 

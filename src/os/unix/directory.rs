@@ -194,9 +194,9 @@ impl Dir {
 
     /// A rename that does not replace.
     pub(super) fn rename_to_new(&self, from: &[u8], to: &[u8]) -> Result<()> {
-        #[cfg(target_os = "linux")]
+        #[cfg(any(target_os = "linux", target_vendor = "apple"))]
         match fs::renameat_with(&self.file, from, &self.file, to, fs::RenameFlags::NOREPLACE) {
-            Err(Errno::INVAL | Errno::NOSYS) => {}
+            Err(Errno::INVAL | Errno::NOSYS | Errno::NOTSUP) => {}
             renamed => return renamed,
         }
         match self.make_hard_link(to, self, from) {
@@ -215,19 +215,24 @@ impl Dir {
     /// Waits until the names in it are on the disk.
     pub(super) fn sync(&self) -> io::Result<()> {
         use io::ErrorKind::{InvalidInput, Unsupported};
-        match self.read(b".", Symlinks::Keep)?.file.sync_all() {
+        match super::sync(&self.read(b".", Symlinks::Keep)?.file) {
             // Some file systems, such as SMB and many in user space, have no such call for a directory.
             Err(error) if matches!(error.kind(), InvalidInput | Unsupported) => Ok(()),
+            Err(error) if Errno::from_io_error(&error) == Some(Errno::NOTSUP) => Ok(()),
             synced => synced,
         }
     }
 
     /// Waits until everything in its file system is on the disk.
-    pub(crate) fn sync_file_system(&self) -> Result<()> {
+    pub(crate) fn sync_file_system(&self) -> io::Result<()> {
         #[cfg(target_os = "linux")]
         fs::syncfs(self.read(b".", Symlinks::Keep)?.file)?;
         #[cfg(not(target_os = "linux"))]
-        fs::sync();
+        {
+            fs::sync();
+            // On macOS this also empties the drive's cache.
+            self.sync()?;
+        }
         Ok(())
     }
 }

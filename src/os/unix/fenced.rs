@@ -35,12 +35,11 @@ impl From<&[u8]> for Fenced {
                 MapFlags::PRIVATE,
             )
             .unwrap();
-            mprotect(
-                mapping.byte_add(page),
-                usable,
-                MprotectFlags::READ | MprotectFlags::WRITE,
-            )
-            .unwrap();
+            // qemu refuses a length of 0.
+            if usable > 0 {
+                let access = MprotectFlags::READ | MprotectFlags::WRITE;
+                mprotect(mapping.byte_add(page), usable, access).unwrap();
+            }
             let start = mapping.cast::<u8>().add(page + slack);
             start.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
             Self {

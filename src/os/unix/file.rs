@@ -156,6 +156,19 @@ pub(crate) fn reserve(_: &File, _: u64, _: u64) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
 }
 
+/// Whether a gap that is left before a write may fail to become a hole.
+#[cfg(not(target_vendor = "apple"))]
+pub(crate) const FILLS_GAPS: bool = false;
+
+#[cfg(not(target_vendor = "apple"))]
+pub(crate) fn punch_hole(_: &File, _: Range<u64>) {}
+
+/// Waits until the file is on the disk.
+#[cfg(not(target_vendor = "apple"))]
+pub(crate) fn sync(file: &File) -> io::Result<()> {
+    file.sync_all()
+}
+
 /// The bytes that are free in the file system of `file`.
 pub(crate) fn free_space(file: &File) -> io::Result<u64> {
     let space = rustix::fs::fstatvfs(file)?;

@@ -3,6 +3,8 @@
 #[cfg(feature = "archive")]
 pub(crate) mod accounts;
 pub(crate) mod acl;
+#[cfg(target_vendor = "apple")]
+mod apple;
 mod directory;
 #[cfg(test)]
 mod fenced;
@@ -19,9 +21,13 @@ use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
+#[cfg(target_vendor = "apple")]
+pub(crate) use apple::{FILLS_GAPS, punch_hole, sync};
 pub(crate) use directory::{Dir, Symlinks};
 #[cfg(test)]
 pub(crate) use fenced::Fenced;
+#[cfg(not(target_vendor = "apple"))]
+pub(crate) use file::{FILLS_GAPS, punch_hole, sync};
 pub(super) use file::{check_writes, file_system, may_append, reserve, write};
 pub(crate) use file::{free_space, next_data, read_at, read_vectored_at, read_within, widen_pipe};
 pub(crate) use node::Node;

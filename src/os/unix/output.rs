@@ -125,7 +125,7 @@ impl OutputFile {
     pub fn sync(&self) -> io::Result<()> {
         let kind = Status::of(self.get_ref())?.kind;
         if matches!(kind, FileType::RegularFile | FileType::BlockDevice) {
-            self.get_ref().sync_all()?;
+            super::sync(self.get_ref())?;
         }
         match self.target() {
             Some((directory, _)) if self.staged.is_published() => directory.sync(),

@@ -55,6 +55,7 @@ pub(crate) fn sync_directory(path: &Path) -> io::Result<()> {
         Err(error) if matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported) => {
             Ok(())
         }
+        Err(error) if error.raw_os_error() == Some(libc::ENOTSUP) => Ok(()),
         synced => synced,
     }
 }

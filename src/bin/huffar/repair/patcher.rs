@@ -5,6 +5,7 @@ use std::io::{self, ErrorKind, Seek, SeekFrom, Write};
 use std::path::Path;
 
 use huffar::Escaped;
+use huffar::io::OutputFile;
 
 use crate::os::files;
 use crate::signals;
@@ -72,7 +73,10 @@ impl<'a> Patcher<'a> {
     }
 
     fn close(&mut self) -> io::Result<bool> {
-        let synced = self.open.take().map(|(_, file)| file.sync_all());
+        let synced = self
+            .open
+            .take()
+            .map(|(_, file)| OutputFile::new(file).sync());
         Ok(synced.transpose()?.is_some())
     }
 }
