@@ -9,7 +9,7 @@ use super::table::{PREFIXES, group_prefixes, group_size};
 use super::*;
 use crate::cpu::Kernel;
 use crate::explain::Tree;
-use crate::proof::{Fenced, samples};
+use crate::proof::{Fenced, on_each_kernel, samples};
 
 /// The fewest bits under the length limit and the prefix rule, by trying every number of groups.
 fn least_bits(counts: &[u32; 256]) -> u64 {
@@ -175,6 +175,39 @@ fn kernels_agree_at_every_length_around_a_rounds_edge() {
                 assert_eq!(back[..], symbols[..], "{} at {length}", kernel.name());
             }
         }
+    }
+}
+
+/// The kernels have a loop for each size of alphabet, and unused codes have ranks past its end.
+#[test]
+fn kernels_agree_on_every_size_of_alphabet_and_on_unused_codes() {
+    let mut rng = Rng::with_seed(4);
+    for used in (2..=256).flat_map(|used| [used; 4]) {
+        let (first, steepness) = (rng.usize(..=256 - used), rng.u32(1..20));
+        let mut counts = [0; 256];
+        counts[first..first + used].fill_with(|| 1 << rng.u32(..steepness));
+        let (table, length) = (table_for(counts), CARRIED + 16 * ROUND);
+        let symbols = Vec::from_iter((0..length).map(|_| (first + rng.usize(..used)) as u8));
+        on_each_kernel(|kernel| {
+            let packed = Fenced::from(pack_lanes(kernel, &table, &symbols, &mut Vec::new()));
+            let mut back = Fenced::from(&vec![0; length][..]);
+            unpack_lanes(kernel, &table, &packed, &mut back).unwrap();
+            assert_eq!(back[..], symbols[..]);
+            packed.to_vec()
+        });
+
+        // Mostly ones, as the last group's prefix is. It is too long, which shows only at its end.
+        let noise = Vec::from_iter((0..2 * length).map(|_| rng.u8(1..) | rng.u8(..)));
+        on_each_kernel(|kernel| {
+            let mut back = vec![0; length];
+            unpack_lanes(kernel, &table, &Fenced::from(&noise[..]), &mut back).unwrap_err();
+            assert!(
+                back[..ROUND * 16]
+                    .iter()
+                    .all(|&it| counts[usize::from(it)] > 0)
+            );
+            back
+        });
     }
 }
 

@@ -231,7 +231,7 @@ fn filled(length: usize, fill: impl FnOnce(&mut [u8]) -> bool) -> Option<Vec<u8>
     fill(&mut bytes).then(|| bytes.to_vec())
 }
 
-pub(super) fn on_each_kernel<T: PartialEq + Debug>(run: impl Fn(Kernel) -> T) -> T {
+pub(crate) fn on_each_kernel<T: PartialEq + Debug>(run: impl Fn(Kernel) -> T) -> T {
     let portable = run(Kernel::PORTABLE);
     for kernel in Kernel::available().into_iter().skip(1) {
         assert!(

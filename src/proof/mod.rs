@@ -14,6 +14,8 @@ mod sources;
 mod tests;
 
 pub use index::index;
+#[cfg(test)]
+pub(crate) use kernels::on_each_kernel;
 pub use kernels::{frames, matches, tables};
 pub use messages::messages;
 pub use parity::parity;

@@ -73,7 +73,7 @@ Exit status:
   0 complete, 1 failed, 2 wrong usage, 3 finished with losses that were named
 
 Environment:
-  HUFFAR_LEVEL=1..9 sets the level; HUFFAR_KERNEL=portable|avx2|avx512 a kernel";
+  HUFFAR_LEVEL=1..9 sets the level; HUFFAR_KERNEL=portable|avx2|avx512|neon a kernel";
 
 /// A fast streaming archiver built on canonical Huffman coding
 ///

@@ -138,14 +138,12 @@ fn split_words<W: Word<WIDTH>, const WIDTH: usize>(
         }
         let mut planes = rests.each_mut().map(|rest| split_off(rest, tile.len()));
         unzip::<W, WIDTH>(kernel, tile, &mut planes);
-        match (variant, &mut planes[..]) {
-            (Variant::Rotated, [.., low, high]) => floats::rotate(low, high),
-            (Variant::Narrowed, [.., low, high]) => {
-                if !floats::narrow(low, high) {
-                    return false;
-                }
+        if let [.., low, high] = &mut planes[..] {
+            if variant == Variant::Rotated {
+                floats::rotate(low, high);
+            } else if variant == Variant::Narrowed && !floats::narrow(low, high) {
+                return false;
             }
-            _ => {}
         }
     }
     if variant == Variant::Narrowed {
