@@ -2,10 +2,11 @@
 
 use super::cursor::{Cursor, put_length};
 use super::table;
+use crate::aligned::Aligned;
 use crate::cpu::Kernel;
 use crate::error::Damage;
 use crate::huffman::{
-    self, BIT, CARRIED, Counting, Histogram, LANE_OVERHEAD, Table, entropy, pays,
+    self, BIT, CARRIED, Counting, Histogram, LANE_OVERHEAD, Table, Unpacker, entropy, pays,
 };
 
 const STORED: usize = 0;
@@ -199,44 +200,75 @@ impl<'a> BlockReader<'a> {
     }
 
     /// Fills `stream` from the next blocks. Returns how many bytes of it were stored.
-    pub(crate) fn read_into(&mut self, mut stream: &mut [u8]) -> Result<usize, Damage> {
+    pub(crate) fn read_into(&mut self, stream: &mut [u8]) -> Result<usize, Damage> {
+        Unpacker::run(self.kernel, |unpacker| self.add_stream(stream, unpacker))
+    }
+
+    /// The next streams, of these `lengths`: in `buffer`, or in place if they are one stored block.
+    pub(super) fn read_streams<'b, const N: usize>(
+        &mut self,
+        lengths: [usize; N],
+        buffer: &'b mut Aligned,
+    ) -> Result<[&'b [u8]; N], Damage>
+    where
+        'a: 'b,
+    {
+        let (buffer, mut in_place) = (buffer.grown(lengths.iter().sum()), [None; N]);
+        let mut rest = &mut *buffer;
+        Unpacker::run(self.kernel, |unpacker| {
+            for (in_place, length) in in_place.iter_mut().zip(lengths) {
+                let own;
+                (own, rest) = std::mem::take(&mut rest).split_at_mut(length);
+                if length > 0
+                    && self.cursor.clone().length() == Some(length << 2 | STORED)
+                    && let Content::Stored(bytes) = self.next_block(length)?.content
+                {
+                    *in_place = Some(bytes);
+                } else {
+                    self.add_stream(own, unpacker)?;
+                }
+            }
+            Ok(())
+        })?;
+        let mut rest = &*buffer;
+        Ok(std::array::from_fn(|at| {
+            let own;
+            (own, rest) = rest.split_at(lengths[at]);
+            in_place[at].unwrap_or(own)
+        }))
+    }
+
+    /// As [`read_into`](Self::read_into), but leaves the blocks of 32 lanes to `unpacker`.
+    fn add_stream<'b>(
+        &mut self,
+        mut stream: &'b mut [u8],
+        unpacker: &mut Unpacker<'b>,
+    ) -> Result<usize, Damage>
+    where
+        'a: 'b,
+    {
         let mut stored = 0;
         while !stream.is_empty() {
             let block = self.next_block(stream.len())?;
             let symbols;
             (symbols, stream) = stream.split_at_mut(block.symbols);
-            match &block.content {
+            match block.content {
                 Content::Stored(bytes) => {
                     symbols.copy_from_slice(bytes);
                     stored += bytes.len();
                 }
-                Content::Repeated(byte) => symbols.fill(*byte),
+                Content::Repeated(byte) => symbols.fill(byte),
                 Content::Coded {
                     table,
                     all_lanes: true,
                     packed,
                     ..
-                } => huffman::unpack_lanes(self.kernel, table, packed, symbols)?,
+                } => unpacker.add(table, packed, symbols)?,
                 Content::Coded { table, packed, .. } => {
-                    huffman::unpack_single(table, packed, symbols)?
+                    huffman::unpack_single(&table, packed, symbols)?
                 }
             }
         }
         Ok(stored)
-    }
-
-    /// The next stream, as long as `buffer`: in `buffer`, or in place if it is one stored block.
-    pub(super) fn read<'b>(&mut self, buffer: &'b mut [u8]) -> Result<&'b [u8], Damage>
-    where
-        'a: 'b,
-    {
-        if !buffer.is_empty()
-            && self.cursor.clone().length() == Some(buffer.len() << 2 | STORED)
-            && let Content::Stored(bytes) = self.next_block(buffer.len())?.content
-        {
-            return Ok(bytes);
-        }
-        self.read_into(buffer)?;
-        Ok(buffer)
     }
 }

@@ -201,7 +201,7 @@ impl SectionDecoder {
                 }
                 Form::Planes { layout, head, tail } => {
                     let lengths = layout.plane_lengths(length);
-                    let planes = read_streams(&mut blocks, lengths, &mut self.streams)?;
+                    let planes = blocks.read_streams(lengths, &mut self.streams)?;
                     body[start..][..head.len()].copy_from_slice(head);
                     body[end - tail.len()..end].copy_from_slice(tail);
                     planes::merge(self.kernel, layout, &planes, &mut body[start..end]);
@@ -215,7 +215,7 @@ impl SectionDecoder {
                     patches,
                 } => {
                     let lengths = scheme.stream_lengths(length, outliers);
-                    let streams = read_streams(&mut blocks, lengths, &mut self.streams)?;
+                    let streams = blocks.read_streams(lengths, &mut self.streams)?;
                     body[start..][..head.len()].copy_from_slice(head);
                     body[end - tail.len()..end].copy_from_slice(tail);
                     let values = &mut body[start + head.len()..end - tail.len()];
@@ -233,7 +233,7 @@ impl SectionDecoder {
                 }
                 Form::Matches(format, lengths) => {
                     let streams =
-                        Streams::from_array(read_streams(&mut blocks, lengths, &mut self.streams)?);
+                        Streams::from_array(blocks.read_streams(lengths, &mut self.streams)?);
                     let links = (format == Format::Wide).then(links);
                     matches::execute(
                         self.kernel,
@@ -253,19 +253,4 @@ impl SectionDecoder {
             Err(Damage::Section)
         }
     }
-}
-
-fn read_streams<'a, 'p: 'a, const N: usize>(
-    blocks: &mut BlockReader<'p>,
-    lengths: [usize; N],
-    buffer: &'a mut Aligned,
-) -> Result<[&'a [u8]; N], Damage> {
-    let mut buffer = buffer.grown(lengths.iter().sum());
-    let mut streams = [&[][..]; N];
-    for (stream, length) in streams.iter_mut().zip(lengths) {
-        let own;
-        (own, buffer) = buffer.split_at_mut(length);
-        *stream = blocks.read(own)?;
-    }
-    Ok(streams)
 }

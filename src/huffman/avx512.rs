@@ -4,7 +4,7 @@
 use std::arch::x86_64::*;
 
 use super::histogram::Scanned;
-use super::lanes::{Progress, Round, States, WINDOW};
+use super::lanes::{Progress, Rest, Round, States, WINDOW};
 use super::table::{PREFIX_BITS, PrefixLookup, group_size};
 use crate::cpu::Avx512;
 
@@ -30,22 +30,15 @@ pub(super) fn pack(
     unsafe { pack_rounds(codes, lengths, rounds, states, stream) }
 }
 
-/// As [`super::portable::unpack`], for a table of `symbols` symbols.
-pub(super) fn unpack(
-    _: Avx512,
-    lookup: &PrefixLookup,
-    symbols: usize,
-    states: &mut States,
-    stream: &[u8],
-    rounds: &mut [Round],
-) -> Progress {
+/// As [`super::portable::unpack`], for `N` blocks in step.
+pub(super) fn unpack<const N: usize>(_: Avx512, blocks: [Rest<'_>; N]) -> [Progress; N] {
     // SAFETY: the token proves the instruction set.
     unsafe {
         // Unused codes rank up to 31 past the last symbol.
-        if symbols + 32 <= 128 {
-            unpack_rounds::<false>(lookup, states, stream, rounds)
+        if blocks.iter().all(|block| block.symbol_count + 32 <= 128) {
+            unpack_rounds::<N, false>(blocks)
         } else {
-            unpack_rounds::<true>(lookup, states, stream, rounds)
+            unpack_rounds::<N, true>(blocks)
         }
     }
 }
@@ -206,70 +199,103 @@ fn low_bytes(bits: __m512i) -> __mmask64 {
 }
 
 #[target_feature(enable = "avx512f,avx512bw,avx512cd,avx512vbmi,avx512vbmi2,popcnt")]
-fn unpack_rounds<const ALL_RANKS: bool>(
-    lookup: &PrefixLookup,
-    states: &mut States,
-    stream: &[u8],
-    rounds: &mut [Round],
-) -> Progress {
-    let [short_lengths, long_lengths] = load(&lookup.lengths);
-    let first_ranks = load(&lookup.ranks);
-    let tail_masks = load(
-        &lookup
-            .lengths
-            .map(|length| (group_size(length.into()) - 1) as u8),
-    );
-    let symbols: [__m512i; 4] = load(&lookup.symbols);
-    let even_bytes = bytes_from(|at| 2 * at);
-    let mut lanes: [__m512i; 4] = load(states);
-    let mut done = Progress::default();
-    for round in rounds {
-        if stream.len() - done.bytes < WINDOW {
-            break;
+fn unpack_rounds<const N: usize, const ALL_RANKS: bool>(
+    mut blocks: [Rest<'_>; N],
+) -> [Progress; N] {
+    let tables = blocks.each_ref().map(|block| Tables::new(block.lookup));
+    let mut lanes: [[__m512i; 4]; N] = blocks.each_ref().map(|block| load(block.states));
+    let (mut rounds, mut bytes) = (0, [0; N]);
+    while (0..N).all(|at| blocks[at].has_round(rounds, bytes[at])) {
+        let mut codes = [[_mm512_setzero_si512(); 4]; N];
+        for at in 0..N {
+            super::avx2::prefetch_ahead(&blocks[at].stream[bytes[at]..]);
+            codes[at] = tables[at].take_codes(&mut lanes[at]);
         }
-        super::avx2::prefetch_ahead(&stream[done.bytes..]);
-        // Only the lengths are on the path from one round to the next; the codes are set aside.
-        let mut codes = [_mm512_setzero_si512(); 4];
+        for at in 0..N {
+            bytes[at] += refill(&mut lanes[at], blocks[at].window(bytes[at]));
+        }
+        for at in 0..N {
+            let symbols = tables[at].symbols::<ALL_RANKS>(codes[at]);
+            store(&mut blocks[at].rounds[rounds], symbols);
+        }
+        rounds += 1;
+    }
+    for (block, lanes) in blocks.iter_mut().zip(lanes) {
+        store(block.states, lanes);
+    }
+    bytes.map(|bytes| Progress { rounds, bytes })
+}
+
+/// A [`PrefixLookup`] in registers.
+struct Tables {
+    lengths: [__m512i; 2],
+    first_ranks: [__m512i; 2],
+    tail_masks: [__m512i; 2],
+    symbols: [__m512i; 4],
+}
+
+impl Tables {
+    #[inline]
+    #[target_feature(enable = "avx512f,avx512bw")]
+    fn new(lookup: &PrefixLookup) -> Self {
+        let mask = |length: u8| (group_size(length.into()) - 1) as u8;
+        Self {
+            lengths: load(&lookup.lengths),
+            first_ranks: load(&lookup.ranks),
+            tail_masks: load(&lookup.lengths.map(mask)),
+            symbols: load(&lookup.symbols),
+        }
+    }
+
+    /// Only the lengths are on the path from one round to the next; the codes are set aside.
+    #[inline]
+    #[target_feature(enable = "avx512f,avx512bw,avx512vbmi,avx512vbmi2")]
+    fn take_codes(&self, lanes: &mut [__m512i; 4]) -> [__m512i; 4] {
+        let ([short, long], mut codes) = (self.lengths, [_mm512_setzero_si512(); 4]);
         for _ in 0..4 {
             for (state, codes) in lanes.iter_mut().zip(&mut codes) {
-                let length =
-                    _mm512_maskz_permutex2var_epi8(LOW_BYTES, short_lengths, *state, long_lengths);
+                let length = _mm512_maskz_permutex2var_epi8(LOW_BYTES, short, *state, long);
                 *codes = _mm512_shrdi_epi64::<16>(*codes, *state);
                 *state = _mm512_srlv_epi64(*state, length);
             }
         }
-        for state in &mut lanes {
-            let free = _mm512_lzcnt_epi64(*state);
-            let arriving = low_bytes(free);
-            // SAFETY: a window was left at the round's start, and it covers this load.
-            let bytes = unsafe { _mm512_loadu_si512(stream.as_ptr().add(done.bytes).cast()) };
-            let shifted = _mm512_sllv_epi64(*state, _mm512_and_si512(free, _mm512_set1_epi64(56)));
-            *state = _mm512_mask_expand_epi8(shifted, arriving, bytes);
-            done.bytes += arriving.count_ones() as usize;
-        }
-        for (half, out) in round.as_chunks_mut::<64>().0.iter_mut().enumerate() {
-            let (a, b) = (codes[2 * half], codes[2 * half + 1]);
-            let prefixes = look_up_128([a, b], even_bytes);
-            let tails = [
-                _mm512_srli_epi16::<{ PREFIX_BITS as u32 }>(a),
-                _mm512_srli_epi16::<{ PREFIX_BITS as u32 }>(b),
-            ];
+        codes
+    }
+
+    #[inline]
+    #[target_feature(enable = "avx512f,avx512bw,avx512vbmi")]
+    fn symbols<const ALL_RANKS: bool>(&self, [a, b, c, d]: [__m512i; 4]) -> [__m512i; 2] {
+        let even_bytes = bytes_from(|at| 2 * at);
+        let of_half = |codes: [__m512i; 2]| {
+            let prefixes = look_up_128(codes, even_bytes);
+            let tails = codes.map(|codes| _mm512_srli_epi16::<{ PREFIX_BITS as u32 }>(codes));
             let tails = _mm512_and_si512(
                 look_up_128(tails, even_bytes),
-                look_up_128(tail_masks, prefixes),
+                look_up_128(self.tail_masks, prefixes),
             );
-            let ranks = _mm512_adds_epu8(look_up_128(first_ranks, prefixes), tails);
-            store(
-                out,
-                [if ALL_RANKS {
-                    look_up_256(symbols, ranks)
-                } else {
-                    look_up_128([symbols[0], symbols[1]], ranks)
-                }],
-            );
-        }
-        done.rounds += 1;
+            let ranks = _mm512_adds_epu8(look_up_128(self.first_ranks, prefixes), tails);
+            match ALL_RANKS {
+                true => look_up_256(self.symbols, ranks),
+                false => look_up_128([self.symbols[0], self.symbols[1]], ranks),
+            }
+        };
+        [of_half([a, b]), of_half([c, d])]
     }
-    store(states, lanes);
-    done
+}
+
+/// Shifts whole bytes into each state, and returns how many it has used.
+#[inline]
+#[target_feature(enable = "avx512f,avx512bw,avx512cd,avx512vbmi,avx512vbmi2,popcnt")]
+fn refill(lanes: &mut [__m512i; 4], window: &[u8; WINDOW]) -> usize {
+    let mut used = 0;
+    for state in lanes {
+        let free = _mm512_lzcnt_epi64(*state);
+        let arriving = low_bytes(free);
+        // SAFETY: the registers before this one have used at most 64 bytes each, of a longer window.
+        let bytes = unsafe { _mm512_loadu_si512(window.as_ptr().add(used).cast()) };
+        let shifted = _mm512_sllv_epi64(*state, _mm512_and_si512(free, _mm512_set1_epi64(56)));
+        *state = _mm512_mask_expand_epi8(shifted, arriving, bytes);
+        used += arriving.count_ones() as usize;
+    }
+    used
 }

@@ -1,4 +1,4 @@
-//! The 32-lane bit layout. The kernels do the whole rounds; the edges of a block are done here.
+//! The 32-lane bit layout. The kernels do the whole rounds; a block's edges are packed here.
 //!
 //! A lane's state is its pending bits with a marker 1 above them, somewhere in the top byte. In a
 //! round, lane j takes the codes of symbols 4j to 4j+3 from the low end, then shifts in whole bytes
@@ -12,15 +12,14 @@ use super::table::{MAX_LENGTH, Table};
 #[cfg(target_arch = "x86_64")]
 use super::{avx2, avx512};
 use crate::cpu::{Isa, Kernel};
-use crate::error::Damage;
 
 pub(crate) const LANES: usize = 32;
 pub(super) const ROUND: usize = 4 * LANES;
-const STATES_LEN: usize = 8 * LANES;
+pub(super) const STATES_LEN: usize = 8 * LANES;
 
 /// A block's last bytes are not coded: packing starts from states that hold seven each.
 pub(crate) const CARRIED: usize = 7 * LANES;
-const MARKER: u64 = 1 << 56;
+pub(super) const MARKER: u64 = 1 << 56;
 
 /// About what the states cost over a single lane: their markers, and bytes carried at 8 bits.
 pub(crate) const LANE_OVERHEAD: usize = LANES + CARRIED / 4;
@@ -41,6 +40,30 @@ pub(super) type Round = [u8; ROUND];
 pub(super) struct Progress {
     pub(super) rounds: usize,
     pub(super) bytes: usize,
+}
+
+/// The whole rounds that are left of a block, for a kernel that unpacks several blocks in step.
+#[cfg(target_arch = "x86_64")]
+pub(super) struct Rest<'a> {
+    pub(super) lookup: &'a super::PrefixLookup,
+    pub(super) symbol_count: usize,
+    pub(super) states: &'a mut States,
+    pub(super) stream: &'a [u8],
+    pub(super) rounds: &'a mut [Round],
+}
+
+#[cfg(target_arch = "x86_64")]
+impl Rest<'_> {
+    /// Whether a kernel can go on after so many `rounds` and `bytes`.
+    #[inline(always)]
+    pub(super) fn has_round(&self, rounds: usize, bytes: usize) -> bool {
+        rounds < self.rounds.len() && self.stream[bytes..].len() >= WINDOW
+    }
+
+    #[inline(always)]
+    pub(super) fn window(&self, bytes: usize) -> &[u8; WINDOW] {
+        (self.stream[bytes..].first_chunk()).expect("it has a round")
+    }
 }
 
 /// Packs at least [`CARRIED`] `symbols`, which all have a code, into the end of `scratch`.
@@ -91,95 +114,4 @@ pub(crate) fn pack_lanes<'a>(
         .zip(states)
         .for_each(|(slot, state)| *slot = state.to_le_bytes());
     packed
-}
-
-/// Fills `symbols` from `packed`, which they must use up exactly.
-pub(crate) fn unpack_lanes(
-    kernel: Kernel,
-    table: &Table,
-    packed: &[u8],
-    symbols: &mut [u8],
-) -> Result<(), Damage> {
-    let (states, stream) = packed.split_at_checked(STATES_LEN).ok_or(Damage::Bits)?;
-    let mut states: States = std::array::from_fn(|lane| peek(states, 8 * lane));
-    let coded_length = symbols.len().checked_sub(CARRIED).ok_or(Damage::Block)?;
-    if states.iter().any(|&state| state < MARKER) {
-        return Err(Damage::Bits);
-    }
-    let (coded, carried) = symbols.split_at_mut(coded_length);
-    let (rounds, partial) = coded.as_chunks_mut::<ROUND>();
-    let lookup = table.prefix_lookup();
-    let mut position = match kernel.isa() {
-        #[cfg(target_arch = "x86_64")]
-        Isa::Avx512(cpu) => unpack_rounds(stream, rounds, |stream, rounds| {
-            avx512::unpack(
-                cpu,
-                &lookup,
-                table.symbol_count(),
-                &mut states,
-                stream,
-                rounds,
-            )
-        }),
-        #[cfg(target_arch = "x86_64")]
-        Isa::Avx2(cpu) => {
-            let rows = avx2::Rows::new(&lookup, table.symbol_count());
-            unpack_rounds(stream, rounds, |stream, rounds| {
-                avx2::unpack(cpu, &rows, &mut states, stream, rounds)
-            })
-        }
-        #[cfg(target_arch = "aarch64")]
-        Isa::Neon(cpu) => {
-            let rows = neon::Rows::new(&lookup);
-            unpack_rounds(stream, rounds, |stream, rounds| {
-                neon::unpack(cpu, &rows, &mut states, stream, rounds)
-            })
-        }
-        Isa::Portable => {
-            let mut flat = [0; _];
-            table.fill_flat_lookup(&mut flat);
-            unpack_rounds(stream, rounds, |stream, rounds| {
-                portable::unpack(&flat, &mut states, stream, rounds)
-            })
-        }
-    }?;
-    for (state, four) in states.iter_mut().zip(partial.chunks_mut(4)) {
-        for slot in four {
-            let (symbol, length) = lookup.decode(*state);
-            *slot = symbol;
-            *state >>= length;
-        }
-        let bits = state.leading_zeros() & 56;
-        *state = *state << bits | peek(stream, position) & !(u64::MAX << bits);
-        position += bits as usize / 8;
-    }
-    if position != stream.len() || states.iter().any(|state| state >> 56 != 1) {
-        return Err(Damage::Bits);
-    }
-    for (seven, state) in carried.as_chunks_mut::<7>().0.iter_mut().zip(states) {
-        seven.copy_from_slice(&state.to_le_bytes()[..7]);
-    }
-    Ok(())
-}
-
-/// Runs `kernel` over all the rounds, the last of them on a padded copy of the stream's end.
-/// Returns how many bytes they took.
-fn unpack_rounds(
-    stream: &[u8],
-    rounds: &mut [Round],
-    mut kernel: impl FnMut(&[u8], &mut [Round]) -> Progress,
-) -> Result<usize, Damage> {
-    let bulk = kernel(stream, rounds);
-    let (stream, rounds) = (&stream[bulk.bytes..], &mut rounds[bulk.rounds..]);
-    if rounds.is_empty() {
-        return Ok(bulk.bytes);
-    }
-    let mut padded = [0; 2 * WINDOW];
-    padded[..stream.len()].copy_from_slice(stream);
-    let end = kernel(&padded, rounds);
-    if end.rounds == rounds.len() {
-        Ok(bulk.bytes + end.bytes)
-    } else {
-        Err(Damage::Bits)
-    }
 }

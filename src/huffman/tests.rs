@@ -8,8 +8,18 @@ use super::lanes::ROUND;
 use super::table::{PREFIXES, group_prefixes, group_size};
 use super::*;
 use crate::cpu::Kernel;
+use crate::error::Damage;
 use crate::explain::Tree;
 use crate::proof::{Fenced, on_each_kernel, samples};
+
+fn unpack_lanes(
+    kernel: Kernel,
+    table: &Table,
+    packed: &[u8],
+    symbols: &mut [u8],
+) -> Result<(), Damage> {
+    Unpacker::run(kernel, |it| it.add(table.clone(), packed, symbols))
+}
 
 /// The fewest bits under the length limit and the prefix rule, by trying every number of groups.
 fn least_bits(counts: &[u32; 256]) -> u64 {
@@ -174,6 +184,39 @@ fn kernels_agree_at_every_length_around_a_rounds_edge() {
                 unpack_lanes(kernel, &table, &packed, &mut back).unwrap();
                 assert_eq!(back[..], symbols[..], "{} at {length}", kernel.name());
             }
+        }
+    }
+}
+
+/// A block that outlasts its partner goes on with the next one, and the last ends alone.
+#[test]
+fn blocks_of_any_lengths_and_tables_are_unpacked_in_step() {
+    let mut rng = Rng::with_seed(5);
+    for _ in 0..200 {
+        let blocks = Vec::from_iter((0..rng.usize(2..6)).map(|_| {
+            let (used, steepness, mut counts) = (rng.usize(2..=256), rng.u32(1..20), [0; 256]);
+            counts[..used].fill_with(|| 1 << rng.u32(..steepness));
+            let (table, length) = (table_for(counts), CARRIED + rng.usize(..24 * ROUND));
+            let symbols = Vec::from_iter((0..length).map(|_| rng.usize(..used) as u8));
+            let packed = pack_lanes(Kernel::PORTABLE, &table, &symbols, &mut Vec::new()).to_vec();
+            (table, symbols, packed)
+        }));
+        for (kernel, cut) in (Kernel::available().into_iter())
+            .flat_map(|kernel| [(kernel, None), (kernel, Some(rng.usize(..blocks.len())))])
+        {
+            let mut buffers = Vec::from_iter(blocks.iter().zip(0..).map(|(block, at)| {
+                let packed = &block.2[..block.2.len() - usize::from(cut == Some(at))];
+                let back = vec![0; block.1.len()];
+                (Fenced::from(packed), Fenced::from(&back[..]))
+            }));
+            let unpacked = Unpacker::run(kernel, |unpacker| {
+                (blocks.iter().zip(&mut buffers)).try_for_each(|(block, (packed, back))| {
+                    unpacker.add(block.0.clone(), packed, back)
+                })
+            });
+            assert_eq!(unpacked, cut.map_or(Ok(()), |_| Err(Damage::Bits)));
+            let is_right = |at: usize| buffers[at].1[..] == blocks[at].1[..];
+            assert!(cut.is_some() || (0..blocks.len()).all(is_right));
         }
     }
 }

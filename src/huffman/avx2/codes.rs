@@ -16,13 +16,13 @@ const SIBLINGS: usize = PREFIXES / 2;
 const SIBLING_ROWS: usize = SIBLINGS / 16;
 
 /// The decoding table, as shuffles take it.
-pub(in crate::huffman) struct Rows {
+pub(super) struct Rows {
     /// The first sibling's length, and the second's four bits above it.
     lengths: [__m256i; SIBLING_ROWS],
     /// The second sibling's first rank.
     ranks: [__m256i; SIBLING_ROWS],
     symbols: [__m256i; 16],
-    pub(super) last_rank: u8,
+    last_rank: u8,
 }
 
 pub(super) struct Code {
@@ -34,7 +34,8 @@ pub(super) struct Code {
 }
 
 impl Rows {
-    pub(in crate::huffman) fn new(lookup: &PrefixLookup, symbol_count: usize) -> Self {
+    #[inline(always)]
+    pub(super) fn new(lookup: &PrefixLookup, symbol_count: usize) -> Self {
         let both = |at: usize| lookup.lengths[at] | lookup.lengths[at + SIBLINGS] << 4;
         Self {
             lengths: from_fn(|first| row(|at| both(16 * first + at))),
@@ -64,9 +65,8 @@ impl Rows {
         }
     }
 
-    /// The last rank must be in the first `ROWS` rows.
     #[inline(always)]
-    pub(super) fn symbol<const ROWS: usize>(&self, cpu: Avx2, code: Code) -> __m256i {
+    pub(super) fn rank(&self, cpu: Avx2, code: Code) -> __m256i {
         // The first sibling's group lies before the second's, unless one short code covers both.
         let sizes = row(|length| u8::from(length >= PREFIX_BITS) * group_size(length) as u8);
         let masks = row(|length| (group_size(length) - 1) as u8);
@@ -78,9 +78,31 @@ impl Rows {
             let tail = _mm256_and_si256(code.tail, _mm256_shuffle_epi8(masks, code.length));
             // A code that a group lacks decodes as the last symbol.
             let last = _mm256_set1_epi8(self.last_rank as i8);
-            let rank = _mm256_min_epu8(_mm256_adds_epu8(group, tail), last);
-            pinned(Index::of(rank).look_up::<ROWS>(cpu, &self.symbols))
+            pinned(_mm256_min_epu8(_mm256_adds_epu8(group, tail), last))
         }
+    }
+
+    /// Each row costs a shuffle, so it looks at few more than the table has.
+    #[inline(always)]
+    pub(super) fn symbols(&self, cpu: Avx2, ranks: [__m256i; 4]) -> [__m256i; 4] {
+        match self.last_rank / 16 + 1 {
+            ..=2 => self.symbols_in::<2>(cpu, ranks),
+            3..=4 => self.symbols_in::<4>(cpu, ranks),
+            5 => self.symbols_in::<5>(cpu, ranks),
+            6 => self.symbols_in::<6>(cpu, ranks),
+            7..=8 => self.symbols_in::<8>(cpu, ranks),
+            9..=12 => self.symbols_in::<12>(cpu, ranks),
+            _ => self.symbols_in::<16>(cpu, ranks),
+        }
+    }
+
+    #[inline(always)]
+    fn symbols_in<const ROWS: usize>(&self, cpu: Avx2, mut ranks: [__m256i; 4]) -> [__m256i; 4] {
+        for ranks in &mut ranks {
+            // SAFETY: `cpu` proves the instruction set.
+            *ranks = unsafe { pinned(Index::of(*ranks).look_up::<ROWS>(cpu, &self.symbols)) };
+        }
+        ranks
     }
 }
 

@@ -10,7 +10,6 @@ mod unpack;
 use std::arch::asm;
 use std::arch::x86_64::*;
 
-pub(super) use self::codes::Rows;
 pub(super) use self::pack::pack;
 pub(super) use self::unpack::unpack;
 

@@ -27,6 +27,7 @@ static DEALS_FROM_END: [[u8; 16]; 64] = {
 };
 
 /// What each register takes from the stream. Its alignment also aligns the registers that are spilled.
+#[derive(Default)]
 #[repr(align(32))]
 pub(super) struct Plan {
     /// For the first pairs and for the second: where their entries start in their tables, in bytes.

@@ -1,81 +1,178 @@
-//! Unpacking with AVX2: a round's four codes, its symbols, and then the refill.
+//! Unpacking with AVX2: a round's four codes, their symbols, and then the refill.
 
 use std::arch::x86_64::*;
 use std::array::from_fn;
 use std::hint::black_box;
 
-use super::codes::{Code, Rows, Words};
-use super::refill::{BEHIND, Quads, counts, plan_refill, refill};
+use super::codes::{Rows, Words};
+use super::refill::{BEHIND, Plan, Quads, counts, plan_refill, refill};
 use super::{pinned, prefetch_ahead};
 use crate::cpu::{Avx2, cast};
-use crate::huffman::lanes::{Progress, Round, States, WINDOW};
+use crate::huffman::lanes::{Progress, Rest, Round, WINDOW};
 
-/// As [`crate::huffman::portable::unpack`].
-pub(in crate::huffman) fn unpack(
+/// As [`crate::huffman::portable::unpack`], for one block or two in step.
+pub(in crate::huffman) fn unpack<const N: usize>(
     cpu: Avx2,
-    rows: &Rows,
-    states: &mut States,
-    stream: &[u8],
-    rounds: &mut [Round],
-) -> Progress {
-    let unpack = match rows.last_rank / 16 + 1 {
-        ..=2 => unpack_rounds::<2>,
-        3..=4 => unpack_rounds::<4>,
-        5 => unpack_rounds::<5>,
-        6 => unpack_rounds::<6>,
-        7..=8 => unpack_rounds::<8>,
-        9..=12 => unpack_rounds::<12>,
-        _ => unpack_rounds::<16>,
-    };
+    blocks: [Rest<'_>; N],
+) -> [Progress; N] {
     // SAFETY: `cpu` proves the instruction set.
-    unsafe { unpack(cpu, rows, states, stream, rounds) }
+    unsafe { unpack_rounds(cpu, blocks) }
+}
+
+/// The results of a step for each of the `N` blocks. The compiler would not unroll a loop.
+macro_rules! each {
+    (|$at:ident| $step:expr) => {{
+        let $at = 0;
+        let mut results = [$step; N];
+        if let Some($at @ 1) = N.checked_sub(1) {
+            results[$at] = $step;
+        }
+        results
+    }};
 }
 
 #[target_feature(enable = "avx2,lzcnt")]
-fn unpack_rounds<const ROWS: usize>(
+fn unpack_rounds<const N: usize>(cpu: Avx2, blocks: [Rest<'_>; N]) -> [Progress; N] {
+    const { assert!(N <= 2) };
+    let mut decoders = blocks.each_ref().map(|block| Decoder::new(cpu, block));
+    // The registers cannot hold all this, and the compiler would choose badly what to spill. So it
+    // is kept in memory, and loaded anew after each `black_box`.
+    let decoders = black_box(&mut decoders);
+    let (mut rounds, mut bytes) = (0, [0; N]);
+    while (0..N).all(|at| blocks[at].has_round(rounds, bytes[at])) {
+        let words = each!(|at| decoders[at].take_early(0, decoders[at].first_words()));
+        let words = each!(|at| decoders[at].take_second(words[at]));
+        let words = each!(|at| decoders[at].take_early(2, words[at]));
+        each!(|at| decoders[at].take_last(words[at]));
+        black_box(());
+        each!(|at| decoders[at].write_symbols(&mut blocks[at].rounds[rounds]));
+        each!(|at| bytes[at] += decoders[at].refill(&blocks[at].stream[..bytes[at] + WINDOW]));
+        black_box(());
+        rounds += 1;
+    }
+    for (block, decoder) in blocks.into_iter().zip(decoders) {
+        *block.states = cast(decoder.quads);
+    }
+    bytes.map(|bytes| Progress { rounds, bytes })
+}
+
+/// A block's lanes within a round. Its vectors of bytes have one for each lane.
+struct Decoder {
     cpu: Avx2,
-    rows: &Rows,
-    states: &mut States,
-    stream: &[u8],
-    rounds: &mut [Round],
-) -> Progress {
-    let mut quads: Quads = cast(*states);
-    // AVX2 cannot count leading zeros, so they are kept count of.
-    let mut zeros: __m256i = cast(from_fn::<u8, 32, _>(|at| {
-        states[at % 16 / 2 * 4 + at / 16 * 2 + at % 2].leading_zeros() as u8
-    }));
-    let (mut done, mut start) = (Progress::default(), [0; BEHIND + WINDOW]);
-    for round in rounds {
-        let Some(window) = stream[done.bytes..].first_chunk::<WINDOW>() else {
-            break;
+    rows: Rows,
+    quads: Quads,
+    /// AVX2 cannot count leading zeros, so they are kept count of.
+    zeros: __m256i,
+    ranks: [__m256i; 4],
+    /// The bits of the round's codes so far, and those that will replace them.
+    taken: __m256i,
+    arriving: __m256i,
+    plan: Plan,
+}
+
+impl Decoder {
+    #[inline(always)]
+    fn new(cpu: Avx2, block: &Rest<'_>) -> Self {
+        let lane = |at: usize| block.states[at % 16 / 2 * 4 + at / 16 * 2 + at % 2];
+        let nothing = cast([0u8; 32]);
+        Self {
+            cpu,
+            rows: Rows::new(block.lookup, block.symbol_count),
+            quads: cast(*block.states),
+            zeros: cast(from_fn::<u8, 32, _>(|at| lane(at).leading_zeros() as u8)),
+            ranks: [nothing; 4],
+            taken: nothing,
+            arriving: nothing,
+            plan: Plan::default(),
+        }
+    }
+
+    #[inline(always)]
+    fn first_words(&self) -> Words {
+        // SAFETY: the token proves the instruction set.
+        unsafe { doubled(narrow(&self.quads)) }
+    }
+
+    /// Takes code 0 or 2, and returns the words of the next. They come before the rank, which can wait.
+    #[inline(always)]
+    fn take_early(&mut self, index: usize, words: Words) -> Words {
+        let code = self.rows.read(self.cpu, words);
+        // SAFETY: the token proves the instruction set.
+        let words = unsafe {
+            self.taken = match index {
+                0 => code.length,
+                _ => _mm256_add_epi8(self.taken, code.length),
+            };
+            pass(words, code.length)
+        };
+        self.ranks[index] = self.rows.rank(self.cpu, code);
+        words
+    }
+
+    #[inline(always)]
+    fn take_second(&mut self, words: Words) -> Words {
+        let code = self.rows.read(self.cpu, words);
+        // SAFETY: the token proves the instruction set.
+        let words = unsafe {
+            self.taken = _mm256_add_epi8(self.taken, code.length);
+            later_words(&self.quads, self.taken)
+        };
+        self.ranks[1] = self.rows.rank(self.cpu, code);
+        words
+    }
+
+    #[inline(always)]
+    fn take_last(&mut self, words: Words) {
+        let code = self.rows.read(self.cpu, words);
+        // SAFETY: the token proves the instruction set.
+        unsafe {
+            self.taken = _mm256_add_epi8(self.taken, code.length);
+            let free = _mm256_add_epi8(self.zeros, self.taken);
+            self.zeros = _mm256_and_si256(free, _mm256_set1_epi8(7));
+            self.arriving = _mm256_xor_si256(free, self.zeros);
+            self.plan = plan_refill(self.arriving);
+        }
+        self.ranks[3] = self.rows.rank(self.cpu, code);
+    }
+
+    #[inline(always)]
+    fn write_symbols(&self, round: &mut Round) {
+        // SAFETY: the token proves the instruction set.
+        let ranks = unsafe { interleave(self.ranks) };
+        *round = cast(self.rows.symbols(self.cpu, ranks));
+    }
+
+    /// Takes bytes from the window that `stream` ends in, and returns how many.
+    #[inline(always)]
+    fn refill(&mut self, stream: &[u8]) -> usize {
+        let mut start;
+        // Only the first rounds lack the bytes behind them.
+        let window = match stream.last_chunk() {
+            Some(window) => window,
+            None => {
+                start = [0; BEHIND + WINDOW];
+                start[BEHIND + WINDOW - stream.len()..].copy_from_slice(stream);
+                &start
+            }
         };
         prefetch_ahead(window);
-        // Only the first rounds lack the bytes behind them.
-        let window = (stream[..done.bytes + WINDOW].last_chunk()).unwrap_or_else(|| {
-            start[BEHIND..].copy_from_slice(window);
-            &start
-        });
-        let words = narrow(&quads).map(|words| _mm256_add_epi32(words, words));
-        let (a, b, early) = take_two::<ROWS>(cpu, rows, words);
-        let passed = _mm256_sub_epi8(early, _mm256_set1_epi8(1));
-        let later = from_fn(|at| _mm256_srlv_epi64(quads[at], counts::<2>(passed, 2 * at)));
-        let words = narrow(&later).map(|words| pinned(words));
-        let b = rows.symbol::<ROWS>(cpu, b);
-        let (c, d, late) = take_two::<ROWS>(cpu, rows, words);
-
-        let taken = _mm256_add_epi8(early, late);
-        let free = _mm256_add_epi8(zeros, taken);
-        zeros = _mm256_and_si256(free, _mm256_set1_epi8(7));
-        let arriving = _mm256_xor_si256(free, zeros);
-        let plan = plan_refill(arriving);
-        // Kept in memory: loads are cheaper than the extractions that the compiler would prefer.
-        let plan = black_box(&plan);
-        *round = cast(interleave([a, b, c, rows.symbol::<ROWS>(cpu, d)]));
-        done.bytes += refill(&mut quads, taken, arriving, plan, window);
-        done.rounds += 1;
+        // SAFETY: the token proves the instruction set.
+        unsafe {
+            refill(
+                &mut self.quads,
+                self.taken,
+                self.arriving,
+                &self.plan,
+                window,
+            )
+        }
     }
-    *states = cast(quads);
-    done
+}
+
+#[inline]
+#[target_feature(enable = "avx2")]
+fn doubled(words: Words) -> Words {
+    words.map(|words| _mm256_add_epi32(words, words))
 }
 
 /// The low 32 bits of each state.
@@ -88,28 +185,23 @@ fn narrow(quads: &Quads) -> Words {
     })
 }
 
-/// Each lane's next symbol, the code behind it, and the length of both.
-#[inline(always)]
-fn take_two<const ROWS: usize>(
-    cpu: Avx2,
-    rows: &Rows,
-    mut words: Words,
-) -> (__m256i, Code, __m256i) {
-    // SAFETY: `cpu` proves the instruction set.
-    unsafe {
-        let first = rows.read(cpu, words);
-        let length = first.length;
-        for (at, words) in words.iter_mut().enumerate() {
-            *words = pinned(_mm256_srlv_epi32(*words, counts::<4>(length, 4 * at)));
-        }
-        let symbol = rows.symbol::<ROWS>(cpu, first);
-        let second = rows.read(cpu, words);
-        let length = _mm256_add_epi8(length, second.length);
-        (symbol, second, length)
-    }
+/// The `words` behind their first code, which has this `length`.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn pass(words: Words, length: __m256i) -> Words {
+    from_fn(|at| pinned(_mm256_srlv_epi32(words[at], counts::<4>(length, 4 * at))))
 }
 
-/// From one symbol of every lane in a register to each lane's four in a row.
+/// The words behind the states' first two codes, which have this `length`.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn later_words(quads: &Quads, length: __m256i) -> Words {
+    let passed = _mm256_sub_epi8(length, _mm256_set1_epi8(1));
+    let later = from_fn(|at| _mm256_srlv_epi64(quads[at], counts::<2>(passed, 2 * at)));
+    narrow(&later).map(|words| pinned(words))
+}
+
+/// From one rank of every lane in a register to each lane's four in a row.
 #[inline]
 #[target_feature(enable = "avx2")]
 fn interleave([a, b, c, d]: [__m256i; 4]) -> [__m256i; 4] {
