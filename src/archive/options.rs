@@ -10,8 +10,8 @@ use super::report::Warning;
 use super::shard::Shard;
 use crate::os::{self, Timestamp};
 
-/// What a thread can have open: two directories, a file that it reads or writes and one it shares.
-const FILES_PER_THREAD: u64 = 4;
+/// What a thread can have open: two directories, and two files, each with its directory and its basis.
+const FILES_PER_THREAD: u64 = 8;
 /// Left to the standard streams, the runtime, the archive and the steps that are done in order.
 const RESERVED_FILES: u64 = 32;
 

@@ -132,6 +132,29 @@ fn five_thousand_files_need_only_64_descriptors() {
     );
 }
 
+/// They are written out of turn, and links and later namesakes must wait for them.
+#[test]
+fn files_that_span_frames_come_back_on_many_threads() {
+    let scratch = Scratch::new();
+    for number in 0..24 {
+        let content = noise(MIB / 3 + number * 130_000, number as u64);
+        scratch.write(format!("tree/{number}"), content);
+        let sparse = File::create(scratch.path(format!("tree/{number}-sparse"))).unwrap();
+        for offset in [0, MIB as u64, 3 * MIB as u64] {
+            sparse.write_all_at(&noise(5000, offset), offset).unwrap();
+        }
+    }
+    let script = "ln tree/3 tree/3-link; ln tree/22 tree/22-link
+                  huffar create old.hfr tree; cp tree/12 tree/0; huffar create new.hfr tree/0
+                  ulimit -n 96; cat old.hfr new.hfr | huffar extract -T8 - -C out
+                  touch -r tree out/tree";
+    scratch.shell(script).succeeds();
+    assert_same(
+        &snapshot(scratch.path("tree")),
+        &snapshot(scratch.path("out/tree")),
+    );
+}
+
 #[test]
 fn other_files_stay_and_a_clash_needs_force() {
     let scratch = Scratch::new();

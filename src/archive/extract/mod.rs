@@ -1,7 +1,7 @@
 //! Restores members into a directory, compares them with one, or writes their content one after the other.
 //!
 //! One worker at a time parses a frame and does what must be done in order: directories, links, and
-//! files that span frames. It then creates the frame's other files while the next worker has its turn.
+//! opening a file that spans frames. It then writes the frame's files while the next worker has its turn.
 
 mod attributes;
 mod basis;
@@ -12,6 +12,7 @@ mod destination;
 mod directories;
 mod names;
 mod router;
+mod spanning;
 mod spelling;
 mod spool;
 mod tree;

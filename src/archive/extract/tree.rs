@@ -1,8 +1,8 @@
 //! Restores members below a directory, with the result that doing them one by one would have.
 
 use std::collections::HashSet;
-use std::io::{self, Write};
-use std::mem;
+use std::sync::Arc;
+use std::{io, mem};
 
 use bytes::Bytes;
 
@@ -14,20 +14,26 @@ use super::directories::Directories;
 use super::missing_start;
 use super::names::{Key, Names};
 use super::router::Target;
+use super::spanning::{Spanning, Step};
 use crate::archive::cursor::Cursor;
 use crate::archive::error::Result;
 use crate::archive::member::{Member, MemberKind};
 use crate::archive::report::Cause;
 use crate::archive::scan::Visitor;
 use crate::archive::tar::Entry;
+use crate::format::MAX_FRAME;
 use crate::io::schedule::{FollowUp, Turns, lock};
-use crate::os::{self, FileType, Identity, Node, Staged};
+use crate::os::{self, FileType, Identity, Node};
+
+/// A frame leaves so many files open for its batch: as a rule its first and its last.
+const SPANNING: usize = 2;
 
 /// The file in progress.
+#[expect(clippy::large_enum_variant, reason = "there is only one")]
 enum Current {
     /// None of its content has come, so it may yet come in one piece.
     Waiting(PendingMember),
-    Open(PendingMember, Staged),
+    Open(Arc<Spanning>),
 }
 
 pub(super) struct Tree<'a> {
@@ -38,12 +44,13 @@ pub(super) struct Tree<'a> {
     /// The members so far that are no directories, whether they are done, in flight or failed.
     claimed: Names,
     current: Option<Current>,
-    /// What the file in progress is a patch to.
-    basis: Option<Basis>,
+    /// A longer file is written in turn: it fills all frames in flight, whose threads would only wait.
+    longest_out_of_turn: u64,
     /// The files with several names that have been left in place for a member.
     kept: HashSet<Identity>,
     /// This frame's whole files.
     batch: Vec<(PendingMember, Bytes)>,
+    spanning: Vec<Arc<Spanning>>,
     /// One for each batch.
     turns: Turns,
     has_noted_set_id: bool,
@@ -51,6 +58,7 @@ pub(super) struct Tree<'a> {
 
 impl<'a> Tree<'a> {
     pub(super) fn new(destination: &'a Destination<'a>, policy: Policy<'a>) -> Self {
+        let threads = destination.options.within_file_limit().thread_count();
         Self {
             destination,
             policy,
@@ -58,9 +66,10 @@ impl<'a> Tree<'a> {
             directories: Directories::new(destination),
             claimed: Names::new(),
             current: None,
-            basis: None,
+            longest_out_of_turn: (2 * threads * MAX_FRAME) as u64,
             kept: HashSet::new(),
             batch: Vec::new(),
+            spanning: Vec::new(),
             turns: Turns::default(),
             has_noted_set_id: false,
         }
@@ -111,7 +120,7 @@ impl<'a> Tree<'a> {
                 let staged = self
                     .destination
                     .stage(&mut self.cursor, &pending, omitted)?;
-                self.current = Some(Current::Open(pending, staged));
+                self.current = Some(Current::Open(Spanning::new(pending, staged, None).into()));
             }
             MemberKind::File if member.size == 0 => self.batch.push((pending, Bytes::new())),
             MemberKind::File => self.current = Some(Current::Waiting(pending)),
@@ -140,7 +149,8 @@ impl<'a> Tree<'a> {
             return Ok(());
         }
         let staged = destination.stage(&mut self.cursor, &pending, omitted)?;
-        (self.current, self.basis) = (Some(Current::Open(pending, staged)), Some(basis));
+        let file = Spanning::new(pending, staged, Some(basis));
+        self.current = Some(Current::Open(file.into()));
         Ok(())
     }
 
@@ -169,24 +179,32 @@ impl<'a> Tree<'a> {
         Ok(())
     }
 
-    /// Runs a step on the open file, and opens it first if it must. After a failure it is gone.
-    fn with_file(
-        &mut self,
-        step: impl FnOnce(&mut Cursor<'a>, &PendingMember, Staged) -> io::Result<Option<Staged>>,
-    ) -> Result<()> {
-        let (staged, pending) = match self.current.take() {
+    /// Has a step taken on the file in progress, and opens it first if it must.
+    fn queue(&mut self, step: Step) -> Result<()> {
+        let file = match self.current.take() {
             None => return Ok(()),
-            Some(Current::Open(pending, staged)) => (Ok(staged), pending),
-            Some(Current::Waiting(pending)) => (
-                self.destination.stage(&mut self.cursor, &pending, 0),
-                pending,
-            ),
+            Some(Current::Open(file)) => file,
+            Some(Current::Waiting(pending)) => {
+                match self.destination.stage(&mut self.cursor, &pending, 0) {
+                    Ok(staged) => Spanning::new(pending, staged, None).into(),
+                    Err(error) => return self.destination.fail(&pending.member.name, error),
+                }
+            }
         };
-        match staged.and_then(|staged| step(&mut self.cursor, &pending, staged)) {
-            Ok(staged) => self.current = staged.map(|staged| Current::Open(pending, staged)),
-            Err(error) => self.destination.fail(&pending.member.name, error)?,
+        if !matches!(step, Step::Complete) {
+            self.current = Some(Current::Open(Arc::clone(&file)));
         }
-        Ok(())
+        file.queue(step);
+        if (self.spanning.last()).is_some_and(|last| Arc::ptr_eq(last, &file)) {
+            Ok(())
+        } else if self.spanning.len() < SPANNING
+            && file.pending.member.size <= self.longest_out_of_turn
+        {
+            self.spanning.push(file);
+            Ok(())
+        } else {
+            file.work_off(self.destination, &mut self.cursor)
+        }
     }
 }
 
@@ -233,42 +251,26 @@ impl<'a> Visitor for Tree<'a> {
             self.batch.push((pending, bytes));
             return Ok(());
         }
-        let (mut basis, options) = (self.basis.take(), &self.destination.options.stream);
-        let written = self.with_file(|_, _, mut staged| {
-            if let Some(basis) = &mut basis {
-                basis.supply(
-                    &mut staged.sink,
-                    offset..offset + bytes.len() as u64,
-                    options,
-                )?;
-            }
-            staged.sink.skip_to(offset)?;
-            staged.sink.write_all(&bytes).map(|()| Some(staged))
-        });
-        self.basis = basis;
-        written
+        self.queue(Step::Write(bytes, offset))
     }
 
     fn end(&mut self) -> Result<()> {
-        let (destination, basis) = (self.destination, self.basis.take());
-        self.with_file(|cursor, pending, mut staged| {
-            if let Some(basis) = basis {
-                basis.finish(&mut staged.sink, &destination.options.stream)?;
-            }
-            destination.complete(cursor, pending, staged).map(|()| None)
-        })
+        self.queue(Step::Complete)
     }
 
     fn abandon(&mut self) {
-        self.basis = None;
-        if let Some(Current::Waiting(file) | Current::Open(file, _)) = self.current.take() {
-            lock(&self.destination.failed).insert(Key::of(&file.member.name));
-        }
+        let key = match self.current.take() {
+            None => return,
+            Some(Current::Waiting(pending)) => Key::of(&pending.member.name),
+            Some(Current::Open(file)) => Key::of(&file.pending.member.name),
+        };
+        lock(&self.destination.failed).insert(key);
     }
 
     fn pause(&mut self) -> Batch<'a> {
         Batch {
             destination: self.destination,
+            spanning: mem::take(&mut self.spanning),
             files: mem::take(&mut self.batch),
             _turn: self.turns.next(),
         }
