@@ -85,25 +85,39 @@ impl Coder {
     }
 }
 
-static NANOSECONDS_IN_TURNS: AtomicU64 = AtomicU64::new(0);
-
-/// How long all frames have spent in steps that they must take in order, since the last call.
-pub fn take_time_in_turns() -> Duration {
-    Duration::from_nanos(NANOSECONDS_IN_TURNS.swap(0, Relaxed))
+/// A step that jobs must take one at a time.
+#[derive(Debug, Clone, Copy)]
+pub enum Serial {
+    /// Taking the next job: from a pipe, its bytes too.
+    Reading,
+    /// Using what frames share.
+    Turns,
+    /// Giving a result its place, and writing it.
+    Delivery,
 }
 
-/// Counts until it is dropped.
-pub(crate) struct TurnTimer(Instant);
+static NANOSECONDS: [AtomicU64; Serial::ALL.len()] = [const { AtomicU64::new(0) }; _];
 
-impl TurnTimer {
-    pub(crate) fn start() -> Self {
-        Self(Instant::now())
+impl Serial {
+    /// In the order that a job takes them.
+    pub const ALL: [Self; 3] = [Self::Reading, Self::Turns, Self::Delivery];
+
+    pub(crate) fn start(self) -> Timer {
+        Timer(self, Instant::now())
     }
 }
 
-impl Drop for TurnTimer {
+/// How long all jobs have spent in `step`, since the last call.
+pub fn take_serial_time(step: Serial) -> Duration {
+    Duration::from_nanos(NANOSECONDS[step as usize].swap(0, Relaxed))
+}
+
+/// Counts until it is dropped.
+pub(crate) struct Timer(Serial, Instant);
+
+impl Drop for Timer {
     fn drop(&mut self) {
-        NANOSECONDS_IN_TURNS.fetch_add(self.0.elapsed().as_nanos() as u64, Relaxed);
+        NANOSECONDS[self.0 as usize].fetch_add(self.1.elapsed().as_nanos() as u64, Relaxed);
     }
 }
 

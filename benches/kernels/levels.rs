@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use huffar::internals::take_time_in_turns;
+use huffar::internals::{Serial, take_serial_time};
 use huffar::{Compressor, Decompressor, Options, compress_bound};
 
 use crate::Sample;
@@ -63,12 +63,12 @@ fn race(bytes: &[u8]) -> (f64, [f64; 5]) {
                 .expect("zstd works"),
         }
     });
-    take_time_in_turns();
+    take_serial_time(Serial::Turns);
     let start = Instant::now();
     ours[0]
         .compress_into(bytes, &mut packed[0])
         .expect("there is room");
-    let turns = take_time_in_turns().div_duration_f64(start.elapsed());
+    let turns = take_serial_time(Serial::Turns).div_duration_f64(start.elapsed());
 
     let (mut peer, mut ours) = (
         zstd::bulk::Decompressor::new().expect("zstd works"),

@@ -107,7 +107,7 @@ pub(crate) struct Turn {
     order: Arc<Order<()>>,
     ticket: u64,
     #[cfg(feature = "internals")]
-    timer: std::sync::OnceLock<crate::internals::TurnTimer>,
+    timer: std::sync::OnceLock<crate::internals::Timer>,
 }
 
 impl Turn {
@@ -115,7 +115,8 @@ impl Turn {
     pub(crate) fn wait(&self) {
         self.pass_finished(self.ticket.checked_sub(1));
         #[cfg(feature = "internals")]
-        self.timer.get_or_init(crate::internals::TurnTimer::start);
+        self.timer
+            .get_or_init(|| crate::internals::Serial::Turns.start());
     }
 
     fn pass_finished(&self, awaited: Option<u64>) {

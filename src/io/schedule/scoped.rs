@@ -148,7 +148,11 @@ where
     /// Delivers all that can be delivered, and at least until `awaited` has gone.
     fn deliver_finished(&self, awaited: Option<u64>) -> Result<(), E> {
         while let Some(done) = self.order.claim(awaited) {
-            let follow_up = lock(&self.deliver)(done?)?;
+            let follow_up = {
+                #[cfg(feature = "internals")]
+                let _timer = crate::internals::Serial::Delivery.start();
+                lock(&self.deliver)(done?)?
+            };
             self.order.pass();
             follow_up.run()?;
         }
@@ -157,6 +161,8 @@ where
 
     fn take(&self, worker: &mut State) -> Option<(u64, Result<Taken, E>)> {
         let mut taker = self.taker.lock().ok()?;
+        #[cfg(feature = "internals")]
+        let _timer = crate::internals::Serial::Reading.start();
         let ticket = taker.next_ticket.take()?;
         if self.stop.is_cancelled() {
             return Some((ticket, Err(Error::Cancelled.into())));
