@@ -1,6 +1,7 @@
 //! What the integration tests share: sample data, and running the program in a scratch directory.
 // Each test binary compiles this module for itself, and uses only a part of it.
 #![allow(dead_code)]
+#![cfg_attr(not(feature = "cli"), allow(unused_imports))]
 
 #[cfg(all(feature = "cli", target_os = "linux"))]
 pub mod fuse;
