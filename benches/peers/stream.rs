@@ -15,6 +15,7 @@ type Codec = (&'static str, &'static str);
 
 const HUFFAR: Codec = ("huffar -T2", "huffar -d -T2");
 const FASTEST: Codec = ("huffar -1 -T2", HUFFAR.1);
+const ONE_THREAD: Codec = ("huffar -1 -T1", "huffar -d -T1");
 const ZSTD: Codec = ("zstd -T2", "zstd -d");
 const ZSTD_FASTEST: Codec = ("zstd -1 -T2", ZSTD.1);
 const LZ4: Codec = ("lz4 -1", "lz4 -d");
@@ -32,7 +33,7 @@ fn silesia(bench: &Bench) {
         bench,
         "Silesia",
         "silesia/*",
-        &[FASTEST, ZSTD_FASTEST, LZ4, CAT],
+        &[FASTEST, ONE_THREAD, ZSTD_FASTEST, LZ4, CAT],
     );
 }
 
@@ -41,7 +42,7 @@ fn bf16(bench: &Bench) {
         bench,
         "bf16 weights",
         "weights/bf16.bin",
-        &[HUFFAR, FASTEST, ZSTD, LZ4, CAT],
+        &[HUFFAR, FASTEST, ONE_THREAD, ZSTD, ZSTD_FASTEST, CAT],
     );
 }
 

@@ -150,6 +150,22 @@ pub(super) enum Content<'a> {
     },
 }
 
+/// Where streams are: side by side in a buffer, or in the payload if they are one stored block.
+pub(super) struct Places<'a, const N: usize> {
+    lengths: [usize; N],
+    in_place: [Option<&'a [u8]>; N],
+}
+
+impl<'a, const N: usize> Places<'a, N> {
+    pub(super) fn streams(self, mut buffer: &'a [u8]) -> [&'a [u8]; N] {
+        std::array::from_fn(|at| {
+            let own;
+            (own, buffer) = buffer.split_at(self.lengths[at]);
+            self.in_place[at].unwrap_or(own)
+        })
+    }
+}
+
 /// Reads the blocks of one frame.
 #[derive(Clone)]
 pub(crate) struct BlockReader<'a> {
@@ -204,7 +220,7 @@ impl<'a> BlockReader<'a> {
         Unpacker::run(self.kernel, |unpacker| self.add_stream(stream, unpacker))
     }
 
-    /// The next streams, of these `lengths`: in `buffer`, or in place if they are one stored block.
+    /// The next streams, of these `lengths`.
     pub(super) fn read_streams<'b, const N: usize>(
         &mut self,
         lengths: [usize; N],
@@ -213,29 +229,35 @@ impl<'a> BlockReader<'a> {
     where
         'a: 'b,
     {
-        let (buffer, mut in_place) = (buffer.grown(lengths.iter().sum()), [None; N]);
-        let mut rest = &mut *buffer;
-        Unpacker::run(self.kernel, |unpacker| {
-            for (in_place, length) in in_place.iter_mut().zip(lengths) {
-                let own;
-                (own, rest) = std::mem::take(&mut rest).split_at_mut(length);
-                if length > 0
-                    && self.cursor.clone().length() == Some(length << 2 | STORED)
-                    && let Content::Stored(bytes) = self.next_block(length)?.content
-                {
-                    *in_place = Some(bytes);
-                } else {
-                    self.add_stream(own, unpacker)?;
-                }
-            }
-            Ok(())
-        })?;
-        let mut rest = &*buffer;
-        Ok(std::array::from_fn(|at| {
+        let buffer = buffer.grown(lengths.iter().sum());
+        let places = Unpacker::run(self.kernel, |it| self.add_streams(lengths, buffer, it))?;
+        Ok(places.streams(buffer))
+    }
+
+    /// As [`read_streams`](Self::read_streams), but leaves the blocks of 32 lanes to `unpacker`.
+    pub(super) fn add_streams<'b, const N: usize>(
+        &mut self,
+        lengths: [usize; N],
+        mut buffer: &'b mut [u8],
+        unpacker: &mut Unpacker<'b>,
+    ) -> Result<Places<'a, N>, Damage>
+    where
+        'a: 'b,
+    {
+        let mut in_place = [None; N];
+        for (in_place, length) in in_place.iter_mut().zip(lengths) {
             let own;
-            (own, rest) = rest.split_at(lengths[at]);
-            in_place[at].unwrap_or(own)
-        }))
+            (own, buffer) = buffer.split_at_mut(length);
+            if length > 0
+                && self.cursor.clone().length() == Some(length << 2 | STORED)
+                && let Content::Stored(bytes) = self.next_block(length)?.content
+            {
+                *in_place = Some(bytes);
+            } else {
+                self.add_stream(own, unpacker)?;
+            }
+        }
+        Ok(Places { lengths, in_place })
     }
 
     /// As [`read_into`](Self::read_into), but leaves the blocks of 32 lanes to `unpacker`.

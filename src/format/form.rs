@@ -20,12 +20,7 @@ pub(super) struct SectionHeader<'a> {
 
 pub(super) enum Form<'a> {
     Huffman,
-    /// With the bytes before the first value of the planes, and after the last.
-    Planes {
-        layout: Layout,
-        head: &'a [u8],
-        tail: &'a [u8],
-    },
+    Planes(Planes<'a>),
     Numbers {
         scheme: Scheme,
         outliers: usize,
@@ -35,6 +30,14 @@ pub(super) enum Form<'a> {
     },
     /// With the length of each stream.
     Matches(Format, [usize; STREAMS]),
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Planes<'a> {
+    pub(super) layout: Layout,
+    /// The bytes before the first value of the planes, and after the last.
+    pub(super) head: &'a [u8],
+    pub(super) tail: &'a [u8],
 }
 
 impl<'a> SectionHeader<'a> {
@@ -95,7 +98,7 @@ fn parse_planes<'a>(cursor: &mut Cursor<'a>, length: usize) -> Option<Form<'a>> 
     .filter(|layout| layout.values(length) > 0)?;
     let head = cursor.bytes(layout.head())?;
     let tail = cursor.bytes((length - head.len()) % width)?;
-    Some(Form::Planes { layout, head, tail })
+    Some(Form::Planes(Planes { layout, head, tail }))
 }
 
 pub(super) fn put_numbers(numbers: &Numbers, bytes: &[u8], out: &mut Vec<u8>) {

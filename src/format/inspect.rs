@@ -1,7 +1,7 @@
 //! What a frame's payload is made of, for people to look at. Nothing is unpacked.
 
 use super::block::{BlockReader, Content};
-use super::form::{Form, SectionHeader};
+use super::form::{Form, Planes, SectionHeader};
 use super::header::{Coding, FrameHeader};
 use super::message::Sizes;
 use super::payload::{Payload, unmask};
@@ -242,7 +242,7 @@ fn section(
             "huffman".into(),
             vec![("bytes".into(), length)],
         ),
-        Form::Planes { layout, .. } => {
+        Form::Planes(Planes { layout, .. }) => {
             let planes = (0..layout.width)
                 .map(plane)
                 .zip(layout.plane_lengths(length));
@@ -278,7 +278,7 @@ fn section(
         method,
         #[cfg(test)]
         layout: match header.form {
-            Form::Planes { layout, .. } => Some(layout),
+            Form::Planes(Planes { layout, .. }) => Some(layout),
             _ => None,
         },
         name: name + if preamble.is_filtered { ", x86" } else { "" },

@@ -2,11 +2,12 @@
 
 use super::block::{BlockReader, BlockWriter, write_stored};
 use super::cursor::put_length;
-use super::form::{Form, HUFFMAN, SectionHeader, put_matches, put_numbers, put_planes};
+use super::form::{Form, HUFFMAN, Planes, SectionHeader, put_matches, put_numbers, put_planes};
 use super::header::Coding;
 use crate::aligned::Aligned;
 use crate::cpu::Kernel;
 use crate::error::Damage;
+use crate::huffman::Unpacker;
 use crate::transform::matches::{self, Format, Links, Streams};
 use crate::transform::numbers::{self, Numbers};
 use crate::transform::{Chooser, Prepared, Recipe, planes};
@@ -194,18 +195,17 @@ impl SectionDecoder {
             let SectionHeader { length, form } =
                 SectionHeader::parse(&mut blocks.cursor, coding, body.len() - start)
                     .ok_or(Damage::Section)?;
-            let end = start + length;
+            let mut end = start + length;
             match form {
                 Form::Huffman => {
                     methods += MethodBytes::plain(length, blocks.read_into(&mut body[start..end])?)
                 }
-                Form::Planes { layout, head, tail } => {
-                    let lengths = layout.plane_lengths(length);
-                    let planes = blocks.read_streams(lengths, &mut self.streams)?;
-                    body[start..][..head.len()].copy_from_slice(head);
-                    body[end - tail.len()..end].copy_from_slice(tail);
-                    planes::merge(self.kernel, layout, &planes, &mut body[start..end]);
-                    methods.planes += length as u64;
+                Form::Planes(planes) => {
+                    let first = (planes, length);
+                    let filled =
+                        self.decode_planes(&mut blocks, coding, first, &mut body[start..])?;
+                    methods.planes += filled as u64;
+                    end = start + filled;
                 }
                 Form::Numbers {
                     scheme,
@@ -253,4 +253,58 @@ impl SectionDecoder {
             Err(Damage::Section)
         }
     }
+
+    /// Decodes a section of planes and its length into the start of `rest`, and returns how much it
+    /// has filled. Such a section often has only one coded block, so it takes the next along if it can.
+    fn decode_planes<'a>(
+        &mut self,
+        blocks: &mut BlockReader<'a>,
+        coding: Coding,
+        (first, length): (Planes<'a>, usize),
+        rest: &mut [u8],
+    ) -> Result<usize, Damage> {
+        let (early, late) = self.streams.grown(rest.len()).split_at_mut(length);
+        let (places, second) = Unpacker::run(self.kernel, |unpacker| {
+            let places = blocks.add_streams(first.layout.plane_lengths(length), early, unpacker)?;
+            let mut ahead = blocks.cursor.clone();
+            let Some(SectionHeader {
+                length,
+                form: Form::Planes(second),
+            }) = SectionHeader::parse(&mut ahead, coding, late.len())
+            else {
+                return Ok((places, None));
+            };
+            blocks.cursor = ahead;
+            let later = blocks.add_streams(second.layout.plane_lengths(length), late, unpacker)?;
+            Ok((places, Some((second, length, later))))
+        })?;
+        merge(
+            self.kernel,
+            first,
+            &places.streams(early),
+            &mut rest[..length],
+        );
+        let Some((second, more, places)) = second else {
+            return Ok(length);
+        };
+        merge(
+            self.kernel,
+            second,
+            &places.streams(late),
+            &mut rest[length..][..more],
+        );
+        Ok(length + more)
+    }
+}
+
+fn merge(
+    kernel: Kernel,
+    Planes { layout, head, tail }: Planes,
+    streams: &[&[u8]],
+    bytes: &mut [u8],
+) {
+    let end = bytes.len();
+    bytes[..head.len()].copy_from_slice(head);
+    bytes[end - tail.len()..].copy_from_slice(tail);
+    planes::merge(kernel, layout, streams, bytes);
 }
