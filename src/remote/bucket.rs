@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use http::HeaderMap;
+use http::{HeaderMap, Method};
 use object_store::aws::{
     AmazonS3, AmazonS3Builder, AmazonS3ConfigKey, AwsAuthorizer, AwsCredential,
     AwsCredentialProvider, Checksum,
@@ -11,7 +11,7 @@ use object_store::client::{HttpRequest, HttpRequestBody};
 use object_store::path::Path;
 use object_store::{ClientOptions, RetryConfig, StaticCredentialProvider};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
-use reqwest::{Request, Url};
+use reqwest::{Request, Response, Url};
 
 use super::settings::Settings;
 use super::transport::Transport;
@@ -121,18 +121,20 @@ impl Bucket {
         }
     }
 
-    /// A signed `GET` of the object, with `headers`.
-    pub(super) async fn get(&self, headers: HeaderMap) -> Result<Request> {
+    /// One attempt at a signed request for the object, with no body.
+    pub(super) async fn send(&self, method: Method, headers: HeaderMap) -> Result<Response> {
         let mut signed = HttpRequest::new(HttpRequestBody::empty());
+        *signed.method_mut() = method.clone();
         *signed.uri_mut() = self.url.as_str().parse().unwrap_or_default();
         *signed.headers_mut() = headers;
         if let Some(keys) = self.keys().await? {
             let authorizer = AwsAuthorizer::new(&keys, "s3", &self.region);
             (authorizer.try_authorize(&mut signed, None)).map_err(Error::of_store)?;
         }
-        let mut request = self.transport.get(self.url.clone())?;
+        let mut request = Request::new(method, self.url.clone());
         *request.headers_mut() = signed.into_parts().0.headers;
-        Ok(request)
+        let response = self.transport.send(request, Vec::new()).await?;
+        self.transport.success(response).await
     }
 }
 

@@ -29,6 +29,7 @@ mod object;
 mod options;
 mod origin;
 mod plan;
+mod remove;
 mod retry;
 mod settings;
 mod transport;
@@ -37,6 +38,7 @@ mod upload;
 pub use error::Error;
 pub use object::Object;
 pub use options::{Credentials, Options};
+pub use remove::remove;
 pub use upload::{AbortHandle, Upload};
 
 type Result<T, E = Error> = std::result::Result<T, E>;

@@ -8,7 +8,7 @@ use std::time::SystemTime;
 use http::header::{
     ACCEPT_ENCODING, CONTENT_RANGE, ETAG, IF_MATCH, LAST_MODIFIED, LOCATION, RANGE,
 };
-use http::{HeaderMap, HeaderValue, StatusCode};
+use http::{HeaderMap, HeaderValue, Method, StatusCode};
 use reqwest::{Response, Url};
 
 use super::bucket::Bucket;
@@ -119,10 +119,7 @@ impl Origin {
         let etag = pinned.and_then(Version::strong_etag);
         headers.extend(etag.map(|etag| (IF_MATCH, etag.clone())));
         let (url, target) = match self {
-            Self::S3(bucket) => {
-                let response = transport.send(bucket.get(headers).await?, Vec::new());
-                return success(transport, response.await?).await;
-            }
+            Self::S3(bucket) => return bucket.send(Method::GET, headers).await,
             Self::Web { url, target, .. } => (url, target),
         };
         let known = lock(target).clone();
@@ -151,13 +148,6 @@ fn headers(wanted: &Wanted) -> HeaderMap {
     headers
 }
 
-async fn success(transport: &Transport, response: Response) -> Result<Response> {
-    match response.status() {
-        StatusCode::OK | StatusCode::PARTIAL_CONTENT => Ok(response),
-        _ => Err(transport.refusal(response).await),
-    }
-}
-
 /// The answer at the end of the redirects from `url`, and its address.
 async fn follow(
     transport: &Transport,
@@ -172,7 +162,7 @@ async fn follow(
             Some(location) if response.status().is_redirection() => {
                 url = redirect(&url, &String::from_utf8_lossy(location.as_bytes()))?;
             }
-            _ => return Ok((success(transport, response).await?, url)),
+            _ => return Ok((transport.success(response).await?, url)),
         }
     }
     Err(Error::Protocol("redirects more than 10 times"))
@@ -204,7 +194,8 @@ impl Answer {
                 let (range, length) = range.ok_or(Error::Protocol("sends an invalid range"))?;
                 (range.start, Some(range.end), length)
             }
-            _ => (0, None, response.content_length()),
+            StatusCode::OK => (0, None, response.content_length()),
+            status => return Err(Error::of_refusal(status, response.headers(), b"")),
         };
         let version = Version {
             etag: response.headers().get(ETAG).cloned(),

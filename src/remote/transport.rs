@@ -181,8 +181,11 @@ impl Transport {
         Ok(body)
     }
 
-    /// Reads an answer that is no success. If that asks for a pause, it makes it.
-    pub(super) async fn refusal(&self, mut response: Response) -> Error {
+    /// Turns an answer that is no success into its error. If that asks for a pause, it makes it.
+    pub(super) async fn success(&self, mut response: Response) -> Result<Response> {
+        if response.status().is_success() {
+            return Ok(response);
+        }
         let body = self.short_body(&mut response).await.unwrap_or_default();
         let error = Error::of_refusal(response.status(), response.headers(), &body);
         let asked = response.headers().get(RETRY_AFTER);
@@ -190,7 +193,7 @@ impl Transport {
         if let Some(seconds) = seconds.filter(|_| error.is_transient()) {
             tokio::time::sleep(Duration::from_secs(seconds).min(self.timeout)).await;
         }
-        error
+        Err(error)
     }
 
     /// A request of `object_store`'s. None has a long answer.
@@ -204,10 +207,8 @@ impl Transport {
             (request.headers_mut()).insert(CONTENT_LENGTH, body.content_length().into());
         }
         let body = HttpResponseBody::new(body).bytes_stream().try_collect();
-        let mut response = self.send(request, body.await.unwrap_or_default()).await?;
-        if !response.status().is_success() {
-            return Err(self.refusal(response).await);
-        }
+        let response = self.send(request, body.await.unwrap_or_default()).await?;
+        let mut response = self.success(response).await?;
         let body = self.short_body(&mut response).await?;
         // S3 says 200 before it knows whether it can complete an upload.
         if memchr::memmem::find(&body, b"<Error>").is_some() {

@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::thread::sleep;
 use std::time::Duration;
 
-use huffar::remote::{Error, Upload};
+use huffar::remote::{Error, Upload, remove};
 
 use crate::common::{MIB, Run, Running, noise, prose, wait_until};
 use crate::server::Message;
@@ -264,4 +264,23 @@ fn an_object_that_is_replaced_in_the_store_is_an_error() {
     bucket.put("a", &huffar::compress(&noise(MIB, 2)));
     let read = huffar::io::decompress(object.unwrap().input(), Vec::new(), &Default::default());
     assert!(read.unwrap_err().to_string().contains("replaced"));
+}
+
+#[test]
+#[ignore = "needs MinIO"]
+fn an_object_is_removed_whether_or_not_it_is_there() {
+    let bucket = Bucket::new();
+    let (_proxy, mut client) = bucket.proxied(|request, number, minio| match number {
+        0 => Message::refusal(503, "SlowDown", ""),
+        2 => Message::refusal(404, "NoSuchKey", ""),
+        _ => request.forward(minio),
+    });
+    bucket.put("a", b"old");
+    for _ in 0..3 {
+        assert_eq!(remove(&bucket.url("a"), &client.options()), Ok(()));
+        assert_eq!(bucket.get("a"), None);
+    }
+    let options = client.set("AWS_SECRET_ACCESS_KEY", "wrong").options();
+    let refused = remove(&bucket.url("a"), &options);
+    assert!(matches!(refused, Err(Error::Denied(_))));
 }

@@ -23,6 +23,10 @@ pub(crate) fn open_if_there(url: &Url) -> Result<Option<Object>, Failure> {
     open(url).map(Some)
 }
 
+pub(crate) fn remove(url: &Url) -> Result<(), Failure> {
+    Err(refusal(url))
+}
+
 pub(crate) enum Object {}
 
 impl Object {

@@ -50,6 +50,11 @@ pub(crate) fn open_if_there(url: &Url) -> Result<Option<Object>, Failure> {
     }
 }
 
+/// Deletes an object. One that is not there is no error.
+pub(crate) fn remove(url: &Url) -> Result<(), Failure> {
+    remote::remove(&url.reveal()?, &options()).map_err(|error| failure(url, &error))
+}
+
 /// An upload that is aborted if it is dropped, or if a signal ends the process.
 #[derive(Debug)]
 pub(crate) struct Upload {
