@@ -1,6 +1,8 @@
 //! The settings for creating and reading archives.
 
+use std::collections::HashSet;
 use std::fmt;
+use std::fs::Metadata;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -8,7 +10,7 @@ use std::time::SystemTime;
 use super::member::Member;
 use super::report::Warning;
 use super::shard::Shard;
-use crate::os::{self, Timestamp};
+use crate::os::{self, Identity, Timestamp};
 
 /// What a thread can have open: two directories, and two files, each with its directory and its basis.
 const FILES_PER_THREAD: u64 = 8;
@@ -46,6 +48,8 @@ pub struct Options {
     pub(super) shard: Option<Shard>,
     pub(super) strip_components: usize,
     pub(crate) overwrite: bool,
+    /// Shared, since options are cloned often.
+    pub(super) spared: Arc<HashSet<Identity>>,
     pub(super) skip_existing: bool,
     pub(super) keep_newer: bool,
     pub(crate) owners: bool,
@@ -177,6 +181,14 @@ impl Options {
     /// Whether a member replaces what has its name already. A directory is never removed.
     pub fn overwrite(mut self, overwrite: bool) -> Self {
         self.overwrite = overwrite;
+        self
+    }
+
+    /// Keeps extraction from ever replacing this `file`, under any of its names, as it never replaces
+    /// the archive. It is for a volume, a sidecar or a key file, and can be given many times.
+    /// A member with such a name is a [loss](super::Cause::Spared).
+    pub fn spare(mut self, file: &Metadata) -> Self {
+        Arc::make_mut(&mut self.spared).extend(os::identity(file));
         self
     }
 

@@ -124,6 +124,9 @@ pub enum Cause {
     /// Something has the member's name already, and stays.
     #[error("not extracted: it exists already")]
     Exists,
+    /// The archive itself, or a file that is [spared](Options::spare), has the member's name and stays.
+    #[error("not extracted: it would replace the archive itself, or a file that is used with it")]
+    Spared,
     /// The member's name or its hard link's target holds `..`.
     #[error("refused: '..' would lead out of the directory")]
     Escapes,

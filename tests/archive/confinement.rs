@@ -236,3 +236,27 @@ fn the_output_limit_stops_large_files_holes_and_floods_of_members() {
         .exits(1);
     assert_eq!(files(scratch.path("flood")).len(), 1026);
 }
+
+#[test]
+fn a_spared_file_is_replaced_by_no_kind_of_member() {
+    use huffar::archive::{Cause, Options, blocking};
+    let scratch = Scratch::new();
+    let key = scratch.write("key", "secret").metadata().unwrap();
+    let tar = RawTar::default()
+        .file("other", "new")
+        .file("key", "first")
+        .file("key", &"x".repeat(3 << 20))
+        .symlink("key", "other")
+        .hard_link("key", "other")
+        .directory("key/")
+        .end();
+    for overwrite in [false, true] {
+        let options = (0..100_000).fold(Options::new(), |options, _| options.spare(&key));
+        let report = blocking::extract(&tar.0[..], scratch.root(), &options.overwrite(overwrite));
+        let warnings = report.unwrap().warnings;
+        assert_eq!(warnings.len(), 5, "{warnings:?}");
+        assert!((warnings.iter()).all(|it| it.is_loss() && matches!(it.cause(), Cause::Spared)));
+        assert_eq!(scratch.read("key"), b"secret");
+        assert_eq!(scratch.read("other"), b"new");
+    }
+}

@@ -33,7 +33,7 @@ pub(super) struct PendingMember {
 pub(super) struct Destination<'a> {
     root: Dir,
     path: &'a Path,
-    /// The archive being read, which no member may replace.
+    /// The archive being read, which is spared like the files that the options name.
     archive: Option<Identity>,
     /// Whether the root was made for this extraction.
     pub(super) is_new: bool,
@@ -80,9 +80,9 @@ impl<'a> Destination<'a> {
     /// What to do about the thing in `directory` that has the member's name.
     fn on_clash(&self, directory: &Dir, pending: &PendingMember) -> OnClash {
         let name = &pending.member.name;
-        let must_stay = || self.is_archive(directory, name) || self.other_spelling(name).is_some();
         match self.options.overwrite {
-            true if must_stay() => OnClash::Keep,
+            _ if self.is_spared(directory, name) => OnClash::Keep,
+            true if self.other_spelling(name).is_some() => OnClash::Keep,
             false if !pending.supersedes => self.placement.on_clash(name),
             _ => OnClash::Replace,
         }
@@ -101,9 +101,21 @@ impl<'a> Destination<'a> {
         on_clash
     }
 
-    fn is_archive(&self, directory: &Dir, name: &[u8]) -> bool {
-        let found = directory.find(os::split(name).1);
-        found.is_some_and(|found| self.archive == Some(found.identity))
+    fn is_spared(&self, directory: &Dir, name: &[u8]) -> bool {
+        directory.find(os::split(name).1).is_some_and(|found| {
+            self.archive == Some(found.identity) || self.options.spared.contains(&found.identity)
+        })
+    }
+
+    /// Why what has the `name` has not made way for its member.
+    fn clash(&self, name: &[u8]) -> Cause {
+        if (self.cursor().parent_of(name)).is_ok_and(|(home, _)| self.is_spared(home, name)) {
+            return Cause::Spared;
+        }
+        self.other_spelling(name).map_or(Cause::Exists, |existing| {
+            let existing = as_path(&existing).into();
+            Cause::CaseClash { existing }
+        })
     }
 
     /// What the file system calls the thing at `name`, if that differs in case.
@@ -188,10 +200,7 @@ impl<'a> Destination<'a> {
             Some(Errno::NOSPC | Errno::DQUOT | Errno::IO | Errno::ROFS) => {
                 return Err(self.error(name, error));
             }
-            Some(Errno::EXIST) => self.other_spelling(name).map_or(Cause::Exists, |existing| {
-                let existing = as_path(&existing).into();
-                Cause::CaseClash { existing }
-            }),
+            Some(Errno::EXIST) => self.clash(name),
             Some(Errno::NOTDIR | Errno::LOOP) => Cause::Obstructed,
             _ => Cause::Unwritable(error),
         };

@@ -88,7 +88,7 @@ pub(super) fn warning_options(common: &Common, archive: &str) -> Options {
 
 fn advice(warning: &Warning) -> &'static str {
     match warning.cause() {
-        Cause::Exists => "; -f replaces all but directories and the archive itself",
+        Cause::Exists => "; -f replaces all but directories",
         Cause::SetIdDropped => " (--set-id)",
         Cause::LinksLeadOut { .. } => {
             "; with -L (--dereference), what links point to is stored instead"
