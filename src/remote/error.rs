@@ -16,6 +16,9 @@ pub enum Error {
     /// Neither the variables nor the profile hold keys.
     #[error("no credentials were found")]
     NoCredentials,
+    /// This setting asks for keys from a role, a single sign-on or a program.
+    #[error("credentials from {0} are not supported")]
+    UnsupportedCredentials(&'static str),
     /// The metadata service gave no keys.
     #[error("the metadata service gave no credentials: {0}")]
     NoRole(Box<Self>),
@@ -34,6 +37,18 @@ pub enum Error {
     /// A session token or a signed URL is no longer valid.
     #[error("the credentials or the signed URL have expired")]
     Expired,
+    /// The object is in a storage class that cannot be read, such as Glacier.
+    #[error("it is in an archive storage class (InvalidObjectState), and must be restored first")]
+    Archived,
+    /// The server sends the object in this `Content-Encoding`, which was not asked for.
+    #[error("the server sends it with Content-Encoding: {0}, which was not asked for")]
+    Encoded(String),
+    /// The store has refused an upload as stores do that do not know its checksum.
+    #[error("{0}, and may not know CRC-64 checksums")]
+    ChecksumRefused(Box<Self>),
+    /// The upload would replace any object that has its key, and none can be looked for.
+    #[error("it may exist: these keys cannot look, and the store cannot refuse to replace it")]
+    MayExist,
     /// The object to upload is there already.
     #[error("already exists")]
     Exists,
@@ -92,6 +107,7 @@ impl Error {
         let has_expired = element(&body, "Message").is_some_and(|it| it.contains("expired"));
         match (status.as_u16(), code) {
             (_, "NoSuchBucket") => Self::NoBucket,
+            (_, "InvalidObjectState") => Self::Archived,
             (_, "ExpiredToken" | "TokenRefreshRequired") => Self::Expired,
             (400..=403, _) if has_expired => Self::Expired,
             (_, "PermanentRedirect" | "TemporaryRedirect" | "InvalidRegion")
@@ -120,24 +136,61 @@ impl Error {
     }
 
     pub(super) fn has_code(&self, wanted: &str) -> bool {
-        matches!(self, Self::Status { code, .. } if code == wanted)
+        match self {
+            Self::Status { code, .. } => code == wanted,
+            Self::Denied(words) => words.split_once(' ').is_some_and(|it| it.1 == wanted),
+            _ => false,
+        }
+    }
+
+    /// Google says this with status 400.
+    pub(super) fn is_not_implemented(&self) -> bool {
+        self.has_status(501) || self.has_code("NotImplemented")
+    }
+
+    pub(super) fn is_failed_condition(&self) -> bool {
+        self.has_status(412) || self.has_code("PreconditionFailed")
+    }
+
+    /// Stores have no common code for a checksum that they do not know.
+    pub(super) fn may_refuse_checksum(&self) -> bool {
+        const CODES: [&str; 5] = [
+            "",
+            "BadRequest",
+            "InvalidArgument",
+            "InvalidRequest",
+            "NotImplemented",
+        ];
+        const WORDS: [&str; 4] = ["Checksum", "Digest", "SHA256", "Unsupported"];
+        matches!(self, Self::Status { status: 400 | 501, code }
+            if CODES.contains(&code.as_str()) || WORDS.iter().any(|it| code.contains(it)))
     }
 
     /// Whether another attempt may succeed.
     pub(super) fn is_transient(&self) -> bool {
         /// The last three say that a part was cut or spoilt on its way.
-        const CODES: [&str; 6] = [
+        const CODES: [&str; 11] = [
             "InternalError",
+            "OperationAborted",
+            "PriorRequestNotComplete",
+            "RequestLimitExceeded",
+            "TooManyRequestsException",
             "SlowDown",
+            "RequestTimeoutException",
             "RequestTimeout",
             "IncompleteBody",
             "BadDigest",
             "XAmzContentChecksumMismatch",
         ];
         match self {
-            Self::Status { status, code } => {
-                matches!(status, 408 | 429 | 500 | 502..=504) || CODES.contains(&code.as_str())
-            }
+            _ if self.is_not_implemented() || self.is_failed_condition() => false,
+            Self::Status { status, code } => match status {
+                // An error that came up after the status had been sent.
+                200 => code != "NoSuchUpload",
+                505 => false,
+                408 | 429 | 500..=599 => true,
+                _ => CODES.contains(&code.as_str()) || code.contains("Throttl"),
+            },
             Self::NoRole(cause) => cause.is_transient(),
             _ => matches!(self, Self::Unreachable(_) | Self::Broken(_) | Self::Silent),
         }
@@ -150,8 +203,8 @@ fn element<'a>(xml: &'a str, name: &str) -> Option<&'a str> {
 }
 
 fn is_word(text: &&str) -> bool {
-    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || byte == b'-';
-    (1..=48).contains(&text.len()) && text.bytes().all(is_plain)
+    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-._".contains(&byte);
+    (1..=64).contains(&text.len()) && text.bytes().all(is_plain)
 }
 
 /// The error and its causes.
@@ -166,7 +219,10 @@ impl From<Error> for io::Error {
         let kind = match error {
             Error::Invalid(_) => ErrorKind::InvalidInput,
             Error::NoBucket | Error::NotFound => ErrorKind::NotFound,
-            Error::Denied(_) | Error::Expired | Error::NoCredentials => ErrorKind::PermissionDenied,
+            Error::Denied(_)
+            | Error::Expired
+            | Error::NoCredentials
+            | Error::UnsupportedCredentials(_) => ErrorKind::PermissionDenied,
             Error::Exists => ErrorKind::AlreadyExists,
             Error::Silent => ErrorKind::TimedOut,
             Error::TooManyParts => ErrorKind::FileTooLarge,
