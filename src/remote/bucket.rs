@@ -28,6 +28,8 @@ const RESERVED: &AsciiSet = &NON_ALPHANUMERIC
 pub(super) struct Bucket {
     pub(super) key: Path,
     pub(super) transport: Transport,
+    /// Whether the parts of an upload carry a CRC-64.
+    pub(super) sends_crc: bool,
     /// The object's.
     url: Url,
     region: String,
@@ -60,10 +62,11 @@ impl Bucket {
             "a key with a control character, `//`, or `.` or `..` as a component cannot be reached",
         ))?;
         let settings = Settings::load(options)?;
-        let region = settings.get(&["AWS_REGION", "AWS_DEFAULT_REGION"], "region");
-        let region = Some(region.unwrap_or("us-east-1")).filter(|it| is_name(it));
+        let region = Some(settings.region()).filter(|it| is_name(it));
         let region = region.ok_or(Error::invalid("the region's name is invalid"))?;
-        let endpoint = endpoint(&settings, region)?;
+        let endpoint = parse_url(&settings.endpoint()?).ok_or(Error::invalid(
+            "the endpoint must be http://HOST or https://HOST, with no password or query",
+        ))?;
         let base = endpoint.as_str().trim_end_matches('/');
         let url = format!("{base}/{name}/{}", utf8_percent_encode(key, RESERVED));
 
@@ -74,7 +77,7 @@ impl Bucket {
         };
         // Given no provider, the crate would make one that asks the metadata service.
         let blank = || Arc::new(StaticCredentialProvider::new(no_keys())) as _;
-        let transport = Transport::new(&endpoint, options)?;
+        let transport = Transport::new(&endpoint, &settings.for_transport())?;
         let builder = builder(transport.clone())
             .with_bucket_name(name)
             .with_region(region)
@@ -82,14 +85,18 @@ impl Bucket {
             .with_credentials(credentials.clone().unwrap_or_else(blank))
             .with_skip_signature(credentials.is_none());
         // Either lets the store check each part. SHA-256 is what all stores know, and is far slower.
-        let checksums = ["AWS_REQUEST_CHECKSUM_CALCULATION"];
-        let builder = match settings.get(&checksums, "request_checksum_calculation") {
-            Some(when) if when.eq_ignore_ascii_case("when_required") => builder,
-            _ => (builder.with_unsigned_payload(true)).with_checksum_algorithm(Checksum::CRC64NVME),
+        let checksums = settings.get("request_checksum_calculation");
+        let sends_crc = !checksums.is_some_and(|it| it.eq_ignore_ascii_case("when_required"));
+        let builder = match sends_crc {
+            true => {
+                (builder.with_unsigned_payload(true)).with_checksum_algorithm(Checksum::CRC64NVME)
+            }
+            false => builder,
         };
         Ok(Self {
             key: path,
             transport,
+            sends_crc,
             url: parse_url(&url).ok_or(Error::invalid("the key is too long"))?,
             region: region.into(),
             credentials,
@@ -155,16 +162,6 @@ fn parse_url(text: &str) -> Option<Url> {
             && url.as_str().parse::<http::Uri>().is_ok()
     };
     Url::parse(text).ok().filter(is_plain)
-}
-
-fn endpoint(settings: &Settings<'_>, region: &str) -> Result<Url> {
-    let variables = ["AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT"];
-    let suffix = if region.starts_with("cn-") { ".cn" } else { "" };
-    let amazon = format!("https://s3.{region}.amazonaws.com{suffix}");
-    let given = settings.get(&variables, "endpoint_url");
-    parse_url(given.unwrap_or(&amazon)).ok_or(Error::invalid(
-        "the endpoint must be http://HOST or https://HOST, with no password or query",
-    ))
 }
 
 /// Retries are left to the callers, who sign each attempt anew.

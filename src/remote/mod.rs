@@ -20,6 +20,7 @@
 //! All calls block, and need no runtime: the requests run on up to four threads that the process
 //! shares. In async code, make them in `spawn_blocking`.
 
+mod aws_file;
 mod bucket;
 mod cache;
 mod download;
@@ -32,6 +33,7 @@ mod plan;
 mod remove;
 mod retry;
 mod settings;
+mod tls;
 mod transport;
 mod upload;
 

@@ -2,9 +2,12 @@
 
 use std::collections::HashMap;
 use std::fmt;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use tokio_util::sync::CancellationToken;
+
+use super::{Error, Result};
 
 /// What signs the requests to S3. Those to an `http(s)://` URL are never signed.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -36,6 +39,7 @@ pub struct Options {
     pub(super) timeout: Option<Duration>,
     pub(super) part_size: Option<u64>,
     pub(super) overwrite: bool,
+    pub(super) random_access: bool,
     pub(super) cancellation: CancellationToken,
 }
 
@@ -45,13 +49,13 @@ impl Options {
         Self::default()
     }
 
-    /// With the process's `AWS_*` variables, and its `HOME` for the profile.
+    /// With the process's variables, and its user's home directory for the profile.
     pub fn from_env() -> Self {
         let as_text = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
-        let all = std::env::vars_os().map(|(name, value)| (as_text(name), as_text(value)));
-        let is_wanted = |name: &str| name.starts_with("AWS_") || name == "HOME";
+        let home = std::env::home_dir().map(|home| ("HOME".into(), home.into()));
+        let all = std::env::vars_os().chain(home);
         Self {
-            variables: all.filter(|(name, _)| is_wanted(name)).collect(),
+            variables: (all.map(|(name, value)| (as_text(name), as_text(value)))).collect(),
             ..Self::default()
         }
     }
@@ -87,6 +91,14 @@ impl Options {
         self
     }
 
+    /// Says that only parts of an object will be read, as for a list, a member or a range. Opening an
+    /// `http(s)://` URL then asks for no more than its ends, and saves a round trip. By default the
+    /// first request is for all, since a link for one use allows no second.
+    pub fn random_access(mut self, random_access: bool) -> Self {
+        self.random_access = random_access;
+        self
+    }
+
     /// Once `token` is cancelled, all that waits for the network fails, and an upload is aborted.
     pub fn cancellation(mut self, token: CancellationToken) -> Self {
         self.cancellation = token;
@@ -97,6 +109,18 @@ impl Options {
         let value = self.variables.get(name).map(|it| it.trim());
         value.filter(|it| !it.is_empty())
     }
+
+    /// A variable that names a file, with `~` and `$NAME` expanded.
+    pub(super) fn path(&self, name: &str) -> Result<Option<PathBuf>> {
+        let (home, variable) = (|| self.get("HOME"), |name: &str| self.get(name));
+        let expand = |path| shellexpand::full_with_context_no_errors(path, home, variable);
+        match self.get(name).map(expand) {
+            Some(path) if path.starts_with('~') => Err(Error::invalid(format!(
+                "{name} starts with a home directory that is not known; give the full path"
+            ))),
+            path => Ok(path.map(|it| it.into_owned().into())),
+        }
+    }
 }
 
 impl fmt::Debug for Options {
@@ -105,6 +129,7 @@ impl fmt::Debug for Options {
             .field("credentials", &self.credentials)
             .field("part_size", &self.part_size)
             .field("overwrite", &self.overwrite)
+            .field("random_access", &self.random_access)
             .finish_non_exhaustive()
     }
 }

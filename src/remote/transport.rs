@@ -3,12 +3,12 @@
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, LazyLock, Mutex};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt, stream};
-use http::Method;
-use http::header::{CONTENT_LENGTH, RETRY_AFTER};
+use http::header::{ACCEPT_ENCODING, CONTENT_LENGTH, DATE, RETRY_AFTER};
+use http::{HeaderMap, HeaderValue, Method};
 use object_store::ClientOptions;
 use object_store::client::{
     HttpClient, HttpConnector, HttpError, HttpErrorKind, HttpRequest, HttpResponse,
@@ -17,15 +17,11 @@ use object_store::client::{
 use reqwest::{Body, Client, Request, Response, Url};
 use tokio::runtime::Runtime;
 use tokio::time::{Instant, timeout, timeout_at};
-use tokio_rustls::rustls::client::danger::ServerCertVerifier;
-use tokio_rustls::rustls::pki_types::CertificateDer;
-use tokio_rustls::rustls::pki_types::pem::PemObject;
-use tokio_rustls::rustls::{ClientConfig, RootCertStore, crypto};
 use tokio_util::sync::CancellationToken;
 
 use super::error::chain;
 use super::retry::Backoff;
-use super::{Error, MIB, Options, Result};
+use super::{Error, MIB, Options, Result, tls};
 use crate::Escaped;
 use crate::io::schedule::{block_on, lock};
 
@@ -82,12 +78,16 @@ impl Transport {
 
     fn build(builder: reqwest::ClientBuilder, url: &Url, options: &Options) -> Result<Self> {
         let attempts = options.get("AWS_MAX_ATTEMPTS").map(str::parse).transpose();
-        let attempts = attempts.map_err(|_| Error::invalid("AWS_MAX_ATTEMPTS is not a number"))?;
+        let attempts = attempts
+            .map_err(|_| Error::invalid("AWS_MAX_ATTEMPTS or max_attempts is not a number"))?;
         let timeout = options.timeout.unwrap_or(TIMEOUT);
+        // Google and Cloudflare rewrite this header, so it is added only after the signature.
+        let unencoded = (ACCEPT_ENCODING, HeaderValue::from_static("identity"));
         // HTTP/2 would put all ranges into one connection, and so into one TCP window.
         let client = builder
-            .tls_backend_preconfigured(tls(url, options)?)
+            .tls_backend_preconfigured(tls::config(url, options)?)
             .http1_only()
+            .default_headers(HeaderMap::from_iter([unencoded]))
             .redirect(reqwest::redirect::Policy::none())
             .user_agent(concat!("huffar/", env!("CARGO_PKG_VERSION")))
             .build();
@@ -188,10 +188,8 @@ impl Transport {
         }
         let body = self.short_body(&mut response).await.unwrap_or_default();
         let error = Error::of_refusal(response.status(), response.headers(), &body);
-        let asked = response.headers().get(RETRY_AFTER);
-        let seconds = asked.and_then(|it| it.to_str().ok()?.parse().ok());
-        if let Some(seconds) = seconds.filter(|_| error.is_transient()) {
-            tokio::time::sleep(Duration::from_secs(seconds).min(self.timeout)).await;
+        if let Some(pause) = retry_after(response.headers()).filter(|_| error.is_transient()) {
+            tokio::time::sleep(pause.min(self.timeout)).await;
         }
         Err(error)
     }
@@ -224,6 +222,15 @@ impl Transport {
     }
 }
 
+/// The pause that an answer asks for, in seconds or until a date by the server's clock.
+fn retry_after(headers: &HeaderMap) -> Option<Duration> {
+    let text = |name| headers.get(name)?.to_str().ok();
+    let date = |name| httpdate::parse_http_date(text(name)?).ok();
+    let now = date(DATE).unwrap_or_else(SystemTime::now);
+    let seconds = text(RETRY_AFTER)?.parse().ok().map(Duration::from_secs);
+    seconds.or_else(|| date(RETRY_AFTER)?.duration_since(now).ok())
+}
+
 fn pieces(mut bytes: Bytes) -> impl Iterator<Item = Bytes> {
     std::iter::from_fn(move || {
         Some(bytes.split_to(bytes.len().min(PIECE))).filter(|piece| !piece.is_empty())
@@ -241,34 +248,6 @@ fn failure(error: reqwest::Error) -> Error {
         () if error.is_connect() => Error::Unreachable(cause),
         () => Error::Broken(cause),
     }
-}
-
-/// Trusts what the system trusts, and `AWS_CA_BUNDLE`.
-fn tls(url: &Url, options: &Options) -> Result<ClientConfig> {
-    #[allow(
-        deprecated,
-        reason = "for its lack of post-quantum key exchange, which the docs state"
-    )]
-    let provider = Arc::new(crypto::ring::default_provider());
-    let builder = ClientConfig::builder_with_provider(Arc::clone(&provider));
-    let builder = (builder.with_safe_default_protocol_versions())
-        .map_err(|error| Error::invalid(error.to_string()))?;
-    let verifier = || -> Result<Arc<dyn ServerCertVerifier>> {
-        let own = options.get("AWS_CA_BUNDLE").map(|path| {
-            let read = CertificateDer::pem_file_iter(path).and_then(Iterator::collect);
-            read.map_err(|error| Error::invalid(format!("AWS_CA_BUNDLE: {error}")))
-        });
-        let own: Vec<_> = own.transpose()?.unwrap_or_default();
-        let made = rustls_platform_verifier::Verifier::new_with_extra_roots(own, provider);
-        Ok(Arc::new(made.map_err(|it| Error::invalid(it.to_string()))?))
-    };
-    let builder = match verifier() {
-        Ok(verifier) => (builder.dangerous()).with_custom_certificate_verifier(verifier),
-        Err(error) if url.scheme() == "https" => return Err(error),
-        // A system with no certificates can still speak plain HTTP.
-        Err(_) => builder.with_root_certificates(RootCertStore::empty()),
-    };
-    Ok(builder.with_no_client_auth())
 }
 
 #[async_trait::async_trait]

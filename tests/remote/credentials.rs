@@ -42,11 +42,22 @@ fn variables_come_before_the_profile() {
     let signed = signature(client.set("AWS_PROFILE", "work").set("AWS_REGION", ""));
     assert!(signed.contains("=WORK/") && signed.contains("/sa-east-1/"));
     assert_eq!(sent(&server, &client, "--anonymous", "authorization"), None);
+}
 
-    let run = client
-        .set("AWS_PROFILE", "typo")
-        .huffar("cat s3://bucket/a");
-    run.exits(1).says("no AWS profile named typo");
+#[test]
+fn a_role_is_named_and_no_other_keys_stand_in() {
+    let (server, mut client) = store();
+    let keys = "[default]\naws_access_key_id = USUAL\naws_secret_access_key = HIDDEN\n";
+    client.write(".aws/credentials", keys);
+    client.write(
+        ".aws/config",
+        "[default]\nrole_arn = a\nsource_profile = default",
+    );
+    for args in ["cat s3://bucket/a", "-fo s3://bucket/a"] {
+        let run = client.without_keys().huffar(args).exits(1);
+        run.says("role_arn").says("export-credentials");
+    }
+    assert!(server.requests().is_empty());
 }
 
 #[test]
@@ -86,6 +97,12 @@ fn settings_that_cannot_be_used_are_named_before_anything_is_sent() {
             "HIDDEN\n2",
             "s3://b/k",
             "cannot be sent",
+        ),
+        (
+            "AWS_PROFILE",
+            "typo",
+            "s3://b/k",
+            "no AWS profile named typo",
         ),
         ("AWS_REGION", "a b", "s3://b/k", "region"),
         (

@@ -5,6 +5,8 @@
 mod common;
 
 #[cfg(feature = "remote")]
+mod certificates;
+#[cfg(feature = "remote")]
 mod credentials;
 #[cfg(feature = "remote")]
 mod faults;
