@@ -7,9 +7,10 @@ use std::time::Duration;
 
 use bytes::{Bytes, BytesMut};
 use futures::FutureExt;
-use http::header::IF_NONE_MATCH;
-use http::{HeaderMap, HeaderValue};
+use http::header::{IF_NONE_MATCH, RANGE};
+use http::{HeaderMap, HeaderValue, Method};
 use object_store::aws::AmazonS3;
+use object_store::list::{PaginatedListOptions, PaginatedListStore};
 use object_store::multipart::{MultipartStore, PartId};
 use object_store::{Attribute, Attributes, MultipartId};
 use tokio::sync::mpsc;
@@ -18,7 +19,6 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
 use super::bucket::Bucket;
-use super::origin::{Origin, Wanted};
 use super::{Error, Result};
 
 /// The metadata by which an upload knows its own object, if the answer to its last request is lost.
@@ -41,8 +41,19 @@ pub(super) struct End {
     pub(super) cleanup: Result<()>,
 }
 
+/// What has the upload's key.
+#[derive(PartialEq)]
+enum Occupant {
+    Nothing,
+    /// The object of this upload.
+    Own,
+    Other,
+    /// These keys may not look.
+    Unknown,
+}
+
 pub(super) struct Multipart {
-    bucket: Arc<Bucket>,
+    bucket: Bucket,
     store: AmazonS3,
     overwrite: bool,
     mark: String,
@@ -54,7 +65,7 @@ impl Multipart {
         let random = random.map_err(|_| Error::invalid("the system gives no random bytes"))?;
         Ok(Arc::new(Self {
             store: bucket.store(&bucket.transport, HeaderMap::new())?,
-            bucket: bucket.into(),
+            bucket,
             overwrite,
             mark: format!("{:032x}", u128::from_le_bytes(random.expose())),
         }))
@@ -72,25 +83,58 @@ impl Multipart {
         self.bucket.transport.retrying(signed).await
     }
 
-    /// The headers of the object that has the key. `None` if there is none, or if it may not be read.
-    async fn look(&self) -> Result<Option<HeaderMap>> {
-        let (origin, wanted) = (Origin::S3(Arc::clone(&self.bucket)), Wanted::Range(0..1));
-        match origin
-            .transport()
-            .retrying(|| origin.ask(&wanted, None))
-            .await
-        {
-            Ok(answer) => Ok(Some(answer.response.headers().clone())),
-            Err(error) if error.has_status(416) => Ok(Some(HeaderMap::new())),
-            Err(Error::NotFound | Error::Denied(_)) => Ok(None),
+    async fn look(&self) -> Result<Occupant> {
+        // Unlike HEAD, GET tells why it is refused.
+        let first_byte = HeaderMap::from_iter([(RANGE, HeaderValue::from_static("bytes=0-0"))]);
+        let get = || async {
+            match self.bucket.send(Method::GET, first_byte.clone()).await {
+                // An empty object has no range.
+                Err(error) if error.has_status(416) => {
+                    self.bucket.send(Method::GET, HeaderMap::new()).await
+                }
+                outcome => outcome,
+            }
+        };
+        match self.bucket.transport.retrying(get).await {
+            Ok(found) => Ok(match found.headers().get(MARK_HEADER) {
+                Some(mark) if *mark == self.mark => Occupant::Own,
+                _ => Occupant::Other,
+            }),
+            Err(Error::NotFound) => Ok(Occupant::Nothing),
+            Err(Error::Archived) => Ok(Occupant::Other),
+            Err(error) if error.has_code("AccessDenied") => self.look_in_list().await,
             Err(error) => Err(error),
         }
     }
 
-    pub(super) async fn refuse_existing(&self) -> Result<()> {
-        match !self.overwrite && self.look().await?.is_some() {
-            true => Err(Error::Exists),
-            false => Ok(()),
+    /// Keys that may not read an object may still list it.
+    async fn look_in_list(&self) -> Result<Occupant> {
+        let (key, mut first) = (&self.bucket.key, PaginatedListOptions::default());
+        first.max_keys = Some(1);
+        let list = || (self.store).list_paginated(Some(key.as_ref()), first.clone());
+        match self.request(list).await.map(|page| page.result.objects) {
+            Ok(objects) if objects.iter().any(|it| it.location == *key) => Ok(Occupant::Other),
+            Err(error) if error.is_transient() => Err(error),
+            // A list may lag behind, or leave out what may not be read.
+            _ => Ok(Occupant::Unknown),
+        }
+    }
+
+    /// Fails if there is an object that may not be replaced. Returns whether that is ruled out.
+    pub(super) async fn refuse_existing(&self) -> Result<bool> {
+        if self.overwrite {
+            return Ok(true);
+        }
+        match self.look().await? {
+            Occupant::Own | Occupant::Other => Err(Error::Exists),
+            occupant => Ok(occupant == Occupant::Nothing),
+        }
+    }
+
+    fn blame_checksum(&self, error: Error) -> Error {
+        match self.bucket.sends_crc && error.may_refuse_checksum() {
+            true => Error::ChecksumRefused(error.into()),
+            false => error,
         }
     }
 
@@ -114,7 +158,7 @@ impl Multipart {
             Ok(id) => id,
             Err(error) => {
                 return End {
-                    result: Err(error),
+                    result: Err(self.blame_checksum(error)),
                     cleanup: Ok(()),
                 };
             }
@@ -134,7 +178,7 @@ impl Multipart {
         };
         let is_gone = |error: &Error| error.has_code("NoSuchUpload") || *error == Error::NoBucket;
         End {
-            result,
+            result: result.map_err(|error| self.blame_checksum(error)),
             cleanup: cleanup.or_else(|error| is_gone(&error).then_some(()).ok_or(error)),
         }
     }
@@ -178,16 +222,17 @@ impl Multipart {
 
     async fn complete(&self, id: &MultipartId, parts: &[PartId]) -> Result<()> {
         // Not every store heeds the condition.
-        self.refuse_existing().await?;
+        let is_free = self.refuse_existing().await?;
         let condition = (IF_NONE_MATCH, HeaderValue::from_static("*"));
         let headers = HeaderMap::from_iter((!self.overwrite).then_some(condition));
         let completed = match self.complete_with(id, parts, headers).await {
-            Err(error) if error.has_status(501) => {
-                self.complete_with(id, parts, HeaderMap::new()).await
-            }
+            Err(error) if error.is_not_implemented() => match is_free {
+                true => self.complete_with(id, parts, HeaderMap::new()).await,
+                false => Err(Error::MayExist),
+            },
             completed => completed,
         };
-        completed.map_err(|error| match error.has_status(412) {
+        completed.map_err(|error| match error.is_failed_condition() {
             true => Error::Exists,
             false => error,
         })
@@ -203,14 +248,21 @@ impl Multipart {
         // A store may be silent while it joins the parts: a minute more for each thousand.
         patient.timeout += patient.timeout * parts.len() as u32 / 500;
         let (store, attempts) = (self.bucket.store(&patient, headers)?, AtomicU32::new(0));
-        let attempt = || {
+        let attempt = || async {
             attempts.fetch_add(1, Relaxed);
-            store.complete_multipart(&self.bucket.key, id, parts.to_vec())
+            self.bucket.keys().await?;
+            let completed = store.complete_multipart(&self.bucket.key, id, parts.to_vec());
+            completed
+                .await
+                .map_err(|error| match Error::of_store(error) {
+                    // The status is sent long before the body, which a proxy may cut short.
+                    Error::Protocol(_) => Error::Broken("the answer ends too early".into()),
+                    error => error,
+                })
         };
-        let is_own = |found: HeaderMap| found.get(MARK_HEADER).is_some_and(|it| *it == self.mark);
-        match self.request(attempt).await {
+        match self.bucket.transport.retrying(attempt).await {
             Err(error) if attempts.load(Relaxed) == 1 || error.is_transient() => Err(error),
-            Err(error) => (self.look().await?.is_some_and(is_own).then_some(())).ok_or(error),
+            Err(error) => ((self.look().await? == Occupant::Own).then_some(())).ok_or(error),
             Ok(_) => Ok(()),
         }
     }

@@ -49,7 +49,8 @@ pub struct Upload {
 
 impl Upload {
     /// Starts an upload to `s3://BUCKET/KEY`. Unless it may [overwrite](Options::overwrite), an
-    /// object with that key is [`Error::Exists`], now or at the end.
+    /// object with that key is [`Error::Exists`], now or at the end. If neither a look nor the store can
+    /// rule one out, the end is [`Error::MayExist`].
     pub fn create(url: &str, options: &Options) -> Result<Self> {
         if (options.part_size).is_some_and(|size| !(MIN_PART..=MAX_PART).contains(&size)) {
             return Err(Error::invalid("a part must hold from 5 MiB to 5 GiB"));

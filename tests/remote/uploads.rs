@@ -113,14 +113,100 @@ fn an_existing_object_is_refused_even_if_it_comes_at_the_last_moment() {
     assert!(bucket.get("a").unwrap() == b"theirs" && bucket.uploads("a") == 0);
 
     // And a store that does not know the condition is left with the last look.
-    let (_proxy, client) =
-        bucket.proxied(|request, _, minio| match request.header("if-none-match") {
-            Some(_) => Message::refusal(501, "NotImplemented", ""),
-            None => request.forward(minio),
+    for (status, key) in [(501, "b"), (400, "c")] {
+        let (_proxy, client) =
+            bucket.proxied(
+                move |request, _, minio| match request.header("if-none-match") {
+                    Some(_) => Message::refusal(status, "NotImplemented", ""),
+                    None => request.forward(minio),
+                },
+            );
+        let upload = Upload::create(&bucket.url(key), &client.options()).unwrap();
+        client.huffar(&format!("-o {}", bucket.url(key))).succeeds();
+        assert_eq!(upload.finish(), Err(Error::Exists));
+    }
+}
+
+#[test]
+#[ignore = "needs MinIO"]
+fn an_object_that_cannot_be_read_is_not_replaced() {
+    // The refusal of the look, whether a list is denied too, and that of the condition.
+    for (look, hides_list, condition, cause) in [
+        ("AccessDenied", true, None, "already exists"),
+        ("AccessDenied", false, Some(501), "already exists"),
+        ("AccessDenied", true, Some(501), "it may exist"),
+        ("AccessDenied", true, Some(400), "it may exist"),
+        ("InvalidObjectState", true, Some(501), "already exists"),
+        ("RequestTimeTooSkewed", true, None, "RequestTimeTooSkewed"),
+        ("", true, None, "403 Forbidden"),
+    ] {
+        let bucket = Bucket::new();
+        let (_proxy, client) = bucket.proxied(move |request, _, minio| match condition {
+            _ if request.has("GET") && (hides_list || !request.has("list-type")) => {
+                Message::refusal(403, look, "")
+            }
+            Some(status) if request.header("if-none-match").is_some() => {
+                Message::refusal(status, "NotImplemented", "")
+            }
+            _ => request.forward(minio),
         });
-    let upload = Upload::create(&bucket.url("b"), &client.options()).unwrap();
-    client.huffar(&format!("-o {}", bucket.url("b"))).succeeds();
-    assert_eq!(upload.finish(), Err(Error::Exists));
+        let write = |flags, key| client.huffar(&format!("{flags} {}", bucket.url(key)));
+        bucket.put("a", b"theirs");
+        write("-o", "a").exits(1).says(cause);
+        assert!(bucket.get("a").unwrap() == b"theirs" && bucket.uploads("a") == 0);
+        // Keys that may only write can rely on the condition.
+        let is_safe = look == "AccessDenied" && condition.is_none();
+        assert_eq!(write("-o", "new").status.success(), is_safe);
+        write("-fo", "a").succeeds();
+    }
+}
+
+#[test]
+#[ignore = "needs MinIO"]
+fn a_last_answer_that_holds_an_error_or_is_cut_is_not_the_end() {
+    let start = "<?xml version=\"1.0\"?>\n<CompleteMultipartUploadResult><ETag>1</ETag>";
+    for (reply, has_completed) in [
+        (Message::refusal(200, "ServiceUnavailable", ""), false),
+        (Message::reply(200, "  "), false),
+        (
+            Message::reply(200, start).with("connection", "close"),
+            false,
+        ),
+        (Message::reply(200, start).cut_after(30), true),
+        (Message::reply(200, ""), true),
+    ] {
+        let (bucket, is_first) = (Bucket::new(), AtomicBool::new(true));
+        let (_proxy, client) = bucket.proxied(move |request, _, minio| {
+            if !(request.completes() && is_first.swap(false, SeqCst)) {
+                return request.forward(minio);
+            }
+            if has_completed {
+                request.forward(minio);
+            }
+            reply.clone()
+        });
+        let upload = Upload::create(&bucket.url("a"), &client.options()).unwrap();
+        assert_eq!(upload.finish(), Ok(()));
+        assert!(bucket.get("a").unwrap().is_empty() && bucket.uploads("a") == 0);
+    }
+}
+
+#[test]
+#[ignore = "needs MinIO"]
+fn a_refused_crc_is_shown_with_the_setting_that_helps() {
+    for header in ["x-amz-checksum-algorithm", "x-amz-checksum-crc64nvme"] {
+        let bucket = Bucket::new();
+        let (_proxy, mut client) =
+            bucket.proxied(move |request, _, minio| match request.header(header) {
+                Some(_) => Message::refusal(400, "InvalidArgument", ""),
+                None => request.forward(minio),
+            });
+        let args = format!("-o {}", bucket.url("a"));
+        let run = client.huffar(&args).exits(1).says("400 InvalidArgument");
+        run.says("AWS_REQUEST_CHECKSUM_CALCULATION=when_required");
+        client.set("AWS_REQUEST_CHECKSUM_CALCULATION", "when_required");
+        client.huffar(&args).succeeds();
+    }
 }
 
 #[test]
