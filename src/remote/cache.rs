@@ -4,21 +4,17 @@ use std::ops::Range;
 use std::sync::{Arc, Condvar, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
-use futures::future::BoxFuture;
 use tokio::runtime::Runtime;
 use tokio::sync::Semaphore;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
+use super::answer::Answer;
 use super::download::{Download, Pinned};
-use super::origin::Answer;
 use super::plan::Plan;
 use super::{Error, Result};
 use crate::io::schedule::lock;
 
 const MAX_CONNECTIONS: usize = 32;
-
-/// An answer to a request that was made before the object's size was known.
-pub(super) type Early = BoxFuture<'static, Option<Answer>>;
 
 /// A block's bytes as they arrive.
 #[derive(Default)]
@@ -80,10 +76,9 @@ impl Cache {
         }
     }
 
-    /// Takes the bytes of `range`, which is short, from an `early` answer if that proves good.
-    pub(super) fn adopt(&self, range: Range<u64>, early: Early) {
-        let mut early = Some(early);
-        let fetch = &mut |range| self.fetcher.fetch(range, early.take());
+    /// Fetches `range`, which is at most a block, from `answer` if that holds its start.
+    pub(super) fn adopt(&self, range: Range<u64>, mut answer: Option<Answer>) {
+        let fetch = &mut |range| self.fetcher.fetch(range, answer.take());
         lock(&self.plan).hint(&[range], fetch);
     }
 
@@ -111,7 +106,7 @@ impl Cache {
 }
 
 impl Fetcher {
-    fn fetch(&self, range: Range<u64>, early: Option<Early>) -> Block {
+    fn fetch(&self, range: Range<u64>, answer: Option<Answer>) -> Block {
         let (arrival, stop) = (Arc::<Arrival>::default(), self.stop.child_token());
         let length = (range.end - range.start) as usize;
         let block = Block {
@@ -124,10 +119,7 @@ impl Fetcher {
         self.runtime
             .spawn(stop.run_until_cancelled_owned(async move {
                 let _connection = connections.acquire().await;
-                let answer = futures::future::OptionFuture::from(early).await.flatten();
-                let fits =
-                    |it: &Answer| it.position <= range.start && object.version.is_same(&it.version);
-                let answer = answer.filter(fits);
+                let answer = answer.filter(|it| it.position <= range.start);
                 filler
                     .fill(Download::new(object, range, answer), length)
                     .await;

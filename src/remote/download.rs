@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use bytes::{Buf, Bytes};
 
-use super::origin::{Answer, Origin, Version, Wanted};
+use super::answer::{Answer, Version};
+use super::origin::{Origin, Wanted};
 use super::retry::Backoff;
 use super::{Error, Result};
 
@@ -63,14 +64,14 @@ impl Download {
         let Pinned { origin, version } = &*self.object;
         let Some(answer) = &mut self.answer else {
             let wanted = Wanted::Range(self.rest.clone());
-            self.answer = Some(origin.ask(&wanted, Some(version)).await?);
+            self.answer = Some(origin.insist(&wanted, version).await?);
             self.has_advanced = false;
             return Ok(Bytes::new());
         };
         let Some(repeated) = self.rest.start.checked_sub(answer.position) else {
             return Err(Error::Protocol("sends another range than was asked for"));
         };
-        let Some(mut bytes) = origin.transport().chunk(&mut answer.response).await? else {
+        let Some(mut bytes) = answer.chunk(origin.transport()).await? else {
             match answer.end {
                 None if self.rest.end == u64::MAX && repeated == 0 => self.rest = 0..0,
                 // A server may send less than was asked for.

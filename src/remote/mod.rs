@@ -20,6 +20,7 @@
 //! All calls block, and need no runtime: the requests run on up to four threads that the process
 //! shares. In async code, make them in `spawn_blocking`.
 
+mod answer;
 mod aws_file;
 mod bucket;
 mod cache;
@@ -27,6 +28,7 @@ mod download;
 mod error;
 mod multipart;
 mod object;
+mod opening;
 mod options;
 mod origin;
 mod plan;

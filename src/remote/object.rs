@@ -4,17 +4,17 @@ use std::fmt;
 use std::io::{self, Read};
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
-use std::time::{Instant, SystemTime};
+use std::time::SystemTime;
 
 use bytes::{Buf, Bytes};
-use futures::FutureExt;
 use tokio::sync::mpsc;
 use tokio_util::sync::{CancellationToken, DropGuard};
-use tokio_util::task::AbortOnDropHandle;
 
 use super::cache::Cache;
 use super::download::{Download, Pinned};
-use super::origin::{Answer, Origin, Wanted};
+use super::opening::{self, Opening};
+use super::origin::Origin;
+use super::plan::BLOCK;
 use super::transport::{runtime, wait_for};
 use super::{Error, KIB, Options, Result};
 use crate::io::schedule::{block_on, lock};
@@ -50,7 +50,8 @@ enum Access {
 }
 
 impl Object {
-    /// Opens `s3://BUCKET/KEY`, or an `http://` or `https://` URL. That takes one round trip, and any redirects.
+    /// Opens `s3://BUCKET/KEY`, or an `http://` or `https://` URL. That takes one round trip, and any
+    /// redirects. A large file on the web takes two, unless it is for [random access](Options::random_access).
     pub fn open(url: &str, options: &Options) -> Result<Self> {
         let (origin, runtime) = (Arc::new(Origin::new(url, options)?), runtime()?);
         let stop = options.cancellation.child_token();
@@ -59,24 +60,34 @@ impl Object {
         let (head, tail) = if is_encrypted { ENCRYPTED_ENDS } else { ENDS };
 
         let asker = Arc::clone(&origin);
-        let last = async move { asker.ask(&Wanted::Last(tail), None).await.ok() };
-        let last = runtime.spawn(stop.clone().run_until_cancelled_owned(last));
-        // A server that knows no suffix sends the whole object, which is not worth waiting for.
-        let last = AbortOnDropHandle::new(last).map(|it| it.ok()??.filter(|it| it.end.is_some()));
-        let start = Instant::now();
-        let answer = wait_for(&stop, first_answer(Arc::clone(&origin), head))?;
-        let version = answer.version.clone();
+        // Only a link on the web can be for one use.
+        let (opening, head) = match options.random_access || matches!(*origin, Origin::S3(_)) {
+            true => (
+                wait_for(&stop, opening::by_both_ends(asker, head, tail))?,
+                head,
+            ),
+            false => (
+                wait_for(&stop, opening::from_the_start(asker, tail))?,
+                BLOCK,
+            ),
+        };
+        let (Opening::Ranges { first, .. } | Opening::Pipe(first)) = &opening;
+        let version = first.version.clone();
         let (length, modified) = (version.length, version.modified);
         let object = Arc::new(Pinned { origin, version });
-        let bytes = match length.filter(|_| answer.end.is_some() && object.version.can_be_pinned())
-        {
-            Some(size) => {
-                let cache = Cache::new(object, size, start.elapsed(), runtime, stop);
-                cache.adopt(0..head, std::future::ready(Some(answer)).boxed());
-                cache.adopt(size.saturating_sub(tail)..size, last.boxed());
+        let bytes = match opening {
+            Opening::Ranges {
+                size,
+                round_trip,
+                first,
+                last,
+            } => {
+                let cache = Cache::new(object, size, round_trip, runtime, stop);
+                cache.adopt(0..head, Some(first));
+                cache.adopt(size.saturating_sub(tail)..size, last.map(|it| *it));
                 Access::Ranges(cache.into(), Mutex::new(0))
             }
-            None => {
+            Opening::Pipe(answer) => {
                 let download = Download::new(object, 0..length.unwrap_or(u64::MAX), Some(answer));
                 Access::Pipe(Pipe::start(download, &stop)?.into())
             }
@@ -97,7 +108,8 @@ impl Object {
         }
     }
 
-    /// Whether it can be read anywhere. That takes a server with ranges, and an ETag or a time to pin it by.
+    /// Whether it can be read anywhere. That takes a server with ranges, and an ETag or a time to pin it by,
+    /// which is the same in its first two answers.
     pub fn has_ranges(&self) -> bool {
         matches!(self.bytes, Access::Ranges(..))
     }
@@ -105,24 +117,6 @@ impl Object {
     /// When it was last written, if the server tells.
     pub fn modified(&self) -> Option<SystemTime> {
         self.modified
-    }
-}
-
-/// The answer for the first `head` bytes, or one for all if no later range could be trusted.
-async fn first_answer(origin: Arc<Origin>, head: u64) -> Result<Answer> {
-    let ask = async |wanted| {
-        origin
-            .transport()
-            .retrying(|| origin.ask(&wanted, None))
-            .await
-    };
-    let can_go_on =
-        |it: &Answer| it.end.is_none() || it.version.can_be_pinned() && it.version.length.is_some();
-    match ask(Wanted::Range(0..head)).await {
-        Ok(answer) if can_go_on(&answer) => Ok(answer),
-        // An empty object has no range.
-        Err(error) if !error.has_status(416) => Err(error),
-        _ => ask(Wanted::All).await,
     }
 }
 

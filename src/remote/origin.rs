@@ -1,22 +1,23 @@
-//! Asks a store or a web server for a range, and tells which version of the object the answer is of.
+//! Asks a store or a web server for a range of one version of an object.
 
 use std::net::IpAddr;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
-use std::time::SystemTime;
 
-use http::header::{
-    ACCEPT_ENCODING, CONTENT_RANGE, ETAG, IF_MATCH, LAST_MODIFIED, LOCATION, RANGE,
-};
-use http::{HeaderMap, HeaderValue, Method, StatusCode};
+use http::header::{CONTENT_ENCODING, IF_MATCH, LOCATION, RANGE};
+use http::{HeaderMap, Method, StatusCode};
 use reqwest::{Response, Url};
 
+use super::answer::{Answer, Version};
 use super::bucket::Bucket;
 use super::transport::Transport;
 use super::{Error, Options, Result};
+use crate::Escaped;
 use crate::io::schedule::lock;
 
 const MAX_REDIRECTS: usize = 10;
+/// How often a range is asked for before its version counts as gone.
+const MIRROR_ATTEMPTS: usize = 24;
 
 pub(super) enum Origin {
     S3(Arc<Bucket>),
@@ -28,51 +29,12 @@ pub(super) enum Origin {
     },
 }
 
-#[derive(Clone)]
 pub(super) enum Wanted {
     All,
     /// An end of `u64::MAX` asks for all the rest.
     Range(Range<u64>),
     /// So many bytes at the end.
     Last(u64),
-}
-
-/// What tells one version of an object from another.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub(super) struct Version {
-    etag: Option<HeaderValue>,
-    pub(super) modified: Option<SystemTime>,
-    pub(super) length: Option<u64>,
-}
-
-impl Version {
-    /// Whether another version would show.
-    pub(super) fn can_be_pinned(&self) -> bool {
-        self.etag.is_some() || self.modified.is_some() && self.length.is_some()
-    }
-
-    /// A weak one may stand for other bytes too, and `If-Match` never takes it.
-    fn strong_etag(&self) -> Option<&HeaderValue> {
-        (self.etag.as_ref()).filter(|etag| !etag.as_bytes().starts_with(b"W/"))
-    }
-
-    /// The mirrors of a file agree on its strong ETag, but need not on its time.
-    pub(super) fn is_same(&self, other: &Self) -> bool {
-        let differ = |(a, b): (u64, u64)| a != b;
-        self.etag == other.etag
-            && !self.length.zip(other.length).is_some_and(differ)
-            && (self.strong_etag().is_some() || self.modified == other.modified)
-    }
-}
-
-/// An answer whose body is still to come.
-pub(super) struct Answer {
-    pub(super) response: Response,
-    pub(super) version: Version,
-    /// The position of the body's next byte.
-    pub(super) position: u64,
-    /// Behind its last byte. `None` if the server has passed over the range, and sends all.
-    pub(super) end: Option<u64>,
 }
 
 impl Origin {
@@ -98,69 +60,153 @@ impl Origin {
         }
     }
 
-    /// One attempt. With `pinned`, any other version is [`Error::Changed`].
+    /// One attempt. With `pinned`, any other version is [`Error::Changed`]. Without it, a range
+    /// must start at 0.
     pub(super) async fn ask(&self, wanted: &Wanted, pinned: Option<&Version>) -> Result<Answer> {
-        let answer = match self.send(wanted, pinned).await {
-            Ok(response) => Answer::of(response)?,
-            Err(error) => {
-                let is_gone = error == Error::NotFound || error.has_status(412);
-                let has_changed = pinned.is_some() && (is_gone || error.has_status(416));
-                return Err(if has_changed { Error::Changed } else { error });
+        let etag = pinned.and_then(Version::strong_etag);
+        let condition = HeaderMap::from_iter(etag.map(|etag| (IF_MATCH, etag.clone())));
+        self.ask_with(condition, wanted, pinned).await
+    }
+
+    /// Like [`ask`](Self::ask), but a change is not believed at once: some servers refuse their own
+    /// ETag as a condition, and the next request may reach the right mirror.
+    pub(super) async fn insist(&self, wanted: &Wanted, pinned: &Version) -> Result<Answer> {
+        let mut outcome = self.ask(wanted, Some(pinned)).await;
+        for _ in 1..MIRROR_ATTEMPTS {
+            if matches!(outcome, Err(Error::Changed)) {
+                outcome = self.ask_with(HeaderMap::new(), wanted, Some(pinned)).await;
+            }
+        }
+        outcome
+    }
+
+    async fn ask_with(
+        &self,
+        condition: HeaderMap,
+        wanted: &Wanted,
+        pinned: Option<&Version>,
+    ) -> Result<Answer> {
+        let outcome = self.get(condition, wanted, pinned).await;
+        let (answer, reached) = outcome.map_err(|error| {
+            let is_gone = error == Error::NotFound || error.has_status(412);
+            let has_changed = pinned.is_some() && (is_gone || error.has_status(416));
+            if has_changed { Error::Changed } else { error }
+        })?;
+        if pinned.is_some_and(|pinned| !pinned.is_same(&answer.version)) {
+            return Err(Error::Changed);
+        }
+        if let (Self::Web { target, .. }, Some(reached)) = (self, reached) {
+            *lock(target) = reached;
+        }
+        Ok(answer)
+    }
+
+    /// An answer with status 200 and no `Content-Range` may hold the object, or only the range.
+    /// Where its length does not tell, this asks again for all.
+    async fn get(
+        &self,
+        condition: HeaderMap,
+        wanted: &Wanted,
+        pinned: Option<&Version>,
+    ) -> Result<(Answer, Option<Url>)> {
+        let (response, reached) = self.send(condition.clone(), wanted).await?;
+        let is_ok = response.status() == StatusCode::OK;
+        match Answer::of(response) {
+            Ok(mut answer) => {
+                if answer.end.is_some() || self.holds_all(&mut answer, wanted, pinned).await? {
+                    return Ok((answer, reached));
+                }
+            }
+            Err(_) if is_ok && !matches!(wanted, Wanted::All) => {}
+            Err(error) => return Err(error),
+        }
+        let (response, reached) = self.send(condition, &Wanted::All).await?;
+        Ok((Answer::of(response)?, reached))
+    }
+
+    async fn holds_all(
+        &self,
+        answer: &mut Answer,
+        wanted: &Wanted,
+        pinned: Option<&Version>,
+    ) -> Result<bool> {
+        match (wanted, pinned) {
+            (Wanted::All, _) => Ok(true),
+            (Wanted::Range(range), _) if *range == (0..u64::MAX) => Ok(true),
+            (_, Some(Version { length, .. })) => {
+                Ok(length.is_some() && *length == answer.version.length)
+            }
+            // A range at either end comes short only if the object is shorter.
+            (Wanted::Range(Range { end: asked, .. }) | Wanted::Last(asked), None) => {
+                Ok(!answer.has_length(*asked, self.transport()).await?)
+            }
+        }
+    }
+
+    /// Also returns where a web server's redirects have led.
+    async fn send(
+        &self,
+        mut headers: HeaderMap,
+        wanted: &Wanted,
+    ) -> Result<(Response, Option<Url>)> {
+        let range = match *wanted {
+            Wanted::All => None,
+            Wanted::Range(Range { start, end }) if end == u64::MAX => Some(format!("{start}-")),
+            Wanted::Range(Range { start, end }) => Some(format!("{start}-{}", end - 1)),
+            Wanted::Last(length) => Some(format!("-{length}")),
+        };
+        let range = range.map(|it| format!("bytes={it}").try_into().expect("it is ASCII"));
+        headers.extend(range.map(|range| (RANGE, range)));
+        let (response, reached) = match self {
+            Self::S3(bucket) => (bucket.send(Method::GET, headers).await?, None),
+            Self::Web { url, target, .. } => {
+                let known = lock(target).clone();
+                let mut outcome = follow(self.transport(), &known, &headers).await;
+                // A hub's signed address does not last. The ETag is not the hub's, so the hub is not told it.
+                let has_expired = |it: &Error| !it.is_transient() && !it.has_status(412);
+                if known != *url && outcome.as_ref().is_err_and(has_expired) {
+                    headers.remove(IF_MATCH);
+                    outcome = follow(self.transport(), url, &headers).await;
+                }
+                outcome.map(|(response, reached)| (response, Some(reached)))?
             }
         };
-        match pinned.is_none_or(|pinned| pinned.is_same(&answer.version)) {
-            true => Ok(answer),
-            false => Err(Error::Changed),
-        }
-    }
-
-    async fn send(&self, wanted: &Wanted, pinned: Option<&Version>) -> Result<Response> {
-        let (transport, mut headers) = (self.transport(), headers(wanted));
-        let etag = pinned.and_then(Version::strong_etag);
-        headers.extend(etag.map(|etag| (IF_MATCH, etag.clone())));
-        let (url, target) = match self {
-            Self::S3(bucket) => return bucket.send(Method::GET, headers).await,
-            Self::Web { url, target, .. } => (url, target),
-        };
-        let known = lock(target).clone();
-        let mut outcome = follow(transport, known.clone(), &headers).await;
-        // A hub's signed address does not last. The ETag is not the hub's, so the hub is not told it.
-        if known != *url && outcome.as_ref().is_err_and(|it| !it.is_transient()) {
-            headers.remove(IF_MATCH);
-            outcome = follow(transport, url.clone(), &headers).await;
-        }
-        let (response, reached) = outcome?;
-        *lock(target) = reached;
-        Ok(response)
+        refuse_encoding(response.headers(), response.url().path())?;
+        Ok((response, reached))
     }
 }
 
-fn headers(wanted: &Wanted) -> HeaderMap {
-    let mut headers =
-        HeaderMap::from_iter([(ACCEPT_ENCODING, HeaderValue::from_static("identity"))]);
-    let range = match *wanted {
-        Wanted::All => return headers,
-        Wanted::Range(Range { start, end }) if end == u64::MAX => format!("bytes={start}-"),
-        Wanted::Range(Range { start, end }) => format!("bytes={start}-{}", end - 1),
-        Wanted::Last(length) => format!("bytes=-{length}"),
-    };
-    headers.insert(RANGE, range.try_into().expect("it is ASCII"));
-    headers
+/// An encoded body is not the file at `path`, and no request asks for one.
+fn refuse_encoding(headers: &HeaderMap, path: &str) -> Result<()> {
+    /// Uploaders leave these with objects that are not encoded.
+    const PLAIN: [&str; 6] = ["", "identity", "none", "binary", "utf-8", "aws-chunked"];
+    // Servers and uploaders often describe a gzip file in this way.
+    let is_gzip_file = path.ends_with(".gz") || path.ends_with(".tgz");
+    for value in headers.get_all(CONTENT_ENCODING) {
+        let value = String::from_utf8_lossy(value.as_bytes()).to_lowercase();
+        for name in value.split(',').map(str::trim) {
+            if !(PLAIN.contains(&name) || is_gzip_file && matches!(name, "gzip" | "x-gzip")) {
+                return Err(Error::Encoded(Escaped(name.as_bytes()).to_string()));
+            }
+        }
+    }
+    Ok(())
 }
 
-/// The answer at the end of the redirects from `url`, and its address.
+/// The answer at the end of the redirects from `first`, and its address.
 async fn follow(
     transport: &Transport,
-    mut url: Url,
+    first: &Url,
     headers: &HeaderMap,
 ) -> Result<(Response, Url)> {
+    let mut url = first.clone();
     for _ in 0..=MAX_REDIRECTS {
         let mut request = transport.get(url.clone())?;
         request.headers_mut().extend(headers.clone());
         let response = transport.send(request, Vec::new()).await?;
         match response.headers().get(LOCATION) {
             Some(location) if response.status().is_redirection() => {
-                url = redirect(&url, &String::from_utf8_lossy(location.as_bytes()))?;
+                url = redirect(first, &url, &String::from_utf8_lossy(location.as_bytes()))?;
             }
             _ => return Ok((transport.success(response).await?, url)),
         }
@@ -168,9 +214,14 @@ async fn follow(
     Err(Error::Protocol("redirects more than 10 times"))
 }
 
-fn redirect(from: &Url, location: &str) -> Result<Url> {
+/// The user and the password of `first` go to its scheme, host and port, and to no other.
+fn redirect(first: &Url, from: &Url, location: &str) -> Result<Url> {
     let to = from.join(location);
-    let to = to.map_err(|_| Error::Protocol("redirects to an invalid URL"))?;
+    let mut to = to.map_err(|_| Error::Protocol("redirects to an invalid URL"))?;
+    if to.origin() == first.origin() && (to.username(), to.password()) == ("", None) {
+        // Only a URL with no host refuses these.
+        let _ = (to.set_username(first.username())).and(to.set_password(first.password()));
+    }
     let host = to.host_str().unwrap_or_default().trim_matches(['[', ']']);
     let is_link_local = match host.parse().map(|it: IpAddr| it.to_canonical()) {
         Ok(IpAddr::V4(address)) => address.is_link_local(),
@@ -185,66 +236,22 @@ fn redirect(from: &Url, location: &str) -> Result<Url> {
     }
 }
 
-impl Answer {
-    fn of(response: Response) -> Result<Self> {
-        let text = |name| response.headers().get(name)?.to_str().ok();
-        let (position, end, length) = match response.status() {
-            StatusCode::PARTIAL_CONTENT => {
-                let range = text(CONTENT_RANGE).and_then(content_range);
-                let (range, length) = range.ok_or(Error::Protocol("sends an invalid range"))?;
-                (range.start, Some(range.end), length)
-            }
-            StatusCode::OK => (0, None, response.content_length()),
-            status => return Err(Error::of_refusal(status, response.headers(), b"")),
-        };
-        let version = Version {
-            etag: response.headers().get(ETAG).cloned(),
-            modified: text(LAST_MODIFIED).and_then(|it| httpdate::parse_http_date(it).ok()),
-            length,
-        };
-        Ok(Self {
-            response,
-            version,
-            position,
-            end,
-        })
-    }
-}
-
-/// Reads `bytes 0-9/100` or `bytes 0-9/*`. No length reaches 2^63, so sums of positions cannot overflow.
-fn content_range(text: &str) -> Option<(Range<u64>, Option<u64>)> {
-    let number = |text: &str| u64::try_from(text.trim().parse::<i64>().ok()?).ok();
-    let (range, length) = text.strip_prefix("bytes ")?.split_once('/')?;
-    let (first, last) = range.split_once('-')?;
-    let range = number(first)?..number(last)? + 1;
-    let length = match length {
-        "*" => None,
-        _ => Some(number(length).filter(|&length| range.end <= length)?),
-    };
-    (!range.is_empty()).then_some((range, length))
-}
-
 #[cfg(test)]
 mod tests {
-    use super::{Url, content_range, redirect};
+    use super::{Url, redirect};
 
     #[test]
-    fn a_redirect_keeps_a_password_to_its_host_and_never_gives_up_tls() {
-        let from = Url::parse("https://me:secret@hub.example/a/b").unwrap();
-        let to = |location| redirect(&from, location).map(String::from);
-        assert_eq!(to("c").unwrap(), "https://me:secret@hub.example/a/c");
-        assert_eq!(to("//cdn.example/c").unwrap(), "https://cdn.example/c");
-        for refused in ["http://cdn.example/", "file:///c", "https://[fe80::1]/"] {
-            assert!(to(refused).is_err(), "{refused}");
+    fn a_redirect_keeps_a_password_to_its_origin_and_never_gives_up_tls() {
+        let from = Url::parse("https://me:se%2Fcret@hub.example/a/b").unwrap();
+        let to = |location| redirect(&from, &from, location).map(String::from);
+        for same in ["c", "https://hub.example/a/c", "//HUB.example:443/a/c"] {
+            assert_eq!(to(same).unwrap(), "https://me:se%2Fcret@hub.example/a/c");
         }
-    }
-
-    #[test]
-    fn only_a_range_within_its_object_is_taken() {
-        assert_eq!(content_range("bytes 5-9/10"), Some((5..10, Some(10))));
-        assert_eq!(content_range("bytes 5-9/*"), Some((5..10, None)));
-        for range in ["5-10/10", "9-5/10", "*/10", "0-1/18446744073709551615"] {
-            assert_eq!(content_range(&format!("bytes {range}")), None, "{range}");
+        for other in ["https://cdn.example/c", "https://hub.example:444/c"] {
+            assert_eq!(to(other).unwrap(), other);
+        }
+        for refused in ["http://hub.example/", "file:///c", "https://[fe80::1]/"] {
+            assert!(to(refused).is_err(), "{refused}");
         }
     }
 }

@@ -10,7 +10,7 @@ use std::time::Duration;
 use super::{KIB, MIB};
 
 /// The longest request.
-const BLOCK: u64 = 4 * MIB;
+pub(super) const BLOCK: u64 = 4 * MIB;
 /// The bounds of what is fetched ahead. No more than a window can come in each round trip.
 const MIN_WINDOW: u64 = 32 * MIB;
 const MAX_WINDOW: u64 = 80 * MIB;
