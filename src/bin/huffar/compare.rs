@@ -67,6 +67,7 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args, common: &Common) -> Outcome {
     refuse_urls([&args.directory])?;
+    super::remote::set_random_access(!args.selecting.members.is_empty());
     let input = InputFile::open_compressed(&args.selecting.archive, Gaps::Refuse)?;
     input.refuse_terminal(false)?;
     let reader = args.selecting.keyring().reader(&input, common)?;

@@ -121,6 +121,7 @@ impl Conversion for Decompression {
     const DIRECTION: Direction = Direction::Decompress;
 
     fn open(&self, path: &Path) -> Result<InputFile, Failure> {
+        super::remote::set_random_access(self.extent.range.is_some());
         InputFile::open_compressed(path, Gaps::passed_if(self.extent.salvage))
     }
 

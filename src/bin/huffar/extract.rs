@@ -79,6 +79,7 @@ fn parse_shard(text: &str) -> Result<(u32, u32), &'static str> {
 pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome {
     let directory = directory(&args, matches)?;
     refuse_urls([directory])?;
+    super::remote::set_random_access(!args.selecting.members.is_empty() || args.shard.is_some());
     let input = InputFile::open_compressed(&args.selecting.archive, Gaps::passed_if(args.salvage))?;
     input.refuse_terminal(args.writing.force)?;
     let reader = args.selecting.keyring().reader(&input, common)?;

@@ -43,6 +43,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args, common: &Common) -> Outcome {
+    super::remote::set_random_access(true);
     let input = InputFile::open_compressed(&args.selecting.archive, Gaps::Refuse)?;
     input.refuse_terminal(false)?;
     let reader = args.selecting.keyring().reader(&input, common)?;

@@ -46,6 +46,7 @@ pub(super) fn print(paths: &[PathBuf], keyring: &Keyring, common: &Common) -> Ou
 }
 
 fn look(path: &Path, keyring: &Keyring, common: &Common) -> Result<(String, Overview), Failure> {
+    super::remote::set_random_access(true);
     let input = InputFile::open_compressed(path, Gaps::Refuse)?;
     input.refuse_terminal(false)?;
     let options = Options::new().stream(common.options());

@@ -7,6 +7,8 @@ mod sidecar;
 mod url;
 
 use std::sync::OnceLock;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 pub(super) use self::client::{Object, Upload, open, open_if_there};
 pub(super) use self::sidecar::LazySidecar;
@@ -14,6 +16,12 @@ pub(super) use self::url::{Url, hide_secrets, is_url, refuse_urls};
 
 /// It is the same for every URL of a command, wherever that stands.
 static SIGNING: OnceLock<Signing> = OnceLock::new();
+static RANDOM_ACCESS: AtomicBool = AtomicBool::new(false);
+
+/// Says whether the command reads only parts of its inputs, so that no request should be for all.
+pub(super) fn set_random_access(is_random: bool) {
+    RANDOM_ACCESS.store(is_random, Relaxed);
+}
 
 #[derive(Debug, Clone, Copy, Default, clap::Args)]
 pub(super) struct Signing {
