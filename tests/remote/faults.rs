@@ -60,14 +60,14 @@ fn an_object_that_is_replaced_or_removed_is_never_spliced() {
     let client = Client::new();
     let [old, new] = [1, 2].map(|seed| huffar::compress(&noise(9 * MIB, seed)));
     for later in [Some(new), None] {
-        let old = old.clone();
-        let server = Server::start(move |request, _| match (request.header("range"), &later) {
-            (Some(range), _) if range.starts_with("bytes=0-") => request.serve(&old),
-            (Some(range), _) if range.starts_with("bytes=8192-") => request.serve(&old),
-            (_, Some(new)) => request.serve(new),
-            (_, None) => Message::reply(404, ""),
-        });
         for command in ["-d", "decompress --salvage", "verify"] {
+            let (old, later) = (old.clone(), later.clone());
+            let server = Server::start(move |request, number| match (number, &later) {
+                (0 | 1, _) => request.serve(&old),
+                _ if request.has(".parity") => Message::reply(404, ""),
+                (_, Some(new)) => request.serve(new),
+                (_, None) => Message::reply(404, ""),
+            });
             let run = client.huffar(&format!("{command} {}", server.url("a.hfr")));
             run.exits(1)
                 .says("replaced or removed")
@@ -87,7 +87,7 @@ fn a_slow_server_is_waited_for_and_a_silent_one_is_not() {
     for answered in [0, 2] {
         let silent = Server::start(move |request, number| {
             sleep(Duration::from_secs(if number < answered { 0 } else { 60 }));
-            request.serve(&noise(MIB, 1))
+            request.serve(&noise(5 * MIB, 1))
         });
         assert_eq!(read(&silent, &options).err(), Some(Error::Silent));
     }
@@ -95,15 +95,9 @@ fn a_slow_server_is_waited_for_and_a_silent_one_is_not() {
 
 #[test]
 fn a_cancellation_ends_the_wait() {
-    let silent = Server::start(|request, _| {
-        sleep(Duration::from_secs(
-            if request.header("if-match").is_some() {
-                100
-            } else {
-                0
-            },
-        ));
-        request.serve(&noise(MIB, 1))
+    let silent = Server::start(|request, number| {
+        sleep(Duration::from_secs(if number < 2 { 0 } else { 100 }));
+        request.serve(&noise(5 * MIB, 1))
     });
     let token = CancellationToken::new();
     thread::scope(|scope| {

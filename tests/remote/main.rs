@@ -11,6 +11,8 @@ mod credentials;
 #[cfg(feature = "remote")]
 mod faults;
 #[cfg(feature = "remote")]
+mod quirks;
+#[cfg(feature = "remote")]
 mod reading;
 #[cfg(feature = "remote")]
 mod server;

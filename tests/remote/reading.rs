@@ -5,8 +5,6 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::thread::sleep;
 use std::time::Duration;
 
-use tokio_rustls::rustls;
-
 use crate::common::{MIB, noise, prose};
 use crate::server::{Message, Server};
 use crate::store::Client;
@@ -131,8 +129,13 @@ fn a_whole_read_fetches_each_byte_once_and_a_shard_its_share() {
     let (size, server) = (packed.len(), Server::of(packed));
     let url = server.url("a.tar.hfr");
     for args in ["extract -C whole", "verify"] {
-        client.huffar(&format!("{args} {url}")).succeeds();
+        Client::of(server.address)
+            .huffar(&format!("{args} s3://bucket/a.tar.hfr"))
+            .succeeds();
         assert!(server.take_bytes() <= size + MIB, "{args}");
+        // The first answer on the web is for all, and is dropped once ranges take over.
+        client.huffar(&format!("{args} {url}")).succeeds();
+        assert!(server.take_bytes() - size <= size - 3 * MIB, "{args}");
     }
     for number in 1..=3 {
         let run = client.huffar(&format!("extract {url} -C out --shard {number}/3"));
@@ -183,7 +186,7 @@ fn redirects_are_followed_once_and_again_when_the_address_expires() {
     let target = cdn.url("blob?sig=HIDDEN");
     let hub = Server::start(move |request, number| match request.header("if-match") {
         Some(_) => Message::reply(412, ""),
-        None => Message::reply(302, "").with("location", format!("{target}{}", number / 2)),
+        None => Message::reply(302, "").with("location", format!("{target}{number}")),
     });
     let url = hub.url("a.hfr").replace("//", "//me:HIDDEN@");
     assert!(client.huffar(&format!("cat {url}")).succeeds().stdout == content);
@@ -193,32 +196,4 @@ fn redirects_are_followed_once_and_again_when_the_address_expires() {
     let endless = Server::start(|_, _| Message::reply(302, "").with("location", "/b?sig=HIDDEN"));
     let run = client.huffar(&format!("cat {}", endless.url("a")));
     run.exits(1).says("redirects more than");
-}
-
-#[test]
-#[allow(deprecated, reason = "the provider lacks post-quantum key exchange")]
-fn https_takes_a_certificate_that_is_trusted() {
-    let mut client = Client::new();
-    let made = rcgen::generate_simple_self_signed(["127.0.0.1".into()]).unwrap();
-    let der = data_encoding::BASE64_MIME.encode(made.cert.der());
-    let pem = format!("-----BEGIN CERTIFICATE-----\n{der}-----END CERTIFICATE-----\n");
-    let key = made.signing_key.serialize_der().try_into().unwrap();
-    let config = rustls::ServerConfig::builder().with_no_client_auth();
-    let config = Arc::new(
-        config
-            .with_single_cert(vec![made.cert.der().clone()], key)
-            .unwrap(),
-    );
-    let server = Server::behind(
-        move |socket| {
-            let connection = rustls::ServerConnection::new(config.clone()).unwrap();
-            rustls::StreamOwned::new(connection, socket)
-        },
-        |request, _| request.serve(&huffar::compress(b"content")),
-    );
-    let args = format!("cat https://{}/a.hfr", server.address);
-    client.huffar(&args).exits(1).says("certificate");
-    let bundle = client.write("bundle.pem", pem);
-    client.set("AWS_CA_BUNDLE", bundle.display());
-    assert_eq!(client.huffar(&args).succeeds().text(), "content");
 }

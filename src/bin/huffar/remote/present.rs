@@ -1,11 +1,12 @@
 //! Opens objects and uploads, and adds advice to their errors.
 
 use std::io::{self, Write};
+use std::sync::atomic::Ordering::Relaxed;
 
 pub(crate) use huffar::remote::Object;
 use huffar::remote::{self, AbortHandle, Credentials, Error, Options};
 
-use super::{SIGNING, Url};
+use super::{RANDOM_ACCESS, SIGNING, Url};
 use crate::message;
 use crate::signals::{self, OnSignal};
 use crate::status::Failure;
@@ -25,6 +26,13 @@ fn advised(error: &Error) -> String {
             "; set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE to a profile with static keys, \
              or give --anonymous or --instance-role"
         }
+        Error::UnsupportedCredentials(_) => {
+            "; run `eval \"$(aws configure export-credentials --format env)\"` first"
+        }
+        Error::Archived => "; `aws s3api restore-object` does that",
+        Error::Encoded(_) => "; `curl --compressed` decodes it, and huffar reads a pipe",
+        Error::ChecksumRefused(_) => "; set AWS_REQUEST_CHECKSUM_CALCULATION=when_required",
+        Error::MayExist => "; -f writes it all the same",
         Error::WrongRegion(_) => "; set AWS_REGION",
         Error::Exists => "; -f replaces it",
         Error::TooManyParts => "; give a larger --part-size",
@@ -38,14 +46,15 @@ fn failure(url: &Url, error: &Error) -> Failure {
 }
 
 pub(crate) fn open(url: &Url) -> Result<Object, Failure> {
-    Object::open(&url.reveal()?, &options()).map_err(|error| failure(url, &error))
+    let options = options().random_access(RANDOM_ACCESS.load(Relaxed));
+    Object::open(&url.reveal()?, &options).map_err(|error| failure(url, &error))
 }
 
 /// `None` unless it is there and has ranges. S3 denies a missing key to whoever may not list the bucket.
 pub(crate) fn open_if_there(url: &Url) -> Result<Option<Object>, Failure> {
-    match Object::open(&url.reveal()?, &options()) {
+    match Object::open(&url.reveal()?, &options().random_access(true)) {
         Ok(object) => Ok(Some(object).filter(Object::has_ranges)),
-        Err(Error::NotFound | Error::Denied(_)) => Ok(None),
+        Err(Error::NotFound | Error::Denied(_) | Error::Status { status: 404, .. }) => Ok(None),
         Err(error) => Err(failure(url, &error)),
     }
 }
