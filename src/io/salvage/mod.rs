@@ -232,8 +232,14 @@ pub(crate) fn recover<Later: FollowUp<E>, E: From<Error> + Send>(
         next => next,
     };
     run_jobs(options, &stop, forgiving.as_ref(), take, |verdict| {
-        let delivered: Result<Vec<_>, E> = tally.add(verdict).into_iter().map(&mut sink).collect();
-        delivered.inspect(|_| options.report(tally.totals()))
+        let mut later: Option<Later> = None;
+        for piece in tally.add(verdict) {
+            // The sink may wait for what it has put off, so only the last piece's work can be left.
+            later.take().run()?;
+            later = Some(sink(piece)?);
+        }
+        options.report(tally.totals());
+        Ok::<_, E>(later)
     })?;
     let mut report = tally.finish(order);
     options.report(report.totals);

@@ -36,12 +36,6 @@ impl<E, T: FollowUp<E>> FollowUp<E> for Option<T> {
     }
 }
 
-impl<E, T: FollowUp<E>> FollowUp<E> for Vec<T> {
-    fn run(self) -> Result<(), E> {
-        self.into_iter().try_for_each(T::run)
-    }
-}
-
 /// Like [`run`], for the engine's own jobs. `stored` is their input, if it is stored.
 pub(crate) fn run_jobs<J: Job, Later: FollowUp<E>, E: From<Error> + Send>(
     options: &Options,
