@@ -1,12 +1,11 @@
 //! What the `.gitignore` files on the way down to a directory say about its entries.
 
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
 
-use crate::archive::name;
 use crate::archive::report::{Cause, Reporter};
 use crate::os::{self, Dir, FileType, Symlinks, as_path};
 
@@ -49,17 +48,23 @@ impl Ignores {
                 ..Self::default()
             };
         }
-        let (mut rules, files) = match directory.find(REPOSITORY) {
-            Some(_) => (Self::default(), &[".git/info/exclude", ".gitignore"][..]),
-            None => (self.clone(), &[".gitignore"][..]),
+        let (mut rules, excludes) = match directory.find(REPOSITORY) {
+            Some(_) => (Self::default(), Some(exclude_file(directory))),
+            None => (self.clone(), None),
         };
         rules.path.extend(entry.iter().chain(b"/"));
-        for file in files.iter().map(|file| file.as_bytes()) {
-            match read(directory, file) {
+        // As for git, a symlink counts only where it is no part of the work tree.
+        let excludes = excludes.as_deref().map(|it| (it, Symlinks::Follow));
+        let ignores = (Path::new(".gitignore"), Symlinks::Keep);
+        for (file, symlinks) in excludes.into_iter().chain([ignores]) {
+            match patterns(directory, file, symlinks) {
                 Ok(read) => rules
                     .files
                     .extend(read.map(|it| (it.into(), rules.path.len()))),
-                Err(error) => reporter.warn(&name::join(path, file), Cause::Gitignore(error)),
+                Err(error) => {
+                    let path = as_path(path).join(file);
+                    reporter.warn(os::as_bytes(&path), Cause::Gitignore(error));
+                }
             }
         }
         rules
@@ -79,15 +84,36 @@ impl Ignores {
     }
 }
 
-/// As git does, it follows no symlink, and passes over a line that is no pattern.
-fn read(directory: &Dir, file: &[u8]) -> io::Result<Option<Gitignore>> {
-    if (directory.find(file)).is_none_or(|it| it.kind != FileType::RegularFile) {
+/// Where `info/exclude` is, from the `top` of a work tree. In a submodule or a linked worktree `.git`
+/// is a file that points at the repository. A worktree's points on, at what it shares with the others.
+fn exclude_file(top: &Dir) -> PathBuf {
+    let pointer = |file: &Path, prefix: &[u8]| -> Option<PathBuf> {
+        let text = read(top, file, Symlinks::Follow).ok()??;
+        Some(as_path(text.strip_prefix(prefix)?.trim_ascii_end()).into())
+    };
+    let own = pointer(as_path(REPOSITORY), b"gitdir: ").unwrap_or(as_path(REPOSITORY).into());
+    let common = pointer(&own.join("commondir"), b"").unwrap_or_default();
+    own.join(common).join("info/exclude")
+}
+
+/// `None` unless it is a regular file.
+fn read(directory: &Dir, file: &Path, symlinks: Symlinks) -> io::Result<Option<Vec<u8>>> {
+    let file = os::as_bytes(file);
+    if !(directory.status(file, symlinks)).is_ok_and(|it| it.kind == FileType::RegularFile) {
         return Ok(None);
     }
-    let (file, mut bytes) = (directory.open_to_read(file, Symlinks::Keep)?, Vec::new());
+    let (file, mut bytes) = (directory.open_to_read(file, symlinks)?, Vec::new());
     if file.take(MAX_FILE + 1).read_to_end(&mut bytes)? as u64 > MAX_FILE {
         return Err(io::Error::other("it is larger than 1 MiB"));
     }
+    Ok(Some(bytes))
+}
+
+/// As git does, it passes over a line that is no pattern.
+fn patterns(directory: &Dir, file: &Path, symlinks: Symlinks) -> io::Result<Option<Gitignore>> {
+    let Some(bytes) = read(directory, file, symlinks)? else {
+        return Ok(None);
+    };
     let (text, mut builder) = (String::from_utf8_lossy(&bytes), GitignoreBuilder::new("."));
     for line in text.trim_start_matches('\u{feff}').lines() {
         let _ = builder.add_line(None, &quote_braces(line));
