@@ -68,6 +68,13 @@ pub enum Error {
         /// The names and patterns that matched nothing.
         names: Vec<PathBuf>,
     },
+    /// Two paths of a transfer would arrive under one name.
+    #[error("{} and {} would arrive under one name", Escaped::path(&paths[0]), Escaped::path(&paths[1]))]
+    #[non_exhaustive]
+    SameName {
+        /// The two paths.
+        paths: [PathBuf; 2],
+    },
     /// A pattern is not a valid glob.
     #[error("invalid pattern {}: {reason}", Escaped(pattern.as_bytes()))]
     #[non_exhaustive]

@@ -29,6 +29,7 @@ use crate::stream::bridge::connect;
 const FLUSH_AFTER: Duration = Duration::from_millis(50);
 
 /// Sends `paths` and all below them, as an archive would hold them. Relative ones start at `base`.
+/// An absolute one arrives under [its last component](Tree::base_names).
 ///
 /// It returns once the receiver has written and checked everything. What it
 /// [has already](Options::whole) is not sent again. The [module](super) has an example.
@@ -52,6 +53,7 @@ pub async fn send(
 ///
 /// As for [`send()`].
 pub async fn send_tree(endpoint: Endpoint, tree: Tree, options: &Options) -> Result<Report> {
+    let tree = tree.base_names()?;
     let transfer = transfer_id(&tree)?;
     let start = |channel, options: Options| {
         let tree = tree.clone();

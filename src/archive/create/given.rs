@@ -3,9 +3,10 @@
 use std::collections::VecDeque;
 
 use super::Tree;
+use crate::archive::error::{Error, Result};
 use crate::archive::name;
 use crate::archive::report::{Cause, Reporter};
-use crate::os::{self, Errno};
+use crate::os::{self, Errno, as_path};
 
 /// How a given path, and each path below it, starts.
 #[derive(Debug, Clone, Copy)]
@@ -13,6 +14,7 @@ pub(super) struct Origin {
     /// The length of the directory that its group starts in, unless that is the walk's base.
     directory: usize,
     /// The length of what is not part of the name: that directory, a `/`, and all up to the last `..`.
+    /// With [base names](Tree::base_names), it is all of an absolute path but its last component.
     prefix: usize,
 }
 
@@ -46,7 +48,7 @@ pub(super) struct Given {
 }
 
 impl Given {
-    fn new(directory: &[u8], given: &[u8]) -> Self {
+    fn new(directory: &[u8], given: &[u8], has_base_name: bool) -> Self {
         let directory = if given.starts_with(b"/") {
             b""
         } else {
@@ -60,6 +62,9 @@ impl Given {
             prefix: path.len(),
         };
         for component in name::components(given) {
+            if has_base_name && given.starts_with(b"/") {
+                origin.prefix = path.len();
+            }
             name::push(&mut path, component);
             if component == b".." {
                 origin.prefix = path.len();
@@ -89,6 +94,10 @@ impl Given {
     fn loses_prefix(&self) -> bool {
         self.origin.prefix > self.origin.directory
     }
+
+    fn is_absolute(&self) -> bool {
+        self.origin.directory == 0 && self.path.starts_with(b"/")
+    }
 }
 
 /// All given paths in the order of their names, and which of them are still to visit.
@@ -102,6 +111,7 @@ pub(super) struct GivenPaths {
 impl GivenPaths {
     pub(super) fn new(tree: Tree, reporter: &Reporter<'_>) -> Self {
         let (base, mut sorted) = (tree.base().to_owned(), Vec::new());
+        let has_base_names = tree.has_base_names;
         for group in tree.groups {
             let directory = match group.directory == base {
                 true => b"",
@@ -110,7 +120,7 @@ impl GivenPaths {
             for path in group.paths {
                 match os::as_bytes(&path) {
                     [] => reporter.warn(b"", Cause::Unreadable(Errno::NOENT.into())),
-                    path => sorted.push(Given::new(directory, path)),
+                    path => sorted.push(Given::new(directory, path, has_base_names)),
                 }
             }
         }
@@ -119,13 +129,28 @@ impl GivenPaths {
             name::compare(a.name(), b.name()).then_with(rest)
         });
         sorted.dedup_by(|a, b| a.path == b.path && a.name() == b.name());
-        if let Some(first) = sorted.iter().find(|given| given.loses_prefix()) {
+        let surprises = |it: &&Given| it.loses_prefix() && !(has_base_names && it.is_absolute());
+        if let Some(first) = sorted.iter().find(surprises) {
             reporter.warn(&first.path, Cause::PrefixRemoved);
         }
         Self {
             sorted,
             next: 0,
             passed: VecDeque::new(),
+        }
+    }
+
+    /// Fails if two paths get one name, or if an absolute one gets that of another's directory.
+    pub(super) fn check_distinct(&self) -> Result<()> {
+        let clash = |first: &Given, second: &Given| {
+            let holds = first.is_absolute() && name::is_below(second.name(), first.name());
+            !first.name().is_empty() && (holds || first.name() == second.name())
+        };
+        match self.sorted.windows(2).find(|it| clash(&it[0], &it[1])) {
+            Some([first, second]) => Err(Error::SameName {
+                paths: [first, second].map(|it| as_path(&it.path).into()),
+            }),
+            _ => Ok(()),
         }
     }
 

@@ -5,6 +5,7 @@ use std::fs::Metadata;
 use std::path::{Path, PathBuf};
 
 use super::found::Found;
+use super::given::GivenPaths;
 use super::walk::Walk;
 use crate::archive::error::{Error, Result};
 use crate::archive::exclusions::Exclusions;
@@ -26,6 +27,7 @@ use crate::os::{self, Dir, FileType, Identity, Status, Symlinks, Timestamp};
 pub struct Tree {
     pub(super) groups: Vec<Group>,
     pub(super) own: OwnArchive,
+    pub(super) has_base_names: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -64,6 +66,14 @@ impl Tree {
             }),
         }
         self
+    }
+
+    /// Names each absolute path by its last component, as a transfer does: `/home/me/photos` becomes
+    /// `photos`. It fails with [`Error::SameName`] if two of the paths so far then have one name.
+    pub fn base_names(mut self) -> Result<Self> {
+        self.has_base_names = true;
+        GivenPaths::new(self.clone(), &Reporter::new(&Options::new())).check_distinct()?;
+        Ok(self)
     }
 
     /// Leaves out the `archive` that is being written, and any file that it is going to replace.

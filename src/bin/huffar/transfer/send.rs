@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::net::SocketAddr;
-use std::path::{Component, Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::ArgMatches;
 use huffar::Escaped;
@@ -32,6 +32,8 @@ Environment:
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
     /// What to send; `-` alone means standard input
+    ///
+    /// An absolute path arrives under its last name. A relative one keeps its directories.
     #[arg(value_name = "PATH", required = true)]
     paths: Vec<PathBuf>,
     /// Wait for the receiver at ADDR
@@ -73,10 +75,10 @@ pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
     let archive = screen.archive_options(interruption.apply(stream));
     let archive = args.choosing.apply(archive, pipe.is_some())?;
     let starts = args.choosing.starts(matches, &["paths"])?;
-    let tree = starts.tree(args.paths, matches);
+    let tree = starts.tree(args.paths, matches).base_names();
+    let tree = tree.map_err(Failure::usage)?;
     if pipe.is_none() {
         check_paths(&tree, &archive)?;
-        note_arrival(&tree, common);
     }
     interruption.run(screen, archive, args.link, async |options| {
         let options = &options.clone().adapt(adapts);
@@ -102,27 +104,4 @@ fn check_paths(tree: &Tree, options: &archive::Options) -> Result<(), Failure> {
         found.map_err(|error| Failure::about(Escaped::path(path), error))?;
     }
     Ok(())
-}
-
-/// Unlike scp, a transfer keeps the directories in a path. Tells so for the first that may surprise.
-fn note_arrival(tree: &Tree, common: &Common) {
-    let nested = tree.paths().find_map(|(_, path)| {
-        let name = shortened(path).filter(|name| name.iter().count() > 1)?;
-        Some((path, name, path.parent()?, path.file_name()?))
-    });
-    if let Some((path, name, parent, last)) = nested {
-        let [path, parent, last] = [path, parent, last.as_ref()].map(Escaped::path);
-        common.note(format_args!(
-            "{path} will arrive as {} in the receiver's directory; with `-C {parent} {last}` it arrives as {last}",
-            Escaped::path(&name)
-        ));
-    }
-}
-
-/// The name that `path` gets, if it has to lose a leading `/` or `../`.
-fn shortened(path: &Path) -> Option<PathBuf> {
-    let components = Vec::from_iter(path.components());
-    let is_lost = |it: &Component| matches!(it, Component::RootDir | Component::ParentDir);
-    let last_lost = components.iter().rposition(is_lost)?;
-    Some(components[last_lost + 1..].iter().collect())
 }
