@@ -51,7 +51,7 @@ pub enum Difference {
     /// A file was modified at another time.
     #[error("time differs")]
     Time,
-    /// The extended attributes or the ACLs differ, where they were asked for.
+    /// The extended attributes or the ACLs differ, as far as extraction would restore them.
     #[error("extended attributes or ACLs differ")]
     Attributes,
     /// The system would not tell.

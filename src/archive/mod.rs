@@ -45,8 +45,10 @@ mod salvage;
 mod scan;
 mod select;
 mod shard;
+mod spans;
 mod tar;
 mod writer;
+mod xattrs;
 
 pub use create::Tree;
 pub use difference::Difference;

@@ -10,6 +10,7 @@ use std::time::SystemTime;
 use super::member::Member;
 use super::report::Warning;
 use super::shard::Shard;
+use super::xattrs::XattrScope;
 use crate::os::{self, Identity, Timestamp};
 
 /// What a thread can have open: two directories, and two files, each with its directory and its basis.
@@ -37,12 +38,13 @@ pub struct Options {
     pub(super) exclude_caches: bool,
     pub(super) gitignore: bool,
     pub(super) newer: Option<Timestamp>,
+    pub(super) newer_mtime: Option<Timestamp>,
     pub(super) is_shallow: bool,
     pub(super) dereference: bool,
     pub(super) one_file_system: bool,
     pub(crate) fixed_time: Option<Timestamp>,
-    pub(super) xattrs: bool,
-    pub(super) acls: bool,
+    pub(super) xattrs: Option<bool>,
+    pub(super) acls: Option<bool>,
     pub(super) selection: Vec<PathBuf>,
     pub(super) deselection: Vec<String>,
     pub(super) shard: Option<Shard>,
@@ -52,7 +54,7 @@ pub struct Options {
     pub(super) spared: Arc<HashSet<Identity>>,
     pub(super) skip_existing: bool,
     pub(super) keep_newer: bool,
-    pub(crate) owners: bool,
+    pub(crate) owners: Option<bool>,
     pub(super) by_name: bool,
     pub(super) same_permissions: Option<bool>,
     pub(super) set_id: bool,
@@ -64,7 +66,7 @@ pub struct Options {
 }
 
 impl Options {
-    /// Every member, on all cores, and nothing that needs privileges or replaces a file.
+    /// Every member, on all cores, and nothing that grants privileges or replaces a file.
     pub fn new() -> Self {
         Self::default()
     }
@@ -92,15 +94,22 @@ impl Options {
     }
 
     /// Whether a new archive lacks what `.gitignore` files name: those in the tree and above it in
-    /// its repository, and `.git/info/exclude`. A given path is taken all the same.
+    /// its repository, and that repository's `info/exclude`. A given path is taken all the same.
     pub fn gitignore(mut self, gitignore: bool) -> Self {
         self.gitignore = gitignore;
         self
     }
 
-    /// Takes into a new archive only directories, and what was modified after `time`.
+    /// Takes into a new archive only directories, and what has changed since `time`: in its content,
+    /// or in its status, as a file that was moved or got another mode has.
     pub fn newer(mut self, time: SystemTime) -> Self {
         self.newer = Some(time.into());
+        self
+    }
+
+    /// Like [`newer`](Self::newer), but only the modification time counts.
+    pub fn newer_mtime(mut self, time: SystemTime) -> Self {
+        self.newer_mtime = Some(time.into());
         self
     }
 
@@ -125,22 +134,26 @@ impl Options {
 
     /// Makes a new archive's bytes depend on content only: each member gets `time`, owner 0 with
     /// no name, and no write permission for group and others. Holes are found from the content.
+    /// Extended attributes and ACLs are stored only on request.
     pub fn reproducible(mut self, time: SystemTime) -> Self {
         self.fixed_time = Some(time.into());
         self
     }
 
-    /// Whether the extended attributes of files and directories are archived and restored.
-    /// On Linux, ACLs are among them.
+    /// Whether all extended attributes are archived, restored and compared, or none. On Linux, ACLs
+    /// and file capabilities are among them.
+    ///
+    /// By default all are archived. Of a huffar archive or a transfer, ACLs and `user.*` are restored
+    /// and compared; of another program's tar, none.
     pub fn xattrs(mut self, xattrs: bool) -> Self {
-        self.xattrs = xattrs;
+        self.xattrs = Some(xattrs);
         self
     }
 
-    /// Whether the POSIX ACLs of files and directories are archived and restored, as the text that
-    /// GNU tar and bsdtar use.
+    /// Whether POSIX ACLs are archived, restored and compared, unless all
+    /// [extended attributes](Self::xattrs) are asked for. By default they go with `user.*`.
     pub fn acls(mut self, acls: bool) -> Self {
-        self.acls = acls;
+        self.acls = Some(acls);
         self
     }
 
@@ -219,19 +232,22 @@ impl Options {
         self
     }
 
-    /// Whether user and group ids are restored, which usually takes root.
+    /// Whether user and group ids are restored, which usually takes root. By default root gets those
+    /// of a huffar archive, but not those of another program's tar or of a transfer.
     pub fn owners(mut self, owners: bool) -> Self {
-        self.owners = owners;
+        self.owners = Some(owners);
         self
     }
 
-    /// Whether set-user-id and set-group-id bits are restored.
+    /// Whether set-user-id and set-group-id bits are restored. Without them a member is a
+    /// [loss](super::Cause::Withheld).
     pub fn set_id(mut self, set_id: bool) -> Self {
         self.set_id = set_id;
         self
     }
 
-    /// Whether character and block devices are restored, which takes root.
+    /// Whether character and block devices are restored, which takes root. If not, they are a
+    /// [loss](super::Cause::Withheld).
     pub fn devices(mut self, devices: bool) -> Self {
         self.devices = devices;
         self
@@ -282,8 +298,9 @@ impl Options {
         self.skip_existing || self.keep_newer
     }
 
+    /// Whether a transfer carries any extended attributes, as far as this end decides.
     pub(crate) fn has_xattrs_or_acls(&self) -> bool {
-        self.xattrs || self.acls
+        !XattrScope::to_store(self).is_empty()
     }
 }
 

@@ -1,20 +1,17 @@
 //! Chooses how to read an archive: through its member index where there is one, or from end to end.
 
-use std::ops::Range;
-
 use super::error::{Error, Result};
 use super::foreign::{self, Archive, Pieces};
-use super::index::{Index, Listed};
+use super::index::Index;
 use super::options::Options;
 use super::report::{Cause, Report, Reporter};
 use super::salvage;
 use super::scan::{Scanner, Visitor};
 use super::select::Selection;
-use super::shard::Cut;
+use super::spans::{self, Span};
 use super::tar::Entry;
 use crate::Totals;
 use crate::archive::Member;
-use crate::format::MAX_FRAME;
 use crate::io::{self, Indexed};
 
 fn open_index<'a>(
@@ -51,7 +48,7 @@ pub(super) fn read<V: Visitor>(
     }
     match &index {
         Some(index) if !selection.is_everything() => {
-            let spans = spans(index, selection, visitor)?;
+            let spans = spans::find(index, selection, visitor)?;
             let mut scanner = Scanner::new(visitor, reporter, Some(index.listing()));
             let totals = read_spans(index, spans, &mut scanner, &stream)?;
             warn_of_trailing(index.stream.check_trailing().map_err(Error::from), reporter)?;
@@ -86,86 +83,26 @@ pub(super) fn warn_of_trailing<T: Default>(
     }
 }
 
-/// The stretches of the tar that hold the selection. Those that may share a frame are joined, unless
-/// a member of another shard lies between. `visitor` hears of those members, as they match a request.
-fn spans(
-    index: &Index<'_>,
-    selection: &Selection,
-    visitor: &mut impl Visitor,
-) -> Result<Vec<Range<u64>>> {
-    let mut spans = Spans {
-        list: Vec::new(),
-        barrier: 0,
-        length: index.stream.length(),
-    };
-    let search = |visit: &mut dyn FnMut(&Listed) -> Result<()>| {
-        index.search(&selection.scopes(), |listed| {
-            match selection.concerns(&listed.member.name) {
-                true => visit(listed),
-                false => Ok(()),
-            }
-        })
-    };
-    let Some(shard) = selection.shard else {
-        search(&mut |listed| spans.add(&listed.span))?;
-        return Ok(spans.list);
-    };
-    let mut cut = Cut::new(shard);
-    search(&mut |listed| {
-        cut.measure(listed);
-        Ok(())
-    })?;
-    search(&mut |listed| {
-        let wanted = cut.take(listed);
-        wanted.iter().try_for_each(|span| spans.add(span))?;
-        if wanted.last() != Some(&listed.span) {
-            visitor.miss(&listed.member);
-            spans.barrier = listed.span.end;
-        }
-        Ok(())
-    })?;
-    visitor.share(cut.shared);
-    Ok(spans.list)
-}
-
-struct Spans {
-    list: Vec<Range<u64>>,
-    /// One that ends before this offset grows only by what touches it.
-    barrier: u64,
-    /// The tar's.
-    length: u64,
-}
-
-impl Spans {
-    fn add(&mut self, span: &Range<u64>) -> Result<()> {
-        let reach = |last: &Range<u64>| match last.end < self.barrier {
-            true => 1,
-            false => MAX_FRAME as u64,
-        };
-        match self.list.last_mut() {
-            Some(last) if span.start < last.end => return Err(Error::Index),
-            Some(last) if span.start - last.end < reach(last) => last.end = span.end,
-            _ if span.start >= self.length => return Err(Error::Index),
-            _ => self.list.push(span.clone()),
-        }
-        Ok(())
-    }
-}
-
 fn read_spans<V: Visitor>(
     index: &Index<'_>,
-    spans: Vec<Range<u64>>,
+    spans: Vec<Span>,
     scanner: &mut Scanner<'_, V>,
     options: &crate::Options,
 ) -> Result<Totals> {
     let mut totals = Totals::default();
-    index.stream.prefetch(&spans);
-    for span in spans {
-        let options = options.continuing(totals);
-        scanner.seek(span.start)?;
-        let sink = |frame| scanner.frame(frame);
-        totals += index.stream.decode_range(span.clone(), &options, sink)?;
-        scanner.expect_end(span.end)?;
+    let read = spans.iter().filter(|span| !span.is_listed);
+    index
+        .stream
+        .prefetch(&Vec::from_iter(read.map(|span| span.offsets.clone())));
+    for Span { offsets, is_listed } in spans {
+        scanner.seek(offsets.start)?;
+        if is_listed {
+            scanner.recall(&offsets)?;
+            continue;
+        }
+        let (options, sink) = (options.continuing(totals), |frame| scanner.frame(frame));
+        totals += index.stream.decode_range(offsets.clone(), &options, sink)?;
+        scanner.expect_end(offsets.end)?;
     }
     Ok(totals)
 }

@@ -58,7 +58,6 @@ impl Warning {
             Cause::Socket
                 | Cause::OwnArchive
                 | Cause::PrefixRemoved
-                | Cause::SetIdDropped
                 | Cause::Stripped
                 | Cause::Empty
                 | Cause::MountPoint
@@ -70,6 +69,10 @@ impl Warning {
                 | Cause::NoIndex { .. }
                 | Cause::Unchecked
                 | Cause::Shared
+                | Cause::XattrsSkipped { .. }
+                | Cause::Incremental
+                | Cause::Joined
+                | Cause::PutBack { .. }
         )
     }
 }
@@ -96,8 +99,9 @@ pub enum Cause {
     /// Names lose a leading `/` or `../`. A note, given for the first such name.
     #[error("removing the leading '/' or '../' from names")]
     PrefixRemoved,
-    /// Set-id bits were not asked for. A note, given for the first member that has them.
-    #[error("set-id bits are restored only on request, here and on later members")]
+    /// Never given: [`Withheld`](Self::Withheld) counts these.
+    #[doc(hidden)]
+    #[error("set-id bits are restored only on request")]
     SetIdDropped,
     /// Stripping components left nothing of a name that is not a directory's. A note.
     #[error("skipped: nothing is left of its name after stripping")]
@@ -133,7 +137,8 @@ pub enum Cause {
     /// A symlink or a file stands where the member needs a directory.
     #[error("refused: its path leads through a symlink or a file")]
     Obstructed,
-    /// Devices were not asked for.
+    /// Never given: [`Withheld`](Self::Withheld) counts these.
+    #[doc(hidden)]
     #[error("not extracted: devices are restored only on request")]
     Device,
     /// The member is of a kind that huffar does not know.
@@ -216,8 +221,8 @@ pub enum Cause {
         /// Why not.
         reason: &'static str,
     },
-    /// What was verified is a plain tar. A note.
-    #[error("a plain tar has checksums only for its headers, so its content is not checked")]
+    /// What was verified is a plain tar, or has zstd or xz data with no checksum. A note.
+    #[error("no checksum covers all of it, so its content is not checked")]
     Unchecked,
     /// A `.gitignore` file could not be read, so the archive may hold what it names.
     #[error("its patterns do not apply: {0}")]
@@ -225,6 +230,81 @@ pub enum Cause {
     /// A directory has members in another [shard](super::Options::shard), which its mode would lock out. A note.
     #[error("stays writable for its owner, as another shard has members in it")]
     Shared,
+    /// What grants privileges was in the archive, and was not asked for. It is given once.
+    #[error("{}", withheld([*set_id, *devices, *capabilities]))]
+    #[non_exhaustive]
+    Withheld {
+        /// How many members lack their [set-id bits](Options::set_id).
+        set_id: u64,
+        /// How many [devices](Options::devices) are missing.
+        devices: u64,
+        /// How many files lack their [capabilities](Options::xattrs).
+        capabilities: u64,
+    },
+    /// The system refused to give members their owners. It is given once.
+    #[error("the owner of {} is not restored: {first}", members(*count))]
+    #[non_exhaustive]
+    OwnersRefused {
+        /// How many members.
+        count: u64,
+        /// The name of one, and what the system said.
+        first: io::Error,
+    },
+    /// The file system or this user cannot have the extended attributes or ACLs of members. It is given once.
+    #[error("extended attributes or ACLs of {} are not restored: {first}", members(*count))]
+    #[non_exhaustive]
+    XattrsRefused {
+        /// How many members.
+        count: u64,
+        /// The name of one, its attribute, and what the system said.
+        first: io::Error,
+    },
+    /// Members have extended attributes of the system's, such as `trusted.*`. A note, given once.
+    #[error("extended attributes outside user.* of {} are restored only on request", members(*count))]
+    #[non_exhaustive]
+    XattrsSkipped {
+        /// How many members.
+        count: u64,
+    },
+    /// The tar is one of GNU tar's incremental backups. A note, given once.
+    #[error("it is an incremental backup, whose deletions and renames are not applied")]
+    Incremental,
+    /// A tar that is converted has another behind its end marker. A note, given once.
+    #[error("another tar follows the end marker; each becomes one of joined archives")]
+    Joined,
+    /// Another program's tar ended before its checksum held, so its members gave way again. A note, given once.
+    #[error("the files that {} had replaced are put back", members(*count))]
+    #[non_exhaustive]
+    PutBack {
+        /// How many.
+        count: u64,
+    },
+    /// A file that such a tar has replaced could be neither put back nor removed.
+    #[error(
+        "the file that had this name is left beside it as {}: {cause}",
+        Escaped::path(hidden)
+    )]
+    #[non_exhaustive]
+    LeftAside {
+        /// The name that it has now.
+        hidden: PathBuf,
+        /// What the system said.
+        cause: io::Error,
+    },
+}
+
+fn members(count: u64) -> String {
+    format!("{count} member{}", if count == 1 { "" } else { "s" })
+}
+
+fn withheld(counts: [u64; 3]) -> String {
+    let kinds = ["set-id bits", "devices", "file capabilities"].iter();
+    let kinds = kinds.zip(counts).filter(|&(_, count)| count > 0);
+    let kinds = Vec::from_iter(kinds.map(|(kind, count)| format!("{kind}: {count}"))).join(", ");
+    match counts.iter().sum::<u64>() {
+        1 => format!("1 item is left out ({kinds}); it is restored only on request"),
+        total => format!("{total} items are left out ({kinds}); they are restored only on request"),
+    }
 }
 
 /// Keeps the report and calls the hooks, for any number of threads.

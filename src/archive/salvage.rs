@@ -21,6 +21,8 @@ pub struct Survey {
     pub flaws: Vec<Error>,
     /// Whether the stream holds something other than a tar.
     holds_no_tar: bool,
+    /// Whether there is content that no checksum covers.
+    is_unchecked: bool,
 }
 
 impl Survey {
@@ -90,7 +92,7 @@ pub(super) fn survey(archive: Archive<'_>, options: &Options) -> Result<(Survey,
     };
     let condition = stored.as_ref().and_then(|stored| stored.healer.condition());
     survey.flaws.extend(condition.and_then(flaw));
-    if archive.foreign == Some(Format::Tar) {
+    if survey.is_unchecked {
         reporter.warn_of_archive(Cause::Unchecked);
     }
     let report = reporter.finish(survey.stream.totals);
@@ -158,6 +160,7 @@ fn scan<V: Visitor>(
         stream,
         flaws,
         holds_no_tar,
+        is_unchecked: false,
     })
 }
 
@@ -179,6 +182,7 @@ fn scan_foreign<V: Visitor>(
         decoded => decoded.and_then(|_| scanner.finish()),
     };
     scanner.give_up_member();
+    survey.is_unchecked = pieces.is_unchecked;
     (survey.stream.totals, survey.flaws) = (pieces.totals, scanner.take_flaws());
     match end {
         Err(flaw @ (Error::Tar { .. } | Error::Foreign { .. })) => survey.flaws.push(flaw),

@@ -9,7 +9,7 @@ use bytes::Bytes;
 
 use super::error::{Error, Result};
 use super::index::{Audit, Listed, Listing, Part};
-use super::member::Member;
+use super::member::{Member, MemberKind};
 use super::report::{Cause, KEPT_WARNINGS, Reporter};
 use super::tar::{Entry, Event, Parser};
 use crate::format::Kind;
@@ -38,6 +38,11 @@ pub(super) trait Visitor: Send {
 
     /// The index lists a member that will not come: a loss touches it, or it is in another shard.
     fn miss(&mut self, _member: &Member) {}
+
+    /// Whether it needs to see the directories above the selected members too.
+    fn wants_ancestors(&self) -> bool {
+        false
+    }
 
     /// The directories that start at these `offsets` hold members of another shard too.
     fn share(&mut self, _offsets: Vec<u64>) {}
@@ -171,6 +176,17 @@ impl<'a, V: Visitor> Scanner<'a, V> {
         self.listing
             .as_mut()
             .map_or(Ok(()), |listing| listing.seek(offset))
+    }
+
+    /// Passes on the directory that the index has at `span`, without reading the tar.
+    pub(super) fn recall(&mut self, span: &Range<u64>) -> Result<()> {
+        let listed = self.listing.as_mut().ok_or(Error::Index)?.next()?;
+        if listed.span != *span || listed.member.kind != MemberKind::Directory {
+            return Err(Error::Index);
+        }
+        self.visitor
+            .begin(listed.member.clone().into(), span.start)?;
+        self.visitor.end()
     }
 
     /// Fails unless the last member that was read is whole, and ends at `offset`.

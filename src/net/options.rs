@@ -116,7 +116,7 @@ impl Options {
     pub(super) fn terms(&self) -> Option<Terms> {
         (!self.is_whole && self.archive.restores_as_sent()).then_some(Terms {
             replaces: self.archive.overwrite,
-            owners: self.archive.owners,
+            owners: self.archive.owners == Some(true),
             xattrs: self.archive.has_xattrs_or_acls(),
         })
     }

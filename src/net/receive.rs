@@ -17,7 +17,8 @@ use crate::archive;
 use crate::io::{self, Input};
 use crate::stream::bridge::connect;
 
-/// Restores the sender's tree below `directory`, as extracting an archive would.
+/// Restores the sender's tree below `directory`, as extracting an archive would. Owners are
+/// restored only [on request](archive::Options::owners).
 ///
 /// Files that are there already are [compared](Options::whole), and not sent if they are the same.
 /// A file gets its name only when it is whole. After a failure, hidden files in `directory` let the
@@ -158,6 +159,8 @@ fn restore(mut channel: Channel, directory: &Path, options: &Options) -> Result<
     let mut progress = Progress::open(directory, channel.peer.transfer, options)?;
     // With nothing to compare, the sender need not list its files first.
     let terms = options.terms().filter(|_| !progress.is_empty());
+    // The ids of another host mean nothing here, unless the caller says so.
+    let restoring = (options.archive.clone()).owners(options.archive.owners == Some(true));
     let report = loop {
         progress.take_stock(options, |holdings| {
             channel.outgoing.send(Parcel::Holdings(holdings))
@@ -173,7 +176,7 @@ fn restore(mut channel: Channel, directory: &Path, options: &Options) -> Result<
         match archive::unpack(
             Input::live(&mut stream).into(),
             directory,
-            &options.archive,
+            &restoring,
             &progress,
         ) {
             Err(archive::Error::Stream(_)) if stream.is_given_up => {}

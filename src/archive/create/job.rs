@@ -1,18 +1,25 @@
 //! One frame of a new archive: its headers are in place, and a worker reads its content.
 
+use std::mem;
 use std::ops::Range;
 use std::sync::Arc;
 
+use bytes::Bytes;
+
+use super::attributes::AttributeReader;
 use super::content::Content;
 use super::extents::Extents;
 use super::found::Found;
 use crate::archive::cursor::Cursor;
 use crate::archive::member::Member;
-use crate::archive::report::Reporter;
-use crate::archive::tar::{RECORD, padded, set_mode};
+use crate::archive::report::{Cause, Reporter};
+use crate::archive::tar::{Entry, padded, write_headers};
 use crate::format::MAX_FRAME;
 use crate::io::Buffer;
-use crate::os::acl;
+use crate::os::{Errno, Node};
+
+/// The memory for the attributes that a worker finds on the files of one frame.
+const MAX_ATTRIBUTES: usize = 256 << 20;
 
 pub(super) struct Job {
     pub(super) body: Buffer,
@@ -48,18 +55,36 @@ pub(super) enum Supply {
 }
 
 impl Slot {
-    /// Corrects the mode if the file has an ACL. The member's header is the last of `headers`.
-    fn drop_acl(&mut self, content: &Content, headers: &mut [u8]) {
-        let mode = acl::mode_without_acl(&content.file, self.member.mode);
-        if std::mem::replace(&mut self.member.mode, mode) != mode {
-            let start = headers.len() - RECORD;
-            set_mode(&mut headers[start..], mode);
+    /// The member's new headers, if its open file has more to say than its status did.
+    fn reread(
+        &mut self,
+        content: &Content,
+        attributes: &AttributeReader<'_>,
+        budget: &mut usize,
+        reporter: &Reporter<'_>,
+    ) -> Option<Vec<u8>> {
+        let (mode, path) = (self.member.mode, &content.found.path);
+        let mut entry = Entry::from(mem::take(&mut self.member));
+        attributes.read(Node::Open(&content.file), path, &mut entry);
+        match budget.checked_sub(entry.attributes_size()) {
+            Some(left) => *budget = left,
+            None => {
+                reporter.warn(path, Cause::Attributes(Errno::TOOBIG.into()));
+                entry = entry.member.into();
+            }
         }
+        let headers = (entry.attributes_size() > 0 || entry.member.mode != mode).then(|| {
+            let mut headers = Vec::new();
+            write_headers(&entry, &mut headers);
+            headers
+        });
+        self.member = entry.member;
+        headers
     }
 
     /// Closes the member's file if it is open. Every piece of it must have been read.
     pub(super) fn close(&mut self, reporter: &Reporter<'_>) {
-        if let Supply::Open(content) = std::mem::replace(&mut self.supply, Supply::Done)
+        if let Supply::Open(content) = mem::replace(&mut self.supply, Supply::Done)
             && let Some(content) = Arc::into_inner(content)
         {
             content.close(reporter);
@@ -100,37 +125,68 @@ impl Job {
         }
     }
 
-    /// Reads all content. A member whose file cannot be opened is cut out, headers and all, so that
-    /// no extraction shows a file of zeros in its place.
-    pub(super) fn fill(&mut self, cursor: &mut Cursor<'_>, reporter: &Reporter<'_>) {
+    /// Reads all content, and returns the bodies of the frames: one, unless attributes need more space.
+    ///
+    /// A member whose file cannot be opened is cut out, headers and all, so that no extraction shows
+    /// a file of zeros in its place.
+    pub(super) fn fill(
+        &mut self,
+        cursor: &mut Cursor<'_>,
+        attributes: &AttributeReader<'_>,
+        reporter: &Reporter<'_>,
+    ) -> Vec<Bytes> {
         self.read_pieces(0);
-        let mut cuts = Vec::new();
-        self.slots.retain_mut(
-            |slot| match std::mem::replace(&mut slot.supply, Supply::Done) {
-                Supply::Unopened(found, start) => {
-                    let end = start + slot.length as usize;
-                    let size = slot.member.size;
-                    let (headers, rest) = self.body.split_at_mut(end - padded(size) as usize);
-                    self.extents
-                        .add(&found, 0, headers.len()..headers.len() + size as usize);
-                    let is_read = Content::open(found, cursor, reporter).is_some_and(|content| {
-                        slot.drop_acl(&content, headers);
-                        content.read(&mut rest[..size as usize], 0);
-                        content.close(reporter)
-                    });
-                    cuts.extend((!is_read).then_some(start..end));
-                    is_read
-                }
+        let (mut edits, mut budget) = (Vec::new(), MAX_ATTRIBUTES);
+        self.slots.retain_mut(|slot| {
+            let (found, start) = match mem::replace(&mut slot.supply, Supply::Done) {
+                Supply::Unopened(found, start) => (found, start),
                 supply => {
                     slot.supply = supply;
-                    true
+                    return true;
                 }
-            },
-        );
-        for cut in cuts.into_iter().rev() {
-            self.body.copy_within(cut.end..self.length, cut.start);
-            self.length -= cut.len();
-            self.extents = Extents::default();
+            };
+            let (end, size) = (start + slot.length as usize, slot.member.size);
+            let headers = start..end - padded(size) as usize;
+            let target = headers.end..headers.end + size as usize;
+            self.extents.add(&found, 0, target.clone());
+            let read = Content::open(found, cursor, reporter).and_then(|content| {
+                let new = slot.reread(&content, attributes, &mut budget, reporter);
+                content.read(&mut self.body[target], 0);
+                content.close(reporter).then_some(new)
+            });
+            let is_read = read.is_some();
+            match read {
+                None => edits.push((start..end, Vec::new())),
+                Some(None) => {}
+                Some(Some(new)) if new.len() == headers.len() => {
+                    self.body[headers].copy_from_slice(&new);
+                }
+                Some(Some(new)) => {
+                    slot.length = new.len() as u64 + padded(size);
+                    edits.push((headers, new));
+                }
+            }
+            is_read
+        });
+        let mut rest = mem::take(&mut self.body).freeze(self.length);
+        if !edits.is_empty() {
+            (rest, self.extents) = (edited(&rest, edits), Extents::default());
         }
+        // The short frame comes first, since the next job's must wait until the last one has begun.
+        let chunks = rest.rchunks(MAX_FRAME).rev();
+        chunks.map(|chunk| rest.slice_ref(chunk)).collect()
     }
+}
+
+/// `body` with other bytes in place of some ranges, which are in order.
+fn edited(body: &[u8], edits: Vec<(Range<usize>, Vec<u8>)>) -> Bytes {
+    let added: usize = edits.iter().map(|(_, bytes)| bytes.len()).sum();
+    let (mut edited, mut reached) = (Vec::with_capacity(body.len() + added), 0);
+    for (range, bytes) in edits {
+        edited.extend_from_slice(&body[reached..range.start]);
+        edited.extend(bytes);
+        reached = range.end;
+    }
+    edited.extend_from_slice(&body[reached..]);
+    edited.into()
 }

@@ -2,7 +2,6 @@
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry as MapEntry;
-use std::fs::File;
 use std::io;
 use std::iter::once;
 use std::ops::Range;
@@ -11,22 +10,21 @@ use std::sync::Arc;
 use tokio_util::sync::CancellationToken;
 
 use super::abridge::{Abridge, Skipped, Spared, without};
+use super::attributes::AttributeReader;
 use super::content::Content;
 use super::found::Found;
 use super::holes::Holes;
 use super::job::{Job, Piece, Slot, Supply};
 use super::walk::Walk;
 use crate::archive::accounts::{Account, Accounts};
-use crate::archive::acl::to_text;
 use crate::archive::cursor::Cursor;
 use crate::archive::error::Result;
 use crate::archive::member::{Member, MemberKind};
 use crate::archive::options::Options;
 use crate::archive::report::{Cause, Reporter};
-use crate::archive::tar::{END_MARKER, Entry, MAX_EXTENSION, padded, write_headers};
+use crate::archive::tar::{END_MARKER, Entry, padded, write_headers};
 use crate::io::Buffer;
-use crate::os::xattr::{self, Xattr};
-use crate::os::{Errno, Identity, acl};
+use crate::os::{Identity, Node};
 
 /// The first name of a file with several, and how many others have not been met.
 struct FirstName {
@@ -54,6 +52,7 @@ pub(super) struct Planner<'a> {
     holes: Holes,
     /// `None` if no names are stored.
     accounts: Option<Accounts>,
+    attributes: &'a AttributeReader<'a>,
     abridge: Option<&'a dyn Abridge>,
     options: &'a Options,
     reporter: &'a Reporter<'a>,
@@ -63,6 +62,7 @@ impl<'a> Planner<'a> {
     pub(super) fn new(
         walk: Walk<'a>,
         cursor: Cursor<'a>,
+        attributes: &'a AttributeReader<'a>,
         abridge: Option<&'a dyn Abridge>,
         options: &'a Options,
         reporter: &'a Reporter<'a>,
@@ -76,6 +76,7 @@ impl<'a> Planner<'a> {
                 .fixed_time
                 .map_or(Holes::Unallocated, |_| Holes::Zeros),
             accounts: options.fixed_time.is_none().then(Accounts::default),
+            attributes,
             abridge,
             options,
             reporter,
@@ -127,19 +128,12 @@ impl<'a> Planner<'a> {
             is_patch: spared.is_some(),
             ..Entry::default()
         };
-        if entry.member.kind == MemberKind::Directory {
-            match found.open(&mut self.cursor) {
-                Ok(directory) => self.read_attributes(&found, &directory, &mut entry),
-                Err(error) if self.options.has_xattrs_or_acls() => {
-                    self.reporter.warn(&found.path, Cause::Attributes(error))
-                }
-                Err(_) => {}
-            }
-        }
         let is_file = entry.member.kind == MemberKind::File;
+        if !is_file && !entry.member.kind.is_link() {
+            self.read_attributes(&found, &mut entry);
+        }
         // Later names will point at this one, so it must be known to be readable before they come.
         let must_open = has_names
-            || self.options.has_xattrs_or_acls()
             || self.holes.are_possible(&status)
             || entry.is_patch
             || self.abridge_for(&entry.member).is_some();
@@ -232,7 +226,7 @@ impl<'a> Planner<'a> {
     ) -> io::Result<()> {
         let (file, found, size) = (&content.file, &content.found, entry.member.size);
         found.recognize(file)?;
-        self.read_attributes(found, file, entry);
+        self.attributes.read(Node::Open(file), &found.path, entry);
         let stretches = match spared {
             None => &[][..],
             Some(Spared::Stretches(stretches)) => stretches,
@@ -268,33 +262,14 @@ impl<'a> Planner<'a> {
         Ok(())
     }
 
-    fn read_attributes(&mut self, found: &Found, file: &File, entry: &mut Entry) {
-        if self.options.xattrs {
-            entry.xattrs = self.xattrs(found, file);
+    /// For a directory, or for a FIFO or a device, which would notice being opened.
+    fn read_attributes(&mut self, found: &Found, entry: &mut Entry) {
+        let is_directory = entry.member.kind == MemberKind::Directory;
+        if let Some(Ok(directory)) = is_directory.then(|| found.open(&mut self.cursor)) {
+            (self.attributes).read(Node::Open(&directory), &found.path, entry);
+        } else if let Ok((home, name)) = self.cursor.parent_of(&found.path) {
+            (self.attributes).read(Node::Named(home, name), &found.path, entry);
         }
-        if self.options.acls {
-            let mut text = |name| Some(to_text(&xattr::get(file, name)?, self.accounts.as_mut()));
-            (entry.acls.access, entry.acls.default) = (text(acl::ACCESS), text(acl::DEFAULT));
-        }
-        // A reader that passes over the text must not give the group the rights of the mask.
-        if entry.xattrs.iter().all(|(name, _)| name != acl::ACCESS) {
-            entry.member.mode = acl::mode_without_acl(file, entry.member.mode);
-        }
-    }
-
-    fn xattrs(&self, found: &Found, file: &File) -> Vec<Xattr> {
-        let within_limit = xattr::read(file).and_then(|xattrs| {
-            // A quoted name is three times as long at most. Half is left for the other lines.
-            let lengths = xattrs
-                .iter()
-                .map(|(name, value)| 32 + 3 * name.len() + value.len());
-            let fits = lengths.sum::<usize>() <= MAX_EXTENSION / 2;
-            fits.then_some(xattrs).ok_or(Errno::TOOBIG.into())
-        });
-        within_limit.unwrap_or_else(|error| {
-            self.reporter.warn(&found.path, Cause::Attributes(error));
-            Vec::new()
-        })
     }
 }
 

@@ -20,7 +20,7 @@ use crate::archive::member::{Member, MemberKind};
 use crate::archive::name::{self, MAX_NAME};
 use crate::archive::options::Options;
 use crate::archive::report::{Cause, Reporter};
-use crate::os::{self, Dir, Errno, FileType, Status, Symlinks, acl};
+use crate::os::{self, Dir, Errno, FileType, Status, Symlinks, Timestamp};
 
 /// A directory that the walk is in.
 struct Level {
@@ -202,12 +202,7 @@ impl<'a> Walk<'a> {
         if self.own.files.contains(&status.identity) {
             return self.refuse(&path, Cause::OwnArchive);
         }
-        if !is_directory
-            && self
-                .options
-                .newer
-                .is_some_and(|time| status.modified <= time)
-        {
+        if !is_directory && self.is_too_old(&status) {
             return None;
         }
         let is_here = |level: &Level| level.found.status.identity == status.identity;
@@ -243,6 +238,14 @@ impl<'a> Walk<'a> {
             name::push(&mut found.path, b".");
         }
         Some((member, found))
+    }
+
+    /// A status that changed in the very tick of the system's clock may have changed after it.
+    fn is_too_old(&self, status: &Status) -> bool {
+        let is_unmodified = |time| status.modified <= time;
+        let is_unchanged = |time: Timestamp| status.changed < [time.seconds, time.nanos.into()];
+        (self.options.newer).is_some_and(|time| is_unmodified(time) && is_unchanged(time))
+            || self.options.newer_mtime.is_some_and(is_unmodified)
     }
 
     /// Whether the walk must stay on a file system that this entry of its directory is not on.
@@ -298,11 +301,8 @@ fn examine(
     let Some(mut member) = found::member(name.to_vec(), &status) else {
         return Ok((None, status));
     };
-    match member.kind {
-        MemberKind::Symlink => member.link = parent.read_link(entry)?,
-        // These are looked at once they are open.
-        MemberKind::File | MemberKind::Directory => {}
-        _ => member.mode = acl::mode_without_acl_in(parent, entry, member.mode),
+    if member.kind == MemberKind::Symlink {
+        member.link = parent.read_link(entry)?;
     }
     Ok((Some(member), status))
 }

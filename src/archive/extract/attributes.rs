@@ -1,107 +1,61 @@
-//! Gives something new its owner, extended attributes, mode and time, as far as they are asked for.
+//! Gives something new its owner, extended attributes, mode and time, or checks that it has them.
 
 use std::fs::File;
-use std::{io, mem};
+use std::io;
 
-use crate::archive::accounts::{Account, Accounts};
-use crate::archive::acl::{from_text, narrowed_by_text};
-use crate::archive::foreign::Archive;
-use crate::archive::member::MemberKind;
-use crate::archive::options::Options;
-use crate::archive::tar::Entry;
+use super::directories::OWNER_BITS;
+use crate::archive::xattrs::XattrScope;
 use crate::escape::Escaped;
 use crate::os::xattr::{self, Xattr};
-use crate::os::{Node, Status, Timestamp, accounts, acl};
+use crate::os::{Dir, Node, Status, Timestamp, acl};
 
 pub(super) const SET_ID: u32 = 0o6000;
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(super) struct Attributes {
-    /// `None` for a symlink, which has no mode of its own.
-    mode: Option<u32>,
+    /// `None` for a symlink, which has no mode of its own, and where the mode stays.
+    pub(super) mode: Option<u32>,
     pub(super) owner: Option<(u32, u32)>,
-    modified: Timestamp,
-    xattrs: Box<[Xattr]>,
+    pub(super) modified: Timestamp,
+    /// All that the member has within the `scope`.
+    pub(super) xattrs: Box<[Xattr]>,
+    pub(super) scope: XattrScope,
+    /// Whether it may have an ACL from its directory, where the member has none.
+    pub(super) may_inherit: bool,
+    pub(super) withheld: Withheld,
     /// Why something that was asked for is not among the above.
-    omission: Option<Box<str>>,
+    pub(super) omission: Option<Box<str>>,
 }
 
-/// Decides which attributes each member gets.
-pub(super) struct Policy<'a> {
-    options: &'a Options,
-    umask: u32,
-    accounts: Accounts,
+/// What a member has, and would get only on request.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(super) struct Withheld {
+    pub(super) set_id: bool,
+    pub(super) capabilities: bool,
+    /// Other extended attributes.
+    pub(super) xattrs: bool,
 }
 
-impl<'a> Policy<'a> {
-    pub(super) fn new(archive: &Archive<'_>, options: &'a Options) -> Self {
-        let is_same = (options.same_permissions)
-            .unwrap_or_else(|| archive.foreign.is_none() || accounts::own_ids().0 == 0);
-        Self {
-            options,
-            umask: if is_same { 0 } else { accounts::umask() },
-            accounts: Accounts::default(),
-        }
-    }
-
-    /// Takes those of `entry`.
-    pub(super) fn take(&mut self, entry: &mut Entry) -> Attributes {
-        let withheld = self.umask | if self.options.set_id { 0 } else { SET_ID };
-        let mode = mode_without_acl(entry) & !withheld;
-        let (xattrs, mut omission) = match self.options.has_xattrs_or_acls() {
-            true => self.take_xattrs(entry),
-            false => Default::default(),
-        };
-        let member = &entry.member;
-        let mut id = |account, name: &[u8], stored| match self.options.by_name {
-            false => stored,
-            true => (self.accounts.id(account, name))
-                .unwrap_or_else(|error| {
-                    omission = Some(named(name, &error));
-                    None
-                })
-                .unwrap_or(stored),
-        };
-        let owner = self.options.owners.then(|| {
-            let user = id(Account::User, &member.user, member.uid);
-            (user, id(Account::Group, &member.group, member.gid))
-        });
-        Attributes {
-            mode: (member.kind != MemberKind::Symlink).then_some(mode),
-            owner,
-            modified: member.modified,
-            xattrs: xattrs.into(),
-            omission: omission.map(|error| error.to_string().into()),
-        }
-    }
-
-    /// The member's extended attributes with its ACLs among them, and what is missing there.
-    fn take_xattrs(&mut self, entry: &mut Entry) -> (Vec<Xattr>, Option<io::Error>) {
-        let (mut xattrs, texts) = (mem::take(&mut entry.xattrs), &entry.acls);
-        xattrs.retain(|(name, _)| self.options.xattrs || acl::is_acl(name));
-        let (mut omission, by_name) = (
-            texts.unreadable.as_deref().map(unsupported),
-            self.options.by_name,
-        );
-        for (name, text) in [(acl::ACCESS, &texts.access), (acl::DEFAULT, &texts.default)] {
-            // Where both forms are stored, the attribute needs no names looked up.
-            let is_missing = xattrs.iter().all(|xattr| xattr.0 != name);
-            let text = text.as_ref().filter(|_| is_missing || by_name);
-            match text.map(|text| from_text(text, entry.member.mode, &mut self.accounts, by_name)) {
-                Some(Ok(value)) => {
-                    xattrs.retain(|xattr| xattr.0 != name);
-                    xattrs.push((name.into(), value));
-                }
-                Some(Err(error)) => omission = Some(named(name, &error)),
-                None => {}
-            }
-        }
-        xattrs.sort();
-        (xattrs, omission)
-    }
+/// How a member has fared with its attributes. Each failure is the first of its kind.
+#[derive(Debug, Default)]
+pub(super) struct Applied {
+    pub(super) withheld: Withheld,
+    pub(super) owner: Option<io::Error>,
+    /// An extended attribute that this file system or this user cannot have at all.
+    pub(super) refused_xattr: Option<io::Error>,
+    pub(super) other: Option<io::Error>,
 }
 
 impl Attributes {
+    /// Only the time, for a directory with this `status` that is opened to its owner meanwhile.
+    pub(super) fn time_only(self, status: &Status) -> Self {
+        Self {
+            mode: (status.mode & OWNER_BITS != OWNER_BITS).then_some(status.mode),
+            modified: self.modified,
+            ..Self::default()
+        }
+    }
+
     /// The permission bits, which give nobody more than the member's mode and ACL do.
     pub(super) fn permissions(&self) -> u32 {
         self.mode.unwrap_or(0) & 0o777
@@ -116,18 +70,27 @@ impl Attributes {
         size_of_val(&*self.xattrs) + texts.sum::<usize>() + omission
     }
 
-    /// Whether `file` has just these extended attributes, as far as `options` ask for them.
-    pub(super) fn xattrs_agree(&self, file: &File, options: &Options) -> io::Result<bool> {
-        if !options.has_xattrs_or_acls() {
+    fn has(&self, name: &[u8]) -> bool {
+        self.xattrs.iter().any(|xattr| xattr.0 == name)
+    }
+
+    /// Whether `node`, which is in `home`, has just these extended attributes within the scope.
+    pub(super) fn xattrs_agree(&self, node: Node<'_>, home: &Dir) -> io::Result<bool> {
+        if self.scope.is_empty() {
             return Ok(true);
         }
-        let counts = |xattr: &&Xattr| match &xattr.0[..] {
-            // The system labels a new file too.
-            b"security.selinux" => self.xattrs.contains(xattr),
-            name => options.xattrs || acl::is_acl(name),
+        let passes_acl_on = || {
+            let xattrs = Node::Named(home, b".").xattrs();
+            xattrs.is_ok_and(|it| it.iter().any(|(name, _)| name == acl::DEFAULT))
+        };
+        let counts = |(name, _): &&Xattr| match &name[..] {
+            name if self.has(name) => true,
+            xattr::LABEL => false,
+            name if acl::is_acl(name) && self.may_inherit && passes_acl_on() => false,
+            name => self.scope.covers(name),
         };
         let stored = self.xattrs.iter().filter(|xattr| !acl::is_only_mode(xattr));
-        Ok(xattr::read(file)?.iter().filter(counts).eq(stored))
+        Ok(node.xattrs()?.iter().filter(counts).eq(stored))
     }
 
     /// The mode that it has once its ACL is set too, which decides the permission bits.
@@ -138,9 +101,9 @@ impl Attributes {
 
     /// Gives them to a `file` that was there before, if that takes at most its mode and its time,
     /// and touches no other name.
-    pub(super) fn adjust(&self, file: &File, status: &Status, options: &Options) -> bool {
+    pub(super) fn adjust(&self, file: &File, status: &Status, home: &Dir) -> bool {
         if self.owner.is_some_and(|owner| owner != status.owner)
-            || !self.xattrs_agree(file, options).unwrap_or(false)
+            || !self.xattrs_agree(Node::Open(file), home).unwrap_or(false)
         {
             return false;
         }
@@ -155,49 +118,69 @@ impl Attributes {
                     .is_ok()
     }
 
-    /// Sets all that can be set, and returns the first failure.
-    pub(super) fn apply(&self, node: Node<'_>) -> io::Result<()> {
+    /// Sets all that can be set.
+    pub(super) fn apply(&self, node: Node<'_>) -> Applied {
         // A new owner clears capabilities and set-id bits, and a mode can forbid attributes.
         // The ACL follows the mode, which would change its mask.
-        let owned = (self.owner).map_or(Ok(()), |(user, group)| {
-            node.set_owner(Some(user), Some(group))
-        });
-        let write = |is_acl: bool| {
-            let xattrs = self
-                .xattrs
-                .iter()
-                .filter(|(name, _)| (name == acl::ACCESS) == is_acl);
-            let written =
-                xattrs.map(|each| node.set_xattr(each).map_err(|error| named(&each.0, &error)));
-            written.fold(Ok(()), Result::and)
-        };
-        let marked = write(false);
+        let owner = self.set_owner(node).err();
+        let disinherited = self.remove_inherited(node);
+        let marked = self.set_xattrs(node, |name| name != acl::ACCESS);
         // Set-id bits must not pass to an owner that they were not meant for.
-        let withheld = if owned.is_ok() { 0 } else { SET_ID };
-        let opened = self
-            .mode
-            .map_or(Ok(()), |bits| node.set_mode(bits & !withheld));
-        let omission = self.omission.as_deref().map(io::Error::other);
-        let marked = marked.and(write(true)).and(omission.map_or(Ok(()), Err));
+        let cleared = if owner.is_none() { 0 } else { SET_ID };
+        let opened = (self.mode).map_or(Ok(()), |bits| node.set_mode(bits & !cleared));
+        let marked = marked.and(self.set_xattrs(node, |name| name == acl::ACCESS));
         let dated = node.set_modified(self.modified);
-        owned.and(marked).and(opened).and(dated)
+
+        let (mut other, omission) = (marked.err(), self.omission.as_deref());
+        let refused_xattr = other.take_if(|error| {
+            use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+            matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported)
+        });
+        Applied {
+            withheld: self.withheld,
+            owner,
+            refused_xattr,
+            other: (other.or(omission.map(io::Error::other)))
+                .or(disinherited.and(opened).and(dated).err()),
+        }
+    }
+
+    /// Some file systems refuse even the owner that a file has.
+    fn set_owner(&self, node: Node<'_>) -> io::Result<()> {
+        match self.owner {
+            Some(owner) if node.status()?.owner != owner => {
+                node.set_owner(Some(owner.0), Some(owner.1))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn remove_inherited(&self, node: Node<'_>) -> io::Result<()> {
+        if self.may_inherit || !self.scope.acls || self.mode.is_none() {
+            return Ok(());
+        }
+        let names = node.xattrs()?.into_iter().map(|(name, _)| name);
+        (names.filter(|name| acl::is_acl(name) && !self.has(name)))
+            .try_for_each(|name| node.set_xattr(&name, None))
+    }
+
+    fn set_xattrs(&self, node: Node<'_>, is_due: impl Fn(&[u8]) -> bool) -> io::Result<()> {
+        let set = |xattr: &Xattr| match node.set_xattr(&xattr.0, Some(&xattr.1)) {
+            // A read-only file from an interrupted transfer has it already.
+            Err(error)
+                if error.kind() == io::ErrorKind::PermissionDenied
+                    && node.xattrs().is_ok_and(|it| it.contains(xattr)) =>
+            {
+                Ok(())
+            }
+            result => result.map_err(|error| named(&xattr.0, &error)),
+        };
+        let due = self.xattrs.iter().filter(|(name, _)| is_due(name));
+        due.map(set).fold(Ok(()), Result::and)
     }
 }
 
-/// The member's mode for as long as it lacks its ACL.
-fn mode_without_acl(entry: &Entry) -> u32 {
-    let attribute = entry.xattrs.iter().find(|(name, _)| name == acl::ACCESS);
-    match (attribute, &entry.acls.access) {
-        (Some((_, value)), _) => acl::narrowed(entry.member.mode, value),
-        (_, Some(text)) => narrowed_by_text(entry.member.mode, text),
-        _ => entry.member.mode,
-    }
-}
-
-fn unsupported(attribute: &[u8]) -> io::Error {
-    named(attribute, &io::ErrorKind::Unsupported.into())
-}
-
-fn named(attribute: &[u8], error: &io::Error) -> io::Error {
-    io::Error::new(error.kind(), format!("{}: {error}", Escaped(attribute)))
+/// `error`, behind the `name` of what it is about.
+pub(super) fn named(name: &[u8], error: &io::Error) -> io::Error {
+    io::Error::new(error.kind(), format!("{}: {error}", Escaped(name)))
 }

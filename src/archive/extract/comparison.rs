@@ -1,26 +1,29 @@
 //! Compares members with what is below a directory. It changes nothing, and follows no symlink.
 
+use std::collections::HashMap;
 use std::fs::File;
 use std::io;
 
 use bytes::Bytes;
 
-use super::attributes::{Attributes, Policy};
+use super::attributes::Attributes;
 use super::names::{Key, Names};
+use super::policy::Policy;
 use super::router::Target;
 use crate::archive::cursor::Cursor;
 use crate::archive::difference::Difference;
 use crate::archive::error::Result;
 use crate::archive::member::{Member, MemberKind};
-use crate::archive::options::Options;
 use crate::archive::report::{Cause, Reporter};
 use crate::archive::scan::Visitor;
 use crate::archive::tar::Entry;
 use crate::io::fill_at;
-use crate::os::{self, Dir, Errno, Status, Symlinks, accounts, acl};
+use crate::os::{self, Dir, Errno, Node, Status, Symlinks, accounts};
 
 /// A file is read in pieces that stay in the cache.
 const PIECE: usize = 128 << 10;
+/// The memory for members that differ, and that wait in case a later one has their name.
+const MAX_WAITING: usize = 32 << 20;
 
 pub(super) type OnDifference<'a> = dyn FnMut(&Member, &[Difference]) -> io::Result<()> + Send + 'a;
 
@@ -28,9 +31,12 @@ pub(super) struct Comparison<'a, 'b> {
     root: &'a Dir,
     cursor: Cursor<'a>,
     policy: Policy<'a>,
-    options: &'a Options,
     reporter: &'a Reporter<'a>,
     each: &'a mut OnDifference<'b>,
+    /// The members that differ, each behind its number. As in extraction, the last of a name counts.
+    differing: HashMap<Key, (u64, Member, Vec<Difference>)>,
+    compared: u64,
+    memory: usize,
     /// The member in progress, and how it differs so far.
     current: Option<(Member, Vec<Difference>)>,
     /// Its file while the content agrees, and how far that is known.
@@ -43,7 +49,6 @@ impl<'a, 'b> Comparison<'a, 'b> {
     pub(super) fn new(
         root: &'a Dir,
         policy: Policy<'a>,
-        options: &'a Options,
         reporter: &'a Reporter<'a>,
         each: &'a mut OnDifference<'b>,
     ) -> Self {
@@ -51,9 +56,11 @@ impl<'a, 'b> Comparison<'a, 'b> {
             root,
             cursor: Cursor::confined(root),
             policy,
-            options,
             reporter,
             each,
+            differing: HashMap::new(),
+            compared: 0,
+            memory: 0,
             current: None,
             content: None,
             buffer: vec![0; PIECE],
@@ -93,7 +100,7 @@ impl<'a, 'b> Comparison<'a, 'b> {
         let (archived, found) = (member.mode, status.mode);
         let mode_agrees = attributes.final_mode().is_none_or(|restored| {
             [archived, restored].contains(&found)
-                || archived == acl::mode_without_acl_in(directory, name, found)
+                || archived == Node::Named(directory, name).mode_without_acl(found)
         });
         note(!mode_agrees, Difference::Mode { archived, found });
         let (archived, found) = (
@@ -121,16 +128,31 @@ impl<'a, 'b> Comparison<'a, 'b> {
                 Difference::Device,
             ),
         }
-        let has_content = member.kind == MemberKind::File && member.size == status.size;
-        let has_xattrs = self.options.has_xattrs_or_acls()
-            && matches!(member.kind, MemberKind::File | MemberKind::Directory);
-        if has_content && member.size > 0 || has_xattrs {
-            let file = directory.open_to_read(name, Symlinks::Keep)?;
-            note(
-                !attributes.xattrs_agree(&file, self.options)?,
-                Difference::Attributes,
-            );
-            self.content = has_content.then_some((file, 0));
+        if member.kind == MemberKind::Symlink {
+            return Ok(());
+        }
+        let has_content = member.size > 0 && member.size == status.size;
+        // A FIFO or a device would notice being opened.
+        let opens = matches!(member.kind, MemberKind::File | MemberKind::Directory);
+        let file = match opens.then(|| directory.open_to_read(name, Symlinks::Keep)) {
+            Some(Err(error)) if has_content => return Err(error.into()),
+            opened => opened.and_then(Result::ok),
+        };
+        let node = (file.as_ref()).map_or(Node::Named(directory, name), Node::Open);
+        note(
+            !attributes.xattrs_agree(node, directory)?,
+            Difference::Attributes,
+        );
+        self.content = file.filter(|_| has_content).map(|file| (file, 0));
+        Ok(())
+    }
+
+    fn tell_differing(&mut self) -> Result<()> {
+        let mut differing = Vec::from_iter(self.differing.drain().map(|(_, it)| it));
+        differing.sort_unstable_by_key(|&(number, ..)| number);
+        self.memory = 0;
+        for (_, member, differences) in differing {
+            (self.each)(&member, &differences).map_err(crate::Error::from)?;
         }
         Ok(())
     }
@@ -212,13 +234,22 @@ impl Visitor for Comparison<'_, '_> {
         self.check(self.current.as_ref().map_or(0, |(it, _)| it.size), &[]);
         self.content = None;
         if let Some((member, differences)) = self.current.take() {
-            self.seen.insert(Key::of(&member.name));
+            let key = Key::of(&member.name);
+            self.seen.insert(key);
             self.reporter.count(&member);
+            self.compared += 1;
+            self.differing.remove(&key);
             if !differences.is_empty() {
-                (self.each)(&member, &differences).map_err(crate::Error::from)?;
+                self.memory +=
+                    size_of::<(Member, [Difference; 4])>() + member.name.len() + member.link.len();
+                self.differing
+                    .insert(key, (self.compared, member, differences));
             }
         }
-        Ok(())
+        match self.memory > MAX_WAITING {
+            true => self.tell_differing(),
+            false => Ok(()),
+        }
     }
 
     fn abandon(&mut self) {
@@ -233,7 +264,7 @@ impl Target for Comparison<'_, '_> {
         Ok(self.seen.contains(&Key::of(name)))
     }
 
-    fn finish(&mut self) -> Result<()> {
-        Ok(())
+    fn finish(&mut self, _: bool) -> Result<()> {
+        self.tell_differing()
     }
 }

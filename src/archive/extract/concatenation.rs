@@ -79,7 +79,7 @@ impl<W: Write + Send> Target for Concatenation<'_, W> {
         Ok(self.written.contains(&Key::of(name)))
     }
 
-    fn finish(&mut self) -> Result<()> {
+    fn finish(&mut self, _: bool) -> Result<()> {
         Ok(self.output.flush()?)
     }
 }

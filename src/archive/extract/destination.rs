@@ -4,14 +4,17 @@ use std::io;
 use std::path::Path;
 use std::sync::Mutex;
 
-use super::attributes::Attributes;
+use super::attributes::{Applied, Attributes, Withheld};
 use super::basis::Basis;
 use super::names::{Key, Names};
+use super::replaced::Replaced;
+use super::shortfall::Shortfall;
 use super::spelling::Spellings;
 use super::{Placement, missing_start};
 use crate::archive::cursor::Cursor;
 use crate::archive::error::{Error, Result};
-use crate::archive::member::Member;
+use crate::archive::foreign::Archive;
+use crate::archive::member::{Member, MemberKind};
 use crate::archive::name;
 use crate::archive::options::Options;
 use crate::archive::report::{Cause, Reporter};
@@ -35,6 +38,10 @@ pub(super) struct Destination<'a> {
     path: &'a Path,
     /// The archive being read, which is spared like the files that the options name.
     archive: Option<Identity>,
+    /// Whether the archive comes through a pipe or a link, and so cannot be read again after a crash.
+    is_live: bool,
+    /// `None` if each member is checked before it gets its name.
+    pub(super) replaced: Option<Replaced>,
     /// Whether the root was made for this extraction.
     pub(super) is_new: bool,
     pub(super) options: &'a Options,
@@ -42,13 +49,14 @@ pub(super) struct Destination<'a> {
     pub(super) placement: &'a dyn Placement,
     /// The members that did not get their names.
     pub(super) failed: Mutex<Names>,
+    pub(super) shortfall: Mutex<Shortfall>,
     spellings: Spellings,
 }
 
 impl<'a> Destination<'a> {
     pub(super) fn open(
         path: &'a Path,
-        archive: Option<Identity>,
+        archive: &Archive<'_>,
         options: &'a Options,
         reporter: &'a Reporter<'a>,
         placement: &'a dyn Placement,
@@ -66,9 +74,12 @@ impl<'a> Destination<'a> {
             is_new,
             options,
             reporter,
-            archive,
+            archive: archive.input.identity,
+            is_live: archive.input.tail().is_none(),
+            replaced: archive.is_checked_late().then(Replaced::default),
             placement,
             failed: Mutex::default(),
+            shortfall: Mutex::default(),
             spellings: Spellings::default(),
         })
     }
@@ -91,10 +102,17 @@ impl<'a> Destination<'a> {
     /// Like [`on_clash`](Self::on_clash), for the caller that then does it.
     pub(super) fn resolve_clash(&self, directory: &Dir, pending: &PendingMember) -> OnClash {
         let (member, on_clash) = (&pending.member, self.on_clash(directory, pending));
-        if matches!(on_clash, OnClash::Replace)
-            && !pending.supersedes
-            && cuts_off_directory(directory, member)
-        {
+        if !matches!(on_clash, OnClash::Replace) || pending.supersedes {
+            return on_clash;
+        }
+        let is_cutting = cuts_off_directory(directory, member);
+        // The other kinds are all in their headers, which have checksums of their own.
+        let has_content = matches!(member.kind, MemberKind::File | MemberKind::HardLink);
+        let replaced = self.replaced.as_ref().filter(|_| has_content);
+        if replaced.is_some_and(|it| it.keep(directory, &member.name).is_err()) {
+            return OnClash::Keep;
+        }
+        if is_cutting {
             self.reporter
                 .warn(&member.name, Cause::DirectoryLinkReplaced);
         }
@@ -171,23 +189,39 @@ impl<'a> Destination<'a> {
     ) -> io::Result<()> {
         staged.sink.skip_to(pending.member.size)?;
         staged.sink.finish()?;
-        let attributed = pending.attributes.apply(Node::Open(staged.sink.file()));
-        if self.options.sync {
+        let applied = pending.attributes.apply(Node::Open(staged.sink.file()));
+        let (directory, name) = cursor.parent_of(&pending.member.name)?;
+        // A power cut could otherwise leave neither the old content nor the new.
+        let may_replace = self.options.overwrite && !self.is_new && !pending.supersedes;
+        if self.options.sync || self.is_live && may_replace && directory.find(name).is_some() {
             os::sync(staged.sink.file())?;
         }
-        let (directory, name) = cursor.parent_of(&pending.member.name)?;
         staged.publish(directory, name, || self.resolve_clash(directory, pending))?;
-        self.placed(directory, &pending.member, attributed);
+        self.placed(directory, &pending.member, applied);
         Ok(())
     }
 
     /// Accounts for a member that has its name in `directory`.
-    pub(super) fn placed(&self, directory: &Dir, member: &Member, attributed: io::Result<()>) {
-        if let Err(error) = attributed {
-            self.reporter.warn(&member.name, Cause::Attributes(error));
-        }
+    pub(super) fn placed(&self, directory: &Dir, member: &Member, applied: Applied) {
+        self.account(&member.name, applied);
         self.placement.placed(directory, &member.name);
         self.reporter.count(member);
+    }
+
+    /// Names or counts the attributes that a member lacks.
+    pub(super) fn account(&self, name: &[u8], applied: Applied) {
+        if applied.withheld != Withheld::default() {
+            lock(&self.shortfall).withhold(applied.withheld);
+        }
+        if let Some(error) = applied.owner {
+            lock(&self.shortfall).owners.add(name, &error);
+        }
+        if let Some(error) = applied.refused_xattr {
+            lock(&self.shortfall).xattrs.add(name, &error);
+        }
+        if let Some(error) = applied.other {
+            self.reporter.warn(name, Cause::Attributes(error));
+        }
     }
 
     /// Names a member that could not be restored. Fails if no other would fare better.

@@ -9,7 +9,7 @@ use super::names::{Key, Names};
 use crate::archive::cursor::Cursor;
 use crate::archive::name;
 use crate::archive::report::Cause;
-use crate::os::{Dir, Errno, FileType, Node, OnClash, Status, Symlinks};
+use crate::os::{self, Dir, Errno, FileType, Node, OnClash, Status, Symlinks};
 
 /// The memory for directories that wait for their attributes.
 const MAX_MEMORY: usize = 32 << 20;
@@ -66,31 +66,35 @@ impl<'a> Directories<'a> {
     pub(super) fn make(
         &mut self,
         cursor: &mut Cursor<'_>,
-        pending: PendingMember,
+        mut pending: PendingMember,
     ) -> io::Result<()> {
         let (member, destination) = (&pending.member, self.destination);
         let (parent, name) = cursor.parent_of(&member.name)?;
+        let (placement, overwrite) = (destination.placement, destination.options.overwrite);
         let make = || parent.make_directory(name, pending.attributes.permissions() | OWNER_BITS);
-        let is_directory = || {
+        let existing = || {
             parent
                 .find(name)
-                .is_some_and(|it| it.kind == FileType::Directory)
+                .filter(|it| it.kind == FileType::Directory)
         };
+        let mut dated = None;
+        placement.making_directory(parent, &member.name);
         let is_ours = match make() {
-            Err(Errno::EXIST) if is_directory() => {
-                if destination.options.overwrite
-                    && destination.other_spelling(&member.name).is_some()
-                {
+            Err(Errno::EXIST) if existing().is_some() => {
+                if overwrite && destination.other_spelling(&member.name).is_some() {
                     return Err(Errno::EXIST.into());
                 }
-                let may_change =
-                    destination.options.overwrite || destination.placement.adopts_directories();
-                let is_taken_over = may_change && !member.name.is_empty();
-                if is_taken_over {
+                let is_new = self.made.contains(&Key::of(&member.name));
+                let is_taken_over = !member.name.is_empty()
+                    && (overwrite || placement.has_made_directory(&member.name));
+                if !(is_new || is_taken_over || member.name.is_empty()) {
+                    dated = placement.dates_directories().then(existing).flatten();
+                }
+                if is_taken_over || dated.is_some() {
                     // If it stays closed, its members will say so.
                     let _ = open_to_owner(parent, name);
                 }
-                is_taken_over || self.made.contains(&Key::of(&member.name))
+                is_new || is_taken_over
             }
             Err(Errno::EXIST)
                 if matches!(
@@ -106,11 +110,35 @@ impl<'a> Directories<'a> {
         destination.reporter.count(member);
         if is_ours {
             self.made.insert(Key::of(&member.name));
-            let directory = (pending.member.name.into(), pending.attributes);
-            self.memory += memory(&directory);
-            self.unfinished.push(directory);
+            self.defer(pending);
+        } else if let Some(status) = dated {
+            pending.attributes = pending.attributes.time_only(&status);
+            self.defer(pending);
         }
         Ok(())
+    }
+
+    /// Makes a directory above a selected member. One that was there before stays as it is.
+    pub(super) fn imply(
+        &mut self,
+        cursor: &mut Cursor<'_>,
+        pending: PendingMember,
+    ) -> io::Result<()> {
+        let path = &pending.member.name;
+        self.reach(cursor, os::split(path).0)?;
+        let (parent, name) = cursor.parent_of(path)?;
+        let made = parent.make_directory(name, pending.attributes.permissions() | OWNER_BITS);
+        self.made.extend(made.is_ok().then(|| Key::of(path)));
+        if self.made.contains(&Key::of(path)) {
+            self.defer(pending);
+        }
+        Ok(())
+    }
+
+    fn defer(&mut self, pending: PendingMember) {
+        let directory = (pending.member.name.into(), pending.attributes);
+        self.memory += memory(&directory);
+        self.unfinished.push(directory);
     }
 
     pub(super) fn has_made(&self, key: Key) -> bool {
@@ -140,13 +168,10 @@ impl<'a> Directories<'a> {
             let opened = cursor
                 .parent_of(&name)
                 .and_then(|(parent, name)| parent.read(name, Symlinks::Keep));
-            let applied = opened
-                .map_err(io::Error::from)
-                .and_then(|directory| attributes.apply(Node::Open(directory.file())));
-            if let Err(error) = applied {
-                self.destination
-                    .reporter
-                    .warn(&name, Cause::Attributes(error));
+            let destination = self.destination;
+            match opened {
+                Ok(it) => destination.account(&name, attributes.apply(Node::Open(it.file()))),
+                Err(error) => (destination.reporter).warn(&name, Cause::Attributes(error.into())),
             }
         }
     }

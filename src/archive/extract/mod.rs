@@ -3,6 +3,7 @@
 //! One worker at a time parses a frame and does what must be done in order: directories, links, and
 //! opening a file that spans frames. It then writes the frame's files while the next worker has its turn.
 
+mod ancestors;
 mod attributes;
 mod basis;
 mod batch;
@@ -11,7 +12,10 @@ mod concatenation;
 mod destination;
 mod directories;
 mod names;
+mod policy;
+mod replaced;
 mod router;
+mod shortfall;
 mod spanning;
 mod spelling;
 mod spool;
@@ -20,12 +24,12 @@ mod tree;
 use std::io::{self, Write};
 use std::path::Path;
 
-use self::attributes::Policy;
 pub(crate) use self::basis::Agreed;
 use self::comparison::{Comparison, OnDifference};
 use self::concatenation::Concatenation;
 use self::destination::Destination;
 pub(super) use self::names::{Key, Names};
+use self::policy::Policy;
 use self::router::{Router, Target};
 use self::spool::Spool;
 use self::tree::Tree;
@@ -47,8 +51,16 @@ pub(crate) trait Placement: Sync {
         OnClash::Keep
     }
 
-    /// Whether a directory that is there already gets its member's attributes.
-    fn adopts_directories(&self) -> bool {
+    /// Whether a directory that is there already gets its member's time.
+    fn dates_directories(&self) -> bool {
+        false
+    }
+
+    /// Tells that a directory will be made in `parent`, unless something has its name.
+    fn making_directory(&self, _parent: &Dir, _name: &[u8]) {}
+
+    /// Whether an earlier run has made this directory, so that it still gets all its attributes.
+    fn has_made_directory(&self, _name: &[u8]) -> bool {
         false
     }
 
@@ -91,8 +103,8 @@ pub(crate) fn unpack(
     placement: &dyn Placement,
 ) -> Result<Report> {
     let reporter = Reporter::new(options);
-    let (identity, policy) = (archive.input.identity, Policy::new(&archive, options));
-    let destination = Destination::open(directory, identity, options, &reporter, placement)?;
+    let policy = Policy::new(&archive, options);
+    let destination = Destination::open(directory, &archive, options, &reporter, placement)?;
     let totals = deliver(archive, Tree::new(&destination, policy), options, &reporter)?;
     Ok(reporter.finish(totals))
 }
@@ -106,7 +118,7 @@ pub(super) fn compare(
 ) -> Result<Report> {
     let root = Dir::open(directory).map_err(|error| Error::file(os::as_bytes(directory), error))?;
     let (reporter, policy) = (Reporter::new(options), Policy::new(&archive, options));
-    let comparison = Comparison::new(&root, policy, options, &reporter, each);
+    let comparison = Comparison::new(&root, policy, &reporter, each);
     let totals = deliver(archive, comparison, options, &reporter)?;
     Ok(reporter.finish(totals))
 }

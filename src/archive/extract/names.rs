@@ -17,6 +17,12 @@ impl Key {
         Self::lineage(name).last().unwrap_or_default()
     }
 
+    /// The keys of the top directory and of `name`'s other ancestors.
+    pub(in crate::archive) fn above(name: &[u8]) -> impl Iterator<Item = Self> {
+        let keys = [Self::default()].into_iter().chain(Self::lineage(name));
+        keys.take(components(name).count())
+    }
+
     /// The keys of `name`'s ancestors, and its own.
     pub(super) fn lineage(name: &[u8]) -> impl Iterator<Item = Self> {
         static STATE: LazyLock<RandomState> = LazyLock::new(RandomState::new);

@@ -5,6 +5,7 @@ use std::mem;
 
 use bytes::Bytes;
 
+use super::ancestors::Ancestors;
 use super::directories::OWNER_BITS;
 use super::names::{Key, Names};
 use crate::archive::error::Result;
@@ -25,6 +26,14 @@ const ORPHAN_OVERHEAD: usize = 128;
 
 /// Where members go. Their names, and hard links' targets, come plain and without `..`.
 pub(super) trait Target: Visitor {
+    /// Whether it wants the directories above the selected members.
+    const TAKES_ANCESTORS: bool = false;
+
+    /// Takes such a directory, which is not selected itself.
+    fn ancestor(&mut self, _directory: Entry) -> Result<()> {
+        Ok(())
+    }
+
     /// Whether a member of this name has been delivered, so that a hard link can point at it.
     fn holds(&mut self, name: &[u8]) -> Result<bool>;
 
@@ -33,8 +42,8 @@ pub(super) trait Target: Visitor {
         false
     }
 
-    /// Completes what has been delivered, after an error too.
-    fn finish(&mut self) -> Result<()>;
+    /// Completes what has been delivered, also after an error, when `is_checked` is false.
+    fn finish(&mut self, is_checked: bool) -> Result<()>;
 }
 
 /// A hard link whose target has not been delivered.
@@ -50,6 +59,8 @@ struct Orphan {
 pub(super) struct Router<'a, T> {
     target: T,
     selection: Selection,
+    /// `None` if the target gets them anyway, or has no use for them.
+    ancestors: Option<Ancestors>,
     options: &'a Options,
     reporter: &'a Reporter<'a>,
     /// Whether the member in progress goes to the target.
@@ -84,6 +95,8 @@ impl<'a, T: Target> Router<'a, T> {
         Self {
             target,
             selection,
+            ancestors: (T::TAKES_ANCESTORS && !options.selection.is_empty())
+                .then(Ancestors::default),
             options,
             reporter,
             is_passing: false,
@@ -106,6 +119,7 @@ impl<'a, T: Target> Router<'a, T> {
         if self.orphans.is_empty() {
             return Ok(None);
         }
+        self.ancestors = None;
         let wanted = self.wanted.insert(HashMap::new());
         for (name, orphan) in &self.orphans {
             wanted
@@ -119,7 +133,7 @@ impl<'a, T: Target> Router<'a, T> {
 
     /// Takes the `result` of the reading, whose error comes before any other.
     pub(super) fn finish<R>(mut self, result: Result<R>) -> Result<R> {
-        let finished = self.target.finish();
+        let finished = self.target.finish(result.is_ok());
         for (name, _) in self.orphans.iter().filter(|(_, orphan)| !orphan.is_served) {
             self.reporter.warn(name, Cause::LinkTarget);
         }
@@ -163,7 +177,12 @@ impl<'a, T: Target> Router<'a, T> {
     fn route(&mut self, mut entry: Entry, offset: u64) -> Result<Option<Entry>> {
         let member = &mut entry.member;
         if !self.selection.takes(&member.name) {
-            return Ok(None);
+            let ancestors = self
+                .ancestors
+                .as_mut()
+                .filter(|_| member.kind == MemberKind::Directory);
+            let needed = ancestors.and_then(|it| it.offer(entry));
+            return self.pass_ancestors(needed).map(|()| None);
         }
         let destination = self.destination(member);
         if (destination.as_ref()).is_ok_and(|name| self.target.keeps(name, member)) {
@@ -172,7 +191,11 @@ impl<'a, T: Target> Router<'a, T> {
         }
         self.reporter.announce(member);
         match destination {
-            Ok(name) => member.name = name,
+            Ok(name) => {
+                let above = self.ancestors.as_mut().map(|it| it.above(&member.name));
+                self.pass_ancestors(above.unwrap_or_default())?;
+                member.name = name;
+            }
             Err(cause) => {
                 cause
                     .into_iter()
@@ -212,6 +235,16 @@ impl<'a, T: Target> Router<'a, T> {
             None => self.reporter.warn(&entry.member.name, Cause::LinkTarget),
         }
         Ok(None)
+    }
+
+    fn pass_ancestors(&mut self, directories: impl IntoIterator<Item = Entry>) -> Result<()> {
+        for mut entry in directories {
+            if let Ok(name) = self.destination(&entry.member) {
+                entry.member.name = name;
+                self.target.ancestor(entry)?;
+            }
+        }
+        Ok(())
     }
 
     /// Whether a member that may be of a tar inside a lost file would replace one that is surely ours.
@@ -300,12 +333,8 @@ impl<T: Target> Visitor for Router<'_, T> {
         for member in mem::take(&mut self.aliases) {
             if self.target.holds(&member.link)? {
                 self.serve(&member.name);
-                let entry = Entry {
-                    member,
-                    ..Entry::default()
-                };
                 self.target
-                    .begin(entry, 0)
+                    .begin(member.into(), 0)
                     .and_then(|()| self.target.end())?;
             }
         }
@@ -320,6 +349,10 @@ impl<T: Target> Visitor for Router<'_, T> {
 
     fn miss(&mut self, member: &Member) {
         self.selection.takes(&member.name);
+    }
+
+    fn wants_ancestors(&self) -> bool {
+        self.ancestors.is_some()
     }
 
     fn share(&mut self, offsets: Vec<u64>) {

@@ -6,13 +6,14 @@ use std::{io, mem};
 
 use bytes::Bytes;
 
-use super::attributes::{Policy, SET_ID};
+use super::attributes::{Applied, Withheld};
 use super::basis::Basis;
 use super::batch::Batch;
 use super::destination::{Destination, PendingMember};
-use super::directories::Directories;
+use super::directories::{Directories, OWNER_BITS};
 use super::missing_start;
 use super::names::{Key, Names};
+use super::policy::Policy;
 use super::router::Target;
 use super::spanning::{Spanning, Step};
 use crate::archive::cursor::Cursor;
@@ -23,7 +24,7 @@ use crate::archive::scan::Visitor;
 use crate::archive::tar::Entry;
 use crate::format::MAX_FRAME;
 use crate::io::schedule::{FollowUp, Turns, lock};
-use crate::os::{self, FileType, Identity, Node};
+use crate::os::{self, FileType, Identity, Node, accounts};
 
 /// A frame leaves so many files open for its batch: as a rule its first and its last.
 const SPANNING: usize = 2;
@@ -53,7 +54,7 @@ pub(super) struct Tree<'a> {
     spanning: Vec<Arc<Spanning>>,
     /// One for each batch.
     turns: Turns,
-    has_noted_set_id: bool,
+    has_noted_incremental: bool,
 }
 
 impl<'a> Tree<'a> {
@@ -71,7 +72,7 @@ impl<'a> Tree<'a> {
             batch: Vec::new(),
             spanning: Vec::new(),
             turns: Turns::default(),
-            has_noted_set_id: false,
+            has_noted_incremental: false,
         }
     }
 
@@ -82,17 +83,28 @@ impl<'a> Tree<'a> {
         own
     }
 
-    /// Waits for the members that `member` meets on its path. Returns whether one has its name.
-    fn claim(&mut self, member: &Member) -> Result<bool> {
+    /// Makes way for the next member: waits for those that it meets on its path, and frees memory.
+    /// Returns its key.
+    fn approach(&mut self, name: &[u8]) -> Result<Key> {
+        if self.directories.is_full() {
+            self.settle()?;
+            self.directories.finish(&mut self.cursor, Some(name));
+        }
         let (mut key, mut meets) = (Key::default(), false);
-        for ancestor in Key::lineage(&member.name) {
+        for ancestor in Key::lineage(name) {
             (key, meets) = (ancestor, meets || self.claimed.contains(&ancestor));
         }
         if meets {
             self.settle()?;
         }
+        Ok(key)
+    }
+
+    /// Returns whether an earlier member has `member`'s name.
+    fn claim(&mut self, member: &Member) -> Result<bool> {
+        let key = self.approach(&member.name)?;
         let was_claimed = match member.kind {
-            MemberKind::Directory => meets && self.claimed.remove(&key),
+            MemberKind::Directory => self.claimed.remove(&key),
             _ => !self.claimed.insert(key),
         };
         let has_failed = lock(&self.destination.failed).remove(&key);
@@ -139,12 +151,16 @@ impl<'a> Tree<'a> {
         let (destination, options) = (self.destination, self.destination.options);
         let basis = destination.basis(&mut self.cursor, &pending.member, omitted)?;
         let Basis { file, status, .. } = &basis;
+        let (home, _) = self.cursor.parent_of(&pending.member.name)?;
         // Two members that are no links to each other must not share one file.
         let mut can_adjust = || {
             (status.links == 1 || self.kept.insert(status.identity))
-                && pending.attributes.adjust(file, status, options)
+                && pending.attributes.adjust(file, status, home)
         };
         if basis.is_same && holds_nothing && (!options.overwrite || can_adjust()) {
+            if options.overwrite {
+                lock(&destination.shortfall).withhold(pending.attributes.withheld);
+            }
             destination.reporter.count(&pending.member);
             return Ok(());
         }
@@ -158,7 +174,7 @@ impl<'a> Tree<'a> {
     fn make_node(&mut self, pending: &PendingMember) -> io::Result<()> {
         let (member, destination) = (&pending.member, self.destination);
         let (directory, name) = self.cursor.parent_of(&member.name)?;
-        let mut attributed = Ok(());
+        let mut applied = Applied::default();
         let make = |name: &[u8]| {
             match member.kind {
                 MemberKind::HardLink => {
@@ -169,13 +185,13 @@ impl<'a> Tree<'a> {
                 MemberKind::Symlink => directory.make_symlink(name, &member.link)?,
                 kind => directory.make_special(name, special_type(kind), member.device)?,
             }
-            attributed = pending.attributes.apply(Node::Named(directory, name));
+            applied = pending.attributes.apply(Node::Named(directory, name));
             Ok(())
         };
         os::publish(directory, name, make, || {
             destination.resolve_clash(directory, pending)
         })?;
-        destination.placed(directory, member, attributed);
+        destination.placed(directory, member, applied);
         Ok(())
     }
 
@@ -214,25 +230,18 @@ impl<'a> Visitor for Tree<'a> {
     fn begin(&mut self, mut entry: Entry, _: u64) -> Result<()> {
         let (destination, options) = (self.destination, self.destination.options);
         let member = &entry.member;
-        if self.directories.is_full() {
-            self.settle()?;
-            self.directories
-                .finish(&mut self.cursor, Some(&member.name));
-        }
         let supersedes = self.claim(member)?;
-        let refusal = match member.kind {
-            MemberKind::Other => Some(Cause::UnknownKind),
-            kind => (kind.is_device() && !options.devices).then_some(Cause::Device),
-        };
-        if let Some(cause) = refusal {
-            destination.refuse(&member.name, cause);
+        if member.kind == MemberKind::Other {
+            destination.refuse(&member.name, Cause::UnknownKind);
             return Ok(());
         }
-        if member.mode & SET_ID != 0
-            && !options.set_id
-            && !mem::replace(&mut self.has_noted_set_id, true)
-        {
-            destination.reporter.warn(&member.name, Cause::SetIdDropped);
+        if member.kind.is_device() && !options.devices {
+            lock(&destination.failed).insert(Key::of(&member.name));
+            lock(&destination.shortfall).devices += 1;
+            return Ok(());
+        }
+        if entry.is_incremental && !mem::replace(&mut self.has_noted_incremental, true) {
+            destination.reporter.warn_of_archive(Cause::Incremental);
         }
         let (name, omitted, start) = (member.name.clone(), entry.omitted, entry.stored_start());
         let is_patch = entry.is_patch;
@@ -278,6 +287,26 @@ impl<'a> Visitor for Tree<'a> {
 }
 
 impl Target for Tree<'_> {
+    const TAKES_ANCESTORS: bool = true;
+
+    fn ancestor(&mut self, mut entry: Entry) -> Result<()> {
+        self.approach(&entry.member.name)?;
+        // A later extraction of other members must not find itself locked out.
+        if !accounts::is_root() {
+            entry.member.mode |= OWNER_BITS;
+        }
+        let mut attributes = self.policy.take(&mut entry);
+        attributes.withheld = Withheld::default();
+        let pending = PendingMember {
+            attributes,
+            member: entry.member,
+            supersedes: false,
+        };
+        // Whatever is in the way, the selected member will say so.
+        let _ = self.directories.imply(&mut self.cursor, pending);
+        Ok(())
+    }
+
     fn holds(&mut self, name: &[u8]) -> Result<bool> {
         let key = Key::of(name);
         self.settle()?;
@@ -299,12 +328,16 @@ impl Target for Tree<'_> {
         existing.is_some_and(|it| options.skip_existing || it.modified >= member.modified)
     }
 
-    fn finish(&mut self) -> Result<()> {
+    fn finish(&mut self, is_checked: bool) -> Result<()> {
         self.abandon();
-        let settled = self.settle();
+        let (settled, destination) = (self.settle(), self.destination);
+        if let Some(replaced) = &destination.replaced {
+            replaced.settle(&mut self.cursor, is_checked, destination.reporter);
+        }
         self.directories.finish(&mut self.cursor, None);
-        match self.destination.options.sync {
-            true => settled.and(self.destination.sync()),
+        mem::take(&mut *lock(&destination.shortfall)).tell(destination.reporter);
+        match destination.options.sync {
+            true => settled.and(destination.sync()),
             false => settled,
         }
     }

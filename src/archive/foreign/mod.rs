@@ -30,8 +30,8 @@ pub(super) enum Format {
 }
 
 impl Format {
-    /// It takes so many bytes to tell a compressed format.
-    const MAGIC_LEN: usize = 6;
+    /// It takes so many bytes to tell a compressed format, and whether its stream has a checksum.
+    const MAGIC_LEN: usize = 8;
 
     fn of_magic(start: &[u8]) -> Option<Self> {
         match start {
@@ -52,6 +52,16 @@ impl Format {
         match is_empty || start.first_chunk().is_some_and(is_header) {
             true => Some(Self::Tar),
             false => Self::of_magic(start),
+        }
+    }
+
+    /// Whether the stream with this `start` has a checksum of its content.
+    fn has_checksum(self, start: &[u8]) -> bool {
+        match self {
+            Self::Tar => false,
+            Self::Zstd => start.get(4).is_some_and(|descriptor| descriptor & 4 != 0),
+            Self::Xz => start.get(7).is_some_and(|&check| check != 0),
+            Self::Gzip | Self::Bzip2 => true,
         }
     }
 
@@ -110,6 +120,11 @@ impl<'a> From<Input<'a>> for Archive<'a> {
 }
 
 impl<'a> Archive<'a> {
+    /// Whether a checksum may yet condemn members that have been delivered.
+    pub(super) fn is_checked_late(&self) -> bool {
+        self.foreign.is_some_and(|format| format != Format::Tar)
+    }
+
     /// Tells the format by the content. Of a huffar stream it waits only for the magic.
     pub(super) fn recognize(input: Input<'a>, options: &Options) -> Result<Self> {
         let wanted = |start: &[u8]| match start.len() {

@@ -24,6 +24,9 @@ pub(in crate::archive) struct Pieces<'a> {
     /// `None` behind the last stream, and after an error.
     decoder: Option<Box<dyn Decoder<'a> + 'a>>,
     is_at_stream_start: bool,
+    stream_has_checksum: bool,
+    /// Whether any content so far has come in a stream with no checksum.
+    pub(in crate::archive) is_unchecked: bool,
     /// It is reported after the content before it.
     failure: Option<Error>,
     /// Whether to pass on the content that is still here when its check fails.
@@ -40,6 +43,8 @@ impl<'a> Pieces<'a> {
             max_window: options.max_window.unwrap_or(MAX_WINDOW),
             decoder: None,
             is_at_stream_start: true,
+            stream_has_checksum: false,
+            is_unchecked: false,
             failure: None,
             is_salvaging: false,
             stop: input.watch(options),
@@ -54,6 +59,7 @@ impl<'a> Pieces<'a> {
     pub(in crate::archive) fn next(&mut self) -> Result<Option<Checked>> {
         while let Some(mut decoder) = self.decoder.take() {
             let starts_stream = mem::take(&mut self.is_at_stream_start);
+            let has_checksum = self.stream_has_checksum;
             let (mut body, mut length) = (self.chunks.buffers.get(MAX_FRAME), 0);
             let has_ended = loop {
                 match decoder.read(&mut body[length..MAX_FRAME]) {
@@ -78,6 +84,7 @@ impl<'a> Pieces<'a> {
                 }
             }
             if length > 0 {
+                self.is_unchecked |= !has_checksum;
                 let offset = self.totals.original;
                 self.totals.original += length as u64;
                 return Ok(Some(Checked {
@@ -107,7 +114,10 @@ impl<'a> Pieces<'a> {
         error
     }
 
-    fn start(&mut self, feed: Feed<'a>) -> Result<()> {
+    fn start(&mut self, mut feed: Feed<'a>) -> Result<()> {
+        let start = feed.peek(Format::MAGIC_LEN);
+        let has_checksum = start.map(|start| self.format.has_checksum(start));
+        self.stream_has_checksum = has_checksum.map_err(|error| self.error(error, &mut feed))?;
         let decoder = decoder::start(self.format, feed, self.max_window);
         self.decoder = Some(decoder.map_err(crate::Error::from)?);
         self.is_at_stream_start = true;

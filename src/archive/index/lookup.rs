@@ -1,5 +1,7 @@
 //! Reads the index of a file from its end, and fetches only the leaves that are needed.
 
+use std::collections::BTreeSet;
+
 use bytes::Bytes;
 
 use super::leaf::Leaf;
@@ -56,9 +58,23 @@ impl<'a> Index<'a> {
     pub(in crate::archive) fn search(
         &self,
         names: &[Vec<u8>],
+        visit: impl FnMut(&Listed) -> Result<()>,
+    ) -> Result<()> {
+        self.search_with(names, &BTreeSet::new(), visit)
+    }
+
+    /// The same, and those of each leaf that can hold one of the `directories` itself.
+    pub(in crate::archive) fn search_with(
+        &self,
+        names: &[Vec<u8>],
+        directories: &BTreeSet<&[u8]>,
         mut visit: impl FnMut(&Listed) -> Result<()>,
     ) -> Result<()> {
-        let may_hold = |&number: &usize| names.iter().any(|it| self.leaves[number].0.may_hold(it));
+        let may_hold = |&number: &usize| {
+            let leaf = &self.leaves[number].0;
+            names.iter().any(|it| leaf.may_hold(it))
+                || directories.iter().any(|it| leaf.may_name(it))
+        };
         let numbers = Vec::from_iter((0..self.leaves.len()).filter(may_hold));
         self.prefetch(numbers.iter().copied());
         for number in numbers {

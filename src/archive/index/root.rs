@@ -94,7 +94,12 @@ impl Summary {
     /// Whether the leaf can hold the plain `name`, or something below it.
     pub(super) fn may_hold(&self, name: &[u8]) -> bool {
         let name = &name[..name.len().min(MAX_BOUND)];
-        name::is_below(&self.least, name)
-            || compare(&self.least, name).is_le() && compare(name, &self.greatest).is_le()
+        name::is_below(&self.least, name) || self.may_name(name)
+    }
+
+    /// Whether the leaf can hold a member with just this plain `name`.
+    pub(super) fn may_name(&self, name: &[u8]) -> bool {
+        let name = &name[..name.len().min(MAX_BOUND)];
+        compare(&self.least, name).is_le() && compare(name, &self.greatest).is_le()
     }
 }

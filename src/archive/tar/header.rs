@@ -156,14 +156,6 @@ pub(super) fn set_binary_number(field: &mut [u8], value: u64) {
     field[0] = 0x80;
 }
 
-/// Changes the mode in a header that has been written.
-pub(in crate::archive) fn set_mode(record: &mut [u8], mode: u32) {
-    let mut header = Header::from_byte_slice(record).clone();
-    set_number(&mut header.as_old_mut().mode, mode.into());
-    seal(&mut header);
-    record.copy_from_slice(header.as_bytes());
-}
-
 pub(super) fn until_nul(bytes: &[u8]) -> &[u8] {
     bytes.split(|&byte| byte == 0).next().unwrap_or_default()
 }

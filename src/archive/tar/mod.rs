@@ -4,6 +4,7 @@ mod acls;
 mod header;
 mod parser;
 mod pax;
+mod pixz;
 mod sparse;
 mod write;
 
@@ -12,11 +13,10 @@ use std::ops::Range;
 pub(super) use acls::TextAcls;
 #[cfg(any(test, fuzzing))]
 pub(super) use header::reseal;
-pub(super) use header::set_mode;
 pub(super) use parser::{Event, Parser};
 pub(super) use pax::MAX_EXTENSION;
 pub(super) use sparse::MAX_EXTENTS;
-pub(super) use write::{END_MARKER, write_headers};
+pub(super) use write::{END_MARKER, may_have_attributes, write_headers};
 
 use super::member::Member;
 use crate::os::xattr::Xattr;
@@ -37,9 +37,28 @@ pub(super) struct Entry {
     pub(super) omitted: u64,
     /// Whether more is left out, which the reader has in its own file of this name.
     pub(super) is_patch: bool,
+    /// Whether it is a directory of an incremental backup, which lists the names that are left in it.
+    pub(super) is_incremental: bool,
+}
+
+impl From<Member> for Entry {
+    fn from(member: Member) -> Self {
+        Self {
+            member,
+            ..Self::default()
+        }
+    }
 }
 
 impl Entry {
+    /// The bytes in its extended attributes and ACLs.
+    pub(super) fn attributes_size(&self) -> usize {
+        let xattrs = self.xattrs.iter().flat_map(|(name, value)| [name, value]);
+        let texts = [&self.acls.access, &self.acls.default, &self.acls.unreadable];
+        let parts = xattrs.chain(texts.into_iter().flatten());
+        parts.map(|part| size_of_val(part) + part.len()).sum()
+    }
+
     /// Where in the file the content that follows the headers starts.
     pub(super) fn stored_start(&self) -> u64 {
         let start =

@@ -8,6 +8,7 @@ use tar::{GnuExtSparseHeader, Header};
 
 use super::header;
 use super::pax::{MAX_EXTENSION, Pax};
+use super::pixz::{self, PixzIndex};
 use super::sparse::{LeadingMap, Map};
 use super::{END_MARKER, Entry, RECORD, TextAcls, padded};
 use crate::archive::error::{Error, Result, TarDamage};
@@ -27,7 +28,7 @@ pub(in crate::archive) enum Event {
     Data(u64, Bytes),
     /// The member has had all its content.
     End,
-    /// The first record of an end marker. Another tar may follow, in a stream of its own.
+    /// The first record of an end marker, or the end of pixz's index behind one. Another tar may follow, in a stream of its own.
     Marker,
     /// The first record behind an end marker that is neither zeros nor the start of such a tar.
     Trailing,
@@ -47,6 +48,7 @@ enum State {
     Content(Range<u64>, std::vec::IntoIter<Range<u64>>),
     /// Whatever lies before `next_member`.
     Gap,
+    PixzIndex(PixzIndex),
 }
 
 /// A sparse file whose map is still being read.
@@ -181,7 +183,7 @@ impl Parser {
     }
 
     fn holds_only_padding(&self) -> bool {
-        self.partial.iter().all(|&byte| byte == 0)
+        !matches!(self.state, State::PixzIndex(_)) && self.partial.iter().all(|&byte| byte == 0)
     }
 
     /// Takes bytes off `input` up to the next event. `None` means that it needs more.
@@ -212,6 +214,27 @@ impl Parser {
                         return Ok(None);
                     }
                     (self.state, self.start) = (State::Header, self.offset);
+                    continue;
+                }
+                State::PixzIndex(index) => {
+                    let (before, has_ended) = (input.len(), index.skip(input));
+                    self.offset += (before - input.len()) as u64;
+                    if has_ended {
+                        self.state = State::Header;
+                    }
+                    return Ok(has_ended.then_some(Event::Marker));
+                }
+                // That index can be shorter than a record.
+                State::Header
+                    if self.place == Place::BehindMarker
+                        && self.partial.len() < pixz::MAGIC.len()
+                        && self.partial.first().or(input.first()) == pixz::MAGIC.first() =>
+                {
+                    match self.gather(input, pixz::MAGIC.len()) {
+                        None => return Ok(None),
+                        Some(start) if *start != pixz::MAGIC => self.partial = start.into(),
+                        Some(_) => self.state = State::PixzIndex(PixzIndex::BeforeName),
+                    }
                     continue;
                 }
                 State::Extension(_, length) => length.next_multiple_of(RECORD),
@@ -380,6 +403,7 @@ impl Parser {
             extents: None,
             omitted: pax.omitted,
             is_patch: pax.is_patch,
+            is_incremental: pax.is_incremental || flag == b'D',
         };
         let gnu = header.as_gnu().filter(|_| flag == b'S');
         let sparse_size = match gnu {

@@ -40,6 +40,7 @@ pub(super) struct Pax {
     pub(super) acls: TextAcls,
     pub(super) omitted: u64,
     pub(super) is_patch: bool,
+    pub(super) is_incremental: bool,
     pub(super) sparse_name: Option<Vec<u8>>,
     /// A sparse file's length, holes included.
     pub(super) sparse_size: Option<u64>,
@@ -138,6 +139,7 @@ impl Pax {
             b"RHT.security.selinux" => self.xattrs.push((b"security.selinux".into(), value.into())),
             OMITTED_KEY => self.omitted = size()?,
             PATCH_KEY => self.is_patch = true,
+            b"GNU.dumpdir" => self.is_incremental = true,
             _ => {}
         }
         Ok(())

@@ -4,6 +4,7 @@ use tar::{Header, UstarHeader};
 
 use super::header::{MAX_LONG, MAX_SHORT, seal, set_binary_number, set_number};
 use super::{Entry, RECORD, padded, pax, sparse};
+use crate::archive::member::{Member, MemberKind};
 use crate::archive::name;
 use crate::os;
 
@@ -46,6 +47,7 @@ pub(in crate::archive) fn write_headers(entry: &Entry, out: &mut Vec<u8>) {
     set_number(&mut fields.dev_major, member.device.0.into());
     set_number(&mut fields.dev_minor, member.device.1.into());
     fields.typeflag = [b'0' + member.kind.number()];
+    let plain_records = lines.len().div_ceil(RECORD);
     for xattr in &entry.xattrs {
         pax::put_xattr(&mut lines, xattr);
     }
@@ -54,6 +56,13 @@ pub(in crate::archive) fn write_headers(entry: &Entry, out: &mut Vec<u8>) {
         (pax::DEFAULT_ACL_KEY, &entry.acls.default),
     ] {
         text.iter().for_each(|text| pax::put(&mut lines, key, text));
+    }
+    // See `may_have_attributes`.
+    if member.kind == MemberKind::Directory
+        && entry.attributes_size() > 0
+        && lines.len().div_ceil(RECORD) == plain_records
+    {
+        pax::put(&mut lines, b"comment", &[b' '; RECORD]);
     }
     if entry.omitted > 0 {
         pax::put_number(&mut lines, pax::OMITTED_KEY, entry.omitted);
@@ -66,6 +75,14 @@ pub(in crate::archive) fn write_headers(entry: &Entry, out: &mut Vec<u8>) {
         append(extended_header(lines.len()), &lines, out);
     }
     append(header, map.as_bytes(), out);
+}
+
+/// Whether the headers of a `directory`, which have this `length`, say more than its member does.
+/// The index knows no attributes, so those of a directory always take a record more.
+pub(in crate::archive) fn may_have_attributes(directory: &Member, length: u64) -> bool {
+    let mut headers = Vec::new();
+    write_headers(&directory.clone().into(), &mut headers);
+    length > headers.len() as u64
 }
 
 /// Names stay in the header wherever they fit, since no reader converts their encoding there.

@@ -8,6 +8,7 @@ use huffar::Escaped;
 use huffar::archive::{Options, Tree};
 
 use super::date;
+use super::members::switch;
 use super::remote::refuse_urls;
 use super::selecting::Excluding;
 use super::status::Failure;
@@ -56,21 +57,27 @@ pub(super) struct Choosing {
     /// Leave out what .gitignore files name
     #[arg(long)]
     gitignore: bool,
-    /// Only files modified after DATE, or after FILE
+    /// Only files changed or moved since DATE or FILE
     ///
     /// A date is like 2025-06-30, '2025-06-30 18:00', '2 days ago' or @1751306400.
-    #[arg(short = 'N', long, value_name = "DATE|FILE", aliases = ["newer-mtime", "after-date"])]
+    #[arg(short = 'N', long, value_name = "DATE|FILE", alias = "after-date")]
     newer: Option<OsString>,
+    /// The same, by the modification time alone
+    #[arg(long, value_name = "DATE|FILE")]
+    newer_mtime: Option<OsString>,
     /// Take what symlinks point to, in their place
     #[arg(short = 'L', long)]
     dereference: bool,
     /// Take a mount point without what it holds
     #[arg(long)]
     one_file_system: bool,
-    /// Take extended attributes, ACLs included
+    /// Take no extended attributes or ACLs
+    #[arg(long, overrides_with = "xattrs")]
+    no_xattrs: bool,
+    /// Take them, even with --reproducible
     #[arg(long)]
     xattrs: bool,
-    /// Take ACLs, as GNU tar and bsdtar read them
+    /// Take ACLs, even with --no-xattrs
     #[arg(long)]
     acls: bool,
 }
@@ -82,14 +89,16 @@ impl Choosing {
         if self.exclude_vcs {
             globs.extend(VERSION_CONTROL.map(String::from));
         }
-        let newer = self.newer.as_deref().map(date::moment).transpose()?;
+        let newer = date::moment("--newer", self.newer.as_deref())?;
+        let newer_mtime = date::moment("--newer-mtime", self.newer_mtime.as_deref())?;
         let options = options
             .exclude_caches(self.exclude_caches)
             .gitignore(self.gitignore)
             .dereference(self.dereference)
-            .one_file_system(self.one_file_system)
-            .xattrs(self.xattrs)
-            .acls(self.acls);
+            .one_file_system(self.one_file_system);
+        let options = switch(options, Options::xattrs, self.xattrs, self.no_xattrs);
+        let options = switch(options, Options::acls, self.acls, false);
+        let options = newer_mtime.into_iter().fold(options, Options::newer_mtime);
         let options = newer.into_iter().fold(options, Options::newer);
         Ok(globs.into_iter().fold(options, Options::exclude))
     }

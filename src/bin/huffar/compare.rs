@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+use clap::Arg;
 use huffar::Escaped;
 use huffar::archive::{Difference, Error, Member, blocking};
 use serde_json::Value;
@@ -10,7 +11,7 @@ use serde_json::Value;
 use super::flags::Common;
 use super::input::InputFile;
 use super::json;
-use super::members::{self, Permissions};
+use super::members::{self, Permissions, Restoring};
 use super::output::Output;
 use super::progress::{self, Bar};
 use super::remote::refuse_urls;
@@ -27,7 +28,17 @@ Exit status:
   0 if no member differs, else 1";
 
 #[derive(Debug, clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(
+    after_help = EXAMPLES,
+    mut_arg("all", help("Accept only what `extract --all` restores")),
+    mut_arg("owners", help("Accept only the archived user and group")),
+    mut_arg("no_same_owner", help("Accept this user too, even as root")),
+    mut_arg("xattrs", help("Compare all extended attributes and ACLs")),
+    mut_arg("no_xattrs", help("Compare no extended attributes or ACLs")),
+    mut_arg("acls", help("Compare ACLs, of other programs' tars too")),
+    mut_arg("set_id", help("Accept only the archived set-id bits")),
+    mut_arg("devices", |flag| flag.hide(true))
+)]
 pub(super) struct Args {
     /// Compare with what is below DIR
     #[arg(
@@ -46,23 +57,15 @@ pub(super) struct Args {
     /// Drop the first N components of each name
     #[arg(long, value_name = "N", default_value_t, hide_default_value = true)]
     strip_components: usize,
-    /// Accept only the archived user and group
-    #[arg(long, help_heading = "Attributes")]
-    owners: bool,
-    /// Go by their names where known, not their ids
-    #[arg(long, help_heading = "Attributes")]
-    by_name: bool,
-    /// Compare extended attributes, ACLs included
-    #[arg(long, help_heading = "Attributes")]
-    xattrs: bool,
-    /// Compare ACLs
-    #[arg(long, help_heading = "Attributes")]
-    acls: bool,
-    /// Accept only the archived set-id bits
-    #[arg(long, help_heading = "Attributes")]
-    set_id: bool,
+    #[command(flatten)]
+    restoring: Restoring,
     #[command(flatten, next_help_heading = "Attributes")]
     permissions: Permissions,
+}
+
+/// Words a flag of `extract` for this command.
+fn help(text: &'static str) -> impl FnOnce(Arg) -> Arg {
+    move |flag| flag.help(text).long_help(None)
 }
 
 pub(super) fn run(args: Args, common: &Common) -> Outcome {
@@ -80,12 +83,8 @@ pub(super) fn run(args: Args, common: &Common) -> Outcome {
     let stream = (common.options()).progress(move |totals| meter.set(totals.compressed, totals));
     let options = members::warning_options(common, &input.name)
         .stream(stream)
-        .strip_components(args.strip_components)
-        .owners(args.owners)
-        .by_name(args.by_name)
-        .xattrs(args.xattrs)
-        .acls(args.acls)
-        .set_id(args.set_id);
+        .strip_components(args.strip_components);
+    let options = args.restoring.apply(options);
     let options = args.selecting.apply(args.permissions.apply(options))?;
     let options = members::show_members(options, common, bar.meter());
 

@@ -1,4 +1,4 @@
-//! The moment that `--newer` is given: a date, or a file's time.
+//! The moment that `--newer` or `--newer-mtime` is given: a date, or a file's time.
 
 use std::ffi::OsStr;
 use std::path::Path;
@@ -12,18 +12,21 @@ use jiff::{Span, Timestamp, ZonedDateTime};
 use super::status::Failure;
 
 /// A date comes first, so `./` is how to ask for a file that is named like one.
-pub(super) fn moment(given: &OsStr) -> Result<SystemTime, Failure> {
+pub(super) fn moment(flag: &str, given: Option<&OsStr>) -> Result<Option<SystemTime>, Failure> {
+    let Some(given) = given else {
+        return Ok(None);
+    };
     if let Some(Ok(time)) = given
         .to_str()
         .and_then(|text| parse(text.trim()))
         .map(TryInto::try_into)
     {
-        return Ok(time);
+        return Ok(Some(time));
     }
     let modified = Path::new(given).metadata().and_then(|it| it.modified());
-    modified.map_err(|error| {
+    modified.map(Some).map_err(|error| {
         Failure::usage(format_args!(
-            "--newer {}: not a date such as 2025-06-30, '2025-06-30 18:00', '2 days ago' or \
+            "{flag} {}: not a date such as 2025-06-30, '2025-06-30 18:00', '2 days ago' or \
              @1751306400, and as a file: {error}",
             Escaped::path(given)
         ))

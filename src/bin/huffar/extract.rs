@@ -24,7 +24,7 @@ use super::volumes::Gaps;
 
 const EXAMPLES: &str = "\
 Examples:
-  huffar extract src.tar.gz                  Restore everything, here
+  huffar extract src.tar.gz                  Restore every member, here
   huffar extract photos.tar.hfr photos/2024 '*.raw' -C picks
   huffar extract s3://backups/data.tar.hfr --shard 2/8
   huffar extract logs.tar.hfr logs/app.log --stdout | grep ERROR";
@@ -100,7 +100,8 @@ pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
         .stream(stream)
         .strip_components(args.strip_components)
         .salvage(args.salvage);
-    options = (args.restoring.apply(options, args.writing))
+    options = (args.restoring.apply(options))
+        .sync(args.writing.sync)
         .overwrite(args.writing.force || args.keep_newer_files)
         .skip_existing(args.skip_old_files)
         .keep_newer(args.keep_newer_files);

@@ -6,25 +6,40 @@ use std::time::Duration;
 use huffar::Escaped;
 use huffar::archive::{Cause, Error, Options, Report, Warning};
 
-use super::flags::{Common, Writing};
+use super::flags::Common;
 use super::message::{self, Direction};
 use super::progress::Meter;
 use super::status::{Failure, Status};
 
-// What is restored only on request.
+// Which attributes are restored, or compared.
 #[derive(Debug, Clone, Copy, clap::Args)]
 #[command(next_help_heading = "Attributes")]
 pub(super) struct Restoring {
+    /// Restore everything that the flags below can
+    ///
+    /// That is owners, modes with their set-id bits, devices, and all extended attributes.
+    #[arg(long)]
+    all: bool,
     /// Restore user and group; usually takes root
+    ///
+    /// That is the default when root extracts a huffar archive.
     #[arg(long, alias = "same-owner")]
     owners: bool,
+    /// Do not restore them, even as root
+    #[arg(long, overrides_with = "owners")]
+    no_same_owner: bool,
     /// Go by their names where known, not their ids
     #[arg(long)]
     by_name: bool,
-    /// Restore extended attributes, ACLs included
+    /// Restore all extended attributes and ACLs
+    ///
+    /// File capabilities are among them. The default is ACLs and user.*, but none of another program's tar.
     #[arg(long)]
     xattrs: bool,
-    /// Restore ACLs
+    /// Restore no extended attributes or ACLs
+    #[arg(long, overrides_with = "xattrs")]
+    no_xattrs: bool,
+    /// Restore ACLs, of other programs' tars too
     #[arg(long)]
     acls: bool,
     /// Restore set-user-id and set-group-id bits
@@ -36,16 +51,38 @@ pub(super) struct Restoring {
 }
 
 impl Restoring {
-    pub(super) fn apply(self, options: Options, writing: Writing) -> Options {
-        options
-            .owners(self.owners)
+    pub(super) fn apply(self, options: Options) -> Options {
+        let options = options
             .by_name(self.by_name)
-            .xattrs(self.xattrs)
-            .acls(self.acls)
-            .set_id(self.set_id)
-            .devices(self.devices)
-            .overwrite(writing.force)
-            .sync(writing.sync)
+            .set_id(self.set_id || self.all)
+            .devices(self.devices || self.all);
+        let options = switch(options, Options::same_permissions, self.all, false);
+        let options = switch(
+            options,
+            Options::owners,
+            self.owners || self.all,
+            self.no_same_owner,
+        );
+        let options = switch(
+            options,
+            Options::xattrs,
+            self.xattrs || self.all,
+            self.no_xattrs,
+        );
+        switch(options, Options::acls, self.acls, false)
+    }
+}
+
+/// Leaves the library's default for a `setting`, unless a flag turns it `on` or `off`. Off wins.
+pub(super) fn switch(
+    options: Options,
+    setting: fn(Options, bool) -> Options,
+    on: bool,
+    off: bool,
+) -> Options {
+    match on || off {
+        true => setting(options, !off),
+        false => options,
     }
 }
 
@@ -64,10 +101,12 @@ pub(super) struct Permissions {
 
 impl Permissions {
     pub(super) fn apply(self, options: Options) -> Options {
-        match self.same_permissions || self.no_same_permissions {
-            true => options.same_permissions(self.same_permissions),
-            false => options,
-        }
+        switch(
+            options,
+            Options::same_permissions,
+            self.same_permissions,
+            self.no_same_permissions,
+        )
     }
 }
 
@@ -89,11 +128,13 @@ pub(super) fn warning_options(common: &Common, archive: &str) -> Options {
 fn advice(warning: &Warning) -> &'static str {
     match warning.cause() {
         Cause::Exists => "; -f replaces all but directories",
-        Cause::SetIdDropped => " (--set-id)",
+        Cause::Withheld { .. } => " (--all, or --set-id, --devices and --xattrs)",
+        Cause::XattrsSkipped { .. } => " (--xattrs)",
+        Cause::OwnersRefused { .. } => "; --no-same-owner does without",
+        Cause::XattrsRefused { .. } => "; --no-xattrs does without",
         Cause::LinksLeadOut { .. } => {
             "; with -L (--dereference), what links point to is stored instead"
         }
-        Cause::Device => " (--devices)",
         _ => "",
     }
 }

@@ -19,6 +19,8 @@ pub(super) type Stamp = [u8; 16];
 
 /// The stamp in the note of a file that is still partial.
 pub(super) const PARTIAL: Stamp = [0; 16];
+/// The stamp in the note of a directory that the transfer makes.
+pub(super) const DIRECTORY: Stamp = [1; 16];
 
 pub(super) fn stamp(status: &Status) -> Stamp {
     let time = status.modified;

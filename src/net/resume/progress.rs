@@ -8,7 +8,7 @@ use std::{io, mem};
 
 use data_encoding::HEXLOWER;
 
-use super::journal::{self, Journal, PARTIAL};
+use super::journal::{self, DIRECTORY, Journal, PARTIAL};
 use super::{MAX_HOLDINGS, leftovers};
 use crate::archive::{self, Agreed, Cursor, Member, Placement};
 use crate::io::schedule::lock;
@@ -30,6 +30,8 @@ pub(in crate::net) struct Progress {
     journal: Journal,
     /// The members that earlier runs have written, and that nobody has changed since.
     ours: HashSet<NameHash>,
+    /// The directories that earlier runs have made.
+    directories: HashSet<NameHash>,
     /// The members whose partial files may exist.
     partials: Mutex<HashSet<Box<[u8]>>>,
     /// What a comparison has found of the files that were there before.
@@ -68,6 +70,7 @@ impl Progress {
             transfer,
             journal,
             ours: HashSet::new(),
+            directories: HashSet::new(),
             partials: Mutex::default(),
             agreements: Agreements::new(),
             is_finished: false,
@@ -86,10 +89,14 @@ impl Progress {
         options.announce(Event::Resuming);
         let mut cursor = Cursor::confined(&self.root);
         let (mut ours, mut listed, mut batch) = (HashSet::new(), HashSet::new(), Vec::new());
-        let (mut partials, mut taken) = (HashSet::new(), 0_u64);
+        let (mut partials, mut directories, mut taken) = (HashSet::new(), HashSet::new(), 0_u64);
         self.journal.replay(|name, stamp| {
             options.stream().check_cancelled()?;
             let hash = digest::of_name(name);
+            if stamp == DIRECTORY {
+                directories.insert(hash);
+                return Ok(());
+            }
             let Ok((directory, last)) = cursor.parent_of(name) else {
                 return Ok(());
             };
@@ -134,7 +141,7 @@ impl Progress {
                 false => Ok(()),
             }
         })?;
-        (self.ours, self.partials) = (ours, Mutex::new(partials));
+        (self.ours, self.directories, self.partials) = (ours, directories, Mutex::new(partials));
         Ok(send(batch)?)
     }
 
@@ -188,8 +195,19 @@ impl Placement for Progress {
         }
     }
 
-    fn adopts_directories(&self) -> bool {
+    fn dates_directories(&self) -> bool {
         true
+    }
+
+    fn making_directory(&self, parent: &Dir, name: &[u8]) {
+        if !name.is_empty() && parent.find(os::split(name).1).is_none() {
+            // Without its note, a later run takes the directory for the user's.
+            let _ = self.journal.note(name, DIRECTORY);
+        }
+    }
+
+    fn has_made_directory(&self, name: &[u8]) -> bool {
+        self.directories.contains(&digest::of_name(name))
     }
 
     fn stage(&self, directory: &Dir, member: &Member, kept: u64) -> io::Result<Option<Staged>> {

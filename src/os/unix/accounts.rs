@@ -26,6 +26,10 @@ pub(crate) fn own_ids() -> (u32, u32) {
     (process::geteuid().as_raw(), process::getegid().as_raw())
 }
 
+pub(crate) fn is_root() -> bool {
+    process::geteuid().is_root()
+}
+
 pub(crate) fn umask() -> u32 {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let told = status.lines().find_map(|line| line.strip_prefix("Umask:"));

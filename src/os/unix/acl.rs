@@ -4,10 +4,9 @@
 //! have. Copied without the ACL, they would give all that to the file's group.
 
 use std::fs::File;
-use std::os::fd::AsRawFd;
 use std::path::Path;
 
-use super::{Dir, as_path, xattr};
+use super::xattr;
 
 /// The extended attributes that hold a file's own ACL, and the one that a directory passes on.
 pub(crate) const ACCESS: &[u8] = b"system.posix_acl_access";
@@ -72,12 +71,6 @@ pub(super) fn mode_without_acl_at(path: &Path, mode: u32) -> u32 {
     xattr::get_at(path, ACCESS).map_or(mode, |acl| narrowed(mode, &acl))
 }
 
-/// The same for a FIFO or a device, which would notice being opened.
-pub(crate) fn mode_without_acl_in(home: &Dir, name: &[u8], mode: u32) -> u32 {
-    let home = format!("/proc/self/fd/{}/", home.file().as_raw_fd());
-    mode_without_acl_at(as_path(&[home.as_bytes(), name].concat()), mode)
-}
-
 /// `mode` with no more for the group than its own entry in the attribute `acl` gives.
 pub(crate) fn narrowed(mode: u32, acl: &[u8]) -> u32 {
     entries(acl)
@@ -96,6 +89,24 @@ pub(crate) fn mode_with_acl(mode: u32, acl: &[u8]) -> u32 {
         };
         mode & !(7 << shift) | u32::from(rights & 7) << shift
     })
+}
+
+/// Takes from the attribute `acl` the rights that `umask` takes from a mode.
+pub(crate) fn apply_umask(acl: &mut [u8], umask: u32) {
+    let has_mask = entries(acl).any(|(tag, ..)| tag == Tag::Mask);
+    let group = if has_mask {
+        Tag::Mask
+    } else {
+        Tag::OwningGroup
+    };
+    let entries = acl.get_mut(VERSION.len()..).unwrap_or_default();
+    for [found, _, rights, ..] in entries.as_chunks_mut::<ENTRY_LEN>().0 {
+        for (tag, shift) in [(Tag::Owner, 6), (group, 3), (Tag::Others, 0)] {
+            if *found == tag as u8 {
+                *rights &= !(umask >> shift & 7) as u8;
+            }
+        }
+    }
 }
 
 /// Whether it is an ACL that says no more than a mode, and that the system keeps as one.

@@ -188,7 +188,7 @@ impl Dir {
         }
     }
 
-    pub(super) fn rename(&self, from: &[u8], to: &[u8]) -> Result<()> {
+    pub(crate) fn rename(&self, from: &[u8], to: &[u8]) -> Result<()> {
         fs::renameat(&self.file, from, &self.file, to)
     }
 

@@ -1,4 +1,4 @@
-//! Extended attributes of an open file or directory.
+//! Extended attributes, of an open file or by a path.
 
 use std::io;
 use std::os::fd::AsFd;
@@ -10,28 +10,63 @@ pub(crate) type Xattr = (Vec<u8>, Vec<u8>);
 /// The most bytes that Linux allows in a value, or in a list of names.
 pub(crate) const MAX_VALUE: usize = 64 << 10;
 
+/// The attribute that holds a file's capabilities.
+pub(crate) const CAPABILITIES: &[u8] = b"security.capability";
+/// The one that SELinux gives every new file.
+pub(crate) const LABEL: &[u8] = b"security.selinux";
+
+/// Whether it is an attribute that any owner may set, and that grants nothing. macOS has no others.
+pub(crate) fn is_users(name: &[u8]) -> bool {
+    let mut others = [&b"security."[..], b"system.", b"trusted."].into_iter();
+    match cfg!(target_vendor = "apple") {
+        true => !others.any(|space| name.starts_with(space)),
+        false => name.starts_with(b"user."),
+    }
+}
+
 #[cfg(any(target_os = "linux", target_vendor = "apple"))]
 mod system {
-    use rustix::fs::{XattrFlags, fgetxattr, flistxattr, fsetxattr, getxattr};
-    use rustix::io::Errno;
+    use rustix::fs::{self, XattrFlags};
+    use rustix::io::{Errno, Result};
 
     use super::{AsFd, MAX_VALUE, Path, Xattr, io};
 
-    /// The attributes in the order of their names.
+    #[cfg(target_os = "linux")]
+    const ABSENT: Errno = Errno::NODATA;
+    #[cfg(target_vendor = "apple")]
+    const ABSENT: Errno = Errno::NOATTR;
+
+    /// The attributes in the order of their names. It takes one call to find that there are none.
     pub(crate) fn read(file: impl AsFd) -> io::Result<Vec<Xattr>> {
-        let list = match filled(|buffer| flistxattr(&file, buffer)) {
-            Err(Errno::NOTSUP) => Vec::new(),
-            list => list?,
+        collect(
+            |buffer| fs::flistxattr(&file, buffer),
+            |name, buffer| fs::fgetxattr(&file, name, buffer),
+        )
+    }
+
+    pub(crate) fn read_at(path: &Path) -> io::Result<Vec<Xattr>> {
+        collect(
+            |buffer| fs::listxattr(path, buffer),
+            |name, buffer| fs::getxattr(path, name, buffer),
+        )
+    }
+
+    fn collect(
+        list: impl Fn(&mut [u8]) -> Result<usize>,
+        get: impl Fn(&[u8], &mut [u8]) -> Result<usize>,
+    ) -> io::Result<Vec<Xattr>> {
+        // No list fits into one byte but the empty one.
+        let names = match list(&mut [0]) {
+            Ok(0) | Err(Errno::NOTSUP | Errno::NOSYS | Errno::NOENT) => return Ok(Vec::new()),
+            _ => filled(list)?,
         };
         let mut xattrs = Vec::new();
-        for name in list
-            .split(|&byte| byte == 0)
-            .filter(|name| !name.is_empty())
-        {
-            xattrs.push((
-                name.to_vec(),
-                filled(|buffer| fgetxattr(&file, name, buffer))?,
-            ));
+        for name in names.split(|&byte| byte == 0).filter(|it| !it.is_empty()) {
+            match filled(|buffer| get(name, buffer)) {
+                // It has been removed since it was listed.
+                Err(ABSENT) => {}
+                value => xattrs.push((name.to_vec(), value?)),
+            }
         }
         xattrs.sort();
         Ok(xattrs)
@@ -39,23 +74,35 @@ mod system {
 
     /// One attribute's value. It is quick to find that there is none.
     pub(crate) fn get(file: impl AsFd, name: &[u8]) -> Option<Vec<u8>> {
-        let call = |buffer: &mut [u8]| fgetxattr(&file, name, buffer);
+        let call = |buffer: &mut [u8]| fs::fgetxattr(&file, name, buffer);
         call(&mut []).and_then(|_| filled(call)).ok()
     }
 
     pub(crate) fn get_at(path: &Path, name: &[u8]) -> Option<Vec<u8>> {
-        filled(|buffer| getxattr(path, name, buffer)).ok()
+        filled(|buffer| fs::getxattr(path, name, buffer)).ok()
     }
 
     /// What `call` puts into a buffer. Inlined, its size would slow the calls that do not need it.
     #[inline(never)]
-    fn filled(call: impl Fn(&mut [u8]) -> Result<usize, Errno>) -> Result<Vec<u8>, Errno> {
+    fn filled(call: impl Fn(&mut [u8]) -> Result<usize>) -> Result<Vec<u8>> {
         let mut buffer = [0; MAX_VALUE];
         call(&mut buffer).map(|length| buffer[..length].to_vec())
     }
 
-    pub(crate) fn write(file: impl AsFd, (name, value): &Xattr) -> io::Result<()> {
-        Ok(fsetxattr(file, &name[..], value, XattrFlags::empty())?)
+    /// Sets an attribute, or with no `value` removes it.
+    pub(crate) fn write(file: impl AsFd, name: &[u8], value: Option<&[u8]>) -> io::Result<()> {
+        Ok(match value {
+            Some(value) => fs::fsetxattr(file, name, value, XattrFlags::empty()),
+            None => fs::fremovexattr(file, name),
+        }?)
+    }
+
+    /// It follows no symlink in the last component.
+    pub(crate) fn write_at(path: &Path, name: &[u8], value: Option<&[u8]>) -> io::Result<()> {
+        Ok(match value {
+            Some(value) => fs::lsetxattr(path, name, value, XattrFlags::empty()),
+            None => fs::lremovexattr(path, name),
+        }?)
     }
 }
 
@@ -72,12 +119,20 @@ mod system {
     }
 
     pub(crate) fn read(_: impl AsFd) -> io::Result<Vec<Xattr>> {
+        Ok(Vec::new())
+    }
+
+    pub(crate) fn read_at(_: &Path) -> io::Result<Vec<Xattr>> {
+        Ok(Vec::new())
+    }
+
+    pub(crate) fn write(_: impl AsFd, _: &[u8], _: Option<&[u8]>) -> io::Result<()> {
         Err(io::ErrorKind::Unsupported.into())
     }
 
-    pub(crate) fn write(_: impl AsFd, _: &Xattr) -> io::Result<()> {
+    pub(crate) fn write_at(_: &Path, _: &[u8], _: Option<&[u8]>) -> io::Result<()> {
         Err(io::ErrorKind::Unsupported.into())
     }
 }
 
-pub(crate) use system::{get, get_at, read, write};
+pub(crate) use system::{get, get_at, read, read_at, write, write_at};

@@ -77,9 +77,9 @@ pub(crate) fn run(args: Args, common: &Common) -> Outcome {
     let screen = Screen::new(shown, Direction::Decompress);
     let interruption = Interruption::new(meeting.is_dialled() && !args.stdout);
     let stream = interruption.apply(args.output_limit.apply(common.options()));
-    let archive = args
-        .restoring
-        .apply(screen.archive_options(stream), args.writing);
+    let archive = (args.restoring.apply(screen.archive_options(stream)))
+        .overwrite(args.writing.force)
+        .sync(args.writing.sync);
     interruption.run(screen, archive, args.link, async |options| {
         let endpoint = meeting.open(ticket_to, ("send PATH...", "--to "), common)?;
         let received = match output {
