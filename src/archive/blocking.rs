@@ -102,8 +102,9 @@ pub fn overview<'a>(stream: impl Into<Input<'a>>, options: &Options) -> Result<O
 /// Gives `each` the selected members that differ from what is below `directory`, in order and
 /// from any thread, until it fails. A member has the name there that [`extract`] would give it.
 ///
-/// A mode or an owner agrees if it is as it was archived, or as [`extract`] would leave it with
-/// these options. Only a file's time is compared.
+/// Owners, extended attributes and ACLs are compared as far as [`extract`] would restore them with
+/// these options. A mode agrees as archived or as extracted. Only a file's time is compared, and
+/// only the last of the members with one name.
 ///
 /// ```
 /// use huffar::archive::{Difference, Options, Tree, blocking};
@@ -139,7 +140,8 @@ pub fn compare<'a>(
 /// Writes [another program's tar](super#other-programs-tars) as an archive with a member index, in
 /// one pass. The tar's bytes stay as they are.
 ///
-/// Joined tars get a stream each. After an error, only those before it have an end frame.
+/// Joined tars get a stream each, also where they share one in `tar`. After an error, only those
+/// before it have an end frame.
 pub fn convert<'a>(
     tar: impl Into<Input<'a>>,
     mut writer: impl Write + Send,

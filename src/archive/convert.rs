@@ -12,7 +12,7 @@ use super::member::Member;
 use super::options::Options;
 use super::read::warn_of_trailing;
 use super::report::{Cause, Report, Reporter};
-use super::tar::{Event, Parser};
+use super::tar::{Event, Parser, RECORD, is_header};
 use super::writer::ArchiveWriter;
 use crate::Totals;
 use crate::format::{Kind, MAX_FRAME};
@@ -38,6 +38,7 @@ pub(super) fn convert(
         start: 0,
         current: None,
         has_trailing: false,
+        has_joined: false,
         has_ended: false,
         reporter: &reporter,
     };
@@ -46,6 +47,9 @@ pub(super) fn convert(
         let stream = options.stream.continuing(totals);
         let written = write_tar(&mut cutter, output, &stream);
         totals += written.map_err(|error| error.within(Some(format)))?;
+    }
+    if cutter.has_joined {
+        reporter.warn_of_archive(Cause::Joined);
     }
     if let Some(reason) = cutter.obstacle() {
         reporter.warn_of_archive(Cause::NoIndex { reason });
@@ -105,6 +109,8 @@ struct TarCutter<'a> {
     /// The member that the last frame did not complete.
     current: Option<Placed>,
     has_trailing: bool,
+    /// Whether a tar has started in the middle of a stream.
+    has_joined: bool,
     has_ended: bool,
     reporter: &'a Reporter<'a>,
 }
@@ -126,24 +132,43 @@ impl TarCutter<'_> {
         while length < MAX_FRAME
             && let Some(mut piece) = self.next_piece()?
         {
-            // Zeros only pad the tar before them.
-            let starts_tar =
-                piece.starts_stream && self.parser.is_outside_tar() && piece.body[0] != 0;
-            if starts_tar && self.parser.start_stream() && self.parser.offset() > self.start {
+            if self.starts_tar(&mut piece)?
+                && self.parser.start_stream()
+                && self.parser.offset() > self.start
+            {
+                self.has_joined |= !piece.starts_stream;
                 self.rest = Some(piece);
                 break;
             }
-            let bytes = piece
-                .body
-                .split_to(piece.body.len().min(MAX_FRAME - length));
+            let mut most = piece.body.len().min(MAX_FRAME - length);
+            // Zeros only pad the tar before them, and another may follow them.
+            if self.parser.is_outside_tar() && !self.has_trailing && piece.body[0] == 0 {
+                most = piece.body[..most].iter().take_while(|&&it| it == 0).count();
+            }
+            let parsed = self.parse(piece.body.slice(..most), &mut members);
+            let bytes = (piece.body).split_to(parsed.map_err(|error| self.pieces.blame(error))?);
             body[length..][..bytes.len()].copy_from_slice(&bytes);
             length += bytes.len();
             piece.starts_stream = false;
             self.rest = Some(piece).filter(|piece| !piece.body.is_empty());
-            self.parse(bytes, &mut members)
-                .map_err(|error| self.pieces.blame(error))?;
         }
         Ok((body.freeze(length), members))
+    }
+
+    /// Whether a new tar begins with `piece`, which grows to a whole record if that must tell.
+    fn starts_tar(&mut self, piece: &mut Checked) -> Result<bool> {
+        if !self.parser.is_outside_tar() || piece.body[0] == 0 {
+            return Ok(false);
+        }
+        if piece.starts_stream || self.has_trailing {
+            return Ok(piece.starts_stream);
+        }
+        while piece.body.len() < RECORD
+            && let Some(more) = warn_of_trailing(self.pieces.next(), self.reporter)?
+        {
+            piece.body = [piece.body.clone(), more.body].concat().into();
+        }
+        Ok(piece.body.first_chunk().is_some_and(is_header))
     }
 
     fn next_piece(&mut self) -> Result<Option<Checked>> {
@@ -161,7 +186,9 @@ impl TarCutter<'_> {
         Ok(piece)
     }
 
-    fn parse(&mut self, mut bytes: Bytes, members: &mut Vec<Placed>) -> Result<()> {
+    /// Stops where a tar ends, and returns how many of the `bytes` it has taken.
+    fn parse(&mut self, mut bytes: Bytes, members: &mut Vec<Placed>) -> Result<usize> {
+        let length = bytes.len();
         while let Some(event) = self.parser.next(&mut bytes)? {
             match event {
                 Event::Begin(entry, span) => {
@@ -172,9 +199,10 @@ impl TarCutter<'_> {
                 }
                 Event::End => members.extend(mem::take(&mut self.current)),
                 Event::Trailing => self.has_trailing = true,
+                Event::Marker => break,
                 _ => {}
             }
         }
-        Ok(())
+        Ok(length - bytes.len())
     }
 }
