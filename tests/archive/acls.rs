@@ -1,4 +1,4 @@
-//! An ACL is restored on request, and its mask never becomes the group's rights.
+//! An ACL agrees with those of other programs, and its mask never becomes the group's rights.
 
 use std::os::unix::fs::MetadataExt;
 
@@ -20,12 +20,12 @@ fn modes<const N: usize>(scratch: &Scratch, names: [&str; N]) -> [u32; N] {
     names.map(|name| scratch.path(name).metadata().unwrap().mode() & 0o777)
 }
 
-/// Extracts what `create` writes, with and without `--xattrs`.
+/// Extracts what `create` writes, with and without its ACLs.
 #[track_caller]
 fn check(scratch: &Scratch, create: &str, has_acls: bool) {
     let script = format!(
         "rm -rf plain full; {create} > a.hfr; huffar verify a.hfr
-         huffar extract a.hfr -C plain; huffar extract --xattrs a.hfr -C full"
+         huffar extract --no-xattrs a.hfr -C plain; huffar extract a.hfr -C full"
     );
     scratch.shell(&script).succeeds();
     let names = ["small", "linked", "other", "large", "d"].map(|name| format!("plain/tree/{name}"));
@@ -48,8 +48,8 @@ fn check(scratch: &Scratch, create: &str, has_acls: bool) {
 #[ignore = "needs setfacl"]
 fn compressed_files_and_archives_give_the_group_its_own_rights() {
     let scratch = guarded();
-    check(&scratch, "huffar create - tree", false);
-    check(&scratch, "huffar create --xattrs - tree", true);
+    check(&scratch, "huffar create --no-xattrs - tree", false);
+    check(&scratch, "huffar create - tree", true);
     let listing = scratch
         .shell("huffar create - tree/other tree/linked fifo | huffar list -l - | cut -c 1-10");
     assert_eq!(listing.text(), "prw-------\n-rw-------\nhrw-------\n");
@@ -127,7 +127,9 @@ fn what_cannot_be_restored_is_named_and_gives_the_group_nothing() {
     )
     .save(&scratch);
 
-    scratch.huffar("extract a.hfr -C plain").succeeds();
+    scratch
+        .huffar("extract --no-xattrs a.hfr -C plain")
+        .succeeds();
     let run = scratch
         .huffar("extract --xattrs a.hfr -C full")
         .exits(3)
@@ -150,15 +152,19 @@ fn what_cannot_be_restored_is_named_and_gives_the_group_nothing() {
 #[ignore = "needs setfacl and bsdtar"]
 fn acls_alone_agree_with_gnu_tar_and_bsdtar_in_both_directions() {
     let scratch = guarded();
-    check(&scratch, "huffar create --acls - tree", true);
+    check(&scratch, "huffar create --no-xattrs --acls - tree", true);
     let script = "setfattr -n user.note -v x tree/small; getfacl -n tree/* > expected
         agree() { rm -rf out; mkdir out; $1 -C out < a.tar; (cd out; getfacl -n tree/*) | diff - expected
                   huffar compare --acls a.tar -C out; test -z \"$(getfattr -d out/tree/small)\"; }
         for flags in --acls '--acls --by-name'; do
             for writer in 'tar --acls --xattrs' 'bsdtar --acls'; do $writer -cf a.tar tree; agree \"huffar x - $flags\"; done
         done
-        huffar c - tree --acls | huffar -d > a.tar
+        huffar c - tree --no-xattrs --acls | huffar -d > a.tar
         for reader in 'tar --acls -xpf -' 'bsdtar --acls -xpf -' 'huffar x - --acls'; do agree \"$reader\"; done
+        huffar c - tree | huffar -d > b.tar
+        for reader in 'tar --acls --xattrs' 'bsdtar --acls --xattrs'; do
+            mkdir both; $reader -xpf b.tar -C both 2>&1 | cmp - /dev/null; huffar compare --xattrs b.tar -C both; rm -r both
+        done
         setfacl -m u:777:r out/tree/large; huffar compare a.tar -C out
         huffar compare --acls a.tar -C out || true";
     let differences = scratch.shell(script).succeeds().text();
@@ -172,7 +178,7 @@ fn acls_alone_agree_with_gnu_tar_and_bsdtar_in_both_directions() {
 #[ignore = "needs setfacl"]
 fn a_transfer_carries_a_changed_acl_and_keeps_the_mask_of_a_touched_file() {
     let script = "for change in true 'setfacl -m u:777:r tree/large' 'touch tree/*'; do eval $change
-            huffar send tree --acls --listen 127.0.0.1:0 | { read -r ticket; huffar receive -f --acls -C out $ticket; }
+            huffar send tree --listen 127.0.0.1:0 | { read -r ticket; huffar receive -f -C out $ticket; }
             getfacl -n tree/* | diff - <(cd out; getfacl -n tree/*)
         done";
     guarded().shell(script).succeeds().says("skipped");

@@ -75,7 +75,9 @@ fn an_owner_agrees_as_archived_or_as_extracted() {
         .member(b'0', "a", "", 0o4755, b"x")
         .save(&scratch);
     scratch
-        .shell("huffar x a.hfr; huffar compare a.hfr")
+        .shell(
+            "huffar x --no-same-owner a.hfr || test $? = 3; huffar compare --no-same-owner a.hfr",
+        )
         .succeeds();
     let differences = |flags| {
         scratch
@@ -84,12 +86,12 @@ fn an_owner_agrees_as_archived_or_as_extracted() {
             .text()
     };
     assert!(differences("--owners").starts_with("a: owner differs (1234/5678 in"));
-    assert!(differences("--set-id").starts_with("a: mode differs (4755 in"));
+    assert!(differences("--set-id --no-same-owner").starts_with("a: mode differs (4755 in"));
     if is_root() {
         scratch
             .shell("chown 1234:5678 a; huffar compare --owners a.hfr; chown 7 a")
             .succeeds();
-        assert!(differences("").starts_with("a: owner differs"));
+        assert!(differences("--no-same-owner").starts_with("a: owner differs"));
     }
 }
 
@@ -147,4 +149,19 @@ fn excluded_members_are_not_extracted_but_give_their_links_content() {
         .huffar("x a.hfr -C none a.o --exclude a*")
         .succeeds();
     scratch.huffar("x - -X -").exits(2).says("standard input");
+}
+
+#[test]
+fn of_members_with_one_name_the_last_is_compared() {
+    let scratch = Scratch::new();
+    let tar = RawTar::default().file("a", "old").file("b", "1");
+    tar.file("a", "newer").save(&scratch);
+    scratch
+        .shell("huffar x a.hfr; huffar compare a.hfr")
+        .succeeds();
+    let run = scratch.shell("printf old > a; touch -d @0 a; huffar compare a.hfr");
+    assert_eq!(
+        run.exits(1).text(),
+        "a: size differs (5 in the archive, 3 on the disk)\n"
+    );
 }

@@ -137,7 +137,7 @@ fn escape_codes_in_names_never_reach_a_terminal() {
 }
 
 #[test]
-fn set_id_bits_devices_and_owners_come_only_on_request() {
+fn set_id_bits_and_devices_come_only_on_request() {
     let scratch = Scratch::new();
     tar()
         .member(b'0', "tool", "", 0o6755, b"")
@@ -146,12 +146,9 @@ fn set_id_bits_devices_and_owners_come_only_on_request() {
     let status = |name| scratch.path(name).symlink_metadata();
 
     let run = scratch.huffar("extract a.hfr -C plain").exits(3);
-    run.says("tool: set-id bits").says("device: not extracted");
+    run.says("(set-id bits: 1, devices: 1)");
     let tool = status("plain/tool").unwrap();
-    assert_eq!(
-        (tool.mode() & 0o7777, tool.uid()),
-        (0o755, status(".").unwrap().uid())
-    );
+    assert_eq!(tool.mode() & 0o7777, 0o755);
     assert!(status("plain/device").is_err());
 
     scratch
@@ -169,7 +166,7 @@ fn set_id_bits_devices_and_owners_come_only_on_request() {
         );
     } else {
         run.exits(3)
-            .says("tool: some of its attributes are not kept");
+            .says("the owner of 1 member is not restored: tool");
         assert_eq!(tool.mode() & 0o7777, 0o755);
     }
 

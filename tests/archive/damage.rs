@@ -258,3 +258,38 @@ fn a_tar_inside_a_lost_member_replaces_nothing_and_yields_to_later_members() {
         );
     }
 }
+
+#[test]
+fn salvage_ends_where_a_frame_holds_copies_from_a_lost_one() {
+    let scratch = Scratch::new();
+    // Each link makes extraction wait for the files before it, between the holes of one frame.
+    for number in 0..72 {
+        let seed = if number % 6 == 0 { number % 24 } else { number };
+        let file = scratch.write(format!("tree/{number:02}"), noise(50_000, seed));
+        scratch.write(format!("tree/{number:02}.small"), [number as u8]);
+        let link = |ending| file.with_extension(ending);
+        std::fs::hard_link(link("small"), link("too")).unwrap();
+    }
+    // Or else their extended headers would be copies too, and hardly a member would be left.
+    scratch.shell("touch -d @0 tree/*").succeeds();
+    for flags in ["-2", "-3", "-7", "--long"] {
+        let whole = scratch.huffar(&format!("create {flags} - tree")).stdout;
+        for (fifth, threads) in (1..5).zip([1, 2, 3, 8]) {
+            let mut damaged = whole.clone();
+            damaged[whole.len() * fifth / 5] ^= 1;
+            scratch.write("bad.hfr", damaged);
+            for source in ["bad.hfr", "<(cat bad.hfr)"] {
+                let script = format!("timeout 60 huffar x --salvage -T{threads} {source} -C out");
+                let run = scratch.shell(&script).exits(3);
+                // A file whose other name is lost differs in its count of links.
+                scratch
+                    .shell("rm -f out/tree/*.small out/tree/*.too")
+                    .succeeds();
+                let lost = missing(&scratch, "out").into_iter();
+                let lost = Vec::from_iter(lost.filter(|name| !name.contains('.')));
+                assert!((1..72).contains(&lost.len()), "{flags}: {script}");
+                assert!(lost.iter().all(|it| named(&run.stderr).contains(it)));
+            }
+        }
+    }
+}

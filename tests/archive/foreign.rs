@@ -2,6 +2,8 @@
 
 use std::fs;
 
+use huffar::archive::{Cause, Options, blocking};
+
 use crate::common::{MIB, Scratch, noise, text};
 use crate::fixtures::{RawTar, assert_same, files, is_root, snapshot, unprivileged, varied};
 
@@ -125,7 +127,7 @@ fn joined_tars_are_read_and_other_trailing_bytes_are_named() {
                   huffar convert a.tgz; huffar verify a.tar.hfr; huffar ls a.tar.hfr
                   huffar cat a.tar.hfr | cmp - <(cat one two)";
     assert_eq!(scratch.shell(script).succeeds().text(), "a\nb\na\nb\n");
-    let script = "cat one two > b.tar; huffar convert b.tar; huffar ls b.tar.hfr";
+    let script = "cat one - two <<< junk > b.tar; huffar convert b.tar; huffar ls b.tar.hfr";
     scratch
         .shell(script)
         .exits(3)
@@ -266,4 +268,122 @@ fn a_converted_tar_has_an_index_around_its_global_headers() {
         .says("no member index");
     let tar = last(comment(RawTar::default().record(b'x', "uid", "7")));
     assert_eq!(indexed_members(&scratch, tar), "-");
+}
+
+#[test]
+fn convert_keeps_each_of_the_tars_in_one_stream_within_reach() {
+    let scratch = Scratch::new();
+    // The second tar starts just before, at and behind the end of a frame.
+    for length in [1, MIB - 2048, MIB - 1536, MIB - 1024] {
+        scratch.write("a", noise(length, 1));
+        let script = "echo 2 > b; echo 3 > c; touch -d @0 a
+            { huffar c - a; tar c b | huffar; huffar c - c; } > joined.hfr; huffar cat joined.hfr > plain
+            huffar cat joined.hfr | huffar convert -fo piped.hfr
+            { cat plain; head -c 77 /dev/zero; tar c b; } | split -b 200300 --filter gzip | huffar convert -fo odd.hfr
+            huffar cat piped.hfr | cmp - plain; huffar verify piped.hfr odd.hfr; huffar compare piped.hfr
+            huffar ls piped.hfr; huffar ls odd.hfr";
+        let run = scratch.shell(script).succeeds().says("joined archives");
+        assert_eq!(run.text(), "a\nb\nc\na\nb\nc\nb\n");
+    }
+}
+
+/// A tar of empty files, and behind it the index that pixz would add.
+fn with_pixz_index(names: &[String]) -> Vec<u8> {
+    let tar = (names.iter()).fold(RawTar::default(), |tar, name| tar.file(name, ""));
+    let mut bytes = tar.end().0;
+    bytes.extend(0xdbae_14d6_2e32_4ca6_u64.to_le_bytes());
+    for (name, number) in names.iter().chain([&String::new()]).zip(0_u64..) {
+        bytes.extend([name.as_bytes(), b"\0", &(number * 512).to_le_bytes()].concat());
+    }
+    bytes
+}
+
+#[test]
+fn the_index_of_pixz_is_no_trailing_bytes() {
+    let scratch = Scratch::new();
+    for count in [1, 100] {
+        let tar = with_pixz_index(&Vec::from_iter((0..count).map(|it| it.to_string())));
+        scratch.write("a", &tar);
+        let script = "gzip < a > one; cat one one > two; split -b 4099 --filter gzip < a > pieces
+            for it in one two pieces; do huffar x -f $it -C out; huffar verify $it; done
+            cat a a | huffar convert -fo both.hfr; huffar verify both.hfr; huffar ls both.hfr | wc -l";
+        let listed = scratch.shell(script).succeeds().text();
+        assert_eq!(listed.trim(), (2 * count).to_string());
+        for odd in [&tar[..tar.len() - 1], &[&tar[..], b"junk"].concat()] {
+            scratch.pipe("ls -", odd).exits(3).says("trailing bytes");
+        }
+    }
+}
+
+#[test]
+fn an_incremental_tar_gets_one_note() {
+    let scratch = Scratch::new();
+    let script = "mkdir -p t/d; touch t/d/a; tar -cf gnu.tar -g one t; tar -H pax -cf pax.tar -g two t; tar -cf plain.tar t";
+    scratch.shell(script).succeeds();
+    for (tar, notes) in [("gnu.tar", 1), ("pax.tar", 1), ("plain.tar", 0)] {
+        let run = scratch.huffar(&format!("x -f {tar} -C out")).succeeds();
+        assert_eq!(run.stderr.matches("deletions").count(), notes, "{tar}");
+    }
+}
+
+fn is_unchecked(bytes: &[u8]) -> bool {
+    let verified = blocking::verify(bytes, &Options::new()).unwrap();
+    let (_, surveyed) = blocking::survey(bytes, &Options::new()).unwrap();
+    assert_eq!(
+        (verified.losses, verified.warnings.len()),
+        (0, surveyed.warnings.len())
+    );
+    let mut warnings = surveyed.warnings.iter();
+    warnings
+        .any(|it| matches!(it.cause(), Cause::Unchecked) && it.to_string().contains("not checked"))
+}
+
+#[test]
+fn a_zstd_frame_with_no_checksum_is_not_called_checked() {
+    let tar = RawTar::default().file("a", "x").end().0;
+    // A window of 128 KiB, and one block that is stored.
+    let block = ((tar.len() as u32) << 3 | 1).to_le_bytes();
+    assert!(is_unchecked(
+        &[b"\x28\xb5\x2f\xfd\0\x38", &block[..3], &tar].concat()
+    ));
+    assert!(is_unchecked(&tar));
+    assert!(!is_unchecked(&huffar::compress(&tar)));
+}
+
+#[test]
+#[ignore = "needs zstd, xz and bzip2"]
+fn any_stream_with_content_and_no_checksum_counts() {
+    let scratch = Scratch::new();
+    scratch.write("a", RawTar::default().file("a", "x").end().0);
+    for (script, expected) in [
+        ("zstd < a; pzstd -c a; zstd --no-check < /dev/null", false),
+        ("zstd < a; zstd --no-check < a; zstd < a", true),
+        ("xz < a; xz -C crc32 < a; xz -C sha256 < a", false),
+        ("xz -C none < a", true),
+        ("xz < a; xz -C none < a", true),
+        ("gzip < a", false),
+        ("bzip2 < a", false),
+    ] {
+        let bytes = scratch.shell(script).succeeds().stdout;
+        assert_eq!(is_unchecked(&bytes), expected, "{script}");
+    }
+}
+
+#[test]
+fn what_a_tar_has_replaced_is_put_back_if_its_checksum_fails() {
+    let scratch = Scratch::new();
+    scratch.write("tree/z", noise(3 * MIB, 1));
+    let script = "echo new > tree/a; ln tree/a tree/b; tar --sort=name -czf good tree
+                  mkdir -p out/tree; echo old | tee out/tree/{a,b} > out/tree/z";
+    scratch.shell(script).succeeds();
+    let (mut bad, before) = (scratch.read("good"), snapshot(scratch.path("out/tree")));
+    bad[MIB / 2] ^= 1;
+    scratch.write("bad", bad);
+    for arguments in ["bad", "<(cat bad)", "bad --salvage", "<(head -c 2M good)"] {
+        let run = scratch.shell(&format!("huffar x -f {arguments} -C out"));
+        run.exits(1).says("are put back");
+        assert_same(&before, &snapshot(scratch.path("out/tree")));
+    }
+    let script = "huffar x -f good -C out; diff -r tree out/tree";
+    scratch.shell(script).succeeds().never_says("put back");
 }

@@ -67,7 +67,7 @@ fn gitignore_agrees_with_git_and_leaves_the_repository_whole() {
 }
 
 #[test]
-fn newer_takes_a_date_or_a_file() {
+fn newer_mtime_takes_a_date_or_a_file() {
     let scratch = Scratch::new();
     let script = "mkdir -p t/d; touch t/now; touch -d '2020-06-01 12:00 UTC' t/noon t/d; touch -d 2019-01-01 t/d/old";
     scratch.shell(script).succeeds();
@@ -78,15 +78,49 @@ fn newer_takes_a_date_or_a_file() {
         ("'2 days ago'", "t/ t/d/ t/now"),
     ] {
         assert_eq!(
-            archived(&scratch, &format!("t --newer {moment}")),
+            archived(&scratch, &format!("t --newer-mtime {moment}")),
             expected,
             "{moment}"
         );
     }
-    let script = "TZ=EAST-3 huffar c - t/noon --newer '2020-06-01 14:00' | huffar ls -";
+    let script = "TZ=EAST-3 huffar c - t/noon --newer-mtime '2020-06-01 14:00' | huffar ls -";
     assert_eq!(scratch.shell(script).succeeds().text(), "t/noon\n");
     scratch
         .huffar("c b.hfr t --newer 01/02/2020")
         .exits(2)
         .says("not a date");
+}
+
+#[test]
+fn newer_takes_what_was_moved_or_got_another_mode() {
+    let scratch = Scratch::new();
+    let script = "mkdir t; touch -d 2020-01-01 moved t/{closed,same}; sleep .05
+                  touch stamp; mv moved t; chmod 600 t/closed";
+    scratch.shell(script).succeeds();
+    assert_eq!(
+        archived(&scratch, "t --newer ./stamp"),
+        "t/ t/closed t/moved"
+    );
+    assert_eq!(archived(&scratch, "t --newer-mtime ./stamp"), "t/");
+}
+
+#[test]
+fn gitignore_finds_the_excludes_of_a_linked_worktree_and_of_a_submodule() {
+    let scratch = Scratch::new();
+    let own = scratch.path("main/.git/worktrees/side");
+    scratch.write("side/.git", format!("gitdir: {}\n", own.display()));
+    scratch.write(own.join("commondir"), "../..\n");
+    scratch.write("main/.git/info/exclude", "secret\n");
+    scratch.write("main/sub/.git", "gitdir: ../.git/modules/sub\r\n");
+    scratch.write("main/.git/modules/sub/info/exclude", "/private\n");
+    let script = "mkdir side/d; touch {side/d,main/sub}/{secret,private}";
+    scratch.shell(script).succeeds();
+    for (paths, expected) in [
+        ("side", "side/ side/d/ side/d/private"),
+        ("-C side/d .", "./ private"),
+        ("main", "main/ main/sub/ main/sub/secret"),
+    ] {
+        let arguments = format!("{paths} --gitignore --exclude .git");
+        assert_eq!(archived(&scratch, &arguments), expected);
+    }
 }

@@ -122,3 +122,13 @@ fn a_disk_that_fills_at_any_point_leaves_nothing_partial() {
         std::fs::remove_dir(scratch.path("out")).expect("nothing is left");
     }
 }
+
+#[test]
+#[ignore = "needs strace"]
+fn a_file_from_a_pipe_is_on_the_disk_before_it_replaces_another() {
+    let script = "touch old new; huffar c a.hfr old new; rm new
+                  cat a.hfr | strace -fo calls -e trace=/sync,/rename huffar x -f -T1 -
+                  grep -oE 'sync|rename' calls";
+    let calls = Scratch::new().shell(script).succeeds().text();
+    assert_eq!(calls, "sync\nrename\n");
+}

@@ -6,6 +6,7 @@ mod common;
 
 #[cfg(target_os = "linux")]
 mod acls;
+mod ancestors;
 mod cheatsheet;
 mod choosing;
 mod comparing;
@@ -22,7 +23,10 @@ mod interruptions;
 mod library;
 mod other_tars;
 mod owners;
+mod privileges;
 mod selecting;
 mod shards;
 mod trees;
 mod volumes;
+#[cfg(target_os = "linux")]
+mod xattrs;

@@ -211,17 +211,17 @@ fn no_member_replaces_the_archive_being_read() {
 
 #[test]
 #[ignore = "needs a file system with extended attributes"]
-fn extended_attributes_are_kept_on_request() {
+fn extended_attributes_agree_with_gnu_tar() {
     let scratch = Scratch::new();
     let (name, value) = ("user.a=b%", b"line\n\0\xff");
     scratch.write("tree/file", "content");
     for path in ["tree", "tree/file"] {
         setxattr(scratch.path(path), name, value, XattrFlags::empty()).unwrap();
     }
-    let script = "huffar create --xattrs a.hfr tree; huffar create plain.hfr tree; mkdir gnu
+    let script = "huffar create a.hfr tree; huffar create --no-xattrs plain.hfr tree; mkdir gnu
                   huffar extract --xattrs a.hfr -C own; huffar -d < a.hfr | tar --xattrs -x -C gnu
                   tar --xattrs -c tree | huffar | huffar extract --xattrs - -C back
-                  huffar extract a.hfr -C unasked; huffar extract --xattrs plain.hfr -C unstored";
+                  huffar extract --no-xattrs a.hfr -C unasked; huffar extract --xattrs plain.hfr -C unstored";
     scratch.shell(script).succeeds();
     for (copy, is_kept) in [
         ("own", true),

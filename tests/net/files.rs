@@ -251,24 +251,6 @@ fn send_chooses_as_create_does() {
 }
 
 #[test]
-fn send_says_where_an_absolute_path_will_arrive_before_it_waits() {
-    let scratch = Scratch::new();
-    scratch.write("photos/a", "one");
-    let (home, photos) = (scratch.root().display(), scratch.path("photos"));
-    let name = photos.strip_prefix("/").unwrap();
-    let (mut sender, ticket) = Party::listen(&scratch, &format!("send {home}/photos"));
-    sender.wait_for(&format!("will arrive as {}", name.display()));
-    assert!(sender.is_running() && sender.stderr().contains(&format!("-C {home} photos")));
-    scratch
-        .huffar(&format!("receive -C out {ticket}"))
-        .succeeds();
-    assert_eq!(
-        scratch.read(scratch.path("out").join(name).join("a")),
-        b"one"
-    );
-}
-
-#[test]
 fn max_output_stops_a_bomb() {
     let scratch = Scratch::new();
     scratch.write("src/zeros", vec![0; 8 * MIB]);
@@ -318,4 +300,80 @@ fn both_ends_show_a_bar_on_request() {
     for run in [ended.listener, ended.caller] {
         run.says("\r").says("src/a");
     }
+}
+
+/// Sends with the `sending` arguments, and receives below `out`.
+fn exchange(scratch: &Scratch, sending: &str, receiving: &str) -> Pair {
+    let [send, receive] = [
+        format!("send {sending}"),
+        format!("receive -C out {receiving}"),
+    ];
+    Pair::start(scratch, &send, &receive, Path::default())
+}
+
+#[test]
+fn an_absolute_path_arrives_under_its_last_name() {
+    let scratch = Scratch::new();
+    for name in ["long/way/photos/a", "long/notes", "else/photos/b"] {
+        scratch.write(name, "x");
+    }
+    let root = scratch.root().display();
+    let paths = format!("{root}/long/way/photos/ {root}/long/notes else/photos");
+    exchange(&scratch, &paths, "")
+        .exits(0)
+        .listener
+        .never_says("leading");
+    let arrived = scratch.shell("cd out; find . -type f | sort").text();
+    assert_eq!(arrived, "./else/photos/b\n./notes\n./photos/a\n");
+    for paths in [
+        format!("{root}/long/way/photos {root}/else/photos"),
+        format!("-C else photos/b {root}/long/way/photos"),
+        "-C else photos -C ../long/way photos".into(),
+    ] {
+        let run = scratch.huffar(&format!("send --listen 127.0.0.1:0 {paths}"));
+        assert_eq!(run.exits(2).says("under one name").text(), "");
+    }
+}
+
+#[test]
+fn owners_and_set_id_bits_arrive_only_on_request() {
+    let scratch = Scratch::new();
+    let script = "mkdir src; touch src/su; chown 105:106 src/su || true; chmod 4755 src/su";
+    scratch.shell(script).succeeds();
+    let describe = |path| scratch.shell(&format!("stat -c '%a %u' {path}")).text();
+    for flags in ["", "-f"] {
+        let ended = exchange(&scratch, "src", flags).exits(3);
+        ended.caller.says("(set-id bits: 1)");
+        let own = rustix::process::geteuid().as_raw();
+        assert_eq!(describe("out/src/su"), format!("755 {own}\n"));
+    }
+    exchange(&scratch, "src", "-f --all").exits(0);
+    assert_eq!(describe("out/src/su"), describe("src/su"));
+}
+
+#[test]
+fn a_directory_of_the_receivers_keeps_its_mode_without_force() {
+    let scratch = Scratch::new();
+    let script = "mkdir -p {.,out}/src/closed; echo x > src/closed/a; chmod -R 777 src
+                  chmod 700 out/src; chmod 500 out/src/closed";
+    scratch.shell(script).succeeds();
+    for (flags, expected) in [("", "700\n500\n"), ("-f", "777\n777\n")] {
+        exchange(&scratch, "src", flags).exits(0);
+        assert_eq!(scratch.read("out/src/closed/a"), b"x\n");
+        assert_eq!(
+            scratch.shell("stat -c %a out/src out/src/closed").text(),
+            expected
+        );
+    }
+}
+
+#[test]
+fn a_directory_that_an_earlier_run_has_made_needs_no_force() {
+    let scratch = Scratch::new();
+    scratch.write("src/d/zeros", vec![0; 2 * MIB]);
+    exchange(&scratch, "src", "--max-output 1M").exits(1);
+    assert!(scratch.path("out/src/d").is_dir());
+    scratch.shell("chmod 777 src src/d").succeeds();
+    exchange(&scratch, "src", "").exits(0);
+    assert_arrived(&scratch);
 }

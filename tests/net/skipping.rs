@@ -99,7 +99,7 @@ fn with_force_a_skipped_file_gets_the_senders_extended_attributes() {
     let scratch = copied(40, 100);
     let script = "setfattr -n user.new -v 1 src/small/1; setfattr -n user.old -v 2 out/src/small/2";
     scratch.shell(script).succeeds();
-    let (send, receive) = ("send src --xattrs", "receive -f --xattrs -C out");
+    let (send, receive) = ("send src", "receive -f -C out");
     let ended = Pair::start(&scratch, send, receive, Path::default()).exits(0);
     assert!(ended.proxy.bytes() < 8000);
     assert_arrived(&scratch);
