@@ -27,6 +27,11 @@ const MARK_HEADER: &str = "x-amz-meta-huffar-upload";
 
 /// Whoever aborts is on the way out.
 const ABORT_WITHIN: Duration = Duration::from_secs(5);
+/// How long an abort waits for the parts in flight. A store may keep one that it takes after the abort.
+const LAND_WITHIN: Duration = Duration::from_secs(2);
+
+/// The parts in flight. Each ends with its index, its id and its buffer.
+type Flying = JoinSet<Result<(usize, PartId, Bytes)>>;
 
 pub(super) enum Order {
     Part(BytesMut),
@@ -163,8 +168,9 @@ impl Multipart {
                 };
             }
         };
+        let mut flying = Flying::new();
         let work = async {
-            let parts = self.send_parts(&id, orders, spares).await?;
+            let parts = self.send_parts(&id, &mut flying, orders, spares).await?;
             self.complete(&id, &parts).await
         };
         let result = stop.run_until_cancelled(work).await;
@@ -172,6 +178,8 @@ impl Multipart {
         let cleanup = match result {
             Ok(()) => Ok(()),
             Err(_) => {
+                let landed = async move { while flying.join_next().await.is_some() {} };
+                let _ = timeout(LAND_WITHIN, landed).await;
                 let abort = self.request(|| self.store.abort_multipart(key, &id));
                 (timeout(ABORT_WITHIN, abort).await).unwrap_or(Err(Error::Silent))
             }
@@ -186,10 +194,11 @@ impl Multipart {
     async fn send_parts(
         self: &Arc<Self>,
         id: &MultipartId,
+        flying: &mut Flying,
         mut orders: mpsc::UnboundedReceiver<Order>,
         spares: blocking::Sender<BytesMut>,
     ) -> Result<Vec<PartId>> {
-        let (mut flying, mut parts, mut has_all) = (JoinSet::new(), Vec::new(), false);
+        let (mut parts, mut has_all) = (Vec::new(), false);
         while !has_all || !flying.is_empty() {
             tokio::select! {
                 order = orders.recv(), if !has_all => match order.ok_or(Error::Cancelled)? {
