@@ -12,9 +12,18 @@ pub(in crate::archive) struct Key(u64);
 
 pub(in crate::archive) type Names = HashSet<Key>;
 
+static STATE: LazyLock<RandomState> = LazyLock::new(RandomState::new);
+
+fn add(hasher: &mut impl Hasher, component: &[u8]) {
+    hasher.write(component);
+    hasher.write_u8(b'/');
+}
+
 impl Key {
     pub(in crate::archive) fn of(name: &[u8]) -> Self {
-        Self::lineage(name).last().unwrap_or_default()
+        let mut hasher = STATE.build_hasher();
+        components(name).for_each(|it| add(&mut hasher, it));
+        (components(name).next()).map_or_else(Self::default, |_| Self(hasher.finish()))
     }
 
     /// The keys of the top directory and of `name`'s other ancestors.
@@ -25,11 +34,9 @@ impl Key {
 
     /// The keys of `name`'s ancestors, and its own.
     pub(super) fn lineage(name: &[u8]) -> impl Iterator<Item = Self> {
-        static STATE: LazyLock<RandomState> = LazyLock::new(RandomState::new);
         let mut hasher = STATE.build_hasher();
         components(name).map(move |component| {
-            hasher.write(component);
-            hasher.write_u8(b'/');
+            add(&mut hasher, component);
             Self(hasher.finish())
         })
     }
