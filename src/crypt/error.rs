@@ -83,8 +83,17 @@ pub enum BadKey {
     #[error("that is a public key, and decrypting takes the secret one")]
     Public,
     /// It is of a kind that age does not take, such as ECDSA or a key in hardware.
-    #[error("of SSH keys, age takes Ed25519, and RSA of 2048 bits or more, in OpenSSH's format")]
+    #[error("of SSH keys, age takes Ed25519, and RSA of 2048 bits or more")]
     UnsupportedSsh,
+    /// An SSH key is locked in a way that huffar cannot undo.
+    #[error(
+        "a key that is locked with {form} is not supported; `ssh-keygen -p -f FILE` rewrites it"
+    )]
+    #[non_exhaustive]
+    UnsupportedForm {
+        /// The form or the cipher, such as "encrypted PKCS#8".
+        form: &'static str,
+    },
     /// It works only through one of age's plugins.
     #[error("it needs a plugin; pipe through `age` for that")]
     Plugin,

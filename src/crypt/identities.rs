@@ -6,13 +6,14 @@ use std::sync::Arc;
 
 use age::secrecy::SecretString;
 use age::secrecy::zeroize::Zeroizing;
-use age::{DecryptError, Identity, pq, scrypt, ssh, x25519};
+use age::{DecryptError, Identity, pq, scrypt, x25519};
 use age_core::format::{FileKey, Stanza};
 
 use super::armour::Unarmoured;
 use super::envelope::Start;
 use super::error::{BadKey, Error};
 use super::header::Header;
+use super::ssh;
 use crate::Damage;
 
 /// 4 GiB, which is also the most that age's own program spends.
@@ -78,6 +79,10 @@ impl Identities {
         self
     }
 
+    pub(super) fn has_passphrase(&self) -> bool {
+        self.passphrase.is_some()
+    }
+
     fn add(self, file: &[u8], passphrase: Option<&str>) -> Result<Self, BadKey> {
         let plaintext = match Start::of(file) {
             Start::Binary => decrypt(file, file.len(), passphrase)?,
@@ -90,9 +95,11 @@ impl Identities {
     }
 
     fn add_text(mut self, text: &[u8], passphrase: Option<&str>) -> Result<Self, BadKey> {
-        let text = str::from_utf8(text).map_err(|_| BadKey::NoIdentity { line: 1 })?;
+        // Keys are ASCII, and a comment may be in any encoding.
+        let text = Zeroizing::new(String::from_utf8_lossy(text).into_owned());
         if text.trim_start().starts_with("-----BEGIN") {
-            self.keys.push(Arc::new(parse_ssh(text, passphrase)?));
+            self.keys
+                .push(Arc::new(ssh::parse(text.trim_start(), passphrase)?));
             return Ok(self);
         }
         let known = self.keys.len();
@@ -192,18 +199,6 @@ fn decrypt(
         Err(Error::NeedsPassphrase) => Err(BadKey::Protected),
         Err(Error::WrongPassphrase) => Err(BadKey::WrongPassphrase),
         Err(_) => Err(BadKey::NoIdentity { line: 1 }),
-    }
-}
-
-fn parse_ssh(text: &str, passphrase: Option<&str>) -> Result<ssh::Identity, BadKey> {
-    let parsed = ssh::Identity::from_buffer(text.trim_start().as_bytes(), None);
-    match parsed.map_err(|_| BadKey::NoIdentity { line: 1 })? {
-        ssh::Identity::Encrypted(key) => {
-            let opened = key.decrypt(passphrase.ok_or(BadKey::Protected)?.into());
-            opened.map(Into::into).map_err(|_| BadKey::WrongPassphrase)
-        }
-        ssh::Identity::Unsupported(_) => Err(BadKey::UnsupportedSsh),
-        key => Ok(key),
     }
 }
 

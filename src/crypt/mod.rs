@@ -38,6 +38,7 @@ mod identities;
 mod key_pair;
 mod piped;
 mod recipients;
+mod ssh;
 mod tape;
 mod writer;
 

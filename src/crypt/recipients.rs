@@ -5,7 +5,7 @@ use std::{fmt, io};
 
 use age::secrecy::SecretString;
 use age::ssh::ParseRecipientKeyError;
-use age::{EncryptError, Encryptor, pq, scrypt, ssh, tag, tagpq, x25519};
+use age::{EncryptError, Encryptor, pq, scrypt, ssh, x25519};
 
 use super::error::{BadKey, Error};
 use super::identities::check_work;
@@ -118,12 +118,15 @@ fn parse(text: &str) -> Result<(Key, Kind), BadKey> {
         "age" if is_of_low_order(text) => Err(BadKey::NoRecipient),
         "age" => native::<x25519::Recipient>(text, Kind::Classic),
         "age1pq" => native::<pq::Recipient>(text, Kind::PostQuantum),
-        "age1tag" => native::<tag::Recipient>(text, Kind::Classic),
-        "age1tagpq" => native::<tagpq::Recipient>(text, Kind::PostQuantum),
+        // The crate could encrypt to these, but only a plugin would open the file.
+        "age1tag" | "age1tagpq" => Err(BadKey::Plugin),
         _ if text.starts_with("age1") => {
             Err(bech32::decode(text).map_or(BadKey::NoRecipient, |_| BadKey::Plugin))
         }
-        _ => match text.parse::<ssh::Recipient>() {
+        _ => match Vec::from_iter(text.split_whitespace().take(2))
+            .join(" ")
+            .parse::<ssh::Recipient>()
+        {
             Ok(key) => Ok((Arc::new(key), Kind::Classic)),
             Err(ParseRecipientKeyError::Invalid(_)) => Err(BadKey::NoRecipient),
             Err(_) => Err(BadKey::UnsupportedSsh),
