@@ -75,7 +75,7 @@ pub enum Error {
         /// Where the first message starts.
         position: u64,
     },
-    /// A sidecar is not used for the file that it was given with.
+    /// A sidecar disagrees with the file that it was given with, and is not used.
     #[error(transparent)]
     Sidecar(Mismatch),
     /// The caller cancelled the work.
@@ -179,6 +179,9 @@ pub enum Damage {
     /// Parity cannot rebuild these bytes, or is itself lost for them.
     #[error("parity cannot make up for the damage")]
     BeyondRepair,
+    /// Bytes before a stream with parity are no part of it. They may be all that is left of another stream.
+    #[error("unknown bytes precede a stream, and may be what is left of another one")]
+    UnknownBytes,
     /// A chunk of an age file fails its tag. As with the next three, the position counts that file's bytes.
     #[error("the encrypted chunk there fails its tag")]
     Chunk,
@@ -206,6 +209,15 @@ pub enum Mismatch {
     /// The file may have been edited since the sidecar was made.
     #[error("the file's modification time is not the one in its sidecar")]
     Modified,
+    /// The file differs, but its own checksums hold, so it has been replaced. Readers take it as it is.
+    #[error("the sidecar is stale: the file differs from it, but its own checksums hold")]
+    Stale,
+    /// The file differs, and has no checksums that would tell damage from an edit. Readers fail; [`Repair`](crate::io::Repair) goes by the sidecar.
+    #[error("the file differs from its sidecar, so it is damaged or has been edited")]
+    Unchecked,
+    /// The file's own checksums hold, but it has lost whole streams, and the sidecar cannot make up for that. Readers fail.
+    #[error("the file is truncated: its sidecar knows of more streams")]
+    Incomplete,
 }
 
 /// A part of the format that this version does not know.

@@ -31,6 +31,7 @@ pub(super) fn convert(
         return Err(Error::NotForeign);
     };
     let (reporter, mut totals) = (Reporter::new(options), Totals::default());
+    let encoding = archive.input.guard_spool(&options.stream);
     let mut cutter = TarCutter {
         pieces: Pieces::new(archive.input, format, &options.stream),
         rest: None,
@@ -44,7 +45,7 @@ pub(super) fn convert(
     };
     // Joined tars get a stream and an index each, as joined archives have.
     while !cutter.has_ended {
-        let stream = options.stream.continuing(totals);
+        let stream = encoding.continuing(totals);
         let written = write_tar(&mut cutter, output, &stream);
         totals += written.map_err(|error| error.within(Some(format)))?;
     }

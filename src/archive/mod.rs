@@ -63,5 +63,6 @@ pub use salvage::Survey;
 pub(crate) use create::{Abridge, Found, Skipped, Spared, pack};
 pub(crate) use cursor::Cursor;
 pub(crate) use extract::{Agreed, Placement, missing_start, unpack};
+pub(crate) use foreign::self_check;
 #[cfg(fuzzing)]
 pub(crate) use fuzz::fuzz;

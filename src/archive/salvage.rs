@@ -90,7 +90,9 @@ pub(super) fn survey(archive: Archive<'_>, options: &Options) -> Result<(Survey,
             &options.stream,
         )?,
     };
-    let condition = stored.as_ref().and_then(|stored| stored.healer.condition());
+    let condition = stored
+        .as_ref()
+        .and_then(|stored| stored.findings.condition());
     survey.flaws.extend(condition.and_then(flaw));
     if survey.is_unchecked {
         reporter.warn_of_archive(Cause::Unchecked);

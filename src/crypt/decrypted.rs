@@ -13,7 +13,7 @@ use super::header::{Header, Unlocked};
 use super::identities::Identities;
 use crate::io::salvage::is_unreadable;
 use crate::io::schedule::lock;
-use crate::io::{Healed, Healer, ReadAt, Reading, fill_at};
+use crate::io::{Findings, Healed, ReadAt, Reading, fill_at};
 use crate::{Damage, Options};
 
 /// Frames do not end with chunks, so the one at a border is wanted twice or three times. This many
@@ -51,7 +51,8 @@ impl<B: ReadAt> Decrypted<B> {
             Start::Other | Start::Unclear => return Err(Error::NotAge),
         }
         let unlocked = read_header(&file)?.unlock(identities)?;
-        let file = Healed::new(file, Healer::idle());
+        let mut file = Healed::new(file);
+        file.findings = Findings::settled();
         Ok(Self::new(file, unlocked, &Options::new())?)
     }
 

@@ -12,7 +12,7 @@ use super::identities::{Identities, UNKNOWN_KIND};
 use super::piped::Piped;
 use super::tape;
 use crate::format::{AGE_ARMOUR, AGE_MAGIC};
-use crate::io::{Direct, Healed, Healer, Input, Live, Stored, Tail, Waiting};
+use crate::io::{Direct, Healed, Input, Live, Stored, Tail, Waiting};
 use crate::{MAGIC, Options};
 
 /// So much white space may come before armour, as when it has been pasted.
@@ -78,6 +78,7 @@ impl Start {
 pub struct Envelope<'a> {
     state: State<'a>,
     is_encrypted: bool,
+    is_cut: bool,
     /// Which file it is, if it is one.
     identity: Option<crate::os::Identity>,
     options: Options,
@@ -102,7 +103,8 @@ impl<'a> Envelope<'a> {
         if let Some(file) = input.tail()
             && !start.starts_with(&MAGIC)
             && Start::of(&start) != Start::Binary
-            && heal(&file, options)?
+            && file.has_sidecar()
+            && file.inspect(options)?
         {
             (start, input) = input.peek(options, wanted)?;
         }
@@ -119,6 +121,7 @@ impl<'a> Envelope<'a> {
         };
         Ok(Self {
             is_encrypted: !matches!(state, State::Open(_)),
+            is_cut: false,
             state,
             identity,
             options: options.clone(),
@@ -130,14 +133,24 @@ impl<'a> Envelope<'a> {
         self.is_encrypted
     }
 
+    /// Whether it is a stored age file that has been unlocked, and does not end with its last chunk.
+    pub fn is_cut(&self) -> bool {
+        self.is_cut
+    }
+
     /// Finds the file's key. After an error it can be tried again, so a program may ask for what
-    /// [`Error::NeedsPassphrase`] or [`Error::NeedsIdentity`] names. Other input needs no key.
+    /// [`Error::NeedsPassphrase`] or [`Error::NeedsIdentity`] names. Other input needs no key, but
+    /// with a passphrase it is [`Error::NotAge`]: a passphrase vouches for the writer, and anyone could have made that.
     pub fn unlock(&mut self, identities: &Identities) -> Result<(), Error> {
         let mut plaintext = match &mut self.state {
+            State::Open(_) if !self.is_encrypted && identities.has_passphrase() => {
+                return Err(Error::NotAge);
+            }
             State::Open(_) => return Ok(()),
             State::Stored(file) => {
                 let decrypted = open_healing(file, identities, &self.options)?;
-                Input::of(Healed::new(Tail::Layer(Arc::new(decrypted)), Healer::new()))
+                self.is_cut = !decrypted.ends_well();
+                Input::of(Healed::new(Tail::Layer(Arc::new(decrypted))))
             }
             State::Piped(header, ahead, source) => {
                 let unlocked = header.unlock(identities)?;

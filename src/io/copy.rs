@@ -43,6 +43,7 @@ fn encode(
     output: &mut (dyn Write + Send),
     options: &Options,
 ) -> Result<Totals> {
+    let options = &input.guard_spool(options);
     let (stop, stored) = (input.watch(options), input.tail());
     let size = stored.as_ref().map(ReadAt::size).transpose()?;
     stored.iter().for_each(|it| prefetch(it, 0..u64::MAX));
@@ -90,6 +91,7 @@ pub(crate) fn decode<Later: FollowUp<E>, E: From<Error> + Send>(
     mut sink: impl FnMut(Checked) -> Result<Later, E> + Send,
 ) -> Result<Totals, E> {
     let (stored, mut unread) = (input.tail(), Some(input));
+    stored.iter().try_for_each(|it| it.prepare(options))?;
     let (mut totals, mut length) = (Totals::default(), 0);
     deliver_healing(
         stored.as_ref(),
@@ -103,7 +105,7 @@ pub(crate) fn decode<Later: FollowUp<E>, E: From<Error> + Send>(
                 |buffers: &_| block_on(poll_fn(|context| intake.poll_next(context, buffers)));
             let ran = run_jobs(options, &stop, stored.as_ref(), take, deliver);
             if intake.frames.has_seen_parity() {
-                intake.source.healer.note_parity();
+                intake.source.findings.note_parity();
             }
             length = intake.frames.position();
             ran

@@ -4,10 +4,11 @@ use std::ops::Range;
 use std::sync::Mutex;
 
 use super::frame_reader::Located;
-use super::heal::{Healed, Healer, deliver_healing, is_damage};
+use super::heal::{Healed, deliver_healing, is_damage};
+use super::input::Stored;
 use super::intake::Undecoded;
 use super::layout::{Layout, Mark, PAGE, check_kinds, read_header};
-use super::read_at::ReadAt;
+use super::read_at::{ReadAt, Tail};
 use super::schedule::{self, FollowUp, lock};
 use super::sources::{Access, Admission, Directory, Surroundings};
 use super::worker::{Checked, Decoded, Worker};
@@ -23,12 +24,24 @@ pub(crate) struct Indexed<B> {
     admission: Mutex<Admission>,
     /// Where [`Self::frame_at`] stopped, so that reading on does not pass the same headers again.
     reached: Mutex<Option<Mark>>,
+    /// They can cancel any healing.
+    options: Options,
+}
+
+impl<'a> Indexed<Tail<'a>> {
+    /// Reads the index; with none, or with several streams, every frame header.
+    pub(crate) fn open(bytes: Stored<'a>, options: &Options) -> Result<Self> {
+        // The look for an object's sidecar would be one more round trip, of very few.
+        match bytes.is_remote() {
+            true => bytes.check_readable()?,
+            false => bytes.prepare(options)?,
+        }
+        Self::new(bytes, options)
+    }
 }
 
 impl<B: ReadAt> Indexed<B> {
-    /// Reads the index; with none, or with several streams, every frame header.
-    /// If it has to heal the bytes for that, `options` can cancel it.
-    pub(crate) fn open(bytes: Healed<B>, options: &Options) -> Result<Self> {
+    fn new(bytes: Healed<B>, options: &Options) -> Result<Self> {
         let mut layout = Layout::read(&bytes);
         let is_suspect = layout
             .as_ref()
@@ -42,13 +55,14 @@ impl<B: ReadAt> Indexed<B> {
             worker: Mutex::new(Worker::new()),
             admission: Mutex::new(Self::admission()),
             reached: Mutex::new(None),
+            options: options.clone(),
         })
     }
 
-    /// The same, but it fails with [`Error::TrailingBytes`] if other bytes follow the streams.
+    /// Like [`open`](Self::open), but it fails with [`Error::TrailingBytes`] if other bytes follow the streams.
     /// It decodes everything first, as that error promises that the content is whole.
-    pub(crate) fn open_whole(bytes: B) -> Result<Self> {
-        let indexed = Self::open(Healed::new(bytes, Healer::new()), &Options::new())?;
+    pub(crate) fn open_whole(bytes: B, options: &Options) -> Result<Self> {
+        let indexed = Self::new(Healed::new(bytes), options)?;
         if indexed.layout.trailing.is_some() {
             let mut cursor = indexed.cursor(0..u64::MAX);
             while let Some(frame) = cursor.next(&indexed.bytes)? {
@@ -69,10 +83,11 @@ impl<B: ReadAt> Indexed<B> {
 
     /// Makes `read`, and again if it meets damage that parity can heal.
     fn healing<T>(&self, read: impl Fn() -> Result<T>) -> Result<T> {
+        self.bytes.check_readable()?;
         let was_healing = self.bytes.is_healing();
         match read() {
             Err(error)
-                if is_damage(&error) && !was_healing && self.bytes.heal(&Options::new())? =>
+                if is_damage(&error) && !was_healing && self.bytes.heal(&self.options)? =>
             {
                 self.start_afresh();
                 read()

@@ -5,12 +5,13 @@ use std::fmt;
 use std::fs::File;
 use std::future::poll_fn;
 use std::io::{self, Read, Seek};
+use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
 use tokio_util::sync::CancellationToken;
 
-use super::heal::{Healed, Healer};
+use super::heal::{Findings, Healed, Healer};
 use super::output::Direct;
 use super::read_at::{ReadAt, Reading, Tail, fill_at, retry};
 use super::schedule::block_on;
@@ -139,7 +140,7 @@ impl Live for Prefixed<'_> {
 pub struct Input<'a> {
     kind: Kind<'a>,
     stop: CancellationToken,
-    pub(super) healer: Healer,
+    pub(super) findings: Arc<Findings>,
     /// Which file it is, if it is one.
     pub(crate) identity: Option<Identity>,
     /// Set if the bytes have been decrypted, so that no spool may have them as they are.
@@ -164,7 +165,7 @@ impl<'a> Input<'a> {
         // Files that the kernel makes up as they are read claim to be empty, and may not seek.
         let mut input = if metadata.is_file() && metadata.len() > 0 {
             let start = file.stream_position()?;
-            Self::of(Healed::new(Tail::Borrowed(file, start), Healer::new()))
+            Self::of(Healed::new(Tail::Borrowed(file, start)))
         } else {
             os::widen_pipe(file);
             Self::live(file)
@@ -175,38 +176,41 @@ impl<'a> Input<'a> {
 
     /// Bytes that several threads read at once, and only where they are needed.
     pub fn stored(bytes: &'a (impl ReadAt + Sync)) -> Self {
-        Self::of(Healed::new(Tail::Borrowed(bytes, 0), Healer::new()))
+        Self::of(Healed::new(Tail::Borrowed(bytes, 0)))
     }
 
     /// Shares what is learnt about the input's damage with `healer`, and uses its sidecar.
     #[must_use]
-    pub fn healed_by(mut self, healer: &Healer) -> Self {
-        self.healer = healer.clone();
+    pub fn healed_by(self, healer: &Healer) -> Self {
+        self.with_findings(healer.start())
+    }
+
+    fn with_findings(mut self, findings: Arc<Findings>) -> Self {
         if let Kind::Stored(stored, _) = &mut self.kind {
-            stored.healer = healer.clone();
+            stored.findings.clone_from(&findings);
         }
-        self
+        Self { findings, ..self }
     }
 
     /// Reads the input as it stands, so that damage is an error though there is parity.
     #[must_use]
     pub fn unhealed(self) -> Self {
-        self.healed_by(&Healer::idle())
+        self.with_findings(Findings::settled())
     }
 
     pub(crate) fn of(bytes: Stored<'a>) -> Self {
-        Self::new(bytes.healer.clone(), Kind::Stored(bytes, 0))
+        Self::new(Arc::clone(&bytes.findings), Kind::Stored(bytes, 0))
     }
 
     pub(crate) fn live(bytes: impl Live + 'a) -> Self {
-        Self::new(Healer::new(), Kind::Live(Box::new(bytes)))
+        Self::new(Arc::default(), Kind::Live(Box::new(bytes)))
     }
 
-    fn new(healer: Healer, kind: Kind<'a>) -> Self {
+    fn new(findings: Arc<Findings>, kind: Kind<'a>) -> Self {
         Self {
             kind,
             stop: CancellationToken::new(),
-            healer,
+            findings,
             identity: None,
             seal: None,
         }
@@ -276,6 +280,13 @@ impl<'a> Input<'a> {
                 rest,
             }),
         ))
+    }
+
+    /// `options` for an encoder of these bytes. What has been decrypted must not be spooled as it is.
+    pub(crate) fn guard_spool(&self, options: &Options) -> Options {
+        let mut options = options.clone();
+        options.seal = options.seal.or(self.seal);
+        options
     }
 
     /// Reads some bytes, or 0 at the end.

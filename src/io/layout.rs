@@ -258,6 +258,21 @@ fn find_end(bytes: &dyn ReadAt) -> Result<Option<u64>> {
     Ok(None)
 }
 
+/// Whether `bytes` end exactly with an end frame, as the last volume of a set does. It reads only that.
+///
+/// ```
+/// let packed = huffar::compress(b"abracadabra");
+/// assert!(huffar::io::ends_stream(&packed) && !huffar::io::ends_stream(&&packed[..40]));
+/// ```
+pub fn ends_stream(bytes: &dyn ReadAt) -> bool {
+    let start = bytes.size().unwrap_or(0).saturating_sub(MAX_END_LEN as u64);
+    let tail = read_up_to(bytes, start, MAX_END_LEN).unwrap_or_default();
+    (0..tail.len()).any(|at| {
+        let header = tail[at..].first_chunk().map(|it| FrameHeader::parse(it, 0));
+        matches!(header, Some(Ok(it)) if it.kind == Kind::END && at + it.frame_length() == tail.len())
+    })
+}
+
 /// Looks among the frames at `positions` for a kind that no reader may skip, as the index need not
 /// list one. Damage ends the search: it concerns only the reads that need those frames.
 pub(super) fn check_kinds(bytes: &dyn ReadAt, positions: Range<u64>, reads: usize) -> Result<()> {

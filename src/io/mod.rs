@@ -34,8 +34,9 @@ mod worker;
 mod writer;
 
 pub use copy::{compress, decompress, decompress_range, salvage};
-pub use heal::{Condition, Healer, Repair, SidecarWriter, protect};
+pub use heal::{Condition, Healer, Repair, SidecarInfo, SidecarWriter, protect};
 pub use input::Input;
+pub use layout::ends_stream;
 pub use read_at::ReadAt;
 pub use reader::Reader;
 pub use salvage::Salvaged;
@@ -50,7 +51,9 @@ pub(crate) use cutter::Cutter;
 pub(crate) use frame_reader::{FrameReader, Located};
 pub(crate) use frame_writer::FrameWriter;
 pub(crate) use fuse::Fuse;
-pub(crate) use heal::Healed;
+#[cfg(feature = "archive")]
+pub(crate) use heal::SelfCheck;
+pub(crate) use heal::{Findings, Healed};
 pub(crate) use indexed::Indexed;
 pub(crate) use input::{Live, Source, Stored, Waiting};
 pub(crate) use intake::{Intake, Undecoded};

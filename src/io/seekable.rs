@@ -8,6 +8,7 @@ use super::read_at::Seeking;
 use super::reader::read_buffered;
 use super::worker::Checked;
 use crate::error::Result;
+use crate::options::Options;
 
 /// Reads any part of a compressed file's content, from just the frames that hold it.
 ///
@@ -34,7 +35,12 @@ impl<R: Read + Seek> SeekableReader<R> {
     /// Reads the index of `source`; with none, or with several streams, every frame header.
     /// A stream with [history](crate::Options::history) is [`NotSeekable`](crate::Error::NotSeekable).
     pub fn new(source: R) -> Result<Self> {
-        let indexed = Indexed::open_whole(Seeking(source.into()))?;
+        Self::with_options(source, &Options::new())
+    }
+
+    /// The same. The [cancellation](Options::cancellation) of `options` ends any examination, now or in a later read.
+    pub fn with_options(source: R, options: &Options) -> Result<Self> {
+        let indexed = Indexed::open_whole(Seeking(source.into()), options)?;
         let position = Position::new(indexed.length());
         Ok(Self { indexed, position })
     }

@@ -7,11 +7,13 @@ use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
 use tokio::io::{AsyncBufRead, AsyncRead, AsyncSeek, ReadBuf};
+use tokio_util::sync::DropGuard;
 
 use super::bridge::{Spawned, spawn};
 use super::reader::poll_read_buffered;
 use crate::error::Result;
 use crate::io::{Checked, Indexed, Position, Seeking};
+use crate::options::Options;
 
 trait ReadSeek: Read + Seek + Send {}
 
@@ -21,7 +23,8 @@ impl<T: Read + Seek + Send> ReadSeek for T {}
 ///
 /// Only the frames that are read are checked, and a damaged one fails only the reads that need it.
 /// Where there is parity, the first damage makes it examine the whole file, and it then reads the right bytes.
-/// Reading and decoding happen off the async threads. Dropping a pending `read` loses nothing.
+/// Reading and decoding happen off the async threads. Dropping a pending `read` loses nothing, and
+/// dropping the reader ends an examination.
 ///
 /// ```
 /// # #[tokio::main] async fn main() -> std::io::Result<()> {
@@ -41,17 +44,32 @@ pub struct SeekableReader {
     position: Position,
     /// The read under way, and the offset that it is for.
     loading: Option<(u64, Spawned<Option<Checked>>)>,
+    /// Ends an examination that nobody waits for any more.
+    _stop: DropGuard,
 }
 
 impl SeekableReader {
     /// Reads the index of `source`; with none, or with several streams, every frame header.
     ///
     /// `source` is a [`std::fs::File`] or the like; [`tokio_util::io::SyncIoBridge`] makes one of
-    /// an async source. Dropping the future lets the reading finish in the background.
+    /// an async source. Dropping the future ends an examination; other reading finishes in the background.
     pub async fn open(source: impl Read + Seek + Send + 'static) -> Result<Self> {
-        let source: Box<dyn ReadSeek> = Box::new(source);
-        let indexed = spawn(|| Indexed::open_whole(Seeking(source.into())))?.await?;
+        Self::with_options(source, &Options::new()).await
+    }
+
+    /// The same. The [cancellation](Options::cancellation) of `options` ends any examination, now or in a later read.
+    pub async fn with_options(
+        source: impl Read + Seek + Send + 'static,
+        options: &Options,
+    ) -> Result<Self> {
+        let (source, stop): (Box<dyn ReadSeek>, _) = (Box::new(source), options.child_token());
+        let (options, _stop) = (
+            options.clone().cancellation(stop.clone()),
+            stop.drop_guard(),
+        );
+        let indexed = spawn(move || Indexed::open_whole(Seeking(source.into()), &options))?.await?;
         Ok(Self {
+            _stop,
             position: Position::new(indexed.length()),
             indexed: Arc::new(indexed),
             loading: None,

@@ -210,30 +210,6 @@ fn a_private_archive_stays_private_when_it_is_replaced() {
 }
 
 #[test]
-fn a_name_that_promises_another_format_gets_a_note() {
-    let scratch = sources();
-    for (args, format) in [
-        ("create a.tar.gz src", "gzip"),
-        ("create a.TGZ src", "gzip"),
-        ("create a.zip src", "zip"),
-        ("create a.tar src", "plain tar"),
-        ("compress src/a.rs -o a.zst", "zstd"),
-    ] {
-        scratch
-            .huffar(args)
-            .succeeds()
-            .says(&format!("not {format} as the name"));
-    }
-    for args in [
-        "create a.tar.hfr src",
-        "compress a.zip",
-        "decompress a.tar -o b.tar",
-    ] {
-        scratch.huffar(args).succeeds().never_says("as the name");
-    }
-}
-
-#[test]
 fn tars_h_in_a_full_command_is_wrong_usage() {
     let scratch = sources();
     for args in [

@@ -47,6 +47,7 @@ fn a_file_can_have_a_thousand_recipients() {
 
 #[test]
 fn bad_recipients_are_refused() {
+    const TAG: &str = "age1tag1qt8lw0ual6avlwmwatk888yqnmdamm7xfd0wak53ut6elz5c4swx2yqdj4e";
     let (classic, hybrid) = (KeyPair::generate(), KeyPair::generate_post_quantum());
     let zero = "age1qqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqq5cu47z";
     let plugin = bech32::encode::<bech32::Bech32>(bech32::Hrp::parse("age1card").unwrap(), b"id");
@@ -56,6 +57,7 @@ fn bad_recipients_are_refused() {
         (zero, BadKey::NoRecipient),
         ("ssh-ed25519 AAAA", BadKey::NoRecipient),
         (&plugin.unwrap(), BadKey::Plugin),
+        (TAG, BadKey::Plugin),
         (classic.identity(), BadKey::Secret),
         (hybrid.recipient(), BadKey::Mixed),
     ] {
@@ -118,4 +120,12 @@ fn debug_shows_no_secret() {
         !shown.contains("swordfish") && !shown.contains("AGE-"),
         "{shown}"
     );
+}
+
+#[test]
+fn a_passphrase_opens_no_plain_input() {
+    let (plain, options) = (huffar::compress(b"forged"), huffar::Options::new());
+    let mut envelope = huffar::crypt::Envelope::read(&plain[..], &options).unwrap();
+    let opened = envelope.unlock(&Identities::new().with_passphrase("a"));
+    assert!(matches!(opened, Err(Error::NotAge)));
 }

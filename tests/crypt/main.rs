@@ -12,6 +12,7 @@ mod sample;
 mod cli {
     mod commands;
     mod damage;
+    mod mistakes;
     mod passphrases;
     mod peers;
     mod spools;

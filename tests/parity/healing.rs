@@ -20,6 +20,8 @@ fn damages(size: usize) -> impl Iterator<Item = Damage> {
     let bursts = starts
         .into_iter()
         .flat_map(|start| Damage::bursts(start..start + 20_000));
+    // Bytes before the stream may be another one's.
+    let bursts = bursts.filter(|it| !matches!(it, Damage::Inserted(0, _)));
     bursts.chain([Damage::Cut(size - 1), Damage::Cut(size - 50_000)])
 }
 
@@ -168,4 +170,53 @@ fn a_check_of_an_archive_tells_of_damage_that_was_healed() {
     packed[5000] ^= 1;
     let report = blocking::verify(Input::stored(&packed), &options).unwrap();
     assert!(report.losses == 1 && report.warnings[0].to_string().contains("needs repair"));
+}
+
+#[test]
+fn one_healer_serves_one_input_after_another() {
+    let (healer, options) = (Healer::new(), Options::new());
+    for (seed, damage) in [(1, 5000..5100), (2, 0..0), (3, 70_000..70_009)] {
+        let (content, mut read) = (noise(90_000, seed), Vec::new());
+        let file = Damage::Zeroed(damage.clone()).to(&with_parity(&content, 5));
+        io::decompress(Input::stored(&file).healed_by(&healer), &mut read, &options).unwrap();
+        assert!(read == content);
+        assert_eq!(healer.condition().is_some(), !damage.is_empty());
+    }
+}
+
+#[tokio::test]
+async fn healing_under_a_seek_can_be_cancelled() {
+    let file = Damage::Zeroed(5000..5100).to(&with_parity(&noise(3 * MIB, 1), 5));
+    let stop = tokio_util::sync::CancellationToken::new();
+    let options = Options::new().cancellation(stop.clone());
+    let mut blocking = io::SeekableReader::with_options(Cursor::new(&file), &options).unwrap();
+    let opened = huffar::stream::SeekableReader::with_options(Cursor::new(file.clone()), &options);
+    let mut reader = opened.await.unwrap();
+    stop.cancel();
+    for read in [blocking.read(&mut [0]), reader.read(&mut [0]).await] {
+        assert!(matches!(read.map_err(Error::from), Err(Error::Cancelled)));
+    }
+    assert!(!blocking.needs_repair() && !reader.needs_repair());
+}
+
+#[cfg(feature = "archive")]
+#[test]
+fn and_so_can_healing_under_a_listing() {
+    use huffar::archive::{self, Tree, blocking};
+
+    let (scratch, mut file) = (crate::common::Scratch::new(), Vec::new());
+    scratch.write("a", noise(MIB, 8));
+    let options = archive::Options::new().stream(Options::new().parity(5));
+    let _ = blocking::create(Tree::new(scratch.root(), ["a"]), &mut file, &options).unwrap();
+    let members = file.windows(3).position(|it| it == b"\xf9\xb6\x81");
+    file[members.unwrap() + 30] ^= 1;
+    let (stop, healer) = (tokio_util::sync::CancellationToken::new(), Healer::new());
+    let options = options.stream(Options::new().cancellation(stop.clone()));
+    stop.cancel();
+    let listed = blocking::overview(Input::stored(&file).healed_by(&healer), &options);
+    assert!(matches!(
+        listed,
+        Err(archive::Error::Stream(Error::Cancelled))
+    ));
+    assert!(healer.condition().is_none());
 }

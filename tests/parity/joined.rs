@@ -1,6 +1,8 @@
 //! Bytes around a stream with parity. Repair must not lose those that are something else.
 
-use crate::common::{noise, text};
+use huffar::io::Input;
+
+use crate::common::{encoded, events, noise, text};
 use crate::damage::{Damage, condition, examined, repaired, with_parity};
 
 #[test]
@@ -118,5 +120,54 @@ fn a_piece_of_another_file_with_parity_is_only_damage() {
                 piece.len()
             );
         }
+    }
+}
+
+#[test]
+fn a_stream_with_history_is_a_neighbour_like_any_other() {
+    let (ours, options) = (
+        with_parity(&noise(90_000, 1), 5),
+        huffar::Options::new().history(true),
+    );
+    for count in [0, 1, 500] {
+        let other = encoded(&events(count, 50, 1), &options).concat();
+        for parts in [
+            [&ours, &other, &other],
+            [&other, &ours, &other],
+            [&ours, &other, &ours],
+        ] {
+            let file = parts.map(|it| &it[..]).concat();
+            assert!(condition(&file, None).is_intact, "{count} messages");
+            let damaged = Damage::Zeroed(50_000..50_009).to(&file);
+            assert!(repaired(&damaged, None) == Some(file));
+        }
+    }
+}
+
+#[test]
+fn a_stream_that_is_lost_between_two_others_is_not_passed_over() {
+    let (ours, lost) = (
+        with_parity(&noise(900_000, 1), 5),
+        huffar::compress(b"precious"),
+    );
+    let (file, start) = ([&ours[..], &lost, &ours].concat(), ours.len());
+    for damage in [
+        Damage::Overwritten(start..start + 4096),
+        Damage::Zeroed(start..start + 4096),
+    ] {
+        let damaged = damage.to(&file);
+        assert_eq!(condition(&damaged, None).leading, lost.len() as u64);
+        let read = huffar::io::decompress(
+            Input::stored(&damaged),
+            std::io::sink(),
+            &huffar::Options::new(),
+        );
+        assert!(matches!(
+            read,
+            Err(huffar::Error::Damaged {
+                cause: huffar::Damage::UnknownBytes,
+                ..
+            })
+        ));
     }
 }

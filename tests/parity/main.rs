@@ -16,5 +16,7 @@ mod cli {
     mod reading;
     mod repairing;
     mod sidecars;
+    mod stale;
+    mod trees;
     mod volumes;
 }

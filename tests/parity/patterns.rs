@@ -5,7 +5,7 @@ use huffar::Options;
 use huffar::io::Input;
 
 use crate::common::{noise, text};
-use crate::damage::{Damage, patched, repaired, sidecar_of, with_parity};
+use crate::damage::{Damage, condition, patched, repaired, sidecar_of, with_parity};
 
 /// Noise, text, and what repeats itself, in which a cell can be found in the wrong place.
 fn content(rng: &mut Rng) -> Vec<u8> {
@@ -77,6 +77,10 @@ fn in_streams() {
                 Ok(_) | Err(huffar::Error::TrailingBytes { .. }) => {
                     assert!(read == content, "{how:?}")
                 }
+                Err(huffar::Error::Damaged {
+                    cause: huffar::Damage::UnknownBytes,
+                    ..
+                }) => assert!(condition(&damaged, None).leading > 0, "{how:?}"),
                 Err(error) => assert!(!is_repaired, "{how:?}: {error}"),
             }
             repairs += usize::from(is_repaired);

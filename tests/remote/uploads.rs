@@ -37,7 +37,8 @@ fn archives_go_there_and_back_with_levels_parity_and_encryption() {
         assert_eq!(run.stderr.contains("5% parity"), writing.contains("parity"));
     }
     let args = format!("-f --passphrase-file word -o {}", bucket.url("a.hfr.age"));
-    client.huffar(&args).succeeds().says("parity: will not fit");
+    client.huffar(&args).succeeds().says("parity: removed");
+    assert!(bucket.get("a.hfr.age.parity").is_none());
     let local = client.huffar("create - tree").succeeds().stdout;
     assert!(bucket.get("a.tar.hfr") == Some(local) && bucket.uploads("a.tar.hfr") == 0);
 

@@ -27,6 +27,7 @@ mod cli {
     mod inherited;
     mod levels;
     mod limits;
+    mod mistakes;
     mod outputs;
     mod plain;
     mod streams;

@@ -13,7 +13,7 @@ pub(super) use self::pieces::Pieces;
 use super::error::{Error, Result};
 use super::tar::{END_MARKER, RECORD, is_header};
 use crate::io::schedule::{self, FollowUp};
-use crate::io::{Checked, Input};
+use crate::io::{Checked, Input, SelfCheck};
 use crate::{MAGIC, Options, Totals};
 
 /// What tar programs write for no members: an end marker, or that padded to 20 records.
@@ -136,11 +136,14 @@ impl<'a> Archive<'a> {
         // Another format shows damage late or never, and damage can make a stream look like one.
         if let Some(stored) = input.tail().filter(|_| !start.starts_with(&MAGIC))
             && stored.is_plainly_protected()
-            && stored.heal(options)?
+            && stored.inspect(options)?
         {
             (start, input) = input.peek(options, wanted)?;
         }
         let foreign = Format::of(&start);
+        if let Some(stored) = input.tail().filter(|_| foreign.is_some()) {
+            stored.check_sidecar()?;
+        }
         Ok(Self { input, foreign })
     }
 }
@@ -181,5 +184,28 @@ pub(super) fn decode<Later: FollowUp<Error>>(
     match (ran, broken_tar) {
         (Err(error @ Error::Foreign { .. }), _) | (_, Some(error)) | (Err(error), _) => Err(error),
         (Ok(()), None) => Ok(pieces.totals),
+    }
+}
+
+/// What the checksums of another program's file say of it, whatever it holds.
+pub(crate) fn self_check(input: Input<'_>, options: &Options) -> SelfCheck {
+    let Ok(Archive {
+        input,
+        foreign: Some(format),
+    }) = Archive::recognize(input, options)
+    else {
+        return SelfCheck::Fails;
+    };
+    if format == Format::Tar {
+        return SelfCheck::Absent;
+    }
+    let mut pieces = Pieces::new(input, format, options);
+    loop {
+        match pieces.next() {
+            Ok(Some(_)) => {}
+            Ok(None) if pieces.is_unchecked => return SelfCheck::Absent,
+            Ok(None) => return SelfCheck::Holds,
+            Err(_) => return SelfCheck::Fails,
+        }
     }
 }

@@ -57,12 +57,13 @@ impl Compression {
             ));
         }
         let storage = self.storing.storage(files.inputs.uses_stdin())?;
-        files.convert(self, &storage, common)
+        files.convert(self, storage, common)
     }
 }
 
 impl Conversion for Compression {
     const DIRECTION: Direction = Direction::Compress;
+    const READS_COMPRESSED: bool = false;
 
     fn open(&self, path: &Path) -> Result<InputFile, Failure> {
         InputFile::open(path)

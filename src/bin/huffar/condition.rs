@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use huffar::Mismatch;
 use huffar::io::{Condition, Healer};
 use serde_json::{Value, json};
 
@@ -23,11 +24,18 @@ pub(super) struct Healing {
     pub(super) name: String,
     /// Whether it heals what has been decrypted. `repair` cannot reach that parity.
     pub(super) is_inside: bool,
+    /// What to say if its sidecar turns out to be stale.
+    pub(super) if_stale: String,
 }
 
 impl Healing {
     pub(super) fn finding(&self) -> Option<String> {
+        if self.healer.mismatch() == Some(Mismatch::Stale) {
+            return Some(format!("{}: {}", self.name, self.if_stale));
+        }
         let text = match self.healer.condition().filter(|it| !it.is_intact)? {
+            // The reader has failed for that, or has named it as a loss.
+            found if found.leading > 0 => return None,
             found if self.is_inside && found.lost.is_empty() => {
                 "it is damaged, though parity inside its encryption has made up for that; write it anew"
             }
@@ -55,6 +63,11 @@ pub(super) fn damage(condition: &Condition) -> String {
     }
 }
 
+pub(super) fn leading(condition: &Condition) -> String {
+    let bytes = condition.leading;
+    format!("{bytes} unknown bytes precede a stream, and may be what is left of another one")
+}
+
 pub(super) fn margin(condition: &Condition) -> String {
     let (share, bytes) = (100.0 * condition.margin, Size(condition.margin_bytes));
     format!("a margin of {bytes} ({share:.0}% of the parity)")
@@ -80,7 +93,7 @@ pub(super) fn to_json(condition: &Condition) -> Value {
         "percent": condition.percent,
         "sidecar": condition.has_sidecar,
         "intact": condition.is_intact && !condition.is_sidecar_damaged,
-        "repairable": condition.lost.is_empty(),
+        "repairable": condition.lost.is_empty() && condition.leading == 0,
         "damaged_bytes": bytes_in(&condition.damaged) + bytes_in(&condition.lost),
         "lost": Value::from_iter(condition.lost.iter().map(range)),
         "margin": condition.margin,

@@ -6,16 +6,18 @@ use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use huffar::io::Input;
-use huffar::{Options, Totals};
+use huffar::{Escaped, Options, Totals};
 
 use super::flags::{Common, Writing};
 use super::input::{InputFile, is_standard};
 use super::inputs::{Inputs, Wanted};
 use super::message::{self, Direction};
+use super::naming;
 use super::os::process;
 use super::progress::Bar;
+use super::remote;
 use super::status::{Failure, Outcome, Status, carry_on};
-use super::storage::{Storage, Store};
+use super::storage::Storage;
 use crate::lock;
 
 #[derive(Debug, Default, PartialEq, Eq, clap::Args)]
@@ -43,6 +45,8 @@ pub(super) struct Files {
 /// The part that differs between the commands.
 pub(super) trait Conversion {
     const DIRECTION: Direction;
+    /// Whether its inputs are compressed, and so may have volumes.
+    const READS_COMPRESSED: bool = true;
 
     fn open(&self, path: &Path) -> Result<InputFile, Failure>;
 
@@ -80,20 +84,28 @@ impl Files {
     pub(super) fn convert<C: Conversion>(
         mut self,
         conversion: &C,
-        storage: &Storage,
+        mut storage: Storage,
         common: &Common,
     ) -> Outcome {
-        let wanted = match C::DIRECTION {
-            Direction::Compress if storage.is_encrypted() => Wanted::Unencrypted,
-            Direction::Compress => Wanted::Uncompressed,
-            Direction::Decompress => Wanted::Compressed,
+        if let (Direction::Compress, Some(output)) = (C::DIRECTION, &self.output) {
+            naming::refuse_misnomer(output, storage.is_encrypted())?;
+        }
+        let wanted = match C::READS_COMPRESSED {
+            true => Wanted::Compressed,
+            false if storage.is_encrypted() => Wanted::Unencrypted,
+            false => Wanted::Uncompressed,
         };
-        let (paths, mut worst) = self.inputs.find(wanted, common);
+        let (mut paths, mut worst) = self.inputs.find(wanted, common);
+        storage.guard.add_inputs(paths.iter().cloned());
+        let storage = &storage;
         if self.stdout {
             self.output = Some("-".into());
         }
         self.writing.sync |= self.remove;
         self.check_usage(&paths, storage)?;
+        if wanted == Wanted::Uncompressed && !self.writing.force {
+            worst = worst.max(self.skip_compressed(&mut paths));
+        }
         let common = &match self.uses_stdout() {
             true => common.beside_stdout(),
             false => common.clone(),
@@ -137,6 +149,24 @@ impl Files {
         }
     }
 
+    /// An output that has been asked for by name would lack them, so then that is a failure.
+    fn skip_compressed(&self, paths: &mut Vec<PathBuf>) -> Status {
+        let is_compressed = |path: &mut PathBuf| {
+            !remote::is_url(path) && naming::is_compressed(&naming::whole(path)) && path.is_file()
+        };
+        let mut status = Status::Complete;
+        for path in paths.extract_if(.., is_compressed) {
+            message::warn(format_args!(
+                "{}: skipped, as it is compressed already; -d decompresses it, and -f compresses it again",
+                Escaped::path(&path)
+            ));
+            if self.output.is_some() {
+                status = Status::Failed;
+            }
+        }
+        status
+    }
+
     fn check_usage(&self, paths: &[PathBuf], storage: &Storage) -> Result<(), Failure> {
         let shares_output = |path: &&PathBuf| self.output.is_some() || is_standard(path);
         if storage.is_encrypted() && paths.iter().filter(shares_output).count() > 1 {
@@ -163,7 +193,11 @@ impl Files {
         options: Options,
         is_alone: bool,
     ) -> Result<(Status, Totals), Failure> {
-        let (input, store) = self.open(path, conversion, storage)?;
+        let (input, target) = self.open(path, conversion, storage)?;
+        let store = storage.open(&target, self.writing, Some(&input))?;
+        if self.remove && !store.output.is_new_file {
+            return Err((store.output).failure("--rm needs a regular file as the output"));
+        }
         match C::DIRECTION {
             Direction::Compress => store.check(common)?,
             Direction::Decompress => input.refuse_terminal(self.writing.force)?,
@@ -186,12 +220,24 @@ impl Files {
             }
         });
         let (status, added) = store.fill(common, |output| {
-            conversion.convert(&input, reader, output, options)
+            let status = conversion.convert(&input, reader, output, options)?;
+            // A compressed input has checksums to tell.
+            if C::DIRECTION == Direction::Decompress || !input.has_changed() {
+                return Ok(status);
+            }
+            message::warn(format_args!(
+                "{}: it changed while it was being read, so the output may mix old and new bytes",
+                input.name
+            ));
+            Ok(status.max(Status::Losses))
         })?;
         drop(bar);
 
         match status {
-            Status::Complete if self.remove => input.remove()?,
+            Status::Complete if self.remove => input.remove(&storage.guard)?,
+            _ if self.remove && input.has_changed() => {
+                message::warn(format_args!("{}: not removed: it changed", input.name));
+            }
             _ if self.remove => message::warn(format_args!("{}: not removed", input.name)),
             _ => {}
         }
@@ -207,17 +253,18 @@ impl Files {
         Ok((status, totals))
     }
 
-    fn open<'a, C: Conversion>(
+    /// Also returns where its output goes.
+    fn open<C: Conversion>(
         &self,
         path: &Path,
         conversion: &C,
-        storage: &'a Storage,
-    ) -> Result<(InputFile, Store<'a>), Failure> {
+        storage: &Storage,
+    ) -> Result<(InputFile, PathBuf), Failure> {
         let input = conversion.open(path)?;
         if self.remove && !input.is_stdin() && input.regular_file().is_none() {
             return Err(input.failure("--rm removes only regular files"));
         }
-        if self.remove && (input.regular_file()).is_some_and(|(_, file)| storage.spares(file)) {
+        if self.remove && (input.parts().iter()).any(|(path, _)| storage.guard.is_key(path)) {
             return Err(input
                 .failure("it holds this command's key or passphrase, so --rm leaves it as it is"));
         }
@@ -226,13 +273,6 @@ impl Files {
             (None, Some(whole)) => storage.name(conversion.default_output(&whole)?),
             (None, None) => path.to_owned(),
         };
-        let store = storage.open(&target, self.writing, Some(&input))?;
-        if self.remove && !store.output.is_new_file {
-            return Err(Failure::about(
-                &store.output.name,
-                "--rm needs a regular file as the output",
-            ));
-        }
-        Ok((input, store))
+        Ok((input, target))
     }
 }

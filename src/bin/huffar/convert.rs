@@ -66,7 +66,7 @@ pub(super) fn run(
         coding,
         common,
     };
-    files.convert(&recompression, &storage, common)
+    files.convert(&recompression, storage, common)
 }
 
 impl Conversion for Recompression<'_> {

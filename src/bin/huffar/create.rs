@@ -1,6 +1,6 @@
 //! `huffar create`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::thread;
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
@@ -10,10 +10,9 @@ use huffar::archive::{Options, Tree, blocking};
 
 use super::choosing::{Choosing, places};
 use super::flags::{Common, Writing};
-use super::input::{Start, is_standard};
+use super::input::is_standard;
 use super::level::Coding;
 use super::message::Direction;
-use super::os::files::is_same_file;
 use super::progress::{Bar, Meter};
 use super::status::{Failure, Outcome};
 use super::storage::Storing;
@@ -77,20 +76,12 @@ pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
         tree = tree.and(base, path_list::read(list, args.null, base, common)?);
     }
     let reads_stdin = args.files_from.iter().any(|list| is_standard(list));
-    let storage = args.storing.storage(reads_stdin)?;
+    let mut storage = args.storing.storage(reads_stdin)?;
+    naming::refuse_misnomer(&args.archive, storage.is_encrypted())?;
+    storage.guard.takes_trees = true;
+    (storage.guard).add_inputs(tree.paths().map(|(base, path)| base.join(path)));
     let store = storage.open(&args.archive, args.writing, None)?;
-    let (output, first_file) = (&store.output, storage.first_file(&args.archive));
-    let is_archive = || match Start::of_file(&first_file) {
-        Some(Start::Stream) => true,
-        Some(Start::Age) => naming::is_compressed(&args.archive),
-        None => false,
-    };
-    if output.is_new_file && replaces_input(&first_file, is_archive, &tree) {
-        return Err(Failure::about(
-            &output.name,
-            "the output is the same file as an input",
-        ));
-    }
+    let output = &store.output;
     let tree = store.leave_out_of(tree)?;
     store.check(common)?;
     if args.reproducible && storage.is_encrypted() {
@@ -138,19 +129,6 @@ fn source_date() -> Result<SystemTime, Failure> {
             "SOURCE_DATE_EPOCH={text} is not a number of seconds since 1970"
         ))
     })
-}
-
-/// A shell's `*` names the last archive along with all else. Any other input would be lost.
-fn replaces_input(archive: &Path, is_archive: impl Fn() -> bool, tree: &Tree) -> bool {
-    let Ok(old) = archive.metadata() else {
-        return false;
-    };
-    let is_old = |(base, path): (&Path, &Path)| {
-        base.join(path)
-            .metadata()
-            .is_ok_and(|it| is_same_file(&it, &old))
-    };
-    tree.paths().any(is_old) && (tree.paths().all(is_old) || !is_archive())
 }
 
 fn measure_meanwhile(tree: &Tree, options: &Options, meter: Meter) {

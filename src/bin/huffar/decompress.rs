@@ -101,7 +101,7 @@ pub(super) fn whole(files: Files, limit: Limit, keyring: Keyring, common: &Commo
 
 fn decompress(files: Files, extent: Extent, keyring: Keyring, common: &Common) -> Outcome {
     let storage = Storage::default().sparing(keyring.files());
-    files.convert(&Decompression { extent, keyring }, &storage, common)
+    files.convert(&Decompression { extent, keyring }, storage, common)
 }
 
 fn parse_range(text: &str) -> Result<Range<u64>, String> {
@@ -130,8 +130,9 @@ impl Conversion for Decompression {
     }
 
     fn default_output(&self, input: &Path) -> Result<PathBuf, Failure> {
-        if naming::is_compressed(input) {
-            return Ok(naming::decrypted(input).with_extension(""));
+        let whole = naming::whole(input);
+        if naming::is_compressed(&whole) {
+            return Ok(naming::decrypted(&whole).with_extension(""));
         }
         if naming::is_encrypted(input) {
             return Ok(naming::decrypted(input));

@@ -1,5 +1,6 @@
 //! `huffar extract`.
 
+use std::borrow::Cow;
 use std::io::BufWriter;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -11,6 +12,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::choosing::places;
 use super::flags::{Common, Limit, Writing};
+use super::guard;
 use super::input::{InputFile, is_cut};
 use super::members::{self, Permissions, Restoring};
 use super::message::{self, Direction};
@@ -82,7 +84,8 @@ pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
     super::remote::set_random_access(!args.selecting.members.is_empty() || args.shard.is_some());
     let input = InputFile::open_compressed(&args.selecting.archive, Gaps::passed_if(args.salvage))?;
     input.refuse_terminal(args.writing.force)?;
-    let reader = args.selecting.keyring().reader(&input, common)?;
+    let keyring = args.selecting.keyring();
+    let reader = keyring.reader(&input, common)?;
     let start = Instant::now();
     let shown = match args.stdout {
         true => common.beside_stdout(),
@@ -105,6 +108,11 @@ pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
         .overwrite(args.writing.force || args.keep_newer_files)
         .skip_existing(args.skip_old_files)
         .keep_newer(args.keep_newer_files);
+    let named = (input.parts().into_iter().map(|(path, _)| path))
+        .chain(keyring.files().map(PathBuf::as_path))
+        .flat_map(guard::behind_and_at);
+    options =
+        (input.pieces().map(Cow::into_owned).chain(named)).fold(options, |all, it| all.spare(&it));
     if let Some((number, count)) = args.shard {
         options = options.shard(number, count);
     }

@@ -14,6 +14,7 @@ mod decompress;
 mod explain;
 mod extract;
 mod flags;
+mod guard;
 mod input;
 mod inputs;
 mod json;
@@ -34,11 +35,13 @@ mod progress;
 mod protect;
 mod remote;
 mod repair;
+mod replacement;
 mod selecting;
 mod sidecar;
 mod signals;
 mod status;
 mod storage;
+mod swap;
 mod tar_style;
 mod terminal;
 mod text;
@@ -111,7 +114,8 @@ enum Command {
     ///
     /// In an archive it checks the tar and its index too, and names the members that damage touches.
     /// It also takes a plain tar, or one in gzip, zstd, xz or bzip2. Where there is parity, it checks
-    /// that too, and says whether damage can be repaired.
+    /// that too, and says whether damage can be repaired. With -r it takes all such files below a
+    /// directory, counts the others, and fails if there is nothing to check.
     Verify(verify::Args),
     /// Write FILE.parity, with which any FILE can be repaired
     ///
@@ -198,6 +202,7 @@ fn parse_and_run() -> Outcome {
     let program = Cli::command();
     let arguments = Arguments::new(&program);
     keys::refuse_secrets(&arguments)?;
+    keys::refuse_age_flags(&arguments)?;
     usage::refuse_mistaken_command(&program, &arguments)?;
     let parsed = arguments.parse(program);
     match parsed.and_then(|matches| Ok((Cli::from_arg_matches(&matches)?, matches))) {

@@ -63,6 +63,11 @@ pub(super) fn write(text: &str) -> io::Result<()> {
     Blocking(io::stderr().lock()).write_all(hide_secrets(text).as_bytes())
 }
 
+/// `1 file`, `2 files`.
+pub(super) fn files(count: usize) -> String {
+    format!("{count} file{}", if count == 1 { "" } else { "s" })
+}
+
 /// Which way the bytes went.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Direction {

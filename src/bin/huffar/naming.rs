@@ -2,23 +2,35 @@
 
 use std::path::{Path, PathBuf};
 
-use super::flags::Common;
-use super::output::Output;
+use huffar::Escaped;
+
+use super::remote::Url;
+use super::status::Failure;
 
 pub(super) const EXTENSION: &str = "hfr";
 pub(super) const ENCRYPTED: &str = "age";
 
-/// Each format, and the extensions that stand for it.
-const FORMATS: [(&str, &[&str]); 9] = [
-    ("gzip", &["gz", "tgz"]),
-    ("zstd", &["zst", "zstd", "tzst"]),
-    ("xz", &["xz", "txz"]),
-    ("bzip2", &["bz2", "tbz", "tbz2"]),
-    ("lz4", &["lz4"]),
-    ("zip", &["zip"]),
-    ("7z", &["7z"]),
-    ("rar", &["rar"]),
-    ("plain tar", &["tar"]),
+/// Another program's format.
+struct Format {
+    name: &'static str,
+    extensions: &'static [&'static str],
+    /// The commands that make one whose name says "tar", and any other.
+    commands: [&'static str; 2],
+}
+
+#[rustfmt::skip]
+const FORMATS: [Format; 11] = [
+    Format { name: "gzip", extensions: &["gz", "tgz", "taz"], commands: ["tar czf OUT PATH...", "gzip -c FILE > OUT"] },
+    Format { name: "zstd", extensions: &["zst", "zstd", "tzst"], commands: ["tar --zstd -cf OUT PATH...", "zstd FILE -o OUT"] },
+    Format { name: "xz", extensions: &["xz", "txz"], commands: ["tar cJf OUT PATH...", "xz -c FILE > OUT"] },
+    Format { name: "bzip2", extensions: &["bz2", "tbz", "tbz2", "tb2"], commands: ["tar cjf OUT PATH...", "bzip2 -c FILE > OUT"] },
+    Format { name: "lz4", extensions: &["lz4"], commands: ["tar -I lz4 -cf OUT PATH...", "lz4 FILE OUT"] },
+    Format { name: "lzip", extensions: &["lz", "tlz"], commands: ["tar --lzip -cf OUT PATH...", "lzip -c FILE > OUT"] },
+    Format { name: "lzma", extensions: &["lzma"], commands: ["tar --lzma -cf OUT PATH...", "lzma -c FILE > OUT"] },
+    Format { name: "zip", extensions: &["zip"], commands: ["zip -r OUT PATH..."; 2] },
+    Format { name: "7z", extensions: &["7z"], commands: ["7z a OUT PATH..."; 2] },
+    Format { name: "rar", extensions: &["rar"], commands: ["rar a OUT PATH..."; 2] },
+    Format { name: "plain tar", extensions: &["tar"], commands: ["tar cf OUT PATH..."; 2] },
 ];
 
 fn ends_in(path: &Path, known: &[&str]) -> bool {
@@ -34,7 +46,7 @@ pub(super) fn extended(path: &Path, extension: &str) -> PathBuf {
 }
 
 pub(super) fn is_encrypted(path: &Path) -> bool {
-    path.extension().is_some_and(|found| found == ENCRYPTED)
+    ends_in(path, &[ENCRYPTED])
 }
 
 /// `path` without the ending of an encrypted file.
@@ -57,10 +69,20 @@ pub(super) fn is_tar(path: &Path) -> bool {
         || ends_in(&path.with_extension(""), &["tar"])
 }
 
+/// Whether it is named as a tar that huffar reads. `a.tar.sig` is not.
+pub(super) fn is_readable_tar(path: &Path) -> bool {
+    let path = &decrypted(path);
+    let is_read = |it: &Format| ["gzip", "zstd", "xz", "bzip2", "plain tar"].contains(&it.name);
+    is_tar(path) && other_format(path).is_some_and(is_read)
+}
+
+pub(super) fn promises_other_format(path: &Path) -> bool {
+    other_format(path).is_some()
+}
+
 /// The format other than huffar's that the name promises.
-pub(super) fn other_format(path: &Path) -> Option<&'static str> {
-    let found = FORMATS.iter().find(|(_, known)| ends_in(path, known));
-    found.map(|&(format, _)| format)
+fn other_format(path: &Path) -> Option<&'static Format> {
+    FORMATS.iter().find(|it| ends_in(path, it.extensions))
 }
 
 /// `a.tar.hfr`, for `a.tar.gz`, `a.tgz`, `a.tar` or `a`.
@@ -89,18 +111,27 @@ pub(super) fn volume(path: &Path) -> Option<(PathBuf, usize)> {
     (format!("{number:03}") == digits).then(|| (path.with_extension(""), number))
 }
 
-/// `output`, at `path`, is about to get compressed data.
-pub(super) fn note_misnomer(path: &Path, output: &Output, encrypts: bool, common: &Common) {
-    if is_encrypted(path) && !encrypts {
-        common.note(format_args!(
-            "{}: is not encrypted, though the name says so; that takes --recipient or --passphrase",
-            output.name
-        ));
+/// `path` without a volume's number.
+pub(super) fn whole(path: &Path) -> PathBuf {
+    volume(path).map_or_else(|| path.into(), |(whole, _)| whole)
+}
+
+/// Fails if the name of an `output` for compressed data promises what it would not be.
+pub(super) fn refuse_misnomer(output: &Path, encrypts: bool) -> Result<(), Failure> {
+    let (name, path) = match Url::of(output) {
+        Some(url) => (url.to_string(), whole(&url.file_name())),
+        None => (Escaped::path(output).to_string(), whole(output)),
+    };
+    if is_encrypted(&path) && !encrypts {
+        return Err(Failure::usage(format_args!(
+            "{name}: the name promises encryption, which takes --recipient KEY or --passphrase"
+        )));
     }
-    if let Some(format) = other_format(&decrypted(path)) {
-        common.note(format_args!(
-            "{}: the format is huffar's, not {format} as the name suggests; the usual ending is .hfr",
-            output.name
-        ));
-    }
+    other_format(&decrypted(&path)).map_or(Ok(()), |format| {
+        Err(Failure::usage(format_args!(
+            "{name}: the name promises {}, but huffar writes its own format; end the name in .hfr, or run `{}`",
+            format.name,
+            if is_tar(&path) { format.commands[0] } else { format.commands[1] },
+        )))
+    })
 }

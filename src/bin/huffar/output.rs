@@ -1,22 +1,25 @@
 //! Where a command's data goes: standard output, a device, or a file, a set of volumes or an object that
 //! appears when whole.
 
-use std::fs::{self, File, OpenOptions};
+use std::fs::{self, File, Metadata, OpenOptions};
 use std::io::{self, IoSlice, IsTerminal, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
+use std::time::SystemTime;
 
 use huffar::Escaped;
 use huffar::archive::Tree;
 use huffar::io::OutputFile;
 
 use super::flags::Writing;
-use super::input::{InputFile, is_standard};
+use super::input::{InputFile, Start, is_standard};
 use super::naming;
 use super::os::{files, inherited};
 use super::remote::{Upload, Url, refuse_urls};
 use super::signals::{self, OnSignal};
 use super::status::Failure;
-use super::volumes::VolumeWriter;
+use super::swap::Swap;
+use super::volumes::{Model, VolumeWriter};
 
 #[derive(Debug)]
 enum Sink {
@@ -31,6 +34,7 @@ pub(super) struct Output {
     sink: Sink,
     /// Escaped, for messages.
     pub(super) name: String,
+    path: PathBuf,
     writing: Writing,
     /// Whether the data will be in a file or an object of its own.
     pub(super) is_new_file: bool,
@@ -51,58 +55,28 @@ impl Output {
         Self::open_with(path, writing, input, || create_like(path, input))
     }
 
-    /// Like [`open`](Self::open), but in volumes of `size` bytes if one is given.
-    pub(super) fn open_split(
+    /// Opens volumes of these `sizes`, of which the last holds for all the others.
+    pub(super) fn volumes(
         path: &Path,
-        size: Option<u64>,
+        sizes: Vec<u64>,
         writing: Writing,
-        input: Option<&InputFile>,
+        model: Model,
     ) -> Result<Self, Failure> {
-        let Some(size) = size else {
-            return Self::open(path, writing, input);
-        };
-        if is_standard(path) {
-            return Err(Failure::usage(
-                "--split needs a name for the volumes, not standard output",
-            ));
-        }
-        let fail = |error| Failure::about(Escaped::path(path), error);
-        let model = model(input);
-        let volumes = VolumeWriter::create(path, vec![size], writing, model).map_err(fail)?;
-        let is_input = |part| input.is_some_and(|input| input.includes(part));
-        if volumes.parts().map_err(fail)?.iter().any(is_input) {
-            return Err(fail(io::Error::other(
-                "a volume is the same file as the input",
-            )));
-        }
-        Ok(Self::of_volumes(volumes, path, writing))
-    }
-
-    /// Opens what takes the place of `input`, which is at `path`, once it is whole and on the disk.
-    /// With `sizes` it is a set of volumes.
-    pub(super) fn replace(
-        path: &Path,
-        sizes: Option<Vec<u64>>,
-        input: &InputFile,
-    ) -> Result<Self, Failure> {
-        let writing = Writing {
-            force: true,
-            sync: true,
-        };
-        let Some(sizes) = sizes else {
-            return Self::open_with(path, writing, None, || create_like(path, Some(input)));
-        };
-        let volumes = VolumeWriter::create(path, sizes, writing, model(Some(input)));
-        Ok(Self::of_volumes(
-            volumes.map_err(|error| input.failure(error))?,
-            path,
-            writing,
-        ))
-    }
-
-    fn of_volumes(volumes: VolumeWriter, path: &Path, writing: Writing) -> Self {
+        let volumes = VolumeWriter::create(path, sizes, writing, model);
+        let volumes = volumes.map_err(|error| Failure::about(Escaped::path(path), error))?;
         let name = Escaped::path(&naming::volume_of(path, 1)).to_string();
-        Self::of_new(Sink::Volumes(volumes), name, writing)
+        Ok(Self::of_new(Sink::Volumes(volumes), name, path, writing))
+    }
+
+    /// Opens a new version of the file at `path`, which is open as `original`.
+    pub(super) fn new_version(
+        path: &Path,
+        original: &File,
+        writing: Writing,
+    ) -> Result<Self, Failure> {
+        Self::open_with(path, writing, None, || {
+            OutputFile::create_version(path, original)
+        })
     }
 
     /// Starts an upload, in parts of `part_size` if one is given. It is refused if it is `input`.
@@ -120,13 +94,19 @@ impl Output {
             ));
         }
         let upload = Upload::create(url, writing.force, part_size)?;
-        Ok(Self::of_new(Sink::Upload(upload), name, writing))
+        Ok(Self::of_new(
+            Sink::Upload(upload),
+            name,
+            "".as_ref(),
+            writing,
+        ))
     }
 
-    fn of_new(sink: Sink, name: String, writing: Writing) -> Self {
+    fn of_new(sink: Sink, name: String, path: &Path, writing: Writing) -> Self {
         Self {
             sink,
             name,
+            path: path.into(),
             writing,
             is_new_file: true,
             _cleanup: None,
@@ -134,31 +114,40 @@ impl Output {
         }
     }
 
-    /// `tree` without this output, and without what it is going to replace.
+    /// `tree` without this output.
     pub(super) fn leave_out_of(&self, tree: Tree) -> Result<Tree, Failure> {
         match &self.sink {
             Sink::File(file) => Ok(tree.without(file)),
             Sink::Upload(_) => Ok(tree),
             Sink::Volumes(volumes) => {
-                let parts = volumes
-                    .parts()
-                    .map_err(|error| Failure::about(&self.name, error))?;
-                Ok(parts.iter().fold(tree, Tree::without_part))
+                let staging = volumes.staging().map_err(|error| self.failure(error))?;
+                Ok(tree.without_part(&staging))
             }
         }
     }
 
-    /// Opens a report on `input`, or its sidecar. A new file is private if `input` is, and takes nothing else of it.
+    pub(super) fn failure(&self, cause: impl std::fmt::Display) -> Failure {
+        Failure::about(&self.name, cause)
+    }
+
+    /// Opens a report on `input`. A new file is private if `input` is, and takes nothing else of it.
     pub(super) fn open_report(
         path: &Path,
         writing: Writing,
         input: Option<&InputFile>,
     ) -> Result<Self, Failure> {
-        let is_private = input
-            .and_then(InputFile::regular_file)
-            .is_some_and(|(_, metadata)| !files::is_world_readable(metadata));
-        let mode = if is_private { 0o600 } else { 0o666 };
+        let mode = report_mode(input);
         Self::open_with(path, writing, input, || OutputFile::create(path, mode))
+    }
+
+    /// The same for its sidecar, which is the one piece of it that may be replaced.
+    pub(super) fn open_sidecar(
+        path: &Path,
+        writing: Writing,
+        input: &InputFile,
+    ) -> Result<Self, Failure> {
+        let mode = report_mode(Some(input));
+        Self::open_with(path, writing, None, || OutputFile::create(path, mode))
     }
 
     /// Opens a new file that only its owner can read, and that is on the disk once it is finished.
@@ -199,6 +188,7 @@ impl Output {
         Ok(Self {
             sink: Sink::File(file),
             name,
+            path: path.into(),
             writing,
             is_new_file,
             _cleanup,
@@ -228,31 +218,76 @@ impl Output {
         Ok(())
     }
 
-    /// Takes the `result` of the work that wrote here. If it is good, completes the output.
-    pub(super) fn finish<T>(mut self, result: Result<T, Failure>) -> Result<T, Failure> {
-        let value = self.failure.take().map_or(result, Err)?;
-        self.complete()
-            .map_err(|error| Failure::about(&self.name, error))?;
-        Ok(value)
+    /// Whether its bytes go to a regular file that has some already.
+    pub(super) fn is_added_to_a_file(&self) -> bool {
+        let has_bytes = |it: Metadata| it.is_file() && it.len() > 0;
+        matches!(&self.sink, Sink::File(file) if file.get_ref().metadata().is_ok_and(has_bytes))
     }
 
-    fn complete(&mut self) -> io::Result<()> {
-        let file = match &mut self.sink {
-            Sink::File(file) => file,
-            Sink::Volumes(volumes) => return volumes.publish(),
-            Sink::Upload(upload) => return upload.finish(),
+    /// Takes the `result` of the work that wrote here. If it is good, completes the output.
+    pub(super) fn finish<T>(mut self, result: Result<T, Failure>) -> Result<T, Failure> {
+        let value = self.close(result)?;
+        self.publish(None, &[]).map(|()| value)
+    }
+
+    /// The first half of that. A new file is then whole, but has no name.
+    pub(super) fn close<T>(&mut self, result: Result<T, Failure>) -> Result<T, Failure> {
+        let value = self.failure.take().map_or(result, Err)?;
+        let closed = match &mut self.sink {
+            Sink::File(file) if self.writing.sync => file.finish().and_then(|()| file.sync()),
+            Sink::File(file) => file.finish(),
+            Sink::Volumes(volumes) => volumes.close_volume(),
+            Sink::Upload(_) => Ok(()),
         };
-        file.finish()?;
-        if self.writing.sync {
-            file.sync()?;
+        closed.map(|()| value).map_err(|error| self.failure(error))
+    }
+
+    /// How many volumes it has; a file counts as one.
+    pub(super) fn volume_count(&self) -> usize {
+        match &self.sink {
+            Sink::Volumes(volumes) => volumes.count,
+            _ => 1,
         }
-        if self.is_new_file {
-            signals::uninterrupted(|| file.publish(self.writing.force))?;
-            if self.writing.sync {
-                file.sync()?;
+    }
+
+    /// The time that its sidecar is to hold, once it is closed.
+    pub(super) fn modified(&self) -> io::Result<SystemTime> {
+        match &self.sink {
+            Sink::File(file) => file.get_ref().metadata()?.modified(),
+            Sink::Volumes(volumes) => Ok(volumes.modified),
+            Sink::Upload(_) => Ok(SystemTime::now()),
+        }
+    }
+
+    /// The second half. It and its closed, local `sidecar` get their names, and the `old` files go; or nothing
+    /// changes. `old` starts with the volumes by rising number, and may hold the file that this one replaces.
+    pub(super) fn publish(mut self, sidecar: Option<Self>, old: &[&Path]) -> Result<(), Failure> {
+        let published = match &mut self.sink {
+            Sink::Upload(upload) => upload.finish(),
+            _ if !self.is_new_file => Ok(()),
+            _ => self.swap(sidecar, old),
+        };
+        published.map_err(|error| self.failure(error))
+    }
+
+    fn swap(&mut self, mut sidecar: Option<Self>, old: &[&Path]) -> io::Result<()> {
+        // A file replaces another in one step. Of a set, the first volume goes first and the second last.
+        let (first, rest) = old.split_at(old.len().min(1));
+        let old = first.iter().chain(rest.iter().rev()).copied();
+        let (old, Writing { force, sync }) = (old.filter(|it| *it != self.path), self.writing);
+        Swap::run(files::home(&self.path), old, sync, |swap| {
+            if let Some((Sink::File(file), path)) =
+                sidecar.as_mut().map(|it| (&mut it.sink, &it.path))
+            {
+                let identity = files::identity(&file.get_ref().metadata()?);
+                file.publish(false).map(|()| swap.add(path, identity))?;
             }
-        }
-        Ok(())
+            match &mut self.sink {
+                Sink::File(file) => file.publish(force),
+                Sink::Volumes(volumes) => volumes.publish(swap),
+                Sink::Upload(_) => Ok(()),
+            }
+        })
     }
 
     /// Runs a call on the file, and remembers a failure.
@@ -294,8 +329,15 @@ impl Write for Output {
 }
 
 /// What a new file takes after.
-fn model(input: Option<&InputFile>) -> Option<&File> {
+pub(super) fn model(input: Option<&InputFile>) -> Option<&File> {
     Some(input?.regular_file()?.0)
+}
+
+fn report_mode(input: Option<&InputFile>) -> u32 {
+    match input.and_then(InputFile::regular_file) {
+        Some((_, metadata)) if !files::is_world_readable(metadata) => 0o600,
+        _ => 0o666,
+    }
 }
 
 fn create_like(path: &Path, input: Option<&InputFile>) -> io::Result<OutputFile> {
@@ -304,6 +346,10 @@ fn create_like(path: &Path, input: Option<&InputFile>) -> io::Result<OutputFile>
         None => OutputFile::create(path, 0o666),
     }
 }
+
+/// Whether standard output was an age file before this process wrote to it. The descriptor itself cannot be read.
+static FOLLOWS_AGE_FILE: LazyLock<bool> =
+    LazyLock::new(|| Start::of_file("/dev/stdout".as_ref()) == Some(Start::Age));
 
 /// Standard output, a device or a FIFO. `None` means that a new file may be made.
 fn open_in_place(path: &Path, force: bool, input: Option<&InputFile>) -> io::Result<Option<File>> {
@@ -318,6 +364,11 @@ fn open_in_place(path: &Path, force: bool, input: Option<&InputFile>) -> io::Res
         }
         // Such as /dev/stdout, which must not be replaced when it leads to a regular file.
         if is_standard(path) || path.is_symlink() && files::is_stdout(&existing) {
+            if existing.is_file() && *FOLLOWS_AGE_FILE {
+                return Err(io::Error::other(
+                    "it leads to an age file, which could not be decrypted if anything were added to it",
+                ));
+            }
             return inherited::stdout().map(Some);
         }
         if !existing.is_file() {

@@ -13,7 +13,7 @@ use super::inputs::Wanted;
 use super::keys::Identifying;
 use super::status::{Failure, Outcome};
 use super::tar_style::TarLine;
-use super::{Cli, decompress, naming, overview, verify};
+use super::{Cli, decompress, naming, overview, usage, verify};
 
 #[derive(Debug, Default, PartialEq, Eq, clap::Args)]
 #[group(id = "plain")]
@@ -89,17 +89,17 @@ pub(super) fn run(args: Args, arguments: &Arguments, common: &Common) -> Outcome
         )));
     }
     args.watch_for_tar(arguments, common)?;
+    usage::refuse_unknown_command(arguments, args.files.inputs.paths.len())?;
     let locking = &args.compression.storing.locking;
     let keyring = args
         .identifying
         .keyring(locking, args.files.inputs.uses_stdin());
-    if args.test || args.list {
+    if args.test {
+        return verify::files(&args.files.inputs, false, &keyring, common);
+    }
+    if args.list {
         let (paths, found) = args.files.inputs.find(Wanted::Compressed, common);
-        let status = match args.test {
-            true => verify::files(&paths, false, &keyring, common)?,
-            false => overview::print(&paths, &keyring, common)?,
-        };
-        return Ok(status.max(found));
+        return Ok(overview::print(&paths, &keyring, common)?.max(found));
     }
     // The terminal belongs to the program that runs a filter.
     let common = &match args.files.uses_stdout() {

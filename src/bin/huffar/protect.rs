@@ -1,12 +1,14 @@
 //! `huffar protect`.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::Instant;
 
-use huffar::Totals;
+use huffar::{Escaped, Totals};
 
 use super::flags::{Common, Writing, parse_percent};
+use super::guard::Guard;
 use super::input::InputFile;
+use super::inputs::{Inputs, Wanted};
 use super::message::{self, Direction};
 use super::output::Output;
 use super::progress::Bar;
@@ -17,14 +19,15 @@ use super::volumes::Gaps;
 const EXAMPLES: &str = "\
 Examples:
   huffar protect wedding.mkv                Write wedding.mkv.parity
+  huffar protect -r photos                  The same for each file that has none
   huffar protect --parity 20% backup.7z.001";
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES, mut_arg("force", |flag| flag.help("Replace existing sidecars").long_help(None)))]
+#[command(mut_arg("paths", |it| it.required(true).help("Files of any format").long_help(None)))]
 pub(super) struct Args {
-    /// Files of any format
-    #[arg(value_name = "FILE", required = true)]
-    paths: Vec<PathBuf>,
+    #[command(flatten)]
+    inputs: Inputs,
     /// How much parity, from 1% to 50%
     #[arg(long, value_name = "N%", value_parser = parse_percent, default_value = "5%")]
     parity: u8,
@@ -33,18 +36,39 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args, common: &Common) -> Outcome {
-    let mut worst = Status::Complete;
-    for path in &args.paths {
-        worst = worst.max(carry_on(protect(path, args.parity, args.writing, common))?);
+    let wanted = match args.writing.force {
+        true => Wanted::Any,
+        false => Wanted::Unprotected,
+    };
+    let (operands, mut worst) = args.inputs.operands(wanted);
+    let mut guard = Guard::default();
+    guard.add_inputs(operands.iter().flat_map(|it| it.files.clone()));
+    for operand in &operands {
+        for path in &operand.files {
+            let outcome = protect(path, args.parity, (args.writing, &guard), common);
+            worst = worst.max(carry_on(outcome)?);
+        }
+        if let Some(directory) = &operand.directory {
+            let (new, old) = (message::files(operand.files.len()), operand.others);
+            common.summary(
+                &Escaped::path(directory).to_string(),
+                format_args!("{new} to protect; {old} had a sidecar already"),
+            );
+        }
     }
     Ok(worst)
 }
 
-pub(super) fn protect(path: &Path, percent: u8, writing: Writing, common: &Common) -> Outcome {
+pub(super) fn protect(
+    path: &Path,
+    percent: u8,
+    (writing, guard): (Writing, &Guard),
+    common: &Common,
+) -> Outcome {
     let start = Instant::now();
     if path.metadata().is_ok_and(|it| !it.is_file()) {
         return Err(Failure::about(
-            huffar::Escaped::path(path),
+            Escaped::path(path),
             "only a regular file can have a sidecar",
         ));
     }
@@ -60,7 +84,11 @@ pub(super) fn protect(path: &Path, percent: u8, writing: Writing, common: &Commo
     let target = target.ok_or_else(|| {
         input.failure("only a file with a name, or an object in S3, can have a sidecar")
     })?;
-    let mut output = Output::open_report(&target, writing, Some(&input))?;
+    if guard.is_input(&target) {
+        let cause = "is an input too, so it is not replaced by a sidecar";
+        return Err(Failure::about(Escaped::path(&target), cause));
+    }
+    let mut output = Output::open_sidecar(&target, writing, &input)?;
     let names = format!("{} -> {}", input.name, output.name);
 
     let bar = Bar::new(common, &input.name, input.size());
@@ -68,7 +96,7 @@ pub(super) fn protect(path: &Path, percent: u8, writing: Writing, common: &Commo
     let options = (common.options().parity(percent))
         .progress(move |totals| meter.set(totals.original, Totals::default()));
     let written = huffar::io::protect(
-        input.reader()?,
+        input.reader()?.unhealed(),
         sidecar::modified(&input),
         &mut output,
         &options,

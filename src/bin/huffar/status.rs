@@ -24,6 +24,8 @@ pub(super) enum Status {
 #[derive(Debug)]
 pub(super) enum Failure {
     Error(String),
+    /// An input is encrypted, and there is nothing to try on it.
+    NoKey(String),
     /// An error that the command's other inputs would meet too.
     Fatal(String),
     Usage(String),
@@ -63,7 +65,7 @@ impl Failure {
 /// Prints the failure of one input among several, so that the command can go on with the others.
 pub(super) fn carry_on(outcome: Outcome) -> Outcome {
     match outcome {
-        Err(Failure::Error(text)) => {
+        Err(Failure::Error(text) | Failure::NoKey(text)) => {
             message::warn(text);
             Ok(Status::Failed)
         }
@@ -77,7 +79,7 @@ pub(super) fn exit_code(outcome: Outcome) -> ExitCode {
         Ok(Status::Failed) => 1,
         Ok(Status::Misused) => 2,
         Ok(Status::Losses) => 3,
-        Err(Failure::Error(text) | Failure::Fatal(text)) => {
+        Err(Failure::Error(text) | Failure::NoKey(text) | Failure::Fatal(text)) => {
             message::warn(text);
             1
         }

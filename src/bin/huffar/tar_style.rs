@@ -111,7 +111,7 @@ impl TarLine {
         let is_archive = |word: &OsString| !is_creating && Path::new(word).is_file();
         let forgotten = || Some(rest.remove(rest.iter().position(is_archive)?).into());
         let mut archive = (self.archive.clone().or_else(forgotten)).unwrap_or_else(|| "-".into());
-        if is_creating && naming::other_format(&archive).is_some() {
+        if is_creating && naming::promises_other_format(&archive) {
             archive = naming::converted(&archive);
         }
         let rest = rest

@@ -1,5 +1,6 @@
 //! Answers a command line that runs no command: with help, the version, or what is wrong.
 
+use std::ffi::OsString;
 use std::io::{IsTerminal, stderr, stdout};
 use std::path::Path;
 
@@ -34,13 +35,10 @@ pub(super) fn refuse_mistaken_command(
     program: &Command,
     arguments: &Arguments,
 ) -> Result<(), Failure> {
-    let Some(words) = arguments.stranger.map(|at| &arguments.words[at..]) else {
+    let Some(words) = behind_plain_word(arguments) else {
         return Ok(());
     };
     let word = words[0].to_string_lossy();
-    if word.contains(['/', '.']) || word == "-" || Path::new(&words[0]).symlink_metadata().is_ok() {
-        return Ok(());
-    }
     // In `-czf test src` it names an archive.
     if TarLine::parse_flags(&arguments.words).is_some_and(|line| line.archive.is_some()) {
         return Ok(());
@@ -55,6 +53,28 @@ pub(super) fn refuse_mistaken_command(
         (Some(line), _) => Err(line.refusal()),
         _ => Ok(()),
     }
+}
+
+/// The same for a word that is like no command, as in `huffar restore a.hfr`. Alone, it is just a missing file.
+pub(super) fn refuse_unknown_command(
+    arguments: &Arguments,
+    operands: usize,
+) -> Result<(), Failure> {
+    match behind_plain_word(arguments).filter(|_| operands > 1) {
+        Some(words) => Err(Failure::usage(format_args!(
+            "{}: no such file or command, so nothing was done; `huffar --help` lists the commands",
+            Escaped::path(&words[0])
+        ))),
+        None => Ok(()),
+    }
+}
+
+/// The arguments from the first operand on, if that is a plain word and no file.
+fn behind_plain_word(arguments: &Arguments) -> Option<&[OsString]> {
+    let words = &arguments.words[arguments.stranger?..];
+    let word = words[0].to_string_lossy();
+    let is_path = word.contains(['/', '.']) || word == "-";
+    (!is_path && Path::new(&words[0]).symlink_metadata().is_err()).then_some(words)
 }
 
 fn nearest_command<'a>(program: &'a Command, word: &str) -> Option<&'a str> {

@@ -26,6 +26,9 @@ pub struct Condition {
     pub percent: u8,
     /// The bytes of joined streams that have no parity. They are kept, and not checked.
     pub unprotected: u64,
+    /// The unknown bytes before a stream. They may be all that is left of another stream, or the start of
+    /// another file, so readers fail on them. They are not within `length`.
+    pub leading: u64,
     /// The bytes behind the last stream that are neither a stream nor padding. They are not within `length`.
     pub trailing: u64,
     /// Whether it was examined by a sidecar.

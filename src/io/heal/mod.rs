@@ -5,6 +5,7 @@
 
 mod condition;
 mod headers;
+mod healed;
 mod healer;
 mod locate;
 mod outline;
@@ -16,12 +17,17 @@ mod rebuild;
 mod repair;
 mod resume;
 mod search;
+mod self_check;
 mod sidecar;
 mod sight;
 
 pub use condition::Condition;
-pub(crate) use healer::Healed;
+pub(crate) use healed::Healed;
+pub(crate) use healer::Findings;
 pub use healer::Healer;
 pub use protect::{SidecarWriter, protect};
 pub use repair::Repair;
 pub(super) use resume::{deliver_healing, is_damage};
+#[cfg(feature = "archive")]
+pub(crate) use self_check::SelfCheck;
+pub use sidecar::SidecarInfo;

@@ -7,12 +7,14 @@ use std::ops::Range;
 
 use super::locate::{Files, Locator};
 use super::pieces::{Pieces, Protected};
+use super::plan::Plan;
 use super::probe::{Probe, Start, ends_with_parity};
 use super::sight::chains;
 use crate::error::Result;
 use crate::format::{Kind, STREAM_HEADER};
 use crate::io::ReadAt;
 use crate::options::Options;
+use crate::parity::CELL;
 
 /// A stream of which at least a page has been found.
 struct Stream {
@@ -46,6 +48,10 @@ impl Stream {
         identity(self) == identity(next) && !has_end && (is_cut || next.belongs.start > 0)
     }
 
+    fn has_first_run(&self) -> bool {
+        self.protected.extents[0].positions.start == 0
+    }
+
     /// The size of its first run, which is about the longest burst that it stands.
     fn capacity(&self) -> u64 {
         self.protected.runs[0].run().length() as u64
@@ -53,13 +59,9 @@ impl Stream {
 }
 
 /// The repaired file, if it has parity of its own.
-pub(super) fn lay_out(bytes: &dyn ReadAt, options: &Options) -> Result<Option<Pieces>> {
+pub(super) fn lay_out(bytes: &dyn ReadAt, options: &Options) -> Result<Option<Plan>> {
     let mut outline = Outline {
-        file: Probe {
-            bytes,
-            options,
-            size: bytes.size()?,
-        },
+        file: Probe::new(bytes, options)?,
         pieces: Pieces::default(),
     };
     // A file of another format may well hold a stream, but that is not its parity. And a stream with
@@ -78,12 +80,19 @@ pub(super) fn lay_out(bytes: &dyn ReadAt, options: &Options) -> Result<Option<Pi
         return Ok(None);
     }
     let mut streams = streams.into_iter().peekable();
-    let (mut cursor, mut has_dropped) = (0, false);
+    let (mut cursor, mut has_dropped, mut surpluses) = (0, false, Vec::new());
     while let Some(stream) = streams.next() {
         let start = outline.start_of(&stream, cursor)?;
         let is_whole = outline.keep_other(cursor..start.kept)?;
         outline.pieces.has_unclear_border |= !is_whole && stream.belongs.start > 0;
         has_dropped |= start.is_behind_junk;
+        if stream.has_first_run() && start.kept < stream.start() && !start.is_repeated {
+            let position = outline.pieces.length();
+            surpluses.push(Surplus {
+                places: start.kept..stream.stands.start,
+                own: position..position + stream.belongs.start,
+            });
+        }
         let limit = streams.peek().map_or(outline.file.size, Stream::start);
         cursor = outline.end_of(&stream, limit.max(stream.stands.end))?;
         outline.pieces.append(stream.protected, start.kept..cursor);
@@ -91,7 +100,36 @@ pub(super) fn lay_out(bytes: &dyn ReadAt, options: &Options) -> Result<Option<Pi
     let last_end = outline.keep_rest(cursor)?;
     // Behind a known signature, or with other bytes on both sides, the stream is a part of something else.
     let is_inside = has_dropped && (last_end < outline.file.size || outline.file.is_foreign()?);
-    Ok((!is_inside).then_some(outline.pieces))
+    if is_inside {
+        return Ok(None);
+    }
+    let mut plan = Plan::new(outline.pieces, outline.file.size);
+    for Surplus { places, own } in surpluses {
+        let length = (places.end - places.start) - (own.end - own.start);
+        if !is_insertion(&plan, &outline.file, own, places.clone()) {
+            plan.first_unknown.get_or_insert(places.start);
+            plan.condition.leading += length;
+        }
+    }
+    Ok(Some(plan))
+}
+
+/// More bytes before the first sector that was found of a stream than the stream has there.
+struct Surplus {
+    /// Where they stand, together with what is left of the stream's own.
+    places: Range<u64>,
+    /// Where its own belong in the repaired file.
+    own: Range<u64>,
+}
+
+/// Whether a stream's first sector stands around the surplus. Otherwise that may have been a stream too.
+fn is_insertion(plan: &Plan, file: &Probe, own: Range<u64>, places: Range<u64>) -> bool {
+    let files = Files {
+        data: file.bytes,
+        parity: file.bytes,
+    };
+    (1..=CELL as u64).contains(&(own.end - own.start))
+        && (plan.read(files, own)).is_ok_and(|own| file.surround(&own, places).unwrap_or(false))
 }
 
 struct Outline<'a> {
@@ -103,8 +141,10 @@ struct Outline<'a> {
 struct Before {
     /// Up to here the bytes are something else, and are kept.
     kept: u64,
-    /// Whether bytes that hold no frame are dropped, as if they had been inserted.
+    /// Whether the bytes that are not kept hold no frame.
     is_behind_junk: bool,
+    /// Whether they are only the stream's own start once more.
+    is_repeated: bool,
 }
 
 impl Outline<'_> {
@@ -143,10 +183,10 @@ impl Outline<'_> {
         let keep = |kept: u64| Before {
             kept: kept.max(cursor),
             is_behind_junk: false,
+            is_repeated: false,
         };
         let (assumed, first_found) = (stream.start(), stream.stands.start);
-        let has_first_run = stream.protected.extents[0].positions.start == 0;
-        if first_found == cursor + stream.belongs.start || !has_first_run {
+        if first_found == cursor + stream.belongs.start || !stream.has_first_run() {
             return Ok(keep(cursor));
         }
         let mut begin = self.behind_padding_before(stream, cursor)?;
@@ -164,9 +204,16 @@ impl Outline<'_> {
                 if is_short && self.file.last_end(surplus.clone())?.is_none() =>
             {
                 let length = surplus.count();
-                let is_own = stream.belongs.start > 0
-                    || self.file.read(begin, length)? == self.file.read(assumed, length)?;
-                keep(if is_own { begin } else { assumed })
+                let is_repeated =
+                    self.file.read(begin, length)? == self.file.read(assumed, length)?;
+                match stream.belongs.start {
+                    0 if is_repeated => Before {
+                        is_repeated,
+                        ..keep(begin)
+                    },
+                    0 => keep(assumed),
+                    _ => keep(begin),
+                }
             }
             // The same, before the first frame has told.
             None if is_short
@@ -179,9 +226,9 @@ impl Outline<'_> {
             {
                 keep(begin)
             }
-            None if is_short && self.file.headers(surplus).next()?.is_none() => Before {
-                kept: begin,
+            None if self.file.headers(surplus).next()?.is_none() => Before {
                 is_behind_junk: true,
+                ..keep(begin)
             },
             _ => keep(assumed),
         })
@@ -259,14 +306,10 @@ impl Outline<'_> {
         Ok(last_end)
     }
 
-    /// Behind the padding at `position`, but not within `stream`, whose own start may have become zeros.
+    /// Behind the padding at `position`. Zeros that reach into `stream` are damage, and none of them is padding.
     fn behind_padding_before(&self, stream: &Stream, position: u64) -> Result<u64> {
         let behind = self.file.behind_padding(position..stream.stands.start)?;
-        let is_at_header = self.file.start_at(behind)?.is_some();
-        Ok(if is_at_header {
-            behind
-        } else {
-            behind.min(stream.start()).max(position)
-        })
+        let is_padding = behind <= stream.start() || self.file.start_at(behind)?.is_some();
+        Ok(if is_padding { behind } else { position })
     }
 }

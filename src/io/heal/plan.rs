@@ -23,6 +23,8 @@ pub(super) struct Plan {
     pub(super) runs: Vec<Located>,
     pub(super) condition: Condition,
     pub(super) can_patch: bool,
+    /// Where the first [leading](Condition::leading) bytes stand in the damaged file.
+    pub(super) first_unknown: Option<u64>,
     /// The damaged file's length.
     pub(super) size: u64,
     /// By the number of their run, with the one that was needed last in front.
@@ -52,6 +54,7 @@ impl Plan {
         let stays = |piece: &Piece| piece.is_in_place() || piece.place().is_none();
         Self {
             can_patch: !has_unclear_border && pieces.iter().all(stays),
+            first_unknown: None,
             pieces,
             runs,
             condition,
@@ -68,6 +71,26 @@ impl Plan {
     pub(super) fn pieces_in(&self, positions: Range<u64>) -> impl Iterator<Item = &Piece> {
         let first = (self.pieces).partition_point(|it| it.positions.end <= positions.start);
         (self.pieces[first..].iter()).take_while(move |it| it.positions.start < positions.end)
+    }
+
+    /// Whether its checksums cover all of these `ranges`.
+    pub(super) fn vouches_for(&self, ranges: &[Range<u64>]) -> bool {
+        let is_checked = |it: &Piece| matches!(it.source, Source::Found(..) | Source::Rebuilt(_));
+        (ranges.iter())
+            .all(|it| it.end <= self.length() && self.pieces_in(it.clone()).all(is_checked))
+    }
+
+    /// The bytes at `positions`, as far as there are any.
+    pub(super) fn read(&self, files: Files, positions: Range<u64>) -> io::Result<Vec<u8>> {
+        let (mut bytes, mut filled) = (vec![0; positions.clone().count()], 0);
+        while filled < bytes.len()
+            && let count @ 1.. =
+                self.read_at(files, &mut bytes[filled..], positions.start + filled as u64)?
+        {
+            filled += count;
+        }
+        bytes.truncate(filled);
+        Ok(bytes)
     }
 
     /// As [`ReadAt::read_at`](crate::io::ReadAt::read_at).

@@ -5,7 +5,10 @@ use std::ops::Range;
 use super::headers::{self, Headers};
 use crate::error::{Error, Result};
 use crate::format::parity::Page;
-use crate::format::{Kind, MAX_END_LEN, SNIFF_LEN, STREAM_HEADER, check_stream_header};
+use crate::format::{
+    FrameHeader, HEADER_LEN, Kind, MAX_END_LEN, SNIFF_LEN, STREAM_HEADER, Window,
+    check_stream_header,
+};
 use crate::io::layout::read_up_to;
 use crate::io::salvage::Forgiving;
 use crate::io::{ReadAt, fill_at};
@@ -25,7 +28,16 @@ pub(super) struct Probe<'a> {
     pub(super) size: u64,
 }
 
-impl Probe<'_> {
+impl<'a> Probe<'a> {
+    pub(super) fn new(bytes: &'a dyn ReadAt, options: &'a Options) -> Result<Self> {
+        let size = bytes.size()?;
+        Ok(Self {
+            bytes,
+            options,
+            size,
+        })
+    }
+
     /// Whether the file starts as one of another kind.
     pub(super) fn is_foreign(&self) -> Result<bool> {
         /// Scripts, programs and archives that often end in another file.
@@ -76,17 +88,24 @@ impl Probe<'_> {
     /// `None` unless a stream header stands at `position`, and frame headers far enough to tell.
     pub(super) fn start_at(&self, position: u64) -> Result<Option<Start>> {
         let start = self.read(position, SNIFF_LEN)?;
-        let first_kind = || {
-            let frames = start.strip_prefix(&STREAM_HEADER)?;
-            match headers::parse(frames)? {
-                it if it.kind == Kind::WINDOW => headers::parse(frames.get(it.frame_length()..)?),
-                first => Some(first),
+        let classify = || {
+            let mut frames = start.strip_prefix(&STREAM_HEADER)?;
+            let first = headers::parse(frames)?;
+            if first.kind == Kind::WINDOW {
+                let payload = frames.get(HEADER_LEN..first.frame_length())?;
+                frames = &frames[first.frame_length()..];
+                // A message is no frame, and a filler would have come before it.
+                let has_history = Window::decode(first, payload, 0).is_ok_and(|it| it.has_history);
+                if has_history && !FrameHeader::may_start(frames) {
+                    return Some(Start::WithoutParity);
+                }
             }
+            Some(match headers::parse(frames)?.kind {
+                Kind::FILLER => Start::WithParity,
+                _ => Start::WithoutParity,
+            })
         };
-        Ok(first_kind().map(|header| match header.kind {
-            Kind::FILLER => Start::WithParity,
-            _ => Start::WithoutParity,
-        }))
+        Ok(classify())
     }
 
     pub(super) fn read(&self, position: u64, length: usize) -> Result<Vec<u8>> {

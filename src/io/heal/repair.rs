@@ -4,10 +4,12 @@ use std::fmt;
 use std::io::{self, Write};
 
 use super::condition::Condition;
-use super::healer::Healed;
+use super::healed::Healed;
+use super::healer::Verdict;
 use super::pieces::{Piece, Sectors, Source};
 use super::plan::Plan;
-use crate::error::{Damage, Result};
+use super::self_check;
+use crate::error::{Damage, Error, Result};
 use crate::format::parity::Table;
 use crate::io::{Direct, Input, Tail, fill_at};
 use crate::options::{Options, Totals};
@@ -45,12 +47,25 @@ impl<'a> Repair<'a> {
     pub fn examine(input: Input<'a>, options: &Options) -> Result<Option<Self>> {
         let text = "only a regular file can be examined, so save this to one";
         let stored = (input.tail()).ok_or(io::Error::new(io::ErrorKind::NotSeekable, text))?;
-        stored.examine(options)?;
-        Ok(stored.healer.plan().is_some().then_some(Self(stored)))
+        let verdict = stored.examine(options, |options| self_check::run(&stored.bytes, options))?;
+        if let Some(mismatch) = verdict.mismatch {
+            return Err(Error::Sidecar(mismatch));
+        }
+        // The caller has asked for the sidecar's view of the file, so nothing speaks against reading that.
+        stored.findings.verdict.get_or_init(|| Verdict {
+            objection: None,
+            ..verdict
+        });
+        Ok(stored.findings.plan().is_some().then_some(Self(stored)))
     }
 
     fn plan(&self) -> &Plan {
-        self.0.healer.plan().expect("it was made with a plan")
+        self.0.findings.plan().expect("it was made with a plan")
+    }
+
+    /// The file as far as it can be repaired, for any reader. It is not examined again.
+    pub fn input(&self) -> Input<'a> {
+        Input::of(self.0.clone())
     }
 
     /// What was found.
@@ -89,7 +104,8 @@ impl<'a> Repair<'a> {
         )
     }
 
-    /// Writes the whole file as it was. If something is [lost](Condition::lost), it fails and writes nothing.
+    /// Writes the whole file as it was, without any [leading](Condition::leading) or
+    /// [trailing](Condition::trailing) bytes. If something is [lost](Condition::lost), it fails and writes nothing.
     pub fn write_to(&self, mut writer: impl Write, options: &Options) -> Result<()> {
         let plan = self.plan();
         if let Some(lost) = plan.condition.lost.first() {

@@ -5,7 +5,7 @@
 
 use std::sync::Mutex;
 
-use super::healer::Healed;
+use super::healed::Healed;
 use crate::error::{Error, Result};
 use crate::format::{Kind, MethodBytes};
 use crate::io::ReadAt;

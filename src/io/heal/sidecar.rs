@@ -1,20 +1,58 @@
-//! Lays a file out by its sidecar, if that is its own.
+//! Lays a file out by its sidecar, and tells whether that may be used.
 
 use std::ops::{Bound, RangeBounds};
 use std::time::SystemTime;
 
+use super::healer::Verdict;
 use super::locate::{Files, Located, Locator};
-use super::pieces::{Pieces, Protected};
+use super::pieces::{Pieces, Protected, Source};
+use super::plan::Plan;
+use super::probe::Probe;
 use super::rebuild::rebuild;
+use super::self_check::SelfCheck;
 use super::sight::{Sighted, chains};
-use crate::error::{Error, Mismatch, Result};
-use crate::format::parity::Closing;
+use crate::error::{Mismatch, Result};
+use crate::format::parity::{Closing, Page};
+use crate::format::{AGE_ARMOUR, AGE_MAGIC, MAX_END_LEN};
 use crate::io::ReadAt;
 use crate::io::layout::read_up_to;
 use crate::io::salvage::Forgiving;
 use crate::options::Options;
 use crate::os::Timestamp;
 use crate::parity::{CELL, checksum};
+
+/// What the first and the last sector of a sidecar tell.
+///
+/// ```
+/// use huffar::io::{self, SidecarInfo};
+///
+/// let (options, mut sidecar) = (huffar::Options::new().parity(5), Vec::new());
+/// io::protect(&b"abracadabra"[..], std::time::SystemTime::now(), &mut sidecar, &options)?;
+/// assert_eq!(SidecarInfo::of(&sidecar).and_then(|it| it.file_length), Some(11));
+/// assert_eq!(SidecarInfo::of(&b"notes".to_vec()), None);
+/// # Ok::<(), huffar::Error>(())
+/// ```
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SidecarInfo {
+    /// The length of the file that it protects. `None` if the sidecar's end is damaged.
+    pub file_length: Option<u64>,
+}
+
+impl SidecarInfo {
+    /// `None` unless `bytes` start or end as a sidecar does.
+    pub fn of(bytes: &dyn ReadAt) -> Option<Self> {
+        let run_at = |position| {
+            let sector = read_up_to(bytes, position, CELL).ok()?;
+            Some(Page::parse(&sector)?.run).filter(|run| run.is_in_sidecar)
+        };
+        let last = run_at(bytes.size().ok()?.checked_sub(CELL as u64)?);
+        let run = last.or_else(|| run_at(0))?;
+        let [first, second] = run.groups;
+        let file_length = run.closing.map(|_| first.end.max(second.end));
+        Some(Self { file_length })
+    }
+}
 
 pub(super) struct Sidecar {
     pub(super) bytes: Box<dyn ReadAt + Send + Sync>,
@@ -23,34 +61,125 @@ pub(super) struct Sidecar {
 }
 
 impl Sidecar {
-    pub(super) fn lay_out(&self, data: &dyn ReadAt, options: &Options) -> Result<Pieces> {
-        let (parity, size) = (&*self.bytes, data.size()?);
-        let (files, chains) = (Files { data, parity }, chains(parity, true, options)?);
-        let pages = |runs: &[_]| {
-            runs.iter()
-                .map(|it: &Sighted| it.pages.len())
-                .sum::<usize>()
-        };
-        let chains = chains
-            .into_iter()
-            .map(|it| Vec::from_iter(it.runs.into_values()));
-        let runs = chains.max_by_key(|runs| pages(runs)).unwrap_or_default();
-        let runs = Locator::new(files, options)?.chain(runs, 0..size)?;
-        let last = runs.last().ok_or(Error::Sidecar(Mismatch::Unreadable))?;
-        let modified = last.run().closing.and_then(time_in);
-        if !belongs(&runs, files)? {
-            return Err(Error::Sidecar(Mismatch::OtherFile));
-        }
-        let takes_any = self.times == (Bound::Unbounded, Bound::Unbounded);
-        if !modified.map_or(takes_any, |time| self.times.contains(&time)) {
-            return Err(Error::Sidecar(Mismatch::Modified));
-        }
-        let mut pieces = Pieces::default();
-        (pieces.condition.has_sidecar, pieces.condition.modified) = (true, modified);
-        pieces.condition.is_sidecar_damaged = !is_intact(&runs, parity.size()?);
-        pieces.append(Protected::new(runs), 0..size);
-        Ok(pieces)
+    /// Whether `data` is shorter than its file was, or ends in zeros that may have been a stream.
+    pub(super) fn may_know_more_than(&self, data: &dyn ReadAt) -> bool {
+        let size = data.size().unwrap_or(0);
+        let end = || read_up_to(data, size.saturating_sub(MAX_END_LEN as u64), MAX_END_LEN);
+        SidecarInfo::of(&*self.bytes)
+            .is_some_and(|it| it.file_length > Some(size) || end().is_ok_and(|end| is_zeros(&end)))
     }
+
+    /// `self_check` is run only if the two disagree.
+    pub(super) fn judge(
+        &self,
+        data: &dyn ReadAt,
+        options: &Options,
+        self_check: impl FnOnce(&Options) -> Result<SelfCheck>,
+    ) -> Result<Verdict> {
+        let (parity, file) = (&*self.bytes, Probe::new(data, options)?);
+        let files = Files { data, parity };
+        let Some(plan) = lay_out(files, options)? else {
+            return Ok(Verdict {
+                mismatch: Some(Mismatch::Unreadable),
+                ..Verdict::default()
+            });
+        };
+        if plan.condition.is_intact {
+            return Ok(Verdict {
+                plan: Some(plan),
+                ..Verdict::default()
+            });
+        }
+        let is_timely = self.accepts(plan.condition.modified) || is_ciphertext(&plan, files);
+        let mismatch = match belongs(&plan.runs, files)? {
+            true => (!is_timely).then_some(Mismatch::Modified),
+            false => Some(Mismatch::OtherFile),
+        };
+        let (mismatch, objection) = match self_check(options)? {
+            SelfCheck::Fails => (mismatch, None),
+            SelfCheck::Absent => (mismatch, Some(Mismatch::Unchecked)),
+            // With not one cell to compare, only the time says that it is the same file.
+            SelfCheck::Holds
+                if (is_timely || file.size >= CELL as u64 || plan.condition.lost.is_empty())
+                    && only_lacks_bytes(&plan, files, &file)? =>
+            {
+                let heals = mismatch.is_none() && plan.condition.lost.is_empty();
+                (mismatch, (!heals).then_some(Mismatch::Incomplete))
+            }
+            SelfCheck::Holds => (Some(Mismatch::Stale), None),
+        };
+        Ok(Verdict {
+            plan: mismatch.is_none().then_some(plan),
+            mismatch,
+            objection,
+        })
+    }
+
+    fn accepts(&self, modified: Option<SystemTime>) -> bool {
+        let takes_any = self.times == (Bound::Unbounded, Bound::Unbounded);
+        modified.map_or(takes_any, |time| self.times.contains(&time))
+    }
+}
+
+fn lay_out(files: Files, options: &Options) -> Result<Option<Plan>> {
+    let size = files.data.size()?;
+    let pages = |runs: &[Sighted]| runs.iter().map(|it| it.pages.len()).sum::<usize>();
+    let chains = chains(files.parity, true, options)?.into_iter();
+    let chains = chains.map(|it| Vec::from_iter(it.runs.into_values()));
+    let runs = chains.max_by_key(|runs| pages(runs)).unwrap_or_default();
+    let runs = Locator::new(files, options)?.chain(runs, 0..size)?;
+    let Some(last) = runs.last() else {
+        return Ok(None);
+    };
+    let mut pieces = Pieces::default();
+    pieces.condition.has_sidecar = true;
+    pieces.condition.modified = last.run().closing.and_then(time_in);
+    pieces.condition.is_sidecar_damaged = !is_intact(&runs, files.parity.size()?);
+    pieces.append(Protected::new(runs), 0..size);
+    Ok(Some(Plan::new(pieces, size)))
+}
+
+fn is_ciphertext(plan: &Plan, files: Files) -> bool {
+    let start = plan.read(files, 0..AGE_ARMOUR.len() as u64);
+    start.is_ok_and(|it| it.starts_with(AGE_MAGIC) || it.starts_with(AGE_ARMOUR))
+}
+
+fn is_zeros(bytes: &[u8]) -> bool {
+    bytes.iter().all(|&byte| byte == 0)
+}
+
+/// Whether the file differs from what it was only by bytes that are cut off or zeroed. Whole streams
+/// can be lost in that way with every checksum holding, and no program that replaces a file leaves it so.
+fn only_lacks_bytes(plan: &Plan, files: Files, file: &Probe) -> Result<bool> {
+    const SECTOR: u64 = CELL as u64;
+    for piece in plan.pieces_in(0..file.size) {
+        let (start, end) = (piece.positions.start, piece.positions.end.min(file.size));
+        let is_lost = match piece.source {
+            Source::Found(..) if piece.is_in_place() => continue,
+            Source::Found(..) => return Ok(false),
+            Source::Rebuilt(_) => false,
+            Source::Unchecked(_) | Source::Missing => true,
+        };
+        // Nothing tells what a lost cell was, and those at a loss's edges hold other bytes too.
+        let compared = match is_lost {
+            true if end == file.size => start + SECTOR..end,
+            true if end - start > 2 * SECTOR => start + SECTOR..end - SECTOR,
+            true => return Ok(false),
+            false => start..end,
+        };
+        for position in compared.clone().step_by(CELL) {
+            file.options.check_cancelled()?;
+            let sector = position..compared.end.min(position + SECTOR);
+            let present = file.read(position, sector.clone().count())?;
+            let agrees = |(has, right): (&u8, u8)| *has == 0 || *has == right;
+            if !is_zeros(&present)
+                && (is_lost || !present.iter().zip(plan.read(files, sector)?).all(agrees))
+            {
+                return Ok(false);
+            }
+        }
+    }
+    Ok(file.size <= plan.length())
 }
 
 pub(super) fn closing(time: SystemTime) -> Closing {

@@ -216,8 +216,10 @@ pub(crate) fn recover<Later: FollowUp<E>, E: From<Error> + Send>(
     options: &Options,
     mut sink: impl FnMut(Piece) -> Result<Later, E> + Send,
 ) -> Result<Salvaged, E> {
+    let mut objection = None;
     if let Some(stored) = input.tail() {
-        stored.heal(options)?;
+        stored.inspect(options)?;
+        objection = stored.check_readable().err();
         prefetch(&stored, 0..u64::MAX);
     }
     let (forgiving, skipped) = (input.tail().map(Forgiving::new), FirstFailure::default());
@@ -243,6 +245,7 @@ pub(crate) fn recover<Later: FollowUp<E>, E: From<Error> + Send>(
     })?;
     let mut report = tally.finish(order);
     options.report(report.totals);
+    report.faults.splice(..0, objection);
     // A chunk's damage is the cause of the frames', so it comes first.
     match failure.fault() {
         Some(fault @ Error::Damaged { .. }) => report.faults.insert(0, fault),

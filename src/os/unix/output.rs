@@ -5,6 +5,7 @@ use std::io::{self, IoSlice, Write};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+use super::xattr::{self, Xattr};
 use super::{Dir, FileType, Node, OnClash, Staged, Status, acl, as_bytes, as_path, split};
 
 /// An unbuffered output: a new file that gets its name only when it is whole, or an open file,
@@ -29,6 +30,8 @@ pub struct OutputFile {
     target: Option<(Dir, PathBuf)>,
     /// The file whose mode, owner and time it gets.
     model: Option<Status>,
+    /// The mode and the extended attributes of a file that it is to be in all but its bytes.
+    original: Option<(u32, Vec<Xattr>)>,
     is_finished: bool,
 }
 
@@ -62,11 +65,26 @@ impl OutputFile {
         Ok(output)
     }
 
+    /// Starts a new version of `original`. It also gets that file's extended attributes, ACL and
+    /// set-id bits, and [`finish`](Self::finish) fails if an attribute cannot be set.
+    pub fn create_version(path: impl AsRef<Path>, original: &File) -> io::Result<Self> {
+        let mut output = Self::create_like(path, original)?;
+        let xattrs = match xattr::read(original) {
+            Err(error) if error.kind() == io::ErrorKind::Unsupported => Vec::new(),
+            xattrs => xattrs?,
+        };
+        // Only who may write a file may give it attributes. Where there are no modes, there are none of those.
+        let _ = Node::Open(output.get_ref()).set_mode(0o600);
+        output.original = Some((Status::of(original)?.mode & 0o7777, xattrs));
+        Ok(output)
+    }
+
     fn with(staged: Staged, target: Option<(Dir, PathBuf)>) -> Self {
         Self {
             staged,
             target,
             model: None,
+            original: None,
             is_finished: false,
         }
     }
@@ -94,7 +112,10 @@ impl OutputFile {
         if !self.is_finished {
             self.staged.sink.finish()?;
             if let Some(model) = &self.model {
-                copy_attributes(model, Node::Open(self.get_ref()));
+                match &self.original {
+                    Some((mode, xattrs)) => copy_all(model, *mode, xattrs, self.get_ref())?,
+                    None => copy_attributes(model, Node::Open(self.get_ref())),
+                }
             }
             self.is_finished = true;
         }
@@ -161,4 +182,25 @@ fn copy_attributes(model: &Status, file: Node<'_>) {
     let _ = file.set_mode(mode);
     let _ = file.set_modified(model.modified);
     let _ = file.set_owner(Some(user), None);
+}
+
+/// A read-only mode bars the user's attributes, and a change of owner clears capabilities and set-id bits.
+fn copy_all(model: &Status, mode: u32, xattrs: &[Xattr], file: &File) -> io::Result<()> {
+    let write = |it: &Xattr| match xattr::write(file, &it.0, Some(&it.1)) {
+        // A security label may be the system's to give.
+        Err(error) if xattr::get(file, &it.0).as_ref() != Some(&it.1) => {
+            let name = crate::Escaped(&it.0);
+            let text = format!("cannot keep its attribute {name}: {error}");
+            Err(io::Error::new(error.kind(), text))
+        }
+        _ => Ok(()),
+    };
+    let is_users = |(name, _): &&Xattr| name.starts_with(b"user.");
+    xattrs.iter().filter(is_users).try_for_each(write)?;
+    copy_attributes(model, Node::Open(file));
+    (xattrs.iter().filter(|it| !is_users(it))).try_for_each(write)?;
+    if Status::of(file)?.owner == model.owner {
+        let _ = Node::Open(file).set_mode(mode);
+    }
+    Ok(())
 }

@@ -270,9 +270,8 @@ fn mistakes_are_refused_and_no_secret_is_quoted() {
 fn what_is_not_encrypted_is_not_taken_for_it() {
     let scratch = keyed();
     scratch
-        .huffar("create a.tar.hfr.age public")
-        .succeeds()
-        .says("is not encrypted");
+        .shell("huffar create - public > a.tar.hfr.age")
+        .succeeds();
     scratch
         .huffar("list -i key a.tar.hfr.age")
         .succeeds()

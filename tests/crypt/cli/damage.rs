@@ -82,11 +82,13 @@ fn any_part_heals_with_the_key_and_is_repaired_without() {
 fn a_sidecar_is_replaced_only_by_force_and_is_not_archived() {
     let scratch = keyed();
     let create = "create --recipients-file public a.hfr.age .";
-    scratch.write("a.hfr.age.parity", "older");
+    scratch
+        .shell("echo older > a.hfr.age; huffar protect a.hfr.age; rm a.hfr.age")
+        .succeeds();
     scratch
         .huffar(&format!("{create} --parity 5"))
         .exits(1)
-        .says("a.hfr.age.parity: already exists");
+        .says("a.hfr.age.parity already exists");
     assert!(!scratch.path("a.hfr.age").exists());
     scratch
         .huffar(&format!("{create} --parity 5 -f"))
@@ -101,7 +103,7 @@ fn a_sidecar_is_replaced_only_by_force_and_is_not_archived() {
     scratch
         .huffar(&format!("{create} -f"))
         .succeeds()
-        .says("will not fit the new file");
+        .says("a.hfr.age.parity: removed");
 }
 
 #[test]

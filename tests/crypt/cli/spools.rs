@@ -75,3 +75,16 @@ fn the_copy_for_a_hard_link_is_ciphertext() {
         assert!(scratch.read(format!("{is_plain}/tree/b")) == content);
     }
 }
+
+#[test]
+fn what_convert_decrypts_is_spooled_as_ciphertext() {
+    let scratch = keyed();
+    scratch.write("a", marked(80 * MIB));
+    let (tar, recipient) = (scratch.shell("tar c a").stdout, scratch.read("public"));
+    let recipients = huffar::crypt::Recipients::new().with(str::from_utf8(&recipient).unwrap());
+    let mut locked = huffar::crypt::Writer::new(Vec::new(), &recipients.unwrap()).unwrap();
+    locked.write_all(&tar).unwrap();
+    let args = "convert -1 --long -f -i key -o a.hfr";
+    assert!(spools_plaintext(&scratch, args, &tar));
+    assert!(!spools_plaintext(&scratch, args, &locked.finish().unwrap()));
+}

@@ -20,7 +20,7 @@ fn it_keeps_the_time_and_the_mode_and_works_in_place_where_it_can() {
         (Damage::Overwritten(0..150_000), true),
         (Damage::Cut(file.len() - 150_000), true),
         (Damage::Missing(MIB..MIB + 150_000), false),
-        (Damage::Inserted(0, 77), false),
+        (Damage::Inserted(50, 77), false),
     ] {
         scratch.write("a.hfr", damage.to(&file));
         scratch
@@ -124,5 +124,53 @@ fn a_kill_at_any_write_leaves_the_file_no_worse() {
             now != file && (0..file.len()).all(|at| now[at] == damaged[at] || now[at] == file[at])
         );
         scratch.shell("huffar repair a; cmp a right").succeeds();
+    }
+}
+
+#[test]
+fn bytes_before_a_stream_may_be_a_lost_one() {
+    let (scratch, file) = sample();
+    let (first, content) = (huffar::compress(b"precious"), noise(4 * MIB, 1));
+    let joined = [&first[..], &file].concat();
+    for damaged in [
+        Damage::Overwritten(0..4096).to(&joined),
+        Damage::Zeroed(0..first.len()).to(&joined),
+        Damage::Overwritten(9..4096).to(&joined),
+        Damage::Inserted(0, 77).to(&file),
+        Damage::Inserted(0, MIB).to(&file),
+    ] {
+        scratch.write("a.hfr", &damaged);
+        for command in [
+            "cat",
+            "cat --range 9:9",
+            "-l",
+            "verify",
+            "repair",
+            "repair -o copy",
+        ] {
+            let run = scratch.huffar(&format!("{command} a.hfr")).exits(1);
+            run.says("unknown bytes precede a stream");
+        }
+        assert!(scratch.huffar("cat --salvage a.hfr").exits(3).stdout == content);
+        assert!(scratch.read("a.hfr") == damaged && scratch.names() == ["a.hfr"]);
+        scratch.huffar("repair -f a.hfr").succeeds();
+        assert!(scratch.read("a.hfr") == file);
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+#[ignore = "needs attr and acl"]
+fn a_file_that_is_written_anew_keeps_its_attributes() {
+    let scratch = Scratch::on_disk();
+    scratch.write("a", noise(MIB, 1));
+    for (flags, first) in [("", "a.hfr"), ("--split 400k", "a.hfr.001")] {
+        let script = format!(
+            "rm -f a.hfr*; huffar --parity 5 {flags} a; truncate -s -9 {first}; sed -i 9d {first}
+            for it in a.hfr*; do setfattr -n user.name -v $it $it; setfacl -m u:77:r $it; chmod 2440 $it; done
+            state() {{ getfattr -d -m - a.hfr*; stat -c %a a.hfr*; }}
+            state > before; huffar repair {first}; state | cmp - before"
+        );
+        scratch.shell(&script).succeeds().says("repaired");
     }
 }

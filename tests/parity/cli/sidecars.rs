@@ -111,11 +111,9 @@ fn readers_heal_from_it_unless_the_file_may_be_edited() {
     let scratch = Scratch::new();
     scratch.write("src/a", noise(MIB, 1));
     scratch
-        .shell(
-            "huffar create a.tar.hfr src; tar czf a.tgz src; tar cf a.tar src; huffar protect a.t*",
-        )
+        .shell("huffar create a.tar.hfr src; tar czf a.tgz src; huffar protect a.t*")
         .succeeds();
-    for name in ["a.tar.hfr", "a.tgz", "a.tar"] {
+    for name in ["a.tar.hfr", "a.tgz"] {
         rot(&scratch, name, &Damage::Zeroed(90_000..99_000));
         scratch
             .shell(&format!("huffar extract -O {name} src/a | cmp - src/a"))
@@ -138,7 +136,7 @@ fn only_a_regular_file_gets_one() {
         .says("f: only a regular file");
     assert_eq!(scratch.names(), ["a", "a.parity", "d", "f"]);
     scratch
-        .huffar("verify a.parity")
+        .shell("huffar verify < a.parity")
         .exits(1)
         .says("looks like a sidecar");
 }

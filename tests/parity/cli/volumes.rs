@@ -84,15 +84,15 @@ fn uneven_volumes_keep_their_borders() {
 }
 
 #[test]
-fn a_volume_that_came_later_is_not_removed_unasked() {
+fn a_volume_that_came_later_is_no_part_of_the_set() {
     let scratch = Scratch::new();
     (1..=4).for_each(|number| drop(scratch.write(format!("a.00{number}"), noise(40_960, number))));
     scratch
         .shell("touch -d 2001-02-03 a.004; mv a.004 b; huffar protect a.001; mv b a.004")
         .succeeds();
     scratch
-        .huffar("repair a.001")
-        .exits(1)
-        .says("-f removes it");
+        .huffar("repair -f a.001")
+        .succeeds()
+        .says("ends before a.004");
     assert!(scratch.read("a.004") == noise(40_960, 4));
 }

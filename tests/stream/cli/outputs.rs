@@ -174,7 +174,7 @@ fn rm_keeps_an_input_that_changed_meanwhile() {
     scratch.write("a", "other content");
     let said = std::io::read_to_string(&mut messages).unwrap();
     assert!(said.contains("not removed: it changed"), "{}", said.trim());
-    assert_eq!(process.wait().code(), Some(1));
+    assert_eq!(process.wait().code(), Some(3));
     assert_eq!(scratch.read("a"), b"other content");
 }
 
@@ -347,7 +347,7 @@ fn the_longest_name_can_be_replaced() {
     scratch.huffar(&format!("compress {name}")).succeeds();
     scratch.huffar(&format!("compress -f {name}")).succeeds();
     scratch
-        .huffar(&format!("compress {name}.hfr"))
+        .huffar(&format!("compress -f {name}.hfr"))
         .exits(1)
         .says("too long");
 }

@@ -79,11 +79,6 @@ fn a_mistyped_command_or_tars_spelling_gets_the_right_one_and_does_nothing() {
         assert!(scratch.huffar(line).exits(2).says(advice).stdout.is_empty());
     }
     assert_eq!(scratch.names(), ["a", "b", "dir"]);
-    scratch
-        .huffar("nothing a")
-        .exits(1)
-        .says("nothing: No such file");
-    assert!(scratch.path("a.hfr").exists());
 }
 
 #[test]

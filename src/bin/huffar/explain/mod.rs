@@ -11,8 +11,11 @@ use std::fmt::Display;
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
+use huffar::Escaped;
+
 use self::source::{Source, Subject};
 use super::flags::{Common, Writing};
+use super::guard::{self, Guard};
 use super::input::{InputFile, is_standard};
 use super::keys::Unlocking;
 use super::output::Output;
@@ -73,6 +76,11 @@ pub(super) fn run(args: Args, common: &Common) -> Outcome {
         return Err(Failure::usage(
             "--json and --svg - would both write to standard output",
         ));
+    }
+    let mut guard = Guard::default();
+    guard.add_keys(args.unlocking.keyring(false).files());
+    if let Some(path) = args.svg.as_ref().filter(|path| guard.is_key(path)) {
+        return Err(Failure::about(Escaped::path(path), guard::HOLDS_KEY));
     }
     match args.source.read(args.frame.is_some(), common)? {
         Subject::Code(code, input) => code::explain(&code, &args, input.as_ref()),

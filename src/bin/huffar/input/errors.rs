@@ -28,13 +28,14 @@ impl InputFile {
             let text = "volumes are read only from local files";
             return naming::volume(&url.file_name()).map(|_| text.to_owned());
         }
-        let next = self.volumes.as_ref()?.next.as_ref()?;
-        Some(format!("the volume {} is missing", Escaped::path(next)))
+        let next = self.volumes.as_ref()?.next()?;
+        Some(format!("the volume {} is missing", Escaped::path(&next)))
     }
 
     /// `error` in words, with the volume whose lack may be its cause.
     pub(crate) fn describe(&self, error: &archive::Error) -> String {
         let (is_early, note) = match error {
+            archive::Error::Stream(Error::Sidecar(why)) => return sidecar::explain(self, *why),
             archive::Error::Stream(error) => (is_cut(error), self.note_on_position(error)),
             archive::Error::Tar { cause, .. } => (*cause == TarDamage::Truncated, ""),
             archive::Error::Foreign { cause, .. } => (cause.kind() == ErrorKind::UnexpectedEof, ""),
@@ -55,6 +56,10 @@ impl InputFile {
         /// A stream has said by then whether it has parity.
         const TOLD: u64 = 60;
         let position = match error {
+            archive::Error::Stream(Error::Damaged {
+                cause: Damage::UnknownBytes,
+                ..
+            }) => return "; --salvage reads on behind them, and `huffar repair -f` drops them",
             archive::Error::Stream(Error::Damaged {
                 cause: Damage::AgeHeader | Damage::Armour,
                 ..

@@ -1,7 +1,9 @@
 //! A file, a set of volumes, an object or standard input, open for reading.
 
 mod errors;
+mod pieces;
 mod start;
+mod stored;
 
 use std::cell::OnceCell;
 use std::fmt::Display;
@@ -9,17 +11,17 @@ use std::fs::{File, Metadata};
 use std::io::{IsTerminal, Read, Seek};
 use std::path::{Path, PathBuf};
 
-use huffar::io::{Blocking, Healer, Input, ReadAt, Repair};
-use huffar::{Escaped, Options};
+use huffar::io::{Blocking, Healer, Input, ReadAt};
+use huffar::{Escaped, Mismatch};
 
 pub(super) use self::errors::is_cut;
 pub(super) use self::start::{START_LEN, Start};
 use super::condition::Healing;
-use super::os::{files, inherited};
+use super::os::inherited;
 use super::remote::{self, Object, Url};
+use super::sidecar;
 use super::status::Failure;
-use super::volumes::{self, Gaps, Volumes};
-use super::{message, naming, sidecar};
+use super::volumes::Volumes;
 
 /// Whether `path` stands for standard input or output.
 pub(super) fn is_standard(path: &Path) -> bool {
@@ -48,19 +50,17 @@ pub(super) struct InputFile {
 impl InputFile {
     /// Opens a path or a URL, or standard input for `-`.
     pub(super) fn open(path: &Path) -> Result<Self, Failure> {
+        let name = Self::name_of(path);
         if let Some(url) = Url::of(path) {
-            let name = url.to_string();
             return Ok(Self::new(
                 Source::Remote(remote::open(&url)?, url),
                 name,
                 None,
             ));
         }
-        let (name, file, path) = if is_standard(path) {
-            ("stdin".to_owned(), inherited::stdin(), None)
-        } else {
-            let name = Escaped::path(path).to_string();
-            (name, File::open(path), Some(path.to_owned()))
+        let (file, path) = match is_standard(path) {
+            true => (inherited::stdin(), None),
+            false => (File::open(path), Some(path.to_owned())),
         };
         let fail = |error| Failure::about(&name, error);
         let file = file.map_err(fail)?;
@@ -72,6 +72,15 @@ impl InputFile {
             ));
         }
         Ok(Self::new(Source::Local(file, metadata), name, path))
+    }
+
+    /// What messages call the input at `path`.
+    pub(super) fn name_of(path: &Path) -> String {
+        match Url::of(path) {
+            Some(url) => url.to_string(),
+            None if is_standard(path) => "stdin".to_owned(),
+            None => Escaped::path(path).to_string(),
+        }
     }
 
     fn new(source: Source, name: String, path: Option<PathBuf>) -> Self {
@@ -121,58 +130,12 @@ impl InputFile {
         }
     }
 
-    /// Opens compressed data, with all its volumes if `path` is the first.
-    pub(super) fn open_compressed(path: &Path, gaps: Gaps) -> Result<Self, Failure> {
-        if remote::is_url(path) {
-            return Self::open(path)?.with_volumes(gaps);
-        }
-        if let Some(later) = volumes::behind_missing_first(path) {
-            let mut input = Self::open(&later)?;
-            (input.name, input.path) = (Escaped::path(path).to_string(), Some(path.into()));
-            return input.with_volumes(gaps);
-        }
-        let opened = Self::open(path).map_err(|failure| {
-            let first = naming::volume_of(path, 1);
-            match !path.exists() && first.is_file() {
-                true => Self::refer_to(path, "no such file", &first),
-                false => failure,
-            }
-        });
-        opened?.with_volumes(gaps)
-    }
-
-    pub(super) fn with_volumes(mut self, gaps: Gaps) -> Result<Self, Failure> {
-        let Some((path, (file, _))) = self.path.as_ref().zip(self.regular_file()) else {
-            self.heal_by(sidecar::lazy_healer(&self));
-            return Ok(self);
-        };
-        if let Some((whole, 2..)) = naming::volume(path)
-            && let first = naming::volume_of(&whole, 1)
-            && first.is_file()
-            && Start::of_file(path).is_none()
-            && naming::is_compressed(&whole)
-        {
-            return Err(Self::refer_to(path, "is a later volume", &first));
-        }
-        // A sidecar of its own says that it is no volume, even if damage makes it look like one.
-        if !sidecar::path_for(path).exists() {
-            self.volumes = Volumes::open(path, file)?;
-        }
-        // An input that is not damaged can do without a sidecar that cannot be read.
-        self.heal_by(sidecar::healer(&self, sidecar::times(&self)).unwrap_or_default());
-        match (self.volumes.as_ref().and_then(Volumes::gap), gaps) {
-            (Some(gap), Gaps::Refuse) if !self.can_heal() => return Err(self.failure(gap)),
-            (Some(gap), _) => message::warn(format_args!("{}: {gap}", self.name)),
-            (None, _) => {}
-        }
-        Ok(self)
-    }
-
     fn heal_by(&mut self, healer: Healer) {
         self.healing = Healing {
             healer,
             name: self.name.clone(),
             is_inside: false,
+            if_stale: sidecar::explain(self, Mismatch::Stale),
         };
     }
 
@@ -182,6 +145,7 @@ impl InputFile {
             healer: Healer::new(),
             name: self.name.clone(),
             is_inside: true,
+            if_stale: String::new(),
         });
         &healing.healer
     }
@@ -200,21 +164,6 @@ impl InputFile {
         (self.size().filter(|_| self.is_decrypted())).unwrap_or(compressed)
     }
 
-    /// Whether parity can make up for all its damage.
-    fn can_heal(&self) -> bool {
-        let examine = |input| Repair::examine(input, &Options::new()).ok().flatten();
-        let repair = self.reader().ok().and_then(examine);
-        repair.is_some_and(|repair| repair.condition().lost.is_empty())
-    }
-
-    fn refer_to(path: &Path, cause: &str, first: &Path) -> Failure {
-        let first = Escaped::path(first);
-        Failure::about(
-            Escaped::path(path),
-            format_args!("{cause}; give the first volume, {first}"),
-        )
-    }
-
     /// The path of the whole that it is, or that it is the first volume of. That of a URL is its last component.
     pub(super) fn whole_path(&self) -> Option<PathBuf> {
         if let Some((_, url)) = self.object() {
@@ -226,13 +175,6 @@ impl InputFile {
                 .as_ref()
                 .map_or_else(|| path.clone(), |_| path.with_extension("")),
         )
-    }
-
-    /// Whether `other` is this file, or one of its volumes.
-    pub(super) fn includes(&self, other: &Metadata) -> bool {
-        let mut volumes = self.volumes.iter().flat_map(Volumes::files);
-        matches!(&self.source, Source::Local(_, own) if files::is_same_file(own, other))
-            || volumes.any(|(_, volume)| files::is_same_file(volume, other))
     }
 
     pub(super) fn failure(&self, cause: impl Display) -> Failure {
@@ -299,39 +241,5 @@ impl InputFile {
             return self.reader();
         }
         Ok(start.chain(self.bytes()).into())
-    }
-
-    /// The file or its volumes, as they were when it was opened. Standard input and a URL have none.
-    pub(super) fn parts(&self) -> Vec<(&Path, &Metadata)> {
-        match (&self.volumes, &self.path, &self.source) {
-            (Some(volumes), ..) => Vec::from_iter(volumes.files()),
-            (_, Some(path), Source::Local(_, metadata)) => vec![(path, metadata)],
-            _ => Vec::new(),
-        }
-    }
-
-    /// Fails if a part has changed since it was opened. The message starts with the `consequence`.
-    pub(super) fn check_unchanged(&self, consequence: &str) -> Result<(), Failure> {
-        self.parts().into_iter().try_for_each(|(path, before)| {
-            let cause = match path.metadata() {
-                Ok(now) if files::is_unchanged(before, &now) => return Ok(()),
-                Ok(_) => "it changed while it was being read".to_owned(),
-                Err(error) => error.to_string(),
-            };
-            Err(Failure::about(
-                Escaped::path(path),
-                format_args!("{consequence}: {cause}"),
-            ))
-        })
-    }
-
-    /// Removes the file's name, or its volumes', unless one has changed since it was opened.
-    pub(super) fn remove(&self) -> Result<(), Failure> {
-        self.check_unchanged("not removed")?;
-        self.parts().into_iter().try_for_each(|(path, _)| {
-            let fail =
-                |error| Failure::about(Escaped::path(path), format_args!("not removed: {error}"));
-            std::fs::remove_file(path).map_err(fail)
-        })
     }
 }

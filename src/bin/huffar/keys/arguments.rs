@@ -1,4 +1,4 @@
-//! Stops a command line that has a secret in it, before any message can quote that.
+//! Stops a command line that has a secret in it, before any message can quote that, or that is written for age.
 
 use std::ffi::OsString;
 use std::path::Path;
@@ -16,6 +16,9 @@ const ON_FILES: [&str; 6] = [
     "convert",
     "explain",
 ];
+
+/// A glob for the files of keys is too short to count as one.
+const SHORTEST_KEY: usize = 50;
 
 pub(crate) fn refuse_secrets(arguments: &Arguments) -> Result<(), Failure> {
     let (words, command) = (&arguments.words, arguments.command.as_deref());
@@ -49,17 +52,49 @@ pub(crate) fn refuse_secrets(arguments: &Arguments) -> Result<(), Failure> {
     Ok(())
 }
 
+/// age's `-r KEY` means "recursive" here, and would leave the files unencrypted.
+pub(crate) fn refuse_age_flags(arguments: &Arguments) -> Result<(), Failure> {
+    let command = arguments.command.as_deref();
+    if !command.is_none_or(|it| ["compress", "create", "convert"].contains(&it)) {
+        return Ok(());
+    }
+    let flags = arguments.words.iter().take_while(|it| *it != "--");
+    let mut before = "".into();
+    for word in flags {
+        let text = word.to_string_lossy();
+        // The letters of short flags, up to one that takes a value here or in age.
+        let letters = text.strip_prefix('-').unwrap_or_default();
+        let rest = letters.trim_start_matches(|it| "acefkpqv123456789".contains(it));
+        let is_key = |text: &str| {
+            let kinds = ["age1", "ssh-ed25519", "ssh-rsa"];
+            text.len() >= SHORTEST_KEY && kinds.iter().any(|it| text.starts_with(it))
+        };
+        let is_operand = is_key(&text) && before != "--recipient" && !Path::new(word).exists();
+        let attached = rest.strip_prefix('r').map(|it| it.trim_start_matches('='));
+        if is_operand || attached.is_some_and(is_key) {
+            return Err(Failure::usage(
+                "a public key goes after --recipient, which is age's -r; nothing was done",
+            ));
+        }
+        if rest.starts_with('R') {
+            return Err(Failure::usage(
+                "age's -R FILE is --recipients-file FILE here; nothing was done",
+            ));
+        }
+        before = text;
+    }
+    Ok(())
+}
+
 fn starts_with(word: &OsString, start: &str) -> bool {
     word.as_encoded_bytes().starts_with(start.as_bytes())
 }
 
-/// A glob for the files of such keys is too short to count.
 fn is_secret_key(word: &OsString) -> bool {
-    const SHORTEST: usize = 50;
     let has = |text: String| {
         ["AGE-SECRET-KEY-", "AGE-PLUGIN-", "PRIVATE KEY-----"]
             .iter()
             .any(|it| text.contains(it))
     };
-    word.len() >= SHORTEST && has(word.to_string_lossy().to_uppercase())
+    word.len() >= SHORTEST_KEY && has(word.to_string_lossy().to_uppercase())
 }

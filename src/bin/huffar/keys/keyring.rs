@@ -7,7 +7,7 @@ use huffar::crypt::{self, BadKey, Envelope, Error, Identities};
 use huffar::io::Input;
 use zeroize::Zeroizing;
 
-use super::source::KeyFile;
+use super::source::{KeyFile, decode};
 use super::{Identifying, Locking, Secret, passphrase};
 use crate::flags::Common;
 use crate::input::InputFile;
@@ -20,6 +20,8 @@ pub(crate) struct Keyring {
     is_stdin_taken: bool,
     /// Whether any flag asks for decryption.
     pub(crate) is_wanted: bool,
+    /// Whether one gives a passphrase for the inputs, or promises to.
+    expects_passphrase: bool,
     identities: OnceCell<Identities>,
     /// The passphrase in that file, or else the last one that was typed for an input and was right.
     known: RefCell<Option<Secret>>,
@@ -29,7 +31,8 @@ impl Identifying {
     /// For a command that only reads this time, so that the passphrase of `locking` is its inputs'.
     pub(crate) fn keyring(&self, locking: &Locking, is_stdin_taken: bool) -> Keyring {
         let mut keyring = self.keyring_beside(locking, is_stdin_taken);
-        keyring.is_wanted |= locking.passphrase || locking.passphrase_file.is_some();
+        keyring.expects_passphrase = locking.passphrase || locking.passphrase_file.is_some();
+        keyring.is_wanted |= keyring.expects_passphrase;
         keyring
     }
 
@@ -40,6 +43,7 @@ impl Identifying {
             passphrase_file: locking.passphrase_file.clone(),
             is_stdin_taken,
             is_wanted: self.is_given(),
+            expects_passphrase: false,
             identities: OnceCell::new(),
             known: RefCell::default(),
         }
@@ -65,18 +69,37 @@ impl Keyring {
     pub(crate) fn decrypt<'a>(
         &self,
         reader: Input<'a>,
-        input: &InputFile,
+        input: &'a InputFile,
         common: &Common,
     ) -> Result<Input<'a>, Failure> {
         let fail = |error| failure(input, error);
         let mut envelope = Envelope::read(reader, &common.options()).map_err(fail)?;
         if envelope.is_encrypted() {
             self.unlock(&mut envelope, input)?;
+            if envelope.is_cut()
+                && let Some(set) = input
+                    .volumes
+                    .as_ref()
+                    .filter(|set| set.is_second_in_doubt())
+                && let Some((first, _)) = input.regular_file()
+            {
+                let mut alone =
+                    Envelope::read(Input::stored(first), &common.options()).map_err(fail)?;
+                if self.unlock(&mut alone, input).is_ok() && !alone.is_cut() {
+                    set.keep_only_first();
+                    envelope = alone;
+                }
+            }
             let plaintext = envelope.into_input().map_err(fail)?;
             return Ok(plaintext.healed_by(input.note_decryption()));
         }
+        // A passphrase vouches for the writer. Anyone can write to a public key.
+        if self.expects_passphrase {
+            return Err(input.failure(
+                "a passphrase is given, but it is not encrypted, so anyone could have written it",
+            ));
+        }
         if self.is_wanted {
-            // Anyone could have put it there, which whoever gives a passphrase may not expect.
             common.note(format_args!(
                 "{}: is no age file, so it is read as it is",
                 input.name
@@ -98,7 +121,10 @@ impl Keyring {
             Some(unlocked) => return unlocked.map_err(|error| failure(input, error)),
             None => {}
         }
-        let typed = ask(&input.name, Error::NeedsPassphrase)?;
+        let typed = match ask(&input.name, Error::NeedsPassphrase) {
+            Err(Failure::Error(text)) => return Err(Failure::NoKey(text)),
+            typed => typed?,
+        };
         unlock(&typed).map_err(|error| failure(input, error))?;
         self.known.replace(Some(typed));
         Ok(())
@@ -135,7 +161,7 @@ impl Keyring {
         };
         let mut bytes = file.bytes()?;
         if !crypt::is_age(&bytes) {
-            bytes = Zeroizing::new(file.decode(&bytes)?.as_bytes().to_vec());
+            bytes = Zeroizing::new(decode(&bytes).as_bytes().to_vec());
         }
         let added = match identities.clone().with(&bytes) {
             Err(BadKey::Protected) => identities.with_protected(&bytes, &passphrase()?),
@@ -153,9 +179,10 @@ fn ask(name: &str, reason: impl std::fmt::Display) -> Result<Secret, Failure> {
 fn failure(input: &InputFile, error: Error) -> Failure {
     match error {
         Error::Stream(error) => input.reading_failure(error),
-        Error::NeedsIdentity { .. } => {
-            input.failure(format_args!("{error}; give the secret key with -i FILE"))
-        }
+        Error::NeedsIdentity { .. } => Failure::NoKey(format!(
+            "{}: {error}; give the secret key with -i FILE",
+            input.name
+        )),
         _ => input.failure(error),
     }
 }

@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 
 use huffar::crypt::{BadKey, Recipients};
 
-use super::source::KeyFile;
+use super::source::{KeyFile, decode};
 use super::{Locking, passphrase};
 use crate::message;
 use crate::status::Failure;
@@ -30,7 +30,7 @@ impl Locking {
     fn keys(&self, is_stdin_taken: bool) -> Result<Recipients, Failure> {
         let mut recipients = Recipients::new();
         for (number, key) in (1..).zip(&self.recipient) {
-            recipients = recipients.with(key).map_err(|error| {
+            recipients = recipients.with(&key.to_string_lossy()).map_err(|error| {
                 let which = (self.recipient.len() > 1).then(|| format!(" number {number}"));
                 let is_file = error == BadKey::NoRecipient && std::path::Path::new(key).is_file();
                 let advice = if is_file {
@@ -52,7 +52,7 @@ impl Locking {
 }
 
 fn add_file(mut recipients: Recipients, file: &KeyFile) -> Result<Recipients, Failure> {
-    let (text, mut has_key) = (file.decode(&file.bytes()?)?, false);
+    let (text, mut has_key) = (decode(&file.bytes()?), false);
     let lines = (1..).zip(text.lines().map(str::trim));
     for (line, key) in lines.filter(|(_, key)| !key.is_empty() && !key.starts_with('#')) {
         match recipients.clone().with(key) {

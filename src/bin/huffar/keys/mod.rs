@@ -6,9 +6,10 @@ mod locking;
 mod passphrase;
 mod source;
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 
-pub(super) use self::arguments::refuse_secrets;
+pub(super) use self::arguments::{refuse_age_flags, refuse_secrets};
 pub(super) use self::keyring::Keyring;
 pub(super) use self::locking::Lock;
 
@@ -22,7 +23,7 @@ pub(super) struct Locking {
     ///
     /// It is age1..., age1pq1... or an SSH key. Repeat the flag for more.
     #[arg(long, value_name = "KEY", conflicts_with_all = ["passphrase", "passphrase_file"])]
-    recipient: Vec<String>,
+    recipient: Vec<OsString>,
     /// The same for each line of FILE
     #[arg(long, value_name = "FILE", conflicts_with_all = ["passphrase", "passphrase_file"])]
     recipients_file: Vec<PathBuf>,

@@ -1,6 +1,5 @@
 //! Reads keys and passphrases, and leaves no copy of them in memory.
 
-use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
@@ -58,15 +57,16 @@ impl KeyFile {
         read_all(Blocking(&self.file)).map_err(|error| self.failure(error))
     }
 
-    /// `bytes` of this file, in any encoding that an editor saves.
-    pub(super) fn decode(&self, bytes: &[u8]) -> Result<Secret, Failure> {
-        let text = text::decode(bytes).map_err(|_| self.failure("not a text file of keys"));
-        text.map(Cow::into_owned).map(Secret::new)
-    }
-
     pub(super) fn first_line(&self) -> Result<Secret, Failure> {
         read_line(Blocking(&self.file)).map_err(|error| self.failure(error))
     }
+}
+
+/// A file of keys as an editor saves it. Keys are ASCII, and a comment may be in any code page.
+pub(super) fn decode(bytes: &[u8]) -> Secret {
+    let unmarked = bytes.strip_prefix(text::UTF8_MARK).unwrap_or(bytes);
+    let text = text::decode(bytes).unwrap_or_else(|_| String::from_utf8_lossy(unmarked));
+    Secret::new(text.into_owned())
 }
 
 /// It grows by copies of its own, since a `Vec` would leave its old memory as it was.

@@ -10,7 +10,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-pub(super) use self::client::{Object, Upload, open, open_if_there};
+pub(super) use self::client::{Object, Upload, open, open_if_there, remove};
 pub(super) use self::sidecar::LazySidecar;
 pub(super) use self::url::{Url, hide_secrets, is_url, refuse_urls};
 

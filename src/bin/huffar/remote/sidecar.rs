@@ -1,4 +1,4 @@
-//! The sidecar of an object, which is looked for only once damage shows.
+//! The sidecar of an object, which is looked for only once a reader needs it.
 
 use std::io;
 use std::sync::OnceLock;

@@ -4,6 +4,7 @@ mod borders;
 mod patcher;
 
 use std::fs::File;
+use std::io::{self, Write};
 use std::ops::Bound::Unbounded;
 use std::path::{Path, PathBuf};
 
@@ -12,28 +13,37 @@ use huffar::{Error, Escaped, Mismatch, Options, Totals};
 
 use self::patcher::Patcher;
 use super::flags::{Common, Writing};
+use super::guard::Guard;
 use super::input::{InputFile, is_standard};
-use super::output::Output;
+use super::inputs::{Inputs, Wanted};
+use super::output::{self, Output};
 use super::progress::Bar;
 use super::remote::Url;
 use super::status::{Failure, Outcome, Status, carry_on};
-use super::volumes::{Gaps, Volumes};
+use super::storage::{Storage, Store};
+use super::volumes::{Gaps, Model, Volumes};
 use super::{condition, message, protect, sidecar};
 
 const EXAMPLES: &str = "\
 Examples:
   huffar repair backup.tar.hfr
+  huffar repair -r photos
   huffar repair /mnt/dvd/wedding.mkv -o wedding.mkv
 
 Exit status:
   0 if the file is whole afterwards, else 1";
 
+const NO_PARITY: &str = "no parity was found, in the file or beside it; without any, `--salvage` recovers what is intact";
+
+const OPERANDS: &str = "Files with parity or a sidecar, or the first of their volumes";
+
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
+#[command(mut_arg("paths", |it| it.required(true).help(OPERANDS).long_help(None)))]
+#[command(mut_arg("recursive", |it| it.conflicts_with_all(["output", "stdout"])))]
 pub(super) struct Args {
-    /// Files with parity or a sidecar, or the first of their volumes
-    #[arg(value_name = "FILE", required = true)]
-    paths: Vec<PathBuf>,
+    #[command(flatten)]
+    inputs: Inputs,
     /// Leave FILE as it is, and write it whole to OUT
     #[arg(short, long, value_name = "OUT", conflicts_with = "stdout")]
     output: Option<PathBuf>,
@@ -42,30 +52,49 @@ pub(super) struct Args {
     stdout: bool,
     /// Undo what may be an edit, and replace OUT
     ///
-    /// An edit is suspected if the modification time is not the sidecar's, or other bytes follow the stream.
+    /// An edit is suspected if the modification time is not the sidecar's, or other bytes precede or follow the stream.
     #[arg(short, long)]
     force: bool,
 }
 
 pub(super) fn run(mut args: Args, common: &Common) -> Outcome {
-    if args.stdout || args.output.is_none() && args.paths.iter().any(|path| is_standard(path)) {
+    if args.stdout || args.output.is_none() && args.inputs.uses_stdin() {
         args.output = Some("-".into());
     }
-    if args.output.is_some() && args.paths.len() > 1 {
+    let (operands, mut worst) = args.inputs.operands(Wanted::Checkable);
+    if args.output.is_some() && operands.len() > 1 {
         return Err(Failure::usage("-o, -c and standard input take one FILE"));
     }
     let common = &match args.output.as_deref().is_some_and(is_standard) {
         true => common.beside_stdout(),
         false => common.clone(),
     };
-    let mut worst = Status::Complete;
-    for path in &args.paths {
-        worst = worst.max(carry_on(repair(path, &args, common))?);
+    for operand in &operands {
+        let mut without = 0;
+        for path in &operand.files {
+            let outcome = repair(path, &args, common).transpose();
+            without += usize::from(outcome.is_none());
+            let outcome = outcome.unwrap_or_else(|| match operand.directory {
+                Some(_) => Ok(Status::Complete),
+                None => Err(Failure::about(InputFile::name_of(path), NO_PARITY)),
+            });
+            worst = worst.max(carry_on(outcome)?);
+        }
+        if let Some(directory) = &operand.directory {
+            let (name, with) = (Escaped::path(directory), operand.files.len() - without);
+            let (files, without) = (message::files(with), without + operand.others);
+            let figures = format!("{files} with parity, and {without} without");
+            match with {
+                0 => worst = worst.max(carry_on(Err(Failure::about(name, figures)))?),
+                _ => common.summary(&name.to_string(), figures),
+            }
+        }
     }
     Ok(worst)
 }
 
-fn repair(path: &Path, args: &Args, common: &Common) -> Outcome {
+/// `None` if the file has no parity.
+fn repair(path: &Path, args: &Args, common: &Common) -> Result<Option<Status>, Failure> {
     if let (Some(url), None) = (Url::of(path), &args.output) {
         return Err(Failure::about(
             url,
@@ -77,15 +106,26 @@ fn repair(path: &Path, args: &Args, common: &Common) -> Outcome {
         force: args.force,
         sync: false,
     };
-    let output = (args.output.as_deref()).map(|path| Output::open(path, writing, Some(&input)));
-    let output = output.transpose()?;
-    output.iter().try_for_each(Output::refuse_terminal)?;
+    let storage = Storage::default();
+    let copy = (args.output.as_deref()).map(|path| storage.open(path, writing, Some(&input)));
+    let copy = copy.transpose()?;
+    copy.iter().try_for_each(|it| it.output.refuse_terminal())?;
 
     let bar = Bar::new(common, &input.name, input.size());
     let meter = bar.meter();
     let options =
         (common.options()).progress(move |totals| meter.set(totals.compressed, Totals::default()));
-    let repair = examine(&input, args.force, &options)?;
+    let repair = match examine(&input, args.force, &options)? {
+        Examined::Protected(repair) => repair,
+        Examined::Unprotected => return Ok(None),
+        Examined::Sound => {
+            if let Some(copy) = copy {
+                copy.fill(common, |output| copy_as_it_is(&input, output))?;
+            }
+            common.summary(&input.name, "intact, by its own checksums");
+            return Ok(Some(Status::Complete));
+        }
+    };
     let job = Job {
         input: &input,
         repair: &repair,
@@ -93,8 +133,8 @@ fn repair(path: &Path, args: &Args, common: &Common) -> Outcome {
         options: &options,
         force: args.force,
     };
-    let verdict = match output {
-        Some(output) => job.copy(output),
+    let verdict = match copy {
+        Some(copy) => job.copy(copy, common),
         None => job.mend(),
     };
     drop(bar);
@@ -117,16 +157,33 @@ fn repair(path: &Path, args: &Args, common: &Common) -> Outcome {
             force: true,
             sync: true,
         };
-        return protect::protect(path, job.found.percent.max(1), writing, common);
+        let (percent, guard) = (job.found.percent.max(1), Guard::default());
+        return protect::protect(path, percent, (writing, &guard), common).map(Some);
     }
-    Ok(Status::Complete)
+    Ok(Some(Status::Complete))
+}
+
+fn copy_as_it_is(input: &InputFile, output: &mut dyn Write) -> Result<(), Failure> {
+    let copied = match &input.volumes {
+        Some(set) => (set.files())
+            .try_for_each(|(path, _)| io::copy(&mut File::open(path)?, output).map(drop)),
+        None => io::copy(&mut input.bytes(), output).map(drop),
+    };
+    copied.map_err(|error| input.failure(error))
+}
+
+enum Examined<'a> {
+    Protected(Repair<'a>),
+    /// Its sidecar is stale, and its own checksums hold.
+    Sound,
+    Unprotected,
 }
 
 fn examine<'a>(
     input: &'a InputFile,
     force: bool,
     options: &Options,
-) -> Result<Repair<'a>, Failure> {
+) -> Result<Examined<'a>, Failure> {
     let times = if force {
         (Unbounded, Unbounded)
     } else {
@@ -139,6 +196,14 @@ fn examine<'a>(
         ))
     };
     let repair = match examine(sidecar::healer(input, times)?)? {
+        Err(Error::Sidecar(stale @ Mismatch::Stale)) => {
+            message::warn(format_args!(
+                "{}: {}",
+                input.name,
+                sidecar::explain(input, stale)
+            ));
+            return Ok(Examined::Sound);
+        }
         // A file that has been made anew may have left its old sidecar behind.
         Err(error @ Error::Sidecar(Mismatch::OtherFile | Mismatch::Unreadable)) => {
             let (own, refusal) = (examine(Healer::new())?, sidecar::failure(input, &error));
@@ -150,9 +215,7 @@ fn examine<'a>(
         }
         examined => examined.map_err(|error| sidecar::failure(input, &error))?,
     };
-    repair.ok_or_else(|| {
-        input.failure("no parity was found, in the file or beside it; without any, `--salvage` recovers what is intact")
-    })
+    Ok(repair.map_or(Examined::Unprotected, Examined::Protected))
 }
 
 /// Its methods return what to say of a file that is whole afterwards.
@@ -170,6 +233,9 @@ impl Job<'_> {
         match self.found.trailing {
             _ if !self.found.lost.is_empty() => {
                 Some("the damage is more than the parity can repair".to_owned())
+            }
+            _ if self.found.leading > 0 && !self.force => {
+                Some(condition::leading(self.found) + "; -f drops them")
             }
             bytes @ 1.. if !self.force => Some(format!(
                 "{bytes} bytes that are no part of it follow its end, and -f drops them"
@@ -192,19 +258,19 @@ impl Job<'_> {
         }
     }
 
-    fn write(&self, output: &mut Output) -> Result<(), Failure> {
+    fn write(&self, output: &mut dyn Write) -> Result<(), Failure> {
         let written = self.repair.write_to(output, self.options);
         written.map_err(|error| self.input.failure(error))
     }
 
-    fn copy(&self, mut output: Output) -> Result<String, Failure> {
+    fn copy(&self, copy: Store<'_>, common: &Common) -> Result<String, Failure> {
         if let Some(obstacle) = self.obstacle() {
             return Err(self
                 .input
                 .failure(format_args!("{obstacle}; nothing was written")));
         }
-        let written = self.write(&mut output);
-        output.finish(written).map(|()| self.verdict())
+        copy.fill(common, |output| self.write(output))?;
+        Ok(self.verdict())
     }
 
     fn mend(&self) -> Result<String, Failure> {
@@ -223,6 +289,7 @@ impl Job<'_> {
             return Err(input.failure(format_args!("{obstacle}; {outcome}")));
         }
         match can_patch {
+            _ if found.is_intact && found.trailing == 0 && !self.force => return Ok(self.verdict()),
             _ if found.is_intact && found.trailing == 0 => {}
             true => drop(self.patch(Some(found.length).filter(|&it| it != size))?),
             false => self.rewrite()?,
@@ -247,23 +314,29 @@ impl Job<'_> {
     fn rewrite(&self) -> Result<(), Failure> {
         let (input, found) = (self.input, self.found);
         let whole = input.whole_path().unwrap_or_default();
-        let mut output = match &input.volumes {
+        let fail = |error| input.failure(error);
+        let original = output::model(Some(input))
+            .ok_or_else(|| input.failure("only a regular file can be repaired"))?;
+        let writing = Writing {
+            force: true,
+            sync: true,
+        };
+        let (mut output, old) = match &input.volumes {
             Some(set) => {
                 let sizes = borders::sizes(&set.sizes(), found, self.force);
-                Output::replace(
-                    &whole,
-                    Some(sizes.map_err(|cause| input.failure(cause))?),
-                    input,
-                )?
+                let sizes = sizes.map_err(|cause| input.failure(cause))?;
+                let model = Model::Version(original.try_clone().map_err(fail)?);
+                let old = set.files().map(|(path, _)| path).collect();
+                (Output::volumes(&whole, sizes, writing, model)?, old)
             }
-            None => Output::replace(
-                &whole.canonicalize().map_err(|error| input.failure(error))?,
-                None,
-                input,
-            )?,
+            None => {
+                let path = whole.canonicalize().map_err(fail)?;
+                (Output::new_version(&path, original, writing)?, Vec::new())
+            }
         };
         let written = self.write(&mut output);
-        output.finish(written.and_then(|()| input.check_unchanged("not repaired")))
+        output.close(written.and_then(|()| input.check_unchanged("not repaired")))?;
+        output.publish(None, &old)
     }
 
     /// A file that is what it was gets the time that it had, so that its sidecar serves again.

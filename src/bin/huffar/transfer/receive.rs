@@ -97,9 +97,12 @@ fn write(delivery: Delivery, mut output: Output) -> net::Result<Report> {
         Err(Failure::ClosedPipe) => {
             Err(io::Error::new(io::ErrorKind::BrokenPipe, "its output was closed").into())
         }
-        Err(Failure::Error(text) | Failure::Fatal(text) | Failure::Usage(text)) => {
-            Err(io::Error::other(text).into())
-        }
+        Err(
+            Failure::Error(text)
+            | Failure::NoKey(text)
+            | Failure::Fatal(text)
+            | Failure::Usage(text),
+        ) => Err(io::Error::other(text).into()),
     }
 }
 

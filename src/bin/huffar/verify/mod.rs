@@ -31,6 +31,7 @@ use crate::lock;
 const EXAMPLES: &str = "\
 Examples:
   huffar verify *.hfr                  Name every damaged range
+  huffar verify -r /backups            Check all that can be checked there
   huffar verify -v model.hfr           Show the bytes by method
   huffar verify --json backup.tar.hfr";
 
@@ -50,36 +51,45 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args, common: &Common) -> Outcome {
-    let (paths, found) = args.inputs.find(Wanted::Compressed, common);
     let keyring = args.unlocking.keyring(args.inputs.uses_stdin());
-    Ok(files(&paths, args.json, &keyring, common)?.max(found))
+    files(&args.inputs, args.json, &keyring, common)
 }
 
-pub(super) fn files(
-    paths: &[PathBuf],
-    as_json: bool,
-    keyring: &Keyring,
-    common: &Common,
-) -> Outcome {
-    let (mut worst, mut reports) = (Status::Complete, Vec::new());
+pub(super) fn files(inputs: &Inputs, as_json: bool, keyring: &Keyring, common: &Common) -> Outcome {
+    let ((operands, mut worst), mut reports) = (inputs.operands(Wanted::Checkable), Vec::new());
     let common = &if as_json {
         common.beside_stdout()
     } else {
         common.clone()
     };
-    for path in paths {
-        let mut report = Report::default();
-        // Every file gets its report, even if no key can be read.
-        let outcome = match verify(path, keyring, common, &mut report) {
-            Err(Failure::Fatal(text)) if as_json => Err(Failure::Error(text)),
-            outcome => outcome,
-        };
-        if let Err(Failure::Error(text)) = &outcome {
-            report.errors.push(text.clone());
+    for operand in &operands {
+        let mut locked = 0;
+        for path in &operand.files {
+            let mut report = Report::default();
+            let outcome = match verify(path, keyring, common, &mut report) {
+                // Every file gets its report, even if no key can be read.
+                Err(Failure::Fatal(text)) if as_json => Err(Failure::Error(text)),
+                Err(Failure::NoKey(text)) => {
+                    let text = format!("{text}; its content is not checked");
+                    locked += 1;
+                    match operand.directory {
+                        Some(_) => Ok(Status::Complete).inspect(|_| message::warn(text)),
+                        None => Err(Failure::Error(text)),
+                    }
+                }
+                outcome => outcome,
+            };
+            if let Err(Failure::Error(text)) = &outcome {
+                report.errors.push(text.clone());
+            }
+            let status = carry_on(outcome)?;
+            worst = worst.max(status);
+            reports.extend(as_json.then(|| report.to_json(path, status)));
         }
-        let status = carry_on(outcome)?;
-        worst = worst.max(status);
-        reports.push(report.to_json(path, status));
+        if let Some(directory) = &operand.directory {
+            let counts = (operand.files.len() - locked, operand.others + locked);
+            worst = worst.max(sum_up(directory, counts, common));
+        }
     }
     if as_json {
         Output::print(format!("{:#}\n", Value::from(reports)).as_bytes())?;
@@ -87,10 +97,30 @@ pub(super) fn files(
     Ok(worst)
 }
 
+/// A directory with nothing to check may be a disk that is not mounted.
+fn sum_up(directory: &Path, (checked, others): (usize, usize), common: &Common) -> Status {
+    let name = Escaped::path(directory).to_string();
+    let rest = (others > 0).then(|| format!("; {} not checked", message::files(others)));
+    let rest = rest.unwrap_or_default();
+    if checked == 0 {
+        message::warn(format_args!(
+            "{name}: holds nothing that can be checked{rest}"
+        ));
+        return Status::Failed;
+    }
+    common.summary(
+        &name,
+        format_args!("{} checked{rest}", message::files(checked)),
+    );
+    Status::Complete
+}
+
 /// All that was learnt about one file.
 #[derive(Default)]
 struct Report {
     stream: Salvaged,
+    /// Whether checksums, its own or its sidecar's, cover its content and have been compared.
+    is_checked: bool,
     /// `None` unless it is an archive.
     members: Option<u64>,
     damaged_members: Vec<PathBuf>,
@@ -113,19 +143,20 @@ fn verify(path: &Path, keyring: &Keyring, common: &Common, report: &mut Report) 
     let (bar, options) = with_bar();
     let examination = Examination::of(&input, common, &options)?;
     drop(bar);
-    report.parity = examination.healer.condition().cloned();
+    report.parity = examination.condition().cloned();
     report.errors = examination.faults(&input.name);
     report.errors.iter().for_each(message::warn);
     let is_parity_sound = report.errors.is_empty();
     if examination.is_all_there_is(&input, keyring.is_wanted) {
         let (size, totals) = (input.size().unwrap_or(0), &mut report.stream.totals);
         (totals.compressed, totals.original) = (size, size);
+        report.is_checked = !input.is_locked();
         if !is_parity_sound {
             return Ok(Status::Failed);
         }
         if input.is_locked() {
             common.note(format_args!(
-                "{}: only its sidecar has checked it; -i or --passphrase checks what it decrypts to",
+                "{}: only its sidecar has checked it; its content is not checked without -i or --passphrase",
                 input.name
             ));
         }
@@ -135,8 +166,17 @@ fn verify(path: &Path, keyring: &Keyring, common: &Common, report: &mut Report) 
         );
         return Ok(Status::Complete);
     }
-    let reader = input.stored_reader()?.healed_by(&examination.healer);
-    let reader = keyring.decrypt(reader, &input, common)?;
+    let has_gap = input
+        .volumes
+        .as_ref()
+        .is_some_and(|set| set.gap().is_some());
+    let reader = match keyring.decrypt(examination.reader(&input)?, &input, common) {
+        Err(Failure::NoKey(text)) if !is_parity_sound || has_gap => {
+            return Err(Failure::Error(text));
+        }
+        reader => reader?,
+    };
+    let has_sidecar = report.parity.as_ref().is_some_and(|it| it.has_sidecar);
     let (bar, options) = with_bar();
     let damaged = Arc::new(Mutex::new((Vec::new(), 0)));
     let (names, name, notes) = (Arc::clone(&damaged), input.name.clone(), common.clone());
@@ -154,6 +194,7 @@ fn verify(path: &Path, keyring: &Keyring, common: &Common, report: &mut Report) 
         None if warning.is_loss() => {
             notes.note(format_args!("{name}: other content follows the tar"))
         }
+        None if has_sidecar && matches!(warning.cause(), Cause::Unchecked) => {}
         None => notes.note(format_args!("{name}: {warning}")),
     };
     let options = archive::Options::new()
@@ -168,7 +209,9 @@ fn verify(path: &Path, keyring: &Keyring, common: &Common, report: &mut Report) 
     drop(bar);
     // An empty tar is all zeros, and so is a file that a crash has wiped.
     let is_plain = |warning: &Warning| matches!(warning.cause(), Cause::Unchecked);
-    if archive.members == 0 && archive.warnings.iter().any(is_plain) && !naming::is_tar(path) {
+    let is_unchecked = archive.warnings.iter().any(is_plain);
+    report.is_checked = has_sidecar || !is_unchecked;
+    if archive.members == 0 && is_unchecked && !naming::is_tar(&naming::whole(path)) {
         return Err(input.failure("not a huffar file: it holds nothing but zeros"));
     }
     report.stream = survey.stream;
@@ -231,6 +274,7 @@ impl Report {
         json!({
             "file": Url::of(path).map_or_else(|| path.to_string_lossy(), |url| url.public().into()),
             "ok": status == Status::Complete,
+            "checked": self.is_checked,
             "compressed": totals.compressed,
             "original": totals.original + damage::lost_bytes(&self.stream),
             "methods": methods,

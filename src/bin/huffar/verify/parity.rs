@@ -3,49 +3,89 @@
 use std::ops::RangeBounds;
 use std::path::PathBuf;
 
-use huffar::io::{Condition, Healer, Repair};
+use huffar::io::{Condition, Healer, Input, Repair};
 use huffar::{Damage, Error, Mismatch, Options, archive};
 
 use crate::flags::Common;
 use crate::input::{InputFile, Start};
 use crate::status::Failure;
-use crate::{condition, naming, sidecar};
+use crate::{condition, message, naming, sidecar};
 
 #[derive(Default)]
-pub(super) struct Examination {
-    /// It knows what was found, and reads the file by that.
-    pub(super) healer: Healer,
+pub(super) struct Examination<'a> {
+    /// `None` if the file has no parity that may be used.
+    repair: Option<Repair<'a>>,
     /// Why a huffar file's sidecar was not used. The file can be checked all the same.
     refusal: Option<String>,
+    /// Whether the file has outlived its sidecar. Its own checksums have held then.
+    is_stale: bool,
 }
 
-impl Examination {
+impl<'a> Examination<'a> {
     pub(super) fn of(
-        input: &InputFile,
+        input: &'a InputFile,
         common: &Common,
         options: &Options,
     ) -> Result<Self, Failure> {
+        let mut found = Self::default();
         if !input.is_stored() {
-            return Ok(Self::default());
+            return Ok(found);
         }
-        let examine = |healer: Healer| {
-            let examined = Repair::examine(input.stored_reader()?.healed_by(&healer), options);
-            examined.map_err(|error| sidecar::failure(input, &error))?;
-            check_time(&healer, input, common).map(|()| healer)
+        let examine = |healer| {
+            Ok(Repair::examine(
+                input.stored_reader()?.healed_by(&healer),
+                options,
+            ))
         };
-        let (healer, refusal) = match sidecar::healer(input, ..).and_then(examine) {
-            Err(Failure::Error(text)) if input.start().is_some() => {
-                (examine(Healer::new())?, Some(text))
+        let failure = match sidecar::healer(input, sidecar::times(input)).and_then(examine) {
+            Ok(Ok(repair)) => {
+                found.repair = repair;
+                found.note_time(input, common);
+                return Ok(found);
             }
-            examined => (examined?, None),
+            Ok(Err(error)) => {
+                found.is_stale = matches!(error, Error::Sidecar(Mismatch::Stale));
+                sidecar::failure(input, &error)
+            }
+            Err(failure) => failure,
         };
-        Ok(Self { healer, refusal })
+        match failure {
+            Failure::Error(text) if found.is_stale => message::warn(text),
+            Failure::Error(text) if input.start().is_some() => found.refusal = Some(text),
+            failure => return Err(failure),
+        }
+        found.repair = examine(Healer::new())?.map_err(|error| input.failure(error))?;
+        Ok(found)
     }
 
-    /// Whether the file can be checked only by its sidecar: it is of another format, or locked.
+    /// A file that has only been touched is sound.
+    fn note_time(&self, input: &InputFile, common: &Common) {
+        let time = self.condition().and_then(|it| it.modified);
+        if time.is_some_and(|it| !sidecar::times(input).contains(&it)) && !input.is_locked() {
+            common.note(format_args!(
+                "{}: its modification time is not the one in its sidecar, so `repair` will need -f",
+                input.name
+            ));
+        }
+    }
+
+    pub(super) fn condition(&self) -> Option<&Condition> {
+        self.repair.as_ref().map(Repair::condition)
+    }
+
+    /// The file's bytes, as far as they can be repaired.
+    pub(super) fn reader(&self, input: &'a InputFile) -> Result<Input<'a>, Failure> {
+        match &self.repair {
+            Some(repair) => Ok(repair.input()),
+            None => Ok(input.stored_reader()?.unhealed()),
+        }
+    }
+
+    /// Whether nothing more can be checked: the file is of another format, or locked.
     pub(super) fn is_all_there_is(&self, input: &InputFile, has_keys: bool) -> bool {
-        let is_named_so = |whole: PathBuf| naming::is_compressed(&whole) || naming::is_tar(&whole);
-        self.healer.condition().is_some_and(|it| it.has_sidecar)
+        let is_named_so =
+            |whole: PathBuf| naming::is_compressed(&whole) || naming::is_readable_tar(&whole);
+        (self.is_stale || self.condition().is_some_and(|it| it.has_sidecar))
             && match input.is_locked() {
                 true => !has_keys,
                 false => {
@@ -57,7 +97,7 @@ impl Examination {
 
     /// What is wrong, and whether that can be repaired.
     pub(super) fn faults(&self, name: &str) -> Vec<String> {
-        let found = self.healer.condition().into_iter().flat_map(faults);
+        let found = self.condition().into_iter().flat_map(faults);
         let named = found.map(|fault| format!("{name}: {fault}"));
         self.refusal.iter().cloned().chain(named).collect()
     }
@@ -66,31 +106,16 @@ impl Examination {
     pub(super) fn margin(&self) -> String {
         let tell =
             |it: &Condition| format!("; {}% parity, with {}", it.percent, condition::margin(it));
-        self.healer.condition().map(tell).unwrap_or_default()
+        self.condition().map(tell).unwrap_or_default()
     }
-}
-
-/// A file that has only been touched is sound. One that differs too may have been edited.
-fn check_time(healer: &Healer, input: &InputFile, common: &Common) -> Result<(), Failure> {
-    let is_other = |time| !sidecar::times(input).contains(&time);
-    match healer
-        .condition()
-        .filter(|it| it.modified.is_some_and(is_other))
-    {
-        Some(found) if found.is_intact => common.note(format_args!(
-            "{}: its modification time is not the one in its sidecar, so `repair` will need -f",
-            input.name
-        )),
-        Some(_) => return Err(sidecar::failure(input, &Error::Sidecar(Mismatch::Modified))),
-        None => {}
-    }
-    Ok(())
 }
 
 fn faults(found: &Condition) -> Vec<String> {
     let mut faults = condition::losses(found);
     if !found.lost.is_empty() {
         faults.push("the damage cannot be repaired in full: no margin is left".to_owned());
+    } else if found.leading > 0 {
+        faults.push(condition::leading(found) + "; `huffar repair -f` drops them");
     } else if !found.is_intact {
         let (damage, margin) = (condition::damage(found), condition::margin(found));
         faults.push(format!(

@@ -3,17 +3,17 @@
 use std::fs::{File, Metadata};
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use huffar::Escaped;
-use huffar::archive::{self, Cause, Warning, blocking};
-use huffar::io::{Input, ReadAt};
+use huffar::io::ReadAt;
 
-use super::numbers;
 use crate::input::Start;
+use crate::lock;
+use crate::naming::{self, volume_of};
 use crate::os::files;
-use crate::status::Failure;
-use crate::{lock, message, naming};
+use crate::sidecar;
 
 /// What to do if a volume is missing before another.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -36,11 +36,14 @@ impl Gaps {
 
 #[derive(Debug)]
 pub(crate) struct Volumes {
-    volumes: Vec<Volume>,
-    /// The escaped names of those that are missing before the last.
-    missing: Vec<String>,
-    /// The volume behind the last, unless that is short and so must be the set's last.
-    pub(crate) next: Option<PathBuf>,
+    pub(super) whole: PathBuf,
+    /// What the joined volumes are. `None` for another program's file.
+    pub(super) format: Option<Start>,
+    /// Whether the end of its stream, or its sidecar, shows that the last volume is the last.
+    pub(super) is_ended: bool,
+    found: Vec<Volume>,
+    /// Whether a key has shown that all but the first are other files.
+    is_first_alone: AtomicBool,
     open: Mutex<Option<(usize, Arc<File>)>>,
 }
 
@@ -54,57 +57,104 @@ struct Volume {
 }
 
 impl Volumes {
-    /// The set that starts with `first`, which is open as `file` unless it is missing. `None` if that is no first volume.
-    pub(crate) fn open(first: &Path, file: &File) -> Result<Option<Self>, Failure> {
-        let name = Escaped::path(first);
+    pub(super) fn new(whole: &Path) -> Self {
+        Self {
+            whole: whole.into(),
+            format: None,
+            is_ended: false,
+            found: Vec::new(),
+            is_first_alone: AtomicBool::new(false),
+            open: Mutex::default(),
+        }
+    }
+
+    pub(super) fn push(&mut self, number: usize, metadata: Metadata) {
+        self.found.push(Volume {
+            number,
+            path: volume_of(&self.whole, number),
+            end: self.length().saturating_add(metadata.len()),
+            metadata,
+        });
+    }
+
+    /// The set that starts with `first`, which may be missing. `None` if that is no first volume.
+    pub(crate) fn starting_with(first: &Path) -> io::Result<Option<Self>> {
         let Some((whole, 1)) = naming::volume(first) else {
             return Ok(None);
         };
-        let numbers = numbers(&whole).map_err(|error| Failure::about(name, error))?;
-        let last = numbers.last().copied().unwrap_or(1);
-        // Rotated backups have such names too.
-        let are_streams = || {
-            Start::of_file(first).is_some()
-                && Start::of_file(&naming::volume_of(&whole, 2)).is_some()
-        };
-        if last > 1 && numbers.contains(&1) && (are_streams() || is_whole(file)) {
-            message::warn(format_args!(
-                "{name}: stands by itself, so the files with higher numbers are not read"
-            ));
+        // A sidecar of its own says that it is no volume, even if damage makes it look like one.
+        if sidecar::path_for(first).exists() {
             return Ok(None);
         }
-        let (mut volumes, mut missing, mut end) = (Vec::new(), Vec::new(), 0_u64);
-        for number in 1..=last {
-            let path = naming::volume_of(&whole, number);
-            match path.metadata() {
-                Ok(metadata) => {
-                    end = end.saturating_add(metadata.len());
-                    volumes.push(Volume {
-                        number,
-                        path,
-                        metadata,
-                        end,
-                    });
-                }
-                Err(error) if error.kind() == io::ErrorKind::NotFound => {
-                    missing.push(Escaped::path(&path).to_string());
-                }
-                Err(error) => return Err(Failure::about(Escaped::path(&path), error)),
-            }
+        let set = Self::find(&whole)?;
+        // Rotated backups have such names too.
+        let is_like_it = |next: PathBuf| set.format.is_none() || Start::of_file(&next).is_some();
+        let is_rotated = set.count() == 1 && set.neighbour().is_some_and(is_like_it);
+        let is_protected = || sidecar::fits(&sidecar::path_for(&whole), set.length());
+        Ok((set.count() > 0 && (!is_rotated || is_protected())).then_some(set))
+    }
+
+    fn volumes(&self) -> &[Volume] {
+        match self.is_first_alone.load(Relaxed) {
+            true => &self.found[..1],
+            false => &self.found,
         }
-        let length = |volume: Option<&Volume>| volume.map(|it| it.metadata.len());
-        let may_go_on = length(volumes.last()) >= length(volumes.first());
-        Ok(Some(Self {
-            volumes,
-            missing,
-            next: may_go_on.then(|| naming::volume_of(&whole, last + 1)),
-            open: Mutex::default(),
-        }))
+    }
+
+    /// The last volume's number.
+    pub(crate) fn count(&self) -> usize {
+        self.volumes().last().map_or(0, |last| last.number)
+    }
+
+    pub(super) fn last_length(&self) -> u64 {
+        self.volumes().last().map_or(0, |last| last.metadata.len())
+    }
+
+    pub(super) fn ends_short(&self) -> bool {
+        matches!(self.volumes(), [.., before, last] if last.metadata.len() < before.metadata.len())
+    }
+
+    /// The volume that would come next, unless the last one is known to be the last.
+    pub(crate) fn next(&self) -> Option<PathBuf> {
+        let may_go_on = !self.is_ended && !self.ends_short();
+        may_go_on.then(|| volume_of(&self.whole, self.count() + 1))
+    }
+
+    /// A file that has the next volume's name, and is none.
+    pub(crate) fn neighbour(&self) -> Option<PathBuf> {
+        Some(volume_of(&self.whole, self.count() + 1)).filter(|path| path.is_file())
+    }
+
+    /// Whether the first volume may be the only one. Just a key tells where an age file ends.
+    pub(crate) fn is_second_in_doubt(&self) -> bool {
+        !self.is_ended && self.count() == 2 && self.found.len() == 2
+    }
+
+    pub(crate) fn keep_only_first(&self) {
+        self.is_first_alone.store(true, Relaxed);
+    }
+
+    /// The files that are beyond doubt volumes which huffar has written. It may have made them `size` bytes long.
+    pub(crate) fn certain(&self, size: u64) -> impl Iterator<Item = (&Path, &Metadata)> {
+        let is_headed = Start::of_file(&volume_of(&self.whole, 1)).is_some();
+        let count = match &self.found[..] {
+            all if self.is_ended && self.format.is_some() => all.len(),
+            _ if !is_headed => 0,
+            [first, _] if first.metadata.len() != size => 1,
+            // Each but the last is full.
+            all => {
+                let is_full = |it: &&Volume| it.metadata.len() == all[0].metadata.len();
+                1 + all.iter().take_while(is_full).count()
+            }
+        };
+        self.files().take(count)
     }
 
     /// Words that name the volumes which are missing before the last.
     pub(crate) fn gap(&self) -> Option<String> {
-        match &self.missing[..] {
+        let missing = (1..).zip(self.sizes()).filter(|(_, size)| size.is_none());
+        let name = |(number, _)| Escaped::path(&volume_of(&self.whole, number)).to_string();
+        match &Vec::from_iter(missing.map(name))[..] {
             [] => None,
             [only] => Some(format!("the volume {only} is missing")),
             all => Some(format!("these volumes are missing: {}", all.join(", "))),
@@ -114,7 +164,7 @@ impl Volumes {
     /// The length of each volume up to the last, or `None` for one that is missing.
     pub(crate) fn sizes(&self) -> Vec<Option<u64>> {
         let mut sizes = Vec::new();
-        for volume in &self.volumes {
+        for volume in self.volumes() {
             sizes.resize(volume.number - 1, None);
             sizes.push(Some(volume.metadata.len()));
         }
@@ -123,11 +173,11 @@ impl Volumes {
 
     /// Each volume, as it was when the set was opened.
     pub(crate) fn files(&self) -> impl Iterator<Item = (&Path, &Metadata)> {
-        self.volumes.iter().map(|it| (&*it.path, &it.metadata))
+        self.volumes().iter().map(|it| (&*it.path, &it.metadata))
     }
 
     pub(crate) fn length(&self) -> u64 {
-        self.volumes.last().map_or(0, |last| last.end)
+        self.volumes().last().map_or(0, |last| last.end)
     }
 
     fn file(&self, index: usize) -> io::Result<Arc<File>> {
@@ -135,7 +185,7 @@ impl Volumes {
         if let Some((_, file)) = open.as_ref().filter(|(known, _)| *known == index) {
             return Ok(Arc::clone(file));
         }
-        let volume = &self.volumes[index];
+        let volume = &self.found[index];
         let file = Arc::new(File::open(&volume.path)?);
         if !files::is_same_file(&file.metadata()?, &volume.metadata) {
             return Err(io::Error::other(
@@ -149,8 +199,8 @@ impl Volumes {
 
 impl ReadAt for Volumes {
     fn read_at(&self, buffer: &mut [u8], position: u64) -> io::Result<usize> {
-        let index = self.volumes.partition_point(|it| it.end <= position);
-        let Some(volume) = self.volumes.get(index) else {
+        let index = self.volumes().partition_point(|it| it.end <= position);
+        let Some(volume) = self.volumes().get(index) else {
             return Ok(0);
         };
         let named = |error: io::Error| {
@@ -168,18 +218,5 @@ impl ReadAt for Volumes {
 
     fn size(&self) -> io::Result<u64> {
         Ok(self.length())
-    }
-}
-
-/// Whether `file` holds huffar streams up to their end, or all of another program's tar.
-fn is_whole(file: &File) -> bool {
-    let options = archive::Options::new();
-    let is_ended = |warning: &Warning| !matches!(warning.cause(), Cause::NoEndMarker);
-    match blocking::overview(Input::stored(file).unhealed(), &options) {
-        Err(archive::Error::Stream(huffar::Error::NotHuffar { .. })) => {
-            let checked = blocking::verify(Input::stored(file).unhealed(), &options);
-            checked.is_ok_and(|it| it.losses == 0 && it.warnings.iter().all(is_ended))
-        }
-        overview => overview.is_ok(),
     }
 }

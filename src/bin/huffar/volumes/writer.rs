@@ -1,18 +1,29 @@
-//! Writes a set of volumes in a hidden directory, and gives them their names when all are whole.
+//! Writes a set of volumes in a hidden directory, where they wait until all are whole.
 
 use std::fs::{self, File, Metadata};
-use std::hash::{BuildHasher, RandomState};
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
+use std::time::{SystemTime, UNIX_EPOCH};
 
-use huffar::Escaped;
 use huffar::io::OutputFile;
 
-use super::{home, numbers};
 use crate::flags::Writing;
 use crate::naming::volume_of;
 use crate::os::files;
+use crate::replacement::already_exists;
 use crate::signals::{self, OnSignal};
+use crate::swap::Swap;
+
+/// What new volumes take after.
+#[derive(Debug)]
+pub(crate) enum Model {
+    /// Their mode, before the umask.
+    Mode(u32),
+    /// A file whose mode, owner and time they get.
+    Like(File),
+    /// Each is a new version of the volume that has its name, or else of this one.
+    Version(File),
+}
 
 #[derive(Debug)]
 pub(crate) struct VolumeWriter {
@@ -20,15 +31,15 @@ pub(crate) struct VolumeWriter {
     /// Those of the first volumes. The last holds for all the others.
     sizes: Vec<u64>,
     writing: Writing,
-    /// The file whose mode, owner and time the volumes get; with none, their mode before the umask.
-    model: Option<File>,
-    mode: u32,
+    model: Model,
     /// Finished volumes wait here, closed: there can be more than a process may have open.
     staging: PathBuf,
     _cleanup: OnSignal,
     /// The last of `count` volumes, and how much it still takes.
     current: Option<(OutputFile, u64)>,
-    count: usize,
+    pub(crate) count: usize,
+    /// That of the newest volume that has been closed.
+    pub(crate) modified: SystemTime,
 }
 
 impl VolumeWriter {
@@ -36,45 +47,35 @@ impl VolumeWriter {
         whole: &Path,
         sizes: Vec<u64>,
         writing: Writing,
-        model: Option<&File>,
+        model: Model,
     ) -> io::Result<Self> {
         if whole.file_name().is_none() || whole.as_os_str().as_encoded_bytes().ends_with(b"/") {
             return Err(ErrorKind::IsADirectory.into());
         }
-        let older = older_set(whole, writing)?;
-        let model = model.map(File::try_clone).transpose()?;
-        let name = format!(".huffar-{:016x}.tmp", RandomState::new().hash_one(()));
-        let staging = home(whole).join(name);
-        let _cleanup = signals::uninterrupted(|| {
-            let staging = staging.clone();
-            files::make_private_directory(&staging)
-                .map(|()| OnSignal::new(|| drop(fs::remove_dir_all(staging))))
+        let (staging, _cleanup) = signals::uninterrupted(|| {
+            let staging = files::make_directory_beside(whole, "tmp")?;
+            let cleanup = (
+                staging.clone(),
+                OnSignal::new(|| drop(fs::remove_dir_all(staging))),
+            );
+            io::Result::Ok(cleanup)
         })?;
-        // A private backup stays private.
-        let narrow = |mode, (_, old): &(_, Metadata)| mode & (files::mode(old) | 0o600);
         Ok(Self {
             whole: whole.into(),
             sizes,
             writing,
             model,
-            mode: older
-                .iter()
-                .filter(|(_, old)| old.is_file())
-                .fold(0o666, narrow),
             staging,
             _cleanup,
             current: None,
             count: 0,
+            modified: UNIX_EPOCH,
         })
     }
 
-    /// What holds this set, or the one that it replaces.
-    pub(crate) fn parts(&self) -> io::Result<Vec<Metadata>> {
-        let older = older_set(&self.whole, self.writing)?.into_iter();
-        Ok(older
-            .map(|(_, old)| old)
-            .chain([self.staging.metadata()?])
-            .collect())
+    /// The directory that holds the volumes so far.
+    pub(crate) fn staging(&self) -> io::Result<Metadata> {
+        self.staging.metadata()
     }
 
     fn staged(&self, number: usize) -> PathBuf {
@@ -84,14 +85,21 @@ impl VolumeWriter {
     fn start_volume(&mut self) -> io::Result<OutputFile> {
         self.close_volume()?;
         self.count += 1;
-        let path = self.staged(self.count);
+        let (path, target) = (self.staged(self.count), volume_of(&self.whole, self.count));
+        // Publishing would fail, perhaps hours later.
+        if !self.writing.force && target.symlink_metadata().is_ok() {
+            return Err(already_exists(&target));
+        }
         signals::uninterrupted(|| match &self.model {
-            Some(model) => OutputFile::create_like(path, model),
-            None => OutputFile::create(path, self.mode),
+            Model::Mode(mode) => OutputFile::create(path, *mode),
+            Model::Like(model) => OutputFile::create_like(path, model),
+            Model::Version(any) => {
+                OutputFile::create_version(path, File::open(target).as_ref().unwrap_or(any))
+            }
         })
     }
 
-    fn close_volume(&mut self) -> io::Result<()> {
+    pub(crate) fn close_volume(&mut self) -> io::Result<()> {
         let Some((mut volume, _)) = self.current.take() else {
             return Ok(());
         };
@@ -99,39 +107,15 @@ impl VolumeWriter {
         if self.writing.sync {
             volume.sync()?;
         }
+        self.modified = self.modified.max(volume.get_ref().metadata()?.modified()?);
         signals::uninterrupted(|| volume.publish(false))
     }
 
-    /// Names the volumes, the first one last, and removes what is left of an older set.
-    pub(crate) fn publish(&mut self) -> io::Result<()> {
-        self.close_volume()?;
-        signals::uninterrupted(|| {
-            let older = older_set(&self.whole, self.writing)?;
-            for number in (1..=self.count).rev() {
-                fs::rename(self.staged(number), volume_of(&self.whole, number))?;
-            }
-            let mut surplus = older.iter().filter(|&&(number, _)| number > self.count);
-            surplus.try_for_each(|&(number, _)| fs::remove_file(volume_of(&self.whole, number)))
-        })?;
-        match self.writing.sync {
-            true => files::sync_directory(home(&self.whole)),
-            false => Ok(()),
-        }
+    /// Names the volumes. The first comes last, so that a set which has one is whole.
+    pub(crate) fn publish(&self, swap: &mut Swap) -> io::Result<()> {
+        let mut numbers = (2..=self.count).chain([1]);
+        numbers.try_for_each(|it| swap.name(&self.staged(it), &volume_of(&self.whole, it)))
     }
-}
-
-/// The volumes that exist, by their numbers. It fails unless they may be replaced.
-fn older_set(whole: &Path, writing: Writing) -> io::Result<Vec<(usize, Metadata)>> {
-    let examine = |number| {
-        let path = volume_of(whole, number);
-        let refuse = |cause| io::Error::other(format!("{} {cause}", Escaped::path(&path)));
-        match path.symlink_metadata()? {
-            _ if !writing.force => Err(refuse("already exists; -f replaces the set")),
-            old if old.is_file() || old.is_symlink() => Ok((number, old)),
-            _ => Err(refuse("exists, and is not a regular file")),
-        }
-    };
-    numbers(whole)?.into_iter().map(examine).collect()
 }
 
 impl Write for VolumeWriter {
