@@ -11,7 +11,7 @@ use crate::common::{MIB, noise};
 use crate::server::{Message, Server};
 use crate::store::Client;
 
-const WHOLE: [&str; 3] = ["compress -c {}", "cat {}", "verify -q {}"];
+const WHOLE: [&str; 3] = ["compress -fc {}", "cat {}", "verify -q {}"];
 const PARTS: [&str; 3] = ["list {}", "extract -c {} tree/b", "cat --range 2M:9 {}"];
 
 /// A reply to a request, given how many have come before it and the object.
@@ -215,7 +215,7 @@ fn an_encoding_that_was_not_asked_for_is_named() {
             request.serve(b"content").with("content-encoding", encoding)
         });
         for url in [server.url(name), format!("s3://bucket/{name}")] {
-            let run = Client::of(server.address).huffar(&format!("compress -c {url}"));
+            let run = Client::of(server.address).huffar(&format!("compress -fc {url}"));
             if is_refused {
                 let last = encoding.split(' ').next_back().unwrap();
                 run.exits(1).says(&format!("Content-Encoding: {last}"));

@@ -42,7 +42,7 @@ fn every_reading_command_takes_a_url_with_or_without_ranges() {
             "cat --salvage {}",
             "compare --json {}",
             "explain --json {}",
-            "compress -c {}",
+            "compress -fc {}",
             "verify -q {}",
         ] {
             let [near, far] = ["a.tar.hfr", &url].map(|it| client.huffar(&args.replace("{}", it)));

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use huffar::io::Input;
-use huffar::{Escaped, Options, Totals};
+use huffar::{Options, Totals};
 
 use super::flags::{Common, Writing};
 use super::input::{InputFile, is_standard};
@@ -15,7 +15,7 @@ use super::message::{self, Direction};
 use super::naming;
 use super::os::process;
 use super::progress::Bar;
-use super::remote;
+use super::remote::Url;
 use super::status::{Failure, Outcome, Status, carry_on};
 use super::storage::Storage;
 use crate::lock;
@@ -152,13 +152,15 @@ impl Files {
     /// An output that has been asked for by name would lack them, so then that is a failure.
     fn skip_compressed(&self, paths: &mut Vec<PathBuf>) -> Status {
         let is_compressed = |path: &mut PathBuf| {
-            !remote::is_url(path) && naming::is_compressed(&naming::whole(path)) && path.is_file()
+            let name = Url::of(path).map(|url| url.file_name());
+            let name = name.or_else(|| path.is_file().then(|| path.clone()));
+            name.is_some_and(|name| naming::is_compressed(&naming::whole(&name)))
         };
         let mut status = Status::Complete;
         for path in paths.extract_if(.., is_compressed) {
             message::warn(format_args!(
                 "{}: skipped, as it is compressed already; -d decompresses it, and -f compresses it again",
-                Escaped::path(&path)
+                InputFile::name_of(&path)
             ));
             if self.output.is_some() {
                 status = Status::Failed;
