@@ -241,9 +241,10 @@ fn a_lost_member_that_is_asked_for_is_not_called_absent() {
 fn a_tar_inside_a_lost_member_replaces_nothing_and_yields_to_later_members() {
     let scratch = Scratch::new();
     scratch.write("tree/b", noise(3 * MIB / 2, 1));
+    // From level 2 on, the last member might be a copy from the lost frame, as the times have it.
     let script =
         "echo old | tee tree/a > tree/z; tar -cf old.tar tree/b tree/a tree/z; mv old.tar tree
-                  echo new | tee tree/a > tree/z; huffar create - tree";
+                  echo new | tee tree/a > tree/z; huffar create -1 - tree";
     let mut archive = scratch.shell(script).succeeds().stdout;
     archive[3 * MIB / 2] ^= 1;
     for flags in ["", "-f"] {
