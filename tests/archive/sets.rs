@@ -290,3 +290,12 @@ fn a_directory_of_sets_is_listed_once() {
         assert_eq!(scratch.shell(&script).succeeds().text(), "2\n", "{command}");
     }
 }
+
+#[test]
+fn a_fifo_that_is_named_like_a_volume_is_not_waited_for() {
+    let scratch = sample();
+    scratch
+        .shell("mkfifo a.001; timeout 60 huffar -f --split 1M old -o a")
+        .exits(1)
+        .says("not a regular file");
+}

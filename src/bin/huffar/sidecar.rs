@@ -178,7 +178,7 @@ pub(super) fn explain(input: &InputFile, mismatch: Mismatch) -> String {
             "its modification time is not the one in {sidecar}, so it may have been edited; \
              `repair -f` undoes any edit, and `protect -f` accepts it"
         ),
-        Mismatch::OtherFile => format!("{sidecar} is the sidecar of another file"),
+        Mismatch::OtherFile => format!("{sidecar} is the sidecar of another file, or is stale"),
         Mismatch::Stale => format!(
             "{sidecar} is stale: the file differs from it, but its own checksums hold; \
              `huffar protect -f` writes a new one"

@@ -44,6 +44,8 @@ fn ages_flags_for_recipients_do_nothing() {
             .says(flag);
     }
     assert_eq!(scratch.names(), before);
+    let named_after_it = "key=$(cat public); huffar --recipient $key s -o $key.hfr.age";
+    scratch.shell(named_after_it).succeeds();
 }
 
 #[test]
@@ -187,4 +189,14 @@ fn a_scrub_with_no_key_still_finds_a_missing_volume() {
         let run = scratch.shell(&format!("rm {missing}; huffar verify -r d"));
         run.exits(1).says(&format!("{missing} is missing"));
     }
+}
+
+#[test]
+fn an_older_files_sidecar_is_stale_however_small_the_files_are() {
+    let scratch = keyed();
+    let script = "echo one | huffar --recipients-file public --parity 5 -o a.age
+        echo two | huffar --recipients-file public > a.age; cp a.age new; huffar verify -i key a.age";
+    scratch.shell(script).succeeds().says("stale");
+    scratch.huffar("repair -f a.age").exits(1);
+    assert_eq!(scratch.read("a.age"), scratch.read("new"));
 }

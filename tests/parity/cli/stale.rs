@@ -126,7 +126,10 @@ fn the_loss_of_a_whole_stream_is_noticed() {
             for damage in [Damage::Cut(a.len()), Damage::Zeroed(a.len()..file.len())] {
                 scratch.write("j.hfr", damage.to(&file));
                 scratch.shell("touch -d @0 j.hfr").succeeds();
-                scratch.huffar("verify j.hfr").exits(1).never_says("stale");
+                scratch
+                    .huffar("verify j.hfr")
+                    .exits(1)
+                    .never_says("own checksums hold");
                 for reader in ["cat", "cat --range 0:"] {
                     let run = scratch.huffar(&format!("{reader} j.hfr"));
                     match can_heal {

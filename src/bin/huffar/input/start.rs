@@ -29,8 +29,10 @@ impl Start {
     }
 
     pub(crate) fn of_file(path: &Path) -> Option<Self> {
+        // To open a FIFO would wait for a writer.
+        let file = path.is_file().then(|| File::open(path))?.ok()?;
         let mut bytes = Vec::new();
-        let _ = File::open(path).and_then(|file| file.take(START_LEN).read_to_end(&mut bytes));
+        let _ = file.take(START_LEN).read_to_end(&mut bytes);
         Self::of(&bytes)
     }
 }

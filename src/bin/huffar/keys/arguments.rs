@@ -66,8 +66,9 @@ pub(crate) fn refuse_age_flags(arguments: &Arguments) -> Result<(), Failure> {
         let letters = text.strip_prefix('-').unwrap_or_default();
         let rest = letters.trim_start_matches(|it| "acefkpqv123456789".contains(it));
         let is_key = |text: &str| {
-            let kinds = ["age1", "ssh-ed25519", "ssh-rsa"];
-            text.len() >= SHORTEST_KEY && kinds.iter().any(|it| text.starts_with(it))
+            let is_native = text.starts_with("age1") && text.chars().all(char::is_alphanumeric);
+            let is_ssh = text.starts_with("ssh-") && text.contains("AAAA");
+            text.len() >= SHORTEST_KEY && (is_native || is_ssh)
         };
         let is_operand = is_key(&text) && before != "--recipient" && !Path::new(word).exists();
         let attached = rest.strip_prefix('r').map(|it| it.trim_start_matches('='));

@@ -141,7 +141,7 @@ fn verify(path: &Path, keyring: &Keyring, common: &Common, report: &mut Report) 
         )
     };
     let (bar, options) = with_bar();
-    let examination = Examination::of(&input, common, &options)?;
+    let examination = Examination::of(&input, keyring.is_wanted, common, &options)?;
     drop(bar);
     report.parity = examination.condition().cloned();
     report.errors = examination.faults(&input.name);

@@ -17,13 +17,14 @@ pub(super) struct Examination<'a> {
     repair: Option<Repair<'a>>,
     /// Why a huffar file's sidecar was not used. The file can be checked all the same.
     refusal: Option<String>,
-    /// Whether the file has outlived its sidecar. Its own checksums have held then.
+    /// Whether the file has outlived its sidecar. Only its own checksums count then.
     is_stale: bool,
 }
 
 impl<'a> Examination<'a> {
     pub(super) fn of(
         input: &'a InputFile,
+        has_keys: bool,
         common: &Common,
         options: &Options,
     ) -> Result<Self, Failure> {
@@ -44,7 +45,12 @@ impl<'a> Examination<'a> {
                 return Ok(found);
             }
             Ok(Err(error)) => {
-                found.is_stale = matches!(error, Error::Sidecar(Mismatch::Stale));
+                found.is_stale = match error {
+                    Error::Sidecar(Mismatch::Stale) => true,
+                    // Its own checksums are inside, and are compared next.
+                    Error::Sidecar(Mismatch::OtherFile) => has_keys && input.is_locked(),
+                    _ => false,
+                };
                 sidecar::failure(input, &error)
             }
             Err(failure) => failure,
