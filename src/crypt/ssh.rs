@@ -21,6 +21,10 @@ const OTHER_CIPHERS: [&str; 5] = [
 
 /// `text` starts with the key's first line.
 pub(super) fn parse(text: &str, passphrase: Option<&str>) -> Result<Identity, BadKey> {
+    // Pasting leaves spaces around its lines.
+    let mut trimmed = Zeroizing::new(String::with_capacity(text.len() + 1));
+    trimmed.extend(text.lines().flat_map(|line| [line.trim(), "\n"]));
+    let text = trimmed.as_str();
     let unsupported = |form| Err(BadKey::UnsupportedForm { form });
     let label = text
         .strip_prefix("-----BEGIN ")

@@ -163,7 +163,7 @@ fn keys_that_age_takes_are_read_or_their_form_is_named() {
         works --recipients-file r.pub r
         openssl genpkey -algorithm ed25519 -out p; echo hi | age -e -i p > p.age
         echo hi | huffar | age -e -i p | huffar -d -i p | grep -q hi
-        sed 's/$/\r/' p > crlf; echo hi | huffar | age -e -i p | huffar -d -i crlf | grep -q hi"#;
+        sed 's/$/ \r/' p > crlf; echo hi | huffar | age -e -i p | huffar -d -i crlf | grep -q hi"#;
     scratch.shell(script).succeeds();
     for (flags, form) in [
         (
