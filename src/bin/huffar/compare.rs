@@ -12,6 +12,7 @@ use super::flags::Common;
 use super::input::InputFile;
 use super::json;
 use super::members::{self, Permissions, Restoring};
+use super::message;
 use super::output::Output;
 use super::progress::{self, Bar};
 use super::remote::refuse_urls;
@@ -116,7 +117,7 @@ pub(super) fn run(args: Args, common: &Common) -> Outcome {
         1 => "1 differs".to_owned(),
         _ => format!("{differing} differ"),
     };
-    let members = members::counted(report.members);
+    let members = message::counted(report.members, "member");
     shown.summary(&input.name, format_args!("{members} compared, {verdict}"));
     Ok(match differing + report.losses {
         0 => Status::Complete,

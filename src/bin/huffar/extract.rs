@@ -1,6 +1,5 @@
 //! `huffar extract`.
 
-use std::borrow::Cow;
 use std::io::BufWriter;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -108,11 +107,11 @@ pub(super) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
         .overwrite(args.writing.force || args.keep_newer_files)
         .skip_existing(args.skip_old_files)
         .keep_newer(args.keep_newer_files);
-    let named = (input.parts().into_iter().map(|(path, _)| path))
-        .chain(keyring.files().map(PathBuf::as_path))
-        .flat_map(guard::behind_and_at);
-    options =
-        (input.pieces().map(Cow::into_owned).chain(named)).fold(options, |all, it| all.spare(&it));
+    // A part that is reached through a symlink needs that too.
+    let links = (input.parts().into_iter()).filter_map(|(path, _)| path.symlink_metadata().ok());
+    let keys = keyring.files().flat_map(|path| guard::behind_and_at(path));
+    let spared = input.pieces().chain(links).chain(keys);
+    options = spared.fold(options, |options, file| options.spare(&file));
     if let Some((number, count)) = args.shard {
         options = options.shard(number, count);
     }

@@ -166,11 +166,6 @@ pub(super) fn status(report: &Report) -> Status {
     }
 }
 
-/// `1 member`, `2 members`.
-pub(super) fn counted(members: u64) -> String {
-    format!("{members} member{}", if members == 1 { "" } else { "s" })
-}
-
 /// Prints the last line of a command.
 pub(super) fn summarize(
     common: &Common,
@@ -185,7 +180,7 @@ pub(super) fn summarize(
         1 => "; 1 loss is named above".to_owned(),
         losses => format!("; {losses} losses are named above"),
     };
-    let members = counted(report.members);
+    let members = message::counted(report.members, "member");
     common.summary(archive, format_args!("{members}, {figures}{losses}"));
     if common.verbose {
         message::methods(report.stream.methods);

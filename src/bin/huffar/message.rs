@@ -63,9 +63,11 @@ pub(super) fn write(text: &str) -> io::Result<()> {
     Blocking(io::stderr().lock()).write_all(hide_secrets(text).as_bytes())
 }
 
-/// `1 file`, `2 files`.
-pub(super) fn files(count: usize) -> String {
-    format!("{count} file{}", if count == 1 { "" } else { "s" })
+/// `1 file`, `2.5 bits`.
+pub(super) fn counted(count: impl Display, noun: &str) -> String {
+    let count = count.to_string();
+    let ending = if count == "1" { "" } else { "s" };
+    format!("{count} {noun}{ending}")
 }
 
 /// Which way the bytes went.

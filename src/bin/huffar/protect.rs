@@ -49,7 +49,10 @@ pub(super) fn run(args: Args, common: &Common) -> Outcome {
             worst = worst.max(carry_on(outcome)?);
         }
         if let Some(directory) = &operand.directory {
-            let (new, old) = (message::files(operand.files.len()), operand.others);
+            let (new, old) = (
+                message::counted(operand.files.len(), "file"),
+                operand.others,
+            );
             common.summary(
                 &Escaped::path(directory).to_string(),
                 format_args!("{new} to protect; {old} had a sidecar already"),

@@ -97,7 +97,8 @@ impl Replacement<'_> {
                 Some(Start::Age) => naming::is_compressed(self.whole),
                 start => start.is_some(),
             };
-            let known = (length.is_some() && is_ours()).then(|| self.whole.into());
+            // Only a wildcard among the inputs of an archive makes that matter.
+            let known = (self.guard.takes_trees && is_ours()).then(|| self.whole.into());
             return Ok((Vec::from_iter(known), length));
         };
         // What `kill -9` leaves of a set starts with its second volume.

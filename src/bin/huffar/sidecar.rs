@@ -1,6 +1,6 @@
 //! Finds an input's sidecar, and tells whether the input is still the file that it was made for.
 
-use std::fs::{File, Metadata};
+use std::fs::Metadata;
 use std::io::ErrorKind;
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 use std::ops::RangeBounds;
@@ -12,6 +12,7 @@ use huffar::{Error, Escaped, Mismatch};
 
 use super::input::InputFile;
 use super::naming;
+use super::os::files;
 use super::remote::{self, LazySidecar, Url};
 use super::status::Failure;
 use super::volumes::Volumes;
@@ -29,8 +30,7 @@ pub(super) fn protected_by(path: &Path) -> Option<PathBuf> {
 
 /// `None` unless there is a sidecar at `path`. Anyone's file may have such a name.
 pub(super) fn info(path: &Path) -> Option<SidecarInfo> {
-    // To open a FIFO would wait for a writer.
-    SidecarInfo::of(&path.is_file().then(|| File::open(path))?.ok()?)
+    SidecarInfo::of(&files::open_regular(path).ok()??)
 }
 
 /// Whether the sidecar at `path` was made of a file of this `length`.
@@ -142,11 +142,7 @@ pub(super) fn healer(
         let sidecar = remote::open_if_there(&url)?;
         return Ok(sidecar.map_or_else(Healer::new, |it| Healer::with_sidecar(it, times)));
     }
-    // To open a FIFO would wait for a writer.
-    match path
-        .metadata()
-        .and_then(|it| it.is_file().then(|| File::open(&path)).transpose())
-    {
+    match files::open_regular(&path) {
         Ok(Some(sidecar)) => Ok(Healer::with_sidecar(sidecar, times)),
         Ok(None) => Ok(Healer::new()),
         Err(error)

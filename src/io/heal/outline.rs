@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::locate::{Files, Locator};
+use super::locate::Locator;
 use super::pieces::{Pieces, Protected};
 use super::plan::Plan;
 use super::probe::{Probe, Start, ends_with_parity};
@@ -124,12 +124,9 @@ struct Surplus {
 
 /// Whether a stream's first sector stands around the surplus. Otherwise that may have been a stream too.
 fn is_insertion(plan: &Plan, file: &Probe, own: Range<u64>, places: Range<u64>) -> bool {
-    let files = Files {
-        data: file.bytes,
-        parity: file.bytes,
-    };
     (1..=CELL as u64).contains(&(own.end - own.start))
-        && (plan.read(files, own)).is_ok_and(|own| file.surround(&own, places).unwrap_or(false))
+        && (plan.read(file.files(), own))
+            .is_ok_and(|own| file.surround(&own, places).unwrap_or(false))
 }
 
 struct Outline<'a> {
@@ -151,12 +148,8 @@ impl Outline<'_> {
     /// They are located from the last to the first, so that a piece of another file which has been
     /// written into a stream is seen to lie within it.
     fn streams(&self) -> Result<Vec<Stream>> {
-        let files = Files {
-            data: self.file.bytes,
-            parity: self.file.bytes,
-        };
         let (mut locator, mut streams) = (
-            Locator::new(files, self.file.options)?,
+            Locator::new(self.file.files(), self.file.options)?,
             Vec::<Stream>::new(),
         );
         for chain in chains(self.file.bytes, false, self.file.options)?

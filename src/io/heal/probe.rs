@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::headers::{self, Headers};
+use super::locate::Files;
 use crate::error::{Error, Result};
 use crate::format::parity::Page;
 use crate::format::{
@@ -36,6 +37,14 @@ impl<'a> Probe<'a> {
             options,
             size,
         })
+    }
+
+    /// The file as its own source of parity.
+    pub(super) fn files(&self) -> Files<'a> {
+        Files {
+            data: self.bytes,
+            parity: self.bytes,
+        }
     }
 
     /// Whether the file starts as one of another kind.

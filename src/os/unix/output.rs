@@ -195,7 +195,7 @@ fn copy_all(model: &Status, mode: u32, xattrs: &[Xattr], file: &File) -> io::Res
         }
         _ => Ok(()),
     };
-    let is_users = |(name, _): &&Xattr| name.starts_with(b"user.");
+    let is_users = |(name, _): &&Xattr| xattr::is_users(name);
     xattrs.iter().filter(is_users).try_for_each(write)?;
     copy_attributes(model, Node::Open(file));
     (xattrs.iter().filter(|it| !is_users(it))).try_for_each(write)?;

@@ -1,6 +1,5 @@
 //! The files that an input consists of: which they are, whether they have changed, and their removal.
 
-use std::borrow::Cow;
 use std::fs::Metadata;
 use std::path::Path;
 
@@ -15,7 +14,7 @@ use crate::volumes::Volumes;
 
 impl InputFile {
     /// All the files that its name stands for: itself or its volumes, and whatever has its sidecar's name.
-    pub(crate) fn pieces(&self) -> impl Iterator<Item = Cow<'_, Metadata>> {
+    pub(crate) fn pieces(&self) -> impl Iterator<Item = Metadata> {
         let own = match &self.source {
             Source::Local(_, own) => Some(own),
             Source::Remote(..) => None,
@@ -23,8 +22,7 @@ impl InputFile {
         let volumes = self.volumes.iter().flat_map(Volumes::files);
         let sidecar = std::iter::once_with(|| sidecar::path_of(self)?.metadata().ok());
         let data = own.into_iter().chain(volumes.map(|(_, volume)| volume));
-        data.map(Cow::Borrowed)
-            .chain(sidecar.flatten().map(Cow::Owned))
+        data.cloned().chain(sidecar.flatten())
     }
 
     /// Whether `other` is one of its pieces.

@@ -1,6 +1,5 @@
 //! What a file's first bytes say it is.
 
-use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
@@ -9,6 +8,7 @@ use huffar::{MAGIC, crypt};
 
 use super::InputFile;
 use crate::naming;
+use crate::os::files;
 
 /// So many bytes tell a huffar stream, or an age file with any white space before its armour.
 pub(crate) const START_LEN: u64 = 1100;
@@ -29,8 +29,7 @@ impl Start {
     }
 
     pub(crate) fn of_file(path: &Path) -> Option<Self> {
-        // To open a FIFO would wait for a writer.
-        let file = path.is_file().then(|| File::open(path))?.ok()?;
+        let file = files::open_regular(path).ok()??;
         let mut bytes = Vec::new();
         let _ = file.take(START_LEN).read_to_end(&mut bytes);
         Self::of(&bytes)

@@ -23,6 +23,11 @@ pub(crate) fn is_same_file(a: &Metadata, b: &Metadata) -> bool {
     identity(a) == identity(b)
 }
 
+/// `None` if it is no regular file. To open a FIFO would wait for a writer.
+pub(crate) fn open_regular(path: &Path) -> io::Result<Option<File>> {
+    (path.metadata()?.is_file().then(|| File::open(path))).transpose()
+}
+
 /// The directory that holds `path`.
 pub(crate) fn home(path: &Path) -> &Path {
     let parent = path.parent().filter(|it| !it.as_os_str().is_empty());

@@ -82,7 +82,7 @@ pub(super) fn run(mut args: Args, common: &Common) -> Outcome {
         }
         if let Some(directory) = &operand.directory {
             let (name, with) = (Escaped::path(directory), operand.files.len() - without);
-            let (files, without) = (message::files(with), without + operand.others);
+            let (files, without) = (message::counted(with, "file"), without + operand.others);
             let figures = format!("{files} with parity, and {without} without");
             match with {
                 0 => worst = worst.max(carry_on(Err(Failure::about(name, figures)))?),

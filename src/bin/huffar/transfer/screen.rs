@@ -104,7 +104,7 @@ impl Screen {
             );
         }
         if report.peer_losses > 0 {
-            let lost = members::counted(report.peer_losses);
+            let lost = message::counted(report.peer_losses, "member");
             message::warn(format_args!(
                 "incomplete: the {peer} names losses in {lost}"
             ));

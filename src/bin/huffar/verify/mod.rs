@@ -16,7 +16,6 @@ use super::flags::Common;
 use super::input::InputFile;
 use super::inputs::{Inputs, Wanted};
 use super::keys::{Keyring, Unlocking};
-use super::members;
 use super::message::{self, Direction};
 use super::naming;
 use super::output::Output;
@@ -100,7 +99,7 @@ pub(super) fn files(inputs: &Inputs, as_json: bool, keyring: &Keyring, common: &
 /// A directory with nothing to check may be a disk that is not mounted.
 fn sum_up(directory: &Path, (checked, others): (usize, usize), common: &Common) -> Status {
     let name = Escaped::path(directory).to_string();
-    let rest = (others > 0).then(|| format!("; {} not checked", message::files(others)));
+    let rest = (others > 0).then(|| format!("; {} not checked", message::counted(others, "file")));
     let rest = rest.unwrap_or_default();
     if checked == 0 {
         message::warn(format_args!(
@@ -110,7 +109,7 @@ fn sum_up(directory: &Path, (checked, others): (usize, usize), common: &Common) 
     }
     common.summary(
         &name,
-        format_args!("{} checked{rest}", message::files(checked)),
+        format_args!("{} checked{rest}", message::counted(checked, "file")),
     );
     Status::Complete
 }
@@ -239,7 +238,9 @@ fn verify(path: &Path, keyring: &Keyring, common: &Common, report: &mut Report) 
     };
     let totals = report.stream.totals;
     let figures = message::figures(Direction::Decompress, totals, start.elapsed());
-    let members = report.members.map(|count| members::counted(count) + ", ");
+    let members = report
+        .members
+        .map(|count| message::counted(count, "member") + ", ");
     common.summary(
         name,
         format_args!(

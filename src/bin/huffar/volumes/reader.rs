@@ -121,7 +121,7 @@ impl Volumes {
     }
 
     /// A file that has the next volume's name, and is none.
-    pub(crate) fn neighbour(&self) -> Option<PathBuf> {
+    fn neighbour(&self) -> Option<PathBuf> {
         Some(volume_of(&self.whole, self.count() + 1)).filter(|path| path.is_file())
     }
 

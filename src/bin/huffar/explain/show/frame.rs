@@ -7,8 +7,9 @@ use huffar::explain::{Block, BlockKind};
 use super::grid::Align::{Left, Right};
 use super::grid::Grid;
 use super::label;
-use super::words::{counted, percent};
+use super::words::percent;
 use crate::explain::stream::{Frame, Spent, codes};
+use crate::message::counted;
 
 /// As many escaped bytes as fit 80 columns.
 const SYMBOLS_IN_ROW: usize = 10;

@@ -4,8 +4,9 @@ use std::fmt;
 
 use super::grid::Align::{Left, Right};
 use super::grid::Grid;
-use super::words::{counted, percent};
+use super::words::percent;
 use crate::explain::stream::{METHODS, Share, Stretch, Survey};
+use crate::message::counted;
 
 const MAP_ROWS: usize = 32;
 /// The cells of a bar at 100%.

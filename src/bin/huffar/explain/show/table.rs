@@ -5,8 +5,8 @@ use std::fmt;
 use super::grid::Align::{Left, Right};
 use super::grid::Grid;
 use super::label;
-use super::words::counted;
 use crate::explain::code::Code;
+use crate::message::counted;
 
 /// A row for each symbol.
 pub(crate) struct Table<'a>(pub(crate) &'a Code);
