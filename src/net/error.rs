@@ -90,12 +90,13 @@ fn shown(reason: &str) -> String {
     Escaped(reason.as_bytes()).to_string().replace(r"\\", r"\")
 }
 
-/// Why a listener turns away a caller that holds the ticket. It goes on listening.
+/// Why one end turns away a peer that has the right ticket. A listener goes on listening, unless
+/// the reason is [`Version`](Self::Version).
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Refusal {
-    /// The ends have no version of the protocol in common.
-    #[error("one end needs a newer huffar")]
+    /// The two ends speak different versions of the protocol.
+    #[error("the two ends speak different protocol versions: upgrade huffar on both hosts")]
     Version,
     /// Neither end receives.
     #[error("both ends want to send")]
@@ -115,10 +116,6 @@ pub enum Refusal {
     /// Another caller took over while this one was away.
     #[error("another caller has taken over the transfer")]
     Replaced,
-    /// A reason of a later version.
-    #[error("reason {0}, which needs a newer huffar")]
-    #[non_exhaustive]
-    Unknown(u8),
 }
 
 impl Refusal {
@@ -131,20 +128,19 @@ impl Refusal {
             Self::Busy => 5,
             Self::Used => 6,
             Self::Replaced => 7,
-            Self::Unknown(code) => code,
         }
     }
 
     pub(super) fn from_code(code: u8) -> Self {
         match code {
-            1 => Self::Version,
             2 => Self::BothSend,
             3 => Self::BothReceive,
             4 => Self::PipeToDirectory,
             5 => Self::Busy,
             6 => Self::Used,
             7 => Self::Replaced,
-            code => Self::Unknown(code),
+            // Any code but 1 is another version's own.
+            _ => Self::Version,
         }
     }
 }
@@ -156,8 +152,8 @@ pub(super) enum Violation {
     UnknownKind { kind: u8 },
     #[error("{length} bytes are too many for a message of kind {kind}")]
     TooLong { kind: u8, length: usize },
-    #[error("{length} bytes are too few for a message of kind {kind}")]
-    TooShort { kind: u8, length: usize },
+    #[error("a message lacks a field")]
+    MissingField,
     #[error("a message came out of turn")]
     OutOfTurn,
     #[error("it acknowledges what was never sent, or takes an acknowledgement back")]
@@ -172,8 +168,13 @@ pub(super) enum Violation {
 
 impl From<Violation> for Error {
     fn from(violation: Violation) -> Self {
-        let cause = violation.to_string();
-        Self::Protocol { cause }
+        match violation {
+            // TLS rules out damage, so the peer lays its messages out differently.
+            Violation::MissingField => Self::Refused(Refusal::Version),
+            _ => Self::Protocol {
+                cause: violation.to_string(),
+            },
+        }
     }
 }
 

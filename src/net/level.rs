@@ -1,4 +1,4 @@
-//! The level of a transfer: one that the receiver can read, and that suits the link.
+//! Chooses the compression level that suits the speed of the link.
 
 use std::io::{self, IoSlice, Write};
 use std::sync::Arc;
@@ -28,20 +28,16 @@ pub(super) struct Metered<'a, W> {
 }
 
 impl<'a, W: Write> Metered<'a, W> {
-    /// Also returns the options to compress with, for a receiver that `reads` so much.
+    /// Also returns the options to compress with, which keep within the receiver's `window`.
     pub(super) fn new(
         output: W,
         channel: &Channel,
-        reads: Option<Window>,
+        window: Window,
         options: &'a Options,
     ) -> (Self, Options) {
         let (mut agreed, mut governor) = (options.clone(), None);
         let stream = &mut agreed.archive.stream;
-        let window = reads.unwrap_or_default();
-        let lacks_level =
-            reads.is_none() && !options.adapts && stream.recipe.level > Level::FASTEST;
-        let lacks_history = stream.has_history && !window.has_history;
-        if lacks_level || lacks_history || stream.is_long && !window.is_long {
+        if stream.has_history && !window.has_history || stream.is_long && !window.is_long {
             options.announce(Event::Downgraded);
         }
         stream.has_history &= window.has_history;
@@ -49,9 +45,7 @@ impl<'a, W: Write> Metered<'a, W> {
             let limit = window.bytes();
             stream.max_window = Some(stream.max_window.map_or(limit, |own| own.min(limit)));
         }
-        if reads.is_none() {
-            stream.recipe.level = Level::FASTEST;
-        } else if options.adapts {
+        if options.adapts {
             let rate = [options.limit, channel.peer.rate]
                 .into_iter()
                 .flatten()

@@ -11,7 +11,7 @@ use super::ticket::Token;
 use crate::archive::Skipped;
 use crate::format::Window;
 
-/// The protocol's version.
+/// The protocol's version, which both ends must share.
 pub(super) const VERSION: u16 = 1;
 /// A kind, then the body's length in 3 bytes.
 pub(super) const HEADER_LEN: usize = 4;
@@ -23,7 +23,7 @@ pub(super) const HOLDING_LEN: usize = 41;
 
 /// Flags of Ready.
 const WANTS_TOTAL: u8 = 1;
-const READS_LEVELS: u8 = 2;
+const ALWAYS_SET: u8 = 2;
 const READS_LONG: u8 = 4;
 const READS_HISTORY: u8 = 8;
 const COMPARES: u8 = 16;
@@ -85,8 +85,8 @@ pub(super) enum Parcel {
     /// The receiver has listed all its holdings.
     Ready {
         wants_total: bool,
-        /// The widest window that it reads, or `None` if it reads only level 1.
-        reads: Option<Window>,
+        /// The widest window that the receiver accepts.
+        window: Window,
         /// `None` unless it answers questions about its files.
         terms: Option<Terms>,
     },
@@ -121,7 +121,6 @@ pub(super) struct Hello {
 /// What each end says of itself.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Greeting {
-    /// The caller gives the highest that it speaks, the listener the one that both will use.
     pub(super) version: u16,
     pub(super) role: Role,
     /// How long this end bears silence.
@@ -177,8 +176,7 @@ impl Header {
 impl Message {
     /// Bytes behind the fields that this version knows are ignored, so that later ones can add more.
     pub(super) fn parse(header: Header, body: Bytes) -> Result<Self, Violation> {
-        let Header { kind, length } = header;
-        Self::parse_body(kind, body).map_err(|_| Violation::TooShort { kind, length })
+        Self::parse_body(header.kind, body).map_err(|_| Violation::MissingField)
     }
 
     fn parse_body(kind: u8, mut body: Bytes) -> Result<Self, TryGetError> {
@@ -214,15 +212,14 @@ impl Message {
             }
             kind::READY => {
                 let flags = body.try_get_u8()?;
-                let frames = body.try_get_u8().ok().filter(|_| flags & READS_LEVELS != 0);
                 Parcel::Ready {
                     wants_total: flags & WANTS_TOTAL != 0,
-                    reads: frames.map(|frames| Window {
-                        frames: frames.into(),
+                    window: Window {
+                        frames: body.try_get_u8()?.into(),
                         is_long: flags & READS_LONG != 0,
                         is_linked: true,
                         has_history: flags & READS_HISTORY != 0,
-                    }),
+                    },
                     terms: (flags & COMPARES != 0).then_some(Terms {
                         replaces: flags & REPLACES != 0,
                         owners: flags & SETS_OWNERS != 0,
@@ -235,7 +232,12 @@ impl Message {
             kind::COMPARE => Parcel::Compare(body),
             kind::END => Parcel::End {
                 losses: body.try_get_u64_le()?,
-                skipped: take_skipped(&mut body).unwrap_or_default(),
+                skipped: Skipped {
+                    files: body.try_get_u64_le()?,
+                    bytes: body.try_get_u64_le()?,
+                    unlisted_files: body.try_get_u64_le()?,
+                    unlisted_bytes: body.try_get_u64_le()?,
+                },
             },
             kind::DONE => Parcel::Done {
                 losses: body.try_get_u64_le()?,
@@ -304,13 +306,12 @@ impl Parcel {
             }
             Self::Ready {
                 wants_total,
-                reads,
+                window,
                 terms,
             } => {
-                let (window, promised) = (reads.unwrap_or_default(), terms.unwrap_or_default());
+                let promised = terms.unwrap_or_default();
                 let flags = [
                     (*wants_total, WANTS_TOTAL),
-                    (reads.is_some(), READS_LEVELS),
                     (window.is_long, READS_LONG),
                     (window.has_history, READS_HISTORY),
                     (terms.is_some(), COMPARES),
@@ -318,13 +319,9 @@ impl Parcel {
                     (promised.owners, SETS_OWNERS),
                     (promised.xattrs, SETS_XATTRS),
                 ];
-                body.put_u8(
-                    flags
-                        .map(|(is_set, flag)| u8::from(is_set) * flag)
-                        .iter()
-                        .sum(),
-                );
-                body.extend(reads.map(|window| window.frames as u8));
+                let set = flags.into_iter().filter(|&(is_set, _)| is_set);
+                body.put_u8(set.fold(ALWAYS_SET, |all, (_, flag)| all | flag));
+                body.put_u8(window.frames as u8);
                 kind::READY
             }
             Self::Total(bytes) => {
@@ -390,7 +387,7 @@ impl Greeting {
     pub(super) fn check(&self, peer: &Self) -> Result<(), Refusal> {
         use Role::{ReceiveFiles, ReceivePipe, SendFiles, SendPipe, Unknown};
         match (self.role, peer.role) {
-            _ if peer.version < VERSION => Err(Refusal::Version),
+            _ if peer.version != VERSION => Err(Refusal::Version),
             (Unknown(_), _) | (_, Unknown(_)) => Err(Refusal::Version),
             (SendFiles | SendPipe, SendFiles | SendPipe) => Err(Refusal::BothSend),
             (ReceiveFiles | ReceivePipe, ReceiveFiles | ReceivePipe) => Err(Refusal::BothReceive),
@@ -404,15 +401,6 @@ fn with_header(kind: u8, body: Bytes) -> [Bytes; 2] {
     debug_assert!(body.len() <= MAX_BODY);
     let [low, middle, high, ..] = body.len().to_le_bytes();
     [Bytes::copy_from_slice(&[kind, low, middle, high]), body]
-}
-
-fn take_skipped(body: &mut Bytes) -> Result<Skipped, TryGetError> {
-    Ok(Skipped {
-        files: body.try_get_u64_le()?,
-        bytes: body.try_get_u64_le()?,
-        unlisted_files: body.try_get_u64_le()?,
-        unlisted_bytes: body.try_get_u64_le()?,
-    })
 }
 
 fn take_array<const N: usize>(body: &mut Bytes) -> Result<[u8; N], TryGetError> {

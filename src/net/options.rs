@@ -123,18 +123,15 @@ impl Options {
 
     /// What a receiver says once it has listed its holdings.
     pub(super) fn ready(&self, terms: Option<Terms>) -> Parcel {
-        let is_long = self.stream().spool.is_some();
+        let widest = Window {
+            is_long: self.stream().spool.is_some(),
+            has_history: true,
+            ..Window::WIDEST
+        };
         Parcel::Ready {
             wants_total: self.wants_total,
+            window: widest.within(self.stream().max_window),
             terms,
-            reads: Some(
-                Window {
-                    is_long,
-                    has_history: true,
-                    ..Window::WIDEST
-                }
-                .within(self.stream().max_window),
-            ),
         }
     }
 
@@ -205,8 +202,9 @@ pub enum Event<'a> {
         /// From 1 to 9.
         level: u8,
     },
-    /// The receiver cannot read the level, the [long](crate::Options::long) copies or the
-    /// [history](crate::Options::history) that were asked for, so the sender does without.
+    /// The sender does without the [long](crate::Options::long) copies or the
+    /// [history](crate::Options::history) that were asked for, because the receiver has no
+    /// [`spool`](crate::Options::spool) or has set [`max_window`](crate::Options::max_window).
     Downgraded,
 }
 

@@ -106,7 +106,7 @@ pub async fn send_file(
 struct Wishes {
     holdings: Vec<Holding>,
     wants_total: bool,
-    reads: Option<Window>,
+    window: Window,
     terms: Option<Terms>,
 }
 
@@ -121,13 +121,13 @@ impl Wishes {
                 Parcel::Holdings(more) => holdings.extend(more),
                 Parcel::Ready {
                     wants_total,
-                    reads,
+                    window,
                     terms,
                 } => {
                     return Ok(Self {
                         holdings,
                         wants_total,
-                        reads,
+                        window,
                         terms,
                     });
                 }
@@ -138,8 +138,8 @@ impl Wishes {
 }
 
 fn send_input(mut channel: Channel, input: Input<'_>, options: &Options) -> Result<Report> {
-    let reads = Wishes::receive(&mut channel.incoming)?.reads;
-    let (output, options) = Metered::new(&channel.outgoing, &channel, reads, options);
+    let window = Wishes::receive(&mut channel.incoming)?.window;
+    let (output, options) = Metered::new(&channel.outgoing, &channel, window, options);
     let delay = options.stream().flush_after.unwrap_or(FLUSH_AFTER);
     let local = archive::Report {
         stream: crate::io::compress(input, output, &options.stream().clone().flush_after(delay))?,
@@ -165,7 +165,7 @@ fn send_members(mut channel: Channel, tree: &Tree, options: &Options) -> Result<
             outgoing: &channel.outgoing,
             is_spliced: &is_spliced,
         };
-        let (output, agreed) = Metered::new(output, &channel, wishes.reads, &watching);
+        let (output, agreed) = Metered::new(output, &channel, wishes.window, &watching);
         match pack(
             tree,
             (wishes, verdicts),

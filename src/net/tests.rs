@@ -18,48 +18,59 @@ use crate::os::Status;
 
 type Encoded = [Bytes; 2];
 
-/// Runs `honest` against a caller that sends `script`, and then only listens.
-async fn meet(
-    (role, version): (Role, u16),
-    script: Vec<Encoded>,
-    honest: impl AsyncFnOnce(Endpoint) -> Result<Report>,
-) -> Result<Report> {
-    let (near, far) = tokio::io::duplex(1 << 16);
-    let (listener, secret) = Endpoint::listen_on(iter([Ok(near)]))?;
-    let greeting = Greeting {
+fn greeting(role: Role, version: u16) -> Greeting {
+    Greeting {
         version,
         role,
         timeout: Duration::from_secs(30),
         rate: None,
         transfer: [1; 16],
-    };
-    let mut peers = Endpoint::dial_on(iter([Ok(far)]), &secret).into_peers(greeting)?;
-    let scripted = async move {
-        let mut link = peers
-            .next(true, Ok(()))
-            .await?
-            .expect("it has a connection")
-            .link;
-        script.into_iter().for_each(|encoded| link.queue(encoded));
-        while let Ok(message) = link.exchange(true).await {
-            if matches!(message, Some(Message::Parcel(Parcel::Done { .. }))) {
-                break;
-            }
+    }
+}
+
+/// A listener and its caller, joined in memory.
+fn endpoints() -> [Endpoint; 2] {
+    let (near, far) = tokio::io::duplex(1 << 16);
+    let (listener, secret) = Endpoint::listen_on(iter([Ok(near)])).unwrap();
+    [listener, Endpoint::dial_on(iter([Ok(far)]), &secret)]
+}
+
+/// Sends `script`, and then only listens. Returns what the other end says if it gives up.
+async fn play(endpoint: Endpoint, greeting: Greeting, script: Vec<Encoded>) -> Result<()> {
+    let mut peers = endpoint.into_peers(greeting)?;
+    let mut link = peers.next(true, Ok(())).await?.unwrap().link;
+    script.into_iter().for_each(|encoded| link.queue(encoded));
+    loop {
+        match link.exchange(true).await {
+            Ok(Some(Message::Abort(reason))) => return Err(Error::Peer { reason }),
+            Ok(Some(Message::Parcel(Parcel::Done { .. }))) | Err(_) => return Ok(()),
+            Ok(_) => {}
         }
-        Ok::<(), Error>(())
-    };
-    let (outcome, welcome) = tokio::join!(honest(listener), scripted);
-    welcome.and(outcome)
+    }
+}
+
+/// Runs `honest` against a caller that plays `script`.
+async fn meet(
+    role: Role,
+    script: Vec<Encoded>,
+    honest: impl AsyncFnOnce(Endpoint) -> Result<Report>,
+) -> Result<Report> {
+    let [listener, caller] = endpoints();
+    tokio::join!(
+        honest(listener),
+        play(caller, greeting(role, VERSION), script)
+    )
+    .0
 }
 
 async fn receive_from(script: Vec<Encoded>, directory: &Path) -> Result<Report> {
     let honest = async |endpoint| super::receive(endpoint, directory, &Options::new()).await;
-    meet((Role::SendFiles, VERSION), script, honest).await
+    meet(Role::SendFiles, script, honest).await
 }
 
-async fn send_to(version: u16, script: Vec<Encoded>) -> Result<Report> {
+async fn send_to(script: Vec<Encoded>) -> Result<Report> {
     let honest = async |endpoint| super::send_pipe(endpoint, &b"data"[..], &Options::new()).await;
-    meet((Role::ReceivePipe, version), script, honest).await
+    meet(Role::ReceivePipe, script, honest).await
 }
 
 fn raw(header: &'static [u8], body: &'static [u8]) -> Encoded {
@@ -91,7 +102,6 @@ async fn a_broken_rule_ends_the_transfer_and_leaves_nothing() {
     for (message, words) in [
         (raw(b"\x13\xff\xff\xff", b""), "16777215 bytes are too many"),
         (raw(b"\x05\x01\x04\x00", b""), "1025 bytes are too many"),
-        (raw(b"\x14\x01\x00\x00", b"x"), "too few"),
         (raw(b"\x7f\x00\x00\x00", b""), "kind 127 is unknown"),
         (
             Message::Ack {
@@ -120,19 +130,62 @@ async fn a_broken_rule_ends_the_transfer_and_leaves_nothing() {
 async fn what_a_later_version_may_add_is_ignored() {
     let directory = tempfile::tempdir().unwrap();
     let mut script = whole(stream_of("a"));
-    script[1] = raw(b"\x14\x0c\x00\x00", b"\x02\0\0\0\0\0\0\0more");
+    let end = [&[2][..], &[0; 39], b"more"].concat();
+    script[1] = [Bytes::from_static(b"\x14\x2c\x00\x00"), end.into()];
     script.insert(0, raw(b"\x80\x03\x00\x00", b"new"));
     let report = receive_from(script, directory.path()).await.unwrap();
     assert_eq!((report.local.members, report.peer_losses), (1, 2));
 }
 
 #[tokio::test]
-async fn a_version_that_is_too_old_is_refused() {
-    let error = send_to(VERSION - 1, Vec::new()).await.unwrap_err();
-    assert!(
-        matches!(error, Error::Refused(Refusal::Version)),
-        "{error:?}"
+async fn with_another_version_both_ends_say_to_upgrade_and_nothing_is_written() {
+    for (version, is_listening) in [
+        (VERSION - 1, true),
+        (VERSION + 1, true),
+        (VERSION + 1, false),
+    ] {
+        let (home, options) = (tempfile::tempdir().unwrap(), Options::new());
+        let [listener, caller] = endpoints();
+        let (ours, theirs) = match is_listening {
+            true => (listener, caller),
+            false => (caller, listener),
+        };
+        let (received, sent) = tokio::join!(
+            super::receive(ours, home.path().join("in"), &options),
+            play(
+                theirs,
+                greeting(Role::SendFiles, version),
+                whole(stream_of("a"))
+            ),
+        );
+        assert_both_say_to_upgrade(received, sent);
+        assert_eq!(fs::read_dir(&home).unwrap().count(), 0);
+    }
+}
+
+#[tokio::test]
+async fn a_message_that_lacks_a_field_is_another_versions() {
+    let ([listener, caller], options) = (endpoints(), Options::new());
+    let ready_without_window = vec![raw(b"\x11\x01\x00\x00", b"\0")];
+    let (sent, received) = tokio::join!(
+        super::send_pipe(listener, &b"data"[..], &options),
+        play(
+            caller,
+            greeting(Role::ReceivePipe, VERSION),
+            ready_without_window
+        ),
     );
+    assert_both_say_to_upgrade(sent, received);
+}
+
+#[track_caller]
+fn assert_both_say_to_upgrade(ours: Result<Report>, theirs: Result<()>) {
+    assert!(
+        matches!(ours, Err(Error::Refused(Refusal::Version))),
+        "{ours:?}"
+    );
+    let theirs = theirs.unwrap_err().to_string();
+    assert!(theirs.contains("upgrade huffar on both hosts"), "{theirs}");
 }
 
 #[tokio::test]
@@ -184,7 +237,7 @@ fn with_key(mode: u32) -> tempfile::TempDir {
 async fn receive_with_force(script: Vec<Encoded>, directory: &Path) -> Result<Report> {
     let options = Options::new().archive(archive::Options::new().overwrite(true));
     let honest = async |endpoint| super::receive(endpoint, directory, &options).await;
-    meet((Role::SendFiles, VERSION), script, honest).await
+    meet(Role::SendFiles, script, honest).await
 }
 
 #[tokio::test]
@@ -268,7 +321,7 @@ async fn a_receiver_cannot_list_files_without_end() {
     };
     let count = MAX_BODY / HOLDING_LEN;
     let script = vec![Parcel::Holdings(vec![holding; count]).encode(); MAX_HOLDINGS / count + 1];
-    let error = send_to(VERSION, script).await.unwrap_err();
+    let error = send_to(script).await.unwrap_err();
     assert!(
         matches!(&error, Error::Protocol { cause } if cause.contains("too many files")),
         "{error:?}"
@@ -278,6 +331,6 @@ async fn a_receiver_cannot_list_files_without_end() {
 #[tokio::test]
 async fn a_peers_reason_cannot_steer_the_terminal() {
     let script = vec![Message::abort("\x1b[2J\nfull").encode()];
-    let error = send_to(VERSION, script).await.unwrap_err();
+    let error = send_to(script).await.unwrap_err();
     assert_eq!(error.to_string(), r"the peer failed: \x1b[2J\nfull");
 }

@@ -12,7 +12,7 @@ use super::connection::{Connection, Connections};
 use super::tls;
 use super::{Broken, Link};
 use crate::net::error::{Error, Refusal, Result, Violation};
-use crate::net::message::{Greeting, Hello, Message, VERSION};
+use crate::net::message::{Greeting, Hello, Message};
 use crate::net::ticket::Secret;
 
 /// The pause after a failed attempt doubles from the first of these to the second.
@@ -145,10 +145,14 @@ async fn greet(
     };
     link.queue(Message::Hello(hello).encode());
     let error = match link.receive().await {
-        Ok(Message::Welcome(peer)) if peer.version > VERSION => Error::Refused(Refusal::Version),
         Ok(Message::Welcome(peer)) => match hello.greeting.check(&peer) {
             Ok(()) => return Ok((link, peer)),
-            Err(refusal) => Error::Refused(refusal),
+            Err(refusal) => {
+                // The listener has started the session, and would wait for its time-out.
+                link.queue(Message::abort(&refusal.to_string()).encode());
+                link.close().await;
+                Error::Refused(refusal)
+            }
         },
         Ok(Message::Refusal(Refusal::Busy)) => return Err(Setback::Busy),
         Ok(Message::Refusal(refusal)) => Error::Refused(refusal),

@@ -60,6 +60,14 @@ impl Peers {
                         true => admission,
                         false => Ok(()),
                     });
+                    if let Err(refusal @ Refusal::Version) = verdict
+                        && session.is_none()
+                    {
+                        // An upgrade needs a new listener, so this one has nothing to wait for.
+                        caller.link.queue(Message::Refusal(refusal).encode());
+                        caller.link.close().await;
+                        return Err(Error::Refused(refusal));
+                    }
                     if let Err(refusal) = verdict {
                         listener.refuse(caller, refusal);
                         continue;

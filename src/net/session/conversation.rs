@@ -268,13 +268,16 @@ impl<'a> Session<'a> {
     }
 
     fn lose_link(&mut self, broken: Broken, is_working: bool) -> Result<()> {
-        self.detach();
-        match broken {
+        let cause = match broken {
+            // The link stays, to carry the reason to the peer.
             Broken::Violation(violation) => return Err(violation.into()),
-            Broken::Closed => return Err(Error::Dropped(broken.into())),
-            Broken::Io(_) => {}
-        }
-        let cause = broken.into();
+            Broken::Closed => {
+                self.detach();
+                return Err(Error::Dropped(broken.into()));
+            }
+            Broken::Io(_) => broken.into(),
+        };
+        self.detach();
         if is_working {
             self.options.announce(Event::Dropped { cause: &cause });
         }

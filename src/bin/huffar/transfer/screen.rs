@@ -160,13 +160,16 @@ impl Screen {
                 common.note("resuming: comparing what has arrived with its source");
             }
             Event::Comparing { bytes, .. } if common.verbose || bytes >= LONG_COMPARISON => {
-                common.note(format_args!("comparing {} of files that both ends have; --whole turns this off", Size(bytes)));
+                common.note(format_args!(
+                    "comparing {} of files that both ends have; --whole turns this off",
+                    Size(bytes)
+                ));
             }
             Event::Level { level, .. } if common.verbose => {
                 message::line(format_args!("level {level} suits the link"));
             }
             Event::Downgraded => common.note(
-                "the receiver cannot read all that was asked for, so this is sent without it; huffar 1.0 reads only level 1, and no history",
+                "the receiver's limits rule out --long or --history, so this is sent without it",
             ),
             _ => {}
         }
