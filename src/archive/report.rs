@@ -99,10 +99,6 @@ pub enum Cause {
     /// Names lose a leading `/` or `../`. A note, given for the first such name.
     #[error("removing the leading '/' or '../' from names")]
     PrefixRemoved,
-    /// Never given: [`Withheld`](Self::Withheld) counts these.
-    #[doc(hidden)]
-    #[error("set-id bits are restored only on request")]
-    SetIdDropped,
     /// Stripping components left nothing of a name that is not a directory's. A note.
     #[error("skipped: nothing is left of its name after stripping")]
     Stripped,
@@ -137,10 +133,6 @@ pub enum Cause {
     /// A symlink or a file stands where the member needs a directory.
     #[error("refused: its path leads through a symlink or a file")]
     Obstructed,
-    /// Never given: [`Withheld`](Self::Withheld) counts these.
-    #[doc(hidden)]
-    #[error("not extracted: devices are restored only on request")]
-    Device,
     /// The member is of a kind that huffar does not know.
     #[error("not extracted: unknown kind of member")]
     UnknownKind,
