@@ -69,8 +69,8 @@ impl Options {
 
     /// Trades time for size, from 1 to 9. Other values mean the nearest of those.
     ///
-    /// Level 1 is the fastest, and the only one that huffar 1.0 can read. From level 2 on, frames
-    /// copy from the last 32 MiB, which both ends then keep in memory. The program's default is 3.
+    /// Level 1 is the fastest. From level 2 on, frames copy from the last 32 MiB, which both ends
+    /// then keep in memory. The program's default is 3.
     ///
     /// ```
     /// let text = b"abracadabra".repeat(1000);
@@ -94,7 +94,7 @@ impl Options {
 
     /// Codes each item or flush of under 8 KiB with the help of those before it, so that short
     /// messages compress. It applies to the [codec](crate::codec), the writers and the pipelines.
-    /// A decoder needs no option, but it must be later than huffar 1.0.
+    /// A decoder needs no option.
     ///
     /// Such a stream cannot be sought in, and damage costs every message behind it. **The sizes of
     /// messages can betray a secret** to someone who sees them and can put text into the same stream.

@@ -15,7 +15,6 @@ impl Default for Level {
 }
 
 impl Level {
-    /// It uses nothing that the first release cannot read.
     pub(crate) const FASTEST: Self = Self(1);
 
     /// The nearest level that there is.

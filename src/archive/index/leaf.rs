@@ -13,7 +13,7 @@ const HAS_MODE: u8 = 0x08;
 const HAS_OWNER: u8 = 0x10;
 const HAS_TIME: u8 = 0x20;
 const HAS_OVERHEAD: u8 = 0x40;
-/// A string that starts with a tag. huffar 1.0 passes over it, as this one does with other tags.
+/// A string that starts with a tag. A reader skips one whose tag it does not know.
 const HAS_EXTRA: u8 = 0x80;
 const OWNER_NAMES: u8 = 1;
 

@@ -20,7 +20,7 @@ pub(super) struct Coding {
     /// The default is 3, or $HUFFAR_LEVEL.
     #[arg(long, value_name = "N", value_parser = parse_level, overrides_with_all = ["fast", "best"])]
     level: Option<u8>,
-    /// The same as -1, which huffar 1.0 can read
+    /// The same as -1
     #[arg(long, overrides_with_all = ["level", "best"])]
     fast: bool,
     /// The same as -9
