@@ -105,15 +105,6 @@ pub enum TarDamage {
     /// A name, an extended header or a sparse map is larger than huffar accepts.
     #[error("a name, an extended header or a sparse map is too large")]
     TooLarge,
-    /// Never reported: a pax size overrides the header's. It stays for programs that name it.
-    #[error("the pax size {pax} and the header's size {header} disagree")]
-    #[non_exhaustive]
-    Size {
-        /// The size in the extended header.
-        pax: u64,
-        /// The size in the member's own header.
-        header: u64,
-    },
     /// A sparse file's map does not fit the file or the data that follows.
     #[error("a sparse file's map is invalid")]
     SparseMap,
