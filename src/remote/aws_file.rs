@@ -25,7 +25,7 @@ impl AwsFile {
         let fail = |cause: String| Error::invalid(format!("{}: {cause}", Escaped::path(path)));
         let mut bytes = Vec::new();
         match File::open(path).and_then(|file| file.take(MAX_FILE).read_to_end(&mut bytes)) {
-            Ok(_) => Self::parse(&String::from_utf8_lossy(&bytes)).map_err(fail),
+            Ok(_) => Self::parse(&encoding_rs::UTF_8.decode(&bytes).0).map_err(fail),
             Err(error) => match error.kind() {
                 ErrorKind::NotFound | ErrorKind::NotADirectory => Ok(Self::default()),
                 _ => Err(fail(error.to_string())),
@@ -34,7 +34,10 @@ impl AwsFile {
     }
 
     fn parse(text: &str) -> Result<Self, String> {
-        let mut sections = sections(text.trim_start_matches('\u{feff}'))?;
+        if text.contains('\0') {
+            return Err("it holds NUL bytes, like UTF-16 with no byte-order mark".into());
+        }
+        let mut sections = sections(text)?;
         if sections.iter().any(|(title, _)| title.is_empty()) {
             return Err("a setting stands before the first [section]".into());
         }
@@ -97,7 +100,9 @@ mod tests {
         let text = "\u{feff}[default]\r\nregion=a\noutput=b\n[profile 'my work'] # mine\n; region = b\n\
                     s3 =\n  region = c\n\n  max = 1\nRegion: e#f=g\n[bare]\nregion = h\n\
                     [profile \"default\"]\n  region = i\n[DEFAULT]\nregion = j\nshared = k\n";
-        let file = AwsFile::parse(text).unwrap();
+        let saved = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&saved, text).unwrap();
+        let file = AwsFile::read(saved.path()).unwrap();
         let work = file.named("profile", "my work").unwrap();
         assert_eq!((&*work["region"], &*work["s3.region"]), ("e#f=g", "c"));
         assert_eq!((&*work["s3.max"], &*work["shared"]), ("1", "k"));

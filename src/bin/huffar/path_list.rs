@@ -1,15 +1,16 @@
 //! The lists of `--files-from` and `--exclude-from`, as `find`, `git` and editors write them.
 
+use std::borrow::Cow;
 use std::io::{ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
-use huffar::Escaped;
+use encoding_rs::{Encoding, UTF_8};
 
 use crate::flags::Common;
 use crate::input::InputFile;
 use crate::os::files::as_path;
 use crate::status::Failure;
-use crate::text::{self, NotText, UTF8_MARK};
+use crate::text::{self, NotText};
 
 /// With `is_null`, nothing but NUL separates names. Relative ones start at `base`.
 pub(super) fn read(
@@ -42,17 +43,13 @@ pub(super) fn read(
 /// A list of globs. A backslash keeps a space at a line's end.
 pub(super) fn read_globs(path: &Path) -> Result<Vec<String>, Failure> {
     let (input, bytes) = load(path)?;
-    let lines = parse(&bytes, |line| !line.trim_ascii_end().ends_with(b"\\"));
-    let lines = lines.map_err(|error| input.failure(error))?.into_iter();
-    let as_text = |line: PathBuf| {
-        line.into_os_string().into_string().map_err(|line| {
-            let line = Escaped::path(&line);
-            input.failure(format_args!(
-                "{line} is not valid UTF-8; save the file as UTF-8"
-            ))
-        })
-    };
-    lines.map(as_text).collect()
+    let text = text::decode(&bytes).map_err(|error| input.failure(error))?;
+    let globs = lines(text.as_bytes(), |line| {
+        !line.trim_ascii_end().ends_with(b"\\")
+    });
+    Ok(globs
+        .map(|glob| String::from_utf8_lossy(glob).into())
+        .collect())
 }
 
 fn load(path: &Path) -> Result<(InputFile, Vec<u8>), Failure> {
@@ -62,33 +59,37 @@ fn load(path: &Path) -> Result<(InputFile, Vec<u8>), Failure> {
     Ok((input, bytes))
 }
 
-/// Names are bytes, so only UTF-16 is decoded. `is_stray` says of a line that ends in spaces
-/// whether they are no part of the name.
-fn parse(bytes: &[u8], mut is_stray: impl FnMut(&[u8]) -> bool) -> Result<Vec<PathBuf>, NotText> {
-    let decoded = is_utf16(bytes).then(|| text::decode(bytes)).transpose()?;
-    let bytes = decoded.as_ref().map_or(bytes, |text| text.as_bytes());
-    let bytes = bytes.strip_prefix(UTF8_MARK).unwrap_or(bytes);
-    let separator = [0, b'\n'].into_iter().find(|byte| bytes.contains(byte));
-    let names = bytes.split(|&byte| byte == separator.unwrap_or(b'\r'));
-    if separator == Some(0) {
-        return Ok(paths(names));
+/// Names are bytes in any encoding, so only a list that is marked as UTF-16 is decoded.
+fn parse(bytes: &[u8], is_stray: impl FnMut(&[u8]) -> bool) -> Result<Vec<PathBuf>, NotText> {
+    let bytes = match Encoding::for_bom(bytes) {
+        None => Cow::Borrowed(bytes),
+        Some((encoding, mark)) if encoding == UTF_8 => Cow::Borrowed(&bytes[mark..]),
+        Some(_) => Cow::Owned(text::decode(bytes)?.into_owned().into_bytes()),
+    };
+    if !bytes.contains(&0) {
+        return Ok(paths(lines(&bytes, is_stray)));
     }
-    let lines = names.map(|line| line.strip_suffix(b"\r").unwrap_or(line));
-    Ok(paths(lines.map(|line| match line.trim_ascii_end() {
-        trimmed if trimmed.len() < line.len() && is_stray(line) => trimmed,
-        _ => line,
-    })))
+    // UTF-16 with no mark falls apart into single characters. As names, `/` and `.` would exist.
+    let names = paths(bytes.split(|&byte| byte == 0));
+    let has = |name: &str| names.iter().any(|it| it.as_os_str() == name);
+    let are_characters = names.len() > 1 && names.iter().all(|it| it.as_os_str().len() == 1);
+    match has("\n") || (are_characters && (has("/") || has("."))) {
+        true => Err(NotText::Nul),
+        false => Ok(names),
+    }
 }
 
-/// With no mark, it takes a line's end to tell UTF-16 from short names with NUL between them.
-fn is_utf16(bytes: &[u8]) -> bool {
-    let (units, odd_byte) = bytes.as_chunks();
-    match units.first() {
-        Some([0xff, 0xfe] | [0xfe, 0xff]) => true,
-        Some([_, 0]) => odd_byte.is_empty() && units.contains(b"\n\0"),
-        Some([0, _]) => odd_byte.is_empty() && units.contains(b"\0\n"),
-        _ => false,
-    }
+/// The lines that are not empty. `is_stray` says whether to cut the spaces that end a line.
+fn lines(bytes: &[u8], mut is_stray: impl FnMut(&[u8]) -> bool) -> impl Iterator<Item = &[u8]> {
+    let end = if bytes.contains(&b'\n') { b'\n' } else { b'\r' };
+    bytes
+        .split(move |&byte| byte == end)
+        .map(|line| line.strip_suffix(b"\r").unwrap_or(line))
+        .map(move |line| match line.trim_ascii_end() {
+            trimmed if trimmed.len() < line.len() && is_stray(line) => trimmed,
+            _ => line,
+        })
+        .filter(|line| !line.is_empty())
 }
 
 fn paths<'a>(names: impl Iterator<Item = &'a [u8]>) -> Vec<PathBuf> {
@@ -102,7 +103,7 @@ mod tests {
 
     #[test]
     fn every_way_to_save_a_list_gives_the_same_paths() {
-        let lists: [&[u8]; 9] = [
+        let lists: [&[u8]; 7] = [
             b"a\nb c\n",
             b"\na\n\nb c",
             b"a\r\nb c\r\n",
@@ -110,8 +111,6 @@ mod tests {
             b"\xef\xbb\xbfa\r\nb c",
             b"a\0b c\0",
             b"\xff\xfea\0\r\0\n\0b\0 \0c\0",
-            b"a\0\n\0b\0 \0c\0",
-            b"\0a\0\n\0b\0 \0c",
         ];
         for list in lists {
             assert_eq!(
@@ -119,6 +118,13 @@ mod tests {
                 ["a", "b c"].map(Path::new),
                 "{list:?}"
             );
+        }
+    }
+
+    #[test]
+    fn utf16_with_no_mark_is_refused() {
+        for list in [&b"a\0\n\0b\0"[..], b"\0a\0\r\0\n", b"a\0/\0b\0"] {
+            assert_eq!(parse(list, |_| true), Err(NotText::Nul), "{list:?}");
         }
     }
 

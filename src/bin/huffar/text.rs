@@ -1,53 +1,30 @@
-//! Text files as editors and spreadsheets save them.
+//! Text files: UTF-8, or UTF-16 with a byte-order mark.
 
 use std::borrow::Cow;
 
-pub(crate) const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
+use encoding_rs::UTF_8;
 
-/// Bytes that are not text in the encoding they claim.
+/// Why a file cannot be read as text.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
-#[error("line {line}: not valid {encoding}; save the file as UTF-8")]
-pub(crate) struct NotText {
-    line: usize,
-    encoding: &'static str,
+pub(crate) enum NotText {
+    #[error("line {line}: not valid {encoding}; save the file as UTF-8")]
+    Malformed { line: usize, encoding: &'static str },
+    #[error("it holds NUL bytes, like UTF-16 with no byte-order mark; save the file as UTF-8")]
+    Nul,
 }
 
-impl NotText {
-    fn after(valid: &[u8], encoding: &'static str) -> Self {
-        let line = 1 + valid.iter().filter(|&&byte| byte == b'\n').count();
-        Self { line, encoding }
-    }
-}
-
-/// Decodes UTF-8 or UTF-16 and drops a byte-order mark.
-///
-/// Without a mark, a zero in the first two bytes means UTF-16. No code page is guessed.
+/// The text without its byte-order mark. It holds no NUL.
 pub(crate) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, NotText> {
-    match bytes {
-        [0xff, 0xfe, units @ ..] => utf16(units, u16::from_le_bytes),
-        [0xfe, 0xff, units @ ..] => utf16(units, u16::from_be_bytes),
-        [_, 0, ..] => utf16(bytes, u16::from_le_bytes),
-        [0, _, ..] => utf16(bytes, u16::from_be_bytes),
-        _ => {
-            let bytes = bytes.strip_prefix(UTF8_MARK).unwrap_or(bytes);
-            str::from_utf8(bytes)
-                .map(Cow::Borrowed)
-                .map_err(|error| NotText::after(&bytes[..error.valid_up_to()], "UTF-8"))
-        }
+    let (text, encoding, is_malformed) = UTF_8.decode(bytes);
+    if text.contains('\0') {
+        return Err(NotText::Nul);
     }
-}
-
-fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<Cow<'static, str>, NotText> {
-    let (pairs, odd_byte) = bytes.as_chunks();
-    let invalid = |text: &str| NotText::after(text.as_bytes(), "UTF-16");
-    let mut text = String::with_capacity(pairs.len());
-    for decoded in char::decode_utf16(pairs.iter().copied().map(unit)) {
-        text.push(decoded.map_err(|_| invalid(&text))?);
-    }
-    if odd_byte.is_empty() {
-        Ok(Cow::Owned(text))
-    } else {
-        Err(invalid(&text))
+    match text.split_once(char::REPLACEMENT_CHARACTER) {
+        Some((valid, _)) if is_malformed => Err(NotText::Malformed {
+            line: valid.split('\n').count(),
+            encoding: encoding.name(),
+        }),
+        _ => Ok(text),
     }
 }
 
@@ -57,14 +34,20 @@ mod tests {
 
     const TEXT: &str = "a,1\r\né,2\n𝄞,3";
 
+    fn utf16(text: &str) -> [Vec<u8>; 2] {
+        [u16::to_le_bytes, u16::to_be_bytes]
+            .map(|unit| text.encode_utf16().flat_map(unit).collect())
+    }
+
     #[test]
-    fn every_encoding_gives_the_same_text() {
-        for text in [TEXT.to_owned(), format!("\u{feff}{TEXT}")] {
-            let little = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
-            let big = text.encode_utf16().flat_map(u16::to_be_bytes).collect();
-            for bytes in [little, big, text.into_bytes()] {
-                assert_eq!(decode(&bytes).unwrap(), TEXT, "{bytes:x?}");
-            }
+    fn the_byte_order_mark_decides_the_encoding() {
+        let marked = format!("\u{feff}{TEXT}");
+        let [little, big] = utf16(&marked);
+        for bytes in [little, big, marked.into(), TEXT.into()] {
+            assert_eq!(decode(&bytes).unwrap(), TEXT, "{bytes:x?}");
+        }
+        for bytes in utf16(TEXT) {
+            assert_eq!(decode(&bytes), Err(NotText::Nul));
         }
     }
 
@@ -72,11 +55,11 @@ mod tests {
     fn bad_bytes_are_named_by_line() {
         let cases: [(&[u8], _); 3] = [
             (b"a\n\xe9,2", "UTF-8"),
-            (b"\xff\xfe\n\0\x00\xd8a\0", "UTF-16"),
-            (b"\xff\xfe\n\0a", "UTF-16"),
+            (b"\xff\xfe\n\0\x00\xd8a\0", "UTF-16LE"),
+            (b"\xfe\xff\0\na", "UTF-16BE"),
         ];
         for (bytes, encoding) in cases {
-            assert_eq!(decode(bytes), Err(NotText { line: 2, encoding }));
+            assert_eq!(decode(bytes), Err(NotText::Malformed { line: 2, encoding }));
         }
     }
 }

@@ -300,6 +300,9 @@ fn keys_come_from_a_pipe_once_and_from_any_editor() {
         scratch.huffar("cat -i wide a.hfr.age").succeeds().text(),
         "1"
     );
+    scratch.write("unmarked", &scratch.read("wide")[2..]);
+    let run = scratch.huffar("cat -i unmarked a.hfr.age");
+    run.exits(1).says("unmarked: ").says("no byte-order mark");
 }
 
 #[test]

@@ -161,7 +161,8 @@ impl Keyring {
         };
         let mut bytes = file.bytes()?;
         if !crypt::is_age(&bytes) {
-            bytes = Zeroizing::new(decode(&bytes).as_bytes().to_vec());
+            let text = decode(&bytes).map_err(|error| file.failure(error))?;
+            bytes = Zeroizing::new(text.as_bytes().to_vec());
         }
         let added = match identities.clone().with(&bytes) {
             Err(BadKey::Protected) => identities.with_protected(&bytes, &passphrase()?),

@@ -52,7 +52,8 @@ impl Locking {
 }
 
 fn add_file(mut recipients: Recipients, file: &KeyFile) -> Result<Recipients, Failure> {
-    let (text, mut has_key) = (decode(&file.bytes()?), false);
+    let text = decode(&file.bytes()?).map_err(|error| file.failure(error))?;
+    let mut has_key = false;
     let lines = (1..).zip(text.lines().map(str::trim));
     for (line, key) in lines.filter(|(_, key)| !key.is_empty() && !key.starts_with('#')) {
         match recipients.clone().with(key) {

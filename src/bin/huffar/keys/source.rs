@@ -12,7 +12,7 @@ use super::Secret;
 use crate::input::is_standard;
 use crate::os::{files, inherited};
 use crate::status::Failure;
-use crate::text;
+use crate::text::NotText;
 use crate::units::Size;
 
 /// Enough for as many post-quantum keys as a file can have.
@@ -62,11 +62,14 @@ impl KeyFile {
     }
 }
 
-/// A file of keys as an editor saves it. Keys are ASCII, and a comment may be in any code page.
-pub(super) fn decode(bytes: &[u8]) -> Secret {
-    let unmarked = bytes.strip_prefix(text::UTF8_MARK).unwrap_or(bytes);
-    let text = text::decode(bytes).unwrap_or_else(|_| String::from_utf8_lossy(unmarked));
-    Secret::new(text.into_owned())
+/// The text of a file of keys. Malformed bytes pass: keys are ASCII, and a comment may be in any
+/// code page.
+pub(super) fn decode(bytes: &[u8]) -> Result<Secret, NotText> {
+    let text = Secret::new(encoding_rs::UTF_8.decode(bytes).0.into_owned());
+    match text.contains('\0') {
+        true => Err(NotText::Nul),
+        false => Ok(text),
+    }
 }
 
 /// It grows by copies of its own, since a `Vec` would leave its old memory as it was.
