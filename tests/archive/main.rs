@@ -19,6 +19,7 @@ mod dialects;
 mod file_systems;
 mod fixtures;
 mod foreign;
+mod guide;
 mod ignoring;
 mod interruptions;
 mod library;
