@@ -1,86 +1,38 @@
 //! The words that head columns and lists, in English and Chinese.
 
-/// The first of these that a header holds names its column of weights.
-const WEIGHT: &[&str] = &[
-    "weight",
-    "weights",
-    "count",
-    "counts",
-    "frequency",
-    "frequencies",
-    "freq",
-    "occurrences",
-    "probability",
-    "probabilities",
-    "prob",
-    "percent",
-    "w",
-    "f",
-    "p",
-    "权",
-    "频",
-    "概率",
-    "次数",
-];
-const SYMBOL: &[&str] = &[
-    "symbol",
-    "symbols",
-    "character",
-    "characters",
-    "char",
-    "chars",
-    "letter",
-    "letters",
-    "label",
-    "labels",
-    "word",
-    "words",
-    "name",
-    "names",
-    "byte",
-    "字符",
-    "符号",
-    "字母",
-];
-const COUNT: &[&str] = &[
-    "n", "count", "number", "size", "个数", "数量", "数目", "点数",
-];
-const TOTAL: &[&str] = &["total", "totals", "grand total", "sum", "合计", "总计"];
+/// Words with spaces between them. An earlier one is the surer sign.
+#[derive(Clone, Copy)]
+pub(super) struct Headings(&'static str);
 
-/// Whether `text` speaks of weights, and how surely: less is surer.
-pub(super) fn weight_rank(text: &str) -> Option<usize> {
-    rank(WEIGHT, text)
-}
+pub(super) const WEIGHT: Headings = Headings(
+    "weight weights count counts frequency frequencies freq occurrences \
+     probability probabilities prob percent w f p 权 频 概率 次数",
+);
+pub(super) const SYMBOL: Headings = Headings(
+    "symbol symbols character characters char chars letter letters label labels \
+     word words name names byte 字符 符号 字母",
+);
+pub(super) const COUNT: Headings = Headings("n count number size 个数 数量 数目 点数");
 
-pub(super) fn names_weights(text: &str) -> bool {
-    weight_rank(text).is_some()
-}
+impl Headings {
+    /// The index of the text that holds the surest of these words.
+    pub(super) fn find<'a>(self, texts: impl Iterator<Item = &'a str> + Clone) -> Option<usize> {
+        self.0.split(' ').find_map(|known| {
+            texts.clone().position(|text| {
+                let mut words = text.split(|c: char| !c.is_alphanumeric());
+                // Chinese has no spaces between words.
+                words.any(|word| word.eq_ignore_ascii_case(known))
+                    || (!known.is_ascii() && text.contains(known))
+            })
+        })
+    }
 
-pub(super) fn symbol_rank(text: &str) -> Option<usize> {
-    rank(SYMBOL, text)
-}
-
-pub(super) fn names_symbols(text: &str) -> bool {
-    symbol_rank(text).is_some()
-}
-
-pub(super) fn names_count(text: &str) -> bool {
-    rank(COUNT, text).is_some()
+    pub(super) fn occur_in(self, text: &str) -> bool {
+        self.find([text].into_iter()).is_some()
+    }
 }
 
 pub(super) fn is_total(text: &str) -> bool {
-    let text = text.trim_end_matches(':');
-    TOTAL.iter().any(|word| text.eq_ignore_ascii_case(word))
-}
-
-fn rank(known: &[&str], text: &str) -> Option<usize> {
-    known.iter().position(|known| {
-        // Chinese has no spaces between words.
-        if known.is_ascii() {
-            let mut words = text.split(|c: char| !c.is_alphanumeric());
-            words.any(|word| word.eq_ignore_ascii_case(known))
-        } else {
-            text.contains(known)
-        }
-    })
+    let text = text.trim_end_matches(':').to_lowercase();
+    ["total", "totals", "grand total", "sum", "合计", "总计"].contains(&&*text)
 }

@@ -1,275 +1,196 @@
 //! A file that lists its weights one after another, perhaps after their count and their symbols.
 
-use super::cells::{ASSIGNMENTS, COMMAS, Cell, Line, SEMICOLONS};
-use super::rows::title_note;
-use super::{Entry, Quoted, Remark, headings, number, numbered};
+use super::cells::{self, Line, Row, SEPARATORS};
+use super::headings::{COUNT, SYMBOL, WEIGHT};
+use super::{Cell, Entry, Remark, numbered};
 
-/// The entries of `a=12, b=40` or `2 a 12 b 40`, if all of the file after its title is such pairs.
-pub(super) fn pairs<'a>(lines: &[Line<'a>]) -> Option<Vec<Entry<'a>>> {
-    let is_title = |words: &Vec<Cell>| {
-        !words.iter().any(Cell::is_number) && !words.iter().all(Cell::is_one_character)
-    };
-    let words = words_by_line(lines).skip_while(is_title);
-    let words: Vec<_> = words.flatten().collect();
-    let (count, pairs) = words.as_rchunks();
-    let is_pair = |[symbol, weight]: &[Cell; 2]| !symbol.is_number() && weight.is_number();
-    let entry = |[symbol, weight]: &[Cell<'a>; 2]| Entry {
-        symbol: symbol.text.to_string(),
-        weight: weight.clone(),
-    };
-    let is_counted = count
-        .iter()
-        .all(|count| count.as_count() == Some(pairs.len()));
-    (pairs.len() >= 2 && is_counted && pairs.iter().all(is_pair))
-        .then(|| pairs.iter().map(entry).collect())
-}
-
-pub(super) fn read<'a>(
-    lines: &[Line<'a>],
-    notes: &mut Vec<Remark>,
-) -> Result<Vec<Entry<'a>>, Remark> {
+pub(super) fn read(lines: &[Line], notes: &mut Vec<Remark>) -> Result<Vec<Entry>, Remark> {
     // Two numbers on two lines may be a count and its two weights.
     check_commas(lines, 3)?;
-    let mut list = List::default();
-    for (at, words) in words_by_line(lines).enumerate() {
-        check_commas(&lines[at..=at], 2)?;
-        if list.weights.is_empty() {
-            list.begin(lines[at], &words, &lines[at + 1..], notes);
-        } else {
-            list.weights.extend(words);
+    lines.chunks(1).try_for_each(|line| check_commas(line, 2))?;
+    let brackets = match lines.last() {
+        Some(last) if last.text.ends_with([']', '}', ')', '）']) => r"\[\]{}()（）",
+        _ => "",
+    };
+    let mut rows = cells::split(lines, &format!("[{SEPARATORS}{brackets}]+"))?;
+    rows.retain_mut(|row| {
+        row.cells.retain(|cell| !cell.text.is_empty());
+        !row.cells.is_empty()
+    });
+
+    // The rows of words above the weights: titles, then perhaps symbols.
+    let (mut labels, mut count, mut weights) = (Vec::new(), None, Vec::new());
+    let mut rows = rows.into_iter().peekable();
+    while weights.is_empty()
+        && let Some(mut row) = rows.next()
+    {
+        if count.is_none() {
+            count = take_count(&mut row.cells, rows.peek());
+            // Symbols follow their count, so longer words above it are titles.
+            let titles = labels.extract_if(.., |row| count.is_some() && !are_characters(row));
+            notes.extend(titles.map(|row| row.line.title_note()));
+        }
+        weights = row.cells.split_off(first_number(&row.cells));
+        drop_caption(&mut row.cells, weights.len());
+        let is_title = match &weights[..] {
+            [] => row.cells.iter().any(names_weights) || row.line.text.starts_with("# "),
+            // As in `Exercise 7`, a title may hold a number.
+            [_] => count.is_none(),
+            _ => count.is_none() && !weights.iter().all(Cell::is_number),
+        };
+        if is_title && rows.peek().is_some() && !are_characters(&row) {
+            notes.push(row.line.title_note());
+            weights.clear();
+        } else if !row.cells.is_empty() {
+            labels.push(row);
         }
     }
-    list.finish(notes)
-}
+    weights.extend(rows.flat_map(|row| row.cells));
+    // In `New York 3` above `Rome 5` there is no title, but a table with too many cells.
+    if let Some(last) = lines
+        .last()
+        .filter(|_| weights.len() < 2 && !notes.is_empty())
+    {
+        return Err(last.remark("ends neither a list of weights nor rows of symbol and weight"));
+    }
 
-/// Each line's words. In `w = {5, 29, 7}` the brackets are none.
-fn words_by_line<'a>(lines: &[Line<'a>]) -> impl Iterator<Item = Vec<Cell<'a>>> {
-    let ends_list = |line: &Line| line.text.trim_end().ends_with(['}', ']', ')', '）']);
-    let words = match lines.last().is_some_and(ends_list) {
-        true => Line::words_in_brackets,
-        false => Line::words,
-    };
-    lines.iter().copied().map(words)
+    let symbols = take_symbols(&mut labels, &mut weights, count.as_ref(), notes)?;
+    notes.extend(labels.iter().map(|row| row.line.title_note()));
+    match count {
+        Some(count) => count.check_count(weights.len())?,
+        None if symbols.is_empty() => drop_leading_count(&mut weights, notes),
+        None => {}
+    }
+    Ok(match symbols.is_empty() {
+        true => numbered(weights),
+        false => symbols.into_iter().map(|it| it.text).zip(weights).collect(),
+    })
 }
 
 /// Refuses `0,5 0,25`: among `least` or more numbers, a lone comma may be a part of one.
 fn check_commas(lines: &[Line], least: usize) -> Result<(), Remark> {
-    let mut numbers = Vec::new();
-    for line in lines {
-        let parts = line
-            .text
-            .split(|c: char| c.is_whitespace() || SEMICOLONS.contains(&c));
-        let parts = parts.map(|part| part.trim_end_matches(COMMAS));
-        numbers.extend(
-            parts
-                .filter(|part| number::has_form(part))
-                .map(|part| (line.place, part)),
-        );
+    if !lines.iter().any(|line| line.text.contains(',')) {
+        return Ok(());
     }
-    let commas = |number: &str| number.matches(',').count();
-    match numbers.iter().max_by_key(|(_, number)| commas(number)) {
-        Some((place, number)) if numbers.len() >= least && commas(number) == 1 => Err(place
-            .remark(format!(
-                "{} is ambiguous: write one weight as 1234.5, or put a space between two",
-                Quoted(number)
-            ))),
+    let words = lines.iter().flat_map(|line| {
+        let words = line.text.split([' ', '\t', ';', '；']);
+        words.map(|word| line.cell(word.trim_end_matches(',')))
+    });
+    let numbers = Vec::from_iter(words.filter(Cell::is_number));
+    let commas = |number: &&Cell| number.text.matches(',').count();
+    match numbers.iter().max_by_key(commas) {
+        Some(number) if numbers.len() >= least && commas(&number) == 1 => {
+            Err(number.remark("is ambiguous: write one weight as 1234.5, or two with a space"))
+        }
         _ => Ok(()),
     }
 }
 
-#[derive(Default)]
-struct List<'a> {
-    count: Option<Cell<'a>>,
-    /// The lines of words before the weights: titles, then perhaps symbols.
-    labels: Vec<(Line<'a>, Vec<Cell<'a>>)>,
-    weights: Vec<Cell<'a>>,
+fn are_characters(row: &Row) -> bool {
+    row.cells.iter().all(Cell::is_one_character)
 }
 
-impl<'a> List<'a> {
-    /// Takes a line that no weight came before.
-    fn begin(
-        &mut self,
-        line: Line<'a>,
-        words: &[Cell<'a>],
-        below: &[Line],
-        notes: &mut Vec<Remark>,
-    ) {
-        let words = match split_count(words, below) {
-            Some((count, rest)) if self.count.is_none() => {
-                self.count = Some(count.clone());
-                rest
-            }
-            _ => words,
-        };
-        let (labels, weights) = split_at_number(words);
-        let is_title = self.count.is_none()
-            && !below.is_empty()
-            && labels
-                .last()
-                .is_some_and(|last| !headings::names_weights(&last.text))
-            && (weights.len() == 1 || !weights.iter().all(Cell::is_number))
-            && !labels.iter().all(Cell::is_one_character);
-        if is_title {
-            notes.push(title_note(line));
-            return;
-        }
-        let labels = without_caption(line, labels, weights.len());
-        if !labels.is_empty() {
-            self.labels.push((line, labels.to_vec()));
-        }
-        self.weights = weights.to_vec();
-    }
-
-    fn finish(mut self, notes: &mut Vec<Remark>) -> Result<Vec<Entry<'a>>, Remark> {
-        if self.weights.is_empty() {
-            let mut words = self.labels.iter().flat_map(|(_, labels)| labels);
-            if let Some(broken) = words.find(|word| word.is_broken_number()) {
-                number::Decimal::of(broken)?;
-            }
-            return match self.labels.last() {
-                Some((line, _)) => Err(line.place.remark("no weights follow the words")),
-                None => Ok(Vec::new()),
-            };
-        }
-        let symbols = match self.take_symbols_with_digits() {
-            Some(symbols) => symbols,
-            None => self.take_symbols()?,
-        };
-        notes.extend(self.labels.iter().map(|&(line, _)| title_note(line)));
-        match &self.count {
-            Some(count) => count.check_count(self.weights.len())?,
-            None if symbols.is_empty() => self.drop_leading_count(notes),
-            None => {}
-        }
-        if symbols.is_empty() {
-            return Ok(numbered(self.weights));
-        }
-        let entry = |(symbol, weight): (Cell, _)| Entry {
-            symbol: symbol.text.into_owned(),
-            weight,
-        };
-        Ok(symbols.into_iter().zip(self.weights).map(entry).collect())
-    }
-
-    /// In `3 a 1 b 5 6 7` only the count tells where the symbols end.
-    fn take_symbols_with_digits(&mut self) -> Option<Vec<Cell<'a>>> {
-        let count = self.count.as_ref()?.as_count()?;
-        let extra = self
-            .weights
-            .len()
-            .checked_sub(count)
-            .filter(|&extra| extra > 0)?;
-        let (last_extra, first_weight) = (&self.weights[extra - 1], self.weights.get(extra)?);
-        let mut symbols = match self.labels.last() {
-            _ if extra == count && last_extra.place != first_weight.place => Vec::new(),
-            Some((_, labels)) if labels.len() + extra == count => self.labels.pop()?.1,
-            _ => return None,
-        };
-        symbols.extend(self.weights.drain(..extra));
-        Some(symbols)
-    }
-
-    /// Takes the last lines of labels, if they hold one for each weight. The rest are titles.
-    fn take_symbols(&mut self) -> Result<Vec<Cell<'a>>, Remark> {
-        for weight in &self.weights {
-            number::Decimal::of(weight)?;
-        }
-        let mut found = 0;
-        for (at, (_, labels)) in self.labels.iter().enumerate().rev() {
-            found += labels.len();
-            if found == self.weights.len() {
-                return Ok(self
-                    .labels
-                    .drain(at..)
-                    .flat_map(|(_, labels)| labels)
-                    .collect());
-            }
-        }
-        let Some((line, labels)) = self.labels.last() else {
-            return Ok(Vec::new());
-        };
-        if let [only] = &labels[..]
-            && only.is_broken_number()
-        {
-            number::Decimal::of(only)?;
-        }
-        let is_beside_weights = line.place == self.weights[0].place;
-        if is_beside_weights || labels.iter().all(Cell::is_one_character) {
-            return Err(line.place.remark(format!(
-                "the symbols ({found}) are not as many as the weights ({})",
-                self.weights.len()
-            )));
-        }
-        Ok(Vec::new())
-    }
-
-    /// In `3 5 7 9` the first number could be the count or a weight.
-    fn drop_leading_count(&mut self, notes: &mut Vec<Remark>) {
-        let all = self.weights.len();
-        if all > 2 && self.weights[0].as_count() == Some(all - 1) {
-            let count = self.weights.remove(0);
-            notes.push(count.remark(format!(
-                "{} is ambiguous, and taken as the count of the weights after it; \
-                 if it is a weight, put the line \"n = {all}\" above it",
-                count.text
-            )));
-        } else if all > 3 && all % 2 == 1 && self.weights[0].as_count() == Some(all / 2) {
-            notes.push(self.weights[0].remark(
-                "all numbers are taken as weights; for a count, symbols and weights, use three lines",
-            ));
-        }
-    }
+fn names_weights(word: &Cell) -> bool {
+    !word.is_one_character() && WEIGHT.occur_in(&word.text)
 }
 
-fn split_at_number<'w, 'a>(words: &'w [Cell<'a>]) -> (&'w [Cell<'a>], &'w [Cell<'a>]) {
-    words.split_at(
-        words
-            .iter()
-            .position(Cell::is_number)
-            .unwrap_or(words.len()),
-    )
+fn first_number(words: &[Cell]) -> usize {
+    words.iter().take_while(|word| !word.is_number()).count()
 }
 
-/// The count that a line starts with, and the rest of the line.
-fn split_count<'w, 'a>(
-    words: &'w [Cell<'a>],
-    below: &[Line],
-) -> Option<(&'w Cell<'a>, &'w [Cell<'a>])> {
-    let (caption, [count, rest @ ..]) = split_at_number(words) else {
+/// Takes the count from the start of `n = 3`, `3 a b c`, or `3` above a longer line.
+fn take_count(words: &mut Vec<Cell>, below: Option<&Row>) -> Option<Cell> {
+    let (caption, [count, rest @ ..]) = words.split_at(first_number(words)) else {
         return None;
     };
-    let is_named = caption.iter().any(|word| headings::names_count(&word.text))
+    let is_named = caption.iter().any(|word| COUNT.occur_in(&word.text))
         && (caption.len() == 1 || !caption.iter().all(Cell::is_one_character));
-    let is_lone_number = |line: &Line| matches!(&line.words()[..], [only] if only.is_number());
     let stands_apart = match rest.first() {
         Some(next) => !next.is_number(),
-        None if is_named => !below.is_empty(),
-        None => below.first().is_some_and(|line| !is_lone_number(line)),
+        None => {
+            below.is_some_and(|row| is_named || row.cells.len() > 1 || !row.cells[0].is_number())
+        }
     };
     let is_count = (caption.is_empty() || is_named) && count.as_count().is_some() && stands_apart;
-    is_count.then_some((count, rest))
+    let at = caption.len();
+    is_count.then(|| words.drain(..=at).next_back())?
 }
 
-/// Drops the `Symbols` of `Symbols a b c`, and all of `Leaf weights:` or `w =` before `weights`.
-fn without_caption<'w, 'a>(line: Line, labels: &'w [Cell<'a>], weights: usize) -> &'w [Cell<'a>] {
-    let is_heading = |word: &Cell| {
-        !word.is_one_character()
-            && (headings::names_weights(&word.text) || headings::names_symbols(&word.text))
-    };
-    let is_assigned = |word: &Cell| {
-        let after = line.text.rsplit_once(&*word.text).map(|(_, after)| after);
-        after.is_some_and(|after| after.trim_start().starts_with(ASSIGNMENTS))
-    };
-    match labels {
-        [.., last] if weights != 1 && is_assigned(last) => &[],
-        [first, rest @ ..]
-            if rest.len() > 1
-                && (is_heading(first) || is_assigned(first))
-                && !rest.iter().any(is_heading) =>
-        {
-            rest
+/// Drops the `Symbols` of `Symbols a b c`, and `Leaf weights:` or `w =` before so many `weights`.
+fn drop_caption(words: &mut Vec<Cell>, weights: usize) {
+    match &words[..] {
+        [only] if names_weights(only) || (weights > 1 && WEIGHT.occur_in(&only.text)) => {
+            words.clear()
         }
-        _ if labels.len() != weights && labels.iter().any(is_heading) => &[],
-        _ => labels,
+        [.., last] if weights > 0 && names_weights(last) => words.clear(),
+        [first, _, _, ..] if SYMBOL.occur_in(&first.text) => drop(words.remove(0)),
+        _ => {}
+    }
+}
+
+/// Takes the last rows of `labels` if they hold one word for each weight.
+fn take_symbols(
+    labels: &mut Vec<Row>,
+    weights: &mut Vec<Cell>,
+    count: Option<&Cell>,
+    notes: &mut Vec<Remark>,
+) -> Result<Vec<Cell>, Remark> {
+    let words = labels.last().map_or(0, |row| row.cells.len());
+    // In `3 a 1 b 5 6 7` only the count tells where the symbols end.
+    if let Some(count) = count.and_then(Cell::as_count)
+        && words < count
+        && (words + weights.len()).checked_sub(count) == Some(count)
+        && weights[count - words..].iter().all(Cell::is_number)
+        && (words > 0 || weights[count - 1].location != weights[count].location)
+    {
+        let symbols = labels.pop().into_iter().flat_map(|row| row.cells);
+        return Ok(symbols.chain(weights.drain(..count - words)).collect());
+    }
+    if let Some(word) = weights.iter().find(|it| !it.is_number()) {
+        let advice = "list all symbols first, or use rows under the header symbol,weight";
+        return Err(word.remark(&format!("is not a number: {advice}")));
+    }
+    let mut found = 0;
+    for at in (0..labels.len()).rev() {
+        found += labels[at].cells.len();
+        if found == weights.len() {
+            if count.is_none() && !are_characters(&labels[at]) {
+                notes.push(
+                    labels[at]
+                        .line
+                        .remark("is taken as symbols, not as a title"),
+                );
+            }
+            return Ok(labels.drain(at..).flat_map(|row| row.cells).collect());
+        }
+    }
+    let Some(row) = labels.last() else {
+        return Ok(Vec::new());
+    };
+    if let Some(word) = row.cells.iter().find(|it| it.is_broken_number())
+        && (row.cells.len() == 1 || weights.is_empty())
+    {
+        return Err(word.remark("is not a number"));
+    }
+    let is_above_weights = weights
+        .first()
+        .is_some_and(|it| it.location != row.line.location);
+    if is_above_weights && !are_characters(row) {
+        return Ok(Vec::new());
+    }
+    let cause = format!("makes {found} symbols, for {} weights", weights.len());
+    Err(row.line.remark(&cause))
+}
+
+/// In `3 5 7 9` the first number could be the count or a weight.
+fn drop_leading_count(weights: &mut Vec<Cell>, notes: &mut Vec<Remark>) {
+    let all = weights.len();
+    if all > 2 && weights[0].as_count() == Some(all - 1) {
+        notes.push(weights.remove(0).remark(&format!(
+            "is taken as the count; if it is a weight, put the line \"n = {all}\" above it"
+        )));
+    } else if all > 3 && all % 2 == 1 && weights[0].as_count() == Some(all / 2) {
+        let note = "is taken as a weight; for a count, symbols and weights, use three lines";
+        notes.push(weights[0].remark(note));
     }
 }

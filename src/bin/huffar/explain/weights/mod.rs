@@ -1,26 +1,24 @@
-//! Weights as people type and save them.
+//! Reads symbols and their weights from `--weights` and `--weights-file`.
 //!
-//! A reading that is likely but not certain comes with a note. One that is a toss-up is refused.
+//! Where input can be read in two ways, the likelier one is taken with a note. Where neither is
+//! likelier, that is an error.
 
+mod argument;
 mod cells;
 mod headings;
-mod inline;
+mod json;
 mod list;
 mod number;
-mod objects;
-mod rows;
+mod table;
 #[cfg(test)]
 mod tests;
 
 use std::collections::HashMap;
-use std::fmt;
 
-use self::cells::Cell;
 use self::number::Decimal;
 pub(crate) use self::number::Unit;
 
 /// Symbols with whole weights, in input order.
-#[derive(Debug)]
 pub(crate) struct Weights {
     pub(crate) symbols: Vec<(String, u64)>,
     /// What a weight of 1 stands for.
@@ -31,127 +29,126 @@ pub(crate) struct Weights {
 
 /// An error or a note about a part of the input.
 #[derive(Debug, thiserror::Error)]
-#[error("{place}: {text}")]
-pub(crate) struct Remark {
-    place: Place,
-    text: String,
-}
+#[error("{0}: {1}")]
+pub(crate) struct Remark(Location, String);
 
-/// A line of a file or an item of an argument. The first is 1.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Place {
+/// A line of a file, or an item of an argument or a JSON list. The first is 1.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+enum Location {
+    #[error("line {0}")]
     Line(usize),
+    #[error("item {0}")]
     Item(usize),
 }
 
-/// A symbol and its weight, still as text.
-struct Entry<'a> {
-    symbol: String,
-    weight: Cell<'a>,
+/// A symbol, a weight or a heading, without its quotes.
+#[derive(Clone)]
+struct Cell {
+    text: String,
+    location: Location,
 }
+
+/// A symbol and its weight, still as text.
+type Entry = (String, Cell);
 
 impl Weights {
     /// Reads `a=12,b=40` or `5,29,7`.
     pub(crate) fn from_argument(text: &str) -> Result<Self, Remark> {
-        Self::new(inline::read(text)?, Vec::new())
+        Self::new(argument::read(text)?, Vec::new())
     }
 
-    /// Reads rows of symbol and weight, a list of weights, or a JSON list of objects.
+    /// Reads JSON objects, rows of symbol and weight, or a list of weights.
     pub(crate) fn from_file(text: &str) -> Result<Self, Remark> {
-        if let Some(entries) = objects::read(text) {
-            return Self::new(entries?, Vec::new());
+        let (lines, mut notes) = (cells::lines(text), Vec::new());
+        if let Some(entries) = json::read(&lines)? {
+            return Self::new(entries, notes);
         }
-        let lines = cells::lines(text);
-        let mut notes = Vec::new();
-        let mut entries = match (rows::Rows::find(&lines), list::pairs(&lines)) {
-            (Some(rows), pairs) if rows.is_certain() || pairs.is_none() => rows.read(&mut notes)?,
-            (_, Some(pairs)) => pairs,
-            (_, None) => list::read(&lines, &mut notes)?,
+        let mut entries = match table::read(&lines, &mut notes)? {
+            Some(entries) => entries,
+            None => list::read(&lines, &mut notes)?,
         };
         drop_total(&mut entries, &mut notes)?;
         Self::new(entries, notes)
     }
 
     fn new(entries: Vec<Entry>, mut notes: Vec<Remark>) -> Result<Self, Remark> {
-        let (weights, unit) = number::in_common_unit(&entries, &mut notes)?;
-        let mut seen = HashMap::with_capacity(entries.len());
-        for Entry { symbol, weight } in &entries {
-            if let Some(first) = seen.insert(symbol, weight.place) {
-                let symbol = Quoted(symbol);
-                return Err(weight.remark(format!("the symbol {symbol} is repeated from {first}")));
+        let (symbols, cells): (Vec<_>, Vec<_>) = entries.into_iter().unzip();
+        let (weights, unit) = number::in_common_unit(&cells, &mut notes)?;
+        let mut seen = HashMap::with_capacity(symbols.len());
+        for (symbol, weight) in symbols.iter().zip(&cells) {
+            if symbol.is_empty() {
+                return Err(weight.weight_remark("has no symbol; a space is written \" \""));
+            } else if let Some(first) = seen.insert(symbol, weight.location) {
+                let symbol = quoted(symbol);
+                let text = format!("the symbol {symbol} is repeated from {first}");
+                return Err(Remark(weight.location, text));
             }
         }
-        let symbols = entries.into_iter().map(|entry| entry.symbol);
         Ok(Self {
-            symbols: symbols.zip(weights).collect(),
+            symbols: symbols.into_iter().zip(weights).collect(),
             unit,
             notes,
         })
     }
 }
 
+impl Cell {
+    fn new(text: impl Into<String>, location: Location) -> Self {
+        let text = text.into();
+        Self { text, location }
+    }
+
+    fn is_one_character(&self) -> bool {
+        self.text.chars().count() == 1
+    }
+
+    /// A remark that starts with the cell's text.
+    fn remark(&self, text: &str) -> Remark {
+        Remark(self.location, format!("{} {text}", quoted(&self.text)))
+    }
+
+    /// Checks that this count is the number of weights `found`.
+    fn check_count(&self, found: usize) -> Result<(), Remark> {
+        if self.as_count() == Some(found) {
+            return Ok(());
+        }
+        Err(self.remark(&format!(
+            "is taken as the count, but {found} weights follow"
+        )))
+    }
+}
+
 /// Gives bare weights the symbols 1, 2, 3 and so on.
 fn numbered(weights: Vec<Cell>) -> Vec<Entry> {
-    let entry = |(number, weight): (usize, _)| Entry {
-        symbol: number.to_string(),
-        weight,
-    };
-    (1..).zip(weights).map(entry).collect()
+    let symbols = (1_usize..).map(|number| number.to_string());
+    symbols.zip(weights).collect()
 }
 
 /// Drops the row of totals that spreadsheets end with.
 fn drop_total(entries: &mut Vec<Entry>, notes: &mut Vec<Remark>) -> Result<(), Remark> {
-    let [above @ .., last] = &entries[..] else {
+    let is_long = entries.len() > 2;
+    let Some((name, total)) = entries.pop_if(|(name, _)| is_long && headings::is_total(name))
+    else {
         return Ok(());
     };
-    if above.len() < 2 || !headings::is_total(&last.symbol) {
-        return Ok(());
-    }
-    let value = |entry: &Entry| Decimal::of(&entry.weight).map(Decimal::approximate);
-    let (sum, total) = (
-        above.iter().map(value).sum::<Result<f64, _>>()?,
-        value(last)?,
+    let value = |weight: &Cell| Decimal::of(weight).map(Decimal::approximate);
+    let values = entries.iter().map(|(_, weight)| value(weight));
+    let (sum, name) = (
+        values.sum::<Result<f64, _>>()?,
+        Cell::new(name, total.location),
     );
-    let name = Quoted(&last.symbol);
     // Shares that were rounded for print add up only nearly.
-    if (sum - total).abs() > total / 100.0 {
-        return Err(last.weight.remark(format!(
-            "{name} is ambiguous, as it is not the sum of the weights above: \
-             remove it, or move it up if it is a symbol"
-        )));
+    if (sum - value(&total)?).abs() > value(&total)? / 100.0 {
+        return Err(name.remark("is not the sum of the weights: remove it, or move it up"));
     }
-    let note = format!("{name} is taken as the sum of the weights, not as a symbol");
-    notes.push(last.weight.remark(note));
-    entries.pop();
+    notes.push(name.remark("is taken as the sum of the weights, not as a symbol"));
     Ok(())
 }
 
-impl Place {
-    fn remark(self, text: impl Into<String>) -> Remark {
-        Remark {
-            place: self,
-            text: text.into(),
-        }
-    }
-}
-
-impl fmt::Display for Place {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Line(number) => write!(f, "line {number}"),
-            Self::Item(number) => write!(f, "item {number}"),
-        }
-    }
-}
-
 /// The user's text in a message: quoted, escaped, and cut if it is long.
-struct Quoted<'a>(&'a str);
-
-impl fmt::Display for Quoted<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.0.char_indices().nth(40) {
-            Some((cut, _)) => write!(f, "{:?}...", &self.0[..cut]),
-            None => write!(f, "{:?}", self.0),
-        }
+fn quoted(text: &str) -> String {
+    match text.char_indices().nth(40) {
+        Some((cut, _)) => format!("{:?}...", &text[..cut]),
+        None => format!("{text:?}"),
     }
 }

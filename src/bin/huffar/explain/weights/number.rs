@@ -2,8 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::cells::Cell;
-use super::{Entry, Remark};
+use super::{Cell, Remark};
 
 /// A float that a program printed has 17 digits, which may not fit. This many always stay.
 const KEPT_DIGITS: i32 = 12;
@@ -30,48 +29,51 @@ impl Unit {
 }
 
 /// `digits` × 10^`exponent`, with no zero at the end of `digits`.
-#[derive(Debug, Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Decimal {
     digits: u128,
     exponent: i32,
 }
 
-/// A number's text, taken apart.
-struct Parts<'a> {
-    is_negative: bool,
-    /// Digits, points and commas.
-    mantissa: &'a str,
-    exponent: i32,
-}
+impl Cell {
+    /// Whether it has a number's form. It may still be no weight.
+    pub(super) fn is_number(&self) -> bool {
+        parts(&to_ascii(&self.text)).is_some()
+    }
 
-impl<'a> Parts<'a> {
-    fn of(text: &'a str) -> Option<Self> {
-        let unsigned = text.strip_prefix(['+', '-']).unwrap_or(text);
-        let (unsigned, shift) = unsigned
-            .strip_suffix('%')
-            .map_or((unsigned, 0), |rest| (rest.trim_end(), -2));
-        let (mantissa, exponent) = match unsigned.split_once(['e', 'E']) {
-            Some((mantissa, exponent)) => (mantissa, exponent.parse::<i16>().ok()?),
-            None => (unsigned, 0),
-        };
-        let is_digit = |c: char| c.is_ascii_digit();
-        let has_form = mantissa.contains(is_digit)
-            && mantissa.trim_matches(',') == mantissa
-            && mantissa.chars().all(|c| is_digit(c) || ".,".contains(c));
-        has_form.then_some(Self {
-            is_negative: text.starts_with('-'),
-            mantissa,
-            exponent: i32::from(exponent) + shift,
-        })
+    /// Whether it stands where a number was meant: `12x`, `NaN`, `#DIV/0!`.
+    pub(super) fn is_broken_number(&self) -> bool {
+        self.text
+            .starts_with(|c: char| c.is_ascii_digit() || "#~<>≈".contains(c))
+            || ["nan", "n/a", "na", "null", "inf", "infinity"].contains(&&*self.text.to_lowercase())
+    }
+
+    pub(super) fn weight_remark(&self, text: &str) -> Remark {
+        let Remark(location, text) = self.remark(text);
+        Remark(location, format!("the weight {text}"))
+    }
+
+    /// Its value, if it could be the number of symbols.
+    pub(super) fn as_count(&self) -> Option<usize> {
+        to_ascii(&self.text).parse().ok()
     }
 }
 
-pub(super) fn has_form(text: &str) -> bool {
-    Parts::of(&to_ascii(text)).is_some()
+/// A number's digits with their points and commas, and its power of ten.
+fn parts(text: &str) -> Option<(&str, i32)> {
+    let text = text.strip_prefix(['+', '-']).unwrap_or(text);
+    let (text, shift) = text
+        .strip_suffix('%')
+        .map_or((text, 0), |it| (it.trim_end(), -2));
+    let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+    let has_form = mantissa.contains(|c: char| c.is_ascii_digit())
+        && mantissa.trim_matches(',') == mantissa
+        && mantissa.chars().all(|c| matches!(c, '0'..='9' | '.' | ','));
+    has_form.then_some((mantissa, i32::from(exponent.parse::<i16>().ok()?) + shift))
 }
 
 /// Replaces full-width forms and the minus sign.
-pub(super) fn to_ascii(text: &str) -> Cow<'_, str> {
+fn to_ascii(text: &str) -> Cow<'_, str> {
     const FULL_WIDTH_SHIFT: u32 = '！' as u32 - '!' as u32;
     if text.is_ascii() {
         return text.into();
@@ -88,13 +90,12 @@ pub(super) fn to_ascii(text: &str) -> Cow<'_, str> {
 
 impl Decimal {
     pub(super) fn of(cell: &Cell) -> Result<Self, Remark> {
-        let error = |cause| cell.remark(format!("the weight {} {cause}", cell.quoted()));
+        let error = |cause| cell.weight_remark(cause);
         let text = to_ascii(&cell.text);
-        let parts = Parts::of(&text).ok_or_else(|| error("is not a number"))?;
-        if parts.is_negative {
+        let (mantissa, exponent) = parts(&text).ok_or_else(|| error("is not a number"))?;
+        if text.starts_with('-') {
             return Err(error("is negative"));
         }
-        let mantissa = parts.mantissa;
         let (whole, fraction) = mantissa.split_once(['.', ',']).unwrap_or((mantissa, ""));
         if could_be_thousands(mantissa, ',') || fraction.contains(['.', ',']) {
             return Err(error(
@@ -104,12 +105,9 @@ impl Decimal {
         let all = [whole, fraction].concat();
         let significant = all.trim_end_matches('0');
         if significant.is_empty() {
-            return Ok(Self {
-                digits: 0,
-                exponent: 0,
-            });
+            return Ok(Self::default());
         }
-        let exponent = i64::from(parts.exponent) + whole.len() as i64 - significant.len() as i64;
+        let exponent = i64::from(exponent) + whole.len() as i64 - significant.len() as i64;
         match (significant.parse(), i8::try_from(exponent)) {
             (Ok(digits), Ok(exponent)) => Ok(Self {
                 digits,
@@ -147,35 +145,27 @@ impl Decimal {
 
 /// The weights as whole numbers of one unit.
 pub(super) fn in_common_unit(
-    entries: &[Entry],
+    cells: &[Cell],
     notes: &mut Vec<Remark>,
 ) -> Result<(Vec<u64>, Unit), Remark> {
-    let cells: Vec<_> = entries.iter().map(|entry| &entry.weight).collect();
-    let values = cells.iter().map(|cell| Decimal::of(cell));
-    let values = values.collect::<Result<Vec<_>, _>>()?;
-    check_one_decimal_mark(&cells)?;
-    notes.extend(doubt_points(&cells));
-
+    let values: Vec<_> = cells.iter().map(Decimal::of).collect::<Result<_, _>>()?;
+    check_points(cells, notes)?;
     let decimals = decimals_that_fit(&values);
     if let Some(rounded) = values.iter().position(|value| -value.exponent > decimals) {
-        let note = format!("the weights are rounded to {decimals} decimals, to fit 64 bits");
-        notes.push(cells[rounded].remark(note));
+        let note = format!("is rounded to {decimals} decimals, like the others, to fit 64 bits");
+        notes.push(cells[rounded].weight_remark(&note));
     }
-    let in_units = |(value, cell): (&Decimal, &Cell)| {
-        value.in_units(decimals).ok_or_else(|| {
-            let unit = match decimals {
-                0 => String::new(),
-                _ => format!(" at the {decimals} decimals that another weight needs"),
-            };
-            cell.remark(format!(
-                "the weight {} overflows 64 bits{unit}",
-                cell.quoted()
-            ))
-        })
+    let overflow = match decimals {
+        0 => "overflows 64 bits".to_owned(),
+        _ => format!("overflows 64 bits at the {decimals} decimals that another weight needs"),
     };
-    let weights = values.iter().zip(cells).map(in_units);
+    let weights = values.iter().zip(cells).map(|(value, cell)| {
+        let units = value.in_units(decimals);
+        units.ok_or_else(|| cell.weight_remark(&overflow))
+    });
+    let weights = weights.collect::<Result<_, _>>()?;
     let decimals = decimals as usize;
-    Ok((weights.collect::<Result<_, _>>()?, Unit { decimals }))
+    Ok((weights, Unit { decimals }))
 }
 
 /// All the decimals that the weights have, unless the tree's sums would then overflow.
@@ -190,32 +180,20 @@ fn decimals_that_fit(values: &[Decimal]) -> i32 {
     (least..=exact).rev().find(fits).unwrap_or(least)
 }
 
-/// Beside `0,5`, the weight `1.040` is probably above a thousand.
-fn check_one_decimal_mark(cells: &[&Cell]) -> Result<(), Remark> {
-    let with = |mark| cells.iter().find(|cell| cell.text.contains(mark));
-    match (with('.'), with(',')) {
-        (Some(point), Some(comma)) => Err(point.remark(format!(
-            "the weight {} is ambiguous, as {} has a decimal comma: \
-             use one decimal mark and no thousands separator",
-            point.quoted(),
-            comma.place
-        ))),
-        _ => Ok(()),
+/// `4.000` is four thousand in much of the world: likely so beside `0,5`, and not beside `0.5`.
+fn check_points(cells: &[Cell], notes: &mut Vec<Remark>) -> Result<(), Remark> {
+    let with = |mark| cells.iter().filter(move |cell| cell.text.contains(mark));
+    match (with('.').next(), with(',').next()) {
+        (Some(point), Some(comma)) => {
+            let cause = format!("is ambiguous, as {} has a decimal comma", comma.location);
+            return Err(point.weight_remark(&format!("{cause}: use one decimal mark")));
+        }
+        (Some(point), None) if with('.').all(|cell| could_be_thousands(&cell.text, '.')) => {
+            notes.push(point.remark("is taken as a decimal; write thousands with no point"));
+        }
+        _ => {}
     }
-}
-
-/// `4.000` is four thousand in much of the world, unless another point shows that it cannot be.
-fn doubt_points(cells: &[&Cell]) -> Option<Remark> {
-    let mut pointed = cells.iter().filter(|cell| cell.text.contains('.'));
-    let first = pointed.clone().next()?;
-    pointed
-        .all(|cell| could_be_thousands(&cell.text, '.'))
-        .then(|| {
-            first.remark(format!(
-                "the point in {} is taken as a decimal point; write thousands without one",
-                first.quoted()
-            ))
-        })
+    Ok(())
 }
 
 fn could_be_thousands(number: &str, mark: char) -> bool {
