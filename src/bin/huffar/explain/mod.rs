@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 
 use huffar::Escaped;
 
-use self::source::{Source, Subject};
+use self::source::{Subject, SubjectArgs};
 use super::flags::{Common, Writing};
 use super::guard::{self, Guard};
 use super::input::{InputFile, is_standard};
@@ -34,9 +34,9 @@ Examples:
 #[command(after_help = EXAMPLES)]
 pub(super) struct Args {
     #[command(flatten)]
-    source: Source,
+    source: SubjectArgs,
     #[command(flatten)]
-    request: Request,
+    request: CodeArgs,
     /// Show the tables of a .hfr file's frame N; the first is 0
     #[arg(long, value_name = "N")]
     #[arg(conflicts_with_all = ["text", "weights", "weights_file", "svg"])]
@@ -56,7 +56,7 @@ pub(super) struct Args {
 
 // What can be asked of a code, but not of a stream.
 #[derive(Debug, Default, PartialEq, Eq, clap::Args)]
-struct Request {
+struct CodeArgs {
     /// Draw the tree
     #[arg(long)]
     tree: bool,

@@ -22,7 +22,7 @@ const CHUNK: u64 = 256 << 10;
 
 #[derive(Debug, clap::Args)]
 #[group(multiple = false)]
-pub(super) struct Source {
+pub(super) struct SubjectArgs {
     /// A file whose bytes are the symbols, or a .hfr file [default: standard input]
     file: Option<PathBuf>,
     /// A text whose characters are the symbols
@@ -44,7 +44,7 @@ pub(super) enum Subject {
     Stream(Vec<u8>, InputFile),
 }
 
-impl Source {
+impl SubjectArgs {
     /// Reads the source. With `is_stream`, a file is taken for a huffar stream whatever it holds.
     pub(super) fn read(&self, is_stream: bool, common: &Common) -> Result<Subject, Failure> {
         let (code, input) = if let Some(text) = &self.text {

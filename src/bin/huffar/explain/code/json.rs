@@ -4,14 +4,14 @@ use std::fmt::{self, Write};
 
 use huffar::Escaped;
 
-use super::report::Report;
+use super::report::CodeReport;
 use crate::explain::code::Alphabet;
 
-pub(super) struct CodeJson<'a>(pub(super) &'a Report<'a>);
+pub(super) struct CodeJson<'a>(pub(super) &'a CodeReport<'a>);
 
 impl fmt::Display for CodeJson<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Report {
+        let CodeReport {
             code,
             request,
             encoded,
@@ -19,7 +19,7 @@ impl fmt::Display for CodeJson<'_> {
         } = self.0;
         f.write_str("{\n  \"symbols\": ")?;
         objects(f, code.listed(), |f, entry| {
-            write!(f, r#""symbol": {}, "#, Text(&entry.symbol))?;
+            write!(f, r#""symbol": {}, "#, JsonString(&entry.symbol))?;
             if code.alphabet == Alphabet::Bytes {
                 write!(f, r#""byte": {}, "#, entry.symbol[0])?;
             }
@@ -49,7 +49,7 @@ impl fmt::Display for CodeJson<'_> {
             write!(f, ",\n  \"encoded\": \"{bits}\"")?;
         }
         if let Some(message) = decoded {
-            write!(f, ",\n  \"decoded\": {}", Text(message))?;
+            write!(f, ",\n  \"decoded\": {}", JsonString(message))?;
         }
         f.write_str("\n}\n")
     }
@@ -71,9 +71,9 @@ fn objects<T>(
 }
 
 /// A string: the bytes' text, or their escaped form if they are not UTF-8.
-struct Text<'a>(&'a [u8]);
+struct JsonString<'a>(&'a [u8]);
 
-impl fmt::Display for Text<'_> {
+impl fmt::Display for JsonString<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let text =
             str::from_utf8(self.0).map_or_else(|_| Escaped(self.0).to_string(), str::to_owned);

@@ -28,11 +28,11 @@ pub(crate) struct Code {
     pub(crate) alphabet: Alphabet,
     pub(crate) unit: Unit,
     /// One for each leaf, in the same order.
-    pub(crate) entries: Vec<Entry>,
+    pub(crate) entries: Vec<Codeword>,
 }
 
 /// A row of the table.
-pub(crate) struct Entry {
+pub(crate) struct Codeword {
     pub(crate) symbol: Symbol,
     pub(crate) weight: u64,
     pub(crate) code: String,
@@ -97,7 +97,7 @@ impl Code {
     fn new(tree: Tree<Symbol>, alphabet: Alphabet, unit: Unit) -> Self {
         let leaves = tree.codes().zip(tree.nodes());
         let mut entries: Vec<_> = leaves
-            .map(|((symbol, code), leaf)| Entry {
+            .map(|((symbol, code), leaf)| Codeword {
                 symbol: symbol.clone(),
                 weight: leaf.weight(),
                 code,
@@ -114,7 +114,7 @@ impl Code {
     }
 
     /// The entries as they are listed: bytes by value, others in input order.
-    pub(crate) fn listed(&self) -> Vec<&Entry> {
+    pub(crate) fn listed(&self) -> Vec<&Codeword> {
         let mut entries = Vec::from_iter(&self.entries);
         if self.alphabet == Alphabet::Bytes {
             entries.sort_by_key(|entry| &entry.symbol);
@@ -198,11 +198,11 @@ fn characters(text: &str) -> impl Iterator<Item = &str> {
 }
 
 /// Symbols of one length go by value if all are numbers, and otherwise by code point.
-fn assign_canonical(entries: &mut [Entry]) {
+fn assign_canonical(entries: &mut [Codeword]) {
     let are_numbers = entries
         .iter()
         .all(|entry| entry.symbol.iter().all(u8::is_ascii_digit));
-    let digits = |entry: &Entry| if are_numbers { entry.symbol.len() } else { 0 };
+    let digits = |entry: &Codeword| if are_numbers { entry.symbol.len() } else { 0 };
     let mut in_order = Vec::from_iter(entries);
     in_order.sort_by_cached_key(|entry| (entry.code.len(), digits(entry), entry.symbol.clone()));
     let lengths = Vec::from_iter(in_order.iter().map(|entry| entry.code.len()));

@@ -7,15 +7,15 @@ use huffar::explain::Error;
 
 use super::json::CodeJson;
 use crate::explain::code::Code;
-use crate::explain::show::{Figures, Outline, Steps, Table, TreePicture, label};
-use crate::explain::{Args, Request};
+use crate::explain::show::{CodeTable, Figures, MergeSteps, TreePicture, TreeText, label};
+use crate::explain::{Args, CodeArgs};
 use crate::input::InputFile;
 use crate::status::{Failure, Outcome, Status};
 
 /// A code, with the answers to what was asked of it.
-pub(super) struct Report<'a> {
+pub(super) struct CodeReport<'a> {
     pub(super) code: &'a Code,
-    pub(super) request: &'a Request,
+    pub(super) request: &'a CodeArgs,
     pub(super) encoded: Option<String>,
     pub(super) decoded: Option<Vec<u8>>,
 }
@@ -26,7 +26,7 @@ pub(in crate::explain) fn explain(code: &Code, args: &Args, input: Option<&Input
         .encode
         .as_ref()
         .map(|message| message.as_encoded_bytes());
-    let report = Report {
+    let report = CodeReport {
         code,
         request,
         encoded: message.map(|message| encode(code, message)).transpose()?,
@@ -65,15 +65,15 @@ fn decode(code: &Code, bits: &str) -> Result<Vec<u8>, Failure> {
     Ok(code.join(&symbols.map_err(|error| Failure::about("--decode", error))?))
 }
 
-impl fmt::Display for Report<'_> {
+impl fmt::Display for CodeReport<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if self.request.steps {
-            writeln!(f, "{}", Steps(self.code))?;
+            writeln!(f, "{}", MergeSteps(self.code))?;
         }
         if self.request.tree {
-            writeln!(f, "{}", Outline(self.code))?;
+            writeln!(f, "{}", TreeText(self.code))?;
         }
-        write!(f, "{}\n{}", Table(self.code), Figures(self.code))?;
+        write!(f, "{}\n{}", CodeTable(self.code), Figures(self.code))?;
         if let Some(bits) = &self.encoded {
             writeln!(f, "\nencoded  {bits}")?;
         }

@@ -3,9 +3,9 @@
 use std::fmt;
 
 use super::overview::headline;
+use super::percent;
 use super::svg::{Anchor, FAINT_INK, INK, LINE, MARGIN, Point, Svg, text_width};
-use super::words::percent;
-use crate::explain::stream::{METHODS, Stretch, Survey};
+use crate::explain::stream::{METHODS, StreamSummary, Stretch};
 
 const PLOT: Point = Point { x: 800.0, y: 240.0 };
 /// Where offset 0 meets ratio 0.
@@ -23,23 +23,23 @@ const SWATCH: Point = Point { x: 12.0, y: 12.0 };
 const COLOURS: [&str; METHODS.len()] = ["#9aa5b1", "#e69f00", "#009e73", "#0072b2"];
 const GRID_INK: &str = "#e4e7eb";
 
-pub(crate) struct MapPicture<'a>(pub(crate) &'a Survey);
+pub(crate) struct MapPicture<'a>(pub(crate) &'a StreamSummary);
 
 impl fmt::Display for MapPicture<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let survey = self.0;
+        let summary = self.0;
         let size = ORIGIN.moved(PLOT.x + 2.5 * MARGIN, 2.5 * LINE + MARGIN);
-        let mut svg = Svg::begin(f, size, &headline(survey))?;
+        let mut svg = Svg::begin(f, size, &headline(summary))?;
         ratio_axis(&mut svg)?;
-        let stretches = survey.map(MOST_COLUMNS);
-        if survey.original > 0 {
-            let across = |offset: u64| PLOT.x * offset as f64 / survey.original as f64;
+        let stretches = summary.map(MOST_COLUMNS);
+        if summary.original > 0 {
+            let across = |offset: u64| PLOT.x * offset as f64 / summary.original as f64;
             for stretch in &stretches {
                 column(&mut svg, stretch, across)?;
             }
-            offset_axis(&mut svg, survey.original, across)?;
+            offset_axis(&mut svg, summary.original, across)?;
         }
-        legend(&mut svg, &stretches, survey.original)?;
+        legend(&mut svg, &stretches, summary.original)?;
         svg.finish()
     }
 }

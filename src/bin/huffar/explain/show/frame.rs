@@ -7,14 +7,14 @@ use huffar::explain::{Block, BlockKind};
 use super::grid::Align::{Left, Right};
 use super::grid::Grid;
 use super::label;
-use super::words::percent;
-use crate::explain::stream::{Frame, Spent, codes};
+use super::percent;
+use crate::explain::stream::{DataFrame, Spent, codes};
 use crate::message::counted;
 
 /// As many escaped bytes as fit 80 columns.
 const SYMBOLS_IN_ROW: usize = 10;
 
-pub(crate) struct FrameTables<'a>(pub(crate) &'a Frame);
+pub(crate) struct FrameTables<'a>(pub(crate) &'a DataFrame);
 
 impl fmt::Display for FrameTables<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -4,17 +4,20 @@ mod chart;
 mod frame;
 mod grid;
 mod label;
-mod outline;
 mod overview;
 mod picture;
 mod svg;
 mod table;
-mod words;
+mod tree;
 
 pub(crate) use chart::MapPicture;
 pub(crate) use frame::FrameTables;
 pub(crate) use label::label;
-pub(crate) use outline::{Outline, Steps};
-pub(crate) use overview::Overview;
+pub(crate) use overview::StreamOverview;
 pub(crate) use picture::TreePicture;
-pub(crate) use table::{Figures, Table};
+pub(crate) use table::{CodeTable, Figures};
+pub(crate) use tree::{MergeSteps, TreeText};
+
+fn percent(part: u64, whole: u64) -> String {
+    format!("{:.2}%", 100.0 * part as f64 / whole as f64)
+}

@@ -4,8 +4,8 @@ use std::fmt;
 
 use super::grid::Align::{Left, Right};
 use super::grid::Grid;
-use super::words::percent;
-use crate::explain::stream::{METHODS, Share, Stretch, Survey};
+use super::percent;
+use crate::explain::stream::{METHODS, Share, StreamSummary, Stretch};
 use crate::message::counted;
 
 const MAP_ROWS: usize = 32;
@@ -14,19 +14,19 @@ const BAR_WIDTH: f64 = 25.0;
 const EIGHTHS: [&str; 8] = ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"];
 
 /// The sizes, the map, the methods with their byte streams, and what the bytes are spent on.
-pub(crate) struct Overview<'a>(pub(crate) &'a Survey);
+pub(crate) struct StreamOverview<'a>(pub(crate) &'a StreamSummary);
 
-impl fmt::Display for Overview<'_> {
+impl fmt::Display for StreamOverview<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let survey = self.0;
-        writeln!(f, "{}\n", headline(survey))?;
-        if survey.frames > 0 {
-            writeln!(f, "{}\n{}", map(survey), methods(survey))?;
+        let summary = self.0;
+        writeln!(f, "{}\n", headline(summary))?;
+        if summary.frames > 0 {
+            writeln!(f, "{}\n{}", map(summary), methods(summary))?;
         }
         let mut grid = Grid::headed([("spent on", Left), ("bytes", Right), ("share", Right)]);
-        for (_, name, bytes) in survey.budget() {
+        for (_, name, bytes) in summary.budget() {
             if bytes > 0 {
-                let share = percent(bytes, survey.compressed);
+                let share = percent(bytes, summary.compressed);
                 grid.push([name.to_owned(), bytes.to_string(), share]);
             }
         }
@@ -34,20 +34,20 @@ impl fmt::Display for Overview<'_> {
     }
 }
 
-pub(super) fn headline(survey: &Survey) -> String {
+pub(super) fn headline(summary: &StreamSummary) -> String {
     let sizes = format!(
         "{} in {} became {}",
-        counted(survey.original, "byte"),
-        counted(survey.frames, "frame"),
-        survey.compressed
+        counted(summary.original, "byte"),
+        counted(summary.frames, "frame"),
+        summary.compressed
     );
-    match survey.original {
+    match summary.original {
         0 => sizes,
-        original => format!("{sizes} ({})", percent(survey.compressed, original)),
+        original => format!("{sizes} ({})", percent(summary.compressed, original)),
     }
 }
 
-fn map(survey: &Survey) -> Grid<5> {
+fn map(summary: &StreamSummary) -> Grid<5> {
     let mut grid = Grid::headed([
         ("offset", Right),
         ("frame", Right),
@@ -55,7 +55,7 @@ fn map(survey: &Survey) -> Grid<5> {
         ("ratio", Right),
         ("", Left),
     ]);
-    for stretch in survey.map(MAP_ROWS) {
+    for stretch in summary.map(MAP_ROWS) {
         let eighths = (8.0 * BAR_WIDTH * stretch.ratio().min(1.0)).round() as usize;
         grid.push([
             stretch.offset.to_string(),
@@ -76,7 +76,7 @@ fn method_names(stretch: &Stretch) -> String {
     Vec::from_iter(methods.into_iter().rev().map(|(_, name)| name)).join(", ")
 }
 
-fn methods(survey: &Survey) -> Grid<4> {
+fn methods(summary: &StreamSummary) -> Grid<4> {
     let mut grid = Grid::headed([
         ("method", Left),
         ("bytes", Right),
@@ -91,7 +91,7 @@ fn methods(survey: &Survey) -> Grid<4> {
             percent(share.compressed, share.original),
         ]
     };
-    for method in &survey.methods {
+    for method in &summary.methods {
         grid.push(row("", method));
         for stream in method.streams.iter().filter(|stream| stream.original > 0) {
             grid.push(row("  ", stream));

@@ -36,7 +36,7 @@ enum Growth {
 }
 
 /// A node as it is drawn.
-struct Shape<'a> {
+struct DrawnNode<'a> {
     /// A leaf's symbol, or a merge's weight.
     text: String,
     /// A leaf's weight and code.
@@ -45,7 +45,7 @@ struct Shape<'a> {
     centre: Point,
 }
 
-impl Shape<'_> {
+impl DrawnNode<'_> {
     fn width(&self) -> f64 {
         text_width(&self.text) + 2.0 * GAP
     }
@@ -105,7 +105,7 @@ impl Shape<'_> {
 
 impl TreePicture<'_> {
     /// The nodes in the tree's order, not yet placed.
-    fn shapes(&self) -> Vec<Shape<'_>> {
+    fn shapes(&self) -> Vec<DrawnNode<'_>> {
         let code = self.0;
         let shape = |(at, node): (usize, &Node)| {
             let weight = code.unit.format(node.weight());
@@ -113,7 +113,7 @@ impl TreePicture<'_> {
                 Some(leaf) => (label(&leaf.symbol), Some((weight, &*leaf.code))),
                 None => (weight, None),
             };
-            Shape {
+            DrawnNode {
                 text,
                 captions,
                 depth: 0,
@@ -129,8 +129,8 @@ impl TreePicture<'_> {
     }
 
     /// Places the shapes, and returns the picture's size.
-    fn place(&self, shapes: &mut [Shape], growth: Growth) -> Point {
-        let widest = shapes.iter().map(Shape::width).fold(0.0, f64::max);
+    fn place(&self, shapes: &mut [DrawnNode], growth: Growth) -> Point {
+        let widest = shapes.iter().map(DrawnNode::width).fold(0.0, f64::max);
         let mut leaves = Vec::from_iter(0..self.0.entries.len());
         leaves.sort_by_key(|&leaf| &self.0.entries[leaf].code);
 
@@ -175,7 +175,7 @@ impl TreePicture<'_> {
 }
 
 /// Where each level of a sideways tree starts: after the widest merge of the one before.
-fn columns(shapes: &[Shape]) -> Vec<f64> {
+fn columns(shapes: &[DrawnNode]) -> Vec<f64> {
     let levels = shapes.iter().map(|shape| shape.depth + 1).max();
     let mut widths = vec![0.0; levels.unwrap_or(0)];
     for merge in shapes.iter().filter(|shape| shape.captions.is_none()) {
@@ -187,7 +187,13 @@ fn columns(shapes: &[Shape]) -> Vec<f64> {
 }
 
 /// Draws the line from a merge to a child, and its bit.
-fn branch(svg: &mut Svg, merge: &Shape, child: &Shape, bit: usize, growth: Growth) -> fmt::Result {
+fn branch(
+    svg: &mut Svg,
+    merge: &DrawnNode,
+    child: &DrawnNode,
+    bit: usize,
+    growth: Growth,
+) -> fmt::Result {
     let at = match growth {
         Growth::Downwards => {
             let from = merge.centre.moved(0.0, NODE_HEIGHT / 2.0);

@@ -9,12 +9,12 @@ use crate::explain::code::Code;
 use crate::message::counted;
 
 /// A row for each symbol.
-pub(crate) struct Table<'a>(pub(crate) &'a Code);
+pub(crate) struct CodeTable<'a>(pub(crate) &'a Code);
 
 /// What the code costs, beside its bound and the alternatives.
 pub(crate) struct Figures<'a>(pub(crate) &'a Code);
 
-impl fmt::Display for Table<'_> {
+impl fmt::Display for CodeTable<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut grid = Grid::headed([
             ("symbol", Left),

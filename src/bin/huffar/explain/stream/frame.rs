@@ -7,7 +7,7 @@ use huffar::explain::{self, Block, BlockKind, Section};
 
 use crate::explain::code::canonical;
 
-pub(crate) struct Frame {
+pub(crate) struct DataFrame {
     /// Among the data frames of the whole input. The first is 0.
     pub(crate) number: u64,
     /// Where its header starts in the input.
@@ -29,7 +29,7 @@ pub(crate) struct Spent {
     pub(crate) stored: u64,
 }
 
-impl Frame {
+impl DataFrame {
     pub(crate) fn new(number: u64, frame: &explain::Frame) -> huffar::Result<Self> {
         Ok(Self {
             number,

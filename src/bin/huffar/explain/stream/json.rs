@@ -3,24 +3,26 @@
 use huffar::explain::{Block, BlockKind, ByteStream, Section};
 use serde_json::{Value, json};
 
-use crate::explain::stream::{Frame, METHODS, Share, Spent, Stretch, Survey, codes, method_of};
+use crate::explain::stream::{
+    DataFrame, METHODS, Share, Spent, StreamSummary, Stretch, codes, method_of,
+};
 
 const MOST_STRETCHES: usize = 1024;
 
-pub(super) fn survey(survey: &Survey) -> String {
-    let spent = survey.budget().map(|(key, _, bytes)| (key, bytes));
+pub(super) fn summary(summary: &StreamSummary) -> String {
+    let spent = summary.budget().map(|(key, _, bytes)| (key, bytes));
     let report = json!({
-        "original": survey.original,
-        "compressed": survey.compressed,
-        "frames": survey.frames,
+        "original": summary.original,
+        "compressed": summary.compressed,
+        "frames": summary.frames,
         "spent": Value::from_iter(spent),
-        "methods": Value::from_iter(survey.methods.iter().map(method)),
-        "map": Value::from_iter(survey.map(MOST_STRETCHES).iter().map(stretch)),
+        "methods": Value::from_iter(summary.methods.iter().map(method)),
+        "map": Value::from_iter(summary.map(MOST_STRETCHES).iter().map(stretch)),
     });
     format!("{report:#}\n")
 }
 
-pub(super) fn frame(frame: &Frame) -> String {
+pub(super) fn frame(frame: &DataFrame) -> String {
     let report = json!({
         "frame": frame.number,
         "position": frame.position,

@@ -21,7 +21,7 @@ pub(crate) struct Stretch {
 }
 
 #[derive(Default)]
-pub(super) struct Map {
+pub(super) struct RatioMap {
     stretches: Vec<Stretch>,
     /// A shorter stretch takes in the next one.
     grain: u64,
@@ -47,7 +47,7 @@ pub(crate) fn method_of(method: Option<Method>) -> usize {
     }
 }
 
-impl Map {
+impl RatioMap {
     pub(super) fn push(&mut self, next: Stretch) {
         match self.stretches.last_mut() {
             Some(last) if last.length() < self.grain => {

@@ -4,9 +4,9 @@ mod frame;
 mod json;
 mod map;
 mod report;
-mod survey;
+mod summary;
 
-pub(crate) use frame::{Frame, Spent, codes};
+pub(crate) use frame::{DataFrame, Spent, codes};
 pub(crate) use map::{METHODS, Stretch, method_of};
 pub(super) use report::explain;
-pub(crate) use survey::{Share, Survey};
+pub(crate) use summary::{Share, StreamSummary};

@@ -3,9 +3,9 @@
 use huffar::explain::Frames;
 use huffar::{Error, Result, Totals};
 
-use super::{Frame, Survey, json};
-use crate::explain::show::{FrameTables, MapPicture, Overview};
-use crate::explain::{Args, Request, print};
+use super::{DataFrame, StreamSummary, json};
+use crate::explain::show::{FrameTables, MapPicture, StreamOverview};
+use crate::explain::{Args, CodeArgs, print};
 use crate::flags::Common;
 use crate::input::InputFile;
 use crate::message;
@@ -19,7 +19,7 @@ pub(in crate::explain) fn explain(
     args: &Args,
     common: &Common,
 ) -> Outcome {
-    if args.request != Request::default() {
+    if args.request != CodeArgs::default() {
         return Err(Failure::usage(format_args!(
             "{}: --tree, --steps, --encode and --decode do not apply to a huffar file; \
              --frame N shows its tables",
@@ -38,38 +38,38 @@ pub(in crate::explain) fn explain(
 }
 
 fn explain_all(frames: Frames, bar: Bar, input: &InputFile, args: &Args) -> Outcome {
-    let mut survey = Survey::default();
-    let status = match add_up(frames, bar, &mut survey) {
+    let mut summary = StreamSummary::default();
+    let status = match add_up(frames, bar, &mut summary) {
         Ok(()) => Status::Complete,
         Err(error @ Error::TrailingBytes { position, .. }) => {
             message::warn(format_args!("{}: {error}", input.name));
-            survey.compressed = position;
+            summary.compressed = position;
             Status::Losses
         }
         Err(error) => return Err(input.reading_failure(error)),
     };
-    let picture = MapPicture(&survey);
+    let picture = MapPicture(&summary);
     match args.json {
-        true => args.deliver(json::survey(&survey), picture, Some(input))?,
-        false => args.deliver(Overview(&survey), picture, Some(input))?,
+        true => args.deliver(json::summary(&summary), picture, Some(input))?,
+        false => args.deliver(StreamOverview(&summary), picture, Some(input))?,
     }
     Ok(status)
 }
 
-fn add_up(mut frames: Frames, bar: Bar, survey: &mut Survey) -> Result<()> {
+fn add_up(mut frames: Frames, bar: Bar, summary: &mut StreamSummary) -> Result<()> {
     while let Some(next) = frames.next().transpose()? {
         bar.meter().set(frames.position(), Totals::default());
-        match Frame::new(survey.frames, &next)? {
-            frame if frame.length > 0 => survey.add(&frame),
-            _ => survey.members += (next.header_bytes + next.payload_bytes) as u64,
+        match DataFrame::new(summary.frames, &next)? {
+            frame if frame.length > 0 => summary.add(&frame),
+            _ => summary.members += (next.header_bytes + next.payload_bytes) as u64,
         }
     }
-    survey.compressed = frames.position();
-    bar.meter().set(survey.compressed, Totals::default());
+    summary.compressed = frames.position();
+    bar.meter().set(summary.compressed, Totals::default());
     Ok(())
 }
 
-fn explain_frame(frame: Frame, input: &InputFile, args: &Args) -> Outcome {
+fn explain_frame(frame: DataFrame, input: &InputFile, args: &Args) -> Outcome {
     match args.json {
         true => print(json::frame(&frame), Some(input))?,
         false => print(FrameTables(&frame), Some(input))?,
@@ -78,14 +78,14 @@ fn explain_frame(frame: Frame, input: &InputFile, args: &Args) -> Outcome {
 }
 
 /// Checks only that frame's content, so that damage in another does not stand in the way.
-fn find(frames: Frames, number: u64, bar: Bar, input: &InputFile) -> Result<Frame, Failure> {
+fn find(frames: Frames, number: u64, bar: Bar, input: &InputFile) -> Result<DataFrame, Failure> {
     let mut count = 0;
     for frame in frames {
         let frame = frame.map_err(|error| input.reading_failure(error))?;
         bar.meter().set(frame.position, Totals::default());
         count += u64::from(frame.length > 0);
         if count > number {
-            return Frame::new(number, &frame).map_err(|error| input.failure(error));
+            return DataFrame::new(number, &frame).map_err(|error| input.failure(error));
         }
     }
     Err(match count.checked_sub(1) {

@@ -1,11 +1,11 @@
 //! Weights in one argument: `a=12,b=40` or `5,29,7`.
 
-use super::{Cell, Entry, Location, Remark};
+use super::{Cell, Location, RawWeight, Remark};
 
 const EQUALS: [char; 2] = ['=', '＝'];
 const ITEM_ENDS: [char; 5] = [',', '，', '、', ';', '；'];
 
-pub(super) fn read(text: &str) -> Result<Vec<Entry>, Remark> {
+pub(super) fn read(text: &str) -> Result<Vec<RawWeight>, Remark> {
     let is_named = text.contains(EQUALS);
     let (mut entries, mut rest) = (Vec::new(), text);
     while !rest.trim().is_empty() {

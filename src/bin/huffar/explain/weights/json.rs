@@ -6,13 +6,13 @@ use serde_json::value::RawValue;
 
 use super::cells::Line;
 use super::headings::{Headings, SYMBOL, WEIGHT};
-use super::{Cell, Entry, Location, Remark};
+use super::{Cell, Location, RawWeight, Remark};
 
 /// Values stay text, so that decimals are exact.
 type Object<'a> = BTreeMap<String, &'a RawValue>;
 
 /// `None` unless an object or a list of them starts behind the comments at the top.
-pub(super) fn read(lines: &[Line]) -> Result<Option<Vec<Entry>>, Remark> {
+pub(super) fn read(lines: &[Line]) -> Result<Option<Vec<RawWeight>>, Remark> {
     let is_comment = |line: &&Line| line.text.starts_with("//") || line.text.starts_with('#');
     let lines = &lines[lines.iter().take_while(is_comment).count()..];
     let characters = lines.iter().flat_map(|line| line.text.chars());
@@ -47,7 +47,7 @@ fn objects(json: &str) -> serde_json::Result<Vec<Object<'_>>> {
     }
 }
 
-fn entry((number, object): (usize, &Object)) -> Result<Entry, Remark> {
+fn entry((number, object): (usize, &Object)) -> Result<RawWeight, Remark> {
     let location = Location::Item(number);
     let value = |headings: Headings| {
         let at = headings.find(object.keys().map(String::as_str))?;

@@ -2,9 +2,9 @@
 
 use super::cells::{self, Line, Row, SEPARATORS};
 use super::headings::{COUNT, SYMBOL, WEIGHT};
-use super::{Cell, Entry, Remark, numbered};
+use super::{Cell, RawWeight, Remark, numbered};
 
-pub(super) fn read(lines: &[Line], notes: &mut Vec<Remark>) -> Result<Vec<Entry>, Remark> {
+pub(super) fn read(lines: &[Line], notes: &mut Vec<Remark>) -> Result<Vec<RawWeight>, Remark> {
     // Two numbers on two lines may be a count and its two weights.
     check_commas(lines, 3)?;
     lines.chunks(1).try_for_each(|line| check_commas(line, 2))?;

@@ -49,7 +49,7 @@ struct Cell {
 }
 
 /// A symbol and its weight, still as text.
-type Entry = (String, Cell);
+type RawWeight = (String, Cell);
 
 impl Weights {
     /// Reads `a=12,b=40` or `5,29,7`.
@@ -71,7 +71,7 @@ impl Weights {
         Self::new(entries, notes)
     }
 
-    fn new(entries: Vec<Entry>, mut notes: Vec<Remark>) -> Result<Self, Remark> {
+    fn new(entries: Vec<RawWeight>, mut notes: Vec<Remark>) -> Result<Self, Remark> {
         let (symbols, cells): (Vec<_>, Vec<_>) = entries.into_iter().unzip();
         let (weights, unit) = number::in_common_unit(&cells, &mut notes)?;
         let mut seen = HashMap::with_capacity(symbols.len());
@@ -119,13 +119,13 @@ impl Cell {
 }
 
 /// Gives bare weights the symbols 1, 2, 3 and so on.
-fn numbered(weights: Vec<Cell>) -> Vec<Entry> {
+fn numbered(weights: Vec<Cell>) -> Vec<RawWeight> {
     let symbols = (1_usize..).map(|number| number.to_string());
     symbols.zip(weights).collect()
 }
 
 /// Drops the row of totals that spreadsheets end with.
-fn drop_total(entries: &mut Vec<Entry>, notes: &mut Vec<Remark>) -> Result<(), Remark> {
+fn drop_total(entries: &mut Vec<RawWeight>, notes: &mut Vec<Remark>) -> Result<(), Remark> {
     let is_long = entries.len() > 2;
     let Some((name, total)) = entries.pop_if(|(name, _)| is_long && headings::is_total(name))
     else {

@@ -2,7 +2,7 @@
 
 use super::cells::{self, Line, Row};
 use super::headings::{COUNT, SYMBOL, WEIGHT};
-use super::{Cell, Entry, Remark};
+use super::{Cell, RawWeight, Remark};
 
 /// How many lines decide the delimiter and the header.
 const SAMPLE: usize = 200;
@@ -27,7 +27,10 @@ struct Columns {
 }
 
 /// `None` if the lines do not have the shape of a table.
-pub(super) fn read(lines: &[Line], notes: &mut Vec<Remark>) -> Result<Option<Vec<Entry>>, Remark> {
+pub(super) fn read(
+    lines: &[Line],
+    notes: &mut Vec<Remark>,
+) -> Result<Option<Vec<RawWeight>>, Remark> {
     let Some(delimiter) = delimiter(&lines[..lines.len().min(SAMPLE)]) else {
         return Ok(None);
     };
@@ -150,7 +153,7 @@ fn without_header(
     )))
 }
 
-fn entry(Row { line, mut cells }: Row, columns: &Columns) -> Result<Entry, Remark> {
+fn entry(Row { line, mut cells }: Row, columns: &Columns) -> Result<RawWeight, Remark> {
     // A row that was added later may have another delimiter.
     if cells.len() == 1 && columns.width == 2 && !line.text.contains('"') {
         let words = line

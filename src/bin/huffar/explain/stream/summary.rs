@@ -2,11 +2,11 @@
 
 use huffar::explain::Section;
 
-use super::frame::{Frame, Spent};
-use super::map::{METHODS, Map, Stretch, method_of};
+use super::frame::{DataFrame, Spent};
+use super::map::{METHODS, RatioMap, Stretch, method_of};
 
 #[derive(Default)]
-pub(crate) struct Survey {
+pub(crate) struct StreamSummary {
     /// Data frames.
     pub(crate) frames: u64,
     pub(crate) original: u64,
@@ -18,7 +18,7 @@ pub(crate) struct Survey {
     pub(crate) members: u64,
     /// Each method and layout, in the order of first use.
     pub(crate) methods: Vec<Share>,
-    map: Map,
+    map: RatioMap,
 }
 
 /// What went through a method, or through one of the byte streams that it makes.
@@ -30,8 +30,8 @@ pub(crate) struct Share {
     pub(crate) streams: Vec<Share>,
 }
 
-impl Survey {
-    pub(crate) fn add(&mut self, frame: &Frame) {
+impl StreamSummary {
+    pub(crate) fn add(&mut self, frame: &DataFrame) {
         self.frames += 1;
         self.spent += frame.spent();
         // The frame's header counts towards its first section.

@@ -8,12 +8,12 @@ use super::label;
 use crate::explain::code::Code;
 
 /// The tree with a line for each node, left children above right ones.
-pub(crate) struct Outline<'a>(pub(crate) &'a Code);
+pub(crate) struct TreeText<'a>(pub(crate) &'a Code);
 
 /// The merges in order. `#2` is the node that step 2 made.
-pub(crate) struct Steps<'a>(pub(crate) &'a Code);
+pub(crate) struct MergeSteps<'a>(pub(crate) &'a Code);
 
-impl fmt::Display for Outline<'_> {
+impl fmt::Display for TreeText<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let code = self.0;
         // Each node waits with the lines that lead to it, and those that pass its children.
@@ -37,7 +37,7 @@ impl fmt::Display for Outline<'_> {
     }
 }
 
-impl fmt::Display for Steps<'_> {
+impl fmt::Display for MergeSteps<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let code = self.0;
         let nodes = code.tree.nodes();
