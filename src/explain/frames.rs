@@ -16,7 +16,8 @@ use crate::{Damage, Error, Options, Result};
 /// The frames of an input that hold content or an archive's member index, in order.
 /// In a stream with [history](Options::history), each message counts as a frame.
 ///
-/// It blocks. It checks all but the frames' payloads, and ends after an error.
+/// This iterator does blocking I/O, and ends after an error. It checks the stream's structure;
+/// [`Frame::sections`] checks a frame's content.
 ///
 /// ```
 /// let packed = huffar::compress(&b"abracadabra".repeat(1000));
@@ -105,18 +106,18 @@ impl fmt::Debug for Frames<'_> {
     }
 }
 
-/// One of [`Frames`]. It holds up to 1 MiB.
+/// A frame that [`Frames`] has read. It holds up to 1 MiB.
 #[derive(Clone)]
 pub struct Frame {
     /// Where its header starts in the input.
     pub position: u64,
-    /// The content before it.
+    /// Where its content starts in the decompressed data.
     pub offset: u64,
     /// How much content it holds. A part of a member index holds none.
     pub length: u64,
     /// The size of its header.
     pub header_bytes: usize,
-    /// The size of the rest.
+    /// The size of its payload, which follows the header.
     pub payload_bytes: usize,
     located: Located,
     payload: Bytes,

@@ -1,4 +1,4 @@
-//! Huffman coding for people to look at.
+//! Shows how Huffman coding works, and what a compressed stream is made of.
 //!
 //! [`Frames`] takes a stream apart, down to its tables. [`Tree`] is Huffman's tree over any symbols,
 //! with no length limit, as it is built on paper.

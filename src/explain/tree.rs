@@ -26,7 +26,8 @@ pub struct Tree<S> {
     symbols: Vec<S>,
     leaf_of: HashMap<S, usize>,
     nodes: Vec<Node>,
-    /// Twice each node's parent, plus the bit that leads from it. Apart, so that it stays in cache.
+    /// Twice each node's parent, plus the bit that leads from it. Kept apart from `nodes` to
+    /// stay in cache.
     links: Vec<usize>,
     weighted_path_length: u64,
 }

@@ -1,4 +1,4 @@
-//! `huffar explain`.
+//! `huffar explain`: shows a Huffman code, or why a .hfr file compressed as it did.
 
 mod code;
 mod show;
@@ -37,14 +37,14 @@ pub(super) struct Args {
     source: SubjectArgs,
     #[command(flatten)]
     request: CodeArgs,
-    /// Show the tables of a .hfr file's frame N; the first is 0
+    /// Show the blocks and code tables of frame N of a .hfr file, counting from 0
     #[arg(long, value_name = "N")]
     #[arg(conflicts_with_all = ["text", "weights", "weights_file", "svg"])]
     frame: Option<u64>,
-    /// Write the tree, or the map of a .hfr file, as a picture
+    /// Draw the tree, or a .hfr file's ratio along its content, into the SVG file OUT
     #[arg(long, value_name = "OUT")]
     svg: Option<PathBuf>,
-    /// Replace the picture if it exists
+    /// Replace the SVG file if it exists
     #[arg(short, long)]
     force: bool,
     /// Print JSON
@@ -54,19 +54,19 @@ pub(super) struct Args {
     unlocking: Unlocking,
 }
 
-// What can be asked of a code, but not of a stream.
+// The flags that apply to a Huffman code, and not to a .hfr file.
 #[derive(Debug, Default, PartialEq, Eq, clap::Args)]
 struct CodeArgs {
-    /// Draw the tree
+    /// Print the Huffman tree
     #[arg(long)]
     tree: bool,
-    /// List the merges
+    /// List the steps that build the tree: which two nodes each one merges
     #[arg(long)]
     steps: bool,
-    /// Write MESSAGE in the tree's codes; put spaces or commas between longer symbols
+    /// Encode MESSAGE; separate symbols of several characters by spaces or commas
     #[arg(long, value_name = "MESSAGE", allow_hyphen_values = true)]
     encode: Option<OsString>,
-    /// Read BITS by walking the tree
+    /// Decode BITS, a string of 0s and 1s
     #[arg(long, value_name = "BITS")]
     decode: Option<String>,
 }
@@ -89,7 +89,7 @@ pub(super) fn run(args: Args, common: &Common) -> Outcome {
 }
 
 impl Args {
-    /// Writes the picture if it was asked for, and prints the report unless the picture went there.
+    /// Writes the picture for `--svg`, and prints the report unless the picture took standard output.
     fn deliver(
         &self,
         report: impl Display,

@@ -28,10 +28,10 @@ pub(super) struct SubjectArgs {
     /// A text whose characters are the symbols
     #[arg(long, allow_hyphen_values = true)]
     text: Option<String>,
-    /// Weights such as a=12,b=40 or, for the symbols 1, 2, 3..., such as 5,29,0.7
+    /// Symbols with their weights (a=12,b=40), or weights alone (5,29,0.7)
     #[arg(long, allow_hyphen_values = true)]
     weights: Option<String>,
-    /// A file with rows of symbol and weight, or with a list of weights
+    /// A file of weights: rows of symbol and weight, a list, or JSON
     #[arg(long, value_name = "FILE")]
     weights_file: Option<PathBuf>,
 }

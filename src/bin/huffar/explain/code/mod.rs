@@ -31,7 +31,7 @@ pub(crate) struct Code {
     pub(crate) entries: Vec<Codeword>,
 }
 
-/// A row of the table.
+/// A symbol with its weight and its two codes.
 pub(crate) struct Codeword {
     pub(crate) symbol: Symbol,
     pub(crate) weight: u64,
@@ -39,7 +39,7 @@ pub(crate) struct Codeword {
     pub(crate) canonical: String,
 }
 
-/// Counts a file's bytes, and remembers which came first, as that breaks ties.
+/// Counts a file's bytes, and remembers their order of first appearance, which breaks ties.
 pub(crate) struct ByteCounts {
     counts: [u64; 256],
     order: Vec<u8>,
@@ -152,7 +152,7 @@ impl Code {
         })
     }
 
-    /// The bits that each symbol takes if all take the same.
+    /// The bits per symbol of the shortest fixed-width code.
     pub(crate) fn fixed_width(&self) -> u32 {
         self.entries.len().next_power_of_two().ilog2().max(1)
     }
@@ -197,7 +197,8 @@ fn characters(text: &str) -> impl Iterator<Item = &str> {
     text.split_inclusive(|_| true)
 }
 
-/// Symbols of one length go by value if all are numbers, and otherwise by code point.
+/// Fills in the canonical codes. Equal lengths sort by value if all symbols are numbers, and
+/// otherwise by code point.
 fn assign_canonical(entries: &mut [Codeword]) {
     let are_numbers = entries
         .iter()
@@ -211,8 +212,7 @@ fn assign_canonical(entries: &mut [Codeword]) {
     }
 }
 
-/// The codes for rising `lengths`: it counts upwards, and adds zeros where the length grows. They
-/// are strings because they can outgrow any integer.
+/// The canonical codes for rising `lengths`. They are strings because they can outgrow any integer.
 pub(super) fn canonical(lengths: impl IntoIterator<Item = usize>) -> impl Iterator<Item = String> {
     lengths.into_iter().scan(String::new(), |next, length| {
         next.extend(std::iter::repeat_n('0', length - next.len()));

@@ -4,7 +4,7 @@ use std::fmt;
 
 use unicode_width::UnicodeWidthStr;
 
-/// A longer cell pushes its own row out instead of widening every row.
+/// The widest column. A longer cell shifts the rest of its own row only.
 const WIDEST: usize = 128;
 
 #[derive(Clone, Copy, PartialEq, Eq)]

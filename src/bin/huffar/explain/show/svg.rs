@@ -30,7 +30,7 @@ impl Point {
     }
 }
 
-/// The part of a text that lies at its point.
+/// How a text is aligned to its point: SVG's `text-anchor`.
 #[derive(Clone, Copy)]
 pub(super) enum Anchor {
     Start,

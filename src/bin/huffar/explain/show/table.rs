@@ -11,7 +11,7 @@ use crate::message::counted;
 /// A row for each symbol.
 pub(crate) struct CodeTable<'a>(pub(crate) &'a Code);
 
-/// What the code costs, beside its bound and the alternatives.
+/// The code's size in bits, beside the entropy and the sizes of fixed-width codes.
 pub(crate) struct Figures<'a>(pub(crate) &'a Code);
 
 impl fmt::Display for CodeTable<'_> {

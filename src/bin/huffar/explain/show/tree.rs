@@ -16,7 +16,7 @@ pub(crate) struct MergeSteps<'a>(pub(crate) &'a Code);
 impl fmt::Display for TreeText<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let code = self.0;
-        // Each node waits with the lines that lead to it, and those that pass its children.
+        // The nodes still to print, each with its own line's prefix and that of its children.
         let mut waiting = vec![(code.root(), String::new(), String::new())];
         while let Some((at, branch, indent)) = waiting.pop() {
             let node = code.tree.nodes()[at];

@@ -8,15 +8,15 @@ use huffar::explain::{self, Block, BlockKind, Section};
 use crate::explain::code::canonical;
 
 pub(crate) struct DataFrame {
-    /// Among the data frames of the whole input. The first is 0.
+    /// Its index among the data frames of the whole input.
     pub(crate) number: u64,
     /// Where its header starts in the input.
     pub(crate) position: u64,
-    /// The content before it.
+    /// Where it starts in the original content.
     pub(crate) offset: u64,
     pub(crate) length: u64,
     pub(crate) header_bytes: u64,
-    /// None if the frame is stored.
+    /// Empty if the frame is stored uncompressed.
     pub(crate) sections: Vec<Section>,
 }
 

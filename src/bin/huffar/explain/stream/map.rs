@@ -5,17 +5,17 @@ use huffar::Method;
 /// What [`Stretch::methods`] counts, in order.
 pub(crate) const METHODS: [&str; 4] = ["stored", "huffman", "planes", "matches"];
 
-/// Several times what any drawing shows, so that its stretches come out nearly even.
+/// The most stretches kept: several times what a drawing shows, so that its own are nearly even.
 const MOST_KEPT: usize = 8192;
 
 /// One section or stored frame, or several in a row.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Stretch {
-    /// The content before it.
+    /// Where it starts in the original content.
     pub(crate) offset: u64,
     /// The frame that it starts in.
     pub(crate) frame: u64,
-    /// Its content, by method.
+    /// Its original bytes, by method.
     pub(crate) methods: [u64; METHODS.len()],
     pub(crate) compressed: u64,
 }
@@ -23,7 +23,7 @@ pub(crate) struct Stretch {
 #[derive(Default)]
 pub(super) struct RatioMap {
     stretches: Vec<Stretch>,
-    /// A shorter stretch takes in the next one.
+    /// The least length of a stretch. A shorter one is merged with the next.
     grain: u64,
 }
 
@@ -37,7 +37,7 @@ impl Stretch {
     }
 }
 
-/// The place in [`METHODS`] of a section's method, or of a stored frame's lack of one.
+/// The index in [`METHODS`] of a section's method. `None` stands for a stored frame.
 pub(crate) fn method_of(method: Option<Method>) -> usize {
     match method {
         None => 0,

@@ -1,4 +1,4 @@
-//! What a huffar stream spends its bytes on, and where. The memory is the same at any length.
+//! What a huffar stream spends its bytes on, and where. Memory use does not grow with its length.
 
 mod frame;
 mod json;

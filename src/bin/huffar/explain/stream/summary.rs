@@ -7,10 +7,10 @@ use super::map::{METHODS, RatioMap, Stretch, method_of};
 
 #[derive(Default)]
 pub(crate) struct StreamSummary {
-    /// Data frames.
+    /// The number of data frames.
     pub(crate) frames: u64,
     pub(crate) original: u64,
-    /// The whole input.
+    /// The size of the whole input.
     pub(crate) compressed: u64,
     /// The bytes of the data frames.
     pub(crate) spent: Spent,
@@ -21,7 +21,7 @@ pub(crate) struct StreamSummary {
     map: RatioMap,
 }
 
-/// What went through a method, or through one of the byte streams that it makes.
+/// The sizes before and after compression, for a method or one of the byte streams that it makes.
 #[derive(Default)]
 pub(crate) struct Share {
     pub(crate) name: String,
@@ -46,7 +46,7 @@ impl StreamSummary {
         }
     }
 
-    /// Every byte of the input, under a key for programs and a name for people.
+    /// What the input's bytes are spent on: each part's JSON key, label and size.
     pub(crate) fn budget(&self) -> [(&'static str, &'static str, u64); 6] {
         let rest = self.compressed - self.spent.total() - self.members;
         [
