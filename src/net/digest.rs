@@ -18,7 +18,7 @@ use crate::os;
 /// Pieces of zeros are left out of a file's digest, so that holes need not be read.
 const PIECE: u64 = 64 << 10;
 
-/// A SHA-256 in the making.
+/// An incremental SHA-256.
 pub(super) struct Hasher(Context);
 
 impl Hasher {
@@ -36,7 +36,7 @@ impl Hasher {
         self.add(bytes);
     }
 
-    /// Its first `N` bytes.
+    /// The first `N` bytes of the digest.
     pub(super) fn finish<const N: usize>(self) -> [u8; N] {
         let digest = self.0.finish();
         std::array::from_fn(|at| digest.as_ref()[at])

@@ -11,7 +11,7 @@ use super::link::{Connections, Dialer, Listener, Peers, connections, tcp};
 use super::message::Greeting;
 use super::ticket::{Secret, Ticket};
 
-/// How to meet the peer. One end listens and the other dials; either of them may be the sender.
+/// One end of a transfer. One end listens and the other dials; either may be the sender.
 ///
 /// It serves one transfer, and does nothing until it is given to one. The [module](super) has an
 /// example over TCP.

@@ -18,7 +18,7 @@ pub enum Error {
     #[error("invalid ticket: {cause}")]
     #[non_exhaustive]
     InvalidTicket {
-        /// What is wrong with it.
+        /// What is wrong with the text.
         cause: &'static str,
     },
     /// The address cannot be bound.
@@ -33,7 +33,7 @@ pub enum Error {
     /// No link could be made.
     #[error("cannot connect: {0}")]
     Connect(io::Error),
-    /// The listener's key is not the one that the ticket pins. It was told nothing.
+    /// The listener's key does not match the ticket. The ticket's token was not sent to it.
     #[error("the listener's key does not match the ticket, which is old, mistyped or another's")]
     WrongKey,
     /// The listener has the right key, but does not accept the ticket.
@@ -54,24 +54,24 @@ pub enum Error {
         /// The last thing that went wrong, unless there was only silence.
         cause: Option<Box<Error>>,
     },
-    /// The link dropped, and no other could be had.
+    /// The link dropped, and reconnecting is not possible.
     #[error("the link dropped: {0}")]
     Dropped(io::Error),
     /// The other end failed.
     #[error("the peer failed: {}", shown(reason))]
     #[non_exhaustive]
     Peer {
-        /// Its own words, unescaped.
+        /// The peer's error message, not escaped for a terminal.
         reason: String,
     },
     /// The other end holds the ticket, but breaks the protocol.
     #[error("the peer breaks the protocol: {cause}")]
     #[non_exhaustive]
     Protocol {
-        /// The rule it breaks.
+        /// The rule that the peer breaks.
         cause: String,
     },
-    /// The caller cancelled the transfer.
+    /// The transfer was cancelled at this end.
     #[error("cancelled")]
     Cancelled,
     /// The stream could not be made, or was damaged or too large.
@@ -85,7 +85,8 @@ pub enum Error {
     Io(io::Error),
 }
 
-/// A peer's words, made safe for a terminal. Names in them are escaped already, so backslashes stay.
+/// A peer's error message, made safe for a terminal. Its names are escaped already, so
+/// backslashes stay.
 fn shown(reason: &str) -> String {
     Escaped(reason.as_bytes()).to_string().replace(r"\\", r"\")
 }
@@ -110,7 +111,7 @@ pub enum Refusal {
     /// Another caller is being served. It is worth asking again.
     #[error("the listener is busy with another caller")]
     Busy,
-    /// Another caller has had part of a pipe, has begun to send other paths, or has finished.
+    /// Another caller has used the ticket: for a pipe, for other paths, or to finish the transfer.
     #[error("the ticket has been used by another caller")]
     Used,
     /// Another caller took over while this one was away.
@@ -161,7 +162,7 @@ pub(super) enum Violation {
     #[error("it sends data behind the stream's end")]
     Unended,
     #[error("it lists too many files that it already has")]
-    TooManyHoldings,
+    TooManyResumePoints,
     #[error("a question or an answer about the files is invalid")]
     Comparison,
 }
@@ -197,7 +198,7 @@ impl From<archive::Error> for Error {
     }
 }
 
-/// Unwraps an error of this crate that has had to pass for an I/O error.
+/// Unwraps an error of this crate that was wrapped in an I/O error.
 impl From<io::Error> for Error {
     fn from(error: io::Error) -> Self {
         match error.downcast::<crate::Error>() {

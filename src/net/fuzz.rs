@@ -3,7 +3,7 @@
 use bytes::Bytes;
 
 use super::compare::question::Question;
-use super::message::{HEADER_LEN, Header, Message};
+use super::message::{HEADER_LEN, Message, MessageHeader};
 use super::ticket::Ticket;
 
 /// Reads `data` as messages, a question and a ticket. Panics unless what parses survives a round trip.
@@ -35,7 +35,7 @@ pub(crate) fn fuzz(data: &[u8]) {
 
 fn take_message(bytes: &mut &[u8]) -> Option<Message> {
     let (&header, rest) = bytes.split_first_chunk::<HEADER_LEN>()?;
-    let header = Header::parse(header).ok()?;
+    let header = MessageHeader::parse(header).ok()?;
     let body;
     (body, *bytes) = rest.split_at_checked(header.length)?;
     Message::parse(header, Bytes::copy_from_slice(body)).ok()

@@ -23,7 +23,7 @@ const PERIOD: Duration = Duration::from_millis(250);
 /// The sender's output. Where the level adapts, it notes how long the link keeps it waiting.
 pub(super) struct Metered<'a, W> {
     output: W,
-    governor: Option<Governor>,
+    control: Option<LevelControl>,
     options: &'a Options,
 }
 
@@ -35,7 +35,7 @@ impl<'a, W: Write> Metered<'a, W> {
         window: Window,
         options: &'a Options,
     ) -> (Self, Options) {
-        let (mut agreed, mut governor) = (options.clone(), None);
+        let (mut agreed, mut control) = (options.clone(), None);
         let stream = &mut agreed.archive.stream;
         if stream.has_history && !window.has_history || stream.is_long && !window.is_long {
             options.announce(Event::Downgraded);
@@ -50,24 +50,24 @@ impl<'a, W: Write> Metered<'a, W> {
                 .into_iter()
                 .flatten()
                 .min();
-            let steps = Steps::new(
+            let chooser = LevelChooser::new(
                 stream.thread_count().min(cores()),
                 rate.map(u64::from),
                 channel.is_local,
             );
-            stream.recipe.level = Level::new(steps.level());
+            stream.recipe.level = Level::new(chooser.level());
             options.announce(Event::Level {
-                level: steps.level(),
+                level: chooser.level(),
             });
             // Another window would start another stream, and long copies would lose their sources.
             if !stream.is_long {
-                governor = Some(Governor::new(steps, channel, stream));
+                control = Some(LevelControl::new(chooser, channel, stream));
             }
         }
         (
             Self {
                 output,
-                governor,
+                control,
                 options,
             },
             agreed,
@@ -83,7 +83,7 @@ impl<W: Write> Write for Metered<'_, W> {
     fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
         let start = Instant::now();
         let written = self.output.write_vectored(slices)?;
-        if let Some(level) = self.governor.as_mut().and_then(|it| it.note_wait(start)) {
+        if let Some(level) = self.control.as_mut().and_then(|it| it.note_wait(start)) {
             self.options.announce(Event::Level { level });
         }
         Ok(written)
@@ -94,8 +94,8 @@ impl<W: Write> Write for Metered<'_, W> {
     }
 }
 
-struct Governor {
-    steps: Steps,
+struct LevelControl {
+    chooser: LevelChooser,
     level: Arc<AtomicU8>,
     content: Arc<AtomicU64>,
     peer_was_behind: Arc<AtomicBool>,
@@ -104,11 +104,11 @@ struct Governor {
     waited: Duration,
 }
 
-impl Governor {
+impl LevelControl {
     /// Takes charge of the level of `stream`.
-    fn new(steps: Steps, channel: &Channel, stream: &mut crate::Options) -> Self {
+    fn new(chooser: LevelChooser, channel: &Channel, stream: &mut crate::Options) -> Self {
         let (level, content) = (
-            Arc::new(AtomicU8::new(steps.level())),
+            Arc::new(AtomicU8::new(chooser.level())),
             Arc::<AtomicU64>::default(),
         );
         let (counter, plain) = (Arc::clone(&content), stream.clone());
@@ -118,7 +118,7 @@ impl Governor {
         });
         stream.changing_level = Some(Arc::clone(&level));
         Self {
-            steps,
+            chooser,
             level,
             content,
             peer_was_behind: Arc::clone(&channel.peer_was_behind),
@@ -138,29 +138,29 @@ impl Governor {
         self.since = (now, content);
         let waiting = std::mem::take(&mut self.waited).div_duration_f64(elapsed);
         if !self.peer_was_behind.swap(false, Relaxed) {
-            self.steps
+            self.chooser
                 .judge(waiting, sent as f64 / elapsed.as_secs_f64());
         }
-        let level = self.steps.level();
+        let level = self.chooser.level();
         (self.level.swap(level, Relaxed) != level).then_some(level)
     }
 }
 
 /// Which of the [`LEVELS`] is in use, and what all threads together are known to do at each.
-struct Steps {
+struct LevelChooser {
     current: usize,
     speeds: [f64; LEVELS.len()],
 }
 
-impl Steps {
+impl LevelChooser {
     /// `rate` is the link's limit in bytes a second, if it has been given one.
     fn new(threads: usize, rate: Option<u64>, is_local: bool) -> Self {
-        let mut steps = Self {
+        let mut chooser = Self {
             current: usize::from(!is_local),
             speeds: LEVELS.map(|(_, speed)| speed * threads as f64),
         };
-        steps.current = rate.map_or(steps.current, |rate| steps.fitting(rate as f64 * RATIO));
-        steps
+        chooser.current = rate.map_or(chooser.current, |rate| chooser.fitting(rate as f64 * RATIO));
+        chooser
     }
 
     fn level(&self) -> u8 {
@@ -192,7 +192,7 @@ mod tests {
 
     #[test]
     fn the_first_level_follows_from_the_link() {
-        let first = |rate, is_local| Steps::new(2, rate, is_local).level();
+        let first = |rate, is_local| LevelChooser::new(2, rate, is_local).level();
         assert_eq!([first(None, true), first(None, false)], [1, 3]);
         assert_eq!(
             [1 << 30, 40 << 20, 5 << 20, 1 << 20].map(|rate| first(Some(rate), true)),
@@ -202,10 +202,10 @@ mod tests {
 
     #[test]
     fn the_level_rises_with_a_slow_link_and_falls_for_good_with_a_slow_coder() {
-        let mut steps = Steps::new(2, None, true);
+        let mut chooser = LevelChooser::new(2, None, true);
         let mut after = |waiting, content_rate| {
-            steps.judge(waiting, content_rate);
-            steps.level()
+            chooser.judge(waiting, content_rate);
+            chooser.level()
         };
         assert_eq!(after(0., 900e6), 1);
         assert_eq!(after(0.9, 800e6), 1);

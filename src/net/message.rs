@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use bytes::{Buf, BufMut, Bytes, BytesMut, TryGetError};
 
-use super::compare::Terms;
+use super::compare::CompareFlags;
 use super::error::{Refusal, Violation};
 use super::ticket::Token;
 use crate::archive::Skipped;
@@ -19,7 +19,7 @@ pub(super) const HEADER_LEN: usize = 4;
 pub(super) const MAX_BODY: usize = (64 << 10) - HEADER_LEN;
 /// The most bytes in the body of a hello, which strangers can send, and of an abort.
 pub(super) const MAX_SHORT_BODY: usize = 1024;
-pub(super) const HOLDING_LEN: usize = 41;
+pub(super) const RESUME_POINT_LEN: usize = 41;
 
 /// Flags of Ready.
 const WANTS_TOTAL: u8 = 1;
@@ -38,7 +38,7 @@ mod kind {
     pub(super) const REFUSAL: u8 = 0x03;
     pub(super) const ACK: u8 = 0x04;
     pub(super) const ABORT: u8 = 0x05;
-    pub(super) const HOLDINGS: u8 = 0x10;
+    pub(super) const RESUME: u8 = 0x10;
     pub(super) const READY: u8 = 0x11;
     pub(super) const TOTAL: u8 = 0x12;
     pub(super) const DATA: u8 = 0x13;
@@ -46,15 +46,15 @@ mod kind {
     pub(super) const DONE: u8 = 0x15;
     pub(super) const RESTART: u8 = 0x16;
     pub(super) const COMPARE: u8 = 0x17;
-    /// This kind and those above belong to later versions, and may be ignored.
+    /// This kind and those above are optional extensions, and are ignored.
     pub(super) const FIRST_IGNORABLE: u8 = 0x80;
 }
 
-/// Tells a caller that comes back from one that starts afresh.
+/// Distinguishes a caller that reconnects from a new one.
 pub(super) type SessionId = [u8; 16];
-/// Stays the same when the same paths are sent again.
+/// Identifies a transfer across runs: it stays the same when the same paths are sent again.
 pub(super) type TransferId = [u8; 16];
-/// Stands for a member's plain name.
+/// The hash of a member's name, without its empty and `.` components.
 pub(super) type NameHash = [u8; 16];
 
 /// What travels on a link.
@@ -63,32 +63,32 @@ pub(super) enum Message {
     Hello(Hello),
     Welcome(Greeting),
     Refusal(Refusal),
-    /// It is also the heartbeat.
+    /// An acknowledgement, which is also the heartbeat.
     Ack {
-        /// How many parcels have arrived in this session.
+        /// How many packets have arrived in this session.
         count: u64,
         /// Whether this end's work has held the link up since its last acknowledgement.
         was_behind: bool,
     },
     /// The peer has failed, and says why.
     Abort(String),
-    Parcel(Parcel),
-    /// A message of a later version, with this kind.
+    Packet(Packet),
+    /// An optional extension of this kind, which is ignored.
     Ignorable(u8),
 }
 
-/// A message that the session delivers once and in order, however often the link drops.
+/// A numbered message, which the session delivers once and in order however often the link drops.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub(super) enum Parcel {
+pub(super) enum Packet {
     /// Some of what the receiver has from an earlier run.
-    Holdings(Vec<Holding>),
-    /// The receiver has listed all its holdings.
+    Resume(Vec<ResumePoint>),
+    /// The receiver has listed all its resume points.
     Ready {
         wants_total: bool,
         /// The widest window that the receiver accepts.
         window: Window,
-        /// `None` unless it answers questions about its files.
-        terms: Option<Terms>,
+        /// `None` unless the receiver offers to compare files.
+        compare_flags: Option<CompareFlags>,
     },
     /// The sender's latest estimate of the content's length, for progress bars only.
     Total(u64),
@@ -102,9 +102,9 @@ pub(super) enum Parcel {
         losses: u64,
         skipped: Skipped,
     },
-    /// The receiver has written and checked everything, but for this many members.
+    /// The receiver has written and checked everything, except this many members.
     Done { losses: u64 },
-    /// The stream is given up, and the conversation starts again.
+    /// The sender abandons the stream, and both ends start again from the resume points.
     Restart,
 }
 
@@ -118,16 +118,16 @@ pub(super) struct Hello {
     pub(super) greeting: Greeting,
 }
 
-/// What each end says of itself.
+/// The settings that each end announces in the handshake.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Greeting {
     pub(super) version: u16,
     pub(super) role: Role,
-    /// How long this end bears silence.
+    /// How long this end waits for a silent peer.
     pub(super) timeout: Duration,
     /// The most bytes of stream in a second.
     pub(super) rate: Option<NonZeroU64>,
-    /// Zeros, but from a sender of files.
+    /// All zeros, unless this end sends files.
     pub(super) transfer: TransferId,
 }
 
@@ -141,11 +141,11 @@ pub(super) enum Role {
     Unknown(u8),
 }
 
-/// The start of a file, or all of it, that the receiver has.
+/// How much of a file an earlier run has delivered.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) struct Holding {
+pub(super) struct ResumePoint {
     pub(super) name_hash: NameHash,
-    /// Whether it has its real name already, so that nothing can be appended.
+    /// Whether the file has its real name already, so that nothing can be appended.
     pub(super) is_whole: bool,
     pub(super) length: u64,
     pub(super) digest: [u8; 16],
@@ -153,16 +153,16 @@ pub(super) struct Holding {
 
 /// A header whose length is within its kind's limit.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Header {
+pub(super) struct MessageHeader {
     kind: u8,
     pub(super) length: usize,
 }
 
-impl Header {
+impl MessageHeader {
     pub(super) fn parse([kind, low, middle, high]: [u8; HEADER_LEN]) -> Result<Self, Violation> {
         let length = u32::from_le_bytes([low, middle, high, 0]) as usize;
         let limit = match kind {
-            kind::HOLDINGS | kind::DATA | kind::COMPARE | kind::FIRST_IGNORABLE.. => MAX_BODY,
+            kind::RESUME | kind::DATA | kind::COMPARE | kind::FIRST_IGNORABLE.. => MAX_BODY,
             kind::HELLO..=kind::ABORT | kind::READY..=kind::RESTART => MAX_SHORT_BODY,
             _ => return Err(Violation::UnknownKind { kind }),
         };
@@ -175,12 +175,12 @@ impl Header {
 
 impl Message {
     /// Bytes behind the fields that this version knows are ignored, so that later ones can add more.
-    pub(super) fn parse(header: Header, body: Bytes) -> Result<Self, Violation> {
+    pub(super) fn parse(header: MessageHeader, body: Bytes) -> Result<Self, Violation> {
         Self::parse_body(header.kind, body).map_err(|_| Violation::MissingField)
     }
 
     fn parse_body(kind: u8, mut body: Bytes) -> Result<Self, TryGetError> {
-        let parcel = match kind {
+        let packet = match kind {
             kind::HELLO => {
                 return Ok(Self::Hello(Hello {
                     token: take_array(&mut body)?,
@@ -198,21 +198,21 @@ impl Message {
                 });
             }
             kind::ABORT => return Ok(Self::abort(&String::from_utf8_lossy(&body))),
-            kind::HOLDINGS => {
-                let mut holdings = Vec::with_capacity(body.len() / HOLDING_LEN);
+            kind::RESUME => {
+                let mut resume_points = Vec::with_capacity(body.len() / RESUME_POINT_LEN);
                 while body.has_remaining() {
-                    holdings.push(Holding {
+                    resume_points.push(ResumePoint {
                         name_hash: take_array(&mut body)?,
                         is_whole: body.try_get_u8()? & 1 != 0,
                         length: body.try_get_u64_le()?,
                         digest: take_array(&mut body)?,
                     });
                 }
-                Parcel::Holdings(holdings)
+                Packet::Resume(resume_points)
             }
             kind::READY => {
                 let flags = body.try_get_u8()?;
-                Parcel::Ready {
+                Packet::Ready {
                     wants_total: flags & WANTS_TOTAL != 0,
                     window: Window {
                         frames: body.try_get_u8()?.into(),
@@ -220,17 +220,17 @@ impl Message {
                         is_linked: true,
                         has_history: flags & READS_HISTORY != 0,
                     },
-                    terms: (flags & COMPARES != 0).then_some(Terms {
+                    compare_flags: (flags & COMPARES != 0).then_some(CompareFlags {
                         replaces: flags & REPLACES != 0,
                         owners: flags & SETS_OWNERS != 0,
                         xattrs: flags & SETS_XATTRS != 0,
                     }),
                 }
             }
-            kind::TOTAL => Parcel::Total(body.try_get_u64_le()?),
-            kind::DATA => Parcel::Data(body),
-            kind::COMPARE => Parcel::Compare(body),
-            kind::END => Parcel::End {
+            kind::TOTAL => Packet::Total(body.try_get_u64_le()?),
+            kind::DATA => Packet::Data(body),
+            kind::COMPARE => Packet::Compare(body),
+            kind::END => Packet::End {
                 losses: body.try_get_u64_le()?,
                 skipped: Skipped {
                     files: body.try_get_u64_le()?,
@@ -239,13 +239,13 @@ impl Message {
                     unlisted_bytes: body.try_get_u64_le()?,
                 },
             },
-            kind::DONE => Parcel::Done {
+            kind::DONE => Packet::Done {
                 losses: body.try_get_u64_le()?,
             },
-            kind::RESTART => Parcel::Restart,
+            kind::RESTART => Packet::Restart,
             _ => return Ok(Self::Ignorable(kind)),
         };
-        Ok(Self::Parcel(parcel))
+        Ok(Self::Packet(packet))
     }
 
     /// An abort with as much of `reason` as fits.
@@ -284,37 +284,37 @@ impl Message {
                 body.put_slice(reason.as_bytes());
                 kind::ABORT
             }
-            Self::Parcel(parcel) => return parcel.encode(),
+            Self::Packet(packet) => return packet.encode(),
             Self::Ignorable(kind) => *kind,
         };
         with_header(kind, body.freeze())
     }
 }
 
-impl Parcel {
+impl Packet {
     pub(super) fn encode(&self) -> [Bytes; 2] {
         let mut body = BytesMut::new();
         let kind = match self {
-            Self::Holdings(holdings) => {
-                for holding in holdings {
-                    body.put_slice(&holding.name_hash);
-                    body.put_u8(holding.is_whole.into());
-                    body.put_u64_le(holding.length);
-                    body.put_slice(&holding.digest);
+            Self::Resume(resume_points) => {
+                for point in resume_points {
+                    body.put_slice(&point.name_hash);
+                    body.put_u8(point.is_whole.into());
+                    body.put_u64_le(point.length);
+                    body.put_slice(&point.digest);
                 }
-                kind::HOLDINGS
+                kind::RESUME
             }
             Self::Ready {
                 wants_total,
                 window,
-                terms,
+                compare_flags,
             } => {
-                let promised = terms.unwrap_or_default();
+                let promised = compare_flags.unwrap_or_default();
                 let flags = [
                     (*wants_total, WANTS_TOTAL),
                     (window.is_long, READS_LONG),
                     (window.has_history, READS_HISTORY),
-                    (terms.is_some(), COMPARES),
+                    (compare_flags.is_some(), COMPARES),
                     (promised.replaces, REPLACES),
                     (promised.owners, SETS_OWNERS),
                     (promised.xattrs, SETS_XATTRS),
@@ -383,7 +383,7 @@ impl Greeting {
         body.put_slice(&self.transfer);
     }
 
-    /// Whether an end that greets like this can work with `peer`.
+    /// Checks that the versions and roles of this end and `peer` fit together.
     pub(super) fn check(&self, peer: &Self) -> Result<(), Refusal> {
         use Role::{ReceiveFiles, ReceivePipe, SendFiles, SendPipe, Unknown};
         match (self.role, peer.role) {

@@ -41,12 +41,12 @@ mod fuzz;
 mod level;
 mod link;
 mod message;
-mod omissions;
 mod options;
 mod receive;
 mod resume;
 mod send;
 mod session;
+mod skips;
 #[cfg(test)]
 mod tests;
 mod ticket;

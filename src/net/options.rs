@@ -1,4 +1,4 @@
-//! The settings of a transfer, and what it says on the way and at the end.
+//! A transfer's options, its events and its final report.
 
 use std::num::NonZeroU64;
 use std::sync::Arc;
@@ -7,8 +7,8 @@ use std::{fmt, io};
 
 use tokio_util::sync::CancellationToken;
 
-use super::compare::Terms;
-use super::message::Parcel;
+use super::compare::CompareFlags;
+use super::message::Packet;
 use crate::archive::{self, Skipped};
 use crate::format::Window;
 
@@ -59,26 +59,28 @@ impl Default for Options {
 }
 
 impl Options {
-    /// At full speed, with a time-out of 30 seconds.
+    /// The defaults: no rate limit, and a time-out of 30 seconds.
     pub fn new() -> Self {
         Self::default()
     }
 
-    /// What is sent and how it is restored. Its [stream options](archive::Options::stream) give the
-    /// level, threads, output limit, progress hook and cancellation, of pipes too.
+    /// Chooses which files are sent and how they are restored. The level, threads, output limit,
+    /// progress hook and cancellation come from its [stream options](archive::Options::stream),
+    /// for pipes too.
     pub fn archive(mut self, options: archive::Options) -> Self {
         self.archive = options;
         self
     }
 
-    /// The most compressed bytes in a second; 0 means no limit. The lower of the two ends' holds.
+    /// Limits the bandwidth, in compressed bytes; 0 means no limit. If both ends set a limit, the
+    /// lower one applies.
     pub fn limit(mut self, bytes_per_second: u64) -> Self {
         self.limit = NonZeroU64::new(bytes_per_second);
         self
     }
 
-    /// How long the peer may be silent or out of reach. A peer that is slow, idle or busy is
-    /// neither. A listener waits for its first caller without limit.
+    /// Fails the transfer once the peer has been unreachable for this long. A slow, idle or busy
+    /// peer still sends heartbeats. A listener waits for its first caller without limit.
     pub fn timeout(mut self, timeout: Duration) -> Self {
         self.timeout = timeout.clamp(TIMEOUTS[0], TIMEOUTS[1]);
         self
@@ -96,14 +98,14 @@ impl Options {
         self
     }
 
-    /// Whether a sender takes the level that suits the link, in place of that of its stream options:
-    /// level 1 within one host, and a higher one for as long as the link is the limit.
+    /// Lets a sender choose the compression level by the speed of the link, and ignore the level in
+    /// its stream options. The level rises while the link is the bottleneck.
     pub fn adapt(mut self, adapt: bool) -> Self {
         self.adapts = adapt;
         self
     }
 
-    /// Sends every file whole, if either end says so. Otherwise both ends first read the files that
+    /// Turns skipping off, if either end sets it. Otherwise both ends first read the files that
     /// they both have: one that is the same is skipped, and of a large one that may be
     /// [replaced](archive::Options::overwrite) only the stretches that differ are sent.
     /// An interrupted transfer resumes either way.
@@ -112,26 +114,26 @@ impl Options {
         self
     }
 
-    /// The terms on which a receiver of files compares them, if it does.
-    pub(super) fn terms(&self) -> Option<Terms> {
-        (!self.is_whole && self.archive.restores_as_sent()).then_some(Terms {
+    /// How a receiver compares files, or `None` if it does not.
+    pub(super) fn compare_flags(&self) -> Option<CompareFlags> {
+        (!self.is_whole && self.archive.restores_as_sent()).then_some(CompareFlags {
             replaces: self.archive.overwrite,
             owners: self.archive.owners == Some(true),
             xattrs: self.archive.has_xattrs_or_acls(),
         })
     }
 
-    /// What a receiver says once it has listed its holdings.
-    pub(super) fn ready(&self, terms: Option<Terms>) -> Parcel {
+    /// The message with which a receiver ends its list of resume points.
+    pub(super) fn ready(&self, compare_flags: Option<CompareFlags>) -> Packet {
         let widest = Window {
             is_long: self.stream().spool.is_some(),
             has_history: true,
             ..Window::WIDEST
         };
-        Parcel::Ready {
+        Packet::Ready {
             wants_total: self.wants_total,
             window: widest.within(self.stream().max_window),
-            terms,
+            compare_flags,
         }
     }
 
@@ -168,8 +170,8 @@ impl fmt::Debug for Options {
 #[derive(Debug, Clone, Copy)]
 #[non_exhaustive]
 pub enum Event<'a> {
-    /// A peer has proved itself, and the work starts. It comes again if another process takes the
-    /// peer's place; progress then starts from zero.
+    /// A peer has been authenticated, and the transfer starts. This comes again if another process
+    /// takes the peer's place; progress then starts from zero.
     Connected,
     /// A new estimate of a tree's size, if an end has asked to [`measure`](Options::measure) it.
     #[non_exhaustive]
@@ -180,10 +182,10 @@ pub enum Event<'a> {
     /// The link dropped. The caller dials again, and the listener waits for it.
     #[non_exhaustive]
     Dropped {
-        /// What happened to it.
+        /// Why the link dropped.
         cause: &'a io::Error,
     },
-    /// A new link carries the transfer on.
+    /// The transfer continues over a new link.
     Reconnected,
     /// Another process is receiving the same transfer into the same directory. This one waits.
     Waiting,
@@ -193,13 +195,13 @@ pub enum Event<'a> {
     /// This end starts to read a batch of the files that both ends have, to find those that differ.
     #[non_exhaustive]
     Comparing {
-        /// How much there is to read.
+        /// The total size of the files in the batch.
         bytes: u64,
     },
     /// A sender that [adapts](Options::adapt) has chosen a level.
     #[non_exhaustive]
     Level {
-        /// From 1 to 9.
+        /// The new level, from 1 to 9.
         level: u8,
     },
     /// The sender does without the [long](crate::Options::long) copies or the
@@ -213,13 +215,13 @@ pub enum Event<'a> {
 #[non_exhaustive]
 #[must_use = "members may have been left out: check `is_complete`"]
 pub struct Report {
-    /// This end's part. A pipe has no members.
+    /// What this end read or wrote. A pipe has no members.
     pub local: archive::Report,
-    /// How many members the other end could not read or write. It has their names.
+    /// How many members the other end could not read or write. Only that end knows their names.
     pub peer_losses: u64,
     /// How many files were not sent because the receiver had them. They count among the members.
     pub skipped_files: u64,
-    /// Their size, and that of the parts of other files that it had.
+    /// How many bytes were not sent because the receiver had them, in whole files or in parts.
     pub skipped_bytes: u64,
 }
 

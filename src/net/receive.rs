@@ -1,4 +1,4 @@
-//! The receiving end: says what it has, restores one stream, and gives its word for it.
+//! The receiving end: lists what it has, restores one stream, and confirms it.
 
 use std::fmt;
 use std::io::Write;
@@ -9,9 +9,9 @@ use tokio::io::AsyncWrite;
 use super::compare;
 use super::endpoint::Endpoint;
 use super::error::Result;
-use super::message::{Parcel, Role, TransferId};
+use super::message::{Packet, Role, TransferId};
 use super::options::{Options, Report};
-use super::resume::Progress;
+use super::resume::Destination;
 use super::session::{self, Channel, Incoming, IncomingStream, blocking};
 use crate::archive;
 use crate::io::{self, Input};
@@ -50,8 +50,8 @@ pub async fn receive(
 
 /// Writes the sender's pipe to `writer`, or the content of its files one after the other.
 ///
-/// `writer` is flushed whenever it has caught up, but not shut down. After an error it has a true
-/// start of the content. [`Endpoint::listen_on`] has an example.
+/// `writer` is flushed whenever it has caught up, but not shut down. After an error, what it has
+/// received is a correct prefix of the content. [`Endpoint::listen_on`] has an example.
 ///
 /// # Cancellation
 ///
@@ -116,7 +116,7 @@ async fn receive_once<F: Future<Output = Result<Report>>>(
         })
         .await?;
         outgoing
-            .send_async(Parcel::Done {
+            .send_async(Packet::Done {
                 losses: report.local.losses,
             })
             .await?;
@@ -125,7 +125,7 @@ async fn receive_once<F: Future<Output = Result<Report>>>(
     session::run_once(endpoint, Role::ReceivePipe, options, start).await
 }
 
-/// What is about to arrive: see [`receive_with`].
+/// The incoming content that [`receive_with`] hands to its closure.
 pub struct Delivery {
     incoming: Incoming,
     is_tar: bool,
@@ -133,7 +133,7 @@ pub struct Delivery {
 }
 
 impl Delivery {
-    /// Blocks until all of it has been checked and written.
+    /// Writes the content to `output`, and blocks until all of it has been checked and written.
     pub fn write_to(mut self, output: impl Write + Send) -> Result<Report> {
         let mut stream = IncomingStream::new(&mut self.incoming, &self.options);
         let input = Input::live(&mut stream);
@@ -156,20 +156,21 @@ impl fmt::Debug for Delivery {
 }
 
 fn restore(mut channel: Channel, directory: &Path, options: &Options) -> Result<Report> {
-    let mut progress = Progress::open(directory, channel.peer.transfer, options)?;
+    let mut destination = Destination::open(directory, channel.peer.transfer, options)?;
     // With nothing to compare, the sender need not list its files first.
-    let terms = options.terms().filter(|_| !progress.is_empty());
+    let compare_flags = options.compare_flags().filter(|_| !destination.is_empty());
     // The ids of another host mean nothing here, unless the caller says so.
     let restoring = (options.archive.clone()).owners(options.archive.owners == Some(true));
     let report = loop {
-        progress.take_stock(options, |holdings| {
-            channel.outgoing.send(Parcel::Holdings(holdings))
+        destination.list_resume_points(options, |resume_points| {
+            channel.outgoing.send(Packet::Resume(resume_points))
         })?;
-        channel.outgoing.send(options.ready(terms))?;
+        channel.outgoing.send(options.ready(compare_flags))?;
         let mut first = None;
-        if let Some(terms) = terms {
-            let (agreements, parcel) = compare::answer(&mut channel, &progress, terms, options)?;
-            (progress.agreements, first) = (agreements, Some(parcel));
+        if let Some(compare_flags) = compare_flags {
+            let (agreements, packet) =
+                compare::answer(&mut channel, &destination, compare_flags, options)?;
+            (destination.agreements, first) = (agreements, Some(packet));
         }
         let mut stream = IncomingStream::new(&mut channel.incoming, options);
         stream.first = first;
@@ -177,14 +178,14 @@ fn restore(mut channel: Channel, directory: &Path, options: &Options) -> Result<
             Input::live(&mut stream).into(),
             directory,
             &restoring,
-            &progress,
+            &destination,
         ) {
-            Err(archive::Error::Stream(_)) if stream.is_given_up => {}
+            Err(archive::Error::Stream(_)) if stream.is_abandoned => {}
             local => break stream.report(local?)?,
         }
     };
-    progress.finish();
-    channel.outgoing.send(Parcel::Done {
+    destination.finish();
+    channel.outgoing.send(Packet::Done {
         losses: report.local.losses,
     })?;
     Ok(report)

@@ -1,4 +1,4 @@
-//! The sending end: hears what the receiver has, sends one stream, and waits for its word.
+//! The sending end: learns what the receiver has, sends one stream, and waits for confirmation.
 
 use std::io::{self, IoSlice, Write};
 use std::path::PathBuf;
@@ -9,15 +9,15 @@ use std::time::Duration;
 
 use tokio::io::AsyncRead;
 
-use super::compare::{self, Terms, Verdicts};
+use super::compare::{self, CompareFlags, Comparison};
 use super::endpoint::Endpoint;
 use super::error::{Result, Violation};
 use super::level::Metered;
-use super::message::{Holding, Parcel, Role};
-use super::omissions::Omissions;
+use super::message::{Packet, ResumePoint, Role};
 use super::options::{Event, Options, Report};
-use super::resume::{Holdings, MAX_HOLDINGS, transfer_id};
+use super::resume::{MAX_RESUME_POINTS, ResumePoints, transfer_id};
 use super::session::{self, Channel, Incoming, Outgoing, blocking};
+use super::skips::Skips;
 use super::total::Total;
 use crate::archive::{self, Cause, Skipped, Tree};
 use crate::format::Window;
@@ -25,14 +25,14 @@ use crate::io::Input;
 use crate::io::schedule::lock;
 use crate::stream::bridge::connect;
 
-/// How long a pipe's bytes wait for their frame to fill, unless the options say.
+/// The default for how long a pipe's bytes wait for their frame to fill.
 const FLUSH_AFTER: Duration = Duration::from_millis(50);
 
-/// Sends `paths` and all below them, as an archive would hold them. Relative ones start at `base`.
+/// Sends `paths` and everything below them. A relative path starts at `base`.
 /// An absolute one arrives under [its last component](Tree::base_names).
 ///
-/// It returns once the receiver has written and checked everything. What it
-/// [has already](Options::whole) is not sent again. The [module](super) has an example.
+/// It returns once the receiver has written and checked everything. Files that the receiver
+/// [has already](Options::whole) are not sent again. The [module](super) has an example.
 ///
 /// # Cancellation
 ///
@@ -103,32 +103,32 @@ pub async fn send_file(
 }
 
 /// What the receiver says before the stream starts.
-struct Wishes {
-    holdings: Vec<Holding>,
+struct ReceiverState {
+    resume_points: Vec<ResumePoint>,
     wants_total: bool,
     window: Window,
-    terms: Option<Terms>,
+    compare_flags: Option<CompareFlags>,
 }
 
-impl Wishes {
+impl ReceiverState {
     fn receive(incoming: &mut Incoming) -> Result<Self> {
-        let mut holdings = Vec::new();
+        let mut resume_points = Vec::new();
         loop {
             match incoming.receive()? {
-                Parcel::Holdings(more) if holdings.len() + more.len() > MAX_HOLDINGS => {
-                    return Err(Violation::TooManyHoldings.into());
+                Packet::Resume(more) if resume_points.len() + more.len() > MAX_RESUME_POINTS => {
+                    return Err(Violation::TooManyResumePoints.into());
                 }
-                Parcel::Holdings(more) => holdings.extend(more),
-                Parcel::Ready {
+                Packet::Resume(more) => resume_points.extend(more),
+                Packet::Ready {
                     wants_total,
                     window,
-                    terms,
+                    compare_flags,
                 } => {
                     return Ok(Self {
-                        holdings,
+                        resume_points,
                         wants_total,
                         window,
-                        terms,
+                        compare_flags,
                     });
                 }
                 _ => return Err(Violation::OutOfTurn.into()),
@@ -138,63 +138,63 @@ impl Wishes {
 }
 
 fn send_input(mut channel: Channel, input: Input<'_>, options: &Options) -> Result<Report> {
-    let window = Wishes::receive(&mut channel.incoming)?.window;
+    let window = ReceiverState::receive(&mut channel.incoming)?.window;
     let (output, options) = Metered::new(&channel.outgoing, &channel, window, options);
     let delay = options.stream().flush_after.unwrap_or(FLUSH_AFTER);
     let local = archive::Report {
         stream: crate::io::compress(input, output, &options.stream().clone().flush_after(delay))?,
         ..archive::Report::default()
     };
-    conclude(channel, (local, Skipped::default()))
+    finish(channel, (local, Skipped::default()))
 }
 
 fn send_members(mut channel: Channel, tree: &Tree, options: &Options) -> Result<Report> {
     loop {
-        let wishes = Wishes::receive(&mut channel.incoming)?;
-        if !wishes.holdings.is_empty() {
+        let receiver = ReceiverState::receive(&mut channel.incoming)?;
+        if !receiver.resume_points.is_empty() {
             options.announce(Event::Resuming);
         }
-        let verdicts = match wishes.terms.filter(|_| !options.is_whole) {
-            Some(terms) => compare::ask(&mut channel, tree, terms, options)?,
-            None => Verdicts::default(),
+        let comparison = match receiver.compare_flags.filter(|_| !options.is_whole) {
+            Some(compare_flags) => compare::ask(&mut channel, tree, compare_flags, options)?,
+            None => Comparison::default(),
         };
-        let (mut watching, is_spliced) = watch_for_splices(&channel, options);
+        let (mut watching, must_restart) = watch_for_changes(&channel, options);
         // A tar is never flushed.
         watching.archive.stream.has_history = false;
-        let output = Unspliced {
+        let output = UntilRestart {
             outgoing: &channel.outgoing,
-            is_spliced: &is_spliced,
+            must_restart: &must_restart,
         };
-        let (output, agreed) = Metered::new(output, &channel, wishes.window, &watching);
+        let (output, agreed) = Metered::new(output, &channel, receiver.window, &watching);
         match pack(
             tree,
-            (wishes, verdicts),
+            (receiver, comparison),
             (output, &channel.outgoing),
             &agreed,
         ) {
-            Err(_) if is_spliced.load(Relaxed) => channel.outgoing.send(Parcel::Restart)?,
-            packed => return conclude(channel, packed?),
+            Err(_) if must_restart.load(Relaxed) => channel.outgoing.send(Packet::Restart)?,
+            packed => return finish(channel, packed?),
         }
-        // A file that never holds still must not start one round after another.
+        // A file that keeps changing must not cause one restart after another.
         channel.has_lost_link.store(false, Relaxed);
     }
 }
 
-/// Ends the stream, and waits for the receiver's word.
-fn conclude(mut channel: Channel, (local, skipped): (archive::Report, Skipped)) -> Result<Report> {
+/// Ends the stream, and waits for the receiver to confirm it.
+fn finish(mut channel: Channel, (local, skipped): (archive::Report, Skipped)) -> Result<Report> {
     let losses = local.losses;
-    channel.outgoing.send(Parcel::End { losses, skipped })?;
+    channel.outgoing.send(Packet::End { losses, skipped })?;
     match channel.incoming.receive()? {
-        Parcel::Done { losses } => Ok(Report::new(local, losses, skipped)),
+        Packet::Done { losses } => Ok(Report::new(local, losses, skipped)),
         _ => Err(Violation::OutOfTurn.into()),
     }
 }
 
 /// A file that changes while the link is down would arrive half old and half new. These options
 /// set the flag in place of warning of that, if the receiver can take the tree again.
-fn watch_for_splices(channel: &Channel, options: &Options) -> (Options, Arc<AtomicBool>) {
-    let is_spliced = Arc::new(AtomicBool::new(false));
-    let (flag, has_lost_link) = (is_spliced.clone(), channel.has_lost_link.clone());
+fn watch_for_changes(channel: &Channel, options: &Options) -> (Options, Arc<AtomicBool>) {
+    let must_restart = Arc::new(AtomicBool::new(false));
+    let (flag, has_lost_link) = (must_restart.clone(), channel.has_lost_link.clone());
     let (warn, can_restart) = (
         options.archive.on_warning.clone(),
         channel.peer.role == Role::ReceiveFiles,
@@ -207,22 +207,22 @@ fn watch_for_splices(channel: &Channel, options: &Options) -> (Options, Arc<Atom
             warn(warning);
         }
     });
-    (options.clone().archive(archive), is_spliced)
+    (options.clone().archive(archive), must_restart)
 }
 
-/// Fails from the frame on that would complete a spliced file.
-struct Unspliced<'a> {
+/// An output that fails once a source has changed, so that the receiver never completes that file.
+struct UntilRestart<'a> {
     outgoing: &'a Outgoing,
-    is_spliced: &'a AtomicBool,
+    must_restart: &'a AtomicBool,
 }
 
-impl Write for Unspliced<'_> {
+impl Write for UntilRestart<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.write_vectored(&[IoSlice::new(bytes)])
     }
 
     fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
-        match self.is_spliced.load(Relaxed) {
+        match self.must_restart.load(Relaxed) {
             true => Err(io::Error::other("a source has changed")),
             false => self.outgoing.write_vectored(slices),
         }
@@ -235,15 +235,15 @@ impl Write for Unspliced<'_> {
 
 fn pack(
     tree: &Tree,
-    (wishes, verdicts): (Wishes, Verdicts),
+    (receiver, comparison): (ReceiverState, Comparison),
     (mut output, outgoing): (impl Write + Send, &Outgoing),
     options: &Options,
 ) -> archive::Result<(archive::Report, Skipped)> {
     let total = &Total::new(outgoing, options);
-    total.skip(verdicts.saving);
-    let omissions = Omissions {
-        holdings: Holdings::new(wishes.holdings),
-        verdicts,
+    total.skip(comparison.saving);
+    let skips = Skips {
+        resume_points: ResumePoints::new(receiver.resume_points),
+        comparison,
         skipped: Mutex::default(),
         total,
         options: options.stream(),
@@ -251,18 +251,13 @@ fn pack(
     thread::scope(|scope| {
         let token = options.stream().child_token();
         let _stop_measuring = token.clone().drop_guard();
-        if wishes.wants_total || options.wants_total {
+        if receiver.wants_total || options.wants_total {
             let archive = options.cancelled_by(token).archive;
             let measure = move || tree.measure(&archive).map(|length| total.set(length));
             // Without the thread or its result, the transfer does without a total.
             let _ = thread::Builder::new().spawn_scoped(scope, measure);
         }
-        let report = archive::pack(
-            tree.clone(),
-            &mut output,
-            &options.archive,
-            Some(&omissions),
-        )?;
-        Ok((report, *lock(&omissions.skipped)))
+        let report = archive::pack(tree.clone(), &mut output, &options.archive, Some(&skips))?;
+        Ok((report, *lock(&skips.skipped)))
     })
 }

@@ -9,9 +9,11 @@ use std::time::Duration;
 use bytes::Bytes;
 use futures::stream::iter;
 
-use super::compare::question::{Question, Stretch, to_parcel};
-use super::message::{Greeting, HOLDING_LEN, Holding, MAX_BODY, Message, Parcel, Role, VERSION};
-use super::resume::MAX_HOLDINGS;
+use super::compare::question::{Question, StretchDigest, to_packet};
+use super::message::{
+    Greeting, MAX_BODY, Message, Packet, RESUME_POINT_LEN, ResumePoint, Role, VERSION,
+};
+use super::resume::MAX_RESUME_POINTS;
 use super::{Endpoint, Error, Options, Refusal, Report, Result};
 use crate::archive::{self, Abridge, Skipped, Spared, Tree};
 use crate::os::Status;
@@ -43,7 +45,7 @@ async fn play(endpoint: Endpoint, greeting: Greeting, script: Vec<Encoded>) -> R
     loop {
         match link.exchange(true).await {
             Ok(Some(Message::Abort(reason))) => return Err(Error::Peer { reason }),
-            Ok(Some(Message::Parcel(Parcel::Done { .. }))) | Err(_) => return Ok(()),
+            Ok(Some(Message::Packet(Packet::Done { .. }))) | Err(_) => return Ok(()),
             Ok(_) => {}
         }
     }
@@ -79,8 +81,8 @@ fn raw(header: &'static [u8], body: &'static [u8]) -> Encoded {
 
 fn whole(stream: Vec<u8>) -> Vec<Encoded> {
     vec![
-        Parcel::Data(stream.into()).encode(),
-        Parcel::End {
+        Packet::Data(stream.into()).encode(),
+        Packet::End {
             losses: 0,
             skipped: Skipped::default(),
         }
@@ -112,7 +114,7 @@ async fn a_broken_rule_ends_the_transfer_and_leaves_nothing() {
             "never sent",
         ),
         (Message::Refusal(Refusal::Busy).encode(), "out of turn"),
-        (Parcel::Done { losses: 0 }.encode(), "out of turn"),
+        (Packet::Done { losses: 0 }.encode(), "out of turn"),
     ] {
         let directory = tempfile::tempdir().unwrap();
         let error = receive_from(vec![message], directory.path())
@@ -263,7 +265,7 @@ async fn a_sender_cannot_claim_that_it_delivered_the_users_file_or_has_the_same(
 #[tokio::test]
 async fn stretches_and_attributes_are_compared_only_with_force_and_only_for_named_files() {
     let stretch = |file| {
-        Question::Stretches(vec![Stretch {
+        Question::Stretches(vec![StretchDigest {
             file,
             number: 0,
             digest: [0; 32],
@@ -293,7 +295,7 @@ async fn stretches_and_attributes_are_compared_only_with_force_and_only_for_name
             names: vec![name.into()],
             with_xattrs: false,
         };
-        let asked = [&names, &question].map(|it| to_parcel(&it.to_bytes(), 1).unwrap().encode());
+        let asked = [&names, &question].map(|it| to_packet(&it.to_bytes(), 1).unwrap().encode());
         let script = [asked.into(), whole(crate::compress(&[0; 1024]))].concat();
         let outcomes = [
             receive_from(script.clone(), place).await,
@@ -313,14 +315,14 @@ async fn stretches_and_attributes_are_compared_only_with_force_and_only_for_name
 
 #[tokio::test]
 async fn a_receiver_cannot_list_files_without_end() {
-    let holding = Holding {
+    let point = ResumePoint {
         name_hash: [0; 16],
         is_whole: true,
         length: 1,
         digest: [0; 16],
     };
-    let count = MAX_BODY / HOLDING_LEN;
-    let script = vec![Parcel::Holdings(vec![holding; count]).encode(); MAX_HOLDINGS / count + 1];
+    let count = MAX_BODY / RESUME_POINT_LEN;
+    let script = vec![Packet::Resume(vec![point; count]).encode(); MAX_RESUME_POINTS / count + 1];
     let error = send_to(script).await.unwrap_err();
     assert!(
         matches!(&error, Error::Protocol { cause } if cause.contains("too many files")),

@@ -18,7 +18,7 @@ pub(super) type Pin = [u8; 16];
 /// Proves to the listener that a caller holds the ticket.
 pub(super) type Token = [u8; 16];
 
-/// The part of a [`Ticket`] before the `@`. It pins the listener's key and proves the caller.
+/// The part of a [`Ticket`] before the `@`. It authenticates both ends.
 ///
 /// `Display` and `FromStr` write and read it; `Debug` hides it.
 ///

@@ -1,8 +1,8 @@
-//! Keeps both ends told how long the sender's tar will be, for their progress bars.
+//! Tells both ends how long the sender's tar will be, for their progress bars.
 
 use std::sync::Mutex;
 
-use super::message::Parcel;
+use super::message::Packet;
 use super::options::{Event, Options};
 use super::session::Outgoing;
 use crate::io::schedule::lock;
@@ -13,11 +13,11 @@ const TOLERANCE: u64 = 1 << 20;
 pub(super) struct Total<'a> {
     outgoing: &'a Outgoing,
     options: &'a Options,
-    state: Mutex<State>,
+    state: Mutex<Estimate>,
 }
 
 #[derive(Default)]
-struct State {
+struct Estimate {
     measured: Option<u64>,
     skipped: u64,
     told: Option<u64>,
@@ -42,7 +42,7 @@ impl<'a> Total<'a> {
         self.update(|state| state.skipped = state.skipped.saturating_add(length));
     }
 
-    fn update(&self, change: impl FnOnce(&mut State)) {
+    fn update(&self, change: impl FnOnce(&mut Estimate)) {
         let mut state = lock(&self.state);
         change(&mut state);
         if let Some(bytes) = state
@@ -55,7 +55,7 @@ impl<'a> Total<'a> {
             state.told = Some(bytes);
             self.options.announce(Event::Total { bytes });
             // If the session is over, the stream's next write says so.
-            let _ = self.outgoing.send(Parcel::Total(bytes));
+            let _ = self.outgoing.send(Packet::Total(bytes));
         }
     }
 }

@@ -2,32 +2,32 @@
 
 use std::collections::HashMap;
 
-use super::fingerprint::{self, Subject};
-use super::question::{self, Digest, Question, Stretch};
-use super::{Terms, add_stretch};
+use super::fingerprint::{self, Candidate};
+use super::question::{self, Digest, Question, StretchDigest};
+use super::{CompareFlags, add_stretch};
 use crate::archive::{Agreed, Cursor, Found, name};
 use crate::net::digest;
 use crate::net::error::{Result, Violation};
-use crate::net::message::{NameHash, Parcel};
+use crate::net::message::{NameHash, Packet};
 use crate::net::options::Options;
-use crate::net::resume::Progress;
+use crate::net::resume::Destination;
 use crate::net::session::Channel;
 use crate::os::{FileType, Symlinks, Version};
 
-/// It has no more entries than the directory has files, whatever the sender asks.
+/// What the receiver has found equal. There is at most one entry for each of its files.
 pub(in crate::net) type Agreements = HashMap<NameHash, Agreed>;
 
-/// Answers until the sender's stream starts, and returns that stream's first parcel.
+/// Answers until the sender's stream starts, and returns that stream's first packet.
 pub(in crate::net) fn answer(
     channel: &mut Channel,
-    progress: &Progress,
-    terms: Terms,
+    destination: &Destination,
+    flags: CompareFlags,
     options: &Options,
-) -> Result<(Agreements, Parcel)> {
+) -> Result<(Agreements, Packet)> {
     let mut answerer = Answerer::default();
     loop {
         let first = channel.incoming.receive()?;
-        if !matches!(first, Parcel::Compare(_)) {
+        if !matches!(first, Packet::Compare(_)) {
             return Ok((answerer.agreements, first));
         }
         let question = Question::parse(&question::receive(first, &mut channel.incoming)?);
@@ -40,30 +40,34 @@ pub(in crate::net) fn answer(
         };
         match question.ok_or(Violation::Comparison)? {
             Question::Names { names, with_xattrs } => {
-                let mut cursor = Cursor::confined(&progress.root);
+                let mut cursor = Cursor::confined(&destination.root);
                 let files = Vec::from_iter(
                     names
                         .into_iter()
-                        .map(|name| find(name, &mut cursor, progress)),
+                        .map(|name| find(name, &mut cursor, destination)),
                 );
                 // It goes first, so that both ends read their files at the same time.
                 reply(files.iter().map(Option::is_some).collect())?;
                 let (files, cursor) = (files.into_iter().flatten(), || {
-                    Cursor::confined(&progress.root)
+                    Cursor::confined(&destination.root)
                 });
-                let xattrs = terms.xattrs && with_xattrs;
+                let xattrs = flags.xattrs && with_xattrs;
                 answerer.open.clear();
-                answerer.open =
-                    fingerprint::take(files.collect(), cursor, Terms { xattrs, ..terms }, options)?;
+                answerer.open = fingerprint::take(
+                    files.collect(),
+                    cursor,
+                    CompareFlags { xattrs, ..flags },
+                    options,
+                )?;
             }
             Question::Runs {
                 length,
                 with_attributes,
                 digests,
-            } if terms.replaces || !with_attributes => {
+            } if flags.replaces || !with_attributes => {
                 reply(answerer.runs(length, with_attributes, &digests)?)?;
             }
-            Question::Stretches(stretches) if terms.replaces => {
+            Question::Stretches(stretches) if flags.replaces => {
                 reply(
                     stretches
                         .iter()
@@ -78,8 +82,8 @@ pub(in crate::net) fn answer(
 
 /// The regular file of this name, reached through no symlink. Those that the transfer itself has
 /// written are left to resuming, which may replace them.
-fn find(name: Vec<u8>, cursor: &mut Cursor, progress: &Progress) -> Option<(Vec<u8>, Found)> {
-    if name::climbs(&name) || name != name::plain(&name) || progress.is_ours(&name) {
+fn find(name: Vec<u8>, cursor: &mut Cursor, destination: &Destination) -> Option<(Vec<u8>, Found)> {
+    if name::climbs(&name) || name != name::plain(&name) || destination.is_ours(&name) {
         return None;
     }
     let (directory, last) = cursor.parent_of(&name).ok()?;
@@ -95,7 +99,7 @@ fn find(name: Vec<u8>, cursor: &mut Cursor, progress: &Progress) -> Option<(Vec<
 
 #[derive(Default)]
 struct Answerer {
-    open: Vec<Subject>,
+    open: Vec<Candidate>,
     agreements: Agreements,
 }
 
@@ -113,20 +117,20 @@ impl Answerer {
             fingerprint::of_run(run, with_attributes) == Some(*digest)
         };
         let are_same = Vec::from_iter(self.open.chunks(length).zip(digests).map(is_same));
-        for subject in fingerprint::take_runs(&mut self.open, length, &are_same) {
+        for candidate in fingerprint::take_runs(&mut self.open, length, &are_same) {
             let agreed = Agreed {
-                version: Version::apart_from_links(&subject.found.status),
+                version: Version::apart_from_links(&candidate.found.status),
                 stretches: None,
             };
             self.agreements
-                .insert(digest::of_name(&subject.name), agreed);
+                .insert(digest::of_name(&candidate.name), agreed);
         }
         Ok(are_same)
     }
 
-    fn stretch(&mut self, stretch: &Stretch) -> Result<bool> {
-        let subject = self.open.get(stretch.file).ok_or(Violation::Comparison)?;
-        let own = subject
+    fn stretch(&mut self, stretch: &StretchDigest) -> Result<bool> {
+        let candidate = self.open.get(stretch.file).ok_or(Violation::Comparison)?;
+        let own = candidate
             .print
             .as_ref()
             .map_or(&[][..], |print| &print.stretches);
@@ -136,7 +140,7 @@ impl Answerer {
         {
             return Ok(false);
         }
-        let (hash, status) = (digest::of_name(&subject.name), &subject.found.status);
+        let (hash, status) = (digest::of_name(&candidate.name), &candidate.found.status);
         let earlier = self
             .agreements
             .remove(&hash)

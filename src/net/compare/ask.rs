@@ -3,9 +3,9 @@
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
-use super::fingerprint::{self, Subject};
-use super::question::{Question, Stretch};
-use super::{BATCH_FILES, BATCH_NAME_BYTES, STRETCH, Terms, add_stretch};
+use super::fingerprint::{self, Candidate};
+use super::question::{Question, StretchDigest};
+use super::{BATCH_FILES, BATCH_NAME_BYTES, CompareFlags, STRETCH, add_stretch};
 use crate::archive::{Cursor, Found, MemberKind, Spared, Tree, name};
 use crate::net::digest;
 use crate::net::error::Result;
@@ -22,8 +22,8 @@ const MOST_STRETCHES: usize = 1 << 17;
 
 /// What the comparison has found.
 #[derive(Default)]
-pub(in crate::net) struct Verdicts {
-    /// Each with the version of the file that it holds for.
+pub(in crate::net) struct Comparison {
+    /// What can be skipped of each file, with the version of the file that was compared.
     pub(in crate::net) spared: HashMap<NameHash, (Version, Spared)>,
     /// About how much shorter that makes the tar.
     pub(in crate::net) saving: u64,
@@ -33,19 +33,19 @@ pub(in crate::net) struct Verdicts {
 pub(in crate::net) fn ask(
     channel: &mut Channel,
     tree: &Tree,
-    terms: Terms,
+    flags: CompareFlags,
     options: &Options,
-) -> Result<Verdicts> {
+) -> Result<Comparison> {
     let base = &tree.open_base()?;
     let mut asker = Asker {
         channel,
         base,
-        terms: Terms {
-            xattrs: terms.xattrs && options.archive.has_xattrs_or_acls(),
-            ..terms
+        flags: CompareFlags {
+            xattrs: flags.xattrs && options.archive.has_xattrs_or_acls(),
+            ..flags
         },
         options,
-        verdicts: Verdicts::default(),
+        comparison: Comparison::default(),
     };
     let (mut batch, mut name_bytes, mut linked) = (Vec::new(), 0, HashSet::new());
     tree.walk_silently(base, &options.archive, |member, found| -> Result<()> {
@@ -65,15 +65,15 @@ pub(in crate::net) fn ask(
         Ok(())
     })?;
     asker.compare(batch)?;
-    Ok(asker.verdicts)
+    Ok(asker.comparison)
 }
 
 struct Asker<'a> {
     channel: &'a mut Channel,
     base: &'a Dir,
-    terms: Terms,
+    flags: CompareFlags,
     options: &'a Options,
-    verdicts: Verdicts,
+    comparison: Comparison,
 }
 
 impl Asker<'_> {
@@ -86,15 +86,15 @@ impl Asker<'_> {
             return Ok(());
         }
         let names = batch.iter().map(|(name, _)| name.clone()).collect();
-        let with_xattrs = self.terms.xattrs;
+        let with_xattrs = self.flags.xattrs;
         let mut are_there = self
             .ask(Question::Names { names, with_xattrs })?
             .into_iter();
         batch.retain(|_| are_there.next() == Some(true));
         let mut open =
-            fingerprint::take(batch, || Cursor::free(self.base), self.terms, self.options)?;
+            fingerprint::take(batch, || Cursor::free(self.base), self.flags, self.options)?;
         // A file's headers cost less than a digest of its own. With a fixed time they are not the file's.
-        if self.terms.replaces && self.options.archive.fixed_time.is_none() {
+        if self.flags.replaces && self.options.archive.fixed_time.is_none() {
             for length in [LONGEST_RUN, SPLIT] {
                 self.compare_runs(&mut open, length, true)?;
             }
@@ -102,17 +102,17 @@ impl Asker<'_> {
         for length in [LONGEST_RUN, SPLIT, 1] {
             self.compare_runs(&mut open, length, false)?;
         }
-        if self.terms.replaces {
+        if self.flags.replaces {
             return self.compare_stretches(&open);
         }
         open.iter()
-            .for_each(|subject| self.note(subject, Spared::Refused));
+            .for_each(|candidate| self.record(candidate, Spared::Refused));
         Ok(())
     }
 
     fn compare_runs(
         &mut self,
-        open: &mut Vec<Subject>,
+        open: &mut Vec<Candidate>,
         length: usize,
         with_attributes: bool,
     ) -> Result<()> {
@@ -127,24 +127,24 @@ impl Asker<'_> {
             with_attributes,
             digests,
         })?;
-        let spared = match with_attributes || !self.terms.replaces {
+        let spared = match with_attributes || !self.flags.replaces {
             true => Spared::Member,
             false => Spared::Content,
         };
-        for subject in fingerprint::take_runs(open, length, &are_same) {
-            self.note(&subject, spared.clone());
+        for candidate in fingerprint::take_runs(open, length, &are_same) {
+            self.record(&candidate, spared.clone());
         }
         Ok(())
     }
 
-    fn compare_stretches(&mut self, open: &[Subject]) -> Result<()> {
+    fn compare_stretches(&mut self, open: &[Candidate]) -> Result<()> {
         let large = open
             .iter()
             .enumerate()
             .filter(|(_, it)| it.found.status.size > STRETCH);
-        let stretches = Vec::from_iter(large.flat_map(|(file, subject)| {
-            let own = subject.print.iter().flat_map(|print| &print.stretches);
-            own.map(move |&(number, digest)| Stretch {
+        let stretches = Vec::from_iter(large.flat_map(|(file, candidate)| {
+            let own = candidate.print.iter().flat_map(|print| &print.stretches);
+            own.map(move |&(number, digest)| StretchDigest {
                 file,
                 number,
                 digest,
@@ -161,27 +161,27 @@ impl Asker<'_> {
                 add_stretch(&mut same[stretch.file], stretch.number);
             }
         }
-        for (subject, same) in open.iter().zip(same).filter(|(_, same)| !same.is_empty()) {
-            self.note(subject, Spared::Stretches(same.into()));
+        for (candidate, same) in open.iter().zip(same).filter(|(_, same)| !same.is_empty()) {
+            self.record(candidate, Spared::Stretches(same.into()));
         }
         Ok(())
     }
 
-    /// A file that could not be read gets no verdict, and so is named when its turn comes.
-    fn note(&mut self, subject: &Subject, spared: Spared) {
-        if subject.print.is_none() {
+    /// A file that could not be read is not skipped, so that sending it reports the error.
+    fn record(&mut self, candidate: &Candidate, spared: Spared) {
+        if candidate.print.is_none() {
             return;
         }
-        let status = &subject.found.status;
+        let status = &candidate.found.status;
         let saving = match &spared {
             Spared::Member => Tree::estimate(status.modified, status.size.min(status.allocated)),
             Spared::Stretches(same) => same.iter().map(|it| it.end - it.start).sum(),
             Spared::Content | Spared::Refused => status.size.min(status.allocated),
         };
-        self.verdicts.saving = self.verdicts.saving.saturating_add(saving);
-        let verdict = (Version::of(status), spared);
-        self.verdicts
+        self.comparison.saving = self.comparison.saving.saturating_add(saving);
+        let entry = (Version::of(status), spared);
+        self.comparison
             .spared
-            .insert(digest::of_name(&subject.name), verdict);
+            .insert(digest::of_name(&candidate.name), entry);
     }
 }

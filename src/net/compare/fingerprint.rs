@@ -5,7 +5,7 @@ use std::io;
 use std::ops::Range;
 
 use super::question::Digest;
-use super::{STRETCH, Terms};
+use super::{CompareFlags, STRETCH};
 use crate::archive::{Cursor, Found};
 use crate::io::schedule;
 use crate::net::digest::{self, Hasher};
@@ -20,12 +20,12 @@ const OPENING: u64 = 16 << 10;
 const MOST_PARTS: u64 = 4096;
 
 /// A file of the batch that both ends have.
-pub(super) struct Subject {
-    /// Plain.
+pub(super) struct Candidate {
+    /// The name, without empty and `.` components.
     pub(super) name: Vec<u8>,
-    /// As it was before it was read, so a change at any later time shows.
+    /// The file's status from before it was read, so that any later change is detected.
     pub(super) found: Found,
-    /// `None` if it could not be read.
+    /// `None` if the file could not be read.
     pub(super) print: Option<Fingerprint>,
 }
 
@@ -38,10 +38,10 @@ pub(super) struct Fingerprint {
 }
 
 /// The digest of a run of files, if all could be read.
-pub(super) fn of_run(run: &[Subject], with_attributes: bool) -> Option<Digest> {
+pub(super) fn of_run(run: &[Candidate], with_attributes: bool) -> Option<Digest> {
     let mut hasher = Hasher::new();
-    for subject in run {
-        let print = subject.print.as_ref()?;
+    for candidate in run {
+        let print = candidate.print.as_ref()?;
         hasher.add(&print.content);
         if with_attributes {
             hasher.add(&print.attributes);
@@ -51,7 +51,11 @@ pub(super) fn of_run(run: &[Subject], with_attributes: bool) -> Option<Digest> {
 }
 
 /// Takes the runs out of `open` that `are_same`.
-pub(super) fn take_runs(open: &mut Vec<Subject>, length: usize, are_same: &[bool]) -> Vec<Subject> {
+pub(super) fn take_runs(
+    open: &mut Vec<Candidate>,
+    length: usize,
+    are_same: &[bool],
+) -> Vec<Candidate> {
     let mut places = 0..;
     let mut is_same = || places.next().is_some_and(|place| are_same[place / length]);
     open.extract_if(.., |_| is_same()).collect()
@@ -61,9 +65,9 @@ pub(super) fn take_runs(open: &mut Vec<Subject>, length: usize, are_same: &[bool
 pub(super) fn take<'a>(
     files: Vec<(Vec<u8>, Found)>,
     cursor: impl Fn() -> Cursor<'a> + Sync,
-    terms: Terms,
+    flags: CompareFlags,
     options: &Options,
-) -> Result<Vec<Subject>> {
+) -> Result<Vec<Candidate>> {
     if !files.is_empty() {
         let sizes = files
             .iter()
@@ -94,7 +98,7 @@ pub(super) fn take<'a>(
             let read = |(place, part): (usize, _)| {
                 (
                     place,
-                    read(&files[place].1, part, cursor, terms, stream).ok(),
+                    read(&files[place].1, part, cursor, flags, stream).ok(),
                 )
             };
             let done = Vec::from_iter(job.into_iter().map(read));
@@ -111,12 +115,12 @@ pub(super) fn take<'a>(
         },
     )?;
     drop(parts);
-    let subject = |((name, found), print): ((_, Found), Option<Fingerprint>)| Subject {
+    let candidate = |((name, found), print): ((_, Found), Option<Fingerprint>)| Candidate {
         print: print.map(|print| print.complete(found.status.size)),
         name,
         found,
     };
-    Ok(files.into_iter().zip(prints).map(subject).collect())
+    Ok(files.into_iter().zip(prints).map(candidate).collect())
 }
 
 /// An empty file has one too, for its attributes.
@@ -130,13 +134,13 @@ fn read(
     found: &Found,
     part: Range<u64>,
     cursor: &mut Cursor,
-    terms: Terms,
+    flags: CompareFlags,
     options: &crate::Options,
 ) -> io::Result<Fingerprint> {
     let (file, mut print) = (found.open(cursor)?, Fingerprint::default());
     found.recognize(&file)?;
-    if part.start == 0 && terms.replaces {
-        print.attributes = of_attributes(&file, &found.status, terms)?;
+    if part.start == 0 && flags.replaces {
+        print.attributes = of_attributes(&file, &found.status, flags)?;
     }
     let mut current: Option<(u64, Hasher)> = None;
     let finish = |(number, hasher): (u64, Hasher)| (number, hasher.finish());
@@ -154,14 +158,14 @@ fn read(
     Ok(print)
 }
 
-fn of_attributes(file: &File, status: &Status, terms: Terms) -> io::Result<Digest> {
-    let (mode, xattrs) = match terms.xattrs {
+fn of_attributes(file: &File, status: &Status, flags: CompareFlags) -> io::Result<Digest> {
+    let (mode, xattrs) = match flags.xattrs {
         true => (status.mode, xattr::read(file)?),
         false => (acl::mode_without_acl(file, status.mode), Vec::new()),
     };
     let (time, (user, group)) = (
         status.modified,
-        if terms.owners { status.owner } else { (0, 0) },
+        if flags.owners { status.owner } else { (0, 0) },
     );
     let numbers = [
         mode.into(),

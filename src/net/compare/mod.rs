@@ -11,7 +11,7 @@ pub(super) mod question;
 use std::ops::Range;
 
 pub(super) use self::answer::{Agreements, answer};
-pub(super) use self::ask::{Verdicts, ask};
+pub(super) use self::ask::{Comparison, ask};
 
 /// A large file is compared in stretches of this length.
 const STRETCH: u64 = 1 << 20;
@@ -19,9 +19,9 @@ const STRETCH: u64 = 1 << 20;
 const BATCH_FILES: usize = 1 << 16;
 const BATCH_NAME_BYTES: usize = 8 << 20;
 
-/// What a receiver that compares would do with a file.
+/// What the receiver would change in an existing file, and so what the comparison covers.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(super) struct Terms {
+pub(super) struct CompareFlags {
     pub(super) replaces: bool,
     pub(super) owners: bool,
     pub(super) xattrs: bool,

@@ -8,7 +8,7 @@ use super::{BATCH_FILES, BATCH_NAME_BYTES};
 use crate::archive::name::{MAX_NAME, shared_length};
 use crate::format::cursor::{Cursor, put_varint};
 use crate::net::error::{Result, Violation};
-use crate::net::message::Parcel;
+use crate::net::message::Packet;
 use crate::net::session::{Incoming, Outgoing};
 
 /// The most bytes in a question or an answer, compressed or not.
@@ -41,11 +41,11 @@ pub(in crate::net) enum Question {
         digests: Vec<Digest>,
     },
     /// Is this stretch the same?
-    Stretches(Vec<Stretch>),
+    Stretches(Vec<StretchDigest>),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(in crate::net) struct Stretch {
+pub(in crate::net) struct StretchDigest {
     /// Its file's place among the open ones.
     pub(in crate::net) file: usize,
     /// Its place in the file.
@@ -106,7 +106,7 @@ impl Question {
                 digests: parse_all(rest, Cursor::array)?,
             },
             STRETCHES => Self::Stretches(parse_all(rest, |rest| {
-                Some(Stretch {
+                Some(StretchDigest {
                     file: rest.varint()?,
                     number: rest.varint()?,
                     digest: rest.array()?,
@@ -158,20 +158,20 @@ fn alone() -> crate::Options {
 }
 
 /// A question or an answer as it travels.
-pub(in crate::net) fn to_parcel(bytes: &[u8], level: u8) -> Result<Parcel> {
+pub(in crate::net) fn to_packet(bytes: &[u8], level: u8) -> Result<Packet> {
     let packed = crate::compress_with(bytes, &alone().level(level))?;
     let length = (packed.len() as u32).to_le_bytes();
-    Ok(Parcel::Compare([&length[..], &packed].concat().into()))
+    Ok(Packet::Compare([&length[..], &packed].concat().into()))
 }
 
 pub(super) fn send(bytes: &[u8], level: u8, outgoing: &Outgoing) -> Result<()> {
-    Ok(outgoing.send(to_parcel(bytes, level)?)?)
+    Ok(outgoing.send(to_packet(bytes, level)?)?)
 }
 
-/// Takes the question or the answer that starts in the `first` parcel.
-pub(super) fn receive(first: Parcel, incoming: &mut Incoming) -> Result<Vec<u8>> {
-    let part = |parcel| match parcel {
-        Parcel::Compare(part) => Ok::<Bytes, _>(part),
+/// Takes the question or the answer that starts in the `first` packet.
+pub(super) fn receive(first: Packet, incoming: &mut Incoming) -> Result<Vec<u8>> {
+    let part = |packet| match packet {
+        Packet::Compare(part) => Ok::<Bytes, _>(part),
         _ => Err(Violation::OutOfTurn),
     };
     let mut bytes = Vec::from(part(first)?);

@@ -42,7 +42,7 @@ impl<T: AsyncRead + AsyncWrite + Send> Transport for T {}
 
 pub(in crate::net) struct Connection {
     transport: BufReader<BufWriter<Pin<Box<dyn Transport>>>>,
-    heard: Heard,
+    heard: LastActivity,
     /// Whether both ends are known to be on this host.
     pub(super) is_local: bool,
 }
@@ -57,25 +57,25 @@ impl Connection {
                 READ_BUFFER,
                 BufWriter::with_capacity(WRITE_BUFFER, Box::pin(Retrying(Box::pin(transport)))),
             ),
-            heard: Heard::new(),
+            heard: LastActivity::new(),
             is_local,
         }
     }
 
-    pub(super) fn heard(&self) -> &Heard {
+    pub(super) fn heard(&self) -> &LastActivity {
         &self.heard
     }
 }
 
 /// When bytes last came on a connection. Clones share it.
 #[derive(Debug, Clone)]
-pub(in crate::net) struct Heard {
+pub(in crate::net) struct LastActivity {
     opened: Instant,
     /// Nanoseconds after `opened`; zero until the first byte.
     last: Arc<AtomicU64>,
 }
 
-impl Heard {
+impl LastActivity {
     fn new() -> Self {
         Self {
             opened: Instant::now(),

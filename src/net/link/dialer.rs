@@ -1,4 +1,4 @@
-//! The calling end: connects, checks the listener's key and proves itself.
+//! The calling end: connects, checks the listener's key and sends the token.
 
 use std::io;
 use std::time::Duration;
@@ -10,7 +10,7 @@ use tokio_rustls::TlsConnector;
 
 use super::connection::{Connection, Connections};
 use super::tls;
-use super::{Broken, Link};
+use super::{Link, LinkError};
 use crate::net::error::{Error, Refusal, Result, Violation};
 use crate::net::message::{Greeting, Hello, Message};
 use crate::net::ticket::Secret;
@@ -24,15 +24,15 @@ pub(in crate::net) struct Dialer {
     connections: Connections,
     connector: TlsConnector,
     hello: Hello,
-    handshake: Option<BoxFuture<'static, Result<(Link, Greeting), Setback>>>,
+    handshake: Option<BoxFuture<'static, Result<(Link, Greeting), DialFailure>>>,
     next_attempt: Instant,
     /// Attempts that failed in a row.
     failures: u32,
-    last_setback: Option<Setback>,
+    last_failure: Option<DialFailure>,
 }
 
 /// Why an attempt failed.
-enum Setback {
+enum DialFailure {
     Fatal(Error),
     Busy,
     Broken(io::Error),
@@ -56,7 +56,7 @@ impl Dialer {
             handshake: None,
             next_attempt: Instant::now(),
             failures: 0,
-            last_setback: None,
+            last_failure: None,
         })
     }
 
@@ -66,11 +66,11 @@ impl Dialer {
     }
 
     /// Why the last attempt failed, if it did.
-    pub(super) fn take_setback(&mut self) -> Option<Error> {
-        self.last_setback.take().map(|setback| match setback {
-            Setback::Fatal(error) => error,
-            Setback::Busy => Error::Refused(Refusal::Busy),
-            Setback::Broken(cause) => Error::Connect(cause),
+    pub(super) fn take_failure(&mut self) -> Option<Error> {
+        self.last_failure.take().map(|failure| match failure {
+            DialFailure::Fatal(error) => error,
+            DialFailure::Busy => Error::Refused(Refusal::Busy),
+            DialFailure::Broken(cause) => Error::Connect(cause),
         })
     }
 
@@ -89,9 +89,9 @@ impl Dialer {
                         self.handshake = Some(handshake(connection, connector, self.hello).boxed());
                         continue;
                     }
-                    Some(Err(cause)) if self.hello.is_rejoining => Err(Setback::Broken(cause)),
+                    Some(Err(cause)) if self.hello.is_rejoining => Err(DialFailure::Broken(cause)),
                     // A ticket exists only once its listener does, so waiting would not help.
-                    Some(Err(cause)) => Err(Setback::Fatal(Error::Connect(cause))),
+                    Some(Err(cause)) => Err(DialFailure::Fatal(Error::Connect(cause))),
                 }
             };
             self.handshake = None;
@@ -101,17 +101,17 @@ impl Dialer {
             match outcome {
                 Ok(joined) => {
                     self.next_attempt = Instant::now() + PAUSES[0];
-                    (self.failures, self.last_setback) = (0, None);
+                    (self.failures, self.last_failure) = (0, None);
                     self.hello.is_rejoining = true;
                     return Ok(Some(joined));
                 }
-                Err(Setback::Fatal(error)) => return Err(error),
-                Err(Setback::Broken(cause))
+                Err(DialFailure::Fatal(error)) => return Err(error),
+                Err(DialFailure::Broken(cause))
                     if !self.hello.is_rejoining && self.failures >= FIRST_ATTEMPTS =>
                 {
                     return Err(Error::Connect(cause));
                 }
-                Err(setback) => self.last_setback = Some(setback),
+                Err(failure) => self.last_failure = Some(failure),
             }
         }
     }
@@ -121,14 +121,14 @@ async fn handshake(
     connection: Connection,
     connector: TlsConnector,
     hello: Hello,
-) -> Result<(Link, Greeting), Setback> {
+) -> Result<(Link, Greeting), DialFailure> {
     let heard = connection.heard().clone();
     tokio::select! {
         biased;
         outcome = greet(connection, connector, hello) => outcome,
         // Half the time is left for another connection.
         () = heard.silence(hello.greeting.timeout / 2) => {
-            Err(Setback::Broken(io::Error::new(io::ErrorKind::TimedOut, "no answer")))
+            Err(DialFailure::Broken(io::Error::new(io::ErrorKind::TimedOut, "no answer")))
         }
     }
 }
@@ -137,11 +137,11 @@ async fn greet(
     connection: Connection,
     connector: TlsConnector,
     hello: Hello,
-) -> Result<(Link, Greeting), Setback> {
+) -> Result<(Link, Greeting), DialFailure> {
     let mut link = match connector.connect(tls::unused_name(), connection).await {
         Ok(tls) => Link::new(tls),
-        Err(error) if tls::is_wrong_key(&error) => return Err(Setback::Fatal(Error::WrongKey)),
-        Err(error) => return Err(Setback::Broken(Broken::Io(error).into())),
+        Err(error) if tls::is_wrong_key(&error) => return Err(DialFailure::Fatal(Error::WrongKey)),
+        Err(error) => return Err(DialFailure::Broken(LinkError::Io(error).into())),
     };
     link.queue(Message::Hello(hello).encode());
     let error = match link.receive().await {
@@ -154,12 +154,12 @@ async fn greet(
                 Error::Refused(refusal)
             }
         },
-        Ok(Message::Refusal(Refusal::Busy)) => return Err(Setback::Busy),
+        Ok(Message::Refusal(Refusal::Busy)) => return Err(DialFailure::Busy),
         Ok(Message::Refusal(refusal)) => Error::Refused(refusal),
         Ok(_) => Violation::OutOfTurn.into(),
-        Err(Broken::Closed) => Error::WrongTicket,
-        Err(Broken::Violation(violation)) => violation.into(),
-        Err(broken) => return Err(Setback::Broken(broken.into())),
+        Err(LinkError::Closed) => Error::WrongTicket,
+        Err(LinkError::Violation(violation)) => violation.into(),
+        Err(broken) => return Err(DialFailure::Broken(broken.into())),
     };
-    Err(Setback::Fatal(error))
+    Err(DialFailure::Fatal(error))
 }

@@ -1,6 +1,6 @@
-//! Picks the holders of the ticket out of whoever connects.
+//! The listening end: accepts connections, and authenticates them by the ticket's token.
 //!
-//! Every connection proves itself in a task of its own, so none waits for another.
+//! Each connection is authenticated in a task of its own, so none waits for another.
 
 use std::collections::VecDeque;
 use std::io;
@@ -12,18 +12,18 @@ use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{Instant, sleep_until, timeout};
 use tokio_rustls::TlsAcceptor;
 
-use super::connection::{Connection, Connections, Heard};
+use super::connection::{Connection, Connections, LastActivity};
 use super::tls;
-use super::{Broken, Link};
+use super::{Link, LinkError};
 use crate::net::error::Refusal;
 use crate::net::message::{Hello, Message};
 use crate::net::ticket::{Secret, Token};
 
-/// The most connections that have yet to prove themselves. It bounds what strangers cost in memory
-/// and descriptors; one more pushes another out.
-const MAX_UNPROVEN: usize = 32;
-/// How long a connection may take to prove itself.
-const PROOF_TIME: Duration = Duration::from_secs(60);
+/// The most connections that are not yet authenticated. It bounds what strangers cost in memory
+/// and descriptors; one more evicts another.
+const MAX_PENDING: usize = 32;
+/// How long a connection may take to authenticate.
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(60);
 /// The rest after a failed accept, which usually means that descriptors have run out.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
 
@@ -39,7 +39,7 @@ pub(in crate::net) struct Listener {
     token: Token,
     tasks: JoinSet<Option<Caller>>,
     /// Oldest first.
-    unproven: VecDeque<(AbortHandle, Heard)>,
+    pending: VecDeque<(AbortHandle, LastActivity)>,
     paused_until: Option<Instant>,
 }
 
@@ -51,7 +51,7 @@ impl Listener {
             acceptor,
             token: secret.token,
             tasks: JoinSet::new(),
-            unproven: VecDeque::new(),
+            pending: VecDeque::new(),
             paused_until: None,
         };
         Ok((listener, secret))
@@ -75,13 +75,13 @@ impl Listener {
                     }
                 }
                 Some(connection) = accept => {
-                    self.unproven.retain(|(task, _)| !task.is_finished());
+                    self.pending.retain(|(task, _)| !task.is_finished());
                     if let Ok(connection) = connection {
-                        self.examine(connection);
-                        // Let it speak before a crowd in the backlog can push it out.
+                        self.start_handshake(connection);
+                        // Let it speak before a crowd in the backlog can evict it.
                         tokio::task::yield_now().await;
                     } else {
-                        self.push_one_out();
+                        self.evict_one();
                         self.paused_until = Some(Instant::now() + ACCEPT_PAUSE);
                     }
                 }
@@ -98,38 +98,42 @@ impl Listener {
         });
     }
 
-    fn examine(&mut self, connection: Connection) {
-        if self.unproven.len() == MAX_UNPROVEN {
-            self.push_one_out();
+    fn start_handshake(&mut self, connection: Connection) {
+        if self.pending.len() == MAX_PENDING {
+            self.evict_one();
         }
         let heard = connection.heard().clone();
-        let proof = prove(connection, self.acceptor.clone(), self.token);
+        let handshake = authenticate(connection, self.acceptor.clone(), self.token);
         let task = self
             .tasks
-            .spawn(async { timeout(PROOF_TIME, proof).await.ok()? });
-        self.unproven.push_back((task, heard));
+            .spawn(async { timeout(HANDSHAKE_TIMEOUT, handshake).await.ok()? });
+        self.pending.push_back((task, heard));
     }
 
     /// Drops the oldest connection that has said nothing, or else the oldest. The newest few are
     /// spared the first rule: a true caller's first bytes may be on their way.
-    fn push_one_out(&mut self) {
-        let mut older = self.unproven.iter().take(MAX_UNPROVEN / 2);
+    fn evict_one(&mut self) {
+        let mut older = self.pending.iter().take(MAX_PENDING / 2);
         let silent = older.position(|(_, heard)| heard.is_never());
-        if let Some((task, _)) = self.unproven.remove(silent.unwrap_or(0)) {
+        if let Some((task, _)) = self.pending.remove(silent.unwrap_or(0)) {
             task.abort();
         }
     }
 }
 
 /// Runs TLS's handshake and checks the token. A stranger is told nothing.
-async fn prove(connection: Connection, acceptor: TlsAcceptor, token: Token) -> Option<Caller> {
+async fn authenticate(
+    connection: Connection,
+    acceptor: TlsAcceptor,
+    token: Token,
+) -> Option<Caller> {
     let mut link = Link::new(acceptor.accept(connection).await.ok()?);
     match link.receive().await {
         Ok(Message::Hello(hello)) if hello.token.ct_eq(&token).into() => {
             Some(Caller { link, hello })
         }
         // A true caller takes an orderly close for a wrong ticket, so damage must not look like one.
-        Err(Broken::Io(_)) => None,
+        Err(LinkError::Io(_)) => None,
         _ => {
             link.close().await;
             None

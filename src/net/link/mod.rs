@@ -19,48 +19,48 @@ use bytes::{Buf, BufMut, Bytes};
 use tokio::io::{AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio_rustls::TlsStream;
 
-use self::connection::{Connection, Heard};
+use self::connection::{Connection, LastActivity};
 pub(super) use self::connection::{Connections, connections};
 pub(super) use self::dialer::Dialer;
 pub(super) use self::listener::Listener;
-pub(super) use self::peers::{Arrival, Peers};
+pub(super) use self::peers::{PeerLink, Peers};
 use super::error::Violation;
-use super::message::{HEADER_LEN, Header, Message};
+use super::message::{HEADER_LEN, Message, MessageHeader};
 
 /// How many bytes are worth one system call.
 pub(super) const BATCH: usize = 256 << 10;
 /// The longest wait for the peer to take a last message and hang up.
-const FAREWELL: Duration = Duration::from_secs(2);
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
 
-/// Why a link is of no more use.
+/// Why a link has ended.
 #[derive(Debug)]
-pub(super) enum Broken {
+pub(super) enum LinkError {
     /// The peer closed TLS in good order, which nobody on the way can fake.
     Closed,
     Io(io::Error),
     Violation(Violation),
 }
 
-impl From<io::Error> for Broken {
+impl From<io::Error> for LinkError {
     fn from(error: io::Error) -> Self {
         Self::Io(error)
     }
 }
 
-impl From<Violation> for Broken {
+impl From<Violation> for LinkError {
     fn from(violation: Violation) -> Self {
         Self::Violation(violation)
     }
 }
 
 /// Puts TLS's errors in a user's words.
-impl From<Broken> for io::Error {
-    fn from(broken: Broken) -> Self {
+impl From<LinkError> for io::Error {
+    fn from(broken: LinkError) -> Self {
         use io::ErrorKind::{InvalidData, UnexpectedEof};
         match broken {
-            Broken::Closed => Self::new(UnexpectedEof, "the peer hung up"),
-            Broken::Violation(violation) => Self::new(InvalidData, violation),
-            Broken::Io(error) => match error.kind() {
+            LinkError::Closed => Self::new(UnexpectedEof, "the peer hung up"),
+            LinkError::Violation(violation) => Self::new(InvalidData, violation),
+            LinkError::Io(error) => match error.kind() {
                 UnexpectedEof => Self::new(UnexpectedEof, "the connection was closed"),
                 InvalidData => Self::new(InvalidData, format!("TLS failed: {error}")),
                 _ => error,
@@ -72,7 +72,7 @@ impl From<Broken> for io::Error {
 pub(super) struct Link {
     tls: TlsStream<Connection>,
     /// The header of the message whose body `incoming` gathers; until then it gathers a header.
-    header: Option<Header>,
+    header: Option<MessageHeader>,
     incoming: Vec<u8>,
     outgoing: VecDeque<Bytes>,
     is_flushed: bool,
@@ -97,7 +97,7 @@ impl Link {
         }
     }
 
-    pub(super) fn heard(&self) -> &Heard {
+    pub(super) fn heard(&self) -> &LastActivity {
         self.tls.get_ref().0.heard()
     }
 
@@ -118,7 +118,7 @@ impl Link {
 
     /// Writes, and reads if `may_read`. Returns the next message, or `None` when the queue has just
     /// run empty. Dropping the future loses nothing.
-    pub(super) async fn exchange(&mut self, may_read: bool) -> Result<Option<Message>, Broken> {
+    pub(super) async fn exchange(&mut self, may_read: bool) -> Result<Option<Message>, LinkError> {
         poll_fn(|context| {
             let mut has_run_empty = false;
             if !self.is_flushed && self.write_error.is_none() {
@@ -141,7 +141,7 @@ impl Link {
     }
 
     /// Writes what is queued, and waits for the next message.
-    async fn receive(&mut self) -> Result<Message, Broken> {
+    async fn receive(&mut self) -> Result<Message, LinkError> {
         loop {
             if let Some(message) = self.exchange(true).await? {
                 return Ok(message);
@@ -151,17 +151,17 @@ impl Link {
 
     /// Writes what is queued and hangs up, if the peer lets it do so soon.
     pub(super) async fn close(mut self) {
-        let farewell = async {
+        let closing = async {
             while !self.is_flushed {
                 self.exchange(true).await?;
             }
             self.tls.shutdown().await?;
             // Closing a socket with unread bytes resets it, and the peer may lose the last message.
             tokio::io::copy(self.tls.get_mut().0, &mut tokio::io::sink()).await?;
-            Ok::<(), Broken>(())
+            Ok::<(), LinkError>(())
         };
-        // A peer that misses the farewell sees a dropped link, which it has to handle anyway.
-        let _ = tokio::time::timeout(FAREWELL, farewell).await;
+        // A peer that misses the close sees a dropped link, which it has to handle anyway.
+        let _ = tokio::time::timeout(CLOSE_TIMEOUT, closing).await;
     }
 
     fn poll_write(&mut self, context: &mut Context<'_>) -> Poll<io::Result<()>> {
@@ -186,14 +186,14 @@ impl Link {
         Poll::Ready(Ok(()))
     }
 
-    fn poll_read(&mut self, context: &mut Context<'_>) -> Poll<Result<Message, Broken>> {
+    fn poll_read(&mut self, context: &mut Context<'_>) -> Poll<Result<Message, LinkError>> {
         loop {
             let wanted = self.header.map_or(HEADER_LEN, |header| header.length);
             while let missing @ 1.. = wanted - self.incoming.len() {
                 self.incoming.reserve_exact(missing);
                 let mut spare = (&mut self.incoming).limit(missing);
                 if ready!(pin!(self.tls.read_buf(&mut spare)).poll(context))? == 0 {
-                    return Poll::Ready(Err(Broken::Closed));
+                    return Poll::Ready(Err(LinkError::Closed));
                 }
             }
             let bytes = mem::take(&mut self.incoming);
@@ -202,7 +202,9 @@ impl Link {
                     Message::Ignorable(_) => {}
                     message => return Poll::Ready(Ok(message)),
                 },
-                None => self.header = Some(Header::parse(std::array::from_fn(|at| bytes[at]))?),
+                None => {
+                    self.header = Some(MessageHeader::parse(std::array::from_fn(|at| bytes[at]))?)
+                }
             }
         }
     }

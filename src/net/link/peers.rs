@@ -16,8 +16,8 @@ pub(in crate::net) enum Peers {
     Dialling(Dialer),
 }
 
-/// A link on which the greetings are done.
-pub(in crate::net) struct Arrival {
+/// A link on which the handshake is done.
+pub(in crate::net) struct PeerLink {
     pub(in crate::net) link: Link,
     pub(in crate::net) peer: Greeting,
     /// Whether a listener's peer is another process than before, which knows nothing of the session.
@@ -25,18 +25,18 @@ pub(in crate::net) struct Arrival {
 }
 
 impl Peers {
-    /// The next link, or `None` if there can be no more. A listener gives new callers the `admission`; a
-    /// caller dials only if it `wants_link`. Dropping the future loses nothing.
+    /// The next link, or `None` if there can be no more. A listener answers a new caller with
+    /// `new_callers`; a caller dials only if it `wants_link`. Dropping the future loses nothing.
     pub(in crate::net) async fn next(
         &mut self,
         wants_link: bool,
-        admission: Result<(), Refusal>,
-    ) -> Result<Option<Arrival>> {
+        new_callers: Result<(), Refusal>,
+    ) -> Result<Option<PeerLink>> {
         match self {
             Self::Dialling(dialer) if !wants_link && !dialer.is_in_handshake() => {
                 std::future::pending().await
             }
-            Self::Dialling(dialer) => Ok(dialer.next().await?.map(|(link, peer)| Arrival {
+            Self::Dialling(dialer) => Ok(dialer.next().await?.map(|(link, peer)| PeerLink {
                 link,
                 peer,
                 is_new_process: false,
@@ -54,13 +54,13 @@ impl Peers {
                     } = caller.hello;
                     let is_new_process = session.is_none_or(|(id, _)| id != caller.hello.session);
                     let is_other = session.is_some_and(|(_, transfer)| transfer != peer.transfer);
-                    let verdict = own.check(&peer).and(match is_new_process {
+                    let answer = own.check(&peer).and(match is_new_process {
                         true if is_rejoining => Err(Refusal::Replaced),
                         true if is_other => Err(Refusal::Used),
-                        true => admission,
+                        true => new_callers,
                         false => Ok(()),
                     });
-                    if let Err(refusal @ Refusal::Version) = verdict
+                    if let Err(refusal @ Refusal::Version) = answer
                         && session.is_none()
                     {
                         // An upgrade needs a new listener, so this one has nothing to wait for.
@@ -68,13 +68,13 @@ impl Peers {
                         caller.link.close().await;
                         return Err(Error::Refused(refusal));
                     }
-                    if let Err(refusal) = verdict {
+                    if let Err(refusal) = answer {
                         listener.refuse(caller, refusal);
                         continue;
                     }
                     *session = Some((caller.hello.session, peer.transfer));
                     caller.link.queue(Message::Welcome(*own).encode());
-                    return Ok(Some(Arrival {
+                    return Ok(Some(PeerLink {
                         link: caller.link,
                         peer,
                         is_new_process,
@@ -86,10 +86,10 @@ impl Peers {
     }
 
     /// Why a caller's last attempt failed, if it did.
-    pub(in crate::net) fn take_setback(&mut self) -> Option<Error> {
+    pub(in crate::net) fn take_failure(&mut self) -> Option<Error> {
         match self {
             Self::Listening { .. } => None,
-            Self::Dialling(dialer) => dialer.take_setback(),
+            Self::Dialling(dialer) => dialer.take_failure(),
         }
     }
 }

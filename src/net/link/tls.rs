@@ -46,7 +46,7 @@ pub(super) fn connector(pin: Pin) -> io::Result<TlsConnector> {
         .with_protocol_versions(&[&TLS13])
         .map_err(io::Error::other)?
         .dangerous()
-        .with_custom_certificate_verifier(Arc::new(Pinned { pin, algorithms }))
+        .with_custom_certificate_verifier(Arc::new(PinnedCertificate { pin, algorithms }))
         .with_no_client_auth();
     config.enable_sni = false;
     Ok(Arc::new(config).into())
@@ -95,12 +95,12 @@ fn pin_of(certificate: &CertificateDer<'_>) -> Pin {
 
 /// Trusts one certificate, whatever its names and dates. rustls checks that the peer has its key.
 #[derive(Debug)]
-struct Pinned {
+struct PinnedCertificate {
     pin: Pin,
     algorithms: WebPkiSupportedAlgorithms,
 }
 
-impl ServerCertVerifier for Pinned {
+impl ServerCertVerifier for PinnedCertificate {
     fn verify_server_cert(
         &self,
         certificate: &CertificateDer<'_>,

@@ -1,6 +1,6 @@
-//! The hidden file in which a receiver notes what it writes. Its lock keeps other receivers out.
+//! The hidden file in which a receiver records what it writes. Its lock keeps other receivers out.
 //!
-//! It is only ever a hint: each note is checked against the file it names, and a lost note costs
+//! It is only ever a hint: each entry is checked against the file it names, and a lost entry costs
 //! sending that file again. So it is never synced.
 
 use std::fs::{File, TryLockError};
@@ -17,9 +17,9 @@ const HEADER_LEN: usize = 16;
 /// Tells a file from one that has replaced it, and from itself after an edit.
 pub(super) type Stamp = [u8; 16];
 
-/// The stamp in the note of a file that is still partial.
+/// The stamp in the entry of a file that is still partial.
 pub(super) const PARTIAL: Stamp = [0; 16];
-/// The stamp in the note of a directory that the transfer makes.
+/// The stamp in the entry of a directory that the transfer makes.
 pub(super) const DIRECTORY: Stamp = [1; 16];
 
 pub(super) fn stamp(status: &Status) -> Stamp {
@@ -33,7 +33,7 @@ pub(super) fn stamp(status: &Status) -> Stamp {
     digest::of_bytes(&[fields.map(u64::to_le_bytes).as_flattened()])
 }
 
-/// A header, then notes: a stamp, a name's length in 4 bytes, and the name.
+/// A header, then entries: a stamp, a name's length in 4 bytes, and the name.
 pub(super) struct Journal(File);
 
 impl Journal {
@@ -78,19 +78,19 @@ impl Journal {
             .is_ok_and(|metadata| metadata.len() <= HEADER_LEN as u64)
     }
 
-    /// Any thread may append: a note is one write.
-    pub(super) fn note(&self, name: &[u8], stamp: Stamp) -> io::Result<()> {
+    /// Any thread may append: an entry is one write.
+    pub(super) fn append(&self, name: &[u8], stamp: Stamp) -> io::Result<()> {
         (&self.0).write_all(&[&stamp[..], &(name.len() as u32).to_le_bytes(), name].concat())
     }
 
-    /// Gives `each` the notes in order, and cuts off a last one that is torn.
+    /// Gives `each` the entries in order, and cuts off a last one that is torn.
     pub(super) fn replay(
         &self,
         mut each: impl FnMut(&[u8], Stamp) -> io::Result<()>,
     ) -> io::Result<()> {
         let (mut reader, mut name) = (BufReader::new(&self.0), Vec::new());
         let mut end = reader.seek(io::SeekFrom::Start(HEADER_LEN as u64))?;
-        while let Some(stamp) = read_note(&mut reader, &mut name) {
+        while let Some(stamp) = read_entry(&mut reader, &mut name) {
             each(&name, stamp)?;
             end += (stamp.len() + size_of::<u32>() + name.len()) as u64;
         }
@@ -98,7 +98,7 @@ impl Journal {
     }
 }
 
-fn read_note(reader: &mut impl Read, name: &mut Vec<u8>) -> Option<Stamp> {
+fn read_entry(reader: &mut impl Read, name: &mut Vec<u8>) -> Option<Stamp> {
     let (mut stamp, mut length) = (Stamp::default(), [0; 4]);
     reader.read_exact(&mut stamp).ok()?;
     reader.read_exact(&mut length).ok()?;
@@ -122,18 +122,18 @@ mod tests {
     }
 
     #[test]
-    fn notes_go_on_behind_a_torn_one() {
+    fn entries_go_on_behind_a_torn_one() {
         let directory = tempfile::tempdir().unwrap();
         let handle = Dir::open(directory.path()).unwrap();
         let journal = Journal::lock(&handle, "journal").unwrap().unwrap();
-        journal.note(b"whole", PARTIAL).unwrap();
-        journal.note(b"torn", PARTIAL).unwrap();
+        journal.append(b"whole", PARTIAL).unwrap();
+        journal.append(b"torn", PARTIAL).unwrap();
         journal
             .0
             .set_len(journal.0.metadata().unwrap().len() - 1)
             .unwrap();
         assert_eq!(names(&journal), [b"whole"]);
-        journal.note(b"later", PARTIAL).unwrap();
+        journal.append(b"later", PARTIAL).unwrap();
         assert_eq!(names(&journal), [b"whole", b"later"]);
     }
 
@@ -142,7 +142,7 @@ mod tests {
         let directory = tempfile::tempdir().unwrap();
         let handle = Dir::open(directory.path()).unwrap();
         let lock = |name| Journal::lock(&handle, name).unwrap();
-        lock("journal").unwrap().note(b"mine", PARTIAL).unwrap();
+        lock("journal").unwrap().append(b"mine", PARTIAL).unwrap();
         std::fs::copy(
             directory.path().join("journal"),
             directory.path().join("copy"),

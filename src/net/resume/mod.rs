@@ -3,23 +3,23 @@
 //! The receiver keeps a journal of what it writes. On the next run it lists the digests of those
 //! files, and the sender leaves out each start of a file that has the same.
 
-mod holdings;
+mod destination;
 mod journal;
 mod leftovers;
-mod progress;
+mod points;
 
 use std::io;
 use std::path::{Path, PathBuf};
 
-pub(super) use self::holdings::Holdings;
-pub(super) use self::progress::Progress;
+pub(super) use self::destination::Destination;
+pub(super) use self::points::ResumePoints;
 use super::digest;
 use super::message::TransferId;
 use crate::archive::Tree;
 use crate::os;
 
 /// The most files that a receiver may list. It bounds the sender's memory.
-pub(super) const MAX_HOLDINGS: usize = 1 << 20;
+pub(super) const MAX_RESUME_POINTS: usize = 1 << 20;
 
 /// The same for the same paths, in any order and with any trailing slashes.
 pub(super) fn transfer_id(tree: &Tree) -> io::Result<TransferId> {

@@ -1,4 +1,4 @@
-//! Joins the work of a transfer to the session that carries its parcels.
+//! Joins the work of a transfer to the session that carries its packets.
 //!
 //! The work sees one reliable conversation, and knows nothing of links that drop.
 
@@ -13,24 +13,24 @@ use tokio::sync::mpsc;
 use crate::archive::{self, Skipped};
 use crate::io::Live;
 use crate::net::error::{Error, Violation};
-use crate::net::message::{Greeting, Parcel};
+use crate::net::message::{Greeting, Packet};
 use crate::net::options::{Event, Options, Report};
 use crate::stream::bridge::{Inlet, Outlet};
 
-/// How many parcels may wait for the work: about two frames of data.
+/// How many packets may wait for the work: about two frames of data.
 const INBOX_PARCELS: usize = 32;
 
 /// As a `Write`, it sends data.
-pub(in crate::net) type Outgoing = Outlet<Parcel>;
-pub(in crate::net) type Incoming = Inlet<Parcel>;
+pub(in crate::net) type Outgoing = Outlet<Packet>;
+pub(in crate::net) type Incoming = Inlet<Packet>;
 
-impl From<Bytes> for Parcel {
+impl From<Bytes> for Packet {
     fn from(data: Bytes) -> Self {
         Self::Data(data)
     }
 }
 
-/// The work's end.
+/// The work's side of the channel.
 pub(in crate::net) struct Channel {
     pub(in crate::net) peer: Greeting,
     pub(in crate::net) outgoing: Outgoing,
@@ -43,18 +43,19 @@ pub(in crate::net) struct Channel {
     pub(in crate::net) is_local: bool,
 }
 
-/// The session's end. Dropping it makes the work's calls fail, once the inbox is empty.
-pub(super) struct Port {
-    pub(super) outgoing: mpsc::Receiver<Parcel>,
-    pub(super) inbox: mpsc::Sender<Parcel>,
+/// The session's side of the channel. Dropping it makes the work's calls fail, once the inbox
+/// is empty.
+pub(super) struct SessionChannel {
+    pub(super) outgoing: mpsc::Receiver<Packet>,
+    pub(super) inbox: mpsc::Sender<Packet>,
     pub(super) has_lost_link: Arc<AtomicBool>,
     pub(super) peer_was_behind: Arc<AtomicBool>,
 }
 
-pub(super) fn open(peer: Greeting, is_local: bool) -> (Channel, Port) {
+pub(super) fn open(peer: Greeting, is_local: bool) -> (Channel, SessionChannel) {
     let (to_session, outgoing) = mpsc::channel(1);
     let (inbox, from_session) = mpsc::channel(INBOX_PARCELS);
-    let port = Port {
+    let port = SessionChannel {
         outgoing,
         inbox,
         has_lost_link: Arc::default(),
@@ -71,17 +72,17 @@ pub(super) fn open(peer: Greeting, is_local: bool) -> (Channel, Port) {
     (channel, port)
 }
 
-/// The stream that a sender's parcels hold. It ends only where the sender says so.
+/// The stream that a sender's packets hold. It ends only where the sender says so.
 pub(in crate::net) struct IncomingStream<'a> {
     incoming: &'a mut Incoming,
     options: &'a Options,
     data: Bytes,
-    /// One that has been taken from `incoming` already.
-    pub(in crate::net) first: Option<Parcel>,
+    /// A packet that has been taken from `incoming` already, and is read first.
+    pub(in crate::net) first: Option<Packet>,
     /// What the sender could not read, and what it has skipped; known at the end.
     end: Option<(u64, Skipped)>,
-    /// Whether the sender has given this stream up, which makes reading fail.
-    pub(in crate::net) is_given_up: bool,
+    /// Whether the sender has abandoned this stream, which makes reading fail.
+    pub(in crate::net) is_abandoned: bool,
 }
 
 impl<'a> IncomingStream<'a> {
@@ -92,11 +93,11 @@ impl<'a> IncomingStream<'a> {
             data: Bytes::new(),
             first: None,
             end: None,
-            is_given_up: false,
+            is_abandoned: false,
         }
     }
 
-    /// Adds the sender's word to this end's. It is an error if the stream goes on.
+    /// Adds the sender's counts to this end's report. Fails if the stream has not ended.
     pub(in crate::net) fn report(self, mut local: archive::Report) -> Result<Report, Error> {
         let (peer_losses, skipped) = self.end.ok_or(Violation::Unended)?;
         local.members = local.members.saturating_add(skipped.unlisted_files);
@@ -108,17 +109,17 @@ impl<'a> IncomingStream<'a> {
 impl Live for &mut IncomingStream<'_> {
     fn read_within(&mut self, buffer: &mut [u8], timeout: Duration) -> io::Result<Option<usize>> {
         while self.data.is_empty() && self.end.is_none() {
-            let parcel = match self.first.take() {
+            let packet = match self.first.take() {
                 None => self.incoming.receive_within(timeout)?,
                 first => first,
             };
-            match parcel {
+            match packet {
                 None => return Ok(None),
-                Some(Parcel::Data(data)) => self.data = data,
-                Some(Parcel::Total(bytes)) => self.options.announce(Event::Total { bytes }),
-                Some(Parcel::End { losses, skipped }) => self.end = Some((losses, skipped)),
+                Some(Packet::Data(data)) => self.data = data,
+                Some(Packet::Total(bytes)) => self.options.announce(Event::Total { bytes }),
+                Some(Packet::End { losses, skipped }) => self.end = Some((losses, skipped)),
                 Some(other) => {
-                    self.is_given_up = other == Parcel::Restart;
+                    self.is_abandoned = other == Packet::Restart;
                     return Err(io::Error::other(Error::from(Violation::OutOfTurn)));
                 }
             }

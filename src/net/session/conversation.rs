@@ -1,6 +1,6 @@
 //! One conversation with one peer process, carried over as many links as it takes.
 //!
-//! Both ends keep each parcel until it is acknowledged, so a new link goes on where the last broke.
+//! Both ends keep each packet until it is acknowledged, so a new link goes on where the last broke.
 //! Both send heartbeats whatever their work is doing, so only a dead peer or path is silent.
 
 use std::sync::atomic::Ordering::Relaxed;
@@ -10,12 +10,12 @@ use tokio::sync::mpsc::OwnedPermit;
 use tokio::time::{Instant, sleep_until};
 
 use super::Work;
-use super::channel::Port;
+use super::channel::SessionChannel;
 use super::outbox::Outbox;
 use crate::net::error::{Error, Refusal, Result, Violation};
-use crate::net::link::{Arrival, Peers};
-use crate::net::link::{Broken, Link};
-use crate::net::message::{Message, Parcel};
+use crate::net::link::{Link, LinkError};
+use crate::net::link::{PeerLink, Peers};
+use crate::net::message::{Message, Packet};
 use crate::net::options::{Event, Options, Report};
 
 /// Heartbeats come at an eighth of the shorter time-out, but within these bounds.
@@ -23,7 +23,7 @@ const HEARTBEATS: [Duration; 2] = [Duration::from_millis(5), Duration::from_secs
 /// After this many missed heartbeats a link may be dead: a caller dials another, and a listener
 /// lets a new caller take over. The old link stays until then.
 const MISSED_HEARTBEATS: u32 = 3;
-/// Data is acknowledged after this many parcels, or with the next heartbeat.
+/// Data is acknowledged after this many packets, or with the next heartbeat.
 const ACK_EVERY: u64 = 4;
 /// The longest that an end whose work is done waits for the peer to learn it.
 const LINGER: Duration = Duration::from_secs(10);
@@ -33,18 +33,18 @@ pub(super) enum Ending {
     /// The work has its outcome, and the peer has been told as far as it can be.
     Finished,
     /// Another process has taken the peer's place.
-    Replaced(Box<Arrival>),
+    Replaced(Box<PeerLink>),
 }
 
 pub(super) struct Session<'a> {
     peers: &'a mut Peers,
     options: &'a Options,
-    port: Port,
+    port: SessionChannel,
     heartbeat: Duration,
-    link: Option<Carrier>,
+    link: Option<ActiveLink>,
     outbox: Outbox,
-    /// For the next parcel. Without it the link is not read, which holds the peer back.
-    permit: Option<OwnedPermit<Parcel>>,
+    /// For the next packet. Without it the link is not read, which holds the peer back.
+    permit: Option<OwnedPermit<Packet>>,
     received: u64,
     /// The count in the last acknowledgement.
     reported: u64,
@@ -55,22 +55,22 @@ pub(super) struct Session<'a> {
     last_contact: Instant,
     last_drop: Option<Error>,
     has_more_links: bool,
-    has_more_parcels: bool,
+    has_more_packets: bool,
 }
 
 /// The link in use.
-struct Carrier {
+struct ActiveLink {
     link: Link,
     since: Instant,
-    has_moved_parcels: bool,
+    has_moved_packets: bool,
 }
 
 impl<'a> Session<'a> {
     pub(super) fn new(
         peers: &'a mut Peers,
         options: &'a Options,
-        port: Port,
-        Arrival { link, peer, .. }: Arrival,
+        port: SessionChannel,
+        PeerLink { link, peer, .. }: PeerLink,
     ) -> Self {
         let mut session = Self {
             peers,
@@ -87,7 +87,7 @@ impl<'a> Session<'a> {
             last_contact: Instant::now(),
             last_drop: None,
             has_more_links: true,
-            has_more_parcels: true,
+            has_more_packets: true,
         };
         session.attach(link);
         session
@@ -97,21 +97,21 @@ impl<'a> Session<'a> {
         mut self,
         work: &mut Work<impl Future<Output = Result<Report>>>,
     ) -> Result<Ending> {
-        let ending = self.converse(work).await;
-        let last_word = match (&ending, &work.outcome) {
+        let ending = self.event_loop(work).await;
+        let last_message = match (&ending, &work.outcome) {
             (Ok(Ending::Replaced(_)) | Err(Error::TimedOut { .. } | Error::Peer { .. }), _) => None,
             (Err(error), _) | (_, Some(Err(error))) => Some(Message::abort(&error.to_string())),
             (Ok(Ending::Finished), _) => Some(self.acknowledgement()),
         };
         drop((self.port, self.permit));
-        if let (Some(Carrier { mut link, .. }), Some(message)) = (self.link, last_word) {
+        if let (Some(ActiveLink { mut link, .. }), Some(message)) = (self.link, last_message) {
             link.queue(message.encode());
             link.close().await;
         }
         ending
     }
 
-    async fn converse(
+    async fn event_loop(
         &mut self,
         work: &mut Work<impl Future<Output = Result<Report>>>,
     ) -> Result<Ending> {
@@ -119,32 +119,35 @@ impl<'a> Session<'a> {
         loop {
             let now = Instant::now();
             if let Some(outcome) = &work.outcome {
-                let is_told = !self.has_more_parcels && self.outbox.is_empty();
-                if outcome.is_err() || is_told || now >= *linger_until.get_or_insert(now + LINGER) {
+                let is_acknowledged = !self.has_more_packets && self.outbox.is_empty();
+                if outcome.is_err()
+                    || is_acknowledged
+                    || now >= *linger_until.get_or_insert(now + LINGER)
+                {
                     return Ok(Ending::Finished);
                 }
             }
             self.reserve_permit();
             self.feed_link(now);
             let is_suspect = self.link.is_none() || now >= self.suspect_from();
-            let admission = match (work.is_repeatable && work.outcome.is_none(), is_suspect) {
+            let new_callers = match (work.is_repeatable && work.outcome.is_none(), is_suspect) {
                 (false, _) => Err(Refusal::Used),
                 (true, false) => Err(Refusal::Busy),
                 (true, true) => Ok(()),
             };
-            let alarm = self.alarm(now);
+            let wakeup = self.next_wakeup(now);
             let may_read = self.permit.is_some() || self.port.inbox.is_closed();
-            let link = self.link.as_mut().map(|carrier| &mut carrier.link);
+            let link = self.link.as_mut().map(|active| &mut active.link);
             tokio::select! {
                 biased;
                 () = token.cancelled() => return Err(Error::Cancelled),
                 () = work.finished(), if work.outcome.is_none() => {}
-                arrival = self.peers.next(is_suspect, admission), if self.has_more_links => {
-                    match arrival? {
-                        Some(arrival) if arrival.is_new_process => {
-                            return Ok(Ending::Replaced(arrival.into()));
+                connected = self.peers.next(is_suspect, new_callers), if self.has_more_links => {
+                    match connected? {
+                        Some(connected) if connected.is_new_process => {
+                            return Ok(Ending::Replaced(connected.into()));
                         }
-                        Some(arrival) => self.rejoin(arrival.link)?,
+                        Some(connected) => self.rejoin(connected.link)?,
                         None => self.has_more_links = false,
                     }
                 }
@@ -153,16 +156,16 @@ impl<'a> Session<'a> {
                     Ok(Some(message)) => self.handle(message)?,
                     Err(broken) => self.lose_link(broken, work.outcome.is_none())?,
                 },
-                parcel = self.port.outgoing.recv(),
-                    if self.has_more_parcels && self.outbox.wants_more() => match parcel {
-                    Some(parcel) => self.outbox.push(parcel),
-                    None => self.has_more_parcels = false,
+                packet = self.port.outgoing.recv(),
+                    if self.has_more_packets && self.outbox.wants_more() => match packet {
+                    Some(packet) => self.outbox.push(packet),
+                    None => self.has_more_packets = false,
                 },
                 permit = self.port.inbox.clone().reserve_owned(), if !may_read => {
                     self.permit = permit.ok();
-                    self.excuse_silence();
+                    self.reset_idle_time();
                 }
-                () = sleep_until(alarm) => {
+                () = sleep_until(wakeup) => {
                     self.reserve_permit();
                     self.check_deadline()?;
                 }
@@ -176,14 +179,14 @@ impl<'a> Session<'a> {
     fn reserve_permit(&mut self) {
         if self.permit.is_none() && !self.port.inbox.is_closed() {
             self.permit = self.port.inbox.clone().try_reserve_owned().ok();
-            self.excuse_silence();
+            self.reset_idle_time();
         }
     }
 
-    /// A peer is not to blame for silence while this end does not read.
-    fn excuse_silence(&self) {
-        if let Some(carrier) = &self.link {
-            carrier.link.heard().set_to_now();
+    /// The time-out does not run while this end is not reading.
+    fn reset_idle_time(&self) {
+        if let Some(active) = &self.link {
+            active.link.heard().set_to_now();
         }
     }
 
@@ -197,7 +200,8 @@ impl<'a> Session<'a> {
     fn feed_link(&mut self, now: Instant) {
         self.was_behind |= self.permit.is_none();
         let acknowledgement = self.acknowledgement();
-        let Some(Carrier { link, .. }) = self.link.as_mut().filter(|c| c.link.is_flushed()) else {
+        let Some(ActiveLink { link, .. }) = self.link.as_mut().filter(|c| c.link.is_flushed())
+        else {
             return;
         };
         if now >= self.next_heartbeat || self.received - self.reported >= ACK_EVERY {
@@ -214,20 +218,20 @@ impl<'a> Session<'a> {
                 self.port.peer_was_behind.fetch_or(was_behind, Relaxed);
                 self.outbox.acknowledge(count, Instant::now())?
             }
-            Message::Parcel(parcel) => {
-                if !matches!(parcel, Parcel::Data(_)) {
+            Message::Packet(packet) => {
+                if !matches!(packet, Packet::Data(_)) {
                     self.next_heartbeat = Instant::now();
                 }
                 self.received += 1;
                 // Work that has stopped listening has an outcome, which says why.
-                self.permit.take().map(|permit| permit.send(parcel));
+                self.permit.take().map(|permit| permit.send(packet));
                 true
             }
             Message::Abort(reason) => return Err(Error::Peer { reason }),
             _ => return Err(Violation::OutOfTurn.into()),
         };
-        if let Some(carrier) = &mut self.link {
-            carrier.has_moved_parcels |= has_moved;
+        if let Some(active) = &mut self.link {
+            active.has_moved_packets |= has_moved;
         }
         Ok(())
     }
@@ -239,20 +243,20 @@ impl<'a> Session<'a> {
         self.reported = self.received;
         self.next_heartbeat = since + self.heartbeat;
         self.outbox.rewind();
-        self.link = Some(Carrier {
+        self.link = Some(ActiveLink {
             link,
             since,
-            has_moved_parcels: false,
+            has_moved_packets: false,
         });
     }
 
     /// Links that break as soon as they are made do not count as contact, or they could go on for
     /// ever.
     fn detach(&mut self) {
-        if let Some(carrier) = self.link.take() {
+        if let Some(active) = self.link.take() {
             self.port.has_lost_link.store(true, Relaxed);
-            let heard = carrier.link.heard().last();
-            if carrier.has_moved_parcels || heard >= carrier.since + 2 * self.heartbeat {
+            let heard = active.link.heard().last();
+            if active.has_moved_packets || heard >= active.since + 2 * self.heartbeat {
                 self.last_contact = heard;
             }
         }
@@ -267,15 +271,15 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
-    fn lose_link(&mut self, broken: Broken, is_working: bool) -> Result<()> {
+    fn lose_link(&mut self, broken: LinkError, is_working: bool) -> Result<()> {
         let cause = match broken {
             // The link stays, to carry the reason to the peer.
-            Broken::Violation(violation) => return Err(violation.into()),
-            Broken::Closed => {
+            LinkError::Violation(violation) => return Err(violation.into()),
+            LinkError::Closed => {
                 self.detach();
                 return Err(Error::Dropped(broken.into()));
             }
-            Broken::Io(_) => broken.into(),
+            LinkError::Io(_) => broken.into(),
         };
         self.detach();
         if is_working {
@@ -286,10 +290,7 @@ impl<'a> Session<'a> {
     }
 
     fn last_heard(&self) -> Instant {
-        let heard = self
-            .link
-            .as_ref()
-            .map(|carrier| carrier.link.heard().last());
+        let heard = self.link.as_ref().map(|active| active.link.heard().last());
         heard.unwrap_or(self.last_contact)
     }
 
@@ -304,23 +305,23 @@ impl<'a> Session<'a> {
         }
         let cause = self
             .peers
-            .take_setback()
+            .take_failure()
             .or(self.last_drop.take())
             .map(Box::new);
         Err(Error::TimedOut { timeout, cause })
     }
 
     /// When there is next something to do if nothing happens.
-    fn alarm(&self, now: Instant) -> Instant {
-        let mut alarm = (now + self.heartbeat).min(self.last_heard() + self.options.timeout);
+    fn next_wakeup(&self, now: Instant) -> Instant {
+        let mut wakeup = (now + self.heartbeat).min(self.last_heard() + self.options.timeout);
         if self
             .link
             .as_ref()
-            .is_some_and(|carrier| carrier.link.is_flushed())
+            .is_some_and(|active| active.link.is_flushed())
         {
-            alarm = alarm.min(self.next_heartbeat);
-            alarm = self.outbox.due().map_or(alarm, |due| alarm.min(due));
+            wakeup = wakeup.min(self.next_heartbeat);
+            wakeup = self.outbox.due().map_or(wakeup, |due| wakeup.min(due));
         }
-        alarm
+        wakeup
     }
 }

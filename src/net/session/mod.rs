@@ -1,4 +1,4 @@
-//! Runs one end's work beside the session that carries its parcels, and again for a peer that takes
+//! Runs one end's work beside the session that carries its packets, and again for a peer that takes
 //! another's place.
 
 mod channel;
@@ -12,7 +12,7 @@ pub(super) use self::channel::{Channel, Incoming, IncomingStream, Outgoing};
 use self::conversation::{Ending, Session};
 use super::endpoint::Endpoint;
 use super::error::{Error, Result};
-use super::link::{Arrival, Peers};
+use super::link::{PeerLink, Peers};
 use super::message::{Greeting, Role, TransferId, VERSION};
 use super::options::{Event, Options, Report};
 use crate::stream::bridge::off_thread;
@@ -57,10 +57,10 @@ pub(super) async fn run<F: Future<Output = Result<Report>>>(
         rate: options.limit,
         transfer,
     })?;
-    let mut arrival = first_arrival(&mut peers, options).await?;
+    let mut connected = first_link(&mut peers, options).await?;
     loop {
         options.announce(Event::Connected);
-        let (channel, port) = channel::open(arrival.peer, arrival.link.is_local());
+        let (channel, port) = channel::open(connected.peer, connected.link.is_local());
         let token = options.stream().child_token();
         let stop_work = token.clone().drop_guard();
         let mut work = Work {
@@ -68,11 +68,11 @@ pub(super) async fn run<F: Future<Output = Result<Report>>>(
             outcome: None,
             is_repeatable: matches!(role, Role::SendFiles | Role::ReceiveFiles),
         };
-        let session = Session::new(&mut peers, options, port, arrival);
+        let session = Session::new(&mut peers, options, port, connected);
         let ending = session.run(&mut work).await;
         drop(stop_work);
         match (ending, work.into_outcome().await) {
-            (Ok(Ending::Replaced(next)), _) => arrival = *next,
+            (Ok(Ending::Replaced(next)), _) => connected = *next,
             // Work that has got to its end holds, whatever became of the link afterwards.
             (Ok(Ending::Finished), outcome) | (Err(_), outcome @ Ok(_)) => return outcome,
             (Err(error), Err(_)) => return Err(error),
@@ -92,19 +92,19 @@ pub(super) async fn run_once<F: Future<Output = Result<Report>>>(
     run(endpoint, role, TransferId::default(), options, once).await
 }
 
-async fn first_arrival(peers: &mut Peers, options: &Options) -> Result<Arrival> {
+async fn first_link(peers: &mut Peers, options: &Options) -> Result<PeerLink> {
     let (token, timeout) = (options.stream().child_token(), options.timeout);
     let is_caller = matches!(peers, Peers::Dialling(_));
-    let arrival = tokio::select! {
+    let connected = tokio::select! {
         () = token.cancelled() => return Err(Error::Cancelled),
-        arrival = peers.next(true, Ok(())) => arrival?,
+        connected = peers.next(true, Ok(())) => connected?,
         () = tokio::time::sleep(timeout), if is_caller => {
-            let cause = peers.take_setback().map(Box::new);
+            let cause = peers.take_failure().map(Box::new);
             return Err(Error::TimedOut { timeout, cause });
         }
     };
     let none_left = || io::Error::new(io::ErrorKind::NotConnected, "no connection is left to try");
-    arrival.ok_or_else(|| peers.take_setback().unwrap_or(Error::Connect(none_left())))
+    connected.ok_or_else(|| peers.take_failure().unwrap_or(Error::Connect(none_left())))
 }
 
 /// Runs `work` off the async threads. It must stop by itself once its session is over.

@@ -1,4 +1,4 @@
-//! The parcels that the peer has yet to acknowledge, and the pace at which they go out.
+//! The packets that the peer has yet to acknowledge, and the pace at which they go out.
 
 use std::collections::VecDeque;
 use std::num::NonZeroU64;
@@ -9,40 +9,40 @@ use tokio::time::Instant;
 
 use crate::net::error::Violation;
 use crate::net::link::{BATCH, Link};
-use crate::net::message::{MAX_BODY, Parcel};
+use crate::net::message::{MAX_BODY, Packet};
 
 /// The least and the most bytes that await acknowledgement. TCP's own windows are below the most.
 const WINDOWS: [usize; 2] = [1 << 20, 12 << 20];
 /// Between those bounds, the window holds a round trip at this many bytes a second. More
 /// would only fill buffers on the way, whose content is lost with the link.
 const FASTEST_LINK: f64 = 1.25e9;
-/// About what keeping a parcel costs beside its body.
+/// About what keeping a packet costs beside its body.
 const OVERHEAD: usize = 256;
-/// Under a rate limit a parcel holds this share of a second, and lost time is made up for as long.
+/// Under a rate limit a packet holds this share of a second, and lost time is made up for as long.
 const TICK: Duration = Duration::from_millis(20);
 
-/// Parcels are numbered from zero in the order they are pushed.
+/// Packets are numbered from zero in the order they are pushed.
 pub(super) struct Outbox {
     /// From number `acknowledged` on.
-    parcels: VecDeque<Kept>,
+    packets: VecDeque<Unacknowledged>,
     cost: usize,
     /// Set by the shortest round trip on this link.
     window: usize,
     acknowledged: u64,
-    /// How many parcels have been given to any link.
+    /// How many packets have been given to any link.
     sent: u64,
-    /// The next parcel for this link; `None` until the peer has said how many reached it.
+    /// The next packet for this link; `None` until the peer has said how many reached it.
     next: Option<u64>,
     rate: Option<NonZeroU64>,
     not_before: Instant,
 }
 
-struct Kept {
+struct Unacknowledged {
     encoded: [Bytes; 2],
     sent_at: Instant,
 }
 
-impl Kept {
+impl Unacknowledged {
     fn cost(&self) -> usize {
         self.encoded[1].len() + OVERHEAD
     }
@@ -51,7 +51,7 @@ impl Kept {
 impl Outbox {
     pub(super) fn new(rate: Option<NonZeroU64>) -> Self {
         Self {
-            parcels: VecDeque::new(),
+            packets: VecDeque::new(),
             cost: 0,
             window: WINDOWS[1],
             acknowledged: 0,
@@ -64,44 +64,44 @@ impl Outbox {
 
     /// Whether the peer has everything.
     pub(super) fn is_empty(&self) -> bool {
-        self.parcels.is_empty()
+        self.packets.is_empty()
     }
 
-    /// Parcels are taken only when they can go out, so the work does not run far ahead of the link.
+    /// Packets are taken only when they can go out, so the work does not run far ahead of the link.
     pub(super) fn wants_more(&self) -> bool {
-        self.sent - self.acknowledged == self.parcels.len() as u64 && self.cost < self.window
+        self.sent - self.acknowledged == self.packets.len() as u64 && self.cost < self.window
     }
 
     /// Data, questions and answers may be of any length: they are cut up here.
-    pub(super) fn push(&mut self, parcel: Parcel) {
-        let (mut data, kind): (_, fn(Bytes) -> Parcel) = match parcel {
-            Parcel::Data(data) => (data, Parcel::Data),
-            Parcel::Compare(data) => (data, Parcel::Compare),
-            _ => return self.keep(&parcel),
+    pub(super) fn push(&mut self, packet: Packet) {
+        let (mut data, kind): (_, fn(Bytes) -> Packet) = match packet {
+            Packet::Data(data) => (data, Packet::Data),
+            Packet::Compare(data) => (data, Packet::Compare),
+            _ => return self.enqueue(&packet),
         };
         let per_tick = |rate: NonZeroU64| (rate.get() as f64 * TICK.as_secs_f64()) as usize;
         let length = self.rate.map_or(MAX_BODY, per_tick).clamp(256, MAX_BODY);
         while !data.is_empty() {
-            self.keep(&kind(data.split_to(length.min(data.len()))));
+            self.enqueue(&kind(data.split_to(length.min(data.len()))));
         }
     }
 
-    fn keep(&mut self, parcel: &Parcel) {
-        let kept = Kept {
-            encoded: parcel.encode(),
+    fn enqueue(&mut self, packet: &Packet) {
+        let kept = Unacknowledged {
+            encoded: packet.encode(),
             sent_at: Instant::now(),
         };
         self.cost += kept.cost();
-        self.parcels.push_back(kept);
+        self.packets.push_back(kept);
     }
 
-    /// Notes that `count` parcels have arrived. Returns whether that is news.
+    /// Notes that `count` packets have arrived. Returns whether the count has grown.
     pub(super) fn acknowledge(&mut self, count: u64, now: Instant) -> Result<bool, Violation> {
         if !(self.acknowledged..=self.sent).contains(&count) {
             return Err(Violation::Acknowledgement);
         }
         let arrived = (count - self.acknowledged) as usize;
-        for kept in self.parcels.drain(..arrived) {
+        for kept in self.packets.drain(..arrived) {
             let on_the_way = (now - kept.sent_at).as_secs_f64() * FASTEST_LINK;
             self.window = self
                 .window
@@ -119,22 +119,22 @@ impl Outbox {
         self.next = (self.sent == self.acknowledged).then_some(self.sent);
     }
 
-    /// When the next parcel may go out, if there is one.
+    /// When the next packet may go out, if there is one.
     pub(super) fn due(&self) -> Option<Instant> {
         let has_next = self
             .next
-            .is_some_and(|next| next - self.acknowledged < self.parcels.len() as u64);
+            .is_some_and(|next| next - self.acknowledged < self.packets.len() as u64);
         has_next.then_some(self.not_before)
     }
 
-    /// Queues a batch of the parcels that are due.
+    /// Queues a batch of the packets that are due.
     pub(super) fn feed(&mut self, link: &mut Link, now: Instant) {
         let mut batch = 0;
         while batch < BATCH
             && self.not_before <= now
             && let Some(number) = self.next
-            && let Some(Kept { encoded, sent_at }) =
-                self.parcels.get_mut((number - self.acknowledged) as usize)
+            && let Some(Unacknowledged { encoded, sent_at }) =
+                self.packets.get_mut((number - self.acknowledged) as usize)
         {
             *sent_at = now;
             let length = encoded[0].len() + encoded[1].len();
@@ -164,9 +164,9 @@ mod tests {
             (50, (1 << 20) + 5_000_000),
             (0, 1 << 20),
         ] {
-            outbox.push(Parcel::Restart);
+            outbox.push(Packet::Restart);
             outbox.sent += 1;
-            let now = outbox.parcels[0].sent_at + Duration::from_millis(milliseconds);
+            let now = outbox.packets[0].sent_at + Duration::from_millis(milliseconds);
             assert_eq!(outbox.acknowledge(outbox.sent, now), Ok(true));
             assert_eq!(outbox.window, window);
         }

@@ -1,4 +1,4 @@
-//! What the runs of one transfer have written into the receiver's directory.
+//! The receiver's directory, and what the runs of one transfer have written into it.
 
 use std::collections::HashSet;
 use std::path::Path;
@@ -9,22 +9,22 @@ use std::{io, mem};
 use data_encoding::HEXLOWER;
 
 use super::journal::{self, DIRECTORY, Journal, PARTIAL};
-use super::{MAX_HOLDINGS, leftovers};
+use super::{MAX_RESUME_POINTS, leftovers};
 use crate::archive::{self, Agreed, Cursor, Member, Placement};
 use crate::io::schedule::lock;
 use crate::net::compare::Agreements;
 use crate::net::digest;
 use crate::net::error::Result;
-use crate::net::message::{HOLDING_LEN, Holding, MAX_BODY, NameHash, TransferId};
+use crate::net::message::{MAX_BODY, NameHash, RESUME_POINT_LEN, ResumePoint, TransferId};
 use crate::net::options::{Event, Options};
 use crate::os::{self, Dir, FileType, OnClash, Staged, Status, Symlinks};
 
 const LOCK_PAUSE: Duration = Duration::from_millis(50);
-/// Once all but this many holdings are used up, they are kept for files that span frames.
-const LARGE_HOLDINGS: usize = MAX_HOLDINGS / 8;
+/// Once all but this many resume points are used up, they are kept for files that span frames.
+const LARGE_FILE_POINTS: usize = MAX_RESUME_POINTS / 8;
 const LARGE_FILE: u64 = 1 << 20;
 
-pub(in crate::net) struct Progress {
+pub(in crate::net) struct Destination {
     pub(in crate::net) root: Dir,
     transfer: TransferId,
     journal: Journal,
@@ -39,7 +39,7 @@ pub(in crate::net) struct Progress {
     is_finished: bool,
 }
 
-impl Progress {
+impl Destination {
     /// Makes `directory` if it is missing, and waits while another receiver has this transfer there.
     pub(in crate::net) fn open(
         directory: &Path,
@@ -78,10 +78,10 @@ impl Progress {
     }
 
     /// Reads what earlier runs have left, and gives it to `send`, a message's worth at a time.
-    pub(in crate::net) fn take_stock(
+    pub(in crate::net) fn list_resume_points(
         &mut self,
         options: &Options,
-        mut send: impl FnMut(Vec<Holding>) -> crate::Result<()>,
+        mut send: impl FnMut(Vec<ResumePoint>) -> crate::Result<()>,
     ) -> Result<()> {
         if self.journal.is_empty() {
             return Ok(());
@@ -118,9 +118,9 @@ impl Progress {
             options.stream().check_output(taken)?;
             // Extraction continues a partial file where there is one, so it alone may be listed.
             let (is_ours, is_whole) = (whole.is_some(), part.is_none());
-            let least = match MAX_HOLDINGS - listed.len() {
+            let least = match MAX_RESUME_POINTS - listed.len() {
                 0 => return Ok(()),
-                1..=LARGE_HOLDINGS => LARGE_FILE,
+                1..=LARGE_FILE_POINTS => LARGE_FILE,
                 _ => 1,
             };
             let file = if is_whole { last } else { &partial };
@@ -129,14 +129,14 @@ impl Progress {
                 && let Some((length, digest)) = examine(directory, file, least, options.stream())
             {
                 listed.insert(hash);
-                batch.push(Holding {
+                batch.push(ResumePoint {
                     name_hash: hash,
                     is_whole,
                     length,
                     digest,
                 });
             }
-            match batch.len() == MAX_BODY / HOLDING_LEN {
+            match batch.len() == MAX_BODY / RESUME_POINT_LEN {
                 true => Ok(send(mem::take(&mut batch))?),
                 false => Ok(()),
             }
@@ -173,10 +173,10 @@ impl Progress {
     }
 
     /// The name of a member's partial file, once the journal knows of it.
-    fn note_partial(&self, name: &[u8]) -> Option<Vec<u8>> {
+    fn record_partial(&self, name: &[u8]) -> Option<Vec<u8>> {
         let mut partials = lock(&self.partials);
         if !partials.contains(name) {
-            self.journal.note(name, PARTIAL).ok()?;
+            self.journal.append(name, PARTIAL).ok()?;
             partials.insert(name.into());
         }
         Some(self.partial_name(name))
@@ -187,7 +187,7 @@ impl Progress {
     }
 }
 
-impl Placement for Progress {
+impl Placement for Destination {
     fn on_clash(&self, name: &[u8]) -> OnClash {
         match self.is_ours(name) {
             true => OnClash::Replace,
@@ -201,8 +201,8 @@ impl Placement for Progress {
 
     fn making_directory(&self, parent: &Dir, name: &[u8]) {
         if !name.is_empty() && parent.find(os::split(name).1).is_none() {
-            // Without its note, a later run takes the directory for the user's.
-            let _ = self.journal.note(name, DIRECTORY);
+            // Without its entry, a later run takes the directory for the user's.
+            let _ = self.journal.append(name, DIRECTORY);
         }
     }
 
@@ -211,7 +211,7 @@ impl Placement for Progress {
     }
 
     fn stage(&self, directory: &Dir, member: &Member, kept: u64) -> io::Result<Option<Staged>> {
-        let staged = match self.note_partial(&member.name) {
+        let staged = match self.record_partial(&member.name) {
             Some(partial) if kept == 0 || directory.find(&partial).is_some() => {
                 leftovers::partial(directory, partial, kept)
             }
@@ -230,13 +230,13 @@ impl Placement for Progress {
 
     fn placed(&self, directory: &Dir, name: &[u8]) {
         if let Some(status) = directory.find(os::split(name).1) {
-            // Without its note the member is sent again, and found to be the same.
-            let _ = self.journal.note(name, journal::stamp(&status));
+            // Without its entry the member is sent again, and found to be the same.
+            let _ = self.journal.append(name, journal::stamp(&status));
         }
     }
 }
 
-impl Drop for Progress {
+impl Drop for Destination {
     fn drop(&mut self) {
         if self.is_finished || self.journal.is_empty() {
             let _ = self.root.remove(journal_name(self.transfer).as_bytes());

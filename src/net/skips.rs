@@ -4,42 +4,42 @@ use std::fs::File;
 use std::io;
 use std::sync::Mutex;
 
-use super::compare::Verdicts;
+use super::compare::Comparison;
 use super::digest;
-use super::resume::Holdings;
+use super::resume::ResumePoints;
 use super::total::Total;
 use crate::archive::{Abridge, Skipped, Spared, name};
 use crate::io::schedule::lock;
 use crate::os::Status;
 
-pub(super) struct Omissions<'a> {
-    pub(super) holdings: Holdings,
-    pub(super) verdicts: Verdicts,
+pub(super) struct Skips<'a> {
+    pub(super) resume_points: ResumePoints,
+    pub(super) comparison: Comparison,
     pub(super) skipped: Mutex<Skipped>,
     pub(super) total: &'a Total<'a>,
     pub(super) options: &'a crate::Options,
 }
 
-impl Abridge for Omissions<'_> {
+impl Abridge for Skips<'_> {
     fn spared(&self, name: &[u8], status: &Status) -> Option<&Spared> {
-        if self.verdicts.spared.is_empty() {
+        if self.comparison.spared.is_empty() {
             return None;
         }
         let (version, spared) = self
-            .verdicts
+            .comparison
             .spared
             .get(&digest::of_name(&name::plain(name)))?;
         version.matches(status).then_some(spared)
     }
 
     fn may_omit(&self, name: &[u8]) -> bool {
-        self.holdings.find(name).is_some()
+        self.resume_points.find(name).is_some()
     }
 
     fn omitted(&self, name: &[u8], file: &File, size: u64) -> io::Result<u64> {
-        let held = self.holdings.held(name, file, size, self.options);
-        self.total.skip(held.min(Status::of(file)?.allocated));
-        Ok(held)
+        let delivered = self.resume_points.delivered(name, file, size, self.options);
+        self.total.skip(delivered.min(Status::of(file)?.allocated));
+        Ok(delivered)
     }
 
     fn count(&self, skipped: Skipped) {
