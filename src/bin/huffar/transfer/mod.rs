@@ -24,13 +24,13 @@ const THREADS_END: Duration = Duration::from_secs(1);
 
 #[derive(Debug, Clone, Copy, clap::Args)]
 struct LinkFlags {
-    /// At most RATE compressed bytes a second (10M)
+    /// Limit bandwidth to RATE bytes a second, e.g. 10M
     #[arg(long, value_name = "RATE", value_parser = parse_rate)]
     limit: Option<u64>,
-    /// Give up on a silent peer
+    /// Fail if the peer is silent this long
     #[arg(long, value_name = "SECONDS", default_value = "30", value_parser = parse_timeout)]
     timeout: Duration,
-    /// Send every file whole, with no comparing
+    /// Do not skip files that the receiver has
     #[arg(long)]
     whole: bool,
 }
@@ -65,7 +65,7 @@ fn parse_timeout(text: &str) -> Result<Duration, &'static str> {
 /// What a signal does to a transfer.
 struct Interruption {
     stop: CancellationToken,
-    /// A caller with files leaves without a word, so that the listener waits and its ticket can be
+    /// A caller with files disconnects silently, so that the listener waits and its ticket can be
     /// used again. Any other end tells its peer, which has nothing to wait for.
     may_come_back: bool,
 }

@@ -23,15 +23,15 @@ const EXAMPLES: &str = "\
 Examples:
   huffar receive TICKET -C inbox          Fetch what `huffar send` offers
   huffar receive --listen 7000            Print a ticket for `send --to`
-  huffar receive TICKET --stdout | psql   Take a pipe
+  huffar receive TICKET --stdout | psql   Receive a pipe
 
 Environment:
-  HUFFAR_TICKET stands for TICKET, and keeps it out of `ps`";
+  HUFFAR_TICKET can hold the TICKET, which hides it from `ps`";
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
-    /// What the sender printed: SECRET@HOST:PORT
+    /// The ticket that `send` printed: SECRET@HOST:PORT
     ///
     /// Edit the part after @ for a tunnel or NAT.
     ticket: Option<OsString>,
@@ -40,7 +40,7 @@ pub(crate) struct Args {
     /// With --stdout the ticket goes to standard error.
     #[arg(long, value_name = "ADDR", value_parser = parse_address, conflicts_with = "ticket")]
     listen: Option<SocketAddr>,
-    /// Restore below DIR, which is made if it is missing
+    /// Write the files into DIR, creating it if needed
     #[arg(
         short = 'C',
         long,
@@ -106,7 +106,7 @@ fn write(delivery: Delivery, mut output: Output) -> net::Result<Report> {
     }
 }
 
-/// Finds a mistake before it costs the sender its ticket. It makes nothing.
+/// Fails early, before the sender's ticket is used up. It creates nothing.
 fn check_writable(directory: &Path) -> io::Result<()> {
     let directory = std::path::absolute(directory)?;
     let nearest = directory

@@ -16,7 +16,7 @@ use crate::progress::Bar;
 use crate::status::{Failure, Outcome, Status};
 use crate::units::Size;
 
-/// Reading so much takes long enough for the user to wonder.
+/// A comparison of this many bytes is slow enough to deserve a note.
 const LONG_COMPARISON: u64 = 1 << 30;
 
 /// Clones share the bar.
@@ -24,7 +24,7 @@ const LONG_COMPARISON: u64 = 1 << 30;
 pub(super) struct Screen {
     common: Common,
     direction: Direction,
-    /// There is none while the user is copying the ticket.
+    /// `None` until a peer connects, so that no bar disturbs copying the ticket.
     running: Arc<Mutex<Option<Running>>>,
 }
 

@@ -22,16 +22,16 @@ use crate::status::{Failure, Outcome};
 const EXAMPLES: &str = "\
 Examples:
   huffar send photos                Print a ticket for `receive`, and wait
-  huffar send photos --to TICKET    Call a waiting `receive --listen`
-  tail -f app.log | huffar send -   A live pipe, for `receive --stdout`
+  huffar send photos --to TICKET    Connect to `receive --listen`
+  tail -f app.log | huffar send -   Send a pipe to `receive --stdout`
 
 Environment:
-  HUFFAR_TICKET stands for --to, and keeps the ticket out of `ps`";
+  HUFFAR_TICKET can hold the ticket for --to, which hides it from `ps`";
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
-    /// What to send; `-` alone means standard input
+    /// Files and directories, or `-` for standard input
     ///
     /// An absolute path arrives under its last name. A relative one keeps its directories.
     #[arg(value_name = "PATH", required = true)]
@@ -41,7 +41,7 @@ pub(crate) struct Args {
     /// The default is a free port on every interface.
     #[arg(long, value_name = "ADDR", value_parser = parse_address)]
     listen: Option<SocketAddr>,
-    /// Call the receiver that printed TICKET
+    /// Connect to the receiver that printed TICKET
     #[arg(long, value_name = "TICKET", conflicts_with = "listen")]
     to: Option<OsString>,
     #[command(flatten)]
