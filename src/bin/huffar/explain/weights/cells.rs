@@ -65,8 +65,8 @@ pub(super) fn split<'a>(lines: &[Line<'a>], delimiter: &str) -> Result<Vec<Row<'
         if reader.read_record(&mut record).is_err() || record.as_slice().contains('\n') {
             return Err(line.remark("has a quote that is not closed"));
         }
-        let fields = record.iter().step_by(2);
-        let mut cells = Vec::from_iter(fields.map(|field| line.cell(field)));
+        let mut cells = Vec::with_capacity(record.len().div_ceil(2));
+        cells.extend(record.iter().step_by(2).map(|field| line.cell(field)));
         while cells.pop_if(|cell| cell.text.is_empty()).is_some() {}
         Ok(Row { line, cells })
     };

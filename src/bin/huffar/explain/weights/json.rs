@@ -24,8 +24,8 @@ pub(super) fn read(lines: &[Line]) -> Result<Option<Vec<RawWeight>>, Remark> {
     let objects = objects(&json).map_err(|error| {
         let line = lines[error.line().clamp(1, lines.len()) - 1];
         // The error's own line number leaves out the lines that were skipped.
-        let cause = error.to_string();
-        let cause = cause.split(" at line ").next().unwrap_or_default();
+        let own_line = format!(" line {}", error.line());
+        let cause = error.to_string().replace(&own_line, "");
         Remark(line.location, format!("not valid as JSON objects: {cause}"))
     })?;
     (1..)

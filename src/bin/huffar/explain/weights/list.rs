@@ -49,7 +49,7 @@ pub(super) fn read(lines: &[Line], notes: &mut Vec<Remark>) -> Result<Vec<RawWei
     // In `New York 3` above `Rome 5` there is no title, but a table with too many cells.
     if let Some(last) = lines
         .last()
-        .filter(|_| weights.len() < 2 && !notes.is_empty())
+        .filter(|_| weights.len() == 1 && !notes.is_empty())
     {
         return Err(last.remark("ends neither a list of weights nor rows of symbol and weight"));
     }
@@ -178,7 +178,10 @@ fn take_symbols(
     if is_above_weights && !are_characters(row) {
         return Ok(Vec::new());
     }
-    let cause = format!("makes {found} symbols, for {} weights", weights.len());
+    let cause = match weights.len() {
+        0 => "ends a file that has no weights".to_owned(),
+        weights => format!("makes {found} symbols, for {weights} weights"),
+    };
     Err(row.line.remark(&cause))
 }
 
