@@ -39,22 +39,24 @@ const VERSION_CONTROL: [&str; 21] = [
 ];
 
 #[derive(Debug, clap::Args)]
-#[command(next_help_heading = "Choosing")]
+#[command(next_help_heading = "Choosing files")]
 pub(super) struct Choosing {
-    /// Start relative PATHs at DIR
+    /// Look for relative PATHs in DIR
     ///
-    /// Of several, each holds for the PATHs after it, as in tar.
+    /// If -C is repeated, each applies to the PATHs after it, as in tar.
     #[arg(short = 'C', long = "directory", value_name = "DIR")]
     directories: Vec<PathBuf>,
     #[command(flatten)]
     excluding: Excluding,
-    /// Leave out .git, .hg, .svn and their like
+    /// Skip version control files, such as .git
     #[arg(long)]
     exclude_vcs: bool,
-    /// Leave out what is beside a CACHEDIR.TAG
+    /// Skip directories that are tagged as caches
+    ///
+    /// The tag is a file named CACHEDIR.TAG. Only the directory and its tag are kept.
     #[arg(long)]
     exclude_caches: bool,
-    /// Leave out what .gitignore files name
+    /// Skip the files that .gitignore files match
     #[arg(long)]
     gitignore: bool,
     /// Only files changed or moved since DATE or FILE
@@ -62,22 +64,22 @@ pub(super) struct Choosing {
     /// A date is like 2025-06-30, '2025-06-30 18:00', '2 days ago' or @1751306400.
     #[arg(short = 'N', long, value_name = "DATE|FILE", alias = "after-date")]
     newer: Option<OsString>,
-    /// The same, by the modification time alone
+    /// Like --newer, but only by modification time
     #[arg(long, value_name = "DATE|FILE")]
     newer_mtime: Option<OsString>,
-    /// Take what symlinks point to, in their place
+    /// Follow symlinks, and store what they point to
     #[arg(short = 'L', long)]
     dereference: bool,
-    /// Take a mount point without what it holds
+    /// Skip the contents of other file systems
     #[arg(long)]
     one_file_system: bool,
-    /// Take no extended attributes or ACLs
+    /// Do not store extended attributes or ACLs
     #[arg(long, overrides_with = "xattrs")]
     no_xattrs: bool,
-    /// Take them, even with --reproducible
+    /// Store attributes even with --reproducible
     #[arg(long)]
     xattrs: bool,
-    /// Take ACLs, even with --no-xattrs
+    /// Store ACLs even with --no-xattrs
     #[arg(long)]
     acls: bool,
 }

@@ -31,17 +31,17 @@ Exit status:
 #[derive(Debug, clap::Args)]
 #[command(
     after_help = EXAMPLES,
-    mut_arg("all", help("Accept only what `extract --all` restores")),
-    mut_arg("owners", help("Accept only the archived user and group")),
-    mut_arg("no_same_owner", help("Accept this user too, even as root")),
+    mut_arg("all", help("Compare everything that `extract --all` restores")),
+    mut_arg("owners", help("Require the archived user and group")),
+    mut_arg("no_same_owner", help("Also accept yourself as the owner, even as root")),
     mut_arg("xattrs", help("Compare all extended attributes and ACLs")),
     mut_arg("no_xattrs", help("Compare no extended attributes or ACLs")),
-    mut_arg("acls", help("Compare ACLs, of other programs' tars too")),
-    mut_arg("set_id", help("Accept only the archived set-id bits")),
+    mut_arg("acls", help("Compare ACLs, even for another program's tar")),
+    mut_arg("set_id", help("Require the archived set-id bits")),
     mut_arg("devices", |flag| flag.hide(true))
 )]
 pub(super) struct Args {
-    /// Compare with what is below DIR
+    /// Compare with the files in DIR
     #[arg(
         short = 'C',
         long,
@@ -50,7 +50,7 @@ pub(super) struct Args {
         hide_default_value = true
     )]
     directory: PathBuf,
-    /// Print an array of the members that differ
+    /// Print the differences as JSON
     #[arg(long)]
     json: bool,
     #[command(flatten)]

@@ -19,7 +19,7 @@ const EXAMPLES: &str = "\
 Examples:
   huffar compress data.bin                  Write data.bin.hfr
   huffar compress -9 --long disk.img        As small as it gets
-  huffar compress --parity 5% disk.img      Able to heal
+  huffar compress --parity 5% disk.img      Add parity for repairs
   huffar compress --passphrase notes.txt    Write notes.txt.hfr.age
   huffar compress --rm *.log                Replace each log with its .hfr
   pg_dump shop | huffar compress -o shop.hfr

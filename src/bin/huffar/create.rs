@@ -31,36 +31,36 @@ const MEASURE_AFTER: Duration = Duration::from_millis(500);
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Args {
-    /// Usually NAME.tar.hfr; `-` means standard output
+    /// The archive to write, usually NAME.tar.hfr; `-` is standard output
     ///
     /// It may be s3://BUCKET/KEY.
     archive: PathBuf,
-    /// What to put in it
+    /// The files and directories to archive
     #[arg(value_name = "PATH", required_unless_present = "files_from")]
     paths: Vec<PathBuf>,
     #[command(flatten)]
     writing: Writing,
     #[command(flatten)]
     storing: Storing,
-    /// Give the same bytes for the same content
+    /// Make the same files give an identical archive
     ///
     /// Members get owner 0 with no name, and the time SOURCE_DATE_EPOCH or 0.
     #[arg(long)]
     reproducible: bool,
-    /// Archive users and groups, which is the default
+    /// Store users and groups, which is the default
     #[arg(long, conflicts_with = "reproducible")]
     owners: bool,
     #[command(flatten)]
     choosing: Choosing,
-    /// Take more paths from FILE, or `-`
+    /// Read more paths from FILE
     ///
-    /// It has one a line, or NUL between them.
+    /// Put one path on each line, or separate them with NUL. `-` means standard input.
     #[arg(long, value_name = "FILE")]
     files_from: Vec<PathBuf>,
-    /// Only NUL separates the paths in those lists
+    /// Split --files-from lists only at NUL
     #[arg(long, requires = "files_from")]
     null: bool,
-    /// Take directories without what they hold
+    /// Store directories without their contents
     #[arg(long)]
     no_recursion: bool,
     #[command(flatten)]

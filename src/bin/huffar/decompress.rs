@@ -24,13 +24,13 @@ use super::volumes::Gaps;
 const EXAMPLES: &str = "\
 Examples:
   huffar decompress data.bin.hfr            Write data.bin
-  huffar decompress -i key.txt a.hfr.age    Decrypt too, and write a
+  huffar decompress -i key.txt a.hfr.age    Decrypt and decompress
   huffar decompress --salvage broken.hfr    Recover what is intact";
 
 const CAT_EXAMPLES: &str = "\
 Examples:
   huffar cat app.log.hfr | grep ERROR
-  huffar cat --range 2G:4K disk.img.hfr    Read only the frames that hold it";
+  huffar cat --range 2G:4K disk.img.hfr    Print 4 KiB, starting 2 GiB in";
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES, mut_arg("range", |range| range.conflicts_with("remove")))]
@@ -57,13 +57,13 @@ pub(super) struct CatArgs {
 // How much of each input is wanted.
 #[derive(Debug, Default, clap::Args)]
 struct Extent {
-    /// Only LENGTH bytes from offset START
+    /// Output only LENGTH bytes, from offset START
     ///
-    /// With no LENGTH, all the rest.
+    /// Leave LENGTH out to read to the end.
     #[arg(long, value_name = "START:LENGTH", value_parser = parse_range)]
     #[arg(conflicts_with_all = ["salvage"])]
     range: Option<Range<u64>>,
-    /// Recover what is intact, with zeros for the rest
+    /// Continue after damage; write zeros for lost data
     #[arg(long)]
     salvage: bool,
     #[command(flatten)]

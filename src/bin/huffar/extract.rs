@@ -25,7 +25,7 @@ use super::volumes::Gaps;
 
 const EXAMPLES: &str = "\
 Examples:
-  huffar extract src.tar.gz                  Restore every member, here
+  huffar extract src.tar.gz                  Extract into the current directory
   huffar extract photos.tar.hfr photos/2024 '*.raw' -C picks
   huffar extract s3://backups/data.tar.hfr --shard 2/8
   huffar extract logs.tar.hfr logs/app.log --stdout | grep ERROR";
@@ -33,7 +33,7 @@ Examples:
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Args {
-    /// Restore below DIR, which is made if missing
+    /// Extract into DIR, and create it if needed
     #[arg(short = 'C', long = "directory", value_name = "DIR")]
     directories: Vec<PathBuf>,
     /// Write the content to standard output instead
@@ -41,27 +41,28 @@ pub(super) struct Args {
     stdout: bool,
     #[command(flatten)]
     selecting: Selecting,
-    /// Only the Kth of N runs of about equal size
+    /// Extract only part K of N about equal parts
     ///
-    /// So N machines restore one archive side by side, and each reads about an Nth. The first is 1/N.
+    /// This lets N machines extract one archive in parallel, each reading about an Nth of it. The
+    /// first part is 1/N.
     #[arg(long, value_name = "K/N", value_parser = parse_shard, conflicts_with = "salvage")]
     shard: Option<(u32, u32)>,
     /// Drop the first N components of each name
     #[arg(long, value_name = "N", default_value_t, hide_default_value = true)]
     strip_components: usize,
-    /// Restore what lies outside the damage
+    /// Extract the intact files of a damaged archive
     ///
-    /// The other members are named.
+    /// The lost files are listed.
     #[arg(long)]
     salvage: bool,
     #[command(flatten)]
     limit: Limit,
     #[command(flatten)]
     writing: Writing,
-    /// Pass over members whose names are taken
+    /// Skip files that already exist
     #[arg(long, conflicts_with_all = ["force", "keep_newer_files", "stdout"])]
     skip_old_files: bool,
-    /// Replace only files older than their members
+    /// Replace a file only if the archived one is newer
     #[arg(long, conflicts_with = "stdout")]
     keep_newer_files: bool,
     #[command(flatten)]

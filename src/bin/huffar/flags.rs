@@ -18,13 +18,13 @@ pub(super) struct Common {
     /// Use at most N threads [default: 0, all cores]
     #[arg(short = 'T', long, value_name = "N", global = true)]
     threads: Option<usize>,
-    /// Print nothing but errors and losses
+    /// Print only errors, and what was lost or left out
     #[arg(short, long, global = true, overrides_with = "verbose")]
     pub(super) quiet: bool,
-    /// Print each file, and the bytes by method
+    /// Print each file, and the compression methods used
     #[arg(short, long, global = true)]
     pub(super) verbose: bool,
-    /// Show a bar: auto, always or never
+    /// Show a progress bar: auto, always or never
     #[arg(
         long,
         value_name = "WHEN",
@@ -128,14 +128,15 @@ pub(super) fn parse_percent(text: &str) -> Result<u8, &'static str> {
 // For commands that compress a live pipe.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::Args)]
 pub(super) struct Flushing {
-    /// Pass input on within MS milliseconds
+    /// Write out input within MS milliseconds
     ///
-    /// It does not wait for a full frame.
+    /// Use it for a slow pipe. By default, huffar waits until it has 1 MiB to compress.
     #[arg(long, value_name = "MS")]
     flush_after: Option<u64>,
-    /// Code short flushes with the help of earlier ones
+    /// Compress a live pipe's short writes better
     ///
-    /// The stream cannot seek, and sizes can betray secrets. It implies --flush-after 50.
+    /// Each write is compressed with the help of earlier ones. Readers cannot seek in the output,
+    /// and the compressed sizes can reveal secrets. This implies --flush-after 50.
     #[arg(long)]
     pub(super) history: bool,
 }
@@ -159,7 +160,7 @@ impl Flushing {
 // For commands that decompress.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::Args)]
 pub(super) struct Limit {
-    /// Fail rather than produce more (10M, 1.5g)
+    /// Fail if the output would exceed SIZE (10M, 1.5g)
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     pub(super) max_output: Option<u64>,
 }

@@ -21,9 +21,9 @@ pub(super) struct Inputs {
     /// Each may be an s3://, http:// or https:// URL.
     #[arg(value_name = "FILE")]
     pub(super) paths: Vec<PathBuf>,
-    /// Take each file below a directory
+    /// Process the files in directories, recursively
     ///
-    /// It follows no symlink, and passes over the files that the command is not for.
+    /// Symlinks are not followed. Files that the command does not apply to are skipped.
     #[arg(short, long)]
     pub(super) recursive: bool,
 }

@@ -16,7 +16,7 @@ use super::status::{Failure, Outcome, Status};
 
 const EXAMPLES: &str = "\
 Examples:
-  huffar keygen -o key.txt                  Make a key, and print its public half
+  huffar keygen -o key.txt                  Write key.txt; print the public key
   huffar create --recipient age1... photos.tar.hfr.age photos
   huffar extract -i key.txt photos.tar.hfr.age";
 
@@ -26,7 +26,7 @@ pub(super) struct Args {
     /// Write to FILE, which must not exist [default: standard output]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// Make a key that quantum computers do not break
+    /// Make a key that resists quantum computers
     ///
     /// age reads it from version 1.3 on.
     #[arg(long)]

@@ -15,9 +15,9 @@ const HIGHEST_TAKEN: u8 = 22;
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::Args)]
 #[command(next_help_heading = "Compression")]
 pub(super) struct Coding {
-    /// Or -1, the fastest, to -9, the smallest
+    /// Compression level: -1 is fastest, -9 smallest
     ///
-    /// The default is 3, or $HUFFAR_LEVEL.
+    /// -N is short for --level N. The default is 3, or $HUFFAR_LEVEL.
     #[arg(long, value_name = "N", value_parser = parse_level, overrides_with_all = ["fast", "best"])]
     level: Option<u8>,
     /// The same as -1
@@ -28,7 +28,7 @@ pub(super) struct Coding {
     best: bool,
     /// Find long repeats at any distance
     ///
-    /// This may spool the input to $TMPDIR.
+    /// This may keep a temporary copy of the input in $TMPDIR.
     #[arg(long)]
     long: bool,
     /// How to prepare the data for the Huffman coder
@@ -38,10 +38,10 @@ pub(super) struct Coding {
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
 enum MethodName {
-    /// Choose for each part of the data
+    /// Choose a method for each part of the data
     #[default]
     Auto,
-    /// Code the bytes as they are
+    /// Huffman coding alone
     Huffman,
     /// For model weights, arrays and samples
     Planes,

@@ -29,13 +29,13 @@ const BUFFER: usize = 64 << 10;
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Args {
-    /// Show mode, owner, size, time in UTC and link
+    /// Show mode, owner, size, UTC time and link target
     #[arg(short, long)]
     long: bool,
     /// Show owners by name, where the archive has one
     #[arg(long)]
     by_name: bool,
-    /// Print an array with an object for each member
+    /// Print the members as JSON
     #[arg(long)]
     json: bool,
     #[command(flatten)]

@@ -73,10 +73,10 @@ Examples:
   huffar c photos.tar.hfr photos    Archive a directory; x restores it
 
 Exit status:
-  0 complete, 1 failed, 2 wrong usage, 3 finished with losses that were named
+  0 complete, 1 failed, 2 wrong usage, 3 finished, but with losses (listed)
 
 Environment:
-  HUFFAR_LEVEL=1..9 sets the level; HUFFAR_KERNEL=portable|avx2|avx512|neon a kernel";
+  HUFFAR_LEVEL=1..9 sets the level; HUFFAR_KERNEL=portable|avx2|avx512|neon the SIMD code";
 
 /// A fast streaming archiver built on canonical Huffman coding
 ///
@@ -110,43 +110,46 @@ enum Command {
     Decompress(decompress::Args),
     /// Decompress each FILE to standard output
     Cat(decompress::CatArgs),
-    /// Check each FILE, and name all that is damaged
+    /// Check each FILE, and report all damage
     ///
-    /// In an archive it checks the tar and its index too, and names the members that damage touches.
-    /// It also takes a plain tar, or one in gzip, zstd, xz or bzip2. Where there is parity, it checks
-    /// that too, and says whether damage can be repaired. With -r it takes all such files below a
-    /// directory, counts the others, and fails if there is nothing to check.
+    /// For an archive, it also checks the tar and its index, and lists the damaged members. It
+    /// reads other programs' tars too: plain, gzip, zstd, xz or bzip2. If a file has parity, it
+    /// checks that, and says whether the damage can be repaired. With -r it checks all such files
+    /// below a directory, counts the others, and fails if there is nothing to check.
     Verify(verify::Args),
-    /// Write FILE.parity, with which any FILE can be repaired
+    /// Write FILE.parity, so that damage to FILE can be repaired
     ///
     /// For a set of volumes, give the first: NAME.001 gets NAME.parity.
     Protect(protect::Args),
-    /// Restore a damaged FILE from its parity
+    /// Repair a damaged FILE from its parity
     ///
-    /// That is its own, from --parity, or else FILE.parity. It works in place, and needs room for a copy
-    /// only if bytes are missing or inserted. What it cannot rebuild it leaves as it is, and names.
+    /// The parity is inside FILE, if that was written with --parity, or else in FILE.parity. FILE
+    /// is repaired in place; room for a copy is needed only if bytes are missing or inserted. Bytes
+    /// that cannot be rebuilt are listed, and left as they are.
     Repair(repair::Args),
     /// Archive files and directories
     #[command(visible_alias = "c")]
     Create(create::Args),
-    /// Restore the members of an archive, or of any tar
+    /// Extract files from an archive, or from any tar
     #[command(visible_alias = "x")]
     Extract(extract::Args),
-    /// Show the members of an archive, or of any tar
+    /// List the files in an archive, or in any tar
     #[command(visible_alias = "ls")]
     List(list::Args),
-    /// Name the members that differ from the disk
+    /// Compare an archive with the files on the disk
     ///
-    /// A mode or an owner agrees if it is as it was archived, or as `extract` would leave it with the
-    /// same flags. Files that are not in the archive are not looked at.
+    /// A mode or an owner matches if it is the archived one, or the one that `extract` would set
+    /// with the same flags. Files that are not in the archive are ignored.
     Compare(compare::Args),
-    /// Make an archive of a tar, plain or compressed
+    /// Convert a tar, plain or compressed, to a huffar archive
     ///
-    /// The tar may be in gzip, zstd, xz or bzip2. Its bytes stay as they are, and it gets a member index.
+    /// The tar may be compressed with gzip, zstd, xz or bzip2. Its bytes are kept unchanged, and an
+    /// index of its members is added.
     Convert(convert::Args),
-    /// Make a key for --recipient and --identity
+    /// Make a key pair for encryption
     ///
-    /// It is an identity file as `age` reads it. Keep a copy: without it, nothing opens what is encrypted to it.
+    /// Encrypt with --recipient and the public key, and decrypt with --identity and the key file,
+    /// which `age` reads too. Keep a copy of that file: nothing can be decrypted without it.
     Keygen(keygen::Args),
     /// Send files or a pipe to another host, encrypted
     ///

@@ -15,37 +15,40 @@ use super::status::{Failure, Status};
 #[derive(Debug, Clone, Copy, clap::Args)]
 #[command(next_help_heading = "Attributes")]
 pub(super) struct Restoring {
-    /// Restore everything that the flags below can
+    /// Restore owners, devices and all attributes
     ///
-    /// That is owners, modes with their set-id bits, devices, and all extended attributes.
+    /// This restores owners, modes with their set-id bits, devices, and all extended attributes.
     #[arg(long)]
     all: bool,
-    /// Restore user and group; usually takes root
+    /// Restore user and group; usually needs root
     ///
     /// That is the default when root extracts a huffar archive.
     #[arg(long, alias = "same-owner")]
     owners: bool,
-    /// Do not restore them, even as root
+    /// Do not restore user and group, even as root
     #[arg(long, overrides_with = "owners")]
     no_same_owner: bool,
-    /// Go by their names where known, not their ids
+    /// Match users and groups by name, not by id
+    ///
+    /// The id is still used if this system does not know the name.
     #[arg(long)]
     by_name: bool,
     /// Restore all extended attributes and ACLs
     ///
-    /// File capabilities are among them. The default is ACLs and user.*, but none of another program's tar.
+    /// This includes file capabilities. By default, ACLs and user.* attributes are restored from a
+    /// huffar archive, and none from another program's tar.
     #[arg(long)]
     xattrs: bool,
     /// Restore no extended attributes or ACLs
     #[arg(long, overrides_with = "xattrs")]
     no_xattrs: bool,
-    /// Restore ACLs, of other programs' tars too
+    /// Restore ACLs, even from another program's tar
     #[arg(long)]
     acls: bool,
     /// Restore set-user-id and set-group-id bits
     #[arg(long)]
     set_id: bool,
-    /// Restore devices, which takes root
+    /// Restore device files; needs root
     #[arg(long)]
     devices: bool,
 }
@@ -89,12 +92,12 @@ pub(super) fn switch(
 // Whether the umask applies to the modes in an archive.
 #[derive(Debug, Clone, Copy, clap::Args)]
 pub(super) struct Permissions {
-    /// Ignore the umask, for other tars too
+    /// Ignore the umask, even for another program's tar
     ///
     /// That is the default for huffar's archives, and for root.
     #[arg(short = 'p', long, alias = "preserve-permissions")]
     same_permissions: bool,
-    /// Apply the umask, to huffar's archives too
+    /// Apply the umask, even for a huffar archive
     #[arg(long, overrides_with = "same_permissions")]
     no_same_permissions: bool,
 }

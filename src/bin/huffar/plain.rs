@@ -24,7 +24,7 @@ pub(super) struct Args {
     /// Check each FILE, as `verify` does
     #[arg(short, long, conflicts_with_all = ["list", "output", "remove", "max_output"])]
     test: bool,
-    /// Show each FILE's sizes, ratio and members
+    /// Show each FILE's sizes, ratio and number of members
     #[arg(short, long, conflicts_with_all = ["output", "remove", "max_output"])]
     list: bool,
     #[command(flatten)]

@@ -19,11 +19,12 @@ use super::volumes::Gaps;
 const EXAMPLES: &str = "\
 Examples:
   huffar protect wedding.mkv                Write wedding.mkv.parity
-  huffar protect -r photos                  The same for each file that has none
+  huffar protect -r photos                  Protect each file with no .parity
   huffar protect --parity 20% backup.7z.001";
 
 #[derive(Debug, clap::Args)]
-#[command(after_help = EXAMPLES, mut_arg("force", |flag| flag.help("Replace existing sidecars").long_help(None)))]
+#[command(after_help = EXAMPLES)]
+#[command(mut_arg("force", |flag| flag.help("Replace an existing FILE.parity").long_help(None)))]
 #[command(mut_arg("paths", |it| it.required(true).help("Files of any format").long_help(None)))]
 pub(super) struct Args {
     #[command(flatten)]

@@ -11,12 +11,13 @@ use super::status::Failure;
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Excluding {
-    /// Leave out paths that end in a match of GLOB
+    /// Skip paths that match GLOB
     ///
-    /// All below them is left out too. ./GLOB must match the whole name.
+    /// GLOB matches the last components of a path, and ./GLOB the whole path. A directory that
+    /// matches is skipped with its contents.
     #[arg(long, value_name = "GLOB")]
     exclude: Vec<String>,
-    /// The same for each line of FILE
+    /// Skip paths that match a glob listed in FILE
     #[arg(short = 'X', long, value_name = "FILE")]
     exclude_from: Vec<PathBuf>,
 }
@@ -42,7 +43,7 @@ impl Excluding {
 pub(super) struct Selecting {
     /// An archive, or any tar; `-` means standard input
     ///
-    /// A tar may be plain, or in gzip, zstd, xz or bzip2. Of volumes, give the first.
+    /// A tar may be plain, gzip, zstd, xz or bzip2. For a set of volumes, give the first.
     /// It may be an s3://, http:// or https:// URL.
     pub(super) archive: PathBuf,
     /// Only these members, directories or globs

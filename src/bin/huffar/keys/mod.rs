@@ -21,16 +21,16 @@ type Secret = zeroize::Zeroizing<String>;
 pub(super) struct Locking {
     /// Encrypt with age, to a public key
     ///
-    /// It is age1..., age1pq1... or an SSH key. Repeat the flag for more.
+    /// KEY is age1..., age1pq1... or an SSH public key. Repeat the flag for more keys.
     #[arg(long, value_name = "KEY", conflicts_with_all = ["passphrase", "passphrase_file"])]
     recipient: Vec<OsString>,
-    /// The same for each line of FILE
+    /// Encrypt to each public key listed in FILE
     #[arg(long, value_name = "FILE", conflicts_with_all = ["passphrase", "passphrase_file"])]
     recipients_file: Vec<PathBuf>,
-    /// Encrypt with a passphrase, which is asked for
+    /// Ask for a passphrase, and encrypt with it
     #[arg(long, conflicts_with = "passphrase_file")]
     passphrase: bool,
-    /// Take the passphrase from FILE's first line
+    /// Encrypt with FILE's first line as passphrase
     #[arg(long, value_name = "FILE")]
     passphrase_file: Option<PathBuf>,
 }
@@ -51,7 +51,7 @@ impl Locking {
 pub(super) struct Identifying {
     /// Decrypt with the secret keys in FILE
     ///
-    /// It is age's or SSH's. Repeat the flag for more.
+    /// FILE is an age key file or an SSH private key. Repeat the flag for more files.
     #[arg(short, long, value_name = "FILE")]
     identity: Vec<PathBuf>,
 }
@@ -67,9 +67,9 @@ impl Identifying {
 pub(super) struct Unlocking {
     #[command(flatten)]
     identifying: Identifying,
-    /// Take a passphrase from FILE's first line
+    /// Decrypt with FILE's first line as passphrase
     ///
-    /// Without it, one that is needed is asked for.
+    /// Without this flag, huffar asks for a passphrase if it needs one.
     #[arg(long, value_name = "FILE")]
     passphrase_file: Option<PathBuf>,
     // A passphrase is asked for without it too, but whoever has encrypted with it will try it.

@@ -25,12 +25,12 @@ pub(super) fn set_random_access(is_random: bool) {
 
 #[derive(Debug, Clone, Copy, Default, clap::Args)]
 pub(super) struct Signing {
-    /// Sign no request to s3://, for a public bucket
+    /// Use s3:// without credentials, for a public bucket
     #[arg(long, global = true, hide_short_help = true)]
     anonymous: bool,
-    /// Take the keys for s3:// from the cloud's metadata service
+    /// Get S3 credentials from the cloud's metadata service
     ///
-    /// Otherwise they are those in the AWS_* variables, or in the AWS profile.
+    /// By default they come from the AWS_* variables, or from the AWS profile.
     #[arg(
         long,
         global = true,

@@ -31,11 +31,11 @@ Examples:
   huffar repair /mnt/dvd/wedding.mkv -o wedding.mkv
 
 Exit status:
-  0 if the file is whole afterwards, else 1";
+  0 if the file is intact afterwards, otherwise 1";
 
 const NO_PARITY: &str = "no parity was found, in the file or beside it; without any, `--salvage` recovers what is intact";
 
-const OPERANDS: &str = "Files with parity or a sidecar, or the first of their volumes";
+const OPERANDS: &str = "Files that have parity or a FILE.parity; for volumes, the first";
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -44,15 +44,16 @@ const OPERANDS: &str = "Files with parity or a sidecar, or the first of their vo
 pub(super) struct Args {
     #[command(flatten)]
     inputs: Inputs,
-    /// Leave FILE as it is, and write it whole to OUT
+    /// Write a repaired copy to OUT, and leave FILE as it is
     #[arg(short, long, value_name = "OUT", conflicts_with = "stdout")]
     output: Option<PathBuf>,
-    /// The same, to standard output
+    /// Write a repaired copy to standard output
     #[arg(short = 'c', long)]
     stdout: bool,
-    /// Undo what may be an edit, and replace OUT
+    /// Repair even if FILE may have been edited; replace OUT
     ///
-    /// An edit is suspected if the modification time is not the sidecar's, or other bytes precede or follow the stream.
+    /// huffar suspects an edit if FILE's modification time has changed since `protect`, or if other
+    /// bytes come before or after its compressed data.
     #[arg(short, long)]
     force: bool,
 }

@@ -25,17 +25,18 @@ use super::{naming, sidecar};
 pub(super) struct Storing {
     /// Add parity, so that damage can be repaired
     ///
-    /// From 1% to 50%. With 5%, each 64 MiB stand the loss of 3 MiB in a row, or of 2% of their sectors.
+    /// From 1% to 50%. With 5%, each 64 MiB can be repaired after losing 2.9 MiB in a row, or 2% of
+    /// its sectors.
     #[arg(long, value_name = "N%", value_parser = parse_percent)]
     parity: Option<u8>,
     /// Write volumes of SIZE: NAME.001, NAME.002...
     ///
-    /// Joined, they are the file. Every reading command takes the first.
+    /// To read the volumes, give any command the first. `cat` joins them into one file.
     #[arg(long, value_name = "SIZE", value_parser = parse_volume_size)]
     split: Option<u64>,
     /// Upload to s3:// in parts of SIZE
     ///
-    /// From 5M to 5G; an object has at most 10,000. Without it they start at 8M and grow.
+    /// From 5M to 5G. An object has at most 10,000 parts. By default, parts start at 8M and grow.
     #[arg(long, value_name = "SIZE", value_parser = parse_part_size, conflicts_with = "split")]
     part_size: Option<u64>,
     #[command(flatten)]

@@ -29,9 +29,9 @@ use crate::lock;
 
 const EXAMPLES: &str = "\
 Examples:
-  huffar verify *.hfr                  Name every damaged range
-  huffar verify -r /backups            Check all that can be checked there
-  huffar verify -v model.hfr           Show the bytes by method
+  huffar verify *.hfr                  Report every damaged range
+  huffar verify -r /backups            Check a whole directory tree
+  huffar verify -v model.hfr           Show the compression methods used
   huffar verify --json backup.tar.hfr";
 
 /// The memory for the names of one file's damaged members, in the JSON report.
@@ -42,7 +42,7 @@ const KEPT_NAMES: usize = 64 << 20;
 pub(super) struct Args {
     #[command(flatten)]
     inputs: Inputs,
-    /// Print an array with a report on each file
+    /// Print a report on each file as JSON
     #[arg(long)]
     json: bool,
     #[command(flatten)]
