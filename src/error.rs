@@ -239,6 +239,19 @@ pub enum Unsupported {
 }
 
 impl Error {
+    pub(crate) fn kind(&self) -> io::ErrorKind {
+        match self {
+            Self::Io(inner) => inner.kind(),
+            Self::Truncated { .. } => io::ErrorKind::UnexpectedEof,
+            Self::NeedsNewer { .. } => io::ErrorKind::Unsupported,
+            Self::OutputLimit { .. } => io::ErrorKind::FileTooLarge,
+            Self::WindowLimit { .. } => io::ErrorKind::OutOfMemory,
+            Self::NotSeekable { .. } => io::ErrorKind::NotSeekable,
+            Self::Cancelled => io::ErrorKind::Other,
+            _ => io::ErrorKind::InvalidData,
+        }
+    }
+
     /// Whether an output of `length` bytes in all is allowed.
     pub(crate) fn check_limit(length: u64, limit: Option<u64>) -> Result<()> {
         match limit {
@@ -279,16 +292,9 @@ impl From<io::Error> for Error {
 
 impl From<Error> for io::Error {
     fn from(error: Error) -> Self {
-        let kind = match error {
-            Error::Io(inner) => return inner,
-            Error::Truncated { .. } => io::ErrorKind::UnexpectedEof,
-            Error::NeedsNewer { .. } => io::ErrorKind::Unsupported,
-            Error::OutputLimit { .. } => io::ErrorKind::FileTooLarge,
-            Error::WindowLimit { .. } => io::ErrorKind::OutOfMemory,
-            Error::NotSeekable { .. } => io::ErrorKind::NotSeekable,
-            Error::Cancelled => io::ErrorKind::Other,
-            _ => io::ErrorKind::InvalidData,
-        };
-        Self::new(kind, error)
+        match error {
+            Error::Io(inner) => inner,
+            _ => Self::new(error.kind(), error),
+        }
     }
 }

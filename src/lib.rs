@@ -11,6 +11,7 @@
 //! | bytes in memory | [`compress`], [`decompress`]; into your own buffers, [`Compressor`], [`Decompressor`] |
 //! | files, pipes and sockets, with no runtime | [`io`] |
 //! | the same on tokio | [`stream`] |
+//! | a file by its path or URL, with its volumes, sidecar and key | `store`, with the feature of that name |
 //! | parity, and the repair of damaged files | [`Options::parity`], [`io::Repair`] |
 //! | messages through `tokio_util`'s `Framed` | [`codec`] |
 //! | directory trees | `archive`, with the feature of that name |
@@ -24,21 +25,26 @@
 #![cfg_attr(docsrs, feature(doc_cfg))]
 // The lower layers hold what only the features use. With all of them, nothing may be unused.
 #![cfg_attr(
-    not(all(feature = "crypt", feature = "net")),
+    not(all(feature = "crypt", feature = "net", feature = "remote")),
     allow(dead_code, unused_imports)
 )]
 
 mod aligned;
+mod engine;
 mod error;
 mod escape;
+mod foreign;
 mod format;
 mod held;
 mod huffman;
 mod options;
 mod os;
 mod parity;
+mod recover;
+mod resources;
 mod slices;
-mod tape;
+mod source;
+mod sync;
 mod transform;
 
 #[cfg(feature = "archive")]
@@ -59,6 +65,8 @@ pub mod net;
 pub mod proof;
 #[cfg(feature = "remote")]
 pub mod remote;
+#[cfg(feature = "store")]
+pub mod store;
 pub mod stream;
 
 pub use error::{Damage, Error, Mismatch, Result, Unsupported};

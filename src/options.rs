@@ -3,7 +3,7 @@
 use std::fmt;
 use std::num::NonZeroUsize;
 use std::ops::AddAssign;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::atomic::AtomicU8;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -13,7 +13,7 @@ use tokio_util::sync::CancellationToken;
 use crate::error::{Error, Result};
 use crate::format::MethodBytes;
 use crate::parity::MAX_PERCENT;
-use crate::tape::Seal;
+use crate::resources::Resources;
 use crate::transform::{Level, Method, Recipe};
 
 /// Far more than a disk or a link can feed; it bounds the memory of a mistyped count.
@@ -44,10 +44,7 @@ pub struct Options {
     pub(crate) is_long: bool,
     pub(crate) has_history: bool,
     pub(crate) parity: u8,
-    pub(crate) max_window: Option<u64>,
-    pub(crate) spool: Option<Arc<Path>>,
-    /// Encrypts what goes to the spool.
-    pub(crate) seal: Option<Seal>,
+    pub(crate) resources: Resources,
     threads: Option<NonZeroUsize>,
     pub(crate) max_output: Option<u64>,
     pub(crate) flush_after: Option<Duration>,
@@ -142,7 +139,7 @@ impl Options {
     /// The first 32 MiB stay in memory. With no directory an encoder uses [`std::env::temp_dir`], and
     /// a decoder writes no file: it fails if a frame needs more than those.
     pub fn spool(mut self, directory: impl Into<PathBuf>) -> Self {
-        self.spool = Some(directory.into().into());
+        self.resources.spool_directory = Some(directory.into().into());
         self
     }
 
@@ -150,7 +147,7 @@ impl Options {
     /// `bytes`, or that is [`long`](Self::long). [History](Self::history) counts as 128 KiB.
     /// An encoder keeps its window within the limit.
     pub fn max_window(mut self, bytes: u64) -> Self {
-        self.max_window = Some(bytes);
+        self.resources.max_window = Some(bytes);
         self
     }
 
@@ -235,8 +232,8 @@ impl fmt::Debug for Options {
             .field("long", &self.is_long)
             .field("history", &self.has_history)
             .field("parity", &self.parity)
-            .field("max_window", &self.max_window)
-            .field("spool", &self.spool)
+            .field("max_window", &self.resources.max_window)
+            .field("spool", &self.resources.spool_directory)
             .field("threads", &self.threads)
             .field("max_output", &self.max_output)
             .field("flush_after", &self.flush_after)

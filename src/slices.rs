@@ -4,13 +4,14 @@ use std::{fmt, io};
 
 use bytes::{Buf, BufMut};
 
+use crate::engine::lookback::{EarlierContent, Lookback};
+use crate::engine::window::{Access, DecodeContext, DecodeWindow};
+use crate::engine::{FrameReader, FrameWriter, Located, Worker};
 use crate::error::{Error, Result};
 use crate::format::{FrameDecoder, Kind, MAX_FRAME, MethodBytes, max_stream_length};
 use crate::held::Held;
-use crate::io::lookback::{Input, Lookback};
-use crate::io::sources::{Access, Admission, Surroundings};
-use crate::io::{Buffers, FrameReader, FrameWriter, Located, Worker};
 use crate::options::{Options, Totals};
+use crate::source::Buffers;
 
 /// Compresses `content` into one stream.
 ///
@@ -209,7 +210,7 @@ fn encode(
     for body in content.chunks(MAX_FRAME).map(Held::Borrowed) {
         options.check_cancelled()?;
         let ticket = lookback.ticket(body.len(), body.len() < MAX_FRAME);
-        let frame = worker.encode_in_place(ticket, &body, Input::Slice(content))?;
+        let frame = worker.encode_in_place(ticket, &body, EarlierContent::Slice(content))?;
         put(&mut frames.place(frame), frames.totals)?;
         frames.catch_up();
     }
@@ -253,15 +254,15 @@ fn decode(
     options: &Options,
     target: &mut (impl Target + ?Sized),
 ) -> Result<usize> {
-    let (mut totals, mut admission) = (Totals::default(), Admission::new(Access::Slice, options));
+    let (mut totals, mut window) = (Totals::default(), DecodeWindow::new(Access::Slice, options));
     for_each_frame(packed, limit, |frame, payload| {
         options.check_cancelled()?;
-        let (header, start, around) = (
+        let (header, start, context) = (
             frame.header,
             frame.offset as usize,
-            Surroundings::of(&packed),
+            DecodeContext::of(&packed),
         );
-        let methods = match (header.kind, admission.admit(frame)?) {
+        let methods = match (header.kind, window.admit(frame)?) {
             _ if header.is_message() => {
                 target.put(start, payload);
                 MethodBytes::all_matched(header.length)
@@ -277,11 +278,13 @@ fn decode(
             }
             (Kind::DATA, admitted) => {
                 let (content, body) = target.up_to(start + header.length).split_at_mut(start);
-                let around = Surroundings { content, ..around };
-                let decoded = worker.decode_into((frame, admitted), payload, around, body);
+                let context = DecodeContext { content, ..context };
+                let decoded = worker.decode_into((frame, admitted), payload, context, body);
                 decoded.inspect_err(|_| body.fill(0))?
             }
-            _ => worker.decode_into((frame, None), payload, around, &mut vec![0; header.length])?,
+            _ => {
+                worker.decode_into((frame, None), payload, context, &mut vec![0; header.length])?
+            }
         };
         totals.add_content(frame.header.content_length(), methods);
         totals.compressed = frame.end();

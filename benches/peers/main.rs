@@ -16,8 +16,8 @@ mod levels;
 mod library;
 mod messages;
 mod net;
+mod opened;
 mod parity;
-#[cfg(feature = "remote")]
 mod remote;
 mod samples;
 mod server;
@@ -39,10 +39,10 @@ const GROUPS: &[&[Group]] = &[
     server::GROUPS,
     messages::GROUPS,
     archive::GROUPS,
+    opened::GROUPS,
     parity::GROUPS,
     crypt::GROUPS,
     net::GROUPS,
-    #[cfg(feature = "remote")]
     remote::GROUPS,
     explain::GROUPS,
 ];

@@ -1,6 +1,7 @@
 //! The operations of [`archive`](super) over `std::io`, on the calling thread and others.
 //!
-//! An archive to read is any `Read + Send`, or an [`Input`]. Of a regular [file](Input::file) or of
+//! An archive to read is any `Read + Send`, or an [`Input`] such as a [stored file's](crate::store::Store::input).
+//! Of a regular [file](Input::file) or of
 //! [stored](Input::stored) bytes, only the frames that are needed are read. It may also be
 //! [another program's tar](super#other-programs-tars).
 //!
@@ -24,18 +25,18 @@
 use std::io::{self, Write};
 use std::path::Path;
 
+use super::container::Container;
 use super::create::{Tree, pack};
 use super::difference::Difference;
 use super::error::Result;
 use super::extract::{self, Plainly, concatenate, unpack};
-use super::foreign::Archive;
 use super::member::Member;
 use super::options::Options;
 use super::overview::Overview;
 use super::read::list_members;
 use super::report::Report;
 use super::salvage::{self, Survey};
-use crate::io::Input;
+use crate::source::Input;
 
 /// Archives `tree` to `writer`. What cannot be read is a loss in the report.
 ///
@@ -133,7 +134,7 @@ pub fn compare<'a>(
         open(archive, options)?,
         directory.as_ref(),
         options,
-        &mut each,
+        &mut |member, differences| each(&member, &differences),
     )
 }
 
@@ -150,6 +151,6 @@ pub fn convert<'a>(
     super::convert::convert(open(tar, options)?, &mut writer, options)
 }
 
-fn open<'a>(archive: impl Into<Input<'a>>, options: &Options) -> Result<Archive<'a>> {
-    Archive::recognize(archive.into(), &options.stream)
+fn open<'a>(archive: impl Into<Input<'a>>, options: &Options) -> Result<Container<'a>> {
+    Container::recognize(archive.into(), &options.stream)
 }

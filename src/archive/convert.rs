@@ -6,34 +6,38 @@ use std::ops::Range;
 
 use bytes::Bytes;
 
+use super::container::{Container, blame};
 use super::error::{Error, Result};
-use super::foreign::{Archive, Pieces};
 use super::member::Member;
 use super::options::Options;
 use super::read::warn_of_trailing;
-use super::report::{Cause, Report, Reporter};
-use super::tar::{Event, Parser, RECORD, is_header};
+use super::report::{Cause, Report};
+use super::reporter::Reporter;
+use super::tar::{Event, Parser, RECORD};
 use super::writer::ArchiveWriter;
 use crate::Totals;
-use crate::format::{Kind, MAX_FRAME};
-use crate::io::lookback::{Input, Lookback};
-use crate::io::{self, Buffers, Checked, Worker, schedule};
+use crate::engine::lookback::{EarlierContent, Lookback};
+use crate::engine::{Worker, schedule};
+use crate::foreign::{Decompressor, Unchecked};
+use crate::format::{Kind, MAX_FRAME, is_tar_header};
+use crate::recover::decode;
+use crate::source::{Buffers, PollRead};
 
 pub(super) fn convert(
-    archive: Archive<'_>,
+    archive: Container<'_>,
     output: &mut (dyn Write + Send),
     options: &Options,
 ) -> Result<Report> {
     let Some(format) = archive.foreign else {
         // The stream's reader says best what else it is.
         let refuse = |_| Err::<(), _>(Error::NotForeign);
-        io::decode(archive.input, &options.stream, refuse)?;
+        decode(archive.input, &options.stream, refuse)?;
         return Err(Error::NotForeign);
     };
     let (reporter, mut totals) = (Reporter::new(options), Totals::default());
-    let encoding = archive.input.guard_spool(&options.stream);
+    let encoding = archive.input.adapt(&options.stream);
     let mut cutter = TarCutter {
-        pieces: Pieces::new(archive.input, format, &options.stream),
+        file: Decompressor::new(archive.input, format, &options.stream),
         rest: None,
         parser: Parser::new(),
         start: 0,
@@ -64,7 +68,7 @@ fn write_tar(
     options: &crate::Options,
 ) -> Result<Totals> {
     let (mut writer, mut has_members) = (ArchiveWriter::new(output, options, true), false);
-    let (stop, mut lookback) = (cutter.pieces.stop.clone(), Lookback::new(options));
+    let (stop, mut lookback) = (cutter.file.stop.clone(), Lookback::new(options));
     cutter.start = cutter.parser.offset();
     schedule::run(
         options,
@@ -77,7 +81,7 @@ fn write_tar(
             Ok(ticket.map(|ticket| (ticket, body, can_index.then_some(members))))
         },
         |worker, (ticket, body, members)| {
-            let frame = worker.encode(Kind::DATA, ticket, body, Input::Nowhere)?;
+            let frame = worker.encode(Kind::DATA, ticket, body, EarlierContent::Nowhere)?;
             Ok((frame, members))
         },
         |(frame, members)| {
@@ -101,9 +105,9 @@ type Placed = (Member, Range<u64>);
 
 /// Cuts tars into full frames, whatever the lengths of the streams that they come in.
 struct TarCutter<'a> {
-    pieces: Pieces<'a>,
+    file: Decompressor<'a>,
     /// What the last frame has left of a piece.
-    rest: Option<Checked>,
+    rest: Option<Unchecked>,
     parser: Parser,
     /// Where the current tar starts in the content.
     start: u64,
@@ -147,7 +151,8 @@ impl TarCutter<'_> {
                 most = piece.body[..most].iter().take_while(|&&it| it == 0).count();
             }
             let parsed = self.parse(piece.body.slice(..most), &mut members);
-            let bytes = (piece.body).split_to(parsed.map_err(|error| self.pieces.blame(error))?);
+            let bytes =
+                (piece.body).split_to(parsed.map_err(|error| blame(&mut self.file, error))?);
             body[length..][..bytes.len()].copy_from_slice(&bytes);
             length += bytes.len();
             piece.starts_stream = false;
@@ -157,7 +162,7 @@ impl TarCutter<'_> {
     }
 
     /// Whether a new tar begins with `piece`, which grows to a whole record if that must tell.
-    fn starts_tar(&mut self, piece: &mut Checked) -> Result<bool> {
+    fn starts_tar(&mut self, piece: &mut Unchecked) -> Result<bool> {
         if !self.parser.is_outside_tar() || piece.body[0] == 0 {
             return Ok(false);
         }
@@ -165,18 +170,22 @@ impl TarCutter<'_> {
             return Ok(piece.starts_stream);
         }
         while piece.body.len() < RECORD
-            && let Some(more) = warn_of_trailing(self.pieces.next(), self.reporter)?
+            && let Some(more) = self.read()?
         {
             piece.body = [piece.body.clone(), more.body].concat().into();
         }
-        Ok(piece.body.first_chunk().is_some_and(is_header))
+        Ok(is_tar_header(&piece.body))
     }
 
-    fn next_piece(&mut self) -> Result<Option<Checked>> {
+    fn read(&mut self) -> Result<Option<Unchecked>> {
+        warn_of_trailing(self.file.next().map_err(Error::from), self.reporter)
+    }
+
+    fn next_piece(&mut self) -> Result<Option<Unchecked>> {
         if self.rest.is_some() || self.has_ended {
             return Ok(self.rest.take());
         }
-        let piece = warn_of_trailing(self.pieces.next(), self.reporter)?;
+        let piece = self.read()?;
         self.has_ended = piece.is_none();
         if self.has_ended {
             match self.parser.finish()? {

@@ -16,6 +16,9 @@ pub enum Error {
     /// The stream is damaged, a reader or a writer failed, or the work was cancelled.
     #[error(transparent)]
     Stream(#[from] crate::Error),
+    /// A stored file cannot be opened, unlocked or written.
+    #[error(transparent)]
+    Store(#[from] crate::store::Error),
     /// The stream is sound, but does not hold a tar.
     #[error("not an archive: its content is not a tar (decompress it instead)")]
     NotArchive,
@@ -68,6 +71,17 @@ pub enum Error {
         /// The names and patterns that matched nothing.
         names: Vec<PathBuf>,
     },
+    /// The member that was to be opened is a directory, a symlink or the like.
+    #[error("{}: the member is no file with content", Escaped::path(name))]
+    #[non_exhaustive]
+    NotAFile {
+        /// The name that was asked for.
+        name: PathBuf,
+    },
+    /// An [`Archive`](super::Archive) would need more than 1 GiB to keep the members. The functions that
+    /// list and read them have no such limit.
+    #[error("its list of members takes more than 1 GiB")]
+    TooManyMembers,
     /// Two paths of a transfer would arrive under one name.
     #[error("{} and {} would arrive under one name", Escaped::path(&paths[0]), Escaped::path(&paths[1]))]
     #[non_exhaustive]

@@ -4,12 +4,12 @@ use bytes::Bytes;
 
 use super::index::Part;
 use super::options::Options;
-use super::report::Reporter;
+use super::reporter::Reporter;
 use super::salvage::Counter;
 use super::scan::Scanner;
 use super::tar::{Entry, Event, Parser, RECORD, reseal};
+use crate::engine::Checked;
 use crate::format::Kind;
-use crate::io::Checked;
 
 /// Panics if a parser does, or if what it reads depends on how the bytes are cut into pieces.
 pub(crate) fn fuzz(data: &[u8]) {

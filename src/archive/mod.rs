@@ -2,14 +2,15 @@
 //!
 //! | to | use |
 //! |---|---|
-//! | archive a tree | [`create()`], [`create_file`] |
+//! | open one, and read any member from any thread | [`Archive`]; on tokio, [`open`] and [`open_member`] |
+//! | make one from memory, readers and trees | [`Builder`] |
+//! | archive a tree | [`create()`], [`create_file`], [`create_store`] |
 //! | restore all of it, or some members | [`extract()`] |
-//! | get a member's content | [`read()`] |
+//! | get the content of many members, on all cores | [`read()`] |
 //! | see what it holds | [`list`] |
-//! | check it | [`verify`] |
+//! | check it, or compare it with the disk | [`verify`], [`compare`] |
+//! | make one of another program's tar | [`convert()`] |
 //! | do any of that with no runtime | [`blocking`] |
-//! | compare it with the disk | [`blocking::compare`] |
-//! | make one of another program's tar | [`blocking::convert`] |
 //!
 //! What concerns one member does not stop the work: it is a [`Warning`], counted in the [`Report`].
 //!
@@ -22,6 +23,8 @@
 mod accounts;
 mod acl;
 pub mod blocking;
+mod builder;
+mod container;
 mod convert;
 mod create;
 mod cursor;
@@ -29,18 +32,20 @@ mod difference;
 mod error;
 mod exclusions;
 mod extract;
-mod foreign;
 #[cfg(any(test, fuzzing))]
 mod fuzz;
 mod glob;
 mod index;
 mod member;
 pub(crate) mod name;
+mod name_set;
+mod opened;
 mod operations;
 mod options;
 mod overview;
 mod read;
 mod report;
+mod reporter;
 mod salvage;
 mod scan;
 mod select;
@@ -50,19 +55,23 @@ mod tar;
 mod writer;
 mod xattrs;
 
+pub use builder::Builder;
 pub use create::Tree;
 pub use difference::Difference;
 pub use error::{Error, Result, TarDamage};
 pub use member::{Member, MemberKind};
-pub use operations::{Source, create, create_file, extract, list, read, verify};
+pub use opened::Archive;
+pub use operations::{
+    Source, compare, convert, create, create_file, create_store, extract, list, open, open_member,
+    read, verify,
+};
 pub use options::Options;
 pub use overview::Overview;
 pub use report::{Cause, Report, Warning};
 pub use salvage::Survey;
 
-pub(crate) use create::{Abridge, Found, Skipped, Spared, pack};
+pub(crate) use create::{Baseline, Found, Skipped, Spared, pack};
 pub(crate) use cursor::Cursor;
 pub(crate) use extract::{Agreed, Placement, missing_start, unpack};
-pub(crate) use foreign::self_check;
 #[cfg(fuzzing)]
 pub(crate) use fuzz::fuzz;

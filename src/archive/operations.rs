@@ -9,18 +9,24 @@ use tokio::io::{AsyncRead, AsyncWrite, empty, sink};
 use tokio::sync::mpsc;
 
 use super::blocking;
+use super::container::Container;
 use super::create::Tree;
-use super::error::Result;
+use super::difference::Difference;
+use super::error::{Error, Result};
 use super::member::Member;
+use super::opened::Archive;
 use super::options::Options;
 use super::report::Report;
-use crate::io::{Input, OutputFile};
-use crate::stream::bridge::{Outlet, connect};
+use crate::os::public::OutputFile;
+use crate::source::Input;
+use crate::store::{CreateOptions, Store};
+use crate::stream::SeekableReader;
+use crate::stream::bridge::{Outlet, connect, off_thread};
 
 /// How far a listing may run ahead of its caller.
 const QUEUED_MEMBERS: usize = 256;
 
-/// An archive to read.
+/// An archive to read. A [`Store`] or an [`Archive`] converts into one.
 ///
 /// ```
 /// # use huffar::archive::Source;
@@ -29,15 +35,48 @@ const QUEUED_MEMBERS: usize = 256;
 /// # Ok::<(), std::io::Error>(())
 /// ```
 pub struct Source<'a> {
-    file: Option<File>,
+    /// Where the work reads by itself, in place of `reader`.
+    opened: Option<Opened>,
     reader: Box<dyn AsyncRead + Send + Unpin + 'a>,
 }
 
+#[derive(Debug)]
+enum Opened {
+    File(File),
+    Store(Box<Store>),
+}
+
+impl From<Store> for Source<'_> {
+    fn from(store: Store) -> Self {
+        Self::store(store)
+    }
+}
+
+impl From<&Store> for Source<'_> {
+    fn from(store: &Store) -> Self {
+        Self::store(store.clone())
+    }
+}
+
+impl From<&Archive> for Source<'_> {
+    fn from(archive: &Archive) -> Self {
+        archive.store().into()
+    }
+}
+
 impl<'a> Source<'a> {
+    /// A stored file, with its volumes, sidecar and key. Only the frames that are needed are read.
+    pub fn store(store: Store) -> Self {
+        Self {
+            opened: Some(Opened::Store(store.into())),
+            ..Self::reader(empty())
+        }
+    }
+
     /// An open file. It is read from its position; of a regular file, only the frames that are needed.
     pub fn file(file: File) -> Self {
         Self {
-            file: Some(file),
+            opened: Some(Opened::File(file)),
             ..Self::reader(empty())
         }
     }
@@ -45,7 +84,7 @@ impl<'a> Source<'a> {
     /// Any reader. It is read to its end.
     pub fn reader(reader: impl AsyncRead + Send + Unpin + 'a) -> Self {
         Self {
-            file: None,
+            opened: None,
             reader: Box::new(reader),
         }
     }
@@ -57,24 +96,47 @@ impl<'a> Source<'a> {
         options: &Options,
         work: impl FnOnce(Input<'_>, &Outlet<Bytes>, &Options) -> Result<Report> + Send + 'static,
     ) -> Result<Report> {
-        let (file, own) = (self.file, options.clone());
+        let (opened, own) = (self.opened, options.clone());
         let connected = connect(
             self.reader,
             writer,
             &options.stream,
             move |input, outlet, stream| {
-                let input = file.as_ref().map_or(Ok(input), Input::file)?;
-                Ok(work(input, outlet, &own.stream(stream.clone())))
+                let input = match &opened {
+                    Some(Opened::File(file)) => Ok(Input::file(file)?),
+                    Some(Opened::Store(store)) => store.input().map_err(Error::from),
+                    None => Ok(input),
+                };
+                Ok(input.and_then(|input| work(input, outlet, &own.stream(stream.clone()))))
             },
         );
         connected.await?
+    }
+
+    /// The same for `work` that finds items, which `each` gets on the caller's task.
+    async fn relay<T: Send + 'static>(
+        self,
+        options: &Options,
+        work: impl FnOnce(Input<'_>, Outlet<T>, &Options) -> Result<Report> + Send + 'static,
+        mut each: impl FnMut(T),
+    ) -> Result<Report> {
+        let (sender, mut items) = mpsc::channel(QUEUED_MEMBERS);
+        let working = self.run(sink(), options, |input, _, options| {
+            work(input, Outlet(sender), options)
+        });
+        let taking = async {
+            while let Some(item) = items.recv().await {
+                each(item);
+            }
+        };
+        futures::future::join(working, taking).await.0
     }
 }
 
 impl fmt::Debug for Source<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Source")
-            .field("file", &self.file)
+            .field("opened", &self.opened)
             .finish_non_exhaustive()
     }
 }
@@ -138,6 +200,70 @@ pub async fn create_file(
     creating.await
 }
 
+/// Like [`create`], into a new stored file: a path or a URL, with any volumes, sidecar and encryption.
+///
+/// # Cancellation
+///
+/// Dropping the future stops the threads, and leaves nothing.
+///
+/// ```
+#[doc = include_str!("example.txt")]
+/// use huffar::store::{self, CreateOptions, OpenOptions};
+///
+/// let (path, tree) = (home.join("set.tar.hfr"), archive::Tree::new(&home, ["notes"]));
+/// let report = archive::create_store(&path, &CreateOptions::new().split(100), tree, &Options::new()).await?;
+/// let store = store::open(&path, &OpenOptions::new()).await?;
+/// assert_eq!(archive::verify(&store, &Options::new()).await?.members, report.members);
+/// # Ok(()) }
+/// ```
+pub async fn create_store(
+    location: impl Into<PathBuf>,
+    storing: &CreateOptions,
+    tree: Tree,
+    options: &Options,
+) -> Result<Report> {
+    let (location, storing, own) = (location.into(), storing.clone(), options.clone());
+    let creating = off_thread(&options.stream, move |stream| {
+        Ok(storing.write_with(&location, stream, |writer, stream| {
+            blocking::create(
+                tree.without_store(writer),
+                writer,
+                &own.stream(stream.clone()),
+            )
+        }))
+    });
+    creating.await?
+}
+
+/// [`Archive::new`] on tokio. Dropping the future stops the work.
+///
+/// ```
+#[doc = include_str!("example.txt")]
+/// use huffar::store::{self, OpenOptions};
+/// use tokio::io::{AsyncReadExt, AsyncSeekExt};
+///
+/// let opened = archive::open(store::open(home.join("notes.tar.hfr"), &OpenOptions::new()).await?).await?;
+/// let mut member = archive::open_member(&opened, "notes/monday.txt").await?;
+/// member.seek(std::io::SeekFrom::Start(1)).await?;
+/// assert_eq!(member.read_u8().await?, b'a');
+/// # Ok(()) }
+/// ```
+pub async fn open(store: Store) -> Result<Archive> {
+    let options = store.stream_options().clone();
+    off_thread(&options, |options| Ok(Archive::load(store, options))).await?
+}
+
+/// [`Archive::open_member`] on tokio, as `AsyncRead + AsyncBufRead + AsyncSeek`. [`open`] has an example.
+/// Dropping the future lets the reading of one frame finish in the background.
+pub async fn open_member(archive: &Archive, name: impl Into<PathBuf>) -> Result<SeekableReader> {
+    let (archive, name) = (archive.clone(), name.into());
+    let content = off_thread(&crate::Options::new(), move |_| {
+        Ok(archive.open_member(name))
+    })
+    .await??;
+    Ok(content.into_async())
+}
+
 /// Restores the selected members below `directory`, which is made if it is missing.
 ///
 /// Nothing is written outside it, and a file gets its name only when it is whole and checked.
@@ -154,13 +280,14 @@ pub async fn create_file(
 /// assert_eq!(std::fs::read(home.join("copy/notes/monday.txt"))?, b"rain");
 /// # Ok(()) }
 /// ```
-pub async fn extract(
-    source: Source<'_>,
+pub async fn extract<'a>(
+    source: impl Into<Source<'a>>,
     directory: impl Into<PathBuf>,
     options: &Options,
 ) -> Result<Report> {
     let directory = directory.into();
     source
+        .into()
         .run(sink(), options, |input, _, options| {
             blocking::extract(input, directory, options)
         })
@@ -181,12 +308,13 @@ pub async fn extract(
 /// assert_eq!((&content[..], report.losses), (&b"rain"[..], 0));
 /// # Ok(()) }
 /// ```
-pub async fn read(
-    source: Source<'_>,
+pub async fn read<'a>(
+    source: impl Into<Source<'a>>,
     writer: impl AsyncWrite + Unpin,
     options: &Options,
 ) -> Result<Report> {
     source
+        .into()
         .run(writer, options, |input, outlet, options| {
             blocking::read(input, outlet, options)
         })
@@ -207,22 +335,48 @@ pub async fn read(
 /// assert_eq!((members[1].name().to_str(), report.members), (Some("notes/monday.txt"), 2));
 /// # Ok(()) }
 /// ```
-pub async fn list(
-    source: Source<'_>,
+pub async fn list<'a>(
+    source: impl Into<Source<'a>>,
     options: &Options,
-    mut each: impl FnMut(Member),
+    each: impl FnMut(Member),
 ) -> Result<Report> {
-    let (sender, mut members) = mpsc::channel(QUEUED_MEMBERS);
-    let listing = source.run(sink(), options, move |input, _, options| {
-        let outlet = Outlet(sender);
+    let work = |input: Input<'_>, outlet: Outlet<_>, options: &Options| {
         blocking::list(input, options, |member| Ok(outlet.send(member.clone())?))
-    });
-    let taking = async {
-        while let Some(member) = members.recv().await {
-            each(member);
-        }
     };
-    futures::future::join(listing, taking).await.0
+    source.into().relay(options, work, each).await
+}
+
+/// Gives `each` the selected members that differ from what is below `directory`, in order.
+/// [`blocking::compare`] has the rules. Dropping the future stops the threads.
+pub async fn compare<'a>(
+    source: impl Into<Source<'a>>,
+    directory: impl Into<PathBuf>,
+    options: &Options,
+    mut each: impl FnMut(Member, Vec<Difference>),
+) -> Result<Report> {
+    let directory = directory.into();
+    let work = move |input: Input<'_>, outlet: Outlet<_>, options: &Options| {
+        let archive = Container::recognize(input, &options.stream)?;
+        let each = &mut |member, differences| Ok(outlet.send((member, differences))?);
+        super::extract::compare(archive, &directory, options, each)
+    };
+    source
+        .into()
+        .relay(options, work, |(member, how)| each(member, how))
+        .await
+}
+
+/// Writes another program's tar as an archive with a member index, as [`blocking::convert`] does.
+/// Dropping the future stops the threads, and the output then has no end frame.
+pub async fn convert<'a>(
+    source: impl Into<Source<'a>>,
+    writer: impl AsyncWrite + Unpin,
+    options: &Options,
+) -> Result<Report> {
+    let work = |input: Input<'_>, outlet: &Outlet<_>, options: &Options| {
+        blocking::convert(input, outlet, options)
+    };
+    source.into().run(writer, options, work).await
 }
 
 /// Checks every frame, the tar, and that the index agrees with it.
@@ -241,8 +395,9 @@ pub async fn list(
 /// assert!(report.warnings.iter().any(|warning| warning.name() == Some("notes/monday.txt".as_ref())));
 /// # Ok(()) }
 /// ```
-pub async fn verify(source: Source<'_>, options: &Options) -> Result<Report> {
+pub async fn verify<'a>(source: impl Into<Source<'a>>, options: &Options) -> Result<Report> {
     source
+        .into()
         .run(sink(), options, |input, _, options| {
             blocking::verify(input, options)
         })

@@ -9,8 +9,6 @@ use std::time::SystemTime;
 
 use super::member::Member;
 use super::report::Warning;
-use super::shard::Shard;
-use super::xattrs::XattrScope;
 use crate::os::{self, Identity, Timestamp};
 
 /// What a thread can have open: two directories, and two files, each with its directory and its basis.
@@ -19,6 +17,13 @@ const FILES_PER_THREAD: u64 = 8;
 const RESERVED_FILES: u64 = 32;
 
 type Hook<T> = Option<Arc<dyn Fn(&T) + Send + Sync>>;
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Shard {
+    /// From 1 to `count`.
+    pub(super) number: u32,
+    pub(super) count: u32,
+}
 
 /// How to create or read an archive. A setting that does not apply to an operation is ignored.
 ///
@@ -198,7 +203,7 @@ impl Options {
     }
 
     /// Keeps extraction from ever replacing this `file`, under any of its names, as it never replaces
-    /// the archive. It is for a volume, a sidecar or a key file, and can be given many times.
+    /// a piece of the archive. It is for a key file, and can be given many times.
     /// A member with such a name is a [loss](super::Cause::Spared).
     pub fn spare(mut self, file: &Metadata) -> Self {
         Arc::make_mut(&mut self.spared).extend(os::identity(file));
@@ -296,11 +301,6 @@ impl Options {
     /// Whether a member may be passed over in favour of what has its name.
     pub(super) fn may_keep(&self) -> bool {
         self.skip_existing || self.keep_newer
-    }
-
-    /// Whether a transfer carries any extended attributes, as far as this end decides.
-    pub(crate) fn has_xattrs_or_acls(&self) -> bool {
-        !XattrScope::to_store(self).is_empty()
     }
 }
 

@@ -1,11 +1,12 @@
 //! What a file's index tells at a glance.
 
+use super::container::Container;
 use super::error::{Error, Result};
-use super::foreign::Archive;
 use super::index::Index;
 use super::options::Options;
 use super::salvage;
-use crate::io::{Indexed, Input, ReadAt};
+use crate::engine::Indexed;
+use crate::source::{Input, ReadAt};
 
 /// The sizes of a stream, and how many members it has.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -39,12 +40,12 @@ pub(super) fn overview(input: Input<'_>, options: &Options) -> Result<Overview> 
     Ok(Overview {
         compressed: bytes.size().map_err(crate::Error::from)?,
         original,
-        members: Index::open(stream)?.map(count).transpose()?,
+        members: Index::open(stream.into())?.map(count).transpose()?,
     })
 }
 
 fn by_decoding(input: Input<'_>, options: &Options) -> Result<Overview> {
-    let (survey, report) = salvage::survey(Archive::from(input), options)?;
+    let (survey, report) = salvage::survey(Container::from(input), options)?;
     let mut faults = survey.stream.faults.into_iter();
     match faults.find(|fault| !matches!(fault, crate::Error::TrailingBytes { .. })) {
         Some(fault) => Err(Error::Stream(fault)),

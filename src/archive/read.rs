@@ -1,10 +1,11 @@
 //! Chooses how to read an archive: through its member index where there is one, or from end to end.
 
+use super::container::{Container, decode_foreign};
 use super::error::{Error, Result};
-use super::foreign::{self, Archive, Pieces};
 use super::index::Index;
 use super::options::Options;
-use super::report::{Cause, Report, Reporter};
+use super::report::{Cause, Report};
+use super::reporter::Reporter;
 use super::salvage;
 use super::scan::{Scanner, Visitor};
 use super::select::Selection;
@@ -12,14 +13,16 @@ use super::spans::{self, Span};
 use super::tar::Entry;
 use crate::Totals;
 use crate::archive::Member;
-use crate::io::{self, Indexed};
+use crate::engine::Indexed;
+use crate::foreign::Decompressor;
+use crate::recover::decode;
 
 fn open_index<'a>(
-    archive: &Archive<'a>,
+    archive: &Container<'a>,
     selection: &Selection,
     options: &Options,
 ) -> Result<Option<Index<'a>>> {
-    let open = |bytes| Index::open(Indexed::open(bytes, &options.stream)?);
+    let open = |bytes| Index::open(Indexed::open(bytes, &options.stream)?.into());
     let stored = archive
         .input
         .tail()
@@ -34,7 +37,7 @@ fn open_index<'a>(
 
 /// Gives `visitor` at least the members that `selection` takes.
 pub(super) fn read<V: Visitor>(
-    archive: Archive<'_>,
+    archive: Container<'_>,
     selection: &Selection,
     visitor: &mut V,
     options: &Options,
@@ -56,12 +59,12 @@ pub(super) fn read<V: Visitor>(
         }
         _ => {
             let mut scanner = Scanner::new(visitor, reporter, index.as_ref().map(Index::listing));
-            let (input, sink) = (archive.input, |frame| scanner.frame(frame));
             let decoded = match archive.foreign {
                 Some(format) => {
-                    foreign::decode(&mut Pieces::new(input, format, &stream), &stream, sink)
+                    let mut file = Decompressor::new(archive.input, format, &stream);
+                    decode_foreign(&mut file, &stream, |content| scanner.foreign(content))
                 }
-                None => io::decode(input, &stream, sink),
+                None => decode(archive.input, &stream, |frame| scanner.frame(frame)),
             };
             let totals = warn_of_trailing(decoded, reporter);
             let totals = totals.and_then(|totals| scanner.finish().map(|()| totals));
@@ -109,7 +112,7 @@ fn read_spans<V: Visitor>(
 
 /// Gives `each` the members that `options` select, in order.
 pub(super) fn list_members(
-    archive: Archive<'_>,
+    archive: Container<'_>,
     options: &Options,
     each: impl FnMut(&Member) -> Result<()> + Send,
 ) -> Result<Report> {

@@ -2,17 +2,10 @@
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
 use std::{fmt, io};
 
-use super::member::Member;
-use super::options::Options;
 use crate::Totals;
 use crate::escape::Escaped;
-use crate::io::schedule::lock;
-use crate::os::as_path;
-
-pub(super) const KEPT_WARNINGS: usize = 1000;
 
 /// What was done. The work is complete only if [`losses`](Self::losses) is 0.
 #[derive(Debug, Default)]
@@ -27,7 +20,7 @@ pub struct Report {
     pub stream: Totals,
     /// How many warnings were [losses](Warning::is_loss).
     pub losses: u64,
-    /// The first 1,000 warnings. [`Options::on_warning`] sees them all.
+    /// The first 1,000 warnings. [`on_warning`](super::Options::on_warning) sees them all.
     pub warnings: Vec<Warning>,
 }
 
@@ -36,8 +29,8 @@ pub struct Report {
 /// It displays as the escaped name and the cause.
 #[derive(Debug)]
 pub struct Warning {
-    name: Option<PathBuf>,
-    cause: Cause,
+    pub(super) name: Option<PathBuf>,
+    pub(super) cause: Cause,
 }
 
 impl Warning {
@@ -124,7 +117,7 @@ pub enum Cause {
     /// Something has the member's name already, and stays.
     #[error("not extracted: it exists already")]
     Exists,
-    /// The archive itself, or a file that is [spared](Options::spare), has the member's name and stays.
+    /// The archive itself, or a file that is [spared](super::Options::spare), has the member's name and stays.
     #[error("not extracted: it would replace the archive itself, or a file that is used with it")]
     Spared,
     /// The member's name or its hard link's target holds `..`.
@@ -226,11 +219,11 @@ pub enum Cause {
     #[error("{}", withheld([*set_id, *devices, *capabilities]))]
     #[non_exhaustive]
     Withheld {
-        /// How many members lack their [set-id bits](Options::set_id).
+        /// How many members lack their [set-id bits](super::Options::set_id).
         set_id: u64,
-        /// How many [devices](Options::devices) are missing.
+        /// How many [devices](super::Options::devices) are missing.
         devices: u64,
-        /// How many files lack their [capabilities](Options::xattrs).
+        /// How many files lack their [capabilities](super::Options::xattrs).
         capabilities: u64,
     },
     /// The system refused to give members their owners. It is given once.
@@ -296,70 +289,5 @@ fn withheld(counts: [u64; 3]) -> String {
     match counts.iter().sum::<u64>() {
         1 => format!("1 item is left out ({kinds}); it is restored only on request"),
         total => format!("{total} items are left out ({kinds}); they are restored only on request"),
-    }
-}
-
-/// Keeps the report and calls the hooks, for any number of threads.
-pub(super) struct Reporter<'a> {
-    options: &'a Options,
-    report: Mutex<Report>,
-}
-
-impl<'a> Reporter<'a> {
-    pub(super) fn new(options: &'a Options) -> Self {
-        Self::continuing(options, Report::default())
-    }
-
-    pub(super) fn continuing(options: &'a Options, report: Report) -> Self {
-        Self {
-            options,
-            report: Mutex::new(report),
-        }
-    }
-
-    pub(super) fn warn(&self, name: &[u8], cause: Cause) {
-        self.record(Some(as_path(name).into()), cause);
-    }
-
-    pub(super) fn warn_of_archive(&self, cause: Cause) {
-        self.record(None, cause);
-    }
-
-    fn record(&self, name: Option<PathBuf>, cause: Cause) {
-        let warning = Warning { name, cause };
-        if let Some(hook) = &self.options.on_warning {
-            hook(&warning);
-        }
-        let mut report = lock(&self.report);
-        report.losses += u64::from(warning.is_loss());
-        if report.warnings.len() < KEPT_WARNINGS {
-            report.warnings.push(warning);
-        }
-    }
-
-    /// Says that the work has reached `member`.
-    pub(super) fn announce(&self, member: &Member) {
-        if let Some(hook) = &self.options.on_member {
-            hook(member);
-        }
-    }
-
-    /// Counts a member that is done.
-    pub(super) fn count(&self, member: &Member) {
-        let mut report = lock(&self.report);
-        report.members += 1;
-        report.bytes = report.bytes.saturating_add(member.size);
-    }
-
-    pub(super) fn members_and_losses(&self) -> (u64, u64) {
-        let report = lock(&self.report);
-        (report.members, report.losses)
-    }
-
-    pub(super) fn finish(&self, stream: Totals) -> Report {
-        Report {
-            stream,
-            ..std::mem::take(&mut lock(&self.report))
-        }
     }
 }

@@ -1,14 +1,17 @@
 //! Reads an archive past its damage, and names what the damage has cost.
 
+use super::container::{Container, decode_foreign};
 use super::error::{Error, Result};
-use super::foreign::{self, Archive, Format, Pieces};
 use super::options::Options;
-use super::report::{Cause, Report, Reporter};
+use super::report::{Cause, Report};
+use super::reporter::Reporter;
 use super::scan::{Scanner, Visitor};
 use super::tar::Entry;
-use crate::format::Kind;
-use crate::io::salvage::{Foreign, Piece, recover};
-use crate::io::{Condition, Input, Salvaged};
+use crate::foreign::Decompressor;
+use crate::format::{ForeignFormat, Kind};
+use crate::recover::Condition;
+use crate::recover::salvage::{Foreign, Piece, Salvaged, recover};
+use crate::source::Input;
 use crate::{Damage, Totals};
 
 /// What [`survey`](super::blocking::survey) has found, apart from the members that damage costs.
@@ -43,7 +46,7 @@ impl Survey {
 
 /// Gives `visitor` every member that lies outside the damage.
 pub(super) fn read<V: Visitor>(
-    archive: Archive<'_>,
+    archive: Container<'_>,
     visitor: &mut V,
     options: &crate::Options,
     reporter: &Reporter<'_>,
@@ -76,7 +79,7 @@ pub(super) fn read<V: Visitor>(
 }
 
 /// Checks a stream, and the archive in it if it holds one. Damaged members become warnings.
-pub(super) fn survey(archive: Archive<'_>, options: &Options) -> Result<(Survey, Report)> {
+pub(super) fn survey(archive: Container<'_>, options: &Options) -> Result<(Survey, Report)> {
     let reporter = Reporter::new(options);
     let mut counter = Counter(&reporter);
     let mut scanner = Scanner::tolerant(&mut counter, &reporter);
@@ -111,7 +114,7 @@ fn flaw(condition: &Condition) -> Option<Error> {
 }
 
 /// Like [`survey`], for what must be an archive, and with every finding as a warning.
-pub(super) fn check(archive: Archive<'_>, options: &Options) -> Result<Report> {
+pub(super) fn check(archive: Container<'_>, options: &Options) -> Result<Report> {
     let (survey, report) = survey(archive, options)?;
     let reporter = Reporter::continuing(options, report);
     survey.tell(&reporter).map(|totals| reporter.finish(totals))
@@ -169,13 +172,13 @@ fn scan<V: Visitor>(
 /// Like [`scan`]. It goes on behind damage to the tar, but no decoder does behind damage to its own data.
 fn scan_foreign<V: Visitor>(
     input: Input<'_>,
-    format: Format,
+    format: ForeignFormat,
     scanner: &mut Scanner<'_, V>,
     options: &crate::Options,
 ) -> Result<Survey> {
-    let (mut pieces, mut survey) = (Pieces::new(input, format, options), Survey::default());
+    let (mut pieces, mut survey) = (Decompressor::new(input, format, options), Survey::default());
     pieces.is_salvaging = true;
-    let decoded = foreign::decode(&mut pieces, options, |piece| scanner.frame(piece));
+    let decoded = decode_foreign(&mut pieces, options, |content| scanner.foreign(content));
     let end = match decoded {
         Err(Error::Stream(fault @ crate::Error::TrailingBytes { .. })) => {
             survey.stream.faults.push(fault);

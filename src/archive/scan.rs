@@ -10,11 +10,13 @@ use bytes::Bytes;
 use super::error::{Error, Result};
 use super::index::{Audit, Listed, Listing, Part};
 use super::member::{Member, MemberKind};
-use super::report::{Cause, KEPT_WARNINGS, Reporter};
+use super::report::Cause;
+use super::reporter::{KEPT_WARNINGS, Reporter};
 use super::tar::{Entry, Event, Parser};
+use crate::engine::Checked;
+use crate::engine::schedule::FollowUp;
+use crate::foreign::Unchecked;
 use crate::format::Kind;
-use crate::io::Checked;
-use crate::io::schedule::FollowUp;
 
 /// Takes an archive's members in order.
 pub(super) trait Visitor: Send {
@@ -23,7 +25,7 @@ pub(super) trait Visitor: Send {
     /// A member whose first header is at `offset` starts.
     fn begin(&mut self, entry: Entry, offset: u64) -> Result<()>;
 
-    /// Checked content, which belongs at `offset` in the file.
+    /// Content, which belongs at `offset` in the file.
     fn data(&mut self, _offset: u64, _bytes: Bytes) -> Result<()> {
         Ok(())
     }
@@ -196,31 +198,34 @@ impl<'a, V: Visitor> Scanner<'a, V> {
     }
 
     pub(super) fn frame(&mut self, frame: Checked) -> Result<V::Later> {
-        if frame.kind == Kind::MEMBERS {
-            let checked = self.index_part(&frame.body);
-            self.tolerate(checked)?;
-        } else {
-            if frame.starts_stream && self.parser.start_stream() {
-                self.is_between_tars = true;
-                self.visitor.doubt(false);
-            }
-            self.content(frame.body)?;
+        if frame.kind != Kind::MEMBERS {
+            return self.tar_bytes(frame.body, frame.starts_stream);
         }
-        Ok(self.visitor.pause())
+        let checked = self.index_part(&frame.body);
+        self.tolerate(checked).map(|()| self.visitor.pause())
     }
 
-    fn content(&mut self, mut bytes: Bytes) -> Result<()> {
+    /// Takes content of another program's file, which has no index and is checked only later.
+    pub(super) fn foreign(&mut self, content: Unchecked) -> Result<V::Later> {
+        self.tar_bytes(content.body, content.starts_stream)
+    }
+
+    fn tar_bytes(&mut self, mut bytes: Bytes, starts_stream: bool) -> Result<V::Later> {
+        if starts_stream && self.parser.start_stream() {
+            self.is_between_tars = true;
+            self.visitor.doubt(false);
+        }
         while let Some(event) = self.parser.next(&mut bytes).transpose() {
             match event {
                 Ok(event) => self.event(event)?,
                 Err(error) => {
                     self.tolerate(Err(error))?;
                     self.visitor.doubt(true);
-                    self.parser = Parser::adrift(self.parser.offset());
+                    self.parser = Parser::resync(self.parser.offset());
                 }
             }
         }
-        Ok(())
+        Ok(self.visitor.pause())
     }
 
     fn event(&mut self, event: Event) -> Result<()> {
@@ -233,7 +238,7 @@ impl<'a, V: Visitor> Scanner<'a, V> {
             }
             Event::Marker | Event::Trailing if self.may_be_astray() => {
                 self.visitor.doubt(true);
-                self.parser = Parser::adrift(self.parser.offset());
+                self.parser = Parser::resync(self.parser.offset());
             }
             Event::Marker => self.is_between_tars = true,
             Event::Trailing => self.reporter.warn_of_archive(Cause::TrailingBytes),
@@ -297,7 +302,7 @@ impl<'a, V: Visitor> Scanner<'a, V> {
             Some(member) => Parser::before_member(lost.end, member),
             None => {
                 self.visitor.doubt(true);
-                Parser::adrift(lost.end)
+                Parser::resync(lost.end)
             }
         };
         (self.is_between_tars, self.audit) = (false, None);
@@ -308,7 +313,7 @@ impl<'a, V: Visitor> Scanner<'a, V> {
     pub(super) fn cut(&mut self) {
         self.give_up_member();
         self.base = self.parser.offset();
-        self.parser = Parser::adrift(self.base);
+        self.parser = Parser::resync(self.base);
         self.visitor.doubt(false);
         (self.is_between_tars, self.audit) = (false, None);
     }

@@ -9,8 +9,7 @@ use super::error::{Error, Result};
 use super::exclusions::Exclusions;
 use super::glob::{self, Glob, GlobSet, Start};
 use super::name;
-use super::options::Options;
-use super::shard::Shard;
+use super::options::{Options, Shard};
 use crate::os;
 
 /// With more requests, to search a name for each takes longer than to look it up.

@@ -4,17 +4,11 @@ use std::cmp::Ordering;
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::extract::{Key, Names};
 use super::index::Listed;
 use super::member::MemberKind;
 use super::name;
-
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Shard {
-    /// From 1 to `count`.
-    pub(super) number: u32,
-    pub(super) count: u32,
-}
+use super::name_set::{Key, Names};
+use super::options::Shard;
 
 /// Goes through the members twice: to [measure](Self::measure) them all, and to [take](Self::take) some.
 pub(super) struct Cut {

@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::error::{Error, Result};
-use super::extract::{Key, Names};
 use super::index::{Index, Listed};
 use super::member::MemberKind;
 use super::name;
+use super::name_set::{Key, Names};
 use super::scan::Visitor;
 use super::select::Selection;
 use super::shard::Cut;

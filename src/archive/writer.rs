@@ -6,9 +6,9 @@ use std::ops::Range;
 use super::error::Result;
 use super::index::IndexWriter;
 use super::member::Member;
+use crate::engine::lookback::{EarlierContent, Ticket};
+use crate::engine::{Encoded, FrameWriter, Worker};
 use crate::format::Kind;
-use crate::io::lookback::{Input, Ticket};
-use crate::io::{Encoded, FrameWriter, Worker};
 use crate::parity::Backlog;
 use crate::{Options, Totals};
 
@@ -55,7 +55,8 @@ impl<'a> ArchiveWriter<'a> {
     fn write_index(&mut self, bodies: Option<Vec<Vec<u8>>>) -> Result<()> {
         for body in bodies.into_iter().flatten() {
             let (ticket, worker) = (Ticket::alone(self.options.recipe), &mut self.index_worker);
-            let frame = worker.encode(Kind::MEMBERS, ticket, body.into(), Input::Nowhere)?;
+            let frame =
+                worker.encode(Kind::MEMBERS, ticket, body.into(), EarlierContent::Nowhere)?;
             self.write(frame)?;
         }
         Ok(())

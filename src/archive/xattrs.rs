@@ -44,3 +44,10 @@ impl XattrScope {
         }
     }
 }
+
+impl Options {
+    /// Whether a transfer carries any extended attributes, as far as this end decides.
+    pub(crate) fn has_xattrs_or_acls(&self) -> bool {
+        !XattrScope::to_store(self).is_empty()
+    }
+}

@@ -4,11 +4,12 @@ use std::{fmt, io};
 
 use bytes::{Bytes, BytesMut};
 
+use crate::engine::window::{Access, Admitted, DecodeContext, DecodeWindow};
+use crate::engine::{FrameReader, Located, Worker};
 use crate::error::{Error, Result};
 use crate::format::{HEADER_LEN, Kind, MAX_FRAME};
-use crate::io::sources::{Access, Admission, Admitted, Surroundings};
-use crate::io::{FrameReader, Located, Tail, Worker};
 use crate::options::Options;
+use crate::source::Tail;
 
 /// Turns streams into items, one for each frame or message, once its checksum holds.
 ///
@@ -27,7 +28,7 @@ use crate::options::Options;
 /// ```
 pub struct Decoder {
     frames: FrameReader,
-    admission: Admission,
+    window: DecodeWindow,
     has_failed: bool,
 }
 
@@ -41,14 +42,14 @@ impl Decoder {
     pub fn with_options(options: &Options) -> Self {
         Self {
             frames: FrameReader::new(options.max_output),
-            admission: Admission::new(Access::Once, options),
+            window: DecodeWindow::new(Access::Once, options),
             has_failed: false,
         }
     }
 
     fn next_item(&mut self, input: &mut BytesMut) -> Result<Option<Bytes>> {
         while let Some(frame) = self.frames.next_frame(input)? {
-            let admitted = self.admission.admit(frame)?;
+            let admitted = self.window.admit(frame)?;
             if frame.header.is_message() {
                 return Ok(Some(Bytes::copy_from_slice(self.frames.message())));
             }
@@ -59,7 +60,7 @@ impl Decoder {
             }
         }
         if self.frames.is_between_streams() {
-            self.admission.end_stream();
+            self.window.end_stream();
         }
         if let Some(frame) = self.frames.arriving {
             // With capacity for the next header, the buffer need not grow again to read that.
@@ -77,7 +78,7 @@ fn body(
     payload: Bytes,
 ) -> Result<Bytes> {
     let (length, nothing) = (frame.header.length, Tail::default());
-    let around = Surroundings::of(&nothing);
+    let context = DecodeContext::of(&nothing);
     if admitted.is_some() {
         // The window must not keep the connection's buffer alive either.
         let payload = if frame.header.is_verbatim() {
@@ -86,7 +87,7 @@ fn body(
             payload
         };
         let body = worker
-            .decode((frame, admitted), payload, around)?
+            .decode((frame, admitted), payload, context)?
             .frame
             .body;
         return Ok(if length == MAX_FRAME {
@@ -96,10 +97,10 @@ fn body(
         });
     }
     if frame.header.is_verbatim() {
-        return Ok(worker.decode((frame, None), payload, around)?.frame.body);
+        return Ok(worker.decode((frame, None), payload, context)?.frame.body);
     }
     let mut body = vec![0; length];
-    worker.decode_into((frame, None), &payload, around, &mut body)?;
+    worker.decode_into((frame, None), &payload, context, &mut body)?;
     Ok(body.into())
 }
 

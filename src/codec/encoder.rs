@@ -4,11 +4,11 @@ use std::{fmt, io};
 
 use bytes::{BufMut, Bytes, BytesMut};
 
+use crate::engine::lookback::{EarlierContent, Lookback};
+use crate::engine::{FrameWriter, Worker};
 use crate::error::{Error, Result};
 use crate::format::MAX_FRAME;
 use crate::held::Held;
-use crate::io::lookback::{Input, Lookback};
-use crate::io::{FrameWriter, Worker};
 use crate::options::Options;
 
 /// Turns items into the frames of a stream.
@@ -73,7 +73,7 @@ impl tokio_util::codec::Encoder<Bytes> for Encoder {
             }
             Worker::with_local(|worker| {
                 let body = Held::Borrowed(body);
-                let frame = worker.encode_in_place(ticket, &body, Input::Nowhere);
+                let frame = worker.encode_in_place(ticket, &body, EarlierContent::Nowhere);
                 frame.map(|frame| output.put(self.frames.place(frame)))
             })
             .inspect_err(|_| self.has_failed = true)?;

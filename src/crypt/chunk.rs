@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use age::stream::StreamReader;
 
 use super::header::{Headed, Unlocked};
-use crate::io::schedule::lock;
+use crate::sync::lock;
 
 /// The plaintext of every chunk but the last.
 pub(super) const CHUNK: usize = 64 << 10;

@@ -7,13 +7,13 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use super::chunk::{CHUNK, Opened, Opener, SEALED, TAG};
-use super::envelope::Start;
 use super::error::Error;
 use super::header::{Header, Unlocked};
 use super::identities::Identities;
-use crate::io::salvage::is_unreadable;
-use crate::io::schedule::lock;
-use crate::io::{Findings, Healed, ReadAt, Reading, fill_at};
+use crate::format::FileKind;
+use crate::recover::salvage::is_unreadable;
+use crate::source::{Findings, Healed, ReadAt, Reading, fill_at, read_up_to};
+use crate::sync::lock;
 use crate::{Damage, Options};
 
 /// Frames do not end with chunks, so the one at a border is wanted twice or three times. This many
@@ -36,19 +36,17 @@ pub struct Decrypted<B> {
     idle: Mutex<Vec<Opener>>,
     /// The most recent comes last.
     kept: Mutex<VecDeque<(u64, Plaintext)>>,
-    /// What healing goes by. Only one thread does it.
-    healing: Mutex<Options>,
+    /// They can cancel any healing.
+    options: Options,
 }
 
 impl<B: ReadAt> Decrypted<B> {
     /// Reads the header of `file`, and finds its key with one of `identities`.
     pub fn open(file: B, identities: &Identities) -> Result<Self, Error> {
-        let mut start = [0; 64];
-        let count = fill_at(&file, &mut start, 0)?;
-        match Start::of(&start[..count]) {
-            Start::Binary => {}
-            Start::Armour(_) => return Err(Error::Armoured),
-            Start::Other | Start::Unclear => return Err(Error::NotAge),
+        match FileKind::of(&read_up_to(&file, 0, 64)?) {
+            FileKind::Age => {}
+            FileKind::Armour(_) => return Err(Error::Armoured),
+            _ => return Err(Error::NotAge),
         }
         let unlocked = read_header(&file)?.unlock(identities)?;
         let mut file = Healed::new(file);
@@ -63,7 +61,7 @@ impl<B: ReadAt> Decrypted<B> {
             unlocked,
             idle: Mutex::default(),
             kept: Mutex::default(),
-            healing: Mutex::new(options.clone()),
+            options: options.clone(),
         })
     }
 
@@ -113,13 +111,14 @@ impl<B: ReadAt> Decrypted<B> {
         index: u64,
         plaintext: &mut [u8; CHUNK],
     ) -> io::Result<Option<usize>> {
-        let was_healing = self.file.is_healing();
-        let first = self.decrypt(index, plaintext);
-        let is_damaged = first.as_ref().map_or_else(is_unreadable, Option::is_none);
-        match is_damaged && !was_healing && heal(&self.file, &lock(&self.healing))? {
-            true => self.decrypt(index, plaintext),
-            false => first,
-        }
+        let shows_damage = |it: &io::Result<Option<_>>| {
+            self.file.has_sidecar() && it.as_ref().map_or_else(is_unreadable, Option::is_none)
+        };
+        (self.file).retrying(
+            &self.options,
+            || self.decrypt(index, plaintext),
+            shows_damage,
+        )?
     }
 
     fn recall(&self, index: u64) -> Option<Plaintext> {
@@ -191,9 +190,4 @@ impl<B> fmt::Debug for Decrypted<B> {
 
 pub(super) fn read_header(bytes: impl ReadAt) -> Result<Header, Error> {
     Header::read(BufReader::new(Reading { bytes, position: 0 }))
-}
-
-/// Turns to the sidecar of `file`, if it has one. Returns whether its reads now differ.
-pub(super) fn heal(file: &Healed<impl ReadAt>, options: &Options) -> crate::Result<bool> {
-    Ok(file.has_sidecar() && file.heal(options)?)
 }

@@ -5,19 +5,16 @@ use std::sync::Arc;
 use std::{fmt, mem};
 
 use super::armour::Unarmoured;
-use super::decrypted::{Decrypted, heal, read_header};
+use super::decrypted::{Decrypted, read_header};
 use super::error::Error;
 use super::header::Header;
 use super::identities::{Identities, UNKNOWN_KIND};
 use super::piped::Piped;
-use super::tape;
-use crate::format::{AGE_ARMOUR, AGE_MAGIC};
-use crate::io::{Direct, Healed, Input, Live, Stored, Tail, Waiting};
-use crate::{MAGIC, Options};
-
-/// So much white space may come before armour, as when it has been pasted.
-const MAX_BLANK: usize = 1024;
-const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
+use super::spool;
+use crate::Options;
+use crate::format::FileKind;
+use crate::recover::identify;
+use crate::source::{Direct, Input, Live, Stored, Tail, Waiting};
 
 /// Whether a file that begins with `start` is an age file, armoured or not. 64 bytes tell, unless
 /// white space comes first.
@@ -27,32 +24,7 @@ const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 /// assert!(!huffar::crypt::is_age(&huffar::compress(b"abracadabra")));
 /// ```
 pub fn is_age(start: &[u8]) -> bool {
-    matches!(Start::of(start), Start::Binary | Start::Armour(_))
-}
-
-/// What an input's first bytes say.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Start {
-    Binary,
-    /// It begins behind so many bytes.
-    Armour(usize),
-    Other,
-    /// It takes more of them to tell.
-    Unclear,
-}
-
-impl Start {
-    pub(super) fn of(start: &[u8]) -> Self {
-        let text = start.strip_prefix(BYTE_ORDER_MARK).unwrap_or(start);
-        let text = text.trim_ascii_start();
-        match start.len() - text.len() {
-            _ if start.starts_with(AGE_MAGIC) => Self::Binary,
-            MAX_BLANK.. => Self::Other,
-            blank if text.starts_with(AGE_ARMOUR) => Self::Armour(blank),
-            _ if AGE_MAGIC.starts_with(start) || AGE_ARMOUR.starts_with(text) => Self::Unclear,
-            _ => Self::Other,
-        }
-    }
+    FileKind::of(start).is_encrypted()
 }
 
 /// Any input, which may be an age file: stored or in a pipe, binary or armoured.
@@ -79,8 +51,8 @@ pub struct Envelope<'a> {
     state: State<'a>,
     is_encrypted: bool,
     is_cut: bool,
-    /// Which file it is, if it is one.
-    identity: Option<crate::os::Identity>,
+    /// The files that it is read from.
+    files: Vec<crate::os::Identity>,
     options: Options,
 }
 
@@ -94,36 +66,23 @@ enum State<'a> {
 impl<'a> Envelope<'a> {
     /// Reads as much of `input` as it takes to tell what it is. `options` give the threads, and can cancel.
     pub fn read(input: impl Into<Input<'a>>, options: &Options) -> Result<Self, Error> {
-        let wanted = |start: &[u8]| match Start::of(start) {
-            Start::Unclear => MAGIC.len().max(start.len() + 1),
-            _ => 0,
-        };
-        let (mut start, mut input) = input.into().peek(options, wanted)?;
-        // Damage can hide the magic, and armour is not read twice.
-        if let Some(file) = input.tail()
-            && !start.starts_with(&MAGIC)
-            && Start::of(&start) != Start::Binary
-            && file.has_sidecar()
-            && file.inspect(options)?
-        {
-            (start, input) = input.peek(options, wanted)?;
-        }
-        let identity = input.identity;
-        let state = match (Start::of(&start), input.tail()) {
-            (Start::Other | Start::Unclear, _) => State::Open(input),
-            (Start::Binary, Some(file)) => State::Stored(file),
-            (Start::Binary, None) => piped(input.into_live(), options)?,
-            (Start::Armour(blank), _) => {
+        let (kind, input) = identify(input.into(), options)?;
+        let files = input.files.clone();
+        let state = match (kind, input.tail()) {
+            (FileKind::Age, Some(file)) => State::Stored(file),
+            (FileKind::Age, None) => piped(input.into_live(), options)?,
+            (FileKind::Armour(blank), _) => {
                 let mut text = Waiting(input.into_live(), options.child_token());
-                text.read_exact(&mut start[..blank])?;
+                text.read_exact(&mut vec![0; blank])?;
                 piped(Box::new(Direct(Unarmoured::new(text))), options)?
             }
+            _ => State::Open(input),
         };
         Ok(Self {
             is_encrypted: !matches!(state, State::Open(_)),
             is_cut: false,
             state,
-            identity,
+            files,
             options: options.clone(),
         })
     }
@@ -134,7 +93,7 @@ impl<'a> Envelope<'a> {
     }
 
     /// Whether it is a stored age file that has been unlocked, and does not end with its last chunk.
-    pub fn is_cut(&self) -> bool {
+    pub(crate) fn is_cut(&self) -> bool {
         self.is_cut
     }
 
@@ -150,7 +109,7 @@ impl<'a> Envelope<'a> {
             State::Stored(file) => {
                 let decrypted = open_healing(file, identities, &self.options)?;
                 self.is_cut = !decrypted.ends_well();
-                Input::of(Healed::new(Tail::Layer(Arc::new(decrypted))))
+                Input::shared(Arc::new(decrypted))
             }
             State::Piped(header, ahead, source) => {
                 let unlocked = header.unlock(identities)?;
@@ -158,8 +117,8 @@ impl<'a> Envelope<'a> {
                 Input::live(Piped::new(ahead, source, unlocked, &self.options))
             }
         };
-        plaintext.identity = self.identity;
-        plaintext.seal = Some(tape::seal);
+        plaintext.files = mem::take(&mut self.files);
+        plaintext.spool_cipher = Some(spool::encrypt);
         self.state = State::Open(plaintext);
         Ok(())
     }
@@ -200,15 +159,12 @@ fn open_healing<'a>(
         let unlocked = read_header(file)?.unlock(identities)?;
         Ok(Decrypted::new(file.clone(), unlocked, options)?)
     };
-    let first = open();
-    let is_suspect = || match &first {
+    let shows_damage = |opened: &Result<Decrypted<_>, _>| match opened {
+        _ if !file.has_sidecar() => false,
         Ok(decrypted) => !decrypted.ends_well(),
         Err(Error::NeedsPassphrase) => false,
         Err(Error::NeedsIdentity { kinds }) => kinds == UNKNOWN_KIND,
         Err(_) => true,
     };
-    match file.has_sidecar() && !file.is_healing() && is_suspect() && heal(file, options)? {
-        true => open(),
-        false => first,
-    }
+    file.retrying(options, open, shows_damage)?
 }

@@ -10,11 +10,11 @@ use age::{DecryptError, Identity, pq, scrypt, x25519};
 use age_core::format::{FileKey, Stanza};
 
 use super::armour::Unarmoured;
-use super::envelope::Start;
 use super::error::{BadKey, Error};
 use super::header::Header;
 use super::ssh;
 use crate::Damage;
+use crate::format::FileKind;
 
 /// 4 GiB, which is also the most that age's own program spends.
 const MOST_WORK: u8 = 22;
@@ -84,12 +84,12 @@ impl Identities {
     }
 
     fn add(self, file: &[u8], passphrase: Option<&str>) -> Result<Self, BadKey> {
-        let plaintext = match Start::of(file) {
-            Start::Binary => decrypt(file, file.len(), passphrase)?,
-            Start::Armour(blank) => {
+        let plaintext = match FileKind::of(file) {
+            FileKind::Age => decrypt(file, file.len(), passphrase)?,
+            FileKind::Armour(blank) => {
                 decrypt(Unarmoured::new(&file[blank..]), file.len(), passphrase)?
             }
-            Start::Other | Start::Unclear => return self.add_text(file, passphrase),
+            _ => return self.add_text(file, passphrase),
         };
         self.add_text(&plaintext, passphrase)
     }

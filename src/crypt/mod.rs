@@ -38,8 +38,8 @@ mod identities;
 mod key_pair;
 mod piped;
 mod recipients;
+mod spool;
 mod ssh;
-mod tape;
 mod writer;
 
 pub use decrypted::Decrypted;

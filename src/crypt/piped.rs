@@ -8,8 +8,10 @@ use std::time::Duration;
 
 use super::chunk::{CHUNK, Opened, Opener, SEALED};
 use super::header::Unlocked;
-use crate::io::schedule::{Job, Queue, block_on};
-use crate::io::{Live, ReadAt, Worker};
+use crate::engine::Worker;
+use crate::engine::schedule::{Job, Queue};
+use crate::source::{Live, ReadAt};
+use crate::sync::block_on;
 use crate::{Damage, Options, Result};
 
 /// The most chunks in flight. Each takes 192 KiB.

@@ -8,7 +8,7 @@ use age::stream::StreamWriter;
 use super::error::Error;
 use super::recipients::Recipients;
 use crate::Options;
-use crate::io::Fuse;
+use crate::engine::Fuse;
 
 /// Encrypts what is written to it, as an age file. Only [`finish`](Self::finish) makes that whole.
 ///

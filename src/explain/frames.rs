@@ -6,11 +6,12 @@ use std::future::poll_fn;
 use bytes::Bytes;
 
 use super::Section;
+use crate::engine::window::DecodeContext;
+use crate::engine::{DecodeJobs, Located, Worker};
 use crate::format::inspect::{inspect, inspect_message};
 use crate::format::{HEADER_LEN, MessageSizes};
-use crate::io::schedule::block_on;
-use crate::io::sources::Surroundings;
-use crate::io::{Buffers, Input, Intake, Located, Worker};
+use crate::source::{Buffers, Input};
+use crate::sync::block_on;
 use crate::{Damage, Error, Options, Result};
 
 /// The frames of an input that hold content or an archive's member index, in order.
@@ -29,7 +30,7 @@ use crate::{Damage, Error, Options, Result};
 /// # Ok::<(), huffar::Error>(())
 /// ```
 pub struct Frames<'a> {
-    intake: Intake<Input<'a>>,
+    jobs: DecodeJobs<Input<'a>>,
     has_ended: bool,
 }
 
@@ -41,39 +42,39 @@ impl<'a> Frames<'a> {
 
     /// Like [`new`](Self::new), with the limits and the spool of `options`.
     pub fn with_options(input: impl Into<Input<'a>>, options: &Options) -> Self {
-        let mut intake = Intake::new(input.into(), options);
-        intake.joins_messages = false;
+        let mut jobs = DecodeJobs::of_input(input.into(), options);
+        jobs.joins_messages = false;
         Self {
-            intake,
+            jobs,
             has_ended: false,
         }
     }
 
     /// How many of the input's bytes it has gone through.
     pub fn position(&self) -> u64 {
-        self.intake.frames.position()
+        self.jobs.frames.position()
     }
 
     fn read(&mut self) -> Result<Option<Frame>> {
         let buffers = Buffers::shared();
-        let Some(mut job) = block_on(poll_fn(|context| self.intake.poll_next(context, buffers)))?
+        let Some(mut job) = block_on(poll_fn(|context| self.jobs.poll_next(context, buffers)))?
         else {
             return Ok(None);
         };
-        let (located, stored) = (job.frame, self.intake.source.tail().unwrap_or_default());
+        let (located, stored) = (job.frame, self.jobs.source.tail().unwrap_or_default());
         let payload = job.take_payload(&stored, buffers)?;
         // A frame that draws on others can be checked only while they are at hand.
         let mut damage = None;
         if job.admitted.is_some() {
-            let (frame, around) = ((located, job.admitted), Surroundings::of(&stored));
+            let (frame, context) = ((located, job.admitted), DecodeContext::of(&stored));
             damage =
-                match Worker::with_local(|worker| worker.decode(frame, payload.clone(), around)) {
+                match Worker::with_local(|worker| worker.decode(frame, payload.clone(), context)) {
                     Ok(_) => Some(None),
                     Err(Error::Damaged { position, cause }) => Some(Some((position, cause))),
                     Err(error) => return Err(error),
                 };
         }
-        let message = (located.header.is_message()).then(|| self.intake.frames.message_sizes());
+        let message = (located.header.is_message()).then(|| self.jobs.frames.message_sizes());
         Ok(Some(Frame {
             damage,
             message,

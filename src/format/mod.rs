@@ -9,6 +9,7 @@ mod frame;
 mod header;
 mod index;
 pub(crate) mod inspect;
+mod kind;
 mod ledger;
 mod mask;
 mod message;
@@ -25,6 +26,10 @@ mod window;
 pub(crate) use frame::{Draft, Frame, FrameEncoder};
 pub(crate) use header::{FrameHeader, HEADER_LEN, Kind, MAX_FRAME, frame_number};
 pub(crate) use index::{End, Index, MAX_END_LEN, MAX_INDEX_LEN};
+pub(crate) use kind::{
+    AGE_ARMOUR, AGE_MAGIC, FileKind, ForeignFormat, TAR_RECORD, is_tar_header, is_zeros,
+    tar_checksum,
+};
 pub(crate) use ledger::max_stream_length;
 pub(crate) use message::Sizes as MessageSizes;
 pub(crate) use parser::{Parser, Step};
@@ -33,7 +38,7 @@ pub(crate) use preamble::Preamble;
 pub(crate) use sealer::Sealer;
 pub use section::MethodBytes;
 pub use signature::MAGIC;
-pub(crate) use signature::{AGE_ARMOUR, AGE_MAGIC, SNIFF_LEN, STREAM_HEADER, check_stream_header};
+pub(crate) use signature::{SNIFF_LEN, STREAM_HEADER, check_stream_header};
 pub(crate) use window::Window;
 
 #[cfg(any(feature = "internals", test, fuzzing))]

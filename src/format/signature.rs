@@ -1,7 +1,6 @@
-//! The stream header, and what an input is when it has none.
+//! The stream header, and the error for an input that has none.
 
-use super::header::FrameHeader;
-use super::parity::starts_sidecar;
+use super::kind::FileKind;
 use crate::error::{Damage, Error, Result, Unsupported};
 
 /// The bytes that every stream starts with, in any version of the format.
@@ -18,24 +17,6 @@ pub(crate) const STREAM_HEADER: [u8; 6] =
 
 /// How much of a foreign input it takes to name it: tar's magic ends here.
 pub(crate) const SNIFF_LEN: usize = 262;
-
-/// How an age file starts, in any version, and how its armour does.
-pub(crate) const AGE_MAGIC: &[u8] = b"age-encryption.org/";
-pub(crate) const AGE_ARMOUR: &[u8] = b"-----BEGIN AGE ENCRYPTED FILE-----";
-
-const FOREIGN: [(usize, &[u8], &str); 11] = [
-    (0, AGE_MAGIC, "an encrypted age file"),
-    (0, AGE_ARMOUR, "an encrypted age file"),
-    (0, b"\x1f\x8b", "a gzip file"),
-    (0, b"\x28\xb5\x2f\xfd", "a zstd file"),
-    (0, b"\xfd7zXZ\0", "an xz file"),
-    (0, b"PK\x03\x04", "a zip file"),
-    (0, b"PK\x05\x06", "a zip file"),
-    (0, b"BZh", "a bzip2 file"),
-    (0, b"\x04\x22\x4d\x18", "an lz4 file"),
-    (0, b"7z\xbc\xaf\x27\x1c", "a 7z file"),
-    (257, b"ustar", "a plain tar file"),
-];
 
 /// Whether `start` is the magic, or as much of it as there is.
 pub(super) fn could_be_magic(start: &[u8]) -> bool {
@@ -64,26 +45,12 @@ pub(crate) fn check_stream_header(start: &[u8], position: u64) -> Result<()> {
 }
 
 fn without_magic(start: &[u8], position: u64) -> Error {
-    let frame_at = |at: usize| {
-        start
-            .get(at..)
-            .and_then(<[u8]>::first_chunk)
-            .is_some_and(FrameHeader::is_sealed)
-    };
-    if position == 0 && frame_at(0) && starts_sidecar(start) {
-        let looks_like = Some("a sidecar; name the file that it protects");
-        return Error::NotHuffar { looks_like };
-    }
-    if frame_at(0) || frame_at(STREAM_HEADER.len()) {
-        return Damage::StreamHeader.at(position);
-    }
-    if position > 0 {
-        return Error::TrailingBytes { position };
-    }
-    let known = FOREIGN
-        .iter()
-        .find(|(at, magic, _)| start.get(*at..).is_some_and(|rest| rest.starts_with(magic)));
-    Error::NotHuffar {
-        looks_like: known.map(|&(_, _, name)| name),
+    match FileKind::of(&start[..start.len().min(SNIFF_LEN)]) {
+        FileKind::Frames => Damage::StreamHeader.at(position),
+        FileKind::Sidecar if position > 0 => Damage::StreamHeader.at(position),
+        _ if position > 0 => Error::TrailingBytes { position },
+        kind => Error::NotHuffar {
+            looks_like: kind.description(),
+        },
     }
 }

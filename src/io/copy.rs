@@ -4,19 +4,14 @@ use std::future::poll_fn;
 use std::io::{self, Write};
 use std::ops::Range;
 
-use super::cutter::Cutter;
-use super::frame_writer::FrameWriter;
-use super::heal::deliver_healing;
-use super::indexed::Indexed;
-use super::input::Input;
-use super::intake::Intake;
-use super::output::Direct;
-use super::read_at::{ReadAt, prefetch};
-use super::salvage::{Foreign, Piece, Salvaged, recover};
-use super::schedule::{FollowUp, block_on, run_jobs};
-use super::worker::Checked;
+use crate::engine::schedule::run_jobs;
+use crate::engine::{Checked, EncodeJobs, FrameWriter, Indexed};
 use crate::error::{Error, Result};
 use crate::options::{Options, Totals};
+use crate::recover::decode;
+use crate::recover::salvage::{Foreign, Piece, Salvaged, recover};
+use crate::source::{Direct, Input, ReadAt, prefetch};
+use crate::sync::block_on;
 
 /// Compresses all of `reader` into one stream, on the calling thread and others.
 ///
@@ -43,16 +38,18 @@ fn encode(
     output: &mut (dyn Write + Send),
     options: &Options,
 ) -> Result<Totals> {
-    let options = &input.guard_spool(options);
     let (stop, stored) = (input.watch(options), input.tail());
     let size = stored.as_ref().map(ReadAt::size).transpose()?;
     stored.iter().for_each(|it| prefetch(it, 0..u64::MAX));
-    let (mut cutter, mut frames) = (Cutter::new(input, size, options), FrameWriter::new(options));
+    let (mut jobs, mut frames) = (
+        EncodeJobs::new(input, size, options),
+        FrameWriter::new(options),
+    );
     run_jobs(
         options,
         &stop,
         stored.as_ref(),
-        |buffers| block_on(poll_fn(|context| cutter.poll_next(context, buffers))),
+        |buffers| block_on(poll_fn(|context| jobs.poll_next(context, buffers))),
         |frame| frames.write(frame, &mut *output, options),
     )?;
     frames.finish(output, options)
@@ -79,42 +76,6 @@ pub fn decompress<'a>(
 
 fn content_to(writer: &mut (dyn Write + Send)) -> impl FnMut(Checked) -> Result<()> + Send {
     |frame| Direct(&mut *writer).send(frame.into_content())
-}
-
-/// Decodes the streams of `input`, and gives each frame to `sink` as soon as it has arrived.
-///
-/// `sink` is called in order, one frame at a time, on any of the threads.
-/// [`Error::TrailingBytes`] comes only after everything has been delivered.
-pub(crate) fn decode<Later: FollowUp<E>, E: From<Error> + Send>(
-    input: Input<'_>,
-    options: &Options,
-    mut sink: impl FnMut(Checked) -> Result<Later, E> + Send,
-) -> Result<Totals, E> {
-    let (stored, mut unread) = (input.tail(), Some(input));
-    stored.iter().try_for_each(|it| it.prepare(options))?;
-    let (mut totals, mut length) = (Totals::default(), 0);
-    deliver_healing(
-        stored.as_ref(),
-        options,
-        |deliver| {
-            let again = || Input::of(stored.clone().unwrap_or_default());
-            let mut input = unread.take().unwrap_or_else(again);
-            stored.iter().for_each(|it| prefetch(it, 0..u64::MAX));
-            let (stop, mut intake) = (input.watch(options), Intake::new(input, options));
-            let take =
-                |buffers: &_| block_on(poll_fn(|context| intake.poll_next(context, buffers)));
-            let ran = run_jobs(options, &stop, stored.as_ref(), take, deliver);
-            if intake.frames.has_seen_parity() {
-                intake.source.findings.note_parity();
-            }
-            length = intake.frames.position();
-            ran
-        },
-        |decoded| sink(decoded.count(&mut totals)).inspect(|_| options.report(totals)),
-    )?;
-    totals.compressed = length;
-    options.report(totals);
-    Ok(totals)
 }
 
 /// Decompresses the offsets in `range` of the content, and returns how many bytes it has written.

@@ -6,12 +6,10 @@ use std::task::{Poll, ready};
 
 use bytes::{Buf, Bytes};
 
-use super::buffer::Buffers;
-use super::fuse::Fuse;
-use super::intake::Intake;
-use super::output::Direct;
-use super::schedule::Job;
+use crate::engine::schedule::Job;
+use crate::engine::{DecodeJobs, Fuse};
 use crate::options::{Options, Totals};
+use crate::source::{Buffers, Direct};
 
 /// Decompresses the streams that it reads.
 ///
@@ -32,7 +30,7 @@ use crate::options::{Options, Totals};
 /// # Ok::<(), std::io::Error>(())
 /// ```
 pub struct Reader<R> {
-    intake: Intake<Direct<R>>,
+    jobs: DecodeJobs<Direct<R>>,
     options: Options,
     content: Bytes,
     totals: Totals,
@@ -48,7 +46,7 @@ impl<R> Reader<R> {
     /// A reader that uses the limit, progress hook and cancellation of `options`.
     pub fn with_options(inner: R, options: &Options) -> Self {
         Self {
-            intake: Intake::new(Direct(inner), options),
+            jobs: DecodeJobs::new(Direct(inner), options),
             options: options.clone(),
             content: Bytes::new(),
             totals: Totals::default(),
@@ -58,17 +56,17 @@ impl<R> Reader<R> {
 
     /// The inner reader.
     pub fn get_ref(&self) -> &R {
-        &self.intake.source.0
+        &self.jobs.source.0
     }
 
     /// The inner reader. Reading from it damages the stream.
     pub fn get_mut(&mut self) -> &mut R {
-        &mut self.intake.source.0
+        &mut self.jobs.source.0
     }
 
     /// The inner reader. What has been read ahead is lost.
     pub fn into_inner(self) -> R {
-        self.intake.source.0
+        self.jobs.source.0
     }
 }
 
@@ -76,12 +74,12 @@ impl<R: Read> BufRead for Reader<R> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         while self.content.is_empty() {
             let decoded = self.fuse.block(|context| {
-                let job = ready!(self.intake.poll_next(context, Buffers::shared()))?;
+                let job = ready!(self.jobs.poll_next(context, Buffers::shared()))?;
                 Poll::Ready(job.map(Job::run_here).transpose())
             })?;
             let Some(decoded) = decoded else {
-                if self.totals.compressed < self.intake.frames.position() {
-                    self.totals.compressed = self.intake.frames.position();
+                if self.totals.compressed < self.jobs.frames.position() {
+                    self.totals.compressed = self.jobs.frames.position();
                     self.options.report(self.totals);
                 }
                 break;
@@ -112,7 +110,7 @@ impl<R: Read> Read for Reader<R> {
 }
 
 /// `Read` for a type that has its own buffer.
-pub(super) fn read_buffered(reader: &mut impl BufRead, buffer: &mut [u8]) -> io::Result<usize> {
+pub(crate) fn read_buffered(reader: &mut impl BufRead, buffer: &mut [u8]) -> io::Result<usize> {
     if buffer.is_empty() {
         return Ok(0);
     }

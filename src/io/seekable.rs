@@ -1,14 +1,14 @@
-//! The `Seek` adapter, and the part that it shares with the async one.
+//! The `Seek` adapter, and the part that it shares with other readers that seek.
 
 use std::fmt;
 use std::io::{self, BufRead, Read, Seek, SeekFrom};
 
-use super::indexed::Indexed;
-use super::read_at::Seeking;
 use super::reader::read_buffered;
-use super::worker::Checked;
-use crate::error::Result;
+use crate::engine::Indexed;
+use crate::error::{Damage, Result};
 use crate::options::Options;
+use crate::source::{Healed, ReadAt, Seeking};
+use bytes::Bytes;
 
 /// Reads any part of a compressed file's content, from just the frames that hold it.
 ///
@@ -38,9 +38,9 @@ impl<R: Read + Seek> SeekableReader<R> {
         Self::with_options(source, &Options::new())
     }
 
-    /// The same. The [cancellation](Options::cancellation) of `options` ends any examination, now or in a later read.
+    /// The same, with the limits and the [cancellation](Options::cancellation) of `options`.
     pub fn with_options(source: R, options: &Options) -> Result<Self> {
-        let indexed = Indexed::open_whole(Seeking(source.into()), options)?;
+        let indexed = open_seekable(source, options)?;
         let position = Position::new(indexed.length());
         Ok(Self { indexed, position })
     }
@@ -60,10 +60,7 @@ impl<R> SeekableReader<R> {
 
 impl<R: Read + Seek> BufRead for SeekableReader<R> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
-        if self.position.needs_frame() {
-            self.position.frame = self.indexed.frame_at(self.position.offset)?;
-        }
-        Ok(self.position.loaded())
+        self.position.fill(&self.indexed)
     }
 
     fn consume(&mut self, count: usize) {
@@ -91,13 +88,62 @@ impl<R> fmt::Debug for SeekableReader<R> {
     }
 }
 
+/// Some content, and its offset.
+#[derive(Clone, Default)]
+pub(crate) struct Chunk {
+    pub(crate) offset: u64,
+    pub(crate) bytes: Bytes,
+}
+
+impl Chunk {
+    /// Its bytes from `offset` on. They are empty if it does not hold that offset.
+    pub(crate) fn rest_at(&self, offset: u64) -> &[u8] {
+        let start = offset
+            .checked_sub(self.offset)
+            .and_then(|it| usize::try_from(it).ok());
+        start
+            .and_then(|it| self.bytes.get(it..))
+            .unwrap_or_default()
+    }
+}
+
+/// Content that is decoded a chunk at a time, in any order.
+pub(crate) trait Chunks {
+    /// The chunk that holds `offset`, which lies before the content's end.
+    fn chunk_at(&self, offset: u64) -> Result<Chunk>;
+
+    /// Whether it has met damage, and reads with the help of parity.
+    fn is_healing(&self) -> bool;
+}
+
+impl<B: ReadAt> Chunks for Indexed<B> {
+    fn chunk_at(&self, offset: u64) -> Result<Chunk> {
+        let frame = self.frame_at(offset)?.ok_or(Damage::Index.at(0))?;
+        let (offset, bytes) = (frame.offset, frame.body);
+        Ok(Chunk { offset, bytes })
+    }
+
+    fn is_healing(&self) -> bool {
+        self.bytes.is_healing()
+    }
+}
+
+/// Opens `source` for either `SeekableReader`.
+pub(crate) fn open_seekable<R: Read + Seek>(
+    source: R,
+    options: &Options,
+) -> Result<Indexed<Seeking<R>>> {
+    Indexed::open_without_sidecar(Healed::new(Seeking(source.into())), options)?.refuse_trailing()
+}
+
 /// Where a reader that seeks is in the content.
+#[derive(Clone)]
 pub(crate) struct Position {
     pub(crate) offset: u64,
     /// The content's length.
     pub(crate) length: u64,
-    /// The frame that was read last.
-    pub(crate) frame: Option<Checked>,
+    /// The one that was read last.
+    pub(crate) chunk: Chunk,
 }
 
 impl Position {
@@ -105,21 +151,25 @@ impl Position {
         Self {
             offset: 0,
             length,
-            frame: None,
+            chunk: Chunk::default(),
         }
     }
 
-    /// The content from the offset on, as far as the last frame holds it.
+    /// The content from the offset on, as far as the last chunk holds it.
     pub(crate) fn loaded(&self) -> &[u8] {
-        let rest = self.frame.as_ref().and_then(|frame| {
-            let start = usize::try_from(self.offset.checked_sub(frame.offset)?).ok()?;
-            frame.body.get(start..)
-        });
-        rest.unwrap_or_default()
+        self.chunk.rest_at(self.offset)
     }
 
-    pub(crate) fn needs_frame(&self) -> bool {
+    pub(crate) fn needs_chunk(&self) -> bool {
         self.loaded().is_empty() && self.offset < self.length
+    }
+
+    /// As [`BufRead::fill_buf`].
+    pub(crate) fn fill(&mut self, chunks: &impl Chunks) -> io::Result<&[u8]> {
+        if self.needs_chunk() {
+            self.chunk = chunks.chunk_at(self.offset)?;
+        }
+        Ok(self.loaded())
     }
 
     pub(crate) fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {

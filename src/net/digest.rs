@@ -10,10 +10,9 @@ use std::ops::Range;
 use ring::digest::{Context, SHA256};
 
 use super::message::NameHash;
-use crate::Options;
 use crate::aligned::Aligned;
-use crate::io::fill_at;
-use crate::os;
+use crate::source::fill_at;
+use crate::{Options, os};
 
 /// Pieces of zeros are left out of a file's digest, so that holes need not be read.
 const PIECE: u64 = 64 << 10;

@@ -43,7 +43,12 @@ impl<'a, W: Write> Metered<'a, W> {
         stream.has_history &= window.has_history;
         if !window.is_long {
             let limit = window.bytes();
-            stream.max_window = Some(stream.max_window.map_or(limit, |own| own.min(limit)));
+            stream.resources.max_window = Some(
+                stream
+                    .resources
+                    .max_window
+                    .map_or(limit, |own| own.min(limit)),
+            );
         }
         if options.adapts {
             let rate = [options.limit, channel.peer.rate]

@@ -126,13 +126,13 @@ impl Options {
     /// The message with which a receiver ends its list of resume points.
     pub(super) fn ready(&self, compare_flags: Option<CompareFlags>) -> Packet {
         let widest = Window {
-            is_long: self.stream().spool.is_some(),
+            is_long: self.stream().resources.spool_directory.is_some(),
             has_history: true,
             ..Window::WIDEST
         };
         Packet::Ready {
             wants_total: self.wants_total,
-            window: widest.within(self.stream().max_window),
+            window: widest.within(self.stream().resources.max_window),
             compare_flags,
         }
     }

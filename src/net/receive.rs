@@ -13,9 +13,9 @@ use super::message::{Packet, Role, TransferId};
 use super::options::{Options, Report};
 use super::resume::Destination;
 use super::session::{self, Channel, Incoming, IncomingStream, blocking};
-use crate::archive;
-use crate::io::{self, Input};
+use crate::source::Input;
 use crate::stream::bridge::connect;
+use crate::{archive, io};
 
 /// Restores the sender's tree below `directory`, as extracting an archive would. Owners are
 /// restored only [on request](archive::Options::owners).

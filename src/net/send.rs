@@ -21,9 +21,9 @@ use super::skips::Skips;
 use super::total::Total;
 use crate::archive::{self, Cause, Skipped, Tree};
 use crate::format::Window;
-use crate::io::Input;
-use crate::io::schedule::lock;
+use crate::source::Input;
 use crate::stream::bridge::connect;
+use crate::sync::lock;
 
 /// The default for how long a pipe's bytes wait for their frame to fill.
 const FLUSH_AFTER: Duration = Duration::from_millis(50);

@@ -8,9 +8,9 @@ use super::compare::Comparison;
 use super::digest;
 use super::resume::ResumePoints;
 use super::total::Total;
-use crate::archive::{Abridge, Skipped, Spared, name};
-use crate::io::schedule::lock;
+use crate::archive::{Baseline, Skipped, Spared, name};
 use crate::os::Status;
+use crate::sync::lock;
 
 pub(super) struct Skips<'a> {
     pub(super) resume_points: ResumePoints,
@@ -20,7 +20,7 @@ pub(super) struct Skips<'a> {
     pub(super) options: &'a crate::Options,
 }
 
-impl Abridge for Skips<'_> {
+impl Baseline for Skips<'_> {
     fn spared(&self, name: &[u8], status: &Status) -> Option<&Spared> {
         if self.comparison.spared.is_empty() {
             return None;

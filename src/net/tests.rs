@@ -15,7 +15,7 @@ use super::message::{
 };
 use super::resume::MAX_RESUME_POINTS;
 use super::{Endpoint, Error, Options, Refusal, Report, Result};
-use crate::archive::{self, Abridge, Skipped, Spared, Tree};
+use crate::archive::{self, Baseline, Skipped, Spared, Tree};
 use crate::os::Status;
 
 type Encoded = [Bytes; 2];
@@ -214,7 +214,7 @@ async fn a_sender_cannot_write_outside_the_directory() {
 /// Leaves out the content of every file: as spared, or else as delivered before.
 struct Everything(Option<Spared>);
 
-impl Abridge for Everything {
+impl Baseline for Everything {
     fn spared(&self, _: &[u8], _: &Status) -> Option<&Spared> {
         self.0.as_ref()
     }

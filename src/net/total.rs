@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use super::message::Packet;
 use super::options::{Event, Options};
 use super::session::Outgoing;
-use crate::io::schedule::lock;
+use crate::sync::lock;
 
 /// An estimate is renewed once it is this far off.
 const TOLERANCE: u64 = 1 << 20;

@@ -2,9 +2,10 @@
 
 use crc32fast::Hasher;
 
+use crate::engine::Indexed;
 use crate::format::HEADER_LEN;
-use crate::io::salvage::{Foreign, Piece, recover};
-use crate::io::{Indexed, Input};
+use crate::recover::salvage::{Foreign, Piece, recover};
+use crate::source::Input;
 use crate::{Error, Options, Result};
 
 /// Mends the checksums of `data`, and reads it in order, through its index, and as salvage does.

@@ -3,10 +3,11 @@
 use std::sync::LazyLock;
 use std::time::UNIX_EPOCH;
 
-use crate::Options;
 use crate::format::HEADER_LEN;
-use crate::io::{self, Healer, Input, Repair};
 use crate::parity::CELL;
+use crate::recover::{Healer, Repair};
+use crate::source::Input;
+use crate::{Options, io};
 
 /// Where a page has its layout, and its table's CRC.
 const LAYOUT: std::ops::Range<usize> = HEADER_LEN..HEADER_LEN + 66;

@@ -5,11 +5,11 @@ use bytes::BufMut;
 use super::index::agree;
 use crate::Options;
 use crate::cpu::Kernel;
+use crate::engine::FrameWriter;
 use crate::format::{
     Coding, Frame, FrameDecoder, FrameEncoder, FrameHeader, Kind, MAX_FRAME, MethodBytes, Payload,
     Window,
 };
-use crate::io::FrameWriter;
 use crate::transform::Recipe;
 use crate::transform::copies::Offered;
 use crate::transform::matches::Links;

@@ -6,12 +6,12 @@ use fastrand::Rng;
 use super::kernels::round_trip_with;
 use super::{Fenced, samples};
 use crate::cpu::Kernel;
+use crate::engine::lookback::{EarlierContent, Ticket};
+use crate::engine::{FrameWriter, Worker};
 use crate::format::inspect::{Section, inspect};
 use crate::format::{
     BlockWriter, Coding, FrameDecoder, FrameEncoder, FrameHeader, HEADER_LEN, Kind, MAX_FRAME,
 };
-use crate::io::lookback::{Input, Ticket};
-use crate::io::{FrameWriter, Worker};
 use crate::transform::planes::{Layout, Variant};
 use crate::transform::{Level, Method, Recipe};
 
@@ -363,7 +363,7 @@ fn mutated_indexes() {
             kind,
             Ticket::alone(Recipe::default()),
             body.into(),
-            Input::Nowhere,
+            EarlierContent::Nowhere,
         );
         file.put(frames.place(frame.unwrap()));
     }

@@ -12,7 +12,7 @@ use super::answer::Answer;
 use super::download::{Download, Pinned};
 use super::plan::Plan;
 use super::{Error, Result};
-use crate::io::schedule::lock;
+use crate::sync::lock;
 
 const MAX_CONNECTIONS: usize = 32;
 

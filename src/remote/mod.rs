@@ -42,7 +42,7 @@ mod upload;
 pub use error::Error;
 pub use object::Object;
 pub use options::{Credentials, Options};
-pub use remove::remove;
+pub(crate) use remove::remove;
 pub use upload::{AbortHandle, Upload};
 
 type Result<T, E = Error> = std::result::Result<T, E>;

@@ -17,8 +17,8 @@ use super::origin::Origin;
 use super::plan::BLOCK;
 use super::transport::{runtime, wait_for};
 use super::{Error, KIB, Options, Result};
-use crate::io::schedule::{block_on, lock};
-use crate::io::{Input, ReadAt};
+use crate::source::{Input, ReadAt};
+use crate::sync::{block_on, lock};
 
 /// What is asked for at once of the start and of the end: a stream's first headers, and its index.
 const ENDS: (u64, u64) = (8 * KIB, 72 * KIB);

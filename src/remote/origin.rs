@@ -13,7 +13,7 @@ use super::bucket::Bucket;
 use super::transport::Transport;
 use super::{Error, Options, Result};
 use crate::Escaped;
-use crate::io::schedule::lock;
+use crate::sync::lock;
 
 const MAX_REDIRECTS: usize = 10;
 /// How often a range is asked for before its version counts as gone.

@@ -9,7 +9,7 @@ use super::{Error, Options, Result};
 /// Deletes the object `s3://BUCKET/KEY`, with retries. An object that is not there is no error.
 ///
 /// A bucket with versioning keeps the object's versions, behind a delete marker.
-pub fn remove(url: &str, options: &Options) -> Result<()> {
+pub(crate) fn remove(url: &str, options: &Options) -> Result<()> {
     let bucket = Bucket::of(url, options)?;
     let bucket = bucket.ok_or(Error::invalid("only an s3:// URL can be removed"))?;
     wait_for(&options.cancellation, async move {

@@ -23,7 +23,7 @@ use super::error::chain;
 use super::retry::Backoff;
 use super::{Error, MIB, Options, Result, tls};
 use crate::Escaped;
-use crate::io::schedule::{block_on, lock};
+use crate::sync::{block_on, lock};
 
 const TIMEOUT: Duration = Duration::from_secs(30);
 const ATTEMPTS: u32 = 10;

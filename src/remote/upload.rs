@@ -14,7 +14,7 @@ use super::bucket::Bucket;
 use super::multipart::{End, Multipart, Order};
 use super::transport::{runtime, wait_for};
 use super::{Error, MIB, Options, Result};
-use crate::io::schedule::block_on;
+use crate::sync::block_on;
 
 const MAX_PARTS: u64 = 10_000;
 const MIN_PART: u64 = 5 * MIB;

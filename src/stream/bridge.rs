@@ -19,9 +19,9 @@ use tokio::sync::{mpsc, oneshot};
 use super::pump::cancellable;
 use super::retrying::Retrying;
 use crate::error::{Error, Result};
-use crate::io::schedule::block_until;
-use crate::io::{Input, Live};
 use crate::options::Options;
+use crate::source::{Input, Live};
+use crate::sync::block_until;
 
 /// The reader may be this many reads ahead of the work, each of at most `CHUNK_LEN` bytes.
 const CHUNKS: usize = 4;

@@ -11,11 +11,13 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use super::bridge::off_thread;
 use super::paced::Paced;
 use super::pump::{Pump, cancellable};
+use crate::engine::{DecodeJobs, EncodeJobs, FrameWriter};
 use crate::error::Result;
-use crate::io::salvage::{Foreign, Order, Tally, joined_content};
-use crate::io::{self, Buffers, Cutter, FrameWriter, Input, Intake, Salvaged};
+use crate::io;
 use crate::options::{Options, Totals};
 use crate::os::Sink;
+use crate::recover::salvage::{Foreign, Order, Salvaged, Tally, joined_content};
+use crate::source::{Buffers, Input};
 
 /// Compresses all of `reader` into one stream, on several threads.
 ///
@@ -41,11 +43,11 @@ pub async fn compress(
     writer: impl AsyncWrite + Unpin,
     options: &Options,
 ) -> Result<Totals> {
-    let mut cutter = Cutter::new(Paced::new(reader), None, options);
+    let mut jobs = EncodeJobs::new(Paced::new(reader), None, options);
     let (mut pump, mut frames) = (Pump::new(writer, options), FrameWriter::pooled(options, 0));
     cancellable(options, async {
         pump.run(
-            |context| cutter.poll_next(context, Buffers::shared()),
+            |context| jobs.poll_next(context, Buffers::shared()),
             |frame| (frames.place(frame), frames.totals),
         )
         .await?;
@@ -78,15 +80,15 @@ pub async fn decompress(
     writer: impl AsyncWrite + Unpin,
     options: &Options,
 ) -> Result<Totals> {
-    let mut intake = Intake::new(Paced::new(reader), options);
+    let mut jobs = DecodeJobs::new(Paced::new(reader), options);
     let (mut pump, mut totals) = (Pump::new(writer, options), Totals::default());
     cancellable(options, async {
         pump.run(
-            |context| intake.poll_next(context, Buffers::shared()),
+            |context| jobs.poll_next(context, Buffers::shared()),
             |decoded| (decoded.count(&mut totals).into_content(), totals),
         )
         .await?;
-        totals.compressed = intake.frames.position();
+        totals.compressed = jobs.frames.position();
         pump.finish(Bytes::new(), totals).await.map(|()| totals)
     })
     .await

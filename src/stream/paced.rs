@@ -11,7 +11,7 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use super::retrying::Retrying;
 use super::timer::Timer;
 use crate::error::Result;
-use crate::io::{Output, Source};
+use crate::source::{Output, PollRead};
 
 /// How many bytes a task moves before it yields. With a fault for each page, that takes 0.2 ms.
 pub(super) const BUDGET: usize = 256 << 10;
@@ -65,7 +65,7 @@ impl<T> Paced<T> {
     }
 }
 
-impl<R: AsyncRead + Unpin> Source for Paced<R> {
+impl<R: AsyncRead + Unpin> PollRead for Paced<R> {
     fn poll_read(
         &mut self,
         context: &mut Context<'_>,

@@ -10,10 +10,10 @@ use tokio::io::{AsyncWrite, AsyncWriteExt};
 use tokio::task::{JoinHandle, spawn_blocking};
 
 use super::paced::{Pace, Paced};
+use crate::engine::schedule::{Job, Queue};
 use crate::error::{Error, Result};
-use crate::io::Output;
-use crate::io::schedule::{Job, Queue};
 use crate::options::{Options, Totals};
+use crate::source::Output;
 
 pub(super) struct Pump<'a, W> {
     output: Paced<W>,

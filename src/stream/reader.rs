@@ -8,10 +8,12 @@ use bytes::Bytes;
 use tokio::io::{AsyncBufRead, AsyncRead, ReadBuf};
 
 use super::paced::{BUDGET, Paced};
+use crate::engine::schedule::{Job, Queue};
+use crate::engine::{DecodeJobs, Fuse, Undecoded};
 use crate::error::Result;
-use crate::io::schedule::{Job, Queue};
-use crate::io::{Buffers, Fuse, Intake, Undecoded, consume};
+use crate::io::consume;
 use crate::options::{Options, Totals};
+use crate::source::Buffers;
 
 /// Decompresses the streams that it reads.
 ///
@@ -33,7 +35,7 @@ use crate::options::{Options, Totals};
 /// # Ok(()) }
 /// ```
 pub struct Reader<R> {
-    intake: Intake<Paced<R>>,
+    jobs: DecodeJobs<Paced<R>>,
     queue: Queue<Undecoded>,
     options: Options,
     content: Bytes,
@@ -51,7 +53,7 @@ impl<R> Reader<R> {
     pub fn with_options(inner: R, options: &Options) -> Self {
         let threads = options.thread_count();
         Self {
-            intake: Intake::new(Paced::new(inner), options),
+            jobs: DecodeJobs::new(Paced::new(inner), options),
             queue: Queue::new(threads, 2 * threads),
             options: options.clone(),
             content: Bytes::new(),
@@ -62,35 +64,35 @@ impl<R> Reader<R> {
 
     /// The inner reader.
     pub fn get_ref(&self) -> &R {
-        &self.intake.source.inner.0
+        &self.jobs.source.inner.0
     }
 
     /// The inner reader. Reading from it damages the stream.
     pub fn get_mut(&mut self) -> &mut R {
-        &mut self.intake.source.inner.0
+        &mut self.jobs.source.inner.0
     }
 
     /// The inner reader. What has been read ahead is lost.
     pub fn into_inner(self) -> R {
-        self.intake.source.inner.0
+        self.jobs.source.inner.0
     }
 }
 
 impl<R: AsyncRead + Unpin> Reader<R> {
     /// Makes `content` hold something, unless the input has ended.
     fn poll_content(&mut self, context: &mut Context<'_>) -> Poll<Result<()>> {
-        let intake = &mut self.intake;
+        let jobs = &mut self.jobs;
         while self.content.is_empty() {
-            ready!(intake.source.pace.poll(context));
+            ready!(jobs.source.pace.poll(context));
             self.queue.fill(|| {
-                ready!(intake.source.pace.poll(context));
-                let job = ready!(intake.poll_next(context, Buffers::shared()))?;
+                ready!(jobs.source.pace.poll(context));
+                let job = ready!(jobs.poll_next(context, Buffers::shared()))?;
                 Poll::Ready(Ok(
-                    job.inspect(|job| intake.source.pace.spend_on_frame(job.length()))
+                    job.inspect(|job| jobs.source.pace.spend_on_frame(job.length()))
                 ))
             });
             // Content that is ready waits for the reading ahead, or the pool would run dry.
-            if intake.source.pace.is_yielding {
+            if jobs.source.pace.is_yielding {
                 return Poll::Pending;
             }
             let Some(decoded) = ready!(self.queue.poll_next(context))? else {
@@ -114,7 +116,7 @@ impl<R: AsyncRead + Unpin> AsyncBufRead for Reader<R> {
 
     fn consume(self: Pin<&mut Self>, count: usize) {
         let this = self.get_mut();
-        this.intake.source.pace.spend(count);
+        this.jobs.source.pace.spend(count);
         consume(&mut this.content, count);
     }
 }
@@ -125,7 +127,7 @@ impl<R: AsyncRead + Unpin> AsyncRead for Reader<R> {
         context: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        ready!(self.intake.source.pace.poll(context));
+        ready!(self.jobs.source.pace.poll(context));
         poll_read_buffered(self, context, buffer)
     }
 }

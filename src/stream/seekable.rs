@@ -12,12 +12,8 @@ use tokio_util::sync::DropGuard;
 use super::bridge::{Spawned, spawn};
 use super::reader::poll_read_buffered;
 use crate::error::Result;
-use crate::io::{Checked, Indexed, Position, Seeking};
+use crate::io::{Chunk, Chunks, Position, open_seekable};
 use crate::options::Options;
-
-trait ReadSeek: Read + Seek + Send {}
-
-impl<T: Read + Seek + Send> ReadSeek for T {}
 
 /// Reads any part of a compressed file's content, from just the frames that hold it.
 ///
@@ -40,12 +36,12 @@ impl<T: Read + Seek + Send> ReadSeek for T {}
 /// # Ok(()) }
 /// ```
 pub struct SeekableReader {
-    indexed: Arc<Indexed<Seeking<Box<dyn ReadSeek>>>>,
+    chunks: Arc<dyn Chunks + Send + Sync>,
     position: Position,
     /// The read under way, and the offset that it is for.
-    loading: Option<(u64, Spawned<Option<Checked>>)>,
+    loading: Option<(u64, Spawned<Chunk>)>,
     /// Ends an examination that nobody waits for any more.
-    _stop: DropGuard,
+    _stop: Option<DropGuard>,
 }
 
 impl SeekableReader {
@@ -57,23 +53,30 @@ impl SeekableReader {
         Self::with_options(source, &Options::new()).await
     }
 
-    /// The same. The [cancellation](Options::cancellation) of `options` ends any examination, now or in a later read.
+    /// The same, with the limits and the [cancellation](Options::cancellation) of `options`.
     pub async fn with_options(
         source: impl Read + Seek + Send + 'static,
         options: &Options,
     ) -> Result<Self> {
-        let (source, stop): (Box<dyn ReadSeek>, _) = (Box::new(source), options.child_token());
-        let (options, _stop) = (
+        let stop = options.child_token();
+        let (options, stop) = (
             options.clone().cancellation(stop.clone()),
             stop.drop_guard(),
         );
-        let indexed = spawn(move || Indexed::open_whole(Seeking(source.into()), &options))?.await?;
+        let indexed = spawn(move || open_seekable(source, &options))?.await?;
         Ok(Self {
-            _stop,
-            position: Position::new(indexed.length()),
-            indexed: Arc::new(indexed),
-            loading: None,
+            _stop: Some(stop),
+            ..Self::of(Position::new(indexed.length()), Arc::new(indexed))
         })
+    }
+
+    pub(crate) fn of(position: Position, chunks: Arc<dyn Chunks + Send + Sync>) -> Self {
+        Self {
+            chunks,
+            position,
+            loading: None,
+            _stop: None,
+        }
     }
 
     /// The length of the content, in bytes.
@@ -83,25 +86,25 @@ impl SeekableReader {
 
     /// Whether it has met damage, and has turned to the file's parity. The file should then be [repaired](crate::io::Repair).
     pub fn needs_repair(&self) -> bool {
-        self.indexed.is_healing()
+        self.chunks.is_healing()
     }
 
     fn poll_load(&mut self, context: &mut Context<'_>) -> Poll<Result<()>> {
-        while self.position.needs_frame() {
+        while self.position.needs_chunk() {
             let (offset, task) = match &mut self.loading {
                 Some(loading) => loading,
                 idle => {
-                    let (indexed, offset) = (Arc::clone(&self.indexed), self.position.offset);
-                    idle.insert((offset, spawn(move || indexed.frame_at(offset))?))
+                    let (chunks, offset) = (Arc::clone(&self.chunks), self.position.offset);
+                    idle.insert((offset, spawn(move || chunks.chunk_at(offset))?))
                 }
             };
-            let (is_wanted, frame) = (
+            let (is_wanted, chunk) = (
                 *offset == self.position.offset,
                 ready!(Pin::new(task).poll(context)),
             );
             self.loading = None;
             if is_wanted {
-                self.position.frame = frame?;
+                self.position.chunk = chunk?;
             }
         }
         Poll::Ready(Ok(()))

@@ -6,7 +6,7 @@ use std::task::{Context, Poll, Waker};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use crate::io::schedule::lock;
+use crate::sync::lock;
 
 /// How long the thread waits for another deadline before it ends.
 const KEEP_ALIVE: Duration = Duration::from_secs(10);

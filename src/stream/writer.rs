@@ -7,9 +7,9 @@ use std::{fmt, io};
 use tokio::io::AsyncWrite;
 
 use super::paced::{BUDGET, Paced};
+use crate::engine::schedule::Queue;
+use crate::engine::{Encoding, Fuse};
 use crate::error::{Error, Result};
-use crate::io::schedule::Queue;
-use crate::io::{Encoding, Fuse};
 use crate::options::Options;
 
 /// Compresses what is written to it into one stream.

@@ -7,6 +7,7 @@ mod common;
 #[cfg(target_os = "linux")]
 mod acls;
 mod ancestors;
+mod building;
 mod cheatsheet;
 mod choosing;
 mod combinations;
@@ -23,12 +24,14 @@ mod guide;
 mod ignoring;
 mod interruptions;
 mod library;
+mod opened;
 mod other_tars;
 mod owners;
 mod privileges;
 mod selecting;
 mod sets;
 mod shards;
+mod stores;
 mod trees;
 mod volumes;
 #[cfg(target_os = "linux")]

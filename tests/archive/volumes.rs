@@ -94,7 +94,7 @@ fn a_set_is_replaced_whole_or_not_at_all() {
     scratch
         .huffar("c v.hfr tree/0/000 --split 1M")
         .exits(1)
-        .says("v.hfr.002 already exists");
+        .says("v.hfr.002: already exists");
     scratch
         .shell("ulimit -f 2000; huffar c -f v.hfr tree --split 3M")
         .exits(1);

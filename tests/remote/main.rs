@@ -4,39 +4,16 @@
 #[path = "../common/mod.rs"]
 mod common;
 
-#[cfg(feature = "remote")]
 mod certificates;
-#[cfg(feature = "remote")]
 mod credentials;
-#[cfg(feature = "remote")]
 mod faults;
-#[cfg(feature = "remote")]
 mod quirks;
-#[cfg(feature = "remote")]
 mod reading;
-#[cfg(feature = "remote")]
 mod server;
-#[cfg(feature = "remote")]
 mod store;
-#[cfg(feature = "remote")]
 mod uploads;
 
 use common::Scratch;
-
-#[cfg(not(feature = "remote"))]
-#[test]
-fn a_build_without_the_feature_says_how_to_get_it() {
-    let scratch = Scratch::new();
-    scratch.write("a", "content");
-    for args in [
-        "list http://127.0.0.1:1/a.hfr?token=HIDDEN",
-        "create --anonymous s3://bucket/a.hfr a",
-    ] {
-        let run = scratch.huffar(args).exits(1);
-        run.says("--features remote").never_says("HIDDEN");
-    }
-    assert_eq!(scratch.names(), ["a"]);
-}
 
 #[test]
 fn a_local_file_that_looks_like_a_url_is_reached_by_a_dot() {

@@ -197,3 +197,23 @@ fn redirects_are_followed_once_and_again_when_the_address_expires() {
     let run = client.huffar(&format!("cat {}", endless.url("a")));
     run.exits(1).says("redirects more than");
 }
+
+#[test]
+fn an_open_archive_fetches_its_index_once_and_then_only_frames() {
+    let client = Client::new();
+    let server = Server::of(archive(&client, ""));
+    let opening = huffar::store::OpenOptions::new()
+        .remote(client.options())
+        .random_access(true);
+    let opened =
+        huffar::archive::Archive::new(opening.open(server.url("a.tar.hfr")).unwrap()).unwrap();
+    assert!(opened.members().len() == 245 && server.take_bytes() < MIB);
+    for name in ["tree/2/130", "tree/0/007"] {
+        let mut content = Vec::new();
+        std::io::copy(&mut opened.open_member(name).unwrap(), &mut content).unwrap();
+        assert!(
+            content == client.read(name) && server.take_bytes() < 8 * MIB,
+            "{name}"
+        );
+    }
+}

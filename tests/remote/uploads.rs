@@ -7,7 +7,10 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::thread::sleep;
 use std::time::Duration;
 
-use huffar::remote::{Error, Upload, remove};
+use huffar::archive::{Archive, Builder};
+use huffar::crypt::{Identities, KeyPair, Recipients};
+use huffar::remote::{Error, Upload};
+use huffar::store::{CreateOptions, OpenOptions};
 
 use crate::common::{MIB, Run, Running, noise, prose, wait_until};
 use crate::server::Message;
@@ -355,19 +358,59 @@ fn an_object_that_is_replaced_in_the_store_is_an_error() {
 
 #[test]
 #[ignore = "needs MinIO"]
-fn an_object_is_removed_whether_or_not_it_is_there() {
-    let bucket = Bucket::new();
-    let (_proxy, mut client) = bucket.proxied(|request, number, minio| match number {
-        0 => Message::refusal(503, "SlowDown", ""),
-        2 => Message::refusal(404, "NoSuchKey", ""),
-        _ => request.forward(minio),
-    });
-    bucket.put("a", b"old");
-    for _ in 0..3 {
-        assert_eq!(remove(&bucket.url("a"), &client.options()), Ok(()));
-        assert_eq!(bucket.get("a"), None);
+fn a_stale_sidecar_is_removed_with_retries_or_else_named() {
+    for (refusal, words) in [
+        ((503, "SlowDown"), "parity: removed"),
+        ((403, "AccessDenied"), "would be stale"),
+    ] {
+        let (bucket, has_refused) = (Bucket::new(), AtomicBool::new(false));
+        let (_proxy, client) = bucket.proxied(move |request, _, minio| {
+            match request.line.starts_with("DELETE") && !has_refused.swap(true, SeqCst) {
+                true => Message::refusal(refusal.0, refusal.1, ""),
+                false => request.forward(minio),
+            }
+        });
+        client.write("a", "content");
+        let url = bucket.url("a.hfr");
+        client.huffar(&format!("a -o {url}")).succeeds();
+        client.huffar(&format!("protect {url}")).succeeds();
+        client
+            .huffar(&format!("-f a -o {url}"))
+            .succeeds()
+            .says(words);
+        assert_eq!(bucket.get("a.hfr.parity").is_none(), refusal.0 == 503);
     }
-    let options = client.set("AWS_SECRET_ACCESS_KEY", "wrong").options();
-    let refused = remove(&bucket.url("a"), &options);
-    assert!(matches!(refused, Err(Error::Denied(_))));
+}
+
+#[test]
+#[ignore = "needs MinIO"]
+fn the_library_builds_an_encrypted_object_that_heals_from_its_sidecar() {
+    let (bucket, key, content) = (Bucket::new(), KeyPair::generate(), noise(3 * MIB, 1));
+    let (url, access) = (bucket.url("a.tar.hfr.age"), bucket.client().options());
+    let recipients = Recipients::new().with(key.recipient()).unwrap();
+    let storing = CreateOptions::new()
+        .remote(access.clone())
+        .recipients(recipients)
+        .parity(5);
+    let build = || {
+        let mut builder = Builder::new(storing.create(&url).unwrap());
+        builder.append("a", &content).unwrap();
+        builder.finish().unwrap()
+    };
+    drop(build());
+    assert!(bucket.get("a.tar.hfr.age").is_none() && bucket.uploads("a.tar.hfr.age") == 0);
+    build().commit().unwrap();
+
+    let mut damaged = bucket.get("a.tar.hfr.age").unwrap();
+    damaged[MIB..][..5000].fill(0);
+    bucket.put("a.tar.hfr.age", &damaged);
+    let opening = OpenOptions::new()
+        .remote(access)
+        .identities(Identities::new().with(key.identity()).unwrap());
+    let (archive, mut read) = (
+        Archive::new(opening.open(&url).unwrap()).unwrap(),
+        Vec::new(),
+    );
+    std::io::copy(&mut archive.open_member("a").unwrap(), &mut read).unwrap();
+    assert!(read == content && !archive.store().healer().condition().unwrap().is_intact);
 }

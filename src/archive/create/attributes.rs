@@ -6,12 +6,13 @@ use std::sync::Mutex;
 use crate::archive::accounts::Accounts;
 use crate::archive::acl::to_text;
 use crate::archive::options::Options;
-use crate::archive::report::{Cause, Reporter};
+use crate::archive::report::Cause;
+use crate::archive::reporter::Reporter;
 use crate::archive::tar::{Entry, MAX_EXTENSION};
 use crate::archive::xattrs::XattrScope;
-use crate::io::schedule::lock;
 use crate::os::xattr::Xattr;
 use crate::os::{Errno, Node, acl};
+use crate::sync::lock;
 
 pub(super) struct AttributeReader<'a> {
     scope: XattrScope,

@@ -6,8 +6,8 @@ use std::ops::Range;
 use super::found::Found;
 use crate::archive::cursor::Cursor;
 use crate::format::cursor::{self, put_signed, put_string, put_varint};
-use crate::io::fill_at;
 use crate::os::{Dir, Status, Symlinks};
+use crate::source::fill_at;
 
 /// A shorter part takes less than it would to open its file again.
 const SHORTEST: usize = 4 << 10;

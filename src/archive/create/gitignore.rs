@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
 
-use crate::archive::report::{Cause, Reporter};
+use crate::archive::report::Cause;
+use crate::archive::reporter::Reporter;
 use crate::os::{self, Dir, FileType, Symlinks, as_path};
 
 const REPOSITORY: &[u8] = b".git";

@@ -5,7 +5,8 @@ use std::collections::VecDeque;
 use super::Tree;
 use crate::archive::error::{Error, Result};
 use crate::archive::name;
-use crate::archive::report::{Cause, Reporter};
+use crate::archive::report::Cause;
+use crate::archive::reporter::Reporter;
 use crate::os::{self, Errno, as_path};
 
 /// How a given path, and each path below it, starts.

@@ -4,8 +4,8 @@ use std::fs::File;
 use std::ops::Range;
 
 use crate::archive::tar::{MAX_EXTENTS, RECORD};
-use crate::io::fill_at;
 use crate::os::{self, Status};
+use crate::source::fill_at;
 
 /// No file system makes a hole in a smaller file.
 const PAGE: u64 = 4096;

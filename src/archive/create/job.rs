@@ -7,16 +7,17 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use super::attributes::AttributeReader;
-use super::content::Content;
 use super::extents::Extents;
 use super::found::Found;
+use super::open_file::OpenFile;
 use crate::archive::cursor::Cursor;
 use crate::archive::member::Member;
-use crate::archive::report::{Cause, Reporter};
+use crate::archive::report::Cause;
+use crate::archive::reporter::Reporter;
 use crate::archive::tar::{Entry, padded, write_headers};
 use crate::format::MAX_FRAME;
-use crate::io::Buffer;
 use crate::os::{Errno, Node};
+use crate::source::Buffer;
 
 /// The memory for the attributes that a worker finds on the files of one frame.
 const MAX_ATTRIBUTES: usize = 256 << 20;
@@ -32,7 +33,7 @@ pub(super) struct Job {
 
 /// A part of an open file that belongs in the body.
 pub(super) struct Piece {
-    pub(super) content: Arc<Content>,
+    pub(super) content: Arc<OpenFile>,
     pub(super) offset: u64,
     pub(super) target: Range<usize>,
 }
@@ -51,14 +52,14 @@ pub(super) enum Supply {
     /// All of the member is in this frame, from this index on, and its file is still to be opened.
     Unopened(Found, usize),
     /// To be closed once this frame and all before it have been read.
-    Open(Arc<Content>),
+    Open(Arc<OpenFile>),
 }
 
 impl Slot {
     /// The member's new headers, if its open file has more to say than its status did.
     fn reread(
         &mut self,
-        content: &Content,
+        content: &OpenFile,
         attributes: &AttributeReader<'_>,
         budget: &mut usize,
         reporter: &Reporter<'_>,
@@ -149,7 +150,7 @@ impl Job {
             let headers = start..end - padded(size) as usize;
             let target = headers.end..headers.end + size as usize;
             self.extents.add(&found, 0, target.clone());
-            let read = Content::open(found, cursor, reporter).and_then(|content| {
+            let read = OpenFile::open(found, cursor, reporter).and_then(|content| {
                 let new = slot.reread(&content, attributes, &mut budget, reporter);
                 content.read(&mut self.body[target], 0);
                 content.close(reporter).then_some(new)

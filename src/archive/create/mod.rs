@@ -4,10 +4,9 @@
 //! the files of its own frame and encodes it. The layout depends on the tree only, so the bytes
 //! are the same on any number of threads.
 
-mod abridge;
 mod attributes;
+mod baseline;
 mod caches;
-mod content;
 mod extents;
 mod found;
 mod gitignore;
@@ -15,8 +14,10 @@ mod given;
 mod holes;
 mod job;
 mod namesakes;
+mod open_file;
 mod outward;
 mod plan;
+mod preview;
 mod tree;
 mod walk;
 
@@ -24,29 +25,36 @@ use std::io::Write;
 use std::mem;
 use std::sync::Mutex;
 
-pub(crate) use self::abridge::{Abridge, Skipped, Spared};
+use bytes::Bytes;
+
 use self::attributes::AttributeReader;
+pub(crate) use self::baseline::{Baseline, Skipped, Spared};
 pub(crate) use self::found::Found;
 use self::plan::Planner;
 pub use self::tree::Tree;
 use self::walk::Walk;
 use super::cursor::Cursor;
 use super::error::{Error, Result};
+use super::member::Member;
 use super::options::Options;
-use super::report::{Cause, Report, Reporter};
+use super::report::{Cause, Report};
+use super::reporter::Reporter;
 use super::writer::ArchiveWriter;
+use crate::Totals;
+use crate::engine::Worker;
+use crate::engine::lookback::{EarlierContent, Lookback};
+use crate::engine::schedule::{self, Turns};
 use crate::format::{Kind, MAX_FRAME};
-use crate::io::Worker;
-use crate::io::lookback::{Input, Lookback};
-use crate::io::schedule::{self, Turns, lock};
+use crate::source::Buffers;
+use crate::sync::lock;
 
 /// Writes `tree` to `output` as one stream, which has no end frame after an error.
-/// An abridged archive is for one reader and one pass, so it has no member index.
+/// One that is made against a `baseline` is for one reader and one pass, so it has no member index.
 pub(crate) fn pack(
     tree: Tree,
     output: &mut (dyn Write + Send),
     options: &Options,
-    abridge: Option<&dyn Abridge>,
+    baseline: Option<&dyn Baseline>,
 ) -> Result<Report> {
     let base = &tree.open_base()?;
     let (reporter, stream) = (Reporter::new(options), &options.within_file_limit());
@@ -56,8 +64,8 @@ pub(crate) fn pack(
         &AttributeReader::new(options, &reporter),
         Cursor::free(base),
     );
-    let mut planner = Planner::new(walk, cursor, attributes, abridge, options, &reporter);
-    let mut writer = ArchiveWriter::new(output, stream, abridge.is_none());
+    let mut planner = Planner::new(walk, cursor, attributes, baseline, options, &reporter);
+    let mut writer = ArchiveWriter::new(output, stream, baseline.is_none());
     let (mut offset, mut turns) = (0, Turns::default());
     let (stop, lookback) = (&stream.child_token(), Mutex::new(Lookback::new(stream)));
     schedule::run(
@@ -85,7 +93,7 @@ pub(crate) fn pack(
                 let extents = mem::take(&mut job.extents);
                 let is_described = stream.is_long || extents.are_nearly_all_of(body.len());
                 let description = is_described.then(|| extents.describe(&body));
-                let input = Input::Described {
+                let input = EarlierContent::Described {
                     description: description.as_deref(),
                     rebuild,
                 };
@@ -111,4 +119,36 @@ pub(crate) fn pack(
         _ => {}
     }
     Ok(reporter.finish(writer.finish()?))
+}
+
+/// Gives `append` the tar of `tree` with no end marker, a part at a time. Each part comes with the
+/// members that end in it, and their lengths. The files are read on the calling thread.
+pub(super) fn lay_out(
+    tree: Tree,
+    options: &Options,
+    mut append: impl FnMut(&[Bytes], Vec<(Member, u64)>) -> Result<()>,
+) -> Result<Report> {
+    let (base, reporter) = (&tree.open_base()?, Reporter::new(options));
+    let walk = Walk::new(base, tree, options, &reporter)?;
+    let attributes = &AttributeReader::new(options, &reporter);
+    let mut planner = Planner::new(
+        walk,
+        Cursor::free(base),
+        attributes,
+        None,
+        options,
+        &reporter,
+    );
+    planner.ends_tar = false;
+    let (mut cursor, stop) = (Cursor::free(base), options.stream.child_token());
+    while let Some(mut job) = planner.next(Buffers::shared().get(MAX_FRAME), &stop)? {
+        let bodies = job.fill(&mut cursor, attributes, &reporter);
+        let members = job.slots.into_iter().map(|mut slot| {
+            slot.close(&reporter);
+            reporter.count(&slot.member);
+            (slot.member, slot.length)
+        });
+        append(&bodies, members.collect())?;
+    }
+    Ok(reporter.finish(Totals::default()))
 }

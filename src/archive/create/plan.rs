@@ -9,22 +9,23 @@ use std::sync::Arc;
 
 use tokio_util::sync::CancellationToken;
 
-use super::abridge::{Abridge, Skipped, Spared, without};
 use super::attributes::AttributeReader;
-use super::content::Content;
+use super::baseline::{Baseline, Skipped, Spared, without};
 use super::found::Found;
 use super::holes::Holes;
 use super::job::{Job, Piece, Slot, Supply};
+use super::open_file::OpenFile;
 use super::walk::Walk;
 use crate::archive::accounts::{Account, Accounts};
 use crate::archive::cursor::Cursor;
 use crate::archive::error::Result;
 use crate::archive::member::{Member, MemberKind};
 use crate::archive::options::Options;
-use crate::archive::report::{Cause, Reporter};
+use crate::archive::report::Cause;
+use crate::archive::reporter::Reporter;
 use crate::archive::tar::{END_MARKER, Entry, padded, write_headers};
-use crate::io::Buffer;
 use crate::os::{Identity, Node};
+use crate::source::Buffer;
 
 /// The first name of a file with several, and how many others have not been met.
 struct FirstName {
@@ -46,6 +47,8 @@ struct Rest {
 
 pub(super) struct Planner<'a> {
     walk: Option<Walk<'a>>,
+    /// Whether the tar ends with this tree.
+    pub(super) ends_tar: bool,
     cursor: Cursor<'a>,
     first_names: HashMap<Identity, FirstName>,
     rest: Rest,
@@ -53,7 +56,7 @@ pub(super) struct Planner<'a> {
     /// `None` if no names are stored.
     accounts: Option<Accounts>,
     attributes: &'a AttributeReader<'a>,
-    abridge: Option<&'a dyn Abridge>,
+    baseline: Option<&'a dyn Baseline>,
     options: &'a Options,
     reporter: &'a Reporter<'a>,
 }
@@ -63,12 +66,13 @@ impl<'a> Planner<'a> {
         walk: Walk<'a>,
         cursor: Cursor<'a>,
         attributes: &'a AttributeReader<'a>,
-        abridge: Option<&'a dyn Abridge>,
+        baseline: Option<&'a dyn Baseline>,
         options: &'a Options,
         reporter: &'a Reporter<'a>,
     ) -> Self {
         Self {
             walk: Some(walk),
+            ends_tar: true,
             cursor,
             first_names: HashMap::new(),
             rest: Rest::default(),
@@ -77,13 +81,13 @@ impl<'a> Planner<'a> {
                 .map_or(Holes::Unallocated, |_| Holes::Zeros),
             accounts: options.fixed_time.is_none().then(Accounts::default),
             attributes,
-            abridge,
+            baseline,
             options,
             reporter,
         }
     }
 
-    /// Plans the next frame in `body`. `None` follows the end marker.
+    /// Plans the next frame in `body`. `None` follows the last one.
     pub(super) fn next(&mut self, body: Buffer, stop: &CancellationToken) -> Result<Option<Job>> {
         let mut job = Job::new(body);
         self.rest.lay_out(&mut job);
@@ -92,6 +96,7 @@ impl<'a> Planner<'a> {
                 Some(Some((member, found))) => self.add(member, found, &mut job),
                 Some(None) if stop.is_cancelled() => return Err(crate::Error::Cancelled.into()),
                 Some(None) => {}
+                None if !self.ends_tar => self.walk = None,
                 None => {
                     self.walk = None;
                     self.rest.restart().extend(END_MARKER);
@@ -116,10 +121,10 @@ impl<'a> Planner<'a> {
         if has_names {
             self.link_to_first_name(&mut member, status.identity);
         }
-        let abridge = self.abridge.filter(|_| member.kind == MemberKind::File);
-        let spared = abridge.and_then(|abridge| abridge.spared(&member.name, &status));
-        if let (Some(abridge), Some(Spared::Member), false) = (abridge, spared, has_names) {
-            abridge.count(Skipped::member(member.size));
+        let baseline = self.baseline.filter(|_| member.kind == MemberKind::File);
+        let spared = baseline.and_then(|baseline| baseline.spared(&member.name, &status));
+        if let (Some(baseline), Some(Spared::Member), false) = (baseline, spared, has_names) {
+            baseline.count(Skipped::member(member.size));
             return self.reporter.count(&member);
         }
         self.reporter.announce(&member);
@@ -136,7 +141,7 @@ impl<'a> Planner<'a> {
         let must_open = has_names
             || self.holes.are_possible(&status)
             || entry.is_patch
-            || self.abridge_for(&entry.member).is_some();
+            || self.baseline_for(&entry.member).is_some();
         let supply = if !is_file {
             self.rest.start(&entry);
             Supply::Done
@@ -158,9 +163,9 @@ impl<'a> Planner<'a> {
         self.place(entry.member, supply, job);
     }
 
-    fn abridge_for(&self, member: &Member) -> Option<&'a dyn Abridge> {
-        self.abridge
-            .filter(|abridge| abridge.may_omit(&member.name))
+    fn baseline_for(&self, member: &Member) -> Option<&'a dyn Baseline> {
+        self.baseline
+            .filter(|baseline| baseline.may_omit(&member.name))
     }
 
     fn link_to_first_name(&mut self, member: &mut Member, identity: Identity) {
@@ -208,8 +213,8 @@ impl<'a> Planner<'a> {
         found: Found,
         entry: &mut Entry,
         spared: Option<&Spared>,
-    ) -> Option<Content> {
-        let content = Content::open(found, &mut self.cursor, self.reporter)?;
+    ) -> Option<OpenFile> {
+        let content = OpenFile::open(found, &mut self.cursor, self.reporter)?;
         if let Err(error) = self.examine(&content, entry, spared) {
             self.reporter
                 .warn(&content.found.path, Cause::Unreadable(error));
@@ -220,7 +225,7 @@ impl<'a> Planner<'a> {
 
     fn examine(
         &mut self,
-        content: &Content,
+        content: &OpenFile,
         entry: &mut Entry,
         spared: Option<&Spared>,
     ) -> io::Result<()> {
@@ -231,20 +236,20 @@ impl<'a> Planner<'a> {
             None => &[][..],
             Some(Spared::Stretches(stretches)) => stretches,
             Some(spared) => {
-                let abridge = self.abridge.filter(|_| *spared != Spared::Refused);
-                abridge.inspect(|abridge| abridge.count(Skipped::content(size)));
+                let baseline = self.baseline.filter(|_| *spared != Spared::Refused);
+                baseline.inspect(|baseline| baseline.count(Skipped::content(size)));
                 entry.extents = (size > 0).then(Vec::new);
                 return Ok(());
             }
         };
-        if let Some(abridge) = self.abridge_for(&entry.member) {
-            entry.omitted = abridge.omitted(&entry.member.name, file, size)?.min(size);
+        if let Some(baseline) = self.baseline_for(&entry.member) {
+            entry.omitted = baseline.omitted(&entry.member.name, file, size)?.min(size);
         }
         let needed = without(once(entry.omitted..size), stretches.iter().cloned());
         let bytes = size - needed.iter().map(|part| part.end - part.start).sum::<u64>();
-        if let Some(abridge) = self.abridge.filter(|_| bytes > 0) {
+        if let Some(baseline) = self.baseline.filter(|_| bytes > 0) {
             let files = u64::from(bytes == size);
-            abridge.count(Skipped {
+            baseline.count(Skipped {
                 files,
                 bytes,
                 ..Skipped::default()

@@ -12,15 +12,16 @@ use super::gitignore::Ignores;
 use super::given::{Given, GivenPaths, Origin};
 use super::namesakes::Namesakes;
 use super::outward::OutwardLinks;
-use super::tree::{OwnArchive, Tree};
+use super::tree::Tree;
 use crate::archive::cursor::Cursor;
 use crate::archive::error::Result;
 use crate::archive::exclusions::Exclusions;
 use crate::archive::member::{Member, MemberKind};
 use crate::archive::name::{self, MAX_NAME};
 use crate::archive::options::Options;
-use crate::archive::report::{Cause, Reporter};
-use crate::os::{self, Dir, Errno, FileType, Status, Symlinks, Timestamp};
+use crate::archive::report::Cause;
+use crate::archive::reporter::Reporter;
+use crate::os::{self, Dir, Errno, FileType, Footprint, Status, Symlinks, Timestamp};
 
 /// A directory that the walk is in.
 struct Level {
@@ -52,7 +53,7 @@ pub(super) struct Walk<'a> {
     /// `None` if all names lose the same prefix, so that two paths cannot get one name.
     namesakes: Option<Namesakes>,
     outward_links: OutwardLinks,
-    own: OwnArchive,
+    own: Footprint,
     options: &'a Options,
     reporter: &'a Reporter<'a>,
 }
@@ -265,7 +266,7 @@ impl<'a> Walk<'a> {
         if self.options.exclude_caches && caches::is_cache(&directory) {
             (level.unvisited).retain(|name| level.names[name.clone()] == *caches::TAG);
         }
-        if let Some((home, name)) = &self.own.future_place
+        if let Some((home, name)) = &self.own.future_name
             && *home == level.found.status.identity
         {
             let path = name::join(&level.found.path, name);

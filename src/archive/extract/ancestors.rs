@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::names::{Key, Names};
+use crate::archive::name_set::{Key, Names};
 use crate::archive::tar::Entry;
 
 /// The memory for them. When it is full, only those on the current path stay.

@@ -3,11 +3,12 @@
 use std::fs::File;
 use std::io;
 
-use super::directories::OWNER_BITS;
 use crate::archive::xattrs::XattrScope;
 use crate::escape::Escaped;
 use crate::os::xattr::{self, Xattr};
 use crate::os::{Dir, Node, Status, Timestamp, acl};
+
+pub(super) const OWNER_BITS: u32 = 0o700;
 
 pub(super) const SET_ID: u32 = 0o6000;
 

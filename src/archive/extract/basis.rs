@@ -4,8 +4,8 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::ops::Range;
 
-use crate::io::{Buffers, fill_at};
 use crate::os::{self, Dir, Sink, Status, Symlinks, Version};
+use crate::source::{Buffers, fill_at};
 
 const CHUNK: u64 = 1 << 20;
 

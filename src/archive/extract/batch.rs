@@ -9,7 +9,7 @@ use super::destination::{Destination, PRIVATE, PendingMember};
 use super::spanning::Spanning;
 use crate::archive::cursor::Cursor;
 use crate::archive::error::{Error, Result};
-use crate::io::schedule::{FollowUp, Turn};
+use crate::engine::schedule::{FollowUp, Turn};
 use crate::os::Staged;
 
 pub(super) struct Batch<'a> {

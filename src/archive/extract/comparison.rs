@@ -7,25 +7,26 @@ use std::io;
 use bytes::Bytes;
 
 use super::attributes::Attributes;
-use super::names::{Key, Names};
 use super::policy::Policy;
 use super::router::Target;
 use crate::archive::cursor::Cursor;
 use crate::archive::difference::Difference;
 use crate::archive::error::Result;
 use crate::archive::member::{Member, MemberKind};
-use crate::archive::report::{Cause, Reporter};
+use crate::archive::name_set::{Key, Names};
+use crate::archive::report::Cause;
+use crate::archive::reporter::Reporter;
 use crate::archive::scan::Visitor;
 use crate::archive::tar::Entry;
-use crate::io::fill_at;
 use crate::os::{self, Dir, Errno, Node, Status, Symlinks, accounts};
+use crate::source::fill_at;
 
 /// A file is read in pieces that stay in the cache.
 const PIECE: usize = 128 << 10;
 /// The memory for members that differ, and that wait in case a later one has their name.
 const MAX_WAITING: usize = 32 << 20;
 
-pub(super) type OnDifference<'a> = dyn FnMut(&Member, &[Difference]) -> io::Result<()> + Send + 'a;
+pub(super) type OnDifference<'a> = dyn FnMut(Member, Vec<Difference>) -> io::Result<()> + Send + 'a;
 
 pub(super) struct Comparison<'a, 'b> {
     root: &'a Dir,
@@ -152,7 +153,7 @@ impl<'a, 'b> Comparison<'a, 'b> {
         differing.sort_unstable_by_key(|&(number, ..)| number);
         self.memory = 0;
         for (_, member, differences) in differing {
-            (self.each)(&member, &differences).map_err(crate::Error::from)?;
+            (self.each)(member, differences).map_err(crate::Error::from)?;
         }
         Ok(())
     }

@@ -4,14 +4,16 @@ use std::io::Write;
 
 use bytes::Bytes;
 
-use super::names::{Key, Names};
+use super::placement::missing_start;
 use super::router::Target;
 use crate::archive::error::Result;
 use crate::archive::member::Member;
-use crate::archive::report::{Cause, Reporter};
+use crate::archive::name_set::{Key, Names};
+use crate::archive::report::Cause;
+use crate::archive::reporter::Reporter;
 use crate::archive::scan::Visitor;
 use crate::archive::tar::Entry;
-use crate::io::{Direct, Zeros};
+use crate::source::{Direct, Zeros};
 
 pub(super) struct Concatenation<'a, W> {
     output: Direct<W>,
@@ -42,7 +44,7 @@ impl<W: Write + Send> Visitor for Concatenation<'_, W> {
 
     fn begin(&mut self, entry: Entry, _: u64) -> Result<()> {
         if entry.omitted > 0 || entry.is_patch {
-            let cause = Cause::Unwritable(super::missing_start());
+            let cause = Cause::Unwritable(missing_start());
             self.reporter.warn(&entry.member.name, cause);
         } else {
             self.current = Some((entry.member, 0));

@@ -1,25 +1,27 @@
 //! The directory being extracted into, and what any thread can do there.
 
+use std::collections::HashSet;
 use std::io;
 use std::path::Path;
 use std::sync::Mutex;
 
 use super::attributes::{Applied, Attributes, Withheld};
 use super::basis::Basis;
-use super::names::{Key, Names};
+use super::placement::{Placement, missing_start};
 use super::replaced::Replaced;
 use super::shortfall::Shortfall;
 use super::spelling::Spellings;
-use super::{Placement, missing_start};
+use crate::archive::container::Container;
 use crate::archive::cursor::Cursor;
 use crate::archive::error::{Error, Result};
-use crate::archive::foreign::Archive;
 use crate::archive::member::{Member, MemberKind};
 use crate::archive::name;
+use crate::archive::name_set::{Key, Names};
 use crate::archive::options::Options;
-use crate::archive::report::{Cause, Reporter};
-use crate::io::schedule::lock;
+use crate::archive::report::Cause;
+use crate::archive::reporter::Reporter;
 use crate::os::{self, Dir, Errno, FileType, Identity, Node, OnClash, Staged, Symlinks, as_path};
+use crate::sync::lock;
 
 /// A file's mode until it is whole.
 pub(super) const PRIVATE: u32 = 0o600;
@@ -37,7 +39,7 @@ pub(super) struct Destination<'a> {
     root: Dir,
     path: &'a Path,
     /// The archive being read, which is spared like the files that the options name.
-    archive: Option<Identity>,
+    archive: HashSet<Identity>,
     /// Whether the archive comes through a pipe or a link, and so cannot be read again after a crash.
     is_live: bool,
     /// `None` if each member is checked before it gets its name.
@@ -56,7 +58,7 @@ pub(super) struct Destination<'a> {
 impl<'a> Destination<'a> {
     pub(super) fn open(
         path: &'a Path,
-        archive: &Archive<'_>,
+        archive: &Container<'_>,
         options: &'a Options,
         reporter: &'a Reporter<'a>,
         placement: &'a dyn Placement,
@@ -74,7 +76,7 @@ impl<'a> Destination<'a> {
             is_new,
             options,
             reporter,
-            archive: archive.input.identity,
+            archive: archive.input.files.iter().copied().collect(),
             is_live: archive.input.tail().is_none(),
             replaced: archive.is_checked_late().then(Replaced::default),
             placement,
@@ -121,7 +123,7 @@ impl<'a> Destination<'a> {
 
     fn is_spared(&self, directory: &Dir, name: &[u8]) -> bool {
         directory.find(os::split(name).1).is_some_and(|found| {
-            self.archive == Some(found.identity) || self.options.spared.contains(&found.identity)
+            self.archive.contains(&found.identity) || self.options.spared.contains(&found.identity)
         })
     }
 

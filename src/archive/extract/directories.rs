@@ -3,17 +3,16 @@
 
 use std::io;
 
-use super::attributes::Attributes;
+use super::attributes::{Attributes, OWNER_BITS};
 use super::destination::{Destination, PendingMember};
-use super::names::{Key, Names};
 use crate::archive::cursor::Cursor;
 use crate::archive::name;
+use crate::archive::name_set::{Key, Names};
 use crate::archive::report::Cause;
 use crate::os::{self, Dir, Errno, FileType, Node, OnClash, Status, Symlinks};
 
 /// The memory for directories that wait for their attributes.
 const MAX_MEMORY: usize = 32 << 20;
-pub(super) const OWNER_BITS: u32 = 0o700;
 
 type Unfinished = (Box<[u8]>, Attributes);
 

@@ -3,11 +3,11 @@
 use std::{io, mem};
 
 use super::attributes::{Attributes, SET_ID, Withheld, named};
-use super::names::{Key, Names};
 use crate::archive::accounts::{Account, Accounts};
 use crate::archive::acl::{from_text, narrowed_by_text};
-use crate::archive::foreign::Archive;
+use crate::archive::container::Container;
 use crate::archive::member::MemberKind;
+use crate::archive::name_set::{Key, Names};
 use crate::archive::options::Options;
 use crate::archive::tar::Entry;
 use crate::archive::xattrs::XattrScope;
@@ -25,7 +25,7 @@ pub(super) struct Policy<'a> {
 }
 
 impl<'a> Policy<'a> {
-    pub(super) fn new(archive: &Archive<'_>, options: &'a Options) -> Self {
+    pub(super) fn new(archive: &Container<'_>, options: &'a Options) -> Self {
         let (is_own, is_root) = (archive.foreign.is_none(), accounts::is_root());
         let is_same = options.same_permissions.unwrap_or(is_own || is_root);
         Self {

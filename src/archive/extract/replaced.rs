@@ -5,9 +5,10 @@ use std::mem;
 use std::sync::Mutex;
 
 use crate::archive::cursor::Cursor;
-use crate::archive::report::{Cause, Reporter};
-use crate::io::schedule::lock;
+use crate::archive::report::Cause;
+use crate::archive::reporter::Reporter;
 use crate::os::{self, Dir, Errno, FileType};
+use crate::sync::lock;
 
 #[derive(Debug, Default)]
 pub(super) struct Replaced {

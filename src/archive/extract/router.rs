@@ -6,13 +6,14 @@ use std::mem;
 use bytes::Bytes;
 
 use super::ancestors::Ancestors;
-use super::directories::OWNER_BITS;
-use super::names::{Key, Names};
+use super::attributes::OWNER_BITS;
 use crate::archive::error::Result;
 use crate::archive::member::{Member, MemberKind};
 use crate::archive::name;
+use crate::archive::name_set::{Key, Names};
 use crate::archive::options::Options;
-use crate::archive::report::{Cause, Reporter};
+use crate::archive::report::Cause;
+use crate::archive::reporter::Reporter;
 use crate::archive::scan::Visitor;
 use crate::archive::select::Selection;
 use crate::archive::tar::{Entry, RECORD};

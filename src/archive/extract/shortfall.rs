@@ -3,7 +3,8 @@
 use std::io;
 
 use super::attributes::{Withheld, named};
-use crate::archive::report::{Cause, Reporter};
+use crate::archive::report::Cause;
+use crate::archive::reporter::Reporter;
 
 #[derive(Debug, Default)]
 pub(super) struct Shortfall {

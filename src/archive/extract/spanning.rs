@@ -12,8 +12,8 @@ use super::basis::Basis;
 use super::destination::{Destination, PendingMember};
 use crate::archive::cursor::Cursor;
 use crate::archive::error::Result;
-use crate::io::schedule::lock;
 use crate::os::Staged;
+use crate::sync::lock;
 
 pub(super) enum Step {
     /// Content, and its offset in the file.

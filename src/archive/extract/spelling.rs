@@ -3,11 +3,11 @@
 
 use std::sync::Mutex;
 
-use super::names::{Key, Names};
 use crate::archive::cursor::Cursor;
 use crate::archive::name;
-use crate::io::schedule::lock;
+use crate::archive::name_set::{Key, Names};
 use crate::os::{Dir, Symlinks};
+use crate::sync::lock;
 
 /// Paths whose last component is known to be spelt right, so that a directory is read about once.
 #[derive(Debug, Default)]

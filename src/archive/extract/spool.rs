@@ -5,22 +5,23 @@ use std::io;
 use std::sync::OnceLock;
 use std::time::Duration;
 
-use crate::io::{Input, Live, Stored};
-use crate::os;
-use crate::tape::{self, Tape};
+use crate::resources::SpoolFile;
+use crate::source::{Input, Live, PollRead, Stored};
+use crate::{Options, os};
 
 /// The most that is kept. It is also never more than half of the free space.
 const MAX_SPOOL: u64 = 1 << 30;
 
 #[derive(Debug, Default)]
-pub(super) struct Spool(OnceLock<Box<dyn Tape>>);
+pub(super) struct PipeCopy(OnceLock<Box<dyn SpoolFile>>);
 
-impl Spool {
+impl PipeCopy {
     /// Copies what is read from `input` if it is a pipe, as far as there is space.
-    pub(super) fn record<'a>(&'a self, input: Input<'a>) -> Input<'a> {
+    pub(super) fn record<'a>(&'a self, input: Input<'a>, options: &Options) -> Input<'a> {
+        let resources = input.adapt(options).resources;
         let open = || {
-            os::temporary_file(&std::env::temp_dir())
-                .and_then(|file| Ok((os::free_space(&file)?, tape::new(file, input.seal)?)))
+            os::temporary_file(&resources.any_spool_directory())
+                .and_then(|file| Ok((os::free_space(&file)?, resources.spool_in(file)?)))
         };
         match input.tail().is_none().then(open) {
             Some(Ok((free, file))) => input.map_live(|live| Tee {
@@ -39,7 +40,7 @@ impl Spool {
 
 struct Tee<'a> {
     live: Box<dyn Live + 'a>,
-    copy: &'a dyn Tape,
+    copy: &'a dyn SpoolFile,
     space: u64,
 }
 

@@ -6,25 +6,26 @@ use std::{io, mem};
 
 use bytes::Bytes;
 
-use super::attributes::{Applied, Withheld};
+use super::attributes::{Applied, OWNER_BITS, Withheld};
 use super::basis::Basis;
 use super::batch::Batch;
 use super::destination::{Destination, PendingMember};
-use super::directories::{Directories, OWNER_BITS};
-use super::missing_start;
-use super::names::{Key, Names};
+use super::directories::Directories;
+use super::placement::missing_start;
 use super::policy::Policy;
 use super::router::Target;
 use super::spanning::{Spanning, Step};
 use crate::archive::cursor::Cursor;
 use crate::archive::error::Result;
 use crate::archive::member::{Member, MemberKind};
+use crate::archive::name_set::{Key, Names};
 use crate::archive::report::Cause;
 use crate::archive::scan::Visitor;
 use crate::archive::tar::Entry;
+use crate::engine::schedule::{FollowUp, Turns};
 use crate::format::MAX_FRAME;
-use crate::io::schedule::{FollowUp, Turns, lock};
 use crate::os::{self, FileType, Identity, Node, accounts};
+use crate::sync::lock;
 
 /// A frame leaves so many files open for its batch: as a rule its first and its last.
 const SPANNING: usize = 2;
@@ -37,7 +38,7 @@ enum Current {
     Open(Arc<Spanning>),
 }
 
-pub(super) struct Tree<'a> {
+pub(super) struct TreeWriter<'a> {
     destination: &'a Destination<'a>,
     policy: Policy<'a>,
     cursor: Cursor<'a>,
@@ -57,7 +58,7 @@ pub(super) struct Tree<'a> {
     has_noted_incremental: bool,
 }
 
-impl<'a> Tree<'a> {
+impl<'a> TreeWriter<'a> {
     pub(super) fn new(destination: &'a Destination<'a>, policy: Policy<'a>) -> Self {
         let threads = destination.options.within_file_limit().thread_count();
         Self {
@@ -224,7 +225,7 @@ impl<'a> Tree<'a> {
     }
 }
 
-impl<'a> Visitor for Tree<'a> {
+impl<'a> Visitor for TreeWriter<'a> {
     type Later = Batch<'a>;
 
     fn begin(&mut self, mut entry: Entry, _: u64) -> Result<()> {
@@ -286,7 +287,7 @@ impl<'a> Visitor for Tree<'a> {
     }
 }
 
-impl Target for Tree<'_> {
+impl Target for TreeWriter<'_> {
     const TAKES_ANCESTORS: bool = true;
 
     fn ancestor(&mut self, mut entry: Entry) -> Result<()> {

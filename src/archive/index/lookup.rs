@@ -1,6 +1,7 @@
 //! Reads the index of a file from its end, and fetches only the leaves that are needed.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use bytes::Bytes;
 
@@ -8,11 +9,12 @@ use super::leaf::Leaf;
 use super::root::Summary;
 use super::{Listed, Part};
 use crate::archive::error::{Error, Result};
-use crate::io::{Indexed, Tail};
+use crate::engine::Indexed;
+use crate::source::Tail;
 
 /// An archive's roots.
 pub(in crate::archive) struct Index<'a> {
-    pub(in crate::archive) stream: Indexed<Tail<'a>>,
+    pub(in crate::archive) stream: Arc<Indexed<Tail<'a>>>,
     /// Each leaf's summary, and its ordinal among the members frames.
     leaves: Vec<(Summary, usize)>,
     /// Where the first member starts.
@@ -21,7 +23,7 @@ pub(in crate::archive) struct Index<'a> {
 
 impl<'a> Index<'a> {
     /// `None` if the stream has no index that covers all of it and that this version can read.
-    pub(in crate::archive) fn open(stream: Indexed<Tail<'a>>) -> Result<Option<Self>> {
+    pub(in crate::archive) fn open(stream: Arc<Indexed<Tail<'a>>>) -> Result<Option<Self>> {
         let frames = stream.members_frames();
         if frames == 0 || !stream.is_one_stream() {
             return Ok(None);

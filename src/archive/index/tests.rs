@@ -7,10 +7,11 @@ use crate::archive::blocking::{extract, survey};
 use crate::archive::member::{Member, MemberKind};
 use crate::archive::tar::{END_MARKER, Entry, padded, write_headers};
 use crate::archive::{Error, Options};
+use crate::engine::lookback::{EarlierContent, Ticket};
+use crate::engine::{FrameWriter, Worker};
 use crate::format::Kind;
-use crate::io::lookback::{self, Ticket};
-use crate::io::{FrameWriter, Input, Worker};
 use crate::os::Timestamp;
+use crate::source::Input;
 use crate::transform::Recipe;
 
 fn members() -> Vec<Member> {
@@ -60,7 +61,7 @@ fn archive(tar: Vec<u8>, index: Vec<Vec<u8>>) -> Vec<u8> {
             kind,
             Ticket::alone(Recipe::default()),
             body.into(),
-            lookback::Input::Nowhere,
+            EarlierContent::Nowhere,
         );
         file.put(frames.place(frame.unwrap()));
     }

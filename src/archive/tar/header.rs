@@ -3,12 +3,14 @@
 //! The layout is the `tar` crate's. Its numbers have no sign, which times before 1970 need.
 
 use std::ops::Range;
+use std::str::FromStr;
 
 use tar::Header;
 
 use super::RECORD;
 use crate::archive::error::TarDamage;
 use crate::archive::member::{Member, MemberKind};
+use crate::format::{is_tar_header, tar_checksum};
 use crate::os::Timestamp;
 
 /// The largest size or time that a header's 11 octal digits hold.
@@ -16,9 +18,8 @@ pub(super) const MAX_LONG: u64 = (1 << 33) - 1;
 /// The largest id that 7 octal digits hold.
 pub(super) const MAX_SHORT: u64 = (1 << 21) - 1;
 /// Far above any file, and low enough that sums of sizes and offsets cannot overflow.
-pub(super) const MAX_SIZE: u64 = 1 << 62;
+pub(in crate::archive) const MAX_SIZE: u64 = 1 << 62;
 
-const CHECKSUM: Range<usize> = 148..156;
 const MAGIC: Range<usize> = 257..263;
 const USER: Range<usize> = 265..297;
 const GROUP: Range<usize> = 297..329;
@@ -32,15 +33,11 @@ pub(super) fn is_zero(record: &[u8]) -> bool {
 
 /// The header in `record`, if its checksum holds.
 pub(super) fn checked(record: &[u8]) -> Option<&Header> {
-    let stated: i64 = number(&record[CHECKSUM]).ok()?;
-    let unsigned = i64::from(checksum(record));
-    // Some old programs summed signed bytes.
-    let signed = || unsigned - 256 * record.iter().filter(|&&byte| byte > 127).count() as i64;
-    (stated == unsigned || stated == signed()).then(|| Header::from_byte_slice(record))
+    is_tar_header(record).then(|| Header::from_byte_slice(record))
 }
 
 pub(super) fn seal(header: &mut Header) {
-    let sum = checksum(header.as_bytes());
+    let sum = tar_checksum(header.as_bytes());
     let field = &mut header.as_old_mut().cksum;
     set_number(&mut field[..7], sum.into());
     field[7] = b' ';
@@ -54,11 +51,6 @@ pub(in crate::archive) fn reseal(record: &mut [u8]) {
         seal(&mut header);
         record.copy_from_slice(header.as_bytes());
     }
-}
-
-fn checksum(record: &[u8]) -> u32 {
-    let sum = |bytes: &[u8]| bytes.iter().map(|&byte| u32::from(byte)).sum::<u32>();
-    sum(record) - sum(&record[CHECKSUM]) + sum(b"        ")
 }
 
 pub(super) fn type_flag(header: &Header) -> u8 {
@@ -138,6 +130,13 @@ fn number<T: TryFrom<i128>>(field: &[u8]) -> Result<T, TarDamage> {
         bytes.fold(top, |value, &byte| value << 8 | i128::from(byte))
     };
     value.try_into().map_err(|_| TarDamage::Number)
+}
+
+pub(super) fn decimal<T: FromStr>(digits: &[u8]) -> Result<T, TarDamage> {
+    let text = str::from_utf8(digits).ok();
+    let text = text.filter(|_| digits.iter().all(u8::is_ascii_digit));
+    text.and_then(|text| text.parse().ok())
+        .ok_or(TarDamage::Number)
 }
 
 /// Writes the low digits of `value` and a NUL.

@@ -11,6 +11,7 @@ mod write;
 use std::ops::Range;
 
 pub(super) use acls::TextAcls;
+pub(super) use header::MAX_SIZE;
 #[cfg(any(test, fuzzing))]
 pub(super) use header::reseal;
 pub(super) use parser::{Event, Parser};
@@ -19,10 +20,8 @@ pub(super) use sparse::MAX_EXTENTS;
 pub(super) use write::{END_MARKER, may_have_attributes, write_headers};
 
 use super::member::Member;
+pub(super) use crate::format::TAR_RECORD as RECORD;
 use crate::os::xattr::Xattr;
-
-/// Headers and content are padded to this. (A *block* is something else in huffar.)
-pub(super) const RECORD: usize = 512;
 
 /// Everything that a member's headers say.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -72,11 +71,6 @@ impl Entry {
             extents.iter().map(|extent| extent.end - extent.start).sum()
         })
     }
-}
-
-/// Whether `record` is a header whose checksum holds.
-pub(super) fn is_header(record: &[u8; RECORD]) -> bool {
-    header::checked(record).is_some()
 }
 
 pub(super) fn padded(length: u64) -> u64 {

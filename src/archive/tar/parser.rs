@@ -6,11 +6,10 @@ use std::ops::Range;
 use bytes::{Buf, Bytes};
 use tar::{GnuExtSparseHeader, Header};
 
-use super::header;
 use super::pax::{MAX_EXTENSION, Pax};
 use super::pixz::{self, PixzIndex};
 use super::sparse::{LeadingMap, Map};
-use super::{END_MARKER, Entry, RECORD, TextAcls, padded};
+use super::{END_MARKER, Entry, RECORD, TextAcls, header, padded};
 use crate::archive::error::{Error, Result, TarDamage};
 use crate::archive::member::MemberKind;
 use crate::archive::name::MAX_NAME;
@@ -62,14 +61,14 @@ struct Unmapped {
 
 /// What a record that is no header means.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Place {
+enum Region {
     /// Nothing but zeros has come, as in an empty tar.
     Start,
     Inside,
     BehindMarker,
     InTrailingBytes,
     /// Behind lost bytes, with no knowledge of where a member starts.
-    Adrift,
+    Resyncing,
 }
 
 /// The headers that have been read for the next member. Of two of one kind, the later holds.
@@ -93,7 +92,7 @@ impl Extensions {
 #[derive(Debug)]
 pub(in crate::archive) struct Parser {
     state: State,
-    place: Place,
+    region: Region,
     offset: u64,
     /// Where the current member's first header starts.
     start: u64,
@@ -111,26 +110,26 @@ pub(in crate::archive) struct Parser {
 
 impl Parser {
     pub(in crate::archive) fn new() -> Self {
-        Self::at(0, Place::Start)
+        Self::at(0, Region::Start)
     }
 
     /// A parser that gets the tar from `offset` on, and knows that a member starts at `member`.
     pub(in crate::archive) fn before_member(offset: u64, member: u64) -> Self {
         Self {
             next_member: member,
-            ..Self::at(offset, Place::Inside)
+            ..Self::at(offset, Region::Inside)
         }
     }
 
     /// A parser that gets the tar from `offset` on, and takes the first header that it finds.
-    pub(in crate::archive) fn adrift(offset: u64) -> Self {
-        Self::at(offset, Place::Adrift)
+    pub(in crate::archive) fn resync(offset: u64) -> Self {
+        Self::at(offset, Region::Resyncing)
     }
 
-    fn at(offset: u64, place: Place) -> Self {
+    fn at(offset: u64, region: Region) -> Self {
         Self {
             state: State::Gap,
-            place,
+            region,
             offset,
             start: offset,
             next_member: padded(offset),
@@ -149,7 +148,7 @@ impl Parser {
 
     /// Where the last member that it knows of ends.
     pub(in crate::archive) fn next_member(&self) -> Option<u64> {
-        (self.place == Place::Inside).then_some(self.next_member)
+        (self.region == Region::Inside).then_some(self.next_member)
     }
 
     /// Whether each member so far reads the same from the start of its span, as an index has it read.
@@ -159,20 +158,20 @@ impl Parser {
 
     /// Whether the last tar has had its end marker, or has held nothing but zeros.
     pub(in crate::archive) fn is_outside_tar(&self) -> bool {
-        self.place != Place::Inside
+        self.region != Region::Inside
     }
 
     /// Says that the next byte is a stream's first. Returns whether a tar may start with it.
     pub(in crate::archive) fn start_stream(&mut self) -> bool {
-        if self.place == Place::Inside {
+        if self.region == Region::Inside {
             return self.is_between_members() && self.partial.is_empty();
         }
         if self.holds_only_padding() {
             // Padding need not be whole records, but the next tar's count from its start.
-            let (offset, place) = (self.offset, self.place);
+            let (offset, region) = (self.offset, self.region);
             *self = Self {
                 next_member: offset,
-                ..Self::at(offset, place)
+                ..Self::at(offset, region)
             };
         }
         self.partial.is_empty()
@@ -226,7 +225,7 @@ impl Parser {
                 }
                 // That index can be shorter than a record.
                 State::Header
-                    if self.place == Place::BehindMarker
+                    if self.region == Region::BehindMarker
                         && self.partial.len() < pixz::MAGIC.len()
                         && self.partial.first().or(input.first()) == pixz::MAGIC.first() =>
                 {
@@ -252,19 +251,19 @@ impl Parser {
     /// Whether the tar may stop here, and what is odd about that.
     pub(in crate::archive) fn finish(&self) -> Result<Option<Event>> {
         let is_padding = self.holds_only_padding();
-        match self.place {
-            Place::Start if is_padding && self.offset >= END_MARKER.len() as u64 => Ok(None),
-            Place::Inside if is_padding && self.is_between_members() => Ok(Some(Event::Unended)),
-            Place::Start | Place::Inside => Err(self.error(TarDamage::Truncated)),
-            Place::BehindMarker if !is_padding => Ok(Some(Event::Trailing)),
+        match self.region {
+            Region::Start if is_padding && self.offset >= END_MARKER.len() as u64 => Ok(None),
+            Region::Inside if is_padding && self.is_between_members() => Ok(Some(Event::Unended)),
+            Region::Start | Region::Inside => Err(self.error(TarDamage::Truncated)),
+            Region::BehindMarker if !is_padding => Ok(Some(Event::Trailing)),
             _ => Ok(None),
         }
     }
 
     fn error(&self, cause: TarDamage) -> Error {
         let offset = self.start;
-        match self.place {
-            Place::Start => Error::NotArchive,
+        match self.region {
+            Region::Start => Error::NotArchive,
             _ => Error::Tar { offset, cause },
         }
     }
@@ -307,31 +306,31 @@ impl Parser {
     /// Behind a loss, a name that fills its field is likely the stump of one that was lost.
     fn believes(&self, header: &Header) -> bool {
         let is_stump = !header.as_old().name.contains(&0) && header::type_flag(header) != b'x';
-        self.place != Place::Adrift || !is_stump
+        self.region != Region::Resyncing || !is_stump
     }
 
     fn no_header(&mut self, record: &[u8]) -> Result<Option<Event>, TarDamage> {
-        let (place, event) = match (self.place, header::is_zero(record)) {
-            (Place::Start | Place::Inside, false) => return Err(TarDamage::Checksum),
-            (Place::Inside, true) if !self.extensions.is_empty() => {
+        let (region, event) = match (self.region, header::is_zero(record)) {
+            (Region::Start | Region::Inside, false) => return Err(TarDamage::Checksum),
+            (Region::Inside, true) if !self.extensions.is_empty() => {
                 return Err(TarDamage::Extension);
             }
-            (Place::Inside, true) => (Place::BehindMarker, Some(Event::Marker)),
-            (Place::BehindMarker, false) => (Place::InTrailingBytes, Some(Event::Trailing)),
-            (place, _) => (place, None),
+            (Region::Inside, true) => (Region::BehindMarker, Some(Event::Marker)),
+            (Region::BehindMarker, false) => (Region::InTrailingBytes, Some(Event::Trailing)),
+            (region, _) => (region, None),
         };
-        (self.place, self.start, self.global) = (place, self.offset, Pax::default());
+        (self.region, self.start, self.global) = (region, self.offset, Pax::default());
         Ok(event)
     }
 
     fn header(&mut self, header: &Header) -> Result<Option<Event>, TarDamage> {
         let starts_stream = self.offset - RECORD as u64 == self.stream_start;
-        if !matches!(self.place, Place::Inside | Place::Adrift) && !starts_stream {
+        if !matches!(self.region, Region::Inside | Region::Resyncing) && !starts_stream {
             // It is left from an older and longer file, or hides from other tar programs.
-            let before = mem::replace(&mut self.place, Place::InTrailingBytes);
-            return Ok((before != self.place).then_some(Event::Trailing));
+            let before = mem::replace(&mut self.region, Region::InTrailingBytes);
+            return Ok((before != self.region).then_some(Event::Trailing));
         }
-        self.place = Place::Inside;
+        self.region = Region::Inside;
         let size = header::size(&header.as_old().size)?;
         let flag = header::type_flag(header);
         // These two are no part of a span, so they cut off what came before them.

@@ -3,11 +3,10 @@
 //! The `tar` crate splits them at newlines, which a name may hold; only the lengths can be trusted.
 
 use std::io::Write;
-use std::str::FromStr;
 
 use data_encoding::{BASE64_NOPAD, HEXUPPER};
 
-use super::header::{limit_size, until_nul};
+use super::header::{decimal, limit_size, until_nul};
 use super::sparse::Map;
 use super::{TextAcls, Xattr};
 use crate::archive::accounts::MAX_ACCOUNT_NAME;
@@ -157,13 +156,6 @@ fn take_line<'a>(lines: &mut &'a [u8]) -> Option<(&'a [u8], &'a [u8])> {
     let pair = line.get(space + 1..)?.strip_suffix(b"\n")?;
     let equals = pair.iter().position(|&byte| byte == b'=')?;
     Some((&pair[..equals], &pair[equals + 1..]))
-}
-
-pub(super) fn decimal<T: FromStr>(digits: &[u8]) -> Result<T, TarDamage> {
-    let text = str::from_utf8(digits).ok();
-    let text = text.filter(|_| digits.iter().all(u8::is_ascii_digit));
-    text.and_then(|text| text.parse().ok())
-        .ok_or(TarDamage::Number)
 }
 
 fn parse_time(text: &[u8]) -> Option<Timestamp> {

@@ -4,8 +4,7 @@ use std::ops::Range;
 
 use tar::GnuSparseHeader;
 
-use super::header::{self, limit_size};
-use super::pax::decimal;
+use super::header::{self, decimal, limit_size};
 use crate::archive::error::TarDamage;
 
 /// The most extents in one file's map, which then takes 16 MiB.

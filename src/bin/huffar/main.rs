@@ -1,66 +1,30 @@
-//! The `huffar` program. It is a client of the library like any other.
+//! The `huffar` program. It is a client of the library like any other, and holds only flags, wording, progress and signals.
 
-mod arguments;
-mod choosing;
-mod compare;
-mod compress;
-mod condition;
-mod conversion;
-mod convert;
-mod create;
-mod damage;
-mod date;
-mod decompress;
+mod args;
+mod commands;
 mod explain;
-mod extract;
-mod flags;
-mod guard;
 mod input;
-mod inputs;
-mod json;
-mod keygen;
-mod keys;
-mod level;
-mod list;
-mod manual;
-mod members;
-mod message;
-mod naming;
 mod os;
 mod output;
-mod overview;
-mod path_list;
-mod plain;
-mod progress;
-mod protect;
-mod remote;
-mod repair;
-mod replacement;
-mod selecting;
-mod sidecar;
 mod signals;
-mod status;
-mod storage;
-mod swap;
-mod tar_style;
-mod terminal;
-mod text;
-mod transfer;
-mod units;
-mod usage;
-mod verify;
-mod volumes;
+mod sync;
+mod ui;
 
 use std::process::ExitCode;
-use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
+use std::sync::LazyLock;
 
 use clap::{Arg, ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 use huffar::cpu;
 
-use self::arguments::Arguments;
-use self::flags::Common;
+use self::args::common::Common;
+use self::args::words::Arguments;
+use self::args::{keys, usage};
+use self::commands::{
+    compare, compress, convert, create, decompress, extract, keygen, list, manual, plain, protect,
+    repair, transfer, verify,
+};
 use self::os::process;
-use self::status::{Failure, Outcome};
+use self::ui::status::{self, Failure, Outcome};
 
 static VERSION: LazyLock<String> = LazyLock::new(|| {
     let kernel = cpu::kernel();
@@ -256,9 +220,4 @@ fn check_kernel() -> Result<(), Failure> {
         }
         _ => Ok(()),
     }
-}
-
-/// Locks a mutex whose data a panic cannot leave half changed.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -1,383 +1,223 @@
-//! Where a command's data goes: standard output, a device, or a file, a set of volumes or an object that
-//! appears when whole.
+//! Where a command's data goes: standard output, a device, or a stored file that appears when it is whole.
 
-use std::fs::{self, File, Metadata, OpenOptions};
-use std::io::{self, IoSlice, IsTerminal, Write};
-use std::path::{Path, PathBuf};
+use std::fs::{File, Metadata};
+use std::io::{self, IoSlice, IsTerminal, Read, Write};
+use std::path::Path;
 use std::sync::LazyLock;
-use std::time::SystemTime;
 
-use huffar::Escaped;
-use huffar::archive::Tree;
-use huffar::io::OutputFile;
+use huffar::store::{Cause, CreateOptions, StoreWriter, Url};
+use huffar::{Escaped, crypt};
 
-use super::flags::Writing;
-use super::input::{InputFile, Start, is_standard};
-use super::naming;
-use super::os::{files, inherited};
-use super::remote::{Upload, Url, refuse_urls};
-use super::signals::{self, OnSignal};
-use super::status::Failure;
-use super::swap::Swap;
-use super::volumes::{Model, VolumeWriter};
-
-#[derive(Debug)]
-enum Sink {
-    File(OutputFile),
-    Volumes(VolumeWriter),
-    Upload(Upload),
-}
+use crate::args::common::Writing;
+use crate::args::remote;
+use crate::input::{InputFile, is_standard};
+use crate::os::{files, inherited};
+use crate::signals::{self, OnSignal};
+use crate::ui::message;
+use crate::ui::status::Failure;
 
 /// An unbuffered output. Dropping it without [`finish`](Self::finish) leaves no new file behind.
-#[derive(Debug)]
-pub(super) struct Output {
-    sink: Sink,
+pub(crate) struct Output {
+    pub(crate) writer: StoreWriter,
     /// Escaped, for messages.
-    pub(super) name: String,
-    path: PathBuf,
-    writing: Writing,
+    pub(crate) name: String,
     /// Whether the data will be in a file or an object of its own.
-    pub(super) is_new_file: bool,
-    /// Removes a new file's temporary name, if it has one.
-    _cleanup: Option<OnSignal>,
+    pub(crate) is_new_file: bool,
+    is_upload: bool,
+    is_terminal: bool,
     /// The first write that failed. It is the cause of whatever failed because of it.
     failure: Option<Failure>,
+    _cleanup: Option<Cleanup>,
+}
+
+/// Removes the pieces if a signal comes.
+struct Cleanup(#[expect(dead_code, reason = "it acts while it lives")] OnSignal);
+
+impl Drop for Cleanup {
+    fn drop(&mut self) {
+        // After a signal this never returns, so the process dies of it and reports no error.
+        signals::uninterrupted(|| ());
+    }
 }
 
 impl Output {
     /// Opens a path or a URL, or standard output for `-`. It is refused if it is `input`, whose mode, owner
     /// and time a new file gets; with no input, or standard input, the umask decides.
-    pub(super) fn open(
+    pub(crate) fn open(
         path: &Path,
         writing: Writing,
         input: Option<&InputFile>,
     ) -> Result<Self, Failure> {
-        Self::open_with(path, writing, input, || create_like(path, input))
+        Self::create(path, &Self::options(path, writing, input), input)
     }
 
-    /// Opens volumes of these `sizes`, of which the last holds for all the others.
-    pub(super) fn volumes(
+    /// The options for that, to which others can be added.
+    pub(crate) fn options(
         path: &Path,
-        sizes: Vec<u64>,
         writing: Writing,
-        model: Model,
-    ) -> Result<Self, Failure> {
-        let volumes = VolumeWriter::create(path, sizes, writing, model);
-        let volumes = volumes.map_err(|error| Failure::about(Escaped::path(path), error))?;
-        let name = Escaped::path(&naming::volume_of(path, 1)).to_string();
-        Ok(Self::of_new(Sink::Volumes(volumes), name, path, writing))
-    }
-
-    /// Opens a new version of the file at `path`, which is open as `original`.
-    pub(super) fn new_version(
-        path: &Path,
-        original: &File,
-        writing: Writing,
-    ) -> Result<Self, Failure> {
-        Self::open_with(path, writing, None, || {
-            OutputFile::create_version(path, original)
+        input: Option<&InputFile>,
+    ) -> CreateOptions {
+        let mut options = CreateOptions::new()
+            .overwrite(writing.force)
+            .sync(writing.sync);
+        options = (Url::of(path).iter()).fold(options, |it, _| it.remote(remote::options()));
+        options = input
+            .iter()
+            .fold(options, |it, input| it.source(&input.store));
+        options.on_warning(|warning| match warning.cause {
+            Cause::SidecarLeft => {}
+            _ => message::warn(warning),
         })
     }
 
-    /// Starts an upload, in parts of `part_size` if one is given. It is refused if it is `input`.
-    pub(super) fn upload(
-        url: &Url,
-        part_size: Option<u64>,
-        writing: Writing,
+    /// Whether `path` is standard output, a device or a FIFO, which are written as they are.
+    pub(crate) fn is_in_place(path: &Path) -> bool {
+        // Such as /dev/stdout, which must not be replaced when it leads to a regular file.
+        let is_special = |it: Metadata| !it.is_file() || path.is_symlink() && files::is_stdout(&it);
+        is_standard(path) || Url::of(path).is_none() && path.metadata().is_ok_and(is_special)
+    }
+
+    /// As [`open`](Self::open), with those `options`.
+    pub(crate) fn create(
+        path: &Path,
+        options: &CreateOptions,
         input: Option<&InputFile>,
     ) -> Result<Self, Failure> {
-        let name = url.to_string();
-        if input.is_some_and(|input| input.name == name) {
-            return Err(Failure::about(
-                name,
-                "the output is the same object as the input",
-            ));
+        if !Self::is_in_place(path) {
+            return Self::create_new(path, options);
         }
-        let upload = Upload::create(url, writing.force, part_size)?;
-        Ok(Self::of_new(
-            Sink::Upload(upload),
-            name,
-            "".as_ref(),
-            writing,
-        ))
-    }
-
-    fn of_new(sink: Sink, name: String, path: &Path, writing: Writing) -> Self {
-        Self {
-            sink,
-            name,
-            path: path.into(),
-            writing,
-            is_new_file: true,
-            _cleanup: None,
-            failure: None,
-        }
-    }
-
-    /// `tree` without this output.
-    pub(super) fn leave_out_of(&self, tree: Tree) -> Result<Tree, Failure> {
-        match &self.sink {
-            Sink::File(file) => Ok(tree.without(file)),
-            Sink::Upload(_) => Ok(tree),
-            Sink::Volumes(volumes) => {
-                let staging = volumes.staging().map_err(|error| self.failure(error))?;
-                Ok(tree.without_part(&staging))
-            }
-        }
-    }
-
-    pub(super) fn failure(&self, cause: impl std::fmt::Display) -> Failure {
-        Failure::about(&self.name, cause)
-    }
-
-    /// Opens a report on `input`. A new file is private if `input` is, and takes nothing else of it.
-    pub(super) fn open_report(
-        path: &Path,
-        writing: Writing,
-        input: Option<&InputFile>,
-    ) -> Result<Self, Failure> {
-        let mode = report_mode(input);
-        Self::open_with(path, writing, input, || OutputFile::create(path, mode))
-    }
-
-    /// The same for its sidecar, which is the one piece of it that may be replaced.
-    pub(super) fn open_sidecar(
-        path: &Path,
-        writing: Writing,
-        input: &InputFile,
-    ) -> Result<Self, Failure> {
-        let mode = report_mode(Some(input));
-        Self::open_with(path, writing, None, || OutputFile::create(path, mode))
-    }
-
-    /// Opens a new file that only its owner can read, and that is on the disk once it is finished.
-    pub(super) fn open_private(path: &Path) -> Result<Self, Failure> {
-        refuse_urls([path])?;
-        let writing = Writing {
-            force: false,
-            sync: true,
+        let name = if is_standard(path) {
+            "stdout".into()
+        } else {
+            path.to_string_lossy()
         };
-        Self::open_with(path, writing, None, || OutputFile::create(path, 0o600))
-    }
-
-    fn open_with(
-        path: &Path,
-        writing: Writing,
-        input: Option<&InputFile>,
-        create: impl FnOnce() -> io::Result<OutputFile>,
-    ) -> Result<Self, Failure> {
-        if let Some(url) = Url::of(path) {
-            return Self::upload(&url, None, writing, input);
-        }
-        let name = match is_standard(path) {
-            true => "stdout".to_owned(),
-            false => Escaped::path(path).to_string(),
-        };
-        let fail = |error| Failure::about(&name, error);
-        let in_place = open_in_place(path, writing.force, input).map_err(fail)?;
-        let is_new_file = in_place.is_none();
-        let (file, _cleanup) = signals::uninterrupted(|| {
-            let file = in_place
-                .map(OutputFile::new)
-                .map_or_else(create, Ok)
-                .map_err(fail)?;
-            let cleanup =
-                (file.temporary_path()).map(|path| OnSignal::new(|| drop(fs::remove_file(path))));
-            Ok((file, cleanup))
-        })?;
+        let file = open_in_place(path, input)
+            .map_err(|it| Failure::about(Escaped(name.as_bytes()), it))?;
+        let is_terminal = file.is_terminal();
         Ok(Self {
-            sink: Sink::File(file),
-            name,
-            path: path.into(),
-            writing,
-            is_new_file,
-            _cleanup,
-            failure: None,
+            is_new_file: false,
+            is_terminal,
+            ..Self::new(options.create_in(file, &name)?, false)
         })
     }
 
-    pub(super) fn stdout() -> Result<Self, Failure> {
+    /// The same for what must be a stored file of its own.
+    pub(crate) fn create_new(path: &Path, options: &CreateOptions) -> Result<Self, Failure> {
+        if Url::of(path).is_none() {
+            return signals::uninterrupted(|| Ok(Self::new(options.create(path)?, false)));
+        }
+        signals::watch();
+        Ok(Self::new(options.create(path)?, true))
+    }
+
+    fn new(writer: StoreWriter, is_upload: bool) -> Self {
+        Self {
+            _cleanup: (writer.abort_handle()).map(|it| Cleanup(OnSignal::new(move || it.abort()))),
+            name: writer.name().into(),
+            writer,
+            is_new_file: true,
+            is_upload,
+            is_terminal: false,
+            failure: None,
+        }
+    }
+
+    pub(crate) fn stdout() -> Result<Self, Failure> {
         Self::open(Path::new("-"), Writing::default(), None)
     }
 
     /// Writes `bytes` to standard output.
-    pub(super) fn print(bytes: &[u8]) -> Result<(), Failure> {
+    pub(crate) fn print(bytes: &[u8]) -> Result<(), Failure> {
         let mut output = Self::stdout()?;
         let written = output.write_all(bytes).map_err(Failure::new);
         output.finish(written)
     }
 
-    /// For an output of compressed data.
-    pub(super) fn refuse_terminal(&self) -> Result<(), Failure> {
-        if matches!(&self.sink, Sink::File(file) if file.get_ref().is_terminal())
-            && !self.writing.force
-        {
-            let cause = "refusing to write compressed data to a terminal; -f forces it";
-            return Err(Failure::about(&self.name, cause));
-        }
-        Ok(())
+    pub(crate) fn failure(&self, cause: impl std::fmt::Display) -> Failure {
+        Failure::about(&self.name, cause)
     }
 
-    /// Whether its bytes go to a regular file that has some already.
-    pub(super) fn is_added_to_a_file(&self) -> bool {
-        let has_bytes = |it: Metadata| it.is_file() && it.len() > 0;
-        matches!(&self.sink, Sink::File(file) if file.get_ref().metadata().is_ok_and(has_bytes))
+    /// For an output of compressed data.
+    pub(crate) fn refuse_terminal(&self) -> Result<(), Failure> {
+        match self.is_terminal {
+            true => {
+                Err(self.failure("refusing to write compressed data to a terminal; -f forces it"))
+            }
+            false => Ok(()),
+        }
     }
 
     /// Takes the `result` of the work that wrote here. If it is good, completes the output.
-    pub(super) fn finish<T>(mut self, result: Result<T, Failure>) -> Result<T, Failure> {
-        let value = self.close(result)?;
-        self.publish(None, &[]).map(|()| value)
+    pub(crate) fn finish<T>(self, result: Result<T, Failure>) -> Result<T, Failure> {
+        Ok(self.finish_counted(result)?.0)
     }
 
-    /// The first half of that. A new file is then whole, but has no name.
-    pub(super) fn close<T>(&mut self, result: Result<T, Failure>) -> Result<T, Failure> {
+    /// The same, with the number of bytes that are stored.
+    pub(crate) fn finish_counted<T>(
+        mut self,
+        result: Result<T, Failure>,
+    ) -> Result<(T, u64), Failure> {
         let value = self.failure.take().map_or(result, Err)?;
-        let closed = match &mut self.sink {
-            Sink::File(file) if self.writing.sync => file.finish().and_then(|()| file.sync()),
-            Sink::File(file) => file.finish(),
-            Sink::Volumes(volumes) => volumes.close_volume(),
-            Sink::Upload(_) => Ok(()),
-        };
-        closed.map(|()| value).map_err(|error| self.failure(error))
-    }
-
-    /// How many volumes it has; a file counts as one.
-    pub(super) fn volume_count(&self) -> usize {
-        match &self.sink {
-            Sink::Volumes(volumes) => volumes.count,
-            _ => 1,
+        let length = self.writer.finish()?;
+        if self.is_upload {
+            // Ctrl-C also ends the program that feeds this one, which looks like the end of the input.
+            signals::uninterrupted(|| ());
+            self.writer.commit()?;
+        } else if self.is_new_file {
+            signals::uninterrupted(|| self.writer.commit())?;
         }
+        Ok((value, length))
     }
 
-    /// The time that its sidecar is to hold, once it is closed.
-    pub(super) fn modified(&self) -> io::Result<SystemTime> {
-        match &self.sink {
-            Sink::File(file) => file.get_ref().metadata()?.modified(),
-            Sink::Volumes(volumes) => Ok(volumes.modified),
-            Sink::Upload(_) => Ok(SystemTime::now()),
-        }
-    }
-
-    /// The second half. It and its closed, local `sidecar` get their names, and the `old` files go; or nothing
-    /// changes. `old` starts with the volumes by rising number, and may hold the file that this one replaces.
-    pub(super) fn publish(mut self, sidecar: Option<Self>, old: &[&Path]) -> Result<(), Failure> {
-        let published = match &mut self.sink {
-            Sink::Upload(upload) => upload.finish(),
-            _ if !self.is_new_file => Ok(()),
-            _ => self.swap(sidecar, old),
-        };
-        published.map_err(|error| self.failure(error))
-    }
-
-    fn swap(&mut self, mut sidecar: Option<Self>, old: &[&Path]) -> io::Result<()> {
-        // A file replaces another in one step. Of a set, the first volume goes first and the second last.
-        let (first, rest) = old.split_at(old.len().min(1));
-        let old = first.iter().chain(rest.iter().rev()).copied();
-        let (old, Writing { force, sync }) = (old.filter(|it| *it != self.path), self.writing);
-        Swap::run(files::home(&self.path), old, sync, |swap| {
-            if let Some((Sink::File(file), path)) =
-                sidecar.as_mut().map(|it| (&mut it.sink, &it.path))
-            {
-                let identity = files::identity(&file.get_ref().metadata()?);
-                file.publish(false).map(|()| swap.add(path, identity))?;
-            }
-            match &mut self.sink {
-                Sink::File(file) => file.publish(force),
-                Sink::Volumes(volumes) => volumes.publish(swap),
-                Sink::Upload(_) => Ok(()),
-            }
+    /// Remembers a failure.
+    fn watch<T>(&mut self, result: io::Result<T>) -> io::Result<T> {
+        result.inspect_err(|error| {
+            let named = error.get_ref().and_then(|it| it.downcast_ref());
+            let failure =
+                named.map_or_else(|| Failure::about(&self.name, error), Failure::of_store);
+            self.failure.get_or_insert(failure);
         })
-    }
-
-    /// Runs a call on the file, and remembers a failure.
-    fn attempt<T>(
-        &mut self,
-        mut call: impl FnMut(&mut dyn Write) -> io::Result<T>,
-    ) -> io::Result<T> {
-        loop {
-            let done = match &mut self.sink {
-                Sink::File(file) => call(file),
-                Sink::Volumes(volumes) => call(volumes),
-                Sink::Upload(upload) => call(upload),
-            };
-            match done {
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                Err(error) => {
-                    self.failure
-                        .get_or_insert(Failure::writing(&self.name, &error));
-                    return Err(error);
-                }
-                done => return done,
-            }
-        }
     }
 }
 
 impl Write for Output {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.attempt(|file| file.write(bytes))
+        self.write_vectored(&[IoSlice::new(bytes)])
     }
 
     fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
-        self.attempt(|file| file.write_vectored(slices))
+        let written = self.writer.write_vectored(slices);
+        self.watch(written)
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.attempt(|file| file.flush())
-    }
-}
-
-/// What a new file takes after.
-pub(super) fn model(input: Option<&InputFile>) -> Option<&File> {
-    Some(input?.regular_file()?.0)
-}
-
-fn report_mode(input: Option<&InputFile>) -> u32 {
-    match input.and_then(InputFile::regular_file) {
-        Some((_, metadata)) if !files::is_world_readable(metadata) => 0o600,
-        _ => 0o666,
-    }
-}
-
-fn create_like(path: &Path, input: Option<&InputFile>) -> io::Result<OutputFile> {
-    match model(input) {
-        Some(model) => OutputFile::create_like(path, model),
-        None => OutputFile::create(path, 0o666),
+        let flushed = self.writer.flush();
+        self.watch(flushed)
     }
 }
 
 /// Whether standard output was an age file before this process wrote to it. The descriptor itself cannot be read.
-static FOLLOWS_AGE_FILE: LazyLock<bool> =
-    LazyLock::new(|| Start::of_file("/dev/stdout".as_ref()) == Some(Start::Age));
+static FOLLOWS_AGE_FILE: LazyLock<bool> = LazyLock::new(|| {
+    let mut start = Vec::new();
+    let _ = File::open("/dev/stdout").and_then(|it| it.take(2048).read_to_end(&mut start));
+    crypt::is_age(&start)
+});
 
-/// Standard output, a device or a FIFO. `None` means that a new file may be made.
-fn open_in_place(path: &Path, force: bool, input: Option<&InputFile>) -> io::Result<Option<File>> {
+fn open_in_place(path: &Path, input: Option<&InputFile>) -> io::Result<File> {
     let existing = match is_standard(path) {
-        true => Some(inherited::stdout()?.metadata()?),
-        false => path.metadata().ok(),
+        true => inherited::stdout()?.metadata()?,
+        false => path.metadata()?,
     };
-    if let Some(existing) = existing {
-        let is_input = input.is_some_and(|input| input.includes(&existing));
-        if is_input && files::reads_back(&existing) {
-            return Err(io::Error::other("the output is the same file as the input"));
-        }
-        // Such as /dev/stdout, which must not be replaced when it leads to a regular file.
-        if is_standard(path) || path.is_symlink() && files::is_stdout(&existing) {
-            if existing.is_file() && *FOLLOWS_AGE_FILE {
-                return Err(io::Error::other(
-                    "it leads to an age file, which could not be decrypted if anything were added to it",
-                ));
-            }
-            return inherited::stdout().map(Some);
-        }
-        if !existing.is_file() {
-            return OpenOptions::new().write(true).open(path).map(Some);
-        }
+    if files::reads_back(&existing) && input.is_some_and(|it| it.store.includes(&existing)) {
+        return Err(io::Error::other("the output is the same file as the input"));
     }
-    match path.symlink_metadata() {
-        Ok(_) if !force => Err(io::Error::other("already exists; -f replaces it")),
-        Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error),
-        _ => Ok(None),
+    if !(is_standard(path) || path.is_symlink() && files::is_stdout(&existing)) {
+        return File::options().write(true).open(path);
     }
+    if existing.is_file() && *FOLLOWS_AGE_FILE {
+        let text =
+            "it leads to an age file, which could not be decrypted if anything were added to it";
+        return Err(io::Error::other(text));
+    }
+    inherited::stdout()
 }

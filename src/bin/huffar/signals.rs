@@ -17,11 +17,13 @@ use signal_hook::iterator::Signals;
 use tokio_util::sync::CancellationToken;
 
 use super::os::{inherited, process};
-use super::progress;
-use crate::lock;
+use crate::sync::lock;
+use crate::ui::screen;
 
-/// How long a signal waits for work to tidy up.
-const GRACE: Duration = Duration::from_secs(1);
+/// How long a signal waits for work to tidy up, if that work may itself be waiting for a peer.
+pub(crate) const SHORT_GRACE: Duration = Duration::from_secs(1);
+/// The same for work that always heeds its cancellation, but may be in a step that must end.
+pub(crate) const LONG_GRACE: Duration = Duration::from_secs(30);
 const STACK_SIZE: usize = 256 << 10;
 
 static CLEANUPS: Mutex<BTreeMap<u64, Box<dyn FnOnce() + Send>>> = Mutex::new(BTreeMap::new());
@@ -39,7 +41,7 @@ fn heeded() -> impl Iterator<Item = c_int> {
     signals.filter(|&signal| !inherited::ignores(signal))
 }
 
-pub(super) fn install() {
+pub(crate) fn install() {
     // Catching this one turns a write past `ulimit -f` into an ordinary error.
     let _ = flag::register(SIGXFSZ, Arc::default());
     if process::is_init() {
@@ -53,7 +55,7 @@ pub(super) fn install() {
 }
 
 /// Leaves signals to a thread that tidies up first. If the system has none, they keep their usual effect.
-pub(super) fn watch() {
+pub(crate) fn watch() {
     IS_WATCHED.get_or_init(|| {
         let watcher = Signals::new(heeded()).and_then(|mut signals| {
             thread::Builder::new()
@@ -74,11 +76,11 @@ fn pending() -> Option<c_int> {
 }
 
 /// Ends the process by `signal`, or else with the status that a shell gives for it.
-pub(super) fn die_of(signal: c_int) -> ! {
+pub(crate) fn die_of(signal: c_int) -> ! {
     let _closed = lock(&GATE);
     let cleanups = std::mem::take(&mut *lock(&CLEANUPS));
     cleanups.into_values().for_each(|cleanup| cleanup());
-    progress::clear();
+    screen::clear();
     // A container's first process cannot kill itself, and the attempt would end in `abort`.
     if !process::is_init() && !inherited::ignores(signal) {
         let _ = signal_hook::low_level::emulate_default_handler(signal);
@@ -87,7 +89,7 @@ pub(super) fn die_of(signal: c_int) -> ! {
 }
 
 /// Runs short `work` whole or not at all.
-pub(super) fn uninterrupted<T>(work: impl FnOnce() -> T) -> T {
+pub(crate) fn uninterrupted<T>(work: impl FnOnce() -> T) -> T {
     let held = lock(&GATE);
     let was_fatal = IS_FATAL.swap(false, SeqCst);
     let result = work();
@@ -96,12 +98,16 @@ pub(super) fn uninterrupted<T>(work: impl FnOnce() -> T) -> T {
     pending().map_or(result, |signal| die_of(signal))
 }
 
-/// Runs `work`. A signal cancels `stop`, and gives it a moment to remove any temporary name.
-pub(super) fn tidily<T>(stop: CancellationToken, work: impl FnOnce() -> T) -> T {
+/// Runs `work`. A signal cancels `stop`, and gives it some `grace` to remove any temporary name.
+pub(crate) fn with_cleanup<T>(
+    stop: CancellationToken,
+    grace: Duration,
+    work: impl FnOnce() -> T,
+) -> T {
     let (running, ended) = mpsc::channel::<()>();
     let _cleanup = OnSignal::new(move || {
         stop.cancel();
-        let _ = ended.recv_timeout(GRACE);
+        let _ = ended.recv_timeout(grace);
     });
     let result = work();
     drop(running);
@@ -111,10 +117,10 @@ pub(super) fn tidily<T>(stop: CancellationToken, work: impl FnOnce() -> T) -> T 
 
 /// Work that runs if a signal ends the process while this value lives.
 #[derive(Debug)]
-pub(super) struct OnSignal(u64);
+pub(crate) struct OnSignal(u64);
 
 impl OnSignal {
-    pub(super) fn new(cleanup: impl FnOnce() + Send + 'static) -> Self {
+    pub(crate) fn new(cleanup: impl FnOnce() + Send + 'static) -> Self {
         static NEXT_KEY: AtomicU64 = AtomicU64::new(0);
         watch();
         let key = NEXT_KEY.fetch_add(1, Relaxed);

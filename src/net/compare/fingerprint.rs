@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::question::Digest;
 use super::{CompareFlags, STRETCH};
 use crate::archive::{Cursor, Found};
-use crate::io::schedule;
+use crate::engine::schedule;
 use crate::net::digest::{self, Hasher};
 use crate::net::error::Result;
 use crate::net::options::{Event, Options};

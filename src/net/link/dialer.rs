@@ -9,8 +9,7 @@ use tokio::time::{Instant, sleep_until};
 use tokio_rustls::TlsConnector;
 
 use super::connection::{Connection, Connections};
-use super::tls;
-use super::{Link, LinkError};
+use super::{Link, LinkError, tls};
 use crate::net::error::{Error, Refusal, Result, Violation};
 use crate::net::message::{Greeting, Hello, Message};
 use crate::net::ticket::Secret;

@@ -13,8 +13,7 @@ use tokio::time::{Instant, sleep_until, timeout};
 use tokio_rustls::TlsAcceptor;
 
 use super::connection::{Connection, Connections, LastActivity};
-use super::tls;
-use super::{Link, LinkError};
+use super::{Link, LinkError, tls};
 use crate::net::error::Refusal;
 use crate::net::message::{Hello, Message};
 use crate::net::ticket::{Secret, Token};

@@ -11,13 +11,13 @@ use data_encoding::HEXLOWER;
 use super::journal::{self, DIRECTORY, Journal, PARTIAL};
 use super::{MAX_RESUME_POINTS, leftovers};
 use crate::archive::{self, Agreed, Cursor, Member, Placement};
-use crate::io::schedule::lock;
 use crate::net::compare::Agreements;
 use crate::net::digest;
 use crate::net::error::Result;
 use crate::net::message::{MAX_BODY, NameHash, RESUME_POINT_LEN, ResumePoint, TransferId};
 use crate::net::options::{Event, Options};
 use crate::os::{self, Dir, FileType, OnClash, Staged, Status, Symlinks};
+use crate::sync::lock;
 
 const LOCK_PAUSE: Duration = Duration::from_millis(50);
 /// Once all but this many resume points are used up, they are kept for files that span frames.

@@ -8,9 +8,9 @@ use std::io::{self, BufReader, Read, Seek, Write};
 use std::time::UNIX_EPOCH;
 
 use crate::archive::name::MAX_NAME;
-use crate::io::fill_at;
 use crate::net::digest;
 use crate::os::{Dir, FileType, Status};
+use crate::source::fill_at;
 
 const HEADER_LEN: usize = 16;
 

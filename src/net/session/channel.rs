@@ -11,10 +11,10 @@ use bytes::{Buf, Bytes};
 use tokio::sync::mpsc;
 
 use crate::archive::{self, Skipped};
-use crate::io::Live;
 use crate::net::error::{Error, Violation};
 use crate::net::message::{Greeting, Packet};
 use crate::net::options::{Event, Options, Report};
+use crate::source::Live;
 use crate::stream::bridge::{Inlet, Outlet};
 
 /// How many packets may wait for the work: about two frames of data.

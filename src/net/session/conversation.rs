@@ -13,8 +13,7 @@ use super::Work;
 use super::channel::SessionChannel;
 use super::outbox::Outbox;
 use crate::net::error::{Error, Refusal, Result, Violation};
-use crate::net::link::{Link, LinkError};
-use crate::net::link::{PeerLink, Peers};
+use crate::net::link::{Link, LinkError, PeerLink, Peers};
 use crate::net::message::{Message, Packet};
 use crate::net::options::{Event, Options, Report};
 

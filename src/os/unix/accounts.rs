@@ -30,6 +30,11 @@ pub(crate) fn is_root() -> bool {
     process::geteuid().is_root()
 }
 
+/// The user and the group that own what this process makes.
+pub(crate) fn current() -> (u32, u32) {
+    (process::geteuid().as_raw(), process::getegid().as_raw())
+}
+
 pub(crate) fn umask() -> u32 {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let told = status.lines().find_map(|line| line.strip_prefix("Umask:"));

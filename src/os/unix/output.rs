@@ -1,12 +1,24 @@
 //! The public face of staged files.
 
+use std::collections::HashSet;
 use std::fs::File;
 use std::io::{self, IoSlice, Write};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use super::xattr::{self, Xattr};
-use super::{Dir, FileType, Node, OnClash, Staged, Status, acl, as_bytes, as_path, split};
+use super::{
+    Dir, FileType, Node, OnClash, Staged, Status, Symlinks, acl, as_bytes, as_path, split,
+};
+use crate::os::Identity;
+
+/// The files that an output consists of, and those that it is going to replace.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Footprint {
+    pub(crate) files: HashSet<Identity>,
+    /// The directory and the name that it will have, while nothing has that name.
+    pub(crate) future_name: Option<(Identity, Vec<u8>)>,
+}
 
 /// An unbuffered output: a new file that gets its name only when it is whole, or an open file,
 /// pipe or device. In a regular file, long runs of zeros become holes.
@@ -67,7 +79,7 @@ impl OutputFile {
 
     /// Starts a new version of `original`. It also gets that file's extended attributes, ACL and
     /// set-id bits, and [`finish`](Self::finish) fails if an attribute cannot be set.
-    pub fn create_version(path: impl AsRef<Path>, original: &File) -> io::Result<Self> {
+    pub(crate) fn create_version(path: impl AsRef<Path>, original: &File) -> io::Result<Self> {
         let mut output = Self::create_like(path, original)?;
         let xattrs = match xattr::read(original) {
             Err(error) if error.kind() == io::ErrorKind::Unsupported => Vec::new(),
@@ -101,8 +113,30 @@ impl OutputFile {
         Some(path.with_file_name(as_path(name)))
     }
 
+    /// What an archive that is written here must leave out of itself.
+    pub(crate) fn footprint(&self) -> Footprint {
+        let (mut files, mut future_name) = (vec![Status::of(self.get_ref()).ok()], None);
+        match self.target() {
+            Some((home, name)) if home.status(name, Symlinks::Follow).is_ok() => {
+                files.push(home.find(name))
+            }
+            Some((home, name)) => {
+                future_name = Status::of(home.file())
+                    .ok()
+                    .map(|home| (home.identity, name.into()));
+            }
+            None => {}
+        }
+        let regular = files
+            .iter()
+            .flatten()
+            .filter(|it| it.kind == FileType::RegularFile);
+        let files = regular.map(|it| it.identity).collect();
+        Footprint { files, future_name }
+    }
+
     /// A new file's directory, and its name there.
-    pub(crate) fn target(&self) -> Option<(&Dir, &[u8])> {
+    fn target(&self) -> Option<(&Dir, &[u8])> {
         let (directory, path) = self.target.as_ref()?;
         Some((directory, split(as_bytes(path)).1))
     }

@@ -5,7 +5,7 @@ use std::hint::select_unpredictable;
 
 use super::compare::{Body, Compare, WIDER};
 use super::hashes::{Table, is_distance};
-use super::search::Place;
+use super::search::SearchState;
 use super::{BATCH, Batch, HISTORY, MIN_MATCH, Sequence, WIDE};
 use crate::cpu::prefetch;
 
@@ -62,7 +62,7 @@ pub(super) fn search(
     cpu: impl Compare,
     tables: &mut Tables,
     bytes: &[u8],
-    place: &mut Place,
+    place: &mut SearchState,
     batch: &mut Batch,
 ) -> usize {
     match tables.is_for_short_frame {
@@ -88,10 +88,10 @@ fn search_in<const SHORT: usize, const LONG: usize>(
     cpu: impl Compare,
     (mut short, mut long): (Table<'_, 5, SHORT>, Table<'_, 8, LONG>),
     bytes: &[u8],
-    place: &mut Place,
+    place: &mut SearchState,
     batch: &mut Batch,
 ) -> usize {
-    let Place {
+    let SearchState {
         mut position,
         mut anchor,
         ..

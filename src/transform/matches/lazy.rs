@@ -4,7 +4,7 @@ use std::hint::select_unpredictable;
 
 use super::compare::Compare;
 use super::links::Text;
-use super::search::Place;
+use super::search::SearchState;
 use super::{BATCH, Batch, HISTORY, MIN_MATCH, Sequence, WIDE};
 
 /// What a byte is taken to cost as a literal, in bits.
@@ -61,10 +61,10 @@ pub(super) fn search(
     text: &Text<impl Compare>,
     rows: &[Vec<u32>],
     lookahead: usize,
-    place: &mut Place,
+    place: &mut SearchState,
     batch: &mut Batch,
 ) -> usize {
-    let Place {
+    let SearchState {
         mut position,
         mut anchor,
         ..

@@ -5,7 +5,7 @@ use std::hint::select_unpredictable;
 use super::compare::Compare;
 use super::links::Text;
 use super::prices::{Counts, MAX_PRICED, Prices, Recent, after};
-use super::search::Place;
+use super::search::SearchState;
 use super::{Format, REPEATS, Sequence};
 use crate::huffman::BIT;
 
@@ -66,7 +66,7 @@ impl Optimal {
         rows: &[Vec<u32>],
         effort: Effort,
         recent: Recent,
-        place: &mut Place,
+        place: &mut SearchState,
     ) -> &[Sequence] {
         let (body, start) = (text.body(), *place);
         let end = body.len().min(start.position + STRETCH);
@@ -98,7 +98,7 @@ impl Optimal {
         rows: &[Vec<u32>],
         (prices, effort): (&Prices, Effort),
         recent: &mut Recent,
-        place: &mut Place,
+        place: &mut SearchState,
         end: usize,
     ) {
         const REACH: usize = MAX_PRICED + 1 + LANES;

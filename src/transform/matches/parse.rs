@@ -5,7 +5,7 @@ use super::compare::{Compare, Portable};
 use super::links::{Links, Text, slots_back};
 use super::optimal::{Effort, Optimal};
 use super::record::Recorder;
-use super::search::{Place, search};
+use super::search::{SearchState, search};
 use super::{BATCH, Batch, Format, HISTORY, STREAMS, Streams, WIDE, double, hashes, lazy};
 use crate::aligned::Aligned;
 use crate::cpu::{Isa, Kernel};
@@ -50,7 +50,7 @@ pub(in crate::transform) struct Matcher {
     batch: Batch,
     recorder: Recorder,
     literals: Aligned,
-    place: Place,
+    place: SearchState,
     /// How far the body has been parsed.
     end: usize,
     is_thorough: bool,
@@ -61,13 +61,13 @@ pub(in crate::transform) struct Matcher {
 pub(in crate::transform) struct Mark {
     lengths: [usize; STREAMS],
     history: [u32; HISTORY],
-    place: Place,
+    place: SearchState,
     end: usize,
 }
 
 impl Matcher {
     pub(in crate::transform) fn new(kernel: Kernel) -> Self {
-        let place = Place::default();
+        let place = SearchState::default();
         let (batch, recorder) = (Batch::new(), Recorder::default());
         Self {
             kernel,
@@ -98,10 +98,10 @@ impl Matcher {
     /// Starts a section at `start`. Its matches may reach back into the sections before.
     pub(in crate::transform) fn start_section(&mut self, start: usize) {
         self.rewind(Mark {
-            place: Place {
+            place: SearchState {
                 position: start,
                 anchor: start,
-                ..Place::default()
+                ..SearchState::default()
             },
             end: start,
             ..self.section_start()
@@ -113,7 +113,7 @@ impl Matcher {
         Mark {
             lengths: [0; STREAMS],
             history: [1; HISTORY],
-            place: Place {
+            place: SearchState {
                 literals: 0,
                 ..self.place
             },

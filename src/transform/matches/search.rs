@@ -16,7 +16,7 @@ const ACCELERATED_STRIDE: usize = 8;
 
 /// Where the search stands.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Place {
+pub(super) struct SearchState {
     /// The next position to try.
     pub(super) position: usize,
     /// The end of the last match: the bytes from here on are literals so far.
@@ -35,10 +35,10 @@ pub(super) fn search<const THOROUGH: bool>(
     cpu: impl Compare,
     tables: &mut Tables,
     bytes: &[u8],
-    place: &mut Place,
+    place: &mut SearchState,
     batch: &mut Batch,
 ) -> usize {
-    let Place {
+    let SearchState {
         mut position,
         mut anchor,
         ..

@@ -88,7 +88,7 @@ fn a_sidecar_is_replaced_only_by_force_and_is_not_archived() {
     scratch
         .huffar(&format!("{create} --parity 5"))
         .exits(1)
-        .says("a.hfr.age.parity already exists");
+        .says("a.hfr.age.parity: already exists");
     assert!(!scratch.path("a.hfr.age").exists());
     scratch
         .huffar(&format!("{create} --parity 5 -f"))

@@ -11,15 +11,14 @@ use std::fmt::Display;
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use huffar::Escaped;
+use huffar::store::Guard;
 
 use self::source::{Subject, SubjectArgs};
-use super::flags::{Common, Writing};
-use super::guard::{self, Guard};
 use super::input::{InputFile, is_standard};
-use super::keys::Unlocking;
 use super::output::Output;
-use super::status::{Failure, Outcome};
+use crate::args::common::{Common, Writing};
+use crate::args::keys::Unlocking;
+use crate::ui::status::{Failure, Outcome};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -77,14 +76,9 @@ pub(super) fn run(args: Args, common: &Common) -> Outcome {
             "--json and --svg - would both write to standard output",
         ));
     }
-    let mut guard = Guard::default();
-    guard.add_keys(args.unlocking.keyring(false).files());
-    if let Some(path) = args.svg.as_ref().filter(|path| guard.is_key(path)) {
-        return Err(Failure::about(Escaped::path(path), guard::HOLDS_KEY));
-    }
     match args.source.read(args.frame.is_some(), common)? {
         Subject::Code(code, input) => code::explain(&code, &args, input.as_ref()),
-        Subject::Stream(start, input) => stream::explain(&start, &input, &args, common),
+        Subject::Stream(input) => stream::explain(&input, &args, common),
     }
 }
 
@@ -101,7 +95,11 @@ impl Args {
                 force: self.force,
                 sync: false,
             };
-            write(Output::open_report(path, writing, input)?, picture)?;
+            let guard = Guard::new().keys(self.unlocking.keyring(false).files());
+            let options = Output::options(path, writing, input)
+                .mode(0o666)
+                .guard(&guard);
+            write(Output::create(path, &options, input)?, picture)?;
         }
         match self.svg.as_deref().is_some_and(is_standard) {
             true => Ok(()),

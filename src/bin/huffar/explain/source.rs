@@ -5,16 +5,13 @@ use std::path::{Path, PathBuf};
 
 use huffar::Totals;
 
+use crate::args::common::Common;
+use crate::args::text;
 use crate::explain::code::{ByteCounts, Code};
 use crate::explain::weights::{Remark, Weights};
-use crate::flags::Common;
-use crate::input::{InputFile, START_LEN, Start};
-use crate::naming;
-use crate::progress::Bar;
-use crate::status::Failure;
-use crate::text;
-use crate::units::Size;
-use crate::volumes::Gaps;
+use crate::input::{InputFile, is_standard};
+use crate::ui::status::Failure;
+use crate::ui::units::Size;
 
 /// Enough for millions of weights. A larger file was probably meant as FILE.
 const MAX_WEIGHTS_FILE: u64 = 32 << 20;
@@ -40,8 +37,8 @@ pub(super) struct SubjectArgs {
 pub(super) enum Subject {
     /// A code, with the file that it came from.
     Code(Code, Option<InputFile>),
-    /// A huffar stream or an age file, with the bytes that were read from the input to find that out.
-    Stream(Vec<u8>, InputFile),
+    /// A huffar stream or an age file.
+    Stream(InputFile),
 }
 
 impl SubjectArgs {
@@ -63,8 +60,11 @@ impl SubjectArgs {
                 "nothing to explain: give a FILE, --text, --weights or --weights-file",
             ));
         } else {
-            let input = InputFile::open(self.file.as_deref().unwrap_or(Path::new("-")))?;
-            return read_file(input, is_stream, common);
+            return read_file(
+                self.file.as_deref().unwrap_or(Path::new("-")),
+                is_stream,
+                common,
+            );
         };
         Ok(Subject::Code(code, input))
     }
@@ -79,7 +79,8 @@ fn weigh(weights: Result<Weights, Remark>, name: &str, common: &Common) -> Resul
 }
 
 fn read_weights(input: &InputFile, common: &Common) -> Result<Code, Failure> {
-    let bytes = read_at_most(input, MAX_WEIGHTS_FILE + 1).map_err(|error| input.failure(error))?;
+    let bytes = read_at_most(input.store.raw()?, MAX_WEIGHTS_FILE + 1)
+        .map_err(|error| input.failure(error))?;
     if bytes.len() as u64 > MAX_WEIGHTS_FILE {
         let limit = Size(MAX_WEIGHTS_FILE);
         return Err(input.failure(format_args!("a weights file has at most {limit}")));
@@ -88,18 +89,25 @@ fn read_weights(input: &InputFile, common: &Common) -> Result<Code, Failure> {
     weigh(Weights::from_file(&text), &input.name, common)
 }
 
-fn read_file(input: InputFile, is_stream: bool, common: &Common) -> Result<Subject, Failure> {
-    let size = input.size();
-    let read = |limit| read_at_most(&input, limit).map_err(|error| input.failure(error));
-    let start = read(START_LEN)?;
-    // The name counts too, so that a damaged start is reported and not taken for symbols.
-    let is_named_so = (input.whole_path()).is_some_and(|it| naming::is_compressed(&it));
-    if is_stream || is_named_so || Start::of(&start).is_some() {
-        return Ok(Subject::Stream(start, input.with_volumes(Gaps::Refuse)?));
+fn read_file(path: &Path, is_stream: bool, common: &Common) -> Result<Subject, Failure> {
+    let open_compressed = || InputFile::open_compressed(path, common.opening());
+    // Only a local file has volumes, and can be opened twice.
+    let is_local = !is_standard(path) && path.is_file();
+    let input = if is_local {
+        InputFile::open(path)?
+    } else {
+        open_compressed()?
+    };
+    if is_stream || input.store.is_compressed()? {
+        return Ok(Subject::Stream(if is_local {
+            open_compressed()?
+        } else {
+            input
+        }));
     }
-    let bar = Bar::new(common, &input.name, size);
-    let mut counts = ByteCounts::new();
-    let (mut chunk, mut done) = (start, 0);
+    let (bar, mut bytes) = (common.bar(&input.name, input.size()), input.store.raw()?);
+    let mut read = |limit| read_at_most(&mut bytes, limit).map_err(|error| input.failure(error));
+    let (mut counts, mut chunk, mut done) = (ByteCounts::new(), read(CHUNK)?, 0);
     while !chunk.is_empty() {
         counts.add(&chunk);
         done += chunk.len() as u64;
@@ -110,8 +118,8 @@ fn read_file(input: InputFile, is_stream: bool, common: &Common) -> Result<Subje
     Ok(Subject::Code(code, Some(input)))
 }
 
-fn read_at_most(input: &InputFile, limit: u64) -> io::Result<Vec<u8>> {
+fn read_at_most(input: impl Read, limit: u64) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::with_capacity(limit.min(CHUNK) as usize);
-    input.bytes().take(limit).read_to_end(&mut bytes)?;
+    input.take(limit).read_to_end(&mut bytes)?;
     Ok(bytes)
 }

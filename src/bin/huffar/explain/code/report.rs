@@ -10,7 +10,7 @@ use crate::explain::code::Code;
 use crate::explain::show::{CodeTable, Figures, MergeSteps, TreePicture, TreeText, label};
 use crate::explain::{Args, CodeArgs};
 use crate::input::InputFile;
-use crate::status::{Failure, Outcome, Status};
+use crate::ui::status::{Failure, Outcome, Status};
 
 /// A code, with the answers to what was asked of it.
 pub(super) struct CodeReport<'a> {

@@ -6,10 +6,9 @@ use huffar::explain::{Block, BlockKind};
 
 use super::grid::Align::{Left, Right};
 use super::grid::Grid;
-use super::label;
-use super::percent;
+use super::{label, percent};
 use crate::explain::stream::{DataFrame, Spent, codes};
-use crate::message::counted;
+use crate::ui::message::counted;
 
 /// As many escaped bytes as fit 80 columns.
 const SYMBOLS_IN_ROW: usize = 10;

@@ -6,7 +6,7 @@ use super::grid::Align::{Left, Right};
 use super::grid::Grid;
 use super::percent;
 use crate::explain::stream::{METHODS, Share, StreamSummary, Stretch};
-use crate::message::counted;
+use crate::ui::message::counted;
 
 const MAP_ROWS: usize = 32;
 /// The cells of a bar at 100%.

@@ -6,7 +6,7 @@ use super::grid::Align::{Left, Right};
 use super::grid::Grid;
 use super::label;
 use crate::explain::code::Code;
-use crate::message::counted;
+use crate::ui::message::counted;
 
 /// A row for each symbol.
 pub(crate) struct CodeTable<'a>(pub(crate) &'a Code);

@@ -4,21 +4,15 @@ use huffar::explain::Frames;
 use huffar::{Error, Result, Totals};
 
 use super::{DataFrame, StreamSummary, json};
+use crate::args::common::Common;
 use crate::explain::show::{FrameTables, MapPicture, StreamOverview};
 use crate::explain::{Args, CodeArgs, print};
-use crate::flags::Common;
 use crate::input::InputFile;
-use crate::message;
-use crate::progress::Bar;
-use crate::status::{Failure, Outcome, Status};
+use crate::ui::message;
+use crate::ui::progress::Bar;
+use crate::ui::status::{Failure, Outcome, Status};
 
-/// `start` holds the bytes that have been read from `input` already.
-pub(in crate::explain) fn explain(
-    start: &[u8],
-    input: &InputFile,
-    args: &Args,
-    common: &Common,
-) -> Outcome {
+pub(in crate::explain) fn explain(input: &InputFile, args: &Args, common: &Common) -> Outcome {
     if args.request != CodeArgs::default() {
         return Err(Failure::usage(format_args!(
             "{}: --tree, --steps, --encode and --decode do not apply to a huffar file; \
@@ -26,11 +20,10 @@ pub(in crate::explain) fn explain(
             input.name
         )));
     }
-    let size = input.size().map(|rest| start.len() as u64 + rest);
     let keyring = args.unlocking.keyring(input.is_stdin());
-    let reader = keyring.decrypt(input.reader_with(start)?, input, common)?;
+    let reader = keyring.reader(input, common)?;
     let frames = Frames::with_options(reader, &common.options());
-    let bar = Bar::new(common, &input.name, size);
+    let bar = common.bar(&input.name, input.size());
     match args.frame {
         Some(number) => explain_frame(find(frames, number, bar, input)?, input, args),
         None => explain_all(frames, bar, input, args),

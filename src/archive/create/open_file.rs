@@ -1,0 +1,86 @@
+//! Reads a file straight into frames, and notices if it does not hold still.
+
+use std::fs::File;
+use std::io::{self, IoSliceMut};
+use std::sync::OnceLock;
+
+use super::found::Found;
+use crate::archive::cursor::Cursor;
+use crate::archive::report::Cause;
+use crate::archive::reporter::Reporter;
+use crate::os;
+
+/// An open file, which several threads may read.
+#[derive(Debug)]
+pub(super) struct OpenFile {
+    pub(super) file: File,
+    pub(super) found: Found,
+    /// The first thing that went wrong.
+    trouble: OnceLock<Cause>,
+}
+
+impl OpenFile {
+    /// Opens a file. If it cannot, it says why and the member must be left out.
+    pub(super) fn open(
+        found: Found,
+        cursor: &mut Cursor<'_>,
+        reporter: &Reporter<'_>,
+    ) -> Option<Self> {
+        match found.open(cursor) {
+            Ok(file) => Some(Self {
+                file,
+                found,
+                trouble: OnceLock::new(),
+            }),
+            Err(error) => {
+                reporter.warn(&found.path, Cause::Unreadable(error));
+                None
+            }
+        }
+    }
+
+    /// Fills `buffer` from `offset` on, with zeros where the file fails: its size is in the tar already.
+    pub(super) fn read(&self, mut buffer: &mut [u8], mut offset: u64) {
+        if buffer.is_empty() && self.found.status.is_on_device() {
+            return;
+        }
+        // Asking for one byte more shows a file that is longer than it says, as those in /proc are.
+        let mut beyond = [0];
+        let extra = usize::from(offset + buffer.len() as u64 == self.found.status.size);
+        let trouble = loop {
+            let mut slices = [&mut *buffer, &mut beyond[..extra]].map(IoSliceMut::new);
+            match os::read_vectored_at(&self.file, &mut slices, offset) {
+                Ok(count) if count == buffer.len() => return,
+                Ok(count) if count > buffer.len() => break Cause::Changed,
+                Ok(0) => {
+                    buffer.fill(0);
+                    break Cause::Padded(io::Error::other("it shrank"));
+                }
+                Ok(count) => (buffer, offset) = (&mut buffer[count..], offset + count as u64),
+                Err(error) => {
+                    buffer.fill(0);
+                    break Cause::Padded(error);
+                }
+            }
+        };
+        let _ = self.trouble.set(trouble);
+    }
+
+    /// Ends the reading, and names the file if what was read is not what was found.
+    /// Returns `false` if it was another file altogether.
+    pub(super) fn close(self, reporter: &Reporter<'_>) -> bool {
+        let before = self.found.status;
+        let (is_same_file, cause) = match self.found.recognize(&self.file) {
+            Ok(now) => {
+                let has_changed = (now.size, now.modified) != (before.size, before.modified);
+                let change = has_changed.then_some(Cause::Changed);
+                (true, self.trouble.into_inner().or(change))
+            }
+            Err(error) => (false, Some(Cause::Unreadable(error))),
+        };
+        if let Some(cause) = cause {
+            reporter.warn(&self.found.path, cause);
+        }
+        is_same_file
+    }
+}

@@ -1,0 +1,56 @@
+//! What a tree tells before it is archived, for which it has to be walked.
+
+use super::found::Found;
+use super::given::GivenPaths;
+use super::tree::Tree;
+use super::walk::Walk;
+use crate::archive::error::{Error, Result};
+use crate::archive::member::Member;
+use crate::archive::options::Options;
+use crate::archive::reporter::Reporter;
+use crate::archive::tar::{RECORD, padded};
+use crate::os::{Dir, Timestamp};
+
+impl Tree {
+    /// Names each absolute path by its last component, as a transfer does: `/home/me/photos` becomes
+    /// `photos`. It fails with [`Error::SameName`] if two of the paths so far then have one name.
+    pub fn base_names(mut self) -> Result<Self> {
+        self.has_base_names = true;
+        GivenPaths::new(self.clone(), &Reporter::new(&Options::new())).check_distinct()?;
+        Ok(self)
+    }
+
+    /// Walks the tree, and estimates what [`Totals::original`](crate::Totals::original) will come
+    /// to, for a progress bar. It blocks, and calls no hook.
+    pub fn measure(&self, options: &Options) -> Result<u64> {
+        let mut length = 0;
+        self.walk_silently(&self.open_base()?, options, |member, found| {
+            let size = member.size.min(found.status.allocated);
+            length += Self::estimate(options.fixed_time.unwrap_or(member.modified), size);
+            Ok::<(), Error>(())
+        })?;
+        Ok(length)
+    }
+
+    /// About what a member with this time and so much data takes in the tar.
+    pub(crate) fn estimate(modified: Timestamp, size: u64) -> u64 {
+        RECORD as u64 * if modified.nanos == 0 { 1 } else { 3 } + padded(size)
+    }
+
+    /// Gives `each` what an archive would hold, and calls no hook. `base` is the tree's, opened.
+    pub(crate) fn walk_silently<E: From<Error>>(
+        &self,
+        base: &Dir,
+        options: &Options,
+        mut each: impl FnMut(Member, Found) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let silent = Options::new();
+        let reporter = Reporter::new(&silent);
+        let mut walk = Walk::new(base, self.clone(), options, &reporter)?;
+        for (member, found) in std::iter::from_fn(|| walk.step()).flatten() {
+            options.stream.check_cancelled().map_err(Error::from)?;
+            each(member, found)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,168 @@
+//! Unlocks a command's inputs. Keys are read, and a passphrase is asked for, only once one is needed.
+
+use std::cell::{OnceCell, RefCell};
+use std::path::{Path, PathBuf};
+
+use huffar::crypt::{self, BadKey, Error, Identities};
+use huffar::io::Input;
+use huffar::store::{self, Cause};
+use zeroize::Zeroizing;
+
+use super::key_file::{KeyFile, decode};
+use super::{Identifying, Locking, Secret, passphrase};
+use crate::args::common::Common;
+use crate::input::InputFile;
+use crate::ui::status::Failure;
+
+pub(crate) struct Keyring {
+    identity_files: Vec<PathBuf>,
+    passphrase_file: Option<PathBuf>,
+    /// Whether the command reads standard input for something else.
+    is_stdin_taken: bool,
+    /// Whether any flag asks for decryption.
+    pub(crate) is_wanted: bool,
+    /// Whether one gives a passphrase for the inputs, or promises to.
+    expects_passphrase: bool,
+    identities: OnceCell<Identities>,
+    /// The passphrase in that file, or else the last one that was typed for an input and was right.
+    known: RefCell<Option<Secret>>,
+}
+
+impl Identifying {
+    /// For a command that only reads this time, so that the passphrase of `locking` is its inputs'.
+    pub(crate) fn keyring(&self, locking: &Locking, is_stdin_taken: bool) -> Keyring {
+        let mut keyring = self.keyring_beside(locking, is_stdin_taken);
+        keyring.expects_passphrase = locking.passphrase || locking.passphrase_file.is_some();
+        keyring.is_wanted |= keyring.expects_passphrase;
+        keyring
+    }
+
+    /// For one that also writes with `locking`. Its passphrase file serves an input too.
+    pub(crate) fn keyring_beside(&self, locking: &Locking, is_stdin_taken: bool) -> Keyring {
+        Keyring {
+            identity_files: self.identity.clone(),
+            passphrase_file: locking.passphrase_file.clone(),
+            is_stdin_taken,
+            is_wanted: self.is_given(),
+            expects_passphrase: false,
+            identities: OnceCell::new(),
+            known: RefCell::default(),
+        }
+    }
+}
+
+impl Keyring {
+    /// The files that it takes keys from.
+    pub(crate) fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.identity_files.iter().chain(&self.passphrase_file)
+    }
+
+    /// The bytes of `input`, decrypted if they are an age file.
+    pub(crate) fn reader(
+        &self,
+        input: &InputFile,
+        common: &Common,
+    ) -> Result<Input<'static>, Failure> {
+        let fail = |error| failure(input, error);
+        if input.store.is_encrypted().map_err(fail)? {
+            self.unlock(input)?;
+            return input.store.input().map_err(fail);
+        }
+        // A passphrase vouches for the writer. Anyone can write to a public key.
+        if self.expects_passphrase {
+            return Err(input.failure(
+                "a passphrase is given, but it is not encrypted, so anyone could have written it",
+            ));
+        }
+        if self.is_wanted {
+            common.note(format_args!(
+                "{}: is no age file, so it is read as it is",
+                input.name
+            ));
+        }
+        input.store.input().map_err(fail)
+    }
+
+    fn unlock(&self, input: &InputFile) -> Result<(), Failure> {
+        match input.store.unlock(self.identities()?) {
+            Err(error) if matches!(error.cause, Cause::Crypt(Error::NeedsPassphrase)) => {}
+            unlocked => return unlocked.map_err(|error| failure(input, error)),
+        }
+        let unlock = |secret: &Secret| {
+            input
+                .store
+                .unlock(&Identities::new().with_passphrase(secret))
+        };
+        let known = self.passphrase_in_file()?.or(self.known.borrow().clone());
+        match known.as_ref().map(unlock) {
+            Some(Err(error))
+                if self.passphrase_file.is_none()
+                    && matches!(error.cause, Cause::Crypt(Error::WrongPassphrase)) => {}
+            Some(unlocked) => return unlocked.map_err(|error| failure(input, error)),
+            None => {}
+        }
+        let typed = match ask(&input.name, Error::NeedsPassphrase) {
+            Err(Failure::Error(text)) => return Err(Failure::NoKey(text)),
+            typed => typed?,
+        };
+        unlock(&typed).map_err(|error| failure(input, error))?;
+        self.known.replace(Some(typed));
+        Ok(())
+    }
+
+    fn passphrase_in_file(&self) -> Result<Option<Secret>, Failure> {
+        let Some(path) = &self.passphrase_file else {
+            return Ok(None);
+        };
+        let mut known = self.known.borrow_mut();
+        if known.is_none() {
+            let read = KeyFile::open(path, self.is_stdin_taken).and_then(|file| file.first_line());
+            *known = Some(read.map_err(Failure::into_fatal)?);
+        }
+        Ok(known.clone())
+    }
+
+    fn identities(&self) -> Result<&Identities, Failure> {
+        if let Some(known) = self.identities.get() {
+            return Ok(known);
+        }
+        let add = |identities, path: &PathBuf| self.add_file(identities, path);
+        let read = self.identity_files.iter().try_fold(Identities::new(), add);
+        let identities = read.map_err(Failure::into_fatal)?;
+        Ok(self.identities.get_or_init(|| identities))
+    }
+
+    /// The file may have a passphrase of its own: SSH's, or age's around it.
+    fn add_file(&self, identities: Identities, path: &Path) -> Result<Identities, Failure> {
+        let file = KeyFile::open(path, self.is_stdin_taken)?;
+        let passphrase = || match self.passphrase_in_file()? {
+            Some(given) => Ok(given),
+            None => ask(&file.name, BadKey::Protected),
+        };
+        let mut bytes = file.bytes()?;
+        if !crypt::is_age(&bytes) {
+            let text = decode(&bytes).map_err(|error| file.failure(error))?;
+            bytes = Zeroizing::new(text.as_bytes().to_vec());
+        }
+        let added = match identities.clone().with(&bytes) {
+            Err(BadKey::Protected) => identities.with_protected(&bytes, &passphrase()?),
+            added => added,
+        };
+        added.map_err(|error| file.failure(error))
+    }
+}
+
+fn ask(name: &str, reason: impl std::fmt::Display) -> Result<Secret, Failure> {
+    let typed = passphrase::ask(format_args!("Passphrase for {name}"));
+    typed.map_err(|error| Failure::about(name, format_args!("{reason}: {error}")))
+}
+
+fn failure(input: &InputFile, error: store::Error) -> Failure {
+    match error.cause {
+        Cause::Stream(error) => input.reading_failure(error),
+        Cause::Crypt(Error::NeedsIdentity { .. }) => {
+            Failure::NoKey(format!("{error}; give the secret key with -i FILE"))
+        }
+        _ => error.into(),
+    }
+}

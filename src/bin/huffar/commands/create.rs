@@ -1,0 +1,145 @@
+//! `huffar create`.
+
+use std::path::PathBuf;
+use std::thread;
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
+
+use clap::ArgMatches;
+use huffar::Escaped;
+use huffar::archive::{Options, Tree, blocking};
+
+use super::members;
+use crate::args::choosing::{Choosing, places};
+use crate::args::common::{Common, Writing};
+use crate::args::level::Coding;
+use crate::args::storing::Storing;
+use crate::args::{naming, path_list};
+use crate::input::is_standard;
+use crate::ui::message::Direction;
+use crate::ui::progress::Meter;
+use crate::ui::status::{Failure, Outcome};
+
+const EXAMPLES: &str = "\
+Examples:
+  huffar create photos.tar.hfr photos
+  huffar create src.tar.hfr -C project . --exclude target --exclude '*.o'
+  huffar create s3://backups/data.tar.hfr data
+  huffar create - data | ssh backup 'cat > data.tar.hfr'";
+
+/// Only work that lasts this long is worth a second walk, which gives the bar its total.
+const MEASURE_AFTER: Duration = Duration::from_millis(500);
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// The archive to write, usually NAME.tar.hfr; `-` is standard output
+    ///
+    /// It may be s3://BUCKET/KEY.
+    archive: PathBuf,
+    /// The files and directories to archive
+    #[arg(value_name = "PATH", required_unless_present = "files_from")]
+    paths: Vec<PathBuf>,
+    #[command(flatten)]
+    writing: Writing,
+    #[command(flatten)]
+    storing: Storing,
+    /// Make the same files give an identical archive
+    ///
+    /// Members get owner 0 with no name, and the time SOURCE_DATE_EPOCH or 0.
+    #[arg(long)]
+    reproducible: bool,
+    /// Store users and groups, which is the default
+    #[arg(long, conflicts_with = "reproducible")]
+    owners: bool,
+    #[command(flatten)]
+    choosing: Choosing,
+    /// Read more paths from FILE
+    ///
+    /// Put one path on each line, or separate them with NUL. `-` means standard input.
+    #[arg(long, value_name = "FILE")]
+    files_from: Vec<PathBuf>,
+    /// Split --files-from lists only at NUL
+    #[arg(long, requires = "files_from")]
+    null: bool,
+    /// Store directories without their contents
+    #[arg(long)]
+    no_recursion: bool,
+    #[command(flatten)]
+    coding: Coding,
+}
+
+pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome {
+    let time = args.reproducible.then(source_date).transpose()?;
+    let starts = args.choosing.starts(matches, &["paths", "files_from"])?;
+    let mut tree = starts.tree(args.paths, matches);
+    for (place, list) in places(matches, "files_from").zip(&args.files_from) {
+        let base = starts.at(place);
+        tree = tree.and(base, path_list::read(list, args.null, base, common)?);
+    }
+    let reads_stdin = args.files_from.iter().any(|list| is_standard(list));
+    let roots = tree.paths().map(|(base, path)| base.join(path));
+    let storage = args
+        .storing
+        .storage(reads_stdin)?
+        .guarding(|it| it.trees(roots));
+    naming::refuse_misnomer(&args.archive, storage.is_encrypted())?;
+    let mut output = storage.open(&args.archive, args.writing, None, common)?;
+    let tree = tree.without_store(&output.writer);
+    if args.reproducible && storage.is_encrypted() {
+        common.note(format_args!(
+            "{}: encryption differs each time; only what it decrypts to is reproducible",
+            output.name
+        ));
+    }
+    storage.encrypt(&mut output)?;
+    let start = Instant::now();
+
+    let (name, shown) = match is_standard(&args.archive) {
+        true => (output.name.clone(), common.beside_stdout()),
+        false => (output.name.clone(), common.clone()),
+    };
+    let bar = shown.bar(&name, None);
+    let meter = bar.meter();
+    let stream = args.coding.apply(storage.apply(common.options()))?;
+    let mut options = members::warning_options(common, &name)
+        .stream(stream.progress(move |totals| meter.set(totals.original, totals)))
+        .recurse(!args.no_recursion);
+    options = args.choosing.apply(options, reads_stdin)?;
+    options = time.into_iter().fold(options, Options::reproducible);
+    options = members::show_members(options, common, bar.meter());
+    measure_meanwhile(&tree, &options, bar.meter());
+
+    let created =
+        blocking::create(tree, &mut output, &options).map_err(|it| members::failure(&name, it));
+    let (mut report, length) = output.finish_counted(created)?;
+    report.stream.compressed = length;
+    drop(bar);
+    members::summarize(&shown, &name, Direction::Compress, &report, start.elapsed());
+    Ok(members::status(&report))
+}
+
+fn source_date() -> Result<SystemTime, Failure> {
+    let Some(text) = std::env::var_os("SOURCE_DATE_EPOCH").filter(|text| !text.is_empty()) else {
+        return Ok(UNIX_EPOCH);
+    };
+    let seconds = text.to_str().and_then(|text| text.trim().parse().ok());
+    let time = seconds.and_then(|seconds| UNIX_EPOCH.checked_add(Duration::from_secs(seconds)));
+    time.ok_or_else(|| {
+        let text = Escaped::path(&text);
+        Failure::usage(format_args!(
+            "SOURCE_DATE_EPOCH={text} is not a number of seconds since 1970"
+        ))
+    })
+}
+
+fn measure_meanwhile(tree: &Tree, options: &Options, meter: Meter) {
+    if !meter.is_shown() {
+        return;
+    }
+    let (tree, options) = (tree.clone(), options.clone());
+    // Without the thread or its result, the bar stays a spinner.
+    let _ = thread::Builder::new().spawn(move || {
+        thread::sleep(MEASURE_AFTER);
+        tree.measure(&options).map(|length| meter.set_total(length))
+    });
+}

@@ -1,0 +1,42 @@
+//! Tells what is wrong with a damaged file.
+
+use huffar::Error;
+use huffar::io::Salvaged;
+
+use crate::input::{InputFile, is_cut};
+use crate::ui::message;
+
+/// Names each fault by its position in the file, then each loss by its offsets in the content.
+pub(crate) fn list(input: &InputFile, report: &Salvaged) {
+    let name = &input.name;
+    for fault in faults(input, report) {
+        message::warn(fault);
+    }
+    for range in &report.lost {
+        let (start, end, length) = (range.start, range.end, range.end - range.start);
+        message::warn(format_args!(
+            "{name}: lost {length} bytes of content, from offset {start} up to {end}"
+        ));
+    }
+    for cut in &report.cuts {
+        message::warn(format_args!(
+            "{name}: lost the stream's end, and any content that it had from offset {cut} on"
+        ));
+    }
+}
+
+pub(crate) fn faults(input: &InputFile, report: &Salvaged) -> Vec<String> {
+    let tell = |fault: &Error| match (fault, input.next_volume()) {
+        (_, Some(next)) if is_cut(fault) => format!("{}: {fault}; {next}", input.name),
+        _ => format!("{}: {fault}{}", input.name, input.note_on_position(fault)),
+    };
+    report.faults.iter().map(tell).collect()
+}
+
+pub(crate) fn lost_bytes(report: &Salvaged) -> u64 {
+    report
+        .lost
+        .iter()
+        .map(|range| range.end - range.start)
+        .sum()
+}

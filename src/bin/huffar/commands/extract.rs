@@ -1,0 +1,187 @@
+//! `huffar extract`.
+
+use std::io::BufWriter;
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use clap::ArgMatches;
+use huffar::Error::{Damaged, Truncated};
+use huffar::archive::{Cause, Error, blocking};
+use tokio_util::sync::CancellationToken;
+
+use super::members;
+use crate::args::choosing::places;
+use crate::args::common::{Common, Limit, Writing};
+use crate::args::remote::refuse_urls;
+use crate::args::restoring::{Permissions, Restoring};
+use crate::args::selecting::Selecting;
+use crate::input::{InputFile, is_cut};
+use crate::output::Output;
+use crate::signals::{SHORT_GRACE, with_cleanup};
+use crate::ui::message::{self, Direction};
+use crate::ui::status::{Failure, Outcome};
+
+const EXAMPLES: &str = "\
+Examples:
+  huffar extract src.tar.gz                  Extract into the current directory
+  huffar extract photos.tar.hfr photos/2024 '*.raw' -C picks
+  huffar extract s3://backups/data.tar.hfr --shard 2/8
+  huffar extract logs.tar.hfr logs/app.log --stdout | grep ERROR";
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// Extract into DIR, and create it if needed
+    #[arg(short = 'C', long = "directory", value_name = "DIR")]
+    directories: Vec<PathBuf>,
+    /// Write the content to standard output instead
+    #[arg(short = 'c', short_alias = 'O', long, conflicts_with = "directories")]
+    stdout: bool,
+    #[command(flatten)]
+    selecting: Selecting,
+    /// Extract only part K of N about equal parts
+    ///
+    /// This lets N machines extract one archive in parallel, each reading about an Nth of it. The
+    /// first part is 1/N.
+    #[arg(long, value_name = "K/N", value_parser = parse_shard, conflicts_with = "salvage")]
+    shard: Option<(u32, u32)>,
+    /// Drop the first N components of each name
+    #[arg(long, value_name = "N", default_value_t, hide_default_value = true)]
+    strip_components: usize,
+    /// Extract the intact files of a damaged archive
+    ///
+    /// The lost files are listed.
+    #[arg(long)]
+    salvage: bool,
+    #[command(flatten)]
+    limit: Limit,
+    #[command(flatten)]
+    writing: Writing,
+    /// Skip files that already exist
+    #[arg(long, conflicts_with_all = ["force", "keep_newer_files", "stdout"])]
+    skip_old_files: bool,
+    /// Replace a file only if the archived one is newer
+    #[arg(long, conflicts_with = "stdout")]
+    keep_newer_files: bool,
+    #[command(flatten)]
+    restoring: Restoring,
+    #[command(flatten)]
+    permissions: Permissions,
+}
+
+fn parse_shard(text: &str) -> Result<(u32, u32), &'static str> {
+    let parse = |(number, count): (&str, &str)| number.parse().ok().zip(count.parse().ok());
+    let shard = text.split_once('/').and_then(parse);
+    (shard.filter(|&(number, count)| (1..=count).contains(&number)))
+        .ok_or("expected K/N with K from 1 to N, such as 2/8")
+}
+
+pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome {
+    let directory = directory(&args, matches)?;
+    refuse_urls([directory])?;
+    let is_partial = !args.selecting.members.is_empty() || args.shard.is_some();
+    let opening = common
+        .opening()
+        .random_access(is_partial)
+        .allow_missing_volumes(args.salvage);
+    let input = InputFile::open_compressed(&args.selecting.archive, opening)?;
+    input.refuse_terminal(args.writing.force)?;
+    let keyring = args.selecting.keyring();
+    let reader = keyring.reader(&input, common)?;
+    let start = Instant::now();
+    let shown = match args.stdout {
+        true => common.beside_stdout(),
+        false => common.clone(),
+    };
+    let total = input.size().filter(|_| !is_partial);
+    let bar = shown.bar(&input.name, total);
+    let (meter, stop) = (bar.meter(), CancellationToken::new());
+    let stream = (args.limit.apply(common.options()))
+        .cancellation(stop.clone())
+        .progress(move |totals| meter.set(totals.compressed, totals));
+    let mut options = members::warning_options(common, &input.name)
+        .stream(stream)
+        .strip_components(args.strip_components)
+        .salvage(args.salvage);
+    options = (args.restoring.apply(options))
+        .sync(args.writing.sync)
+        .overwrite(args.writing.force || args.keep_newer_files)
+        .skip_existing(args.skip_old_files)
+        .keep_newer(args.keep_newer_files);
+    let keys = keyring
+        .files()
+        .flat_map(|it| [it.metadata(), it.symlink_metadata()]);
+    options = keys
+        .flatten()
+        .fold(options, |options, file| options.spare(&file));
+    if let Some((number, count)) = args.shard {
+        options = options.shard(number, count);
+    }
+    options = args.selecting.apply(args.permissions.apply(options))?;
+    options = members::show_members(options, common, bar.meter());
+
+    let fail = |error| failure(&input, error, args.salvage);
+    let report = if args.stdout {
+        let mut output = Output::open("-".as_ref(), args.writing, Some(&input))?;
+        let written = blocking::read(reader, BufWriter::new(&mut output), &options);
+        output.finish(written.map_err(fail))?
+    } else {
+        with_cleanup(stop, SHORT_GRACE, || {
+            blocking::extract(reader, directory, &options)
+        })
+        .map_err(fail)?
+    };
+    drop(bar);
+    let is_early =
+        |cause: &Cause| matches!(cause, Cause::Flaw(Error::Stream(error)) if is_cut(error));
+    if let Some(next) = input.next_volume()
+        && report
+            .warnings
+            .iter()
+            .any(|warning| is_early(warning.cause()))
+    {
+        message::warn(format_args!("{}: {next}", input.name));
+    }
+    members::summarize(
+        &shown,
+        &input.name,
+        Direction::Decompress,
+        &report,
+        start.elapsed(),
+    );
+    Ok(members::status(&report))
+}
+
+/// The last -C. In tar, one between members would give them different directories.
+fn directory<'a>(args: &'a Args, matches: &ArgMatches) -> Result<&'a Path, Failure> {
+    let range = |id| places(matches, id).next().zip(places(matches, id).last());
+    if let Some((directories, members)) = range("directories").zip(range("members"))
+        && args.directories.len() > 1
+        && members.0 < directories.1
+        && directories.0 < members.1
+    {
+        return Err(Failure::usage(
+            "all members go to one directory; run `extract` once for each -C",
+        ));
+    }
+    Ok(args
+        .directories
+        .last()
+        .map_or(Path::new("."), PathBuf::as_path))
+}
+
+fn failure(input: &InputFile, error: Error, has_salvaged: bool) -> Failure {
+    match error {
+        Error::Stream(Damaged { .. } | Truncated { .. }) | Error::Tar { .. } | Error::Index
+            if !has_salvaged =>
+        {
+            let error = input.describe(&error);
+            input.failure(format_args!("{error}; --salvage restores what is intact"))
+        }
+        Error::Foreign { .. } => input.failure(format_args!(
+            "{}; that format is checked only at its end, so what was extracted cannot be trusted",
+            input.describe(&error)
+        )),
+        _ => input.reading_failure(error),
+    }
+}

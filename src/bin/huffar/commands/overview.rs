@@ -1,0 +1,67 @@
+//! `huffar -l`.
+
+use std::path::{Path, PathBuf};
+
+use huffar::Totals;
+use huffar::archive::{Options, Overview, blocking};
+
+use crate::args::common::Common;
+use crate::args::keys::Keyring;
+use crate::input::InputFile;
+use crate::output::Output;
+use crate::ui::status::{Failure, Outcome, Status, carry_on};
+use crate::ui::units::Ratio;
+
+/// Prints a line for each file, and one for all of several.
+pub(crate) fn print(paths: &[PathBuf], keyring: &Keyring, common: &Common) -> Outcome {
+    let (mut worst, mut listed) = (Status::Complete, 0);
+    let (mut all, mut all_members) = (Totals::default(), None::<u64>);
+    for path in paths {
+        let (name, overview) = match look(path, keyring, common) {
+            Ok(found) => found,
+            Err(failure) => {
+                worst = worst.max(carry_on(Err(failure))?);
+                continue;
+            }
+        };
+        if listed == 0 {
+            print_line(["compressed", "original", "ratio", "members", "name"])?;
+        }
+        let mut totals = Totals::default();
+        (totals.compressed, totals.original) = (overview.compressed, overview.original);
+        print_row(totals, overview.members, &name)?;
+        listed += 1;
+        all.compressed = all.compressed.saturating_add(totals.compressed);
+        all.original = all.original.saturating_add(totals.original);
+        all_members = all_members
+            .into_iter()
+            .chain(overview.members)
+            .reduce(u64::saturating_add);
+    }
+    if listed > 1 {
+        print_row(all, all_members, "(total)")?;
+    }
+    Ok(worst)
+}
+
+fn look(path: &Path, keyring: &Keyring, common: &Common) -> Result<(String, Overview), Failure> {
+    let input = InputFile::open_compressed(path, common.opening().random_access(true))?;
+    input.refuse_terminal(false)?;
+    let options = Options::new().stream(common.options());
+    let overview = blocking::overview(keyring.reader(&input, common)?, &options);
+    let mut overview = overview.map_err(|error| input.reading_failure(error))?;
+    overview.compressed = input.stored_size(overview.compressed);
+    Ok((input.name.clone(), overview))
+}
+
+fn print_row(totals: Totals, members: Option<u64>, name: &str) -> Result<(), Failure> {
+    let ratio = Ratio::of(totals).map_or("-".to_owned(), |ratio| ratio.to_string());
+    let members = members.map_or("-".to_owned(), |count| count.to_string());
+    let [compressed, original] = [totals.compressed, totals.original].map(|it| it.to_string());
+    print_line([&compressed, &original, &ratio, &members, name])
+}
+
+fn print_line([compressed, original, ratio, members, name]: [&str; 5]) -> Result<(), Failure> {
+    let line = format!("{compressed:>13} {original:>13} {ratio:>7} {members:>8}  {name}\n");
+    Output::print(line.as_bytes())
+}

@@ -1,0 +1,313 @@
+//! `huffar verify`.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
+
+use huffar::archive::{self, Cause, Warning};
+use huffar::io::{Condition, Salvaged};
+use huffar::store::{Edits, Url, Wanted, names};
+use huffar::{Damage, Error, Escaped};
+use serde_json::{Map, Value, json};
+
+use super::damage;
+use crate::args::common::Common;
+use crate::args::keys::{Keyring, Unlocking};
+use crate::args::operands::Operands;
+use crate::input::InputFile;
+use crate::output::Output;
+use crate::sync::lock;
+use crate::ui::condition;
+use crate::ui::message::{self, Direction};
+use crate::ui::status::{Failure, Outcome, Status, carry_on};
+use crate::ui::units::Size;
+
+const EXAMPLES: &str = "\
+Examples:
+  huffar verify *.hfr                  Report every damaged range
+  huffar verify -r /backups            Check a whole directory tree
+  huffar verify -v model.hfr           Show the compression methods used
+  huffar verify --json backup.tar.hfr";
+
+/// The memory for the names of one file's damaged members, in the JSON report.
+const KEPT_NAMES: usize = 64 << 20;
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    inputs: Operands,
+    /// Print a report on each file as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    unlocking: Unlocking,
+}
+
+pub(crate) fn run(args: Args, common: &Common) -> Outcome {
+    let keyring = args.unlocking.keyring(args.inputs.uses_stdin());
+    files(&args.inputs, args.json, &keyring, common)
+}
+
+pub(crate) fn files(
+    inputs: &Operands,
+    as_json: bool,
+    keyring: &Keyring,
+    common: &Common,
+) -> Outcome {
+    let ((operands, mut worst), mut reports) = (inputs.operands(Wanted::Checkable), Vec::new());
+    let common = &if as_json {
+        common.beside_stdout()
+    } else {
+        common.clone()
+    };
+    for operand in &operands {
+        let mut locked = 0;
+        for path in &operand.files {
+            let mut report = Report::default();
+            let outcome = match verify(path, keyring, common, &mut report) {
+                // Every file gets its report, even if no key can be read.
+                Err(Failure::Fatal(text)) if as_json => Err(Failure::Error(text)),
+                Err(Failure::NoKey(text)) => {
+                    let text = format!("{text}; its content is not checked");
+                    locked += 1;
+                    match operand.directory {
+                        Some(_) => Ok(Status::Complete).inspect(|_| message::warn(text)),
+                        None => Err(Failure::Error(text)),
+                    }
+                }
+                outcome => outcome,
+            };
+            if let Err(Failure::Error(text)) = &outcome {
+                report.errors.push(text.clone());
+            }
+            let status = carry_on(outcome)?;
+            worst = worst.max(status);
+            reports.extend(as_json.then(|| report.to_json(path, status)));
+        }
+        if let Some(directory) = &operand.directory {
+            let counts = (operand.files.len() - locked, operand.others + locked);
+            worst = worst.max(sum_up(directory, counts, common));
+        }
+    }
+    if as_json {
+        Output::print(format!("{:#}\n", Value::from(reports)).as_bytes())?;
+    }
+    Ok(worst)
+}
+
+/// A directory with nothing to check may be a disk that is not mounted.
+fn sum_up(directory: &Path, (checked, others): (usize, usize), common: &Common) -> Status {
+    let name = Escaped::path(directory).to_string();
+    let rest = (others > 0).then(|| format!("; {} not checked", message::counted(others, "file")));
+    let rest = rest.unwrap_or_default();
+    if checked == 0 {
+        message::warn(format_args!(
+            "{name}: holds nothing that can be checked{rest}"
+        ));
+        return Status::Failed;
+    }
+    common.summary(
+        &name,
+        format_args!("{} checked{rest}", message::counted(checked, "file")),
+    );
+    Status::Complete
+}
+
+/// All that was learnt about one file.
+#[derive(Default)]
+struct Report {
+    stream: Salvaged,
+    /// Whether checksums, its own or its sidecar's, cover its content and have been compared.
+    is_checked: bool,
+    /// `None` unless it is an archive.
+    members: Option<u64>,
+    damaged_members: Vec<PathBuf>,
+    parity: Option<Condition>,
+    errors: Vec<String>,
+}
+
+fn verify(path: &Path, keyring: &Keyring, common: &Common, report: &mut Report) -> Outcome {
+    let start = Instant::now();
+    let mut input = InputFile::open_compressed(path, common.opening().allow_missing_volumes(true))?;
+    input.refuse_terminal(false)?;
+    let with_bar = |input: &InputFile| {
+        let bar = common.bar(&input.name, input.size());
+        let (meter, options) = (bar.meter(), common.options());
+        (
+            bar,
+            options.progress(move |totals| meter.set(totals.compressed, totals)),
+        )
+    };
+    let (bar, options) = with_bar(&input);
+    input.is_examined = true;
+    let examination = input.store.examine(Edits::Keep, &options);
+    let examination = examination.map_err(|error| input.store_failure(&error))?;
+    drop(bar);
+    match examination
+        .refusal
+        .as_ref()
+        .map(|it| input.store_failure(it))
+    {
+        Some(Failure::Error(text)) if examination.is_stale(keyring.is_wanted) => {
+            message::warn(text)
+        }
+        Some(Failure::Error(text)) => report.errors.push(text),
+        _ => {}
+    }
+    // A file that has only been touched is sound.
+    if examination.is_touched {
+        common.note(format_args!(
+            "{}: its modification time is not the one in its sidecar, so `repair` will need -f",
+            input.name
+        ));
+    }
+    report.parity.clone_from(&examination.condition);
+    let faults = report.parity.iter().flat_map(condition::faults);
+    report
+        .errors
+        .extend(faults.map(|fault| format!("{}: {fault}", input.name)));
+    report.errors.iter().for_each(message::warn);
+    let tell_margin =
+        |it: &Condition| format!("; {}% parity, with {}", it.percent, condition::margin(it));
+    let margin = report.parity.as_ref().map(tell_margin).unwrap_or_default();
+    let is_parity_sound = report.errors.is_empty();
+    if examination.is_final(keyring.is_wanted) {
+        let (size, totals) = (input.size().unwrap_or(0), &mut report.stream.totals);
+        (totals.compressed, totals.original) = (size, size);
+        report.is_checked = !examination.is_encrypted;
+        if !is_parity_sound {
+            return Ok(Status::Failed);
+        }
+        if examination.is_encrypted {
+            common.note(format_args!(
+                "{}: only its sidecar has checked it; its content is not checked without -i or --passphrase",
+                input.name
+            ));
+        }
+        common.summary(&input.name, format_args!("OK, {}{margin}", Size(size)));
+        return Ok(Status::Complete);
+    }
+    let has_gap = !input.store.missing_volumes().is_empty();
+    let reader = match keyring.reader(&input, common) {
+        Err(Failure::NoKey(text)) if !is_parity_sound || has_gap => {
+            return Err(Failure::Error(text));
+        }
+        reader => reader?,
+    };
+    let has_sidecar = report.parity.as_ref().is_some_and(|it| it.has_sidecar);
+    let (bar, options) = with_bar(&input);
+    let damaged = Arc::new(Mutex::new((Vec::new(), 0)));
+    let (names, name, notes) = (Arc::clone(&damaged), input.name.clone(), common.clone());
+    let on_warning = move |warning: &Warning| match warning.name() {
+        Some(member) => {
+            message::warn(format_args!(
+                "{name}: damaged member: {}",
+                Escaped::path(member)
+            ));
+            let (kept, memory) = &mut *lock(&names);
+            *memory += size_of::<PathBuf>() + member.as_os_str().len();
+            kept.extend((*memory <= KEPT_NAMES).then(|| member.to_owned()));
+        }
+        // Bytes behind a tar's end are part of the content, and they are intact.
+        None if warning.is_loss() => {
+            notes.note(format_args!("{name}: other content follows the tar"))
+        }
+        None if has_sidecar && matches!(warning.cause(), Cause::Unchecked) => {}
+        None => notes.note(format_args!("{name}: {warning}")),
+    };
+    let options = archive::Options::new()
+        .stream(options)
+        .on_warning(on_warning);
+    let (mut survey, archive) = archive::blocking::survey(reader, &options).map_err(|error| {
+        match input.is_decrypted() {
+            true => input.reading_failure(error),
+            false => input.failure(error),
+        }
+    })?;
+    drop(bar);
+    // An empty tar is all zeros, and so is a file that a crash has wiped.
+    let is_plain = |warning: &Warning| matches!(warning.cause(), Cause::Unchecked);
+    let is_unchecked = archive.warnings.iter().any(is_plain);
+    report.is_checked = has_sidecar || !is_unchecked;
+    if archive.members == 0 && is_unchecked && !names::is_tar(&names::whole(path)) {
+        return Err(input.failure("not a huffar file: it holds nothing but zeros"));
+    }
+    report.stream = survey.stream;
+    report.stream.totals.compressed = input.stored_size(report.stream.totals.compressed);
+    // The input tells this itself, once it is closed.
+    let inner_damage = input.inner_damage();
+    let is_parity_sound = is_parity_sound && inner_damage.is_none();
+    report.errors.extend(inner_damage);
+    report.members = (archive.members > 0).then_some(archive.members);
+    report.damaged_members = std::mem::take(&mut lock(&damaged).0);
+
+    survey.flaws.retain(|flaw| !is_told(flaw));
+    damage::list(&input, &report.stream);
+    let (faults, name) = (&report.stream.faults, &input.name);
+    report.errors.extend(damage::faults(&input, &report.stream));
+    for flaw in survey.flaws.iter().map(|flaw| input.describe(flaw)) {
+        message::warn(format_args!("{name}: {flaw}"));
+        report.errors.push(format!("{name}: {flaw}"));
+    }
+    let status = match (&faults[..], &survey.flaws[..]) {
+        _ if !is_parity_sound => return Ok(Status::Failed),
+        ([], []) => Status::Complete,
+        ([Error::TrailingBytes { .. }], []) => Status::Losses,
+        _ => return Ok(Status::Failed),
+    };
+    let totals = report.stream.totals;
+    let figures = message::figures(Direction::Decompress, totals, start.elapsed());
+    let members = report
+        .members
+        .map(|count| message::counted(count, "member") + ", ");
+    common.summary(
+        name,
+        format_args!("OK, {}{figures}{margin}", members.unwrap_or_default()),
+    );
+    if common.verbose {
+        message::methods(totals.methods);
+    }
+    Ok(status)
+}
+
+/// Whether a flaw of an archive says only what the examination's faults do.
+fn is_told(flaw: &archive::Error) -> bool {
+    let archive::Error::Stream(Error::Damaged { cause, .. }) = flaw else {
+        return false;
+    };
+    matches!(cause, Damage::NeedsRepair | Damage::BeyondRepair)
+}
+
+impl Report {
+    fn to_json(&self, path: &Path, status: Status) -> Value {
+        let Salvaged {
+            totals, lost, cuts, ..
+        } = &self.stream;
+        let methods: Map<String, Value> = message::by_method(totals.methods)
+            .into_iter()
+            .map(|(name, bytes)| (name.to_owned(), bytes.into()))
+            .collect();
+        let ranges = lost
+            .iter()
+            .map(|range| (range.start, Some(range.end - range.start)));
+        let mut ranges: Vec<_> = ranges.chain(cuts.iter().map(|&cut| (cut, None))).collect();
+        ranges.sort_unstable();
+        let ranges = ranges
+            .iter()
+            .map(|(offset, length)| json!({ "offset": offset, "length": length }));
+        json!({
+            "file": Url::of(path).map_or_else(|| path.to_string_lossy(), |url| url.public().into()),
+            "ok": status == Status::Complete,
+            "checked": self.is_checked,
+            "compressed": totals.compressed,
+            "original": totals.original + damage::lost_bytes(&self.stream),
+            "methods": methods,
+            "damaged": ranges.collect::<Value>(),
+            "members": self.members,
+            "damaged_members": self.damaged_members.iter().map(|name| name.to_string_lossy()).collect::<Value>(),
+            "parity": self.parity.as_ref().map(condition::to_json),
+            "errors": self.errors,
+        })
+    }
+}

@@ -1,0 +1,155 @@
+//! Cuts a source into full frames, whatever the sizes of its reads, and makes a job of each.
+
+use std::io;
+use std::task::{Context, Poll};
+use std::time::{Duration, Instant};
+
+use bytes::Bytes;
+
+use super::lookback::{EarlierContent, Lookback, Ticket};
+use super::schedule::Job;
+use super::worker::{Encoded, Worker};
+use crate::error::Result;
+use crate::format::{Kind, MAX_FRAME};
+use crate::options::Options;
+use crate::source::{Buffers, Filling, PollRead, ReadAt, fill_at};
+
+/// The first read of a source that may have little to say.
+const FIRST_READ: usize = 16 << 10;
+
+/// Content to encode as one frame.
+pub(crate) struct Unencoded {
+    pub(super) kind: Kind,
+    pub(crate) ticket: Ticket,
+    pub(crate) body: Body,
+    /// Whether the input is stored, so that earlier frames can be read again.
+    pub(crate) is_stored: bool,
+}
+
+pub(crate) enum Body {
+    Read(Bytes),
+    /// A full frame, still to be read from this position of the stored input.
+    Stored(u64),
+}
+
+impl Body {
+    fn length(&self) -> usize {
+        match self {
+            Self::Read(body) => body.len(),
+            Self::Stored(_) => MAX_FRAME,
+        }
+    }
+}
+
+impl Job for Unencoded {
+    type Done = Encoded;
+
+    fn length(&self) -> usize {
+        if self.ticket.is_message {
+            0
+        } else {
+            self.body.length()
+        }
+    }
+
+    fn run(self, worker: &mut Worker, stored: &dyn ReadAt) -> Result<Encoded> {
+        let body = match self.body {
+            Body::Read(body) => body,
+            Body::Stored(position) => {
+                let mut body = worker.buffers.get(MAX_FRAME);
+                if fill_at(stored, &mut body, position)? < MAX_FRAME {
+                    return Err(io::Error::other("the file shrank while it was being read").into());
+                }
+                body.freeze(MAX_FRAME)
+            }
+        };
+        let input = if self.is_stored {
+            EarlierContent::Stored(stored)
+        } else {
+            EarlierContent::Nowhere
+        };
+        worker.encode(self.kind, self.ticket, body, input)
+    }
+}
+
+pub(crate) struct EncodeJobs<S> {
+    source: S,
+    /// The size of a stored input at the start. Whole frames within it are left to the workers.
+    size: u64,
+    lookback: Lookback,
+    flush_after: Option<Duration>,
+    body: Filling,
+    /// When the body's first byte has waited long enough.
+    deadline: Option<Instant>,
+    /// Whether so much is coming that a frame's buffer need not grow in steps.
+    is_bulk: bool,
+    has_ended: bool,
+}
+
+impl<S: PollRead> EncodeJobs<S> {
+    /// `size` is that of a stored source.
+    pub(crate) fn new(source: S, size: Option<u64>, options: &Options) -> Self {
+        Self {
+            lookback: Lookback::flushable(&source.adapt(options)),
+            source,
+            size: size.unwrap_or(0),
+            flush_after: options.flush_after.filter(|_| size.is_none()),
+            body: Filling::default(),
+            deadline: None,
+            is_bulk: size.is_some_and(|size| size >= FIRST_READ as u64),
+            has_ended: false,
+        }
+    }
+
+    pub(crate) fn poll_next(
+        &mut self,
+        context: &mut Context<'_>,
+        buffers: &Buffers,
+    ) -> Poll<Result<Option<Unencoded>>> {
+        let is_stored = self.source.stored_position().is_some();
+        let body = match self.source.stored_position() {
+            Some(position) if *position + MAX_FRAME as u64 <= self.size => {
+                let start = std::mem::replace(position, *position + MAX_FRAME as u64);
+                Poll::Ready(Ok(Some(Body::Stored(start))))
+            }
+            _ => self.poll_read(context, buffers),
+        };
+        let job = |body: Body| Unencoded {
+            kind: Kind::DATA,
+            ticket: self.lookback.ticket(body.length(), self.has_ended),
+            body,
+            is_stored,
+        };
+        body.map_ok(|body| body.map(job))
+    }
+
+    /// Reads until the frame is full, the input ends or the first byte has waited long enough.
+    fn poll_read(
+        &mut self,
+        context: &mut Context<'_>,
+        buffers: &Buffers,
+    ) -> Poll<Result<Option<Body>>> {
+        while self.body.length < MAX_FRAME && !self.has_ended {
+            let wanted = match self.body.length {
+                0 if self.is_bulk => MAX_FRAME,
+                0 => FIRST_READ,
+                _ => 1,
+            };
+            let spare = self.body.spare(wanted, buffers);
+            let Poll::Ready(read) = self.source.poll_read(context, spare, self.deadline)? else {
+                if self.body.length == 0 {
+                    self.body = Filling::default();
+                }
+                return Poll::Pending;
+            };
+            let Some(count) = read else { break };
+            self.body.length += count;
+            self.has_ended = count == 0;
+            let deadline = || Instant::now().checked_add(self.flush_after?);
+            self.deadline = self.deadline.or_else(deadline);
+        }
+        let body = self.body.take();
+        (self.deadline, self.is_bulk) = (None, body.len() == MAX_FRAME);
+        Poll::Ready(Ok((!body.is_empty()).then_some(Body::Read(body))))
+    }
+}

@@ -1,0 +1,329 @@
+//! Finds where a file's frames are: from its index, or else by following their headers.
+
+use std::ops::Range;
+
+use bytes::{Buf, Bytes};
+
+use super::frame_reader::{FrameReader, Located, Next};
+use crate::error::{Damage, Error, Result, Unsupported};
+use crate::format::{
+    End, FrameDecoder, FrameHeader, HEADER_LEN, Index, Kind, MAX_END_LEN, MAX_FRAME, MAX_INDEX_LEN,
+    SNIFF_LEN, STREAM_HEADER, Window, check_stream_header,
+};
+use crate::source::{ReadAt, fill_at, prefetch, read_up_to};
+
+/// A frame that bears on all of a stream stands at its start. So many reads look for one there.
+const LEAD_READS: usize = 8;
+/// One such read, which holds many headers where frames are tiny.
+pub(crate) const PAGE: usize = 4096;
+
+/// A frame from which a reader can start.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Mark {
+    /// The content before the frame, that of earlier streams included.
+    pub(crate) offset: u64,
+    /// The content of the earlier streams alone.
+    pub(crate) base: u64,
+    pub(crate) position: u64,
+    pub(crate) window: Window,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Layout {
+    /// The first data frame of each stream and of each MiB of content, by rising offset.
+    pub(crate) data: Vec<Mark>,
+    pub(crate) members: Vec<Mark>,
+    /// Where the last index frame stands, if the marks come from an index. They all lie before it.
+    index: Option<u64>,
+    /// The content's length.
+    pub(crate) length: u64,
+    pub(crate) streams: u64,
+    /// Where bytes that are no stream follow the last one.
+    pub(crate) trailing: Option<u64>,
+}
+
+impl Layout {
+    /// Reads the index; with none, or with several streams, every frame header.
+    pub(crate) fn read(bytes: &dyn ReadAt) -> Result<Self> {
+        check_stream_header(&read_up_to(bytes, 0, SNIFF_LEN)?, 0)?;
+        match Self::from_index(bytes) {
+            Ok(Some(layout)) => Ok(layout),
+            Err(error @ (Error::Io(_) | Error::NeedsNewer { .. })) => Err(error),
+            // The headers tell the same, or else what is wrong.
+            Ok(None) | Err(_) => Self::from_headers(bytes),
+        }
+    }
+
+    /// `None` unless the file is one stream with a plausible index.
+    fn from_index(bytes: &dyn ReadAt) -> Result<Option<Self>> {
+        let Some(position) = find_end(bytes)? else {
+            return Ok(None);
+        };
+        let (header, body) = read_frame(bytes, position, Kind::END)?;
+        let end = End::parse(&body).map_err(|cause| cause.at(position))?;
+        let Some(locator) = end.locator.filter(|locator| locator.end == position) else {
+            return Ok(None);
+        };
+        let mut layout = Self {
+            length: header.offset,
+            streams: 1,
+            index: Some(locator.index),
+            ..Self::default()
+        };
+        let window = declared_window(bytes)?;
+        // Going backwards, every position must fall: that bounds the loop and the memory.
+        let (mut next, mut bound) = (Some(locator.index), position);
+        while let Some(position) = next {
+            if position >= bound {
+                return Ok(None);
+            }
+            bound = position;
+            // An archive's root comes just before.
+            let start = position.saturating_sub(PAGE as u64);
+            prefetch(bytes, start..position + MAX_INDEX_LEN as u64);
+            let (_, body) = read_frame(bytes, position, Kind::INDEX)?;
+            let index = Index::parse(&body).map_err(|cause| cause.at(position))?;
+            for entry in index.entries.iter().rev() {
+                if entry.position >= bound {
+                    return Ok(None);
+                }
+                bound = entry.position;
+                entry.kind.check(entry.position)?;
+                let (offset, position) = (entry.offset, entry.position);
+                layout.mark(
+                    entry.kind,
+                    Mark {
+                        offset,
+                        base: 0,
+                        position,
+                        window,
+                    },
+                );
+            }
+            next = index.previous;
+        }
+        layout.data.reverse();
+        layout.members.reverse();
+        let start = STREAM_HEADER.len() as u64;
+        let position_of = |mark: Option<&Mark>| mark.map_or(start, |mark| mark.position);
+        if bytes.is_remote() {
+            check_kinds(bytes, start..position_of(layout.data.first()), LEAD_READS)?;
+        } else {
+            let tail = position_of(layout.data.last());
+            check_kinds(bytes, start..tail, LEAD_READS)?;
+            check_kinds(bytes, tail..position, usize::MAX)?;
+        }
+        Ok(layout.covers_content().then_some(layout))
+    }
+
+    /// The data marks from the one that leads to `offset` on, and the mark before those.
+    pub(crate) fn data_from(&self, offset: u64) -> (Option<&Mark>, &[Mark]) {
+        let reached = self.data.partition_point(|mark| mark.offset <= offset);
+        let (before, marks) = self.data.split_at(reached.saturating_sub(1));
+        (before.last(), marks)
+    }
+
+    /// About where the frames that hold the content at `offsets` stand.
+    pub(crate) fn extent(&self, offsets: Range<u64>) -> Range<u64> {
+        let (_, marks) = self.data_from(offsets.start);
+        match &marks[..marks.partition_point(|mark| mark.offset < offsets.end)] {
+            marks @ [first, ..] if offsets.start < offsets.end.min(self.length) => {
+                first.position..self.extent_of(&marks[marks.len() - 1]).end
+            }
+            _ => 0..0,
+        }
+    }
+
+    /// From `mark` to the next of any kind, but no further than a frame: parity may lie between.
+    pub(crate) fn extent_of(&self, mark: &Mark) -> Range<u64> {
+        let next = |marks: &[Mark]| {
+            let passed = marks.partition_point(|it| it.position <= mark.position);
+            marks.get(passed).map(|it| it.position)
+        };
+        let longest = mark.position + (HEADER_LEN + MAX_FRAME) as u64;
+        let ends = [next(&self.data), next(&self.members), self.index];
+        mark.position..ends.into_iter().flatten().fold(longest, u64::min)
+    }
+
+    fn covers_content(&self) -> bool {
+        let offsets = self.data.iter().map(|mark| mark.offset);
+        let mut offsets = offsets.chain([self.length]).peekable();
+        offsets.peek() == Some(&0) && offsets.is_sorted_by(|a, b| a < b)
+    }
+
+    fn from_headers(bytes: &dyn ReadAt) -> Result<Self> {
+        let size = bytes.size()?;
+        let mut layout = Self::default();
+        let (mut frames, mut ahead) = (FrameReader::new(None), Bytes::new());
+        let mut next_marked = 0;
+        let outcome = loop {
+            match frames.next_header(&mut ahead) {
+                Err(error) => break Err(error),
+                Ok(Next::Message(Located { position, .. })) => {
+                    break Err(Error::NotSeekable { position });
+                }
+                Ok(Next::Need(_)) if frames.position() > size => {
+                    // Decrypted bytes tell at their end whether their file has been cut.
+                    read_up_to(bytes, size, 1)?;
+                    break Err(Error::Truncated { position: size });
+                }
+                Ok(Next::Need(length)) => {
+                    ahead = read_up_to(bytes, frames.position(), length.max(SNIFF_LEN))?.into();
+                    if ahead.len() < length {
+                        break frames.finish(&ahead);
+                    }
+                }
+                Ok(Next::Frame(Located {
+                    header,
+                    position,
+                    offset,
+                    window,
+                })) => {
+                    ahead.advance(header.payload_length.min(ahead.len()));
+                    if header.kind != Kind::DATA || header.offset == 0 || offset >= next_marked {
+                        let base = offset - header.offset;
+                        layout.mark(
+                            header.kind,
+                            Mark {
+                                offset,
+                                base,
+                                position,
+                                window,
+                            },
+                        );
+                    }
+                    if header.kind == Kind::DATA {
+                        next_marked = (offset + 1).next_multiple_of(MAX_FRAME as u64);
+                    }
+                }
+            }
+        };
+        (layout.length, layout.streams) = (frames.offset, frames.streams);
+        match outcome {
+            Err(Error::TrailingBytes { position }) => layout.trailing = Some(position),
+            outcome => outcome?,
+        }
+        Ok(layout)
+    }
+
+    fn mark(&mut self, kind: Kind, mark: Mark) {
+        match kind {
+            Kind::DATA => self.data.push(mark),
+            Kind::MEMBERS => self.members.push(mark),
+            _ => {}
+        }
+    }
+}
+
+/// What the first stream declares. If damage hides that, the checksums guard what is assumed.
+fn declared_window(bytes: &dyn ReadAt) -> Result<Window> {
+    let position = STREAM_HEADER.len() as u64;
+    let read = || match read_header(bytes, position)? {
+        header if header.kind == Kind::WINDOW => {
+            let mut payload = vec![0; header.payload_length];
+            read_exactly(bytes, &mut payload, position + HEADER_LEN as u64)?;
+            Window::decode(header, &payload, position)
+        }
+        _ => Ok(Window::default()),
+    };
+    match read() {
+        Err(
+            error @ Error::NeedsNewer {
+                feature: Unsupported::FrameKind(_) | Unsupported::Window,
+                ..
+            },
+        ) => Err(error),
+        window => Ok(window.unwrap_or(Window::WIDEST)),
+    }
+}
+
+/// The position of the last header before the file's zero padding.
+fn find_end(bytes: &dyn ReadAt) -> Result<Option<u64>> {
+    const CHUNK: u64 = 16 << 10;
+    let mut end = bytes.size()?;
+    while end > STREAM_HEADER.len() as u64 {
+        let start = end.saturating_sub(CHUNK);
+        let chunk = read_up_to(bytes, start, (end - start) as usize)?;
+        if let Some(last) = chunk.iter().rposition(|&byte| byte != 0) {
+            // The end frame holds that byte, and may itself end in zeros.
+            let start = (start + last as u64 + 1).saturating_sub(MAX_END_LEN as u64);
+            let tail = read_up_to(bytes, start, 2 * MAX_END_LEN)?;
+            let found = FrameHeader::find(&tail).filter(|&at| {
+                let behind = tail.get(at + MAX_END_LEN..).unwrap_or_default();
+                behind.iter().all(|&byte| byte == 0)
+            });
+            return Ok(found.map(|at| start + at as u64));
+        }
+        end = start;
+    }
+    Ok(None)
+}
+
+/// Whether `bytes` end exactly with an end frame, as the last volume of a set does. It reads only that.
+pub(crate) fn ends_stream(bytes: &dyn ReadAt) -> bool {
+    let start = bytes.size().unwrap_or(0).saturating_sub(MAX_END_LEN as u64);
+    let tail = read_up_to(bytes, start, MAX_END_LEN).unwrap_or_default();
+    (0..tail.len()).any(|at| {
+        let header = tail[at..].first_chunk().map(|it| FrameHeader::parse(it, 0));
+        matches!(header, Some(Ok(it)) if it.kind == Kind::END && at + it.frame_length() == tail.len())
+    })
+}
+
+/// Looks among the frames at `positions` for a kind that no reader may skip, as the index need not
+/// list one. Damage ends the search: it concerns only the reads that need those frames.
+pub(crate) fn check_kinds(bytes: &dyn ReadAt, positions: Range<u64>, reads: usize) -> Result<()> {
+    let mut position = positions.start;
+    for _ in 0..reads {
+        if position >= positions.end {
+            break;
+        }
+        let (start, page) = (position, read_up_to(bytes, position, PAGE));
+        let Some(page) = page.ok().filter(|page| page.len() >= HEADER_LEN) else {
+            break;
+        };
+        while position < positions.end
+            && let Some(rest) = page.get((position - start) as usize..)
+            && let Some(header) = rest.first_chunk()
+        {
+            match FrameHeader::parse_any_coding(header, position) {
+                Ok(header) => position += header.frame_length() as u64,
+                Err(error @ Error::NeedsNewer { .. }) => return Err(error),
+                Err(_) => return Ok(()),
+            }
+        }
+    }
+    Ok(())
+}
+
+pub(crate) fn read_header(bytes: &dyn ReadAt, position: u64) -> Result<FrameHeader> {
+    let mut header = [0; HEADER_LEN];
+    read_exactly(bytes, &mut header, position)?;
+    FrameHeader::parse(&header, position)
+}
+
+/// The checked body of the frame at `position`, where the index says that one of `kind` is.
+pub(crate) fn read_frame(
+    bytes: &dyn ReadAt,
+    position: u64,
+    kind: Kind,
+) -> Result<(FrameHeader, Vec<u8>)> {
+    let header = read_header(bytes, position)?;
+    if header.kind != kind {
+        return Err(Damage::Index.at(position));
+    }
+    let (mut payload, mut body) = (vec![0; header.payload_length], vec![0; header.length]);
+    read_exactly(bytes, &mut payload, position + HEADER_LEN as u64)?;
+    FrameDecoder::new()
+        .decode_into(header, &payload, &mut body)
+        .map_err(|cause| cause.at(position))?;
+    Ok((header, body))
+}
+
+fn read_exactly(bytes: &dyn ReadAt, buffer: &mut [u8], position: u64) -> Result<()> {
+    match fill_at(bytes, buffer, position)? {
+        count if count == buffer.len() => Ok(()),
+        count => Err(Error::Truncated {
+            position: position + count as u64,
+        }),
+    }
+}

@@ -1,0 +1,90 @@
+//! Links a frame to those before it in its group, and finds its candidates among them.
+
+use std::sync::Mutex;
+
+use bytes::Bytes;
+
+use crate::cpu::Kernel;
+use crate::engine::schedule::{Turn, Turns};
+use crate::sync::lock;
+use crate::transform::Level;
+use crate::transform::matches::{Candidates, GROUP, Heads, Key, MAX_LINKS};
+
+const MAX_SHARED_KEYS: usize = 8;
+
+/// Each table has turns of its own, so several frames can be at work on them at once.
+#[derive(Default)]
+pub(super) struct Linker {
+    /// For the frames, and then for each table.
+    turns: Mutex<[Turns; 1 + MAX_SHARED_KEYS]>,
+    /// The coded bytes in each slot.
+    frames: Mutex<OfGroup<[Bytes; GROUP]>>,
+    tables: [Mutex<OfGroup<Heads>>; MAX_SHARED_KEYS],
+}
+
+#[derive(Default)]
+struct OfGroup<T> {
+    group: usize,
+    value: T,
+}
+
+impl<T> OfGroup<T> {
+    fn get(&mut self, group: usize, clear: impl FnOnce(&mut T)) -> &mut T {
+        if std::mem::replace(&mut self.group, group) != group {
+            clear(&mut self.value);
+        }
+        &mut self.value
+    }
+}
+
+pub(super) struct LinkerTurns<'a> {
+    linker: &'a Linker,
+    number: usize,
+    turns: Vec<Turn>,
+}
+
+impl Linker {
+    /// Frames must ask in order.
+    pub(super) fn turns(&self, number: u32, level: Level) -> LinkerTurns<'_> {
+        let tables = level.keys().iter().filter(|key| key.is_shared).count();
+        LinkerTurns {
+            linker: self,
+            number: number as usize,
+            turns: lock(&self.turns)[..=tables]
+                .iter_mut()
+                .map(Turns::next)
+                .collect(),
+        }
+    }
+}
+
+impl LinkerTurns<'_> {
+    /// Finds the `candidates` of the frame's `coded` bytes, and returns its links.
+    pub(super) fn link(
+        self,
+        kernel: Kernel,
+        keys: &[Key],
+        coded: Bytes,
+        candidates: &mut Candidates,
+    ) -> [Bytes; MAX_LINKS] {
+        let (group, slot) = (self.number / GROUP, self.number % GROUP);
+        let (own, shared) = keys.split_at(keys.partition_point(|key| !key.is_shared));
+        let mut turns = self.turns.into_iter();
+        let mut links: [Bytes; MAX_LINKS] = Default::default();
+        if let Some(turn) = turns.next() {
+            turn.wait();
+            let mut frames = lock(&self.linker.frames);
+            let frames = frames.get(group, |frames| frames.fill(Bytes::new()));
+            frames[slot] = coded.clone();
+            links[..slot].clone_from_slice(&frames[..slot]);
+            links[..slot].reverse();
+        }
+        candidates.find_own(kernel, own, &coded);
+        for ((&key, table), turn) in shared.iter().zip(&self.linker.tables).zip(turns) {
+            let hashed = candidates.hash(kernel, key, &coded);
+            turn.wait();
+            hashed.look_up(key.bits, slot, lock(table).get(group, Heads::clear));
+        }
+        links
+    }
+}

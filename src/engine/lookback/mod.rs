@@ -1,0 +1,330 @@
+//! What the encoding of a frame takes from the frames before it.
+//!
+//! Each frame gets a [`Ticket`], in order, and is then encoded in parallel with the others. It waits
+//! for its turn only at the short steps that read or change what all frames share.
+
+mod layer;
+mod linker;
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex};
+
+use self::layer::{Layer, LayerTurns, Whole};
+use self::linker::{Linker, LinkerTurns};
+use super::schedule::{Turn, Turns};
+use crate::error::Result;
+use crate::format::{Draft, Frame, FrameEncoder, Kind, MAX_FRAME, Preamble, Window, frame_number};
+use crate::held::Held;
+use crate::options::Options;
+use crate::resources::Resources;
+use crate::source::{Buffers, ReadAt, Spool};
+use crate::sync::lock;
+use crate::transform::calls::{self, Direction, looks_like_code};
+use crate::transform::copies::Copies;
+use crate::transform::history::MAX_MESSAGE;
+use crate::transform::matches::{Links, MAX_LINKS};
+use crate::transform::{Level, Recipe};
+
+/// A frame of up to this length has no copies: it may be decoded on an async thread.
+const SHORT: usize = 4 << 10;
+
+/// Where a stream's earlier content can be read again.
+#[derive(Clone, Copy)]
+pub(crate) enum EarlierContent<'a> {
+    Nowhere,
+    Slice(&'a [u8]),
+    Stored(&'a dyn ReadAt),
+    /// In several places. It may come with a description of this frame, which is shorter to keep.
+    Described {
+        description: Option<&'a [u8]>,
+        rebuild: &'a Rebuild<'a>,
+    },
+}
+
+/// Fills a body from its description, if it still can.
+pub(crate) type Rebuild<'a> = dyn Fn(&[u8], &mut [u8]) -> Option<()> + 'a;
+
+/// Hands out the tickets of one stream.
+pub(crate) struct Lookback {
+    options: Options,
+    /// `None` until a frame needs it.
+    shared: Option<Arc<Shared>>,
+    turns: Turns,
+    has_begun: bool,
+    wants_history: bool,
+    /// The window with history that the stream has declared, if any.
+    declared: Option<Window>,
+    /// The bytes of the messages since the last frame. They take no turn.
+    message_bytes: u64,
+}
+
+impl Lookback {
+    /// For a stream that may be flushed, and so may have history.
+    pub(crate) fn flushable(options: &Options) -> Self {
+        Self {
+            wants_history: options.has_history,
+            ..Self::new(options)
+        }
+    }
+
+    pub(crate) fn new(options: &Options) -> Self {
+        Self {
+            options: options.clone(),
+            shared: None,
+            turns: Turns::default(),
+            has_begun: false,
+            wants_history: false,
+            declared: None,
+            message_bytes: 0,
+        }
+    }
+
+    pub(crate) fn recipe(&self) -> Recipe {
+        let changing = self.options.changing_level.as_ref();
+        let level = changing.map_or(self.options.recipe.level, |it| Level::new(it.load(Relaxed)));
+        Recipe {
+            level,
+            ..self.options.recipe
+        }
+    }
+
+    /// Lets go of the window. The next ticket is the first of another stream.
+    pub(crate) fn end_stream(&mut self) {
+        (self.shared, self.has_begun, self.declared) = (None, false, None);
+    }
+
+    fn window(&self, recipe: Recipe) -> Window {
+        let window = Window {
+            frames: Window::WIDEST.frames * u32::from(recipe.looks_back()),
+            is_long: self.options.is_long,
+            is_linked: false,
+            has_history: self.wants_history,
+        }
+        .within(self.options.resources.max_window);
+        Window {
+            is_linked: recipe.level.links_frames() && window.frames >= MAX_LINKS as u32,
+            ..window
+        }
+    }
+
+    /// For the next frame or message, of about `length` bytes. If that `is_last` and short, and also
+    /// the first, no window is declared but for history. A level that needs another window than the
+    /// one before starts a new stream.
+    #[inline]
+    pub(crate) fn ticket(&mut self, length: usize, is_last: bool) -> Ticket {
+        let recipe = self.recipe();
+        let (window, mut ticket) = (self.window(recipe), Ticket::alone(recipe));
+        let has_begun = std::mem::replace(&mut self.has_begun, true);
+        if window.has_history && self.declared.replace(window) != Some(window) {
+            (ticket.declared, self.shared, self.message_bytes) = (Some(window), None, 0);
+        }
+        if window.has_history && length <= MAX_MESSAGE {
+            self.message_bytes += length as u64;
+            ticket.is_message = true;
+            return ticket;
+        }
+        let stands_alone = window.is_empty() && !recipe.looks_back();
+        self.shared
+            .take_if(|shared| stands_alone || shared.window != window);
+        if !stands_alone {
+            let shared = self
+                .shared
+                .get_or_insert_with(|| Shared::new(window, has_begun, &self.options).into());
+            ticket.place = Some(Reservation {
+                shared: Arc::clone(shared),
+                turn: self.turns.next(),
+                gap: std::mem::take(&mut self.message_bytes),
+                is_last,
+            });
+        }
+        ticket
+    }
+}
+
+struct Shared {
+    window: Window,
+    /// Whether frames have come before, whose stream only a declaration ends.
+    is_restart: bool,
+    /// The content so far.
+    offset: Mutex<u64>,
+    long: Option<Layer>,
+    far: Option<Layer>,
+    linker: Option<Linker>,
+}
+
+impl Shared {
+    fn new(window: Window, is_restart: bool, options: &Options) -> Self {
+        let spool = || {
+            Spool::new(Resources {
+                spool_directory: Some(options.resources.any_spool_directory().into()),
+                ..options.resources.clone()
+            })
+        };
+        Self {
+            window,
+            is_restart,
+            offset: Mutex::new(0),
+            long: window.is_long.then(|| Layer::long(window, spool())),
+            far: (window.frames > 0).then(|| Layer::far(window)),
+            linker: window.is_linked.then(Linker::default),
+        }
+    }
+}
+
+/// A frame's claim to its place in a stream.
+pub(crate) struct Ticket {
+    recipe: Recipe,
+    /// `None` if the frame needs to know nothing of the others.
+    place: Option<Reservation>,
+    /// A window with history that starts here. Any other is declared by the first frame that has a slot.
+    pub(crate) declared: Option<Window>,
+    /// Whether the body is left to the frame writer.
+    pub(crate) is_message: bool,
+}
+
+struct Reservation {
+    shared: Arc<Shared>,
+    turn: Turn,
+    /// The content of the messages since the frame before.
+    gap: u64,
+    is_last: bool,
+}
+
+/// A frame that has taken its place, with its turns at each step that it takes part in.
+struct FrameSlot<'a> {
+    offset: u64,
+    declared: Option<Window>,
+    long: Option<LayerTurns<'a>>,
+    far: Option<LayerTurns<'a>>,
+    linker: Option<LinkerTurns<'a>>,
+}
+
+impl Shared {
+    fn slot(
+        &self,
+        (turn, gap): (Turn, u64),
+        length: usize,
+        is_last: bool,
+        recipe: Recipe,
+    ) -> FrameSlot<'_> {
+        turn.wait();
+        let mut end = lock(&self.offset);
+        let offset = *end + gap;
+        *end = offset + length as u64;
+        let is_alone = offset == 0 && is_last && length < MAX_FRAME && !self.is_restart;
+        let declares = self.is_restart || !is_alone && !self.window.is_empty();
+        let number = frame_number(offset, length as u64).filter(|_| !is_alone && length > SHORT);
+        FrameSlot {
+            offset,
+            declared: (offset == 0 && declares && !self.window.has_history).then_some(self.window),
+            long: number.and_then(|number| Some(self.long.as_ref()?.turns(number))),
+            far: number.and_then(|number| Some(self.far.as_ref()?.turns(number))),
+            linker: number
+                .and_then(|number| Some(self.linker.as_ref()?.turns(number, recipe.level))),
+        }
+    }
+}
+
+impl Ticket {
+    /// For a frame that is no part of the content.
+    pub(crate) fn alone(recipe: Recipe) -> Self {
+        Self {
+            recipe,
+            place: None,
+            declared: None,
+            is_message: false,
+        }
+    }
+
+    /// Encodes `body` as [`FrameEncoder::encode`] does.
+    pub(super) fn encode<'a>(
+        self,
+        (encoder, buffers): (&mut FrameEncoder, &Buffers),
+        kind: Kind,
+        body: &'a Held,
+        input: EarlierContent,
+        buffer: &'a mut Vec<u8>,
+    ) -> Result<Frame<&'a [u8]>> {
+        let Some(Reservation {
+            shared,
+            turn,
+            gap,
+            is_last,
+        }) = self.place
+        else {
+            let frame = match self.is_message {
+                true => Frame::message(body),
+                false => encoder.encode(kind, self.recipe, body, buffer),
+            };
+            return Ok(Frame {
+                window: self.declared,
+                ..frame
+            });
+        };
+        let (kernel, crc) = (encoder.kernel, crc32fast::hash(body));
+        let slot = shared.slot((turn, gap), body.len(), is_last, self.recipe);
+        let mut rest = Whole {
+            bytes: body.clone(),
+            offset: slot.offset,
+            identity: crc,
+            is_body: true,
+            input,
+        };
+        let mut cut = |layer: Option<LayerTurns>| {
+            layer.map_or(Ok(Copies::default()), |it| {
+                it.cut(kernel, &mut rest, buffers)
+            })
+        };
+        let mut preamble = Preamble {
+            long: cut(slot.long)?,
+            far: cut(slot.far)?,
+            ..Preamble::default()
+        };
+        let mut coded = rest.bytes;
+        let own_crc = if preamble.has_copies() {
+            crc32fast::hash(&coded)
+        } else {
+            crc
+        };
+        if self.recipe.looks_back() && looks_like_code(kernel, &coded) {
+            coded = Held::Shared(buffers.filled(coded.len(), |bytes| {
+                bytes.copy_from_slice(&coded);
+                calls::convert(
+                    kernel,
+                    bytes,
+                    (slot.offset, &preamble.far),
+                    Direction::ToTargets,
+                );
+            }));
+            preamble.is_filtered = true;
+        }
+        let recipe = encoder.chooser().adapt(self.recipe, &coded);
+        let candidates = encoder.chooser().candidates();
+        let linked = match slot.linker.filter(|_| recipe.level.links_frames()) {
+            Some(linker) => linker.link(
+                kernel,
+                recipe.level.keys(),
+                buffers.share(&coded),
+                candidates,
+            ),
+            None => {
+                candidates.find_own(kernel, recipe.level.keys(), &coded);
+                Default::default()
+            }
+        };
+        let draft = Draft {
+            kind,
+            body,
+            crc,
+            preamble,
+            own_crc,
+            coded: &coded,
+            links: Links(linked.each_ref().map(|frame| &frame[..])),
+        };
+        let (header, methods) = encoder.encode_draft(draft, recipe, buffer);
+        Ok(Frame {
+            window: self.declared.or(slot.declared),
+            ..Frame::of(header, methods, body, buffer)
+        })
+    }
+}

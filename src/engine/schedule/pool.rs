@@ -1,0 +1,65 @@
+//! The process's threads for coding: at most one for each core, and none while there is no work.
+
+use std::collections::VecDeque;
+use std::sync::{Condvar, Mutex, PoisonError};
+use std::thread;
+use std::time::Duration;
+
+use crate::options::cores;
+use crate::source::Buffers;
+use crate::sync::lock;
+
+/// How long an idle thread keeps its scratch memory for the next job.
+const KEEP_ALIVE: Duration = Duration::from_secs(10);
+
+struct Pool {
+    tasks: VecDeque<Box<dyn FnOnce() + Send>>,
+    threads: usize,
+    idle: usize,
+}
+
+static POOL: Mutex<Pool> = Mutex::new(Pool {
+    tasks: VecDeque::new(),
+    threads: 0,
+    idle: 0,
+});
+static HAS_TASKS: Condvar = Condvar::new();
+
+/// Runs `task` after those before it have started. It must neither panic nor wait for a peer.
+pub(super) fn spawn(task: impl FnOnce() + Send + 'static) {
+    let mut pool = lock(&POOL);
+    if pool.tasks.len() >= pool.idle && pool.threads < cores() {
+        let spawned = thread::Builder::new().name("huffar".into()).spawn(serve);
+        pool.threads += usize::from(spawned.is_ok());
+    }
+    // Where the system refuses every thread, the caller does the work.
+    if pool.threads == 0 {
+        drop(pool);
+        return task();
+    }
+    pool.tasks.push_back(Box::new(task));
+    let has_idle = pool.idle > 0;
+    drop(pool);
+    if has_idle {
+        HAS_TASKS.notify_one();
+    }
+}
+
+fn serve() {
+    loop {
+        let mut pool = lock(&POOL);
+        pool.idle += 1;
+        let waited = HAS_TASKS.wait_timeout_while(pool, KEEP_ALIVE, |pool| pool.tasks.is_empty());
+        (pool, _) = waited.unwrap_or_else(PoisonError::into_inner);
+        pool.idle -= 1;
+        let Some(task) = pool.tasks.pop_front() else {
+            pool.threads -= 1;
+            if pool.threads == 0 {
+                Buffers::shared().clear();
+            }
+            return;
+        };
+        drop(pool);
+        task();
+    }
+}

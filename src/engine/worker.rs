@@ -1,0 +1,249 @@
+//! What one thread needs to encode and decode frames.
+
+use std::cell::Cell;
+use std::ops::Range;
+
+use bytes::Bytes;
+
+use super::frame_reader::Located;
+use super::lookback::{EarlierContent, Ticket};
+use super::window::{Admitted, DecodeContext, Holes, Restorer};
+use crate::error::{Damage, Result};
+use crate::format::{Frame, FrameDecoder, FrameEncoder, Kind, MethodBytes, Payload, unmask};
+use crate::held::Held;
+use crate::options::Totals;
+use crate::source::Buffers;
+use crate::transform::matches::Links;
+
+/// A frame that has all but its place in a stream.
+pub(crate) type Encoded = Frame<Bytes>;
+
+/// Scratch memory and spare buffers. It allocates only what it comes to need.
+pub(crate) struct Worker {
+    encoder: Option<FrameEncoder>,
+    decoder: Option<FrameDecoder>,
+    /// The payload of [`encode_in_place`](Self::encode_in_place).
+    payload: Vec<u8>,
+    pub(crate) buffers: Buffers,
+}
+
+impl Worker {
+    /// A worker with buffers of its own, which stay in its core's cache.
+    pub(crate) fn new() -> Self {
+        Self::with_buffers(Buffers::new())
+    }
+
+    pub(crate) fn with_buffers(buffers: Buffers) -> Self {
+        Self {
+            encoder: None,
+            decoder: None,
+            payload: Vec::new(),
+            buffers,
+        }
+    }
+
+    /// Lends the one that this thread keeps. Fresh scratch memory would cost a short input more in
+    /// page faults than its coding does.
+    pub(crate) fn with_local<T>(work: impl FnOnce(&mut Self) -> T) -> T {
+        thread_local! {
+            static KEPT: Cell<Option<Box<Worker>>> = const { Cell::new(None) };
+        }
+        let kept = KEPT.try_with(Cell::take).ok().flatten();
+        let mut worker =
+            kept.unwrap_or_else(|| Self::with_buffers(Buffers::shared().clone()).into());
+        let done = work(&mut worker);
+        let _ = KEPT.try_with(|kept| kept.set(Some(worker)));
+        done
+    }
+
+    /// Encodes a body of 1 byte to 1 MiB. `input` has the content before it.
+    pub(crate) fn encode(
+        &mut self,
+        kind: Kind,
+        ticket: Ticket,
+        body: Bytes,
+        input: EarlierContent,
+    ) -> Result<Encoded> {
+        let (mut buffer, held) = (
+            self.buffers.for_payload(body.len()),
+            Held::Shared(body.clone()),
+        );
+        let encoder = self.encoder.get_or_insert_with(FrameEncoder::new);
+        let Frame {
+            header,
+            methods,
+            window,
+            ..
+        } = ticket.encode((encoder, &self.buffers), kind, &held, input, &mut buffer)?;
+        let payload = match header.is_verbatim() || header.is_message() {
+            true => body,
+            false => buffer.freeze(header.payload_length),
+        };
+        Ok(Frame {
+            header,
+            payload,
+            methods,
+            window,
+        })
+    }
+
+    /// The same for content that stays where it is.
+    pub(crate) fn encode_in_place<'a>(
+        &'a mut self,
+        ticket: Ticket,
+        body: &'a Held,
+        input: EarlierContent,
+    ) -> Result<Frame<&'a [u8]>> {
+        let encoder = self.encoder.get_or_insert_with(FrameEncoder::new);
+        ticket.encode(
+            (encoder, &self.buffers),
+            Kind::DATA,
+            body,
+            input,
+            &mut self.payload,
+        )
+    }
+
+    /// Decodes and checks `frame`. After an error `body` holds rubbish.
+    pub(crate) fn decode_into(
+        &mut self,
+        (frame, admitted): (Located, Option<Admitted>),
+        payload: &[u8],
+        context: DecodeContext,
+        body: &mut [u8],
+    ) -> Result<MethodBytes> {
+        let decoder = self.decoder.get_or_insert_with(FrameDecoder::new);
+        let Some(admitted) = admitted else {
+            let decoded = decoder.decode_into(frame.header, payload, body);
+            return decoded.map_err(|cause| cause.at(frame.position));
+        };
+        let restorer = Restorer::new(decoder, &self.buffers, context);
+        let restored = restorer.restore(admitted, frame, &Held::Borrowed(payload), Some(body))?;
+        restored
+            .holes
+            .map_or(Ok(restored.methods), |holes| Err(holes.cause))
+    }
+
+    pub(crate) fn decode(
+        &mut self,
+        frame: (Located, Option<Admitted>),
+        payload: Bytes,
+        context: DecodeContext,
+    ) -> Result<Decoded> {
+        match self.decode_with_holes(frame, payload, context)? {
+            (decoded, None) => Ok(decoded),
+            (_, Some(holes)) => Err(holes.cause),
+        }
+    }
+
+    /// The same, but a source that is lost costs only what was copied from it.
+    pub(crate) fn decode_with_holes(
+        &mut self,
+        (frame, admitted): (Located, Option<Admitted>),
+        payload: Bytes,
+        context: DecodeContext,
+    ) -> Result<(Decoded, Option<Holes>)> {
+        let (header, at) = (frame.header, |cause: Damage| cause.at(frame.position));
+        let decoder = self.decoder.get_or_insert_with(FrameDecoder::new);
+        let ((body, methods), holes) = match admitted {
+            Some(admitted) => {
+                let restorer = Restorer::new(decoder, &self.buffers, context);
+                let restored = restorer.restore(admitted, frame, &Held::Shared(payload), None)?;
+                ((restored.body, restored.methods), restored.holes)
+            }
+            None if header.is_message() => {
+                ((payload, MethodBytes::all_matched(header.length)), None)
+            }
+            None if header.is_verbatim() => {
+                let methods = FrameDecoder::check_verbatim(header, &payload).map_err(at)?;
+                ((payload, methods), None)
+            }
+            None => {
+                let decode = |body: &mut [u8]| decoder.decode_into(header, &payload, body);
+                (self.buffers.make(header.length, decode).map_err(at)?, None)
+            }
+        };
+        let decoded = Decoded {
+            frame: Checked {
+                kind: header.kind,
+                offset: frame.offset,
+                starts_stream: header.offset == 0,
+                body,
+            },
+            methods,
+            positions: frame.position..frame.end(),
+        };
+        Ok((decoded, holes))
+    }
+
+    /// Checks as much of `frame` as needs no other frame.
+    pub(crate) fn check_alone(&mut self, frame: Located, payload: &[u8]) -> Result<()> {
+        let decoder = self.decoder.get_or_insert_with(FrameDecoder::new);
+        let mut check = || {
+            let bytes = unmask(frame.header, payload);
+            let payload = Payload::open(decoder.kernel, frame.header, &bytes, frame.window)?;
+            if payload.preamble.links != 0 {
+                return Ok(());
+            }
+            let own = &mut self.buffers.get(payload.own_length())[..payload.own_length()];
+            decoder.decode_coded(&payload, &Links::default, own)?;
+            payload.unfilter(decoder.kernel, own);
+            payload.check_own(own)
+        };
+        check().map_err(|cause| cause.at(frame.position))
+    }
+}
+
+/// A data or members frame whose checksum holds.
+#[derive(Debug, Clone)]
+pub(crate) struct Checked {
+    pub(crate) kind: Kind,
+    /// The content before it, that of earlier streams included.
+    pub(crate) offset: u64,
+    /// Whether its own stream has no content before it.
+    pub(crate) starts_stream: bool,
+    /// It may be kept or sent to another thread with no copy, but it may hold 1 MiB until dropped.
+    pub(crate) body: Bytes,
+}
+
+impl Checked {
+    /// The frame's part of the content: only data frames have any.
+    pub(crate) fn into_content(self) -> Bytes {
+        match self.kind {
+            Kind::DATA => self.body,
+            _ => Bytes::new(),
+        }
+    }
+
+    /// The part of a data frame that lies in `range`, which may be empty.
+    pub(crate) fn cut_to(self, range: &Range<u64>) -> Self {
+        let within = |offset: u64| {
+            let length = self.body.len() as u64;
+            offset.saturating_sub(self.offset).min(length) as usize
+        };
+        let (start, end) = (within(range.start), within(range.end));
+        Self {
+            offset: self.offset + start as u64,
+            starts_stream: self.starts_stream && start == 0,
+            body: self.body.slice(start..end.max(start)),
+            ..self
+        }
+    }
+}
+
+pub(crate) struct Decoded {
+    pub(crate) frame: Checked,
+    pub(crate) methods: MethodBytes,
+    pub(crate) positions: Range<u64>,
+}
+
+impl Decoded {
+    /// Adds the frame to the `totals` of an input that is being read from its start.
+    pub(crate) fn count(self, totals: &mut Totals) -> Checked {
+        if self.frame.kind == Kind::DATA {
+            totals.add_content(self.frame.body.len() as u64, self.methods);
+        }
+        totals.compressed = totals.compressed.max(self.positions.end);
+        self.frame
+    }
+}

@@ -1,0 +1,282 @@
+//! Decompressed content that any thread can read anywhere.
+
+use std::collections::VecDeque;
+use std::fmt;
+use std::io::{self, BufRead, Read, Seek, SeekFrom};
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+
+use bytes::Bytes;
+
+use crate::engine::Indexed;
+use crate::error::{Error, Result};
+use crate::io::{Chunk, Chunks, Position, read_buffered};
+use crate::source::{ReadAt, Stored, Tail, read_up_to};
+use crate::sync::lock;
+use crate::{os, stream};
+
+/// So many decoded frames are kept, of up to 1 MiB each.
+const KEPT_FRAMES: usize = 32;
+/// One read of bytes that are not compressed.
+const PLAIN_CHUNK: usize = 64 << 10;
+
+/// The content of a [`Store`](super::Store), or of an archive's member, to be read anywhere.
+///
+/// Only the frames that are read are decoded and checked, on the thread that reads. A damaged one fails
+/// only the reads that need it, and parity heals it if there is any. An error holds a [`huffar::Error`](crate::Error).
+///
+/// A clone has a position of its own. All clones, and all members of one archive, share a cache of the
+/// last 32 frames and the window of earlier frames that those draw on. The [module](super) has an example.
+#[derive(Clone)]
+pub struct Content {
+    view: View,
+    position: Position,
+}
+
+#[derive(Clone)]
+struct View {
+    whole: Arc<Whole>,
+    /// In order. What lies between them is a hole, which reads as zeros.
+    extents: Arc<[Extent]>,
+    length: u64,
+}
+
+struct Extent {
+    offsets: Range<u64>,
+    /// Where it starts in the whole.
+    start: u64,
+}
+
+enum Whole {
+    /// With the frames that were decoded last, of which the most recent is in front.
+    Frames(Arc<Indexed<Tail<'static>>>, Mutex<VecDeque<Chunk>>),
+    /// A plain tar.
+    Plain(Stored<'static>),
+}
+
+impl Content {
+    pub(crate) fn of_frames(frames: Arc<Indexed<Tail<'static>>>) -> Self {
+        let length = frames.length();
+        Self::new(
+            Whole::Frames(frames, Mutex::default()).into(),
+            0,
+            std::iter::once(0..length),
+            length,
+        )
+    }
+
+    pub(crate) fn of_plain(bytes: Stored<'static>) -> io::Result<Self> {
+        let length = bytes.size()?;
+        Ok(Self::new(
+            Whole::Plain(bytes).into(),
+            0,
+            std::iter::once(0..length),
+            length,
+        ))
+    }
+
+    /// A file of `length` bytes, whose `extents` follow each other in the whole content from `start` on.
+    pub(crate) fn part(&self, start: u64, extents: Vec<Range<u64>>, length: u64) -> Self {
+        Self::new(
+            Arc::clone(&self.view.whole),
+            start,
+            extents.into_iter(),
+            length,
+        )
+    }
+
+    fn new(
+        whole: Arc<Whole>,
+        mut next: u64,
+        extents: impl Iterator<Item = Range<u64>>,
+        length: u64,
+    ) -> Self {
+        let place = |offsets: Range<u64>| {
+            let start = next;
+            next += offsets.end - offsets.start;
+            Extent { offsets, start }
+        };
+        let extents = extents.map(place).collect();
+        Self {
+            view: View {
+                whole,
+                extents,
+                length,
+            },
+            position: Position::new(length),
+        }
+    }
+
+    /// Its length in bytes.
+    pub fn len(&self) -> u64 {
+        self.view.length
+    }
+
+    /// Whether it has no bytes.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The same content for tokio, from the same position. It is decoded off the async threads.
+    pub fn into_async(self) -> stream::SeekableReader {
+        stream::SeekableReader::of(self.position, Arc::new(self.view))
+    }
+
+    /// The bytes from `offset` on, as far as one frame holds them.
+    pub(crate) fn bytes_at(&self, offset: u64) -> Result<Bytes> {
+        if offset >= self.len() {
+            return Ok(Bytes::new());
+        }
+        let chunk = self.view.chunk_at(offset)?;
+        Ok(chunk.bytes.slice_ref(chunk.rest_at(offset)))
+    }
+}
+
+impl Whole {
+    fn chunk_at(&self, offset: u64) -> Result<Chunk> {
+        let (frames, recent) = match self {
+            Self::Frames(frames, recent) => (frames, recent),
+            Self::Plain(bytes) => {
+                return match read_up_to(bytes, offset, PLAIN_CHUNK)? {
+                    bytes if bytes.is_empty() => Err(Error::Truncated { position: offset }),
+                    bytes => Ok(Chunk {
+                        offset,
+                        bytes: bytes.into(),
+                    }),
+                };
+            }
+        };
+        let take = |recent: &mut VecDeque<Chunk>| {
+            recent.remove(
+                recent
+                    .iter()
+                    .position(|it| !it.rest_at(offset).is_empty())?,
+            )
+        };
+        let mut kept = lock(recent);
+        let chunk = match take(&mut kept) {
+            Some(chunk) => chunk,
+            None => {
+                drop(kept);
+                let decoded = frames.chunk_at(offset)?;
+                kept = lock(recent);
+                // Another thread may have decoded it meanwhile.
+                take(&mut kept).unwrap_or(decoded)
+            }
+        };
+        kept.truncate(KEPT_FRAMES - 1);
+        kept.push_front(chunk.clone());
+        Ok(chunk)
+    }
+
+    fn bytes(&self) -> &Stored<'static> {
+        match self {
+            Self::Frames(frames, _) => &frames.bytes,
+            Self::Plain(bytes) => bytes,
+        }
+    }
+}
+
+impl View {
+    /// The extents that end behind `offset`.
+    fn extents_from(&self, offset: u64) -> &[Extent] {
+        &self.extents[self.extents.partition_point(|it| it.offsets.end <= offset)..]
+    }
+}
+
+impl Chunks for View {
+    fn chunk_at(&self, offset: u64) -> Result<Chunk> {
+        let next = self.extents_from(offset).first();
+        let Some(Extent { offsets, start }) = next.filter(|it| it.offsets.start <= offset) else {
+            let hole = next.map_or(self.length, |it| it.offsets.start) - offset;
+            let bytes =
+                Bytes::from_static(&os::zeros()[..hole.min(os::zeros().len() as u64) as usize]);
+            return Ok(Chunk { offset, bytes });
+        };
+        let chunk = self.whole.chunk_at(start + (offset - offsets.start))?;
+        let first = chunk.offset.max(*start);
+        let end =
+            (chunk.offset + chunk.bytes.len() as u64).min(start + (offsets.end - offsets.start));
+        Ok(Chunk {
+            offset: offsets.start + (first - start),
+            bytes: chunk
+                .bytes
+                .slice((first - chunk.offset) as usize..(end - chunk.offset) as usize),
+        })
+    }
+
+    fn is_healing(&self) -> bool {
+        self.whole.bytes().is_healing()
+    }
+}
+
+impl ReadAt for Content {
+    /// It fills all of `buffer`, unless the content ends first or an error comes behind the first bytes.
+    fn read_at(&self, buffer: &mut [u8], position: u64) -> io::Result<usize> {
+        let mut filled = 0;
+        while filled < buffer.len() {
+            match self.bytes_at(position + filled as u64) {
+                Ok(bytes) if !bytes.is_empty() => {
+                    filled += (&*bytes).read(&mut buffer[filled..])?
+                }
+                Err(error) if filled == 0 => return Err(error.into()),
+                _ => break,
+            }
+        }
+        Ok(filled)
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.len())
+    }
+
+    fn is_remote(&self) -> bool {
+        self.view.whole.bytes().is_remote()
+    }
+
+    fn prefetch(&self, ranges: &[Range<u64>]) {
+        // Extents follow each other in the whole, so a range is one range there too.
+        let in_whole = |offset: u64| match (
+            self.view.extents_from(offset).first(),
+            self.view.extents.last(),
+        ) {
+            (Some(next), _) => next.start + offset.saturating_sub(next.offsets.start),
+            (None, last) => last.map_or(0, |it| it.start + (it.offsets.end - it.offsets.start)),
+        };
+        let ranges = Vec::from_iter(ranges.iter().map(|it| in_whole(it.start)..in_whole(it.end)));
+        match &*self.view.whole {
+            Whole::Frames(frames, _) => frames.prefetch(&ranges),
+            Whole::Plain(bytes) => bytes.prefetch(&ranges),
+        }
+    }
+}
+
+impl BufRead for Content {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        self.position.fill(&self.view)
+    }
+
+    fn consume(&mut self, count: usize) {
+        self.position.offset += count as u64;
+    }
+}
+
+impl Read for Content {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        read_buffered(self, buffer)
+    }
+}
+
+impl Seek for Content {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.position.seek(to)
+    }
+}
+
+impl fmt::Debug for Content {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Content")
+            .field("length", &self.len())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,243 @@
+//! The pieces that a name stands for: which they are, how they are read, and whether they have changed.
+
+use std::fs::{File, Metadata};
+use std::io::{ErrorKind, Seek};
+use std::ops::Bound::{Included, Unbounded};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use super::error::{Cause, Error, Result};
+use super::guard::identities;
+use super::names;
+use super::objects::{Client, LazySidecar, Object};
+use super::sidecar::{self, Times};
+use super::url::Url;
+use super::volumes::Volumes;
+use crate::Options;
+use crate::format::FileKind;
+use crate::os::{Identity, paths};
+use crate::recover::Healer;
+use crate::source::Input;
+use crate::sync::lock;
+
+pub(super) enum Backing {
+    /// The metadata are as they were when the file was opened. Of a set, it is the first volume that is there.
+    File(Arc<File>, Metadata),
+    Object(Arc<dyn Object>, Url),
+}
+
+/// What has become of bytes that can be read only once.
+enum Pipe {
+    Unread,
+    /// The first bytes have been looked at, and are still to come.
+    Peeked(Input<'static>),
+    Taken,
+}
+
+pub(super) struct Pieces {
+    /// Escaped, for messages.
+    pub(super) name: String,
+    /// `None` for a URL, and for a file that was open already.
+    pub(super) path: Option<PathBuf>,
+    pub(super) backing: Backing,
+    /// The set that the file is the first volume of.
+    pub(super) volumes: Option<Arc<Volumes>>,
+    pipe: Mutex<Pipe>,
+}
+
+impl Pieces {
+    pub(super) fn new(name: String, path: Option<PathBuf>, backing: Backing) -> Self {
+        Self {
+            name,
+            path,
+            backing,
+            volumes: None,
+            pipe: Mutex::new(Pipe::Unread),
+        }
+    }
+
+    pub(super) fn error(&self, cause: impl Into<Cause>) -> Error {
+        Error::new(&self.name, cause)
+    }
+
+    /// The regular file with a name that it is.
+    pub(super) fn regular_file(&self) -> Option<(&Arc<File>, &Metadata)> {
+        match &self.backing {
+            Backing::File(file, metadata) if self.path.is_some() && metadata.is_file() => {
+                Some((file, metadata))
+            }
+            _ => None,
+        }
+    }
+
+    pub(super) fn is_seekable(&self) -> bool {
+        match &self.backing {
+            Backing::File(_, metadata) => metadata.is_file(),
+            Backing::Object(object, _) => object.has_ranges(),
+        }
+    }
+
+    pub(super) fn size(&self) -> Option<u64> {
+        let size = match (&self.volumes, &self.backing) {
+            (Some(set), _) => set.length(),
+            (_, Backing::Object(object, _)) => object.size().ok()?,
+            (_, Backing::File(_, metadata)) if !metadata.is_file() => return None,
+            (_, Backing::File(file, it)) => {
+                it.len().saturating_sub((&**file).stream_position().ok()?)
+            }
+        };
+        (size > 0).then_some(size)
+    }
+
+    pub(super) fn whole_path(&self) -> Option<PathBuf> {
+        match (&self.backing, &self.volumes) {
+            (Backing::Object(_, url), _) => Some(url.file_name()),
+            (_, Some(_)) => Some(self.path.as_ref()?.with_extension("")),
+            (_, None) => self.path.clone(),
+        }
+    }
+
+    /// The file or its volumes, as they were when it was opened. Only a local path has any.
+    pub(super) fn parts(&self) -> Vec<(&Path, &Metadata)> {
+        match (&self.volumes, &self.path, &self.backing) {
+            (Some(volumes), ..) => Vec::from_iter(volumes.files()),
+            (_, Some(path), Backing::File(_, metadata)) => vec![(path, metadata)],
+            _ => Vec::new(),
+        }
+    }
+
+    /// Those of its parts, of any symlinks to them, and of whatever has its sidecar's name.
+    pub(super) fn identities(&self) -> Vec<Identity> {
+        let Backing::File(_, own) = &self.backing else {
+            return Vec::new();
+        };
+        let (parts, sidecar) = (self.parts(), self.sidecar_location());
+        let names = parts
+            .iter()
+            .map(|(path, _)| *path)
+            .chain(sidecar.as_deref());
+        names
+            .flat_map(identities)
+            .chain([paths::identity(own)])
+            .collect()
+    }
+
+    /// Fails if a part has changed since it was opened. The message starts with the `consequence`.
+    pub(super) fn check_unchanged(&self, consequence: &str) -> Result<()> {
+        self.parts().into_iter().try_for_each(|(path, before)| {
+            let cause = match path.metadata() {
+                Ok(now) if paths::is_unchanged(before, &now) => return Ok(()),
+                Ok(_) => "it changed while it was being read".to_owned(),
+                Err(error) => error.to_string(),
+            };
+            Err(Error::at(path, format!("{consequence}: {cause}")))
+        })
+    }
+
+    /// Its bytes as they stand.
+    pub(super) fn input(&self) -> Result<Input<'static>> {
+        let mut pipe = lock(&self.pipe);
+        let input = match (
+            std::mem::replace(&mut *pipe, Pipe::Taken),
+            &self.volumes,
+            &self.backing,
+        ) {
+            (Pipe::Peeked(input), ..) => input,
+            (Pipe::Taken, ..) => {
+                return Err(self.error("it can be read only once, as it is no regular file"));
+            }
+            (_, Some(volumes), _) => Input::shared(volumes.clone()),
+            (.., Backing::File(file, _)) => {
+                Input::shared_file(file).map_err(|it| self.error(it))?
+            }
+            (.., Backing::Object(object, _)) => Arc::clone(object).into_input(),
+        };
+        if self.is_seekable() {
+            *pipe = Pipe::Unread;
+        }
+        Ok(input)
+    }
+
+    /// The same for an examination, to which an empty file is one that has lost all its bytes.
+    pub(super) fn stored_input(&self) -> Result<Input<'static>> {
+        match (self.size(), &self.backing) {
+            (None, Backing::File(file, _)) if self.is_seekable() => Ok(Input::shared(file.clone())),
+            _ => self.input(),
+        }
+    }
+
+    /// What its first bytes say. They are still to come.
+    pub(super) fn kind(&self, options: &Options) -> Result<FileKind> {
+        let (kind, input) = self.input()?.peek(options).map_err(|it| self.error(it))?;
+        if input.tail().is_none() {
+            *lock(&self.pipe) = Pipe::Peeked(input);
+        }
+        Ok(kind)
+    }
+
+    /// `None` for a pipe, for what has no name, and for a URL with a query.
+    pub(super) fn sidecar_location(&self) -> Option<PathBuf> {
+        let whole = match &self.backing {
+            Backing::Object(_, url) => url.extensible(),
+            Backing::File(..) => self.whole_path(),
+        };
+        whole
+            .filter(|_| self.is_seekable())
+            .as_deref()
+            .map(names::sidecar_of)
+    }
+
+    /// The time that its sidecar holds. That of a set is its newest volume's.
+    pub(super) fn modified(&self) -> SystemTime {
+        let times = self
+            .parts()
+            .into_iter()
+            .filter_map(|(_, part)| part.modified().ok());
+        match &self.backing {
+            Backing::Object(object, _) => object.modified(),
+            Backing::File(..) => times.max(),
+        }
+        .unwrap_or(UNIX_EPOCH)
+    }
+
+    /// The times that its sidecar may hold if it has not been edited.
+    pub(super) fn times(&self) -> Times {
+        let may_lack_newest =
+            |set: &Arc<Volumes>| !set.missing().is_empty() || set.next().is_some();
+        match self.volumes.as_ref().is_some_and(may_lack_newest) {
+            true => (Included(self.modified()), Unbounded),
+            false => sidecar::before_rounding(self.modified()),
+        }
+    }
+
+    /// A healer that has its sidecar, if there is one. With `is_lazy`, it makes no request until a reader needs that.
+    pub(super) fn healer(&self, client: &Client, times: Times, is_lazy: bool) -> Result<Healer> {
+        let Some(location) = self.sidecar_location() else {
+            return Ok(Healer::new());
+        };
+        if let Some(url) = Url::of(&location) {
+            let object = if is_lazy {
+                None
+            } else {
+                client.open_if_there(&url)?
+            };
+            return Ok(match is_lazy || object.is_some() {
+                true => Healer::with_sidecar(LazySidecar::new(client.clone(), url, object), times),
+                false => Healer::new(),
+            });
+        }
+        match paths::open_regular(&location) {
+            Ok(Some(sidecar)) => Ok(Healer::with_sidecar(sidecar, times)),
+            Err(error)
+                if !matches!(
+                    error.kind(),
+                    ErrorKind::NotFound | ErrorKind::InvalidFilename
+                ) =>
+            {
+                Err(Error::at(&location, error))
+            }
+            _ => Ok(Healer::new()),
+        }
+    }
+}

@@ -1,0 +1,257 @@
+//! A stored file that is open.
+
+use std::fmt;
+use std::fs::{File, Metadata};
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::content::Content;
+use super::error::{Error, Result};
+use super::guard::Guard;
+use super::opening::OpenOptions;
+use super::pieces::{Backing, Pieces};
+use super::url::Url;
+use super::{names, sidecar};
+use crate::engine::Indexed;
+use crate::format::FileKind;
+use crate::os::paths;
+use crate::recover::Healer;
+use crate::source::{Input, Waiting};
+
+/// A stored file that is open: a path or a URL, with its volumes, its sidecar and its key.
+///
+/// It can be read any number of times, from any thread, unless it is a pipe. Clones share the open
+/// files, the key, and what is known about damage. The [module](super) has an example.
+#[derive(Clone)]
+pub struct Store {
+    pub(super) pieces: Arc<Pieces>,
+    pub(super) options: OpenOptions,
+    pub(super) healer: Healer,
+    #[cfg(feature = "crypt")]
+    pub(super) decryption: Arc<super::keys::Decryption>,
+}
+
+impl Store {
+    /// Opens a path or a URL with the default [`OpenOptions`].
+    pub fn open(location: impl AsRef<Path>) -> Result<Self> {
+        OpenOptions::new().open(location)
+    }
+
+    pub(super) fn new(pieces: Arc<Pieces>, options: OpenOptions) -> Self {
+        // A file that is not damaged can do without a sidecar that cannot be read.
+        let healer =
+            (!options.is_verbatim).then(|| pieces.healer(&options.client, pieces.times(), true));
+        Self::healed_by(
+            pieces,
+            options,
+            healer.and_then(Result::ok).unwrap_or_default(),
+        )
+    }
+
+    pub(super) fn healed_by(pieces: Arc<Pieces>, options: OpenOptions, healer: Healer) -> Self {
+        healer.start();
+        Self {
+            pieces,
+            options,
+            healer,
+            #[cfg(feature = "crypt")]
+            decryption: Arc::default(),
+        }
+    }
+
+    /// The decompressed content, to be read anywhere. Only the frames that are read are checked.
+    ///
+    /// It fails for what can be read only from start to end: a pipe, a server without ranges, age's
+    /// armour, and a stream with [history](crate::Options::history). [`input`](Self::input) reads those.
+    pub fn content(&self) -> Result<Content> {
+        // A pipe stays unread.
+        let input = self.is_seekable().then(|| self.input()).transpose()?;
+        let stored = input.and_then(|it| it.tail());
+        let stored =
+            stored.ok_or_else(|| self.pieces.error("it can be read only from start to end"))?;
+        let indexed =
+            Indexed::open(stored, self.stream_options()).and_then(Indexed::refuse_trailing);
+        Ok(Content::of_frames(
+            indexed.map_err(|error| self.pieces.error(error))?.into(),
+        ))
+    }
+
+    /// The compressed bytes, joined, healed and decrypted, for any function that takes an [`Input`].
+    pub fn input(&self) -> Result<Input<'static>> {
+        #[cfg(feature = "crypt")]
+        if !self.options.is_verbatim {
+            return self.plaintext();
+        }
+        self.healed()
+    }
+
+    /// Its bytes before any decryption.
+    pub(super) fn healed(&self) -> Result<Input<'static>> {
+        let findings = self.healer.findings();
+        let mut input = match findings.verdict.get() {
+            Some(_) => self.pieces.stored_input()?,
+            None => self.pieces.input()?,
+        };
+        if !self.options.is_verbatim {
+            input.files = self.pieces.identities();
+        }
+        Ok(input.with_findings(findings))
+    }
+
+    /// Its bytes as they are stored: joined, but neither healed nor decrypted.
+    pub fn raw(&self) -> Result<impl Read + Send + use<>> {
+        let stop = self.stream_options().child_token();
+        Ok(Waiting(self.pieces.input()?.into_live(), stop))
+    }
+
+    /// The options with which it can be opened again.
+    pub(super) fn options_with_keys(&self) -> OpenOptions {
+        #[cfg(feature = "crypt")]
+        if let Some(identities) = self.identities() {
+            return self.options.clone().identities(identities);
+        }
+        self.options.clone()
+    }
+
+    pub(crate) fn stream_options(&self) -> &crate::Options {
+        &self.options.client.stream
+    }
+
+    /// What errors call it. That is escaped for a terminal, and has none of a URL's secrets.
+    pub fn name(&self) -> &str {
+        &self.pieces.name
+    }
+
+    /// Its path without a volume's number. That of a URL is its last component.
+    pub fn whole_path(&self) -> Option<PathBuf> {
+        self.pieces.whole_path()
+    }
+
+    /// Its URL, if it has one.
+    pub fn url(&self) -> Option<&Url> {
+        match &self.pieces.backing {
+            Backing::File(..) => None,
+            Backing::Object(_, url) => Some(url),
+        }
+    }
+
+    /// The open file or pipe, or the first volume. `None` for a URL.
+    pub fn file(&self) -> Option<&File> {
+        match &self.pieces.backing {
+            Backing::File(file, _) => Some(file),
+            Backing::Object(..) => None,
+        }
+    }
+
+    /// The local files that it consists of: the file or its volumes in order, and then any sidecar.
+    pub fn files(&self) -> Vec<PathBuf> {
+        let parts = self.pieces.parts();
+        let (whole, length) = (
+            self.whole_path(),
+            parts.iter().map(|(_, it)| it.len()).sum(),
+        );
+        let is_set = self.pieces.volumes.is_some();
+        let has_sidecar =
+            |whole: &PathBuf| !parts.is_empty() && sidecar::is_own(whole, is_set, Some(length));
+        let sidecar = whole.filter(has_sidecar).map(|it| names::sidecar_of(&it));
+        parts
+            .iter()
+            .map(|(path, _)| path.into())
+            .chain(sidecar)
+            .collect()
+    }
+
+    /// Whether `file` is one of its pieces, under whatever name.
+    pub fn includes(&self, file: &Metadata) -> bool {
+        self.pieces.identities().contains(&paths::identity(file))
+    }
+
+    /// The path or URL of its sidecar, if something is there. For a URL that takes a request.
+    pub fn sidecar(&self) -> Option<PathBuf> {
+        self.pieces
+            .sidecar_location()
+            .filter(|path| match Url::of(path) {
+                Some(url) => matches!(self.options.client.open_if_there(&url), Ok(Some(_))),
+                None => path.is_file(),
+            })
+    }
+
+    /// The volumes that are missing before the last.
+    pub fn missing_volumes(&self) -> Vec<PathBuf> {
+        self.pieces
+            .volumes
+            .iter()
+            .flat_map(|set| set.missing())
+            .collect()
+    }
+
+    /// The volume that would follow the last, unless the set is known to end there. If the stream
+    /// turns out to be truncated, that is the one to look for.
+    pub fn next_volume(&self) -> Option<PathBuf> {
+        self.pieces.volumes.as_ref()?.next()
+    }
+
+    /// How many bytes are stored, without the sidecar. `None` if that is not known, or is 0.
+    pub fn size(&self) -> Option<u64> {
+        self.pieces.size()
+    }
+
+    /// Whether it can be read anywhere, and more than once.
+    pub fn is_seekable(&self) -> bool {
+        self.pieces.is_seekable()
+    }
+
+    /// Whether it is a huffar file or an age file: by its first bytes, or by its name, as damage may hide those.
+    pub fn is_compressed(&self) -> Result<bool> {
+        let kind = self.pieces.kind(self.stream_options())?;
+        let is_named_so = self
+            .whole_path()
+            .is_some_and(|it| names::is_compressed(&it));
+        Ok(kind == FileKind::Stream || kind.is_encrypted() || is_named_so)
+    }
+
+    /// Tells what its readers have found of damage and of parity so far.
+    pub fn healer(&self) -> &Healer {
+        &self.healer
+    }
+
+    /// Whether a regular file has been written to, or has had its status changed, since it was opened.
+    pub fn has_changed(&self) -> bool {
+        match &self.pieces.backing {
+            Backing::File(..) if self.pieces.volumes.is_some() => {
+                self.pieces.check_unchanged("").is_err()
+            }
+            Backing::File(file, before) if before.is_file() => {
+                (file.metadata()).is_ok_and(|now| !paths::is_unchanged(before, &now))
+            }
+            _ => false,
+        }
+    }
+
+    /// Removes its [files](Self::files), unless one has changed since it was opened or is a key.
+    /// A sidecar that is among the guard's inputs stays.
+    pub fn remove(&self, guard: &Guard) -> Result<()> {
+        let (mut files, parts) = (self.files(), self.pieces.parts().len());
+        if self.pieces.regular_file().is_none() || files.iter().any(|it| guard.is_key(it)) {
+            return Err(self
+                .pieces
+                .error("not removed: it is a key, or no regular file"));
+        }
+        self.pieces.check_unchanged("not removed")?;
+        if files.get(parts).is_some_and(|it| guard.is_input(it)) {
+            files.pop();
+        }
+        let remove = |path: &PathBuf| {
+            std::fs::remove_file(path)
+                .map_err(|error| Error::at(path, format!("not removed: {error}")))
+        };
+        files.iter().try_for_each(remove)
+    }
+}
+
+impl fmt::Debug for Store {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Store").field(&self.name()).finish()
+    }
+}

@@ -1,0 +1,181 @@
+//! Makes a damaged file whole from its parity: where it stands, or as a copy.
+
+mod borders;
+mod patcher;
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::ops::RangeBounds;
+use std::sync::Arc;
+
+use self::patcher::Patcher;
+use super::check::{Edits, Examination};
+use super::create::CreateOptions;
+use super::error::{Cause, Error, Result};
+use super::pieces::Pieces;
+use super::reading::Store;
+use super::sidecar;
+use super::sink::Sink;
+use super::volumes::{Model, Writing};
+use crate::Options;
+use crate::recover::{Condition, Repair};
+
+impl Store {
+    /// Repairs the local file or its volumes, and any damaged sidecar. It returns what it had found, and
+    /// this value then reads the repaired file. [`verify`](Self::verify) has an example.
+    ///
+    /// It writes in place, and needs room for a copy only if bytes are missing or inserted. It never leaves
+    /// the file worse, even if it is cancelled or fails with [`Cause::Unrepaired`].
+    pub fn repair(&mut self, edits: Edits, options: &Options) -> Result<Examination> {
+        let refusal = "only a local file with a name can be repaired in place";
+        let path = self
+            .pieces
+            .path
+            .clone()
+            .ok_or_else(|| self.pieces.error(refusal))?;
+        let (examination, repair) = self.prepare_repair(edits, options)?;
+        let Some(repair) = repair else {
+            return Ok(examination);
+        };
+        let found = repair.condition();
+        mend(&self.pieces, &repair, edits, options)?;
+        let options_to_open = self.options_with_keys();
+        let reopen = || options_to_open.clone().on_warning(|_| {}).find(&path);
+        if !found.is_intact || found.trailing > 0 || edits == Edits::Undo {
+            restore_time(&reopen()?, found)?;
+        }
+        let pieces = Arc::new(reopen()?);
+        if found.is_sidecar_damaged {
+            let sidecar = CreateOptions::new()
+                .overwrite(true)
+                .sync(true)
+                .stream(options.clone());
+            Self::new(Arc::clone(&pieces), options_to_open.clone())
+                .protect(&sidecar.parity(found.percent.max(1)))?;
+        }
+        *self = Self::new(pieces, options_to_open);
+        Ok(examination)
+    }
+
+    /// Writes the file as it was to `writer`, and leaves it as it is. That works for a URL too.
+    /// Unless the copy would be whole, it writes nothing.
+    pub fn repair_to(
+        &self,
+        mut writer: impl Write,
+        edits: Edits,
+        options: &Options,
+    ) -> Result<Examination> {
+        let (examination, repair) = self.clone().prepare_repair(edits, options)?;
+        let written = match repair {
+            Some(repair) if !can_be_whole(repair.condition(), edits) => {
+                return Err(unrepaired(&self.pieces, repair.condition(), false));
+            }
+            Some(repair) => repair.write_to(writer, options),
+            None => io::copy(&mut self.raw()?, &mut writer)
+                .map(drop)
+                .map_err(Into::into),
+        };
+        written
+            .map(|()| examination)
+            .map_err(|it| self.pieces.error(it))
+    }
+
+    /// The repair is `None` if the file has only a stale sidecar, and so is sound.
+    fn prepare_repair(
+        &mut self,
+        edits: Edits,
+        options: &Options,
+    ) -> Result<(Examination, Option<Repair<'static>>)> {
+        if !self.is_seekable() {
+            return Err(self
+                .pieces
+                .error("only a regular file can be examined, so save this to one"));
+        }
+        let mut examination = self.examine(edits, options)?;
+        let repair = self.healed()?.tail().and_then(Repair::of_examined);
+        if repair.is_none() && !examination.is_stale(false) {
+            return Err(
+                (examination.refusal.take()).unwrap_or_else(|| self.pieces.error(Cause::NoParity))
+            );
+        }
+        Ok((examination, repair))
+    }
+}
+
+fn can_be_whole(found: &Condition, edits: Edits) -> bool {
+    found.lost.is_empty() && (edits == Edits::Undo || found.leading == 0 && found.trailing == 0)
+}
+
+fn unrepaired(pieces: &Pieces, found: &Condition, is_patched: bool) -> Error {
+    let condition = Box::new(found.clone());
+    pieces.error(Cause::Unrepaired {
+        condition,
+        is_patched,
+    })
+}
+
+fn mend(pieces: &Pieces, repair: &Repair<'_>, edits: Edits, options: &Options) -> Result<()> {
+    let (found, size) = (repair.condition(), pieces.size().unwrap_or(0));
+    // Volumes can be patched only while each has its length.
+    let keeps_volumes =
+        (pieces.volumes.iter()).all(|set| set.missing().is_empty() && size == found.length);
+    let can_patch = repair.can_patch() && keeps_volumes;
+    // It returns whether it has written anything.
+    let patch = |new_length: Option<u64>| {
+        pieces.check_unchanged("not repaired")?;
+        let mut patcher = Patcher::new(pieces.parts());
+        let patched = repair.patch(|bytes, position| patcher.write(bytes, position), options);
+        (patched.and_then(|()| Ok(patcher.finish(new_length)?))).map_err(|it| pieces.error(it))
+    };
+    match can_patch {
+        _ if !can_be_whole(found, edits) => {
+            Err(unrepaired(pieces, found, can_patch && patch(None)?))
+        }
+        _ if found.is_intact && found.trailing == 0 => Ok(()),
+        true => patch(Some(found.length).filter(|&it| it != size)).map(drop),
+        false => rewrite(pieces, repair, edits, options),
+    }
+}
+
+/// The old file stays until the new one is whole. A link to it stays a link.
+fn rewrite(pieces: &Pieces, repair: &Repair<'_>, edits: Edits, options: &Options) -> Result<()> {
+    let (original, _) = (pieces.regular_file())
+        .ok_or_else(|| pieces.error("only a regular file can be repaired"))?;
+    let whole = pieces.whole_path().unwrap_or_default();
+    let (path, sizes, old) = match &pieces.volumes {
+        Some(set) => {
+            let sizes = borders::sizes(&set.sizes(), repair.condition(), edits);
+            let old = set.files().map(|(path, _)| path).collect();
+            (whole, Some(sizes.map_err(|it| pieces.error(it))?), old)
+        }
+        None => (
+            whole.canonicalize().map_err(|it| pieces.error(it))?,
+            None,
+            Vec::new(),
+        ),
+    };
+    let writing = Writing {
+        overwrite: true,
+        sync: true,
+    };
+    let mut output = Sink::local(&path, sizes, Model::Version(Arc::clone(original)), writing)?;
+    repair
+        .write_to(&mut output, options)
+        .map_err(|it| pieces.error(it))?;
+    pieces.check_unchanged("not repaired")?;
+    output.close()?;
+    options.check_cancelled().map_err(|it| pieces.error(it))?;
+    output.publish(None, &old)
+}
+
+/// A file that is what it was gets the time that it had, so that its sidecar serves again.
+fn restore_time(repaired: &Pieces, found: &Condition) -> Result<()> {
+    let times = sidecar::before_rounding(repaired.modified());
+    let Some(time) = found.modified.filter(|it| !times.contains(it)) else {
+        return Ok(());
+    };
+    repaired.parts().into_iter().try_for_each(|(path, _)| {
+        let set = File::open(path).and_then(|file| file.set_modified(time));
+        set.map_err(|error| Error::at(path, format!("cannot set its time: {error}")))
+    })
+}

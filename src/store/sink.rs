@@ -1,0 +1,236 @@
+//! One output of a stored file: a file, a set of volumes or an object, which gets its name only when it is whole.
+
+use std::fs::File;
+use std::io::{self, ErrorKind, IoSlice, Write};
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use super::error::{Cause, Error, Result, Warnings};
+use super::names::volume_of;
+use super::objects::{Aborter, Client, Upload};
+use super::swap::Swap;
+use super::url::Url;
+use super::volumes::{Model, VolumeWriter, Writing};
+use crate::Escaped;
+use crate::io::OutputFile;
+use crate::os::{Footprint, paths};
+
+/// Dropping it before it is published leaves nothing behind.
+pub(super) struct Sink {
+    /// Escaped, for messages.
+    pub(super) name: String,
+    /// `None` unless it is a new local file or set.
+    path: Option<PathBuf>,
+    target: Target,
+    writing: Writing,
+}
+
+enum Target {
+    File(OutputFile),
+    Volumes(VolumeWriter),
+    Upload(Uploading),
+}
+
+struct Uploading {
+    /// `None` once it is being completed.
+    upload: Option<Box<dyn Upload>>,
+    abort: Aborter,
+    /// With the name to warn of.
+    warnings: (Warnings, String),
+}
+
+impl Drop for Uploading {
+    fn drop(&mut self) {
+        if let (Err(error), (warnings, name)) = ((self.abort)(), &self.warnings) {
+            let text = format!(
+                "the upload could not be aborted, so its parts may still take space: {error}"
+            );
+            warnings.give(Error::new(name, text));
+        }
+    }
+}
+
+impl Sink {
+    /// With `sizes` it is a set, and the last of them holds for all further volumes.
+    pub(super) fn local(
+        path: &Path,
+        sizes: Option<Vec<u64>>,
+        model: Model,
+        writing: Writing,
+    ) -> Result<Self> {
+        let (first, target) = match sizes {
+            Some(sizes) => (
+                volume_of(path, 1),
+                VolumeWriter::create(path, sizes, writing, model).map(Target::Volumes),
+            ),
+            None => (path.into(), model.create(path, path).map(Target::File)),
+        };
+        Ok(Self {
+            name: Escaped::path(&first).to_string(),
+            path: Some(path.into()),
+            target: target.map_err(|error| Error::at(path, error))?,
+            writing,
+        })
+    }
+
+    pub(super) fn upload(
+        url: &Url,
+        client: &Client,
+        writing: Writing,
+        warnings: &Warnings,
+    ) -> Result<Self> {
+        let (upload, name) = (client.upload(url, writing.overwrite)?, url.to_string());
+        let target = Target::Upload(Uploading {
+            abort: upload.aborter(),
+            upload: Some(upload),
+            warnings: (warnings.clone(), name.clone()),
+        });
+        Ok(Self {
+            name,
+            path: None,
+            target,
+            writing,
+        })
+    }
+
+    /// A pipe, a device or a file that is open already.
+    pub(super) fn in_place(file: File, name: String, writing: Writing) -> Self {
+        let target = Target::File(OutputFile::new(file));
+        Self {
+            name,
+            path: None,
+            target,
+            writing,
+        }
+    }
+
+    pub(super) fn error(&self, cause: impl Into<Cause>) -> Error {
+        Error::new(&self.name, cause)
+    }
+
+    /// Whether anything of it would be left if the process died now.
+    pub(super) fn is_visible(&self) -> bool {
+        !matches!(&self.target, Target::File(file) if file.temporary_path().is_none())
+    }
+
+    pub(super) fn aborter(&self) -> Option<Aborter> {
+        match &self.target {
+            Target::Upload(uploading) => Some(uploading.abort.clone()),
+            _ => None,
+        }
+    }
+
+    pub(super) fn footprint(&self) -> Footprint {
+        match &self.target {
+            Target::File(file) => file.footprint(),
+            Target::Volumes(set) => Footprint {
+                files: set.staging().iter().map(paths::identity).collect(),
+                future_name: None,
+            },
+            Target::Upload(_) => Footprint::default(),
+        }
+    }
+
+    /// Whether its bytes go to a regular file that has some already.
+    pub(super) fn has_bytes(&self) -> bool {
+        let Target::File(file) = &self.target else {
+            return false;
+        };
+        (file.get_ref().metadata()).is_ok_and(|it| it.is_file() && it.len() > 0)
+    }
+
+    /// A file counts as one.
+    pub(super) fn volume_count(&self) -> usize {
+        match &self.target {
+            Target::Volumes(set) => set.count,
+            _ => 1,
+        }
+    }
+
+    /// Makes it whole, but gives it no name.
+    pub(super) fn close(&mut self) -> Result<()> {
+        let closed = match &mut self.target {
+            Target::File(file) if self.writing.sync => file.finish().and_then(|()| file.sync()),
+            Target::File(file) => file.finish(),
+            Target::Volumes(set) => set.close_volume(),
+            Target::Upload(_) => Ok(()),
+        };
+        closed.map_err(|error| self.error(error))
+    }
+
+    /// The time that its sidecar is to hold, once it is closed.
+    pub(super) fn modified(&self) -> io::Result<SystemTime> {
+        match &self.target {
+            Target::File(file) => file.get_ref().metadata()?.modified(),
+            Target::Volumes(set) => Ok(set.modified),
+            Target::Upload(_) => Ok(SystemTime::now()),
+        }
+    }
+
+    /// It and its local `sidecar`, both closed, get their names, and the `old` files go; or nothing changes.
+    /// `old` starts with the volumes by rising number, and may hold the file that this one replaces.
+    pub(super) fn publish(&mut self, sidecar: Option<&mut Self>, old: &[&Path]) -> Result<()> {
+        let published = match (&mut self.target, &self.path) {
+            (Target::Upload(it), _) => it.upload.take().map_or(Ok(()), Upload::complete),
+            (_, None) => Ok(()),
+            (target, Some(path)) => {
+                // A file replaces another in one step. Of a set, the first volume goes first and the second last.
+                let (first, rest) = old.split_at(old.len().min(1));
+                let old = first.iter().chain(rest.iter().rev()).copied();
+                Swap::run(
+                    path,
+                    old.filter(|it| it != path),
+                    self.writing.sync,
+                    |swap| {
+                        if let Some(Self {
+                            target: Target::File(file),
+                            path: Some(path),
+                            ..
+                        }) = sidecar
+                        {
+                            let identity = paths::identity(&file.get_ref().metadata()?);
+                            file.publish(false)
+                                .map_err(|error| Error::at(path, error))?;
+                            swap.add(path, identity);
+                        }
+                        match target {
+                            Target::File(file) => file.publish(self.writing.overwrite),
+                            Target::Volumes(set) => set.publish(swap),
+                            Target::Upload(_) => Ok(()),
+                        }
+                    },
+                )
+            }
+        };
+        published.map_err(|error| self.error(error))
+    }
+
+    /// Its errors name it.
+    fn attempt(&mut self, call: impl Fn(&mut dyn Write) -> io::Result<usize>) -> io::Result<usize> {
+        loop {
+            let done = match &mut self.target {
+                Target::File(file) => call(file),
+                Target::Volumes(set) => call(set),
+                Target::Upload(it) => it.upload.as_mut().map_or(Ok(0), |it| call(it)),
+            };
+            match done {
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                done => return done.map_err(|error| self.error(error).into()),
+            }
+        }
+    }
+}
+
+impl Write for Sink {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.attempt(|target| target.write(bytes))
+    }
+
+    fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
+        self.attempt(|target| target.write_vectored(slices))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.attempt(|target| target.flush().map(|()| 0)).map(drop)
+    }
+}

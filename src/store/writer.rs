@@ -1,0 +1,352 @@
+//! Writes a stored file through its encryption and its sidecar, and publishes the pieces together.
+
+use std::fmt;
+use std::io::{self, IoSlice, Write};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+
+use super::create::CreateOptions;
+use super::error::{Cause, Error, Result};
+use super::objects::Aborter;
+use super::sink::Sink;
+use super::url::Url;
+use super::{names, sidecar};
+use crate::os::{Footprint, paths};
+use crate::recover::SidecarWriter;
+use crate::sync::lock;
+
+/// A stored file that is being written. Only [`commit`](Self::commit) gives its pieces their names;
+/// dropping it leaves nothing behind, and the old file as it was.
+///
+/// It stores the bytes that it is given, and does not compress them. So give it to
+/// [`io::compress`](crate::io::compress), [`io::Writer`](crate::io::Writer) or `archive::Builder`.
+/// Once a write has failed, all later calls do. The [module](super) has an example.
+pub struct StoreWriter {
+    name: String,
+    /// `None` for a file that was open already.
+    location: Option<PathBuf>,
+    options: CreateOptions,
+    staged: Shared,
+    #[cfg(feature = "crypt")]
+    cipher: Option<crate::crypt::Writer<io::BufWriter<Shared>>>,
+}
+
+/// The pieces so far, which another thread may take away.
+#[derive(Clone)]
+struct Shared(Arc<(Mutex<Option<Staged>>, AtomicBool)>);
+
+struct Staged {
+    data: Sink,
+    sidecar: Option<SidecarWriter<Sink>>,
+    length: u64,
+    is_closed: bool,
+}
+
+impl Shared {
+    /// A step that fails takes the pieces with it, so that none can be published with a gap.
+    fn step<T>(&self, step: impl FnOnce(&mut Staged) -> io::Result<T>) -> io::Result<T> {
+        let (mut staged, is_aborted) = (lock(&self.0.0), &self.0.1);
+        let done = match staged.as_mut().filter(|_| !is_aborted.load(Relaxed)) {
+            Some(staged) => step(staged),
+            None => Err(io::Error::other(
+                "an earlier write has failed, or it has been aborted",
+            )),
+        };
+        staged.take_if(|_| done.is_err());
+        done
+    }
+
+    fn discard(&self) {
+        self.0.1.store(true, Relaxed);
+        lock(&self.0.0).take();
+    }
+}
+
+impl Write for Shared {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.write_vectored(&[IoSlice::new(bytes)])
+    }
+
+    fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
+        self.step(|staged| {
+            let count = match (slices, &mut staged.sidecar) {
+                _ if staged.is_closed => {
+                    return Err(staged.data.error("it has been finished").into());
+                }
+                ([bytes], None) => staged.data.write(bytes)?,
+                (_, None) => staged.data.write_vectored(slices)?,
+                (_, Some(sidecar)) => {
+                    let bytes = slices
+                        .iter()
+                        .find(|it| !it.is_empty())
+                        .map_or(&[][..], |it| it);
+                    let count = staged.data.write(bytes)?;
+                    sidecar.write_all(&bytes[..count]).map(|()| count)?
+                }
+            };
+            staged.length += count as u64;
+            Ok(count)
+        })
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.step(|staged| staged.data.flush())
+    }
+}
+
+impl StoreWriter {
+    pub(super) fn new(
+        options: &CreateOptions,
+        location: Option<&Path>,
+        data: Sink,
+        sidecar: Option<Sink>,
+    ) -> Result<Self> {
+        let parity = || {
+            options
+                .client
+                .stream
+                .clone()
+                .parity(options.parity)
+                .progress(|_| {})
+        };
+        let sidecar = sidecar
+            .map(|it| SidecarWriter::new(it, &parity()))
+            .transpose();
+        let (name, sidecar) = (data.name.clone(), sidecar.map_err(|it| data.error(it))?);
+        let staged = Staged {
+            data,
+            sidecar,
+            length: 0,
+            is_closed: false,
+        };
+        #[cfg_attr(not(feature = "crypt"), allow(unused_mut))]
+        let mut writer = Self {
+            name,
+            location: location.map(Into::into),
+            options: options.clone(),
+            staged: Shared(Arc::new((Mutex::new(Some(staged)), AtomicBool::new(false)))),
+            #[cfg(feature = "crypt")]
+            cipher: None,
+        };
+        #[cfg(feature = "crypt")]
+        options
+            .recipients
+            .iter()
+            .try_for_each(|it| writer.encrypt(it))?;
+        Ok(writer)
+    }
+
+    /// What errors call it.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Does what [`CreateOptions::recipients`] does, for a program that asks for a passphrase only once it
+    /// knows that the output can be made. It must come before the first byte.
+    #[cfg(feature = "crypt")]
+    pub fn encrypt(&mut self, recipients: &crate::crypt::Recipients) -> Result<()> {
+        /// Four chunks make a write that is long enough for an output to reserve its space.
+        const JOINED: usize = 260 << 10;
+        let is_encrypted = self.cipher.is_some();
+        self.step(
+            |it| match is_encrypted || it.length > 0 || it.data.has_bytes() {
+                true => Err(it.data.error(
+                    "it leads to a file that is not empty, and an age file must stand alone",
+                )),
+                false => Ok(()),
+            },
+        )?;
+        let sink = io::BufWriter::with_capacity(JOINED, self.staged.clone());
+        let cipher =
+            crate::crypt::Writer::new(sink, recipients).inspect_err(|_| self.staged.discard());
+        self.cipher = Some(cipher.map_err(|error| Error::new(&self.name, error))?);
+        Ok(())
+    }
+
+    fn step<T>(&self, step: impl FnOnce(&mut Staged) -> Result<T>) -> Result<T> {
+        let done = self.staged.step(|staged| Ok(step(staged)?));
+        done.map_err(|error| Error::new(&self.name, error))
+    }
+
+    /// A handle that removes the pieces from another thread, as after a signal. `None` if the end of the
+    /// process would leave nothing anyway, as with a single file on most of Linux's file systems.
+    pub fn abort_handle(&self) -> Option<AbortHandle> {
+        let mut staged = lock(&self.staged.0.0);
+        let Staged { data, sidecar, .. } = staged.as_mut()?;
+        let sinks = Vec::from_iter(
+            [data]
+                .into_iter()
+                .chain(sidecar.as_mut().map(|it| it.get_mut())),
+        );
+        sinks.iter().any(|it| it.is_visible()).then(|| AbortHandle {
+            uploads: sinks.iter().filter_map(|it| it.aborter()).collect(),
+            staged: self.staged.clone(),
+        })
+    }
+
+    /// Its pieces so far, and the files that it is going to replace.
+    pub(crate) fn footprint(&self) -> Footprint {
+        let mut footprint = Footprint::default();
+        if let Some(Staged { data, sidecar, .. }) = &mut *lock(&self.staged.0.0) {
+            footprint = data.footprint();
+            footprint.files.extend(
+                sidecar
+                    .iter_mut()
+                    .flat_map(|it| it.get_mut().footprint().files),
+            );
+        }
+        let local = self.location.as_ref().filter(|it| Url::of(it).is_none());
+        if let Some(Ok(old)) = local.map(|it| self.options.replacement(it).displaced(1)) {
+            let old = old.all().filter_map(|path| path.symlink_metadata().ok());
+            footprint.files.extend(old.map(|it| paths::identity(&it)));
+        }
+        footprint
+    }
+
+    /// Makes every piece whole, but names none, and returns how many bytes are stored without the
+    /// sidecar. This is the slow part of [`commit`](Self::commit), which does it if it has not been done.
+    pub fn finish(&mut self) -> Result<u64> {
+        #[cfg(feature = "crypt")]
+        if let Some(Err(error)) = self.cipher.take().map(crate::crypt::Writer::finish) {
+            self.staged.discard();
+            return Err(Error::new(&self.name, error));
+        }
+        self.step(
+            |Staged {
+                 data,
+                 sidecar,
+                 length,
+                 is_closed,
+             }| {
+                if !std::mem::replace(is_closed, true) {
+                    data.close()?;
+                    if let Some(sidecar) = sidecar {
+                        let time = data.modified().map_err(|error| data.error(error))?;
+                        sidecar.close(time).map_err(|error| data.error(error))?;
+                        sidecar.get_mut().close()?;
+                    }
+                }
+                Ok(*length)
+            },
+        )
+    }
+
+    /// Gives all pieces their names, and removes those of the file that it replaces. After an error
+    /// the old file is as it was.
+    pub fn commit(mut self) -> Result<()> {
+        self.finish()?;
+        let Some(location) = &self.location else {
+            return Ok(());
+        };
+        self.step(|Staged { data, sidecar, .. }| {
+            self.options
+                .client
+                .stream
+                .check_cancelled()
+                .map_err(|it| data.error(it))?;
+            let sidecar = sidecar.as_mut().map(SidecarWriter::get_mut);
+            if let Some(beside) = Url::of(&names::sidecar_of(location)) {
+                return self.complete_uploads(data, sidecar, &beside);
+            }
+            let displaced = self
+                .options
+                .replacement(location)
+                .displaced(data.volume_count())?;
+            data.publish(sidecar, &Vec::from_iter(displaced.all()))?;
+            let removed = displaced
+                .sidecars
+                .iter()
+                .filter(|_| self.options.parity == 0);
+            removed.for_each(|it| {
+                self.options
+                    .warnings
+                    .give(Error::at(it, Cause::SidecarRemoved))
+            });
+            Ok(())
+        })
+    }
+
+    /// Two objects cannot change in one step. The sidecar goes first, so that a failure leaves the old object.
+    fn complete_uploads(
+        &self,
+        data: &mut Sink,
+        sidecar: Option<&mut Sink>,
+        beside: &Url,
+    ) -> Result<()> {
+        let has_sidecar = sidecar
+            .map(|it| it.publish(None, &[]))
+            .transpose()?
+            .is_some();
+        let published = data.publish(None, &[]);
+        let may_be_stale = match published {
+            Ok(()) => self.options.writing.overwrite && !has_sidecar,
+            Err(_) => has_sidecar,
+        };
+        let warn = |cause: Cause| self.options.warnings.give(Error::new(beside, cause));
+        match may_be_stale.then(|| sidecar::remove_object(&self.options.client, beside)) {
+            Some(Ok(true)) if published.is_ok() => warn(Cause::SidecarRemoved),
+            Some(Err(error)) => {
+                warn(format!("{}; a sidecar there would be stale", error.cause).into())
+            }
+            _ => {}
+        }
+        published
+    }
+
+    fn writer(&mut self) -> &mut dyn Write {
+        #[cfg(feature = "crypt")]
+        if let Some(cipher) = &mut self.cipher {
+            return cipher;
+        }
+        &mut self.staged
+    }
+}
+
+impl Write for StoreWriter {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.writer().write(bytes)
+    }
+
+    fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
+        self.writer().write_vectored(slices)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.writer().flush()
+    }
+}
+
+impl Drop for StoreWriter {
+    fn drop(&mut self) {
+        self.staged.discard();
+    }
+}
+
+impl fmt::Debug for StoreWriter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("StoreWriter").field(&self.name).finish()
+    }
+}
+
+/// Removes what a [`StoreWriter`] has written, from any thread.
+#[derive(Clone)]
+pub struct AbortHandle {
+    staged: Shared,
+    uploads: Vec<Aborter>,
+}
+
+impl AbortHandle {
+    /// Removes the pieces, and makes the writer fail. If they are just getting their names, it waits for that instead.
+    pub fn abort(&self) {
+        // A write may be waiting for the network. The pieces warn of a failure when they are dropped.
+        self.uploads.iter().for_each(|abort| drop(abort()));
+        self.staged.discard();
+    }
+}
+
+impl fmt::Debug for AbortHandle {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("AbortHandle").finish_non_exhaustive()
+    }
+}
