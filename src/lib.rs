@@ -78,6 +78,6 @@ pub use slices::{
 };
 pub use transform::Method;
 
-#[cfg(doctest)]
+#[cfg(all(doctest, feature = "archive", feature = "crypt"))]
 #[doc = include_str!("../docs/library.md")]
 struct LibraryGuide;

@@ -1,6 +1,7 @@
 //! Which instruction sets this CPU has. Every kernel is chosen through this module.
 //!
-//! All kernels write the same bytes, and differ only in speed.
+//! All kernels write the same bytes, and differ only in speed. A kernel is a value that only detection
+//! gives, so the build needs no `target-cpu`, and one machine tests all its kernels against the portable one.
 //!
 //! ```
 //! assert!(huffar::cpu::kernels().any(|name| name == huffar::cpu::kernel()));

@@ -1,7 +1,8 @@
 //! From counts to code lengths that obey the length limit and the prefix rule.
 //!
 //! Huffman's own lengths are rounded to whole groups, and a short local search then makes the
-//! prefixes come out even. An exact search would take longer than packing the block.
+//! prefixes come out even. An exact search would take longer than packing the block, so it is
+//! only the tests' oracle.
 
 use super::histogram::Histogram;
 use super::table::{MAX_LENGTH, PREFIX_BITS, PREFIXES, Table, group_prefixes, group_size};

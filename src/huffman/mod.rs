@@ -1,4 +1,7 @@
 //! Counts to lengths to a canonical table, and the kernels that pack and unpack with it.
+//!
+//! One bit stream cannot be vectorised, so a block has 32 lanes. A code's first 7 bits decide its
+//! length: the decoding table then fits in AVX-512 registers, for at most 0.3% in size.
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;

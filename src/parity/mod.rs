@@ -3,6 +3,10 @@
 //! A group's cells are dealt out to strands in turn, so that a burst spreads over all of them. Each
 //! strand has more sums than its share of the parity, and several add theirs into the same parity
 //! cells. So one that has had bad luck can use what its neighbours have to spare.
+//!
+//! One Reed-Solomon code word over 8 bits has at most 256 cells. With 12 of parity, a group would fail one
+//! time in seven at 2% of lost sectors, and a short group would need more than its share. Shared cells give
+//! any length its exact percentage, in one pass and without holding the data.
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;

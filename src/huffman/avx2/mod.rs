@@ -1,4 +1,6 @@
 //! The AVX2 and BMI2 kernel. Gathers are no faster than loads, so it looks tables up with shuffles.
+//!
+//! It decodes with a byte for each lane, and one shuffle looks up 32 lanes in 16 entries.
 #![allow(unsafe_code, reason = "a kernel")]
 
 mod codes;

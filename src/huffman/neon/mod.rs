@@ -1,4 +1,6 @@
 //! The NEON kernel. It works on half of the lanes at a time, and looks its tables up with `tbl`.
+//!
+//! NEON has no gather, and `tbl` looks up 16 lanes in 64 entries. One block fills its registers.
 #![allow(unsafe_code, reason = "a kernel")]
 
 mod codes;

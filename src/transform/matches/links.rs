@@ -1,6 +1,8 @@
 //! Linked frames: the earlier frames of a group, which a frame's matches may reach into.
 //!
 //! Each stands at the start of a slot of its own, so distances do not depend on their lengths.
+//!
+//! Links gain on short repeats. They start only at level 6, as one damaged frame can cost the rest of its group.
 
 use super::WIDE;
 use super::compare::Compare;

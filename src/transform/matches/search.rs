@@ -1,4 +1,7 @@
 //! The greedy search for matches.
+//!
+//! Level 1 hashes 7 bytes, and looks closer only where matches are long: each sequence costs time
+//! in the encoder and in the decoder.
 #![allow(unsafe_code, reason = "a kernel")]
 
 use std::hint::select_unpredictable;
