@@ -134,6 +134,8 @@ impl<W: Write> Builder<W> {
     }
 
     /// Adds what is on the disk, as [`create`](super::blocking::create) does. What cannot be read is a loss in the report.
+    ///
+    /// If the archive itself lies in the tree, leave it out: `tree.without_store(builder.get_ref())`.
     pub fn append_tree(&mut self, tree: Tree) -> Result<Report> {
         tree.check(&self.options)?;
         let options = &self.options;

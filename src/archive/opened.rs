@@ -166,6 +166,7 @@ impl Archive {
     }
 
     /// The content of that member, which must be a file or a hard link to one. Holes read as zeros.
+    /// The store's [`max_output`](crate::Options::max_output) limits its size.
     ///
     /// It takes an archive that can be read anywhere: not a pipe, and not a tar in gzip, zstd, xz or bzip2.
     pub fn open_member(&self, name: impl AsRef<Path>) -> Result<Content> {
@@ -191,6 +192,7 @@ impl Archive {
         if member.kind != MemberKind::File {
             return Err(not_a_file());
         }
+        store.stream_options().check_output(member.size)?;
         let refusal = "it can be read only from start to end; convert it, or read the member with `archive::read`";
         let tar = tar
             .as_ref()

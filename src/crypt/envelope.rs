@@ -109,7 +109,7 @@ impl<'a> Envelope<'a> {
             State::Stored(file) => {
                 let decrypted = open_healing(file, identities, &self.options)?;
                 self.is_cut = !decrypted.ends_well();
-                Input::shared(Arc::new(decrypted))
+                Input::shared(Arc::new(decrypted), 0)
             }
             State::Piped(header, ahead, source) => {
                 let unlocked = header.unlock(identities)?;

@@ -79,7 +79,7 @@ impl Identities {
         self
     }
 
-    pub(super) fn has_passphrase(&self) -> bool {
+    pub(crate) fn has_passphrase(&self) -> bool {
         self.passphrase.is_some()
     }
 

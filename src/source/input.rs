@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::fmt;
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::future::poll_fn;
 use std::io::{self, Read, Seek};
 use std::ops::Deref;
@@ -55,32 +55,28 @@ enum Kind<'a> {
     Live(Box<dyn Live + 'a>),
 }
 
+/// Files that the kernel makes up as they are read claim to be empty, and may not seek.
+pub(crate) fn can_read_anywhere(file: &Metadata) -> bool {
+    file.is_file() && file.len() > 0
+}
+
 impl<'a> Input<'a> {
     /// A file, pipe or device, from its position. A regular file is read as
     /// [stored](Self::stored) bytes are, and on Unix its position does not move.
-    pub fn file(file: &'a File) -> io::Result<Self> {
-        Self::of_file(file, |start| Tail::Borrowed(file, start))
-    }
-
-    /// The same for a file that is shared.
-    pub(crate) fn shared_file(file: &Arc<File>) -> io::Result<Self> {
-        Self::of_file(Arc::clone(file), |start| Tail::Shared(file.clone(), start))
-    }
-
-    fn of_file(
-        file: impl Deref<Target = File> + Send + 'a,
-        tail: impl FnOnce(u64) -> Tail<'a>,
-    ) -> io::Result<Self> {
+    pub fn file(mut file: &'a File) -> io::Result<Self> {
         let metadata = file.metadata()?;
-        // Files that the kernel makes up as they are read claim to be empty, and may not seek.
-        let mut input = if metadata.is_file() && metadata.len() > 0 {
-            Self::of(Healed::new(tail((&*file).stream_position()?)))
-        } else {
-            os::widen_pipe(&file);
-            Self::live(Polled(file))
+        let mut input = match can_read_anywhere(&metadata) {
+            true => Self::of(Healed::new(Tail::Borrowed(file, file.stream_position()?))),
+            false => Self::pipe(file),
         };
         input.files.extend(os::identity(&metadata));
         Ok(input)
+    }
+
+    /// A file that is read in turn, and may have to be waited for.
+    pub(crate) fn pipe(file: impl Deref<Target = File> + Send + 'a) -> Self {
+        os::widen_pipe(&file);
+        Self::live(Polled(file))
     }
 
     /// Bytes that several threads read at once, and only where they are needed.
@@ -88,9 +84,9 @@ impl<'a> Input<'a> {
         Self::of(Healed::new(Tail::Borrowed(bytes, 0)))
     }
 
-    /// The same for bytes that are shared.
-    pub(crate) fn shared(bytes: Arc<dyn ReadAt + Send + Sync + 'a>) -> Self {
-        Self::of(Healed::new(Tail::Shared(bytes, 0)))
+    /// The same for bytes that are shared, from `start` on.
+    pub(crate) fn shared(bytes: Arc<dyn ReadAt + Send + Sync + 'a>, start: u64) -> Self {
+        Self::of(Healed::new(Tail::Shared(bytes, start)))
     }
 
     pub(crate) fn with_findings(mut self, findings: Arc<Findings>) -> Self {

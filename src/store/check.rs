@@ -9,8 +9,8 @@ use super::names;
 use super::reading::Store;
 use crate::format::FileKind;
 use crate::recover::salvage::{Foreign, recover};
-use crate::recover::{Condition, Healer, Salvaged, identify};
-use crate::{Mismatch, Options};
+use crate::recover::{Condition, Healer, Salvaged, SelfCheck, identify};
+use crate::{Mismatch, Options, foreign};
 
 /// What to make of a difference that may be an edit: a modification time that is not the sidecar's,
 /// or other bytes before or behind a stream.
@@ -72,14 +72,15 @@ pub struct Verification {
     pub is_intact: bool,
     /// What its parity says.
     pub examination: Examination,
-    /// What its frames say, once healed. `None` if only its sidecar could check it.
+    /// What its frames say, once healed. `None` if it is no huffar file, or stays locked.
     pub stream: Option<Salvaged>,
 }
 
 impl Store {
     /// Reads all of the file and its parity, and checks every frame. Damage is no error here.
     ///
-    /// A file in another format, or one that stays locked, takes a sidecar to be checked.
+    /// It looks at the file that has the name now. One in gzip, zstd, xz or bzip2 is checked by its own
+    /// checksums; any other format, or a file that stays locked, takes a sidecar.
     /// `archive::verify` also checks an archive's tar and index, and names the members that damage costs.
     ///
     /// ```
@@ -99,29 +100,41 @@ impl Store {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn verify(&self, options: &Options) -> Result<Verification> {
-        let mut store = self.clone();
+        let mut store = self.current()?;
         let examination = store.examine(Edits::Keep, options)?;
         #[cfg(feature = "crypt")]
         let can_decrypt = store.identities().is_some();
         #[cfg(not(feature = "crypt"))]
         let can_decrypt = false;
         let (mut conditions, mut stream) = (Vec::from_iter(examination.condition.clone()), None);
+        let (fail, mut foreign_check) = (|error| self.pieces.error(error), SelfCheck::Holds);
         if !examination.is_final(can_decrypt) {
-            let fail = |error| self.pieces.error(error);
             let (kind, input) = identify(store.input()?, options).map_err(fail)?;
-            let findings = input.tail().map(|it| it.findings);
-            if !matches!(kind, FileKind::Foreign(_)) || !conditions.iter().any(|it| it.has_sidecar)
+            let stored = input.tail();
+            match stored
+                .as_ref()
+                .filter(|_| foreign::readable(kind).is_some())
             {
-                stream = Some(recover(input, Foreign::Refuse, options, |_| Ok(())).map_err(fail)?);
+                Some(bytes) => foreign_check = SelfCheck::of(bytes, options).map_err(fail)?,
+                None => {
+                    stream =
+                        Some(recover(input, Foreign::Refuse, options, |_| Ok(())).map_err(fail)?)
+                }
             }
             // Parity inside the encryption.
-            conditions.extend(findings.and_then(|it| it.condition().cloned()));
+            conditions.extend(stored.and_then(|it| it.findings.condition().cloned()));
+        }
+        if foreign_check == SelfCheck::Absent && conditions.is_empty() {
+            return Err(self
+                .pieces
+                .error("it has neither checksums nor a sidecar, so it cannot be checked"));
         }
         let is_intact = conditions
             .iter()
             .all(|it| it.is_intact && !it.is_sidecar_damaged)
             && (examination.refusal.is_none() || examination.is_stale(can_decrypt))
-            && stream.iter().all(|it| it.faults.is_empty());
+            && stream.iter().all(|it| it.faults.is_empty())
+            && foreign_check != SelfCheck::Fails;
         Ok(Verification {
             is_intact,
             examination,

@@ -28,6 +28,7 @@ pub struct CreateOptions {
     pub(super) writing: Writing,
     pub(super) warnings: Warnings,
     split: Option<u64>,
+    is_side_by_side: bool,
     mode: Option<u32>,
     source: Option<Store>,
     guard: Guard,
@@ -66,6 +67,13 @@ impl CreateOptions {
     /// Whether it replaces a stored file of its name, with all of that one's volumes and its sidecar.
     pub fn overwrite(mut self, overwrite: bool) -> Self {
         self.writing.overwrite = overwrite;
+        self
+    }
+
+    /// Lets a file and a set of volumes with one name lie side by side, so that neither replaces the other.
+    /// The name then opens the file, and only its first volume's name opens the set.
+    pub fn side_by_side(mut self, allow: bool) -> Self {
+        self.is_side_by_side = allow;
         self
     }
 
@@ -194,6 +202,7 @@ impl CreateOptions {
         Replacement {
             whole,
             split: self.split,
+            is_side_by_side: self.is_side_by_side,
             has_sidecar: self.parity > 0,
             overwrite: self.writing.overwrite,
             guard: &self.guard,
@@ -216,8 +225,9 @@ impl Store {
     ///
     /// `sidecar` must have a [`parity`](CreateOptions::parity). Its volumes and recipients do not apply.
     pub fn protect(&self, sidecar: &CreateOptions) -> Result<crate::Totals> {
-        let (pieces, writing) = (&self.pieces, sidecar.writing);
-        if !self.missing_volumes().is_empty() {
+        let store = &self.current()?;
+        let (pieces, writing) = (&store.pieces, sidecar.writing);
+        if !store.missing_volumes().is_empty() {
             return Err(pieces.error("only a whole set can be protected"));
         }
         let refusal = "only a regular file with a name, or an object in S3, can have a sidecar";
@@ -238,7 +248,7 @@ impl Store {
             None => Sink::local(
                 path,
                 None,
-                Model::Mode(0o666 & private_as(Some(self))),
+                Model::Mode(0o666 & private_as(Some(store))),
                 writing,
             )?,
         };

@@ -87,7 +87,11 @@ impl Store {
             State::Locked(envelope) => envelope,
             open @ State::Open(_) => {
                 *state = open;
-                return Ok(());
+                return match identities.has_passphrase() && self.decryption.unlocked.get().is_none()
+                {
+                    true => Err(self.pieces.error(crypt::Error::NotAge)),
+                    false => Ok(()),
+                };
             }
         };
         if let Err(error) = envelope.unlock(identities) {
@@ -115,7 +119,7 @@ impl Store {
     ) -> Option<Envelope<'static>> {
         let set = self.pieces.volumes.as_ref();
         let set = set.filter(|set| joined.is_cut() && set.is_second_in_doubt())?;
-        let first = Input::shared_file(self.pieces.regular_file()?.0).ok()?;
+        let first = Input::shared(self.pieces.regular_file()?.0.clone(), 0);
         let mut alone = Envelope::read(first, self.stream_options()).ok()?;
         (alone.unlock(identities).is_ok() && !alone.is_cut()).then(|| {
             set.keep_only_first();

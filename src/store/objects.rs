@@ -119,7 +119,7 @@ mod present {
     impl Object for remote::Object {
         fn into_input(self: Arc<Self>) -> Input<'static> {
             match self.has_ranges() {
-                true => Input::shared(self),
+                true => Input::shared(self, 0),
                 false => Download(self).into(),
             }
         }

@@ -1,6 +1,7 @@
 //! Finds the pieces that a path or a URL stands for.
 
 use std::fs::File;
+use std::io::Seek;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -90,14 +91,16 @@ impl OpenOptions {
                 let object = self.client.open(&url, self.is_random)?;
                 Pieces::new(url.to_string(), None, Backing::Object(object, url))
             }
-            None if self.is_verbatim => open_path(path)?,
             None => self.find(path)?,
         })
     }
 
     /// Opens a file or a pipe that has no path, from its position. Errors call it `name`.
-    pub fn open_file(&self, file: File, name: &str) -> Result<Store> {
-        self.finish(of_file(file, Escaped(name.as_bytes()).to_string(), None)?)
+    pub fn open_file(&self, mut file: File, name: &str) -> Result<Store> {
+        let start = file.stream_position().unwrap_or(0);
+        let mut pieces = of_file(file, Escaped(name.as_bytes()).to_string(), None)?;
+        pieces.start = start;
+        self.finish(pieces)
     }
 
     fn finish(&self, pieces: Pieces) -> Result<Store> {
@@ -119,7 +122,10 @@ impl OpenOptions {
         Ok(store)
     }
 
-    pub(super) fn find(&self, given: &Path) -> Result<Pieces> {
+    fn find(&self, given: &Path) -> Result<Pieces> {
+        if self.is_verbatim {
+            return open_path(given);
+        }
         let protected = sidecar::file_of(given);
         let path = protected.as_deref().unwrap_or(given);
         let error = match open_path(path) {
@@ -184,6 +190,26 @@ impl OpenOptions {
         }
         pieces.volumes = set.map(Arc::new);
         Ok(pieces)
+    }
+}
+
+impl Store {
+    /// It as it is now, with the same keys. Only a local file is looked at again.
+    pub(super) fn reopened(&self) -> Result<Self> {
+        let Some(path) = &self.pieces.path else {
+            return Ok(self.clone());
+        };
+        let options = self.options_with_keys();
+        let pieces = options.clone().on_warning(|_| {}).find(path)?;
+        Ok(Self::new(pieces.into(), options))
+    }
+
+    /// What is checked or repaired must be the file that has the name now.
+    pub(super) fn current(&self) -> Result<Self> {
+        match self.pieces.check_unchanged("") {
+            Ok(()) => Ok(self.clone()),
+            Err(_) => self.reopened(),
+        }
     }
 }
 

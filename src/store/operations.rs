@@ -4,9 +4,10 @@ use std::path::PathBuf;
 
 use tokio::io::{AsyncRead, AsyncWrite, empty, sink};
 
+use super::url::display_name;
 use super::{CreateOptions, Edits, Error, Examination, OpenOptions, Result, Store, Verification};
 use crate::stream::bridge::{connect, off_thread};
-use crate::{Escaped, Options, Totals, io};
+use crate::{Options, Totals, io};
 
 /// Runs `work` on a thread of its own. Dropping the future cancels the options that it gets.
 async fn run<T: Send + 'static>(
@@ -16,13 +17,6 @@ async fn run<T: Send + 'static>(
 ) -> Result<T> {
     let done = off_thread(options, |options| Ok(work(options))).await;
     done.map_err(|error| Error::new(name, error))?
-}
-
-fn name_of(location: &std::path::Path) -> String {
-    super::Url::of(location).map_or_else(
-        || Escaped::path(location).to_string(),
-        |url| url.to_string(),
-    )
 }
 
 /// [`OpenOptions::open`] on tokio. Dropping the future lets the opening finish in the background.
@@ -43,7 +37,7 @@ fn name_of(location: &std::path::Path) -> String {
 /// ```
 pub async fn open(location: impl Into<PathBuf>, options: &OpenOptions) -> Result<Store> {
     let (location, options) = (location.into(), options.clone());
-    run(&name_of(&location), &Options::new(), move |_| {
+    run(&display_name(&location), &Options::new(), move |_| {
         options.open(location)
     })
     .await
@@ -57,7 +51,7 @@ pub async fn compress(
     options: &Options,
 ) -> Result<Totals> {
     let (location, storing) = (location.into(), storing.clone());
-    let name = name_of(&location);
+    let name = display_name(&location);
     let done = connect(reader, sink(), options, move |input, _, options| {
         let write = |writer: &mut _, options: &_| io::compress(input, writer, options);
         storing.write_with(&location, options, write)

@@ -1,7 +1,7 @@
 //! The pieces that a name stands for: which they are, how they are read, and whether they have changed.
 
 use std::fs::{File, Metadata};
-use std::io::{ErrorKind, Seek};
+use std::io::ErrorKind;
 use std::ops::Bound::{Included, Unbounded};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
@@ -18,7 +18,7 @@ use crate::Options;
 use crate::format::FileKind;
 use crate::os::{Identity, paths};
 use crate::recover::Healer;
-use crate::source::Input;
+use crate::source::{Input, can_read_anywhere};
 use crate::sync::lock;
 
 pub(super) enum Backing {
@@ -43,6 +43,8 @@ pub(super) struct Pieces {
     pub(super) backing: Backing,
     /// The set that the file is the first volume of.
     pub(super) volumes: Option<Arc<Volumes>>,
+    /// Where it starts in a file that was open already.
+    pub(super) start: u64,
     pipe: Mutex<Pipe>,
 }
 
@@ -53,6 +55,7 @@ impl Pieces {
             path,
             backing,
             volumes: None,
+            start: 0,
             pipe: Mutex::new(Pipe::Unread),
         }
     }
@@ -82,9 +85,8 @@ impl Pieces {
         let size = match (&self.volumes, &self.backing) {
             (Some(set), _) => set.length(),
             (_, Backing::Object(object, _)) => object.size().ok()?,
-            (_, Backing::File(_, metadata)) if !metadata.is_file() => return None,
-            (_, Backing::File(file, it)) => {
-                it.len().saturating_sub((&**file).stream_position().ok()?)
+            (_, Backing::File(_, it)) => {
+                it.is_file().then(|| it.len().saturating_sub(self.start))?
             }
         };
         (size > 0).then_some(size)
@@ -147,10 +149,11 @@ impl Pieces {
             (Pipe::Taken, ..) => {
                 return Err(self.error("it can be read only once, as it is no regular file"));
             }
-            (_, Some(volumes), _) => Input::shared(volumes.clone()),
-            (.., Backing::File(file, _)) => {
-                Input::shared_file(file).map_err(|it| self.error(it))?
+            (_, Some(volumes), _) => Input::shared(volumes.clone(), 0),
+            (.., Backing::File(file, it)) if can_read_anywhere(it) => {
+                Input::shared(file.clone(), self.start)
             }
+            (.., Backing::File(file, _)) => Input::pipe(Arc::clone(file)),
             (.., Backing::Object(object, _)) => Arc::clone(object).into_input(),
         };
         if self.is_seekable() {
@@ -162,7 +165,9 @@ impl Pieces {
     /// The same for an examination, to which an empty file is one that has lost all its bytes.
     pub(super) fn stored_input(&self) -> Result<Input<'static>> {
         match (self.size(), &self.backing) {
-            (None, Backing::File(file, _)) if self.is_seekable() => Ok(Input::shared(file.clone())),
+            (None, Backing::File(file, _)) if self.is_seekable() => {
+                Ok(Input::shared(file.clone(), self.start))
+            }
             _ => self.input(),
         }
     }

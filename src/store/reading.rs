@@ -1,8 +1,8 @@
 //! A stored file that is open.
 
 use std::fmt;
-use std::fs::{File, Metadata};
-use std::io::Read;
+use std::fs::Metadata;
+use std::io::{IsTerminal, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -11,7 +11,7 @@ use super::error::{Error, Result};
 use super::guard::Guard;
 use super::opening::OpenOptions;
 use super::pieces::{Backing, Pieces};
-use super::url::Url;
+use super::url::{Url, display_name};
 use super::{names, sidecar};
 use crate::engine::Indexed;
 use crate::format::FileKind;
@@ -65,6 +65,9 @@ impl Store {
     /// It fails for what can be read only from start to end: a pipe, a server without ranges, age's
     /// armour, and a stream with [history](crate::Options::history). [`input`](Self::input) reads those.
     pub fn content(&self) -> Result<Content> {
+        if self.is_seekable() && self.size().is_none() && self.healer.condition().is_none() {
+            return Err(self.pieces.error(crate::Error::Truncated { position: 0 }));
+        }
         // A pipe stays unread.
         let input = self.is_seekable().then(|| self.input()).transpose()?;
         let stored = input.and_then(|it| it.tail());
@@ -136,12 +139,9 @@ impl Store {
         }
     }
 
-    /// The open file or pipe, or the first volume. `None` for a URL.
-    pub fn file(&self) -> Option<&File> {
-        match &self.pieces.backing {
-            Backing::File(file, _) => Some(file),
-            Backing::Object(..) => None,
-        }
+    /// Whether it is a terminal.
+    pub fn is_terminal(&self) -> bool {
+        matches!(&self.pieces.backing, Backing::File(file, _) if file.is_terminal())
     }
 
     /// The local files that it consists of: the file or its volumes in order, and then any sidecar.
@@ -167,11 +167,16 @@ impl Store {
         self.pieces.identities().contains(&paths::identity(file))
     }
 
-    /// The path or URL of its sidecar, if something is there. For a URL that takes a request.
-    pub fn sidecar(&self) -> Option<PathBuf> {
+    /// What messages call its sidecar, whether or not that exists. `None` if it can have none.
+    pub fn sidecar_name(&self) -> Option<String> {
+        self.pieces.sidecar_location().as_deref().map(display_name)
+    }
+
+    /// Whether something has its sidecar's name. For a URL that takes a request.
+    pub fn has_sidecar(&self) -> bool {
         self.pieces
             .sidecar_location()
-            .filter(|path| match Url::of(path) {
+            .is_some_and(|path| match Url::of(&path) {
                 Some(url) => matches!(self.options.client.open_if_there(&url), Ok(Some(_))),
                 None => path.is_file(),
             })

@@ -16,6 +16,8 @@ pub(super) struct Replacement<'a> {
     pub(super) whole: &'a Path,
     /// The size of its volumes, if it is a set.
     pub(super) split: Option<u64>,
+    /// Whether a set leaves a file of its name alone, and a file a set.
+    pub(super) is_side_by_side: bool,
     pub(super) has_sidecar: bool,
     pub(super) overwrite: bool,
     pub(super) guard: &'a Guard,
@@ -25,7 +27,7 @@ pub(super) struct Replacement<'a> {
 /// The files that go when it is published.
 #[derive(Default)]
 pub(super) struct Displaced {
-    /// The old file, or the volumes by rising number.
+    /// The old file and the volumes by rising number.
     pub(super) data: Vec<PathBuf>,
     pub(super) sidecars: Vec<PathBuf>,
 }
@@ -64,13 +66,29 @@ impl Replacement<'_> {
             }
         }
         data.sort_by_cached_key(number);
+        let other_form = match self.split {
+            _ if self.is_side_by_side => Vec::new(),
+            Some(_) => Vec::from_iter(self.whole.is_file().then(|| self.whole.into())),
+            None => {
+                Self {
+                    split: Some(0),
+                    ..*self
+                }
+                .old_data()?
+                .0
+            }
+        };
+        other_form.iter().try_for_each(|path| check(path, true))?;
+        let has_other_form = !other_form.is_empty();
+        data.extend(other_form);
 
         let (mut sidecars, beside) = (Vec::new(), names::sidecar_of(self.whole));
         if self.has_sidecar && beside.symlink_metadata().is_ok() {
             check(&beside, sidecar::info(&beside).is_some())?;
             sidecars.push(beside);
         } else if self.overwrite
-            && sidecar::is_own(self.whole, self.split.is_some(), length)
+            && (has_other_form && sidecar::info(&beside).is_some()
+                || sidecar::is_own(self.whole, self.split.is_some(), length))
             && check(&beside, true).is_ok()
         {
             sidecars.push(beside);

@@ -152,7 +152,7 @@ impl Sink {
         let closed = match &mut self.target {
             Target::File(file) if self.writing.sync => file.finish().and_then(|()| file.sync()),
             Target::File(file) => file.finish(),
-            Target::Volumes(set) => set.close_volume(),
+            Target::Volumes(set) => set.close(),
             Target::Upload(_) => Ok(()),
         };
         closed.map_err(|error| self.error(error))
@@ -175,31 +175,29 @@ impl Sink {
             (_, None) => Ok(()),
             (target, Some(path)) => {
                 // A file replaces another in one step. Of a set, the first volume goes first and the second last.
-                let (first, rest) = old.split_at(old.len().min(1));
-                let old = first.iter().chain(rest.iter().rev()).copied();
-                Swap::run(
-                    path,
-                    old.filter(|it| it != path),
-                    self.writing.sync,
-                    |swap| {
-                        if let Some(Self {
-                            target: Target::File(file),
-                            path: Some(path),
-                            ..
-                        }) = sidecar
-                        {
-                            let identity = paths::identity(&file.get_ref().metadata()?);
-                            file.publish(false)
-                                .map_err(|error| Error::at(path, error))?;
-                            swap.add(path, identity);
-                        }
-                        match target {
-                            Target::File(file) => file.publish(self.writing.overwrite),
-                            Target::Volumes(set) => set.publish(swap),
-                            Target::Upload(_) => Ok(()),
-                        }
-                    },
-                )
+                let is_replaced_at_once =
+                    |old: &&Path| matches!(target, Target::File(_)) && old == path;
+                let mut old =
+                    Vec::from_iter(old.iter().copied().filter(|it| !is_replaced_at_once(it)));
+                old.get_mut(1..).unwrap_or_default().reverse();
+                Swap::run(path, old, self.writing.sync, |swap| {
+                    if let Some(Self {
+                        target: Target::File(file),
+                        path: Some(path),
+                        ..
+                    }) = sidecar
+                    {
+                        let identity = paths::identity(&file.get_ref().metadata()?);
+                        file.publish(false)
+                            .map_err(|error| Error::at(path, error))?;
+                        swap.add(path, identity);
+                    }
+                    match target {
+                        Target::File(file) => file.publish(self.writing.overwrite),
+                        Target::Volumes(set) => set.publish(swap),
+                        Target::Upload(_) => Ok(()),
+                    }
+                })
             }
         };
         published.map_err(|error| self.error(error))

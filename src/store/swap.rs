@@ -31,10 +31,18 @@ impl Swap {
         if let Err(error) = moved.and_then(|()| publish(&mut swap)) {
             return Err(swap.undo(error));
         }
-        if sync {
-            paths::sync_home(path)?;
-        }
-        swap.aside.map_or(Ok(()), fs::remove_dir_all)
+        let synced = if sync { paths::sync_home(path) } else { Ok(()) };
+        let removed = synced.and_then(|()| swap.aside.iter().try_for_each(fs::remove_dir_all));
+        removed.map_err(|error| {
+            let aside = swap
+                .aside
+                .iter()
+                .map(|it| format!(", and the old files may be left in {}", Escaped::path(it)));
+            io::Error::other(format!(
+                "{error}; it has got its name{}",
+                String::from_iter(aside)
+            ))
+        })
     }
 
     fn move_aside(&mut self, path: &Path) -> io::Result<()> {

@@ -86,6 +86,14 @@ impl Url {
     }
 }
 
+/// What messages call the file at `location`.
+pub(super) fn display_name(location: &Path) -> String {
+    Url::of(location).map_or_else(
+        || Escaped::path(location).to_string(),
+        |url| url.to_string(),
+    )
+}
+
 impl fmt::Display for Url {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         Escaped(self.public().as_bytes()).fmt(f)

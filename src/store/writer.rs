@@ -22,6 +22,7 @@ use crate::sync::lock;
 /// It stores the bytes that it is given, and does not compress them. So give it to
 /// [`io::compress`](crate::io::compress), [`io::Writer`](crate::io::Writer) or `archive::Builder`.
 /// Once a write has failed, all later calls do. The [module](super) has an example.
+#[must_use = "nothing is stored without `commit`"]
 pub struct StoreWriter {
     name: String,
     /// `None` for a file that was open already.
@@ -32,7 +33,7 @@ pub struct StoreWriter {
     cipher: Option<crate::crypt::Writer<io::BufWriter<Shared>>>,
 }
 
-/// The pieces so far, which another thread may take away.
+/// The pieces so far, which another thread may take away. The flag keeps it from waiting for a busy writer.
 #[derive(Clone)]
 struct Shared(Arc<(Mutex<Option<Staged>>, AtomicBool)>);
 
@@ -72,7 +73,7 @@ impl Write for Shared {
         self.step(|staged| {
             let count = match (slices, &mut staged.sidecar) {
                 _ if staged.is_closed => {
-                    return Err(staged.data.error("it has been finished").into());
+                    return Err(staged.data.error("it takes no more bytes").into());
                 }
                 ([bytes], None) => staged.data.write(bytes)?,
                 (_, None) => staged.data.write_vectored(slices)?,
@@ -206,7 +207,7 @@ impl StoreWriter {
 
     /// Makes every piece whole, but names none, and returns how many bytes are stored without the
     /// sidecar. This is the slow part of [`commit`](Self::commit), which does it if it has not been done.
-    pub fn finish(&mut self) -> Result<u64> {
+    pub fn prepare(&mut self) -> Result<u64> {
         #[cfg(feature = "crypt")]
         if let Some(Err(error)) = self.cipher.take().map(crate::crypt::Writer::finish) {
             self.staged.discard();
@@ -233,9 +234,9 @@ impl StoreWriter {
     }
 
     /// Gives all pieces their names, and removes those of the file that it replaces. After an error
-    /// the old file is as it was.
+    /// the old file is as it was, unless the error says otherwise.
     pub fn commit(mut self) -> Result<()> {
-        self.finish()?;
+        self.prepare()?;
         let Some(location) = &self.location else {
             return Ok(());
         };
@@ -337,7 +338,7 @@ pub struct AbortHandle {
 }
 
 impl AbortHandle {
-    /// Removes the pieces, and makes the writer fail. If they are just getting their names, it waits for that instead.
+    /// Removes the pieces, and makes the writer fail. If local ones are just getting their names, it waits for that instead.
     pub fn abort(&self) {
         // A write may be waiting for the network. The pieces warn of a failure when they are dropped.
         self.uploads.iter().for_each(|abort| drop(abort()));

@@ -122,6 +122,13 @@ fn what_is_no_archive_or_cannot_seek_is_refused() {
         Err(Error::Tar { .. })
     ));
 
+    let limited = OpenOptions::new().stream(huffar::Options::new().max_output(100));
+    let archive = Archive::new(limited.open(scratch.write("a.tar", &tar)).unwrap()).unwrap();
+    assert!(matches!(
+        archive.open_member("a"),
+        Err(Error::Stream(huffar::Error::OutputLimit { .. }))
+    ));
+
     let archive =
         Archive::open(scratch.write("a.tar.zst", zstd::encode_all(&tar[..], 1).unwrap())).unwrap();
     assert_eq!(archive.member("a").unwrap().size(), 3500);

@@ -359,3 +359,104 @@ async fn a_dropped_future_leaves_no_piece() {
     }
     crate::common::wait_until("the volumes are gone", || scratch.names().is_empty());
 }
+
+#[test]
+fn a_file_and_a_set_of_one_name_replace_each_other() {
+    let (scratch, options) = (Scratch::new(), Options::new());
+    let (path, file) = (scratch.path("a.hfr"), CreateOptions::new());
+    let set = CreateOptions::new().split(1000);
+    save(&path, &file.clone().parity(5), b"old", &options);
+    assert!(matches!(
+        set.create(&path).unwrap_err().cause,
+        Cause::Exists
+    ));
+    save(&path, &set.overwrite(true), &noise(2500, 1), &options);
+    assert_eq!(scratch.names(), ["a.hfr.001", "a.hfr.002", "a.hfr.003"]);
+    assert!(matches!(
+        file.create(&path).unwrap_err().cause,
+        Cause::Exists
+    ));
+    save(&path, &file.overwrite(true), b"new", &options);
+    assert_eq!(scratch.names(), ["a.hfr"]);
+
+    CreateOptions::new()
+        .split(9)
+        .create(scratch.path("empty"))
+        .unwrap()
+        .commit()
+        .unwrap();
+    assert_eq!(scratch.read("empty.001"), b"");
+}
+
+#[test]
+fn checks_and_repairs_go_by_the_file_that_has_the_name_now() {
+    let (scratch, options) = (Scratch::new(), Options::new().parity(5));
+    let packed = huffar::compress_with(&noise(100_000, 1), &options).unwrap();
+    let mut store = Store::open(scratch.write("a.hfr", &packed)).unwrap();
+    damage(
+        &scratch.write("new", [&packed[..], b"trailing"].concat()),
+        9000,
+    );
+    std::fs::rename(scratch.path("new"), scratch.path("a.hfr")).unwrap();
+    assert!(!store.verify(&options).unwrap().is_intact);
+    let refused = store.repair(Edits::Keep, &options).unwrap_err();
+    assert!(matches!(
+        refused.cause,
+        Cause::Unrepaired {
+            is_patched: true,
+            ..
+        }
+    ));
+    store.repair(Edits::Undo, &options).unwrap();
+    assert!(scratch.read("a.hfr") == packed);
+}
+
+#[test]
+fn lost_streams_are_not_hidden_by_the_parity_of_those_that_are_left() {
+    let (scratch, options) = (Scratch::new(), Options::new().parity(10));
+    let [first, second] =
+        [1, 2].map(|it| huffar::compress_with(&noise(50_000, it), &options).unwrap());
+    let path = scratch.write("a.hfr", [&first[..], &second].concat());
+    Store::open(&path)
+        .unwrap()
+        .protect(&CreateOptions::new().parity(5))
+        .unwrap();
+    let file = File::options().write(true).open(&path).unwrap();
+    file.set_len(first.len() as u64)
+        .and_then(|()| file.set_modified(std::time::UNIX_EPOCH))
+        .unwrap();
+
+    scratch
+        .huffar("repair a.hfr")
+        .exits(1)
+        .says("modification time");
+    for edits in [Edits::Keep, Edits::Undo] {
+        let mut store = Store::open(&path).unwrap();
+        store.examine(edits, &options).unwrap();
+        assert!(store.content().is_err() && !store.verify(&options).unwrap().is_intact);
+    }
+}
+
+#[test]
+fn another_format_is_held_to_its_own_checksums_and_a_plain_file_to_no_passphrase() {
+    let (scratch, options) = (Scratch::new(), Options::new());
+    let mut encoder = zstd::Encoder::new(Vec::new(), 1).unwrap();
+    encoder
+        .include_checksum(true)
+        .and(encoder.write_all(&noise(9000, 1)))
+        .unwrap();
+    let store = Store::open(scratch.write("a.tar.zst", encoder.finish().unwrap())).unwrap();
+    assert!(store.verify(&options).unwrap().is_intact);
+    damage(&scratch.path("a.tar.zst"), 100);
+    let store = Store::open(scratch.path("a.tar.zst")).unwrap();
+    store.protect(&CreateOptions::new().parity(5)).unwrap();
+    assert!(!store.verify(&options).unwrap().is_intact);
+
+    let store = Store::open(scratch.write("a.hfr", huffar::compress(b"forged"))).unwrap();
+    assert_eq!(all(store.content().unwrap()), b"forged");
+    let refused = store.unlock(&Identities::new().with_passphrase("word"));
+    assert!(matches!(
+        refused.unwrap_err().cause,
+        Cause::Crypt(crypt::Error::NotAge)
+    ));
+}

@@ -217,3 +217,31 @@ fn an_open_archive_fetches_its_index_once_and_then_only_frames() {
         );
     }
 }
+
+#[test]
+fn a_report_names_a_sidecar_without_the_password() {
+    let client = Client::new();
+    client.write("other", noise(50_000, 1));
+    client.huffar("protect other").succeeds();
+    let (sidecar, mut damaged) = (
+        client.read("other.parity"),
+        huffar::compress(&noise(50_000, 2)),
+    );
+    damaged[9000] ^= 1;
+    let server = Server::start(move |it, _| {
+        it.serve(if it.has(".parity") {
+            &sidecar
+        } else {
+            &damaged
+        })
+    });
+    let url = server.url("a.hfr").replace("://", "://me:HIDDEN@");
+    let report = client
+        .huffar(&format!("verify --json {url}"))
+        .exits(1)
+        .text();
+    assert!(
+        report.contains("a.hfr.parity is the sidecar of another") && !report.contains("HIDDEN"),
+        "{report}"
+    );
+}

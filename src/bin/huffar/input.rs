@@ -1,7 +1,7 @@
 //! A command's input: a stored file or standard input, and the words for what is wrong with it.
 
 use std::fmt::Display;
-use std::io::{ErrorKind, IsTerminal};
+use std::io::ErrorKind;
 use std::path::Path;
 
 use huffar::archive::{self, TarDamage};
@@ -108,7 +108,7 @@ impl InputFile {
 
     /// Nobody types compressed data, so waiting for it would look like a hang.
     pub(crate) fn refuse_terminal(&self, force: bool) -> Result<(), Failure> {
-        if self.store.file().is_some_and(IsTerminal::is_terminal) && !force {
+        if self.store.is_terminal() && !force {
             return Err(self.failure("refusing to read compressed data from a terminal"));
         }
         Ok(())
@@ -197,7 +197,7 @@ impl InputFile {
             (false, false) if position < TOLD => {
                 "; if it has parity, save it to a file and run `huffar repair` on that"
             }
-            (true, false) if self.store.sidecar().is_some() => {
+            (true, false) if self.store.has_sidecar() => {
                 "; its sidecar did not help, and `huffar verify` says why"
             }
             _ => "",

@@ -58,6 +58,7 @@ impl Output {
         input: Option<&InputFile>,
     ) -> CreateOptions {
         let mut options = CreateOptions::new()
+            .side_by_side(true)
             .overwrite(writing.force)
             .sync(writing.sync);
         options = (Url::of(path).iter()).fold(options, |it, _| it.remote(remote::options()));
@@ -158,7 +159,7 @@ impl Output {
         result: Result<T, Failure>,
     ) -> Result<(T, u64), Failure> {
         let value = self.failure.take().map_or(result, Err)?;
-        let length = self.writer.finish()?;
+        let length = self.writer.prepare()?;
         if self.is_upload {
             // Ctrl-C also ends the program that feeds this one, which looks like the end of the input.
             signals::uninterrupted(|| ());

@@ -79,6 +79,8 @@ mod system {
     }
 
     pub(crate) fn get_at(path: &Path, name: &[u8]) -> Option<Vec<u8>> {
+        // Most files have none, and the buffer costs a small file 3% of its time.
+        fs::getxattr(path, name, &mut [0_u8; 0][..]).ok()?;
         filled(|buffer| fs::getxattr(path, name, buffer)).ok()
     }
 

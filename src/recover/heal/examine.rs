@@ -130,7 +130,7 @@ impl Stored<'_> {
     pub(crate) fn examine_for_repair(&self, options: &Options) -> Result<Option<Mismatch>> {
         let mut verdict = self.examine(options, |options| SelfCheck::of(&self.bytes, options))?;
         let mismatch = verdict.mismatch;
-        verdict.objection = None;
+        (verdict.objection).take_if(|it| *it == Mismatch::Unchecked && mismatch.is_none());
         self.findings.verdict.get_or_init(|| verdict);
         Ok(mismatch)
     }

@@ -17,8 +17,9 @@ use super::reading::Store;
 use super::sidecar;
 use super::sink::Sink;
 use super::volumes::{Model, Writing};
-use crate::Options;
+use crate::Error::Sidecar;
 use crate::recover::{Condition, Repair};
+use crate::{Mismatch, Options};
 
 impl Store {
     /// Repairs the local file or its volumes, and any damaged sidecar. It returns what it had found, and
@@ -27,33 +28,38 @@ impl Store {
     /// It writes in place, and needs room for a copy only if bytes are missing or inserted. It never leaves
     /// the file worse, even if it is cancelled or fails with [`Cause::Unrepaired`].
     pub fn repair(&mut self, edits: Edits, options: &Options) -> Result<Examination> {
-        let refusal = "only a local file with a name can be repaired in place";
-        let path = self
-            .pieces
-            .path
-            .clone()
-            .ok_or_else(|| self.pieces.error(refusal))?;
-        let (examination, repair) = self.prepare_repair(edits, options)?;
+        if self.pieces.path.is_none() {
+            return Err(self
+                .pieces
+                .error("only a local file with a name can be repaired in place"));
+        }
+        let (examined, examination, repair) = self.prepare_repair(edits, options)?;
         let Some(repair) = repair else {
             return Ok(examination);
         };
-        let found = repair.condition();
-        mend(&self.pieces, &repair, edits, options)?;
-        let options_to_open = self.options_with_keys();
-        let reopen = || options_to_open.clone().on_warning(|_| {}).find(&path);
+        let (found, mended) = (
+            repair.condition(),
+            mend(&examined.pieces, &repair, edits, options),
+        );
+        let reopened = examined.reopened().map(|it| *self = it);
+        mended.and(reopened)?;
         if !found.is_intact || found.trailing > 0 || edits == Edits::Undo {
-            restore_time(&reopen()?, found)?;
+            restore_time(&self.pieces, found)?;
+            *self = self.current()?;
         }
-        let pieces = Arc::new(reopen()?);
         if found.is_sidecar_damaged {
             let sidecar = CreateOptions::new()
                 .overwrite(true)
                 .sync(true)
                 .stream(options.clone());
-            Self::new(Arc::clone(&pieces), options_to_open.clone())
-                .protect(&sidecar.parity(found.percent.max(1)))?;
+            self.protect(&sidecar.parity(found.percent.max(1)))
+                .map_err(|error| {
+                    self.pieces.error(format!(
+                        "it is whole now, but its damaged sidecar cannot be written anew: {error}"
+                    ))
+                })?;
+            *self = self.reopened()?;
         }
-        *self = Self::new(pieces, options_to_open);
         Ok(examination)
     }
 
@@ -65,13 +71,13 @@ impl Store {
         edits: Edits,
         options: &Options,
     ) -> Result<Examination> {
-        let (examination, repair) = self.clone().prepare_repair(edits, options)?;
+        let (examined, examination, repair) = self.prepare_repair(edits, options)?;
         let written = match repair {
             Some(repair) if !can_be_whole(repair.condition(), edits) => {
                 return Err(unrepaired(&self.pieces, repair.condition(), false));
             }
             Some(repair) => repair.write_to(writer, options),
-            None => io::copy(&mut self.raw()?, &mut writer)
+            None => io::copy(&mut examined.raw()?, &mut writer)
                 .map(drop)
                 .map_err(Into::into),
         };
@@ -80,25 +86,34 @@ impl Store {
             .map_err(|it| self.pieces.error(it))
     }
 
-    /// The repair is `None` if the file has only a stale sidecar, and so is sound.
+    /// Examines the file that has the name now. The repair is `None` if that has only a stale sidecar, and so is sound.
     fn prepare_repair(
-        &mut self,
+        &self,
         edits: Edits,
         options: &Options,
-    ) -> Result<(Examination, Option<Repair<'static>>)> {
+    ) -> Result<(Self, Examination, Option<Repair<'static>>)> {
         if !self.is_seekable() {
             return Err(self
                 .pieces
                 .error("only a regular file can be examined, so save this to one"));
         }
-        let mut examination = self.examine(edits, options)?;
-        let repair = self.healed()?.tail().and_then(Repair::of_examined);
-        if repair.is_none() && !examination.is_stale(false) {
+        let mut store = self.current()?;
+        let mut examination = store.examine(edits, options)?;
+        let repair = store.healed()?.tail().and_then(Repair::of_examined);
+        // The file's own parity stands in only for a sidecar that has nothing to say of this file.
+        let may_go_on = match examination.refusal.as_ref().map(|it| &it.cause) {
+            Some(Cause::Stream(Sidecar(Mismatch::Stale))) => true,
+            None | Some(Cause::Stream(Sidecar(Mismatch::OtherFile | Mismatch::Unreadable))) => {
+                repair.is_some()
+            }
+            Some(_) => false,
+        };
+        if !may_go_on {
             return Err(
                 (examination.refusal.take()).unwrap_or_else(|| self.pieces.error(Cause::NoParity))
             );
         }
-        Ok((examination, repair))
+        Ok((store, examination, repair))
     }
 }
 
@@ -122,11 +137,11 @@ fn mend(pieces: &Pieces, repair: &Repair<'_>, edits: Edits, options: &Options) -
     let can_patch = repair.can_patch() && keeps_volumes;
     // It returns whether it has written anything.
     let patch = |new_length: Option<u64>| {
-        pieces.check_unchanged("not repaired")?;
         let mut patcher = Patcher::new(pieces.parts());
         let patched = repair.patch(|bytes, position| patcher.write(bytes, position), options);
         (patched.and_then(|()| Ok(patcher.finish(new_length)?))).map_err(|it| pieces.error(it))
     };
+    pieces.check_unchanged("not repaired")?;
     match can_patch {
         _ if !can_be_whole(found, edits) => {
             Err(unrepaired(pieces, found, can_patch && patch(None)?))

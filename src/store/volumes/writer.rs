@@ -102,7 +102,15 @@ impl VolumeWriter {
         self.model.create(&path, &target)
     }
 
-    pub(crate) fn close_volume(&mut self) -> io::Result<()> {
+    /// A set with no bytes has one empty volume.
+    pub(crate) fn close(&mut self) -> io::Result<()> {
+        if self.count == 0 {
+            self.current = Some((self.start_volume()?, 0));
+        }
+        self.close_volume()
+    }
+
+    fn close_volume(&mut self) -> io::Result<()> {
         let Some((mut volume, _)) = self.current.take() else {
             return Ok(());
         };

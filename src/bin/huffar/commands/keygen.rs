@@ -60,7 +60,13 @@ fn open(path: &Path) -> Result<Output, Failure> {
         )),
         Err(_) => {
             refuse_urls([path])?;
-            Output::create_new(path, &CreateOptions::new().mode(0o600).sync(true))
+            Output::create_new(
+                path,
+                &CreateOptions::new()
+                    .side_by_side(true)
+                    .mode(0o600)
+                    .sync(true),
+            )
         }
     }
 }

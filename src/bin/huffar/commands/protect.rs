@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::time::Instant;
 
-use huffar::store::{Guard, Wanted, names};
+use huffar::store::{Guard, Wanted};
 use huffar::{Escaped, Totals};
 use tokio_util::sync::CancellationToken;
 
@@ -76,15 +76,10 @@ fn protect(path: &Path, args: &Args, guard: &Guard, common: &Common) -> Outcome 
         .stream(options.clone())
         .allow_missing_volumes(true);
     let input = InputFile::open_compressed(path, opening)?;
-    let whole = input
-        .store
-        .url()
-        .map(|it| it.public().into())
-        .or(input.store.whole_path());
     let names = format!(
         "{} -> {}",
         input.name,
-        Escaped::path(&names::sidecar_of(&whole.unwrap_or_default()))
+        input.store.sidecar_name().unwrap_or_default()
     );
 
     let bar = common.bar(&input.name, input.size());

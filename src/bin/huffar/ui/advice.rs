@@ -1,7 +1,7 @@
 //! What to add to the library's errors, so that the user knows which flag or command helps.
 
 use huffar::store::{Cause, Store};
-use huffar::{Escaped, Mismatch, remote};
+use huffar::{Mismatch, remote};
 
 pub(crate) fn on_store(cause: &Cause) -> &'static str {
     match cause {
@@ -39,8 +39,7 @@ fn on_remote(error: &remote::Error) -> &'static str {
 
 /// Why the sidecar of `store` is not used, and what to do about it.
 pub(crate) fn on_sidecar(store: &Store, mismatch: Mismatch) -> String {
-    let path = store.sidecar().unwrap_or_default();
-    let sidecar = Escaped::path(&path);
+    let sidecar = store.sidecar_name().unwrap_or_default();
     match mismatch {
         Mismatch::Modified => format!(
             "its modification time is not the one in {sidecar}, so it may have been edited; \
