@@ -2,16 +2,16 @@
 //!
 //! Listening below TLS tells a slow link from a dead one even when one record takes minutes.
 
-use std::io::{self, IoSlice};
+use std::io;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use futures::stream::{BoxStream, Stream, StreamExt, TryStreamExt};
-use tokio::io::{AsyncRead, AsyncWrite, BufReader, BufWriter, ReadBuf};
+use tokio::io::{AsyncRead, AsyncWrite, BufReader, BufWriter};
 use tokio::time::Instant;
+use tokio_util::io::InspectReader;
 
 use crate::stream::Retrying;
 
@@ -36,34 +36,34 @@ where
         .boxed()
 }
 
-trait Transport: AsyncRead + AsyncWrite + Send {}
+pub(super) trait Transport: AsyncRead + AsyncWrite + Send {}
 
 impl<T: AsyncRead + AsyncWrite + Send> Transport for T {}
 
+pub(super) type Buffered = BufReader<BufWriter<Pin<Box<dyn Transport>>>>;
+
 pub(in crate::net) struct Connection {
-    transport: BufReader<BufWriter<Pin<Box<dyn Transport>>>>,
-    heard: LastActivity,
+    pub(super) transport: Buffered,
+    pub(super) heard: LastActivity,
     /// Whether both ends are known to be on this host.
     pub(super) is_local: bool,
 }
 
 impl Connection {
-    pub(super) fn new(
-        transport: impl AsyncRead + AsyncWrite + Send + 'static,
-        is_local: bool,
-    ) -> Self {
+    pub(super) fn new(transport: impl Transport + 'static, is_local: bool) -> Self {
+        let heard = LastActivity::new();
+        let noted = heard.clone();
+        let transport = InspectReader::new(Retrying(Box::pin(transport)), move |bytes| {
+            if !bytes.is_empty() {
+                noted.set_to_now();
+            }
+        });
+        let writer = BufWriter::with_capacity(WRITE_BUFFER, Box::pin(transport) as _);
         Self {
-            transport: BufReader::with_capacity(
-                READ_BUFFER,
-                BufWriter::with_capacity(WRITE_BUFFER, Box::pin(Retrying(Box::pin(transport)))),
-            ),
-            heard: LastActivity::new(),
+            transport: BufReader::with_capacity(READ_BUFFER, writer),
+            heard,
             is_local,
         }
-    }
-
-    pub(super) fn heard(&self) -> &LastActivity {
-        &self.heard
     }
 }
 
@@ -102,51 +102,5 @@ impl LastActivity {
         while self.last().elapsed() < span {
             tokio::time::sleep_until(self.last() + span).await;
         }
-    }
-}
-
-impl AsyncRead for Connection {
-    fn poll_read(
-        mut self: Pin<&mut Self>,
-        context: &mut Context<'_>,
-        buffer: &mut ReadBuf<'_>,
-    ) -> Poll<io::Result<()>> {
-        let must_refill = self.transport.buffer().is_empty();
-        let filled = buffer.filled().len();
-        ready!(Pin::new(&mut self.transport).poll_read(context, buffer))?;
-        if must_refill && buffer.filled().len() > filled {
-            self.heard.set_to_now();
-        }
-        Poll::Ready(Ok(()))
-    }
-}
-
-impl AsyncWrite for Connection {
-    fn poll_write(
-        mut self: Pin<&mut Self>,
-        context: &mut Context<'_>,
-        bytes: &[u8],
-    ) -> Poll<io::Result<usize>> {
-        Pin::new(&mut self.transport).poll_write(context, bytes)
-    }
-
-    fn poll_write_vectored(
-        mut self: Pin<&mut Self>,
-        context: &mut Context<'_>,
-        slices: &[IoSlice<'_>],
-    ) -> Poll<io::Result<usize>> {
-        Pin::new(&mut self.transport).poll_write_vectored(context, slices)
-    }
-
-    fn is_write_vectored(&self) -> bool {
-        self.transport.is_write_vectored()
-    }
-
-    fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.transport).poll_flush(context)
-    }
-
-    fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.transport).poll_shutdown(context)
     }
 }

@@ -121,7 +121,7 @@ async fn handshake(
     connector: TlsConnector,
     hello: Hello,
 ) -> Result<(Link, Greeting), DialFailure> {
-    let heard = connection.heard().clone();
+    let heard = connection.heard.clone();
     tokio::select! {
         biased;
         outcome = greet(connection, connector, hello) => outcome,
@@ -137,8 +137,9 @@ async fn greet(
     connector: TlsConnector,
     hello: Hello,
 ) -> Result<(Link, Greeting), DialFailure> {
-    let mut link = match connector.connect(tls::unused_name(), connection).await {
-        Ok(tls) => Link::new(tls),
+    let connecting = connector.connect(tls::unused_name(), connection.transport);
+    let mut link = match connecting.await {
+        Ok(tls) => Link::new(tls.into(), connection.heard, connection.is_local),
         Err(error) if tls::is_wrong_key(&error) => return Err(DialFailure::Fatal(Error::WrongKey)),
         Err(error) => return Err(DialFailure::Broken(LinkError::Io(error).into())),
     };

@@ -101,7 +101,7 @@ impl Listener {
         if self.pending.len() == MAX_PENDING {
             self.evict_one();
         }
-        let heard = connection.heard().clone();
+        let heard = connection.heard.clone();
         let handshake = authenticate(connection, self.acceptor.clone(), self.token);
         let task = self
             .tasks
@@ -126,7 +126,8 @@ async fn authenticate(
     acceptor: TlsAcceptor,
     token: Token,
 ) -> Option<Caller> {
-    let mut link = Link::new(acceptor.accept(connection).await.ok()?);
+    let tls = acceptor.accept(connection.transport).await.ok()?;
+    let mut link = Link::new(tls.into(), connection.heard, connection.is_local);
     match link.receive().await {
         Ok(Message::Hello(hello)) if hello.token.ct_eq(&token).into() => {
             Some(Caller { link, hello })

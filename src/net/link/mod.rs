@@ -19,7 +19,7 @@ use bytes::{Buf, BufMut, Bytes};
 use tokio::io::{AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio_rustls::TlsStream;
 
-use self::connection::{Connection, LastActivity};
+use self::connection::{Buffered, LastActivity};
 pub(super) use self::connection::{Connections, connections};
 pub(super) use self::dialer::Dialer;
 pub(super) use self::listener::Listener;
@@ -70,7 +70,10 @@ impl From<LinkError> for io::Error {
 }
 
 pub(super) struct Link {
-    tls: TlsStream<Connection>,
+    tls: TlsStream<Buffered>,
+    pub(super) heard: LastActivity,
+    /// Whether both ends are known to be on this host.
+    pub(super) is_local: bool,
     /// The header of the message whose body `incoming` gathers; until then it gathers a header.
     header: Option<MessageHeader>,
     incoming: Vec<u8>,
@@ -81,28 +84,21 @@ pub(super) struct Link {
 }
 
 impl Link {
-    fn new(tls: impl Into<TlsStream<Connection>>) -> Self {
-        let mut tls = tls.into();
+    fn new(mut tls: TlsStream<Buffered>, heard: LastActivity, is_local: bool) -> Self {
         match &mut tls {
             TlsStream::Client(tls) => tls.get_mut().1.set_buffer_limit(Some(2 * BATCH)),
             TlsStream::Server(tls) => tls.get_mut().1.set_buffer_limit(Some(2 * BATCH)),
         }
         Self {
             tls,
+            heard,
+            is_local,
             header: None,
             incoming: Vec::new(),
             outgoing: VecDeque::new(),
             is_flushed: true,
             write_error: None,
         }
-    }
-
-    pub(super) fn heard(&self) -> &LastActivity {
-        self.tls.get_ref().0.heard()
-    }
-
-    pub(super) fn is_local(&self) -> bool {
-        self.tls.get_ref().0.is_local
     }
 
     /// Whether everything queued has been written.

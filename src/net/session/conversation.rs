@@ -185,7 +185,7 @@ impl<'a> Session<'a> {
     /// The time-out does not run while this end is not reading.
     fn reset_idle_time(&self) {
         if let Some(active) = &self.link {
-            active.link.heard().set_to_now();
+            active.link.heard.set_to_now();
         }
     }
 
@@ -254,7 +254,7 @@ impl<'a> Session<'a> {
     fn detach(&mut self) {
         if let Some(active) = self.link.take() {
             self.port.has_lost_link.store(true, Relaxed);
-            let heard = active.link.heard().last();
+            let heard = active.link.heard.last();
             if active.has_moved_packets || heard >= active.since + 2 * self.heartbeat {
                 self.last_contact = heard;
             }
@@ -289,7 +289,7 @@ impl<'a> Session<'a> {
     }
 
     fn last_heard(&self) -> Instant {
-        let heard = self.link.as_ref().map(|active| active.link.heard().last());
+        let heard = self.link.as_ref().map(|active| active.link.heard.last());
         heard.unwrap_or(self.last_contact)
     }
 

@@ -60,7 +60,7 @@ pub(super) async fn run<F: Future<Output = Result<Report>>>(
     let mut connected = first_link(&mut peers, options).await?;
     loop {
         options.announce(Event::Connected);
-        let (channel, port) = channel::open(connected.peer, connected.link.is_local());
+        let (channel, port) = channel::open(connected.peer, connected.link.is_local);
         let token = options.stream().child_token();
         let stop_work = token.clone().drop_guard();
         let mut work = Work {
