@@ -96,11 +96,7 @@ impl Endpoint {
 
     pub(super) fn into_peers(self, own: Greeting) -> Result<Peers> {
         Ok(match self.0 {
-            Side::Listener(listener) => Peers::Listening {
-                listener,
-                own,
-                session: None,
-            },
+            Side::Listener(listener) => Peers::Listening(listener, own),
             Side::Caller(connections, secret) => {
                 Peers::Dialling(Dialer::new(connections, &secret, own)?)
             }

@@ -9,7 +9,7 @@ use tokio::time::{Instant, sleep_until};
 use tokio_rustls::TlsConnector;
 
 use super::connection::{Connection, Connections};
-use super::{Link, LinkError, tls};
+use super::{Link, LinkError, PeerLink, tls};
 use crate::net::error::{Error, Refusal, Result, Violation};
 use crate::net::message::{Greeting, Hello, Message};
 use crate::net::ticket::Secret;
@@ -23,18 +23,12 @@ pub(in crate::net) struct Dialer {
     connections: Connections,
     connector: TlsConnector,
     hello: Hello,
-    handshake: Option<BoxFuture<'static, Result<(Link, Greeting), DialFailure>>>,
+    handshake: Option<BoxFuture<'static, Result<PeerLink>>>,
     next_attempt: Instant,
     /// Attempts that failed in a row.
     failures: u32,
-    last_failure: Option<DialFailure>,
-}
-
-/// Why an attempt failed.
-enum DialFailure {
-    Fatal(Error),
-    Busy,
-    Broken(io::Error),
+    /// Why the last attempt failed, if it did.
+    pub(super) last_failure: Option<Error>,
 }
 
 impl Dialer {
@@ -64,18 +58,9 @@ impl Dialer {
         self.handshake.is_some()
     }
 
-    /// Why the last attempt failed, if it did.
-    pub(super) fn take_failure(&mut self) -> Option<Error> {
-        self.last_failure.take().map(|failure| match failure {
-            DialFailure::Fatal(error) => error,
-            DialFailure::Busy => Error::Refused(Refusal::Busy),
-            DialFailure::Broken(cause) => Error::Connect(cause),
-        })
-    }
-
     /// Tries until it has a link. `None` if there are no more connections to try. Dropping the
     /// future loses nothing.
-    pub(super) async fn next(&mut self) -> Result<Option<(Link, Greeting)>> {
+    pub(super) async fn next(&mut self) -> Result<Option<PeerLink>> {
         loop {
             let outcome = if let Some(handshake) = &mut self.handshake {
                 handshake.await
@@ -88,15 +73,16 @@ impl Dialer {
                         self.handshake = Some(handshake(connection, connector, self.hello).boxed());
                         continue;
                     }
-                    Some(Err(cause)) if self.hello.is_rejoining => Err(DialFailure::Broken(cause)),
+                    Some(Err(cause)) if self.hello.is_rejoining => Err(Error::Connect(cause)),
                     // A ticket exists only once its listener does, so waiting would not help.
-                    Some(Err(cause)) => Err(DialFailure::Fatal(Error::Connect(cause))),
+                    Some(Err(cause)) => return Err(Error::Connect(cause)),
                 }
             };
             self.handshake = None;
             let pause = PAUSES[0] * (1 << self.failures.min(8));
             self.next_attempt = Instant::now() + pause.min(PAUSES[1]);
             self.failures += 1;
+            let may_reconnect = self.hello.is_rejoining || self.failures < FIRST_ATTEMPTS;
             match outcome {
                 Ok(joined) => {
                     self.next_attempt = Instant::now() + PAUSES[0];
@@ -104,49 +90,48 @@ impl Dialer {
                     self.hello.is_rejoining = true;
                     return Ok(Some(joined));
                 }
-                Err(DialFailure::Fatal(error)) => return Err(error),
-                Err(DialFailure::Broken(cause))
-                    if !self.hello.is_rejoining && self.failures >= FIRST_ATTEMPTS =>
-                {
-                    return Err(Error::Connect(cause));
-                }
-                Err(failure) => self.last_failure = Some(failure),
+                Err(error @ Error::Connect(_)) if may_reconnect => self.last_failure = Some(error),
+                Err(error @ Error::Refused(Refusal::Busy)) => self.last_failure = Some(error),
+                Err(error) => return Err(error),
             }
         }
     }
 }
 
+/// A connection that breaks or goes silent is [`Error::Connect`], which is worth another attempt.
 async fn handshake(
     connection: Connection,
     connector: TlsConnector,
     hello: Hello,
-) -> Result<(Link, Greeting), DialFailure> {
+) -> Result<PeerLink> {
     let heard = connection.heard.clone();
     tokio::select! {
         biased;
         outcome = greet(connection, connector, hello) => outcome,
         // Half the time is left for another connection.
         () = heard.silence(hello.greeting.timeout / 2) => {
-            Err(DialFailure::Broken(io::Error::new(io::ErrorKind::TimedOut, "no answer")))
+            Err(Error::Connect(io::Error::new(io::ErrorKind::TimedOut, "no answer")))
         }
     }
 }
 
-async fn greet(
-    connection: Connection,
-    connector: TlsConnector,
-    hello: Hello,
-) -> Result<(Link, Greeting), DialFailure> {
+async fn greet(connection: Connection, connector: TlsConnector, hello: Hello) -> Result<PeerLink> {
     let connecting = connector.connect(tls::unused_name(), connection.transport);
     let mut link = match connecting.await {
         Ok(tls) => Link::new(tls.into(), connection.heard, connection.is_local),
-        Err(error) if tls::is_wrong_key(&error) => return Err(DialFailure::Fatal(Error::WrongKey)),
-        Err(error) => return Err(DialFailure::Broken(LinkError::Io(error).into())),
+        Err(error) if tls::is_wrong_key(&error) => return Err(Error::WrongKey),
+        Err(error) => return Err(Error::Connect(LinkError::Io(error).into())),
     };
     link.queue(Message::Hello(hello).encode());
     let error = match link.receive().await {
         Ok(Message::Welcome(peer)) => match hello.greeting.check(&peer) {
-            Ok(()) => return Ok((link, peer)),
+            Ok(()) => {
+                return Ok(PeerLink {
+                    link,
+                    peer,
+                    is_new_process: false,
+                });
+            }
             Err(refusal) => {
                 // The listener has started the session, and would wait for its time-out.
                 link.queue(Message::abort(&refusal.to_string()).encode());
@@ -154,12 +139,11 @@ async fn greet(
                 Error::Refused(refusal)
             }
         },
-        Ok(Message::Refusal(Refusal::Busy)) => return Err(DialFailure::Busy),
         Ok(Message::Refusal(refusal)) => Error::Refused(refusal),
         Ok(_) => Violation::OutOfTurn.into(),
         Err(LinkError::Closed) => Error::WrongTicket,
         Err(LinkError::Violation(violation)) => violation.into(),
-        Err(broken) => return Err(DialFailure::Broken(broken.into())),
+        Err(broken) => Error::Connect(broken.into()),
     };
-    Err(DialFailure::Fatal(error))
+    Err(error)
 }

@@ -33,24 +33,15 @@ pub(super) const BATCH: usize = 256 << 10;
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// Why a link has ended.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
 pub(super) enum LinkError {
     /// The peer closed TLS in good order, which nobody on the way can fake.
+    #[error("the peer hung up")]
     Closed,
-    Io(io::Error),
-    Violation(Violation),
-}
-
-impl From<io::Error> for LinkError {
-    fn from(error: io::Error) -> Self {
-        Self::Io(error)
-    }
-}
-
-impl From<Violation> for LinkError {
-    fn from(violation: Violation) -> Self {
-        Self::Violation(violation)
-    }
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    #[error(transparent)]
+    Violation(#[from] Violation),
 }
 
 /// Puts TLS's errors in a user's words.
@@ -58,7 +49,7 @@ impl From<LinkError> for io::Error {
     fn from(broken: LinkError) -> Self {
         use io::ErrorKind::{InvalidData, UnexpectedEof};
         match broken {
-            LinkError::Closed => Self::new(UnexpectedEof, "the peer hung up"),
+            LinkError::Closed => Self::new(UnexpectedEof, broken.to_string()),
             LinkError::Violation(violation) => Self::new(InvalidData, violation),
             LinkError::Io(error) => match error.kind() {
                 UnexpectedEof => Self::new(UnexpectedEof, "the connection was closed"),

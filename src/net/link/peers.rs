@@ -4,15 +4,11 @@ use super::Link;
 use super::dialer::Dialer;
 use super::listener::Listener;
 use crate::net::error::{Error, Refusal, Result};
-use crate::net::message::{Greeting, Hello, Message, SessionId, TransferId};
+use crate::net::message::Greeting;
 
 pub(in crate::net) enum Peers {
-    Listening {
-        listener: Listener,
-        own: Greeting,
-        /// The session that was last welcomed, and what it transfers.
-        session: Option<(SessionId, TransferId)>,
-    },
+    /// With this end's greeting.
+    Listening(Listener, Greeting),
     Dialling(Dialer),
 }
 
@@ -36,60 +32,16 @@ impl Peers {
             Self::Dialling(dialer) if !wants_link && !dialer.is_in_handshake() => {
                 std::future::pending().await
             }
-            Self::Dialling(dialer) => Ok(dialer.next().await?.map(|(link, peer)| PeerLink {
-                link,
-                peer,
-                is_new_process: false,
-            })),
-            Self::Listening {
-                listener,
-                own,
-                session,
-            } => {
-                while let Some(mut caller) = listener.next().await {
-                    let Hello {
-                        greeting: peer,
-                        is_rejoining,
-                        ..
-                    } = caller.hello;
-                    let is_new_process = session.is_none_or(|(id, _)| id != caller.hello.session);
-                    let is_other = session.is_some_and(|(_, transfer)| transfer != peer.transfer);
-                    let answer = own.check(&peer).and(match is_new_process {
-                        true if is_rejoining => Err(Refusal::Replaced),
-                        true if is_other => Err(Refusal::Used),
-                        true => new_callers,
-                        false => Ok(()),
-                    });
-                    if let Err(refusal @ Refusal::Version) = answer
-                        && session.is_none()
-                    {
-                        // An upgrade needs a new listener, so this one has nothing to wait for.
-                        caller.link.queue(Message::Refusal(refusal).encode());
-                        caller.link.close().await;
-                        return Err(Error::Refused(refusal));
-                    }
-                    if let Err(refusal) = answer {
-                        listener.refuse(caller, refusal);
-                        continue;
-                    }
-                    *session = Some((caller.hello.session, peer.transfer));
-                    caller.link.queue(Message::Welcome(*own).encode());
-                    return Ok(Some(PeerLink {
-                        link: caller.link,
-                        peer,
-                        is_new_process,
-                    }));
-                }
-                Ok(None)
-            }
+            Self::Dialling(dialer) => dialer.next().await,
+            Self::Listening(listener, own) => listener.next(own, new_callers).await,
         }
     }
 
     /// Why a caller's last attempt failed, if it did.
     pub(in crate::net) fn take_failure(&mut self) -> Option<Error> {
         match self {
-            Self::Listening { .. } => None,
-            Self::Dialling(dialer) => dialer.take_failure(),
+            Self::Listening(..) => None,
+            Self::Dialling(dialer) => dialer.last_failure.take(),
         }
     }
 }

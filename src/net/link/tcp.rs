@@ -34,11 +34,8 @@ pub(in crate::net) fn bind(address: SocketAddr) -> io::Result<TcpListener> {
 }
 
 pub(in crate::net) fn accepted(listener: TcpListener) -> Connections {
-    let accepted = stream::poll_fn(move |context| listener.poll_accept(context).map(Some));
-    accepted
-        .map(|accepted| connection(accepted?.0))
-        .fuse()
-        .boxed()
+    let sockets = stream::poll_fn(move |context| listener.poll_accept(context).map(Some));
+    sockets.map(|socket| connection(socket?.0)).fuse().boxed()
 }
 
 pub(in crate::net) fn dialled(ticket: &Ticket) -> Connections {
@@ -55,10 +52,8 @@ pub(in crate::net) fn dialled(ticket: &Ticket) -> Connections {
 fn connection(socket: TcpStream) -> io::Result<Connection> {
     // Messages are batched above TCP, and a live pipe must not wait for more.
     socket.set_nodelay(true)?;
-    let (own, peer) = (
-        socket.local_addr()?.ip(),
-        socket.peer_addr().map(|it| it.ip()),
-    );
+    let own = socket.local_addr()?.ip();
+    let peer = socket.peer_addr().map(|it| it.ip());
     let is_local = peer.is_ok_and(|peer| peer == own || peer.to_canonical().is_loopback());
     Ok(Connection::new(socket, is_local))
 }
