@@ -3,7 +3,7 @@
 use std::num::NonZeroU64;
 use std::time::Duration;
 
-use bytes::{Buf, BufMut, Bytes, BytesMut, TryGetError};
+use bytes::{Buf, BufMut, Bytes, TryGetError};
 
 use super::compare::CompareFlags;
 use super::error::{Refusal, Violation};
@@ -83,13 +83,7 @@ pub(super) enum Packet {
     /// Some of what the receiver has from an earlier run.
     Resume(Vec<ResumePoint>),
     /// The receiver has listed all its resume points.
-    Ready {
-        wants_total: bool,
-        /// The widest window that the receiver accepts.
-        window: Window,
-        /// `None` unless the receiver offers to compare files.
-        compare_flags: Option<CompareFlags>,
-    },
+    Ready(Ready),
     /// The sender's latest estimate of the content's length, for progress bars only.
     Total(u64),
     /// The next bytes of the stream.
@@ -106,6 +100,16 @@ pub(super) enum Packet {
     Done { losses: u64 },
     /// The sender abandons the stream, and both ends start again from the resume points.
     Restart,
+}
+
+/// What a receiver asks of the stream that is to come.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Ready {
+    pub(super) wants_total: bool,
+    /// The widest window that the receiver accepts.
+    pub(super) window: Window,
+    /// `None` unless the receiver offers to compare files.
+    pub(super) compare_flags: Option<CompareFlags>,
 }
 
 /// A caller's first message.
@@ -212,7 +216,7 @@ impl Message {
             }
             kind::READY => {
                 let flags = body.try_get_u8()?;
-                Packet::Ready {
+                Packet::Ready(Ready {
                     wants_total: flags & WANTS_TOTAL != 0,
                     window: Window {
                         frames: body.try_get_u8()?.into(),
@@ -225,7 +229,7 @@ impl Message {
                         owners: flags & SETS_OWNERS != 0,
                         xattrs: flags & SETS_XATTRS != 0,
                     }),
-                }
+                })
             }
             kind::TOTAL => Packet::Total(body.try_get_u64_le()?),
             kind::DATA => Packet::Data(body),
@@ -258,97 +262,68 @@ impl Message {
 
     /// The header and the body. They are apart so that data is not copied.
     pub(super) fn encode(&self) -> [Bytes; 2] {
-        let mut body = BytesMut::new();
-        let kind = match self {
+        let (kind, body) = match self {
             Self::Hello(hello) => {
-                body.put_slice(&hello.token);
-                body.put_slice(&hello.session);
-                body.put_u8(hello.is_rejoining.into());
-                hello.greeting.put(&mut body);
-                kind::HELLO
+                let mut body = [hello.token, hello.session].concat();
+                body.push(hello.is_rejoining.into());
+                body.extend(hello.greeting.to_bytes());
+                (kind::HELLO, body)
             }
-            Self::Welcome(greeting) => {
-                greeting.put(&mut body);
-                kind::WELCOME
-            }
-            Self::Refusal(refusal) => {
-                body.put_u8(refusal.code());
-                kind::REFUSAL
-            }
+            Self::Welcome(greeting) => (kind::WELCOME, greeting.to_bytes()),
+            Self::Refusal(refusal) => (kind::REFUSAL, vec![refusal.code()]),
             Self::Ack { count, was_behind } => {
-                body.put_u64_le(*count);
-                body.extend(was_behind.then_some(1u8));
-                kind::ACK
+                let mut body = numbers(&[*count]);
+                body.extend(was_behind.then_some(1));
+                (kind::ACK, body)
             }
-            Self::Abort(reason) => {
-                body.put_slice(reason.as_bytes());
-                kind::ABORT
-            }
+            Self::Abort(reason) => (kind::ABORT, reason.clone().into()),
             Self::Packet(packet) => return packet.encode(),
-            Self::Ignorable(kind) => *kind,
+            Self::Ignorable(kind) => (*kind, Vec::new()),
         };
-        with_header(kind, body.freeze())
+        with_header(kind, body.into())
     }
 }
 
 impl Packet {
     pub(super) fn encode(&self) -> [Bytes; 2] {
-        let mut body = BytesMut::new();
-        let kind = match self {
+        let (kind, body) = match self {
             Self::Resume(resume_points) => {
+                let mut body = Vec::new();
                 for point in resume_points {
                     body.put_slice(&point.name_hash);
                     body.put_u8(point.is_whole.into());
                     body.put_u64_le(point.length);
                     body.put_slice(&point.digest);
                 }
-                kind::RESUME
+                (kind::RESUME, body)
             }
-            Self::Ready {
-                wants_total,
-                window,
-                compare_flags,
-            } => {
-                let promised = compare_flags.unwrap_or_default();
+            Self::Ready(ready) => {
+                let promised = ready.compare_flags.unwrap_or_default();
                 let flags = [
-                    (*wants_total, WANTS_TOTAL),
-                    (window.is_long, READS_LONG),
-                    (window.has_history, READS_HISTORY),
-                    (compare_flags.is_some(), COMPARES),
+                    (ready.wants_total, WANTS_TOTAL),
+                    (ready.window.is_long, READS_LONG),
+                    (ready.window.has_history, READS_HISTORY),
+                    (ready.compare_flags.is_some(), COMPARES),
                     (promised.replaces, REPLACES),
                     (promised.owners, SETS_OWNERS),
                     (promised.xattrs, SETS_XATTRS),
                 ];
                 let set = flags.into_iter().filter(|&(is_set, _)| is_set);
-                body.put_u8(set.fold(ALWAYS_SET, |all, (_, flag)| all | flag));
-                body.put_u8(window.frames as u8);
-                kind::READY
+                let flags = set.fold(ALWAYS_SET, |all, (_, flag)| all | flag);
+                (kind::READY, vec![flags, ready.window.frames as u8])
             }
-            Self::Total(bytes) => {
-                body.put_u64_le(*bytes);
-                kind::TOTAL
-            }
+            Self::Total(bytes) => (kind::TOTAL, numbers(&[*bytes])),
             Self::Data(data) => return with_header(kind::DATA, data.clone()),
             Self::Compare(part) => return with_header(kind::COMPARE, part.clone()),
             Self::End { losses, skipped } => {
-                let Skipped {
-                    files,
-                    bytes,
-                    unlisted_files,
-                    unlisted_bytes,
-                } = *skipped;
-                for count in [*losses, files, bytes, unlisted_files, unlisted_bytes] {
-                    body.put_u64_le(count);
-                }
-                kind::END
+                let mut body = numbers(&[*losses, skipped.files, skipped.bytes]);
+                body.extend(numbers(&[skipped.unlisted_files, skipped.unlisted_bytes]));
+                (kind::END, body)
             }
-            Self::Done { losses } => {
-                body.put_u64_le(*losses);
-                kind::DONE
-            }
-            Self::Restart => kind::RESTART,
+            Self::Done { losses } => (kind::DONE, numbers(&[*losses])),
+            Self::Restart => (kind::RESTART, Vec::new()),
         };
-        with_header(kind, body.freeze())
+        with_header(kind, body.into())
     }
 }
 
@@ -369,7 +344,8 @@ impl Greeting {
         })
     }
 
-    fn put(&self, body: &mut BytesMut) {
+    fn to_bytes(self) -> Vec<u8> {
+        let mut body = Vec::new();
         body.put_u16_le(self.version);
         body.put_u8(match self.role {
             Role::SendFiles => 1,
@@ -381,6 +357,7 @@ impl Greeting {
         body.put_u32_le(self.timeout.as_millis().try_into().unwrap_or(u32::MAX));
         body.put_u64_le(self.rate.map_or(0, NonZeroU64::get));
         body.put_slice(&self.transfer);
+        body
     }
 
     /// Checks that the versions and roles of this end and `peer` fit together.
@@ -401,6 +378,10 @@ fn with_header(kind: u8, body: Bytes) -> [Bytes; 2] {
     debug_assert!(body.len() <= MAX_BODY);
     let [low, middle, high, ..] = body.len().to_le_bytes();
     [Bytes::copy_from_slice(&[kind, low, middle, high]), body]
+}
+
+fn numbers(values: &[u64]) -> Vec<u8> {
+    values.iter().flat_map(|it| it.to_le_bytes()).collect()
 }
 
 fn take_array<const N: usize>(body: &mut Bytes) -> Result<[u8; N], TryGetError> {

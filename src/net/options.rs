@@ -8,7 +8,7 @@ use std::{fmt, io};
 use tokio_util::sync::CancellationToken;
 
 use super::compare::CompareFlags;
-use super::message::Packet;
+use super::message::{Packet, Ready};
 use crate::archive::{self, Skipped};
 use crate::format::Window;
 
@@ -130,11 +130,11 @@ impl Options {
             has_history: true,
             ..Window::WIDEST
         };
-        Packet::Ready {
+        Packet::Ready(Ready {
             wants_total: self.wants_total,
             window: widest.within(self.stream().resources.max_window),
             compare_flags,
-        }
+        })
     }
 
     pub(super) fn stream(&self) -> &crate::Options {

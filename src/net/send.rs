@@ -9,18 +9,17 @@ use std::time::Duration;
 
 use tokio::io::AsyncRead;
 
-use super::compare::{self, CompareFlags, Comparison};
+use super::compare::{self, Comparison};
 use super::endpoint::Endpoint;
 use super::error::{Result, Violation};
 use super::level::Metered;
-use super::message::{Packet, ResumePoint, Role};
+use super::message::{Packet, Ready, Role};
 use super::options::{Event, Options, Report};
 use super::resume::{MAX_RESUME_POINTS, ResumePoints, transfer_id};
 use super::session::{self, Channel, Incoming, Outgoing, blocking};
 use super::skips::Skips;
 use super::total::Total;
 use crate::archive::{self, Cause, Skipped, Tree};
-use crate::format::Window;
 use crate::source::Input;
 use crate::stream::bridge::connect;
 use crate::sync::lock;
@@ -103,43 +102,23 @@ pub async fn send_file(
 }
 
 /// What the receiver says before the stream starts.
-struct ReceiverState {
-    resume_points: Vec<ResumePoint>,
-    wants_total: bool,
-    window: Window,
-    compare_flags: Option<CompareFlags>,
-}
-
-impl ReceiverState {
-    fn receive(incoming: &mut Incoming) -> Result<Self> {
-        let mut resume_points = Vec::new();
-        loop {
-            match incoming.receive()? {
-                Packet::Resume(more) if resume_points.len() + more.len() > MAX_RESUME_POINTS => {
-                    return Err(Violation::TooManyResumePoints.into());
-                }
-                Packet::Resume(more) => resume_points.extend(more),
-                Packet::Ready {
-                    wants_total,
-                    window,
-                    compare_flags,
-                } => {
-                    return Ok(Self {
-                        resume_points,
-                        wants_total,
-                        window,
-                        compare_flags,
-                    });
-                }
-                _ => return Err(Violation::OutOfTurn.into()),
+fn await_ready(incoming: &mut Incoming) -> Result<(ResumePoints, Ready)> {
+    let mut points = Vec::new();
+    loop {
+        match incoming.receive()? {
+            Packet::Resume(more) if points.len() + more.len() > MAX_RESUME_POINTS => {
+                return Err(Violation::TooManyResumePoints.into());
             }
+            Packet::Resume(more) => points.extend(more),
+            Packet::Ready(ready) => return Ok((ResumePoints::new(points), ready)),
+            _ => return Err(Violation::OutOfTurn.into()),
         }
     }
 }
 
 fn send_input(mut channel: Channel, input: Input<'_>, options: &Options) -> Result<Report> {
-    let window = ReceiverState::receive(&mut channel.incoming)?.window;
-    let (output, options) = Metered::new(&channel.outgoing, &channel, window, options);
+    let (_, ready) = await_ready(&mut channel.incoming)?;
+    let (output, options) = Metered::new(&channel.outgoing, &channel, ready.window, options);
     let delay = options.stream().flush_after.unwrap_or(FLUSH_AFTER);
     let local = archive::Report {
         stream: crate::io::compress(input, output, &options.stream().clone().flush_after(delay))?,
@@ -150,29 +129,26 @@ fn send_input(mut channel: Channel, input: Input<'_>, options: &Options) -> Resu
 
 fn send_members(mut channel: Channel, tree: &Tree, options: &Options) -> Result<Report> {
     loop {
-        let receiver = ReceiverState::receive(&mut channel.incoming)?;
-        if !receiver.resume_points.is_empty() {
+        let (resume_points, ready) = await_ready(&mut channel.incoming)?;
+        if !resume_points.is_empty() {
             options.announce(Event::Resuming);
         }
-        let comparison = match receiver.compare_flags.filter(|_| !options.is_whole) {
+        let comparison = match ready.compare_flags.filter(|_| !options.is_whole) {
             Some(compare_flags) => compare::ask(&mut channel, tree, compare_flags, options)?,
             None => Comparison::default(),
         };
         let (mut watching, must_restart) = watch_for_changes(&channel, options);
+        watching.wants_total |= ready.wants_total;
         // A tar is never flushed.
         watching.archive.stream.has_history = false;
         let output = UntilRestart {
             outgoing: &channel.outgoing,
             must_restart: &must_restart,
         };
-        let (output, agreed) = Metered::new(output, &channel, receiver.window, &watching);
-        match pack(
-            tree,
-            (receiver, comparison),
-            (output, &channel.outgoing),
-            &agreed,
-        ) {
-            Err(_) if must_restart.load(Relaxed) => channel.outgoing.send(Packet::Restart)?,
+        let (output, agreed) = Metered::new(output, &channel, ready.window, &watching);
+        let outgoing = &channel.outgoing;
+        match pack(tree, resume_points, comparison, output, outgoing, &agreed) {
+            Err(_) if must_restart.load(Relaxed) => outgoing.send(Packet::Restart)?,
             packed => return finish(channel, packed?),
         }
         // A file that keeps changing must not cause one restart after another.
@@ -195,10 +171,8 @@ fn finish(mut channel: Channel, (local, skipped): (archive::Report, Skipped)) ->
 fn watch_for_changes(channel: &Channel, options: &Options) -> (Options, Arc<AtomicBool>) {
     let must_restart = Arc::new(AtomicBool::new(false));
     let (flag, has_lost_link) = (must_restart.clone(), channel.has_lost_link.clone());
-    let (warn, can_restart) = (
-        options.archive.on_warning.clone(),
-        channel.peer.role == Role::ReceiveFiles,
-    );
+    let warn = options.archive.on_warning.clone();
+    let can_restart = channel.peer.role == Role::ReceiveFiles;
     let archive = options.archive.clone().on_warning(move |warning| {
         let has_changed = matches!(warning.cause(), Cause::Changed | Cause::Padded(_));
         if has_changed && can_restart && has_lost_link.load(Relaxed) {
@@ -235,14 +209,16 @@ impl Write for UntilRestart<'_> {
 
 fn pack(
     tree: &Tree,
-    (receiver, comparison): (ReceiverState, Comparison),
-    (mut output, outgoing): (impl Write + Send, &Outgoing),
+    resume_points: ResumePoints,
+    comparison: Comparison,
+    mut output: impl Write + Send,
+    outgoing: &Outgoing,
     options: &Options,
 ) -> archive::Result<(archive::Report, Skipped)> {
     let total = &Total::new(outgoing, options);
     total.skip(comparison.saving);
     let skips = Skips {
-        resume_points: ResumePoints::new(receiver.resume_points),
+        resume_points,
         comparison,
         skipped: Mutex::default(),
         total,
@@ -251,7 +227,7 @@ fn pack(
     thread::scope(|scope| {
         let token = options.stream().child_token();
         let _stop_measuring = token.clone().drop_guard();
-        if receiver.wants_total || options.wants_total {
+        if options.wants_total {
             let archive = options.cancelled_by(token).archive;
             let measure = move || tree.measure(&archive).map(|length| total.set(length));
             // Without the thread or its result, the transfer does without a total.

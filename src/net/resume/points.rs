@@ -16,8 +16,12 @@ impl ResumePoints {
         Self(resume_points)
     }
 
+    pub(in crate::net) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub(in crate::net) fn find(&self, name: &[u8]) -> Option<&ResumePoint> {
-        if self.0.is_empty() {
+        if self.is_empty() {
             return None;
         }
         let hash = digest::of_name(&name::plain(name));
@@ -38,8 +42,7 @@ impl ResumePoints {
             let fits = point.length == size || point.length < size && !point.is_whole;
             fits && digest::of_file(file, point.length, options).ok() == Some(point.digest)
         };
-        self.find(name)
-            .filter(is_start)
-            .map_or(0, |point| point.length)
+        let start = self.find(name).filter(is_start);
+        start.map_or(0, |point| point.length)
     }
 }
