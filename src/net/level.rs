@@ -42,41 +42,27 @@ impl<'a, W: Write> Metered<'a, W> {
         }
         stream.has_history &= window.has_history;
         if !window.is_long {
-            let limit = window.bytes();
-            stream.resources.max_window = Some(
-                stream
-                    .resources
-                    .max_window
-                    .map_or(limit, |own| own.min(limit)),
-            );
+            let (own, limit) = (stream.resources.max_window, window.bytes());
+            stream.resources.max_window = Some(own.map_or(limit, |own| own.min(limit)));
         }
         if options.adapts {
-            let rate = [options.limit, channel.peer.rate]
-                .into_iter()
-                .flatten()
-                .min();
-            let chooser = LevelChooser::new(
-                stream.thread_count().min(cores()),
-                rate.map(u64::from),
-                channel.is_local,
-            );
-            stream.recipe.level = Level::new(chooser.level());
-            options.announce(Event::Level {
-                level: chooser.level(),
-            });
+            let threads = stream.thread_count().min(cores());
+            let rate = options.rate_with(&channel.peer).map(u64::from);
+            let chooser = LevelChooser::new(threads, rate, channel.is_local);
+            let level = chooser.level();
+            stream.recipe.level = Level::new(level);
+            options.announce(Event::Level { level });
             // Another window would start another stream, and long copies would lose their sources.
             if !stream.is_long {
                 control = Some(LevelControl::new(chooser, channel, stream));
             }
         }
-        (
-            Self {
-                output,
-                control,
-                options,
-            },
-            agreed,
-        )
+        let metered = Self {
+            output,
+            control,
+            options,
+        };
+        (metered, agreed)
     }
 }
 
@@ -112,10 +98,8 @@ struct LevelControl {
 impl LevelControl {
     /// Takes charge of the level of `stream`.
     fn new(chooser: LevelChooser, channel: &Channel, stream: &mut crate::Options) -> Self {
-        let (level, content) = (
-            Arc::new(AtomicU8::new(chooser.level())),
-            Arc::<AtomicU64>::default(),
-        );
+        let level = Arc::new(AtomicU8::new(chooser.level()));
+        let content = Arc::<AtomicU64>::default();
         let (counter, plain) = (Arc::clone(&content), stream.clone());
         *stream = stream.clone().progress(move |totals| {
             counter.store(totals.original, Relaxed);
@@ -173,10 +157,8 @@ impl LevelChooser {
     }
 
     fn fitting(&self, content_rate: f64) -> usize {
-        self.speeds[1..]
-            .iter()
-            .take_while(|&&speed| speed >= MARGIN * content_rate)
-            .count()
+        let keeps_up = |speed: &&f64| **speed >= MARGIN * content_rate;
+        self.speeds[1..].iter().take_while(keeps_up).count()
     }
 
     /// The output has waited for this share of the time, while content went at `content_rate`.

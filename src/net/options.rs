@@ -8,7 +8,7 @@ use std::{fmt, io};
 use tokio_util::sync::CancellationToken;
 
 use super::compare::CompareFlags;
-use super::message::{Packet, Ready};
+use super::message::{Greeting, Packet, Ready};
 use crate::archive::{self, Skipped};
 use crate::format::Window;
 
@@ -135,6 +135,11 @@ impl Options {
             window: widest.within(self.stream().resources.max_window),
             compare_flags,
         })
+    }
+
+    /// The lower of the two ends' rate limits.
+    pub(super) fn rate_with(&self, peer: &Greeting) -> Option<NonZeroU64> {
+        [self.limit, peer.rate].into_iter().flatten().min()
     }
 
     pub(super) fn stream(&self) -> &crate::Options {

@@ -38,14 +38,8 @@ pub async fn receive(
         let directory = directory.clone();
         blocking(move || restore(channel, &directory, &options))
     };
-    session::run(
-        endpoint,
-        Role::ReceiveFiles,
-        TransferId::default(),
-        options,
-        start,
-    )
-    .await
+    let transfer = TransferId::default();
+    session::run(endpoint, Role::ReceiveFiles, transfer, options, start).await
 }
 
 /// Writes the sender's pipe to `writer`, or the content of its files one after the other.
@@ -109,17 +103,14 @@ async fn receive_once<F: Future<Output = Result<Report>>>(
         let (outgoing, incoming) = (channel.outgoing, channel.incoming);
         outgoing.send_async(options.ready(None)).await?;
         let is_tar = channel.peer.role == Role::SendFiles;
-        let report = consume(Delivery {
+        let delivery = Delivery {
             incoming,
             is_tar,
             options,
-        })
-        .await?;
-        outgoing
-            .send_async(Packet::Done {
-                losses: report.local.losses,
-            })
-            .await?;
+        };
+        let report = consume(delivery).await?;
+        let losses = report.local.losses;
+        outgoing.send_async(Packet::Done { losses }).await?;
         Ok(report)
     };
     session::run_once(endpoint, Role::ReceivePipe, options, start).await
@@ -174,19 +165,14 @@ fn restore(mut channel: Channel, directory: &Path, options: &Options) -> Result<
         }
         let mut stream = IncomingStream::new(&mut channel.incoming, options);
         stream.first = first;
-        match archive::unpack(
-            Input::live(&mut stream).into(),
-            directory,
-            &restoring,
-            &destination,
-        ) {
+        let input = Input::live(&mut stream).into();
+        match archive::unpack(input, directory, &restoring, &destination) {
             Err(archive::Error::Stream(_)) if stream.is_abandoned => {}
             local => break stream.report(local?)?,
         }
     };
     destination.finish();
-    channel.outgoing.send(Packet::Done {
-        losses: report.local.losses,
-    })?;
+    let losses = report.local.losses;
+    channel.outgoing.send(Packet::Done { losses })?;
     Ok(report)
 }

@@ -25,10 +25,8 @@ impl Baseline for Skips<'_> {
         if self.comparison.spared.is_empty() {
             return None;
         }
-        let (version, spared) = self
-            .comparison
-            .spared
-            .get(&digest::of_name(&name::plain(name)))?;
+        let hash = digest::of_name(&name::plain(name));
+        let (version, spared) = self.comparison.spared.get(&hash)?;
         version.matches(status).then_some(spared)
     }
 

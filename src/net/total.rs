@@ -45,13 +45,12 @@ impl<'a> Total<'a> {
     fn update(&self, change: impl FnOnce(&mut Estimate)) {
         let mut state = lock(&self.state);
         change(&mut state);
-        if let Some(bytes) = state
-            .measured
-            .map(|length| length.saturating_sub(state.skipped))
-            && state
-                .told
-                .is_none_or(|told| told.abs_diff(bytes) >= TOLERANCE)
-        {
+        let Some(measured) = state.measured else {
+            return;
+        };
+        let bytes = measured.saturating_sub(state.skipped);
+        let is_off = |told: u64| told.abs_diff(bytes) >= TOLERANCE;
+        if state.told.is_none_or(is_off) {
             state.told = Some(bytes);
             self.options.announce(Event::Total { bytes });
             // If the session is over, the stream's next write says so.

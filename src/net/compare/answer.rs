@@ -25,6 +25,7 @@ pub(in crate::net) fn answer(
     options: &Options,
 ) -> Result<(Agreements, Packet)> {
     let mut answerer = Answerer::default();
+    let confined = || Cursor::confined(&destination.root);
     loop {
         let first = channel.incoming.receive()?;
         if !matches!(first, Packet::Compare(_)) {
@@ -32,33 +33,21 @@ pub(in crate::net) fn answer(
         }
         let question = Question::parse(&question::receive(first, &mut channel.incoming)?);
         let reply = |answer: Vec<bool>| {
-            question::send(
-                &Vec::from_iter(answer.into_iter().map(u8::from)),
-                1,
-                &channel.outgoing,
-            )
+            let bytes = Vec::from_iter(answer.into_iter().map(u8::from));
+            question::send(&bytes, 1, &channel.outgoing)
         };
         match question.ok_or(Violation::Comparison)? {
             Question::Names { names, with_xattrs } => {
-                let mut cursor = Cursor::confined(&destination.root);
-                let files = Vec::from_iter(
-                    names
-                        .into_iter()
-                        .map(|name| find(name, &mut cursor, destination)),
-                );
+                let mut cursor = confined();
+                let find = |name| find(name, &mut cursor, destination);
+                let files = Vec::from_iter(names.into_iter().map(find));
                 // It goes first, so that both ends read their files at the same time.
                 reply(files.iter().map(Option::is_some).collect())?;
-                let (files, cursor) = (files.into_iter().flatten(), || {
-                    Cursor::confined(&destination.root)
-                });
+                let files = files.into_iter().flatten().collect();
                 let xattrs = flags.xattrs && with_xattrs;
+                let flags = CompareFlags { xattrs, ..flags };
                 answerer.open.clear();
-                answerer.open = fingerprint::take(
-                    files.collect(),
-                    cursor,
-                    CompareFlags { xattrs, ..flags },
-                    options,
-                )?;
+                answerer.open = fingerprint::take(files, confined, flags, options)?;
             }
             Question::Runs {
                 length,
@@ -68,12 +57,8 @@ pub(in crate::net) fn answer(
                 reply(answerer.runs(length, with_attributes, &digests)?)?;
             }
             Question::Stretches(stretches) if flags.replaces => {
-                reply(
-                    stretches
-                        .iter()
-                        .map(|it| answerer.stretch(it))
-                        .collect::<Result<_>>()?,
-                )?;
+                let are_same = stretches.iter().map(|it| answerer.stretch(it));
+                reply(are_same.collect::<Result<_>>()?)?;
             }
             _ => return Err(Violation::Comparison.into()),
         }
@@ -87,10 +72,9 @@ fn find(name: Vec<u8>, cursor: &mut Cursor, destination: &Destination) -> Option
         return None;
     }
     let (directory, last) = cursor.parent_of(&name).ok()?;
+    let status = directory.find(last);
     let found = Found {
-        status: directory
-            .find(last)
-            .filter(|it| it.kind == FileType::RegularFile)?,
+        status: status.filter(|it| it.kind == FileType::RegularFile)?,
         path: name.clone(),
         symlinks: Symlinks::Keep,
     };
@@ -130,21 +114,14 @@ impl Answerer {
 
     fn stretch(&mut self, stretch: &StretchDigest) -> Result<bool> {
         let candidate = self.open.get(stretch.file).ok_or(Violation::Comparison)?;
-        let own = candidate
-            .print
-            .as_ref()
-            .map_or(&[][..], |print| &print.stretches);
-        if own
-            .binary_search(&(stretch.number, stretch.digest))
-            .is_err()
-        {
+        let wanted = (stretch.number, stretch.digest);
+        let own = candidate.print.as_ref().map(|print| &print.stretches);
+        if own.is_none_or(|own| own.binary_search(&wanted).is_err()) {
             return Ok(false);
         }
         let (hash, status) = (digest::of_name(&candidate.name), &candidate.found.status);
-        let earlier = self
-            .agreements
-            .remove(&hash)
-            .filter(|it| it.version.matches(status));
+        let earlier = self.agreements.remove(&hash);
+        let earlier = earlier.filter(|it| it.version.matches(status));
         let mut stretches = earlier.and_then(|it| it.stretches).unwrap_or_default();
         add_stretch(&mut stretches, stretch.number);
         let agreed = Agreed {

@@ -1,6 +1,7 @@
 //! The sender's part: it narrows long runs of files down to those that differ.
 
 use std::collections::{HashMap, HashSet};
+use std::iter::zip;
 use std::ops::Range;
 
 use super::fingerprint::{self, Candidate};
@@ -87,9 +88,8 @@ impl Asker<'_> {
         }
         let names = batch.iter().map(|(name, _)| name.clone()).collect();
         let with_xattrs = self.flags.xattrs;
-        let mut are_there = self
-            .ask(Question::Names { names, with_xattrs })?
-            .into_iter();
+        let question = Question::Names { names, with_xattrs };
+        let mut are_there = self.ask(question)?.into_iter();
         batch.retain(|_| are_there.next() == Some(true));
         let mut open =
             fingerprint::take(batch, || Cursor::free(self.base), self.flags, self.options)?;
@@ -153,11 +153,7 @@ impl Asker<'_> {
         let mut same = vec![Vec::<Range<u64>>::new(); open.len()];
         for stretches in stretches.chunks(MOST_STRETCHES) {
             let are_same = self.ask(Question::Stretches(stretches.into()))?;
-            for (stretch, _) in stretches
-                .iter()
-                .zip(are_same)
-                .filter(|&(_, is_same)| is_same)
-            {
+            for (stretch, _) in zip(stretches, are_same).filter(|&(_, is_same)| is_same) {
                 add_stretch(&mut same[stretch.file], stretch.number);
             }
         }
@@ -179,9 +175,7 @@ impl Asker<'_> {
             Spared::Content | Spared::Refused => status.size.min(status.allocated),
         };
         self.comparison.saving = self.comparison.saving.saturating_add(saving);
-        let entry = (Version::of(status), spared);
-        self.comparison
-            .spared
-            .insert(digest::of_name(&candidate.name), entry);
+        let (hash, version) = (digest::of_name(&candidate.name), Version::of(status));
+        self.comparison.spared.insert(hash, (version, spared));
     }
 }

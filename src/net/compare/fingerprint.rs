@@ -69,12 +69,9 @@ pub(super) fn take<'a>(
     options: &Options,
 ) -> Result<Vec<Candidate>> {
     if !files.is_empty() {
-        let sizes = files
-            .iter()
-            .map(|(_, found)| found.status.size.min(found.status.allocated));
-        options.announce(Event::Comparing {
-            bytes: sizes.fold(0, u64::saturating_add),
-        });
+        let stored = |(_, found): &(_, Found)| found.status.size.min(found.status.allocated);
+        let bytes = files.iter().map(stored).fold(0, u64::saturating_add);
+        options.announce(Event::Comparing { bytes });
     }
     let stream = &options.archive.within_file_limit();
     let mut prints: Vec<Option<Fingerprint>> = Vec::with_capacity(files.len());
@@ -96,10 +93,8 @@ pub(super) fn take<'a>(
         },
         |cursor, job| {
             let read = |(place, part): (usize, _)| {
-                (
-                    place,
-                    read(&files[place].1, part, cursor, flags, stream).ok(),
-                )
+                let print = read(&files[place].1, part, cursor, flags, stream);
+                (place, print.ok())
             };
             let done = Vec::from_iter(job.into_iter().map(read));
             stream.check_cancelled().map(|()| done)
@@ -146,13 +141,10 @@ fn read(
     let finish = |(number, hasher): (u64, Hasher)| (number, hasher.finish());
     digest::for_each_piece(&file, part, options, |offset, piece| {
         let number = offset / STRETCH;
-        print
-            .stretches
-            .extend(current.take_if(|it| it.0 != number).map(finish));
-        current
-            .get_or_insert_with(|| (number, Hasher::new()))
-            .1
-            .add_at(offset, piece);
+        let finished = current.take_if(|it| it.0 != number);
+        print.stretches.extend(finished.map(finish));
+        let (_, hasher) = current.get_or_insert_with(|| (number, Hasher::new()));
+        hasher.add_at(offset, piece);
     })?;
     print.stretches.extend(current.map(finish));
     Ok(print)
@@ -163,14 +155,11 @@ fn of_attributes(file: &File, status: &Status, flags: CompareFlags) -> io::Resul
         true => (status.mode, xattr::read(file)?),
         false => (acl::mode_without_acl(file, status.mode), Vec::new()),
     };
-    let (time, (user, group)) = (
-        status.modified,
-        if flags.owners { status.owner } else { (0, 0) },
-    );
+    let (user, group) = if flags.owners { status.owner } else { (0, 0) };
     let numbers = [
         mode.into(),
-        time.seconds as u64,
-        time.nanos.into(),
+        status.modified.seconds as u64,
+        status.modified.nanos.into(),
         status.links,
         user.into(),
         group.into(),
@@ -189,15 +178,13 @@ impl Fingerprint {
         earlier
     }
 
-    fn complete(self, size: u64) -> Self {
+    fn complete(mut self, size: u64) -> Self {
         let mut hasher = Hasher::new();
         hasher.add(&size.to_le_bytes());
-        self.stretches
-            .iter()
-            .for_each(|(number, digest)| hasher.add_at(*number, digest));
-        Self {
-            content: hasher.finish(),
-            ..self
+        for (number, digest) in &self.stretches {
+            hasher.add_at(*number, digest);
         }
+        self.content = hasher.finish();
+        self
     }
 }

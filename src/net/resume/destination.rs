@@ -110,11 +110,8 @@ impl Destination {
                 part.filter(|_| partials.insert(name.into())),
             ];
             // Or else a sender could start again and again, each time with a full allowance.
-            taken = found
-                .iter()
-                .flatten()
-                .map(share_of_size)
-                .fold(taken, u64::saturating_add);
+            let shares = found.iter().flatten().map(share_of_size);
+            taken = shares.fold(taken, u64::saturating_add);
             options.stream().check_output(taken)?;
             // Extraction continues a partial file where there is one, so it alone may be listed.
             let (is_ours, is_whole) = (whole.is_some(), part.is_none());

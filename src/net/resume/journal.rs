@@ -49,15 +49,9 @@ impl Journal {
             return Ok(None);
         }
         // No sender knows these, so none can plant a journal that claims the user's files.
-        let birth = file
-            .metadata()?
-            .created()
-            .ok()
-            .and_then(|time| time.duration_since(UNIX_EPOCH).ok());
-        let identity = [
-            status.identity.1.into(),
-            birth.unwrap_or_default().as_nanos(),
-        ];
+        let created = file.metadata()?.created().unwrap_or(UNIX_EPOCH);
+        let birth = created.duration_since(UNIX_EPOCH).unwrap_or_default();
+        let identity = [status.identity.1.into(), birth.as_nanos()];
         let header: [u8; HEADER_LEN] =
             digest::of_bytes(&[identity.map(u128::to_le_bytes).as_flattened()]);
         if status.kind == FileType::RegularFile && status.size == 0 {
@@ -128,10 +122,8 @@ mod tests {
         let journal = Journal::lock(&handle, "journal").unwrap().unwrap();
         journal.append(b"whole", PARTIAL).unwrap();
         journal.append(b"torn", PARTIAL).unwrap();
-        journal
-            .0
-            .set_len(journal.0.metadata().unwrap().len() - 1)
-            .unwrap();
+        let length = journal.0.metadata().unwrap().len();
+        journal.0.set_len(length - 1).unwrap();
         assert_eq!(names(&journal), [b"whole"]);
         journal.append(b"later", PARTIAL).unwrap();
         assert_eq!(names(&journal), [b"whole", b"later"]);
@@ -143,11 +135,8 @@ mod tests {
         let handle = Dir::open(directory.path()).unwrap();
         let lock = |name| Journal::lock(&handle, name).unwrap();
         lock("journal").unwrap().append(b"mine", PARTIAL).unwrap();
-        std::fs::copy(
-            directory.path().join("journal"),
-            directory.path().join("copy"),
-        )
-        .unwrap();
+        let path = |name| directory.path().join(name);
+        std::fs::copy(path("journal"), path("copy")).unwrap();
         assert!(lock("copy").is_none());
         assert!(lock("copy").unwrap().is_empty());
         assert_eq!(names(&lock("journal").unwrap()), [b"mine"]);

@@ -25,10 +25,7 @@ pub(super) const MAX_RESUME_POINTS: usize = 1 << 20;
 pub(super) fn transfer_id(tree: &Tree) -> io::Result<TransferId> {
     let absolute =
         |(base, path): (&Path, &Path)| Ok(std::path::absolute(base.join(path))?.iter().collect());
-    let mut paths = tree
-        .paths()
-        .map(absolute)
-        .collect::<io::Result<Vec<PathBuf>>>()?;
+    let mut paths: Vec<PathBuf> = tree.paths().map(absolute).collect::<io::Result<_>>()?;
     paths.sort();
     let parts = paths.iter().flat_map(|path| [os::as_bytes(path), b"\0"]);
     Ok(digest::of_bytes(&parts.collect::<Vec<_>>()))

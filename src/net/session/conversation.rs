@@ -77,7 +77,7 @@ impl<'a> Session<'a> {
             port,
             heartbeat: (options.timeout.min(peer.timeout) / 8).clamp(HEARTBEATS[0], HEARTBEATS[1]),
             link: None,
-            outbox: Outbox::new([options.limit, peer.rate].into_iter().flatten().min()),
+            outbox: Outbox::new(options.rate_with(&peer)),
             permit: None,
             received: 0,
             reported: 0,
@@ -302,22 +302,15 @@ impl<'a> Session<'a> {
         if self.last_heard().elapsed() < timeout {
             return Ok(());
         }
-        let cause = self
-            .peers
-            .take_failure()
-            .or(self.last_drop.take())
-            .map(Box::new);
+        let cause = self.peers.take_failure().or(self.last_drop.take());
+        let cause = cause.map(Box::new);
         Err(Error::TimedOut { timeout, cause })
     }
 
     /// When there is next something to do if nothing happens.
     fn next_wakeup(&self, now: Instant) -> Instant {
         let mut wakeup = (now + self.heartbeat).min(self.last_heard() + self.options.timeout);
-        if self
-            .link
-            .as_ref()
-            .is_some_and(|active| active.link.is_flushed())
-        {
+        if self.link.as_ref().is_some_and(|it| it.link.is_flushed()) {
             wakeup = wakeup.min(self.next_heartbeat);
             wakeup = self.outbox.due().map_or(wakeup, |due| wakeup.min(due));
         }

@@ -103,9 +103,8 @@ impl Outbox {
         let arrived = (count - self.acknowledged) as usize;
         for kept in self.packets.drain(..arrived) {
             let on_the_way = (now - kept.sent_at).as_secs_f64() * FASTEST_LINK;
-            self.window = self
-                .window
-                .min(WINDOWS[0].saturating_add(on_the_way as usize));
+            let enough = WINDOWS[0].saturating_add(on_the_way as usize);
+            self.window = self.window.min(enough);
             self.cost -= kept.cost();
         }
         self.acknowledged = count;
@@ -121,10 +120,8 @@ impl Outbox {
 
     /// When the next packet may go out, if there is one.
     pub(super) fn due(&self) -> Option<Instant> {
-        let has_next = self
-            .next
-            .is_some_and(|next| next - self.acknowledged < self.packets.len() as u64);
-        has_next.then_some(self.not_before)
+        let place = self.next? - self.acknowledged;
+        (place < self.packets.len() as u64).then_some(self.not_before)
     }
 
     /// Queues a batch of the packets that are due.
