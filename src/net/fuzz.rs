@@ -20,16 +20,9 @@ pub(crate) fn fuzz(data: &[u8]) {
     }
     if let Ok(ticket) = String::from_utf8_lossy(data).parse::<Ticket>() {
         let again: Ticket = ticket.to_string().parse().expect("a written ticket parses");
-        let parts = |ticket: &Ticket| {
-            let secret = ticket.secret();
-            (
-                secret.pin,
-                secret.token,
-                ticket.host().to_owned(),
-                ticket.port(),
-            )
-        };
-        assert_eq!(parts(&again), parts(&ticket));
+        let (secret, original) = (again.secret(), ticket.secret());
+        assert_eq!((secret.pin, secret.token), (original.pin, original.token));
+        assert_eq!((again.host(), again.port()), (ticket.host(), ticket.port()));
     }
 }
 
@@ -59,11 +52,8 @@ mod tests {
                 parsed.extend(take_message(&mut &data[..]).map(|_| kind));
             }
         }
-        assert!(
-            parsed
-                .into_iter()
-                .eq((1..=5).chain(0x10..=0x17).chain(0x80..=0xff))
-        );
+        let known = (1..=5).chain(0x10..=0x17).chain(0x80..=0xff);
+        assert!(parsed.into_iter().eq(known));
     }
 
     #[test]

@@ -58,11 +58,8 @@ async fn meet(
     honest: impl AsyncFnOnce(Endpoint) -> Result<Report>,
 ) -> Result<Report> {
     let [listener, caller] = endpoints();
-    tokio::join!(
-        honest(listener),
-        play(caller, greeting(role, VERSION), script)
-    )
-    .0
+    let playing = play(caller, greeting(role, VERSION), script);
+    tokio::join!(honest(listener), playing).0
 }
 
 async fn receive_from(script: Vec<Encoded>, directory: &Path) -> Result<Report> {
@@ -80,14 +77,9 @@ fn raw(header: &'static [u8], body: &'static [u8]) -> Encoded {
 }
 
 fn whole(stream: Vec<u8>) -> Vec<Encoded> {
-    vec![
-        Packet::Data(stream.into()).encode(),
-        Packet::End {
-            losses: 0,
-            skipped: Skipped::default(),
-        }
-        .encode(),
-    ]
+    let (losses, skipped) = (0, Skipped::default());
+    let end = Packet::End { losses, skipped };
+    vec![Packet::Data(stream.into()).encode(), end.encode()]
 }
 
 /// The stream of one file of this name.
@@ -99,31 +91,30 @@ fn stream_of(name: &str) -> Vec<u8> {
     crate::compress(&[header.as_bytes(), &[0; 1024][..]].concat())
 }
 
+#[track_caller]
+fn assert_breaks_the_protocol(outcome: Result<Report>, words: &str) {
+    match outcome {
+        Err(Error::Protocol { cause }) if cause.contains(words) => {}
+        other => panic!("{other:?}"),
+    }
+}
+
 #[tokio::test]
 async fn a_broken_rule_ends_the_transfer_and_leaves_nothing() {
+    let early_ack = Message::Ack {
+        count: 1000,
+        was_behind: false,
+    };
     for (message, words) in [
         (raw(b"\x13\xff\xff\xff", b""), "16777215 bytes are too many"),
         (raw(b"\x05\x01\x04\x00", b""), "1025 bytes are too many"),
         (raw(b"\x7f\x00\x00\x00", b""), "kind 127 is unknown"),
-        (
-            Message::Ack {
-                count: 1000,
-                was_behind: false,
-            }
-            .encode(),
-            "never sent",
-        ),
+        (early_ack.encode(), "never sent"),
         (Message::Refusal(Refusal::Busy).encode(), "out of turn"),
         (Packet::Done { losses: 0 }.encode(), "out of turn"),
     ] {
         let directory = tempfile::tempdir().unwrap();
-        let error = receive_from(vec![message], directory.path())
-            .await
-            .unwrap_err();
-        assert!(
-            matches!(&error, Error::Protocol { cause } if cause.contains(words)),
-            "{error:?}"
-        );
+        assert_breaks_the_protocol(receive_from(vec![message], directory.path()).await, words);
         assert_eq!(fs::read_dir(&directory).unwrap().count(), 0);
     }
 }
@@ -152,14 +143,10 @@ async fn with_another_version_both_ends_say_to_upgrade_and_nothing_is_written() 
             true => (listener, caller),
             false => (caller, listener),
         };
-        let (received, sent) = tokio::join!(
-            super::receive(ours, home.path().join("in"), &options),
-            play(
-                theirs,
-                greeting(Role::SendFiles, version),
-                whole(stream_of("a"))
-            ),
-        );
+        let receiving = super::receive(ours, home.path().join("in"), &options);
+        let script = whole(stream_of("a"));
+        let sending = play(theirs, greeting(Role::SendFiles, version), script);
+        let (received, sent) = tokio::join!(receiving, sending);
         assert_both_say_to_upgrade(received, sent);
         assert_eq!(fs::read_dir(&home).unwrap().count(), 0);
     }
@@ -169,14 +156,9 @@ async fn with_another_version_both_ends_say_to_upgrade_and_nothing_is_written() 
 async fn a_message_that_lacks_a_field_is_another_versions() {
     let ([listener, caller], options) = (endpoints(), Options::new());
     let ready_without_window = vec![raw(b"\x11\x01\x00\x00", b"\0")];
-    let (sent, received) = tokio::join!(
-        super::send_pipe(listener, &b"data"[..], &options),
-        play(
-            caller,
-            greeting(Role::ReceivePipe, VERSION),
-            ready_without_window
-        ),
-    );
+    let sending = super::send_pipe(listener, &b"data"[..], &options);
+    let theirs = greeting(Role::ReceivePipe, VERSION);
+    let (sent, received) = tokio::join!(sending, play(caller, theirs, ready_without_window));
     assert_both_say_to_upgrade(sent, received);
 }
 
@@ -247,8 +229,8 @@ async fn a_sender_cannot_claim_that_it_delivered_the_users_file_or_has_the_same(
     for spared in [None, Some(Spared::Content)] {
         let [theirs, ours] = [0o666, 0o600].map(with_key);
         let (tree, mut stream) = (Tree::new(theirs.path(), ["key"]), Vec::new());
-        let (options, abridge) = (archive::Options::new(), Everything(spared));
-        let packed = archive::pack(tree, &mut stream, &options, Some(&abridge));
+        let (options, baseline) = (archive::Options::new(), Everything(spared));
+        let packed = archive::pack(tree, &mut stream, &options, Some(&baseline));
         assert_eq!(packed.unwrap().members, 1);
         for report in [
             receive_from(whole(stream.clone()), ours.path()).await,
@@ -323,11 +305,7 @@ async fn a_receiver_cannot_list_files_without_end() {
     };
     let count = MAX_BODY / RESUME_POINT_LEN;
     let script = vec![Packet::Resume(vec![point; count]).encode(); MAX_RESUME_POINTS / count + 1];
-    let error = send_to(script).await.unwrap_err();
-    assert!(
-        matches!(&error, Error::Protocol { cause } if cause.contains("too many files")),
-        "{error:?}"
-    );
+    assert_breaks_the_protocol(send_to(script).await, "too many files");
 }
 
 #[tokio::test]
