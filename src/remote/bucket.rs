@@ -78,7 +78,7 @@ impl Bucket {
         // Given no provider, the crate would make one that asks the metadata service.
         let blank = || Arc::new(StaticCredentialProvider::new(no_keys())) as _;
         let transport = Transport::new(&endpoint, &settings.for_transport())?;
-        let builder = builder(transport.clone())
+        let mut builder = builder(transport.clone())
             .with_bucket_name(name)
             .with_region(region)
             .with_endpoint(base)
@@ -87,12 +87,11 @@ impl Bucket {
         // Either lets the store check each part. SHA-256 is what all stores know, and is far slower.
         let checksums = settings.get("request_checksum_calculation");
         let sends_crc = !checksums.is_some_and(|it| it.eq_ignore_ascii_case("when_required"));
-        let builder = match sends_crc {
-            true => {
-                (builder.with_unsigned_payload(true)).with_checksum_algorithm(Checksum::CRC64NVME)
-            }
-            false => builder,
-        };
+        if sends_crc {
+            builder = builder
+                .with_unsigned_payload(true)
+                .with_checksum_algorithm(Checksum::CRC64NVME);
+        }
         Ok(Self {
             key: path,
             transport,
@@ -184,12 +183,10 @@ fn no_keys() -> AwsCredential {
 /// That of the container if its variables are set, and else that of the machine.
 fn instance_role(options: &Options) -> Result<AwsCredentialProvider> {
     use AmazonS3ConfigKey as Key;
-    let (relative, full, token, machine) = (
-        options.get("AWS_CONTAINER_CREDENTIALS_RELATIVE_URI"),
-        options.get("AWS_CONTAINER_CREDENTIALS_FULL_URI"),
-        options.get("AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE"),
-        options.get("AWS_EC2_METADATA_SERVICE_ENDPOINT"),
-    );
+    let relative = options.get("AWS_CONTAINER_CREDENTIALS_RELATIVE_URI");
+    let full = options.get("AWS_CONTAINER_CREDENTIALS_FULL_URI");
+    let token = options.get("AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE");
+    let machine = options.get("AWS_EC2_METADATA_SERVICE_ENDPOINT");
     let address = match (relative, full, token) {
         (Some(path), ..) => format!("http://169.254.170.2{path}"),
         (_, Some(url), Some(_)) => url.into(),
@@ -206,29 +203,19 @@ fn instance_role(options: &Options) -> Result<AwsCredentialProvider> {
     let url = url.ok_or(Error::invalid(
         "the metadata service's address is not a valid URL",
     ))?;
-    let settings = [
-        (
-            Key::ContainerCredentialsRelativeUri,
-            relative.and(Some(url.path())),
-        ),
-        (
-            Key::ContainerCredentialsFullUri,
-            full.and(Some(url.as_str())),
-        ),
-        (Key::ContainerAuthorizationTokenFile, token),
-        (
-            Key::MetadataEndpoint,
-            Some(url.as_str().trim_end_matches('/')),
-        ),
-    ];
-    let given = settings
-        .into_iter()
-        .filter_map(|(key, it)| Some((key, it?)));
     // Only the builder of a store can make these providers.
-    let builder = builder(Transport::local(&url, options)?).with_bucket_name("none");
-    let builder = given.fold(builder, |builder, (key, value)| {
-        builder.with_config(key, value)
-    });
+    let mut builder = builder(Transport::local(&url, options)?)
+        .with_bucket_name("none")
+        .with_metadata_endpoint(url.as_str().trim_end_matches('/'));
+    if relative.is_some() {
+        builder = builder.with_config(Key::ContainerCredentialsRelativeUri, url.path());
+    }
+    if full.is_some() {
+        builder = builder.with_config(Key::ContainerCredentialsFullUri, url.as_str());
+    }
+    if let Some(token) = token {
+        builder = builder.with_config(Key::ContainerAuthorizationTokenFile, token);
+    }
     let store = builder.build().map_err(Error::of_store)?;
     Ok(Arc::clone(store.credentials()))
 }

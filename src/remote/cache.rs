@@ -39,16 +39,12 @@ struct Block {
     _request: Arc<DropGuard>,
 }
 
-struct Fetcher {
+pub(super) struct Cache {
+    size: u64,
     object: Arc<Pinned>,
     runtime: &'static Runtime,
     connections: Arc<Semaphore>,
     stop: CancellationToken,
-}
-
-pub(super) struct Cache {
-    size: u64,
-    fetcher: Fetcher,
     plan: Mutex<Plan<Block>>,
     /// Readers fall back on other ways when a read fails. None may go through the retries again.
     failure: OnceLock<Error>,
@@ -62,15 +58,12 @@ impl Cache {
         runtime: &'static Runtime,
         stop: CancellationToken,
     ) -> Self {
-        let fetcher = Fetcher {
+        Self {
+            size,
             object,
             runtime,
             connections: Arc::new(Semaphore::new(MAX_CONNECTIONS)),
             stop,
-        };
-        Self {
-            size,
-            fetcher,
             plan: Mutex::new(Plan::new(size, round_trip)),
             failure: OnceLock::new(),
         }
@@ -78,13 +71,13 @@ impl Cache {
 
     /// Fetches `range`, which is at most a block, from `answer` if that holds its start.
     pub(super) fn adopt(&self, range: Range<u64>, mut answer: Option<Answer>) {
-        let fetch = &mut |range| self.fetcher.fetch(range, answer.take());
+        let fetch = &mut |range| self.fetch(range, answer.take());
         lock(&self.plan).hint(&[range], fetch);
     }
 
     pub(super) fn prefetch(&self, ranges: &[Range<u64>]) {
         if self.failure.get().is_none() {
-            lock(&self.plan).hint(ranges, &mut |range| self.fetcher.fetch(range, None));
+            lock(&self.plan).hint(ranges, &mut |range| self.fetch(range, None));
         }
     }
 
@@ -95,7 +88,7 @@ impl Cache {
         if position >= self.size || buffer.is_empty() {
             return Ok(0);
         }
-        let fetch = &mut |range| self.fetcher.fetch(range, None);
+        let fetch = &mut |range| self.fetch(range, None);
         let (start, block) = lock(&self.plan).read(position, buffer.len() as u64, fetch);
         let offset = (position - start) as usize;
         let count = buffer.len().min(block.length - offset);
@@ -103,9 +96,7 @@ impl Cache {
         read.map_err(|error| self.failure.get_or_init(|| error).clone())?;
         Ok(count)
     }
-}
 
-impl Fetcher {
     fn fetch(&self, range: Range<u64>, answer: Option<Answer>) -> Block {
         let (arrival, stop) = (Arc::<Arrival>::default(), self.stop.child_token());
         let length = (range.end - range.start) as usize;
@@ -116,14 +107,13 @@ impl Fetcher {
         };
         let (object, connections) = (Arc::clone(&self.object), Arc::clone(&self.connections));
         let mut filler = Filler(arrival, Error::Cancelled);
-        self.runtime
-            .spawn(stop.run_until_cancelled_owned(async move {
-                let _connection = connections.acquire().await;
-                let answer = answer.filter(|it| it.position <= range.start);
-                filler
-                    .fill(Download::new(object, range, answer), length)
-                    .await;
-            }));
+        let request = async move {
+            let _connection = connections.acquire().await;
+            let answer = answer.filter(|it| it.position <= range.start);
+            let download = Download::new(object, range, answer);
+            filler.fill(download, length).await;
+        };
+        self.runtime.spawn(stop.run_until_cancelled_owned(request));
         block
     }
 }
@@ -155,11 +145,8 @@ impl Arrival {
         let state = &mut *lock(&self.state);
         state.bytes.reserve_exact(length - state.bytes.len());
         state.bytes.extend_from_slice(bytes);
-        if state
-            .awaited
-            .take_if(|it| *it <= state.bytes.len())
-            .is_some()
-        {
+        let arrived = state.bytes.len();
+        if state.awaited.take_if(|it| *it <= arrived).is_some() {
             self.has_grown.notify_all();
         }
     }

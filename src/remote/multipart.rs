@@ -261,13 +261,11 @@ impl Multipart {
             attempts.fetch_add(1, Relaxed);
             self.bucket.keys().await?;
             let completed = store.complete_multipart(&self.bucket.key, id, parts.to_vec());
-            completed
-                .await
-                .map_err(|error| match Error::of_store(error) {
-                    // The status is sent long before the body, which a proxy may cut short.
-                    Error::Protocol(_) => Error::Broken("the answer ends too early".into()),
-                    error => error,
-                })
+            match completed.await.map_err(Error::of_store) {
+                // The status is sent long before the body, which a proxy may cut short.
+                Err(Error::Protocol(_)) => Err(Error::Broken("the answer ends too early".into())),
+                outcome => outcome,
+            }
         };
         match self.bucket.transport.retrying(attempt).await {
             Err(error) if attempts.load(Relaxed) == 1 || error.is_transient() => Err(error),

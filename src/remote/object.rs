@@ -12,7 +12,7 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 
 use super::cache::Cache;
 use super::download::{Download, Pinned};
-use super::opening::{self, Opening};
+use super::opening::{Opening, by_both_ends, from_the_start};
 use super::origin::Origin;
 use super::plan::BLOCK;
 use super::transport::{runtime, wait_for};
@@ -61,15 +61,10 @@ impl Object {
 
         let asker = Arc::clone(&origin);
         // Only a link on the web can be for one use.
-        let (opening, head) = match options.random_access || matches!(*origin, Origin::S3(_)) {
-            true => (
-                wait_for(&stop, opening::by_both_ends(asker, head, tail))?,
-                head,
-            ),
-            false => (
-                wait_for(&stop, opening::from_the_start(asker, tail))?,
-                BLOCK,
-            ),
+        let (opening, head) = if options.random_access || matches!(*origin, Origin::S3(_)) {
+            (wait_for(&stop, by_both_ends(asker, head, tail))?, head)
+        } else {
+            (wait_for(&stop, from_the_start(asker, tail))?, BLOCK)
         };
         let (Opening::Ranges { first, .. } | Opening::Pipe(first)) = &opening;
         let version = first.version.clone();
@@ -134,12 +129,8 @@ impl Pipe {
             loop {
                 let chunk = download.next().await;
                 let is_last = !matches!(chunk, Ok(Some(_)));
-                if sender
-                    .send(chunk.map(Option::unwrap_or_default))
-                    .await
-                    .is_err()
-                    || is_last
-                {
+                let sent = sender.send(chunk.map(Option::unwrap_or_default)).await;
+                if sent.is_err() || is_last {
                     return;
                 }
             }

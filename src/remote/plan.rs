@@ -66,7 +66,10 @@ fn cost(block: &Range<u64>) -> u64 {
     (block.end - block.start).max(NEAR)
 }
 
-/// `T` is a block's content, which `fetch` starts to bring.
+/// Starts the request for a range, and returns the block's content, which is still to arrive.
+type Fetch<'a, T> = &'a mut dyn FnMut(Range<u64>) -> T;
+
+/// The blocks of one object that are held or on their way. `T` is a block's content.
 pub(super) struct Plan<T> {
     size: u64,
     /// They do not overlap, and each is in one of the three queues.
@@ -84,7 +87,7 @@ pub(super) struct Plan<T> {
     missed: (u64, u32),
 }
 
-impl<T> Plan<T> {
+impl<T: Clone> Plan<T> {
     pub(super) fn new(size: u64, round_trip: Duration) -> Self {
         Self {
             size,
@@ -101,7 +104,7 @@ impl<T> Plan<T> {
         }
     }
 
-    pub(super) fn hint(&mut self, ranges: &[Range<u64>], fetch: &mut impl FnMut(Range<u64>) -> T) {
+    pub(super) fn hint(&mut self, ranges: &[Range<u64>], fetch: Fetch<T>) {
         let mut merged = VecDeque::<Range<u64>>::new();
         let within = ranges.iter().map(|it| it.start..it.end.min(self.size));
         for range in within.filter(|range| !range.is_empty()) {
@@ -125,15 +128,7 @@ impl<T> Plan<T> {
     }
 
     /// The block that holds `position`, which is below the size, and its start.
-    pub(super) fn read(
-        &mut self,
-        position: u64,
-        length: u64,
-        fetch: &mut impl FnMut(Range<u64>) -> T,
-    ) -> (u64, T)
-    where
-        T: Clone,
-    {
+    pub(super) fn read(&mut self, position: u64, length: u64, fetch: Fetch<T>) -> (u64, T) {
         let (start, block) = loop {
             match self.block_at(position) {
                 Some(found) => break found,
@@ -155,7 +150,7 @@ impl<T> Plan<T> {
         (position < block.end).then_some((start, block))
     }
 
-    fn miss(&mut self, position: u64, length: u64, fetch: &mut impl FnMut(Range<u64>) -> T) {
+    fn miss(&mut self, position: u64, length: u64, fetch: Fetch<T>) {
         let (last, streak) = self.missed;
         // Threads that share a reading come a little out of order.
         let follows = last.abs_diff(position) <= STRIDE;
@@ -175,12 +170,7 @@ impl<T> Plan<T> {
     }
 
     /// Takes the place of any earlier read-ahead.
-    fn read_ahead(
-        &mut self,
-        ranges: VecDeque<Range<u64>>,
-        window: u64,
-        fetch: &mut impl FnMut(Range<u64>) -> T,
-    ) {
+    fn read_ahead(&mut self, ranges: VecDeque<Range<u64>>, window: u64, fetch: Fetch<T>) {
         self.pass(self.ahead.blocks.len());
         (self.unasked, self.window) = (ranges, window);
         self.fill_window(fetch);
@@ -194,7 +184,7 @@ impl<T> Plan<T> {
     }
 
     /// A read of `length` bytes has met the block at this `place` in the read-ahead.
-    fn advance_to(&mut self, place: usize, length: u64, fetch: &mut impl FnMut(Range<u64>) -> T) {
+    fn advance_to(&mut self, place: usize, length: u64, fetch: Fetch<T>) {
         let start = self.ahead.blocks[place].start;
         let (visited, read) = self.visited;
         self.visited = (start, length + if visited == start { read } else { 0 });
@@ -207,7 +197,7 @@ impl<T> Plan<T> {
         self.fill_window(fetch);
     }
 
-    fn fill_window(&mut self, fetch: &mut impl FnMut(Range<u64>) -> T) {
+    fn fill_window(&mut self, fetch: Fetch<T>) {
         let longest = BLOCK.min(self.window / 4);
         // Text fills the blocks aside with its sources, and needs fewer stored bytes a second.
         let window = self.window.min(MAX_WINDOW.saturating_sub(self.aside.bytes));
@@ -235,7 +225,7 @@ impl<T> Plan<T> {
         &mut self,
         range: &mut Range<u64>,
         longest: u64,
-        fetch: &mut impl FnMut(Range<u64>) -> T,
+        fetch: Fetch<T>,
     ) -> Option<Range<u64>> {
         while let Some((_, known)) = self.block_at(range.start).filter(|_| !range.is_empty()) {
             range.start = known.end;
@@ -343,11 +333,7 @@ mod tests {
             traced.hint(&[range(), range()]);
             traced.read(range());
         }
-        assert!(
-            traced
-                .1
-                .iter()
-                .all(|it| it.start < it.end && it.end <= SIZE)
-        );
+        let is_valid = |it: &Range<u64>| it.start < it.end && it.end <= SIZE;
+        assert!(traced.1.iter().all(is_valid));
     }
 }

@@ -133,11 +133,8 @@ impl Transport {
         let deadline = Arc::new(Mutex::new(Instant::now() + self.timeout));
         let has_body = !body.is_empty();
         if has_body {
-            let slowness = if self.may_be_slow.load(Relaxed) {
-                8.0
-            } else {
-                1.0
-            };
+            let may_be_slow = self.may_be_slow.load(Relaxed);
+            let slowness = if may_be_slow { 8.0 } else { 1.0 };
             let (deadline, patience, mut sent) = (Arc::clone(&deadline), self.timeout, 0);
             let pieces = stream::iter(body.into_iter().flat_map(pieces)).map(move |piece| {
                 sent += piece.len() as u64;
@@ -210,11 +207,8 @@ impl Transport {
         let body = self.short_body(&mut response).await?;
         // S3 says 200 before it knows whether it can complete an upload.
         if memchr::memmem::find(&body, b"<Error>").is_some() {
-            return Err(Error::of_refusal(
-                response.status(),
-                response.headers(),
-                &body,
-            ));
+            let error = Error::of_refusal(response.status(), response.headers(), &body);
+            return Err(error);
         }
         let mut answer = HttpResponse::new(body.into());
         *answer.headers_mut() = std::mem::take(response.headers_mut());

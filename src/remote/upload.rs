@@ -160,10 +160,9 @@ impl Write for Upload {
         if bytes.is_empty() {
             return Ok(0);
         }
+        let appended = self.append(bytes);
         // What is left could otherwise be finished, as an object with its end missing.
-        Ok(self
-            .append(bytes)
-            .inspect_err(|_| self.handle.stop.cancel())?)
+        Ok(appended.inspect_err(|_| self.handle.stop.cancel())?)
     }
 
     fn flush(&mut self) -> io::Result<()> {
