@@ -91,12 +91,8 @@ impl<B: ReadAt> Decrypted<B> {
         let idle = lock(&self.idle).pop();
         let mut opener = idle.map_or_else(|| Opener::new(&self.unlocked), Ok)?;
         let length = (self.sealed - index * SEALED as u64).min(SEALED as u64) as usize;
-        let mut chunk = opener.ciphertext();
-        chunk.length = fill_at(
-            &self.file,
-            &mut chunk.buffer[..length],
-            self.position_of(index),
-        )?;
+        let (mut chunk, position) = (opener.ciphertext(), self.position_of(index));
+        chunk.length = fill_at(&self.file, &mut chunk.buffer[..length], position)?;
         drop(chunk);
         let opened = opener.open(index, plaintext);
         lock(&self.idle).push(opener);
@@ -114,11 +110,8 @@ impl<B: ReadAt> Decrypted<B> {
         let shows_damage = |it: &io::Result<Option<_>>| {
             self.file.has_sidecar() && it.as_ref().map_or_else(is_unreadable, Option::is_none)
         };
-        (self.file).retrying(
-            &self.options,
-            || self.decrypt(index, plaintext),
-            shows_damage,
-        )?
+        let decrypt = || self.decrypt(index, plaintext);
+        self.file.retrying(&self.options, decrypt, shows_damage)?
     }
 
     fn recall(&self, index: u64) -> Option<Plaintext> {

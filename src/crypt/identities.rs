@@ -189,10 +189,8 @@ fn decrypt(
     let identities = passphrase
         .into_iter()
         .fold(Identities::new(), Identities::with_passphrase);
-    let (mut file, mut plaintext) = (
-        BufReader::new(file),
-        Zeroizing::new(Vec::with_capacity(length)),
-    );
+    let mut file = BufReader::new(file);
+    let mut plaintext = Zeroizing::new(Vec::with_capacity(length));
     let unlocked = Header::read(&mut file).and_then(|header| header.unlock(&identities));
     match unlocked.and_then(|it| Ok(it.reader(file)?.read_to_end(&mut plaintext)?)) {
         Ok(_) => Ok(plaintext),

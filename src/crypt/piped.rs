@@ -112,11 +112,10 @@ impl<'a> Piped<'a> {
         let mut chunk = (self.arriving.take()).map_or_else(|| self.begin_chunk(), Ok)?;
         let mut sealed = chunk.opener.ciphertext();
         let known = sealed.length;
+        let spare = &mut sealed.buffer[known..];
         let read = match self.ahead.is_empty() {
-            true => self
-                .source
-                .read_within(&mut sealed.buffer[known..], timeout),
-            false => self.ahead.read(&mut sealed.buffer[known..]).map(Some),
+            true => self.source.read_within(spare, timeout),
+            false => self.ahead.read(spare).map(Some),
         };
         let count = match read {
             Err(error) if error.kind() == io::ErrorKind::Interrupted => None,
@@ -137,11 +136,8 @@ impl<'a> Piped<'a> {
     /// Fills the queue with what has come. It waits only while the queue is empty.
     fn read_ahead(&mut self, timeout: Duration) {
         while self.ending.is_none() && self.queue.spare_capacity() > 0 {
-            match self.receive(if self.queue.is_empty() {
-                timeout
-            } else {
-                Duration::ZERO
-            }) {
+            let may_wait = self.queue.is_empty();
+            match self.receive(if may_wait { timeout } else { Duration::ZERO }) {
                 Ok(true) => {}
                 Ok(false) => return,
                 Err(error) => self.ending = Some(Err(error)),
@@ -156,10 +152,8 @@ impl<'a> Piped<'a> {
 
     /// Makes `chunk` the current one, and fails if it is damaged or out of place.
     fn admit(&mut self, mut chunk: Chunk) -> io::Result<()> {
-        let is_behind_last = self
-            .current
-            .as_ref()
-            .is_some_and(|it| it.opened.is_some_and(|it| it.is_last));
+        let previous = self.current.as_ref().and_then(|it| it.opened);
+        let is_behind_last = previous.is_some_and(|it| it.is_last);
         let opened = chunk.opened.filter(|_| !is_behind_last);
         chunk.unread = 0..opened.map_or(0, |it| it.length);
         self.may_end = opened.map_or(chunk.is_short, |it| it.is_last);
@@ -171,14 +165,10 @@ impl<'a> Piped<'a> {
         // A whole chunk may be the last too, which only the next read tells.
         self.read_ahead(Duration::ZERO);
         self.may_end = is_short || self.queue.is_empty() && matches!(self.ending, Some(Ok(())));
-        Err(self.damage(
-            if self.may_end {
-                Damage::LastChunk
-            } else {
-                Damage::Chunk
-            },
-            index,
-        ))
+        match self.may_end {
+            true => Err(self.damage(Damage::LastChunk, index)),
+            false => Err(self.damage(Damage::Chunk, index)),
+        }
     }
 
     /// What a read gives once the source has ended, and all its chunks have been taken.

@@ -142,24 +142,21 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_tape_gives_its_bytes_back_and_its_file_does_not() {
+    fn a_spool_gives_its_bytes_back_and_its_file_does_not() {
         let file = tempfile::tempfile().unwrap();
-        let tape = encrypt(file.try_clone().unwrap()).unwrap();
+        let spool = encrypt(file.try_clone().unwrap()).unwrap();
         let (mut random, mut all) = (fastrand::Rng::with_seed(1), Vec::new());
         for length in [0, 5, CHUNK - 5, 1, 3 * CHUNK, CHUNK - 1, 0, 1000] {
             let bytes = Vec::from_iter((0..length).map(|_| random.choice(*b"ab").unwrap()));
-            assert_eq!(tape.append(&bytes).unwrap(), all.len() as u64);
+            assert_eq!(spool.append(&bytes).unwrap(), all.len() as u64);
             all.extend(bytes);
             let (start, mut read) = (random.usize(..=all.len()), vec![0; all.len() + 1]);
-            let count = fill_at(&tape, &mut read, start as u64).unwrap();
+            let count = fill_at(&spool, &mut read, start as u64).unwrap();
             assert!(read[..count] == all[start..]);
         }
         let mut stored = vec![0; all.len()];
         assert!(fill_at(&file, &mut stored, 0).unwrap() > 5 * CHUNK);
-        assert!(
-            !stored
-                .windows(12)
-                .any(|it| it.iter().all(|it| b"ab".contains(it)))
-        );
+        let is_plain = |run: &[u8]| run.iter().all(|it| b"ab".contains(it));
+        assert!(!stored.windows(12).any(is_plain));
     }
 }

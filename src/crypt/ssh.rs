@@ -80,24 +80,10 @@ fn to_openssh(key: &SigningKey) -> Zeroizing<Vec<u8>> {
     let pair = Zeroizing::new(key.to_keypair_bytes());
     let public = join(&[b"ssh-ed25519", &pair[32..]]);
     // Two equal check numbers come first, and padding to 8 bytes last.
-    let private = [
-        &[0; 8],
-        &public[..],
-        &join(&[&pair[..], b""]),
-        &[1, 2, 3, 4, 5],
-    ]
-    .concat();
-    let (ciphers, keys) = (
-        join(&[b"none", b"none", b""]),
-        join(&[&public, &Zeroizing::new(private)]),
-    );
-    Zeroizing::new(
-        [
-            b"openssh-key-v1\0",
-            &ciphers[..],
-            &1_u32.to_be_bytes(),
-            &keys,
-        ]
-        .concat(),
-    )
+    let (checks, padding) = ([0; 8], [1, 2, 3, 4, 5]);
+    let secret = join(&[&pair[..], b""]);
+    let private = Zeroizing::new([&checks, &public[..], &secret, &padding].concat());
+    let ciphers = join(&[b"none", b"none", b""]);
+    let (count, keys) = (1_u32.to_be_bytes(), join(&[&public, &private]));
+    Zeroizing::new([b"openssh-key-v1\0", &ciphers[..], &count, &keys].concat())
 }
