@@ -7,19 +7,19 @@ use age::armor::ArmoredReader;
 use crate::Damage;
 use crate::format::AGE_ARMOUR;
 
-/// Armour's lines have 64 characters. The crate would read one of any length into memory.
+/// The longest line. Armour's have 64 characters, but `age` would read any length into memory.
 const MAX_LINE: usize = 1024;
 
 pub(super) struct Unarmoured<R> {
     reader: ArmoredReader<BufReader<Lines<R>>>,
-    /// How many bytes it has given.
+    /// How many decoded bytes have been read.
     decoded: u64,
     /// Damage that was met behind bytes that are still to be given.
     failure: Option<io::Error>,
 }
 
 impl<R: Read> Unarmoured<R> {
-    /// `text` starts with the armour's first line.
+    /// A decoder of `text`, which starts with the armour's first line.
     pub(super) fn new(text: R) -> Self {
         Self {
             reader: ArmoredReader::new(Lines { text, column: 0 }),
@@ -55,12 +55,12 @@ impl<R: Read> Read for Unarmoured<R> {
     }
 }
 
-/// Where the line starts that holds this byte, if lines end in LF.
+/// The position of the line that holds this decoded byte, if lines end in LF.
 fn position_of(decoded: u64) -> u64 {
     AGE_ARMOUR.len() as u64 + 1 + decoded / 48 * 65
 }
 
-/// Refuses a line that is far too long.
+/// A reader that refuses a line that is far too long.
 struct Lines<R> {
     text: R,
     column: usize,

@@ -1,6 +1,6 @@
 //! Decrypts single chunks, in any order.
 //!
-//! The crate's reader is serial, but it seeks. So each thread has one, and feeds it the chunk that it seeks to.
+//! `age`'s reader is serial, but it seeks. So each thread has one, and feeds it the chunk it seeks.
 
 use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -10,13 +10,13 @@ use age::stream::StreamReader;
 use super::header::{Headed, Unlocked};
 use crate::sync::lock;
 
-/// The plaintext of every chunk but the last.
+/// The length of the plaintext in every chunk but the last.
 pub(super) const CHUNK: usize = 64 << 10;
 pub(super) const TAG: usize = 16;
-/// Such a chunk as it stands in the file.
+/// The length of a full chunk in the file, with its authentication tag.
 pub(super) const SEALED: usize = CHUNK + TAG;
 
-/// A chunk whose tag holds.
+/// A chunk that has been decrypted and authenticated.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Opened {
     pub(super) length: usize,
@@ -29,13 +29,13 @@ pub(super) struct Opener {
     feed: Feed,
 }
 
-/// The crate gives no way to the input of its reader, so the two share it.
+/// The input of `age`'s reader. The opener shares it, since the reader gives no access to it.
 #[derive(Clone)]
 struct Feed(Arc<Mutex<Ciphertext>>);
 
-/// One chunk.
+/// One encrypted chunk.
 pub(super) struct Ciphertext {
-    /// Of the length [`SEALED`].
+    /// A buffer of [`SEALED`] bytes, of which the chunk fills `length`.
     pub(super) buffer: Vec<u8>,
     pub(super) length: usize,
 }
@@ -50,12 +50,12 @@ impl Opener {
         Ok(Self { reader, feed })
     }
 
-    /// Where the caller puts the next chunk.
+    /// The buffer in which the caller puts the next chunk.
     pub(super) fn ciphertext(&self) -> MutexGuard<'_, Ciphertext> {
         lock(&self.feed.0)
     }
 
-    /// Takes that for the chunk with this `index`. `plaintext` is touched only if its tag holds.
+    /// Decrypts the buffer as chunk number `index`. `plaintext` changes only if it is authentic.
     pub(super) fn open(&mut self, index: u64, plaintext: &mut [u8; CHUNK]) -> Option<Opened> {
         let start = index.checked_mul(CHUNK as u64)?;
         let sealed = self.ciphertext().length;

@@ -16,14 +16,14 @@ use crate::source::{Findings, Healed, ReadAt, Reading, fill_at, read_up_to};
 use crate::sync::lock;
 use crate::{Damage, Options};
 
-/// Frames do not end with chunks, so the one at a border is wanted twice or three times. This many
-/// are kept for that.
+/// How many decrypted chunks are cached. Frames do not end where chunks do, so a chunk at a
+/// frame's border is read twice or three times.
 const KEPT_CHUNKS: usize = 32;
 
-/// `None` for a chunk that is damaged.
+/// A chunk's plaintext, or `None` if the chunk is damaged.
 type Plaintext = Option<Arc<[u8]>>;
 
-/// The plaintext of an age file, as stored bytes. Threads that read it at once decrypt at once.
+/// The plaintext of an age file, which can be read at any position. Threads decrypt in parallel.
 ///
 /// Only the chunks of 64 KiB that are read are decrypted. One that is damaged fails its reads with
 /// [`Damage::Chunk`] or [`Damage::LastChunk`], and the others can still be read. It takes up to
@@ -34,9 +34,9 @@ pub struct Decrypted<B> {
     /// The length of all the chunks, as they stand in the file.
     sealed: u64,
     idle: Mutex<Vec<Opener>>,
-    /// The most recent comes last.
+    /// The cached chunks with their indexes, the most recently used last.
     kept: Mutex<VecDeque<(u64, Plaintext)>>,
-    /// They can cancel any healing.
+    /// The options whose token cancels any healing.
     options: Options,
 }
 
@@ -101,7 +101,7 @@ impl<B: ReadAt> Decrypted<B> {
         Ok(opened.filter(is_in_place).map(|it| it.length))
     }
 
-    /// The same, but damage makes it turn to the file's sidecar.
+    /// Like [`decrypt`](Self::decrypt), but heals damage from the file's sidecar.
     fn decrypt_healing(
         &self,
         index: u64,
@@ -153,7 +153,7 @@ impl<B: ReadAt> ReadAt for Decrypted<B> {
             .read_at(buffer, offset)
     }
 
-    /// Of a file that is cut, it is the length up to the cut.
+    /// The plaintext's length; for a truncated file, up to the cut.
     fn size(&self) -> io::Result<u64> {
         let in_last = self.sealed - self.last() * SEALED as u64;
         // A stump counts as a byte, so that a reader who trusts the size still meets the damage.

@@ -29,7 +29,7 @@ pub fn is_age(start: &[u8]) -> bool {
 
 /// Any input, which may be an age file: stored or in a pipe, binary or armoured.
 ///
-/// Its plaintext is an [`Input`] for any function. That of a stored binary file can be read anywhere,
+/// Its plaintext is an [`Input`] for any function. A stored binary file's can be read anywhere,
 /// and [heals](Input::healed_by) from a sidecar of the ciphertext. Whatever is spooled of it is encrypted.
 ///
 /// ```
@@ -51,7 +51,7 @@ pub struct Envelope<'a> {
     state: State<'a>,
     is_encrypted: bool,
     is_cut: bool,
-    /// The files that it is read from.
+    /// The files that the input is read from.
     files: Vec<crate::os::Identity>,
     options: Options,
 }
@@ -92,7 +92,7 @@ impl<'a> Envelope<'a> {
         self.is_encrypted
     }
 
-    /// Whether it is a stored age file that has been unlocked, and does not end with its last chunk.
+    /// Whether the input is a stored, unlocked age file that does not end with its last chunk.
     pub(crate) fn is_cut(&self) -> bool {
         self.is_cut
     }

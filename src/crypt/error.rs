@@ -14,14 +14,14 @@ pub enum Error {
     #[error("it is encrypted to {kinds}")]
     #[non_exhaustive]
     NeedsIdentity {
-        /// In words, such as "an age key or an ssh-ed25519 key".
+        /// The kinds of key that open it, such as "an age key or an ssh-ed25519 key".
         kinds: String,
     },
     /// None of the keys opens the file.
     #[error("no key matches, or the header is damaged; it is encrypted to {kinds}")]
     #[non_exhaustive]
     NoMatch {
-        /// The keys that would, in words.
+        /// The kinds of key that open it, in words.
         kinds: String,
     },
     /// The passphrase does not open the file.
@@ -36,16 +36,16 @@ pub enum Error {
         /// The logarithm of scrypt's cost.
         work_factor: u8,
     },
-    /// The input is no age file.
+    /// The input is not an age file.
     #[error("it is not an age file")]
     NotAge,
-    /// It is an age file, but not of version 1.
+    /// The input is an age file, but not of version 1.
     #[error("it is in a later version of age's format, or the header is damaged")]
     UnknownVersion,
     /// Armour can be read only from start to end, through an [`Envelope`](super::Envelope).
     #[error("an armoured age file cannot be read at any position")]
     Armoured,
-    /// Nobody could open the file.
+    /// No recipient was given, so nobody could decrypt the file.
     #[error("there is no recipient")]
     NoRecipient,
     /// The header is damaged, or the source or the sink failed.
@@ -59,18 +59,18 @@ impl From<io::Error> for Error {
     }
 }
 
-/// Why a key or a passphrase is not taken. It never quotes one.
+/// Why a key or a passphrase is refused. No message quotes one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum BadKey {
-    /// It is no recipient.
+    /// The text is not a public key.
     #[error("not a valid public key, such as age1... or ssh-ed25519 AAAA...")]
     NoRecipient,
-    /// A line is no identity.
+    /// A line of an identity file is not a secret key.
     #[error("line {line}: not a valid secret key, such as AGE-SECRET-KEY-1... or SSH's")]
     #[non_exhaustive]
     NoIdentity {
-        /// The first is 1.
+        /// The line's number, from 1.
         line: usize,
     },
     /// The text has only comments and empty lines.
@@ -82,7 +82,7 @@ pub enum BadKey {
     /// A recipient was given as an identity.
     #[error("that is a public key, and decrypting takes the secret one")]
     Public,
-    /// It is of a kind that age does not take, such as ECDSA or a key in hardware.
+    /// The SSH key is of a kind that age does not take, such as ECDSA or a key in hardware.
     #[error("of SSH keys, age takes Ed25519, and RSA of 2048 bits or more")]
     UnsupportedSsh,
     /// An SSH key is locked in a way that huffar cannot undo.
@@ -94,19 +94,19 @@ pub enum BadKey {
         /// The form or the cipher, such as "encrypted PKCS#8".
         form: &'static str,
     },
-    /// It works only through one of age's plugins.
+    /// The key works only through one of age's plugins.
     #[error("it needs a plugin; pipe through `age` for that")]
     Plugin,
-    /// The classic key would undo what the post-quantum one is for.
+    /// Post-quantum and classic keys were mixed, which would undo the post-quantum protection.
     #[error("post-quantum and classic keys do not mix")]
     Mixed,
-    /// A file has either keys or one passphrase.
+    /// A key was added to a passphrase. A file has either keys or one passphrase.
     #[error("a passphrase and keys do not mix")]
     BesidePassphrase,
-    /// A header would grow beyond what readers take.
+    /// There are so many recipients that readers would refuse the header.
     #[error("a file can have at most 1000 recipients")]
     TooMany,
-    /// It has no characters.
+    /// The passphrase is empty.
     #[error("the passphrase is empty")]
     EmptyPassphrase,
     /// The identity is itself encrypted: see [`Identities::with_protected`](super::Identities::with_protected).

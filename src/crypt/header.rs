@@ -14,7 +14,7 @@ use crate::Damage;
 use crate::format::AGE_MAGIC;
 
 const MAX_HEADER: u64 = 2 << 20;
-/// How the header's last line starts, which no other does.
+/// The start of the header's last line, and of no other.
 const MAC_LINE: &[u8] = b"--- ";
 const NONCE_LEN: usize = 16;
 
@@ -23,7 +23,7 @@ const NONCE_LEN: usize = 16;
 pub(super) struct Header(Vec<u8>);
 
 impl Header {
-    /// Leaves `input` at the first chunk.
+    /// Reads the header, and leaves `input` at the first chunk.
     pub(super) fn read(input: impl BufRead) -> Result<Self, Error> {
         let (mut input, mut bytes) = (input.take(MAX_HEADER), Vec::new());
         let damaged = || Damage::AgeHeader.at(0).into();
@@ -115,7 +115,7 @@ impl<F: Fn(&[Stanza]) -> Option<FileKey>> Identity for Unwrapping<F> {
     }
 }
 
-/// A file as the crate reads it: what is left of a [`Header`], and then the chunks.
+/// A file as `age` reads it: what is left of a [`Header`], and then the chunks.
 pub(super) struct Headed<R> {
     header: Vec<u8>,
     chunks: R,
@@ -141,7 +141,7 @@ impl<R: Read> BufRead for Headed<R> {
         self.header = self.header.split_off(count);
     }
 
-    /// Gives all the lines at once. The crate parses from the start after each call, which for a
+    /// Gives all the lines at once. `age` parses from the start after each call, which for a
     /// long header would take minutes.
     fn read_until(&mut self, _: u8, lines: &mut Vec<u8>) -> io::Result<usize> {
         let count = self.header.len().saturating_sub(NONCE_LEN);

@@ -1,4 +1,4 @@
-//! What can unlock a file.
+//! The secret keys and the passphrase that can unlock a file.
 
 use std::fmt;
 use std::io::{BufReader, Read};
@@ -16,7 +16,7 @@ use super::ssh;
 use crate::Damage;
 use crate::format::FileKind;
 
-/// 4 GiB, which is also the most that age's own program spends.
+/// The highest work factor of scrypt: 4 GiB, which is also the most that age's own program spends.
 const MOST_WORK: u8 = 22;
 
 /// The tags of age's stanzas, and the keys that they are for.
@@ -58,7 +58,7 @@ pub struct Identities {
 }
 
 impl Identities {
-    /// None so far.
+    /// An empty set, with no key and no passphrase.
     pub fn new() -> Self {
         Self::default()
     }
@@ -68,7 +68,7 @@ impl Identities {
         self.add(file.as_ref(), None)
     }
 
-    /// The same for a file that is [protected](BadKey::Protected) by `passphrase`, by SSH or by age.
+    /// Adds the keys of a `file` that SSH or age [protects](BadKey::Protected) with `passphrase`.
     pub fn with_protected(self, file: impl AsRef<[u8]>, passphrase: &str) -> Result<Self, BadKey> {
         self.add(file.as_ref(), Some(passphrase))
     }
@@ -165,7 +165,7 @@ impl fmt::Debug for Identities {
     }
 }
 
-/// scrypt aborts the process if it cannot get its memory, so that is tried first.
+/// Checks that scrypt can get its memory, since it aborts the process if it cannot.
 pub(super) fn check_work(work_factor: u8) -> Result<(), Error> {
     let fits = |bytes: u64| {
         let mut trial = Vec::<u8>::new();
@@ -180,7 +180,7 @@ pub(super) fn check_work(work_factor: u8) -> Result<(), Error> {
     }
 }
 
-/// An identity `file` of up to `length` bytes that is itself an age file.
+/// Decrypts an identity `file` of up to `length` bytes that is itself an age file.
 fn decrypt(
     file: impl Read,
     length: usize,
@@ -200,7 +200,8 @@ fn decrypt(
     }
 }
 
-/// Unknown tags are not quoted: they are anyone's text, and most are there only to keep readers tolerant.
+/// The kinds of key that `stanzas` are for, in words. Unknown tags are not quoted: they are anyone's
+/// text, and most are there only to keep readers tolerant.
 fn kinds(stanzas: &[Stanza]) -> String {
     let is_there = |tags: &[&str]| stanzas.iter().any(|it| tags.contains(&&*it.tag));
     let found = KINDS.iter().filter(|(tags, _)| is_there(tags));

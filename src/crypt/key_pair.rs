@@ -17,7 +17,7 @@ pub struct KeyPair {
 }
 
 impl KeyPair {
-    /// An X25519 key, which every version of age reads.
+    /// Makes an X25519 key, which every version of age reads.
     pub fn generate() -> Self {
         let key = x25519::Identity::generate();
         Self {
@@ -26,7 +26,7 @@ impl KeyPair {
         }
     }
 
-    /// A hybrid of ML-KEM-768 and X25519, which age reads from version 1.3 on.
+    /// Makes a hybrid key of ML-KEM-768 and X25519, which age reads from version 1.3 on.
     pub fn generate_post_quantum() -> Self {
         let key = pq::Identity::generate();
         Self {

@@ -23,8 +23,9 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! No byte is passed on before its tag holds. A file's length is not hidden, and a recipient's key
-//! does not prove who wrote it. Keys are zeroed when they are dropped, and no error or `Debug` shows one.
+//! Every chunk is authenticated before any of it is output. A file's length is not hidden, and a
+//! recipient's key does not prove who wrote it. Keys are zeroed when they are dropped, and no error
+//! or `Debug` shows one.
 // The crate marks X25519 and SSH keys as deprecated, but they are the ones that people have.
 #![allow(deprecated)]
 

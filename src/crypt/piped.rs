@@ -17,12 +17,12 @@ use crate::{Damage, Options, Result};
 /// The most chunks in flight. Each takes 192 KiB.
 const DEPTH: usize = 16;
 
-/// A damaged chunk fails one read. The next goes on behind it, for the sake of salvage.
+/// The plaintext of a pipe. A damaged chunk fails one read; the next goes on behind it, for salvage.
 pub(super) struct Piped<'a> {
-    /// What was read along with the header.
+    /// The ciphertext that was read along with the header.
     ahead: VecDeque<u8>,
     source: Box<dyn Live + 'a>,
-    /// How the source has ended. A failure is told behind the chunks before it.
+    /// How the source has ended. A failure is reported after the chunks before it.
     ending: Option<io::Result<()>>,
     unlocked: Unlocked,
     is_parallel: bool,
@@ -33,11 +33,11 @@ pub(super) struct Piped<'a> {
     /// The chunk that was last taken from the queue.
     current: Option<Chunk>,
     spares: Vec<Chunk>,
-    /// Whether the file may end here: behind its last chunk, or behind the damage that was told for it.
+    /// Whether the file may end here: behind its last chunk, or once that is reported damaged.
     may_end: bool,
 }
 
-/// A chunk on its way, with what it takes to decrypt it.
+/// A chunk in flight, with its own decryptor and buffer.
 struct Chunk {
     opener: Opener,
     index: u64,

@@ -1,4 +1,4 @@
-//! Whom a file is encrypted to.
+//! The public keys or the passphrase that a file is encrypted to.
 
 use std::sync::Arc;
 use std::{fmt, io};
@@ -10,11 +10,11 @@ use age::{EncryptError, Encryptor, pq, scrypt, ssh, x25519};
 use super::error::{BadKey, Error};
 use super::identities::check_work;
 
-/// So many post-quantum keys make a header of 1.6 MB.
+/// The most keys for a file. So many post-quantum ones make a header of 1.6 MB.
 const MOST_RECIPIENTS: usize = 1000;
 
-/// That of age's own program: 256 MiB and about a second. The crate would choose by this machine's
-/// speed, and a smaller one may have to read the file.
+/// scrypt's work factor, as in age's own program: 256 MiB and about a second. The `age` crate would
+/// choose by this machine's speed, and a smaller machine may have to read the file.
 const WORK_FACTOR: u8 = 18;
 
 type Key = Arc<dyn age::Recipient + Send + Sync>;
@@ -36,7 +36,7 @@ pub struct Recipients {
     kind: Option<Kind>,
 }
 
-/// One file's recipients are all of one kind.
+/// The kind of a file's recipients, which they all share.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Kind {
     Classic,
@@ -45,12 +45,12 @@ enum Kind {
 }
 
 impl Recipients {
-    /// None so far.
+    /// An empty set of recipients.
     pub fn new() -> Self {
         Self::default()
     }
 
-    /// Whoever knows `passphrase`. Each file then takes scrypt's 256 MiB for about a second.
+    /// Encrypts to `passphrase`. Each file then takes scrypt's 256 MiB for about a second.
     pub fn passphrase(passphrase: &str) -> Result<Self, BadKey> {
         if passphrase.is_empty() {
             return Err(BadKey::EmptyPassphrase);
@@ -134,7 +134,7 @@ fn parse(text: &str) -> Result<(Key, Kind), BadKey> {
     }
 }
 
-/// Such a point is nobody's key, and the crate would panic at it.
+/// Whether `text` is an X25519 point of low order. That is nobody's key, and `age` would panic at it.
 fn is_of_low_order(text: &str) -> bool {
     let point = bech32::decode(text).ok();
     let point = point.and_then(|(_, bytes)| bytes.try_into().ok());

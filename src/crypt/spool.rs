@@ -68,13 +68,13 @@ struct EncryptedSpool(Mutex<State>);
 
 struct State {
     file: File,
-    /// Where the first chunk is.
+    /// The position of the first chunk.
     start: u64,
-    /// `None` once a write has failed.
+    /// The encrypting writer, or `None` once a write has failed.
     writer: Option<StreamWriter<File>>,
     /// How many chunks are in the file.
     written: u64,
-    /// The bytes behind those. The writer holds them too, until it knows that more follow.
+    /// The plaintext behind those chunks. The writer holds them too, until it knows that more follow.
     unwritten: Vec<u8>,
     opener: Opener,
     /// The chunk that was last read, and its index.

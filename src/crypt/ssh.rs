@@ -10,7 +10,7 @@ use super::error::BadKey;
 
 const INVALID: BadKey = BadKey::NoIdentity { line: 1 };
 const RSA: ObjectIdentifier = ObjectIdentifier::new_unwrap("1.2.840.113549.1.1.1");
-/// Those that `ssh-keygen -Z` offers, and the `age` crate does not.
+/// The ciphers that `ssh-keygen -Z` offers, and the `age` crate does not.
 const OTHER_CIPHERS: [&str; 5] = [
     "chacha20-poly1305@openssh.com",
     "aes128-gcm@openssh.com",
@@ -19,7 +19,7 @@ const OTHER_CIPHERS: [&str; 5] = [
     "3des-cbc",
 ];
 
-/// `text` starts with the key's first line.
+/// Parses the private key in `text`, which starts with the key's first line.
 pub(super) fn parse(text: &str, passphrase: Option<&str>) -> Result<Identity, BadKey> {
     // Pasting leaves spaces around its lines.
     let mut trimmed = Zeroizing::new(String::with_capacity(text.len() + 1));
@@ -51,7 +51,7 @@ pub(super) fn parse(text: &str, passphrase: Option<&str>) -> Result<Identity, Ba
     }
 }
 
-/// The same key in a form that the `age` crate reads, which offers no other way in.
+/// A PKCS#8 key in a form that the `age` crate reads, which offers no other way in.
 fn from_pkcs8(text: &str) -> Result<Zeroizing<String>, BadKey> {
     let (_, der) = pem::decode_vec(text.trim_end().as_bytes()).map_err(|_| INVALID)?;
     let der = Zeroizing::new(der);
@@ -67,7 +67,7 @@ fn from_pkcs8(text: &str) -> Result<Zeroizing<String>, BadKey> {
     encoded.map(Zeroizing::new).map_err(|_| INVALID)
 }
 
-/// As OpenSSH's PROTOCOL.key has it, with no cipher and no comment.
+/// The key in the format of OpenSSH's PROTOCOL.key, with no cipher and no comment.
 fn to_openssh(key: &SigningKey) -> Zeroizing<Vec<u8>> {
     let join = |fields: &[&[u8]]| {
         let mut joined = Zeroizing::new(Vec::with_capacity(512));

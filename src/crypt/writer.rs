@@ -10,12 +10,12 @@ use super::recipients::Recipients;
 use crate::Options;
 use crate::engine::Fuse;
 
-/// Encrypts what is written to it, as an age file. Only [`finish`](Self::finish) makes that whole.
+/// Encrypts what is written to it, as an age file. Only [`finish`](Self::finish) completes the file.
 ///
 /// age has no way to send a part of a chunk, so up to 64 KiB stay here through a flush. Once a write
 /// has failed, all later ones do. The [module](super) has an example.
 pub struct Writer<W: Write> {
-    /// The crate writes a header in dozens of pieces, which the buffer joins. Chunks pass it by.
+    /// `age`'s writer. The buffer joins the dozens of pieces of its header; chunks bypass it.
     stream: StreamWriter<BufWriter<W>>,
     fuse: Fuse,
 }

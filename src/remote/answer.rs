@@ -11,7 +11,7 @@ use reqwest::Response;
 use super::transport::Transport;
 use super::{Error, Result};
 
-/// What tells one version of an object from another.
+/// The ETag, time and length, which tell one version of an object from another.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(super) struct Version {
     etag: Option<HeaderValue>,
@@ -20,17 +20,17 @@ pub(super) struct Version {
 }
 
 impl Version {
-    /// Whether another version would show.
+    /// Whether the server has told enough to detect a change of the object.
     pub(super) fn can_be_pinned(&self) -> bool {
         self.etag.is_some() || self.modified.is_some() && self.length.is_some()
     }
 
-    /// A weak one may stand for other bytes too, and `If-Match` never takes it.
+    /// The ETag, unless it is weak: that may stand for other bytes, and `If-Match` never takes it.
     pub(super) fn strong_etag(&self) -> Option<&HeaderValue> {
         (self.etag.as_ref()).filter(|etag| !etag.as_bytes().starts_with(b"W/"))
     }
 
-    /// Mirrors that agree on a strong ETag need not agree on the time.
+    /// Whether both are one version. Mirrors that agree on a strong ETag may differ in the time.
     pub(super) fn is_same(&self, other: &Self) -> bool {
         let differ = |(a, b): (u64, u64)| a != b;
         self.etag == other.etag
@@ -39,7 +39,7 @@ impl Version {
     }
 }
 
-/// An answer whose body is still to come.
+/// An HTTP response whose body is still to be read.
 pub(super) struct Answer {
     response: Response,
     /// The start of the body, if it had to be read to tell the body's length.
@@ -47,12 +47,12 @@ pub(super) struct Answer {
     pub(super) version: Version,
     /// The position of the body's next byte.
     pub(super) position: u64,
-    /// Behind its last byte. `None` if the answer names no range.
+    /// The position behind the body's last byte, or `None` if the answer names no range.
     pub(super) end: Option<u64>,
 }
 
 impl Answer {
-    /// Fails if the body is not the range that the answer names.
+    /// Reads the headers, and fails if the body is not the range that they name.
     pub(super) fn of(response: Response) -> Result<Self> {
         let text = |name| response.headers().get(name)?.to_str().ok();
         let (position, end, length) = match response.status() {
@@ -84,12 +84,12 @@ impl Answer {
         })
     }
 
-    /// Whether all of the object is to come.
+    /// Whether the body holds the whole object.
     pub(super) fn is_whole(&self) -> bool {
         self.position == 0 && (self.end.is_none() || self.end == self.version.length)
     }
 
-    /// The object's size, if the server offers ranges and one of another version would show.
+    /// The object's size, if the server offers ranges and a change of version can be detected.
     pub(super) fn size_by_ranges(&self) -> Option<u64> {
         // A range that covers all of an object may be answered as if none had been asked for.
         let offers = (self.response.headers().get(ACCEPT_RANGES)).is_some_and(|it| it == "bytes");

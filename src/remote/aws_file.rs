@@ -12,7 +12,7 @@ use crate::Escaped;
 
 const MAX_FILE: u64 = 16 * MIB;
 
-/// Settings by their names in lower case. One that is nested is named as in `s3.endpoint_url`.
+/// Settings by their names in lower case. A nested setting is named as in `s3.endpoint_url`.
 pub(super) type Section = HashMap<String, String>;
 
 /// The sections with their titles, in the file's order.
@@ -20,7 +20,7 @@ pub(super) type Section = HashMap<String, String>;
 pub(super) struct AwsFile(Vec<(String, Section)>);
 
 impl AwsFile {
-    /// A file that is missing is empty.
+    /// Reads the file at `path`. A missing file counts as empty.
     pub(super) fn read(path: &Path) -> Result<Self> {
         let fail = |cause: String| Error::invalid(format!("{}: {cause}", Escaped::path(path)));
         let mut bytes = Vec::new();
@@ -50,7 +50,7 @@ impl AwsFile {
         Ok(Self(sections))
     }
 
-    /// `[title]`, as profiles are written in the credentials file.
+    /// The section `[title]`, as profiles are written in the credentials file.
     pub(super) fn titled(&self, title: &str) -> Option<&Section> {
         let found = self.0.iter().find(|(own, _)| own == title);
         found.map(|(_, section)| section)
@@ -67,7 +67,8 @@ impl AwsFile {
     }
 }
 
-/// Settings before the first title get an empty one. No error quotes a line, which may hold a secret.
+/// The sections of `text`, with an empty title for any settings before the first.
+/// No error quotes a line, which may hold a secret.
 fn sections(text: &str) -> Result<Vec<(String, Section)>, String> {
     let mut syntax = IniDefault::default();
     syntax.default_section.clear();

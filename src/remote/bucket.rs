@@ -1,4 +1,4 @@
-//! An `s3://` URL with all that it takes to reach it.
+//! An `s3://` URL with the endpoint, region and credentials to reach it.
 
 use std::sync::Arc;
 
@@ -17,7 +17,7 @@ use super::settings::Settings;
 use super::transport::Transport;
 use super::{Credentials, Error, Options, Result};
 
-/// What a signature wants escaped in a key.
+/// The bytes of an object's key that AWS's signature needs percent-encoded.
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'-')
     .remove(b'.')
@@ -30,16 +30,16 @@ pub(super) struct Bucket {
     pub(super) transport: Transport,
     /// Whether the parts of an upload carry a CRC-64.
     pub(super) sends_crc: bool,
-    /// The object's.
+    /// The object's HTTP URL.
     url: Url,
     region: String,
-    /// `None` signs nothing.
+    /// The source of the signing keys, or `None` for unsigned requests.
     credentials: Option<AwsCredentialProvider>,
     builder: AmazonS3Builder,
 }
 
 impl Bucket {
-    /// `None` if `url` has another scheme. It sends nothing.
+    /// The bucket of an `s3://` URL, or `None` for another scheme. No request is sent.
     pub(super) fn of(url: &str, options: &Options) -> Result<Option<Self>> {
         match url.split_once("://") {
             Some((scheme, rest)) if scheme.eq_ignore_ascii_case("s3") => {
@@ -103,7 +103,7 @@ impl Bucket {
         })
     }
 
-    /// The store, which adds `headers` to its requests and sends them through `transport`.
+    /// An S3 client that adds `headers` to its requests and sends them through `transport`.
     pub(super) fn store(&self, transport: &Transport, headers: HeaderMap) -> Result<AmazonS3> {
         let client = ClientOptions::new().with_default_headers(headers);
         let builder = self.builder.clone().with_client_options(client);
@@ -111,7 +111,7 @@ impl Bucket {
         built.map_err(Error::of_store)
     }
 
-    /// The keys of the moment. The crate panics on one that does not fit in a header.
+    /// The current signing keys, checked because `object_store` panics on any unfit for a header.
     pub(super) async fn keys(&self) -> Result<Option<Arc<AwsCredential>>> {
         let Some(provider) = &self.credentials else {
             return Ok(None);
@@ -149,9 +149,9 @@ fn is_name(text: &str) -> bool {
     !text.is_empty() && !text.starts_with('.') && text.bytes().all(is_allowed)
 }
 
-/// One that both of the crate's parsers take, as it panics on any other.
+/// A URL that both of `object_store`'s parsers take, as it panics on any other.
 fn parse_url(text: &str) -> Option<Url> {
-    /// Leaves room for the query of an upload.
+    /// The longest URL, which leaves room for the query of an upload.
     const LONGEST: usize = 16 << 10;
     let is_plain = |url: &Url| {
         matches!(url.scheme(), "http" | "https")
@@ -163,7 +163,7 @@ fn parse_url(text: &str) -> Option<Url> {
     Url::parse(text).ok().filter(is_plain)
 }
 
-/// Retries are left to the callers, who sign each attempt anew.
+/// A builder of S3 clients that never retry: the callers do, and sign each attempt anew.
 fn builder(transport: Transport) -> AmazonS3Builder {
     let once = RetryConfig {
         max_retries: 0,
@@ -180,7 +180,7 @@ fn no_keys() -> AwsCredential {
     }
 }
 
-/// That of the container if its variables are set, and else that of the machine.
+/// The keys of the container's role if its variables are set, and else of the machine's.
 fn instance_role(options: &Options) -> Result<AwsCredentialProvider> {
     use AmazonS3ConfigKey as Key;
     let relative = options.get("AWS_CONTAINER_CREDENTIALS_RELATIVE_URI");

@@ -31,7 +31,7 @@ struct State {
     awaited: Option<usize>,
 }
 
-/// The request ends once neither the plan nor a reader holds this.
+/// A block and its request, which ends once neither the plan nor a reader holds the block.
 #[derive(Clone)]
 struct Block {
     arrival: Arc<Arrival>,
@@ -46,7 +46,7 @@ pub(super) struct Cache {
     connections: Arc<Semaphore>,
     stop: CancellationToken,
     plan: Mutex<Plan<Block>>,
-    /// Readers fall back on other ways when a read fails. None may go through the retries again.
+    /// The first error. Readers try other ways after it, and none may go through the retries again.
     failure: OnceLock<Error>,
 }
 
@@ -118,7 +118,7 @@ impl Cache {
     }
 }
 
-/// However its task ends, the readers of bytes that have not come get this error.
+/// The writer of a block. However its task ends, readers of missing bytes get its error.
 struct Filler(Arc<Arrival>, Error);
 
 impl Filler {

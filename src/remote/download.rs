@@ -18,16 +18,16 @@ pub(super) struct Pinned {
 
 pub(super) struct Download {
     object: Arc<Pinned>,
-    /// What is still to come. It ends at `u64::MAX` if only the body's end can tell.
+    /// The range that is still to come. It ends at `u64::MAX` if only the body's end can tell.
     rest: Range<u64>,
     answer: Option<Answer>,
-    /// Whether that answer has brought any of it.
+    /// Whether `answer` has brought any bytes of the range.
     has_advanced: bool,
     backoff: Backoff,
 }
 
 impl Download {
-    /// Starts with `answer`, if one is at hand.
+    /// A download of `range` that starts with `answer`, if one is at hand.
     pub(super) fn new(object: Arc<Pinned>, range: Range<u64>, answer: Option<Answer>) -> Self {
         Self {
             backoff: object.origin.transport().backoff(),
@@ -38,7 +38,7 @@ impl Download {
         }
     }
 
-    /// `None` at the range's end.
+    /// The next bytes, or `None` at the range's end.
     pub(super) async fn next(&mut self) -> Result<Option<Bytes>> {
         while !self.rest.is_empty() {
             match self.advance().await {

@@ -4,7 +4,7 @@ use std::io::{self, ErrorKind};
 
 use http::{HeaderMap, StatusCode};
 
-/// Why an object could not be read or written. None holds a secret, or any part of a URL's query.
+/// Why an object could not be read or written. No error holds a secret or a URL's query.
 ///
 /// A read or a write gives it inside an [`io::Error`].
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -16,7 +16,7 @@ pub enum Error {
     /// Neither the variables nor the profile hold keys.
     #[error("no credentials were found")]
     NoCredentials,
-    /// This setting asks for keys from a role, a single sign-on or a program.
+    /// The named setting asks for keys from a role, a single sign-on or a program.
     #[error("credentials from {0} are not supported")]
     UnsupportedCredentials(&'static str),
     /// The metadata service gave no keys.
@@ -28,10 +28,10 @@ pub enum Error {
     /// The object does not exist.
     #[error("no such key or file")]
     NotFound,
-    /// The server does not allow it, and says this.
+    /// The server denies access, with this status and code.
     #[error("access is denied ({0})")]
     Denied(String),
-    /// The bucket is in another region: in this one, if the store tells.
+    /// The bucket is in another region, which is named if the store tells it.
     #[error("wrong region: the bucket is in {}", .0.as_deref().unwrap_or("another"))]
     WrongRegion(Option<String>),
     /// A session token or a signed URL is no longer valid.
@@ -43,10 +43,10 @@ pub enum Error {
     /// The server sends the object in this `Content-Encoding`, which was not asked for.
     #[error("the server sends it with Content-Encoding: {0}, which was not asked for")]
     Encoded(String),
-    /// The store has refused an upload as stores do that do not know its checksum.
+    /// The store has refused an upload, perhaps because it does not support CRC-64 checksums.
     #[error("{0}, and may not know CRC-64 checksums")]
     ChecksumRefused(Box<Self>),
-    /// The upload would replace any object that has its key, and none can be looked for.
+    /// The upload might replace an object: the credentials cannot check, and the store cannot refuse.
     #[error("it may exist: these keys cannot look, and the store cannot refuse to replace it")]
     MayExist,
     /// The object to upload is there already.
@@ -55,13 +55,13 @@ pub enum Error {
     /// The object is no longer the one that was opened.
     #[error("it was replaced or removed while it was being read")]
     Changed,
-    /// Any other refusal, after all attempts if it may pass.
+    /// Any other error from the server. A temporary one has been retried.
     #[error("the server answers {}", describe(*status, code))]
     #[non_exhaustive]
     Status {
-        /// HTTP's.
+        /// The HTTP status.
         status: u16,
-        /// S3's, or empty.
+        /// The S3 error code, or an empty string.
         code: String,
     },
     /// No connection could be made.
@@ -73,13 +73,13 @@ pub enum Error {
     /// Nothing has moved for the [time-out](super::Options::timeout), twice in a row.
     #[error("timed out: the server is silent")]
     Silent,
-    /// An answer makes no sense.
+    /// The server's response is invalid, or is a redirect that is not followed.
     #[error("the server {0}")]
     Protocol(&'static str),
     /// The object needs more parts of its [fixed size](super::Options::part_size) than a store takes.
     #[error("it needs more than 10,000 parts")]
     TooManyParts,
-    /// It was [cancelled](super::Options::cancellation) or [aborted](super::AbortHandle).
+    /// The work was [cancelled](super::Options::cancellation) or [aborted](super::AbortHandle).
     #[error("cancelled")]
     Cancelled,
 }
@@ -97,7 +97,7 @@ impl Error {
         Self::Invalid(text.into())
     }
 
-    /// A refusal's body may quote the request, so only single words are taken from it.
+    /// The error in a response. Its body may quote the request, so only single words are taken.
     pub(super) fn of_refusal(status: StatusCode, headers: &HeaderMap, body: &[u8]) -> Self {
         let body = String::from_utf8_lossy(body);
         let code = element(&body, "Code").filter(is_word).unwrap_or_default();
@@ -124,7 +124,7 @@ impl Error {
         }
     }
 
-    /// `object_store`'s own words quote URLs and bodies. The transport's error is among its causes.
+    /// The transport's error among the causes of `error`, whose own text quotes URLs and bodies.
     pub(super) fn of_store(error: object_store::Error) -> Self {
         let own = chain(&error).find_map(|cause| cause.downcast_ref::<Self>());
         own.cloned()
@@ -143,7 +143,7 @@ impl Error {
         }
     }
 
-    /// Google says this with status 400.
+    /// Whether the store lacks a feature. Google says so with status 400.
     pub(super) fn is_not_implemented(&self) -> bool {
         self.has_status(501) || self.has_code("NotImplemented")
     }
@@ -152,7 +152,7 @@ impl Error {
         self.has_status(412) || self.has_code("PreconditionFailed")
     }
 
-    /// Stores have no common code for a checksum that they do not know.
+    /// Whether the store may not know the checksum. Stores have no common code for that.
     pub(super) fn may_refuse_checksum(&self) -> bool {
         const CODES: [&str; 5] = [
             "",
@@ -168,7 +168,7 @@ impl Error {
 
     /// Whether another attempt may succeed.
     pub(super) fn is_transient(&self) -> bool {
-        /// The last three say that a part was cut or spoilt on its way.
+        /// S3's codes of temporary errors. The last three say that a part was damaged on its way.
         const CODES: [&str; 11] = [
             "InternalError",
             "OperationAborted",

@@ -25,7 +25,7 @@ use super::{Error, Result};
 const MARK: &str = "huffar-upload";
 const MARK_HEADER: &str = "x-amz-meta-huffar-upload";
 
-/// Whoever aborts is on the way out.
+/// The longest wait for an abort. It is short, since the caller is about to exit.
 const ABORT_WITHIN: Duration = Duration::from_secs(5);
 /// How long an abort waits for the parts in flight. A store may keep one that it takes after the abort.
 const LAND_WITHIN: Duration = Duration::from_secs(2);
@@ -42,18 +42,18 @@ pub(super) enum Order {
 #[derive(Clone)]
 pub(super) struct End {
     pub(super) result: Result<()>,
-    /// An error here means that parts may be left in the store.
+    /// The outcome of the abort. After an error, parts may be left in the store.
     pub(super) cleanup: Result<()>,
 }
 
-/// What has the upload's key.
+/// The object that already has the upload's key, if any.
 #[derive(PartialEq)]
 enum Occupant {
     Nothing,
     /// The object of this upload.
     Own,
     Other,
-    /// These keys may not look.
+    /// The credentials do not allow a check.
     Unknown,
 }
 
@@ -76,7 +76,7 @@ impl Multipart {
         }))
     }
 
-    /// Makes a request of the crate's, with retries.
+    /// Makes a request through `object_store`, with retries.
     async fn request<T, F: Future<Output = object_store::Result<T>>>(
         &self,
         attempt: impl Fn() -> F,
@@ -112,7 +112,7 @@ impl Multipart {
         }
     }
 
-    /// Keys that may not read an object may still list it.
+    /// Looks for the object in a listing, which credentials that cannot read it may still allow.
     async fn look_in_list(&self) -> Result<Occupant> {
         let (key, mut first) = (&self.bucket.key, PaginatedListOptions::default());
         first.max_keys = Some(1);

@@ -20,9 +20,9 @@ use super::{Error, KIB, Options, Result};
 use crate::source::{Input, ReadAt};
 use crate::sync::{block_on, lock};
 
-/// What is asked for at once of the start and of the end: a stream's first headers, and its index.
+/// How much of the start and of the end is fetched on opening: the first headers, and the index.
 const ENDS: (u64, u64) = (8 * KIB, 72 * KIB);
-/// The same for an age file, which is read in whole chunks of 64 KiB.
+/// The same lengths for an age file, which is read in whole chunks of 64 KiB.
 const ENCRYPTED_ENDS: (u64, u64) = (72 * KIB, 136 * KIB);
 /// How many reads of the socket may wait for the reader of a pipe.
 const QUEUED: usize = 16;
@@ -44,7 +44,7 @@ pub struct Object {
 }
 
 enum Access {
-    /// With the position of [`Read`].
+    /// The cache of ranges, and the position of [`Read`].
     Ranges(Box<Cache>, Mutex<u64>),
     Pipe(Mutex<Pipe>),
 }
@@ -95,7 +95,7 @@ impl Object {
         })
     }
 
-    /// Its bytes, for the functions that read a stream or an archive: all of them, or the rest of a pipe.
+    /// The object as input for the functions that read a stream or an archive. Of a pipe, the rest.
     pub fn input(&self) -> Input<'_> {
         match self.has_ranges() {
             true => Input::stored(self),
@@ -103,20 +103,20 @@ impl Object {
         }
     }
 
-    /// Whether it can be read anywhere. That takes a server with ranges, and an ETag or a time to pin it by,
-    /// which is the same in its first two answers.
+    /// Whether the object can be read at any position. That takes a server with ranges, whose first
+    /// two answers agree on an ETag or a time.
     pub fn has_ranges(&self) -> bool {
         matches!(self.bytes, Access::Ranges(..))
     }
 
-    /// When it was last written, if the server tells.
+    /// When the object was last written, if the server tells.
     pub fn modified(&self) -> Option<SystemTime> {
         self.modified
     }
 }
 
 struct Pipe {
-    /// Empty bytes are the end.
+    /// The chunks of the body. An empty one marks the end.
     chunks: mpsc::Receiver<Result<Bytes>>,
     current: Bytes,
     end: Option<Result<()>>,
@@ -169,7 +169,7 @@ impl ReadAt for Object {
         }
     }
 
-    /// A pipe has one too, if its server tells.
+    /// The object's size. A pipe has one too, if its server tells.
     fn size(&self) -> io::Result<u64> {
         self.length.ok_or_else(no_ranges)
     }

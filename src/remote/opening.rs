@@ -22,7 +22,7 @@ pub(super) enum Opening {
         first: Answer,
         last: Option<Box<Answer>>,
     },
-    /// The answer to a request for all.
+    /// The answer to a request for the whole object.
     Pipe(Answer),
 }
 
@@ -55,8 +55,8 @@ pub(super) async fn by_both_ends(origin: Arc<Origin>, head: u64, tail: u64) -> R
     })
 }
 
-/// Asks for all, as a link may be for one use. Ranges take over only once the server has shown,
-/// with the last `tail` bytes, that it sends the same version again.
+/// Asks for the whole object, as a link may be for one use. Ranges take over only once the
+/// server has shown, with the last `tail` bytes, that it sends the same version again.
 pub(super) async fn from_the_start(origin: Arc<Origin>, tail: u64) -> Result<Opening> {
     let start = Instant::now();
     let first = first_answer(&origin, u64::MAX).await?;

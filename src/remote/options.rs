@@ -9,14 +9,14 @@ use tokio_util::sync::CancellationToken;
 
 use super::{Error, Result};
 
-/// What signs the requests to S3. Those to an `http(s)://` URL are never signed.
+/// The credentials that sign requests to S3. Those to an `http(s)://` URL are never signed.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Credentials {
     /// The keys in the [variables](Options::variable), or else the static keys of the profile.
     #[default]
     Keys,
-    /// Nothing, for a public bucket.
+    /// No credentials, for a public bucket.
     Anonymous,
     /// The role of this machine or container. Only this asks the cloud's metadata service.
     InstanceRole,
@@ -44,12 +44,12 @@ pub struct Options {
 }
 
 impl Options {
-    /// With no variables, and so with no keys and no profile.
+    /// Options with no variables, and so with no keys and no profile.
     pub fn new() -> Self {
         Self::default()
     }
 
-    /// With the process's variables, and its user's home directory for the profile.
+    /// Options with the process's environment variables, and the home directory for the profile.
     pub fn from_env() -> Self {
         let as_text = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
         let home = std::env::home_dir().map(|home| ("HOME".into(), home.into()));
@@ -66,19 +66,19 @@ impl Options {
         self
     }
 
-    /// What signs the requests.
+    /// Chooses the credentials that sign the requests.
     pub fn credentials(mut self, credentials: Credentials) -> Self {
         self.credentials = credentials;
         self
     }
 
-    /// How long a connection may be silent. The default is 30 s. One that moves has no limit.
+    /// How long a connection may be silent. The default is 30 s. A slow one never times out.
     pub fn timeout(mut self, timeout: Duration) -> Self {
         self.timeout = Some(timeout);
         self
     }
 
-    /// Gives all parts of an upload but the last this size, from 5 MiB to 5 GiB. By default they
+    /// Sets the size of an upload's parts, except the last: 5 MiB to 5 GiB. By default they
     /// start at 8 MiB and grow, so that 10,000 of them hold 5 TiB.
     pub fn part_size(mut self, bytes: u64) -> Self {
         self.part_size = Some(bytes);
@@ -99,7 +99,7 @@ impl Options {
         self
     }
 
-    /// Once `token` is cancelled, all that waits for the network fails, and an upload is aborted.
+    /// Once `token` is cancelled, every wait for the network fails, and an upload is aborted.
     pub fn cancellation(mut self, token: CancellationToken) -> Self {
         self.cancellation = token;
         self

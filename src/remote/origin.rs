@@ -24,16 +24,16 @@ pub(super) enum Origin {
     Web {
         transport: Transport,
         url: Url,
-        /// Where the redirects have led.
+        /// The URL that the redirects have led to.
         target: Box<Mutex<Url>>,
     },
 }
 
 pub(super) enum Wanted {
     All,
-    /// An end of `u64::MAX` asks for all the rest.
+    /// A range of bytes. An end of `u64::MAX` asks for all the rest.
     Range(Range<u64>),
-    /// So many bytes at the end.
+    /// This many bytes at the object's end.
     Last(u64),
 }
 
@@ -60,7 +60,7 @@ impl Origin {
         }
     }
 
-    /// One attempt. With `pinned`, any other version is [`Error::Changed`]. Without it, a range
+    /// Asks once. With `pinned`, any other version is [`Error::Changed`]. Without it, a range
     /// must start at 0.
     pub(super) async fn ask(&self, wanted: &Wanted, pinned: Option<&Version>) -> Result<Answer> {
         let etag = pinned.and_then(Version::strong_etag);
@@ -101,7 +101,7 @@ impl Origin {
         Ok(answer)
     }
 
-    /// An answer with status 200 and no `Content-Range` may hold the object, or only the range.
+    /// Gets `wanted`. Status 200 with no `Content-Range` may bring the object, or only the range.
     /// Where its length does not tell, this asks again for all.
     async fn get(
         &self,
@@ -143,7 +143,7 @@ impl Origin {
         }
     }
 
-    /// Also returns where a web server's redirects have led.
+    /// Sends a GET. Returns the response, and where a web server's redirects have led.
     async fn send(
         &self,
         mut headers: HeaderMap,
@@ -176,9 +176,9 @@ impl Origin {
     }
 }
 
-/// An encoded body is not the file at `path`, and no request asks for one.
+/// Refuses a `Content-Encoding`: no request asks for one, and the body would not be the file.
 fn refuse_encoding(headers: &HeaderMap, path: &str) -> Result<()> {
-    /// Uploaders leave these with objects that are not encoded.
+    /// The values that uploaders put on objects that are not encoded.
     const PLAIN: [&str; 6] = ["", "identity", "none", "binary", "utf-8", "aws-chunked"];
     // Servers and uploaders often describe a gzip file in this way.
     let is_gzip_file = path.ends_with(".gz") || path.ends_with(".tgz");
@@ -214,7 +214,7 @@ async fn follow(
     Err(Error::Protocol("redirects more than 10 times"))
 }
 
-/// The user and the password of `first` go to its scheme, host and port, and to no other.
+/// The URL that `location` leads to. The user and password of `first` go only to its own origin.
 fn redirect(first: &Url, from: &Url, location: &str) -> Result<Url> {
     let to = from.join(location);
     let mut to = to.map_err(|_| Error::Protocol("redirects to an invalid URL"))?;

@@ -14,20 +14,20 @@ pub(super) const BLOCK: u64 = 4 * MIB;
 /// The bounds of what is fetched ahead. No more than a window can come in each round trip.
 const MIN_WINDOW: u64 = 32 * MIB;
 const MAX_WINDOW: u64 = 80 * MIB;
-/// Between them, the window is what this many bytes a second take.
+/// The bytes a second that the window is sized for, between those bounds.
 const SPEED: f64 = 1e9;
-/// The window with which a guess starts. It doubles with each block that is read.
+/// The first window for a reader that gives no hints. It doubles with each block that is read.
 const FIRST_WINDOW: u64 = 2 * MIB;
-/// What is kept of the blocks that the read-ahead has passed, as other threads are still at them.
+/// How much is kept of the blocks that the read-ahead has passed, as other threads are still at them.
 const BEHIND: u64 = 3 * BLOCK;
 /// The most that a hint fetches at once, and what is kept of such blocks.
 const SHORT_HINT: u64 = 16 * MIB;
 const ASIDE: u64 = 24 * MIB;
 /// The most requests of a hint or of the read-ahead.
 const REQUESTS: usize = 32;
-/// Ranges this near are one request. It is also the least that a miss fetches.
+/// The widest gap between ranges that share a request, and the least that a miss fetches.
 const NEAR: u64 = 64 * KIB;
-/// More than any frame. To read so much of a block is more than a look at the index.
+/// A length above any frame's. To read so much of a block is more than a look at the index.
 const STRIDE: u64 = MIB + 256 * KIB;
 
 struct Block<T> {
@@ -61,7 +61,7 @@ impl Queue {
     }
 }
 
-/// Tiny blocks count for more, which bounds their number.
+/// The bytes that a block counts for. Tiny blocks count for more, which bounds their number.
 fn cost(block: &Range<u64>) -> u64 {
     (block.end - block.start).max(NEAR)
 }
@@ -72,18 +72,18 @@ type Fetch<'a, T> = &'a mut dyn FnMut(Range<u64>) -> T;
 /// The blocks of one object that are held or on their way. `T` is a block's content.
 pub(super) struct Plan<T> {
     size: u64,
-    /// They do not overlap, and each is in one of the three queues.
+    /// The blocks by their starts. They do not overlap, and each is in one of the three queues.
     blocks: BTreeMap<u64, Block<T>>,
     ahead: Queue,
     behind: Queue,
     aside: Queue,
-    /// What the read-ahead has yet to ask for.
+    /// The ranges that the read-ahead has yet to ask for.
     unasked: VecDeque<Range<u64>>,
     window: u64,
     widest_window: u64,
     /// A block far ahead, and how much has been read of it.
     visited: (u64, u64),
-    /// Behind the last miss, and how many in a row have each come shortly behind the one before.
+    /// The end of the last miss, and how many misses in a row have each followed the one before.
     missed: (u64, u32),
 }
 
@@ -169,7 +169,7 @@ impl<T: Clone> Plan<T> {
         }
     }
 
-    /// Takes the place of any earlier read-ahead.
+    /// Starts to read `ranges` ahead, in place of any earlier read-ahead.
     fn read_ahead(&mut self, ranges: VecDeque<Range<u64>>, window: u64, fetch: Fetch<T>) {
         self.pass(self.ahead.blocks.len());
         (self.unasked, self.window) = (ranges, window);

@@ -7,7 +7,7 @@ use super::{Error, Result};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(15);
-/// A server that has never answered is more likely a wrong address than one that is restarting.
+/// The attempts for a server that has never answered: it is more likely mistyped than restarting.
 const FIRST_CONNECTS: u32 = 3;
 
 /// The failures of one request since it last made progress.

@@ -25,7 +25,7 @@ const BEFORE_FILES: [&str; 6] = [
     "sso_account_id",
     "sso_role_name",
 ];
-/// Those that it tries after the credentials file, and before the config file.
+/// The unsupported sources that botocore tries between the credentials file and the config file.
 const BETWEEN_FILES: [&str; 2] = ["login_session", "credential_process"];
 
 pub(super) struct Settings<'a> {
@@ -33,7 +33,7 @@ pub(super) struct Settings<'a> {
     config_file: AwsFile,
     /// The profile's section in the config file.
     config: Section,
-    /// Its section in the credentials file, which comes first.
+    /// The profile's section in the credentials file, which takes precedence.
     credentials: Section,
 }
 
@@ -120,7 +120,7 @@ impl<'a> Settings<'a> {
         Ok(self.in_profile("endpoint_url").or(self.in_profile(NESTED)))
     }
 
-    /// Other keys may be another account's, so none stand in for a source that is not supported.
+    /// The signing keys. None stand in for an unsupported source, as they may be another account's.
     pub(super) fn keys(&self) -> Result<AwsCredential> {
         const WEB_IDENTITY: &str = "AWS_WEB_IDENTITY_TOKEN_FILE";
         let refuse = |settings: &[&'static str]| {
@@ -146,7 +146,7 @@ fn variable(key: &str) -> String {
     format!("AWS_{}", key.to_uppercase())
 }
 
-/// All three come from one place, as a token of another would not fit the keys.
+/// The key's id, its secret and the token, all from one place: another's token would not fit.
 fn keys_in<'a>(get: impl Fn(&str) -> Option<&'a str>) -> Result<Option<AwsCredential>> {
     match (get("aws_access_key_id"), get("aws_secret_access_key")) {
         (Some(key_id), Some(secret_key)) => Ok(Some(AwsCredential {

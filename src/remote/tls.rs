@@ -22,7 +22,7 @@ use x509_cert::ext::pkix::SubjectAltName;
 use super::{Error, Options, Result};
 use crate::Escaped;
 
-/// For a server that `url` leads to.
+/// The TLS settings for a server that `url` leads to.
 pub(super) fn config(url: &Url, options: &Options) -> Result<ClientConfig> {
     #[allow(
         deprecated,

@@ -27,9 +27,9 @@ use crate::sync::{block_on, lock};
 
 const TIMEOUT: Duration = Duration::from_secs(30);
 const ATTEMPTS: u32 = 10;
-/// No answer but an object is read beyond this.
+/// The most that is read of a response, unless it holds the object.
 const MAX_ANSWER: usize = 1 << 20;
-/// A request's body is handed over in such pieces, each of which is a sign of life.
+/// The length of the pieces in which a request's body is sent. Each renews the time-out.
 const PIECE: usize = 256 << 10;
 
 static RUNTIME: LazyLock<Result<Runtime>> = LazyLock::new(|| {
@@ -53,7 +53,7 @@ pub(super) fn wait_for<T: Send + 'static>(
     done.ok().flatten().unwrap_or(Err(Error::Cancelled))
 }
 
-/// Clones share their connections.
+/// An HTTP client with time-outs and retries. Clones share their connections.
 #[derive(Debug, Clone)]
 pub(super) struct Transport {
     client: Client,
@@ -65,12 +65,12 @@ pub(super) struct Transport {
 }
 
 impl Transport {
-    /// For a server that `url` leads to.
+    /// A transport for a server that `url` leads to.
     pub(super) fn new(url: &Url, options: &Options) -> Result<Self> {
         Self::build(Client::builder(), url, options)
     }
 
-    /// For the metadata service, which is near: no proxy may see its keys, and it answers at once.
+    /// A transport for the metadata service: no proxy may see its keys, and it answers at once.
     pub(super) fn local(url: &Url, options: &Options) -> Result<Self> {
         let options = options.clone().timeout(Duration::from_secs(2));
         Self::build(Client::builder().no_proxy(), url, &options)
@@ -101,7 +101,7 @@ impl Transport {
         })
     }
 
-    /// A user and a password in `url` become basic authentication.
+    /// A GET request. A user and a password in `url` become basic authentication.
     pub(super) fn get(&self, url: Url) -> Result<Request> {
         self.client.get(url).build().map_err(failure)
     }
@@ -178,7 +178,7 @@ impl Transport {
         Ok(body)
     }
 
-    /// Turns an answer that is no success into its error. If that asks for a pause, it makes it.
+    /// Turns an unsuccessful response into its error, after any pause that `Retry-After` asks for.
     pub(super) async fn success(&self, mut response: Response) -> Result<Response> {
         if response.status().is_success() {
             return Ok(response);
@@ -191,7 +191,7 @@ impl Transport {
         Err(error)
     }
 
-    /// A request of `object_store`'s. None has a long answer.
+    /// Carries out a request of `object_store`'s, none of which has a long answer.
     async fn exchange(&self, request: HttpRequest) -> Result<HttpResponse> {
         let (head, body) = request.into_parts();
         let url = Url::parse(&head.uri.to_string());
@@ -231,7 +231,7 @@ fn pieces(mut bytes: Bytes) -> impl Iterator<Item = Bytes> {
     })
 }
 
-/// Only the innermost cause is told, as the others quote the URL.
+/// The error for a failed request. It gives only the innermost cause, as the others quote the URL.
 fn failure(error: reqwest::Error) -> Error {
     let error = error.without_url();
     let cause = chain(&error).last().unwrap_or(&error).to_string();

@@ -19,7 +19,7 @@ use crate::sync::block_on;
 const MAX_PARTS: u64 = 10_000;
 const MIN_PART: u64 = 5 * MIB;
 const MAX_PART: u64 = 5 << 30;
-/// For the parts in flight and the one that is being filled, unless two of them take more.
+/// The memory for the parts in flight and the one being filled, unless two of them take more.
 const MEMORY: u64 = 64 * MIB;
 
 /// The size of the part with this `index`: small ones for the first 100 GB, and 5 TiB in all.
@@ -39,7 +39,7 @@ fn grown_size(index: u64) -> u64 {
 pub struct Upload {
     orders: mpsc::UnboundedSender<Order>,
     spares: blocking::Receiver<BytesMut>,
-    /// The buffers that have not been taken back.
+    /// How many buffers of parts have been sent and not taken back.
     lent: u64,
     part: Option<BytesMut>,
     sent: u64,
@@ -49,8 +49,8 @@ pub struct Upload {
 
 impl Upload {
     /// Starts an upload to `s3://BUCKET/KEY`. Unless it may [overwrite](Options::overwrite), an
-    /// object with that key is [`Error::Exists`], now or at the end. If neither a look nor the store can
-    /// rule one out, the end is [`Error::MayExist`].
+    /// object with that key is [`Error::Exists`], now or at the end. If neither a check nor the
+    /// store can rule one out, the end is [`Error::MayExist`].
     pub fn create(url: &str, options: &Options) -> Result<Self> {
         if (options.part_size).is_some_and(|size| !(MIN_PART..=MAX_PART).contains(&size)) {
             return Err(Error::invalid("a part must hold from 5 MiB to 5 GiB"));
@@ -95,7 +95,7 @@ impl Upload {
         self.handle.wait().result
     }
 
-    /// What aborts this upload from another thread, as after a signal.
+    /// A handle that aborts this upload from another thread, as after a signal.
     pub fn abort_handle(&self) -> AbortHandle {
         self.handle.clone()
     }
