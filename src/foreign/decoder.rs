@@ -53,46 +53,23 @@ impl<'a> Decoder<'a> for Feed<'a> {
     }
 }
 
-#[cfg(feature = "foreign")]
-impl<'a> Decoder<'a> for flate2::bufread::GzDecoder<Feed<'a>> {
-    fn feed(&mut self) -> &mut Feed<'a> {
-        self.get_mut()
-    }
+/// Implements [`Decoder`] for a crate's decoder, given that crate's names for the two methods.
+macro_rules! impl_decoder {
+    ($decoder:ty, $feed:ident, $finish:ident) => {
+        #[cfg(feature = "foreign")]
+        impl<'a> Decoder<'a> for $decoder {
+            fn feed(&mut self) -> &mut Feed<'a> {
+                self.$feed()
+            }
 
-    fn finish(self: Box<Self>) -> Feed<'a> {
-        self.into_inner()
-    }
+            fn finish(self: Box<Self>) -> Feed<'a> {
+                Self::$finish(*self)
+            }
+        }
+    };
 }
 
-#[cfg(feature = "foreign")]
-impl<'a> Decoder<'a> for zstd::Decoder<'static, Feed<'a>> {
-    fn feed(&mut self) -> &mut Feed<'a> {
-        self.get_mut()
-    }
-
-    fn finish(self: Box<Self>) -> Feed<'a> {
-        zstd::Decoder::finish(*self)
-    }
-}
-
-#[cfg(feature = "foreign")]
-impl<'a> Decoder<'a> for lzma_rust2::XzReader<Feed<'a>> {
-    fn feed(&mut self) -> &mut Feed<'a> {
-        self.inner_mut()
-    }
-
-    fn finish(self: Box<Self>) -> Feed<'a> {
-        self.into_inner()
-    }
-}
-
-#[cfg(feature = "foreign")]
-impl<'a> Decoder<'a> for bzip2::bufread::BzDecoder<Feed<'a>> {
-    fn feed(&mut self) -> &mut Feed<'a> {
-        self.get_mut()
-    }
-
-    fn finish(self: Box<Self>) -> Feed<'a> {
-        self.into_inner()
-    }
-}
+impl_decoder!(flate2::bufread::GzDecoder<Feed<'a>>, get_mut, into_inner);
+impl_decoder!(zstd::Decoder<'static, Feed<'a>>, get_mut, finish);
+impl_decoder!(lzma_rust2::XzReader<Feed<'a>>, inner_mut, into_inner);
+impl_decoder!(bzip2::bufread::BzDecoder<Feed<'a>>, get_mut, into_inner);
