@@ -178,7 +178,7 @@ impl<'a, 'b> Comparison<'a, 'b> {
 
 /// Whether it has the owner that this process gives what it makes in `directory`.
 fn is_as_made(status: &Status, directory: &Dir) -> bool {
-    let ((user, group), own) = (status.owner, accounts::own_ids());
+    let ((user, group), own) = (status.owner, accounts::current());
     let is_inherited = || Status::of(directory.file()).is_ok_and(|it| it.owner.1 == group);
     user == own.0 && (group == own.1 || is_inherited())
 }

@@ -21,11 +21,6 @@ pub(crate) fn group_name(id: u32) -> Option<String> {
     Some(Group::from_gid(id.into()).ok()??.name)
 }
 
-/// The user and the group that this process gives a new file.
-pub(crate) fn own_ids() -> (u32, u32) {
-    (process::geteuid().as_raw(), process::getegid().as_raw())
-}
-
 pub(crate) fn is_root() -> bool {
     process::geteuid().is_root()
 }
