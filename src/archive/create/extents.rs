@@ -43,21 +43,15 @@ impl Extents {
     pub(super) fn describe(mut self, body: &[u8]) -> Vec<u8> {
         self.0.sort_unstable_by_key(|extent| extent.target.start);
         let (mut out, mut end) = (Vec::new(), 0);
-        for Extent {
-            found,
-            offset,
-            target,
-        } in self.0
-        {
+        for extent in &self.0 {
+            let (found, target) = (&extent.found, &extent.target);
             put_string(&mut out, &body[end..target.start]);
             put_string(&mut out, &found.path);
             out.push((found.symlinks == Symlinks::Follow).into());
-            found
-                .status
-                .changed
-                .into_iter()
-                .for_each(|part| put_signed(&mut out, part));
-            put_varint(&mut out, offset);
+            for part in found.status.changed {
+                put_signed(&mut out, part);
+            }
+            put_varint(&mut out, extent.offset);
             put_varint(&mut out, target.len() as u64);
             end = target.end;
         }
@@ -78,9 +72,8 @@ pub(super) fn rebuild(base: &Dir, description: &[u8], mut body: &mut [u8]) -> Op
             return Some(());
         }
         let (directory, name) = files.parent_of(rest.string()?).ok()?;
-        let file = directory
-            .open_to_read(name, Symlinks::follow_if(rest.byte()? == 1))
-            .ok()?;
+        let symlinks = Symlinks::follow_if(rest.byte()? == 1);
+        let file = directory.open_to_read(name, symlinks).ok()?;
         let (changed, offset) = ([rest.signed()?, rest.signed()?], rest.varint()?);
         let part = body.split_off_mut(..rest.varint()?)?;
         let is_same = fill_at(&file, part, offset).ok()? == part.len()

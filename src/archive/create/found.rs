@@ -13,26 +13,17 @@ pub(super) fn member(mut name: Vec<u8>, status: &Status) -> Option<Member> {
     if kind == MemberKind::Directory {
         name.extend_from_slice(if name.is_empty() { b"./" } else { b"/" });
     }
+    let (is_file, is_device) = (kind == MemberKind::File, kind.is_device());
     Some(Member {
         name,
         kind,
-        link: Vec::new(),
-        size: if kind == MemberKind::File {
-            status.size
-        } else {
-            0
-        },
+        size: if is_file { status.size } else { 0 },
         mode: status.mode,
         uid: status.owner.0,
         gid: status.owner.1,
-        user: Vec::new(),
-        group: Vec::new(),
         modified: status.modified,
-        device: if kind.is_device() {
-            status.device
-        } else {
-            (0, 0)
-        },
+        device: if is_device { status.device } else { (0, 0) },
+        ..Member::default()
     })
 }
 
@@ -56,9 +47,8 @@ impl Found {
     pub(crate) fn recognize(&self, file: &File) -> io::Result<Status> {
         let status = Status::of(file)?;
         if status.identity != self.status.identity {
-            return Err(io::Error::other(
-                "it was replaced while it was being archived",
-            ));
+            let text = "it was replaced while it was being archived";
+            return Err(io::Error::other(text));
         }
         Ok(status)
     }

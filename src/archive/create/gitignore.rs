@@ -59,9 +59,8 @@ impl Ignores {
         let ignores = (Path::new(".gitignore"), Symlinks::Keep);
         for (file, symlinks) in excludes.into_iter().chain([ignores]) {
             match patterns(directory, file, symlinks) {
-                Ok(read) => rules
-                    .files
-                    .extend(read.map(|it| (it.into(), rules.path.len()))),
+                Ok(None) => {}
+                Ok(Some(read)) => rules.files.push((read.into(), rules.path.len())),
                 Err(error) => {
                     let path = as_path(path).join(file);
                     reporter.warn(os::as_bytes(&path), Cause::Gitignore(error));

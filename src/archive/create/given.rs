@@ -50,12 +50,9 @@ pub(super) struct Given {
 
 impl Given {
     fn new(directory: &[u8], given: &[u8], has_base_name: bool) -> Self {
-        let directory = if given.starts_with(b"/") {
-            b""
-        } else {
-            directory
-        };
-        let is_absolute = directory.starts_with(b"/") || given.starts_with(b"/");
+        let is_rooted = given.starts_with(b"/");
+        let directory = if is_rooted { b"" } else { directory };
+        let is_absolute = is_rooted || directory.starts_with(b"/");
         let mut path = Vec::from(if is_absolute { "/" } else { "" });
         name::components(directory).for_each(|component| name::push(&mut path, component));
         let mut origin = Origin {
@@ -63,7 +60,7 @@ impl Given {
             prefix: path.len(),
         };
         for component in name::components(given) {
-            if has_base_name && given.starts_with(b"/") {
+            if has_base_name && is_rooted {
                 origin.prefix = path.len();
             }
             name::push(&mut path, component);

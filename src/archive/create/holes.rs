@@ -32,58 +32,35 @@ impl Holes {
 
     /// The parts of the first `size` bytes that are not holes. What cannot be probed counts as data.
     pub(super) fn extents(self, file: &File, size: u64) -> Vec<Range<u64>> {
-        let mut extents = Extents {
-            found: Vec::new(),
-            size,
-        };
-        let mut reached = 0;
-        while reached < size && extents.found.len() < MAX_EXTENTS {
+        let (mut extents, mut reached) = (Vec::new(), 0);
+        while reached < size && extents.len() < MAX_EXTENTS {
             // GNU tar needs whole records.
             let data = os::next_data(file, reached..size, RECORD as u64);
-            reached = match self {
-                Self::Unallocated => extents.push(data),
-                Self::Zeros => extents.push_unless_zeros(file, data),
-            };
-        }
-        extents.push(reached..size);
-        extents.found
-    }
-}
-
-struct Extents {
-    found: Vec<Range<u64>>,
-    size: u64,
-}
-
-impl Extents {
-    /// Returns the end of `data`.
-    fn push(&mut self, data: Range<u64>) -> u64 {
-        let is_full = self.found.len() >= MAX_EXTENTS;
-        match self.found.last_mut() {
-            _ if data.is_empty() => {}
-            Some(last) if last.end == data.start || is_full => last.end = data.end,
-            _ => self.found.push(data.clone()),
-        }
-        data.end
-    }
-
-    /// Takes the runs that overlap `data`, and returns the end of the last.
-    fn push_unless_zeros(&mut self, file: &File, data: Range<u64>) -> u64 {
-        let mut reached = data.end;
-        let first = if data.is_empty() {
-            data.end
-        } else {
-            data.start / RUN * RUN
-        };
-        for start in (first..data.end).step_by(RUN as usize) {
-            reached = (start + RUN).min(self.size);
-            // Most data shows itself in its first bytes.
-            let is_zeros = is_zeros(file, start, RECORD as u64) && is_zeros(file, start, RUN);
-            if !is_zeros {
-                self.push(start..reached);
+            reached = data.end;
+            if self == Self::Unallocated || data.is_empty() {
+                push(&mut extents, data);
+                continue;
+            }
+            for start in (data.start / RUN * RUN..data.end).step_by(RUN as usize) {
+                reached = (start + RUN).min(size);
+                // Most data shows itself in its first bytes.
+                if !(is_zeros(file, start, RECORD as u64) && is_zeros(file, start, RUN)) {
+                    push(&mut extents, start..reached);
+                }
             }
         }
-        reached
+        push(&mut extents, reached..size);
+        extents
+    }
+}
+
+/// Adds `data` to the `extents`. It extends the last one if it touches that, or if the map is full.
+fn push(extents: &mut Vec<Range<u64>>, data: Range<u64>) {
+    let is_full = extents.len() >= MAX_EXTENTS;
+    match extents.last_mut() {
+        _ if data.is_empty() => {}
+        Some(last) if last.end == data.start || is_full => last.end = data.end,
+        _ => extents.push(data),
     }
 }
 

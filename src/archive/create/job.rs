@@ -118,11 +118,9 @@ impl Job {
     /// Reads the pieces from the `first` on.
     pub(super) fn read_pieces(&mut self, first: usize) {
         for piece in self.pieces.drain(first..) {
-            self.extents
-                .add(&piece.content.found, piece.offset, piece.target.clone());
-            piece
-                .content
-                .read(&mut self.body[piece.target], piece.offset);
+            let (file, target) = (&piece.content, piece.target);
+            self.extents.add(&file.found, piece.offset, target.clone());
+            file.read(&mut self.body[target], piece.offset);
         }
     }
 

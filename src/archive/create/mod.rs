@@ -32,7 +32,6 @@ pub(crate) use self::baseline::{Baseline, Skipped, Spared};
 pub(crate) use self::found::Found;
 use self::plan::Planner;
 pub use self::tree::Tree;
-use self::walk::Walk;
 use super::cursor::Cursor;
 use super::error::{Error, Result};
 use super::member::Member;
@@ -59,12 +58,8 @@ pub(crate) fn pack(
     let base = &tree.open_base()?;
     let (reporter, stream) = (Reporter::new(options), &options.within_file_limit());
 
-    let walk = Walk::new(base, tree, options, &reporter)?;
-    let (attributes, cursor) = (
-        &AttributeReader::new(options, &reporter),
-        Cursor::free(base),
-    );
-    let mut planner = Planner::new(walk, cursor, attributes, baseline, options, &reporter);
+    let attributes = &AttributeReader::new(options, &reporter);
+    let mut planner = Planner::new(base, tree, attributes, baseline, options, &reporter)?;
     let mut writer = ArchiveWriter::new(output, stream, baseline.is_none());
     let (mut offset, mut turns) = (0, Turns::default());
     let (stop, lookback) = (&stream.child_token(), Mutex::new(Lookback::new(stream)));
@@ -81,10 +76,8 @@ pub(crate) fn pack(
             // Only now is it known how many frames the job takes.
             turn.wait();
             let is_last = job.length < MAX_FRAME && bodies.len() == 1;
-            let tickets = bodies
-                .iter()
-                .map(|it| lock(&lookback).ticket(it.len(), is_last));
-            let tickets = Vec::from_iter(tickets);
+            let ticket = |body: &Bytes| lock(&lookback).ticket(body.len(), is_last);
+            let tickets = Vec::from_iter(bodies.iter().map(ticket));
             drop(turn);
             let rebuild =
                 &|description: &[u8], body: &mut [u8]| extents::rebuild(base, description, body);
@@ -129,16 +122,8 @@ pub(super) fn lay_out(
     mut append: impl FnMut(&[Bytes], Vec<(Member, u64)>) -> Result<()>,
 ) -> Result<Report> {
     let (base, reporter) = (&tree.open_base()?, Reporter::new(options));
-    let walk = Walk::new(base, tree, options, &reporter)?;
     let attributes = &AttributeReader::new(options, &reporter);
-    let mut planner = Planner::new(
-        walk,
-        Cursor::free(base),
-        attributes,
-        None,
-        options,
-        &reporter,
-    );
+    let mut planner = Planner::new(base, tree, attributes, None, options, &reporter)?;
     planner.ends_tar = false;
     let (mut cursor, stop) = (Cursor::free(base), options.stream.child_token());
     while let Some(mut job) = planner.next(Buffers::shared().get(MAX_FRAME), &stop)? {

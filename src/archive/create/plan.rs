@@ -15,6 +15,7 @@ use super::found::Found;
 use super::holes::Holes;
 use super::job::{Job, Piece, Slot, Supply};
 use super::open_file::OpenFile;
+use super::tree::Tree;
 use super::walk::Walk;
 use crate::archive::accounts::{Account, Accounts};
 use crate::archive::cursor::Cursor;
@@ -23,8 +24,8 @@ use crate::archive::member::{Member, MemberKind};
 use crate::archive::options::Options;
 use crate::archive::report::Cause;
 use crate::archive::reporter::Reporter;
-use crate::archive::tar::{END_MARKER, Entry, padded, write_headers};
-use crate::os::{Identity, Node};
+use crate::archive::tar::{END_MARKER, Entry, padded, total_length, write_headers};
+use crate::os::{Dir, Identity, Node};
 use crate::source::Buffer;
 
 /// The first name of a file with several, and how many others have not been met.
@@ -62,29 +63,28 @@ pub(super) struct Planner<'a> {
 }
 
 impl<'a> Planner<'a> {
+    /// `base` is the tree's base directory, opened.
     pub(super) fn new(
-        walk: Walk<'a>,
-        cursor: Cursor<'a>,
+        base: &'a Dir,
+        tree: Tree,
         attributes: &'a AttributeReader<'a>,
         baseline: Option<&'a dyn Baseline>,
         options: &'a Options,
         reporter: &'a Reporter<'a>,
-    ) -> Self {
-        Self {
-            walk: Some(walk),
+    ) -> Result<Self> {
+        Ok(Self {
+            walk: Some(Walk::new(base, tree, options, reporter)?),
             ends_tar: true,
-            cursor,
+            cursor: Cursor::free(base),
             first_names: HashMap::new(),
             rest: Rest::default(),
-            holes: options
-                .fixed_time
-                .map_or(Holes::Unallocated, |_| Holes::Zeros),
+            holes: (options.fixed_time).map_or(Holes::Unallocated, |_| Holes::Zeros),
             accounts: options.fixed_time.is_none().then(Accounts::default),
             attributes,
             baseline,
             options,
             reporter,
-        }
+        })
     }
 
     /// Plans the next frame in `body`. `None` follows the last one.
@@ -128,11 +128,8 @@ impl<'a> Planner<'a> {
             return self.reporter.count(&member);
         }
         self.reporter.announce(&member);
-        let mut entry = Entry {
-            member,
-            is_patch: spared.is_some(),
-            ..Entry::default()
-        };
+        let mut entry = Entry::from(member);
+        entry.is_patch = spared.is_some();
         let is_file = entry.member.kind == MemberKind::File;
         if !is_file && !entry.member.kind.is_link() {
             self.read_attributes(&found, &mut entry);
@@ -184,6 +181,7 @@ impl<'a> Planner<'a> {
     fn place(&mut self, member: Member, supply: Supply, job: &mut Job) {
         let (length, first_piece) = (self.rest.length(), job.pieces.len());
         let is_whole = length <= job.spare_capacity();
+        let is_open = matches!(supply, Supply::Open(_));
         self.rest.slot = Some(Slot {
             member,
             length,
@@ -191,15 +189,7 @@ impl<'a> Planner<'a> {
         });
         self.rest.lay_out(job);
         // A frame can hold two thousand members: too many to leave their files open.
-        if is_whole
-            && matches!(
-                job.slots.last(),
-                Some(Slot {
-                    supply: Supply::Open(_),
-                    ..
-                })
-            )
-        {
+        if is_whole && is_open {
             job.read_pieces(first_piece);
             if let Some(slot) = job.slots.last_mut() {
                 slot.close(self.reporter);
@@ -245,8 +235,8 @@ impl<'a> Planner<'a> {
         if let Some(baseline) = self.baseline_for(&entry.member) {
             entry.omitted = baseline.omitted(&entry.member.name, file, size)?.min(size);
         }
-        let needed = without(once(entry.omitted..size), stretches.iter().cloned());
-        let bytes = size - needed.iter().map(|part| part.end - part.start).sum::<u64>();
+        let mut needed = without(once(entry.omitted..size), stretches.iter().cloned());
+        let bytes = size - total_length(&needed);
         if let Some(baseline) = self.baseline.filter(|_| bytes > 0) {
             let files = u64::from(bytes == size);
             baseline.count(Skipped {
@@ -255,15 +245,12 @@ impl<'a> Planner<'a> {
                 ..Skipped::default()
             });
         }
-        let extents = match self.holes.are_possible(&found.status) {
-            true => {
-                let after_start = without(self.holes.extents(file, size), once(0..entry.omitted));
-                without(after_start, stretches.iter().cloned())
-            }
-            false => needed,
-        };
-        let is_whole = size == 0 || extents.first() == Some(&(0..size));
-        entry.extents = (!is_whole).then_some(extents);
+        if self.holes.are_possible(&found.status) {
+            let after_start = without(self.holes.extents(file, size), once(0..entry.omitted));
+            needed = without(after_start, stretches.iter().cloned());
+        }
+        let is_whole = size == 0 || needed.first() == Some(&(0..size));
+        entry.extents = (!is_whole).then_some(needed);
         Ok(())
     }
 
@@ -299,11 +286,7 @@ impl Rest {
     }
 
     fn length(&self) -> u64 {
-        let content: u64 = self
-            .extents
-            .iter()
-            .map(|extent| extent.end - extent.start)
-            .sum();
+        let content = total_length(&self.extents);
         (self.headers.len() - self.headers_done) as u64 + content + self.padding
     }
 

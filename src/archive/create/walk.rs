@@ -69,10 +69,7 @@ impl<'a> Walk<'a> {
         let own = std::mem::take(&mut tree.own);
         let outward_links = OutwardLinks::new(tree.base().into(), !options.is_shallow);
         let (path, given) = (tree.base().into(), GivenPaths::new(tree, reporter));
-        let prefixes_differ = given
-            .all()
-            .windows(2)
-            .any(|two| two[0].prefix() != two[1].prefix());
+        let prefixes_differ = (given.all().windows(2)).any(|it| it[0].prefix() != it[1].prefix());
         Ok(Self {
             base: path,
             given,
@@ -103,10 +100,8 @@ impl<'a> Walk<'a> {
             self.leave();
             return Some(None);
         };
-        let (path, origin) = (
-            name::join(&level.found.path, &level.names[next]),
-            level.origin,
-        );
+        let origin = level.origin;
+        let path = name::join(&level.found.path, &level.names[next]);
         let is_given = self.given.pass(&path, origin.name(&path));
         if self.is_excluded(&path, origin) {
             return Some(None);
@@ -122,9 +117,7 @@ impl<'a> Walk<'a> {
             Ok(directory) => Some(self.visit(directory, visit)),
             Err(error) => {
                 let level = self.leave()?;
-                self.reporter
-                    .warn(&level.found.path, Cause::Unlistable(error));
-                Some(None)
+                Some(self.refuse(&level.found.path, Cause::Unlistable(error)))
             }
         }
     }
@@ -299,13 +292,11 @@ fn examine(
             .status(entry, Symlinks::Follow)
             .map_err(unfollowable)?;
     }
-    let Some(mut member) = found::member(name.to_vec(), &status) else {
-        return Ok((None, status));
-    };
-    if member.kind == MemberKind::Symlink {
-        member.link = parent.read_link(entry)?;
+    let mut member = found::member(name.to_vec(), &status);
+    if let Some(symlink) = member.as_mut().filter(|it| it.kind == MemberKind::Symlink) {
+        symlink.link = parent.read_link(entry)?;
     }
-    Ok((Some(member), status))
+    Ok((member, status))
 }
 
 fn unfollowable(errno: Errno) -> io::Error {

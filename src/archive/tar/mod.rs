@@ -67,10 +67,12 @@ impl Entry {
 
     /// How much content follows the headers.
     pub(super) fn stored_size(&self) -> u64 {
-        self.extents.as_ref().map_or(self.member.size, |extents| {
-            extents.iter().map(|extent| extent.end - extent.start).sum()
-        })
+        (self.extents.as_deref()).map_or(self.member.size, total_length)
     }
+}
+
+pub(super) fn total_length(extents: &[Range<u64>]) -> u64 {
+    extents.iter().map(|extent| extent.end - extent.start).sum()
 }
 
 pub(super) fn padded(length: u64) -> u64 {
