@@ -63,10 +63,7 @@ impl Attributes {
     }
 
     pub(super) fn heap_size(&self) -> usize {
-        let texts = self
-            .xattrs
-            .iter()
-            .map(|(name, value)| name.len() + value.len());
+        let texts = (self.xattrs.iter()).map(|(name, value)| name.len() + value.len());
         let omission = self.omission.as_deref().map_or(0, str::len);
         size_of_val(&*self.xattrs) + texts.sum::<usize>() + omission
     }
@@ -112,11 +109,7 @@ impl Attributes {
         // Set-id bits must not pass to an owner that they were not meant for.
         let may_change = status.links == 1 && mode & SET_ID == 0;
         (mode, self.modified) == (status.mode, status.modified)
-            || may_change
-                && node
-                    .set_mode(mode)
-                    .and_then(|()| node.set_modified(self.modified))
-                    .is_ok()
+            || may_change && node.set_mode(mode).is_ok() && node.set_modified(self.modified).is_ok()
     }
 
     /// Sets all that can be set.

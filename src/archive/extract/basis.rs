@@ -3,7 +3,9 @@
 use std::fs::File;
 use std::io::{self, Write};
 use std::ops::Range;
+use std::slice;
 
+use crate::Options;
 use crate::os::{self, Dir, Sink, Status, Symlinks, Version};
 use crate::source::{Buffers, fill_at};
 
@@ -45,12 +47,8 @@ impl Basis {
             return Err(changed());
         }
         let (whole, end) = (0..status.size, size.min(status.size));
-        let stretches = agreed
-            .stretches
-            .as_deref()
-            .unwrap_or(std::slice::from_ref(&whole))
-            .iter()
-            .rev();
+        let stretches = agreed.stretches.as_deref();
+        let stretches = stretches.unwrap_or(slice::from_ref(&whole)).iter().rev();
         Ok(Self {
             file,
             status,
@@ -65,15 +63,11 @@ impl Basis {
         &mut self,
         sink: &mut Sink,
         given: Range<u64>,
-        options: &crate::Options,
+        options: &Options,
     ) -> io::Result<()> {
         while let Some(stretch) = self.stretches.last_mut().filter(|it| it.start < given.end) {
-            copy(
-                &self.file,
-                stretch.start..stretch.end.min(given.start),
-                sink,
-                options,
-            )?;
+            let before = stretch.start..stretch.end.min(given.start);
+            copy(&self.file, before, sink, options)?;
             stretch.start = given.end;
             self.stretches.pop_if(|stretch| stretch.is_empty());
         }
@@ -81,19 +75,14 @@ impl Basis {
     }
 
     /// Copies the rest, and fails if the file has not held still.
-    pub(super) fn finish(mut self, sink: &mut Sink, options: &crate::Options) -> io::Result<()> {
+    pub(super) fn finish(mut self, sink: &mut Sink, options: &Options) -> io::Result<()> {
         self.supply(sink, u64::MAX..u64::MAX, options)?;
         let is_unchanged = Version::of(&self.status).matches(&Status::of(&self.file)?);
         is_unchanged.then_some(()).ok_or_else(changed)
     }
 }
 
-fn copy(
-    file: &File,
-    mut rest: Range<u64>,
-    sink: &mut Sink,
-    options: &crate::Options,
-) -> io::Result<()> {
+fn copy(file: &File, mut rest: Range<u64>, sink: &mut Sink, options: &Options) -> io::Result<()> {
     while !rest.is_empty() {
         let data = os::next_data(file, rest.clone(), 1);
         for start in data.clone().step_by(CHUNK as usize) {

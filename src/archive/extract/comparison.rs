@@ -84,10 +84,8 @@ impl<'a, 'b> Comparison<'a, 'b> {
             let mut cursor = Cursor::confined(self.root);
             let home = cursor.parent_of(&member.link).ok();
             let target = home.and_then(|(home, name)| home.find(name));
-            note(
-                target.is_none_or(|it| it.identity != status.identity),
-                Difference::Link,
-            );
+            let is_linked = target.is_some_and(|it| it.identity == status.identity);
+            note(!is_linked, Difference::Link);
             return Ok(());
         }
         if MemberKind::of(status.kind) != Some(member.kind) {
@@ -104,16 +102,15 @@ impl<'a, 'b> Comparison<'a, 'b> {
                 || archived == Node::Named(directory, name).mode_without_acl(found)
         });
         note(!mode_agrees, Difference::Mode { archived, found });
-        let (archived, found) = (
-            attributes.owner.unwrap_or((member.uid, member.gid)),
-            status.owner,
-        );
+        let archived = attributes.owner.unwrap_or((member.uid, member.gid));
+        let found = status.owner;
         let owner_agrees =
             found == archived || attributes.owner.is_none() && is_as_made(&status, directory);
         note(!owner_agrees, Difference::Owner { archived, found });
         match member.kind {
             MemberKind::Symlink => {
-                note(directory.read_link(name)? != member.link, Difference::Link)
+                note(directory.read_link(name)? != member.link, Difference::Link);
+                return Ok(());
             }
             MemberKind::File => {
                 // Most tars have only whole seconds.
@@ -124,13 +121,8 @@ impl<'a, 'b> Comparison<'a, 'b> {
                 let (archived, found) = (member.size, status.size);
                 note(archived != found, Difference::Size { archived, found });
             }
-            kind => note(
-                kind.is_device() && member.device != status.device,
-                Difference::Device,
-            ),
-        }
-        if member.kind == MemberKind::Symlink {
-            return Ok(());
+            kind if kind.is_device() => note(member.device != status.device, Difference::Device),
+            _ => {}
         }
         let has_content = member.size > 0 && member.size == status.size;
         // A FIFO or a device would notice being opened.
@@ -140,10 +132,8 @@ impl<'a, 'b> Comparison<'a, 'b> {
             opened => opened.and_then(Result::ok),
         };
         let node = (file.as_ref()).map_or(Node::Named(directory, name), Node::Open);
-        note(
-            !attributes.xattrs_agree(node, directory)?,
-            Difference::Attributes,
-        );
+        let xattrs_agree = attributes.xattrs_agree(node, directory)?;
+        note(!xattrs_agree, Difference::Attributes);
         self.content = file.filter(|_| has_content).map(|file| (file, 0));
         Ok(())
     }

@@ -64,12 +64,8 @@ impl<'a> Destination<'a> {
         placement: &'a dyn Placement,
     ) -> Result<Self> {
         let is_new = !path.exists();
-        let made = if is_new {
-            std::fs::create_dir_all(path)
-        } else {
-            Ok(())
-        };
-        let root = made.and_then(|()| Ok(Dir::open(path)?));
+        let made = is_new.then(|| std::fs::create_dir_all(path)).transpose();
+        let root = made.and_then(|_| Ok(Dir::open(path)?));
         Ok(Self {
             root: root.map_err(|error| Error::file(os::as_bytes(path), error))?,
             path,

@@ -32,11 +32,7 @@ impl<'a> Directories<'a> {
     pub(super) fn new(destination: &'a Destination<'a>) -> Self {
         Self {
             destination,
-            made: destination
-                .is_new
-                .then(|| Key::of(b""))
-                .into_iter()
-                .collect(),
+            made: Names::from_iter(destination.is_new.then(|| Key::of(b""))),
             unfinished: Vec::new(),
             memory: 0,
         }
@@ -45,14 +41,13 @@ impl<'a> Directories<'a> {
     /// Enters `path`, and makes what the archive has no member for as `mkdir -p` would.
     pub(super) fn reach(&mut self, cursor: &mut Cursor<'_>, path: &[u8]) -> io::Result<()> {
         let mut missing = 0;
-        let entered = cursor.enter(path, |parent, name| {
+        cursor.enter(path, |parent, name| {
             missing += 1;
             match parent.make_directory(name, 0o777) {
                 Err(Errno::EXIST) => Ok(()),
                 made => made,
             }
-        });
-        entered?;
+        })?;
         if missing > 0 {
             let depth = name::components(path).count();
             self.made.extend(Key::lineage(path).skip(depth - missing));
@@ -71,11 +66,8 @@ impl<'a> Directories<'a> {
         let (parent, name) = cursor.parent_of(&member.name)?;
         let (placement, overwrite) = (destination.placement, destination.options.overwrite);
         let make = || parent.make_directory(name, pending.attributes.permissions() | OWNER_BITS);
-        let existing = || {
-            parent
-                .find(name)
-                .filter(|it| it.kind == FileType::Directory)
-        };
+        let existing = || (parent.find(name)).filter(|it| it.kind == FileType::Directory);
+        let on_clash = || destination.resolve_clash(parent, &pending);
         let mut dated = None;
         placement.making_directory(parent, &member.name);
         let is_ours = match make() {
@@ -95,12 +87,7 @@ impl<'a> Directories<'a> {
                 }
                 is_new || is_taken_over
             }
-            Err(Errno::EXIST)
-                if matches!(
-                    destination.resolve_clash(parent, &pending),
-                    OnClash::Replace
-                ) =>
-            {
+            Err(Errno::EXIST) if matches!(on_clash(), OnClash::Replace) => {
                 parent.remove(name).and_then(|()| make())?;
                 true
             }

@@ -41,7 +41,6 @@ use super::read::read;
 use super::report::Report;
 use super::reporter::Reporter;
 use super::select::Selection;
-use crate::Totals;
 use crate::os::{self, Dir};
 use crate::source::Input;
 
@@ -56,13 +55,8 @@ pub(crate) fn unpack(
     let reporter = Reporter::new(options);
     let policy = Policy::new(&archive, options);
     let destination = Destination::open(directory, &archive, options, &reporter, placement)?;
-    let totals = deliver(
-        archive,
-        TreeWriter::new(&destination, policy),
-        options,
-        &reporter,
-    )?;
-    Ok(reporter.finish(totals))
+    let writer = TreeWriter::new(&destination, policy);
+    deliver(archive, writer, options, &reporter)
 }
 
 /// Tells `each` how the selected members differ from what is below `directory`.
@@ -75,8 +69,7 @@ pub(super) fn compare(
     let root = Dir::open(directory).map_err(|error| Error::file(os::as_bytes(directory), error))?;
     let (reporter, policy) = (Reporter::new(options), Policy::new(&archive, options));
     let comparison = Comparison::new(&root, policy, &reporter, each);
-    let totals = deliver(archive, comparison, options, &reporter)?;
-    Ok(reporter.finish(totals))
+    deliver(archive, comparison, options, &reporter)
 }
 
 /// Writes the content of the selected files to `output`.
@@ -86,13 +79,8 @@ pub(super) fn concatenate(
     options: &Options,
 ) -> Result<Report> {
     let reporter = Reporter::new(options);
-    let totals = deliver(
-        archive,
-        Concatenation::new(output, &reporter),
-        options,
-        &reporter,
-    )?;
-    Ok(reporter.finish(totals))
+    let concatenation = Concatenation::new(output, &reporter);
+    deliver(archive, concatenation, options, &reporter)
 }
 
 fn deliver(
@@ -100,11 +88,11 @@ fn deliver(
     target: impl Target,
     options: &Options,
     reporter: &Reporter<'_>,
-) -> Result<Totals> {
+) -> Result<Report> {
     let selection = Selection::of(options)?;
     let mut router = Router::new(target, selection.clone(), options, reporter);
     let spool = PipeCopy::default();
-    let archive = input.tail();
+    let stored = input.tail();
     let input = if selection.is_everything() && !options.may_keep() {
         input
     } else {
@@ -112,41 +100,29 @@ fn deliver(
     };
 
     let read_all = || {
-        let mut totals = read(
-            Container { input, foreign },
-            &selection,
-            &mut router,
-            options,
-            reporter,
-        )?;
+        let archive = Container { input, foreign };
+        let mut totals = read(archive, &selection, &mut router, options, reporter)?;
         // A hard link whose target was passed over needs that content after all.
         if let Some(targets) = router.turn_to_orphans()?
-            && let Some(again) = archive.clone().or(spool.recorded())
+            && let Some(again) = stored.clone().or(spool.recorded())
         {
             let mut quiet = Options::new().salvage(options.salvage);
             quiet.stream = options.stream.clone().progress(|_| {});
-            match read(
-                Container {
-                    input: Input::of(again),
-                    foreign,
-                },
-                &targets,
-                &mut router,
-                &quiet,
-                &Reporter::new(&quiet),
-            ) {
+            let input = Input::of(again);
+            let (archive, silent) = (Container { input, foreign }, Reporter::new(&quiet));
+            match read(archive, &targets, &mut router, &quiet, &silent) {
                 // The copy may stop short.
                 Err(
                     Error::Stream(crate::Error::Truncated { .. })
                     | Error::Foreign { .. }
                     | Error::Tar { .. },
-                ) if archive.is_none() => {}
-                read if archive.is_some() => totals += read?,
+                ) if stored.is_none() => {}
+                read if stored.is_some() => totals += read?,
                 read => drop(read?),
             }
         }
         Ok(totals)
     };
     let read = read_all();
-    router.finish(read)
+    router.finish(read).map(|totals| reporter.finish(totals))
 }

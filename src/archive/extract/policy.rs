@@ -107,10 +107,8 @@ impl<'a> Policy<'a> {
         if !self.scope.acls {
             return (xattrs, None);
         }
-        let (mut omission, by_name) = (
-            texts.unreadable.as_deref().map(unsupported),
-            self.options.by_name,
-        );
+        let mut omission = texts.unreadable.as_deref().map(unsupported);
+        let by_name = self.options.by_name;
         for (name, text) in [(acl::ACCESS, &texts.access), (acl::DEFAULT, &texts.default)] {
             // Where both forms are stored, the attribute needs no names looked up.
             let is_missing = xattrs.iter().all(|xattr| xattr.0 != name);

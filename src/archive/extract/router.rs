@@ -123,10 +123,8 @@ impl<'a, T: Target> Router<'a, T> {
         self.ancestors = None;
         let wanted = self.wanted.insert(HashMap::new());
         for (name, orphan) in &self.orphans {
-            wanted
-                .entry(orphan.target.clone())
-                .or_default()
-                .push(name.clone());
+            let names = wanted.entry(orphan.target.clone()).or_default();
+            names.push(name.clone());
         }
         let targets: Vec<_> = wanted.keys().map(|target| as_path(target).into()).collect();
         Selection::new(&targets).map(Some)
@@ -166,10 +164,8 @@ impl<'a, T: Target> Router<'a, T> {
 
     /// As in tar, a leading `.` counts as a component.
     fn stripped(&self, name: &[u8]) -> Vec<u8> {
-        let count = self
-            .options
-            .strip_components
-            .saturating_sub(name.starts_with(b"./").into());
+        let dot = usize::from(name.starts_with(b"./"));
+        let count = self.options.strip_components.saturating_sub(dot);
         let mut plain = name::plain(name);
         plain.drain(..plain.len() - name::strip(&plain, count).len());
         plain
@@ -178,10 +174,8 @@ impl<'a, T: Target> Router<'a, T> {
     fn route(&mut self, mut entry: Entry, offset: u64) -> Result<Option<Entry>> {
         let member = &mut entry.member;
         if !self.selection.takes(&member.name) {
-            let ancestors = self
-                .ancestors
-                .as_mut()
-                .filter(|_| member.kind == MemberKind::Directory);
+            let is_directory = member.kind == MemberKind::Directory;
+            let ancestors = self.ancestors.as_mut().filter(|_| is_directory);
             let needed = ancestors.and_then(|it| it.offer(entry));
             return self.pass_ancestors(needed).map(|()| None);
         }
@@ -197,10 +191,9 @@ impl<'a, T: Target> Router<'a, T> {
                 self.pass_ancestors(above.unwrap_or_default())?;
                 member.name = name;
             }
-            Err(cause) => {
-                cause
-                    .into_iter()
-                    .for_each(|cause| self.reporter.warn(&member.name, cause));
+            Err(None) => return Ok(None),
+            Err(Some(cause)) => {
+                self.reporter.warn(&member.name, cause);
                 return Ok(None);
             }
         }
@@ -260,14 +253,9 @@ impl<'a, T: Target> Router<'a, T> {
 
     /// Gives `entry` the name of the first orphan that waits for it; the others become its aliases.
     fn adopt(&mut self, mut entry: Entry, offset: u64) -> Option<Entry> {
-        let waiting = self
-            .wanted
-            .as_ref()?
-            .get(&name::plain(&entry.member.name))?;
-        if matches!(
-            entry.member.kind,
-            MemberKind::HardLink | MemberKind::Directory
-        ) {
+        let (name, kind) = (name::plain(&entry.member.name), entry.member.kind);
+        let waiting = self.wanted.as_ref()?.get(&name)?;
+        if matches!(kind, MemberKind::HardLink | MemberKind::Directory) {
             return None;
         }
         let is_later = |name: &&Vec<u8>| self.orphans[*name].offset > offset;
@@ -295,10 +283,8 @@ impl<'a, T: Target> Router<'a, T> {
         self.members += 1;
         self.bytes = self.bytes.saturating_add(member.size);
         let for_members = self.members.saturating_sub(FREE_MEMBERS) * RECORD as u64;
-        Ok(self
-            .options
-            .stream
-            .check_output(self.bytes.max(for_members))?)
+        let output = self.bytes.max(for_members);
+        Ok(self.options.stream.check_output(output)?)
     }
 }
 
@@ -334,9 +320,8 @@ impl<T: Target> Visitor for Router<'_, T> {
         for member in mem::take(&mut self.aliases) {
             if self.target.holds(&member.link)? {
                 self.serve(&member.name);
-                self.target
-                    .begin(member.into(), 0)
-                    .and_then(|()| self.target.end())?;
+                self.target.begin(member.into(), 0)?;
+                self.target.end()?;
             }
         }
         Ok(())

@@ -125,16 +125,8 @@ impl<'a> TreeWriter<'a> {
         match member.kind {
             MemberKind::Directory => self.directories.make(&mut self.cursor, pending)?,
             MemberKind::File if omitted > start => return Err(missing_start()),
-            MemberKind::File if is_patch => {
-                let holds_nothing = start == member.size;
-                self.patch(pending, omitted, holds_nothing)?;
-            }
-            MemberKind::File if omitted > 0 => {
-                let staged = self
-                    .destination
-                    .stage(&mut self.cursor, &pending, omitted)?;
-                self.current = Some(Current::Open(Spanning::new(pending, staged, None).into()));
-            }
+            MemberKind::File if is_patch => self.patch(pending, omitted, start)?,
+            MemberKind::File if omitted > 0 => self.open(pending, omitted, None)?,
             MemberKind::File if member.size == 0 => self.batch.push((pending, Bytes::new())),
             MemberKind::File => self.current = Some(Current::Waiting(pending)),
             _ => self.make_node(&pending)?,
@@ -143,12 +135,7 @@ impl<'a> TreeWriter<'a> {
     }
 
     /// Leaves the file that has the member's name in place if it can, and else starts a new one from it.
-    fn patch(
-        &mut self,
-        pending: PendingMember,
-        omitted: u64,
-        holds_nothing: bool,
-    ) -> io::Result<()> {
+    fn patch(&mut self, pending: PendingMember, omitted: u64, start: u64) -> io::Result<()> {
         let (destination, options) = (self.destination, self.destination.options);
         let basis = destination.basis(&mut self.cursor, &pending.member, omitted)?;
         let Basis { file, status, .. } = &basis;
@@ -158,6 +145,7 @@ impl<'a> TreeWriter<'a> {
             (status.links == 1 || self.kept.insert(status.identity))
                 && pending.attributes.adjust(file, status, home)
         };
+        let holds_nothing = start == pending.member.size;
         if basis.is_same && holds_nothing && (!options.overwrite || can_adjust()) {
             if options.overwrite {
                 lock(&destination.shortfall).withhold(pending.attributes.withheld);
@@ -165,9 +153,13 @@ impl<'a> TreeWriter<'a> {
             destination.reporter.count(&pending.member);
             return Ok(());
         }
-        let staged = destination.stage(&mut self.cursor, &pending, omitted)?;
-        let file = Spanning::new(pending, staged, Some(basis));
-        self.current = Some(Current::Open(file.into()));
+        self.open(pending, omitted, Some(basis))
+    }
+
+    /// Starts a file that gets some of its content from elsewhere than the archive.
+    fn open(&mut self, file: PendingMember, omitted: u64, basis: Option<Basis>) -> io::Result<()> {
+        let staged = self.destination.stage(&mut self.cursor, &file, omitted)?;
+        self.current = Some(Current::Open(Spanning::new(file, staged, basis).into()));
         Ok(())
     }
 
