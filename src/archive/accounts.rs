@@ -2,7 +2,6 @@
 //! each, so it is asked once.
 
 use std::collections::HashMap;
-use std::hash::Hash;
 use std::io;
 
 use crate::os::accounts;
@@ -55,7 +54,7 @@ impl Accounts {
     }
 }
 
-fn make_space<K: Hash, V>(cache: &mut HashMap<K, V>) {
+fn make_space<K, V>(cache: &mut HashMap<K, V>) {
     if cache.len() >= MAX_REMEMBERED {
         cache.clear();
     }

@@ -1,7 +1,6 @@
 //! Turns another program's tar into an archive, in one pass and with the tar's bytes as they are.
 
 use std::io::Write;
-use std::mem;
 use std::ops::Range;
 
 use bytes::Bytes;
@@ -178,7 +177,7 @@ impl TarCutter<'_> {
     }
 
     fn read(&mut self) -> Result<Option<Unchecked>> {
-        warn_of_trailing(self.file.next().map_err(Error::from), self.reporter)
+        warn_of_trailing(self.file.next(), self.reporter)
     }
 
     fn next_piece(&mut self) -> Result<Option<Unchecked>> {
@@ -207,7 +206,7 @@ impl TarCutter<'_> {
                     let span = span.start - self.start..span.end - self.start;
                     self.current = Some((entry.member, span));
                 }
-                Event::End => members.extend(mem::take(&mut self.current)),
+                Event::End => members.extend(self.current.take()),
                 Event::Trailing => self.has_trailing = true,
                 Event::Marker => break,
                 _ => {}

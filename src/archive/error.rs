@@ -134,9 +134,6 @@ impl Error {
 }
 
 fn listed(names: &[PathBuf]) -> String {
-    let names: Vec<_> = names
-        .iter()
-        .map(|name| Escaped::path(name).to_string())
-        .collect();
-    names.join(", ")
+    let names = names.iter().map(|name| Escaped::path(name).to_string());
+    Vec::from_iter(names).join(", ")
 }

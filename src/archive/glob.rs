@@ -73,10 +73,8 @@ impl GlobSet {
         };
         // A glob has no counted repetition, so its automaton grows only with its length.
         let mut builder = RegexSetBuilder::new(globs.iter().map(|glob| &glob.regex));
-        let built = builder
-            .size_limit(usize::MAX)
-            .dfa_size_limit(32 << 20)
-            .build();
+        builder.size_limit(usize::MAX).dfa_size_limit(32 << 20);
+        let built = builder.build();
         built.map(Some).map(Self).map_err(|error| Error::Pattern {
             pattern: longest.pattern.clone(),
             reason: error.to_string(),
@@ -99,11 +97,10 @@ impl GlobSet {
 fn as_text(name: &[u8]) -> Cow<'_, str> {
     let stand_in = |&byte: &u8| char::from_u32(STRAY_BYTES + u32::from(byte));
     str::from_utf8(name).map(Cow::Borrowed).unwrap_or_else(|_| {
-        let chunks = name
-            .utf8_chunks()
-            .map(|chunk| (chunk.valid(), chunk.invalid()));
-        let characters = chunks
-            .flat_map(|(valid, stray)| valid.chars().chain(stray.iter().filter_map(stand_in)));
+        let characters = name.utf8_chunks().flat_map(|chunk| {
+            let strays = chunk.invalid().iter().filter_map(stand_in);
+            chunk.valid().chars().chain(strays)
+        });
         characters.collect()
     })
 }
@@ -148,7 +145,7 @@ fn translate(pattern: &str) -> Result<String, &'static str> {
 
 /// Translates what follows a `[`. A `]` at its start, and a `-` at either end, stand for themselves.
 fn class(rest: &mut Peekable<Chars<'_>>) -> Result<String, &'static str> {
-    let is_negated = rest.next_if(|&it| it == '!' || it == '^').is_some();
+    let negation = rest.next_if(|&it| "!^".contains(it)).map_or("", |_| "^");
     let mut members = Vec::from_iter(rest.next_if_eq(&']'));
     members.extend(std::iter::from_fn(|| rest.next_if(|&it| it != ']')));
     rest.next().ok_or("a '[' has no ']'")?;
@@ -165,10 +162,7 @@ fn class(rest: &mut Peekable<Chars<'_>>) -> Result<String, &'static str> {
         ranges += &format!("{}-{}", literal(first), literal(last));
         members = later;
     }
-    Ok(format!(
-        "[[{}{ranges}]--/]",
-        if is_negated { "^" } else { "" }
-    ))
+    Ok(format!("[[{negation}{ranges}]--/]"))
 }
 
 fn literal(character: char) -> String {
@@ -208,11 +202,8 @@ mod tests {
         ] {
             for (names, expected) in [(matching, true), (others, false)] {
                 for name in names.split(' ') {
-                    assert_eq!(
-                        matches(pattern, name.as_bytes()),
-                        expected,
-                        "{pattern} {name}"
-                    );
+                    let found = matches(pattern, name.as_bytes());
+                    assert_eq!(found, expected, "{pattern} {name}");
                 }
             }
         }
@@ -226,16 +217,8 @@ mod tests {
 
     #[test]
     fn invalid_patterns_are_refused() {
-        for pattern in [
-            "[",
-            "[]",
-            "[!",
-            "[z-a]",
-            "{a",
-            "a}",
-            "a\\",
-            &"{".repeat(999),
-        ] {
+        let deep = "{".repeat(999);
+        for pattern in ["[", "[]", "[!", "[z-a]", "{a", "a}", "a\\", &deep] {
             let glob = Glob::new(pattern.as_bytes(), Start::Top);
             assert!(matches!(glob, Err(Error::Pattern { .. })), "{pattern}");
         }

@@ -23,10 +23,8 @@ fn open_index<'a>(
     options: &Options,
 ) -> Result<Option<Index<'a>>> {
     let open = |bytes| Index::open(Indexed::open(bytes, &options.stream)?.into());
-    let stored = archive
-        .input
-        .tail()
-        .filter(|_| archive.foreign.is_none() && !options.salvage);
+    let may_have_index = archive.foreign.is_none() && !options.salvage;
+    let stored = archive.input.tail().filter(|_| may_have_index);
     match stored.map_or(Ok(None), open) {
         index if selection.shard.is_some() => index?.ok_or(Error::NeedsIndex).map(Some),
         // A scan delivers what stands before the damage, and then reports it.
@@ -54,7 +52,7 @@ pub(super) fn read<V: Visitor>(
             let spans = spans::find(index, selection, visitor)?;
             let mut scanner = Scanner::new(visitor, reporter, Some(index.listing()));
             let totals = read_spans(index, spans, &mut scanner, &stream)?;
-            warn_of_trailing(index.stream.check_trailing().map_err(Error::from), reporter)?;
+            warn_of_trailing(index.stream.check_trailing(), reporter)?;
             Ok(totals)
         }
         _ => {
@@ -74,10 +72,10 @@ pub(super) fn read<V: Visitor>(
 }
 
 pub(super) fn warn_of_trailing<T: Default>(
-    result: Result<T>,
+    result: Result<T, impl Into<Error>>,
     reporter: &Reporter<'_>,
 ) -> Result<T> {
-    match result {
+    match result.map_err(Into::into) {
         Err(Error::Stream(crate::Error::TrailingBytes { .. })) => {
             reporter.warn_of_archive(Cause::TrailingBytes);
             Ok(T::default())
@@ -94,9 +92,8 @@ fn read_spans<V: Visitor>(
 ) -> Result<Totals> {
     let mut totals = Totals::default();
     let read = spans.iter().filter(|span| !span.is_listed);
-    index
-        .stream
-        .prefetch(&Vec::from_iter(read.map(|span| span.offsets.clone())));
+    let ranges = Vec::from_iter(read.map(|span| span.offsets.clone()));
+    index.stream.prefetch(&ranges);
     for Span { offsets, is_listed } in spans {
         scanner.seek(offsets.start)?;
         if is_listed {
@@ -129,10 +126,7 @@ pub(super) fn list_members(
                 options.stream.check_cancelled()?;
                 lister.show(&listed.member)
             })?;
-            warn_of_trailing(
-                index.stream.check_trailing().map_err(Error::from),
-                &reporter,
-            )?;
+            warn_of_trailing(index.stream.check_trailing(), &reporter)?;
             Totals::default()
         }
         None => read(archive, &everything, &mut lister, options, &reporter)?,

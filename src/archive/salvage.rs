@@ -67,12 +67,8 @@ pub(super) fn read<V: Visitor>(
         let silent = Reporter::new(&silent);
         let mut counter = Counter(&silent);
         let mut scout = Scanner::tolerant(&mut counter, &silent);
-        scan(
-            Input::of(archive),
-            Foreign::Search,
-            &mut scout,
-            &options.clone().progress(|_| {}),
-        )?;
+        let quiet = options.clone().progress(|_| {});
+        scan(Input::of(archive), Foreign::Search, &mut scout, &quiet)?;
         scanner.losses = scout.losses.foresee();
     }
     scan(input, Foreign::Search, &mut scanner, options)?.tell(reporter)
@@ -83,19 +79,12 @@ pub(super) fn survey(archive: Container<'_>, options: &Options) -> Result<(Surve
     let reporter = Reporter::new(options);
     let mut counter = Counter(&reporter);
     let mut scanner = Scanner::tolerant(&mut counter, &reporter);
-    let stored = archive.input.tail();
+    let (stored, input) = (archive.input.tail(), archive.input);
     let mut survey = match archive.foreign {
-        Some(format) => scan_foreign(archive.input, format, &mut scanner, &options.stream)?,
-        None => scan(
-            archive.input,
-            Foreign::Refuse,
-            &mut scanner,
-            &options.stream,
-        )?,
+        Some(format) => scan_foreign(input, format, &mut scanner, &options.stream)?,
+        None => scan(input, Foreign::Refuse, &mut scanner, &options.stream)?,
     };
-    let condition = stored
-        .as_ref()
-        .and_then(|stored| stored.findings.condition());
+    let condition = stored.as_ref().and_then(|it| it.findings.condition());
     survey.flaws.extend(condition.and_then(flaw));
     if survey.is_unchecked {
         reporter.warn_of_archive(Cause::Unchecked);
@@ -149,12 +138,9 @@ fn scan<V: Visitor>(
     let mut flaws = scanner.take_flaws();
     holds_no_tar = matches!(end, Err(Error::NotArchive));
     if holds_no_tar {
-        flaws = has_index.then_some(Error::Index).into_iter().collect();
-    } else {
-        flaws.extend(
-            end.err()
-                .filter(|_| stream.lost.is_empty() && stream.cuts.is_empty()),
-        );
+        flaws = Vec::from_iter(has_index.then_some(Error::Index));
+    } else if stream.lost.is_empty() && stream.cuts.is_empty() {
+        flaws.extend(end.err());
     }
     // A members frame that fails its checksum leaves a gap in the index, and is named already.
     let is_intact = |fault: &crate::Error| matches!(fault, crate::Error::TrailingBytes { .. });

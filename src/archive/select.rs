@@ -38,10 +38,9 @@ pub(super) struct Selection {
 impl Selection {
     pub(super) fn of(options: &Options) -> Result<Self> {
         let globs = &options.deselection;
+        let exclusions = (!globs.is_empty()).then(|| Exclusions::new(globs));
         Ok(Self {
-            exclusions: (!globs.is_empty())
-                .then(|| Exclusions::new(globs))
-                .transpose()?,
+            exclusions: exclusions.transpose()?,
             shard: options.shard,
             ..Self::new(&options.selection)?
         })
@@ -50,10 +49,8 @@ impl Selection {
     pub(super) fn new(requests: &[PathBuf]) -> Result<Self> {
         let (mut selection, mut globs) = (Self::default(), Vec::new());
         for request in requests {
-            let (name, number) = (
-                name::plain(os::as_bytes(request)),
-                selection.unmatched.len(),
-            );
+            let name = name::plain(os::as_bytes(request));
+            let number = selection.unmatched.len();
             if selection.names.contains_key(&name) {
                 continue;
             }
@@ -70,10 +67,7 @@ impl Selection {
             selection.unmatched.push(Some(request.clone()));
         }
         selection.globs = GlobSet::new(&globs)?;
-        let mark = |scope: &Vec<u8>| {
-            let last = scope.rsplit(|&byte| byte == b'/').next();
-            Finder::new(last.unwrap_or_default()).into_owned()
-        };
+        let mark = |scope: &Vec<u8>| Finder::new(os::split(scope).1).into_owned();
         let scopes = &selection.scopes;
         selection.marks =
             (scopes.len() <= MOST_SEARCHED).then(|| scopes.iter().map(mark).collect());

@@ -54,10 +54,8 @@ impl Cut {
         let middle = self.passed + size(span) / 2;
         self.passed += size(span);
         let number = middle * u128::from(self.shard.count) / self.total.max(1) + 1;
-        let (name, place) = (
-            name::plain(&member.name),
-            number.cmp(&self.shard.number.into()),
-        );
+        let name = name::plain(&member.name);
+        let place = number.cmp(&self.shard.number.into());
         let is_left = |&mut (length, _): &mut (usize, _)| {
             length == name.len() || !name::is_below(&name, &self.last.0[..length])
         };

@@ -51,15 +51,13 @@ impl LeafWriter {
     pub(super) fn push(&mut self, listed: Listed) {
         let (member, last, out) = (&listed.member, &self.last.member, &mut self.body);
         let flag_if = |differs: bool, flag| if differs { flag } else { 0 };
+        let names_differ = member.user != last.user || member.group != last.group;
         let flags = member.kind.number()
             | flag_if(member.mode != last.mode, HAS_MODE)
             | flag_if((member.uid, member.gid) != (last.uid, last.gid), HAS_OWNER)
             | flag_if(member.modified != last.modified, HAS_TIME)
             | flag_if(overhead(&listed) != overhead(&self.last), HAS_OVERHEAD)
-            | flag_if(
-                (&member.user, &member.group) != (&last.user, &last.group),
-                HAS_EXTRA,
-            );
+            | flag_if(names_differ, HAS_EXTRA);
         out.push(flags);
         let shared = shared_length(&member.name, &last.name);
         put_varint(out, shared as u64);
@@ -80,10 +78,8 @@ impl LeafWriter {
             put_varint(out, member.gid.into());
         }
         if flags & HAS_TIME != 0 {
-            put_signed(
-                out,
-                member.modified.seconds.wrapping_sub(last.modified.seconds),
-            );
+            let step = member.modified.seconds.wrapping_sub(last.modified.seconds);
+            put_signed(out, step);
             put_varint(out, member.modified.nanos.into());
         }
         if flags & HAS_OVERHEAD != 0 {
@@ -152,9 +148,7 @@ fn advance(listed: &mut Listed, fields: &mut Cursor<'_>) -> Option<()> {
     let member = &mut listed.member;
     let flags = fields.byte()?;
     member.kind = MemberKind::from_number(flags & KIND_BITS);
-    let shared = fields
-        .varint()
-        .filter(|&shared| shared <= member.name.len())?;
+    let shared = fields.varint().filter(|&it| it <= member.name.len())?;
     member.name.truncate(shared);
     member.name.extend_from_slice(fields.string()?);
     member.link.clear();
@@ -187,10 +181,8 @@ fn advance(listed: &mut Listed, fields: &mut Cursor<'_>) -> Option<()> {
         user.clone_into(&mut member.user);
         group.clone_into(&mut member.group);
     }
-    let records = member
-        .size
-        .div_ceil(RECORD as u64)
-        .checked_add_signed(overhead)?;
+    let content = member.size.div_ceil(RECORD as u64);
+    let records = content.checked_add_signed(overhead)?;
     let start = listed.span.end;
     listed.span = start..start.checked_add(records.checked_mul(RECORD as u64)?)?;
     (records > 0 && member.name.len().max(member.link.len()) <= MAX_NAME).then_some(())

@@ -139,11 +139,7 @@ impl Listing<'_> {
         if reached > self.next_leaf {
             self.leaf = Some(self.fetch(reached - 1)?);
         }
-        while self
-            .leaf
-            .as_ref()
-            .is_some_and(|leaf| leaf.offset() < offset)
-        {
+        while self.leaf.as_ref().is_some_and(|it| it.offset() < offset) {
             self.next()?;
         }
         Ok(())

@@ -23,15 +23,8 @@ impl Root {
         let mut leaves = Vec::new();
         for _ in 0..fields.varint::<usize>()? {
             let start = fields.varint()?;
-            let mut bound = || {
-                Some(
-                    fields
-                        .string()
-                        .filter(|name| name.len() <= MAX_BOUND)?
-                        .to_vec(),
-                )
-            };
-            let (least, greatest) = (bound()?, bound()?);
+            let mut bound = || fields.string().filter(|name| name.len() <= MAX_BOUND);
+            let (least, greatest) = (bound()?.to_vec(), bound()?.to_vec());
             leaves.push(Summary {
                 start,
                 least,

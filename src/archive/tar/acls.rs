@@ -24,13 +24,11 @@ impl TextAcls {
         }
         let entries = || text.split(|&byte| byte == b',');
         let joined = |entries: Vec<&[u8]>| (!entries.is_empty()).then(|| entries.join(&b','));
+        let access = entries().filter(|it| !it.starts_with(b"default"));
+        let default = entries().filter_map(|it| it.strip_prefix(b"default"));
         Self {
-            access: joined(entries().filter(|it| !it.starts_with(b"default")).collect()),
-            default: joined(
-                entries()
-                    .filter_map(|it| it.strip_prefix(b"default"))
-                    .collect(),
-            ),
+            access: joined(access.collect()),
+            default: joined(default.collect()),
             unreadable: None,
         }
     }

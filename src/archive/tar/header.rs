@@ -23,8 +23,9 @@ pub(in crate::archive) const MAX_SIZE: u64 = 1 << 62;
 const MAGIC: Range<usize> = 257..263;
 const USER: Range<usize> = 265..297;
 const GROUP: Range<usize> = 297..329;
-const DEVICE_MAJOR: Range<usize> = 329..337;
-const DEVICE_MINOR: Range<usize> = 337..345;
+/// The two numbers of a device.
+const MAJOR: Range<usize> = 329..337;
+const MINOR: Range<usize> = 337..345;
 const PREFIX: Range<usize> = 345..500;
 
 pub(super) fn is_zero(record: &[u8]) -> bool {
@@ -78,10 +79,7 @@ pub(super) fn member(header: &Header) -> Result<Member, TarDamage> {
     };
     let record = header.as_bytes();
     let device = match kind.is_device() {
-        true => (
-            number(&record[DEVICE_MAJOR])?,
-            number(&record[DEVICE_MINOR])?,
-        ),
+        true => (number(&record[MAJOR])?, number(&record[MINOR])?),
         false => (0, 0),
     };
     // A V7 header ends before these fields.

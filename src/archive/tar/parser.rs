@@ -336,10 +336,10 @@ impl Parser {
         // These two are no part of a span, so they cut off what came before them.
         self.needs_context |= matches!(flag, b'g' | b'V') && !self.extensions.is_empty();
         match flag {
-            b'x' | b'X' | b'g' | b'L' | b'K' | b'A' if size > MAX_EXTENSION as u64 => {
-                return Err(TarDamage::TooLarge);
-            }
             b'x' | b'X' | b'g' | b'L' | b'K' | b'A' => {
+                if size > MAX_EXTENSION as u64 {
+                    return Err(TarDamage::TooLarge);
+                }
                 self.state = State::Extension(flag, size as usize);
             }
             // A volume's label is no member.
@@ -390,11 +390,8 @@ impl Parser {
         // An incremental backup lists a directory's names there.
         let has_content =
             matches!(member.kind, MemberKind::File | MemberKind::Other) || flag == b'D';
-        let stored = if has_content {
-            pax.size.unwrap_or(size)
-        } else {
-            0
-        };
+        let size = pax.size.unwrap_or(size);
+        let stored = if has_content { size } else { 0 };
         let mut entry = Entry {
             member,
             xattrs: pax.xattrs,

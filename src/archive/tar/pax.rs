@@ -101,15 +101,8 @@ impl Pax {
         }
         let size = || decimal(value).and_then(limit_size);
         let name = || Some(until_nul(value).to_vec());
-        let account = || {
-            name().map(|it| {
-                if it.len() > MAX_ACCOUNT_NAME {
-                    vec![]
-                } else {
-                    it
-                }
-            })
-        };
+        let is_too_long = || until_nul(value).len() > MAX_ACCOUNT_NAME;
+        let account = || if is_too_long() { Some(vec![]) } else { name() };
         match key {
             _ if value.is_empty() => {}
             b"path" => self.path = name(),
@@ -164,14 +157,11 @@ fn parse_time(text: &[u8]) -> Option<Timestamp> {
     let seconds: u64 = decimal(parts.next()?).ok()?;
     let mut digits = [b'0'; 9];
     let fraction = parts.next().unwrap_or_default();
-    digits
-        .iter_mut()
-        .zip(fraction)
-        .for_each(|(digit, &given)| *digit = given);
+    let length = fraction.len().min(digits.len());
+    digits[..length].copy_from_slice(&fraction[..length]);
     let nanos: i128 = decimal(&digits).ok()?;
-    Timestamp::from_nanos(
-        sign * (i128::from(seconds) * i128::from(Timestamp::NANOS_PER_SECOND) + nanos),
-    )
+    let whole = i128::from(seconds) * i128::from(Timestamp::NANOS_PER_SECOND);
+    Timestamp::from_nanos(sign * (whole + nanos))
 }
 
 /// Appends one line to an extended header.
@@ -192,10 +182,8 @@ pub(super) fn put_number(lines: &mut Vec<u8>, key: &[u8], value: u64) {
 
 pub(super) fn put_time(lines: &mut Vec<u8>, time: Timestamp) {
     let sign = if time.seconds < 0 { "-" } else { "" };
-    let (nanos, second) = (
-        time.as_nanos().unsigned_abs(),
-        u128::from(Timestamp::NANOS_PER_SECOND),
-    );
+    let nanos = time.as_nanos().unsigned_abs();
+    let second = u128::from(Timestamp::NANOS_PER_SECOND);
     let text = format!("{sign}{}.{:09}", nanos / second, nanos % second);
     put(lines, b"mtime", text.as_bytes());
 }
