@@ -183,26 +183,15 @@ mod tests {
         let directory = tempfile::tempdir().unwrap();
         let root = Dir::open(directory.path()).unwrap();
         let make = |parent: &Dir, name: &[u8]| parent.make_directory(name, 0o700);
-        let identity = |it: Result<&Dir>| Status::of(it.unwrap().file()).unwrap().identity;
+        let identity = |it: &Dir| Status::of(it.file()).unwrap().identity;
         let (mut cursor, mut rng) = (Cursor::confined(&root), fastrand::Rng::with_seed(1));
         for _ in 0..200 {
             let step = format!("{}/", "d".repeat(50));
-            let path = [
-                step.repeat(rng.usize(..90)),
-                "e/".into(),
-                step.repeat(rng.usize(..2)),
-            ];
-            let path = (path.concat() + "f").into_bytes();
-            let found = identity(cursor.enter(&path, make));
-            assert_eq!(
-                found,
-                identity(
-                    cursor
-                        .descend(&root, &path, make)
-                        .as_ref()
-                        .map_err(|it| *it)
-                )
-            );
+            let (deep, more) = (step.repeat(rng.usize(..90)), step.repeat(rng.usize(..2)));
+            let path = format!("{deep}e/{more}f").into_bytes();
+            let found = identity(cursor.enter(&path, make).unwrap());
+            let expected = cursor.descend(&root, &path, make).unwrap();
+            assert_eq!(found, identity(&expected));
         }
     }
 }

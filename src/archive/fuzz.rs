@@ -36,15 +36,13 @@ pub(crate) fn fuzz(data: &[u8]) {
             (Kind::DATA, tar.slice(..records)),
             (Kind::MEMBERS, tar.slice(records..records + index)),
         ] {
-            if scanner
-                .frame(Checked {
-                    kind,
-                    offset,
-                    starts_stream: round == 0 || piece % 2 == 0,
-                    body,
-                })
-                .is_err()
-            {
+            let frame = Checked {
+                kind,
+                offset,
+                starts_stream: round == 0 || piece % 2 == 0,
+                body,
+            };
+            if scanner.frame(frame).is_err() {
                 return;
             }
         }

@@ -37,13 +37,7 @@ fn members() -> Vec<Member> {
 fn tar_and_index(members: Vec<Member>) -> (Vec<u8>, Vec<Vec<u8>>) {
     let (mut tar, mut index) = (Vec::new(), IndexWriter::new());
     for member in members {
-        let (start, entry) = (
-            tar.len(),
-            Entry {
-                member,
-                ..Entry::default()
-            },
-        );
+        let (start, entry) = (tar.len(), Entry::from(member));
         write_headers(&entry, &mut tar);
         tar.resize(tar.len() + padded(entry.member.size) as usize, 0);
         index.push(entry.member, start as u64..tar.len() as u64);
@@ -57,12 +51,8 @@ fn archive(tar: Vec<u8>, index: Vec<Vec<u8>>) -> Vec<u8> {
     let (mut worker, mut frames, mut file) = (Worker::new(), FrameWriter::default(), Vec::new());
     let index = index.into_iter().map(|body| (Kind::MEMBERS, body));
     for (kind, body) in [(Kind::DATA, tar)].into_iter().chain(index) {
-        let frame = worker.encode(
-            kind,
-            Ticket::alone(Recipe::default()),
-            body.into(),
-            EarlierContent::Nowhere,
-        );
+        let ticket = Ticket::alone(Recipe::default());
+        let frame = worker.encode(kind, ticket, body.into(), EarlierContent::Nowhere);
         file.put(frames.place(frame.unwrap()));
     }
     file.put(frames.end());
@@ -72,19 +62,10 @@ fn archive(tar: Vec<u8>, index: Vec<Vec<u8>>) -> Vec<u8> {
 #[test]
 fn the_documented_example_is_what_is_written() {
     let document = include_str!("../../../docs/format.md");
-    let example = document
-        .split("```hex")
-        .last()
-        .unwrap()
-        .split("```")
-        .next()
-        .unwrap();
-    let digits = example
-        .lines()
-        .flat_map(|line| line.split("  ").next().unwrap().split_whitespace());
-    let bytes: Vec<_> = digits
-        .map(|byte| u8::from_str_radix(byte, 16).unwrap())
-        .collect();
+    let (_, example) = document.rsplit_once("```hex").unwrap();
+    let lines = example.lines().take_while(|line| !line.starts_with("```"));
+    let digits = lines.flat_map(|line| line.split("  ").next().unwrap().split_whitespace());
+    let bytes = Vec::from_iter(digits.map(|byte| u8::from_str_radix(byte, 16).unwrap()));
     assert_eq!(bytes, tar_and_index(members()).1.concat());
 }
 
@@ -104,10 +85,8 @@ fn an_index_that_lies_is_an_error_and_the_member_is_not_written() {
         assert!(matches!(found.flaws[..], [Error::Index]));
         for options in [Options::new(), Options::new().select("d")] {
             let out = tempfile::tempdir().unwrap();
-            assert!(matches!(
-                extract(Input::stored(&file), out.path(), &options),
-                Err(Error::Index)
-            ));
+            let extracted = extract(Input::stored(&file), out.path(), &options);
+            assert!(matches!(extracted, Err(Error::Index)));
             assert!(out.path().join("d/a").exists() && !out.path().join("d/b").exists());
         }
     }
@@ -117,17 +96,8 @@ fn an_index_that_lies_is_an_error_and_the_member_is_not_written() {
 fn an_index_of_a_later_version_is_passed_over() {
     let file = archive(tar_and_index(members()).0, vec![vec![2, 9, 9]]);
     let (out, options) = (tempfile::tempdir().unwrap(), Options::new().select("d/b"));
-    assert_eq!(
-        extract(Input::stored(&file), out.path(), &options)
-            .unwrap()
-            .bytes,
-        600
-    );
-    assert!(
-        survey(Input::stored(&file), &options)
-            .unwrap()
-            .0
-            .flaws
-            .is_empty()
-    );
+    let report = extract(Input::stored(&file), out.path(), &options).unwrap();
+    assert_eq!(report.bytes, 600);
+    let (found, _) = survey(Input::stored(&file), &options).unwrap();
+    assert!(found.flaws.is_empty());
 }

@@ -5,6 +5,7 @@
 use std::cell::RefCell;
 use std::ffi::c_void;
 use std::ops::{Deref, DerefMut};
+use std::ptr::null_mut;
 
 use rustix::mm::{MapFlags, MprotectFlags, ProtFlags, mmap_anonymous, mprotect, munmap};
 
@@ -20,21 +21,13 @@ impl From<&[u8]> for Fenced {
     fn from(bytes: &[u8]) -> Self {
         let page = rustix::param::page_size();
         let usable = bytes.len().next_multiple_of(page);
-        let slack = if SIDES.with_borrow_mut(fastrand::Rng::bool) {
-            usable - bytes.len()
-        } else {
-            0
-        };
+        let touches_end = SIDES.with_borrow_mut(fastrand::Rng::bool);
+        let slack = if touches_end { usable - bytes.len() } else { 0 };
         let size = usable + 2 * page;
         // SAFETY: the mapping is new, and all that is opened or written lies between its outer pages.
         unsafe {
-            let mapping = mmap_anonymous(
-                std::ptr::null_mut(),
-                size,
-                ProtFlags::empty(),
-                MapFlags::PRIVATE,
-            )
-            .unwrap();
+            let mapping =
+                mmap_anonymous(null_mut(), size, ProtFlags::empty(), MapFlags::PRIVATE).unwrap();
             // qemu refuses a length of 0.
             if usable > 0 {
                 let access = MprotectFlags::READ | MprotectFlags::WRITE;
