@@ -42,11 +42,8 @@ impl Sink {
     /// For a file of any kind, from its position.
     pub(crate) fn new(mut file: File) -> Self {
         system::widen_pipe(&file);
-        let length = file
-            .metadata()
-            .ok()
-            .filter(|it| it.is_file())
-            .map(|it| it.len());
+        let regular = file.metadata().ok().filter(|it| it.is_file());
+        let length = regular.map(|it| it.len());
         // A FIFO or a device has the file system of its name, but no space there.
         let home = length.map_or(FileSystem::Other, |_| system::file_system(&file));
         Self {

@@ -72,9 +72,7 @@ pub(crate) fn read_vectored_at(
     buffers: &mut [IoSliceMut<'_>],
     position: u64,
 ) -> io::Result<usize> {
-    Ok(retry_on_intr(|| {
-        rustix::io::preadv(file, buffers, position)
-    })?)
+    retry_on_intr(|| rustix::io::preadv(file, buffers, position)).map_err(Into::into)
 }
 
 /// Reads like [`Read::read`], but returns `None` if nothing comes within `timeout`.
@@ -137,13 +135,8 @@ pub(crate) fn file_system(file: &File) -> FileSystem {
 /// Takes exactly the space of the next write, so that none is left to give back.
 #[cfg(target_os = "linux")]
 pub(crate) fn reserve(file: &File, position: u64, length: u64) -> io::Result<()> {
-    use rustix::fs::{FallocateFlags, fallocate};
-    Ok(fallocate(
-        file,
-        FallocateFlags::KEEP_SIZE,
-        position,
-        length,
-    )?)
+    let flags = rustix::fs::FallocateFlags::KEEP_SIZE;
+    Ok(rustix::fs::fallocate(file, flags, position, length)?)
 }
 
 #[cfg(not(target_os = "linux"))]

@@ -121,16 +121,13 @@ impl OutputFile {
                 files.push(home.find(name))
             }
             Some((home, name)) => {
-                future_name = Status::of(home.file())
-                    .ok()
-                    .map(|home| (home.identity, name.into()));
+                let home = Status::of(home.file()).ok();
+                future_name = home.map(|home| (home.identity, name.into()));
             }
             None => {}
         }
-        let regular = files
-            .iter()
-            .flatten()
-            .filter(|it| it.kind == FileType::RegularFile);
+        let is_regular = |it: &Status| it.kind == FileType::RegularFile;
+        let regular = files.into_iter().flatten().filter(is_regular);
         let files = regular.map(|it| it.identity).collect();
         Footprint { files, future_name }
     }
@@ -163,12 +160,9 @@ impl OutputFile {
         let Some((directory, path)) = &self.target else {
             return Ok(());
         };
-        let on_clash = || {
-            if replace {
-                OnClash::Replace
-            } else {
-                OnClash::Keep
-            }
+        let on_clash = || match replace {
+            true => OnClash::Replace,
+            false => OnClash::Keep,
         };
         let name = split(as_bytes(path)).1;
         self.staged.publish(directory, name, on_clash)

@@ -62,10 +62,8 @@ impl Drop for HalfPage {
 /// Asks for huge pages for all of the capacity of `items` that they can cover. Returns how many
 /// items come before the first such page.
 pub(crate) fn prefer_huge_pages<T>(items: &mut Vec<T>) -> usize {
-    let (start, length) = (
-        items.as_mut_ptr().cast::<u8>(),
-        items.capacity() * size_of::<T>(),
-    );
+    let start = items.as_mut_ptr().cast::<u8>();
+    let length = items.capacity() * size_of::<T>();
     let before = start.addr().wrapping_neg() % HUGE_PAGE;
     if let Some(pages @ 1..) = length.checked_sub(before).map(|rest| rest / HUGE_PAGE) {
         advise(start.wrapping_add(before), pages * HUGE_PAGE);

@@ -9,8 +9,7 @@ use std::sync::LazyLock;
 pub(crate) use rustix::fs::FileType;
 use rustix::fs::{Stat, major, minor};
 
-use crate::os::Identity;
-use crate::os::Timestamp;
+use crate::os::{Identity, Timestamp};
 
 /// The fields of [`Stat`], whose types differ from system to system.
 #[derive(Debug, Clone, Copy)]
