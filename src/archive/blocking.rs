@@ -53,12 +53,8 @@ pub fn extract<'a>(
     directory: impl AsRef<Path>,
     options: &Options,
 ) -> Result<Report> {
-    unpack(
-        open(archive, options)?,
-        directory.as_ref(),
-        options,
-        &Plainly,
-    )
+    let archive = open(archive, options)?;
+    unpack(archive, directory.as_ref(), options, &Plainly)
 }
 
 /// Writes the content of the selected files to `writer`, one after the other.
@@ -130,12 +126,8 @@ pub fn compare<'a>(
     options: &Options,
     mut each: impl FnMut(&Member, &[Difference]) -> io::Result<()> + Send,
 ) -> Result<Report> {
-    extract::compare(
-        open(archive, options)?,
-        directory.as_ref(),
-        options,
-        &mut |member, differences| each(&member, &differences),
-    )
+    let each = &mut |member, differences: Vec<_>| each(&member, &differences);
+    extract::compare(open(archive, options)?, directory.as_ref(), options, each)
 }
 
 /// Writes [another program's tar](super#other-programs-tars) as an archive with a member index, in

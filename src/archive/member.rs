@@ -7,16 +7,6 @@ use std::time::SystemTime;
 use crate::os::{FileType, Timestamp, as_path};
 
 /// One file, directory or link in an archive.
-///
-/// ```
-/// # use huffar::archive::{Member, MemberKind};
-/// fn describe(member: &Member) -> String {
-///     match member.kind() {
-///         MemberKind::File => format!("{:?}: {} bytes", member.name(), member.size()),
-///         kind => format!("{:?}: {kind:?}", member.name()),
-///     }
-/// }
-/// ```
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
 pub struct Member {
     pub(crate) name: Vec<u8>,

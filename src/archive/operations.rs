@@ -26,14 +26,8 @@ use crate::stream::bridge::{Outlet, connect, off_thread};
 /// How far a listing may run ahead of its caller.
 const QUEUED_MEMBERS: usize = 256;
 
-/// An archive to read. A [`Store`] or an [`Archive`] converts into one.
-///
-/// ```
-/// # use huffar::archive::Source;
-/// let whole = Source::file(tempfile::tempfile()?);
-/// let passing = Source::reader(tokio::io::stdin());
-/// # Ok::<(), std::io::Error>(())
-/// ```
+/// An archive to read. A [`Store`] or an [`Archive`] converts into one, with its volumes, sidecar and
+/// key, and only the frames that are needed are read from it. [`extract`] has an example.
 pub struct Source<'a> {
     /// Where the work reads by itself, in place of `reader`.
     opened: Option<Opened>,
@@ -48,13 +42,16 @@ enum Opened {
 
 impl From<Store> for Source<'_> {
     fn from(store: Store) -> Self {
-        Self::store(store)
+        Self {
+            opened: Some(Opened::Store(store.into())),
+            ..Self::reader(empty())
+        }
     }
 }
 
 impl From<&Store> for Source<'_> {
     fn from(store: &Store) -> Self {
-        Self::store(store.clone())
+        store.clone().into()
     }
 }
 
@@ -65,14 +62,6 @@ impl From<&Archive> for Source<'_> {
 }
 
 impl<'a> Source<'a> {
-    /// A stored file, with its volumes, sidecar and key. Only the frames that are needed are read.
-    pub fn store(store: Store) -> Self {
-        Self {
-            opened: Some(Opened::Store(store.into())),
-            ..Self::reader(empty())
-        }
-    }
-
     /// An open file. It is read from its position; of a regular file, only the frames that are needed.
     pub fn file(file: File) -> Self {
         Self {
@@ -97,20 +86,15 @@ impl<'a> Source<'a> {
         work: impl FnOnce(Input<'_>, &Outlet<Bytes>, &Options) -> Result<Report> + Send + 'static,
     ) -> Result<Report> {
         let (opened, own) = (self.opened, options.clone());
-        let connected = connect(
-            self.reader,
-            writer,
-            &options.stream,
-            move |input, outlet, stream| {
-                let input = match &opened {
-                    Some(Opened::File(file)) => Ok(Input::file(file)?),
-                    Some(Opened::Store(store)) => store.input().map_err(Error::from),
-                    None => Ok(input),
-                };
-                Ok(input.and_then(|input| work(input, outlet, &own.stream(stream.clone()))))
-            },
-        );
-        connected.await?
+        let work = move |input: Input<'_>, outlet: &Outlet<Bytes>, stream: &crate::Options| {
+            let input = match &opened {
+                Some(Opened::File(file)) => Ok(Input::file(file)?),
+                Some(Opened::Store(store)) => store.input().map_err(Error::from),
+                None => Ok(input),
+            };
+            Ok(input.and_then(|input| work(input, outlet, &own.stream(stream.clone()))))
+        };
+        connect(self.reader, writer, &options.stream, work).await?
     }
 
     /// The same for `work` that finds items, which `each` gets on the caller's task.
@@ -162,13 +146,11 @@ pub async fn create(
     paths: impl IntoIterator<Item: Into<PathBuf>>,
     options: &Options,
 ) -> Result<Report> {
-    let tree = Tree::new(base, paths);
-    let source = Source::reader(empty());
-    source
-        .run(writer, options, |_, outlet, options| {
-            blocking::create(tree, outlet, options)
-        })
-        .await
+    let (tree, source) = (Tree::new(base, paths), Source::reader(empty()));
+    let creating = source.run(writer, options, |_, outlet, options| {
+        blocking::create(tree, outlet, options)
+    });
+    creating.await
 }
 
 /// Like [`create`], but faster: the threads write `file` directly. It is left out of itself.
@@ -225,11 +207,8 @@ pub async fn create_store(
     let (location, storing, own) = (location.into(), storing.clone(), options.clone());
     let creating = off_thread(&options.stream, move |stream| {
         Ok(storing.write_with(&location, stream, |writer, stream| {
-            blocking::create(
-                tree.without_store(writer),
-                writer,
-                &own.stream(stream.clone()),
-            )
+            let options = own.stream(stream.clone());
+            blocking::create(tree.without_store(writer), writer, &options)
         }))
     });
     creating.await?
@@ -257,10 +236,8 @@ pub async fn open(store: Store) -> Result<Archive> {
 /// Dropping the future lets the reading of one frame finish in the background.
 pub async fn open_member(archive: &Archive, name: impl Into<PathBuf>) -> Result<SeekableReader> {
     let (archive, name) = (archive.clone(), name.into());
-    let content = off_thread(&crate::Options::new(), move |_| {
-        Ok(archive.open_member(name))
-    })
-    .await??;
+    let open = move |_: &crate::Options| Ok(archive.open_member(name));
+    let content = off_thread(&crate::Options::new(), open).await??;
     Ok(content.into_async())
 }
 
@@ -286,12 +263,10 @@ pub async fn extract<'a>(
     options: &Options,
 ) -> Result<Report> {
     let directory = directory.into();
-    source
-        .into()
-        .run(sink(), options, |input, _, options| {
-            blocking::extract(input, directory, options)
-        })
-        .await
+    let work = |input: Input<'_>, _: &Outlet<_>, options: &Options| {
+        blocking::extract(input, directory, options)
+    };
+    source.into().run(sink(), options, work).await
 }
 
 /// Writes the content of the selected files to `writer`, one after the other.
@@ -313,12 +288,10 @@ pub async fn read<'a>(
     writer: impl AsyncWrite + Unpin,
     options: &Options,
 ) -> Result<Report> {
-    source
-        .into()
-        .run(writer, options, |input, outlet, options| {
-            blocking::read(input, outlet, options)
-        })
-        .await
+    let work = |input: Input<'_>, outlet: &Outlet<_>, options: &Options| {
+        blocking::read(input, outlet, options)
+    };
+    source.into().run(writer, options, work).await
 }
 
 /// Gives `each` the selected members, in order. The index of a file spares reading their content.
@@ -360,10 +333,8 @@ pub async fn compare<'a>(
         let each = &mut |member, differences| Ok(outlet.send((member, differences))?);
         super::extract::compare(archive, &directory, options, each)
     };
-    source
-        .into()
-        .relay(options, work, |(member, how)| each(member, how))
-        .await
+    let each = |(member, differences)| each(member, differences);
+    source.into().relay(options, work, each).await
 }
 
 /// Writes another program's tar as an archive with a member index, as [`blocking::convert`] does.
@@ -396,10 +367,7 @@ pub async fn convert<'a>(
 /// # Ok(()) }
 /// ```
 pub async fn verify<'a>(source: impl Into<Source<'a>>, options: &Options) -> Result<Report> {
-    source
-        .into()
-        .run(sink(), options, |input, _, options| {
-            blocking::verify(input, options)
-        })
-        .await
+    let work =
+        |input: Input<'_>, _: &Outlet<_>, options: &Options| blocking::verify(input, options);
+    source.into().run(sink(), options, work).await
 }
