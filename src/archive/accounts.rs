@@ -8,7 +8,7 @@ use crate::os::accounts;
 
 /// The most bytes in the name of a user or a group, on any system. A longer one counts as none.
 pub(super) const MAX_ACCOUNT_NAME: usize = 255;
-/// An archive can hold any number of names.
+/// The most entries in a cache, since an archive can hold any number of names.
 const MAX_REMEMBERED: usize = 4096;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -24,7 +24,7 @@ pub(super) struct Accounts {
 }
 
 impl Accounts {
-    /// Empty if this system has no name for `id`.
+    /// The name for `id`, or an empty one if this system has none.
     pub(super) fn name(&mut self, account: Account, id: u32) -> &str {
         make_space(&mut self.names);
         self.names.entry((account, id)).or_insert_with(|| {
@@ -37,7 +37,7 @@ impl Accounts {
         })
     }
 
-    /// `None` if this system does not know `name`.
+    /// The id for `name`, or `None` if this system does not know it.
     pub(super) fn id(&mut self, account: Account, name: &[u8]) -> io::Result<Option<u32>> {
         let key = (account, name.to_vec());
         if let Some(&id) = self.ids.get(&key) {

@@ -31,7 +31,7 @@ pub(super) fn to_text(acl: &[u8], mut accounts: Option<&mut Accounts>) -> Vec<u8
     Vec::from_iter(entries).join(",").into()
 }
 
-/// The programs do not agree on how to quote a name, or to tell it from a number.
+/// Whether `name` is safe to write: tar programs differ on quoting, and on telling a name from an id.
 fn needs_no_quoting(name: &str) -> bool {
     name.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_')
         && (name.bytes()).all(|byte| byte.is_ascii_alphanumeric() || b"._-".contains(&byte))
@@ -54,7 +54,7 @@ pub(super) fn narrowed_by_text(mode: u32, text: &[u8]) -> u32 {
 }
 
 /// The attribute for an ACL as text. `mode` supplies the entries that the text leaves out.
-/// Of an entry with a name and an id, the name comes first only `by_name`.
+/// Where an entry has both a name and an id, the name is tried first only if `by_name` is set.
 pub(super) fn from_text(
     text: &[u8],
     mode: u32,
@@ -87,7 +87,7 @@ pub(super) fn from_text(
     Ok(acl)
 }
 
-/// GNU tar puts newlines between entries, and may add a comment. bsdtar and star put commas.
+/// The entries of `text`. GNU tar separates them by newlines and may add comments; bsdtar and star use commas.
 fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
     let lines = text.split(|byte| b",\n".contains(byte));
     let entries = lines.filter_map(|line| line.split(|&byte| byte == b'#').next());
@@ -99,7 +99,7 @@ struct TextEntry<'a> {
     tag: Tag,
     /// A name or an id.
     who: &'a str,
-    /// The id behind the rights, or else the same again.
+    /// The id that follows the rights, or `who` again if there is none.
     number: &'a str,
     rights: u8,
 }

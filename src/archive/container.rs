@@ -17,7 +17,7 @@ pub(crate) struct Container<'a> {
     pub(super) foreign: Option<ForeignFormat>,
 }
 
-/// For an input that must be a huffar stream.
+/// Wraps an input that must be a huffar stream.
 impl<'a> From<Input<'a>> for Container<'a> {
     fn from(input: Input<'a>) -> Self {
         Self {
@@ -38,7 +38,7 @@ impl<'a> Container<'a> {
         Ok(Self { input, foreign })
     }
 
-    /// Whether a checksum may yet condemn members that have been delivered.
+    /// Whether the checksum comes only at the end, after members have been delivered.
     pub(super) fn is_checked_late(&self) -> bool {
         self.foreign.is_some_and(|it| it != ForeignFormat::Tar)
     }

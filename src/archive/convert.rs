@@ -105,7 +105,7 @@ type Placed = (Member, Range<u64>);
 /// Cuts tars into full frames, whatever the lengths of the streams that they come in.
 struct TarCutter<'a> {
     file: Decompressor<'a>,
-    /// What the last frame has left of a piece.
+    /// The part of a decoded piece that did not fit into the last frame.
     rest: Option<Unchecked>,
     parser: Parser,
     /// Where the current tar starts in the content.
@@ -160,7 +160,7 @@ impl TarCutter<'_> {
         Ok((body.freeze(length), members))
     }
 
-    /// Whether a new tar begins with `piece`, which grows to a whole record if that must tell.
+    /// Whether a new tar begins with `piece`. If that takes a whole record to tell, more is read into it.
     fn starts_tar(&mut self, piece: &mut Unchecked) -> Result<bool> {
         if !self.parser.is_outside_tar() || piece.body[0] == 0 {
             return Ok(false);

@@ -9,7 +9,7 @@ pub enum Difference {
     /// Nothing has the name, or only a symlink leads there.
     #[error("missing")]
     Missing,
-    /// It is something else, such as a directory in place of a file.
+    /// The name holds another kind of file, such as a directory in place of a file.
     #[error("kind differs")]
     Kind,
     /// A file has another length. Its content is then not read.
@@ -18,7 +18,7 @@ pub enum Difference {
     Size {
         /// The member's length.
         archived: u64,
-        /// The file's.
+        /// The length of the file on the disk.
         found: u64,
     },
     /// A file has the same length, and other bytes.
@@ -34,9 +34,9 @@ pub enum Difference {
     #[error("mode differs ({archived:04o} in the archive, {found:04o} on the disk)")]
     #[non_exhaustive]
     Mode {
-        /// The member's bits.
+        /// The member's mode.
         archived: u32,
-        /// Those on the disk.
+        /// The mode on the disk.
         found: u32,
     },
     /// The user or the group differs.
@@ -45,7 +45,7 @@ pub enum Difference {
     Owner {
         /// The member's user and group id.
         archived: (u32, u32),
-        /// Those on the disk.
+        /// The user and group id on the disk.
         found: (u32, u32),
     },
     /// A file was modified at another time.
@@ -54,7 +54,7 @@ pub enum Difference {
     /// The extended attributes or the ACLs differ, as far as extraction would restore them.
     #[error("extended attributes or ACLs differ")]
     Attributes,
-    /// The system would not tell.
+    /// The file or its attributes could not be read.
     #[error("cannot be compared: {0}")]
     Unreadable(io::Error),
 }

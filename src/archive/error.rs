@@ -1,4 +1,4 @@
-//! What ends the work on an archive. What concerns one member only is a warning instead.
+//! The errors that end the work on an archive. A problem with a single member is a warning instead.
 
 use std::io;
 use std::path::PathBuf;
@@ -41,13 +41,13 @@ pub enum Error {
         /// What its decoder said. The kind is `UnexpectedEof` for data that is cut.
         cause: io::Error,
     },
-    /// What was to be converted is a huffar stream.
+    /// The input to convert is a huffar stream already.
     #[error("it is a huffar file already")]
     NotForeign,
     /// The member index is invalid, or does not say what the tar says.
     #[error("the member index disagrees with the tar")]
     Index,
-    /// A [shard](super::Options::shard) was asked of what has no member index, or cannot be read by it.
+    /// A [shard](super::Options::shard) was requested, but the input has no member index that can be read first.
     #[error(
         "a shard takes a member index that can be read first: not from a pipe, a server without ranges, another program's tar or joined archives"
     )]

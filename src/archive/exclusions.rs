@@ -9,11 +9,11 @@ use super::report::Cause;
 
 #[derive(Debug, Clone)]
 pub(super) struct Exclusions {
-    /// For the end of a path.
+    /// The patterns that match the end of a path.
     floating: Patterns,
-    /// Those that began with `./` or `/`, for the start of a name.
+    /// The patterns that began with `./` or `/`, and match from the start of a name.
     anchored: Patterns,
-    /// The same as if they were floating, until a note has told the difference.
+    /// The anchored patterns as if they were floating. They are dropped once a note has been given.
     unanchored: Option<Patterns>,
 }
 

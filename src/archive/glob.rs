@@ -10,9 +10,9 @@ use regex::bytes::{RegexSet, RegexSetBuilder};
 
 use super::error::{Error, Result};
 
-/// A byte that is not UTF-8 stands for this character of a private plane, plus its value.
+/// The first of the private-use characters that stand for bytes which are not UTF-8.
 const STRAY_BYTES: u32 = 0x10_fe00;
-/// Braces may be nested so deep, which is well within what a regular expression allows.
+/// The deepest nesting of braces, which is well within what a regular expression allows.
 const MAX_NESTING: usize = 32;
 
 pub(super) fn is_pattern(name: &[u8]) -> bool {

@@ -11,9 +11,9 @@ use crate::os::{FileType, Timestamp, as_path};
 pub struct Member {
     pub(crate) name: Vec<u8>,
     pub(crate) kind: MemberKind,
-    /// Empty unless it is a link.
+    /// A link's target; empty for other kinds.
     pub(crate) link: Vec<u8>,
-    /// 0 unless it is a file.
+    /// A file's length; 0 for other kinds.
     pub(crate) size: u64,
     pub(crate) mode: u32,
     pub(crate) uid: u32,
@@ -32,7 +32,7 @@ impl Member {
         as_path(&self.name)
     }
 
-    /// What it is.
+    /// The kind of member: a file, a directory, a link and so on.
     pub fn kind(&self) -> MemberKind {
         self.kind
     }
@@ -67,12 +67,12 @@ impl Member {
         (!self.user.is_empty()).then(|| as_path(&self.user).as_os_str())
     }
 
-    /// The same for the group.
+    /// The name of the group with that id where the archive was made, if the archive has it.
     pub fn group(&self) -> Option<&OsStr> {
         (!self.group.is_empty()).then(|| as_path(&self.group).as_os_str())
     }
 
-    /// When it was last modified.
+    /// The modification time.
     pub fn modified(&self) -> SystemTime {
         self.modified.into()
     }
@@ -83,7 +83,7 @@ impl Member {
     }
 }
 
-/// What a [`Member`] is.
+/// The kind of a [`Member`].
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum MemberKind {
@@ -107,7 +107,7 @@ pub enum MemberKind {
 }
 
 impl MemberKind {
-    /// In the order of their type flags in a tar header, which start at `0`.
+    /// The standard kinds, in the order of their type flags in a tar header, which start at `0`.
     const STANDARD: [Self; 7] = [
         Self::File,
         Self::HardLink,
@@ -123,7 +123,7 @@ impl MemberKind {
         standard.copied().unwrap_or(Self::Other)
     }
 
-    /// `None` for a socket.
+    /// The kind for a file of this type, or `None` for a socket.
     pub(super) fn of(file: FileType) -> Option<Self> {
         match file {
             FileType::RegularFile => Some(Self::File),

@@ -23,13 +23,13 @@ use crate::store::{CreateOptions, Store};
 use crate::stream::SeekableReader;
 use crate::stream::bridge::{Outlet, connect, off_thread};
 
-/// How far a listing may run ahead of its caller.
+/// The most members by which a listing may run ahead of its caller.
 const QUEUED_MEMBERS: usize = 256;
 
 /// An archive to read. A [`Store`] or an [`Archive`] converts into one, with its volumes, sidecar and
 /// key, and only the frames that are needed are read from it. [`extract`] has an example.
 pub struct Source<'a> {
-    /// Where the work reads by itself, in place of `reader`.
+    /// The file or store that the threads read directly, in place of `reader`.
     opened: Option<Opened>,
     reader: Box<dyn AsyncRead + Send + Unpin + 'a>,
 }
@@ -97,7 +97,7 @@ impl<'a> Source<'a> {
         connect(self.reader, writer, &options.stream, work).await?
     }
 
-    /// The same for `work` that finds items, which `each` gets on the caller's task.
+    /// Like [`run`](Self::run), for `work` that finds items. `each` gets them on the caller's task.
     async fn relay<T: Send + 'static>(
         self,
         options: &Options,

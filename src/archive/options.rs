@@ -11,16 +11,16 @@ use super::member::Member;
 use super::report::Warning;
 use crate::os::{self, Identity, Timestamp};
 
-/// What a thread can have open: two directories, and two files, each with its directory and its basis.
+/// The most files that a thread has open: two directories, and two files, each with its directory and its basis.
 const FILES_PER_THREAD: u64 = 8;
-/// Left to the standard streams, the runtime, the archive and the steps that are done in order.
+/// The descriptors left to the standard streams, the runtime, the archive and the steps that are done in order.
 const RESERVED_FILES: u64 = 32;
 
 type Hook<T> = Option<Arc<dyn Fn(&T) + Send + Sync>>;
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Shard {
-    /// From 1 to `count`.
+    /// The shard's number, from 1 to `count`.
     pub(super) number: u32,
     pub(super) count: u32,
 }
@@ -55,7 +55,7 @@ pub struct Options {
     pub(super) shard: Option<Shard>,
     pub(super) strip_components: usize,
     pub(crate) overwrite: bool,
-    /// Shared, since options are cloned often.
+    /// The files that extraction never replaces. They are shared, since options are cloned often.
     pub(super) spared: Arc<HashSet<Identity>>,
     pub(super) skip_existing: bool,
     pub(super) keep_newer: bool,
@@ -71,7 +71,7 @@ pub struct Options {
 }
 
 impl Options {
-    /// Every member, on all cores, and nothing that grants privileges or replaces a file.
+    /// The defaults: every member, on all cores, and nothing that grants privileges or replaces a file.
     pub fn new() -> Self {
         Self::default()
     }
@@ -196,7 +196,7 @@ impl Options {
         self
     }
 
-    /// Whether a member replaces what has its name already. A directory is never removed.
+    /// Whether a member replaces an existing file of the same name. A directory is never removed.
     pub fn overwrite(mut self, overwrite: bool) -> Self {
         self.overwrite = overwrite;
         self
@@ -210,13 +210,13 @@ impl Options {
         self
     }
 
-    /// Whether a member whose name is taken is passed over, and is no loss.
+    /// Whether a member is skipped if its name exists on the disk. That is not counted as a loss.
     pub fn skip_existing(mut self, skip: bool) -> Self {
         self.skip_existing = skip;
         self
     }
 
-    /// The same, but only where what has the name is no older than the member. With
+    /// Whether a member is skipped if the file that has its name is at least as new. With
     /// [`overwrite`](Self::overwrite), the rest is replaced.
     pub fn keep_newer(mut self, keep: bool) -> Self {
         self.keep_newer = keep;
@@ -265,7 +265,7 @@ impl Options {
         self
     }
 
-    /// Whether reading goes on behind damage. What is lost is reported in warnings.
+    /// Whether reading continues past damage. What is lost is reported in warnings.
     pub fn salvage(mut self, salvage: bool) -> Self {
         self.salvage = salvage;
         self

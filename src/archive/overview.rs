@@ -1,4 +1,4 @@
-//! What a file's index tells at a glance.
+//! A stream's sizes and its number of members, from its indexes where possible.
 
 use super::container::Container;
 use super::error::{Error, Result};
@@ -16,7 +16,7 @@ pub struct Overview {
     pub compressed: u64,
     /// The content's length.
     pub original: u64,
-    /// `None` if it is no archive, or a file without one member index for all of it.
+    /// The number of members. `None` if it is no archive, or has no single member index for all of it.
     pub members: Option<u64>,
 }
 

@@ -1,4 +1,4 @@
-//! What is said about the work: warnings on the way, and a report at the end.
+//! The warnings that an operation gives on the way, and its report at the end.
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -7,7 +7,7 @@ use std::{fmt, io};
 use crate::Totals;
 use crate::escape::Escaped;
 
-/// What was done. The work is complete only if [`losses`](Self::losses) is 0.
+/// The outcome of an operation. The work is complete only if [`losses`](Self::losses) is 0.
 #[derive(Debug, Default)]
 #[non_exhaustive]
 #[must_use = "members may have been left out: check `losses`"]
@@ -192,14 +192,14 @@ pub enum Cause {
         /// The name that the file system has.
         existing: PathBuf,
     },
-    /// Members were passed over in favour of what has their names already. A note, given once.
+    /// Members were skipped in favour of existing files of the same names. A note, given once.
     #[error("{count} {} left as on the disk", if *count == 1 { "member is" } else { "members are" })]
     #[non_exhaustive]
     Kept {
         /// How many.
         count: u64,
     },
-    /// An index could not tell all of a tar that is converted. A note.
+    /// A converted tar gets no member index, since one could not describe all of it. A note.
     #[error("{reason}, so the archive gets no member index")]
     #[non_exhaustive]
     NoIndex {
@@ -215,7 +215,7 @@ pub enum Cause {
     /// A directory has members in another [shard](super::Options::shard), which its mode would lock out. A note.
     #[error("stays writable for its owner, as another shard has members in it")]
     Shared,
-    /// What grants privileges was in the archive, and was not asked for. It is given once.
+    /// Set-id bits, devices or capabilities were in the archive, and were not asked for. It is given once.
     #[error("{}", withheld([*set_id, *devices, *capabilities]))]
     #[non_exhaustive]
     Withheld {
@@ -257,14 +257,14 @@ pub enum Cause {
     /// A tar that is converted has another behind its end marker. A note, given once.
     #[error("another tar follows the end marker; each becomes one of joined archives")]
     Joined,
-    /// Another program's tar ended before its checksum held, so its members gave way again. A note, given once.
+    /// Another program's tar failed before its checksum held, so the files that it replaced are back. A note, given once.
     #[error("the files that {} had replaced are put back", members(*count))]
     #[non_exhaustive]
     PutBack {
         /// How many.
         count: u64,
     },
-    /// A file that such a tar has replaced could be neither put back nor removed.
+    /// A file that another program's tar has replaced could be neither put back nor removed.
     #[error(
         "the file that had this name is left beside it as {}: {cause}",
         Escaped::path(hidden)

@@ -155,7 +155,7 @@ fn scan<V: Visitor>(
     })
 }
 
-/// Like [`scan`]. It goes on behind damage to the tar, but no decoder does behind damage to its own data.
+/// Like [`scan`], for another program's tar. It continues past damage to the tar, but not to the compressed data.
 fn scan_foreign<V: Visitor>(
     input: Input<'_>,
     format: ForeignFormat,

@@ -56,19 +56,19 @@ pub(super) trait Visitor: Send {
     fn pause(&mut self) -> Self::Later;
 }
 
-/// What is known about damage.
+/// The lost ranges of the tar, and the members that they have cost.
 #[derive(Debug, Default)]
 pub(super) struct Losses {
-    /// In order.
+    /// The lost ranges, in order.
     ranges: Vec<Range<u64>>,
     /// The spans of the members that have been named as lost, and that reach the edge of a loss.
     named: BTreeSet<(u64, u64)>,
-    /// The same from an earlier pass. Behind a loss, the next member starts where one of them ends.
+    /// The `named` spans of an earlier pass. Behind a loss, the next member starts where one of them ends.
     foreseen: BTreeSet<(u64, u64)>,
 }
 
 impl Losses {
-    /// For another pass over the same archive.
+    /// The state in which to start another pass over the same archive.
     pub(super) fn foresee(self) -> Self {
         Self {
             foreseen: self.named,
@@ -113,9 +113,9 @@ pub(super) struct Scanner<'a, V> {
     is_between_tars: bool,
     /// Where the current tar starts in the content.
     base: u64,
-    /// `None` where not all of the archive is seen.
+    /// The check of the index against the tar, or `None` where not all of the archive is seen.
     audit: Option<Audit>,
-    /// Where the index can be read ahead, each member is compared with it before it is passed on.
+    /// The index, if it can be read ahead. Each member is compared with it before it is passed on.
     listing: Option<Listing<'a>>,
     pub(super) losses: Losses,
     /// What was wrong with the tar or the index, if the scan goes on behind such things.
@@ -327,7 +327,7 @@ impl<'a, V: Visitor> Scanner<'a, V> {
         }
     }
 
-    /// Whether the content may stop here.
+    /// Ends the scan. It fails if the tar or its index is incomplete.
     pub(super) fn finish(&mut self) -> Result<()> {
         if let Some(event) = self.parser.finish()? {
             self.event(event)?;

@@ -12,7 +12,7 @@ use super::name;
 use super::options::{Options, Shard};
 use crate::os;
 
-/// With more requests, to search a name for each takes longer than to look it up.
+/// The most requests that get `marks`. With more, a search for each takes longer than a look-up.
 const MOST_SEARCHED: usize = 8;
 
 /// Names, directories and globs. With none, everything is selected.
@@ -31,7 +31,7 @@ pub(super) struct Selection {
     /// The last component of each scope, if they are few. A name that has none of them matches nothing.
     marks: Option<Vec<Finder<'static>>>,
     exclusions: Option<Exclusions>,
-    /// It goes by offsets, so only the reader of an index applies it.
+    /// The shard to read. It goes by offsets, so only the reader of an index applies it.
     pub(super) shard: Option<Shard>,
 }
 
@@ -91,7 +91,7 @@ impl Selection {
         self.concerns(name) && !self.excludes(name)
     }
 
-    /// Whether a reader must see it. An excluded member still shows that a request has a match.
+    /// Whether a reader must see this member. An excluded member still shows that a request has a match.
     pub(super) fn concerns(&self, name: &[u8]) -> bool {
         match self.unmatched.is_empty() {
             true => !self.excludes(name),

@@ -77,9 +77,9 @@ pub(super) fn find(
 #[derive(Default)]
 struct Spans {
     list: Vec<Range<u64>>,
-    /// One that ends before this offset grows only by what touches it.
+    /// The end of another shard's last member. A stretch that ends before it grows only by what touches it.
     barrier: u64,
-    /// The tar's.
+    /// The tar's length.
     length: u64,
     /// The directories that are not selected, and the names of those above a member that is.
     directories: Vec<(Key, Span)>,

@@ -35,7 +35,7 @@ impl<'a> ArchiveWriter<'a> {
         }
     }
 
-    /// Returns the parity that can be worked out meanwhile.
+    /// Writes a frame, and returns the parity that can be worked out meanwhile.
     pub(super) fn write(&mut self, frame: Encoded) -> Result<Option<Backlog>> {
         Ok(self.frames.write(frame, &mut *self.output, self.options)?)
     }

@@ -6,9 +6,9 @@ use crate::os::{acl, xattr};
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct XattrScope {
     pub(super) acls: bool,
-    /// Those in `user.*`.
+    /// Whether the attributes in `user.*` are covered.
     pub(super) users: bool,
-    /// The rest, which can grant privileges or belong to one file system.
+    /// Whether all others are covered. They can grant privileges, or belong to one file system.
     pub(super) others: bool,
 }
 

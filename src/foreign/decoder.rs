@@ -1,4 +1,4 @@
-//! The other formats' decoders behind one face. Each reads one stream, and no byte behind it.
+//! The other formats' decoders behind one trait. Each reads one stream, and no byte behind it.
 
 use std::io::{self, Read};
 

@@ -14,10 +14,10 @@ use crate::format::{FileKind, MAX_FRAME};
 use crate::source::Input;
 use crate::{Options, Totals};
 
-/// What zstd's own program allows, and twice what `xz -9` needs.
+/// The default limit on a decoder's window: what zstd's own program allows, and twice what `xz -9` needs.
 const MAX_WINDOW: u64 = 128 << 20;
 
-/// It takes so many bytes to tell a compressed format, and whether its stream has a checksum.
+/// The bytes needed to tell a compressed format, and whether its stream has a checksum.
 const MAGIC_LEN: usize = 8;
 
 type Result<T> = std::result::Result<T, Error>;
@@ -33,13 +33,13 @@ pub(crate) struct Decompressor<'a> {
     pub(crate) format: ForeignFormat,
     pub(crate) input: Arc<ReadAhead<'a>>,
     max_window: u64,
-    /// `None` behind the last stream, and after an error.
+    /// The current stream's decoder. `None` after the last stream, and after an error.
     decoder: Option<Box<dyn Decoder<'a> + 'a>>,
     is_at_stream_start: bool,
     stream_has_checksum: bool,
     /// Whether any content so far has come in a stream with no checksum.
     pub(crate) is_unchecked: bool,
-    /// It is reported after the content before it.
+    /// An error that waits until the content before it has been returned.
     failure: Option<Error>,
     /// Whether to pass on the content that is still here when its check fails.
     pub(crate) is_salvaging: bool,

@@ -10,11 +10,11 @@ use crate::format::MAX_FRAME;
 use crate::source::{Buffers, Input};
 use crate::sync::lock;
 
-/// A piece of content rarely takes more than one chunk.
+/// The number of chunks to read ahead. A piece of content rarely takes more than one.
 const AHEAD: usize = 2;
 
 pub(crate) struct ReadAhead<'a> {
-    /// Whoever holds it may add to `ready`, which keeps the chunks in order.
+    /// The input. Only the holder of this lock adds to `ready`, which keeps the chunks in order.
     input: Mutex<Input<'a>>,
     ready: Mutex<VecDeque<Result<Bytes>>>,
     pub(super) buffers: Buffers,
@@ -29,7 +29,7 @@ impl<'a> ReadAhead<'a> {
         }
     }
 
-    /// Empty at the end.
+    /// The next chunk, which is empty at the end of the input.
     pub(super) fn next(&self) -> Result<Bytes> {
         let ready = || lock(&self.ready).pop_front();
         ready().unwrap_or_else(|| {
@@ -38,7 +38,7 @@ impl<'a> ReadAhead<'a> {
         })
     }
 
-    /// It never waits: neither for a pipe, nor for a thread that does.
+    /// Fills the queue of chunks. It never waits: neither for a pipe, nor for a thread that does.
     pub(crate) fn read_ahead(&self) {
         if let Ok(mut input) = self.input.try_lock() {
             while input.tail().is_some() && lock(&self.ready).len() < AHEAD {

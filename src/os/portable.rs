@@ -13,7 +13,7 @@ use super::{FileSystem, Identity};
 /// What [`crate::io`] offers only on this system.
 pub(crate) mod public {}
 
-/// It moves the file's position, so the threads take turns.
+/// Reads at `position`. That moves the file's own position, so the threads take turns.
 pub(crate) fn read_at(mut file: &File, buffer: &mut [u8], position: u64) -> io::Result<usize> {
     static SEEKING: Mutex<()> = Mutex::new(());
     let _held = SEEKING.lock().unwrap_or_else(PoisonError::into_inner);
@@ -23,7 +23,7 @@ pub(crate) fn read_at(mut file: &File, buffer: &mut [u8], position: u64) -> io::
 
 pub(crate) const CAN_TIME_OUT: bool = false;
 
-/// It waits for as long as the read takes.
+/// Reads with no time-out, which `std` does not offer.
 pub(crate) fn read_within(
     mut file: &File,
     buffer: &mut [u8],
@@ -43,7 +43,7 @@ pub(crate) fn temporary_file(directory: &Path) -> io::Result<File> {
     std::fs::remove_file(path).map(|()| file)
 }
 
-/// There are no huge pages to be had.
+/// A stand-in that is never made, since `std` offers no huge pages.
 #[derive(Debug)]
 pub(crate) struct HalfPage(Vec<u8>);
 

@@ -10,7 +10,7 @@ use super::{FileSystem, system};
 /// Zeros become a hole in aligned runs of this size. Shorter ones would only fragment the file.
 const HOLE: usize = 32 << 10;
 
-/// For a shorter write, reserving its space costs more than it saves.
+/// The shortest write whose space is reserved. For a shorter one, that costs more than it saves.
 const LEAST_RESERVED: usize = 128 << 10;
 
 /// A long write is made in aligned pieces of this size. A longer piece is no faster, and makes the
@@ -39,7 +39,7 @@ pub(crate) struct Sink {
 }
 
 impl Sink {
-    /// For a file of any kind, from its position.
+    /// A sink that writes a file of any kind from its position.
     pub(crate) fn new(mut file: File) -> Self {
         system::widen_pipe(&file);
         let regular = file.metadata().ok().filter(|it| it.is_file());
@@ -54,7 +54,7 @@ impl Sink {
         }
     }
 
-    /// For a regular file that has just been made in `home`.
+    /// A sink for a regular file that has just been made in `home`.
     pub(super) fn empty(file: File, home: FileSystem) -> Self {
         Self {
             file,

@@ -20,7 +20,7 @@ impl Timestamp {
         })
     }
 
-    /// `None` if this system cannot hold it.
+    /// The time as a `SystemTime`, or `None` if this system cannot hold it.
     pub(crate) fn to_system(self) -> Option<SystemTime> {
         let whole = Duration::from_secs(self.seconds.unsigned_abs());
         let second = match self.seconds {

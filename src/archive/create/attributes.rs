@@ -16,7 +16,7 @@ use crate::sync::lock;
 
 pub(super) struct AttributeReader<'a> {
     scope: XattrScope,
-    /// `None` if no names are stored.
+    /// The names of users and groups, or `None` if the archive stores none.
     accounts: Mutex<Option<Accounts>>,
     reporter: &'a Reporter<'a>,
 }

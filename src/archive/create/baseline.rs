@@ -1,4 +1,4 @@
-//! What an archive for one reader may leave out, because that reader has it.
+//! The data that a transfer's receiver has already, and that its archive can leave out.
 
 use std::fs::File;
 use std::io;
@@ -9,7 +9,7 @@ use crate::os::Status;
 
 /// Knows what the archive's reader has. Names are as in the archive.
 pub(crate) trait Baseline: Sync {
-    /// What a comparison has found, unless the file has changed since.
+    /// The parts of this file that a comparison found at the reader, unless it has changed since.
     fn spared(&self, name: &[u8], status: &Status) -> Option<&Spared>;
 
     /// Whether [`omitted`](Self::omitted) needs to be asked about this file.
@@ -22,10 +22,10 @@ pub(crate) trait Baseline: Sync {
     fn count(&self, skipped: Skipped);
 }
 
-/// What the reader's own file of the same name makes needless.
+/// The parts of a member that need not be sent, given the reader's file of the same name.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) enum Spared {
-    /// The headers too, unless a hard link is going to point at them.
+    /// The content and the headers, unless a hard link is going to point at those.
     Member,
     Content,
     /// These parts of the content, in order. Each starts at a whole record.
@@ -34,7 +34,7 @@ pub(crate) enum Spared {
     Refused,
 }
 
-/// What has been left out because the reader has it.
+/// Counts of the files and bytes that were left out because the reader has them.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct Skipped {
     /// The files with none of their content in the archive.

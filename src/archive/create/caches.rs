@@ -7,7 +7,7 @@ use crate::os::{Dir, FileType, Symlinks};
 pub(super) const TAG: &[u8] = b"CACHEDIR.TAG";
 const SIGNATURE: [u8; 43] = *b"Signature: 8a477f597d28d172789f06886806bc55";
 
-/// A tag that cannot be read is none: the directory is then archived.
+/// Whether `directory` has a valid tag. If the tag cannot be read, the directory is archived.
 pub(super) fn is_cache(directory: &Dir) -> bool {
     let mut start = [0; SIGNATURE.len()];
     (directory.find(TAG)).is_some_and(|tag| tag.kind == FileType::RegularFile)

@@ -9,10 +9,10 @@ use crate::format::cursor::{self, put_signed, put_string, put_varint};
 use crate::os::{Dir, Status, Symlinks};
 use crate::source::fill_at;
 
-/// A shorter part takes less than it would to open its file again.
+/// The shortest extent. A shorter part is cheaper to keep than to read from its file again.
 const SHORTEST: usize = 4 << 10;
 
-/// Those of one frame, in any order.
+/// The parts of one frame that come straight from files, in any order.
 #[derive(Default)]
 pub(super) struct Extents(Vec<Extent>);
 
@@ -39,7 +39,7 @@ impl Extents {
         length - covered <= length / 64
     }
 
-    /// What [`rebuild`] needs to make `body` again.
+    /// A description from which [`rebuild`] can make `body` again.
     pub(super) fn describe(mut self, body: &[u8]) -> Vec<u8> {
         self.0.sort_unstable_by_key(|extent| extent.target.start);
         let (mut out, mut end) = (Vec::new(), 0);

@@ -43,7 +43,7 @@ impl Found {
         Ok(directory.open_to_read(name, self.symlinks)?)
     }
 
-    /// How the open `file` is now, if it is the one that was found.
+    /// The present status of the open `file`. It fails unless that is the file that was found.
     pub(crate) fn recognize(&self, file: &File) -> io::Result<Status> {
         let status = Status::of(file)?;
         if status.identity != self.status.identity {

@@ -96,7 +96,7 @@ fn exclude_file(top: &Dir) -> PathBuf {
     own.join(common).join("info/exclude")
 }
 
-/// `None` unless it is a regular file.
+/// The content of `file`, or `None` unless it is a regular file.
 fn read(directory: &Dir, file: &Path, symlinks: Symlinks) -> io::Result<Option<Vec<u8>>> {
     let file = os::as_bytes(file);
     if !(directory.status(file, symlinks)).is_ok_and(|it| it.kind == FileType::RegularFile) {
@@ -109,7 +109,7 @@ fn read(directory: &Dir, file: &Path, symlinks: Symlinks) -> io::Result<Option<V
     Ok(Some(bytes))
 }
 
-/// As git does, it passes over a line that is no pattern.
+/// The patterns in `file`. Invalid lines are skipped, as git does.
 fn patterns(directory: &Dir, file: &Path, symlinks: Symlinks) -> io::Result<Option<Gitignore>> {
     let Some(bytes) = read(directory, file, symlinks)? else {
         return Ok(None);
@@ -121,7 +121,7 @@ fn patterns(directory: &Dir, file: &Path, symlinks: Symlinks) -> io::Result<Opti
     builder.build().map(Some).map_err(io::Error::other)
 }
 
-/// The crate takes braces for alternatives, and git does not.
+/// Escapes the braces in `line`: the `ignore` crate reads them as alternatives, and git does not.
 fn quote_braces(line: &str) -> String {
     let (mut quoted, mut is_escaped) = (String::new(), false);
     for character in line.chars() {

@@ -41,7 +41,7 @@ fn behind(path: &[u8], length: usize) -> &[u8] {
 
 #[derive(Debug, Clone)]
 pub(super) struct Given {
-    /// Plain, but for a leading `/`.
+    /// The path in its plain form, except that it keeps a leading `/`.
     pub(super) path: Box<[u8]>,
     pub(super) origin: Origin,
     /// Whether it ended in `/` or `/.`, which asks for the directory behind a symlink.
@@ -102,7 +102,7 @@ impl Given {
 pub(super) struct GivenPaths {
     sorted: Vec<Given>,
     next: usize,
-    /// Those that sort within a directory that was walked, but did not turn up in it.
+    /// The paths that sort within a directory that was walked, but did not turn up in it.
     passed: VecDeque<usize>,
 }
 

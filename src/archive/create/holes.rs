@@ -7,7 +7,7 @@ use crate::archive::tar::{MAX_EXTENTS, RECORD};
 use crate::os::{self, Status};
 use crate::source::fill_at;
 
-/// No file system makes a hole in a smaller file.
+/// The size of a page. No file system makes a hole in a smaller file.
 const PAGE: u64 = 4096;
 /// In a reproducible archive, zeros are a hole in aligned runs of this size.
 const RUN: u64 = 1 << 20;

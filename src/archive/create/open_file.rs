@@ -1,4 +1,4 @@
-//! Reads a file straight into frames, and notices if it does not hold still.
+//! Reads a file straight into frames, and notices if it changes meanwhile.
 
 use std::fs::File;
 use std::io::{self, IoSliceMut};

@@ -40,7 +40,7 @@ struct FirstName {
 struct Rest {
     headers: Vec<u8>,
     headers_done: usize,
-    /// The next one last.
+    /// The ranges of the file that are still to lay out, in reverse order.
     extents: Vec<Range<u64>>,
     padding: u64,
     slot: Option<Slot>,
@@ -54,7 +54,7 @@ pub(super) struct Planner<'a> {
     first_names: HashMap<Identity, FirstName>,
     rest: Rest,
     holes: Holes,
-    /// `None` if no names are stored.
+    /// The names of users and groups, or `None` if the archive stores none.
     accounts: Option<Accounts>,
     attributes: &'a AttributeReader<'a>,
     baseline: Option<&'a dyn Baseline>,
@@ -254,7 +254,7 @@ impl<'a> Planner<'a> {
         Ok(())
     }
 
-    /// For a directory, or for a FIFO or a device, which would notice being opened.
+    /// Reads the attributes of a directory, a FIFO or a device. The last two would notice being opened.
     fn read_attributes(&mut self, found: &Found, entry: &mut Entry) {
         let is_directory = entry.member.kind == MemberKind::Directory;
         if let Some(Ok(directory)) = is_directory.then(|| found.open(&mut self.cursor)) {
@@ -274,7 +274,7 @@ impl Rest {
         &mut self.headers
     }
 
-    /// Makes all of `entry` the rest, and returns its length.
+    /// Starts on the member `entry`, and returns its length in the tar.
     fn start(&mut self, entry: &Entry) -> u64 {
         write_headers(entry, self.restart());
         match &entry.extents {

@@ -1,4 +1,4 @@
-//! What a tree tells before it is archived, for which it has to be walked.
+//! Checks a tree's names and estimates its size, before it is archived.
 
 use super::found::Found;
 use super::given::GivenPaths;
@@ -32,7 +32,7 @@ impl Tree {
         Ok(length)
     }
 
-    /// About what a member with this time and so much data takes in the tar.
+    /// The approximate length in the tar of a member with this time and `size` bytes of data.
     pub(crate) fn estimate(modified: Timestamp, size: u64) -> u64 {
         RECORD as u64 * if modified.nanos == 0 { 1 } else { 3 } + padded(size)
     }

@@ -59,7 +59,7 @@ impl Tree {
         self.leaving_out(archive.footprint())
     }
 
-    /// The same for an `archive` that is a stored file: its volumes and its sidecar, old and new.
+    /// Leaves out the stored `archive` that is being written: its volumes and its sidecar, old and new.
     pub fn without_store(self, archive: &StoreWriter) -> Self {
         self.leaving_out(archive.footprint())
     }
@@ -76,7 +76,7 @@ impl Tree {
         Exclusions::new(&options.excludes).map(drop)
     }
 
-    /// Each given path, behind its base.
+    /// Each given path, as a pair of its base and the path itself.
     pub fn paths(&self) -> impl Iterator<Item = (&Path, &Path)> {
         let groups = self.groups.iter();
         groups.flat_map(|group| group.paths.iter().map(|path| (&*group.directory, &**path)))
@@ -90,7 +90,7 @@ impl Tree {
         }
     }
 
-    /// Fails unless the directory of each group is there.
+    /// Opens the base directory. It fails unless the directory of each group exists.
     pub(crate) fn open_base(&self) -> Result<Dir> {
         let open =
             |path: &Path| Dir::open(path).map_err(|error| Error::file(os::as_bytes(path), error));

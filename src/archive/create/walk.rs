@@ -37,7 +37,7 @@ struct Level {
 struct Visit {
     path: Vec<u8>,
     origin: Origin,
-    /// As in [`Given`].
+    /// Whether the path was given with a final `/` or `/.`.
     is_directory: bool,
     is_given: bool,
 }
@@ -50,7 +50,7 @@ pub(super) struct Walk<'a> {
     directory: Option<Dir>,
     cursor: Cursor<'a>,
     exclusions: Exclusions,
-    /// `None` if all names lose the same prefix, so that two paths cannot get one name.
+    /// The names so far. `None` if all lose the same prefix, so that two paths cannot get one name.
     namesakes: Option<Namesakes>,
     outward_links: OutwardLinks,
     own: Footprint,
@@ -59,7 +59,7 @@ pub(super) struct Walk<'a> {
 }
 
 impl<'a> Walk<'a> {
-    /// `base` is the tree's, opened.
+    /// `base` is the tree's base directory, opened.
     pub(super) fn new(
         base: &'a Dir,
         mut tree: Tree,
@@ -234,7 +234,7 @@ impl<'a> Walk<'a> {
         Some((member, found))
     }
 
-    /// A status that changed in the very tick of the system's clock may have changed after it.
+    /// Whether `newer` or `newer_mtime` leaves a file out. A status change in the same clock tick counts as newer.
     fn is_too_old(&self, status: &Status) -> bool {
         let is_unmodified = |time| status.modified <= time;
         let is_unchanged = |time: Timestamp| status.changed < [time.seconds, time.nanos.into()];

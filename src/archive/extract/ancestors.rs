@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use crate::archive::name_set::{Key, Names};
 use crate::archive::tar::Entry;
 
-/// The memory for them. When it is full, only those on the current path stay.
+/// The memory limit for waiting directories. Past it, only those on the current path stay.
 const MAX_MEMORY: usize = 32 << 20;
 
 #[derive(Debug, Default)]
@@ -41,7 +41,7 @@ impl Ancestors {
         None
     }
 
-    /// Those above the selected member `name` that have not been given yet, the outermost first.
+    /// Takes the waiting directories above the selected member `name`, the outermost first.
     pub(super) fn above(&mut self, name: &[u8]) -> Vec<Entry> {
         let first_needed = Key::above(name).filter(|&key| self.needed.insert(key));
         (first_needed.filter_map(|key| self.waiting.remove(&key))).collect()

@@ -14,11 +14,11 @@ pub(super) const SET_ID: u32 = 0o6000;
 
 #[derive(Debug, Default)]
 pub(super) struct Attributes {
-    /// `None` for a symlink, which has no mode of its own, and where the mode stays.
+    /// The mode to set. `None` for a symlink, which has none of its own, and where the mode stays.
     pub(super) mode: Option<u32>,
     pub(super) owner: Option<(u32, u32)>,
     pub(super) modified: Timestamp,
-    /// All that the member has within the `scope`.
+    /// The member's extended attributes within the `scope`.
     pub(super) xattrs: Box<[Xattr]>,
     pub(super) scope: XattrScope,
     /// Whether it may have an ACL from its directory, where the member has none.
@@ -28,7 +28,7 @@ pub(super) struct Attributes {
     pub(super) omission: Option<Box<str>>,
 }
 
-/// What a member has, and would get only on request.
+/// The kinds of attribute that a member has, but that are restored only on request.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(super) struct Withheld {
     pub(super) set_id: bool,
@@ -37,7 +37,7 @@ pub(super) struct Withheld {
     pub(super) xattrs: bool,
 }
 
-/// How a member has fared with its attributes. Each failure is the first of its kind.
+/// The outcome of setting a member's attributes, with the first failure of each kind.
 #[derive(Debug, Default)]
 pub(super) struct Applied {
     pub(super) withheld: Withheld,
@@ -97,7 +97,7 @@ impl Attributes {
         (self.mode).map(|mode| acl.map_or(mode, |(_, acl)| acl::mode_with_acl(mode, acl)))
     }
 
-    /// Gives them to a `file` that was there before, if that takes at most its mode and its time,
+    /// Applies the attributes to an existing `file`, if that changes at most its mode and its time,
     /// and touches no other name.
     pub(super) fn adjust(&self, file: &File, status: &Status, home: &Dir) -> bool {
         if self.owner.is_some_and(|owner| owner != status.owner)
@@ -174,7 +174,7 @@ impl Attributes {
     }
 }
 
-/// `error`, behind the `name` of what it is about.
+/// `error`, with `name` put in front of its message.
 pub(super) fn named(name: &[u8], error: &io::Error) -> io::Error {
     io::Error::new(error.kind(), format!("{}: {error}", Escaped(name)))
 }

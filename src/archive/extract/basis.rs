@@ -16,7 +16,7 @@ const CHUNK: u64 = 1 << 20;
 #[derive(Debug)]
 pub(crate) struct Agreed {
     pub(crate) version: Version,
-    /// In order. `None` means that the two files are the same.
+    /// The ranges that agree, in order. `None` means that the two files are the same.
     pub(crate) stretches: Option<Vec<Range<u64>>>,
 }
 
@@ -26,7 +26,7 @@ pub(super) struct Basis {
     pub(super) status: Status,
     /// Whether it has all of the member's content, and no more.
     pub(super) is_same: bool,
-    /// What is still to be copied, the next one last.
+    /// The ranges that are still to be copied, in reverse order.
     stretches: Vec<Range<u64>>,
 }
 
@@ -35,7 +35,7 @@ fn changed() -> io::Error {
 }
 
 impl Basis {
-    /// For a member of `size` bytes, whose file has the first `start` of them already.
+    /// Opens the basis for a member of `size` bytes, whose new file has the first `start` already.
     pub(super) fn open(
         (directory, name): (&Dir, &[u8]),
         agreed: &Agreed,
@@ -74,7 +74,7 @@ impl Basis {
         Ok(())
     }
 
-    /// Copies the rest, and fails if the file has not held still.
+    /// Copies the rest, and fails if the file has changed meanwhile.
     pub(super) fn finish(mut self, sink: &mut Sink, options: &Options) -> io::Result<()> {
         self.supply(sink, u64::MAX..u64::MAX, options)?;
         let is_unchanged = Version::of(&self.status).matches(&Status::of(&self.file)?);

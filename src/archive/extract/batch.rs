@@ -1,4 +1,4 @@
-//! What one frame holds of files. It is written in parallel with what other frames hold.
+//! The file content of one frame. It is written in parallel with that of other frames.
 
 use std::io::Write;
 use std::sync::Arc;
@@ -13,9 +13,9 @@ use crate::os::Staged;
 
 pub(super) struct Batch<'a> {
     pub(super) destination: &'a Destination<'a>,
-    /// Those for which the frame has queued steps.
+    /// The files that span frames, and for which this frame has queued steps.
     pub(super) spanning: Vec<Arc<Spanning>>,
-    /// Those that lie whole in the frame.
+    /// The files that lie whole in the frame, with their content.
     pub(super) files: Vec<(PendingMember, Bytes)>,
     /// Lets a later member wait for these files.
     pub(super) _turn: Turn,

@@ -40,7 +40,7 @@ pub(super) struct Comparison<'a, 'b> {
     memory: usize,
     /// The member in progress, and how it differs so far.
     current: Option<(Member, Vec<Difference>)>,
-    /// Its file while the content agrees, and how far that is known.
+    /// The current member's file while the content agrees, and how much has been compared.
     content: Option<(File, u64)>,
     buffer: Vec<u8>,
     seen: Names,
@@ -184,7 +184,7 @@ fn has_bytes(file: &File, mut offset: u64, bytes: &[u8], buffer: &mut [u8]) -> i
     Ok(true)
 }
 
-/// It reads no holes.
+/// Whether `file` holds only zeros in `range`. It reads no holes.
 fn has_zeros(file: &File, mut range: std::ops::Range<u64>, buffer: &mut [u8]) -> io::Result<bool> {
     while !range.is_empty() {
         let data = os::next_data(file, range.clone(), 1);

@@ -42,7 +42,7 @@ pub(super) struct Destination<'a> {
     archive: HashSet<Identity>,
     /// Whether the archive comes through a pipe or a link, and so cannot be read again after a crash.
     is_live: bool,
-    /// `None` if each member is checked before it gets its name.
+    /// The old files to put back if a late checksum fails. `None` if members are checked first.
     pub(super) replaced: Option<Replaced>,
     /// Whether the root was made for this extraction.
     pub(super) is_new: bool,
@@ -123,7 +123,7 @@ impl<'a> Destination<'a> {
         })
     }
 
-    /// Why what has the `name` has not made way for its member.
+    /// The reason why the existing file at `name` was not replaced.
     fn clash(&self, name: &[u8]) -> Cause {
         if (self.cursor().parent_of(name)).is_ok_and(|(home, _)| self.is_spared(home, name)) {
             return Cause::Spared;
@@ -206,7 +206,7 @@ impl<'a> Destination<'a> {
         self.reporter.count(member);
     }
 
-    /// Names or counts the attributes that a member lacks.
+    /// Reports or counts the attributes that could not be given to a member.
     pub(super) fn account(&self, name: &[u8], applied: Applied) {
         if applied.withheld != Withheld::default() {
             lock(&self.shortfall).withhold(applied.withheld);
@@ -222,7 +222,7 @@ impl<'a> Destination<'a> {
         }
     }
 
-    /// Names a member that could not be restored. Fails if no other would fare better.
+    /// Reports a member that could not be restored. It fails if the error would hit all others too.
     pub(super) fn fail(&self, name: &[u8], error: io::Error) -> Result<()> {
         let error = match crate::Error::from(error) {
             crate::Error::Io(error) => error,

@@ -22,7 +22,7 @@ fn memory((name, attributes): &Unfinished) -> usize {
 
 pub(super) struct Directories<'a> {
     destination: &'a Destination<'a>,
-    /// Those that were not there before.
+    /// The directories that this extraction has made or taken over.
     made: Names,
     unfinished: Vec<Unfinished>,
     memory: usize,
@@ -55,8 +55,8 @@ impl<'a> Directories<'a> {
         Ok(())
     }
 
-    /// A directory that was there before keeps its attributes, unless it may be overwritten.
-    /// The top one always does.
+    /// Makes a member's directory. An existing one keeps its attributes unless it may be overwritten,
+    /// and the top directory always keeps them.
     pub(super) fn make(
         &mut self,
         cursor: &mut Cursor<'_>,

@@ -37,7 +37,7 @@ pub(crate) trait Placement: Sync {
         Ok(None)
     }
 
-    /// What the archive's writer is known to have of the file that has this name already.
+    /// The parts of the existing file of this name that the archive's writer has too.
     fn agreed(&self, _name: &[u8]) -> Option<&Agreed> {
         None
     }
@@ -46,7 +46,7 @@ pub(crate) trait Placement: Sync {
     fn placed(&self, _directory: &Dir, _name: &[u8]) {}
 }
 
-/// As the options say, and no more.
+/// The placement of an ordinary extraction, where only the options decide.
 pub(in crate::archive) struct Plainly;
 
 impl Placement for Plainly {}

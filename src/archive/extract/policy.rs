@@ -38,7 +38,7 @@ impl<'a> Policy<'a> {
         }
     }
 
-    /// Takes those of `entry`.
+    /// Takes from `entry` the attributes that its member gets.
     pub(super) fn take(&mut self, entry: &mut Entry) -> Attributes {
         let cleared = self.umask | if self.options.set_id { 0 } else { SET_ID };
         let mode = mode_without_acl(entry) & !cleared;
@@ -73,8 +73,8 @@ impl<'a> Policy<'a> {
         }
     }
 
-    /// The default ACL of a destination holds, as for any new file, unless ACLs are asked for.
-    /// One from the archive must not reach the members that did without it.
+    /// Whether a member may inherit the destination's default ACL, as any new file does unless ACLs are
+    /// asked for. A default ACL from the archive must not reach the members that did without it.
     fn may_inherit(&self, name: &[u8]) -> bool {
         let is_asked = self.scope.others || self.options.acls == Some(true);
         let mut lineage = [Key::default()].into_iter().chain(Key::lineage(name));

@@ -13,7 +13,7 @@ use crate::sync::lock;
 #[derive(Debug, Default)]
 pub(super) struct Replaced {
     names: Mutex<Vec<Box<[u8]>>>,
-    /// No archive can guess the hidden names that it gives.
+    /// The key for the hidden names, so that no archive can guess them.
     hasher: RandomState,
 }
 
@@ -22,7 +22,7 @@ impl Replaced {
         format!(".huffar-{:016x}.old", self.hasher.hash_one(name)).into()
     }
 
-    /// Keeps what has the `name`, which ends in `directory`.
+    /// Keeps the file at `name` under a hidden name. `directory` is its parent.
     pub(super) fn keep(&self, directory: &Dir, name: &[u8]) -> os::Result<()> {
         let (last, hidden) = (os::split(name).1, self.hidden_name(name));
         if (directory.find(last)).is_none_or(|it| it.kind == FileType::Directory) {

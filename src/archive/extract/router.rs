@@ -19,7 +19,7 @@ use crate::archive::select::Selection;
 use crate::archive::tar::{Entry, RECORD};
 use crate::os::as_path;
 
-/// So many members are allowed whatever the output limit; each further one counts as a record.
+/// The number of members allowed whatever the output limit. Each further one counts as a record.
 const FREE_MEMBERS: u64 = 1024;
 /// The memory for orphans, and what each takes besides its names.
 const ORPHAN_MEMORY: usize = 256 << 20;
@@ -60,13 +60,13 @@ struct Orphan {
 pub(super) struct Router<'a, T> {
     target: T,
     selection: Selection,
-    /// `None` if the target gets them anyway, or has no use for them.
+    /// The directories that were not selected. `None` if the target gets them anyway, or needs none.
     ancestors: Option<Ancestors>,
     options: &'a Options,
     reporter: &'a Reporter<'a>,
     /// Whether the member in progress goes to the target.
     is_passing: bool,
-    /// By the names that they are to get.
+    /// The orphans, by the names that they are to get.
     orphans: BTreeMap<Vec<u8>, Orphan>,
     orphan_budget: usize,
     /// In the pass that serves orphans: their names, by their targets.
@@ -75,12 +75,12 @@ pub(super) struct Router<'a, T> {
     adopter: Option<Vec<u8>>,
     /// Further names for the member in progress.
     aliases: Vec<Member>,
-    /// While the scan may be astray: the members that have come since.
+    /// The members since salvage had to guess where one starts; `None` while it is sure.
     doubtful: Option<Names>,
     /// See [`Visitor::share`].
     shared: BTreeSet<u64>,
     has_noted_prefix: bool,
-    /// The members but directories that the target has passed over.
+    /// How many members, other than directories, were skipped in favour of existing files.
     kept: u64,
     members: u64,
     bytes: u64,
@@ -162,7 +162,7 @@ impl<'a, T: Target> Router<'a, T> {
         }
     }
 
-    /// As in tar, a leading `.` counts as a component.
+    /// The plain `name` without the components to strip. As in tar, a leading `.` counts as one.
     fn stripped(&self, name: &[u8]) -> Vec<u8> {
         let dot = usize::from(name.starts_with(b"./"));
         let count = self.options.strip_components.saturating_sub(dot);
@@ -278,7 +278,7 @@ impl<'a, T: Target> Router<'a, T> {
         }
     }
 
-    /// A member that would pass the limit is refused before any of it is written.
+    /// Counts `member` against the output limit, so that it is refused before any of it is written.
     fn charge(&mut self, member: &Member) -> Result<()> {
         self.members += 1;
         self.bytes = self.bytes.saturating_add(member.size);

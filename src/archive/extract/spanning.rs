@@ -24,13 +24,13 @@ pub(super) enum Step {
 pub(super) struct Spanning {
     pub(super) pending: PendingMember,
     steps: Mutex<VecDeque<Step>>,
-    /// `None` once it has its name, or has failed.
+    /// The file being written, or `None` once it has its name or has failed.
     open: Mutex<Option<Open>>,
 }
 
 struct Open {
     staged: Staged,
-    /// What the file is a patch to.
+    /// The existing file that a patch applies to.
     basis: Option<Basis>,
 }
 
@@ -64,7 +64,7 @@ impl Spanning {
         Ok(())
     }
 
-    /// Returns the `file` if it is still open.
+    /// Carries out one `step`, and returns the `file` if it is still open.
     fn take(
         &self,
         step: Step,

@@ -56,7 +56,7 @@ fn folded(name: &[u8]) -> String {
     String::from_utf8_lossy(name).to_uppercase().to_lowercase()
 }
 
-/// Every such file system folds ASCII, so other letters change only where there is none.
+/// `name` in another case. Any file system that ignores case does so for ASCII, so that is tried first.
 fn in_other_case(name: &[u8]) -> Vec<u8> {
     let ascii = [name.to_ascii_uppercase(), name.to_ascii_lowercase()];
     let text = str::from_utf8(name).into_iter();

@@ -9,7 +9,7 @@ use crate::resources::SpoolFile;
 use crate::source::{Input, Live, PollRead, Stored};
 use crate::{Options, os};
 
-/// The most that is kept. It is also never more than half of the free space.
+/// The most bytes that are copied. It is also never more than half of the free space.
 const MAX_SPOOL: u64 = 1 << 30;
 
 #[derive(Debug, Default)]

@@ -27,7 +27,7 @@ use crate::format::MAX_FRAME;
 use crate::os::{self, FileType, Identity, Node, accounts};
 use crate::sync::lock;
 
-/// A frame leaves so many files open for its batch: as a rule its first and its last.
+/// The most files that a frame leaves open for its batch: as a rule its first and its last.
 const SPANNING: usize = 2;
 
 /// The file in progress.
@@ -46,14 +46,14 @@ pub(super) struct TreeWriter<'a> {
     /// The members so far that are no directories, whether they are done, in flight or failed.
     claimed: Names,
     current: Option<Current>,
-    /// A longer file is written in turn: it fills all frames in flight, whose threads would only wait.
+    /// The longest file left to a batch. A longer one fills all frames in flight, whose threads would only wait.
     longest_out_of_turn: u64,
     /// The files with several names that have been left in place for a member.
     kept: HashSet<Identity>,
     /// This frame's whole files.
     batch: Vec<(PendingMember, Bytes)>,
     spanning: Vec<Arc<Spanning>>,
-    /// One for each batch.
+    /// The order of the batches: each holds one turn.
     turns: Turns,
     has_noted_incremental: bool,
 }
@@ -101,7 +101,7 @@ impl<'a> TreeWriter<'a> {
         Ok(key)
     }
 
-    /// Returns whether an earlier member has `member`'s name.
+    /// Reserves `member`'s name, and returns whether an earlier member has it.
     fn claim(&mut self, member: &Member) -> Result<bool> {
         let key = self.approach(&member.name)?;
         let was_claimed = match member.kind {
@@ -112,7 +112,7 @@ impl<'a> TreeWriter<'a> {
         Ok(was_claimed && !has_failed)
     }
 
-    /// `start` is the offset of the first byte that the archive holds.
+    /// Restores a member, or starts to. `start` is the offset of the first byte that the archive holds.
     fn restore(
         &mut self,
         pending: PendingMember,
@@ -188,7 +188,7 @@ impl<'a> TreeWriter<'a> {
         Ok(())
     }
 
-    /// Has a step taken on the file in progress, and opens it first if it must.
+    /// Queues a `step` for the file in progress, and opens that file first if need be.
     fn queue(&mut self, step: Step) -> Result<()> {
         let file = match self.current.take() {
             None => return Ok(()),

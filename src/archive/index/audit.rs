@@ -9,8 +9,8 @@ use crate::archive::error::{Error, Result};
 use crate::archive::member::Member;
 use crate::archive::tar::END_MARKER;
 
-/// Two accounts of the same things, each as a digest. The key is random, so that no archive can be
-/// made to give equal digests for different accounts.
+/// Two digests of what should be the same list. The key is random, so that no archive can be
+/// made to give equal digests for different lists.
 #[derive(Debug)]
 struct Accounts {
     actual: DefaultHasher,
@@ -107,7 +107,7 @@ impl Audit {
         Ok(())
     }
 
-    /// Whether the tar may be over.
+    /// Fails if the tar ends here while its index is incomplete or disagrees.
     pub(in crate::archive) fn finish(&self) -> Result<()> {
         match self.progress {
             Progress::Open => Err(Error::Index),

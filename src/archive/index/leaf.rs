@@ -104,7 +104,7 @@ pub(in crate::archive) struct Leaf<Body> {
 }
 
 impl<Body: AsRef<[u8]>> Leaf<Body> {
-    /// `lead` is added to every offset.
+    /// Starts to read the leaf `body`. `lead` is added to every offset.
     pub(super) fn new(body: Body, lead: u64) -> Result<Self> {
         let rest = body.as_ref().strip_prefix(&[VERSION, LEAF]);
         let mut fields = Cursor(rest.ok_or(Error::Index)?);

@@ -22,7 +22,7 @@ pub(in crate::archive) struct Index<'a> {
 }
 
 impl<'a> Index<'a> {
-    /// `None` if the stream has no index that covers all of it and that this version can read.
+    /// Reads the roots. `None` if the stream has no index that covers it all and that this version can read.
     pub(in crate::archive) fn open(stream: Arc<Indexed<Tail<'a>>>) -> Result<Option<Self>> {
         let frames = stream.members_frames();
         if frames == 0 || !stream.is_one_stream() {
@@ -65,7 +65,7 @@ impl<'a> Index<'a> {
         self.search_with(names, &BTreeSet::new(), visit)
     }
 
-    /// The same, and those of each leaf that can hold one of the `directories` itself.
+    /// Like [`search`](Self::search), but also visits each leaf that can list one of the `directories`.
     pub(in crate::archive) fn search_with(
         &self,
         names: &[Vec<u8>],

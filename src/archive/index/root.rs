@@ -4,7 +4,7 @@ use super::{Listed, ROOT, VERSION};
 use crate::archive::name::{self, compare};
 use crate::format::cursor::{Cursor, put_string, put_varint};
 
-/// Longer names are cut to this in a root, which keeps their order.
+/// The most bytes of a name in a root. Cutting longer names keeps their order.
 const MAX_BOUND: usize = 1024;
 
 #[derive(Debug, Default)]

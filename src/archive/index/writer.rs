@@ -8,15 +8,15 @@ use super::root::{Root, Summary};
 use super::{Listed, WITHDRAWN};
 use crate::archive::member::Member;
 
-/// A leaf is written once it is this long. One more member adds two names of 64 KiB at most.
+/// The length at which a leaf is written. One more member adds two names of 64 KiB at most.
 const FULL_LEAF: usize = 256 << 10;
-/// A summary is two bounds of 1 KiB and three numbers, so this many fit in a frame.
+/// The most summaries in a root. Each is two names of 1 KiB and three numbers, so they fit in a frame.
 const FULL_ROOT: usize = 500;
 
 #[derive(Debug)]
 pub(in crate::archive) struct IndexWriter {
     leaf: LeafWriter,
-    /// `None` while the leaf is empty.
+    /// The leaf's summary, or `None` while the leaf is empty.
     summary: Option<Summary>,
     root: Root,
     /// Where the first member starts.

@@ -17,7 +17,7 @@ use crate::os::Timestamp;
 pub(super) const MAX_LONG: u64 = (1 << 33) - 1;
 /// The largest id that 7 octal digits hold.
 pub(super) const MAX_SHORT: u64 = (1 << 21) - 1;
-/// Far above any file, and low enough that sums of sizes and offsets cannot overflow.
+/// The largest size accepted: far above any file, and low enough that sums of sizes and offsets cannot overflow.
 pub(in crate::archive) const MAX_SIZE: u64 = 1 << 62;
 
 const MAGIC: Range<usize> = 257..263;
@@ -105,7 +105,7 @@ pub(super) fn member(header: &Header) -> Result<Member, TarDamage> {
     })
 }
 
-/// The magic alone says that there is a prefix: programs differ on the version behind it.
+/// The name with its prefix. Only the magic tells if there is one: programs differ on the version field.
 fn path(header: &Header) -> Vec<u8> {
     let (record, name) = (header.as_bytes(), until_nul(&header.as_old().name));
     match until_nul(&record[PREFIX]) {

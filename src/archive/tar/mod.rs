@@ -27,7 +27,7 @@ use crate::os::xattr::Xattr;
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub(super) struct Entry {
     pub(super) member: Member,
-    /// In the order of their names, each once.
+    /// The extended attributes, in the order of their names and each once.
     pub(super) xattrs: Vec<Xattr>,
     pub(super) acls: TextAcls,
     /// The parts of a file that the tar holds, in order, unless it holds all of it.

@@ -248,7 +248,7 @@ impl Parser {
         }
     }
 
-    /// Whether the tar may stop here, and what is odd about that.
+    /// Fails if the tar may not end here. The event tells of a missing end marker or of trailing bytes.
     pub(in crate::archive) fn finish(&self) -> Result<Option<Event>> {
         let is_padding = self.holds_only_padding();
         match self.region {
@@ -303,7 +303,7 @@ impl Parser {
         }
     }
 
-    /// Behind a loss, a name that fills its field is likely the stump of one that was lost.
+    /// Whether to trust `header`. After a loss, a name that fills its field is likely a cut long name.
     fn believes(&self, header: &Header) -> bool {
         let is_stump = !header.as_old().name.contains(&0) && header::type_flag(header) != b'x';
         self.region != Region::Resyncing || !is_stump

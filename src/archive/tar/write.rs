@@ -85,7 +85,7 @@ pub(in crate::archive) fn may_have_attributes(directory: &Member, length: u64) -
     length > headers.len() as u64
 }
 
-/// Names stay in the header wherever they fit, since no reader converts their encoding there.
+/// Writes the names. They stay in the header if they fit, since no reader converts their encoding there.
 fn set_names(entry: &Entry, fields: &mut UstarHeader, lines: &mut Vec<u8>) {
     let member = &entry.member;
     // A reader that knows no sparse files must not write the map under the real name. None gets a patch.
@@ -146,7 +146,7 @@ fn set_text(field: &mut [u8], text: &[u8]) -> bool {
     length == text.len()
 }
 
-/// It is the same for every member but for its size, so that it compresses to almost nothing.
+/// The header of `size` bytes of pax lines. Only its size varies, so it compresses to almost nothing.
 fn extended_header(size: usize) -> Header {
     let mut header = Header::new_ustar();
     let fields = header.as_old_mut();

@@ -66,7 +66,7 @@ pub(crate) fn mode_without_acl(file: &File, mode: u32) -> u32 {
     }
 }
 
-/// The same for a file that need not be readable.
+/// Like [`mode_without_acl`], for a file that need not be readable.
 pub(super) fn mode_without_acl_at(path: &Path, mode: u32) -> u32 {
     xattr::get_at(path, ACCESS).map_or(mode, |acl| narrowed(mode, &acl))
 }

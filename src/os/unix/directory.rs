@@ -10,7 +10,7 @@ use rustix::fs::{self, AtFlags, Mode, OFlags};
 use super::{Errno, FileType, Result, Status};
 use crate::os::FileSystem;
 
-/// A handle that only leads somewhere needs no permission to read, where the system has such.
+/// The flags for a handle that only resolves names. On Linux it needs no permission to read.
 #[cfg(target_os = "linux")]
 const HANDLE: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
 #[cfg(not(target_os = "linux"))]
@@ -35,7 +35,7 @@ impl Symlinks {
     }
 }
 
-/// Unless a method takes [`Symlinks`], it follows none in the last component.
+/// An open directory. Unless a method takes [`Symlinks`], it follows none in the last component.
 #[derive(Debug)]
 pub(crate) struct Dir {
     file: File,
@@ -86,7 +86,7 @@ impl Dir {
         self.open_at(path, HANDLE, symlinks, 0).map(Self::new)
     }
 
-    /// The same in one call that follows no symlink and cannot leave this directory. It fails on
+    /// Like [`Self::enter`], in one call that follows no symlink and cannot leave this directory. It fails on
     /// long paths and on old kernels.
     pub(crate) fn enter_beneath(&self, path: &[u8]) -> Result<Self> {
         #[cfg(target_os = "linux")]

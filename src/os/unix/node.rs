@@ -40,7 +40,7 @@ impl Node<'_> {
         }?)
     }
 
-    /// Not for a symlink, which has no mode of its own.
+    /// Sets the mode. It is not for a symlink, which has none of its own.
     pub(crate) fn set_mode(self, bits: u32) -> io::Result<()> {
         Ok(match self {
             Self::Open(file) => fs::fchmod(file, mode(bits)),
@@ -85,7 +85,7 @@ impl Node<'_> {
     }
 }
 
-/// The calls for attributes take no directory handle. Without `/proc` there seem to be none.
+/// A path through `/proc`, as the calls for attributes take no handle. Without `/proc`, none are found.
 fn path(home: &Dir, name: &[u8]) -> PathBuf {
     let home = format!("/proc/self/fd/{}/", home.file().as_raw_fd());
     as_path(&[home.as_bytes(), name].concat()).into()

@@ -1,4 +1,4 @@
-//! The public face of staged files.
+//! [`OutputFile`], the public wrapper of a staged file.
 
 use std::collections::HashSet;
 use std::fs::File;
@@ -212,7 +212,8 @@ fn copy_attributes(model: &Status, file: Node<'_>) {
     let _ = file.set_owner(Some(user), None);
 }
 
-/// A read-only mode bars the user's attributes, and a change of owner clears capabilities and set-id bits.
+/// Copies all attributes. Order matters: a read-only mode bars `user.*`, and a new owner clears
+/// capabilities and set-id bits.
 fn copy_all(model: &Status, mode: u32, xattrs: &[Xattr], file: &File) -> io::Result<()> {
     let write = |it: &Xattr| match xattr::write(file, &it.0, Some(&it.1)) {
         // A security label may be the system's to give.

@@ -27,7 +27,7 @@ pub(crate) fn mode(file: &Metadata) -> u32 {
     file.mode() & 0o777
 }
 
-/// `None` if it is no regular file. To open a FIFO would wait for a writer.
+/// Opens `path` only if it is a regular file. To open a FIFO would wait for a writer.
 pub(crate) fn open_regular(path: &Path) -> io::Result<Option<File>> {
     (path.metadata()?.is_file().then(|| File::open(path))).transpose()
 }

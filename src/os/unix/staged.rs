@@ -65,9 +65,9 @@ pub(crate) struct Staged {
 
 #[derive(Debug)]
 enum Stage {
-    /// Not even `kill -9` leaves anything of it.
+    /// With no name, so that not even `kill -9` leaves anything of it.
     Unnamed,
-    /// With the directory to remove it from when it is dropped.
+    /// Under a hidden name, with the directory to remove it from when it is dropped.
     Temporary(Vec<u8>, Dir),
     /// Under a name that the caller chose, where it stays if it is dropped.
     Named(Vec<u8>),
@@ -125,7 +125,7 @@ impl Staged {
     }
 }
 
-/// It comes after the file is closed: NFS and FUSE would keep an open one under another name.
+/// Removes a temporary file, after it is closed: NFS and FUSE would keep an open one under another name.
 impl Drop for Stage {
     fn drop(&mut self) {
         if let Self::Temporary(name, directory) = self {
@@ -147,7 +147,7 @@ mod unnamed {
 
     const OPEN_FILES: &str = "/proc/self/fd";
 
-    /// `None` where the file system cannot do it, or `/proc` is not there to link it through.
+    /// A file with no name. `None` if the file system has none, or there is no `/proc` to link it through.
     pub(super) fn create(directory: &Dir, mode: u32) -> Option<File> {
         static HAS_PROC: LazyLock<bool> =
             LazyLock::new(|| std::path::Path::new(OPEN_FILES).is_dir());
@@ -155,7 +155,7 @@ mod unnamed {
         HAS_PROC.then(|| directory.open_at(b".", flags, Symlinks::Follow, mode).ok())?
     }
 
-    /// The short way takes a privilege before Linux 6.10.
+    /// Gives `file` a name. Before Linux 6.10 that takes a privilege, or else the way through `/proc`.
     pub(super) fn link(file: &File, directory: &Dir, name: &[u8]) -> Result<()> {
         static NEEDS_PROC: AtomicBool = AtomicBool::new(false);
         if !NEEDS_PROC.load(Relaxed) {

@@ -95,7 +95,7 @@ impl Version {
     }
 }
 
-/// `None` only on other systems.
+/// A file's device and inode. It is `None` only on systems other than Unix.
 pub(crate) fn identity(metadata: &Metadata) -> Option<Identity> {
     Some((metadata.dev(), metadata.ino()))
 }

@@ -99,7 +99,7 @@ mod system {
         }?)
     }
 
-    /// It follows no symlink in the last component.
+    /// Like [`write()`], by a path. It follows no symlink in the last component.
     pub(crate) fn write_at(path: &Path, name: &[u8], value: Option<&[u8]>) -> io::Result<()> {
         Ok(match value {
             Some(value) => fs::lsetxattr(path, name, value, XattrFlags::empty()),
