@@ -6,7 +6,7 @@ use std::path::Path;
 
 use huffar::archive::{self, TarDamage};
 use huffar::io::Healer;
-use huffar::store::{self, Cause, OpenOptions, Store, Url, names};
+use huffar::store::{self, Cause, Examination, OpenOptions, Store, Url, names};
 use huffar::{Damage, Error, Escaped, Mismatch};
 
 use crate::args::remote;
@@ -50,10 +50,8 @@ impl InputFile {
     pub(crate) fn open_compressed(path: &Path, options: OpenOptions) -> Result<Self, Failure> {
         let first = names::volume_of(path, 1);
         if !is_standard(path) && !path.exists() && first.is_file() {
-            let cause = format!(
-                "no such file; give the first volume, {}",
-                Escaped::path(&first)
-            );
+            let first = Escaped::path(&first);
+            let cause = format_args!("no such file; give the first volume, {first}");
             return Err(Failure::about(Escaped::path(path), cause));
         }
         Self::open_with(path, options.on_warning(|warning| message::warn(warning)))
@@ -106,7 +104,12 @@ impl InputFile {
         Failure::about(&self.name, cause)
     }
 
-    /// Nobody types compressed data, so waiting for it would look like a hang.
+    /// Prints an error or a loss behind the input's name.
+    pub(crate) fn warn(&self, text: impl Display) {
+        message::warn(format_args!("{}: {text}", self.name));
+    }
+
+    /// Fails if the input is a terminal. Nobody types compressed data, so waiting would look like a hang.
     pub(crate) fn refuse_terminal(&self, force: bool) -> Result<(), Failure> {
         if self.store.is_terminal() && !force {
             return Err(self.failure("refusing to read compressed data from a terminal"));
@@ -187,10 +190,8 @@ impl InputFile {
             }) => 0,
             _ => return "",
         };
-        match (
-            self.store.is_seekable(),
-            self.store.healer().has_seen_parity(),
-        ) {
+        let has_parity = self.store.healer().has_seen_parity();
+        match (self.store.is_seekable(), has_parity) {
             (false, true) => {
                 "; it has parity, so save it to a file and run `huffar repair` on that"
             }
@@ -223,6 +224,14 @@ impl InputFile {
         }
     }
 
+    /// Why `examination` did not use the sidecar, if it refused one.
+    pub(crate) fn sidecar_refusal(&self, examination: &Examination) -> Option<String> {
+        match self.store_failure(examination.refusal.as_ref()?) {
+            Failure::Error(text) => Some(text),
+            _ => None,
+        }
+    }
+
     /// What to add to an error whose position is not one in the file.
     pub(crate) fn note_on_position(&self, error: &Error) -> &'static str {
         use Damage::{AgeHeader, Armour, Chunk, LastChunk};
@@ -243,9 +252,8 @@ impl Drop for InputFile {
     fn drop(&mut self) {
         let if_healed = "it needs repair, though its parity has made up for the damage; run `huffar repair` on it";
         let outer = (!self.is_examined).then(|| self.damage(self.store.healer(), if_healed));
-        [outer.flatten(), self.inner_damage()]
-            .into_iter()
-            .flatten()
-            .for_each(message::warn);
+        for damage in outer.flatten().into_iter().chain(self.inner_damage()) {
+            message::warn(damage);
+        }
     }
 }

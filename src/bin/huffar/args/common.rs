@@ -54,13 +54,12 @@ pub(crate) enum When {
 impl Common {
     pub(crate) fn options(&self) -> Options {
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
-        let options = Options::new().spool(std::env::temp_dir()).threads(
-            match (self.threads.unwrap_or(0), process::affordable_threads()) {
-                (wanted, None) => wanted,
-                (0, Some(most)) => cores().min(most),
-                (wanted, Some(most)) => wanted.min(most),
-            },
-        );
+        let threads = match (self.threads.unwrap_or(0), process::affordable_threads()) {
+            (wanted, None) => wanted,
+            (0, Some(most)) => cores().min(most),
+            (wanted, Some(most)) => wanted.min(most),
+        };
+        let options = Options::new().spool(std::env::temp_dir()).threads(threads);
         match process::affordable_window() {
             Some(bytes) => options.max_window(bytes),
             None => options,
@@ -92,6 +91,11 @@ impl Common {
         }
     }
 
+    /// Mentions something about the file `name`, which must be escaped already, unless `--quiet`.
+    pub(crate) fn note_about(&self, name: &str, text: impl Display) {
+        self.note(format_args!("{name}: {text}"));
+    }
+
     /// Prints a line, unless `--quiet`.
     pub(crate) fn say(&self, text: impl Display) {
         if !self.quiet {
@@ -106,10 +110,10 @@ impl Common {
         }
     }
 
-    /// These flags for a command whose data goes to standard output. There a bar would tear the
+    /// These flags, made quieter if `is_stdout_taken` by the command's data. A bar would tear that
     /// data on a terminal, and a summary would clutter the log of a script.
-    pub(crate) fn beside_stdout(&self) -> Self {
-        if stderr().is_terminal() && !stdout().is_terminal() {
+    pub(crate) fn beside_stdout(&self, is_stdout_taken: bool) -> Self {
+        if !is_stdout_taken || stderr().is_terminal() && !stdout().is_terminal() {
             self.clone()
         } else {
             self.only_on_request()

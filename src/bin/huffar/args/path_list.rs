@@ -32,10 +32,7 @@ pub(crate) fn read(
     };
     let paths = parse(&bytes, is_stray).map_err(|error| input.failure(error))?;
     if has_trimmed {
-        common.note(format_args!(
-            "{}: ignoring spaces at the end of lines",
-            input.name
-        ));
+        common.note_about(&input.name, "ignoring spaces at the end of lines");
     }
     Ok(paths)
 }

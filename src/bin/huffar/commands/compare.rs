@@ -75,10 +75,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Outcome {
     let input = InputFile::open_compressed(&args.selecting.archive, opening)?;
     input.refuse_terminal(false)?;
     let reader = args.selecting.keyring().reader(&input, common)?;
-    let shown = match args.json {
-        true => common.beside_stdout(),
-        false => common.clone(),
-    };
+    let shown = common.beside_stdout(args.json);
     let bar = shown.bar(&input.name, input.size());
     let meter = bar.meter();
     let stream = (common.options()).progress(move |totals| meter.set(totals.compressed, totals));

@@ -82,10 +82,8 @@ impl FileCommand for Recompression<'_> {
     fn reader(&self, input: &InputFile, common: &Common) -> Result<Input<'static>, Failure> {
         let reader = self.keyring.reader(input, common)?;
         if input.is_decrypted() && !self.encrypts {
-            common.note(format_args!(
-                "{}: its archive will not be encrypted; that takes --recipient or --passphrase",
-                input.name
-            ));
+            let note = "its archive will not be encrypted; that takes --recipient or --passphrase";
+            common.note_about(&input.name, note);
         }
         Ok(reader)
     }

@@ -78,26 +78,20 @@ pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
     }
     let reads_stdin = args.files_from.iter().any(|list| is_standard(list));
     let roots = tree.paths().map(|(base, path)| base.join(path));
-    let storage = args
-        .storing
-        .storage(reads_stdin)?
-        .guarding(|it| it.trees(roots));
+    let storage = args.storing.storage(reads_stdin)?;
+    let storage = storage.guarding(|it| it.trees(roots));
     naming::refuse_misnomer(&args.archive, storage.is_encrypted())?;
     let mut output = storage.open(&args.archive, args.writing, None, common)?;
     let tree = tree.without_store(&output.writer);
     if args.reproducible && storage.is_encrypted() {
-        common.note(format_args!(
-            "{}: encryption differs each time; only what it decrypts to is reproducible",
-            output.name
-        ));
+        let note = "encryption differs each time; only what it decrypts to is reproducible";
+        common.note_about(&output.name, note);
     }
     storage.encrypt(&mut output)?;
     let start = Instant::now();
 
-    let (name, shown) = match is_standard(&args.archive) {
-        true => (output.name.clone(), common.beside_stdout()),
-        false => (output.name.clone(), common.clone()),
-    };
+    let name = output.name.clone();
+    let shown = common.beside_stdout(is_standard(&args.archive));
     let bar = shown.bar(&name, None);
     let meter = bar.meter();
     let stream = args.coding.apply(storage.apply(common.options()))?;

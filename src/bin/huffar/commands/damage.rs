@@ -8,19 +8,18 @@ use crate::ui::message;
 
 /// Names each fault by its position in the file, then each loss by its offsets in the content.
 pub(crate) fn list(input: &InputFile, report: &Salvaged) {
-    let name = &input.name;
     for fault in faults(input, report) {
         message::warn(fault);
     }
     for range in &report.lost {
         let (start, end, length) = (range.start, range.end, range.end - range.start);
-        message::warn(format_args!(
-            "{name}: lost {length} bytes of content, from offset {start} up to {end}"
+        input.warn(format_args!(
+            "lost {length} bytes of content, from offset {start} up to {end}"
         ));
     }
     for cut in &report.cuts {
-        message::warn(format_args!(
-            "{name}: lost the stream's end, and any content that it had from offset {cut} on"
+        input.warn(format_args!(
+            "lost the stream's end, and any content that it had from offset {cut} on"
         ));
     }
 }

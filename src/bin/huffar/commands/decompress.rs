@@ -17,7 +17,7 @@ use crate::args::naming::EXTENSION;
 use crate::args::operands::Operands;
 use crate::args::storing::Storage;
 use crate::input::InputFile;
-use crate::ui::message::{self, Direction};
+use crate::ui::message::Direction;
 use crate::ui::status::{Failure, Outcome, Status};
 use crate::ui::units::parse_size;
 
@@ -167,7 +167,7 @@ impl FileCommand for Decompression {
         match result {
             Ok(()) => Ok(Status::Complete),
             Err(error @ Error::TrailingBytes { .. }) => {
-                message::warn(format_args!("{}: {error}", input.name));
+                input.warn(error);
                 Ok(Status::Losses)
             }
             Err(error) => Err(input.reading_failure(error)),

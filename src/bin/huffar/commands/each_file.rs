@@ -105,10 +105,7 @@ impl Files {
         if wanted == Wanted::Uncompressed && !self.writing.force {
             worst = worst.max(self.skip_compressed(&mut paths));
         }
-        let common = &match self.uses_stdout() {
-            true => common.beside_stdout(),
-            false => common.clone(),
-        };
+        let common = &common.beside_stdout(self.uses_stdout());
 
         let inputs = paths.len();
         if inputs > 1 {
@@ -220,28 +217,27 @@ impl Files {
                 Direction::Decompress => meter.set(totals.compressed, totals),
             }
         });
-        let converted = command.convert(&input, reader, &mut output, options).map(|status| {
-            // A compressed input has checksums to tell.
-            if C::DIRECTION == Direction::Decompress || !input.store.has_changed() {
-                return status;
-            }
-            message::warn(format_args!(
-                "{}: it changed while it was being read, so the output may mix old and new bytes",
-                input.name
-            ));
-            status.max(Status::Losses)
-        });
+        let converted = command
+            .convert(&input, reader, &mut output, options)
+            .map(|status| {
+                // A compressed input has checksums to tell.
+                if C::DIRECTION == Direction::Decompress || !input.store.has_changed() {
+                    return status;
+                }
+                input.warn(
+                    "it changed while it was being read, so the output may mix old and new bytes",
+                );
+                status.max(Status::Losses)
+            });
         let (status, length) = output.finish_counted(converted)?;
         drop(bar);
 
         match status {
-            Status::Complete if self.remove && input.is_stdin() => {}
-            Status::Complete if self.remove => input.store.remove(&storage.guard)?,
-            _ if self.remove && input.store.has_changed() => {
-                message::warn(format_args!("{}: not removed: it changed", input.name));
-            }
-            _ if self.remove => message::warn(format_args!("{}: not removed", input.name)),
-            _ => {}
+            _ if !self.remove => {}
+            Status::Complete if input.is_stdin() => {}
+            Status::Complete => input.store.remove(&storage.guard)?,
+            _ if input.store.has_changed() => input.warn("not removed: it changed"),
+            _ => input.warn("not removed"),
         }
         let mut totals = *lock(&latest);
         if C::DIRECTION == Direction::Compress {

@@ -18,7 +18,7 @@ use crate::args::selecting::Selecting;
 use crate::input::{InputFile, is_cut};
 use crate::output::Output;
 use crate::signals::{SHORT_GRACE, with_cleanup};
-use crate::ui::message::{self, Direction};
+use crate::ui::message::Direction;
 use crate::ui::status::{Failure, Outcome};
 
 const EXAMPLES: &str = "\
@@ -89,10 +89,7 @@ pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
     let keyring = args.selecting.keyring();
     let reader = keyring.reader(&input, common)?;
     let start = Instant::now();
-    let shown = match args.stdout {
-        true => common.beside_stdout(),
-        false => common.clone(),
-    };
+    let shown = common.beside_stdout(args.stdout);
     let total = input.size().filter(|_| !is_partial);
     let bar = shown.bar(&input.name, total);
     let (meter, stop) = (bar.meter(), CancellationToken::new());
@@ -140,7 +137,7 @@ pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
             .iter()
             .any(|warning| is_early(warning.cause()))
     {
-        message::warn(format_args!("{}: {next}", input.name));
+        input.warn(next);
     }
     members::summarize(
         &shown,

@@ -55,10 +55,7 @@ pub(crate) fn run(mut args: Args, common: &Common) -> Outcome {
     if args.output.is_some() && operands.len() > 1 {
         return Err(Failure::usage("-o, -c and standard input take one FILE"));
     }
-    let common = &match args.output.as_deref().is_some_and(is_standard) {
-        true => common.beside_stdout(),
-        false => common.clone(),
-    };
+    let common = &common.beside_stdout(args.output.as_deref().is_some_and(is_standard));
     for operand in &operands {
         let mut without = 0;
         for path in &operand.files {
@@ -88,10 +85,8 @@ pub(crate) fn run(mut args: Args, common: &Common) -> Outcome {
 /// It returns the error of a file that has no parity, as `-r` only counts those.
 fn repair(path: &Path, args: &Args, common: &Common) -> Result<Option<store::Error>, Failure> {
     if let (Some(url), None) = (Url::of(path), &args.output) {
-        return Err(Failure::about(
-            url,
-            "an object cannot be repaired in place; give -o OUT",
-        ));
+        let cause = "an object cannot be repaired in place; give -o OUT";
+        return Err(Failure::about(url, cause));
     }
     let mut input = InputFile::open_compressed(path, common.opening().allow_missing_volumes(true))?;
     input.is_examined = true;
@@ -103,10 +98,8 @@ fn repair(path: &Path, args: &Args, common: &Common) -> Result<Option<store::Err
     let mut copy = args.output.as_deref().map(open).transpose()?;
     (copy.iter().filter(|_| !args.force)).try_for_each(|it| it.refuse_terminal())?;
 
-    let (bar, stop) = (
-        common.bar(&input.name, input.size()),
-        CancellationToken::new(),
-    );
+    let bar = common.bar(&input.name, input.size());
+    let stop = CancellationToken::new();
     let (meter, options) = (bar.meter(), common.options().cancellation(stop.clone()));
     let options = options.progress(move |totals| meter.set(totals.compressed, Totals::default()));
     let edits = if args.force { Edits::Undo } else { Edits::Keep };
@@ -151,48 +144,35 @@ fn failure(input: &InputFile, error: &store::Error, is_copy: bool, common: &Comm
 }
 
 fn name_losses(input: &InputFile, found: &Condition, common: &Common) {
-    let name = &input.name;
     for loss in condition::losses(found) {
-        message::warn(format_args!("{name}: {loss}"));
+        input.warn(loss);
     }
     if let bytes @ 1.. = found.unprotected {
-        common.note(format_args!(
-            "{name}: {bytes} bytes of joined streams have no parity, and were not checked"
-        ));
+        let note =
+            format_args!("{bytes} bytes of joined streams have no parity, and were not checked");
+        common.note_about(&input.name, note);
     }
 }
 
 /// Says what was found in a file that is whole now.
 fn tell(input: &InputFile, examination: &Examination, is_in_place: bool, common: &Common) {
-    match examination
-        .refusal
-        .as_ref()
-        .map(|it| input.store_failure(it))
-    {
-        Some(Failure::Error(text)) if examination.is_stale(false) => message::warn(text),
-        Some(Failure::Error(text)) => {
-            message::warn(format_args!("{text}, so the file's own parity is used"))
-        }
-        _ => {}
+    match input.sidecar_refusal(examination) {
+        Some(text) if examination.is_stale(false) => message::warn(text),
+        Some(text) => message::warn(format_args!("{text}, so the file's own parity is used")),
+        None => {}
     }
     let Some(found) = &examination.condition else {
         return common.summary(&input.name, "intact, by its own checksums");
     };
     name_losses(input, found, common);
-    let margin = condition::margin(found);
+    let (damage, margin) = (condition::damage(found), condition::margin(found));
     let verdict = match found.is_intact {
         true if found.trailing > 0 => format!("dropped {} trailing bytes", found.trailing),
         true => format!("intact, with {margin}"),
-        false => format!(
-            "repaired {}, with {margin} to spare",
-            condition::damage(found)
-        ),
+        false => format!("repaired {damage}, with {margin} to spare"),
     };
     common.summary(&input.name, verdict);
     if found.is_sidecar_damaged && is_in_place {
-        common.note(format_args!(
-            "{}: its sidecar was damaged, and is written anew",
-            input.name
-        ));
+        common.note_about(&input.name, "its sidecar was damaged, and is written anew");
     }
 }

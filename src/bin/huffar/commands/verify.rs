@@ -56,11 +56,7 @@ pub(crate) fn files(
     common: &Common,
 ) -> Outcome {
     let ((operands, mut worst), mut reports) = (inputs.operands(Wanted::Checkable), Vec::new());
-    let common = &if as_json {
-        common.beside_stdout()
-    } else {
-        common.clone()
-    };
+    let common = &common.beside_stdout(as_json);
     for operand in &operands {
         let mut locked = 0;
         for path in &operand.files {
@@ -144,23 +140,14 @@ fn verify(path: &Path, keyring: &Keyring, common: &Common, report: &mut Report) 
     let examination = input.store.examine(Edits::Keep, &options);
     let examination = examination.map_err(|error| input.store_failure(&error))?;
     drop(bar);
-    match examination
-        .refusal
-        .as_ref()
-        .map(|it| input.store_failure(it))
-    {
-        Some(Failure::Error(text)) if examination.is_stale(keyring.is_wanted) => {
-            message::warn(text)
-        }
-        Some(Failure::Error(text)) => report.errors.push(text),
-        _ => {}
+    match input.sidecar_refusal(&examination) {
+        Some(text) if examination.is_stale(keyring.is_wanted) => message::warn(text),
+        refusal => report.errors.extend(refusal),
     }
     // A file that has only been touched is sound.
     if examination.is_touched {
-        common.note(format_args!(
-            "{}: its modification time is not the one in its sidecar, so `repair` will need -f",
-            input.name
-        ));
+        let note = "its modification time is not the one in its sidecar, so `repair` will need -f";
+        common.note_about(&input.name, note);
     }
     report.parity.clone_from(&examination.condition);
     let faults = report.parity.iter().flat_map(condition::faults);
@@ -180,10 +167,8 @@ fn verify(path: &Path, keyring: &Keyring, common: &Common, report: &mut Report) 
             return Ok(Status::Failed);
         }
         if examination.is_encrypted {
-            common.note(format_args!(
-                "{}: only its sidecar has checked it; its content is not checked without -i or --passphrase",
-                input.name
-            ));
+            let note = "only its sidecar has checked it; its content is not checked without -i or --passphrase";
+            common.note_about(&input.name, note);
         }
         common.summary(&input.name, format_args!("OK, {}{margin}", Size(size)));
         return Ok(Status::Complete);
@@ -201,20 +186,16 @@ fn verify(path: &Path, keyring: &Keyring, common: &Common, report: &mut Report) 
     let (names, name, notes) = (Arc::clone(&damaged), input.name.clone(), common.clone());
     let on_warning = move |warning: &Warning| match warning.name() {
         Some(member) => {
-            message::warn(format_args!(
-                "{name}: damaged member: {}",
-                Escaped::path(member)
-            ));
+            let shown = Escaped::path(member);
+            message::warn(format_args!("{name}: damaged member: {shown}"));
             let (kept, memory) = &mut *lock(&names);
             *memory += size_of::<PathBuf>() + member.as_os_str().len();
             kept.extend((*memory <= KEPT_NAMES).then(|| member.to_owned()));
         }
         // Bytes behind a tar's end are part of the content, and they are intact.
-        None if warning.is_loss() => {
-            notes.note(format_args!("{name}: other content follows the tar"))
-        }
+        None if warning.is_loss() => notes.note_about(&name, "other content follows the tar"),
         None if has_sidecar && matches!(warning.cause(), Cause::Unchecked) => {}
-        None => notes.note(format_args!("{name}: {warning}")),
+        None => notes.note_about(&name, warning),
     };
     let options = archive::Options::new()
         .stream(options)
@@ -247,7 +228,7 @@ fn verify(path: &Path, keyring: &Keyring, common: &Common, report: &mut Report) 
     let (faults, name) = (&report.stream.faults, &input.name);
     report.errors.extend(damage::faults(&input, &report.stream));
     for flaw in survey.flaws.iter().map(|flaw| input.describe(flaw)) {
-        message::warn(format_args!("{name}: {flaw}"));
+        input.warn(&flaw);
         report.errors.push(format!("{name}: {flaw}"));
     }
     let status = match (&faults[..], &survey.flaws[..]) {

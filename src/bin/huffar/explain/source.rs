@@ -73,7 +73,7 @@ impl SubjectArgs {
 fn weigh(weights: Result<Weights, Remark>, name: &str, common: &Common) -> Result<Code, Failure> {
     let weights = weights.map_err(|error| Failure::about(name, error))?;
     for note in &weights.notes {
-        common.note(format_args!("{name}: {note}"));
+        common.note_about(name, note);
     }
     Code::of_weights(weights).map_err(|error| Failure::about(name, error))
 }

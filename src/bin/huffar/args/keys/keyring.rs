@@ -75,10 +75,7 @@ impl Keyring {
             ));
         }
         if self.is_wanted {
-            common.note(format_args!(
-                "{}: is no age file, so it is read as it is",
-                input.name
-            ));
+            common.note_about(&input.name, "is no age file, so it is read as it is");
         }
         input.store.input().map_err(fail)
     }

@@ -65,16 +65,16 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args, common: &Common) -> Outcome {
     let meeting = Meeting::asked(args.listen, args.ticket)?
         .ok_or_else(|| Failure::usage("give the sender's TICKET, or --listen ADDR to print one"))?;
-    let (output, shown, ticket_to) = if args.stdout {
+    let (output, ticket_to) = if args.stdout {
         let output = Output::open("-".as_ref(), args.writing, None)?;
-        (Some(output), common.beside_stdout(), TicketTo::Stderr)
+        (Some(output), TicketTo::Stderr)
     } else {
         refuse_urls([&args.directory])?;
         check_writable(&args.directory)
             .map_err(|error| Failure::about(Escaped::path(&args.directory), error))?;
-        (None, common.clone(), TicketTo::Stdout)
+        (None, TicketTo::Stdout)
     };
-    let screen = Screen::new(shown, Direction::Decompress);
+    let screen = Screen::new(common.beside_stdout(args.stdout), Direction::Decompress);
     let interruption = Interruption::new(meeting.is_dialled() && !args.stdout);
     let stream = interruption.apply(args.output_limit.apply(common.options()));
     let archive = (args.restoring.apply(screen.archive_options(stream)))

@@ -8,7 +8,7 @@ use crate::args::common::Common;
 use crate::explain::show::{FrameTables, MapPicture, StreamOverview};
 use crate::explain::{Args, CodeArgs, print};
 use crate::input::InputFile;
-use crate::ui::message;
+
 use crate::ui::progress::Bar;
 use crate::ui::status::{Failure, Outcome, Status};
 
@@ -35,7 +35,7 @@ fn explain_all(frames: Frames, bar: Bar, input: &InputFile, args: &Args) -> Outc
     let status = match add_up(frames, bar, &mut summary) {
         Ok(()) => Status::Complete,
         Err(error @ Error::TrailingBytes { position, .. }) => {
-            message::warn(format_args!("{}: {error}", input.name));
+            input.warn(error);
             summary.compressed = position;
             Status::Losses
         }
