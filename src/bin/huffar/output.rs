@@ -22,7 +22,7 @@ pub(crate) struct Output {
     /// Escaped, for messages.
     pub(crate) name: String,
     /// Whether the data will be in a file or an object of its own.
-    pub(crate) is_new_file: bool,
+    is_new_file: bool,
     is_upload: bool,
     is_terminal: bool,
     /// The first write that failed. It is the cause of whatever failed because of it.
@@ -61,10 +61,12 @@ impl Output {
             .side_by_side(true)
             .overwrite(writing.force)
             .sync(writing.sync);
-        options = (Url::of(path).iter()).fold(options, |it, _| it.remote(remote::options()));
-        options = input
-            .iter()
-            .fold(options, |it, input| it.source(&input.store));
+        if Url::of(path).is_some() {
+            options = options.remote(remote::options());
+        }
+        if let Some(input) = input {
+            options = options.source(&input.store);
+        }
         options.on_warning(|warning| match warning.cause {
             Cause::SidecarLeft => {}
             _ => message::warn(warning),
@@ -123,29 +125,25 @@ impl Output {
         }
     }
 
-    pub(crate) fn stdout() -> Result<Self, Failure> {
-        Self::open(Path::new("-"), Writing::default(), None)
+    /// Opens standard output, unless that is `input`.
+    pub(crate) fn stdout(input: Option<&InputFile>) -> Result<Self, Failure> {
+        Self::open(Path::new("-"), Writing::default(), input)
     }
 
     /// Writes `bytes` to standard output.
     pub(crate) fn print(bytes: &[u8]) -> Result<(), Failure> {
-        let mut output = Self::stdout()?;
+        let mut output = Self::stdout(None)?;
         let written = output.write_all(bytes).map_err(Failure::new);
         output.finish(written)
     }
 
-    pub(crate) fn failure(&self, cause: impl std::fmt::Display) -> Failure {
-        Failure::about(&self.name, cause)
-    }
-
     /// For an output of compressed data.
     pub(crate) fn refuse_terminal(&self) -> Result<(), Failure> {
-        match self.is_terminal {
-            true => {
-                Err(self.failure("refusing to write compressed data to a terminal; -f forces it"))
-            }
-            false => Ok(()),
+        if self.is_terminal {
+            let cause = "refusing to write compressed data to a terminal; -f forces it";
+            return Err(Failure::about(&self.name, cause));
         }
+        Ok(())
     }
 
     /// Takes the `result` of the work that wrote here. If it is good, completes the output.

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Arg;
 use huffar::Escaped;
-use huffar::archive::{Difference, Error, Member, blocking};
+use huffar::archive::{Difference, Member, blocking};
 use serde_json::Value;
 
 use super::members;
@@ -69,9 +69,8 @@ fn help(text: &'static str) -> impl FnOnce(Arg) -> Arg {
 
 pub(crate) fn run(args: Args, common: &Common) -> Outcome {
     refuse_urls([&args.directory])?;
-    let opening = common
-        .opening()
-        .random_access(!args.selecting.members.is_empty());
+    let is_partial = !args.selecting.members.is_empty();
+    let opening = common.opening().random_access(is_partial);
     let input = InputFile::open_compressed(&args.selecting.archive, opening)?;
     input.refuse_terminal(false)?;
     let reader = args.selecting.keyring().reader(&input, common)?;
@@ -86,27 +85,21 @@ pub(crate) fn run(args: Args, common: &Common) -> Outcome {
     let options = args.selecting.apply(args.permissions.apply(options))?;
     let options = members::show_members(options, common, bar.meter());
 
-    let mut output = Output::open("-".as_ref(), Default::default(), Some(&input))?;
-    let (mut array, mut differing) = (json::Array::default(), 0);
+    let mut output = Output::stdout(Some(&input))?;
+    let (mut array, mut differing) = (args.json.then(json::Array::default), 0);
     let compared = blocking::compare(reader, &args.directory, &options, |member, how| {
         differing += 1;
         let mut line = Vec::new();
-        match args.json {
-            true => array
-                .start_object(&mut line)
-                .and_then(|()| write_json(&mut line, member, how))?,
-            false => writeln!(line, "{}: {}", Escaped::path(name(member)), in_words(how))?,
+        if let Some(array) = &mut array {
+            array.start_object(&mut line)?;
+            write_json(&mut line, member, how)?;
+        } else {
+            writeln!(line, "{}: {}", Escaped::path(name(member)), in_words(how))?;
         }
         screen::suspend(|| output.write_all(&line))
     });
     drop(bar);
-    // An array that damage has cut short stays open, so that no program takes it for whole.
-    let ended = match compared {
-        Ok(_) | Err(Error::NotFound { .. }) if args.json => {
-            output.write_all(array.end().as_bytes())
-        }
-        _ => Ok(()),
-    };
+    let ended = array.map_or(Ok(()), |array| array.end(&mut output, &compared));
     let compared = compared.map_err(|error| input.reading_failure(error));
     let report = output.finish(ended.map_err(Failure::new).and(compared))?;
     let verdict = match differing {

@@ -53,22 +53,13 @@ pub(crate) fn run(args: Args, common: &Common) -> Outcome {
 }
 
 fn open(path: &Path) -> Result<Output, Failure> {
-    match path.symlink_metadata() {
-        Ok(_) => Err(Failure::about(
-            Escaped::path(path),
-            "already exists, and a key never replaces a file",
-        )),
-        Err(_) => {
-            refuse_urls([path])?;
-            Output::create_new(
-                path,
-                &CreateOptions::new()
-                    .side_by_side(true)
-                    .mode(0o600)
-                    .sync(true),
-            )
-        }
+    if path.symlink_metadata().is_ok() {
+        let cause = "already exists, and a key never replaces a file";
+        return Err(Failure::about(Escaped::path(path), cause));
     }
+    refuse_urls([path])?;
+    let options = CreateOptions::new().side_by_side(true);
+    Output::create_new(path, &options.mode(0o600).sync(true))
 }
 
 fn stdout() -> Result<Output, Failure> {
@@ -76,5 +67,5 @@ fn stdout() -> Result<Output, Failure> {
     if metadata.is_ok_and(|it| it.is_file() && files::is_world_readable(&it)) {
         message::warn("stdout: anyone can read this file; -o FILE makes a private one");
     }
-    Output::stdout()
+    Output::stdout(None)
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::time::UNIX_EPOCH;
 
 use huffar::Escaped;
-use huffar::archive::{Error, Member, MemberKind, blocking};
+use huffar::archive::{Member, MemberKind, blocking};
 use jiff::Timestamp;
 use jiff::tz::Offset;
 
@@ -42,35 +42,28 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Outcome {
-    let input = InputFile::open_compressed(
-        &args.selecting.archive,
-        common.opening().random_access(true),
-    )?;
+    let opening = common.opening().random_access(true);
+    let input = InputFile::open_compressed(&args.selecting.archive, opening)?;
     input.refuse_terminal(false)?;
     let reader = args.selecting.keyring().reader(&input, common)?;
     let options = members::warning_options(common, &input.name).stream(common.options());
     let options = args.selecting.apply(options)?;
 
-    let mut output = Output::open("-".as_ref(), Default::default(), Some(&input))?;
+    let mut output = Output::stdout(Some(&input))?;
     let mut out = BufWriter::with_capacity(BUFFER, &mut output);
-    let mut array = json::Array::default();
+    let mut array = args.json.then(json::Array::default);
     let listed = blocking::list(reader, &options, |member| {
-        if args.json {
-            array
-                .start_object(&mut out)
-                .and_then(|()| write_json(&mut out, member))
+        if let Some(array) = &mut array {
+            array.start_object(&mut out)?;
+            write_json(&mut out, member)
         } else if args.long || common.verbose {
             write_long(&mut out, member, args.by_name)
         } else {
             write_name(&mut out, member.name()).and_then(|()| out.write_all(b"\n"))
         }
     });
-    // An array that damage has cut short stays open, so that no program takes it for whole.
-    let end = match listed {
-        Ok(_) | Err(Error::NotFound { .. }) if args.json => array.end(),
-        _ => "",
-    };
-    let flushed = out.write_all(end.as_bytes()).and_then(|()| out.flush());
+    let ended = array.map_or(Ok(()), |array| array.end(&mut out, &listed));
+    let flushed = ended.and_then(|()| out.flush());
     drop(out);
     let listed = listed.map_err(|error| input.reading_failure(error));
     let report = output.finish(flushed.map_err(Failure::new).and(listed))?;

@@ -9,7 +9,7 @@ mod weights;
 use std::ffi::OsString;
 use std::fmt::Display;
 use std::io::{BufWriter, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use huffar::store::Guard;
 
@@ -109,8 +109,7 @@ impl Args {
 }
 
 fn print(report: impl Display, input: Option<&InputFile>) -> Result<(), Failure> {
-    let stdout = Output::open(Path::new("-"), Writing::default(), input)?;
-    write(stdout, report)
+    write(Output::stdout(input)?, report)
 }
 
 fn write(mut output: Output, text: impl Display) -> Result<(), Failure> {

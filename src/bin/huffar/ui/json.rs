@@ -4,6 +4,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use data_encoding::HEXLOWER;
+use huffar::archive::{Error, Report};
 
 #[derive(Debug, Default)]
 pub(crate) struct Array {
@@ -17,8 +18,14 @@ impl Array {
         write!(out, "{}\n  {{", if has_begun { ',' } else { '[' })
     }
 
-    pub(crate) fn end(self) -> &'static str {
-        if self.has_begun { "\n]\n" } else { "[]\n" }
+    /// Closes the array, unless damage has cut the `walk` short: no program must take it for whole then.
+    pub(crate) fn end(self, out: &mut impl Write, walk: &Result<Report, Error>) -> io::Result<()> {
+        match walk {
+            Ok(_) | Err(Error::NotFound { .. }) => {
+                out.write_all(if self.has_begun { b"\n]\n" } else { b"[]\n" })
+            }
+            Err(_) => Ok(()),
+        }
     }
 }
 
