@@ -1,6 +1,6 @@
 //! The FILE arguments, and the files that `-r` finds in the directories among them.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use huffar::Escaped;
 use huffar::store::{self, Wanted};
@@ -26,8 +26,8 @@ pub(crate) struct Operands {
 
 /// What one argument stands for.
 pub(crate) struct Operand {
-    /// The directory that has been searched, if it is one.
-    pub(crate) directory: Option<PathBuf>,
+    /// The escaped name of the directory that has been searched, if it is one.
+    pub(crate) directory: Option<String>,
     pub(crate) files: Vec<PathBuf>,
     /// How many files there are not wanted.
     pub(crate) others: usize,
@@ -41,21 +41,16 @@ impl Operands {
     /// The files to work on, found before any output is made. What cannot be listed is named.
     pub(crate) fn find(&self, wanted: Wanted, common: &Common) -> (Vec<PathBuf>, Status) {
         let (operands, status) = self.operands(wanted);
-        for operand in operands.iter().filter(|it| it.files.is_empty()) {
-            let wanted = match wanted {
-                Wanted::Compressed => ".hfr file",
-                _ => "file to compress",
-            };
-            let directory = operand.directory.as_deref().unwrap_or(Path::new(""));
-            common.note(format_args!(
-                "{}: holds no {wanted}",
-                Escaped::path(directory)
-            ));
+        let note = match wanted {
+            Wanted::Compressed => "holds no .hfr file",
+            _ => "holds no file to compress",
+        };
+        let empty = operands.iter().filter(|it| it.files.is_empty());
+        for directory in empty.flat_map(|it| &it.directory) {
+            common.note_about(directory, note);
         }
-        (
-            operands.into_iter().flat_map(|it| it.files).collect(),
-            status,
-        )
+        let files = operands.into_iter().flat_map(|it| it.files);
+        (files.collect(), status)
     }
 
     /// The same, by argument.
@@ -80,7 +75,7 @@ impl Operands {
                 status = Status::Failed;
             }
             Operand {
-                directory: Some(path),
+                directory: Some(Escaped::path(&path).to_string()),
                 files: found.files,
                 others: found.others,
             }

@@ -31,11 +31,3 @@ pub(crate) fn faults(input: &InputFile, report: &Salvaged) -> Vec<String> {
     };
     report.faults.iter().map(tell).collect()
 }
-
-pub(crate) fn lost_bytes(report: &Salvaged) -> u64 {
-    report
-        .lost
-        .iter()
-        .map(|range| range.end - range.start)
-        .sum()
-}

@@ -48,14 +48,10 @@ pub(crate) fn run(args: Args, common: &Common) -> Outcome {
             worst = worst.max(carry_on(outcome)?);
         }
         if let Some(directory) = &operand.directory {
-            let (new, old) = (
-                message::counted(operand.files.len(), "file"),
-                operand.others,
-            );
-            common.summary(
-                &Escaped::path(directory).to_string(),
-                format_args!("{new} to protect; {old} had a sidecar already"),
-            );
+            let new = message::counted(operand.files.len(), "file");
+            let old = operand.others;
+            let figures = format_args!("{new} to protect; {old} had a sidecar already");
+            common.summary(directory, figures);
         }
     }
     Ok(worst)
@@ -64,10 +60,8 @@ pub(crate) fn run(args: Args, common: &Common) -> Outcome {
 fn protect(path: &Path, args: &Args, guard: &Guard, common: &Common) -> Outcome {
     let start = Instant::now();
     if path.metadata().is_ok_and(|it| !it.is_file()) {
-        return Err(Failure::about(
-            Escaped::path(path),
-            "only a regular file can have a sidecar",
-        ));
+        let cause = "only a regular file can have a sidecar";
+        return Err(Failure::about(Escaped::path(path), cause));
     }
     let stop = CancellationToken::new();
     let options = common.options().cancellation(stop.clone());
@@ -76,11 +70,8 @@ fn protect(path: &Path, args: &Args, guard: &Guard, common: &Common) -> Outcome 
         .stream(options.clone())
         .allow_missing_volumes(true);
     let input = InputFile::open_compressed(path, opening)?;
-    let names = format!(
-        "{} -> {}",
-        input.name,
-        input.store.sidecar_name().unwrap_or_default()
-    );
+    let sidecar = input.store.sidecar_name().unwrap_or_default();
+    let names = format!("{} -> {sidecar}", input.name);
 
     let bar = common.bar(&input.name, input.size());
     let meter = bar.meter();
@@ -91,9 +82,7 @@ fn protect(path: &Path, args: &Args, guard: &Guard, common: &Common) -> Outcome 
         .stream(options);
     let totals = with_cleanup(stop, LONG_GRACE, || input.store.protect(&sidecar))?;
     drop(bar);
-    common.summary(
-        &names,
-        message::figures(Direction::Compress, totals, start.elapsed()),
-    );
+    let figures = message::figures(Direction::Compress, totals, start.elapsed());
+    common.summary(&names, figures);
     Ok(Status::Complete)
 }

@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
+use huffar::Totals;
 use huffar::io::Condition;
 use huffar::store::{self, Cause, Edits, Examination, Url, Wanted};
-use huffar::{Escaped, Totals};
 use tokio_util::sync::CancellationToken;
 
 use crate::args::common::{Common, Writing};
@@ -70,12 +70,12 @@ pub(crate) fn run(mut args: Args, common: &Common) -> Outcome {
             worst = worst.max(carry_on(outcome)?);
         }
         if let Some(directory) = &operand.directory {
-            let (name, with) = (Escaped::path(directory), operand.files.len() - without);
+            let with = operand.files.len() - without;
             let (files, without) = (message::counted(with, "file"), without + operand.others);
             let figures = format!("{files} with parity, and {without} without");
             match with {
-                0 => worst = worst.max(carry_on(Err(Failure::about(name, figures)))?),
-                _ => common.summary(&name.to_string(), figures),
+                0 => worst = worst.max(carry_on(Err(Failure::about(directory, figures)))?),
+                _ => common.summary(directory, figures),
             }
         }
     }

@@ -8,7 +8,7 @@ use huffar::archive::{self, Cause, Warning};
 use huffar::io::{Condition, Salvaged};
 use huffar::store::{Edits, Url, Wanted, names};
 use huffar::{Damage, Error, Escaped};
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 
 use super::damage;
 use crate::args::common::Common;
@@ -82,8 +82,8 @@ pub(crate) fn files(
             reports.extend(as_json.then(|| report.to_json(path, status)));
         }
         if let Some(directory) = &operand.directory {
-            let counts = (operand.files.len() - locked, operand.others + locked);
-            worst = worst.max(sum_up(directory, counts, common));
+            let (checked, others) = (operand.files.len() - locked, operand.others + locked);
+            worst = worst.max(sum_up(directory, checked, others, common)?);
         }
     }
     if as_json {
@@ -92,22 +92,17 @@ pub(crate) fn files(
     Ok(worst)
 }
 
-/// A directory with nothing to check may be a disk that is not mounted.
-fn sum_up(directory: &Path, (checked, others): (usize, usize), common: &Common) -> Status {
-    let name = Escaped::path(directory).to_string();
+/// Prints a directory's counts. It fails with nothing checked, as that may be a disk that is not mounted.
+fn sum_up(directory: &str, checked: usize, others: usize, common: &Common) -> Outcome {
     let rest = (others > 0).then(|| format!("; {} not checked", message::counted(others, "file")));
     let rest = rest.unwrap_or_default();
     if checked == 0 {
-        message::warn(format_args!(
-            "{name}: holds nothing that can be checked{rest}"
-        ));
-        return Status::Failed;
+        let cause = format_args!("holds nothing that can be checked{rest}");
+        return carry_on(Err(Failure::about(directory, cause)));
     }
-    common.summary(
-        &name,
-        format_args!("{} checked{rest}", message::counted(checked, "file")),
-    );
-    Status::Complete
+    let checked = message::counted(checked, "file");
+    common.summary(directory, format_args!("{checked} checked{rest}"));
+    Ok(Status::Complete)
 }
 
 /// All that was learnt about one file.
@@ -130,10 +125,8 @@ fn verify(path: &Path, keyring: &Keyring, common: &Common, report: &mut Report) 
     let with_bar = |input: &InputFile| {
         let bar = common.bar(&input.name, input.size());
         let (meter, options) = (bar.meter(), common.options());
-        (
-            bar,
-            options.progress(move |totals| meter.set(totals.compressed, totals)),
-        )
+        let options = options.progress(move |totals| meter.set(totals.compressed, totals));
+        (bar, options)
     };
     let (bar, options) = with_bar(&input);
     input.is_examined = true;
@@ -239,13 +232,11 @@ fn verify(path: &Path, keyring: &Keyring, common: &Common, report: &mut Report) 
     };
     let totals = report.stream.totals;
     let figures = message::figures(Direction::Decompress, totals, start.elapsed());
-    let members = report
-        .members
-        .map(|count| message::counted(count, "member") + ", ");
-    common.summary(
-        name,
-        format_args!("OK, {}{figures}{margin}", members.unwrap_or_default()),
-    );
+    let members = match report.members {
+        Some(count) => message::counted(count, "member") + ", ",
+        None => String::new(),
+    };
+    common.summary(name, format_args!("OK, {members}{figures}{margin}"));
     if common.verbose {
         message::methods(totals.methods);
     }
@@ -262,29 +253,19 @@ fn is_told(flaw: &archive::Error) -> bool {
 
 impl Report {
     fn to_json(&self, path: &Path, status: Status) -> Value {
-        let Salvaged {
-            totals, lost, cuts, ..
-        } = &self.stream;
-        let methods: Map<String, Value> = message::by_method(totals.methods)
-            .into_iter()
-            .map(|(name, bytes)| (name.to_owned(), bytes.into()))
-            .collect();
-        let ranges = lost
-            .iter()
-            .map(|range| (range.start, Some(range.end - range.start)));
-        let mut ranges: Vec<_> = ranges.chain(cuts.iter().map(|&cut| (cut, None))).collect();
+        let (totals, lost, cuts) = (self.stream.totals, &self.stream.lost, &self.stream.cuts);
+        let mut ranges = Vec::from_iter(lost.iter().map(|it| (it.start, Some(it.end - it.start))));
+        ranges.extend(cuts.iter().map(|&cut| (cut, None)));
         ranges.sort_unstable();
-        let ranges = ranges
-            .iter()
-            .map(|(offset, length)| json!({ "offset": offset, "length": length }));
+        let range = |(offset, length)| json!({ "offset": offset, "length": length });
         json!({
             "file": Url::of(path).map_or_else(|| path.to_string_lossy(), |url| url.public().into()),
             "ok": status == Status::Complete,
             "checked": self.is_checked,
             "compressed": totals.compressed,
-            "original": totals.original + damage::lost_bytes(&self.stream),
-            "methods": methods,
-            "damaged": ranges.collect::<Value>(),
+            "original": totals.original + condition::bytes_in(lost),
+            "methods": Value::from_iter(message::by_method(totals.methods)),
+            "damaged": Value::from_iter(ranges.into_iter().map(range)),
             "members": self.members,
             "damaged_members": self.damaged_members.iter().map(|name| name.to_string_lossy()).collect::<Value>(),
             "parity": self.parity.as_ref().map(condition::to_json),

@@ -10,7 +10,7 @@ use super::units::Size;
 /// Scattered damage can lose thousands of ranges.
 const MOST_NAMED: usize = 100;
 
-fn bytes_in(ranges: &[Range<u64>]) -> u64 {
+pub(crate) fn bytes_in(ranges: &[Range<u64>]) -> u64 {
     ranges.iter().map(|range| range.end - range.start).sum()
 }
 
@@ -29,7 +29,11 @@ pub(crate) fn faults(found: &Condition) -> Vec<String> {
     if !found.lost.is_empty() {
         faults.push("the damage cannot be repaired in full: no margin is left".to_owned());
     } else if found.leading > 0 {
-        faults.push(leading(found) + "; `huffar repair -f` drops them");
+        faults.push(format!(
+            "{} unknown bytes precede a stream, and may be what is left of another one; \
+             `huffar repair -f` drops them",
+            found.leading
+        ));
     } else if !found.is_intact {
         let (damage, margin) = (damage(found), margin(found));
         faults.push(format!(
@@ -45,11 +49,6 @@ pub(crate) fn faults(found: &Condition) -> Vec<String> {
     faults
 }
 
-fn leading(condition: &Condition) -> String {
-    let bytes = condition.leading;
-    format!("{bytes} unknown bytes precede a stream, and may be what is left of another one")
-}
-
 pub(crate) fn margin(condition: &Condition) -> String {
     let (share, bytes) = (100.0 * condition.margin, Size(condition.margin_bytes));
     format!("a margin of {bytes} ({share:.0}% of the parity)")
@@ -61,9 +60,8 @@ pub(crate) fn losses(condition: &Condition) -> Vec<String> {
         0 => format!("cannot rebuild whatever followed byte {start}: its parity is lost too"),
         length => format!("cannot rebuild or check {length} bytes, from byte {start} up to {end}"),
     };
-    let (named, rest) = condition
-        .lost
-        .split_at(condition.lost.len().min(MOST_NAMED));
+    let lost = &condition.lost;
+    let (named, rest) = lost.split_at(lost.len().min(MOST_NAMED));
     let (places, bytes) = (rest.len(), bytes_in(rest));
     let more = (places > 0).then(|| format!("nor {bytes} more bytes, in {places} places"));
     named.iter().map(tell).chain(more).collect()
