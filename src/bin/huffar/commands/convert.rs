@@ -44,24 +44,17 @@ struct Recompression<'a> {
     common: &'a Common,
 }
 
-pub(crate) fn run(
-    Args {
-        files,
-        storing,
-        identifying,
-        coding,
-    }: Args,
-    common: &Common,
-) -> Outcome {
+pub(crate) fn run(args: Args, common: &Common) -> Outcome {
+    let (files, storing, coding) = (args.files, args.storing, args.coding);
     if files.inputs.recursive {
         return Err(Failure::usage("`convert` takes no -r; name the tars"));
     }
     coding.check()?;
     let is_stdin_taken = files.inputs.uses_stdin();
-    let keyring = identifying.keyring_beside(&storing.locking, is_stdin_taken);
-    let storage = storing
-        .storage(is_stdin_taken)?
-        .guarding(|it| it.keys(keyring.files()));
+    let locking = &storing.locking;
+    let keyring = args.identifying.keyring_beside(locking, is_stdin_taken);
+    let storage = storing.storage(is_stdin_taken)?;
+    let storage = storage.guarding(|it| it.keys(keyring.files()));
     let recompression = Recompression {
         keyring,
         encrypts: storage.is_encrypted(),

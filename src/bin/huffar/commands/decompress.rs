@@ -82,12 +82,8 @@ pub(crate) fn run(args: Args, common: &Common) -> Outcome {
 
 pub(crate) fn cat(args: CatArgs, common: &Common) -> Outcome {
     let keyring = args.unlocking.keyring(args.inputs.uses_stdin());
-    decompress(
-        Files::to_stdout(args.inputs),
-        args.extent,
-        keyring,
-        &common.only_on_request(),
-    )
+    let files = Files::to_stdout(args.inputs);
+    decompress(files, args.extent, keyring, &common.only_on_request())
 }
 
 /// Decompresses all of each file.
@@ -109,10 +105,9 @@ fn parse_range(text: &str) -> Result<Range<u64>, String> {
         .split_once(':')
         .ok_or("expected START:LENGTH, such as 1G:4K")?;
     let start = parse_size(start)?;
-    let length = if length.is_empty() {
-        u64::MAX
-    } else {
-        parse_size(length)?
+    let length = match length {
+        "" => u64::MAX,
+        _ => parse_size(length)?,
     };
     Ok(start..start.saturating_add(length))
 }
@@ -137,13 +132,11 @@ impl FileCommand for Decompression {
         if names::is_encrypted(input) {
             return Ok(names::decrypted(input));
         }
-        if names::is_tar(input) {
-            let cause = format_args!(
-                "the name does not end in .{EXTENSION}; `huffar extract` reads any tar"
-            );
-            return Err(Failure::about(Escaped::path(input), cause));
-        }
-        let cause = format_args!("the name does not end in .{EXTENSION}; give -o OUT or -c");
+        let advice = match names::is_tar(input) {
+            true => "`huffar extract` reads any tar",
+            false => "give -o OUT or -c",
+        };
+        let cause = format_args!("the name does not end in .{EXTENSION}; {advice}");
         Err(Failure::about(Escaped::path(input), cause))
     }
 
@@ -161,7 +154,12 @@ impl FileCommand for Decompression {
         let options = &self.extent.limit.apply(options);
         let result = match &self.extent.range {
             Some(range) => io::decompress_range(reader, range.clone(), output, options).map(drop),
-            None if self.extent.salvage => return salvage(input, reader, output, options),
+            None if self.extent.salvage => {
+                let report =
+                    io::salvage(reader, output, options).map_err(|it| input.failure(it))?;
+                damage::list(input, &report);
+                return Ok(Status::finished(report.faults.is_empty()));
+            }
             None => io::decompress(reader, output, options).map(drop),
         };
         match result {
@@ -173,19 +171,4 @@ impl FileCommand for Decompression {
             Err(error) => Err(input.reading_failure(error)),
         }
     }
-}
-
-fn salvage(
-    input: &InputFile,
-    reader: Input<'_>,
-    output: &mut (dyn Write + Send),
-    options: &Options,
-) -> Outcome {
-    let report = io::salvage(reader, output, options).map_err(|error| input.failure(error))?;
-    damage::list(input, &report);
-    Ok(if report.faults.is_empty() {
-        Status::Complete
-    } else {
-        Status::Losses
-    })
 }

@@ -114,13 +114,8 @@ impl Files {
         let (start, options) = (Instant::now(), common.options());
         let (mut done, mut sum) = (0, Totals::default());
         for path in &paths {
-            let outcome = self.convert_one(
-                path,
-                (command, storage),
-                common,
-                options.clone(),
-                inputs == 1,
-            );
+            let is_alone = inputs == 1;
+            let outcome = self.convert_one(path, command, storage, common, &options, is_alone);
             worst = worst.max(carry_on(outcome.map(|(status, totals)| {
                 done += 1;
                 sum += totals;
@@ -186,18 +181,24 @@ impl Files {
     fn convert_one<C: FileCommand>(
         &self,
         path: &Path,
-        (command, storage): (&C, &Storage),
+        command: &C,
+        storage: &Storage,
         common: &Common,
-        options: Options,
+        options: &Options,
         is_alone: bool,
     ) -> Result<(Status, Totals), Failure> {
         let input = command.open(path, common)?;
-        let target = self.target(path, &input, (command, storage))?;
+        if self.remove {
+            check_removable(&input, storage)?;
+        }
+        let target = match (&self.output, input.store.whole_path()) {
+            (Some(output), _) => output.clone(),
+            (None, Some(whole)) => storage.name(command.default_output(&whole)?),
+            (None, None) => path.to_owned(),
+        };
         if self.remove && Output::is_in_place(&target) {
-            return Err(Failure::about(
-                Escaped::path(&target),
-                "--rm needs a regular file as the output",
-            ));
+            let cause = "--rm needs a regular file as the output";
+            return Err(Failure::about(Escaped::path(&target), cause));
         }
         let mut output = storage.open(&target, self.writing, Some(&input), common)?;
         if C::DIRECTION == Direction::Decompress {
@@ -210,7 +211,7 @@ impl Files {
         let bar = common.bar(&input.name, command.expected(&input));
         let latest = Arc::new(Mutex::new(Totals::default()));
         let (meter, reported) = (bar.meter(), Arc::clone(&latest));
-        let options = storage.apply(options).progress(move |totals| {
+        let options = storage.apply(options.clone()).progress(move |totals| {
             *lock(&reported) = totals;
             match C::DIRECTION {
                 Direction::Compress => meter.set(totals.original, totals),
@@ -252,34 +253,17 @@ impl Files {
         }
         Ok((status, totals))
     }
+}
 
-    /// Where the output of `input`, which was opened as `path`, goes.
-    fn target(
-        &self,
-        path: &Path,
-        input: &InputFile,
-        (command, storage): (&impl FileCommand, &Storage),
-    ) -> Result<PathBuf, Failure> {
-        if self.remove
-            && !input.is_stdin()
-            && (input.store.url().is_some() || !input.store.is_seekable())
-        {
-            return Err(input.failure("--rm removes only regular files"));
-        }
-        if self.remove
-            && input
-                .store
-                .files()
-                .iter()
-                .any(|it| storage.guard.is_key(it))
-        {
-            return Err(input
-                .failure("it holds this command's key or passphrase, so --rm leaves it as it is"));
-        }
-        Ok(match (&self.output, input.store.whole_path()) {
-            (Some(output), _) => output.clone(),
-            (None, Some(whole)) => storage.name(command.default_output(&whole)?),
-            (None, None) => path.to_owned(),
-        })
+/// Fails if `--rm` must not remove `input`.
+fn check_removable(input: &InputFile, storage: &Storage) -> Result<(), Failure> {
+    let store = &input.store;
+    if !input.is_stdin() && (store.url().is_some() || !store.is_seekable()) {
+        return Err(input.failure("--rm removes only regular files"));
     }
+    if store.files().iter().any(|it| storage.guard.is_key(it)) {
+        let cause = "it holds this command's key or passphrase, so --rm leaves it as it is";
+        return Err(input.failure(cause));
+    }
+    Ok(())
 }

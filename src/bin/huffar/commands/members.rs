@@ -61,10 +61,7 @@ pub(crate) fn failure(archive: &str, error: Error) -> Failure {
 }
 
 pub(crate) fn status(report: &Report) -> Status {
-    match report.losses {
-        0 => Status::Complete,
-        _ => Status::Losses,
-    }
+    Status::finished(report.losses == 0)
 }
 
 /// Prints the last line of a command.

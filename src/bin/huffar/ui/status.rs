@@ -23,6 +23,17 @@ pub(crate) enum Status {
     Misused,
 }
 
+impl Status {
+    /// The status of work that ran to its end, whole or with losses.
+    pub(crate) fn finished(is_whole: bool) -> Self {
+        if is_whole {
+            Self::Complete
+        } else {
+            Self::Losses
+        }
+    }
+}
+
 /// Why a command, or its work on one input, stopped.
 #[derive(Debug)]
 pub(crate) enum Failure {

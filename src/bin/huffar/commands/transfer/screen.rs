@@ -109,11 +109,7 @@ impl Screen {
                 "incomplete: the {peer} names losses in {lost}"
             ));
         }
-        Ok(if report.is_complete() {
-            Status::Complete
-        } else {
-            Status::Losses
-        })
+        Ok(Status::finished(report.is_complete()))
     }
 
     fn update(&self, change: impl FnOnce(&mut Running)) {
