@@ -41,13 +41,9 @@ impl Meeting {
             return Ok(Some(Self::Listen(address)));
         }
         let inherited = || std::env::var_os(TICKET_VARIABLE).filter(|text| !text.is_empty());
-        let dial = |text: OsString| {
-            text.to_string_lossy()
-                .parse()
-                .map(Self::Dial)
-                .map_err(failure)
-        };
-        ticket.or_else(inherited).map(dial).transpose()
+        let ticket = ticket.or_else(inherited);
+        let parsed = ticket.map(|text| text.to_string_lossy().parse().map(Self::Dial));
+        parsed.transpose().map_err(failure)
     }
 
     pub(super) fn is_dialled(&self) -> bool {
@@ -78,11 +74,8 @@ impl Meeting {
         };
         common.say(format_args!("Waiting. At the other end, run:{hint}"));
         if !others.is_empty() {
-            let others: Vec<_> = others.iter().map(SocketAddr::to_string).collect();
-            common.say(format_args!(
-                "The part after @ may also be: {}",
-                others.join(" ")
-            ));
+            let others = Vec::from_iter(others.iter().map(SocketAddr::to_string)).join(" ");
+            common.say(format_args!("The part after @ may also be: {others}"));
         }
         Ok(endpoint)
     }

@@ -52,13 +52,9 @@ fn parse_timeout(text: &str) -> Result<Duration, &'static str> {
     ];
     let seconds =
         |(unit, value): (&str, f64)| Some(text.strip_suffix(unit)?.parse::<f64>().ok()? * value);
-    let timeout = units
-        .into_iter()
-        .find_map(seconds)
-        .map(Duration::try_from_secs_f64);
-    let timeout = timeout
-        .and_then(Result::ok)
-        .filter(|timeout| !timeout.is_zero());
+    let seconds = units.into_iter().find_map(seconds);
+    let timeout = seconds.and_then(|it| Duration::try_from_secs_f64(it).ok());
+    let timeout = timeout.filter(|it| !it.is_zero());
     timeout.ok_or("expected a time above 0, such as 30, 0.5 or 10m")
 }
 
@@ -93,8 +89,18 @@ impl Interruption {
         transfer: impl AsyncFnOnce(&net::Options) -> Result<Report, Failure>,
     ) -> Outcome {
         // The work's threads each hold the options until they have cleaned up.
-        let (in_use, released) = mpsc::channel();
-        let options = screen.options(archive, link, in_use);
+        let (in_use, released) = mpsc::channel::<()>();
+        let for_events = screen.clone();
+        let options = net::Options::new()
+            .archive(archive)
+            .limit(link.limit.unwrap_or(0))
+            .timeout(link.timeout)
+            .whole(link.whole)
+            .measure(screen.common.wants_bar())
+            .on_event(move |event| {
+                let _held = &in_use;
+                for_events.show_event(event, link.timeout);
+            });
         process::keep_freed_memory();
         let runtime = tokio::runtime::Builder::new_current_thread()
             .enable_all()

@@ -109,9 +109,6 @@ fn write(delivery: Delivery, mut output: Output) -> net::Result<Report> {
 /// Fails early, before the sender's ticket is used up. It creates nothing.
 fn check_writable(directory: &Path) -> io::Result<()> {
     let directory = std::path::absolute(directory)?;
-    let nearest = directory
-        .ancestors()
-        .find(|path| path.exists())
-        .unwrap_or(&directory);
-    files::check_writable(&nearest.join("."))
+    let nearest = directory.ancestors().find(|path| path.exists());
+    files::check_writable(&nearest.unwrap_or(&directory).join("."))
 }

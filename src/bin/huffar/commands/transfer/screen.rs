@@ -1,13 +1,12 @@
 //! What one end of a transfer shows: events, the bar and the summary.
 
-use std::sync::{Arc, Mutex, mpsc};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use huffar::Escaped;
 use huffar::archive::{self, Member};
-use huffar::net::{self, Event, Report};
+use huffar::net::{Event, Report};
 
-use super::LinkFlags;
 use crate::args::common::Common;
 use crate::commands::members;
 use crate::sync::lock;
@@ -22,7 +21,7 @@ const LONG_COMPARISON: u64 = 1 << 30;
 /// Clones share the bar.
 #[derive(Clone)]
 pub(super) struct Screen {
-    common: Common,
+    pub(super) common: Common,
     direction: Direction,
     /// `None` until a peer connects, so that no bar disturbs copying the ticket.
     running: Arc<Mutex<Option<Running>>>,
@@ -54,31 +53,9 @@ impl Screen {
             .on_member(move |member| for_members.show_member(member))
     }
 
-    /// Options for the transfer that show its events. They and their clones hold on to `in_use`.
-    pub(super) fn options(
-        &self,
-        archive: archive::Options,
-        link: LinkFlags,
-        in_use: mpsc::Sender<()>,
-    ) -> net::Options {
-        let screen = self.clone();
-        net::Options::new()
-            .archive(archive)
-            .limit(link.limit.unwrap_or(0))
-            .timeout(link.timeout)
-            .whole(link.whole)
-            .measure(self.common.wants_bar())
-            .on_event(move |event| {
-                let _held = &in_use;
-                screen.show_event(event, link.timeout);
-            })
-    }
-
     /// Takes the bar away, and says how the transfer ended.
     pub(super) fn finish(self, result: Result<Report, Failure>) -> Outcome {
-        let elapsed = lock(&self.running)
-            .take()
-            .map(|running| running.start.elapsed());
+        let elapsed = lock(&self.running).take().map(|it| it.start.elapsed());
         let (report, elapsed) = (result?, elapsed.unwrap_or_default());
         let (done, peer) = match self.direction {
             Direction::Compress => ("sent", "receiver"),
@@ -98,10 +75,8 @@ impl Screen {
                 count => format!(", with {count} whole files"),
             };
             let size = Size(report.skipped_bytes);
-            self.common.summary(
-                "skipped",
-                format_args!("{size} that the receiver had{files}"),
-            );
+            let figures = format_args!("{size} that the receiver had{files}");
+            self.common.summary("skipped", figures);
         }
         if report.peer_losses > 0 {
             let lost = message::counted(report.peer_losses, "member");
@@ -126,7 +101,7 @@ impl Screen {
         }
     }
 
-    fn show_event(&self, event: Event<'_>, timeout: Duration) {
+    pub(super) fn show_event(&self, event: Event<'_>, timeout: Duration) {
         let common = &self.common;
         match event {
             Event::Connected => {
