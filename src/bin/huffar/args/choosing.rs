@@ -120,10 +120,8 @@ impl Choosing {
             starts.0.push((place, current.clone()));
         }
         let last_input = inputs.iter().flat_map(|id| places(matches, id)).max();
-        match places(matches, "directories")
-            .last()
-            .zip(self.directories.last())
-        {
+        let last_place = places(matches, "directories").last();
+        match last_place.zip(self.directories.last()) {
             Some((place, unused)) if Some(place) > last_input => Err(Failure::usage(format_args!(
                 "-C {} has no path after it; of several, each holds for the paths that follow",
                 Escaped::path(unused)

@@ -16,11 +16,8 @@ pub(crate) fn moment(flag: &str, given: Option<&OsStr>) -> Result<Option<SystemT
     let Some(given) = given else {
         return Ok(None);
     };
-    if let Some(Ok(time)) = given
-        .to_str()
-        .and_then(|text| parse(text.trim()))
-        .map(TryInto::try_into)
-    {
+    let date = given.to_str().and_then(|text| parse(text.trim()));
+    if let Some(Ok(time)) = date.map(TryInto::try_into) {
         return Ok(Some(time));
     }
     let modified = Path::new(given).metadata().and_then(|it| it.modified());
@@ -51,11 +48,9 @@ fn parse(text: &str) -> Option<Timestamp> {
         .replace(" +", "+")
         .replace(" -", "-");
     text.parse().ok().or_else(|| {
-        let local = text
-            .parse::<DateTime>()
-            .ok()?
-            .to_zoned_datetime(TimeZone::system());
-        Some(local.ok()?.timestamp())
+        let local: DateTime = text.parse().ok()?;
+        let zoned = local.to_zoned_datetime(TimeZone::system()).ok()?;
+        Some(zoned.timestamp())
     })
 }
 

@@ -52,14 +52,10 @@ fn other_format(path: &Path) -> Option<&'static Format> {
 pub(crate) fn converted(path: &Path) -> PathBuf {
     let path = &decrypted(path);
     let stem = other_format(path).map_or_else(|| path.into(), |_| path.with_extension(""));
-    extended(
-        &stem,
-        if ends_in(&stem, &["tar"]) {
-            "hfr"
-        } else {
-            "tar.hfr"
-        },
-    )
+    match ends_in(&stem, &["tar"]) {
+        true => extended(&stem, "hfr"),
+        false => extended(&stem, "tar.hfr"),
+    }
 }
 
 /// Fails if the name of an `output` for compressed data promises what it would not be.

@@ -51,18 +51,9 @@ impl Restoring {
             .set_id(self.set_id || self.all)
             .devices(self.devices || self.all);
         let options = switch(options, Options::same_permissions, self.all, false);
-        let options = switch(
-            options,
-            Options::owners,
-            self.owners || self.all,
-            self.no_same_owner,
-        );
-        let options = switch(
-            options,
-            Options::xattrs,
-            self.xattrs || self.all,
-            self.no_xattrs,
-        );
+        let (owners, xattrs) = (self.owners || self.all, self.xattrs || self.all);
+        let options = switch(options, Options::owners, owners, self.no_same_owner);
+        let options = switch(options, Options::xattrs, xattrs, self.no_xattrs);
         switch(options, Options::acls, self.acls, false)
     }
 }
@@ -95,11 +86,7 @@ pub(crate) struct Permissions {
 
 impl Permissions {
     pub(crate) fn apply(self, options: Options) -> Options {
-        switch(
-            options,
-            Options::same_permissions,
-            self.same_permissions,
-            self.no_same_permissions,
-        )
+        let (on, off) = (self.same_permissions, self.no_same_permissions);
+        switch(options, Options::same_permissions, on, off)
     }
 }

@@ -113,10 +113,8 @@ impl Storage {
         input: Option<&InputFile>,
         common: &Common,
     ) -> Result<Output, Failure> {
-        let (is_local, sidecar) = (
-            Url::of(path).is_none(),
-            self.parity.filter(|_| self.is_encrypted()),
-        );
+        let is_local = Url::of(path).is_none();
+        let sidecar = self.parity.filter(|_| self.is_encrypted());
         let misuse = match (is_local, self.split, self.part_size) {
             (false, Some(_), _) => Some("--split writes local files, not to a URL"),
             (true, _, Some(_)) => Some("--part-size is for an s3:// output"),
@@ -139,12 +137,12 @@ impl Storage {
         let mut options = Output::options(path, writing, input)
             .guard(&self.guard)
             .on_warning(on_warning);
-        options = sidecar.into_iter().fold(options, |it, percent| {
-            it.parity(percent).stream(common.options())
-        });
-        options = (self.part_size.iter()).fold(options, |it, &size| {
-            it.remote(remote::options().part_size(size))
-        });
+        if let Some(percent) = sidecar {
+            options = options.parity(percent).stream(common.options());
+        }
+        if let Some(size) = self.part_size {
+            options = options.remote(remote::options().part_size(size));
+        }
         let output = match self.split {
             Some(size) => Output::create_new(path, &options.split(size))?,
             None => Output::create(path, &options, input)?,

@@ -114,13 +114,9 @@ impl TarLine {
         if is_creating && naming::promises_other_format(&archive) {
             archive = naming::converted(&archive);
         }
-        let rest = rest
-            .iter()
-            .filter(|it| *it != "-p" || self.command == "extract");
-        let words = [archive.as_os_str()]
-            .into_iter()
-            .chain(rest.map(OsString::as_os_str));
-        let words = Vec::from_iter(words.map(quoted)).join(" ");
+        rest.retain(|it| it != "-p" || self.command == "extract");
+        rest.insert(0, archive.into());
+        let words = Vec::from_iter(rest.iter().map(|word| quoted(word))).join(" ");
         format!("huffar {} {words}", self.command)
     }
 

@@ -28,9 +28,14 @@ impl Arguments {
         }
     }
 
-    pub(crate) fn parse(&self, program: Command) -> Result<ArgMatches, clap::Error> {
+    /// The words before `--`, among which flags can stand.
+    pub(crate) fn before_dashes(&self) -> &[OsString] {
         let end = self.words.iter().position(|it| it == "--");
-        let (flags, operands) = self.words.split_at(end.unwrap_or(self.words.len()));
+        &self.words[..end.unwrap_or(self.words.len())]
+    }
+
+    pub(crate) fn parse(&self, program: Command) -> Result<ArgMatches, clap::Error> {
+        let (flags, operands) = self.words.split_at(self.before_dashes().len());
         let name = self.command.as_deref();
         let mut with_values = valued_letters(&program);
         let mut takes_level = name.is_none();
@@ -42,7 +47,7 @@ impl Arguments {
         }
         let spelt = flags.iter().flat_map(|word| {
             let text = word.to_str().filter(|_| takes_level);
-            let split = text.and_then(|text| split_level(text, |it| with_values.contains(&it)));
+            let split = text.and_then(|text| split_level(text, &with_values));
             split.unwrap_or_else(|| vec![word.clone()])
         });
         let all = ["huffar".into()].into_iter().chain(spelt);
@@ -87,18 +92,13 @@ fn first_operand(program: &Command, words: &[OsString]) -> Option<usize> {
 }
 
 /// Takes a number out from among short flags, as in `-19f`. clap would see a flag in each digit.
-fn split_level(argument: &str, takes_value: impl Fn(char) -> bool) -> Option<Vec<OsString>> {
+fn split_level(argument: &str, with_values: &[char]) -> Option<Vec<OsString>> {
     let letters = argument.strip_prefix('-')?;
-    let start = letters.find(|it: char| !it.is_ascii_alphabetic() || takes_value(it))?;
+    let start = letters.find(|it: char| !it.is_ascii_alphabetic() || with_values.contains(&it))?;
     let (before, rest) = letters.split_at(start);
     let after = rest.trim_start_matches(|it: char| it.is_ascii_digit());
     let digits = Some(&rest[..rest.len() - after.len()]).filter(|digits| !digits.is_empty())?;
     let others = Some(format!("-{before}{after}")).filter(|others| others != "-");
-    Some(
-        [format!("--level={digits}")]
-            .into_iter()
-            .chain(others)
-            .map(OsString::from)
-            .collect(),
-    )
+    let words = [format!("--level={digits}")].into_iter().chain(others);
+    Some(words.map(OsString::from).collect())
 }

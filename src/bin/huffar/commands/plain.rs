@@ -67,11 +67,9 @@ impl Args {
                 let is_new = archive != Path::new("-") && !archive.exists();
                 let is_for_tar =
                     paths.iter().any(|path| path.is_dir()) || is_named_so && stdout().is_terminal();
-                return if is_new || is_for_tar {
-                    Err(line.refusal())
-                } else {
-                    Ok(())
-                };
+                if is_new || is_for_tar {
+                    return Err(line.refusal());
+                }
             }
             ("list", _) if is_named_so => common.note(format_args!(
                 "-t tests, as in gzip; tar's is: {}",
@@ -93,14 +91,13 @@ pub(crate) fn run(args: Args, arguments: &Arguments, common: &Common) -> Outcome
     args.watch_for_tar(arguments, common)?;
     usage::refuse_unknown_command(arguments, args.files.inputs.paths.len())?;
     let locking = &args.compression.storing.locking;
-    let keyring = args
-        .identifying
-        .keyring(locking, args.files.inputs.uses_stdin());
+    let inputs = &args.files.inputs;
+    let keyring = args.identifying.keyring(locking, inputs.uses_stdin());
     if args.test {
-        return verify::files(&args.files.inputs, false, &keyring, common);
+        return verify::files(inputs, false, &keyring, common);
     }
     if args.list {
-        let (paths, found) = args.files.inputs.find(Wanted::Compressed, common);
+        let (paths, found) = inputs.find(Wanted::Compressed, common);
         return Ok(overview::print(&paths, &keyring, common)?.max(found));
     }
     // The terminal belongs to the program that runs a filter.

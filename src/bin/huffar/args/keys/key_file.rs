@@ -1,6 +1,6 @@
 //! Reads keys and passphrases, and leaves no copy of them in memory.
 
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::io::{self, Read};
 use std::path::Path;
 
@@ -36,12 +36,8 @@ impl KeyFile {
         let file = file.map_err(|error| Failure::about(&name, error))?;
         let stdin = || inherited::stdin().and_then(|it| it.metadata()).ok();
         let is_stdin = |it| stdin().is_some_and(|stdin| files::is_same_file(&stdin, &it));
-        if is_stdin_taken
-            && (is_standard(path)
-                || file
-                    .metadata()
-                    .is_ok_and(|it| !it.is_file() && is_stdin(it)))
-        {
+        let is_its_stream = |it: Metadata| !it.is_file() && is_stdin(it);
+        if is_stdin_taken && (is_standard(path) || file.metadata().is_ok_and(is_its_stream)) {
             return Err(Failure::usage(
                 "standard input cannot bring both the data and a key or passphrase",
             ));

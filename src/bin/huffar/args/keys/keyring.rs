@@ -85,11 +85,8 @@ impl Keyring {
             Err(error) if matches!(error.cause, Cause::Crypt(Error::NeedsPassphrase)) => {}
             unlocked => return unlocked.map_err(|error| failure(input, error)),
         }
-        let unlock = |secret: &Secret| {
-            input
-                .store
-                .unlock(&Identities::new().with_passphrase(secret))
-        };
+        let store = &input.store;
+        let unlock = |secret: &Secret| store.unlock(&Identities::new().with_passphrase(secret));
         let known = self.passphrase_in_file()?.or(self.known.borrow().clone());
         match known.as_ref().map(unlock) {
             Some(Err(error))

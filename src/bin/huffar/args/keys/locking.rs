@@ -32,16 +32,11 @@ impl Locking {
         for (number, key) in (1..).zip(&self.recipient) {
             recipients = recipients.with(&key.to_string_lossy()).map_err(|error| {
                 let which = (self.recipient.len() > 1).then(|| format!(" number {number}"));
-                let is_file = error == BadKey::NoRecipient && std::path::Path::new(key).is_file();
-                let advice = if is_file {
-                    "; --recipients-file takes a file"
-                } else {
-                    ""
-                };
-                Failure::usage(format_args!(
-                    "--recipient{}: {error}{advice}",
-                    which.unwrap_or_default()
-                ))
+                let refusal = format!("--recipient{}: {error}", which.unwrap_or_default());
+                match error == BadKey::NoRecipient && std::path::Path::new(key).is_file() {
+                    true => Failure::Usage(refusal + "; --recipients-file takes a file"),
+                    false => Failure::Usage(refusal),
+                }
             })?;
         }
         for path in &self.recipients_file {

@@ -25,19 +25,13 @@ pub(crate) fn refuse_secrets(arguments: &Arguments) -> Result<(), Failure> {
     let (words, command) = (&arguments.words, arguments.command.as_deref());
     let is_file = |word: &OsString| Path::new(word).symlink_metadata().is_ok();
     let is_text = command == Some("explain") && words.iter().any(|it| starts_with(it, "--text"));
-    if !is_text
-        && words
-            .iter()
-            .any(|word| is_secret_key(word) && !is_file(word))
-    {
+    let is_secret = |word| is_secret_key(word) && !is_file(word);
+    if !is_text && words.iter().any(is_secret) {
         return Err(Failure::usage(
             "a secret key is never an argument: --recipient takes the public one, and -i a file",
         ));
     }
-    let flags = &words[..words
-        .iter()
-        .position(|it| it == "--")
-        .unwrap_or(words.len())];
+    let flags = arguments.before_dashes();
     let is_value = |pair: &[OsString]| {
         let is_operand = is_file(&pair[1]) || Url::of(pair[1].as_ref()).is_some();
         pair[0] == "--passphrase" && !starts_with(&pair[1], "-") && !is_operand
@@ -59,9 +53,9 @@ pub(crate) fn refuse_age_flags(arguments: &Arguments) -> Result<(), Failure> {
     if !command.is_none_or(|it| ["compress", "create", "convert"].contains(&it)) {
         return Ok(());
     }
-    let flags = arguments.words.iter().take_while(|it| *it != "--");
+
     let mut before = "".into();
-    for word in flags {
+    for word in arguments.before_dashes() {
         let text = word.to_string_lossy();
         // The letters of short flags, up to one that takes a value here or in age.
         let letters = text.strip_prefix('-').unwrap_or_default();
@@ -93,10 +87,7 @@ fn starts_with(word: &OsString, start: &str) -> bool {
 }
 
 fn is_secret_key(word: &OsString) -> bool {
-    let has = |text: String| {
-        ["AGE-SECRET-KEY-", "AGE-PLUGIN-", "PRIVATE KEY-----"]
-            .iter()
-            .any(|it| text.contains(it))
-    };
-    word.len() >= SHORTEST_KEY && has(word.to_string_lossy().to_uppercase())
+    let marks = ["AGE-SECRET-KEY-", "AGE-PLUGIN-", "PRIVATE KEY-----"];
+    let has_mark = |text: String| marks.iter().any(|it| text.contains(it));
+    word.len() >= SHORTEST_KEY && has_mark(word.to_string_lossy().to_uppercase())
 }
