@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use clap::ArgMatches;
 use huffar::Error::{Damaged, Truncated};
-use huffar::archive::{Cause, Error, blocking};
+use huffar::archive::{Cause, Error, Warning, blocking};
 use tokio_util::sync::CancellationToken;
 
 use super::members;
@@ -105,12 +105,10 @@ pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
         .overwrite(args.writing.force || args.keep_newer_files)
         .skip_existing(args.skip_old_files)
         .keep_newer(args.keep_newer_files);
-    let keys = keyring
-        .files()
-        .flat_map(|it| [it.metadata(), it.symlink_metadata()]);
-    options = keys
-        .flatten()
-        .fold(options, |options, file| options.spare(&file));
+    for key in keyring.files() {
+        let files = [key.metadata(), key.symlink_metadata()].into_iter();
+        options = files.flatten().fold(options, |it, file| it.spare(&file));
+    }
     if let Some((number, count)) = args.shard {
         options = options.shard(number, count);
     }
@@ -130,22 +128,14 @@ pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
     };
     drop(bar);
     let is_early =
-        |cause: &Cause| matches!(cause, Cause::Flaw(Error::Stream(error)) if is_cut(error));
+        |it: &Warning| matches!(it.cause(), Cause::Flaw(Error::Stream(it)) if is_cut(it));
     if let Some(next) = input.next_volume()
-        && report
-            .warnings
-            .iter()
-            .any(|warning| is_early(warning.cause()))
+        && report.warnings.iter().any(is_early)
     {
         input.warn(next);
     }
-    members::summarize(
-        &shown,
-        &input.name,
-        Direction::Decompress,
-        &report,
-        start.elapsed(),
-    );
+    let elapsed = start.elapsed();
+    members::summarize(&shown, &input.name, Direction::Decompress, &report, elapsed);
     Ok(members::status(&report))
 }
 
@@ -161,10 +151,7 @@ fn directory<'a>(args: &'a Args, matches: &ArgMatches) -> Result<&'a Path, Failu
             "all members go to one directory; run `extract` once for each -C",
         ));
     }
-    Ok(args
-        .directories
-        .last()
-        .map_or(Path::new("."), PathBuf::as_path))
+    Ok(args.directories.last().map_or(Path::new("."), |it| it))
 }
 
 fn failure(input: &InputFile, error: Error, has_salvaged: bool) -> Failure {

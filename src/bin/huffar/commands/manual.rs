@@ -76,9 +76,7 @@ fn page() -> io::Result<String> {
             man.render_description_section(out)?;
             man.render_options_section(out)
         })?;
-        let aliases = command
-            .get_visible_aliases()
-            .map(|alias| format!(", {alias}"));
+        let aliases = command.get_visible_aliases().map(|it| format!(", {it}"));
         page += &format!(".SS \"{name}{}\"\n", String::from_iter(aliases));
         for line in parts.lines() {
             page += if line.starts_with(".SH") { ".PP" } else { line };
@@ -86,27 +84,18 @@ fn page() -> io::Result<String> {
         }
         page += &epilogue(command, |heading| format!(".PP\n{heading}:"));
     }
-    Ok(page
-        + &epilogue(&program, |heading| {
-            format!(".SH {}", heading.to_uppercase())
-        }))
+    page += &epilogue(&program, |it| format!(".SH {}", it.to_uppercase()));
+    Ok(page)
 }
 
 /// The command with each of its arguments. The crate's own leaves out the options' values.
 fn synopsis(name: &str, command: &Command) -> String {
-    let shown = || command.get_arguments().filter(|it| !it.is_hide_set());
-    let (options, operands) = (
-        shown().filter(|it| !it.is_positional()),
-        shown().filter(|it| it.is_positional()),
-    );
-    let words = options
-        .chain(operands)
-        .map(|it| format!(" {}", usage(it).replace('-', "\\-")));
+    let mut shown = Vec::from_iter(command.get_arguments().filter(|it| !it.is_hide_set()));
+    shown.sort_by_key(|it| it.is_positional());
+    let word = |it| format!(" {}", usage(it).replace('-', "\\-"));
+    let words = String::from_iter(shown.into_iter().map(word));
     // No line breaks within an option, and none is stretched.
-    format!(
-        ".ad l\n.nh\n\\fB{name}\\fR{}\n.hy\n",
-        String::from_iter(words)
-    )
+    format!(".ad l\n.nh\n\\fB{name}\\fR{words}\n.hy\n")
 }
 
 /// `[-o|--output OUT]`, `ARCHIVE` or `[MEMBER...]`.
@@ -140,15 +129,11 @@ fn epilogue(command: &Command, title: impl Fn(&str) -> String) -> String {
     let help = command.get_after_help().map(ToString::to_string);
     let mut text = String::new();
     for paragraph in help.unwrap_or_default().split_terminator("\n\n") {
-        let mut lines = paragraph;
-        match paragraph.split_once(":\n") {
-            Some((heading, rest)) if !heading.contains('\n') => {
-                text += &title(heading);
-                lines = rest;
-            }
-            _ => text += ".PP",
-        }
-        text += "\n.nf\n";
+        let (heading, lines) = match paragraph.split_once(":\n") {
+            Some((heading, rest)) if !heading.contains('\n') => (title(heading), rest),
+            _ => (".PP".to_owned(), paragraph),
+        };
+        text += &format!("{heading}\n.nf\n");
         for line in lines.lines() {
             let line = line.replace('\\', "\\e").replace('-', "\\-");
             text += &format!("\\&{}\n", line.replace('\'', "\\(aq"));

@@ -33,10 +33,9 @@ pub(crate) fn print(paths: &[PathBuf], keyring: &Keyring, common: &Common) -> Ou
         listed += 1;
         all.compressed = all.compressed.saturating_add(totals.compressed);
         all.original = all.original.saturating_add(totals.original);
-        all_members = all_members
-            .into_iter()
-            .chain(overview.members)
-            .reduce(u64::saturating_add);
+        if let Some(members) = overview.members {
+            all_members = Some(members.saturating_add(all_members.unwrap_or(0)));
+        }
     }
     if listed > 1 {
         print_row(all, all_members, "(total)")?;

@@ -47,23 +47,16 @@ pub(crate) fn ignores(signal: c_int) -> bool {
 }
 
 pub(crate) fn stdin() -> io::Result<File> {
-    duplicate(
-        io::stdin(),
-        OFlags::WRONLY,
-        "is closed, or not open for reading",
-    )
+    duplicate(io::stdin(), OFlags::WRONLY, "reading")
 }
 
 pub(crate) fn stdout() -> io::Result<File> {
-    duplicate(
-        io::stdout(),
-        OFlags::RDONLY,
-        "is closed, or not open for writing",
-    )
+    duplicate(io::stdout(), OFlags::RDONLY, "writing")
 }
 
-fn duplicate(stream: impl AsFd, useless: OFlags, cause: &str) -> io::Result<File> {
+fn duplicate(stream: impl AsFd, useless: OFlags, purpose: &str) -> io::Result<File> {
     if fcntl_getfl(&stream)? & OFlags::RWMODE == useless {
+        let cause = format!("is closed, or not open for {purpose}");
         return Err(io::Error::other(cause));
     }
     Ok(stream.as_fd().try_clone_to_owned()?.into())

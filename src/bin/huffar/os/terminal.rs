@@ -16,12 +16,8 @@ pub(crate) fn echo_switches(
 ) -> io::Result<[impl Fn() -> io::Result<()> + Send + use<>; 2]> {
     let usual = tcgetattr(terminal)?;
     let mut hidden = usual.clone();
-    hidden
-        .local_modes
-        .remove(LocalModes::ECHO | LocalModes::ECHONL);
-    hidden
-        .local_modes
-        .insert(LocalModes::ICANON | LocalModes::ISIG);
+    hidden.local_modes -= LocalModes::ECHO | LocalModes::ECHONL;
+    hidden.local_modes |= LocalModes::ICANON | LocalModes::ISIG;
     let switch =
         |terminal: File, modes| move || Ok(tcsetattr(&terminal, OptionalActions::Now, &modes)?);
     Ok([

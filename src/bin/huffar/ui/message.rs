@@ -25,12 +25,9 @@ pub(crate) fn line(text: impl Display) {
 
 /// Prints `subject: figures`. On a terminal no line is wider than that, and no figure is left out.
 pub(crate) fn summary(subject: &str, figures: &str) {
-    let width = Term::stderr().size_checked();
-    line(fit(
-        subject,
-        figures,
-        width.map_or(usize::MAX, |(_, it)| it.into()),
-    ));
+    let size = Term::stderr().size_checked();
+    let width = size.map_or(usize::MAX, |(_, columns)| columns.into());
+    line(fit(subject, figures, width));
 }
 
 fn fit(subject: &str, figures: &str, width: usize) -> String {

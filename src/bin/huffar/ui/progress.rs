@@ -6,8 +6,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use console::{Term, measure_text_width};
-use huffar::Escaped;
-use huffar::Totals;
+use huffar::{Escaped, Totals};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressState, ProgressStyle};
 
 use super::screen::{SHOWN, Terminal, clear, end_of};
@@ -149,10 +148,8 @@ impl Line {
             None => measure_text_width(&details.name).min(columns / 4),
         };
         let name_share = if columns >= 72 { 12 } else { 0 };
-        let figures = fit(
-            figures(state, details),
-            available.saturating_sub(name_share),
-        );
+        let figures = figures(state, details);
+        let figures = fit(figures, available.saturating_sub(name_share));
         let name = match available.saturating_sub(figures.len() + 1).min(name_width) {
             width if width < name_width.min(8) || width == 0 => String::new(),
             width => format!("{} ", end_of(&details.name, width)),

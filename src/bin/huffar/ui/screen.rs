@@ -4,12 +4,13 @@ use std::borrow::Cow;
 use std::io::{self, Write};
 use std::sync::{LazyLock, Mutex};
 
-use crate::sync::lock;
 use console::{Term, measure_text_width, truncate_str};
 use huffar::Escaped;
 use huffar::io::Blocking;
 use huffar::store::Url;
 use indicatif::{ProgressBar, ProgressDrawTarget, TermLike};
+
+use crate::sync::lock;
 
 /// The bar on the screen. Only one is shown at a time.
 pub(super) static SHOWN: Mutex<Option<ProgressBar>> = Mutex::new(None);
@@ -120,8 +121,5 @@ pub(crate) fn end_of(name: &str, width: usize) -> String {
         reversed.as_str().into()
     };
     let padding = width.saturating_sub(measure_text_width(&cut));
-    cut.chars()
-        .rev()
-        .chain(std::iter::repeat_n(' ', padding))
-        .collect()
+    String::from_iter(cut.chars().rev()) + &" ".repeat(padding)
 }
