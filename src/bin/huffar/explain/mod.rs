@@ -7,17 +7,17 @@ mod stream;
 mod weights;
 
 use std::ffi::OsString;
-use std::fmt::Display;
-use std::io::{BufWriter, Write};
+
+use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
 use huffar::store::Guard;
 
 use self::source::{Subject, SubjectArgs};
-use super::input::{InputFile, is_standard};
-use super::output::Output;
 use crate::args::common::{Common, Writing};
 use crate::args::keys::Unlocking;
+use crate::input::{InputFile, is_standard};
+use crate::output::Output;
 use crate::ui::status::{Failure, Outcome};
 
 const EXAMPLES: &str = "\
@@ -86,8 +86,8 @@ impl Args {
     /// Writes the picture for `--svg`, and prints the report unless the picture took standard output.
     fn deliver(
         &self,
-        report: impl Display,
-        picture: impl Display,
+        report: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+        picture: impl FnOnce(&mut dyn Write) -> io::Result<()>,
         input: Option<&InputFile>,
     ) -> Result<(), Failure> {
         if let Some(path) = &self.svg {
@@ -108,13 +108,19 @@ impl Args {
     }
 }
 
-fn print(report: impl Display, input: Option<&InputFile>) -> Result<(), Failure> {
+fn print(
+    report: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    input: Option<&InputFile>,
+) -> Result<(), Failure> {
     write(Output::stdout(input)?, report)
 }
 
-fn write(mut output: Output, text: impl Display) -> Result<(), Failure> {
+fn write(
+    mut output: Output,
+    text: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<(), Failure> {
     let mut buffered = BufWriter::with_capacity(1 << 16, &mut output);
-    let written = write!(buffered, "{text}").and_then(|()| buffered.flush());
+    let written = text(&mut buffered).and_then(|()| buffered.flush());
     drop(buffered);
     output.finish(written.map_err(Failure::new))
 }

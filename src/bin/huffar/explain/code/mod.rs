@@ -39,6 +39,12 @@ pub(crate) struct Codeword {
     pub(crate) canonical: String,
 }
 
+/// What `--encode` and `--decode` have given, if they were asked for.
+struct Answers {
+    encoded: Option<String>,
+    decoded: Option<Vec<u8>>,
+}
+
 /// Counts a file's bytes, and remembers their order of first appearance, which breaks ties.
 pub(crate) struct ByteCounts {
     counts: [u64; 256],
@@ -88,10 +94,9 @@ impl Code {
             true => Alphabet::Characters,
             false => Alphabet::Names,
         };
-        let symbols = symbols
-            .into_iter()
-            .map(|(name, weight)| (name.into(), weight));
-        Ok(Self::new(Tree::new(symbols)?, alphabet, unit))
+        let symbols = symbols.into_iter();
+        let tree = Tree::new(symbols.map(|(name, weight)| (name.into(), weight)))?;
+        Ok(Self::new(tree, alphabet, unit))
     }
 
     fn new(tree: Tree<Symbol>, alphabet: Alphabet, unit: Unit) -> Self {
@@ -133,6 +138,11 @@ impl Code {
             .filter_map(|(parent, node)| node.children().map(|[left, right]| [left, right, parent]))
     }
 
+    /// The weight of a node, as the user would write it.
+    pub(crate) fn weight_of(&self, node: usize) -> String {
+        self.unit.format(self.tree.nodes()[node].weight())
+    }
+
     pub(crate) fn total_weight(&self) -> u64 {
         self.tree.nodes()[self.root()].weight()
     }
@@ -162,11 +172,7 @@ impl Code {
         let Ok(text) = str::from_utf8(message) else {
             return message.chunks(1).collect();
         };
-        let is_symbol = |text: &str| {
-            self.entries
-                .iter()
-                .any(|entry| entry.symbol == text.as_bytes())
-        };
+        let is_symbol = |text: &str| self.entries.iter().any(|it| it.symbol == text.as_bytes());
         let symbols: Vec<_> = match self.alphabet {
             Alphabet::Bytes => return message.chunks(1).collect(),
             Alphabet::Characters => characters(text).collect(),
@@ -200,9 +206,8 @@ fn characters(text: &str) -> impl Iterator<Item = &str> {
 /// Fills in the canonical codes. Equal lengths sort by value if all symbols are numbers, and
 /// otherwise by code point.
 fn assign_canonical(entries: &mut [Codeword]) {
-    let are_numbers = entries
-        .iter()
-        .all(|entry| entry.symbol.iter().all(u8::is_ascii_digit));
+    let is_number = |entry: &Codeword| entry.symbol.iter().all(u8::is_ascii_digit);
+    let are_numbers = entries.iter().all(is_number);
     let digits = |entry: &Codeword| if are_numbers { entry.symbol.len() } else { 0 };
     let mut in_order = Vec::from_iter(entries);
     in_order.sort_by_cached_key(|entry| (entry.code.len(), digits(entry), entry.symbol.clone()));

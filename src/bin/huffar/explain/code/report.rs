@@ -1,60 +1,40 @@
 //! Explains the code of a text, a file or a list of weights.
 
-use std::fmt;
+use std::ffi::OsStr;
+use std::io::{self, Write};
 
 use huffar::Escaped;
 use huffar::explain::Error;
 
-use super::json::CodeJson;
-use crate::explain::code::Code;
-use crate::explain::show::{CodeTable, Figures, MergeSteps, TreePicture, TreeText, label};
+use super::{Answers, Code, json};
+use crate::explain::show::{code_table, draw_tree, figures, label, merge_steps, write_tree};
 use crate::explain::{Args, CodeArgs};
 use crate::input::InputFile;
 use crate::ui::status::{Failure, Outcome, Status};
 
-/// A code, with the answers to what was asked of it.
-pub(super) struct CodeReport<'a> {
-    pub(super) code: &'a Code,
-    pub(super) request: &'a CodeArgs,
-    pub(super) encoded: Option<String>,
-    pub(super) decoded: Option<Vec<u8>>,
-}
-
 pub(in crate::explain) fn explain(code: &Code, args: &Args, input: Option<&InputFile>) -> Outcome {
     let request = &args.request;
-    let message = request
-        .encode
-        .as_ref()
-        .map(|message| message.as_encoded_bytes());
-    let report = CodeReport {
-        code,
-        request,
-        encoded: message.map(|message| encode(code, message)).transpose()?,
-        decoded: request
-            .decode
-            .as_ref()
-            .map(|bits| decode(code, bits))
-            .transpose()?,
+    let (message, bits) = (request.encode.as_deref(), request.decode.as_deref());
+    let answers = Answers {
+        encoded: message.map(|it| encode(code, it)).transpose()?,
+        decoded: bits.map(|it| decode(code, it)).transpose()?,
     };
-    match args.json {
-        true => args.deliver(CodeJson(&report), TreePicture(code), input)?,
-        false => args.deliver(report, TreePicture(code), input)?,
-    }
+    let report = |out: &mut dyn Write| match args.json {
+        true => json::write(out, code, request.steps, &answers),
+        false => write_text(out, code, request, &answers),
+    };
+    args.deliver(report, |out| draw_tree(out, code), input)?;
     Ok(Status::Complete)
 }
 
-fn encode(code: &Code, message: &[u8]) -> Result<String, Failure> {
-    let symbols = code.split(message);
-    let encoded = code
-        .tree
-        .encode(symbols.iter().map(|symbol| symbol.to_vec()));
+fn encode(code: &Code, message: &OsStr) -> Result<String, Failure> {
+    let symbols = code.split(message.as_encoded_bytes());
+    let encoded = code.tree.encode(symbols.iter().map(|it| it.to_vec()));
     encoded.map_err(|error| match error {
         Error::UnknownSymbol { position, .. } => {
             let symbol = label(symbols[position - 1]);
-            Failure::about(
-                "--encode",
-                format_args!("unknown symbol '{symbol}' at position {position}"),
-            )
+            let cause = format_args!("unknown symbol '{symbol}' at position {position}");
+            Failure::about("--encode", cause)
         }
         _ => Failure::about("--encode", error),
     })
@@ -65,21 +45,25 @@ fn decode(code: &Code, bits: &str) -> Result<Vec<u8>, Failure> {
     Ok(code.join(&symbols.map_err(|error| Failure::about("--decode", error))?))
 }
 
-impl fmt::Display for CodeReport<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.request.steps {
-            writeln!(f, "{}", MergeSteps(self.code))?;
-        }
-        if self.request.tree {
-            writeln!(f, "{}", TreeText(self.code))?;
-        }
-        write!(f, "{}\n{}", CodeTable(self.code), Figures(self.code))?;
-        if let Some(bits) = &self.encoded {
-            writeln!(f, "\nencoded  {bits}")?;
-        }
-        if let Some(message) = &self.decoded {
-            writeln!(f, "\ndecoded  {}", Escaped(message))?;
-        }
-        Ok(())
+fn write_text(
+    out: &mut dyn Write,
+    code: &Code,
+    request: &CodeArgs,
+    answers: &Answers,
+) -> io::Result<()> {
+    if request.steps {
+        writeln!(out, "{}", merge_steps(code))?;
     }
+    if request.tree {
+        write_tree(out, code)?;
+        writeln!(out)?;
+    }
+    write!(out, "{}\n{}", code_table(code), figures(code))?;
+    if let Some(bits) = &answers.encoded {
+        writeln!(out, "\nencoded  {bits}")?;
+    }
+    if let Some(message) = &answers.decoded {
+        writeln!(out, "\ndecoded  {}", Escaped(message))?;
+    }
+    Ok(())
 }

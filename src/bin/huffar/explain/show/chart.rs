@@ -1,50 +1,43 @@
 //! A stream's map as SVG: a column for each stretch, as high as its ratio, in its methods' colours.
 
-use std::fmt;
+use std::io::{self, Write};
 
 use super::overview::headline;
 use super::percent;
 use super::svg::{Anchor, FAINT_INK, INK, LINE, MARGIN, Point, Svg, text_width};
 use crate::explain::stream::{METHODS, StreamSummary, Stretch};
 
-const PLOT: Point = Point { x: 800.0, y: 240.0 };
+const PLOT: Point = Point::new(800.0, 240.0);
 /// Where offset 0 meets ratio 0.
-const ORIGIN: Point = Point {
-    x: MARGIN + 44.0,
-    y: MARGIN + 3.5 * LINE + PLOT.y,
-};
+const ORIGIN: Point = Point::new(MARGIN + 44.0, MARGIN + 3.5 * LINE + PLOT.y);
 /// So that a column is about two pixels wide or more.
 const MOST_COLUMNS: usize = 400;
 const MOST_TICKS: u64 = 8;
 const GAP: f64 = 6.0;
-const SWATCH: Point = Point { x: 12.0, y: 12.0 };
+const SWATCH: Point = Point::new(12.0, 12.0);
 
 /// For each of [`METHODS`]. They stay apart for readers who confuse red and green.
 const COLOURS: [&str; METHODS.len()] = ["#9aa5b1", "#e69f00", "#009e73", "#0072b2"];
 const GRID_INK: &str = "#e4e7eb";
 
-pub(crate) struct MapPicture<'a>(pub(crate) &'a StreamSummary);
-
-impl fmt::Display for MapPicture<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let summary = self.0;
-        let size = ORIGIN.moved(PLOT.x + 2.5 * MARGIN, 2.5 * LINE + MARGIN);
-        let mut svg = Svg::begin(f, size, &headline(summary))?;
-        ratio_axis(&mut svg)?;
-        let stretches = summary.map(MOST_COLUMNS);
-        if summary.original > 0 {
-            let across = |offset: u64| PLOT.x * offset as f64 / summary.original as f64;
-            for stretch in &stretches {
-                column(&mut svg, stretch, across)?;
-            }
-            offset_axis(&mut svg, summary.original, across)?;
+/// Draws the ratio along a stream, with its axes and its legend.
+pub(crate) fn draw_map(out: &mut dyn Write, summary: &StreamSummary) -> io::Result<()> {
+    let size = ORIGIN.moved(PLOT.x + 2.5 * MARGIN, 2.5 * LINE + MARGIN);
+    let mut svg = Svg::begin(out, size, &headline(summary))?;
+    ratio_axis(&mut svg)?;
+    let stretches = summary.map(MOST_COLUMNS);
+    if summary.original > 0 {
+        let across = |offset: u64| PLOT.x * offset as f64 / summary.original as f64;
+        for stretch in &stretches {
+            column(&mut svg, stretch, across)?;
         }
-        legend(&mut svg, &stretches, summary.original)?;
-        svg.finish()
+        offset_axis(&mut svg, summary.original, across)?;
     }
+    legend(&mut svg, &stretches, summary.original)?;
+    svg.finish()
 }
 
-fn ratio_axis(svg: &mut Svg) -> fmt::Result {
+fn ratio_axis(svg: &mut Svg) -> io::Result<()> {
     for percent in (0..=100).step_by(25) {
         let start = ORIGIN.moved(0.0, -PLOT.y * f64::from(percent) / 100.0);
         svg.line(&[start, start.moved(PLOT.x, 0.0)], GRID_INK)?;
@@ -55,17 +48,15 @@ fn ratio_axis(svg: &mut Svg) -> fmt::Result {
 }
 
 /// Several methods divide the height as they divide the content. Growth is cut off at the top.
-fn column(svg: &mut Svg, stretch: &Stretch, across: impl Fn(u64) -> f64) -> fmt::Result {
+fn column(svg: &mut Svg, stretch: &Stretch, across: impl Fn(u64) -> f64) -> io::Result<()> {
     // Between whole pixels no seam shows.
     let [left, right] = [0, stretch.length()].map(|more| across(stretch.offset + more).round());
     let height = (PLOT.y * stretch.ratio()).clamp(2.0, PLOT.y);
     let mut corner = ORIGIN.moved(left, 0.0);
     for (bytes, colour) in stretch.methods.into_iter().zip(COLOURS) {
         if bytes > 0 {
-            let size = Point {
-                x: right - left,
-                y: height * bytes as f64 / stretch.length() as f64,
-            };
+            let part = height * bytes as f64 / stretch.length() as f64;
+            let size = Point::new(right - left, part);
             corner.y -= size.y;
             svg.rectangle(corner, size, 0.0, colour)?;
         }
@@ -73,7 +64,7 @@ fn column(svg: &mut Svg, stretch: &Stretch, across: impl Fn(u64) -> f64) -> fmt:
     Ok(())
 }
 
-fn offset_axis(svg: &mut Svg, length: u64, across: impl Fn(u64) -> f64) -> fmt::Result {
+fn offset_axis(svg: &mut Svg, length: u64, across: impl Fn(u64) -> f64) -> io::Result<()> {
     let step = length.div_ceil(MOST_TICKS).next_power_of_two();
     let power = step.ilog2() / 10;
     let unit = ["B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB"][power as usize];
@@ -88,13 +79,10 @@ fn offset_axis(svg: &mut Svg, length: u64, across: impl Fn(u64) -> f64) -> fmt::
     svg.text(below, Anchor::Middle, FAINT_INK, caption)
 }
 
-fn legend(svg: &mut Svg, stretches: &[Stretch], length: u64) -> fmt::Result {
+fn legend(svg: &mut Svg, stretches: &[Stretch], length: u64) -> io::Result<()> {
     let mut at = ORIGIN.moved(0.0, -PLOT.y - 1.5 * LINE);
     for (method, (name, colour)) in METHODS.into_iter().zip(COLOURS).enumerate() {
-        let bytes: u64 = stretches
-            .iter()
-            .map(|stretch| stretch.methods[method])
-            .sum();
+        let bytes: u64 = stretches.iter().map(|it| it.methods[method]).sum();
         if bytes > 0 {
             svg.rectangle(at.moved(0.0, -SWATCH.y / 2.0), SWATCH, 2.0, colour)?;
             at.x += SWATCH.x + GAP;

@@ -1,6 +1,6 @@
 //! A frame's sections, blocks and tables in a terminal.
 
-use std::fmt;
+use std::io::{self, Write};
 
 use huffar::explain::{Block, BlockKind};
 
@@ -13,38 +13,37 @@ use crate::ui::message::counted;
 /// As many escaped bytes as fit 80 columns.
 const SYMBOLS_IN_ROW: usize = 10;
 
-pub(crate) struct FrameTables<'a>(pub(crate) &'a DataFrame);
-
-impl fmt::Display for FrameTables<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let frame = self.0;
-        let (number, position) = (frame.number, frame.position);
-        let sizes = change(frame.length, frame.spent());
-        writeln!(f, "frame {number}, at byte {position} of the file: {sizes}")?;
-        if frame.sections.is_empty() {
-            writeln!(f, "\nstored as it is, with no table")?;
-        }
-        let mut offset = frame.offset;
-        for section in &frame.sections {
-            let method = section.name();
-            let sizes = change(section.length as u64, section.into());
-            writeln!(f, "\noffset {offset}, {method}: {sizes}")?;
-            offset += section.length as u64;
-            for stream in &section.streams {
-                // In the other streams a letter would be one by chance.
-                let is_text = matches!(&*stream.name, "bytes" | "literals");
-                let show = |byte: u8| match is_text {
-                    true => label(&[byte]),
-                    false => format!("{byte:02x}"),
-                };
-                for (number, block) in stream.blocks.iter().enumerate() {
-                    write!(f, "\n  {}, block {number}: ", stream.name)?;
-                    write_block(f, block, show)?;
-                }
+/// Writes each section of `frame`, with its blocks and their code tables.
+pub(crate) fn write_frame(out: &mut dyn Write, frame: &DataFrame) -> io::Result<()> {
+    let (number, position) = (frame.number, frame.position);
+    let sizes = change(frame.length, frame.spent());
+    writeln!(
+        out,
+        "frame {number}, at byte {position} of the file: {sizes}"
+    )?;
+    if frame.sections.is_empty() {
+        writeln!(out, "\nstored as it is, with no table")?;
+    }
+    let mut offset = frame.offset;
+    for section in &frame.sections {
+        let method = section.name();
+        let sizes = change(section.length as u64, section.into());
+        writeln!(out, "\noffset {offset}, {method}: {sizes}")?;
+        offset += section.length as u64;
+        for stream in &section.streams {
+            // In the other streams a letter would be one by chance.
+            let is_text = matches!(&*stream.name, "bytes" | "literals");
+            let show = |byte: u8| match is_text {
+                true => label(&[byte]),
+                false => format!("{byte:02x}"),
+            };
+            for (number, block) in stream.blocks.iter().enumerate() {
+                write!(out, "\n  {}, block {number}: ", stream.name)?;
+                write_block(out, block, show)?;
             }
         }
-        Ok(())
     }
+    Ok(())
 }
 
 fn change(length: u64, spent: Spent) -> String {
@@ -52,28 +51,23 @@ fn change(length: u64, spent: Spent) -> String {
     format!("{before} became {after} ({})", percent(after, length))
 }
 
-fn write_block(
-    f: &mut fmt::Formatter<'_>,
-    block: &Block,
-    show: impl Fn(u8) -> String,
-) -> fmt::Result {
-    writeln!(f, "{}", change(block.symbols as u64, block.into()))?;
+fn write_block(out: &mut dyn Write, block: &Block, show: impl Fn(u8) -> String) -> io::Result<()> {
+    writeln!(out, "{}", change(block.symbols as u64, block.into()))?;
+    let (header, table, packed) = (block.header_bytes, block.table_bytes, block.content_bytes);
     let (lanes, lengths) = match &block.kind {
-        BlockKind::Repeated(byte) => return writeln!(f, "    {} repeated", show(*byte)),
+        BlockKind::Repeated(byte) => return writeln!(out, "    {} repeated", show(*byte)),
         BlockKind::Coded { lanes, lengths, .. } => (counted(lanes, "lane"), lengths),
         BlockKind::Message => {
-            let (tables, packed) = (block.table_bytes, block.content_bytes);
             return writeln!(
-                f,
-                "    new tables for the stream {tables}, packed bits {packed}"
+                out,
+                "    new tables for the stream {table}, packed bits {packed}"
             );
         }
-        _ => return writeln!(f, "    stored"),
+        _ => return writeln!(out, "    stored"),
     };
     writeln!(
-        f,
-        "    header {}, table {}, packed bits {} in {lanes}",
-        block.header_bytes, block.table_bytes, block.content_bytes
+        out,
+        "    header {header}, table {table}, packed bits {packed} in {lanes}"
     )?;
     let mut grid = Grid::headed([
         ("    length", Right),
@@ -87,5 +81,5 @@ fn write_block(
         let (_, first) = &row[0];
         grid.push([first.len().to_string(), first.clone(), symbols.join(" ")]);
     }
-    write!(f, "{grid}")
+    write!(out, "{grid}")
 }

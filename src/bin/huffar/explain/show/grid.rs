@@ -13,7 +13,8 @@ pub(super) enum Align {
     Right,
 }
 
-pub(super) struct Grid<const COLUMNS: usize> {
+/// A table whose columns are as wide as their cells.
+pub(crate) struct Grid<const COLUMNS: usize> {
     aligns: [Align; COLUMNS],
     rows: Vec<[String; COLUMNS]>,
 }

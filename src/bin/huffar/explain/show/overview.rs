@@ -1,6 +1,6 @@
 //! A whole stream in a terminal.
 
-use std::fmt;
+use std::io::{self, Write};
 
 use super::grid::Align::{Left, Right};
 use super::grid::Grid;
@@ -13,25 +13,20 @@ const MAP_ROWS: usize = 32;
 const BAR_WIDTH: f64 = 25.0;
 const EIGHTHS: [&str; 8] = ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"];
 
-/// The sizes, the map, the methods with their byte streams, and what the bytes are spent on.
-pub(crate) struct StreamOverview<'a>(pub(crate) &'a StreamSummary);
-
-impl fmt::Display for StreamOverview<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let summary = self.0;
-        writeln!(f, "{}\n", headline(summary))?;
-        if summary.frames > 0 {
-            writeln!(f, "{}\n{}", map(summary), methods(summary))?;
-        }
-        let mut grid = Grid::headed([("spent on", Left), ("bytes", Right), ("share", Right)]);
-        for (_, name, bytes) in summary.budget() {
-            if bytes > 0 {
-                let share = percent(bytes, summary.compressed);
-                grid.push([name.to_owned(), bytes.to_string(), share]);
-            }
-        }
-        grid.fmt(f)
+/// Writes the sizes, the map, the methods with their byte streams, and what the bytes are spent on.
+pub(crate) fn write_overview(out: &mut dyn Write, summary: &StreamSummary) -> io::Result<()> {
+    writeln!(out, "{}\n", headline(summary))?;
+    if summary.frames > 0 {
+        writeln!(out, "{}\n{}", map(summary), methods(summary))?;
     }
+    let mut grid = Grid::headed([("spent on", Left), ("bytes", Right), ("share", Right)]);
+    for (_, name, bytes) in summary.budget() {
+        if bytes > 0 {
+            let share = percent(bytes, summary.compressed);
+            grid.push([name.to_owned(), bytes.to_string(), share]);
+        }
+    }
+    write!(out, "{grid}")
 }
 
 pub(super) fn headline(summary: &StreamSummary) -> String {

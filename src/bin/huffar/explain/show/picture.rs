@@ -4,9 +4,7 @@
 //! nodes of one level never meet. A tree grows downwards, as in a textbook, while that fits a
 //! screen; a wider one grows to the right, with a line for each leaf.
 
-use std::fmt;
-
-use huffar::explain::Node;
+use std::io::{self, Write};
 
 use super::label;
 use super::svg::{Anchor, FAINT_INK, INK, LINE, MARGIN, PAPER, Point, Svg, text_width};
@@ -26,8 +24,6 @@ const BRANCH_LENGTH: f64 = 24.0;
 const MERGE_FILL: &str = "#e4e7eb";
 const LEAF_FILL: &str = "#ffe29a";
 const BIT_INK: [&str; 2] = ["#0b62c4", "#c2410c"];
-
-pub(crate) struct TreePicture<'a>(pub(crate) &'a Code);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Growth {
@@ -70,11 +66,8 @@ impl DrawnNode<'_> {
         }
     }
 
-    fn draw(&self, svg: &mut Svg, growth: Growth) -> fmt::Result {
-        let size = Point {
-            x: self.width(),
-            y: NODE_HEIGHT,
-        };
+    fn draw(&self, svg: &mut Svg, growth: Growth) -> io::Result<()> {
+        let size = Point::new(self.width(), NODE_HEIGHT);
         let corner = self.centre.moved(-size.x / 2.0, -size.y / 2.0);
         match self.captions {
             Some(_) => svg.rectangle(corner, size, 3.0, LEAF_FILL)?,
@@ -91,11 +84,8 @@ impl DrawnNode<'_> {
             }
             Growth::Sideways => {
                 let first = self.centre.moved(size.x / 2.0 + GAP, 0.0);
-                (
-                    Anchor::Start,
-                    first,
-                    first.moved(text_width(weight) + 2.0 * GAP, 0.0),
-                )
+                let second = first.moved(text_width(weight) + 2.0 * GAP, 0.0);
+                (Anchor::Start, first, second)
             }
         };
         svg.text(first, anchor, INK, weight)?;
@@ -103,75 +93,64 @@ impl DrawnNode<'_> {
     }
 }
 
-impl TreePicture<'_> {
-    /// The nodes in the tree's order, not yet placed.
-    fn shapes(&self) -> Vec<DrawnNode<'_>> {
-        let code = self.0;
-        let shape = |(at, node): (usize, &Node)| {
-            let weight = code.unit.format(node.weight());
-            let (text, captions) = match code.entries.get(at) {
-                Some(leaf) => (label(&leaf.symbol), Some((weight, &*leaf.code))),
-                None => (weight, None),
-            };
-            DrawnNode {
-                text,
-                captions,
-                depth: 0,
-                centre: Point::default(),
-            }
+/// The nodes in the tree's order, not yet placed.
+fn shapes(code: &Code) -> Vec<DrawnNode<'_>> {
+    let shape = |at: usize| {
+        let weight = code.weight_of(at);
+        let (text, captions) = match code.entries.get(at) {
+            Some(leaf) => (label(&leaf.symbol), Some((weight, &*leaf.code))),
+            None => (weight, None),
         };
-        let mut shapes: Vec<_> = code.tree.nodes().iter().enumerate().map(shape).collect();
-        for [left, right, merge] in code.merges().rev() {
-            shapes[left].depth = shapes[merge].depth + 1;
-            shapes[right].depth = shapes[merge].depth + 1;
+        DrawnNode {
+            text,
+            captions,
+            depth: 0,
+            centre: Point::default(),
         }
-        shapes
+    };
+    let mut shapes = Vec::from_iter((0..=code.root()).map(shape));
+    for [left, right, merge] in code.merges().rev() {
+        shapes[left].depth = shapes[merge].depth + 1;
+        shapes[right].depth = shapes[merge].depth + 1;
+    }
+    shapes
+}
+
+/// Places the shapes, and returns the picture's size.
+fn place(code: &Code, shapes: &mut [DrawnNode], growth: Growth) -> Point {
+    let widest = shapes.iter().map(DrawnNode::width).fold(0.0, f64::max);
+    let mut leaves = Vec::from_iter(0..code.entries.len());
+    leaves.sort_by_key(|&leaf| &code.entries[leaf].code);
+
+    let mut across = vec![0.0; shapes.len()];
+    let mut used = 0.0;
+    for leaf in leaves {
+        let slot = match growth {
+            Growth::Downwards => {
+                let [weight, code] = shapes[leaf].caption_widths();
+                widest.max(2.0 * LINE).max(weight).max(code) + 2.0 * GAP
+            }
+            Growth::Sideways => ROW_HEIGHT,
+        };
+        across[leaf] = used + slot / 2.0;
+        used += slot;
+    }
+    for [left, right, merge] in code.merges() {
+        across[merge] = f64::midpoint(across[left], across[right]);
     }
 
-    /// Places the shapes, and returns the picture's size.
-    fn place(&self, shapes: &mut [DrawnNode], growth: Growth) -> Point {
-        let widest = shapes.iter().map(DrawnNode::width).fold(0.0, f64::max);
-        let mut leaves = Vec::from_iter(0..self.0.entries.len());
-        leaves.sort_by_key(|&leaf| &self.0.entries[leaf].code);
-
-        let mut across = vec![0.0; shapes.len()];
-        let mut used = 0.0;
-        for leaf in leaves {
-            let slot = match growth {
-                Growth::Downwards => {
-                    shapes[leaf]
-                        .caption_widths()
-                        .into_iter()
-                        .fold(widest.max(2.0 * LINE), f64::max)
-                        + 2.0 * GAP
-                }
-                Growth::Sideways => ROW_HEIGHT,
-            };
-            across[leaf] = used + slot / 2.0;
-            used += slot;
-        }
-        for [left, right, merge] in self.0.merges() {
-            across[merge] = f64::midpoint(across[left], across[right]);
-        }
-
-        let columns = columns(shapes);
-        let mut size = Point::default();
-        for (shape, across) in shapes.iter_mut().zip(across) {
-            let origin = Point { x: MARGIN, y: TOP };
-            shape.centre = match growth {
-                Growth::Downwards => origin.moved(across, shape.depth as f64 * LEVEL_HEIGHT),
-                Growth::Sideways => {
-                    origin.moved(columns[shape.depth] + shape.width() / 2.0, across)
-                }
-            };
-            let Point { x, y } = shape.extent(growth).moved(MARGIN, MARGIN);
-            size = Point {
-                x: size.x.max(x),
-                y: size.y.max(y),
-            };
-        }
-        size
+    let columns = columns(shapes);
+    let mut size = Point::default();
+    for (shape, across) in shapes.iter_mut().zip(across) {
+        let origin = Point::new(MARGIN, TOP);
+        shape.centre = match growth {
+            Growth::Downwards => origin.moved(across, shape.depth as f64 * LEVEL_HEIGHT),
+            Growth::Sideways => origin.moved(columns[shape.depth] + shape.width() / 2.0, across),
+        };
+        let Point { x, y } = shape.extent(growth).moved(MARGIN, MARGIN);
+        size = Point::new(size.x.max(x), size.y.max(y));
     }
+    size
 }
 
 /// Where each level of a sideways tree starts: after the widest merge of the one before.
@@ -193,7 +172,7 @@ fn branch(
     child: &DrawnNode,
     bit: usize,
     growth: Growth,
-) -> fmt::Result {
+) -> io::Result<()> {
     let at = match growth {
         Growth::Downwards => {
             let from = merge.centre.moved(0.0, NODE_HEIGHT / 2.0);
@@ -202,41 +181,35 @@ fn branch(
             from.moved((to.x - from.x) * 0.6, (to.y - from.y) * 0.6)
         }
         Growth::Sideways => {
-            let bend = child
-                .centre
-                .moved(-child.width() / 2.0 - BRANCH_LENGTH, 0.0);
-            let fork = Point {
-                x: bend.x,
-                y: merge.centre.y,
-            };
+            let back = child.width() / 2.0 + BRANCH_LENGTH;
+            let bend = child.centre.moved(-back, 0.0);
+            let fork = Point::new(bend.x, merge.centre.y);
             svg.line(&[merge.centre, fork, bend, child.centre], FAINT_INK)?;
             bend.moved(BRANCH_LENGTH / 2.0, 0.0)
         }
     };
-    let size = Point { x: 12.0, y: 14.0 };
+    let size = Point::new(12.0, 14.0);
     svg.rectangle(at.moved(-size.x / 2.0, -size.y / 2.0), size, 0.0, PAPER)?;
     svg.text(at, Anchor::Middle, BIT_INK[bit], &bit.to_string())
 }
 
-impl fmt::Display for TreePicture<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let code = self.0;
-        let mut shapes = self.shapes();
-        let (growth, size) = match self.place(&mut shapes, Growth::Downwards) {
-            size if size.x <= WIDEST_DOWNWARDS => (Growth::Downwards, size),
-            _ => (Growth::Sideways, self.place(&mut shapes, Growth::Sideways)),
-        };
-        let wpl = code.unit.format(code.tree.weighted_path_length());
-        let title = format!("Huffman tree, WPL {wpl} (leaves: symbol, weight, code)");
-        let mut svg = Svg::begin(f, size, &title)?;
-        for [left, right, merge] in code.merges() {
-            for (bit, child) in [left, right].into_iter().enumerate() {
-                branch(&mut svg, &shapes[merge], &shapes[child], bit, growth)?;
-            }
+/// Draws the tree, with the weight and the code of each leaf.
+pub(crate) fn draw_tree(out: &mut dyn Write, code: &Code) -> io::Result<()> {
+    let mut shapes = shapes(code);
+    let (growth, size) = match place(code, &mut shapes, Growth::Downwards) {
+        size if size.x <= WIDEST_DOWNWARDS => (Growth::Downwards, size),
+        _ => (Growth::Sideways, place(code, &mut shapes, Growth::Sideways)),
+    };
+    let wpl = code.unit.format(code.tree.weighted_path_length());
+    let title = format!("Huffman tree, WPL {wpl} (leaves: symbol, weight, code)");
+    let mut svg = Svg::begin(out, size, &title)?;
+    for [left, right, merge] in code.merges() {
+        for (bit, child) in [left, right].into_iter().enumerate() {
+            branch(&mut svg, &shapes[merge], &shapes[child], bit, growth)?;
         }
-        for shape in &shapes {
-            shape.draw(&mut svg, growth)?;
-        }
-        svg.finish()
     }
+    for shape in &shapes {
+        shape.draw(&mut svg, growth)?;
+    }
+    svg.finish()
 }

@@ -1,6 +1,6 @@
 //! The few shapes that the pictures need. Lengths are in pixels.
 
-use std::fmt;
+use std::io::{self, Write};
 
 use unicode_width::UnicodeWidthStr;
 
@@ -22,11 +22,12 @@ pub(super) struct Point {
 }
 
 impl Point {
+    pub(super) const fn new(x: f64, y: f64) -> Self {
+        Self { x, y }
+    }
+
     pub(super) fn moved(self, x: f64, y: f64) -> Self {
-        Self {
-            x: self.x + x,
-            y: self.y + y,
-        }
+        Self::new(self.x + x, self.y + y)
     }
 }
 
@@ -44,16 +45,12 @@ pub(super) fn text_width(text: &str) -> f64 {
 
 /// Writes one document. Texts must hold no control codes: see [`label`](super::label()).
 pub(super) struct Svg<'a> {
-    out: &'a mut dyn fmt::Write,
+    out: &'a mut dyn Write,
 }
 
 impl<'a> Svg<'a> {
     /// Starts a page of at least `size`, with `title` in its first line.
-    pub(super) fn begin(
-        out: &'a mut dyn fmt::Write,
-        size: Point,
-        title: &str,
-    ) -> Result<Self, fmt::Error> {
+    pub(super) fn begin(out: &'a mut dyn Write, size: Point, title: &str) -> io::Result<Self> {
         let width = size.x.max(text_width(title) + 2.0 * MARGIN).ceil();
         let height = size.y.ceil();
         writeln!(
@@ -62,24 +59,8 @@ impl<'a> Svg<'a> {
         )?;
         writeln!(out, "<title>{}</title>", escape(title))?;
         let mut svg = Self { out };
-        svg.rectangle(
-            Point::default(),
-            Point {
-                x: width,
-                y: height,
-            },
-            0.0,
-            PAPER,
-        )?;
-        svg.text(
-            Point {
-                x: MARGIN,
-                y: MARGIN,
-            },
-            Anchor::Start,
-            INK,
-            title,
-        )?;
+        svg.rectangle(Point::default(), Point::new(width, height), 0.0, PAPER)?;
+        svg.text(Point::new(MARGIN, MARGIN), Anchor::Start, INK, title)?;
         Ok(svg)
     }
 
@@ -89,7 +70,7 @@ impl<'a> Svg<'a> {
         size: Point,
         radius: f64,
         fill: &str,
-    ) -> fmt::Result {
+    ) -> io::Result<()> {
         writeln!(
             self.out,
             r#"<rect x="{:.1}" y="{:.1}" width="{:.1}" height="{:.1}" rx="{radius}" fill="{fill}"/>"#,
@@ -97,8 +78,8 @@ impl<'a> Svg<'a> {
         )
     }
 
-    pub(super) fn line(&mut self, through: &[Point], stroke: &str) -> fmt::Result {
-        self.out.write_str(r#"<polyline points=""#)?;
+    pub(super) fn line(&mut self, through: &[Point], stroke: &str) -> io::Result<()> {
+        write!(self.out, r#"<polyline points=""#)?;
         for Point { x, y } in through {
             write!(self.out, "{x:.1},{y:.1} ")?;
         }
@@ -108,14 +89,14 @@ impl<'a> Svg<'a> {
         )
     }
 
-    /// `at.y` is the text's middle.
+    /// Writes a line of text, whose middle is at the height of `at`.
     pub(super) fn text(
         &mut self,
         at: Point,
         anchor: Anchor,
         fill: &str,
         text: &str,
-    ) -> fmt::Result {
+    ) -> io::Result<()> {
         let anchor = match anchor {
             Anchor::Start => "start",
             Anchor::Middle => "middle",
@@ -130,7 +111,7 @@ impl<'a> Svg<'a> {
         )
     }
 
-    pub(super) fn finish(self) -> fmt::Result {
+    pub(super) fn finish(self) -> io::Result<()> {
         writeln!(self.out, "</svg>")
     }
 }

@@ -9,29 +9,27 @@ use crate::explain::stream::{
 
 const MOST_STRETCHES: usize = 1024;
 
-pub(super) fn summary(summary: &StreamSummary) -> String {
+pub(super) fn summary(summary: &StreamSummary) -> Value {
     let spent = summary.budget().map(|(key, _, bytes)| (key, bytes));
-    let report = json!({
+    json!({
         "original": summary.original,
         "compressed": summary.compressed,
         "frames": summary.frames,
         "spent": Value::from_iter(spent),
         "methods": Value::from_iter(summary.methods.iter().map(method)),
         "map": Value::from_iter(summary.map(MOST_STRETCHES).iter().map(stretch)),
-    });
-    format!("{report:#}\n")
+    })
 }
 
-pub(super) fn frame(frame: &DataFrame) -> String {
-    let report = json!({
+pub(super) fn frame(frame: &DataFrame) -> Value {
+    json!({
         "frame": frame.number,
         "position": frame.position,
         "offset": frame.offset,
         "original": frame.length,
         "compressed": frame.spent().total(),
         "sections": Value::from_iter(frame.sections.iter().map(section)),
-    });
-    format!("{report:#}\n")
+    })
 }
 
 fn method(method: &Share) -> Value {

@@ -1,11 +1,13 @@
 //! Explains a .hfr file: all of it, or one frame.
 
+use std::io::Write;
+
 use huffar::explain::Frames;
 use huffar::{Error, Result, Totals};
 
 use super::{DataFrame, StreamSummary, json};
 use crate::args::common::Common;
-use crate::explain::show::{FrameTables, MapPicture, StreamOverview};
+use crate::explain::show::{draw_map, write_frame, write_overview};
 use crate::explain::{Args, CodeArgs, print};
 use crate::input::InputFile;
 
@@ -24,10 +26,16 @@ pub(in crate::explain) fn explain(input: &InputFile, args: &Args, common: &Commo
     let reader = keyring.reader(input, common)?;
     let frames = Frames::with_options(reader, &common.options());
     let bar = common.bar(&input.name, input.size());
-    match args.frame {
-        Some(number) => explain_frame(find(frames, number, bar, input)?, input, args),
-        None => explain_all(frames, bar, input, args),
-    }
+    let Some(number) = args.frame else {
+        return explain_all(frames, bar, input, args);
+    };
+    let frame = find(frames, number, bar, input)?;
+    let report = |out: &mut dyn Write| match args.json {
+        true => writeln!(out, "{:#}", json::frame(&frame)),
+        false => write_frame(out, &frame),
+    };
+    print(report, Some(input))?;
+    Ok(Status::Complete)
 }
 
 fn explain_all(frames: Frames, bar: Bar, input: &InputFile, args: &Args) -> Outcome {
@@ -41,11 +49,11 @@ fn explain_all(frames: Frames, bar: Bar, input: &InputFile, args: &Args) -> Outc
         }
         Err(error) => return Err(input.reading_failure(error)),
     };
-    let picture = MapPicture(&summary);
-    match args.json {
-        true => args.deliver(json::summary(&summary), picture, Some(input))?,
-        false => args.deliver(StreamOverview(&summary), picture, Some(input))?,
-    }
+    let report = |out: &mut dyn Write| match args.json {
+        true => writeln!(out, "{:#}", json::summary(&summary)),
+        false => write_overview(out, &summary),
+    };
+    args.deliver(report, |out| draw_map(out, &summary), Some(input))?;
     Ok(status)
 }
 
@@ -60,14 +68,6 @@ fn add_up(mut frames: Frames, bar: Bar, summary: &mut StreamSummary) -> Result<(
     summary.compressed = frames.position();
     bar.meter().set(summary.compressed, Totals::default());
     Ok(())
-}
-
-fn explain_frame(frame: DataFrame, input: &InputFile, args: &Args) -> Outcome {
-    match args.json {
-        true => print(json::frame(&frame), Some(input))?,
-        false => print(FrameTables(&frame), Some(input))?,
-    }
-    Ok(Status::Complete)
 }
 
 /// Checks only that frame's content, so that damage in another does not stand in the way.
