@@ -7,7 +7,7 @@ use huffar::explain::{Block, BlockKind};
 use super::grid::Align::{Left, Right};
 use super::grid::Grid;
 use super::{label, percent};
-use crate::explain::stream::{DataFrame, Spent, codes};
+use crate::explain::stream::{DataFrame, block_size, codes, section_size};
 use crate::ui::message::counted;
 
 /// As many escaped bytes as fit 80 columns.
@@ -16,7 +16,7 @@ const SYMBOLS_IN_ROW: usize = 10;
 /// Writes each section of `frame`, with its blocks and their code tables.
 pub(crate) fn write_frame(out: &mut dyn Write, frame: &DataFrame) -> io::Result<()> {
     let (number, position) = (frame.number, frame.position);
-    let sizes = change(frame.length, frame.spent());
+    let sizes = change(frame.length, frame.size());
     writeln!(
         out,
         "frame {number}, at byte {position} of the file: {sizes}"
@@ -27,7 +27,7 @@ pub(crate) fn write_frame(out: &mut dyn Write, frame: &DataFrame) -> io::Result<
     let mut offset = frame.offset;
     for section in &frame.sections {
         let method = section.name();
-        let sizes = change(section.length as u64, section.into());
+        let sizes = change(section.length as u64, section_size(section));
         writeln!(out, "\noffset {offset}, {method}: {sizes}")?;
         offset += section.length as u64;
         for stream in &section.streams {
@@ -46,13 +46,13 @@ pub(crate) fn write_frame(out: &mut dyn Write, frame: &DataFrame) -> io::Result<
     Ok(())
 }
 
-fn change(length: u64, spent: Spent) -> String {
-    let (before, after) = (counted(length, "byte"), spent.total());
+fn change(length: u64, after: u64) -> String {
+    let before = counted(length, "byte");
     format!("{before} became {after} ({})", percent(after, length))
 }
 
 fn write_block(out: &mut dyn Write, block: &Block, show: impl Fn(u8) -> String) -> io::Result<()> {
-    writeln!(out, "{}", change(block.symbols as u64, block.into()))?;
+    writeln!(out, "{}", change(block.symbols as u64, block_size(block)))?;
     let (header, table, packed) = (block.header_bytes, block.table_bytes, block.content_bytes);
     let (lanes, lengths) = match &block.kind {
         BlockKind::Repeated(byte) => return writeln!(out, "    {} repeated", show(*byte)),

@@ -1,9 +1,6 @@
 //! One data frame, taken apart.
 
-use std::iter::Sum;
-use std::ops::AddAssign;
-
-use huffar::explain::{self, Block, BlockKind, Section};
+use huffar::explain::{self, Block, Section};
 
 use crate::explain::code::canonical;
 
@@ -20,15 +17,6 @@ pub(crate) struct DataFrame {
     pub(crate) sections: Vec<Section>,
 }
 
-/// Compressed bytes, by what they are spent on.
-#[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Spent {
-    pub(crate) headers: u64,
-    pub(crate) tables: u64,
-    pub(crate) packed: u64,
-    pub(crate) stored: u64,
-}
-
 impl DataFrame {
     pub(crate) fn new(number: u64, frame: &explain::Frame) -> huffar::Result<Self> {
         Ok(Self {
@@ -41,62 +29,24 @@ impl DataFrame {
         })
     }
 
-    pub(crate) fn spent(&self) -> Spent {
-        let mut spent: Spent = self.sections.iter().map(Spent::from).sum();
-        spent.headers += self.header_bytes;
-        if self.sections.is_empty() {
-            spent.stored = self.length;
-        }
-        spent
-    }
-}
-
-impl Spent {
-    pub(crate) fn total(self) -> u64 {
-        self.headers + self.tables + self.packed + self.stored
-    }
-}
-
-impl From<&Block> for Spent {
-    fn from(block: &Block) -> Self {
-        let content = block.content_bytes as u64;
-        let (packed, stored) = match block.kind {
-            BlockKind::Coded { .. } | BlockKind::Message => (content, 0),
-            _ => (0, content),
-        };
-        Self {
-            headers: block.header_bytes as u64,
-            tables: block.table_bytes as u64,
-            packed,
-            stored,
+    /// The frame's size in the input, with its header.
+    pub(crate) fn size(&self) -> u64 {
+        match &self.sections[..] {
+            [] => self.header_bytes + self.length,
+            sections => self.header_bytes + sections.iter().map(section_size).sum::<u64>(),
         }
     }
 }
 
-impl From<&Section> for Spent {
-    fn from(section: &Section) -> Self {
-        let blocks = section.streams.iter().flat_map(|stream| &stream.blocks);
-        let mut spent: Self = blocks.map(Self::from).sum();
-        spent.headers += section.header_bytes as u64;
-        spent
-    }
+/// A section's compressed size, with its header.
+pub(crate) fn section_size(section: &Section) -> u64 {
+    let blocks = section.streams.iter().flat_map(|stream| &stream.blocks);
+    section.header_bytes as u64 + blocks.map(block_size).sum::<u64>()
 }
 
-impl AddAssign for Spent {
-    fn add_assign(&mut self, other: Self) {
-        self.headers += other.headers;
-        self.tables += other.tables;
-        self.packed += other.packed;
-        self.stored += other.stored;
-    }
-}
-
-impl Sum for Spent {
-    fn sum<I: Iterator<Item = Self>>(parts: I) -> Self {
-        let mut sum = Self::default();
-        parts.for_each(|part| sum += part);
-        sum
-    }
+/// A block's compressed size, with its header and its table.
+pub(crate) fn block_size(block: &Block) -> u64 {
+    (block.header_bytes + block.table_bytes + block.content_bytes) as u64
 }
 
 /// Each symbol of a table with its code, in the order of the codes.

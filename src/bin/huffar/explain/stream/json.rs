@@ -4,7 +4,7 @@ use huffar::explain::{Block, BlockKind, ByteStream, Section};
 use serde_json::{Value, json};
 
 use crate::explain::stream::{
-    DataFrame, METHODS, Share, Spent, StreamSummary, Stretch, codes, method_of,
+    DataFrame, METHODS, Share, StreamSummary, Stretch, block_size, codes, method_of, section_size,
 };
 
 const MOST_STRETCHES: usize = 1024;
@@ -27,7 +27,7 @@ pub(super) fn frame(frame: &DataFrame) -> Value {
         "position": frame.position,
         "offset": frame.offset,
         "original": frame.length,
-        "compressed": frame.spent().total(),
+        "compressed": frame.size(),
         "sections": Value::from_iter(frame.sections.iter().map(section)),
     })
 }
@@ -61,7 +61,7 @@ fn section(section: &Section) -> Value {
         "method": METHODS[method_of(Some(section.method))],
         "name": section.name(),
         "original": section.length,
-        "compressed": Spent::from(section).total(),
+        "compressed": section_size(section),
         "streams": Value::from_iter(section.streams.iter().map(stream)),
     })
 }
@@ -85,6 +85,6 @@ fn block(block: &Block) -> Value {
         _ => json!({ "kind": "stored" }),
     };
     value["original"] = block.symbols.into();
-    value["compressed"] = Spent::from(block).total().into();
+    value["compressed"] = block_size(block).into();
     value
 }

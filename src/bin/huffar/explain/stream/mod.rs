@@ -6,7 +6,7 @@ mod map;
 mod report;
 mod summary;
 
-pub(crate) use frame::{DataFrame, Spent, codes};
+pub(crate) use frame::{DataFrame, block_size, codes, section_size};
 pub(crate) use map::{METHODS, Stretch, method_of};
 pub(super) use report::explain;
 pub(crate) use summary::{Share, StreamSummary};

@@ -1,8 +1,8 @@
 //! Adds up the frames of an input.
 
-use huffar::explain::Section;
+use huffar::explain::{BlockKind, Section};
 
-use super::frame::{DataFrame, Spent};
+use super::frame::{DataFrame, block_size, section_size};
 use super::map::{METHODS, RatioMap, Stretch, method_of};
 
 #[derive(Default)]
@@ -12,8 +12,11 @@ pub(crate) struct StreamSummary {
     pub(crate) original: u64,
     /// The size of the whole input.
     pub(crate) compressed: u64,
-    /// The bytes of the data frames.
-    pub(crate) spent: Spent,
+    // The bytes of the data frames, by what they are spent on.
+    headers: u64,
+    tables: u64,
+    packed: u64,
+    stored: u64,
     /// The bytes of an archive's index of members.
     pub(crate) members: u64,
     /// Each method and layout, in the order of first use.
@@ -33,27 +36,39 @@ pub(crate) struct Share {
 impl StreamSummary {
     pub(crate) fn add(&mut self, frame: &DataFrame) {
         self.frames += 1;
-        self.spent += frame.spent();
+        self.headers += frame.header_bytes;
         // The frame's header counts towards its first section.
         let mut header = frame.header_bytes;
         if frame.sections.is_empty() {
+            self.stored += frame.length;
             self.add_stretch(None, frame.length, header + frame.length);
         }
         for section in &frame.sections {
-            let compressed = std::mem::take(&mut header) + Spent::from(section).total();
+            let compressed = std::mem::take(&mut header) + section_size(section);
             self.add_stretch(Some(section), section.length as u64, compressed)
                 .add_streams(section);
+            self.headers += section.header_bytes as u64;
+            for block in section.streams.iter().flat_map(|stream| &stream.blocks) {
+                self.headers += block.header_bytes as u64;
+                self.tables += block.table_bytes as u64;
+                let content = block.content_bytes as u64;
+                match block.kind {
+                    BlockKind::Coded { .. } | BlockKind::Message => self.packed += content,
+                    _ => self.stored += content,
+                }
+            }
         }
     }
 
     /// What the input's bytes are spent on: each part's JSON key, label and size.
     pub(crate) fn budget(&self) -> [(&'static str, &'static str, u64); 6] {
-        let rest = self.compressed - self.spent.total() - self.members;
+        let frames = self.headers + self.tables + self.packed + self.stored;
+        let rest = self.compressed - frames - self.members;
         [
-            ("packed", "packed bits", self.spent.packed),
-            ("stored", "stored bytes", self.spent.stored),
-            ("tables", "tables", self.spent.tables),
-            ("headers", "headers", self.spent.headers),
+            ("packed", "packed bits", self.packed),
+            ("stored", "stored bytes", self.stored),
+            ("tables", "tables", self.tables),
+            ("headers", "headers", self.headers),
             ("members", "member index", self.members),
             ("other", "index, parity and ends", rest),
         ]
@@ -109,8 +124,8 @@ impl Share {
         // A lone stream would only repeat its method's figures.
         for stream in section.streams.iter().filter(|_| section.streams.len() > 1) {
             let symbols = stream.blocks.iter().map(|block| block.symbols as u64).sum();
-            let spent: Spent = stream.blocks.iter().map(Spent::from).sum();
-            Self::add_to(&mut self.streams, &stream.name, symbols, spent.total());
+            let size = stream.blocks.iter().map(block_size).sum();
+            Self::add_to(&mut self.streams, &stream.name, symbols, size);
         }
     }
 }
