@@ -44,29 +44,23 @@ pub(super) enum Subject {
 impl SubjectArgs {
     /// Reads the source. With `is_stream`, a file is taken for a huffar stream whatever it holds.
     pub(super) fn read(&self, is_stream: bool, common: &Common) -> Result<Subject, Failure> {
-        let (code, input) = if let Some(text) = &self.text {
-            let code = Code::of_text(text);
-            (code.map_err(|error| Failure::about("--text", error))?, None)
+        if let Some(text) = &self.text {
+            let code = Code::of_text(text).map_err(|error| Failure::about("--text", error))?;
+            Ok(Subject::Code(code, None))
         } else if let Some(text) = &self.weights {
-            (
-                weigh(Weights::from_argument(text), "--weights", common)?,
-                None,
-            )
+            let code = weigh(Weights::from_argument(text), "--weights", common)?;
+            Ok(Subject::Code(code, None))
         } else if let Some(path) = &self.weights_file {
             let input = InputFile::open(path)?;
-            (read_weights(&input, common)?, Some(input))
+            Ok(Subject::Code(read_weights(&input, common)?, Some(input)))
         } else if self.file.is_none() && io::stdin().is_terminal() {
-            return Err(Failure::usage(
+            Err(Failure::usage(
                 "nothing to explain: give a FILE, --text, --weights or --weights-file",
-            ));
+            ))
         } else {
-            return read_file(
-                self.file.as_deref().unwrap_or(Path::new("-")),
-                is_stream,
-                common,
-            );
-        };
-        Ok(Subject::Code(code, input))
+            let path = self.file.as_deref().unwrap_or(Path::new("-"));
+            read_file(path, is_stream, common)
+        }
     }
 }
 
@@ -99,11 +93,8 @@ fn read_file(path: &Path, is_stream: bool, common: &Common) -> Result<Subject, F
         open_compressed()?
     };
     if is_stream || input.store.is_compressed()? {
-        return Ok(Subject::Stream(if is_local {
-            open_compressed()?
-        } else {
-            input
-        }));
+        let input = if is_local { open_compressed()? } else { input };
+        return Ok(Subject::Stream(input));
     }
     let (bar, mut bytes) = (common.bar(&input.name, input.size()), input.store.raw()?);
     let mut read = |limit| read_at_most(&mut bytes, limit).map_err(|error| input.failure(error));

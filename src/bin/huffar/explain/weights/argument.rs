@@ -20,10 +20,8 @@ pub(super) fn read(text: &str) -> Result<Vec<RawWeight>, Remark> {
         let end = after.find(|c: char| ITEM_ENDS.contains(&c) || c.is_whitespace());
         let (weight, after) = after.split_at(end.unwrap_or(after.len()));
         entries.push((symbol, Cell::new(weight, location)));
-        rest = after
-            .trim_start()
-            .strip_prefix(ITEM_ENDS)
-            .unwrap_or(after.trim_start());
+        rest = after.trim_start();
+        rest = rest.strip_prefix(ITEM_ENDS).unwrap_or(rest);
     }
     Ok(entries)
 }

@@ -28,11 +28,8 @@ pub(super) fn read(lines: &[Line]) -> Result<Option<Vec<RawWeight>>, Remark> {
         let cause = error.to_string().replace(&own_line, "");
         Remark(line.location, format!("not valid as JSON objects: {cause}"))
     })?;
-    (1..)
-        .zip(&objects)
-        .map(entry)
-        .collect::<Result<_, _>>()
-        .map(Some)
+    let entries = (1..).zip(&objects).map(entry);
+    entries.collect::<Result<_, _>>().map(Some)
 }
 
 fn objects(json: &str) -> serde_json::Result<Vec<Object<'_>>> {

@@ -47,9 +47,8 @@ pub(super) fn read(lines: &[Line], notes: &mut Vec<Remark>) -> Result<Vec<RawWei
     }
     weights.extend(rows.flat_map(|row| row.cells));
     // In `New York 3` above `Rome 5` there is no title, but a table with too many cells.
-    if let Some(last) = lines
-        .last()
-        .filter(|_| weights.len() == 1 && !notes.is_empty())
+    if let ([.., last], [_]) = (lines, &weights[..])
+        && !notes.is_empty()
     {
         return Err(last.remark("ends neither a list of weights nor rows of symbol and weight"));
     }
@@ -155,11 +154,8 @@ fn take_symbols(
         found += labels[at].cells.len();
         if found == weights.len() {
             if count.is_none() && !are_characters(&labels[at]) {
-                notes.push(
-                    labels[at]
-                        .line
-                        .remark("is taken as symbols, not as a title"),
-                );
+                let line = labels[at].line;
+                notes.push(line.remark("is taken as symbols, not as a title"));
             }
             return Ok(labels.drain(at..).flat_map(|row| row.cells).collect());
         }

@@ -133,10 +133,8 @@ fn drop_total(entries: &mut Vec<RawWeight>, notes: &mut Vec<Remark>) -> Result<(
     };
     let value = |weight: &Cell| Decimal::of(weight).map(Decimal::approximate);
     let values = entries.iter().map(|(_, weight)| value(weight));
-    let (sum, name) = (
-        values.sum::<Result<f64, _>>()?,
-        Cell::new(name, total.location),
-    );
+    let sum = values.sum::<Result<f64, _>>()?;
+    let name = Cell::new(name, total.location);
     // Shares that were rounded for print add up only nearly.
     if (sum - value(&total)?).abs() > value(&total)? / 100.0 {
         return Err(name.remark("is not the sum of the weights: remove it, or move it up"));

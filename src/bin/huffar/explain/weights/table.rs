@@ -19,8 +19,9 @@ const DELIMITERS: [&str; 6] = [
     SPACES,
 ];
 
-/// Which cells of a row hold what.
-struct Columns {
+/// Where the data starts, and which cells of a row hold what.
+struct Layout {
+    first_row: usize,
     symbol: usize,
     weight: usize,
     width: usize,
@@ -35,14 +36,16 @@ pub(super) fn read(
         return Ok(None);
     };
     let mut rows = cells::split(lines, delimiter)?;
-    let (start, columns) = match find_header(&rows[..rows.len().min(SAMPLE)]) {
-        Some(found) => found,
-        None => match without_header(&mut rows, delimiter, notes)? {
-            Some(found) => found,
-            None => return Ok(None),
-        },
+    let layout = match find_header(&rows[..rows.len().min(SAMPLE)]) {
+        None => without_header(&mut rows, delimiter, notes)?,
+        found => found,
     };
-    let entries = rows.drain(start..).map(|row| entry(row, &columns));
+    let Some(layout) = layout else {
+        return Ok(None);
+    };
+    let entries = rows
+        .drain(layout.first_row..)
+        .map(|row| entry(row, &layout));
     entries.collect::<Result<_, _>>().map(Some)
 }
 
@@ -56,8 +59,8 @@ fn delimiter(sample: &[Line]) -> Option<&'static str> {
     Some(DELIMITERS[records.iter().position(|count| 2 * count > most)?])
 }
 
-/// The first row below a header that names the column of weights, and the columns.
-fn find_header(rows: &[Row]) -> Option<(usize, Columns)> {
+/// The layout of a table whose header names the column of weights.
+fn find_header(rows: &[Row]) -> Option<Layout> {
     let titles = rows.iter().take_while(|row| !row.is_surely_data()).count();
     (0..titles).rev().find_map(|at| {
         let (header, below) = (&rows[at].cells, &rows[at + 1..]);
@@ -67,9 +70,8 @@ fn find_header(rows: &[Row]) -> Option<(usize, Columns)> {
         let mut others = (0..width).filter(|&column| column != weight);
         let is_text = |cell: &Cell| !cell.text.is_empty() && !cell.is_number();
         let has_text = |&column: &usize| {
-            below
-                .iter()
-                .any(|row| row.cells.get(column).is_some_and(is_text))
+            let mut cells = below.iter().filter_map(|row| row.cells.get(column));
+            cells.any(is_text)
         };
         let symbol = named.or(others.clone().find(has_text)).or(others.next())?;
         // Otherwise this is a title, or the symbols of a list: `d e f` above `3 1 2`.
@@ -81,23 +83,21 @@ fn find_header(rows: &[Row]) -> Option<(usize, Columns)> {
         let is_header = below.iter().filter(fits).count() >= least.max(below.len() / 2)
             && !rows[at].is_record()
             && !header.iter().all(Cell::is_one_character);
-        is_header.then_some((
-            at + 1,
-            Columns {
-                symbol,
-                weight,
-                width,
-            },
-        ))
+        is_header.then_some(Layout {
+            first_row: at + 1,
+            symbol,
+            weight,
+            width,
+        })
     })
 }
 
-/// The first row of data and the columns, if most rows with a number have two cells.
+/// The layout of a table with no header, if most rows with a number have two cells.
 fn without_header(
     rows: &mut [Row],
     delimiter: &str,
     notes: &mut Vec<Remark>,
-) -> Result<Option<(usize, Columns)>, Remark> {
+) -> Result<Option<Layout>, Remark> {
     for row in rows.iter_mut().filter(|row| row.is_record()) {
         row.cells.retain(|cell| !cell.text.is_empty());
     }
@@ -142,33 +142,28 @@ fn without_header(
             false => notes.push(name.remark("is taken as a symbol, not as a title")),
         }
     }
-    let width = 2;
-    Ok(Some((
-        start,
-        Columns {
-            symbol,
-            weight,
-            width,
-        },
-    )))
+    Ok(Some(Layout {
+        first_row: start,
+        symbol,
+        weight,
+        width: 2,
+    }))
 }
 
-fn entry(Row { line, mut cells }: Row, columns: &Columns) -> Result<RawWeight, Remark> {
+fn entry(Row { line, mut cells }: Row, layout: &Layout) -> Result<RawWeight, Remark> {
     // A row that was added later may have another delimiter.
-    if cells.len() == 1 && columns.width == 2 && !line.text.contains('"') {
-        let words = line
-            .text
-            .split(cells::is_separator)
-            .filter(|it| !it.is_empty());
+    if cells.len() == 1 && layout.width == 2 && !line.text.contains('"') {
+        let words = line.text.split(cells::is_separator);
+        let words = words.filter(|it| !it.is_empty());
         cells = words.map(|word| line.cell(word)).collect();
     }
-    if cells.len() > columns.width {
+    if cells.len() > layout.width {
         return Err(line.remark(
             "has too many cells: quote a symbol that holds the separator, write weights \
              as 1234.5, or head the columns \"symbol\" and \"weight\"",
         ));
     }
-    match (cells.get(columns.symbol), cells.get(columns.weight)) {
+    match (cells.get(layout.symbol), cells.get(layout.weight)) {
         (Some(symbol), Some(weight)) => Ok((symbol.text.clone(), weight.clone())),
         _ => Err(line.remark("lacks a symbol or a weight")),
     }
