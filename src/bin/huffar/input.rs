@@ -31,7 +31,8 @@ pub(crate) fn is_cut(error: &Error) -> bool {
     )
 }
 
-/// However a command reads it and however that ends, it tells of the damage that was met when it is dropped.
+/// An open input. When it is dropped, it reports any damage that its parity has met, however the
+/// command ends.
 pub(crate) struct InputFile {
     pub(crate) store: Store,
     /// Escaped, for messages.
@@ -109,7 +110,8 @@ impl InputFile {
         message::warn(format_args!("{}: {text}", self.name));
     }
 
-    /// Fails if the input is a terminal. Nobody types compressed data, so waiting would look like a hang.
+    /// Fails if the input is a terminal. Nobody types compressed data, so waiting would look like a
+    /// hang.
     pub(crate) fn refuse_terminal(&self, force: bool) -> Result<(), Failure> {
         if self.store.is_terminal() && !force {
             return Err(self.failure("refusing to read compressed data from a terminal"));
@@ -117,7 +119,8 @@ impl InputFile {
         Ok(())
     }
 
-    /// Words for the damage that parity inside its encryption has met. `repair` cannot reach that parity.
+    /// A message about the damage that parity inside the encryption has met. `repair` cannot reach
+    /// that parity.
     pub(crate) fn inner_damage(&self) -> Option<String> {
         let if_healed = "it is damaged, though parity inside its encryption has made up for that; write it anew";
         self.damage(self.store.inner_healer()?, if_healed)
@@ -138,7 +141,7 @@ impl InputFile {
         Some(format!("{}: {text}", self.name))
     }
 
-    /// If the input stops too early: words that name the volume which would follow.
+    /// A hint for an input that stops too early, naming the volume that would follow.
     pub(crate) fn next_volume(&self) -> Option<String> {
         if let Some(name) = self.store.url().map(Url::file_name) {
             return (names::whole(&name) != name)
@@ -148,7 +151,7 @@ impl InputFile {
         Some(format!("the volume {} is missing", Escaped::path(&next)))
     }
 
-    /// `error` in words, with the volume whose lack may be its cause.
+    /// The message for `error`, with a hint about a missing volume or about parity.
     pub(crate) fn describe(&self, error: &archive::Error) -> String {
         let (is_early, note) = match error {
             archive::Error::Stream(Error::Sidecar(why)) => {
@@ -171,7 +174,7 @@ impl InputFile {
 
     /// What to add to an error that parity might have healed, but could not here.
     fn advice_on_parity(&self, error: &archive::Error) -> &'static str {
-        /// A stream has said by then whether it has parity.
+        /// The position by which a stream has shown whether it has parity.
         const TOLD: u64 = 60;
         let position = match error {
             archive::Error::Stream(Error::Damaged {
@@ -205,7 +208,7 @@ impl InputFile {
         }
     }
 
-    /// For an error from reading it as a stream or an archive.
+    /// The failure for an error from reading the input as a stream or an archive.
     pub(crate) fn reading_failure(&self, error: impl Into<archive::Error>) -> Failure {
         match error.into() {
             error @ archive::Error::Pattern { .. } => Failure::usage(error),
@@ -214,7 +217,7 @@ impl InputFile {
         }
     }
 
-    /// For an error from checking or repairing it.
+    /// The failure for an error from checking or repairing the input.
     pub(crate) fn store_failure(&self, error: &store::Error) -> Failure {
         match error.cause {
             Cause::Stream(Error::Sidecar(why)) => {

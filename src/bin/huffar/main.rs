@@ -178,7 +178,7 @@ fn parse_and_run() -> Outcome {
     }
 }
 
-/// `matches` tell in which order the arguments came.
+/// Runs the command. `matches` tell in which order the arguments came.
 fn run(cli: Cli, matches: &ArgMatches, arguments: &Arguments) -> Outcome {
     check_kernel()?;
     let common = &cli.common;
@@ -208,7 +208,8 @@ fn run(cli: Cli, matches: &ArgMatches, arguments: &Arguments) -> Outcome {
     }
 }
 
-/// The library passes over a kernel that it cannot run, which would mislead a benchmark.
+/// Fails if HUFFAR_KERNEL names a kernel that cannot run here. The library would ignore it, and so
+/// mislead a benchmark.
 fn check_kernel() -> Result<(), Failure> {
     match std::env::var_os("HUFFAR_KERNEL") {
         Some(name) if !name.is_empty() && name != cpu::kernel() => {

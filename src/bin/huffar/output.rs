@@ -30,7 +30,7 @@ pub(crate) struct Output {
     _cleanup: Option<Cleanup>,
 }
 
-/// Removes the pieces if a signal comes.
+/// A guard that removes the unfinished output if a signal comes.
 struct Cleanup(#[expect(dead_code, reason = "it acts while it lives")] OnSignal);
 
 impl Drop for Cleanup {
@@ -51,7 +51,7 @@ impl Output {
         Self::create(path, &Self::options(path, writing, input), input)
     }
 
-    /// The options for that, to which others can be added.
+    /// The options that [`open`](Self::open) uses, for a caller to add to.
     pub(crate) fn options(
         path: &Path,
         writing: Writing,
@@ -80,7 +80,7 @@ impl Output {
         is_standard(path) || Url::of(path).is_none() && path.metadata().is_ok_and(is_special)
     }
 
-    /// As [`open`](Self::open), with those `options`.
+    /// Opens a path, a URL or standard output with the given `options`.
     pub(crate) fn create(
         path: &Path,
         options: &CreateOptions,
@@ -104,7 +104,7 @@ impl Output {
         })
     }
 
-    /// The same for what must be a stored file of its own.
+    /// Creates a new file or object. It never writes to standard output or a device.
     pub(crate) fn create_new(path: &Path, options: &CreateOptions) -> Result<Self, Failure> {
         if Url::of(path).is_none() {
             return signals::uninterrupted(|| Ok(Self::new(options.create(path)?, false)));
@@ -137,7 +137,7 @@ impl Output {
         output.finish(written)
     }
 
-    /// For an output of compressed data.
+    /// Fails if the output is a terminal, which compressed data would garble.
     pub(crate) fn refuse_terminal(&self) -> Result<(), Failure> {
         if self.is_terminal {
             let cause = "refusing to write compressed data to a terminal; -f forces it";
@@ -151,7 +151,7 @@ impl Output {
         Ok(self.finish_counted(result)?.0)
     }
 
-    /// The same, with the number of bytes that are stored.
+    /// Like [`finish`](Self::finish), but also returns the number of bytes stored.
     pub(crate) fn finish_counted<T>(
         mut self,
         result: Result<T, Failure>,
@@ -168,7 +168,7 @@ impl Output {
         Ok((value, length))
     }
 
-    /// Remembers a failure.
+    /// Remembers the first write that fails, for `finish` to report.
     fn watch<T>(&mut self, result: io::Result<T>) -> io::Result<T> {
         result.inspect_err(|error| {
             let named = error.get_ref().and_then(|it| it.downcast_ref());

@@ -22,18 +22,19 @@ use crate::ui::screen;
 
 /// How long a signal waits for work to tidy up, if that work may itself be waiting for a peer.
 pub(crate) const SHORT_GRACE: Duration = Duration::from_secs(1);
-/// The same for work that always heeds its cancellation, but may be in a step that must end.
+/// How long a signal waits for work that always heeds its cancellation, but may be in a step that
+/// must end.
 pub(crate) const LONG_GRACE: Duration = Duration::from_secs(30);
 const STACK_SIZE: usize = 256 << 10;
 
 static CLEANUPS: Mutex<BTreeMap<u64, Box<dyn FnOnce() + Send>>> = Mutex::new(BTreeMap::new());
-/// Held by work that a signal must wait for, and for good once a signal has come.
+/// A lock that is held by work that a signal must wait for, and for good once a signal has come.
 static GATE: Mutex<()> = Mutex::new(());
 /// Whether a signal may end the process on the spot.
 static IS_FATAL: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| Arc::new(true.into()));
-/// The signal that came while it might not, or 0.
+/// The signal that came while the process could not be ended, or 0.
 static PENDING: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
-/// Whether the thread runs, once it has been asked for.
+/// Whether the thread that handles signals runs. Unset until [`watch`] is called.
 static IS_WATCHED: OnceLock<bool> = OnceLock::new();
 
 fn heeded() -> impl Iterator<Item = c_int> {

@@ -11,7 +11,7 @@ use jiff::{Span, Timestamp, ZonedDateTime};
 
 use crate::ui::status::Failure;
 
-/// A date comes first, so `./` is how to ask for a file that is named like one.
+/// The time `given` to `flag`: a date, or else a file's. `./` asks for a file named like a date.
 pub(crate) fn moment(flag: &str, given: Option<&OsStr>) -> Result<Option<SystemTime>, Failure> {
     let Some(given) = given else {
         return Ok(None);
@@ -30,7 +30,8 @@ pub(crate) fn moment(flag: &str, given: Option<&OsStr>) -> Result<Option<SystemT
     })
 }
 
-/// A date with no offset is local. Forms that depend on the country, such as 01/02/2025, are none.
+/// Reads a date, as local if it has no offset. Forms that vary by country, like 01/02/2025, are
+/// refused.
 fn parse(text: &str) -> Option<Timestamp> {
     if let Some(seconds) = text.strip_prefix('@') {
         return Timestamp::from_second(seconds.parse().ok()?).ok();

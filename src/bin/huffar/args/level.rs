@@ -84,7 +84,8 @@ impl Coding {
         Ok(options.method(method).level(level).long(self.long))
     }
 
-    /// An allocation that fails would abort the process.
+    /// Fails if `ulimit -v` leaves too little for `level`, as a failed allocation would abort the
+    /// process.
     fn check_space(self, level: u8) -> Result<(), Failure> {
         let tables = match level {
             ..=3 => 0,

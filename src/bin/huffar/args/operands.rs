@@ -29,7 +29,7 @@ pub(crate) struct Operand {
     /// The escaped name of the directory that has been searched, if it is one.
     pub(crate) directory: Option<String>,
     pub(crate) files: Vec<PathBuf>,
-    /// How many files there are not wanted.
+    /// The number of other files in the directory, which are not wanted.
     pub(crate) others: usize,
 }
 
@@ -53,7 +53,7 @@ impl Operands {
         (files.collect(), status)
     }
 
-    /// The same, by argument.
+    /// The files to work on, grouped by the argument that stands for them.
     pub(crate) fn operands(&self, wanted: Wanted) -> (Vec<Operand>, Status) {
         let paths = match wanted {
             _ if self.paths.is_empty() => vec!["-".into()],

@@ -12,7 +12,7 @@ use crate::input::InputFile;
 use crate::os::files::as_path;
 use crate::ui::status::Failure;
 
-/// With `is_null`, nothing but NUL separates names. Relative ones start at `base`.
+/// Reads a list of paths. With `is_null`, only NUL separates them. Relative ones start at `base`.
 pub(crate) fn read(
     path: &Path,
     is_null: bool,

@@ -8,7 +8,7 @@ use huffar::store::Url;
 
 use crate::ui::status::Failure;
 
-/// It is the same for every URL of a command, wherever that stands.
+/// The flags that choose the credentials, which hold for every URL of a command.
 static SIGNING: OnceLock<Signing> = OnceLock::new();
 
 #[derive(Debug, Clone, Copy, Default, clap::Args)]
@@ -44,7 +44,7 @@ pub(crate) fn options() -> Options {
     })
 }
 
-/// For arguments that can only be on this machine.
+/// Fails if one of `paths`, which must be local, is a URL.
 pub(crate) fn refuse_urls(paths: impl IntoIterator<Item: AsRef<Path>>) -> Result<(), Failure> {
     match paths.into_iter().find_map(|it| Url::of(it.as_ref())) {
         Some(url) => Err(Failure::usage(format_args!(

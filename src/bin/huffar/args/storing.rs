@@ -63,7 +63,7 @@ impl Storing {
     }
 }
 
-/// The default stores bytes as they come.
+/// How outputs are stored, with the keys read. The default stores bytes as they come.
 #[derive(Default)]
 pub(crate) struct Storage {
     parity: Option<u8>,
@@ -84,7 +84,8 @@ impl Storage {
         self.encryption.is_some()
     }
 
-    /// Parity inside the ciphertext would be of no use without the key, so it goes to a sidecar.
+    /// Adds parity to `options`, unless it goes to a sidecar: inside the ciphertext it would need
+    /// the key.
     pub(crate) fn apply(&self, options: Options) -> Options {
         match self.is_encrypted() {
             true => options.encrypt_spool(true),

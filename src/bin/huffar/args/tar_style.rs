@@ -8,7 +8,7 @@ use huffar::Escaped;
 use super::naming;
 use crate::ui::status::Failure;
 
-/// No command does this.
+/// tar's -r, -u and -A, for which huffar has no command.
 const APPEND: &str = "append";
 
 #[derive(Debug, Default)]
@@ -20,7 +20,7 @@ pub(crate) struct TarLine {
 }
 
 impl TarLine {
-    /// `None` unless all `words` are tar's, and ask for one operation.
+    /// Reads a tar command line. `None` unless all `words` are tar's, and ask for one operation.
     pub(crate) fn parse(words: &[OsString]) -> Option<Self> {
         let (mut line, mut words) = (Self::default(), words.iter().enumerate());
         while let Some((at, word)) = words.next() {
@@ -61,7 +61,7 @@ impl TarLine {
         is_complete.then_some(line)
     }
 
-    /// The same for a line that starts with a flag, as one of huffar's own may.
+    /// Reads a tar command line only if it starts with a flag, as one of huffar's own may.
     pub(crate) fn parse_flags(words: &[OsString]) -> Option<Self> {
         let starts_with_flag = words.first()?.as_encoded_bytes().starts_with(b"-");
         starts_with_flag.then(|| Self::parse(words))?
@@ -104,7 +104,7 @@ impl TarLine {
             .then_some(())
     }
 
-    /// The same as a command line of huffar's.
+    /// The huffar command line that does what this one asks of tar.
     pub(crate) fn translation(&self) -> String {
         let (is_creating, mut rest) = (self.command == "create", self.rest.clone());
         // Who forgets the `f` means the archive all the same.
@@ -131,7 +131,7 @@ impl TarLine {
     }
 }
 
-/// As a shell takes it.
+/// `word`, quoted for a shell if it needs that.
 fn quoted(word: &OsStr) -> String {
     let text = Escaped::path(Path::new(word)).to_string();
     let is_plain = |it: char| it.is_alphanumeric() || "-_./=:,+@%".contains(it);

@@ -56,7 +56,8 @@ pub(crate) fn refuse_mistaken_command(
     }
 }
 
-/// The same for a word that is like no command, as in `huffar restore a.hfr`. Alone, it is just a missing file.
+/// Fails if the first of several operands is a plain word that is neither a file nor a command, as
+/// in `huffar restore a.hfr`. Alone, it is just a missing file.
 pub(crate) fn refuse_unknown_command(
     arguments: &Arguments,
     operands: usize,

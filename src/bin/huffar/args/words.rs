@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use clap::{Arg, ArgMatches, Command};
 
 pub(crate) struct Arguments {
-    /// Without the program's name.
+    /// The arguments, without the program's name.
     pub(crate) words: Vec<OsString>,
     /// The command's full name.
     pub(crate) command: Option<String>,

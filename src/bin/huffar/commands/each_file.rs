@@ -42,7 +42,7 @@ pub(crate) struct Files {
     keep: bool,
 }
 
-/// The part that differs between the commands.
+/// A command that turns one input into one output: `compress`, `decompress` or `convert`.
 pub(crate) trait FileCommand {
     const DIRECTION: Direction;
     /// Whether its inputs are compressed, and so may have volumes.
@@ -71,7 +71,7 @@ pub(crate) trait FileCommand {
 }
 
 impl Files {
-    /// From each of `inputs` to standard output.
+    /// The flags that write each of `inputs` to standard output.
     pub(crate) fn to_stdout(inputs: Operands) -> Self {
         Self {
             inputs,
@@ -140,7 +140,8 @@ impl Files {
         }
     }
 
-    /// An output that has been asked for by name would lack them, so then that is a failure.
+    /// Drops the `paths` that are compressed already. With -o or -c that fails, as the output lacks
+    /// them.
     fn skip_compressed(&self, paths: &mut Vec<PathBuf>) -> Status {
         let is_compressed = |path: &mut PathBuf| {
             let name = Url::of(path).map(|url| url.file_name());

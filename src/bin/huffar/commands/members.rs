@@ -51,7 +51,7 @@ pub(crate) fn show_members(options: Options, common: &Common, meter: Meter) -> O
     })
 }
 
-/// Names `archive` unless the error is about something else.
+/// The failure for `error`. It names `archive`, unless the error is about a pattern or another file.
 pub(crate) fn failure(archive: &str, error: Error) -> Failure {
     match error {
         Error::Pattern { .. } => Failure::usage(error),

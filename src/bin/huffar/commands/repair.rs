@@ -82,7 +82,7 @@ pub(crate) fn run(mut args: Args, common: &Common) -> Outcome {
     Ok(worst)
 }
 
-/// It returns the error of a file that has no parity, as `-r` only counts those.
+/// Repairs one file. The error of one with no parity is returned as `Some`, as `-r` only counts those.
 fn repair(path: &Path, args: &Args, common: &Common) -> Result<Option<store::Error>, Failure> {
     if let (Some(url), None) = (Url::of(path), &args.output) {
         let cause = "an object cannot be repaired in place; give -o OUT";

@@ -92,7 +92,8 @@ pub(crate) fn files(
     Ok(worst)
 }
 
-/// Prints a directory's counts. It fails with nothing checked, as that may be a disk that is not mounted.
+/// Prints a directory's counts. It fails with nothing checked, as that may be a disk that is not
+/// mounted.
 fn sum_up(directory: &str, checked: usize, others: usize, common: &Common) -> Outcome {
     let rest = (others > 0).then(|| format!("; {} not checked", message::counted(others, "file")));
     let rest = rest.unwrap_or_default();

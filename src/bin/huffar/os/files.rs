@@ -20,7 +20,7 @@ pub(crate) fn is_stdout(file: &Metadata) -> bool {
     stdout.is_ok_and(|stdout| (file.dev(), file.ino()) == (stdout.st_dev as _, stdout.st_ino as _))
 }
 
-/// Whether what is written to it can be read from it, unlike with a terminal or a socket.
+/// Whether what is written to `file` can be read from it, unlike with a terminal or a socket.
 pub(crate) fn reads_back(file: &Metadata) -> bool {
     file.is_file() || file.file_type().is_block_device() || file.file_type().is_fifo()
 }

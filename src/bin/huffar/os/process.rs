@@ -6,7 +6,7 @@ use std::ffi::c_int;
 /// The address space that the program needs with one thread, and for each further one.
 const BASE_SPACE: u64 = 48 << 20;
 const THREAD_SPACE: u64 = 16 << 20;
-/// What `--long` needs besides.
+/// The further address space that `--long` needs.
 const LONG_SPACE: u64 = 256 << 20;
 
 /// The limit that `ulimit -v` sets.

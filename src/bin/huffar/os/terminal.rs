@@ -5,7 +5,7 @@ use std::io;
 
 use rustix::termios::{LocalModes, OptionalActions, tcgetattr, tcsetattr};
 
-/// It fails at once if the process has no terminal.
+/// Opens the controlling terminal. It fails at once if the process has none.
 pub(crate) fn open() -> io::Result<File> {
     File::options().read(true).write(true).open("/dev/tty")
 }

@@ -18,7 +18,8 @@ impl Array {
         write!(out, "{}\n  {{", if has_begun { ',' } else { '[' })
     }
 
-    /// Closes the array, unless damage has cut the `walk` short: no program must take it for whole then.
+    /// Closes the array, unless damage has cut the `walk` short: no program must take it for whole
+    /// then.
     pub(crate) fn end(self, out: &mut impl Write, walk: &Result<Report, Error>) -> io::Result<()> {
         match walk {
             Ok(_) | Err(Error::NotFound { .. }) => {
@@ -29,7 +30,7 @@ impl Array {
     }
 }
 
-/// Whether it needs no escape, in a terminal or in JSON, but for a quote.
+/// Whether `name` needs no escape, in a terminal or in JSON, but for a quote.
 pub(crate) fn is_plain(name: &[u8]) -> bool {
     let is_plain = |byte: u8| matches!(byte, b' '..=b'~') && byte != b'\\';
     name.iter().fold(true, |all, &byte| all & is_plain(byte))

@@ -34,7 +34,7 @@ struct Details {
 }
 
 impl Bar {
-    /// `name` must be escaped already. `total` is in bytes.
+    /// Shows a bar if `is_shown`. `name` must be escaped already. `total` is in bytes.
     pub(crate) fn new(is_shown: bool, name: &str, total: Option<u64>) -> Self {
         if !is_shown {
             return Self(Meter(None));
@@ -73,7 +73,7 @@ impl Meter {
         self.0.is_some()
     }
 
-    /// `done` counts the same bytes as the total. `totals` give the ratio, if both are known.
+    /// Moves the bar to `done` bytes of its total. `totals` give the ratio, if both are known.
     pub(crate) fn set(&self, done: u64, totals: Totals) {
         if let Some((bar, details)) = &self.0 {
             lock(details).totals = totals;

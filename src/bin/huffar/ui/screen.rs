@@ -56,7 +56,8 @@ pub(crate) fn hide_secrets(text: &str) -> Cow<'_, str> {
     }
 }
 
-/// Gathers each drawing. Unlike [`Term`], it waits for a stream that has been left non-blocking.
+/// The bar's terminal, which writes each drawing in one piece. Unlike [`Term`], it waits for a
+/// stream that has been left non-blocking.
 #[derive(Debug, Default)]
 pub(crate) struct Terminal(Mutex<String>);
 

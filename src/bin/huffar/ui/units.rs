@@ -76,8 +76,8 @@ impl fmt::Display for Speed {
 pub(crate) struct Ratio(f64);
 
 impl Ratio {
-    /// `None` if it would say nothing: data grows this much only if it is a few bytes, or if a
-    /// whole frame was read for a small part of it.
+    /// The ratio, or `None` from about 200% up: data grows this much only if it is a few bytes, or
+    /// if a whole frame was read for a small part of it.
     pub(crate) fn of(totals: Totals) -> Option<Self> {
         let is_known = totals.compressed > 0 && totals.compressed / 2 < totals.original;
         is_known.then(|| Self(totals.compressed as f64 / totals.original as f64))

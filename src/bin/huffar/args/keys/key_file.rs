@@ -27,7 +27,7 @@ pub(super) struct KeyFile {
 }
 
 impl KeyFile {
-    /// `is_stdin_taken` says that the command's data comes from there.
+    /// Opens `path`, or standard input for `-`. `is_stdin_taken` says that the data comes from there.
     pub(super) fn open(path: &Path, is_stdin_taken: bool) -> Result<Self, Failure> {
         let (name, file) = match is_standard(path) {
             true => ("stdin".to_owned(), inherited::stdin()),
@@ -68,7 +68,7 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Secret, NotText> {
     }
 }
 
-/// It grows by copies of its own, since a `Vec` would leave its old memory as it was.
+/// Reads to the end. The buffer grows by hand, since a `Vec` would leave its old memory as it was.
 fn read_all(mut reader: impl Read) -> io::Result<Zeroizing<Vec<u8>>> {
     let (mut bytes, mut length) = (Zeroizing::new(vec![0; 8 << 10]), 0);
     while let count @ 1.. = reader.read(&mut bytes[length..])? {

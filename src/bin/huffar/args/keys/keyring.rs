@@ -21,7 +21,7 @@ pub(crate) struct Keyring {
     is_stdin_taken: bool,
     /// Whether any flag asks for decryption.
     pub(crate) is_wanted: bool,
-    /// Whether one gives a passphrase for the inputs, or promises to.
+    /// Whether a flag gives a passphrase for the inputs, or promises to.
     expects_passphrase: bool,
     identities: OnceCell<Identities>,
     /// The passphrase in that file, or else the last one that was typed for an input and was right.
@@ -29,7 +29,8 @@ pub(crate) struct Keyring {
 }
 
 impl Identifying {
-    /// For a command that only reads this time, so that the passphrase of `locking` is its inputs'.
+    /// The keyring of a command that only reads, so that the passphrase of `locking` is for its
+    /// inputs.
     pub(crate) fn keyring(&self, locking: &Locking, is_stdin_taken: bool) -> Keyring {
         let mut keyring = self.keyring_beside(locking, is_stdin_taken);
         keyring.expects_passphrase = locking.passphrase || locking.passphrase_file.is_some();
@@ -37,7 +38,8 @@ impl Identifying {
         keyring
     }
 
-    /// For one that also writes with `locking`. Its passphrase file serves an input too.
+    /// The keyring of a command that also writes with `locking`. Its passphrase file serves an
+    /// input too.
     pub(crate) fn keyring_beside(&self, locking: &Locking, is_stdin_taken: bool) -> Keyring {
         Keyring {
             identity_files: self.identity.clone(),
@@ -126,7 +128,7 @@ impl Keyring {
         Ok(self.identities.get_or_init(|| identities))
     }
 
-    /// The file may have a passphrase of its own: SSH's, or age's around it.
+    /// Adds the keys at `path`. The file may have a passphrase of its own: SSH's, or age's around it.
     fn add_file(&self, identities: Identities, path: &Path) -> Result<Identities, Failure> {
         let file = KeyFile::open(path, self.is_stdin_taken)?;
         let passphrase = || match self.passphrase_in_file()? {

@@ -11,7 +11,7 @@ use super::key_file::read_line;
 use crate::os::terminal;
 use crate::signals::OnSignal;
 
-/// With no terminal, it fails at once.
+/// Asks without showing what is typed. With no terminal, it fails at once.
 pub(super) fn ask(question: impl Display) -> io::Result<Secret> {
     let mut terminal = terminal::open().map_err(|_| {
         io::Error::other("there is no terminal to ask for it on; give --passphrase-file FILE")
@@ -26,7 +26,7 @@ pub(super) fn ask(question: impl Display) -> io::Result<Secret> {
     terminal.write_all(b"\n").and(answer)
 }
 
-/// For a new file, which a slip of the finger would lock for good.
+/// Asks twice for the passphrase of a new file, which a slip of the finger would lock for good.
 pub(super) fn ask_twice() -> io::Result<Secret> {
     let first = ask("Passphrase")?;
     match ask("The same again")? == first {

@@ -18,7 +18,7 @@ use crate::ui::units::Size;
 /// A comparison of this many bytes is slow enough to deserve a note.
 const LONG_COMPARISON: u64 = 1 << 30;
 
-/// Clones share the bar.
+/// The messages and the bar of one end of a transfer. Clones share the bar.
 #[derive(Clone)]
 pub(super) struct Screen {
     pub(super) common: Common,

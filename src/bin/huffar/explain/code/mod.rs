@@ -27,7 +27,7 @@ pub(crate) struct Code {
     pub(crate) tree: Tree<Symbol>,
     pub(crate) alphabet: Alphabet,
     pub(crate) unit: Unit,
-    /// One for each leaf, in the same order.
+    /// The codeword of each leaf, in the tree's order.
     pub(crate) entries: Vec<Codeword>,
 }
 
@@ -147,7 +147,7 @@ impl Code {
         self.tree.nodes()[self.root()].weight()
     }
 
-    /// In bits per symbol.
+    /// The mean length of a code, in bits per symbol.
     pub(crate) fn mean_length(&self) -> f64 {
         self.tree.weighted_path_length() as f64 / self.total_weight().max(1) as f64
     }

@@ -10,13 +10,13 @@ use crate::explain::stream::{METHODS, StreamSummary, Stretch};
 const PLOT: Point = Point::new(800.0, 240.0);
 /// Where offset 0 meets ratio 0.
 const ORIGIN: Point = Point::new(MARGIN + 44.0, MARGIN + 3.5 * LINE + PLOT.y);
-/// So that a column is about two pixels wide or more.
+/// The most columns drawn, so that each is about two pixels wide or more.
 const MOST_COLUMNS: usize = 400;
 const MOST_TICKS: u64 = 8;
 const GAP: f64 = 6.0;
 const SWATCH: Point = Point::new(12.0, 12.0);
 
-/// For each of [`METHODS`]. They stay apart for readers who confuse red and green.
+/// The colour of each of [`METHODS`]. They stay apart for readers who confuse red and green.
 const COLOURS: [&str; METHODS.len()] = ["#9aa5b1", "#e69f00", "#009e73", "#0072b2"];
 const GRID_INK: &str = "#e4e7eb";
 

@@ -8,10 +8,10 @@ use super::cells::Line;
 use super::headings::{Headings, SYMBOL, WEIGHT};
 use super::{Cell, Location, RawWeight, Remark};
 
-/// Values stay text, so that decimals are exact.
+/// A JSON object. Its values stay text, so that decimals are exact.
 type Object<'a> = BTreeMap<String, &'a RawValue>;
 
-/// `None` unless an object or a list of them starts behind the comments at the top.
+/// Reads JSON. `None` unless an object or a list of them starts behind the comments at the top.
 pub(super) fn read(lines: &[Line]) -> Result<Option<Vec<RawWeight>>, Remark> {
     let is_comment = |line: &&Line| line.text.starts_with("//") || line.text.starts_with('#');
     let lines = &lines[lines.iter().take_while(is_comment).count()..];

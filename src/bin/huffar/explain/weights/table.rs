@@ -9,7 +9,7 @@ const SAMPLE: usize = 200;
 
 const COMMA: &str = " *[,，、] *";
 const SPACES: &str = "[ \t\u{a0}\u{3000}]+";
-/// Those that seldom occur inside a cell come first.
+/// The delimiters to try. Those that seldom occur inside a cell come first.
 const DELIMITERS: [&str; 6] = [
     " *\t *",
     " *[;；] *",
@@ -27,7 +27,7 @@ struct Layout {
     width: usize,
 }
 
-/// `None` if the lines do not have the shape of a table.
+/// Reads a table, or returns `None` if the lines do not have the shape of one.
 pub(super) fn read(
     lines: &[Line],
     notes: &mut Vec<Remark>,
