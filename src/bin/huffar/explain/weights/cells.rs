@@ -1,13 +1,32 @@
-//! Splits a file into lines, and lines into cells.
+//! Splits a file into lines, and lines into cells that know where they stand.
 
 use std::borrow::Cow;
 
 use regex::Regex;
 
-use super::{Cell, Location, Remark};
-
 /// The characters that can separate cells.
 pub(super) const SEPARATORS: &str = " \t\u{a0}\u{3000},，、;；|=＝:：";
+
+/// An error or a note about a part of the input.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}: {1}")]
+pub(crate) struct Remark(pub(super) Location, pub(super) String);
+
+/// A line of a file, or an item of an argument or a JSON list. The first is 1.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+pub(super) enum Location {
+    #[error("line {0}")]
+    Line(usize),
+    #[error("item {0}")]
+    Item(usize),
+}
+
+/// A symbol, a weight or a heading, without its quotes.
+#[derive(Clone)]
+pub(super) struct Cell {
+    pub(super) text: String,
+    pub(super) location: Location,
+}
 
 /// A line that holds data or a title.
 #[derive(Clone, Copy)]
@@ -101,5 +120,39 @@ impl Line<'_> {
     /// A remark that starts with the line's text.
     pub(super) fn remark(self, text: &str) -> Remark {
         Cell::new(self.text.trim(), self.location).remark(text)
+    }
+}
+
+impl Cell {
+    pub(super) fn new(text: impl Into<String>, location: Location) -> Self {
+        let text = text.into();
+        Self { text, location }
+    }
+
+    pub(super) fn is_one_character(&self) -> bool {
+        self.text.chars().count() == 1
+    }
+
+    /// A remark that starts with the cell's text.
+    pub(super) fn remark(&self, text: &str) -> Remark {
+        Remark(self.location, format!("{} {text}", quoted(&self.text)))
+    }
+
+    /// Checks that this count is the number of weights `found`.
+    pub(super) fn check_count(&self, found: usize) -> Result<(), Remark> {
+        if self.as_count() == Some(found) {
+            return Ok(());
+        }
+        Err(self.remark(&format!(
+            "is taken as the count, but {found} weights follow"
+        )))
+    }
+}
+
+/// The user's text in a message: quoted, escaped, and cut if it is long.
+pub(super) fn quoted(text: &str) -> String {
+    match text.char_indices().nth(40) {
+        Some((cut, _)) => format!("{:?}...", &text[..cut]),
+        None => format!("{text:?}"),
     }
 }

@@ -15,6 +15,8 @@ mod tests;
 
 use std::collections::HashMap;
 
+pub(crate) use self::cells::Remark;
+use self::cells::{Cell, Location, quoted};
 use self::number::Decimal;
 pub(crate) use self::number::Unit;
 
@@ -25,27 +27,6 @@ pub(crate) struct Weights {
     pub(crate) unit: Unit,
     /// How the input was read, wherever another reading was possible.
     pub(crate) notes: Vec<Remark>,
-}
-
-/// An error or a note about a part of the input.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}: {1}")]
-pub(crate) struct Remark(Location, String);
-
-/// A line of a file, or an item of an argument or a JSON list. The first is 1.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
-enum Location {
-    #[error("line {0}")]
-    Line(usize),
-    #[error("item {0}")]
-    Item(usize),
-}
-
-/// A symbol, a weight or a heading, without its quotes.
-#[derive(Clone)]
-struct Cell {
-    text: String,
-    location: Location,
 }
 
 /// A symbol and its weight, still as text.
@@ -92,32 +73,6 @@ impl Weights {
     }
 }
 
-impl Cell {
-    fn new(text: impl Into<String>, location: Location) -> Self {
-        let text = text.into();
-        Self { text, location }
-    }
-
-    fn is_one_character(&self) -> bool {
-        self.text.chars().count() == 1
-    }
-
-    /// A remark that starts with the cell's text.
-    fn remark(&self, text: &str) -> Remark {
-        Remark(self.location, format!("{} {text}", quoted(&self.text)))
-    }
-
-    /// Checks that this count is the number of weights `found`.
-    fn check_count(&self, found: usize) -> Result<(), Remark> {
-        if self.as_count() == Some(found) {
-            return Ok(());
-        }
-        Err(self.remark(&format!(
-            "is taken as the count, but {found} weights follow"
-        )))
-    }
-}
-
 /// Gives bare weights the symbols 1, 2, 3 and so on.
 fn numbered(weights: Vec<Cell>) -> Vec<RawWeight> {
     let symbols = (1_usize..).map(|number| number.to_string());
@@ -141,12 +96,4 @@ fn drop_total(entries: &mut Vec<RawWeight>, notes: &mut Vec<Remark>) -> Result<(
     }
     notes.push(name.remark("is taken as the sum of the weights, not as a symbol"));
     Ok(())
-}
-
-/// The user's text in a message: quoted, escaped, and cut if it is long.
-fn quoted(text: &str) -> String {
-    match text.char_indices().nth(40) {
-        Some((cut, _)) => format!("{:?}...", &text[..cut]),
-        None => format!("{text:?}"),
-    }
 }

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::{Cell, Remark};
+use super::cells::{Cell, Remark};
 
 /// A float that a program printed has 17 digits, which may not fit. This many always stay.
 const KEPT_DIGITS: i32 = 12;
