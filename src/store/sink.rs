@@ -110,7 +110,7 @@ impl Sink {
 
     /// Whether anything of it would be left if the process died now.
     pub(super) fn is_visible(&self) -> bool {
-        !matches!(&self.target, Target::File(file) if file.temporary_path().is_none())
+        !matches!(&self.target, Target::File(file) if !file.has_temporary_name())
     }
 
     pub(super) fn aborter(&self) -> Option<Aborter> {

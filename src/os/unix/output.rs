@@ -106,11 +106,9 @@ impl OutputFile {
         self.staged.sink.file()
     }
 
-    /// Where a new file stands until it is published, for a signal handler to remove it. On most of
-    /// Linux's file systems it has no name at all.
-    pub fn temporary_path(&self) -> Option<PathBuf> {
-        let ((_, path), name) = self.target.as_ref().zip(self.staged.temporary_name())?;
-        Some(path.with_file_name(as_path(name)))
+    /// Whether a new file has a temporary name. On most of Linux's file systems it has none.
+    pub(crate) fn has_temporary_name(&self) -> bool {
+        self.staged.has_temporary_name()
     }
 
     /// What an archive that is written here must leave out of itself.

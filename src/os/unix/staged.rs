@@ -96,11 +96,8 @@ impl Staged {
         }
     }
 
-    pub(super) fn temporary_name(&self) -> Option<&[u8]> {
-        match &self.stage {
-            Stage::Temporary(name, _) => Some(name),
-            _ => None,
-        }
+    pub(super) fn has_temporary_name(&self) -> bool {
+        matches!(self.stage, Stage::Temporary(..))
     }
 
     pub(super) fn is_published(&self) -> bool {
