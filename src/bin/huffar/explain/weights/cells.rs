@@ -4,6 +4,8 @@ use std::borrow::Cow;
 
 use regex::Regex;
 
+use super::number;
+
 /// The characters that can separate cells.
 pub(super) const SEPARATORS: &str = " \t\u{a0}\u{3000},，、;；|=＝:：";
 
@@ -26,6 +28,8 @@ pub(super) enum Location {
 pub(super) struct Cell {
     pub(super) text: String,
     pub(super) location: Location,
+    /// Whether it has a number's form. It may still be no weight.
+    pub(super) is_number: bool,
 }
 
 /// A line that holds data or a title.
@@ -126,7 +130,11 @@ impl Line<'_> {
 impl Cell {
     pub(super) fn new(text: impl Into<String>, location: Location) -> Self {
         let text = text.into();
-        Self { text, location }
+        Self {
+            is_number: number::is_number(&text),
+            text,
+            location,
+        }
     }
 
     pub(super) fn is_one_character(&self) -> bool {

@@ -36,7 +36,7 @@ pub(super) fn read(lines: &[Line], notes: &mut Vec<Remark>) -> Result<Vec<RawWei
             [] => row.cells.iter().any(names_weights) || row.line.text.starts_with("# "),
             // As in `Exercise 7`, a title may hold a number.
             [_] => count.is_none(),
-            _ => count.is_none() && !weights.iter().all(Cell::is_number),
+            _ => count.is_none() && !weights.iter().all(|cell| cell.is_number),
         };
         if is_title && rows.peek().is_some() && !are_characters(&row) {
             notes.push(row.line.title_note());
@@ -75,7 +75,7 @@ fn check_commas(lines: &[Line], least: usize) -> Result<(), Remark> {
         let words = line.text.split([' ', '\t', ';', '；']);
         words.map(|word| line.cell(word.trim_end_matches(',')))
     });
-    let numbers = Vec::from_iter(words.filter(Cell::is_number));
+    let numbers = Vec::from_iter(words.filter(|cell| cell.is_number));
     let commas = |number: &&Cell| number.text.matches(',').count();
     match numbers.iter().max_by_key(commas) {
         Some(number) if numbers.len() >= least && commas(&number) == 1 => {
@@ -94,7 +94,7 @@ fn names_weights(word: &Cell) -> bool {
 }
 
 fn first_number(words: &[Cell]) -> usize {
-    words.iter().take_while(|word| !word.is_number()).count()
+    words.iter().take_while(|word| !word.is_number).count()
 }
 
 /// Takes the count from the start of `n = 3`, `3 a b c`, or `3` above a longer line.
@@ -105,10 +105,8 @@ fn take_count(words: &mut Vec<Cell>, below: Option<&Row>) -> Option<Cell> {
     let is_named = caption.iter().any(|word| COUNT.occur_in(&word.text))
         && (caption.len() == 1 || !caption.iter().all(Cell::is_one_character));
     let stands_apart = match rest.first() {
-        Some(next) => !next.is_number(),
-        None => {
-            below.is_some_and(|row| is_named || row.cells.len() > 1 || !row.cells[0].is_number())
-        }
+        Some(next) => !next.is_number,
+        None => below.is_some_and(|row| is_named || row.cells.len() > 1 || !row.cells[0].is_number),
     };
     let is_count = (caption.is_empty() || is_named) && count.as_count().is_some() && stands_apart;
     let at = caption.len();
@@ -139,13 +137,13 @@ fn take_symbols(
     if let Some(count) = count.and_then(Cell::as_count)
         && words < count
         && (words + weights.len()).checked_sub(count) == Some(count)
-        && weights[count - words..].iter().all(Cell::is_number)
+        && weights[count - words..].iter().all(|cell| cell.is_number)
         && (words > 0 || weights[count - 1].location != weights[count].location)
     {
         let symbols = labels.pop().into_iter().flat_map(|row| row.cells);
         return Ok(symbols.chain(weights.drain(..count - words)).collect());
     }
-    if let Some(word) = weights.iter().find(|it| !it.is_number()) {
+    if let Some(word) = weights.iter().find(|it| !it.is_number) {
         let advice = "list all symbols first, or use rows under the header symbol,weight";
         return Err(word.remark(&format!("is not a number: {advice}")));
     }

@@ -35,12 +35,11 @@ pub(super) struct Decimal {
     exponent: i32,
 }
 
-impl Cell {
-    /// Whether it has a number's form. It may still be no weight.
-    pub(super) fn is_number(&self) -> bool {
-        parts(&to_ascii(&self.text)).is_some()
-    }
+pub(super) fn is_number(text: &str) -> bool {
+    parts(&to_ascii(text)).is_some()
+}
 
+impl Cell {
     /// Whether it stands where a number was meant: `12x`, `NaN`, `#DIV/0!`.
     pub(super) fn is_broken_number(&self) -> bool {
         self.text

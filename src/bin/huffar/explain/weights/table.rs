@@ -1,5 +1,7 @@
 //! A file with one symbol and its weight in each row.
 
+use std::mem;
+
 use super::cells::{self, Line, Row};
 use super::headings::{COUNT, SYMBOL, WEIGHT};
 use super::{Cell, RawWeight, Remark};
@@ -68,7 +70,7 @@ fn find_header(rows: &[Row]) -> Option<Layout> {
         let weight = WEIGHT.find(texts.clone())?;
         let named = SYMBOL.find(texts).filter(|&column| column != weight);
         let mut others = (0..width).filter(|&column| column != weight);
-        let is_text = |cell: &Cell| !cell.text.is_empty() && !cell.is_number();
+        let is_text = |cell: &Cell| !cell.text.is_empty() && !cell.is_number;
         let has_text = |&column: &usize| {
             let mut cells = below.iter().filter_map(|row| row.cells.get(column));
             cells.any(is_text)
@@ -110,7 +112,7 @@ fn without_header(
     let symbol = 1 - weight;
     let ends_in_number = |row: &&Row| {
         let last_word = row.cells[0].text.rsplit_once(cells::is_separator);
-        last_word.is_some_and(|(_, word)| row.line.cell(word).is_number())
+        last_word.is_some_and(|(_, word)| row.line.cell(word).is_number)
     };
     if delimiter == COMMA && pairs.iter().all(ends_in_number) {
         let advice = "is ambiguous: write decimals with a point, or add the header symbol,weight";
@@ -124,14 +126,14 @@ fn without_header(
     let mut start = rows.iter().take_while(is_title).count();
     for title in &rows[..start] {
         match &title.cells[..] {
-            [count] if count.is_number() => count.check_count(rows.len() - start)?,
+            [count] if count.is_number => count.check_count(rows.len() - start)?,
             _ => notes.push(title.line.title_note()),
         }
     }
     // `Exercise 3` and `count 5` have the shape of a row, and so has `space 186`.
     if let [first, rest @ ..] = &rows[start..]
         && let [name, number] = &first.cells[..]
-        && !name.is_number()
+        && !name.is_number
         && !name.is_one_character()
         && rest
             .iter()
@@ -163,20 +165,21 @@ fn entry(Row { line, mut cells }: Row, layout: &Layout) -> Result<RawWeight, Rem
              as 1234.5, or head the columns \"symbol\" and \"weight\"",
         ));
     }
-    match (cells.get(layout.symbol), cells.get(layout.weight)) {
-        (Some(symbol), Some(weight)) => Ok((symbol.text.clone(), weight.clone())),
-        _ => Err(line.remark("lacks a symbol or a weight")),
+    if cells.len() <= layout.symbol.max(layout.weight) {
+        return Err(line.remark("lacks a symbol or a weight"));
     }
+    let symbol = mem::take(&mut cells[layout.symbol].text);
+    Ok((symbol, cells.swap_remove(layout.weight)))
 }
 
 impl Row<'_> {
     fn has_number_in(&self, column: usize) -> bool {
-        self.cells.get(column).is_some_and(Cell::is_number)
+        self.cells.get(column).is_some_and(|cell| cell.is_number)
     }
 
     fn is_record(&self) -> bool {
         let filled = self.cells.iter().filter(|cell| !cell.text.is_empty());
-        filled.count() >= 2 && self.cells.iter().any(Cell::is_number)
+        filled.count() >= 2 && self.cells.iter().any(|cell| cell.is_number)
     }
 
     fn is_pair(&self) -> bool {
@@ -187,11 +190,11 @@ impl Row<'_> {
     fn is_surely_data(&self) -> bool {
         let is_symbol = |cell: &Cell| cell.is_one_character() && cell.text != "#";
         match &self.cells[..] {
-            [only] => is_symbol(only) && !only.is_number(),
-            [empty, .., last] if empty.text.is_empty() => last.is_number(),
+            [only] => is_symbol(only) && !only.is_number,
+            [empty, .., last] if empty.text.is_empty() => last.is_number,
             [symbol, weight] => is_symbol(symbol) && !WEIGHT.occur_in(&weight.text),
             [symbol, weight, ..] => {
-                is_symbol(symbol) && (weight.is_number() || weight.is_broken_number())
+                is_symbol(symbol) && (weight.is_number || weight.is_broken_number())
             }
             [] => false,
         }
