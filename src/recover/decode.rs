@@ -130,18 +130,14 @@ struct Reached {
 }
 
 impl Reached {
-    fn behind(
-        Decoded {
-            frame, positions, ..
-        }: &Decoded,
-    ) -> Self {
-        let content = if frame.kind == Kind::DATA {
-            frame.body.len()
-        } else {
-            0
+    fn behind(decoded: &Decoded) -> Self {
+        let frame = &decoded.frame;
+        let content = match frame.kind {
+            Kind::DATA => frame.body.len(),
+            _ => 0,
         };
         Self {
-            position: positions.end,
+            position: decoded.positions.end,
             offset: frame.offset + content as u64,
         }
     }

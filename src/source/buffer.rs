@@ -76,7 +76,10 @@ impl Buffers {
     /// At least `length` bytes, up to [`MAX_FRAME`], whose values mean nothing.
     pub(crate) fn get(&self, length: usize) -> Buffer {
         match length {
-            ..=SMALL => Buffer::new(Aligned::small(length), None),
+            ..=SMALL => Buffer {
+                bytes: Aligned::small(length),
+                home: None,
+            },
             _ => self.bodies.get(|| match HalfPage::pair() {
                 Some([first, second]) => {
                     self.bodies.push(Aligned::Mapped(second));
@@ -120,7 +123,8 @@ impl<T: Default> Spares<T> {
     }
 
     fn get(self: &Arc<Self>, make: impl FnOnce() -> T) -> Buffer<T> {
-        Buffer::new(self.pop().unwrap_or_else(make), Some(Arc::clone(self)))
+        let (bytes, home) = (self.pop().unwrap_or_else(make), Some(Arc::clone(self)));
+        Buffer { bytes, home }
     }
 
     /// The last one returned goes out first, while it is still in the cache.
@@ -143,12 +147,6 @@ impl<T: Default> Spares<T> {
 pub(crate) struct Buffer<T: Default + 'static = Aligned> {
     bytes: T,
     home: Option<Arc<Spares<T>>>,
-}
-
-impl<T: Default> Buffer<T> {
-    fn new(bytes: T, home: Option<Arc<Spares<T>>>) -> Self {
-        Self { bytes, home }
-    }
 }
 
 impl<T: Default + AsRef<[u8]> + Send + 'static> Buffer<T> {

@@ -107,12 +107,10 @@ pub(super) struct Prefixed<'a> {
 
 impl Live for Prefixed<'_> {
     fn read_within(&mut self, buffer: &mut [u8], timeout: Duration) -> io::Result<Option<usize>> {
-        match self.again.is_empty() {
-            true => {
-                (self.failure.take()).map_or_else(|| self.rest.read_within(buffer, timeout), Err)
-            }
-            false => self.again.read(buffer).map(Some),
+        if !self.again.is_empty() {
+            return self.again.read(buffer).map(Some);
         }
+        (self.failure.take()).map_or_else(|| self.rest.read_within(buffer, timeout), Err)
     }
 
     fn can_time_out(&self) -> bool {

@@ -14,6 +14,6 @@ pub(crate) use input::can_read_anywhere;
 pub(crate) use live::{Live, PollRead, Waiting};
 pub(crate) use output::{Direct, Output, Zeros};
 pub use read_at::ReadAt;
-pub(crate) use read_at::{Reading, Seeking, Tail, fill_at, prefetch, read_up_to};
+pub(crate) use read_at::{Reading, Seeking, Tail, fill_at, prefetch, read_up_to, retry};
 pub(crate) use spool::{Spool, Spooled};
 pub(crate) use stored::{Findings, Healed, Original, Sidecar, Stored, Verdict};

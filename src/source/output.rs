@@ -29,10 +29,8 @@ pub(crate) trait Output {
     /// Writes all of `bytes`. It keeps what has not been written, after an error too.
     fn poll_send(&mut self, context: &mut Context<'_>, bytes: &mut impl Buf) -> Poll<Result<()>> {
         while bytes.has_remaining() {
-            let (next, mut slices) = (
-                Buf::take(&mut *bytes, Self::MAX_WRITE),
-                [IoSlice::new(&[]); 4],
-            );
+            let next = Buf::take(&mut *bytes, Self::MAX_WRITE);
+            let mut slices = [IoSlice::new(&[]); 4];
             let count = next.chunks_vectored(&mut slices);
             let written = if count > 1 && next.remaining() <= JOINED {
                 let joined = slices.each_ref().map(|slice| &**slice).concat();

@@ -66,15 +66,10 @@ impl Spool {
             Spooled::File { position, length } => (*position, *length),
         };
         let state = lock(&self.state);
-        let file = state.file.as_ref().expect("the bytes were written to it");
-        let mut bytes = vec![0; length];
-        let read = Reading {
-            bytes: file,
-            position,
-        }
-        .read_exact(&mut bytes);
-        read.map(|()| bytes.into())
-            .map_err(|error| self.explain(error))
+        let bytes = state.file.as_ref().expect("the bytes were written to it");
+        let mut buffer = vec![0; length];
+        let read = Reading { bytes, position }.read_exact(&mut buffer);
+        read.map(|()| buffer.into()).map_err(|it| self.explain(it))
     }
 
     /// The kind is dropped, or a caller would take the error for one of its own input or output.

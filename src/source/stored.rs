@@ -74,10 +74,6 @@ impl Findings {
             ..Self::default()
         })
     }
-
-    pub(crate) fn original(&self) -> Option<&dyn Original> {
-        self.verdict.get()?.original.as_deref()
-    }
 }
 
 impl<B> Healed<B> {
@@ -97,7 +93,8 @@ impl<B> Healed<B> {
     }
 
     fn active(&self) -> Option<&dyn Original> {
-        self.findings.original().filter(|it| !it.is_intact())
+        let verdict = self.findings.verdict.get()?;
+        verdict.original.as_deref().filter(|it| !it.is_intact())
     }
 }
 

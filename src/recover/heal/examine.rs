@@ -13,22 +13,20 @@ use crate::options::Options;
 use crate::source::{Findings, Healed, ReadAt, Stored, Verdict, read_up_to};
 use crate::sync::lock;
 
+impl Verdict {
+    fn plan(&self) -> Option<&Plan> {
+        (self.original.as_deref()? as &dyn Any).downcast_ref()
+    }
+}
+
 impl Findings {
     pub(super) fn plan(&self) -> Option<&Plan> {
-        (self.original()? as &dyn Any).downcast_ref()
+        self.verdict.get()?.plan()
     }
 
     pub(crate) fn condition(&self) -> Option<&Condition> {
         self.plan().map(|plan| &plan.condition)
     }
-}
-
-/// What a sidecar says of a file. The fields are those of a [`Verdict`].
-#[derive(Default)]
-pub(super) struct Judgement {
-    pub(super) plan: Option<Plan>,
-    pub(super) mismatch: Option<Mismatch>,
-    pub(super) objection: Option<Mismatch>,
 }
 
 impl<B: ReadAt> Healed<B> {
@@ -70,28 +68,18 @@ impl<B: ReadAt> Healed<B> {
         self_check: impl FnOnce(&Options) -> Result<SelfCheck>,
     ) -> Result<Verdict> {
         let is_whole = |plan: &Plan| plan.condition.lost.is_empty();
-        let Judgement {
-            mut plan,
-            mismatch,
-            objection,
-        } = match &self.findings.sidecar {
+        let mut verdict = match &self.findings.sidecar {
             Some(sidecar) => sidecar.judge(&self.bytes, options, self_check)?,
-            None => Judgement::default(),
+            None => Verdict::default(),
         };
-        if !plan.as_ref().is_some_and(is_whole) {
-            let does_more = |own: &Plan| {
-                let by_sidecar = plan.as_ref();
-                by_sidecar.is_none_or(|it| is_whole(own) && own.vouches_for(&it.condition.lost))
-            };
-            let own = stream_bounds::lay_out(&self.bytes, options)?;
-            plan = own.filter(does_more).or(plan);
+        let by_sidecar = verdict.plan();
+        if !by_sidecar.is_some_and(is_whole)
+            && let Some(own) = stream_bounds::lay_out(&self.bytes, options)?
+            && by_sidecar.is_none_or(|it| is_whole(&own) && own.vouches_for(&it.condition.lost))
+        {
+            verdict.original = Some(Box::new(own));
         }
-        let original = plan.map(|plan| Box::new(plan) as _);
-        Ok(Verdict {
-            original,
-            mismatch,
-            objection,
-        })
+        Ok(verdict)
     }
 
     /// Fails if an examination has found that content may be wrong or missing where no checksum would tell.

@@ -41,6 +41,7 @@ impl FoundRun {
 }
 
 /// The runs that seem to be of one stream, or of one sidecar.
+#[derive(Default)]
 pub(super) struct Chain {
     /// By their positions in the stream.
     pub(super) runs: BTreeMap<u64, FoundRun>,
@@ -97,10 +98,8 @@ pub(super) fn chains(
         {
             *chain = chains.len();
             chains.push(Chain {
-                runs: BTreeMap::new(),
                 floor,
-                last_belongs: 0,
-                last_stands: 0,
+                ..Chain::default()
             });
         }
         chains[*chain].add(page, belongs, stands);

@@ -34,6 +34,7 @@ impl Files<'_> {
         place: impl Fn(usize) -> Option<u64>,
         mut visit: impl FnMut(usize, Option<&[u8]>) -> Result<()>,
     ) -> Result<()> {
+        let Self { data, parity } = self;
         let length = |sector| run.span(sector).count();
         let is_data = |sector| sector < run.shape.data_cells();
         let (mut buffer, mut next, mut careful_until) = (vec![0; AT_ONCE * CELL], sectors.start, 0);
@@ -47,11 +48,7 @@ impl Files<'_> {
             let most = if first < careful_until { 1 } else { AT_ONCE };
             let count = (first..sectors.end).take(most).take_while(follows).count();
             let buffer = &mut buffer[..(count - 1) * CELL + length(first + count - 1)];
-            let file = if is_data(first) {
-                self.data
-            } else {
-                self.parity
-            };
+            let file = if is_data(first) { data } else { parity };
             let filled = match fill_at(file, buffer, position) {
                 Err(error) if is_unreadable(&error) && count > 1 => {
                     careful_until = first + count;
@@ -181,12 +178,9 @@ impl<'a> Locator<'a> {
             };
             let (mut for_data, mut for_run) = (vec![shift], Vec::from_iter(found_run.shifts()));
             if !found_run.run.is_in_sidecar {
-                for_data.extend(
-                    located
-                        .last()
-                        .into_iter()
-                        .flat_map(|it| it.found_run.shifts()),
-                );
+                if let Some(before) = located.last() {
+                    for_data.extend(before.found_run.shifts());
+                }
                 for_data.extend(&for_run);
                 for_run.push(end_shift);
             } else {
@@ -219,14 +213,9 @@ impl<'a> Locator<'a> {
         // To rebuild a cell where it belongs is better than to find it elsewhere: that needs no copy.
         if !Losses::of(run, &places).can_be_rebuilt() {
             let slack = (run.shape.parity_cells().len() * CELL) as i64;
-            let least = for_data
-                .iter()
-                .min()
-                .map_or(0, |shift| shift.saturating_sub(slack));
-            let most = for_data
-                .iter()
-                .max()
-                .map_or(0, |shift| shift.saturating_add(slack));
+            let (least, most) = (for_data.iter().min(), for_data.iter().max());
+            let least = least.map_or(0, |shift| shift.saturating_sub(slack));
+            let most = most.map_or(0, |shift| shift.saturating_add(slack));
             for (group, cells) in run.groups.iter().zip(run.extents()) {
                 let start = group.start.saturating_add_signed(least).max(bounds.start);
                 let end = group.end.saturating_add_signed(most).min(bounds.end);

@@ -2,9 +2,11 @@
 
 use std::ops::Range;
 
-use super::condition::Condition;
 use super::locate::Located;
+use super::plan::Plan;
 use crate::parity::CELL;
+use crate::recover::join;
+use crate::source::Original;
 
 /// A stretch of the repaired file.
 pub(super) struct Piece {
@@ -62,10 +64,8 @@ impl Protected {
     pub(super) fn new(runs: Vec<Located>) -> Self {
         let mut extents = Vec::new();
         for (number, run) in runs.iter().map(Located::run).enumerate() {
-            let in_file = run
-                .extents()
-                .into_iter()
-                .take(3 - usize::from(run.is_in_sidecar));
+            let count = if run.is_in_sidecar { 2 } else { 3 };
+            let in_file = run.extents().into_iter().take(count);
             extents.extend(in_file.filter(|it| !it.is_empty()).map(|sectors| Extent {
                 run: number,
                 positions: run.span(sectors.start).start..run.span(sectors.end - 1).end,
@@ -83,9 +83,7 @@ impl Protected {
 
     /// Whether its last run has been found.
     pub(super) fn is_closed(&self) -> bool {
-        self.runs
-            .last()
-            .is_some_and(|it| it.run().closing.is_some())
+        self.runs.last().and_then(|it| it.run().closing).is_some()
     }
 
     pub(super) fn length(&self) -> u64 {
@@ -93,20 +91,7 @@ impl Protected {
     }
 }
 
-#[derive(Default)]
-pub(super) struct Pieces {
-    pub(super) pieces: Vec<Piece>,
-    pub(super) runs: Vec<Located>,
-    pub(super) condition: Condition,
-    /// Whether a stream's damage borders on that of a neighbour. Then the bytes there could be of either.
-    pub(super) has_unclear_border: bool,
-}
-
-impl Pieces {
-    pub(super) fn length(&self) -> u64 {
-        self.pieces.last().map_or(0, |last| last.positions.end)
-    }
-
+impl Plan {
     /// Returns the piece's positions.
     fn push(&mut self, length: u64, provenance: Provenance) -> Range<u64> {
         let positions = self.length()..self.length() + length;
@@ -186,12 +171,5 @@ impl Pieces {
             self.keep_as_lost(place..places.end);
         }
         self.runs.extend(protected.runs);
-    }
-}
-
-fn join(ranges: &mut Vec<Range<u64>>, range: Range<u64>) {
-    match ranges.last_mut() {
-        Some(last) if last.end == range.start => last.end = range.end,
-        _ => ranges.push(range),
     }
 }

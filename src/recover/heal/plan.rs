@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 
 use super::condition::Condition;
 use super::locate::{Files, Located};
-use super::pieces::{Piece, Pieces, Provenance, Sectors};
+use super::pieces::{Piece, Provenance, Sectors};
 use super::rebuild::rebuild;
 use crate::error::{Damage, Result};
 use crate::parity::CELL;
@@ -19,11 +19,14 @@ const KEPT_SECTORS: usize = (16 << 20) / CELL;
 
 type Rebuilt = Arc<HashMap<usize, Vec<u8>>>;
 
+/// A plan is laid out piece by piece, and then [finished](Self::finish).
+#[derive(Default)]
 pub(super) struct Plan {
     pub(super) pieces: Vec<Piece>,
     pub(super) runs: Vec<Located>,
     pub(super) condition: Condition,
-    pub(super) can_patch: bool,
+    /// Whether a stream's damage borders on that of a neighbour. Then the bytes there could be of either.
+    pub(super) has_unclear_border: bool,
     /// Where the first [leading](Condition::leading) bytes stand in the damaged file.
     pub(super) first_unknown: Option<u64>,
     /// The damaged file's length.
@@ -53,14 +56,11 @@ impl Original for Plan {
 }
 
 impl Plan {
-    pub(super) fn new(laid_out: Pieces, size: u64) -> Self {
-        let length = laid_out.length();
-        let Pieces {
-            pieces,
-            runs,
-            mut condition,
-            has_unclear_border,
-        } = laid_out;
+    /// Works out the condition of a damaged file of `size` bytes, once all pieces are there.
+    pub(super) fn finish(&mut self, size: u64) {
+        self.size = size;
+        let length = self.length();
+        let (pieces, runs, condition) = (&self.pieces, &self.runs, &mut self.condition);
         condition.length = length - condition.trailing;
         condition.is_intact =
             length == size && condition.lost.is_empty() && pieces.iter().all(Piece::is_in_place);
@@ -72,16 +72,12 @@ impl Plan {
             condition.margin = spare as f64 / run.shape.longest_burst() as f64;
             condition.margin_bytes = (spare * run.shape.width * CELL) as u64;
         }
+    }
+
+    /// Whether all that is left of the file stands where it belongs.
+    pub(super) fn can_patch(&self) -> bool {
         let stays = |piece: &Piece| piece.is_in_place() || piece.place().is_none();
-        Self {
-            can_patch: !has_unclear_border && pieces.iter().all(stays),
-            first_unknown: None,
-            pieces,
-            runs,
-            condition,
-            size,
-            rebuilt: Mutex::default(),
-        }
+        !self.has_unclear_border && self.pieces.iter().all(stays)
     }
 
     /// Where its data and its parity are read from.
@@ -127,12 +123,7 @@ impl Plan {
     }
 
     /// As [`ReadAt::read_at`].
-    pub(super) fn read_at(
-        &self,
-        files: Files,
-        buffer: &mut [u8],
-        position: u64,
-    ) -> io::Result<usize> {
+    fn read_at(&self, files: Files, buffer: &mut [u8], position: u64) -> io::Result<usize> {
         let Some(piece) = self.pieces_in(position..u64::MAX).next() else {
             return Ok(0);
         };
@@ -157,7 +148,7 @@ impl Plan {
     }
 
     /// The sectors that have been rebuilt for a run, and have passed their checksums.
-    pub(super) fn rebuilt(&self, run: u32, files: Files) -> Result<Rebuilt> {
+    fn rebuilt(&self, run: u32, files: Files) -> Result<Rebuilt> {
         let mut kept = lock(&self.rebuilt);
         let known = kept.iter().position(|(known, _)| *known == run);
         let sectors = match known.and_then(|at| kept.remove(at)) {

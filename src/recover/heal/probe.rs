@@ -60,9 +60,9 @@ impl<'a> Probe<'a> {
         let (mut headers, mut last) = (self.headers(within.clone()), None);
         while let Some((position, header)) = headers.next()? {
             let end = position + header.frame_length() as u64;
-            last = Some(end)
-                .filter(|_| header.kind == Kind::END && end <= within.end)
-                .or(last);
+            if header.kind == Kind::END && end <= within.end {
+                last = Some(end);
+            }
         }
         Ok(last)
     }

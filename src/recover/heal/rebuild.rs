@@ -83,18 +83,13 @@ impl Losses {
             let mut missing = vec![0; shape.all_strands()];
             (column.missing.iter()).for_each(|(cell, _)| missing[shape.place(*cell).0] += 1);
             let in_strand = |(strand, missing): (usize, usize)| {
-                let sums = column
-                    .present
-                    .iter()
-                    .filter_map(|&row| shape.sum_in(row, strand));
+                let rows = column.present.iter();
+                let sums = rows.filter_map(|&row| shape.sum_in(row, strand));
                 sums.count().saturating_sub(missing) * shape.strands
             };
             let in_all = column.present.len().saturating_sub(column.missing.len());
-            missing
-                .into_iter()
-                .enumerate()
-                .map(in_strand)
-                .fold(in_all, usize::min)
+            let in_strands = missing.into_iter().enumerate().map(in_strand);
+            in_strands.fold(in_all, usize::min)
         };
         self.columns.iter().map(spare).min().unwrap_or(0)
     }
@@ -122,18 +117,16 @@ pub(super) fn rebuild(located: &Located, files: Files) -> Result<HashMap<usize, 
         let solved = Vec::from_iter(solved.filter_map(|(cell, it)| Some((*cell, it.as_ref()?))));
         let mut cells = vec![vec![0; CELL]; solved.len()];
         let mut targets = Vec::from_iter(cells.iter_mut().map(|cell| &mut cell[..]));
-        multiply_add(
-            Kernel::current(),
-            &sources,
-            &mut targets,
-            |target, source| in_present(&known[source]).map_or(0, |at| solved[target].1[at]),
-        );
+        let weight = |target: usize, source: usize| {
+            in_present(&known[source]).map_or(0, |at| solved[target].1[at])
+        };
+        multiply_add(Kernel::current(), &sources, &mut targets, weight);
         let numbers = solved.iter().map(|&(cell, _)| cell);
         let sources = Vec::from_iter(numbers.clone().zip(cells.iter().map(|cell| &cell[..])));
         add(shape, sources, &mut lost);
-        numbers
-            .zip(cells)
-            .for_each(|(cell, bytes)| keep(cell, bytes));
+        for (cell, bytes) in numbers.zip(cells) {
+            keep(cell, bytes);
+        }
         for (row, bytes) in lost {
             keep(shape.parity_cell(row, number), bytes);
         }
@@ -172,9 +165,9 @@ fn sum_up(run: &Run, places: &Places, losses: &Losses, files: Files) -> Result<V
     files.read(run, run.extents()[2].clone(), place, |sector, bytes| {
         if let (Sector::Cell(cell), Some(bytes)) = (run.sector(sector), bytes) {
             let row = (cell - shape.data_cells()) / shape.width;
-            let sum = sums[cell % shape.width].iter_mut().find(|it| it.0 == row);
-            sum.into_iter()
-                .for_each(|(_, sum)| sum.copy_from_slice(bytes));
+            if let Some((_, sum)) = sums[cell % shape.width].iter_mut().find(|it| it.0 == row) {
+                sum.copy_from_slice(bytes);
+            }
         }
         Ok(())
     })?;
@@ -204,17 +197,13 @@ fn add(shape: Shape, mut cells: Vec<(usize, &[u8])>, sums: &mut Sums) {
     let strand = |(cell, _): &(usize, _)| shape.place(*cell).0;
     cells.sort_by_key(strand);
     for cells in cells.chunk_by(|a, b| strand(a) == strand(b)) {
-        let own = sums
-            .iter_mut()
-            .filter(|(row, _)| shape.sum_in(*row, strand(&cells[0])).is_some());
+        let has_sum = |row| shape.sum_in(row, strand(&cells[0])).is_some();
+        let own = sums.iter_mut().filter(|(row, _)| has_sum(*row));
         let (rows, mut targets): (Vec<_>, Vec<_>) =
             own.map(|(row, sum)| (*row, &mut sum[..])).unzip();
         let sources = Vec::from_iter(cells.iter().map(|&(_, bytes)| bytes));
-        multiply_add(
-            Kernel::current(),
-            &sources,
-            &mut targets,
-            |target, source| shape.coefficient(rows[target], cells[source].0),
-        );
+        let weight =
+            |target: usize, source: usize| shape.coefficient(rows[target], cells[source].0);
+        multiply_add(Kernel::current(), &sources, &mut targets, weight);
     }
 }

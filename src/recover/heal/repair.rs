@@ -66,7 +66,7 @@ impl<'a> Repair<'a> {
 
     /// Whether all that is left of the file stands where it belongs, so that [`patch`](Self::patch) can repair it.
     pub fn can_patch(&self) -> bool {
-        self.plan().can_patch
+        self.plan().can_patch()
     }
 
     /// Gives `write` all bytes that can be rebuilt, each stretch with its position. They replace only
@@ -88,11 +88,8 @@ impl<'a> Repair<'a> {
             matches!(piece.provenance, Provenance::Rebuilt(_))
                 && (may_grow || piece.positions.end <= plan.size)
         };
-        self.copy(
-            plan.pieces.iter().filter(is_wanted),
-            options,
-            |bytes, position| Ok(write(bytes, position)?),
-        )
+        let pieces = plan.pieces.iter().filter(is_wanted);
+        self.copy(pieces, options, |bytes, at| Ok(write(bytes, at)?))
     }
 
     /// Writes the whole file as it was, without any [leading](Condition::leading) or
@@ -118,16 +115,13 @@ impl<'a> Repair<'a> {
         let (plan, mut buffer) = (self.plan(), vec![0; CHUNK]);
         let files = plan.files(&self.0.bytes, self.0.findings.sidecar.as_deref());
         let mut table: Option<(u32, Option<Table>)> = None;
-        for Piece {
-            positions,
-            provenance,
-        } in pieces
-        {
+        for piece in pieces {
+            let positions = &piece.positions;
             for position in positions.clone().step_by(CHUNK) {
                 options.check_cancelled()?;
                 let chunk = &mut buffer[..(positions.end - position).min(CHUNK as u64) as usize];
                 let mut holds = fill_at(&self.0, chunk, position)? == chunk.len();
-                if let Provenance::Found(Sectors { run, first }, _) = *provenance {
+                if let Provenance::Found(Sectors { run, first }, _) = piece.provenance {
                     let located = &plan.runs[run as usize];
                     if table.as_ref().is_none_or(|(known, _)| *known != run) {
                         table = Some((run, located.found_run.table(files.parity)?));

@@ -31,17 +31,15 @@ pub(super) fn search(
     within: Range<u64>,
     places: &mut Places,
 ) -> Result<()> {
-    let mut wanted = Wanted {
-        pairs: HashMap::new(),
-        filter: vec![false; FILTER],
-    };
+    let (mut pairs, mut filter) = (HashMap::<_, Vec<_>>::new(), vec![false; FILTER]);
     for second in cells.clone().skip(1).rev() {
         if places[second - 1].is_none() || places[second].is_none() {
             let key = [table.crcs[second - 1], table.crcs[second]];
-            wanted.pairs.entry(key).or_default().push(second - 1);
-            wanted.filter[key[0] as usize % FILTER] = true;
+            pairs.entry(key).or_default().push(second - 1);
+            filter[key[0] as usize % FILTER] = true;
         }
     }
+    let mut wanted = Wanted { pairs, filter };
     let (bytes, mut chunk) = (Forgiving::new(locator.files.data), vec![0; CHUNK]);
     for mut gap in gaps(&places[cells], within) {
         while gap.start + PAIR as u64 <= gap.end && !wanted.pairs.is_empty() && !locator.is_spent()

@@ -3,10 +3,9 @@
 use std::ops::{Bound, RangeBounds};
 use std::time::SystemTime;
 
-use super::examine::Judgement;
 use super::find_runs::{FoundRun, chains};
 use super::locate::{Files, Located, Locator};
-use super::pieces::{Pieces, Protected, Provenance};
+use super::pieces::{Protected, Provenance};
 use super::plan::Plan;
 use super::probe::Probe;
 use super::rebuild::rebuild;
@@ -18,7 +17,7 @@ use crate::options::Options;
 use crate::os::Timestamp;
 use crate::parity::{CELL, checksum};
 use crate::recover::salvage::Forgiving;
-use crate::source::{Original, ReadAt, Sidecar, read_up_to};
+use crate::source::{Original, ReadAt, Sidecar, Verdict, read_up_to};
 
 /// What the first and the last sector of a sidecar tell.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -57,20 +56,19 @@ impl Sidecar {
         data: &dyn ReadAt,
         options: &Options,
         self_check: impl FnOnce(&Options) -> Result<SelfCheck>,
-    ) -> Result<Judgement> {
+    ) -> Result<Verdict> {
         let (parity, file) = (&*self.bytes, Probe::new(data, options)?);
         let files = Files { data, parity };
+        let verdict = |plan: Option<Plan>, mismatch, objection| Verdict {
+            original: plan.map(|it| Box::new(it) as _),
+            mismatch,
+            objection,
+        };
         let Some(plan) = lay_out(files, options)? else {
-            return Ok(Judgement {
-                mismatch: Some(Mismatch::Unreadable),
-                ..Judgement::default()
-            });
+            return Ok(verdict(None, Some(Mismatch::Unreadable), None));
         };
         if plan.condition.is_intact {
-            return Ok(Judgement {
-                plan: Some(plan),
-                ..Judgement::default()
-            });
+            return Ok(verdict(Some(plan), None, None));
         }
         let is_timely = self.accepts(plan.condition.modified) || is_ciphertext(&plan, files);
         let mismatch = match belongs(&plan.runs, files)? {
@@ -90,11 +88,8 @@ impl Sidecar {
             }
             SelfCheck::Holds => (Some(Mismatch::Stale), None),
         };
-        Ok(Judgement {
-            plan: mismatch.is_none().then_some(plan),
-            mismatch,
-            objection,
-        })
+        let plan = mismatch.is_none().then_some(plan);
+        Ok(verdict(plan, mismatch, objection))
     }
 
     fn accepts(&self, modified: Option<SystemTime>) -> bool {
@@ -113,12 +108,13 @@ fn lay_out(files: Files, options: &Options) -> Result<Option<Plan>> {
     let Some(last) = runs.last() else {
         return Ok(None);
     };
-    let mut pieces = Pieces::default();
-    pieces.condition.has_sidecar = true;
-    pieces.condition.modified = last.run().closing.and_then(time_in);
-    pieces.condition.is_sidecar_damaged = !is_intact(&runs, files.parity.size()?);
-    pieces.append(Protected::new(runs), 0..size);
-    Ok(Some(Plan::new(pieces, size)))
+    let mut plan = Plan::default();
+    plan.condition.has_sidecar = true;
+    plan.condition.modified = last.run().closing.and_then(time_in);
+    plan.condition.is_sidecar_damaged = !is_intact(&runs, files.parity.size()?);
+    plan.append(Protected::new(runs), 0..size);
+    plan.finish(size);
+    Ok(Some(plan))
 }
 
 fn is_ciphertext(plan: &Plan, files: Files) -> bool {
@@ -196,14 +192,8 @@ fn belongs(runs: &[Located], files: Files) -> Result<bool> {
     let (data, zeros) = (Forgiving::new(files.data), checksum(&[0; CELL]));
     let size = data.size()?;
     // A file that is intact needs no closer look.
-    let cells: usize = runs.iter().map(|it| it.run().shape.data_cells()).sum();
-    let found = |it: &Located| {
-        it.places()[..it.run().shape.data_cells()]
-            .iter()
-            .flatten()
-            .count()
-    };
-    if runs.iter().map(found).sum::<usize>() == cells {
+    let is_found = |it: &Located| !it.places()[..it.run().shape.data_cells()].contains(&None);
+    if runs.iter().all(is_found) {
         return Ok(true);
     }
     let (mut expected, mut agreeing, mut differing) = (0, 0, 0);
@@ -218,10 +208,9 @@ fn belongs(runs: &[Located], files: Files) -> Result<bool> {
         for (cell, place) in places[..run.shape.data_cells()].iter().enumerate() {
             let span = run.span(cell);
             let length = span.clone().count();
-            let blank = if length == CELL {
-                zeros
-            } else {
-                checksum(&[0; CELL][..length])
+            let blank = match length {
+                CELL => zeros,
+                _ => checksum(&[0; CELL][..length]),
             };
             let content = usize::from(table.crcs[cell] != blank) * length;
             expected += content;
@@ -234,21 +223,14 @@ fn belongs(runs: &[Located], files: Files) -> Result<bool> {
             if let Some(right) = rebuilt.as_ref().and_then(|rebuilt| rebuilt.get(&cell)) {
                 // Behind bytes that are missing or inserted, it is where the file's end says.
                 let end = run.span(run.shape.data_cells() - 1).end;
-                let mut shifted =
-                    vec![0; end.saturating_sub(span.start + size).min(CELL as u64) as usize];
-                shifted.extend(read_up_to(
-                    &data,
-                    (span.start + size).saturating_sub(end),
-                    CELL,
-                )?);
+                let ahead = span.start + size;
+                let mut shifted = vec![0; end.saturating_sub(ahead).min(CELL as u64) as usize];
+                shifted.extend(read_up_to(&data, ahead.saturating_sub(end), CELL)?);
                 agree = agreement(right, [&present, &shifted]);
             }
             agreeing += agree;
-            differing += present
-                .iter()
-                .filter(|&&it| it != 0)
-                .count()
-                .saturating_sub(agree);
+            let nonzero = present.iter().filter(|&&it| it != 0).count();
+            differing += nonzero.saturating_sub(agree);
         }
     }
     Ok(agreeing >= differing || 2 * agreeing >= expected && 2 * differing as u64 <= size)
@@ -257,8 +239,6 @@ fn belongs(runs: &[Located], files: Files) -> Result<bool> {
 /// How many of the `right` bytes, zeros aside, either of two candidates has.
 fn agreement(right: &[u8], candidates: [&[u8]; 2]) -> usize {
     let has = |at, byte| candidates.iter().any(|it| it.get(at) == Some(byte));
-    let bytes = right.iter().enumerate();
-    bytes
-        .filter(|&(at, byte)| *byte != 0 && has(at, byte))
-        .count()
+    let nonzero = right.iter().enumerate().filter(|(_, byte)| **byte != 0);
+    nonzero.filter(|&(at, byte)| has(at, byte)).count()
 }

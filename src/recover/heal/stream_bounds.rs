@@ -7,14 +7,14 @@ use std::ops::Range;
 
 use super::find_runs::chains;
 use super::locate::Locator;
-use super::pieces::{Pieces, Protected};
+use super::pieces::Protected;
 use super::plan::Plan;
 use super::probe::{Probe, Start, ends_with_parity};
 use crate::error::Result;
 use crate::format::{Kind, STREAM_HEADER};
 use crate::options::Options;
 use crate::parity::CELL;
-use crate::source::ReadAt;
+use crate::source::{Original, ReadAt};
 
 /// A stream of which at least a page has been found.
 struct Stream {
@@ -62,7 +62,7 @@ impl Stream {
 pub(super) fn lay_out(bytes: &dyn ReadAt, options: &Options) -> Result<Option<Plan>> {
     let mut finder = BoundsFinder {
         file: Probe::new(bytes, options)?,
-        pieces: Pieces::default(),
+        plan: Plan::default(),
     };
     // A file of another format may well hold a stream, but that is not its parity. And a stream with
     // parity between others without is too rare to fetch a whole object for.
@@ -72,30 +72,27 @@ pub(super) fn lay_out(bytes: &dyn ReadAt, options: &Options) -> Result<Option<Pl
         return Ok(None);
     }
     let streams = finder.streams()?;
-    if streams.is_empty()
-        || streams
-            .windows(2)
-            .any(|pair| pair[0].may_go_on_in(&pair[1]))
-    {
+    let may_be_one = |pair: &[Stream]| pair[0].may_go_on_in(&pair[1]);
+    if streams.is_empty() || streams.windows(2).any(may_be_one) {
         return Ok(None);
     }
     let mut streams = streams.into_iter().peekable();
     let (mut cursor, mut has_dropped, mut surpluses) = (0, false, Vec::new());
     while let Some(stream) = streams.next() {
-        let start = finder.start_of(&stream, cursor)?;
-        let is_whole = finder.keep_other(cursor..start.kept)?;
-        finder.pieces.has_unclear_border |= !is_whole && stream.belongs.start > 0;
-        has_dropped |= start.is_behind_junk;
-        if stream.has_first_run() && start.kept < stream.start() && !start.is_repeated {
-            let position = finder.pieces.length();
+        let (kept, dropped) = finder.start_of(&stream, cursor)?;
+        let is_whole = finder.keep_other(cursor..kept)?;
+        finder.plan.has_unclear_border |= !is_whole && stream.belongs.start > 0;
+        has_dropped |= dropped == Dropped::Junk;
+        if stream.has_first_run() && kept < stream.start() && dropped != Dropped::Repeat {
+            let position = finder.plan.length();
             surpluses.push(Surplus {
-                places: start.kept..stream.stands.start,
+                places: kept..stream.stands.start,
                 own: position..position + stream.belongs.start,
             });
         }
         let limit = streams.peek().map_or(finder.file.size, Stream::start);
         cursor = finder.end_of(&stream, limit.max(stream.stands.end))?;
-        finder.pieces.append(stream.protected, start.kept..cursor);
+        finder.plan.append(stream.protected, kept..cursor);
     }
     let last_end = finder.keep_rest(cursor)?;
     // Behind a known signature, or with other bytes on both sides, the stream is a part of something else.
@@ -103,7 +100,8 @@ pub(super) fn lay_out(bytes: &dyn ReadAt, options: &Options) -> Result<Option<Pl
     if is_inside {
         return Ok(None);
     }
-    let mut plan = Plan::new(finder.pieces, finder.file.size);
+    let mut plan = finder.plan;
+    plan.finish(finder.file.size);
     for Surplus { places, own } in surpluses {
         let length = (places.end - places.start) - (own.end - own.start);
         if !is_insertion(&plan, &finder.file, own, places.clone()) {
@@ -131,31 +129,27 @@ fn is_insertion(plan: &Plan, file: &Probe, own: Range<u64>, places: Range<u64>) 
 
 struct BoundsFinder<'a> {
     file: Probe<'a>,
-    pieces: Pieces,
+    plan: Plan,
 }
 
-/// What stands before a stream.
-struct Before {
-    /// Up to here the bytes are something else, and are kept.
-    kept: u64,
-    /// Whether the bytes that are not kept hold no frame.
-    is_behind_junk: bool,
-    /// Whether they are only the stream's own start once more.
-    is_repeated: bool,
+/// The bytes before a stream that are not kept.
+#[derive(PartialEq)]
+enum Dropped {
+    /// They hold no frame.
+    Junk,
+    /// They are only the stream's own start once more.
+    Repeat,
+    Other,
 }
 
 impl BoundsFinder<'_> {
     /// They are located from the last to the first, so that a piece of another file which has been
     /// written into a stream is seen to lie within it.
     fn streams(&self) -> Result<Vec<Stream>> {
-        let (mut locator, mut streams) = (
-            Locator::new(self.file.files(), self.file.options)?,
-            Vec::<Stream>::new(),
-        );
-        for chain in chains(self.file.bytes, false, self.file.options)?
-            .into_iter()
-            .rev()
-        {
+        let mut locator = Locator::new(self.file.files(), self.file.options)?;
+        let mut streams = Vec::<Stream>::new();
+        let chains = chains(self.file.bytes, false, self.file.options)?;
+        for chain in chains.into_iter().rev() {
             let ceiling = streams.last().map_or(self.file.size, |it| it.stands.start);
             if chain.last_stands >= ceiling {
                 continue;
@@ -171,13 +165,10 @@ impl BoundsFinder<'_> {
         Ok(streams)
     }
 
+    /// Returns how far the bytes before `stream` are something else and are kept, and what the rest of them is.
     /// `cursor` is where the stream before has ended.
-    fn start_of(&self, stream: &Stream, cursor: u64) -> Result<Before> {
-        let keep = |kept: u64| Before {
-            kept: kept.max(cursor),
-            is_behind_junk: false,
-            is_repeated: false,
-        };
+    fn start_of(&self, stream: &Stream, cursor: u64) -> Result<(u64, Dropped)> {
+        let keep = |kept: u64| (kept.max(cursor), Dropped::Other);
         let (assumed, first_found) = (stream.start(), stream.stands.start);
         if first_found == cursor + stream.belongs.start || !stream.has_first_run() {
             return Ok(keep(cursor));
@@ -190,6 +181,7 @@ impl BoundsFinder<'_> {
         }
         let surplus = begin..assumed.max(begin);
         let is_short = surplus.end - surplus.start <= stream.capacity();
+        let first_header = || self.file.headers(surplus.clone()).next();
         Ok(match self.file.start_at(begin)? {
             _ if surplus.is_empty() => keep(begin),
             // Its own start has been repeated, or something has been inserted into its first sector.
@@ -200,10 +192,7 @@ impl BoundsFinder<'_> {
                 let is_repeated =
                     self.file.read(begin, length)? == self.file.read(assumed, length)?;
                 match stream.belongs.start {
-                    0 if is_repeated => Before {
-                        is_repeated,
-                        ..keep(begin)
-                    },
+                    0 if is_repeated => (begin, Dropped::Repeat),
                     0 => keep(assumed),
                     _ => keep(begin),
                 }
@@ -211,18 +200,11 @@ impl BoundsFinder<'_> {
             // The same, before the first frame has told.
             None if is_short
                 && stream.belongs.start > 0
-                && self
-                    .file
-                    .headers(surplus.clone())
-                    .next()?
-                    .is_none_or(|(_, it)| it.kind == Kind::WINDOW) =>
+                && first_header()?.is_none_or(|(_, it)| it.kind == Kind::WINDOW) =>
             {
                 keep(begin)
             }
-            None if self.file.headers(surplus).next()?.is_none() => Before {
-                is_behind_junk: true,
-                ..keep(begin)
-            },
+            None if first_header()?.is_none() => (begin, Dropped::Junk),
             _ => keep(assumed),
         })
     }
@@ -240,9 +222,8 @@ impl BoundsFinder<'_> {
         }
         // Bytes may be missing before its end frame, or it may be cut short, with another stream behind it.
         let (end_frame, mut next) = (last.run().end_frame(), limit);
-        let mut headers = self
-            .file
-            .headers(stream.stands.end..limit.min(assumed + stream.capacity()));
+        let furthest = limit.min(assumed + stream.capacity());
+        let mut headers = self.file.headers(stream.stands.end..furthest);
         while let Some((position, _)) = headers.next()? {
             let start = position.saturating_sub(STREAM_HEADER.len() as u64);
             if start >= stream.stands.end && self.file.start_at(start)?.is_some() {
@@ -266,11 +247,11 @@ impl BoundsFinder<'_> {
             _ => begin,
         };
         let whole = self.file.behind_padding(end..places.end)?;
-        self.pieces.condition.unprotected += end - begin;
-        self.pieces.keep(places.start..whole);
+        self.plan.condition.unprotected += end - begin;
+        self.plan.keep(places.start..whole);
         if whole < places.end {
-            self.pieces.has_unclear_border |= self.pieces.ends_rebuilt();
-            self.pieces.keep_as_lost(whole..places.end);
+            self.plan.has_unclear_border |= self.plan.ends_rebuilt();
+            self.plan.keep_as_lost(whole..places.end);
         }
         Ok(whole >= places.end)
     }
@@ -294,8 +275,8 @@ impl BoundsFinder<'_> {
             _ => last_end,
         };
         self.keep_other(cursor..end)?;
-        self.pieces.condition.trailing = self.file.size - end;
-        self.pieces.keep(end..self.file.size);
+        self.plan.condition.trailing = self.file.size - end;
+        self.plan.keep(end..self.file.size);
         Ok(last_end)
     }
 

@@ -18,9 +18,8 @@ pub(crate) use self::order::Order;
 use self::report::Faults;
 pub use self::report::Salvaged;
 pub(crate) use self::scan::Foreign;
-pub(crate) use self::sectors::Forgiving;
-pub(crate) use self::sectors::is_unreadable;
 use self::sectors::{FirstFailure, Skipping};
+pub(crate) use self::sectors::{Forgiving, is_unreadable};
 use crate::engine::schedule::{FollowUp, Job, run_jobs};
 use crate::engine::window::{DecodeContext, Holes};
 use crate::engine::{Checked, Decoded, Undecoded, Worker};
@@ -58,9 +57,9 @@ pub(crate) fn joined_content(mut pieces: Vec<Piece>) -> impl Buf {
         return pieces.pop().unwrap_or(Piece::Cut).into_content();
     }
     let mut bytes = BytesMut::new();
-    pieces
-        .into_iter()
-        .for_each(|piece| bytes.put(piece.into_content()));
+    for piece in pieces {
+        bytes.put(piece.into_content());
+    }
     bytes.freeze().chain(Zeros(0))
 }
 
@@ -84,9 +83,8 @@ impl Part {
 }
 
 pub(crate) enum Verdict {
-    Passed(Decoded),
-    /// It is intact, but has copied from a frame that is not.
-    Partial(Decoded, Holes),
+    /// An intact frame. It has holes if it has copied from a frame that is not intact.
+    Passed(Decoded, Option<Holes>),
     Failed(Range<u64>, Option<Error>),
     Cut,
 }
@@ -108,13 +106,9 @@ impl Job for Part {
             Self::Gap(_) => Ok(Verdict::Failed(offsets, None)),
             Self::Frame(mut job) => {
                 let payload = job.take_payload(stored, &worker.buffers)?;
-                match worker.decode_with_holes(
-                    (job.frame, job.admitted),
-                    payload,
-                    DecodeContext::of(stored),
-                ) {
-                    Ok((decoded, None)) => Ok(Verdict::Passed(decoded)),
-                    Ok((decoded, Some(holes))) => Ok(Verdict::Partial(decoded, holes)),
+                let context = DecodeContext::of(stored);
+                match worker.decode_with_holes((job.frame, job.admitted), payload, context) {
+                    Ok((decoded, holes)) => Ok(Verdict::Passed(decoded, holes)),
                     Err(fault @ Error::Damaged { .. }) => Ok(Verdict::Failed(offsets, Some(fault))),
                     Err(error) => Err(error),
                 }
@@ -133,8 +127,8 @@ pub(crate) struct Tally {
 impl Tally {
     pub(crate) fn add(&mut self, verdict: Verdict) -> Vec<Piece> {
         match verdict {
-            Verdict::Passed(decoded) => vec![Piece::Frame(decoded.count(&mut self.report.totals))],
-            Verdict::Partial(decoded, holes) => self.add_partial(decoded, holes),
+            Verdict::Passed(it, None) => vec![Piece::Frame(it.count(&mut self.report.totals))],
+            Verdict::Passed(decoded, Some(holes)) => self.add_partial(decoded, holes),
             Verdict::Cut => vec![Piece::Cut],
             Verdict::Failed(range, fault) => {
                 fault.into_iter().for_each(|fault| self.faults.push(fault));
@@ -143,18 +137,13 @@ impl Tally {
         }
     }
 
-    fn add_partial(
-        &mut self,
-        Decoded {
-            frame, positions, ..
-        }: Decoded,
-        holes: Holes,
-    ) -> Vec<Piece> {
+    fn add_partial(&mut self, decoded: Decoded, holes: Holes) -> Vec<Piece> {
         /// With so many lost ranges, a frame that would add more is given up whole.
         const MOST_RANGES: usize = 1 << 20;
         if !holes.is_inherited {
             self.faults.push(holes.cause);
         }
+        let frame = &decoded.frame;
         let whole = frame.offset..frame.offset + frame.body.len() as u64;
         if self.report.lost.len() >= MOST_RANGES {
             return Vec::from_iter(self.lose(whole));
@@ -163,19 +152,15 @@ impl Tally {
             whole.start + u64::from(hole.start)..whole.start + u64::from(hole.end)
         };
         let (mut pieces, mut start) = (Vec::new(), whole.start);
-        for hole in holes
-            .ranges
-            .iter()
-            .map(place)
-            .chain(std::iter::once(whole.end..whole.end))
-        {
+        let end = std::iter::once(whole.end..whole.end);
+        for hole in holes.ranges.iter().map(place).chain(end) {
             if start < hole.start {
                 let frame = frame.clone().cut_to(&(start..hole.start));
                 let methods = MethodBytes::all_matched(frame.body.len());
                 let part = Decoded {
                     frame,
                     methods,
-                    positions: positions.clone(),
+                    positions: decoded.positions.clone(),
                 };
                 pieces.push(Piece::Frame(part.count(&mut self.report.totals)));
             }
@@ -187,7 +172,7 @@ impl Tally {
 
     fn lose(&mut self, range: Range<u64>) -> Option<Piece> {
         (!range.is_empty()).then(|| {
-            self.report.lose(range.clone());
+            super::join(&mut self.report.lost, range.clone());
             Piece::Lost(range)
         })
     }

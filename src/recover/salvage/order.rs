@@ -137,10 +137,8 @@ impl<S: PollRead> Order<S> {
 
     /// Returns the gap or the cut at the stream's end if there is one, and else starts the next stream.
     fn close_stream(&mut self) -> Option<Part> {
-        let end = self
-            .stream
-            .length
-            .filter(|&(length, _)| length > self.stream.offset);
+        let reached = self.stream.offset;
+        let end = self.stream.length.filter(|&(length, _)| length > reached);
         if let Some(gap) = end.and_then(|(length, position)| self.gap_to(length, position)) {
             return Some(gap);
         }
@@ -192,11 +190,8 @@ impl Stream {
         self.has_begun = true;
         if is_data {
             let end = header.offset + header.content_length();
-            if self
-                .known
-                .insert(header.offset, (end, header.crc))
-                .is_some()
-            {
+            let earlier = self.known.insert(header.offset, (end, header.crc));
+            if earlier.is_some() {
                 return;
             }
             if self.known.len() > REMEMBERED {

@@ -27,15 +27,6 @@ pub struct Salvaged {
     pub faults: Vec<Error>,
 }
 
-impl Salvaged {
-    pub(super) fn lose(&mut self, range: Range<u64>) {
-        match self.lost.last_mut() {
-            Some(last) if last.end == range.start => last.end = range.end,
-            _ => self.lost.push(range),
-        }
-    }
-}
-
 /// A list of errors that a flood of them cannot grow.
 #[derive(Debug, Default)]
 pub(super) struct Faults(Vec<Error>);

@@ -149,16 +149,11 @@ impl<S: PollRead> Scanner<S> {
                     length = more;
                     continue;
                 }
-                Ok(Next::Message(message)) => {
+                Ok(Next::Message(mut message)) => {
                     *expected = Some(message.offset + message.header.content_length());
                     let content = Bytes::copy_from_slice(frames.message());
-                    Some(Found::Frame((
-                        Located {
-                            position,
-                            ..message
-                        },
-                        Some(content),
-                    )))
+                    message.position = position;
+                    Some(Found::Frame((message, Some(content))))
                 }
                 Ok(_) => None,
                 Err(Error::Damaged { cause, .. }) => break cause.at(position),
@@ -226,10 +221,8 @@ impl<S: PollRead> Scanner<S> {
 
     async fn frame(&mut self, header: FrameHeader, buffers: &Buffers) -> Result<Option<Found>> {
         let position = self.position;
-        let (start, end) = (
-            position + HEADER_LEN as u64,
-            position + header.frame_length() as u64,
-        );
+        let start = position + HEADER_LEN as u64;
+        let end = position + header.frame_length() as u64;
         if self.stream.is_none() {
             self.faults.push(Damage::StreamHeader.at(position));
         }
@@ -266,22 +259,17 @@ impl<S: PollRead> Scanner<S> {
             offset: header.offset,
             window: self.declared.unwrap_or(self.widest),
         };
-        let payload = match is_followed && self.window.is_stored() {
-            true => None,
-            false => Some(
-                self.window
-                    .copy(start, header.payload_length, buffers)
-                    .await?,
-            ),
-        };
+        if is_followed && self.window.is_stored() {
+            return Ok(Some(Found::Frame((frame, None))));
+        }
+        let length = header.payload_length;
+        let payload = self.window.copy(start, length, buffers).await?;
         // A frame in doubt must not take its place yet: an intact copy of it may follow.
-        if let (false, Some(payload)) = (is_followed, &payload)
-            && let Err(fault) = check(Doubted(frame, payload.clone())).await
-        {
+        if !is_followed && let Err(fault) = check(Doubted(frame, payload.clone())).await {
             self.faults.push(fault);
             return Ok(None);
         }
-        Ok(Some(Found::Frame((frame, payload))))
+        Ok(Some(Found::Frame((frame, Some(payload)))))
     }
 
     /// Damage to parity costs no content, so only a check of the input takes it for a fault.
@@ -377,7 +365,6 @@ impl Job for Doubted {
 async fn check(job: Doubted) -> Result<()> {
     let mut queue = Queue::new(1, 1);
     queue.push(job);
-    poll_fn(|context| queue.poll_oldest(context))
-        .await
-        .map(drop)
+    poll_fn(|context| queue.poll_oldest(context)).await?;
+    Ok(())
 }

@@ -105,11 +105,8 @@ impl<S: PollRead> Window<S> {
                 before.map_or(at, <[u8]>::len)
             });
             let is_last = chunk.len() < CHUNK;
-            position += found.unwrap_or(if is_last {
-                chunk.len()
-            } else {
-                CHUNK - OVERLAP
-            }) as u64;
+            let searched = chunk.len() - if is_last { 0 } else { OVERLAP };
+            position += found.unwrap_or(searched) as u64;
             if limit.is_some_and(|limit| position >= limit) {
                 return Ok(Search::Limit);
             } else if found.is_some() {
