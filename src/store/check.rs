@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::error::{Cause, Error, Result};
 use super::names;
 use super::reading::Store;
+use crate::Error::Sidecar;
 use crate::format::FileKind;
 use crate::recover::salvage::{Foreign, recover};
 use crate::recover::{Condition, Healer, Salvaged, SelfCheck, identify};
@@ -43,10 +44,8 @@ impl Examination {
     /// Those of an encrypted file are inside, so it matters whether one `can_decrypt` it.
     pub fn is_stale(&self, can_decrypt: bool) -> bool {
         match self.refusal.as_ref().map(|it| &it.cause) {
-            Some(Cause::Stream(crate::Error::Sidecar(Mismatch::Stale))) => true,
-            Some(Cause::Stream(crate::Error::Sidecar(Mismatch::OtherFile))) => {
-                self.is_encrypted && can_decrypt
-            }
+            Some(Cause::Stream(Sidecar(Mismatch::Stale))) => true,
+            Some(Cause::Stream(Sidecar(Mismatch::OtherFile))) => self.is_encrypted && can_decrypt,
             _ => false,
         }
     }
@@ -54,10 +53,9 @@ impl Examination {
     /// Whether its sidecar has told all that can be told, as the file is in another format or stays locked.
     pub fn is_final(&self, can_decrypt: bool) -> bool {
         let by_sidecar = self.condition.as_ref().is_some_and(|it| it.has_sidecar);
-        let can_read = if self.is_encrypted {
-            can_decrypt
-        } else {
-            self.is_readable
+        let can_read = match self.is_encrypted {
+            true => can_decrypt,
+            false => self.is_readable,
         };
         (by_sidecar || self.is_stale(can_decrypt)) && !can_read
     }
@@ -107,31 +105,26 @@ impl Store {
         #[cfg(not(feature = "crypt"))]
         let can_decrypt = false;
         let (mut conditions, mut stream) = (Vec::from_iter(examination.condition.clone()), None);
-        let (fail, mut foreign_check) = (|error| self.pieces.error(error), SelfCheck::Holds);
+        let (fail, mut foreign_check) = (|error| self.error(error), SelfCheck::Holds);
         if !examination.is_final(can_decrypt) {
             let (kind, input) = identify(store.input()?, options).map_err(fail)?;
             let stored = input.tail();
-            match stored
-                .as_ref()
-                .filter(|_| foreign::readable(kind).is_some())
+            if let Some(bytes) = &stored
+                && foreign::readable(kind).is_some()
             {
-                Some(bytes) => foreign_check = SelfCheck::of(bytes, options).map_err(fail)?,
-                None => {
-                    stream =
-                        Some(recover(input, Foreign::Refuse, options, |_| Ok(())).map_err(fail)?)
-                }
+                foreign_check = SelfCheck::of(bytes, options).map_err(fail)?;
+            } else {
+                stream = Some(recover(input, Foreign::Refuse, options, |_| Ok(())).map_err(fail)?);
             }
             // Parity inside the encryption.
             conditions.extend(stored.and_then(|it| it.findings.condition().cloned()));
         }
         if foreign_check == SelfCheck::Absent && conditions.is_empty() {
-            return Err(self
-                .pieces
-                .error("it has neither checksums nor a sidecar, so it cannot be checked"));
+            let text = "it has neither checksums nor a sidecar, so it cannot be checked";
+            return Err(self.error(text));
         }
-        let is_intact = conditions
-            .iter()
-            .all(|it| it.is_intact && !it.is_sidecar_damaged)
+        let is_sound = |it: &Condition| it.is_intact && !it.is_sidecar_damaged;
+        let is_intact = conditions.iter().all(is_sound)
             && (examination.refusal.is_none() || examination.is_stale(can_decrypt))
             && stream.iter().all(|it| it.faults.is_empty())
             && foreign_check != SelfCheck::Fails;
@@ -151,10 +144,8 @@ impl Store {
         if !pieces.is_seekable() {
             return Ok(found);
         }
-        let (kind, whole) = (
-            pieces.kind(options)?,
-            pieces.whole_path().unwrap_or_default(),
-        );
+        let kind = pieces.kind(options)?;
+        let whole = pieces.whole_path().unwrap_or_default();
         found.is_encrypted =
             kind.is_encrypted() || kind != FileKind::Stream && names::is_encrypted(&whole);
         found.is_readable = kind == FileKind::Stream || names::is_readable(&whole);
@@ -164,7 +155,7 @@ impl Store {
         };
         let healer = pieces.healer(&self.options.client, times, false);
         found.refusal = match healer.and_then(|it| self.examine_with(it, options)) {
-            Ok(mismatch) => mismatch.map(|it| pieces.error(crate::Error::Sidecar(it))),
+            Ok(mismatch) => mismatch.map(|it| pieces.error(Sidecar(it))),
             // The failure may be the sidecar's alone.
             Err(error) => self
                 .examine_with(Healer::new(), options)
@@ -183,14 +174,9 @@ impl Store {
 
     fn examine_with(&mut self, healer: Healer, options: &Options) -> Result<Option<Mismatch>> {
         *self = Self::healed_by(Arc::clone(&self.pieces), self.options_with_keys(), healer);
-        let stored = self
-            .pieces
-            .stored_input()?
-            .with_findings(self.healer.findings())
-            .tail();
-        let examined = stored.map(|it| it.examine_for_repair(options)).transpose();
-        Ok(examined
-            .map_err(|error| self.pieces.error(error))?
-            .flatten())
+        let input = self.pieces.stored_input()?;
+        let stored = input.with_findings(self.healer.findings()).tail();
+        let examined = stored.map_or(Ok(None), |it| it.examine_for_repair(options));
+        examined.map_err(|error| self.error(error))
     }
 }

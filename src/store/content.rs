@@ -56,55 +56,35 @@ enum Whole {
 
 impl Content {
     pub(crate) fn of_frames(frames: Arc<Indexed<Tail<'static>>>) -> Self {
-        let length = frames.length();
-        Self::new(
-            Whole::Frames(frames, Mutex::default()).into(),
-            0,
-            std::iter::once(0..length),
-            length,
-        )
+        Self::all(frames.length(), Whole::Frames(frames, Mutex::default()))
     }
 
     pub(crate) fn of_plain(bytes: Stored<'static>) -> io::Result<Self> {
-        let length = bytes.size()?;
-        Ok(Self::new(
-            Whole::Plain(bytes).into(),
-            0,
-            std::iter::once(0..length),
-            length,
-        ))
+        Ok(Self::all(bytes.size()?, Whole::Plain(bytes)))
+    }
+
+    fn all(length: u64, whole: Whole) -> Self {
+        Self::new(whole.into(), 0, Vec::from_iter(Some(0..length)), length)
     }
 
     /// A file of `length` bytes, whose `extents` follow each other in the whole content from `start` on.
     pub(crate) fn part(&self, start: u64, extents: Vec<Range<u64>>, length: u64) -> Self {
-        Self::new(
-            Arc::clone(&self.view.whole),
-            start,
-            extents.into_iter(),
-            length,
-        )
+        Self::new(Arc::clone(&self.view.whole), start, extents, length)
     }
 
-    fn new(
-        whole: Arc<Whole>,
-        mut next: u64,
-        extents: impl Iterator<Item = Range<u64>>,
-        length: u64,
-    ) -> Self {
+    fn new(whole: Arc<Whole>, mut next: u64, extents: Vec<Range<u64>>, length: u64) -> Self {
         let place = |offsets: Range<u64>| {
             let start = next;
             next += offsets.end - offsets.start;
             Extent { offsets, start }
         };
-        let extents = extents.map(place).collect();
-        Self {
-            view: View {
-                whole,
-                extents,
-                length,
-            },
-            position: Position::new(length),
-        }
+        let view = View {
+            whole,
+            extents: extents.into_iter().map(place).collect(),
+            length,
+        };
+        let position = Position::new(length);
+        Self { view, position }
     }
 
     /// Its length in bytes.
@@ -137,21 +117,16 @@ impl Whole {
         let (frames, recent) = match self {
             Self::Frames(frames, recent) => (frames, recent),
             Self::Plain(bytes) => {
-                return match read_up_to(bytes, offset, PLAIN_CHUNK)? {
-                    bytes if bytes.is_empty() => Err(Error::Truncated { position: offset }),
-                    bytes => Ok(Chunk {
-                        offset,
-                        bytes: bytes.into(),
-                    }),
+                let bytes = Bytes::from(read_up_to(bytes, offset, PLAIN_CHUNK)?);
+                return match bytes.is_empty() {
+                    true => Err(Error::Truncated { position: offset }),
+                    false => Ok(Chunk { offset, bytes }),
                 };
             }
         };
         let take = |recent: &mut VecDeque<Chunk>| {
-            recent.remove(
-                recent
-                    .iter()
-                    .position(|it| !it.rest_at(offset).is_empty())?,
-            )
+            let at = recent.iter().position(|it| !it.rest_at(offset).is_empty());
+            recent.remove(at?)
         };
         let mut kept = lock(recent);
         let chunk = match take(&mut kept) {
@@ -236,12 +211,10 @@ impl ReadAt for Content {
 
     fn prefetch(&self, ranges: &[Range<u64>]) {
         // Extents follow each other in the whole, so a range is one range there too.
-        let in_whole = |offset: u64| match (
-            self.view.extents_from(offset).first(),
-            self.view.extents.last(),
-        ) {
-            (Some(next), _) => next.start + offset.saturating_sub(next.offsets.start),
-            (None, last) => last.map_or(0, |it| it.start + (it.offsets.end - it.offsets.start)),
+        let last = self.view.extents.last();
+        let in_whole = |offset: u64| match self.view.extents_from(offset).first() {
+            Some(next) => next.start + offset.saturating_sub(next.offsets.start),
+            None => last.map_or(0, |it| it.start + (it.offsets.end - it.offsets.start)),
         };
         let ranges = Vec::from_iter(ranges.iter().map(|it| in_whole(it.start)..in_whole(it.end)));
         match &*self.view.whole {

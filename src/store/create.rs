@@ -8,7 +8,6 @@ use super::error::{Cause, Error, Result, Warnings};
 use super::guard::Guard;
 use super::objects::Client;
 use super::reading::Store;
-use super::replacement::Replacement;
 use super::sink::Sink;
 use super::url::Url;
 use super::volumes::{Model, Writing};
@@ -27,11 +26,11 @@ pub struct CreateOptions {
     pub(super) recipients: Option<crate::crypt::Recipients>,
     pub(super) writing: Writing,
     pub(super) warnings: Warnings,
-    split: Option<u64>,
-    is_side_by_side: bool,
+    pub(super) split: Option<u64>,
+    pub(super) is_side_by_side: bool,
+    pub(super) source: Option<Store>,
+    pub(super) guard: Guard,
     mode: Option<u32>,
-    source: Option<Store>,
-    guard: Guard,
 }
 
 impl CreateOptions {
@@ -126,37 +125,25 @@ impl CreateOptions {
         let (path, has_sidecar) = (location.as_ref(), self.parity > 0);
         let beside = &names::sidecar_of(path);
         if let Some(url) = Url::of(path) {
-            let upload = |url: &Url| Sink::upload(url, &self.client, self.writing, &self.warnings);
-            return match &self.source {
-                _ if self.split.is_some() => {
-                    Err(Error::new(url, "only a local file can have volumes"))
-                }
-                Some(source) if source.name() == url.to_string() => Err(Error::new(
-                    url,
-                    "the output is the same object as the input",
-                )),
-                _ => {
-                    let data = upload(&url)?;
-                    let sidecar = Url::of(beside)
-                        .filter(|_| has_sidecar)
-                        .as_ref()
-                        .map(upload)
-                        .transpose()?;
-                    StoreWriter::new(self, Some(path), data, sidecar)
-                }
-            };
+            if self.split.is_some() {
+                return Err(Error::new(url, "only a local file can have volumes"));
+            }
+            if self.source.iter().any(|it| it.name() == url.to_string()) {
+                let text = "the output is the same object as the input";
+                return Err(Error::new(url, text));
+            }
+            let data = Sink::upload(&url, self)?;
+            let sidecar = Url::of(beside).filter(|_| has_sidecar);
+            let sidecar = sidecar.map(|it| Sink::upload(&it, self)).transpose()?;
+            return StoreWriter::new(self, Some(path), data, sidecar);
         }
         if self.split == Some(0) {
             return Err(Error::at(path, "a volume must hold something"));
         }
-        let displaced = self.replacement(path).displaced(1)?;
+        let displaced = self.displaced(path, 1)?;
         let source = self.source.as_ref().and_then(|it| it.pieces.regular_file());
-        let sync =
-            self.writing.sync || source.is_none() && displaced.data.iter().any(|it| it.is_file());
-        let writing = Writing {
-            sync,
-            ..self.writing
-        };
+        let mut writing = self.writing;
+        writing.sync |= source.is_none() && displaced.data.iter().any(|it| it.is_file());
         // A private backup stays private.
         let old = displaced.data.iter().filter_map(|it| it.metadata().ok());
         let mode = self.mode.unwrap_or(0o666) & private_as(self.source.as_ref());
@@ -197,18 +184,6 @@ impl CreateOptions {
         let value = write(&mut writer, options)?;
         Ok(writer.commit().map(|()| value)?)
     }
-
-    pub(super) fn replacement<'a>(&'a self, whole: &'a Path) -> Replacement<'a> {
-        Replacement {
-            whole,
-            split: self.split,
-            is_side_by_side: self.is_side_by_side,
-            has_sidecar: self.parity > 0,
-            overwrite: self.writing.overwrite,
-            guard: &self.guard,
-            input: self.source.as_ref(),
-        }
-    }
 }
 
 /// The most that a file which is made from `source` may allow.
@@ -231,34 +206,24 @@ impl Store {
             return Err(pieces.error("only a whole set can be protected"));
         }
         let refusal = "only a regular file with a name, or an object in S3, can have a sidecar";
-        let path = &pieces
-            .sidecar_location()
-            .ok_or_else(|| pieces.error(refusal))?;
+        let Some(path) = &pieces.sidecar_location() else {
+            return Err(pieces.error(refusal));
+        };
+        let model = Model::Mode(0o666 & private_as(Some(store)));
         let mut output = match Url::of(path) {
-            Some(url) => Sink::upload(&url, &sidecar.client, writing, &sidecar.warnings)?,
+            Some(url) => Sink::upload(&url, sidecar)?,
             None if sidecar.guard.is_input(path) || sidecar.guard.is_key(path) => {
-                return Err(Error::at(
-                    path,
-                    "is an input too, so it is not replaced by a sidecar",
-                ));
+                let text = "is an input too, so it is not replaced by a sidecar";
+                return Err(Error::at(path, text));
             }
             None if !writing.overwrite && path.symlink_metadata().is_ok() => {
                 return Err(Error::at(path, Cause::Exists));
             }
-            None => Sink::local(
-                path,
-                None,
-                Model::Mode(0o666 & private_as(Some(store))),
-                writing,
-            )?,
+            None => Sink::local(path, None, model, writing)?,
         };
         let options = &sidecar.client.stream.clone().parity(sidecar.parity);
-        let written = crate::io::protect(
-            pieces.input()?.unhealed(),
-            pieces.modified(),
-            &mut output,
-            options,
-        );
+        let input = pieces.input()?.unhealed();
+        let written = crate::io::protect(input, pieces.modified(), &mut output, options);
         pieces.check_unchanged("not protected")?;
         let totals = written.map_err(|error| pieces.error(error))?;
         output.close()?;

@@ -44,14 +44,9 @@ impl Guard {
 
     /// Adds files of keys or passphrases. To lose one would lose all that it opens.
     pub fn keys(mut self, files: impl IntoIterator<Item: AsRef<Path>>) -> Self {
-        let found = files
-            .into_iter()
-            .filter_map(|it| it.as_ref().metadata().ok());
-        self.keys.extend(
-            found
-                .filter(|it| it.is_file())
-                .map(|it| paths::identity(&it)),
-        );
+        let found = files.into_iter().flat_map(|it| it.as_ref().metadata());
+        let regular = found.filter(|it| it.is_file());
+        self.keys.extend(regular.map(|it| paths::identity(&it)));
         self
     }
 

@@ -78,7 +78,7 @@ impl Store {
 
     fn envelope(&self) -> Result<Box<Envelope<'static>>> {
         let envelope = Envelope::read(self.healed()?, self.stream_options());
-        Ok(envelope.map_err(|error| self.pieces.error(error))?.into())
+        Ok(envelope.map_err(|error| self.error(error))?.into())
     }
 
     fn advance(&self, state: &mut State, identities: &Identities) -> Result<()> {
@@ -89,20 +89,19 @@ impl Store {
                 *state = open;
                 return match identities.has_passphrase() && self.decryption.unlocked.get().is_none()
                 {
-                    true => Err(self.pieces.error(crypt::Error::NotAge)),
+                    true => Err(self.error(crypt::Error::NotAge)),
                     false => Ok(()),
                 };
             }
         };
         if let Err(error) = envelope.unlock(identities) {
             *state = State::Locked(envelope);
-            return Err(self.pieces.error(error));
+            return Err(self.error(error));
         }
-        let envelope = self
-            .first_volume_alone(&envelope, identities)
-            .unwrap_or(*envelope);
+        let alone = self.first_volume_alone(&envelope, identities);
+        let envelope = alone.unwrap_or(*envelope);
         let is_encrypted = envelope.is_encrypted();
-        let mut input = envelope.into_input().map_err(|it| self.pieces.error(it))?;
+        let mut input = envelope.into_input().map_err(|it| self.error(it))?;
         if is_encrypted {
             let unlocked = || (identities.clone(), Healer::new());
             input = input.healed_by(&self.decryption.unlocked.get_or_init(unlocked).1);

@@ -42,20 +42,13 @@ impl Client {
     /// `None` unless it is there and has ranges. S3 denies a missing key to whoever may not list the bucket.
     pub(super) fn open_if_there(&self, url: &Url) -> Result<Option<Arc<dyn Object>>> {
         #[cfg(feature = "remote")]
-        use {
-            super::Cause::Remote,
-            crate::remote::Error::{Denied, NotFound, Status},
-        };
+        use crate::remote::Error::{Denied, NotFound, Status};
         match self.open(url, true) {
             #[cfg(feature = "remote")]
-            Err(error)
-                if matches!(
-                    error.cause,
-                    Remote(NotFound | Denied(_) | Status { status: 404, .. })
-                ) =>
-            {
-                Ok(None)
-            }
+            Err(super::Error {
+                cause: super::Cause::Remote(NotFound | Denied(_) | Status { status: 404, .. }),
+                ..
+            }) => Ok(None),
             opened => Ok(Some(opened?).filter(|it| it.has_ranges())),
         }
     }
@@ -75,10 +68,8 @@ mod present {
             url: &Url,
             request: impl FnOnce(&str, remote::Options) -> Result<T, remote::Error>,
         ) -> Result<T> {
-            let options = self
-                .options
-                .clone()
-                .unwrap_or_else(remote::Options::from_env);
+            let given = self.options.clone();
+            let options = given.unwrap_or_else(remote::Options::from_env);
             let options = (self.stream.cancellation.iter().cloned())
                 .fold(options, remote::Options::cancellation);
             request(&url.reveal()?, options).map_err(|error| Error::new(url, Cause::Remote(error)))
@@ -147,18 +138,14 @@ mod present {
 
 #[cfg(not(feature = "remote"))]
 impl Client {
+    const REFUSAL: &str = "a URL takes huffar's feature `remote`";
+
     pub(super) fn open(&self, url: &Url, _: bool) -> Result<Arc<dyn Object>> {
-        Err(super::Error::new(
-            url,
-            "a URL takes huffar's feature `remote`",
-        ))
+        Err(super::Error::new(url, Self::REFUSAL))
     }
 
     pub(super) fn upload(&self, url: &Url, _: bool) -> Result<Box<dyn Upload>> {
-        Err(super::Error::new(
-            url,
-            "a URL takes huffar's feature `remote`",
-        ))
+        Err(super::Error::new(url, Self::REFUSAL))
     }
 
     pub(super) fn remove(&self, url: &Url) -> Result<()> {
@@ -174,12 +161,11 @@ pub(super) struct LazySidecar {
 }
 
 impl LazySidecar {
-    pub(super) fn new(client: Client, url: Url, object: Option<Arc<dyn Object>>) -> Self {
-        let object = object.map_or_else(OnceLock::new, |it| Some(it).into());
+    pub(super) fn new(client: &Client, url: Url) -> Self {
         Self {
-            client,
+            client: client.clone(),
             url,
-            object,
+            object: OnceLock::new(),
         }
     }
 

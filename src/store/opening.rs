@@ -107,7 +107,7 @@ impl OpenOptions {
         let store = Store::new(Arc::new(pieces), self.clone());
         let missing = store.missing_volumes();
         if !missing.is_empty() {
-            let gap = store.pieces.error(Cause::MissingVolumes(missing));
+            let gap = store.error(Cause::MissingVolumes(missing));
             let can_heal = || {
                 let examined = store.clone().examine(Edits::Keep, &self.client.stream);
                 examined.is_ok_and(|it| it.condition.is_some_and(|it| it.lost.is_empty()))
@@ -146,10 +146,8 @@ impl OpenOptions {
             }
             _ if protected.is_some() => {
                 let left = Escaped::path(given);
-                Err(Error::at(
-                    path,
-                    format!("is gone, and only its sidecar {left} is left"),
-                ))
+                let text = format!("is gone, and only its sidecar {left} is left");
+                Err(Error::at(path, text))
             }
             _ => Err(error),
         }
@@ -168,9 +166,8 @@ impl OpenOptions {
                 && find_set()?.is_some_and(|set| set.count() >= number)
             {
                 let first = Escaped::path(&first);
-                return Err(
-                    pieces.error(format!("is a later volume; give the first volume, {first}"))
-                );
+                let text = format!("is a later volume; give the first volume, {first}");
+                return Err(pieces.error(text));
             }
             return Ok(pieces);
         }
@@ -219,12 +216,10 @@ fn open_path(path: &Path) -> Result<Pieces> {
 }
 
 fn of_file(file: File, name: String, path: Option<&Path>) -> Result<Pieces> {
-    match file.metadata().map_err(|error| Error::new(&name, error))? {
-        metadata if metadata.is_dir() => Err(Error::new(name, Cause::Directory)),
-        metadata => Ok(Pieces::new(
-            name,
-            path.map(Into::into),
-            Backing::File(file.into(), metadata),
-        )),
+    let metadata = file.metadata().map_err(|error| Error::new(&name, error))?;
+    if metadata.is_dir() {
+        return Err(Error::new(name, Cause::Directory));
     }
+    let backing = Backing::File(file.into(), metadata);
+    Ok(Pieces::new(name, path.map(Into::into), backing))
 }

@@ -69,7 +69,7 @@ pub async fn decompress(
     let done = connect(empty(), writer, options, move |_, outlet, options| {
         io::decompress(own.input()?, outlet, options)
     });
-    done.await.map_err(|error| store.pieces.error(error))
+    done.await.map_err(|error| store.error(error))
 }
 
 /// [`Store::verify`] on tokio. Dropping the future stops the work.

@@ -1,7 +1,7 @@
 //! The pieces that a name stands for: which they are, how they are read, and whether they have changed.
 
 use std::fs::{File, Metadata};
-use std::io::ErrorKind;
+use std::io::ErrorKind::{InvalidFilename, NotFound};
 use std::ops::Bound::{Included, Unbounded};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
@@ -18,7 +18,7 @@ use crate::Options;
 use crate::format::FileKind;
 use crate::os::{Identity, paths};
 use crate::recover::Healer;
-use crate::source::{Input, can_read_anywhere};
+use crate::source::{Input, Tail, can_read_anywhere};
 use crate::sync::lock;
 
 pub(super) enum Backing {
@@ -114,15 +114,10 @@ impl Pieces {
         let Backing::File(_, own) = &self.backing else {
             return Vec::new();
         };
-        let (parts, sidecar) = (self.parts(), self.sidecar_location());
-        let names = parts
-            .iter()
-            .map(|(path, _)| *path)
-            .chain(sidecar.as_deref());
-        names
-            .flat_map(identities)
-            .chain([paths::identity(own)])
-            .collect()
+        let mut found = vec![paths::identity(own)];
+        found.extend(self.parts().iter().flat_map(|(path, _)| identities(path)));
+        found.extend(self.sidecar_location().iter().flat_map(|it| identities(it)));
+        found
     }
 
     /// Fails if a part has changed since it was opened. The message starts with the `consequence`.
@@ -140,11 +135,8 @@ impl Pieces {
     /// Its bytes as they stand.
     pub(super) fn input(&self) -> Result<Input<'static>> {
         let mut pipe = lock(&self.pipe);
-        let input = match (
-            std::mem::replace(&mut *pipe, Pipe::Taken),
-            &self.volumes,
-            &self.backing,
-        ) {
+        let state = std::mem::replace(&mut *pipe, Pipe::Taken);
+        let input = match (state, &self.volumes, &self.backing) {
             (Pipe::Peeked(input), ..) => input,
             (Pipe::Taken, ..) => {
                 return Err(self.error("it can be read only once, as it is no regular file"));
@@ -187,18 +179,13 @@ impl Pieces {
             Backing::Object(_, url) => url.extensible(),
             Backing::File(..) => self.whole_path(),
         };
-        whole
-            .filter(|_| self.is_seekable())
-            .as_deref()
-            .map(names::sidecar_of)
+        self.is_seekable().then_some(names::sidecar_of(&whole?))
     }
 
     /// The time that its sidecar holds. That of a set is its newest volume's.
     pub(super) fn modified(&self) -> SystemTime {
-        let times = self
-            .parts()
-            .into_iter()
-            .filter_map(|(_, part)| part.modified().ok());
+        let parts = self.parts();
+        let times = parts.iter().filter_map(|(_, part)| part.modified().ok());
         match &self.backing {
             Backing::Object(object, _) => object.modified(),
             Backing::File(..) => times.max(),
@@ -222,24 +209,17 @@ impl Pieces {
             return Ok(Healer::new());
         };
         if let Some(url) = Url::of(&location) {
-            let object = if is_lazy {
-                None
-            } else {
-                client.open_if_there(&url)?
-            };
-            return Ok(match is_lazy || object.is_some() {
-                true => Healer::with_sidecar(LazySidecar::new(client.clone(), url, object), times),
-                false => Healer::new(),
+            if is_lazy {
+                return Ok(Healer::with_sidecar(LazySidecar::new(client, url), times));
+            }
+            return Ok(match client.open_if_there(&url)? {
+                Some(object) => Healer::with_sidecar(Tail::Shared(object, 0), times),
+                None => Healer::new(),
             });
         }
         match paths::open_regular(&location) {
             Ok(Some(sidecar)) => Ok(Healer::with_sidecar(sidecar, times)),
-            Err(error)
-                if !matches!(
-                    error.kind(),
-                    ErrorKind::NotFound | ErrorKind::InvalidFilename
-                ) =>
-            {
+            Err(error) if !matches!(error.kind(), NotFound | InvalidFilename) => {
                 Err(Error::at(&location, error))
             }
             _ => Ok(Healer::new()),

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::content::Content;
-use super::error::{Error, Result};
+use super::error::{Cause, Error, Result};
 use super::guard::Guard;
 use super::opening::OpenOptions;
 use super::pieces::{Backing, Pieces};
@@ -40,13 +40,11 @@ impl Store {
 
     pub(super) fn new(pieces: Arc<Pieces>, options: OpenOptions) -> Self {
         // A file that is not damaged can do without a sidecar that cannot be read.
-        let healer =
-            (!options.is_verbatim).then(|| pieces.healer(&options.client, pieces.times(), true));
-        Self::healed_by(
-            pieces,
-            options,
-            healer.and_then(Result::ok).unwrap_or_default(),
-        )
+        let healer = match options.is_verbatim {
+            true => Ok(Healer::new()),
+            false => pieces.healer(&options.client, pieces.times(), true),
+        };
+        Self::healed_by(pieces, options, healer.unwrap_or_default())
     }
 
     pub(super) fn healed_by(pieces: Arc<Pieces>, options: OpenOptions, healer: Healer) -> Self {
@@ -66,18 +64,17 @@ impl Store {
     /// armour, and a stream with [history](crate::Options::history). [`input`](Self::input) reads those.
     pub fn content(&self) -> Result<Content> {
         if self.is_seekable() && self.size().is_none() && self.healer.condition().is_none() {
-            return Err(self.pieces.error(crate::Error::Truncated { position: 0 }));
+            return Err(self.error(crate::Error::Truncated { position: 0 }));
         }
         // A pipe stays unread.
         let input = self.is_seekable().then(|| self.input()).transpose()?;
-        let stored = input.and_then(|it| it.tail());
-        let stored =
-            stored.ok_or_else(|| self.pieces.error("it can be read only from start to end"))?;
-        let indexed =
-            Indexed::open(stored, self.stream_options()).and_then(Indexed::refuse_trailing);
-        Ok(Content::of_frames(
-            indexed.map_err(|error| self.pieces.error(error))?.into(),
-        ))
+        let Some(stored) = input.and_then(|it| it.tail()) else {
+            return Err(self.error("it can be read only from start to end"));
+        };
+        let indexed = Indexed::open(stored, self.stream_options())
+            .and_then(Indexed::refuse_trailing)
+            .map_err(|error| self.error(error))?;
+        Ok(Content::of_frames(indexed.into()))
     }
 
     /// The compressed bytes, joined, healed and decrypted, for any function that takes an [`Input`].
@@ -117,6 +114,10 @@ impl Store {
         self.options.clone()
     }
 
+    pub(super) fn error(&self, cause: impl Into<Cause>) -> Error {
+        Error::new(self.name(), cause)
+    }
+
     pub(crate) fn stream_options(&self) -> &crate::Options {
         &self.options.client.stream
     }
@@ -147,19 +148,15 @@ impl Store {
     /// The local files that it consists of: the file or its volumes in order, and then any sidecar.
     pub fn files(&self) -> Vec<PathBuf> {
         let parts = self.pieces.parts();
-        let (whole, length) = (
-            self.whole_path(),
-            parts.iter().map(|(_, it)| it.len()).sum(),
-        );
-        let is_set = self.pieces.volumes.is_some();
-        let has_sidecar =
-            |whole: &PathBuf| !parts.is_empty() && sidecar::is_own(whole, is_set, Some(length));
-        let sidecar = whole.filter(has_sidecar).map(|it| names::sidecar_of(&it));
-        parts
-            .iter()
-            .map(|(path, _)| path.into())
-            .chain(sidecar)
-            .collect()
+        let length = parts.iter().map(|(_, it)| it.len()).sum();
+        let mut files = Vec::from_iter(parts.iter().map(|(path, _)| path.into()));
+        if let Some(whole) = self.whole_path()
+            && !parts.is_empty()
+            && sidecar::is_own(&whole, self.pieces.volumes.is_some(), Some(length))
+        {
+            files.push(names::sidecar_of(&whole));
+        }
+        files
     }
 
     /// Whether `file` is one of its pieces, under whatever name.
@@ -174,21 +171,17 @@ impl Store {
 
     /// Whether something has its sidecar's name. For a URL that takes a request.
     pub fn has_sidecar(&self) -> bool {
-        self.pieces
-            .sidecar_location()
-            .is_some_and(|path| match Url::of(&path) {
-                Some(url) => matches!(self.options.client.open_if_there(&url), Ok(Some(_))),
-                None => path.is_file(),
-            })
+        let location = self.pieces.sidecar_location();
+        location.is_some_and(|path| match Url::of(&path) {
+            Some(url) => matches!(self.options.client.open_if_there(&url), Ok(Some(_))),
+            None => path.is_file(),
+        })
     }
 
     /// The volumes that are missing before the last.
     pub fn missing_volumes(&self) -> Vec<PathBuf> {
-        self.pieces
-            .volumes
-            .iter()
-            .flat_map(|set| set.missing())
-            .collect()
+        let set = self.pieces.volumes.as_ref();
+        set.map_or_else(Vec::new, |set| set.missing())
     }
 
     /// The volume that would follow the last, unless the set is known to end there. If the stream
@@ -210,9 +203,7 @@ impl Store {
     /// Whether it is a huffar file or an age file: by its first bytes, or by its name, as damage may hide those.
     pub fn is_compressed(&self) -> Result<bool> {
         let kind = self.pieces.kind(self.stream_options())?;
-        let is_named_so = self
-            .whole_path()
-            .is_some_and(|it| names::is_compressed(&it));
+        let is_named_so = names::is_compressed(&self.whole_path().unwrap_or_default());
         Ok(kind == FileKind::Stream || kind.is_encrypted() || is_named_so)
     }
 
@@ -239,19 +230,15 @@ impl Store {
     pub fn remove(&self, guard: &Guard) -> Result<()> {
         let (mut files, parts) = (self.files(), self.pieces.parts().len());
         if self.pieces.regular_file().is_none() || files.iter().any(|it| guard.is_key(it)) {
-            return Err(self
-                .pieces
-                .error("not removed: it is a key, or no regular file"));
+            return Err(self.error("not removed: it is a key, or no regular file"));
         }
         self.pieces.check_unchanged("not removed")?;
         if files.get(parts).is_some_and(|it| guard.is_input(it)) {
             files.pop();
         }
-        let remove = |path: &PathBuf| {
-            std::fs::remove_file(path)
-                .map_err(|error| Error::at(path, format!("not removed: {error}")))
-        };
-        files.iter().try_for_each(remove)
+        files.iter().try_for_each(|path| {
+            std::fs::remove_file(path).map_err(|it| Error::at(path, format!("not removed: {it}")))
+        })
     }
 }
 

@@ -3,29 +3,15 @@
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
+use super::create::CreateOptions;
 use super::error::{Cause, Error, Result};
-use super::guard::Guard;
 use super::names::{self, volume_of};
 use super::reading::Store;
 use super::sidecar;
 use super::volumes::{Volumes, own_kind};
 use crate::format::FileKind;
 
-/// A local output, before it is opened and again before it is published.
-pub(super) struct Replacement<'a> {
-    pub(super) whole: &'a Path,
-    /// The size of its volumes, if it is a set.
-    pub(super) split: Option<u64>,
-    /// Whether a set leaves a file of its name alone, and a file a set.
-    pub(super) is_side_by_side: bool,
-    pub(super) has_sidecar: bool,
-    pub(super) overwrite: bool,
-    pub(super) guard: &'a Guard,
-    pub(super) input: Option<&'a Store>,
-}
-
-/// The files that go when it is published.
-#[derive(Default)]
+/// The files that are removed when a local output is published.
 pub(super) struct Displaced {
     /// The old file and the volumes by rising number.
     pub(super) data: Vec<PathBuf>,
@@ -38,21 +24,22 @@ impl Displaced {
     }
 }
 
-impl Replacement<'_> {
-    /// What a new file, or a set with `count` volumes, displaces. It fails unless all of that may go.
-    pub(super) fn displaced(&self, count: usize) -> Result<Displaced> {
-        let (known, length) = self.old_data()?;
+impl CreateOptions {
+    /// What a new file at `whole`, or a set with `count` volumes, displaces. It fails unless all of that may go.
+    /// It is asked before the output is opened, and again before it is published.
+    pub(super) fn displaced(&self, whole: &Path, count: usize) -> Result<Displaced> {
+        let (known, length) = self.old_data(whole, self.split)?;
         // A shell's `*` names the last archive, all of it, along with everything else.
         let is_wildcard = self.guard.takes_trees
             && !known.is_empty()
             && known.iter().all(|it| self.guard.is_input(it))
             && (self.guard).has_input_besides(known.iter().map(PathBuf::as_path));
         let mut data = known.clone();
-        let check = |path: &PathBuf, is_known| self.check(path, is_known, is_wildcard);
+        let check = |path: &PathBuf, is_known| self.check(whole, path, is_known, is_wildcard);
         known.iter().try_for_each(|path| check(path, true))?;
         let targets = match self.split {
-            Some(_) => Vec::from_iter((1..=count).map(|it| volume_of(self.whole, it))),
-            None => vec![self.whole.into()],
+            Some(_) => Vec::from_iter((1..=count).map(|it| volume_of(whole, it))),
+            None => vec![whole.into()],
         };
         let number = |path: &PathBuf| names::volume(path).map(|(_, number)| number);
         for path in targets {
@@ -68,33 +55,26 @@ impl Replacement<'_> {
         data.sort_by_cached_key(number);
         let other_form = match self.split {
             _ if self.is_side_by_side => Vec::new(),
-            Some(_) => Vec::from_iter(self.whole.is_file().then(|| self.whole.into())),
-            None => {
-                Self {
-                    split: Some(0),
-                    ..*self
-                }
-                .old_data()?
-                .0
-            }
+            Some(_) => Vec::from_iter(whole.is_file().then(|| whole.into())),
+            None => self.old_data(whole, Some(0))?.0,
         };
         other_form.iter().try_for_each(|path| check(path, true))?;
         let has_other_form = !other_form.is_empty();
         data.extend(other_form);
 
-        let (mut sidecars, beside) = (Vec::new(), names::sidecar_of(self.whole));
-        if self.has_sidecar && beside.symlink_metadata().is_ok() {
+        let (mut sidecars, beside) = (Vec::new(), names::sidecar_of(whole));
+        if self.parity > 0 && beside.symlink_metadata().is_ok() {
             check(&beside, sidecar::info(&beside).is_some())?;
             sidecars.push(beside);
-        } else if self.overwrite
+        } else if self.writing.overwrite
             && (has_other_form && sidecar::info(&beside).is_some()
-                || sidecar::is_own(self.whole, self.split.is_some(), length))
+                || sidecar::is_own(whole, self.split.is_some(), length))
             && check(&beside, true).is_ok()
         {
             sidecars.push(beside);
         }
         // It would keep the new first volume from being read as one.
-        let of_first = names::sidecar_of(&volume_of(self.whole, 1));
+        let of_first = names::sidecar_of(&volume_of(whole, 1));
         if self.split.is_some() && sidecar::info(&of_first).is_some() {
             check(&of_first, true)?;
             sidecars.push(of_first);
@@ -103,46 +83,45 @@ impl Replacement<'_> {
     }
 
     /// The files that are known to be an earlier output of this name, and the length of what is there.
-    fn old_data(&self) -> Result<(Vec<PathBuf>, Option<u64>)> {
-        let Some(size) = self.split else {
-            let length = self.whole.metadata().ok().map(|it| it.len());
-            let is_ours = || match own_kind(self.whole) {
-                Some(FileKind::Age) => names::is_compressed(self.whole),
+    fn old_data(&self, whole: &Path, split: Option<u64>) -> Result<(Vec<PathBuf>, Option<u64>)> {
+        let Some(size) = split else {
+            let length = whole.metadata().ok().map(|it| it.len());
+            let is_ours = || match own_kind(whole) {
+                Some(FileKind::Age) => names::is_compressed(whole),
                 start => start.is_some(),
             };
             // Only a wildcard among the inputs of an archive makes that matter.
-            let known = (self.guard.takes_trees && is_ours()).then(|| self.whole.into());
+            let known = (self.guard.takes_trees && is_ours()).then(|| whole.into());
             return Ok((Vec::from_iter(known), length));
         };
         // What `kill -9` leaves of a set starts with its second volume.
-        if !(1..=2).any(|number| volume_of(self.whole, number).exists()) {
+        if !(1..=2).any(|number| volume_of(whole, number).exists()) {
             return Ok((Vec::new(), None));
         }
-        let set = Volumes::find(self.whole).map_err(|error| Error::at(self.whole, error))?;
+        let set = Volumes::find(whole).map_err(|error| Error::at(whole, error))?;
         let known = set.certain(size).map(|(path, _)| path.into()).collect();
         Ok((known, Some(set.length())))
     }
 
     /// Fails unless the file at `path` may go. `is_known` says that it is a piece of an earlier output.
-    fn check(&self, path: &Path, is_known: bool, is_wildcard: bool) -> Result<()> {
-        let (guard, is_named_so) = (self.guard, path == self.whole);
-        let is_read = |input: &Store| path.metadata().is_ok_and(|it| input.includes(&it));
+    fn check(&self, whole: &Path, path: &Path, is_known: bool, is_wildcard: bool) -> Result<()> {
+        let (guard, is_named_so) = (&self.guard, path == whole);
+        let includes = |input: &Store| path.metadata().is_ok_and(|it| input.includes(&it));
+        let is_read = || self.source.as_ref().is_some_and(includes);
         // Whoever gives an output's name means that file, but may not think of its volumes and sidecar.
         let is_input = match is_named_so {
             true => guard.takes_trees && guard.is_input(path),
             false => guard.is_input(path) || !is_known && guard.is_in_tree(path),
         };
-        let cause = match path
-            .symlink_metadata()
-            .map_err(|error| Error::at(path, error))?
-        {
+        let old = path.symlink_metadata().map_err(|it| Error::at(path, it))?;
+        let cause = match old {
             _ if guard.is_key(path) => {
                 "holds a key or passphrase that is in use, so it is not replaced"
             }
-            _ if self.input.is_some_and(is_read) || is_input && !(is_known && is_wildcard) => {
+            _ if is_read() || is_input && !(is_known && is_wildcard) => {
                 "is the same file as an input, so it is not replaced"
             }
-            _ if !self.overwrite => return Err(Error::at(path, Cause::Exists)),
+            _ if !self.writing.overwrite => return Err(Error::at(path, Cause::Exists)),
             old if old.is_file() || old.is_symlink() => return Ok(()),
             _ => "exists, and is not a regular file",
         };

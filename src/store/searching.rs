@@ -35,11 +35,8 @@ impl Wanted {
 
     /// `whole` is the file at `path`, or the set that it is a volume of.
     fn includes(self, path: &Path, whole: &Path) -> bool {
-        let has_sidecar = || {
-            [path, whole]
-                .iter()
-                .any(|it| names::sidecar_of(it).is_file())
-        };
+        let is_protected = |it| names::sidecar_of(it).is_file();
+        let has_sidecar = || is_protected(path) || is_protected(whole);
         match self {
             Self::Uncompressed => !names::is_compressed(whole),
             Self::Unencrypted => !(names::is_compressed(whole) && names::is_encrypted(whole)),
@@ -81,18 +78,15 @@ pub struct Found {
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn search(directory: impl Into<PathBuf>, wanted: Wanted) -> Found {
-    let (mut found, mut unvisited, mut errors) =
-        (BTreeSet::new(), vec![directory.into()], Vec::new());
+    let (mut found, mut files) = (Found::default(), BTreeSet::new());
+    let mut unvisited = vec![directory.into()];
     while let Some(directory) = unvisited.pop() {
-        let listed = list(&directory, &mut found, &mut unvisited);
-        errors.extend(listed.err().map(|error| Error::at(&directory, error)));
+        if let Err(error) = list(&directory, &mut files, &mut unvisited) {
+            found.errors.push(Error::at(&directory, error));
+        }
     }
-    let (files, others) = choose(&found, wanted);
-    Found {
-        files,
-        others,
-        errors,
-    }
+    (found.files, found.others) = choose(&files, wanted);
+    found
 }
 
 /// The volumes behind `first`, if it starts a set.
@@ -147,11 +141,8 @@ fn choose(found: &BTreeSet<PathBuf>, wanted: Wanted) -> (Vec<PathBuf>, usize) {
         if let Some(file) = sidecar::file_of(path) {
             if wanted == Wanted::Checkable && !found.contains(&file) {
                 // That names a file that is gone, and checks one behind a symlink.
-                files.insert(if names::volume(&file).is_some() {
-                    file
-                } else {
-                    path.clone()
-                });
+                let is_set = names::volume(&file).is_some();
+                files.insert(if is_set { file } else { path.clone() });
             }
             continue;
         }

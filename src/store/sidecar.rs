@@ -46,10 +46,8 @@ pub(super) fn file_of(path: &Path) -> Option<PathBuf> {
 
 /// Returns whether there was a sidecar at `url`.
 pub(super) fn remove_object(client: &Client, url: &Url) -> Result<bool> {
-    match client
-        .open_if_there(url)?
-        .and_then(|object| SidecarInfo::of(&*object))
-    {
+    let object = client.open_if_there(url)?;
+    match object.and_then(|it| SidecarInfo::of(&*it)) {
         Some(_) => client.remove(url).map(|()| true),
         None => Ok(false),
     }
@@ -59,21 +57,11 @@ pub(super) type Times = (Bound<SystemTime>, Bound<SystemTime>);
 
 /// The times that may have become this one. A copy on another file system, or through tar, may have lost a time's last digits.
 pub(super) fn before_rounding(time: SystemTime) -> Times {
-    let nanoseconds = time
-        .duration_since(UNIX_EPOCH)
-        .map_or(1, |it| it.as_nanos());
-    let mut units = [
-        2_000_000_000_u32,
-        1_000_000_000,
-        10_000_000,
-        1_000_000,
-        1000,
-        100,
-    ]
-    .into_iter();
-    let unit = units
-        .find(|&unit| nanoseconds.is_multiple_of(unit.into()))
-        .unwrap_or(1);
-    let end = time.checked_add(Duration::from_nanos(unit.into()));
+    const SECOND: u128 = 1_000_000_000;
+    let since_epoch = time.duration_since(UNIX_EPOCH);
+    let nanoseconds = since_epoch.map_or(1, |it| it.as_nanos());
+    let units = [2 * SECOND, SECOND, 10_000_000, 1_000_000, 1000, 100];
+    let unit = units.into_iter().find(|&it| nanoseconds.is_multiple_of(it));
+    let end = time.checked_add(Duration::from_nanos(unit.unwrap_or(1) as u64));
     (Included(time), end.map_or(Included(time), Excluded))
 }

@@ -1,19 +1,21 @@
 //! One output of a stored file: a file, a set of volumes or an object, which gets its name only when it is whole.
 
 use std::fs::File;
-use std::io::{self, ErrorKind, IoSlice, Write};
+use std::io::{self, IoSlice, Write};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use super::create::CreateOptions;
 use super::error::{Cause, Error, Result, Warnings};
 use super::names::volume_of;
-use super::objects::{Aborter, Client, Upload};
+use super::objects::{Aborter, Upload};
 use super::swap::Swap;
 use super::url::Url;
 use super::volumes::{Model, VolumeWriter, Writing};
 use crate::Escaped;
 use crate::io::OutputFile;
 use crate::os::{Footprint, paths};
+use crate::source::retry;
 
 /// Dropping it before it is published leaves nothing behind.
 pub(super) struct Sink {
@@ -35,17 +37,16 @@ struct Uploading {
     /// `None` once it is being completed.
     upload: Option<Box<dyn Upload>>,
     abort: Aborter,
-    /// With the name to warn of.
-    warnings: (Warnings, String),
+    warnings: Warnings,
+    name: String,
 }
 
 impl Drop for Uploading {
     fn drop(&mut self) {
-        if let (Err(error), (warnings, name)) = ((self.abort)(), &self.warnings) {
-            let text = format!(
-                "the upload could not be aborted, so its parts may still take space: {error}"
-            );
-            warnings.give(Error::new(name, text));
+        if let Err(error) = (self.abort)() {
+            let text = "the upload could not be aborted, so its parts may still take space";
+            let warning = Error::new(&self.name, format!("{text}: {error}"));
+            self.warnings.give(warning);
         }
     }
 }
@@ -58,12 +59,10 @@ impl Sink {
         model: Model,
         writing: Writing,
     ) -> Result<Self> {
-        let (first, target) = match sizes {
-            Some(sizes) => (
-                volume_of(path, 1),
-                VolumeWriter::create(path, sizes, writing, model).map(Target::Volumes),
-            ),
-            None => (path.into(), model.create(path, path).map(Target::File)),
+        let first = sizes.as_ref().map_or(path.into(), |_| volume_of(path, 1));
+        let target = match sizes {
+            Some(sizes) => VolumeWriter::create(path, sizes, writing, model).map(Target::Volumes),
+            None => model.create(path, path).map(Target::File),
         };
         Ok(Self {
             name: Escaped::path(&first).to_string(),
@@ -73,17 +72,14 @@ impl Sink {
         })
     }
 
-    pub(super) fn upload(
-        url: &Url,
-        client: &Client,
-        writing: Writing,
-        warnings: &Warnings,
-    ) -> Result<Self> {
-        let (upload, name) = (client.upload(url, writing.overwrite)?, url.to_string());
+    pub(super) fn upload(url: &Url, options: &CreateOptions) -> Result<Self> {
+        let (name, writing) = (url.to_string(), options.writing);
+        let upload = options.client.upload(url, writing.overwrite)?;
         let target = Target::Upload(Uploading {
             abort: upload.aborter(),
             upload: Some(upload),
-            warnings: (warnings.clone(), name.clone()),
+            warnings: options.warnings.clone(),
+            name: name.clone(),
         });
         Ok(Self {
             name,
@@ -95,11 +91,10 @@ impl Sink {
 
     /// A pipe, a device or a file that is open already.
     pub(super) fn in_place(file: File, name: String, writing: Writing) -> Self {
-        let target = Target::File(OutputFile::new(file));
         Self {
             name,
             path: None,
-            target,
+            target: Target::File(OutputFile::new(file)),
             writing,
         }
     }
@@ -181,15 +176,12 @@ impl Sink {
                     Vec::from_iter(old.iter().copied().filter(|it| !is_replaced_at_once(it)));
                 old.get_mut(1..).unwrap_or_default().reverse();
                 Swap::run(path, old, self.writing.sync, |swap| {
-                    if let Some(Self {
-                        target: Target::File(file),
-                        path: Some(path),
-                        ..
-                    }) = sidecar
+                    if let Some(sidecar) = sidecar
+                        && let (Target::File(file), Some(path)) =
+                            (&mut sidecar.target, &sidecar.path)
                     {
                         let identity = paths::identity(&file.get_ref().metadata()?);
-                        file.publish(false)
-                            .map_err(|error| Error::at(path, error))?;
+                        file.publish(false).map_err(|it| Error::at(path, it))?;
                         swap.add(path, identity);
                     }
                     match target {
@@ -205,17 +197,12 @@ impl Sink {
 
     /// Its errors name it.
     fn attempt(&mut self, call: impl Fn(&mut dyn Write) -> io::Result<usize>) -> io::Result<usize> {
-        loop {
-            let done = match &mut self.target {
-                Target::File(file) => call(file),
-                Target::Volumes(set) => call(set),
-                Target::Upload(it) => it.upload.as_mut().map_or(Ok(0), |it| call(it)),
-            };
-            match done {
-                Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                done => return done.map_err(|error| self.error(error).into()),
-            }
-        }
+        let done = retry(|| match &mut self.target {
+            Target::File(file) => call(file),
+            Target::Volumes(set) => call(set),
+            Target::Upload(it) => it.upload.as_mut().map_or(Ok(0), |it| call(it)),
+        });
+        done.map_err(|error| self.error(error).into())
     }
 }
 

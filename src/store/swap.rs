@@ -34,14 +34,11 @@ impl Swap {
         let synced = if sync { paths::sync_home(path) } else { Ok(()) };
         let removed = synced.and_then(|()| swap.aside.iter().try_for_each(fs::remove_dir_all));
         removed.map_err(|error| {
-            let aside = swap
-                .aside
-                .iter()
-                .map(|it| format!(", and the old files may be left in {}", Escaped::path(it)));
-            io::Error::other(format!(
-                "{error}; it has got its name{}",
-                String::from_iter(aside)
-            ))
+            let mut text = format!("{error}; it has got its name");
+            if let Some(aside) = swap.aside.as_deref().map(Escaped::path) {
+                text += &format!(", and the old files may be left in {aside}");
+            }
+            io::Error::other(text)
         })
     }
 

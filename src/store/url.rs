@@ -88,10 +88,10 @@ impl Url {
 
 /// What messages call the file at `location`.
 pub(super) fn display_name(location: &Path) -> String {
-    Url::of(location).map_or_else(
-        || Escaped::path(location).to_string(),
-        |url| url.to_string(),
-    )
+    match Url::of(location) {
+        Some(url) => url.to_string(),
+        None => Escaped::path(location).to_string(),
+    }
 }
 
 impl fmt::Display for Url {

@@ -48,11 +48,10 @@ impl Shared {
     /// A step that fails takes the pieces with it, so that none can be published with a gap.
     fn step<T>(&self, step: impl FnOnce(&mut Staged) -> io::Result<T>) -> io::Result<T> {
         let (mut staged, is_aborted) = (lock(&self.0.0), &self.0.1);
+        let refusal = "an earlier write has failed, or it has been aborted";
         let done = match staged.as_mut().filter(|_| !is_aborted.load(Relaxed)) {
             Some(staged) => step(staged),
-            None => Err(io::Error::other(
-                "an earlier write has failed, or it has been aborted",
-            )),
+            None => Err(io::Error::other(refusal)),
         };
         staged.take_if(|_| done.is_err());
         done
@@ -78,10 +77,8 @@ impl Write for Shared {
                 ([bytes], None) => staged.data.write(bytes)?,
                 (_, None) => staged.data.write_vectored(slices)?,
                 (_, Some(sidecar)) => {
-                    let bytes = slices
-                        .iter()
-                        .find(|it| !it.is_empty())
-                        .map_or(&[][..], |it| it);
+                    let first = slices.iter().find(|it| !it.is_empty());
+                    let bytes = first.map_or(&[][..], |it| it);
                     let count = staged.data.write(bytes)?;
                     sidecar.write_all(&bytes[..count]).map(|()| count)?
                 }
@@ -103,18 +100,10 @@ impl StoreWriter {
         data: Sink,
         sidecar: Option<Sink>,
     ) -> Result<Self> {
-        let parity = || {
-            options
-                .client
-                .stream
-                .clone()
-                .parity(options.parity)
-                .progress(|_| {})
-        };
-        let sidecar = sidecar
-            .map(|it| SidecarWriter::new(it, &parity()))
-            .transpose();
-        let (name, sidecar) = (data.name.clone(), sidecar.map_err(|it| data.error(it))?);
+        let parity = options.client.stream.clone().parity(options.parity);
+        let sidecar = sidecar.map(|it| SidecarWriter::new(it, &parity.progress(|_| {})));
+        let sidecar = sidecar.transpose().map_err(|it| data.error(it))?;
+        let name = data.name.clone();
         let staged = Staged {
             data,
             sidecar,
@@ -131,10 +120,9 @@ impl StoreWriter {
             cipher: None,
         };
         #[cfg(feature = "crypt")]
-        options
-            .recipients
-            .iter()
-            .try_for_each(|it| writer.encrypt(it))?;
+        if let Some(recipients) = &options.recipients {
+            writer.encrypt(recipients)?;
+        }
         Ok(writer)
     }
 
@@ -150,14 +138,12 @@ impl StoreWriter {
         /// Four chunks make a write that is long enough for an output to reserve its space.
         const JOINED: usize = 260 << 10;
         let is_encrypted = self.cipher.is_some();
-        self.step(
-            |it| match is_encrypted || it.length > 0 || it.data.has_bytes() {
-                true => Err(it.data.error(
-                    "it leads to a file that is not empty, and an age file must stand alone",
-                )),
-                false => Ok(()),
-            },
-        )?;
+        let refusal = "it leads to a file that is not empty, and an age file must stand alone";
+        let is_used = |it: &Staged| is_encrypted || it.length > 0 || it.data.has_bytes();
+        self.step(|staged| match is_used(staged) {
+            true => Err(staged.data.error(refusal)),
+            false => Ok(()),
+        })?;
         let sink = io::BufWriter::with_capacity(JOINED, self.staged.clone());
         let cipher =
             crate::crypt::Writer::new(sink, recipients).inspect_err(|_| self.staged.discard());
@@ -175,11 +161,8 @@ impl StoreWriter {
     pub fn abort_handle(&self) -> Option<AbortHandle> {
         let mut staged = lock(&self.staged.0.0);
         let Staged { data, sidecar, .. } = staged.as_mut()?;
-        let sinks = Vec::from_iter(
-            [data]
-                .into_iter()
-                .chain(sidecar.as_mut().map(|it| it.get_mut())),
-        );
+        let mut sinks = vec![data];
+        sinks.extend(sidecar.as_mut().map(SidecarWriter::get_mut));
         sinks.iter().any(|it| it.is_visible()).then(|| AbortHandle {
             uploads: sinks.iter().filter_map(|it| it.aborter()).collect(),
             staged: self.staged.clone(),
@@ -191,14 +174,12 @@ impl StoreWriter {
         let mut footprint = Footprint::default();
         if let Some(Staged { data, sidecar, .. }) = &mut *lock(&self.staged.0.0) {
             footprint = data.footprint();
-            footprint.files.extend(
-                sidecar
-                    .iter_mut()
-                    .flat_map(|it| it.get_mut().footprint().files),
-            );
+            if let Some(sidecar) = sidecar {
+                footprint.files.extend(sidecar.get_mut().footprint().files);
+            }
         }
         let local = self.location.as_ref().filter(|it| Url::of(it).is_none());
-        if let Some(Ok(old)) = local.map(|it| self.options.replacement(it).displaced(1)) {
+        if let Some(Ok(old)) = local.map(|it| self.options.displaced(it, 1)) {
             let old = old.all().filter_map(|path| path.symlink_metadata().ok());
             footprint.files.extend(old.map(|it| paths::identity(&it)));
         }
@@ -213,24 +194,18 @@ impl StoreWriter {
             self.staged.discard();
             return Err(Error::new(&self.name, error));
         }
-        self.step(
-            |Staged {
-                 data,
-                 sidecar,
-                 length,
-                 is_closed,
-             }| {
-                if !std::mem::replace(is_closed, true) {
-                    data.close()?;
-                    if let Some(sidecar) = sidecar {
-                        let time = data.modified().map_err(|error| data.error(error))?;
-                        sidecar.close(time).map_err(|error| data.error(error))?;
-                        sidecar.get_mut().close()?;
-                    }
+        self.step(|staged| {
+            if !std::mem::replace(&mut staged.is_closed, true) {
+                let data = &mut staged.data;
+                data.close()?;
+                if let Some(sidecar) = &mut staged.sidecar {
+                    let time = data.modified().map_err(|error| data.error(error))?;
+                    sidecar.close(time).map_err(|error| data.error(error))?;
+                    sidecar.get_mut().close()?;
                 }
-                Ok(*length)
-            },
-        )
+            }
+            Ok(staged.length)
+        })
     }
 
     /// Gives all pieces their names, and removes those of the file that it replaces. After an error
@@ -240,30 +215,18 @@ impl StoreWriter {
         let Some(location) = &self.location else {
             return Ok(());
         };
+        let (options, stream) = (&self.options, &self.options.client.stream);
         self.step(|Staged { data, sidecar, .. }| {
-            self.options
-                .client
-                .stream
-                .check_cancelled()
-                .map_err(|it| data.error(it))?;
+            stream.check_cancelled().map_err(|it| data.error(it))?;
             let sidecar = sidecar.as_mut().map(SidecarWriter::get_mut);
             if let Some(beside) = Url::of(&names::sidecar_of(location)) {
                 return self.complete_uploads(data, sidecar, &beside);
             }
-            let displaced = self
-                .options
-                .replacement(location)
-                .displaced(data.volume_count())?;
+            let displaced = options.displaced(location, data.volume_count())?;
             data.publish(sidecar, &Vec::from_iter(displaced.all()))?;
-            let removed = displaced
-                .sidecars
-                .iter()
-                .filter(|_| self.options.parity == 0);
-            removed.for_each(|it| {
-                self.options
-                    .warnings
-                    .give(Error::at(it, Cause::SidecarRemoved))
-            });
+            for old in displaced.sidecars.iter().filter(|_| options.parity == 0) {
+                options.warnings.give(Error::at(old, Cause::SidecarRemoved));
+            }
             Ok(())
         })
     }
@@ -275,10 +238,8 @@ impl StoreWriter {
         sidecar: Option<&mut Sink>,
         beside: &Url,
     ) -> Result<()> {
-        let has_sidecar = sidecar
-            .map(|it| it.publish(None, &[]))
-            .transpose()?
-            .is_some();
+        let has_sidecar = sidecar.is_some();
+        sidecar.map_or(Ok(()), |it| it.publish(None, &[]))?;
         let published = data.publish(None, &[]);
         let may_be_stale = match published {
             Ok(()) => self.options.writing.overwrite && !has_sidecar,

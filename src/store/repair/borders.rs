@@ -32,19 +32,11 @@ fn is_damaged(positions: &Range<u64>, found: &Condition) -> bool {
 fn evenly(present: &[Option<u64>], found: &Condition) -> Option<Vec<u64>> {
     let mut votes = BTreeMap::<u64, usize>::new();
     let (last, before) = present.split_last()?;
-    let by_last = last.and_then(|last| {
-        found
-            .length
-            .checked_sub(last)?
-            .checked_div(before.len() as u64)
-    });
-    for size in present
-        .iter()
-        .flatten()
-        .chain(&by_last)
-        .filter(|&&size| size > 0)
-    {
-        *votes.entry(*size).or_default() += 1;
+    let rest = last.and_then(|last| found.length.checked_sub(last));
+    let by_last = rest.and_then(|rest| rest.checked_div(before.len() as u64));
+    let sizes = present.iter().flatten().chain(&by_last);
+    for &size in sizes.filter(|&&size| size > 0) {
+        *votes.entry(size).or_default() += 1;
     }
     let mut candidates = Vec::from_iter(votes);
     candidates.sort_by_key(|&(_, votes)| std::cmp::Reverse(votes));
@@ -53,41 +45,25 @@ fn evenly(present: &[Option<u64>], found: &Condition) -> Option<Vec<u64>> {
         // Parity cannot make up for more volumes than there are.
         let volumes = (count <= 3 * present.len() as u64).then_some(0..count)?;
         let at = |number: u64| found.length.min(number * size);
-        Some(Vec::from_iter(
-            volumes.map(|number| at(number)..at(number + 1)),
-        ))
+        Some(Vec::from_iter(volumes.map(|it| at(it)..at(it + 1))))
     };
     let changes = |volumes: &[Range<u64>]| {
         let is_changed = |(number, it): &(usize, &Range<u64>)| {
             present.get(*number) != Some(&Some(it.end - it.start))
         };
-        Vec::from_iter(
-            volumes
-                .iter()
-                .enumerate()
-                .filter(is_changed)
-                .map(|(_, it)| is_damaged(it, found)),
-        )
+        let changed = volumes.iter().enumerate().filter(is_changed);
+        Vec::from_iter(changed.map(|(_, it)| is_damaged(it, found)))
     };
     // Bytes that were inserted between two sectors leave no damage to point at them.
     let is_explained = |volumes: &Vec<_>| match &changes(volumes)[..] {
         [_] if found.damaged.is_empty() => true,
         changes => changes.iter().all(|&is_damaged| is_damaged),
     };
-    let layouts = candidates
-        .into_iter()
-        .take(4)
-        .filter_map(|(size, _)| cut(size));
-    let volumes = layouts
-        .filter(is_explained)
-        .min_by_key(|it| changes(it).len())?;
-    Some(
-        volumes
-            .iter()
-            .map(|it| it.end - it.start)
-            .filter(|&size| size > 0)
-            .collect(),
-    )
+    let layouts = candidates.iter().take(4).filter_map(|&(size, _)| cut(size));
+    let explained = layouts.filter(is_explained);
+    let volumes = explained.min_by_key(|it| changes(it).len())?;
+    let sizes = volumes.iter().map(|it| it.end - it.start);
+    Some(sizes.filter(|&size| size > 0).collect())
 }
 
 /// If only one volume is missing, or only one would hold damage if it had all the difference in length.

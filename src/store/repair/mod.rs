@@ -29,18 +29,14 @@ impl Store {
     /// the file worse, even if it is cancelled or fails with [`Cause::Unrepaired`].
     pub fn repair(&mut self, edits: Edits, options: &Options) -> Result<Examination> {
         if self.pieces.path.is_none() {
-            return Err(self
-                .pieces
-                .error("only a local file with a name can be repaired in place"));
+            return Err(self.error("only a local file with a name can be repaired in place"));
         }
         let (examined, examination, repair) = self.prepare_repair(edits, options)?;
         let Some(repair) = repair else {
             return Ok(examination);
         };
-        let (found, mended) = (
-            repair.condition(),
-            mend(&examined.pieces, &repair, edits, options),
-        );
+        let found = repair.condition();
+        let mended = mend(&examined.pieces, &repair, edits, options);
         let reopened = examined.reopened().map(|it| *self = it);
         mended.and(reopened)?;
         if !found.is_intact || found.trailing > 0 || edits == Edits::Undo {
@@ -48,16 +44,11 @@ impl Store {
             *self = self.current()?;
         }
         if found.is_sidecar_damaged {
-            let sidecar = CreateOptions::new()
-                .overwrite(true)
-                .sync(true)
-                .stream(options.clone());
-            self.protect(&sidecar.parity(found.percent.max(1)))
-                .map_err(|error| {
-                    self.pieces.error(format!(
-                        "it is whole now, but its damaged sidecar cannot be written anew: {error}"
-                    ))
-                })?;
+            let sidecar = CreateOptions::new().overwrite(true).sync(true);
+            let sidecar = sidecar.stream(options.clone()).parity(found.percent.max(1));
+            let text = "it is whole now, but its damaged sidecar cannot be written anew";
+            self.protect(&sidecar)
+                .map_err(|error| self.error(format!("{text}: {error}")))?;
             *self = self.reopened()?;
         }
         Ok(examination)
@@ -81,9 +72,7 @@ impl Store {
                 .map(drop)
                 .map_err(Into::into),
         };
-        written
-            .map(|()| examination)
-            .map_err(|it| self.pieces.error(it))
+        written.map(|()| examination).map_err(|it| self.error(it))
     }
 
     /// Examines the file that has the name now. The repair is `None` if that has only a stale sidecar, and so is sound.
@@ -93,12 +82,10 @@ impl Store {
         options: &Options,
     ) -> Result<(Self, Examination, Option<Repair<'static>>)> {
         if !self.is_seekable() {
-            return Err(self
-                .pieces
-                .error("only a regular file can be examined, so save this to one"));
+            return Err(self.error("only a regular file can be examined, so save this to one"));
         }
         let mut store = self.current()?;
-        let mut examination = store.examine(edits, options)?;
+        let examination = store.examine(edits, options)?;
         let repair = store.healed()?.tail().and_then(Repair::of_examined);
         // The file's own parity stands in only for a sidecar that has nothing to say of this file.
         let may_go_on = match examination.refusal.as_ref().map(|it| &it.cause) {
@@ -108,12 +95,11 @@ impl Store {
             }
             Some(_) => false,
         };
-        if !may_go_on {
-            return Err(
-                (examination.refusal.take()).unwrap_or_else(|| self.pieces.error(Cause::NoParity))
-            );
+        let no_parity = || self.error(Cause::NoParity);
+        match may_go_on {
+            true => Ok((store, examination, repair)),
+            false => Err(examination.refusal.unwrap_or_else(no_parity)),
         }
-        Ok((store, examination, repair))
     }
 }
 
@@ -156,27 +142,22 @@ fn mend(pieces: &Pieces, repair: &Repair<'_>, edits: Edits, options: &Options) -
 fn rewrite(pieces: &Pieces, repair: &Repair<'_>, edits: Edits, options: &Options) -> Result<()> {
     let (original, _) = (pieces.regular_file())
         .ok_or_else(|| pieces.error("only a regular file can be repaired"))?;
-    let whole = pieces.whole_path().unwrap_or_default();
-    let (path, sizes, old) = match &pieces.volumes {
-        Some(set) => {
-            let sizes = borders::sizes(&set.sizes(), repair.condition(), edits);
-            let old = set.files().map(|(path, _)| path).collect();
-            (whole, Some(sizes.map_err(|it| pieces.error(it))?), old)
-        }
-        None => (
-            whole.canonicalize().map_err(|it| pieces.error(it))?,
-            None,
-            Vec::new(),
-        ),
-    };
+    let mut path = pieces.whole_path().unwrap_or_default();
+    let (mut sizes, mut old) = (None, Vec::new());
+    if let Some(set) = &pieces.volumes {
+        let found = borders::sizes(&set.sizes(), repair.condition(), edits);
+        sizes = Some(found.map_err(|it| pieces.error(it))?);
+        old.extend(set.files().map(|(path, _)| path));
+    } else {
+        path = path.canonicalize().map_err(|it| pieces.error(it))?;
+    }
     let writing = Writing {
         overwrite: true,
         sync: true,
     };
     let mut output = Sink::local(&path, sizes, Model::Version(Arc::clone(original)), writing)?;
-    repair
-        .write_to(&mut output, options)
-        .map_err(|it| pieces.error(it))?;
+    let written = repair.write_to(&mut output, options);
+    written.map_err(|it| pieces.error(it))?;
     pieces.check_unchanged("not repaired")?;
     output.close()?;
     options.check_cancelled().map_err(|it| pieces.error(it))?;

@@ -23,11 +23,8 @@ impl<'a> Patcher<'a> {
     pub(super) fn write(&mut self, mut bytes: &[u8], mut position: u64) -> io::Result<()> {
         for part in 0..self.parts.len() {
             let is_last = part + 1 == self.parts.len();
-            let length = if is_last {
-                u64::MAX
-            } else {
-                self.parts[part].1.len()
-            };
+            let size = self.parts[part].1.len();
+            let length = if is_last { u64::MAX } else { size };
             let count = length.saturating_sub(position).min(bytes.len() as u64) as usize;
             if count > 0 {
                 self.change(part, |mut file| {
@@ -69,24 +66,21 @@ impl<'a> Patcher<'a> {
     }
 
     fn close(&mut self) -> io::Result<bool> {
-        let synced = self
-            .open
-            .take()
-            .map(|(_, file)| OutputFile::new(file).sync());
-        Ok(synced.transpose()?.is_some())
+        match self.open.take() {
+            Some((_, file)) => OutputFile::new(file).sync().map(|()| true),
+            None => Ok(false),
+        }
     }
 }
 
 fn open(path: &Path, before: &Metadata) -> io::Result<File> {
-    let file = File::options()
-        .write(true)
-        .open(path)
-        .map_err(|error| match error.kind() {
-            ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem => {
-                Error::at(path, Cause::ReadOnly(error))
-            }
-            _ => Error::at(path, error),
-        })?;
+    let opened = File::options().write(true).open(path);
+    let file = opened.map_err(|error| match error.kind() {
+        ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem => {
+            Error::at(path, Cause::ReadOnly(error))
+        }
+        _ => Error::at(path, error),
+    })?;
     match paths::is_same_file(&file.metadata()?, before) {
         true => Ok(file),
         false => Err(io::Error::other("it was replaced while it was being read")),

@@ -5,9 +5,9 @@
 
 use std::fs::{File, Metadata};
 use std::io::{self, ErrorKind, Seek};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use super::reader::{Volume, Volumes};
+use super::reader::{Volume, Volumes, named};
 use crate::engine::ends_stream;
 use crate::format::{FileKind, ForeignFormat};
 use crate::io::SeekableReader;
@@ -16,7 +16,7 @@ use crate::recover::SelfCheck;
 use crate::source::Input;
 use crate::store::names::{self, volume_of};
 use crate::store::sidecar;
-use crate::{Escaped, Options};
+use crate::{Error, Options};
 
 /// Volumes have at least three digits.
 pub(crate) const LAST_PADDED: usize = 999;
@@ -48,8 +48,10 @@ impl Volumes {
         }
         let set = Self::find(&whole)?;
         // Rotated backups have such names too.
-        let is_like_it = |next: PathBuf| set.format.is_none() || own_kind(&next).is_some();
-        let is_rotated = set.count() == 1 && set.neighbour().is_some_and(is_like_it);
+        let next = volume_of(&whole, 2);
+        let is_rotated = set.count() == 1
+            && next.is_file()
+            && (set.format.is_none() || own_kind(&next).is_some());
         let is_protected = || sidecar::fits(&names::sidecar_of(&whole), set.length());
         Ok((set.count() > 0 && (!is_rotated || is_protected())).then_some(set))
     }
@@ -111,10 +113,7 @@ impl Volumes {
                 Ok(metadata) if metadata.is_file() => return Ok(Some((number, metadata))),
                 Ok(_) => {}
                 Err(error) if matches!(error.kind(), ErrorKind::NotFound) => {}
-                Err(error) => {
-                    let text = format!("{}: {error}", Escaped::path(&path));
-                    return Err(io::Error::new(error.kind(), text));
-                }
+                Err(error) => return Err(named(&path, error)),
             }
         }
         Ok(None)
@@ -154,13 +153,8 @@ impl Volumes {
 
 /// Whether the file at `path` is whole huffar streams and nothing else, as a rotated backup is.
 fn stands_alone(path: &Path) -> bool {
-    let is_whole = |file: File| {
-        ends_stream(&file)
-            && matches!(
-                SeekableReader::new(file),
-                Ok(_) | Err(crate::Error::NotSeekable { .. })
-            )
-    };
+    let is_read = |opened| matches!(opened, Ok(_) | Err(Error::NotSeekable { .. }));
+    let is_whole = |file: File| ends_stream(&file) && is_read(SeekableReader::new(file));
     own_kind(path) == Some(FileKind::Stream) && File::open(path).is_ok_and(is_whole)
 }
 

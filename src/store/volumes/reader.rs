@@ -13,7 +13,7 @@ use crate::source::ReadAt;
 use crate::store::names::volume_of;
 use crate::sync::lock;
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct Volumes {
     pub(super) whole: PathBuf,
     /// What the joined volumes are. `None` for another program's file.
@@ -39,11 +39,7 @@ impl Volumes {
     pub(super) fn new(whole: &Path) -> Self {
         Self {
             whole: whole.into(),
-            format: None,
-            is_ended: false,
-            found: Vec::new(),
-            is_first_alone: AtomicBool::new(false),
-            open: Mutex::default(),
+            ..Self::default()
         }
     }
 
@@ -82,11 +78,6 @@ impl Volumes {
         may_go_on.then(|| volume_of(&self.whole, self.count() + 1))
     }
 
-    /// A file that has the next volume's name, and is none.
-    pub(super) fn neighbour(&self) -> Option<PathBuf> {
-        Some(volume_of(&self.whole, self.count() + 1)).filter(|path| path.is_file())
-    }
-
     /// Whether the first volume may be the only one. Just a key tells where an age file ends.
     pub(crate) fn is_second_in_doubt(&self) -> bool {
         !self.is_ended && self.count() == 2 && self.found.len() == 2
@@ -99,9 +90,7 @@ impl Volumes {
     /// The volumes that are missing before the last.
     pub(crate) fn missing(&self) -> Vec<PathBuf> {
         let missing = (1..).zip(self.sizes()).filter(|(_, size)| size.is_none());
-        missing
-            .map(|(number, _)| volume_of(&self.whole, number))
-            .collect()
+        Vec::from_iter(missing.map(|(number, _)| volume_of(&self.whole, number)))
     }
 
     /// The length of each volume up to the last, or `None` for one that is missing.
@@ -131,13 +120,17 @@ impl Volumes {
         let volume = &self.found[index];
         let file = Arc::new(File::open(&volume.path)?);
         if !paths::is_same_file(&file.metadata()?, &volume.metadata) {
-            return Err(io::Error::other(
-                "it was replaced while the set was being read",
-            ));
+            let text = "it was replaced while the set was being read";
+            return Err(io::Error::other(text));
         }
         *open = Some((index, Arc::clone(&file)));
         Ok(file)
     }
+}
+
+/// Puts a volume's `path` in front of the text of `error`.
+pub(super) fn named(path: &Path, error: io::Error) -> io::Error {
+    io::Error::new(error.kind(), format!("{}: {error}", Escaped::path(path)))
 }
 
 impl ReadAt for Volumes {
@@ -146,16 +139,10 @@ impl ReadAt for Volumes {
         let Some(volume) = self.volumes().get(index) else {
             return Ok(0);
         };
-        let named = |error: io::Error| {
-            io::Error::new(
-                error.kind(),
-                format!("{}: {error}", Escaped::path(&volume.path)),
-            )
-        };
         let left = volume.end - position;
         let length = buffer.len().min(left.try_into().unwrap_or(usize::MAX));
         // A read's own error stays as it is, so that salvage knows a bad sector.
-        let file = self.file(index).map_err(named)?;
+        let file = self.file(index).map_err(|it| named(&volume.path, it))?;
         file.read_at(&mut buffer[..length], volume.metadata.len() - left)
     }
 

@@ -139,8 +139,8 @@ impl Write for VolumeWriter {
             _ => {
                 let volume = self.start_volume()?;
                 let size = self.sizes.iter().take(self.count).next_back();
-                self.current
-                    .insert((volume, size.map_or(u64::MAX, |&size| size.max(1))))
+                let size = size.map_or(u64::MAX, |&size| size.max(1));
+                self.current.insert((volume, size))
             }
         };
         let length = bytes.len().min((*left).try_into().unwrap_or(usize::MAX));
