@@ -6,7 +6,7 @@ use crate::options::Options;
 use crate::os;
 use crate::source::{Healed, Input, ReadAt};
 
-/// Whether parity might make up for it.
+/// Whether `error` is damage that parity might repair.
 pub(super) fn is_damage(error: &Error) -> bool {
     match error {
         Error::NotHuffar { .. }

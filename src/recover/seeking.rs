@@ -23,7 +23,7 @@ impl<'a> Indexed<Tail<'a>> {
 }
 
 impl<B: ReadAt> Indexed<B> {
-    /// The same for bytes that have no sidecar to tell whether streams are missing at their end.
+    /// [`Self::open`] for bytes that have no sidecar to tell whether streams are missing at their end.
     pub(crate) fn open_without_sidecar(bytes: Healed<B>, options: &Options) -> Result<Self> {
         let shows_damage = |layout: &Result<Layout>| {
             (layout.as_ref()).map_or_else(is_damage, |it| it.trailing.is_some())

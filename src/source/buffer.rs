@@ -23,18 +23,18 @@ pub(crate) struct Buffers {
 }
 
 impl Buffers {
-    /// It keeps what one thread has in use at once, and leaves the rest to the shared ones. Buffers in
+    /// A pool that keeps what one thread has in use at once, and leaves the rest to the shared ones. Buffers in
     /// a window come back long after, when another thread may need them more.
     pub(crate) fn new() -> Self {
         Self::keeping(|| 4, Some(Self::shared()))
     }
 
-    /// It keeps all that come back.
+    /// A pool that keeps every buffer that comes back.
     pub(crate) fn unlimited() -> Self {
         Self::keeping(|| usize::MAX, None)
     }
 
-    /// For streams that have no thread of their own. It keeps enough to feed every core.
+    /// The pool for streams that have no thread of their own. It keeps enough to feed every core.
     pub(crate) fn shared() -> &'static Self {
         static SHARED: LazyLock<Buffers> = LazyLock::new(|| Buffers::keeping(|| 4 * cores(), None));
         &SHARED
@@ -58,7 +58,7 @@ impl Buffers {
         Ok((buffer.freeze(length), done))
     }
 
-    /// The same for a `fill` that cannot fail.
+    /// [`Self::make`] for a `fill` that cannot fail.
     pub(crate) fn filled(&self, length: usize, fill: impl FnOnce(&mut [u8])) -> Bytes {
         let mut buffer = self.get(length);
         fill(&mut buffer[..length]);
@@ -90,7 +90,7 @@ impl Buffers {
         }
     }
 
-    /// For the encoder, which grows it, to code a body of `length` bytes.
+    /// A buffer in which the encoder codes a body of `length` bytes. The encoder grows it.
     pub(crate) fn for_payload(&self, length: usize) -> Buffer<Vec<u8>> {
         match length {
             ..=SMALL => Buffer::default(),
@@ -107,7 +107,7 @@ impl Buffers {
 
 struct Spares<T: 'static> {
     list: Mutex<Vec<T>>,
-    /// It is asked late: to count the cores would take 4% of the time for a small file.
+    /// How many spares to keep. It is asked late: to count the cores would take 4% of the time for a small file.
     most: fn() -> usize,
     overflow: Option<&'static Self>,
 }

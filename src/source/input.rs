@@ -84,7 +84,7 @@ impl<'a> Input<'a> {
         Self::of(Healed::new(Tail::Borrowed(bytes, 0)))
     }
 
-    /// The same for bytes that are shared, from `start` on.
+    /// [`Self::stored`] for bytes that are shared, from `start` on.
     pub(crate) fn shared(bytes: Arc<dyn ReadAt + Send + Sync + 'a>, start: u64) -> Self {
         Self::of(Healed::new(Tail::Shared(bytes, start)))
     }

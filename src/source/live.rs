@@ -100,7 +100,7 @@ impl Read for Waiting<'_> {
 /// A live input whose first bytes have been looked at.
 pub(super) struct Prefixed<'a> {
     pub(super) again: VecDeque<u8>,
-    /// Damage that was met behind them.
+    /// Damage that was met behind the first bytes.
     pub(super) failure: Option<io::Error>,
     pub(super) rest: Box<dyn Live + 'a>,
 }

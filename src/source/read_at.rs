@@ -136,7 +136,7 @@ impl ReadAt for Box<dyn SpoolFile> {
 /// The stored bytes of an input.
 #[derive(Clone)]
 pub(crate) enum Tail<'a> {
-    /// The caller's from some position on, as if nothing came before.
+    /// The caller's bytes from some position on, as if nothing came before.
     Borrowed(&'a (dyn ReadAt + Sync), u64),
     /// The same for bytes that live as long as they are needed, such as a decryption.
     Shared(Arc<dyn ReadAt + Send + Sync + 'a>, u64),

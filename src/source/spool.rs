@@ -11,7 +11,7 @@ use crate::os;
 use crate::resources::{Resources, SpoolFile};
 use crate::sync::lock;
 
-/// So much is kept before a file is made.
+/// How many bytes are kept in memory before a file is made.
 const IN_MEMORY: usize = 32 << 20;
 
 pub(crate) struct Spool {

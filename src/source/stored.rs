@@ -17,7 +17,7 @@ pub(crate) type Stored<'a> = Healed<Tail<'a>>;
 
 #[derive(Clone, Default)]
 pub(crate) struct Healed<B> {
-    /// As they stand.
+    /// The bytes as they are stored, with any damage.
     pub(crate) bytes: B,
     pub(crate) findings: Arc<Findings>,
 }
@@ -51,7 +51,7 @@ pub(crate) struct Verdict {
 
 /// A file as it was written, which is put together from its present bytes and its parity.
 pub(crate) trait Original: Any + Send + Sync {
-    /// Whether the present bytes are just that.
+    /// Whether the present bytes are already the file as it was written.
     fn is_intact(&self) -> bool;
 
     fn length(&self) -> u64;
@@ -67,7 +67,7 @@ pub(crate) trait Original: Any + Send + Sync {
 }
 
 impl Findings {
-    /// Those of an input that is never examined.
+    /// The findings of an input that is never examined.
     pub(crate) fn settled() -> Arc<Self> {
         Arc::new(Self {
             verdict: Verdict::default().into(),

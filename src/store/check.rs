@@ -27,7 +27,7 @@ pub enum Edits {
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct Examination {
-    /// By its sidecar if that fits, and else by its own parity. `None` if it has neither, or is a pipe.
+    /// The file's condition: by its sidecar if that fits, and else by its own parity. `None` if it has neither, or is a pipe.
     pub condition: Option<Condition>,
     /// Why its sidecar was not used. That is a [`Mismatch`], or a failure to read it.
     pub refusal: Option<Error>,

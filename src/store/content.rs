@@ -15,9 +15,9 @@ use crate::source::{ReadAt, Stored, Tail, read_up_to};
 use crate::sync::lock;
 use crate::{os, stream};
 
-/// So many decoded frames are kept, of up to 1 MiB each.
+/// How many decoded frames are cached, of up to 1 MiB each.
 const KEPT_FRAMES: usize = 32;
-/// One read of bytes that are not compressed.
+/// The length of one read of bytes that are not compressed.
 const PLAIN_CHUNK: usize = 64 << 10;
 
 /// The content of a [`Store`](super::Store), or of an archive's member, to be read anywhere.
@@ -36,19 +36,19 @@ pub struct Content {
 #[derive(Clone)]
 struct View {
     whole: Arc<Whole>,
-    /// In order. What lies between them is a hole, which reads as zeros.
+    /// The stretches that have data, in order. What lies between them is a hole, which reads as zeros.
     extents: Arc<[Extent]>,
     length: u64,
 }
 
 struct Extent {
     offsets: Range<u64>,
-    /// Where it starts in the whole.
+    /// Where this extent starts in the whole content.
     start: u64,
 }
 
 enum Whole {
-    /// With the frames that were decoded last, of which the most recent is in front.
+    /// A stream, with the frames that were decoded last, of which the most recent is in front.
     Frames(Arc<Indexed<Tail<'static>>>, Mutex<VecDeque<Chunk>>),
     /// A plain tar.
     Plain(Stored<'static>),

@@ -34,7 +34,7 @@ pub struct CreateOptions {
 }
 
 impl CreateOptions {
-    /// One new file, with no sidecar and no encryption.
+    /// Options for one new file, with no sidecar and no encryption.
     pub fn new() -> Self {
         Self::default()
     }

@@ -24,7 +24,7 @@ use crate::os::{Identity, paths};
 pub struct Guard {
     keys: Vec<Identity>,
     inputs: Arc<Vec<PathBuf>>,
-    /// Those of the inputs. A long list is examined only if something is in the way.
+    /// The identities of the inputs. A long list is examined only if something is in the way.
     identities: Arc<OnceLock<HashSet<Identity>>>,
     /// Whether the inputs go into one archive, with all that is below them.
     pub(super) takes_trees: bool,
@@ -37,7 +37,7 @@ pub(super) fn identities(path: &Path) -> impl Iterator<Item = Identity> + use<> 
 }
 
 impl Guard {
-    /// One that guards nothing.
+    /// A guard that protects no files yet.
     pub fn new() -> Self {
         Self::default()
     }

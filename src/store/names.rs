@@ -64,7 +64,7 @@ pub fn volume_of(whole: &Path, number: usize) -> PathBuf {
     extended(whole, &format!("{number:03}"))
 }
 
-/// The other way: what `path` would be a volume of, and its number.
+/// The set that `path` would be a volume of, and its number.
 pub(super) fn volume(path: &Path) -> Option<(PathBuf, usize)> {
     let digits = path.extension()?.to_str()?;
     let number = digits.parse().ok().filter(|&number| number > 0)?;
@@ -81,7 +81,7 @@ pub fn sidecar_of(whole: &Path) -> PathBuf {
     extended(whole, SIDECAR)
 }
 
-/// The other way, if `path` is named as a sidecar.
+/// The file that `path` would protect, if it is named as a sidecar.
 pub(super) fn protected_by(path: &Path) -> Option<PathBuf> {
     (path.extension()? == SIDECAR).then(|| path.with_extension(""))
 }

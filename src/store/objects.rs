@@ -31,7 +31,7 @@ pub(super) type Aborter = Arc<dyn Fn() -> io::Result<()> + Send + Sync>;
 /// How servers are reached.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Client {
-    /// `None` stands for those of the process's environment.
+    /// `None` stands for the options in the process's environment.
     #[cfg(feature = "remote")]
     pub(super) options: Option<crate::remote::Options>,
     /// Its cancellation holds for the requests too.
@@ -39,7 +39,7 @@ pub(super) struct Client {
 }
 
 impl Client {
-    /// `None` unless it is there and has ranges. S3 denies a missing key to whoever may not list the bucket.
+    /// Opens the object at `url`, or gives `None` unless it exists and has ranges. S3 denies a missing key to whoever may not list the bucket.
     pub(super) fn open_if_there(&self, url: &Url) -> Result<Option<Arc<dyn Object>>> {
         #[cfg(feature = "remote")]
         use crate::remote::Error::{Denied, NotFound, Status};

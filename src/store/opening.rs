@@ -28,7 +28,7 @@ pub struct OpenOptions {
 }
 
 impl OpenOptions {
-    /// With no key, and with the process's variables for S3.
+    /// Options with no key, which take S3's settings from the environment.
     pub fn new() -> Self {
         Self::default()
     }
@@ -191,7 +191,7 @@ impl OpenOptions {
 }
 
 impl Store {
-    /// It as it is now, with the same keys. Only a local file is looked at again.
+    /// Opens the store again as it is now, with the same keys. Only a local file is looked at again.
     pub(super) fn reopened(&self) -> Result<Self> {
         let Some(path) = &self.pieces.path else {
             return Ok(self.clone());
@@ -201,7 +201,7 @@ impl Store {
         Ok(Self::new(pieces.into(), options))
     }
 
-    /// What is checked or repaired must be the file that has the name now.
+    /// Reopens the store if it has changed: a check or a repair must see the file that has the name now.
     pub(super) fn current(&self) -> Result<Self> {
         match self.pieces.check_unchanged("") {
             Ok(()) => Ok(self.clone()),

@@ -64,7 +64,7 @@ impl Pieces {
         Error::new(&self.name, cause)
     }
 
-    /// The regular file with a name that it is.
+    /// The open file and its metadata, if it is a regular file with a name.
     pub(super) fn regular_file(&self) -> Option<(&Arc<File>, &Metadata)> {
         match &self.backing {
             Backing::File(file, metadata) if self.path.is_some() && metadata.is_file() => {
@@ -109,7 +109,7 @@ impl Pieces {
         }
     }
 
-    /// Those of its parts, of any symlinks to them, and of whatever has its sidecar's name.
+    /// The identities of its parts, of any symlinks to them, and of whatever has its sidecar's name.
     pub(super) fn identities(&self) -> Vec<Identity> {
         let Backing::File(_, own) = &self.backing else {
             return Vec::new();
@@ -132,7 +132,7 @@ impl Pieces {
         })
     }
 
-    /// Its bytes as they stand.
+    /// The stored bytes, neither healed nor decrypted.
     pub(super) fn input(&self) -> Result<Input<'static>> {
         let mut pipe = lock(&self.pipe);
         let state = std::mem::replace(&mut *pipe, Pipe::Taken);
@@ -154,7 +154,7 @@ impl Pieces {
         Ok(input)
     }
 
-    /// The same for an examination, to which an empty file is one that has lost all its bytes.
+    /// [`Self::input`] for an examination, to which an empty file is one that has lost all its bytes.
     pub(super) fn stored_input(&self) -> Result<Input<'static>> {
         match (self.size(), &self.backing) {
             (None, Backing::File(file, _)) if self.is_seekable() => {
@@ -164,7 +164,7 @@ impl Pieces {
         }
     }
 
-    /// What its first bytes say. They are still to come.
+    /// The kind of file, by its first bytes. The next reader still gets those bytes.
     pub(super) fn kind(&self, options: &Options) -> Result<FileKind> {
         let (kind, input) = self.input()?.peek(options).map_err(|it| self.error(it))?;
         if input.tail().is_none() {
@@ -173,7 +173,7 @@ impl Pieces {
         Ok(kind)
     }
 
-    /// `None` for a pipe, for what has no name, and for a URL with a query.
+    /// The sidecar's path or URL. `None` for a pipe, for what has no name, and for a URL with a query.
     pub(super) fn sidecar_location(&self) -> Option<PathBuf> {
         let whole = match &self.backing {
             Backing::Object(_, url) => url.extensible(),

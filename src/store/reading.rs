@@ -86,7 +86,7 @@ impl Store {
         self.healed()
     }
 
-    /// Its bytes before any decryption.
+    /// The healed bytes, before any decryption.
     pub(super) fn healed(&self) -> Result<Input<'static>> {
         let findings = self.healer.findings();
         let mut input = match findings.verdict.get() {
@@ -122,12 +122,12 @@ impl Store {
         &self.options.client.stream
     }
 
-    /// What errors call it. That is escaped for a terminal, and has none of a URL's secrets.
+    /// The file's name in errors. It is escaped for a terminal, and has none of a URL's secrets.
     pub fn name(&self) -> &str {
         &self.pieces.name
     }
 
-    /// Its path without a volume's number. That of a URL is its last component.
+    /// The file's path without a volume's number. For a URL it is the last component.
     pub fn whole_path(&self) -> Option<PathBuf> {
         self.pieces.whole_path()
     }

@@ -13,17 +13,17 @@ use crate::format::FileKind;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Wanted {
-    /// Those whose names do not end in `.hfr` or `.hfr.age`.
+    /// Files whose names do not end in `.hfr` or `.hfr.age`.
     Uncompressed,
-    /// Those, and `.hfr` files too.
+    /// Files whose names do not end in `.hfr.age`.
     Unencrypted,
-    /// Those whose names end in `.hfr` or `.hfr.age`.
+    /// Files whose names end in `.hfr` or `.hfr.age`.
     Compressed,
     /// huffar's files under any name, other programs' tars, and whatever has a sidecar.
     Checkable,
-    /// Those that have no sidecar.
+    /// Files that have no sidecar.
     Unprotected,
-    /// All.
+    /// All files.
     Any,
 }
 

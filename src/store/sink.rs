@@ -17,7 +17,7 @@ use crate::io::OutputFile;
 use crate::os::{Footprint, paths};
 use crate::source::retry;
 
-/// Dropping it before it is published leaves nothing behind.
+/// One output. Dropping it before it is published leaves nothing behind.
 pub(super) struct Sink {
     /// Escaped, for messages.
     pub(super) name: String,
@@ -52,7 +52,7 @@ impl Drop for Uploading {
 }
 
 impl Sink {
-    /// With `sizes` it is a set, and the last of them holds for all further volumes.
+    /// Starts a local file. With `sizes` it is a set, and the last of them holds for all further volumes.
     pub(super) fn local(
         path: &Path,
         sizes: Option<Vec<u64>>,
@@ -134,7 +134,7 @@ impl Sink {
         (file.get_ref().metadata()).is_ok_and(|it| it.is_file() && it.len() > 0)
     }
 
-    /// A file counts as one.
+    /// The number of volumes so far. A single file counts as one.
     pub(super) fn volume_count(&self) -> usize {
         match &self.target {
             Target::Volumes(set) => set.count,
@@ -195,7 +195,7 @@ impl Sink {
         published.map_err(|error| self.error(error))
     }
 
-    /// Its errors name it.
+    /// Makes a write `call` until it is not interrupted, and puts the output's name in its error.
     fn attempt(&mut self, call: impl Fn(&mut dyn Write) -> io::Result<usize>) -> io::Result<usize> {
         let done = retry(|| match &mut self.target {
             Target::File(file) => call(file),

@@ -57,13 +57,13 @@ impl Url {
         })
     }
 
-    /// All of it, which no message may hold.
+    /// The whole URL with its secrets, which no message may hold.
     pub(super) fn reveal(&self) -> Result<String> {
         let whole = [self.scheme, &self.user, &self.place, &self.query].concat();
         (self.is_text.then_some(whole)).ok_or_else(|| Error::new(self, "a URL must be UTF-8"))
     }
 
-    /// Without its secrets, and not escaped.
+    /// The URL without its secrets, and not escaped.
     pub fn public(&self) -> String {
         [self.scheme, &self.place].concat()
     }
@@ -79,7 +79,7 @@ impl Url {
         name.map_or_else(|| "index".into(), PathBuf::from)
     }
 
-    /// As a path to add an ending to. A query, such as a signature, would not hold for the other object.
+    /// The URL as a path to add an ending to, unless it has a query. A query, such as a signature, would not hold for the other object.
     pub(super) fn extensible(&self) -> Option<PathBuf> {
         let whole = self.reveal().ok().filter(|_| self.query.is_empty());
         whole.map(PathBuf::from)

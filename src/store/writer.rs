@@ -126,7 +126,7 @@ impl StoreWriter {
         Ok(writer)
     }
 
-    /// What errors call it.
+    /// The output's name in errors.
     pub fn name(&self) -> &str {
         &self.name
     }

@@ -89,7 +89,7 @@ impl<B: ReadAt> Healed<B> {
         unknown.map_or(Ok(()), |position| Err(Damage::UnknownBytes.at(position)))
     }
 
-    /// The part of that which only a sidecar can tell.
+    /// The part of [`Self::check_readable`] that only a sidecar can tell.
     pub(crate) fn check_sidecar(&self) -> Result<()> {
         let objection = self.findings.verdict.get().and_then(|it| it.objection);
         objection.map_or(Ok(()), |mismatch| Err(Error::Sidecar(mismatch)))
@@ -123,7 +123,7 @@ impl Stored<'_> {
         Ok(mismatch)
     }
 
-    /// For a reader that starts. A file that has lost its last streams would look whole to it.
+    /// Checks the sidecar before a reader starts, to whom a file that has lost its last streams would look whole.
     pub(crate) fn prepare(&self, options: &Options) -> Result<()> {
         let sidecar = self.findings.sidecar.as_ref();
         if sidecar.is_some_and(|it| it.may_know_more_than(&self.bytes)) {

@@ -34,12 +34,12 @@ pub struct Healer {
 }
 
 impl Healer {
-    /// One for an input's own parity.
+    /// A healer that uses an input's own parity.
     pub fn new() -> Self {
         Self::default()
     }
 
-    /// One that also has the input's `sidecar`, which [`protect`](super::protect()) wrote.
+    /// A healer that also has the input's `sidecar`, which [`protect`](super::protect()) wrote.
     ///
     /// To heal a file that has been edited would undo the edit. So the sidecar is used only if the
     /// modification time in it is among `times`: `modified..=modified` for the file's own, or `..` for any.

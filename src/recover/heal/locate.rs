@@ -12,7 +12,7 @@ use crate::parity::CELL;
 use crate::recover::salvage::is_unreadable;
 use crate::source::{ReadAt, fill_at};
 
-/// So many sectors make one read.
+/// How many sectors make one read.
 const AT_ONCE: usize = 64;
 /// Each shift that is tried can cost a pass over a group. Any more are left to the search.
 const MOST_SHIFTS: usize = 8;
@@ -149,7 +149,7 @@ impl<'a> Locator<'a> {
         })
     }
 
-    /// Forged runs could otherwise make it read the file once for each, or find it many times over.
+    /// Whether the search must stop. Forged runs could otherwise make it read the file once for each, or find it many times over.
     pub(super) fn is_spent(&self) -> bool {
         self.examined.saturating_sub(1 << 30) / MOST_SHIFTS as u64 > self.size
             || self.found / 2 > self.size

@@ -112,7 +112,7 @@ impl Plan {
         self.push(length, Provenance::Unchecked(places.start))
     }
 
-    /// The same for bytes that should have had parity.
+    /// Keeps bytes that should have had parity, and notes them as lost.
     pub(super) fn keep_as_lost(&mut self, places: Range<u64>) {
         let positions = self.keep(places);
         join(&mut self.condition.lost, positions);

@@ -14,7 +14,7 @@ use crate::parity::CELL;
 use crate::source::{Original, ReadAt, Sidecar};
 use crate::sync::lock;
 
-/// So many rebuilt sectors are kept, beyond those of the last run that was needed.
+/// How many rebuilt sectors are cached, beyond those of the last run that was needed.
 const KEPT_SECTORS: usize = (16 << 20) / CELL;
 
 type Rebuilt = Arc<HashMap<usize, Vec<u8>>>;
@@ -31,7 +31,7 @@ pub(super) struct Plan {
     pub(super) first_unknown: Option<u64>,
     /// The damaged file's length.
     pub(super) size: u64,
-    /// By the number of their run, with the one that was needed last in front.
+    /// Rebuilt sectors by the number of their run, with the one that was needed last in front.
     rebuilt: Mutex<VecDeque<(u32, Rebuilt)>>,
 }
 

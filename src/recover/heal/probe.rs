@@ -55,7 +55,7 @@ impl<'a> Probe<'a> {
         Headers::new(self.bytes, within, self.options)
     }
 
-    /// Behind the last end frame that lies `within`.
+    /// The position behind the last end frame that lies `within`.
     pub(super) fn last_end(&self, within: Range<u64>) -> Result<Option<u64>> {
         let (mut headers, mut last) = (self.headers(within.clone()), None);
         while let Some((position, header)) = headers.next()? {
@@ -67,7 +67,7 @@ impl<'a> Probe<'a> {
         Ok(last)
     }
 
-    /// Behind the zeros that `places` start with. A file starts with no padding.
+    /// The position behind the zeros that `places` start with. A file starts with no padding.
     pub(super) fn behind_padding(&self, places: Range<u64>) -> Result<u64> {
         let mut position = places.start;
         while 0 < position && position < places.end {

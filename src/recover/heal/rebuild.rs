@@ -63,7 +63,7 @@ impl Losses {
         self.columns.iter().all(Column::is_solved)
     }
 
-    /// For a sector that is missing.
+    /// Whether a `sector` that is missing can be rebuilt.
     pub(super) fn can_rebuild(&self, sector: Sector) -> bool {
         let Sector::Cell(cell) = sector else {
             return true;

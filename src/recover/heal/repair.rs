@@ -12,7 +12,7 @@ use crate::options::{Options, Totals};
 use crate::parity::CELL;
 use crate::source::{Direct, Input, Stored, fill_at};
 
-/// So much is written at once.
+/// How many bytes are written at once.
 const CHUNK: usize = 1 << 20;
 
 /// A file that has been checked against its parity, and can be written as it was.
@@ -50,7 +50,7 @@ impl<'a> Repair<'a> {
         }
     }
 
-    /// `None` if no parity was found for them.
+    /// The repair of bytes that have been examined. `None` if no parity was found for them.
     pub(crate) fn of_examined(stored: Stored<'a>) -> Option<Self> {
         stored.findings.plan().is_some().then_some(Self(stored))
     }

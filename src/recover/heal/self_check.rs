@@ -10,7 +10,7 @@ use crate::source::{Input, ReadAt};
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum SelfCheck {
     Holds,
-    /// They fail, or it is in no format that is read here.
+    /// The checksums fail, or the file is in no format that is read here.
     Fails,
     /// It is well formed, but no checksum covers its content.
     Absent,

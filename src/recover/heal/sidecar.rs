@@ -50,7 +50,7 @@ impl Sidecar {
             .is_some_and(|it| it.file_length > Some(size) || end().is_ok_and(|end| is_zeros(&end)))
     }
 
-    /// `self_check` is run only if the two disagree.
+    /// Decides whether this sidecar may heal `data`. `self_check` is run only if the two disagree.
     pub(super) fn judge(
         &self,
         data: &dyn ReadAt,

@@ -52,7 +52,7 @@ impl Stream {
         self.protected.extents[0].positions.start == 0
     }
 
-    /// The size of its first run, which is about the longest burst that it stands.
+    /// The size of its first run, which is about the longest burst that it can repair.
     fn capacity(&self) -> u64 {
         self.protected.runs[0].run().length() as u64
     }
@@ -143,7 +143,7 @@ enum Dropped {
 }
 
 impl BoundsFinder<'_> {
-    /// They are located from the last to the first, so that a piece of another file which has been
+    /// Finds the streams with parity. They are located from the last to the first, so that a piece of another file which has been
     /// written into a stream is seen to lie within it.
     fn streams(&self) -> Result<Vec<Stream>> {
         let mut locator = Locator::new(self.file.files(), self.file.options)?;
@@ -209,7 +209,7 @@ impl BoundsFinder<'_> {
         })
     }
 
-    /// `limit` is where the next stream with parity starts, or the file ends.
+    /// Where `stream` ends. `limit` is where the next stream with parity starts, or the file ends.
     fn end_of(&self, stream: &Stream, limit: u64) -> Result<u64> {
         let missing = stream.protected.length().saturating_sub(stream.belongs.end);
         let assumed = stream.stands.end + missing;
@@ -256,7 +256,7 @@ impl BoundsFinder<'_> {
         Ok(whole >= places.end)
     }
 
-    /// The same for what follows the last one, where bytes behind the last frame may be anything.
+    /// Keeps what follows the last stream with parity, where bytes behind the last frame may be anything.
     /// Returns where that frame ends.
     fn keep_rest(&mut self, cursor: u64) -> Result<u64> {
         let (mut headers, mut last) = (self.file.headers(cursor..self.file.size), None);
@@ -280,7 +280,7 @@ impl BoundsFinder<'_> {
         Ok(last_end)
     }
 
-    /// Behind the padding at `position`. Zeros that reach into `stream` are damage, and none of them is padding.
+    /// The end of the padding at `position`. Zeros that reach into `stream` are damage, and none of them is padding.
     fn behind_padding_before(&self, stream: &Stream, position: u64) -> Result<u64> {
         let behind = self.file.behind_padding(position..stream.stands.start)?;
         let is_padding = behind <= stream.start() || self.file.start_at(behind)?.is_some();

@@ -73,7 +73,7 @@ impl<B: ReadAt> Forgiving<B> {
         }
     }
 
-    /// The inner error is one to forgive.
+    /// Reads once. An inner error is one to forgive, and an outer one is not.
     fn try_read(&self, buffer: &mut [u8], position: u64) -> io::Result<io::Result<usize>> {
         match self.bytes.read_at(buffer, position) {
             Err(error) if is_unreadable(&error) || is_beyond_repair(&error) => Ok(Err(error)),

@@ -28,7 +28,7 @@ fn is_damaged(positions: &Range<u64>, found: &Condition) -> bool {
     found.damaged.iter().any(overlaps)
 }
 
-/// If all but the last had one size, and damage explains each that has another now.
+/// The sizes, if all volumes but the last had one size, and damage explains each that has another now.
 fn evenly(present: &[Option<u64>], found: &Condition) -> Option<Vec<u64>> {
     let mut votes = BTreeMap::<u64, usize>::new();
     let (last, before) = present.split_last()?;
@@ -66,7 +66,7 @@ fn evenly(present: &[Option<u64>], found: &Condition) -> Option<Vec<u64>> {
     Some(sizes.filter(|&size| size > 0).collect())
 }
 
-/// If only one volume is missing, or only one would hold damage if it had all the difference in length.
+/// The sizes, if only one volume is missing, or only one would hold damage if it had all the difference in length.
 fn with_one_changed(present: &[Option<u64>], found: &Condition) -> Option<Vec<u64>> {
     let mut sizes = Vec::from_iter(present.iter().map(|size| size.unwrap_or(0)));
     let (all, mut start) = (sizes.iter().sum::<u64>(), 0);

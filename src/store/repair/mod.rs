@@ -138,7 +138,7 @@ fn mend(pieces: &Pieces, repair: &Repair<'_>, edits: Edits, options: &Options) -
     }
 }
 
-/// The old file stays until the new one is whole. A link to it stays a link.
+/// Repairs by writing a copy. The old file stays until the new one is whole. A link to it stays a link.
 fn rewrite(pieces: &Pieces, repair: &Repair<'_>, edits: Edits, options: &Options) -> Result<()> {
     let (original, _) = (pieces.regular_file())
         .ok_or_else(|| pieces.error("only a regular file can be repaired"))?;

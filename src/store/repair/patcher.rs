@@ -19,7 +19,7 @@ impl<'a> Patcher<'a> {
         Self { parts, open: None }
     }
 
-    /// What lies behind the end goes to the last part.
+    /// Writes `bytes` at `position` in the joined file. What lies behind the end goes to the last part.
     pub(super) fn write(&mut self, mut bytes: &[u8], mut position: u64) -> io::Result<()> {
         for part in 0..self.parts.len() {
             let is_last = part + 1 == self.parts.len();
@@ -45,7 +45,7 @@ impl<'a> Patcher<'a> {
         self.close()
     }
 
-    /// The time is put back after each write, so that a repair which is cut short is not taken for an edit.
+    /// Applies `change` to a part. Its time is put back after each write, so that a repair which is cut short is not taken for an edit.
     fn change(
         &mut self,
         part: usize,

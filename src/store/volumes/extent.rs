@@ -20,7 +20,7 @@ use crate::{Error, Options};
 
 /// Volumes have at least three digits.
 pub(crate) const LAST_PADDED: usize = 999;
-/// Beyond those, so many may be missing in a row. `backup.2025` is no volume of a small set.
+/// Beyond `LAST_PADDED`, this many volumes may be missing in a row. `backup.2025` is no volume of a small set.
 const LONGEST_GAP: usize = 100;
 
 fn kind_of(file: &File) -> Option<FileKind> {
@@ -82,7 +82,7 @@ impl Volumes {
         Ok(set)
     }
 
-    /// The files that are beyond doubt volumes which huffar has written. It may have made them `size` bytes long.
+    /// The files that huffar has certainly written as volumes. `size` is a volume size that it may have used.
     pub(crate) fn certain(&self, size: u64) -> impl Iterator<Item = (&Path, &Metadata)> {
         let is_headed = own_kind(&volume_of(&self.whole, 1)).is_some();
         let count = match &self.found[..] {

@@ -31,7 +31,7 @@ pub(super) struct Volume {
     number: usize,
     path: PathBuf,
     pub(super) metadata: Metadata,
-    /// Where it ends in the whole.
+    /// Where this volume ends in the joined file.
     end: u64,
 }
 

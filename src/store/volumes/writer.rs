@@ -12,14 +12,14 @@ use crate::store::error::{Cause, Error};
 use crate::store::names::volume_of;
 use crate::store::swap::Swap;
 
-/// What a new file or volume takes after.
+/// Where a new file or volume gets its attributes from.
 #[derive(Debug)]
 pub(crate) enum Model {
-    /// Its mode, before the umask.
+    /// The new file's mode, before the umask.
     Mode(u32),
-    /// A file whose mode, owner and time it gets.
+    /// A file whose mode, owner and time are copied.
     Like(Arc<File>),
-    /// It is a new version of the file that has its name, or else of this one.
+    /// The new file is a version of the one that has its name, or else of this one.
     Version(Arc<File>),
 }
 
@@ -39,14 +39,14 @@ impl Model {
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Writing {
     pub(crate) overwrite: bool,
-    /// Whether it is on the disk before it gets its name.
+    /// Whether an output is synced to the disk before it gets its name.
     pub(crate) sync: bool,
 }
 
 #[derive(Debug)]
 pub(crate) struct VolumeWriter {
     whole: PathBuf,
-    /// Those of the first volumes. The last holds for all the others.
+    /// The sizes of the first volumes. The last size holds for all the others.
     sizes: Vec<u64>,
     writing: Writing,
     model: Model,
@@ -55,7 +55,7 @@ pub(crate) struct VolumeWriter {
     /// The last of `count` volumes, and how much it still takes.
     current: Option<(OutputFile, u64)>,
     pub(crate) count: usize,
-    /// That of the newest volume that has been closed.
+    /// The modification time of the newest volume that has been closed.
     pub(crate) modified: SystemTime,
 }
 
