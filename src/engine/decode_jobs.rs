@@ -206,9 +206,8 @@ impl<S: PollRead> DecodeJobs<S> {
             None => READ_AHEAD,
         };
         self.ahead.resize(filled + more, 0);
-        let polled = self
-            .source
-            .poll_read(context, &mut self.ahead[filled..], None);
+        let spare = &mut self.ahead[filled..];
+        let polled = self.source.poll_read(context, spare, None);
         let count = match polled {
             Poll::Ready(Ok(Some(count))) => count,
             _ => 0,

@@ -106,8 +106,9 @@ impl<S: PollRead> EncodeJobs<S> {
         context: &mut Context<'_>,
         buffers: &Buffers,
     ) -> Poll<Result<Option<Unencoded>>> {
-        let is_stored = self.source.stored_position().is_some();
-        let body = match self.source.stored_position() {
+        let position = self.source.stored_position();
+        let is_stored = position.is_some();
+        let body = match position {
             Some(position) if *position + MAX_FRAME as u64 <= self.size => {
                 let start = std::mem::replace(position, *position + MAX_FRAME as u64);
                 Poll::Ready(Ok(Some(Body::Stored(start))))

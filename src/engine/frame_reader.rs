@@ -3,7 +3,10 @@
 use bytes::Buf;
 
 use crate::error::{Error, Result};
-use crate::format::{FrameHeader, HEADER_LEN, MessageSizes, Parser, Step, Window};
+use crate::format::{
+    FrameHeader, HEADER_LEN, MessageSizes, Parser, SNIFF_LEN, STREAM_HEADER, Step, Window,
+    check_stream_header, could_be_magic,
+};
 
 /// A data or members frame or a message, and its place in the input.
 #[derive(Debug, Clone, Copy)]
@@ -46,8 +49,12 @@ pub(crate) enum Next {
 
 /// Finds the frames of concatenated streams, and checks all that lies between them.
 /// It takes what it has dealt with off the front of its input, which must be one slice.
+#[derive(Default)]
 pub(crate) struct FrameReader {
-    parser: Parser,
+    /// `None` between streams.
+    parser: Option<Parser>,
+    position: u64,
+    has_seen_parity: bool,
     max_output: Option<u64>,
     /// The content in the frames so far.
     pub(crate) offset: u64,
@@ -61,77 +68,106 @@ impl FrameReader {
     /// A frame that would pass `max_output` is refused at its header.
     pub(crate) fn new(max_output: Option<u64>) -> Self {
         Self {
-            parser: Parser::new(),
             max_output,
-            offset: 0,
-            streams: 0,
-            arriving: None,
+            ..Self::default()
         }
     }
 
     /// The position of the next byte that it expects, past any payload.
     pub(crate) fn position(&self) -> u64 {
-        self.parser.position()
+        self.position
     }
 
     pub(crate) fn is_between_streams(&self) -> bool {
-        self.parser.window().is_none()
+        self.parser.is_none()
     }
 
     pub(crate) fn has_seen_parity(&self) -> bool {
-        self.parser.has_seen_parity
+        self.has_seen_parity
     }
 
     pub(crate) fn has_history(&self) -> bool {
-        self.parser
-            .window()
-            .is_some_and(|window| window.has_history)
+        self.window().has_history
+    }
+
+    fn window(&self) -> Window {
+        self.parser.as_ref().map(|it| it.window).unwrap_or_default()
     }
 
     #[inline(always)]
     pub(crate) fn next_header(&mut self, input: &mut impl Buf) -> Result<Next> {
         loop {
-            match self.parser.step(input.chunk())? {
-                Step::Need(length) => return Ok(Next::Need(length)),
-                Step::Skip(length) => input.advance(length),
-                Step::End(length) => {
-                    self.streams += 1;
-                    input.advance(length);
+            let step = match &mut self.parser {
+                Some(parser) => {
+                    parser.step(input.chunk(), self.position, &mut self.has_seen_parity)?
                 }
-                Step::Frame { header, position } => {
-                    let frame = self.locate(header, position)?;
+                None => self.between_streams(input.chunk())?,
+            };
+            let length = match step {
+                Step::Need(length) => return Ok(Next::Need(length)),
+                Step::Skip(length) => length,
+                Step::End(length) => {
+                    self.parser = None;
+                    self.streams += 1;
+                    length
+                }
+                Step::Frame(header) => {
+                    let frame = self.locate(header)?;
                     input.advance(HEADER_LEN);
                     return Ok(Next::Frame(frame));
                 }
-                Step::Message { header, position } => {
-                    let message = self.locate(header, position)?;
+                Step::Message(header) => {
+                    let message = self.locate(header)?;
                     input.advance(header.frame_length());
                     return Ok(Next::Message(message));
                 }
-            }
+            };
+            self.position += length as u64;
+            input.advance(length);
         }
     }
 
+    /// Skips zero padding behind a stream, or reads the header of the next stream.
+    fn between_streams(&mut self, input: &[u8]) -> Result<Step> {
+        let padding = input.iter().take_while(|&&byte| byte == 0).count();
+        if self.position > 0 && padding > 0 {
+            return Ok(Step::Skip(padding));
+        }
+        let needed = if could_be_magic(input) {
+            STREAM_HEADER.len()
+        } else {
+            SNIFF_LEN
+        };
+        if input.len() < needed {
+            return Ok(Step::Need(needed));
+        }
+        check_stream_header(input, self.position)?;
+        self.parser = Some(Parser::default());
+        Ok(Step::Skip(STREAM_HEADER.len()))
+    }
+
     #[inline(always)]
-    fn locate(&mut self, header: FrameHeader, position: u64) -> Result<Located> {
-        let offset = self.offset;
+    fn locate(&mut self, header: FrameHeader) -> Result<Located> {
+        let (position, offset) = (self.position, self.offset);
+        self.position += header.frame_length() as u64;
         self.offset += header.content_length();
         Error::check_limit(self.offset, self.max_output)?;
         Ok(Located {
             header,
             position,
             offset,
-            window: self.parser.window().unwrap_or_default(),
+            window: self.window(),
         })
     }
 
     /// The checked content of the message that has just been found.
     pub(crate) fn message(&self) -> &[u8] {
-        self.parser.message().0
+        self.parser.as_ref().map_or(&[], Parser::message)
     }
 
     pub(crate) fn message_sizes(&self) -> MessageSizes {
-        self.parser.message().1
+        let sizes = self.parser.as_ref().map(|it| it.last_sizes);
+        sizes.unwrap_or_default()
     }
 
     /// The next frame, once all of its payload is at the front of `input` for the caller to take.
@@ -151,9 +187,12 @@ impl FrameReader {
 
     /// Whether the input may stop with `rest`, which was too short to go on with.
     pub(crate) fn finish(&self, rest: &[u8]) -> Result<()> {
+        let position = self.position + rest.len() as u64;
         match self.arriving {
             Some(frame) => Err(frame.truncated(rest.len())),
-            None => self.parser.finish(rest),
+            None if self.parser.is_some() => Err(Error::Truncated { position }),
+            None if rest.is_empty() && self.position > 0 => Ok(()),
+            None => check_stream_header(rest, self.position),
         }
     }
 }

@@ -42,15 +42,12 @@ impl FrameWriter {
 
     /// One that hands its backlog to the process's pool, unless a whole frame is within `inline`.
     pub(crate) fn pooled(options: &Options, inline: usize) -> Self {
-        let queue = || {
-            let mut queue = Queue::new(options.thread_count(), usize::MAX);
-            queue.inline = inline;
-            queue
-        };
-        Self {
-            pool: (options.parity > 0).then(queue),
-            ..Self::new(options)
+        let mut writer = Self::new(options);
+        if options.parity > 0 {
+            let queue = Queue::new(options.thread_count(), usize::MAX);
+            writer.pool.insert(queue).inline = inline;
         }
+        writer
     }
 
     /// The parity that can be worked out beside the stream's next frames.

@@ -87,13 +87,9 @@ impl<B: ReadAt> Indexed<B> {
     }
 
     fn run(&self, worker: &mut Worker, job: Undecoded) -> Result<Decoded> {
-        job.decode(
-            worker,
-            DecodeContext {
-                directory: Some(self),
-                ..DecodeContext::of(&self.bytes)
-            },
-        )
+        let mut context = DecodeContext::of(&self.bytes);
+        context.directory = Some(self);
+        job.decode(worker, context)
     }
 
     /// Says that the content in `ranges` is going to be decoded.
@@ -101,9 +97,8 @@ impl<B: ReadAt> Indexed<B> {
         let needs = |range: &Range<u64>| {
             let (before, _) = self.layout.data_from(range.start);
             let header = before.map(|mark| mark.position..mark.position + PAGE as u64);
-            header
-                .into_iter()
-                .chain([self.layout.extent(range.clone())])
+            let frames = self.layout.extent(range.clone());
+            header.into_iter().chain([frames])
         };
         self.prefetch_positions(ranges.iter().flat_map(needs));
     }

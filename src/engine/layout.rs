@@ -7,8 +7,8 @@ use bytes::{Buf, Bytes};
 use super::frame_reader::{FrameReader, Located, Next};
 use crate::error::{Damage, Error, Result, Unsupported};
 use crate::format::{
-    End, FrameDecoder, FrameHeader, HEADER_LEN, Index, Kind, MAX_END_LEN, MAX_FRAME, MAX_INDEX_LEN,
-    SNIFF_LEN, STREAM_HEADER, Window, check_stream_header,
+    End, FrameHeader, HEADER_LEN, Index, Kind, MAX_END_LEN, MAX_FRAME, MAX_INDEX_LEN, SNIFF_LEN,
+    STREAM_HEADER, Window, check_stream_header, decode_body,
 };
 use crate::source::{ReadAt, fill_at, prefetch, read_up_to};
 
@@ -60,19 +60,18 @@ impl Layout {
             return Ok(None);
         };
         let (header, body) = read_frame(bytes, position, Kind::END)?;
-        let end = End::parse(&body).map_err(|cause| cause.at(position))?;
-        let Some(locator) = end.locator.filter(|locator| locator.end == position) else {
+        let Some(last_index) = End::locate_index(&body, position) else {
             return Ok(None);
         };
         let mut layout = Self {
             length: header.offset,
             streams: 1,
-            index: Some(locator.index),
+            index: Some(last_index),
             ..Self::default()
         };
         let window = declared_window(bytes)?;
         // Going backwards, every position must fall: that bounds the loop and the memory.
-        let (mut next, mut bound) = (Some(locator.index), position);
+        let (mut next, mut bound) = (Some(last_index), position);
         while let Some(position) = next {
             if position >= bound {
                 return Ok(None);
@@ -89,16 +88,13 @@ impl Layout {
                 }
                 bound = entry.position;
                 entry.kind.check(entry.position)?;
-                let (offset, position) = (entry.offset, entry.position);
-                layout.mark(
-                    entry.kind,
-                    Mark {
-                        offset,
-                        base: 0,
-                        position,
-                        window,
-                    },
-                );
+                let mark = Mark {
+                    offset: entry.offset,
+                    base: 0,
+                    position: entry.position,
+                    window,
+                };
+                layout.mark(entry.kind, mark);
             }
             next = index.previous;
         }
@@ -173,24 +169,17 @@ impl Layout {
                         break frames.finish(&ahead);
                     }
                 }
-                Ok(Next::Frame(Located {
-                    header,
-                    position,
-                    offset,
-                    window,
-                })) => {
+                Ok(Next::Frame(frame)) => {
+                    let (header, offset) = (frame.header, frame.offset);
                     ahead.advance(header.payload_length.min(ahead.len()));
                     if header.kind != Kind::DATA || header.offset == 0 || offset >= next_marked {
-                        let base = offset - header.offset;
-                        layout.mark(
-                            header.kind,
-                            Mark {
-                                offset,
-                                base,
-                                position,
-                                window,
-                            },
-                        );
+                        let mark = Mark {
+                            offset,
+                            base: offset - header.offset,
+                            position: frame.position,
+                            window: frame.window,
+                        };
+                        layout.mark(header.kind, mark);
                     }
                     if header.kind == Kind::DATA {
                         next_marked = (offset + 1).next_multiple_of(MAX_FRAME as u64);
@@ -220,9 +209,7 @@ fn declared_window(bytes: &dyn ReadAt) -> Result<Window> {
     let position = STREAM_HEADER.len() as u64;
     let read = || match read_header(bytes, position)? {
         header if header.kind == Kind::WINDOW => {
-            let mut payload = vec![0; header.payload_length];
-            read_exactly(bytes, &mut payload, position + HEADER_LEN as u64)?;
-            Window::decode(header, &payload, position)
+            Window::decode(header, &read_payload(bytes, header, position)?, position)
         }
         _ => Ok(Window::default()),
     };
@@ -302,21 +289,19 @@ pub(crate) fn read_header(bytes: &dyn ReadAt, position: u64) -> Result<FrameHead
 }
 
 /// The checked body of the frame at `position`, where the index says that one of `kind` is.
-pub(crate) fn read_frame(
-    bytes: &dyn ReadAt,
-    position: u64,
-    kind: Kind,
-) -> Result<(FrameHeader, Vec<u8>)> {
+fn read_frame(bytes: &dyn ReadAt, position: u64, kind: Kind) -> Result<(FrameHeader, Vec<u8>)> {
     let header = read_header(bytes, position)?;
     if header.kind != kind {
         return Err(Damage::Index.at(position));
     }
-    let (mut payload, mut body) = (vec![0; header.payload_length], vec![0; header.length]);
+    let body = decode_body(header, &read_payload(bytes, header, position)?);
+    Ok((header, body.map_err(|cause| cause.at(position))?))
+}
+
+fn read_payload(bytes: &dyn ReadAt, header: FrameHeader, position: u64) -> Result<Vec<u8>> {
+    let mut payload = vec![0; header.payload_length];
     read_exactly(bytes, &mut payload, position + HEADER_LEN as u64)?;
-    FrameDecoder::new()
-        .decode_into(header, &payload, &mut body)
-        .map_err(|cause| cause.at(position))?;
-    Ok((header, body))
+    Ok(payload)
 }
 
 fn read_exactly(bytes: &dyn ReadAt, buffer: &mut [u8], position: u64) -> Result<()> {

@@ -64,17 +64,11 @@ impl Worker {
         body: Bytes,
         input: EarlierContent,
     ) -> Result<Encoded> {
-        let (mut buffer, held) = (
-            self.buffers.for_payload(body.len()),
-            Held::Shared(body.clone()),
-        );
+        let mut buffer = self.buffers.for_payload(body.len());
+        let held = Held::Shared(body.clone());
         let encoder = self.encoder.get_or_insert_with(FrameEncoder::new);
-        let Frame {
-            header,
-            methods,
-            window,
-            ..
-        } = ticket.encode((encoder, &self.buffers), kind, &held, input, &mut buffer)?;
+        let frame = ticket.encode((encoder, &self.buffers), kind, &held, input, &mut buffer)?;
+        let (header, methods, window) = (frame.header, frame.methods, frame.window);
         let payload = match header.is_verbatim() || header.is_message() {
             true => body,
             false => buffer.freeze(header.payload_length),
@@ -95,13 +89,8 @@ impl Worker {
         input: EarlierContent,
     ) -> Result<Frame<&'a [u8]>> {
         let encoder = self.encoder.get_or_insert_with(FrameEncoder::new);
-        ticket.encode(
-            (encoder, &self.buffers),
-            Kind::DATA,
-            body,
-            input,
-            &mut self.payload,
-        )
+        let scratch = (encoder, &self.buffers);
+        ticket.encode(scratch, Kind::DATA, body, input, &mut self.payload)
     }
 
     /// Decodes and checks `frame`. After an error `body` holds rubbish.

@@ -46,19 +46,16 @@ impl BlockWriter {
                 #[inline(always)]
                 || entropy(&stretch.histogram),
             ) / (8 * BIT);
-            if !pays(
-                least as usize,
-                symbols.len().min(stretch.histogram.total() as usize),
-            ) {
+            let counted = symbols.len().min(stretch.histogram.total() as usize);
+            if !pays(least as usize, counted) {
                 return;
             }
             if stretch.is_sampled {
                 stretch.histogram.complete(symbols, self.kernel);
             }
             let table = Table::for_counts(self.kernel, &stretch.histogram);
-            if table
-                .as_ref()
-                .is_some_and(|table| !promises(table, &stretch.histogram))
+            if let Some(table) = &table
+                && !promises(table, &stretch.histogram)
             {
                 return;
             }
@@ -84,10 +81,8 @@ impl BlockWriter {
             huffman::pack_single(table, symbols, &mut single);
             (ONE_LANE, &single[..])
         } else {
-            (
-                ALL_LANES,
-                huffman::pack_lanes(self.kernel, table, symbols, &mut self.packed),
-            )
+            let packed = huffman::pack_lanes(self.kernel, table, symbols, &mut self.packed);
+            (ALL_LANES, packed)
         };
         let start = out.len();
         put_length(out, symbols.len() << 2 | kind);
@@ -105,22 +100,13 @@ impl BlockWriter {
 
 /// Whether the counts say that packing with `table` will pay.
 fn promises(table: &Table, histogram: &Histogram) -> bool {
-    let bits: u32 = histogram
-        .counts()
-        .iter()
-        .zip(table.lengths())
+    let symbols = histogram.counts().iter().zip(table.lengths());
+    let bits: u32 = symbols
         .map(|(&count, &length)| count * u32::from(length))
         .sum();
     let total = histogram.total() as usize;
-    pays(
-        bits as usize / 8
-            + if total < MIN_FOR_LANES {
-                0
-            } else {
-                LANE_OVERHEAD
-            },
-        total,
-    )
+    let overhead = usize::from(total >= MIN_FOR_LANES) * LANE_OVERHEAD;
+    pays(bits as usize / 8 + overhead, total)
 }
 
 /// Appends `symbols`, if there are any, as a stored block, and returns their number.

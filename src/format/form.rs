@@ -102,24 +102,18 @@ fn parse_planes<'a>(cursor: &mut Cursor<'a>, length: usize) -> Option<Form<'a>> 
 }
 
 pub(super) fn put_numbers(numbers: &Numbers, bytes: &[u8], out: &mut Vec<u8>) {
-    let Scheme {
-        width,
-        phase,
-        decimals,
-        order,
-        distance,
-        dense,
-    } = numbers.scheme;
+    let scheme = numbers.scheme;
+    let (width, phase) = (scheme.width, scheme.phase);
     out.extend([
         NUMBERS,
-        layout_byte(dense - 1, phase, width),
-        (order << 2 | (distance - 1)) as u8,
-        decimals.map_or(0, |decimals| decimals as u8 + 1),
+        layout_byte(scheme.dense - 1, phase, width),
+        (scheme.order << 2 | (scheme.distance - 1)) as u8,
+        scheme.decimals.map_or(0, |decimals| decimals as u8 + 1),
     ]);
     put_length(out, numbers.streams[width].len());
     put_length(out, numbers.patches.len() / (PATCH_INDEX + width));
     out.extend_from_slice(&bytes[..phase]);
-    out.extend_from_slice(&bytes[phase + width * numbers.scheme.values(bytes.len())..]);
+    out.extend_from_slice(&bytes[phase + width * scheme.values(bytes.len())..]);
     out.extend_from_slice(numbers.patches);
 }
 

@@ -1,10 +1,11 @@
 //! One frame, from its body to its header and payload.
 
+use super::block::BlockWriter;
 use super::header::{Coding, FrameHeader, Kind, MAX_FRAME};
 use super::mask;
 use super::payload::second_checksum;
 use super::preamble::Preamble;
-use super::section::{MethodBytes, SectionEncoder};
+use super::section::MethodBytes;
 use super::window::Window;
 use crate::cpu::Kernel;
 use crate::transform::matches::Links;
@@ -20,7 +21,7 @@ pub(crate) struct Frame<P> {
 }
 
 /// A body, and what is left of it to code.
-pub(crate) struct Draft<'a> {
+pub(crate) struct Draft<'a, 'c> {
     pub(crate) kind: Kind,
     pub(crate) body: &'a [u8],
     pub(crate) crc: u32,
@@ -28,14 +29,15 @@ pub(crate) struct Draft<'a> {
     pub(crate) preamble: Preamble,
     /// The CRC-32 of the own bytes, if there are copies.
     pub(crate) own_crc: u32,
-    pub(crate) coded: &'a [u8],
-    pub(crate) links: Links<'a>,
+    pub(crate) coded: &'c [u8],
+    pub(crate) links: Links<'c>,
 }
 
 /// Encodes frames. It holds only scratch memory: keep one for each thread.
 pub(crate) struct FrameEncoder {
     pub(crate) kernel: Kernel,
-    sections: SectionEncoder,
+    pub(crate) chooser: Chooser,
+    pub(super) blocks: BlockWriter,
 }
 
 impl FrameEncoder {
@@ -46,12 +48,9 @@ impl FrameEncoder {
     pub(crate) fn with_kernel(kernel: Kernel) -> Self {
         Self {
             kernel,
-            sections: SectionEncoder::new(kernel),
+            chooser: Chooser::new(kernel),
+            blocks: BlockWriter::new(kernel),
         }
-    }
-
-    pub(crate) fn chooser(&mut self) -> &mut Chooser {
-        &mut self.sections.chooser
     }
 
     /// Encodes a `body` of at most [`MAX_FRAME`] bytes on its own. Its offset is left at 0, for the
@@ -66,11 +65,9 @@ impl FrameEncoder {
         body: &'a [u8],
         buffer: &'a mut Vec<u8>,
     ) -> Frame<&'a [u8]> {
-        let (kernel, chooser) = (self.kernel, self.chooser());
-        let recipe = chooser.adapt(recipe, body);
-        chooser
-            .candidates()
-            .find_own(kernel, recipe.level.keys(), body);
+        let recipe = self.chooser.adapt(recipe, body);
+        let candidates = self.chooser.candidates();
+        candidates.find_own(self.kernel, recipe.level.keys(), body);
         let draft = Draft {
             kind,
             body,
@@ -80,33 +77,27 @@ impl FrameEncoder {
             coded: body,
             links: Links::default(),
         };
-        let (header, methods) = self.encode_draft(draft, recipe, buffer);
-        Frame::of(header, methods, body, buffer)
+        self.encode_draft(draft, recipe, buffer)
     }
 
-    /// As [`encode`](Self::encode), once the chooser has its candidates. See [`Frame::of`].
-    pub(crate) fn encode_draft(
+    /// Encodes `draft` as [`encode`](Self::encode) does, once the chooser has its candidates.
+    pub(crate) fn encode_draft<'a>(
         &mut self,
-        draft: Draft,
+        draft: Draft<'a, '_>,
         recipe: Recipe,
-        buffer: &mut Vec<u8>,
-    ) -> (FrameHeader, MethodBytes) {
-        let Draft {
-            body,
-            mut preamble,
-            coded,
-            ..
-        } = draft;
-        let mut written = self.sections.encode(recipe, coded, &draft.links, buffer);
+        buffer: &'a mut Vec<u8>,
+    ) -> Frame<&'a [u8]> {
+        let (body, coded, mut preamble) = (draft.body, draft.coded, draft.preamble);
+        let mut written = self.encode_sections(recipe, coded, &draft.links, buffer);
         if preamble.has_copies() && !(1..coded.len()).contains(&buffer.len()) {
-            written = SectionEncoder::store(coded, buffer);
+            written = self.store_section(coded, buffer);
         }
         preamble.links = written.links;
         let (mut coding, mut methods) = (Coding::SECTIONS, written.methods);
         let is_noise = buffer.is_empty() && !preamble.has_copies();
         if written.is_extended || preamble != Preamble::default() {
             let mut bytes = Vec::new();
-            preamble.write(&mut self.sections.blocks, &mut bytes);
+            preamble.write(&mut self.blocks, &mut bytes);
             if preamble.has_copies() {
                 bytes.extend(second_checksum(draft.own_crc, &bytes, draft.crc).to_le_bytes());
             }
@@ -123,7 +114,15 @@ impl FrameEncoder {
                 coding = Coding::FILTERED;
             }
         }
-        (seal(draft.kind, coding, (body, draft.crc), buffer), methods)
+        let mut header = FrameHeader::stored(draft.kind, 0, body.len(), draft.crc);
+        header.coding = coding;
+        let payload = seal(&mut header, body, buffer);
+        Frame {
+            header,
+            payload,
+            methods,
+            window: None,
+        }
     }
 }
 
@@ -137,22 +136,6 @@ impl<'a> Frame<&'a [u8]> {
             window: None,
         }
     }
-
-    /// The frame of `body` that has been encoded into `buffer`.
-    pub(crate) fn of(
-        header: FrameHeader,
-        methods: MethodBytes,
-        body: &'a [u8],
-        buffer: &'a [u8],
-    ) -> Self {
-        let payload = if header.is_verbatim() { body } else { buffer };
-        Self {
-            header,
-            payload,
-            methods,
-            window: None,
-        }
-    }
 }
 
 /// Appends a stored frame to `out`, and returns its header.
@@ -162,48 +145,25 @@ pub(super) fn append_stored(
     body: &[u8],
     out: &mut Vec<u8>,
 ) -> FrameHeader {
+    let mut header = FrameHeader::stored(kind, offset, body.len(), crc32fast::hash(body));
     let mut buffer = Vec::new();
-    let header = FrameHeader {
-        offset,
-        ..seal(
-            kind,
-            Coding::STORED,
-            (body, crc32fast::hash(body)),
-            &mut buffer,
-        )
-    };
+    let payload = seal(&mut header, body, &mut buffer);
     out.extend_from_slice(&header.to_bytes());
-    out.extend_from_slice(if header.is_verbatim() { body } else { &buffer });
+    out.extend_from_slice(payload);
     header
 }
 
-/// Makes the header, and masks the payload if it must. That is `buffer`, unless the body is stored.
-fn seal(
-    kind: Kind,
-    coding: Coding,
-    (body, crc): (&[u8], u32),
-    buffer: &mut Vec<u8>,
-) -> FrameHeader {
+/// Masks the payload if it must, and completes `header`. The payload is `buffer`, unless the body is stored.
+fn seal<'a>(header: &mut FrameHeader, body: &'a [u8], buffer: &'a mut Vec<u8>) -> &'a [u8] {
     assert!(body.len() <= MAX_FRAME, "a frame's body is at most 1 MiB");
-    let payload = if coding == Coding::STORED {
-        body
-    } else {
-        &buffer[..]
-    };
-    let mut header = FrameHeader {
-        kind,
-        coding,
-        mask: 0,
-        offset: 0,
-        length: body.len(),
-        payload_length: payload.len(),
-        crc,
-    };
+    let is_stored = header.coding == Coding::STORED;
+    let payload = if is_stored { body } else { &buffer[..] };
+    header.payload_length = payload.len();
     if FrameHeader::find(payload).is_some() {
-        if coding == Coding::STORED {
+        if is_stored {
             body.clone_into(buffer);
         }
         header.mask = mask::hide_headers(buffer);
     }
-    header
+    if header.is_verbatim() { body } else { buffer }
 }

@@ -12,7 +12,8 @@ pub(crate) const HEADER_LEN: usize = 26;
 
 /// Neither byte starts a UTF-8 character, so a scan seldom stops in text.
 const MARKER: [u8; 2] = [0xf9, 0xb6];
-const SEALED_LEN: usize = HEADER_LEN - 4;
+/// The length of a header without its own checksum.
+pub(super) const SEALED_LEN: usize = HEADER_LEN - 4;
 
 /// What a frame's body is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -90,16 +91,25 @@ pub(crate) struct FrameHeader {
 }
 
 impl FrameHeader {
-    /// What stands in for the header of a message of `length` bytes, which takes `size` in its stream.
-    pub(crate) fn message(offset: u64, length: usize, size: usize, crc: u32) -> Self {
+    /// The header of a frame whose payload is its body.
+    pub(super) fn stored(kind: Kind, offset: u64, length: usize, crc: u32) -> Self {
         Self {
-            kind: Kind::DATA,
-            coding: Coding::MESSAGE,
+            kind,
+            coding: Coding::STORED,
             mask: 0,
             offset,
             length,
-            payload_length: size,
+            payload_length: length,
             crc,
+        }
+    }
+
+    /// A stand-in header for a message of `length` bytes, which takes `size` bytes in its stream.
+    pub(crate) fn message(offset: u64, length: usize, size: usize, crc: u32) -> Self {
+        Self {
+            coding: Coding::MESSAGE,
+            payload_length: size,
+            ..Self::stored(Kind::DATA, offset, length, crc)
         }
     }
 
@@ -147,12 +157,11 @@ impl FrameHeader {
         {
             // A later coding may have other limits.
             header.check_coding(position)?;
-            let (length, payload_length) = (header.length as u32, header.payload_length as u32);
-            return Err(Damage::FrameSize {
-                length,
-                payload_length,
-            }
-            .at(position));
+            let cause = Damage::FrameSize {
+                length: header.length as u32,
+                payload_length: header.payload_length as u32,
+            };
+            return Err(cause.at(position));
         }
         Ok(header)
     }
@@ -168,12 +177,9 @@ impl FrameHeader {
 
     pub(crate) fn to_bytes(self) -> [u8; HEADER_LEN] {
         let mut bytes = [0; HEADER_LEN];
-        bytes[..4].copy_from_slice(&[
-            MARKER[0],
-            MARKER[1],
-            self.kind.0,
-            self.mask << 4 | self.coding.0,
-        ]);
+        bytes[..2].copy_from_slice(&MARKER);
+        bytes[2] = self.kind.0;
+        bytes[3] = self.mask << 4 | self.coding.0;
         bytes[4..12].copy_from_slice(&self.offset.to_le_bytes());
         bytes[12..15].copy_from_slice(&self.length.to_le_bytes()[..3]);
         bytes[15..18].copy_from_slice(&self.payload_length.to_le_bytes()[..3]);
@@ -181,12 +187,6 @@ impl FrameHeader {
         let seal = crc32fast::hash(&bytes[..SEALED_LEN]);
         bytes[SEALED_LEN..].copy_from_slice(&seal.to_le_bytes());
         bytes
-    }
-
-    /// The header without its own checksum. A CRC over sealed headers would not depend on them.
-    pub(super) fn unsealed(self) -> [u8; SEALED_LEN] {
-        let bytes = self.to_bytes();
-        std::array::from_fn(|at| bytes[at])
     }
 
     /// Whether the marker and the header's own checksum hold.
@@ -247,8 +247,6 @@ pub(crate) fn frame_number(offset: u64, length: u64) -> Option<u32> {
 
 /// The value of up to 8 bytes.
 pub(super) fn little_endian(bytes: &[u8]) -> u64 {
-    bytes
-        .iter()
-        .rev()
-        .fold(0, |value, &byte| value << 8 | u64::from(byte))
+    let append = |value, &byte| value << 8 | u64::from(byte);
+    bytes.iter().rfold(0, append)
 }

@@ -1,11 +1,12 @@
 //! The bodies of index frames and of the end frame. Their positions count from the stream header.
 
+use bytes::BufMut;
+
 use super::header::{HEADER_LEN, Kind, little_endian};
 use crate::error::Damage;
 
 pub(super) const MAX_ENTRIES: usize = 4096;
 pub(super) const ENTRY_LEN: usize = 17;
-const SHORT_END_LEN: usize = 8;
 const LONG_END_LEN: usize = 24;
 
 /// The most bytes that an end frame takes, with its header.
@@ -59,13 +60,9 @@ impl Index {
     }
 
     pub(super) fn to_bytes(&self) -> Vec<u8> {
-        let entries = self.entries.iter().flat_map(|entry| entry.to_bytes());
-        self.previous
-            .unwrap_or(0)
-            .to_le_bytes()
-            .into_iter()
-            .chain(entries)
-            .collect()
+        let mut bytes = self.previous.unwrap_or(0).to_le_bytes().to_vec();
+        bytes.extend(self.entries.iter().flat_map(|entry| entry.to_bytes()));
+        bytes
     }
 }
 
@@ -76,48 +73,25 @@ pub(crate) struct End {
     pub(crate) content_crc: u32,
     /// The CRC-32 of all the frame headers before, which ties the skippable frames in too.
     pub(crate) headers_crc: u32,
-    /// Absent from a stream with no index frame.
-    pub(crate) locator: Option<Locator>,
-}
-
-/// Leads from the end of a file to its index.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Locator {
-    /// The end frame's own position, which tells where its stream starts.
-    pub(crate) end: u64,
-    /// The last index frame's position.
-    pub(crate) index: u64,
+    /// The last index frame's position, if the stream has an index.
+    pub(crate) last_index: Option<u64>,
 }
 
 impl End {
-    pub(crate) fn parse(body: &[u8]) -> Result<Self, Damage> {
-        let locator = match body.len() {
-            SHORT_END_LEN => None,
-            LONG_END_LEN => Some(Locator {
-                end: little_endian(&body[8..16]),
-                index: little_endian(&body[16..]),
-            }),
-            _ => return Err(Damage::End),
-        };
-        let (content_crc, headers_crc) = (
-            little_endian(&body[..4]) as u32,
-            little_endian(&body[4..8]) as u32,
-        );
-        Ok(Self {
-            content_crc,
-            headers_crc,
-            locator,
-        })
+    /// The last index frame's position, if the end frame's `body` has one and names `position` as its own.
+    pub(crate) fn locate_index(body: &[u8], position: u64) -> Option<u64> {
+        let is_here = body.len() == LONG_END_LEN && little_endian(&body[8..16]) == position;
+        is_here.then(|| little_endian(&body[16..]))
     }
 
-    pub(super) fn to_bytes(self) -> Vec<u8> {
-        let mut bytes = [
-            self.content_crc.to_le_bytes(),
-            self.headers_crc.to_le_bytes(),
-        ]
-        .concat();
-        if let Some(Locator { end, index }) = self.locator {
-            bytes.extend(end.to_le_bytes().into_iter().chain(index.to_le_bytes()));
+    /// With an index, the body also holds the frame's own `position`, which tells where its stream starts.
+    pub(super) fn to_bytes(self, position: u64) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        bytes.put_u32_le(self.content_crc);
+        bytes.put_u32_le(self.headers_crc);
+        if let Some(index) = self.last_index {
+            bytes.put_u64_le(position);
+            bytes.put_u64_le(index);
         }
         bytes
     }

@@ -10,7 +10,6 @@ use super::window::Window;
 use crate::cpu::Kernel;
 use crate::error::Damage;
 use crate::transform::Method;
-use crate::transform::copies::Copies;
 use crate::transform::matches::{Format, STREAMS};
 use crate::transform::numbers::Scheme;
 use crate::transform::planes::{Layout, Variant};
@@ -51,6 +50,18 @@ pub struct Section {
 }
 
 impl Section {
+    fn new(length: usize, method: Method, name: String, streams: Vec<ByteStream>) -> Self {
+        Self {
+            length,
+            method,
+            #[cfg(test)]
+            layout: None,
+            name,
+            header_bytes: 0,
+            streams,
+        }
+    }
+
     /// The method with what it took the values for, such as "planes, width 2, rotated".
     pub fn name(&self) -> String {
         self.name.clone()
@@ -75,14 +86,11 @@ fn planes_name(layout: Layout) -> String {
 }
 
 fn numbers_name(scheme: Scheme) -> String {
-    let decimals = scheme
-        .decimals
-        .map(|decimals| format!(", {decimals} decimals"));
     let Scheme { width, order, .. } = scheme;
-    format!(
-        "numbers, width {width}{}, order {order}",
-        decimals.unwrap_or_default()
-    )
+    match scheme.decimals {
+        Some(decimals) => format!("numbers, width {width}, {decimals} decimals, order {order}"),
+        None => format!("numbers, width {width}, order {order}"),
+    }
 }
 
 /// One of the byte streams that a [`Section`]'s method makes for the Huffman coder.
@@ -141,18 +149,16 @@ pub(crate) fn inspect_message(length: usize, sizes: Sizes) -> Vec<Section> {
         table_bytes: sizes.settings,
         content_bytes: sizes.payload,
     };
-    let section = Section {
-        length,
-        method: Method::Matches,
-        #[cfg(test)]
-        layout: None,
-        name: "matches, history".into(),
-        header_bytes: 0,
-        streams: vec![ByteStream {
-            name: "bytes".into(),
-            blocks: vec![block],
-        }],
+    let bytes = ByteStream {
+        name: "bytes".into(),
+        blocks: vec![block],
     };
+    let section = Section::new(
+        length,
+        Method::Matches,
+        "matches, history".into(),
+        vec![bytes],
+    );
     Vec::from_iter((!sizes.is_stored).then_some(section))
 }
 
@@ -163,29 +169,12 @@ pub(crate) fn inspect(header: FrameHeader, payload: &[u8]) -> Result<Vec<Section
     }
     let bytes = unmask(header, payload);
     let payload = Payload::open(Kernel::PORTABLE, header, &bytes, Window::WIDEST)?;
-    let mut sections = match header.coding {
-        Coding::EXTENDED => lists(
-            &payload.preamble,
-            BlockReader::new(&bytes, header.length, Kernel::PORTABLE),
-            header.length,
-        )?,
-        _ => Vec::new(),
-    };
+    let mut sections = lists(&payload.preamble, &bytes, header.length)?;
     let (mut missing, mut reader) = (payload.own_length(), payload.blocks);
     while missing > 0 {
-        let before = reader.cursor.0.len();
-        let header = SectionHeader::parse(&mut reader.cursor, header.coding, missing);
-        let header_bytes = before - reader.cursor.0.len();
-        let section = section(
-            header.ok_or(Damage::Section)?,
-            &mut reader,
-            &payload.preamble,
-        )?;
+        let section = section(&mut reader, header.coding, missing, &payload.preamble)?;
         missing -= section.length;
-        sections.push(Section {
-            header_bytes,
-            ..section
-        });
+        sections.push(section);
     }
     if !reader.cursor.0.is_empty() {
         return Err(Damage::Section);
@@ -196,108 +185,82 @@ pub(crate) fn inspect(header: FrameHeader, payload: &[u8]) -> Result<Vec<Section
     Ok(sections)
 }
 
-/// The lists of the `preamble` that `reader` starts with, for a body of `length` bytes.
-fn lists(
-    preamble: &Preamble,
-    mut reader: BlockReader,
-    length: usize,
-) -> Result<Vec<Section>, Damage> {
+/// The lists of copies in the `preamble` that `payload` starts with, for a body of `length` bytes.
+fn lists(preamble: &Preamble, payload: &[u8], length: usize) -> Result<Vec<Section>, Damage> {
+    let mut reader = BlockReader::new(payload, length, Kernel::PORTABLE);
     reader.cursor.bytes(if preamble.links == 0 { 1 } else { 3 });
-    let lists = [
-        ("long copies", &preamble.long),
-        ("far copies", &preamble.far),
-    ];
-    let section = |(name, copies): (&str, &Copies)| {
+    let lists = [("long", &preamble.long), ("far", &preamble.far)];
+    let mut sections = Vec::new();
+    for (reach, copies) in lists.into_iter().filter(|(_, copies)| !copies.is_empty()) {
         let before = reader.cursor.0.len();
         let (_, lengths) = read_list_header(&mut reader.cursor, length).ok_or(Damage::Copies)?;
-        Ok(Section {
-            length: copies.length(),
-            method: Method::Matches,
-            #[cfg(test)]
-            layout: None,
-            name: name.to_owned(),
-            header_bytes: before - reader.cursor.0.len(),
-            streams: streams(
-                &mut reader,
-                COPY_STREAMS.map(String::from).into_iter().zip(lengths),
-            )?,
-        })
-    };
-    lists
-        .into_iter()
-        .filter(|(_, copies)| !copies.is_empty())
-        .map(section)
-        .collect()
+        let header_bytes = before - reader.cursor.0.len();
+        let streams = streams(&mut reader, COPY_STREAMS.map(String::from), &lengths)?;
+        let name = format!("{reach} copies");
+        sections.push(Section {
+            header_bytes,
+            ..Section::new(copies.length(), Method::Matches, name, streams)
+        });
+    }
+    Ok(sections)
 }
 
+/// The next section of a body that lacks `missing` bytes.
 fn section(
-    header: SectionHeader,
     reader: &mut BlockReader,
+    coding: Coding,
+    missing: usize,
     preamble: &Preamble,
 ) -> Result<Section, Damage> {
-    let (length, plane) = (header.length, |plane: usize| format!("plane {plane}"));
-    let (method, name, lengths): (_, _, Vec<(String, usize)>) = match header.form {
-        Form::Huffman => (
-            Method::Huffman,
-            "huffman".into(),
-            vec![("bytes".into(), length)],
-        ),
+    let before = reader.cursor.0.len();
+    let SectionHeader { length, form } =
+        SectionHeader::parse(&mut reader.cursor, coding, missing).ok_or(Damage::Section)?;
+    let header_bytes = before - reader.cursor.0.len();
+    let planes = |count: usize| (0..count).map(|plane| format!("plane {plane}"));
+    let (method, mut name, streams) = match form {
+        Form::Huffman => {
+            let streams = streams(reader, ["bytes".into()], &[length])?;
+            (Method::Huffman, "huffman".into(), streams)
+        }
         Form::Planes(Planes { layout, .. }) => {
-            let planes = (0..layout.width)
-                .map(plane)
-                .zip(layout.plane_lengths(length));
-            (Method::Planes, planes_name(layout), planes.collect())
+            let streams = streams(reader, planes(layout.width), &layout.plane_lengths(length))?;
+            (Method::Planes, planes_name(layout), streams)
         }
         Form::Numbers {
             scheme, outliers, ..
         } => {
             let rest = (scheme.dense - 1..scheme.width).map(|byte| format!("outliers {byte}"));
-            let names = (0..scheme.dense)
-                .map(plane)
-                .chain(rest.filter(|_| outliers > 0));
-            let streams = names.zip(scheme.stream_lengths(length, outliers));
-            (Method::Planes, numbers_name(scheme), streams.collect())
+            let names = planes(scheme.dense).chain(rest.filter(|_| outliers > 0));
+            let streams = streams(reader, names, &scheme.stream_lengths(length, outliers))?;
+            (Method::Planes, numbers_name(scheme), streams)
         }
         Form::Matches(format, lengths) => {
             let is_linked = format == Format::Wide && preamble.links != 0;
-            let name = if is_linked {
-                "matches, linked"
-            } else {
-                "matches"
-            };
-            let streams = MATCH_STREAMS.map(String::from).into_iter().zip(lengths);
-            (
-                Method::Matches,
-                name.into(),
-                streams.take(format.stream_count()).collect(),
-            )
+            let linked = if is_linked { ", linked" } else { "" };
+            let lengths = &lengths[..format.stream_count()];
+            let streams = streams(reader, MATCH_STREAMS.map(String::from), lengths)?;
+            (Method::Matches, format!("matches{linked}"), streams)
         }
     };
+    name += if preamble.is_filtered { ", x86" } else { "" };
     Ok(Section {
-        length,
-        method,
+        header_bytes,
         #[cfg(test)]
-        layout: match header.form {
+        layout: match form {
             Form::Planes(Planes { layout, .. }) => Some(layout),
             _ => None,
         },
-        name: name + if preamble.is_filtered { ", x86" } else { "" },
-        header_bytes: 0,
-        streams: streams(reader, lengths)?,
+        ..Section::new(length, method, name, streams)
     })
 }
 
 fn streams(
     reader: &mut BlockReader,
-    lengths: impl IntoIterator<Item = (String, usize)>,
+    names: impl IntoIterator<Item = String>,
+    lengths: &[usize],
 ) -> Result<Vec<ByteStream>, Damage> {
-    let stream = |(name, symbols)| {
-        Ok(ByteStream {
-            name,
-            blocks: blocks(reader, symbols)?,
-        })
-    };
-    lengths.into_iter().map(stream).collect()
+    let stream = |(name, &length)| blocks(reader, length).map(|blocks| ByteStream { name, blocks });
+    names.into_iter().zip(lengths).map(stream).collect()
 }
 
 fn blocks(reader: &mut BlockReader, mut missing: usize) -> Result<Vec<Block>, Damage> {
@@ -315,14 +278,9 @@ fn blocks(reader: &mut BlockReader, mut missing: usize) -> Result<Vec<Block>, Da
                 packed,
             } => {
                 let lanes = if all_lanes { crate::huffman::LANES } else { 1 };
-                (
-                    BlockKind::Coded {
-                        lanes,
-                        lengths: Box::new(*table.lengths()),
-                    },
-                    table_length,
-                    packed.len(),
-                )
+                let lengths = Box::new(*table.lengths());
+                let kind = BlockKind::Coded { lanes, lengths };
+                (kind, table_length, packed.len())
             }
         };
         let header_bytes = before - reader.cursor.0.len() - table_bytes - content_bytes;

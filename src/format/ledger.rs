@@ -2,8 +2,8 @@
 
 use crc32fast::Hasher;
 
-use super::header::{FrameHeader, HEADER_LEN, Kind, MAX_FRAME};
-use super::index::{ENTRY_LEN, End, Entry, Locator, MAX_END_LEN, MAX_ENTRIES};
+use super::header::{FrameHeader, HEADER_LEN, Kind, MAX_FRAME, SEALED_LEN};
+use super::index::{ENTRY_LEN, End, Entry, MAX_END_LEN, MAX_ENTRIES};
 use super::signature::STREAM_HEADER;
 use super::window::WINDOW_LEN;
 
@@ -21,8 +21,8 @@ pub(super) struct Ledger {
     pub(super) has_history: bool,
 }
 
-impl Ledger {
-    pub(super) fn new() -> Self {
+impl Default for Ledger {
+    fn default() -> Self {
         Self {
             offset: 0,
             position: STREAM_HEADER.len() as u64,
@@ -33,7 +33,9 @@ impl Ledger {
             has_history: false,
         }
     }
+}
 
+impl Ledger {
     /// Accounts for the next frame, and returns its index entry if it gets one.
     pub(super) fn record(&mut self, header: FrameHeader) -> Option<Entry> {
         let entry = Entry {
@@ -43,10 +45,8 @@ impl Ledger {
         };
         let is_listed = match header.kind {
             Kind::DATA => {
-                self.content.combine(&Hasher::new_with_initial_len(
-                    header.crc,
-                    header.content_length(),
-                ));
+                let body = Hasher::new_with_initial_len(header.crc, header.content_length());
+                self.content.combine(&body);
                 let is_first = self.offset >= self.next_listed;
                 self.next_listed = (self.offset + 1).next_multiple_of(MAX_FRAME as u64);
                 is_first
@@ -57,7 +57,8 @@ impl Ledger {
             }
             kind => kind == Kind::MEMBERS,
         };
-        self.headers.update(&header.unsealed());
+        // A CRC over whole headers would not depend on them, since each ends in its own CRC.
+        self.headers.update(&header.to_bytes()[..SEALED_LEN]);
         self.offset += header.content_length();
         self.position += header.frame_length() as u64;
         (is_listed && !self.has_history).then_some(entry)
@@ -82,10 +83,7 @@ impl Ledger {
         End {
             content_crc: self.content.clone().finalize(),
             headers_crc: self.headers.clone().finalize(),
-            locator: self.last_index.map(|index| Locator {
-                end: self.position,
-                index,
-            }),
+            last_index: self.last_index,
         }
     }
 }

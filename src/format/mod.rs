@@ -24,7 +24,7 @@ mod table;
 mod window;
 
 pub(crate) use frame::{Draft, Frame, FrameEncoder};
-pub(crate) use header::{FrameHeader, HEADER_LEN, Kind, MAX_FRAME, frame_number};
+pub(crate) use header::{Coding, FrameHeader, HEADER_LEN, Kind, MAX_FRAME, frame_number};
 pub(crate) use index::{End, Index, MAX_END_LEN, MAX_INDEX_LEN};
 pub(crate) use kind::{
     AGE_ARMOUR, AGE_MAGIC, FileKind, ForeignFormat, TAR_RECORD, is_tar_header, is_zeros,
@@ -33,16 +33,15 @@ pub(crate) use kind::{
 pub(crate) use ledger::max_stream_length;
 pub(crate) use message::Sizes as MessageSizes;
 pub(crate) use parser::{Parser, Step};
-pub(crate) use payload::{FrameDecoder, Payload, unmask};
+pub(crate) use payload::{FrameDecoder, Payload, decode_body, unmask};
 pub(crate) use preamble::Preamble;
 pub(crate) use sealer::Sealer;
 pub use section::MethodBytes;
 pub use signature::MAGIC;
-pub(crate) use signature::{SNIFF_LEN, STREAM_HEADER, check_stream_header};
+pub(crate) use signature::{SNIFF_LEN, STREAM_HEADER, check_stream_header, could_be_magic};
 pub(crate) use window::Window;
 
 #[cfg(any(feature = "internals", test, fuzzing))]
 pub(crate) use block::{BlockReader, BlockWriter};
-pub(crate) use header::Coding;
 #[cfg(any(test, fuzzing))]
 pub(crate) use message::{MessageDecoder, MessageEncoder, Record};

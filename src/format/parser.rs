@@ -1,16 +1,16 @@
-//! Reads streams from start to end and checks everything that lies between their frames.
+//! Reads one stream from start to end, and checks everything that lies between its frames.
 
 use crc32fast::Hasher;
 
 use super::header::{FrameHeader, HEADER_LEN, Kind};
-use super::index::{End, Index};
+use super::index::Index;
 use super::ledger::Ledger;
 use super::message::{MessageDecoder, Record, Sizes};
-use super::payload::FrameDecoder;
-use super::signature::{SNIFF_LEN, STREAM_HEADER, check_stream_header, could_be_magic};
+use super::payload::decode_body;
+use super::signature::STREAM_HEADER;
 use super::window::Window;
 use crate::cpu::Kernel;
-use crate::error::{Damage, Error, Result};
+use crate::error::{Damage, Result};
 
 /// What the start of the input is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -24,143 +24,63 @@ pub(crate) enum Step {
     /// This many bytes of an end frame that closes its stream correctly.
     End(usize),
     /// The header of a data or members frame. The caller drops it, takes the payload that follows
-    /// and decodes it; if the input stops inside the payload, that is [`Error::Truncated`].
-    Frame { header: FrameHeader, position: u64 },
+    /// and decodes it; if the input stops inside the payload, that is a truncation.
+    Frame(FrameHeader),
     /// A whole message, which has been checked. The caller drops it, and finds it [decoded](Parser::message).
-    Message { header: FrameHeader, position: u64 },
+    Message(FrameHeader),
 }
 
-/// The state of a reader that goes through concatenated streams in order.
+/// The state of a reader inside one stream, behind the stream header.
+#[derive(Default)]
 pub(crate) struct Parser {
-    position: u64,
-    /// `None` between streams.
-    stream: Option<OpenStream>,
-    /// Whether a stream has said that it has parity.
-    pub(crate) has_seen_parity: bool,
-}
-
-struct OpenStream {
     ledger: Ledger,
     /// The CRC-32 of the entries that the next index frame must hold, if any.
     unlisted: Option<Hasher>,
-    window: Window,
+    /// The window that the stream has declared.
+    pub(crate) window: Window,
     /// `None` until the first record.
     messages: Option<MessageDecoder>,
     /// The bytes of the settings that the next message follows.
     settings: usize,
-    last_sizes: Sizes,
+    /// The sizes of the last message.
+    pub(crate) last_sizes: Sizes,
 }
 
 impl Parser {
-    pub(crate) fn new() -> Self {
-        Self {
-            position: 0,
-            stream: None,
-            has_seen_parity: false,
-        }
-    }
-
-    /// The position of the next byte that [`step`](Self::step) expects, past any payload.
-    pub(crate) fn position(&self) -> u64 {
-        self.position
-    }
-
-    /// What the current stream has declared. `None` between streams.
-    pub(crate) fn window(&self) -> Option<Window> {
-        self.stream.as_ref().map(|stream| stream.window)
-    }
-
-    /// What the last step has decoded if it was a [`Step::Message`], and what that took.
+    /// The content that the last step has decoded, if it was a [`Step::Message`].
     #[inline]
-    pub(crate) fn message(&self) -> (&[u8], Sizes) {
-        let decoder = self.stream.as_ref().and_then(|it| it.messages.as_ref());
-        (
-            decoder.map_or(&[], MessageDecoder::last),
-            self.stream
-                .as_ref()
-                .map(|it| it.last_sizes)
-                .unwrap_or_default(),
-        )
+    pub(crate) fn message(&self) -> &[u8] {
+        self.messages.as_ref().map_or(&[], MessageDecoder::last)
     }
 
-    /// Looks at `input`, the bytes from [`position`](Self::position) on.
+    /// Looks at `input`, the bytes from `position` on. Sets `has_parity` if the stream says that it has parity.
     // A message decodes in little more time than its result takes to pass through a few calls.
     #[inline(always)]
-    pub(crate) fn step(&mut self, input: &[u8]) -> Result<Step> {
-        let step = match &mut self.stream {
-            Some(stream) if stream.window.has_history && !FrameHeader::may_start(input) => {
-                let step = stream.record(input, self.position);
-                step.map_err(|cause| cause.at(self.position))?
-            }
-            Some(stream) => stream.frame(input, self.position, &mut self.has_seen_parity)?,
-            None => self.between_streams(input)?,
-        };
-        self.position += match step {
-            Step::Need(_) => 0,
-            Step::Skip(length) => length,
-            Step::Frame { header, .. } | Step::Message { header, .. } => header.frame_length(),
-            Step::End(length) => {
-                self.stream = None;
-                length
-            }
-        } as u64;
-        Ok(step)
+    pub(crate) fn step(
+        &mut self,
+        input: &[u8],
+        position: u64,
+        has_parity: &mut bool,
+    ) -> Result<Step> {
+        if self.window.has_history && !FrameHeader::may_start(input) {
+            return self.record(input).map_err(|cause| cause.at(position));
+        }
+        self.frame(input, position, has_parity)
     }
 
-    /// Whether the input may stop here. `rest` is what the last [`Step::Need`] found too short.
-    pub(crate) fn finish(&self, rest: &[u8]) -> Result<()> {
-        match self.stream {
-            None if rest.is_empty() && self.position > 0 => Ok(()),
-            None => check_stream_header(rest, self.position),
-            Some(_) => Err(Error::Truncated {
-                position: self.position + rest.len() as u64,
-            }),
-        }
-    }
-
-    fn between_streams(&mut self, input: &[u8]) -> Result<Step> {
-        let padding = input.iter().take_while(|&&byte| byte == 0).count();
-        if self.position > 0 && padding > 0 {
-            return Ok(Step::Skip(padding));
-        }
-        let needed = if could_be_magic(input) {
-            STREAM_HEADER.len()
-        } else {
-            SNIFF_LEN
-        };
-        if input.len() < needed {
-            return Ok(Step::Need(needed));
-        }
-        check_stream_header(input, self.position)?;
-        self.stream = Some(OpenStream {
-            ledger: Ledger::new(),
-            unlisted: None,
-            window: Window::default(),
-            messages: None,
-            settings: 0,
-            last_sizes: Sizes::default(),
-        });
-        Ok(Step::Skip(STREAM_HEADER.len()))
-    }
-}
-
-impl OpenStream {
-    fn frame(&mut self, input: &[u8], position: u64, has_seen_parity: &mut bool) -> Result<Step> {
+    fn frame(&mut self, input: &[u8], position: u64, has_parity: &mut bool) -> Result<Step> {
         let Some(header) = input.first_chunk() else {
             return Ok(Step::Need(HEADER_LEN));
         };
         let header = FrameHeader::parse(header, position)?;
-        if header.offset != self.ledger.offset {
-            return Err(Damage::Offset {
-                expected: self.ledger.offset,
-                found: header.offset,
-            }
-            .at(position));
+        let (expected, found) = (self.ledger.offset, header.offset);
+        if found != expected {
+            return Err(Damage::Offset { expected, found }.at(position));
         }
-        *has_seen_parity |= header.kind == Kind::FILLER;
+        *has_parity |= header.kind == Kind::FILLER;
         let length = header.frame_length();
         let step = match (header.kind, input.get(HEADER_LEN..length)) {
-            (Kind::DATA | Kind::MEMBERS, _) => Step::Frame { header, position },
+            (Kind::DATA | Kind::MEMBERS, _) => Step::Frame(header),
             (_, None) => return Ok(Step::Need(length)),
             (Kind::INDEX | Kind::END, Some(payload)) => self
                 .check(header, payload)
@@ -184,7 +104,7 @@ impl OpenStream {
     }
 
     #[inline(always)]
-    fn record(&mut self, input: &[u8], position: u64) -> Result<Step, Damage> {
+    fn record(&mut self, input: &[u8]) -> Result<Step, Damage> {
         if input.is_empty() {
             return Ok(Step::Need(1));
         }
@@ -204,41 +124,33 @@ impl OpenStream {
                 if found != expected {
                     return Err(Damage::Checksum { expected, found });
                 }
-                let (size, settings) = (
-                    sizes.header + sizes.payload,
-                    std::mem::take(&mut self.settings),
-                );
+                let size = sizes.header + sizes.payload;
+                let settings = std::mem::take(&mut self.settings);
                 self.ledger.position += size as u64;
                 self.last_sizes = Sizes { settings, ..sizes };
                 let header = FrameHeader::message(offset, message.len(), size, found);
-                Ok(Step::Message { header, position })
+                Ok(Step::Message(header))
             }
         }
     }
 
     /// Compares an index or end frame with the frames before it.
     fn check(&mut self, header: FrameHeader, payload: &[u8]) -> Result<Step, Damage> {
-        let body = &mut vec![0; header.length][..];
-        FrameDecoder::new().decode_into(header, payload, body)?;
+        let body = decode_body(header, payload)?;
         let unlisted = self.unlisted.take().map(Hasher::finalize);
         if header.kind == Kind::END {
-            if End::parse(body)? != self.ledger.end() {
+            if body != self.ledger.end().to_bytes(self.ledger.position) {
                 return Err(Damage::End);
             }
-            let is_partly_indexed = unlisted.is_some() && self.ledger.last_index.is_some();
-            return if is_partly_indexed {
-                Err(Damage::Index)
-            } else {
-                Ok(Step::End(header.frame_length()))
-            };
+            // A stream that has an index must list all its frames there.
+            if unlisted.is_some() && self.ledger.last_index.is_some() {
+                return Err(Damage::Index);
+            }
+            return Ok(Step::End(header.frame_length()));
         }
-        let index = Index::parse(body)?;
-        let mut listed = Hasher::new();
-        index
-            .entries
-            .iter()
-            .for_each(|entry| listed.update(&entry.to_bytes()));
-        if index.previous != self.ledger.last_index || unlisted != Some(listed.finalize()) {
+        let previous = Index::parse(&body)?.previous;
+        let listed = crc32fast::hash(&body[size_of::<u64>()..]);
+        if previous != self.ledger.last_index || unlisted != Some(listed) {
             return Err(Damage::Index);
         }
         Ok(Step::Skip(header.frame_length()))

@@ -6,8 +6,9 @@ use super::block::BlockReader;
 use super::header::{Coding, FrameHeader};
 use super::mask;
 use super::preamble::Preamble;
-use super::section::{MethodBytes, SectionDecoder};
+use super::section::MethodBytes;
 use super::window::Window;
+use crate::aligned::Aligned;
 use crate::cpu::Kernel;
 use crate::error::Damage;
 use crate::transform::calls::{self, Direction};
@@ -20,6 +21,13 @@ pub(crate) fn unmask(header: FrameHeader, payload: &[u8]) -> Cow<'_, [u8]> {
         mask::toggle(payload.to_mut(), header.mask);
     }
     payload
+}
+
+/// The checked body of a small frame that draws on no other: a window, index or end frame.
+pub(crate) fn decode_body(header: FrameHeader, payload: &[u8]) -> Result<Vec<u8>, Damage> {
+    let mut body = vec![0; header.length];
+    FrameDecoder::new().decode_into(header, payload, &mut body)?;
+    Ok(body)
 }
 
 /// Covers all that a frame with copies says of itself, so it holds where a source is lost.
@@ -61,10 +69,8 @@ impl<'a> Payload<'a> {
         let mut checksum = None;
         if preamble.has_copies() {
             let covered = &bytes[..bytes.len() - blocks.cursor.0.len()];
-            checksum = Some((
-                covered,
-                u32::from_le_bytes(blocks.cursor.array().ok_or(Damage::Copies)?),
-            ));
+            let expected = blocks.cursor.array().ok_or(Damage::Copies)?;
+            checksum = Some((covered, u32::from_le_bytes(expected)));
         }
         Ok(Self {
             header,
@@ -107,7 +113,8 @@ impl<'a> Payload<'a> {
 /// Decodes frames. It holds only scratch memory: keep one for each thread.
 pub(crate) struct FrameDecoder {
     pub(crate) kernel: Kernel,
-    sections: SectionDecoder,
+    /// The byte streams of one section.
+    pub(super) streams: Aligned,
 }
 
 impl FrameDecoder {
@@ -118,7 +125,7 @@ impl FrameDecoder {
     pub(crate) fn with_kernel(kernel: Kernel) -> Self {
         Self {
             kernel,
-            sections: SectionDecoder::new(kernel),
+            streams: Aligned::default(),
         }
     }
 
@@ -150,9 +157,7 @@ impl FrameDecoder {
             coded.copy_from_slice(payload.blocks.cursor.0);
             return Ok(MethodBytes::all_stored(coded.len()));
         }
-        let mut methods = self
-            .sections
-            .decode(payload.blocks.clone(), coding, links, coded)?;
+        let mut methods = self.decode_sections(payload.blocks.clone(), coding, links, coded)?;
         methods.matches += payload.preamble.copied() as u64;
         Ok(methods)
     }

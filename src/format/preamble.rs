@@ -49,12 +49,8 @@ impl Preamble {
     pub(crate) fn check(&self, header: FrameHeader, window: Window) -> Result<(), Damage> {
         let number = header.number().unwrap_or(0);
         let reach = |copies: &Copies| {
-            copies
-                .sources
-                .iter()
-                .map(|it| it.distance)
-                .max()
-                .unwrap_or(0)
+            let distances = copies.sources.iter().map(|it| it.distance);
+            distances.max().unwrap_or(0)
         };
         let most_linked = u32::from(window.is_linked) * window.frames.min(number % GROUP as u32);
         let is_allowed = self.linked().all(|back| back <= most_linked)
@@ -65,36 +61,25 @@ impl Preamble {
 
     /// All but the second checksum, which follows if there are copies.
     pub(super) fn write(&self, blocks: &mut BlockWriter, out: &mut Vec<u8>) {
-        let flags = [
-            (self.is_filtered, IS_FILTERED),
-            (self.links != 0, HAS_LINKS),
-            (!self.long.is_empty(), HAS_LONG_COPIES),
-            (!self.far.is_empty(), HAS_FAR_COPIES),
-        ];
-        out.push(
-            flags
-                .iter()
-                .map(|&(is_set, flag)| u8::from(is_set) * flag)
-                .sum(),
-        );
+        let flags = u8::from(self.is_filtered) * IS_FILTERED
+            + u8::from(self.links != 0) * HAS_LINKS
+            + u8::from(!self.long.is_empty()) * HAS_LONG_COPIES
+            + u8::from(!self.far.is_empty()) * HAS_FAR_COPIES;
+        out.push(flags);
         if self.links != 0 {
             out.extend(self.links.to_le_bytes());
         }
-        for copies in [&self.long, &self.far]
-            .into_iter()
-            .filter(|it| !it.is_empty())
-        {
-            write_list(copies, blocks, out);
+        for copies in [&self.long, &self.far] {
+            if !copies.is_empty() {
+                write_list(copies, blocks, out);
+            }
         }
     }
 
     /// Undoes [`write`](Self::write) for a body of `length` bytes.
     pub(super) fn read(blocks: &mut BlockReader, length: usize) -> Result<Self, Damage> {
-        let flags = (blocks
-            .cursor
-            .byte()
-            .filter(|flags| *flags < 2 * HAS_FAR_COPIES))
-        .ok_or(Damage::Copies)?;
+        let flags = blocks.cursor.byte().filter(|&it| it < 2 * HAS_FAR_COPIES);
+        let flags = flags.ok_or(Damage::Copies)?;
         let mut preamble = Self {
             is_filtered: flags & IS_FILTERED != 0,
             ..Self::default()
@@ -184,11 +169,9 @@ fn parse_copies(
     let mut list = Vec::with_capacity(streams[0].len());
     for &source in &streams[0] {
         let source_end = source_ends[..sources].get_mut(usize::from(source))?;
-        let (gap, length, step) = (
-            gaps.length()?,
-            lengths.length()? + MIN_COPY,
-            starts.length()? as isize,
-        );
+        let gap = gaps.length()?;
+        let length = lengths.length()? + MIN_COPY;
+        let step = starts.length()? as isize;
         let start = source_end.checked_add_signed(step >> 1 ^ -(step & 1))?;
         (end, rest, *source_end) = (end + gap + length, rest + gap, start + length);
         if end > whole || *source_end > super::MAX_FRAME {

@@ -30,7 +30,7 @@ impl Sealer {
     /// Appends the start of a stream, with `parity` percent of parity.
     pub(crate) fn open(window: Option<Window>, parity: u8, out: &mut Vec<u8>) -> Self {
         let mut sealer = Self {
-            ledger: Ledger::new(),
+            ledger: Ledger::default(),
             entries: Vec::new(),
             messages: None,
             protector: (parity > 0).then(|| Protector::new(parity).into()),
@@ -103,14 +103,8 @@ impl Sealer {
     /// Appends the last index frame. All parity that is left is then in the [backlog](Self::backlog).
     pub(crate) fn close(&mut self, out: &mut Vec<u8>) {
         // An index of the first frame alone would tell nothing.
-        let is_trivial = matches!(
-            self.entries[..],
-            [Entry {
-                kind: Kind::DATA,
-                offset: 0,
-                ..
-            }]
-        );
+        let is_first_frame = |entry: Entry| entry.kind == Kind::DATA && entry.offset == 0;
+        let is_trivial = matches!(self.entries[..], [only] if is_first_frame(only));
         if !self.entries.is_empty() && !is_trivial {
             self.append_index(out);
         }
@@ -120,7 +114,7 @@ impl Sealer {
     /// Appends the last run of parity, and the end frame.
     pub(crate) fn finish(mut self, out: &mut Vec<u8>) {
         if !self.append_run(true, out) {
-            let body = self.ledger.end().to_bytes();
+            let body = self.ledger.end().to_bytes(self.ledger.position);
             append_stored(Kind::END, self.ledger.offset, &body, out);
         }
     }
@@ -149,11 +143,9 @@ impl Sealer {
 
     /// Starts another group unless the open one takes `length` more bytes, and a filler behind them.
     fn make_room(&mut self, length: usize, out: &mut Vec<u8>) {
-        let spare = self
-            .protector
-            .as_ref()
-            .map(|it| it.encoder.spare_capacity());
-        if spare.is_some_and(|spare| spare < length + HEADER_LEN) {
+        if let Some(protector) = &self.protector
+            && protector.encoder.spare_capacity() < length + HEADER_LEN
+        {
             self.close_group(out);
             self.append_run(false, out);
         }
@@ -179,12 +171,7 @@ impl Sealer {
         for header in draft.headers() {
             self.ledger.record(header);
         }
-        let end = self.ledger.end();
-        draft.run.closing = is_last.then_some(Closing::Stream {
-            content_crc: end.content_crc,
-            headers_crc: end.headers_crc,
-            last_index: self.ledger.last_index,
-        });
+        draft.run.closing = is_last.then_some(Closing::Stream(self.ledger.end()));
         draft.finish(out);
         true
     }

@@ -3,14 +3,15 @@
 use super::block::{BlockReader, BlockWriter, write_stored};
 use super::cursor::put_length;
 use super::form::{Form, HUFFMAN, Planes, SectionHeader, put_matches, put_numbers, put_planes};
+use super::frame::FrameEncoder;
 use super::header::Coding;
-use crate::aligned::Aligned;
+use super::payload::FrameDecoder;
 use crate::cpu::Kernel;
 use crate::error::Damage;
 use crate::huffman::Unpacker;
 use crate::transform::matches::{self, Format, Links, Streams};
 use crate::transform::numbers::{self, Numbers};
-use crate::transform::{Chooser, Prepared, Recipe, planes};
+use crate::transform::{Prepared, Recipe, planes};
 
 /// How many original bytes went through each method.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -66,21 +67,9 @@ pub(super) struct Written {
     pub(super) links: u16,
 }
 
-pub(super) struct SectionEncoder {
-    pub(super) chooser: Chooser,
-    pub(super) blocks: BlockWriter,
-}
-
-impl SectionEncoder {
-    pub(super) fn new(kernel: Kernel) -> Self {
-        Self {
-            chooser: Chooser::new(kernel),
-            blocks: BlockWriter::new(kernel),
-        }
-    }
-
+impl FrameEncoder {
     /// Replaces `out` with the sections of `body`, or with nothing if that is all noise.
-    pub(super) fn encode(
+    pub(super) fn encode_sections(
         &mut self,
         recipe: Recipe,
         body: &[u8],
@@ -94,33 +83,28 @@ impl SectionEncoder {
         if body.is_empty() {
             return written;
         }
-        let used = self
-            .chooser
-            .prepare(recipe, body, links, &mut |bytes, prepared| {
-                written.is_extended |= matches!(
-                    prepared,
-                    Prepared::Numbers(_) | Prepared::Matches(Format::Wide, _)
-                );
-                if !matches!(prepared, Prepared::Stored) || bytes.len() < body.len() {
-                    written.methods += write_section(&mut self.blocks, bytes, prepared, out);
-                }
-            });
+        let mut write = |bytes: &[u8], prepared: Prepared| {
+            written.is_extended |= matches!(
+                prepared,
+                Prepared::Numbers(_) | Prepared::Matches(Format::Wide, _)
+            );
+            if !matches!(prepared, Prepared::Stored) || bytes.len() < body.len() {
+                written.methods += write_section(&mut self.blocks, bytes, prepared, out);
+            }
+        };
+        let used = self.chooser.prepare(recipe, body, links, &mut write);
         written.links = if written.is_extended { used } else { 0 };
         written
     }
 
     /// Replaces `out` with one section that holds `body` as it is, unless that is empty.
-    pub(super) fn store(body: &[u8], out: &mut Vec<u8>) -> Written {
+    pub(super) fn store_section(&mut self, body: &[u8], out: &mut Vec<u8>) -> Written {
         out.clear();
+        let mut written = Written::default();
         if !body.is_empty() {
-            put_length(out, body.len());
-            out.push(HUFFMAN);
-            write_stored(body, out);
+            written.methods = write_section(&mut self.blocks, body, Prepared::Stored, out);
         }
-        Written {
-            methods: MethodBytes::all_stored(body.len()),
-            ..Written::default()
-        }
+        written
     }
 }
 
@@ -167,22 +151,9 @@ fn write_streams(blocks: &mut BlockWriter, streams: &[&[u8]], out: &mut Vec<u8>)
     }
 }
 
-pub(super) struct SectionDecoder {
-    kernel: Kernel,
-    /// The byte streams of one section.
-    streams: Aligned,
-}
-
-impl SectionDecoder {
-    pub(super) fn new(kernel: Kernel) -> Self {
-        Self {
-            kernel,
-            streams: Aligned::default(),
-        }
-    }
-
+impl FrameDecoder {
     /// Fills `body` from the rest of a payload, which its sections must use up.
-    pub(super) fn decode<'l>(
+    pub(super) fn decode_sections<'l>(
         &mut self,
         mut blocks: BlockReader,
         coding: Coding,
@@ -219,39 +190,29 @@ impl SectionDecoder {
                     body[start..][..head.len()].copy_from_slice(head);
                     body[end - tail.len()..end].copy_from_slice(tail);
                     let values = &mut body[start + head.len()..end - tail.len()];
-                    numbers::merge(
-                        self.kernel,
-                        &Numbers {
-                            scheme,
-                            streams,
-                            patches,
-                        },
-                        values,
-                    )
-                    .ok_or(Damage::Section)?;
+                    let numbers = Numbers {
+                        scheme,
+                        streams,
+                        patches,
+                    };
+                    numbers::merge(self.kernel, &numbers, values).ok_or(Damage::Section)?;
                     methods.planes += length as u64;
                 }
                 Form::Matches(format, lengths) => {
                     let streams =
                         Streams::from_array(blocks.read_streams(lengths, &mut self.streams)?);
                     let links = (format == Format::Wide).then(links);
-                    matches::execute(
-                        self.kernel,
-                        streams,
-                        links.as_ref(),
-                        &mut body[..end],
-                        start,
-                    )?;
+                    let body = &mut body[..end];
+                    matches::execute(self.kernel, streams, links.as_ref(), body, start)?;
                     methods.matches += length as u64;
                 }
             }
             start = end;
         }
-        if blocks.cursor.0.is_empty() {
-            Ok(methods)
-        } else {
-            Err(Damage::Section)
+        if !blocks.cursor.0.is_empty() {
+            return Err(Damage::Section);
         }
+        Ok(methods)
     }
 
     /// Decodes a section of planes and its length into the start of `rest`, and returns how much it
@@ -278,33 +239,21 @@ impl SectionDecoder {
             let later = blocks.add_streams(second.layout.plane_lengths(length), late, unpacker)?;
             Ok((places, Some((second, length, later))))
         })?;
-        merge(
-            self.kernel,
-            first,
-            &places.streams(early),
-            &mut rest[..length],
-        );
+        let (bytes, rest) = rest.split_at_mut(length);
+        first.merge(self.kernel, &places.streams(early), bytes);
         let Some((second, more, places)) = second else {
             return Ok(length);
         };
-        merge(
-            self.kernel,
-            second,
-            &places.streams(late),
-            &mut rest[length..][..more],
-        );
+        second.merge(self.kernel, &places.streams(late), &mut rest[..more]);
         Ok(length + more)
     }
 }
 
-fn merge(
-    kernel: Kernel,
-    Planes { layout, head, tail }: Planes,
-    streams: &[&[u8]],
-    bytes: &mut [u8],
-) {
-    let end = bytes.len();
-    bytes[..head.len()].copy_from_slice(head);
-    bytes[end - tail.len()..].copy_from_slice(tail);
-    planes::merge(kernel, layout, streams, bytes);
+impl Planes<'_> {
+    fn merge(self, kernel: Kernel, streams: &[&[u8]], bytes: &mut [u8]) {
+        let end = bytes.len();
+        bytes[..self.head.len()].copy_from_slice(self.head);
+        bytes[end - self.tail.len()..].copy_from_slice(self.tail);
+        planes::merge(kernel, self.layout, streams, bytes);
+    }
 }

@@ -19,7 +19,7 @@ pub(crate) const STREAM_HEADER: [u8; 6] =
 pub(crate) const SNIFF_LEN: usize = 262;
 
 /// Whether `start` is the magic, or as much of it as there is.
-pub(super) fn could_be_magic(start: &[u8]) -> bool {
+pub(crate) fn could_be_magic(start: &[u8]) -> bool {
     start.iter().zip(MAGIC).all(|(&byte, magic)| byte == magic)
 }
 
@@ -35,10 +35,8 @@ pub(crate) fn check_stream_header(start: &[u8], position: u64) -> Result<()> {
         }),
         Some(&[VERSION, check]) if check == !VERSION => Ok(()),
         Some(&[version, check]) if version > VERSION && check == !version => {
-            Err(Error::NeedsNewer {
-                position,
-                feature: Unsupported::Version(version),
-            })
+            let feature = Unsupported::Version(version);
+            Err(Error::NeedsNewer { position, feature })
         }
         Some(_) => Err(Damage::StreamHeader.at(position)),
     }

@@ -32,17 +32,16 @@ pub(super) fn write(table: &Table, out: &mut Vec<u8>) {
     }
     let steps = &steps[..count];
     let size = |&low_bits: &u32| {
-        steps
-            .iter()
-            .map(|&step| u32::from(step >> low_bits) + low_bits)
-            .sum::<u32>()
+        let sizes = steps.iter().map(|&step| u32::from(step >> low_bits));
+        sizes.map(|zeros| zeros + low_bits).sum::<u32>()
     };
     let low_bits = (0..4).min_by_key(size).unwrap_or_default();
     bits.put(low_bits.into(), 2);
     for &step in steps {
         bits.unary_then(u32::from(step >> low_bits), step.into(), low_bits);
     }
-    bits.finish();
+    let rest = &bits.pending.to_le_bytes()[..bits.count.div_ceil(8) as usize];
+    out.extend_from_slice(rest);
 }
 
 pub(super) fn read(kernel: Kernel, cursor: &mut Cursor) -> Result<Table, Damage> {
@@ -100,19 +99,12 @@ impl BitWriter<'_> {
 
     /// Puts `zeros` zeros, a one, and the `low_bits` low bits of `value`.
     fn unary_then(&mut self, zeros: u32, value: u64, low_bits: u32) {
-        self.put(
-            ((value & ((1 << low_bits) - 1)) << 1 | 1) << zeros,
-            zeros + 1 + low_bits,
-        );
+        let low = value & ((1 << low_bits) - 1);
+        self.put((low << 1 | 1) << zeros, zeros + 1 + low_bits);
     }
 
     fn gamma(&mut self, value: usize) {
         self.unary_then(value.ilog2(), value as u64, value.ilog2());
-    }
-
-    fn finish(self) {
-        self.out
-            .extend_from_slice(&self.pending.to_le_bytes()[..self.count.div_ceil(8) as usize]);
     }
 }
 

@@ -1,7 +1,7 @@
 //! The window frame, by which a stream declares what its decoder must remember.
 
 use super::header::{FrameHeader, HEADER_LEN, MAX_FRAME};
-use super::payload::FrameDecoder;
+use super::payload::decode_body;
 use crate::error::{Damage, Error, Result, Unsupported};
 use crate::transform::history::MAX_HISTORY;
 
@@ -35,9 +35,7 @@ impl Window {
 
     /// Reads the window frame at `position`.
     pub(crate) fn decode(header: FrameHeader, payload: &[u8], position: u64) -> Result<Self> {
-        let mut body = vec![0; header.length];
-        let decoded = FrameDecoder::new().decode_into(header, payload, &mut body);
-        decoded.map_err(|cause| cause.at(position))?;
+        let body = decode_body(header, payload).map_err(|cause| cause.at(position))?;
         match body[..] {
             [] | [_] => Err(Damage::Window.at(position)),
             [frames, flags]

@@ -57,6 +57,7 @@ pub(super) struct Whole<'a, 'i> {
     pub(super) input: EarlierContent<'i>,
 }
 
+#[derive(Default)]
 pub(super) struct Layer {
     window: Window,
     /// Only the layer of long copies has one.
@@ -107,21 +108,12 @@ pub(super) struct LayerTurns<'a> {
 }
 
 impl Layer {
-    pub(super) fn far(window: Window) -> Self {
+    /// Makes the layer of long copies if there is a `spool`, and else that of far copies.
+    pub(super) fn new(window: Window, spool: Option<Spool>) -> Self {
         Self {
             window,
-            spool: None,
-            turns: Mutex::default(),
-            table: Mutex::default(),
-            frames: Mutex::default(),
-            earlier: Mutex::default(),
-        }
-    }
-
-    pub(super) fn long(window: Window, spool: Spool) -> Self {
-        Self {
-            spool: Some(spool),
-            ..Self::far(window)
+            spool,
+            ..Self::default()
         }
     }
 
@@ -161,33 +153,19 @@ impl Layer {
             let last = lock(&self.frames).last_reading;
             !self.is_long() && last.is_some_and(|last| number <= last + self.window.frames)
         };
-        let input = if whole.is_body {
-            whole.input
-        } else {
-            EarlierContent::Nowhere
+        let (is_in_input, description) = match whole.input {
+            _ if !whole.is_body => (false, None),
+            EarlierContent::Nowhere => (false, None),
+            EarlierContent::Slice(_) => (true, None),
+            EarlierContent::Stored(_) => (!is_likely(), None),
+            EarlierContent::Described { description, .. } => (false, description),
         };
-        let place = match (input, &self.spool) {
-            (EarlierContent::Slice(_), _) => Location::EarlierContent(whole.offset),
-            (EarlierContent::Stored(_), _) if !is_likely() => {
-                Location::EarlierContent(whole.offset)
-            }
-            (
-                EarlierContent::Described {
-                    description: Some(description),
-                    ..
-                },
-                None,
-            ) if description.len() < whole.bytes.len() && !is_likely() => {
+        let place = match (description, &self.spool) {
+            _ if is_in_input => Location::EarlierContent(whole.offset),
+            (Some(description), None) if description.len() < whole.bytes.len() && !is_likely() => {
                 Location::Description(Bytes::copy_from_slice(description))
             }
-            (
-                EarlierContent::Described {
-                    description: Some(description),
-                    ..
-                },
-                Some(spool),
-            ) => Location::Spool(spool.put(description)?),
-            (_, Some(spool)) => Location::Spool(spool.put(&whole.bytes)?),
+            (_, Some(spool)) => Location::Spool(spool.put(description.unwrap_or(&whole.bytes))?),
             (_, None) => return Ok(Kept::Memory(buffers.share(&whole.bytes))),
         };
         Ok(Kept::Elsewhere {
@@ -239,9 +217,8 @@ impl Layer {
             return Ok(None);
         };
         if !self.is_long() {
-            lock(&self.frames)
-                .by_number
-                .insert(source, Kept::Memory(bytes.clone()));
+            let kept = Kept::Memory(bytes.clone());
+            lock(&self.frames).by_number.insert(source, kept);
         }
         Ok(Some(Held::Shared(bytes)))
     }
@@ -255,11 +232,7 @@ impl LayerTurns<'_> {
         whole: &mut Whole,
         buffers: &Buffers,
     ) -> Result<Copies> {
-        let Self {
-            layer,
-            number,
-            turns: [first, second],
-        } = self;
+        let (layer, number, [first, second]) = (self.layer, self.number, self.turns);
         let (length, mut anchors) = (whole.bytes.len(), Vec::new());
         let spread = if layer.is_long() {
             Spread::Everywhere
@@ -288,18 +261,14 @@ impl LayerTurns<'_> {
         let policy = if layer.is_long() { LONG } else { FAR };
         hits.retain(|hit| layer.reaches(number, hit.frame));
         let mut loaded = BTreeMap::new();
-        let mut repeats = find_repeats(
-            &whole.bytes,
-            &hits,
-            policy.least_repeat,
-            |source| -> Result<_> {
-                let has_room = !layer.is_long() || loaded.len() < MOST_LOADED;
-                if !loaded.contains_key(&source) && has_room && layer.reaches(number, source) {
-                    loaded.insert(source, layer.load((number, source), whole.input, buffers)?);
-                }
-                Ok(loaded.get(&source).cloned().flatten())
-            },
-        )?;
+        let load = |source| -> Result<_> {
+            let has_room = !layer.is_long() || loaded.len() < MOST_LOADED;
+            if !loaded.contains_key(&source) && has_room && layer.reaches(number, source) {
+                loaded.insert(source, layer.load((number, source), whole.input, buffers)?);
+            }
+            Ok(loaded.get(&source).cloned().flatten())
+        };
+        let mut repeats = find_repeats(&whole.bytes, &hits, policy.least_repeat, load)?;
         if layer.window.is_linked {
             let is_in_group =
                 |repeat: &Repeat| repeat.frame / GROUP as u32 == number / GROUP as u32;
@@ -319,18 +288,17 @@ impl LayerTurns<'_> {
                 };
                 repeats = continue_repeat(&whole.bytes, before, repeats, load)?;
             }
-            lock(&layer.frames).open = repeats
-                .last()
-                .copied()
-                .filter(|it| it.end() as usize == length);
+            let open = repeats.last().filter(|it| it.end() as usize == length);
+            lock(&layer.frames).open = open.copied();
         }
         drop(loaded);
         let mut earlier = lock(&layer.earlier);
-        let copies = select(&repeats, (number, length), policy, |source| {
+        let reachable = |source| {
             earlier
                 .get(&source)
                 .filter(|_| layer.reaches(number, source))
-        });
+        };
+        let copies = select(&repeats, (number, length), policy, reachable);
         whole.identity = copies.identity(whole.identity);
         if !layer.is_long() || layer.has_room_for(number, &copies) {
             earlier.insert(number, Earlier::new(number, whole.identity, &copies));

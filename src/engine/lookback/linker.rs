@@ -47,13 +47,11 @@ impl Linker {
     /// Frames must ask in order.
     pub(super) fn turns(&self, number: u32, level: Level) -> LinkerTurns<'_> {
         let tables = level.keys().iter().filter(|key| key.is_shared).count();
+        let turns = Vec::from_iter(lock(&self.turns)[..=tables].iter_mut().map(Turns::next));
         LinkerTurns {
             linker: self,
             number: number as usize,
-            turns: lock(&self.turns)[..=tables]
-                .iter_mut()
-                .map(Turns::next)
-                .collect(),
+            turns,
         }
     }
 }

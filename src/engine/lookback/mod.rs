@@ -45,6 +45,7 @@ pub(crate) enum EarlierContent<'a> {
 pub(crate) type Rebuild<'a> = dyn Fn(&[u8], &mut [u8]) -> Option<()> + 'a;
 
 /// Hands out the tickets of one stream.
+#[derive(Default)]
 pub(crate) struct Lookback {
     options: Options,
     /// `None` until a frame needs it.
@@ -70,12 +71,7 @@ impl Lookback {
     pub(crate) fn new(options: &Options) -> Self {
         Self {
             options: options.clone(),
-            shared: None,
-            turns: Turns::default(),
-            has_begun: false,
-            wants_history: false,
-            declared: None,
-            message_bytes: 0,
+            ..Self::default()
         }
     }
 
@@ -164,8 +160,8 @@ impl Shared {
             window,
             is_restart,
             offset: Mutex::new(0),
-            long: window.is_long.then(|| Layer::long(window, spool())),
-            far: (window.frames > 0).then(|| Layer::far(window)),
+            long: window.is_long.then(|| Layer::new(window, Some(spool()))),
+            far: (window.frames > 0).then(|| Layer::new(window, None)),
             linker: window.is_linked.then(Linker::default),
         }
     }
@@ -200,18 +196,13 @@ struct FrameSlot<'a> {
 }
 
 impl Shared {
-    fn slot(
-        &self,
-        (turn, gap): (Turn, u64),
-        length: usize,
-        is_last: bool,
-        recipe: Recipe,
-    ) -> FrameSlot<'_> {
-        turn.wait();
+    /// Waits for the turn of `place`, and gives a frame of `length` bytes its offset.
+    fn slot(&self, place: Reservation, length: usize, recipe: Recipe) -> FrameSlot<'_> {
+        place.turn.wait();
         let mut end = lock(&self.offset);
-        let offset = *end + gap;
+        let offset = *end + place.gap;
         *end = offset + length as u64;
-        let is_alone = offset == 0 && is_last && length < MAX_FRAME && !self.is_restart;
+        let is_alone = offset == 0 && place.is_last && length < MAX_FRAME && !self.is_restart;
         let declares = self.is_restart || !is_alone && !self.window.is_empty();
         let number = frame_number(offset, length as u64).filter(|_| !is_alone && length > SHORT);
         FrameSlot {
@@ -245,24 +236,17 @@ impl Ticket {
         input: EarlierContent,
         buffer: &'a mut Vec<u8>,
     ) -> Result<Frame<&'a [u8]>> {
-        let Some(Reservation {
-            shared,
-            turn,
-            gap,
-            is_last,
-        }) = self.place
-        else {
-            let frame = match self.is_message {
+        let Some(place) = self.place else {
+            let mut frame = match self.is_message {
                 true => Frame::message(body),
                 false => encoder.encode(kind, self.recipe, body, buffer),
             };
-            return Ok(Frame {
-                window: self.declared,
-                ..frame
-            });
+            frame.window = self.declared;
+            return Ok(frame);
         };
         let (kernel, crc) = (encoder.kernel, crc32fast::hash(body));
-        let slot = shared.slot((turn, gap), body.len(), is_last, self.recipe);
+        let shared = Arc::clone(&place.shared);
+        let slot = shared.slot(place, body.len(), self.recipe);
         let mut rest = Whole {
             bytes: body.clone(),
             offset: slot.offset,
@@ -270,10 +254,9 @@ impl Ticket {
             is_body: true,
             input,
         };
-        let mut cut = |layer: Option<LayerTurns>| {
-            layer.map_or(Ok(Copies::default()), |it| {
-                it.cut(kernel, &mut rest, buffers)
-            })
+        let mut cut = |layer: Option<LayerTurns>| match layer {
+            Some(layer) => layer.cut(kernel, &mut rest, buffers),
+            None => Ok(Copies::default()),
         };
         let mut preamble = Preamble {
             long: cut(slot.long)?,
@@ -289,26 +272,17 @@ impl Ticket {
         if self.recipe.looks_back() && looks_like_code(kernel, &coded) {
             coded = Held::Shared(buffers.filled(coded.len(), |bytes| {
                 bytes.copy_from_slice(&coded);
-                calls::convert(
-                    kernel,
-                    bytes,
-                    (slot.offset, &preamble.far),
-                    Direction::ToTargets,
-                );
+                let place = (slot.offset, &preamble.far);
+                calls::convert(kernel, bytes, place, Direction::ToTargets);
             }));
             preamble.is_filtered = true;
         }
-        let recipe = encoder.chooser().adapt(self.recipe, &coded);
-        let candidates = encoder.chooser().candidates();
+        let recipe = encoder.chooser.adapt(self.recipe, &coded);
+        let (keys, candidates) = (recipe.level.keys(), encoder.chooser.candidates());
         let linked = match slot.linker.filter(|_| recipe.level.links_frames()) {
-            Some(linker) => linker.link(
-                kernel,
-                recipe.level.keys(),
-                buffers.share(&coded),
-                candidates,
-            ),
+            Some(linker) => linker.link(kernel, keys, buffers.share(&coded), candidates),
             None => {
-                candidates.find_own(kernel, recipe.level.keys(), &coded);
+                candidates.find_own(kernel, keys, &coded);
                 Default::default()
             }
         };
@@ -321,10 +295,8 @@ impl Ticket {
             coded: &coded,
             links: Links(linked.each_ref().map(|frame| &frame[..])),
         };
-        let (header, methods) = encoder.encode_draft(draft, recipe, buffer);
-        Ok(Frame {
-            window: self.declared.or(slot.declared),
-            ..Frame::of(header, methods, body, buffer)
-        })
+        let mut frame = encoder.encode_draft(draft, recipe, buffer);
+        frame.window = self.declared.or(slot.declared);
+        Ok(frame)
     }
 }

@@ -49,12 +49,6 @@ pub(crate) fn work_off(backlog: &Backlog, options: &Options) -> Result<()> {
         task.run();
         Ok(())
     };
-    run(
-        options,
-        &options.child_token(),
-        || (),
-        |()| Ok(backlog.take()),
-        work,
-        Ok,
-    )
+    let stop = options.child_token();
+    run(options, &stop, || (), |()| Ok(backlog.take()), work, Ok)
 }

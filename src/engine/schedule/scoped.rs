@@ -6,7 +6,7 @@
 //! job meanwhile. So at most two frames for each worker are in flight.
 
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread::{self, Scope};
 
 use tokio_util::sync::CancellationToken;
@@ -169,9 +169,7 @@ where
     /// Each job but the first starts a worker, so a short input pays for no thread it cannot use.
     fn add_worker<'scope>(&'scope self, scope: &'scope Scope<'scope, '_>) {
         let one_more = |workers| (workers < self.options.thread_count()).then_some(workers + 1);
-        let counted = self
-            .workers
-            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, one_more);
+        let counted = self.workers.fetch_update(Relaxed, Relaxed, one_more);
         if counted.is_ok() {
             // Where the system refuses a thread, the workers that run do its share.
             let _ = thread::Builder::new().spawn_scoped(scope, || self.serve(scope));

@@ -71,14 +71,8 @@ fn steps_and_results_keep_their_order_on_scoped_threads() {
                 results.push(number);
                 Ok::<(), Error>(())
             };
-            run_jobs(
-                &options,
-                &CancellationToken::new(),
-                None::<&Vec<u8>>,
-                |_| Ok(jobs.next()),
-                deliver,
-            )
-            .unwrap();
+            let (stop, stored) = (CancellationToken::new(), None::<&Vec<u8>>);
+            run_jobs(&options, &stop, stored, |_| Ok(jobs.next()), deliver).unwrap();
             results
         });
     }

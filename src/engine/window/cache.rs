@@ -80,11 +80,10 @@ pub(super) struct Promise {
 
 impl Cache {
     pub(super) fn new(window: Window, access: Access) -> Self {
-        let state = Mutex::default();
         Self {
             window,
             access,
-            state,
+            state: Mutex::default(),
         }
     }
 
@@ -118,25 +117,18 @@ impl Cache {
 
     /// Promises the stages up to `last` that the stream can need, and that no other job has.
     fn promise(self: &Arc<Self>, state: &mut State, number: u32, last: Stage) -> Promise {
-        let Window {
-            frames,
-            is_long,
-            is_linked,
-            ..
-        } = self.window;
         let stages = [
-            (Stage::Coded, is_linked),
-            (Stage::Own, frames > 0),
-            (Stage::Residue, is_long),
+            (Stage::Coded, self.window.is_linked),
+            (Stage::Own, self.window.frames > 0),
+            (Stage::Residue, self.window.is_long),
         ];
         let mut cells = Vec::new();
         for (stage, is_needed) in stages {
             if is_needed && stage <= last && !state.entries.contains_key(&(number, stage)) {
                 let cell = Cell::default();
                 cells.push((stage, Arc::clone(&cell)));
-                state
-                    .entries
-                    .insert((number, stage), Entry { cell, used: None });
+                let entry = Entry { cell, used: None };
+                state.entries.insert((number, stage), entry);
             }
         }
         Promise {
@@ -150,12 +142,7 @@ impl Cache {
 
     /// Drops what no frame can ask for any more, and then what has not been used for longest.
     fn trim(&self, state: &mut State) {
-        let Window {
-            frames,
-            is_long,
-            is_linked,
-            ..
-        } = self.window;
+        let (frames, is_long) = (self.window.frames, self.window.is_long);
         let oldest = state.running.iter().copied().min().unwrap_or(state.next);
         if self.access != Access::Indexed && !is_long {
             state.entries.retain(|&(number, stage), entry| {
@@ -168,7 +155,7 @@ impl Cache {
             return;
         }
         // A long copy's source has a window of its own.
-        let window = frames as usize + usize::from(is_linked) * GROUP;
+        let window = frames as usize + usize::from(self.window.is_linked) * GROUP;
         let most = if is_long { 2 * window + 8 } else { window };
         let idle = state.entries.iter().filter_map(|(&key, entry)| {
             let address = match &entry.cell.get()?.as_ref()?.bytes {
@@ -205,11 +192,8 @@ impl Drop for Promise {
         state.clock += 1;
         for (stage, cell) in &self.cells {
             let (key, is_given) = ((self.number, *stage), cell.get_or_init(|| None).is_some());
-            match state
-                .entries
-                .get_mut(&key)
-                .filter(|entry| Arc::ptr_eq(&entry.cell, cell))
-            {
+            let entry = state.entries.get_mut(&key);
+            match entry.filter(|entry| Arc::ptr_eq(&entry.cell, cell)) {
                 Some(entry) if is_given && Some(*stage) <= self.kept => {
                     entry.used = Some(state.clock)
                 }

@@ -152,26 +152,19 @@ struct Sources {
     copying_until: AtomicU32,
 }
 
-#[derive(Clone)]
-struct Origin {
-    frame: Located,
-    /// A spool's failure matters only if the frame is needed.
-    spooled: Option<Result<Spooled, Arc<io::Error>>>,
-}
+/// A frame, and its place in the spool. A spool's failure matters only if the frame is needed.
+type Origin = (Located, Option<Result<Spooled, Arc<io::Error>>>);
 
 impl Sources {
-    fn can_reload(&self) -> bool {
-        self.access != Access::Once || self.spool.is_some()
-    }
-
     fn note(&self, number: u32, frame: Located, spooled: Option<io::Result<Spooled>>) {
-        if self.access == Access::Indexed || !self.can_reload() {
+        let can_reload = self.access != Access::Once || self.spool.is_some();
+        if self.access == Access::Indexed || !can_reload {
             return;
         }
         /// Covers the frames in flight, and the group of the window's oldest frame.
         const REMEMBERED: usize = 1024;
         let (mut origins, spooled) = (lock(&self.origins), spooled.map(|it| it.map_err(Arc::new)));
-        origins.insert(number, Origin { frame, spooled });
+        origins.insert(number, (frame, spooled));
         if !self.window.is_long && origins.len() > REMEMBERED {
             origins.pop_first();
         }
@@ -206,7 +199,7 @@ impl Sources {
         }
         let extent = |number| match context.directory {
             Some(directory) => Some(directory.extent(self.offset_of(number))),
-            None => (lock(&self.origins).get(&number)).map(|it| it.frame.start()..it.frame.end()),
+            None => (lock(&self.origins).get(&number)).map(|(it, _)| it.start()..it.end()),
         };
         let missing = numbers.filter(|&number| !self.cache.has(number, stage));
         let mut extents = Vec::from_iter(missing.filter_map(extent));
@@ -222,16 +215,10 @@ impl Sources {
         buffers: &Buffers,
     ) -> Result<Option<(Located, Bytes)>> {
         let origin = match context.directory {
-            Some(directory) => {
-                let frame = directory.find(self.offset_of(number))?;
-                frame.map(|frame| Origin {
-                    frame,
-                    spooled: None,
-                })
-            }
+            Some(directory) => directory.find(self.offset_of(number))?.map(|it| (it, None)),
             None => lock(&self.origins).get(&number).cloned(),
         };
-        let Some(Origin { frame, spooled }) = origin else {
+        let Some((frame, spooled)) = origin else {
             return Ok(None);
         };
         let payload = match (&self.spool, spooled) {

@@ -69,14 +69,12 @@ impl<'a> Restorer<'a> {
     /// Decodes and checks `frame`, into `out` if there is one. After an error that holds rubbish.
     pub(crate) fn restore(
         mut self,
-        Admitted {
-            sources,
-            mut promise,
-        }: Admitted,
+        mut admitted: Admitted,
         frame: Located,
         payload: &Held,
         out: Option<&mut [u8]>,
     ) -> Result<Restored> {
+        let (sources, promise) = (&*admitted.sources, &mut admitted.promise);
         sources.spool(promise.number, frame, payload);
         let bytes = unmask(frame.header, payload);
         let opened = self.open(frame, &bytes)?;
@@ -85,21 +83,19 @@ impl<'a> Restorer<'a> {
             .is_worth_keeping(promise.number, has_far_copies)
             .then_some(Stage::Own);
         let progress = Progress {
-            sources: &sources,
+            sources,
             frame,
-            promise: &promise,
+            promise,
             out,
         };
         let (body, methods) = match self.advance(progress, &opened, payload, Stage::Body) {
             Err(fault @ Error::Damaged { .. }) if opened.preamble.links != 0 => {
-                return self.blame_links(&sources, frame, &opened, fault);
+                return self.blame_links(sources, frame, &opened, fault);
             }
             done => done?,
         };
-        let loss = self
-            .loss
-            .take()
-            .unwrap_or((Damage::Source.at(frame.position), true));
+        let inherited = (Damage::Source.at(frame.position), true);
+        let (cause, is_inherited) = self.loss.unwrap_or(inherited);
         Ok(Restored {
             body: match body.bytes {
                 PartBytes::Buffer(bytes) => bytes,
@@ -108,8 +104,8 @@ impl<'a> Restorer<'a> {
             methods,
             holes: (!body.holes.is_empty()).then_some(Holes {
                 ranges: body.holes,
-                cause: loss.0,
-                is_inherited: loss.1,
+                cause,
+                is_inherited,
             }),
         })
     }
@@ -158,6 +154,7 @@ impl<'a> Restorer<'a> {
         last: Stage,
     ) -> Result<(Part, MethodBytes)> {
         let (preamble, position) = (&payload.preamble, progress.frame.position);
+        let at = |cause: Damage| cause.at(position);
         let identity = preamble.long.identity(payload.header.crc);
         let (bytes, methods) = self.decode_own(&mut progress, payload, raw, last)?;
         let mut part = Part {
@@ -168,9 +165,8 @@ impl<'a> Restorer<'a> {
         if last == Stage::Coded {
             return Ok((part, methods));
         }
-        payload
-            .check_own(progress.view(&part.bytes, self.context))
-            .map_err(|cause| cause.at(position))?;
+        let own = progress.view(&part.bytes, self.context);
+        payload.check_own(own).map_err(at)?;
         progress.promise.give(Stage::Own, &part);
         if last >= Stage::Residue {
             let is_body = preamble.long.is_empty();
@@ -182,10 +178,7 @@ impl<'a> Restorer<'a> {
             part = self.fill_in(&mut progress, part, (&preamble.long, Stage::Residue), true)?;
             if preamble.has_copies() && part.holes.is_empty() {
                 let body = progress.view(&part.bytes, self.context);
-                payload
-                    .header
-                    .check_body(body)
-                    .map_err(|cause| cause.at(position))?;
+                payload.header.check_body(body).map_err(at)?;
             }
         }
         Ok((part, methods))
@@ -201,14 +194,12 @@ impl<'a> Restorer<'a> {
     ) -> Result<(PartBytes, MethodBytes)> {
         let (preamble, frame, promise) = (&payload.preamble, progress.frame, progress.promise);
         let give = |bytes: &PartBytes| {
-            promise.give(
-                Stage::Coded,
-                &Part {
-                    bytes: bytes.clone(),
-                    identity: 0,
-                    holes: Arc::default(),
-                },
-            )
+            let part = Part {
+                bytes: bytes.clone(),
+                identity: 0,
+                holes: Arc::default(),
+            };
+            promise.give(Stage::Coded, &part);
         };
         if let (true, Held::Shared(body), None) = (frame.header.is_verbatim(), raw, &progress.out) {
             let bytes = PartBytes::Buffer(body.clone());
@@ -326,11 +317,8 @@ impl<'a> Restorer<'a> {
         stage: Stage,
     ) -> Result<Part> {
         loop {
-            match sources
-                .cache
-                .claim(number, stage)
-                .map(|cell| cell.wait().clone())
-            {
+            let claimed = sources.cache.claim(number, stage);
+            match claimed.map(|cell| cell.wait().clone()) {
                 Ok(Some(part)) => return Ok(part),
                 // Its job has failed. Trying again tells why.
                 Ok(None) => {}

@@ -6,6 +6,7 @@ use bytes::{Buf, BufMut};
 
 use super::run::{Closing, Run};
 use crate::format::header::{FrameHeader, HEADER_LEN, Kind};
+use crate::format::index::End;
 use crate::parity::{CELL, Shape};
 
 pub(super) const PAGE_LEN: usize = CELL - HEADER_LEN;
@@ -54,11 +55,11 @@ impl<'a> Page<'a> {
             groups,
             closing: match flags {
                 0 | SIDECAR => None,
-                LAST => Some(Closing::Stream {
+                LAST => Some(Closing::Stream(End {
                     content_crc: fields.get_u32_le(),
                     headers_crc: fields.get_u32_le(),
                     last_index: Some(take_position(&mut fields)?).filter(|&index| index > 0),
-                }),
+                })),
                 _ if flags == LAST | SIDECAR => Some(Closing::Sidecar {
                     seconds: fields.get_i64_le(),
                     nanoseconds: Some(fields.get_u32_le()).filter(|&it| it < 1_000_000_000)?,
@@ -84,14 +85,10 @@ impl<'a> Page<'a> {
             out.put_u32_le((group.end - group.start) as u32);
         }
         match run.closing {
-            Some(Closing::Stream {
-                content_crc,
-                headers_crc,
-                last_index,
-            }) => {
-                out.put_u32_le(content_crc);
-                out.put_u32_le(headers_crc);
-                out.put_u64_le(last_index.unwrap_or(0));
+            Some(Closing::Stream(end)) => {
+                out.put_u32_le(end.content_crc);
+                out.put_u32_le(end.headers_crc);
+                out.put_u64_le(end.last_index.unwrap_or(0));
             }
             Some(Closing::Sidecar {
                 seconds,
@@ -110,13 +107,10 @@ impl<'a> Page<'a> {
 
 /// Whether the frame that `bytes` start with says that it is in a sidecar.
 pub(crate) fn starts_sidecar(bytes: &[u8]) -> bool {
-    let header = bytes
-        .first_chunk()
-        .and_then(|it| FrameHeader::parse(it, 0).ok());
-    header.is_some_and(|it| it.kind == Kind::PARITY)
-        && bytes
-            .get(HEADER_LEN + 1)
-            .is_some_and(|flags| flags & SIDECAR != 0)
+    let Some((header, [_, flags, ..])) = bytes.split_first_chunk() else {
+        return false;
+    };
+    flags & SIDECAR != 0 && FrameHeader::parse(header, 0).is_ok_and(|it| it.kind == Kind::PARITY)
 }
 
 fn take_position(fields: &mut &[u8]) -> Option<u64> {

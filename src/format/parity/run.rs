@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::page::SHARE;
 use crate::format::frame::append_stored;
 use crate::format::header::Kind;
-use crate::format::index::{End, Locator};
+use crate::format::index::End;
 use crate::parity::{CELL, Shape};
 
 /// With a header and a page, so many parity cells fill a frame.
@@ -31,13 +31,12 @@ pub(crate) struct Run {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Closing {
-    Stream {
-        content_crc: u32,
-        headers_crc: u32,
-        last_index: Option<u64>,
-    },
+    Stream(End),
     /// The protected file's modification time.
-    Sidecar { seconds: i64, nanoseconds: u32 },
+    Sidecar {
+        seconds: i64,
+        nanoseconds: u32,
+    },
 }
 
 /// A run's sectors are numbered through its groups, then its own, and then the end frame.
@@ -116,7 +115,7 @@ impl Run {
     /// follow one another.
     pub(crate) fn extents(&self) -> [Range<usize>; 3] {
         let (first, data) = (self.shape.groups[0], self.shape.data_cells());
-        let has_end = matches!(self.closing, Some(Closing::Stream { .. }));
+        let has_end = matches!(self.closing, Some(Closing::Stream(_)));
         let end = self.end_sector() + usize::from(has_end);
         [0..first, first..data, data..end]
     }
@@ -141,19 +140,9 @@ impl Run {
     /// Empty unless this is the last run of a stream.
     pub(crate) fn end_frame(&self) -> Vec<u8> {
         let mut frame = Vec::new();
-        if let Some(Closing::Stream {
-            content_crc,
-            headers_crc,
-            last_index,
-        }) = self.closing
-        {
-            let end = self.position + self.length() as u64;
-            let body = End {
-                content_crc,
-                headers_crc,
-                locator: last_index.map(|index| Locator { end, index }),
-            };
-            append_stored(Kind::END, self.offset, &body.to_bytes(), &mut frame);
+        if let Some(Closing::Stream(end)) = self.closing {
+            let body = end.to_bytes(self.position + self.length() as u64);
+            append_stored(Kind::END, self.offset, &body, &mut frame);
         }
         frame
     }

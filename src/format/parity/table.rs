@@ -5,7 +5,7 @@ use crc32fast::Hasher;
 use super::page::{PAGE_CRC, PAGE_LEN, Page, SHARE};
 use super::run::{Run, Sector};
 use crate::cpu::Kernel;
-use crate::format::header::{Coding, FrameHeader, Kind};
+use crate::format::header::{FrameHeader, Kind};
 use crate::parity::{CELL, cauchy, checksum, multiply_add, solve};
 
 pub(crate) struct Table {
@@ -60,26 +60,14 @@ impl Table {
             crc.combine(&Hasher::new_with_initial_len(cell, CELL as u64));
         }
         let length = PAGE_LEN + cells.len() * CELL;
-        FrameHeader {
-            kind: Kind::PARITY,
-            coding: Coding::STORED,
-            mask: 0,
-            offset: run.offset,
-            length,
-            payload_length: length,
-            crc: crc.finalize(),
-        }
+        FrameHeader::stored(Kind::PARITY, run.offset, length, crc.finalize())
     }
 
     /// The sector that holds a page.
     pub(crate) fn page(&self, run: &Run, page: usize) -> Vec<u8> {
         let mut sector = self.header(run, page).to_bytes().to_vec();
-        Page::write(
-            run,
-            page,
-            &self.shares[page * SHARE..][..SHARE],
-            &mut sector,
-        );
+        let share = &self.shares[page * SHARE..][..SHARE];
+        Page::write(run, page, share, &mut sector);
         sector
     }
 

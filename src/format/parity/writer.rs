@@ -1,6 +1,5 @@
 //! Cuts bytes into groups, and writes their runs.
 
-use std::mem;
 use std::ops::Range;
 
 use super::run::{Closing, Run, Sector};
@@ -47,10 +46,8 @@ impl Protector {
         is_last: bool,
         out: &mut Vec<u8>,
     ) -> Option<Draft> {
-        let kept = self
-            .closed
-            .split_off(self.closed.len() - usize::from(!is_last));
-        let due = mem::replace(&mut self.closed, kept);
+        let count = self.closed.len() - usize::from(!is_last);
+        let due = Vec::from_iter(self.closed.drain(..count));
         let positions = [
             due.first()?.1.clone(),
             due.get(1).map_or(0..0, |it| it.1.clone()),
@@ -154,10 +151,8 @@ impl SidecarEncoder {
     }
 
     fn append_run(&mut self, closing: Option<Closing>, out: &mut Vec<u8>) {
-        if let Some(mut draft) = self
-            .protector
-            .draft((self.written, 0), closing.is_some(), out)
-        {
+        let is_last = closing.is_some();
+        if let Some(mut draft) = self.protector.draft((self.written, 0), is_last, out) {
             (draft.run.is_in_sidecar, draft.run.closing) = (true, closing);
             self.written += draft.run.length() as u64;
             draft.finish(out);
