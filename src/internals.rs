@@ -13,7 +13,7 @@ use crate::{Method, Result};
 /// The coder on one kernel.
 pub struct Coder {
     kernel: Kernel,
-    method: Method,
+    recipe: Recipe,
     blocks: BlockWriter,
     encoder: FrameEncoder,
     decoder: FrameDecoder,
@@ -25,7 +25,10 @@ impl Coder {
     pub fn all(method: Method) -> Vec<Self> {
         let coder = |kernel| Self {
             kernel,
-            method,
+            recipe: Recipe {
+                method,
+                ..Recipe::default()
+            },
             blocks: BlockWriter::new(kernel),
             encoder: FrameEncoder::with_kernel(kernel),
             decoder: FrameDecoder::with_kernel(kernel),
@@ -47,24 +50,15 @@ impl Coder {
     /// Undoes [`write_blocks`](Self::write_blocks).
     pub fn read_blocks(&self, blocks: &[u8], symbols: &mut [u8]) -> Result<()> {
         let mut reader = BlockReader::new(blocks, symbols.len(), self.kernel);
-        reader
-            .read_into(symbols)
-            .map(drop)
-            .map_err(|cause| cause.at(0))
+        reader.read_into(symbols).map_err(|cause| cause.at(0))?;
+        Ok(())
     }
 
     /// Appends `content` as data frames, checksums and all.
     pub fn write_frames(&mut self, content: &[u8], out: &mut Vec<u8>) {
+        let (encoder, buffer) = (&mut self.encoder, &mut self.buffer);
         for body in content.chunks(MAX_FRAME) {
-            let frame = self.encoder.encode(
-                Kind::DATA,
-                Recipe {
-                    method: self.method,
-                    ..Recipe::default()
-                },
-                body,
-                &mut self.buffer,
-            );
+            let frame = encoder.encode(Kind::DATA, self.recipe, body, buffer);
             out.extend_from_slice(&frame.header.to_bytes());
             out.extend_from_slice(frame.payload);
         }
@@ -123,14 +117,10 @@ impl Drop for Timer {
 
 /// Adds the `sources`, times their entries in the rows of `matrix`, to the `targets`, on the named kernel.
 pub fn multiply_add(kernel: &str, matrix: &[u8], sources: &[&[u8]], targets: &mut [&mut [u8]]) {
-    let kernel = Kernel::available()
-        .into_iter()
-        .find(|it| it.name() == kernel);
+    let mut kernels = Kernel::available().into_iter();
+    let kernel = kernels
+        .find(|it| it.name() == kernel)
+        .expect("this CPU has it");
     let coefficient = |target, source| matrix[target * sources.len() + source];
-    crate::parity::multiply_add(
-        kernel.expect("this CPU has it"),
-        sources,
-        targets,
-        coefficient,
-    );
+    crate::parity::multiply_add(kernel, sources, targets, coefficient);
 }

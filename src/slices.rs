@@ -160,10 +160,8 @@ impl Decompressor {
     /// no byte whose checksum has not held: a damaged frame leaves zeros.
     pub fn decompress_into(&mut self, packed: &[u8], output: &mut [u8]) -> Result<usize> {
         let Context { worker, options } = &mut self.0;
-        let limit = options
-            .max_output
-            .unwrap_or(u64::MAX)
-            .min(output.len() as u64);
+        let allowed = options.max_output.unwrap_or(u64::MAX);
+        let limit = allowed.min(output.len() as u64);
         decode(worker, packed, Some(limit), options, output)
     }
 }
@@ -257,24 +255,20 @@ fn decode(
     let (mut totals, mut window) = (Totals::default(), DecodeWindow::new(Access::Slice, options));
     for_each_frame(packed, limit, |frame, payload| {
         options.check_cancelled()?;
-        let (header, start, context) = (
-            frame.header,
-            frame.offset as usize,
-            DecodeContext::of(&packed),
-        );
+        let (header, start) = (frame.header, frame.offset as usize);
+        let context = DecodeContext::of(&packed);
         let methods = match (header.kind, window.admit(frame)?) {
             _ if header.is_message() => {
                 target.put(start, payload);
                 MethodBytes::all_matched(header.length)
             }
             (Kind::DATA, None) if header.is_verbatim() => {
-                let checked = FrameDecoder::check_verbatim(header, payload);
-                checked
-                    .inspect(|_| target.put(start, payload))
-                    .map_err(|cause| {
-                        target.up_to(start + header.length)[start..].fill(0);
-                        cause.at(frame.position)
-                    })?
+                let methods = FrameDecoder::check_verbatim(header, payload).map_err(|cause| {
+                    target.up_to(start + header.length)[start..].fill(0);
+                    cause.at(frame.position)
+                })?;
+                target.put(start, payload);
+                methods
             }
             (Kind::DATA, admitted) => {
                 let (content, body) = target.up_to(start + header.length).split_at_mut(start);

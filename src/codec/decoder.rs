@@ -75,33 +75,25 @@ fn body(
     worker: &mut Worker,
     frame: Located,
     admitted: Option<Admitted>,
-    payload: Bytes,
+    mut payload: Bytes,
 ) -> Result<Bytes> {
     let (length, nothing) = (frame.header.length, Tail::default());
     let context = DecodeContext::of(&nothing);
-    if admitted.is_some() {
-        // The window must not keep the connection's buffer alive either.
-        let payload = if frame.header.is_verbatim() {
-            payload.to_vec().into()
-        } else {
-            payload
-        };
-        let body = worker
-            .decode((frame, admitted), payload, context)?
-            .frame
-            .body;
-        return Ok(if length == MAX_FRAME {
-            body
-        } else {
-            body.to_vec().into()
-        });
+    let (has_window, is_verbatim) = (admitted.is_some(), frame.header.is_verbatim());
+    if !has_window && !is_verbatim {
+        let mut body = vec![0; length];
+        worker.decode_into((frame, None), &payload, context, &mut body)?;
+        return Ok(body.into());
     }
-    if frame.header.is_verbatim() {
-        return Ok(worker.decode((frame, None), payload, context)?.frame.body);
+    // The window must not keep the connection's buffer alive either.
+    if has_window && is_verbatim {
+        payload = payload.to_vec().into();
     }
-    let mut body = vec![0; length];
-    worker.decode_into((frame, None), &payload, context, &mut body)?;
-    Ok(body.into())
+    let decoded = worker.decode((frame, admitted), payload, context)?;
+    Ok(match has_window && length != MAX_FRAME {
+        true => decoded.frame.body.to_vec().into(),
+        false => decoded.frame.body,
+    })
 }
 
 impl tokio_util::codec::Decoder for Decoder {

@@ -41,10 +41,8 @@ fn encode(
     let (stop, stored) = (input.watch(options), input.tail());
     let size = stored.as_ref().map(ReadAt::size).transpose()?;
     stored.iter().for_each(|it| prefetch(it, 0..u64::MAX));
-    let (mut jobs, mut frames) = (
-        EncodeJobs::new(input, size, options),
-        FrameWriter::new(options),
-    );
+    let mut jobs = EncodeJobs::new(input, size, options);
+    let mut frames = FrameWriter::new(options);
     run_jobs(
         options,
         &stop,

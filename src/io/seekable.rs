@@ -98,12 +98,9 @@ pub(crate) struct Chunk {
 impl Chunk {
     /// Its bytes from `offset` on. They are empty if it does not hold that offset.
     pub(crate) fn rest_at(&self, offset: u64) -> &[u8] {
-        let start = offset
-            .checked_sub(self.offset)
-            .and_then(|it| usize::try_from(it).ok());
-        start
-            .and_then(|it| self.bytes.get(it..))
-            .unwrap_or_default()
+        let start = offset.checked_sub(self.offset);
+        let rest = start.and_then(|it| self.bytes.get(usize::try_from(it).ok()?..));
+        rest.unwrap_or_default()
     }
 }
 

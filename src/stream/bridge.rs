@@ -6,8 +6,6 @@
 use std::convert::Infallible;
 use std::io::{self, IoSlice, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::pin::Pin;
-use std::task::{Context, Poll};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -29,31 +27,20 @@ const CHUNK_LEN: usize = 256 << 10;
 /// The work may be this many writes ahead of the writer.
 const QUEUED_WRITES: usize = 2;
 
-/// The result of work on a thread of its own. Dropping this lets the work go on.
-pub(super) struct Spawned<T>(oneshot::Receiver<thread::Result<Result<T>>>);
-
-/// Starts `work` in the caller's runtime context, which its hooks may rely on.
+/// Starts `work` on a thread of its own, in the caller's runtime context, which its hooks may rely on.
+/// Dropping the future lets the work go on. The work's panic becomes the caller's.
 pub(super) fn spawn<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
-) -> Result<Spawned<T>> {
+) -> Result<impl Future<Output = Result<T>>> {
     let ((sender, receiver), runtime) = (oneshot::channel(), Handle::current());
     thread::Builder::new().spawn(move || {
         let _context = runtime.enter();
         let _ = sender.send(catch_unwind(AssertUnwindSafe(work)));
     })?;
-    Ok(Spawned(receiver))
-}
-
-/// The work's panic becomes the caller's.
-impl<T> Future for Spawned<T> {
-    type Output = Result<T>;
-
-    fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Result<T>> {
-        Pin::new(&mut self.0).poll(context).map(|ended| {
-            let ended = ended.map_err(|_| Error::Cancelled)?;
-            ended.unwrap_or_else(|panic| resume_unwind(panic))
-        })
-    }
+    Ok(async {
+        let ended = receiver.await.map_err(|_| Error::Cancelled)?;
+        ended.unwrap_or_else(|panic| resume_unwind(panic))
+    })
 }
 
 /// Runs `work` on a thread of its own. If this future is dropped, the work is cancelled.

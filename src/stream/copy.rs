@@ -122,10 +122,8 @@ pub async fn salvage(
     cancellable(options, async {
         {
             let mut parts = pin!(futures::stream::try_unfold(&mut order, |order| async {
-                Ok(order
-                    .next(Buffers::shared())
-                    .await?
-                    .map(|part| (part, order)))
+                let part = order.next(Buffers::shared()).await?;
+                Ok(part.map(|part| (part, order)))
             }));
             pump.run(
                 |context| parts.try_poll_next_unpin(context).map(Option::transpose),
@@ -134,9 +132,8 @@ pub async fn salvage(
             .await?;
         }
         let report = tally.finish(order);
-        pump.finish(Bytes::new(), report.totals)
-            .await
-            .map(|()| report)
+        pump.finish(Bytes::new(), report.totals).await?;
+        Ok(report)
     })
     .await
 }

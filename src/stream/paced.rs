@@ -75,10 +75,8 @@ impl<R: AsyncRead + Unpin> PollRead for Paced<R> {
         ready!(self.pace.poll(context));
         let length = buffer.len().min(BUDGET);
         let mut buffer = ReadBuf::new(&mut buffer[..length]);
-        match (
-            Pin::new(&mut self.inner).poll_read(context, &mut buffer)?,
-            deadline,
-        ) {
+        let polled = Pin::new(&mut self.inner).poll_read(context, &mut buffer)?;
+        match (polled, deadline) {
             (Poll::Pending, None) => Poll::Pending,
             (Poll::Pending, Some(deadline)) => {
                 self.timer.poll(context, deadline).map(|()| Ok(None))

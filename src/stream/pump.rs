@@ -106,10 +106,8 @@ impl<'a, W: AsyncWrite + Unpin> Pump<'a, W> {
     async fn report(&mut self, totals: Totals) -> Result<()> {
         if let Some(hook) = self.options.progress.clone() {
             // The call before may be waiting for the far end to get its frame.
-            if self
-                .reporting
-                .as_ref()
-                .is_some_and(|call| !call.is_finished())
+            if let Some(call) = &self.reporting
+                && !call.is_finished()
             {
                 self.output.inner.flush().await?;
             }

@@ -87,9 +87,8 @@ impl<R: AsyncRead + Unpin> Reader<R> {
             self.queue.fill(|| {
                 ready!(jobs.source.pace.poll(context));
                 let job = ready!(jobs.poll_next(context, Buffers::shared()))?;
-                Poll::Ready(Ok(
-                    job.inspect(|job| jobs.source.pace.spend_on_frame(job.length()))
-                ))
+                let job = job.inspect(|job| jobs.source.pace.spend_on_frame(job.length()));
+                Poll::Ready(Ok(job))
             });
             // Content that is ready waits for the reading ahead, or the pool would run dry.
             if jobs.source.pace.is_yielding {

@@ -9,11 +9,13 @@ use std::task::{Context, Poll, ready};
 use tokio::io::{AsyncBufRead, AsyncRead, AsyncSeek, ReadBuf};
 use tokio_util::sync::DropGuard;
 
-use super::bridge::{Spawned, spawn};
+use super::bridge::spawn;
 use super::reader::poll_read_buffered;
 use crate::error::Result;
 use crate::io::{Chunk, Chunks, Position, open_seekable};
 use crate::options::Options;
+
+type Loading = Pin<Box<dyn Future<Output = Result<Chunk>> + Send + Sync>>;
 
 /// Reads any part of a compressed file's content, from just the frames that hold it.
 ///
@@ -39,7 +41,7 @@ pub struct SeekableReader {
     chunks: Arc<dyn Chunks + Send + Sync>,
     position: Position,
     /// The read under way, and the offset that it is for.
-    loading: Option<(u64, Spawned<Chunk>)>,
+    loading: Option<(u64, Loading)>,
     /// Ends an examination that nobody waits for any more.
     _stop: Option<DropGuard>,
 }
@@ -59,10 +61,8 @@ impl SeekableReader {
         options: &Options,
     ) -> Result<Self> {
         let stop = options.child_token();
-        let (options, stop) = (
-            options.clone().cancellation(stop.clone()),
-            stop.drop_guard(),
-        );
+        let options = options.clone().cancellation(stop.clone());
+        let stop = stop.drop_guard();
         let indexed = spawn(move || open_seekable(source, &options))?.await?;
         Ok(Self {
             _stop: Some(stop),
@@ -95,13 +95,11 @@ impl SeekableReader {
                 Some(loading) => loading,
                 idle => {
                     let (chunks, offset) = (Arc::clone(&self.chunks), self.position.offset);
-                    idle.insert((offset, spawn(move || chunks.chunk_at(offset))?))
+                    idle.insert((offset, Box::pin(spawn(move || chunks.chunk_at(offset))?)))
                 }
             };
-            let (is_wanted, chunk) = (
-                *offset == self.position.offset,
-                ready!(Pin::new(task).poll(context)),
-            );
+            let is_wanted = *offset == self.position.offset;
+            let chunk = ready!(task.as_mut().poll(context));
             self.loading = None;
             if is_wanted {
                 self.position.chunk = chunk?;

@@ -38,21 +38,18 @@ impl Timer {
             return Poll::Ready(());
         }
         let mut timers = lock(&TIMERS);
-        timers.has_thread = timers.has_thread
-            || (thread::Builder::new()
-                .name("huffar-timer".into())
-                .spawn(serve))
-            .is_ok();
+        if !timers.has_thread {
+            let builder = thread::Builder::new().name("huffar-timer".into());
+            timers.has_thread = builder.spawn(serve).is_ok();
+        }
         if !timers.has_thread {
             return Poll::Ready(());
         }
         let first = timers.wakers.keys().next().copied();
         timers.count += 1;
         let key = (deadline, timers.count);
-        let _earlier = self
-            .0
-            .replace(key)
-            .and_then(|key| timers.wakers.remove(&key));
+        let earlier = self.0.replace(key);
+        let _waker = earlier.and_then(|key| timers.wakers.remove(&key));
         timers.wakers.insert(key, context.waker().clone());
         drop(timers);
         if first.is_none_or(|first| key < first) {
