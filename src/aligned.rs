@@ -37,7 +37,7 @@ impl Aligned {
         Self::Padded { padded, start }
     }
 
-    /// The same, in huge pages if it fills one and the system has them. Ordinary ones take longer to fault in.
+    /// Zeros in huge pages, if they fill one and the system has them. Ordinary pages take longer to fault in.
     pub(crate) fn huge(length: usize) -> Self {
         if length < HUGE_PAGE {
             return Self::zeroed(length);
@@ -48,7 +48,7 @@ impl Aligned {
         Self::Padded { padded, start }
     }
 
-    /// Too few bytes for their alignment to matter, so they take no padding.
+    /// Zeros with no padding, for a buffer that is too short for its alignment to matter.
     pub(crate) fn small(length: usize) -> Self {
         let padded = vec![0; length];
         Self::Padded { padded, start: 0 }
@@ -63,7 +63,7 @@ impl Aligned {
     }
 }
 
-/// So that it can be split among owners.
+/// A `BytesMut` can be split among owners.
 impl From<Aligned> for BytesMut {
     fn from(aligned: Aligned) -> Self {
         match aligned {

@@ -277,7 +277,7 @@ impl Damage {
         }
     }
 
-    /// The same, if it costs only some chunks of an age file, as a bad sector does of a disk.
+    /// Like [`within`](Self::within), for damage that costs only some chunks of an age file, like bad sectors.
     pub(crate) fn of_chunk(error: &io::Error) -> Option<(u64, Self)> {
         Self::within(error)
             .filter(|(_, cause)| matches!(cause, Self::Chunk | Self::LastChunk | Self::Armour))

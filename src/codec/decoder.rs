@@ -1,4 +1,4 @@
-//! Frames to items.
+//! Decodes frames into items.
 
 use std::{fmt, io};
 
@@ -70,7 +70,7 @@ impl Decoder {
     }
 }
 
-/// The caller may keep an item for long, so it gets no more memory than its length.
+/// Decodes an item. The caller may keep it for long, so it gets no more memory than its length.
 fn body(
     worker: &mut Worker,
     frame: Located,

@@ -1,4 +1,4 @@
-//! Items to frames.
+//! Encodes items as frames.
 
 use std::{fmt, io};
 
@@ -28,7 +28,7 @@ use crate::options::Options;
 pub struct Encoder {
     lookback: Lookback,
     frames: FrameWriter,
-    /// The lookback has then counted a frame that the stream lacks.
+    /// After a failure the lookback has counted a frame that the stream lacks.
     has_failed: bool,
 }
 

@@ -14,7 +14,7 @@ use crate::source::{Buffers, Filling, Input, PollRead, ReadAt, fill_at};
 
 /// How far to read ahead for a header: enough to batch short frames, and little to copy twice.
 const READ_AHEAD: usize = 32 << 10;
-/// The same in a stored input, where what is read ahead of a long frame is read again.
+/// How far to read ahead in a stored input, where what is read ahead of a long frame is read again.
 const STORED_READ_AHEAD: usize = 4 << 10;
 
 /// Messages that have arrived together are joined until they are this long.
@@ -23,7 +23,7 @@ const JOINED_MESSAGES: usize = 56 << 10;
 /// A frame to decode.
 pub(crate) struct Undecoded {
     pub(crate) frame: Located,
-    /// `None` if it is still to be read from the stored input.
+    /// `None` if the payload is still to be read from the stored input.
     pub(crate) payload: Option<Bytes>,
     pub(crate) admitted: Option<Admitted>,
 }
@@ -67,7 +67,7 @@ impl Job for Undecoded {
 /// A frame, and its payload unless that is left in the stored input.
 pub(crate) type Arrived = (Located, Option<Bytes>);
 
-/// Between frames it holds no buffer while it waits. An error of the source loses nothing.
+/// Makes decoding jobs of a source. It holds no buffer between frames, and an error of the source loses nothing.
 pub(crate) struct DecodeJobs<S> {
     pub(crate) source: S,
     pub(crate) frames: FrameReader,
@@ -82,7 +82,7 @@ pub(crate) struct DecodeJobs<S> {
 }
 
 impl<S> DecodeJobs<S> {
-    /// For a plain reader, which can be read only once.
+    /// Jobs from a plain reader, which can be read only once.
     pub(crate) fn new(source: S, options: &Options) -> Self {
         Self {
             source,
@@ -162,7 +162,7 @@ impl<S: PollRead> DecodeJobs<S> {
         }
     }
 
-    /// Each job costs a write, which takes longer than a message does.
+    /// Joins the messages that have arrived. Each job costs a write, which takes longer than a message does.
     fn join_messages(&mut self, mut run: Located) -> Arrived {
         let (mut content, streams) = (self.frames.message().to_vec(), self.frames.streams);
         while self.joins_messages && self.behind.is_none() && content.len() < JOINED_MESSAGES {

@@ -44,7 +44,7 @@ impl<O> Encoding<O> {
 }
 
 impl<W> Encoding<Direct<W>> {
-    /// For a caller that blocks. Full frames go to the pool, unless there is to be only one thread.
+    /// An encoding for a caller that blocks. Full frames go to the pool, unless there is to be only one thread.
     pub(crate) fn blocking(output: W, options: &Options) -> Self {
         let threads = options.thread_count();
         let mut queue = Queue::new(threads, 2 * threads);
@@ -81,7 +81,7 @@ impl<O: Output> Encoding<O> {
         self.poll_drain(context)
     }
 
-    /// The same, and ends the stream.
+    /// Writes all that it has been given, and ends the stream.
     pub(crate) fn poll_finish(&mut self, context: &mut Context<'_>) -> Poll<Result<()>> {
         self.close_frame(true);
         ready!(self.poll_drain(context))?;
@@ -110,7 +110,7 @@ impl<O: Output> Encoding<O> {
         });
     }
 
-    /// The frame that is being written still counts.
+    /// Whether the queue is full, counting the frame that is being written.
     fn is_full(&self) -> bool {
         self.queue.spare_capacity() <= usize::from(self.unsent.is_some())
     }

@@ -39,9 +39,9 @@ impl Located {
 }
 
 pub(crate) enum Next {
-    /// Its payload comes next in the input, and is the caller's to take or to pass over.
+    /// A frame whose payload comes next in the input, and is the caller's to take or to pass over.
     Frame(Located),
-    /// It has been taken off the input, and is the [`message`](FrameReader::message).
+    /// A message that has been taken off the input. Its content is the [`message`](FrameReader::message).
     Message(Located),
     /// Call again with at least this many bytes, or [`finish`](FrameReader::finish) if there are none.
     Need(usize),

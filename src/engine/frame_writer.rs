@@ -27,12 +27,12 @@ pub(crate) struct FrameWriter {
     closing: Option<Vec<u8>>,
     /// Where parity is worked out, unless that is left to the caller.
     pool: Option<Queue<Task>>,
-    /// What has been handed out.
+    /// The totals of the bytes that have been handed out.
     pub(crate) totals: Totals,
 }
 
 impl FrameWriter {
-    /// Its caller should see to the [backlog](Self::backlog) after each frame.
+    /// The caller of this writer should work off the [backlog](Self::backlog) after each frame.
     pub(crate) fn new(options: &Options) -> Self {
         Self {
             parity: options.parity,
@@ -40,7 +40,7 @@ impl FrameWriter {
         }
     }
 
-    /// One that hands its backlog to the process's pool, unless a whole frame is within `inline`.
+    /// A writer that hands its backlog to the process's pool, unless a whole frame is within `inline`.
     pub(crate) fn pooled(options: &Options, inline: usize) -> Self {
         let mut writer = Self::new(options);
         if options.parity > 0 {
@@ -104,7 +104,7 @@ impl FrameWriter {
         self.totals.compressed += (spare - out.remaining_mut()) as u64;
     }
 
-    /// That of the current stream. With a `window`, that stream ends and one begins that declares it.
+    /// The current stream's sealer. With a `window`, that stream ends and one begins that declares it.
     #[inline]
     fn sealer(&mut self, window: Option<Window>, out: &mut Vec<u8>) -> &mut Sealer {
         if window.is_some()
@@ -163,7 +163,7 @@ impl FrameWriter {
         Ok(self.backlog())
     }
 
-    /// Ends the stream there, unless the work has been cancelled.
+    /// Ends the stream in a blocking `output`, unless the work has been cancelled.
     pub(crate) fn finish(mut self, output: impl Write, options: &Options) -> Result<Totals> {
         self.close();
         (self.backlog().iter()).try_for_each(|backlog| work_off(backlog, options))?;

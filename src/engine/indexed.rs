@@ -20,9 +20,9 @@ use crate::sync::lock;
 pub(crate) struct Indexed<B> {
     pub(crate) bytes: Healed<B>,
     layout: Layout,
-    /// One for each thread that has read at the same time as others.
+    /// A worker for each thread that has read at the same time as others.
     idle: Mutex<Vec<Worker>>,
-    /// With whether its frames were read from healed bytes.
+    /// The window, and whether its frames were read from healed bytes.
     window: Mutex<(DecodeWindow, bool)>,
     /// Where [`Self::try_frame_at`] stopped, so that reading on does not pass the same headers again.
     reached: Mutex<Option<Mark>>,

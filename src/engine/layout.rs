@@ -12,9 +12,9 @@ use crate::format::{
 };
 use crate::source::{ReadAt, fill_at, prefetch, read_up_to};
 
-/// A frame that bears on all of a stream stands at its start. So many reads look for one there.
+/// How many reads search a stream's start, where a frame that affects the whole stream would be.
 const LEAD_READS: usize = 8;
-/// One such read, which holds many headers where frames are tiny.
+/// The length of one such read, which holds many headers where frames are tiny.
 pub(crate) const PAGE: usize = 4096;
 
 /// A frame from which a reader can start.
@@ -54,7 +54,7 @@ impl Layout {
         }
     }
 
-    /// `None` unless the file is one stream with a plausible index.
+    /// Reads the index. Returns `None` unless the file is one stream with a plausible index.
     fn from_index(bytes: &dyn ReadAt) -> Result<Option<Self>> {
         let Some(position) = find_end(bytes)? else {
             return Ok(None);
@@ -130,7 +130,7 @@ impl Layout {
         }
     }
 
-    /// From `mark` to the next of any kind, but no further than a frame: parity may lie between.
+    /// The positions from `mark` to the next mark of any kind, but at most a frame's length: parity may lie between.
     pub(crate) fn extent_of(&self, mark: &Mark) -> Range<u64> {
         let next = |marks: &[Mark]| {
             let passed = marks.partition_point(|it| it.position <= mark.position);

@@ -15,7 +15,7 @@ use crate::options::Totals;
 use crate::source::Buffers;
 use crate::transform::matches::Links;
 
-/// A frame that has all but its place in a stream.
+/// An encoded frame that has not been placed in a stream yet.
 pub(crate) type Encoded = Frame<Bytes>;
 
 /// Scratch memory and spare buffers. It allocates only what it comes to need.
@@ -42,7 +42,7 @@ impl Worker {
         }
     }
 
-    /// Lends the one that this thread keeps. Fresh scratch memory would cost a short input more in
+    /// Lends this thread's own worker. Fresh scratch memory would cost a short input more in
     /// page faults than its coding does.
     pub(crate) fn with_local<T>(work: impl FnOnce(&mut Self) -> T) -> T {
         thread_local! {
@@ -81,7 +81,7 @@ impl Worker {
         })
     }
 
-    /// The same for content that stays where it is.
+    /// Like [`encode`](Self::encode), but the frame borrows its payload.
     pub(crate) fn encode_in_place<'a>(
         &'a mut self,
         ticket: Ticket,
@@ -125,7 +125,7 @@ impl Worker {
         }
     }
 
-    /// The same, but a source that is lost costs only what was copied from it.
+    /// Like [`decode`](Self::decode), but a source that is lost costs only what was copied from it.
     pub(crate) fn decode_with_holes(
         &mut self,
         (frame, admitted): (Located, Option<Admitted>),
@@ -191,7 +191,7 @@ pub(crate) struct Checked {
     pub(crate) offset: u64,
     /// Whether its own stream has no content before it.
     pub(crate) starts_stream: bool,
-    /// It may be kept or sent to another thread with no copy, but it may hold 1 MiB until dropped.
+    /// The body can be kept or sent to another thread with no copy, but may hold 1 MiB until dropped.
     pub(crate) body: Bytes,
 }
 

@@ -16,7 +16,7 @@ pub(crate) struct Frame<P> {
     pub(crate) header: FrameHeader,
     pub(crate) payload: P,
     pub(crate) methods: MethodBytes,
-    /// If the frame must be the first of a stream that declares this.
+    /// The window to declare, if the frame must be the first of a new stream.
     pub(crate) window: Option<Window>,
 }
 
@@ -25,7 +25,7 @@ pub(crate) struct Draft<'a, 'c> {
     pub(crate) kind: Kind,
     pub(crate) body: &'a [u8],
     pub(crate) crc: u32,
-    /// All but its links, which follow from the search.
+    /// The preamble without its links, which follow from the search.
     pub(crate) preamble: Preamble,
     /// The CRC-32 of the own bytes, if there are copies.
     pub(crate) own_crc: u32,

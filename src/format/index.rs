@@ -11,7 +11,7 @@ const LONG_END_LEN: usize = 24;
 
 /// The most bytes that an end frame takes, with its header.
 pub(crate) const MAX_END_LEN: usize = HEADER_LEN + LONG_END_LEN;
-/// The same for an index frame.
+/// The most bytes that an index frame takes, with its header.
 pub(crate) const MAX_INDEX_LEN: usize = HEADER_LEN + 8 + MAX_ENTRIES * ENTRY_LEN;
 
 /// Where one frame is. Listed are every members frame, and the first data frame that starts in each

@@ -26,7 +26,7 @@ const MATCH_STREAMS: [&str; STREAMS] = [
     "literals",
     "high bytes",
 ];
-/// The same for a list of copies.
+/// The names of the streams of a list of copies, in order.
 const COPY_STREAMS: [&str; COPY_FIELDS] = ["sources", "gaps", "lengths", "starts"];
 
 /// A stretch of a frame's content under one method.

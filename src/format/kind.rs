@@ -46,7 +46,7 @@ pub(crate) enum ForeignFormat {
 }
 
 impl FileKind {
-    /// `start` has the [bytes that are needed](Self::bytes_needed), or all of the file.
+    /// Tells a file's kind. `start` has the [bytes that are needed](Self::bytes_needed), or all of the file.
     pub(crate) fn of(start: &[u8]) -> Self {
         let has_frame_at = |at: usize| {
             let header = start.get(at..).and_then(<[u8]>::first_chunk);
@@ -67,7 +67,7 @@ impl FileKind {
         }
     }
 
-    /// The same for what cannot be a tar, such as the next of several joined gzip streams.
+    /// Tells the kind of what cannot be a tar, such as the next of several joined gzip streams.
     pub(crate) fn by_magic(start: &[u8]) -> Self {
         use ForeignFormat::{Bzip2, Gzip, Xz, Zstd};
         const CARRIERS: [&[u8]; 5] = [b"#!", b"\x7fELF", b"MZ", b"!<arch>", b"07070"];

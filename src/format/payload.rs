@@ -30,7 +30,7 @@ pub(crate) fn decode_body(header: FrameHeader, payload: &[u8]) -> Result<Vec<u8>
     Ok(body)
 }
 
-/// Covers all that a frame with copies says of itself, so it holds where a source is lost.
+/// The checksum of all that a frame with copies says of itself. It holds even where a source is lost.
 pub(super) fn second_checksum(own_crc: u32, preamble: &[u8], body_crc: u32) -> u32 {
     let mut crc = crc32fast::Hasher::new_with_initial(own_crc);
     crc.update(preamble);
@@ -44,7 +44,7 @@ pub(crate) struct Payload<'a> {
     pub(crate) preamble: Preamble,
     /// If there are copies: the preamble's bytes, and the second checksum.
     checksum: Option<(&'a [u8], u32)>,
-    /// The rest.
+    /// The payload behind the preamble.
     pub(super) blocks: BlockReader<'a>,
 }
 

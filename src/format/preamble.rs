@@ -59,7 +59,7 @@ impl Preamble {
         is_allowed.then_some(()).ok_or(Damage::Copies)
     }
 
-    /// All but the second checksum, which follows if there are copies.
+    /// Appends the preamble without the second checksum, which follows if there are copies.
     pub(super) fn write(&self, blocks: &mut BlockWriter, out: &mut Vec<u8>) {
         let flags = u8::from(self.is_filtered) * IS_FILTERED
             + u8::from(self.links != 0) * HAS_LINKS

@@ -38,7 +38,7 @@ impl<R: Read + Seek> SeekableReader<R> {
         Self::with_options(source, &Options::new())
     }
 
-    /// The same, with the limits and the [cancellation](Options::cancellation) of `options`.
+    /// Like [`new`](Self::new), with the limits and the [cancellation](Options::cancellation) of `options`.
     pub fn with_options(source: R, options: &Options) -> Result<Self> {
         let indexed = open_seekable(source, options)?;
         let position = Position::new(indexed.length());
@@ -96,7 +96,7 @@ pub(crate) struct Chunk {
 }
 
 impl Chunk {
-    /// Its bytes from `offset` on. They are empty if it does not hold that offset.
+    /// The chunk's bytes from `offset` on. They are empty if it does not hold that offset.
     pub(crate) fn rest_at(&self, offset: u64) -> &[u8] {
         let start = offset.checked_sub(self.offset);
         let rest = start.and_then(|it| self.bytes.get(usize::try_from(it).ok()?..));
@@ -139,7 +139,7 @@ pub(crate) struct Position {
     pub(crate) offset: u64,
     /// The content's length.
     pub(crate) length: u64,
-    /// The one that was read last.
+    /// The chunk that was read last.
     pub(crate) chunk: Chunk,
 }
 

@@ -63,7 +63,7 @@ impl<W: Write> Writer<W> {
         Ok(self.encoding.output.0)
     }
 
-    /// The same, but it keeps the writer, so it can be called again after `WouldBlock`.
+    /// Like [`finish`](Self::finish), but keeps the writer, so it can be called again after `WouldBlock`.
     pub fn try_finish(&mut self) -> io::Result<()> {
         self.fuse.block(|context| {
             ready!(self.encoding.poll_finish(context))?;

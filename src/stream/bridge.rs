@@ -54,7 +54,7 @@ pub(crate) async fn off_thread<T: Send + 'static>(
     spawn(move || work(&options))?.await
 }
 
-/// The same, while this future does all the reading and writing.
+/// Like [`off_thread`], while this future does all the reading and writing.
 pub(crate) async fn connect<T: Send + 'static>(
     reader: impl AsyncRead + Unpin,
     writer: impl AsyncWrite + Unpin,
@@ -123,7 +123,7 @@ impl<T> Inlet<T> {
         self.0.blocking_recv().ok_or(Error::Cancelled)
     }
 
-    /// `None` if nothing comes within `timeout`.
+    /// The next item, or `None` if nothing comes within `timeout`.
     pub(crate) fn receive_within(&mut self, timeout: Duration) -> Result<Option<T>> {
         let received = block_until(Some(Instant::now() + timeout), self.0.recv());
         received
@@ -162,7 +162,7 @@ impl<T> Outlet<T> {
         self.0.blocking_send(item).map_err(|_| Error::Cancelled)
     }
 
-    /// The same, for the async threads.
+    /// Like [`send`](Self::send), for the async threads.
     pub(crate) async fn send_async(&self, item: T) -> Result<()> {
         self.0.send(item).await.map_err(|_| Error::Cancelled)
     }

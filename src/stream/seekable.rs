@@ -55,7 +55,7 @@ impl SeekableReader {
         Self::with_options(source, &Options::new()).await
     }
 
-    /// The same, with the limits and the [cancellation](Options::cancellation) of `options`.
+    /// Like [`open`](Self::open), with the limits and the [cancellation](Options::cancellation) of `options`.
     pub async fn with_options(
         source: impl Read + Seek + Send + 'static,
         options: &Options,

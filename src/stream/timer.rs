@@ -27,12 +27,12 @@ static TIMERS: Mutex<Timers> = Mutex::new(Timers {
 });
 static HAS_NEW_FIRST: Condvar = Condvar::new();
 
-/// It waits for one deadline at a time.
+/// A timer that waits for one deadline at a time.
 #[derive(Default)]
 pub(super) struct Timer(Option<Key>);
 
 impl Timer {
-    /// Where the system refuses a thread, every deadline has come.
+    /// Waits for `deadline`. It is ready at once if the system refuses a thread.
     pub(super) fn poll(&mut self, context: &mut Context<'_>, deadline: Instant) -> Poll<()> {
         if deadline <= Instant::now() {
             return Poll::Ready(());

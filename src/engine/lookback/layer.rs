@@ -60,10 +60,10 @@ pub(super) struct Whole<'a, 'i> {
 #[derive(Default)]
 pub(super) struct Layer {
     window: Window,
-    /// Only the layer of long copies has one.
+    /// Only the layer of long copies has a spool.
     spool: Option<Spool>,
     turns: Mutex<[Turns; 2]>,
-    /// Made on first use.
+    /// The table of anchors, which is made on first use.
     table: Mutex<Option<Table>>,
     frames: Mutex<Frames>,
     /// The frames that can be sources, once they have chosen their own copies.
@@ -94,7 +94,7 @@ enum Kept {
 
 #[derive(Clone)]
 enum Location {
-    /// With its offset.
+    /// The offset in the input.
     EarlierContent(u64),
     /// The bytes or their description.
     Spool(Spooled),
@@ -121,7 +121,7 @@ impl Layer {
         self.spool.is_some()
     }
 
-    /// Frames must ask in order.
+    /// Reserves a frame's turns. Frames must ask in order.
     pub(super) fn turns(&self, number: u32) -> LayerTurns<'_> {
         let turns = lock(&self.turns).each_mut().map(Turns::next);
         LayerTurns {
@@ -147,7 +147,7 @@ impl Layer {
         has_room
     }
 
-    /// Fresh memory costs more than reading a frame again, unless that is likely to be needed.
+    /// Decides where a frame is kept. Fresh memory costs more than reading it again, unless that is likely.
     fn keep(&self, number: u32, whole: &Whole, buffers: &Buffers) -> Result<Kept> {
         let is_likely = || {
             let last = lock(&self.frames).last_reading;
@@ -175,7 +175,7 @@ impl Layer {
         })
     }
 
-    /// The whole of `source`. There is none if the input has changed since.
+    /// The bytes of the frame `source`, or `None` if the input has changed since.
     fn load<'i>(
         &self,
         (number, source): (u32, u32),

@@ -15,7 +15,7 @@ const MAX_SHARED_KEYS: usize = 8;
 /// Each table has turns of its own, so several frames can be at work on them at once.
 #[derive(Default)]
 pub(super) struct Linker {
-    /// For the frames, and then for each table.
+    /// The turns for `frames`, and then those for each table.
     turns: Mutex<[Turns; 1 + MAX_SHARED_KEYS]>,
     /// The coded bytes in each slot.
     frames: Mutex<OfGroup<[Bytes; GROUP]>>,
@@ -44,7 +44,7 @@ pub(super) struct LinkerTurns<'a> {
 }
 
 impl Linker {
-    /// Frames must ask in order.
+    /// Reserves a frame's turns. Frames must ask in order.
     pub(super) fn turns(&self, number: u32, level: Level) -> LinkerTurns<'_> {
         let tables = level.keys().iter().filter(|key| key.is_shared).count();
         let turns = Vec::from_iter(lock(&self.turns)[..=tables].iter_mut().map(Turns::next));

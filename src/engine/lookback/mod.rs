@@ -60,7 +60,7 @@ pub(crate) struct Lookback {
 }
 
 impl Lookback {
-    /// For a stream that may be flushed, and so may have history.
+    /// A lookback for a stream that may be flushed, and so may have history.
     pub(crate) fn flushable(options: &Options) -> Self {
         Self {
             wants_history: options.has_history,
@@ -103,7 +103,7 @@ impl Lookback {
         }
     }
 
-    /// For the next frame or message, of about `length` bytes. If that `is_last` and short, and also
+    /// The ticket of the next frame or message, of about `length` bytes. If that `is_last` and short, and also
     /// the first, no window is declared but for history. A level that needs another window than the
     /// one before starts a new stream.
     #[inline]
@@ -217,7 +217,7 @@ impl Shared {
 }
 
 impl Ticket {
-    /// For a frame that is no part of the content.
+    /// A ticket for a frame that is no part of the content.
     pub(crate) fn alone(recipe: Recipe) -> Self {
         Self {
             recipe,

@@ -73,7 +73,7 @@ impl<T> Order<T> {
         wakers.into_iter().flatten().for_each(Waker::wake);
     }
 
-    /// Nothing will be delivered any more.
+    /// Stops all deliveries, and wakes those who wait.
     pub(super) fn close(&self) {
         let mut state = lock(&self.0);
         state.is_closed = true;
@@ -102,7 +102,7 @@ impl Turns {
     }
 }
 
-/// It is over when it is dropped, so a job that fails or never runs holds up no other.
+/// A job's turn at a step. It ends when dropped, so a job that fails or never runs holds up no other.
 pub(crate) struct Turn {
     order: Arc<Order<()>>,
     ticket: u64,

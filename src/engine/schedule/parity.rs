@@ -1,4 +1,4 @@
-//! Lets each kind of thread work parity out.
+//! Computes parity on the pool or on scoped threads.
 
 use std::task::{Context, Poll, ready};
 

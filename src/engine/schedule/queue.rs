@@ -14,7 +14,7 @@ use crate::sync::lock;
 /// A frame of up to this length is coded in less time than it takes to hand it to another thread.
 const SHORT: usize = 4 << 10;
 
-/// Dropping it drops the jobs that have not started.
+/// One stream's jobs. Dropping the queue drops those that have not started.
 pub(crate) struct Queue<J: Job> {
     shared: Arc<Shared<J>>,
     /// The tickets of the jobs that have been pushed and not yet delivered.
@@ -23,7 +23,7 @@ pub(crate) struct Queue<J: Job> {
     depth: usize,
     /// While no job runs, the caller runs one of up to this length itself.
     pub(crate) inline: usize,
-    /// How [`fill`](Self::fill) came to an end. It is told behind the jobs before.
+    /// How [`fill`](Self::fill) came to an end. This is reported after the results of all jobs.
     ending: Option<Result<()>>,
 }
 
@@ -39,7 +39,7 @@ struct Backlog<J> {
 }
 
 impl<J: Job> Queue<J> {
-    /// It runs up to `threads` jobs at once, and is full with `depth` that are not yet delivered.
+    /// A queue that runs up to `threads` jobs at once, and is full with `depth` undelivered ones.
     pub(crate) fn new(threads: usize, depth: usize) -> Self {
         let backlog = Mutex::new(Backlog {
             jobs: VecDeque::new(),

@@ -15,16 +15,16 @@ use crate::transform::matches::GROUP;
 /// earlier frames, so no two jobs can wait for each other.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Stage {
-    /// For links. It is unchecked: the checksum of the frame that uses it decides.
+    /// The coded bytes, for links. They are unchecked: the checksum of the frame that uses it decides.
     Coded,
-    /// For far copies.
+    /// The own bytes, for far copies.
     Own,
-    /// For long copies.
+    /// The residue, for long copies.
     Residue,
     Body,
 }
 
-/// All but the body.
+/// The number of stages that the cache keeps: all but the body.
 const STAGES_KEPT: usize = 3;
 
 /// A frame at one stage.
@@ -32,18 +32,18 @@ const STAGES_KEPT: usize = 3;
 pub(super) struct Part {
     pub(super) bytes: PartBytes,
     pub(super) identity: u32,
-    /// What lost sources have cost it.
+    /// The ranges that are missing because a source is lost.
     pub(super) holes: Arc<[Range<u32>]>,
 }
 
 #[derive(Clone)]
 pub(super) enum PartBytes {
     Buffer(Bytes),
-    /// In the slice that is being decoded into.
+    /// A range of the slice that is being decoded into.
     Content(Range<usize>),
 }
 
-/// It comes to hold `None` if its job fails.
+/// A part that a job has promised. It is set to `None` if that job fails.
 pub(super) type Cell = Arc<OnceLock<Option<Part>>>;
 
 pub(super) struct Cache {

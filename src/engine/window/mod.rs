@@ -32,7 +32,7 @@ pub(crate) enum Access {
     Once,
     /// From start to end, and then anywhere behind.
     Stored,
-    /// As that, into one slice that holds the content so far.
+    /// As `Stored`, and into one slice that holds the content so far.
     Slice,
     /// In any order, through a [`Directory`].
     Indexed,
@@ -40,10 +40,10 @@ pub(crate) enum Access {
 
 /// Knows where the data frames are.
 pub(crate) trait Directory {
-    /// The one that holds `offset`.
+    /// The data frame that holds `offset`.
     fn find(&self, offset: u64) -> Result<Option<Located>>;
 
-    /// About where that one stands. This reads nothing.
+    /// The approximate positions of the frame that holds `offset`. This reads nothing.
     fn extent(&self, offset: u64) -> Range<u64>;
 }
 
@@ -85,7 +85,7 @@ impl DecodeWindow {
         }
     }
 
-    /// For a decoder that goes through `source` from its start.
+    /// A window for a decoder that goes through `source` from its start.
     pub(crate) fn for_source(source: &mut impl PollRead, options: &Options) -> Self {
         let access = source
             .stored_position()
@@ -93,7 +93,7 @@ impl DecodeWindow {
         Self::new(access, &source.adapt(options))
     }
 
-    /// `None` for a frame that has nothing to do with others.
+    /// Admits the next frame. Returns `None` if it neither draws on others nor can be a source.
     #[inline(always)]
     pub(crate) fn admit(&mut self, frame: Located) -> Result<Option<Admitted>> {
         frame.window.check(self.resources.max_window)?;
@@ -138,7 +138,7 @@ pub(crate) struct Admitted {
 
 /// The numbered frames of one stream.
 struct Sources {
-    /// The content of earlier streams.
+    /// The length of the content of earlier streams.
     base: u64,
     window: Window,
     access: Access,
@@ -177,7 +177,7 @@ impl Sources {
         }
     }
 
-    /// Fresh memory costs more than decoding a frame again, unless that is likely to be needed.
+    /// Whether to cache a frame. Fresh memory costs more than decoding it again, unless that is likely.
     fn is_worth_keeping(&self, number: u32, has_copies: bool) -> bool {
         if has_copies {
             self.copying_until

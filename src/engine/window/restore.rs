@@ -17,7 +17,7 @@ use crate::transform::matches::{GROUP, Links, MAX_LINKS};
 
 /// What lost sources have cost a frame that is itself intact.
 pub(crate) struct Holes {
-    /// In order. The body has zeros there, and all else in it has passed a checksum.
+    /// The missing ranges, in order. The body has zeros there, and all else in it has passed a checksum.
     pub(crate) ranges: Arc<[Range<u32>]>,
     pub(crate) cause: Error,
     /// Whether the cause lies in another frame, and so is told there.
@@ -42,7 +42,7 @@ pub(crate) struct Restorer<'a> {
     loss: Option<(Error, bool)>,
 }
 
-/// One frame on its way.
+/// The state of one frame that is being decoded.
 struct Progress<'a, 'o> {
     sources: &'a Sources,
     frame: Located,
@@ -66,7 +66,7 @@ impl<'a> Restorer<'a> {
         }
     }
 
-    /// Decodes and checks `frame`, into `out` if there is one. After an error that holds rubbish.
+    /// Decodes and checks `frame`, into `out` if there is one. After an error `out` holds rubbish.
     pub(crate) fn restore(
         mut self,
         mut admitted: Admitted,

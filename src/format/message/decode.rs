@@ -1,4 +1,4 @@
-//! Records to messages.
+//! Decodes records into messages.
 
 use super::fields::{FIELDS, Field};
 use super::unpack::Unpacker;

@@ -1,4 +1,4 @@
-//! Messages to records, with a new table whenever one pays.
+//! Encodes messages as records, with a new table whenever one pays.
 
 use super::fields::{FIELDS, Field};
 use super::pack::{Codes, Lanes, codes, pack, worst_length};
@@ -21,7 +21,7 @@ pub(crate) struct MessageEncoder {
     kernel: Kernel,
     searcher: Searcher,
     codes: Box<[Codes; FIELDS.len()]>,
-    /// Of recent messages: each review halves them.
+    /// The symbol counts of recent messages: each review halves them.
     counts: Box<[Histogram; FIELDS.len()]>,
     /// The bytes of all messages so far.
     length: u64,

@@ -38,7 +38,7 @@ pub(super) const MATCH_BITS: u32 = 5;
 
 /// A number's symbol holds so many of its bits behind the highest.
 const MANTISSA: u32 = 3;
-/// They stand for the numbers below 2^18, with up to 14 extra bits.
+/// A number field's symbols stand for the numbers below 2^18, with up to 14 extra bits.
 const NUMBER_SYMBOLS: usize = 128;
 
 impl Field {

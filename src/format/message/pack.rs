@@ -47,7 +47,7 @@ pub(super) trait Lanes {
         self.flush(Backward);
     }
 
-    /// Takes up to 8.
+    /// Takes up to 8 literals.
     #[inline(always)]
     fn literals(&mut self, literals: &[u8]) {
         self.flush(Lane::Forward);
@@ -75,7 +75,7 @@ impl Lanes for [Histogram; FIELDS.len()] {
     }
 }
 
-/// It fills its buffer from both ends.
+/// Packs the two lanes into a buffer, from both its ends.
 struct Packer<'a> {
     codes: &'a [Codes; FIELDS.len()],
     out: &'a mut [u8],

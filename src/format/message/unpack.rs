@@ -1,4 +1,4 @@
-//! Packed bytes to a message.
+//! Unpacks a message from its packed bytes.
 
 use super::fields::{FIELDS, Field, Lane, MATCH_BITS, MORE_LITERALS, MORE_MATCH, base};
 use crate::cpu::Kernel;
@@ -143,7 +143,7 @@ impl<'a> Lanes<'a> {
         (value >> 8) + self.take(lane, value) as u32
     }
 
-    /// Those of the literals and of the sequences.
+    /// The numbers of literals and of sequences.
     #[inline(always)]
     fn counts(&mut self) -> (usize, usize) {
         self.refill();
@@ -195,7 +195,7 @@ impl<'a> Lanes<'a> {
         }
     }
 
-    /// Whether they have used up the bytes, but for zeros.
+    /// Whether the lanes have used up the bytes, but for zeros.
     #[inline(always)]
     fn have_met(&mut self) -> bool {
         self.refill();

@@ -25,7 +25,7 @@ pub(crate) struct Run {
     pub(super) offset: u64,
     /// The positions of its groups. The second may be empty.
     pub(crate) groups: [Range<u64>; 2],
-    /// Only the last run has it.
+    /// Only the last run has a closing.
     pub(crate) closing: Option<Closing>,
 }
 
@@ -59,7 +59,7 @@ impl Run {
         self.shape.parity_cells().len().div_ceil(CELLS_IN_FRAME)
     }
 
-    /// Enough stand on either side of the parity cells to give the table.
+    /// The number of pages. Enough stand on either side of the parity cells to give the table.
     pub(super) fn pages(&self) -> usize {
         2 * self.table_shares() + self.frames_with_cells() - 1
     }
@@ -137,7 +137,7 @@ impl Run {
         start..limit.min(start + length as u64)
     }
 
-    /// Empty unless this is the last run of a stream.
+    /// The stream's end frame. It is empty unless this is the last run of a stream.
     pub(crate) fn end_frame(&self) -> Vec<u8> {
         let mut frame = Vec::new();
         if let Some(Closing::Stream(end)) = self.closing {

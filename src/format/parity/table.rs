@@ -11,7 +11,7 @@ use crate::parity::{CELL, cauchy, checksum, multiply_add, solve};
 pub(crate) struct Table {
     /// The [`checksum`] of each data cell, and the CRC-32 of each parity cell.
     pub(crate) crcs: Vec<u32>,
-    /// One for each page, joined.
+    /// The share of each page, joined.
     shares: Vec<u8>,
 }
 

@@ -7,7 +7,7 @@ use super::table::{self, Table};
 use crate::format::{FrameHeader, MAX_END_LEN};
 use crate::parity::{Backlog, CELL, Encoder, Group};
 
-/// A group's run waits until the next group is full, because the last two share theirs.
+/// Makes runs of parity. A group's run waits until the next group is full, because the last two share one.
 pub(in crate::format) struct Protector {
     pub(in crate::format) encoder: Encoder,
     percent: u8,
@@ -83,7 +83,7 @@ impl Protector {
 }
 
 impl Draft {
-    /// They do not depend on the closing.
+    /// The run's frame headers, which do not depend on the closing.
     pub(in crate::format) fn headers(&self) -> impl Iterator<Item = FrameHeader> {
         (0..self.run.pages()).map(|page| self.table.header(&self.run, page))
     }
