@@ -21,7 +21,7 @@ const UNIT: usize = 16 << 10;
 const PLANES_UNITS: usize = 16;
 /// About what it costs to end a section of matches and start another: their tables.
 const SPLIT_COST: usize = 1000;
-/// Runs of 64 bytes, to judge a stretch as plain bytes.
+/// How many runs of 64 bytes are sampled to estimate a stretch's size with no transform.
 const PLAIN_RUNS: usize = 64;
 
 /// One section, ready for the coder.
@@ -38,7 +38,7 @@ pub(crate) enum Prepared<'a> {
 #[derive(Clone, Copy)]
 struct Array {
     fit: Fit,
-    /// If that beats the planes.
+    /// The scheme of the `numbers` transform, if it beats the planes.
     scheme: Option<Scheme>,
     /// About how many bytes the better of the two takes.
     size: usize,
@@ -82,7 +82,8 @@ impl Chooser {
             return faster;
         }
         let in_arrays: usize = self.arrays(body).iter().map(Range::len).sum();
-        let mut has_matches = in_arrays < body.len() / 2 && self.plain_size(body) < body.len();
+        let mut has_matches =
+            in_arrays < body.len() / 2 && self.plain_size(body, PLAIN_RUNS) < body.len();
         if !has_matches {
             self.prepare(faster, body, &Links::default(), &mut |_, prepared| {
                 has_matches |= matches!(prepared, Prepared::Matches(..));
@@ -91,7 +92,7 @@ impl Chooser {
         if has_matches { recipe } else { faster }
     }
 
-    /// They must be those of the level's keys before [`prepare`](Self::prepare).
+    /// The matcher's candidates. Fill them for the level's keys before [`prepare`](Self::prepare).
     pub(crate) fn candidates(&mut self) -> &mut Candidates {
         &mut self.matcher.candidates
     }
@@ -119,22 +120,13 @@ impl Chooser {
                 }
             }
             Method::Matches => {
-                self.start_frame(task);
+                self.matcher.start_frame(body, level.format());
                 self.parse(task, body.len());
                 section(body, self.finish(body, body.len()));
             }
             Method::Auto => self.choose(task, section),
         }
         self.matcher.used_links
-    }
-
-    fn start_frame(&mut self, task: Task) {
-        let format = if task.level.links_frames() {
-            Format::Wide
-        } else {
-            Format::Basic
-        };
-        self.matcher.start_frame(task.body, format);
     }
 
     fn parse(&mut self, task: Task, end: usize) {
@@ -148,14 +140,14 @@ impl Chooser {
 
     fn choose(&mut self, task: Task, section: &mut dyn FnMut(&[u8], Prepared)) {
         let body = task.body;
-        self.start_frame(task);
+        self.matcher.start_frame(body, task.level.format());
         let (mut written, mut before, mut had_no_match) = (0, None, false);
         for range in self.arrays(body) {
+            let bytes = &body[range.clone()];
             // Columns of text look like an array, but matches do better.
-            if task.level > Level::FASTEST && looks_like_text(&body[range.clone()]) {
+            if task.level > Level::FASTEST && looks_like_text(bytes) {
                 continue;
             }
-            let bytes = &body[range.clone()];
             let layout = before.map(|(array, _): (Array, _)| array.fit.layout);
             let Some(array) = self.next_array(task.level, bytes, &mut before) else {
                 continue;
@@ -203,7 +195,7 @@ impl Chooser {
         arrays
     }
 
-    /// `before` is the array before, with its length.
+    /// Finds the best way to code `bytes` as an array. `before` is the previous array, with its length.
     fn next_array(
         &self,
         level: Level,
@@ -241,7 +233,7 @@ impl Chooser {
         goes_on: bool,
     ) -> Option<usize> {
         let Task { body, links, .. } = task;
-        if !goes_on && cost + cost / 200 >= self.plain_size(&body[range.clone()]) {
+        if !goes_on && cost + cost / 200 >= self.plain_size(&body[range.clone()], PLAIN_RUNS) {
             return None;
         }
         // Matching is the slow part, so a bad start ends the trial, unless it found so little that
@@ -297,31 +289,23 @@ impl Chooser {
         if bytes.is_empty() {
             return;
         }
-        let plain = self.kernel.run(
-            #[inline(always)]
-            || coded_size(bytes, 4 * PLAIN_RUNS),
-        );
+        let plain = self.plain_size(bytes, 4 * PLAIN_RUNS);
         let start = self.matcher.section_start();
         if self.matcher.sequences_since(&start) > 0
             && self.matcher.size_since(&start, body, range.start) < plain + plain / 64
         {
             section(bytes, self.finish(body, range.end));
+        } else if plain < bytes.len() {
+            section(bytes, Prepared::Huffman);
         } else {
-            section(
-                bytes,
-                if plain < bytes.len() {
-                    Prepared::Huffman
-                } else {
-                    Prepared::Stored
-                },
-            );
+            section(bytes, Prepared::Stored);
         }
     }
 
-    fn plain_size(&self, bytes: &[u8]) -> usize {
+    fn plain_size(&self, bytes: &[u8], runs: usize) -> usize {
         self.kernel.run(
             #[inline(always)]
-            || coded_size(bytes, PLAIN_RUNS),
+            || coded_size(bytes, runs),
         )
     }
 

@@ -41,31 +41,14 @@ pub(super) fn best_fit(kernel: Kernel, bytes: &[u8], likely: Option<(Fit, usize)
             return Some(again);
         }
     }
-    let plain = [2, 4, 8].map(|width| {
-        sample.fit(Layout {
-            width,
-            phase: 0,
-            variant: Variant::Plain,
-        })
-    });
+    let plain = [2, 4, 8].map(|width| sample.fit(Layout::new(width, 0, Variant::Plain)));
     let plain = plain.into_iter().reduce(wider_if_better)?;
     let width = plain.layout.width;
-    let rotated = (0..width).map(|phase| {
-        sample.fit(Layout {
-            width,
-            phase,
-            variant: Variant::Rotated,
-        })
-    });
-    let delta = [2, 4, 8]
-        .map(|width| sample.fit(sample.smallest_delta(width)))
-        .into_iter()
-        .reduce(wider_if_better);
-    [plain]
-        .into_iter()
-        .chain(rotated)
-        .chain(delta)
-        .min_by_key(|fit| fit.size)
+    let rotated = (0..width).map(|phase| sample.fit(Layout::new(width, phase, Variant::Rotated)));
+    let deltas = [2, 4, 8].map(|width| sample.fit(sample.smallest_delta(width)));
+    let delta = deltas.into_iter().reduce(wider_if_better);
+    let fits = [plain].into_iter().chain(rotated).chain(delta);
+    fits.min_by_key(|fit| fit.size)
 }
 
 /// More planes have fewer samples each, so a small gain is more likely noise than real.
@@ -133,11 +116,7 @@ impl Sample<'_> {
 
     /// The phase and distance whose deltas have the fewest bits: far cheaper to tell than a fit.
     fn smallest_delta(&self, width: usize) -> Layout {
-        let layout = |index: usize| Layout {
-            width,
-            phase: index % width,
-            variant: Variant::Delta(1 + index / width),
-        };
+        let layout = |at: usize| Layout::new(width, at % width, Variant::Delta(1 + at / width));
         let bits = |&index: &usize| {
             self.kernel.run(
                 #[inline(always)]
@@ -148,11 +127,7 @@ impl Sample<'_> {
                 },
             )
         };
-        layout(
-            (0..width * MAX_DISTANCE)
-                .min_by_key(bits)
-                .unwrap_or_default(),
-        )
+        layout((0..width * MAX_DISTANCE).min_by_key(bits).unwrap_or(0))
     }
 
     #[inline(always)]

@@ -1,7 +1,7 @@
 //! What each level does.
 
 use super::Method;
-use super::matches::{Effort, Key, Search};
+use super::matches::{Effort, Format, Key, Search};
 use crate::huffman::Counting;
 
 /// How hard the encoder tries: from 1 to 9.
@@ -31,11 +31,17 @@ impl Level {
         self.keys().iter().any(|key| key.is_shared)
     }
 
+    pub(super) fn format(self) -> Format {
+        match self.links_frames() {
+            true => Format::Wide,
+            false => Format::Basic,
+        }
+    }
+
     pub(crate) fn counting(self) -> Counting {
-        if self.0 >= 4 {
-            Counting::Exact
-        } else {
-            Counting::Sampled
+        match self.0 {
+            ..4 => Counting::Sampled,
+            _ => Counting::Exact,
         }
     }
 

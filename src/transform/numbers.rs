@@ -25,7 +25,7 @@ pub(crate) struct Scheme {
     /// How many times each value has the one `distance` before it taken away.
     pub(crate) order: usize,
     pub(crate) distance: usize,
-    /// From 1 to `width`.
+    /// How many of the low planes are dense: from 1 to `width`.
     pub(crate) dense: usize,
 }
 

@@ -66,12 +66,8 @@ pub(super) fn looks_like_text(bytes: &[u8]) -> bool {
     const RUN: usize = 64;
     let (mut others, mut spaces) = (0, 0);
     for start in run_starts(bytes.len(), RUN, 16) {
-        let count = |is_counted: fn(&u8) -> bool| {
-            bytes[start..start + RUN]
-                .iter()
-                .filter(|it| is_counted(it))
-                .count()
-        };
+        let run = &bytes[start..start + RUN];
+        let count = |is_counted: fn(&u8) -> bool| run.iter().filter(|it| is_counted(it)).count();
         others += count(|byte| !(b'\t'..=b'~').contains(byte));
         spaces += count(|byte| matches!(byte, b' ' | b'\n'));
         if others > 8 {

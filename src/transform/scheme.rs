@@ -65,14 +65,11 @@ fn fewest_decimals<W: Word<WIDTH>, const WIDTH: usize>(
             None => misfits += 1,
         }
     }
-    needed
-        .iter()
-        .copied()
-        .max()
-        .filter(|_| needed.len() > 4 * misfits)
+    let is_typical = needed.len() > 4 * misfits;
+    needed.into_iter().max().filter(|_| is_typical)
 }
 
-/// Chooses the order and the dense planes.
+/// Chooses the order and the dense planes of `scheme`. Returns it with about how many bytes it takes.
 fn complete<W: Word<WIDTH>, const WIDTH: usize>(
     bytes: &[u8],
     mut scheme: Scheme,
@@ -92,8 +89,11 @@ fn complete<W: Word<WIDTH>, const WIDTH: usize>(
             last
         }));
     }
-    let patched = patches * scheme.values(bytes.len()) / (runs.len() * (LEAD + SPAN)).max(1);
-    let mut best: Option<(u32, Vec<W>)> = None;
+    if runs.is_empty() {
+        return None;
+    }
+    let patched = patches * scheme.values(bytes.len()) / (runs.len() * (LEAD + SPAN));
+    let (mut least_bits, mut best) = (u32::MAX, Vec::new());
     for order in 0..=TRIED_ORDERS {
         let words = runs.iter().flat_map(|run| &run[LEAD..]);
         let words = Vec::from_iter(words.map(|word| word.delta_from(W::default())));
@@ -102,11 +102,8 @@ fn complete<W: Word<WIDTH>, const WIDTH: usize>(
             .map(|&word| u64::BITS - word.into().leading_zeros())
             .sum();
         // Each order costs time at both ends.
-        if best
-            .as_ref()
-            .is_none_or(|(least, _)| bits + bits / 64 < *least)
-        {
-            (scheme.order, best) = (order, Some((bits, words)));
+        if bits + bits / 64 < least_bits {
+            (scheme.order, least_bits, best) = (order, bits, words);
         } else if order > 1 {
             break;
         }
@@ -117,13 +114,10 @@ fn complete<W: Word<WIDTH>, const WIDTH: usize>(
             }
         }
     }
-    let (_, words) = best.filter(|(_, words)| !words.is_empty())?;
-    let sizes = (1..=WIDTH).map(|dense| (size(&words, dense, scheme.values(bytes.len())), dense));
+    let sizes = (1..=WIDTH).map(|dense| (size(&best, dense, scheme.values(bytes.len())), dense));
     let (size, dense) = sizes.min()?;
-    Some((
-        Scheme { dense, ..scheme },
-        size + patched * (PATCH_INDEX + WIDTH),
-    ))
+    scheme.dense = dense;
+    Some((scheme, size + patched * (PATCH_INDEX + WIDTH)))
 }
 
 /// About how many bytes `count` words like these take in `dense` planes.

@@ -6,7 +6,7 @@ pub(super) trait Word<const WIDTH: usize>: Copy + Default + Into<u64> {
     fn bytes(self) -> [u8; WIDTH];
     fn byte(self, plane: usize) -> u8;
     fn with_byte(self, plane: usize, byte: u8) -> Self;
-    /// Its top 16 bits turn left by one.
+    /// The value with its top 16 bits rotated left by one.
     fn rotated(self) -> Self;
     fn delta_from(self, earlier: Self) -> Self;
     fn difference(self) -> Self;

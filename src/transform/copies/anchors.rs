@@ -27,12 +27,12 @@ pub(crate) struct Anchor {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Spread {
     Everywhere,
-    /// A sixteenth. Arrays are coded too fast to spare more, and seldom have short repeats.
+    /// A sixteenth of it. Arrays are coded too fast to spare more, and seldom have short repeats.
     Sparse,
 }
 
 impl Spread {
-    /// Sparse if a sample of `bytes` is all arrays that hardly shrink, as weights are.
+    /// Chooses `Sparse` if a sample of `bytes` is all arrays that hardly shrink, as weights are.
     pub(crate) fn suiting(kernel: Kernel, bytes: &[u8]) -> Self {
         const SAMPLES: usize = 8;
         let mut is_sparse = true;

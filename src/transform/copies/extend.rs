@@ -58,7 +58,7 @@ pub(crate) fn find_repeats<'a, E>(
         if hit.position < found.end() {
             continue;
         }
-        let repeat = found.around(*hit, source);
+        let repeat = found.around(hit.position, hit.frame, hit.start, source);
         if (repeat.length as usize) < if hit.is_common { 3 * least } else { least } {
             continue;
         }
@@ -69,30 +69,12 @@ pub(crate) fn find_repeats<'a, E>(
             && let Some(frame) = hit.frame.checked_sub(1)
             && let Some(source) = load(frame)?
         {
-            let (position, start) = (repeat.position, source.len() as u32);
-            let before = found.around(
-                Hit {
-                    position,
-                    frame,
-                    start,
-                    ..*hit
-                },
-                &source,
-            );
+            let before = found.around(repeat.position, frame, source.len() as u32, &source);
             found.push(before);
         }
         found.push(repeat);
         if is_open && let Some(source) = load(hit.frame + 1)? {
-            let (position, frame) = (found.end(), hit.frame + 1);
-            let after = found.around(
-                Hit {
-                    position,
-                    frame,
-                    start: 0,
-                    ..*hit
-                },
-                &source,
-            );
+            let after = found.around(found.end(), hit.frame + 1, 0, &source);
             found.push(after);
         }
     }
@@ -126,20 +108,13 @@ pub(crate) fn continue_repeat<'a, E>(
             break;
         }
     }
-    list.extend(
-        repeats
-            .into_iter()
-            .filter(|it| it.end() > position)
-            .map(|repeat| {
-                let met = position.saturating_sub(repeat.position);
-                Repeat {
-                    position: repeat.position + met,
-                    length: repeat.length - met,
-                    start: repeat.start + met,
-                    ..repeat
-                }
-            }),
-    );
+    for mut repeat in repeats.into_iter().filter(|it| it.end() > position) {
+        let met = position.saturating_sub(repeat.position);
+        repeat.position += met;
+        repeat.start += met;
+        repeat.length -= met;
+        list.push(repeat);
+    }
     Ok(list)
 }
 
@@ -150,10 +125,8 @@ fn promising_frames(hits: &[Hit]) -> impl Iterator<Item = u32> {
     const MOST_FRAMES: usize = 12;
     let mut pairs = BTreeMap::<u32, usize>::new();
     let shift = |hit: &Hit| (hit.frame, hit.position.wrapping_sub(hit.start));
-    for run in hits
-        .chunk_by(|a, b| shift(a) == shift(b))
-        .filter(|run| run.len() > 1)
-    {
+    let runs = hits.chunk_by(|a, b| shift(a) == shift(b));
+    for run in runs.filter(|run| run.len() > 1) {
         *pairs.entry(run[0].frame).or_default() += run.len() - 1;
     }
     let mut frames = Vec::from_iter(pairs.into_iter().map(|(frame, pairs)| (pairs, frame)));
@@ -174,21 +147,19 @@ impl Repeats<'_> {
         self.list.last().map_or(0, |last| last.end())
     }
 
+    /// The repeat in which `position` lines up with `start` in `source`, the bytes of `frame`.
     /// It reaches back over earlier repeats: a whole second copy starts with many lesser ones.
-    fn around(&mut self, hit: Hit, source: &[u8]) -> Repeat {
-        let (position, start) = (
-            hit.position as usize,
-            (hit.start as usize).min(source.len()),
-        );
+    fn around(&mut self, position: u32, frame: u32, start: u32, source: &[u8]) -> Repeat {
+        let known = self.end().min(position);
+        let (position, start) = (position as usize, (start as usize).min(source.len()));
         let after = common_start(&self.bytes[position..], &source[start..]);
-        let known = self.end().min(hit.position);
         let floor = known.saturating_sub(self.allowance) as usize;
         let before = common_end(&self.bytes[floor..position], &source[..start]);
         self.allowance -= known.saturating_sub((position - before) as u32);
         Repeat {
             position: (position - before) as u32,
             length: (before + after) as u32,
-            frame: hit.frame,
+            frame,
             start: (start - before) as u32,
         }
     }
@@ -197,11 +168,8 @@ impl Repeats<'_> {
         if repeat.length == 0 {
             return;
         }
-        while self
-            .list
-            .pop_if(|last| last.position >= repeat.position)
-            .is_some()
-        {}
+        let is_covered = |last: &mut Repeat| last.position >= repeat.position;
+        while self.list.pop_if(is_covered).is_some() {}
         if let Some(last) = self.list.last_mut() {
             last.length = last.length.min(repeat.position - last.position);
         }
@@ -229,15 +197,9 @@ fn common_start(a: &[u8], b: &[u8]) -> usize {
 }
 
 fn common_end(a: &[u8], b: &[u8]) -> usize {
-    let (steps, mut done) = (
-        a.as_rchunks()
-            .1
-            .iter()
-            .rev()
-            .zip(b.as_rchunks().1.iter().rev()),
-        0,
-    );
-    for difference in steps.map(difference) {
+    let (a_steps, b_steps) = (a.as_rchunks().1.iter(), b.as_rchunks().1.iter());
+    let mut done = 0;
+    for difference in a_steps.rev().zip(b_steps.rev()).map(difference) {
         if difference != 0 {
             return done + difference.leading_zeros() as usize / 8;
         }

@@ -77,7 +77,8 @@ impl Copies {
         self.list.last().map_or(0, before_end)
     }
 
-    /// Tells this rest from any other, given the same for the whole: at first the body's CRC.
+    /// A checksum that tells this rest from any other. `of_whole` is the identity of the bytes that
+    /// the copies were cut out of, which for a frame's body is its CRC.
     pub(crate) fn identity(&self, of_whole: u32) -> u32 {
         let places = self.list.iter().map(|copy| [copy.position, copy.length]);
         let places = Vec::from_iter(places.map(|place| place.map(u32::to_le_bytes)));

@@ -11,21 +11,18 @@ use super::{Copies, Copy, MAX_SOURCES, MIN_COPY, Source};
 pub(crate) struct Earlier {
     pub(crate) identity: u32,
     pub(crate) copies: Box<[Copy]>,
-    /// The number of each source of those.
+    /// The frame number of each source of the `copies`.
     pub(crate) sources: Box<[u32]>,
 }
 
 impl Earlier {
     /// For the frame with this `number`, which `copies` have been cut out of.
     pub(crate) fn new(number: u32, identity: u32, copies: &Copies) -> Self {
+        let sources = copies.sources.iter().map(|it| number - it.distance);
         Self {
             identity,
             copies: copies.list[..].into(),
-            sources: copies
-                .sources
-                .iter()
-                .map(|it| number - it.distance)
-                .collect(),
+            sources: sources.collect(),
         }
     }
 }

@@ -6,7 +6,7 @@ use super::anchors::Anchor;
 use crate::cpu::prefetch;
 use crate::os;
 
-/// A little more than the anchors of a full window.
+/// A window's table has 2 to this power slots: a little more than the anchors of a full window.
 const WINDOW_BITS: u32 = 18;
 /// How many anchors ahead a slot is fetched.
 const AHEAD: usize = 16;
@@ -18,7 +18,7 @@ const FREE_ENTRIES: usize = 3_600_000;
 const ENTRIES_PER_FRAME: usize = 16;
 
 /// An anchor, and a place in an earlier frame that probably has the same bytes.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Hit {
     pub(super) position: u32,
     pub(crate) frame: u32,
@@ -63,7 +63,7 @@ impl Table {
         match self {
             Self::Window { padded, start } => {
                 let slots = &padded[*start..];
-                let (mut hits, mut count) = (vec![hit(&NO_ANCHOR, 0, 0); anchors.len()], 0);
+                let (mut hits, mut count) = (vec![Hit::default(); anchors.len()], 0);
                 for (at, anchor) in anchors.iter().enumerate() {
                     prefetch(slots, slot(anchors.get(at + AHEAD).unwrap_or(anchor)));
                     let entry = slots[slot(anchor)];
@@ -77,11 +77,9 @@ impl Table {
                 hits
             }
             Self::Whole { places, thinning } => {
-                Vec::from_iter(thinned(anchors, *thinning).filter_map(|it| {
-                    places
-                        .get(&it.key)
-                        .map(|&(frame, start)| hit(it, frame, start))
-                }))
+                let found =
+                    thinned(anchors, *thinning).filter_map(|it| Some((it, places.get(&it.key)?)));
+                Vec::from_iter(found.map(|(it, &(frame, start))| hit(it, frame, start)))
             }
         }
     }
@@ -103,22 +101,14 @@ impl Table {
                 while places.len() > FREE_ENTRIES.max(frame as usize * ENTRIES_PER_FRAME) {
                     *thinning += 1;
                     // A map that has had entries removed would grow before it is full.
-                    let kept = places
-                        .drain()
-                        .filter(|(key, _)| key.leading_zeros() >= *thinning);
-                    let kept = Vec::from_iter(kept);
+                    let is_kept = |(key, _): &(u64, _)| key.leading_zeros() >= *thinning;
+                    let kept = Vec::from_iter(places.drain().filter(is_kept));
                     places.extend(kept);
                 }
             }
         }
     }
 }
-
-const NO_ANCHOR: Anchor = Anchor {
-    position: 0,
-    key: 0,
-    is_common: false,
-};
 
 fn slot(anchor: &Anchor) -> usize {
     (anchor.key >> (64 - WINDOW_BITS)) as usize

@@ -5,8 +5,8 @@ mod search;
 
 pub(crate) use self::search::Searcher;
 
-/// The format's limit. For a longer body a frame's header and tables are a small cost, and its vector
-/// kernels are much faster.
+/// The longest message that the format allows. For a longer body a frame's header and tables are a
+/// small cost, and its vector kernels are much faster.
 pub(crate) const MAX_MESSAGE: usize = (8 << 10) - 1;
 /// How much history a stream starts with, and the most that it may come to.
 pub(crate) const FIRST_HISTORY: usize = 32 << 10;
@@ -50,7 +50,7 @@ impl History {
         }
     }
 
-    /// The quarter lets the history be moved to the front only now and then.
+    /// Memory for `size` bytes of history and a quarter more, so that it is seldom moved to the front.
     fn allocate(size: usize) -> Box<[u8]> {
         vec![0; LEAD + size + size / 4 + MAX_MESSAGE + STEP].into()
     }

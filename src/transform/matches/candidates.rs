@@ -20,7 +20,7 @@ pub(super) const PADDING: usize = 64;
 /// What one table is looked up by.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Key {
-    /// From 3 to 64.
+    /// The key's length: from 3 to 64.
     pub(crate) bytes: usize,
     /// The table has 2 to this power entries.
     pub(crate) bits: u32,
@@ -201,16 +201,11 @@ pub(crate) struct Hashed<'a> {
 impl Hashed<'_> {
     /// Enters the frame that has this `slot` in its group, after those in the slots before.
     pub(crate) fn look_up(self, bits: u32, slot: usize, heads: &mut Heads) {
-        let Self {
-            kernel,
-            row,
-            count,
-            thinned,
-        } = self;
+        let (kernel, row) = (self.kernel, self.row);
         resize(&mut heads.0, 1 << bits);
         let (heads, start) = (&mut heads.0[..], (slot * SLOT) as u32);
-        let Some((positions, hashes)) = thinned else {
-            return replace(kernel, heads, &mut row[..count + AHEAD], start..);
+        let Some((positions, hashes)) = self.thinned else {
+            return replace(kernel, heads, &mut row[..self.count + AHEAD], start..);
         };
         replace(kernel, heads, hashes, positions.iter().map(|at| start + at));
         kernel.run(

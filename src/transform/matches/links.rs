@@ -13,7 +13,7 @@ pub(crate) const GROUP: usize = 16;
 pub(crate) const MAX_LINKS: usize = GROUP - 1;
 pub(super) const SLOT: usize = 1 << 20;
 
-/// The nearest comes first. One that is not linked is empty.
+/// The earlier frames of a group, nearest first. A frame that is not linked is empty.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Links<'a>(pub(crate) [&'a [u8]; MAX_LINKS]);
 

@@ -68,7 +68,7 @@ impl Format {
 }
 
 pub(crate) const STREAMS: usize = 9;
-/// In the basic format.
+/// The shortest match in the basic format.
 const MIN_MATCH: usize = 4;
 /// Matches are compared and copied, and literals copied, this many bytes at a time.
 const WIDE: usize = 32;
@@ -96,7 +96,7 @@ const fn has_middle_byte(class: u8) -> bool {
     class >= FIRST_FAR_CLASS
 }
 
-/// Only in the wide format.
+/// Whether a distance of this class has a high byte. Only the wide format has any.
 const fn has_high_byte(class: u8) -> bool {
     class == u8::MAX
 }
@@ -138,27 +138,16 @@ pub(crate) struct Streams<T> {
 impl<T> Streams<T> {
     /// The streams in the order of the format.
     pub(crate) fn into_array(self) -> [T; STREAMS] {
-        let Self {
-            tokens,
-            classes,
-            low_bytes,
-            middle_bytes,
-            literal_lengths,
-            match_lengths,
-            long_lengths,
-            literals,
-            high_bytes,
-        } = self;
         [
-            tokens,
-            classes,
-            low_bytes,
-            middle_bytes,
-            literal_lengths,
-            match_lengths,
-            long_lengths,
-            literals,
-            high_bytes,
+            self.tokens,
+            self.classes,
+            self.low_bytes,
+            self.middle_bytes,
+            self.literal_lengths,
+            self.match_lengths,
+            self.long_lengths,
+            self.literals,
+            self.high_bytes,
         ]
     }
 
@@ -207,7 +196,7 @@ struct Batch {
     distances: [u32; HISTORY + BATCH],
 }
 
-/// At least [`REPEATS`], and a whole vector.
+/// How many earlier distances a batch keeps: at least [`REPEATS`], and a whole vector.
 const HISTORY: usize = 16;
 
 impl Batch {

@@ -1,4 +1,4 @@
-//! Parses a frame into sections of sequences, a stretch at a time, with a way back.
+//! Parses a frame into sections of sequences, a stretch at a time, and can rewind.
 
 use super::candidates::Candidates;
 use super::compare::{Compare, Portable};
@@ -13,7 +13,7 @@ use crate::transform::sample::coded_size;
 
 /// Where matches are this long on average, a closer look at each costs little and gains most.
 const THOROUGH_MATCH: usize = 18;
-/// Runs of 64 bytes, to judge a stream.
+/// How many runs of 64 bytes are sampled to estimate a stream's size.
 const SAMPLE_RUNS: usize = 48;
 
 /// The ways to find sequences, fastest first. The last two need [`Candidates`].
@@ -38,7 +38,7 @@ impl Search {
 
 pub(in crate::transform) struct Matcher {
     kernel: Kernel,
-    /// Made on first use, since not every method needs them.
+    /// The hash tables of two searches. Each is made on first use, since not every method needs it.
     greedy: Option<hashes::Tables>,
     double: Option<double::Tables>,
     /// Whether each of those has been cleared for this frame.
@@ -56,7 +56,7 @@ pub(in crate::transform) struct Matcher {
     is_thorough: bool,
 }
 
-/// A moment of the parse.
+/// A point in the parse, to measure from or to rewind to.
 #[derive(Clone, Copy)]
 pub(in crate::transform) struct Mark {
     lengths: [usize; STREAMS],
@@ -67,8 +67,6 @@ pub(in crate::transform) struct Mark {
 
 impl Matcher {
     pub(in crate::transform) fn new(kernel: Kernel) -> Self {
-        let place = SearchState::default();
-        let (batch, recorder) = (Batch::new(), Recorder::default());
         Self {
             kernel,
             greedy: None,
@@ -77,10 +75,10 @@ impl Matcher {
             optimal: Optimal::default(),
             candidates: Candidates::default(),
             used_links: 0,
-            batch,
-            recorder,
+            batch: Batch::new(),
+            recorder: Recorder::default(),
             literals: Aligned::default(),
-            place,
+            place: SearchState::default(),
             end: 0,
             is_thorough: true,
         }
@@ -97,15 +95,10 @@ impl Matcher {
 
     /// Starts a section at `start`. Its matches may reach back into the sections before.
     pub(in crate::transform) fn start_section(&mut self, start: usize) {
-        self.rewind(Mark {
-            place: SearchState {
-                position: start,
-                anchor: start,
-                ..SearchState::default()
-            },
-            end: start,
-            ..self.section_start()
-        });
+        let mut mark = self.section_start();
+        mark.place = SearchState::default();
+        (mark.place.position, mark.place.anchor, mark.end) = (start, start, start);
+        self.rewind(mark);
     }
 
     /// A mark to measure the whole section from.
@@ -122,10 +115,9 @@ impl Matcher {
     }
 
     pub(in crate::transform) fn mark(&self) -> Mark {
-        let history = std::array::from_fn(|at| self.batch.distances[at]);
         Mark {
             lengths: self.streams().into_array().map(<[u8]>::len),
-            history,
+            history: std::array::from_fn(|at| self.batch.distances[at]),
             place: self.place,
             end: self.end,
         }
@@ -134,10 +126,9 @@ impl Matcher {
     /// Drops the sequences found since `mark`.
     pub(in crate::transform) fn rewind(&mut self, mark: Mark) {
         let mut streams = std::mem::take(&mut self.recorder.streams).into_array();
-        streams
-            .iter_mut()
-            .zip(mark.lengths)
-            .for_each(|(stream, length)| stream.truncate(length));
+        for (stream, length) in streams.iter_mut().zip(mark.lengths) {
+            stream.truncate(length);
+        }
         self.recorder.streams = Streams::from_array(streams);
         self.batch.distances[..HISTORY].copy_from_slice(&mark.history);
         (self.place, self.end) = (mark.place, mark.end);
@@ -238,10 +229,8 @@ impl Matcher {
     }
 
     fn parse_optimally(&mut self, cpu: impl Compare, effort: Effort, body: &[u8], links: &Links) {
-        let (text, mut optimal) = (
-            &Text::new(cpu, body, links),
-            std::mem::take(&mut self.optimal),
-        );
+        let text = &Text::new(cpu, body, links);
+        let mut optimal = std::mem::take(&mut self.optimal);
         while self.place.position < body.len() {
             let recent = std::array::from_fn(|back| self.batch.distances[HISTORY - 1 - back]);
             let (mut anchor, rows, place) =
@@ -292,17 +281,12 @@ impl Matcher {
     /// About how many bytes the blocks will take for what has been parsed since `mark`, which was at
     /// `start` in `body`.
     pub(in crate::transform) fn size_since(&self, mark: &Mark, body: &[u8], start: usize) -> usize {
-        let mut streams = self.streams().into_array();
-        streams
-            .iter_mut()
-            .zip(mark.lengths)
-            .for_each(|(stream, length)| *stream = &stream[length..]);
-        let mut streams = Streams::from_array(streams);
+        let all = self.streams().into_array();
+        let mut streams =
+            Streams::from_array(std::array::from_fn(|at| &all[at][mark.lengths[at]..]));
         // The first sequence may have brought literals along from before the mark.
-        streams.literals = streams
-            .literals
-            .get(start.saturating_sub(mark.place.anchor)..)
-            .unwrap_or_default();
+        let earlier = start.saturating_sub(mark.place.anchor);
+        streams.literals = streams.literals.get(earlier..).unwrap_or_default();
         let uncopied = &body[self.place.anchor.max(start)..self.end];
         self.kernel.run(
             #[inline(always)]

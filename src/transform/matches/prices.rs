@@ -82,7 +82,7 @@ fn split(value: u32, escape: u8) -> (usize, Option<usize>) {
     )
 }
 
-/// In [`BIT`]s.
+/// What each part of a sequence is expected to cost, in [`BIT`]s.
 pub(super) struct Prices {
     bytes: Streams<[u32; 256]>,
     /// For each literal field of a token, its part of the token's price.

@@ -82,25 +82,13 @@ impl Recorder {
             let farthest = Subset::of(kernel, &classes, count, has_high_byte);
             farthest.keep(kernel, &high, &mut streams.high_bytes);
         }
-        Subset::of(kernel, &classes, count, has_low_byte).keep(
-            kernel,
-            &low,
-            &mut streams.low_bytes,
-        );
-        Subset::of(kernel, &classes, count, has_middle_byte).keep(
-            kernel,
-            &middle,
-            &mut streams.middle_bytes,
-        );
-        Subset::of(kernel, &tokens, count, has_literal_length).keep(
-            kernel,
-            &literal_extra,
-            &mut streams.literal_lengths,
-        );
-        Subset::of(kernel, &tokens, count, has_match_length).keep(
-            kernel,
-            &match_extra,
-            &mut streams.match_lengths,
-        );
+        let with_low = Subset::of(kernel, &classes, count, has_low_byte);
+        with_low.keep(kernel, &low, &mut streams.low_bytes);
+        let with_middle = Subset::of(kernel, &classes, count, has_middle_byte);
+        with_middle.keep(kernel, &middle, &mut streams.middle_bytes);
+        let more_literals = Subset::of(kernel, &tokens, count, has_literal_length);
+        more_literals.keep(kernel, &literal_extra, &mut streams.literal_lengths);
+        let more_match = Subset::of(kernel, &tokens, count, has_match_length);
+        more_match.keep(kernel, &match_extra, &mut streams.match_lengths);
     }
 }

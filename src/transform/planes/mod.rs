@@ -36,7 +36,7 @@ pub(crate) enum Variant {
 /// How a stretch of bytes holds its values.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Layout {
-    /// 2, 4 or 8.
+    /// The bytes in a value: 2, 4 or 8.
     pub(crate) width: usize,
     /// How many bytes come before the first whole value: fewer than `width`.
     pub(crate) phase: usize,
@@ -44,6 +44,14 @@ pub(crate) struct Layout {
 }
 
 impl Layout {
+    pub(crate) fn new(width: usize, phase: usize, variant: Variant) -> Self {
+        Self {
+            width,
+            phase,
+            variant,
+        }
+    }
+
     /// The bytes at the start that go to no plane: the phase, and the values that deltas start from.
     pub(crate) fn head(self) -> usize {
         self.phase + self.history()
@@ -64,11 +72,11 @@ impl Layout {
         lengths
     }
 
+    /// How many bytes of values come before the first delta.
     pub(super) fn history(self) -> usize {
-        if let Variant::Delta(distance) = self.variant {
-            distance * self.width
-        } else {
-            0
+        match self.variant {
+            Variant::Delta(distance) => distance * self.width,
+            _ => 0,
         }
     }
 }
@@ -96,10 +104,8 @@ pub(super) fn split<'a>(
         layout.variant = Variant::Rotated;
     }
     let lengths = layout.plane_lengths(bytes.len());
-    (
-        layout,
-        from_fn(|plane| &planes[(plane * count).min(planes.len())..][..lengths[plane]]),
-    )
+    let plane = |plane: usize| &planes[(plane * count).min(planes.len())..][..lengths[plane]];
+    (layout, from_fn(plane))
 }
 
 /// Undoes [`split`]. The head of `bytes` must be in place.
