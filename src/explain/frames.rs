@@ -35,7 +35,7 @@ pub struct Frames<'a> {
 }
 
 impl<'a> Frames<'a> {
-    /// `input` is any `Read + Send`, or an [`Input`].
+    /// Reads the frames of `input`, which is any `Read + Send`, or an [`Input`].
     pub fn new(input: impl Into<Input<'a>>) -> Self {
         Self::with_options(input, &Options::new())
     }
@@ -64,19 +64,19 @@ impl<'a> Frames<'a> {
         let (located, stored) = (job.frame, self.jobs.source.tail().unwrap_or_default());
         let payload = job.take_payload(&stored, buffers)?;
         // A frame that draws on others can be checked only while they are at hand.
-        let mut damage = None;
+        let mut checked = None;
         if job.admitted.is_some() {
             let (frame, context) = ((located, job.admitted), DecodeContext::of(&stored));
-            damage =
-                match Worker::with_local(|worker| worker.decode(frame, payload.clone(), context)) {
-                    Ok(_) => Some(None),
-                    Err(Error::Damaged { position, cause }) => Some(Some((position, cause))),
-                    Err(error) => return Err(error),
-                };
+            let decoded = Worker::with_local(|it| it.decode(frame, payload.clone(), context));
+            checked = Some(match decoded {
+                Ok(_) => Ok(()),
+                Err(Error::Damaged { position, cause }) => Err((position, cause)),
+                Err(error) => return Err(error),
+            });
         }
         let message = (located.header.is_message()).then(|| self.jobs.frames.message_sizes());
         Ok(Some(Frame {
-            damage,
+            checked,
             message,
             position: located.position,
             offset: located.offset,
@@ -123,8 +123,8 @@ pub struct Frame {
     located: Located,
     payload: Bytes,
     message: Option<MessageSizes>,
-    /// If it has been checked: where damage was found and what, if any.
-    damage: Option<Option<(u64, Damage)>>,
+    /// The result of the check, if it was made on reading. Damage comes with its position.
+    checked: Option<Result<(), (u64, Damage)>>,
 }
 
 impl Frame {
@@ -132,16 +132,13 @@ impl Frame {
     ///
     /// It decodes the frame, as only the checksum tells that these are the tables that were written.
     pub fn sections(&self) -> Result<Vec<Section>> {
-        let Located {
-            header, position, ..
-        } = self.located;
+        let (header, position) = (self.located.header, self.located.position);
         if let Some(sizes) = self.message {
             return Ok(inspect_message(header.length, sizes));
         }
-        match self.damage {
+        match self.checked {
             None => Worker::with_local(|worker| worker.check_alone(self.located, &self.payload))?,
-            Some(None) => {}
-            Some(Some((position, cause))) => return Err(cause.at(position)),
+            Some(result) => result.map_err(|(position, cause)| cause.at(position))?,
         }
         inspect(header, &self.payload).map_err(|cause| cause.at(position))
     }

@@ -21,10 +21,8 @@ impl Table {
         let mut lengths = [0; 256];
         let mut symbols = keys.iter().rev();
         for length in 1..=MAX_LENGTH {
-            for key in symbols
-                .by_ref()
-                .take(usize::from(shape.groups[length]) * group_size(length))
-            {
+            let count = usize::from(shape.groups[length]) * group_size(length);
+            for key in symbols.by_ref().take(count) {
                 lengths[(key & 0xff) as usize] = length as u8;
             }
         }
@@ -179,13 +177,8 @@ impl Weights {
 
     /// The best gain from giving one long group's prefix to another length.
     fn trade(&self, shape: Shape) -> Option<Shape> {
-        let long = PREFIX_BITS..MAX_LENGTH;
-        let trades = long.flat_map(|length| {
-            [
-                Move(length, 1, length + 1, 1),
-                Move(length + 1, 1, length, 1),
-            ]
-        });
+        let trades = (PREFIX_BITS..MAX_LENGTH)
+            .flat_map(|at| [Move(at, 1, at + 1, 1), Move(at + 1, 1, at, 1)]);
         (trades.filter_map(|change| self.apply(shape, change)))
             .filter(|next| next.prefixes <= PREFIXES && next.bits < shape.bits)
             .min_by_key(|next| next.bits)

@@ -17,7 +17,7 @@ const FEW_SYMBOLS: usize = 80;
 pub(crate) enum Counting {
     #[default]
     Sampled,
-    /// It gains up to 1%, for several times the work.
+    /// Every byte is counted. That gains up to 1%, for several times the work.
     Exact,
 }
 
@@ -186,30 +186,21 @@ fn join_alike(parts: &mut [Part], min_gain: u32) {
         });
     }
     loop {
-        let gains = cuts.iter().map(|cut| {
-            i64::from(cut.joined)
-                - i64::from(parts[cut.before].cost)
-                - i64::from(parts[cut.after].cost)
-        });
-        let Some((_, at)) = gains
-            .zip(0..)
-            .min()
-            .filter(|&(gain, _)| gain < min_gain.into())
-        else {
+        let apart =
+            |cut: &Cut| i64::from(parts[cut.before].cost) + i64::from(parts[cut.after].cost);
+        let gains = cuts.iter().map(|cut| i64::from(cut.joined) - apart(cut));
+        let least = gains.zip(0..).min();
+        let Some((_, at)) = least.filter(|&(gain, _)| gain < min_gain.into()) else {
             return;
         };
-        let Cut {
-            before,
-            after,
-            joined,
-        } = cuts.remove(at);
-        let (front, back) = parts.split_at_mut(after);
-        let (part, next) = (&mut front[before], &mut back[0]);
+        let gone = cuts.remove(at);
+        let (front, back) = parts.split_at_mut(gone.after);
+        let (part, next) = (&mut front[gone.before], &mut back[0]);
         part.histogram.add(&next.histogram);
         part.length += std::mem::take(&mut next.length);
-        (part.density, part.cost) = (part.density.max(next.density), joined);
+        (part.density, part.cost) = (part.density.max(next.density), gone.joined);
         if let Some(cut) = cuts.get_mut(at) {
-            cut.before = before;
+            cut.before = gone.before;
         }
         for cut in cuts.iter_mut().take(at + 1).skip(at.saturating_sub(1)) {
             cut.joined = parts[cut.before].joined_cost(&parts[cut.after]);

@@ -12,22 +12,25 @@ use crate::error::Damage;
 use crate::explain::Tree;
 use crate::proof::{Fenced, on_each_kernel, samples};
 
-fn unpack_lanes(
-    kernel: Kernel,
-    table: &Table,
-    packed: &[u8],
-    symbols: &mut [u8],
-) -> Result<(), Damage> {
-    Unpacker::run(kernel, |it| it.add(table.clone(), packed, symbols))
+/// Unpacks `length` symbols between fences. Returns them, and whether that succeeded.
+fn unpack(kernel: Kernel, table: &Table, packed: &[u8], length: usize) -> (Vec<u8>, bool) {
+    let (packed, mut symbols) = (Fenced::from(packed), Fenced::from(&vec![0; length][..]));
+    let result = Unpacker::run(kernel, |it| it.add(table.clone(), &packed, &mut symbols));
+    (symbols.to_vec(), result.is_ok())
+}
+
+/// Checks that every kernel packs `symbols` alike and gets them back. Returns the packed bytes.
+fn round_trip(table: &Table, symbols: &[u8]) -> Vec<u8> {
+    on_each_kernel(|kernel| {
+        let packed = pack_lanes(kernel, table, &Fenced::from(symbols), &mut Vec::new()).to_vec();
+        let (back, is_ok) = unpack(kernel, table, &packed, symbols.len());
+        assert!(is_ok && back == symbols, "{kernel:?} at {}", symbols.len());
+        packed
+    })
 }
 
 /// The fewest bits under the length limit and the prefix rule, by trying every number of groups.
-fn least_bits(counts: &[u32; 256]) -> u64 {
-    let mut weights: Vec<u64> = counts
-        .iter()
-        .filter(|&&count| count > 0)
-        .map(|&count| count.into())
-        .collect();
+fn least_bits(mut weights: Vec<u64>) -> u64 {
     weights.sort_unstable_by(|a, b| b.cmp(a));
     // The best cost for each number of symbols placed and of prefixes taken.
     let mut costs = HashMap::from([((0, 0), 0)]);
@@ -37,18 +40,15 @@ fn least_bits(counts: &[u32; 256]) -> u64 {
             let bits = weights[placed..end].iter().sum::<u64>() * length as u64;
             for prefixes in 0..=PREFIXES - group_prefixes(length) {
                 if let Some(&cost) = costs.get(&(placed, prefixes)) {
-                    let best = costs
-                        .entry((end, prefixes + group_prefixes(length)))
-                        .or_insert(u64::MAX);
+                    let next = (end, prefixes + group_prefixes(length));
+                    let best = costs.entry(next).or_insert(u64::MAX);
                     *best = (cost + bits).min(*best);
                 }
             }
         }
     }
-    let complete = costs
-        .into_iter()
-        .filter(|&((placed, _), _)| placed == weights.len());
-    complete.map(|(_, cost)| cost).min().unwrap()
+    costs.retain(|&(placed, _), _| placed == weights.len());
+    costs.into_values().min().unwrap()
 }
 
 fn table_for(counts: [u32; 256]) -> Table {
@@ -58,27 +58,21 @@ fn table_for(counts: [u32; 256]) -> Table {
 /// How much more our lengths cost than the optimum, as a fraction.
 fn excess(counts: [u32; 256]) -> f64 {
     let lengths = *table_for(counts).lengths();
-    let bits: u64 = counts
-        .iter()
-        .zip(lengths)
-        .map(|(&count, length)| u64::from(count) * u64::from(length))
+    let bits: u64 = (0..256)
+        .map(|at| u64::from(counts[at]) * u64::from(lengths[at]))
         .sum();
-    let used = (0..)
-        .zip(counts.map(u64::from))
-        .filter(|&(_, count): &(u32, _)| count > 0);
-    let least = least_bits(&counts);
-    assert!(Tree::new(used).unwrap().weighted_path_length() <= least && least <= bits);
+    let weights = Vec::from_iter(counts.into_iter().filter(|&it| it > 0).map(u64::from));
+    let tree = Tree::new(weights.iter().copied().enumerate()).unwrap();
+    let least = least_bits(weights);
+    assert!(tree.weighted_path_length() <= least && least <= bits);
     bits as f64 / least as f64 - 1.0
 }
 
 fn fibonacci(symbols: usize) -> [u32; 256] {
     let mut counts = [0; 256];
-    for at in 0..symbols {
-        counts[at] = if at < 2 {
-            1
-        } else {
-            counts[at - 1] + counts[at - 2]
-        };
+    counts[..2].fill(1);
+    for at in 2..symbols {
+        counts[at] = counts[at - 1] + counts[at - 2];
     }
     counts
 }
@@ -95,12 +89,8 @@ fn fibonacci_counts_are_limited_at_little_cost() {
 #[test]
 fn equal_counts_get_the_optimum() {
     for symbols in [2, 3, 5, 64, 100, 127, 128, 129, 200, 255, 256] {
-        assert_eq!(
-            excess(std::array::from_fn(
-                |symbol| u32::from(symbol < symbols) * 100
-            )),
-            0.0
-        );
+        let counts = std::array::from_fn(|symbol| u32::from(symbol < symbols) * 100);
+        assert_eq!(excess(counts), 0.0);
     }
     assert_eq!(table_for([1; 256]).lengths(), &[8; 256]);
 }
@@ -109,23 +99,17 @@ fn equal_counts_get_the_optimum() {
 fn random_counts_are_near_the_optimum() {
     let mut rng = Rng::with_seed(1);
     let excesses = (0..60).map(|round| {
-        let (symbols, spread) = (
-            if round % 3 == 0 {
-                256
-            } else {
-                rng.usize(2..256)
-            },
-            rng.u32(1..14),
-        );
+        let symbols = match round % 3 {
+            0 => 256,
+            _ => rng.usize(2..256),
+        };
+        let spread = rng.u32(1..14);
         excess(std::array::from_fn(|symbol| {
             u32::from(symbol < symbols) * (1 + (rng.u32(..8000) >> rng.u32(..spread)))
         }))
     });
     let excesses: Vec<f64> = excesses.collect();
-    assert!(
-        excesses.iter().all(|&excess| excess < 0.005),
-        "{excesses:?}"
-    );
+    assert!(excesses.iter().all(|&it| it < 0.005), "{excesses:?}");
     assert!(excesses.iter().sum::<f64>() / 60.0 < 0.0005, "{excesses:?}");
 }
 
@@ -143,10 +127,8 @@ fn lengths_that_break_a_rule_are_refused() {
     let too_long = [1, 2, 3, 4, 5, 6, 7, 13, 0, 0];
     let mixed_group = [1, 2, 3, 4, 5, 6, 7, 8, 9, 9];
     let table = |start: [u8; 10]| {
-        Table::new(
-            Kernel::current(),
-            std::array::from_fn(|at| *start.get(at).unwrap_or(&0)),
-        )
+        let lengths = std::array::from_fn(|at| *start.get(at).unwrap_or(&0));
+        Table::new(Kernel::current(), lengths)
     };
     for lengths in [[0; 10], too_few, too_many, too_long, mixed_group] {
         assert_eq!(table(lengths).unwrap_err(), crate::Damage::Table);
@@ -158,32 +140,12 @@ fn lengths_that_break_a_rule_are_refused() {
 fn kernels_agree_at_every_length_around_a_rounds_edge() {
     let mut rng = Rng::with_seed(2);
     let all = std::array::from_fn(|symbol| 1 + (40_000 >> (symbol / 8).min(20)));
-    let tables = [
-        (fibonacci(2), 2),
-        (fibonacci(28), 28),
-        (all, 256),
-        ([1; 256], 256),
-    ];
-    for (counts, used) in tables {
+    for counts in [fibonacci(2), fibonacci(28), all, [1; 256]] {
         let table = table_for(counts);
         for length in CARRIED..CARRIED + 4 * ROUND + 2 {
             // Fibonacci's first symbols have the longest codes, which move the most bytes.
-            let symbols = Fenced::from(&samples::skewed(length, used, &mut rng)[..]);
-            let packed = Fenced::from(pack_lanes(
-                Kernel::PORTABLE,
-                &table,
-                &symbols,
-                &mut Vec::new(),
-            ));
-            for kernel in Kernel::available() {
-                assert_eq!(
-                    pack_lanes(kernel, &table, &symbols, &mut Vec::new()),
-                    &packed[..]
-                );
-                let mut back = Fenced::from(&vec![0; length][..]);
-                unpack_lanes(kernel, &table, &packed, &mut back).unwrap();
-                assert_eq!(back[..], symbols[..], "{} at {length}", kernel.name());
-            }
+            let symbols = samples::skewed(length, table.symbol_count(), &mut rng);
+            round_trip(&table, &symbols);
         }
     }
 }
@@ -198,7 +160,7 @@ fn blocks_of_any_lengths_and_tables_are_unpacked_in_step() {
             counts[..used].fill_with(|| 1 << rng.u32(..steepness));
             let (table, length) = (table_for(counts), CARRIED + rng.usize(..24 * ROUND));
             let symbols = Vec::from_iter((0..length).map(|_| rng.usize(..used) as u8));
-            let packed = pack_lanes(Kernel::PORTABLE, &table, &symbols, &mut Vec::new()).to_vec();
+            let packed = round_trip(&table, &symbols);
             (table, symbols, packed)
         }));
         for (kernel, cut) in (Kernel::available().into_iter())
@@ -231,26 +193,13 @@ fn kernels_agree_on_every_size_of_alphabet_and_on_unused_codes() {
         counts[first..first + used].fill_with(|| 1 << rng.u32(..steepness));
         let (table, length) = (table_for(counts), CARRIED + 16 * ROUND);
         let symbols = Vec::from_iter((0..length).map(|_| (first + rng.usize(..used)) as u8));
-        on_each_kernel(|kernel| {
-            let packed = Fenced::from(pack_lanes(kernel, &table, &symbols, &mut Vec::new()));
-            let mut back = Fenced::from(&vec![0; length][..]);
-            unpack_lanes(kernel, &table, &packed, &mut back).unwrap();
-            assert_eq!(back[..], symbols[..]);
-            packed.to_vec()
-        });
+        round_trip(&table, &symbols);
 
         // Mostly ones, as the last group's prefix is. It is too long, which shows only at its end.
         let noise = Vec::from_iter((0..2 * length).map(|_| rng.u8(1..) | rng.u8(..)));
-        on_each_kernel(|kernel| {
-            let mut back = vec![0; length];
-            unpack_lanes(kernel, &table, &Fenced::from(&noise[..]), &mut back).unwrap_err();
-            assert!(
-                back[..ROUND * 16]
-                    .iter()
-                    .all(|&it| counts[usize::from(it)] > 0)
-            );
-            back
-        });
+        let (back, is_ok) = on_each_kernel(|kernel| unpack(kernel, &table, &noise, length));
+        let has_code = |&symbol: &u8| counts[usize::from(symbol)] > 0;
+        assert!(!is_ok && back[..ROUND * 16].iter().all(has_code));
     }
 }
 
@@ -262,10 +211,8 @@ fn a_symbol_that_the_sample_missed_is_found_anywhere() {
             bytes[at] = at as u8;
             let mut histogram = Histogram::of(b"a");
             histogram.complete(&bytes, kernel);
-            assert_eq!(
-                histogram.counts().map(|count| count > 0),
-                Histogram::of(&bytes).counts().map(|count| count > 0)
-            );
+            let present = |it: Histogram| it.counts().map(|count| count > 0);
+            assert_eq!(present(histogram), present(Histogram::of(&bytes)));
         }
     }
 }
@@ -273,16 +220,9 @@ fn a_symbol_that_the_sample_missed_is_found_anywhere() {
 #[test]
 fn blocks_end_where_the_data_changes() {
     let mut rng = Rng::with_seed(3);
-    let high: Vec<u8> = samples::skewed(48 << 10, 40, &mut rng)
-        .iter()
-        .map(|byte| !byte)
-        .collect();
-    let stream = [
-        samples::skewed(96 << 10, 40, &mut rng),
-        high,
-        vec![0; 32 << 10],
-    ]
-    .concat();
+    let high = samples::skewed(48 << 10, 40, &mut rng);
+    let mut stream = samples::skewed(96 << 10, 40, &mut rng);
+    stream.extend(high.iter().map(|byte| !byte).chain([0; 32 << 10]));
     let mut lengths = Vec::new();
     split(Kernel::current(), Counting::Sampled, &stream, |stretch| {
         lengths.push(stretch.symbols.len() >> 10)

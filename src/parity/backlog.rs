@@ -11,7 +11,7 @@ use super::sums::Sums;
 /// The most batches that one stream has, which bounds the memory.
 const MOST_BATCHES: usize = 6;
 
-/// Clones share it.
+/// The queue of a stream's batches. Clones share it.
 #[derive(Clone, Default)]
 pub(crate) struct Backlog(Arc<(Mutex<State>, Condvar)>);
 
@@ -53,7 +53,7 @@ impl Drop for Task {
 
 impl Backlog {
     fn state(&self) -> MutexGuard<'_, State> {
-        self.0.0.lock().unwrap_or_else(PoisonError::into_inner)
+        crate::sync::lock(&self.0.0)
     }
 
     pub(crate) fn take(&self) -> Option<Task> {

@@ -12,7 +12,7 @@ fn swapped(byte: u8) -> u8 {
     byte.rotate_left(4)
 }
 
-/// Has the scratch memory that a checksum takes.
+/// The scratch memory for computing checksums.
 #[repr(align(64))]
 pub(super) struct Checksummer([u8; CELL]);
 
@@ -31,7 +31,7 @@ impl Checksummer {
     }
 }
 
-/// `cell` has at most [`CELL`] bytes.
+/// The checksum of `cell`, which has at most [`CELL`] bytes.
 pub(crate) fn checksum(cell: &[u8]) -> u32 {
     Checksummer::new().of(cell)
 }

@@ -23,9 +23,9 @@ pub(crate) struct Encoder {
     pub(crate) backlog: Backlog,
     /// The open group's last bytes.
     batch: Option<Batch>,
-    /// `None` until the open group needs them.
+    /// The open group's sums, once it needs them.
     sums: Option<Arc<Sums>>,
-    /// Those of a group that is done with.
+    /// The sums of a finished group, for reuse.
     spare: Option<Arc<Sums>>,
     is_first: bool,
     /// The open group's bytes.
@@ -106,7 +106,7 @@ impl Encoder {
         self.close()
     }
 
-    /// For one group, or for the last two.
+    /// The shape of the parity for one group, or for the last two.
     pub(crate) fn shape(&self, groups: &[&Group]) -> Shape {
         let cells = [0, 1].map(|at| groups.get(at).map_or(0, |it| it.length.div_ceil(CELL)));
         let (all, sums) = (groups[0].sums.strands(), self.strand_sums);
@@ -136,7 +136,7 @@ impl Encoder {
         ((rows + ONE / 2) / ONE).max(2).min(length)
     }
 
-    /// Adds the parity of `groups` to its cells, and returns the checksums of theirs.
+    /// Adds the parity of `groups` to its cells, and returns the checksums of their data cells.
     pub(crate) fn finish(
         &mut self,
         groups: &[&Group],

@@ -41,7 +41,7 @@ pub(super) fn multiples(factor: u8) -> &'static [u8; 256] {
     &MULTIPLES[usize::from(factor)]
 }
 
-/// `value` is not 0.
+/// The inverse of `value`, which must not be 0.
 pub(super) fn inverse(value: u8) -> u8 {
     POWERS[255 - LOGARITHMS[value as usize] as usize]
 }

@@ -30,15 +30,13 @@ pub(super) struct Transform {
 }
 
 impl Transform {
-    /// For the block that has `point`.
+    /// The transform for the block that has `point`.
     pub(super) fn at(point: usize) -> Self {
         let first = point / BLOCK * BLOCK;
         let factor = |middle: usize| {
             let half = middle & middle.wrapping_neg();
-            product(
-                vanishing(half, first + middle - half),
-                inverse(vanishing(half, half)),
-            )
+            let value = vanishing(half, first + middle - half);
+            product(value, inverse(vanishing(half, half)))
         };
         let factors = std::array::from_fn(factor);
         Self { first, factors }

@@ -27,7 +27,7 @@ pub(crate) struct Shape {
 }
 
 impl Shape {
-    /// `None` unless the format allows it.
+    /// The shape with these dimensions, or `None` if the format does not allow it.
     pub(crate) fn new(
         [width, strands, sums, rows]: [usize; 4],
         groups: [usize; 2],
@@ -87,10 +87,8 @@ impl Shape {
     pub(crate) fn place(&self, cell: usize) -> (usize, usize) {
         let (group, within) = self.in_group(cell);
         let row = within / self.width;
-        (
-            group * self.strands + row % self.strands,
-            row / self.strands,
-        )
+        let strand = group * self.strands + row % self.strands;
+        (strand, row / self.strands)
     }
 
     /// The parity row that one of a strand's sums is added to.
@@ -116,7 +114,7 @@ impl Shape {
     }
 }
 
-/// It depends on no count of sums, so the last ones can be dropped.
+/// The field's point for a sum. It depends on no count of sums, so the last ones can be dropped.
 pub(super) fn point_of(sum: usize) -> usize {
     255 - sum
 }

@@ -5,7 +5,7 @@ use fastrand::Rng;
 use super::field::{doubled, inverse, product};
 use super::polynomial::{BLOCK, POLYNOMIALS, Transform};
 use super::*;
-use crate::proof::Fenced;
+use crate::proof::{Fenced, samples};
 
 /// Long multiplication, with no table.
 fn slow_product(a: u8, b: u8) -> u8 {
@@ -25,18 +25,14 @@ fn products_and_inverses_are_the_fields() {
 #[test]
 fn kernels_follow_the_definition_and_stay_within_their_buffers() {
     let rng = &mut Rng::with_seed(1);
+    let fenced = |all: &[Vec<u8>]| Vec::from_iter(all.iter().map(|it| Fenced::from(&it[..])));
     for round in 0..400 {
         let length = [rng.usize(..100), 4000, CELL][round % 3];
         let (sources, targets) = (rng.usize(..2 * SOURCES + 2), round % 31);
-        let mut noise = |count, length| {
-            Vec::from_iter((0..count).map(|_| Vec::from_iter((0..length).map(|_| rng.u8(..)))))
-        };
+        let mut noise =
+            |count, length| Vec::from_iter((0..count).map(|_| samples::noise(length, rng)));
         let (matrix, before) = (noise(targets, sources), noise(targets, length));
-        let sources = Vec::from_iter(
-            noise(sources, length)
-                .iter()
-                .map(|it| Fenced::from(&it[..])),
-        );
+        let sources = fenced(&noise(sources, length));
         let sources = Vec::from_iter(sources.iter().map(|it| &**it));
         let mut expected = before.clone();
         for (target, factors) in expected.iter_mut().zip(&matrix) {
@@ -45,7 +41,7 @@ fn kernels_follow_the_definition_and_stay_within_their_buffers() {
             }
         }
         for kernel in Kernel::available() {
-            let mut fenced = Vec::from_iter(before.iter().map(|it| Fenced::from(&it[..])));
+            let mut fenced = fenced(&before);
             let mut targets = Vec::from_iter(fenced.iter_mut().map(|it| &mut **it));
             multiply_add(kernel, &sources, &mut targets, |target, source| {
                 matrix[target][source]
@@ -84,21 +80,15 @@ fn the_transform_gives_the_cauchy_sums_on_every_kernel() {
         let cells: [[u8; CELL]; BLOCK] =
             std::array::from_fn(|_| std::array::from_fn(|_| rng.u8(..)));
         let (transform, blocks) = (Transform::at(first), [240, 224]);
+        let weights = blocks.map(|it| transform.weight(it));
+        let sources = cells.each_ref().map(|it| &it[..]);
         for kernel in Kernel::available() {
             let mut totals = Fenced::from(&vec![0; 2 * POLYNOMIALS][..]);
-            transform.accumulate(
-                kernel,
-                cells.each_ref(),
-                &blocks.map(|it| transform.weight(it)),
-                &mut totals,
-            );
+            transform.accumulate(kernel, cells.each_ref(), &weights, &mut totals);
             for (block, polynomials) in blocks.into_iter().zip(totals.chunks(POLYNOMIALS)) {
                 let (mut found, mut expected) = ([[0; CELL]; BLOCK], [[0; CELL]; BLOCK]);
                 Transform::at(block).evaluate(kernel, polynomials, found.each_mut());
-                let (sources, mut targets) = (
-                    cells.each_ref().map(|it| &it[..]),
-                    expected.each_mut().map(|it| &mut it[..]),
-                );
+                let mut targets = expected.each_mut().map(|it| &mut it[..]);
                 multiply_add(kernel, &sources, &mut targets, |sum, cell| {
                     cauchy(block + sum, first + cell)
                 });
@@ -108,7 +98,7 @@ fn the_transform_gives_the_cauchy_sums_on_every_kernel() {
     }
 }
 
-/// That of groups with so many cells. Only their lengths bear on it.
+/// The shape of groups with so many cells. It depends only on their lengths.
 fn shape_of(percent: u8, cells: &[usize]) -> Shape {
     let mut encoder = Encoder::new(percent);
     let groups = Vec::from_iter(cells.iter().map(|&cells| encoder.close_as_if(cells * CELL)));
@@ -119,17 +109,14 @@ fn shape_of(percent: u8, cells: &[usize]) -> Shape {
 fn every_length_and_percentage_gets_a_shape_with_about_that_parity() {
     for percent in 1..=MAX_PERCENT {
         let full = Encoder::new(percent).spare_capacity() / CELL;
-        let lone = (0..1400)
-            .chain((1400..=full).step_by(61))
-            .map(|cells| vec![cells]);
-        for groups in lone.chain((1..=full).step_by(97).map(|cells| vec![full, cells])) {
+        let lone = (0..1400).chain((1400..=full).step_by(61));
+        let pairs = (1..=full).step_by(97).map(|cells| vec![full, cells]);
+        for groups in lone.map(|cells| vec![cells]).chain(pairs) {
             let shape = shape_of(percent, &groups);
             let due = shape.data_cells() as f64 * f64::from(percent) / 100.0;
             let share = shape.parity_cells().len() as f64 / due;
-            assert!(
-                share > 0.85 && (share <= 1.0 || shape.data_cells() < 1280),
-                "{percent}%: {shape:?}"
-            );
+            let is_near = share > 0.85 && (share <= 1.0 || shape.data_cells() < 1280);
+            assert!(is_near, "{percent}%: {shape:?}");
         }
     }
 }
@@ -139,12 +126,9 @@ fn every_length_and_percentage_gets_a_shape_with_about_that_parity() {
 fn columns_stand_a_burst_of_nine_tenths_of_the_parity() {
     for percent in [2, 5, 10, 30] {
         let full = Encoder::new(percent).spare_capacity() / CELL;
-        let lone = (1280..=full)
-            .step_by(if percent == 5 { 401 } else { 3999 })
-            .map(|cells| vec![cells]);
-        for groups in
-            lone.chain([1, 100, 900, 4000, 9000, full].map(|cells| vec![full - 200, cells]))
-        {
+        let lone = (1280..=full).step_by(if percent == 5 { 401 } else { 3999 });
+        let pairs = [1, 100, 900, 4000, 9000, full].map(|cells| vec![full - 200, cells]);
+        for groups in lone.map(|cells| vec![cells]).chain(pairs) {
             let shape = shape_of(percent, &groups);
             let burst = groups[0] * usize::from(percent) / 100 * 9 / 10;
             let borders = [burst, shape.groups[0], shape.data_cells()];
@@ -159,10 +143,7 @@ fn columns_stand_a_burst_of_nine_tenths_of_the_parity() {
                 let rows = Vec::from_iter((0..shape.rows).filter(is_left));
                 let coefficient = |row: usize, at: usize| shape.coefficient(rows[row], missing[at]);
                 let weights = solve(rows.len(), missing.len(), coefficient);
-                assert!(
-                    weights.iter().all(Option::is_some),
-                    "{shape:?} from {start}"
-                );
+                assert!(!weights.contains(&None), "{shape:?} from {start}");
             }
         }
     }
