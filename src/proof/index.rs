@@ -10,13 +10,11 @@ use crate::{Error, Options, Result};
 
 /// Mends the checksums of `data`, and reads it in order, through its index, and as salvage does.
 pub fn index(data: &[u8]) {
-    agree(
-        &resealed(data),
-        &Options::new().threads(1).max_output(4 << 20),
-    );
+    let options = Options::new().threads(1).max_output(4 << 20);
+    agree(&resealed(data), &options);
 }
 
-/// The content of `file`, if it is sound.
+/// Checks that all ways to read `file` agree. Returns its content, if it is sound.
 pub(super) fn agree(file: &[u8], options: &Options) -> Option<Vec<u8>> {
     let in_order = crate::decompress_with(file, options);
     let mut piped = Vec::new();
@@ -32,17 +30,13 @@ pub(super) fn agree(file: &[u8], options: &Options) -> Option<Vec<u8>> {
         })
     });
     let mut recovered = Vec::new();
-    let salvaged = recover(
-        Input::stored(&file).unhealed(),
-        Foreign::Search,
-        options,
-        |piece| -> Result<()> {
-            if let Piece::Frame(frame) = piece {
-                recovered.extend_from_slice(&frame.into_content());
-            }
-            Ok(())
-        },
-    );
+    let input = Input::stored(&file).unhealed();
+    let salvaged = recover(input, Foreign::Search, options, |piece| -> Result<()> {
+        if let Piece::Frame(frame) = piece {
+            recovered.extend_from_slice(&frame.into_content());
+        }
+        Ok(())
+    });
     let is_intact = salvaged.is_ok_and(|report| report.faults.is_empty());
     assert_eq!(from_pipe.is_ok(), in_order.is_ok());
     match &in_order {

@@ -7,10 +7,16 @@ use crate::cpu::Kernel;
 use crate::format::{
     BlockReader, BlockWriter, Coding, FrameDecoder, FrameEncoder, FrameHeader, Kind, MAX_FRAME,
 };
-use crate::huffman::Counting;
-use crate::huffman::{Histogram, Table};
+use crate::huffman::{Counting, Histogram, Table};
 use crate::transform::matches::{Links, Streams, execute};
 use crate::transform::{Level, Method, Recipe};
+
+pub(super) const METHODS: [Method; 4] = [
+    Method::Auto,
+    Method::Huffman,
+    Method::Planes,
+    Method::Matches,
+];
 
 /// Reads `data` as a length and blocks, then as symbols to code, and then as counts to make a table for.
 pub fn tables(data: &[u8]) {
@@ -33,21 +39,16 @@ pub fn tables(data: &[u8]) {
         left -= *count;
     }
     if let Some(table) = Table::for_counts(Kernel::current(), &Histogram::from(counts)) {
-        assert_eq!(
-            table.lengths().map(|length| length > 0),
-            counts.map(|count| count > 0)
-        );
+        let has_code = table.lengths().map(|length| length > 0);
+        assert_eq!(has_code, counts.map(|count| count > 0));
     }
 }
 
 fn read_blocks(blocks: &[u8], length: usize) -> Option<Vec<u8>> {
     let blocks = Fenced::from(blocks);
     on_each_kernel(|kernel| {
-        filled(length, |symbols| {
-            BlockReader::new(&blocks, length, kernel)
-                .read_into(symbols)
-                .is_ok()
-        })
+        let mut reader = BlockReader::new(&blocks, length, kernel);
+        filled(length, |symbols| reader.read_into(symbols).is_ok())
     })
 }
 
@@ -58,53 +59,50 @@ pub fn frames(data: &[u8]) {
         return;
     };
     let length = u32::from_le_bytes([low, middle, high & 3, 0]) as usize;
-    let header = FrameHeader {
+    let coding = match high & 0x3c {
+        0 => Coding::SECTIONS,
+        _ => Coding::EXTENDED,
+    };
+    let header = data_header(coding, length, payload);
+    let body = unpack(header, payload);
+    #[cfg(any(feature = "cli", test))]
+    assert!(crate::format::inspect::inspect(header, payload).is_ok() || body.is_none());
+
+    let (method, level) = (METHODS[usize::from(high >> 6)], 1 + (high >> 2 & 15) % 9);
+    // Longer bodies would only slow the deep searches down.
+    let body = body.filter(|body| level == 1 || body.len() < 40_000);
+    round_trip(method, level, body.as_deref().unwrap_or(data));
+}
+
+/// The header of a data frame at offset 0, with no checksum.
+pub(super) fn data_header(coding: Coding, length: usize, payload: &[u8]) -> FrameHeader {
+    FrameHeader {
         kind: Kind::DATA,
-        coding: if high & 0x3c == 0 {
-            Coding::SECTIONS
-        } else {
-            Coding::EXTENDED
-        },
+        coding,
         mask: 0,
         offset: 0,
         length,
         payload_length: payload.len(),
         crc: 0,
-    };
-    let body = unpack(header, payload);
-    #[cfg(any(feature = "cli", test))]
-    assert!(crate::format::inspect::inspect(header, payload).is_ok() || body.is_none());
-
-    let method = [
-        Method::Auto,
-        Method::Huffman,
-        Method::Planes,
-        Method::Matches,
-    ][usize::from(high >> 6)];
-    let level = Level::new(1 + (high >> 2 & 15) % 9);
-    // Longer bodies would only slow the deep searches down.
-    let body = body.filter(|body| level == Level::FASTEST || body.len() < 40_000);
-    round_trip_with(Recipe { method, level }, body.as_deref().unwrap_or(data));
+    }
 }
 
 /// Codes `body` as a frame and reads it back. Returns the frame's header and payload.
-pub(super) fn round_trip_with(recipe: Recipe, body: &[u8]) -> (FrameHeader, Vec<u8>) {
-    let fenced = Fenced::from(body);
+pub(super) fn round_trip(method: Method, level: u8, body: &[u8]) -> (FrameHeader, Vec<u8>) {
+    let level = Level::new(level);
+    let (recipe, fenced) = (Recipe { method, level }, Fenced::from(body));
     let (header, payload) = on_each_kernel(|kernel| {
         let mut buffer = Vec::new();
         let frame =
             FrameEncoder::with_kernel(kernel).encode(Kind::DATA, recipe, &fenced, &mut buffer);
         (frame.header, frame.payload.to_vec())
     });
-    assert!(
-        unpack(header, &payload).as_deref() == Some(body),
-        "{recipe:?} lost bytes of {}",
-        body.len()
-    );
+    let is_restored = unpack(header, &payload).as_deref() == Some(body);
+    assert!(is_restored, "{recipe:?} lost bytes of {}", body.len());
     (header, payload)
 }
 
-/// The body, whatever its checksum.
+/// Decodes a frame on every kernel. Returns its body even if the checksum is wrong.
 fn unpack(header: FrameHeader, payload: &[u8]) -> Option<Vec<u8>> {
     let payload = Fenced::from(payload);
     on_each_kernel(|kernel| {
@@ -130,13 +128,8 @@ pub fn matches(data: &[u8]) {
     }
     let is_wide = surplus % 2 == 1;
     let mut links = Links::default();
-    for (link, frame) in links
-        .0
-        .iter_mut()
-        .zip(LINKED.with(|it| *it))
-        .filter(|_| is_wide)
-    {
-        *link = frame;
+    if is_wide {
+        links.0[..3].copy_from_slice(&LINKED.with(|it| it.each_ref().map(|it| &it[..])));
     }
     let mut streams = Streams::<Vec<u8>>::default();
     let mut expected: Vec<u8> = (0..START).map(|at| at as u8).collect();
@@ -150,14 +143,11 @@ pub fn matches(data: &[u8]) {
                 return usize::from(field);
             }
             stream.push(more);
-            let long = if more == 255 {
-                usize::from(middle) * 8
-            } else {
-                0
-            };
-            streams
-                .long_lengths
-                .extend(&long.to_le_bytes()[..if more == 255 { 3 } else { 0 }]);
+            let mut long = 0;
+            if more == 255 {
+                long = usize::from(middle) * 8;
+                streams.long_lengths.extend(&long.to_le_bytes()[..3]);
+            }
             usize::from(field) + usize::from(more) + long
         };
         let literals = length(token >> 5, 7, &mut streams.literal_lengths);
@@ -182,11 +172,11 @@ pub fn matches(data: &[u8]) {
         expected.extend(literals);
         if let Some(before @ 1..) = distance.checked_sub(expected.len()) {
             let slots = before.div_ceil(SLOT);
-            let linked = links
-                .0
-                .get(slots - 1)
-                .and_then(|frame| frame.get(slots * SLOT - before..)?.get(..matched));
-            if let Some(linked) = linked {
+            if let Some(frame) = links.0.get(slots - 1)
+                && let Some(linked) = frame
+                    .get(slots * SLOT - before..)
+                    .and_then(|it| it.get(..matched))
+            {
                 expected.extend(linked);
                 continue;
             }
@@ -200,26 +190,17 @@ pub fn matches(data: &[u8]) {
     expected.extend(0..surplus);
     // One stream loses its end, or the body does.
     let mut streams = streams.into_array();
-    if let Some(stream) = streams[2..]
-        .iter_mut()
-        .chain([&mut expected])
-        .nth(usize::from(spoiled))
-    {
+    let spoilable = streams[2..].iter_mut().chain([&mut expected]);
+    if let Some(stream) = Vec::from_iter(spoilable).get_mut(usize::from(spoiled)) {
         is_sound &= stream.pop().is_none();
     }
     let streams = streams.map(|stream| Fenced::from(&stream[..]));
+    let streams = Streams::from_array(streams.each_ref().map(|stream| &stream[..]));
     let start = START.min(expected.len());
     let body = on_each_kernel(|kernel| {
         filled(expected.len(), |body| {
             body[..start].copy_from_slice(&expected[..start]);
-            execute(
-                kernel,
-                Streams::from_array(streams.each_ref().map(|stream| &stream[..])),
-                is_wide.then_some(&links),
-                body,
-                start,
-            )
-            .is_ok()
+            execute(kernel, streams, is_wide.then_some(&links), body, start).is_ok()
         })
     });
     assert!(body == is_sound.then_some(expected) || start < START);
@@ -231,13 +212,13 @@ fn filled(length: usize, fill: impl FnOnce(&mut [u8]) -> bool) -> Option<Vec<u8>
     fill(&mut bytes).then(|| bytes.to_vec())
 }
 
+/// Runs `run` on every kernel, checks that all results are equal, and returns one.
 pub(crate) fn on_each_kernel<T: PartialEq + Debug>(run: impl Fn(Kernel) -> T) -> T {
     let portable = run(Kernel::PORTABLE);
     for kernel in Kernel::available().into_iter().skip(1) {
         assert!(
             run(kernel) == portable,
-            "{} differs from the portable kernel",
-            kernel.name()
+            "{kernel:?} differs from the portable kernel"
         );
     }
     portable

@@ -67,17 +67,12 @@ mod tests {
     fn messages_of_every_length_and_kind_round_trip() {
         let mut rng = Rng::with_seed(1);
         for longest in [3, 40, 300, 2000, MAX_MESSAGE] {
-            for content in [
-                samples::repeats(MOST_CONTENT, &mut rng),
-                samples::mixed(MOST_CONTENT, 20_000, &mut rng),
-                // Its tables give the longest codes to the noise that follows.
-                [
-                    samples::skewed(99_000, 3, &mut rng),
-                    samples::noise(30_000, &mut rng),
-                ]
-                .concat(),
-                vec![0; MOST_CONTENT],
-            ] {
+            let repeats = samples::repeats(MOST_CONTENT, &mut rng);
+            let mixed = samples::mixed(MOST_CONTENT, 20_000, &mut rng);
+            // Its tables give the longest codes to the noise that follows.
+            let mut skewed = samples::skewed(99_000, 3, &mut rng);
+            skewed.extend(samples::noise(30_000, &mut rng));
+            for content in [repeats, mixed, skewed, vec![0; MOST_CONTENT]] {
                 let messages = split(&content, longest, &mut rng);
                 assert!(decode(&encode(&messages), usize::MAX) == messages);
             }

@@ -18,10 +18,8 @@ static SAMPLES: LazyLock<[Vec<u8>; 2]> = LazyLock::new(|| {
     let options = Options::new().parity(50).threads(1);
     let noise = (0..22_000_u32).map(|at| crc32fast::hash(&at.to_be_bytes()).wrapping_mul(at) >> 9);
     let content = Vec::from_iter(noise.map(|it| it as u8));
-    let (stream, mut sidecar) = (
-        crate::compress_with(&content, &options).unwrap(),
-        Vec::new(),
-    );
+    let stream = crate::compress_with(&content, &options).unwrap();
+    let mut sidecar = Vec::new();
     io::protect(&stream[..], UNIX_EPOCH, &mut sidecar, &options).unwrap();
     [stream, sidecar]
 });
@@ -43,20 +41,13 @@ pub fn parity(data: &[u8]) {
             2 => drop(file.splice(start..start, vec![d; range.len()])),
             3 => drop(file.splice(start..start, file[range].to_vec())),
             4 => file.truncate(start),
-            _ => forge(
-                file,
-                usize::from(a) % LAYOUT.len(),
-                b,
-                u16::from_le_bytes([c, d]),
-            ),
+            _ => forge(file, usize::from(a), b, u16::from_le_bytes([c, d])),
         }
         is_forged |= action % 8 > 4;
     }
     let [file, sidecar] = files;
-    let (size, options) = (
-        (file.len() + sidecar.len()) as u64,
-        Options::new().threads(1),
-    );
+    let size = (file.len() + sidecar.len()) as u64;
+    let options = Options::new().threads(1);
     let healer = match has_sidecar {
         true => Healer::with_sidecar(sidecar, ..),
         false => Healer::new(),
@@ -73,12 +64,10 @@ pub fn parity(data: &[u8]) {
     };
     assert!(end <= 8 * size, "a forged layout makes a long file");
     let patch = |bytes: &[u8], position: u64| {
-        assert!(
-            position + bytes.len() as u64 <= end,
-            "a write outside the file"
-        );
-        patched.resize(patched.len().max(position as usize + bytes.len()), 0);
-        patched[position as usize..][..bytes.len()].copy_from_slice(bytes);
+        let range = position as usize..position as usize + bytes.len();
+        assert!(range.end as u64 <= end, "a write outside the file");
+        patched.resize(patched.len().max(range.end), 0);
+        patched[range].copy_from_slice(bytes);
         Ok(())
     };
     let is_patched = repair.patch(patch, &options).is_ok();
@@ -89,7 +78,7 @@ pub fn parity(data: &[u8]) {
     let _ = io::salvage(input(), std::io::sink(), &options.max_output(1 << 20));
 }
 
-/// A stream that has been repeated whole is two, and zeros behind one are its padding.
+/// Whether `file` is the sample stream, once or several times, with any zeros after each as padding.
 fn is_sample(file: &[u8]) -> bool {
     file.strip_prefix(&SAMPLES[0][..]).is_some_and(|rest| {
         let next = rest.iter().position(|&byte| byte != 0);
@@ -104,7 +93,7 @@ fn forge(file: &mut [u8], at: usize, value: u8, chosen: u16) {
         && let Some(page) = file[start + found..].first_chunk_mut::<CELL>()
     {
         if chosen >> (number % 16) & 1 == 0 {
-            page[LAYOUT][at] = value;
+            page[LAYOUT][at % LAYOUT.len()] = value;
             let field = |at: usize| usize::from(page[LAYOUT][at]);
             let cells = |at: usize| {
                 (field(at) + (field(at + 1) << 8) + (field(at + 2) << 16)).div_ceil(CELL)

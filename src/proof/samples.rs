@@ -59,11 +59,9 @@ pub(crate) fn repeats(length: usize, rng: &mut Rng) -> Vec<u8> {
 pub(crate) fn smooth(length: usize, width: usize, rng: &mut Rng) -> Vec<u8> {
     let (mut value, mut slope, mut bend) = (rng.u64(..), 0i64, 40);
     let values = std::iter::repeat_with(|| {
-        bend = if slope.abs() > 50 << width {
-            -40 * slope.signum()
-        } else {
-            bend
-        };
+        if slope.abs() > 50 << width {
+            bend = -40 * slope.signum();
+        }
         slope += bend + rng.i64(-1..=1);
         value = value.wrapping_add_signed(if rng.u8(..) == 0 { rng.i64(..) } else { slope });
         value
@@ -79,10 +77,9 @@ pub(crate) fn decimals(length: usize, width: usize, rng: &mut Rng) -> Vec<u8> {
     let mut cents = 300;
     let values = std::iter::repeat_with(|| {
         cents += rng.i32(-9..=9);
-        let odd = [f64::NAN, -0., f64::INFINITY, 1e300, 1. / 3.]
-            .get(rng.usize(..1000))
-            .copied();
-        odd.unwrap_or(f64::from(cents) / 100.)
+        let odd = [f64::NAN, -0., f64::INFINITY, 1e300, 1. / 3.];
+        *odd.get(rng.usize(..1000))
+            .unwrap_or(&(f64::from(cents) / 100.))
     });
     let bytes = |value: f64| match width {
         4 => (value as f32).to_le_bytes().to_vec(),
@@ -102,13 +99,10 @@ pub(crate) fn mixed(length: usize, most: usize, rng: &mut Rng) -> Vec<u8> {
         let part = rng.usize(1..=most);
         bytes.extend(match rng.u8(..8) {
             0 => skewed(part, rng.usize(2..=256), rng),
-            1 => series(
-                part,
-                2 << rng.u32(..3),
-                rng.usize(1..=4),
-                rng.usize(..8),
-                rng,
-            ),
+            1 => {
+                let (width, channels) = (2 << rng.u32(..3), rng.usize(1..=4));
+                series(part, width, channels, rng.usize(..8), rng)
+            }
             2 => weights(part, 2 << rng.u32(..2), rng),
             3 => repeats(part, rng),
             4 => noise(part, rng),

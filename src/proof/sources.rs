@@ -3,6 +3,7 @@
 use bytes::BufMut;
 
 use super::index::agree;
+use super::kernels::data_header;
 use crate::Options;
 use crate::cpu::Kernel;
 use crate::engine::FrameWriter;
@@ -11,10 +12,10 @@ use crate::format::{
     Window,
 };
 use crate::transform::Recipe;
-use crate::transform::copies::Offered;
+use crate::transform::copies::{Offered, Source};
 use crate::transform::matches::Links;
 
-/// The numbered frames of a stream here are so long, and others fill the MiBs up.
+/// The length of each numbered frame here. Frames of zeros fill the rest of each MiB.
 const LENGTH: usize = 2000;
 const FRAMES: usize = 3;
 
@@ -38,26 +39,14 @@ pub fn sources(data: &[u8]) -> bool {
     while let Some((&length, payloads)) = rest.split_first_chunk()
         && earlier.len() < FRAMES
     {
-        let mut payload = payloads;
-        rest = payload
-            .split_off(
-                payloads
-                    .len()
-                    .min(usize::from(u16::from_le_bytes(length)) % LENGTH)..,
-            )
-            .unwrap_or_default();
+        let length = usize::from(u16::from_le_bytes(length)) % LENGTH;
+        let payload;
+        (payload, rest) = payloads.split_at(length.min(payloads.len()));
         if !earlier.is_empty() {
             file.put(writer.place(Frame { ..filler }));
         }
-        let mut header = FrameHeader {
-            kind: Kind::DATA,
-            coding: Coding::EXTENDED,
-            mask: 0,
-            offset: (earlier.len() * MAX_FRAME) as u64,
-            length: LENGTH,
-            payload_length: payload.len(),
-            crc: 0,
-        };
+        let mut header = data_header(Coding::EXTENDED, LENGTH, payload);
+        header.offset = (earlier.len() * MAX_FRAME) as u64;
         let mut payload = payload.to_vec();
         let stages = mend(&mut header, &mut payload, &earlier).unwrap_or_default();
         let _ = crate::format::inspect::inspect(header, &payload);
@@ -71,11 +60,7 @@ pub fn sources(data: &[u8]) -> bool {
     }
     file.put(writer.end());
     let decoded = agree(&file, &Options::new().threads(1));
-    let content = earlier
-        .iter()
-        .map(|stages| &stages.body[..])
-        .collect::<Vec<_>>()
-        .join(&zeros[..]);
+    let content = Vec::from_iter(earlier.iter().map(|it| &it.body[..])).join(&zeros[..]);
     assert!(decoded.as_ref().is_none_or(|decoded| *decoded == content));
     decoded.is_some()
 }
@@ -92,9 +77,8 @@ struct Stages {
 fn mend(header: &mut FrameHeader, bytes: &mut [u8], earlier: &[Stages]) -> Option<Stages> {
     let (kernel, original) = (Kernel::PORTABLE, bytes.to_vec());
     let payload = Payload::open(kernel, *header, &original, Window::WIDEST).ok()?;
-    let (preamble, before) = (&payload.preamble, |back: u32| {
-        &earlier[earlier.len() - back as usize]
-    });
+    let preamble = &payload.preamble;
+    let before = |back: u32| &earlier[earlier.len() - back as usize];
     let mut links = Links::default();
     preamble
         .linked()
@@ -108,12 +92,10 @@ fn mend(header: &mut FrameHeader, bytes: &mut [u8], earlier: &[Stages]) -> Optio
     let mut wholes = vec![own];
     for (stage, copies) in [&preamble.far, &preamble.long].into_iter().enumerate() {
         let offer = |bytes| Offered { bytes, holes: &[] };
-        let sources = copies
-            .sources
-            .iter()
-            .map(|it| Some(offer(&before(it.distance).rests[stage].0)));
+        let source = |it: &Source| Some(offer(&before(it.distance).rests[stage].0));
+        let sources = Vec::from_iter(copies.sources.iter().map(source));
         let mut whole = vec![0; wholes[stage].len() + copies.length()];
-        copies.fill_in(offer(&wholes[stage]), &Vec::from_iter(sources), &mut whole)?;
+        copies.fill_in(offer(&wholes[stage]), &sources, &mut whole)?;
         wholes.push(whole);
     }
     let [own, residue, body]: [Vec<u8>; 3] = wholes.try_into().ok()?;

@@ -3,34 +3,17 @@
 use bytes::BufMut;
 use fastrand::Rng;
 
-use super::kernels::round_trip_with;
+use super::kernels::{METHODS, round_trip};
 use super::{Fenced, samples};
 use crate::cpu::Kernel;
 use crate::engine::lookback::{EarlierContent, Ticket};
 use crate::engine::{FrameWriter, Worker};
-use crate::format::inspect::{Section, inspect};
+use crate::format::inspect::inspect;
 use crate::format::{
     BlockWriter, Coding, FrameDecoder, FrameEncoder, FrameHeader, HEADER_LEN, Kind, MAX_FRAME,
 };
 use crate::transform::planes::{Layout, Variant};
 use crate::transform::{Level, Method, Recipe};
-
-const METHODS: [Method; 4] = [
-    Method::Auto,
-    Method::Huffman,
-    Method::Planes,
-    Method::Matches,
-];
-
-fn round_trip(method: Method, body: &[u8]) -> (FrameHeader, Vec<u8>) {
-    round_trip_with(
-        Recipe {
-            method,
-            ..Recipe::default()
-        },
-        body,
-    )
-}
 
 pub(super) fn mutated(sample: &[u8], rng: &mut Rng) -> Vec<u8> {
     let mut data = sample.to_vec();
@@ -46,29 +29,27 @@ pub(super) fn mutated(sample: &[u8], rng: &mut Rng) -> Vec<u8> {
     data
 }
 
-fn sections(method: Method, body: &[u8]) -> impl Iterator<Item = Section> {
-    let (header, payload) = round_trip(method, body);
-    inspect(header, &payload).unwrap().into_iter()
-}
-
+/// The layout of each section that `body` gets at level 1.
 fn layouts(method: Method, body: &[u8]) -> Vec<Option<Layout>> {
-    sections(method, body)
-        .map(|section| section.layout)
-        .collect()
+    let (header, payload) = round_trip(method, 1, body);
+    let sections = inspect(header, &payload).unwrap();
+    sections.iter().map(|section| section.layout).collect()
 }
 
 #[test]
-fn every_short_length_round_trips_with_every_method() {
+fn every_short_length_round_trips_with_every_method_and_level() {
     let mut rng = Rng::with_seed(1);
     for length in 1..420 {
-        for body in [
-            samples::repeats(length, &mut rng),
-            samples::series(length, 2, 1, 1, &mut rng),
-            vec![7; length],
-        ] {
-            METHODS
-                .into_iter()
-                .for_each(|method| drop(round_trip(method, &body)));
+        let repeats = samples::repeats(length, &mut rng);
+        let (series, constant) = (samples::series(length, 2, 1, 1, &mut rng), vec![7; length]);
+        for body in [&repeats, &series, &constant] {
+            for method in METHODS {
+                round_trip(method, 1, body);
+            }
+        }
+        for level in (2..=9).filter(|_| length < 300) {
+            round_trip(Method::Matches, level, &repeats);
+            round_trip(Method::Matches, level, &constant);
         }
     }
 }
@@ -77,15 +58,14 @@ fn every_short_length_round_trips_with_every_method() {
 fn mixed_content_round_trips_with_every_method() {
     let mut rng = Rng::with_seed(2);
     for round in 0..40 {
-        let length = if round < 4 {
-            MAX_FRAME
-        } else {
-            rng.usize(1..MAX_FRAME) >> rng.u32(..6)
+        let length = match round {
+            ..4 => MAX_FRAME,
+            _ => rng.usize(1..MAX_FRAME) >> rng.u32(..6),
         };
         let body = samples::mixed(length, 300_000 >> rng.u32(..8), &mut rng);
-        METHODS
-            .into_iter()
-            .for_each(|method| drop(round_trip(method, &body)));
+        for method in METHODS {
+            round_trip(method, 1, &body);
+        }
     }
 }
 
@@ -98,11 +78,9 @@ fn short_periods_and_long_runs_round_trip() {
             let pattern = samples::noise(period, &mut rng);
             body.extend(pattern.iter().cycle().take(period + rng.usize(..600)));
         }
-        assert!(
-            sections(Method::Matches, &body)
-                .map(|it| it.method)
-                .eq([Method::Matches])
-        );
+        let (header, payload) = round_trip(Method::Matches, 1, &body);
+        let sections = inspect(header, &payload).unwrap();
+        assert!(sections.iter().map(|it| it.method).eq([Method::Matches]));
     }
 }
 
@@ -111,10 +89,14 @@ fn a_frame_does_not_depend_on_those_before() {
     let mut rng = Rng::with_seed(4);
     let (mut encoder, mut buffer) = (FrameEncoder::new(), Vec::new());
     let source = samples::repeats(100_000, &mut rng);
-    for _ in 0..200 {
+    for level in [1; 200].into_iter().chain((2..=9).cycle().take(96)) {
         let body = &source[rng.usize(..50)..][..1 + (rng.usize(..90_000) >> rng.u32(..10))];
-        let frame = encoder.encode(Kind::DATA, Recipe::default(), body, &mut buffer);
-        assert!((frame.header, frame.payload.to_vec()) == round_trip(Method::Auto, body));
+        let recipe = Recipe {
+            method: Method::Auto,
+            level: Level::new(level),
+        };
+        let frame = encoder.encode(Kind::DATA, recipe, body, &mut buffer);
+        assert!((frame.header, frame.payload.to_vec()) == round_trip(Method::Auto, level, body));
     }
 }
 
@@ -124,11 +106,7 @@ fn an_arrays_width_phase_and_variant_are_found() {
     for width in [2, 4, 8] {
         for (channels, phase) in [(1, 0), (2, 1), (3, width - 1), (4, width / 2)] {
             let body = samples::series(200_000, width, channels, phase, &mut rng);
-            let layout = Layout {
-                width,
-                phase,
-                variant: Variant::Delta(channels),
-            };
+            let layout = Layout::new(width, phase, Variant::Delta(channels));
             let found = layouts(Method::Planes, &body);
             // Several narrow series are also one wide series, which may do as well.
             let is_wider = matches!(found[..], [Some(found)] if found.width > width);
@@ -137,11 +115,7 @@ fn an_arrays_width_phase_and_variant_are_found() {
     }
     for (width, phase) in [(2, 0), (2, 1), (4, 0), (4, 3)] {
         let body = [vec![1; phase], samples::weights(200_000, width, &mut rng)].concat();
-        let layout = Layout {
-            width,
-            phase,
-            variant: Variant::Narrowed,
-        };
+        let layout = Layout::new(width, phase, Variant::Narrowed);
         assert_eq!(layouts(Method::Auto, &body), [Some(layout)]);
     }
 }
@@ -153,19 +127,11 @@ fn floats_are_narrowed_only_if_every_exponent_fits() {
         let mut body = samples::weights(20_000 + 2 * usize::from(exponent), 2, &mut rng);
         let at = 2 * rng.usize(..body.len() / 2);
         body[at..at + 2].copy_from_slice(&(rng.u16(..) & 0x807f | exponent << 7).to_le_bytes());
-        let variant = if matches!(exponent, 0 | 81..=143) {
-            Variant::Narrowed
-        } else {
-            Variant::Rotated
+        let layout = match exponent {
+            0 | 81..=143 => Layout::new(2, 0, Variant::Narrowed),
+            _ => Layout::new(2, 0, Variant::Rotated),
         };
-        assert_eq!(
-            layouts(Method::Planes, &body),
-            [Some(Layout {
-                width: 2,
-                phase: 0,
-                variant
-            })]
-        );
+        assert_eq!(layouts(Method::Planes, &body), [Some(layout)]);
     }
 }
 
@@ -178,80 +144,45 @@ fn auto_splits_a_frame_of_text_and_arrays() {
         samples::repeats(300_000, &mut rng),
     ]
     .concat();
-    let [auto, forced @ ..] = METHODS.map(|method| round_trip(method, &body).1.len());
-    assert!(
-        forced.iter().all(|&size| auto < size),
-        "{auto} against {forced:?}"
-    );
+    let [auto, forced @ ..] = METHODS.map(|method| round_trip(method, 1, &body).1.len());
+    assert!(forced.iter().all(|&it| auto < it), "{auto}, {forced:?}");
 }
 
 #[test]
 fn noise_is_stored_and_constant_planes_cost_nothing() {
     let mut rng = Rng::with_seed(7);
-    assert!(
-        round_trip(Method::Auto, &samples::noise(MAX_FRAME, &mut rng))
-            .0
-            .is_verbatim()
-    );
+    let (header, _) = round_trip(Method::Auto, 1, &samples::noise(MAX_FRAME, &mut rng));
+    assert!(header.is_verbatim());
     let narrow = samples::weights(400_000, 2, &mut rng);
-    let wide: Vec<u8> = narrow
-        .chunks(2)
-        .flat_map(|value| [0, 0, value[0], value[1]])
-        .collect();
-    let [narrow, wide] = [narrow, wide].map(|body| round_trip(Method::Auto, &body).1.len());
+    let wide = Vec::from_iter(narrow.chunks(2).flat_map(|it| [0, 0, it[0], it[1]]));
+    let [narrow, wide] = [narrow, wide].map(|body| round_trip(Method::Auto, 1, &body).1.len());
     assert!(wide < narrow + narrow / 100, "{wide} against {narrow}");
 }
 
 /// Frames with each method and each kind of block, and a masked one.
 fn small_frames() -> Vec<(Vec<u8>, Vec<u8>)> {
-    let mut rng = Rng::with_seed(8);
+    let rng = &mut Rng::with_seed(8);
     let bodies = [
-        (Method::Huffman, samples::skewed(300, 20, &mut rng)),
-        (Method::Huffman, samples::skewed(2000, 200, &mut rng)),
-        (Method::Planes, samples::weights(3300, 2, &mut rng)),
-        (Method::Planes, samples::series(1001, 4, 1, 1, &mut rng)),
-        (Method::Matches, samples::repeats(4000, &mut rng)),
-        (Method::Auto, samples::noise(100, &mut rng)),
+        (Method::Huffman, 1, samples::skewed(300, 20, rng)),
+        (Method::Huffman, 1, samples::skewed(2000, 200, rng)),
+        (Method::Planes, 1, samples::weights(3300, 2, rng)),
+        (Method::Planes, 1, samples::series(1001, 4, 1, 1, rng)),
+        (Method::Matches, 1, samples::repeats(4000, rng)),
+        (Method::Auto, 1, samples::noise(100, rng)),
         (
             Method::Huffman,
-            crate::compress(&samples::noise(400, &mut rng)),
+            1,
+            crate::compress(&samples::noise(400, rng)),
         ),
+        (Method::Auto, 2, samples::smooth(3001, 4, rng)),
+        (Method::Auto, 2, samples::decimals(3200, 8, rng)),
+        (Method::Auto, 9, samples::repeats(4000, rng)),
     ];
-    let extended = [
-        (2, samples::smooth(3001, 4, &mut rng)),
-        (2, samples::decimals(3200, 8, &mut rng)),
-        (9, samples::repeats(4000, &mut rng)),
-    ];
-    let at_level = |(level, body)| {
-        (
-            Recipe {
-                level: Level::new(level),
-                ..Recipe::default()
-            },
-            body,
-        )
-    };
-    let bodies = bodies.map(|(method, body)| {
-        (
-            Recipe {
-                method,
-                ..Recipe::default()
-            },
-            body,
-        )
-    });
-    let frames = bodies
-        .into_iter()
-        .chain(extended.map(at_level))
-        .map(|(recipe, body)| {
-            let (header, payload) = round_trip_with(recipe, &body);
-            assert_eq!(
-                header.coding == Coding::EXTENDED,
-                recipe.level > Level::FASTEST
-            );
-            ([&header.to_bytes()[..], &payload].concat(), body)
-        });
-    frames.collect()
+    Vec::from(bodies.map(|(method, level, body)| {
+        let (header, payload) = round_trip(method, level, &body);
+        assert_eq!(header.coding == Coding::EXTENDED, level > 1);
+        ([&header.to_bytes()[..], &payload].concat(), body)
+    }))
 }
 
 #[test]
@@ -274,22 +205,13 @@ fn every_flipped_bit_and_cut_gives_an_error_or_the_original() {
                 frame[bit / 8] ^= 1 << (bit % 8);
             }
             // As if the header had been forged to agree with the cut.
-            for payload_length in
+            for length in
                 (0..header.payload_length).filter(|_| header.payload_length < header.length)
             {
-                let payload = Fenced::from(&frame[HEADER_LEN..][..payload_length]);
-                assert!(
-                    decoder
-                        .decode_into(
-                            FrameHeader {
-                                payload_length,
-                                ..header
-                            },
-                            &payload,
-                            &mut out
-                        )
-                        .is_err()
-                );
+                let payload = Fenced::from(&frame[HEADER_LEN..][..length]);
+                let mut header = header;
+                header.payload_length = length;
+                assert!(decoder.decode_into(header, &payload, &mut out).is_err());
             }
         }
     }
@@ -323,10 +245,8 @@ fn random_sequences() {
         let mut data = vec![rng.u8(..), rng.u8(..30)];
         let mut made = 300;
         for _ in 0..rng.usize(..3000) >> rng.u32(..6) {
-            let (token, more) = (
-                if rng.bool() { rng.u8(..) } else { 255 },
-                rng.u8(..).saturating_add(20),
-            );
+            let token = if rng.bool() { rng.u8(..) } else { 255 };
+            let more = rng.u8(..).saturating_add(20);
             let class = if data[0] % 2 == 1 && made < 50_000 && rng.u8(..8) == 0 {
                 rng.u8(244..255)
             } else if made > 125_000 {
@@ -335,11 +255,7 @@ fn random_sequences() {
                 rng.u8(..8 + (made / 256).min(232) as u8)
             };
             data.extend([token, class, rng.u8(..) >> rng.u32(..8), rng.u8(..), more]);
-            made += 3 + if token == 255 {
-                38 + 2 * usize::from(more)
-            } else {
-                0
-            };
+            made += 3 + usize::from(token == 255) * (38 + 2 * usize::from(more));
         }
         super::matches(&data);
         super::matches(&mutated(&data, &mut rng));
@@ -350,21 +266,13 @@ fn random_sequences() {
 fn mutated_indexes() {
     let mut rng = Rng::with_seed(12);
     let (mut worker, mut frames, mut file) = (Worker::new(), FrameWriter::default(), Vec::new());
-    for kind in [
-        Kind::DATA,
-        Kind::MEMBERS,
-        Kind::DATA,
-        Kind(0x99),
-        Kind::DATA,
-        Kind::MEMBERS,
-    ] {
-        let body = samples::noise(5, &mut rng);
-        let frame = worker.encode(
-            kind,
+    let (data, members, unknown) = (Kind::DATA, Kind::MEMBERS, Kind(0x99));
+    for kind in [data, members, data, unknown, data, members] {
+        let (body, ticket) = (
+            samples::noise(5, &mut rng),
             Ticket::alone(Recipe::default()),
-            body.into(),
-            EarlierContent::Nowhere,
         );
+        let frame = worker.encode(kind, ticket, body.into(), EarlierContent::Nowhere);
         file.put(frames.place(frame.unwrap()));
     }
     file.put(frames.end());
@@ -382,7 +290,7 @@ fn mutated_indexes() {
 fn forged_and_damaged_parity() {
     let mut rng = Rng::with_seed(9);
     for round in 0..4000 {
-        let mut steps = Vec::from_iter((0..1 + 5 * rng.usize(1..5)).map(|_| rng.u8(..)));
+        let mut steps = samples::noise(1 + 5 * rng.usize(1..5), &mut rng);
         // Most forgeries are of all pages, and with small values.
         if round % 2 == 0 {
             steps[1..6].copy_from_slice(&[13, rng.u8(..66), rng.u8(..) >> rng.u8(..8), 0, 0]);
