@@ -95,6 +95,10 @@ impl<R: AsyncRead + Unpin> Reader<R> {
                 return Poll::Pending;
             }
             let Some(decoded) = ready!(self.queue.poll_next(context))? else {
+                if self.totals.compressed < jobs.frames.position() {
+                    self.totals.compressed = jobs.frames.position();
+                    self.options.report(self.totals);
+                }
                 break;
             };
             self.content = decoded.count(&mut self.totals).into_content();

@@ -118,6 +118,19 @@ async fn progress_rises_to_the_result() {
 }
 
 #[tokio::test]
+async fn a_readers_progress_ends_at_the_length_of_its_input() {
+    let mut packed = Vec::new();
+    compress(&mixed(MIB)[..], &mut packed, &Options::new())
+        .await
+        .unwrap();
+    let (reports, seen) = std::sync::mpsc::channel();
+    let options = Options::new().progress(move |now| reports.send(now.compressed).unwrap());
+    let mut reader = Reader::with_options(&packed[..], &options);
+    tokio::io::copy(&mut reader, &mut sink()).await.unwrap();
+    assert_eq!(seen.try_iter().last(), Some(packed.len() as u64));
+}
+
+#[tokio::test]
 async fn a_line_passes_both_pipelines_while_the_input_is_silent() {
     let ((mut source, input), (packed, link), (output, mut far)) =
         (duplex(1), duplex(1), duplex(1));
