@@ -3,6 +3,11 @@
 
 use std::ffi::c_int;
 
+// Links the unwinder into the program. Loading it from libgcc_s takes 5% of a run on a small file.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+#[link(name = "gcc_eh", kind = "static", modifiers = "-bundle")]
+unsafe extern "C" {}
+
 /// The address space that the program needs with one thread, and for each further one.
 const BASE_SPACE: u64 = 48 << 20;
 const THREAD_SPACE: u64 = 16 << 20;
