@@ -139,8 +139,10 @@ impl Whole {
                 take(&mut kept).unwrap_or(decoded)
             }
         };
-        kept.truncate(KEPT_FRAMES - 1);
         kept.push_front(chunk.clone());
+        // The oldest frame is freed after the lock, since that can take a system call.
+        let _oldest = (kept.len() > KEPT_FRAMES).then(|| kept.pop_back());
+        drop(kept);
         Ok(chunk)
     }
 
