@@ -207,12 +207,13 @@ impl<S> Tree<S> {
         if leaf == self.root() {
             return "0".to_owned();
         }
-        let (mut node, mut upwards) = (leaf, Vec::with_capacity(32));
+        let (mut node, mut bits) = (leaf, Vec::with_capacity(24));
         while node != self.root() {
-            upwards.push(['0', '1'][self.links[node] % 2]);
+            bits.push(b"01"[self.links[node] % 2]);
             node = self.links[node] / 2;
         }
-        upwards.into_iter().rev().collect()
+        bits.reverse();
+        String::from_utf8(bits).expect("digits are ASCII")
     }
 }
 

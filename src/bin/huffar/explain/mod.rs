@@ -9,6 +9,7 @@ mod weights;
 use std::ffi::OsString;
 
 use std::io::{self, BufWriter, Write};
+use std::mem::ManuallyDrop;
 use std::path::PathBuf;
 
 use huffar::store::Guard;
@@ -77,7 +78,10 @@ pub(super) fn run(args: Args, common: &Common) -> Outcome {
         ));
     }
     match args.source.read(args.frame.is_some(), common)? {
-        Subject::Code(code, input) => code::explain(&code, &args, input.as_ref()),
+        // The program ends next, and freeing a large code takes a tenth of its time.
+        Subject::Code(code, input) => {
+            code::explain(&ManuallyDrop::new(code), &args, input.as_ref())
+        }
         Subject::Stream(input) => stream::explain(&input, &args, common),
     }
 }

@@ -3,6 +3,7 @@
 mod json;
 mod report;
 
+use std::array;
 use std::collections::HashMap;
 
 use huffar::explain::{Error, Tree};
@@ -208,12 +209,20 @@ fn characters(text: &str) -> impl Iterator<Item = &str> {
 fn assign_canonical(entries: &mut [Codeword]) {
     let is_number = |entry: &Codeword| entry.symbol.iter().all(u8::is_ascii_digit);
     let are_numbers = entries.iter().all(is_number);
-    let digits = |entry: &Codeword| if are_numbers { entry.symbol.len() } else { 0 };
-    let mut in_order = Vec::from_iter(entries);
-    in_order.sort_by_cached_key(|entry| (entry.code.len(), digits(entry), entry.symbol.clone()));
-    let lengths = Vec::from_iter(in_order.iter().map(|entry| entry.code.len()));
-    for (entry, code) in in_order.into_iter().zip(canonical(lengths)) {
-        entry.canonical = code;
+    let mut in_order = Vec::from_iter(entries.iter_mut().map(|entry| {
+        let symbol = &entry.symbol;
+        let digits = if are_numbers { symbol.len() } else { 0 };
+        // The first bytes settle most comparisons, with no look at the heap.
+        let start = u64::from_be_bytes(array::from_fn(|at| *symbol.get(at).unwrap_or(&0)));
+        (
+            (entry.code.len(), digits, start, symbol),
+            &mut entry.canonical,
+        )
+    }));
+    in_order.sort_unstable_by_key(|&(key, _)| key);
+    let lengths = Vec::from_iter(in_order.iter().map(|&((length, ..), _)| length));
+    for ((_, place), code) in in_order.into_iter().zip(canonical(lengths)) {
+        *place = code;
     }
 }
 
