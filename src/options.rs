@@ -222,6 +222,14 @@ impl Options {
             hook(totals);
         }
     }
+
+    /// Counts the index and end frames of an input that has ended at `end`, and reports them once.
+    pub(crate) fn report_end(&self, totals: &mut Totals, end: u64) {
+        if totals.compressed < end {
+            totals.compressed = end;
+            self.report(*totals);
+        }
+    }
 }
 
 impl fmt::Debug for Options {

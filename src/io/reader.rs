@@ -78,10 +78,8 @@ impl<R: Read> BufRead for Reader<R> {
                 Poll::Ready(job.map(Job::run_here).transpose())
             })?;
             let Some(decoded) = decoded else {
-                if self.totals.compressed < self.jobs.frames.position() {
-                    self.totals.compressed = self.jobs.frames.position();
-                    self.options.report(self.totals);
-                }
+                let end = self.jobs.frames.position();
+                self.options.report_end(&mut self.totals, end);
                 break;
             };
             self.content = decoded.count(&mut self.totals).into_content();

@@ -95,10 +95,8 @@ impl<R: AsyncRead + Unpin> Reader<R> {
                 return Poll::Pending;
             }
             let Some(decoded) = ready!(self.queue.poll_next(context))? else {
-                if self.totals.compressed < jobs.frames.position() {
-                    self.totals.compressed = jobs.frames.position();
-                    self.options.report(self.totals);
-                }
+                let end = jobs.frames.position();
+                self.options.report_end(&mut self.totals, end);
                 break;
             };
             self.content = decoded.count(&mut self.totals).into_content();
