@@ -161,6 +161,9 @@ pub enum Damage {
     /// A match reaches outside its section.
     #[error("a match has an impossible offset or length")]
     Match,
+    /// A table's columns do not make its rows.
+    #[error("a table has an impossible column")]
+    Columns,
     /// A frame's links or lists of copies are invalid, or reach further than its stream has declared.
     #[error("a copy or a link has an impossible source or length")]
     Copies,

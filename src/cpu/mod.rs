@@ -8,13 +8,13 @@
 //! ```
 #![allow(unsafe_code, reason = "enters the kernels")]
 
-#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 mod plain;
 
 use std::sync::OnceLock;
 
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
-pub(crate) use plain::{Plain, cast};
+pub(crate) use plain::cast;
+pub(crate) use plain::{Plain, cast_slice};
 
 /// The name of the kernel in use, such as `avx2`: the one that the environment variable
 /// `HUFFAR_KERNEL` names if this CPU has it, and otherwise the fastest.

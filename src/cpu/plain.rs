@@ -5,7 +5,7 @@
 ///
 /// # Safety
 /// The type is such.
-pub(crate) unsafe trait Plain: Copy {}
+pub(crate) unsafe trait Plain: Copy + 'static {}
 
 macro_rules! plain {
     ($($plain:ty),*) => {$(
@@ -13,7 +13,7 @@ macro_rules! plain {
         unsafe impl Plain for $plain {}
     )*};
 }
-plain!(u8, u16, u32, u64);
+plain!(u8, u16, u32, u64, i16, i64);
 #[cfg(target_arch = "x86_64")]
 plain!(std::arch::x86_64::__m128i, std::arch::x86_64::__m256i);
 #[cfg(target_arch = "aarch64")]
@@ -26,6 +26,16 @@ const _: () = {
 // SAFETY: an array has no padding of its own.
 unsafe impl<T: Plain, const N: usize> Plain for [T; N] {}
 
+/// `items` as items of another type, for which they are aligned.
+#[inline(always)]
+pub(crate) fn cast_slice<A: Plain, B: Plain>(items: &mut [A]) -> &mut [B] {
+    // SAFETY: both are plain.
+    let (before, cast, _) = unsafe { items.align_to_mut() };
+    assert!(before.is_empty());
+    cast
+}
+
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 #[inline(always)]
 pub(crate) fn cast<A: Plain, B: Plain>(value: A) -> B {
     const { assert!(size_of::<A>() == size_of::<B>()) };

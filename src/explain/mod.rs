@@ -23,4 +23,4 @@ pub use error::Error;
 pub use frames::{Frame, Frames};
 pub use tree::{Node, Tree};
 
-pub use crate::format::inspect::{Block, BlockKind, ByteStream, Section};
+pub use crate::format::inspect::{Block, BlockKind, ByteStream, Column, Section};

@@ -15,13 +15,18 @@ const ONE_LANE: usize = 2;
 const ALL_LANES: usize = 3;
 
 /// Below this many symbols, the states would cost more than their speed is worth.
-const MIN_FOR_LANES: usize = 1536;
-const _: () = assert!(MIN_FOR_LANES >= CARRIED);
+pub(super) const MIN_FOR_LANES: usize = 1536;
+/// A table has many short streams, and little else to decode.
+pub(super) const MIN_FOR_LANES_IN_TABLE: usize = 640;
+const _: () = assert!(MIN_FOR_LANES_IN_TABLE >= CARRIED);
 
 /// Writes byte streams as blocks.
 pub(crate) struct BlockWriter {
     kernel: Kernel,
     pub(crate) counting: Counting,
+    pub(super) min_for_lanes: usize,
+    /// No fewer than the blocks that it has written.
+    pub(super) written: usize,
     packed: Vec<u8>,
 }
 
@@ -30,6 +35,8 @@ impl BlockWriter {
         Self {
             kernel,
             counting: Counting::default(),
+            min_for_lanes: MIN_FOR_LANES,
+            written: 0,
             packed: Vec::new(),
         }
     }
@@ -42,6 +49,7 @@ impl BlockWriter {
         huffman::split(self.kernel, self.counting, stream, |mut stretch| {
             let (symbols, start) = (stretch.symbols, position);
             position += symbols.len();
+            self.written += 1;
             let least = self.kernel.run(
                 #[inline(always)]
                 || entropy(&stretch.histogram),
@@ -55,7 +63,7 @@ impl BlockWriter {
             }
             let table = Table::for_counts(self.kernel, &stretch.histogram);
             if let Some(table) = &table
-                && !promises(table, &stretch.histogram)
+                && !promises(table, &stretch.histogram, self.min_for_lanes)
             {
                 return;
             }
@@ -76,7 +84,7 @@ impl BlockWriter {
             return true;
         };
         let mut single = Vec::new();
-        let (kind, packed) = if symbols.len() < MIN_FOR_LANES {
+        let (kind, packed) = if symbols.len() < self.min_for_lanes {
             single.reserve(2 * symbols.len());
             huffman::pack_single(table, symbols, &mut single);
             (ONE_LANE, &single[..])
@@ -99,13 +107,13 @@ impl BlockWriter {
 }
 
 /// Whether the counts say that packing with `table` will pay.
-fn promises(table: &Table, histogram: &Histogram) -> bool {
+fn promises(table: &Table, histogram: &Histogram, min_for_lanes: usize) -> bool {
     let symbols = histogram.counts().iter().zip(table.lengths());
     let bits: u32 = symbols
         .map(|(&count, &length)| count * u32::from(length))
         .sum();
     let total = histogram.total() as usize;
-    let overhead = usize::from(total >= MIN_FOR_LANES) * LANE_OVERHEAD;
+    let overhead = usize::from(total >= min_for_lanes) * LANE_OVERHEAD;
     pays(bits as usize / 8 + overhead, total)
 }
 
@@ -161,18 +169,23 @@ pub(crate) struct BlockReader<'a> {
 }
 
 impl<'a> BlockReader<'a> {
-    pub(crate) fn new(payload: &'a [u8], body_length: usize, kernel: Kernel) -> Self {
-        // A table takes about as long to set up as a KiB takes to decode in the slowest way.
+    pub(crate) fn new(payload: &'a [u8], most_blocks: usize, kernel: Kernel) -> Self {
         Self {
             cursor: Cursor(payload),
-            blocks_left: 16 + body_length / 1024,
+            blocks_left: most_blocks,
             kernel,
         }
     }
 
+    /// Counts so many `blocks` towards the frame's limit.
+    pub(super) fn count(&mut self, blocks: usize) -> Result<(), Damage> {
+        self.blocks_left = self.blocks_left.checked_sub(blocks).ok_or(Damage::Block)?;
+        Ok(())
+    }
+
     /// Parses the next block of a stream that lacks `missing` symbols.
     pub(super) fn next_block(&mut self, missing: usize) -> Result<Block<'a>, Damage> {
-        self.blocks_left = self.blocks_left.checked_sub(1).ok_or(Damage::Block)?;
+        self.count(1)?;
         let cursor = &mut self.cursor;
         let head = cursor
             .length()
@@ -204,6 +217,20 @@ impl<'a> BlockReader<'a> {
     /// Fills `stream` from the next blocks. Returns how many bytes of it were stored.
     pub(crate) fn read_into(&mut self, stream: &mut [u8]) -> Result<usize, Damage> {
         Unpacker::run(self.kernel, |unpacker| self.add_stream(stream, unpacker))
+    }
+
+    /// Fills `buffer` with the next streams, whose `lengths` add up to its own.
+    pub(super) fn read_each(
+        &mut self,
+        mut lengths: impl Iterator<Item = usize>,
+        mut buffer: &mut [u8],
+    ) -> Result<(), Damage> {
+        Unpacker::run(self.kernel, |unpacker| {
+            lengths.try_for_each(|length| {
+                let stream = buffer.split_off_mut(..length).ok_or(Damage::Block)?;
+                self.add_stream(stream, unpacker).map(drop)
+            })
+        })
     }
 
     /// The next streams, of these `lengths`.

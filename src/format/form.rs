@@ -1,7 +1,9 @@
 //! A section's header: its method, and what that needs besides its byte streams.
 
+use super::columns::parse_table;
 use super::cursor::{Cursor, put_length};
 use super::header::Coding;
+use crate::transform::columns::Table;
 use crate::transform::matches::{Format, STREAMS};
 use crate::transform::numbers::{MAX_DECIMALS, MAX_ORDER, Numbers, PATCH_INDEX, Scheme};
 use crate::transform::planes::{Layout, MAX_DISTANCE, Variant};
@@ -11,6 +13,7 @@ const PLANES: u8 = 1;
 const MATCHES: u8 = 2;
 const NUMBERS: u8 = 3;
 const WIDE_MATCHES: u8 = 4;
+pub(super) const COLUMNS: u8 = 5;
 
 /// What stands in front of a section's blocks.
 pub(super) struct SectionHeader<'a> {
@@ -30,6 +33,8 @@ pub(super) enum Form<'a> {
     },
     /// With the length of each stream.
     Matches(Format, [usize; STREAMS]),
+    /// With its raw bits.
+    Columns(Table, &'a [u8]),
 }
 
 #[derive(Clone, Copy)]
@@ -50,8 +55,14 @@ impl<'a> SectionHeader<'a> {
             (HUFFMAN, _) => Form::Huffman,
             (PLANES, _) => parse_planes(cursor, length)?,
             (MATCHES, _) => parse_matches(cursor, Format::Basic, length)?,
-            (NUMBERS, Coding::EXTENDED) => parse_numbers(cursor, length)?,
-            (WIDE_MATCHES, Coding::EXTENDED) => parse_matches(cursor, Format::Wide, length)?,
+            (NUMBERS, _) if coding.has_preamble() => parse_numbers(cursor, length)?,
+            (WIDE_MATCHES, _) if coding.has_preamble() => {
+                parse_matches(cursor, Format::Wide, length)?
+            }
+            (COLUMNS, Coding::COLUMNS) => {
+                let (table, bits) = parse_table(cursor, length)?;
+                Form::Columns(table, bits)
+            }
             _ => return None,
         };
         Some(Self { length, form })

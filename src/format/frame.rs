@@ -6,6 +6,7 @@ use super::mask;
 use super::payload::second_checksum;
 use super::preamble::Preamble;
 use super::section::MethodBytes;
+use super::tabular::TableWriter;
 use super::window::Window;
 use crate::cpu::Kernel;
 use crate::transform::matches::Links;
@@ -38,6 +39,7 @@ pub(crate) struct FrameEncoder {
     pub(crate) kernel: Kernel,
     pub(crate) chooser: Chooser,
     pub(super) blocks: BlockWriter,
+    pub(super) tables: TableWriter,
 }
 
 impl FrameEncoder {
@@ -50,6 +52,7 @@ impl FrameEncoder {
             kernel,
             chooser: Chooser::new(kernel),
             blocks: BlockWriter::new(kernel),
+            tables: TableWriter::new(kernel),
         }
     }
 
@@ -103,7 +106,10 @@ impl FrameEncoder {
             }
             buffer.splice(..0, bytes);
             methods.matches += preamble.copied() as u64;
-            coding = Coding::EXTENDED;
+            coding = match methods.columns {
+                0 => Coding::EXTENDED,
+                _ => Coding::COLUMNS,
+            };
         }
         if is_noise || buffer.len() >= body.len() {
             assert!(!preamble.has_copies(), "copies are taken only if they pay");

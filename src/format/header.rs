@@ -64,13 +64,28 @@ impl Coding {
     pub(crate) const EXTENDED: Self = Self(2);
     /// The body after the filter for code, and nothing else.
     pub(crate) const FILTERED: Self = Self(3);
+    /// As [`EXTENDED`](Self::EXTENDED), and with sections of columns.
+    pub(crate) const COLUMNS: Self = Self(4);
 
     /// No header has it. Only the frame reader and writer see all [messages](super::message) in
     /// order, so they do the coding, and in between the engine carries the body as the payload.
     const MESSAGE: Self = Self(16);
 
     pub(super) fn has_sections(self) -> bool {
-        matches!(self, Self::SECTIONS | Self::EXTENDED)
+        self == Self::SECTIONS || self.has_preamble()
+    }
+
+    pub(crate) fn has_preamble(self) -> bool {
+        matches!(self, Self::EXTENDED | Self::COLUMNS)
+    }
+
+    /// The limit on blocks for a body of `length` bytes. A Huffman table takes about as long to set
+    /// up as a KiB takes to decode in the slowest way. Columns need more of them.
+    pub(crate) fn most_blocks(self, length: usize) -> usize {
+        match self {
+            Self::COLUMNS => 64 + length / 256,
+            _ => 16 + length / 1024,
+        }
     }
 }
 
@@ -147,7 +162,7 @@ impl FrameHeader {
             Coding::STORED | Coding::FILTERED if header.kind.is_known() => {
                 header.payload_length == header.length
             }
-            Coding::SECTIONS | Coding::EXTENDED if header.kind.is_known() => {
+            coding if coding.has_sections() && header.kind.is_known() => {
                 header.payload_length < header.length
             }
             _ => header.payload_length <= MAX_FRAME,
@@ -168,7 +183,7 @@ impl FrameHeader {
 
     /// Fails if the frame must be decoded, and this version cannot.
     pub(crate) fn check_coding(self, position: u64) -> Result<()> {
-        if self.coding.0 <= Coding::FILTERED.0 || !self.kind.is_known() {
+        if self.coding.0 <= Coding::COLUMNS.0 || !self.kind.is_known() {
             return Ok(());
         }
         let feature = Unsupported::Coding(self.coding.0);

@@ -3,6 +3,7 @@
 //! An *offset* counts original bytes and a *position* counts compressed ones.
 
 mod block;
+mod columns;
 pub(crate) mod cursor;
 mod form;
 mod frame;
@@ -21,6 +22,7 @@ mod sealer;
 mod section;
 mod signature;
 mod table;
+mod tabular;
 mod window;
 
 pub(crate) use frame::{Draft, Frame, FrameEncoder};

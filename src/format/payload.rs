@@ -7,6 +7,7 @@ use super::header::{Coding, FrameHeader};
 use super::mask;
 use super::preamble::Preamble;
 use super::section::MethodBytes;
+use super::tabular::TableReader;
 use super::window::Window;
 use crate::aligned::Aligned;
 use crate::cpu::Kernel;
@@ -57,9 +58,9 @@ impl<'a> Payload<'a> {
         window: Window,
     ) -> Result<Self, Damage> {
         assert_eq!(bytes.len(), header.payload_length);
-        let mut blocks = BlockReader::new(bytes, header.length, kernel);
+        let mut blocks = BlockReader::new(bytes, header.coding.most_blocks(header.length), kernel);
         let preamble = match header.coding {
-            Coding::EXTENDED => Preamble::read(&mut blocks, header.length)?,
+            coding if coding.has_preamble() => Preamble::read(&mut blocks, header.length)?,
             coding => Preamble {
                 is_filtered: coding == Coding::FILTERED,
                 ..Preamble::default()
@@ -115,6 +116,8 @@ pub(crate) struct FrameDecoder {
     pub(crate) kernel: Kernel,
     /// The byte streams of one section.
     pub(super) streams: Aligned,
+    /// `None` until a frame has a table.
+    pub(super) tables: Option<Box<TableReader>>,
 }
 
 impl FrameDecoder {
@@ -126,6 +129,7 @@ impl FrameDecoder {
         Self {
             kernel,
             streams: Aligned::default(),
+            tables: None,
         }
     }
 
@@ -157,7 +161,11 @@ impl FrameDecoder {
             coded.copy_from_slice(payload.blocks.cursor.0);
             return Ok(MethodBytes::all_stored(coded.len()));
         }
-        let mut methods = self.decode_sections(payload.blocks.clone(), coding, links, coded)?;
+        let mut blocks = payload.blocks.clone();
+        let mut methods = self.decode_sections(&mut blocks, coding, links, coded)?;
+        if !blocks.cursor.0.is_empty() {
+            return Err(Damage::Section);
+        }
         methods.matches += payload.preamble.copied() as u64;
         Ok(methods)
     }

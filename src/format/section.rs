@@ -13,6 +13,9 @@ use crate::transform::matches::{self, Format, Links, Streams};
 use crate::transform::numbers::{self, Numbers};
 use crate::transform::{Prepared, Recipe, planes};
 
+/// The most blocks that the lists of copies take beyond what the copied bytes allow for.
+const COPY_BLOCKS: usize = 8;
+
 /// How many original bytes went through each method.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -25,6 +28,8 @@ pub struct MethodBytes {
     pub planes: u64,
     /// Searched for matches first, or copied from earlier frames.
     pub matches: u64,
+    /// Cut into the columns of a table first.
+    pub columns: u64,
 }
 
 impl MethodBytes {
@@ -54,6 +59,7 @@ impl std::ops::AddAssign for MethodBytes {
         self.huffman += other.huffman;
         self.planes += other.planes;
         self.matches += other.matches;
+        self.columns += other.columns;
     }
 }
 
@@ -76,9 +82,30 @@ impl FrameEncoder {
         links: &Links,
         out: &mut Vec<u8>,
     ) -> Written {
+        self.blocks.counting = recipe.level.counting();
+        self.blocks.written = 0;
+        self.tables
+            .find((&mut self.chooser, &mut self.blocks), recipe, body);
+        let mut written = self.write_sections(recipe, body, links, out);
+        // Each table keeps the limit on blocks, but many short sections together may not.
+        if written.methods.columns > 0
+            && self.blocks.written + COPY_BLOCKS > Coding::COLUMNS.most_blocks(body.len())
+        {
+            self.tables.offers.clear();
+            written = self.write_sections(recipe, body, links, out);
+        }
+        written
+    }
+
+    fn write_sections(
+        &mut self,
+        recipe: Recipe,
+        body: &[u8],
+        links: &Links,
+        out: &mut Vec<u8>,
+    ) -> Written {
         out.clear();
         out.reserve(body.len());
-        self.blocks.counting = recipe.level.counting();
         let mut written = Written::default();
         if body.is_empty() {
             return written;
@@ -86,13 +113,19 @@ impl FrameEncoder {
         let mut write = |bytes: &[u8], prepared: Prepared| {
             written.is_extended |= matches!(
                 prepared,
-                Prepared::Numbers(_) | Prepared::Matches(Format::Wide, _)
+                Prepared::Numbers(_) | Prepared::Matches(Format::Wide, _) | Prepared::Offered(_)
             );
-            if !matches!(prepared, Prepared::Stored) || bytes.len() < body.len() {
-                written.methods += write_section(&mut self.blocks, bytes, prepared, out);
+            match prepared {
+                Prepared::Stored if bytes.len() == body.len() => {}
+                Prepared::Offered(index) => {
+                    out.extend_from_slice(self.tables.section(index));
+                    written.methods.columns += bytes.len() as u64;
+                }
+                _ => written.methods += write_section(&mut self.blocks, bytes, prepared, out),
             }
         };
-        let used = self.chooser.prepare(recipe, body, links, &mut write);
+        let others = (links, &self.tables.offers[..]);
+        let used = self.chooser.prepare(recipe, body, others, &mut write);
         written.links = if written.is_extended { used } else { 0 };
         written
     }
@@ -108,7 +141,7 @@ impl FrameEncoder {
     }
 }
 
-fn write_section(
+pub(super) fn write_section(
     blocks: &mut BlockWriter,
     bytes: &[u8],
     prepared: Prepared,
@@ -117,8 +150,10 @@ fn write_section(
     let (length, mut methods) = (bytes.len() as u64, MethodBytes::default());
     put_length(out, bytes.len());
     match prepared {
+        Prepared::Offered(_) => unreachable!("it has been written"),
         Prepared::Stored => {
             out.push(HUFFMAN);
+            blocks.written += 1;
             methods = MethodBytes::plain(bytes.len(), write_stored(bytes, out));
         }
         Prepared::Huffman => {
@@ -152,10 +187,10 @@ fn write_streams(blocks: &mut BlockWriter, streams: &[&[u8]], out: &mut Vec<u8>)
 }
 
 impl FrameDecoder {
-    /// Fills `body` from the rest of a payload, which its sections must use up.
+    /// Fills `body` from the next sections.
     pub(super) fn decode_sections<'l>(
         &mut self,
-        mut blocks: BlockReader,
+        blocks: &mut BlockReader,
         coding: Coding,
         links: &dyn Fn() -> Links<'l>,
         body: &mut [u8],
@@ -173,8 +208,7 @@ impl FrameDecoder {
                 }
                 Form::Planes(planes) => {
                     let first = (planes, length);
-                    let filled =
-                        self.decode_planes(&mut blocks, coding, first, &mut body[start..])?;
+                    let filled = self.decode_planes(blocks, coding, first, &mut body[start..])?;
                     methods.planes += filled as u64;
                     end = start + filled;
                 }
@@ -206,11 +240,12 @@ impl FrameDecoder {
                     matches::execute(self.kernel, streams, links.as_ref(), body, start)?;
                     methods.matches += length as u64;
                 }
+                Form::Columns(table, bits) => {
+                    self.decode_table(blocks, (&table, bits), &mut body[start..end])?;
+                    methods.columns += length as u64;
+                }
             }
             start = end;
-        }
-        if !blocks.cursor.0.is_empty() {
-            return Err(Damage::Section);
         }
         Ok(methods)
     }

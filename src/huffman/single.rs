@@ -49,12 +49,17 @@ pub(crate) fn unpack_single(
 /// The 8 bytes from `at` on, with zeros past the end.
 #[inline(always)]
 pub(crate) fn peek(bytes: &[u8], at: usize) -> u64 {
-    let rest = bytes.get(at..).unwrap_or_default();
-    match rest.first_chunk() {
+    #[cold]
+    fn last(bytes: &[u8], at: usize) -> u64 {
+        let rest = bytes.get(at..).unwrap_or_default().iter();
+        rest.rev()
+            .fold(0, |word, &byte| word << 8 | u64::from(byte))
+    }
+    match bytes
+        .get(at..at.wrapping_add(8))
+        .and_then(<[u8]>::first_chunk)
+    {
         Some(word) => u64::from_le_bytes(*word),
-        None => rest
-            .iter()
-            .rev()
-            .fold(0, |word, &byte| word << 8 | u64::from(byte)),
+        None => last(bytes, at),
     }
 }

@@ -24,6 +24,11 @@ const SPLIT_COST: usize = 1000;
 /// How many runs of 64 bytes are sampled to estimate a stretch's size with no transform.
 const PLAIN_RUNS: usize = 64;
 
+/// Columns need not wait for the matcher if a search of one of so many parts of their table says that
+/// they take under so many percent of its size. A small sample makes the matcher look worse than it is.
+const TRIALS: [(usize, usize); 3] = [(128, 45), (24, 68), (6, 84)];
+const LEAST_SAMPLE: usize = 4 << 10;
+
 /// One section, ready for the coder.
 pub(crate) enum Prepared<'a> {
     /// Noise, which is not worth a closer look.
@@ -32,6 +37,14 @@ pub(crate) enum Prepared<'a> {
     Planes(Layout, [&'a [u8]; MAX_WIDTH]),
     Numbers(Numbers<'a>),
     Matches(Format, Streams<&'a [u8]>),
+    /// The [`Offer`] with this index.
+    Offered(usize),
+}
+
+/// A table in a frame's body that has been coded by its columns, and how many bytes that takes.
+pub(crate) struct Offer {
+    pub(crate) range: Range<usize>,
+    pub(crate) size: usize,
 }
 
 /// The best way found to code a stretch as an array.
@@ -55,6 +68,8 @@ struct Task<'a> {
 pub(crate) struct Chooser {
     kernel: Kernel,
     matcher: Matcher,
+    /// Those of a table's text, so that the frame keeps its own.
+    text_candidates: Candidates,
     planes: Aligned,
     numbers: Splitter,
 }
@@ -64,6 +79,7 @@ impl Chooser {
         Self {
             kernel,
             matcher: Matcher::new(kernel),
+            text_candidates: Candidates::default(),
             planes: Aligned::default(),
             numbers: Splitter::default(),
         }
@@ -75,7 +91,9 @@ impl Chooser {
             level: Level::new(3),
             ..recipe
         };
-        if recipe.level.keys().is_empty() || recipe.method == Method::Matches {
+        if recipe.level.keys().is_empty()
+            || matches!(recipe.method, Method::Matches | Method::Columns)
+        {
             return recipe;
         }
         if recipe.method != Method::Auto {
@@ -85,9 +103,14 @@ impl Chooser {
         let mut has_matches =
             in_arrays < body.len() / 2 && self.plain_size(body, PLAIN_RUNS) < body.len();
         if !has_matches {
-            self.prepare(faster, body, &Links::default(), &mut |_, prepared| {
-                has_matches |= matches!(prepared, Prepared::Matches(..));
-            });
+            self.prepare(
+                faster,
+                body,
+                (&Links::default(), &[]),
+                &mut |_, prepared| {
+                    has_matches |= matches!(prepared, Prepared::Matches(..));
+                },
+            );
         }
         if has_matches { recipe } else { faster }
     }
@@ -103,7 +126,7 @@ impl Chooser {
         &mut self,
         Recipe { method, level }: Recipe,
         body: &[u8],
-        links: &Links,
+        (links, offers): (&Links, &[Offer]),
         section: &mut dyn FnMut(&[u8], Prepared),
     ) -> u16 {
         let task = Task { body, links, level };
@@ -124,9 +147,72 @@ impl Chooser {
                 self.parse(task, body.len());
                 section(body, self.finish(body, body.len()));
             }
-            Method::Auto => self.choose(task, section),
+            Method::Auto | Method::Columns => {
+                self.choose(task, offers, method == Method::Columns, section)
+            }
         }
         self.matcher.used_links
+    }
+
+    /// As [`prepare`](Self::prepare), for the `text` of a table, in sections with these `ends`.
+    pub(crate) fn prepare_text(
+        &mut self,
+        level: Level,
+        text: &[u8],
+        ends: &[usize],
+        section: &mut dyn FnMut(&[u8], Prepared),
+    ) {
+        let (links, mut start) = (&Links::default(), 0);
+        let task = Task {
+            body: text,
+            links,
+            level,
+        };
+        std::mem::swap(&mut self.matcher.candidates, &mut self.text_candidates);
+        (self.matcher.candidates).find_own(self.kernel, level.keys(), text);
+        self.matcher.start_frame(text, level.format());
+        for &end in ends {
+            self.parse(task, end);
+            self.finish_matches(text, start..end, section);
+            self.matcher.start_section(end);
+            start = end;
+        }
+        std::mem::swap(&mut self.matcher.candidates, &mut self.text_candidates);
+    }
+
+    /// For each of the `offers`, whether a search of a sample shows that it beats the matcher.
+    fn clear_winners(&mut self, task: Task, offers: &[Offer]) -> Vec<bool> {
+        self.matcher.start_frame(task.body, Format::Basic);
+        let mut entered = 0;
+        Vec::from_iter(offers.iter().map(|Offer { range, size }| {
+            let trials =
+                TRIALS.map(|(parts, percent)| ((range.len() / parts).max(LEAST_SAMPLE), percent));
+            // The higher levels have time for the whole search.
+            let mut trials = trials
+                .into_iter()
+                .filter(|it| it.0 <= range.len() / 3 && task.level.keys().is_empty());
+            trials.any(|(sample, percent)| {
+                let earlier =
+                    std::mem::replace(&mut entered, range.end).min(range.start)..range.start;
+                self.matcher.pass_over(Search::Double, task.body, earlier);
+                100 * (size + SPLIT_COST)
+                    < percent * self.matcher.estimate(task.body, range.clone(), sample)
+            })
+        }))
+    }
+
+    /// Whether the `offer` beats the matcher, whose open section starts at `written`. If so, it leaves
+    /// the matcher at the offer's start. If not, the matcher keeps what it has found there.
+    fn columns_win(&mut self, task: Task, Offer { range, size }: &Offer, written: usize) -> bool {
+        let cost = size + if range.start > written { SPLIT_COST } else { 0 };
+        let start = self.matcher.mark();
+        self.parse(task, range.end);
+        // The matcher's size is an estimate.
+        let wins = cost + cost / 32 < self.matcher.size_since(&start, task.body, range.start);
+        if wins {
+            self.matcher.rewind(start);
+        }
+        wins
     }
 
     fn parse(&mut self, task: Task, end: usize) {
@@ -138,12 +224,54 @@ impl Chooser {
         Prepared::Matches(self.matcher.format(), self.matcher.finish(body, end))
     }
 
-    fn choose(&mut self, task: Task, section: &mut dyn FnMut(&[u8], Prepared)) {
+    /// With `is_forced`, it takes all the `offers`.
+    fn choose(
+        &mut self,
+        task: Task,
+        offers: &[Offer],
+        is_forced: bool,
+        section: &mut dyn FnMut(&[u8], Prepared),
+    ) {
         let body = task.body;
+        let is_clear = if is_forced {
+            vec![true; offers.len()]
+        } else {
+            self.clear_winners(task, offers)
+        };
         self.matcher.start_frame(body, task.level.format());
+        let is_one_table = matches!(offers, [only] if only.range.len() == body.len());
+        let arrays = if is_one_table {
+            Vec::new()
+        } else {
+            self.arrays(body)
+        };
+        let meets = |a: &Range<usize>, b: &Range<usize>| a.start < b.end && b.start < a.end;
+        let arrays = arrays
+            .into_iter()
+            .filter(|it| !offers.iter().any(|offer| meets(it, &offer.range)));
+        let tables = offers
+            .iter()
+            .enumerate()
+            .map(|(index, it)| (it.range.clone(), Some(index)));
+        let mut stretches = Vec::from_iter(arrays.map(|it| (it, None)).chain(tables));
+        stretches.sort_by_key(|(range, _)| range.start);
         let (mut written, mut before, mut had_no_match) = (0, None, false);
-        for range in self.arrays(body) {
+        for (range, offer) in stretches {
             let bytes = &body[range.clone()];
+            if let Some(index) = offer {
+                self.parse(task, range.start);
+                if is_clear[index] || self.columns_win(task, &offers[index], written) {
+                    self.finish_matches(body, written..range.start, section);
+                    section(bytes, Prepared::Offered(index));
+                    (written, had_no_match) = (range.end, false);
+                    self.matcher.start_section(written);
+                }
+                // The same table may come again.
+                if is_clear[index] && range.end < body.len() {
+                    self.matcher.pass_over(task.level.search(), body, range);
+                }
+                continue;
+            }
             // Columns of text look like an array, but matches do better.
             if task.level > Level::FASTEST && looks_like_text(bytes) {
                 continue;

@@ -2,6 +2,7 @@
 
 pub(crate) mod calls;
 mod choose;
+pub(crate) mod columns;
 pub(crate) mod copies;
 pub(crate) mod history;
 mod layout;
@@ -13,7 +14,7 @@ mod sample;
 mod scheme;
 mod word;
 
-pub(crate) use choose::{Chooser, Prepared};
+pub(crate) use choose::{Chooser, Offer, Prepared};
 pub(crate) use level::{Level, Recipe};
 
 /// How content is prepared for the Huffman coder.
@@ -29,4 +30,7 @@ pub enum Method {
     Planes,
     /// Replace repeats with references first: for text, logs and executables.
     Matches,
+    /// Code each column of a table by what it holds: for CSV, JSON lines, SQL dumps and logs. For
+    /// what is not a table, choose as [`Auto`](Self::Auto) does.
+    Columns,
 }

@@ -14,7 +14,7 @@ use crate::engine::{Arrived, FrameReader, Located, Next, Worker};
 use crate::error::{Damage, Error, Result};
 use crate::format::parity::starts_sidecar;
 use crate::format::{
-    Coding, FrameHeader, HEADER_LEN, Kind, SNIFF_LEN, STREAM_HEADER, Window as Declared,
+    FrameHeader, HEADER_LEN, Kind, SNIFF_LEN, STREAM_HEADER, Window as Declared,
     check_stream_header,
 };
 use crate::source::{Buffers, PollRead, ReadAt};
@@ -299,7 +299,7 @@ impl<S: PollRead> Scanner<S> {
             (None, _) => (expected == Some(0)).then(Declared::default),
             // The skipped stretch may have held the start of another stream.
             (Some(_), Some(reached)) if header.offset < reached => None,
-            (Some(it), Some(_)) if it.is_empty() && header.coding == Coding::EXTENDED => None,
+            (Some(it), Some(_)) if it.is_empty() && header.coding.has_preamble() => None,
             (Some(_), _) => return Ok(()),
         };
         self.has_guessed |= declared.is_none();

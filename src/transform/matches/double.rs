@@ -43,6 +43,20 @@ impl Tables {
         }
     }
 
+    /// Enters `words` at their positions by the long key, and perhaps by the short one too.
+    pub(super) fn enter(&mut self, words: impl Iterator<Item = (u64, usize)>, by_both: bool) {
+        if self.is_for_short_frame {
+            return;
+        }
+        let (mut short, mut long) = self.split::<SHORT_SLOTS, LONG_SLOTS>();
+        for (word, at) in words {
+            long.replace(word, at);
+            if by_both {
+                short.replace(word, at);
+            }
+        }
+    }
+
     #[inline(always)]
     fn split<const SHORT: usize, const LONG: usize>(
         &mut self,

@@ -1,5 +1,7 @@
 //! Parses a frame into sections of sequences, a stretch at a time, and can rewind.
 
+use std::ops::Range;
+
 use super::candidates::Candidates;
 use super::compare::{Compare, Portable};
 use super::links::{Links, Text, slots_back};
@@ -9,6 +11,7 @@ use super::search::{SearchState, search};
 use super::{BATCH, Batch, Format, HISTORY, STREAMS, Streams, WIDE, double, hashes, lazy};
 use crate::aligned::Aligned;
 use crate::cpu::{Isa, Kernel};
+use crate::huffman::peek;
 use crate::transform::sample::coded_size;
 
 /// Where matches are this long on average, a closer look at each costs little and gains most.
@@ -145,18 +148,57 @@ impl Matcher {
         self.place.acceleration = 0;
     }
 
-    /// Goes on through `body` as far as `end`.
-    pub(in crate::transform) fn parse(
+    /// About how many bytes the `range` would take at level 3, from a search of `sample` bytes of it.
+    /// It leaves the matcher of no use until the next section starts.
+    pub(in crate::transform) fn estimate(
+        &mut self,
+        body: &[u8],
+        range: Range<usize>,
+        sample: usize,
+    ) -> usize {
+        const SLICES: usize = 4;
+        self.start_section(range.start);
+        let (mark, mut position) = (self.mark(), range.start);
+        for slice in 1..=SLICES {
+            let end = range.start + range.len() * slice / SLICES - range.len() / (3 * SLICES);
+            let start = (end - sample / SLICES).max(position);
+            self.pass_over(Search::Double, body, position..start);
+            (self.place.position, self.place.anchor) = (start, start);
+            self.parse(Search::Double, body, &Links::default(), end);
+            self.finish(body, end);
+            (position, self.place.anchor) = (end, end);
+        }
+        let size = self.size_since(&mark, body, range.start);
+        (size as u64 * range.len() as u64 / sample as u64) as usize
+    }
+
+    /// Enters some positions of a `range` that is not searched: enough for a `search` behind it to find
+    /// its long repeats, and the short ones at its end. Candidates have all positions already.
+    pub(in crate::transform) fn pass_over(
         &mut self,
         search: Search,
         body: &[u8],
-        links: &Links,
-        end: usize,
+        range: Range<usize>,
     ) {
-        self.end = end;
-        if self.place.position >= end {
-            return;
+        self.prepare_tables(search, body);
+        let near = range.end - range.len().min(4 << 10);
+        for (positions, is_near) in [
+            ((range.start..near).step_by(61), false),
+            ((near..range.end).step_by(3), true),
+        ] {
+            let words = positions.map(|at| (peek(body, at), at));
+            match (search, &mut self.greedy, &mut self.double) {
+                (Search::Greedy { .. }, Some(tables), _) => {
+                    words.for_each(|(word, at)| _ = tables.replace_short(word, at))
+                }
+                (Search::Double, _, Some(tables)) => tables.enter(words, is_near),
+                _ => {}
+            }
         }
+    }
+
+    /// Clears the tables of a `search` if this frame has not used them yet.
+    fn prepare_tables(&mut self, search: Search, body: &[u8]) {
         match search {
             Search::Greedy { key_bytes } if !std::mem::replace(&mut self.is_cleared[0], true) => {
                 self.greedy
@@ -169,6 +211,21 @@ impl Matcher {
                 .clear(body),
             _ => {}
         }
+    }
+
+    /// Goes on through `body` as far as `end`.
+    pub(in crate::transform) fn parse(
+        &mut self,
+        search: Search,
+        body: &[u8],
+        links: &Links,
+        end: usize,
+    ) {
+        self.end = end;
+        if self.place.position >= end {
+            return;
+        }
+        self.prepare_tables(search, body);
         // Wider vectors take longer to give a length, and each sequence waits for the one before.
         match self.kernel.isa() {
             Isa::Portable => self.parse_on(Portable, search, &body[..end], links),

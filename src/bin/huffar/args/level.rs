@@ -47,6 +47,8 @@ enum MethodName {
     Planes,
     /// For text, logs, source and executables
     Matches,
+    /// Code each column by what it holds: for CSV, JSON lines, SQL dumps and logs
+    Columns,
 }
 
 impl Coding {
@@ -79,6 +81,7 @@ impl Coding {
             MethodName::Huffman => Method::Huffman,
             MethodName::Planes => Method::Planes,
             MethodName::Matches => Method::Matches,
+            MethodName::Columns => Method::Columns,
         };
         self.check_space(level)?;
         Ok(options.method(method).level(level).long(self.long))

@@ -79,12 +79,13 @@ pub(crate) fn figures(direction: Direction, totals: Totals, elapsed: Duration) -
 }
 
 /// Each method's name, with the bytes that went through it.
-pub(crate) fn by_method(methods: MethodBytes) -> [(&'static str, u64); 4] {
+pub(crate) fn by_method(methods: MethodBytes) -> [(&'static str, u64); 5] {
     [
         ("stored", methods.stored),
         ("huffman", methods.huffman),
         ("planes", methods.planes),
         ("matches", methods.matches),
+        ("columns", methods.columns),
     ]
 }
 

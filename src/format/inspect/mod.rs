@@ -1,5 +1,7 @@
 //! What a frame's payload is made of, for people to look at. Nothing is unpacked.
 
+mod table;
+
 use super::block::{BlockReader, Content};
 use super::form::{Form, Planes, SectionHeader};
 use super::header::{Coding, FrameHeader};
@@ -47,6 +49,20 @@ pub struct Section {
     pub header_bytes: usize,
     /// What the method made of the content.
     pub streams: Vec<ByteStream>,
+    /// The columns of a table, from left to right, if the method is [`Method::Columns`].
+    pub columns: Vec<Column>,
+}
+
+/// One column of a [`Section`].
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Column {
+    /// What its cells are coded as: "text", "dictionary", "integers", "decimals", "floats", "picture" or "pattern".
+    pub kind: &'static str,
+    /// What else there is to say, such as "16 entries, guessed by column 3". It may be empty.
+    pub detail: String,
+    /// Its description, its streams and its raw bits. Short texts share a section, and so its size, by their lengths.
+    pub size: usize,
 }
 
 impl Section {
@@ -59,6 +75,7 @@ impl Section {
             name,
             header_bytes: 0,
             streams,
+            columns: Vec::new(),
         }
     }
 
@@ -68,10 +85,14 @@ impl Section {
     }
 
     fn size(&self) -> usize {
-        let blocks = self.streams.iter().flat_map(|stream| &stream.blocks);
-        let sizes =
-            blocks.map(|block| block.header_bytes + block.table_bytes + block.content_bytes);
-        self.header_bytes + sizes.sum::<usize>()
+        self.header_bytes + self.streams.iter().map(ByteStream::size).sum::<usize>()
+    }
+}
+
+impl ByteStream {
+    fn size(&self) -> usize {
+        let size = |block: &Block| block.header_bytes + block.table_bytes + block.content_bytes;
+        self.blocks.iter().map(size).sum()
     }
 }
 
@@ -187,7 +208,11 @@ pub(crate) fn inspect(header: FrameHeader, payload: &[u8]) -> Result<Vec<Section
 
 /// The lists of copies in the `preamble` that `payload` starts with, for a body of `length` bytes.
 fn lists(preamble: &Preamble, payload: &[u8], length: usize) -> Result<Vec<Section>, Damage> {
-    let mut reader = BlockReader::new(payload, length, Kernel::PORTABLE);
+    let mut reader = BlockReader::new(
+        payload,
+        Coding::COLUMNS.most_blocks(length),
+        Kernel::PORTABLE,
+    );
     reader.cursor.bytes(if preamble.links == 0 { 1 } else { 3 });
     let lists = [("long", &preamble.long), ("far", &preamble.far)];
     let mut sections = Vec::new();
@@ -240,6 +265,11 @@ fn section(
             let lengths = &lengths[..format.stream_count()];
             let streams = streams(reader, MATCH_STREAMS.map(String::from), lengths)?;
             (Method::Matches, format!("matches{linked}"), streams)
+        }
+        Form::Columns(ref table, bits) => {
+            let mut section = table::inspect(reader, table, length)?;
+            section.header_bytes += header_bytes - bits.len();
+            return Ok(section);
         }
     };
     name += if preamble.is_filtered { ", x86" } else { "" };

@@ -1,0 +1,220 @@
+//! Finds a column's distinct cells with a hash table.
+
+use std::hint::select_unpredictable;
+use std::ops::Range;
+
+use super::cells::Cells;
+use super::memory::Free;
+use crate::cpu::Kernel;
+use crate::huffman::peek;
+
+/// After so many slots that are taken, a cell counts as new. So no cells can make a look-up slow.
+const PROBES: usize = 8;
+const ODD: [u64; MOST_WORDS] = [
+    0x9e37_79b9_7f4a_7c15,
+    0xd6e8_feb8_6659_fd93,
+    0xc2b2_ae3d_27d4_eb4f,
+    0x8d5a_1f47_b3c6_e929,
+    0xa076_1d64_78bd_642f,
+    0xe703_7ed1_a0b4_28db,
+];
+/// A longer cell is known by a hash, and then compared.
+const MOST_WORDS: usize = 6;
+
+/// A hash of all the bytes of a `cell` in `text`.
+#[inline(always)]
+pub(super) fn hash(text: &[u8], cell: Range<usize>) -> u64 {
+    let (mut at, mut hash) = (cell.start, 0);
+    while at + 16 < cell.end {
+        hash = mix(peek(text, at) ^ hash, peek(text, at + 8));
+        at += 16;
+    }
+    let masks = MASKS[cell.end - at];
+    mix(
+        peek(text, at) & masks[0] ^ hash,
+        peek(text, at + 8) & masks[1],
+    )
+}
+
+#[inline(always)]
+fn mix(first: u64, second: u64) -> u64 {
+    let product = u128::from(first ^ ODD[0]) * u128::from(second ^ ODD[1]);
+    (product >> 64) as u64 ^ product as u64
+}
+
+/// For each length, the masks of a cell's first words.
+const MASKS: [[u64; MOST_WORDS]; 8 * MOST_WORDS + 1] = {
+    let (mut masks, mut byte) = ([[0; MOST_WORDS]; 8 * MOST_WORDS + 1], 0);
+    while byte < 8 * MOST_WORDS {
+        masks[byte + 1] = masks[byte];
+        masks[byte + 1][byte / 8] |= 0xff << (byte % 8 * 8);
+        byte += 1;
+    }
+    masks
+};
+const SLOTS: usize = 1 << 16;
+
+/// How many other rows have a row's cell, on average and in eighths, from a random sample.
+#[inline(always)]
+pub(super) fn repeats(cells: Cells) -> usize {
+    const SLOTS: usize = 1 << 11;
+    const ENOUGH: usize = 12;
+    let (rows, mut seen) = (cells.rows(), [0u32; SLOTS]);
+    let (mut random, mut sampled, mut pairs) = (1u32, 0, 0);
+    while pairs < ENOUGH && sampled * sampled < 16 * rows {
+        random = random.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
+        let row = ((u64::from(random) * rows as u64) >> 32) as usize;
+        let hash = hash(cells.text, cells.range(row));
+        let own = (hash >> 32) as u32 & 0xffff_0000 | row as u32;
+        let other = std::mem::replace(&mut seen[hash as usize % SLOTS], own);
+        pairs += usize::from((other != own) & ((other ^ own) >> 16 == 0));
+        sampled += 1;
+    }
+    16 * pairs * rows / (sampled * sampled)
+}
+
+/// Gives each row the rank of its entry, and each entry its first row. Returns how many entries
+/// there are. Most cells are at most `usual` bytes long, and many may be new.
+pub(super) fn find(
+    kernel: Kernel,
+    cells: Cells,
+    (usual, many_are_new): (usize, bool),
+    out: [&mut [u16]; 2],
+    free: Free,
+) -> usize {
+    let find = match (usual.div_ceil(8), many_are_new) {
+        (..=1, false) => find_by::<1, false>,
+        (..=1, true) => find_by::<1, true>,
+        (2, false) => find_by::<2, false>,
+        (2, true) => find_by::<2, true>,
+        (3, false) => find_by::<3, false>,
+        (3, true) => find_by::<3, true>,
+        (4, _) => find_by::<4, false>,
+        _ => find_by::<MOST_WORDS, false>,
+    };
+    find(kernel, cells, out, free)
+}
+
+/// A cell has no zeros, so if it fits into `WORDS`, those tell it from all others.
+fn find_by<const WORDS: usize, const MANY: bool>(
+    kernel: Kernel,
+    cells: Cells,
+    [ranks, firsts]: [&mut [u16]; 2],
+    mut free: Free,
+) -> usize {
+    let bits = (cells.rows().ilog2() + 2).min(SLOTS.ilog2());
+    let mut entries = Entries::<WORDS> {
+        slots: free.take(SLOTS).try_into().expect("the length is right"),
+        keys: free.take(cells.rows() + 1),
+        firsts,
+        count: 0,
+        shift: 64 - bits,
+    };
+    entries.slots[..SLOTS.min((1 << bits) + PROBES)].fill(0);
+    // No cell has this key, so an empty slot needs no test of its own.
+    entries.keys[0] = [0xfe << 8; WORDS];
+    kernel.run(
+        #[inline(always)]
+        move || {
+            for (row, (cell, rank)) in cells.ranges().zip(ranks).enumerate() {
+                let key = Entries::short_key(cells.text, cell);
+                *rank = match key.and_then(|key| entries.in_first_slot::<MANY>(key, row)) {
+                    Some(rank) => rank,
+                    None => entries.in_any_slot(cells, key, row),
+                };
+            }
+            entries.count.into()
+        },
+    )
+}
+
+struct Entries<'a, const WORDS: usize> {
+    slots: &'a mut [u16; SLOTS],
+    keys: &'a mut [[u64; WORDS]],
+    firsts: &'a mut [u16],
+    count: u16,
+    shift: u32,
+}
+
+impl<const WORDS: usize> Entries<'_, WORDS> {
+    #[inline(always)]
+    fn short_key(text: &[u8], cell: Range<usize>) -> Option<[u64; WORDS]> {
+        let masks = MASKS[..=8 * WORDS].get(cell.end.wrapping_sub(cell.start))?;
+        let words = text.get(cell.start..cell.start + 8 * WORDS)?.as_chunks().0;
+        Some(std::array::from_fn(|at| {
+            u64::from_le_bytes(words[at]) & masks[at]
+        }))
+    }
+
+    #[inline(always)]
+    fn slot(&self, key: [u64; WORDS]) -> u16 {
+        let products = key
+            .iter()
+            .zip(ODD)
+            .map(|(word, odd)| word.wrapping_mul(odd));
+        (products.fold(0, u64::wrapping_add) >> self.shift) as u16
+    }
+
+    #[inline(always)]
+    fn has(&self, rank: u16, key: [u64; WORDS]) -> bool {
+        let pairs = self.keys[usize::from(rank)].iter().zip(key);
+        pairs.fold(0, |any, (own, word)| any | own ^ word) == 0
+    }
+
+    /// The rank of a `key` that is in its first slot. With `MANY` that are new, it also enters one
+    /// whose first slot is free, and does so without a branch.
+    #[inline(always)]
+    fn in_first_slot<const MANY: bool>(&mut self, key: [u64; WORDS], row: usize) -> Option<u16> {
+        let slot = usize::from(self.slot(key));
+        let mut rank = self.slots[slot];
+        if !MANY {
+            return self.has(rank, key).then_some(rank);
+        }
+        let is_new = rank == 0;
+        (
+            self.firsts[usize::from(self.count)],
+            self.keys[usize::from(self.count + 1)],
+        ) = (row as u16, key);
+        self.count += u16::from(is_new);
+        rank = select_unpredictable(is_new, self.count, rank);
+        self.slots[slot] = rank;
+        self.has(rank, key).then_some(rank)
+    }
+
+    /// The rank of any `row`'s entry, which it adds if it is new.
+    #[inline(always)]
+    fn in_any_slot(&mut self, cells: Cells, key: Option<[u64; WORDS]>, row: usize) -> u16 {
+        let is_short = key.is_some() || cells.range(row).len() <= 8 * WORDS;
+        let key = match key {
+            Some(key) => key,
+            None if is_short => last_key(cells.get(row)),
+            // A long cell's key is a hash behind a zero.
+            None => [(hash(cells.text, cells.range(row)) | 1) << 8; WORDS],
+        };
+        let mut slot = self.slot(key);
+        for _ in 0..PROBES {
+            let rank = self.slots[usize::from(slot)];
+            if rank == 0 {
+                break;
+            }
+            let first = || cells.get(self.firsts[usize::from(rank) - 1].into());
+            if self.has(rank, key) && (is_short || first() == cells.get(row)) {
+                return rank;
+            }
+            slot = slot.wrapping_add(1);
+        }
+        self.firsts[usize::from(self.count)] = row as u16;
+        self.count += 1;
+        (
+            self.slots[usize::from(slot)],
+            self.keys[usize::from(self.count)],
+        ) = (self.count, key);
+        self.count
+    }
+}
+
+/// The key of a short cell that lies too near the text's end for whole words to be loaded.
+#[cold]
+fn last_key<const WORDS: usize>(cell: &[u8]) -> [u64; WORDS] {
+    std::array::from_fn(|at| peek(cell, 8 * at))
+}
