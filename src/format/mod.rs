@@ -26,7 +26,9 @@ mod tabular;
 mod window;
 
 pub(crate) use frame::{Draft, Frame, FrameEncoder};
-pub(crate) use header::{Coding, FrameHeader, HEADER_LEN, Kind, MAX_FRAME, frame_number};
+#[cfg(any(test, fuzzing))]
+pub(crate) use header::Coding;
+pub(crate) use header::{FrameHeader, HEADER_LEN, Kind, MAX_FRAME, frame_number};
 pub(crate) use index::{End, Index, MAX_END_LEN, MAX_INDEX_LEN};
 pub(crate) use kind::{
     AGE_ARMOUR, AGE_MAGIC, FileKind, ForeignFormat, TAR_RECORD, is_tar_header, is_zeros,

@@ -70,6 +70,37 @@ pub fn events(count: usize, longest: usize, seed: u64) -> Vec<Vec<u8>> {
     (0..count).map(event).collect()
 }
 
+/// A CSV file with a header: a count, a time, a town and its code, and two numbers.
+pub fn table(length: usize, seed: u64) -> Vec<u8> {
+    let towns = [
+        "Oslo", "Lima", "Accra", "Hanoi", "Perth", "Quito", "Sofia", "Turin",
+    ];
+    let (mut rng, mut text) = (
+        fastrand::Rng::with_seed(seed),
+        String::from("id,time,town,code,count,price\n"),
+    );
+    let (mut id, mut second) = (1000, 0);
+    while text.len() < length {
+        (id, second) = (id + 1, (second + rng.u32(..5)) % 86_400);
+        let time = format!(
+            "2026-03-01T{:02}:{:02}:{:02}",
+            second / 3600,
+            second / 60 % 60,
+            second % 60
+        );
+        let (town, count, cents) = (rng.usize(..8), rng.u32(..50), rng.u32(..20_000));
+        text += &format!(
+            "{id},{time},{},{},{count},{}.{:02}\n",
+            towns[town],
+            17 * town,
+            cents / 100,
+            cents % 100
+        );
+    }
+    text.truncate(length);
+    text.into_bytes()
+}
+
 /// What the codec writes for each of the `items`, and then for the stream's end.
 pub fn encoded(items: &[Vec<u8>], options: &huffar::Options) -> Vec<Vec<u8>> {
     use tokio_util::codec::Encoder;

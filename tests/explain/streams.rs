@@ -5,7 +5,7 @@ use huffar::io::Input;
 use huffar::{Method, Options};
 use serde_json::Value;
 
-use crate::common::{MIB, Scratch, encoded, events, floats, noise, text};
+use crate::common::{MIB, Scratch, encoded, events, floats, noise, table, text};
 use crate::pictures::readable_texts;
 
 fn compress(content: &[u8], method: Method) -> Vec<u8> {
@@ -92,6 +92,33 @@ fn every_byte_is_accounted_for() {
     };
     assert_eq!(report["spent"]["tables"], sum(coded(), "table"));
     assert_eq!(report["spent"]["packed"], sum(coded(), "packed"));
+}
+
+#[test]
+fn a_table_shows_each_column_s_kind_and_cost() {
+    let file = compress(&table(200_000, 1), Method::Columns);
+    let frame = explain(&file, "--frame 0");
+    let section = &frame["sections"][0];
+    // The stream header and the end frame.
+    assert_eq!(frame["compressed"], file.len() - 6 - (26 + 8));
+    let columns = items(&section["columns"]);
+    let kinds = Vec::from_iter(columns.iter().map(|column| &column["kind"]));
+    assert_eq!(
+        kinds,
+        ["integers", "picture", "dictionary", "integers", "decimals"]
+    );
+    // A count costs nothing, and a price is one of 20,000. Only the header and the last line are left.
+    let bits = |at: usize| 8 * number(&columns[at]["compressed"]) / number(&section["rows"]);
+    assert_eq!((bits(0), bits(4)), (0, 14));
+    assert!((0..100).contains(&(number(&section["compressed"]) - sum(columns, "compressed"))));
+    let shown = Scratch::new()
+        .pipe("explain --frame 0", &file)
+        .succeeds()
+        .text();
+    assert!(
+        shown.contains("decimals    2 places") && shown.contains("column 5: numbers, block 0"),
+        "{shown}"
+    );
 }
 
 #[test]

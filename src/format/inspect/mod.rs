@@ -51,6 +51,8 @@ pub struct Section {
     pub streams: Vec<ByteStream>,
     /// The columns of a table, from left to right, if the method is [`Method::Columns`].
     pub columns: Vec<Column>,
+    /// That table's number of rows.
+    pub rows: usize,
 }
 
 /// One column of a [`Section`].
@@ -59,7 +61,7 @@ pub struct Section {
 pub struct Column {
     /// What its cells are coded as: "text", "dictionary", "integers", "decimals", "floats", "picture" or "pattern".
     pub kind: &'static str,
-    /// What else there is to say, such as "16 entries, guessed by column 3". It may be empty.
+    /// What else there is to say, such as "16 entries, guessed as the last by column 3". It counts columns from 1, and may be empty.
     pub detail: String,
     /// Its description, its streams and its raw bits. Short texts share a section, and so its size, by their lengths.
     pub size: usize,
@@ -76,6 +78,7 @@ impl Section {
             header_bytes: 0,
             streams,
             columns: Vec::new(),
+            rows: 0,
         }
     }
 
@@ -120,6 +123,8 @@ fn numbers_name(scheme: Scheme) -> String {
 pub struct ByteStream {
     /// Such as "bytes", "plane 1" or "literals".
     pub name: String,
+    /// The index of its column in [`Section::columns`], if it belongs to one.
+    pub column: Option<usize>,
     /// An empty stream has none.
     pub blocks: Vec<Block>,
 }
@@ -172,6 +177,7 @@ pub(crate) fn inspect_message(length: usize, sizes: Sizes) -> Vec<Section> {
     };
     let bytes = ByteStream {
         name: "bytes".into(),
+        column: None,
         blocks: vec![block],
     };
     let section = Section::new(
@@ -289,7 +295,13 @@ fn streams(
     names: impl IntoIterator<Item = String>,
     lengths: &[usize],
 ) -> Result<Vec<ByteStream>, Damage> {
-    let stream = |(name, &length)| blocks(reader, length).map(|blocks| ByteStream { name, blocks });
+    let stream = |(name, &length)| {
+        blocks(reader, length).map(|blocks| ByteStream {
+            name,
+            column: None,
+            blocks,
+        })
+    };
     names.into_iter().zip(lengths).map(stream).collect()
 }
 

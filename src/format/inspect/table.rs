@@ -16,8 +16,8 @@ pub(super) fn inspect(
     length: usize,
 ) -> Result<Section, Damage> {
     reader.count(table.columns.len())?;
-    let name = format!("columns, {} rows of {}", table.rows, table.columns.len());
-    let mut whole = Section::new(length, Method::Columns, name, Vec::new());
+    let mut whole = Section::new(length, Method::Columns, "columns".into(), Vec::new());
+    whole.rows = table.rows;
     let (mut missing, mut texts) = (table.lengths().text, Vec::new());
     while missing > 0 {
         let text = section(reader, Coding::EXTENDED, missing, &Preamble::default())?;
@@ -25,22 +25,20 @@ pub(super) fn inspect(
         texts.push((text.length, text.size()));
         whole.header_bytes += text.header_bytes;
         for mut stream in text.streams {
-            stream.name = format!("text {} {}", texts.len(), stream.name);
+            stream.name = format!("text: {}", stream.name);
             whole.streams.push(stream);
         }
     }
     let (mut columns, mut start) = (Vec::new(), table.margin_text);
     for column in &table.columns {
-        let (number, mut description) = (column.position + 1, Vec::new());
+        let mut description = Vec::new();
         put_column(column, &mut description);
         let mut size =
             description.len() + share(&texts, start + column.text) - share(&texts, start);
         start += column.text;
         for stream in column.streams() {
-            let (name, mut blocks) = (
-                format!("column {number} {}", stream.name),
-                blocks(reader, stream.symbols)?,
-            );
+            let mut blocks = blocks(reader, stream.symbols)?;
+            // The raw bits count as a stored block.
             blocks.extend((stream.bits > 0).then_some(Block {
                 symbols: stream.bits,
                 kind: BlockKind::Stored,
@@ -48,14 +46,18 @@ pub(super) fn inspect(
                 table_bytes: 0,
                 content_bytes: stream.bits,
             }));
-            let stream = ByteStream { name, blocks };
+            let stream = ByteStream {
+                name: stream.name.into(),
+                column: Some(column.position),
+                blocks,
+            };
             size += stream.size();
             whole.streams.push(stream);
         }
         let (kind, detail) = describe(table, column);
-        columns.push((number, Column { kind, detail, size }));
+        columns.push((column.position, Column { kind, detail, size }));
     }
-    columns.sort_by_key(|&(number, _)| number);
+    columns.sort_by_key(|&(position, _)| position);
     whole.columns = columns.into_iter().map(|(_, column)| column).collect();
     Ok(whole)
 }
@@ -98,10 +100,9 @@ fn describe(table: &Table, column: &columns::Column) -> (&'static str, String) {
         Predictor::None => None,
         Predictor::Previous => Some(format!("{role} the last")),
         Predictor::Column(column) => Some(format!("{role} column {}", number(column))),
-        Predictor::Keyed { column, .. } => Some(format!(
-            "{role} the last with the same column {}",
-            number(column)
-        )),
+        Predictor::Keyed { column, .. } => {
+            Some(format!("{role} the last by column {}", number(column)))
+        }
         Predictor::Successor { .. } => Some(format!("{role} what followed before")),
     });
     let count = column.exceptions.count;

@@ -17,7 +17,7 @@ const GAP: f64 = 6.0;
 const SWATCH: Point = Point::new(12.0, 12.0);
 
 /// The colour of each of [`METHODS`]. They stay apart for readers who confuse red and green.
-const COLOURS: [&str; METHODS.len()] = ["#9aa5b1", "#e69f00", "#009e73", "#0072b2"];
+const COLOURS: [&str; METHODS.len()] = ["#9aa5b1", "#e69f00", "#009e73", "#0072b2", "#cc79a7"];
 const GRID_INK: &str = "#e4e7eb";
 
 /// Draws the ratio along a stream, with its axes and its legend.

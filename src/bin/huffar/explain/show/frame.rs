@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use huffar::explain::{Block, BlockKind};
+use huffar::explain::{Block, BlockKind, Section};
 
 use super::grid::Align::{Left, Right};
 use super::grid::Grid;
@@ -30,20 +30,55 @@ pub(crate) fn write_frame(out: &mut dyn Write, frame: &DataFrame) -> io::Result<
         let sizes = change(section.length as u64, section_size(section));
         writeln!(out, "\noffset {offset}, {method}: {sizes}")?;
         offset += section.length as u64;
+        if !section.columns.is_empty() {
+            write!(
+                out,
+                "\n  {}\n{}",
+                counted(section.rows, "row"),
+                columns(section)
+            )?;
+        }
         for stream in &section.streams {
             // In the other streams a letter would be one by chance.
-            let is_text = matches!(&*stream.name, "bytes" | "literals");
+            let is_text = ["bytes", "literals", "holes"]
+                .iter()
+                .any(|&name| stream.name.rsplit(": ").next() == Some(name));
+            let column = stream
+                .column
+                .map_or(String::new(), |index| format!("column {}: ", index + 1));
             let show = |byte: u8| match is_text {
                 true => label(&[byte]),
                 false => format!("{byte:02x}"),
             };
             for (number, block) in stream.blocks.iter().enumerate() {
-                write!(out, "\n  {}, block {number}: ", stream.name)?;
+                write!(out, "\n  {column}{}, block {number}: ", stream.name)?;
                 write_block(out, block, show)?;
             }
         }
     }
     Ok(())
+}
+
+/// Each column's kind and cost.
+fn columns(section: &Section) -> Grid<5> {
+    let mut grid = Grid::headed([
+        ("  column", Right),
+        ("bytes", Right),
+        ("bits a row", Right),
+        ("kind", Left),
+        ("", Left),
+    ]);
+    for (number, column) in (1..).zip(&section.columns) {
+        let bits = format!("{:.2}", 8.0 * column.size as f64 / section.rows as f64);
+        grid.push([
+            format!("{number}"),
+            column.size.to_string(),
+            bits,
+            column.kind.into(),
+            column.detail.clone(),
+        ]);
+    }
+    grid
 }
 
 fn change(length: u64, after: u64) -> String {

@@ -1,6 +1,6 @@
 //! A stream, or one of its frames, as JSON.
 
-use huffar::explain::{Block, BlockKind, ByteStream, Section};
+use huffar::explain::{Block, BlockKind, ByteStream, Column, Section};
 use serde_json::{Value, json};
 
 use crate::explain::stream::{
@@ -55,15 +55,26 @@ fn stretch(stretch: &Stretch) -> Value {
 fn section(section: &Section) -> Value {
     let stream = |stream: &ByteStream| {
         let blocks = Value::from_iter(stream.blocks.iter().map(block));
-        json!({ "name": stream.name, "blocks": blocks })
+        let mut value = json!({ "name": stream.name, "blocks": blocks });
+        if let Some(index) = stream.column {
+            value["column"] = (index + 1).into();
+        }
+        value
     };
-    json!({
+    let column =
+        |it: &Column| json!({ "kind": it.kind, "detail": it.detail, "compressed": it.size });
+    let mut value = json!({
         "method": METHODS[method_of(Some(section.method))],
         "name": section.name(),
         "original": section.length,
         "compressed": section_size(section),
         "streams": Value::from_iter(section.streams.iter().map(stream)),
-    })
+    });
+    if !section.columns.is_empty() {
+        value["rows"] = section.rows.into();
+        value["columns"] = section.columns.iter().map(column).collect();
+    }
+    value
 }
 
 fn block(block: &Block) -> Value {

@@ -3,7 +3,7 @@
 use huffar::Method;
 
 /// What [`Stretch::methods`] counts, in order.
-pub(crate) const METHODS: [&str; 4] = ["stored", "huffman", "planes", "matches"];
+pub(crate) const METHODS: [&str; 5] = ["stored", "huffman", "planes", "matches", "columns"];
 
 /// The most stretches kept: several times what a drawing shows, so that its own are nearly even.
 const MOST_KEPT: usize = 8192;
@@ -43,6 +43,7 @@ pub(crate) fn method_of(method: Option<Method>) -> usize {
         None => 0,
         Some(Method::Planes) => 2,
         Some(Method::Matches) => 3,
+        Some(Method::Columns) => 4,
         Some(_) => 1,
     }
 }
