@@ -12,7 +12,7 @@ use crate::archive::Skipped;
 use crate::format::Window;
 
 /// The protocol's version, which both ends must share.
-pub(super) const VERSION: u16 = 1;
+pub(super) const VERSION: u16 = 2;
 /// A kind, then the body's length in 3 bytes.
 pub(super) const HEADER_LEN: usize = 4;
 /// The most bytes in a message's body: with its header, four full TLS records.

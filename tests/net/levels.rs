@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::SeqCst;
 
 use huffar::net::{self, Endpoint, Event};
 
-use crate::common::{MIB, Scratch, noise, text};
+use crate::common::{MIB, Scratch, noise, table, text};
 use crate::party::{Pair, assert_arrived};
 use crate::proxy::Path;
 
@@ -36,6 +36,15 @@ fn the_level_is_the_one_given_or_else_the_one_that_suits_the_link() {
         "{said}"
     );
     assert!(bytes < 2 << 20);
+}
+
+#[test]
+fn a_table_is_sent_by_its_columns() {
+    let scratch = Scratch::new();
+    scratch.write("src/a.csv", table(3 * MIB, 1));
+    let [by_rows, by_columns] =
+        ["-3 --method matches", "-3"].map(|flags| send(&scratch, flags, Path::default()).1);
+    assert!(by_columns < by_rows * 6 / 10, "{by_columns} {by_rows}");
 }
 
 #[test]

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
 
-use crate::common::{MIB, Running, Scratch, code, floats, noise, prose, wait_until};
+use crate::common::{MIB, Running, Scratch, code, floats, noise, prose, table, wait_until};
 
 static V1_0: LazyLock<PathBuf> = LazyLock::new(|| build("bd80012"));
 static V1_1: LazyLock<PathBuf> = LazyLock::new(|| build("8a5eb5e"));
@@ -177,6 +177,21 @@ fn the_last_release_reads_our_files_or_asks_for_a_newer_huffar() {
     assert_opens(&V1_1, ["huffar", "./old"], &[SINCE_1_0, SINCE_1_1].concat());
 }
 
+#[test]
+#[ignore = "builds a release from git"]
+fn earlier_releases_ask_for_a_newer_huffar_to_read_a_table() {
+    for release in [&V1_0, &V1_1] {
+        let scratch = beside(release);
+        scratch.write("t.csv", table(2 * MIB, 1));
+        scratch.huffar("t.csv").succeeds();
+        for read in ["decompress -o out", "verify"] {
+            let run = scratch.shell(&format!("./old {read} t.csv.hfr"));
+            run.exits(1).says("needs a newer huffar");
+        }
+        assert!(!scratch.path("out").exists());
+    }
+}
+
 /// A script that sends `src` to `out`, and prints both ends' exit statuses.
 fn transfer(sender: &str, receiver: &str) -> String {
     format!(
@@ -188,35 +203,21 @@ fn transfer(sender: &str, receiver: &str) -> String {
 
 #[test]
 #[ignore = "builds a release from git"]
-fn the_last_release_works_at_either_end_of_a_transfer() {
-    let scratch = beside(&V1_1);
-    for (sender, receiver) in [("./old", "huffar"), ("huffar", "./old")] {
-        scratch
-            .shell("rm -rf out; mkdir out; cp -a src out; echo more >> src/a")
-            .succeeds();
-        let run = scratch.shell(&transfer(sender, receiver)).says("skipped");
-        assert_eq!(run.text(), "0 0\n");
-        scratch.shell("diff -r src out/src").succeeds();
+fn with_an_earlier_release_both_ends_of_a_transfer_say_to_upgrade() {
+    for release in [&V1_0, &V1_1] {
+        let scratch = beside(release);
+        for (sender, receiver) in [("./old", "huffar"), ("huffar", "./old")] {
+            let run = scratch.shell(&transfer(sender, receiver));
+            let advice = run.stderr.matches("upgrade huffar on both hosts");
+            assert_eq!(
+                (&*run.text(), advice.count()),
+                ("1 1\n", 2),
+                "{}",
+                run.stderr
+            );
+            assert!(!scratch.path("out/src").exists());
+        }
     }
-}
-
-#[test]
-#[ignore = "builds a release from git"]
-fn with_1_0_both_ends_of_a_transfer_say_to_upgrade() {
-    let scratch = beside(&V1_0);
-    let fails = |sender, receiver| {
-        let run = scratch.shell(&transfer(sender, receiver));
-        let advice = run.stderr.matches("upgrade huffar on both hosts");
-        assert_eq!(
-            (&*run.text(), advice.count()),
-            ("1 1\n", 2),
-            "{}",
-            run.stderr
-        );
-    };
-    fails("huffar", "./old");
-    assert!(!scratch.path("out/src").exists());
-    fails("./old", "huffar");
 }
 
 #[test]
