@@ -14,7 +14,7 @@ const LENGTH: usize = 4 << 20;
 /// Appends a little more of an input.
 type Pattern = fn(&mut Vec<u8>, &mut Rng);
 
-const PATTERNS: [(&str, Pattern); 11] = [
+const PATTERNS: [(&str, Pattern); 16] = [
     ("one long run", |bytes, _| bytes.push(0)),
     ("one period of 3", |bytes, _| bytes.extend(b"abc")),
     ("short periods that keep changing", |bytes, rng| {
@@ -72,7 +72,38 @@ const PATTERNS: [(&str, Pattern); 11] = [
             }
         },
     ),
+    ("a table of single digits", |bytes, rng| {
+        table(bytes, (40, 1), || rng.u8(..10).to_string())
+    }),
+    ("a table of long numbers", |bytes, rng| {
+        table(bytes, (8, 1), || (rng.f64() * 1e3).to_string())
+    }),
+    ("short tables with many columns", |bytes, rng| {
+        table(bytes, (60, 260), || rng.u16(..1000).to_string());
+        bytes.push(0);
+    }),
+    ("tiny tables, with stray quotes", |bytes, rng| {
+        table(bytes, (4, 300), || rng.u16(..1000).to_string());
+        table(bytes, (9, 9), || "a;1\t2|3 '\"".into());
+    }),
+    ("JSON whose keys keep changing", |bytes, rng| {
+        bytes.push(b'{');
+        table(bytes, (30, 1), || {
+            format!("\"k{}\":{}", rng.u8(..3), rng.u8(..10))
+        });
+    }),
 ];
+
+/// Appends so many rows of so many cells.
+fn table(bytes: &mut Vec<u8>, (columns, rows): (usize, usize), mut cell: impl FnMut() -> String) {
+    for at in 1..=columns * rows {
+        bytes.extend(
+            cell()
+                .bytes()
+                .chain([if at % columns == 0 { b'\n' } else { b',' }]),
+        );
+    }
+}
 
 pub fn run(text: &Sample) {
     let mut coders = Coder::all(Method::Auto);

@@ -4,7 +4,7 @@
 //! cargo bench --bench peers -- CORPUS [FILTER]
 //! ```
 //!
-//! `CORPUS` holds the directories `silesia`, `tars` and `weights`. `FILTER` keeps the groups whose name
+//! `CORPUS` holds the directories `silesia`, `tars`, `weights`, `tables` and `logs`. `FILTER` keeps the groups whose name
 //! contains it. `RUNS` sets the number of runs, and `TMPDIR` where the files go.
 
 mod archive;
@@ -23,6 +23,7 @@ mod samples;
 mod server;
 mod startup;
 mod stream;
+mod tables;
 
 use std::path::Path;
 
@@ -35,6 +36,7 @@ const GROUPS: &[&[Group]] = &[
     stream::GROUPS,
     startup::GROUPS,
     levels::GROUPS,
+    tables::GROUPS,
     library::GROUPS,
     server::GROUPS,
     messages::GROUPS,

@@ -9,7 +9,7 @@ use std::path::PathBuf;
 
 use fastrand::Rng;
 
-use crate::common::{MIB, Run, Scratch, code, floats, noise, prose};
+use crate::common::{MIB, Run, Scratch, code, floats, noise, prose, table};
 
 /// For each command. It is far more than any takes on a busy machine, and only there to end a hang.
 const SECONDS: &str = "120";
@@ -140,6 +140,7 @@ impl Case {
                 (3, _) => floats(length, rng.u64(..)),
                 (4, _) => code(length / 4, rng.u64(..)),
                 (5, _) => prose(length / 4, rng.u64(..)),
+                (6, _) => table(length / 2, rng.u64(..)),
                 _ => noise(length, rng.u64(..)),
             };
             scratch.write(&name, &content);

@@ -17,6 +17,7 @@ mod pipelines;
 mod salvage;
 mod seeking;
 mod slices;
+mod tables;
 mod waiting;
 
 #[cfg(feature = "cli")]

@@ -1,6 +1,6 @@
 //! The commands within limits on output and memory.
 
-use crate::common::{MIB, Scratch};
+use crate::common::{MIB, Scratch, table};
 use crate::frames::{LENGTH, OFFSET, PAYLOAD_LENGTH, forge, mixed};
 
 #[test]
@@ -52,9 +52,13 @@ fn huge_claims_are_refused_in_little_memory() {
 #[cfg(target_os = "linux")]
 fn it_takes_only_the_threads_that_it_can_have() {
     let scratch = Scratch::new();
-    scratch.write("a", mixed(3 * MIB).repeat(8));
+    scratch.write("a", [mixed(3 * MIB), table(3 * MIB, 1)].concat().repeat(4));
     // No system has memory for a stack of this size.
-    for limit in ["ulimit -v 81920", "export RUST_MIN_STACK=1000000000000000"] {
+    for limit in [
+        "ulimit -v 49152",
+        "ulimit -v 102400",
+        "export RUST_MIN_STACK=1000000000000000",
+    ] {
         let script = format!("{limit}; huffar -T64 < a | huffar -d -T64 | cmp - a");
         scratch.shell(&script).succeeds();
     }

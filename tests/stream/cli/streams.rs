@@ -4,7 +4,7 @@ use std::io::{Read, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::ExitStatusExt;
 
-use crate::common::{MIB, Run, Running, Scratch, floats, noise, text};
+use crate::common::{MIB, Run, Running, Scratch, floats, noise, table, text};
 use crate::frames::{mixed, pack};
 use crate::levels::{compress, level};
 
@@ -167,14 +167,15 @@ fn a_range_is_the_same_from_a_file_and_from_a_pipe() {
 #[test]
 fn the_bytes_of_each_method_are_told() {
     let scratch = Scratch::new();
-    scratch.write("a", [text(MIB, 1), floats(MIB, 1), noise(MIB, 1)].concat());
+    let parts = [text, floats, noise, table].map(|make| make(MIB, 1));
+    scratch.write("a", parts.concat());
     let run = scratch.huffar("compress -v a").succeeds();
     let report = &scratch.huffar("verify --json a.hfr").succeeds().json()[0];
     assert_eq!(
         (&report["ok"], &report["original"]),
-        (&true.into(), &(3 * MIB).into())
+        (&true.into(), &(4 * MIB).into())
     );
-    for method in ["matches", "planes", "stored"] {
+    for method in ["matches", "planes", "stored", "columns"] {
         assert_eq!(report["methods"][method], MIB, "{report}");
         assert!(
             run.stderr.contains(&format!("{method:7} {MIB} bytes")),
@@ -189,6 +190,11 @@ fn the_bytes_of_each_method_are_told() {
             MIB
         );
     }
+    let script = "tail -c 3000 a | huffar -1 --method columns | huffar verify --json";
+    assert_eq!(
+        scratch.shell(script).succeeds().json()[0]["methods"]["columns"],
+        3000
+    );
 }
 
 #[test]

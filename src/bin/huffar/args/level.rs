@@ -47,7 +47,7 @@ enum MethodName {
     Planes,
     /// For text, logs, source and executables
     Matches,
-    /// Code each column by what it holds: for CSV, JSON lines, SQL dumps and logs
+    /// For CSV, JSON lines, SQL dumps and logs
     Columns,
 }
 

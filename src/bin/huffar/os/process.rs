@@ -10,7 +10,7 @@ unsafe extern "C" {}
 
 /// The address space that the program needs with one thread, and for each further one.
 const BASE_SPACE: u64 = 48 << 20;
-const THREAD_SPACE: u64 = 16 << 20;
+const THREAD_SPACE: u64 = 26 << 20;
 /// The further address space that `--long` needs.
 const LONG_SPACE: u64 = 256 << 20;
 
