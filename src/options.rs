@@ -67,7 +67,7 @@ impl Options {
     /// Trades time for size, from 1 to 9. Other values mean the nearest of those.
     ///
     /// Level 1 is the fastest. From level 2 on, frames copy from the last 32 MiB, which both ends
-    /// then keep in memory. The program's default is 3.
+    /// then keep in memory, and tables are coded by column. The program's default is 3.
     ///
     /// ```
     /// let text = b"abracadabra".repeat(1000);
