@@ -34,13 +34,18 @@ fn every_cut_and_flip_of_the_example_gets_one_verdict() {
 }
 
 /// Each file in `tests/golden`, whose README tells what it holds, with its content's length and CRC-32.
-const GOLDEN: [(&str, usize, u32); 31] = [
+const GOLDEN: [(&str, usize, u32); 36] = [
     ("archive.tar", 8704, 0xb003_b2f2),
     ("auto-empty", 0, 0x0000_0000),
     ("auto-indexed", 2200000, 0x0474_0fb9),
     ("auto-masked", 2066, 0xc0cc_0da7),
     ("auto-sections", 50652, 0xefb8_d11d),
     ("auto-stored", 100, 0xeca9_4e01),
+    ("columns-dialects", 45648, 0x75d3_a552),
+    ("columns-numbers", 11538, 0xead1_cf95),
+    ("columns-predicted", 27145, 0xdd0f_c590),
+    ("columns-quoted", 11297, 0x21b3_e26c),
+    ("columns-rare-forms", 9493, 0x8655_b202),
     ("history-frames", 2110275, 0x623b_95af),
     ("history-messages", 355966, 0xd3e1_a0a5),
     ("huffman-32-lanes", 9001, 0x7fae_8af6),
@@ -120,5 +125,7 @@ fn the_golden_files_open_and_cover_the_format() {
         "no own bytes",
         "match in a linked frame",
     ]);
+    decoder.has_seen(crate::columns::written_parts());
+    decoder.has_seen(["base 4", "guess 2", "guess 4", "exceptions: all"]);
     decoder.has_seen(crate::history::all_parts());
 }

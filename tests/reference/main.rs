@@ -4,6 +4,7 @@
 mod common;
 
 mod built;
+mod columns;
 mod decoder;
 mod drawing;
 mod fixed;

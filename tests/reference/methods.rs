@@ -9,20 +9,25 @@ use crate::common::{code, noise};
 use crate::decoder::{Decoder, STREAM_HEADER};
 use crate::samples::{decimals, repeats, wave};
 
-/// The body of `length` bytes that `payload` makes in coding 2, for both decoders.
+/// The body of `length` bytes that `payload` makes in coding 2 or 4, for both decoders.
+#[track_caller]
+pub fn body_in(coding: u8, payload: &[u8], length: usize) -> Option<Vec<u8>> {
+    assert!(payload.len() < length);
+    let steps = Decoder::default().extended((coding, payload), length, 0, Some(0));
+    agreed_body((coding, payload), length, steps.map(|it| it.body.to_vec()))
+}
+
 #[track_caller]
 fn body(payload: &[u8], length: usize) -> Option<Vec<u8>> {
-    assert!(payload.len() < length);
-    let steps = Decoder::default().extended(payload, length, 0, Some(0));
-    agreed_body((2, payload), length, steps.map(|steps| steps.body.to_vec()))
+    body_in(2, payload, length)
 }
 
 /// A section of one repeated byte, which keeps the payload shorter than the body.
-fn filler() -> Vec<u8> {
+pub fn filler() -> Vec<u8> {
     section(FILLER, 0, &[repeated(FILLER, 9)])
 }
 
-const FILLER: usize = 9000;
+pub const FILLER: usize = 9000;
 
 /// What a section of `length` bytes makes.
 #[track_caller]

@@ -8,15 +8,23 @@ use super::{Decoder, Result, require};
 const IN_STATES: usize = 224;
 
 impl Decoder {
-    pub(super) fn limit_blocks(&mut self, body_length: usize) {
-        self.blocks_left = 16 + body_length / 1024;
+    pub(super) fn limit_blocks(&mut self, coding: u8, body_length: usize) {
+        self.blocks_left = match coding {
+            4 => 64 + body_length / 256,
+            _ => 16 + body_length / 1024,
+        };
+    }
+
+    pub(super) fn count_blocks(&mut self, count: usize) -> Result<()> {
+        require(self.blocks_left >= count, "the most blocks in a frame")?;
+        self.blocks_left -= count;
+        Ok(())
     }
 
     pub(super) fn byte_stream(&mut self, input: &mut Input, length: usize) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
         while bytes.len() < length {
-            require(self.blocks_left > 0, "the most blocks in a frame")?;
-            self.blocks_left -= 1;
+            self.count_blocks(1)?;
             let header = input.varint()?;
             let (symbols, kind) = (header >> 2, header & 3);
             let fits = (1..=length - bytes.len()).contains(&symbols);

@@ -71,15 +71,15 @@ impl Window {
 }
 
 impl Decoder {
-    /// What an unmasked payload in coding 2 makes, behind the frames of the last stream read.
+    /// What an unmasked payload in coding 2 or 4 makes, behind the frames of the last stream read.
     pub fn extended(
         &mut self,
-        payload: &[u8],
+        (coding, payload): (u8, &[u8]),
         length: usize,
         offset: u64,
         number: Option<usize>,
     ) -> Result<Steps> {
-        self.limit_blocks(length);
+        self.limit_blocks(coding, length);
         let input = &mut Input(payload);
         let flags = input.byte()?;
         require(flags < 16, "the preamble's flags are below 16")?;
@@ -102,7 +102,9 @@ impl Decoder {
             input.bytes(4)?;
         }
 
-        let coded = self.coded_bytes(input, residue_length - far.copied(), Some(&links))?;
+        let own_length = residue_length - far.copied();
+        let coded = self.coded_bytes(input, own_length, Some(&links), coding == 4)?;
+        require(input.is_empty(), "the payload is used up")?;
         let mut own = coded.clone();
         if has(1) {
             for (place, stretch) in far.stretches(&mut own) {
@@ -123,6 +125,8 @@ impl Decoder {
             (has(1) && has(4), "filter and long copies"),
             (has(1) && has(8), "filter and far copies"),
             (has(2) && has(8), "links and far copies"),
+            (has(2) && coding == 4, "links and a table"),
+            (has(8) && coding == 4, "far copies and a table"),
             (links.len() > 1, "several links"),
             (own.is_empty(), "no own bytes"),
             (has(1) && is_unaligned, "unaligned filter"),

@@ -41,6 +41,22 @@ impl<'a> Input<'a> {
         Err("a varint has at most 4 bytes")
     }
 
+    pub fn signed_varint(&mut self) -> Result<i64> {
+        let mut value = 0;
+        for place in 0..10 {
+            let byte = self.byte()?;
+            value |= i128::from(byte & 0x7f) << (7 * place);
+            if byte & 0x80 == 0 && value < 1 << 64 {
+                return Ok(if value % 2 == 0 {
+                    value / 2
+                } else {
+                    -(value + 1) / 2
+                } as i64);
+            }
+        }
+        Err("a signed varint has at most 10 bytes and 64 bits")
+    }
+
     pub fn bits(&mut self) -> Bits<'_, 'a> {
         Bits {
             input: self,

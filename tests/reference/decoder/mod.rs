@@ -3,6 +3,7 @@
 //! Keep it that way: change it from the document, never from `src/`.
 
 mod block;
+mod columns;
 mod copies;
 mod extended;
 mod filter;

@@ -7,18 +7,22 @@ use super::{Decoder, Result, require};
 impl Decoder {
     /// The body of `body_length` bytes that the sections of an unmasked payload in coding 1 make.
     pub fn sections(&mut self, payload: &[u8], body_length: usize) -> Result<Vec<u8>> {
-        self.limit_blocks(body_length);
-        self.coded_bytes(&mut Input(payload), body_length, None)
+        self.limit_blocks(1, body_length);
+        let input = &mut Input(payload);
+        let body = self.coded_bytes(input, body_length, None, false)?;
+        require(input.is_empty(), "the payload is used up")?;
+        Ok(body)
     }
 
-    /// `links` is there in coding 2, which has more methods.
+    /// `links` is there in codings 2 and 4, which have more methods.
     pub(super) fn coded_bytes(
         &mut self,
         input: &mut Input,
         body_length: usize,
         links: Option<&Links>,
+        has_tables: bool,
     ) -> Result<Vec<u8>> {
-        let mut body = Vec::new();
+        let (mut body, mut tables) = (Vec::new(), 0);
         while body.len() < body_length {
             if !body.is_empty() {
                 self.see("second section");
@@ -34,10 +38,14 @@ impl Decoder {
                 (2, _) => self.matches(input, length, &mut body, None)?,
                 (3, Some(_)) => body.extend(self.numbers(input, length)?),
                 (4, Some(_)) => self.matches(input, length, &mut body, links)?,
+                (5, _) if has_tables => {
+                    tables += 1;
+                    self.see(format!("table {tables} of a frame"));
+                    body.extend(self.columns(input, length)?);
+                }
                 _ => return Err("the coding has the method"),
             }
         }
-        require(input.is_empty(), "the payload is used up")?;
         Ok(body)
     }
 

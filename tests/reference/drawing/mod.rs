@@ -1,6 +1,6 @@
 //! Built streams whose frames draw on others, with a case on each side of each rule.
 
-mod builder;
+pub mod builder;
 
 use huffar::{Damage, Error};
 
@@ -440,7 +440,7 @@ fn every_flip_of_a_preamble_behind_its_checksums() {
     } = stream.write(&frame);
     let mut verdicts = Vec::new();
     for mut payload in flips(&payload).take(8 * preamble) {
-        let steps = decoder.extended(&payload, body.len(), MIB as u64, Some(1));
+        let steps = decoder.extended((2, &payload), body.len(), MIB as u64, Some(1));
         let (at, own, body) = match &steps {
             Ok(steps) => (
                 steps.second_checksum.unwrap(),
