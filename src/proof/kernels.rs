@@ -47,7 +47,7 @@ pub fn tables(data: &[u8]) {
 fn read_blocks(blocks: &[u8], length: usize) -> Option<Vec<u8>> {
     let blocks = Fenced::from(blocks);
     on_each_kernel(|kernel| {
-        let mut reader = BlockReader::new(&blocks, length, kernel);
+        let mut reader = BlockReader::new(&blocks, Coding::SECTIONS.most_blocks(length), kernel);
         filled(length, |symbols| reader.read_into(symbols).is_ok())
     })
 }
@@ -61,17 +61,23 @@ pub fn frames(data: &[u8]) {
     let length = u32::from_le_bytes([low, middle, high & 3, 0]) as usize;
     let coding = match high & 0x3c {
         0 => Coding::SECTIONS,
-        _ => Coding::EXTENDED,
+        1..0x30 => Coding::EXTENDED,
+        _ => Coding::COLUMNS,
     };
-    let header = data_header(coding, length, payload);
-    let body = unpack(header, payload);
-    #[cfg(any(feature = "cli", test))]
-    assert!(crate::format::inspect::inspect(header, payload).is_ok() || body.is_none());
+    let body = read_frame(data_header(coding, length, payload), payload);
 
     let (method, level) = (METHODS[usize::from(high >> 6)], 1 + (high >> 2 & 15) % 9);
     // Longer bodies would only slow the deep searches down.
     let body = body.filter(|body| level == 1 || body.len() < 40_000);
     round_trip(method, level, body.as_deref().unwrap_or(data));
+}
+
+/// As [`unpack`], and checks that a frame which decodes can be inspected.
+pub(super) fn read_frame(header: FrameHeader, payload: &[u8]) -> Option<Vec<u8>> {
+    let body = unpack(header, payload);
+    #[cfg(any(feature = "cli", test))]
+    assert!(crate::format::inspect::inspect(header, payload).is_ok() || body.is_none());
+    body
 }
 
 /// The header of a data frame at offset 0, with no checksum.

@@ -1,6 +1,9 @@
 //! Checks that hold for any input, behind the checksums. The tests run them on seeded inputs, and
 //! the targets in `tests/fuzz` on the fuzzer's. Each panics if its check fails. Not part of the API.
 
+#[cfg(test)]
+mod column_tests;
+mod columns;
 mod index;
 mod kernels;
 #[cfg(test)]
@@ -13,6 +16,7 @@ mod sources;
 #[cfg(test)]
 mod tests;
 
+pub use columns::columns;
 pub use index::index;
 #[cfg(test)]
 pub(crate) use kernels::on_each_kernel;

@@ -162,6 +162,7 @@ fn noise_is_stored_and_constant_planes_cost_nothing() {
 /// Frames with each method and each kind of block, and a masked one.
 fn small_frames() -> Vec<(Vec<u8>, Vec<u8>)> {
     let rng = &mut Rng::with_seed(8);
+    let [numbers, others] = super::column_tests::small_tables();
     let bodies = [
         (Method::Huffman, 1, samples::skewed(300, 20, rng)),
         (Method::Huffman, 1, samples::skewed(2000, 200, rng)),
@@ -177,10 +178,13 @@ fn small_frames() -> Vec<(Vec<u8>, Vec<u8>)> {
         (Method::Auto, 2, samples::smooth(3001, 4, rng)),
         (Method::Auto, 2, samples::decimals(3200, 8, rng)),
         (Method::Auto, 9, samples::repeats(4000, rng)),
+        (Method::Columns, 1, numbers),
+        (Method::Columns, 1, others),
     ];
     Vec::from(bodies.map(|(method, level, body)| {
         let (header, payload) = round_trip(method, level, &body);
         assert_eq!(header.coding == Coding::EXTENDED, level > 1);
+        assert_eq!(header.coding == Coding::COLUMNS, method == Method::Columns);
         ([&header.to_bytes()[..], &payload].concat(), body)
     }))
 }
@@ -233,7 +237,7 @@ fn mutated_frames() {
     let mut rng = Rng::with_seed(10);
     for (frame, _) in small_frames() {
         let mut sample = [&frame[12..15], &frame[HEADER_LEN..]].concat();
-        sample[2] |= u8::from(frame[3] == 2) << 5;
+        sample[2] |= [0, 0, 0x20, 0, 0x30][usize::from(frame[3] & 15)];
         (0..300).for_each(|_| super::frames(&mutated(&sample, &mut rng)));
     }
 }
