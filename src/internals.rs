@@ -49,7 +49,7 @@ impl Coder {
 
     /// Undoes [`write_blocks`](Self::write_blocks).
     pub fn read_blocks(&self, blocks: &[u8], symbols: &mut [u8]) -> Result<()> {
-        let mut reader = BlockReader::new(blocks, symbols.len(), self.kernel);
+        let mut reader = BlockReader::new(blocks, usize::MAX, self.kernel);
         reader.read_into(symbols).map_err(|cause| cause.at(0))?;
         Ok(())
     }

@@ -1,11 +1,11 @@
 //! Finds a column's distinct cells with a hash table.
 
-use std::hint::select_unpredictable;
+use std::hint::{black_box, select_unpredictable};
 use std::ops::Range;
 
 use super::cells::Cells;
 use super::memory::Free;
-use crate::cpu::Kernel;
+use crate::cpu::{Kernel, prefetch};
 use crate::huffman::peek;
 
 /// After so many slots that are taken, a cell counts as new. So no cells can make a look-up slow.
@@ -113,19 +113,18 @@ fn find_by<const WORDS: usize, const MANY: bool>(
     entries.slots[..SLOTS.min((1 << bits) + PROBES)].fill(0);
     // No cell has this key, so an empty slot needs no test of its own.
     entries.keys[0] = [0xfe << 8; WORDS];
-    kernel.run(
-        #[inline(always)]
-        move || {
-            for (row, (cell, rank)) in cells.ranges().zip(ranks).enumerate() {
-                let key = Entries::short_key(cells.text, cell);
-                *rank = match key.and_then(|key| entries.in_first_slot::<MANY>(key, row)) {
-                    Some(rank) => rank,
-                    None => entries.in_any_slot(cells, key, row),
-                };
-            }
-            entries.count.into()
-        },
-    )
+    let mut row = 0;
+    loop {
+        row = kernel.run(
+            #[inline(always)]
+            || entries.in_first_slots::<MANY>(cells, row, ranks),
+        );
+        let Some(rank) = ranks.get_mut(row) else {
+            return entries.count.into();
+        };
+        *rank = entries.in_any_slot(cells, row);
+        row += 1;
+    }
 }
 
 struct Entries<'a, const WORDS: usize> {
@@ -155,37 +154,65 @@ impl<const WORDS: usize> Entries<'_, WORDS> {
         (products.fold(0, u64::wrapping_add) >> self.shift) as u16
     }
 
+    /// It is 0 if the entry of this `rank` has this `key`.
     #[inline(always)]
-    fn has(&self, rank: u16, key: [u64; WORDS]) -> bool {
+    fn difference(&self, rank: u16, key: [u64; WORDS]) -> u64 {
         let pairs = self.keys[usize::from(rank)].iter().zip(key);
-        pairs.fold(0, |any, (own, word)| any | own ^ word) == 0
+        pairs.fold(0, |any, (own, word)| any | own ^ word)
     }
 
-    /// The rank of a `key` that is in its first slot. With `MANY` that are new, it also enters one
-    /// whose first slot is free, and does so without a branch.
+    /// Sets the `ranks` from the row `first` on, while their keys are in their first slots, and returns
+    /// the row that it stops at. With `MANY` new ones, it also enters those whose first slot is free,
+    /// and does so without a branch.
     #[inline(always)]
-    fn in_first_slot<const MANY: bool>(&mut self, key: [u64; WORDS], row: usize) -> Option<u16> {
-        let slot = usize::from(self.slot(key));
-        let mut rank = self.slots[slot];
-        if !MANY {
-            return self.has(rank, key).then_some(rank);
+    fn in_first_slots<const MANY: bool>(
+        &mut self,
+        cells: Cells,
+        first: usize,
+        ranks: &mut [u16],
+    ) -> usize {
+        let mut own = Entries {
+            slots: self.slots,
+            keys: self.keys,
+            firsts: self.firsts,
+            ..*self
+        };
+        let (rows, mut row) = (ranks.len(), first);
+        let (starts, ends, ahead) = (
+            &cells.starts[..rows],
+            &cells.ends[..rows],
+            &cells.ahead[..rows],
+        );
+        while row < rows
+            && let Some(key) = Self::short_key(cells.text, starts[row] as usize..ends[row] as usize)
+        {
+            prefetch(cells.text, ahead[row] as usize);
+            let slot = usize::from(own.slot(key));
+            let mut rank = own.slots[slot];
+            let mut difference = own.difference(rank, key);
+            if MANY {
+                own.firsts[usize::from(own.count)] = row as u16;
+                own.keys[usize::from(own.count + 1)] = key;
+                own.count += u16::from(rank == 0);
+                // It is 0 for a new key too. The compiler must not make a branch of its own for that.
+                difference = black_box(difference.min(rank.into()));
+                rank = select_unpredictable(rank == 0, own.count, rank);
+                own.slots[slot] = rank;
+            }
+            if difference != 0 {
+                break;
+            }
+            ranks[row] = rank;
+            row += 1;
         }
-        let is_new = rank == 0;
-        (
-            self.firsts[usize::from(self.count)],
-            self.keys[usize::from(self.count + 1)],
-        ) = (row as u16, key);
-        self.count += u16::from(is_new);
-        rank = select_unpredictable(is_new, self.count, rank);
-        self.slots[slot] = rank;
-        self.has(rank, key).then_some(rank)
+        self.count = own.count;
+        row
     }
 
     /// The rank of any `row`'s entry, which it adds if it is new.
-    #[inline(always)]
-    fn in_any_slot(&mut self, cells: Cells, key: Option<[u64; WORDS]>, row: usize) -> u16 {
-        let is_short = key.is_some() || cells.range(row).len() <= 8 * WORDS;
-        let key = match key {
+    fn in_any_slot(&mut self, cells: Cells, row: usize) -> u16 {
+        let is_short = cells.range(row).len() <= 8 * WORDS;
+        let key = match Self::short_key(cells.text, cells.range(row)) {
             Some(key) => key,
             None if is_short => last_key(cells.get(row)),
             // A long cell's key is a hash behind a zero.
@@ -198,7 +225,7 @@ impl<const WORDS: usize> Entries<'_, WORDS> {
                 break;
             }
             let first = || cells.get(self.firsts[usize::from(rank) - 1].into());
-            if self.has(rank, key) && (is_short || first() == cells.get(row)) {
+            if self.difference(rank, key) == 0 && (is_short || first() == cells.get(row)) {
                 return rank;
             }
             slot = slot.wrapping_add(1);

@@ -14,7 +14,7 @@ use super::word::{Parent, Word, bounds};
 use super::{Column, Guessed, Kind, MAX_WIDTH, Notation, Parts, Predictor, Table};
 use crate::cpu::{Kernel, cast_slice};
 
-/// More than a table within the limits takes: 1.2 MiB of spans, 2 MiB of parents, 2.6 MiB for one column, and the arena.
+/// More than a table within the limits takes: 3.2 MiB of spans and parents, 2.6 MiB for one column, and the arena.
 const MEMORY: usize = 8 << 20;
 
 /// A cell for every 16 bits, so that no index needs a check.
@@ -180,7 +180,7 @@ impl Columns<'_> {
     ) -> Option<()> {
         let (kernel, rows, count) = (self.kernel, spans.len(), column.exceptions.others());
         let mut strings = Strings::new(kernel, self.parts.text.split_off(..column.text)?);
-        let bitmap = column.exceptions.unpack(&mut self.parts)?;
+        let bitmap = column.exceptions.unpack(kernel, &mut self.parts)?;
         let framing = Framing {
             affixes: strings.pair()?.map(Affix::new),
             exceptions: (column.exceptions.count > 0).then_some(&bitmap),
@@ -273,7 +273,7 @@ impl Columns<'_> {
         mut free: Free,
     ) -> Option<()> {
         let (kernel, has_guess) = (self.kernel, *guess != Predictor::None);
-        let misses = misses.unpack(&mut self.parts)?;
+        let misses = misses.unpack(kernel, &mut self.parts)?;
         let apart = free.take(usize::from(has_guess) * (missed.count + SPARE));
         let unpacked = if has_guess {
             &mut apart[..missed.count]
@@ -284,9 +284,10 @@ impl Columns<'_> {
             #[inline(always)]
             || {
                 missed.unpack(&mut self.parts, unpacked)?;
-                entries.map_or(Some(()), |entries| {
-                    rank_new_entries(kernel, unpacked, entries)
-                })
+                match entries {
+                    Some(entries) => rank_new_entries(kernel, unpacked, entries),
+                    None => Some(()),
+                }
             },
         )?;
         if has_guess {
@@ -369,13 +370,14 @@ impl Columns<'_> {
         kernel.run(
             #[inline(always)]
             || {
-                for (at, (number, &value)) in numbers.iter_mut().zip(values).enumerate() {
-                    *number = offset
-                        + if is_listed {
-                            least + at as i64
-                        } else {
-                            value.into()
-                        };
+                if is_listed {
+                    for (at, number) in numbers.iter_mut().enumerate() {
+                        *number = offset + least + at as i64;
+                    }
+                } else {
+                    for (number, &value) in numbers.iter_mut().zip(values) {
+                        *number = offset + value.into();
+                    }
                 }
             },
         );
@@ -389,9 +391,10 @@ impl Columns<'_> {
         if is_listed {
             self.spare -= self.arena.length - start;
             let table: &mut Listed = free.take(1 << 16).try_into().ok()?;
-            for (value, &span) in (least..=most).zip(&*listed) {
-                table[usize::from(value as u16)] = span;
-            }
+            let (wrapped, rest) = table.split_at_mut(usize::from(least as u16));
+            let (first, last) = listed.split_at(range.min(rest.len()));
+            rest[..first.len()].copy_from_slice(first);
+            wrapped[..last.len()].copy_from_slice(last);
             look_up(table, values, spans);
         }
         Some(())

@@ -190,7 +190,7 @@ fn suiting<'a>(sample: &[&'a [u8]], lead: usize) -> (Option<Form<'a>>, Option<Re
 #[inline(always)]
 fn groups(grid: &Grid) -> Vec<(Range<usize>, usize)> {
     let rows = Vec::from_iter(sample_rows(grid.rows, 48));
-    let most = (grid.rows / 32).min(255);
+    let most = (grid.rows / 32).clamp(1, 255);
     let (mut groups, mut start, mut lead, mut product) = (Vec::new(), 0, 0, 1);
     for column in 0..grid.columns {
         let cells = grid.cells(column..column + 1);

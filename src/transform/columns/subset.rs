@@ -2,6 +2,7 @@
 
 use super::{Integers, Parts, Subset};
 use crate::cpu::Kernel;
+use crate::huffman::peek;
 
 /// A bit for each place, lowest first.
 pub(super) struct Bitmap(pub(super) Vec<u64>);
@@ -119,20 +120,20 @@ impl Subset {
             subset.gaps = Some(Integers::pack(&mut gaps, out));
         } else if subset.bitmap_length() > 0 {
             let end = out.symbols.len() + subset.bitmap_length();
-            (out.symbols).extend(members.0.iter().flat_map(|word| word.to_le_bytes()));
+            (members.0.iter()).for_each(|word| out.symbols.extend_from_slice(&word.to_le_bytes()));
             out.symbols.truncate(end);
         }
         subset
     }
 
     /// The members, from the next symbols and bits.
-    pub(super) fn unpack(&self, parts: &mut Parts<&[u8]>) -> Option<Bitmap> {
+    pub(super) fn unpack(&self, kernel: Kernel, parts: &mut Parts<&[u8]>) -> Option<Bitmap> {
         let all = u64::from(self.others() == 0).wrapping_neg();
         let mut members = Bitmap(vec![all; self.whole.div_ceil(64)]);
         let words = &mut members.0;
         let bytes = parts.symbols.split_off(..self.bitmap_length())?;
-        for (at, word) in words.iter_mut().enumerate().take(bytes.len().div_ceil(8)) {
-            *word = crate::huffman::peek(bytes, 8 * at);
+        for (word, at) in words.iter_mut().zip((0..bytes.len()).step_by(8)) {
+            *word = peek(bytes, at);
         }
         if let Some(integers) = &self.gaps {
             let (mut gaps, mut next) = (vec![0i16; self.count], 0);
@@ -147,6 +148,10 @@ impl Subset {
         if let Some(last) = words.last_mut() {
             *last &= u64::MAX >> (self.whole.wrapping_neg() % 64);
         }
-        (members.count() == self.count).then_some(members)
+        (kernel.run(
+            #[inline(always)]
+            || members.count(),
+        ) == self.count)
+            .then_some(members)
     }
 }
