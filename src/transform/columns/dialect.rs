@@ -179,15 +179,36 @@ impl Sample<'_> {
 
     /// How `rows` are best aligned, and how well on a scale to 32.
     fn align(&mut self, rows: &Rows, is_json: bool) -> Option<(usize, Alignment)> {
+        let text = self.text;
+        let most_rows = |test: fn(&[u8]) -> bool| {
+            let starts = rows
+                .rows
+                .windows(2)
+                .map(|it| &text[it[0].0..it[1].0.min(it[0].0 + 80)]);
+            starts.filter(|it| test(it)).count() >= rows.rows.len() * 3 / 4
+        };
         if rows.usual == 1 {
-            return (rows.syntax.delimiter == 0).then_some((1, Alignment::Regular(1)));
+            let is_list = rows.syntax.delimiter == 0 && most_rows(is_numeric);
+            return is_list.then_some((1, Alignment::Regular(1)));
+        }
+        // A delimiter that only ends each line is that of source code.
+        let ends_line = |&&(opener, _): &&(usize, usize)| {
+            text[opener.saturating_sub(2)..opener]
+                .trim_ascii_end()
+                .ends_with(&[rows.syntax.delimiter])
+        };
+        if rows.usual == 2
+            && rows.syntax.opener < b' '
+            && 2 * rows.rows.iter().filter(ends_line).count() > rows.rows.len()
+        {
+            return None;
         }
         let mut counts = Vec::from_iter(rows.rows.iter().map(|row| row.1));
         counts.sort_unstable();
         let (few, many) = (counts[counts.len() / 8], counts[counts.len() * 7 / 8]);
         let is_spaced = rows.syntax.delimiter == b' ';
         let is_regular = rows.share >= 28;
-        if is_json || is_spaced {
+        if (is_json || is_spaced) && few > 1 {
             match self.keys(rows, if is_json { b':' } else { b'=' }) {
                 Some((keys, true)) if !keys.is_empty() => {
                     return Some((
@@ -201,13 +222,6 @@ impl Sample<'_> {
         }
         if is_spaced {
             // Words are no columns, but a log's first ones are, and numbers.
-            let most_rows = |test: fn(&[u8]) -> bool| {
-                let starts = rows
-                    .rows
-                    .windows(2)
-                    .map(|it| &self.text[it[0].0..it[1].0.min(it[0].0 + 80)]);
-                4 * starts.filter(|it| test(it)).count() >= 3 * rows.rows.len()
-            };
             if rows.share < 32 || !most_rows(is_numeric) {
                 return (few >= 3 && most_rows(has_time))
                     .then_some((12 + rows.share / 8, Alignment::Ragged(few.min(LOG_COLUMNS))));
@@ -218,7 +232,7 @@ impl Sample<'_> {
                 rows.share - 6 * usize::from(is_spaced),
                 Alignment::Regular(rows.usual),
             )),
-            false => (few >= 3 && rows.share >= 6)
+            false => (few >= 3 && rows.share >= 6 && !is_json && !most_rows(is_markup))
                 .then_some((8 + rows.share / 2, Alignment::Ragged(many))),
         }
     }
@@ -275,9 +289,14 @@ impl Sample<'_> {
     }
 }
 
+/// Whether a `line` has only numbers, times or hashes. Source code has other punctuation.
 fn is_numeric(line: &[u8]) -> bool {
-    let count = |test: fn(&u8) -> bool| line.iter().filter(|it| test(it)).count();
-    count(u8::is_ascii_digit) > count(u8::is_ascii_alphabetic)
+    line.iter()
+        .all(|it| it.is_ascii_hexdigit() || b"\r\n .:/+-NTZ".contains(it))
+}
+
+fn is_markup(line: &[u8]) -> bool {
+    line.contains(&b'<') && line.contains(&b'>')
 }
 
 /// Whether a `line`, behind its line break, has a time of day, or starts with the seconds since 1970.
