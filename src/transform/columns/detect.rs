@@ -9,7 +9,7 @@ use super::dialect::Sample;
 use super::glance::{Hints, glance};
 use crate::cpu::Kernel;
 
-/// A glance is taken so often. After each that misleads, the distance doubles.
+/// The first distance between glances. It grows with each that finds no table, and doubles with each that misleads.
 const INTERVAL: usize = 16 << 10;
 /// A table's title may start so far before the glance that missed it.
 const NEARBY: usize = 2 << 10;
@@ -77,7 +77,11 @@ impl<'a> Finder<'a> {
                 #[inline(always)]
                 || glance(self.kernel, &self.body[at..]),
             );
-            self.interval <<= usize::from(hints.is_some());
+            self.interval += if hints.is_some() {
+                self.interval
+            } else {
+                INTERVAL / 8
+            };
             self.next += self.interval;
             if let Some(found) = hints.and_then(|hints| self.examine(&hints, from, at)) {
                 return Some(found);

@@ -26,7 +26,9 @@ pub(super) struct Hints {
 /// What the first lines of `bytes` may be.
 #[inline(always)]
 pub(super) fn glance(kernel: Kernel, bytes: &[u8]) -> Option<Hints> {
-    if kernel.bits_where(bytes.first_chunk()?, |byte| byte < b'\t') != 0 {
+    // Colours in a log start with an escape, which is 27.
+    let is_control = |byte| matches!(byte, ..b'\t' | 14..27);
+    if kernel.bits_where(bytes.first_chunk()?, is_control) != 0 {
         return None;
     }
     let reach = |start: usize| &bytes[start..bytes.len().min(start + LONGEST_LINE)];
