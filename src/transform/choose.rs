@@ -183,22 +183,27 @@ impl Chooser {
     /// For each of the `offers`, whether a search of a sample shows that it beats the matcher.
     fn clear_winners(&mut self, task: Task, offers: &[Offer]) -> Vec<bool> {
         self.matcher.start_frame(task.body, Format::Basic);
-        let mut entered = 0;
-        Vec::from_iter(offers.iter().map(|Offer { range, size }| {
-            let trials =
-                TRIALS.map(|(parts, percent)| ((range.len() / parts).max(LEAST_SAMPLE), percent));
+        let (mut entered, mut winners) = (0, Vec::new());
+        for Offer { range, size } in offers {
+            let (mut sampled, mut guess, mut wins) = (0, usize::MAX, false);
             // The higher levels have time for the whole search.
-            let mut trials = trials
-                .into_iter()
-                .filter(|it| it.0 <= range.len() / 3 && task.level.keys().is_empty());
-            trials.any(|(sample, percent)| {
-                let earlier =
-                    std::mem::replace(&mut entered, range.end).min(range.start)..range.start;
-                self.matcher.pass_over(Search::Double, task.body, earlier);
-                100 * (size + SPLIT_COST)
-                    < percent * self.matcher.estimate(task.body, range.clone(), sample)
-            })
-        }))
+            for (parts, percent) in TRIALS.into_iter().filter(|_| task.level.keys().is_empty()) {
+                let sample = (range.len() / parts).max(LEAST_SAMPLE);
+                let beats = |guess: usize| (size + SPLIT_COST) * 100 / percent < guess;
+                // A larger sample would hardly make the matcher look worse.
+                if wins || sample > range.len() / 3 || !beats(guess) {
+                    continue;
+                }
+                if std::mem::replace(&mut sampled, sample) != sample {
+                    let earlier = std::mem::replace(&mut entered, range.end).min(range.start);
+                    (self.matcher).pass_over(Search::Double, task.body, earlier..range.start);
+                    guess = self.matcher.estimate(task.body, range.clone(), sample);
+                }
+                wins = beats(guess);
+            }
+            winners.push(wins);
+        }
+        winners
     }
 
     /// Whether the `offer` beats the matcher, whose open section starts at `written`. If so, it leaves

@@ -165,43 +165,42 @@ impl<'a> Reader<'a> {
     /// Sets the integer of each of the `cells` or [`NO_NUMBER`], and its decimals if they are floating.
     #[inline(always)]
     pub(super) fn read_all(self, cells: Cells, values: &mut [i64], decimals: &mut [u8]) {
-        let style = self.style;
-        match self.fixed.filter(|it| it.0 <= 8 && style.width == 0) {
-            Some((0, _)) => self.read_short::<false>(cells, (0, 0), values),
-            Some(fixed) => self.read_short::<true>(cells, fixed, values),
-            None => {
+        match (self.fixed, self.style.width) {
+            (Some((0, _)), 0) => self.read_short::<false, false>(cells, values, decimals),
+            (Some((..=8, _)), 0) => self.read_short::<true, false>(cells, values, decimals),
+            (None, 0) => self.read_short::<true, true>(cells, values, decimals),
+            _ => {
                 for (at, (cell, value)) in cells.ranges().zip(values).enumerate() {
-                    let own;
-                    (*value, own) = self.read(cells.text, cell).unwrap_or((NO_NUMBER, 0));
-                    if let Some(decimals) = decimals.get_mut(at) {
-                        *decimals = own;
-                    }
+                    *value = self.read_any(cells.text, cell, decimals.get_mut(at));
                 }
             }
         }
     }
 
+    /// The integer of any `cell` in `text`, or [`NO_NUMBER`].
+    #[inline(never)]
+    fn read_any(&self, text: &[u8], cell: Range<usize>, decimals: Option<&mut u8>) -> i64 {
+        let (value, own) = self.read(text, cell).unwrap_or((NO_NUMBER, 0));
+        *decimals.unwrap_or(&mut 0) = own;
+        value
+    }
+
     /// Numbers with at most 8 digits on either side of the point take no branch that depends on them.
     #[inline(always)]
-    fn read_short<const HAS_DECIMALS: bool>(
+    fn read_short<const HAS_DECIMALS: bool, const IS_FLOATING: bool>(
         self,
         cells: Cells,
-        (places, least): (u8, u8),
         values: &mut [i64],
+        each: &mut [u8],
     ) {
-        #[inline(never)]
-        fn any(reader: &Reader, text: &[u8], cell: Range<usize>) -> i64 {
-            reader
-                .read(text, cell)
-                .map_or(NO_NUMBER, |(value, _)| value)
-        }
-        let (places, least, text) = (usize::from(places), usize::from(least), cells.text);
-        for (cell, value) in cells.ranges().zip(values) {
+        let ((places, least), text) = (self.fixed.unwrap_or((8, 0)), cells.text);
+        let (places, least) = (usize::from(places), usize::from(least));
+        for (at, (cell, value)) in cells.ranges().zip(values).enumerate() {
             let inner = self.affixes.strip(text, cell.clone());
             let Some((bytes, length)) =
                 inner.and_then(|it| Some((text.get(it.start..it.start + 24)?, it.end - it.start)))
             else {
-                *value = any(&self, text, cell);
+                *value = self.read_any(text, cell, each.get_mut(at));
                 continue;
             };
             let sign = usize::from(bytes[0] == b'-');
@@ -217,15 +216,20 @@ impl<'a> Reader<'a> {
                 is_plain &= (non_digits(word) & mask == 0)
                     & ((length == whole) | (shown > 0) & (bytes[sign + whole] == self.style.point))
                     & (shown <= places)
-                    & (shown == (8 - decimals.leading_zeros() as usize / 8).max(least))
+                    & (IS_FLOATING
+                        | (shown == (8 - decimals.leading_zeros() as usize / 8).max(least)))
                     & select_unpredictable(lacks_zero, bytes[sign] != b'0', whole > 0);
+                let places = if IS_FLOATING { shown.min(8) } else { places };
+                if IS_FLOATING {
+                    each[at] = places as u8;
+                }
                 magnitude = magnitude * POWERS[places] + digits_value(decimals, places);
             } else {
                 is_plain &= (whole == length) & (whole > 0);
             }
             *value = match is_plain & (magnitude >= sign as u64) {
                 true => (magnitude as i64 ^ -(sign as i64)) + sign as i64,
-                false => any(&self, text, cell),
+                false => self.read_any(text, cell, each.get_mut(at)),
             };
         }
     }

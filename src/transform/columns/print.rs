@@ -79,12 +79,15 @@ pub(super) fn print(
     };
     let digits = largest.checked_ilog10().unwrap_or(0).max(places.into()) + 1;
     match (decimals, digits, style.width) {
-        (Decimals::Fixed(0, _), ..=8, 0) => {
-            with!(short_numbers::<false>((style.point, 0, 0), affixes))
+        (Decimals::Fixed(0, _), ..=8, 0) => with!(short_numbers(style, |_| None, affixes)),
+        (Decimals::Fixed(_, least), ..=8, 0) => {
+            with!(short_numbers(style, |_| Some((places, least)), affixes))
         }
-        (Decimals::Fixed(_, least), ..=8, 0) if !style.omits_zero => {
-            with!(short_numbers::<true>((style.point, places, least), affixes))
-        }
+        (Decimals::Each(_), ..=8, 0) => with!(short_numbers(
+            style,
+            |at| Some((each[at] as u8, each[at] as u8)),
+            affixes
+        )),
         (_, ..=16, _) => with!(numbers::<2>((style, decimals), affixes)),
         _ => with!(numbers::<3>((style, decimals), affixes)),
     }
@@ -93,36 +96,39 @@ pub(super) fn print(
 /// Each method makes a cell for each of the `spans`.
 impl Arena<'_> {
     /// The usual numbers: those that have at most 8 digits with one before the point, and no padding.
+    /// `decimals` gives those of the number with an index, and the least that are shown.
     #[inline(always)]
-    fn short_numbers<const HAS_DECIMALS: bool>(
+    fn short_numbers(
         &mut self,
         values: &[i64],
-        (point, places, least): (u8, u8, u8),
+        style: Style,
+        decimals: impl Fn(usize) -> Option<(u8, u8)>,
         [prefix, suffix]: &[Affix; 2],
         spans: &mut [Span],
     ) -> Option<()> {
-        let places = u32::from(places % 8) * u32::from(HAS_DECIMALS);
-        // A bit in the last digit that must be shown before the point, and in the last behind it.
-        let (units, last) = (
-            1 << (8 * (7 - places)),
-            1 << (8 * (7 - places + u32::from(least))),
-        );
-        let mut digits = [[[0; 2]; 1]; BATCH];
+        let (mut digits, mut at) = ([[[0; 2]; 1]; BATCH], 0);
         for (values, spans) in values.chunks(BATCH).zip(spans.chunks_mut(BATCH)) {
             set_digits(values, &mut digits);
             for ((&value, &[digits]), span) in values.iter().zip(&digits).zip(spans) {
-                let (start, digits) = (self.length, word(digits));
+                let (start, digits, decimals) = (self.length, word(digits), decimals(at));
+                at += 1;
+                // A bit in a digit keeps it from counting as a zero that is left out.
+                let (units, shown) = decimals.map_or((7, 0), |(places, least)| {
+                    let units = 7 - places % 8;
+                    let zeros = (digits | 1 << (8 * (units + least))).leading_zeros() / 8;
+                    (units, places - zeros as u8)
+                });
+                let first = units + u8::from(style.omits_zero & (shown > 0));
+                let skipped = (digits | 1 << (8 * first)).trailing_zeros() & 56;
                 self.put(prefix)?;
-                let (room, sign) = (self.room(), usize::from(value < 0));
-                let skipped = (digits | units).trailing_zeros() & 56;
+                let (room, sign) = (self.room(), u8::from(value < 0));
                 room[0] = b'-';
-                room[sign..][..8].copy_from_slice(&((digits | ZEROS) >> skipped).to_le_bytes());
-                let mut length = (sign as u32 + 8 - places - skipped / 8) as u8;
-                if HAS_DECIMALS {
-                    let decimals =
-                        (digits | ZEROS) >> (8 * (7 - places)) & !0xff | u64::from(point);
-                    room[length.into()..][..8].copy_from_slice(&decimals.to_le_bytes());
-                    let shown = (places - (digits | last).leading_zeros() / 8) as u8;
+                room[sign.into()..][..8]
+                    .copy_from_slice(&((digits | ZEROS) >> skipped).to_le_bytes());
+                let mut length = sign + units + 1 - skipped as u8 / 8;
+                if decimals.is_some() {
+                    let fraction = (digits | ZEROS) >> (8 * units) & !0xff | u64::from(style.point);
+                    room[length.into()..][..8].copy_from_slice(&fraction.to_le_bytes());
                     length += shown + u8::from(shown > 0);
                 }
                 self.length += usize::from(length);
