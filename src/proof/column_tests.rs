@@ -40,12 +40,12 @@ fn random_table(rng: &mut Rng) -> Vec<u8> {
     near_table(&samples::noise(4 + 3 * columns, rng), MAX_FRAME / 8)
 }
 
-/// The name of each table in the frame that `body` gets.
+/// The shape of each table in the frame that `body` gets.
 fn tables(method: Method, level: u8, body: &[u8]) -> Vec<String> {
     let (header, payload) = round_trip(method, level, body);
     let sections = inspect(header, &payload).unwrap().into_iter();
     let tables = sections.filter(|it| it.method == Method::Columns);
-    Vec::from_iter(tables.map(|it| it.name().to_owned()))
+    Vec::from_iter(tables.map(|it| format!("{} rows of {}", it.rows, it.columns.len())))
 }
 
 #[test]
@@ -112,10 +112,7 @@ fn the_largest_tables_fit_the_scratch_memory() {
         (full(1, long), "65535 rows of 1"),
         (full(1024, digits), "256 rows of 1024"),
     ] {
-        assert_eq!(
-            tables(Method::Columns, 2, &body)[0],
-            format!("columns, {name}")
-        );
+        assert_eq!(tables(Method::Columns, 2, &body)[0], name);
     }
     assert_eq!(tables(Method::Columns, 2, &full(1025, digits)), [""; 0]);
 }
