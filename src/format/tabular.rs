@@ -16,7 +16,7 @@ use crate::transform::{Chooser, Level, Method, Offer, Recipe};
 
 /// A shorter table does not pay for its description, and the matcher has learnt from what came before.
 const LEAST_TABLE: usize = 4 << 10;
-/// A column takes about as long to plan as the matcher takes for so many bytes, several times over.
+/// With fewer bytes for each column, planning them would take many times as long as the matcher does.
 const LEAST_FOR_COLUMN: usize = 1 << 10;
 /// A column with this much text gets a section, and so Huffman tables, of its own.
 const OWN_SECTION: usize = 3 << 10;

@@ -24,8 +24,8 @@ const SPLIT_COST: usize = 1000;
 /// How many runs of 64 bytes are sampled to estimate a stretch's size with no transform.
 const PLAIN_RUNS: usize = 64;
 
-/// Columns need not wait for the matcher if a search of one of so many parts of their table says that
-/// they take under so many percent of its size. A small sample makes the matcher look worse than it is.
+/// Each trial searches 1 in so many of a table's bytes. Columns win at once if they take under so many
+/// percent of what that promises. A small sample makes the matcher look worse than it is.
 const TRIALS: [(usize, usize); 3] = [(128, 45), (24, 68), (6, 84)];
 const LEAST_SAMPLE: usize = 4 << 10;
 

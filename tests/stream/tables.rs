@@ -48,7 +48,7 @@ fn the_usual_forms_of_a_table_shrink_about_as_well() {
         let pairs = keys
             .iter()
             .zip(cells)
-            .filter(|(key, _)| **key != "code" || at % 4 > 0);
+            .filter(|(key, _)| **key != "code" || !at.is_multiple_of(4));
         let pairs = Vec::from_iter(pairs.map(|(key, cell)| format!("\"{key}\": \"{cell}\"")));
         format!("{{{}}}", pairs.join(", "))
     };

@@ -90,55 +90,12 @@ impl Sample<'_> {
 
     /// The dialect that suits the text from `at` on, and the opener of a row that fits it.
     pub(super) fn best_dialect(&mut self, hints: &Hints, at: usize) -> Option<(Dialect, usize)> {
-        let (is_json, start) = (
-            hints.bracket == Some(b'{'),
-            &self.text[at..self.text.len().min(at + (2 << 10))],
-        );
+        let (is_json, text) = (hints.bracket == Some(b'{'), &self.text[at..]);
+        let start = &text[..text.len().min(2 << 10)];
         let is_sql = memchr(b'\'', start).is_some() && memmem::find(start, b");").is_some();
-        let mut quotings = vec![NO_QUOTES];
-        for quote in [
-            (memchr(b'"', &self.text[at..]).is_some(), b'"'),
-            (is_sql, b'\''),
-        ]
-        .into_iter()
-        .filter(|it| it.0)
-        .map(|it| it.1)
-        {
-            quotings.extend([(quote, 0, false), (quote, b'\\', false), (quote, 0, true)]);
-        }
-        let mut syntaxes = Vec::new();
-        let mut add = |delimiter, opener, quotings: &[(u8, u8, bool)]| {
-            syntaxes.extend(
-                quotings
-                    .iter()
-                    .map(|&(quote, escape, is_multiline)| Syntax {
-                        delimiter,
-                        opener,
-                        quote,
-                        escape,
-                        is_multiline,
-                        lead: 0,
-                    }),
-            )
-        };
-        for (delimiter, is_likely) in DELIMITERS.into_iter().zip(hints.has_delimiter) {
-            match delimiter {
-                b',' if is_json && hints.line_break != 0 => {
-                    add(b',', hints.line_break, &[NO_QUOTES, JSON])
-                }
-                b' ' if is_json => {}
-                _ if is_likely => add(delimiter, hints.line_break, &quotings),
-                _ => {}
-            }
-        }
-        match hints.bracket {
-            Some(b'{') => add(b',', b'{', &[(b'"', b'\\', true)]),
-            Some(_) => add(b',', b'(', &[(b'\'', b'\\', true), (b'\'', 0, true)]),
-            None if hints.is_list => add(0, hints.line_break, &[NO_QUOTES]),
-            None => {}
-        }
-        let mut best: Option<(usize, Dialect, usize)> = None;
-        for syntax in syntaxes {
+        let quotes = [memchr(b'"', text).map(|_| b'"'), is_sql.then_some(b'\'')];
+        let mut best: Option<(usize, Rows, Alignment)> = None;
+        for syntax in syntaxes(hints, quotes) {
             // The first openers may lie between quotes.
             let tried = if syntax.is_multiline { 3 } else { 1 };
             for opener in Vec::from_iter(self.openers(syntax.opener, at).take(tried)) {
@@ -147,34 +104,37 @@ impl Sample<'_> {
                     && let Some((score, alignment)) = self.align(&rows, is_json)
                     && best.as_ref().is_none_or(|best| score > best.0)
                 {
-                    let usual = rows.rows[1..].iter().find(|row| row.1 == rows.usual);
-                    let syntax = rows.syntax;
-                    let known = usual.unwrap_or(&rows.rows[1]).0;
-                    let is_regular = matches!(alignment, Alignment::Regular(_));
-                    let quoting = (is_regular && syntax.quote == 0).then_some(Syntax {
-                        quote: if is_sql { b'\'' } else { b'"' },
-                        escape: b'\\' * u8::from(is_json),
-                        is_multiline: true,
-                        ..syntax
-                    });
-                    let mut lengths =
-                        Vec::from_iter(rows.rows.windows(2).map(|it| it[1].0 - it[0].0));
-                    let longest_row =
-                        (16 << 10) + 16 * *lengths.select_nth_unstable(rows.rows.len() / 2).1;
-                    best = Some((
-                        score,
-                        Dialect {
-                            syntax,
-                            quoting,
-                            alignment,
-                            longest_row,
-                        },
-                        known,
-                    ));
+                    best = Some((score, rows, alignment));
                 }
             }
         }
-        best.map(|(_, dialect, known)| (dialect, known))
+        let (
+            _,
+            Rows {
+                syntax,
+                rows,
+                usual,
+                ..
+            },
+            alignment,
+        ) = best?;
+        let is_regular = matches!(alignment, Alignment::Regular(_));
+        let quoting = (is_regular && syntax.quote == 0).then_some(Syntax {
+            quote: if is_sql { b'\'' } else { b'"' },
+            escape: b'\\' * u8::from(is_json),
+            is_multiline: true,
+            ..syntax
+        });
+        let mut lengths = Vec::from_iter(rows.windows(2).map(|it| it[1].0 - it[0].0));
+        let median = *lengths.select_nth_unstable(rows.len() / 2).1;
+        let dialect = Dialect {
+            syntax,
+            quoting,
+            alignment,
+            longest_row: (16 << 10) + 16 * median,
+        };
+        let known = rows[1..].iter().find(|row| row.1 == usual);
+        Some((dialect, known.unwrap_or(&rows[1]).0))
     }
 
     /// How `rows` are best aligned, and how well on a scale to 32.
@@ -220,12 +180,10 @@ impl Sample<'_> {
                 _ => {}
             }
         }
-        if is_spaced {
-            // Words are no columns, but a log's first ones are, and numbers.
-            if rows.share < 32 || !most_rows(is_numeric) {
-                return (few >= 3 && most_rows(has_time))
-                    .then_some((12 + rows.share / 8, Alignment::Ragged(few.min(LOG_COLUMNS))));
-            }
+        // Words are no columns, but a log's first ones are, and numbers.
+        if is_spaced && (rows.share < 32 || !most_rows(is_numeric)) {
+            let alignment = Alignment::Ragged(few.min(LOG_COLUMNS));
+            return (few >= 3 && most_rows(has_time)).then_some((12 + rows.share / 8, alignment));
         }
         match is_regular {
             true => Some((
@@ -287,6 +245,42 @@ impl Sample<'_> {
         }
         Some(range.end)
     }
+}
+
+/// The syntaxes that the `hints` and the `quotes` in a sample allow, the likelier first.
+fn syntaxes(hints: &Hints, quotes: [Option<u8>; 2]) -> Vec<Syntax> {
+    let mut quotings = vec![NO_QUOTES];
+    for quote in quotes.into_iter().flatten() {
+        quotings.extend([(quote, 0, false), (quote, b'\\', false), (quote, 0, true)]);
+    }
+    let (is_json, mut syntaxes) = (hints.bracket == Some(b'{'), Vec::new());
+    let mut add = |delimiter, opener, quotings: &[(u8, u8, bool)]| {
+        for &(quote, escape, is_multiline) in quotings {
+            syntaxes.push(Syntax {
+                delimiter,
+                opener,
+                quote,
+                escape,
+                is_multiline,
+                lead: 0,
+            });
+        }
+    };
+    for (delimiter, is_likely) in DELIMITERS.into_iter().zip(hints.has_delimiter) {
+        match (delimiter, hints.line_break) {
+            (b',', opener @ 1..) if is_json => add(b',', opener, &[NO_QUOTES, JSON]),
+            (b' ', _) if is_json => {}
+            (_, opener) if is_likely => add(delimiter, opener, &quotings),
+            _ => {}
+        }
+    }
+    match hints.bracket {
+        Some(b'{') => add(b',', b'{', &[(b'"', b'\\', true)]),
+        Some(_) => add(b',', b'(', &[(b'\'', b'\\', true), (b'\'', 0, true)]),
+        None if hints.is_list => add(0, hints.line_break, &[NO_QUOTES]),
+        None => {}
+    }
+    syntaxes
 }
 
 /// Whether a `line` has only numbers, times or hashes. Source code has other punctuation.

@@ -307,7 +307,7 @@ fn fixed_decimals(numbers: &[Written]) -> Option<(u8, u8)> {
         .iter()
         .map(|it| usize::from(it.decimals) + FLOATING)
         .sum();
-    let (mut most, mut least) = pairs.min_by_key(|&fixed| cost(fixed))?;
+    let (most, mut least) = pairs.min_by_key(|&fixed| cost(fixed))?;
     // A sample seldom has the numbers that end in most zeros.
     let ends_in_zero = |it: &Written| it.decimals > 0 && it.value % 10 == 0;
     if least > 0
@@ -317,6 +317,5 @@ fn fixed_decimals(numbers: &[Written]) -> Option<(u8, u8)> {
     {
         least = u8::from(least > 1 && numbers.iter().all(|it| it.decimals == most)) * most;
     }
-    most = most.max(least);
     (cost((most, least)) <= floating).then_some((most, least))
 }
