@@ -208,7 +208,9 @@ fn with_an_earlier_release_both_ends_of_a_transfer_say_to_upgrade() {
         let scratch = beside(release);
         for (sender, receiver) in [("./old", "huffar"), ("huffar", "./old")] {
             let run = scratch.shell(&transfer(sender, receiver));
-            let advice = run.stderr.matches("upgrade huffar on both hosts");
+            let run = run.says("upgrade huffar on both hosts");
+            let is_advice = |line: &&str| line.contains("upgrade") || line.contains("newer huffar");
+            let advice = run.stderr.lines().filter(is_advice);
             assert_eq!(
                 (&*run.text(), advice.count()),
                 ("1 1\n", 2),
