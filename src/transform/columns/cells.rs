@@ -9,18 +9,23 @@ use crate::huffman::peek;
 /// A cell is fetched so many rows before it is needed.
 pub(super) const AHEAD: usize = 16;
 
+/// A cell of up to so many words is compared as those, and a longer one by a hash first.
+pub(super) const MOST_WORDS: usize = 6;
+/// For each length, the masks of a cell's first words.
+pub(super) const MASKS: [[u64; MOST_WORDS]; 8 * MOST_WORDS + 1] = {
+    let (mut masks, mut byte) = ([[0; MOST_WORDS]; 8 * MOST_WORDS + 1], 0);
+    while byte < 8 * MOST_WORDS {
+        masks[byte + 1] = masks[byte];
+        masks[byte + 1][byte / 8] |= 0xff << (byte % 8 * 8);
+        byte += 1;
+    }
+    masks
+};
+
 /// A word's lowest `bytes` bytes, or all of them.
 #[inline(always)]
 pub(super) fn low_bytes(bytes: usize) -> u64 {
-    const MASKS: [u64; 9] = {
-        let (mut masks, mut at) = ([u64::MAX; 9], 0);
-        while at < 8 {
-            masks[at] = (1 << (8 * at)) - 1;
-            at += 1;
-        }
-        masks
-    };
-    MASKS[bytes.min(8)]
+    MASKS[bytes.min(8)][0]
 }
 
 /// One column of a table in `text`.

@@ -202,8 +202,7 @@ impl<'a> Grid<'a> {
         let most = (MAX_CELLS / columns)
             .min(MAX_ROWS)
             .min((text.len() - start) / columns);
-        // The columns of a row must not all fall into one set of the cache.
-        let stride = most.next_multiple_of(32) + AHEAD;
+        let stride = super::stride(most);
         let starts = free.take(columns * stride);
         let mut marks: Marks = [0; _];
         let (mut rows, mut misfits, mut opener) = (0, 0, start);

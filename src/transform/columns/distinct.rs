@@ -3,7 +3,7 @@
 use std::hint::{black_box, select_unpredictable};
 use std::ops::Range;
 
-use super::cells::Cells;
+use super::cells::{Cells, MASKS, MOST_WORDS};
 use super::memory::Free;
 use crate::cpu::{Kernel, prefetch};
 use crate::huffman::peek;
@@ -18,8 +18,6 @@ const ODD: [u64; MOST_WORDS] = [
     0xa076_1d64_78bd_642f,
     0xe703_7ed1_a0b4_28db,
 ];
-/// A longer cell is known by a hash, and then compared.
-const MOST_WORDS: usize = 6;
 
 /// A hash of all the bytes of a `cell` in `text`.
 #[inline(always)]
@@ -42,16 +40,6 @@ fn mix(first: u64, second: u64) -> u64 {
     (product >> 64) as u64 ^ product as u64
 }
 
-/// For each length, the masks of a cell's first words.
-const MASKS: [[u64; MOST_WORDS]; 8 * MOST_WORDS + 1] = {
-    let (mut masks, mut byte) = ([[0; MOST_WORDS]; 8 * MOST_WORDS + 1], 0);
-    while byte < 8 * MOST_WORDS {
-        masks[byte + 1] = masks[byte];
-        masks[byte + 1][byte / 8] |= 0xff << (byte % 8 * 8);
-        byte += 1;
-    }
-    masks
-};
 const SLOTS: usize = 1 << 16;
 
 /// How many other rows have a row's cell, on average and in eighths, from a random sample.

@@ -95,8 +95,7 @@ impl Joiner {
             is_parent[parent] = true;
         }
         let mut free = self.0.free(MEMORY, bytes.len());
-        // The columns of a row must not all fall into one set of the cache.
-        let stride = rows.next_multiple_of(32) + 16;
+        let stride = super::stride(rows);
         let spans = free.take(count.next_multiple_of(GROUP) * stride);
         spans[count * stride..].fill(0);
         let kept = Vec::from_iter(table.columns.iter().zip(is_parent).map(
@@ -273,7 +272,10 @@ impl Columns<'_> {
         mut free: Free,
     ) -> Option<()> {
         let (kernel, has_guess) = (self.kernel, *guess != Predictor::None);
-        let misses = misses.unpack(kernel, &mut self.parts)?;
+        let misses = match has_guess {
+            true => Some(misses.unpack(kernel, &mut self.parts)?),
+            false => None,
+        };
         let apart = free.take(usize::from(has_guess) * (missed.count + SPARE));
         let unpacked = if has_guess {
             &mut apart[..missed.count]
@@ -290,7 +292,7 @@ impl Columns<'_> {
                 }
             },
         )?;
-        if has_guess {
+        if let Some(misses) = misses {
             kernel.run(
                 #[inline(always)]
                 || {

@@ -291,6 +291,12 @@ impl Table {
     }
 }
 
+/// How far apart columns of so many `rows` lie in memory. Those of a row must not all fall into one
+/// set of the cache, and each has room for fetching ahead.
+fn stride(rows: usize) -> usize {
+    rows.next_multiple_of(32) + cells::AHEAD
+}
+
 /// `count` rows in order, each elsewhere in its share of the `rows`.
 fn sample_rows(rows: usize, count: usize) -> impl Iterator<Item = usize> + Clone {
     let count = count.min(rows);

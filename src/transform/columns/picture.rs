@@ -148,8 +148,8 @@ impl<'a> Form<'a> {
                 // A step into the next minute or the next thousand is then like any other.
                 match before {
                     Some(b':') if hole.width == 2 && most < 60 => (least, most) = (0, 59),
-                    _ if hole.width > 2 && most - least > POWERS[hole.width] / 2 => {
-                        (least, most) = (0, POWERS[hole.width] - 1)
+                    _ if hole.width > 2 && most - least > 10u32.pow(hole.width as u32) / 2 => {
+                        (least, most) = (0, 10u32.pow(hole.width as u32) - 1)
                     }
                     _ => {}
                 }
@@ -169,5 +169,3 @@ impl<'a> Form<'a> {
         Some(fields)
     }
 }
-
-const POWERS: [u32; MAX_FIELD_DIGITS + 1] = [1, 10, 100, 1000, 10_000];

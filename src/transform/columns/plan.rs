@@ -40,6 +40,15 @@ pub(super) struct Choice {
 }
 
 impl Choice {
+    fn unpredicted(shape: Shape, cost: u32) -> Self {
+        Self {
+            shape,
+            base: Predictor::None,
+            guess: Predictor::None,
+            cost,
+        }
+    }
+
     pub(super) fn parent(self) -> Option<usize> {
         self.base.column().or(self.guess.column())
     }
@@ -135,7 +144,7 @@ impl Planner<'_> {
         let (mut sampled, mut choices, mut as_numbers) = (Vec::new(), Vec::new(), Vec::new());
         for profile in profiles {
             let mut column = Sampled::default();
-            let mut best = self.choice(Shape::Strings, self.text_cost(profile));
+            let mut best = Choice::unpredicted(Shape::Strings, self.text_cost(profile));
             if let Some(dictionary) = profile.dictionary {
                 best = best.or_cheaper(self.as_dictionary(profile, dictionary, &mut column));
             }
@@ -167,15 +176,6 @@ impl Planner<'_> {
         offers.sort_by_key(|&(gain, ..)| std::cmp::Reverse(gain));
         adopt(&offers, &as_numbers, &mut choices);
         choices
-    }
-
-    fn choice(&self, shape: Shape, cost: u32) -> Choice {
-        Choice {
-            shape,
-            base: Predictor::None,
-            guess: Predictor::None,
-            cost,
-        }
     }
 
     /// What the sampled rows pay for their distinct cells.
@@ -242,7 +242,7 @@ impl Planner<'_> {
             each: Vec::from_iter(self.rows.iter().zip(&column.ranks).map(cost)),
             fixed: self.entries_cost(profile),
         };
-        let mut best = self.choice(Shape::Dictionary, costs.all());
+        let mut best = Choice::unpredicted(Shape::Dictionary, costs.all());
         let rows = std::mem::take(&mut self.rows);
         self.compare(it.ranks, &column.ranks, rows.iter().map(|row| row - 1));
         self.rows = rows;
@@ -326,7 +326,7 @@ impl Planner<'_> {
         let costs = self.residual_costs(sampled, fixed);
         let plain = Choice {
             base,
-            ..self.choice(Shape::Numbers, costs.all())
+            ..Choice::unpredicted(Shape::Numbers, costs.all())
         };
         self.misses.resize(sampled.len(), false);
         for ((is_miss, &own), &row) in self.misses.iter_mut().zip(&self.residuals).zip(&self.rows) {
@@ -405,7 +405,7 @@ impl Planner<'_> {
                     let cost = costs.guessed(&self.misses) + LEAST_GAIN * self.rows.len() as u32;
                     offer(Choice {
                         guess,
-                        ..self.choice(shape, cost)
+                        ..Choice::unpredicted(shape, cost)
                     });
                 }
             }
@@ -423,7 +423,7 @@ impl Planner<'_> {
             let cost = self.residual_costs(&own.values, fixed).all();
             offer(Choice {
                 base,
-                ..self.choice(Shape::Numbers, cost)
+                ..Choice::unpredicted(Shape::Numbers, cost)
             });
         }
         let or_zero = |value: i64| if value == NO_NUMBER { 0 } else { value };
