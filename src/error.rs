@@ -1,6 +1,10 @@
 //! What can go wrong with a stream. A `position` counts compressed bytes from the input's start.
 
 use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use crate::Escaped;
 
 /// The result of reading or writing a stream.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -74,6 +78,15 @@ pub enum Error {
     NotSeekable {
         /// Where the first message starts.
         position: u64,
+    },
+    /// A [base](crate::Options::base) of the stream cannot be used. It may be one that lies behind another.
+    #[error("its base {} {cause}", name.as_ref().map_or("(whose name is lost)".into(), |it| Escaped::path(it).to_string()))]
+    #[non_exhaustive]
+    Base {
+        /// The name that the stream records for it, unless damage has hidden that.
+        name: Option<PathBuf>,
+        /// What is wrong.
+        cause: BaseFault,
     },
     /// A sidecar disagrees with the file that it was given with, and is not used.
     #[error(transparent)]
@@ -167,10 +180,16 @@ pub enum Damage {
     /// A frame's links or lists of copies are invalid, or reach further than its stream has declared.
     #[error("a copy or a link has an impossible source or length")]
     Copies,
+    /// A frame's list of excerpts is invalid, or leads outside the bases that its stream has declared.
+    #[error("an excerpt from a base has an impossible place or length")]
+    Excerpts,
+    /// A frame's differences do not fit its excerpts. As they depend on the base, readers blame that.
+    #[error("the differences do not fit their excerpts")]
+    Differences,
     /// A frame draws on an earlier one that is missing, or is not the one that it was made with.
     #[error("an earlier frame that this one draws on is lost or replaced")]
     Source,
-    /// A window frame is too short or not the first of its stream, or the history's size is invalid.
+    /// A window frame is too short, names its bases wrongly or is not the first of its stream, or the history's size is invalid.
     #[error("the declaration of the window is invalid")]
     Window,
     /// In a stream with history, a record's first byte is unknown, or its bits make no message.
@@ -197,6 +216,66 @@ pub enum Damage {
     /// The text of an armoured age file is invalid, or lacks its last line.
     #[error("the age file's armour is damaged or cut")]
     Armour,
+}
+
+/// Why a base cannot be used. A `file` is escaped for a terminal, and has none of a URL's secrets.
+#[derive(Debug, Clone, thiserror::Error)]
+#[non_exhaustive]
+pub enum BaseFault {
+    /// It has not been given, and no file has its name.
+    #[error("is missing")]
+    Missing,
+    /// The file that was found has another length.
+    #[error("had {expected} bytes of content, but {file} has {found}")]
+    #[non_exhaustive]
+    Length {
+        /// The file that was found.
+        file: String,
+        /// The length that the stream records.
+        expected: u64,
+        /// The length of that file's content.
+        found: u64,
+    },
+    /// The file that was found has the right length, but other bytes. So may a base behind it.
+    #[error("had other bytes than {file} has")]
+    #[non_exhaustive]
+    Content {
+        /// The file that was found.
+        file: String,
+    },
+    /// The file that was found is damaged or locked, or the system failed.
+    #[error("cannot be read: {0}")]
+    Unreadable(Arc<Error>),
+    /// It changed while an encoder was reading it.
+    #[error("changed while it was being read")]
+    Changed,
+    /// It lies behind too many other bases, or one frame needs too many of their frames.
+    #[error("lies too deep behind other bases; decompress some of those first")]
+    TooDeep,
+}
+
+impl BaseFault {
+    pub(crate) fn of(self, name: Option<&Path>) -> Error {
+        match self {
+            Self::Unreadable(error) if matches!(*error, Error::Cancelled) => Error::Cancelled,
+            cause => Error::Base {
+                name: name.map(Into::into),
+                cause,
+            },
+        }
+    }
+
+    pub(crate) fn unreadable(error: Error) -> Self {
+        Self::Unreadable(error.into())
+    }
+
+    /// An `error` from reading the base called `name`, so that it is not taken for one of the stream.
+    pub(crate) fn blame(name: Option<&Path>, error: Error) -> Error {
+        match error {
+            Error::Base { .. } => error,
+            _ => Self::unreadable(error).of(name),
+        }
+    }
 }
 
 /// Why a sidecar is not used.
@@ -250,6 +329,10 @@ impl Error {
             Self::OutputLimit { .. } => io::ErrorKind::FileTooLarge,
             Self::WindowLimit { .. } => io::ErrorKind::OutOfMemory,
             Self::NotSeekable { .. } => io::ErrorKind::NotSeekable,
+            Self::Base {
+                cause: BaseFault::Missing,
+                ..
+            } => io::ErrorKind::NotFound,
             Self::Cancelled => io::ErrorKind::Other,
             _ => io::ErrorKind::InvalidData,
         }

@@ -13,6 +13,7 @@
 //! | the same on tokio | [`stream`] |
 //! | a file by its path or URL, with its volumes, sidecar and key | `store`, with the feature of that name |
 //! | parity, and the repair of damaged files | [`Options::parity`], [`io::Repair`] |
+//! | only what has changed since another file | [`Options::base`] |
 //! | messages through `tokio_util`'s `Framed` | [`codec`] |
 //! | directory trees | `archive`, with the feature of that name |
 //! | files that are encrypted with age | `crypt`, with the feature of that name |
@@ -30,6 +31,7 @@
 )]
 
 mod aligned;
+mod base;
 mod engine;
 mod error;
 mod escape;
@@ -69,9 +71,10 @@ pub mod remote;
 pub mod store;
 pub mod stream;
 
-pub use error::{Damage, Error, Mismatch, Result, Unsupported};
+pub use base::Base;
+pub use error::{BaseFault, Damage, Error, Mismatch, Result, Unsupported};
 pub use escape::Escaped;
-pub use format::{MAGIC, MethodBytes};
+pub use format::{BaseId, MAGIC, MethodBytes};
 pub use options::{Options, Totals};
 pub use slices::{
     Compressor, Decompressor, compress, compress_bound, compress_with, decompress, decompress_with,

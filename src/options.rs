@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use tokio_util::sync::CancellationToken;
 
+use crate::base::Base;
 use crate::error::{Error, Result};
 use crate::format::MethodBytes;
 use crate::parity::MAX_PERCENT;
@@ -134,6 +135,29 @@ impl Options {
         self
     }
 
+    /// Stores only what differs from `base`. **The stream cannot be read without that base.**
+    ///
+    /// An encoder reads all of the base first, and uses only the first that it is given. It uses none
+    /// with [history](Self::history). A decoder takes what it needs from all that it is given, whatever
+    /// they are called. `store::Store` also looks beside its file.
+    ///
+    /// ```
+    /// use huffar::{Base, Error, Options};
+    ///
+    /// let old = Vec::from_iter((0..100_000_u32).flat_map(|it| it.wrapping_mul(it).to_le_bytes()));
+    /// let new = [&old[5000..], b"abracadabra", &old[..5000]].concat();
+    /// let options = Options::new().base(Base::new("old.bin", old)?);
+    /// let packed = huffar::compress_with(&new, &options)?;
+    /// assert!(packed.len() < 200);
+    /// assert_eq!(huffar::decompress_with(&packed, &options)?, new);
+    /// assert!(matches!(huffar::decompress(&packed), Err(Error::Base { .. })));
+    /// # Ok::<(), Error>(())
+    /// ```
+    pub fn base(mut self, base: Base) -> Self {
+        self.resources.bases = self.resources.bases.iter().cloned().chain([base]).collect();
+        self
+    }
+
     /// Where a [`long`](Self::long) stream keeps a nameless copy of an input that can be read only once.
     ///
     /// The first 32 MiB stay in memory. With no directory an encoder uses [`std::env::temp_dir`], and
@@ -203,6 +227,12 @@ impl Options {
         }
     }
 
+    /// These options for a decoder that checks frames as far as it can without their bases.
+    pub(crate) fn skipping_excerpts(mut self) -> Self {
+        self.resources.skips_excerpts = true;
+        self
+    }
+
     /// Whether an output of `length` bytes in all is allowed.
     pub(crate) fn check_output(&self, length: u64) -> Result<()> {
         Error::check_limit(length, self.max_output)
@@ -240,6 +270,7 @@ impl fmt::Debug for Options {
             .field("long", &self.is_long)
             .field("history", &self.has_history)
             .field("parity", &self.parity)
+            .field("bases", &self.resources.bases)
             .field("max_window", &self.resources.max_window)
             .field("spool", &self.resources.spool_directory)
             .field("threads", &self.threads)

@@ -1,4 +1,4 @@
-//! What a stream may draw on besides its current frame: a window in memory, and a spool on the disk.
+//! What a stream may draw on besides its current frame: a window in memory, a spool on the disk, and bases.
 
 use std::borrow::Cow;
 use std::fmt::Debug;
@@ -7,6 +7,7 @@ use std::io::{self, Seek, SeekFrom, Write};
 use std::path::Path;
 use std::sync::Arc;
 
+use crate::base::{Base, BaseFinder};
 use crate::os;
 
 /// The one value that tells every encoder and decoder what it may use.
@@ -15,6 +16,12 @@ pub(crate) struct Resources {
     pub(crate) max_window: Option<u64>,
     pub(crate) spool_directory: Option<Arc<Path>>,
     pub(crate) spool_cipher: Option<SpoolCipher>,
+    /// An encoder uses the first, and a decoder any.
+    pub(crate) bases: Arc<[Base]>,
+    /// Where else a decoder looks for bases.
+    pub(crate) base_finder: Option<Arc<dyn BaseFinder>>,
+    /// Whether a decoder gives only what the excerpts leave of each frame, and so needs no base.
+    pub(crate) skips_excerpts: bool,
 }
 
 impl Resources {

@@ -8,7 +8,7 @@ use crate::engine::lookback::{EarlierContent, Lookback};
 use crate::engine::window::{Access, DecodeContext, DecodeWindow};
 use crate::engine::{FrameReader, FrameWriter, Located, Worker};
 use crate::error::{Error, Result};
-use crate::format::{FrameDecoder, Kind, MAX_FRAME, MethodBytes, max_stream_length};
+use crate::format::{BaseId, FrameDecoder, Kind, MAX_FRAME, MethodBytes, max_stream_length};
 use crate::held::Held;
 use crate::options::{Options, Totals};
 use crate::source::Buffers;
@@ -44,7 +44,7 @@ pub fn compress_with(content: &[u8], options: &Options) -> Result<Vec<u8>> {
 }
 
 /// The most bytes that the stream of `length` bytes of content can take, unless it is flushed,
-/// or has history or parity.
+/// or has history, parity or a base.
 ///
 /// ```
 /// assert!(huffar::compress_bound(1 << 20) < (1 << 20) + 200);
@@ -77,7 +77,7 @@ pub fn decompress(packed: &[u8]) -> Result<Vec<u8>> {
 /// ```
 pub fn decompress_with(packed: &[u8], options: &Options) -> Result<Vec<u8>> {
     let mut length = 0;
-    let measured = for_each_frame(packed, options.max_output, |frame, _| {
+    let measured = for_each_frame(packed, options.max_output, |frame, _, _| {
         length += frame.header.content_length();
         Ok(())
     });
@@ -122,7 +122,7 @@ impl Compressor {
     /// Writes the stream of `content` to the start of `output`, and returns its length.
     ///
     /// It fails with [`Error::OutputLimit`] if `output` is too short, which one of
-    /// [`compress_bound`] bytes never is without parity.
+    /// [`compress_bound`] bytes never is without parity or a base.
     pub fn compress_into(&mut self, content: &[u8], output: &mut [u8]) -> Result<usize> {
         encode(&mut self.0.worker, content, output, &self.0.options)
     }
@@ -253,11 +253,11 @@ fn decode(
     target: &mut (impl Target + ?Sized),
 ) -> Result<usize> {
     let (mut totals, mut window) = (Totals::default(), DecodeWindow::new(Access::Slice, options));
-    for_each_frame(packed, limit, |frame, payload| {
+    for_each_frame(packed, limit, |frame, payload, bases| {
         options.check_cancelled()?;
         let (header, start) = (frame.header, frame.offset as usize);
         let context = DecodeContext::of(&packed);
-        let methods = match (header.kind, window.admit(frame)?) {
+        let methods = match (header.kind, window.admit(frame, bases)?) {
             _ if header.is_message() => {
                 target.put(start, payload);
                 MethodBytes::all_matched(header.length)
@@ -294,16 +294,16 @@ fn decode(
 fn for_each_frame(
     mut packed: &[u8],
     limit: Option<u64>,
-    mut visit: impl FnMut(Located, &[u8]) -> Result<()>,
+    mut visit: impl FnMut(Located, &[u8], &[BaseId]) -> Result<()>,
 ) -> Result<()> {
     let mut frames = FrameReader::new(limit);
     while let Some(frame) = frames.next_frame(&mut packed)? {
         if frame.header.is_message() {
-            visit(frame, frames.message())?;
+            visit(frame, frames.message(), &[])?;
         } else {
             let payload;
             (payload, packed) = packed.split_at(frame.header.payload_length);
-            visit(frame, payload)?;
+            visit(frame, payload, frames.bases())?;
         }
     }
     frames.finish(packed)

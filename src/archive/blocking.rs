@@ -133,6 +133,8 @@ pub fn compare<'a>(
 /// Writes [another program's tar](super#other-programs-tars) as an archive with a member index, in
 /// one pass. The tar's bytes stay as they are.
 ///
+/// It also takes a huffar stream that has a [base](crate::Options::base), and writes it so that it needs none.
+///
 /// Joined tars get a stream each, also where they share one in `tar`. After an error, only those
 /// before it have an end frame.
 pub fn convert<'a>(

@@ -6,12 +6,13 @@ use std::ops::Range;
 use bytes::Bytes;
 
 use super::container::{Container, blame};
-use super::error::{Error, Result};
+use super::error::Result;
 use super::member::Member;
 use super::options::Options;
 use super::read::warn_of_trailing;
 use super::report::{Cause, Report};
 use super::reporter::Reporter;
+use super::standalone;
 use super::tar::{Event, Parser, RECORD};
 use super::writer::ArchiveWriter;
 use crate::Totals;
@@ -19,7 +20,6 @@ use crate::engine::lookback::{EarlierContent, Lookback};
 use crate::engine::{Worker, schedule};
 use crate::foreign::{Decompressor, Unchecked};
 use crate::format::{Kind, MAX_FRAME, is_tar_header};
-use crate::recover::decode;
 use crate::source::{Buffers, PollRead};
 
 pub(super) fn convert(
@@ -28,10 +28,7 @@ pub(super) fn convert(
     options: &Options,
 ) -> Result<Report> {
     let Some(format) = archive.foreign else {
-        // The stream's reader says best what else it is.
-        let refuse = |_| Err::<(), _>(Error::NotForeign);
-        decode(archive.input, &options.stream, refuse)?;
-        return Err(Error::NotForeign);
+        return standalone::rewrite(archive.input, output, options);
     };
     let (reporter, mut totals) = (Reporter::new(options), Totals::default());
     let encoding = archive.input.adapt(&options.stream);

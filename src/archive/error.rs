@@ -41,7 +41,7 @@ pub enum Error {
         /// What its decoder said. The kind is `UnexpectedEof` for data that is cut.
         cause: io::Error,
     },
-    /// The input to convert is a huffar stream already.
+    /// The input to convert is a huffar stream already, and needs no base.
     #[error("it is a huffar file already")]
     NotForeign,
     /// The member index is invalid, or does not say what the tar says.

@@ -37,6 +37,7 @@ pub(crate) fn fuzz(data: &[u8]) {
             (Kind::MEMBERS, tar.slice(records..records + index)),
         ] {
             let frame = Checked {
+                has_bases: false,
                 kind,
                 offset,
                 starts_stream: round == 0 || piece % 2 == 0,

@@ -51,6 +51,7 @@ mod scan;
 mod select;
 mod shard;
 mod spans;
+mod standalone;
 mod tar;
 mod writer;
 mod xattrs;

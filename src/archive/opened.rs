@@ -19,6 +19,7 @@ use super::tar::{Entry, Event, Parser};
 use crate::engine::Indexed;
 use crate::format::ForeignFormat;
 use crate::os;
+use crate::source::PollRead;
 use crate::store::{self, Content, OpenOptions, Store};
 
 /// The most memory for the list of members. That holds five million with usual names.
@@ -95,18 +96,21 @@ impl Archive {
             (Some(bytes), Some(ForeignFormat::Tar)) => {
                 tar = Some(Content::of_plain(bytes).map_err(crate::Error::from)?);
             }
-            (Some(bytes), None) => match Indexed::open(bytes, store.stream_options()).map(Arc::new)
-            {
-                Err(crate::Error::NotSeekable { .. }) => {}
-                frames => {
-                    let frames = frames?;
-                    tar = Some(Content::of_frames(Arc::clone(&frames)));
-                    // A scan warns of trailing bytes.
-                    if frames.check_trailing().is_ok() {
-                        index = Index::open(frames)?;
+            (Some(bytes), None) => {
+                match Indexed::open(bytes, &container.input.adapt(store.stream_options()))
+                    .map(Arc::new)
+                {
+                    Err(crate::Error::NotSeekable { .. }) => {}
+                    frames => {
+                        let frames = frames?;
+                        tar = Some(Content::of_frames(Arc::clone(&frames)));
+                        // A scan warns of trailing bytes.
+                        if frames.check_trailing().is_ok() {
+                            index = Index::open(frames)?;
+                        }
                     }
                 }
-            },
+            }
             _ => {}
         }
         let listed = index.map(|index| {

@@ -5,11 +5,13 @@ use super::error::{Error, Result};
 use super::index::Index;
 use super::options::Options;
 use super::salvage;
+use crate::Error::{Base, TrailingBytes};
 use crate::engine::Indexed;
+use crate::format::BaseId;
 use crate::source::{Input, ReadAt};
 
 /// The sizes of a stream, and how many members it has.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Overview {
     /// The file's length.
@@ -18,6 +20,8 @@ pub struct Overview {
     pub original: u64,
     /// The number of members. `None` if it is no archive, or has no single member index for all of it.
     pub members: Option<u64>,
+    /// The bases that it needs. They need not be there for this.
+    pub bases: Vec<BaseId>,
 }
 
 pub(super) fn overview(input: Input<'_>, options: &Options) -> Result<Overview> {
@@ -28,7 +32,8 @@ pub(super) fn overview(input: Input<'_>, options: &Options) -> Result<Overview> 
         Err(crate::Error::NotSeekable { .. }) => return by_decoding(input, options),
         opened => opened?,
     };
-    let original = stream.length();
+    let (original, mut bases) = (stream.length(), Vec::new());
+    BaseId::add_new(&mut bases, stream.bases());
     let count = |index: Index<'_>| {
         let mut members = 0;
         let searched = index.search(&[Vec::new()], |_| {
@@ -40,6 +45,7 @@ pub(super) fn overview(input: Input<'_>, options: &Options) -> Result<Overview> 
     Ok(Overview {
         compressed: bytes.size().map_err(crate::Error::from)?,
         original,
+        bases,
         members: Index::open(stream.into())?.map(count).transpose()?,
     })
 }
@@ -47,12 +53,15 @@ pub(super) fn overview(input: Input<'_>, options: &Options) -> Result<Overview> 
 fn by_decoding(input: Input<'_>, options: &Options) -> Result<Overview> {
     let (survey, report) = salvage::survey(Container::from(input), options)?;
     let mut faults = survey.stream.faults.into_iter();
-    match faults.find(|fault| !matches!(fault, crate::Error::TrailingBytes { .. })) {
+    // With no other fault, what is lost would have come from a base.
+    let lost: u64 = survey.stream.lost.iter().map(|it| it.end - it.start).sum();
+    match faults.find(|fault| !matches!(fault, TrailingBytes { .. } | Base { .. })) {
         Some(fault) => Err(Error::Stream(fault)),
         None => Ok(Overview {
             compressed: report.stream.compressed,
-            original: report.stream.original,
-            members: (report.members > 0).then_some(report.members),
+            original: report.stream.original + lost,
+            bases: survey.stream.bases,
+            members: (report.members > 0 && lost == 0).then_some(report.members),
         }),
     }
 }

@@ -16,13 +16,15 @@ use crate::archive::Member;
 use crate::engine::Indexed;
 use crate::foreign::Decompressor;
 use crate::recover::decode;
+use crate::source::PollRead;
 
 fn open_index<'a>(
     archive: &Container<'a>,
     selection: &Selection,
     options: &Options,
 ) -> Result<Option<Index<'a>>> {
-    let open = |bytes| Index::open(Indexed::open(bytes, &options.stream)?.into());
+    let open =
+        |bytes| Index::open(Indexed::open(bytes, &archive.input.adapt(&options.stream))?.into());
     let may_have_index = archive.foreign.is_none() && !options.salvage;
     let stored = archive.input.tail().filter(|_| may_have_index);
     match stored.map_or(Ok(None), open) {
@@ -42,7 +44,9 @@ pub(super) fn read<V: Visitor>(
     reporter: &Reporter<'_>,
 ) -> Result<Totals> {
     // The limit is on the members, and their headers are no part of them.
-    let stream = options.within_file_limit().max_output(u64::MAX);
+    let stream = archive
+        .input
+        .adapt(&options.within_file_limit().max_output(u64::MAX));
     let index = open_index(&archive, selection, options)?;
     if options.salvage {
         return salvage::read(archive, visitor, &stream, reporter);

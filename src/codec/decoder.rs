@@ -49,7 +49,7 @@ impl Decoder {
 
     fn next_item(&mut self, input: &mut BytesMut) -> Result<Option<Bytes>> {
         while let Some(frame) = self.frames.next_frame(input)? {
-            let admitted = self.window.admit(frame)?;
+            let admitted = self.window.admit(frame, self.frames.bases())?;
             if frame.header.is_message() {
                 return Ok(Some(Bytes::copy_from_slice(self.frames.message())));
             }

@@ -68,7 +68,8 @@ impl tokio_util::codec::Encoder<Bytes> for Encoder {
         for body in item.chunks(MAX_FRAME) {
             let ticket = self.lookback.ticket(body.len(), false);
             if ticket.is_message {
-                self.frames.put_message(ticket.declared, body, output);
+                self.frames
+                    .put_message(ticket.declared.map(Into::into), body, output);
                 continue;
             }
             Worker::with_local(|worker| {

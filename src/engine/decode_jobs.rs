@@ -9,6 +9,7 @@ use super::schedule::Job;
 use super::window::{Access, Admitted, DecodeContext, DecodeWindow};
 use super::worker::{Decoded, Worker};
 use crate::error::Result;
+use crate::format::MAX_FRAME;
 use crate::options::Options;
 use crate::source::{Buffers, Filling, Input, PollRead, ReadAt, fill_at};
 
@@ -56,7 +57,11 @@ impl Job for Undecoded {
     type Done = Decoded;
 
     fn length(&self) -> usize {
-        self.frame.header.length
+        // However short it is, it may wait for a base.
+        match self.frame.window.has_bases {
+            true => MAX_FRAME,
+            false => self.frame.header.length,
+        }
     }
 
     fn run(self, worker: &mut Worker, stored: &dyn ReadAt) -> Result<Decoded> {
@@ -119,7 +124,7 @@ impl<S: PollRead> DecodeJobs<S> {
             }
             return polled.map(|_| Ok(None));
         };
-        let admitted = self.window.admit(frame)?;
+        let admitted = self.window.admit(frame, self.frames.bases())?;
         Poll::Ready(Ok(Some(Undecoded {
             frame,
             payload,

@@ -47,6 +47,8 @@ impl Job for Unencoded {
     fn length(&self) -> usize {
         if self.ticket.is_message {
             0
+        } else if self.ticket.has_base() {
+            MAX_FRAME
         } else {
             self.body.length()
         }

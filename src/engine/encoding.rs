@@ -11,7 +11,7 @@ use super::lookback::{Lookback, Ticket};
 use super::schedule::Queue;
 use crate::error::Result;
 use crate::format::{Kind, MAX_FRAME};
-use crate::options::Options;
+use crate::options::{Options, Totals};
 use crate::source::{Buffers, Direct, Filling, Output};
 
 /// Makes one stream of the bytes that it is given. Once they have all gone out, it holds no buffer.
@@ -93,6 +93,15 @@ impl<O: Output> Encoding<O> {
             self.options.report(self.frames.totals);
         }
         self.poll_drain(context)
+    }
+
+    /// Takes bytes again, for another stream, once all of this one has been written.
+    pub(crate) fn restart(&mut self) {
+        self.end = None;
+    }
+
+    pub(crate) fn totals(&self) -> Totals {
+        self.frames.totals
     }
 
     /// How much content has been given and is in no frame yet.

@@ -4,7 +4,7 @@ use bytes::Buf;
 
 use crate::error::{Error, Result};
 use crate::format::{
-    FrameHeader, HEADER_LEN, MessageSizes, Parser, SNIFF_LEN, STREAM_HEADER, Step, Window,
+    BaseId, FrameHeader, HEADER_LEN, MessageSizes, Parser, SNIFF_LEN, STREAM_HEADER, Step, Window,
     check_stream_header, could_be_magic,
 };
 
@@ -91,7 +91,15 @@ impl FrameReader {
     }
 
     fn window(&self) -> Window {
-        self.parser.as_ref().map(|it| it.window).unwrap_or_default()
+        self.parser
+            .as_ref()
+            .map(|it| it.declared.window)
+            .unwrap_or_default()
+    }
+
+    /// The bases that the current stream has declared.
+    pub(crate) fn bases(&self) -> &[BaseId] {
+        self.parser.as_ref().map_or(&[], |it| &it.declared.bases)
     }
 
     #[inline(always)]

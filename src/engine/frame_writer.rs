@@ -8,7 +8,7 @@ use bytes::{Buf, BufMut, Bytes};
 
 use super::schedule::{Queue, work_off};
 use crate::error::Result;
-use crate::format::{Frame, HEADER_LEN, MethodBytes, Sealer, Window};
+use crate::format::{Declaration, Frame, HEADER_LEN, MethodBytes, Sealer};
 use crate::options::{Options, Totals};
 use crate::parity::{Backlog, Task};
 use crate::source::Direct;
@@ -65,11 +65,11 @@ impl FrameWriter {
         let (mut before, mut payload, mut behind) = (Vec::new(), frame.payload, Vec::new());
         let mut header = Cursor::new([0; HEADER_LEN]);
         if frame.header.is_message() {
-            self.put_message(frame.window, payload.chunk(), &mut before);
+            self.put_message(frame.declared, payload.chunk(), &mut before);
             payload.advance(frame.header.length);
             header.advance(HEADER_LEN);
         } else {
-            let sealer = self.sealer(frame.window, &mut before);
+            let sealer = self.sealer(frame.declared, &mut before);
             *header.get_mut() =
                 sealer.place(frame.header, payload.chunk(), &mut before, &mut behind);
             (self.totals).add_content(frame.header.content_length(), frame.methods);
@@ -84,15 +84,15 @@ impl FrameWriter {
         head.chain(payload).chain(behind.into())
     }
 
-    /// Puts out the stream's next `message`. As with a frame, the first must bring its `window`.
+    /// Puts out the stream's next `message`. As with a frame, the first must bring what is `declared`.
     pub(crate) fn put_message(
         &mut self,
-        window: Option<Window>,
+        declared: Option<Declaration>,
         message: &[u8],
         out: &mut impl BufMut,
     ) {
         let (spare, mut start) = (out.remaining_mut(), Vec::new());
-        let sealer = self.sealer(window, &mut start);
+        let sealer = self.sealer(declared, &mut start);
         if !start.is_empty() {
             out.put_slice(&start);
         }
@@ -104,16 +104,16 @@ impl FrameWriter {
         self.totals.compressed += (spare - out.remaining_mut()) as u64;
     }
 
-    /// The current stream's sealer. With a `window`, that stream ends and one begins that declares it.
+    /// The current stream's sealer. If something is `declared`, that stream ends and another begins.
     #[inline]
-    fn sealer(&mut self, window: Option<Window>, out: &mut Vec<u8>) -> &mut Sealer {
-        if window.is_some()
+    fn sealer(&mut self, declared: Option<Declaration>, out: &mut Vec<u8>) -> &mut Sealer {
+        if declared.is_some()
             && let Some(mut ended) = self.sealer.take()
         {
             ended.close(out);
             ended.finish(out);
         }
-        (self.sealer).get_or_insert_with(|| Sealer::open(window, self.parity, out))
+        (self.sealer).get_or_insert_with(|| Sealer::open(declared, self.parity, out))
     }
 
     pub(crate) fn is_closed(&self) -> bool {

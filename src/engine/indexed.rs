@@ -7,10 +7,10 @@ use super::decode_jobs::Undecoded;
 use super::frame_reader::Located;
 use super::layout::{Layout, Mark, PAGE, check_kinds, read_header};
 use super::schedule::{self, FollowUp};
-use super::window::{Access, DecodeContext, DecodeWindow, Directory};
+use super::window::{Access, Bases, DecodeContext, DecodeWindow, Directory};
 use super::worker::{Checked, Decoded, Worker};
 use crate::error::{Damage, Error, Result};
-use crate::format::Kind;
+use crate::format::{BaseId, Kind};
 use crate::options::Options;
 use crate::source::{Healed, ReadAt};
 use crate::sync::lock;
@@ -47,6 +47,22 @@ impl<B: ReadAt> Indexed<B> {
         self.layout.length
     }
 
+    /// The content's CRC-32, as the frames state it.
+    pub(crate) fn crc(&self) -> u32 {
+        self.layout.crc
+    }
+
+    /// The bases of all its streams.
+    pub(crate) fn bases(&self) -> impl Iterator<Item = &BaseId> {
+        self.layout.bases.iter().flat_map(|(_, bases)| &**bases)
+    }
+
+    /// Opens those and all behind them, for a file that is at `depth`. Returns the longest chain.
+    pub(crate) fn open_bases(&self, depth: usize) -> Result<usize> {
+        let open = |bases| Bases::new(bases, &self.options.resources, None).open_all(depth);
+        (self.layout.bases.iter()).try_fold(0, |longest, (_, bases)| Ok(open(bases)?.max(longest)))
+    }
+
     /// Fails with [`Error::TrailingBytes`] if other bytes follow the streams.
     pub(crate) fn check_trailing(&self) -> Result<()> {
         let trailing = self.layout.trailing;
@@ -55,13 +71,19 @@ impl<B: ReadAt> Indexed<B> {
 
     /// The data frame that holds the byte at `offset`, or `None` past the content's end.
     pub(crate) fn try_frame_at(&self, offset: u64) -> Result<Option<Checked>> {
+        let frame = self.try_locate(offset)?;
+        frame.map(|frame| self.decode(frame)).transpose()
+    }
+
+    /// Where that frame is.
+    pub(crate) fn try_locate(&self, offset: u64) -> Result<Option<Located>> {
         let mut cursor = self.cursor(offset..offset.saturating_add(1));
         if let Some(reached) = *lock(&self.reached) {
             cursor.skip_to(reached);
         }
         let frame = cursor.next(&self.bytes)?;
         *lock(&self.reached) = cursor.at;
-        frame.map(|frame| self.decode(frame)).transpose()
+        Ok(frame)
     }
 
     fn decode(&self, frame: Located) -> Result<Checked> {
@@ -71,14 +93,17 @@ impl<B: ReadAt> Indexed<B> {
         Ok(decoded?.frame)
     }
 
-    fn admit(&self, frame: Located) -> Result<Undecoded> {
+    pub(crate) fn admit(&self, frame: Located) -> Result<Undecoded> {
         let (window, is_healed) = &mut *lock(&self.window);
         // Some of the frames that were read before may have been damaged.
         if !*is_healed && self.bytes.is_healing() {
             *is_healed = true;
             window.end_stream();
         }
-        let admitted = window.admit(frame)?;
+        let admitted = window.admit(
+            frame,
+            self.layout.bases_at(frame.offset - frame.header.offset),
+        )?;
         Ok(Undecoded {
             frame,
             payload: None,
@@ -86,7 +111,7 @@ impl<B: ReadAt> Indexed<B> {
         })
     }
 
-    fn run(&self, worker: &mut Worker, job: Undecoded) -> Result<Decoded> {
+    pub(crate) fn run(&self, worker: &mut Worker, job: Undecoded) -> Result<Decoded> {
         let mut context = DecodeContext::of(&self.bytes);
         context.directory = Some(self);
         job.decode(worker, context)

@@ -1,14 +1,15 @@
 //! Finds where a file's frames are: from its index, or else by following their headers.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use bytes::{Buf, Bytes};
 
 use super::frame_reader::{FrameReader, Located, Next};
 use crate::error::{Damage, Error, Result, Unsupported};
 use crate::format::{
-    End, FrameHeader, HEADER_LEN, Index, Kind, MAX_END_LEN, MAX_FRAME, MAX_INDEX_LEN, SNIFF_LEN,
-    STREAM_HEADER, Window, check_stream_header, decode_body,
+    BaseId, Declaration, End, FrameHeader, HEADER_LEN, Index, Kind, MAX_END_LEN, MAX_FRAME,
+    MAX_INDEX_LEN, SNIFF_LEN, STREAM_HEADER, Window, check_stream_header, decode_body,
 };
 use crate::source::{ReadAt, fill_at, prefetch, read_up_to};
 
@@ -37,7 +38,11 @@ pub(crate) struct Layout {
     index: Option<u64>,
     /// The content's length.
     pub(crate) length: u64,
+    /// The content's CRC-32, as the frames state it.
+    pub(crate) crc: u32,
     pub(crate) streams: u64,
+    /// The offset of each stream that declares bases, and those.
+    pub(crate) bases: Vec<(u64, Arc<[BaseId]>)>,
     /// Where bytes that are no stream follow the last one.
     pub(crate) trailing: Option<u64>,
 }
@@ -63,13 +68,15 @@ impl Layout {
         let Some(last_index) = End::locate_index(&body, position) else {
             return Ok(None);
         };
+        let Declaration { window, bases } = declaration(bytes)?;
         let mut layout = Self {
             length: header.offset,
+            crc: End::content_crc(&body),
+            bases: Vec::from_iter((!bases.is_empty()).then_some((0, bases))),
             streams: 1,
             index: Some(last_index),
             ..Self::default()
         };
-        let window = declared_window(bytes)?;
         // Going backwards, every position must fall: that bounds the loop and the memory.
         let (mut next, mut bound) = (Some(last_index), position);
         while let Some(position) = next {
@@ -119,6 +126,14 @@ impl Layout {
         (before.last(), marks)
     }
 
+    /// The bases of the stream that starts at `offset`.
+    pub(crate) fn bases_at(&self, offset: u64) -> &[BaseId] {
+        let found = self
+            .bases
+            .binary_search_by_key(&offset, |(start, _)| *start);
+        found.map_or(&[], |at| &self.bases[at].1)
+    }
+
     /// About where the frames that hold the content at `offsets` stand.
     pub(crate) fn extent(&self, offsets: Range<u64>) -> Range<u64> {
         let (_, marks) = self.data_from(offsets.start);
@@ -151,7 +166,7 @@ impl Layout {
         let size = bytes.size()?;
         let mut layout = Self::default();
         let (mut frames, mut ahead) = (FrameReader::new(None), Bytes::new());
-        let mut next_marked = 0;
+        let (mut next_marked, mut crc) = (0, crc32fast::Hasher::new());
         let outcome = loop {
             match frames.next_header(&mut ahead) {
                 Err(error) => break Err(error),
@@ -182,12 +197,20 @@ impl Layout {
                         layout.mark(header.kind, mark);
                     }
                     if header.kind == Kind::DATA {
+                        crc.combine(&crc32fast::Hasher::new_with_initial_len(
+                            header.crc,
+                            header.content_length(),
+                        ));
+                        if header.offset == 0 && frame.window.has_bases {
+                            layout.bases.push((offset, frames.bases().into()));
+                        }
                         next_marked = (offset + 1).next_multiple_of(MAX_FRAME as u64);
                     }
                 }
             }
         };
         (layout.length, layout.streams) = (frames.offset, frames.streams);
+        layout.crc = crc.finalize();
         match outcome {
             Err(Error::TrailingBytes { position }) => layout.trailing = Some(position),
             outcome => outcome?,
@@ -205,13 +228,13 @@ impl Layout {
 }
 
 /// What the first stream declares. If damage hides that, the checksums guard what is assumed.
-fn declared_window(bytes: &dyn ReadAt) -> Result<Window> {
+fn declaration(bytes: &dyn ReadAt) -> Result<Declaration> {
     let position = STREAM_HEADER.len() as u64;
     let read = || match read_header(bytes, position)? {
         header if header.kind == Kind::WINDOW => {
-            Window::decode(header, &read_payload(bytes, header, position)?, position)
+            Declaration::decode(header, &read_payload(bytes, header, position)?, position)
         }
-        _ => Ok(Window::default()),
+        _ => Ok(Declaration::default()),
     };
     match read() {
         Err(
@@ -220,7 +243,7 @@ fn declared_window(bytes: &dyn ReadAt) -> Result<Window> {
                 ..
             },
         ) => Err(error),
-        window => Ok(window.unwrap_or(Window::WIDEST)),
+        declared => Ok(declared.unwrap_or(Window::WIDEST.into())),
     }
 }
 

@@ -6,7 +6,7 @@ use std::ops::Range;
 use bytes::Bytes;
 
 use super::frame_reader::Located;
-use super::lookback::{EarlierContent, Ticket};
+use super::lookback::{BaseScratch, EarlierContent, Ticket};
 use super::window::{Admitted, DecodeContext, Holes, Restorer};
 use crate::error::{Damage, Result};
 use crate::format::{Frame, FrameDecoder, FrameEncoder, Kind, MethodBytes, Payload, unmask};
@@ -22,6 +22,7 @@ pub(crate) type Encoded = Frame<Bytes>;
 pub(crate) struct Worker {
     encoder: Option<FrameEncoder>,
     decoder: Option<FrameDecoder>,
+    base_scratch: BaseScratch,
     /// The payload of [`encode_in_place`](Self::encode_in_place).
     payload: Vec<u8>,
     pub(crate) buffers: Buffers,
@@ -37,6 +38,7 @@ impl Worker {
         Self {
             encoder: None,
             decoder: None,
+            base_scratch: BaseScratch::default(),
             payload: Vec::new(),
             buffers,
         }
@@ -67,8 +69,9 @@ impl Worker {
         let mut buffer = self.buffers.for_payload(body.len());
         let held = Held::Shared(body.clone());
         let encoder = self.encoder.get_or_insert_with(FrameEncoder::new);
-        let frame = ticket.encode((encoder, &self.buffers), kind, &held, input, &mut buffer)?;
-        let (header, methods, window) = (frame.header, frame.methods, frame.window);
+        let scratch = (encoder, &mut self.base_scratch, &self.buffers);
+        let frame = ticket.encode(scratch, kind, &held, input, &mut buffer)?;
+        let (header, methods, declared) = (frame.header, frame.methods, frame.declared);
         let payload = match header.is_verbatim() || header.is_message() {
             true => body,
             false => buffer.freeze(header.payload_length),
@@ -77,7 +80,7 @@ impl Worker {
             header,
             payload,
             methods,
-            window,
+            declared,
         })
     }
 
@@ -89,7 +92,7 @@ impl Worker {
         input: EarlierContent,
     ) -> Result<Frame<&'a [u8]>> {
         let encoder = self.encoder.get_or_insert_with(FrameEncoder::new);
-        let scratch = (encoder, &self.buffers);
+        let scratch = (encoder, &mut self.base_scratch, &self.buffers);
         ticket.encode(scratch, Kind::DATA, body, input, &mut self.payload)
     }
 
@@ -157,12 +160,17 @@ impl Worker {
                 kind: header.kind,
                 offset: frame.offset,
                 starts_stream: header.offset == 0,
+                has_bases: frame.window.has_bases,
                 body,
             },
             methods,
             positions: frame.position..frame.end(),
         };
         Ok((decoded, holes))
+    }
+
+    pub(crate) fn decoder(&mut self) -> &mut FrameDecoder {
+        self.decoder.get_or_insert_with(FrameDecoder::new)
     }
 
     /// Checks as much of `frame` as needs no other frame.
@@ -191,6 +199,8 @@ pub(crate) struct Checked {
     pub(crate) offset: u64,
     /// Whether its own stream has no content before it.
     pub(crate) starts_stream: bool,
+    /// Whether that stream has declared bases.
+    pub(crate) has_bases: bool,
     /// The body can be kept or sent to another thread with no copy, but may hold 1 MiB until dropped.
     pub(crate) body: Bytes,
 }

@@ -12,13 +12,13 @@ use crate::format::inspect::{inspect, inspect_message};
 use crate::format::{HEADER_LEN, MessageSizes};
 use crate::source::{Buffers, Input};
 use crate::sync::block_on;
-use crate::{Damage, Error, Options, Result};
+use crate::{BaseId, Damage, Error, Options, Result};
 
 /// The frames of an input that hold content or an archive's member index, in order.
 /// In a stream with [history](Options::history), each message counts as a frame.
 ///
 /// This iterator does blocking I/O, and ends after an error. It checks the stream's structure;
-/// [`Frame::sections`] checks a frame's content.
+/// [`Frame::sections`] checks a frame's content. It needs no base, and so leaves out what comes from one.
 ///
 /// ```
 /// let packed = huffar::compress(&b"abracadabra".repeat(1000));
@@ -31,6 +31,7 @@ use crate::{Damage, Error, Options, Result};
 /// ```
 pub struct Frames<'a> {
     jobs: DecodeJobs<Input<'a>>,
+    bases: Vec<BaseId>,
     has_ended: bool,
 }
 
@@ -42,10 +43,11 @@ impl<'a> Frames<'a> {
 
     /// Like [`new`](Self::new), with the limits and the spool of `options`.
     pub fn with_options(input: impl Into<Input<'a>>, options: &Options) -> Self {
-        let mut jobs = DecodeJobs::of_input(input.into(), options);
+        let mut jobs = DecodeJobs::of_input(input.into(), &options.clone().skipping_excerpts());
         jobs.joins_messages = false;
         Self {
             jobs,
+            bases: Vec::new(),
             has_ended: false,
         }
     }
@@ -55,6 +57,11 @@ impl<'a> Frames<'a> {
         self.jobs.frames.position()
     }
 
+    /// The bases that the streams so far need.
+    pub fn bases(&self) -> &[BaseId] {
+        &self.bases
+    }
+
     fn read(&mut self) -> Result<Option<Frame>> {
         let buffers = Buffers::shared();
         let Some(mut job) = block_on(poll_fn(|context| self.jobs.poll_next(context, buffers)))?
@@ -62,6 +69,9 @@ impl<'a> Frames<'a> {
             return Ok(None);
         };
         let (located, stored) = (job.frame, self.jobs.source.tail().unwrap_or_default());
+        if located.header.offset == 0 {
+            BaseId::add_new(&mut self.bases, self.jobs.frames.bases());
+        }
         let payload = job.take_payload(&stored, buffers)?;
         // A frame that draws on others can be checked only while they are at hand.
         let mut checked = None;

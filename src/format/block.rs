@@ -164,7 +164,7 @@ impl<'a, const N: usize> Places<'a, N> {
 #[derive(Clone)]
 pub(crate) struct BlockReader<'a> {
     pub(super) cursor: Cursor<'a>,
-    blocks_left: usize,
+    pub(super) blocks_left: usize,
     kernel: Kernel,
 }
 

@@ -59,7 +59,7 @@ impl<'a> SectionHeader<'a> {
             (WIDE_MATCHES, _) if coding.has_preamble() => {
                 parse_matches(cursor, Format::Wide, length)?
             }
-            (COLUMNS, Coding::COLUMNS) => {
+            (COLUMNS, _) if coding.has_tables() => {
                 let (table, bits) = parse_table(cursor, length)?;
                 Form::Columns(table, bits)
             }

@@ -1,14 +1,16 @@
 //! One frame, from its body to its header and payload.
 
 use super::block::BlockWriter;
+use super::cursor::put_length;
 use super::header::{Coding, FrameHeader, Kind, MAX_FRAME};
 use super::mask;
 use super::payload::second_checksum;
 use super::preamble::Preamble;
 use super::section::MethodBytes;
 use super::tabular::TableWriter;
-use super::window::Window;
+use super::window::Declaration;
 use crate::cpu::Kernel;
+use crate::transform::excerpts::Differences;
 use crate::transform::matches::Links;
 use crate::transform::{Chooser, Recipe};
 
@@ -17,8 +19,8 @@ pub(crate) struct Frame<P> {
     pub(crate) header: FrameHeader,
     pub(crate) payload: P,
     pub(crate) methods: MethodBytes,
-    /// The window to declare, if the frame must be the first of a new stream.
-    pub(crate) window: Option<Window>,
+    /// What to declare, if the frame must be the first of a new stream.
+    pub(crate) declared: Option<Declaration>,
 }
 
 /// A body, and what is left of it to code.
@@ -40,6 +42,9 @@ pub(crate) struct FrameEncoder {
     pub(crate) chooser: Chooser,
     pub(super) blocks: BlockWriter,
     pub(super) tables: TableWriter,
+    pub(crate) differences: Differences,
+    /// The next frame's excerpts as they are written, if its draft has any.
+    pub(super) excerpts: Vec<u8>,
 }
 
 impl FrameEncoder {
@@ -53,6 +58,8 @@ impl FrameEncoder {
             chooser: Chooser::new(kernel),
             blocks: BlockWriter::new(kernel),
             tables: TableWriter::new(kernel),
+            differences: Differences::new(kernel),
+            excerpts: Vec::new(),
         }
     }
 
@@ -99,14 +106,21 @@ impl FrameEncoder {
         let (mut coding, mut methods) = (Coding::SECTIONS, written.methods);
         let is_noise = buffer.is_empty() && !preamble.has_copies();
         if written.is_extended || preamble != Preamble::default() {
-            let mut bytes = Vec::new();
-            preamble.write(&mut self.blocks, &mut bytes);
-            if preamble.has_copies() {
-                bytes.extend(second_checksum(draft.own_crc, &bytes, draft.crc).to_le_bytes());
+            let sections = buffer.len();
+            if !preamble.excerpts.is_empty() {
+                put_length(buffer, self.excerpts.len());
+                buffer.extend_from_slice(&self.excerpts);
             }
-            buffer.splice(..0, bytes);
-            methods.matches += preamble.copied() as u64;
+            preamble.write(&mut self.blocks, buffer);
+            if preamble.has_copies() {
+                buffer.extend(
+                    second_checksum(draft.own_crc, &buffer[sections..], draft.crc).to_le_bytes(),
+                );
+            }
+            buffer.rotate_left(sections);
+            methods += preamble.methods();
             coding = match methods.columns {
+                _ if !preamble.excerpts.is_empty() => Coding::EXCERPTS,
                 0 => Coding::EXTENDED,
                 _ => Coding::COLUMNS,
             };
@@ -127,7 +141,7 @@ impl FrameEncoder {
             header,
             payload,
             methods,
-            window: None,
+            declared: None,
         }
     }
 }
@@ -139,7 +153,7 @@ impl<'a> Frame<&'a [u8]> {
             header: FrameHeader::message(0, body.len(), 0, 0),
             payload: body,
             methods: MethodBytes::all_matched(body.len()),
-            window: None,
+            declared: None,
         }
     }
 }

@@ -66,6 +66,8 @@ impl Coding {
     pub(crate) const FILTERED: Self = Self(3);
     /// As [`EXTENDED`](Self::EXTENDED), and with sections of columns.
     pub(crate) const COLUMNS: Self = Self(4);
+    /// Excerpts from bases, and then the rest as in [`COLUMNS`](Self::COLUMNS).
+    pub(crate) const EXCERPTS: Self = Self(5);
 
     /// No header has it. Only the frame reader and writer see all [messages](super::message) in
     /// order, so they do the coding, and in between the engine carries the body as the payload.
@@ -76,15 +78,19 @@ impl Coding {
     }
 
     pub(crate) fn has_preamble(self) -> bool {
-        matches!(self, Self::EXTENDED | Self::COLUMNS)
+        self == Self::EXTENDED || self.has_tables()
+    }
+
+    pub(super) fn has_tables(self) -> bool {
+        matches!(self, Self::COLUMNS | Self::EXCERPTS)
     }
 
     /// The limit on blocks for a body of `length` bytes. A Huffman table takes about as long to set
     /// up as a KiB takes to decode in the slowest way. Columns need more of them.
     pub(crate) fn most_blocks(self, length: usize) -> usize {
-        match self {
-            Self::COLUMNS => 64 + length / 256,
-            _ => 16 + length / 1024,
+        match self.has_tables() {
+            true => 64 + length / 256,
+            false => 16 + length / 1024,
         }
     }
 }
@@ -183,7 +189,7 @@ impl FrameHeader {
 
     /// Fails if the frame must be decoded, and this version cannot.
     pub(crate) fn check_coding(self, position: u64) -> Result<()> {
-        if self.coding.0 <= Coding::COLUMNS.0 || !self.kind.is_known() {
+        if self.coding.0 <= Coding::EXCERPTS.0 || !self.kind.is_known() {
             return Ok(());
         }
         let feature = Unsupported::Coding(self.coding.0);

@@ -78,6 +78,11 @@ pub(crate) struct End {
 }
 
 impl End {
+    /// The content's CRC-32, in a `body` that [has an index](Self::locate_index).
+    pub(crate) fn content_crc(body: &[u8]) -> u32 {
+        little_endian(&body[..4]) as u32
+    }
+
     /// The last index frame's position, if the end frame's `body` has one and names `position` as its own.
     pub(crate) fn locate_index(body: &[u8], position: u64) -> Option<u64> {
         let is_here = body.len() == LONG_END_LEN && little_endian(&body[8..16]) == position;

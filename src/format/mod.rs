@@ -2,9 +2,11 @@
 //!
 //! An *offset* counts original bytes and a *position* counts compressed ones.
 
+mod bases;
 mod block;
 mod columns;
 pub(crate) mod cursor;
+mod excerpts;
 mod form;
 mod frame;
 mod header;
@@ -25,6 +27,8 @@ mod table;
 mod tabular;
 mod window;
 
+pub use bases::BaseId;
+pub(crate) use excerpts::CodedDifferences;
 pub(crate) use frame::{Draft, Frame, FrameEncoder};
 #[cfg(any(test, fuzzing))]
 pub(crate) use header::Coding;
@@ -43,7 +47,7 @@ pub(crate) use sealer::Sealer;
 pub use section::MethodBytes;
 pub use signature::MAGIC;
 pub(crate) use signature::{SNIFF_LEN, STREAM_HEADER, check_stream_header, could_be_magic};
-pub(crate) use window::Window;
+pub(crate) use window::{Declaration, Window};
 
 #[cfg(any(feature = "internals", test, fuzzing))]
 pub(crate) use block::{BlockReader, BlockWriter};

@@ -8,7 +8,7 @@ use super::ledger::Ledger;
 use super::message::{MessageDecoder, Record, Sizes};
 use super::payload::decode_body;
 use super::signature::STREAM_HEADER;
-use super::window::Window;
+use super::window::Declaration;
 use crate::cpu::Kernel;
 use crate::error::{Damage, Result};
 
@@ -36,8 +36,8 @@ pub(crate) struct Parser {
     ledger: Ledger,
     /// The CRC-32 of the entries that the next index frame must hold, if any.
     unlisted: Option<Hasher>,
-    /// The window that the stream has declared.
-    pub(crate) window: Window,
+    /// What the stream has declared.
+    pub(crate) declared: Declaration,
     /// `None` until the first record.
     messages: Option<MessageDecoder>,
     /// The bytes of the settings that the next message follows.
@@ -62,7 +62,7 @@ impl Parser {
         position: u64,
         has_parity: &mut bool,
     ) -> Result<Step> {
-        if self.window.has_history && !FrameHeader::may_start(input) {
+        if self.declared.window.has_history && !FrameHeader::may_start(input) {
             return self.record(input).map_err(|cause| cause.at(position));
         }
         self.frame(input, position, has_parity)
@@ -89,8 +89,8 @@ impl Parser {
                 return Err(Damage::Window.at(position));
             }
             (Kind::WINDOW, Some(payload)) => {
-                self.window = Window::decode(header, payload, position)?;
-                self.ledger.has_history = self.window.has_history;
+                self.declared = Declaration::decode(header, payload, position)?;
+                self.ledger.has_history = self.declared.window.has_history;
                 Step::Skip(length)
             }
             _ => Step::Skip(length),

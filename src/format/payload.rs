@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use super::block::BlockReader;
+use super::excerpts::{self, CodedDifferences};
 use super::header::{Coding, FrameHeader};
 use super::mask;
 use super::preamble::Preamble;
@@ -13,6 +14,7 @@ use crate::aligned::Aligned;
 use crate::cpu::Kernel;
 use crate::error::Damage;
 use crate::transform::calls::{self, Direction};
+use crate::transform::excerpts::Excerpts;
 use crate::transform::matches::Links;
 
 /// The payload without its mask.
@@ -43,6 +45,7 @@ pub(super) fn second_checksum(own_crc: u32, preamble: &[u8], body_crc: u32) -> u
 pub(crate) struct Payload<'a> {
     pub(crate) header: FrameHeader,
     pub(crate) preamble: Preamble,
+    pub(crate) differences: CodedDifferences<&'a [u8]>,
     /// If there are copies: the preamble's bytes, and the second checksum.
     checksum: Option<(&'a [u8], u32)>,
     /// The payload behind the preamble.
@@ -59,8 +62,14 @@ impl<'a> Payload<'a> {
     ) -> Result<Self, Damage> {
         assert_eq!(bytes.len(), header.payload_length);
         let mut blocks = BlockReader::new(bytes, header.coding.most_blocks(header.length), kernel);
+        let (mut excerpts, mut differences) = Default::default();
+        if header.coding == Coding::EXCERPTS {
+            (excerpts, differences) = excerpts::read(kernel, &mut blocks.cursor, header.length)?;
+        }
         let preamble = match header.coding {
-            coding if coding.has_preamble() => Preamble::read(&mut blocks, header.length)?,
+            coding if coding.has_preamble() => {
+                Preamble::read(&mut blocks, header.length, excerpts)?
+            }
             coding => Preamble {
                 is_filtered: coding == Coding::FILTERED,
                 ..Preamble::default()
@@ -76,6 +85,7 @@ impl<'a> Payload<'a> {
         Ok(Self {
             header,
             preamble,
+            differences,
             checksum,
             blocks,
         })
@@ -166,8 +176,18 @@ impl FrameDecoder {
         if !blocks.cursor.0.is_empty() {
             return Err(Damage::Section);
         }
-        methods.matches += payload.preamble.copied() as u64;
+        methods += payload.preamble.methods();
         Ok(methods)
+    }
+
+    /// Turns the base's bytes at the places of `excerpts` in `body` into the frame's, unchecked.
+    pub(crate) fn apply_differences(
+        &mut self,
+        excerpts: &Excerpts,
+        differences: &CodedDifferences<impl AsRef<[u8]>>,
+        body: &mut [u8],
+    ) -> Result<(), Damage> {
+        differences.apply(self.kernel, excerpts, body, &mut self.streams)
     }
 
     /// Checks the payload of a verbatim frame, which is its body and needs no copy.

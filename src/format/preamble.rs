@@ -1,14 +1,16 @@
 //! What stands before the sections of an extended frame: which earlier frames it draws on, and how.
 //!
-//! Long copies leave the *residue* of the body, far copies the *own bytes* of that, and the filter
-//! makes the *coded bytes*, which the sections hold.
+//! Excerpts leave the *remainder* of the body, long copies the *residue* of that, far copies the
+//! *own bytes* of that, and the filter makes the *coded bytes*, which the sections hold.
 
 use super::block::{BlockReader, BlockWriter};
 use super::cursor::{Cursor, put_length, put_signed};
 use super::header::FrameHeader;
+use super::section::MethodBytes;
 use super::window::Window;
 use crate::error::Damage;
 use crate::transform::copies::{Copies, Copy, MAX_SOURCES, MIN_COPY, Source};
+use crate::transform::excerpts::Excerpts;
 use crate::transform::matches::GROUP;
 
 const IS_FILTERED: u8 = 1;
@@ -24,17 +26,29 @@ pub(crate) struct Preamble {
     pub(crate) is_filtered: bool,
     /// Bit k is set if matches may reach into the frame whose number is lower by k + 1.
     pub(crate) links: u16,
+    /// These stand before the rest of the preamble, and are [written](super::excerpts) apart.
+    pub(crate) excerpts: Excerpts,
     pub(crate) long: Copies,
     pub(crate) far: Copies,
 }
 
 impl Preamble {
+    /// What its copies and excerpts count as.
+    pub(crate) fn methods(&self) -> MethodBytes {
+        let changed = self.excerpts.changed();
+        MethodBytes {
+            planes: changed as u64,
+            ..MethodBytes::all_matched(self.copied() - changed)
+        }
+    }
+
+    /// Whether it has copies or excerpts, and so a second checksum.
     pub(crate) fn has_copies(&self) -> bool {
-        !self.long.is_empty() || !self.far.is_empty()
+        !self.long.is_empty() || !self.far.is_empty() || !self.excerpts.is_empty()
     }
 
     pub(crate) fn copied(&self) -> usize {
-        self.long.length() + self.far.length()
+        self.excerpts.length() + self.long.length() + self.far.length()
     }
 
     /// How much lower the number of each linked frame is, the farthest first.
@@ -55,7 +69,8 @@ impl Preamble {
         let most_linked = u32::from(window.is_linked) * window.frames.min(number % GROUP as u32);
         let is_allowed = self.linked().all(|back| back <= most_linked)
             && reach(&self.far) <= window.frames.min(number)
-            && reach(&self.long) <= u32::from(window.is_long) * number;
+            && reach(&self.long) <= u32::from(window.is_long) * number
+            && (self.excerpts.is_empty() || window.has_bases && header.number().is_some());
         is_allowed.then_some(()).ok_or(Damage::Copies)
     }
 
@@ -76,12 +91,18 @@ impl Preamble {
         }
     }
 
-    /// Undoes [`write`](Self::write) for a body of `length` bytes.
-    pub(super) fn read(blocks: &mut BlockReader, length: usize) -> Result<Self, Damage> {
+    /// Undoes [`write`](Self::write) for a body of `length` bytes that has these `excerpts`.
+    pub(super) fn read(
+        blocks: &mut BlockReader,
+        length: usize,
+        excerpts: Excerpts,
+    ) -> Result<Self, Damage> {
+        let length = length - excerpts.length();
         let flags = blocks.cursor.byte().filter(|&it| it < 2 * HAS_FAR_COPIES);
         let flags = flags.ok_or(Damage::Copies)?;
         let mut preamble = Self {
             is_filtered: flags & IS_FILTERED != 0,
+            excerpts,
             ..Self::default()
         };
         if flags & HAS_LINKS != 0 {

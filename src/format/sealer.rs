@@ -9,7 +9,7 @@ use super::ledger::Ledger;
 use super::message::MessageEncoder;
 use super::parity::{Closing, Protector};
 use super::signature::STREAM_HEADER;
-use super::window::Window;
+use super::window::Declaration;
 use crate::cpu::Kernel;
 use crate::parity::{Backlog, CELL};
 
@@ -28,7 +28,7 @@ pub(crate) struct Sealer {
 
 impl Sealer {
     /// Appends the start of a stream, with `parity` percent of parity.
-    pub(crate) fn open(window: Option<Window>, parity: u8, out: &mut Vec<u8>) -> Self {
+    pub(crate) fn open(declared: Option<Declaration>, parity: u8, out: &mut Vec<u8>) -> Self {
         let mut sealer = Self {
             ledger: Ledger::default(),
             entries: Vec::new(),
@@ -36,9 +36,9 @@ impl Sealer {
             protector: (parity > 0).then(|| Protector::new(parity).into()),
         };
         sealer.put(&STREAM_HEADER, out);
-        if let Some(window) = window {
-            sealer.append(Kind::WINDOW, &window.to_bytes(), out);
-            sealer.ledger.has_history = window.has_history;
+        if let Some(declared) = declared {
+            sealer.append(Kind::WINDOW, &declared.to_bytes(), out);
+            sealer.ledger.has_history = declared.window.has_history;
         }
         if parity > 0 {
             sealer.append(Kind::FILLER, &[], out);

@@ -24,9 +24,9 @@ pub struct MethodBytes {
     pub stored: u64,
     /// Coded as they were.
     pub huffman: u64,
-    /// Split into planes first.
+    /// Split into planes first, or coded as differences from a base.
     pub planes: u64,
-    /// Searched for matches first, or copied from earlier frames.
+    /// Searched for matches first, or copied from earlier frames or a base.
     pub matches: u64,
     /// Cut into the columns of a table first.
     pub columns: u64,

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::options::{Options, Totals};
 use crate::recover::decode;
 use crate::recover::salvage::{Foreign, Piece, Salvaged, recover};
-use crate::source::{Direct, Input, ReadAt, prefetch};
+use crate::source::{Direct, Input, PollRead, ReadAt, prefetch};
 use crate::sync::block_on;
 
 /// Compresses all of `reader` into one stream, on the calling thread and others.
@@ -97,6 +97,7 @@ fn decode_range(
     output: &mut (dyn Write + Send),
     options: &Options,
 ) -> Result<u64> {
+    let options = &input.adapt(options);
     let (mut write, mut written) = (content_to(output), 0);
     let indexed = match input.tail().map(|it| Indexed::open(it, options)) {
         Some(Err(Error::NotSeekable { .. })) => None,
@@ -112,6 +113,7 @@ fn decode_range(
         return check_start(&range, totals.original).map(|()| written);
     };
     check_start(&range, indexed.length())?;
+    indexed.open_bases(0)?;
     indexed.prefetch(std::slice::from_ref(&range));
     let totals = indexed.decode_range(range, options, write)?;
     indexed.check_trailing().map(|()| totals.original)

@@ -223,6 +223,7 @@ impl Message {
                         is_long: flags & READS_LONG != 0,
                         is_linked: true,
                         has_history: flags & READS_HISTORY != 0,
+                        has_bases: false,
                     },
                     compare_flags: (flags & COMPARES != 0).then_some(CompareFlags {
                         replaces: flags & REPLACES != 0,

@@ -128,6 +128,7 @@ impl Options {
         let widest = Window {
             is_long: self.stream().resources.spool_directory.is_some(),
             has_history: true,
+            has_bases: false,
             ..Window::WIDEST
         };
         Packet::Ready(Ready {

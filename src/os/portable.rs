@@ -65,6 +65,10 @@ pub(crate) fn prefer_huge_pages<T>(_: &mut Vec<T>) -> usize {
     0
 }
 
+pub(crate) fn to_path(bytes: &[u8]) -> std::path::PathBuf {
+    String::from_utf8_lossy(bytes).into_owned().into()
+}
+
 pub(crate) fn widen_pipe(_: &File) {}
 
 pub(super) fn check_writes(_: &mut File) -> io::Result<()> {

@@ -31,6 +31,7 @@ pub fn sources(data: &[u8]) -> bool {
         is_long: flags & 1 != 0,
         is_linked: flags & 2 != 0,
         has_history: false,
+        has_bases: false,
     };
     let (mut writer, mut file, mut earlier) = (FrameWriter::default(), Vec::new(), Vec::new());
     let mut buffer = Vec::new();
@@ -43,7 +44,10 @@ pub fn sources(data: &[u8]) -> bool {
         let payload;
         (payload, rest) = payloads.split_at(length.min(payloads.len()));
         if !earlier.is_empty() {
-            file.put(writer.place(Frame { ..filler }));
+            file.put(writer.place(Frame {
+                declared: None,
+                ..filler
+            }));
         }
         let mut header = data_header(Coding::EXTENDED, LENGTH, payload);
         header.offset = (earlier.len() * MAX_FRAME) as u64;
@@ -54,7 +58,7 @@ pub fn sources(data: &[u8]) -> bool {
             header,
             payload: &payload[..],
             methods: MethodBytes::default(),
-            window: earlier.is_empty().then_some(window),
+            declared: earlier.is_empty().then(|| window.into()),
         }));
         earlier.push(stages);
     }

@@ -13,7 +13,7 @@ use crate::engine::{Checked, DecodeJobs, Decoded};
 use crate::error::{Error, Result};
 use crate::format::{Kind, MethodBytes};
 use crate::options::{Options, Totals};
-use crate::source::{Healed, Input, ReadAt, prefetch};
+use crate::source::{Healed, Input, PollRead, ReadAt, prefetch};
 use crate::sync::{block_on, lock};
 
 /// Decodes the streams of `input`, and gives each frame to `sink` as soon as it has arrived.
@@ -25,6 +25,7 @@ pub(crate) fn decode<Later: FollowUp<E>, E: From<Error> + Send>(
     options: &Options,
     mut sink: impl FnMut(Checked) -> Result<Later, E> + Send,
 ) -> Result<Totals, E> {
+    let options = &input.adapt(options);
     let (stored, mut unread) = (input.tail(), Some(input));
     stored.iter().try_for_each(|it| it.prepare(options))?;
     let (mut totals, mut length) = (Totals::default(), 0);

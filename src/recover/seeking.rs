@@ -57,7 +57,8 @@ impl<B: ReadAt> Indexed<B> {
         self.healing(|| self.try_members_frame(ordinal))
     }
 
-    fn healing<T>(&self, read: impl FnMut() -> Result<T>) -> Result<T> {
+    /// Makes a `read`, and another if that meets damage which parity can heal.
+    pub(crate) fn healing<T>(&self, read: impl FnMut() -> Result<T>) -> Result<T> {
         self.bytes.check_readable()?;
         (self.bytes).retrying(&self.options, read, |it| it.as_ref().is_err_and(is_damage))?
     }

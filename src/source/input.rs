@@ -16,6 +16,7 @@ use super::live::{Live, PollRead, Polled, Prefixed, STOP_CHECK};
 use super::output::Direct;
 use super::read_at::{ReadAt, Reading, Tail, fill_at};
 use super::stored::{Findings, Healed, Stored};
+use crate::base::BaseFinder;
 use crate::error::{Damage, Error, Result};
 use crate::format::FileKind;
 use crate::options::Options;
@@ -46,6 +47,8 @@ pub struct Input<'a> {
     pub(crate) files: Vec<Identity>,
     /// Set if the bytes have been decrypted, so that no spool may have them as they are.
     pub(crate) spool_cipher: Option<SpoolCipher>,
+    /// Where its bases are looked for.
+    pub(crate) base_finder: Option<Arc<dyn BaseFinder>>,
 }
 
 enum Kind<'a> {
@@ -117,6 +120,7 @@ impl<'a> Input<'a> {
             findings,
             files: Vec::new(),
             spool_cipher: None,
+            base_finder: None,
         }
     }
 
@@ -133,6 +137,7 @@ impl<'a> Input<'a> {
         Some(Self {
             files: self.files.clone(),
             spool_cipher: self.spool_cipher,
+            base_finder: self.base_finder.clone(),
             ..Self::of(self.tail()?)
         })
     }
@@ -242,6 +247,8 @@ impl PollRead for Input<'_> {
         let mut options = options.clone();
         let cipher = &mut options.resources.spool_cipher;
         *cipher = cipher.or(self.spool_cipher);
+        let finder = &mut options.resources.base_finder;
+        *finder = self.base_finder.clone().or(finder.take());
         options
     }
 }

@@ -173,7 +173,10 @@ impl Store {
     }
 
     fn examine_with(&mut self, healer: Healer, options: &Options) -> Result<Option<Mismatch>> {
-        *self = Self::healed_by(Arc::clone(&self.pieces), self.options_with_keys(), healer);
+        *self = Self {
+            bases: Arc::clone(&self.bases),
+            ..Self::healed_by(Arc::clone(&self.pieces), self.options_with_keys(), healer)
+        };
         let input = self.pieces.stored_input()?;
         let stored = input.with_findings(self.healer.findings()).tail();
         let examined = stored.map_or(Ok(None), |it| it.examine_for_repair(options));

@@ -83,7 +83,7 @@ impl CreateOptions {
         self
     }
 
-    /// The file that it is made from. It replaces no piece of that one, and gets its mode, owner and time.
+    /// The file that it is made from. It replaces no piece of that one or of its bases, and gets its mode, owner and time.
     pub fn source(mut self, source: &Store) -> Self {
         self.source = Some(source.clone());
         self
@@ -132,6 +132,7 @@ impl CreateOptions {
                 let text = "the output is the same object as the input";
                 return Err(Error::new(url, text));
             }
+            self.spare_bases(path)?;
             let data = Sink::upload(&url, self)?;
             let sidecar = Url::of(beside).filter(|_| has_sidecar);
             let sidecar = sidecar.map(|it| Sink::upload(&it, self)).transpose()?;

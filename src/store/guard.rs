@@ -4,6 +4,8 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
+use super::Store;
+use super::bases::Piece;
 use crate::os::{Identity, paths};
 
 /// Files that no output may replace, and that [`Store::remove`](super::Store::remove) leaves alone.
@@ -23,6 +25,7 @@ use crate::os::{Identity, paths};
 #[must_use]
 pub struct Guard {
     keys: Vec<Identity>,
+    bases: Vec<Store>,
     inputs: Arc<Vec<PathBuf>>,
     /// The identities of the inputs. A long list is examined only if something is in the way.
     identities: Arc<OnceLock<HashSet<Identity>>>,
@@ -50,6 +53,12 @@ impl Guard {
         self
     }
 
+    /// Adds a [base](Store::to_base), with all its pieces and the bases behind it.
+    pub fn base(mut self, base: &Store) -> Self {
+        self.bases.push(base.clone());
+        self
+    }
+
     /// Adds files that are being read. No volume or sidecar takes the place of one. An output that is
     /// given the very name of one does, as its caller must have meant that.
     pub fn inputs(mut self, files: impl IntoIterator<Item: Into<PathBuf>>) -> Self {
@@ -68,6 +77,16 @@ impl Guard {
     /// Whether `path` leads to one of its [keys](Self::keys).
     pub fn is_key(&self, path: &Path) -> bool {
         !self.keys.is_empty() && identities(path).any(|it| self.keys.contains(&it))
+    }
+
+    /// Whether `path` leads to a piece of one of its [bases](Self::base).
+    pub fn is_base(&self, path: &Path) -> bool {
+        !self.bases.is_empty()
+            && Piece::any_at(path, |piece| {
+                self.bases
+                    .iter()
+                    .any(|it| it.has_piece(piece) || it.draws_on(piece))
+            })
     }
 
     /// Whether it is one of the inputs that are given by name.

@@ -9,6 +9,7 @@
 //! | decompress or extract all of it, on all cores | [`Store::input`], with a function of [`io`](crate::io) or `archive` |
 //! | check it, give it a sidecar, or mend it | [`Store::verify`], [`Store::protect`], [`Store::repair`] |
 //! | write one | [`CreateOptions::create`] |
+//! | store another file as its changes | [`Store::to_base`]; readers look beside their file, and where [`OpenOptions::base`] says |
 //! | find those below a directory | [`search`] |
 //! | do that on tokio | [`open`], [`compress`], [`decompress`], [`verify`], [`protect`], [`repair()`], [`Content::into_async`] |
 //!
@@ -33,6 +34,7 @@
 //!
 //! Keys take the feature `crypt`, and URLs the feature `remote`.
 
+mod bases;
 mod check;
 mod content;
 mod create;

@@ -2,9 +2,10 @@
 
 use std::fs::File;
 use std::io::Seek;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::bases::Unlocker;
 use super::error::{Cause, Error, Result, Warnings};
 use super::objects::Client;
 use super::pieces::{Backing, Pieces};
@@ -23,6 +24,8 @@ pub struct OpenOptions {
     pub(super) identities: Option<crate::crypt::Identities>,
     pub(super) is_verbatim: bool,
     pub(super) warnings: Warnings,
+    pub(super) bases: Vec<PathBuf>,
+    pub(super) unlocker: Option<Unlocker>,
     allows_missing_volumes: bool,
     is_random: bool,
 }
@@ -47,6 +50,34 @@ impl OpenOptions {
     ) -> Self {
         self.identities = Some(identities.borrow().clone());
         self
+    }
+
+    /// Adds a place where readers look for the file's [bases](crate::Options::base) before they look beside it:
+    /// a base under any name, or a directory that has it under its recorded name. A directory's URL ends in `/`.
+    pub fn base(mut self, location: impl Into<PathBuf>) -> Self {
+        self.bases.push(location.into());
+        self
+    }
+
+    /// Calls `hook`, from any thread, to [unlock](Store::unlock) a base that is encrypted.
+    /// By default the keys of the file that needs it are tried.
+    #[cfg(feature = "crypt")]
+    pub fn on_locked_base(
+        mut self,
+        hook: impl Fn(&Store) -> std::io::Result<()> + Send + Sync + 'static,
+    ) -> Self {
+        self.unlocker = Some(Unlocker(Arc::new(hook)));
+        self
+    }
+
+    /// These options for a base, which need not be encrypted though a passphrase is given.
+    pub(super) fn for_bases(self) -> Self {
+        Self {
+            #[cfg(feature = "crypt")]
+            identities: None,
+            is_random: true,
+            ..self
+        }
     }
 
     /// How to reach a URL, in place of [`from_env`](crate::remote::Options::from_env).
@@ -93,6 +124,13 @@ impl OpenOptions {
             }
             None => self.find(path)?,
         })
+    }
+
+    /// Opens the object at `url`, if there is one that can be read anywhere.
+    pub(super) fn open_if_there(&self, url: Url) -> Result<Option<Store>> {
+        let object = self.client.open_if_there(&url)?;
+        let pieces = object.map(|it| Pieces::new(url.to_string(), None, Backing::Object(it, url)));
+        pieces.map(|it| self.finish(it)).transpose()
     }
 
     /// Opens a file or a pipe that has no path, from its position. Errors call it `name`.

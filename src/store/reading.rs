@@ -4,8 +4,9 @@ use std::fmt;
 use std::fs::Metadata;
 use std::io::{IsTerminal, Read};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
+use super::bases::{Finder, Footprint};
 use super::content::Content;
 use super::error::{Cause, Error, Result};
 use super::guard::Guard;
@@ -17,7 +18,7 @@ use crate::engine::Indexed;
 use crate::format::FileKind;
 use crate::os::paths;
 use crate::recover::Healer;
-use crate::source::{Input, Waiting};
+use crate::source::{Input, PollRead, Waiting};
 
 /// A stored file that is open: a path or a URL, with its volumes, its sidecar and its key.
 ///
@@ -28,6 +29,8 @@ pub struct Store {
     pub(super) pieces: Arc<Pieces>,
     pub(super) options: OpenOptions,
     pub(super) healer: Healer,
+    /// The files that its readers have opened as bases.
+    pub(super) bases: Arc<Mutex<Footprint>>,
     #[cfg(feature = "crypt")]
     pub(super) decryption: Arc<super::keys::Decryption>,
 }
@@ -53,6 +56,7 @@ impl Store {
             pieces,
             options,
             healer,
+            bases: Arc::default(),
             #[cfg(feature = "crypt")]
             decryption: Arc::default(),
         }
@@ -68,22 +72,27 @@ impl Store {
         }
         // A pipe stays unread.
         let input = self.is_seekable().then(|| self.input()).transpose()?;
-        let Some(stored) = input.and_then(|it| it.tail()) else {
+        let Some((stored, input)) = input.and_then(|it| Some((it.tail()?, it))) else {
             return Err(self.error("it can be read only from start to end"));
         };
-        let indexed = Indexed::open(stored, self.stream_options())
+        let indexed = Indexed::open(stored, &input.adapt(self.stream_options()))
             .and_then(Indexed::refuse_trailing)
             .map_err(|error| self.error(error))?;
         Ok(Content::of_frames(indexed.into()))
     }
 
     /// The compressed bytes, joined, healed and decrypted, for any function that takes an [`Input`].
+    /// Such a function looks for bases beside the file, and where [`OpenOptions::base`] says.
     pub fn input(&self) -> Result<Input<'static>> {
-        #[cfg(feature = "crypt")]
-        if !self.options.is_verbatim {
-            return self.plaintext();
+        if self.options.is_verbatim {
+            return self.healed();
         }
-        self.healed()
+        #[cfg(feature = "crypt")]
+        let mut input = self.plaintext()?;
+        #[cfg(not(feature = "crypt"))]
+        let mut input = self.healed()?;
+        input.base_finder = Some(Arc::new(Finder::of(self)));
+        Ok(input)
     }
 
     /// The healed bytes, before any decryption.
@@ -225,12 +234,15 @@ impl Store {
         }
     }
 
-    /// Removes its [files](Self::files), unless one has changed since it was opened or is a key.
+    /// Removes its [files](Self::files), unless one has changed since it was opened or is a key or a base.
     /// A sidecar that is among the guard's inputs stays.
     pub fn remove(&self, guard: &Guard) -> Result<()> {
         let (mut files, parts) = (self.files(), self.pieces.parts().len());
         if self.pieces.regular_file().is_none() || files.iter().any(|it| guard.is_key(it)) {
             return Err(self.error("not removed: it is a key, or no regular file"));
+        }
+        if files[..parts].iter().any(|it| guard.is_base(it)) {
+            return Err(self.error("not removed: it is a base"));
         }
         self.pieces.check_unchanged("not removed")?;
         if files.get(parts).is_some_and(|it| guard.is_input(it)) {

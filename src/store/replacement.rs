@@ -3,11 +3,13 @@
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
+use super::bases::Piece;
 use super::create::CreateOptions;
 use super::error::{Cause, Error, Result};
 use super::names::{self, volume_of};
 use super::reading::Store;
 use super::sidecar;
+use super::url::display_name;
 use super::volumes::{Volumes, own_kind};
 use crate::format::FileKind;
 
@@ -103,8 +105,21 @@ impl CreateOptions {
         Ok((known, Some(set.length())))
     }
 
+    /// Fails if `location` is a piece of a base: of the new file's, or of its source's.
+    pub(super) fn spare_bases(&self, location: &Path) -> Result<()> {
+        let is_drawn_on = |source: &Store| Piece::any_at(location, |piece| source.draws_on(piece));
+        match self.guard.is_base(location) || self.source.as_ref().is_some_and(is_drawn_on) {
+            true => Err(Error::new(
+                display_name(location),
+                "is a base that is in use, so it is not replaced",
+            )),
+            false => Ok(()),
+        }
+    }
+
     /// Fails unless the file at `path` may go. `is_known` says that it is a piece of an earlier output.
     fn check(&self, whole: &Path, path: &Path, is_known: bool, is_wildcard: bool) -> Result<()> {
+        self.spare_bases(path)?;
         let (guard, is_named_so) = (&self.guard, path == whole);
         let includes = |input: &Store| path.metadata().is_ok_and(|it| input.includes(&it));
         let is_read = || self.source.as_ref().is_some_and(includes);

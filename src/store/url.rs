@@ -3,8 +3,11 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode, percent_encode};
+
 use super::error::{Error, Result};
-use crate::Escaped;
+use crate::format::BaseId;
+use crate::{Escaped, os};
 
 const SCHEMES: [&str; 3] = ["s3://", "http://", "https://"];
 
@@ -77,6 +80,49 @@ impl Url {
     pub fn file_name(&self) -> PathBuf {
         let name = Path::new(&self.place).file_name();
         name.map_or_else(|| "index".into(), PathBuf::from)
+    }
+
+    /// Whether its path is spelt with `%`. A key in S3 is not.
+    fn is_encoded(&self) -> bool {
+        self.scheme != SCHEMES[0]
+    }
+
+    /// The name that its file has on the server.
+    pub(super) fn decoded_name(&self) -> PathBuf {
+        let name = self.file_name();
+        let decoded = Vec::from_iter(percent_decode(name.as_os_str().as_encoded_bytes()));
+        match self.is_encoded() && BaseId::is_valid_name(&decoded) {
+            true => os::to_path(&decoded),
+            false => name,
+        }
+    }
+
+    /// Whether it ends in `/`, or has no path at all.
+    pub(super) fn is_directory(&self) -> bool {
+        self.place.ends_with('/') || !self.place.contains('/')
+    }
+
+    /// The URL of the file called `name` in the same directory. It has no query, which would not hold for that.
+    pub(super) fn beside(&self, name: &Path) -> Option<PathBuf> {
+        /// All but what a URL leaves unreserved.
+        const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
+            .remove(b'-')
+            .remove(b'.')
+            .remove(b'_')
+            .remove(b'~');
+        let name = match self.is_encoded() {
+            true => percent_encode(name.as_os_str().as_encoded_bytes(), ESCAPED).to_string(),
+            false => name.to_str()?.into(),
+        };
+        let directory = self
+            .place
+            .rsplit_once('/')
+            .map_or(&*self.place, |(it, _)| it);
+        (self.is_text).then(|| {
+            [self.scheme, &self.user, directory, "/", &name]
+                .concat()
+                .into()
+        })
     }
 
     /// The URL as a path to add an ending to, unless it has a query. A query, such as a signature, would not hold for the other object.

@@ -220,6 +220,7 @@ impl StoreWriter {
             stream.check_cancelled().map_err(|it| data.error(it))?;
             let sidecar = sidecar.as_mut().map(SidecarWriter::get_mut);
             if let Some(beside) = Url::of(&names::sidecar_of(location)) {
+                options.spare_bases(location)?;
                 return self.complete_uploads(data, sidecar, &beside);
             }
             let displaced = options.displaced(location, data.volume_count())?;

@@ -4,6 +4,7 @@ pub(crate) mod calls;
 mod choose;
 pub(crate) mod columns;
 pub(crate) mod copies;
+pub(crate) mod excerpts;
 pub(crate) mod history;
 mod layout;
 mod level;

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::io;
 use std::path::Path;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use super::attributes::{Applied, Attributes, Withheld};
 use super::basis::Basis;
@@ -20,6 +20,7 @@ use crate::archive::name_set::{Key, Names};
 use crate::archive::options::Options;
 use crate::archive::report::Cause;
 use crate::archive::reporter::Reporter;
+use crate::base::BaseFinder;
 use crate::os::{self, Dir, Errno, FileType, Identity, Node, OnClash, Staged, Symlinks, as_path};
 use crate::sync::lock;
 
@@ -40,6 +41,8 @@ pub(super) struct Destination<'a> {
     path: &'a Path,
     /// The archive being read, which is spared like the files that the options name.
     archive: HashSet<Identity>,
+    /// Knows the archive's bases, which are spared too.
+    bases: Option<Arc<dyn BaseFinder>>,
     /// Whether the archive comes through a pipe or a link, and so cannot be read again after a crash.
     is_live: bool,
     /// The old files to put back if a late checksum fails. `None` if members are checked first.
@@ -73,6 +76,7 @@ impl<'a> Destination<'a> {
             options,
             reporter,
             archive: archive.input.files.iter().copied().collect(),
+            bases: archive.input.base_finder.clone(),
             is_live: archive.input.tail().is_none(),
             replaced: archive.is_checked_late().then(Replaced::default),
             placement,
@@ -119,7 +123,9 @@ impl<'a> Destination<'a> {
 
     fn is_spared(&self, directory: &Dir, name: &[u8]) -> bool {
         directory.find(os::split(name).1).is_some_and(|found| {
-            self.archive.contains(&found.identity) || self.options.spared.contains(&found.identity)
+            self.archive.contains(&found.identity)
+                || self.bases.iter().any(|it| it.has_opened(found.identity))
+                || self.options.spared.contains(&found.identity)
         })
     }
 

@@ -42,7 +42,7 @@ use super::report::Report;
 use super::reporter::Reporter;
 use super::select::Selection;
 use crate::os::{self, Dir};
-use crate::source::Input;
+use crate::source::{Input, PollRead};
 
 /// Restores the selected members below `directory`, which is made if it is missing.
 /// Everything has been written and checked when it returns.
@@ -92,7 +92,7 @@ fn deliver(
     let selection = Selection::of(options)?;
     let mut router = Router::new(target, selection.clone(), options, reporter);
     let spool = PipeCopy::default();
-    let stored = input.tail();
+    let (stored, stream) = (input.tail(), input.adapt(&options.stream));
     let input = if selection.is_everything() && !options.may_keep() {
         input
     } else {
@@ -107,7 +107,7 @@ fn deliver(
             && let Some(again) = stored.clone().or(spool.recorded())
         {
             let mut quiet = Options::new().salvage(options.salvage);
-            quiet.stream = options.stream.clone().progress(|_| {});
+            quiet.stream = stream.progress(|_| {});
             let input = Input::of(again);
             let (archive, silent) = (Container { input, foreign }, Reporter::new(&quiet));
             match read(archive, &targets, &mut router, &quiet, &silent) {

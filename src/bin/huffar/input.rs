@@ -7,7 +7,7 @@ use std::path::Path;
 use huffar::archive::{self, TarDamage};
 use huffar::io::Healer;
 use huffar::store::{self, Cause, Examination, OpenOptions, Store, Url, names};
-use huffar::{Damage, Error, Escaped, Mismatch};
+use huffar::{BaseFault, Damage, Error, Escaped, Mismatch};
 
 use crate::args::remote;
 use crate::os::inherited;
@@ -67,11 +67,15 @@ impl InputFile {
             }
             None => options.open(path)?,
         };
-        Ok(Self {
+        Ok(Self::of(store))
+    }
+
+    pub(crate) fn of(store: Store) -> Self {
+        Self {
             name: store.name().into(),
             store,
             is_examined: false,
-        })
+        }
     }
 
     /// What messages call the input at `path`.
@@ -157,7 +161,7 @@ impl InputFile {
             archive::Error::Stream(Error::Sidecar(why)) => {
                 return advice::on_sidecar(&self.store, *why);
             }
-            archive::Error::Stream(error) => (is_cut(error), self.note_on_position(error)),
+            archive::Error::Stream(error) => (is_cut(error), self.note_on(error)),
             archive::Error::Tar { cause, .. } => (*cause == TarDamage::Truncated, ""),
             archive::Error::Foreign { cause, .. } => (cause.kind() == ErrorKind::UnexpectedEof, ""),
             _ => (false, ""),
@@ -235,8 +239,8 @@ impl InputFile {
         }
     }
 
-    /// What to add to an error whose position is not one in the file.
-    pub(crate) fn note_on_position(&self, error: &Error) -> &'static str {
+    /// What to add to an error whose position is not one in the file, or that a flag can help with.
+    pub(crate) fn note_on(&self, error: &Error) -> &'static str {
         use Damage::{AgeHeader, Armour, Chunk, LastChunk};
         match error {
             Error::Damaged {
@@ -246,6 +250,10 @@ impl InputFile {
             Error::Damaged { .. } | Error::Truncated { .. } if self.is_decrypted() => {
                 " (counting decrypted bytes)"
             }
+            Error::Base {
+                cause: BaseFault::Missing | BaseFault::Length { .. } | BaseFault::Content { .. },
+                ..
+            } => "; --base PATH says where the right one is",
             _ => "",
         }
     }

@@ -109,6 +109,8 @@ enum Command {
     ///
     /// The tar may be compressed with gzip, zstd, xz or bzip2. Its bytes are kept unchanged, and an
     /// index of its members is added.
+    ///
+    /// It also takes a huffar file that needs a --base, and writes one that needs none.
     Convert(convert::Args),
     /// Make a key pair for encryption
     ///
@@ -156,6 +158,11 @@ fn shorten_help(flag: Arg) -> Arg {
         "instance_role",
     ];
     let is_rare = rare.contains(&flag.get_id().as_str());
+    // One flag is not worth a heading.
+    let flag = match flag.get_id() == "level" {
+        true => flag.help_heading(None),
+        false => flag,
+    };
     flag.hide_short_help(is_rare)
 }
 

@@ -1,19 +1,25 @@
-//! What the encoding of a frame takes from the frames before it.
+//! What the encoding of a frame takes from the frames before it, and from a base.
 //!
 //! Each frame gets a [`Ticket`], in order, and is then encoded in parallel with the others. It waits
 //! for its turn only at the short steps that read or change what all frames share.
 
+mod base;
 mod layer;
 mod linker;
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
+use self::base::{BaseLayer, BaseTurn};
+pub(crate) use self::base::{BaseScratch, BaseSurvey};
 use self::layer::{Layer, LayerTurns, Whole};
 use self::linker::{Linker, LinkerTurns};
 use super::schedule::{Turn, Turns};
+use crate::base::Base;
 use crate::error::Result;
-use crate::format::{Draft, Frame, FrameEncoder, Kind, MAX_FRAME, Preamble, Window, frame_number};
+use crate::format::{
+    Declaration, Draft, Frame, FrameEncoder, Kind, MAX_FRAME, Preamble, Window, frame_number,
+};
 use crate::held::Held;
 use crate::options::Options;
 use crate::resources::Resources;
@@ -21,6 +27,7 @@ use crate::source::{Buffers, ReadAt, Spool};
 use crate::sync::lock;
 use crate::transform::calls::{self, Direction, looks_like_code};
 use crate::transform::copies::Copies;
+use crate::transform::excerpts::Excerpts;
 use crate::transform::history::MAX_MESSAGE;
 use crate::transform::matches::{Links, MAX_LINKS};
 use crate::transform::{Level, Recipe};
@@ -95,6 +102,13 @@ impl Lookback {
             is_long: self.options.is_long,
             is_linked: false,
             has_history: self.wants_history,
+            has_bases: !self.wants_history
+                && self
+                    .options
+                    .resources
+                    .bases
+                    .first()
+                    .is_some_and(Base::is_usable),
         }
         .within(self.options.resources.max_window);
         Window {
@@ -143,6 +157,7 @@ struct Shared {
     is_restart: bool,
     /// The content so far.
     offset: Mutex<u64>,
+    base: Option<BaseLayer>,
     long: Option<Layer>,
     far: Option<Layer>,
     linker: Option<Linker>,
@@ -160,6 +175,7 @@ impl Shared {
             window,
             is_restart,
             offset: Mutex::new(0),
+            base: (window.has_bases).then(|| BaseLayer::new(&options.resources.bases[0], options)),
             long: window.is_long.then(|| Layer::new(window, Some(spool()))),
             far: (window.frames > 0).then(|| Layer::new(window, None)),
             linker: window.is_linked.then(Linker::default),
@@ -189,30 +205,43 @@ struct Reservation {
 /// A frame that has taken its place, with its turns at each step that it takes part in.
 struct FrameSlot<'a> {
     offset: u64,
-    declared: Option<Window>,
+    declared: Option<Declaration>,
+    /// With the frame's number.
+    base: Option<(BaseTurn<'a>, u32)>,
     long: Option<LayerTurns<'a>>,
     far: Option<LayerTurns<'a>>,
     linker: Option<LinkerTurns<'a>>,
 }
 
 impl Shared {
-    /// Waits for the turn of `place`, and gives a frame of `length` bytes its offset.
-    fn slot(&self, place: Reservation, length: usize, recipe: Recipe) -> FrameSlot<'_> {
+    /// Waits for the turn of `place`, and gives the frame of `body` its offset.
+    fn slot(&self, place: Reservation, body: &[u8], recipe: Recipe) -> Result<FrameSlot<'_>> {
         place.turn.wait();
-        let mut end = lock(&self.offset);
+        let (mut end, length) = (lock(&self.offset), body.len());
         let offset = *end + place.gap;
         *end = offset + length as u64;
         let is_alone = offset == 0 && place.is_last && length < MAX_FRAME && !self.is_restart;
-        let declares = self.is_restart || !is_alone && !self.window.is_empty();
+        let base = self
+            .base
+            .as_ref()
+            .map(|it| it.turn(body, offset))
+            .transpose()?;
+        let declares = self.is_restart || base.is_some() || !is_alone && !self.window.is_empty();
+        let declared = (offset == 0 && declares && !self.window.has_history).then(|| Declaration {
+            window: self.window,
+            bases: base.iter().map(|it| it.id().clone()).collect(),
+        });
+        let base = base.zip(frame_number(offset, length as u64));
         let number = frame_number(offset, length as u64).filter(|_| !is_alone && length > SHORT);
-        FrameSlot {
+        Ok(FrameSlot {
             offset,
-            declared: (offset == 0 && declares && !self.window.has_history).then_some(self.window),
+            declared,
+            base,
             long: number.and_then(|number| Some(self.long.as_ref()?.turns(number))),
             far: number.and_then(|number| Some(self.far.as_ref()?.turns(number))),
             linker: number
                 .and_then(|number| Some(self.linker.as_ref()?.turns(number, recipe.level))),
-        }
+        })
     }
 }
 
@@ -227,10 +256,15 @@ impl Ticket {
         }
     }
 
+    /// Whether the frame's encoding may wait for a base, however short it is.
+    pub(crate) fn has_base(&self) -> bool {
+        (self.place.as_ref()).is_some_and(|it| it.shared.base.is_some())
+    }
+
     /// Encodes `body` as [`FrameEncoder::encode`] does.
     pub(super) fn encode<'a>(
         self,
-        (encoder, buffers): (&mut FrameEncoder, &Buffers),
+        (encoder, base_scratch, buffers): (&mut FrameEncoder, &mut BaseScratch, &Buffers),
         kind: Kind,
         body: &'a Held,
         input: EarlierContent,
@@ -241,12 +275,12 @@ impl Ticket {
                 true => Frame::message(body),
                 false => encoder.encode(kind, self.recipe, body, buffer),
             };
-            frame.window = self.declared;
+            frame.declared = self.declared.map(Into::into);
             return Ok(frame);
         };
         let (kernel, crc) = (encoder.kernel, crc32fast::hash(body));
         let shared = Arc::clone(&place.shared);
-        let slot = shared.slot(place, body.len(), self.recipe);
+        let slot = shared.slot(place, body, self.recipe)?;
         let mut rest = Whole {
             bytes: body.clone(),
             offset: slot.offset,
@@ -254,11 +288,21 @@ impl Ticket {
             is_body: true,
             input,
         };
+        let excerpts = match slot.base {
+            Some((base, number)) => base.search((number, body), (encoder, base_scratch))?,
+            None => Excerpts::default(),
+        };
+        if !excerpts.is_empty() {
+            let length = body.len() - excerpts.length();
+            rest.bytes = Held::Shared(buffers.filled(length, |rest| excerpts.cut_out(body, rest)));
+            (rest.identity, rest.is_body) = (excerpts.identity(crc), false);
+        }
         let mut cut = |layer: Option<LayerTurns>| match layer {
             Some(layer) => layer.cut(kernel, &mut rest, buffers),
             None => Ok(Copies::default()),
         };
         let mut preamble = Preamble {
+            excerpts,
             long: cut(slot.long)?,
             far: cut(slot.far)?,
             ..Preamble::default()
@@ -296,7 +340,7 @@ impl Ticket {
             links: Links(linked.each_ref().map(|frame| &frame[..])),
         };
         let mut frame = encoder.encode_draft(draft, recipe, buffer);
-        frame.window = self.declared.or(slot.declared);
+        frame.declared = self.declared.map(Into::into).or(slot.declared);
         Ok(frame)
     }
 }

@@ -9,6 +9,7 @@ use bytes::Bytes;
 use super::Access;
 use crate::format::Window;
 use crate::sync::lock;
+use crate::transform::copies::MAX_SOURCES;
 use crate::transform::matches::GROUP;
 
 /// The forms that a frame takes as it is decoded. Each depends only on those before it, and on
@@ -21,10 +22,11 @@ pub(super) enum Stage {
     Own,
     /// The residue, for long copies.
     Residue,
-    Body,
+    /// The body without its excerpts.
+    Remainder,
 }
 
-/// The number of stages that the cache keeps: all but the body.
+/// The number of stages that the cache keeps: all but the last.
 const STAGES_KEPT: usize = 3;
 
 /// A frame at one stage.
@@ -49,6 +51,8 @@ pub(super) type Cell = Arc<OnceLock<Option<Part>>>;
 pub(super) struct Cache {
     window: Window,
     access: Access,
+    /// Whether the stream is a base that has a base itself. Many such can be open at once.
+    is_in_chain: bool,
     state: Mutex<State>,
 }
 
@@ -79,10 +83,11 @@ pub(super) struct Promise {
 }
 
 impl Cache {
-    pub(super) fn new(window: Window, access: Access) -> Self {
+    pub(super) fn new(window: Window, access: Access, is_in_chain: bool) -> Self {
         Self {
             window,
             access,
+            is_in_chain,
             state: Mutex::default(),
         }
     }
@@ -92,7 +97,7 @@ impl Cache {
         state.running.push(number);
         state.next = number + 1;
         state.entries.retain(|&(known, _), _| known != number);
-        self.promise(&mut state, number, Stage::Body)
+        self.promise(&mut state, number, Stage::Remainder)
     }
 
     pub(super) fn has(&self, number: u32, stage: Stage) -> bool {
@@ -134,7 +139,7 @@ impl Cache {
         Promise {
             cache: Arc::clone(self),
             number,
-            is_admitted: last == Stage::Body,
+            is_admitted: last == Stage::Remainder,
             cells,
             kept: Some(last),
         }
@@ -155,7 +160,13 @@ impl Cache {
             return;
         }
         // A long copy's source has a window of its own.
-        let window = frames as usize + usize::from(self.window.is_linked) * GROUP;
+        let most_frames = if self.is_in_chain {
+            MAX_SOURCES
+        } else {
+            usize::MAX
+        };
+        let frames = most_frames.min(frames as usize);
+        let window = frames + usize::from(self.window.is_linked) * GROUP;
         let most = if is_long { 2 * window + 8 } else { window };
         let idle = state.entries.iter().filter_map(|(&key, entry)| {
             let address = match &entry.cell.get()?.as_ref()?.bytes {

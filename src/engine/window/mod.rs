@@ -1,8 +1,9 @@
-//! What the decoding of a frame takes from the frames before it.
+//! What the decoding of a frame takes from the frames before it, and from its bases.
 //!
 //! Frames are admitted in order. Each then promises its bytes to the later ones, which wait for them
 //! if they must. A source that is no longer in memory is decoded again, if its payload can be had.
 
+mod bases;
 mod cache;
 mod restore;
 
@@ -14,12 +15,13 @@ use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
 
+pub(crate) use self::bases::{BaseFaults, Bases};
 use self::cache::{Cache, Promise, Stage};
 pub(crate) use self::restore::{Holes, Restorer};
 use super::decode_jobs::read_payload;
 use super::frame_reader::Located;
 use crate::error::Result;
-use crate::format::Window;
+use crate::format::{BaseId, Window};
 use crate::options::Options;
 use crate::resources::Resources;
 use crate::source::{Buffers, PollRead, ReadAt, Spool, Spooled};
@@ -71,6 +73,8 @@ pub(crate) struct DecodeWindow {
     access: Access,
     /// Whether damage has hidden what a stream declares. It may then need no spool at all.
     pub(crate) is_guessing: bool,
+    /// Where salvage wants to be told of bases that cannot be used. Other decoders fail.
+    pub(crate) base_faults: Option<BaseFaults>,
     resources: Resources,
     current: Option<Arc<Sources>>,
 }
@@ -80,6 +84,7 @@ impl DecodeWindow {
         Self {
             access,
             is_guessing: false,
+            base_faults: None,
             resources: options.resources.clone(),
             current: None,
         }
@@ -93,24 +98,28 @@ impl DecodeWindow {
         Self::new(access, &source.adapt(options))
     }
 
-    /// Admits the next frame. Returns `None` if it neither draws on others nor can be a source.
+    /// Admits the next frame of a stream with these `bases`. Returns `None` if it neither draws on others nor can be a source.
     #[inline(always)]
-    pub(crate) fn admit(&mut self, frame: Located) -> Result<Option<Admitted>> {
+    pub(crate) fn admit(&mut self, frame: Located, bases: &[BaseId]) -> Result<Option<Admitted>> {
         frame.window.check(self.resources.max_window)?;
         let number = frame.header.number().filter(|_| !frame.window.is_empty());
-        Ok(number.map(|number| self.admit_numbered(frame, number)))
+        Ok(number.map(|number| self.admit_numbered(frame, number, bases)))
     }
 
-    fn admit_numbered(&mut self, frame: Located, number: u32) -> Admitted {
+    fn admit_numbered(&mut self, frame: Located, number: u32, bases: &[BaseId]) -> Admitted {
         let (base, window) = (frame.offset - frame.header.offset, frame.window);
         self.current.take_if(|sources| sources.base != base);
         let sources = self.current.get_or_insert_with(|| {
             let needs_spool = self.access == Access::Once && window.is_long;
+            let is_in_chain =
+                self.access == Access::Indexed && self.resources.skips_excerpts && window.has_bases;
             Arc::new(Sources {
                 base,
                 window,
                 access: self.access,
-                cache: Arc::new(Cache::new(window, self.access)),
+                cache: Arc::new(Cache::new(window, self.access, is_in_chain)),
+                bases: Bases::new(bases, &self.resources, self.base_faults.clone()).into(),
+                skips_excerpts: self.resources.skips_excerpts,
                 origins: Mutex::default(),
                 spool: needs_spool.then(|| Spool::new(self.resources.clone())),
                 is_guessed: self.is_guessing,
@@ -136,6 +145,12 @@ pub(crate) struct Admitted {
     promise: Promise,
 }
 
+impl Admitted {
+    pub(crate) fn bases(&self) -> &Arc<Bases> {
+        &self.sources.bases
+    }
+}
+
 /// The numbered frames of one stream.
 struct Sources {
     /// The length of the content of earlier streams.
@@ -143,6 +158,9 @@ struct Sources {
     window: Window,
     access: Access,
     cache: Arc<Cache>,
+    bases: Arc<Bases>,
+    /// See [`Resources::skips_excerpts`].
+    skips_excerpts: bool,
     /// The frames that can be decoded again, unless there is an index.
     origins: Mutex<BTreeMap<u32, Origin>>,
     spool: Option<Spool>,

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use super::cache::{Cell, Part, PartBytes, Promise, Stage};
-use super::{Admitted, DecodeContext, Sources};
+use super::{Access, Admitted, DecodeContext, Sources};
+use crate::base::{Descent, Wanted};
 use crate::engine::frame_reader::Located;
 use crate::error::{Damage, Error, Result};
 use crate::format::{FrameDecoder, MethodBytes, Payload, unmask};
@@ -78,22 +79,32 @@ impl<'a> Restorer<'a> {
         sources.spool(promise.number, frame, payload);
         let bytes = unmask(frame.header, payload);
         let opened = self.open(frame, &bytes)?;
+        let excerpts = &opened.preamble.excerpts;
+        (sources.bases.check(excerpts)).map_err(|cause| cause.at(frame.position))?;
+        // A decoder that goes through the whole stream can tell of a missing base before it gives anything.
+        if frame.window.has_bases && sources.access != Access::Indexed && !sources.skips_excerpts {
+            sources.bases.open_all(0)?;
+        }
         let has_far_copies = !opened.preamble.far.is_empty();
         promise.kept = sources
             .is_worth_keeping(promise.number, has_far_copies)
             .then_some(Stage::Own);
-        let progress = Progress {
+        let mut progress = Progress {
             sources,
             frame,
             promise,
             out,
         };
-        let (body, methods) = match self.advance(progress, &opened, payload, Stage::Body) {
-            Err(fault @ Error::Damaged { .. }) if opened.preamble.links != 0 => {
-                return self.blame_links(sources, frame, &opened, fault);
-            }
-            done => done?,
-        };
+        let (mut body, methods) =
+            match self.advance(&mut progress, &opened, payload, Stage::Remainder) {
+                Err(fault @ Error::Damaged { .. }) if opened.preamble.links != 0 => {
+                    return self.blame_links(sources, frame, &opened, fault);
+                }
+                done => done?,
+            };
+        if !excerpts.is_empty() && !sources.skips_excerpts {
+            body = self.add_excerpts(&mut progress, &opened, body)?;
+        }
         let inherited = (Damage::Source.at(frame.position), true);
         let (cause, is_inherited) = self.loss.unwrap_or(inherited);
         Ok(Restored {
@@ -148,15 +159,18 @@ impl<'a> Restorer<'a> {
     /// Takes a frame as far as the stage `last`, and gives each stage to those who wait for it.
     fn advance(
         &mut self,
-        mut progress: Progress,
+        progress: &mut Progress,
         payload: &Payload,
         raw: &Held,
         last: Stage,
     ) -> Result<(Part, MethodBytes)> {
         let (preamble, position) = (&payload.preamble, progress.frame.position);
         let at = |cause: Damage| cause.at(position);
-        let identity = preamble.long.identity(payload.header.crc);
-        let (bytes, methods) = self.decode_own(&mut progress, payload, raw, last)?;
+        let identity = preamble
+            .long
+            .identity(preamble.excerpts.identity(payload.header.crc));
+        let is_whole = preamble.excerpts.is_empty();
+        let (bytes, methods) = self.decode_own(progress, payload, raw, last)?;
         let mut part = Part {
             bytes,
             identity: preamble.far.identity(identity),
@@ -169,19 +183,58 @@ impl<'a> Restorer<'a> {
         payload.check_own(own).map_err(at)?;
         progress.promise.give(Stage::Own, &part);
         if last >= Stage::Residue {
-            let is_body = preamble.long.is_empty();
-            part = self.fill_in(&mut progress, part, (&preamble.far, Stage::Own), is_body)?;
+            let is_body = is_whole && preamble.long.is_empty();
+            part = self.fill_in(progress, part, (&preamble.far, Stage::Own), is_body)?;
             part.identity = identity;
             progress.promise.give(Stage::Residue, &part);
         }
-        if last == Stage::Body {
-            part = self.fill_in(&mut progress, part, (&preamble.long, Stage::Residue), true)?;
-            if preamble.has_copies() && part.holes.is_empty() {
+        if last == Stage::Remainder {
+            part = self.fill_in(progress, part, (&preamble.long, Stage::Residue), is_whole)?;
+            if is_whole && preamble.has_copies() && part.holes.is_empty() {
                 let body = progress.view(&part.bytes, self.context);
                 payload.header.check_body(body).map_err(at)?;
             }
         }
         Ok((part, methods))
+    }
+
+    /// Makes the body of its `remainder`. In salvage, excerpts that cannot be checked are holes.
+    fn add_excerpts(
+        &mut self,
+        progress: &mut Progress,
+        payload: &Payload,
+        remainder: Part,
+    ) -> Result<Part> {
+        let (frame, bases, excerpts) = (
+            progress.frame,
+            &progress.sources.bases,
+            &payload.preamble.excerpts,
+        );
+        let (context, decoder, length) = (self.context, &mut *self.decoder, frame.header.length);
+        let (bytes, is_filled) = progress.make(self.buffers, length, true, |body| {
+            excerpts.spread(view(&remainder.bytes, context), body);
+            let mut fill = || {
+                bases.gather(Wanted::of_excerpts(excerpts, body), &mut Descent::default())?;
+                bases.finish(frame, (excerpts, &payload.differences), body, decoder)
+            };
+            let is_filled = match remainder.holes.is_empty().then(&mut fill) {
+                Some(Err(error)) => bases.lose(excerpts, error).map(|()| false),
+                filled => Ok(filled.is_some()),
+            };
+            if !matches!(is_filled, Ok(true)) {
+                excerpts.0.iter().for_each(|it| body[it.range()].fill(0));
+            }
+            Ok(is_filled)
+        })?;
+        let holes = match is_filled? {
+            true => Arc::default(),
+            false => excerpts.holes(&remainder.holes, length).into(),
+        };
+        Ok(Part {
+            bytes,
+            holes,
+            ..remainder
+        })
     }
 
     /// The own bytes, unchecked, or the coded bytes if those are the `last` stage.
@@ -339,13 +392,13 @@ impl<'a> Restorer<'a> {
         let payload = Held::Shared(payload);
         let bytes = unmask(frame.header, &payload);
         let opened = self.open(frame, &bytes)?;
-        let progress = Progress {
+        let mut progress = Progress {
             sources,
             frame,
             promise: &promise,
             out: None,
         };
-        Ok(self.advance(progress, &opened, &payload, stage)?.0)
+        Ok(self.advance(&mut progress, &opened, &payload, stage)?.0)
     }
 }
 

@@ -3,6 +3,8 @@
 mod table;
 
 use super::block::{BlockReader, Content};
+use super::cursor::Cursor;
+use super::excerpts::{self, EXCERPT_FIELDS};
 use super::form::{Form, Planes, SectionHeader};
 use super::header::{Coding, FrameHeader};
 use super::message::Sizes;
@@ -12,6 +14,7 @@ use super::window::Window;
 use crate::cpu::Kernel;
 use crate::error::Damage;
 use crate::transform::Method;
+use crate::transform::excerpts::{DIFFERENCE_STREAMS, Excerpts, Values};
 use crate::transform::matches::{Format, STREAMS};
 use crate::transform::numbers::Scheme;
 use crate::transform::planes::{Layout, Variant};
@@ -30,11 +33,14 @@ const MATCH_STREAMS: [&str; STREAMS] = [
 ];
 /// The names of the streams of a list of copies, in order.
 const COPY_STREAMS: [&str; COPY_FIELDS] = ["sources", "gaps", "lengths", "starts"];
+const EXCERPT_STREAMS: [&str; EXCERPT_FIELDS] = ["tracks", "forms", "gaps", "lengths", "steps"];
+const DIFFERENCE_NAMES: [&str; DIFFERENCE_STREAMS] = ["flags", "scales", "symbols", "exceptions"];
 
 /// A stretch of a frame's content under one method.
 ///
 /// A frame's copies from earlier frames come first, as one section of [`Method::Matches`] for each
-/// list, although they lie anywhere in the frame.
+/// list, although they lie anywhere in the frame. So do its excerpts from a base: the list with those
+/// that are equal, even if none is, and then any differences as a section of [`Method::Planes`].
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Section {
@@ -219,9 +225,12 @@ fn lists(preamble: &Preamble, payload: &[u8], length: usize) -> Result<Vec<Secti
         Coding::COLUMNS.most_blocks(length),
         Kernel::PORTABLE,
     );
+    let mut sections = Vec::new();
+    if !preamble.excerpts.is_empty() {
+        sections = excerpts(&preamble.excerpts, &mut reader.cursor, length)?;
+    }
     reader.cursor.bytes(if preamble.links == 0 { 1 } else { 3 });
     let lists = [("long", &preamble.long), ("far", &preamble.far)];
-    let mut sections = Vec::new();
     for (reach, copies) in lists.into_iter().filter(|(_, copies)| !copies.is_empty()) {
         let before = reader.cursor.0.len();
         let (_, lengths) = read_list_header(&mut reader.cursor, length).ok_or(Damage::Copies)?;
@@ -232,6 +241,55 @@ fn lists(preamble: &Preamble, payload: &[u8], length: usize) -> Result<Vec<Secti
             header_bytes,
             ..Section::new(copies.length(), Method::Matches, name, streams)
         });
+    }
+    Ok(sections)
+}
+
+/// The `list` that `payload` starts with and its differences, for a body of `length` bytes.
+fn excerpts(list: &Excerpts, payload: &mut Cursor, length: usize) -> Result<Vec<Section>, Damage> {
+    let reader =
+        &mut excerpts::reader(Kernel::PORTABLE, payload, length).ok_or(Damage::Excerpts)?;
+    let (_, lengths) =
+        excerpts::read_list_header(&mut reader.cursor, length).ok_or(Damage::Excerpts)?;
+    let fields = streams(reader, EXCERPT_STREAMS.map(String::from), &lengths)?;
+    let (changed, name) = (list.changed(), "base, equal".into());
+    let mut sections = vec![Section::new(
+        list.length() - changed,
+        Method::Matches,
+        name,
+        fields,
+    )];
+    if changed > 0 {
+        let lengths =
+            excerpts::read_differences_header(&mut reader.cursor, list).ok_or(Damage::Excerpts)?;
+        let mut streams = streams(reader, DIFFERENCE_NAMES.map(String::from), &lengths)?;
+        let bits = reader.cursor.0.len();
+        let raw = Block {
+            symbols: bits,
+            kind: BlockKind::Stored,
+            header_bytes: 0,
+            table_bytes: 0,
+            content_bytes: bits,
+        };
+        streams.push(ByteStream {
+            name: "raw bits".into(),
+            column: None,
+            blocks: Vec::from_iter((bits > 0).then_some(raw)),
+        });
+        let share = |values: &Values| {
+            let own = list.0.iter().filter(|it| it.form.values() == Some(*values));
+            own.map(|it| it.length).sum::<u32>()
+        };
+        let most = Values::ALL
+            .into_iter()
+            .max_by_key(share)
+            .map_or("", Values::name);
+        sections.push(Section::new(
+            changed,
+            Method::Planes,
+            format!("base, differences, {most}"),
+            streams,
+        ));
     }
     Ok(sections)
 }

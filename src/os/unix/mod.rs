@@ -53,6 +53,10 @@ pub(crate) fn as_path(bytes: &[u8]) -> &Path {
     Path::new(OsStr::from_bytes(bytes))
 }
 
+pub(crate) fn to_path(bytes: &[u8]) -> std::path::PathBuf {
+    as_path(bytes).into()
+}
+
 pub(crate) fn as_bytes(path: &Path) -> &[u8] {
     path.as_os_str().as_bytes()
 }

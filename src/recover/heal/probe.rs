@@ -7,7 +7,7 @@ use super::locate::Files;
 use crate::error::Result;
 use crate::format::parity::Page;
 use crate::format::{
-    FileKind, FrameHeader, HEADER_LEN, Kind, MAX_END_LEN, SNIFF_LEN, STREAM_HEADER, Window,
+    Declaration, FileKind, FrameHeader, HEADER_LEN, Kind, MAX_END_LEN, SNIFF_LEN, STREAM_HEADER,
 };
 use crate::options::Options;
 use crate::parity::CELL;
@@ -83,7 +83,14 @@ impl<'a> Probe<'a> {
 
     /// `None` unless a stream header stands at `position`, and frame headers far enough to tell.
     pub(super) fn start_at(&self, position: u64) -> Result<Option<Start>> {
-        let start = self.read(position, SNIFF_LEN)?;
+        let mut start = self.read(position, SNIFF_LEN)?;
+        // The names of bases make a window frame longer.
+        let first = start.strip_prefix(&STREAM_HEADER).and_then(headers::parse);
+        if let Some(window) =
+            first.filter(|it| it.kind == Kind::WINDOW && it.frame_length() > SNIFF_LEN / 2)
+        {
+            start = self.read(position, window.frame_length() + SNIFF_LEN)?;
+        }
         let classify = || {
             let mut frames = start.strip_prefix(&STREAM_HEADER)?;
             let first = headers::parse(frames)?;
@@ -91,7 +98,8 @@ impl<'a> Probe<'a> {
                 let payload = frames.get(HEADER_LEN..first.frame_length())?;
                 frames = &frames[first.frame_length()..];
                 // A message is no frame, and a filler would have come before it.
-                let has_history = Window::decode(first, payload, 0).is_ok_and(|it| it.has_history);
+                let has_history =
+                    Declaration::decode(first, payload, 0).is_ok_and(|it| it.window.has_history);
                 if has_history && !FrameHeader::may_start(frames) {
                     return Some(Start::WithoutParity);
                 }

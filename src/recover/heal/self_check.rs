@@ -19,7 +19,11 @@ pub(crate) enum SelfCheck {
 impl SelfCheck {
     /// Reads all of `bytes`, or up to the first loss.
     pub(crate) fn of(bytes: &(impl ReadAt + Sync), options: &Options) -> Result<Self> {
-        let unlimited = &options.clone().max_output(u64::MAX).progress(|_| {});
+        let unlimited = &options
+            .clone()
+            .max_output(u64::MAX)
+            .progress(|_| {})
+            .skipping_excerpts();
         let (kind, input) = Input::stored(bytes).unhealed().peek(options)?;
         let check = match (kind, foreign::readable(kind)) {
             (FileKind::Stream, _) => of_streams(input, unlimited),

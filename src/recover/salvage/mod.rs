@@ -26,8 +26,8 @@ use crate::engine::{Checked, Decoded, Undecoded, Worker};
 use crate::error::{Error, Result};
 use crate::format::MethodBytes;
 use crate::options::{Options, Totals};
-use crate::source::{Input, ReadAt, Zeros, prefetch};
-use crate::sync::block_on;
+use crate::source::{Input, PollRead, ReadAt, Zeros, prefetch};
+use crate::sync::{block_on, lock};
 
 /// The pieces follow each other with no gap, so together they have the content's offsets.
 #[derive(Debug)]
@@ -183,7 +183,13 @@ impl Tally {
 
     pub(crate) fn finish<S>(mut self, order: Order<S>) -> Salvaged {
         self.report.totals.compressed = order.scanner.position;
+        for faults in order.window.base_faults.iter() {
+            let mut faults = std::mem::take(&mut *lock(faults));
+            faults.sort_by_cached_key(Error::to_string);
+            faults.into_iter().for_each(|fault| self.faults.push(fault));
+        }
         Salvaged {
+            bases: order.bases,
             cuts: order.cuts,
             faults: order.scanner.faults.merge(self.faults),
             ..self.report
@@ -199,7 +205,7 @@ pub(crate) fn recover<Later: FollowUp<E>, E: From<Error> + Send>(
     options: &Options,
     mut sink: impl FnMut(Piece) -> Result<Later, E> + Send,
 ) -> Result<Salvaged, E> {
-    let mut objection = None;
+    let (options, mut objection) = (&input.adapt(options), None);
     if let Some(stored) = input.tail() {
         stored.inspect(options)?;
         objection = stored.check_readable().err();

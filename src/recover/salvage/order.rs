@@ -9,7 +9,7 @@ use super::scan::{Foreign, Found, Scanner};
 use crate::engine::window::DecodeWindow;
 use crate::engine::{Arrived, Undecoded};
 use crate::error::{Damage, Error, Result};
-use crate::format::{FrameHeader, Kind, MAX_FRAME};
+use crate::format::{BaseId, FrameHeader, Kind, MAX_FRAME};
 use crate::options::Options;
 use crate::source::{Buffers, PollRead};
 
@@ -29,7 +29,9 @@ pub(crate) struct Order<S> {
     /// The caller's limit, which replaces the one on gaps.
     max_output: Option<u64>,
     gaps: u64,
-    window: DecodeWindow,
+    pub(super) window: DecodeWindow,
+    /// The bases that the streams so far have declared.
+    pub(super) bases: Vec<BaseId>,
     /// The content of the earlier streams.
     base: u64,
     stream: Stream,
@@ -53,8 +55,11 @@ struct Stream {
 
 impl<S: PollRead> Order<S> {
     pub(crate) fn new(mut source: S, foreign: Foreign, options: &Options) -> Self {
+        let mut window = DecodeWindow::for_source(&mut source, options);
+        window.base_faults = Some(Default::default());
         Self {
-            window: DecodeWindow::for_source(&mut source, options),
+            window,
+            bases: Vec::new(),
             scanner: Scanner::new(source, foreign, options.resources.max_window),
             cuts: Vec::new(),
             max_output: options.max_output,
@@ -69,7 +74,10 @@ impl<S: PollRead> Order<S> {
         let mut part = self.next_part(buffers).await?;
         if let Some(Part::Frame(job)) = &mut part {
             self.window.is_guessing = self.scanner.has_guessed;
-            job.admitted = self.window.admit(job.frame)?;
+            job.admitted = self.window.admit(job.frame, &self.scanner.bases)?;
+            if job.frame.window.has_bases {
+                BaseId::add_new(&mut self.bases, &*self.scanner.bases);
+            }
         }
         let end = part.as_ref().map_or(0, |part| part.offsets().end);
         Error::check_limit(end, self.max_output).map(|()| part)

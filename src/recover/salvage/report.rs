@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::error::Error;
+use crate::format::BaseId;
 use crate::options::Totals;
 
 /// What [`salvage`](crate::io::salvage()) recovered, and what it could not.
@@ -25,6 +26,8 @@ pub struct Salvaged {
     pub cuts: Vec<u64>,
     /// What is wrong with the input, by position: the first 1,000 errors, and none if it is intact.
     pub faults: Vec<Error>,
+    /// The bases that the input needs.
+    pub bases: Vec<BaseId>,
 }
 
 /// A list of errors that a flood of them cannot grow.

@@ -4,6 +4,7 @@
 //! huffar file stored inside it.
 
 use std::future::poll_fn;
+use std::sync::Arc;
 
 use bytes::Bytes;
 
@@ -14,8 +15,8 @@ use crate::engine::{Arrived, FrameReader, Located, Next, Worker};
 use crate::error::{Damage, Error, Result};
 use crate::format::parity::starts_sidecar;
 use crate::format::{
-    FrameHeader, HEADER_LEN, Kind, SNIFF_LEN, STREAM_HEADER, Window as Declared,
-    check_stream_header,
+    BaseId, Declaration, FrameHeader, HEADER_LEN, Kind, SNIFF_LEN, STREAM_HEADER,
+    Window as Declared, check_stream_header,
 };
 use crate::source::{Buffers, PollRead, ReadAt};
 
@@ -45,6 +46,8 @@ pub(super) struct Scanner<S> {
     stream: Option<OpenStream>,
     /// What the stream has declared, once its first frame has told.
     declared: Option<Declared>,
+    /// The bases that it has declared. There are none if damage hides them.
+    pub(super) bases: Arc<[BaseId]>,
     /// What is assumed if damage hides that. The checksums guard it.
     widest: Declared,
     pub(super) has_guessed: bool,
@@ -70,6 +73,7 @@ impl<S: PollRead> Scanner<S> {
             faults: Faults::default(),
             stream: None,
             declared: None,
+            bases: Arc::default(),
             widest: Declared::WIDEST.within(max_window),
             has_guessed: false,
             before_skip: None,
@@ -291,9 +295,13 @@ impl<S: PollRead> Scanner<S> {
             _ if header.kind == Kind::WINDOW && header.check_coding(self.position).is_ok() => {
                 let start = self.position + HEADER_LEN as u64;
                 let payload = self.window.get(start, header.payload_length).await?;
-                match Declared::decode(header, payload, self.position) {
+                match Declaration::decode(header, payload, self.position) {
                     Err(Error::Damaged { .. }) => None,
-                    declared => Some(declared?),
+                    declared => {
+                        let Declaration { window, bases } = declared?;
+                        self.bases = bases;
+                        Some(window)
+                    }
                 }
             }
             (None, _) => (expected == Some(0)).then(Declared::default),
@@ -302,7 +310,9 @@ impl<S: PollRead> Scanner<S> {
             (Some(it), Some(_)) if it.is_empty() && header.coding.has_preamble() => None,
             (Some(_), _) => return Ok(()),
         };
-        self.has_guessed |= declared.is_none();
+        if declared.is_none() {
+            (self.has_guessed, self.bases) = (true, Arc::default());
+        }
         (self.declared, self.before_skip) = (declared.or(Some(self.widest)), None);
         Ok(())
     }

@@ -6,7 +6,7 @@ use crate::cpu::Kernel;
 use crate::transform::sample::{coded_size, looks_like_array};
 
 /// The bytes that an anchor's key stands for.
-const KEY_BYTES: usize = 32;
+pub(crate) const KEY_BYTES: usize = 32;
 /// At most one anchor is taken from so many positions, so that no content can have many.
 const BLOCK: usize = 64;
 /// A sparse search covers one whole stripe in [`PERIOD`] bytes, and the start of every other. So at
@@ -17,8 +17,8 @@ const PERIOD: usize = 512 << 10;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Anchor {
-    pub(super) position: u32,
-    pub(super) key: u64,
+    pub(crate) position: u32,
+    pub(crate) key: u64,
     /// Whether the frame has it several times, so that a match will serve for all but one.
     pub(super) is_common: bool,
 }

@@ -184,7 +184,7 @@ fn difference((a, b): (&[u8; STEP], &[u8; STEP])) -> u128 {
     u128::from_le_bytes(*a) ^ u128::from_le_bytes(*b)
 }
 
-fn common_start(a: &[u8], b: &[u8]) -> usize {
+pub(crate) fn common_start(a: &[u8], b: &[u8]) -> usize {
     let mut done = 0;
     for difference in a.as_chunks().0.iter().zip(b.as_chunks().0).map(difference) {
         if difference != 0 {
@@ -196,7 +196,7 @@ fn common_start(a: &[u8], b: &[u8]) -> usize {
     done + bytes.take_while(|(a, b)| a == b).count()
 }
 
-fn common_end(a: &[u8], b: &[u8]) -> usize {
+pub(crate) fn common_end(a: &[u8], b: &[u8]) -> usize {
     let (a_steps, b_steps) = (a.as_rchunks().1.iter(), b.as_rchunks().1.iter());
     let mut done = 0;
     for difference in a_steps.rev().zip(b_steps.rev()).map(difference) {

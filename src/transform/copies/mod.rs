@@ -13,8 +13,8 @@ mod table;
 
 use std::ops::Range;
 
-pub(crate) use anchors::{Spread, find_anchors};
-pub(crate) use extend::{Repeat, continue_repeat, find_repeats};
+pub(crate) use anchors::{Anchor, KEY_BYTES, Spread, find_anchors};
+pub(crate) use extend::{Repeat, common_end, common_start, continue_repeat, find_repeats};
 pub(crate) use select::{Earlier, Policy, select};
 pub(crate) use table::Table;
 
@@ -80,11 +80,10 @@ impl Copies {
     /// A checksum that tells this rest from any other. `of_whole` is the identity of the bytes that
     /// the copies were cut out of, which for a frame's body is its CRC.
     pub(crate) fn identity(&self, of_whole: u32) -> u32 {
-        let places = self.list.iter().map(|copy| [copy.position, copy.length]);
-        let places = Vec::from_iter(places.map(|place| place.map(u32::to_le_bytes)));
-        let mut crc = crc32fast::Hasher::new_with_initial(of_whole);
-        crc.update(places.as_flattened().as_flattened());
-        crc.finalize()
+        identity(
+            of_whole,
+            self.list.iter().map(|copy| [copy.position, copy.length]),
+        )
     }
 
     /// Each stretch of the rest, by its place in a whole of `length` bytes and its start in the rest.
@@ -129,8 +128,16 @@ impl Copies {
     }
 }
 
+/// The CRC-32 `of_whole`, continued over the position and the length of each stretch that is cut out.
+pub(super) fn identity(of_whole: u32, places: impl Iterator<Item = [u32; 2]>) -> u32 {
+    let places = Vec::from_iter(places.map(|place| place.map(u32::to_le_bytes)));
+    let mut crc = crc32fast::Hasher::new_with_initial(of_whole);
+    crc.update(places.as_flattened().as_flattened());
+    crc.finalize()
+}
+
 #[derive(Default)]
-struct Holes(Vec<Range<u32>>);
+pub(super) struct Holes(pub(super) Vec<Range<u32>>);
 
 impl Holes {
     /// Copies from `start` in `source` to `target`, holes and all.
@@ -144,16 +151,26 @@ impl Holes {
     ) -> Option<()> {
         let (end, position) = (start + target.len(), target.start as u32);
         whole[target].copy_from_slice(source.bytes.get(start..end)?);
-        let (start, end) = (start as u32, end as u32);
-        let first = source.holes.partition_point(|hole| hole.end <= start);
-        for hole in source.holes[first..].iter().take_while(|it| it.start < end) {
-            let moved = |at: u32| at.clamp(start, end) - start + position;
-            self.push(moved(hole.start)..moved(hole.end));
-        }
+        self.inherit(source.holes, start as u32..end as u32, position);
         Some(())
     }
 
-    fn push(&mut self, hole: Range<u32>) {
+    /// Adds those of `holes` that lie in a stretch which has been copied to `position`.
+    #[inline]
+    pub(super) fn inherit(
+        &mut self,
+        holes: &[Range<u32>],
+        Range { start, end }: Range<u32>,
+        position: u32,
+    ) {
+        let first = holes.partition_point(|hole| hole.end <= start);
+        for hole in holes[first..].iter().take_while(|it| it.start < end) {
+            let moved = |at: u32| at.clamp(start, end) - start + position;
+            self.push(moved(hole.start)..moved(hole.end));
+        }
+    }
+
+    pub(super) fn push(&mut self, hole: Range<u32>) {
         match self.0.last_mut() {
             _ if hole.is_empty() => {}
             Some(last) if last.end == hole.start => last.end = hole.end,

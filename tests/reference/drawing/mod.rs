@@ -38,7 +38,7 @@ fn the_body_of_the_window_frame() {
     for body in [&[][..], &[32], &[33]] {
         with(body).breaks("two bytes");
     }
-    for body in [&[33, 0][..], &[255, 0], &[32, 8], &[0, 0x80], &[32, 0, 0]] {
+    for body in [&[33, 0][..], &[255, 0], &[32, 16], &[0, 0x80], &[32, 0, 0]] {
         assert!(matches!(
             with(body).error("newer"),
             Error::NeedsNewer { .. }

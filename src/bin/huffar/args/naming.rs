@@ -1,10 +1,11 @@
 //! Which name an output gets, and which names would promise another format.
 
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use huffar::Escaped;
 use huffar::store::Url;
-use huffar::store::names::{decrypted, extended, is_encrypted, is_tar, whole};
+use huffar::store::names::{decrypted, extended, is_compressed, is_encrypted, is_tar, whole};
 
 use crate::ui::status::Failure;
 
@@ -48,9 +49,20 @@ fn other_format(path: &Path) -> Option<&'static Format> {
     FORMATS.iter().find(|it| ends_in(path, it.extensions))
 }
 
-/// `a.tar.hfr`, for `a.tar.gz`, `a.tgz`, `a.tar` or `a`.
+/// `a.tar.hfr`, for `a.tar.gz`, `a.tgz`, `a.tar` or `a`; and `a.full.db.hfr` for `a.db.hfr`.
 pub(crate) fn converted(path: &Path) -> PathBuf {
     let path = &decrypted(path);
+    if is_compressed(path) {
+        let (content, mut ending) = (path.with_extension(""), OsString::from("full."));
+        ending.extend(
+            content
+                .extension()
+                .into_iter()
+                .flat_map(|it| [it, ".".as_ref()]),
+        );
+        ending.push(EXTENSION);
+        return content.with_extension(ending);
+    }
     let stem = other_format(path).map_or_else(|| path.into(), |_| path.with_extension(""));
     match ends_in(&stem, &["tar"]) {
         true => extended(&stem, "hfr"),

@@ -70,10 +70,11 @@ fn help(text: &'static str) -> impl FnOnce(Arg) -> Arg {
 pub(crate) fn run(args: Args, common: &Common) -> Outcome {
     refuse_urls([&args.directory])?;
     let is_partial = !args.selecting.members.is_empty();
-    let opening = common.opening().random_access(is_partial);
+    let keyring = args.selecting.keyring();
+    let opening = keyring.opening(common).random_access(is_partial);
     let input = InputFile::open_compressed(&args.selecting.archive, opening)?;
     input.refuse_terminal(false)?;
-    let reader = args.selecting.keyring().reader(&input, common)?;
+    let reader = keyring.reader(&input, common)?;
     let shown = common.beside_stdout(args.json);
     let bar = shown.bar(&input.name, input.size());
     let meter = bar.meter();

@@ -3,12 +3,14 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use huffar::Options;
 use huffar::io::Input;
-use huffar::store::names;
+use huffar::store::{Guard, names};
+use huffar::{Options, Totals};
 
 use super::each_file::{FileCommand, Files};
+use crate::args::base::OpenBase;
 use crate::args::common::{Common, Flushing};
+use crate::args::keys::Identifying;
 use crate::args::level::Coding;
 use crate::args::naming;
 use crate::args::storing::Storing;
@@ -22,6 +24,7 @@ Examples:
   huffar compress -9 --long disk.img        As small as it gets
   huffar compress --parity 5% disk.img      Add parity for repairs
   huffar compress --passphrase notes.txt    Write notes.txt.hfr.age
+  huffar compress --base mon.db tue.db      Store only the changes
   huffar compress --rm *.log                Replace each log with its .hfr
   pg_dump shop | huffar compress -o shop.hfr
   tail -f app.log | huffar compress --flush-after 200 --history > app.hfr";
@@ -33,6 +36,8 @@ pub(crate) struct Args {
     files: Files,
     #[command(flatten)]
     compression: Compression,
+    #[command(flatten)]
+    identifying: Identifying,
 }
 
 #[derive(Debug, Default, PartialEq, Eq, clap::Args)]
@@ -45,28 +50,57 @@ pub(crate) struct Compression {
     flushing: Flushing,
 }
 
+struct Compressing<'a> {
+    flags: &'a Compression,
+    base: Option<OpenBase>,
+}
+
 pub(crate) fn run(args: Args, common: &Common) -> Outcome {
-    args.compression.run(args.files, common)
+    args.compression.run(args.files, &args.identifying, common)
 }
 
 impl Compression {
-    pub(crate) fn run(&self, files: Files, common: &Common) -> Outcome {
+    pub(crate) fn run(&self, files: Files, identifying: &Identifying, common: &Common) -> Outcome {
+        let locking = &self.storing.locking;
+        if identifying.has_only_keys() && !locking.is_wanted() {
+            return Err(Failure::usage(
+                "-i decrypts, with -d, -t or -l; to encrypt, give --recipient or --passphrase",
+            ));
+        }
         self.coding.check()?;
-        if self.flushing.is_wanted() && self.storing.locking.is_wanted() {
+        if self.flushing.is_wanted() && locking.is_wanted() {
             return Err(Failure::usage(
                 "--flush-after and --history do not go with encryption: age passes on only whole chunks of 64 KiB",
             ));
         }
+        let keyring = identifying.keyring_beside(locking, files.inputs.uses_stdin());
+        if self.flushing.is_wanted() && !keyring.bases.is_empty() {
+            return Err(Failure::usage(
+                "--flush-after and --history do not go with --base: only whole frames of 1 MiB draw on a base",
+            ));
+        }
         let storage = self.storing.storage(files.inputs.uses_stdin())?;
-        files.convert(self, storage, common)
+        let base = OpenBase::open(&keyring, common)?;
+        let storage = storage.guarding(|it| {
+            base.iter()
+                .fold(it.keys(keyring.files()), |it, base| base.guard(it))
+        });
+        files.convert(&Compressing { flags: self, base }, storage, common)
     }
 }
 
-impl FileCommand for Compression {
+impl FileCommand for Compressing<'_> {
     const DIRECTION: Direction = Direction::Compress;
     const READS_COMPRESSED: bool = false;
 
     fn open(&self, path: &Path, _: &Common) -> Result<InputFile, Failure> {
+        let is_base = |it: &OpenBase| it.guard(Guard::new()).is_base(path);
+        if self.base.as_ref().is_some_and(is_base) {
+            return Err(Failure::about(
+                InputFile::name_of(path),
+                "is the base, which cannot be stored as its own changes",
+            ));
+        }
         InputFile::open(path)
     }
 
@@ -85,8 +119,13 @@ impl FileCommand for Compression {
         output: &mut (dyn Write + Send),
         options: Options,
     ) -> Outcome {
-        let options = self.flushing.apply(self.coding.apply(options)?);
+        let options = self.flags.flushing.apply(self.flags.coding.apply(options)?);
+        let options = (self.base.iter()).fold(options, |options, it| options.base(it.base.clone()));
         huffar::io::compress(reader, output, &options).map_err(|error| input.failure(error))?;
         Ok(Status::Complete)
+    }
+
+    fn remark(&self, totals: Totals) -> Option<String> {
+        self.base.as_ref().filter(|_| totals.original > 0)?.remark()
     }
 }

@@ -22,6 +22,7 @@ const EXAMPLES: &str = "\
 Examples:
   huffar convert src.tar.gz                    Write src.tar.hfr
   huffar convert -9 --rm *.tar.xz
+  huffar convert tue.db.hfr -o full.db.hfr     Make it need no base
   git archive HEAD | huffar convert -o src.tar.hfr";
 
 #[derive(Debug, clap::Args)]
@@ -68,7 +69,7 @@ impl FileCommand for Recompression<'_> {
     const DIRECTION: Direction = Direction::Compress;
 
     fn open(&self, path: &Path, common: &Common) -> Result<InputFile, Failure> {
-        let input = InputFile::open_compressed(path, common.opening())?;
+        let input = InputFile::open_compressed(path, self.keyring.opening(common))?;
         input.refuse_terminal(false).map(|()| input)
     }
 

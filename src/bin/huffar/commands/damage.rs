@@ -27,7 +27,7 @@ pub(crate) fn list(input: &InputFile, report: &Salvaged) {
 pub(crate) fn faults(input: &InputFile, report: &Salvaged) -> Vec<String> {
     let tell = |fault: &Error| match (fault, input.next_volume()) {
         (_, Some(next)) if is_cut(fault) => format!("{}: {fault}; {next}", input.name),
-        _ => format!("{}: {fault}{}", input.name, input.note_on_position(fault)),
+        _ => format!("{}: {fault}{}", input.name, input.note_on(fault)),
     };
     report.faults.iter().map(tell).collect()
 }

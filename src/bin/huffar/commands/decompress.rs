@@ -116,7 +116,10 @@ impl FileCommand for Decompression {
     const DIRECTION: Direction = Direction::Decompress;
 
     fn open(&self, path: &Path, common: &Common) -> Result<InputFile, Failure> {
-        let opening = common.opening().random_access(self.extent.range.is_some());
+        let opening = self
+            .keyring
+            .opening(common)
+            .random_access(self.extent.range.is_some());
         InputFile::open_compressed(path, opening.allow_missing_volumes(self.extent.salvage))
     }
 

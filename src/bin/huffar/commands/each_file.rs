@@ -68,6 +68,16 @@ pub(crate) trait FileCommand {
         output: &mut (dyn Write + Send),
         options: Options,
     ) -> Outcome;
+
+    /// What the summary says of an output besides its figures.
+    fn remark(&self, _: Totals) -> Option<String> {
+        None
+    }
+
+    fn figures(&self, totals: Totals, start: Instant) -> String {
+        let figures = message::figures(Self::DIRECTION, totals, start.elapsed()).to_string();
+        (self.remark(totals).into_iter()).fold(figures, |figures, it| format!("{figures}; {it}"))
+    }
 }
 
 impl Files {
@@ -123,7 +133,7 @@ impl Files {
             }))?);
         }
         if inputs > 1 && done > 0 {
-            let figures = message::figures(C::DIRECTION, sum, start.elapsed());
+            let figures = command.figures(sum, start);
             let subject = match done == inputs {
                 true => format!("{inputs} files"),
                 false => format!("{done} of {inputs} files"),
@@ -246,7 +256,7 @@ impl Files {
             totals.compressed = length;
         }
         if is_alone || common.verbose {
-            let figures = message::figures(C::DIRECTION, totals, start.elapsed());
+            let figures = command.figures(totals, start);
             common.summary(&names, figures);
         }
         if common.verbose {

@@ -80,13 +80,13 @@ pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
     let directory = directory(&args, matches)?;
     refuse_urls([directory])?;
     let is_partial = !args.selecting.members.is_empty() || args.shard.is_some();
-    let opening = common
-        .opening()
+    let keyring = args.selecting.keyring();
+    let opening = keyring
+        .opening(common)
         .random_access(is_partial)
         .allow_missing_volumes(args.salvage);
     let input = InputFile::open_compressed(&args.selecting.archive, opening)?;
     input.refuse_terminal(args.writing.force)?;
-    let keyring = args.selecting.keyring();
     let reader = keyring.reader(&input, common)?;
     let start = Instant::now();
     let shown = common.beside_stdout(args.stdout);

@@ -42,10 +42,11 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Outcome {
-    let opening = common.opening().random_access(true);
+    let keyring = args.selecting.keyring();
+    let opening = keyring.opening(common).random_access(true);
     let input = InputFile::open_compressed(&args.selecting.archive, opening)?;
     input.refuse_terminal(false)?;
-    let reader = args.selecting.keyring().reader(&input, common)?;
+    let reader = keyring.reader(&input, common)?;
     let options = members::warning_options(common, &input.name).stream(common.options());
     let options = args.selecting.apply(options)?;
 

@@ -9,6 +9,7 @@ use crate::args::common::Common;
 use crate::args::keys::Keyring;
 use crate::input::InputFile;
 use crate::output::Output;
+use crate::ui::message;
 use crate::ui::status::{Failure, Outcome, Status, carry_on};
 use crate::ui::units::Ratio;
 
@@ -29,7 +30,13 @@ pub(crate) fn print(paths: &[PathBuf], keyring: &Keyring, common: &Common) -> Ou
         }
         let mut totals = Totals::default();
         (totals.compressed, totals.original) = (overview.compressed, overview.original);
-        print_row(totals, overview.members, &name)?;
+        let needs = (!overview.bases.is_empty())
+            .then(|| format!("  (needs {})", message::bases(&overview.bases)));
+        print_row(
+            totals,
+            overview.members,
+            &(name + &needs.unwrap_or_default()),
+        )?;
         listed += 1;
         all.compressed = all.compressed.saturating_add(totals.compressed);
         all.original = all.original.saturating_add(totals.original);
@@ -44,7 +51,7 @@ pub(crate) fn print(paths: &[PathBuf], keyring: &Keyring, common: &Common) -> Ou
 }
 
 fn look(path: &Path, keyring: &Keyring, common: &Common) -> Result<(String, Overview), Failure> {
-    let input = InputFile::open_compressed(path, common.opening().random_access(true))?;
+    let input = InputFile::open_compressed(path, keyring.opening(common).random_access(true))?;
     input.refuse_terminal(false)?;
     let options = Options::new().stream(common.options());
     let overview = blocking::overview(keyring.reader(&input, common)?, &options);

@@ -107,11 +107,7 @@ pub(crate) fn run(args: Args, arguments: &Arguments, common: &Common) -> Outcome
     };
     if args.decompress {
         decompress::whole(args.files, args.limit, keyring, common)
-    } else if args.identifying.is_given() && !locking.is_wanted() {
-        Err(Failure::usage(
-            "-i decrypts, with -d, -t or -l; to encrypt, give --recipient or --passphrase",
-        ))
     } else {
-        args.compression.run(args.files, common)
+        args.compression.run(args.files, &args.identifying, common)
     }
 }

@@ -121,7 +121,8 @@ struct Report {
 
 fn verify(path: &Path, keyring: &Keyring, common: &Common, report: &mut Report) -> Outcome {
     let start = Instant::now();
-    let mut input = InputFile::open_compressed(path, common.opening().allow_missing_volumes(true))?;
+    let mut input =
+        InputFile::open_compressed(path, keyring.opening(common).allow_missing_volumes(true))?;
     input.refuse_terminal(false)?;
     let with_bar = |input: &InputFile| {
         let bar = common.bar(&input.name, input.size());
@@ -218,8 +219,17 @@ fn verify(path: &Path, keyring: &Keyring, common: &Common, report: &mut Report) 
     report.damaged_members = std::mem::take(&mut lock(&damaged).0);
 
     survey.flaws.retain(|flaw| !is_told(flaw));
-    damage::list(&input, &report.stream);
     let (faults, name) = (&report.stream.faults, &input.name);
+    // What a base alone costs may be thousands of ranges, and none of them is damage to this file.
+    match faults
+        .iter()
+        .all(|fault| matches!(fault, Error::Base { .. }))
+    {
+        true => damage::faults(&input, &report.stream)
+            .iter()
+            .for_each(message::warn),
+        false => damage::list(&input, &report.stream),
+    }
     report.errors.extend(damage::faults(&input, &report.stream));
     for flaw in survey.flaws.iter().map(|flaw| input.describe(flaw)) {
         input.warn(&flaw);
@@ -237,7 +247,11 @@ fn verify(path: &Path, keyring: &Keyring, common: &Common, report: &mut Report) 
         Some(count) => message::counted(count, "member") + ", ",
         None => String::new(),
     };
-    common.summary(name, format_args!("OK, {members}{figures}{margin}"));
+    let bases = match &report.stream.bases[..] {
+        [] => String::new(),
+        bases => format!("; it needs {}", message::bases(bases)),
+    };
+    common.summary(name, format_args!("OK, {members}{figures}{margin}{bases}"));
     if common.verbose {
         message::methods(totals.methods);
     }
@@ -269,6 +283,7 @@ impl Report {
             "damaged": Value::from_iter(ranges.into_iter().map(range)),
             "members": self.members,
             "damaged_members": self.damaged_members.iter().map(|name| name.to_string_lossy()).collect::<Value>(),
+            "bases": message::bases_to_json(&self.stream.bases),
             "parity": self.parity.as_ref().map(condition::to_json),
             "errors": self.errors,
         })

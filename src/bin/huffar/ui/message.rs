@@ -4,7 +4,8 @@ use std::fmt::Display;
 use std::time::Duration;
 
 use console::{Term, measure_text_width};
-use huffar::{MethodBytes, Totals};
+use huffar::{BaseId, Escaped, MethodBytes, Totals};
+use serde_json::{Value, json};
 
 use super::screen::{end_of, suspend, write};
 use super::units::{Ratio, Size, Speed};
@@ -100,4 +101,14 @@ pub(crate) fn methods(methods: MethodBytes) {
             "  {name:<7} {bytes:>width$} bytes {share:>5.1}%"
         ));
     }
+}
+
+/// The names of `bases`, escaped.
+pub(crate) fn bases(bases: &[BaseId]) -> String {
+    Vec::from_iter(bases.iter().map(|it| Escaped::path(it.name()).to_string())).join(", ")
+}
+
+pub(crate) fn bases_to_json(bases: &[BaseId]) -> Value {
+    let base = |it: &BaseId| json!({ "name": it.name().to_string_lossy(), "length": it.length() });
+    bases.iter().map(base).collect()
 }

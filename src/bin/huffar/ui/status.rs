@@ -68,6 +68,13 @@ impl Failure {
         }
     }
 
+    pub(crate) fn into_text(self) -> String {
+        match self {
+            Self::Error(text) | Self::NoKey(text) | Self::Fatal(text) | Self::Usage(text) => text,
+            Self::ClosedPipe => ErrorKind::BrokenPipe.to_string(),
+        }
+    }
+
     /// A stored file's `error`, with the flag that helps.
     pub(crate) fn of_store(error: &store::Error) -> Self {
         match &error.cause {

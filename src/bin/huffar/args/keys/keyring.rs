@@ -1,20 +1,27 @@
-//! Unlocks a command's inputs. Keys are read, and a passphrase is asked for, only once one is needed.
+//! Unlocks a command's inputs and their bases. Keys are read, and a passphrase is asked for, only once one is needed.
 
-use std::cell::{OnceCell, RefCell};
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use huffar::crypt::{self, BadKey, Error, Identities};
 use huffar::io::Input;
-use huffar::store::{self, Cause};
+use huffar::store::{self, Cause, OpenOptions, Store, Url};
 use zeroize::Zeroizing;
 
 use super::key_file::{KeyFile, decode};
 use super::{Identifying, Locking, Secret, passphrase};
 use crate::args::common::Common;
+use crate::args::remote;
 use crate::input::InputFile;
+use crate::sync::lock;
+use crate::ui::screen;
 use crate::ui::status::Failure;
 
+/// Clones share the keys that have been read.
+#[derive(Clone)]
 pub(crate) struct Keyring {
+    /// Each `--base`.
+    pub(crate) bases: Vec<PathBuf>,
     identity_files: Vec<PathBuf>,
     passphrase_file: Option<PathBuf>,
     /// Whether the command reads standard input for something else.
@@ -23,9 +30,9 @@ pub(crate) struct Keyring {
     pub(crate) is_wanted: bool,
     /// Whether a flag gives a passphrase for the inputs, or promises to.
     expects_passphrase: bool,
-    identities: OnceCell<Identities>,
+    identities: Arc<OnceLock<Identities>>,
     /// The passphrase in that file, or else the last one that was typed for an input and was right.
-    known: RefCell<Option<Secret>>,
+    known: Arc<Mutex<Option<Secret>>>,
 }
 
 impl Identifying {
@@ -42,13 +49,14 @@ impl Identifying {
     /// input too.
     pub(crate) fn keyring_beside(&self, locking: &Locking, is_stdin_taken: bool) -> Keyring {
         Keyring {
+            bases: self.base.clone(),
             identity_files: self.identity.clone(),
             passphrase_file: locking.passphrase_file.clone(),
             is_stdin_taken,
             is_wanted: self.is_given(),
             expects_passphrase: false,
-            identities: OnceCell::new(),
-            known: RefCell::default(),
+            identities: Arc::default(),
+            known: Arc::default(),
         }
     }
 }
@@ -57,6 +65,30 @@ impl Keyring {
     /// The files that it takes keys from.
     pub(crate) fn files(&self) -> impl Iterator<Item = &PathBuf> {
         self.identity_files.iter().chain(&self.passphrase_file)
+    }
+
+    /// How an input is opened, so that its bases are found and unlocked.
+    pub(crate) fn opening(&self, common: &Common) -> OpenOptions {
+        let mut options = self.bases.iter().fold(common.opening(), OpenOptions::base);
+        if self.bases.iter().any(|it| Url::of(it).is_some()) {
+            options = options.remote(remote::options());
+        }
+        let keyring = self.clone();
+        options.on_locked_base(move |store: &Store| {
+            let unlocked = keyring.unlock(&InputFile::of(store.clone()));
+            unlocked.map_err(|failure| std::io::Error::other(failure.into_text()))
+        })
+    }
+
+    pub(crate) fn unlock_if_encrypted(&self, input: &InputFile) -> Result<(), Failure> {
+        match input
+            .store
+            .is_encrypted()
+            .map_err(|error| failure(input, error))?
+        {
+            true => self.unlock(input),
+            false => Ok(()),
+        }
     }
 
     /// The bytes of `input`, decrypted if they are an age file.
@@ -89,7 +121,7 @@ impl Keyring {
         }
         let store = &input.store;
         let unlock = |secret: &Secret| store.unlock(&Identities::new().with_passphrase(secret));
-        let known = self.passphrase_in_file()?.or(self.known.borrow().clone());
+        let known = (self.passphrase_in_file()?).or_else(|| lock(&self.known).clone());
         match known.as_ref().map(unlock) {
             Some(Err(error))
                 if self.passphrase_file.is_none()
@@ -102,7 +134,7 @@ impl Keyring {
             typed => typed?,
         };
         unlock(&typed).map_err(|error| failure(input, error))?;
-        self.known.replace(Some(typed));
+        *lock(&self.known) = Some(typed);
         Ok(())
     }
 
@@ -110,7 +142,7 @@ impl Keyring {
         let Some(path) = &self.passphrase_file else {
             return Ok(None);
         };
-        let mut known = self.known.borrow_mut();
+        let mut known = lock(&self.known);
         if known.is_none() {
             let read = KeyFile::open(path, self.is_stdin_taken).and_then(|file| file.first_line());
             *known = Some(read.map_err(Failure::into_fatal)?);
@@ -149,6 +181,8 @@ impl Keyring {
 }
 
 fn ask(name: &str, reason: impl std::fmt::Display) -> Result<Secret, Failure> {
+    // A base is opened only once the work has begun.
+    screen::clear();
     let typed = passphrase::ask(format_args!("Passphrase for {name}"));
     typed.map_err(|error| Failure::about(name, format_args!("{reason}: {error}")))
 }

@@ -46,7 +46,7 @@ impl Locking {
     }
 }
 
-// For commands that can decrypt, and have the flags to encrypt too.
+// What else it takes to read an input, for commands that have the flags to encrypt too.
 #[derive(Debug, Default, PartialEq, Eq, clap::Args)]
 pub(crate) struct Identifying {
     /// Decrypt with the secret keys in FILE
@@ -54,11 +54,23 @@ pub(crate) struct Identifying {
     /// FILE is an age key file or an SSH private key. Repeat the flag for more files.
     #[arg(short, long, value_name = "FILE")]
     identity: Vec<PathBuf>,
+    /// An earlier version; only changes are stored
+    ///
+    /// When compressing, store only what differs from PATH, which may be plain or compressed. The output
+    /// cannot be read without it. Readers look for it beside the compressed file; give PATH if it is
+    /// elsewhere or renamed. For them it may be a directory, and the flag may be repeated.
+    #[arg(long, value_name = "PATH")]
+    base: Vec<PathBuf>,
 }
 
 impl Identifying {
     pub(crate) fn is_given(&self) -> bool {
         !self.identity.is_empty()
+    }
+
+    /// Whether it has keys, but no base that they could be for.
+    pub(crate) fn has_only_keys(&self) -> bool {
+        self.is_given() && self.base.is_empty()
     }
 }
 

@@ -2,6 +2,8 @@
 
 use std::io::{self, Write};
 
+use huffar::Escaped;
+
 use super::grid::Align::{Left, Right};
 use super::grid::Grid;
 use super::percent;
@@ -15,7 +17,12 @@ const EIGHTHS: [&str; 8] = ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"]
 
 /// Writes the sizes, the map, the methods with their byte streams, and what the bytes are spent on.
 pub(crate) fn write_overview(out: &mut dyn Write, summary: &StreamSummary) -> io::Result<()> {
-    writeln!(out, "{}\n", headline(summary))?;
+    writeln!(out, "{}", headline(summary))?;
+    for base in &summary.bases {
+        let (name, length) = (Escaped::path(base.name()), counted(base.length(), "byte"));
+        writeln!(out, "It needs the base {name}, of {length}.")?;
+    }
+    writeln!(out)?;
     if summary.frames > 0 {
         writeln!(out, "{}\n{}", map(summary), methods(summary))?;
     }

@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 use crate::explain::stream::{
     DataFrame, METHODS, Share, StreamSummary, Stretch, block_size, codes, method_of, section_size,
 };
+use crate::ui::message::bases_to_json;
 
 const MOST_STRETCHES: usize = 1024;
 
@@ -15,6 +16,7 @@ pub(super) fn summary(summary: &StreamSummary) -> Value {
         "original": summary.original,
         "compressed": summary.compressed,
         "frames": summary.frames,
+        "bases": bases_to_json(&summary.bases),
         "spent": Value::from_iter(spent),
         "methods": Value::from_iter(summary.methods.iter().map(method)),
         "map": Value::from_iter(summary.map(MOST_STRETCHES).iter().map(stretch)),

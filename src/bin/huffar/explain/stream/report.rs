@@ -60,6 +60,9 @@ fn explain_all(frames: Frames, bar: Bar, input: &InputFile, args: &Args) -> Outc
 fn add_up(mut frames: Frames, bar: Bar, summary: &mut StreamSummary) -> Result<()> {
     while let Some(next) = frames.next().transpose()? {
         bar.meter().set(frames.position(), Totals::default());
+        summary
+            .bases
+            .extend_from_slice(&frames.bases()[summary.bases.len()..]);
         match DataFrame::new(summary.frames, &next)? {
             frame if frame.length > 0 => summary.add(&frame),
             _ => summary.members += (next.header_bytes + next.payload_bytes) as u64,

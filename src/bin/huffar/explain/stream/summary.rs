@@ -1,5 +1,6 @@
 //! Adds up the frames of an input.
 
+use huffar::BaseId;
 use huffar::explain::{BlockKind, Section};
 
 use super::frame::{DataFrame, block_size, section_size};
@@ -12,6 +13,7 @@ pub(crate) struct StreamSummary {
     pub(crate) original: u64,
     /// The size of the whole input.
     pub(crate) compressed: u64,
+    pub(crate) bases: Vec<BaseId>,
     // The bytes of the data frames, by what they are spent on.
     headers: u64,
     tables: u64,
