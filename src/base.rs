@@ -127,13 +127,17 @@ impl<'a> Wanted<'a> {
 pub(crate) struct Descent {
     pub(crate) depth: usize,
     pub(crate) fills_left: u32,
+    /// Whether the reader goes through all of a stream. A remote base then reads ahead by itself, as long
+    /// as it is not told of each read.
+    pub(crate) is_in_order: bool,
 }
 
-impl Default for Descent {
-    fn default() -> Self {
+impl Descent {
+    pub(crate) fn new(is_in_order: bool) -> Self {
         Self {
             depth: 0,
             fills_left: MAX_FILLED_FRAMES,
+            is_in_order,
         }
     }
 }
@@ -161,7 +165,7 @@ pub(crate) trait BaseContent: Send + Sync {
 
 impl dyn BaseContent {
     pub(crate) fn read(&self, target: &mut [u8], offset: u64) -> Result<()> {
-        self.gather(vec![Wanted { offset, target }], &mut Descent::default())
+        self.gather(vec![Wanted { offset, target }], &mut Descent::new(true))
     }
 
     pub(crate) fn samples_crc(&self) -> Result<u32> {
@@ -173,7 +177,7 @@ impl dyn BaseContent {
             offset: sample.start,
             target,
         });
-        self.gather(wanted.collect(), &mut Descent::default())?;
+        self.gather(wanted.collect(), &mut Descent::new(false))?;
         Ok(crc32fast::hash(&bytes))
     }
 
@@ -235,7 +239,7 @@ impl<B: ReadAt + Send + Sync> BaseContent for Plain<B> {
         self.length
     }
 
-    fn gather(&self, mut wanted: Vec<Wanted>, _: &mut Descent) -> Result<()> {
+    fn gather(&self, mut wanted: Vec<Wanted>, descent: &mut Descent) -> Result<()> {
         let mut reads: Vec<(std::ops::Range<u64>, usize)> = Vec::new();
         for next in &wanted {
             match reads.last_mut() {
@@ -248,9 +252,15 @@ impl<B: ReadAt + Send + Sync> BaseContent for Plain<B> {
                 _ => reads.push((next.offset..next.end(), 1)),
             }
         }
-        if reads.len() > 1 && self.bytes.is_remote() {
-            self.bytes
-                .prefetch(&Vec::from_iter(reads.iter().map(|(read, _)| read.clone())));
+        if self.bytes.is_remote() {
+            let ranges = reads.iter().map(|(read, _)| read.clone());
+            let longest = ranges
+                .clone()
+                .max_by_key(|it| it.end - it.start)
+                .filter(|_| descent.is_in_order);
+            self.bytes.prefetch(&Vec::from_iter(
+                ranges.filter(|it| Some(it) != longest.as_ref()),
+            ));
         }
         let (mut rest, mut joined) = (&mut wanted[..], Vec::new());
         for (read, count) in reads {

@@ -84,3 +84,7 @@ pub use transform::Method;
 #[cfg(all(doctest, feature = "archive", feature = "crypt"))]
 #[doc = include_str!("../docs/library.md")]
 struct LibraryGuide;
+
+#[cfg(all(doctest, feature = "store"))]
+#[doc = include_str!("../docs/bases.md")]
+struct BasesGuide;

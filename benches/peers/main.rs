@@ -4,10 +4,11 @@
 //! cargo bench --bench peers -- CORPUS [FILTER]
 //! ```
 //!
-//! `CORPUS` holds the directories `silesia`, `tars`, `weights`, `tables` and `logs`. `FILTER` keeps the groups whose name
-//! contains it. `RUNS` sets the number of runs, and `TMPDIR` where the files go.
+//! `CORPUS` holds the directories `silesia`, `tars`, `weights`, `tables`, `logs`, `pair` and `versions`.
+//! `FILTER` keeps the groups whose name contains it. `RUNS` sets the number of runs, and `TMPDIR` where the files go.
 
 mod archive;
+mod bases;
 mod chart;
 mod crypt;
 mod explain;
@@ -37,6 +38,7 @@ const GROUPS: &[&[Group]] = &[
     startup::GROUPS,
     levels::GROUPS,
     tables::GROUPS,
+    bases::GROUPS,
     library::GROUPS,
     server::GROUPS,
     messages::GROUPS,

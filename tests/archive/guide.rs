@@ -4,7 +4,9 @@ use std::fs;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
-use crate::common::{MIB, Run, Running, Scratch, noise, text, wait_until};
+use crate::common::{
+    MIB, Run, Running, Scratch, bf16, floats, model, noise, text, tuned, wait_until,
+};
 use crate::fixtures::{assert_same, snapshot};
 
 const PAGE: &str = include_str!("../../docs/guide.md");
@@ -61,7 +63,7 @@ fn transfer(scratch: &Scratch, send: &str, receive: &str) -> Run {
 
 #[test]
 fn every_task_has_a_test_here() {
-    assert_eq!(PAGE.matches("\n## ").count(), 5);
+    assert_eq!(PAGE.matches("\n## ").count(), 6);
 }
 
 #[test]
@@ -84,6 +86,37 @@ fn a_large_file_comes_back_whole_or_in_part() {
 
     run(&scratch, part).succeeds();
     assert!(scratch.read("part.bin") == content[MIB..MIB + 4096]);
+}
+
+#[test]
+fn a_fine_tune_is_shipped_as_its_changes() {
+    let [pack, unpack, elsewhere, whole] = steps("Ship a fine-tune");
+    let (scratch, weights) = (Scratch::new(), floats(4 * MIB, 1));
+    let head = ("classifier.weight".into(), bf16(&floats(4000, 2)));
+    let content = model(&[
+        head,
+        ("bert.dense.weight".into(), bf16(&tuned(&weights, 3))),
+    ]);
+    scratch.write(
+        "base.safetensors",
+        model(&[("dense.weight".into(), bf16(&weights))]),
+    );
+    scratch.write("tuned.safetensors", &content);
+
+    run(&scratch, pack).succeeds().says("needs its base");
+    assert!(scratch.read("tuned.safetensors.hfr").len() < content.len() / 5 * 2);
+    for step in [unpack, elsewhere] {
+        fs::remove_file(scratch.path("tuned.safetensors")).unwrap();
+        run(&scratch, step).succeeds();
+        assert!(scratch.read("tuned.safetensors") == content);
+        run(
+            &scratch,
+            "mkdir -p models; mv base.safetensors models/model.safetensors || true",
+        )
+        .succeeds();
+    }
+    run(&scratch, whole).succeeds();
+    assert!(huffar::decompress(&scratch.read("whole.safetensors.hfr")).unwrap() == content);
 }
 
 #[test]

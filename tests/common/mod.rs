@@ -136,6 +136,39 @@ pub fn floats(length: usize, seed: u64) -> Vec<u8> {
         .collect()
 }
 
+/// Such `floats`, each moved a little as training would.
+pub fn tuned(floats: &[u8], seed: u64) -> Vec<u8> {
+    let mut rng = fastrand::Rng::with_seed(seed);
+    let values = floats
+        .as_chunks()
+        .0
+        .iter()
+        .map(|it| f32::from_le_bytes(*it));
+    let moved = values.map(|value| value + (rng.f32() - rng.f32()) / 1024.0);
+    moved.flat_map(f32::to_le_bytes).collect()
+}
+
+/// The top halves of such `floats`.
+pub fn bf16(floats: &[u8]) -> Vec<u8> {
+    floats.chunks(4).flat_map(|it| [it[2], it[3]]).collect()
+}
+
+/// A safetensors file of these names and bf16 values, in rows of 100.
+pub fn model(tensors: &[(String, Vec<u8>)]) -> Vec<u8> {
+    let (mut header, mut data) = (serde_json::Map::new(), Vec::new());
+    for (name, values) in tensors {
+        let (shape, offsets) = (
+            [values.len() / 200, 100],
+            [data.len(), data.len() + values.len()],
+        );
+        let entry = serde_json::json!({ "dtype": "BF16", "shape": shape, "data_offsets": offsets });
+        header.insert(name.clone(), entry);
+        data.extend(values);
+    }
+    let header = serde_json::to_vec(&header).unwrap();
+    [&(header.len() as u64).to_le_bytes()[..], &header, &data].concat()
+}
+
 /// Waits until `condition` holds. The limit is generous, for 200,000 files on a loaded machine.
 #[track_caller]
 pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {

@@ -192,6 +192,28 @@ fn earlier_releases_ask_for_a_newer_huffar_to_read_a_table() {
     }
 }
 
+#[test]
+#[ignore = "builds a release from git"]
+fn a_file_of_an_earlier_release_is_a_base_and_that_release_refuses_the_changes() {
+    for release in [&V1_0, &V1_1] {
+        let scratch = beside(release);
+        let script = "./old < src/a > a.hfr; cat src/b src/a > new; huffar --base a.hfr new
+            huffar cat new.hfr | cmp - new";
+        scratch.shell(script).succeeds();
+        assert!(scratch.read("new.hfr").len() < 1000);
+        for read in [
+            "decompress -o out",
+            "decompress --salvage -o out",
+            "cat --range 1M:1",
+            "verify",
+        ] {
+            let run = scratch.shell(&format!("./old {read} new.hfr"));
+            assert!(run.exits(1).says("needs a newer huffar").stdout.is_empty());
+        }
+        assert!(!scratch.path("out").exists());
+    }
+}
+
 /// A script that sends `src` to `out`, and prints both ends' exit statuses.
 fn transfer(sender: &str, receiver: &str) -> String {
     format!(

@@ -4,6 +4,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod bases;
 mod certificates;
 mod credentials;
 mod faults;

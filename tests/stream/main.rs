@@ -5,6 +5,7 @@ mod common;
 
 mod adapters;
 mod awkward;
+mod bases;
 mod blocking;
 mod codec;
 mod frames;
@@ -22,6 +23,7 @@ mod waiting;
 
 #[cfg(feature = "cli")]
 mod cli {
+    mod bases;
     mod damage;
     mod history;
     #[cfg(target_os = "linux")]

@@ -211,10 +211,14 @@ impl<'a> Restorer<'a> {
             &payload.preamble.excerpts,
         );
         let (context, decoder, length) = (self.context, &mut *self.decoder, frame.header.length);
+        let is_in_order = progress.sources.access != Access::Indexed;
         let (bytes, is_filled) = progress.make(self.buffers, length, true, |body| {
             excerpts.spread(view(&remainder.bytes, context), body);
             let mut fill = || {
-                bases.gather(Wanted::of_excerpts(excerpts, body), &mut Descent::default())?;
+                bases.gather(
+                    Wanted::of_excerpts(excerpts, body),
+                    &mut Descent::new(is_in_order),
+                )?;
                 bases.finish(frame, (excerpts, &payload.differences), body, decoder)
             };
             let is_filled = match remainder.holes.is_empty().then(&mut fill) {

@@ -18,11 +18,11 @@ use crate::sync::lock;
 /// The most files that the search for one file's bases, and for theirs, may open.
 const MAX_OPENED: usize = 4096;
 
+type Hook = dyn Fn(&Store) -> std::io::Result<()> + Send + Sync;
+
 /// Finds the key of a base that is encrypted.
 #[derive(Clone)]
-pub(in crate::store) struct Unlocker(
-    pub(in crate::store) Arc<dyn Fn(&Store) -> std::io::Result<()> + Send + Sync>,
-);
+pub(in crate::store) struct Unlocker(pub(in crate::store) Arc<Hook>);
 
 impl fmt::Debug for Unlocker {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

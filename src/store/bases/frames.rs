@@ -24,10 +24,13 @@ const KEPT_WITH_BASES: usize = 2;
 
 pub(super) struct Frames {
     indexed: Indexed<Tail<'static>>,
-    /// The frames that were used last, the latest in front. The first to lock one decodes it.
-    recent: Mutex<VecDeque<(Range<u64>, Arc<Mutex<Option<Arc<Remainder>>>>)>>,
+    /// The frames that were used last, the latest in front.
+    recent: Mutex<VecDeque<(Range<u64>, Cell)>>,
     most_recent: usize,
 }
+
+/// The first thread to lock it decodes its frame.
+type Cell = Arc<Mutex<Option<Arc<Remainder>>>>;
 
 /// A frame that has been decoded as far as it can be with no base.
 struct Remainder {
@@ -205,11 +208,11 @@ impl BaseContent for Frames {
     }
 
     fn gather(&self, wanted: Vec<Wanted>, descent: &mut Descent) -> Result<()> {
-        if wanted
+        let spread = wanted
             .last()
             .zip(wanted.first())
-            .is_some_and(|(last, first)| last.offset - first.offset > MAX_FRAME as u64)
-        {
+            .map(|(last, first)| last.offset - first.offset);
+        if !descent.is_in_order || spread > Some(2 * MAX_FRAME as u64) {
             let mut ranges = Vec::from_iter(wanted.iter().map(|it| it.offset..it.end()));
             ranges.dedup_by_key(|it| [it.start, it.end].map(|offset| offset / MAX_FRAME as u64));
             self.indexed.prefetch(&ranges);

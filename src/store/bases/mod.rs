@@ -16,7 +16,6 @@ use crate::base::{Base, BaseContent, Plain};
 use crate::engine::Indexed;
 use crate::format::FileKind;
 use crate::os::Identity;
-use crate::recover::identify;
 use crate::source::PollRead;
 use crate::sync::lock;
 
@@ -110,7 +109,7 @@ impl Store {
         input.base_finder = Some(Arc::new(finder));
         let options = input.adapt(self.stream_options()).skipping_excerpts();
         let options = options.max_output(u64::MAX).progress(|_| {});
-        let (kind, input) = identify(input, &options).map_err(fail)?;
+        let (kind, input) = input.peek(&options).map_err(fail)?;
         let bytes = match input.tail() {
             None if self.size().is_none() => {
                 return Err(fail(crate::Error::Truncated { position: 0 }));
