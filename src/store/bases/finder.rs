@@ -105,7 +105,7 @@ impl Finder {
         }
         lock(&self.chain[0].bases).add(&store);
         #[cfg(feature = "crypt")]
-        if store.is_seekable() && store.is_encrypted()? {
+        if store.is_seekable() && store.is_compressed()? && store.is_encrypted()? {
             match (&options.unlocker, self.chain[0].identities()) {
                 (Some(unlocker), _) => (unlocker.0)(&store)?,
                 (None, identities) => store.unlock(identities.unwrap_or(&Default::default()))?,

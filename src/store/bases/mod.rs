@@ -105,7 +105,12 @@ impl Store {
             (true, None) if !is_named_so => return Ok(Arc::new(Plain::empty())),
             _ => {}
         }
-        let (mut input, fail) = (self.input()?, |error| self.error(error));
+        // With a sidecar, to heal a plain file would be to read all of it first.
+        let mut input = match self.is_compressed()? {
+            true => self.input()?,
+            false => self.pieces.input()?.unhealed(),
+        };
+        let fail = |error| self.error(error);
         input.base_finder = Some(Arc::new(finder));
         let options = input.adapt(self.stream_options()).skipping_excerpts();
         let options = options.max_output(u64::MAX).progress(|_| {});

@@ -29,7 +29,7 @@ impl OpenBase {
             ));
         }
         let file = InputFile::open_compressed(path, keyring.opening(common).random_access(true))?;
-        keyring.unlock_if_encrypted(&file)?;
+        keyring.unlock_base(&file)?;
         let base = file.store.to_base()?;
         if !base.is_usable() {
             let cause = match base.depth() {
@@ -40,6 +40,9 @@ impl OpenBase {
                 &file.name,
                 format_args!("{cause}, so the output is stored whole and needs no base"),
             );
+        }
+        if base.depth() == 0 && keyring.bases[1..].iter().any(|it| it.is_file()) {
+            common.note("only the first --base is used");
         }
         Ok(Some(Self { file, base }))
     }

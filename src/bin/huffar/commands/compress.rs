@@ -35,9 +35,9 @@ pub(crate) struct Args {
     #[command(flatten)]
     files: Files,
     #[command(flatten)]
-    compression: Compression,
-    #[command(flatten)]
     identifying: Identifying,
+    #[command(flatten)]
+    compression: Compression,
 }
 
 #[derive(Debug, Default, PartialEq, Eq, clap::Args)]

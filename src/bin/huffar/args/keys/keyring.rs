@@ -80,13 +80,10 @@ impl Keyring {
         })
     }
 
-    pub(crate) fn unlock_if_encrypted(&self, input: &InputFile) -> Result<(), Failure> {
-        match input
-            .store
-            .is_encrypted()
-            .map_err(|error| failure(input, error))?
-        {
-            true => self.unlock(input),
+    pub(crate) fn unlock_base(&self, base: &InputFile) -> Result<(), Failure> {
+        let is_encrypted = || Ok(base.store.is_compressed()? && base.store.is_encrypted()?);
+        match is_encrypted().map_err(|error| failure(base, error))? {
+            true => self.unlock(base),
             false => Ok(()),
         }
     }
