@@ -9,16 +9,31 @@ pub(super) const RUN: usize = 256;
 const WORD_BITS: u32 = 56;
 
 /// Bits, and how many there are.
+#[repr(align(64))]
 pub(super) struct Fields {
     pub(super) bits: [u32; RUN],
     pub(super) counts: [u32; RUN],
 }
 
-impl Fields {
-    pub(super) const EMPTY: Self = Self {
-        bits: [0; RUN],
-        counts: [0; RUN],
-    };
+/// The fields of a run's values, and room for those of their pairs and of the pairs of those.
+pub(super) struct Rounds {
+    pub(super) values: Fields,
+    pairs: Fields,
+    quads: Fields,
+}
+
+impl Rounds {
+    pub(super) fn new() -> Self {
+        let [values, pairs, quads] = [(); 3].map(|()| Fields {
+            bits: [0; RUN],
+            counts: [0; RUN],
+        });
+        Self {
+            values,
+            pairs,
+            quads,
+        }
+    }
 }
 
 #[derive(Default)]
@@ -59,23 +74,29 @@ impl BitWriter {
         (self.length, self.pending, self.pending_count) = (length, pending, filled);
     }
 
-    /// Appends the first `count` of `fields`, of up to `MOST` bits each.
+    /// Appends the fields of the first `count` values, of up to `MOST` bits each.
     #[inline(always)]
-    pub(super) fn put<const MOST: u32>(&mut self, fields: &mut Fields, count: usize) {
-        let mut padded = count.next_multiple_of(8);
-        fields.bits[count..padded].fill(0);
-        fields.counts[count..padded].fill(0);
-        let (mut pairs, mut quads);
-        let mut fields = &*fields;
+    pub(super) fn put<const MOST: u32>(&mut self, rounds: &mut Rounds, count: usize) {
+        let (
+            Rounds {
+                values,
+                pairs,
+                quads,
+            },
+            mut padded,
+        ) = (rounds, count.next_multiple_of(8));
+        values.bits[count..padded].fill(0);
+        values.counts[count..padded].fill(0);
+        let mut fields = &*values;
         if 4 * MOST <= WORD_BITS {
-            (pairs, padded) = (Fields::EMPTY, padded / 2);
-            join(fields, &mut pairs, padded);
-            fields = &pairs;
+            padded /= 2;
+            join(fields, pairs, padded);
+            fields = pairs;
         }
         if 8 * MOST <= WORD_BITS {
-            (quads, padded) = (Fields::EMPTY, padded / 2);
-            join(fields, &mut quads, padded);
-            fields = &quads;
+            padded /= 2;
+            join(fields, quads, padded);
+            fields = quads;
         }
         let pairs = in_pairs(&fields.bits, padded).zip(in_pairs(&fields.counts, padded));
         self.put_words(pairs.map(|(&[low, high], &[first, second])| {
@@ -99,6 +120,7 @@ fn join(fields: &Fields, joined: &mut Fields, count: usize) {
     }
 }
 
+#[derive(Clone, Copy)]
 pub(super) struct BitReader<'a> {
     bytes: &'a [u8],
     /// In bits. It may have passed the end, where all bits count as 0.
@@ -125,36 +147,42 @@ impl<'a> BitReader<'a> {
         }
     }
 
-    /// Fills in the bits of the first `count` of `fields`. Any other bits stand above them.
+    /// Fills in the bits of the first `count` values. Any other bits stand above them.
     #[inline(always)]
-    pub(super) fn take<const MOST: u32>(&mut self, fields: &mut Fields, count: usize) {
-        let padded = count.next_multiple_of(8);
-        fields.counts[count..padded].fill(0);
+    pub(super) fn take<const MOST: u32>(&mut self, rounds: &mut Rounds, count: usize) {
+        let (
+            Rounds {
+                values,
+                pairs,
+                quads,
+            },
+            padded,
+        ) = (rounds, count.next_multiple_of(8));
+        values.counts[count..padded].fill(0);
         if 4 * MOST > WORD_BITS {
-            return self.take_pairs(fields, padded);
+            return self.take_pairs(values, padded);
         }
-        let mut pairs = Fields::EMPTY;
-        add_counts(fields, &mut pairs, padded / 2);
+        add_counts(values, pairs, padded / 2);
         if 8 * MOST > WORD_BITS {
-            self.take_pairs(&mut pairs, padded / 2);
+            self.take_pairs(pairs, padded / 2);
         } else {
-            let mut quads = Fields::EMPTY;
-            add_counts(&pairs, &mut quads, padded / 4);
-            self.take_pairs(&mut quads, padded / 4);
-            part(&quads, &mut pairs, padded / 4);
+            add_counts(pairs, quads, padded / 4);
+            self.take_pairs(quads, padded / 4);
+            part(quads, pairs, padded / 4);
         }
-        part(&pairs, fields, padded / 2);
+        part(pairs, values, padded / 2);
     }
 
     #[inline(always)]
     fn take_pairs(&mut self, fields: &mut Fields, count: usize) {
-        let mut reader = Self { ..*self };
+        // A copy stays in registers.
+        let mut reader = *self;
         let pairs = fields.bits.as_chunks_mut().0.iter_mut();
         for (bits, &[first, second]) in pairs.zip(in_pairs(&fields.counts, count)) {
             let word = reader.take_word(first + second);
             *bits = [word as u32, (word >> first) as u32];
         }
-        self.position = reader.position;
+        *self = reader;
     }
 }
 

@@ -1,7 +1,7 @@
 //! How the values of excerpts differ from those in their base, as byte streams and raw bits.
 
 use super::Form;
-use super::bits::{BitReader, BitWriter, RUN};
+use super::bits::{BitReader, BitWriter, RUN, Rounds};
 use super::floats::Float;
 use crate::cpu::Kernel;
 use crate::huffman::{Histogram, estimate};
@@ -64,6 +64,7 @@ pub(crate) struct Differences {
     pub(super) symbols: Vec<u8>,
     pub(super) exceptions: Vec<u8>,
     pub(crate) bits: BitWriter,
+    pub(super) rounds: Box<Rounds>,
 }
 
 impl Differences {
@@ -75,6 +76,7 @@ impl Differences {
             symbols: Vec::new(),
             exceptions: Vec::new(),
             bits: BitWriter::default(),
+            rounds: Rounds::new().into(),
         }
     }
 
@@ -199,6 +201,9 @@ pub(crate) struct Joiner<'a> {
     pub(super) symbols: &'a [u8],
     pub(super) exceptions: &'a [u8],
     pub(super) bits: BitReader<'a>,
+    pub(super) rounds: Rounds,
+    /// The first value of each cell in a run.
+    pub(super) firsts: [u32; RUN],
 }
 
 impl<'a> Joiner<'a> {
@@ -215,6 +220,8 @@ impl<'a> Joiner<'a> {
             symbols,
             exceptions,
             bits: BitReader::new(bits),
+            rounds: Rounds::new(),
+            firsts: [0; RUN],
         }
     }
 

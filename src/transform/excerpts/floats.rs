@@ -5,7 +5,7 @@
 //! cell of its own. The symbol is the difference of the cells, and raw bits tell the new float from
 //! the others in its cell. One table then suits all exponents, and a change of sign is no special case.
 
-use super::bits::{Fields, RUN};
+use super::bits::RUN;
 use super::differences::{Differences, Joiner};
 
 /// The symbol of a value that is kept as it is: it has moved too far, or is too near to 0.
@@ -94,7 +94,7 @@ impl<const WIDTH: usize, const MANTISSA: u32> Float<WIDTH, MANTISSA> {
         out: &mut Differences,
     ) {
         let (scale, count) = (Self::scale(old, new, finer), new.len().min(RUN));
-        let (mut symbols, mut fields) = ([0u8; RUN], Fields::EMPTY);
+        let (mut symbols, fields) = ([0u8; RUN], &mut out.rounds.values);
         let (old, new) = (&old[..count], &new[..count]);
         for at in 0..count {
             let value = Self::read(new[at]);
@@ -107,7 +107,7 @@ impl<const WIDTH: usize, const MANTISSA: u32> Float<WIDTH, MANTISSA> {
         }
         out.scales.push(scale as u8);
         out.symbols.extend_from_slice(&symbols[..count]);
-        out.bits.put::<MANTISSA>(&mut fields, count);
+        out.bits.put::<MANTISSA>(&mut out.rounds, count);
         for (line, symbols) in symbols.as_chunks().0.iter().enumerate() {
             let mut places = out.kernel.bits_where(symbols, |it| it == EXCEPTION);
             while places != 0 {
@@ -127,7 +127,7 @@ impl<const WIDTH: usize, const MANTISSA: u32> Float<WIDTH, MANTISSA> {
         if !(1..=Self::MAX_SCALE).contains(&scale) {
             return None;
         }
-        let (mut symbols, mut firsts, mut fields) = ([0u8; RUN], [0u32; RUN], Fields::EMPTY);
+        let (mut symbols, firsts, fields) = ([0u8; RUN], &mut from.firsts, &mut from.rounds.values);
         symbols[..count].copy_from_slice(from.symbols.split_off(..count)?);
         let values = &mut values[..count];
         for at in 0..count {
@@ -136,7 +136,8 @@ impl<const WIDTH: usize, const MANTISSA: u32> Float<WIDTH, MANTISSA> {
             let cell = if symbols[at] == EXCEPTION { 0 } else { cell };
             (firsts[at], fields.counts[at]) = Self::first_of(cell, scale);
         }
-        from.bits.take::<MANTISSA>(&mut fields, count);
+        from.bits.take::<MANTISSA>(&mut from.rounds, count);
+        let fields = &from.rounds.values;
         for at in 0..count {
             let value = firsts[at] | fields.bits[at] & !u32::MAX.wrapping_shl(fields.counts[at]);
             values[at].copy_from_slice(&value.to_le_bytes()[..WIDTH]);

@@ -318,6 +318,21 @@ fn what_cannot_be_a_base_is_refused_at_once() {
 }
 
 #[test]
+fn too_little_address_space_for_a_base_is_a_refusal_and_no_crash() {
+    let scratch = packed();
+    let limited = |kib: u32, args: &str| scratch.shell(&format!("ulimit -v {kib}; huffar {args}"));
+    scratch.huffar("--rm old").succeeds();
+    limited(200_000, "-f --base old.hfr new")
+        .exits(1)
+        .says("with --base needs 256 MiB");
+    limited(140_000, "-t new.hfr")
+        .exits(1)
+        .says("its base old cannot be read");
+    limited(400_000, "-f --base old.hfr new").succeeds();
+    limited(200_000, "-t new.hfr").succeeds();
+}
+
+#[test]
 fn a_base_that_changes_meanwhile_fails_the_command() {
     let scratch = versions();
     let new = scratch.read("new");

@@ -74,6 +74,11 @@ impl Coding {
         self.apply(Options::new()).map(drop)
     }
 
+    /// The same for a command with a base, whose index and cache need as much as --long does.
+    pub(crate) fn check_with_base(self) -> Result<(), Failure> {
+        self.check_space(self.asked_level()?.unwrap_or(DEFAULT), true)
+    }
+
     pub(crate) fn apply(self, options: Options) -> Result<Options, Failure> {
         let level = self.asked_level()?.unwrap_or(DEFAULT);
         let method = match self.method {
@@ -83,24 +88,28 @@ impl Coding {
             MethodName::Matches => Method::Matches,
             MethodName::Columns => Method::Columns,
         };
-        self.check_space(level)?;
+        self.check_space(level, false)?;
         Ok(options.method(method).level(level).long(self.long))
     }
 
     /// Fails if `ulimit -v` leaves too little for `level`, as a failed allocation would abort the
     /// process.
-    fn check_space(self, level: u8) -> Result<(), Failure> {
+    fn check_space(self, level: u8, has_base: bool) -> Result<(), Failure> {
         let tables = match level {
             ..=3 => 0,
             4..=5 => 64,
             6..=7 => 192,
             _ => 448,
         };
-        let needed: u64 = tables + if self.long { 256 } else { 0 };
+        let flags = [
+            self.long.then_some(" with --long"),
+            has_base.then_some(" with --base"),
+        ];
+        let needed: u64 = tables + 256 * flags.iter().flatten().count() as u64;
         if process::spare_space().is_some_and(|spare| spare < needed << 20) {
             return Err(Failure::new(format_args!(
                 "`ulimit -v` leaves too little memory: level {level}{} needs {needed} MiB more than level 1",
-                if self.long { " with --long" } else { "" }
+                String::from_iter(flags.into_iter().flatten())
             )));
         }
         Ok(())

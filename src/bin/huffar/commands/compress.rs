@@ -79,6 +79,9 @@ impl Compression {
                 "--flush-after and --history do not go with --base: only whole frames of 1 MiB draw on a base",
             ));
         }
+        if !keyring.bases.is_empty() {
+            self.coding.check_with_base()?;
+        }
         let storage = self.storing.storage(files.inputs.uses_stdin())?;
         let base = OpenBase::open(&keyring, common)?;
         let storage = storage.guarding(|it| {

@@ -16,6 +16,8 @@ const PAGES: usize = 128;
 const HASH_BITS: u32 = 16;
 /// How many places with the same hash are compared.
 const DEPTH: usize = 24;
+/// About the most places that one frame hashes or compares, so that no content takes long.
+const EFFORT: usize = 16 << 20;
 /// A shorter gap is not searched.
 const LEAST_GAP: usize = 16;
 /// So many times a gap's length of the base is hashed to either side of it, within these bounds.
@@ -34,6 +36,10 @@ pub(crate) struct Nearby {
     /// Which page of the base each slot holds, in the order of their loading.
     numbers: Vec<u64>,
     loaded: usize,
+    /// Where the base ends, if that is within a page that has been loaded. Zeros fill that page.
+    end: u64,
+    /// How many places have been compared.
+    steps: usize,
     bytes: Vec<u8>,
     /// The latest place of each hash, and the one before each place. They count all that has been loaded, from 1.
     heads: Vec<u32>,
@@ -46,6 +52,7 @@ fn hash(bytes: &[u8; MIN_EXCERPT]) -> usize {
 
 impl Nearby {
     pub(super) fn clear(&mut self) {
+        (self.steps, self.end) = (0, u64::MAX);
         if std::mem::take(&mut self.loaded) > 0 {
             self.heads.fill(0);
         }
@@ -63,6 +70,9 @@ impl Nearby {
         self.earlier.resize(PAGES * PAGE, 0);
         let (slot, own) = (self.loaded % PAGES, bytes.len().min(PAGE));
         self.numbers[slot] = number;
+        if own < PAGE {
+            self.end = number * PAGE as u64 + own as u64;
+        }
         self.bytes[slot * PAGE..][..own].copy_from_slice(&bytes[..own]);
         self.bytes[slot * PAGE..][own..PAGE].fill(0);
         let places = (self.loaded * PAGE + 1) as u32..;
@@ -74,26 +84,36 @@ impl Nearby {
         self.loaded += 1;
     }
 
-    /// The offset in the base that has most of the start of `new`, and about how much.
-    fn longest(&self, new: &[u8]) -> Option<(u64, usize)> {
+    /// The offset in the base that has most of the start of `new`, if that is more than `most`, and
+    /// how much. The count is wrong if it reaches past the page.
+    fn longest(&mut self, new: &[u8], mut most: usize) -> Option<(u64, usize)> {
         let (mut place, mut best) = (*self.heads.get(hash(new.first_chunk()?))? as usize, None);
-        let mut most = MIN_EXCERPT - 1;
+        let bytes = &self.bytes[..self.loaded.min(PAGES) * PAGE];
         for _ in 0..DEPTH {
-            if place <= self.loaded.saturating_sub(PAGES) * PAGE {
+            if place <= self.loaded.saturating_sub(PAGES) * PAGE || most >= new.len() {
                 break;
             }
             let at = (place - 1) % (PAGES * PAGE);
-            let length = common_start(new, &self.bytes[at..self.loaded.min(PAGES) * PAGE]);
-            if length > most {
+            let ends_alike = |old: &[u8]| old == &new[most + 1 - MIN_EXCERPT..][..MIN_EXCERPT];
+            if bytes
+                .get(at + most + 1 - MIN_EXCERPT..at + most + 1)
+                .is_some_and(ends_alike)
+                && let length = common_start(new, &bytes[at..])
+                && length > most
+            {
                 most = length;
                 best = Some((
                     self.numbers[at / PAGE] * PAGE as u64 + (at % PAGE) as u64,
                     length,
                 ));
             }
-            place = self.earlier[at] as usize;
+            (place, self.steps) = (self.earlier[at] as usize, self.steps + 1);
         }
         best
+    }
+
+    fn is_spent(&self) -> bool {
+        self.loaded * PAGE + self.steps > EFFORT
     }
 }
 
@@ -105,7 +125,7 @@ impl Search<'_> {
         for next in list.into_iter().map(Some).chain([None]) {
             let gap = before.map_or(0, |it| it.range().end)
                 ..next.map_or(self.body.len(), |it| it.range().start);
-            if gap.len() >= LEAST_GAP {
+            if gap.len() >= LEAST_GAP && !self.nearby.is_spent() {
                 self.fill_gap(gap, [before, next]);
             }
             self.list.extend(next);
@@ -153,28 +173,29 @@ impl Search<'_> {
     fn fill(&mut self, part: Range<usize>, limit: usize, is_text: bool) {
         let mut position = part.start;
         while position < part.end {
-            let Some((mut offset, length)) = self.nearby.longest(&self.body[position..limit])
-            else {
-                position += 1;
-                continue;
-            };
-            if let Some((later, _)) = self
-                .nearby
-                .longest(&self.body[position + 1..limit])
-                .filter(|it| it.1 > length + 1)
-            {
-                (position, offset) = (position + 1, later);
-            }
-            let shift = offset as i64 - position as i64;
-            let start = position - self.equal_before(self.end()..position, shift);
-            let end = limit.min(position + self.equal_after(position, shift));
-            let least = if start == self.end() && !is_text {
+            let least = if position == self.end() && !is_text {
                 MIN_EXCERPT
             } else {
                 LEAST
             };
-            position = match end - start >= least && end > position {
-                true => self.push_equal(start..end, shift),
+            let Some((mut offset, mut length)) =
+                self.nearby.longest(&self.body[position..limit], least - 1)
+            else {
+                position += 1;
+                continue;
+            };
+            if let Some(later) = self
+                .nearby
+                .longest(&self.body[position + 1..limit], length + 1)
+            {
+                (position, (offset, length)) = (position + 1, later);
+            }
+            let shift = offset as i64 - position as i64;
+            if offset as usize % PAGE + length >= PAGE || offset + length as u64 > self.nearby.end {
+                length = self.equal_after(position, shift).min(limit - position);
+            }
+            position = match length >= least {
+                true => self.push_equal(position..position + length, shift),
                 false => position + 1,
             };
         }

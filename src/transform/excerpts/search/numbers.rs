@@ -44,7 +44,7 @@ struct Likeness {
     equal: usize,
     /// How many runs of changed bytes there are.
     places: usize,
-    /// The same as `equal`, for values that have nothing to do with each other.
+    /// About the same as `equal`, for values that have nothing to do with each other.
     by_chance: usize,
     /// Where the first long run of equal bytes starts, to within 64, or else the length.
     head: usize,
@@ -67,13 +67,18 @@ impl Likeness {
                     let bits = equal_bits(kernel, &new[at..], &old[at..]);
                     found.equal += bits.count_ones() as usize;
                     found.places += (!bits & (bits << 1 | 1)).count_ones() as usize;
-                    let others = old.get(at + LAG..).unwrap_or_default();
-                    found.by_chance += equal_bits(kernel, &new[at..], others).count_ones() as usize;
                     lines = if bits == u64::MAX { lines + 1 } else { 0 };
                     if lines == LONG_RUN / 64 {
                         found.head = found.head.min(at + 64 - LONG_RUN);
                     }
                 }
+                let starts = (0..length).step_by(256);
+                let (mut by_chance, tried) = (0, 64 * starts.len());
+                for at in starts {
+                    let others = old.get(at + LAG..).unwrap_or_default();
+                    by_chance += equal_bits(kernel, &new[at..], others).count_ones() as usize;
+                }
+                found.by_chance = by_chance * length / tried.max(1);
             },
         );
         found

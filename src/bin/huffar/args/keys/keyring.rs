@@ -13,6 +13,7 @@ use super::{Identifying, Locking, Secret, passphrase};
 use crate::args::common::Common;
 use crate::args::remote;
 use crate::input::InputFile;
+use crate::os::process;
 use crate::sync::lock;
 use crate::ui::screen;
 use crate::ui::status::Failure;
@@ -72,6 +73,10 @@ impl Keyring {
         let mut options = self.bases.iter().fold(common.opening(), OpenOptions::base);
         if self.bases.iter().any(|it| Url::of(it).is_some()) {
             options = options.remote(remote::options());
+        }
+        // A base that is compressed needs a window too, beside that of the input.
+        if let Some(bytes) = process::affordable_window() {
+            options = options.stream(common.options().max_window(bytes / 2));
         }
         let keyring = self.clone();
         options.on_locked_base(move |store: &Store| {
