@@ -9,7 +9,7 @@ use std::path::PathBuf;
 
 use fastrand::Rng;
 
-use crate::common::{MIB, Run, Scratch, code, floats, noise, prose, table};
+use crate::common::{MIB, Run, Scratch, code, floats, noise, prose, table, tuned};
 
 /// For each command. It is far more than any takes on a busy machine, and only there to end a hang.
 const SECONDS: &str = "120";
@@ -23,6 +23,8 @@ struct Writing {
     split: Option<usize>,
     to_pipe: bool,
     threads: u8,
+    /// How many bases lie behind it.
+    bases: u8,
 }
 
 #[derive(Debug)]
@@ -57,6 +59,7 @@ impl Writing {
             split: (!to_pipe && rng.bool()).then(|| rng.usize(20_000..2 * MIB)),
             to_pipe,
             threads: rng.u8(1..=4),
+            bases: [0, 0, 0, 1, 2][rng.usize(..5)],
         }
     }
 
@@ -70,6 +73,17 @@ impl Writing {
         ];
         let (level, threads) = (self.level, self.threads);
         let flags = Vec::from_iter(flags.into_iter().flatten()).join(" ");
+        if let Some(last) = self.bases.checked_sub(1) {
+            let output = if self.to_pipe {
+                "| cat > a.hfr"
+            } else {
+                "-o a.hfr"
+            };
+            let compress = format!("huffar -{level} -T{threads} {flags} --base old{last}.hfr");
+            return format!(
+                "set -o pipefail; huffar create -1 - t | huffar -d | {compress} {output}"
+            );
+        }
         let output = if self.to_pipe {
             "- t | cat > a.hfr"
         } else {
@@ -245,6 +259,27 @@ fn try_out(seed: u64) {
         .run("huffar create -1 - t | huffar -d")
         .succeeds()
         .stdout;
+    for number in 0..writing.bases {
+        // Some of it is gone, some has moved, and the rest has changed numbers.
+        let (gone, moved) = (
+            rng.usize(..tar.len() / 2) & !3,
+            rng.usize(..tar.len() / 4) & !3,
+        );
+        let changed = tuned(&tar[gone + moved..], seed + u64::from(number));
+        let kept = changed.len().min(rng.usize(..2 * MIB));
+        case.scratch.write(
+            "old",
+            [
+                &tar[tar.len() - kept..],
+                &changed[..changed.len() - kept],
+                &tar[gone..][..moved],
+            ]
+            .concat(),
+        );
+        let base = if number > 0 { "--base old0.hfr" } else { "" };
+        case.run(&format!("huffar --rm {base} old -o old{number}.hfr"))
+            .succeeds();
+    }
     case.run(&writing.script()).succeeds();
     let written = case.parts();
     let size = written.iter().map(|(_, bytes)| bytes.len()).sum();
@@ -277,7 +312,7 @@ fn try_out(seed: u64) {
         let (from_pipe, threads) = (rng.bool(), rng.u8(1..=4));
         let succeeds = case.read(&reading, &tar, |command, rest| match from_pipe {
             true => format!(
-                "cat {} | huffar {command} -T{threads} {key} - {rest}",
+                "cat {} | huffar {command} -T{threads} {key} --base . - {rest}",
                 first.replace("001", "[0-9]*")
             ),
             false => format!("huffar {command} -T{threads} {key} {first} {rest}"),
