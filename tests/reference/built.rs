@@ -336,7 +336,7 @@ fn frames_that_the_format_forbids() {
         ("an unknown kind", data().stored(0x04, b"new").end()),
         (
             "an unknown coding",
-            data().frame(DATA, 5, b"new", b"n").end(),
+            data().frame(DATA, 15, b"new", b"n").end(),
         ),
         ("unequal lengths", data().frame(DATA, 0, b"a", b"ab").end()),
         (

@@ -3,6 +3,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod bases;
 mod built;
 mod columns;
 mod decoder;

@@ -10,7 +10,7 @@ const IN_STATES: usize = 224;
 impl Decoder {
     pub(super) fn limit_blocks(&mut self, coding: u8, body_length: usize) {
         self.blocks_left = match coding {
-            4 => 64 + body_length / 256,
+            4 | 5 => 64 + body_length / 256,
             _ => 16 + body_length / 1024,
         };
     }
@@ -19,6 +19,15 @@ impl Decoder {
         require(self.blocks_left >= count, "the most blocks in a frame")?;
         self.blocks_left -= count;
         Ok(())
+    }
+
+    pub(super) fn byte_streams<const N: usize>(
+        &mut self,
+        input: &mut Input,
+        lengths: [usize; N],
+    ) -> Result<[Vec<u8>; N]> {
+        let streams = lengths.iter().map(|&it| self.byte_stream(input, it));
+        Ok(streams.collect::<Result<Vec<_>>>()?.try_into().unwrap())
     }
 
     pub(super) fn byte_stream(&mut self, input: &mut Input, length: usize) -> Result<Vec<u8>> {

@@ -7,21 +7,21 @@ use super::section::add_delta;
 use super::stream::crc32_after;
 use super::{Decoder, Result, require};
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub enum Reach {
     Long,
     Far,
 }
 
-/// A list of copies. One that is absent is empty.
+/// A list of copies or of excerpts. One that is absent is empty.
 #[derive(Default)]
-pub struct List(Vec<Piece>);
+pub struct List(pub Vec<Piece>);
 
-struct Piece {
-    gap: usize,
+pub struct Piece {
+    pub gap: usize,
     /// In the whole.
-    place: usize,
-    bytes: Vec<u8>,
+    pub place: usize,
+    pub bytes: Vec<u8>,
 }
 
 impl Decoder {
@@ -45,9 +45,8 @@ impl Decoder {
         let lengths = [count, input.varint()?, input.varint()?, input.varint()?];
         let fit = lengths.iter().all(|&length| length <= 4 * count);
         require(fit, "a list's stream has at most 4 bytes for each copy")?;
-        let streams = lengths.iter().map(|&count| self.byte_stream(input, count));
-        let streams = streams.collect::<Result<Vec<_>>>()?;
-        let mut streams: [_; 4] = std::array::from_fn(|at| Input(&streams[at]));
+        let streams = self.byte_streams(input, lengths)?;
+        let mut streams = streams.each_ref().map(|it| Input(it));
         let [sources, gaps, lengths, starts] = &mut streams;
 
         let (mut pieces, mut ends, mut made) = (Vec::new(), [0; 8], 0);
@@ -81,7 +80,8 @@ impl Decoder {
         )?;
         let source = self.numbered.get(&(number - lower));
         let source = source.ok_or("a source is a frame")?;
-        let long_identity = crc32_after(source.crc, &source.long_places);
+        let with_excerpts = crc32_after(source.crc, &source.excerpt_places);
+        let long_identity = crc32_after(with_excerpts, &source.long_places);
         let (expected, rest) = match reach {
             Reach::Long => {
                 require(self.window.long_copies, "the window allows long copies")?;
@@ -94,8 +94,12 @@ impl Decoder {
             }
         };
         require(identity == u64::from(expected), "a source's identity")?;
+        let has_excerpts = !source.excerpt_places.is_empty();
         if !source.long_places.is_empty() || !source.far_places.is_empty() {
             self.see("source with copies");
+        }
+        if has_excerpts {
+            self.see(format!("{reach:?} source with excerpts").to_lowercase());
         }
         Ok(rest)
     }

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
+use super::bases::{Declared, declared};
 use super::copies::{List, Reach};
 use super::input::Input;
 use super::stream::crc32;
@@ -14,6 +15,7 @@ pub struct Window {
     pub long_copies: bool,
     pub links: bool,
     pub history: bool,
+    pub bases: BTreeMap<u64, Declared>,
 }
 
 /// The coded bytes of each linked frame, by how much lower its number is.
@@ -27,6 +29,7 @@ pub struct Steps {
     pub body: Rc<[u8]>,
     /// Of the body.
     pub crc: u32,
+    pub excerpt_places: Vec<u8>,
     pub long_places: Vec<u8>,
     pub far_places: Vec<u8>,
     /// Where the second checksum stands in the payload. It is still to be checked.
@@ -42,6 +45,7 @@ impl Steps {
             residue: body.clone(),
             crc: crc32(&body),
             body,
+            excerpt_places: Vec::new(),
             long_places: Vec::new(),
             far_places: Vec::new(),
             second_checksum: None,
@@ -57,21 +61,25 @@ pub fn number(offset: u64, length: usize) -> Option<usize> {
 
 impl Window {
     pub fn read(body: &[u8]) -> Result<Self> {
-        match *body {
-            [] | [_] => Err("a window frame has two bytes"),
-            [frames @ ..=32, flags @ ..8] => Ok(Self {
-                frames: frames.into(),
-                long_copies: flags & 1 != 0,
-                links: flags & 2 != 0,
-                history: flags & 4 != 0,
-            }),
-            _ => Err("the window needs a newer decoder"),
-        }
+        let [frames, flags, rest @ ..] = body else {
+            return Err("a window frame has two bytes");
+        };
+        let (input, newer) = (&mut Input(rest), "the window needs a newer decoder");
+        require(*frames <= 32 && *flags < 16, newer)?;
+        let bases = (flags & 8 != 0).then(|| declared(input)).transpose()?;
+        require(input.is_empty(), newer)?;
+        Ok(Self {
+            frames: usize::from(*frames),
+            long_copies: flags & 1 != 0,
+            links: flags & 2 != 0,
+            history: flags & 4 != 0,
+            bases: bases.unwrap_or_default(),
+        })
     }
 }
 
 impl Decoder {
-    /// What an unmasked payload in coding 2 or 4 makes, behind the frames of the last stream read.
+    /// What an unmasked payload in coding 2, 4 or 5 makes, behind the frames of the last stream read.
     pub fn extended(
         &mut self,
         (coding, payload): (u8, &[u8]),
@@ -79,31 +87,37 @@ impl Decoder {
         offset: u64,
         number: Option<usize>,
     ) -> Result<Steps> {
+        let number = number.ok_or("only numbered frames draw on others");
+        let (input, mut excerpts) = (&mut Input(payload), List::default());
+        if coding == 5 {
+            number?;
+            require(!self.window.bases.is_empty(), "the stream has bases")?;
+            excerpts = self.excerpts(input, length)?;
+        }
+        let remainder_length = length - excerpts.copied();
         self.limit_blocks(coding, length);
-        let input = &mut Input(payload);
         let flags = input.byte()?;
         require(flags < 16, "the preamble's flags are below 16")?;
         let has = |flag: u8| flags & flag != 0;
-        let number = number.ok_or("only numbered frames draw on others");
         let (mut links, mut long, mut far) = (Links::new(), List::default(), List::default());
         if has(2) {
             links = self.links(input.integer(2)?, number?)?;
         }
         if has(4) {
-            long = self.list(input, Reach::Long, number?, length)?;
+            long = self.list(input, Reach::Long, number?, remainder_length)?;
         }
-        let residue_length = length - long.copied();
+        let residue_length = remainder_length - long.copied();
         if has(8) {
             far = self.list(input, Reach::Far, number?, residue_length)?;
         }
         let mut second_checksum = None;
-        if has(4 | 8) {
+        if has(4 | 8) || coding == 5 {
             second_checksum = Some(payload.len() - input.0.len());
             input.bytes(4)?;
         }
 
         let own_length = residue_length - far.copied();
-        let coded = self.coded_bytes(input, own_length, Some(&links), coding == 4)?;
+        let coded = self.coded_bytes(input, own_length, Some(&links), coding >= 4)?;
         require(input.is_empty(), "the payload is used up")?;
         let mut own = coded.clone();
         if has(1) {
@@ -112,7 +126,7 @@ impl Decoder {
             }
         }
         let residue = far.whole(&own);
-        let body = long.whole(&residue);
+        let body = excerpts.whole(&long.whole(&residue));
 
         let is_unaligned = !offset.is_multiple_of(MIB as u64);
         for (is_there, part) in [
@@ -136,10 +150,14 @@ impl Decoder {
             if is_there {
                 self.see(part);
             }
+            if is_there && coding == 5 {
+                self.see(format!("excerpts and {part}"));
+            }
         }
         Ok(Steps {
             own: own.into(),
             residue,
+            excerpt_places: excerpts.places(),
             long_places: long.places(),
             far_places: far.places(),
             second_checksum,

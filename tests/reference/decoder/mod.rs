@@ -2,9 +2,11 @@
 //!
 //! Keep it that way: change it from the document, never from `src/`.
 
+mod bases;
 mod block;
 mod columns;
 mod copies;
+mod differences;
 mod extended;
 mod filter;
 mod history;
@@ -17,6 +19,7 @@ mod table;
 
 use std::collections::{BTreeMap, BTreeSet};
 
+pub use bases::samples;
 use extended::{Steps, Window};
 pub use stream::STREAM_HEADER;
 
@@ -33,6 +36,8 @@ pub struct Decoder {
     pub tables: Vec<Vec<(u8, String)>>,
     /// How many more blocks the current frame may have.
     blocks_left: usize,
+    /// The contents at hand by their CRCs, each with the CRC of its samples.
+    bases: BTreeMap<u64, (u32, Vec<u8>)>,
     window: Window,
     /// The current stream's numbered frames.
     numbered: BTreeMap<usize, Steps>,

@@ -130,7 +130,7 @@ impl Decoder {
         let steps = match frame.coding {
             0 if payload.len() == length => plain(payload[..].into()),
             1 if payload.len() < length => plain(self.sections(&payload, length)?.into()),
-            2 | 4 if payload.len() < length => {
+            2 | 4 | 5 if payload.len() < length => {
                 self.extended((frame.coding, &payload), length, offset, number)?
             }
             3 if payload.len() == length => {
@@ -138,7 +138,7 @@ impl Decoder {
                 self.unfilter(&mut body, offset);
                 Steps::new(payload[..].into(), body.into())
             }
-            ..=4 => return Err("the payload's length suits the coding"),
+            ..=5 => return Err("the payload's length suits the coding"),
             _ => return Err("the coding needs a newer decoder"),
         };
         require(u64::from(steps.crc) == frame.crc, "the body's CRC")?;
