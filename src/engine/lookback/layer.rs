@@ -96,8 +96,8 @@ enum Kept {
 enum Location {
     /// The offset in the input.
     EarlierContent(u64),
-    /// The bytes or their description.
     Spool(Spooled),
+    SpooledDescription(Spooled),
     Description(Bytes),
 }
 
@@ -165,13 +165,19 @@ impl Layer {
             (Some(description), None) if description.len() < whole.bytes.len() && !is_likely() => {
                 Location::Description(Bytes::copy_from_slice(description))
             }
-            (_, Some(spool)) => Location::Spool(spool.put(description.unwrap_or(&whole.bytes))?),
+            (Some(description), Some(spool)) => {
+                Location::SpooledDescription(spool.put(description)?)
+            }
+            (None, Some(spool)) => Location::Spool(spool.put(&whole.bytes)?),
             (_, None) => return Ok(Kept::Memory(buffers.share(&whole.bytes))),
         };
         Ok(Kept::Elsewhere {
             place,
             length: whole.bytes.len(),
-            crc: whole.identity,
+            crc: match whole.is_body {
+                true => whole.identity,
+                false => crc32fast::hash(&whole.bytes),
+            },
         })
     }
 
@@ -204,9 +210,11 @@ impl Layer {
                     buffers.make(length, |buffer| fill_at(stored, buffer, offset))?;
                 (count == length).then_some(bytes)
             }
-            (Location::Spool(spooled), EarlierContent::Described { rebuild, .. }, Some(spool)) => {
-                rebuilt(rebuild, &spool.get(&spooled)?)
-            }
+            (
+                Location::SpooledDescription(spooled),
+                EarlierContent::Described { rebuild, .. },
+                Some(spool),
+            ) => rebuilt(rebuild, &spool.get(&spooled)?),
             (Location::Description(description), EarlierContent::Described { rebuild, .. }, _) => {
                 rebuilt(rebuild, &description)
             }

@@ -186,6 +186,29 @@ fn excerpts_beside_copies_links_the_filter_and_a_table() {
 }
 
 #[test]
+fn long_copies_from_a_frame_with_excerpts() {
+    let (base, [first, second]) = crowded();
+    let (content, parts) = (
+        spaced(&[&first, &second]),
+        ["long source with excerpts", "excerpts and long copies"],
+    );
+    let options = against(&[&base]).level(1).long(true);
+    let file = huffar::compress_with(&content, &options).unwrap();
+    agreed(&file, &[&base], &content).has_seen(parts);
+    // An archive keeps most frames as descriptions, but not these.
+    #[cfg(feature = "cli")]
+    {
+        use huffar::archive::{self, Tree, blocking::create};
+        let (scratch, mut file) = (crate::common::Scratch::new(), Vec::new());
+        scratch.write("file", &content);
+        let tree = Tree::new(scratch.root(), ["file"]);
+        let _ = create(tree, &mut file, &archive::Options::new().stream(options)).unwrap();
+        let tar = huffar::decompress_with(&file, &against(&[&base])).unwrap();
+        agreed(&file, &[&base], &tar).has_seen(parts);
+    }
+}
+
+#[test]
 fn a_source_with_excerpts_and_both_kinds_of_copy() {
     let [base, old, near, new] = [5, 6, 7, 8].map(|seed| noise(40_000, seed));
     let both = [&near[..], &base[..9000], &old, &base[20_000..], &new].concat();
