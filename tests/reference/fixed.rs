@@ -34,13 +34,14 @@ fn every_cut_and_flip_of_the_example_gets_one_verdict() {
 }
 
 /// Each file in `tests/golden`, whose README tells what it holds, with its content's length and CRC-32.
-const GOLDEN: [(&str, usize, u32); 36] = [
+const GOLDEN: [(&str, usize, u32); 37] = [
     ("archive.tar", 8704, 0xb003_b2f2),
     ("auto-empty", 0, 0x0000_0000),
     ("auto-indexed", 2200000, 0x0474_0fb9),
     ("auto-masked", 2066, 0xc0cc_0da7),
     ("auto-sections", 50652, 0xefb8_d11d),
     ("auto-stored", 100, 0xeca9_4e01),
+    ("base-content", 22196, 0x76ad_ad4c),
     ("columns-dialects", 45648, 0x75d3_a552),
     ("columns-numbers", 11538, 0xead1_cf95),
     ("columns-predicted", 27145, 0xdd0f_c590),
@@ -128,4 +129,36 @@ fn the_golden_files_open_and_cover_the_format() {
     decoder.has_seen(crate::columns::written_parts());
     decoder.has_seen(["base 4", "guess 2", "guess 4", "exceptions: all"]);
     decoder.has_seen(crate::history::all_parts());
+}
+
+/// The same for the files that need the contents of `base-content` and `history-messages` as bases.
+const WITH_BASES: [(&str, usize, u32); 4] = [
+    ("base-copies", 1146576, 0x297d_4907),
+    ("base-differences", 22196, 0x1434_b6d3),
+    ("base-equal", 3113, 0xb0cc_9c0c),
+    ("base-rare-forms", 22304, 0x8cbf_7326),
+];
+
+#[test]
+fn the_golden_files_with_bases_open_and_cover_every_form() {
+    let bases =
+        ["base-content", "history-messages"].map(|it| huffar::decompress(&golden(it)).unwrap());
+    let (bases, mut all) = ([&bases[0][..], &bases[1]], Decoder::default());
+    for (name, length, crc) in WITH_BASES {
+        let content = Decoder::with_bases(&bases).file(&golden(name)).unwrap();
+        assert_eq!(
+            (content.len(), crc32fast::hash(&content)),
+            (length, crc),
+            "{name}"
+        );
+        all.seen
+            .extend(crate::bases::agreed(&golden(name), &bases, &content).seen);
+    }
+    all.has_seen((0..=5).chain(9..=13).map(|form| format!("form {form}")));
+    all.has_seen([2, 4].map(|width| format!("exception of width {width}")));
+    all.has_seen([
+        "several tracks",
+        "far source with excerpts",
+        "excerpts and filter",
+    ]);
 }
