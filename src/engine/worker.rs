@@ -44,6 +44,13 @@ impl Worker {
         }
     }
 
+    /// Makes it code with `kernel`, so that one process can compare them.
+    #[cfg(any(test, fuzzing))]
+    pub(crate) fn use_kernel(&mut self, kernel: crate::cpu::Kernel) {
+        self.encoder = Some(FrameEncoder::with_kernel(kernel));
+        self.decoder = Some(FrameDecoder::with_kernel(kernel));
+    }
+
     /// Lends this thread's own worker. Fresh scratch memory would cost a short input more in
     /// page faults than its coding does.
     pub(crate) fn with_local<T>(work: impl FnOnce(&mut Self) -> T) -> T {
