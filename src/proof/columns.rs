@@ -51,7 +51,7 @@ pub fn columns(data: &[u8]) {
 }
 
 /// Stands in for a random number, and is the same for the same `seed`.
-fn scrambled(seed: u64) -> u64 {
+pub(super) fn scrambled(seed: u64) -> u64 {
     let product = u128::from(seed ^ 0x9e37_79b9_7f4a_7c15) * 0xd6e8_feb8_6659_fd93;
     ((product >> 64) as u64 ^ product as u64).wrapping_mul(0xc2b2_ae3d_27d4_eb4f)
 }

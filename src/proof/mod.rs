@@ -2,6 +2,9 @@
 //! the targets in `tests/fuzz` on the fuzzer's. Each panics if its check fails. Not part of the API.
 
 #[cfg(test)]
+mod base_tests;
+mod bases;
+#[cfg(test)]
 mod column_tests;
 mod columns;
 mod index;
@@ -16,6 +19,7 @@ mod sources;
 #[cfg(test)]
 mod tests;
 
+pub use bases::bases;
 pub use columns::columns;
 pub use index::index;
 #[cfg(test)]
