@@ -135,6 +135,29 @@ fn numbers_of_each_type_are_coded_as_differences_at_any_phase() {
 }
 
 #[test]
+fn arrays_of_different_types_may_follow_each_other_and_have_infinities() {
+    let file = |change: fn(&[u8], u64) -> Vec<u8>, is_mixed: bool| {
+        let mut arrays = Vec::from_iter((0..12).map(|number| {
+            let mut array = change(&floats(200_000, number), 99);
+            if is_mixed {
+                array
+                    .chunks_mut(1024)
+                    .for_each(|it| it[..4].copy_from_slice(&f32::INFINITY.to_le_bytes()));
+            }
+            (
+                number % 2,
+                if number % 2 == 0 { bf16(&array) } else { array },
+            )
+        }));
+        arrays.sort_by_key(|&(kind, _)| if is_mixed { 0 } else { kind });
+        Vec::from_iter(arrays.into_iter().flat_map(|(_, array)| array))
+    };
+    let [sorted, mixed] =
+        [false, true].map(|it| size(&file(|it, _| it.into(), it), &file(tuned, it)));
+    assert!(mixed < sorted / 100 * 103, "{mixed}, {sorted}");
+}
+
+#[test]
 fn a_few_changed_numbers_cost_a_few_bits_each() {
     let old = bf16(&floats(4 * MIB, 1));
     let (mut new, mut rng) = (old.clone(), fastrand::Rng::with_seed(1));

@@ -1,39 +1,72 @@
 //! The raw bits of differences: a few for each value, lowest first.
 //!
-//! One value at a time would take longer than all else. So neighbours are joined in pairs, which
-//! vector units can do, until one store takes up to 56 bits.
+//! One value at a time would take longer than all else. So vector units first join the fields that
+//! share 32 bits, and then each store takes two such groups.
 
 /// The most values that are handled at once.
 pub(super) const RUN: usize = 256;
 /// So many bits fit into a word, wherever they start in their first byte.
 const WORD_BITS: u32 = 56;
 
-/// Bits, and how many there are.
+/// The raw bits of a run's values, and how many each has. Both take a *lane* of 1, 2 or 4 bytes for
+/// each value. A group of lanes has 4 bytes, and at most half a word of raw bits.
 #[repr(align(64))]
 pub(super) struct Fields {
-    pub(super) bits: [u32; RUN],
-    pub(super) counts: [u32; RUN],
+    bits: [u8; 4 * RUN],
+    counts: [u8; 4 * RUN],
+    group_bits: [u32; RUN],
+    group_counts: [u32; RUN],
 }
 
-/// The fields of a run's values, and room for those of their pairs and of the pairs of those.
-pub(super) struct Rounds {
-    pub(super) values: Fields,
-    pairs: Fields,
-    quads: Fields,
-}
-
-impl Rounds {
+impl Fields {
     pub(super) fn new() -> Self {
-        let [values, pairs, quads] = [(); 3].map(|()| Fields {
-            bits: [0; RUN],
-            counts: [0; RUN],
-        });
         Self {
-            values,
-            pairs,
-            quads,
+            bits: [0; 4 * RUN],
+            counts: [0; 4 * RUN],
+            group_bits: [0; RUN],
+            group_counts: [0; RUN],
         }
     }
+
+    /// The bits and the count of each value.
+    #[inline(always)]
+    pub(super) fn lanes<const LANE: usize>(
+        &mut self,
+    ) -> impl Iterator<Item = (&mut [u8; LANE], &mut [u8; LANE])> {
+        (self.bits.as_chunks_mut().0.iter_mut()).zip(self.counts.as_chunks_mut().0)
+    }
+
+    /// Fills up the lanes of `count` values to an even number of groups, and returns that.
+    #[inline(always)]
+    fn pad<const LANE: usize>(&mut self, count: usize) -> usize {
+        let spare = LANE * count..(LANE * count).next_multiple_of(8);
+        if !spare.is_empty() {
+            self.bits[spare.clone()].fill(0);
+            self.counts[spare.clone()].fill(0);
+        }
+        (spare.end / 4).min(RUN)
+    }
+}
+
+/// The number in little-endian `bytes`, which are at most 4.
+#[inline(always)]
+pub(super) fn widen<const LENGTH: usize>(bytes: [u8; LENGTH]) -> u32 {
+    let mut word = [0; 4];
+    word[..LENGTH].copy_from_slice(&bytes);
+    u32::from_le_bytes(word)
+}
+
+/// Undoes [`widen`].
+#[inline(always)]
+pub(super) fn narrow<const LENGTH: usize>(number: u32) -> [u8; LENGTH] {
+    *number.to_le_bytes().first_chunk().expect("at most 4 bytes")
+}
+
+/// What each lane of a `group` holds.
+#[inline(always)]
+fn lanes_of<const LANE: usize>(group: [u8; 4]) -> impl Iterator<Item = u32> {
+    let (group, mask) = (u32::from_le_bytes(group), u32::MAX >> (32 - 8 * LANE));
+    (0..4 / LANE).map(move |at| group >> (8 * LANE * at) & mask)
 }
 
 #[derive(Default)]
@@ -74,49 +107,26 @@ impl BitWriter {
         (self.length, self.pending, self.pending_count) = (length, pending, filled);
     }
 
-    /// Appends the fields of the first `count` values, of up to `MOST` bits each.
+    /// Appends the `fields` of the first `count` values.
     #[inline(always)]
-    pub(super) fn put<const MOST: u32>(&mut self, rounds: &mut Rounds, count: usize) {
-        let (
-            Rounds {
-                values,
-                pairs,
-                quads,
-            },
-            mut padded,
-        ) = (rounds, count.next_multiple_of(8));
-        values.bits[count..padded].fill(0);
-        values.counts[count..padded].fill(0);
-        let mut fields = &*values;
-        if 4 * MOST <= WORD_BITS {
-            padded /= 2;
-            join(fields, pairs, padded);
-            fields = pairs;
+    pub(super) fn put<const LANE: usize>(&mut self, fields: &mut Fields, count: usize) {
+        let groups = fields.pad::<LANE>(count);
+        let lanes = (fields.bits.as_chunks().0.iter()).zip(fields.counts.as_chunks().0);
+        let joined = fields.group_bits[..groups]
+            .iter_mut()
+            .zip(&mut fields.group_counts);
+        for ((group, sum), (&bits, &counts)) in joined.zip(lanes) {
+            let (mut joined, mut filled) = (0, 0);
+            for (bits, count) in lanes_of::<LANE>(bits).zip(lanes_of::<LANE>(counts)) {
+                (joined, filled) = (joined | bits.wrapping_shl(filled), filled + count);
+            }
+            (*group, *sum) = (joined, filled);
         }
-        if 8 * MOST <= WORD_BITS {
-            padded /= 2;
-            join(fields, quads, padded);
-            fields = quads;
-        }
-        let pairs = in_pairs(&fields.bits, padded).zip(in_pairs(&fields.counts, padded));
+        let pairs = (fields.group_bits[..groups].as_chunks().0.iter())
+            .zip(fields.group_counts.as_chunks().0);
         self.put_words(pairs.map(|(&[low, high], &[first, second])| {
             (u64::from(low) | u64::from(high) << first, first + second)
         }));
-    }
-}
-
-#[inline(always)]
-fn in_pairs(items: &[u32; RUN], count: usize) -> std::slice::Iter<'_, [u32; 2]> {
-    items[..count].as_chunks().0.iter()
-}
-
-/// Makes `count` fields of twice as many.
-#[inline(always)]
-fn join(fields: &Fields, joined: &mut Fields, count: usize) {
-    for at in 0..count.min(RUN / 2) {
-        let first = fields.counts[2 * at];
-        joined.bits[at] = fields.bits[2 * at] | fields.bits[2 * at + 1].wrapping_shl(first);
-        joined.counts[at] = first + fields.counts[2 * at + 1];
     }
 }
 
@@ -147,42 +157,30 @@ impl<'a> BitReader<'a> {
         }
     }
 
-    /// Fills in the bits of the first `count` values. Any other bits stand above them.
+    /// Fills in the bits of the first `count` values of `fields`.
     #[inline(always)]
-    pub(super) fn take<const MOST: u32>(&mut self, rounds: &mut Rounds, count: usize) {
-        let (
-            Rounds {
-                values,
-                pairs,
-                quads,
-            },
-            padded,
-        ) = (rounds, count.next_multiple_of(8));
-        values.counts[count..padded].fill(0);
-        if 4 * MOST > WORD_BITS {
-            return self.take_pairs(values, padded);
+    pub(super) fn take<const LANE: usize>(&mut self, fields: &mut Fields, count: usize) {
+        let (groups, counts) = (fields.pad::<LANE>(count), fields.counts.as_chunks().0);
+        for (sum, &counts) in fields.group_counts[..groups].iter_mut().zip(counts) {
+            *sum = lanes_of::<LANE>(counts).sum();
         }
-        add_counts(values, pairs, padded / 2);
-        if 8 * MOST > WORD_BITS {
-            self.take_pairs(pairs, padded / 2);
-        } else {
-            add_counts(pairs, quads, padded / 4);
-            self.take_pairs(quads, padded / 4);
-            part(quads, pairs, padded / 4);
-        }
-        part(pairs, values, padded / 2);
-    }
-
-    #[inline(always)]
-    fn take_pairs(&mut self, fields: &mut Fields, count: usize) {
         // A copy stays in registers.
         let mut reader = *self;
-        let pairs = fields.bits.as_chunks_mut().0.iter_mut();
-        for (bits, &[first, second]) in pairs.zip(in_pairs(&fields.counts, count)) {
+        let pairs = fields.group_bits[..groups].as_chunks_mut().0.iter_mut();
+        for (bits, &[first, second]) in pairs.zip(fields.group_counts.as_chunks().0) {
             let word = reader.take_word(first + second);
             *bits = [word as u32, (word >> first) as u32];
         }
         *self = reader;
+        let joined = fields.group_bits[..groups].iter().zip(counts);
+        for (bits, (&group, &counts)) in fields.bits.as_chunks_mut().0.iter_mut().zip(joined) {
+            let (mut rest, mut lanes) = (group, 0);
+            for (at, count) in lanes_of::<LANE>(counts).enumerate() {
+                lanes |= (rest & !u32::MAX.wrapping_shl(count)) << (8 * LANE * at);
+                rest = rest.wrapping_shr(count);
+            }
+            *bits = lanes.to_le_bytes();
+        }
     }
 }
 
@@ -190,20 +188,4 @@ impl<'a> BitReader<'a> {
 fn last_word(bytes: &[u8], start: usize) -> u64 {
     let rest = bytes.get(start..).unwrap_or_default();
     (rest.iter()).rfold(0, |word, &byte| word << 8 | u64::from(byte))
-}
-
-#[inline(always)]
-fn add_counts(fields: &Fields, joined: &mut Fields, count: usize) {
-    for at in 0..count.min(RUN / 2) {
-        joined.counts[at] = fields.counts[2 * at] + fields.counts[2 * at + 1];
-    }
-}
-
-/// Undoes [`join`].
-#[inline(always)]
-fn part(joined: &Fields, fields: &mut Fields, count: usize) {
-    for at in 0..count.min(RUN / 2) {
-        fields.bits[2 * at] = joined.bits[at];
-        fields.bits[2 * at + 1] = joined.bits[at].wrapping_shr(fields.counts[2 * at]);
-    }
 }

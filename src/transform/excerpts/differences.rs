@@ -1,7 +1,7 @@
 //! How the values of excerpts differ from those in their base, as byte streams and raw bits.
 
 use super::Form;
-use super::bits::{BitReader, BitWriter, RUN, Rounds};
+use super::bits::{BitReader, BitWriter, Fields, RUN};
 use super::floats::Float;
 use crate::cpu::Kernel;
 use crate::huffman::{Histogram, estimate};
@@ -11,9 +11,9 @@ pub(crate) const DIFFERENCE_STREAMS: usize = 4;
 /// Where few values have changed, most have moved to the next float. Narrow cells cost those nothing.
 const FINER_IF_SPARSE: u32 = 2;
 
-type Bf16 = Float<2, 7>;
-type Fp16 = Float<2, 10>;
-type Fp32 = Float<4, 23>;
+type Bf16 = Float<2, 7, 1>;
+type Fp16 = Float<2, 10, 2>;
+type Fp32 = Float<4, 23, 4>;
 
 /// What an excerpt's bytes are taken for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -64,7 +64,7 @@ pub(crate) struct Differences {
     pub(super) symbols: Vec<u8>,
     pub(super) exceptions: Vec<u8>,
     pub(crate) bits: BitWriter,
-    pub(super) rounds: Box<Rounds>,
+    pub(super) fields: Box<Fields>,
 }
 
 impl Differences {
@@ -76,7 +76,7 @@ impl Differences {
             symbols: Vec::new(),
             exceptions: Vec::new(),
             bits: BitWriter::default(),
-            rounds: Rounds::new().into(),
+            fields: Fields::new().into(),
         }
     }
 
@@ -201,9 +201,7 @@ pub(crate) struct Joiner<'a> {
     pub(super) symbols: &'a [u8],
     pub(super) exceptions: &'a [u8],
     pub(super) bits: BitReader<'a>,
-    pub(super) rounds: Rounds,
-    /// The first value of each cell in a run.
-    pub(super) firsts: [u32; RUN],
+    pub(super) fields: Fields,
 }
 
 impl<'a> Joiner<'a> {
@@ -220,8 +218,7 @@ impl<'a> Joiner<'a> {
             symbols,
             exceptions,
             bits: BitReader::new(bits),
-            rounds: Rounds::new(),
-            firsts: [0; RUN],
+            fields: Fields::new(),
         }
     }
 

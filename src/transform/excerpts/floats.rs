@@ -5,25 +5,18 @@
 //! cell of its own. The symbol is the difference of the cells, and raw bits tell the new float from
 //! the others in its cell. One table then suits all exponents, and a change of sign is no special case.
 
-use super::bits::RUN;
+use super::bits::{RUN, narrow, widen};
 use super::differences::{Differences, Joiner};
 
 /// The symbol of a value that is kept as it is: it has moved too far, or is too near to 0.
 const EXCEPTION: u8 = 0x80;
 
-/// A format of `WIDTH` bytes, with `MANTISSA` bits behind its exponent.
-pub(super) struct Float<const WIDTH: usize, const MANTISSA: u32>;
+/// A format of `WIDTH` bytes, with `MANTISSA` bits behind its exponent. Those fit into `LANE` bytes.
+pub(super) struct Float<const WIDTH: usize, const MANTISSA: u32, const LANE: usize>;
 
-impl<const WIDTH: usize, const MANTISSA: u32> Float<WIDTH, MANTISSA> {
+impl<const WIDTH: usize, const MANTISSA: u32, const LANE: usize> Float<WIDTH, MANTISSA, LANE> {
     const SIGN: u32 = 1 << (8 * WIDTH - 1);
     const MAX_SCALE: u32 = (Self::SIGN - 1) >> MANTISSA;
-
-    #[inline(always)]
-    fn read(bytes: [u8; WIDTH]) -> u32 {
-        let mut word = [0; 4];
-        word[..WIDTH].copy_from_slice(&bytes);
-        u32::from_le_bytes(word)
-    }
 
     /// The cell of `value`, and how many of its lowest bits tell it from the others there.
     #[inline(always)]
@@ -63,11 +56,17 @@ impl<const WIDTH: usize, const MANTISSA: u32> Float<WIDTH, MANTISSA> {
         let bias = if Self::MAX_SCALE < 255 { 64 } else { 0 };
         let mut changes = [0f32; RUN];
         for ((change, &old), &new) in changes.iter_mut().zip(old).zip(new) {
-            let [old, new] = [old, new].map(Self::read).map(|value| {
+            let [old, new] = [old, new].map(widen).map(|value| {
                 let magnitude = ((value & (Self::SIGN - 1)) << (23 - MANTISSA)) + (bias << 23);
                 f32::from_bits(magnitude | (value & Self::SIGN) << (32 - 8 * WIDTH))
             });
-            *change = (new - old).abs();
+            // An infinity or a NaN must not set the scale for the others.
+            let distance = (new - old).abs();
+            *change = if distance < f32::MAX / RUN as f32 {
+                distance
+            } else {
+                0.
+            };
         }
         // The order of the additions is fixed, so every machine gets the same sum.
         let mut sums = [0f32; LANES];
@@ -94,20 +93,20 @@ impl<const WIDTH: usize, const MANTISSA: u32> Float<WIDTH, MANTISSA> {
         out: &mut Differences,
     ) {
         let (scale, count) = (Self::scale(old, new, finer), new.len().min(RUN));
-        let (mut symbols, fields) = ([0u8; RUN], &mut out.rounds.values);
-        let (old, new) = (&old[..count], &new[..count]);
-        for at in 0..count {
-            let value = Self::read(new[at]);
+        let mut symbols = [0u8; RUN];
+        let outputs = symbols.iter_mut().zip(out.fields.lanes::<LANE>());
+        for ((symbol, field), (&old, &new)) in outputs.zip(old.iter().zip(new)) {
+            let value = widen(new);
             let (cell, raw) = Self::cell(value, scale);
-            let step = cell.wrapping_sub(Self::cell(Self::read(old[at]), scale).0);
+            let step = cell.wrapping_sub(Self::cell(widen(old), scale).0);
             let is_exception = (step.wrapping_add(127) as u32 > 254) | (cell == 0) & (value != 0);
             let raw = if is_exception | (cell == 0) { 0 } else { raw };
-            symbols[at] = if is_exception { EXCEPTION } else { step as u8 };
-            (fields.bits[at], fields.counts[at]) = (value & !(u32::MAX << raw), raw);
+            *symbol = if is_exception { EXCEPTION } else { step as u8 };
+            (*field.0, *field.1) = (narrow(value & !(u32::MAX << raw)), narrow(raw));
         }
         out.scales.push(scale as u8);
         out.symbols.extend_from_slice(&symbols[..count]);
-        out.bits.put::<MANTISSA>(&mut out.rounds, count);
+        out.bits.put::<LANE>(&mut out.fields, count);
         for (line, symbols) in symbols.as_chunks().0.iter().enumerate() {
             let mut places = out.kernel.bits_where(symbols, |it| it == EXCEPTION);
             while places != 0 {
@@ -127,20 +126,20 @@ impl<const WIDTH: usize, const MANTISSA: u32> Float<WIDTH, MANTISSA> {
         if !(1..=Self::MAX_SCALE).contains(&scale) {
             return None;
         }
-        let (mut symbols, firsts, fields) = ([0u8; RUN], &mut from.firsts, &mut from.rounds.values);
+        let mut symbols = [0u8; RUN];
         symbols[..count].copy_from_slice(from.symbols.split_off(..count)?);
-        let values = &mut values[..count];
-        for at in 0..count {
-            let old = Self::cell(Self::read(values[at]), scale).0;
-            let cell = old.wrapping_add(i32::from(symbols[at] as i8));
-            let cell = if symbols[at] == EXCEPTION { 0 } else { cell };
-            (firsts[at], fields.counts[at]) = Self::first_of(cell, scale);
+        for ((value, &symbol), (_, raw)) in values
+            .iter_mut()
+            .zip(&symbols)
+            .zip(from.fields.lanes::<LANE>())
+        {
+            let cell = (Self::cell(widen(*value), scale).0).wrapping_add(i32::from(symbol as i8));
+            let (first, count) = Self::first_of(if symbol == EXCEPTION { 0 } else { cell }, scale);
+            (*value, *raw) = (narrow(first), narrow(count));
         }
-        from.bits.take::<MANTISSA>(&mut from.rounds, count);
-        let fields = &from.rounds.values;
-        for at in 0..count {
-            let value = firsts[at] | fields.bits[at] & !u32::MAX.wrapping_shl(fields.counts[at]);
-            values[at].copy_from_slice(&value.to_le_bytes()[..WIDTH]);
+        from.bits.take::<LANE>(&mut from.fields, count);
+        for (value, (bits, _)) in values.iter_mut().zip(from.fields.lanes::<LANE>()) {
+            *value = narrow(widen(*value) | widen(*bits));
         }
         for (line, symbols) in symbols.as_chunks().0.iter().enumerate() {
             let mut places = from.kernel.bits_where(symbols, |it| it == EXCEPTION);

@@ -13,9 +13,9 @@ use crate::transform::sample::{coded_size, looks_like_array};
 
 /// One look at the body decides for so many bytes whether they may be numbers.
 const LOOK: usize = 16 << 10;
-/// A type is chosen from a sample, and kept for a span.
+/// A type is chosen from a sample, and kept for a span. That grows as long as the choice stays.
 const SAMPLE: usize = 2 << 10;
-const SPAN: usize = 256 << 10;
+const MAX_SPAN: usize = 512 << 10;
 /// The fewest bytes that get differences.
 const LEAST: usize = 64;
 /// With fewer changed places in a block, excerpts of equal bytes cost less than flags.
@@ -27,13 +27,18 @@ const EXCERPT_COST: usize = 3;
 /// A lost shift is looked for so far to either side, with a probe of so many bytes.
 const RADIUS: usize = 8 << 10;
 const PROBE: usize = 128;
+/// The most bytes between two such attempts.
+const MAX_WAIT: usize = 256 << 10;
 
 /// The type of the numbers at a shift, or `None` if differences do not pay there.
 #[derive(Clone, Copy)]
 pub(super) struct Fit {
     shift: i64,
-    until: usize,
-    /// With the position of some value.
+    start: usize,
+    span: usize,
+    /// How many bytes of its first block were equal, if that was whole.
+    equal: Option<usize>,
+    /// With their phase in the body.
     values: Option<(Values, usize)>,
 }
 
@@ -110,13 +115,11 @@ impl Search<'_> {
         } else {
             whole
         };
-        let (values, anywhere) = part
-            .is_alike()
-            .then(|| self.fit(start..start + part.length))??;
+        let (values, phase) = part.is_alike().then(|| self.fit(start, part))??;
 
         // Equal bytes before and behind may be a part of a changed value.
         let width = values.width();
-        let (inside, limit) = ((start + 8 - anywhere % 8) % width, start + whole.length);
+        let (inside, limit) = ((start + width - phase) % width, start + whole.length);
         let last = self.list.last_mut().filter(|it| {
             (it.form, it.range().end, it.shift()) == (Form::Equal, start, shift)
                 && it.range().len() >= MIN_EXCERPT + inside
@@ -181,7 +184,7 @@ impl Search<'_> {
         if block.start < next {
             return None;
         }
-        self.next_attempt = (block.start + wait, (2 * wait).min(SPAN));
+        self.next_attempt = (block.start + wait, (2 * wait).min(MAX_WAIT));
         if self.list.is_empty() {
             self.shift = self.view.earlier_shift().unwrap_or(self.shift);
         }
@@ -232,26 +235,33 @@ impl Search<'_> {
         Some(first + best? as i64 - position as i64)
     }
 
-    /// The type whose differences cost least at `range`, and the position of one value, unless they
+    /// The type whose differences cost least in the `part` from `start` on, and its phase, unless they
     /// cost more than the bytes would otherwise.
-    fn fit(&mut self, range: Range<usize>) -> Option<(Values, usize)> {
-        let (kernel, shift, start) = (self.kernel, self.shift, range.start);
-        let follows = self.end() + LEAST > start;
-        if let Some(fit) = self.fit
-            && (fit.shift == shift && start < fit.until)
-            && (follows || fit.values.is_none())
-        {
+    fn fit(&mut self, start: usize, part: Likeness) -> Option<(Values, usize)> {
+        let (kernel, shift, follows) = (self.kernel, self.shift, self.end() + LEAST > start);
+        // Another type shows in another share of equal bytes.
+        let equal = (part.length == BLOCK).then_some(part.equal);
+        let is_like = |fit: &Fit| {
+            (fit.equal.zip(equal)).is_none_or(|(then, now)| then.abs_diff(now) < BLOCK / 10)
+        };
+        let last = (self.fit)
+            .filter(|it| it.shift == shift && (follows || it.values.is_none()) && is_like(it));
+        if let Some(fit) = last.filter(|it| start < it.start + it.span) {
             return fit.values;
         }
-        let (new, old) = self.pair(start..range.end.min(start + SAMPLE), shift);
-        let values = best_values(kernel, new, old).map(|(values, at)| (values, start + at));
-        let span = match values {
-            Some(_) if range.len() >= SAMPLE / 4 => SPAN,
+        let (new, old) = self.pair(start..start + part.length.min(SAMPLE), shift);
+        let values = best_values(kernel, new, old)
+            .map(|(values, at)| (values, (start + at) % values.width()));
+        let is_sure = values.is_some() && part.length >= SAMPLE / 4;
+        let span = match last {
+            Some(fit) if is_sure && fit.values == values => (8 * fit.span).min(MAX_SPAN),
             _ => BLOCK,
         };
         self.fit = Some(Fit {
             shift,
-            until: start + span,
+            start,
+            span,
+            equal,
             values,
         });
         values
