@@ -2,9 +2,9 @@
 
 use crate::common::{MIB, floats, noise, tuned};
 use crate::server::{Message, Server};
-use crate::store::{Bucket, Client};
+use crate::store::Client;
 
-fn write_versions(client: &Client, old: &str) {
+pub fn write_versions(client: &Client, old: &str) {
     let (weights, photo) = (floats(4 * MIB, 1), noise(16 * MIB, 1));
     client.write(old, [&weights[..], &photo].concat());
     client.write("new", [&tuned(&weights, 2), &photo[1000..]].concat());
@@ -46,31 +46,4 @@ fn a_base_is_fetched_from_beside_its_file_and_only_as_far_as_needed() {
     let run = client.huffar(&format!("cat {}?sig=HIDDEN", signed.url("new.hfr")));
     run.exits(1).says("is missing");
     assert!(signed.requests().iter().all(|(it, _)| it.has("/new.hfr")));
-}
-
-#[test]
-#[ignore = "needs MinIO"]
-fn versions_in_a_bucket_draw_on_each_other_and_are_not_replaced() {
-    let bucket = Bucket::new();
-    let client = bucket.client();
-    write_versions(&client, "old");
-    let [old, new] = ["d/old+ä.hfr", "d/new.hfr"].map(|it| bucket.url(it));
-    client.huffar(&format!("old -o {old}")).succeeds();
-    client
-        .huffar(&format!("--base {old} new -o {new}"))
-        .succeeds();
-    assert!(bucket.get("d/new.hfr").unwrap().len() < 4 * MIB);
-    for command in [
-        format!("-f --base {old} new"),
-        format!("-df {new}"),
-        format!("convert -f {new}"),
-    ] {
-        let run = client.huffar(&format!("{command} -o {old}"));
-        run.exits(1).says("is a base");
-    }
-    assert!(client.huffar(&format!("cat {new}")).succeeds().stdout == client.read("new"));
-    client
-        .huffar(&format!("verify {new}"))
-        .succeeds()
-        .says("it needs old+ä.hfr");
 }

@@ -12,6 +12,7 @@ use huffar::crypt::{Identities, KeyPair, Recipients};
 use huffar::remote::{Error, Upload};
 use huffar::store::{CreateOptions, OpenOptions};
 
+use crate::bases::write_versions;
 use crate::common::{MIB, Run, Running, noise, prose, wait_until};
 use crate::server::Message;
 use crate::store::Bucket;
@@ -413,4 +414,31 @@ fn the_library_builds_an_encrypted_object_that_heals_from_its_sidecar() {
     );
     std::io::copy(&mut archive.open_member("a").unwrap(), &mut read).unwrap();
     assert!(read == content && !archive.store().healer().condition().unwrap().is_intact);
+}
+
+#[test]
+#[ignore = "needs MinIO"]
+fn versions_in_a_bucket_draw_on_each_other_and_are_not_replaced() {
+    let bucket = Bucket::new();
+    let client = bucket.client();
+    write_versions(&client, "old");
+    let [old, new] = ["d/old+ä.hfr", "d/new.hfr"].map(|it| bucket.url(it));
+    client.huffar(&format!("old -o {old}")).succeeds();
+    client
+        .huffar(&format!("--base {old} new -o {new}"))
+        .succeeds();
+    assert!(bucket.get("d/new.hfr").unwrap().len() < 4 * MIB);
+    for command in [
+        format!("-f --base {old} new"),
+        format!("-df {new}"),
+        format!("convert -f {new}"),
+    ] {
+        let run = client.huffar(&format!("{command} -o {old}"));
+        run.exits(1).says("is a base");
+    }
+    assert!(client.huffar(&format!("cat {new}")).succeeds().stdout == client.read("new"));
+    client
+        .huffar(&format!("verify {new}"))
+        .succeeds()
+        .says("it needs old+ä.hfr");
 }

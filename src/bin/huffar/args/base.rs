@@ -1,5 +1,9 @@
 //! The base that a command compresses against.
 
+use std::fs::File;
+use std::io::ErrorKind::{InvalidInput, ReadOnlyFilesystem};
+use std::path::PathBuf;
+
 use huffar::store::Guard;
 use huffar::{Base, Escaped};
 
@@ -45,6 +49,18 @@ impl OpenBase {
             common.note("only the first --base is used");
         }
         Ok(Some(Self { file, base }))
+    }
+
+    /// Writes the base to the disk. An output that is there is worth nothing without it.
+    pub(crate) fn sync(&self) -> Result<(), Failure> {
+        let sync = |path: &PathBuf| match File::open(path).and_then(|file| file.sync_all()) {
+            // A file system that cannot sync, such as a read-only one, has nothing to write.
+            Err(error) if !matches!(error.kind(), InvalidInput | ReadOnlyFilesystem) => {
+                Err(Failure::about(Escaped::path(path), error))
+            }
+            _ => Ok(()),
+        };
+        self.file.store.files().iter().try_for_each(sync)
     }
 
     pub(crate) fn guard(&self, guard: Guard) -> Guard {

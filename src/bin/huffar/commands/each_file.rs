@@ -110,7 +110,7 @@ impl Files {
         if self.stdout {
             self.output = Some("-".into());
         }
-        self.writing.sync |= self.remove;
+        self.writing.sync = self.is_synced();
         self.check_usage(&paths, storage)?;
         if wanted == Wanted::Uncompressed && !self.writing.force {
             worst = worst.max(self.skip_compressed(&mut paths));
@@ -141,6 +141,11 @@ impl Files {
             common.summary(&subject, figures);
         }
         Ok(worst)
+    }
+
+    /// Whether the outputs must be on the disk when the command ends.
+    pub(crate) fn is_synced(&self) -> bool {
+        self.writing.sync || self.remove
     }
 
     pub(crate) fn uses_stdout(&self) -> bool {
