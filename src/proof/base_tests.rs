@@ -78,7 +78,7 @@ fn edits_round_trip_across_the_end_of_a_frame() {
     for (seed, surplus) in (0..).zip([-1, 0, 1, 7, 8, 65, 4097, 300_000, 1 << 20]) {
         let rng = &mut Rng::with_seed(seed);
         let (base, mut content) = edited(&samples::noise(2 + 5 * 200, rng), 2 * MAX_FRAME);
-        content.resize(MAX_FRAME.strict_add_signed(surplus), 0);
+        content.resize(MAX_FRAME.saturating_add_signed(surplus), 0);
         assert!(!sections(&comes_back(&base, &content, rng)).is_empty());
     }
 }
