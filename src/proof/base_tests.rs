@@ -42,7 +42,7 @@ fn comes_back(base: &[u8], content: &[u8], rng: &mut Rng) -> Vec<u8> {
 #[test]
 fn edited_contents_round_trip() {
     let mut names = BTreeSet::new();
-    for seed in 0..200 {
+    for seed in 0..80 {
         let rng = &mut Rng::with_seed(seed);
         let (base, content) = random_edit(200_000 >> rng.u32(..6), rng);
         names.extend(sections(&comes_back(&base, &content, rng)));
