@@ -204,7 +204,7 @@ fn a_file_of_an_earlier_release_is_a_base_and_that_release_refuses_the_changes()
         for read in [
             "decompress -o out",
             "decompress --salvage -o out",
-            "cat --range 1M:1",
+            "decompress --range 1M:1 -o out",
             "verify",
         ] {
             let run = scratch.shell(&format!("./old {read} new.hfr"));
