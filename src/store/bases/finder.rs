@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex};
 
 use super::Piece;
 use crate::base::{BaseFinder, Candidate};
-use crate::os::{Identity, paths};
+use crate::os::Identity;
 use crate::store::error::{Error, Result};
 use crate::store::{OpenOptions, Store, Url, names};
 use crate::sync::lock;
@@ -147,8 +147,8 @@ fn homes(store: &Store) -> Vec<PathBuf> {
         .is_symlink()
         .then(|| path.canonicalize().ok())
         .flatten();
-    let home = |path: &PathBuf| path.parent().unwrap_or(paths::home(path)).to_owned();
-    [path].into_iter().chain(&target).map(home).collect()
+    let home = |path: &PathBuf| path.parent().map(Path::to_owned);
+    [path].into_iter().chain(&target).filter_map(home).collect()
 }
 
 /// What a base may be called now: it may have been compressed, decompressed or encrypted since.

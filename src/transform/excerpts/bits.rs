@@ -3,6 +3,8 @@
 //! One value at a time would take longer than all else. So vector units first join the fields that
 //! share 32 bits, and then each store takes two such groups.
 
+use crate::huffman::peek;
+
 /// The most values that are handled at once.
 pub(super) const RUN: usize = 256;
 /// So many bits fit into a word, wherever they start in their first byte.
@@ -151,10 +153,7 @@ impl<'a> BitReader<'a> {
     pub(super) fn take_word(&mut self, count: u32) -> u64 {
         let (start, skipped) = (self.position / 8, self.position % 8);
         self.position += count as usize;
-        match self.bytes.get(start..start + 8) {
-            Some(word) => u64::from_le_bytes(word.try_into().expect("8 bytes")) >> skipped,
-            None => last_word(self.bytes, start) >> skipped,
-        }
+        peek(self.bytes, start) >> skipped
     }
 
     /// Fills in the bits of the first `count` values of `fields`.
@@ -182,10 +181,4 @@ impl<'a> BitReader<'a> {
             *bits = lanes.to_le_bytes();
         }
     }
-}
-
-#[cold]
-fn last_word(bytes: &[u8], start: usize) -> u64 {
-    let rest = bytes.get(start..).unwrap_or_default();
-    (rest.iter()).rfold(0, |word, &byte| word << 8 | u64::from(byte))
 }

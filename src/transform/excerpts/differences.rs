@@ -5,6 +5,7 @@ use super::bits::{BitReader, BitWriter, Fields, RUN};
 use super::floats::Float;
 use crate::cpu::Kernel;
 use crate::huffman::{Histogram, estimate};
+use crate::transform::word::Word;
 
 /// The flags, the scales, the symbols and the exceptions.
 pub(crate) const DIFFERENCE_STREAMS: usize = 4;
@@ -182,8 +183,7 @@ fn split_bytes(old: &[[u8; 1]], new: &[[u8; 1]], out: &mut Differences) {
 #[inline(always)]
 fn split_words(old: &[[u8; 8]], new: &[[u8; 8]], out: &mut Differences) {
     for (&old, &new) in old.iter().zip(new) {
-        let step = i64::from_le_bytes(new).wrapping_sub(i64::from_le_bytes(old));
-        let folded = (step << 1 ^ step >> 63) as u64;
+        let folded = u64::from_le_bytes(new).delta_from(u64::from_le_bytes(old));
         let length = u64::BITS - folded.leading_zeros();
         let count = length.saturating_sub(1);
         let (raw, low) = (folded & !(u64::MAX << count), count.min(32));
@@ -314,8 +314,9 @@ fn join_words(values: &mut [[u8; 8]], from: &mut Joiner) -> Option<()> {
         let raw =
             u64::from(from.bits.take_word(low) as u32) | from.bits.take_word(count - low) << 32;
         let folded = top | raw & !(u64::MAX << count);
-        let step = folded >> 1 ^ (folded & 1).wrapping_neg();
-        *value = u64::from_le_bytes(*value).wrapping_add(step).to_le_bytes();
+        *value = u64::from_le_bytes(*value)
+            .plus(folded.difference())
+            .to_le_bytes();
     }
     Some(())
 }
