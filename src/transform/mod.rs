@@ -2,6 +2,7 @@
 
 pub(crate) mod calls;
 mod choose;
+pub(crate) mod chunks;
 pub(crate) mod columns;
 pub(crate) mod copies;
 pub(crate) mod excerpts;
