@@ -151,6 +151,11 @@ pub(crate) trait BaseContent: Send + Sync {
         None
     }
 
+    /// How many of its bytes its file holds itself, and does not take from a base.
+    fn own_length(&self) -> Result<u64> {
+        Ok(self.length())
+    }
+
     /// Fills all of `wanted`, which is sorted by offset. The caller checks the bytes.
     fn gather(&self, wanted: Vec<Wanted>, descent: &mut Descent) -> Result<()>;
 

@@ -8,6 +8,7 @@
 //! `FILTER` keeps the groups whose name contains it. `RUNS` sets the number of runs, and `TMPDIR` where the files go.
 
 mod archive;
+mod backup;
 mod bases;
 mod chart;
 mod crypt;
@@ -43,6 +44,7 @@ const GROUPS: &[&[Group]] = &[
     server::GROUPS,
     messages::GROUPS,
     archive::GROUPS,
+    backup::GROUPS,
     opened::GROUPS,
     parity::GROUPS,
     crypt::GROUPS,

@@ -140,11 +140,11 @@ impl<W: Write> Builder<W> {
         tree.check(&self.options)?;
         let options = &self.options;
         self.tar.guarded(|tar| {
-            lay_out(tree, options, |parts, members| {
+            lay_out(tree, options, |part, members| {
                 members
                     .into_iter()
                     .for_each(|(member, length)| tar.place(member, length));
-                parts.iter().try_for_each(|part| tar.write(part))
+                tar.write(part)
             })
         })
     }

@@ -89,6 +89,16 @@ pub enum Error {
         /// The two paths.
         paths: [PathBuf; 2],
     },
+    /// A [`Backup`](super::Backup) would replace an archive that a later one needs.
+    #[error(
+        "it is not replaced, since {} needs it; delete or convert that first",
+        Escaped::path(later)
+    )]
+    #[non_exhaustive]
+    Needed {
+        /// The name of the latest such archive.
+        later: PathBuf,
+    },
     /// A pattern is not a valid glob.
     #[error("invalid pattern {}: {reason}", Escaped(pattern.as_bytes()))]
     #[non_exhaustive]
@@ -125,6 +135,17 @@ pub enum TarDamage {
 }
 
 impl Error {
+    /// This error, or the one of a stored file that a write has wrapped in it.
+    pub(super) fn named(self) -> Self {
+        match self {
+            Self::Stream(crate::Error::Io(error)) => match error.downcast() {
+                Ok(named) => Self::Store(named),
+                Err(error) => crate::Error::Io(error).into(),
+            },
+            error => error,
+        }
+    }
+
     pub(super) fn file(path: &[u8], cause: impl Into<io::Error>) -> Self {
         Self::File {
             path: as_path(path).into(),

@@ -5,10 +5,11 @@
 //! | open one, and read any member from any thread | [`Archive`]; on tokio, [`open`] and [`open_member`] |
 //! | make one from memory, readers and trees | [`Builder`] |
 //! | archive a tree | [`create()`], [`create_file`], [`create_store`] |
+//! | archive it again, and store only what has changed | [`Backup`]; on tokio, [`back_up`] |
 //! | restore all of it, or some members | [`extract()`] |
 //! | get the content of many members, on all cores | [`read()`] |
 //! | see what it holds | [`list`] |
-//! | check it, or compare it with the disk | [`verify`], [`compare`] |
+//! | check it, or compare it with the disk | [`verify`], [`compare`]; a series of backups, [`Verifier`] |
 //! | make one of another program's tar | [`convert()`] |
 //! | do any of that with no runtime | [`blocking`] |
 //!
@@ -22,6 +23,7 @@
 
 mod accounts;
 mod acl;
+mod backup;
 pub mod blocking;
 mod builder;
 mod container;
@@ -53,9 +55,11 @@ mod shard;
 mod spans;
 mod standalone;
 mod tar;
+mod verifier;
 mod writer;
 mod xattrs;
 
+pub use backup::Backup;
 pub use builder::Builder;
 pub use create::Tree;
 pub use difference::Difference;
@@ -63,13 +67,14 @@ pub use error::{Error, Result, TarDamage};
 pub use member::{Member, MemberKind};
 pub use opened::Archive;
 pub use operations::{
-    Source, compare, convert, create, create_file, create_store, extract, list, open, open_member,
-    read, verify,
+    Source, back_up, compare, convert, create, create_file, create_store, extract, list, open,
+    open_member, read, verify,
 };
 pub use options::Options;
 pub use overview::Overview;
 pub use report::{Cause, Report, Warning};
 pub use salvage::Survey;
+pub use verifier::Verifier;
 
 pub(crate) use create::{Baseline, Found, Skipped, Spared, pack};
 pub(crate) use cursor::Cursor;

@@ -8,6 +8,7 @@ use bytes::Bytes;
 use tokio::io::{AsyncRead, AsyncWrite, empty, sink};
 use tokio::sync::mpsc;
 
+use super::backup::Backup;
 use super::blocking;
 use super::container::Container;
 use super::create::Tree;
@@ -210,6 +211,39 @@ pub async fn create_store(
             let options = own.stream(stream.clone());
             blocking::create(tree.without_store(writer), writer, &options)
         }))
+    });
+    creating.await?
+}
+
+/// Like [`create_store`], as the next archive of a [`Backup`], which it finishes.
+///
+/// # Cancellation
+///
+/// Dropping the future stops the threads, and leaves neither an archive nor a new catalogue.
+///
+/// ```
+#[doc = include_str!("example.txt")]
+/// use huffar::store::{CreateOptions, Store};
+///
+/// let backup = archive::Backup::with_base(Store::open(home.join("notes.tar.hfr"))?);
+/// let (path, tree) = (home.join("later.tar.hfr"), archive::Tree::new(&home, ["notes"]));
+/// let report = archive::back_up(path, &CreateOptions::new(), tree, backup, &Options::new()).await?;
+/// assert_eq!(report.bases[0].name(), "notes.tar.hfr");
+/// # Ok(()) }
+/// ```
+pub async fn back_up(
+    location: impl Into<PathBuf>,
+    storing: &CreateOptions,
+    tree: Tree,
+    mut backup: Backup,
+    options: &Options,
+) -> Result<Report> {
+    let (location, storing, own) = (location.into(), storing.clone(), options.clone());
+    let creating = off_thread(&options.stream, move |stream| {
+        let written = storing.write_with(&location, stream, |writer, stream| {
+            backup.write(tree, writer, &own.stream(stream.clone()))
+        });
+        Ok(written.and_then(|report| backup.finish().map(|()| report)))
     });
     creating.await?
 }

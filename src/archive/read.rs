@@ -98,6 +98,7 @@ fn read_spans<V: Visitor>(
     let read = spans.iter().filter(|span| !span.is_listed);
     let ranges = Vec::from_iter(read.map(|span| span.offsets.clone()));
     index.stream.prefetch(&ranges);
+    index.stream.open_bases_for(&ranges)?;
     for Span { offsets, is_listed } in spans {
         scanner.seek(offsets.start)?;
         if is_listed {

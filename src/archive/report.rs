@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
-use crate::Totals;
 use crate::escape::Escaped;
+use crate::{BaseId, Totals};
 
 /// The outcome of an operation. The work is complete only if [`losses`](Self::losses) is 0.
 #[derive(Debug, Default)]
@@ -22,6 +22,8 @@ pub struct Report {
     pub losses: u64,
     /// The first 1,000 warnings. [`on_warning`](super::Options::on_warning) sees them all.
     pub warnings: Vec<Warning>,
+    /// The earlier archives that a new [`Backup`](super::Backup) needs.
+    pub bases: Vec<BaseId>,
 }
 
 /// Something that was left out or changed, while the work went on.
@@ -50,6 +52,9 @@ impl Warning {
             self.cause,
             Cause::Socket
                 | Cause::OwnArchive
+                | Cause::OwnCatalogue
+                | Cause::CatalogueUnusable { .. }
+                | Cause::StoredAfresh { .. }
                 | Cause::PrefixRemoved
                 | Cause::Stripped
                 | Cause::Empty
@@ -89,6 +94,23 @@ pub enum Cause {
     /// The archive being written was left out of itself. A note.
     #[error("is the archive itself; left out")]
     OwnArchive,
+    /// The catalogue of a [`Backup`](super::Backup) was left out of its archive. A note.
+    #[error("is the catalogue; left out")]
+    OwnCatalogue,
+    /// A backup starts a new catalogue. A note.
+    #[error("this catalogue cannot be used, so the archive is a full one: {reason}")]
+    #[non_exhaustive]
+    CatalogueUnusable {
+        /// Why not.
+        reason: String,
+    },
+    /// A backup does not draw on the earlier archive of this name. A note.
+    #[error("its data is stored afresh: {reason}")]
+    #[non_exhaustive]
+    StoredAfresh {
+        /// Why not.
+        reason: String,
+    },
     /// Names lose a leading `/` or `../`. A note, given for the first such name.
     #[error("removing the leading '/' or '../' from names")]
     PrefixRemoved,

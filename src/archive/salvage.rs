@@ -7,6 +7,7 @@ use super::report::{Cause, Report};
 use super::reporter::Reporter;
 use super::scan::{Scanner, Visitor};
 use super::tar::Entry;
+use crate::engine::Checked;
 use crate::foreign::Decompressor;
 use crate::format::{ForeignFormat, Kind};
 use crate::recover::Condition;
@@ -68,21 +69,38 @@ pub(super) fn read<V: Visitor>(
         let mut counter = Counter(&silent);
         let mut scout = Scanner::tolerant(&mut counter, &silent);
         let quiet = options.clone().progress(|_| {});
-        scan(Input::of(archive), Foreign::Search, &mut scout, &quiet)?;
+        scan(
+            Input::of(archive),
+            Foreign::Search,
+            &mut scout,
+            &quiet,
+            &mut |_| {},
+        )?;
         scanner.losses = scout.losses.foresee();
     }
-    scan(input, Foreign::Search, &mut scanner, options)?.tell(reporter)
+    scan(input, Foreign::Search, &mut scanner, options, &mut |_| {})?.tell(reporter)
 }
 
 /// Checks a stream, and the archive in it if it holds one. Damaged members become warnings.
 pub(super) fn survey(archive: Container<'_>, options: &Options) -> Result<(Survey, Report)> {
+    survey_with(archive, options, &mut |_| {})
+}
+
+/// Sees each data frame of a huffar stream that is intact.
+type Watcher<'a> = dyn FnMut(&Checked) + Send + 'a;
+
+pub(super) fn survey_with(
+    archive: Container<'_>,
+    options: &Options,
+    watch: &mut Watcher<'_>,
+) -> Result<(Survey, Report)> {
     let reporter = Reporter::new(options);
     let mut counter = Counter(&reporter);
     let mut scanner = Scanner::tolerant(&mut counter, &reporter);
     let (stored, input) = (archive.input.tail(), archive.input);
     let mut survey = match archive.foreign {
         Some(format) => scan_foreign(input, format, &mut scanner, &options.stream)?,
-        None => scan(input, Foreign::Refuse, &mut scanner, &options.stream)?,
+        None => scan(input, Foreign::Refuse, &mut scanner, &options.stream, watch)?,
     };
     let condition = stored.as_ref().and_then(|it| it.findings.condition());
     survey.flaws.extend(condition.and_then(flaw));
@@ -114,10 +132,15 @@ fn scan<V: Visitor>(
     foreign: Foreign,
     scanner: &mut Scanner<'_, V>,
     options: &crate::Options,
+    watch: &mut Watcher<'_>,
 ) -> Result<Survey> {
     let (mut holds_no_tar, mut has_index) = (false, false);
     let stream = recover(input, foreign, options, |piece| -> Result<_> {
-        has_index |= matches!(&piece, Piece::Frame(frame) if frame.kind == Kind::MEMBERS);
+        match &piece {
+            Piece::Frame(frame) if frame.kind == Kind::MEMBERS => has_index = true,
+            Piece::Frame(frame) => watch(frame),
+            _ => {}
+        }
         match piece {
             _ if holds_no_tar => {}
             Piece::Lost(range) => scanner.lose(range),

@@ -10,6 +10,7 @@ use super::error::Error;
 use super::header::Header;
 use super::identities::{Identities, UNKNOWN_KIND};
 use super::piped::Piped;
+use super::recipients::Recipients;
 use super::spool;
 use crate::Options;
 use crate::format::FileKind;
@@ -95,6 +96,14 @@ impl<'a> Envelope<'a> {
     /// Whether the input is a stored, unlocked age file that does not end with its last chunk.
     pub(crate) fn is_cut(&self) -> bool {
         self.is_cut
+    }
+
+    /// Whether the input is a stored, locked age file for just these `recipients`, as far as `identities` can prove.
+    pub(crate) fn is_for(&self, recipients: &Recipients, identities: &Identities) -> bool {
+        let State::Stored(file) = &self.state else {
+            return false;
+        };
+        read_header(file).is_ok_and(|header| header.is_for(recipients, identities))
     }
 
     /// Finds the file's key. After an error it can be tried again, so a program may ask for what

@@ -10,6 +10,7 @@ use age_core::format::{FileKey, Stanza};
 
 use super::error::Error;
 use super::identities::Identities;
+use super::recipients::Recipients;
 use crate::Damage;
 use crate::format::AGE_MAGIC;
 
@@ -64,6 +65,17 @@ impl Header {
             (_, Some(Err(refusal))) => Err(refusal),
             _ => Err(Damage::AgeHeader.at(0).into()),
         }
+    }
+
+    /// Whether the file is for just these `recipients`, as far as `identities` can prove.
+    pub(super) fn is_for(&self, recipients: &Recipients, identities: &Identities) -> bool {
+        let is_proved = Cell::new(false);
+        let examiner = Unwrapping(|stanzas: &[Stanza]| {
+            is_proved.set(identities.prove(stanzas, recipients));
+            None
+        });
+        let _ = self.open(&examiner, io::empty());
+        is_proved.get()
     }
 
     pub(super) fn with_key(self, key: FileKey) -> Unlocked {

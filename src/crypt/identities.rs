@@ -4,14 +4,15 @@ use std::fmt;
 use std::io::{BufReader, Read};
 use std::sync::Arc;
 
-use age::secrecy::SecretString;
 use age::secrecy::zeroize::Zeroizing;
+use age::secrecy::{ExposeSecret, SecretString};
 use age::{DecryptError, Identity, pq, scrypt, x25519};
 use age_core::format::{FileKey, Stanza};
 
 use super::armour::Unarmoured;
 use super::error::{BadKey, Error};
 use super::header::Header;
+use super::recipients::Recipients;
 use super::ssh;
 use crate::Damage;
 use crate::format::FileKind;
@@ -140,6 +141,25 @@ impl Identities {
                 kinds: kinds(stanzas),
             }),
         }
+    }
+
+    /// Whether these keys prove that a file with these `stanzas` is for `recipients`, and for no more.
+    /// A stanza does not say whose it is, so that takes the secret key of each.
+    pub(super) fn prove(&self, stanzas: &[Stanza], recipients: &Recipients) -> bool {
+        if let Some(passphrase) = &recipients.passphrase {
+            let own = Self::new().with_passphrase(passphrase.expose_secret());
+            return own.unwrap(stanzas).is_ok();
+        }
+        let opens = |key: &dyn Identity, stanzas: &[Stanza]| {
+            matches!(key.unwrap_stanzas(stanzas), Some(Ok(_)))
+        };
+        let fitting = Vec::from_iter(self.keys.iter().filter(|key| opens(&***key, stanzas)));
+        let is_known = |it: &&Stanza| KINDS.iter().any(|(tags, _)| tags.contains(&&*it.tag));
+        stanzas.iter().filter(is_known).count() == recipients.keys.len()
+            && recipients.keys.iter().all(|recipient| {
+                let trial = recipient.wrap_file_key(&FileKey::init_with_mut(|_| {}));
+                trial.is_ok_and(|(trial, _)| fitting.iter().any(|key| opens(&***key, &trial)))
+            })
     }
 
     fn unwrap_scrypt(&self, stanza: &Stanza) -> Result<FileKey, Error> {

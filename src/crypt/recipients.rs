@@ -1,5 +1,6 @@
 //! The public keys or the passphrase that a file is encrypted to.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::{fmt, io};
 
@@ -32,7 +33,10 @@ type Key = Arc<dyn age::Recipient + Send + Sync>;
 #[derive(Clone, Default)]
 #[must_use]
 pub struct Recipients {
-    keys: Vec<Key>,
+    pub(super) keys: Vec<Key>,
+    /// The public keys, each in one spelling.
+    pub(crate) names: BTreeSet<String>,
+    pub(super) passphrase: Option<SecretString>,
     kind: Option<Kind>,
 }
 
@@ -59,12 +63,15 @@ impl Recipients {
         key.set_work_factor(WORK_FACTOR);
         Ok(Self {
             keys: vec![Arc::new(key)],
+            names: BTreeSet::new(),
+            passphrase: Some(passphrase.into()),
             kind: Some(Kind::Passphrase),
         })
     }
 
     /// Adds a public key: `age1...`, `age1pq1...`, or the line of an `ssh-ed25519` or `ssh-rsa` key.
     pub fn with(mut self, key: &str) -> Result<Self, BadKey> {
+        self.names.insert(without_comment(key));
         let (key, kind) = parse(key.trim())?;
         match self.kind.replace(kind) {
             Some(Kind::Passphrase) => return Err(BadKey::BesidePassphrase),
@@ -104,6 +111,11 @@ fn is_secret(text: &str) -> bool {
         .any(|mark| text.contains(mark))
 }
 
+/// An SSH key's line has the kind and the key in its first two words.
+fn without_comment(line: &str) -> String {
+    Vec::from_iter(line.split_whitespace().take(2)).join(" ")
+}
+
 fn parse(text: &str) -> Result<(Key, Kind), BadKey> {
     fn native<R: std::str::FromStr + age::Recipient + Send + Sync + 'static>(
         text: &str,
@@ -123,10 +135,7 @@ fn parse(text: &str) -> Result<(Key, Kind), BadKey> {
         _ if text.starts_with("age1") => {
             Err(bech32::decode(text).map_or(BadKey::NoRecipient, |_| BadKey::Plugin))
         }
-        _ => match Vec::from_iter(text.split_whitespace().take(2))
-            .join(" ")
-            .parse::<ssh::Recipient>()
-        {
+        _ => match without_comment(text).parse::<ssh::Recipient>() {
             Ok(key) => Ok((Arc::new(key), Kind::Classic)),
             Err(ParseRecipientKeyError::Invalid(_)) => Err(BadKey::NoRecipient),
             Err(_) => Err(BadKey::UnsupportedSsh),

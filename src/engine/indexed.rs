@@ -3,17 +3,19 @@
 use std::ops::Range;
 use std::sync::Mutex;
 
-use super::decode_jobs::Undecoded;
+use super::decode_jobs::{Undecoded, read_payload};
 use super::frame_reader::Located;
 use super::layout::{Layout, Mark, PAGE, check_kinds, read_header};
 use super::schedule::{self, FollowUp};
 use super::window::{Access, Bases, DecodeContext, DecodeWindow, Directory};
 use super::worker::{Checked, Decoded, Worker};
+use crate::cpu::Kernel;
 use crate::error::{Damage, Error, Result};
-use crate::format::{BaseId, Kind};
+use crate::format::{BaseId, Kind, Payload, unmask};
 use crate::options::Options;
-use crate::source::{Healed, ReadAt};
+use crate::source::{Buffers, Healed, ReadAt};
 use crate::sync::lock;
+use crate::transform::excerpts::Excerpts;
 
 /// A file of whole streams, open for reading anywhere and by any number of threads. Only the frames
 /// that are read are checked. `recover/` has the same reads, but with healing.
@@ -61,6 +63,21 @@ impl<B: ReadAt> Indexed<B> {
     pub(crate) fn open_bases(&self, depth: usize) -> Result<usize> {
         let open = |bases| Bases::new(bases, &self.options.resources, None).open_all(depth);
         (self.layout.bases.iter()).try_fold(0, |longest, (_, bases)| Ok(open(bases)?.max(longest)))
+    }
+
+    /// The data frame that holds `offset`, and what it says that it takes from bases. No checksum has covered that yet.
+    pub(crate) fn try_excerpts_at(&self, offset: u64) -> Result<Option<(Located, Excerpts)>> {
+        let Some(frame) = self.try_locate(offset)? else {
+            return Ok(None);
+        };
+        if !frame.header.has_excerpts() {
+            return Ok(Some((frame, Excerpts::default())));
+        }
+        let payload = read_payload(frame, &self.bytes, Buffers::shared())?;
+        let payload = unmask(frame.header, &payload);
+        let opened = Payload::open(Kernel::current(), frame.header, &payload, frame.window);
+        let opened = opened.map_err(|cause| cause.at(frame.position))?;
+        Ok(Some((frame, opened.preamble.excerpts)))
     }
 
     /// Fails with [`Error::TrailingBytes`] if other bytes follow the streams.

@@ -20,7 +20,7 @@ pub struct BaseId {
     pub(crate) length: u64,
     /// The CRC-32 of all the content. A huffar file tells its own without being decoded.
     pub(crate) crc: u32,
-    /// The CRC-32 of the [samples](Self::samples), for a plain file.
+    /// The CRC-32 of the [samples](Self::samples), for a plain file. A base without it is [direct](Self::is_direct).
     pub(crate) samples_crc: Option<u32>,
 }
 
@@ -33,6 +33,20 @@ impl BaseId {
     /// The length of its content, in bytes.
     pub fn length(&self) -> u64 {
         self.length
+    }
+
+    pub(crate) fn direct(name: PathBuf, length: u64, crc: u32) -> Self {
+        Self {
+            name,
+            length,
+            crc,
+            samples_crc: None,
+        }
+    }
+
+    /// Whether the stream takes only bytes that the base's file holds itself, and so needs no base behind it.
+    pub(crate) fn is_direct(&self) -> bool {
+        self.samples_crc.is_none()
     }
 
     /// Adds those of `more` to a list that it lacks, up to the most that one stream can have.

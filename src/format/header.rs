@@ -243,6 +243,10 @@ impl FrameHeader {
         frame_number(self.offset, self.content_length()).filter(|_| !self.is_message())
     }
 
+    pub(crate) fn has_excerpts(self) -> bool {
+        (self.kind, self.coding) == (Kind::DATA, Coding::EXCERPTS)
+    }
+
     /// Whether the payload is the body, byte for byte.
     pub(crate) fn is_verbatim(self) -> bool {
         self.coding == Coding::STORED && self.mask == 0

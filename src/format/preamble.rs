@@ -5,7 +5,7 @@
 
 use super::block::{BlockReader, BlockWriter};
 use super::cursor::{Cursor, put_length, put_signed};
-use super::header::FrameHeader;
+use super::header::{FrameHeader, Kind};
 use super::section::MethodBytes;
 use super::window::Window;
 use crate::error::Damage;
@@ -70,7 +70,7 @@ impl Preamble {
         let is_allowed = self.linked().all(|back| back <= most_linked)
             && reach(&self.far) <= window.frames.min(number)
             && reach(&self.long) <= u32::from(window.is_long) * number
-            && (self.excerpts.is_empty() || window.has_bases && header.number().is_some());
+            && (self.excerpts.is_empty() || window.has_bases && header.kind == Kind::DATA);
         is_allowed.then_some(()).ok_or(Damage::Copies)
     }
 

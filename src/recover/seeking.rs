@@ -1,14 +1,17 @@
 //! The reads of a file by its frame index, each of which heals the file if it meets damage.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::decode::deliver_healing;
 use super::retry::is_damage;
 use crate::engine::schedule::FollowUp;
-use crate::engine::{Checked, Decoded, Indexed, Layout};
+use crate::engine::window::Bases;
+use crate::engine::{Checked, Decoded, Indexed, Layout, Located};
 use crate::error::{Error, Result};
 use crate::options::{Options, Totals};
 use crate::source::{Healed, ReadAt, Stored, Tail};
+use crate::transform::excerpts::Excerpts;
 
 impl<'a> Indexed<Tail<'a>> {
     /// Reads the index; with none, or with several streams, every frame header.
@@ -50,6 +53,51 @@ impl<B: ReadAt> Indexed<B> {
     pub(crate) fn frame_at(&self, offset: u64) -> Result<Option<Checked>> {
         self.options.check_cancelled()?;
         self.healing(|| self.try_frame_at(offset))
+    }
+
+    /// Each data frame that overlaps `range`, with its excerpts. The first error is the last item.
+    pub(crate) fn excerpts_in(
+        &self,
+        range: Range<u64>,
+    ) -> impl Iterator<Item = Result<(Located, Excerpts)>> {
+        let mut next = Some(range.start);
+        std::iter::from_fn(move || {
+            let offset = next.take().filter(|&it| it < range.end)?;
+            let read = || self.healing(|| self.try_excerpts_at(offset));
+            let found = self
+                .options
+                .check_cancelled()
+                .and_then(|()| read())
+                .transpose()?;
+            next = found
+                .as_ref()
+                .ok()
+                .map(|(it, _)| it.offset + it.header.content_length());
+            Some(found)
+        })
+    }
+
+    /// Opens the bases that the content in `ranges` needs, so that a missing one shows before any of it is used.
+    pub(crate) fn open_bases_for(&self, ranges: &[Range<u64>]) -> Result<()> {
+        /// Of more content, it costs less to open every base than to read the frames twice.
+        const FEW_BYTES: u64 = 64 << 20;
+        let is_much = ranges.iter().map(|it| it.end - it.start).sum::<u64>() > FEW_BYTES;
+        if self.bases().next().is_none() || is_much && self.open_bases(0).is_ok() {
+            return Ok(());
+        }
+        let mut used = BTreeSet::new();
+        // Damage is told where the frames are decoded.
+        for (_, excerpts) in ranges
+            .iter()
+            .flat_map(|it| self.excerpts_in(it.clone()))
+            .flatten()
+        {
+            used.extend(excerpts.0.iter().map(|it| it.base));
+        }
+        let needed = Vec::from_iter(self.bases().filter(|it| used.remove(&it.crc)).cloned());
+        Bases::new(&needed, &self.options.resources, None)
+            .open_all(0)
+            .map(drop)
     }
 
     /// The members frame with this `ordinal`, which is below [`Self::members_frames`].

@@ -40,6 +40,8 @@ pub struct Object {
     bytes: Access,
     length: Option<u64>,
     modified: Option<SystemTime>,
+    /// Its ETag, unless that is weak.
+    pub(crate) etag: Option<Vec<u8>>,
     _requests: DropGuard,
 }
 
@@ -69,6 +71,7 @@ impl Object {
         let (Opening::Ranges { first, .. } | Opening::Pipe(first)) = &opening;
         let version = first.version.clone();
         let (length, modified) = (version.length, version.modified);
+        let etag = version.strong_etag().map(|it| it.as_bytes().into());
         let object = Arc::new(Pinned { origin, version });
         let bytes = match opening {
             Opening::Ranges {
@@ -91,6 +94,7 @@ impl Object {
             bytes,
             length,
             modified,
+            etag,
             _requests,
         })
     }

@@ -76,7 +76,7 @@ impl Store {
         Ok(input)
     }
 
-    fn envelope(&self) -> Result<Box<Envelope<'static>>> {
+    pub(super) fn envelope(&self) -> Result<Box<Envelope<'static>>> {
         let envelope = Envelope::read(self.healed()?, self.stream_options());
         Ok(envelope.map_err(|error| self.error(error))?.into())
     }

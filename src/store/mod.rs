@@ -43,6 +43,7 @@ mod guard;
 #[cfg(feature = "crypt")]
 mod keys;
 pub mod names;
+mod neighbours;
 mod objects;
 mod opening;
 mod operations;
@@ -63,6 +64,7 @@ pub use content::Content;
 pub use create::CreateOptions;
 pub use error::{Cause, Error, Result};
 pub use guard::Guard;
+pub(crate) use neighbours::{Fingerprint, Neighbours, Receipt};
 pub use opening::OpenOptions;
 pub use operations::{compress, decompress, open, protect, repair, verify};
 pub use reading::Store;

@@ -16,6 +16,8 @@ pub(super) trait Object: ReadAt + Send + Sync {
     fn has_ranges(&self) -> bool;
 
     fn modified(&self) -> Option<SystemTime>;
+
+    fn etag(&self) -> Option<&[u8]>;
 }
 
 /// An upload. Dropping it aborts it.
@@ -121,6 +123,10 @@ mod present {
 
         fn modified(&self) -> Option<SystemTime> {
             self.modified()
+        }
+
+        fn etag(&self) -> Option<&[u8]> {
+            self.etag.as_deref()
         }
     }
 

@@ -1,7 +1,8 @@
 //! A stored file that is open.
 
 use std::fmt;
-use std::fs::Metadata;
+use std::fs::{File, Metadata};
+use std::io::ErrorKind::{InvalidInput, ReadOnlyFilesystem};
 use std::io::{IsTerminal, Read};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
@@ -16,9 +17,9 @@ use super::url::{Url, display_name};
 use super::{names, sidecar};
 use crate::engine::Indexed;
 use crate::format::FileKind;
-use crate::os::paths;
+use crate::os::{self, paths};
 use crate::recover::Healer;
-use crate::source::{Input, PollRead, Waiting};
+use crate::source::{Input, PollRead, Tail, Waiting};
 
 /// A stored file that is open: a path or a URL, with its volumes, its sidecar and its key.
 ///
@@ -67,6 +68,12 @@ impl Store {
     /// It fails for what can be read only from start to end: a pipe, a server without ranges, age's
     /// armour, and a stream with [history](crate::Options::history). [`input`](Self::input) reads those.
     pub fn content(&self) -> Result<Content> {
+        Ok(Content::of_frames(
+            self.indexed(self.stream_options())?.into(),
+        ))
+    }
+
+    pub(crate) fn indexed(&self, options: &crate::Options) -> Result<Indexed<Tail<'static>>> {
         if self.is_seekable() && self.size().is_none() && self.healer.condition().is_none() {
             return Err(self.error(crate::Error::Truncated { position: 0 }));
         }
@@ -75,10 +82,9 @@ impl Store {
         let Some((stored, input)) = input.and_then(|it| Some((it.tail()?, it))) else {
             return Err(self.error("it can be read only from start to end"));
         };
-        let indexed = Indexed::open(stored, &input.adapt(self.stream_options()))
+        Indexed::open(stored, &input.adapt(options))
             .and_then(Indexed::refuse_trailing)
-            .map_err(|error| self.error(error))?;
-        Ok(Content::of_frames(indexed.into()))
+            .map_err(|error| self.error(error))
     }
 
     /// The compressed bytes, joined, healed and decrypted, for any function that takes an [`Input`].
@@ -232,6 +238,27 @@ impl Store {
             }
             _ => false,
         }
+    }
+
+    /// Waits until its local [files](Self::files) and their names are on the disk.
+    pub fn sync(&self) -> Result<()> {
+        let files = self.files();
+        let contents = files
+            .iter()
+            .map(|it| (it, File::open(it).and_then(|it| os::sync(&it))));
+        let names = files
+            .first()
+            .into_iter()
+            .map(|it| (it, paths::sync_home(it)));
+        contents
+            .chain(names)
+            .try_for_each(|(path, synced)| match synced {
+                // A file system that cannot sync, such as a read-only one, has nothing to write.
+                Err(error) if !matches!(error.kind(), InvalidInput | ReadOnlyFilesystem) => {
+                    Err(Error::at(path, error))
+                }
+                _ => Ok(()),
+            })
     }
 
     /// Removes its [files](Self::files), unless one has changed since it was opened or is a key or a base.

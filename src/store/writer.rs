@@ -6,8 +6,11 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
+use crc32fast::Hasher;
+
 use super::create::CreateOptions;
 use super::error::{Cause, Error, Result};
+use super::neighbours::{Fingerprint, Receipt};
 use super::objects::Aborter;
 use super::sink::Sink;
 use super::url::Url;
@@ -26,8 +29,10 @@ use crate::sync::lock;
 pub struct StoreWriter {
     name: String,
     /// `None` for a file that was open already.
-    location: Option<PathBuf>,
-    options: CreateOptions,
+    pub(super) location: Option<PathBuf>,
+    pub(super) options: CreateOptions,
+    receipt: Receipt,
+    is_written: bool,
     staged: Shared,
     #[cfg(feature = "crypt")]
     cipher: Option<crate::crypt::Writer<io::BufWriter<Shared>>>,
@@ -41,6 +46,8 @@ struct Staged {
     data: Sink,
     sidecar: Option<SidecarWriter<Sink>>,
     length: u64,
+    /// The CRC-32 of the stored bytes, if a receipt is wanted.
+    crc: Option<Hasher>,
     is_closed: bool,
 }
 
@@ -84,6 +91,13 @@ impl Write for Shared {
                 }
             };
             staged.length += count as u64;
+            if let Some(crc) = &mut staged.crc {
+                let mut left = count;
+                for slice in slices {
+                    crc.update(&slice[..left.min(slice.len())]);
+                    left = left.saturating_sub(slice.len());
+                }
+            }
             Ok(count)
         })
     }
@@ -108,6 +122,7 @@ impl StoreWriter {
             data,
             sidecar,
             length: 0,
+            crc: None,
             is_closed: false,
         };
         #[cfg_attr(not(feature = "crypt"), allow(unused_mut))]
@@ -115,6 +130,8 @@ impl StoreWriter {
             name,
             location: location.map(Into::into),
             options: options.clone(),
+            receipt: Receipt::default(),
+            is_written: false,
             staged: Shared(Arc::new((Mutex::new(Some(staged)), AtomicBool::new(false)))),
             #[cfg(feature = "crypt")]
             cipher: None,
@@ -142,12 +159,14 @@ impl StoreWriter {
         let is_used = |it: &Staged| is_encrypted || it.length > 0 || it.data.has_bytes();
         self.step(|staged| match is_used(staged) {
             true => Err(staged.data.error(refusal)),
-            false => Ok(()),
+            // A long header goes out at once, before a receipt can be asked for.
+            false => Ok(_ = staged.crc.insert(Hasher::new())),
         })?;
         let sink = io::BufWriter::with_capacity(JOINED, self.staged.clone());
         let cipher =
             crate::crypt::Writer::new(sink, recipients).inspect_err(|_| self.staged.discard());
         self.cipher = Some(cipher.map_err(|error| Error::new(&self.name, error))?);
+        self.options.recipients = Some(recipients.clone());
         Ok(())
     }
 
@@ -166,6 +185,17 @@ impl StoreWriter {
         sinks.iter().any(|it| it.is_visible()).then(|| AbortHandle {
             uploads: sinks.iter().filter_map(|it| it.aborter()).collect(),
             staged: self.staged.clone(),
+        })
+    }
+
+    /// What tells, once it has been committed, which bytes it has stored. It must come before the first byte.
+    pub(crate) fn receipt(&self) -> Result<Receipt> {
+        self.step(|staged| {
+            if self.is_written {
+                return Err(staged.data.error("a backup must be alone in its file"));
+            }
+            staged.crc.get_or_insert_default();
+            Ok(Arc::clone(&self.receipt))
         })
     }
 
@@ -211,7 +241,14 @@ impl StoreWriter {
     /// Gives all pieces their names, and removes those of the file that it replaces. After an error
     /// the old file is as it was, unless the error says otherwise.
     pub fn commit(mut self) -> Result<()> {
-        self.prepare()?;
+        let length = self.prepare()?;
+        let crc = self.step(|staged| Ok(staged.crc.take().map(Hasher::finalize)))?;
+        self.publish()?;
+        crc.inspect(|&crc| _ = self.receipt.set(Fingerprint { length, crc }));
+        Ok(())
+    }
+
+    fn publish(&self) -> Result<()> {
         let Some(location) = &self.location else {
             return Ok(());
         };
@@ -258,6 +295,7 @@ impl StoreWriter {
     }
 
     fn writer(&mut self) -> &mut dyn Write {
+        self.is_written = true;
         #[cfg(feature = "crypt")]
         if let Some(cipher) = &mut self.cipher {
             return cipher;

@@ -7,6 +7,7 @@ mod common;
 #[cfg(target_os = "linux")]
 mod acls;
 mod ancestors;
+mod backups;
 mod building;
 mod cheatsheet;
 mod choosing;
@@ -24,6 +25,7 @@ mod guide;
 mod ignoring;
 mod interruptions;
 mod library;
+mod nights;
 mod opened;
 mod other_tars;
 mod owners;

@@ -31,15 +31,19 @@ impl<'a> AttributeReader<'a> {
     }
 
     /// Completes the `entry` of the `node` at `path`. Its mode loses the ACL's mask, or else a reader
-    /// that passes over the ACL would give those rights to the group.
-    pub(super) fn read(&self, node: Node<'_>, path: &[u8], entry: &mut Entry) {
+    /// that passes over the ACL would give those rights to the group. Returns whether all could be read.
+    pub(super) fn read(&self, node: Node<'_>, path: &[u8], entry: &mut Entry) -> bool {
         if !self.scope.is_empty() {
             match node.xattrs().and_then(within_limit) {
-                Ok(xattrs) => return self.store(xattrs, entry),
+                Ok(xattrs) => {
+                    self.store(xattrs, entry);
+                    return true;
+                }
                 Err(error) => self.reporter.warn(path, Cause::Attributes(error)),
             }
         }
         entry.member.mode = node.mode_without_acl(entry.member.mode);
+        self.scope.is_empty()
     }
 
     /// An ACL is stored as text for tar's `--acls`, and as it is for its `--xattrs`.

@@ -25,13 +25,14 @@ use std::io::Write;
 use std::mem;
 use std::sync::Mutex;
 
-use bytes::Bytes;
-
 use self::attributes::AttributeReader;
 pub(crate) use self::baseline::{Baseline, Skipped, Spared};
 pub(crate) use self::found::Found;
+use self::job::{Sequel, Slot};
 use self::plan::Planner;
 pub use self::tree::Tree;
+use super::backup::frames::{self, Cutter};
+use super::backup::{Drawing, Known};
 use super::cursor::Cursor;
 use super::error::{Error, Result};
 use super::member::Member;
@@ -55,48 +56,90 @@ pub(crate) fn pack(
     options: &Options,
     baseline: Option<&dyn Baseline>,
 ) -> Result<Report> {
-    let base = &tree.open_base()?;
-    let (reporter, stream) = (Reporter::new(options), &options.within_file_limit());
+    pack_against(
+        tree,
+        output,
+        options,
+        (baseline, None),
+        &Reporter::new(options),
+    )
+}
 
-    let attributes = &AttributeReader::new(options, &reporter);
-    let mut planner = Planner::new(base, tree, attributes, baseline, options, &reporter)?;
+/// Like [`pack`], or with a `drawing` on earlier archives.
+pub(super) fn pack_against<'a>(
+    tree: Tree,
+    output: &mut (dyn Write + Send),
+    options: &'a Options,
+    (baseline, drawing): (Option<&'a dyn Baseline>, Option<Drawing<'a>>),
+    reporter: &'a Reporter<'a>,
+) -> Result<Report> {
+    let (base, stream) = (&tree.open_base()?, &options.within_file_limit());
+    let attributes = &AttributeReader::new(options, reporter);
+    let mut planner = Planner::new(base, tree, attributes, baseline, options, reporter)?;
+    let (mut lookback, mut known, mut recorder) = (Lookback::new(stream), None, None);
+    if let Some(drawing) = drawing {
+        lookback = lookback.with_direct_bases(drawing.bases);
+        (planner.unread, planner.tells_parts) = (drawing.unread, true);
+        (known, recorder) = (Some(drawing.known), drawing.recorder);
+    }
     let mut writer = ArchiveWriter::new(output, stream, baseline.is_none());
     let (mut offset, mut turns) = (0, Turns::default());
-    let (stop, lookback) = (&stream.child_token(), Mutex::new(Lookback::new(stream)));
+    let (stop, in_order) = (
+        &stream.child_token(),
+        Mutex::new((lookback, Cutter::default())),
+    );
     schedule::run(
         stream,
         stop,
-        || (Worker::new(), Cursor::free(base)),
-        |(worker, _)| {
+        || (Worker::new(), Cursor::free(base), known.map(Known::reader)),
+        |(worker, ..)| {
             let job = planner.next(worker.buffers.get(MAX_FRAME), stop)?;
             Ok(job.map(|job| (turns.next(), job)))
         },
-        |(worker, cursor), (turn, mut job)| {
-            let bodies = job.fill(cursor, attributes, &reporter);
+        |(worker, cursor, reader), (turn, mut job)| {
+            let body = job.fill(cursor, attributes, reporter);
+            let ahead = job.sequel.take().map(Sequel::read);
             // Only now is it known how many frames the job takes.
             turn.wait();
-            let is_last = job.length < MAX_FRAME && bodies.len() == 1;
-            let ticket = |body: &Bytes| lock(&lookback).ticket(body.len(), is_last);
-            let tickets = Vec::from_iter(bodies.iter().map(ticket));
-            drop(turn);
+            let mut in_order = lock(&in_order);
+            let mut pieces = match reader.as_mut().zip(job.parts.as_ref()) {
+                Some((reader, parts)) => in_order.1.cut((&body, parts), ahead, reader)?,
+                None => Vec::new(),
+            };
+            let ranges = frames::borders(body.len(), &pieces);
+            let is_last = job.spare_capacity() > 0 && ranges.len() == 1;
+            let tickets =
+                Vec::from_iter(ranges.iter().map(|it| in_order.0.ticket(it.len(), is_last)));
+            drop((in_order, turn));
+            reader
+                .iter_mut()
+                .try_for_each(|it| frames::look_up(&body, &mut pieces, it))?;
             let rebuild =
                 &|description: &[u8], body: &mut [u8]| extents::rebuild(base, description, body);
-            let mut frames = Vec::new();
-            for (ticket, body) in tickets.into_iter().zip(bodies) {
-                let extents = mem::take(&mut job.extents);
+            let mut encoded = Vec::new();
+            for (mut ticket, range) in tickets.into_iter().zip(ranges) {
+                ticket.known = (reader.as_ref())
+                    .map(|it| frames::excerpts((&body, range.clone()), &pieces, it));
+                let (body, extents) = (body.slice(range), mem::take(&mut job.extents));
+                let is_whole = ticket.known.as_ref().is_none_or(|it| it.0.is_empty());
                 let is_described = stream.is_long || extents.are_nearly_all_of(body.len());
-                let description = is_described.then(|| extents.describe(&body));
+                let description = (is_whole && is_described).then(|| extents.describe(&body));
                 let input = EarlierContent::Described {
                     description: description.as_deref(),
                     rebuild,
                 };
-                frames.push(worker.encode(Kind::DATA, ticket, body, input)?);
+                encoded.push(worker.encode(Kind::DATA, ticket, body, input)?);
             }
-            Ok((frames, job.slots))
+            Ok((encoded, job.slots, pieces))
         },
-        |(frames, mut slots)| {
+        |(frames, mut slots, pieces)| {
             // The hook must hear that a file has changed before the file's last frame goes out.
-            slots.iter_mut().for_each(|slot| slot.close(&reporter));
+            slots.iter_mut().for_each(|slot| slot.close(reporter));
+            if let Some(recorder) = &mut recorder {
+                (frames.iter()).for_each(|it| recorder.add_frame(it.header.crc, it.header.length));
+                let ending = |it: &Slot| (it.length, it.hash.map(|hash| (hash, it.member.mode)));
+                recorder.add(&pieces, slots.iter().map(ending))?;
+            }
             let backlog = (frames.into_iter()).try_fold(None, |_, frame| writer.write(frame))?;
             for slot in slots {
                 reporter.count(&slot.member);
@@ -119,7 +162,7 @@ pub(crate) fn pack(
 pub(super) fn lay_out(
     tree: Tree,
     options: &Options,
-    mut append: impl FnMut(&[Bytes], Vec<(Member, u64)>) -> Result<()>,
+    mut append: impl FnMut(&[u8], Vec<(Member, u64)>) -> Result<()>,
 ) -> Result<Report> {
     let (base, reporter) = (&tree.open_base()?, Reporter::new(options));
     let attributes = &AttributeReader::new(options, &reporter);
@@ -127,13 +170,13 @@ pub(super) fn lay_out(
     planner.ends_tar = false;
     let (mut cursor, stop) = (Cursor::free(base), options.stream.child_token());
     while let Some(mut job) = planner.next(Buffers::shared().get(MAX_FRAME), &stop)? {
-        let bodies = job.fill(&mut cursor, attributes, &reporter);
+        let body = job.fill(&mut cursor, attributes, &reporter);
         let members = job.slots.into_iter().map(|mut slot| {
             slot.close(&reporter);
             reporter.count(&slot.member);
             (slot.member, slot.length)
         });
-        append(&bodies, members.collect())?;
+        append(&body, members.collect())?;
     }
     Ok(reporter.finish(Totals::default()))
 }

@@ -19,6 +19,15 @@ pub(super) struct OpenFile {
     trouble: OnceLock<Cause>,
 }
 
+/// How the reading of a file has gone.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Reading {
+    Sound,
+    Troubled,
+    /// It was another file altogether.
+    OtherFile,
+}
+
 impl OpenFile {
     /// Opens a file. If it cannot, it says why and the member must be left out.
     pub(super) fn open(
@@ -67,20 +76,19 @@ impl OpenFile {
     }
 
     /// Ends the reading, and names the file if what was read is not what was found.
-    /// Returns `false` if it was another file altogether.
-    pub(super) fn close(self, reporter: &Reporter<'_>) -> bool {
+    pub(super) fn close(self, reporter: &Reporter<'_>) -> Reading {
         let before = self.found.status;
-        let (is_same_file, cause) = match self.found.recognize(&self.file) {
+        let (flaw, cause) = match self.found.recognize(&self.file) {
             Ok(now) => {
                 let has_changed = (now.size, now.modified) != (before.size, before.modified);
                 let change = has_changed.then_some(Cause::Changed);
-                (true, self.trouble.into_inner().or(change))
+                (Reading::Troubled, self.trouble.into_inner().or(change))
             }
-            Err(error) => (false, Some(Cause::Unreadable(error))),
+            Err(error) => (Reading::OtherFile, Some(Cause::Unreadable(error))),
         };
-        if let Some(cause) = cause {
+        cause.map_or(Reading::Sound, |cause| {
             reporter.warn(&self.found.path, cause);
-        }
-        is_same_file
+            flaw
+        })
     }
 }

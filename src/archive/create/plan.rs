@@ -13,19 +13,22 @@ use super::attributes::AttributeReader;
 use super::baseline::{Baseline, Skipped, Spared, without};
 use super::found::Found;
 use super::holes::Holes;
-use super::job::{Job, Piece, Slot, Supply};
+use super::job::{Job, Piece, Sequel, Slot, Supply};
 use super::open_file::OpenFile;
 use super::tree::Tree;
 use super::walk::Walk;
 use crate::archive::accounts::{Account, Accounts};
+use crate::archive::backup::frames::Source;
+use crate::archive::backup::{Hash, Unread};
 use crate::archive::cursor::Cursor;
 use crate::archive::error::Result;
 use crate::archive::member::{Member, MemberKind};
 use crate::archive::options::Options;
 use crate::archive::report::Cause;
 use crate::archive::reporter::Reporter;
-use crate::archive::tar::{END_MARKER, Entry, padded, total_length, write_headers};
-use crate::os::{Dir, Identity, Node};
+use crate::archive::tar::{END_MARKER, Entry, RECORD, padded, total_length, write_headers};
+use crate::format::MAX_FRAME;
+use crate::os::{Dir, Identity, Node, Status};
 use crate::source::Buffer;
 
 /// The first name of a file with several, and how many others have not been met.
@@ -50,6 +53,13 @@ pub(super) struct Planner<'a> {
     walk: Option<Walk<'a>>,
     /// Whether the tar ends with this tree.
     pub(super) ends_tar: bool,
+    /// Whether jobs say what their bodies consist of.
+    pub(super) tells_parts: bool,
+    pub(super) unread: Option<Unread<'a>>,
+    /// The member that `unread` is laying out.
+    unread_slot: Option<Slot>,
+    /// How far into a record the next frame starts. Only an unread file ends a frame within one.
+    skew: usize,
     cursor: Cursor<'a>,
     first_names: HashMap<Identity, FirstName>,
     rest: Rest,
@@ -75,6 +85,10 @@ impl<'a> Planner<'a> {
         Ok(Self {
             walk: Some(Walk::new(base, tree, options, reporter)?),
             ends_tar: true,
+            tells_parts: false,
+            unread: None,
+            unread_slot: None,
+            skew: 0,
             cursor: Cursor::free(base),
             first_names: HashMap::new(),
             rest: Rest::default(),
@@ -89,11 +103,15 @@ impl<'a> Planner<'a> {
 
     /// Plans the next frame in `body`. `None` follows the last one.
     pub(super) fn next(&mut self, body: Buffer, stop: &CancellationToken) -> Result<Option<Job>> {
-        let mut job = Job::new(body);
-        self.rest.lay_out(&mut job);
+        let mut job = Job::new(body, MAX_FRAME - self.skew, self.tells_parts);
+        self.unread.iter_mut().for_each(Unread::start_frame);
+        match self.unread_slot {
+            Some(_) => self.lay_out_unread(&mut job)?,
+            None => self.rest.lay_out(&mut job),
+        }
         while let Some(walk) = self.walk.as_mut().filter(|_| job.spare_capacity() > 0) {
             match walk.step() {
-                Some(Some((member, found))) => self.add(member, found, &mut job),
+                Some(Some((member, found))) => self.add(member, found, &mut job)?,
                 Some(None) if stop.is_cancelled() => return Err(crate::Error::Cancelled.into()),
                 Some(None) => {}
                 None if !self.ends_tar => self.walk = None,
@@ -104,10 +122,28 @@ impl<'a> Planner<'a> {
                 }
             }
         }
+        self.skew = (self.skew + job.length) % RECORD;
         Ok((job.length > 0).then_some(job))
     }
 
-    fn add(&mut self, mut member: Member, found: Found, job: &mut Job) {
+    /// Moves as much of an unread file as fits into `job`, which ends there unless the file does.
+    fn lay_out_unread(&mut self, job: &mut Job) -> Result<()> {
+        let (Some(unread), Some(slot)) = (&mut self.unread, &mut self.unread_slot) else {
+            return Ok(());
+        };
+        while !unread.is_done() {
+            let Some(part) = unread.next(job.spare_capacity())? else {
+                job.limit = job.length;
+                return Ok(());
+            };
+            slot.length += job.claim(part.length as u64).len() as u64;
+            job.describe(part.length, part.source);
+        }
+        job.slots.extend(self.unread_slot.take());
+        Ok(())
+    }
+
+    fn add(&mut self, mut member: Member, found: Found, job: &mut Job) -> Result<()> {
         if let Some(time) = self.options.fixed_time {
             (member.modified, member.uid, member.gid) = (time, 0, 0);
             member.mode &= !0o022;
@@ -125,9 +161,30 @@ impl<'a> Planner<'a> {
         let spared = baseline.and_then(|baseline| baseline.spared(&member.name, &status));
         if let (Some(baseline), Some(Spared::Member), false) = (baseline, spared, has_names) {
             baseline.count(Skipped::member(member.size));
-            return self.reporter.count(&member);
+            self.reporter.count(&member);
+            return Ok(());
         }
         self.reporter.announce(&member);
+        let mut hash = None;
+        if let Some(unread) = self
+            .unread
+            .as_mut()
+            .filter(|_| member.kind == MemberKind::File)
+        {
+            hash = unread.identify(&member, &status);
+            if let Some(mode) = hash.map_or(Ok(None), |it| unread.start(&it))? {
+                member.mode = mode;
+                self.note_first_name(&member, &status);
+                let supply = Supply::Done;
+                self.unread_slot = Some(Slot {
+                    member,
+                    length: 0,
+                    supply,
+                    hash,
+                });
+                return self.lay_out_unread(job);
+            }
+        }
         let mut entry = Entry::from(member);
         entry.is_patch = spared.is_some();
         let is_file = entry.member.kind == MemberKind::File;
@@ -144,20 +201,25 @@ impl<'a> Planner<'a> {
             Supply::Done
         } else if !must_open && self.rest.start(&entry) <= job.spare_capacity() {
             Supply::Unopened(found, job.length)
-        } else if let Some(content) = self.open(found, &mut entry, spared) {
+        } else if let Some(content) = self.open(found, (&mut entry, &mut hash), spared) {
             self.rest.start(&entry);
             Supply::Open(Arc::new(content))
         } else {
             self.rest.restart();
-            return;
+            return Ok(());
         };
-        if has_names && entry.member.kind != MemberKind::HardLink {
-            let (name, unmet) = (entry.member.name[..].into(), status.links - 1);
-            let mode = entry.member.mode;
+        self.note_first_name(&entry.member, &status);
+        self.place(entry.member, (supply, hash), job);
+        Ok(())
+    }
+
+    fn note_first_name(&mut self, member: &Member, status: &Status) {
+        if status.links > 1 && !matches!(member.kind, MemberKind::Directory | MemberKind::HardLink)
+        {
+            let (name, mode, unmet) = (member.name[..].into(), member.mode, status.links - 1);
             self.first_names
                 .insert(status.identity, FirstName { name, mode, unmet });
         }
-        self.place(entry.member, supply, job);
     }
 
     fn baseline_for(&self, member: &Member) -> Option<&'a dyn Baseline> {
@@ -178,7 +240,7 @@ impl<'a> Planner<'a> {
     }
 
     /// Lays out the member that `rest` has just started.
-    fn place(&mut self, member: Member, supply: Supply, job: &mut Job) {
+    fn place(&mut self, member: Member, (supply, hash): (Supply, Option<Hash>), job: &mut Job) {
         let (length, first_piece) = (self.rest.length(), job.pieces.len());
         let is_whole = length <= job.spare_capacity();
         let is_open = matches!(supply, Supply::Open(_));
@@ -186,6 +248,7 @@ impl<'a> Planner<'a> {
             member,
             length,
             supply,
+            hash,
         });
         self.rest.lay_out(job);
         // A frame can hold two thousand members: too many to leave their files open.
@@ -201,11 +264,11 @@ impl<'a> Planner<'a> {
     fn open(
         &mut self,
         found: Found,
-        entry: &mut Entry,
+        (entry, hash): (&mut Entry, &mut Option<Hash>),
         spared: Option<&Spared>,
     ) -> Option<OpenFile> {
         let content = OpenFile::open(found, &mut self.cursor, self.reporter)?;
-        if let Err(error) = self.examine(&content, entry, spared) {
+        if let Err(error) = self.examine(&content, (entry, hash), spared) {
             self.reporter
                 .warn(&content.found.path, Cause::Unreadable(error));
             return None;
@@ -216,12 +279,14 @@ impl<'a> Planner<'a> {
     fn examine(
         &mut self,
         content: &OpenFile,
-        entry: &mut Entry,
+        (entry, hash): (&mut Entry, &mut Option<Hash>),
         spared: Option<&Spared>,
     ) -> io::Result<()> {
         let (file, found, size) = (&content.file, &content.found, entry.member.size);
         found.recognize(file)?;
-        self.attributes.read(Node::Open(file), &found.path, entry);
+        if !self.attributes.read(Node::Open(file), &found.path, entry) {
+            *hash = None;
+        }
         let stretches = match spared {
             None => &[][..],
             Some(Spared::Stretches(stretches)) => stretches,
@@ -296,13 +361,30 @@ impl Rest {
         let target = job.claim(headers.len() as u64);
         self.headers_done += target.len();
         job.body[target.clone()].copy_from_slice(&headers[..target.len()]);
+        job.describe(
+            target.len(),
+            self.slot
+                .as_ref()
+                .map_or(Source::Marker, |_| Source::Headers),
+        );
         if self.headers_done < self.headers.len() {
             return;
         }
-        while let Some(extent) = self.extents.last_mut() {
+        while let Some(mut extent) = self.extents.pop() {
             let (offset, target) = (extent.start, job.claim(extent.end - extent.start));
             extent.start += target.len() as u64;
+            let padding = self.padding * u64::from(self.extents.is_empty());
+            // A frame ends with a record, so padding never leaves the frame of its content.
+            let zeros = job.claim(padding * u64::from(extent.is_empty()));
+            job.describe(target.len() + zeros.len(), Source::Content(offset));
+            job.body[zeros].fill(0);
             if let Some(Supply::Open(content)) = self.slot.as_ref().map(|slot| &slot.supply) {
+                let goes_on = job.parts.is_some() && !target.is_empty() && !extent.is_empty();
+                job.sequel = goes_on.then(|| Sequel {
+                    content: Arc::clone(content),
+                    rest: extent.clone(),
+                    padding,
+                });
                 let content = Arc::clone(content);
                 job.pieces.push(Piece {
                     content,
@@ -311,13 +393,9 @@ impl Rest {
                 });
             }
             if !extent.is_empty() {
-                return;
+                return self.extents.push(extent);
             }
-            self.extents.pop();
         }
-        // A frame is a whole number of records, so padding never leaves the frame of its content.
-        let target = job.claim(std::mem::take(&mut self.padding));
-        job.body[target].fill(0);
         job.slots.extend(self.slot.take());
     }
 }

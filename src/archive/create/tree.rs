@@ -6,7 +6,7 @@ use crate::archive::error::{Error, Result};
 use crate::archive::exclusions::Exclusions;
 use crate::archive::options::Options;
 use crate::os::public::OutputFile;
-use crate::os::{self, Dir, Footprint};
+use crate::os::{self, Dir, Footprint, Identity};
 use crate::store::StoreWriter;
 
 /// The paths to archive, with all below them.
@@ -20,7 +20,9 @@ use crate::store::StoreWriter;
 pub struct Tree {
     pub(super) groups: Vec<Group>,
     /// The archive being written, which must not take itself in.
-    pub(super) own: Footprint,
+    pub(in crate::archive) own: Footprint,
+    /// A backup's catalogue, old and new.
+    pub(in crate::archive) catalogue: Vec<Identity>,
     pub(super) has_base_names: bool,
 }
 

@@ -21,7 +21,7 @@ use crate::archive::name::{self, MAX_NAME};
 use crate::archive::options::Options;
 use crate::archive::report::Cause;
 use crate::archive::reporter::Reporter;
-use crate::os::{self, Dir, Errno, FileType, Footprint, Status, Symlinks, Timestamp};
+use crate::os::{self, Dir, Errno, FileType, Footprint, Identity, Status, Symlinks, Timestamp};
 
 /// A directory that the walk is in.
 struct Level {
@@ -54,6 +54,7 @@ pub(super) struct Walk<'a> {
     namesakes: Option<Namesakes>,
     outward_links: OutwardLinks,
     own: Footprint,
+    catalogue: Vec<Identity>,
     options: &'a Options,
     reporter: &'a Reporter<'a>,
 }
@@ -67,6 +68,7 @@ impl<'a> Walk<'a> {
         reporter: &'a Reporter<'a>,
     ) -> Result<Self> {
         let own = std::mem::take(&mut tree.own);
+        let catalogue = std::mem::take(&mut tree.catalogue);
         let outward_links = OutwardLinks::new(tree.base().into(), !options.is_shallow);
         let (path, given) = (tree.base().into(), GivenPaths::new(tree, reporter));
         let prefixes_differ = (given.all().windows(2)).any(|it| it[0].prefix() != it[1].prefix());
@@ -80,6 +82,7 @@ impl<'a> Walk<'a> {
             namesakes: prefixes_differ.then(Namesakes::default),
             outward_links,
             own,
+            catalogue,
             options,
             reporter,
         })
@@ -195,6 +198,9 @@ impl<'a> Walk<'a> {
         };
         if self.own.files.contains(&status.identity) {
             return self.refuse(&path, Cause::OwnArchive);
+        }
+        if self.catalogue.contains(&status.identity) {
+            return self.refuse(&path, Cause::OwnCatalogue);
         }
         if !is_directory && self.is_too_old(&status) {
             return None;

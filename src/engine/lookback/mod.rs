@@ -18,7 +18,8 @@ use super::schedule::{Turn, Turns};
 use crate::base::Base;
 use crate::error::Result;
 use crate::format::{
-    Declaration, Draft, Frame, FrameEncoder, Kind, MAX_FRAME, Preamble, Window, frame_number,
+    BaseId, Declaration, Draft, Frame, FrameEncoder, Kind, MAX_FRAME, Preamble, Window,
+    frame_number,
 };
 use crate::held::Held;
 use crate::options::Options;
@@ -64,6 +65,8 @@ pub(crate) struct Lookback {
     declared: Option<Window>,
     /// The bytes of the messages since the last frame. They take no turn.
     message_bytes: u64,
+    /// The bases from which the caller finds the [excerpts](Ticket::known) by itself.
+    direct_bases: Arc<[BaseId]>,
 }
 
 impl Lookback {
@@ -82,6 +85,12 @@ impl Lookback {
         }
     }
 
+    /// Makes the stream declare these bases, in place of any that the options have.
+    pub(crate) fn with_direct_bases(mut self, bases: &[BaseId]) -> Self {
+        (self.direct_bases, self.options.resources.bases) = (bases.into(), Arc::default());
+        self
+    }
+
     pub(crate) fn recipe(&self) -> Recipe {
         let changing = self.options.changing_level.as_ref();
         let level = changing.map_or(self.options.recipe.level, |it| Level::new(it.load(Relaxed)));
@@ -97,18 +106,14 @@ impl Lookback {
     }
 
     fn window(&self, recipe: Recipe) -> Window {
+        let base = self.options.resources.bases.first();
         let window = Window {
             frames: Window::WIDEST.frames * u32::from(recipe.looks_back()),
             is_long: self.options.is_long,
             is_linked: false,
             has_history: self.wants_history,
             has_bases: !self.wants_history
-                && self
-                    .options
-                    .resources
-                    .bases
-                    .first()
-                    .is_some_and(Base::is_usable),
+                && (base.is_some_and(Base::is_usable) || !self.direct_bases.is_empty()),
         }
         .within(self.options.resources.max_window);
         Window {
@@ -137,9 +142,8 @@ impl Lookback {
         self.shared
             .take_if(|shared| stands_alone || shared.window != window);
         if !stands_alone {
-            let shared = self
-                .shared
-                .get_or_insert_with(|| Shared::new(window, has_begun, &self.options).into());
+            let new = || Shared::new(window, has_begun, &self.direct_bases, &self.options).into();
+            let shared = self.shared.get_or_insert_with(new);
             ticket.place = Some(Reservation {
                 shared: Arc::clone(shared),
                 turn: self.turns.next(),
@@ -157,6 +161,7 @@ struct Shared {
     is_restart: bool,
     /// The content so far.
     offset: Mutex<u64>,
+    direct_bases: Arc<[BaseId]>,
     base: Option<BaseLayer>,
     long: Option<Layer>,
     far: Option<Layer>,
@@ -164,7 +169,13 @@ struct Shared {
 }
 
 impl Shared {
-    fn new(window: Window, is_restart: bool, options: &Options) -> Self {
+    fn new(
+        window: Window,
+        is_restart: bool,
+        direct_bases: &Arc<[BaseId]>,
+        options: &Options,
+    ) -> Self {
+        let base = options.resources.bases.first().filter(|_| window.has_bases);
         let spool = || {
             Spool::new(Resources {
                 spool_directory: Some(options.resources.any_spool_directory().into()),
@@ -175,7 +186,8 @@ impl Shared {
             window,
             is_restart,
             offset: Mutex::new(0),
-            base: (window.has_bases).then(|| BaseLayer::new(&options.resources.bases[0], options)),
+            direct_bases: Arc::clone(direct_bases),
+            base: base.map(|base| BaseLayer::new(base, options)),
             long: window.is_long.then(|| Layer::new(window, Some(spool()))),
             far: (window.frames > 0).then(|| Layer::new(window, None)),
             linker: window.is_linked.then(Linker::default),
@@ -192,6 +204,9 @@ pub(crate) struct Ticket {
     pub(crate) declared: Option<Window>,
     /// Whether the body is left to the frame writer.
     pub(crate) is_message: bool,
+    /// The excerpts from [direct bases](Lookback::with_direct_bases), and the body's CRC-32. The body
+    /// need not hold their bytes. Each must have 64 bytes or more, so that they are sure to pay.
+    pub(crate) known: Option<(Excerpts, u32)>,
 }
 
 struct Reservation {
@@ -226,10 +241,13 @@ impl Shared {
             .as_ref()
             .map(|it| it.turn(body, offset))
             .transpose()?;
-        let declares = self.is_restart || base.is_some() || !is_alone && !self.window.is_empty();
+        let declares =
+            self.is_restart || self.window.has_bases || !is_alone && !self.window.is_empty();
         let declared = (offset == 0 && declares && !self.window.has_history).then(|| Declaration {
             window: self.window,
-            bases: base.iter().map(|it| it.id().clone()).collect(),
+            bases: base.as_ref().map_or(Arc::clone(&self.direct_bases), |it| {
+                [it.id().clone()].into()
+            }),
         });
         let base = base.zip(frame_number(offset, length as u64));
         let number = frame_number(offset, length as u64).filter(|_| !is_alone && length > SHORT);
@@ -253,6 +271,7 @@ impl Ticket {
             place: None,
             declared: None,
             is_message: false,
+            known: None,
         }
     }
 
@@ -278,7 +297,8 @@ impl Ticket {
             frame.declared = self.declared.map(Into::into);
             return Ok(frame);
         };
-        let (kernel, crc) = (encoder.kernel, crc32fast::hash(body));
+        let unknown = || (Excerpts::default(), crc32fast::hash(body));
+        let (kernel, (known, crc)) = (encoder.kernel, self.known.unwrap_or_else(unknown));
         let shared = Arc::clone(&place.shared);
         let slot = shared.slot(place, body, self.recipe)?;
         let mut rest = Whole {
@@ -290,7 +310,12 @@ impl Ticket {
         };
         let excerpts = match slot.base {
             Some((base, number)) => base.search((number, body), (encoder, base_scratch))?,
-            None => Excerpts::default(),
+            None if known.is_empty() => known,
+            None => {
+                let written = encoder.write_excerpts(known, self.recipe.level);
+                assert!(!written.is_empty(), "known excerpts pay");
+                written
+            }
         };
         if !excerpts.is_empty() {
             let length = body.len() - excerpts.length();

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
 
 use crate::Escaped;
-use crate::base::{Candidate, Descent, MAX_READ_DEPTH, Wanted};
+use crate::base::{BaseContent, Candidate, Descent, MAX_READ_DEPTH, Wanted};
 use crate::engine::frame_reader::Located;
 use crate::error::{BaseFault, Damage, Error, Result};
 use crate::format::{BaseId, CodedDifferences, FrameDecoder};
@@ -60,22 +60,31 @@ impl Bases {
         }
     }
 
-    /// Opens the bases of a stream that is at `depth`, and all behind them. Returns the longest chain.
+    /// Opens the bases of a stream that is at `depth`, and all that it needs behind them. Returns the longest chain.
     pub(crate) fn open_all(&self, depth: usize) -> Result<usize> {
         if let Some(&known) = self.depth.get() {
             return Ok(known);
         }
         let mut longest = 0;
         for slot in self.slots.iter().filter(|slot| slot.id.is_some()) {
-            let behind = self
-                .open(slot, depth)
-                .and_then(|(content, _)| content.open_bases(depth + 1));
+            let behind = self.open(slot, depth).and_then(|(content, _)| {
+                match slot.id.as_ref().is_some_and(BaseId::is_direct) {
+                    true => Ok(0),
+                    false => content.open_bases(depth + 1),
+                }
+            });
             match behind {
                 Ok(behind) => longest = longest.max(1 + behind),
                 Err(error) => self.tell(slot, error)?,
             }
         }
         Ok(*self.depth.get_or_init(|| longest))
+    }
+
+    /// The content of each base that has been declared.
+    pub(crate) fn contents(&self) -> impl Iterator<Item = Result<Arc<dyn BaseContent>>> {
+        let declared = self.slots.iter().filter(|slot| slot.id.is_some());
+        declared.map(|slot| Ok(Arc::clone(&self.open(slot, 0)?.0)))
     }
 
     /// Notes the first `error` of a base if salvage is to go on, and else fails with it.

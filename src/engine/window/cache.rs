@@ -92,7 +92,17 @@ impl Cache {
         }
     }
 
-    pub(super) fn admit(self: &Arc<Self>, number: u32) -> Promise {
+    /// A frame with no `number` promises nothing.
+    pub(super) fn admit(self: &Arc<Self>, number: Option<u32>) -> Promise {
+        let Some(number) = number else {
+            return Promise {
+                cache: Arc::clone(self),
+                number: 0,
+                is_admitted: false,
+                cells: Vec::new(),
+                kept: None,
+            };
+        };
         let mut state = lock(&self.state);
         state.running.push(number);
         state.next = number + 1;

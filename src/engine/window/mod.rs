@@ -103,10 +103,11 @@ impl DecodeWindow {
     pub(crate) fn admit(&mut self, frame: Located, bases: &[BaseId]) -> Result<Option<Admitted>> {
         frame.window.check(self.resources.max_window)?;
         let number = frame.header.number().filter(|_| !frame.window.is_empty());
-        Ok(number.map(|number| self.admit_numbered(frame, number, bases)))
+        let has_excerpts = frame.window.has_bases && frame.header.has_excerpts();
+        Ok((number.is_some() || has_excerpts).then(|| self.admit_as(frame, number, bases)))
     }
 
-    fn admit_numbered(&mut self, frame: Located, number: u32, bases: &[BaseId]) -> Admitted {
+    fn admit_as(&mut self, frame: Located, number: Option<u32>, bases: &[BaseId]) -> Admitted {
         let (base, window) = (frame.offset - frame.header.offset, frame.window);
         self.current.take_if(|sources| sources.base != base);
         let sources = self.current.get_or_insert_with(|| {
@@ -126,7 +127,7 @@ impl DecodeWindow {
                 copying_until: AtomicU32::new(0),
             })
         });
-        sources.note(number, frame, None);
+        number.inspect(|&number| sources.note(number, frame, None));
         Admitted {
             promise: sources.cache.admit(number),
             sources: Arc::clone(sources),
@@ -139,7 +140,7 @@ impl DecodeWindow {
     }
 }
 
-/// A numbered frame's part in its stream.
+/// The part that a frame has in its stream, by its number or its excerpts.
 pub(crate) struct Admitted {
     sources: Arc<Sources>,
     promise: Promise,
@@ -189,8 +190,8 @@ impl Sources {
     }
 
     /// Keeps the payload of an admitted frame, if a long stream has no other way to it.
-    fn spool(&self, number: u32, frame: Located, payload: &[u8]) {
-        if let Some(spool) = &self.spool {
+    fn spool(&self, frame: Located, payload: &[u8]) {
+        if let (Some(spool), Some(number)) = (&self.spool, frame.header.number()) {
             self.note(number, frame, Some(spool.put(payload)));
         }
     }

@@ -76,7 +76,7 @@ impl<'a> Restorer<'a> {
         out: Option<&mut [u8]>,
     ) -> Result<Restored> {
         let (sources, promise) = (&*admitted.sources, &mut admitted.promise);
-        sources.spool(promise.number, frame, payload);
+        sources.spool(frame, payload);
         let bytes = unmask(frame.header, payload);
         let opened = self.open(frame, &bytes)?;
         let excerpts = &opened.preamble.excerpts;

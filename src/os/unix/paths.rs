@@ -3,7 +3,7 @@
 use std::fs::{DirBuilder, File, Metadata};
 use std::hash::{BuildHasher, RandomState};
 use std::io;
-use std::os::unix::fs::{DirBuilderExt, MetadataExt};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use super::{Dir, as_bytes};
@@ -17,9 +17,13 @@ pub(crate) fn is_same_file(a: &Metadata, b: &Metadata) -> bool {
     identity(a) == identity(b)
 }
 
+/// Its modification time and its change time, in seconds and nanoseconds.
+pub(crate) fn times(of: &Metadata) -> [i64; 4] {
+    [of.mtime(), of.mtime_nsec(), of.ctime(), of.ctime_nsec()]
+}
+
 /// Whether it is the same file, and nothing has touched it in between.
 pub(crate) fn is_unchanged(before: &Metadata, now: &Metadata) -> bool {
-    let times = |of: &Metadata| [of.mtime(), of.mtime_nsec(), of.ctime(), of.ctime_nsec()];
     is_same_file(before, now) && before.len() == now.len() && times(before) == times(now)
 }
 
@@ -30,6 +34,17 @@ pub(crate) fn mode(file: &Metadata) -> u32 {
 /// Opens `path` only if it is a regular file. To open a FIFO would wait for a writer.
 pub(crate) fn open_regular(path: &Path) -> io::Result<Option<File>> {
     (path.metadata()?.is_file().then(|| File::open(path))).transpose()
+}
+
+/// Opens `path` to be locked, and makes it with mode 0600 if it is missing. A FIFO is not waited for.
+pub(crate) fn open_private(path: &Path) -> io::Result<File> {
+    let mut options = File::options();
+    options
+        .read(true)
+        .write(true)
+        .create(true)
+        .mode(0o600)
+        .open(path)
 }
 
 /// The directory that holds `path`.

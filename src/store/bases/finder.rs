@@ -68,10 +68,7 @@ impl Finder {
         let beside = self.chain.iter().rev().flat_map(homes);
         for directory in directories.into_iter().chain(beside) {
             for name in name.into_iter().flat_map(spellings) {
-                let path = match Url::of(&directory) {
-                    Some(url) => url.beside(&name),
-                    None => Some(directory.join(name)),
-                };
+                let path = within(&directory, &name);
                 let is_new = |path: &PathBuf| locations.iter().all(|(it, _)| it != path);
                 locations.extend(path.filter(is_new).map(|it| (it, false)));
             }
@@ -119,7 +116,11 @@ impl Finder {
 }
 
 /// Opens the stored file at `location`. Unless that `is_given`, there may be none.
-fn open(options: &OpenOptions, location: &Path, is_given: bool) -> Result<Option<Store>> {
+pub(in crate::store) fn open(
+    options: &OpenOptions,
+    location: &Path,
+    is_given: bool,
+) -> Result<Option<Store>> {
     if let Some(url) = Url::of(location).filter(|_| !is_given) {
         return options.open_if_there(url);
     }
@@ -131,6 +132,14 @@ fn open(options: &OpenOptions, location: &Path, is_given: bool) -> Result<Option
         _ => return Ok(None),
     }
     options.open(location).map(Some)
+}
+
+/// The location of the file called `name` in a `directory`. An object's URL stands for its own.
+pub(in crate::store) fn within(directory: &Path, name: &Path) -> Option<PathBuf> {
+    match Url::of(directory) {
+        Some(url) => url.beside(name),
+        None => Some(directory.join(name)),
+    }
 }
 
 fn is_directory(location: &Path) -> bool {

@@ -207,6 +207,14 @@ impl BaseContent for Frames {
         Some(self.indexed.crc())
     }
 
+    fn own_length(&self) -> Result<u64> {
+        let drawing = self.indexed.bases().next().map_or(0, |_| self.length());
+        let mut frames = self.indexed.excerpts_in(0..drawing);
+        frames.try_fold(self.length(), |own, frame| {
+            Ok(own - frame?.1.length() as u64)
+        })
+    }
+
     fn gather(&self, wanted: Vec<Wanted>, descent: &mut Descent) -> Result<()> {
         let spread = wanted
             .last()

@@ -4,10 +4,10 @@ mod finder;
 mod frames;
 
 use std::collections::HashSet;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-pub(super) use self::finder::{Finder, Unlocker};
+pub(super) use self::finder::{Finder, Unlocker, open, within};
 use self::frames::Frames;
 use super::error::Result;
 use super::names;
@@ -85,11 +85,18 @@ impl Store {
     /// ```
     pub fn to_base(&self) -> Result<Base> {
         let (content, own) = (self.base_content(Finder::of(self))?, self.clone());
-        let name = match self.url() {
+        let has_changed = Arc::new(move || own.has_changed());
+        Base::of(&self.base_name(), content, has_changed).map_err(|it| self.error(it))
+    }
+
+    /// The name by which other files know it.
+    pub(crate) fn base_name(&self) -> PathBuf {
+        match self.url() {
             Some(url) => url.decoded_name(),
-            None => self.whole_path().unwrap_or_default(),
-        };
-        Base::of(&name, content, Arc::new(move || own.has_changed())).map_err(|it| self.error(it))
+            None => (self.whole_path().unwrap_or_default().file_name())
+                .unwrap_or_default()
+                .into(),
+        }
     }
 
     /// `finder` looks for the bases that this file has itself.

@@ -422,7 +422,7 @@ fn the_most_regions() {
 }
 
 #[test]
-fn only_a_numbered_frame_of_a_stream_with_bases_has_excerpts() {
+fn only_a_data_frame_of_a_stream_with_bases_has_excerpts() {
     let (sample, body) = (simple(), simple().read());
     let payload = sample.payload(&sample.excerpts(), &body);
     let after_a_stream = sample.file(&sample.excerpts(), &body);
@@ -435,14 +435,22 @@ fn only_a_numbered_frame_of_a_stream_with_bases_has_excerpts() {
             DATA,
         ),
         ("has bases", &after_a_stream, Builder::default(), DATA),
-        ("numbered", &[], sample.start().stored(DATA, b"first"), DATA),
-        ("numbered", &[], sample.start(), MEMBERS),
+        ("data frame", &[], sample.start(), MEMBERS),
     ] {
         let file = [before, &start.frame(kind, 5, &body, &payload).end()].concat();
         sample.refuses(&file, rule, bad_frame);
     }
     let masked = sample.start().frame(DATA, 0x75, &body, &payload).end();
     agreed(&masked, &sample.bases(), &body);
+    let unnumbered = sample
+        .start()
+        .stored(DATA, b"first")
+        .frame(DATA, 5, &body, &payload);
+    agreed(
+        &unnumbered.end(),
+        &sample.bases(),
+        &[b"first", &body[..]].concat(),
+    );
 }
 
 #[test]

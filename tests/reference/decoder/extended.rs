@@ -90,7 +90,6 @@ impl Decoder {
         let number = number.ok_or("only numbered frames draw on others");
         let (input, mut excerpts) = (&mut Input(payload), List::default());
         if coding == 5 {
-            number?;
             require(!self.window.bases.is_empty(), "the stream has bases")?;
             excerpts = self.excerpts(input, length)?;
         }

@@ -130,6 +130,7 @@ impl Decoder {
         let steps = match frame.coding {
             0 if payload.len() == length => plain(payload[..].into()),
             1 if payload.len() < length => plain(self.sections(&payload, length)?.into()),
+            5 if frame.kind != DATA => return Err("only a data frame has excerpts"),
             2 | 4 | 5 if payload.len() < length => {
                 self.extended((frame.coding, &payload), length, offset, number)?
             }

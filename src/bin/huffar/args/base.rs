@@ -1,8 +1,6 @@
 //! The base that a command compresses against.
 
-use std::fs::File;
-use std::io::ErrorKind::{InvalidInput, ReadOnlyFilesystem};
-use std::path::PathBuf;
+use std::path::Path;
 
 use huffar::store::Guard;
 use huffar::{Base, Escaped};
@@ -19,19 +17,24 @@ pub(crate) struct OpenBase {
     pub(crate) base: Base,
 }
 
+/// To open a FIFO would be to wait for its writer.
+pub(crate) fn check_regular(path: &Path) -> Result<(), Failure> {
+    match is_standard(path) || path.metadata().is_ok_and(|it| !it.is_file()) {
+        true => Err(Failure::about(
+            InputFile::name_of(path),
+            "a base must be a regular file",
+        )),
+        false => Ok(()),
+    }
+}
+
 impl OpenBase {
     /// Opens the first `--base`. Any further ones say where the bases behind that are.
     pub(crate) fn open(keyring: &Keyring, common: &Common) -> Result<Option<Self>, Failure> {
         let Some(path) = keyring.bases.first() else {
             return Ok(None);
         };
-        // To open a FIFO would be to wait for its writer.
-        if is_standard(path) || path.metadata().is_ok_and(|it| !it.is_file()) {
-            return Err(Failure::about(
-                InputFile::name_of(path),
-                "a base must be a regular file",
-            ));
-        }
+        check_regular(path)?;
         let file = InputFile::open_compressed(path, keyring.opening(common).random_access(true))?;
         keyring.unlock_base(&file)?;
         let base = file.store.to_base()?;
@@ -49,18 +52,6 @@ impl OpenBase {
             common.note("only the first --base is used");
         }
         Ok(Some(Self { file, base }))
-    }
-
-    /// Writes the base to the disk. An output that is there is worth nothing without it.
-    pub(crate) fn sync(&self) -> Result<(), Failure> {
-        let sync = |path: &PathBuf| match File::open(path).and_then(|file| file.sync_all()) {
-            // A file system that cannot sync, such as a read-only one, has nothing to write.
-            Err(error) if !matches!(error.kind(), InvalidInput | ReadOnlyFilesystem) => {
-                Err(Failure::about(Escaped::path(path), error))
-            }
-            _ => Ok(()),
-        };
-        self.file.store.files().iter().try_for_each(sync)
     }
 
     pub(crate) fn guard(&self, guard: Guard) -> Guard {

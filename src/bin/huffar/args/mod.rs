@@ -1,5 +1,6 @@
 //! The command line: flags that several commands share, and the files of keys and paths that they name.
 
+pub(crate) mod backup;
 pub(crate) mod base;
 pub(crate) mod choosing;
 pub(crate) mod common;

@@ -84,7 +84,8 @@ impl Compression {
         }
         let storage = self.storing.storage(files.inputs.uses_stdin())?;
         let base = OpenBase::open(&keyring, common)?;
-        (base.iter().filter(|_| files.is_synced())).try_for_each(OpenBase::sync)?;
+        // An output that is on the disk is worth nothing without its base.
+        (base.iter().filter(|_| files.is_synced())).try_for_each(|it| it.file.store.sync())?;
         let storage = storage.guarding(|it| {
             base.iter()
                 .fold(it.keys(keyring.files()), |it, base| base.guard(it))

@@ -9,6 +9,7 @@ use huffar::Escaped;
 use huffar::archive::{Options, Tree, blocking};
 
 use super::members;
+use crate::args::backup::Drawing;
 use crate::args::choosing::{Choosing, places};
 use crate::args::common::{Common, Writing};
 use crate::args::level::Coding;
@@ -23,6 +24,8 @@ const EXAMPLES: &str = "\
 Examples:
   huffar create photos.tar.hfr photos
   huffar create src.tar.hfr -C project . --exclude target --exclude '*.o'
+  huffar create tue.tar.hfr /srv --base mon.tar.hfr
+  huffar create --catalogue srv.catalogue /backups/srv-$(date +%F).tar.hfr /srv
   huffar create s3://backups/data.tar.hfr data
   huffar create - data | ssh backup 'cat > data.tar.hfr'";
 
@@ -43,6 +46,8 @@ pub(crate) struct Args {
     writing: Writing,
     #[command(flatten)]
     storing: Storing,
+    #[command(flatten)]
+    drawing: Drawing,
     /// Make the same files give an identical archive
     ///
     /// Members get owner 0 with no name, and the time SOURCE_DATE_EPOCH or 0.
@@ -79,8 +84,10 @@ pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
     let reads_stdin = args.files_from.iter().any(|list| is_standard(list));
     let roots = tree.paths().map(|(base, path)| base.join(path));
     let storage = args.storing.storage(reads_stdin)?;
-    let storage = storage.guarding(|it| it.trees(roots));
+    let storage = storage.guarding(|it| it.trees(roots).keys(&args.drawing.identity));
     naming::refuse_misnomer(&args.archive, storage.is_encrypted())?;
+    let keys = (&args.storing.locking, &storage.guard);
+    let mut backup = (args.drawing).open(&args.archive, keys, reads_stdin, common)?;
     let mut output = storage.open(&args.archive, args.writing, None, common)?;
     let tree = tree.without_store(&output.writer);
     if args.reproducible && storage.is_encrypted() {
@@ -103,9 +110,15 @@ pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
     options = members::show_members(options, common, bar.meter());
     measure_meanwhile(&tree, &options, bar.meter());
 
-    let created =
-        blocking::create(tree, &mut output, &options).map_err(|it| members::failure(&name, it));
-    let (mut report, length) = output.finish_counted(created)?;
+    let created = match &mut backup {
+        Some((backup, _)) => backup.write(tree, &mut output.writer, &options),
+        None => blocking::create(tree, &mut output, &options),
+    };
+    let fail = |error| members::failure(&name, error);
+    let (mut report, length) = output.finish_counted(created.map_err(fail))?;
+    if let Some((backup, _base)) = backup {
+        backup.finish().map_err(fail)?;
+    }
     report.stream.compressed = length;
     drop(bar);
     members::summarize(&shown, &name, Direction::Compress, &report, start.elapsed());

@@ -56,6 +56,7 @@ pub(crate) fn failure(archive: &str, error: Error) -> Failure {
     match error {
         Error::Pattern { .. } => Failure::usage(error),
         Error::File { .. } => Failure::new(error),
+        Error::Store(error) => error.into(),
         _ => Failure::about(archive, error),
     }
 }
@@ -79,7 +80,15 @@ pub(crate) fn summarize(
         losses => format!("; {losses} losses are named above"),
     };
     let members = message::counted(report.members, "member");
-    common.summary(archive, format_args!("{members}, {figures}{losses}"));
+    let bases = match &report.bases[..] {
+        [] => String::new(),
+        [only] => format!("; it needs {}", Escaped::path(only.name())),
+        bases => format!(
+            "; it needs {} earlier archives, which -l names",
+            bases.len()
+        ),
+    };
+    common.summary(archive, format_args!("{members}, {figures}{bases}{losses}"));
     if common.verbose {
         message::methods(report.stream.methods);
     }

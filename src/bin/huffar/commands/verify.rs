@@ -1,10 +1,11 @@
 //! `huffar verify`.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use huffar::archive::{self, Cause, Warning};
+use huffar::archive::{self, Cause, Verifier, Warning};
 use huffar::io::{Condition, Salvaged};
 use huffar::store::{Edits, Url, Wanted, names};
 use huffar::{Damage, Error, Escaped};
@@ -14,7 +15,8 @@ use super::damage;
 use crate::args::common::Common;
 use crate::args::keys::{Keyring, Unlocking};
 use crate::args::operands::Operands;
-use crate::input::InputFile;
+use crate::args::remote;
+use crate::input::{InputFile, is_standard};
 use crate::output::Output;
 use crate::sync::lock;
 use crate::ui::condition;
@@ -57,11 +59,14 @@ pub(crate) fn files(
 ) -> Outcome {
     let ((operands, mut worst), mut reports) = (inputs.operands(Wanted::Checkable), Vec::new());
     let common = &common.beside_stdout(as_json);
+    let all = operands.iter().flat_map(|it| &it.files);
+    let (mut verifier, ranks) = plan(&Vec::from_iter(all), keyring, common);
     for operand in &operands {
-        let mut locked = 0;
-        for path in &operand.files {
+        let (mut locked, mut files) = (0, Vec::from_iter(&operand.files));
+        files.sort_by_key(|&it| ranks.get(it));
+        for path in files {
             let mut report = Report::default();
-            let outcome = match verify(path, keyring, common, &mut report) {
+            let outcome = match verify(path, (keyring, &mut verifier), common, &mut report) {
                 // Every file gets its report, even if no key can be read.
                 Err(Failure::Fatal(text)) if as_json => Err(Failure::Error(text)),
                 Err(Failure::NoKey(text)) => {
@@ -92,6 +97,40 @@ pub(crate) fn files(
     Ok(worst)
 }
 
+/// A verifier that knows the backups among `files`, and the rank of each file, which is above those of its bases.
+fn plan<'a>(
+    files: &[&'a PathBuf],
+    keyring: &Keyring,
+    common: &Common,
+) -> (Verifier, HashMap<&'a PathBuf, usize>) {
+    let (mut verifier, mut added) = (Verifier::new(), Vec::new());
+    for &path in files.iter().filter(|_| files.len() > 1) {
+        // A pipe can be read only once, and a link on the web may be for one use.
+        let opening = match Url::of(path) {
+            Some(url) if url.public().starts_with("s3:") => {
+                common.opening().remote(remote::options())
+            }
+            None if path.is_file() && !is_standard(path) => common.opening(),
+            _ => continue,
+        };
+        // Whatever is wrong is told when the file is verified.
+        let Ok(store) = opening.random_access(true).open(path) else {
+            continue;
+        };
+        if store.is_compressed().is_ok_and(|it| it) && keyring.unlock_silently(&store) {
+            verifier.add(&store);
+            added.push(path);
+        }
+    }
+    let ranks = verifier
+        .order()
+        .into_iter()
+        .map(|it| added[it])
+        .zip(0..)
+        .collect();
+    (verifier, ranks)
+}
+
 /// Prints a directory's counts. It fails with nothing checked, as that may be a disk that is not
 /// mounted.
 fn sum_up(directory: &str, checked: usize, others: usize, common: &Common) -> Outcome {
@@ -119,7 +158,12 @@ struct Report {
     errors: Vec<String>,
 }
 
-fn verify(path: &Path, keyring: &Keyring, common: &Common, report: &mut Report) -> Outcome {
+fn verify(
+    path: &Path,
+    (keyring, verifier): (&Keyring, &mut Verifier),
+    common: &Common,
+    report: &mut Report,
+) -> Outcome {
     let start = Instant::now();
     let mut input =
         InputFile::open_compressed(path, keyring.opening(common).allow_missing_volumes(true))?;
@@ -195,11 +239,13 @@ fn verify(path: &Path, keyring: &Keyring, common: &Common, report: &mut Report) 
     let options = archive::Options::new()
         .stream(options)
         .on_warning(on_warning);
-    let (mut survey, archive) = archive::blocking::survey(reader, &options).map_err(|error| {
-        match input.is_decrypted() {
-            true => input.reading_failure(error),
-            false => input.failure(error),
-        }
+    let surveyed = match verifier.knows(&input.store) {
+        true => verifier.survey(&input.store, &options),
+        false => archive::blocking::survey(reader, &options),
+    };
+    let (mut survey, archive) = surveyed.map_err(|error| match input.is_decrypted() {
+        true => input.reading_failure(error),
+        false => input.failure(error),
     })?;
     drop(bar);
     // An empty tar is all zeros, and so is a file that a crash has wiped.

@@ -116,6 +116,20 @@ impl Keyring {
         input.store.input().map_err(fail)
     }
 
+    /// Whether `store` is not encrypted, or has been unlocked with what the flags give. It asks for nothing.
+    pub(crate) fn unlock_silently(&self, store: &Store) -> bool {
+        let unlock = || match (
+            self.passphrase_in_file().ok()?,
+            self.identities().ok()?.clone(),
+        ) {
+            (Some(secret), keys) => store.unlock(&keys.with_passphrase(&secret)).ok(),
+            (None, keys) => store.unlock(&keys).ok(),
+        };
+        store
+            .is_encrypted()
+            .is_ok_and(|it| !it || unlock().is_some())
+    }
+
     fn unlock(&self, input: &InputFile) -> Result<(), Failure> {
         match input.store.unlock(self.identities()?) {
             Err(error) if matches!(error.cause, Cause::Crypt(Error::NeedsPassphrase)) => {}

@@ -64,6 +64,10 @@ pub(crate) struct Identifying {
 }
 
 impl Identifying {
+    pub(crate) fn new(identity: Vec<PathBuf>, base: Vec<PathBuf>) -> Self {
+        Self { identity, base }
+    }
+
     pub(crate) fn is_given(&self) -> bool {
         !self.identity.is_empty()
     }
