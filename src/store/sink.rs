@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, IoSlice, Write};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
@@ -14,8 +15,11 @@ use super::url::Url;
 use super::volumes::{Model, VolumeWriter, Writing};
 use crate::Escaped;
 use crate::io::OutputFile;
-use crate::os::{Footprint, paths};
+use crate::os::{self, Footprint, paths};
 use crate::source::retry;
+
+/// The disk is given so many bytes at a time, so that a sync at the end has little to wait for.
+const WRITEBACK: u64 = 4 << 20;
 
 /// One output. Dropping it before it is published leaves nothing behind.
 pub(super) struct Sink {
@@ -25,6 +29,8 @@ pub(super) struct Sink {
     path: Option<PathBuf>,
     target: Target,
     writing: Writing,
+    /// If it is going to be synced, the bytes that have not been started on their way to the disk.
+    pub(super) unflushed: Option<Range<u64>>,
 }
 
 enum Target {
@@ -69,6 +75,7 @@ impl Sink {
             path: Some(path.into()),
             target: target.map_err(|error| Error::at(path, error))?,
             writing,
+            unflushed: writing.sync.then_some(0..0),
         })
     }
 
@@ -86,6 +93,7 @@ impl Sink {
             path: None,
             target,
             writing,
+            unflushed: None,
         })
     }
 
@@ -96,6 +104,7 @@ impl Sink {
             path: None,
             target: Target::File(OutputFile::new(file)),
             writing,
+            unflushed: None,
         }
     }
 
@@ -202,6 +211,17 @@ impl Sink {
             Target::Volumes(set) => call(set),
             Target::Upload(it) => it.upload.as_mut().map_or(Ok(0), |it| call(it)),
         });
+        if let (Ok(count), Some(range), Target::File(file)) =
+            (&done, &mut self.unflushed, &self.target)
+        {
+            range.end += *count as u64;
+            if range.end - range.start >= WRITEBACK {
+                os::start_writeback(
+                    file.get_ref(),
+                    std::mem::replace(range, range.end..range.end),
+                );
+            }
+        }
         done.map_err(|error| self.error(error).into())
     }
 }

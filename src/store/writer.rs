@@ -188,13 +188,15 @@ impl StoreWriter {
         })
     }
 
-    /// What tells, once it has been committed, which bytes it has stored. It must come before the first byte.
+    /// What tells, once it has been committed, which bytes it has stored. Those are going to be synced.
+    /// It must come before the first byte.
     pub(crate) fn receipt(&self) -> Result<Receipt> {
         self.step(|staged| {
             if self.is_written {
                 return Err(staged.data.error("a backup must be alone in its file"));
             }
             staged.crc.get_or_insert_default();
+            staged.data.unflushed.get_or_insert_default();
             Ok(Arc::clone(&self.receipt))
         })
     }

@@ -273,6 +273,18 @@ fn archives_that_are_copied_elsewhere_still_serve() {
 }
 
 #[test]
+fn a_base_that_is_deleted_during_the_run_fails_it() {
+    let scratch = server();
+    night(&scratch, "mon");
+    let base = scratch.path("mon");
+    let options = Options::new().on_member(move |_| drop(fs::remove_file(&base)));
+    let mut backup = Backup::with_catalogue(scratch.path("cat")).unwrap();
+    let mut writer = CreateOptions::new().create(scratch.path("tue")).unwrap();
+    let written = backup.write(Tree::new(scratch.root(), ["tree"]), &mut writer, &options);
+    assert!(written.unwrap_err().to_string().contains("base mon"));
+}
+
+#[test]
 fn a_base_that_cannot_serve_means_a_full_archive() {
     let scratch = server();
     scratch.shell("mkdir away; huffar create away/mon tree; cp away/mon mon; cp mon bad; huffar tree/app.log -o log").succeeds();
@@ -422,7 +434,7 @@ fn a_catalogue_replaces_no_other_file_and_is_left_out_of_its_archive() {
         .shell("huffar create old tree; chmod 600 old; huffar keygen -o key; mkfifo fifo")
         .succeeds();
     let before = snapshot(scratch.root());
-    for path in ["old", "tree/app.log", "tree", "fifo"] {
+    for path in ["old", "key", "tree/app.log", "tree", "fifo"] {
         scratch
             .huffar(&format!("create --catalogue {path} new tree"))
             .exits(1)
@@ -578,7 +590,10 @@ fn a_series_is_verified_as_each_of_its_archives_would_be() {
 fn verifying_a_series_reads_its_full_archive_once() {
     let scratch = server();
     fs::create_dir(scratch.path("all")).unwrap();
-    (0..5).for_each(|it| drop(night(&scratch, &format!("all/{}.hfr", 9 - it))));
+    for number in (5..10).rev() {
+        night(&scratch, &format!("all/{number}.hfr"));
+        scratch.write(format!("tree/etc/{number}.conf"), "changed");
+    }
     let script = "strace -qy -o trace -e trace=read,pread64 huffar verify -T1 -r all";
     scratch.shell(script).succeeds();
     let trace = String::from_utf8(scratch.read("trace")).unwrap();

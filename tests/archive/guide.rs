@@ -120,14 +120,23 @@ fn a_fine_tune_is_shipped_as_its_changes() {
 }
 
 #[test]
-fn a_backup_is_restored_exactly() {
-    let [back_up, restore, one_file] = steps("Back up and restore exactly");
+fn a_night_is_restored_exactly_and_a_month_can_be_deleted() {
+    let [back_up, restore, one_file, delete] = steps("Back up every night");
     let scratch = photos();
-    let script = "mkfifo photos/fifo; echo true > photos/tool; chmod 4755 photos/tool";
+    let on = |day: &str| {
+        let script = back_up.replace("$(date ", &format!("$(date -d {day} "));
+        run(&scratch, &script).succeeds().says("none differs")
+    };
+    on("2026-01-06");
+    let script =
+        "mkfifo photos/fifo; echo true > photos/tool; chmod 4755 photos/tool; rm photos/best";
     run(&scratch, script).succeeds();
     let original = snapshot(scratch.path("photos"));
-
-    run(&scratch, back_up).succeeds().says("none differs");
+    on("2026-01-07").says("it needs photos-2026-01-06.tar.hfr");
+    on("2026-01-31");
+    on("2026-02-01")
+        .says("stored afresh")
+        .never_says("it needs");
     let cat = scratch.read("photos/2024/cat.jpg");
     fs::remove_dir_all(scratch.path("photos")).unwrap();
 
@@ -138,6 +147,8 @@ fn a_backup_is_restored_exactly() {
     assert!(names.contains("photos/notes.txt"), "{names}");
     assert!(scratch.read("one/photos/2024/cat.jpg") == cat);
     assert!(!scratch.path("one/photos/notes.txt").exists());
+
+    run(&scratch, delete).succeeds().says("2 files checked");
 }
 
 #[test]

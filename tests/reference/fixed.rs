@@ -132,11 +132,12 @@ fn the_golden_files_open_and_cover_the_format() {
 }
 
 /// The same for the files that need the contents of `base-content` and `history-messages` as bases.
-const WITH_BASES: [(&str, usize, u32); 4] = [
+const WITH_BASES: [(&str, usize, u32); 5] = [
     ("base-copies", 1146576, 0x297d_4907),
     ("base-differences", 22196, 0x1434_b6d3),
     ("base-equal", 3113, 0xb0cc_9c0c),
     ("base-rare-forms", 22304, 0x8cbf_7326),
+    ("base-unnumbered", 3118, 0x471d_d4e0),
 ];
 
 #[test]

@@ -189,6 +189,16 @@ fn earlier_releases_ask_for_a_newer_huffar_to_read_a_table() {
             run.exits(1).says("needs a newer huffar");
         }
         assert!(!scratch.path("out").exists());
+
+        let script =
+            "./old create mon.hfr src; mv src/a src/z; huffar create --base mon.hfr tue.hfr src
+            huffar compare tue.hfr";
+        scratch.shell(script).succeeds();
+        assert!(scratch.read("tue.hfr").len() < 3000);
+        scratch
+            .shell("./old extract tue.hfr -C out")
+            .exits(1)
+            .says("needs a newer huffar");
     }
 }
 

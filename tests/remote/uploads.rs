@@ -66,6 +66,52 @@ fn archives_go_there_and_back_with_levels_parity_and_encryption() {
 
 #[test]
 #[ignore = "needs MinIO"]
+fn nights_are_backed_up_with_a_public_key_alone() {
+    let (bucket, key) = (Bucket::new(), KeyPair::generate());
+    let client = bucket.client();
+    client.write("key", key.identity());
+    client.write("srv/video", noise(9 * MIB, 1));
+    let night = |flags: &str, name: &str| {
+        let (recipient, url) = (key.recipient(), bucket.url(name));
+        client.write("srv/etc/app.conf", name);
+        client.huffar(&format!("create {flags} --recipient {recipient} {url} srv"))
+    };
+    night("--catalogue c", "d/1.age").succeeds();
+    night("--catalogue c", "d/2.age")
+        .succeeds()
+        .says("needs 1.age");
+    let base = format!("-i key --base {}", bucket.url("d/2.age"));
+    night(&base, "d/3.age").succeeds().says("needs 2 earlier");
+    assert!(bucket.get("d/3.age").unwrap().len() < 9000);
+    client
+        .huffar(&format!("compare -i key {}", bucket.url("d/3.age")))
+        .succeeds();
+    let args = format!(
+        "extract -O -i key {} srv/etc/app.conf",
+        bucket.url("d/2.age")
+    );
+    assert_eq!(client.huffar(&args).succeeds().text(), "d/2.age");
+    let all = [3, 2, 1]
+        .map(|it| bucket.url(&format!("d/{it}.age")))
+        .join(" ");
+    client.huffar(&format!("verify -i key {all}")).succeeds();
+
+    night("-f --catalogue c", "d/1.age")
+        .exits(1)
+        .says("2.age needs it");
+    let mut damaged = bucket.get("d/1.age").unwrap();
+    damaged[5 * MIB] ^= 1;
+    bucket.put("d/1.age", &damaged);
+    night("--catalogue c", "d/4.age")
+        .succeeds()
+        .says("1.age: its data is stored afresh");
+    client
+        .huffar(&format!("compare -i key {}", bucket.url("d/4.age")))
+        .succeeds();
+}
+
+#[test]
+#[ignore = "needs MinIO"]
 fn parts_have_their_size_and_fly_together() {
     let bucket = Bucket::new();
     let is_second_there = AtomicBool::new(false);

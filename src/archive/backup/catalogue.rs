@@ -1,4 +1,6 @@
-//! The catalogue's file. `docs/format.md` has its layout.
+//! The catalogue's file: the magic, a version and the key; the records; the series, its length, the magic again and a CRC-32 of it all.
+//!
+//! It is a cache, so another version need not read it.
 
 use std::fs::{self, TryLockError};
 use std::io::{self, BufWriter, Write};
@@ -23,6 +25,8 @@ const VERSION: u8 = 1;
 const HEAD_LEN: usize = MAGIC.len() + 1 + blake3::KEY_LEN;
 /// The length of the series, the magic again, and the checksum.
 const FOOT_LEN: usize = 4 + MAGIC.len() + 4;
+/// What files of secret keys have in them.
+const KEY_MARKS: [&[u8]; 2] = [b"AGE-SECRET-KEY-", b"PRIVATE KEY"];
 const BUFFER: usize = 256 << 10;
 const MAX_SERIES_LEN: u64 = 16 << 20;
 
@@ -79,8 +83,12 @@ impl Catalogue {
             .all(|(found, wanted)| found == wanted)
             || foot[4..].starts_with(MAGIC);
         let kind = FileKind::of(&head);
-        let is_another =
-            paths::mode(&metadata) != 0o600 || kind == FileKind::Stream || kind.is_encrypted();
+        let is_another = paths::mode(&metadata) != 0o600
+            || kind == FileKind::Stream
+            || kind.is_encrypted()
+            || KEY_MARKS
+                .iter()
+                .any(|mark| memchr::memmem::find(&head, mark).is_some());
         if !is_ours && is_another {
             return Err(refusal());
         }

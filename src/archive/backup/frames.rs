@@ -314,8 +314,8 @@ pub(in crate::archive) fn excerpts(
 
 /// What `crc` becomes over `length` bytes that take another CRC-32 from `other.start` to `other.end`.
 pub(in crate::archive) fn extend_crc(crc: u32, other: Range<u32>, length: u64) -> u32 {
-    if crc == other.start {
-        return other.end;
+    if crc == other.start || length == 0 {
+        return crc ^ other.start ^ other.end;
     }
     let mut hasher = Hasher::new_with_initial(crc ^ other.start);
     hasher.combine(&Hasher::new_with_initial_len(other.end, length));

@@ -67,7 +67,7 @@ pub struct Backup {
 
 enum Origin {
     Catalogue(Catalogue),
-    Base(Store),
+    Base(Box<Store>),
 }
 
 /// All that goes into the next catalogue.
@@ -100,7 +100,7 @@ impl Backup {
 
     /// A backup that reads the earlier archive `base`, and draws on that and on its bases.
     pub fn with_base(base: Store) -> Self {
-        Self::of(Origin::Base(base))
+        Self::of(Origin::Base(base.into()))
     }
 
     fn of(origin: Origin) -> Self {
@@ -129,7 +129,7 @@ impl Backup {
     ) -> Result<Report> {
         let (mut tree, reporter) = (tree.without_store(writer), Reporter::new(options));
         let (receipt, neighbours) = (writer.receipt()?, writer.neighbours());
-        let (records, series) = match &self.origin {
+        let (records, mut series) = match &self.origin {
             Origin::Catalogue(catalogue) => {
                 let refusal = match neighbours.own_name() {
                     None => Some(
@@ -168,6 +168,7 @@ impl Backup {
         let report = pack_against(tree, writer, options, (None, Some(drawing)), &reporter)
             .map_err(Error::named)?;
         writer.prepare()?;
+        series.confirm(&neighbours, &key)?;
         if let (Some(recorder), Some(name)) = (recorder, neighbours.own_name()) {
             let id = BaseId::direct(name.into(), report.stream.original, recorder.crc);
             let latest = Earlier {
@@ -271,6 +272,13 @@ fn learn(
     match read() {
         Ok(Ok(mut series)) => {
             series.retire();
+            // A reader of the base may find its bases where one of the new archive would not look.
+            for earlier in series.0.iter_mut().filter(|it| it.slot.is_some()) {
+                if neighbours.own_name().is_some() && neighbours.open(&earlier.id.name)?.is_none() {
+                    tell(&earlier.id.name, MISSING, reporter);
+                    earlier.slot = None;
+                }
+            }
             return Ok((records, series));
         }
         Ok(Err(reason)) => tell(&name, reason, reporter),

@@ -7,6 +7,7 @@ use super::record::{Hash, Key, SLOTS, Slot};
 use crate::archive::error::{Error, Result};
 use crate::archive::report::Cause;
 use crate::archive::reporter::Reporter;
+use crate::error::BaseFault;
 use crate::format::BaseId;
 use crate::format::cursor::{Cursor, put_string, put_varint};
 use crate::os;
@@ -172,6 +173,25 @@ impl Series {
             }
             earlier.slot = None;
         }
+    }
+
+    /// Fails if a base has gone or changed while the new archive was being written.
+    pub(super) fn confirm(&mut self, neighbours: &Neighbours, key: &Key) -> Result<()> {
+        let has_home = neighbours.own_name().is_some();
+        for base in self.0.iter_mut().filter(|it| it.slot.is_some() && has_home) {
+            let fault = match neighbours.open(&base.id.name)? {
+                None => BaseFault::Missing,
+                // Only a catalogue has fingerprints.
+                Some(store)
+                    if base.fingerprint.length == 0 || base.is_stored_in(&store, key)? =>
+                {
+                    continue;
+                }
+                Some(_) => BaseFault::Changed,
+            };
+            return Err(fault.of(Some(&base.id.name)).into());
+        }
+        Ok(())
     }
 
     /// Adds the `latest` archive, and forgets those that no longer matter.

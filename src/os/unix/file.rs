@@ -149,6 +149,16 @@ pub(crate) fn reserve(_: &File, _: u64, _: u64) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
 }
 
+/// Starts to write `range` to the disk, and does not wait. Linux keeps the pages, as they are still dirty.
+#[cfg(target_os = "linux")]
+pub(crate) fn start_writeback(file: &File, range: Range<u64>) {
+    let length = std::num::NonZero::new(range.end - range.start);
+    let _ = rustix::fs::fadvise(file, range.start, length, rustix::fs::Advice::DontNeed);
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(crate) fn start_writeback(_: &File, _: Range<u64>) {}
+
 /// Whether a gap that is left before a write may fail to become a hole.
 #[cfg(not(target_vendor = "apple"))]
 pub(crate) const FILLS_GAPS: bool = false;

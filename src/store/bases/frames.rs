@@ -25,12 +25,12 @@ const KEPT_WITH_BASES: usize = 2;
 pub(super) struct Frames {
     indexed: Indexed<Tail<'static>>,
     /// The frames that were used last, the latest in front.
-    recent: Mutex<VecDeque<(Range<u64>, Cell)>>,
+    recent: Mutex<VecDeque<Entry>>,
     most_recent: usize,
 }
 
-/// The first thread to lock it decodes its frame.
-type Cell = Arc<Mutex<Option<Arc<Remainder>>>>;
+/// A frame's offsets and its cell. The first thread to lock that decodes the frame.
+type Entry = (Range<u64>, Arc<Mutex<Option<Arc<Remainder>>>>);
 
 /// A frame that has been decoded as far as it can be with no base.
 struct Remainder {
@@ -66,8 +66,8 @@ impl Frames {
         Ok(self.indexed.try_locate(offset)?.ok_or_else(ended)?)
     }
 
-    /// The frame that holds `offset`.
-    fn remainder_at(&self, offset: u64) -> Result<Arc<Remainder>> {
+    /// The entry of the frame that holds `offset`.
+    fn entry_at(&self, offset: u64) -> Result<Entry> {
         let take = |recent: &mut VecDeque<(Range<u64>, _)>| {
             recent.remove(recent.iter().position(|(it, _)| it.contains(&offset))?)
         };
@@ -82,15 +82,25 @@ impl Frames {
                 take(&mut recent).unwrap_or((offsets, Arc::default()))
             }
         };
-        let cell = Arc::clone(&entry.1);
-        recent.push_front(entry);
+        recent.push_front(entry.clone());
         recent.truncate(self.most_recent);
-        drop(recent);
+        Ok(entry)
+    }
 
-        let mut cell = lock(&cell);
-        let known = cell.clone().filter(|it| it.offsets().contains(&offset));
-        let decode = || self.indexed.healing(|| self.decode(offset)).map(Arc::new);
-        Ok(Arc::clone(cell.insert(known.map_or_else(decode, Ok)?)))
+    /// The frame with these `offsets`, from its `cell`.
+    fn remainder(&self, (offsets, cell): &Entry) -> Result<Arc<Remainder>> {
+        let mut cell = lock(cell);
+        let decode = || {
+            self.indexed
+                .healing(|| self.decode(offsets.start))
+                .map(Arc::new)
+        };
+        let frame = cell.clone().map_or_else(decode, Ok)?;
+        // Its header has been read twice, and the file may have changed in between.
+        match frame.offsets() == *offsets {
+            true => Ok(Arc::clone(cell.insert(frame))),
+            false => Err(Damage::Index.at(frame.frame.position)),
+        }
     }
 
     fn decode(&self, offset: u64) -> Result<Remainder> {
@@ -103,7 +113,11 @@ impl Frames {
         Worker::with_local(|worker| {
             let payload = job.take_payload(&self.indexed.bytes, &worker.buffers)?;
             job.payload = Some(payload.clone());
-            let bytes = self.indexed.run(worker, job)?.frame.body;
+            let mut bytes = self.indexed.run(worker, job)?.frame.body;
+            // Each of a backup's many bases would else hold a whole buffer for a few changes.
+            if bytes.len() < MAX_FRAME / 2 {
+                bytes = Bytes::copy_from_slice(&bytes);
+            }
             let (mut excerpts, mut differences) = Default::default();
             if bytes.len() < frame.header.length {
                 let (kernel, payload) = (worker.decoder().kernel, unmask(frame.header, &payload));
@@ -129,14 +143,15 @@ impl Remainder {
         self.frame.offset..self.frame.offset + self.frame.header.content_length()
     }
 
-    /// Fills `target` from `position` in the frame on, or adds its parts to what lies `deeper`.
+    /// Fills `target` from `offset` on, or adds its parts to what lies `deeper`.
     fn read<'a>(
         &self,
-        mut position: usize,
+        offset: u64,
         mut target: &'a mut [u8],
         deeper: &mut Deeper<'a>,
         descent: &mut Descent,
     ) -> Result<()> {
+        let mut position = (offset - self.frame.offset) as usize;
         let end = position + target.len();
         let first = self
             .excerpts
@@ -225,29 +240,40 @@ impl BaseContent for Frames {
             ranges.dedup_by_key(|it| [it.start, it.end].map(|offset| offset / MAX_FRAME as u64));
             self.indexed.prefetch(&ranges);
         }
-        let (mut deeper, mut latest) = (Deeper::new(), None::<Arc<Remainder>>);
+        // A frame of the reader mostly spans two of the base, and another thread is at work on the first.
+        // To wait for that before starting on the second would leave only one thread working.
+        let (mut deeper, mut postponed) = (Deeper::new(), Vec::new());
+        let mut latest = None::<(Entry, Option<Arc<Remainder>>)>;
         for Wanted {
             mut offset,
             mut target,
         } in wanted
         {
             while !target.is_empty() {
-                let known = latest.take().filter(|it| it.offsets().contains(&offset));
-                let frame = latest.insert(known.map_or_else(|| self.remainder_at(offset), Ok)?);
-                let offsets = frame.offsets();
+                let (entry, frame) = match latest.take().filter(|(it, _)| it.0.contains(&offset)) {
+                    Some(known) => latest.insert(known),
+                    None => {
+                        let entry = self.entry_at(offset)?;
+                        let is_free = entry.1.try_lock().is_ok();
+                        let frame = is_free.then(|| self.remainder(&entry)).transpose()?;
+                        latest.insert((entry, frame))
+                    }
+                };
                 let part;
-                let length = (offsets.end - offset).min(target.len() as u64);
+                let length = (entry.0.end - offset).min(target.len() as u64);
                 (part, target) = target.split_at_mut(length as usize);
-                frame.read(
-                    (offset - offsets.start) as usize,
-                    part,
-                    &mut deeper,
-                    descent,
-                )?;
+                match frame {
+                    Some(frame) => frame.read(offset, part, &mut deeper, descent)?,
+                    None => postponed.push((entry.clone(), offset, part)),
+                }
                 offset += length;
             }
         }
         drop(latest);
+        for (entry, offset, part) in postponed {
+            self.remainder(&entry)?
+                .read(offset, part, &mut deeper, descent)?;
+        }
         (deeper.into_iter()).try_for_each(|(bases, wanted)| bases.gather(wanted, descent))
     }
 

@@ -19,7 +19,7 @@ pub(crate) struct Drawing {
     /// The new archive still restores the whole tree, as long as the earlier ones that -l names lie
     /// beside it. ARCHIVE and all files are read.
     #[arg(long, value_name = "ARCHIVE", conflicts_with = "catalogue")]
-    base: Option<PathBuf>,
+    pub(crate) base: Option<PathBuf>,
     /// Store only what has changed since the last run
     ///
     /// FILE is a local cache, which the first run makes. With it, neither the earlier archives nor the

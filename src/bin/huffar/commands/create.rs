@@ -86,8 +86,14 @@ pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
     let storage = args.storing.storage(reads_stdin)?;
     let storage = storage.guarding(|it| it.trees(roots).keys(&args.drawing.identity));
     naming::refuse_misnomer(&args.archive, storage.is_encrypted())?;
+    if args.drawing.base.is_some() {
+        args.coding.check_with_base()?;
+    }
     let keys = (&args.storing.locking, &storage.guard);
     let mut backup = (args.drawing).open(&args.archive, keys, reads_stdin, common)?;
+    if let (Some((_, Some(base))), true) = (&backup, args.writing.sync) {
+        base.store.sync()?;
+    }
     let mut output = storage.open(&args.archive, args.writing, None, common)?;
     let tree = tree.without_store(&output.writer);
     if args.reproducible && storage.is_encrypted() {
