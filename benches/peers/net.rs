@@ -20,6 +20,7 @@ pub const GROUPS: &[Group] = &[
     ("net-memory", memory),
     ("net-again-tree", tree_again),
     ("net-again-file", file_again),
+    ("net-again-log", log_again),
 ];
 
 const MIB: f64 = (1 << 20) as f64;
@@ -304,12 +305,40 @@ fn file_again(bench: &Bench) {
              dd of=src/weights bs=1M seek=$((stretch * 99999989 + 12345)) oflag=seek_bytes conv=notrunc status=none
          done",
     );
+    let copied = "mkdir -p out/src; cp old out/src/weights; sync";
     let routes = [
         replacing("into an empty directory", "mkdir out; sync"),
-        replacing(
-            "again, with 20 stretches of 1 MB rewritten",
-            "mkdir -p out/src; cp old out/src/weights; sync",
-        ),
+        replacing("again, with 20 stretches of 1 MB rewritten", copied),
     ];
     compare(bench, "2 GB of bf16 weights", &routes);
+    let direct = |route| Route {
+        listener: HUFFAR.listener,
+        path: None,
+        ..route
+    };
+    let whole = Route {
+        caller: "exec huffar receive -q -f --whole -T2 -C out $TICKET",
+        ..replacing("over the old file, with `--whole`", copied)
+    };
+    let routes = [routes[0], whole, routes[1]].map(direct);
+    compare(bench, "The same on loopback itself", &routes);
+}
+
+fn log_again(bench: &Bench) {
+    bench.prepare(
+        r#"mkdir src
+           awk '{ lines[NR] = $0 } END {
+                    for (; bytes < 30e6; bytes += length(line) + 1)
+                        print line = (time += int(rand() * 99)) " " lines[1 + int(rand() * NR)]
+                }' "$CORPUS"/logs/kafka.log > old
+           (echo 'One more line, before all the others'; cat old) > src/log"#,
+    );
+    let routes = [
+        replacing("into an empty directory", "mkdir out"),
+        replacing(
+            "again, with a line before it",
+            "mkdir -p out/src; cp old out/src/log",
+        ),
+    ];
+    compare(bench, "30 MB of lines drawn from a log", &routes);
 }

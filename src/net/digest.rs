@@ -5,7 +5,6 @@
 
 use std::fs::File;
 use std::io;
-use std::ops::Range;
 
 use ring::digest::{Context, SHA256};
 
@@ -17,12 +16,12 @@ use crate::{Options, os};
 /// Pieces of zeros are left out of a file's digest, so that holes need not be read.
 const PIECE: u64 = 64 << 10;
 
-/// An incremental SHA-256.
-pub(super) struct Hasher(Context);
+/// An incremental BLAKE3, for content.
+pub(super) struct Hasher(blake3::Hasher);
 
 impl Hasher {
     pub(super) fn new() -> Self {
-        Self(Context::new(&SHA256))
+        Self(blake3::Hasher::new())
     }
 
     pub(super) fn add(&mut self, bytes: &[u8]) {
@@ -37,16 +36,18 @@ impl Hasher {
 
     /// The first `N` bytes of the digest.
     pub(super) fn finish<const N: usize>(self) -> [u8; N] {
-        let digest = self.0.finish();
-        std::array::from_fn(|at| digest.as_ref()[at])
+        let digest = self.0.finalize();
+        std::array::from_fn(|at| digest.as_bytes()[at])
     }
 }
 
-/// The first `N` bytes of the SHA-256 of `parts`, joined.
+/// The first `N` bytes of the SHA-256 of `parts`, joined. Tickets and the names of hidden files
+/// rest on it, and those are the same in every version.
 pub(super) fn of_bytes<const N: usize>(parts: &[&[u8]]) -> [u8; N] {
-    let mut hasher = Hasher::new();
-    parts.iter().for_each(|part| hasher.add(part));
-    hasher.finish()
+    let mut context = Context::new(&SHA256);
+    parts.iter().for_each(|part| context.update(part));
+    let digest = context.finish();
+    std::array::from_fn(|at| digest.as_ref()[at])
 }
 
 pub(super) fn of_name(plain_name: &[u8]) -> NameHash {
@@ -55,21 +56,8 @@ pub(super) fn of_name(plain_name: &[u8]) -> NameHash {
 
 /// The digest of the first `length` bytes of `file`. Only the cancellation of `options` counts.
 pub(super) fn of_file(file: &File, length: u64, options: &Options) -> io::Result<[u8; 16]> {
-    let mut hasher = Hasher::new();
-    for_each_piece(file, 0..length, options, |offset, piece| {
-        hasher.add_at(offset, piece)
-    })?;
-    Ok(hasher.finish())
-}
-
-/// Gives `each` the pieces that are not all zeros, with their offsets. `range` starts at a piece.
-pub(super) fn for_each_piece(
-    file: &File,
-    mut range: Range<u64>,
-    options: &Options,
-    mut each: impl FnMut(u64, &[u8]),
-) -> io::Result<()> {
-    let mut buffer = Aligned::zeroed((range.end - range.start).min(PIECE) as usize);
+    let (mut hasher, mut range) = (Hasher::new(), 0..length);
+    let mut buffer = Aligned::zeroed(length.min(PIECE) as usize);
     while !range.is_empty() {
         // Reading one piece takes less than asking for its holes.
         let data = match range.end - range.start {
@@ -83,12 +71,13 @@ pub(super) fn for_each_piece(
                 return Err(io::ErrorKind::UnexpectedEof.into());
             }
             if piece != &os::zeros()[..piece.len()] {
-                each(offset, piece);
+                // BLAKE3 is fastest on a piece that has nothing before it.
+                hasher.add_at(offset, blake3::hash(piece).as_bytes());
             }
         }
         range.start = data.end;
     }
-    Ok(())
+    Ok(hasher.finish())
 }
 
 #[cfg(test)]
@@ -108,10 +97,11 @@ mod tests {
 
     #[test]
     fn a_digest_is_of_the_pieces_that_hold_data_and_their_offsets() {
-        let expected = of_bytes(&[&(2 * PIECE).to_le_bytes(), b"\0x\0"]);
+        let piece = blake3::hash(b"\0x\0");
+        let expected = blake3::hash(&[&(2 * PIECE).to_le_bytes()[..], piece.as_bytes()].concat());
         assert_eq!(
             digest(&[(2 * PIECE + 1, b"x\0beyond")], 2 * PIECE + 3),
-            expected
+            expected.as_bytes()[..16]
         );
     }
 

@@ -37,6 +37,7 @@ fn take_message(bytes: &mut &[u8]) -> Option<Message> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::net::compare::question::StretchDigest;
 
     #[test]
     fn random_messages_of_every_kind_round_trip() {
@@ -57,14 +58,28 @@ mod tests {
     }
 
     #[test]
+    fn questions_about_stretches_with_any_one_byte_changed_round_trip() {
+        let stretch = |offset| StretchDigest {
+            file: 300,
+            offset,
+            digest: [7; 32],
+        };
+        let question = Question::Stretches([0, 1 << 40, u64::MAX].map(stretch).into());
+        let bytes = question.to_bytes();
+        assert_eq!(Question::parse(&bytes), Some(question));
+        fuzz_each_change(&bytes);
+    }
+
+    #[test]
     fn tickets_with_any_one_byte_changed_round_trip() {
         for address in ["[fe80::1%2]:80", "host:80"] {
-            let ticket = format!("04{}@{address}", "0".repeat(51)).into_bytes();
-            for (at, byte) in
-                (0..ticket.len()).flat_map(|at| (0..=u8::MAX).map(move |byte| (at, byte)))
-            {
-                fuzz(&[&ticket[..at], &[byte], &ticket[at + 1..]].concat());
-            }
+            fuzz_each_change(format!("04{}@{address}", "0".repeat(51)).as_bytes());
+        }
+    }
+
+    fn fuzz_each_change(data: &[u8]) {
+        for (at, byte) in (0..data.len()).flat_map(|at| (0..=u8::MAX).map(move |byte| (at, byte))) {
+            fuzz(&[&data[..at], &[byte], &data[at + 1..]].concat());
         }
     }
 }

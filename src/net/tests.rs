@@ -249,7 +249,7 @@ async fn stretches_and_attributes_are_compared_only_with_force_and_only_for_name
     let stretch = |file| {
         Question::Stretches(vec![StretchDigest {
             file,
-            number: 0,
+            offset: 0,
             digest: [0; 32],
         }])
     };

@@ -69,6 +69,11 @@ impl Sink {
         &self.file
     }
 
+    /// The file's length, if it is written at its end.
+    pub(crate) fn length(&self) -> Option<u64> {
+        self.length
+    }
+
     /// Makes it write zeros like any other bytes.
     pub(crate) fn without_holes(self) -> Self {
         Self {
@@ -90,6 +95,21 @@ impl Sink {
             self.length = Some(self.file.seek(SeekFrom::Start(offset))?);
         }
         Ok(())
+    }
+
+    /// Has the system write the start of this `range` of `source`, and returns that start's length.
+    /// The caller writes the rest, and so meets any error that matters.
+    #[cfg(unix)]
+    pub(crate) fn copy_from(&mut self, source: &File, range: Range<u64>) -> u64 {
+        let wanted = range.end - range.start;
+        if let Some(end) =
+            (self.length).filter(|_| self.reserves && wanted >= LEAST_RESERVED as u64)
+        {
+            self.reserves = system::reserve(&self.file, end, wanted).is_ok();
+        }
+        let count = system::copy_range(source, range, &self.file);
+        self.length = self.length.map(|length| length + count);
+        count
     }
 
     /// Ends the writing. Without it, a write that failed late goes unnoticed.

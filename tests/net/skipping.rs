@@ -1,9 +1,9 @@
 //! Transfers to a receiver that has some of the files.
 
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::time::Duration;
 
-use crate::common::{MIB, Scratch, noise, wait_until};
+use crate::common::{MIB, Scratch, noise, prose, wait_until};
 use crate::party::{BOTH_WAYS, Ended, Pair, assert_arrived, tamper, transfer};
 use crate::proxy::{Fault, Path};
 
@@ -109,33 +109,94 @@ fn with_force_a_skipped_file_gets_the_senders_extended_attributes() {
 
 #[test]
 fn only_the_stretches_that_differ_are_sent() {
-    for (change, sent) in [
-        ("printf x | dd of=large bs=1 seek=3000000 conv=notrunc", 1),
-        ("printf xy | dd of=large bs=1 seek=1048575 conv=notrunc", 2),
-        ("head -c 2M /dev/urandom >> large", 2),
-        ("truncate -s 5M large", 0),
-        ("truncate -s 5500K large", 0),
-        ("truncate -s 1G large", 0),
+    // An edit costs a stretch. The first chunk is always sent, and has up to an eighth of a MiB.
+    const HEAD: u64 = M / 8 + 10_000;
+    const STRETCH: u64 = M + M / 8;
+    for (change, most) in [
+        ("echo a line; cat $old", HEAD),
+        ("head -c 2M /dev/zero; cat $old", HEAD),
+        ("cat $old $old", 2 * HEAD + STRETCH),
+        ("cat $old; echo a line", HEAD + STRETCH),
+        ("cat $old; truncate -s 1G large", HEAD + STRETCH),
+        ("head -c 5500K $old", HEAD + STRETCH),
+        ("tail -c +3000001 $old", HEAD + STRETCH),
         (
-            "dd if=/dev/zero of=large bs=1M seek=2 count=2 conv=notrunc",
-            0,
+            "head -c 3M $old; printf x; tail -c +3145730 $old",
+            HEAD + STRETCH,
         ),
         (
-            "truncate -s 2M large; truncate -s 9M large; echo >> large",
-            0,
+            "head -c 3M $old; echo a line; tail -c +3145729 $old",
+            HEAD + STRETCH,
+        ),
+        ("head -c 3M $old; tail -c +3200000 $old", HEAD + STRETCH),
+        (
+            "tail -c +4000001 $old; head -c 4000000 $old",
+            2 * HEAD + 2 * STRETCH,
         ),
     ] {
         let scratch = copied(0, 8 * MIB + 77);
-        scratch.shell(&format!("cd src; {change}")).succeeds();
+        let script = format!("cd src; old=../out/src/large; ({change}) > large");
+        scratch.shell(&script).succeeds();
         let ended = update(&scratch);
-        assert_eq!(ended.proxy.bytes() / M, sent, "{change}");
+        let sent = ended.proxy.bytes();
+        assert!(sent < most, "{change}: {sent}");
         ended.caller.says("skipped: ");
     }
 }
 
-/// A transfer that is stuck after two of the four stretches that differ.
+#[test]
+fn a_line_before_a_text_costs_little_though_threads_cut_it_in_parts() {
+    let (scratch, old) = (Scratch::new(), prose(20 * MIB, 1));
+    scratch.write("src/log", [b"a line\n", &old[..]].concat());
+    scratch.write("out/src/log", old);
+    assert!(update(&scratch).proxy.bytes() < 100_000);
+}
+
+#[test]
+fn files_of_about_one_stretch_arrive_whichever_end_has_more() {
+    let scratch = Scratch::new();
+    let sizes = [0, 1, MIB - 1, MIB, MIB + 1, MIB + 140_000];
+    for (old, new) in sizes.iter().flat_map(|old| sizes.map(|new| (*old, new))) {
+        scratch.write(format!("out/src/{old}-{new}"), noise(old, 1));
+        scratch.write(
+            format!("src/{old}-{new}"),
+            [b"x", &noise(new, 1)[..]].concat(),
+        );
+    }
+    update(&scratch).caller.says("skipped: 1.");
+}
+
+#[test]
+fn holes_that_have_moved_are_not_read_and_stay_holes() {
+    const APART: u64 = 1 << 38;
+    let (scratch, island) = (Scratch::new(), |number| noise(3 * MIB, number));
+    for (name, shift) in [("out/src/image", 0), ("src/image", 12_345)] {
+        let file = std::fs::File::create(scratch.write(name, "")).unwrap();
+        for number in 0..3 {
+            (file.write_all_at(&island(number), number * APART + shift)).unwrap();
+        }
+        file.set_len(3 * APART + shift).unwrap();
+    }
+    let ended = forced(&scratch, Path::default()).exits(0);
+    assert!(ended.proxy.bytes() < M / 4);
+    let copy = std::fs::File::open(scratch.path("out/src/image")).unwrap();
+    let status = copy.metadata().unwrap();
+    assert_eq!(status.len(), 3 * APART + 12_345);
+    assert!(status.blocks() * 512 < 10 * M);
+    for number in 0..3 {
+        let expected = [vec![0; 12_345], island(number), vec![0; MIB]].concat();
+        let mut found = vec![1; expected.len()];
+        copy.read_exact_at(&mut found, number * APART).unwrap();
+        assert!(found == expected);
+    }
+}
+
+/// A transfer that is stuck after two of the four stretches that differ. All others have moved.
 fn stuck() -> (Scratch, Pair) {
     let scratch = copied(0, 12 * MIB);
+    scratch
+        .shell("(echo a line; cat out/src/large) > src/large")
+        .succeeds();
     for stretch in [1, 4, 7, 10] {
         tamper(scratch.path("src/large"), stretch * M);
     }
@@ -144,7 +205,7 @@ fn stuck() -> (Scratch, Pair) {
         let mut entries = std::fs::read_dir(scratch.path("out/src"))
             .unwrap()
             .flatten();
-        entries.any(|it| it.file_name() != "large" && it.metadata().unwrap().len() > 4 * M + M / 2)
+        entries.any(|it| it.file_name() != "large" && it.metadata().unwrap().len() > 3 * M + M / 2)
     };
     wait_until("a part arrives", has_part);
     (scratch, pair)

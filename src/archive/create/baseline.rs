@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io;
 use std::ops::Range;
 
-use crate::archive::tar::MAX_EXTENTS;
+use crate::archive::tar::{MAX_EXTENTS, RECORD};
 use crate::os::Status;
 
 /// Knows what the archive's reader has. Names are as in the archive.
@@ -32,6 +32,28 @@ pub(crate) enum Spared {
     Stretches(Box<[Range<u64>]>),
     /// The content, which the reader would refuse. It names the loss by the headers.
     Refused,
+}
+
+impl Spared {
+    /// The whole records that lie in any of the `ranges` of a file of `size`, if there are some.
+    pub(crate) fn stretches(mut ranges: Vec<Range<u64>>, size: u64) -> Option<Self> {
+        ranges.sort_unstable_by_key(|it| it.start);
+        ranges.dedup_by(|next, last| {
+            let touches = next.start <= last.end;
+            if touches {
+                last.end = last.end.max(next.end);
+            }
+            touches
+        });
+        ranges.retain_mut(|it| {
+            it.start = it.start.next_multiple_of(RECORD as u64);
+            if it.end < size {
+                it.end -= it.end % RECORD as u64;
+            }
+            it.start < it.end
+        });
+        (!ranges.is_empty()).then(|| Self::Stretches(ranges.into()))
+    }
 }
 
 /// Counts of the files and bytes that were left out because the reader has them.
@@ -97,6 +119,14 @@ pub(super) fn without(
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn stretches_are_joined_and_then_rounded_inwards() {
+        let ranges = vec![4000..5000, 700..1600, 1..700, 800..900, 2000..2500];
+        let expected = Spared::Stretches([512..1536, 4096..5000].into());
+        assert_eq!(Spared::stretches(ranges, 5000), Some(expected));
+        assert_eq!(Spared::stretches(vec![1..600, 601..1100], 5000), None);
+    }
 
     #[test]
     fn gaps_cut_extents_wherever_they_lie() {

@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
+use super::CompareFlags;
 use super::fingerprint::{self, Candidate};
 use super::question::{self, Digest, Question, StretchDigest};
-use super::{CompareFlags, add_stretch};
 use crate::archive::{Agreed, Cursor, Found, name};
 use crate::net::digest;
 use crate::net::error::{Result, Violation};
@@ -12,7 +12,11 @@ use crate::net::message::{NameHash, Packet};
 use crate::net::options::Options;
 use crate::net::resume::Destination;
 use crate::net::session::Channel;
-use crate::os::{FileType, Symlinks, Version};
+use crate::os::{FileType, Symlinks};
+
+/// The most stretches that get a yes, which then take 96 MiB and hold 4 TiB. A sender can name
+/// any number of offsets for one stretch.
+const MOST_AGREED: usize = 1 << 22;
 
 /// What the receiver has found equal. There is at most one entry for each of its files.
 pub(in crate::net) type Agreements = HashMap<NameHash, Agreed>;
@@ -85,6 +89,7 @@ fn find(name: Vec<u8>, cursor: &mut Cursor, destination: &Destination) -> Option
 struct Answerer {
     open: Vec<Candidate>,
     agreements: Agreements,
+    agreed_stretches: usize,
 }
 
 impl Answerer {
@@ -102,10 +107,7 @@ impl Answerer {
         };
         let are_same = Vec::from_iter(self.open.chunks(length).zip(digests).map(is_same));
         for candidate in fingerprint::take_runs(&mut self.open, length, &are_same) {
-            let agreed = Agreed {
-                version: Version::apart_from_links(&candidate.found.status),
-                stretches: None,
-            };
+            let agreed = Agreed::whole(&candidate.found.status);
             self.agreements
                 .insert(digest::of_name(&candidate.name), agreed);
         }
@@ -114,21 +116,15 @@ impl Answerer {
 
     fn stretch(&mut self, stretch: &StretchDigest) -> Result<bool> {
         let candidate = self.open.get(stretch.file).ok_or(Violation::Comparison)?;
-        let wanted = (stretch.number, stretch.digest);
-        let own = candidate.print.as_ref().map(|print| &print.stretches);
-        if own.is_none_or(|own| own.binary_search(&wanted).is_err()) {
+        let print = (candidate.print.as_ref()).filter(|_| self.agreed_stretches < MOST_AGREED);
+        let Some(source) = print.and_then(|it| it.stretches.find(&stretch.digest)) else {
             return Ok(false);
-        }
+        };
         let (hash, status) = (digest::of_name(&candidate.name), &candidate.found.status);
         let earlier = self.agreements.remove(&hash);
-        let earlier = earlier.filter(|it| it.version.matches(status));
-        let mut stretches = earlier.and_then(|it| it.stretches).unwrap_or_default();
-        add_stretch(&mut stretches, stretch.number);
-        let agreed = Agreed {
-            version: Version::apart_from_links(status),
-            stretches: Some(stretches),
-        };
+        let agreed = Agreed::with_stretch(earlier, status, source, stretch.offset);
         self.agreements.insert(hash, agreed);
+        self.agreed_stretches += 1;
         Ok(true)
     }
 }

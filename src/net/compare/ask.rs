@@ -1,12 +1,13 @@
 //! The sender's part: it narrows long runs of files down to those that differ.
 
 use std::collections::{HashMap, HashSet};
-use std::iter::zip;
+use std::iter::{repeat, zip};
 use std::ops::Range;
 
 use super::fingerprint::{self, Candidate};
 use super::question::{Question, StretchDigest};
-use super::{BATCH_FILES, BATCH_NAME_BYTES, CompareFlags, STRETCH, add_stretch};
+use super::stretches::{STRETCH, Stretch};
+use super::{BATCH_FILES, BATCH_NAME_BYTES, CompareFlags};
 use crate::archive::{Cursor, Found, MemberKind, Spared, Tree, name};
 use crate::net::digest;
 use crate::net::error::Result;
@@ -18,7 +19,7 @@ use crate::os::{Dir, Version};
 /// Each round splits the runs that differ into so many, from [`LONGEST_RUN`] down to single files.
 const SPLIT: usize = 16;
 const LONGEST_RUN: usize = SPLIT * SPLIT;
-/// The most stretches in one question, which then takes under 6 MB.
+/// The most stretches in one question, which then takes about 5 MB.
 const MOST_STRETCHES: usize = 1 << 17;
 
 /// What the comparison has found.
@@ -138,29 +139,51 @@ impl Asker<'_> {
     }
 
     fn compare_stretches(&mut self, open: &[Candidate]) -> Result<()> {
-        let large = open
-            .iter()
-            .enumerate()
-            .filter(|(_, it)| it.found.status.size > STRETCH);
-        let stretches = Vec::from_iter(large.flat_map(|(file, candidate)| {
-            let own = candidate.print.iter().flat_map(|print| &print.stretches);
-            own.map(move |&(number, digest)| StretchDigest {
-                file,
-                number,
-                digest,
-            })
-        }));
-        let mut same = vec![Vec::<Range<u64>>::new(); open.len()];
-        for stretches in stretches.chunks(MOST_STRETCHES) {
-            let are_same = self.ask(Question::Stretches(stretches.into()))?;
-            for (stretch, _) in zip(stretches, are_same).filter(|&(_, is_same)| is_same) {
-                add_stretch(&mut same[stretch.file], stretch.number);
+        let large = (open.iter().enumerate())
+            .filter(|(_, it)| it.found.status.size > STRETCH)
+            .filter_map(|(file, it)| Some((file, &it.print.as_ref()?.stretches)));
+        let mut same = vec![Vec::new(); open.len()];
+        // Up to the first edit, the receiver's own stretches are the sender's.
+        let own = (large.clone()).flat_map(|(file, it)| zip(repeat(file), it.own()));
+        self.find_stretches(own, &mut same)?;
+        // Behind it they may start at any chunk.
+        let found = same.clone();
+        let all = large.flat_map(|(file, it)| zip(repeat(file), it.all()));
+        let rest = all.filter(|&(file, stretch)| {
+            let (found, start) = (&found[file], stretch.range().start);
+            let next = found.get(found.partition_point(|it| it.end <= start));
+            next.is_none_or(|it| start < it.start)
+        });
+        self.find_stretches(rest, &mut same)?;
+        for (candidate, same) in zip(open, same) {
+            if let Some(spared) = Spared::stretches(same, candidate.found.status.size) {
+                self.record(candidate, spared);
             }
         }
-        for (candidate, same) in open.iter().zip(same).filter(|(_, same)| !same.is_empty()) {
-            self.record(candidate, Spared::Stretches(same.into()));
-        }
         Ok(())
+    }
+
+    /// Asks about `stretches` of open files, and adds those that get a yes to their file's `same`.
+    fn find_stretches<'s>(
+        &mut self,
+        mut stretches: impl Iterator<Item = (usize, Stretch<'s>)>,
+        same: &mut [Vec<Range<u64>>],
+    ) -> Result<()> {
+        loop {
+            let asked = Vec::from_iter(stretches.by_ref().take(MOST_STRETCHES));
+            if asked.is_empty() {
+                return Ok(());
+            }
+            let digests = asked.iter().map(|&(file, stretch)| StretchDigest {
+                file,
+                offset: stretch.range().start,
+                digest: stretch.digest(),
+            });
+            let are_same = self.ask(Question::Stretches(digests.collect()))?;
+            for ((file, stretch), _) in zip(asked, are_same).filter(|&(_, is_same)| is_same) {
+                same[file].push(stretch.range());
+            }
+        }
     }
 
     /// A file that could not be read is not skipped, so that sending it reports the error.

@@ -4,17 +4,19 @@ use std::fs::File;
 use std::io;
 use std::ops::Range;
 
+use super::CompareFlags;
+use super::chunks::{ChunkReader, Part};
 use super::question::Digest;
-use super::{CompareFlags, STRETCH};
+use super::stretches::Stretches;
 use crate::archive::{Cursor, Found};
 use crate::engine::schedule;
-use crate::net::digest::{self, Hasher};
+use crate::net::digest::Hasher;
 use crate::net::error::Result;
 use crate::net::options::{Event, Options};
 use crate::os::{Status, acl, xattr};
 
 /// A job has about this many bytes, where opening a file counts for the second figure.
-const JOB: u64 = 8 * STRETCH;
+const JOB: u64 = 16 << 20;
 const OPENING: u64 = 16 << 10;
 /// A file has at most so many parts, since a sparse one may be of any size.
 const MOST_PARTS: u64 = 4096;
@@ -29,11 +31,16 @@ pub(super) struct Candidate {
     pub(super) print: Option<Fingerprint>,
 }
 
-#[derive(Default)]
 pub(super) struct Fingerprint {
-    /// The numbers and the digests of the stretches that are not all zeros, in order.
-    pub(super) stretches: Vec<(u64, Digest)>,
+    pub(super) stretches: Stretches,
     content: Digest,
+    attributes: Digest,
+}
+
+/// What has been read of a file.
+struct Reading {
+    part: Part,
+    /// Only the first part has them.
     attributes: Digest,
 }
 
@@ -74,7 +81,8 @@ pub(super) fn take<'a>(
         options.announce(Event::Comparing { bytes });
     }
     let stream = &options.archive.within_file_limit();
-    let mut prints: Vec<Option<Fingerprint>> = Vec::with_capacity(files.len());
+    let mut readings: Vec<Option<Reading>> = Vec::with_capacity(files.len());
+    let mut joining = cursor();
     let mut parts = (files.iter().enumerate())
         .flat_map(|(place, (_, found))| parts_of(found.status.size).map(move |part| (place, part)));
     schedule::run(
@@ -93,61 +101,73 @@ pub(super) fn take<'a>(
         },
         |cursor, job| {
             let read = |(place, part): (usize, _)| {
-                let print = read(&files[place].1, part, cursor, flags, stream);
-                (place, print.ok())
+                (
+                    place,
+                    read(&files[place].1, part, cursor, flags, stream).ok(),
+                )
             };
             let done = Vec::from_iter(job.into_iter().map(read));
             stream.check_cancelled().map(|()| done)
         },
         |done| {
-            for (place, part) in done {
-                match prints.get_mut(place) {
-                    Some(print) => *print = print.take().zip(part).map(Fingerprint::join),
-                    None => prints.push(part),
+            for (place, next) in done {
+                let join = |(earlier, next)| {
+                    join(&files[place].1, earlier, next, &mut joining, stream).ok()
+                };
+                match readings.get_mut(place) {
+                    Some(reading) => *reading = reading.take().zip(next).and_then(join),
+                    None => readings.push(next),
                 }
             }
-            Ok(())
+            stream.check_cancelled()
         },
     )?;
     drop(parts);
-    let candidate = |((name, found), print): ((_, Found), Option<Fingerprint>)| Candidate {
-        print: print.map(|print| print.complete(found.status.size)),
+    let candidate = |((name, found), reading): ((_, Found), Option<Reading>)| Candidate {
+        print: reading.map(|reading| reading.complete(found.status.size)),
         name,
         found,
     };
-    Ok(files.into_iter().zip(prints).map(candidate).collect())
+    Ok(files.into_iter().zip(readings).map(candidate).collect())
 }
 
 /// An empty file has one too, for its attributes.
 fn parts_of(size: u64) -> impl Iterator<Item = Range<u64>> {
-    let length = (size / MOST_PARTS).next_multiple_of(STRETCH).max(JOB);
+    let length = (size / MOST_PARTS).max(JOB);
     (0..size.div_ceil(length).max(1)).map(move |part| part * length..size.min((part + 1) * length))
 }
 
-/// The first part also has the attributes.
 fn read(
     found: &Found,
     part: Range<u64>,
     cursor: &mut Cursor,
     flags: CompareFlags,
     options: &crate::Options,
-) -> io::Result<Fingerprint> {
-    let (file, mut print) = (found.open(cursor)?, Fingerprint::default());
-    found.recognize(&file)?;
-    if part.start == 0 && flags.replaces {
-        print.attributes = of_attributes(&file, &found.status, flags)?;
-    }
-    let mut current: Option<(u64, Hasher)> = None;
-    let finish = |(number, hasher): (u64, Hasher)| (number, hasher.finish());
-    digest::for_each_piece(&file, part, options, |offset, piece| {
-        let number = offset / STRETCH;
-        let finished = current.take_if(|it| it.0 != number);
-        print.stretches.extend(finished.map(finish));
-        let (_, hasher) = current.get_or_insert_with(|| (number, Hasher::new()));
-        hasher.add_at(offset, piece);
-    })?;
-    print.stretches.extend(current.map(finish));
-    Ok(print)
+) -> io::Result<Reading> {
+    let file = open(found, cursor)?;
+    let attributes = match part.start == 0 && flags.replaces {
+        true => of_attributes(&file, &found.status, flags)?,
+        false => Digest::default(),
+    };
+    let part = ChunkReader::new(&file, &found.status, options).cut(part)?;
+    Ok(Reading { part, attributes })
+}
+
+fn join(
+    found: &Found,
+    mut earlier: Reading,
+    next: Reading,
+    cursor: &mut Cursor,
+    options: &crate::Options,
+) -> io::Result<Reading> {
+    let file = open(found, cursor)?;
+    ChunkReader::new(&file, &found.status, options).join(&mut earlier.part, next.part)?;
+    Ok(earlier)
+}
+
+fn open(found: &Found, cursor: &mut Cursor) -> io::Result<File> {
+    let file = found.open(cursor)?;
+    found.recognize(&file).map(|_| file)
 }
 
 fn of_attributes(file: &File, status: &Status, flags: CompareFlags) -> io::Result<Digest> {
@@ -172,19 +192,17 @@ fn of_attributes(file: &File, status: &Status, flags: CompareFlags) -> io::Resul
     Ok(hasher.finish())
 }
 
-impl Fingerprint {
-    fn join((mut earlier, part): (Self, Self)) -> Self {
-        earlier.stretches.extend(part.stretches);
-        earlier
-    }
-
-    fn complete(mut self, size: u64) -> Self {
+impl Reading {
+    fn complete(self, size: u64) -> Fingerprint {
         let mut hasher = Hasher::new();
         hasher.add(&size.to_le_bytes());
-        for (number, digest) in &self.stretches {
-            hasher.add_at(*number, digest);
+        for chunk in &self.part.chunks {
+            hasher.add_at(chunk.start, &chunk.digest);
         }
-        self.content = hasher.finish();
-        self
+        Fingerprint {
+            stretches: Stretches::new(self.part.chunks, size),
+            content: hasher.finish(),
+            attributes: self.attributes,
+        }
     }
 }

@@ -5,16 +5,14 @@
 
 mod answer;
 mod ask;
+mod chunks;
 mod fingerprint;
 pub(super) mod question;
-
-use std::ops::Range;
+mod stretches;
 
 pub(super) use self::answer::{Agreements, answer};
 pub(super) use self::ask::{Comparison, ask};
 
-/// A large file is compared in stretches of this length.
-const STRETCH: u64 = 1 << 20;
 /// The most files in a batch, and the most bytes in their names. They bound both ends' memory.
 const BATCH_FILES: usize = 1 << 16;
 const BATCH_NAME_BYTES: usize = 8 << 20;
@@ -25,14 +23,4 @@ pub(super) struct CompareFlags {
     pub(super) replaces: bool,
     pub(super) owners: bool,
     pub(super) xattrs: bool,
-}
-
-/// Adds the stretch with this `number` to the `ranges`, unless it does not lie behind them all.
-fn add_stretch(ranges: &mut Vec<Range<u64>>, number: u64) {
-    let Range { start, end } = number * STRETCH..(number + 1) * STRETCH;
-    match ranges.last_mut() {
-        Some(last) if last.end > start => {}
-        Some(last) if last.end == start => last.end = end,
-        _ => ranges.push(start..end),
-    }
 }

@@ -21,7 +21,7 @@ const CONTENT_RUNS: u8 = 2;
 const ATTRIBUTE_RUNS: u8 = 3;
 const STRETCHES: u8 = 4;
 
-/// A whole SHA-256.
+/// A whole BLAKE3.
 pub(in crate::net) type Digest = [u8; 32];
 
 /// Each is answered with a yes or a no for each of its items. Both ends keep the list of the **open**
@@ -40,7 +40,7 @@ pub(in crate::net) enum Question {
         with_attributes: bool,
         digests: Vec<Digest>,
     },
-    /// Is this stretch the same?
+    /// Does the file have this stretch, at any offset?
     Stretches(Vec<StretchDigest>),
 }
 
@@ -48,8 +48,8 @@ pub(in crate::net) enum Question {
 pub(in crate::net) struct StretchDigest {
     /// Its file's place among the open ones.
     pub(in crate::net) file: usize,
-    /// Its place in the file.
-    pub(in crate::net) number: u64,
+    /// Where it starts in the sender's file.
+    pub(in crate::net) offset: u64,
     pub(in crate::net) digest: Digest,
 }
 
@@ -85,7 +85,7 @@ impl Question {
                 bytes.push(STRETCHES);
                 for stretch in stretches {
                     put_varint(&mut bytes, stretch.file as u64);
-                    put_varint(&mut bytes, stretch.number);
+                    put_varint(&mut bytes, stretch.offset);
                     bytes.extend(stretch.digest);
                 }
             }
@@ -108,7 +108,7 @@ impl Question {
             STRETCHES => Self::Stretches(parse_all(rest, |rest| {
                 Some(StretchDigest {
                     file: rest.varint()?,
-                    number: rest.varint()?,
+                    offset: rest.varint()?,
                     digest: rest.array()?,
                 })
             })?),

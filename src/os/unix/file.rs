@@ -149,6 +149,30 @@ pub(crate) fn reserve(_: &File, _: u64, _: u64) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
 }
 
+/// Copies the start of this `range` of `source` to the position of `target`, and returns its length.
+/// XFS and btrfs share the blocks instead, and NFS copies on the server.
+#[cfg(target_os = "linux")]
+pub(crate) fn copy_range(source: &File, mut range: Range<u64>, target: &File) -> u64 {
+    let length = usize::try_from(range.end - range.start).unwrap_or(usize::MAX);
+    let copied = rustix::fs::copy_file_range(source, Some(&mut range.start), target, None, length);
+    copied.unwrap_or(0) as u64
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(crate) fn copy_range(_: &File, _: Range<u64>, _: &File) -> u64 {
+    0
+}
+
+/// Starts to write `file` to the disk, so that [`sync`] has less to wait for. What has arrived there
+/// leaves the page cache, whose memory then serves the next writes.
+pub(crate) fn start_write_back(file: &File) {
+    // Only speed depends on it.
+    #[cfg(target_os = "linux")]
+    let _ = rustix::fs::fadvise(file, 0, None, rustix::fs::Advice::DontNeed);
+    #[cfg(not(target_os = "linux"))]
+    let _ = file;
+}
+
 /// Whether a gap that is left before a write may fail to become a hole.
 #[cfg(not(target_vendor = "apple"))]
 pub(crate) const FILLS_GAPS: bool = false;

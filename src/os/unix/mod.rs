@@ -29,8 +29,10 @@ pub(crate) use directory::{Dir, Symlinks};
 pub(crate) use fenced::Fenced;
 #[cfg(not(target_vendor = "apple"))]
 pub(crate) use file::{FILLS_GAPS, punch_hole, sync};
-pub(super) use file::{check_writes, file_system, may_append, reserve, write};
-pub(crate) use file::{free_space, next_data, read_at, read_vectored_at, read_within, widen_pipe};
+pub(super) use file::{check_writes, copy_range, file_system, may_append, reserve, write};
+pub(crate) use file::{
+    free_space, next_data, read_at, read_vectored_at, read_within, start_write_back, widen_pipe,
+};
 pub(crate) use node::Node;
 pub(crate) use output::Footprint;
 pub(crate) use pages::{HalfPage, prefer_huge_pages};

@@ -36,6 +36,11 @@ impl Status {
         Ok(rustix::fs::fstat(file)?.into())
     }
 
+    /// Whether it takes less space than its size, and so is worth searching for holes.
+    pub(crate) fn is_sparse(&self) -> bool {
+        self.allocated < self.size
+    }
+
     /// Whether a block device holds it. Elsewhere, as in `/proc`, its size may be made up.
     pub(crate) fn is_on_device(&self) -> bool {
         major(self.identity.0 as _) != 0
