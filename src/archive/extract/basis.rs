@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, Write};
 use std::ops::Range;
+use std::thread::{self, JoinHandle};
 
 use crate::Options;
 use crate::os::{self, Dir, Sink, Status, Symlinks, Version};
@@ -39,6 +40,8 @@ pub(super) struct Basis {
     stretches: Vec<Kept>,
     /// How much of the new file is on its way to the disk.
     written_back: u64,
+    /// The thread that sends it there, so that the copying need not wait for that.
+    writing_back: Option<JoinHandle<()>>,
 }
 
 impl Agreed {
@@ -127,6 +130,7 @@ impl Basis {
             status,
             is_same: agreed.stretches.is_none() && missing.end == status.size,
             written_back: missing.start,
+            writing_back: None,
             stretches: arrange(stretches, missing).into_iter().rev().collect(),
         })
     }
@@ -152,6 +156,7 @@ impl Basis {
     /// Copies the rest, and fails if the file has changed meanwhile.
     pub(super) fn finish(mut self, sink: &mut Sink, options: &Options) -> io::Result<()> {
         self.supply(sink, u64::MAX..u64::MAX, options)?;
+        self.writing_back.take().map(JoinHandle::join);
         let is_unchanged = Version::of(&self.status).matches(&Status::of(&self.file)?);
         is_unchanged.then_some(()).ok_or_else(changed)
     }
@@ -177,8 +182,13 @@ impl Basis {
     }
 
     fn write_back(&mut self, sink: &Sink) {
-        if let Some(length) = (sink.length()).filter(|&it| it >= self.written_back + WRITE_BACK) {
-            os::start_write_back(sink.file());
+        let length = sink.length().unwrap_or(0);
+        if length >= self.written_back + WRITE_BACK
+            && (self.writing_back.as_ref()).is_none_or(JoinHandle::is_finished)
+        {
+            // Without the thread, the final sync does it all.
+            let spawn = |file| thread::Builder::new().spawn(move || os::start_write_back(&file));
+            self.writing_back = sink.file().try_clone().and_then(spawn).ok();
             self.written_back = length;
         }
     }
