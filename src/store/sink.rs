@@ -19,7 +19,7 @@ use crate::os::{self, Footprint, paths};
 use crate::source::retry;
 
 /// The disk is given so many bytes at a time, so that a sync at the end has little to wait for.
-const WRITEBACK: u64 = 4 << 20;
+const WRITE_BACK: u64 = 4 << 20;
 
 /// One output. Dropping it before it is published leaves nothing behind.
 pub(super) struct Sink {
@@ -215,8 +215,8 @@ impl Sink {
             (&done, &mut self.unflushed, &self.target)
         {
             range.end += *count as u64;
-            if range.end - range.start >= WRITEBACK {
-                os::start_writeback(
+            if range.end - range.start >= WRITE_BACK {
+                os::start_write_back(
                     file.get_ref(),
                     std::mem::replace(range, range.end..range.end),
                 );

@@ -25,7 +25,7 @@ impl Holes {
     /// Whether the file is worth opening to look for any.
     pub(super) fn are_possible(self, status: &Status) -> bool {
         match self {
-            Self::Unallocated => status.size > PAGE && status.allocated < status.size,
+            Self::Unallocated => status.size > PAGE && status.is_sparse(),
             Self::Zeros => status.size >= RUN,
         }
     }

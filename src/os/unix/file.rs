@@ -149,15 +149,31 @@ pub(crate) fn reserve(_: &File, _: u64, _: u64) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
 }
 
-/// Starts to write `range` to the disk, and does not wait. Linux keeps the pages, as they are still dirty.
+/// Copies the start of this `range` of `source` to the position of `target`, and returns its length.
+/// XFS and btrfs share the blocks instead, and NFS copies on the server.
 #[cfg(target_os = "linux")]
-pub(crate) fn start_writeback(file: &File, range: Range<u64>) {
+pub(crate) fn copy_range(source: &File, mut range: Range<u64>, target: &File) -> u64 {
+    let length = usize::try_from(range.end - range.start).unwrap_or(usize::MAX);
+    let copied = rustix::fs::copy_file_range(source, Some(&mut range.start), target, None, length);
+    copied.unwrap_or(0) as u64
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(crate) fn copy_range(_: &File, _: Range<u64>, _: &File) -> u64 {
+    0
+}
+
+/// Starts to write this `range` of `file` to the disk, so that [`sync`] has less to wait for. What has
+/// arrived there already leaves the page cache, whose memory then serves the next writes.
+#[cfg(target_os = "linux")]
+pub(crate) fn start_write_back(file: &File, range: Range<u64>) {
     let length = std::num::NonZero::new(range.end - range.start);
+    // Only speed depends on it.
     let _ = rustix::fs::fadvise(file, range.start, length, rustix::fs::Advice::DontNeed);
 }
 
 #[cfg(not(target_os = "linux"))]
-pub(crate) fn start_writeback(_: &File, _: Range<u64>) {}
+pub(crate) fn start_write_back(_: &File, _: Range<u64>) {}
 
 /// Whether a gap that is left before a write may fail to become a hole.
 #[cfg(not(target_vendor = "apple"))]
