@@ -1,7 +1,7 @@
 //! Chunks: stretches of a file whose own bytes decide where they end, so that an insertion changes only the
 //! chunks around it. Backups and transfers know them by a hash, and so need not read the other copy.
 //!
-//! Two ends of a transfer must cut alike: `docs/protocol.md` states the rule.
+//! Two ends of a transfer must cut alike: `docs/protocol.md` states the rule for coarse chunks.
 
 use crate::cpu::Kernel;
 
@@ -19,6 +19,8 @@ const HUGE: u64 = 1 << 30;
 struct Grain {
     shortest: usize,
     longest: usize,
+    /// The bits of a sum that the first test looks at. Each position that passes it costs a mispredicted branch.
+    mask: u8,
     /// Of the positions that pass the first test, one in 2 to this power is a cut.
     bits: u32,
 }
@@ -27,13 +29,15 @@ struct Grain {
 const FINE: Grain = Grain {
     shortest: 4 << 10,
     longest: 32 << 10,
+    mask: 127,
     bits: 5,
 };
 /// About 64 KiB. Those hash faster and take less memory, and compressed data seldom changes in small places.
 const COARSE: Grain = Grain {
     shortest: 32 << 10,
     longest: 128 << 10,
-    bits: 8,
+    mask: 255,
+    bits: 7,
 };
 
 /// The length of the chunk that starts `bytes`, which stand at `offset` in their file.
@@ -58,7 +62,7 @@ fn is_noise(sample: &[u8]) -> bool {
     is_there.iter().map(|&it| u32::from(it)).sum::<u32>() >= 192
 }
 
-/// A cheap test on a vector of positions passes one in 128, and only those get a hash of their window.
+/// A cheap test on a vector of positions passes a few, and only those get a hash of their window.
 /// If no hash is low enough, the lowest makes the cut.
 #[inline(always)]
 fn first_cut(kernel: Kernel, bytes: &[u8], grain: &Grain, last: usize) -> Option<usize> {
@@ -71,7 +75,7 @@ fn first_cut(kernel: Kernel, bytes: &[u8], grain: &Grain, last: usize) -> Option
                 *sum = sum.wrapping_mul(3) ^ byte;
             }
         }
-        let mut picked = kernel.bits_where(&sums, |sum| sum & 127 == 0x5b);
+        let mut picked = kernel.bits_where(&sums, |sum| sum & grain.mask == 0x5b);
         while picked != 0 {
             let at = picked.trailing_zeros() as usize;
             let words = block[at..][..WINDOW].as_chunks().0.iter();

@@ -170,10 +170,10 @@ mod tests {
             let mix = |hash: u64, word: u64| {
                 (hash.rotate_left(29) ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15)
             };
-            (sum % 128 == 91).then(|| (words.fold(0, mix), at))
+            (sum == 91).then(|| (words.fold(0, mix), at))
         };
         let candidates = || (32_768..131_072).filter_map(hash_of_candidate);
-        match candidates().find(|&(hash, _)| hash < 1 << 56) {
+        match candidates().find(|&(hash, _)| hash < 1 << 57) {
             Some((_, at)) if at + 512 <= rest.len() => at,
             None if rest.len() >= 131_584 => candidates().min().map_or(131_072, |it| it.1),
             _ => rest.len(),
