@@ -21,6 +21,11 @@ pub(crate) struct Located {
 }
 
 impl Located {
+    /// The offsets of its content.
+    pub(crate) fn offsets(self) -> std::ops::Range<u64> {
+        self.offset..self.offset + self.header.content_length()
+    }
+
     /// Where the payload starts.
     pub(crate) fn start(self) -> u64 {
         self.position + HEADER_LEN as u64

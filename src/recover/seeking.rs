@@ -69,10 +69,7 @@ impl<B: ReadAt> Indexed<B> {
                 .check_cancelled()
                 .and_then(|()| read())
                 .transpose()?;
-            next = found
-                .as_ref()
-                .ok()
-                .map(|(it, _)| it.offset + it.header.content_length());
+            next = found.as_ref().ok().map(|(it, _)| it.offsets().end);
             Some(found)
         })
     }

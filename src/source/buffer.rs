@@ -58,6 +58,19 @@ impl Buffers {
         Ok((buffer.freeze(length), done))
     }
 
+    /// [`Self::make`] for bytes that may be kept for long, where many short ones would each hold a MiB.
+    pub(crate) fn make_fitting<T, E>(
+        &self,
+        length: usize,
+        fill: impl FnOnce(&mut [u8]) -> Result<T, E>,
+    ) -> Result<(Bytes, T), E> {
+        if length >= MAX_FRAME / 2 {
+            return self.make(length, fill);
+        }
+        let mut bytes = vec![0; length];
+        fill(&mut bytes).map(|done| (bytes.into(), done))
+    }
+
     /// [`Self::make`] for a `fill` that cannot fail.
     pub(crate) fn filled(&self, length: usize, fill: impl FnOnce(&mut [u8])) -> Bytes {
         let mut buffer = self.get(length);

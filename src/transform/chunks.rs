@@ -55,6 +55,28 @@ pub(crate) fn first_chunk(bytes: &[u8], offset: u64, are_last: bool) -> Option<u
     (cut.flatten()).or((are_last && !bytes.is_empty()).then_some(bytes.len()))
 }
 
+/// The BLAKE3 of a `chunk`, with zeros and its length behind it unless it is short.
+///
+/// BLAKE3 hashes 4, 8 or 16 KiB at once, and what is left over a KiB at a time. So padding makes it up to twice as fast.
+#[cfg(feature = "archive")]
+pub(crate) fn digest(key: Option<&[u8; blake3::KEY_LEN]>, chunk: &[u8]) -> [u8; blake3::OUT_LEN] {
+    const WIDEST: usize = 16 << 10;
+    let mut hasher = key.map_or_else(blake3::Hasher::new, blake3::Hasher::new_keyed);
+    if chunk.len() <= blake3::CHUNK_LEN {
+        return hasher.update(chunk).finalize().into();
+    }
+    let (head, tail) = chunk.split_at(chunk.len() / WIDEST * WIDEST);
+    let length = (chunk.len() as u32).to_le_bytes();
+    let padded = (tail.len() + length.len())
+        .next_power_of_two()
+        .max(WIDEST / 4);
+    let mut last = Vec::with_capacity(padded);
+    last.extend_from_slice(tail);
+    last.resize(padded - length.len(), 0);
+    last.extend(length);
+    hasher.update(head).update(&last).finalize().into()
+}
+
 /// Random bytes have 221 different values among 512, give or take 5. Text has under 100.
 fn is_noise(sample: &[u8]) -> bool {
     let mut is_there = [0u8; 256];
@@ -136,6 +158,17 @@ mod tests {
             assert!((whole.iter()).all(|it| (MIN_CHUNK..REACH).contains(&it.len())));
             assert!(chunks(&data, 997) == whole);
         }
+    }
+
+    #[test]
+    #[cfg(feature = "archive")]
+    fn padding_gives_no_two_chunks_one_digest() {
+        let lengths = (1020..1030).chain(4085..4100).chain(16_375..16_390);
+        let digests = Vec::from_iter(lengths.map(|it| digest(None, &vec![0; it])));
+        assert_eq!(
+            std::collections::HashSet::<_>::from_iter(&digests).len(),
+            digests.len()
+        );
     }
 
     #[test]

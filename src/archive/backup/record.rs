@@ -2,6 +2,8 @@
 
 use std::io;
 
+use crate::transform::chunks;
+
 pub(super) const RECORD_LEN: usize = 32;
 
 /// A keyed BLAKE3, cut short. Whoever lacks the key cannot search for a collision.
@@ -18,8 +20,8 @@ impl Key {
     }
 
     pub(super) fn hash(&self, bytes: &[u8]) -> Hash {
-        let whole = blake3::keyed_hash(&self.0, bytes);
-        std::array::from_fn(|at| whole.as_bytes()[at])
+        let whole = chunks::digest(Some(&self.0), bytes);
+        std::array::from_fn(|at| whole[at])
     }
 }
 

@@ -420,6 +420,9 @@ impl Progress<'_, '_> {
             Some(out) if is_body => {
                 fill(out).map(|done| (PartBytes::Content(start..start + length), done))
             }
+            // A backup may have 32 bases, each with a few changes in each frame.
+            _ if self.frame.header.has_excerpts() => (buffers.make_fitting(length, fill))
+                .map(|(bytes, done)| (PartBytes::Buffer(bytes), done)),
             _ => buffers
                 .make(length, fill)
                 .map(|(bytes, done)| (PartBytes::Buffer(bytes), done)),

@@ -8,7 +8,7 @@ use super::question::Digest;
 use crate::Options;
 use crate::os::{self, Status};
 use crate::source::{Buffer, Buffers, fill_at};
-use crate::transform::chunks::{REACH, first_chunk};
+use crate::transform::chunks::{self, REACH, first_chunk};
 
 const PAGE: u64 = 4096;
 /// The bytes that are held at once. They stay in the CPU's cache from reading to hashing.
@@ -102,7 +102,7 @@ impl<'a> ChunkReader<'a> {
             let length = first_chunk(bytes, FAR, self.held.end == self.size);
             let chunk = &bytes[..length.expect("the buffer holds a chunk's reach")];
             self.position += chunk.len() as u64;
-            let digest = blake3::hash(chunk).into();
+            let digest = chunks::digest(None, chunk);
             return Ok(Some(Chunk { start, digest }));
         }
         Ok(None)
@@ -180,6 +180,17 @@ mod tests {
         }
     }
 
+    fn specified_digest(chunk: &[u8]) -> Digest {
+        let mut message = chunk.to_vec();
+        if chunk.len() > 1024 {
+            let rest = chunk.len() % 16_384 + 4;
+            let mut sizes = [4096, 8192, 16_384, 32_768].into_iter();
+            message.extend(vec![0; sizes.find(|&it| it >= rest).unwrap() - rest]);
+            message.extend((chunk.len() as u32).to_le_bytes());
+        }
+        blake3::hash(&message).into()
+    }
+
     fn specified_chunks(content: &[u8]) -> Vec<Chunk> {
         let (mut chunks, mut start) = (Vec::new(), 0);
         while let Some(zeros) = content[start..].iter().position(|&it| it != 0) {
@@ -187,7 +198,7 @@ mod tests {
             let chunk = &content[start..][..specified_length(&content[start..])];
             chunks.push(Chunk {
                 start: start as u64,
-                digest: blake3::hash(chunk).into(),
+                digest: specified_digest(chunk),
             });
             start += chunk.len();
         }

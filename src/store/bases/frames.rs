@@ -29,8 +29,8 @@ pub(super) struct Frames {
     most_recent: usize,
 }
 
-/// A frame's offsets and its cell. The first thread to lock that decodes the frame.
-type Entry = (Range<u64>, Arc<Mutex<Option<Arc<Remainder>>>>);
+/// A frame and its cell. The first thread to lock that decodes the frame.
+type Entry = (Located, Arc<Mutex<Option<Arc<Remainder>>>>);
 
 /// A frame that has been decoded as far as it can be with no base.
 struct Remainder {
@@ -68,8 +68,12 @@ impl Frames {
 
     /// The entry of the frame that holds `offset`.
     fn entry_at(&self, offset: u64) -> Result<Entry> {
-        let take = |recent: &mut VecDeque<(Range<u64>, _)>| {
-            recent.remove(recent.iter().position(|(it, _)| it.contains(&offset))?)
+        let take = |recent: &mut VecDeque<Entry>| {
+            recent.remove(
+                recent
+                    .iter()
+                    .position(|(it, _)| it.offsets().contains(&offset))?,
+            )
         };
         let mut recent = lock(&self.recent);
         let entry = match take(&mut recent) {
@@ -78,8 +82,7 @@ impl Frames {
                 drop(recent);
                 let frame = self.indexed.healing(|| self.locate(offset))?;
                 recent = lock(&self.recent);
-                let offsets = frame.offset..frame.offset + frame.header.content_length();
-                take(&mut recent).unwrap_or((offsets, Arc::default()))
+                take(&mut recent).unwrap_or((frame, Arc::default()))
             }
         };
         recent.push_front(entry.clone());
@@ -87,37 +90,29 @@ impl Frames {
         Ok(entry)
     }
 
-    /// The frame with these `offsets`, from its `cell`.
-    fn remainder(&self, (offsets, cell): &Entry) -> Result<Arc<Remainder>> {
-        let mut cell = lock(cell);
-        let decode = || {
-            self.indexed
-                .healing(|| self.decode(offsets.start))
-                .map(Arc::new)
+    fn remainder(&self, (frame, cell): &Entry) -> Result<Arc<Remainder>> {
+        let (mut cell, mut located) = (lock(cell), Some(*frame));
+        // Healing may move the frame.
+        let mut decode = || match located
+            .take()
+            .map_or_else(|| self.locate(frame.offset), Ok)?
+        {
+            found if found.offsets() == frame.offsets() => self.decode(found),
+            found => Err(Damage::Index.at(found.position)),
         };
-        let frame = cell.clone().map_or_else(decode, Ok)?;
-        // Its header has been read twice, and the file may have changed in between.
-        match frame.offsets() == *offsets {
-            true => Ok(Arc::clone(cell.insert(frame))),
-            false => Err(Damage::Index.at(frame.frame.position)),
-        }
+        let decode = || self.indexed.healing(&mut decode).map(Arc::new);
+        let known = cell.clone();
+        Ok(Arc::clone(cell.insert(known.map_or_else(decode, Ok)?)))
     }
 
-    fn decode(&self, offset: u64) -> Result<Remainder> {
+    fn decode(&self, frame: Located) -> Result<Remainder> {
         self.indexed.options.check_cancelled()?;
-        let mut job = self.indexed.admit(self.locate(offset)?)?;
-        let (frame, bases) = (
-            job.frame,
-            job.admitted.as_ref().map(|it| Arc::clone(it.bases())),
-        );
+        let mut job = self.indexed.admit(frame)?;
+        let bases = job.admitted.as_ref().map(|it| Arc::clone(it.bases()));
         Worker::with_local(|worker| {
             let payload = job.take_payload(&self.indexed.bytes, &worker.buffers)?;
             job.payload = Some(payload.clone());
-            let mut bytes = self.indexed.run(worker, job)?.frame.body;
-            // Each of a backup's many bases would else hold a whole buffer for a few changes.
-            if bytes.len() < MAX_FRAME / 2 {
-                bytes = Bytes::copy_from_slice(&bytes);
-            }
+            let bytes = self.indexed.run(worker, job)?.frame.body;
             let (mut excerpts, mut differences) = Default::default();
             if bytes.len() < frame.header.length {
                 let (kernel, payload) = (worker.decoder().kernel, unmask(frame.header, &payload));
@@ -139,10 +134,6 @@ impl Frames {
 }
 
 impl Remainder {
-    fn offsets(&self) -> Range<u64> {
-        self.frame.offset..self.frame.offset + self.frame.header.content_length()
-    }
-
     /// Fills `target` from `offset` on, or adds its parts to what lies `deeper`.
     fn read<'a>(
         &self,
@@ -250,7 +241,10 @@ impl BaseContent for Frames {
         } in wanted
         {
             while !target.is_empty() {
-                let (entry, frame) = match latest.take().filter(|(it, _)| it.0.contains(&offset)) {
+                let (entry, frame) = match latest
+                    .take()
+                    .filter(|(it, _)| it.0.offsets().contains(&offset))
+                {
                     Some(known) => latest.insert(known),
                     None => {
                         let entry = self.entry_at(offset)?;
@@ -260,7 +254,7 @@ impl BaseContent for Frames {
                     }
                 };
                 let part;
-                let length = (entry.0.end - offset).min(target.len() as u64);
+                let length = (entry.0.offsets().end - offset).min(target.len() as u64);
                 (part, target) = target.split_at_mut(length as usize);
                 match frame {
                     Some(frame) => frame.read(offset, part, &mut deeper, descent)?,
