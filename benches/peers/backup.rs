@@ -131,7 +131,7 @@ fn unchanged(bench: &Bench) {
     );
 }
 
-/// Two nights of a million files, and of 100 GB of text. The latter are symlinks to one file, so that a
+/// Three nights of a million files, and of 100 GB of text. The latter are symlinks to one file, so that a
 /// small disk is enough, but each is read and gets its own records.
 fn memory(bench: &Bench) {
     bench.prepare(
@@ -140,15 +140,7 @@ fn memory(bench: &Bench) {
          seq 2640000 > text; for a in {1..5000}; do ln -s ../text huge/$a; done; sleep 1",
     );
     for tree in ["many", "huge"] {
-        for (night, flags) in [
-            "--catalogue c",
-            "--catalogue c",
-            "--catalogue c --rescan",
-            "--base 0",
-        ]
-        .iter()
-        .enumerate()
-        {
+        for (night, flags) in (0..).zip(["--catalogue c", "--catalogue c", "--base 0"]) {
             let script = format!("exec huffar create -qLT2 {flags} {night} {tree}");
             let sample = bench.sample(&Contender::new("", &script));
             println!(
@@ -161,6 +153,6 @@ fn memory(bench: &Bench) {
             "{tree}: the catalogue has {} MB",
             bench.size("c") / 1_000_000
         );
-        bench.prepare("rm c 0 1 2 3");
+        bench.prepare("rm c 0 1 2");
     }
 }

@@ -46,10 +46,6 @@ impl Part {
     }
 }
 
-#[allow(
-    private_interfaces,
-    reason = "only this module makes and reads an unread part"
-)]
 pub(in crate::archive) enum Source {
     Headers,
     /// Content from this offset in its file, with any padding.

@@ -18,11 +18,10 @@ use std::path::Path;
 
 use self::catalogue::Catalogue;
 pub(super) use self::known::Known;
-use self::known::Records;
 pub(super) use self::record::Hash;
 use self::record::Key;
 pub(super) use self::recorder::Recorder;
-use self::series::{Earlier, MISSING, REPLACED, Series, hash_of_recipients, tell};
+use self::series::{Earlier, Series, hash_of_recipients};
 pub(super) use self::unread::Unread;
 use super::create::{Tree, pack_against};
 use super::error::{Error, Result};
@@ -148,7 +147,7 @@ impl Backup {
                 series.check(&neighbours, &records.key, &reporter);
                 (records, series)
             }
-            Origin::Base(base) => learn(base, &neighbours, options, &reporter)?,
+            Origin::Base(base) => reading::learn(base, &neighbours, options, &reporter)?,
         };
         let (key, slot) = (records.key, series.free_slot());
         let known = Known::new(records, series.bases())?;
@@ -233,58 +232,4 @@ impl fmt::Debug for Backup {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Backup").finish_non_exhaustive()
     }
-}
-
-/// What a new archive can draw on, by reading its `base`.
-fn learn(
-    base: &Store,
-    neighbours: &Neighbours,
-    options: &Options,
-    reporter: &Reporter<'_>,
-) -> Result<(Records, Series)> {
-    let (name, mut records) = (base.base_name(), reading::no_records(&options.stream)?);
-    let stream = options.stream.clone().max_output(u64::MAX).progress(|_| {});
-    let mut read = || -> Result<Result<Series, &str>> {
-        if neighbours.is_replaced(base) {
-            return Ok(Err(REPLACED));
-        }
-        let archive = base.indexed(&stream)?;
-        for id in archive.bases() {
-            if neighbours
-                .open(&id.name)?
-                .is_some_and(|it| neighbours.is_replaced(&it))
-            {
-                return Err(Error::Needed {
-                    later: name.clone(),
-                });
-            }
-        }
-        Ok(match neighbours.own_name() {
-            Some(_) if !neighbours.include(base)? => Err(MISSING),
-            _ if neighbours.recipients().is_some()
-                && !neighbours.share_recipients_with(base)? =>
-            {
-                Err("the keys at hand do not show that it is encrypted as the new archive is")
-            }
-            _ => Ok(reading::read(&archive, name.clone(), &mut records)?),
-        })
-    };
-    match read() {
-        Ok(Ok(mut series)) => {
-            series.retire();
-            // A reader of the base may find its bases where one of the new archive would not look.
-            for earlier in series.0.iter_mut().filter(|it| it.slot.is_some()) {
-                if neighbours.own_name().is_some() && neighbours.open(&earlier.id.name)?.is_none() {
-                    tell(&earlier.id.name, MISSING, reporter);
-                    earlier.slot = None;
-                }
-            }
-            return Ok((records, series));
-        }
-        Ok(Err(reason)) => tell(&name, reason, reporter),
-        Err(error @ (Error::Needed { .. } | Error::File { .. })) => return Err(error),
-        Err(Error::Store(error)) => tell(&name, error.cause, reporter),
-        Err(error) => tell(&name, error, reporter),
-    }
-    Ok((records, Series::default()))
 }

@@ -3,24 +3,86 @@
 use std::collections::VecDeque;
 use std::io::{BufWriter, Write};
 use std::ops::Range;
+use std::path::PathBuf;
 
 use super::known::Records;
 use super::record::{Chunk, Key, Place, Record, SLOTS};
-use super::series::{Earlier, Series};
-use crate::archive::error::Result;
+use super::series::{Earlier, MISSING, REPLACED, Series, tell};
+use crate::archive::error::{Error, Result};
+use crate::archive::options::Options;
+use crate::archive::reporter::Reporter;
 use crate::archive::tar::{Event, MAX_EXTENSION, Parser, padded};
 use crate::engine::window::Bases;
 use crate::engine::{Checked, Indexed};
 use crate::format::BaseId;
 use crate::os;
 use crate::source::Tail;
+use crate::store::{Neighbours, Store};
 use crate::transform::chunks::{MIN_CHUNK, first_chunk};
 use crate::transform::excerpts::Form;
 
+/// What a new archive can draw on, by reading its `base`.
+pub(super) fn learn(
+    base: &Store,
+    neighbours: &Neighbours,
+    options: &Options,
+    reporter: &Reporter<'_>,
+) -> Result<(Records, Series)> {
+    let (name, mut records) = (base.base_name(), no_records(&options.stream)?);
+    let stream = options.stream.clone().max_output(u64::MAX).progress(|_| {});
+    let mut examine = || -> Result<Result<Series, &str>> {
+        if neighbours.is_replaced(base) {
+            return Ok(Err(REPLACED));
+        }
+        let archive = base.indexed(&stream)?;
+        for id in archive.bases() {
+            if neighbours
+                .open(&id.name)?
+                .is_some_and(|it| neighbours.is_replaced(&it))
+            {
+                return Err(Error::Needed {
+                    later: name.clone(),
+                });
+            }
+        }
+        Ok(match neighbours.own_name() {
+            Some(_) if !neighbours.include(base)? => Err(MISSING),
+            _ if neighbours.recipients().is_some()
+                && !neighbours.share_recipients_with(base)? =>
+            {
+                Err("the keys at hand do not show that it is encrypted as the new archive is")
+            }
+            _ => Ok(read(&archive, name.clone(), &mut records)?),
+        })
+    };
+    match examine() {
+        Ok(Ok(mut series)) => {
+            series.retire();
+            // A reader of the base may find its bases where one of the new archive would not look.
+            for earlier in series.0.iter_mut().filter(|it| it.slot.is_some()) {
+                if neighbours.own_name().is_some() && neighbours.open(&earlier.id.name)?.is_none() {
+                    tell(&earlier.id.name, MISSING, reporter);
+                    earlier.slot = None;
+                }
+            }
+            return Ok((records, series));
+        }
+        Ok(Err(reason)) => tell(&name, reason, reporter),
+        Err(
+            error @ (Error::Needed { .. }
+            | Error::File { .. }
+            | Error::Stream(crate::Error::Cancelled)),
+        ) => return Err(error),
+        Err(Error::Store(error)) => tell(&name, error.cause, reporter),
+        Err(error) => tell(&name, error, reporter),
+    }
+    Ok((records, Series::default()))
+}
+
 /// An empty list of records, in a file with no name.
-pub(super) fn no_records(options: &crate::Options) -> Result<Records> {
+fn no_records(options: &crate::Options) -> Result<Records> {
     let path = options.resources.any_spool_directory().into_owned();
-    let fail = |error| crate::archive::Error::file(os::as_bytes(&path), error);
+    let fail = |error| Error::file(os::as_bytes(&path), error);
     Ok(Records {
         file: os::temporary_file(&path).map_err(fail)?,
         start: 0,
@@ -31,11 +93,7 @@ pub(super) fn no_records(options: &crate::Options) -> Result<Records> {
 }
 
 /// Reads all of the `archive` called `name` into `records`. It has slot 0, and its direct bases the next ones.
-pub(super) fn read(
-    archive: &Indexed<Tail<'static>>,
-    name: std::path::PathBuf,
-    records: &mut Records,
-) -> Result<Series> {
+fn read(archive: &Indexed<Tail<'static>>, name: PathBuf, records: &mut Records) -> Result<Series> {
     let id = BaseId::direct(name, archive.length(), archive.crc());
     let mut direct = Vec::new();
     BaseId::add_new(&mut direct, archive.bases().filter(|it| it.is_direct()));

@@ -55,7 +55,7 @@ impl Place {
 
 /// A member's headers, or a stretch of its content. The last one includes the padding.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Chunk {
+pub(in crate::archive) struct Chunk {
     pub(super) hash: Hash,
     pub(super) length: usize,
     /// The CRC-32 of its member in the tar, up to its own end. Two of those give that of all between.
