@@ -284,6 +284,9 @@ impl Verifier {
         if condition.is_some_and(|it| !it.is_intact) || reporter.members_and_losses().0 == 0 {
             return Err(Error::Index);
         }
+        // A frame with no bytes of its own has not been counted.
+        let taken = (plan.frames.iter()).filter(|(header, it)| it.length() == header.length);
+        totals.methods.matches += taken.map(|it| it.0.content_length()).sum::<u64>();
         totals.original = sums.whole.0;
         let mut survey = Survey::default();
         (survey.stream.totals, survey.stream.bases) =

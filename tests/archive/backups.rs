@@ -549,7 +549,7 @@ fn a_missing_base_is_named_before_anything_is_written() {
         .huffar("extract --salvage wed -C rest")
         .exits(3)
         .says("tree/z/new");
-    assert!(scratch.read("rest/tree/app.log") == scratch.read("tree/app.log"));
+    assert!(scratch.read("rest/tree/etc/199.conf") == scratch.read("tree/etc/199.conf"));
 }
 
 #[test]

@@ -30,7 +30,13 @@ pub(crate) struct Drawing {
     #[arg(long, requires = "catalogue")]
     rescan: bool,
     /// Decrypt the base with the secret keys in FILE
-    #[arg(short, long, value_name = "FILE", requires = "base")]
+    #[arg(
+        short,
+        long,
+        value_name = "FILE",
+        requires = "base",
+        hide_short_help = true
+    )]
     pub(crate) identity: Vec<PathBuf>,
 }
 

@@ -24,9 +24,7 @@ const EXAMPLES: &str = "\
 Examples:
   huffar create photos.tar.hfr photos
   huffar create src.tar.hfr -C project . --exclude target --exclude '*.o'
-  huffar create tue.tar.hfr /srv --base mon.tar.hfr
-  huffar create --catalogue srv.catalogue /backups/srv-$(date +%F).tar.hfr /srv
-  huffar create s3://backups/data.tar.hfr data
+  huffar create --catalogue srv.catalogue s3://backups/srv-$(date +%F).tar.hfr /srv
   huffar create - data | ssh backup 'cat > data.tar.hfr'";
 
 /// Only work that lasts this long is worth a second walk, which gives the bar its total.
@@ -54,7 +52,7 @@ pub(crate) struct Args {
     #[arg(long)]
     reproducible: bool,
     /// Store users and groups, which is the default
-    #[arg(long, conflicts_with = "reproducible")]
+    #[arg(long, conflicts_with = "reproducible", hide_short_help = true)]
     owners: bool,
     #[command(flatten)]
     choosing: Choosing,
