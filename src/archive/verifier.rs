@@ -125,8 +125,9 @@ impl Verifier {
 
     /// Finds out what `store` takes from its bases. A file that is locked, damaged or no backup is passed over.
     pub fn add(&mut self, store: &Store) {
-        self.added.push(location(store).unwrap_or_default());
-        let Some((own, plan)) = location(store).zip(self.plan(store)) else {
+        let own = location(store);
+        self.added.push(own.clone().unwrap_or_default());
+        let Some((own, plan)) = own.and_then(|own| Some((own, self.plan(store)?))) else {
             return;
         };
         for excerpt in plan.frames.iter().flat_map(|(_, excerpts)| &excerpts.0) {
@@ -247,8 +248,8 @@ impl Verifier {
         let (mut frames, reporter) = (plan.frames.iter(), Reporter::new(options));
         let mut check = |frame: Checked, sums: &mut Sums| {
             let (header, excerpts) = frames.next().filter(|it| it.0.offset == frame.offset)?;
-            let (mut crc, ends) = (0, excerpts.0.iter().map(Some).chain([None]));
-            for ((gap, start), excerpt) in excerpts.gaps(header.length).zip(ends) {
+            let mut crc = 0;
+            for ((gap, start), excerpt) in excerpts.with_gaps(header.length) {
                 let before = sums.own.1;
                 sums.add(
                     frame.offset + gap.start as u64,

@@ -75,12 +75,8 @@ impl Neighbours {
 
     /// Whether `store` is what readers of the new file will find under its name.
     pub(crate) fn include(&self, store: &Store) -> Result<bool> {
-        let own = store.pieces.identities().first().copied().map(Piece::File);
-        let own = own.or(store.url().map(Piece::Object));
         let found = self.open(&store.base_name())?;
-        Ok(found
-            .zip(own)
-            .is_some_and(|(found, own)| found.has_piece(own)))
+        Ok(found.is_some_and(|it| it.is_same_as(store)))
     }
 
     /// The public keys that the new file is for: none with a passphrase, and `None` if it is not encrypted.

@@ -31,6 +31,7 @@ mod other_tars;
 mod owners;
 mod privileges;
 mod selecting;
+mod series;
 mod sets;
 mod shards;
 mod stores;

@@ -123,8 +123,7 @@ fn read(archive: &Indexed<Tail<'static>>, name: PathBuf, records: &mut Records) 
     let mut excerpts = archive.excerpts_in(0..archive.length());
     archive.decode_range(0..archive.length(), &archive.options, |frame: Checked| {
         let (_, excerpts) = excerpts.next().unwrap_or(Err(crate::Error::Cancelled))?;
-        let gaps = excerpts.gaps(frame.body.len());
-        for ((gap, _), excerpt) in gaps.zip(excerpts.0.iter().map(Some).chain([None])) {
+        for ((gap, _), excerpt) in excerpts.with_gaps(frame.body.len()) {
             let offset = frame.offset + gap.start as u64;
             splitter.series.0[0].own += gap.len() as u64;
             splitter.add_holder(offset, gap.len(), Place { slot: 0, offset });

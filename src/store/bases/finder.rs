@@ -89,10 +89,7 @@ impl Finder {
         let Some(store) = open(&options, location, is_given)? else {
             return Ok(None);
         };
-        let own = store.pieces.identities().first().copied().map(Piece::File);
-        if (own.or(store.url().map(Piece::Object)))
-            .is_some_and(|own| self.chain.iter().any(|it| it.has_piece(own)))
-        {
+        if self.chain.iter().any(|it| it.is_same_as(&store)) {
             return Ok(None);
         }
         if self.opened.fetch_add(1, Relaxed) >= MAX_OPENED {

@@ -141,6 +141,12 @@ impl Store {
         lock(&self.bases).has(piece)
     }
 
+    /// Whether `other` is this stored file, under whatever name.
+    pub(super) fn is_same_as(&self, other: &Self) -> bool {
+        let first = other.pieces.identities().first().copied().map(Piece::File);
+        (first.or(other.url().map(Piece::Object))).is_some_and(|it| self.has_piece(it))
+    }
+
     /// Whether `piece` is one of its own.
     pub(super) fn has_piece(&self, piece: Piece) -> bool {
         let mut own = Footprint::default();

@@ -104,11 +104,18 @@ impl Excerpts {
         })
     }
 
+    /// Each of the [`gaps`](Self::gaps), with the excerpt behind it. The last has none.
+    pub(crate) fn with_gaps(
+        &self,
+        length: usize,
+    ) -> impl Iterator<Item = ((Range<usize>, usize), Option<&Excerpt>)> {
+        self.gaps(length).zip(self.0.iter().map(Some).chain([None]))
+    }
+
     /// The holes of a body of `length` bytes whose excerpts are lost, and whose rest has the `others`.
     pub(crate) fn holes(&self, others: &[Range<u32>], length: usize) -> Vec<Range<u32>> {
         let mut holes = Holes::default();
-        let excerpts = self.0.iter().map(Some).chain([None]);
-        for ((gap, start), excerpt) in self.gaps(length).zip(excerpts) {
+        for ((gap, start), excerpt) in self.with_gaps(length) {
             holes.inherit(
                 others,
                 start as u32..(start + gap.len()) as u32,

@@ -70,7 +70,7 @@ impl Drawing {
             return Ok(None);
         };
         check_regular(path)?;
-        let identifying = Identifying::new(self.identity.clone(), Vec::new());
+        let identifying = Identifying::of_keys(self.identity.clone());
         let keyring = identifying.keyring_beside(locking, is_stdin_taken);
         let opened = InputFile::open_compressed(path, keyring.opening(common).random_access(true));
         // Tonight's backup matters more than its size.

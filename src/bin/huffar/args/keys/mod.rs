@@ -64,8 +64,11 @@ pub(crate) struct Identifying {
 }
 
 impl Identifying {
-    pub(crate) fn new(identity: Vec<PathBuf>, base: Vec<PathBuf>) -> Self {
-        Self { identity, base }
+    pub(crate) fn of_keys(identity: Vec<PathBuf>) -> Self {
+        Self {
+            identity,
+            ..Self::default()
+        }
     }
 
     pub(crate) fn is_given(&self) -> bool {
