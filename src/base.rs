@@ -72,6 +72,11 @@ impl Base {
         &self.name
     }
 
+    /// The length of its content.
+    pub fn length(&self) -> u64 {
+        self.content.length()
+    }
+
     /// How many further bases lie behind it, one behind the other.
     pub fn depth(&self) -> usize {
         self.depth
@@ -301,6 +306,9 @@ pub(crate) trait BaseFinder: fmt::Debug + Send + Sync {
         &'a self,
         name: Option<&'a Path>,
     ) -> Box<dyn Iterator<Item = Result<Candidate>> + 'a>;
+
+    /// Hears which bases a stream declares.
+    fn note(&self, declared: &[BaseId]);
 
     /// Whether it has opened this local file.
     fn has_opened(&self, file: Identity) -> bool;

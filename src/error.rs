@@ -48,7 +48,7 @@ pub enum Error {
         cause: Damage,
     },
     /// Every stream was whole and has been delivered, but other bytes follow.
-    #[error("trailing bytes from byte {position} on are not huffar data")]
+    #[error("trailing bytes from byte {position} on are not part of the compressed data")]
     #[non_exhaustive]
     TrailingBytes {
         /// Where they start.
@@ -87,6 +87,17 @@ pub enum Error {
         name: Option<PathBuf>,
         /// What is wrong.
         cause: BaseFault,
+    },
+    /// Another program's compressed data is damaged or cut, or needs too large a window. Such a format
+    /// is checked only at its end, so the content that has been delivered cannot be trusted.
+    #[error("the {format} data cannot be decoded: {cause}")]
+    #[non_exhaustive]
+    Foreign {
+        /// `gzip`, `zstd`, `xz` or `bzip2`.
+        format: &'static str,
+        /// What its decoder said. The kind is `UnexpectedEof` for data that is cut, and `OutOfMemory`
+        /// for a window above [`Options::max_foreign_window`](crate::Options::max_foreign_window).
+        cause: io::Error,
     },
     /// A sidecar disagrees with the file that it was given with, and is not used.
     #[error(transparent)]
@@ -323,7 +334,7 @@ pub enum Unsupported {
 impl Error {
     pub(crate) fn kind(&self) -> io::ErrorKind {
         match self {
-            Self::Io(inner) => inner.kind(),
+            Self::Io(inner) | Self::Foreign { cause: inner, .. } => inner.kind(),
             Self::Truncated { .. } => io::ErrorKind::UnexpectedEof,
             Self::NeedsNewer { .. } => io::ErrorKind::Unsupported,
             Self::OutputLimit { .. } => io::ErrorKind::FileTooLarge,

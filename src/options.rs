@@ -175,6 +175,13 @@ impl Options {
         self
     }
 
+    /// Fails with [`Error::Foreign`] rather than decode zstd or xz data whose window is larger than `bytes`.
+    /// For zstd it is rounded down to a power of two. The default is [`max_window`](Self::max_window), or else 256 MiB.
+    pub fn max_foreign_window(mut self, bytes: u64) -> Self {
+        self.resources.max_foreign_window = Some(bytes);
+        self
+    }
+
     /// How many threads a pipeline may use; 0 means one for each core, and 256 is the most.
     /// The output is the same for any number.
     pub fn threads(mut self, threads: usize) -> Self {

@@ -14,6 +14,7 @@ use crate::os;
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Resources {
     pub(crate) max_window: Option<u64>,
+    pub(crate) max_foreign_window: Option<u64>,
     pub(crate) spool_directory: Option<Arc<Path>>,
     pub(crate) spool_cipher: Option<SpoolCipher>,
     /// An encoder uses the first, and a decoder any.

@@ -8,6 +8,7 @@ pub const GROUPS: &[Group] = &[
     ("stream-silesia", silesia),
     ("stream-bf16", bf16),
     ("stream-memory", memory),
+    ("stream-foreign", foreign),
 ];
 
 /// A program's command to compress, and its command to decompress.
@@ -44,6 +45,23 @@ fn bf16(bench: &Bench) {
         "weights/bf16.bin",
         &[HUFFAR, FASTEST, ONE_THREAD, ZSTD, ZSTD_FASTEST, CAT],
     );
+}
+
+/// `cat` of other programs' files into a pipe, beside their own programs.
+fn foreign(bench: &Bench) {
+    for files in ["silesia", "logs", "weights"] {
+        bench.prepare(&format!("cat \"$CORPUS\"/{files}/* > content"));
+        for (compressor, peer) in [("gzip", "zcat"), ("zstd", "zstdcat")] {
+            bench.prepare(&format!("{compressor} < content > packed"));
+            let contenders = ["huffar cat -T2", "huffar cat -T1", peer]
+                .map(|it| Contender::new(it, &format!("{it} packed | cat > /dev/null")));
+            bench.compare(
+                &format!("{files}, in {compressor}"),
+                bench.size("content"),
+                &contenders,
+            );
+        }
+    }
 }
 
 /// Repeats `files` to 500 MB. They are larger than any codec's window.

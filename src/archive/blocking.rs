@@ -29,7 +29,7 @@ use super::container::Container;
 use super::create::{Tree, pack};
 use super::difference::Difference;
 use super::error::Result;
-use super::extract::{self, Plainly, concatenate, unpack};
+use super::extract::{self, Action, Plainly, concatenate, unpack};
 use super::member::Member;
 use super::options::Options;
 use super::overview::Overview;
@@ -55,6 +55,28 @@ pub fn extract<'a>(
 ) -> Result<Report> {
     let archive = open(archive, options)?;
     unpack(archive, directory.as_ref(), options, &Plainly)
+}
+
+/// Gives `each` what [`extract`] would do with each member, under the name that it would get, and
+/// changes nothing. What would be refused is a loss in the report. With a member index it reads no content.
+pub fn preview<'a>(
+    archive: impl Into<Input<'a>>,
+    directory: impl AsRef<Path>,
+    options: &Options,
+    mut each: impl FnMut(&Member, Action) -> io::Result<()> + Send,
+) -> Result<Report> {
+    extract::rehearse(
+        open(archive, options)?,
+        directory.as_ref(),
+        options,
+        &mut each,
+    )
+}
+
+/// Whether the content of a file in any [format](crate::io::Formats) starts as a tar does.
+/// It decodes only the start, and says no if that fails.
+pub fn holds_tar<'a>(file: impl Into<Input<'a>>, options: &Options) -> bool {
+    crate::io::holds_tar(file.into(), &options.stream)
 }
 
 /// Writes the content of the selected files to `writer`, one after the other.
@@ -91,7 +113,7 @@ pub fn survey<'a>(stream: impl Into<Input<'a>>, options: &Options) -> Result<(Su
 }
 
 /// Tells a stream's sizes and counts its members. Of a regular file or stored bytes it reads only
-/// the indexes, and so checks no content. Any other input, and one with history, is decoded.
+/// the indexes, and so checks no content. Any other input, one with history and another program's file are decoded.
 pub fn overview<'a>(stream: impl Into<Input<'a>>, options: &Options) -> Result<Overview> {
     super::overview::overview(stream.into(), options)
 }
@@ -133,6 +155,7 @@ pub fn compare<'a>(
 /// Writes [another program's tar](super#other-programs-tars) as an archive with a member index, in
 /// one pass. The tar's bytes stay as they are.
 ///
+/// Other content in gzip, zstd, xz or bzip2 becomes a plain stream.
 /// It also takes a huffar stream that has a [base](crate::Options::base), and writes it so that it needs none.
 ///
 /// Joined tars get a stream each, also where they share one in `tar`. After an error, only those

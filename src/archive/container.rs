@@ -1,14 +1,12 @@
 //! What an archive's tar comes in: a huffar stream, another program's compression, or nothing.
 
-use std::sync::Arc;
-
 use super::error::{Error, Result};
-use crate::engine::schedule::{self, FollowUp};
+use crate::Options;
+use crate::engine::schedule::FollowUp;
 use crate::foreign::{self, Decompressor, Unchecked};
 use crate::format::ForeignFormat;
-use crate::recover::identify;
+use crate::recover::{decode_foreign, identify};
 use crate::source::Input;
-use crate::{Options, Totals};
 
 /// An archive to read.
 pub(crate) struct Container<'a> {
@@ -44,18 +42,8 @@ impl<'a> Container<'a> {
     }
 }
 
-impl From<foreign::Error> for Error {
-    fn from(error: foreign::Error) -> Self {
-        match error {
-            foreign::Error::Stream(error) => Self::Stream(error),
-            foreign::Error::Decoder { format, cause } => Self::Foreign { format, cause },
-        }
-    }
-}
-
 impl Error {
-    /// This error, as it is told of a tar that comes in the `foreign` format. `huffar decompress`
-    /// could not read what is no tar there.
+    /// This error, as it is told of a tar that comes in the `foreign` format.
     pub(super) fn within(self, foreign: Option<ForeignFormat>) -> Self {
         let looks_like = Some(match (&self, foreign) {
             (Self::NotArchive, Some(ForeignFormat::Gzip)) => "a gzip file that holds no tar",
@@ -73,48 +61,36 @@ pub(super) fn blame(file: &mut Decompressor<'_>, error: Error) -> Error {
     while file.format != ForeignFormat::Tar && matches!(error, Error::Tar { .. }) {
         match file.next() {
             Ok(Some(_)) => {}
-            Err(damage @ foreign::Error::Decoder { .. }) => return damage.into(),
+            Err(damage @ crate::Error::Foreign { .. }) => return damage.into(),
             _ => break,
         }
     }
     error
 }
 
-/// Gives `sink` the content of another program's file, in order. One thread decodes while the others deliver.
-pub(super) fn decode_foreign<Later: FollowUp<Error>>(
+/// Gives `sink` another program's tar, in order.
+pub(super) fn decode_tar<Later: FollowUp<Error>>(
     file: &mut Decompressor<'_>,
     options: &Options,
     mut sink: impl FnMut(Unchecked) -> Result<Later> + Send,
-) -> Result<Totals> {
-    let (stop, input) = (file.stop.clone(), Arc::clone(&file.input));
+) -> Result<()> {
     let (is_compressed, mut broken_tar) = (file.format != ForeignFormat::Tar, None);
-    let ran = schedule::run(
-        options,
-        &stop,
-        || (),
-        |()| Ok(file.next()?.map(|piece| (piece, file.totals))),
-        |(), taken| {
-            input.read_ahead();
-            Ok(taken)
-        },
-        |(piece, totals)| {
-            options.report(totals);
-            if broken_tar.is_some() {
-                return Ok(None);
+    let ran = decode_foreign(file, options, |piece| {
+        if broken_tar.is_some() {
+            return Ok(None);
+        }
+        match sink(piece) {
+            // Damage to the compressed data shows here first. Its own check says which it is,
+            // and so whether the members before can be trusted.
+            Err(error @ Error::Tar { .. }) if is_compressed => {
+                broken_tar = Some(error);
+                Ok(None)
             }
-            match sink(piece) {
-                // Damage to the compressed data shows here first. Its own check says which it is,
-                // and so whether the members before can be trusted.
-                Err(error @ Error::Tar { .. }) if is_compressed => {
-                    broken_tar = Some(error);
-                    Ok(None)
-                }
-                later => later.map(Some),
-            }
-        },
-    );
+            later => later.map(Some),
+        }
+    });
     match (ran, broken_tar) {
         (Err(error @ Error::Foreign { .. }), _) | (_, Some(error)) | (Err(error), _) => Err(error),
-        (Ok(()), None) => Ok(file.totals),
+        (Ok(()), None) => Ok(()),
     }
 }

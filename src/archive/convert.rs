@@ -1,4 +1,4 @@
-//! Turns another program's tar into an archive, in one pass and with the tar's bytes as they are.
+//! Turns another program's file into a stream, and its tar into an archive: in one pass, and with the content as it is.
 
 use std::io::Write;
 use std::ops::Range;
@@ -32,8 +32,10 @@ pub(super) fn convert(
     };
     let (reporter, mut totals) = (Reporter::new(options), Totals::default());
     let encoding = archive.input.adapt(&options.stream);
+    let mut file = Decompressor::new(archive.input, format, &options.stream);
     let mut cutter = TarCutter {
-        file: Decompressor::new(archive.input, format, &options.stream),
+        holds_tar: file.holds_tar(),
+        file,
         rest: None,
         parser: Parser::new(),
         start: 0,
@@ -46,8 +48,7 @@ pub(super) fn convert(
     // Joined tars get a stream and an index each, as joined archives have.
     while !cutter.has_ended {
         let stream = encoding.continuing(totals);
-        let written = write_tar(&mut cutter, output, &stream);
-        totals += written.map_err(|error| error.within(Some(format)))?;
+        totals += write_tar(&mut cutter, output, &stream)?;
     }
     if cutter.has_joined {
         reporter.warn_of_archive(Cause::Joined);
@@ -102,6 +103,8 @@ type Placed = (Member, Range<u64>);
 /// Cuts tars into full frames, whatever the lengths of the streams that they come in.
 struct TarCutter<'a> {
     file: Decompressor<'a>,
+    /// If not, the content is cut without being parsed.
+    holds_tar: bool,
     /// The part of a decoded piece that did not fit into the last frame.
     rest: Option<Unchecked>,
     parser: Parser,
@@ -143,7 +146,7 @@ impl TarCutter<'_> {
             }
             let mut most = piece.body.len().min(MAX_FRAME - length);
             // Zeros only pad the tar before them, and another may follow them.
-            if self.parser.is_outside_tar() && !self.has_trailing && piece.body[0] == 0 {
+            if self.is_between_tars() && !self.has_trailing && piece.body[0] == 0 {
                 most = piece.body[..most].iter().take_while(|&&it| it == 0).count();
             }
             let parsed = self.parse(piece.body.slice(..most), &mut members);
@@ -157,9 +160,13 @@ impl TarCutter<'_> {
         Ok((body.freeze(length), members))
     }
 
+    fn is_between_tars(&self) -> bool {
+        self.holds_tar && self.parser.is_outside_tar()
+    }
+
     /// Whether a new tar begins with `piece`. If that takes a whole record to tell, more is read into it.
     fn starts_tar(&mut self, piece: &mut Unchecked) -> Result<bool> {
-        if !self.parser.is_outside_tar() || piece.body[0] == 0 {
+        if !self.is_between_tars() || piece.body[0] == 0 {
             return Ok(false);
         }
         if piece.starts_stream || self.has_trailing {
@@ -183,7 +190,7 @@ impl TarCutter<'_> {
         }
         let piece = self.read()?;
         self.has_ended = piece.is_none();
-        if self.has_ended {
+        if self.has_ended && self.holds_tar {
             match self.parser.finish()? {
                 Some(Event::Unended) => self.reporter.warn_of_archive(Cause::NoEndMarker),
                 end => self.has_trailing |= matches!(end, Some(Event::Trailing)),
@@ -195,6 +202,9 @@ impl TarCutter<'_> {
     /// Stops where a tar ends, and returns how many of the `bytes` it has taken.
     fn parse(&mut self, mut bytes: Bytes, members: &mut Vec<Placed>) -> Result<usize> {
         let length = bytes.len();
+        if !self.holds_tar {
+            return Ok(length);
+        }
         while let Some(event) = self.parser.next(&mut bytes)? {
             match event {
                 Event::Begin(entry, span) => {

@@ -15,7 +15,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub enum Error {
     /// The stream is damaged, a reader or a writer failed, or the work was cancelled.
     #[error(transparent)]
-    Stream(#[from] crate::Error),
+    Stream(crate::Error),
     /// A stored file cannot be opened, unlocked or written.
     #[error(transparent)]
     Store(#[from] crate::store::Error),
@@ -65,17 +65,29 @@ pub enum Error {
     #[error("nothing could be archived")]
     NothingArchived,
     /// Some of the members asked for are not in the archive. The others have been delivered.
-    #[error("not in the archive: {}", listed(names))]
+    #[error("not in the archive: {}{}", listed(names), if similar.is_empty() { String::new() } else { format!("; did you mean {}?", listed(similar)) })]
     #[non_exhaustive]
     NotFound {
         /// The names and patterns that matched nothing.
         names: Vec<PathBuf>,
+        /// A few members whose names end as those do.
+        similar: Vec<PathBuf>,
     },
     /// The member that was to be opened is a directory, a symlink or the like.
     #[error("{}: the member is no file with content", Escaped::path(name))]
     #[non_exhaustive]
     NotAFile {
         /// The name that was asked for.
+        name: PathBuf,
+    },
+    /// A [range](super::Options::range) was to be read, but the selection has a second file.
+    #[error(
+        "a range takes one member, but {} is selected too",
+        Escaped::path(name)
+    )]
+    #[non_exhaustive]
+    SeveralFiles {
+        /// The second file.
         name: PathBuf,
     },
     /// An [`Archive`](super::Archive) would need more than 1 GiB to keep the members. The functions that
@@ -132,6 +144,15 @@ pub enum TarDamage {
     /// A sparse file's map does not fit the file or the data that follows.
     #[error("a sparse file's map is invalid")]
     SparseMap,
+}
+
+impl From<crate::Error> for Error {
+    fn from(error: crate::Error) -> Self {
+        match error {
+            crate::Error::Foreign { format, cause } => Self::Foreign { format, cause },
+            error => Self::Stream(error),
+        }
+    }
 }
 
 impl Error {

@@ -8,6 +8,7 @@
 //! | archive it again, and store only what has changed | [`Backup`]; on tokio, [`back_up`] |
 //! | restore all of it, or some members | [`extract()`] |
 //! | get the content of many members, on all cores | [`read()`] |
+//! | see what would be archived or restored | [`Tree::preview`], [`blocking::preview`] |
 //! | see what it holds | [`list`] |
 //! | check it, or compare it with the disk | [`verify`], [`compare`]; a series of backups, [`Verifier`] |
 //! | make one of another program's tar | [`convert()`] |
@@ -52,6 +53,7 @@ mod salvage;
 mod scan;
 mod select;
 mod shard;
+mod similar;
 mod spans;
 mod standalone;
 mod tar;
@@ -64,6 +66,7 @@ pub use builder::Builder;
 pub use create::Tree;
 pub use difference::Difference;
 pub use error::{Error, Result, TarDamage};
+pub use extract::Action;
 pub use member::{Member, MemberKind};
 pub use opened::Archive;
 pub use operations::{

@@ -4,6 +4,8 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
+use bytes::Bytes;
+
 use super::container::Container;
 use super::error::{Error, Result};
 use super::index::Index;
@@ -15,6 +17,7 @@ use super::report::Warning;
 use super::reporter::Reporter;
 use super::scan::Visitor;
 use super::select::Selection;
+use super::similar::Similar;
 use super::tar::{Entry, Event, Parser};
 use crate::engine::Indexed;
 use crate::format::ForeignFormat;
@@ -180,8 +183,12 @@ impl Archive {
                 list, tar, store, ..
             },
         ) = (name.as_ref(), &*self.0);
-        let not_found = || Error::NotFound {
-            names: vec![name.into()],
+        let not_found = || {
+            let mut similar = Similar::default();
+            similar.add_request(0, os::as_bytes(name));
+            self.members().for_each(|it| similar.consider(&it.name));
+            let (names, similar) = (vec![name.into()], similar.finish(|_| true));
+            Error::NotFound { names, similar }
         };
         let mut number = self
             .last_named(os::as_bytes(name), usize::MAX)
@@ -201,7 +208,7 @@ impl Archive {
         let tar = tar
             .as_ref()
             .ok_or_else(|| store::Error::new(store.name(), refusal))?;
-        let (entry, content_start) = read_headers(tar, start)?;
+        let (entry, content_start) = read_headers(|offset| tar.bytes_at(offset), start)?;
         // Without an index, a global header may have given the member its other fields.
         if entry.member.size != member.size || self.0.is_indexed && entry.member != *member {
             return Err(Error::Index);
@@ -232,11 +239,14 @@ impl Archive {
     }
 }
 
-/// The member whose first header is at `start`, and where its content starts.
-fn read_headers(tar: &Content, start: u64) -> Result<(Entry, u64)> {
+/// The member whose first header is at `start`, and where its content starts. `tar` gives some bytes from an offset on.
+pub(super) fn read_headers(
+    tar: impl Fn(u64) -> crate::Result<Bytes>,
+    start: u64,
+) -> Result<(Entry, u64)> {
     let (mut parser, mut offset) = (Parser::before_member(start, start), start);
     loop {
-        let mut bytes = tar.bytes_at(offset)?;
+        let mut bytes = tar(offset)?;
         let length = bytes.len();
         match parser.next(&mut bytes)? {
             Some(Event::Begin(entry, span)) if span.start == start => {

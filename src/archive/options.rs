@@ -9,7 +9,8 @@ use std::time::SystemTime;
 
 use super::member::Member;
 use super::report::Warning;
-use crate::os::{self, Identity, Timestamp};
+use crate::io::ByteRange;
+use crate::os::{self, Identity, Status, Timestamp};
 
 /// The most files that a thread has open: two directories, and two files, each with its directory and its basis.
 const FILES_PER_THREAD: u64 = 8;
@@ -53,6 +54,7 @@ pub struct Options {
     pub(super) selection: Vec<PathBuf>,
     pub(super) deselection: Vec<String>,
     pub(super) shard: Option<Shard>,
+    pub(super) range: Option<ByteRange>,
     pub(super) strip_components: usize,
     pub(crate) overwrite: bool,
     /// The files that extraction never replaces. They are shared, since options are cloned often.
@@ -190,6 +192,13 @@ impl Options {
         self
     }
 
+    /// Makes [`read`](super::read()) write only this part of the selected file. With a member index it
+    /// reads only the frames that hold it. A second file is an [error](super::Error::SeveralFiles).
+    pub fn range(mut self, range: impl Into<ByteRange>) -> Self {
+        self.range = Some(range.into());
+        self
+    }
+
     /// Extracts each member without the first `count` components of its name.
     pub fn strip_components(mut self, count: usize) -> Self {
         self.strip_components = count;
@@ -301,6 +310,11 @@ impl Options {
     /// Whether a member may be passed over in favour of what has its name.
     pub(super) fn may_keep(&self) -> bool {
         self.skip_existing || self.keep_newer
+    }
+
+    /// Whether `member` is passed over in favour of the `existing` file, given that it [may](Self::may_keep) be.
+    pub(super) fn keeps(&self, existing: &Status, member: &Member) -> bool {
+        self.skip_existing || existing.modified >= member.modified
     }
 }
 

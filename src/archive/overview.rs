@@ -25,11 +25,12 @@ pub struct Overview {
 }
 
 pub(super) fn overview(input: Input<'_>, options: &Options) -> Result<Overview> {
-    let Some(bytes) = input.tail() else {
-        return by_decoding(input, options);
+    let file = Container::recognize(input, &options.stream)?;
+    let Some(bytes) = file.input.tail().filter(|_| file.foreign.is_none()) else {
+        return by_decoding(file, options);
     };
     let stream = match Indexed::open(bytes.clone(), &options.stream) {
-        Err(crate::Error::NotSeekable { .. }) => return by_decoding(input, options),
+        Err(crate::Error::NotSeekable { .. }) => return by_decoding(file, options),
         opened => opened?,
     };
     let (original, mut bases) = (stream.length(), Vec::new());
@@ -50,8 +51,10 @@ pub(super) fn overview(input: Input<'_>, options: &Options) -> Result<Overview> 
     })
 }
 
-fn by_decoding(input: Input<'_>, options: &Options) -> Result<Overview> {
-    let (survey, report) = salvage::survey(Container::from(input), options)?;
+fn by_decoding(file: Container<'_>, options: &Options) -> Result<Overview> {
+    let (mut survey, report) = salvage::survey(file, options)?;
+    let undecodable = (survey.flaws).pop_if(|flaw| matches!(flaw, Error::Foreign { .. }));
+    undecodable.map_or(Ok(()), Err)?;
     let mut faults = survey.stream.faults.into_iter();
     // With no other fault, what is lost would have come from a base.
     let lost: u64 = survey.stream.lost.iter().map(|it| it.end - it.start).sum();

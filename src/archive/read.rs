@@ -1,6 +1,6 @@
 //! Chooses how to read an archive: through its member index where there is one, or from end to end.
 
-use super::container::{Container, decode_foreign};
+use super::container::{Container, decode_tar};
 use super::error::{Error, Result};
 use super::index::Index;
 use super::options::Options;
@@ -15,10 +15,10 @@ use crate::Totals;
 use crate::archive::Member;
 use crate::engine::Indexed;
 use crate::foreign::Decompressor;
-use crate::recover::decode;
+use crate::recover::decode_counting;
 use crate::source::PollRead;
 
-fn open_index<'a>(
+pub(super) fn open_index<'a>(
     archive: &Container<'a>,
     selection: &Selection,
     options: &Options,
@@ -52,27 +52,44 @@ pub(super) fn read<V: Visitor>(
         return salvage::read(archive, visitor, &stream, reporter);
     }
     match &index {
-        Some(index) if !selection.is_everything() => {
+        Some(index) if !selection.is_everything() || !V::TAKES_CONTENT => {
             let spans = spans::find(index, selection, visitor)?;
             let mut scanner = Scanner::new(visitor, reporter, Some(index.listing()));
             let totals = read_spans(index, spans, &mut scanner, &stream)?;
             warn_of_trailing(index.stream.check_trailing(), reporter)?;
-            Ok(totals)
+            show_the_rest(index, visitor).map(|()| totals)
         }
         _ => {
             let mut scanner = Scanner::new(visitor, reporter, index.as_ref().map(Index::listing));
+            let mut totals = Totals::default();
             let decoded = match archive.foreign {
                 Some(format) => {
                     let mut file = Decompressor::new(archive.input, format, &stream);
-                    decode_foreign(&mut file, &stream, |content| scanner.foreign(content))
+                    let decoded = decode_tar(&mut file, &stream, |it| scanner.foreign(it));
+                    totals = file.totals;
+                    decoded
                 }
-                None => decode(archive.input, &stream, |frame| scanner.frame(frame)),
+                None => {
+                    decode_counting(archive.input, &stream, &mut totals, |it| scanner.frame(it))
+                }
             };
-            let totals = warn_of_trailing(decoded, reporter);
-            let totals = totals.and_then(|totals| scanner.finish().map(|()| totals));
-            totals.map_err(|error| error.within(archive.foreign))
+            let ended = warn_of_trailing(decoded, reporter).and_then(|()| scanner.finish());
+            ended
+                .map(|()| totals)
+                .map_err(|error| error.within(archive.foreign))
         }
     }
+}
+
+/// If a request has matched nothing, shows `visitor` all members, so that it can name similar ones.
+fn show_the_rest(index: &Index<'_>, visitor: &mut impl Visitor) -> Result<()> {
+    if !visitor.has_unmatched() {
+        return Ok(());
+    }
+    index.search(&[Vec::new()], |listed| {
+        visitor.miss(&listed.member);
+        Ok(())
+    })
 }
 
 pub(super) fn warn_of_trailing<T: Default>(
@@ -95,13 +112,13 @@ fn read_spans<V: Visitor>(
     options: &crate::Options,
 ) -> Result<Totals> {
     let mut totals = Totals::default();
-    let read = spans.iter().filter(|span| !span.is_listed);
+    let read = (spans.iter()).filter(|span| V::TAKES_CONTENT && !span.is_listed);
     let ranges = Vec::from_iter(read.map(|span| span.offsets.clone()));
     index.stream.prefetch(&ranges);
     index.stream.open_bases_for(&ranges)?;
     for Span { offsets, is_listed } in spans {
         scanner.seek(offsets.start)?;
-        if is_listed {
+        if is_listed || !V::TAKES_CONTENT {
             scanner.recall(&offsets)?;
             continue;
         }
@@ -132,6 +149,7 @@ pub(super) fn list_members(
                 lister.show(&listed.member)
             })?;
             warn_of_trailing(index.stream.check_trailing(), &reporter)?;
+            show_the_rest(&index, &mut lister)?;
             Totals::default()
         }
         None => read(archive, &everything, &mut lister, options, &reporter)?,
@@ -165,6 +183,10 @@ impl<F: FnMut(&Member) -> Result<()> + Send> Visitor for Lister<'_, F> {
 
     fn miss(&mut self, member: &Member) {
         self.selection.takes(&member.name);
+    }
+
+    fn has_unmatched(&self) -> bool {
+        self.selection.has_unmatched()
     }
 
     fn pause(&mut self) {}

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Mutex;
 
+use super::error::{Error, Result};
 use super::member::Member;
 use super::options::Options;
 use super::report::{Cause, Report, Warning};
@@ -64,9 +65,19 @@ impl<'a> Reporter<'a> {
         report.bytes = report.bytes.saturating_add(member.size);
     }
 
-    pub(super) fn members_and_losses(&self) -> (u64, u64) {
-        let report = lock(&self.report);
-        (report.members, report.losses)
+    pub(super) fn members(&self) -> u64 {
+        lock(&self.report).members
+    }
+
+    /// Fails if all that was to be archived is lost, and notes an archive that is simply empty.
+    pub(super) fn check_archived(&self) -> Result<()> {
+        let losses = lock(&self.report).losses;
+        match (self.members(), losses) {
+            (0, 0) => self.warn_of_archive(Cause::Empty),
+            (0, _) => return Err(Error::NothingArchived),
+            _ => {}
+        }
+        Ok(())
     }
 
     pub(super) fn finish(&self, stream: Totals) -> Report {

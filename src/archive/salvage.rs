@@ -1,6 +1,6 @@
 //! Reads an archive past its damage, and names what the damage has cost.
 
-use super::container::{Container, decode_foreign};
+use super::container::{Container, decode_tar};
 use super::error::{Error, Result};
 use super::options::Options;
 use super::report::{Cause, Report};
@@ -57,7 +57,9 @@ pub(super) fn read<V: Visitor>(
         let mut survey = scan_foreign(archive.input, format, &mut scanner, options)?;
         // Nothing tells which members such damage has touched.
         let fatal = (survey.flaws).pop_if(|flaw| matches!(flaw, Error::Foreign { .. }));
-        let totals = survey.tell(reporter)?;
+        let totals = survey
+            .tell(reporter)
+            .map_err(|it| it.within(Some(format)))?;
         return fatal.map_or(Ok(totals), Err);
     }
     let input = archive.input;
@@ -122,9 +124,11 @@ fn flaw(condition: &Condition) -> Option<Error> {
 
 /// Like [`survey`], for what must be an archive, and with every finding as a warning.
 pub(super) fn check(archive: Container<'_>, options: &Options) -> Result<Report> {
+    let foreign = archive.foreign;
     let (survey, report) = survey(archive, options)?;
     let reporter = Reporter::continuing(options, report);
-    survey.tell(&reporter).map(|totals| reporter.finish(totals))
+    let totals = survey.tell(&reporter).map_err(|it| it.within(foreign))?;
+    Ok(reporter.finish(totals))
 }
 
 fn scan<V: Visitor>(
@@ -187,20 +191,32 @@ fn scan_foreign<V: Visitor>(
 ) -> Result<Survey> {
     let (mut pieces, mut survey) = (Decompressor::new(input, format, options), Survey::default());
     pieces.is_salvaging = true;
-    let decoded = decode_foreign(&mut pieces, options, |content| scanner.foreign(content));
+    let mut holds_no_tar = false;
+    let decoded = decode_tar(&mut pieces, options, |content| {
+        match (!holds_no_tar).then(|| scanner.foreign(content)) {
+            None | Some(Err(Error::NotArchive)) => holds_no_tar = true,
+            Some(later) => return later.map(Some),
+        }
+        Ok(None)
+    });
+    let mut finish = || match holds_no_tar {
+        true => Err(Error::NotArchive),
+        false => scanner.finish(),
+    };
     let end = match decoded {
         Err(Error::Stream(fault @ crate::Error::TrailingBytes { .. })) => {
             survey.stream.faults.push(fault);
-            scanner.finish()
+            finish()
         }
-        decoded => decoded.and_then(|_| scanner.finish()),
+        decoded => decoded.and_then(|()| finish()),
     };
     scanner.give_up_member();
     survey.is_unchecked = pieces.is_unchecked;
     (survey.stream.totals, survey.flaws) = (pieces.totals, scanner.take_flaws());
     match end {
         Err(flaw @ (Error::Tar { .. } | Error::Foreign { .. })) => survey.flaws.push(flaw),
-        end => end.map_err(|error| error.within(Some(format)))?,
+        Err(Error::NotArchive) => survey.holds_no_tar = true,
+        end => end?,
     }
     Ok(survey)
 }

@@ -22,6 +22,9 @@ use crate::format::Kind;
 pub(super) trait Visitor: Send {
     type Later: FollowUp<Error>;
 
+    /// If not, an index may stand in for the tar.
+    const TAKES_CONTENT: bool = true;
+
     /// A member whose first header is at `offset` starts.
     fn begin(&mut self, entry: Entry, offset: u64) -> Result<()>;
 
@@ -38,8 +41,13 @@ pub(super) trait Visitor: Send {
     /// The rest of the member is lost.
     fn abandon(&mut self) {}
 
-    /// The index lists a member that will not come: a loss touches it, or it is in another shard.
+    /// The index lists a member that will not come: a loss touches it, or it is not selected or in another shard.
     fn miss(&mut self, _member: &Member) {}
+
+    /// Whether a member that it was asked for has not turned up.
+    fn has_unmatched(&self) -> bool {
+        false
+    }
 
     /// Whether it needs to see the directories above the selected members too.
     fn wants_ancestors(&self) -> bool {
@@ -180,15 +188,19 @@ impl<'a, V: Visitor> Scanner<'a, V> {
             .map_or(Ok(()), |listing| listing.seek(offset))
     }
 
-    /// Passes on the directory that the index has at `span`, without reading the tar.
+    /// Passes on the members that the index has in `span`, without reading the tar.
     pub(super) fn recall(&mut self, span: &Range<u64>) -> Result<()> {
-        let listed = self.listing.as_mut().ok_or(Error::Index)?.next()?;
-        if listed.span != *span || listed.member.kind != MemberKind::Directory {
-            return Err(Error::Index);
+        let mut offset = span.start;
+        while offset < span.end {
+            let Listed { member, span } = self.listing.as_mut().ok_or(Error::Index)?.next()?;
+            if span.start != offset || V::TAKES_CONTENT && member.kind != MemberKind::Directory {
+                return Err(Error::Index);
+            }
+            self.visitor.begin(member.clone().into(), offset)?;
+            self.visitor.end()?;
+            offset = span.end;
         }
-        self.visitor
-            .begin(listed.member.clone().into(), span.start)?;
-        self.visitor.end()
+        (offset == span.end).then_some(()).ok_or(Error::Index)
     }
 
     /// Fails unless the last member that was read is whole, and ends at `offset`.

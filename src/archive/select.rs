@@ -10,6 +10,7 @@ use super::exclusions::Exclusions;
 use super::glob::{self, Glob, GlobSet, Start};
 use super::name;
 use super::options::{Options, Shard};
+use super::similar::Similar;
 use crate::os;
 
 /// The most requests that get `marks`. With more, a search for each takes longer than a look-up.
@@ -31,6 +32,7 @@ pub(super) struct Selection {
     /// The last component of each scope, if they are few. A name that has none of them matches nothing.
     marks: Option<Vec<Finder<'static>>>,
     exclusions: Option<Exclusions>,
+    similar: Similar,
     /// The shard to read. It goes by offsets, so only the reader of an index applies it.
     pub(super) shard: Option<Shard>,
 }
@@ -63,6 +65,7 @@ impl Selection {
                 globs.push(glob);
             }
             selection.longest_name = selection.longest_name.max(name.len());
+            selection.similar.add_request(number, &name);
             selection.names.insert(name, number);
             selection.unmatched.push(Some(request.clone()));
         }
@@ -111,6 +114,7 @@ impl Selection {
         if self.unmatched.is_empty() {
             return !self.excludes(name);
         }
+        self.similar.consider(name);
         let requests = self.requests_for(name);
         requests
             .iter()
@@ -133,12 +137,17 @@ impl Selection {
         by_name.chain(by_glob).copied().collect()
     }
 
+    pub(super) fn has_unmatched(&self) -> bool {
+        self.unmatched.iter().any(Option::is_some)
+    }
+
     /// Fails if a request has matched nothing.
     pub(super) fn finish(self) -> Result<()> {
+        let similar = (self.similar).finish(|request| self.unmatched[request].is_some());
         let names: Vec<_> = self.unmatched.into_iter().flatten().collect();
         match names.is_empty() {
             true => Ok(()),
-            false => Err(Error::NotFound { names }),
+            false => Err(Error::NotFound { names, similar }),
         }
     }
 }

@@ -282,7 +282,7 @@ impl Verifier {
             Ok(())
         })?;
         let condition = stored.as_ref().and_then(|it| it.findings.condition());
-        if condition.is_some_and(|it| !it.is_intact) || reporter.members_and_losses().0 == 0 {
+        if condition.is_some_and(|it| !it.is_intact) || reporter.members() == 0 {
             return Err(Error::Index);
         }
         // A frame with no bytes of its own has not been counted.

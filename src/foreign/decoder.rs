@@ -26,7 +26,9 @@ pub(super) fn start<'a>(
         #[cfg(feature = "foreign")]
         ForeignFormat::Zstd => {
             let mut decoder = zstd::Decoder::with_buffer(feed)?.single_frame();
-            decoder.window_log_max(max_window.clamp(1 << 10, 1 << 30).ilog2())?;
+            // zstd takes a power of two, and its largest depends on the address space.
+            let largest = if usize::BITS < 64 { 1 << 30 } else { 1 << 31 };
+            decoder.window_log_max(max_window.clamp(1 << 10, largest).ilog2())?;
             Ok(Box::new(decoder))
         }
         #[cfg(feature = "foreign")]

@@ -1,5 +1,6 @@
 //! The content of a foreign file, a frame's length at a time and through all its joined streams.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::{io, mem};
 
@@ -9,18 +10,16 @@ use tokio_util::sync::CancellationToken;
 use super::decoder::{self, Decoder};
 use super::feed::Feed;
 use super::read_ahead::ReadAhead;
-use super::{Error, ForeignFormat};
-use crate::format::{FileKind, MAX_FRAME};
+use crate::error::{Error, Result};
+use crate::format::{FileKind, ForeignFormat, MAX_FRAME, TAR_RECORD, is_tar_header};
 use crate::source::Input;
 use crate::{Options, Totals};
 
-/// The default limit on a decoder's window: what zstd's own program allows, and twice what `xz -9` needs.
-const MAX_WINDOW: u64 = 128 << 20;
+/// The default limit on a decoder's window: twice what `zstd --long=27` needs, and four times what `xz -9` does.
+const MAX_WINDOW: u64 = 256 << 20;
 
 /// The bytes needed to tell a compressed format, and whether its stream has a checksum.
 const MAGIC_LEN: usize = 8;
-
-type Result<T> = std::result::Result<T, Error>;
 
 /// Some content, which lies within one stream. Unlike a frame, it has not been checked yet: these
 /// formats have their checksums at a stream's end, or none.
@@ -39,10 +38,14 @@ pub(crate) struct Decompressor<'a> {
     stream_has_checksum: bool,
     /// Whether any content so far has come in a stream with no checksum.
     pub(crate) is_unchecked: bool,
+    /// Content that has been looked at, and is still to be returned.
+    peeked: VecDeque<Unchecked>,
     /// An error that waits until the content before it has been returned.
     failure: Option<Error>,
     /// Whether to pass on the content that is still here when its check fails.
     pub(crate) is_salvaging: bool,
+    /// Whether to pass on what has come from a pipe, rather than wait for a frame's length.
+    pub(crate) is_prompt: bool,
     /// Ends a wait for the input.
     pub(crate) stop: CancellationToken,
     pub(crate) totals: Totals,
@@ -50,9 +53,12 @@ pub(crate) struct Decompressor<'a> {
 
 impl<'a> Decompressor<'a> {
     pub(crate) fn new(mut input: Input<'a>, format: ForeignFormat, options: &Options) -> Self {
+        let limits = &options.resources;
         let mut this = Self {
             format,
-            max_window: options.resources.max_window.unwrap_or(MAX_WINDOW),
+            max_window: (limits.max_foreign_window.or(limits.max_window)).unwrap_or(MAX_WINDOW),
+            peeked: VecDeque::new(),
+            is_prompt: false,
             decoder: None,
             is_at_stream_start: true,
             stream_has_checksum: false,
@@ -67,8 +73,30 @@ impl<'a> Decompressor<'a> {
         this
     }
 
+    /// Whether the content starts with a tar header. It must be asked first; any error is still to come.
+    pub(crate) fn holds_tar(&mut self) -> bool {
+        let mut start = Vec::new();
+        while start.len() < TAR_RECORD {
+            match self.decode() {
+                Ok(Some(piece)) => {
+                    start.extend(piece.body.iter().take(TAR_RECORD));
+                    self.peeked.push_back(piece);
+                }
+                end => {
+                    self.failure = end.err();
+                    break;
+                }
+            }
+        }
+        is_tar_header(&start)
+    }
+
     /// The next content, or `None` behind the last stream.
     pub(crate) fn next(&mut self) -> Result<Option<Unchecked>> {
+        (self.peeked.pop_front()).map_or_else(|| self.decode(), |piece| Ok(Some(piece)))
+    }
+
+    fn decode(&mut self) -> Result<Option<Unchecked>> {
         while let Some(mut decoder) = self.decoder.take() {
             let starts_stream = mem::take(&mut self.is_at_stream_start);
             let has_checksum = self.stream_has_checksum;
@@ -79,7 +107,7 @@ impl<'a> Decompressor<'a> {
                     Ok(count) => length += count,
                     Err(error) => break Err(error),
                 }
-                if length == MAX_FRAME {
+                if length == MAX_FRAME || self.is_prompt && decoder.feed().is_drained() {
                     break Ok(false);
                 }
             };
@@ -106,7 +134,7 @@ impl<'a> Decompressor<'a> {
             }
             // Any number of streams may be empty.
             if self.stop.is_cancelled() {
-                return Err(crate::Error::Cancelled.into());
+                return Err(Error::Cancelled);
             }
         }
         self.failure.take().map_or(Ok(None), Err)
@@ -117,7 +145,7 @@ impl<'a> Decompressor<'a> {
         let is_checked = start.map(|start| has_checksum(self.format, start));
         self.stream_has_checksum = is_checked.map_err(|error| self.error(error, &mut feed))?;
         let decoder = decoder::start(self.format, feed, self.max_window);
-        self.decoder = Some(decoder.map_err(crate::Error::from)?);
+        self.decoder = Some(decoder?);
         self.is_at_stream_start = true;
         Ok(())
     }
@@ -136,7 +164,7 @@ impl<'a> Decompressor<'a> {
         match next.map_err(|error| self.error(error, &mut feed))? {
             None => Ok(()),
             Some(kind) if kind == FileKind::Foreign(self.format) => self.start(feed),
-            Some(_) => Err(crate::Error::TrailingBytes { position }.into()),
+            Some(_) => Err(Error::TrailingBytes { position }),
         }
     }
 
@@ -152,15 +180,16 @@ impl<'a> Decompressor<'a> {
             kind @ io::ErrorKind::UnexpectedEof => io::Error::new(kind, "it is truncated"),
             // zstd's errors have no kinds.
             kind if kind == io::ErrorKind::OutOfMemory || cause.to_string().contains("memory") => {
-                let limit = self.max_window;
-                let text = format!(
-                    "it needs more memory than a window of {limit} bytes; let {format} decode it into a pipe"
-                );
+                let limit = match self.format {
+                    ForeignFormat::Zstd => 1 << self.max_window.max(1).ilog2(),
+                    _ => self.max_window,
+                };
+                let text = format!("it needs more memory than a window of {limit} bytes");
                 io::Error::new(io::ErrorKind::OutOfMemory, text)
             }
             _ => cause,
         };
-        (feed.failure.take()).map_or(Error::Decoder { format, cause }, Error::Stream)
+        (feed.failure.take()).unwrap_or(Error::Foreign { format, cause })
     }
 }
 

@@ -42,6 +42,11 @@ impl<'a> Feed<'a> {
         Ok(&self.unread)
     }
 
+    /// Whether all that has been read from the input is taken.
+    pub(super) fn is_drained(&self) -> bool {
+        self.unread.is_empty()
+    }
+
     /// Passes the zeros with which tapes and xz pad a stream.
     pub(super) fn skip_zeros(&mut self) -> io::Result<()> {
         loop {

@@ -101,6 +101,10 @@ impl FileKind {
         }
     }
 
+    pub(crate) fn is_foreign_compressed(self) -> bool {
+        matches!(self, Self::Foreign(format) if format != ForeignFormat::Tar)
+    }
+
     pub(crate) fn is_encrypted(self) -> bool {
         matches!(self, Self::Age | Self::Armour(_))
     }

@@ -1,16 +1,15 @@
 //! The blocking pipelines: a whole input through all cores.
 
 use std::future::poll_fn;
-use std::io::{self, Write};
-use std::ops::Range;
+use std::io::Write;
 
+use super::formats::Source;
 use crate::engine::schedule::run_jobs;
-use crate::engine::{Checked, EncodeJobs, FrameWriter, Indexed};
-use crate::error::{Error, Result};
+use crate::engine::{EncodeJobs, FrameWriter};
+use crate::error::Result;
 use crate::options::{Options, Totals};
-use crate::recover::decode;
 use crate::recover::salvage::{Foreign, Piece, Salvaged, recover};
-use crate::source::{Direct, Input, PollRead, ReadAt, prefetch};
+use crate::source::{Direct, Input, ReadAt, prefetch};
 use crate::sync::block_on;
 
 /// Compresses all of `reader` into one stream, on the calling thread and others.
@@ -56,7 +55,7 @@ fn encode(
 /// Decompresses all the streams in `reader`, on the calling thread and others.
 ///
 /// A frame is written as soon as it has arrived and its checksum holds, so after an error `writer`
-/// has a true start of the content. The rest is as for [`compress`].
+/// has a true start of the content. The rest is as for [`compress`]. [`Input::formats`] lets it read other programs' files.
 ///
 /// ```
 /// let (packed, mut content) = (huffar::compress(b"abracadabra"), Vec::new());
@@ -69,63 +68,8 @@ pub fn decompress<'a>(
     mut writer: impl Write + Send,
     options: &Options,
 ) -> Result<Totals> {
-    decode(reader.into(), options, content_to(&mut writer))
-}
-
-fn content_to(writer: &mut (dyn Write + Send)) -> impl FnMut(Checked) -> Result<()> + Send {
-    |frame| Direct(&mut *writer).send(frame.into_content())
-}
-
-/// Decompresses the offsets in `range` of the content, and returns how many bytes it has written.
-///
-/// Of a regular [file](Input::file) or of [stored](Input::stored) bytes, only the frames that hold
-/// the range are read and checked. Any other input, and one with [history](Options::history), is
-/// decoded to its end. The range may reach past the content's end, as a read may, but not start
-/// behind it. [`Input`] has an example.
-pub fn decompress_range<'a>(
-    reader: impl Into<Input<'a>>,
-    range: Range<u64>,
-    mut writer: impl Write + Send,
-    options: &Options,
-) -> Result<u64> {
-    decode_range(reader.into(), range, &mut writer, options)
-}
-
-fn decode_range(
-    input: Input<'_>,
-    range: Range<u64>,
-    output: &mut (dyn Write + Send),
-    options: &Options,
-) -> Result<u64> {
-    let options = &input.adapt(options);
-    let (mut write, mut written) = (content_to(output), 0);
-    let indexed = match input.tail().map(|it| Indexed::open(it, options)) {
-        Some(Err(Error::NotSeekable { .. })) => None,
-        opened => opened.transpose()?,
-    };
-    let Some(indexed) = indexed else {
-        let unlimited = options.clone().max_output(u64::MAX);
-        let totals = decode(input, &unlimited, |frame| {
-            let frame = frame.cut_to(&range);
-            written += frame.clone().into_content().len() as u64;
-            options.check_output(written).and_then(|()| write(frame))
-        })?;
-        return check_start(&range, totals.original).map(|()| written);
-    };
-    check_start(&range, indexed.length())?;
-    indexed.open_bases(0)?;
-    indexed.prefetch(std::slice::from_ref(&range));
-    let totals = indexed.decode_range(range, options, write)?;
-    indexed.check_trailing().map(|()| totals.original)
-}
-
-fn check_start(range: &Range<u64>, length: u64) -> Result<()> {
-    if range.start > length {
-        let start = range.start;
-        let text = format!("the range starts at {start}, but the content has only {length} bytes");
-        return Err(io::Error::new(io::ErrorKind::InvalidInput, text).into());
-    }
-    Ok(())
+    let (source, output) = (Source::of(reader.into(), options)?, &mut writer);
+    source.decode(options, &mut |bytes| Direct(&mut *output).send(bytes))
 }
 
 /// Decompresses what is intact in a damaged input, and writes zeros in place of what is lost.

@@ -4,13 +4,14 @@
 //! and passes over what the first has delivered.
 
 use std::future::poll_fn;
-use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex};
 
 use super::retry::is_damage;
-use crate::engine::schedule::{FollowUp, run_jobs};
+use crate::engine::schedule::{self, FollowUp, run_jobs};
 use crate::engine::{Checked, DecodeJobs, Decoded};
 use crate::error::{Error, Result};
+use crate::foreign::{Decompressor, Unchecked};
 use crate::format::{Kind, MethodBytes};
 use crate::options::{Options, Totals};
 use crate::source::{Healed, Input, PollRead, ReadAt, prefetch};
@@ -23,13 +24,24 @@ use crate::sync::{block_on, lock};
 pub(crate) fn decode<Later: FollowUp<E>, E: From<Error> + Send>(
     input: Input<'_>,
     options: &Options,
-    mut sink: impl FnMut(Checked) -> Result<Later, E> + Send,
+    sink: impl FnMut(Checked) -> Result<Later, E> + Send,
 ) -> Result<Totals, E> {
+    let mut totals = Totals::default();
+    decode_counting(input, options, &mut totals, sink).map(|()| totals)
+}
+
+/// Like [`decode`], but the `totals` are known after an error too.
+pub(crate) fn decode_counting<Later: FollowUp<E>, E: From<Error> + Send>(
+    input: Input<'_>,
+    options: &Options,
+    totals: &mut Totals,
+    mut sink: impl FnMut(Checked) -> Result<Later, E> + Send,
+) -> Result<(), E> {
     let options = &input.adapt(options);
     let (stored, mut unread) = (input.tail(), Some(input));
     stored.iter().try_for_each(|it| it.prepare(options))?;
-    let (mut totals, mut length) = (Totals::default(), 0);
-    deliver_healing(
+    let mut length = 0;
+    let delivered = deliver_healing(
         stored.as_ref(),
         options,
         |deliver| {
@@ -45,11 +57,31 @@ pub(crate) fn decode<Later: FollowUp<E>, E: From<Error> + Send>(
             length = jobs.frames.position();
             ran
         },
-        |decoded| sink(decoded.count(&mut totals)).inspect(|_| options.report(totals)),
-    )?;
+        |decoded| sink(decoded.count(totals)).inspect(|_| options.report(*totals)),
+    );
     totals.compressed = length;
-    options.report(totals);
-    Ok(totals)
+    delivered.inspect(|()| options.report(*totals))
+}
+
+/// Gives `sink` the content of another program's file, in order. One thread decodes while the others deliver.
+pub(crate) fn decode_foreign<Later: FollowUp<E>, E: From<Error> + Send>(
+    file: &mut Decompressor<'_>,
+    options: &Options,
+    mut sink: impl FnMut(Unchecked) -> Result<Later, E> + Send,
+) -> Result<(), E> {
+    let (stop, input) = (file.stop.clone(), Arc::clone(&file.input));
+    schedule::run(
+        options,
+        &stop,
+        || (),
+        |()| Ok(file.next()?.map(|piece| (piece, file.totals))),
+        |(), taken| {
+            input.read_ahead();
+            Ok(taken)
+        },
+        |(piece, totals)| sink(piece).inspect(|_| options.report(totals)),
+    )
+    .inspect(|()| options.report(file.totals))
 }
 
 /// A sink's follow-up. Its failure is kept apart, so that no second pass can hide it.

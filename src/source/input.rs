@@ -49,6 +49,21 @@ pub struct Input<'a> {
     pub(crate) spool_cipher: Option<SpoolCipher>,
     /// Where its bases are looked for.
     pub(crate) base_finder: Option<Arc<dyn BaseFinder>>,
+    pub(crate) formats: Formats,
+}
+
+/// What [`decompress`](crate::io::decompress) and [`decompress_range`](crate::io::decompress_range) take as an [`Input`].
+/// They tell the formats by content.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Formats {
+    /// Only huffar's.
+    #[default]
+    Huffar,
+    /// Also gzip, zstd, xz and bzip2, with the feature `foreign`. These have their checksums at the
+    /// end, so **their content is written before it is checked**: see [`Error::Foreign`].
+    Compressed,
+    /// Also any other bytes, which are copied as they are. An age file is still refused.
+    Any,
 }
 
 enum Kind<'a> {
@@ -105,6 +120,23 @@ impl<'a> Input<'a> {
         self.with_findings(Findings::settled())
     }
 
+    /// Says which formats it may be in.
+    ///
+    /// ```
+    /// use huffar::io::{self, Formats, Input};
+    ///
+    /// let mut content = Vec::new();
+    /// for file in [huffar::compress(b"abra"), b"cadabra".to_vec()] {
+    ///     io::decompress(Input::stored(&file).formats(Formats::Any), &mut content, &huffar::Options::new())?;
+    /// }
+    /// assert_eq!(content, b"abracadabra");
+    /// # Ok::<(), huffar::Error>(())
+    /// ```
+    #[must_use]
+    pub fn formats(self, formats: Formats) -> Self {
+        Self { formats, ..self }
+    }
+
     pub(crate) fn of(bytes: Stored<'a>) -> Self {
         Self::new(Arc::clone(&bytes.findings), Kind::Stored(bytes, 0))
     }
@@ -121,6 +153,7 @@ impl<'a> Input<'a> {
             files: Vec::new(),
             spool_cipher: None,
             base_finder: None,
+            formats: Formats::Huffar,
         }
     }
 

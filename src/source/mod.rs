@@ -9,8 +9,8 @@ mod spool;
 mod stored;
 
 pub(crate) use buffer::{Buffer, Buffers, Filling};
-pub use input::Input;
 pub(crate) use input::can_read_anywhere;
+pub use input::{Formats, Input};
 pub(crate) use live::{Live, PollRead, Waiting};
 pub(crate) use output::{Direct, Output, Zeros};
 pub use read_at::ReadAt;

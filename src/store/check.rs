@@ -35,7 +35,7 @@ pub struct Examination {
     pub is_touched: bool,
     /// Whether it is an age file. Where damage may have hidden that, its name tells.
     pub is_encrypted: bool,
-    /// Whether it is a huffar file, or is named as one or as a tar.
+    /// Whether it is compressed in a format that is read here, or is named so or as a tar.
     is_readable: bool,
 }
 
@@ -148,7 +148,9 @@ impl Store {
         let whole = pieces.whole_path().unwrap_or_default();
         found.is_encrypted =
             kind.is_encrypted() || kind != FileKind::Stream && names::is_encrypted(&whole);
-        found.is_readable = kind == FileKind::Stream || names::is_readable(&whole);
+        found.is_readable = kind == FileKind::Stream
+            || foreign::readable(kind).is_some() && kind.is_foreign_compressed()
+            || names::is_readable(&whole);
         let times = match edits {
             Edits::Keep => pieces.times(),
             Edits::Undo => (Unbounded, Unbounded),

@@ -31,6 +31,7 @@ pub struct CreateOptions {
     pub(super) source: Option<Store>,
     pub(super) guard: Guard,
     mode: Option<u32>,
+    pub(super) is_dry_run: bool,
 }
 
 impl CreateOptions {
@@ -95,6 +96,12 @@ impl CreateOptions {
         self
     }
 
+    /// Makes [`create`](Self::create) only check that it may write there. Its writer discards all bytes, and commits nothing.
+    pub fn dry_run(mut self, is_dry_run: bool) -> Self {
+        self.is_dry_run = is_dry_run;
+        self
+    }
+
     /// The files that it must not replace.
     pub fn guard(mut self, guard: &Guard) -> Self {
         self.guard = guard.clone();
@@ -136,12 +143,23 @@ impl CreateOptions {
             let data = Sink::upload(&url, self)?;
             let sidecar = Url::of(beside).filter(|_| has_sidecar);
             let sidecar = sidecar.map(|it| Sink::upload(&it, self)).transpose()?;
+            if self.is_dry_run {
+                return StoreWriter::new(self, Some(path), Sink::nowhere(&data.name)?, None);
+            }
             return StoreWriter::new(self, Some(path), data, sidecar);
         }
         if self.split == Some(0) {
             return Err(Error::at(path, "a volume must hold something"));
         }
         let displaced = self.displaced(path, 1)?;
+        if self.is_dry_run {
+            (paths::home(path).join(".").metadata()).map_err(|error| Error::at(path, error))?;
+            let first = self
+                .split
+                .map_or(path.into(), |_| names::volume_of(path, 1));
+            let data = Sink::nowhere(&Escaped::path(&first).to_string())?;
+            return StoreWriter::new(self, Some(path), data, None);
+        }
         let source = self.source.as_ref().and_then(|it| it.pieces.regular_file());
         let mut writing = self.writing;
         writing.sync |= source.is_none() && displaced.data.iter().any(|it| it.is_file());

@@ -13,6 +13,8 @@
 use std::path::{Path, PathBuf};
 
 const SIDECAR: &str = "parity";
+/// The endings that stand for `.tar` and a compressor's own.
+const SHORT_TARS: [&str; 7] = ["tgz", "taz", "tzst", "txz", "tbz", "tbz2", "tb2"];
 
 fn ends_in(path: &Path, known: &[&str]) -> bool {
     let extension = path.extension().unwrap_or_default();
@@ -47,16 +49,23 @@ pub fn is_compressed(path: &Path) -> bool {
 /// Whether it is named as a tar is, compressed or not.
 pub fn is_tar(path: &Path) -> bool {
     let path = &decrypted(path);
-    ends_in(path, &["tar", "tgz", "tzst", "txz", "tbz", "tbz2"])
+    ends_in(path, &["tar"])
+        || ends_in(path, &SHORT_TARS)
         || ends_in(&path.with_extension(""), &["tar"])
 }
 
-/// Whether it is named as a huffar file, or as a tar that huffar reads. `a.tar.sig` is not.
+/// The name that it has once decompressed, if it is named as a gzip, zstd, xz or bzip2 file:
+/// `a.log` for `a.log.gz`, and `a.tar` for `a.tgz`.
+pub fn without_foreign_ending(path: &Path) -> Option<PathBuf> {
+    let is_plain = ends_in(path, &["gz", "zst", "zstd", "xz", "bz2"]);
+    let is_tar = ends_in(path, &SHORT_TARS);
+    (is_plain || is_tar).then(|| path.with_extension(if is_tar { "tar" } else { "" }))
+}
+
+/// Whether it is named as a huffar file, a tar or a compressed file that huffar reads. `a.tar.sig` is not.
 pub(super) fn is_readable(path: &Path) -> bool {
-    let formats = [
-        "tar", "gz", "tgz", "zst", "zstd", "tzst", "xz", "txz", "bz2", "tbz", "tbz2",
-    ];
-    is_compressed(path) || is_tar(path) && ends_in(&decrypted(path), &formats)
+    let plain = &decrypted(path);
+    is_compressed(path) || ends_in(plain, &["tar"]) || without_foreign_ending(plain).is_some()
 }
 
 /// The path of a volume of `whole`. The first has the `number` 1.

@@ -222,6 +222,14 @@ impl Store {
         Ok(kind == FileKind::Stream || kind.is_encrypted() || is_named_so)
     }
 
+    /// Whether its first bytes are those of gzip, zstd, xz or bzip2.
+    pub fn is_foreign(&self) -> Result<bool> {
+        Ok(self
+            .pieces
+            .kind(self.stream_options())?
+            .is_foreign_compressed())
+    }
+
     /// Tells what its readers have found of damage and of parity so far.
     pub fn healer(&self) -> &Healer {
         &self.healer

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 use super::error::Error;
-use super::volumes::{LAST_PADDED, Volumes, own_kind};
+use super::volumes::{LAST_PADDED, Volumes, kind_at, own_kind};
 use super::{names, sidecar};
 use crate::format::FileKind;
 
@@ -19,7 +19,13 @@ pub enum Wanted {
     Unencrypted,
     /// Files whose names end in `.hfr` or `.hfr.age`.
     Compressed,
-    /// huffar's files under any name, other programs' tars, and whatever has a sidecar.
+    /// Files in gzip, zstd, xz or bzip2, under any name.
+    Foreign,
+    /// Those that are [`Compressed`](Self::Compressed) or [`Foreign`](Self::Foreign).
+    Decodable,
+    /// All files, but only compressed ones form sets of volumes. Others with such names may be rotated logs.
+    DecodableOrPlain,
+    /// Compressed files under any name, what is named as one or as a tar, and whatever has a sidecar.
     Checkable,
     /// Files that have no sidecar.
     Unprotected,
@@ -37,17 +43,25 @@ impl Wanted {
     fn includes(self, path: &Path, whole: &Path) -> bool {
         let is_protected = |it| names::sidecar_of(it).is_file();
         let has_sidecar = || is_protected(path) || is_protected(whole);
+        // Where the file cannot be opened, its reader is to say so.
+        let is_named_foreign = || names::without_foreign_ending(whole).is_some();
         match self {
             Self::Uncompressed => !names::is_compressed(whole),
             Self::Unencrypted => !(names::is_compressed(whole) && names::is_encrypted(whole)),
             Self::Compressed => names::is_compressed(whole),
+            Self::Foreign => {
+                kind_at(path).map_or_else(is_named_foreign, FileKind::is_foreign_compressed)
+            }
+            Self::Decodable => names::is_compressed(whole) || Self::Foreign.includes(path, whole),
             Self::Checkable => {
+                let is_compressed =
+                    |it: FileKind| it == FileKind::Stream || it.is_foreign_compressed();
                 names::is_readable(whole)
                     || has_sidecar()
-                    || own_kind(path) == Some(FileKind::Stream)
+                    || kind_at(path).is_some_and(is_compressed)
             }
             Self::Unprotected => !has_sidecar(),
-            Self::Any => true,
+            Self::Any | Self::DecodableOrPlain => true,
         }
     }
 }
@@ -90,14 +104,17 @@ pub fn search(directory: impl Into<PathBuf>, wanted: Wanted) -> Found {
 }
 
 /// The volumes behind `first`, if it starts a set.
-fn later_volumes(first: &Path) -> Vec<PathBuf> {
+fn later_volumes(first: &Path, wanted: Wanted) -> Vec<PathBuf> {
+    let is_compressed =
+        || own_kind(first).is_some() || Wanted::Decodable.includes(first, &names::whole(first));
     let set = Volumes::starting_with(first).ok().flatten();
+    let set = set.filter(|_| wanted != Wanted::DecodableOrPlain || is_compressed());
     let volumes = set.iter().flat_map(Volumes::files).map(|(path, _)| path);
     volumes.filter(|&it| it != first).map(Into::into).collect()
 }
 
 /// `paths`, with each stored file once. A wildcard names a file's sidecar and later volumes beside it.
-pub fn distinct(paths: &[PathBuf]) -> Vec<PathBuf> {
+pub fn distinct(paths: &[PathBuf], wanted: Wanted) -> Vec<PathBuf> {
     let mut given = HashSet::<_>::from_iter(paths.iter().cloned());
     let for_sidecar = |path: &PathBuf| match sidecar::file_of(path) {
         // One whose file is gone stays, to be named.
@@ -108,7 +125,7 @@ pub fn distinct(paths: &[PathBuf]) -> Vec<PathBuf> {
     };
     let mut paths = Vec::from_iter(paths.iter().filter_map(for_sidecar));
     if paths.len() > 1 {
-        let later = HashSet::<_>::from_iter(paths.iter().flat_map(|it| later_volumes(it)));
+        let later = HashSet::<_>::from_iter(paths.iter().flat_map(|it| later_volumes(it, wanted)));
         paths.retain(|path| !later.contains(path));
     }
     paths
@@ -156,7 +173,7 @@ fn choose(found: &BTreeSet<PathBuf>, wanted: Wanted) -> (Vec<PathBuf>, usize) {
         };
         let is_wanted = wanted.includes(&file, &whole);
         if wanted.takes_stored_files() && (is_wanted || wanted == Wanted::Unprotected) {
-            in_sets.extend(later_volumes(&file));
+            in_sets.extend(later_volumes(&file, wanted));
         }
         match is_wanted {
             true => drop(files.insert(file)),

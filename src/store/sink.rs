@@ -108,6 +108,12 @@ impl Sink {
         }
     }
 
+    pub(super) fn nowhere(name: &str) -> Result<Self> {
+        let null = File::options().write(true).open("/dev/null");
+        let null = null.map_err(|error| Error::new(name, error))?;
+        Ok(Self::in_place(null, name.into(), Writing::default()))
+    }
+
     pub(super) fn error(&self, cause: impl Into<Cause>) -> Error {
         Error::new(&self.name, cause)
     }

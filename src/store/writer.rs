@@ -251,7 +251,7 @@ impl StoreWriter {
     }
 
     fn publish(&self) -> Result<()> {
-        let Some(location) = &self.location else {
+        let Some(location) = self.location.as_ref().filter(|_| !self.options.is_dry_run) else {
             return Ok(());
         };
         let (options, stream) = (&self.options, &self.options.client.stream);

@@ -106,7 +106,7 @@ fn salvage_restores_or_names_every_member_and_verify_names_the_same() {
         harm(&mut damaged);
         scratch.write("bad.hfr", &damaged);
         let run = scratch
-            .huffar("extract --salvage bad.hfr -C out")
+            .huffar("extract -v --salvage bad.hfr -C out")
             .exits(3)
             .says("of the tar are lost");
         let lost = missing(&scratch, "out");
@@ -114,7 +114,7 @@ fn salvage_restores_or_names_every_member_and_verify_names_the_same() {
         assert_eq!(named(&run.stderr), lost, "{number}");
 
         let run = scratch
-            .pipe("extract --salvage - -C out", &damaged)
+            .pipe("extract -v --salvage - -C out", &damaged)
             .exits(3);
         assert_eq!(
             (named(&run.stderr), missing(&scratch, "out")),
@@ -280,7 +280,8 @@ fn salvage_ends_where_a_frame_holds_copies_from_a_lost_one() {
             damaged[whole.len() * fifth / 5] ^= 1;
             scratch.write("bad.hfr", damaged);
             for source in ["bad.hfr", "<(cat bad.hfr)"] {
-                let script = format!("timeout 60 huffar x --salvage -T{threads} {source} -C out");
+                let script =
+                    format!("timeout 60 huffar x -v --salvage -T{threads} {source} -C out");
                 let run = scratch.shell(&script).exits(3);
                 // A file whose other name is lost differs in its count of links.
                 scratch

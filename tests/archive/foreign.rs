@@ -111,10 +111,7 @@ fn a_huge_window_is_refused_before_it_is_allocated() {
     scratch.write("plain", RawTar::default().file("a", "x").end().0);
     for compressor in ["zstd --long=30", "xz --lzma2=dict=200M,mf=hc3"] {
         let script = format!("cat plain | {compressor} > a; huffar ls a");
-        scratch
-            .shell(&script)
-            .exits(1)
-            .says("decode it into a pipe");
+        scratch.shell(&script).exits(1).says("--max-window");
     }
 }
 
@@ -183,7 +180,7 @@ fn the_content_tells_the_format() {
         scratch.huffar("verify zeros").exits(1);
     }
     scratch.shell("seq 1000 | gzip > text.gz").succeeds();
-    for command in ["x", "ls", "verify", "convert"] {
+    for command in ["x", "ls"] {
         scratch
             .huffar(&format!("{command} text.gz"))
             .exits(1)

@@ -90,13 +90,16 @@ fn a_write_that_fails_at_any_point_leaves_nothing_partial() {
         );
     }
     for kib in [0, 1, 19, 20, 600, 1024, 1700, 2559] {
-        let run = scratch.shell(&format!("ulimit -f {kib}; huffar extract a.hfr -C out"));
+        let run = scratch.shell(&format!("ulimit -f {kib}; huffar extract -v a.hfr -C out"));
         let run = run
             .exits(3)
             .says("tree/0/020: not extracted: File too large");
         let lost = missing(&scratch, "out");
         assert_eq!(lost.len(), if kib < 20 { 120 } else { 3 });
-        assert!(lost.iter().all(|name| run.stderr.contains(name)));
+        assert!(
+            lost.iter()
+                .all(|name| run.stderr.contains(&format!("{name}: not")))
+        );
     }
 }
 

@@ -266,6 +266,7 @@ impl Scratch {
         command
             .current_dir(self.root())
             .env_remove("HUFFAR_LEVEL")
+            .env_remove("HUFFAR_IDENTITY")
             .env("PATH", std::env::join_paths(paths).unwrap())
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())

@@ -25,6 +25,7 @@ mod waiting;
 mod cli {
     mod bases;
     mod damage;
+    mod foreign;
     mod history;
     #[cfg(target_os = "linux")]
     mod inherited;

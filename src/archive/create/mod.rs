@@ -37,7 +37,7 @@ use super::cursor::Cursor;
 use super::error::{Error, Result};
 use super::member::Member;
 use super::options::Options;
-use super::report::{Cause, Report};
+use super::report::Report;
 use super::reporter::Reporter;
 use super::writer::ArchiveWriter;
 use crate::Totals;
@@ -149,11 +149,7 @@ pub(super) fn pack_against<'a>(
             Ok::<_, Error>(backlog)
         },
     )?;
-    match reporter.members_and_losses() {
-        (0, 0) => reporter.warn_of_archive(Cause::Empty),
-        (0, _) => return Err(Error::NothingArchived),
-        _ => {}
-    }
+    reporter.check_archived()?;
     Ok(reporter.finish(writer.finish()?))
 }
 

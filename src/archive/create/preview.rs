@@ -1,4 +1,7 @@
-//! Checks a tree's names and estimates its size, before it is archived.
+//! Looks at a tree before it is archived: at its names, its members and its size.
+
+use std::collections::HashSet;
+use std::io;
 
 use super::found::Found;
 use super::given::GivenPaths;
@@ -7,6 +10,7 @@ use super::walk::Walk;
 use crate::archive::error::{Error, Result};
 use crate::archive::member::Member;
 use crate::archive::options::Options;
+use crate::archive::report::Report;
 use crate::archive::reporter::Reporter;
 use crate::archive::tar::{RECORD, padded};
 use crate::os::{Dir, Timestamp};
@@ -18,6 +22,30 @@ impl Tree {
         self.has_base_names = true;
         GivenPaths::new(self.clone(), &Reporter::new(&Options::new())).check_distinct()?;
         Ok(self)
+    }
+
+    /// Gives `each` the members that an archive would get, until it fails. It blocks, and reads no
+    /// file's content. What cannot be listed is a loss in the report. A file's further names have the size 0.
+    pub fn preview(
+        &self,
+        options: &Options,
+        mut each: impl FnMut(&Member) -> io::Result<()>,
+    ) -> Result<Report> {
+        let (reporter, mut linked) = (Reporter::new(options), HashSet::new());
+        self.walk(
+            &self.open_base()?,
+            options,
+            &reporter,
+            |mut member, found| {
+                if found.status.links > 1 && !linked.insert(found.status.identity) {
+                    member.size = 0;
+                }
+                reporter.count(&member);
+                Ok::<_, Error>(each(&member).map_err(crate::Error::from)?)
+            },
+        )?;
+        reporter.check_archived()?;
+        Ok(reporter.finish(crate::Totals::default()))
     }
 
     /// Walks the tree, and estimates what [`Totals::original`](crate::Totals::original) will come
@@ -42,11 +70,19 @@ impl Tree {
         &self,
         base: &Dir,
         options: &Options,
+        each: impl FnMut(Member, Found) -> Result<(), E>,
+    ) -> Result<(), E> {
+        self.walk(base, options, &Reporter::new(&Options::new()), each)
+    }
+
+    fn walk<E: From<Error>>(
+        &self,
+        base: &Dir,
+        options: &Options,
+        reporter: &Reporter<'_>,
         mut each: impl FnMut(Member, Found) -> Result<(), E>,
     ) -> Result<(), E> {
-        let silent = Options::new();
-        let reporter = Reporter::new(&silent);
-        let mut walk = Walk::new(base, self.clone(), options, &reporter)?;
+        let mut walk = Walk::new(base, self.clone(), options, reporter)?;
         for (member, found) in std::iter::from_fn(|| walk.step()).flatten() {
             options.stream.check_cancelled().map_err(Error::from)?;
             each(member, found)?;

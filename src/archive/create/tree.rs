@@ -66,6 +66,13 @@ impl Tree {
         self.leaving_out(archive.footprint())
     }
 
+    /// Leaves out the catalogue at `path`, as a [`Backup`](crate::archive::Backup) does by itself.
+    pub fn without_catalogue(mut self, path: impl AsRef<Path>) -> Self {
+        let found = path.as_ref().metadata();
+        self.catalogue.extend(found.iter().flat_map(os::identity));
+        self
+    }
+
     fn leaving_out(mut self, archive: Footprint) -> Self {
         self.own.files.extend(archive.files);
         self.own.future_name = archive.future_name.or(self.own.future_name);

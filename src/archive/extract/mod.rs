@@ -11,8 +11,10 @@ mod comparison;
 mod concatenation;
 mod destination;
 mod directories;
+mod part;
 mod placement;
 mod policy;
+mod rehearsal;
 mod replaced;
 mod router;
 mod shortfall;
@@ -31,17 +33,19 @@ use self::destination::Destination;
 pub(super) use self::placement::Plainly;
 pub(crate) use self::placement::{Placement, missing_start};
 use self::policy::Policy;
+pub use self::rehearsal::Action;
+use self::rehearsal::{OnAction, Rehearsal};
 use self::router::{Router, Target};
 use self::spool::PipeCopy;
 use self::tree::TreeWriter;
 use super::container::Container;
 use super::error::{Error, Result};
 use super::options::Options;
-use super::read::read;
+use super::read::{open_index, read};
 use super::report::Report;
 use super::reporter::Reporter;
 use super::select::Selection;
-use crate::os::{self, Dir};
+use crate::os::{self, Dir, Errno};
 use crate::source::{Input, PollRead};
 
 /// Restores the selected members below `directory`, which is made if it is missing.
@@ -57,6 +61,22 @@ pub(crate) fn unpack(
     let destination = Destination::open(directory, &archive, options, &reporter, placement)?;
     let writer = TreeWriter::new(&destination, policy);
     deliver(archive, writer, options, &reporter)
+}
+
+/// Tells `each` what [`unpack`] would do.
+pub(super) fn rehearse(
+    archive: Container<'_>,
+    directory: &Path,
+    options: &Options,
+    each: &mut OnAction<'_>,
+) -> Result<Report> {
+    let root = match Dir::open(directory) {
+        Err(Errno::NOENT) => None,
+        opened => Some(opened.map_err(|error| Error::file(os::as_bytes(directory), error))?),
+    };
+    let reporter = Reporter::new(options);
+    let rehearsal = Rehearsal::new(root.as_ref(), &archive, options, &reporter, each);
+    deliver(archive, rehearsal, options, &reporter)
 }
 
 /// Tells `each` how the selected members differ from what is below `directory`.
@@ -79,7 +99,15 @@ pub(super) fn concatenate(
     options: &Options,
 ) -> Result<Report> {
     let reporter = Reporter::new(options);
-    let concatenation = Concatenation::new(output, &reporter);
+    let concatenation = Concatenation::new(output, options.range, &reporter);
+    if options.range.is_some()
+        && options.shard.is_none()
+        && let Some(index) = open_index(&archive, &Selection::default(), options)?
+        && let Some(file) = part::find(&index, options)?
+    {
+        let totals = part::read(&index, &file, concatenation, options, &reporter)?;
+        return Ok(reporter.finish(totals));
+    }
     deliver(archive, concatenation, options, &reporter)
 }
 

@@ -43,6 +43,11 @@ pub(super) trait Target: Visitor {
         false
     }
 
+    /// How many bytes it would write for `member`.
+    fn output_of(&self, member: &Member) -> Result<u64> {
+        Ok(member.size)
+    }
+
     /// Completes what has been delivered, also after an error, when `is_checked` is false.
     fn finish(&mut self, is_checked: bool) -> Result<()>;
 }
@@ -281,7 +286,7 @@ impl<'a, T: Target> Router<'a, T> {
     /// Counts `member` against the output limit, so that it is refused before any of it is written.
     fn charge(&mut self, member: &Member) -> Result<()> {
         self.members += 1;
-        self.bytes = self.bytes.saturating_add(member.size);
+        self.bytes = self.bytes.saturating_add(self.target.output_of(member)?);
         let for_members = self.members.saturating_sub(FREE_MEMBERS) * RECORD as u64;
         let output = self.bytes.max(for_members);
         Ok(self.options.stream.check_output(output)?)
@@ -290,6 +295,8 @@ impl<'a, T: Target> Router<'a, T> {
 
 impl<T: Target> Visitor for Router<'_, T> {
     type Later = T::Later;
+
+    const TAKES_CONTENT: bool = T::TAKES_CONTENT;
 
     fn begin(&mut self, entry: Entry, offset: u64) -> Result<()> {
         let entry = match self.wanted {
@@ -335,6 +342,10 @@ impl<T: Target> Visitor for Router<'_, T> {
 
     fn miss(&mut self, member: &Member) {
         self.selection.takes(&member.name);
+    }
+
+    fn has_unmatched(&self) -> bool {
+        self.selection.has_unmatched()
     }
 
     fn wants_ancestors(&self) -> bool {

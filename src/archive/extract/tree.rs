@@ -318,7 +318,7 @@ impl Target for TreeWriter<'_> {
         }
         let place = self.cursor.parent_of(name).ok();
         let existing = place.and_then(|(directory, name)| directory.find(name));
-        existing.is_some_and(|it| options.skip_existing || it.modified >= member.modified)
+        existing.is_some_and(|it| options.keeps(&it, member))
     }
 
     fn finish(&mut self, is_checked: bool) -> Result<()> {

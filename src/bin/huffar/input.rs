@@ -109,7 +109,12 @@ impl InputFile {
         Failure::about(&self.name, cause)
     }
 
-    /// Prints an error or a loss behind the input's name.
+    /// Names a loss behind the input's name.
+    pub(crate) fn lose(&self, cause: impl Display) {
+        message::loss(&self.name, None, &cause.to_string(), None);
+    }
+
+    /// Prints an error behind the input's name.
     pub(crate) fn warn(&self, text: impl Display) {
         message::warn(format_args!("{}: {text}", self.name));
     }
@@ -163,7 +168,10 @@ impl InputFile {
             }
             archive::Error::Stream(error) => (is_cut(error), self.note_on(error)),
             archive::Error::Tar { cause, .. } => (*cause == TarDamage::Truncated, ""),
-            archive::Error::Foreign { cause, .. } => (cause.kind() == ErrorKind::UnexpectedEof, ""),
+            archive::Error::Foreign { cause, .. } => match cause.kind() {
+                ErrorKind::OutOfMemory => (false, "; --max-window SIZE raises the limit"),
+                kind => (kind == ErrorKind::UnexpectedEof, ""),
+            },
             _ => (false, ""),
         };
         let is_foreign = matches!(error, archive::Error::Stream(Error::NotHuffar { .. }));
@@ -172,8 +180,18 @@ impl InputFile {
             None if is_foreign && self.is_decrypted() => {
                 format!("it decrypts, but what it holds is {error}")
             }
+            None if is_foreign
+                && self.is_named_foreign()
+                && !self.store.is_foreign().unwrap_or(true) =>
+            {
+                format!("{error}, nor does it start as its name promises")
+            }
             None => format!("{error}{note}{}", self.advice_on_parity(error)),
         }
+    }
+
+    fn is_named_foreign(&self) -> bool {
+        (self.store.whole_path()).is_some_and(|it| names::without_foreign_ending(&it).is_some())
     }
 
     /// What to add to an error that parity might have healed, but could not here.

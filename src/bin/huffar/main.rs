@@ -20,8 +20,8 @@ use self::args::common::Common;
 use self::args::words::Arguments;
 use self::args::{keys, usage};
 use self::commands::{
-    compare, compress, convert, create, decompress, extract, keygen, list, manual, plain, protect,
-    repair, transfer, verify,
+    cat, compare, compress, convert, create, decompress, extract, keygen, list, manual, plain,
+    protect, repair, transfer, verify,
 };
 use self::os::process;
 use self::ui::status::{self, Failure, Outcome};
@@ -40,7 +40,7 @@ Exit status:
   0 complete, 1 failed, 2 wrong usage, 3 finished, but with losses (listed)
 
 Environment:
-  HUFFAR_LEVEL=1..9 sets the level; HUFFAR_KERNEL=portable|avx2|avx512|neon the SIMD code";
+  HUFFAR_LEVEL=1..9; HUFFAR_IDENTITY=FILE, for -i; HUFFAR_KERNEL=portable|avx2|avx512|neon";
 
 /// A fast streaming archiver built on canonical Huffman coding
 ///
@@ -70,14 +70,16 @@ struct Cli {
 enum Command {
     /// Compress each FILE to FILE.hfr
     Compress(compress::Args),
-    /// Decompress each FILE.hfr to FILE
+    /// Decompress each FILE.hfr, or gzip, zstd, xz or bzip2 file
     Decompress(decompress::Args),
     /// Decompress each FILE to standard output
-    Cat(decompress::CatArgs),
+    ///
+    /// It reads gzip, zstd, xz and bzip2 too. Called as `huffarcat`, the program is `huffar cat -f`.
+    Cat(cat::Args),
     /// Check each FILE, and report all damage
     ///
     /// For an archive, it also checks the tar and its index, and lists the damaged members. It
-    /// reads other programs' tars too: plain, gzip, zstd, xz or bzip2. If a file has parity, it
+    /// reads plain tars, and gzip, zstd, xz and bzip2 files too. If a file has parity, it
     /// checks that, and says whether the damage can be repaired. With -r it checks all such files
     /// below a directory, counts the others, and fails if there is nothing to check.
     Verify(verify::Args),
@@ -105,10 +107,10 @@ enum Command {
     /// A mode or an owner matches if it is the archived one, or the one that `extract` would set
     /// with the same flags. Files that are not in the archive are ignored.
     Compare(compare::Args),
-    /// Convert a tar, plain or compressed, to a huffar archive
+    /// Convert gzip, zstd, xz, bzip2 and tar files to .hfr
     ///
-    /// The tar may be compressed with gzip, zstd, xz or bzip2. Its bytes are kept unchanged, and an
-    /// index of its members is added.
+    /// The content, the mode and the time stay as they are. A tar gets an index of its members.
+    /// With -r it takes the compressed files below a directory, and leaves all others alone.
     ///
     /// It also takes a huffar file that needs a --base, and writes one that needs none.
     Convert(convert::Args),
@@ -152,6 +154,7 @@ fn shorten_help(flag: Arg) -> Arg {
         "part_size",
         "recursive",
         "progress",
+        "max_window",
         "recipients_file",
         "passphrase_file",
         "anonymous",
@@ -190,6 +193,9 @@ fn run(cli: Cli, matches: &ArgMatches, arguments: &Arguments) -> Outcome {
     check_kernel()?;
     let common = &cli.common;
     common.signing.install();
+    if common.verbose {
+        ui::repeats::show_all();
+    }
     let (Some(command), Some((_, matches))) = (cli.command, matches.subcommand()) else {
         return plain::run(cli.plain, arguments, common);
     };
@@ -197,7 +203,7 @@ fn run(cli: Cli, matches: &ArgMatches, arguments: &Arguments) -> Outcome {
     match command {
         Command::Compress(args) => compress::run(args, common),
         Command::Decompress(args) => decompress::run(args, common),
-        Command::Cat(args) => decompress::cat(args, common),
+        Command::Cat(args) => cat::run(args, common),
         Command::Verify(args) => verify::run(args, common),
         Command::Protect(args) => protect::run(args, common),
         Command::Repair(args) => repair::run(args, common),

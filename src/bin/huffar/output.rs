@@ -80,6 +80,11 @@ impl Output {
         is_standard(path) || Url::of(path).is_none() && path.metadata().is_ok_and(is_special)
     }
 
+    /// Whether `path` is standard output, under any name.
+    pub(crate) fn is_stdout(path: &Path) -> bool {
+        is_standard(path) || path.metadata().is_ok_and(|it| files::is_stdout(&it))
+    }
+
     /// Opens a path, a URL or standard output with the given `options`.
     pub(crate) fn create(
         path: &Path,

@@ -45,6 +45,7 @@ impl Bases {
         resources: &Resources,
         faults: Option<BaseFaults>,
     ) -> Self {
+        (resources.base_finder.iter()).for_each(|finder| finder.note(declared));
         let slot = |id: &BaseId| Slot {
             id: Some(id.clone()),
             ..Slot::default()

@@ -10,6 +10,7 @@ use std::sync::{Arc, Mutex};
 
 use super::Piece;
 use crate::base::{BaseFinder, Candidate};
+use crate::format::BaseId;
 use crate::os::Identity;
 use crate::store::error::{Error, Result};
 use crate::store::{OpenOptions, Store, Url, names};
@@ -179,6 +180,12 @@ impl BaseFinder for Finder {
     ) -> Box<dyn Iterator<Item = crate::Result<Candidate>> + 'a> {
         let open = |(location, is_given)| self.candidate(location, is_given).transpose();
         Box::new(self.locations(name).into_iter().filter_map(open))
+    }
+
+    fn note(&self, declared: &[BaseId]) {
+        if let [file] = &self.chain[..] {
+            BaseId::add_new(&mut lock(&file.bases).declared, declared);
+        }
     }
 
     fn has_opened(&self, file: Identity) -> bool {

@@ -14,14 +14,15 @@ use super::names;
 use super::reading::Store;
 use crate::base::{Base, BaseContent, Plain};
 use crate::engine::Indexed;
-use crate::format::FileKind;
+use crate::format::{BaseId, FileKind};
 use crate::os::Identity;
 use crate::source::PollRead;
 use crate::sync::lock;
 
-/// The pieces of some stored files.
+/// The bases that a stored file's readers have met, and the pieces of those that they have opened.
 #[derive(Debug, Default)]
 pub(super) struct Footprint {
+    declared: Vec<BaseId>,
     files: HashSet<Identity>,
     /// Without their secrets.
     urls: HashSet<String>,
@@ -61,6 +62,11 @@ impl Footprint {
 }
 
 impl Store {
+    /// The bases that it needs, as far as its readers have come. They need not have been found.
+    pub fn bases(&self) -> Vec<BaseId> {
+        lock(&self.bases).declared.clone()
+    }
+
     /// This file as a [base](crate::Options::base): the content of a huffar file, or the bytes of any other.
     ///
     /// It opens the bases that the file has itself. It fails for what can be read only from start to

@@ -27,10 +27,14 @@ fn kind_of(file: &File) -> Option<FileKind> {
     Some(Input::stored(file).peek(&Options::new()).ok()?.0)
 }
 
+pub(crate) fn kind_at(path: &Path) -> Option<FileKind> {
+    kind_of(&paths::open_regular(path).ok()??)
+}
+
 /// [`Stream`](FileKind::Stream) or [`Age`](FileKind::Age), if the file at `path` starts as one that
 /// huffar writes. Such a file is no later volume.
 pub(crate) fn own_kind(path: &Path) -> Option<FileKind> {
-    match kind_of(&paths::open_regular(path).ok()??)? {
+    match kind_at(path)? {
         FileKind::Stream => Some(FileKind::Stream),
         kind => kind.is_encrypted().then_some(FileKind::Age),
     }

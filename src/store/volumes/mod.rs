@@ -4,6 +4,6 @@ mod extent;
 mod reader;
 mod writer;
 
-pub(super) use self::extent::{LAST_PADDED, own_kind};
+pub(super) use self::extent::{LAST_PADDED, kind_at, own_kind};
 pub(super) use self::reader::Volumes;
 pub(super) use self::writer::{Model, VolumeWriter, Writing};

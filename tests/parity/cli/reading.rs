@@ -100,7 +100,8 @@ fn verify_tells_the_margin_and_whether_damage_can_be_repaired() {
     scratch
         .huffar("verify a.tar.hfr")
         .succeeds()
-        .says("100% of the parity");
+        .says("5% parity")
+        .never_says("margin");
     let in_parity = Damage::Overwritten(file.len() - 50_000..file.len() - 49_999);
     scratch
         .pipe("verify", &in_parity.to(&file))

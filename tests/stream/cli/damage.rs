@@ -85,13 +85,9 @@ fn a_damaged_second_stream_is_an_error() {
 fn a_foreign_file_is_named() {
     let scratch = Scratch::new();
     scratch.write("inner.hfr", huffar::compress(b"inside the tar"));
-    scratch
-        .shell("tar cf tar inner.hfr; gzip < tar > gzip")
-        .succeeds();
-    scratch.write("zstd", b"\x28\xb5\x2f\xfd\0\x58\x39\0\0content");
-    scratch.write("xz", b"\xfd7zXZ\0\0\x04");
+    scratch.shell("tar cf tar inner.hfr").succeeds();
     scratch.write("zip", b"PK\x03\x04\x14\0");
-    for name in ["tar", "gzip", "zstd", "xz", "zip"] {
+    for name in ["tar", "zip"] {
         let run = scratch.huffar(&format!("decompress -c {name}")).exits(1);
         run.says("not a huffar file").says(&format!(" {name} file"));
     }

@@ -25,7 +25,7 @@ pub(crate) struct Drawing {
     /// FILE is a local cache, which the first run makes. With it, neither the earlier archives nor the
     /// unchanged files are read, and a public key is enough. Put all the archives in one directory.
     #[arg(long, visible_alias = "catalog", value_name = "FILE")]
-    catalogue: Option<PathBuf>,
+    pub(crate) catalogue: Option<PathBuf>,
     /// Read every file, even if it looks unchanged
     #[arg(long, requires = "catalogue")]
     rescan: bool,
@@ -37,10 +37,14 @@ pub(crate) struct Drawing {
         requires = "base",
         hide_short_help = true
     )]
-    pub(crate) identity: Vec<PathBuf>,
+    identity: Vec<PathBuf>,
 }
 
 impl Drawing {
+    pub(crate) fn identifying(&self) -> Identifying {
+        Identifying::of_keys(self.identity.clone())
+    }
+
     /// The backup for a new `archive`, unless that is to be a plain one. A base comes with it, which
     /// reports any damage that its parity has met once it is dropped.
     pub(crate) fn open(
@@ -70,8 +74,7 @@ impl Drawing {
             return Ok(None);
         };
         check_regular(path)?;
-        let identifying = Identifying::of_keys(self.identity.clone());
-        let keyring = identifying.keyring_beside(locking, is_stdin_taken);
+        let keyring = self.identifying().keyring_beside(locking, is_stdin_taken);
         let opened = InputFile::open_compressed(path, keyring.opening(common).random_access(true));
         // Tonight's backup matters more than its size.
         match opened.and_then(|file| keyring.unlock_base(&file).map(|()| file)) {

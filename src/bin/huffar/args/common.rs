@@ -6,13 +6,14 @@ use std::time::Duration;
 
 use clap::{ArgAction, ValueEnum};
 use huffar::Options;
+use huffar::io::ByteRange;
 use huffar::store::OpenOptions;
 
 use super::remote::Signing;
 use crate::os::process;
-use crate::ui::message;
 use crate::ui::progress::Bar;
 use crate::ui::units::parse_size;
+use crate::ui::{message, report};
 
 // Every command takes these, before or after its name.
 #[derive(Debug, Clone, clap::Args)]
@@ -24,7 +25,7 @@ pub(crate) struct Common {
     /// Print only errors, and what was lost or left out
     #[arg(short, long, global = true, overrides_with = "verbose")]
     pub(crate) quiet: bool,
-    /// Print each file, and the compression methods used
+    /// Print each file, every error, and the methods used
     #[arg(short, long, global = true)]
     pub(crate) verbose: bool,
     /// Show a progress bar: auto, always or never
@@ -37,6 +38,12 @@ pub(crate) struct Common {
     )]
     #[arg(hide_possible_values = true, hide_default_value = true)]
     pub(crate) progress: When,
+    /// Let a zstd or xz input use a window of up to SIZE
+    ///
+    /// That much memory is taken if the input asks for it.
+    #[arg(long, value_name = "SIZE", value_parser = parse_size, global = true, hide_short_help = true)]
+    #[arg(default_value = "256M")]
+    max_window: u64,
     #[command(flatten)]
     pub(crate) signing: Signing,
     /// Print help; `huffar help [COMMAND]` has more
@@ -59,7 +66,11 @@ impl Common {
             (0, Some(most)) => cores().min(most),
             (wanted, Some(most)) => wanted.min(most),
         };
-        let options = Options::new().spool(std::env::temp_dir()).threads(threads);
+        let affordable = process::spare_space().map_or(u64::MAX, |spare| spare / 2);
+        let options = Options::new()
+            .spool(std::env::temp_dir())
+            .threads(threads)
+            .max_foreign_window(self.max_window.min(affordable));
         match process::affordable_window() {
             Some(bytes) => options.max_window(bytes),
             None => options,
@@ -74,6 +85,7 @@ impl Common {
     pub(crate) fn wants_bar(&self) -> bool {
         let is_capable = || std::env::var_os("TERM").is_none_or(|term| term != "dumb");
         match self.progress {
+            _ if report::takes_stderr() => false,
             When::Auto => !self.quiet && stderr().is_terminal() && is_capable(),
             when => when == When::Always,
         }
@@ -86,9 +98,7 @@ impl Common {
 
     /// Mentions something that is neither an error nor a loss, unless `--quiet`.
     pub(crate) fn note(&self, text: impl Display) {
-        if !self.quiet {
-            message::warn(text);
-        }
+        message::note(text, !self.quiet);
     }
 
     /// Mentions something about the file `name`, which must be escaped already, unless `--quiet`.
@@ -140,6 +150,21 @@ pub(crate) struct Writing {
     /// Finish only when the output is on the disk
     #[arg(long)]
     pub(crate) sync: bool,
+}
+
+/// Reads `START:LENGTH`. START may count from the end, as `-N`, and LENGTH may be left out.
+pub(crate) fn parse_range(text: &str) -> Result<ByteRange, String> {
+    let (start, length) = text
+        .split_once(':')
+        .ok_or("expected START:LENGTH, such as 1G:4K, or -4K: for the end")?;
+    let range = match start.strip_prefix('-') {
+        Some(distance) => ByteRange::last(parse_size(distance)?),
+        None => (parse_size(start)?..u64::MAX).into(),
+    };
+    match length {
+        "" => Ok(range),
+        _ => Ok(range.take(parse_size(length)?)),
+    }
 }
 
 pub(crate) fn parse_percent(text: &str) -> Result<u8, &'static str> {

@@ -49,8 +49,9 @@ fn other_format(path: &Path) -> Option<&'static Format> {
     FORMATS.iter().find(|it| ends_in(path, it.extensions))
 }
 
-/// `a.tar.hfr`, for `a.tar.gz`, `a.tgz`, `a.tar` or `a`; and `a.full.db.hfr` for `a.db.hfr`.
-pub(crate) fn converted(path: &Path) -> PathBuf {
+/// `a.log.hfr` for `a.log.gz`; `a.tar.hfr` for `a.tar.gz`, `a.tgz`, or any other `a` that `holds_tar`;
+/// and `a.full.db.hfr` for `a.db.hfr`.
+pub(crate) fn converted(path: &Path, holds_tar: impl FnOnce() -> bool) -> PathBuf {
     let path = &decrypted(path);
     if is_compressed(path) {
         let (content, mut ending) = (path.with_extension(""), OsString::from("full."));
@@ -64,9 +65,9 @@ pub(crate) fn converted(path: &Path) -> PathBuf {
         return content.with_extension(ending);
     }
     let stem = other_format(path).map_or_else(|| path.into(), |_| path.with_extension(""));
-    match ends_in(&stem, &["tar"]) {
-        true => extended(&stem, "hfr"),
-        false => extended(&stem, "tar.hfr"),
+    match !ends_in(&stem, &["tar"]) && (is_tar(path) || holds_tar()) {
+        true => extended(&stem, "tar.hfr"),
+        false => extended(&stem, EXTENSION),
     }
 }
 

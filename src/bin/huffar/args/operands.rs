@@ -41,13 +41,22 @@ impl Operands {
     /// The files to work on, found before any output is made. What cannot be listed is named.
     pub(crate) fn find(&self, wanted: Wanted, common: &Common) -> (Vec<PathBuf>, Status) {
         let (operands, status) = self.operands(wanted);
-        let note = match wanted {
-            Wanted::Compressed => "holds no .hfr file",
-            _ => "holds no file to compress",
+        let kind = match wanted {
+            Wanted::Compressed => ".hfr file",
+            Wanted::Foreign => "gzip, zstd, xz or bzip2 file",
+            Wanted::Decodable => "compressed file",
+            Wanted::DecodableOrPlain => "file",
+            _ => "file to compress",
         };
-        let empty = operands.iter().filter(|it| it.files.is_empty());
-        for directory in empty.flat_map(|it| &it.directory) {
-            common.note_about(directory, note);
+        for operand in &operands {
+            let note = match (&operand.files[..], operand.others) {
+                ([], _) => format!("holds no {kind}"),
+                (_, others @ 1..) if wanted == Wanted::Foreign => {
+                    format!("{} left alone", message::counted(others, "other file"))
+                }
+                _ => continue,
+            };
+            (operand.directory.iter()).for_each(|directory| common.note_about(directory, &note));
         }
         let files = operands.into_iter().flat_map(|it| it.files);
         (files.collect(), status)
@@ -58,7 +67,7 @@ impl Operands {
         let paths = match wanted {
             _ if self.paths.is_empty() => vec!["-".into()],
             Wanted::Uncompressed | Wanted::Unencrypted => self.paths.clone(),
-            _ => store::distinct(&self.paths),
+            _ => store::distinct(&self.paths, wanted),
         };
         let mut status = Status::Complete;
         let expand = |path: PathBuf| {

@@ -59,6 +59,7 @@ impl Storing {
             encryption: self.locking.encryption(is_stdin_taken)?,
             guard: Guard::new().keys(self.locking.files()),
             is_compressed: true,
+            is_dry_run: false,
         })
     }
 }
@@ -72,6 +73,8 @@ pub(crate) struct Storage {
     encryption: Option<Encryption>,
     pub(crate) guard: Guard,
     is_compressed: bool,
+    /// Whether outputs are only checked, and nothing is written.
+    pub(crate) is_dry_run: bool,
 }
 
 impl Storage {
@@ -95,7 +98,8 @@ impl Storage {
 
     /// Starts any encryption of `output`. It may ask for a passphrase, so no bar must be in the way.
     pub(crate) fn encrypt(&self, output: &mut Output) -> Result<(), Failure> {
-        (self.encryption.iter()).try_for_each(|it| Ok(output.writer.encrypt(it.recipients()?)?))
+        (self.encryption.iter().filter(|_| !self.is_dry_run))
+            .try_for_each(|it| Ok(output.writer.encrypt(it.recipients()?)?))
     }
 
     /// The default name for what would otherwise be named `path`.
@@ -104,6 +108,12 @@ impl Storage {
             true => names::extended(&path, naming::ENCRYPTED),
             false => path,
         }
+    }
+
+    /// The name by which the output at `path` is read.
+    pub(crate) fn first_piece(&self, path: &Path) -> PathBuf {
+        self.split
+            .map_or(path.into(), |_| names::volume_of(path, 1))
     }
 
     /// Opens the output at `path`, and its sidecar if it gets one. They take after `input`.
@@ -137,6 +147,7 @@ impl Storage {
         };
         let mut options = Output::options(path, writing, input)
             .guard(&self.guard)
+            .dry_run(self.is_dry_run)
             .on_warning(on_warning);
         if let Some(percent) = sidecar {
             options = options.parity(percent).stream(common.options());
@@ -146,6 +157,10 @@ impl Storage {
         }
         let output = match self.split {
             Some(size) => Output::create_new(path, &options.split(size))?,
+            // To open a FIFO would be to wait for its reader.
+            None if self.is_dry_run && Output::is_in_place(path) => {
+                Output::create("/dev/null".as_ref(), &options, None)?
+            }
             None => Output::create(path, &options, input)?,
         };
         if self.is_compressed && !writing.force {

@@ -112,7 +112,7 @@ impl TarLine {
         let forgotten = || Some(rest.remove(rest.iter().position(is_archive)?).into());
         let mut archive = (self.archive.clone().or_else(forgotten)).unwrap_or_else(|| "-".into());
         if is_creating && naming::promises_other_format(&archive) {
-            archive = naming::converted(&archive);
+            archive = naming::converted(&archive, || true);
         }
         rest.retain(|it| it != "-p" || self.command == "extract");
         rest.insert(0, archive.into());

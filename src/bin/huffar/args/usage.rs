@@ -16,8 +16,10 @@ use crate::ui::screen;
 use crate::ui::status::{Failure, Outcome, Status};
 
 /// What other programs call some of the commands.
-const SYNONYMS: [(&str, &str); 11] = [
+const SYNONYMS: [(&str, &str); 13] = [
     ("d", "decompress"),
+    ("uncompress", "decompress"),
+    ("gunzip", "decompress"),
     ("e", "extract"),
     ("l", "list"),
     ("t", "verify"),

@@ -1,6 +1,7 @@
 //! The command line before clap has it: where the command stands, and levels written as `-19`.
 
 use std::ffi::OsString;
+use std::path::PathBuf;
 
 use clap::{Arg, ArgMatches, Command};
 
@@ -15,7 +16,12 @@ pub(crate) struct Arguments {
 
 impl Arguments {
     pub(crate) fn new(program: &Command) -> Self {
-        let words = Vec::from_iter(std::env::args_os().skip(1));
+        let mut words = Vec::from_iter(std::env::args_os());
+        let called_as = PathBuf::from_iter(words.drain(..words.len().min(1)));
+        let asks_for_version = words == ["--version"] || words == ["-V"];
+        if called_as.ends_with("huffarcat") && !asks_for_version {
+            words.splice(..0, ["cat", "-f"].map(OsString::from));
+        }
         let operand = first_operand(program, &words);
         let command = operand.and_then(|at| match program.find_subcommand(&words[at]) {
             Some(command) => Some(command.get_name().to_owned()),

@@ -4,10 +4,11 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use huffar::io::Input;
-use huffar::store::{Guard, names};
+use huffar::store::{Guard, Wanted, names};
 use huffar::{Options, Totals};
 
-use super::each_file::{FileCommand, Files};
+use super::batch::FileCommand;
+use super::each_file::Files;
 use crate::args::base::OpenBase;
 use crate::args::common::{Common, Flushing};
 use crate::args::keys::Identifying;
@@ -16,6 +17,7 @@ use crate::args::naming;
 use crate::args::storing::Storing;
 use crate::input::InputFile;
 use crate::ui::message::Direction;
+use crate::ui::report;
 use crate::ui::status::{Failure, Outcome, Status};
 
 const EXAMPLES: &str = "\
@@ -61,6 +63,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Outcome {
 
 impl Compression {
     pub(crate) fn run(&self, files: Files, identifying: &Identifying, common: &Common) -> Outcome {
+        files.begin_report(false);
         let locking = &self.storing.locking;
         if identifying.has_only_keys() && !locking.is_wanted() {
             return Err(Failure::usage(
@@ -96,7 +99,13 @@ impl Compression {
 
 impl FileCommand for Compressing<'_> {
     const DIRECTION: Direction = Direction::Compress;
-    const READS_COMPRESSED: bool = false;
+
+    fn wanted(&self) -> Wanted {
+        match self.flags.storing.locking.is_wanted() {
+            true => Wanted::Unencrypted,
+            false => Wanted::Uncompressed,
+        }
+    }
 
     fn open(&self, path: &Path, _: &Common) -> Result<InputFile, Failure> {
         let is_base = |it: &OpenBase| it.guard(Guard::new()).is_base(path);
@@ -113,8 +122,8 @@ impl FileCommand for Compressing<'_> {
         Ok(input.store.input()?)
     }
 
-    fn default_output(&self, input: &Path) -> Result<PathBuf, Failure> {
-        Ok(names::extended(input, naming::EXTENSION))
+    fn default_output(&self, _: &InputFile, whole: &Path) -> Result<PathBuf, Failure> {
+        Ok(names::extended(whole, naming::EXTENSION))
     }
 
     fn convert(
@@ -126,7 +135,17 @@ impl FileCommand for Compressing<'_> {
     ) -> Outcome {
         let options = self.flags.flushing.apply(self.flags.coding.apply(options)?);
         let options = (self.base.iter()).fold(options, |options, it| options.base(it.base.clone()));
-        huffar::io::compress(reader, output, &options).map_err(|error| input.failure(error))?;
+        let totals =
+            huffar::io::compress(reader, output, &options).map_err(|it| input.failure(it))?;
+        let used = self
+            .base
+            .iter()
+            .map(|it| &it.base)
+            .filter(|it| it.is_usable() && totals.original > 0);
+        report::describe(|it| {
+            it.bases
+                .extend(used.map(|base| (base.name().into(), base.length())))
+        });
         Ok(Status::Complete)
     }
 

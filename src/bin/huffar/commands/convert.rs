@@ -3,11 +3,15 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use huffar::Error::{Cancelled, NotHuffar};
 use huffar::Options;
-use huffar::archive::{Error, blocking};
+use huffar::archive::{self, Error, blocking};
 use huffar::io::Input;
+use huffar::store::Wanted;
+use tokio_util::sync::CancellationToken;
 
-use super::each_file::{FileCommand, Files};
+use super::batch::FileCommand;
+use super::each_file::Files;
 use super::members;
 use crate::args::common::Common;
 use crate::args::keys::{Identifying, Keyring};
@@ -16,20 +20,24 @@ use crate::args::naming;
 use crate::args::storing::Storing;
 use crate::input::InputFile;
 use crate::ui::message::Direction;
-use crate::ui::status::{Failure, Outcome};
+use crate::ui::status::{Failure, Outcome, Status};
 
 const EXAMPLES: &str = "\
 Examples:
   huffar convert src.tar.gz                    Write src.tar.hfr
-  huffar convert -9 --rm *.tar.xz
+  huffar convert app.log.1.gz                  Write app.log.1.hfr
+  huffar convert -r --rm /var/log/app          Migrate a directory; try --dry-run first
   huffar convert tue.db.hfr -o full.db.hfr     Make it need no base
   git archive HEAD | huffar convert -o src.tar.hfr";
 
 #[derive(Debug, clap::Args)]
-#[command(after_help = EXAMPLES, mut_arg("recursive", |flag| flag.hide(true)))]
+#[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
     #[command(flatten)]
     files: Files,
+    /// List what would be done, and change nothing
+    #[arg(long)]
+    dry_run: bool,
     #[command(flatten)]
     storing: Storing,
     #[command(flatten)]
@@ -41,24 +49,25 @@ pub(crate) struct Args {
 struct Recompression<'a> {
     keyring: Keyring,
     encrypts: bool,
+    is_dry_run: bool,
     coding: Coding,
     common: &'a Common,
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Outcome {
     let (files, storing, coding) = (args.files, args.storing, args.coding);
-    if files.inputs.recursive {
-        return Err(Failure::usage("`convert` takes no -r; name the tars"));
-    }
+    files.begin_report(args.dry_run);
     coding.check()?;
     let is_stdin_taken = files.inputs.uses_stdin();
     let locking = &storing.locking;
     let keyring = args.identifying.keyring_beside(locking, is_stdin_taken);
     let storage = storing.storage(is_stdin_taken)?;
-    let storage = storage.guarding(|it| it.keys(keyring.files()));
+    let mut storage = storage.guarding(|it| it.keys(keyring.files()));
+    storage.is_dry_run = args.dry_run;
     let recompression = Recompression {
         keyring,
         encrypts: storage.is_encrypted(),
+        is_dry_run: args.dry_run,
         coding,
         common,
     };
@@ -67,6 +76,10 @@ pub(crate) fn run(args: Args, common: &Common) -> Outcome {
 
 impl FileCommand for Recompression<'_> {
     const DIRECTION: Direction = Direction::Compress;
+
+    fn wanted(&self) -> Wanted {
+        Wanted::Foreign
+    }
 
     fn open(&self, path: &Path, common: &Common) -> Result<InputFile, Failure> {
         let input = InputFile::open_compressed(path, self.keyring.opening(common))?;
@@ -82,11 +95,21 @@ impl FileCommand for Recompression<'_> {
         Ok(reader)
     }
 
-    fn default_output(&self, input: &Path) -> Result<PathBuf, Failure> {
-        Ok(naming::converted(input))
+    fn default_output(&self, input: &InputFile, whole: &Path) -> Result<PathBuf, Failure> {
+        let (store, options) = (
+            &input.store,
+            archive::Options::new().stream(self.common.options()),
+        );
+        Ok(naming::converted(whole, || {
+            store.is_seekable()
+                && self.keyring.unlock_silently(store)
+                && store
+                    .input()
+                    .is_ok_and(|it| blocking::holds_tar(it, &options))
+        }))
     }
 
-    /// Progress counts the tar's bytes, and only a plain one tells how many they are.
+    /// Progress counts the content's bytes, and only a plain tar tells how many they are.
     fn expected(&self, input: &InputFile) -> Option<u64> {
         let is_plain = |path: &PathBuf| path.extension().is_some_and(|it| it == "tar");
         input.store.whole_path().filter(is_plain).and(input.size())
@@ -99,10 +122,23 @@ impl FileCommand for Recompression<'_> {
         output: &mut (dyn Write + Send),
         options: Options,
     ) -> Outcome {
-        let stream = self.coding.apply(options)?;
+        let mut stream = self.coding.apply(options)?;
+        // The first frame shows whether the input can be converted.
+        if self.is_dry_run {
+            let stop = CancellationToken::new();
+            stream = stream
+                .cancellation(stop.clone())
+                .progress(move |_| stop.cancel());
+        }
         let options = members::warning_options(self.common, &input.name).stream(stream);
         match blocking::convert(reader, output, &options) {
-            Ok(report) => Ok(members::status(&report)),
+            Ok(report) => {
+                if report.members > 0 && !self.is_dry_run {
+                    members::describe(&report);
+                }
+                Ok(members::status(&report))
+            }
+            Err(Error::Stream(Cancelled)) if self.is_dry_run => Ok(Status::Complete),
             Err(error @ Error::NotForeign) => Err(input.failure(format_args!(
                 "{error}; to convert its tar: huffar cat FILE | huffar convert -o OUT{}",
                 if input.is_decrypted() {
@@ -111,6 +147,16 @@ impl FileCommand for Recompression<'_> {
                     ""
                 }
             ))),
+            Err(
+                error @ Error::Stream(NotHuffar {
+                    looks_like: None, ..
+                }),
+            ) => {
+                let error = input.describe(&error);
+                Err(input.failure(format_args!(
+                    "{error}; only compressed files and tars are converted"
+                )))
+            }
             Err(error) => Err(input.reading_failure(error)),
         }
     }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::thread;
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
-use clap::ArgMatches;
+use clap::{Arg, ArgMatches};
 use huffar::Escaped;
 use huffar::archive::{Options, Tree, blocking};
 
@@ -16,8 +16,10 @@ use crate::args::level::Coding;
 use crate::args::storing::Storing;
 use crate::args::{naming, path_list};
 use crate::input::is_standard;
+use crate::output::Output;
 use crate::ui::message::Direction;
-use crate::ui::progress::Meter;
+use crate::ui::progress::{Bar, Meter};
+use crate::ui::report::{self, Reporting, Shape};
 use crate::ui::status::{Failure, Outcome};
 
 const EXAMPLES: &str = "\
@@ -31,7 +33,7 @@ Examples:
 const MEASURE_AFTER: Duration = Duration::from_millis(500);
 
 #[derive(Debug, clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = EXAMPLES, mut_args(shorten_help))]
 pub(crate) struct Args {
     /// The archive to write, usually NAME.tar.hfr; `-` is standard output
     ///
@@ -42,6 +44,11 @@ pub(crate) struct Args {
     paths: Vec<PathBuf>,
     #[command(flatten)]
     writing: Writing,
+    /// List what would be archived, and write nothing
+    #[arg(long)]
+    dry_run: bool,
+    #[command(flatten)]
+    reporting: Reporting,
     #[command(flatten)]
     storing: Storing,
     #[command(flatten)]
@@ -52,7 +59,7 @@ pub(crate) struct Args {
     #[arg(long)]
     reproducible: bool,
     /// Store users and groups, which is the default
-    #[arg(long, conflicts_with = "reproducible", hide_short_help = true)]
+    #[arg(long, conflicts_with = "reproducible")]
     owners: bool,
     #[command(flatten)]
     choosing: Choosing,
@@ -71,7 +78,16 @@ pub(crate) struct Args {
     coding: Coding,
 }
 
+/// `--help` fits on a screen without these. `huffar help create` has them.
+fn shorten_help(flag: Arg) -> Arg {
+    let is_rare = ["owners", "fast", "best"].contains(&flag.get_id().as_str());
+    let is_hidden = is_rare || flag.is_hide_short_help_set();
+    flag.hide_short_help(is_hidden)
+}
+
 pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome {
+    let is_stdout_taken = Output::is_stdout(&args.archive) && !args.dry_run;
+    args.reporting.begin(Shape::Object, is_stdout_taken);
     let time = args.reproducible.then(source_date).transpose()?;
     let starts = args.choosing.starts(matches, &["paths", "files_from"])?;
     let mut tree = starts.tree(args.paths, matches);
@@ -82,13 +98,20 @@ pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
     let reads_stdin = args.files_from.iter().any(|list| is_standard(list));
     let roots = tree.paths().map(|(base, path)| base.join(path));
     let storage = args.storing.storage(reads_stdin)?;
-    let storage = storage.guarding(|it| it.trees(roots).keys(&args.drawing.identity));
+    let mut storage =
+        storage.guarding(|it| it.trees(roots).keys(args.drawing.identifying().files()));
+    storage.is_dry_run = args.dry_run;
+    let first = storage.first_piece(&args.archive);
+    report::describe(|it| it.output = Some(first.clone()));
     naming::refuse_misnomer(&args.archive, storage.is_encrypted())?;
     if args.drawing.base.is_some() {
         args.coding.check_with_base()?;
     }
     let keys = (&args.storing.locking, &storage.guard);
-    let mut backup = (args.drawing).open(&args.archive, keys, reads_stdin, common)?;
+    let mut backup = match args.dry_run {
+        true => None,
+        false => (args.drawing).open(&args.archive, keys, reads_stdin, common)?,
+    };
     if let (Some((_, Some(base))), true) = (&backup, args.writing.sync) {
         base.store.sync()?;
     }
@@ -102,8 +125,8 @@ pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
     let start = Instant::now();
 
     let name = output.name.clone();
-    let shown = common.beside_stdout(is_standard(&args.archive));
-    let bar = shown.bar(&name, None);
+    let shown = common.beside_stdout(is_stdout_taken || args.reporting.json);
+    let bar = Bar::new(shown.wants_bar() && !args.dry_run, &name, None);
     let meter = bar.meter();
     let stream = args.coding.apply(storage.apply(common.options()))?;
     let mut options = members::warning_options(common, &name)
@@ -111,6 +134,18 @@ pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
         .recurse(!args.no_recursion);
     options = args.choosing.apply(options, reads_stdin)?;
     options = time.into_iter().fold(options, Options::reproducible);
+    let fail = |error| members::failure(&name, error);
+    if args.dry_run {
+        let tree = args
+            .drawing
+            .catalogue
+            .iter()
+            .fold(tree, Tree::without_catalogue);
+        let report = tree.preview(&options, |member| report::step("add", member.name()));
+        let report = report.map_err(fail)?;
+        report::step_at("write", &first)?;
+        return Ok(members::finish_dry_run(&shown, &name, &report));
+    }
     options = members::show_members(options, common, bar.meter());
     measure_meanwhile(&tree, &options, bar.meter());
 
@@ -118,13 +153,13 @@ pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
         Some((backup, _)) => backup.write(tree, &mut output.writer, &options),
         None => blocking::create(tree, &mut output, &options),
     };
-    let fail = |error| members::failure(&name, error);
     let (mut report, length) = output.finish_counted(created.map_err(fail))?;
     if let Some((backup, _base)) = backup {
         backup.finish().map_err(fail)?;
     }
     report.stream.compressed = length;
     drop(bar);
+    members::describe(&report);
     members::summarize(&shown, &name, Direction::Compress, &report, start.elapsed());
     Ok(members::status(&report))
 }

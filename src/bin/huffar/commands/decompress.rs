@@ -1,36 +1,31 @@
-//! `huffar decompress` and `huffar cat`.
+//! `huffar decompress`.
 
 use std::io::Write;
-use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use huffar::Escaped;
-use huffar::io::{self, Input};
-use huffar::store::names;
+use huffar::io::{self, ByteRange, Formats, Input};
+use huffar::store::{Wanted, names};
 use huffar::{Error, Options};
 
+use super::batch::FileCommand;
 use super::damage;
-use super::each_file::{FileCommand, Files};
-use crate::args::common::{Common, Limit};
+use super::each_file::Files;
+use crate::args::common::{Common, Limit, parse_range};
 use crate::args::keys::{Keyring, Unlocking};
 use crate::args::naming::EXTENSION;
-use crate::args::operands::Operands;
 use crate::args::storing::Storage;
 use crate::input::InputFile;
 use crate::ui::message::Direction;
 use crate::ui::status::{Failure, Outcome, Status};
-use crate::ui::units::parse_size;
 
 const EXAMPLES: &str = "\
 Examples:
   huffar decompress data.bin.hfr            Write data.bin
+  huffar decompress app.log.gz              Write app.log
+  huffar decompress --max-window 2G a.zst   Allow what `zstd --long=31` writes
   huffar decompress -i key.txt a.hfr.age    Decrypt and decompress
   huffar decompress --salvage broken.hfr    Recover what is intact";
-
-const CAT_EXAMPLES: &str = "\
-Examples:
-  huffar cat app.log.hfr | grep ERROR
-  huffar cat --range 2G:4K disk.img.hfr    Print 4 KiB, starting 2 GiB in";
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES, mut_arg("range", |range| range.conflicts_with("remove")))]
@@ -43,26 +38,15 @@ pub(crate) struct Args {
     unlocking: Unlocking,
 }
 
-#[derive(Debug, clap::Args)]
-#[command(after_help = CAT_EXAMPLES)]
-pub(crate) struct CatArgs {
-    #[command(flatten)]
-    inputs: Operands,
-    #[command(flatten)]
-    extent: Extent,
-    #[command(flatten)]
-    unlocking: Unlocking,
-}
-
 // How much of each input is wanted.
 #[derive(Debug, Default, clap::Args)]
-struct Extent {
+pub(super) struct Extent {
     /// Output only LENGTH bytes, from offset START
     ///
-    /// Leave LENGTH out to read to the end.
+    /// Leave LENGTH out to read to the end. With -N as START, it starts N bytes before the end.
     #[arg(long, value_name = "START:LENGTH", value_parser = parse_range)]
-    #[arg(conflicts_with_all = ["salvage"])]
-    range: Option<Range<u64>>,
+    #[arg(conflicts_with_all = ["salvage"], allow_hyphen_values = true)]
+    range: Option<ByteRange>,
     /// Continue after damage; write zeros for lost data
     #[arg(long)]
     salvage: bool,
@@ -73,17 +57,12 @@ struct Extent {
 struct Decompression {
     extent: Extent,
     keyring: Keyring,
+    wanted: Wanted,
 }
 
 pub(crate) fn run(args: Args, common: &Common) -> Outcome {
     let keyring = args.unlocking.keyring(args.files.inputs.uses_stdin());
     decompress(args.files, args.extent, keyring, common)
-}
-
-pub(crate) fn cat(args: CatArgs, common: &Common) -> Outcome {
-    let keyring = args.unlocking.keyring(args.inputs.uses_stdin());
-    let files = Files::to_stdout(args.inputs);
-    decompress(files, args.extent, keyring, &common.only_on_request())
 }
 
 /// Decompresses all of each file.
@@ -95,27 +74,54 @@ pub(crate) fn whole(files: Files, limit: Limit, keyring: Keyring, common: &Commo
     decompress(files, extent, keyring, common)
 }
 
-fn decompress(files: Files, extent: Extent, keyring: Keyring, common: &Common) -> Outcome {
+pub(super) fn decompress(
+    files: Files,
+    extent: Extent,
+    keyring: Keyring,
+    common: &Common,
+) -> Outcome {
+    files.begin_report(false);
     let storage = Storage::default().guarding(|it| it.keys(keyring.files()));
-    files.convert(&Decompression { extent, keyring }, storage, common)
+    let wanted = match (files.is_cat(), files.writing.force) {
+        // `compress -r` makes a.gz.hfr of a.gz, and `decompress -r` must undo only that.
+        (false, _) => Wanted::Compressed,
+        (true, false) => Wanted::Decodable,
+        (true, true) => Wanted::DecodableOrPlain,
+    };
+    files.convert(
+        &Decompression {
+            extent,
+            keyring,
+            wanted,
+        },
+        storage,
+        common,
+    )
 }
 
-fn parse_range(text: &str) -> Result<Range<u64>, String> {
-    let (start, length) = text
-        .split_once(':')
-        .ok_or("expected START:LENGTH, such as 1G:4K")?;
-    let start = parse_size(start)?;
-    let length = match length {
-        "" => u64::MAX,
-        _ => parse_size(length)?,
-    };
-    Ok(start..start.saturating_add(length))
+/// Whether `path` is a regular file that is in no compressed format.
+pub(super) fn is_plain_file(path: &Path) -> bool {
+    let is_plain = |it: InputFile| Ok(!it.store.is_compressed()? && !it.store.is_foreign()?);
+    path.is_file() && InputFile::open(path).and_then(is_plain).unwrap_or(false)
 }
 
 impl FileCommand for Decompression {
     const DIRECTION: Direction = Direction::Decompress;
 
+    fn wanted(&self) -> Wanted {
+        self.wanted
+    }
+
     fn open(&self, path: &Path, common: &Common) -> Result<InputFile, Failure> {
+        // Rotated logs may be named like volumes.
+        let whole = names::whole(path);
+        if self.wanted == Wanted::DecodableOrPlain
+            && whole != path
+            && !names::is_compressed(&whole)
+            && is_plain_file(path)
+        {
+            return InputFile::open(path);
+        }
         let opening = self
             .keyring
             .opening(common)
@@ -124,23 +130,34 @@ impl FileCommand for Decompression {
     }
 
     fn reader(&self, input: &InputFile, common: &Common) -> Result<Input<'static>, Failure> {
-        self.keyring.reader(input, common)
+        // A .hfr file that has lost its start must not pass for a plain one.
+        let is_named_so = input
+            .store
+            .whole_path()
+            .is_some_and(|it| names::is_compressed(&it));
+        let formats = match self.wanted == Wanted::DecodableOrPlain && !is_named_so {
+            true => Formats::Any,
+            false => Formats::Compressed,
+        };
+        Ok(self.keyring.reader(input, common)?.formats(formats))
     }
 
-    fn default_output(&self, input: &Path) -> Result<PathBuf, Failure> {
-        let whole = names::whole(input);
-        if names::is_compressed(&whole) {
-            return Ok(names::decrypted(&whole).with_extension(""));
+    fn default_output(&self, _: &InputFile, path: &Path) -> Result<PathBuf, Failure> {
+        let plain = names::decrypted(&names::whole(path));
+        if names::is_compressed(&plain) {
+            return Ok(plain.with_extension(""));
         }
-        if names::is_encrypted(input) {
-            return Ok(names::decrypted(input));
-        }
-        let advice = match names::is_tar(input) {
-            true => "`huffar extract` reads any tar",
-            false => "give -o OUT or -c",
-        };
-        let cause = format_args!("the name does not end in .{EXTENSION}; {advice}");
-        Err(Failure::about(Escaped::path(input), cause))
+        let decrypted = names::is_encrypted(path).then(|| names::decrypted(path));
+        (names::without_foreign_ending(&plain).or(decrypted)).ok_or_else(|| {
+            let advice = match names::is_tar(path) {
+                true => "`huffar extract` reads any tar",
+                false => "give -o OUT or -c",
+            };
+            let cause = format_args!(
+                "the name does not end in .{EXTENSION}, .gz, .zst, .xz or .bz2; {advice}"
+            );
+            Failure::about(Escaped::path(path), cause)
+        })
     }
 
     fn expected(&self, input: &InputFile) -> Option<u64> {
@@ -155,11 +172,15 @@ impl FileCommand for Decompression {
         options: Options,
     ) -> Outcome {
         let options = &self.extent.limit.apply(options);
-        let result = match &self.extent.range {
-            Some(range) => io::decompress_range(reader, range.clone(), output, options).map(drop),
+        let result = match self.extent.range {
+            Some(range) => io::decompress_range(reader, range, output, options).map(drop),
             None if self.extent.salvage => {
-                let report =
-                    io::salvage(reader, output, options).map_err(|it| input.failure(it))?;
+                let report = io::salvage(reader, output, options).map_err(|error| match error {
+                    Error::NotHuffar { .. } => {
+                        input.failure(format_args!("{error}; --salvage reads no other format"))
+                    }
+                    _ => input.failure(error),
+                })?;
                 damage::list(input, &report);
                 return Ok(Status::finished(report.faults.is_empty()));
             }
@@ -168,8 +189,14 @@ impl FileCommand for Decompression {
         match result {
             Ok(()) => Ok(Status::Complete),
             Err(error @ Error::TrailingBytes { .. }) => {
-                input.warn(error);
+                input.lose(error);
                 Ok(Status::Losses)
+            }
+            Err(error @ Error::NotHuffar { .. })
+                if self.wanted == Wanted::Decodable && !input.store.is_compressed()? =>
+            {
+                let error = input.describe(&error.into());
+                Err(input.failure(format_args!("{error}; -f copies it as it is")))
             }
             Err(error) => Err(input.reading_failure(error)),
         }

@@ -1,17 +1,18 @@
 //! `huffar extract`.
 
-use std::io::BufWriter;
+use std::io::{self, BufWriter};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use clap::ArgMatches;
 use huffar::Error::{Damaged, Truncated};
-use huffar::archive::{Cause, Error, Warning, blocking};
+use huffar::archive::{Action, Cause, Error, Member, Options, Warning, blocking};
+use huffar::io::ByteRange;
 use tokio_util::sync::CancellationToken;
 
 use super::members;
 use crate::args::choosing::places;
-use crate::args::common::{Common, Limit, Writing};
+use crate::args::common::{Common, Limit, Writing, parse_range};
 use crate::args::remote::refuse_urls;
 use crate::args::restoring::{Permissions, Restoring};
 use crate::args::selecting::Selecting;
@@ -19,6 +20,8 @@ use crate::input::{InputFile, is_cut};
 use crate::output::Output;
 use crate::signals::{SHORT_GRACE, with_cleanup};
 use crate::ui::message::Direction;
+use crate::ui::progress::Bar;
+use crate::ui::report::{self, Reporting, Shape};
 use crate::ui::status::{Failure, Outcome};
 
 const EXAMPLES: &str = "\
@@ -37,6 +40,17 @@ pub(crate) struct Args {
     /// Write the content to standard output instead
     #[arg(short = 'c', short_alias = 'O', long, conflicts_with = "directories")]
     stdout: bool,
+    /// With -O, output only this part of one member
+    ///
+    /// Leave LENGTH out to read to the end. With -N as START, it starts N bytes before the end.
+    #[arg(long, value_name = "START:LENGTH", value_parser = parse_range, allow_hyphen_values = true)]
+    #[arg(conflicts_with_all = ["salvage", "shard"])]
+    range: Option<ByteRange>,
+    /// List what would be extracted, and change nothing
+    #[arg(long, conflicts_with = "stdout")]
+    dry_run: bool,
+    #[command(flatten)]
+    reporting: Reporting,
     #[command(flatten)]
     selecting: Selecting,
     /// Extract only part K of N about equal parts
@@ -79,7 +93,22 @@ fn parse_shard(text: &str) -> Result<(u32, u32), &'static str> {
 pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome {
     let directory = directory(&args, matches)?;
     refuse_urls([directory])?;
-    let is_partial = !args.selecting.members.is_empty() || args.shard.is_some();
+    if args.range.is_some() && !(args.stdout && args.selecting.members.len() == 1) {
+        return Err(Failure::usage("--range takes -O and one MEMBER"));
+    }
+    args.reporting.begin(Shape::Object, args.stdout);
+    report::describe(|it| {
+        it.file = Some(args.selecting.archive.clone());
+        it.output = Some(
+            if args.stdout {
+                Path::new("-")
+            } else {
+                directory
+            }
+            .into(),
+        );
+    });
+    let is_partial = !args.selecting.members.is_empty() || args.shard.is_some() || args.dry_run;
     let keyring = args.selecting.keyring();
     let opening = keyring
         .opening(common)
@@ -89,9 +118,9 @@ pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
     input.refuse_terminal(args.writing.force)?;
     let reader = keyring.reader(&input, common)?;
     let start = Instant::now();
-    let shown = common.beside_stdout(args.stdout);
+    let shown = common.beside_stdout(args.stdout || args.reporting.json);
     let total = input.size().filter(|_| !is_partial);
-    let bar = shown.bar(&input.name, total);
+    let bar = Bar::new(shown.wants_bar() && !args.dry_run, &input.name, total);
     let (meter, stop) = (bar.meter(), CancellationToken::new());
     let stream = (args.limit.apply(common.options()))
         .cancellation(stop.clone())
@@ -113,19 +142,33 @@ pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
         options = options.shard(number, count);
     }
     options = args.selecting.apply(args.permissions.apply(options))?;
-    options = members::show_members(options, common, bar.meter());
+    options = args.range.into_iter().fold(options, Options::range);
+    if !args.dry_run {
+        options = members::show_members(options, common, bar.meter());
+    }
 
     let fail = |error| failure(&input, error, args.salvage);
-    let report = if args.stdout {
+    let outcome = if args.dry_run {
+        blocking::preview(reader, directory, &options, list_step).map_err(fail)
+    } else if args.stdout {
         let mut output = Output::open("-".as_ref(), args.writing, Some(&input))?;
         let written = blocking::read(reader, BufWriter::new(&mut output), &options);
-        output.finish(written.map_err(fail))?
+        output.finish(written.map_err(fail))
     } else {
         with_cleanup(stop, SHORT_GRACE, || {
             blocking::extract(reader, directory, &options)
         })
-        .map_err(fail)?
+        .map_err(fail)
     };
+    report::describe(|it| {
+        it.input_size = input.size();
+        it.need(&input.store.bases());
+    });
+    let report = outcome?;
+    if args.dry_run {
+        return Ok(members::finish_dry_run(&shown, &input.name, &report));
+    }
+    members::describe(&report);
     drop(bar);
     let is_early =
         |it: &Warning| matches!(it.cause(), Cause::Flaw(Error::Stream(it)) if is_cut(it));
@@ -137,6 +180,15 @@ pub(crate) fn run(args: Args, matches: &ArgMatches, common: &Common) -> Outcome 
     let elapsed = start.elapsed();
     members::summarize(&shown, &input.name, Direction::Decompress, &report, elapsed);
     Ok(members::status(&report))
+}
+
+fn list_step(member: &Member, action: Action) -> io::Result<()> {
+    let verb = match action {
+        Action::Replace => "replace",
+        Action::Merge => "merge",
+        _ => "create",
+    };
+    report::step(verb, member.name())
 }
 
 /// The last -C. In tar, one between members would give them different directories.
@@ -162,7 +214,7 @@ fn failure(input: &InputFile, error: Error, has_salvaged: bool) -> Failure {
             let error = input.describe(&error);
             input.failure(format_args!("{error}; --salvage restores what is intact"))
         }
-        Error::Foreign { .. } => input.failure(format_args!(
+        Error::Foreign { ref cause, .. } if cause.kind() != io::ErrorKind::OutOfMemory => input.failure(format_args!(
             "{}; that format is checked only at its end, so what was extracted cannot be trusted",
             input.describe(&error)
         )),

@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
+use huffar::Error::Damaged;
 use huffar::Escaped;
 use huffar::archive::{Cause, Error, Options, Report, Warning};
 
@@ -10,18 +11,24 @@ use crate::args::common::Common;
 use crate::ui::message::{self, Direction};
 use crate::ui::progress::Meter;
 use crate::ui::status::{Failure, Status};
+use crate::ui::units::Size;
+use crate::ui::{repeats, report};
 
 /// Options that print each warning. `archive` is the escaped name for those about no member.
 pub(crate) fn warning_options(common: &Common, archive: &str) -> Options {
     let (common, archive) = (common.clone(), archive.to_owned());
     Options::new().on_warning(move |warning| {
-        let text = match warning.name() {
-            Some(_) => format!("{warning}{}", advice(warning)),
-            None => format!("{archive}: {warning}{}", advice(warning)),
-        };
-        match warning.is_loss() {
-            true => message::warn(text),
-            false => common.note(text),
+        let (member, cause) = (
+            warning.name(),
+            format!("{}{}", warning.cause(), advice(warning)),
+        );
+        let is_damage = matches!(warning.cause(), Cause::Flaw(Error::Stream(Damaged { .. })));
+        match member {
+            _ if warning.is_loss() => {
+                message::loss(&archive, member, &cause, is_damage.then_some("damaged"));
+            }
+            Some(member) => common.note(format_args!("{}: {cause}", Escaped::path(member))),
+            None => common.note_about(&archive, cause),
         }
     })
 }
@@ -65,6 +72,31 @@ pub(crate) fn status(report: &Report) -> Status {
     Status::finished(report.losses == 0)
 }
 
+/// Adds the counts and the bases of `report` to that for `--json`.
+pub(crate) fn describe(report: &Report) {
+    report::describe(|it| {
+        it.totals = report.stream;
+        (it.members, it.member_bytes) = (Some(report.members), Some(report.bytes));
+        it.need(&report.bases);
+    });
+}
+
+/// Prints the last line of a dry run.
+pub(crate) fn finish_dry_run(common: &Common, archive: &str, report: &Report) -> Status {
+    describe(report);
+    report::flush();
+    message::count_omissions();
+    let (members, size) = (
+        message::counted(report.members, "member"),
+        Size(report.bytes),
+    );
+    common.summary(
+        archive,
+        format_args!("{members}, {size}; nothing was written"),
+    );
+    status(report)
+}
+
 /// Prints the last line of a command.
 pub(crate) fn summarize(
     common: &Common,
@@ -73,11 +105,13 @@ pub(crate) fn summarize(
     report: &Report,
     elapsed: Duration,
 ) {
+    message::count_omissions();
     let figures = message::figures(direction, report.stream, elapsed);
     let losses = match report.losses {
         0 => String::new(),
         1 => "; 1 loss is named above".to_owned(),
-        losses => format!("; {losses} losses are named above"),
+        losses @ ..=repeats::SHOWN => format!("; {losses} losses are named above"),
+        losses => format!("; {losses} losses"),
     };
     let members = message::counted(report.members, "member");
     let bases = match &report.bases[..] {

@@ -1,5 +1,7 @@
 //! One module for each command, and what several of them share.
 
+mod batch;
+pub(crate) mod cat;
 pub(crate) mod compare;
 pub(crate) mod compress;
 pub(crate) mod convert;

@@ -1,35 +1,55 @@
 //! `huffar -l`.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use huffar::Totals;
 use huffar::archive::{Options, Overview, blocking};
+use huffar::store::Wanted;
 
 use crate::args::common::Common;
 use crate::args::keys::Keyring;
+use crate::args::operands::Operands;
 use crate::input::InputFile;
 use crate::output::Output;
 use crate::ui::message;
+use crate::ui::report::{self, Reporting, Shape};
 use crate::ui::status::{Failure, Outcome, Status, carry_on};
 use crate::ui::units::Ratio;
 
 /// Prints a line for each file, and one for all of several.
-pub(crate) fn print(paths: &[PathBuf], keyring: &Keyring, common: &Common) -> Outcome {
-    let (mut worst, mut listed) = (Status::Complete, 0);
+pub(crate) fn print(
+    inputs: &Operands,
+    reporting: Reporting,
+    keyring: &Keyring,
+    common: &Common,
+) -> Outcome {
+    reporting.begin(Shape::Array, false);
+    let ((paths, mut worst), mut listed) = (inputs.find(Wanted::Compressed, common), 0);
+    report::finish_input(worst);
     let (mut all, mut all_members) = (Totals::default(), None::<u64>);
-    for path in paths {
+    for path in &paths {
+        report::describe(|it| it.file = Some(path.clone()));
         let (name, overview) = match look(path, keyring, common) {
             Ok(found) => found,
             Err(failure) => {
                 worst = worst.max(carry_on(Err(failure))?);
+                report::finish_input(Status::Failed);
                 continue;
             }
         };
+        let mut totals = Totals::default();
+        (totals.compressed, totals.original) = (overview.compressed, overview.original);
+        report::describe(|it| {
+            (it.totals, it.members) = (totals, overview.members);
+            it.need(&overview.bases);
+        });
+        report::finish_input(Status::Complete);
+        if reporting.json {
+            continue;
+        }
         if listed == 0 {
             print_line(["compressed", "original", "ratio", "members", "name"])?;
         }
-        let mut totals = Totals::default();
-        (totals.compressed, totals.original) = (overview.compressed, overview.original);
         let needs = (!overview.bases.is_empty())
             .then(|| format!("  (needs {})", message::bases(&overview.bases)));
         print_row(
@@ -53,6 +73,7 @@ pub(crate) fn print(paths: &[PathBuf], keyring: &Keyring, common: &Common) -> Ou
 fn look(path: &Path, keyring: &Keyring, common: &Common) -> Result<(String, Overview), Failure> {
     let input = InputFile::open_compressed(path, keyring.opening(common).random_access(true))?;
     input.refuse_terminal(false)?;
+    report::describe(|it| it.input_size = input.size());
     let options = Options::new().stream(common.options());
     let overview = blocking::overview(keyring.reader(&input, common)?, &options);
     let mut overview = overview.map_err(|error| input.reading_failure(error))?;

@@ -4,7 +4,7 @@ use std::io::{IsTerminal, stdin, stdout};
 use std::path::Path;
 
 use clap::CommandFactory;
-use huffar::store::{Wanted, names};
+use huffar::store::names;
 
 use super::compress::Compression;
 use super::each_file::Files;
@@ -91,14 +91,13 @@ pub(crate) fn run(args: Args, arguments: &Arguments, common: &Common) -> Outcome
     args.watch_for_tar(arguments, common)?;
     usage::refuse_unknown_command(arguments, args.files.inputs.paths.len())?;
     let locking = &args.compression.storing.locking;
-    let inputs = &args.files.inputs;
+    let (inputs, reporting) = (&args.files.inputs, args.files.reporting);
     let keyring = args.identifying.keyring(locking, inputs.uses_stdin());
     if args.test {
-        return verify::files(inputs, false, &keyring, common);
+        return verify::files(inputs, reporting.json, &keyring, common);
     }
     if args.list {
-        let (paths, found) = inputs.find(Wanted::Compressed, common);
-        return Ok(overview::print(&paths, &keyring, common)?.max(found));
+        return overview::print(inputs, reporting, &keyring, common);
     }
     // The terminal belongs to the program that runs a filter.
     let common = &match args.files.uses_stdout() {

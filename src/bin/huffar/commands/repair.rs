@@ -168,7 +168,7 @@ fn tell(input: &InputFile, examination: &Examination, is_in_place: bool, common:
     let (damage, margin) = (condition::damage(found), condition::margin(found));
     let verdict = match found.is_intact {
         true if found.trailing > 0 => format!("dropped {} trailing bytes", found.trailing),
-        true => format!("intact, with {margin}"),
+        true => "intact".to_owned(),
         false => format!("repaired {damage}, with {margin} to spare"),
     };
     common.summary(&input.name, verdict);

@@ -179,8 +179,9 @@ fn verify(
     let examination = input.store.examine(Edits::Keep, &options);
     let examination = examination.map_err(|error| input.store_failure(&error))?;
     drop(bar);
+    let can_decrypt = examination.is_encrypted && keyring.is_meant_for(&input.store);
     match input.sidecar_refusal(&examination) {
-        Some(text) if examination.is_stale(keyring.is_wanted) => message::warn(text),
+        Some(text) if examination.is_stale(can_decrypt) => message::warn(text),
         refusal => report.errors.extend(refusal),
     }
     // A file that has only been touched is sound.
@@ -194,11 +195,13 @@ fn verify(
         .errors
         .extend(faults.map(|fault| format!("{}: {fault}", input.name)));
     report.errors.iter().for_each(message::warn);
-    let tell_margin =
-        |it: &Condition| format!("; {}% parity, with {}", it.percent, condition::margin(it));
-    let margin = report.parity.as_ref().map(tell_margin).unwrap_or_default();
+    let parity = report
+        .parity
+        .as_ref()
+        .map(|it| format!("; {}% parity", it.percent));
+    let parity = parity.unwrap_or_default();
     let is_parity_sound = report.errors.is_empty();
-    if examination.is_final(keyring.is_wanted) {
+    if examination.is_final(can_decrypt) {
         let (size, totals) = (input.size().unwrap_or(0), &mut report.stream.totals);
         (totals.compressed, totals.original) = (size, size);
         report.is_checked = !examination.is_encrypted;
@@ -209,7 +212,7 @@ fn verify(
             let note = "only its sidecar has checked it; its content is not checked without -i or --passphrase";
             common.note_about(&input.name, note);
         }
-        common.summary(&input.name, format_args!("OK, {}{margin}", Size(size)));
+        common.summary(&input.name, format_args!("OK, {}{parity}", Size(size)));
         return Ok(Status::Complete);
     }
     let has_gap = !input.store.missing_volumes().is_empty();
@@ -225,8 +228,8 @@ fn verify(
     let (names, name, notes) = (Arc::clone(&damaged), input.name.clone(), common.clone());
     let on_warning = move |warning: &Warning| match warning.name() {
         Some(member) => {
-            let shown = Escaped::path(member);
-            message::warn(format_args!("{name}: damaged member: {shown}"));
+            let kind = format!("{name}: damaged member");
+            message::warn_as(&kind, &format!("{kind}: {}", Escaped::path(member)));
             let (kept, memory) = &mut *lock(&names);
             *memory += size_of::<PathBuf>() + member.as_os_str().len();
             kept.extend((*memory <= KEPT_NAMES).then(|| member.to_owned()));
@@ -252,7 +255,9 @@ fn verify(
     let is_plain = |warning: &Warning| matches!(warning.cause(), Cause::Unchecked);
     let is_unchecked = archive.warnings.iter().any(is_plain);
     report.is_checked = has_sidecar || !is_unchecked;
-    if archive.members == 0 && is_unchecked && !names::is_tar(&names::whole(path)) {
+    let totals = survey.stream.totals;
+    let is_wiped = archive.members == 0 && is_unchecked && totals.compressed == totals.original;
+    if is_wiped && !names::is_tar(&names::whole(path)) {
         return Err(input.failure("not a huffar file: it holds nothing but zeros"));
     }
     report.stream = survey.stream;
@@ -271,9 +276,7 @@ fn verify(
         .iter()
         .all(|fault| matches!(fault, Error::Base { .. }))
     {
-        true => damage::faults(&input, &report.stream)
-            .iter()
-            .for_each(message::warn),
+        true => damage::list_faults(&input, &report.stream),
         false => damage::list(&input, &report.stream),
     }
     report.errors.extend(damage::faults(&input, &report.stream));
@@ -297,7 +300,7 @@ fn verify(
         [] => String::new(),
         bases => format!("; it needs {}", message::bases(bases)),
     };
-    common.summary(name, format_args!("OK, {members}{figures}{margin}{bases}"));
+    common.summary(name, format_args!("OK, {members}{figures}{parity}{bases}"));
     if common.verbose {
         message::methods(totals.methods);
     }

@@ -22,11 +22,13 @@ impl Array {
     /// then.
     pub(crate) fn end(self, out: &mut impl Write, walk: &Result<Report, Error>) -> io::Result<()> {
         match walk {
-            Ok(_) | Err(Error::NotFound { .. }) => {
-                out.write_all(if self.has_begun { b"\n]\n" } else { b"[]\n" })
-            }
+            Ok(_) | Err(Error::NotFound { .. }) => self.close(out),
             Err(_) => Ok(()),
         }
+    }
+
+    pub(super) fn close(self, out: &mut impl Write) -> io::Result<()> {
+        out.write_all(if self.has_begun { b"\n]\n" } else { b"[]\n" })
     }
 }
 

@@ -1,24 +1,68 @@
 //! Lines for people, on standard error. None of them tears a progress bar.
 
 use std::fmt::Display;
+use std::path::Path;
 use std::time::Duration;
 
 use console::{Term, measure_text_width};
 use huffar::{BaseId, Escaped, MethodBytes, Totals};
 use serde_json::{Value, json};
 
+use super::repeats;
+use super::report::{self, Entry};
 use super::screen::{end_of, suspend, write};
 use super::units::{Ratio, Size, Speed};
 
 /// A subject is not cut shorter than this; its figures go to the next line instead.
 const SHORTEST_SUBJECT: usize = 16;
 
-/// Names an error or a loss, even with `--quiet`.
+/// Less content than this is done too soon to have a speed.
+const SHORTEST_TIMED: u64 = 1 << 20;
+
+/// Names an error, even with `--quiet`.
 pub(crate) fn warn(text: impl Display) {
-    line(format_args!("huffar: {text}"));
+    let text = text.to_string();
+    warn_as(repeats::kind_of(&text), &text);
+}
+
+/// Like [`warn`], for a message that does not end in its `kind`.
+pub(crate) fn warn_as(kind: &str, text: &str) {
+    report::keep(Entry::Error(text));
+    show(kind, text);
+}
+
+/// Names a loss of the `input`, or of a `member`, even with `--quiet`. `kind` is for a `cause` that does not end in it.
+pub(crate) fn loss(input: &str, member: Option<&Path>, cause: &str, kind: Option<&str>) {
+    report::keep(Entry::Loss(member, cause));
+    let subject = member.map_or(input.into(), |it| Escaped::path(it).to_string());
+    let kind = kind.unwrap_or(repeats::kind_of(cause));
+    show(kind, &format!("{subject}: {cause}"));
+}
+
+/// Mentions something that is neither an error nor a loss. Unless it `is_shown`, only `--json` has it.
+pub(crate) fn note(text: impl Display, is_shown: bool) {
+    let text = text.to_string();
+    report::keep(Entry::Note(&text));
+    if is_shown {
+        show(repeats::kind_of(&text), &text);
+    }
+}
+
+fn show(kind: &str, text: &str) {
+    if repeats::admit(kind) {
+        line(format_args!("huffar: {text}"));
+    }
+}
+
+/// Says how many messages of each kind have been left out.
+pub(crate) fn count_omissions() {
+    repeats::take_omissions().for_each(|text| line(format_args!("huffar: {text}")));
 }
 
 pub(crate) fn line(text: impl Display) {
+    if report::takes_stderr() {
+        return;
+    }
     let line = format!("{text}\n");
     // With standard error gone there is nobody to tell, and the exit status still holds.
     let _ = suspend(|| write(&line));
@@ -73,10 +117,17 @@ pub(crate) fn figures(direction: Direction, totals: Totals, elapsed: Duration) -
         Direction::Decompress => (totals.compressed, totals.original),
     };
     let ratio = Ratio::of(totals).map_or_else(String::new, |ratio| format!(" ({ratio})"));
-    let seconds = elapsed.as_secs_f64();
-    let speed = Speed(totals.original as f64 / seconds);
-    let (from, to) = (Size(from), Size(to));
-    format!("{from} -> {to}{ratio} in {seconds:.2} s, {speed}")
+    let (sizes, seconds) = (
+        format!("{} -> {}{ratio}", Size(from), Size(to)),
+        elapsed.as_secs_f64(),
+    );
+    match totals.original {
+        ..SHORTEST_TIMED => sizes,
+        bytes => format!(
+            "{sizes} in {seconds:.2} s, {}",
+            Speed(bytes as f64 / seconds)
+        ),
+    }
 }
 
 /// Each method's name, with the bytes that went through it.

@@ -5,6 +5,8 @@ pub(crate) mod condition;
 pub(crate) mod json;
 pub(crate) mod message;
 pub(crate) mod progress;
+pub(crate) mod repeats;
+pub(crate) mod report;
 pub(crate) mod screen;
 pub(crate) mod status;
 pub(crate) mod units;

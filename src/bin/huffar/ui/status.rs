@@ -6,7 +6,7 @@ use std::process::ExitCode;
 
 use huffar::store::{self, Cause};
 
-use super::{advice, message};
+use super::{advice, message, report};
 use crate::signals;
 
 /// What a command returns. `main` prints a failure.
@@ -104,20 +104,30 @@ pub(crate) fn carry_on(outcome: Outcome) -> Outcome {
 }
 
 pub(crate) fn exit_code(outcome: Outcome) -> ExitCode {
-    ExitCode::from(match outcome {
-        Ok(Status::Complete) => 0,
-        Ok(Status::Failed) => 1,
-        Ok(Status::Misused) => 2,
-        Ok(Status::Losses) => 3,
+    let status = tell(report::failure().map_or(outcome, Err));
+    message::count_omissions();
+    ExitCode::from(match tell(report::finish(status)) {
+        Status::Complete => 0,
+        Status::Failed => 1,
+        Status::Misused => 2,
+        Status::Losses => 3,
+    })
+}
+
+fn tell(outcome: Outcome) -> Status {
+    match outcome {
+        Ok(status) => status,
         Err(Failure::Error(text) | Failure::NoKey(text) | Failure::Fatal(text)) => {
+            message::count_omissions();
             message::warn(text);
-            1
+            Status::Failed
         }
         Err(Failure::Usage(text)) => {
+            report::abandon();
             message::warn(text);
-            2
+            Status::Misused
         }
         // Shells and tar know a filter that ends this way, and say nothing about it.
         Err(Failure::ClosedPipe) => signals::die_of(signal_hook::consts::SIGPIPE),
-    })
+    }
 }

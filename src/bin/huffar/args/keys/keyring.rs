@@ -24,11 +24,13 @@ pub(crate) struct Keyring {
     /// Each `--base`.
     pub(crate) bases: Vec<PathBuf>,
     identity_files: Vec<PathBuf>,
+    /// Whether those come from the environment, and so may not be meant for this command's inputs.
+    is_ambient: bool,
     passphrase_file: Option<PathBuf>,
     /// Whether the command reads standard input for something else.
     is_stdin_taken: bool,
     /// Whether any flag asks for decryption.
-    pub(crate) is_wanted: bool,
+    is_wanted: bool,
     /// Whether a flag gives a passphrase for the inputs, or promises to.
     expects_passphrase: bool,
     identities: Arc<OnceLock<Identities>>,
@@ -49,9 +51,11 @@ impl Identifying {
     /// The keyring of a command that also writes with `locking`. Its passphrase file serves an
     /// input too.
     pub(crate) fn keyring_beside(&self, locking: &Locking, is_stdin_taken: bool) -> Keyring {
+        let identity_files = self.files();
         Keyring {
             bases: self.base.clone(),
-            identity_files: self.identity.clone(),
+            is_ambient: !self.is_given() && !identity_files.is_empty(),
+            identity_files,
             passphrase_file: locking.passphrase_file.clone(),
             is_stdin_taken,
             is_wanted: self.is_given(),
@@ -116,11 +120,16 @@ impl Keyring {
         input.store.input().map_err(fail)
     }
 
+    /// Whether the encrypted `store` is to be decrypted: a flag asks for that, or the environment has its key.
+    pub(crate) fn is_meant_for(&self, store: &Store) -> bool {
+        self.is_wanted || self.is_ambient && self.unlock_silently(store)
+    }
+
     /// Whether `store` is not encrypted, or has been unlocked with what the flags give. It asks for nothing.
     pub(crate) fn unlock_silently(&self, store: &Store) -> bool {
         let unlock = || match (
             self.passphrase_in_file().ok()?,
-            self.identities().ok()?.clone(),
+            self.identities_for(store).ok()?,
         ) {
             (Some(secret), keys) => store.unlock(&keys.with_passphrase(&secret)).ok(),
             (None, keys) => store.unlock(&keys).ok(),
@@ -131,8 +140,15 @@ impl Keyring {
     }
 
     fn unlock(&self, input: &InputFile) -> Result<(), Failure> {
-        match input.store.unlock(self.identities()?) {
+        match input.store.unlock(&self.identities_for(&input.store)?) {
             Err(error) if matches!(error.cause, Cause::Crypt(Error::NeedsPassphrase)) => {}
+            Err(error)
+                if self.is_ambient
+                    && matches!(error.cause, Cause::Crypt(Error::NoMatch { .. })) =>
+            {
+                let advice = "HUFFAR_IDENTITY was tried; give the right key with -i FILE";
+                return Err(Failure::NoKey(format!("{error}; {advice}")));
+            }
             unlocked => return unlocked.map_err(|error| failure(input, error)),
         }
         let store = &input.store;
@@ -166,14 +182,26 @@ impl Keyring {
         Ok(known.clone())
     }
 
-    fn identities(&self) -> Result<&Identities, Failure> {
+    fn identities_for(&self, store: &Store) -> Result<Identities, Failure> {
+        let takes_passphrase =
+            |it: store::Error| matches!(it.cause, Cause::Crypt(Error::NeedsPassphrase));
+        if self.is_ambient
+            && store
+                .unlock(&Identities::new())
+                .is_err_and(takes_passphrase)
+        {
+            return Ok(Identities::new());
+        }
         if let Some(known) = self.identities.get() {
-            return Ok(known);
+            return Ok(known.clone());
         }
         let add = |identities, path: &PathBuf| self.add_file(identities, path);
         let read = self.identity_files.iter().try_fold(Identities::new(), add);
-        let identities = read.map_err(Failure::into_fatal)?;
-        Ok(self.identities.get_or_init(|| identities))
+        let identities = read.map_err(|failure| match self.is_ambient {
+            true => Failure::Fatal(format!("HUFFAR_IDENTITY: {}", failure.into_text())),
+            false => failure.into_fatal(),
+        })?;
+        Ok(self.identities.get_or_init(|| identities).clone())
     }
 
     /// Adds the keys at `path`. The file may have a passphrase of its own: SSH's, or age's around it.

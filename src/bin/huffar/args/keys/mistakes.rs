@@ -25,10 +25,15 @@ pub(crate) fn refuse_secrets(arguments: &Arguments) -> Result<(), Failure> {
     let (words, command) = (&arguments.words, arguments.command.as_deref());
     let is_file = |word: &OsString| Path::new(word).symlink_metadata().is_ok();
     let is_text = command == Some("explain") && words.iter().any(|it| starts_with(it, "--text"));
-    let is_secret = |word| is_secret_key(word) && !is_file(word);
+    let is_secret = |word: &OsString| is_secret_key(word) && !is_file(word);
     if !is_text && words.iter().any(is_secret) {
         return Err(Failure::usage(
             "a secret key is never an argument: --recipient takes the public one, and -i a file",
+        ));
+    }
+    if super::ambient_identity().as_ref().is_some_and(is_secret) {
+        return Err(Failure::usage(
+            "HUFFAR_IDENTITY holds a secret key, but must name a file that has it",
         ));
     }
     let flags = arguments.before_dashes();

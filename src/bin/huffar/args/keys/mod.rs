@@ -16,6 +16,10 @@ pub(crate) use self::mistakes::{refuse_age_flags, refuse_secrets};
 /// Text that is zeroed when it is dropped.
 type Secret = zeroize::Zeroizing<String>;
 
+fn ambient_identity() -> Option<OsString> {
+    std::env::var_os("HUFFAR_IDENTITY").filter(|it| !it.is_empty())
+}
+
 // For commands that can encrypt.
 #[derive(Debug, Clone, Default, PartialEq, Eq, clap::Args)]
 pub(crate) struct Locking {
@@ -52,6 +56,7 @@ pub(crate) struct Identifying {
     /// Decrypt with the secret keys in FILE
     ///
     /// FILE is an age key file or an SSH private key. Repeat the flag for more files.
+    /// Without it, the file that HUFFAR_IDENTITY names is used.
     #[arg(short, long, value_name = "FILE")]
     identity: Vec<PathBuf>,
     /// An earlier version; only changes are stored
@@ -73,6 +78,14 @@ impl Identifying {
 
     pub(crate) fn is_given(&self) -> bool {
         !self.identity.is_empty()
+    }
+
+    /// The files of secret keys: those that are given, or else the one in the environment.
+    pub(crate) fn files(&self) -> Vec<PathBuf> {
+        match self.is_given() {
+            true => self.identity.clone(),
+            false => Vec::from_iter(ambient_identity().map(PathBuf::from)),
+        }
     }
 
     /// Whether it has keys, but no base that they could be for.
