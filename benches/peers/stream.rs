@@ -49,7 +49,7 @@ fn bf16(bench: &Bench) {
 
 /// `cat` of other programs' files into a pipe, beside their own programs.
 fn foreign(bench: &Bench) {
-    for files in ["silesia", "logs", "weights"] {
+    for files in ["silesia", "tables", "weights"] {
         bench.prepare(&format!("cat \"$CORPUS\"/{files}/* > content"));
         for (compressor, peer) in [("gzip", "zcat"), ("zstd", "zstdcat")] {
             bench.prepare(&format!("{compressor} < content > packed"));

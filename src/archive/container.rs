@@ -1,11 +1,13 @@
 //! What an archive's tar comes in: a huffar stream, another program's compression, or nothing.
 
+use std::sync::Arc;
+
 use super::error::{Error, Result};
 use crate::Options;
-use crate::engine::schedule::FollowUp;
+use crate::engine::schedule::{self, FollowUp};
 use crate::foreign::{self, Decompressor, Unchecked};
 use crate::format::ForeignFormat;
-use crate::recover::{decode_foreign, identify};
+use crate::recover::identify;
 use crate::source::Input;
 
 /// An archive to read.
@@ -68,27 +70,39 @@ pub(super) fn blame(file: &mut Decompressor<'_>, error: Error) -> Error {
     error
 }
 
-/// Gives `sink` another program's tar, in order.
+/// Gives `sink` another program's tar, in order. One thread decodes while the others deliver.
 pub(super) fn decode_tar<Later: FollowUp<Error>>(
     file: &mut Decompressor<'_>,
     options: &Options,
     mut sink: impl FnMut(Unchecked) -> Result<Later> + Send,
 ) -> Result<()> {
+    let (stop, input) = (file.stop.clone(), Arc::clone(&file.input));
     let (is_compressed, mut broken_tar) = (file.format != ForeignFormat::Tar, None);
-    let ran = decode_foreign(file, options, |piece| {
-        if broken_tar.is_some() {
-            return Ok(None);
-        }
-        match sink(piece) {
-            // Damage to the compressed data shows here first. Its own check says which it is,
-            // and so whether the members before can be trusted.
-            Err(error @ Error::Tar { .. }) if is_compressed => {
-                broken_tar = Some(error);
-                Ok(None)
+    let ran = schedule::run(
+        options,
+        &stop,
+        || (),
+        |()| Ok(file.next()?.map(|piece| (piece, file.totals))),
+        |(), taken| {
+            input.read_ahead();
+            Ok(taken)
+        },
+        |(piece, totals)| {
+            options.report(totals);
+            if broken_tar.is_some() {
+                return Ok(None);
             }
-            later => later.map(Some),
-        }
-    });
+            match sink(piece) {
+                // Damage to the compressed data shows here first. Its own check says which it is,
+                // and so whether the members before can be trusted.
+                Err(error @ Error::Tar { .. }) if is_compressed => {
+                    broken_tar = Some(error);
+                    Ok(None)
+                }
+                later => later.map(Some),
+            }
+        },
+    );
     match (ran, broken_tar) {
         (Err(error @ Error::Foreign { .. }), _) | (_, Some(error)) | (Err(error), _) => Err(error),
         (Ok(()), None) => Ok(()),

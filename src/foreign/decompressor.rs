@@ -12,7 +12,7 @@ use super::feed::Feed;
 use super::read_ahead::ReadAhead;
 use crate::error::{Error, Result};
 use crate::format::{FileKind, ForeignFormat, MAX_FRAME, TAR_RECORD, is_tar_header};
-use crate::source::Input;
+use crate::source::{Buffers, Input};
 use crate::{Options, Totals};
 
 /// The default limit on a decoder's window: twice what `zstd --long=27` needs, and four times what `xz -9` does.
@@ -96,11 +96,16 @@ impl<'a> Decompressor<'a> {
         (self.peeked.pop_front()).map_or_else(|| self.decode(), |piece| Ok(Some(piece)))
     }
 
+    /// Whether no more has to be decoded.
+    pub(super) fn has_ended(&self) -> bool {
+        self.decoder.is_none()
+    }
+
     fn decode(&mut self) -> Result<Option<Unchecked>> {
         while let Some(mut decoder) = self.decoder.take() {
             let starts_stream = mem::take(&mut self.is_at_stream_start);
             let has_checksum = self.stream_has_checksum;
-            let (mut body, mut length) = (self.input.buffers.get(MAX_FRAME), 0);
+            let (mut body, mut length) = (Buffers::shared().get(MAX_FRAME), 0);
             let has_ended = loop {
                 match decoder.read(&mut body[length..MAX_FRAME]) {
                     Ok(0) => break Ok(true),

@@ -4,6 +4,7 @@ mod decoder;
 mod decompressor;
 mod feed;
 mod read_ahead;
+mod relay;
 
 pub(crate) use self::decompressor::{Decompressor, Unchecked};
 use crate::format::{FileKind, ForeignFormat};

@@ -2,30 +2,35 @@
 
 use std::collections::VecDeque;
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bytes::Bytes;
 
 use crate::Result;
 use crate::format::MAX_FRAME;
-use crate::source::{Buffers, Input};
+use crate::source::{Buffers, Input, ReadAt};
 use crate::sync::lock;
 
 /// The number of chunks to read ahead. A piece of content rarely takes more than one.
 const AHEAD: usize = 2;
+/// The shortest read.
+const LEAST: u64 = 4096;
 
 pub(crate) struct ReadAhead<'a> {
     /// The input. Only the holder of this lock adds to `ready`, which keeps the chunks in order.
     input: Mutex<Input<'a>>,
     ready: Mutex<VecDeque<Result<Bytes>>>,
-    pub(super) buffers: Buffers,
+    /// How many bytes are expected still. A small file then takes no large buffer.
+    left: AtomicU64,
 }
 
 impl<'a> ReadAhead<'a> {
     pub(super) fn new(input: Input<'a>) -> Self {
+        let size = input.tail().and_then(|it| it.size().ok());
         Self {
             input: Mutex::new(input),
             ready: Mutex::default(),
-            buffers: Buffers::unlimited(),
+            left: size.unwrap_or(u64::MAX).into(),
         }
     }
 
@@ -49,8 +54,12 @@ impl<'a> ReadAhead<'a> {
     }
 
     fn read(&self, input: &mut Input<'_>) -> Result<Bytes> {
-        let mut chunk = self.buffers.get(MAX_FRAME);
-        let length = input.read_some(&mut chunk)?;
+        let left = self.left.load(Relaxed);
+        let wanted = left.clamp(LEAST, MAX_FRAME as u64) as usize;
+        let mut chunk = Buffers::shared().get(wanted);
+        let length = input.read_some(&mut chunk[..wanted])?;
+        // If more comes than was expected, that wraps to no limit.
+        self.left.store(left.wrapping_sub(length as u64), Relaxed);
         Ok(chunk.freeze(length))
     }
 }

@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::foreign::{self, Decompressor};
 use crate::format::{FileKind, ForeignFormat, TAR_RECORD, is_tar_header};
 use crate::options::{Options, Totals};
-use crate::recover::{decode, decode_foreign, identify};
+use crate::recover::{decode, identify};
 use crate::source::{Formats, Input};
 
 pub(super) struct Source<'a> {
@@ -49,14 +49,10 @@ impl<'a> Source<'a> {
         let Some(format) = self.foreign else {
             return decode(self.input, options, |frame| sink(frame.into_content()));
         };
-        let (is_live, mut length) = (self.input.tail().is_none(), 0);
+        let is_live = self.input.tail().is_none();
         let mut file = Decompressor::new(self.input, format, options);
         file.is_prompt = is_live;
-        decode_foreign(&mut file, options, |piece| {
-            length += piece.body.len() as u64;
-            options.check_output(length).and_then(|()| sink(piece.body))
-        })?;
-        Ok(file.totals)
+        file.drain(options, sink)
     }
 }
 

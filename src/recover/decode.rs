@@ -4,14 +4,13 @@
 //! and passes over what the first has delivered.
 
 use std::future::poll_fn;
+use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex};
 
 use super::retry::is_damage;
-use crate::engine::schedule::{self, FollowUp, run_jobs};
+use crate::engine::schedule::{FollowUp, run_jobs};
 use crate::engine::{Checked, DecodeJobs, Decoded};
 use crate::error::{Error, Result};
-use crate::foreign::{Decompressor, Unchecked};
 use crate::format::{Kind, MethodBytes};
 use crate::options::{Options, Totals};
 use crate::source::{Healed, Input, PollRead, ReadAt, prefetch};
@@ -61,27 +60,6 @@ pub(crate) fn decode_counting<Later: FollowUp<E>, E: From<Error> + Send>(
     );
     totals.compressed = length;
     delivered.inspect(|()| options.report(*totals))
-}
-
-/// Gives `sink` the content of another program's file, in order. One thread decodes while the others deliver.
-pub(crate) fn decode_foreign<Later: FollowUp<E>, E: From<Error> + Send>(
-    file: &mut Decompressor<'_>,
-    options: &Options,
-    mut sink: impl FnMut(Unchecked) -> Result<Later, E> + Send,
-) -> Result<(), E> {
-    let (stop, input) = (file.stop.clone(), Arc::clone(&file.input));
-    schedule::run(
-        options,
-        &stop,
-        || (),
-        |()| Ok(file.next()?.map(|piece| (piece, file.totals))),
-        |(), taken| {
-            input.read_ahead();
-            Ok(taken)
-        },
-        |(piece, totals)| sink(piece).inspect(|_| options.report(totals)),
-    )
-    .inspect(|()| options.report(file.totals))
 }
 
 /// A sink's follow-up. Its failure is kept apart, so that no second pass can hide it.

@@ -8,7 +8,7 @@ mod seeking;
 
 use std::ops::Range;
 
-pub(crate) use decode::{decode, decode_counting, decode_foreign};
+pub(crate) use decode::{decode, decode_counting};
 pub use heal::{Condition, Healer, Repair, SidecarWriter, protect};
 pub(crate) use heal::{SelfCheck, SidecarInfo};
 pub(crate) use retry::identify;

@@ -109,7 +109,7 @@ fn zstd_xz_and_bzip2() {
 fn a_huge_window_is_refused_before_it_is_allocated() {
     let scratch = Scratch::new();
     scratch.write("plain", RawTar::default().file("a", "x").end().0);
-    for compressor in ["zstd --long=30", "xz --lzma2=dict=200M,mf=hc3"] {
+    for compressor in ["zstd --long=30", "xz --lzma2=dict=300M,mf=hc3"] {
         let script = format!("cat plain | {compressor} > a; huffar ls a");
         scratch.shell(&script).exits(1).says("--max-window");
     }
