@@ -246,6 +246,7 @@ impl StoreWriter {
         let length = self.prepare()?;
         let crc = self.step(|staged| Ok(staged.crc.take().map(Hasher::finalize)))?;
         self.publish()?;
+        let crc = crc.filter(|_| !self.options.is_dry_run);
         crc.inspect(|&crc| _ = self.receipt.set(Fingerprint { length, crc }));
         Ok(())
     }
