@@ -112,9 +112,11 @@ fn read_spans<V: Visitor>(
     options: &crate::Options,
 ) -> Result<Totals> {
     let mut totals = Totals::default();
-    let read = (spans.iter()).filter(|span| V::TAKES_CONTENT && !span.is_listed);
+    let read = (spans.iter()).filter(|span| !span.is_listed);
     let ranges = Vec::from_iter(read.map(|span| span.offsets.clone()));
-    index.stream.prefetch(&ranges);
+    if V::TAKES_CONTENT {
+        index.stream.prefetch(&ranges);
+    }
     index.stream.open_bases_for(&ranges)?;
     for Span { offsets, is_listed } in spans {
         scanner.seek(offsets.start)?;

@@ -170,7 +170,7 @@ pub enum Cause {
     #[error("{0}")]
     Flaw(super::Error),
     /// Bytes that are no part of the archive follow it.
-    #[error("trailing bytes after the archive's end are ignored")]
+    #[error("trailing bytes after its end are ignored")]
     TrailingBytes,
     /// No path was given, or each was left out. A note.
     #[error("no path is left to take, so the archive is empty")]

@@ -219,7 +219,7 @@ impl OpenOptions {
         if next.is_file() {
             let next = Escaped::path(&next);
             self.warnings.give(pieces.error(match count {
-                1 => format!("stands by itself, so {next} is not read"),
+                1 => format!("stands by itself, so {next} is not taken for its second volume"),
                 _ => format!("its set ends before {next}, which is not read"),
             }));
         }

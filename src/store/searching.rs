@@ -21,7 +21,7 @@ pub enum Wanted {
     Compressed,
     /// Files in gzip, zstd, xz or bzip2, under any name.
     Foreign,
-    /// Those that are [`Compressed`](Self::Compressed) or [`Foreign`](Self::Foreign).
+    /// Those that are [`Compressed`](Self::Compressed) or [`Foreign`](Self::Foreign), or are named as the latter.
     Decodable,
     /// All files, but only compressed ones form sets of volumes. Others with such names may be rotated logs.
     DecodableOrPlain,
@@ -43,16 +43,24 @@ impl Wanted {
     fn includes(self, path: &Path, whole: &Path) -> bool {
         let is_protected = |it| names::sidecar_of(it).is_file();
         let has_sidecar = || is_protected(path) || is_protected(whole);
-        // Where the file cannot be opened, its reader is to say so.
-        let is_named_foreign = || names::without_foreign_ending(whole).is_some();
+        let is_named_foreign = |it: &Path| names::without_foreign_ending(it).is_some();
         match self {
             Self::Uncompressed => !names::is_compressed(whole),
             Self::Unencrypted => !(names::is_compressed(whole) && names::is_encrypted(whole)),
             Self::Compressed => names::is_compressed(whole),
-            Self::Foreign => {
-                kind_at(path).map_or_else(is_named_foreign, FileKind::is_foreign_compressed)
+            Self::Foreign => match kind_at(path) {
+                // A sidecar can heal a damaged start.
+                Some(kind) => {
+                    kind.is_foreign_compressed() || is_named_foreign(whole) && has_sidecar()
+                }
+                // Its reader is to say why it cannot be opened.
+                None => is_named_foreign(whole),
+            },
+            Self::Decodable => {
+                names::is_compressed(whole)
+                    || is_named_foreign(&names::decrypted(whole))
+                    || Self::Foreign.includes(path, whole)
             }
-            Self::Decodable => names::is_compressed(whole) || Self::Foreign.includes(path, whole),
             Self::Checkable => {
                 let is_compressed =
                     |it: FileKind| it == FileKind::Stream || it.is_foreign_compressed();

@@ -252,6 +252,21 @@ fn a_dry_run_of_extract_foresees_what_the_real_one_does() {
 }
 
 #[test]
+fn a_dry_run_foresees_a_missing_base_and_a_directory_in_the_way() {
+    let scratch = Scratch::new();
+    let script = "mkdir t; seq 20000 > t/a; huffar c mon.tar.hfr t; huffar c --base mon.tar.hfr tue.tar.hfr t";
+    scratch.shell(script).succeeds();
+    let dry = || scratch.huffar("x --dry-run --json tue.tar.hfr -C out");
+    assert_eq!(dry().succeeds().json()["bases"][0]["name"], "mon.tar.hfr");
+    scratch.shell("rm mon.tar.hfr; mkdir dir.hfr").succeeds();
+    assert!(dry().exits(1).text().contains("mon.tar.hfr is missing"));
+    let run = scratch.huffar("c -f --dry-run dir.hfr t");
+    run.exits(1).says("Is a directory");
+    let run = scratch.huffar("c --dry-run - t");
+    run.succeeds().never_says("/dev/null");
+}
+
+#[test]
 fn the_environment_may_name_the_identity() {
     let scratch = many_files();
     let script = "huffar keygen -o key; grep -o 'age1.*' key > public; huffar keygen -o other; grep -o 'age1.*' other > stranger; echo secret > phrase
@@ -277,6 +292,10 @@ fn the_environment_may_name_the_identity() {
     with("", "ls mon.hfr.age").exits(1).says("-i FILE");
     with("gone", "--passphrase-file phrase tree/13").succeeds();
     with("gone", "cat --passphrase-file phrase tree/13.hfr.age").succeeds();
+    with("key", "convert --rm tue.hfr.age")
+        .exits(1)
+        .says("only an unencrypted copy");
+    with("other", "convert -i key --rm tue.hfr.age").succeeds();
     with("key", "--rm key").exits(1).says("leaves it");
     with("key", "c -f key tree").exits(1).says("not replaced");
     with("$(grep SECRET key)", "ls mon.hfr.age")

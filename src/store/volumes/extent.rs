@@ -40,6 +40,11 @@ pub(crate) fn own_kind(path: &Path) -> Option<FileKind> {
     }
 }
 
+/// Whether the file at `path` starts as gzip, zstd, xz or bzip2.
+fn starts_foreign(path: &Path) -> bool {
+    kind_at(path).is_some_and(FileKind::is_foreign_compressed)
+}
+
 impl Volumes {
     /// The set that starts with `first`, which may be missing. `None` if that is no first volume.
     pub(crate) fn starting_with(first: &Path) -> io::Result<Option<Self>> {
@@ -54,8 +59,10 @@ impl Volumes {
         // Rotated backups have such names too.
         let next = volume_of(&whole, 2);
         let is_rotated = set.count() == 1
-            && next.is_file()
-            && (set.format.is_none() || own_kind(&next).is_some());
+            && match set.format {
+                Some(_) => own_kind(&next).is_some(),
+                None => next.is_file() || !names::is_readable(&whole) && starts_foreign(first),
+            };
         let is_protected = || sidecar::fits(&names::sidecar_of(&whole), set.length());
         Ok((set.count() > 0 && (!is_rotated || is_protected())).then_some(set))
     }
@@ -140,7 +147,12 @@ impl Volumes {
             Some(FileKind::Stream) => !stands_alone(&path),
             _ if protected.is_some() => true,
             Some(FileKind::Age) => !self.ends_short() && next.len() <= last,
-            _ if self.count() == 1 => !is_whole_foreign(&volume_of(&self.whole, 1)),
+            _ if self.count() == 1 => {
+                let first = volume_of(&self.whole, 1);
+                // A plain tar may well be cut where a compressed member starts.
+                let is_tar = || kind_at(&first) == Some(FileKind::Foreign(ForeignFormat::Tar));
+                last > 0 && (!starts_foreign(&path) || is_tar()) && !is_whole_foreign(&first)
+            }
             _ => !self.ends_short(),
         }
     }

@@ -255,6 +255,55 @@ fn one_command_migrates_a_directory() {
 }
 
 #[test]
+fn rotated_files_with_the_names_of_volumes_stay_apart() {
+    for (first, status, left) in [
+        ("echo 1 | gzip", 0, "log.001.hfr log.002.hfr"),
+        (":", 0, "log.001 log.002.hfr"),
+        ("echo 1", 0, "log.001 log.002.hfr"),
+        (
+            "seq 999 | gzip > a; head -c 99 a; rm a",
+            1,
+            "log.001 log.002.hfr",
+        ),
+    ] {
+        let scratch = Scratch::new();
+        let script = format!("({first}) > log.001; echo 2 | gzip > log.002");
+        scratch.shell(&script).succeeds();
+        scratch.huffar("convert -r --rm .").exits(status);
+        assert_eq!(scratch.names().join(" "), left, "{first}");
+        assert_eq!(scratch.huffar("cat log.002.hfr").text(), "2\n");
+    }
+    let script = "echo today | huffar -o log.hfr; echo older | gzip > log.001; huffar convert -rf --rm .
+        huffar cat log.hfr log.001.hfr
+        echo member | gzip > a.gz; tar cf - a.gz | split -b 512 -a 3 --numeric-suffixes=1 - t.; huffar x -O t.001 | huffar -d";
+    let run = Scratch::new().shell(script).succeeds();
+    assert_eq!(run.text(), "today\nolder\nmember\n");
+}
+
+#[test]
+fn a_file_that_convert_may_remove_is_nobodys_base() {
+    let script = "seq 20000 > tue; gzip < tue > mon.gz; huffar --base mon.gz tue
+        huffar convert -r --rm .; huffar cat tue.hfr | cmp - tue";
+    Scratch::new().shell(script).succeeds().says("stored whole");
+}
+
+#[test]
+fn a_search_passes_over_no_damaged_or_encrypted_file() {
+    let scratch = Scratch::new();
+    let script = "mkdir d; echo 1 | gzip > d/a.gz; huffar protect d/a.gz; cp -p d/a.gz sound
+        printf X | dd of=d/a.gz conv=notrunc; touch -r sound d/a.gz; cp d/a.gz d/b.gz";
+    scratch.shell(script).succeeds();
+    let run = scratch.huffar("cat -r d").exits(1).says("d/b.gz: not");
+    assert_eq!(run.text(), "1\n");
+    scratch.huffar("convert -r --rm d").succeeds();
+    assert_eq!(scratch.huffar("cat d/a.hfr").text(), "1\n");
+    let script =
+        "rm d/b.gz; echo secret > phrase; huffar --passphrase-file phrase sound -o d/c.gz.age.tmp
+        mv d/c.gz.age{.tmp,}; huffar cat -r d";
+    scratch.shell(script).exits(1).says("d/c.gz.age");
+}
+
+#[test]
 fn of_two_inputs_with_one_output_the_second_stays() {
     for (command, output) in [("convert", "a.hfr"), ("decompress", "a")] {
         let scratch = Scratch::new();
@@ -262,7 +311,7 @@ fn of_two_inputs_with_one_output_the_second_stays() {
             .shell("echo 1 | gzip > a.gz; echo 2 | gzip > a.xz")
             .succeeds();
         scratch
-            .huffar("convert -f --dry-run a.gz a.xz")
+            .huffar("convert -f --dry-run a.gz ./a.xz")
             .exits(1)
             .says("the output of a.gz");
         let run = scratch.huffar(&format!("{command} -f --rm a.gz a.xz"));

@@ -37,6 +37,12 @@ impl OpenBase {
         check_regular(path)?;
         let file = InputFile::open_compressed(path, keyring.opening(common).random_access(true))?;
         keyring.unlock_base(&file)?;
+        // Only its compressed bytes could serve, and `convert` or gunzip would take those away.
+        if file.store.is_foreign()? {
+            let note = "another program has compressed it, so the output is stored whole and needs no base; `huffar convert` makes a base of it";
+            common.note_about(&file.name, note);
+            return Ok(None);
+        }
         let base = file.store.to_base()?;
         if !base.is_usable() {
             let cause = match base.depth() {

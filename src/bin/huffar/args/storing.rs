@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use huffar::Options;
 use huffar::store::{Cause, Error, Guard, Url, names};
+use huffar::{Escaped, Options};
 
 use super::common::{Common, Writing, parse_percent};
 use super::keys::{Encryption, Locking};
@@ -158,8 +158,10 @@ impl Storage {
         let output = match self.split {
             Some(size) => Output::create_new(path, &options.split(size))?,
             // To open a FIFO would be to wait for its reader.
-            None if self.is_dry_run && Output::is_in_place(path) => {
-                Output::create("/dev/null".as_ref(), &options, None)?
+            None if self.is_dry_run && Output::is_in_place(path) && !path.is_dir() => {
+                let mut output = Output::create("/dev/null".as_ref(), &options, None)?;
+                output.name = Escaped::path(path).to_string();
+                output
             }
             None => Output::create(path, &options, input)?,
         };

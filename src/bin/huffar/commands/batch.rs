@@ -81,7 +81,10 @@ enum Place {
 
 impl Place {
     fn of(path: PathBuf) -> Self {
-        (path.symlink_metadata()).map_or(Self::Free(path), |it| Self::File(files::identity(&it)))
+        match path.symlink_metadata() {
+            Ok(found) => Self::File(files::identity(&found)),
+            Err(_) => Self::Free(std::path::absolute(&path).unwrap_or(path)),
+        }
     }
 }
 
@@ -161,9 +164,11 @@ impl<'a, C: FileCommand> Batch<'a, C> {
             return Ok((status, Totals::default()));
         }
         let mut totals = *lock(&latest);
-        if C::DIRECTION == Direction::Compress {
-            totals.compressed = length;
-        }
+        totals.compressed = match C::DIRECTION {
+            Direction::Compress => length,
+            Direction::Decompress if command.expected(&input).is_none() => totals.compressed,
+            Direction::Decompress => input.stored_size(totals.compressed),
+        };
         report::describe(|it| it.totals = totals);
 
         match status {

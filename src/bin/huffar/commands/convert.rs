@@ -49,6 +49,8 @@ pub(crate) struct Args {
 struct Recompression<'a> {
     keyring: Keyring,
     encrypts: bool,
+    /// Whether an input is replaced by an output that is not encrypted.
+    leaves_plaintext: bool,
     is_dry_run: bool,
     coding: Coding,
     common: &'a Common,
@@ -67,6 +69,7 @@ pub(crate) fn run(args: Args, common: &Common) -> Outcome {
     let recompression = Recompression {
         keyring,
         encrypts: storage.is_encrypted(),
+        leaves_plaintext: files.remove && !storage.is_encrypted(),
         is_dry_run: args.dry_run,
         coding,
         common,
@@ -87,6 +90,12 @@ impl FileCommand for Recompression<'_> {
     }
 
     fn reader(&self, input: &InputFile, common: &Common) -> Result<Input<'static>, Failure> {
+        let store = &input.store;
+        if self.leaves_plaintext && store.is_encrypted()? && self.keyring.has_ambient_key(store) {
+            return Err(input.failure(
+                "--rm would leave only an unencrypted copy; give --recipient to encrypt it, or -i FILE if you mean that",
+            ));
+        }
         let reader = self.keyring.reader(input, common)?;
         if input.is_decrypted() && !self.encrypts {
             let note = "its archive will not be encrypted; that takes --recipient or --passphrase";

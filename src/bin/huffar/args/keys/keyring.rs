@@ -122,7 +122,12 @@ impl Keyring {
 
     /// Whether the encrypted `store` is to be decrypted: a flag asks for that, or the environment has its key.
     pub(crate) fn is_meant_for(&self, store: &Store) -> bool {
-        self.is_wanted || self.is_ambient && self.unlock_silently(store)
+        self.is_wanted || self.has_ambient_key(store)
+    }
+
+    /// Whether the environment, and no flag, has the key of the encrypted `store`.
+    pub(crate) fn has_ambient_key(&self, store: &Store) -> bool {
+        self.is_ambient && self.unlock_silently(store)
     }
 
     /// Whether `store` is not encrypted, or has been unlocked with what the flags give. It asks for nothing.
