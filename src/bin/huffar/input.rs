@@ -10,7 +10,7 @@ use huffar::store::{self, Cause, Examination, OpenOptions, Store, Url, names};
 use huffar::{BaseFault, Damage, Error, Escaped, Mismatch};
 
 use crate::args::remote;
-use crate::os::inherited;
+use crate::os::{inherited, process};
 use crate::ui::status::Failure;
 use crate::ui::{advice, message};
 
@@ -169,6 +169,9 @@ impl InputFile {
             archive::Error::Stream(error) => (is_cut(error), self.note_on(error)),
             archive::Error::Tar { cause, .. } => (*cause == TarDamage::Truncated, ""),
             archive::Error::Foreign { cause, .. } => match cause.kind() {
+                ErrorKind::OutOfMemory if process::spare_space().is_some() => {
+                    (false, "; --max-window SIZE and `ulimit -v` set the limit")
+                }
                 ErrorKind::OutOfMemory => (false, "; --max-window SIZE raises the limit"),
                 kind => (kind == ErrorKind::UnexpectedEof, ""),
             },
@@ -180,18 +183,14 @@ impl InputFile {
             None if is_foreign && self.is_decrypted() => {
                 format!("it decrypts, but what it holds is {error}")
             }
-            None if is_foreign
-                && self.is_named_foreign()
-                && !self.store.is_foreign().unwrap_or(true) =>
-            {
-                format!("{error}, nor does it start as its name promises")
-            }
             None => format!("{error}{note}{}", self.advice_on_parity(error)),
         }
     }
 
-    fn is_named_foreign(&self) -> bool {
+    /// Whether it is named as a gzip, zstd, xz or bzip2 file, but is none.
+    fn is_misnamed(&self) -> bool {
         (self.store.whole_path()).is_some_and(|it| names::without_foreign_ending(&it).is_some())
+            && self.store.is_foreign().is_ok_and(|it| !it)
     }
 
     /// What to add to an error that parity might have healed, but could not here.
@@ -267,6 +266,9 @@ impl InputFile {
             } => "",
             Error::Damaged { .. } | Error::Truncated { .. } if self.is_decrypted() => {
                 " (counting decrypted bytes)"
+            }
+            Error::NotHuffar { .. } if self.is_misnamed() => {
+                ", nor does it start as its name promises"
             }
             Error::Base {
                 cause: BaseFault::Missing | BaseFault::Length { .. } | BaseFault::Content { .. },

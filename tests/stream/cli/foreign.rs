@@ -245,7 +245,7 @@ fn one_command_migrates_a_directory() {
         .huffar("verify -r before")
         .exits(1)
         .says("old/bare: OK")
-        .says("fake.gz: not");
+        .says("fake.gz: not a huffar file, nor does it start");
     for command in ["convert --rm", "convert --dry-run"] {
         scratch
             .huffar(&format!("{command} logs/app.log"))

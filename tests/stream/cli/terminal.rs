@@ -121,7 +121,7 @@ fn the_flags_decide_on_the_bar() {
 fn a_summary_fits_the_width_and_keeps_its_figures() {
     let scratch = Scratch::new();
     let name = "a-long-name-名前-".repeat(6);
-    scratch.write(&name, text(5000, 1));
+    scratch.write(&name, text(1 << 20, 1));
     for columns in [20, 40, 80, 120] {
         for command in ["-f a-*-", "c -f $(ls a-*-).hfr a-*-", "verify a-*.hfr"] {
             let run = on_terminal(

@@ -246,9 +246,12 @@ fn verify(
         true => verifier.survey(&input.store, &options),
         false => archive::blocking::survey(reader, &options),
     };
-    let (mut survey, archive) = surveyed.map_err(|error| match input.is_decrypted() {
-        true => input.reading_failure(error),
-        false => input.failure(error),
+    let (mut survey, archive) = surveyed.map_err(|error| match &error {
+        _ if input.is_decrypted() => input.reading_failure(error),
+        archive::Error::Stream(cause) => {
+            input.failure(format_args!("{error}{}", input.note_on(cause)))
+        }
+        _ => input.failure(error),
     })?;
     drop(bar);
     // An empty tar is all zeros, and so is a file that a crash has wiped.
