@@ -8,7 +8,7 @@
 //!
 //! | for | see |
 //! |---|---|
-//! | bytes in memory | [`compress`], [`decompress`]; into your own buffers, [`Compressor`], [`Decompressor`] |
+//! | bytes in memory | [`compress`], [`decompress`]; into your own buffers, [`Compressor`], [`Decompressor`], [`decompress_into`] |
 //! | files, pipes and sockets, with no runtime | [`io`] |
 //! | the same on tokio | [`stream`] |
 //! | a file by its path or URL, with its volumes, sidecar and key | `store`, with the feature of that name |
@@ -77,7 +77,8 @@ pub use escape::Escaped;
 pub use format::{BaseId, MAGIC, MethodBytes};
 pub use options::{Options, Totals};
 pub use slices::{
-    Compressor, Decompressor, compress, compress_bound, compress_with, decompress, decompress_with,
+    Compressor, Decompressor, compress, compress_bound, compress_with, decompress, decompress_into,
+    decompress_with, decompressed_length,
 };
 pub use transform::Method;
 

@@ -1,9 +1,10 @@
-//! Compresses and decompresses in memory, on the calling thread.
+//! Compresses and decompresses in memory. Only [`decompress_into`] uses more than the calling thread.
 
 use std::{fmt, io};
 
 use bytes::{Buf, BufMut};
 
+use crate::engine::in_place::{self, Filled};
 use crate::engine::lookback::{EarlierContent, Lookback};
 use crate::engine::window::{Access, DecodeContext, DecodeWindow};
 use crate::engine::{FrameReader, FrameWriter, Located, Worker};
@@ -76,21 +77,64 @@ pub fn decompress(packed: &[u8]) -> Result<Vec<u8>> {
 /// assert!(matches!(result, Err(huffar::Error::OutputLimit { .. })));
 /// ```
 pub fn decompress_with(packed: &[u8], options: &Options) -> Result<Vec<u8>> {
-    let mut length = 0;
-    let measured = for_each_frame(packed, options.max_output, |frame, _, _| {
-        length += frame.header.content_length();
-        Ok(())
-    });
-    // That error promises whole content, so it has to wait for the pass that checks the content.
-    if !matches!(measured, Err(Error::TrailingBytes { .. })) {
-        measured?;
-    }
+    let length = decompressed_length(packed, options)?;
     let mut content = Vec::new();
     content
         .try_reserve_exact(usize::try_from(length).unwrap_or(usize::MAX))
         .map_err(io::Error::from)?;
     Worker::with_local(|worker| decode(worker, packed, None, options, &mut content))?;
     Ok(content)
+}
+
+/// The length of the content in `packed`, as the frames' headers state it. It checks no content, and fails
+/// above [`Options::max_output`]. [`decompress_into`] has an example.
+pub fn decompressed_length(packed: &[u8], options: &Options) -> Result<u64> {
+    Ok(measure(packed, options.max_output)?.0)
+}
+
+/// The content's length, and whether any of it is in messages.
+fn measure(packed: &[u8], limit: Option<u64>) -> Result<(u64, bool)> {
+    let (mut length, mut has_messages) = (0, false);
+    let measured = for_each_frame(packed, limit, |frame, _, _| {
+        length += frame.header.content_length();
+        has_messages |= frame.header.is_message();
+        Ok(())
+    });
+    match measured {
+        // That error promises whole content, so it has to wait for the pass that checks the content.
+        Ok(()) | Err(Error::TrailingBytes { .. }) => Ok((length, has_messages)),
+        Err(error) => Err(error),
+    }
+}
+
+/// Like [`Decompressor::decompress_into`], but on all cores if there is more than one frame.
+///
+/// ```
+/// let (packed, options) = (huffar::compress(&[7; 5 << 20]), huffar::Options::new());
+/// let mut content = vec![0; huffar::decompressed_length(&packed, &options)? as usize];
+/// huffar::decompress_into(&packed, &mut content, &options)?;
+/// assert_eq!(content, [7; 5 << 20]);
+/// # Ok::<(), huffar::Error>(())
+/// ```
+pub fn decompress_into(packed: &[u8], output: &mut [u8], options: &Options) -> Result<usize> {
+    let limit = limit_of(output, options);
+    if output.len() > MAX_FRAME
+        && options.thread_count() > 1
+        && let (length, false) = measure(packed, limit)?
+        && length > MAX_FRAME as u64
+    {
+        return decode_in_parallel(packed, options, &mut output[..length as usize]);
+    }
+    Worker::with_local(|worker| decode(worker, packed, limit, options, output))
+}
+
+fn limit_of(output: &[u8], options: &Options) -> Option<u64> {
+    Some(
+        options
+            .max_output
+            .unwrap_or(u64::MAX)
+            .min(output.len() as u64),
+    )
 }
 
 /// Compresses into the caller's buffers, on the calling thread.
@@ -160,9 +204,7 @@ impl Decompressor {
     /// no byte whose checksum has not held: a damaged frame leaves zeros.
     pub fn decompress_into(&mut self, packed: &[u8], output: &mut [u8]) -> Result<usize> {
         let Context { worker, options } = &mut self.0;
-        let allowed = options.max_output.unwrap_or(u64::MAX);
-        let limit = allowed.min(output.len() as u64);
-        decode(worker, packed, Some(limit), options, output)
+        decode(worker, packed, limit_of(output, options), options, output)
     }
 }
 
@@ -287,6 +329,37 @@ fn decode(
     })?;
     totals.compressed = packed.len() as u64;
     options.report(totals);
+    Ok(totals.original as usize)
+}
+
+/// Like [`decode`], for streams with no messages whose content just fills `target`.
+fn decode_in_parallel(packed: &[u8], options: &Options, target: &mut [u8]) -> Result<usize> {
+    let (mut frames, mut rest) = (FrameReader::new(Some(target.len() as u64)), packed);
+    let (mut totals, mut window) = (
+        Totals::default(),
+        DecodeWindow::new(Access::Stored, options),
+    );
+    let next = || {
+        let Some(frame) = frames.next_frame(&mut rest)? else {
+            return frames.finish(rest).map(|()| None);
+        };
+        let payload = rest.split_off(..frame.header.payload_length);
+        let admitted = window.admit(frame, frames.bases())?;
+        Ok(Some(in_place::Job {
+            frame,
+            admitted,
+            payload,
+        }))
+    };
+    let count = |Filled { frame, methods, .. }| {
+        totals.add_content(frame.header.content_length(), methods);
+        totals.compressed = frame.end();
+        options.report(totals);
+        Ok(())
+    };
+    let context = || DecodeContext::of(&packed);
+    in_place::fill((target, 0), options, Worker::local, context, next, count)?;
+    options.report_end(&mut totals, packed.len() as u64);
     Ok(totals.original as usize)
 }
 

@@ -37,6 +37,7 @@ pub(crate) fn fuzz(data: &[u8]) {
             (Kind::MEMBERS, tar.slice(records..records + index)),
         ] {
             let frame = Checked {
+                crc: 0,
                 has_bases: false,
                 kind,
                 offset,

@@ -5,13 +5,14 @@ use std::sync::Mutex;
 
 use super::decode_jobs::{Undecoded, read_payload};
 use super::frame_reader::Located;
+use super::in_place::{self, Filled};
 use super::layout::{Layout, Mark, PAGE, check_kinds, read_header};
 use super::schedule::{self, FollowUp};
 use super::window::{Access, Bases, DecodeContext, DecodeWindow, Directory};
-use super::worker::{Checked, Decoded, Worker};
+use super::worker::{Checked, Decoded, IdleWorkers, Worker};
 use crate::cpu::Kernel;
 use crate::error::{Damage, Error, Result};
-use crate::format::{BaseId, Kind, Payload, unmask};
+use crate::format::{BaseId, Kind, MAX_END_LEN, Payload, unmask};
 use crate::options::Options;
 use crate::source::{Buffers, Healed, ReadAt};
 use crate::sync::lock;
@@ -22,8 +23,7 @@ use crate::transform::excerpts::Excerpts;
 pub(crate) struct Indexed<B> {
     pub(crate) bytes: Healed<B>,
     layout: Layout,
-    /// A worker for each thread that has read at the same time as others.
-    idle: Mutex<Vec<Worker>>,
+    idle: IdleWorkers,
     /// The window, and whether its frames were read from healed bytes.
     window: Mutex<(DecodeWindow, bool)>,
     /// Where [`Self::try_frame_at`] stopped, so that reading on does not pass the same headers again.
@@ -38,7 +38,7 @@ impl<B: ReadAt> Indexed<B> {
             window: Mutex::new((window, bytes.is_healing())),
             bytes,
             layout,
-            idle: Mutex::default(),
+            idle: IdleWorkers::default(),
             reached: Mutex::new(None),
             options: options.clone(),
         }
@@ -104,10 +104,7 @@ impl<B: ReadAt> Indexed<B> {
     }
 
     fn decode(&self, frame: Located) -> Result<Checked> {
-        let mut worker = lock(&self.idle).pop().unwrap_or_else(Worker::new);
-        let decoded = self.admit(frame).and_then(|job| self.run(&mut worker, job));
-        lock(&self.idle).push(worker);
-        Ok(decoded?.frame)
+        Ok(self.run(self.idle.lend().get(), self.admit(frame)?)?.frame)
     }
 
     pub(crate) fn admit(&self, frame: Located) -> Result<Undecoded> {
@@ -129,9 +126,57 @@ impl<B: ReadAt> Indexed<B> {
     }
 
     pub(crate) fn run(&self, worker: &mut Worker, job: Undecoded) -> Result<Decoded> {
+        job.decode(worker, self.context())
+    }
+
+    fn context(&self) -> DecodeContext<'_> {
         let mut context = DecodeContext::of(&self.bytes);
         context.directory = Some(self);
-        job.decode(worker, context)
+        context
+    }
+
+    /// Fills `target` with the content from `start` on, which must exist, and returns the frames that hold it.
+    pub(crate) fn try_fill(
+        &self,
+        target: &mut [u8],
+        start: u64,
+        options: &Options,
+    ) -> Result<Vec<Filled>>
+    where
+        B: Sync,
+    {
+        let end = start + target.len() as u64;
+        let (mut cursor, mut frames) = (self.cursor(start..end), Vec::new());
+        if let Some(reached) = *lock(&self.reached) {
+            cursor.skip_to(reached);
+        }
+        let job = |frame| {
+            let (admitted, payload) = (self.admit(frame)?.admitted, None);
+            Ok(in_place::Job {
+                frame,
+                admitted,
+                payload,
+            })
+        };
+        in_place::fill(
+            (target, start),
+            options,
+            || self.idle.lend(),
+            || self.context(),
+            || cursor.next(&self.bytes)?.map(job).transpose(),
+            |filled| {
+                frames.push(filled);
+                Ok(())
+            },
+        )?;
+        *lock(&self.reached) = cursor.at;
+        Ok(frames)
+    }
+
+    /// The error for content whose frames are each intact, but do not make its [`crc`](Self::crc).
+    pub(crate) fn foreign_end(&self) -> Error {
+        let size = self.bytes.size().unwrap_or(0);
+        Damage::End.at(size.saturating_sub(MAX_END_LEN as u64))
     }
 
     /// Says that the content in `ranges` is going to be decoded.

@@ -6,6 +6,7 @@ mod encoding;
 mod frame_reader;
 mod frame_writer;
 mod fuse;
+pub(crate) mod in_place;
 mod indexed;
 mod layout;
 pub(crate) mod lookback;

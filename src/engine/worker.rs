@@ -2,6 +2,8 @@
 
 use std::cell::Cell;
 use std::ops::Range;
+use std::sync::Mutex;
+use std::thread;
 
 use bytes::Bytes;
 
@@ -13,6 +15,7 @@ use crate::format::{Frame, FrameDecoder, FrameEncoder, Kind, MethodBytes, Payloa
 use crate::held::Held;
 use crate::options::Totals;
 use crate::source::Buffers;
+use crate::sync::lock;
 use crate::transform::matches::Links;
 
 /// An encoded frame that has not been placed in a stream yet.
@@ -26,6 +29,49 @@ pub(crate) struct Worker {
     /// The payload of [`encode_in_place`](Self::encode_in_place).
     payload: Vec<u8>,
     pub(crate) buffers: Buffers,
+}
+
+thread_local! {
+    static KEPT: Cell<Option<Box<Worker>>> = const { Cell::new(None) };
+}
+
+/// A worker for each thread that has worked at the same time as others.
+#[derive(Default)]
+pub(crate) struct IdleWorkers(Mutex<Vec<Worker>>);
+
+/// A worker that goes back when it is dropped: to the idle ones, or else to its thread.
+pub(crate) struct Lent<'a> {
+    /// `None` until it is needed, if there was none to lend.
+    worker: Option<Box<Worker>>,
+    idle: Option<&'a IdleWorkers>,
+}
+
+impl IdleWorkers {
+    pub(crate) fn lend(&self) -> Lent<'_> {
+        let worker = lock(&self.0).pop().unwrap_or_else(Worker::new);
+        Lent {
+            worker: Some(worker.into()),
+            idle: Some(self),
+        }
+    }
+}
+
+impl Lent<'_> {
+    pub(crate) fn get(&mut self) -> &mut Worker {
+        (self.worker).get_or_insert_with(|| Worker::with_buffers(Buffers::shared().clone()).into())
+    }
+}
+
+impl Drop for Lent<'_> {
+    fn drop(&mut self) {
+        match (
+            self.worker.take().filter(|_| !thread::panicking()),
+            self.idle,
+        ) {
+            (Some(worker), Some(idle)) => lock(&idle.0).push(*worker),
+            (worker, _) => _ = KEPT.try_with(|kept| kept.set(worker)),
+        }
+    }
 }
 
 impl Worker {
@@ -53,16 +99,16 @@ impl Worker {
 
     /// Lends this thread's own worker. Fresh scratch memory would cost a short input more in
     /// page faults than its coding does.
-    pub(crate) fn with_local<T>(work: impl FnOnce(&mut Self) -> T) -> T {
-        thread_local! {
-            static KEPT: Cell<Option<Box<Worker>>> = const { Cell::new(None) };
-        }
+    pub(crate) fn local() -> Lent<'static> {
         let kept = KEPT.try_with(Cell::take).ok().flatten();
-        let mut worker =
-            kept.unwrap_or_else(|| Self::with_buffers(Buffers::shared().clone()).into());
-        let done = work(&mut worker);
-        let _ = KEPT.try_with(|kept| kept.set(Some(worker)));
-        done
+        Lent {
+            worker: kept,
+            idle: None,
+        }
+    }
+
+    pub(crate) fn with_local<T>(work: impl FnOnce(&mut Self) -> T) -> T {
+        work(Self::local().get())
     }
 
     /// Encodes a body of 1 byte to 1 MiB. `input` has the content before it.
@@ -168,6 +214,7 @@ impl Worker {
                 offset: frame.offset,
                 starts_stream: header.offset == 0,
                 has_bases: frame.window.has_bases,
+                crc: header.crc,
                 body,
             },
             methods,
@@ -208,6 +255,8 @@ pub(crate) struct Checked {
     pub(crate) starts_stream: bool,
     /// Whether that stream has declared bases.
     pub(crate) has_bases: bool,
+    /// The CRC-32 of the body, before any [cut](Self::cut_to).
+    pub(crate) crc: u32,
     /// The body can be kept or sent to another thread with no copy, but may hold 1 MiB until dropped.
     pub(crate) body: Bytes,
 }

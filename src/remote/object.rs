@@ -4,12 +4,13 @@ use std::fmt;
 use std::io::{self, Read};
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use bytes::{Buf, Bytes};
 use tokio::sync::mpsc;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
+use super::answer::Version;
 use super::cache::Cache;
 use super::download::{Download, Pinned};
 use super::opening::{Opening, by_both_ends, from_the_start};
@@ -18,7 +19,7 @@ use super::plan::BLOCK;
 use super::transport::{runtime, wait_for};
 use super::{Error, KIB, Options, Result};
 use crate::source::{Input, ReadAt};
-use crate::sync::{block_on, lock};
+use crate::sync::{PerProcess, block_on, lock};
 
 /// How much of the start and of the end is fetched on opening: the first headers, and the index.
 const ENDS: (u64, u64) = (8 * KIB, 72 * KIB);
@@ -34,20 +35,22 @@ const QUEUED: usize = 16;
 /// It then fetches 32 to 80 MiB ahead in parallel, by how far away the server is, and keeps up to
 /// 36 MiB more. Else it is a pipe, which can be read once.
 ///
-/// Broken connections are taken up again. Once a read has failed, all later ones do. The
-/// [module](super) has an example.
+/// Broken connections are taken up again. Once a read has failed, all later ones do. A forked child
+/// makes connections of its own, unless it is a pipe. The [module](super) has an example.
 pub struct Object {
-    bytes: Access,
-    length: Option<u64>,
-    modified: Option<SystemTime>,
-    /// Its ETag, unless that is weak.
-    pub(crate) etag: Option<Vec<u8>>,
-    _requests: DropGuard,
+    /// The way to its bytes, and what ends their requests.
+    access: PerProcess<Result<(Access, DropGuard)>>,
+    url: String,
+    options: Options,
+    version: Version,
+    /// Its size and the time of a round trip, if it has ranges.
+    ranges: Option<(u64, Duration)>,
+    /// The position of [`Read`] among those.
+    position: Mutex<u64>,
 }
 
 enum Access {
-    /// The cache of ranges, and the position of [`Read`].
-    Ranges(Box<Cache>, Mutex<u64>),
+    Ranges(Box<Cache>),
     Pipe(Mutex<Pipe>),
 }
 
@@ -57,7 +60,7 @@ impl Object {
     pub fn open(url: &str, options: &Options) -> Result<Self> {
         let (origin, runtime) = (Arc::new(Origin::new(url, options)?), runtime()?);
         let stop = options.cancellation.child_token();
-        let _requests = stop.clone().drop_guard();
+        let requests = stop.clone().drop_guard();
         let is_encrypted = url.split('?').next().is_some_and(|it| it.ends_with(".age"));
         let (head, tail) = if is_encrypted { ENCRYPTED_ENDS } else { ENDS };
 
@@ -70,10 +73,11 @@ impl Object {
         };
         let (Opening::Ranges { first, .. } | Opening::Pipe(first)) = &opening;
         let version = first.version.clone();
-        let (length, modified) = (version.length, version.modified);
-        let etag = version.strong_etag().map(|it| it.as_bytes().into());
-        let object = Arc::new(Pinned { origin, version });
-        let bytes = match opening {
+        let object = Arc::new(Pinned {
+            origin,
+            version: version.clone(),
+        });
+        let (access, ranges) = match opening {
             Opening::Ranges {
                 size,
                 round_trip,
@@ -83,20 +87,44 @@ impl Object {
                 let cache = Cache::new(object, size, round_trip, runtime, stop);
                 cache.adopt(0..head, Some(first));
                 cache.adopt(size.saturating_sub(tail)..size, last.map(|it| *it));
-                Access::Ranges(cache.into(), Mutex::new(0))
+                (Access::Ranges(cache.into()), Some((size, round_trip)))
             }
             Opening::Pipe(answer) => {
-                let download = Download::new(object, 0..length.unwrap_or(u64::MAX), Some(answer));
-                Access::Pipe(Pipe::start(download, &stop)?.into())
+                let download =
+                    Download::new(object, 0..version.length.unwrap_or(u64::MAX), Some(answer));
+                (Access::Pipe(Pipe::start(download, &stop)?.into()), None)
             }
         };
         Ok(Self {
-            bytes,
-            length,
-            modified,
-            etag,
-            _requests,
+            access: PerProcess::from(Ok((access, requests))),
+            url: url.into(),
+            options: options.clone(),
+            version,
+            ranges,
+            position: Mutex::new(0),
         })
+    }
+
+    fn access(&self) -> Result<&Access> {
+        let after_fork = || {
+            let refusal = "its server has no ranges, so a forked process must open it again";
+            let (size, round_trip) = self.ranges.ok_or(Error::invalid(refusal))?;
+            let origin = Origin::new(&self.url, &self.options)?.into();
+            let (version, stop) = (
+                self.version.clone(),
+                self.options.cancellation.child_token(),
+            );
+            let object = Arc::new(Pinned { origin, version });
+            let cache = Cache::new(object, size, round_trip, runtime()?, stop.clone());
+            Ok((Access::Ranges(cache.into()), stop.drop_guard()))
+        };
+        let access = self.access.get_or_init(after_fork).as_ref();
+        access.map(|(access, _)| access).map_err(Error::clone)
+    }
+
+    /// Its ETag, unless that is weak.
+    pub(crate) fn etag(&self) -> Option<&[u8]> {
+        Some(self.version.strong_etag()?.as_bytes())
     }
 
     /// The object as input for the functions that read a stream or an archive. Of a pipe, the rest.
@@ -110,12 +138,12 @@ impl Object {
     /// Whether the object can be read at any position. That takes a server with ranges, whose first
     /// two answers agree on an ETag or a time.
     pub fn has_ranges(&self) -> bool {
-        matches!(self.bytes, Access::Ranges(..))
+        self.ranges.is_some()
     }
 
     /// When the object was last written, if the server tells.
     pub fn modified(&self) -> Option<SystemTime> {
-        self.modified
+        self.version.modified
     }
 }
 
@@ -167,15 +195,15 @@ fn no_ranges() -> io::Error {
 
 impl ReadAt for Object {
     fn read_at(&self, buffer: &mut [u8], position: u64) -> io::Result<usize> {
-        match &self.bytes {
-            Access::Ranges(cache, _) => Ok(cache.read_at(buffer, position)?),
+        match self.access()? {
+            Access::Ranges(cache) => Ok(cache.read_at(buffer, position)?),
             Access::Pipe(_) => Err(no_ranges()),
         }
     }
 
     /// The object's size. A pipe has one too, if its server tells.
     fn size(&self) -> io::Result<u64> {
-        self.length.ok_or_else(no_ranges)
+        self.version.length.ok_or_else(no_ranges)
     }
 
     fn is_remote(&self) -> bool {
@@ -183,7 +211,7 @@ impl ReadAt for Object {
     }
 
     fn prefetch(&self, ranges: &[Range<u64>]) {
-        if let Access::Ranges(cache, _) = &self.bytes {
+        if let Ok(Access::Ranges(cache)) = self.access() {
             cache.prefetch(ranges);
         }
     }
@@ -192,9 +220,9 @@ impl ReadAt for Object {
 /// As with a file, all references share one position.
 impl Read for &Object {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        match &self.bytes {
-            Access::Ranges(cache, position) => {
-                let position = &mut *lock(position);
+        match self.access()? {
+            Access::Ranges(cache) => {
+                let position = &mut *lock(&self.position);
                 let count = cache.read_at(buffer, *position)?;
                 *position += count as u64;
                 Ok(count)
@@ -207,7 +235,7 @@ impl Read for &Object {
 impl fmt::Debug for Object {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Object")
-            .field("length", &self.length)
+            .field("length", &self.version.length)
             .field("has_ranges", &self.has_ranges())
             .finish_non_exhaustive()
     }

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, LazyLock, Mutex};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
@@ -23,7 +23,7 @@ use super::error::chain;
 use super::retry::Backoff;
 use super::{Error, MIB, Options, Result, tls};
 use crate::Escaped;
-use crate::sync::{block_on, lock};
+use crate::sync::{PerProcess, block_on, lock};
 
 const TIMEOUT: Duration = Duration::from_secs(30);
 const ATTEMPTS: u32 = 10;
@@ -32,15 +32,19 @@ const MAX_ANSWER: usize = 1 << 20;
 /// The length of the pieces in which a request's body is sent. Each renews the time-out.
 const PIECE: usize = 256 << 10;
 
-static RUNTIME: LazyLock<Result<Runtime>> = LazyLock::new(|| {
+fn new_runtime() -> Result<Runtime> {
     let mut builder = tokio::runtime::Builder::new_multi_thread();
     builder.worker_threads((crate::options::cores() / 2).clamp(1, 4));
     let built = builder.thread_name("huffar-remote").enable_all().build();
     built.map_err(|error| Error::Unreachable(error.to_string()))
-});
+}
 
 pub(super) fn runtime() -> Result<&'static Runtime> {
-    RUNTIME.as_ref().map_err(Error::clone)
+    static RUNTIME: PerProcess<Result<Runtime>> = PerProcess::new();
+    RUNTIME
+        .get_or_init(new_runtime)
+        .as_ref()
+        .map_err(Error::clone)
 }
 
 /// Runs `work` on the runtime until it ends or `stop` is cancelled, and waits for it.

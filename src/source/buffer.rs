@@ -1,7 +1,7 @@
 //! Buffers that come back when dropped, so that a frame costs no allocation and no page fault.
 
 use std::ops::{Deref, DerefMut};
-use std::sync::{Arc, LazyLock, Mutex};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard};
 
 use bytes::Bytes;
 
@@ -10,7 +10,6 @@ use crate::format::MAX_FRAME;
 use crate::held::Held;
 use crate::options::cores;
 use crate::os::HalfPage;
-use crate::sync::lock;
 
 /// Up to this length a buffer is an allocation of its own, so that a message does not hold a MiB.
 const SMALL: usize = 64 << 10;
@@ -113,8 +112,8 @@ impl Buffers {
 
     /// Frees the spare buffers.
     pub(crate) fn clear(&self) {
-        lock(&self.bodies.list).clear();
-        lock(&self.payloads.list).clear();
+        self.bodies.list().iter_mut().for_each(|it| it.clear());
+        self.payloads.list().iter_mut().for_each(|it| it.clear());
     }
 }
 
@@ -140,15 +139,23 @@ impl<T: Default> Spares<T> {
         Buffer { bytes, home }
     }
 
+    /// `None` if another thread keeps the list. In a forked child that thread is gone, so nobody waits for long.
+    fn list(&self) -> Option<MutexGuard<'_, Vec<T>>> {
+        (0..64).find_map(|_| {
+            let taken = self.list.try_lock();
+            taken.inspect_err(|_| std::hint::spin_loop()).ok()
+        })
+    }
+
     /// The last one returned goes out first, while it is still in the cache.
     fn pop(&self) -> Option<T> {
-        let spare = lock(&self.list).pop();
+        let spare = self.list().and_then(|mut list| list.pop());
         spare.or_else(|| self.overflow?.pop())
     }
 
     fn push(&self, spare: T) {
-        let mut list = lock(&self.list);
-        if list.len() < (self.most)() {
+        let most = (self.most)();
+        if let Some(mut list) = self.list().filter(|list| list.len() < most) {
             list.push(spare);
         } else if let Some(overflow) = self.overflow {
             overflow.push(spare);

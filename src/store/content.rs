@@ -1,22 +1,20 @@
 //! Decompressed content that any thread can read anywhere.
 
-use std::collections::VecDeque;
 use std::fmt;
 use std::io::{self, BufRead, Read, Seek, SeekFrom};
 use std::ops::Range;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use bytes::Bytes;
 
+use super::cached_frames::CachedFrames;
 use crate::engine::Indexed;
 use crate::error::{Error, Result};
+use crate::format::MAX_FRAME;
 use crate::io::{Chunk, Chunks, Position, read_buffered};
-use crate::source::{ReadAt, Stored, Tail, read_up_to};
-use crate::sync::lock;
-use crate::{os, stream};
+use crate::source::{ReadAt, Stored, Tail, fill_at, read_up_to};
+use crate::{Options, os, stream};
 
-/// How many decoded frames are cached, of up to 1 MiB each.
-const KEPT_FRAMES: usize = 32;
 /// The length of one read of bytes that are not compressed.
 const PLAIN_CHUNK: usize = 64 << 10;
 
@@ -24,6 +22,7 @@ const PLAIN_CHUNK: usize = 64 << 10;
 ///
 /// Only the frames that are read are decoded and checked, on the thread that reads. A damaged one fails
 /// only the reads that need it, and parity heals it if there is any. An error holds a [`huffar::Error`](crate::Error).
+/// If all frames are read in order, the last also fails unless they make the checksum of the whole content.
 ///
 /// A clone has a position of its own. All clones, and all members of one archive, share a cache of the
 /// last 32 frames and the window of earlier frames that those draw on. The [module](super) has an example.
@@ -48,15 +47,14 @@ struct Extent {
 }
 
 enum Whole {
-    /// A stream, with the frames that were decoded last, of which the most recent is in front.
-    Frames(Arc<Indexed<Tail<'static>>>, Mutex<VecDeque<Chunk>>),
+    Frames(CachedFrames),
     /// A plain tar.
     Plain(Stored<'static>),
 }
 
 impl Content {
     pub(crate) fn of_frames(frames: Arc<Indexed<Tail<'static>>>) -> Self {
-        Self::all(frames.length(), Whole::Frames(frames, Mutex::default()))
+        Self::all(frames.length(), Whole::Frames(CachedFrames::new(frames)))
     }
 
     pub(crate) fn of_plain(bytes: Stored<'static>) -> io::Result<Self> {
@@ -102,8 +100,34 @@ impl Content {
         stream::SeekableReader::of(self.position, Arc::new(self.view))
     }
 
-    /// The bytes from `offset` on, as far as one frame holds them.
-    pub(crate) fn bytes_at(&self, offset: u64) -> Result<Bytes> {
+    /// Like [`read_at`](ReadAt::read_at), but on all cores, and with whole frames decoded straight into `buffer`.
+    /// It fills all of that unless the content ends first, and returns the count. `options` give the threads, and can cancel.
+    ///
+    /// After an error `buffer` holds no byte whose checksum has not held. Of a URL, [`prefetch`](ReadAt::prefetch) the range first.
+    pub fn read_into(&self, buffer: &mut [u8], position: u64, options: &Options) -> Result<usize> {
+        let count = self.len().saturating_sub(position).min(buffer.len() as u64);
+        let (end, mut reached) = (position + count, position);
+        let place = |offsets: Range<u64>| {
+            (offsets.start - position) as usize..(offsets.end - position) as usize
+        };
+        for Extent { offsets, start } in self.view.extents_from(position) {
+            let wanted = offsets.start.max(position)..offsets.end.min(end);
+            if wanted.start >= end {
+                break;
+            }
+            buffer[place(reached..wanted.start)].fill(0);
+            let in_whole = start + (wanted.start - offsets.start);
+            reached = wanted.end;
+            self.view
+                .whole
+                .fill(&mut buffer[place(wanted)], in_whole, options)?;
+        }
+        buffer[place(reached..end)].fill(0);
+        Ok(count as usize)
+    }
+
+    /// The bytes from `offset` on, as far as one frame holds them. They are empty from the content's end on.
+    pub fn bytes_at(&self, offset: u64) -> Result<Bytes> {
         if offset >= self.len() {
             return Ok(Bytes::new());
         }
@@ -114,41 +138,36 @@ impl Content {
 
 impl Whole {
     fn chunk_at(&self, offset: u64) -> Result<Chunk> {
-        let (frames, recent) = match self {
-            Self::Frames(frames, recent) => (frames, recent),
+        match self {
+            Self::Frames(frames) => frames.chunk_at(offset),
             Self::Plain(bytes) => {
                 let bytes = Bytes::from(read_up_to(bytes, offset, PLAIN_CHUNK)?);
-                return match bytes.is_empty() {
+                match bytes.is_empty() {
                     true => Err(Error::Truncated { position: offset }),
                     false => Ok(Chunk { offset, bytes }),
-                };
+                }
             }
-        };
-        let take = |recent: &mut VecDeque<Chunk>| {
-            let at = recent.iter().position(|it| !it.rest_at(offset).is_empty());
-            recent.remove(at?)
-        };
-        let mut kept = lock(recent);
-        let chunk = match take(&mut kept) {
-            Some(chunk) => chunk,
-            None => {
-                drop(kept);
-                let decoded = frames.chunk_at(offset)?;
-                kept = lock(recent);
-                // Another thread may have decoded it meanwhile.
-                take(&mut kept).unwrap_or(decoded)
-            }
-        };
-        kept.push_front(chunk.clone());
-        // The oldest frame is freed after the lock, since that can take a system call.
-        let _oldest = (kept.len() > KEPT_FRAMES).then(|| kept.pop_back());
-        drop(kept);
-        Ok(chunk)
+        }
+    }
+
+    /// Fills all of `target` with the bytes from `offset` on.
+    fn fill(&self, target: &mut [u8], offset: u64, options: &Options) -> Result<()> {
+        match self {
+            Self::Frames(frames) => frames.fill(target, offset, options),
+            Self::Plain(bytes) => (offset..)
+                .step_by(MAX_FRAME)
+                .zip(target.chunks_mut(MAX_FRAME))
+                .try_for_each(|(position, part)| {
+                    options.check_cancelled()?;
+                    let is_whole = fill_at(bytes, part, position)? == part.len();
+                    is_whole.then_some(()).ok_or(Error::Truncated { position })
+                }),
+        }
     }
 
     fn bytes(&self) -> &Stored<'static> {
         match self {
-            Self::Frames(frames, _) => &frames.bytes,
+            Self::Frames(frames) => &frames.indexed.bytes,
             Self::Plain(bytes) => bytes,
         }
     }
@@ -220,7 +239,7 @@ impl ReadAt for Content {
         };
         let ranges = Vec::from_iter(ranges.iter().map(|it| in_whole(it.start)..in_whole(it.end)));
         match &*self.view.whole {
-            Whole::Frames(frames, _) => frames.prefetch(&ranges),
+            Whole::Frames(frames) => frames.indexed.prefetch(&ranges),
             Whole::Plain(bytes) => bytes.prefetch(&ranges),
         }
     }

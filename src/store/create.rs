@@ -1,6 +1,7 @@
 //! How to write a stored file, and the checks before its first byte.
 
 use std::fs::File;
+use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -182,7 +183,26 @@ impl CreateOptions {
     /// Writes to a pipe, a device or a file that is open already, which errors call `name`. Its bytes
     /// go out as they come, and it can have neither volumes nor a sidecar.
     pub fn create_in(&self, file: File, name: &str) -> Result<StoreWriter> {
-        let data = Sink::in_place(file, Escaped(name.as_bytes()).to_string(), self.writing);
+        self.start_unnamed(Sink::in_place(
+            file,
+            Escaped(name.as_bytes()).to_string(),
+            self.writing,
+        ))
+    }
+
+    /// Like [`create_in`](Self::create_in), for any `writer`.
+    pub fn create_in_writer(
+        &self,
+        writer: impl Write + Send + 'static,
+        name: &str,
+    ) -> Result<StoreWriter> {
+        self.start_unnamed(Sink::given(
+            Box::new(writer),
+            Escaped(name.as_bytes()).to_string(),
+        ))
+    }
+
+    fn start_unnamed(&self, data: Sink) -> Result<StoreWriter> {
         if self.split.is_some() || self.parity > 0 {
             return Err(data.error("only a file with a name can have volumes or a sidecar"));
         }

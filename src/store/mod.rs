@@ -35,6 +35,7 @@
 //! Keys take the feature `crypt`, and URLs the feature `remote`.
 
 mod bases;
+mod cached_frames;
 mod check;
 mod content;
 mod create;

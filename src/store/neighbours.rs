@@ -102,8 +102,10 @@ impl Neighbours {
 impl Store {
     /// Bytes that change whenever the stored ones do, and that take no reading. `None` if a server tells too little.
     pub(crate) fn stamp(&self) -> Option<Vec<u8>> {
-        if let Backing::Object(object, _) = &self.pieces.backing {
-            return object.etag().map(Vec::from);
+        match &self.pieces.backing {
+            Backing::Object(object, _) => return object.etag().map(Vec::from),
+            Backing::Given(_) => return None,
+            Backing::File(..) => {}
         }
         // Some file systems number their files afresh at each mount. A copy has a new change time anyway.
         let parts = self.pieces.parts();

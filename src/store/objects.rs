@@ -126,7 +126,7 @@ mod present {
         }
 
         fn etag(&self) -> Option<&[u8]> {
-            self.etag.as_deref()
+            self.etag()
         }
     }
 

@@ -1,7 +1,7 @@
 //! Finds the pieces that a path or a URL stands for.
 
 use std::fs::File;
-use std::io::Seek;
+use std::io::{Read, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -14,6 +14,7 @@ use super::volumes::Volumes;
 use super::{Edits, Store, names, sidecar};
 use crate::Escaped;
 use crate::os::paths;
+use crate::source::ReadAt;
 
 /// How to open a [`Store`]. The [module](super) has an example.
 #[derive(Debug, Clone, Default)]
@@ -139,6 +140,28 @@ impl OpenOptions {
         let mut pieces = of_file(file, Escaped(name.as_bytes()).to_string(), None)?;
         pieces.start = start;
         self.finish(pieces)
+    }
+
+    /// Opens `bytes` that can be read anywhere, such as a vector. Errors call them `name`.
+    pub fn open_bytes(
+        &self,
+        bytes: impl ReadAt + Send + Sync + 'static,
+        name: &str,
+    ) -> Result<Store> {
+        let backing = Backing::Given(Some(Arc::new(bytes)));
+        self.finish(Pieces::new(
+            Escaped(name.as_bytes()).to_string(),
+            None,
+            backing,
+        ))
+    }
+
+    /// Opens what `reader` gives, as a pipe. Errors call it `name`.
+    pub fn open_reader(&self, reader: impl Read + Send + 'static, name: &str) -> Result<Store> {
+        self.finish(Pieces::of_reader(
+            Escaped(name.as_bytes()).to_string(),
+            reader.into(),
+        ))
     }
 
     fn finish(&self, pieces: Pieces) -> Result<Store> {

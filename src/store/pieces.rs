@@ -18,13 +18,15 @@ use crate::Options;
 use crate::format::FileKind;
 use crate::os::{Identity, paths};
 use crate::recover::Healer;
-use crate::source::{Input, Tail, can_read_anywhere};
+use crate::source::{Input, ReadAt, Tail, can_read_anywhere};
 use crate::sync::lock;
 
 pub(super) enum Backing {
     /// The metadata are as they were when the file was opened. Of a set, it is the first volume that is there.
     File(Arc<File>, Metadata),
     Object(Arc<dyn Object>, Url),
+    /// The caller's own bytes, or `None` for the caller's reader, which is a pipe.
+    Given(Option<Arc<dyn ReadAt + Send + Sync>>),
 }
 
 /// What has become of bytes that can be read only once.
@@ -38,7 +40,7 @@ enum Pipe {
 pub(super) struct Pieces {
     /// Escaped, for messages.
     pub(super) name: String,
-    /// `None` for a URL, and for a file that was open already.
+    /// `None` for a URL, and for what was open already.
     pub(super) path: Option<PathBuf>,
     pub(super) backing: Backing,
     /// The set that the file is the first volume of.
@@ -60,6 +62,13 @@ impl Pieces {
         }
     }
 
+    pub(super) fn of_reader(name: String, reader: Input<'static>) -> Self {
+        Self {
+            pipe: Mutex::new(Pipe::Peeked(reader)),
+            ..Self::new(name, None, Backing::Given(None))
+        }
+    }
+
     pub(super) fn error(&self, cause: impl Into<Cause>) -> Error {
         Error::new(&self.name, cause)
     }
@@ -78,6 +87,7 @@ impl Pieces {
         match &self.backing {
             Backing::File(_, metadata) => metadata.is_file(),
             Backing::Object(object, _) => object.has_ranges(),
+            Backing::Given(bytes) => bytes.is_some(),
         }
     }
 
@@ -85,6 +95,7 @@ impl Pieces {
         let size = match (&self.volumes, &self.backing) {
             (Some(set), _) => set.length(),
             (_, Backing::Object(object, _)) => object.size().ok()?,
+            (_, Backing::Given(bytes)) => bytes.as_ref()?.size().ok()?,
             (_, Backing::File(_, it)) => {
                 it.is_file().then(|| it.len().saturating_sub(self.start))?
             }
@@ -138,7 +149,7 @@ impl Pieces {
         let state = std::mem::replace(&mut *pipe, Pipe::Taken);
         let input = match (state, &self.volumes, &self.backing) {
             (Pipe::Peeked(input), ..) => input,
-            (Pipe::Taken, ..) => {
+            (Pipe::Taken, ..) | (.., Backing::Given(None)) => {
                 return Err(self.error("it can be read only once, as it is no regular file"));
             }
             (_, Some(volumes), _) => Input::shared(volumes.clone(), 0),
@@ -147,6 +158,7 @@ impl Pieces {
             }
             (.., Backing::File(file, _)) => Input::pipe(Arc::clone(file)),
             (.., Backing::Object(object, _)) => Arc::clone(object).into_input(),
+            (.., Backing::Given(Some(bytes))) => Input::shared(Arc::clone(bytes), 0),
         };
         if self.is_seekable() {
             *pipe = Pipe::Unread;
@@ -177,7 +189,7 @@ impl Pieces {
     pub(super) fn sidecar_location(&self) -> Option<PathBuf> {
         let whole = match &self.backing {
             Backing::Object(_, url) => url.extensible(),
-            Backing::File(..) => self.whole_path(),
+            _ => self.whole_path(),
         };
         self.is_seekable().then_some(names::sidecar_of(&whole?))
     }
@@ -188,7 +200,7 @@ impl Pieces {
         let times = parts.iter().filter_map(|(_, part)| part.modified().ok());
         match &self.backing {
             Backing::Object(object, _) => object.modified(),
-            Backing::File(..) => times.max(),
+            _ => times.max(),
         }
         .unwrap_or(UNIX_EPOCH)
     }

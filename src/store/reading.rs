@@ -66,11 +66,23 @@ impl Store {
     /// The decompressed content, to be read anywhere. Only the frames that are read are checked.
     ///
     /// It fails for what can be read only from start to end: a pipe, a server without ranges, age's
-    /// armour, and a stream with [history](crate::Options::history). [`input`](Self::input) reads those.
+    /// armour, and a stream with [history](crate::Options::history). [`reader`](Self::reader) and
+    /// [`input`](Self::input) read those.
     pub fn content(&self) -> Result<Content> {
         Ok(Content::of_frames(
             self.indexed(self.stream_options())?.into(),
         ))
+    }
+
+    /// The decompressed content from start to end, of any stored file. It decodes on the thread that
+    /// reads, and does not turn to parity when it meets damage.
+    pub fn reader(&self) -> Result<crate::io::Reader<impl Read + Send + use<>>> {
+        let input = self.input()?;
+        let options = input.adapt(self.stream_options());
+        let prepared = input.tail().map(|bytes| bytes.prepare(&options));
+        prepared.transpose().map_err(|error| self.error(error))?;
+        let bytes = Waiting(input.into_live(), options.child_token());
+        Ok(crate::io::Reader::with_options(bytes, &options))
     }
 
     pub(crate) fn indexed(&self, options: &crate::Options) -> Result<Indexed<Tail<'static>>> {
@@ -150,8 +162,8 @@ impl Store {
     /// Its URL, if it has one.
     pub fn url(&self) -> Option<&Url> {
         match &self.pieces.backing {
-            Backing::File(..) => None,
             Backing::Object(_, url) => Some(url),
+            _ => None,
         }
     }
 

@@ -37,6 +37,8 @@ enum Target {
     File(OutputFile),
     Volumes(VolumeWriter),
     Upload(Uploading),
+    /// The caller's own writer.
+    Given(Box<dyn Write + Send>),
 }
 
 struct Uploading {
@@ -108,6 +110,16 @@ impl Sink {
         }
     }
 
+    pub(super) fn given(writer: Box<dyn Write + Send>, name: String) -> Self {
+        Self {
+            name,
+            path: None,
+            target: Target::Given(writer),
+            writing: Writing::default(),
+            unflushed: None,
+        }
+    }
+
     pub(super) fn nowhere(name: &str) -> Result<Self> {
         let null = File::options().write(true).open("/dev/null");
         let null = null.map_err(|error| Error::new(name, error))?;
@@ -137,7 +149,7 @@ impl Sink {
                 files: set.staging().iter().map(paths::identity).collect(),
                 future_name: None,
             },
-            Target::Upload(_) => Footprint::default(),
+            Target::Upload(_) | Target::Given(_) => Footprint::default(),
         }
     }
 
@@ -163,6 +175,7 @@ impl Sink {
             Target::File(file) if self.writing.sync => file.finish().and_then(|()| file.sync()),
             Target::File(file) => file.finish(),
             Target::Volumes(set) => set.close(),
+            Target::Given(writer) => writer.flush(),
             Target::Upload(_) => Ok(()),
         };
         closed.map_err(|error| self.error(error))
@@ -173,7 +186,7 @@ impl Sink {
         match &self.target {
             Target::File(file) => file.get_ref().metadata()?.modified(),
             Target::Volumes(set) => Ok(set.modified),
-            Target::Upload(_) => Ok(SystemTime::now()),
+            Target::Upload(_) | Target::Given(_) => Ok(SystemTime::now()),
         }
     }
 
@@ -202,7 +215,7 @@ impl Sink {
                     match target {
                         Target::File(file) => file.publish(self.writing.overwrite),
                         Target::Volumes(set) => set.publish(swap),
-                        Target::Upload(_) => Ok(()),
+                        Target::Upload(_) | Target::Given(_) => Ok(()),
                     }
                 })
             }
@@ -215,6 +228,7 @@ impl Sink {
         let done = retry(|| match &mut self.target {
             Target::File(file) => call(file),
             Target::Volumes(set) => call(set),
+            Target::Given(writer) => call(writer),
             Target::Upload(it) => it.upload.as_mut().map_or(Ok(0), |it| call(it)),
         });
         if let (Ok(count), Some(range), Target::File(file)) =

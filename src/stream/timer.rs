@@ -6,7 +6,7 @@ use std::task::{Context, Poll, Waker};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use crate::sync::lock;
+use crate::sync::{PerProcess, lock};
 
 /// How long the thread waits for another deadline before it ends.
 const KEEP_ALIVE: Duration = Duration::from_secs(10);
@@ -14,18 +14,18 @@ const KEEP_ALIVE: Duration = Duration::from_secs(10);
 /// A deadline, and a number that tells equal ones apart.
 type Key = (Instant, u64);
 
+#[derive(Default)]
 struct Timers {
     wakers: BTreeMap<Key, Waker>,
     count: u64,
     has_thread: bool,
 }
 
-static TIMERS: Mutex<Timers> = Mutex::new(Timers {
-    wakers: BTreeMap::new(),
-    count: 0,
-    has_thread: false,
-});
-static HAS_NEW_FIRST: Condvar = Condvar::new();
+/// The timers, and what tells their thread of a new first deadline.
+fn shared() -> &'static (Mutex<Timers>, Condvar) {
+    static TIMERS: PerProcess<(Mutex<Timers>, Condvar)> = PerProcess::new();
+    TIMERS.get_or_init(Default::default)
+}
 
 /// A timer that waits for one deadline at a time.
 #[derive(Default)]
@@ -37,7 +37,8 @@ impl Timer {
         if deadline <= Instant::now() {
             return Poll::Ready(());
         }
-        let mut timers = lock(&TIMERS);
+        let (timers, has_new_first) = shared();
+        let mut timers = lock(timers);
         if !timers.has_thread {
             let builder = thread::Builder::new().name("huffar-timer".into());
             timers.has_thread = builder.spawn(serve).is_ok();
@@ -53,7 +54,7 @@ impl Timer {
         timers.wakers.insert(key, context.waker().clone());
         drop(timers);
         if first.is_none_or(|first| key < first) {
-            HAS_NEW_FIRST.notify_one();
+            has_new_first.notify_one();
         }
         Poll::Pending
     }
@@ -61,12 +62,13 @@ impl Timer {
 
 impl Drop for Timer {
     fn drop(&mut self) {
-        let _waker = self.0.and_then(|key| lock(&TIMERS).wakers.remove(&key));
+        let _waker = self.0.and_then(|key| lock(&shared().0).wakers.remove(&key));
     }
 }
 
 fn serve() {
-    let (mut timers, mut was_idle) = (lock(&TIMERS), false);
+    let (all, has_new_first) = shared();
+    let (mut timers, mut was_idle) = (lock(all), false);
     loop {
         let now = Instant::now();
         let pause = match timers.wakers.first_entry() {
@@ -74,14 +76,14 @@ fn serve() {
                 let waker = first.remove();
                 drop(timers);
                 waker.wake();
-                (timers, was_idle) = (lock(&TIMERS), false);
+                (timers, was_idle) = (lock(all), false);
                 continue;
             }
             Some(first) => KEEP_ALIVE.min(first.key().0 - now),
             None if was_idle => break,
             None => KEEP_ALIVE,
         };
-        let waited = HAS_NEW_FIRST.wait_timeout(timers, pause);
+        let waited = has_new_first.wait_timeout(timers, pause);
         let (guard, wait) = waited.unwrap_or_else(PoisonError::into_inner);
         (timers, was_idle) = (guard, wait.timed_out() && pause == KEEP_ALIVE);
     }

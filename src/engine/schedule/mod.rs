@@ -21,7 +21,7 @@ mod tests;
 pub(crate) use order::{Turn, Turns};
 pub(crate) use parity::work_off;
 pub(crate) use queue::Queue;
-pub(crate) use scoped::{FollowUp, run, run_jobs};
+pub(crate) use scoped::{FollowUp, run, run_as, run_jobs};
 
 use super::worker::Worker;
 use crate::error::Result;

@@ -7,27 +7,28 @@ use std::time::Duration;
 
 use crate::options::cores;
 use crate::source::Buffers;
-use crate::sync::lock;
+use crate::sync::{PerProcess, lock};
 
 /// How long an idle thread keeps its scratch memory for the next job.
 const KEEP_ALIVE: Duration = Duration::from_secs(10);
 
+#[derive(Default)]
 struct Pool {
     tasks: VecDeque<Box<dyn FnOnce() + Send>>,
     threads: usize,
     idle: usize,
 }
 
-static POOL: Mutex<Pool> = Mutex::new(Pool {
-    tasks: VecDeque::new(),
-    threads: 0,
-    idle: 0,
-});
-static HAS_TASKS: Condvar = Condvar::new();
+/// The pool, and what tells its threads of a new task.
+fn shared() -> &'static (Mutex<Pool>, Condvar) {
+    static POOL: PerProcess<(Mutex<Pool>, Condvar)> = PerProcess::new();
+    POOL.get_or_init(Default::default)
+}
 
 /// Runs `task` after those before it have started. It must neither panic nor wait for a peer.
 pub(super) fn spawn(task: impl FnOnce() + Send + 'static) {
-    let mut pool = lock(&POOL);
+    let (pool, has_tasks) = shared();
+    let mut pool = lock(pool);
     if pool.tasks.len() >= pool.idle && pool.threads < cores() {
         let spawned = thread::Builder::new().name("huffar".into()).spawn(serve);
         pool.threads += usize::from(spawned.is_ok());
@@ -41,15 +42,16 @@ pub(super) fn spawn(task: impl FnOnce() + Send + 'static) {
     let has_idle = pool.idle > 0;
     drop(pool);
     if has_idle {
-        HAS_TASKS.notify_one();
+        has_tasks.notify_one();
     }
 }
 
 fn serve() {
+    let (pool, has_tasks) = shared();
     loop {
-        let mut pool = lock(&POOL);
+        let mut pool = lock(pool);
         pool.idle += 1;
-        let waited = HAS_TASKS.wait_timeout_while(pool, KEEP_ALIVE, |pool| pool.tasks.is_empty());
+        let waited = has_tasks.wait_timeout_while(pool, KEEP_ALIVE, |pool| pool.tasks.is_empty());
         (pool, _) = waited.unwrap_or_else(PoisonError::into_inner);
         pool.idle -= 1;
         let Some(task) = pool.tasks.pop_front() else {

@@ -69,6 +69,24 @@ where
     Later: FollowUp<E>,
     E: From<Error> + Send,
 {
+    run_as(false, options, stop, new_worker, take, work, deliver)
+}
+
+/// Like [`run`]. If the caller knows that it `has_several` jobs, the second does not wait for the first to be done.
+pub(crate) fn run_as<State, Taken, Done, Later, E>(
+    has_several: bool,
+    options: &Options,
+    stop: &CancellationToken,
+    new_worker: impl Fn() -> State + Sync,
+    take: impl FnMut(&mut State) -> Result<Option<Taken>, E> + Send,
+    work: impl Fn(&mut State, Taken) -> Result<Done, E> + Sync,
+    deliver: impl FnMut(Done) -> Result<Later, E> + Send,
+) -> Result<(), E>
+where
+    Done: Send,
+    Later: FollowUp<E>,
+    E: From<Error> + Send,
+{
     let pipeline = Pipeline {
         new_worker,
         taker: Mutex::new(Taker {
@@ -80,6 +98,7 @@ where
         failure: Mutex::new(None),
         order: Order::default(),
         workers: AtomicUsize::new(1),
+        has_several,
         options,
         stop: stop.clone(),
     };
@@ -95,6 +114,7 @@ struct Pipeline<'a, New, Take, Work, Deliver, Done, E> {
     failure: Mutex<Option<E>>,
     order: Order<Result<Done, E>>,
     workers: AtomicUsize,
+    has_several: bool,
     options: &'a Options,
     stop: CancellationToken,
 }
@@ -129,7 +149,7 @@ where
         let mut worker = (self.new_worker)();
         let mut previous = None;
         while let Some((ticket, job)) = self.take(&mut worker) {
-            if job.is_ok() && ticket > 0 {
+            if job.is_ok() && (ticket > 0 || self.has_several) {
                 self.add_worker(scope);
             }
             let done = job.and_then(|job| (self.work)(&mut worker, job));

@@ -200,6 +200,13 @@ impl Cache {
 }
 
 impl Promise {
+    /// Gives nothing after all. Whoever needs the frame decodes it again.
+    pub(super) fn withdraw(&self) {
+        for (_, cell) in &self.cells {
+            let _ = cell.set(None);
+        }
+    }
+
     pub(super) fn give(&self, stage: Stage, part: &Part) {
         for (_, cell) in self.cells.iter().filter(|(promised, _)| *promised == stage) {
             let _ = cell.set(Some(part.clone()));

@@ -89,6 +89,17 @@ impl<'a> Restorer<'a> {
         promise.kept = sources
             .is_worth_keeping(promise.number, has_far_copies)
             .then_some(Stage::Own);
+        // Only a slice that holds all the content so far can stand in for the cache.
+        let (out, to_copy) = match out {
+            Some(out) if sources.access != Access::Slice && promise.kept.is_some() => {
+                (None, Some(out))
+            }
+            Some(out) if sources.access != Access::Slice => {
+                promise.withdraw();
+                (Some(out), None)
+            }
+            out => (out, None),
+        };
         let mut progress = Progress {
             sources,
             frame,
@@ -104,6 +115,9 @@ impl<'a> Restorer<'a> {
             };
         if !excerpts.is_empty() && !sources.skips_excerpts {
             body = self.add_excerpts(&mut progress, &opened, body)?;
+        }
+        if let Some(out) = to_copy {
+            out.copy_from_slice(view(&body.bytes, self.context));
         }
         let inherited = (Damage::Source.at(frame.position), true);
         let (cause, is_inherited) = self.loss.unwrap_or(inherited);
