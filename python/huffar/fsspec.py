@@ -1,0 +1,84 @@
+"""An archive as a read-only fsspec file system, for URLs such as `huffar://data/a.csv::data.tar.hfr`."""
+
+import io
+import posixpath
+from contextlib import ExitStack
+from typing import Any
+
+import fsspec
+from fsspec.archive import AbstractArchiveFileSystem
+
+from ._archive import Archive
+from ._errors import NotFoundError
+
+_OPTIONS = ("identity", "passphrase", "base", "max_output", "threads")
+_TYPES = {"file": "file", "hardlink": "file", "directory": "directory", "symlink": "link"}
+
+
+def _plain(name: str) -> str:
+    """`./a`, `/a` and `a/` all mean `a`."""
+    return "/".join(part for part in name.split("/") if part not in ("", "."))
+
+
+class HuffarFileSystem(AbstractArchiveFileSystem):  # type: ignore[misc]
+    """`fo` is the archive: a path, a URL or a file object. It also takes the options of `huffar.Archive`."""
+
+    protocol = "huffar"
+    root_marker = ""
+    # The archive may be replaced.
+    cachable = False
+
+    def __init__(
+        self,
+        fo: Any = "",
+        target_protocol: str | None = None,
+        target_options: dict[str, Any] | None = None,
+        **options: Any,
+    ) -> None:
+        own = {name: options.pop(name) for name in _OPTIONS if name in options}
+        super().__init__(**options)
+        self.fo = fo
+        with ExitStack() as owned:
+            if isinstance(fo, str):
+                system, path = fsspec.core.url_to_fs(fo, **{"protocol": target_protocol, **(target_options or {})})
+                # Only by its path can huffar find an archive's volumes, sidecar and bases.
+                fo = path if "file" in system.protocol and system.local_file else owned.enter_context(system.open(path))
+            elif isinstance(fo, fsspec.core.OpenFile):
+                fo = owned.enter_context(fo)
+            self._archive = owned.enter_context(Archive(fo, **own))
+            self._owned = owned.pop_all()
+        self.dir_cache: dict[str, dict[str, Any]] | None = None
+
+    @classmethod
+    def _strip_protocol(cls, path: Any) -> Any:
+        stripped = super()._strip_protocol(path)
+        return _plain(stripped) if isinstance(stripped, str) else stripped
+
+    def _get_dirs(self) -> None:
+        if self.dir_cache is not None:
+            return
+        entries: dict[str, dict[str, Any]] = {}
+        for member in self._archive.members():
+            name, kind = _plain(member.name), _TYPES.get(member.kind, "other")
+            linked = entries.get(_plain(member.link or "")) if member.kind == "hardlink" else None
+            size = linked["size"] if linked else member.size
+            # fsspec's `get` would write such a member outside its target.
+            if name and ".." not in name.split("/"):
+                entries[name] = {"name": name, "size": size, "type": kind, "mode": member.mode, "mtime": member.mtime}
+        for name in list(entries):
+            while (name := posixpath.dirname(name)) and name not in entries:
+                entries[name] = {"name": name, "size": 0, "type": "directory"}
+        self.dir_cache = entries
+
+    def ls(self, path: str, detail: bool = True, **options: Any) -> Any:
+        return super().ls(self._strip_protocol(path), detail, **options)
+
+    def _open(self, path: str, mode: str = "rb", **options: Any) -> io.BufferedReader:
+        if mode != "rb":
+            raise io.UnsupportedOperation("an archive is read-only; huffar.create writes one")
+        if not path:
+            raise NotFoundError(f"{self._archive.name}: the URL names no member, as in huffar://MEMBER::ARCHIVE")
+        return self._archive.open(path)
+
+    def close(self) -> None:
+        self._owned.close()
