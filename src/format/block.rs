@@ -6,7 +6,8 @@ use crate::aligned::Aligned;
 use crate::cpu::Kernel;
 use crate::error::Damage;
 use crate::huffman::{
-    self, BIT, CARRIED, Counting, Histogram, LANE_OVERHEAD, Table, Unpacker, entropy, pays,
+    self, BIT, CARRIED, Counting, Histogram, LANE_OVERHEAD, MIN_FOR_TABLE, Table, Unpacker,
+    entropy, pays,
 };
 
 const STORED: usize = 0;
@@ -44,6 +45,10 @@ impl BlockWriter {
     /// Appends the blocks of `stream`, whose length the reader must know. Returns how many bytes of
     /// it were stored.
     pub(crate) fn write(&mut self, stream: &[u8], out: &mut Vec<u8>) -> usize {
+        if stream.len() < MIN_FOR_TABLE && stream.windows(2).any(|pair| pair[0] != pair[1]) {
+            self.written += 1;
+            return write_stored(stream, out);
+        }
         // Neighbours that are stored make one block.
         let (mut unwritten, mut position, mut stored) = (0, 0, 0);
         huffman::split(self.kernel, self.counting, stream, |mut stretch| {
@@ -52,8 +57,11 @@ impl BlockWriter {
             self.written += 1;
             let least = self.kernel.run(
                 #[inline(always)]
-                || entropy(&stretch.histogram),
-            ) / (8 * BIT);
+                || {
+                    let histogram = &stretch.histogram;
+                    entropy(histogram) / (8 * BIT) + least_table(histogram.symbol_count())
+                },
+            );
             let counted = symbols.len().min(stretch.histogram.total() as usize);
             if !pays(least as usize, counted) {
                 return;
@@ -85,7 +93,6 @@ impl BlockWriter {
         };
         let mut single = Vec::new();
         let (kind, packed) = if symbols.len() < self.min_for_lanes {
-            single.reserve(2 * symbols.len());
             huffman::pack_single(table, symbols, &mut single);
             (ONE_LANE, &single[..])
         } else {
@@ -94,7 +101,7 @@ impl BlockWriter {
         };
         let start = out.len();
         put_length(out, symbols.len() << 2 | kind);
-        table::write(table, out);
+        table::write(self.kernel, table, out);
         put_length(out, packed.len());
         let is_smaller = out.len() - start + packed.len() < symbols.len();
         if is_smaller {
@@ -103,6 +110,16 @@ impl BlockWriter {
             out.truncate(start);
         }
         is_smaller
+    }
+}
+
+/// Few tables of so many `symbols` take fewer bytes than this, with their length and their codes' rounding.
+/// To make one takes as long as packing 2,000 symbols.
+#[inline(always)]
+fn least_table(symbols: usize) -> u32 {
+    match symbols {
+        ..2 => 0,
+        _ => 6 + symbols as u32 * 5 / 8,
     }
 }
 

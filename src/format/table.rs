@@ -3,38 +3,52 @@
 use super::cursor::Cursor;
 use crate::cpu::Kernel;
 use crate::error::Damage;
-use crate::huffman::{MAX_LENGTH, Table, peek};
+use crate::huffman::{MAX_LENGTH, Table, peek, set_bits};
 
 /// The length that the first step starts from.
 const FIRST_LENGTH: u8 = 8;
 
 /// Appends `table`, padded with zeros to a whole byte.
-pub(super) fn write(table: &Table, out: &mut Vec<u8>) {
+pub(super) fn write(kernel: Kernel, table: &Table, out: &mut Vec<u8>) {
+    kernel.run(
+        #[inline(always)]
+        || write_inline(kernel, table, out),
+    )
+}
+
+#[inline(always)]
+fn write_inline(kernel: Kernel, table: &Table, out: &mut Vec<u8>) {
     let mut bits = BitWriter {
         out,
         pending: 0,
         count: 0,
     };
     let lengths = table.lengths();
-    // Runs alternate, absent symbols first. Only the first can be empty, so it is counted from 1.
-    let absent = lengths.iter().take_while(|&&length| length == 0).count();
-    bits.gamma(absent + 1);
-    lengths[absent..]
-        .chunk_by(|&a, &b| (a == 0) == (b == 0))
-        .for_each(|run| bits.gamma(run.len()));
-
     let mut steps = [0; 256];
     let (mut count, mut previous) = (0, FIRST_LENGTH);
-    for &length in lengths.iter().filter(|&&length| length != 0) {
-        let step = length as i8 - previous as i8;
-        steps[count] = (step << 1 ^ step >> 7) as u8;
-        (count, previous) = (count + 1, length);
+    // Runs alternate, absent symbols first. Only the first can be empty, so it is counted from 1.
+    let (mut run_start, mut was_present) = (usize::MAX, 0);
+    for (word, first) in lengths.as_chunks::<64>().0.iter().zip([0, 64, 128, 192]) {
+        let present = kernel.bits_where(word, |length| length != 0);
+        for at in set_bits(present ^ (present << 1 | was_present)) {
+            bits.gamma((first + at).wrapping_sub(run_start));
+            run_start = first + at;
+        }
+        was_present = present >> 63;
+        for length in set_bits(present).map(|at| word[at]) {
+            let step = length as i8 - previous as i8;
+            steps[count] = (step << 1 ^ step >> 7) as u8;
+            (count, previous) = (count + 1, length);
+        }
     }
+    bits.gamma(256_usize.wrapping_sub(run_start));
     let steps = &steps[..count];
-    let size = |&low_bits: &u32| {
-        let sizes = steps.iter().map(|&step| u32::from(step >> low_bits));
-        sizes.map(|zeros| zeros + low_bits).sum::<u32>()
-    };
+    // The size with each count of low bits, in 16 bits of one word.
+    let mut sizes = count as u64 * (1 << 16 | 2 << 32 | 3 << 48);
+    for step in steps.iter().map(|&step| u64::from(step)) {
+        sizes += (step * (1 | 1 << 15 | 1 << 30 | 1 << 45)) & 0x001f_001f_001f_001f;
+    }
+    let size = |low_bits: &u32| (sizes >> (16 * low_bits)) as u16;
     let low_bits = (0..4).min_by_key(size).unwrap_or_default();
     bits.put(low_bits.into(), 2);
     for &step in steps {
@@ -86,6 +100,7 @@ struct BitWriter<'a> {
 
 impl BitWriter<'_> {
     /// Puts at most 32 bits.
+    #[inline(always)]
     fn put(&mut self, value: u64, count: u32) {
         self.pending |= value << self.count;
         self.count += count;

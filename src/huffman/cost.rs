@@ -5,6 +5,9 @@ use super::histogram::Histogram;
 /// Costs are in 256ths of a bit. A frame's worth, at 12 bits a symbol, fits 32 bits.
 pub(crate) const BIT: u32 = 256;
 
+/// A table gains a few bytes at most on fewer symbols than this.
+pub(crate) const MIN_FOR_TABLE: usize = 32;
+
 /// The base-2 logarithm of `value`, below 2^24, in [`BIT`]s and to about one of them; 0 gives 0.
 #[inline(always)]
 pub(crate) fn log2(value: u32) -> u32 {

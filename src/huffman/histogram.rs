@@ -35,8 +35,11 @@ impl Histogram {
 
     #[inline(always)]
     pub(crate) fn of(bytes: &[u8]) -> Self {
-        let (runs, rest) = bytes.as_chunks();
-        let mut histogram = Self::of_runs(runs.iter(), 1);
+        // For so few, it would take longer to clear and to add up several tables.
+        let (mut histogram, rest) = match bytes.as_chunks() {
+            _ if bytes.len() < 512 => (Self::EMPTY, bytes),
+            (runs, rest) => (Self::of_runs(runs.iter(), 1), rest),
+        };
         rest.iter().for_each(|&byte| histogram.count(byte));
         histogram
     }

@@ -5,14 +5,20 @@
 //! only the tests' oracle.
 
 use super::histogram::Histogram;
-use super::table::{MAX_LENGTH, PREFIX_BITS, PREFIXES, Table, group_prefixes, group_size};
+use super::table::{
+    MAX_LENGTH, PREFIX_BITS, PREFIXES, Table, group_prefixes, group_size, set_bits,
+};
 use crate::cpu::Kernel;
 
 impl Table {
     /// A table for the symbols that occur, or `None` if there are fewer than two.
     pub(crate) fn for_counts(kernel: Kernel, histogram: &Histogram) -> Option<Self> {
         let mut keys = [0; 256];
-        let keys = rank(histogram, &mut keys);
+        let used = kernel.run(
+            #[inline(always)]
+            || rank(kernel, histogram, &mut keys),
+        );
+        let keys = &keys[..used];
         if keys.len() < 2 {
             return None;
         }
@@ -30,15 +36,45 @@ impl Table {
     }
 }
 
-/// The symbols that occur as `count << 8 | symbol`, rarest first. Counts are below 2^24.
-fn rank<'a>(histogram: &Histogram, keys: &'a mut [u32; 256]) -> &'a [u32] {
-    let mut used = 0;
-    for (&count, symbol) in histogram.counts().iter().zip(0..) {
-        keys[used % 256] = count << 8 | symbol;
-        used += usize::from(count != 0);
+/// Fills `keys` with the symbols that occur as `count << 8 | symbol`, rarest first, and returns their number.
+/// Counts are below 2^24.
+#[inline(always)]
+fn rank(kernel: Kernel, histogram: &Histogram, keys: &mut [u32; 256]) -> usize {
+    /// Up to so many keys, it is faster to count those below each than to sort.
+    const FEW: usize = 96;
+    let (counts, mut used) = (histogram.counts(), 0);
+    let mut present = [0; 256];
+    for (flag, &count) in present.iter_mut().zip(counts) {
+        *flag = u8::from(count != 0);
     }
-    keys[..used].sort_unstable();
-    &keys[..used]
+    for (word, first) in present.as_chunks::<64>().0.iter().zip([0, 64, 128, 192]) {
+        for symbol in set_bits(kernel.bits_where(word, |flag| flag != 0)).map(|at| first + at) {
+            keys[used % 256] = counts[symbol % 256] << 8 | symbol as u32;
+            used += 1;
+        }
+    }
+    if used > FEW {
+        keys[..used].sort_unstable();
+        return used;
+    }
+    let unsorted: [u32; FEW] = std::array::from_fn(|at| keys[at]);
+    for (own, start) in unsorted
+        .as_chunks::<16>()
+        .0
+        .iter()
+        .zip((0..used).step_by(16))
+    {
+        let mut below = [0u32; 16];
+        for &other in &unsorted[..used] {
+            for (below, &key) in below.iter_mut().zip(own) {
+                *below += u32::from(other < key);
+            }
+        }
+        for (&below, &key) in below.iter().zip(own).take(used - start) {
+            keys[below as usize % 256] = key;
+        }
+    }
+    used
 }
 
 /// How many leaves Huffman's tree has at each depth below the limit.

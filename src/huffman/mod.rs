@@ -25,10 +25,10 @@ mod unpacker;
 
 #[cfg(target_arch = "x86_64")]
 pub(crate) use avx512::{load, store};
-pub(crate) use cost::{BIT, entropy, estimate, log2, pays};
+pub(crate) use cost::{BIT, MIN_FOR_TABLE, entropy, estimate, log2, pays};
 pub(crate) use histogram::Histogram;
 pub(crate) use lanes::{CARRIED, LANE_OVERHEAD, LANES, pack_lanes};
 pub(crate) use single::{pack_single, peek, unpack_single};
 pub(crate) use split::{Counting, split};
-pub(crate) use table::{MAX_LENGTH, PrefixLookup, Table};
+pub(crate) use table::{MAX_LENGTH, PrefixLookup, Table, set_bits};
 pub(crate) use unpacker::Unpacker;

@@ -34,6 +34,16 @@ pub(super) const REVERSED: [u8; PREFIXES] = {
     reversed
 };
 
+/// The places of the set bits of `word`, from the lowest.
+#[inline(always)]
+pub(crate) fn set_bits(mut word: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lowest = (word != 0).then(|| word.trailing_zeros() as usize);
+        word &= word.wrapping_sub(1);
+        lowest
+    })
+}
+
 /// Code lengths that obey the prefix rule and use every prefix.
 #[derive(Debug, Clone)]
 pub(crate) struct Table {
@@ -62,11 +72,9 @@ impl Table {
         let used = lengths.iter().filter(|&&length| length != 0).count();
         for length in 1..=MAX_LENGTH {
             for (word, first) in lengths.as_chunks::<64>().0.iter().zip([0, 64, 128, 192]) {
-                let mut symbols = kernel.bits_where(word, |own| own == length as u8);
-                while symbols != 0 {
-                    ranked[rank] = first + symbols.trailing_zeros() as u8;
+                for at in set_bits(kernel.bits_where(word, |own| own == length as u8)) {
+                    ranked[rank] = first + at as u8;
                     rank += 1;
-                    symbols &= symbols - 1;
                 }
             }
             let count = rank - ends[length - 1];

@@ -10,6 +10,7 @@ use crc32fast::Hasher;
 use crate::engine::Indexed;
 use crate::engine::in_place::Filled;
 use crate::error::{Damage, Result};
+use crate::format::MAX_FRAME;
 use crate::io::Chunk;
 use crate::options::Options;
 use crate::source::Tail;
@@ -52,11 +53,16 @@ impl CachedFrames {
         mut offset: u64,
         options: &Options,
     ) -> Result<()> {
+        let is_bulk = target.len() >= MAX_FRAME;
         while !target.is_empty()
             && let Some(chunk) = self.recall(offset)?
         {
             let count = chunk.rest_at(offset).read(target)?;
             (target, offset) = (&mut target[count..], offset + count as u64);
+            // Such a reader seldom comes back, and the frame's buffer then serves again while it is warm.
+            if is_bulk && !target.is_empty() {
+                lock(&self.recent).retain(|(it, _)| it.offset != chunk.offset);
+            }
         }
         if target.is_empty() {
             return Ok(());

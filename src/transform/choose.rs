@@ -425,7 +425,8 @@ impl Chooser {
         let plain = self.plain_size(bytes, 4 * PLAIN_RUNS);
         let start = self.matcher.section_start();
         if self.matcher.sequences_since(&start) > 0
-            && self.matcher.size_since(&start, body, range.start) < plain + plain / 64
+            && (self.matcher.uncoded_size() < plain
+                || self.matcher.size_since(&start, body, range.start) < plain + plain / 64)
         {
             section(bytes, self.finish(body, range.end));
         } else if plain < bytes.len() {

@@ -10,6 +10,8 @@ use crate::huffman::{Histogram, estimate};
 const SPAN: usize = 128;
 const LEAD: usize = MAX_WIDTH * (1 + MAX_DISTANCE);
 const RUNS: usize = 32;
+/// For up to so many bytes, to try every layout would take longer than all the rest of their coding.
+const SHORT: usize = 2 << 10;
 
 type Run = [u8; LEAD + SPAN];
 
@@ -41,6 +43,9 @@ pub(super) fn best_fit(kernel: Kernel, bytes: &[u8], likely: Option<(Fit, usize)
             return Some(again);
         }
     }
+    if bytes.len() <= SHORT {
+        return Some(sample.quick_fit());
+    }
     let plain = [2, 4, 8].map(|width| sample.fit(Layout::new(width, 0, Variant::Plain)));
     let plain = plain.into_iter().reduce(wider_if_better)?;
     let width = plain.layout.width;
@@ -67,6 +72,25 @@ struct Sample<'a> {
 }
 
 impl Sample<'_> {
+    /// Widens the values for as long as that helps, and tries the other variants only at that width.
+    fn quick_fit(&self) -> Fit {
+        let plain = |width| self.fit(Layout::new(width, 0, Variant::Plain));
+        let mut best = wider_if_better(plain(2), plain(4));
+        if best.layout.width == 4 {
+            best = wider_if_better(best, plain(8));
+        }
+        let width = best.layout.width;
+        let others = [
+            Layout::new(width, 0, Variant::Rotated),
+            self.smallest_delta(width),
+        ];
+        let smaller = |best: Fit, other: Fit| if other.size < best.size { other } else { best };
+        others
+            .into_iter()
+            .map(|it| self.fit(it))
+            .fold(best, smaller)
+    }
+
     fn fit(&self, layout: Layout) -> Fit {
         self.kernel.run(
             #[inline(always)]

@@ -1,6 +1,6 @@
 //! Small samples of a stretch of bytes, and what they say about it.
 
-use crate::huffman::{Histogram, estimate};
+use crate::huffman::{Histogram, MIN_FOR_TABLE, estimate};
 
 /// The starts of `count` runs of `run` bytes, spread over `length` bytes: fewer if they would
 /// overlap. All are multiples of 8, so a run has the stretch's phase.
@@ -24,6 +24,9 @@ pub(super) fn run_starts(
 #[inline(always)]
 pub(super) fn coded_size(stream: &[u8], runs: usize) -> usize {
     const RUN: usize = 64;
+    if stream.len() < MIN_FOR_TABLE {
+        return stream.len();
+    }
     if stream.len() <= RUN * runs {
         return estimate(&Histogram::of(stream), stream.len());
     }

@@ -133,7 +133,7 @@ impl MessageEncoder {
         let mut complete = counts.clone();
         complete.map(|symbol, count| 8 * count + u32::from(symbol < field.symbols()));
         let (table, mut bytes) = (Table::for_counts(self.kernel, &complete)?, Vec::new());
-        table::write(&table, &mut bytes);
+        table::write(self.kernel, &table, &mut bytes);
         pays(cost(&|symbol| table.lengths()[symbol]), bytes.len() as u64).then_some((table, bytes))
     }
 }

@@ -17,7 +17,7 @@ const LONG_SLOTS: usize = 1 << 16;
 /// A frame of up to this length uses only so many slots of each. Touching the pages of the whole
 /// tables for the first time would take ten times as long as coding it.
 const SHORT_FRAME: usize = 2 << 10;
-const FEW_SLOTS: usize = 1 << 13;
+const FEW_SLOTS: usize = 1 << 11;
 
 /// Both in one allocation, so that one register leads to them.
 pub(super) struct Tables {

@@ -335,6 +335,12 @@ impl Matcher {
         self.recorder.streams.tokens.len() - Streams::from_array(mark.lengths).tokens
     }
 
+    /// How many bytes the open section has in its streams, which their blocks hardly exceed.
+    pub(in crate::transform) fn uncoded_size(&self) -> usize {
+        let streams = self.streams().into_array().map(<[u8]>::len);
+        streams.iter().sum::<usize>() + (self.end - self.place.anchor)
+    }
+
     /// About how many bytes the blocks will take for what has been parsed since `mark`, which was at
     /// `start` in `body`.
     pub(in crate::transform) fn size_since(&self, mark: &Mark, body: &[u8], start: usize) -> usize {
