@@ -115,6 +115,6 @@ def open(
         location = locate(file, kind, owned)
         if kind == "r":
             reader = _reading.of_store(_native.Store(location, chosen, is_random=False), owned)
-            return io.TextIOWrapper(reader, encoding, errors, newline) if form == "t" else reader
+            return _reading.as_text(reader, encoding, errors, newline) if form == "t" else reader
         writer = Writer(_native.Writer(location, chosen, overwrite=kind == "w"), not isinstance(location, str), owned)
         return TextWriter(writer, encoding, errors, newline) if form == "t" else writer

@@ -78,7 +78,10 @@ class HuffarFileSystem(AbstractArchiveFileSystem):  # type: ignore[misc]
             raise io.UnsupportedOperation("an archive is read-only; huffar.create writes one")
         if not path:
             raise NotFoundError(f"{self._archive.name}: the URL names no member, as in huffar://MEMBER::ARCHIVE")
-        return self._archive.open(path)
+        file = self._archive.open(path)
+        file.size = file.seek(0, io.SEEK_END)  # type: ignore[attr-defined]
+        file.seek(0)
+        return file
 
     def close(self) -> None:
         self._owned.close()
