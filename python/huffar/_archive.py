@@ -4,7 +4,7 @@ import io
 import os
 from collections.abc import Sequence
 from contextlib import ExitStack
-from typing import Literal, NamedTuple, Self
+from typing import Literal, NamedTuple, Self, TypeAlias
 
 from . import _native, _reading, _settings
 from ._errors import raise_losses
@@ -40,7 +40,11 @@ class Report(NamedTuple):
     """The first 1,000 remarks that are no loss, such as a socket that was left out."""
 
 
-def _report(name: str, if_lost: str, outcome: "_native.Outcome") -> Report:
+# The members, their bytes, the count of losses, the first losses, and the first notes.
+Outcome: TypeAlias = tuple[int, int, int, list[str], list[str]]
+
+
+def _report(name: str, if_lost: str, outcome: Outcome) -> Report:
     members, size, count, losses, notes = outcome
     raise_losses(name, if_lost, count, losses)
     return Report(members, size, notes)

@@ -1,14 +1,30 @@
-from typing import Any, TypeAlias, final
+from typing import Any, final
 
 from _typeshed import ReadableBuffer, WriteableBuffer
 
+from ._archive import Outcome
 from ._location import Location
+
+__all__ = [
+    "DEFAULT_LEVEL",
+    "VERSION",
+    "Archive",
+    "Content",
+    "Cursor",
+    "Settings",
+    "Store",
+    "Stream",
+    "Writer",
+    "after_fork",
+    "before_fork",
+    "compress",
+    "create",
+    "decompress",
+    "decompress_into",
+]
 
 VERSION: str
 DEFAULT_LEVEL: int
-
-# Only for type checkers: the members, their bytes, the count of losses, the first losses, and the first notes.
-Outcome: TypeAlias = tuple[int, int, int, list[str], list[str]]
 
 def compress(data: ReadableBuffer, /, level: int = 3, *, threads: int = 0) -> bytes: ...
 def decompress(data: ReadableBuffer, /, *, max_output: int | None = None, threads: int = 0) -> bytes: ...

@@ -10,6 +10,7 @@ mod blocking;
 mod codec;
 mod frames;
 mod history;
+mod in_place;
 mod later;
 mod levels;
 mod long;
