@@ -2,14 +2,15 @@
 
 import io
 import os
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack, suppress
 from typing import Literal, NamedTuple, Self, TypeAlias
 
 from . import _native, _reading, _settings
-from ._errors import raise_losses
-from ._location import Path, Readable, locate
-from ._settings import Paths, Strings, check_identity_is_for_base, listed, settings
+from ._errors import DamagedError, Error, raise_losses
+from ._location import is_special, locate, output_at
+from ._settings import check_clear_is_meant, listed, settings
+from ._types import Identities, Path, Paths, Readable, Strings
 
 
 class Member(NamedTuple):
@@ -50,6 +51,10 @@ def _report(name: str, if_lost: str, outcome: Outcome) -> Report:
     return Report(members, size, notes)
 
 
+def _name_of(member: Path | Member) -> str:
+    return member.name if isinstance(member, Member) else os.fsdecode(member)
+
+
 class Archive:
     """An archive that is open for reading: a path, a URL or a binary file object. Any thread can read any member.
 
@@ -61,7 +66,7 @@ class Archive:
         self,
         location: Path | Readable,
         *,
-        identity: Paths | None = None,
+        identity: Identities | None = None,
         passphrase: str | None = None,
         base: Paths | None = None,
         max_output: int | None = None,
@@ -70,8 +75,11 @@ class Archive:
         chosen = settings(identity=identity, passphrase=passphrase, base=base, max_output=max_output, threads=threads)
         with ExitStack() as owned:
             store = _native.Store(locate(location, "r", owned), chosen, is_random=True)
-            # To list any other is to read all of it, which an extraction can do without.
-            self._list = store.archive() if store.is_seekable and not store.is_foreign() else None
+            self._list: _native.Archive | None = None
+            # To list any other is to read all of it. An extraction needs no list, so damage is raised when it is met.
+            with suppress(DamagedError):
+                if store.is_seekable and not store.is_foreign():
+                    self._list = store.archive()
             self._store: _native.Store | None = store
             self.name, self._owned = store.name, owned.pop_all()
 
@@ -95,27 +103,35 @@ class Archive:
         return [member.name for member in self.members()]
 
     def open(self, name: Path | Member) -> io.BufferedReader:
-        """Open a file in the archive for reading in binary. It can seek, and only what is read is decoded."""
-        name = name.name if isinstance(name, Member) else os.fsdecode(name)
+        """Open a file in the archive for reading in binary. It can seek, and only what is read is decoded.
+
+        Of several members with one name, only the last can be opened. That is the one that extraction leaves.
+        """
+        if isinstance(name, Member) and self._listed().member(name.name) not in (name, None):
+            raise Error(f"{self.name}: a later member has the name {name.name!r} too, and only that can be opened")
+        name = _name_of(name)
         return _reading.of_content(self._listed().open_member(name), name, ExitStack())
 
     def extract(
         self,
         directory: Path,
-        members: Paths | None = None,
+        members: Path | Member | Iterable[Path | Member] | None = None,
         *,
-        exclude: Strings = (),
+        exclude: Paths = (),
         strip_components: int = 0,
         overwrite: bool = False,
+        salvage: bool = False,
         set_id: bool = False,
         devices: bool = False,
     ) -> Report:
-        """Restore all members below `directory`, or the given `members`: names, directories or globs.
+        """Restore all members below `directory`, or the given `members` and what is below them. `exclude` takes globs.
 
         Nothing is written outside it. It raises LossError at the end if a member could not be restored: one that
         exists without `overwrite`, set-id bits without `set_id`, or a device without `devices`.
+        Damage stops it with DamagedError; with `salvage` it goes on, and damaged members are losses.
         """
-        store, selected = self._opened(), _settings.paths(members)
+        given: list[Path | Member] = [members] if isinstance(members, Member) else listed(members)
+        store, selected = self._opened(), [_name_of(member) for member in given]
         if members is not None and not selected:
             return Report(0, 0, [])
         if strip_components < 0:
@@ -124,9 +140,10 @@ class Archive:
             {
                 "directory": os.fsdecode(directory),
                 "members": selected,
-                "exclude": listed(exclude),
+                "exclude": _settings.paths(exclude),
                 "strip_components": strip_components,
                 "overwrite": overwrite,
+                "salvage": salvage,
                 "set_id": set_id,
                 "devices": devices,
             }
@@ -153,7 +170,7 @@ def create(
     paths: Paths,
     *,
     root: Path = ".",
-    exclude: Strings = (),
+    exclude: Paths = (),
     dereference: bool = False,
     overwrite: bool = False,
     level: int = _native.DEFAULT_LEVEL,
@@ -161,7 +178,7 @@ def create(
     recipients: Strings | None = None,
     passphrase: str | None = None,
     base: Paths | None = None,
-    identity: Paths | None = None,
+    identity: Identities | None = None,
     threads: int = 0,
 ) -> Report:
     """Archive `paths`, with all below them, to a path or an s3:// URL. Relative ones start at `root`.
@@ -169,7 +186,11 @@ def create(
     With an earlier archive as `base`, only what has changed is stored. The other options are those of `huffar.open`.
     If a path cannot be read, the archive is still written with all the others, and then it raises LossError.
     """
-    check_identity_is_for_base(identity, base)
+    name = os.fsdecode(location)
+    check_clear_is_meant(name, identity, recipients, passphrase)
+    place = output_at(name)
+    if isinstance(place, int) or is_special(place):
+        raise Error(f"{name!r}: an archive goes to a file or to S3; for a pipe, run `huffar create - PATH`")
     chosen = settings(
         level=level,
         threads=threads,
@@ -183,10 +204,10 @@ def create(
         raise ValueError("there are no paths to archive")
     name, outcome = _native.create(
         {
-            "location": os.fsdecode(location),
+            "location": (name, place),
             "root": os.fsdecode(root),
             "paths": given,
-            "exclude": listed(exclude),
+            "exclude": _settings.paths(exclude),
             "dereference": dereference,
             "overwrite": overwrite,
         },

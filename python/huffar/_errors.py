@@ -39,7 +39,7 @@ class NotFoundError(Error, builtins.FileNotFoundError, KeyError):
 
 
 class LossError(Error):
-    """Some members could not be archived, listed or restored. All the others have been."""
+    """Some members could not be archived, listed or restored. The work has gone on with the others."""
 
     losses: Sequence[str] = ()
     """The first 1,000, each with its name and its cause."""
@@ -74,6 +74,10 @@ class TimeoutError(Error, builtins.TimeoutError):
     pass
 
 
+class BrokenPipeError(Error, builtins.BrokenPipeError):
+    pass
+
+
 class ConnectionError(Error, builtins.ConnectionError):
     pass
 
@@ -96,10 +100,10 @@ def make(kind: str, name: str | None, cause: str, number: int | None) -> Error:
     return make_error(f"{name}: {cause}" if name else cause)
 
 
-def adopt(error: OSError) -> Error:
+def adopt(error: OSError, name: str) -> Error:
     """One of Python's own errors, as a member of the family."""
     kind = type(error).__name__
-    return make(kind if kind in globals() else "Error", error.filename, str(error), error.errno)
+    return make(kind if kind in globals() else "Error", name, str(error), error.errno)
 
 
 def raise_losses(name: str, outcome: str, count: int, losses: Sequence[str]) -> None:

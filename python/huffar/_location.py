@@ -3,35 +3,43 @@
 import errno
 import io
 import os
+import re
 import stat
 import threading
-from contextlib import ExitStack
-from typing import Any, Protocol, TypeAlias
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, TypeAlias
 
 from ._errors import adopt
+from ._types import Path, Readable, Writable
 
-Path: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
-
-
-class Readable(Protocol):
-    def read(self, size: int, /) -> bytes: ...
-
-
-class Writable(Protocol):
-    def write(self, data: bytes, /) -> int | None: ...
+_SCHEME = re.compile(r"(\s*[a-z][a-z0-9+.-]*)://", re.IGNORECASE)
+_DESCRIPTOR = re.compile(r"/(?:dev|proc/self)/fd/(\d+)")
+_MOST_LINKS = 40
 
 
 class FileAdapter:
     """Lets several native threads use one file object, from the position that it had at first."""
 
-    def __init__(self, file: Any, start: int = 0) -> None:
-        self._file, self._start = file, start
+    def __init__(self, file: Any, start: int = 0, own_name: str | None = None) -> None:
+        self._file, self._start, self._own_name = file, start, own_name
         # A buffered pipe's `read` would wait for more than has come.
         self._read_some = getattr(file, "read1", None) if isinstance(file, io.BufferedReader) else None
         self._lock = threading.Lock()
 
+    @contextmanager
+    def _using(self) -> Iterator[None]:
+        """The errors of a file that huffar has opened itself are huffar's."""
+        try:
+            with self._lock:
+                yield
+        except OSError as error:
+            if self._own_name is None:
+                raise
+            raise adopt(error, self._own_name) from None
+
     def read(self, length: int, position: int | None) -> bytes:
-        with self._lock:
+        with self._using():
             if position is None:
                 data = (self._read_some or self._file.read)(length)
             else:
@@ -46,7 +54,8 @@ class FileAdapter:
         return bytes(data)
 
     def write(self, data: bytes) -> int:
-        count: int | None = self._file.write(data)
+        with self._using():
+            count: int | None = self._file.write(data)
         if count is None and isinstance(self._file, io.RawIOBase):
             raise BlockingIOError(errno.EAGAIN, "huffar needs a file object that blocks")
         return len(data) if count is None else min(count, len(data))
@@ -56,7 +65,19 @@ class FileAdapter:
             self._file.flush()
 
 
-Location: TypeAlias = str | tuple[FileAdapter, str, int | None]
+# A name for messages, and then: a path or a URL; a descriptor and a start; or an adapter, and a size if it can seek.
+Location: TypeAlias = tuple[str, str] | tuple[str, int, int] | tuple[str, FileAdapter, int | None]
+
+
+def absolute(path: str) -> str:
+    """A URL, or a path that stays right after `chdir`: bases are opened late, and outputs are named last."""
+    scheme = _SCHEME.match(path)
+    if scheme and scheme[1].lower() in ("s3", "http", "https"):
+        return path
+    if scheme:
+        # The rest may hold a password.
+        raise ValueError(f"a URL must start with s3://, http:// or https://, not with {scheme[0]!r}")
+    return path if not path or os.path.isabs(path) else os.path.join(os.getcwd(), path)
 
 
 def is_special(path: str) -> bool:
@@ -68,9 +89,21 @@ def is_special(path: str) -> bool:
     return not stat.S_ISREG(mode) and not stat.S_ISDIR(mode)
 
 
-def _is_descriptor(path: str) -> bool:
-    """Whether it names an open file. If that is a regular one, a new file must still not take the name."""
-    return path in ("/dev/stdout", "/dev/stderr") or path.startswith(("/dev/fd/", "/proc/self/fd/"))
+def output_at(name: str) -> str | int:
+    """The path that an output goes to behind any symlinks, as with `open`; or the descriptor that /dev/stdout names."""
+    path = absolute(name)
+    try:
+        # The system may refuse to follow a stranger's link.
+        os.stat(path)
+    except OSError:
+        return path
+    for _ in range(_MOST_LINKS):
+        if descriptor := _DESCRIPTOR.fullmatch(os.path.normpath(path)):
+            return int(descriptor[1])
+        if not os.path.islink(path):
+            break
+        path = os.path.join(os.path.dirname(path), os.readlink(path))
+    return path
 
 
 def locate(file: Path | Readable | Writable, mode: str, owned: ExitStack) -> Location:
@@ -79,13 +112,16 @@ def locate(file: Path | Readable | Writable, mode: str, owned: ExitStack) -> Loc
         return _adapt(file, mode)
     if not isinstance(file, str | bytes | os.PathLike):
         raise TypeError(f"the file must be a path, a URL or a binary file object, not {type(file).__name__}")
-    path = os.fsdecode(file)
-    if not is_special(path) and not (mode != "r" and _is_descriptor(path)):
-        return path
+    name = os.fsdecode(file)
+    place = absolute(name) if mode == "r" else output_at(name)
+    if isinstance(place, str) and not is_special(place):
+        return name, place
     try:
-        return _adapt(owned.enter_context(open(path, mode + "b", buffering=0)), mode)
+        # To open a descriptor again by its name would truncate its file.
+        opened = open(os.dup(place) if isinstance(place, int) else place, mode + "b", buffering=0)  # noqa: SIM115
     except OSError as error:
-        raise adopt(error) from None
+        raise adopt(error, name) from None
+    return name, FileAdapter(owned.enter_context(opened), own_name=name), None
 
 
 def _adapt(file: Any, mode: str) -> Location:
@@ -94,7 +130,10 @@ def _adapt(file: Any, mode: str) -> Location:
     name = getattr(file, "name", None)
     name = name if isinstance(name, str) and name else f"<{type(file).__name__}>"
     if mode != "r" or not (hasattr(file, "seekable") and file.seekable()):
-        return FileAdapter(file), name, None
-    start = file.tell()
+        return name, FileAdapter(file), None
+    start, raw = file.tell(), file.raw if type(file) is io.BufferedReader else file
+    # Read at positions, a plain file needs no lock, and a forked child can share it.
+    if type(raw) is io.FileIO and raw.readable() and stat.S_ISREG(os.fstat(raw.fileno()).st_mode):
+        return name, raw.fileno(), start
     file.seek(0, os.SEEK_END)
-    return FileAdapter(file, start), name, max(file.tell() - start, 0)
+    return name, FileAdapter(file, start), max(file.tell() - start, 0)

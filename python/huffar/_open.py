@@ -6,8 +6,9 @@ from contextlib import ExitStack
 from typing import Any, Literal, TypedDict, Unpack, overload
 
 from . import _native, _reading
-from ._location import Path, Readable, Writable, locate
-from ._settings import Paths, Strings, check_identity_is_for_base, settings
+from ._location import locate
+from ._settings import check_clear_is_meant, settings
+from ._types import Identities, Path, Paths, Readable, Strings, Writable
 from ._writing import TextWriter, Writer
 
 
@@ -15,7 +16,7 @@ class _Options(TypedDict, total=False):
     parity: int
     recipients: Strings | None
     passphrase: str | None
-    identity: Paths | None
+    identity: Identities | None
     base: Paths | None
     max_output: int | None
     threads: int
@@ -70,7 +71,7 @@ def open(
     parity: int = 0,
     recipients: Strings | None = None,
     passphrase: str | None = None,
-    identity: Paths | None = None,
+    identity: Identities | None = None,
     base: Paths | None = None,
     max_output: int | None = None,
     threads: int = 0,
@@ -96,10 +97,8 @@ def open(
         raise ValueError("encoding=, errors= and newline= are for text mode")
     if kind == "r" and (parity or recipients is not None):
         raise ValueError("parity= and recipients= are for writing")
-    if kind != "r":
-        check_identity_is_for_base(identity, base)
-        if max_output is not None:
-            raise ValueError("max_output= is for reading")
+    if kind != "r" and max_output is not None:
+        raise ValueError("max_output= is for reading")
 
     chosen = settings(
         level=level,
@@ -116,5 +115,8 @@ def open(
         if kind == "r":
             reader = _reading.of_store(_native.Store(location, chosen, is_random=False), owned)
             return _reading.as_text(reader, encoding, errors, newline) if form == "t" else reader
-        writer = Writer(_native.Writer(location, chosen, overwrite=kind == "w"), not isinstance(location, str), owned)
+        check_clear_is_meant(location[0], identity, recipients, passphrase)
+        writer = Writer(
+            _native.Writer(location, chosen, overwrite=kind == "w"), not isinstance(location[1], str), owned
+        )
         return TextWriter(writer, encoding, errors, newline) if form == "t" else writer

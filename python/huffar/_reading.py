@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 from . import _native
-from ._errors import Error
+from ._errors import DamagedError, Error
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
@@ -147,7 +147,11 @@ def of_content(content: _native.Content, name: str, owned: ExitStack) -> io.Buff
 
 def of_store(store: _native.Store, owned: ExitStack) -> io.BufferedReader:
     """The reader takes over what is `owned`."""
-    content = store.content()
+    try:
+        content = store.content()
+    except DamagedError:
+        # Its end or its index is damaged. What comes before can still be read, and then that read raises.
+        content = None
     if content is not None:
         return of_content(content, store.name, owned)
     return io.BufferedReader(_InOrder(store, owned), _FRAME)

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple, Self
 
 from . import _native, _reading
 from ._archive import Archive
-from ._errors import Error, FormatError, NotFoundError
-from ._location import Path, Readable, locate
-from ._settings import Paths, settings
+from ._errors import Error, FormatError, LimitError, NotFoundError
+from ._location import locate
+from ._settings import settings
+from ._types import Identities, Path, Paths, Readable
 
 # safetensors' own limit.
 _MAX_HEADER = 100_000_000
@@ -89,7 +90,7 @@ class safe_open:
         device: Any = "cpu",
         *,
         member: Path | None = None,
-        identity: Paths | None = None,
+        identity: Identities | None = None,
         passphrase: str | None = None,
         base: Paths | None = None,
         max_output: int | None = None,
@@ -114,6 +115,8 @@ class safe_open:
                 filename = owned.enter_context(owned.enter_context(Archive(filename, **options)).open(member))
             if (content := _reading.content_of(filename)) is not None:
                 self._name = repr(getattr(filename, "name", ""))
+                if max_output is not None and content.length > max_output:
+                    raise LimitError(f"{self._name}: the output is larger than the limit of {max_output} bytes")
             else:
                 store = _native.Store(locate(filename, "r", owned), settings(**options), is_random=True)
                 self._name, content = store.name, store.content()

@@ -11,6 +11,7 @@ from fsspec.archive import AbstractArchiveFileSystem
 from ._archive import Archive
 from ._errors import NotFoundError
 
+_MOST_LINKS = 40
 _OPTIONS = ("identity", "passphrase", "base", "max_output", "threads")
 _TYPES = {"file": "file", "hardlink": "file", "directory": "directory", "symlink": "link"}
 
@@ -18,6 +19,19 @@ _TYPES = {"file": "file", "hardlink": "file", "directory": "directory", "symlink
 def _plain(name: str) -> str:
     """`./a`, `/a` and `a/` all mean `a`."""
     return "/".join(part for part in name.split("/") if part not in ("", "."))
+
+
+def _file_behind(name: str, entries: dict[str, dict[str, Any]]) -> dict[str, Any] | None:
+    """The file that a symlink leads to within the archive, as in a cache of models."""
+    entry = entries[name]
+    for _ in range(_MOST_LINKS):
+        if "destination" not in entry:
+            return entry if entry["type"] == "file" and entry["name"] != name else None
+        target = posixpath.normpath(posixpath.join(posixpath.dirname(entry["name"]), entry["destination"]))
+        if target not in entries:
+            break
+        entry = entries[target]
+    return None
 
 
 class HuffarFileSystem(AbstractArchiveFileSystem):  # type: ignore[misc]
@@ -65,6 +79,11 @@ class HuffarFileSystem(AbstractArchiveFileSystem):  # type: ignore[misc]
             # fsspec's `get` would write such a member outside its target.
             if name and ".." not in name.split("/"):
                 entries[name] = {"name": name, "size": size, "type": kind, "mode": member.mode, "mtime": member.mtime}
+            if member.kind == "symlink" and name in entries:
+                entries[name]["destination"] = member.link
+        for name, entry in entries.items():
+            if target := _file_behind(name, entries):
+                entry.update(type="file", size=target["size"], content=target["name"])
         for name in list(entries):
             while (name := posixpath.dirname(name)) and name not in entries:
                 entries[name] = {"name": name, "size": 0, "type": "directory"}
@@ -78,7 +97,7 @@ class HuffarFileSystem(AbstractArchiveFileSystem):  # type: ignore[misc]
             raise io.UnsupportedOperation("an archive is read-only; huffar.create writes one")
         if not path:
             raise NotFoundError(f"{self._archive.name}: the URL names no member, as in huffar://MEMBER::ARCHIVE")
-        file = self._archive.open(path)
+        file = self._archive.open(self.info(path).get("content", path) if self.exists(path) else path)
         file.size = file.seek(0, io.SEEK_END)  # type: ignore[attr-defined]
         file.seek(0)
         return file

@@ -1,5 +1,6 @@
 """The codec `huffar` for numcodecs, and so for zarr's format 2."""
 
+import operator
 from typing import Any
 
 from numcodecs.abc import Codec
@@ -16,7 +17,7 @@ class Huffar(Codec):  # type: ignore[misc]
 
     def __init__(self, level: int = _native.DEFAULT_LEVEL) -> None:
         _native.compress(b"", level)
-        self.level = level
+        self.level = operator.index(level)
 
     def encode(self, buf: Any) -> bytes:
         return _native.compress(ensure_contiguous_ndarray(buf).view("u1"), self.level)

@@ -12,7 +12,7 @@ use pyo3::types::PyTuple;
 
 use crate::content::Content;
 use crate::error::{Failure, Result};
-use crate::file_object::Location;
+use crate::location::shown;
 use crate::session::{Length, Session, Waits, lock};
 use crate::settings::Settings;
 use crate::store::Opened;
@@ -40,38 +40,16 @@ impl Archive {
 impl Archive {
     /// The fields of each `huffar.Member`.
     fn members<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyTuple>>> {
-        let fields = |it: &archive::Member| {
-            py.check_signals()?;
-            let kind = match it.kind() {
-                MemberKind::File => "file",
-                MemberKind::Directory => "directory",
-                MemberKind::Symlink => "symlink",
-                MemberKind::HardLink => "hardlink",
-                MemberKind::Fifo => "fifo",
-                MemberKind::CharacterDevice | MemberKind::BlockDevice => "device",
-                _ => "other",
-            };
-            let since = it.modified().duration_since(UNIX_EPOCH);
-            let mtime = since.map_or_else(|it| -it.duration().as_secs_f64(), |it| it.as_secs_f64());
-            let stored = it.name().as_os_str().as_bytes();
-            let name = stored.strip_suffix(b"/").filter(|it| !it.is_empty());
-            let name = OsStr::from_bytes(name.unwrap_or(stored));
-            let link = it.link().map(Path::as_os_str);
-            (
-                name,
-                kind,
-                it.size(),
-                it.mode(),
-                mtime,
-                link,
-                it.uid(),
-                it.gid(),
-                it.user(),
-                it.group(),
-            )
-                .into_pyobject(py)
-        };
-        self.archive.members().map(fields).collect()
+        let each = |it| py.check_signals().and_then(|()| fields(py, it));
+        self.archive.members().map(each).collect()
+    }
+
+    /// Those of the last member with this name.
+    fn member<'py>(&self, py: Python<'py>, name: PathBuf) -> PyResult<Option<Bound<'py, PyTuple>>> {
+        self.archive
+            .member(name)
+            .map(|it| fields(py, it))
+            .transpose()
     }
 
     /// What may hide further members.
@@ -92,6 +70,37 @@ impl Archive {
         })?;
         Ok(Content::new(content, &self.opened))
     }
+}
+
+fn fields<'py>(py: Python<'py>, it: &archive::Member) -> PyResult<Bound<'py, PyTuple>> {
+    let kind = match it.kind() {
+        MemberKind::File => "file",
+        MemberKind::Directory => "directory",
+        MemberKind::Symlink => "symlink",
+        MemberKind::HardLink => "hardlink",
+        MemberKind::Fifo => "fifo",
+        MemberKind::CharacterDevice | MemberKind::BlockDevice => "device",
+        _ => "other",
+    };
+    let since = it.modified().duration_since(UNIX_EPOCH);
+    let mtime = since.map_or_else(|it| -it.duration().as_secs_f64(), |it| it.as_secs_f64());
+    let stored = it.name().as_os_str().as_bytes();
+    let name = stored.strip_suffix(b"/").filter(|it| !it.is_empty());
+    let name = OsStr::from_bytes(name.unwrap_or(stored));
+    let link = it.link().map(Path::as_os_str);
+    (
+        name,
+        kind,
+        it.size(),
+        it.mode(),
+        mtime,
+        link,
+        it.uid(),
+        it.gid(),
+        it.user(),
+        it.group(),
+    )
+        .into_pyobject(py)
 }
 
 /// The members, their bytes, the count of losses, the first losses, and the first notes.
@@ -128,6 +137,7 @@ pub(crate) struct Extraction {
     exclude: Vec<String>,
     strip_components: usize,
     overwrite: bool,
+    salvage: bool,
     set_id: bool,
     devices: bool,
 }
@@ -138,6 +148,8 @@ impl Extraction {
             .stream(stream.clone())
             .strip_components(self.strip_components)
             .overwrite(self.overwrite)
+            .salvage(self.salvage)
+            .literal(true)
             .set_id(self.set_id)
             .devices(self.devices);
         options = self.members.into_iter().fold(options, Options::select);
@@ -153,7 +165,8 @@ impl Extraction {
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 pub(crate) struct Creation {
-    location: PathBuf,
+    /// As the user knows it, and as an absolute path or a URL.
+    location: (PathBuf, PathBuf),
     root: PathBuf,
     paths: Vec<PathBuf>,
     exclude: Vec<String>,
@@ -168,7 +181,7 @@ pub(crate) fn create(
     settings: &Settings,
 ) -> PyResult<(String, Outcome)> {
     let Creation {
-        location,
+        location: (name, location),
         root,
         paths,
         exclude,
@@ -176,15 +189,13 @@ pub(crate) fn create(
         overwrite,
     } = creation;
     let session = Session::of_output(
-        Location::Path(location.clone()).name(),
+        [shown(&name), shown(&location)],
         Waits::Long,
         settings.options.clone(),
     );
     let outcome = session.run(py, Length::Long, |_| {
-        let ((creating, stream), base) = (
-            settings.creating(&session, Some(&location))?,
-            settings.open_base(&session)?,
-        );
+        let ((creating, stream), base) =
+            (settings.creating(&session)?, settings.open_base(&session)?);
         let guard = settings
             .guard(base.as_ref())
             .trees(paths.iter().map(|it| root.join(it)));

@@ -36,7 +36,7 @@ impl Content {
     }
 
     /// Says that this range is going to be read.
-    pub(crate) fn hint(&self, start: u64, end: u64) {
+    fn hint(&self, start: u64, end: u64) {
         self.bytes.prefetch(std::slice::from_ref(&(start..end)));
     }
 }

@@ -34,6 +34,15 @@ impl Failure {
         }
     }
 
+    /// Calls the file `shown` if it is the one that was opened, which the library calls `own`.
+    pub(crate) fn renamed(self, own: &str, shown: &str) -> Self {
+        let name = self.name.filter(|it| it != own);
+        Self {
+            name: name.or((!shown.is_empty()).then(|| shown.into())),
+            ..self
+        }
+    }
+
     fn of_system(kind: ErrorKind, cause: impl Display) -> Self {
         let class = match kind {
             ErrorKind::NotFound => "FileNotFoundError",

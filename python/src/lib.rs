@@ -4,7 +4,7 @@ mod archive;
 mod buffer;
 mod content;
 mod error;
-mod file_object;
+mod location;
 mod memory;
 mod read_ahead;
 mod session;

@@ -27,10 +27,11 @@ fn run<T: Send>(
     match length {
         Length::Short if bytes <= TINY => Ok(work(options)),
         Length::Short => Ok(py.detach(|| work(options))),
-        Length::Long => {
-            Session::new(String::new(), Waits::Briefly, options.clone())
-                .run(py, length, |it| Ok(work(it)))
-        }
+        Length::Long => Session::new(Default::default(), Waits::Briefly, options.clone()).run(
+            py,
+            length,
+            |it| Ok(work(it)),
+        ),
     }
 }
 

@@ -107,7 +107,7 @@ impl Cursor {
                 0
             },
         );
-        if self.streak > 0 && self.end() < content.bytes.len() && !content.opened.is_file_object {
+        if self.streak > 0 && self.end() < content.bytes.len() && content.opened.can_read_ahead {
             self.ahead = self.decode_ahead(spent.try_into_mut().unwrap_or_default());
         }
         Ok(())
@@ -116,15 +116,11 @@ impl Cursor {
     /// `None` if the system refuses a thread.
     fn decode_ahead(&self, mut buffer: BytesMut) -> Option<Ahead> {
         let length = BLOCKS.1.min(BLOCKS.0 << (self.streak - 1).min(8));
-        let (content, start, streak) = (self.content.clone(), self.end(), self.streak);
+        let (content, start) = (self.content.clone(), self.end());
         let ((call, options), (sender, block)) = (content.opened.session.call(), mpsc::channel());
         let running = Running::new();
         let work = move || {
             let (_running, content, sender) = (running, content, sender);
-            // A reader that has come this far is likely to go on to the end.
-            if streak == 3 {
-                content.hint(start, content.bytes.len());
-            }
             buffer.resize(length, 0);
             if let Ok(count) = content.bytes.read_into(&mut buffer, start, &options) {
                 buffer.truncate(count);

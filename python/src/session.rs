@@ -49,8 +49,8 @@ impl Length {
 
 /// What all the work on one file shares.
 pub(crate) struct Session {
-    /// Escaped, for messages. It is empty for bytes in memory.
-    name: String,
+    /// What messages call the file, and what the library does. They are empty for bytes in memory.
+    names: [String; 2],
     pub(crate) waits: Waits,
     /// The options for opening the file. They have the token.
     pub(crate) options: Options,
@@ -63,19 +63,24 @@ pub(crate) struct Session {
 }
 
 impl Session {
-    pub(crate) fn new(name: String, waits: Waits, options: Options) -> Arc<Self> {
-        Self::with_grace(name, waits, options, GRACE)
+    pub(crate) fn new(names: [String; 2], waits: Waits, options: Options) -> Arc<Self> {
+        Self::with_grace(names, waits, options, GRACE)
     }
 
     /// An output that is interrupted ends at once, so that it is not published.
-    pub(crate) fn of_output(name: String, waits: Waits, options: Options) -> Arc<Self> {
-        Self::with_grace(name, waits, options, Duration::ZERO)
+    pub(crate) fn of_output(names: [String; 2], waits: Waits, options: Options) -> Arc<Self> {
+        Self::with_grace(names, waits, options, Duration::ZERO)
     }
 
-    fn with_grace(name: String, waits: Waits, options: Options, grace: Duration) -> Arc<Self> {
+    fn with_grace(
+        names: [String; 2],
+        waits: Waits,
+        options: Options,
+        grace: Duration,
+    ) -> Arc<Self> {
         let token = CancellationToken::new();
         Arc::new(Self {
-            name,
+            names,
             waits,
             options: options.cancellation(token.clone()),
             token,
@@ -86,7 +91,7 @@ impl Session {
     }
 
     pub(crate) fn name(&self) -> &str {
-        &self.name
+        &self.names[0]
     }
 
     /// Runs `work`, which gets the options for this call. Then it gives the warnings that have come up.
@@ -143,10 +148,8 @@ impl Session {
     }
 
     pub(crate) fn error(&self, py: Python, failure: Failure) -> PyErr {
-        match self.name.is_empty() {
-            true => failure.into_py(py),
-            false => failure.about(&self.name).into_py(py),
-        }
+        let [shown, own] = &self.names;
+        failure.renamed(own, shown).into_py(py)
     }
 
     /// Keeps what a file object has raised, for [`run`](Self::run) to raise again.
@@ -156,7 +159,8 @@ impl Session {
 
     /// Keeps a warning, for [`run`](Self::run) to give.
     pub(crate) fn warn(&self, warning: impl ToString) {
-        lock(&self.warnings).push(warning.to_string());
+        let [shown, own] = &self.names;
+        lock(&self.warnings).push(warning.to_string().replacen(own, shown, 1));
     }
 }
 

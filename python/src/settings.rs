@@ -1,11 +1,11 @@
 //! The keyword arguments that files and archives share, as the library's options.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use huffar::Options;
 use huffar::crypt::{BadKey, Identities, Recipients, is_age};
-use huffar::store::{CreateOptions, Guard, OpenOptions, Store, Url, names};
+use huffar::store::{CreateOptions, Guard, OpenOptions, Store, Url};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
@@ -139,11 +139,7 @@ impl Settings {
     }
 
     /// How to store a new file, and how to compress its content.
-    pub(crate) fn creating(
-        &self,
-        session: &Arc<Session>,
-        path: Option<&Path>,
-    ) -> Result<(CreateOptions, Options)> {
+    pub(crate) fn creating(&self, session: &Arc<Session>) -> Result<(CreateOptions, Options)> {
         let (options, listener) = (session.options.clone(), Arc::clone(session));
         let creating = CreateOptions::new()
             .stream(options.clone())
@@ -154,10 +150,6 @@ impl Settings {
                 creating.recipients(recipients).parity(self.parity),
                 options.encrypt_spool(true),
             )),
-            None if path.is_some_and(names::is_encrypted) => {
-                let cause = "the name promises encryption, which takes recipients= or passphrase=";
-                Err(Failure::new("EncryptionError", cause))
-            }
             None => Ok((creating, options.parity(self.parity))),
         }
     }

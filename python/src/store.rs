@@ -13,7 +13,7 @@ use crate::archive::{Archive, Extraction, Outcome};
 use crate::buffer::Target;
 use crate::content::Content;
 use crate::error::Result;
-use crate::file_object::{FileObject, Location};
+use crate::location::Location;
 use crate::session::{Length, Session, Waits, lock};
 use crate::settings::Settings;
 
@@ -21,8 +21,8 @@ use crate::settings::Settings;
 pub(crate) struct Opened {
     pub(crate) store: store::Store,
     pub(crate) session: Arc<Session>,
-    /// Whether its reads call Python, so that none may go on between two calls.
-    pub(crate) is_file_object: bool,
+    /// Whether it may be read between two calls: not if that calls Python, or could hold up a fork for a server.
+    pub(crate) can_read_ahead: bool,
     pub(crate) key_files: Vec<PathBuf>,
     has_told_of_damage: AtomicBool,
 }
@@ -65,31 +65,18 @@ impl Store {
             }
             _ => (Waits::Briefly, settings.options.clone()),
         };
-        let session = Session::new(location.name(), waits, options);
-        let is_file_object = matches!(location, Location::Object(..));
+        let session = Session::new(location.names(), waits, options);
+        let can_read_ahead = waits == Waits::Briefly && !matches!(location, Location::Object(..));
         let store = session.run(py, Length::Long, |_| {
             let opening = settings
                 .opening(&session)
                 .identities(settings.identities()?);
-            let file = |adapter, size| FileObject {
-                adapter,
-                size,
-                session: Arc::clone(&session),
-            };
-            Ok(match location {
-                Location::Path(path) => opening.random_access(is_random).open(path)?,
-                Location::Object(adapter, _, Some(size)) => {
-                    opening.open_bytes(file(adapter, size), session.name())?
-                }
-                Location::Object(adapter, _, None) => {
-                    opening.open_reader(file(adapter, 0), session.name())?
-                }
-            })
+            location.open(&opening.random_access(is_random), &session)
         })?;
         Ok(Self(Arc::new(Opened {
             store,
             session,
-            is_file_object,
+            can_read_ahead,
             key_files: settings.key_files.clone(),
             has_told_of_damage: false.into(),
         })))
@@ -98,7 +85,7 @@ impl Store {
     /// Its name in messages.
     #[getter]
     fn name(&self) -> &str {
-        self.0.store.name()
+        self.0.session.name()
     }
 
     /// Whether it can be read more than once.

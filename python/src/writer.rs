@@ -9,7 +9,7 @@ use pyo3::prelude::*;
 
 use crate::buffer::Buffer;
 use crate::error::{Failure, Result};
-use crate::file_object::{FileObject, Location};
+use crate::location::{FileObject, Location};
 use crate::session::{Length, Session, Waits, lock};
 use crate::settings::Settings;
 
@@ -35,7 +35,7 @@ impl Writer {
             _ if location.is_url() || !settings.bases.is_empty() => Waits::Long,
             _ => Waits::Briefly,
         };
-        let session = Session::of_output(location.name(), waits, settings.options.clone());
+        let session = Session::of_output(location.names(), waits, settings.options.clone());
         let output = session.run(py, Length::Short, |_| {
             start(location, settings, &session, overwrite)
         })?;
@@ -62,7 +62,10 @@ impl Writer {
     fn write(&mut self, data: &Bound<PyAny>) -> PyResult<usize> {
         let buffer = Buffer::new(data)?;
         let bytes = buffer.as_slice();
-        if self.gathered.len() + bytes.len() < GATHERED && lock(&self.output).is_some() {
+        if self.gathered.len() + bytes.len() < GATHERED
+            && lock(&self.output).is_some()
+            && !self.is_inherited()
+        {
             self.gathered.extend_from_slice(bytes);
             return Ok(bytes.len());
         }
@@ -149,14 +152,8 @@ fn start(
     session: &Arc<Session>,
     overwrite: bool,
 ) -> Result<io::Writer<StoreWriter>> {
-    let path = match &location {
-        Location::Path(path) => Some(path.as_path()),
-        Location::Object(..) => None,
-    };
-    let ((creating, mut options), store) = (
-        settings.creating(session, path)?,
-        settings.open_base(session)?,
-    );
+    let ((creating, mut options), store) =
+        (settings.creating(session)?, settings.open_base(session)?);
     if let Some(store) = &store {
         // Of another program's file only the compressed bytes could serve, and gunzip would take those away.
         let base = (!store.is_foreign()?)
@@ -174,8 +171,9 @@ fn start(
         .overwrite(overwrite)
         .guard(&settings.guard(store.as_ref()));
     let output = match location {
-        Location::Path(path) => creating.create(path)?,
-        Location::Object(adapter, ..) => {
+        Location::Path(_, path) => creating.create(path)?,
+        Location::Descriptor(..) => unreachable!("only a reader is given one"),
+        Location::Object(_, adapter, _) => {
             let file = FileObject {
                 adapter,
                 size: 0,

@@ -119,11 +119,32 @@ def test_tarfiles_archives_and_a_member_that_leads_out(mode):
             archive.open("good")
 
 
+def test_a_member_is_exactly_the_one_that_is_named():
+    with tarfile.open("a.tar", "w") as tar:
+        for size, name in enumerate(["a[1]", "a1", "twice", "twice"]):
+            member = tarfile.TarInfo(name)
+            member.size = size
+            tar.addfile(member, io.BytesIO(b"data"))
+    archive = huffar.Archive("a.tar")
+    bracket, _, first, second = archive.members()
+    archive.extract("out", bracket)
+    assert os.listdir("out") == ["a[1]"]
+    assert archive.open(second).read() == archive.open("twice").read() == b"dat"
+    with pytest.raises(huffar.Error, match="a later member"):
+        archive.open(first)
+
+
 def test_damage_raises(tree):
     huffar.create("a.tar.hfr", tree)
     damage("a.tar.hfr", os.path.getsize("a.tar.hfr") // 2)
     with pytest.raises(huffar.DamagedError):
         huffar.Archive("a.tar.hfr").extract("out")
+    os.truncate("a.tar.hfr", os.path.getsize("a.tar.hfr") - 10)
+    with pytest.raises(huffar.TruncatedError):
+        huffar.Archive("a.tar.hfr").names()
+    with pytest.raises(huffar.LossError, match="damaged"):
+        huffar.Archive("a.tar.hfr").extract("saved", salvage=True)
+    assert Path("saved/tree/a.txt").read_bytes() == b"rain"
     Path("b.hfr").write_bytes(huffar.compress(text(MIB)))
     with pytest.raises(huffar.FormatError, match="not an archive"):
         huffar.Archive("b.hfr")

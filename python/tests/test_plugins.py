@@ -23,6 +23,7 @@ def archive():
     TABLE.to_csv("data/a.csv", index=False)
     TABLE.to_parquet("data/deep/a.parquet")
     os.link("data/a.csv", "data/b.csv")
+    os.symlink("../a.csv", "data/deep/link.csv")
     huffar.create("data.tar.hfr", "./data")
     return "data.tar.hfr"
 
@@ -79,6 +80,7 @@ def test_the_file_system(archive):
     for start, end in [(3, 7), (-9, None), (None, -9)]:
         assert system.cat_file("data/a.csv", start, end) == Path("data/a.csv").read_bytes()[start:end]
     system.get("data", "copy", recursive=True)
+    assert Path("copy/deep/link.csv").read_bytes() == Path("data/a.csv").read_bytes()
     assert Path("copy/deep/a.parquet").read_bytes() == Path("data/deep/a.parquet").read_bytes()
 
 

@@ -120,17 +120,17 @@ with huffar.open("parent", "wb") as file:
     assert huffar.decompress(Path("parent").read_bytes()) == text(7 * MIB) + b"end"
 
 
-@pytest.mark.parametrize("is_remote", [False, True])
-def test_a_forked_child_reads_what_its_parent_has_opened(server, is_remote):
+@pytest.mark.parametrize("place", ["'a.tar.hfr'", "open('a.tar.hfr', 'rb')", "sys.argv[1]"])
+def test_a_forked_child_reads_what_its_parent_has_opened(server, place):
     Path("log").write_bytes(text(21 * MIB + 77) + noise(20 * MIB))
     huffar.create("a.tar.hfr", "log", level=4)
     script = """
-archive = huffar.Archive(sys.argv[1])
+archive = huffar.Archive(PLACE)
 file = archive.open("log")
 def work():
     position = file.tell()
     assert b"".join(iter(lambda: file.read(99_999), b"")) == content[position:]
-    assert archive.open("log").read() == huffar.Archive(sys.argv[1]).open("log").read() == content
+    assert archive.open("log").read() == huffar.Archive(PLACE).open("log").read() == content
 for _ in range(3):
     for _ in range(30):
         file.read(99_999)
@@ -138,4 +138,4 @@ for _ in range(3):
 work()
 print("done")
 """
-    assert run_python(FORK + script, f"{server.url}/a.tar.hfr" if is_remote else "a.tar.hfr") == "done\n"
+    assert run_python(FORK + script.replace("PLACE", place), f"{server.url}/a.tar.hfr") == "done\n"

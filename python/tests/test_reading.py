@@ -1,3 +1,4 @@
+import contextlib
 import gzip
 import io
 import os
@@ -98,12 +99,15 @@ def test_text_is_as_gzips(newline):
     assert results[0] == results[1]
 
 
-def test_a_file_object_is_read_from_its_position_and_stays_open():
-    inner = io.BytesIO(b"header" + huffar.compress(CONTENT))
-    inner.seek(6)
-    with huffar.open(inner) as file:
-        check_seeks(file, CONTENT, 20)
-    assert not inner.closed
+@pytest.mark.parametrize("is_on_disk", [False, True])
+def test_a_file_object_is_read_from_its_position_and_stays_open(is_on_disk):
+    Path("a").write_bytes(b"header" + huffar.compress(CONTENT))
+    with open("a", "rb") if is_on_disk else io.BytesIO(Path("a").read_bytes()) as inner:
+        assert inner.read(6) == b"header"
+        with huffar.open(inner) as file:
+            check_seeks(file, CONTENT, 20)
+        inner.seek(9)
+        assert inner.read() == Path("a").read_bytes()[9:]
     with pytest.raises(ValueError, match="closed"):
         file.read()
 
@@ -194,6 +198,15 @@ def test_a_mix_of_two_versions_is_damage(size):
             pass
 
 
+@pytest.mark.parametrize("spoil", [lambda it: it[:-10], lambda it: it + b"\n"])
+def test_a_spoilt_end_raises_behind_all_that_is_intact(spoil):
+    Path("a.hfr").write_bytes(spoil(huffar.compress(CONTENT)))
+    with huffar.open("a.hfr") as file:
+        assert file.read(len(CONTENT)) == CONTENT
+        with pytest.raises(huffar.DamagedError):
+            file.read(1)
+
+
 def test_parity_heals_with_one_warning():
     damage(save("a.hfr", parity=5), MIB, 9000)
     for size in (-1, 50_000):
@@ -235,10 +248,23 @@ def test_keys_as_people_give_them(key):
     secret = Path("key.txt").read_text()
     Path("windows.txt").write_text(secret, encoding="utf-16", newline="\r\n")
     Path("bom.txt").write_text(secret, encoding="utf-8-sig")
-    for identity in ("key.txt", Path("windows.txt"), ["bom.txt"], secret, secret.encode(), secret.split()[-1]):
+    for identity in (
+        "key.txt",
+        Path("windows.txt"),
+        ["bom.txt"],
+        secret,
+        secret.encode(),
+        secret.split()[-1],
+        io.StringIO(secret),
+    ):
         assert read("a.hfr.age", identity=identity) == b"secret"
     assert read(Pipe(Path("a.hfr.age").read_bytes()), identity=secret) == b"secret"
-    for identity, cause in [(None, "give identity="), (key, "public key"), (secret.split()[-1][:-1], "not a valid")]:
+    for identity, cause in [
+        (None, "give identity="),
+        (key, "public key"),
+        (secret.split()[-1][:-1], "not a valid"),
+        (Path(secret.split()[-1][1:]), "not a valid"),
+    ]:
         with pytest.raises(huffar.EncryptionError, match=cause) as caught:
             read("a.hfr.age", identity=identity)
         assert secret.split()[-1][20:-1] not in str(caught.value)
@@ -261,6 +287,8 @@ def test_a_base_is_found_beside_the_file_or_where_it_is_said_to_be():
     assert os.path.getsize("new.hfr") < 9999
     with huffar.open("new.hfr") as file:
         check_seeks(file, new, 20)
+    with huffar.open("new.hfr") as file, contextlib.chdir("/"):
+        assert file.read() == new
     os.rename("old.hfr", "moved.hfr")
     with pytest.raises(huffar.BaseFileError, match=r"old\.hfr is missing"):
         read("new.hfr")
@@ -274,12 +302,13 @@ def test_wrong_arguments():
         ("a", "r+b", {}, ValueError),
         ("a", "rb", {"encoding": "ascii"}, ValueError),
         ("a", "rb", {"recipients": "age1"}, ValueError),
-        ("a", "wb", {"identity": "key.txt"}, ValueError),
+        (" http://me:SECRET@127.0.0.1/a", "rb", {}, ValueError),
         ("a", "wb", {"parity": 51}, ValueError),
         ("a", "wt", {"encoding": "none"}, LookupError),
         (io.StringIO(), "rb", {}, TypeError),
         (5, "rb", {}, TypeError),
     ]:
-        with pytest.raises(error):
+        with pytest.raises(error) as caught:
             huffar.open(file, mode, **options)
+        assert "SECRET" not in str(caught.value)
     assert os.listdir() == []

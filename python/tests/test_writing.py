@@ -43,6 +43,48 @@ def test_a_file_that_is_never_closed_is_not_published(mode):
     assert os.listdir() == []
 
 
+@pytest.mark.parametrize("wrap", [io.TextIOWrapper, io.BufferedWriter, contextlib.closing])
+def test_a_wrapper_that_closes_it_during_an_exception_publishes_nothing(wrap):
+    with pytest.raises(ZeroDivisionError), huffar.open("a.hfr", "wb") as file, wrap(file):
+        raise ZeroDivisionError
+    warns = pytest.warns(RuntimeWarning, match="closed during an exception")
+    with warns, pytest.raises(ZeroDivisionError), wrap(huffar.open("a.hfr", "wb")):
+        raise ZeroDivisionError
+    assert os.listdir() == []
+
+
+def test_a_wrapper_that_is_collected_leaves_the_decision_to_the_block():
+    with pytest.warns(RuntimeWarning, match="never closed"):
+        io.TextIOWrapper(huffar.open("lost", "wb")).write("half")
+    with huffar.open("kept", "wb") as file:
+        io.TextIOWrapper(file).write("whole")
+    assert os.listdir() == ["kept"] and huffar.decompress(Path("kept").read_bytes()) == b"whole"
+
+
+def test_a_handler_can_write_a_file_and_can_commit_one():
+    earlier = huffar.open("earlier", "wt")
+    try:
+        raise ZeroDivisionError
+    except ZeroDivisionError:
+        huffar.open("own", "wt").close()
+        earlier.commit()
+    assert sorted(os.listdir()) == ["earlier", "own"]
+
+
+def test_a_file_that_is_open_at_exit_gets_a_warning():
+    script = "import huffar, logging, os; os.dup2(1, 2); logging.basicConfig(stream=huffar.open('log', 'wt'))"
+    assert run_python(script).count("log: it was never closed") == 1
+    assert os.listdir() == []
+
+
+def test_a_symlink_is_written_through():
+    Path("target").write_bytes(b"old")
+    os.symlink("target", "link")
+    with huffar.open("link", "wb") as file:
+        file.write(b"new")
+    assert os.path.islink("link") and huffar.decompress(Path("target").read_bytes()) == b"new"
+
+
 def test_close_publishes_once_and_discard_never():
     for name, end in [("kept", "close"), ("dropped", "discard")]:
         file = huffar.open(name, "wt")
@@ -101,10 +143,15 @@ def test_a_file_object_that_is_left_by_an_exception_reads_as_truncated():
         huffar.decompress(inner.getvalue())
 
 
-def test_standard_output_by_its_name():
-    script = "import huffar\nwith huffar.open('/dev/stdout', 'wb') as file: file.write(b'text')"
-    run_python(f"import os; os.dup2(os.open('out', os.O_WRONLY | os.O_CREAT), 1)\n{script}")
-    assert huffar.decompress(Path("out").read_bytes()) == b"text"
+def test_a_descriptor_is_written_in_place():
+    Path("out").write_bytes(huffar.compress(b"old, "))
+    with open("out", "ab") as out:
+        os.symlink(f"/dev/fd/{out.fileno()}", "stdout")
+        with huffar.open("stdout", "wb") as file:
+            file.write(b"new")
+        with pytest.raises(huffar.Error, match="for a pipe"):
+            huffar.create("stdout", ".", overwrite=True)
+    assert os.path.islink("stdout") and huffar.decompress(Path("out").read_bytes()) == b"old, new"
 
 
 def test_encryption_with_parity_gets_a_sidecar(program, key):
@@ -128,6 +175,7 @@ def test_nothing_is_written_in_the_clear_by_mistake(key):
         ("a.hfr", {"recipients": key, "passphrase": "both"}),
         ("a.hfr", {"recipients": Path("key.txt").read_text()}),
         ("a.hfr.age", {}),
+        ("a.hfr", {"identity": "key.txt", "base": "old.hfr.age"}),
     ]:
         with pytest.raises(huffar.EncryptionError):
             huffar.open(name, "wb", **options)

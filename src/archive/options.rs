@@ -52,6 +52,7 @@ pub struct Options {
     pub(super) xattrs: Option<bool>,
     pub(super) acls: Option<bool>,
     pub(super) selection: Vec<PathBuf>,
+    pub(super) is_literal: bool,
     pub(super) deselection: Vec<String>,
     pub(super) shard: Option<Shard>,
     pub(super) range: Option<ByteRange>,
@@ -168,6 +169,12 @@ impl Options {
     /// A glob with no `/` matches at any depth.
     pub fn select(mut self, member: impl Into<PathBuf>) -> Self {
         self.selection.push(member.into());
+        self
+    }
+
+    /// Whether what is [selected](Self::select) is only a name or a directory, though it holds `*` or `[`.
+    pub fn literal(mut self, is_literal: bool) -> Self {
+        self.is_literal = is_literal;
         self
     }
 

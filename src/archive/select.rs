@@ -44,11 +44,11 @@ impl Selection {
         Ok(Self {
             exclusions: exclusions.transpose()?,
             shard: options.shard,
-            ..Self::new(&options.selection)?
+            ..Self::new(&options.selection, options.is_literal)?
         })
     }
 
-    pub(super) fn new(requests: &[PathBuf]) -> Result<Self> {
+    pub(super) fn new(requests: &[PathBuf], is_literal: bool) -> Result<Self> {
         let (mut selection, mut globs) = (Self::default(), Vec::new());
         for request in requests {
             let name = name::plain(os::as_bytes(request));
@@ -56,7 +56,7 @@ impl Selection {
             if selection.names.contains_key(&name) {
                 continue;
             }
-            let own_glob = glob_for(&name);
+            let own_glob = (!is_literal).then(|| glob_for(&name)).flatten();
             let is_fixed = |ancestor: &&[u8]| own_glob.is_none() || !glob::is_pattern(ancestor);
             let scope = name::lineage(&name).take_while(is_fixed).last();
             selection.scopes.push(scope.unwrap_or_default().to_vec());

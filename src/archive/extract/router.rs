@@ -132,7 +132,7 @@ impl<'a, T: Target> Router<'a, T> {
             names.push(name.clone());
         }
         let targets: Vec<_> = wanted.keys().map(|target| as_path(target).into()).collect();
-        Selection::new(&targets).map(Some)
+        Selection::new(&targets, true).map(Some)
     }
 
     /// Takes the `result` of the reading, whose error comes before any other.
