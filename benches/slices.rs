@@ -19,7 +19,7 @@ fn show<T>(title: &str, mut work: impl FnMut() -> huffar::Result<T>) -> huffar::
 fn main() -> huffar::Result<()> {
     let path = std::env::args_os().nth(1).expect("give a file");
     let (content, options) = (
-        std::fs::read(path)?,
+        bytes::Bytes::from(std::fs::read(path)?),
         huffar::Options::new().level(3).threads(2),
     );
     let compress = |mut packed: Vec<u8>| {
@@ -37,6 +37,6 @@ fn main() -> huffar::Result<()> {
         let mut output = vec![0; content.len()];
         decompress(&mut output).map(|_| output)
     })?;
-    let mut used = content.clone();
+    let mut used = content.to_vec();
     show("decompress into used memory", || decompress(&mut used))
 }

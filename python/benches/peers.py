@@ -5,6 +5,7 @@ Each figure is a median of $RUNS turns, 7 by default, in which the contenders al
 """
 
 import importlib.util
+import multiprocessing
 import os
 import random
 import statistics
@@ -14,6 +15,7 @@ import tempfile
 import time
 import timeit
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -24,13 +26,14 @@ import zstandard
 import huffar
 
 THREADS = 2
+RUNS = int(os.environ.get("RUNS", "7"))
 Work = Callable[[], object]
 
 
 def race(*contenders: Work, calls: int = 1) -> list[float]:
     """The seconds of one call of each."""
     times: list[list[float]] = [[] for _ in contenders]
-    for _ in range(int(os.environ.get("RUNS", "7"))):
+    for _ in range(RUNS):
         for own, work in zip(times, contenders, strict=True):
             own.append(timeit.timeit(work, number=calls) / calls if calls > 1 else seconds(work))
     return [statistics.median(own) for own in times]
@@ -72,7 +75,7 @@ def memory(corpus: Path, scratch: Path) -> None:
     command = ["cargo", "bench", "-q", "--no-default-features", "--bench", "slices", "--", str(scratch / "content")]
     works: list[Work] = [compress, compress, decompress, into]
     pairs: dict[str, list[tuple[float, float]]] = {}
-    for _ in range(int(os.environ.get("RUNS", "7"))):
+    for _ in range(RUNS):
         lines = subprocess.check_output(command, cwd=Path(__file__).parents[2], text=True).splitlines()
         for line, work in zip(lines, works, strict=True):
             title, _, figure = line.rpartition(" ")
@@ -105,13 +108,25 @@ def lines(corpus: Path, scratch: Path) -> None:
         show(f"the lines of {title}, against zstandard.open", *race(own, peer))
 
 
-def load(opener: Callable[..., Any], file: Path, framework: str) -> list[Any]:
+def load(package: str, file: Path, framework: str) -> list[Any]:
+    """For PyTorch, safetensors only maps the file. The package "clones" also copies each tensor out of that."""
+    opener: Any = partial(huffar.safe_open, threads=THREADS) if package == "huffar" else safetensors.safe_open
     with opener(file, framework) as model:
-        return [model.get_tensor(name) for name in model.keys()]  # noqa: SIM118
+        loaded = [model.get_tensor(name) for name in model.keys()]  # noqa: SIM118
+    return [tensor.clone() for tensor in loaded] if package == "clones" else loaded
 
 
-def load_copies(file: Path) -> list[Any]:
-    return [tensor.clone() for tensor in load(safetensors.safe_open, file, "pt")]
+def first_load(package: str, file: Path, framework: str) -> float:
+    importlib.import_module("torch" if framework == "pt" else "ml_dtypes")
+    # Their threads spin for a while after they start.
+    time.sleep(0.3)
+    return seconds(partial(load, package, file, framework))
+
+
+def race_in_new_processes(*loads: tuple[str, Path, str]) -> list[float]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+        turns = [[pool.submit(first_load, *each).result() for each in loads] for _ in range(RUNS)]
+    return [statistics.median(times) for times in zip(*turns, strict=True)]
 
 
 def tensors(corpus: Path, scratch: Path) -> None:
@@ -119,12 +134,14 @@ def tensors(corpus: Path, scratch: Path) -> None:
     for name in ("pair/base-fp32.safetensors", "pair/base-bf16.safetensors", "weights/fp32.safetensors"):
         plain, packed = corpus / name, scratch / "model.hfr"
         packed.write_bytes(huffar.compress(plain.read_bytes()))
-        own = partial(load, partial(huffar.safe_open, threads=THREADS), packed)
-        show(f"{name}, NumPy", *race(partial(own, "np"), partial(load, safetensors.safe_open, plain, "np")))
+        own, peer = ("huffar", packed, "np"), ("safetensors", plain, "np")
+        show(f"{name}, NumPy, in a new process", *race_in_new_processes(own, peer))
+        show(f"{name}, NumPy, again and again", *race(partial(load, *own), partial(load, *peer)))
         if importlib.util.find_spec("torch"):
-            # For PyTorch, safetensors only maps the file.
-            show(f"{name}, PyTorch", *race(partial(own, "pt"), partial(load, safetensors.safe_open, plain, "pt")))
-            show(f"{name}, PyTorch, against a clone of each", *race(partial(own, "pt"), partial(load_copies, plain)))
+            loads = [("huffar", packed, "pt"), ("safetensors", plain, "pt"), ("clones", plain, "pt")]
+            decoded, mapped, cloned = race_in_new_processes(*loads)
+            show(f"{name}, PyTorch, against a mapping", decoded, mapped)
+            show(f"{name}, PyTorch, against a clone of each", decoded, cloned)
 
 
 def small(corpus: Path, scratch: Path) -> None:

@@ -2,10 +2,12 @@
 
 use std::io::Write;
 
+use bytes::Bytes;
 use huffar::io::{self, Input};
 use huffar::{Error, Options};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyBytes;
 
 use crate::buffer::{Buffer, Target, new_bytes};
@@ -56,15 +58,23 @@ pub(crate) fn compress<'py>(
         Buffer::new(data)?,
     );
     let content = buffer.as_slice();
+    // The encoder reads a frame several times, so it gets its own copy of each that another thread could change.
+    let frozen = match &buffer {
+        Buffer::Bytes(bytes) => Some(bytes),
+        Buffer::Other(_) => None,
+    };
     if content.len() > FRAME {
+        let shared = frozen.map(|it| Bytes::from_owner(PyBackedBytes::from(it.clone())));
+        let input = shared
+            .as_ref()
+            .map_or_else(|| Input::stored(&content), Input::stored);
         return new_bytes(py, huffar::compress_bound(content.len()) as u64, |output| {
-            let work = |options: &_| io::compress(Input::stored(&content), output, options);
+            let work = |options: &_| io::compress(input, output, options);
             let totals = run(py, (content.len(), Length::Long), &options, work)?;
             Ok(totals.map_err(|it| raise(py, it))?.compressed as usize)
         });
     }
-    // The encoder reads a frame several times, so it gets its own of one that another thread could change.
-    let is_steady = matches!(buffer, Buffer::Bytes(_)) || content.len() <= TINY;
+    let is_steady = frozen.is_some() || content.len() <= TINY;
     let work = |options: &_| match is_steady {
         true => huffar::compress_with(content, options),
         false => huffar::compress_with(&Box::from(content), options),

@@ -57,13 +57,7 @@ impl Job for Unencoded {
     fn run(self, worker: &mut Worker, stored: &dyn ReadAt) -> Result<Encoded> {
         let body = match self.body {
             Body::Read(body) => body,
-            Body::Stored(position) => {
-                let mut body = worker.buffers.get(MAX_FRAME);
-                if fill_at(stored, &mut body, position)? < MAX_FRAME {
-                    return Err(io::Error::other("the file shrank while it was being read").into());
-                }
-                body.freeze(MAX_FRAME)
-            }
+            Body::Stored(position) => read_frame(stored, position, &worker.buffers)?,
         };
         let input = if self.is_stored {
             EarlierContent::Stored(stored)
@@ -71,6 +65,17 @@ impl Job for Unencoded {
             EarlierContent::Nowhere
         };
         worker.encode(self.kind, self.ticket, body, input)
+    }
+}
+
+fn read_frame(stored: &dyn ReadAt, position: u64, buffers: &Buffers) -> Result<Bytes> {
+    let shared = stored.share(position..position + MAX_FRAME as u64);
+    if let Some(body) = shared.filter(|it| it.len() == MAX_FRAME) {
+        return Ok(body);
+    }
+    match buffers.make(MAX_FRAME, |body| fill_at(stored, body, position))? {
+        (body, MAX_FRAME) => Ok(body),
+        _ => Err(io::Error::other("the file shrank while it was being read").into()),
     }
 }
 

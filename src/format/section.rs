@@ -8,9 +8,10 @@ use super::header::Coding;
 use super::payload::FrameDecoder;
 use crate::cpu::Kernel;
 use crate::error::Damage;
-use crate::huffman::Unpacker;
+use crate::huffman::{Counting, Unpacker};
 use crate::transform::matches::{self, Format, Links, Streams};
 use crate::transform::numbers::{self, Numbers};
+use crate::transform::planes::Variant;
 use crate::transform::{Prepared, Recipe, planes};
 
 /// The most blocks that the lists of copies take beyond what the copied bytes allow for.
@@ -162,7 +163,16 @@ pub(super) fn write_section(
         }
         Prepared::Planes(layout, planes) => {
             put_planes(layout, bytes, out);
-            write_streams(blocks, &planes, out);
+            for (at, plane) in planes.iter().enumerate() {
+                // A sample has found that this plane is noise, or it would not have been narrowed.
+                let is_noise = layout.variant == Variant::Narrowed && at == layout.width - 2;
+                if is_noise && blocks.counting == Counting::Sampled {
+                    blocks.written += 1;
+                    write_stored(plane, out);
+                } else {
+                    blocks.write(plane, out);
+                }
+            }
             methods.planes = length;
         }
         Prepared::Numbers(numbers) => {

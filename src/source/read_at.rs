@@ -5,6 +5,8 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
+use bytes::Bytes;
+
 use crate::os;
 use crate::resources::SpoolFile;
 use crate::sync::lock;
@@ -38,6 +40,11 @@ pub trait ReadAt {
     /// A hint that the bytes in `ranges` will be read soon, in this order. It must not wait for them.
     /// The ranges may overlap, and may reach past the end.
     fn prefetch(&self, _ranges: &[Range<u64>]) {}
+
+    /// All the bytes in `range`, if they are in memory and can be had without a copy.
+    fn share(&self, _range: Range<u64>) -> Option<Bytes> {
+        None
+    }
 }
 
 /// [`ReadAt::prefetch`] for one range.
@@ -105,6 +112,21 @@ impl ReadAt for Vec<u8> {
     }
 }
 
+impl ReadAt for Bytes {
+    fn read_at(&self, buffer: &mut [u8], position: u64) -> io::Result<usize> {
+        self[..].read_at(buffer, position)
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        self[..].size()
+    }
+
+    fn share(&self, range: Range<u64>) -> Option<Bytes> {
+        let part = self.get(range.start.try_into().ok()?..range.end.try_into().ok()?)?;
+        Some(self.slice_ref(part))
+    }
+}
+
 impl<T: ReadAt + ?Sized> ReadAt for &T {
     fn read_at(&self, buffer: &mut [u8], position: u64) -> io::Result<usize> {
         T::read_at(self, buffer, position)
@@ -120,6 +142,10 @@ impl<T: ReadAt + ?Sized> ReadAt for &T {
 
     fn prefetch(&self, ranges: &[Range<u64>]) {
         T::prefetch(self, ranges);
+    }
+
+    fn share(&self, range: Range<u64>) -> Option<Bytes> {
+        T::share(self, range)
     }
 }
 
@@ -177,6 +203,11 @@ impl ReadAt for Tail<'_> {
     fn prefetch(&self, ranges: &[Range<u64>]) {
         // Only a file is read from further on, and it takes no hints.
         self.parts().0.prefetch(ranges);
+    }
+
+    fn share(&self, range: Range<u64>) -> Option<Bytes> {
+        let (bytes, start) = self.parts();
+        bytes.share(start + range.start..start + range.end)
     }
 }
 

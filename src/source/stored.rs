@@ -118,4 +118,8 @@ impl<B: ReadAt> ReadAt for Healed<B> {
     fn prefetch(&self, ranges: &[Range<u64>]) {
         self.bytes.prefetch(ranges);
     }
+
+    fn share(&self, range: Range<u64>) -> Option<bytes::Bytes> {
+        self.bytes.share(range).filter(|_| !self.is_healing())
+    }
 }

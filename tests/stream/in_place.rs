@@ -51,6 +51,14 @@ fn a_slice_is_filled_on_all_cores() {
 }
 
 #[test]
+fn shared_bytes_compress_as_a_slice_does() {
+    let (content, options, mut packed) = (mixed(), Options::new().level(3), Vec::new());
+    let shared = bytes::Bytes::from(content.clone());
+    huffar::io::compress(huffar::io::Input::stored(&shared), &mut packed, &options).unwrap();
+    assert!(packed == huffar::compress_with(&content, &options).unwrap());
+}
+
+#[test]
 fn after_damage_a_slice_holds_only_zeros_and_content() {
     let content = mixed();
     for options in each_kind_of_stream(&content).into_iter().take(4) {
