@@ -27,6 +27,7 @@ class Writer(io.BufferedIOBase):
         self._lock, self._position = threading.RLock(), 0
         self._earlier_exception = sys.exception()
         self._is_in_block = self._has_lost_wrapper = self._has_warned = False
+        self._is_undecided = True
         _WRITERS.add(self)
 
     def writable(self) -> bool:
@@ -56,10 +57,12 @@ class Writer(io.BufferedIOBase):
         Those leave the decision to its `with` block. If it has none, they discard it with a warning.
         """
         is_failing = sys.exception() not in (None, self._earlier_exception)
-        if self.closed or not (is_failing or self._has_lost_wrapper):
+        if self.closed:
+            return
+        if not (is_failing or self._has_lost_wrapper):
             self.commit()
         elif self._is_in_block:
-            self._has_lost_wrapper = False
+            self._stop_writes()
         else:
             self._abandon("it was closed during an exception" if is_failing else "it was never closed")
 
@@ -67,7 +70,7 @@ class Writer(io.BufferedIOBase):
         """End the stream and publish the file, even while an exception is being handled."""
         with self._lock:
             try:
-                if not self.closed:
+                if self._is_undecided:
                     self._native.commit()
             finally:
                 self.discard()
@@ -75,16 +78,21 @@ class Writer(io.BufferedIOBase):
     def discard(self) -> None:
         """Close it, and publish nothing. What a file object has got so far reads as truncated."""
         with self._lock, self._owned:
-            self._is_live = False
-            super().close()
+            self._is_undecided = False
+            self._stop_writes()
             self._native.discard()
+
+    def _stop_writes(self) -> None:
+        # The parent's `close` flushes.
+        self._is_live = False
+        super().close()
 
     def _check_open(self) -> None:
         if self.closed:
             raise ValueError("I/O operation on closed file")
 
     def _abandon(self, cause: str) -> None:
-        if not self.closed:
+        if self._is_undecided:
             self.discard()
             self._warn(cause)
 

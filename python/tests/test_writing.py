@@ -213,11 +213,15 @@ def test_s3(monkeypatch):
     for name, value in settings.items():
         monkeypatch.setenv(f"AWS_{name}", value)
 
-    url, content = f"s3://{bucket}/a.hfr", noise(20 * MIB)
-    with pytest.raises(ZeroDivisionError), huffar.open(url, "wb") as file:
+    def is_uploading():
+        return b"<Upload>" in subprocess.check_output([*signed, f"{endpoint}/{bucket}?prefix=a.hfr&uploads="])
+
+    url, content = f"s3://{bucket}/a.hfr", noise(40 * MIB)
+    with pytest.raises(ZeroDivisionError), huffar.open(url, "wb", threads=1) as file:
         file.write(content)
+        assert any(is_uploading() for _ in range(500))
         raise ZeroDivisionError
-    assert b"<Upload>" not in subprocess.check_output([*signed, f"{endpoint}/{bucket}?uploads="])
+    assert not is_uploading()
     with huffar.open(url, "xb") as file:
         file.write(content)
     with huffar.open(url) as file:
