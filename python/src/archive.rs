@@ -7,12 +7,12 @@ use std::sync::Arc;
 use std::time::UNIX_EPOCH;
 
 use huffar::archive::{self, Backup, MemberKind, Options, Report, Tree, Warning, blocking};
+use huffar::store::display_name;
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 
 use crate::content::Content;
 use crate::error::{Failure, Result};
-use crate::location::shown;
 use crate::session::{Length, Session, Waits, lock};
 use crate::settings::Settings;
 use crate::store::Opened;
@@ -189,7 +189,7 @@ pub(crate) fn create(
         overwrite,
     } = creation;
     let session = Session::of_output(
-        [shown(&name), shown(&location)],
+        [display_name(&name), display_name(&location)],
         Waits::Long,
         settings.options.clone(),
     );

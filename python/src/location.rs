@@ -3,12 +3,11 @@
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::os::fd::{BorrowedFd, RawFd};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
-use huffar::Escaped;
 use huffar::io::ReadAt;
-use huffar::store::{OpenOptions, Store, Url};
+use huffar::store::{OpenOptions, Store, Url, display_name};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
@@ -26,17 +25,14 @@ pub(crate) enum Location {
     Object(PathBuf, Py<PyAny>, Option<u64>),
 }
 
-/// The name of a path or a URL in messages.
-pub(crate) fn shown(name: &Path) -> String {
-    Url::of(name).map_or_else(|| Escaped::path(name).to_string(), |url| url.to_string())
-}
-
 impl Location {
     /// What messages call it, and what the library does.
     pub(crate) fn names(&self) -> [String; 2] {
         match self {
-            Self::Path(name, path) => [shown(name), shown(path)],
-            Self::Descriptor(name, ..) | Self::Object(name, ..) => [shown(name), shown(name)],
+            Self::Path(name, path) => [display_name(name), display_name(path)],
+            Self::Descriptor(name, ..) | Self::Object(name, ..) => {
+                [display_name(name), display_name(name)]
+            }
         }
     }
 

@@ -100,23 +100,22 @@ pub(crate) fn decompress<'py>(
     );
     let packed = buffer.as_slice();
     let measure = |options: &_| huffar::decompressed_length(packed, options);
-    let mut failure = None;
-    match run(py, (packed.len(), Length::Short), &options, measure)? {
+    let error = match run(py, (packed.len(), Length::Short), &options, measure)? {
         Ok(length) => {
+            let mut failure = None;
             let content = new_bytes(py, length, |output| {
                 failure = decode(py, packed, output, &options)?.err();
                 Ok(output.len())
             })?;
-            if failure.is_none() {
+            let Some(error) = failure else {
                 return Ok(content);
-            }
+            };
+            error
         }
-        Err(error) => failure = Some(error),
-    }
+        Err(error) => error,
+    };
     let mut content = Vec::new();
-    failure.map_or(Ok(0), |error| {
-        heal(py, error, packed, Fallible(&mut content), &options)
-    })?;
+    heal(py, error, packed, Fallible(&mut content), &options)?;
     new_bytes(py, content.len() as u64, |mut output| {
         Ok(output.write(&content)?)
     })

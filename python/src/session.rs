@@ -51,7 +51,7 @@ impl Length {
 pub(crate) struct Session {
     /// What messages call the file, and what the library does. They are empty for bytes in memory.
     names: [String; 2],
-    pub(crate) waits: Waits,
+    waits: Waits,
     /// The options for opening the file. They have the token.
     pub(crate) options: Options,
     /// Ends every wait of the file, for good.

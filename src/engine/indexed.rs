@@ -26,7 +26,7 @@ pub(crate) struct Indexed<B> {
     idle: IdleWorkers,
     /// The window, and whether its frames were read from healed bytes.
     window: Mutex<(DecodeWindow, bool)>,
-    /// Where [`Self::try_frame_at`] stopped, so that reading on does not pass the same headers again.
+    /// Where the last read stopped, so that reading on does not pass the same headers again.
     reached: Mutex<Option<Mark>>,
     pub(crate) options: Options,
 }
@@ -94,10 +94,7 @@ impl<B: ReadAt> Indexed<B> {
 
     /// Where that frame is.
     pub(crate) fn try_locate(&self, offset: u64) -> Result<Option<Located>> {
-        let mut cursor = self.cursor(offset..offset.saturating_add(1));
-        if let Some(reached) = *lock(&self.reached) {
-            cursor.skip_to(reached);
-        }
+        let mut cursor = self.resumed_cursor(offset..offset.saturating_add(1));
         let frame = cursor.next(&self.bytes)?;
         *lock(&self.reached) = cursor.at;
         Ok(frame)
@@ -146,10 +143,7 @@ impl<B: ReadAt> Indexed<B> {
         B: Sync,
     {
         let end = start + target.len() as u64;
-        let (mut cursor, mut frames) = (self.cursor(start..end), Vec::new());
-        if let Some(reached) = *lock(&self.reached) {
-            cursor.skip_to(reached);
-        }
+        let (mut cursor, mut frames) = (self.resumed_cursor(start..end), Vec::new());
         let job = |frame| {
             let (admitted, payload) = (self.admit(frame)?.admitted, None);
             Ok(in_place::Job {
@@ -216,6 +210,15 @@ impl<B: ReadAt> Indexed<B> {
         let take = |_: &mut _| (cursor.next(&self.bytes)?.map(|it| self.admit(it))).transpose();
         let work = |worker: &mut _, job| self.run(worker, job);
         schedule::run(options, &stop, Worker::new, take, work, deliver)
+    }
+
+    /// A cursor that starts where the last read stopped, if that is nearer.
+    fn resumed_cursor(&self, range: Range<u64>) -> Cursor<'_> {
+        let mut cursor = self.cursor(range);
+        if let Some(reached) = *lock(&self.reached) {
+            cursor.skip_to(reached);
+        }
+        cursor
     }
 
     fn cursor(&self, range: Range<u64>) -> Cursor<'_> {

@@ -114,7 +114,6 @@ impl BlockWriter {
 }
 
 /// Few tables of so many `symbols` take fewer bytes than this, with their length and their codes' rounding.
-/// To make one takes as long as packing 2,000 symbols.
 #[inline(always)]
 fn least_table(symbols: usize) -> u32 {
     match symbols {

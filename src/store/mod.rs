@@ -70,5 +70,5 @@ pub use opening::OpenOptions;
 pub use operations::{compress, decompress, open, protect, repair, verify};
 pub use reading::Store;
 pub use searching::{Found, Wanted, distinct, search};
-pub use url::Url;
+pub use url::{Url, display_name};
 pub use writer::{AbortHandle, StoreWriter};

@@ -132,8 +132,8 @@ impl Url {
     }
 }
 
-/// What messages call the file at `location`.
-pub(super) fn display_name(location: &Path) -> String {
+/// What messages call the file at `location`. It is escaped for a terminal, and has none of a URL's secrets.
+pub fn display_name(location: &Path) -> String {
     match Url::of(location) {
         Some(url) => url.to_string(),
         None => Escaped::path(location).to_string(),

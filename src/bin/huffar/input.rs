@@ -80,10 +80,9 @@ impl InputFile {
 
     /// What messages call the input at `path`.
     pub(crate) fn name_of(path: &Path) -> String {
-        match Url::of(path) {
-            Some(url) => url.to_string(),
-            None if is_standard(path) => "stdin".to_owned(),
-            None => Escaped::path(path).to_string(),
+        match is_standard(path) {
+            true => "stdin".to_owned(),
+            false => huffar::store::display_name(path),
         }
     }
 

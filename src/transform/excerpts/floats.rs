@@ -7,6 +7,7 @@
 
 use super::bits::{RUN, narrow, widen};
 use super::differences::{Differences, Joiner};
+use crate::huffman::set_bits;
 
 /// The symbol of a value that is kept as it is: it has moved too far, or is too near to 0.
 const EXCEPTION: u8 = 0x80;
@@ -108,10 +109,8 @@ impl<const WIDTH: usize, const MANTISSA: u32, const LANE: usize> Float<WIDTH, MA
         out.symbols.extend_from_slice(&symbols[..count]);
         out.bits.put::<LANE>(&mut out.fields, count);
         for (line, symbols) in symbols.as_chunks().0.iter().enumerate() {
-            let mut places = out.kernel.bits_where(symbols, |it| it == EXCEPTION);
-            while places != 0 {
-                (out.exceptions).extend(new[64 * line + places.trailing_zeros() as usize]);
-                places &= places - 1;
+            for at in set_bits(out.kernel.bits_where(symbols, |it| it == EXCEPTION)) {
+                out.exceptions.extend(new[64 * line + at]);
             }
         }
     }
@@ -142,11 +141,9 @@ impl<const WIDTH: usize, const MANTISSA: u32, const LANE: usize> Float<WIDTH, MA
             *value = narrow(widen(*value) | widen(*bits));
         }
         for (line, symbols) in symbols.as_chunks().0.iter().enumerate() {
-            let mut places = from.kernel.bits_where(symbols, |it| it == EXCEPTION);
-            while places != 0 {
+            for at in set_bits(from.kernel.bits_where(symbols, |it| it == EXCEPTION)) {
                 let value = from.exceptions.split_off(..WIDTH)?;
-                values[64 * line + places.trailing_zeros() as usize].copy_from_slice(value);
-                places &= places - 1;
+                values[64 * line + at].copy_from_slice(value);
             }
         }
         Some(())
