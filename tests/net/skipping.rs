@@ -208,6 +208,11 @@ fn stuck() -> (Scratch, Pair) {
         entries.any(|it| it.file_name() != "large" && it.metadata().unwrap().len() > 3 * M + M / 2)
     };
     wait_until("a part arrives", has_part);
+    // An outage that is ended before it has begun would last for ever.
+    let faults = &pair.proxy.counts.faults;
+    wait_until("the blackout begins", || {
+        faults.load(std::sync::atomic::Ordering::SeqCst) > 0
+    });
     (scratch, pair)
 }
 
