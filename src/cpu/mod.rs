@@ -8,10 +8,12 @@
 //! ```
 #![allow(unsafe_code, reason = "enters the kernels")]
 
+mod enter;
 mod plain;
 
 use std::sync::OnceLock;
 
+pub(crate) use enter::{Cpu, run_on};
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 pub(crate) use plain::cast;
 pub(crate) use plain::{Plain, cast_slice};
@@ -59,37 +61,9 @@ pub(crate) struct Avx512(());
 pub(crate) struct Neon(());
 
 #[cfg(target_arch = "x86_64")]
-impl Avx2 {
-    /// As [`Kernel::run`].
-    #[inline(always)]
-    pub(crate) fn run<T>(self, work: impl FnOnce() -> T) -> T {
-        #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
-        fn enabled<T>(work: impl FnOnce() -> T) -> T {
-            work()
-        }
-        // SAFETY: only detection makes `self`.
-        unsafe { enabled(work) }
-    }
-}
-
-#[cfg(target_arch = "x86_64")]
 impl Avx512 {
     pub(crate) fn avx2(self) -> Avx2 {
         Avx2(())
-    }
-
-    /// As [`Kernel::run`].
-    #[inline(always)]
-    pub(crate) fn run<T>(self, work: impl FnOnce() -> T) -> T {
-        #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
-        #[target_feature(
-            enable = "avx512f,avx512bw,avx512cd,avx512dq,avx512vl,avx512vbmi,avx512vbmi2"
-        )]
-        fn enabled<T>(work: impl FnOnce() -> T) -> T {
-            work()
-        }
-        // SAFETY: only detection makes `self`.
-        unsafe { enabled(work) }
     }
 }
 
@@ -152,23 +126,7 @@ impl Kernel {
         })
     }
 
-    /// Runs portable code compiled for this instruction set. That reaches only what is inlined:
-    /// mark the closure and its loops `#[inline(always)]`.
-    #[inline(always)]
-    pub(crate) fn run<T>(self, work: impl FnOnce() -> T) -> T {
-        match self.0 {
-            Isa::Portable => work(),
-            #[cfg(target_arch = "x86_64")]
-            Isa::Avx2(cpu) => cpu.run(work),
-            #[cfg(target_arch = "x86_64")]
-            Isa::Avx512(cpu) => cpu.run(work),
-            // All code is compiled for it.
-            #[cfg(target_arch = "aarch64")]
-            Isa::Neon(_) => work(),
-        }
-    }
-
-    /// Bit i tells whether `bytes[i]` is wanted. For use within [`run`](Self::run).
+    /// Bit i tells whether `bytes[i]` is wanted. For use within [`run_on`].
     #[inline(always)]
     pub(crate) fn bits_where(self, bytes: &[u8; 64], is_wanted: impl Fn(u8) -> bool) -> u64 {
         let mut flags = [0u8; 64];

@@ -3,7 +3,7 @@
 use super::cursor::{Cursor, put_length};
 use super::table;
 use crate::aligned::Aligned;
-use crate::cpu::Kernel;
+use crate::cpu::{Kernel, run_on};
 use crate::error::Damage;
 use crate::huffman::{
     self, BIT, CARRIED, Counting, Histogram, LANE_OVERHEAD, MIN_FOR_TABLE, Table, Unpacker,
@@ -55,13 +55,10 @@ impl BlockWriter {
             let (symbols, start) = (stretch.symbols, position);
             position += symbols.len();
             self.written += 1;
-            let least = self.kernel.run(
-                #[inline(always)]
-                || {
-                    let histogram = &stretch.histogram;
-                    entropy(histogram) / (8 * BIT) + least_table(histogram.symbol_count())
-                },
-            );
+            let least = run_on!(self.kernel, {
+                let histogram = &stretch.histogram;
+                entropy(histogram) / (8 * BIT) + least_table(histogram.symbol_count())
+            });
             let counted = symbols.len().min(stretch.histogram.total() as usize);
             if !pays(least as usize, counted) {
                 return;

@@ -1,7 +1,7 @@
 //! A table in a block's header: which symbols have a code, in runs, and their lengths, as steps.
 
 use super::cursor::Cursor;
-use crate::cpu::Kernel;
+use crate::cpu::{Kernel, run_on};
 use crate::error::Damage;
 use crate::huffman::{MAX_LENGTH, Table, peek, set_bits};
 
@@ -10,10 +10,7 @@ const FIRST_LENGTH: u8 = 8;
 
 /// Appends `table`, padded with zeros to a whole byte.
 pub(super) fn write(kernel: Kernel, table: &Table, out: &mut Vec<u8>) {
-    kernel.run(
-        #[inline(always)]
-        || write_inline(kernel, table, out),
-    )
+    run_on!(kernel, write_inline(kernel, table, out))
 }
 
 #[inline(always)]

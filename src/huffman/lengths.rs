@@ -8,16 +8,13 @@ use super::histogram::Histogram;
 use super::table::{
     MAX_LENGTH, PREFIX_BITS, PREFIXES, Table, group_prefixes, group_size, set_bits,
 };
-use crate::cpu::Kernel;
+use crate::cpu::{Kernel, run_on};
 
 impl Table {
     /// A table for the symbols that occur, or `None` if there are fewer than two.
     pub(crate) fn for_counts(kernel: Kernel, histogram: &Histogram) -> Option<Self> {
         let mut keys = [0; 256];
-        let used = kernel.run(
-            #[inline(always)]
-            || rank(kernel, histogram, &mut keys),
-        );
+        let used = run_on!(kernel, rank(kernel, histogram, &mut keys));
         let keys = &keys[..used];
         if keys.len() < 2 {
             return None;

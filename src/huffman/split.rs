@@ -5,7 +5,7 @@
 
 use super::cost::{BIT, coded_bits, entropy, sampling_bias};
 use super::histogram::{Density, Histogram};
-use crate::cpu::Kernel;
+use crate::cpu::{Kernel, run_on};
 
 /// A block is read three times, so it should stay in the second-level cache.
 const MAX_BLOCK: usize = 256 << 10;
@@ -57,10 +57,7 @@ pub(crate) fn split<'a>(
     // A shorter stream has too few symbols to spare any, and is counted whole.
     if stream.len() < 2 * counting.chunk() {
         if !stream.is_empty() {
-            let histogram = kernel.run(
-                #[inline(always)]
-                || Histogram::of(stream),
-            );
+            let histogram = run_on!(kernel, Histogram::of(stream));
             visit(Stretch {
                 symbols: stream,
                 histogram,
@@ -75,15 +72,12 @@ pub(crate) fn split<'a>(
     };
     let mut parts = Vec::with_capacity(MAX_BLOCK / counting.chunk());
     for mut window in pieces(stream, MAX_BLOCK, counting) {
-        kernel.run(
-            #[inline(always)]
-            || {
-                for chunk in pieces(window, counting.chunk(), counting) {
-                    parts.push(Part::count(kernel, chunk, &mut density));
-                }
-                join_alike(&mut parts, counting.min_gain());
-            },
-        );
+        run_on!(kernel, {
+            for chunk in pieces(window, counting.chunk(), counting) {
+                parts.push(Part::count(kernel, chunk, &mut density));
+            }
+            join_alike(&mut parts, counting.min_gain());
+        });
         for part in parts.drain(..).filter(|part| part.length > 0) {
             let symbols;
             (symbols, window) = window.split_at(part.length);

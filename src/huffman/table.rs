@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use crate::cpu::Kernel;
+use crate::cpu::{Kernel, run_on};
 use crate::error::Damage;
 
 /// Four codes, seven spare bits and a marker fit a lane's 64-bit state.
@@ -57,10 +57,7 @@ pub(crate) struct Table {
 impl Table {
     /// Checks `lengths`, in which 0 stands for a symbol with no code.
     pub(crate) fn new(kernel: Kernel, lengths: [u8; 256]) -> Result<Self, Damage> {
-        kernel.run(
-            #[inline(always)]
-            || Self::rank(kernel, lengths),
-        )
+        run_on!(kernel, Self::rank(kernel, lengths))
     }
 
     #[inline(always)]

@@ -10,11 +10,6 @@ impl Shuffles for Avx2 {
     type Unit = __m256i;
 
     #[inline(always)]
-    fn run(self, work: impl FnOnce()) {
-        Self::run(self, work);
-    }
-
-    #[inline(always)]
     fn xor(self, a: __m256i, b: __m256i) -> __m256i {
         // SAFETY: `self` proves the instruction set.
         unsafe { _mm256_xor_si256(a, b) }

@@ -6,7 +6,7 @@
 use std::sync::LazyLock;
 
 use super::CELL;
-use crate::cpu::Kernel;
+use crate::cpu::{Kernel, run_on};
 
 fn swapped(byte: u8) -> u8 {
     byte.rotate_left(4)
@@ -23,9 +23,9 @@ impl Checksummer {
 
     pub(super) fn of(&mut self, cell: &[u8]) -> u32 {
         let scratch = &mut self.0[..cell.len()];
-        Kernel::current().run(
-            #[inline(always)]
-            || (scratch.iter_mut().zip(cell)).for_each(|(to, &byte)| *to = swapped(byte)),
+        run_on!(
+            Kernel::current(),
+            (scratch.iter_mut().zip(cell)).for_each(|(to, &byte)| *to = swapped(byte)),
         );
         crc32fast::hash(scratch)
     }

@@ -34,7 +34,7 @@ pub(crate) use field::cauchy;
 pub(crate) use shape::Shape;
 pub(crate) use solve::solve;
 
-use crate::cpu::{Isa, Kernel};
+use crate::cpu::{Cpu, Isa, Kernel};
 
 /// The unit of loss: a disk's sector, and a page of its cache.
 pub(crate) const CELL: usize = 4096;
@@ -47,15 +47,13 @@ pub(crate) const SOURCES: usize = 16;
 /// The bytes that a kernel works on at once.
 const UNIT: usize = 32;
 
-/// An instruction set's sums and products, for a [`UNIT`] of bytes at once.
-trait Arithmetic: Copy {
+/// An instruction set's sums and products, for a [`UNIT`] of bytes at once. They are fast only within [`run_on`](crate::cpu::run_on).
+trait Arithmetic: Cpu {
     type Unit: Copy;
     /// What it takes to multiply by one element.
     type Factor;
 
     fn factor(element: u8) -> Self::Factor;
-    /// The other methods are fast only within `work`, where they must be inlined.
-    fn run(self, work: impl FnOnce());
     fn load(self, bytes: &[u8; UNIT]) -> Self::Unit;
     fn store(self, unit: Self::Unit, bytes: &mut [u8; UNIT]);
     fn add(self, a: Self::Unit, b: Self::Unit) -> Self::Unit;

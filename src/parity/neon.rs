@@ -12,11 +12,6 @@ impl Shuffles for Neon {
     type Unit = Unit;
 
     #[inline(always)]
-    fn run(self, work: impl FnOnce()) {
-        work();
-    }
-
-    #[inline(always)]
     fn xor(self, a: Unit, b: Unit) -> Unit {
         // SAFETY: `self` proves the instruction set.
         unsafe { [veorq_u8(a[0], b[0]), veorq_u8(a[1], b[1])] }

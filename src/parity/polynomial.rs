@@ -8,7 +8,7 @@
 
 use super::field::{inverse, product};
 use super::{Arithmetic, CELL, UNIT, portable};
-use crate::cpu::{Isa, Kernel, prefetch};
+use crate::cpu::{Isa, Kernel, prefetch, run_on};
 
 /// The points in a block.
 pub(super) const BLOCK: usize = 16;
@@ -102,50 +102,45 @@ fn accumulate<A: Arithmetic>(
     let factors = transform.factors.map(A::factor);
     let weights = Vec::from_iter(weights.iter().copied().map(A::factor));
     let totals = units(totals);
-    field.run(
-        #[inline(always)]
-        || {
-            let mut halfway = [field.load(&[0; UNIT]); BLOCK];
-            for unit in 0..CELL / UNIT {
-                for start in [0, 4, 8, 12] {
-                    let load = |at: usize| {
-                        prefetch(cells[start + at], unit * UNIT + AHEAD);
-                        field.load(&cells[start + at].as_chunks().0[unit])
-                    };
-                    let factors = [
-                        &factors[start + 1],
-                        &factors[start + 3],
-                        &factors[start + 2],
-                    ];
-                    let quad =
-                        to_coefficients(field, [load(0), load(1), load(2), load(3)], factors);
-                    halfway[start..start + 4].copy_from_slice(&quad);
-                }
-                for start in 0..4 {
-                    let quad = [
-                        halfway[start],
-                        halfway[start + 4],
-                        halfway[start + 8],
-                        halfway[start + 12],
-                    ];
-                    let quad =
-                        to_coefficients(field, quad, [&factors[4], &factors[12], &factors[8]]);
-                    for (block, weight) in weights.iter().enumerate() {
-                        let total = &mut totals[block * CELL / UNIT + unit];
-                        prefetch(total, 4 * BLOCK + 4 * start);
-                        prefetch(total, 4 * BLOCK + 4 * start + 2);
-                        for (at, coefficient) in quad.into_iter().enumerate() {
-                            let total = &mut total[start + 4 * at];
-                            field.store(
-                                field.add_product(field.load(total), coefficient, weight),
-                                total,
-                            );
-                        }
+    run_on!(field, {
+        let mut halfway = [field.load(&[0; UNIT]); BLOCK];
+        for unit in 0..CELL / UNIT {
+            for start in [0, 4, 8, 12] {
+                let load = |at: usize| {
+                    prefetch(cells[start + at], unit * UNIT + AHEAD);
+                    field.load(&cells[start + at].as_chunks().0[unit])
+                };
+                let factors = [
+                    &factors[start + 1],
+                    &factors[start + 3],
+                    &factors[start + 2],
+                ];
+                let quad = to_coefficients(field, [load(0), load(1), load(2), load(3)], factors);
+                halfway[start..start + 4].copy_from_slice(&quad);
+            }
+            for start in 0..4 {
+                let quad = [
+                    halfway[start],
+                    halfway[start + 4],
+                    halfway[start + 8],
+                    halfway[start + 12],
+                ];
+                let quad = to_coefficients(field, quad, [&factors[4], &factors[12], &factors[8]]);
+                for (block, weight) in weights.iter().enumerate() {
+                    let total = &mut totals[block * CELL / UNIT + unit];
+                    prefetch(total, 4 * BLOCK + 4 * start);
+                    prefetch(total, 4 * BLOCK + 4 * start + 2);
+                    for (at, coefficient) in quad.into_iter().enumerate() {
+                        let total = &mut total[start + 4 * at];
+                        field.store(
+                            field.add_product(field.load(total), coefficient, weight),
+                            total,
+                        );
                     }
                 }
             }
-        },
-    );
+        }
+    });
 }
 
 fn evaluate<A: Arithmetic>(
@@ -156,36 +151,33 @@ fn evaluate<A: Arithmetic>(
 ) {
     let factors = transform.factors.map(A::factor);
     let polynomials: &[Units] = polynomials.as_chunks().0.as_chunks().0;
-    field.run(
-        #[inline(always)]
-        || {
-            let mut halfway = [field.load(&[0; UNIT]); BLOCK];
-            for (unit, coefficients) in polynomials[..CELL / UNIT].iter().enumerate() {
-                for start in 0..4 {
-                    let load = |at: usize| field.load(&coefficients[start + 4 * at]);
-                    let factors = [&factors[4], &factors[12], &factors[8]];
-                    let quad = to_values(field, [load(0), load(1), load(2), load(3)], factors);
-                    (0..4).for_each(|at| halfway[start + 4 * at] = quad[at]);
-                }
-                for start in [0, 4, 8, 12] {
-                    let quad = [
-                        halfway[start],
-                        halfway[start + 1],
-                        halfway[start + 2],
-                        halfway[start + 3],
-                    ];
-                    let factors = [
-                        &factors[start + 1],
-                        &factors[start + 3],
-                        &factors[start + 2],
-                    ];
-                    for (at, value) in to_values(field, quad, factors).into_iter().enumerate() {
-                        field.store(value, &mut cells[start + at].as_chunks_mut().0[unit]);
-                    }
+    run_on!(field, {
+        let mut halfway = [field.load(&[0; UNIT]); BLOCK];
+        for (unit, coefficients) in polynomials[..CELL / UNIT].iter().enumerate() {
+            for start in 0..4 {
+                let load = |at: usize| field.load(&coefficients[start + 4 * at]);
+                let factors = [&factors[4], &factors[12], &factors[8]];
+                let quad = to_values(field, [load(0), load(1), load(2), load(3)], factors);
+                (0..4).for_each(|at| halfway[start + 4 * at] = quad[at]);
+            }
+            for start in [0, 4, 8, 12] {
+                let quad = [
+                    halfway[start],
+                    halfway[start + 1],
+                    halfway[start + 2],
+                    halfway[start + 3],
+                ];
+                let factors = [
+                    &factors[start + 1],
+                    &factors[start + 3],
+                    &factors[start + 2],
+                ];
+                for (at, value) in to_values(field, quad, factors).into_iter().enumerate() {
+                    field.store(value, &mut cells[start + at].as_chunks_mut().0[unit]);
                 }
             }
-        },
-    );
+        }
+    });
 }
 
 /// Two levels of the transform. The `factors` are those of the first pair, of the second, and of both.

@@ -57,6 +57,8 @@ fn add_selected(mut sum: Unit, masks: &Planes, doubles: &Planes) -> Unit {
 #[derive(Clone, Copy)]
 pub(super) struct Bytes;
 
+impl crate::cpu::Cpu for Bytes {}
+
 impl Arithmetic for Bytes {
     type Unit = Unit;
     type Factor = Planes;
@@ -67,10 +69,6 @@ impl Arithmetic for Bytes {
             (*double, element) = ([element; UNIT], doubled(element));
         }
         doubles
-    }
-
-    fn run(self, work: impl FnOnce()) {
-        work();
     }
 
     fn load(self, bytes: &Unit) -> Unit {

@@ -3,7 +3,7 @@
 
 use super::field::product;
 use super::{Arithmetic, SOURCES, UNIT, portable};
-use crate::cpu::{Plain, cast};
+use crate::cpu::{Cpu, Plain, cast, run_on};
 
 /// So many sums fit in the registers beside a source's nibbles and a product.
 const TARGETS: usize = 12;
@@ -14,11 +14,9 @@ pub(super) type Products = [u8; 16];
 type Factor = [Products; 2];
 
 /// An instruction set that looks bytes up in a table of 16.
-pub(super) trait Shuffles: Copy {
+pub(super) trait Shuffles: Cpu {
     type Unit: Plain;
 
-    /// As [`Arithmetic::run`].
-    fn run(self, work: impl FnOnce());
     fn xor(self, a: Self::Unit, b: Self::Unit) -> Self::Unit;
     /// Each byte's low nibble, and its high one.
     fn nibbles(self, unit: Self::Unit) -> [Self::Unit; 2];
@@ -81,27 +79,23 @@ fn pass<const N: usize>(
     }
     let targets: [*mut u8; N] = std::array::from_fn(|target| targets[target].as_mut_ptr());
     // SAFETY: each unit ends within `length`, which every source and target has.
-    Shuffles::run(
-        cpu,
-        #[inline(always)]
-        || unsafe {
-            for at in (0..length / UNIT).map(|unit| unit * UNIT) {
-                let mut sums = [cpu.load(&[0; UNIT]); N];
-                for (sum, target) in sums.iter_mut().zip(targets) {
-                    *sum = cpu.load(&*target.add(at).cast());
-                }
-                for (source, tables) in sources.iter().zip(&tables) {
-                    let nibbles = cpu.nibbles(cpu.load(&*source.as_ptr().add(at).cast()));
-                    for (sum, factor) in sums.iter_mut().zip(tables) {
-                        *sum = add_product(cpu, *sum, nibbles, factor);
-                    }
-                }
-                for (target, sum) in targets.into_iter().zip(sums) {
-                    cpu.store(sum, &mut *target.add(at).cast());
+    run_on!(cpu, unsafe {
+        for at in (0..length / UNIT).map(|unit| unit * UNIT) {
+            let mut sums = [cpu.load(&[0; UNIT]); N];
+            for (sum, target) in sums.iter_mut().zip(targets) {
+                *sum = cpu.load(&*target.add(at).cast());
+            }
+            for (source, tables) in sources.iter().zip(&tables) {
+                let nibbles = cpu.nibbles(cpu.load(&*source.as_ptr().add(at).cast()));
+                for (sum, factor) in sums.iter_mut().zip(tables) {
+                    *sum = add_product(cpu, *sum, nibbles, factor);
                 }
             }
-        },
-    );
+            for (target, sum) in targets.into_iter().zip(sums) {
+                cpu.store(sum, &mut *target.add(at).cast());
+            }
+        }
+    });
     N
 }
 
@@ -111,11 +105,6 @@ impl<S: Shuffles> Arithmetic for S {
 
     fn factor(element: u8) -> Factor {
         PRODUCTS[usize::from(element)]
-    }
-
-    #[inline(always)]
-    fn run(self, work: impl FnOnce()) {
-        Shuffles::run(self, work);
     }
 
     #[inline(always)]

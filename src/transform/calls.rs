@@ -4,7 +4,7 @@
 
 use super::copies::Copies;
 use super::sample::run_starts;
-use crate::cpu::Kernel;
+use crate::cpu::{Kernel, run_on};
 
 const BLOCK: usize = 64;
 /// An instruction that starts in a block may end this much later.
@@ -28,9 +28,9 @@ pub(crate) fn convert(
     let whole = bytes.len() + copies.length();
     for (gap, start) in copies.gaps(whole) {
         let (stretch, address) = (&mut bytes[start..][..gap.len()], offset + gap.start as u64);
-        kernel.run(
-            #[inline(always)]
-            || convert_stretch(kernel, stretch, address as u32, direction),
+        run_on!(
+            kernel,
+            convert_stretch(kernel, stretch, address as u32, direction)
         );
     }
 }
@@ -112,22 +112,19 @@ fn opcodes_from(kernel: Kernel, bytes: &[u8]) -> u64 {
 pub(crate) fn looks_like_code(kernel: Kernel, bytes: &[u8]) -> bool {
     const RUNS: usize = 256;
     let (mut counts, mut sampled) = ([0u16; BLOCK], 0);
-    kernel.run(
-        #[inline(always)]
-        || {
-            for start in run_starts(bytes.len(), BLOCK + REACH, RUNS) {
-                let run = &bytes[start..start + BLOCK + REACH];
-                for (at, count) in counts.iter_mut().enumerate() {
-                    let [second, third, top] = [run[at + 2], run[at + 3], run[at + 4]];
-                    // Small numbers in tables start with these bytes too, but have a zero sooner.
-                    let is_near = (top == 0xff) & (third >= 0xc0) & (second != 0xff)
-                        | (top == 0) & (third < 0x40) & (third != 0);
-                    *count += u16::from((run[at] == 0xe8) & is_near);
-                }
-                sampled += BLOCK;
+    run_on!(kernel, {
+        for start in run_starts(bytes.len(), BLOCK + REACH, RUNS) {
+            let run = &bytes[start..start + BLOCK + REACH];
+            for (at, count) in counts.iter_mut().enumerate() {
+                let [second, third, top] = [run[at + 2], run[at + 3], run[at + 4]];
+                // Small numbers in tables start with these bytes too, but have a zero sooner.
+                let is_near = (top == 0xff) & (third >= 0xc0) & (second != 0xff)
+                    | (top == 0) & (third < 0x40) & (third != 0);
+                *count += u16::from((run[at] == 0xe8) & is_near);
             }
-        },
-    );
+            sampled += BLOCK;
+        }
+    });
     let by_alignment = [0, 1, 2, 3].map(|first| counts[first..].iter().step_by(4).sum::<u16>());
     let near = usize::from(by_alignment.iter().sum::<u16>());
     near >= 8

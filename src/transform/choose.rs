@@ -13,7 +13,7 @@ use super::sample::{coded_size, looks_like_array, looks_like_text};
 use super::scheme::best_scheme;
 use super::{Level, Method, Recipe};
 use crate::aligned::Aligned;
-use crate::cpu::Kernel;
+use crate::cpu::{Kernel, run_on};
 
 /// Sections start at multiples of this.
 const UNIT: usize = 16 << 10;
@@ -303,14 +303,11 @@ impl Chooser {
     /// The stretches of `body` that look like arrays, none longer than a section of planes.
     fn arrays(&self, body: &[u8]) -> Vec<Range<usize>> {
         let mut looks = Vec::new();
-        self.kernel.run(
-            #[inline(always)]
-            || {
-                for unit in body.chunks(UNIT) {
-                    looks.push(looks_like_array(unit));
-                }
-            },
-        );
+        run_on!(self.kernel, {
+            for unit in body.chunks(UNIT) {
+                looks.push(looks_like_array(unit));
+            }
+        });
         let mut arrays: Vec<Range<usize>> = Vec::new();
         for unit in 0..looks.len() {
             // A unit between two arrays, or the short last one after an array, goes with them.
@@ -437,10 +434,7 @@ impl Chooser {
     }
 
     fn plain_size(&self, bytes: &[u8], runs: usize) -> usize {
-        self.kernel.run(
-            #[inline(always)]
-            || coded_size(bytes, runs),
-        )
+        run_on!(self.kernel, coded_size(bytes, runs))
     }
 
     fn split(&mut self, array: Array, bytes: &[u8]) -> Prepared<'_> {

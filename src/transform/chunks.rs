@@ -3,7 +3,7 @@
 //!
 //! Two ends of a transfer must cut alike: `docs/protocol.md` states the rule for coarse chunks.
 
-use crate::cpu::Kernel;
+use crate::cpu::{Kernel, run_on};
 
 /// No cut leaves fewer bytes behind it. So only data that is shorter has a shorter chunk.
 pub(crate) const MIN_CHUNK: usize = 512;
@@ -47,10 +47,7 @@ pub(crate) fn first_chunk(bytes: &[u8], offset: u64, are_last: bool) -> Option<u
     let cut = (last_cut >= FINE.shortest).then(|| {
         let is_coarse = offset >= HUGE || is_noise(&bytes[..MIN_CHUNK]);
         let (grain, kernel) = (if is_coarse { COARSE } else { FINE }, Kernel::current());
-        kernel.run(
-            #[inline(always)]
-            || first_cut(kernel, bytes, &grain, last_cut),
-        )
+        run_on!(kernel, first_cut(kernel, bytes, &grain, last_cut))
     });
     (cut.flatten()).or((are_last && !bytes.is_empty()).then_some(bytes.len()))
 }

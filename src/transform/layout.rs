@@ -3,7 +3,7 @@
 use super::planes::{Layout, MAX_DISTANCE, MAX_WIDTH, Variant};
 use super::sample::run_starts;
 use super::word::Word;
-use crate::cpu::Kernel;
+use crate::cpu::{Kernel, run_on};
 use crate::huffman::{Histogram, estimate};
 
 /// The bytes of a run whose values are judged. A run has their phase and history before them.
@@ -92,13 +92,13 @@ impl Sample<'_> {
     }
 
     fn fit(&self, layout: Layout) -> Fit {
-        self.kernel.run(
-            #[inline(always)]
-            || match layout.width {
+        run_on!(
+            self.kernel,
+            match layout.width {
                 2 => self.fit_words::<u16, 2>(layout),
                 4 => self.fit_words::<u32, 4>(layout),
                 _ => self.fit_words::<u64, 8>(layout),
-            },
+            }
         )
     }
 
@@ -142,13 +142,13 @@ impl Sample<'_> {
     fn smallest_delta(&self, width: usize) -> Layout {
         let layout = |at: usize| Layout::new(width, at % width, Variant::Delta(1 + at / width));
         let bits = |&index: &usize| {
-            self.kernel.run(
-                #[inline(always)]
-                || match width {
+            run_on!(
+                self.kernel,
+                match width {
                     2 => self.delta_bits::<u16, 2>(layout(index)),
                     4 => self.delta_bits::<u32, 4>(layout(index)),
                     _ => self.delta_bits::<u64, 8>(layout(index)),
-                },
+                }
             )
         };
         layout((0..width * MAX_DISTANCE).min_by_key(bits).unwrap_or(0))

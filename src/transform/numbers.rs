@@ -6,7 +6,7 @@
 use super::planes::{MAX_WIDTH, accumulate_by, to_differences, zip};
 use super::word::Word;
 use crate::aligned::Aligned;
-use crate::cpu::Kernel;
+use crate::cpu::{Kernel, run_on};
 
 pub(crate) const MAX_ORDER: usize = 7;
 pub(crate) const MAX_DECIMALS: usize = 10;
@@ -64,13 +64,13 @@ impl Splitter {
     pub(super) fn split(&mut self, kernel: Kernel, scheme: Scheme, bytes: &[u8]) -> Numbers<'_> {
         let count = scheme.values(bytes.len());
         let values = &bytes[scheme.phase..][..count * scheme.width];
-        let outliers = kernel.run(
-            #[inline(always)]
-            || match scheme.width {
+        let outliers = run_on!(
+            kernel,
+            match scheme.width {
                 2 => self.split_words::<u16, 2>(scheme, values),
                 4 => self.split_words::<u32, 4>(scheme, values),
                 _ => self.split_words::<u64, 8>(scheme, values),
-            },
+            }
         );
         let lengths = scheme.stream_lengths(bytes.len(), outliers);
         let stream = |at: usize| &self.planes[at.min(scheme.width) * count..][..lengths[at]];
@@ -144,13 +144,13 @@ impl Splitter {
 
 /// Fills `values`, the whole values of a section. Fails if the outliers or the patches do not fit.
 pub(crate) fn merge(kernel: Kernel, numbers: &Numbers, values: &mut [u8]) -> Option<()> {
-    kernel.run(
-        #[inline(always)]
-        || match numbers.scheme.width {
+    run_on!(
+        kernel,
+        match numbers.scheme.width {
             2 => merge_words::<u16, 2>(kernel, numbers, values.as_chunks_mut().0),
             4 => merge_words::<u32, 4>(kernel, numbers, values.as_chunks_mut().0),
             _ => merge_words::<u64, 8>(kernel, numbers, values.as_chunks_mut().0),
-        },
+        }
     )
 }
 

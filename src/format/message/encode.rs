@@ -3,7 +3,7 @@
 use super::fields::{FIELDS, Field};
 use super::pack::{Codes, Lanes, codes, pack, worst_length};
 use super::{CRC_LEN, tag};
-use crate::cpu::Kernel;
+use crate::cpu::{Kernel, run_on};
 use crate::format::table;
 use crate::huffman::{BIT, Histogram, Table, entropy};
 use crate::transform::history::{MAX_HISTORY, Searcher};
@@ -54,21 +54,18 @@ impl MessageEncoder {
         if self.record.len() < worst {
             self.record = vec![0; worst.next_multiple_of(256)];
         }
-        let mut length = self.kernel.run(
-            #[inline(always)]
-            || {
-                let (literals, sequences) = self.searcher.parse(self.kernel, message);
-                if self.length + message.len() as u64 > self.counted_from {
-                    self.counts.message(literals, sequences);
-                }
-                pack(
-                    literals,
-                    sequences,
-                    &self.codes,
-                    &mut self.record[HEADER_LEN..],
-                )
-            },
-        );
+        let mut length = run_on!(self.kernel, {
+            let (literals, sequences) = self.searcher.parse(self.kernel, message);
+            if self.length + message.len() as u64 > self.counted_from {
+                self.counts.message(literals, sequences);
+            }
+            pack(
+                literals,
+                sequences,
+                &self.codes,
+                &mut self.record[HEADER_LEN..],
+            )
+        });
         (self.length, self.messages) = (self.length + message.len() as u64, self.messages + 1);
         let mut tag = tag::PACKED;
         if length > message.len() - usize::from(length > tag::LAST_SHORT.into()) {

@@ -1,7 +1,7 @@
 //! Unpacks a message from its packed bytes.
 
 use super::fields::{FIELDS, Field, Lane, MATCH_BITS, MORE_LITERALS, MORE_MATCH, base};
-use crate::cpu::Kernel;
+use crate::cpu::{Kernel, run_on};
 use crate::huffman::{PrefixLookup, Table};
 use crate::transform::history::{History, Literals, MAX_MESSAGE, MIN_MATCH, Sequence};
 
@@ -29,21 +29,18 @@ impl Unpacker {
 
     /// Adds the message to `history`. After a failure that holds rubbish.
     pub(super) fn unpack(&mut self, packed: &[u8], history: &mut History) -> Option<()> {
-        self.kernel.run(
-            #[inline(always)]
-            || {
-                let mut lanes = Lanes::new(&self.lookups, packed, &mut self.packed);
-                let (count, sequences) = lanes.counts();
-                lanes.literals(self.literals.get_mut(..count)?);
-                history.execute(
-                    (&self.literals, count),
-                    sequences,
-                    #[inline(always)]
-                    || lanes.sequence(),
-                )?;
-                lanes.have_met().then_some(())
-            },
-        )
+        run_on!(self.kernel, {
+            let mut lanes = Lanes::new(&self.lookups, packed, &mut self.packed);
+            let (count, sequences) = lanes.counts();
+            lanes.literals(self.literals.get_mut(..count)?);
+            history.execute(
+                (&self.literals, count),
+                sequences,
+                #[inline(always)]
+                || lanes.sequence(),
+            )?;
+            lanes.have_met().then_some(())
+        })
     }
 }
 

@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use crate::cpu::Kernel;
+use crate::cpu::{Kernel, run_on};
 
 /// Short bytes are copied so many at a time.
 pub(super) const WIDE: usize = 32;
@@ -66,17 +66,14 @@ impl Arena<'_> {
         kernel: Kernel,
         write: impl FnOnce(&mut Arena) -> Option<()>,
     ) -> Option<()> {
-        self.length = kernel.run(
-            #[inline(always)]
-            || {
-                let mut own = Arena {
-                    bytes: self.bytes,
-                    length: self.length,
-                    long: self.long,
-                };
-                write(&mut own).map(|()| own.length)
-            },
-        )?;
+        self.length = run_on!(kernel, {
+            let mut own = Arena {
+                bytes: self.bytes,
+                length: self.length,
+                long: self.long,
+            };
+            write(&mut own).map(|()| own.length)
+        })?;
         Some(())
     }
 

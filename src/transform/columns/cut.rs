@@ -3,7 +3,7 @@
 use super::cells::{AHEAD, Cells, low_bytes};
 use super::memory::Free;
 use super::{MAX_CELLS, MAX_COLUMNS, MAX_ROWS};
-use crate::cpu::Kernel;
+use crate::cpu::{Kernel, run_on};
 use crate::huffman::peek;
 
 /// After so many rows in a row that do not fit, the table is over.
@@ -152,12 +152,7 @@ impl Syntax {
         start: usize,
         (columns, marks): (usize, &mut Marks),
     ) -> Option<(usize, usize)> {
-        let scan = |marks: &mut Marks| {
-            kernel.run(
-                #[inline(always)]
-                || self.scan(kernel, text, start, marks),
-            )
-        };
+        let scan = |marks: &mut Marks| run_on!(kernel, self.scan(kernel, text, start, marks));
         scan(&mut [0; _]).filter(|(count, _)| count + 1 == columns)?;
         scan(marks)
     }

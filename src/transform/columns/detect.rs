@@ -7,7 +7,7 @@ use memchr::{memchr, memrchr};
 use super::cut::Dialect;
 use super::dialect::Sample;
 use super::glance::{Hints, glance};
-use crate::cpu::Kernel;
+use crate::cpu::{Kernel, run_on};
 
 /// The first distance between glances. It grows with each that finds no table, and doubles with each that misleads.
 const INTERVAL: usize = 16 << 10;
@@ -73,10 +73,7 @@ impl<'a> Finder<'a> {
     pub(crate) fn next(&mut self) -> Option<Found> {
         while self.next < self.body.len() {
             let (at, from) = (self.next, std::mem::replace(&mut self.last, self.next));
-            let hints = self.kernel.run(
-                #[inline(always)]
-                || glance(self.kernel, &self.body[at..]),
-            );
+            let hints = run_on!(self.kernel, glance(self.kernel, &self.body[at..]));
             self.interval += if hints.is_some() {
                 self.interval
             } else {

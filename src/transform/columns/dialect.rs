@@ -7,7 +7,7 @@ use memchr::{memchr, memmem};
 use super::MAX_COLUMNS;
 use super::cut::{Alignment, Dialect, Key, Marks, Syntax};
 use super::glance::{DELIMITERS, Hints};
-use crate::cpu::Kernel;
+use crate::cpu::{Kernel, run_on};
 
 const SAMPLED_ROWS: usize = 32;
 const LEAST_ROWS: usize = 6;
@@ -41,9 +41,9 @@ impl Sample<'_> {
     /// The number of cells in the row at `opener`, and the next row's opener.
     fn scan(&mut self, syntax: &Syntax, opener: usize) -> Option<(usize, usize)> {
         let text = &self.text[..self.text.len().min(opener + *self.allowance)];
-        let row = self.kernel.run(
-            #[inline(always)]
-            || syntax.scan(self.kernel, text, opener, &mut self.marks),
+        let row = run_on!(
+            self.kernel,
+            syntax.scan(self.kernel, text, opener, &mut self.marks)
         );
         *self.allowance -= row.map_or(text.len(), |(_, next)| next) - opener;
         let (count, next) = row?;

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::cells::{Cells, MASKS, MOST_WORDS};
 use super::memory::Free;
-use crate::cpu::{Kernel, prefetch};
+use crate::cpu::{Kernel, prefetch, run_on};
 use crate::huffman::peek;
 
 /// After so many slots that are taken, a cell counts as new. So no cells can make a look-up slow.
@@ -103,10 +103,7 @@ fn find_by<const WORDS: usize, const MANY: bool>(
     entries.keys[0] = [0xfe << 8; WORDS];
     let mut row = 0;
     loop {
-        row = kernel.run(
-            #[inline(always)]
-            || entries.in_first_slots::<MANY>(cells, row, ranks),
-        );
+        row = run_on!(kernel, entries.in_first_slots::<MANY>(cells, row, ranks));
         let Some(rank) = ranks.get_mut(row) else {
             return entries.count.into();
         };

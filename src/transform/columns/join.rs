@@ -12,7 +12,7 @@ use super::print::print;
 use super::subset::Bitmap;
 use super::word::{Parent, Word, bounds};
 use super::{Column, Guessed, Kind, MAX_WIDTH, Notation, Parts, Predictor, Table};
-use crate::cpu::{Kernel, cast_slice};
+use crate::cpu::{Kernel, cast_slice, run_on};
 
 /// More than a table within the limits takes: 3.2 MiB of spans and parents, 2.6 MiB for one column, and the arena.
 const MEMORY: usize = 8 << 20;
@@ -144,10 +144,7 @@ impl Joiner {
                 }
             });
         }
-        kernel.run(
-            #[inline(always)]
-            || columns.arena.join((spans, stride, rows), bytes),
-        )
+        run_on!(kernel, columns.arena.join((spans, stride, rows), bytes))
     }
 }
 
@@ -216,16 +213,13 @@ impl Columns<'_> {
             )?,
         }
         if let Some(exceptions) = framing.exceptions {
-            kernel.run(
-                #[inline(always)]
-                || {
-                    exceptions.spread(packed, spans);
-                    for row in exceptions.places() {
-                        spans[row] = self.arena.string(strings.text, strings.next()?, None)?;
-                    }
-                    Some(())
-                },
-            )?;
+            run_on!(kernel, {
+                exceptions.spread(packed, spans);
+                for row in exceptions.places() {
+                    spans[row] = self.arena.string(strings.text, strings.next()?, None)?;
+                }
+                Some(())
+            })?;
         }
         strings.is_used_up().then_some(())
     }
@@ -282,24 +276,18 @@ impl Columns<'_> {
         } else {
             &mut *values
         };
-        kernel.run(
-            #[inline(always)]
-            || {
-                missed.unpack(&mut self.parts, unpacked)?;
-                match entries {
-                    Some(entries) => rank_new_entries(kernel, unpacked, entries),
-                    None => Some(()),
-                }
-            },
-        )?;
+        run_on!(kernel, {
+            missed.unpack(&mut self.parts, unpacked)?;
+            match entries {
+                Some(entries) => rank_new_entries(kernel, unpacked, entries),
+                None => Some(()),
+            }
+        })?;
         if let Some(misses) = misses {
-            kernel.run(
-                #[inline(always)]
-                || {
-                    Prediction::new(*guess, self.parent(*guess), exceptions, free.lend())
-                        .fill(&misses, apart, values)
-                },
-            );
+            run_on!(kernel, {
+                Prediction::new(*guess, self.parent(*guess), exceptions, free.lend())
+                    .fill(&misses, apart, values)
+            });
         }
         Some(())
     }
@@ -337,22 +325,19 @@ impl Columns<'_> {
             &mut all[..count],
             free.lend(),
         )?;
-        let (least, most) = kernel.run(
-            #[inline(always)]
-            || {
-                Prediction::new(*base, self.parent(*base), framing.exceptions, free.lend())
-                    .add(&mut all[..count]);
-                match (kept.get_mut(..rows), framing.exceptions) {
-                    (None, _) => {}
-                    (Some(kept), None) => kept.copy_from_slice(all),
-                    (Some(kept), Some(exceptions)) => {
-                        exceptions.spread(all, kept);
-                        exceptions.places().for_each(|row| kept[row] = W::default());
-                    }
+        let (least, most) = run_on!(kernel, {
+            Prediction::new(*base, self.parent(*base), framing.exceptions, free.lend())
+                .add(&mut all[..count]);
+            match (kept.get_mut(..rows), framing.exceptions) {
+                (None, _) => {}
+                (Some(kept), None) => kept.copy_from_slice(all),
+                (Some(kept), Some(exceptions)) => {
+                    exceptions.spread(all, kept);
+                    exceptions.places().for_each(|row| kept[row] = W::default());
                 }
-                bounds(&all[..count])
-            },
-        );
+            }
+            bounds(&all[..count])
+        });
         // It is faster to write every number of a narrow range once.
         let (values, range) = (
             &all[..count],
@@ -369,20 +354,17 @@ impl Columns<'_> {
         );
         let extremes = [least, most].map(|it| it.checked_add(*offset).map(i64::unsigned_abs));
         let largest = extremes[0]?.max(extremes[1]?);
-        kernel.run(
-            #[inline(always)]
-            || {
-                if is_listed {
-                    for (at, number) in numbers.iter_mut().enumerate() {
-                        *number = offset + least + at as i64;
-                    }
-                } else {
-                    for (number, &value) in numbers.iter_mut().zip(values) {
-                        *number = offset + value.into();
-                    }
+        run_on!(kernel, {
+            if is_listed {
+                for (at, number) in numbers.iter_mut().enumerate() {
+                    *number = offset + least + at as i64;
                 }
-            },
-        );
+            } else {
+                for (number, &value) in numbers.iter_mut().zip(values) {
+                    *number = offset + value.into();
+                }
+            }
+        });
         print(
             kernel,
             &mut self.arena,

@@ -11,10 +11,8 @@
 //! | chooses each column's kind, and another column to predict it from | `plan` |
 //! | turns the columns into text, symbols and raw bits | `split`, with `predict`, `subset` and `integers` |
 //!
-//! `join` undoes it all, with `print` and `arena`. The loops are portable code that [`Kernel::run`] compiles
+//! `join` undoes it all, with `print` and `arena`. The loops are portable code that `run_on!` compiles
 //! for each instruction set, around the vector comparisons of [`Kernel::bits_where`].
-//!
-//! [`Kernel::run`]: crate::cpu::Kernel::run
 //! [`Kernel::bits_where`]: crate::cpu::Kernel::bits_where
 
 mod arena;

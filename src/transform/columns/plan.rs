@@ -8,7 +8,7 @@ use super::memory::Free;
 use super::parse::{NO_NUMBER, Reader};
 use super::profile::{Dictionary, Numbers, Profile, Reading};
 use super::{Predictor, most_key_bits, sample_rows};
-use crate::cpu::Kernel;
+use crate::cpu::{Kernel, run_on};
 use crate::huffman::{BIT, log2};
 
 /// A parent is at most so many columns away.
@@ -124,10 +124,7 @@ pub(super) fn plan(kernel: Kernel, profiles: &[Profile], mut free: Free) -> Vec<
         residuals: Vec::new(),
         misses: Vec::new(),
     };
-    kernel.run(
-        #[inline(always)]
-        || planner.plan(profiles),
-    )
+    run_on!(kernel, planner.plan(profiles))
 }
 
 struct Planner<'a> {

@@ -10,7 +10,7 @@ use super::parse::{NO_NUMBER, Reader};
 use super::picture::Form;
 use super::word::Word;
 use super::{Field, sample_rows};
-use crate::cpu::{Kernel, Plain};
+use crate::cpu::{Kernel, Plain, run_on};
 
 /// So many cells of a column decide how it is read.
 const SAMPLED: usize = 24;
@@ -135,10 +135,7 @@ pub(super) fn profiles<'a>(
     free: &mut Free<'a>,
 ) -> Vec<Profile<'a>> {
     let (rows, mut fields) = (Vec::from_iter(sample_rows(grid.rows, SAMPLED)), Vec::new());
-    let groups = kernel.run(
-        #[inline(always)]
-        || groups(grid),
-    );
+    let groups = run_on!(kernel, groups(grid));
     Vec::from_iter(groups.into_iter().map(|(columns, lead)| {
         let cells = grid.cells(columns);
         let sample = Vec::from_iter(rows.iter().map(|&row| cells.get(row)));
@@ -233,10 +230,7 @@ impl<'a> Profile<'a> {
     fn new(kernel: Kernel, cells: Cells<'a>, sample: &[&'a [u8]], free: &mut Free<'a>) -> Self {
         let mut lengths = Vec::from_iter(sample.iter().map(|cell| cell.len()));
         let usual = *lengths.select_nth_unstable(sample.len() * 7 / 8).1;
-        let repeats = kernel.run(
-            #[inline(always)]
-            || repeats(cells),
-        );
+        let repeats = run_on!(kernel, repeats(cells));
         let dictionary = (repeats > 2).then(|| {
             let (ranks, mut lent) = (free.take(cells.rows()), free.lend());
             let out = [&mut *ranks, lent.take(cells.rows())];
@@ -273,15 +267,9 @@ impl<'a> Profile<'a> {
             .dictionary
             .map_or(self.cells, |it| self.cells.of_rows(it.firsts, &mut free));
         match &mut reading {
-            Reading::Decimal(reader) => kernel.run(
-                #[inline(always)]
-                || reader.read_all(cells, values, decimals),
-            ),
+            Reading::Decimal(reader) => run_on!(kernel, reader.read_all(cells, values, decimals)),
             Reading::Picture(form, fields) => {
-                let read = kernel.run(
-                    #[inline(always)]
-                    || form.read(cells, fields, values, free),
-                );
+                let read = run_on!(kernel, form.read(cells, fields, values, free));
                 let Some(own) = read else { return };
                 *fields = own;
             }
@@ -291,19 +279,16 @@ impl<'a> Profile<'a> {
             return;
         };
         let (mut least, mut most, mut has_exceptions) = (0, 0, false);
-        kernel.run(
-            #[inline(always)]
-            || {
-                for value in &mut *values {
-                    let own = value
-                        .checked_sub(offset)
-                        .filter(|&it| (*value != NO_NUMBER) & (it != NO_NUMBER));
-                    (*value, has_exceptions) =
-                        (own.unwrap_or(NO_NUMBER), has_exceptions | own.is_none());
-                    (least, most) = (own.unwrap_or(0).min(least), own.unwrap_or(0).max(most));
-                }
-            },
-        );
+        run_on!(kernel, {
+            for value in &mut *values {
+                let own = value
+                    .checked_sub(offset)
+                    .filter(|&it| (*value != NO_NUMBER) & (it != NO_NUMBER));
+                (*value, has_exceptions) =
+                    (own.unwrap_or(NO_NUMBER), has_exceptions | own.is_none());
+                (least, most) = (own.unwrap_or(0).min(least), own.unwrap_or(0).max(most));
+            }
+        });
         self.numbers = Some(Numbers {
             reading,
             ranks: self.dictionary.map_or(&[], |it| it.ranks),

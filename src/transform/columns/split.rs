@@ -17,7 +17,7 @@ use super::word::{Parent, Word};
 use super::{
     Column, Guessed, Integers, Kind, Notation, Parts, Predictor, Subset, Table, most_cells,
 };
-use crate::cpu::Kernel;
+use crate::cpu::{Kernel, run_on};
 
 /// More than a table within the limits takes: 1.2 MiB of starts, 3.4 MiB of profiles, and 3.3 MiB for one column.
 const MEMORY: usize = 8 << 20;
@@ -54,18 +54,15 @@ impl Splitter {
             return (text.clone(), None);
         }
         let mut free = self.memory.free(MEMORY, text.len());
-        let grid = kernel.run(
-            #[inline(always)]
-            || {
-                Grid::cut(
-                    kernel,
-                    &found.dialect,
-                    &body[..text.end],
-                    found.start,
-                    &mut free,
-                )
-            },
-        );
+        let grid = run_on!(kernel, {
+            Grid::cut(
+                kernel,
+                &found.dialect,
+                &body[..text.end],
+                found.start,
+                &mut free,
+            )
+        });
         let or_near = |own: usize, edge: usize| {
             if own.abs_diff(edge) <= MARGIN {
                 edge
@@ -140,13 +137,13 @@ fn parent<'a>(kernel: Kernel, profile: &Profile, shape: Shape, free: &mut Free<'
         free.take(rows * usize::from(!is_wide)),
         free.take(rows * usize::from(is_wide)),
     );
-    kernel.run(
-        #[inline(always)]
-        || match (numbers, profile.dictionary) {
+    run_on!(
+        kernel,
+        match (numbers, profile.dictionary) {
             (Some(numbers), _) if is_wide => numbers.integers(wide, free.lend()),
             (Some(numbers), _) => numbers.integers(narrow, free.lend()),
             (None, dictionary) => dictionary.expect("a parent has integers").integers(narrow),
-        },
+        }
     );
     Parent { narrow, wide }
 }
@@ -238,17 +235,14 @@ impl Writer<'_> {
     fn strings(&mut self, cells: Cells, affixes: &Affixes, mut free: Free) -> Subset {
         self.affixes(affixes.bytes);
         let flags = free.take(cells.rows());
-        self.kernel.run(
-            #[inline(always)]
-            || {
-                for (cell, flag) in cells.ranges().zip(&mut *flags) {
-                    let inner = affixes.strip(cells.text, cell.clone());
-                    *flag = u8::from(inner.is_none());
-                    self.string(cells.text, inner.unwrap_or(cell));
-                }
-                self.subset(flags).0
-            },
-        )
+        run_on!(self.kernel, {
+            for (cell, flag) in cells.ranges().zip(&mut *flags) {
+                let inner = affixes.strip(cells.text, cell.clone());
+                *flag = u8::from(inner.is_none());
+                self.string(cells.text, inner.unwrap_or(cell));
+            }
+            self.subset(flags).0
+        })
     }
 
     fn ranks(
@@ -283,18 +277,14 @@ impl Writer<'_> {
         let mut misses = Subset::all(values.len());
         if guess != Predictor::None {
             let flags = free.take(values.len());
-            misses = self.kernel.run(
-                #[inline(always)]
-                || {
-                    Prediction::new(guess, parent, exceptions, free.lend())
-                        .flag_misses(values, flags);
-                    let (misses, members) = self.subset(flags);
-                    for (at, place) in members.places().enumerate() {
-                        values[at] = values[place];
-                    }
-                    misses
-                },
-            );
+            misses = run_on!(self.kernel, {
+                Prediction::new(guess, parent, exceptions, free.lend()).flag_misses(values, flags);
+                let (misses, members) = self.subset(flags);
+                for (at, place) in members.places().enumerate() {
+                    values[at] = values[place];
+                }
+                misses
+            });
         }
         let values = &mut values[..misses.count];
         prepare(values);
@@ -306,10 +296,7 @@ impl Writer<'_> {
     }
 
     fn integers<W: Word>(&mut self, values: &mut [W]) -> Integers {
-        self.kernel.run(
-            #[inline(always)]
-            || Integers::pack(values, self.out),
-        )
+        run_on!(self.kernel, Integers::pack(values, self.out))
     }
 
     fn numbers<W: Word>(
@@ -324,15 +311,12 @@ impl Writer<'_> {
             Reading::Picture(form, _) => [form.bytes, b""],
         });
         let (mut values, mut lent) = (free.take::<W>(cells.rows()), free.lend());
-        let (exceptions, members) = self.kernel.run(
-            #[inline(always)]
-            || {
-                numbers.integers(values, lent.lend());
-                let flags = lent.take(cells.rows());
-                numbers.flag_exceptions(flags, lent);
-                self.exceptions(cells, flags)
-            },
-        );
+        let (exceptions, members) = run_on!(self.kernel, {
+            numbers.integers(values, lent.lend());
+            let flags = lent.take(cells.rows());
+            numbers.flag_exceptions(flags, lent);
+            self.exceptions(cells, flags)
+        });
         let notation = match &numbers.reading {
             Reading::Picture(_, fields) => {
                 Notation::Picture(fields.iter().copied().filter(|it| it.radix > 1).collect())
@@ -357,18 +341,15 @@ impl Writer<'_> {
             }
         };
         let members = (exceptions.count > 0).then_some(&members);
-        values = self.kernel.run(
-            #[inline(always)]
-            || {
-                let values = if let Some(members) = members {
-                    members.leave_out(values)
-                } else {
-                    values
-                };
-                Prediction::new(choice.base, parent, members, free.lend()).subtract(values);
+        values = run_on!(self.kernel, {
+            let values = if let Some(members) = members {
+                members.leave_out(values)
+            } else {
                 values
-            },
-        );
+            };
+            Prediction::new(choice.base, parent, members, free.lend()).subtract(values);
+            values
+        });
         let kind = Kind::Numbers {
             notation,
             is_wide: numbers.is_wide,

@@ -1,7 +1,7 @@
 //! Some of a column's rows, as a bit for each row or as the gaps between them.
 
 use super::{Integers, Parts, Subset};
-use crate::cpu::Kernel;
+use crate::cpu::{Kernel, run_on};
 use crate::huffman::peek;
 
 /// A bit for each place, lowest first.
@@ -148,10 +148,6 @@ impl Subset {
         if let Some(last) = words.last_mut() {
             *last &= u64::MAX >> (self.whole.wrapping_neg() % 64);
         }
-        (kernel.run(
-            #[inline(always)]
-            || members.count(),
-        ) == self.count)
-            .then_some(members)
+        (run_on!(kernel, members.count()) == self.count).then_some(members)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::cpu::Kernel;
+use crate::cpu::{Kernel, run_on};
 use crate::transform::sample::{coded_size, looks_like_array};
 
 /// The bytes that an anchor's key stands for.
@@ -36,16 +36,13 @@ impl Spread {
     pub(crate) fn suiting(kernel: Kernel, bytes: &[u8]) -> Self {
         const SAMPLES: usize = 8;
         let mut is_sparse = true;
-        kernel.run(
-            #[inline(always)]
-            || {
-                for part in bytes.chunks(bytes.len().div_ceil(SAMPLES).max(STRIPE)) {
-                    is_sparse = is_sparse
-                        && looks_like_array(part)
-                        && coded_size(part, 8) > part.len() / 16 * 11;
-                }
-            },
-        );
+        run_on!(kernel, {
+            for part in bytes.chunks(bytes.len().div_ceil(SAMPLES).max(STRIPE)) {
+                is_sparse = is_sparse
+                    && looks_like_array(part)
+                    && coded_size(part, 8) > part.len() / 16 * 11;
+            }
+        });
         if is_sparse {
             Self::Sparse
         } else {
@@ -65,10 +62,7 @@ pub(crate) fn find_anchors(
     for start in (0..bytes.len()).step_by(STRIPE) {
         let is_whole = spread == Spread::Everywhere || start % PERIOD == 0;
         let length = if is_whole { STRIPE } else { STRIPE_START };
-        kernel.run(
-            #[inline(always)]
-            || scan(kernel, bytes, start..start + length, anchors),
-        );
+        run_on!(kernel, scan(kernel, bytes, start..start + length, anchors));
     }
     mark_common(anchors);
 }

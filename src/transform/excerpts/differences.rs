@@ -3,7 +3,7 @@
 use super::Form;
 use super::bits::{BitReader, BitWriter, Fields, RUN};
 use super::floats::Float;
-use crate::cpu::Kernel;
+use crate::cpu::{Kernel, run_on};
 use crate::huffman::{Histogram, estimate};
 use crate::transform::word::Word;
 
@@ -97,9 +97,9 @@ impl Differences {
     pub(super) fn size(&self) -> usize {
         const PARTS: usize = 64;
         let coded = |stream: &[u8]| {
-            self.kernel.run(
-                #[inline(always)]
-                || estimate(&Histogram::of(stream), PARTS * stream.len()) / PARTS,
+            run_on!(
+                self.kernel,
+                estimate(&Histogram::of(stream), PARTS * stream.len()) / PARTS
             )
         };
         let flags = coded(&self.flags).max(self.flags.len() / 8);
@@ -114,9 +114,9 @@ impl Differences {
             (old, new, is_sparse),
             u32::from(is_sparse) * FINER_IF_SPARSE,
         );
-        self.kernel.run(
-            #[inline(always)]
-            || match form.values() {
+        run_on!(
+            self.kernel,
+            match form.values() {
                 None => {}
                 Some(Values::Bf16) => self.split_runs(
                     pair,
@@ -135,7 +135,7 @@ impl Differences {
                 ),
                 Some(Values::Bytes) => self.split_runs(pair, split_bytes),
                 Some(Values::Words) => self.split_runs(pair, split_words),
-            },
+            }
         );
     }
 
@@ -230,9 +230,9 @@ impl<'a> Joiner<'a> {
     /// Undoes [`Differences::split`]: turns the base's `bytes` into the excerpt's.
     pub(crate) fn join(&mut self, form: Form, bytes: &mut [u8]) -> Option<()> {
         let is_sparse = matches!(form, Form::Sparse(_));
-        self.kernel.run(
-            #[inline(always)]
-            || match form.values() {
+        run_on!(
+            self.kernel,
+            match form.values() {
                 None => Some(()),
                 Some(Values::Bf16) => self.join_runs(
                     bytes,
@@ -254,7 +254,7 @@ impl<'a> Joiner<'a> {
                 ),
                 Some(Values::Bytes) => self.join_runs(bytes, is_sparse, join_bytes),
                 Some(Values::Words) => self.join_runs(bytes, is_sparse, join_words),
-            },
+            }
         )
     }
 

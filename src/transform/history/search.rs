@@ -6,7 +6,7 @@ use std::hint::select_unpredictable;
 
 use super::execute::copy_in_steps;
 use super::{History, MIN_MATCH, STEP, Sequence};
-use crate::cpu::{Isa, Kernel};
+use crate::cpu::{Isa, Kernel, run_on};
 use crate::transform::matches::compare::{Body, Compare, Portable};
 
 /// How many bytes are hashed.
@@ -71,10 +71,7 @@ impl Searcher {
     /// Returns how many literals and sequences there are.
     #[inline(always)]
     fn parse_on<C: Compare>(&mut self, cpu: C, message: &[u8]) -> (usize, usize) {
-        cpu.run(
-            #[inline(always)]
-            || self.search(cpu, message),
-        )
+        run_on!(cpu, self.search(cpu, message))
     }
 
     #[inline(always)]

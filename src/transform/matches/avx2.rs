@@ -25,11 +25,6 @@ impl Compare for Avx2 {
         );
         (u64::from(high) << 32 | u64::from(low)).trailing_ones() as usize
     }
-
-    #[inline(always)]
-    fn run<T>(self, work: impl FnOnce() -> T) -> T {
-        Avx2::run(self, work)
-    }
 }
 
 #[inline(always)]

@@ -7,7 +7,7 @@
 use std::hint::select_unpredictable;
 
 use super::links::{GROUP, SLOT};
-use crate::cpu::{Kernel, prefetch};
+use crate::cpu::{Kernel, prefetch, run_on};
 use crate::os;
 
 /// An entry is a place in the group, under 8 more bits of the hash.
@@ -89,14 +89,14 @@ impl Candidates {
             }
             None => &mut row[..count],
         };
-        kernel.run(
-            #[inline(always)]
-            || match key.bytes.div_ceil(8) {
+        run_on!(
+            kernel,
+            match key.bytes.div_ceil(8) {
                 1 => hash_keys::<1>(key.bytes, body, positions, hashes),
                 2 => hash_keys::<2>(key.bytes, body, positions, hashes),
                 3 => hash_keys::<3>(key.bytes, body, positions, hashes),
                 _ => hash_keys::<4>(key.bytes, body, positions, hashes),
-            },
+            }
         );
         let thinned = positions.map(|positions| (positions, &mut thinned[..]));
         Hashed {
@@ -120,34 +120,31 @@ fn resize(items: &mut Vec<u32>, length: usize) {
 fn pick<'a>(kernel: Kernel, thinning: u32, bytes: &[u8], positions: &'a mut Vec<u32>) -> &'a [u32] {
     const BLOCK: usize = 64;
     let (mask, mut count) = ((1u8 << thinning) - 1, 0);
-    kernel.run(
-        #[inline(always)]
-        || {
-            for (index, block) in bytes.windows(BLOCK + 3).step_by(BLOCK).enumerate() {
-                let mut sums = [0u8; BLOCK];
-                for (at, sum) in sums.iter_mut().enumerate() {
-                    let pair = |at: usize| block[at].wrapping_add(block[at + 1] >> 1);
-                    *sum = pair(at) ^ pair(at + 2) >> 1;
+    run_on!(kernel, {
+        for (index, block) in bytes.windows(BLOCK + 3).step_by(BLOCK).enumerate() {
+            let mut sums = [0u8; BLOCK];
+            for (at, sum) in sums.iter_mut().enumerate() {
+                let pair = |at: usize| block[at].wrapping_add(block[at + 1] >> 1);
+                *sum = pair(at) ^ pair(at + 2) >> 1;
+            }
+            let mut picked = kernel.bits_where(&sums, |sum| sum & mask == 1);
+            if positions.len() < count + BLOCK {
+                positions.resize(count + BLOCK * BLOCK, 0);
+            }
+            let eights = positions[count..count + BLOCK].as_chunks_mut::<8>().0;
+            count += picked.count_ones() as usize;
+            // Eight at a time, needed or not, as their number cannot be foreseen.
+            for eight in eights {
+                for position in eight {
+                    *position = (index * BLOCK) as u32 + picked.trailing_zeros();
+                    picked &= picked.wrapping_sub(1);
                 }
-                let mut picked = kernel.bits_where(&sums, |sum| sum & mask == 1);
-                if positions.len() < count + BLOCK {
-                    positions.resize(count + BLOCK * BLOCK, 0);
-                }
-                let eights = positions[count..count + BLOCK].as_chunks_mut::<8>().0;
-                count += picked.count_ones() as usize;
-                // Eight at a time, needed or not, as their number cannot be foreseen.
-                for eight in eights {
-                    for position in eight {
-                        *position = (index * BLOCK) as u32 + picked.trailing_zeros();
-                        picked &= picked.wrapping_sub(1);
-                    }
-                    if picked == 0 {
-                        break;
-                    }
+                if picked == 0 {
+                    break;
                 }
             }
-        },
-    );
+        }
+    });
     &positions[..count]
 }
 
@@ -208,10 +205,7 @@ impl Hashed<'_> {
             return replace(kernel, heads, &mut row[..self.count + AHEAD], start..);
         };
         replace(kernel, heads, hashes, positions.iter().map(|at| start + at));
-        kernel.run(
-            #[inline(always)]
-            || spread(positions, hashes, start, row),
-        );
+        run_on!(kernel, spread(positions, hashes, start, row));
     }
 }
 
@@ -223,19 +217,16 @@ fn replace(
     places: impl Iterator<Item = u32>,
 ) {
     let shift = u32::BITS - heads.len().ilog2();
-    kernel.run(
-        #[inline(always)]
-        || {
-            for (at, place) in (0..hashes.len() - AHEAD).zip(places) {
-                prefetch(heads, (hashes[at + AHEAD] >> shift) as usize);
-                let hash = hashes[at];
-                let entry = hash >> (shift - 8) << PLACE_BITS | place;
-                let earlier = std::mem::replace(&mut heads[(hash >> shift) as usize], entry);
-                let distance = entry.wrapping_sub(earlier);
-                hashes[at] = select_unpredictable(distance <= place, distance, 0);
-            }
-        },
-    );
+    run_on!(kernel, {
+        for (at, place) in (0..hashes.len() - AHEAD).zip(places) {
+            prefetch(heads, (hashes[at + AHEAD] >> shift) as usize);
+            let hash = hashes[at];
+            let entry = hash >> (shift - 8) << PLACE_BITS | place;
+            let earlier = std::mem::replace(&mut heads[(hash >> shift) as usize], entry);
+            let distance = entry.wrapping_sub(earlier);
+            hashes[at] = select_unpredictable(distance <= place, distance, 0);
+        }
+    });
 }
 
 /// Gives each position the distance of the next picked one that has any, if that is near: a match

@@ -4,24 +4,25 @@
 #![allow(unsafe_code, reason = "a kernel")]
 
 use super::WIDE;
+use crate::cpu::Cpu;
 
 /// A thorough search weighs its candidates by this many bytes.
 pub(super) const WIDER: usize = 2 * WIDE;
 
 /// What a kernel does for the search.
-pub(in crate::transform) trait Compare: Copy {
+pub(in crate::transform) trait Compare: Cpu {
     /// Whether even the reads that are known to be in bounds are checked.
     const IS_CHECKED: bool;
     /// How many bytes at the start of `a` and `b` are equal.
     fn common(self, a: &[u8; WIDE], b: &[u8; WIDE]) -> usize;
     /// As [`common`](Self::common).
     fn common_wider(self, a: &[u8; WIDER], b: &[u8; WIDER]) -> usize;
-    /// As [`Kernel::run`](crate::cpu::Kernel::run).
-    fn run<T>(self, work: impl FnOnce() -> T) -> T;
 }
 
 #[derive(Clone, Copy)]
 pub(in crate::transform) struct Portable;
+
+impl Cpu for Portable {}
 
 impl Compare for Portable {
     const IS_CHECKED: bool = true;
@@ -34,11 +35,6 @@ impl Compare for Portable {
     #[inline(always)]
     fn common_wider(self, a: &[u8; WIDER], b: &[u8; WIDER]) -> usize {
         common_words(a, b)
-    }
-
-    #[inline(always)]
-    fn run<T>(self, work: impl FnOnce() -> T) -> T {
-        work()
     }
 }
 

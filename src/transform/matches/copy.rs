@@ -6,7 +6,7 @@ use super::links::{Links, SLOT};
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 use super::shuffle::Shuffle;
 use super::{BATCH, Batch, HISTORY, WIDE};
-use crate::cpu::{Isa, Kernel, prefetch_address};
+use crate::cpu::{Isa, Kernel, prefetch_address, run_on};
 
 /// Two of the widest copies: nothing reaches further past the end of its literals or its match.
 const MARGIN: usize = 128;
@@ -37,9 +37,9 @@ fn append_on<const COPY: usize, const IS_LINKED: bool>(
     batch: &Batch,
     count: usize,
 ) -> Option<usize> {
-    kernel.run(
-        #[inline(always)]
-        || append_with::<COPY, IS_LINKED>(kernel, output, batch, count),
+    run_on!(
+        kernel,
+        append_with::<COPY, IS_LINKED>(kernel, output, batch, count)
     )
 }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::resolve::{Windows, resolve};
 use super::*;
 #[cfg(target_arch = "x86_64")]
-use crate::cpu::Isa;
+use crate::cpu::{Isa, run_on};
 use crate::error::Damage;
 
 /// Fills `body` from `start` on. Matches may reach back before that, and the streams must be used up.
@@ -64,19 +64,16 @@ fn run(kernel: Kernel, streams: Streams<&[u8]>, mut output: Output) -> Option<()
             Isa::Avx512(cpu) if format == Format::Basic => {
                 (avx512::resolve(cpu, &windows, count, &mut batch), 0)
             }
-            _ => kernel.run(
-                #[inline(always)]
-                || resolve(kernel, &windows, count, &mut batch),
-            ),
+            _ => run_on!(kernel, resolve(kernel, &windows, count, &mut batch)),
         };
         let added = [&optional[2].get(..taken[2])?, &optional[3].get(..taken[3])?];
         if added
             .iter()
             .any(|bytes| memchr::memchr(LONG_ESCAPE, bytes).is_some())
         {
-            kernel.run(
-                #[inline(always)]
-                || add_long_lengths(kernel, format, &mut batch, count, &mut long_lengths),
+            run_on!(
+                kernel,
+                add_long_lengths(kernel, format, &mut batch, count, &mut long_lengths)
             )?;
         }
         for (stream, taken) in optional.iter_mut().zip(taken) {

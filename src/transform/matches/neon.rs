@@ -37,11 +37,6 @@ impl Compare for Neon {
         ));
         bits.trailing_ones() as usize
     }
-
-    #[inline(always)]
-    fn run<T>(self, work: impl FnOnce() -> T) -> T {
-        work()
-    }
 }
 
 impl Shuffle for Neon {

@@ -10,7 +10,7 @@ use super::record::Recorder;
 use super::search::{SearchState, search};
 use super::{BATCH, Batch, Format, HISTORY, STREAMS, Streams, WIDE, double, hashes, lazy};
 use crate::aligned::Aligned;
-use crate::cpu::{Isa, Kernel};
+use crate::cpu::{Isa, Kernel, run_on};
 use crate::huffman::peek;
 use crate::transform::sample::coded_size;
 
@@ -247,29 +247,17 @@ impl Matcher {
                 Search::Greedy { .. } => {
                     let tables = self.greedy.as_mut().expect(CLEARED);
                     match self.is_thorough {
-                        true => cpu.run(
-                            #[inline(always)]
-                            || search::<true>(cpu, tables, body, place, batch),
-                        ),
-                        false => cpu.run(
-                            #[inline(always)]
-                            || search::<false>(cpu, tables, body, place, batch),
-                        ),
+                        true => run_on!(cpu, search::<true>(cpu, tables, body, place, batch)),
+                        false => run_on!(cpu, search::<false>(cpu, tables, body, place, batch)),
                     }
                 }
                 Search::Double => {
                     let tables = self.double.as_mut().expect(CLEARED);
-                    cpu.run(
-                        #[inline(always)]
-                        || double::search(cpu, tables, body, place, batch),
-                    )
+                    run_on!(cpu, double::search(cpu, tables, body, place, batch))
                 }
                 Search::Lazy { lookahead } => {
                     let text = &Text::new(cpu, body, links);
-                    cpu.run(
-                        #[inline(always)]
-                        || lazy::search(text, rows, lookahead, place, batch),
-                    )
+                    run_on!(cpu, lazy::search(text, rows, lookahead, place, batch))
                 }
                 Search::Optimal(effort) => return self.parse_optimally(cpu, effort, body, links),
             };
@@ -277,10 +265,7 @@ impl Matcher {
             if count < BATCH {
                 return;
             }
-            let matched = self.kernel.run(
-                #[inline(always)]
-                || self.batch.matches.iter().sum::<u32>(),
-            );
+            let matched = run_on!(self.kernel, self.batch.matches.iter().sum::<u32>());
             self.is_thorough = matched as usize >= THOROUGH_MATCH * BATCH;
         }
     }
@@ -293,10 +278,7 @@ impl Matcher {
             let (mut anchor, rows, place) =
                 (self.place.anchor, self.candidates.rows(), &mut self.place);
             let optimal = &mut optimal;
-            let sequences = cpu.run(
-                #[inline(always)]
-                move || optimal.next_stretch(text, rows, effort, recent, place),
-            );
+            let sequences = run_on!(cpu, optimal.next_stretch(text, rows, effort, recent, place));
             for sequences in sequences.chunks(BATCH) {
                 for (at, &sequence) in sequences.iter().enumerate() {
                     self.batch.set(at, sequence);
@@ -313,9 +295,9 @@ impl Matcher {
             return start;
         }
         let (batch, literals) = (&self.batch, &mut self.literals[self.place.literals..]);
-        let (length, copied) = self.kernel.run(
-            #[inline(always)]
-            || copy_literals(&body[start..], batch, count, literals),
+        let (length, copied) = run_on!(
+            self.kernel,
+            copy_literals(&body[start..], batch, count, literals)
         );
         self.place.literals += copied;
         if self.recorder.format == Format::Wide {
@@ -351,16 +333,13 @@ impl Matcher {
         let earlier = start.saturating_sub(mark.place.anchor);
         streams.literals = streams.literals.get(earlier..).unwrap_or_default();
         let uncopied = &body[self.place.anchor.max(start)..self.end];
-        self.kernel.run(
-            #[inline(always)]
-            || {
-                let mut size = 0;
-                for stream in streams.into_array().into_iter().chain([uncopied]) {
-                    size += coded_size(stream, SAMPLE_RUNS);
-                }
-                size
-            },
-        )
+        run_on!(self.kernel, {
+            let mut size = 0;
+            for stream in streams.into_array().into_iter().chain([uncopied]) {
+                size += coded_size(stream, SAMPLE_RUNS);
+            }
+            size
+        })
     }
 
     /// Ends the section at `end`, with the bytes after the last match as literals.

@@ -1,6 +1,7 @@
 //! From sequences to byte streams.
 
 use super::*;
+use crate::cpu::run_on;
 
 /// The streams of a section, as far as it has been parsed.
 #[derive(Default)]
@@ -12,10 +13,7 @@ pub(super) struct Recorder {
 impl Recorder {
     /// Appends the first `count` sequences of `batch` to every stream but the literals.
     pub(super) fn record(&mut self, kernel: Kernel, batch: &Batch, count: usize) {
-        kernel.run(
-            #[inline(always)]
-            || self.record_inline(kernel, batch, count),
-        );
+        run_on!(kernel, self.record_inline(kernel, batch, count));
     }
 
     #[inline(always)]

@@ -11,7 +11,7 @@ use self::zip::unzip;
 pub(super) use self::zip::zip;
 use super::word::Word;
 use crate::aligned::Aligned;
-use crate::cpu::Kernel;
+use crate::cpu::{Kernel, run_on};
 
 /// So many values stay in the first-level cache from one step to the next.
 const TILE: usize = 2048;
@@ -93,13 +93,13 @@ pub(super) fn split<'a>(
     let planes = buffer.grown(layout.width * count);
     let values = &bytes[layout.head()..][..planes.len()];
     let earlier = &bytes[layout.phase..][..planes.len()];
-    while !kernel.run(
-        #[inline(always)]
-        || match layout.width {
+    while !run_on!(
+        kernel,
+        match layout.width {
             2 => split_words::<u16, 2>(kernel, layout.variant, values, earlier, planes),
             4 => split_words::<u32, 4>(kernel, layout.variant, values, earlier, planes),
             _ => split_words::<u64, 8>(kernel, layout.variant, values, earlier, planes),
-        },
+        }
     ) {
         layout.variant = Variant::Rotated;
     }
@@ -112,13 +112,13 @@ pub(super) fn split<'a>(
 pub(crate) fn merge(kernel: Kernel, layout: Layout, planes: &[&[u8]], bytes: &mut [u8]) {
     let bytes =
         &mut bytes[layout.phase..layout.head() + layout.width * planes[layout.width - 1].len()];
-    kernel.run(
-        #[inline(always)]
-        || match layout.width {
+    run_on!(
+        kernel,
+        match layout.width {
             2 => merge_words::<u16, 2>(kernel, layout.variant, planes, bytes),
             4 => merge_words::<u32, 4>(kernel, layout.variant, planes, bytes),
             _ => merge_words::<u64, 8>(kernel, layout.variant, planes, bytes),
-        },
+        }
     );
 }
 

@@ -5,7 +5,7 @@ use super::vectors;
 use crate::cpu::{Isa, Kernel};
 use crate::transform::word::Word;
 
-/// Gives byte k of each of `values` to plane k. For use within [`Kernel::run`].
+/// Gives byte k of each of `values` to plane k. For use within `run_on!`.
 #[inline(always)]
 pub(super) fn unzip<W: Word<WIDTH>, const WIDTH: usize>(
     kernel: Kernel,

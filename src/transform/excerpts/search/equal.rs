@@ -1,5 +1,6 @@
 //! Equal bytes: at the shifts of the latest excerpts, and wherever the anchors lead.
 
+use crate::cpu::run_on;
 use std::ops::Range;
 
 use super::{BLOCK, Search, equal_bits};
@@ -73,21 +74,18 @@ impl Search<'_> {
             return None;
         }
         let (new, old) = self.pair(start..range.end + MIN_EXCERPT - 1, shift);
-        kernel.run(
-            #[inline(always)]
-            || {
-                for at in (0..new.len()).step_by(64 - MIN_EXCERPT) {
-                    let mut starts = equal_bits(kernel, &new[at..], &old[at..]);
-                    for length in [1, 2, 4] {
-                        starts &= starts >> length;
-                    }
-                    if starts != 0 {
-                        return Some(start + at + starts.trailing_zeros() as usize);
-                    }
+        run_on!(kernel, {
+            for at in (0..new.len()).step_by(64 - MIN_EXCERPT) {
+                let mut starts = equal_bits(kernel, &new[at..], &old[at..]);
+                for length in [1, 2, 4] {
+                    starts &= starts >> length;
                 }
-                None
-            },
-        )
+                if starts != 0 {
+                    return Some(start + at + starts.trailing_zeros() as usize);
+                }
+            }
+            None
+        })
     }
 
     /// The equal bytes around the hit that has just been passed, if they are worth an excerpt.

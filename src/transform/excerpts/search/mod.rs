@@ -211,7 +211,7 @@ fn pair<'b, 'v>(
     (&new[..old.len()], old)
 }
 
-/// A bit for each of the first 64 bytes that are equal. For use within [`Kernel::run`].
+/// A bit for each of the first 64 bytes that are equal. For use within `run_on!`.
 #[inline(always)]
 fn equal_bits(kernel: Kernel, new: &[u8], old: &[u8]) -> u64 {
     let mut differences = [1u8; 64];

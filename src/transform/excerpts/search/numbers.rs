@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::{BLOCK, LONG_RUN, Search, equal_bits, pair};
-use crate::cpu::Kernel;
+use crate::cpu::{Kernel, run_on};
 use crate::huffman::{Histogram, estimate};
 use crate::transform::excerpts::{Differences, Form, MIN_EXCERPT, Values};
 use crate::transform::sample::{coded_size, looks_like_array};
@@ -65,27 +65,24 @@ impl Likeness {
             head: length,
             ..Self::default()
         };
-        kernel.run(
-            #[inline(always)]
-            || {
-                for at in (0..length).step_by(64) {
-                    let bits = equal_bits(kernel, &new[at..], &old[at..]);
-                    found.equal += bits.count_ones() as usize;
-                    found.places += (!bits & (bits << 1 | 1)).count_ones() as usize;
-                    lines = if bits == u64::MAX { lines + 1 } else { 0 };
-                    if lines == LONG_RUN / 64 {
-                        found.head = found.head.min(at + 64 - LONG_RUN);
-                    }
+        run_on!(kernel, {
+            for at in (0..length).step_by(64) {
+                let bits = equal_bits(kernel, &new[at..], &old[at..]);
+                found.equal += bits.count_ones() as usize;
+                found.places += (!bits & (bits << 1 | 1)).count_ones() as usize;
+                lines = if bits == u64::MAX { lines + 1 } else { 0 };
+                if lines == LONG_RUN / 64 {
+                    found.head = found.head.min(at + 64 - LONG_RUN);
                 }
-                let starts = (0..length).step_by(256);
-                let (mut by_chance, tried) = (0, 64 * starts.len());
-                for at in starts {
-                    let others = old.get(at + LAG..).unwrap_or_default();
-                    by_chance += equal_bits(kernel, &new[at..], others).count_ones() as usize;
-                }
-                found.by_chance = by_chance * length / tried.max(1);
-            },
-        );
+            }
+            let starts = (0..length).step_by(256);
+            let (mut by_chance, tried) = (0, 64 * starts.len());
+            for at in starts {
+                let others = old.get(at + LAG..).unwrap_or_default();
+                by_chance += equal_bits(kernel, &new[at..], others).count_ones() as usize;
+            }
+            found.by_chance = by_chance * length / tried.max(1);
+        });
         found
     }
 
@@ -160,9 +157,9 @@ impl Search<'_> {
     fn may_be_numbers(&mut self, position: usize) -> bool {
         if position >= self.look.0 {
             let bytes = &self.body[position..self.body.len().min(position + LOOK)];
-            let may_be = self.kernel.run(
-                #[inline(always)]
-                || looks_like_array(bytes) || coded_size(bytes, 8) > bytes.len() / 16 * 13,
+            let may_be = run_on!(
+                self.kernel,
+                looks_like_array(bytes) || coded_size(bytes, 8) > bytes.len() / 16 * 13
             );
             self.look = (position + LOOK, may_be);
         }
@@ -220,18 +217,15 @@ impl Search<'_> {
             self.view.bytes(first as u64, 2 * RADIUS + PROBE),
         );
         let (mut most, mut best) = (0, None);
-        kernel.run(
-            #[inline(always)]
-            || {
-                for (at, old) in old.windows(PROBE).enumerate() {
-                    let equal = equal_bits(kernel, probe, old).count_ones()
-                        + equal_bits(kernel, &probe[64..], &old[64..]).count_ones();
-                    if equal > most {
-                        (most, best) = (equal, Some(at));
-                    }
+        run_on!(kernel, {
+            for (at, old) in old.windows(PROBE).enumerate() {
+                let equal = equal_bits(kernel, probe, old).count_ones()
+                    + equal_bits(kernel, &probe[64..], &old[64..]).count_ones();
+                if equal > most {
+                    (most, best) = (equal, Some(at));
                 }
-            },
-        );
+            }
+        });
         Some(first + best? as i64 - position as i64)
     }
 
@@ -274,14 +268,14 @@ fn form_of(kernel: Kernel, values: Values, new: &[u8], old: &[u8]) -> Form {
         let pairs = new.as_chunks::<WIDTH>().0.iter().zip(old.as_chunks().0);
         pairs.map(|(new, old)| u32::from(new == old)).sum()
     }
-    let count = kernel.run(
-        #[inline(always)]
-        || match values.width() {
+    let count = run_on!(
+        kernel,
+        match values.width() {
             1 => unchanged::<1>(new, old),
             2 => unchanged::<2>(new, old),
             4 => unchanged::<4>(new, old),
             _ => unchanged::<8>(new, old),
-        },
+        }
     );
     match count as usize * values.width() > new.len() / 8 * 5 {
         true => Form::Sparse(values),
@@ -311,14 +305,11 @@ fn best_values(kernel: Kernel, new: &[u8], old: &[u8]) -> Option<(Values, usize)
     .min_by_key(|&(size, _)| size)?;
 
     let (likeness, mut plain) = (Likeness::of(kernel, new, old), 0);
-    kernel.run(
-        #[inline(always)]
-        || {
-            for plane in &planes {
-                plain += estimate(plane, 16 * length) / 64;
-            }
-        },
-    );
+    run_on!(kernel, {
+        for plane in &planes {
+            plain += estimate(plane, 16 * length) / 64;
+        }
+    });
     let as_equal =
         EXCERPT_COST * likeness.places + plain * (length - likeness.equal) / length.max(1);
     (size + size / 16 < plain.min(as_equal)).then_some((values, lowest))
