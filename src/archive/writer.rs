@@ -18,6 +18,8 @@ pub(super) struct ArchiveWriter<'a> {
     options: &'a Options,
     index: Option<IndexWriter>,
     index_worker: Worker,
+    /// Whether its frames may be waiting for a peer, so that each must be flushed.
+    pub(super) is_live: bool,
 }
 
 impl<'a> ArchiveWriter<'a> {
@@ -32,12 +34,15 @@ impl<'a> ArchiveWriter<'a> {
             options,
             index: has_index.then(IndexWriter::new),
             index_worker: Worker::new(),
+            is_live: true,
         }
     }
 
     /// Writes a frame, and returns the parity that can be worked out meanwhile.
     pub(super) fn write(&mut self, frame: Encoded) -> Result<Option<Backlog>> {
-        Ok(self.frames.write(frame, &mut *self.output, self.options)?)
+        Ok(self
+            .frames
+            .write(frame, self.is_live, &mut *self.output, self.options)?)
     }
 
     /// Adds a member to the index, once its frames have been written.

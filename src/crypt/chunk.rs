@@ -1,14 +1,7 @@
-//! Decrypts single chunks, in any order.
-//!
-//! `age`'s reader is serial, but it seeks. So each thread has one, and feeds it the chunk it seeks.
+//! Encrypts and decrypts single chunks in any order, as the age specification defines them.
 
-use std::io::{self, Read, Seek, SeekFrom};
-use std::sync::{Arc, Mutex, MutexGuard};
-
-use age::stream::StreamReader;
-
-use super::header::{Headed, Unlocked};
-use crate::sync::lock;
+use age::secrecy::{ExposeSecret, SecretBox};
+use ring::aead::{Aad, CHACHA20_POLY1305, LessSafeKey, Nonce, UnboundKey};
 
 /// The length of the plaintext in every chunk but the last.
 pub(super) const CHUNK: usize = 64 << 10;
@@ -16,76 +9,58 @@ pub(super) const TAG: usize = 16;
 /// The length of a full chunk in the file, with its authentication tag.
 pub(super) const SEALED: usize = CHUNK + TAG;
 
-/// A chunk that has been decrypted and authenticated.
+/// The key of one file's chunks.
+pub(super) struct PayloadKey(pub(super) SecretBox<[u8; 32]>);
+
+/// Which chunk of a file is meant. Its nonce says so, so no chunk can be moved or made the last.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) struct Opened {
-    pub(super) length: usize,
-    /// Whether its writer has marked it as the file's last.
+pub(super) struct ChunkId {
+    pub(super) index: u64,
     pub(super) is_last: bool,
 }
 
-pub(super) struct Opener {
-    reader: StreamReader<Headed<Feed>>,
-    feed: Feed,
-}
-
-/// The input of `age`'s reader. The opener shares it, since the reader gives no access to it.
-#[derive(Clone)]
-struct Feed(Arc<Mutex<Ciphertext>>);
-
-/// One encrypted chunk.
-pub(super) struct Ciphertext {
-    /// A buffer of [`SEALED`] bytes, of which the chunk fills `length`.
-    pub(super) buffer: Vec<u8>,
-    pub(super) length: usize,
-}
-
-impl Opener {
-    pub(super) fn new(file: &Unlocked) -> io::Result<Self> {
-        let feed = Feed(Arc::new(Mutex::new(Ciphertext {
-            buffer: vec![0; SEALED],
-            length: 0,
-        })));
-        let reader = file.reader(feed.clone())?;
-        Ok(Self { reader, feed })
-    }
-
-    /// The buffer in which the caller puts the next chunk.
-    pub(super) fn ciphertext(&self) -> MutexGuard<'_, Ciphertext> {
-        lock(&self.feed.0)
-    }
-
-    /// Decrypts the buffer as chunk number `index`. `plaintext` changes only if it is authentic.
-    pub(super) fn open(&mut self, index: u64, plaintext: &mut [u8; CHUNK]) -> Option<Opened> {
-        let start = index.checked_mul(CHUNK as u64)?;
-        let sealed = self.ciphertext().length;
-        let length = sealed.checked_sub(TAG)?;
-        // A seek to a chunk's first byte would look at the file's end. One to its second loads the chunk.
-        self.reader.seek(SeekFrom::Start(start + 1)).ok()?;
-        self.reader.seek(SeekFrom::Start(start)).ok()?;
-        self.reader.read_exact(&mut plaintext[..length]).ok()?;
-        // With nothing more to read, the reader either ends or finds the file cut.
-        let is_last = matches!(self.reader.read(&mut [0]), Ok(0));
-        // It holds on to a short chunk, and would not load that index again. This makes it let go.
-        let _ = self.reader.seek(SeekFrom::Start(start + CHUNK as u64 + 1));
-        Some(Opened { length, is_last })
+impl ChunkId {
+    fn nonce(self) -> Nonce {
+        let mut nonce = [0; 12];
+        nonce[3..11].copy_from_slice(&self.index.to_be_bytes());
+        nonce[11] = self.is_last.into();
+        Nonce::assume_unique_for_key(nonce)
     }
 }
 
-impl Read for Feed {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let chunk = &mut *lock(&self.0);
-        let count = chunk.length.min(buffer.len());
-        buffer[..count].copy_from_slice(&chunk.buffer[..count]);
-        chunk.buffer.copy_within(count..chunk.length, 0);
-        chunk.length -= count;
-        Ok(count)
+impl PayloadKey {
+    /// It is made for each chunk, since `ring` does not zero a key that is dropped.
+    fn cipher(&self) -> LessSafeKey {
+        let key = UnboundKey::new(&CHACHA20_POLY1305, self.0.expose_secret());
+        LessSafeKey::new(key.expect("the length is right"))
     }
-}
 
-/// The feed has only the chunk that is wanted, so there is nowhere to go.
-impl Seek for Headed<Feed> {
-    fn seek(&mut self, _: SeekFrom) -> io::Result<u64> {
-        Ok(0)
+    /// Encrypts a plaintext that has room for its tag behind it. No `id` may ever be used twice.
+    pub(super) fn seal(&self, id: ChunkId, chunk: &mut [u8]) {
+        let (plaintext, room) = chunk.split_at_mut(chunk.len() - TAG);
+        let tag = (self.cipher()).seal_in_place_separate_tag(id.nonce(), Aad::empty(), plaintext);
+        room.copy_from_slice(tag.expect("a chunk is short enough").as_ref());
+    }
+
+    /// Decrypts `sealed`, and returns the length of its plaintext if it is authentic.
+    pub(super) fn open(
+        &self,
+        id: ChunkId,
+        sealed: &[u8],
+        plaintext: &mut [u8; CHUNK],
+    ) -> Option<usize> {
+        let (ciphertext, &tag) = sealed.split_last_chunk::<TAG>()?;
+        let is_allowed = match id.is_last {
+            true => !ciphertext.is_empty() || id.index == 0,
+            false => ciphertext.len() == CHUNK,
+        };
+        let plaintext = plaintext
+            .get_mut(..ciphertext.len())
+            .filter(|_| is_allowed)?;
+        plaintext.copy_from_slice(ciphertext);
+        let (cipher, tag) = (self.cipher(), tag.into());
+        let opened =
+            cipher.open_in_place_separate_tag(id.nonce(), Aad::empty(), tag, plaintext, 0..);
+        opened.ok().map(|plaintext| plaintext.len())
     }
 }

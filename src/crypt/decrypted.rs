@@ -6,7 +6,7 @@ use std::io::{self, BufReader};
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
-use super::chunk::{CHUNK, Opened, Opener, SEALED, TAG};
+use super::chunk::{CHUNK, ChunkId, SEALED, TAG};
 use super::error::Error;
 use super::header::{Header, Unlocked};
 use super::identities::Identities;
@@ -27,13 +27,12 @@ type Plaintext = Option<Arc<[u8]>>;
 ///
 /// Only the chunks of 64 KiB that are read are decrypted. One that is damaged fails its reads with
 /// [`Damage::Chunk`] or [`Damage::LastChunk`], and the others can still be read. It takes up to
-/// 2 MiB, and 300 KiB for each thread. The [module](super) has an example.
+/// 2 MiB. The [module](super) has an example.
 pub struct Decrypted<B> {
     file: Healed<B>,
     unlocked: Unlocked,
     /// The length of all the chunks, as they stand in the file.
     sealed: u64,
-    idle: Mutex<Vec<Opener>>,
     /// The cached chunks with their indexes, the most recently used last.
     kept: Mutex<VecDeque<(u64, Plaintext)>>,
     /// The options whose token cancels any healing.
@@ -56,10 +55,9 @@ impl<B: ReadAt> Decrypted<B> {
 
     pub(super) fn new(file: Healed<B>, unlocked: Unlocked, options: &Options) -> io::Result<Self> {
         Ok(Self {
-            sealed: file.size()?.saturating_sub(unlocked.header.length()),
+            sealed: file.size()?.saturating_sub(unlocked.start),
             file,
             unlocked,
-            idle: Mutex::default(),
             kept: Mutex::default(),
             options: options.clone(),
         })
@@ -75,7 +73,7 @@ impl<B: ReadAt> Decrypted<B> {
     }
 
     fn position_of(&self, index: u64) -> u64 {
-        self.unlocked.header.length() + index * SEALED as u64
+        self.unlocked.start + index * SEALED as u64
     }
 
     fn damage(&self, index: u64) -> io::Error {
@@ -88,17 +86,11 @@ impl<B: ReadAt> Decrypted<B> {
 
     /// The length of the chunk's plaintext, or `None` if it is damaged.
     fn decrypt(&self, index: u64, plaintext: &mut [u8; CHUNK]) -> io::Result<Option<usize>> {
-        let idle = lock(&self.idle).pop();
-        let mut opener = idle.map_or_else(|| Opener::new(&self.unlocked), Ok)?;
         let length = (self.sealed - index * SEALED as u64).min(SEALED as u64) as usize;
-        let (mut chunk, position) = (opener.ciphertext(), self.position_of(index));
-        chunk.length = fill_at(&self.file, &mut chunk.buffer[..length], position)?;
-        drop(chunk);
-        let opened = opener.open(index, plaintext);
-        lock(&self.idle).push(opener);
-        let is_in_place =
-            |it: &Opened| it.is_last == (index == self.last()) && it.length + TAG == length;
-        Ok(opened.filter(is_in_place).map(|it| it.length))
+        let (sealed, is_last) = (&mut [0; SEALED][..length], index == self.last());
+        let is_whole = fill_at(&self.file, sealed, self.position_of(index))? == length;
+        let opened = (self.unlocked.key).open(ChunkId { index, is_last }, sealed, plaintext);
+        Ok(opened.filter(|_| is_whole))
     }
 
     /// Like [`decrypt`](Self::decrypt), but heals damage from the file's sidecar.

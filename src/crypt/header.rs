@@ -2,12 +2,14 @@
 
 use std::cell::Cell;
 use std::io::{self, BufRead, Read};
+use std::sync::Arc;
 
-use age::secrecy::ExposeSecret;
-use age::stream::StreamReader;
+use age::secrecy::{ExposeSecret, SecretBox};
 use age::{DecryptError, Decryptor, Identity};
 use age_core::format::{FileKey, Stanza};
+use age_core::primitives::hkdf_into;
 
+use super::chunk::PayloadKey;
 use super::error::Error;
 use super::identities::Identities;
 use super::recipients::Recipients;
@@ -20,7 +22,6 @@ const MAC_LINE: &[u8] = b"--- ";
 const NONCE_LEN: usize = 16;
 
 /// All that comes before the first chunk: the header's lines, and the nonce.
-#[derive(Clone, PartialEq, Eq)]
 pub(super) struct Header(Vec<u8>);
 
 impl Header {
@@ -60,8 +61,11 @@ impl Header {
             found.set(Some(unwrapped));
             key
         });
-        match (self.open(&finder, io::empty()), found.take()) {
-            (Ok(_), Some(Ok(key))) => Ok(self.clone().with_key(key)),
+        match (self.open(&finder), found.take()) {
+            (Ok(()), Some(Ok(key))) => Ok(Unlocked {
+                start: self.length(),
+                key: payload_key(&self.0, &key).into(),
+            }),
             (_, Some(Err(refusal))) => Err(refusal),
             _ => Err(Damage::AgeHeader.at(0).into()),
         }
@@ -74,22 +78,22 @@ impl Header {
             is_proved.set(identities.prove(stanzas, recipients));
             None
         });
-        let _ = self.open(&examiner, io::empty());
+        let _ = self.open(&examiner);
         is_proved.get()
     }
 
-    pub(super) fn with_key(self, key: FileKey) -> Unlocked {
-        Unlocked { header: self, key }
+    fn open(&self, identity: &dyn Identity) -> Result<(), DecryptError> {
+        let decryptor = Decryptor::new_buffered(AllLines(&self.0))?;
+        decryptor.decrypt([identity].into_iter()).map(drop)
     }
+}
 
-    fn open<R: Read>(
-        &self,
-        identity: &dyn Identity,
-        chunks: R,
-    ) -> Result<StreamReader<Headed<R>>, DecryptError> {
-        let header = self.0.clone();
-        Decryptor::new_buffered(Headed { header, chunks })?.decrypt([identity].into_iter())
-    }
+/// The key of the chunks behind `header`, which ends in their nonce.
+pub(super) fn payload_key(header: &[u8], file_key: &FileKey) -> PayloadKey {
+    let nonce = &header[header.len() - NONCE_LEN..];
+    PayloadKey(SecretBox::init_with_mut(|key| {
+        hkdf_into(nonce, b"payload", file_key.expose_secret(), key)
+    }))
 }
 
 fn names_later_version(line: &[u8]) -> bool {
@@ -100,18 +104,11 @@ pub(super) fn copy(key: &FileKey) -> FileKey {
     FileKey::init_with_mut(|copy| copy.copy_from_slice(key.expose_secret()))
 }
 
-/// A header with its file's key. Any number of readers can be made of it, with no more public-key work.
+/// What it takes to decrypt a file's chunks.
 pub(super) struct Unlocked {
-    pub(super) header: Header,
-    key: FileKey,
-}
-
-impl Unlocked {
-    pub(super) fn reader<R: Read>(&self, chunks: R) -> io::Result<StreamReader<Headed<R>>> {
-        let known = Unwrapping(|_: &[Stanza]| Some(copy(&self.key)));
-        let opened = self.header.open(&known, chunks);
-        opened.map_err(|_| Damage::AgeHeader.at(0).into())
-    }
+    /// The position of the first chunk.
+    pub(super) start: u64,
+    pub(super) key: Arc<PayloadKey>,
 }
 
 /// An identity that is a function of a header's stanzas.
@@ -127,37 +124,29 @@ impl<F: Fn(&[Stanza]) -> Option<FileKey>> Identity for Unwrapping<F> {
     }
 }
 
-/// A file as `age` reads it: what is left of a [`Header`], and then the chunks.
-pub(super) struct Headed<R> {
-    header: Vec<u8>,
-    chunks: R,
-}
+/// A [`Header`] as `age` reads it.
+struct AllLines<'a>(&'a [u8]);
 
-impl<R: Read> Read for Headed<R> {
+impl Read for AllLines<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.header.is_empty() {
-            return self.chunks.read(buffer);
-        }
-        let count = (&self.header[..]).read(buffer)?;
-        self.consume(count);
-        Ok(count)
+        self.0.read(buffer)
     }
 }
 
-impl<R: Read> BufRead for Headed<R> {
+impl BufRead for AllLines<'_> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
-        Ok(&self.header)
+        Ok(self.0)
     }
 
     fn consume(&mut self, count: usize) {
-        self.header = self.header.split_off(count);
+        self.0.consume(count);
     }
 
     /// Gives all the lines at once. `age` parses from the start after each call, which for a
     /// long header would take minutes.
     fn read_until(&mut self, _: u8, lines: &mut Vec<u8>) -> io::Result<usize> {
-        let count = self.header.len().saturating_sub(NONCE_LEN);
-        lines.extend_from_slice(&self.header[..count]);
+        let count = self.0.len().saturating_sub(NONCE_LEN);
+        lines.extend_from_slice(&self.0[..count]);
         self.consume(count);
         Ok(count)
     }

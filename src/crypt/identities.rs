@@ -10,6 +10,7 @@ use age::{DecryptError, Identity, pq, scrypt, x25519};
 use age_core::format::{FileKey, Stanza};
 
 use super::armour::Unarmoured;
+use super::chunk::{CHUNK, ChunkId, SEALED};
 use super::error::{BadKey, Error};
 use super::header::Header;
 use super::recipients::Recipients;
@@ -211,9 +212,27 @@ fn decrypt(
         .fold(Identities::new(), Identities::with_passphrase);
     let mut file = BufReader::new(file);
     let mut plaintext = Zeroizing::new(Vec::with_capacity(length));
-    let unlocked = Header::read(&mut file).and_then(|header| header.unlock(&identities));
-    match unlocked.and_then(|it| Ok(it.reader(file)?.read_to_end(&mut plaintext)?)) {
-        Ok(_) => Ok(plaintext),
+    let decrypted = Header::read(&mut file).and_then(|header| {
+        let (key, mut chunks) = (header.unlock(&identities)?.key, Vec::new());
+        file.read_to_end(&mut chunks)?;
+        let (mut buffer, last) = (
+            Zeroizing::new([0; CHUNK]),
+            chunks.len().saturating_sub(1) / SEALED,
+        );
+        for (index, sealed) in chunks.chunks(SEALED).enumerate() {
+            let id = ChunkId {
+                index: index as u64,
+                is_last: index == last,
+            };
+            let length = key
+                .open(id, sealed, &mut buffer)
+                .ok_or(Damage::Chunk.at(0))?;
+            plaintext.extend_from_slice(&buffer[..length]);
+        }
+        Ok(())
+    });
+    match decrypted {
+        Ok(()) => Ok(plaintext),
         Err(Error::NeedsPassphrase) => Err(BadKey::Protected),
         Err(Error::WrongPassphrase) => Err(BadKey::WrongPassphrase),
         Err(_) => Err(BadKey::NoIdentity { line: 1 }),

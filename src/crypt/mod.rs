@@ -1,4 +1,4 @@
-//! Encryption, as standard [age](https://age-encryption.org) files. The `age` crate does all the cryptography.
+//! Encryption, as standard [age](https://age-encryption.org) files. The `age` crate handles keys and headers, and `ring` the chunks.
 //!
 //! | to | use |
 //! |---|---|

@@ -4,9 +4,10 @@ use std::collections::VecDeque;
 use std::future::poll_fn;
 use std::io::{self, Read};
 use std::ops::Range;
+use std::sync::Arc;
 use std::time::Duration;
 
-use super::chunk::{CHUNK, Opened, Opener, SEALED};
+use super::chunk::{CHUNK, ChunkId, PayloadKey, SEALED};
 use super::header::Unlocked;
 use crate::engine::Worker;
 use crate::engine::schedule::{Job, Queue};
@@ -14,7 +15,7 @@ use crate::source::{Live, ReadAt};
 use crate::sync::block_on;
 use crate::{Damage, Options, Result};
 
-/// The most chunks in flight. Each takes 192 KiB.
+/// The most chunks in flight. Each takes 128 KiB.
 const DEPTH: usize = 16;
 
 /// The plaintext of a pipe. A damaged chunk fails one read; the next goes on behind it, for salvage.
@@ -37,15 +38,26 @@ pub(super) struct Piped<'a> {
     may_end: bool,
 }
 
-/// A chunk in flight, with its own decryptor and buffer.
+/// A chunk that has been decrypted and authenticated.
+#[derive(Clone, Copy)]
+struct Opened {
+    length: usize,
+    /// Whether its writer has marked it as the file's last.
+    is_last: bool,
+}
+
+/// A chunk in flight, with its own buffers.
 struct Chunk {
-    opener: Opener,
+    key: Arc<PayloadKey>,
+    /// The chunk as it stands in the file fills `length` of these bytes.
+    sealed: Vec<u8>,
+    length: usize,
     index: u64,
     is_for_pool: bool,
     /// Whether the source has ended in it.
     is_short: bool,
     opened: Option<Opened>,
-    plaintext: Vec<u8>,
+    plaintext: Box<[u8; CHUNK]>,
     unread: Range<usize>,
 }
 
@@ -57,8 +69,17 @@ impl Job for Chunk {
     }
 
     fn run(mut self, _: &mut Worker, _: &dyn ReadAt) -> Result<Self> {
-        let plaintext = self.plaintext.first_chunk_mut();
-        self.opened = plaintext.and_then(|it| self.opener.open(self.index, it));
+        // A full chunk may be the last too.
+        self.opened = [false, true].into_iter().find_map(|is_last| {
+            let id = ChunkId {
+                index: self.index,
+                is_last,
+            };
+            let length = self
+                .key
+                .open(id, &self.sealed[..self.length], &mut self.plaintext)?;
+            Some(Opened { length, is_last })
+        });
         Ok(self)
     }
 }
@@ -88,31 +109,30 @@ impl<'a> Piped<'a> {
         }
     }
 
-    fn begin_chunk(&mut self) -> io::Result<Chunk> {
+    fn begin_chunk(&mut self) -> Chunk {
         let mut chunk = match self.spares.pop() {
             Some(spare) => spare,
             None => Chunk {
-                opener: Opener::new(&self.unlocked)?,
+                key: Arc::clone(&self.unlocked.key),
+                sealed: vec![0; SEALED],
+                length: 0,
                 index: 0,
                 is_for_pool: self.is_parallel,
                 is_short: false,
                 opened: None,
-                plaintext: vec![0; CHUNK],
+                plaintext: Box::new([0; CHUNK]),
                 unread: 0..0,
             },
         };
-        chunk.opener.ciphertext().length = 0;
-        chunk.index = self.count;
+        (chunk.length, chunk.index) = (0, self.count);
         self.count += 1;
-        Ok(chunk)
+        chunk
     }
 
     /// Reads once. Returns whether anything has come within `timeout`.
     fn receive(&mut self, timeout: Duration) -> io::Result<bool> {
-        let mut chunk = (self.arriving.take()).map_or_else(|| self.begin_chunk(), Ok)?;
-        let mut sealed = chunk.opener.ciphertext();
-        let known = sealed.length;
-        let spare = &mut sealed.buffer[known..];
+        let mut chunk = self.arriving.take().unwrap_or_else(|| self.begin_chunk());
+        let spare = &mut chunk.sealed[chunk.length..];
         let read = match self.ahead.is_empty() {
             true => self.source.read_within(spare, timeout),
             false => self.ahead.read(spare).map(Some),
@@ -121,12 +141,10 @@ impl<'a> Piped<'a> {
             Err(error) if error.kind() == io::ErrorKind::Interrupted => None,
             read => read?,
         };
-        sealed.length += count.unwrap_or(0);
-        let is_full = sealed.length == SEALED;
-        drop(sealed);
+        chunk.length += count.unwrap_or(0);
         chunk.is_short = count == Some(0);
         self.ending = chunk.is_short.then_some(Ok(()));
-        match is_full || chunk.is_short && known > 0 {
+        match chunk.length == SEALED || chunk.is_short && chunk.length > 0 {
             true => self.queue.push(chunk),
             false => self.arriving = Some(chunk),
         }
@@ -146,7 +164,7 @@ impl<'a> Piped<'a> {
     }
 
     fn damage(&self, cause: Damage, index: u64) -> io::Error {
-        let position = self.unlocked.header.length() + index * SEALED as u64;
+        let position = self.unlocked.start + index * SEALED as u64;
         cause.at(position).into()
     }
 

@@ -1,14 +1,18 @@
 //! The public keys or the passphrase that a file is encrypted to.
 
-use std::collections::BTreeSet;
+use std::cell::OnceCell;
+use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 use std::{fmt, io};
 
 use age::secrecy::SecretString;
 use age::ssh::ParseRecipientKeyError;
 use age::{EncryptError, Encryptor, pq, scrypt, ssh, x25519};
+use age_core::format::{FileKey, Stanza};
 
+use super::chunk::PayloadKey;
 use super::error::{BadKey, Error};
+use super::header::{copy, payload_key};
 use super::identities::check_work;
 
 /// The most keys for a file. So many post-quantum ones make a header of 1.6 MB.
@@ -82,16 +86,32 @@ impl Recipients {
         Ok(self)
     }
 
-    /// Makes a new file's key, and wraps it for each recipient.
-    pub(super) fn encryptor(&self) -> Result<Encryptor, Error> {
+    /// Makes a new file's key, and wraps it for each recipient. Returns all that comes before the first chunk.
+    pub(super) fn begin_file(&self) -> Result<(Vec<u8>, PayloadKey), Error> {
         if self.kind == Some(Kind::Passphrase) {
             check_work(WORK_FACTOR)?;
         }
-        let keys = self.keys.iter().map(|key| &**key as &dyn age::Recipient);
-        Encryptor::with_recipients(keys).map_err(|error| match error {
-            EncryptError::MissingRecipients => Error::NoRecipient,
-            error => io::Error::other(error.to_string()).into(),
-        })
+        let file_key = OnceCell::new();
+        let keys = Vec::from_iter(self.keys.iter().map(|key| Noting(key, &file_key)));
+        let encryptor = Encryptor::with_recipients(keys.iter().map(|key| key as _));
+        let (encryptor, mut header) = match encryptor {
+            Ok(encryptor) => (encryptor, Vec::new()),
+            Err(EncryptError::MissingRecipients) => return Err(Error::NoRecipient),
+            Err(error) => return Err(io::Error::other(error.to_string()).into()),
+        };
+        drop(encryptor.wrap_output(&mut header)?);
+        let key = payload_key(&header, file_key.get().ok_or(Error::NoRecipient)?);
+        Ok((header, key))
+    }
+}
+
+/// A recipient that notes the file key which it wraps, since `age` gives that to nobody else.
+struct Noting<'a>(&'a Key, &'a OnceCell<FileKey>);
+
+impl age::Recipient for Noting<'_> {
+    fn wrap_file_key(&self, key: &FileKey) -> Result<(Vec<Stanza>, HashSet<String>), EncryptError> {
+        self.1.get_or_init(|| copy(key));
+        self.0.wrap_file_key(key)
     }
 }
 

@@ -1,19 +1,14 @@
-//! A spool's file as an age file, whose key is never written down.
+//! A spool's file as chunks like an age file's, under a key that is never written down.
 
-use std::cell::Cell;
-use std::collections::HashSet;
 use std::fmt;
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom, Write};
 use std::sync::Mutex;
 
-use age::stream::StreamWriter;
-use age::{EncryptError, Encryptor};
-use age_core::format::{FileKey, Stanza};
+use age::secrecy::{ExposeSecretMut, SecretBox};
+use ring::rand::{SecureRandom, SystemRandom};
 
-use super::chunk::{CHUNK, Opener, SEALED};
-use super::decrypted::read_header;
-use super::header::copy;
+use super::chunk::{CHUNK, ChunkId, PayloadKey, SEALED, TAG};
 use crate::resources::SpoolFile;
 use crate::source::{ReadAt, fill_at};
 use crate::sync::lock;
@@ -31,52 +26,30 @@ impl Options {
 }
 
 pub(super) fn encrypt(file: File) -> io::Result<Box<dyn SpoolFile>> {
-    let keeper = Keeper(Cell::new(None));
-    let encryptor = Encryptor::with_recipients([&keeper as _].into_iter());
-    let (Ok(encryptor), Some(key)) = (encryptor, keeper.0.take()) else {
-        return Err(io::Error::other("age has made no key"));
-    };
-    let writer = encryptor.wrap_output(file.try_clone()?)?;
-    let unlocked = read_header(&file).map_err(io::Error::other)?.with_key(key);
+    let mut key = SecretBox::<[u8; 32]>::default();
+    let filled = SystemRandom::new().fill(key.expose_secret_mut());
+    filled.map_err(|_| io::Error::other("the system gives no random bytes"))?;
     Ok(Box::new(EncryptedSpool(Mutex::new(State {
-        start: unlocked.header.length(),
-        opener: Opener::new(&unlocked)?,
         file,
-        writer: Some(writer),
+        key: PayloadKey(key),
+        has_failed: false,
         written: 0,
         unwritten: Vec::new(),
         recent: (None, Box::new([0; CHUNK])),
     }))))
 }
 
-/// A recipient that keeps the file's key, and puts nothing of it into the header.
-struct Keeper(Cell<Option<FileKey>>);
-
-impl age::Recipient for Keeper {
-    fn wrap_file_key(&self, key: &FileKey) -> Result<(Vec<Stanza>, HashSet<String>), EncryptError> {
-        self.0.set(Some(copy(key)));
-        let stanza = Stanza {
-            tag: "spool".to_owned(),
-            args: Vec::new(),
-            body: Vec::new(),
-        };
-        Ok((vec![stanza], HashSet::new()))
-    }
-}
-
 struct EncryptedSpool(Mutex<State>);
 
 struct State {
     file: File,
-    /// The position of the first chunk.
-    start: u64,
-    /// The encrypting writer, or `None` once a write has failed.
-    writer: Option<StreamWriter<File>>,
+    key: PayloadKey,
+    /// After a write has failed, another would use its nonce again.
+    has_failed: bool,
     /// How many chunks are in the file.
     written: u64,
-    /// The plaintext behind those chunks. The writer holds them too, until it knows that more follow.
+    /// The plaintext behind those chunks.
     unwritten: Vec<u8>,
-    opener: Opener,
     /// The chunk that was last read, and its index.
     recent: (Option<u64>, Box<[u8; CHUNK]>),
 }
@@ -86,12 +59,23 @@ impl State {
         self.written * CHUNK as u64 + self.unwritten.len() as u64
     }
 
+    fn write_chunk(&mut self) -> io::Result<()> {
+        let (index, is_last) = (self.written, false);
+        let mut chunk = [&self.unwritten[..], &[0; TAG]].concat();
+        self.key.seal(ChunkId { index, is_last }, &mut chunk);
+        // Where reading moves a file's position, this moves it back.
+        self.file.seek(SeekFrom::End(0))?;
+        self.file.write_all(&chunk)?;
+        self.unwritten.clear();
+        self.written += 1;
+        Ok(())
+    }
+
     fn load(&mut self, index: u64) -> io::Result<()> {
-        let position = self.start + index * SEALED as u64;
-        let mut chunk = self.opener.ciphertext();
-        chunk.length = fill_at(&self.file, &mut chunk.buffer, position)?;
-        drop(chunk);
-        let opened = self.opener.open(index, &mut self.recent.1);
+        let (mut sealed, position, is_last) = ([0; SEALED], index * SEALED as u64, false);
+        let length = fill_at(&self.file, &mut sealed, position)?;
+        let id = ChunkId { index, is_last };
+        let opened = self.key.open(id, &sealed[..length], &mut self.recent.1);
         self.recent.0 = opened.map(|_| index);
         let damaged = || io::Error::other(Damage::Chunk.at(position).to_string());
         opened.map(drop).ok_or_else(damaged)
@@ -99,19 +83,18 @@ impl State {
 }
 
 impl SpoolFile for EncryptedSpool {
-    fn append(&self, bytes: &[u8]) -> io::Result<u64> {
+    fn append(&self, mut bytes: &[u8]) -> io::Result<u64> {
         let state = &mut *lock(&self.0);
-        let writer = state.writer.take();
-        let mut writer = writer.ok_or_else(|| io::Error::other("an earlier write has failed"))?;
-        // Where reading moves a file's position, this moves it back.
-        state.file.seek(SeekFrom::End(0))?;
-        writer.write_all(bytes)?;
-        state.writer = Some(writer);
+        if std::mem::replace(&mut state.has_failed, true) {
+            return Err(io::Error::other("an earlier write has failed"));
+        }
         let position = state.length();
+        while let Some(rest_of_chunk) = bytes.split_off(..CHUNK - state.unwritten.len()) {
+            state.unwritten.extend_from_slice(rest_of_chunk);
+            state.write_chunk()?;
+        }
         state.unwritten.extend_from_slice(bytes);
-        let chunks = state.unwritten.len().saturating_sub(1) / CHUNK;
-        state.unwritten.drain(..chunks * CHUNK);
-        state.written += chunks as u64;
+        state.has_failed = false;
         Ok(position)
     }
 

@@ -151,14 +151,20 @@ impl FrameWriter {
         end.into()
     }
 
-    /// Sends the next frame to a blocking `output`, reports progress, and returns the backlog.
+    /// Writes the next frame to a blocking `output`, reports progress, and returns the backlog.
+    /// It flushes if the next one `may_be_late`. Otherwise an output that encrypts need not be waited for.
     pub(crate) fn write(
         &mut self,
         frame: Frame<Bytes>,
+        may_be_late: bool,
         output: impl Write,
         options: &Options,
     ) -> Result<Option<Backlog>> {
-        Direct(output).send(self.place(frame))?;
+        let (mut output, placed) = (Direct(output), self.place(frame));
+        match may_be_late {
+            true => output.send(placed)?,
+            false => output.write(placed)?,
+        }
         options.report(self.totals);
         Ok(self.backlog())
     }

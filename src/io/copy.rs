@@ -2,6 +2,7 @@
 
 use std::future::poll_fn;
 use std::io::Write;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::formats::Source;
 use crate::engine::schedule::run_jobs;
@@ -14,8 +15,8 @@ use crate::sync::block_on;
 
 /// Compresses all of `reader` into one stream, on the calling thread and others.
 ///
-/// `reader` is any `Read + Send`, or an [`Input`]. `writer` is flushed after each frame. A slow
-/// writer slows the reading: memory stays at about 5 MiB for each thread, and what the
+/// `reader` is any `Read + Send`, or an [`Input`]. `writer` is flushed at the end, and whenever it has
+/// caught up with a reader that is not stored. A slow writer slows the reading: memory stays at about 5 MiB for each thread, and what the
 /// [level](Options::level) adds. After an error the stream has no end frame, so no reader takes it for whole.
 ///
 /// ```
@@ -41,13 +42,19 @@ fn encode(
     let size = stored.as_ref().map(ReadAt::size).transpose()?;
     stored.iter().for_each(|it| prefetch(it, 0..u64::MAX));
     let mut jobs = EncodeJobs::new(input, size, options);
-    let mut frames = FrameWriter::new(options);
+    let (mut frames, in_flight) = (FrameWriter::new(options), AtomicUsize::new(0));
     run_jobs(
         options,
         &stop,
         stored.as_ref(),
-        |buffers| block_on(poll_fn(|context| jobs.poll_next(context, buffers))),
-        |frame| frames.write(frame, &mut *output, options),
+        |buffers| {
+            let job = block_on(poll_fn(|context| jobs.poll_next(context, buffers)))?;
+            Ok(job.inspect(|_| _ = in_flight.fetch_add(1, Relaxed)))
+        },
+        |frame| {
+            let has_caught_up = in_flight.fetch_sub(1, Relaxed) == 1 && stored.is_none();
+            frames.write(frame, has_caught_up, &mut *output, options)
+        },
     )?;
     frames.finish(output, options)
 }

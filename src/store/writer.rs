@@ -35,7 +35,7 @@ pub struct StoreWriter {
     is_written: bool,
     staged: Shared,
     #[cfg(feature = "crypt")]
-    cipher: Option<crate::crypt::Writer<io::BufWriter<Shared>>>,
+    cipher: Option<crate::crypt::Writer<Shared>>,
 }
 
 /// The pieces so far, which another thread may take away. The flag keeps it from waiting for a busy writer.
@@ -152,19 +152,16 @@ impl StoreWriter {
     /// knows that the output can be made. It must come before the first byte.
     #[cfg(feature = "crypt")]
     pub fn encrypt(&mut self, recipients: &crate::crypt::Recipients) -> Result<()> {
-        /// Four chunks make a write that is long enough for an output to reserve its space.
-        const JOINED: usize = 260 << 10;
         let is_encrypted = self.cipher.is_some();
         let refusal = "it leads to a file that is not empty, and an age file must stand alone";
         let is_used = |it: &Staged| is_encrypted || it.length > 0 || it.data.has_bytes();
         self.step(|staged| match is_used(staged) {
             true => Err(staged.data.error(refusal)),
-            // A long header goes out at once, before a receipt can be asked for.
-            false => Ok(_ = staged.crc.insert(Hasher::new())),
+            false => Ok(()),
         })?;
-        let sink = io::BufWriter::with_capacity(JOINED, self.staged.clone());
-        let cipher =
-            crate::crypt::Writer::new(sink, recipients).inspect_err(|_| self.staged.discard());
+        let (sink, options) = (self.staged.clone(), &self.options.client.stream);
+        let cipher = crate::crypt::Writer::with_options(sink, recipients, options)
+            .inspect_err(|_| self.staged.discard());
         self.cipher = Some(cipher.map_err(|error| Error::new(&self.name, error))?);
         self.options.recipients = Some(recipients.clone());
         Ok(())

@@ -98,7 +98,7 @@ fn build(commit: &str) -> PathBuf {
     let program = home.join("target/debug/huffar");
     if !program.exists() {
         // Without a workspace of its own, cargo would take it for a stray member of ours.
-        let script = r#"mkdir -p "$1" && git archive "$0" | tar x --exclude .cargo -C "$1" &&
+        let script = r#"mkdir -p "$1" && git archive "$0" | tar x -C "$1" &&
             cd "$1" && echo '[workspace]' >> Cargo.toml && cargo build --quiet --locked --target-dir target"#;
         let mut bash = Command::new("bash");
         bash.args(["-o", "pipefail", "-c", script, commit])

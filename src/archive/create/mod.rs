@@ -83,6 +83,7 @@ pub(super) fn pack_against<'a>(
         (known, recorder) = (Some(drawing.known), drawing.recorder);
     }
     let mut writer = ArchiveWriter::new(output, stream, baseline.is_none());
+    writer.is_live = baseline.is_some();
     let (mut offset, mut turns) = (0, Turns::default());
     let (stop, in_order) = (
         &stream.child_token(),
