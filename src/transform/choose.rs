@@ -196,7 +196,7 @@ impl Chooser {
                 }
                 if std::mem::replace(&mut sampled, sample) != sample {
                     let earlier = std::mem::replace(&mut entered, range.end).min(range.start);
-                    (self.matcher).pass_over(Search::Double, task.body, earlier..range.start);
+                    (self.matcher).pass_over(Search::TRIAL, task.body, earlier..range.start);
                     guess = self.matcher.estimate(task.body, range.clone(), sample);
                 }
                 wins = beats(guess);
@@ -368,10 +368,7 @@ impl Chooser {
         }
         // Matching is the slow part, so a bad start ends the trial, unless it found so little that
         // going on is cheap: there may be long repeats further in.
-        let quick = match task.level.search() {
-            greedy @ Search::Greedy { .. } => greedy,
-            _ => Search::FASTEST,
-        };
+        let quick = Search::Greedy;
         let trial = if goes_on { 0 } else { range.len() / 8 };
         self.parse(task, range.start);
         let start = self.matcher.mark();

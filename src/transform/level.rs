@@ -1,7 +1,7 @@
 //! What each level does.
 
 use super::Method;
-use super::matches::{Effort, Format, Key, Search};
+use super::matches::{Care, Effort, Format, Key, Search};
 use crate::huffman::Counting;
 
 /// How hard the encoder tries: from 1 to 9.
@@ -54,11 +54,11 @@ impl Level {
             })
         };
         match self.0 {
-            ..=1 => Search::FASTEST,
-            2 => Search::Greedy { key_bytes: 6 },
-            3 => Search::Double,
-            4 => Search::Lazy { lookahead: 1 },
-            5 | 6 => Search::Lazy { lookahead: 2 },
+            ..=1 => Search::Greedy,
+            2 => Search::Adaptive(Care::Quick),
+            3 => Search::Adaptive(Care::Normal),
+            4 => Search::Adaptive(Care::Thorough),
+            5 | 6 => Search::Lazy,
             7 => optimal(32, 8, 0),
             8 => optimal(128, 32, 4),
             _ => optimal(255, 32, 16),
@@ -82,8 +82,7 @@ impl Level {
             }
         }
         #[rustfmt::skip]
-        const KEYS: [&[Key]; 6] = [
-            &[own(5, 16, 0), own(10, 17, 1), own(24, 15, 3)],
+        const KEYS: [&[Key]; 5] = [
             &[own(4, 15, 0), own(7, 17, 0), own(14, 16, 2), own(32, 15, 3)],
             &[own(4, 15, 0), shared(7, 20, 0), shared(14, 20, 2), shared(40, 19, 3)],
             &[own(4, 16, 0), shared(6, 20, 0), shared(10, 21, 0), shared(24, 21, 0)],
@@ -94,7 +93,7 @@ impl Level {
               shared(64, 22, 0)],
         ];
         self.0
-            .checked_sub(4)
+            .checked_sub(5)
             .map_or(&[], |at| KEYS[usize::from(at)])
     }
 }

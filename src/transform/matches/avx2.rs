@@ -5,7 +5,7 @@ use std::arch::x86_64::*;
 
 use super::WIDE;
 use super::compare::{Compare, WIDER};
-use super::shuffle::Shuffle;
+use super::shuffle::{Shuffle, WORDS};
 use crate::cpu::{Avx2, cast};
 
 impl Compare for Avx2 {
@@ -13,29 +13,31 @@ impl Compare for Avx2 {
 
     #[inline(always)]
     fn common(self, a: &[u8; WIDE], b: &[u8; WIDE]) -> usize {
-        equal_bits(self, a, b).trailing_ones() as usize
+        self.equal_bits(a, b).trailing_ones() as usize
     }
 
     #[inline(always)]
     fn common_wider(self, a: &[u8; WIDER], b: &[u8; WIDER]) -> usize {
         let (a, b) = (a.as_chunks().0, b.as_chunks().0);
-        let (low, high) = (
-            equal_bits(self, &a[0], &b[0]),
-            equal_bits(self, &a[1], &b[1]),
-        );
+        let (low, high) = (self.equal_bits(&a[0], &b[0]), self.equal_bits(&a[1], &b[1]));
         (u64::from(high) << 32 | u64::from(low)).trailing_ones() as usize
     }
-}
 
-#[inline(always)]
-fn equal_bits(_: Avx2, a: &[u8; WIDE], b: &[u8; WIDE]) -> u32 {
-    // SAFETY: the token proves the instruction set, and each load is of a whole array.
-    unsafe {
-        let (a, b) = (
-            _mm256_loadu_si256(a.as_ptr().cast()),
-            _mm256_loadu_si256(b.as_ptr().cast()),
-        );
-        _mm256_movemask_epi8(_mm256_cmpeq_epi8(a, b)) as u32
+    #[inline(always)]
+    fn equal_bits(self, a: &[u8; WIDE], b: &[u8; WIDE]) -> u32 {
+        // SAFETY: the token proves the instruction set, and each load is of a whole array.
+        unsafe {
+            let (a, b) = (
+                _mm256_loadu_si256(a.as_ptr().cast()),
+                _mm256_loadu_si256(b.as_ptr().cast()),
+            );
+            _mm256_movemask_epi8(_mm256_cmpeq_epi8(a, b)) as u32
+        }
+    }
+
+    #[inline(always)]
+    fn words(self, bytes: &[u8; 16], first: usize) -> [u32; 8] {
+        cast(self.widening(*bytes, &WORDS[first]))
     }
 }
 

@@ -17,6 +17,24 @@ pub(in crate::transform) trait Compare: Cpu {
     fn common(self, a: &[u8; WIDE], b: &[u8; WIDE]) -> usize;
     /// As [`common`](Self::common).
     fn common_wider(self, a: &[u8; WIDER], b: &[u8; WIDER]) -> usize;
+
+    /// A bit for each place at which `a` and `b` are equal.
+    #[inline(always)]
+    fn equal_bits(self, a: &[u8; WIDE], b: &[u8; WIDE]) -> u32 {
+        const LOW: u64 = 0x7f7f_7f7f_7f7f_7f7f;
+        let words = a.as_chunks().0.iter().zip(b.as_chunks().0);
+        words.rev().fold(0, |bits, (a, b)| {
+            let difference = u64::from_le_bytes(*a) ^ u64::from_le_bytes(*b);
+            let tops = !(((difference & LOW) + LOW) | difference | LOW);
+            bits << 8 | (tops.wrapping_mul(0x0002_0408_1020_4081) >> 56) as u32
+        })
+    }
+
+    /// The words at 8 places in a row, from `first` on, which is at most 4.
+    #[inline(always)]
+    fn words(self, bytes: &[u8; 16], first: usize) -> [u32; 8] {
+        std::array::from_fn(|at| u32::from_le_bytes(bytes[first + at..].as_chunks().0[0]))
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -82,6 +100,15 @@ impl<'a, C: Compare> Body<'a, C> {
     pub(super) unsafe fn words(self, at: usize) -> [u64; 2] {
         // SAFETY: as the caller promises.
         unsafe { [self.word(at), self.word(at + 8)] }
+    }
+
+    #[inline(always)]
+    pub(super) unsafe fn common(self, position: usize, distance: usize) -> usize {
+        // SAFETY: as the caller promises.
+        unsafe {
+            self.cpu
+                .common(self.chunk(position), self.chunk(position - distance))
+        }
     }
 
     #[inline(always)]

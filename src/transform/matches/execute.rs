@@ -1,7 +1,5 @@
 //! From byte streams back to the bytes, checking every distance and length.
 
-use std::ops::Range;
-
 use super::resolve::{Windows, resolve};
 use super::*;
 #[cfg(target_arch = "x86_64")]

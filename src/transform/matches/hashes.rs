@@ -2,15 +2,15 @@
 
 const SHORT_BITS: u32 = 15;
 const LONG_BITS: u32 = 14;
-const POSITION_BITS: u32 = 20;
+pub(super) const POSITION_BITS: u32 = 20;
+/// It drops all but 7 bytes of a word: shorter matches gain little, and each costs time at both ends.
+const SHORT_FACTOR: u64 = 0x9e37_79b9_7f4a_7c15 << 8;
 
 /// For each hash, its last position under 12 more bits of the hash. So a miss is known without a
 /// look at the bytes, and the difference of two entries that agree is a distance.
 pub(super) struct Tables {
     /// The slots of short hashes, then those of long ones.
     slots: Box<[u32; SHORT_SLOTS + LONG_SLOTS]>,
-    /// It makes a short hash, and drops the bytes behind its key.
-    factor: u64,
 }
 
 const SHORT_SLOTS: usize = 1 << SHORT_BITS;
@@ -24,13 +24,11 @@ impl Tables {
             slots: vec![0; SHORT_SLOTS + LONG_SLOTS]
                 .try_into()
                 .expect("the length is right"),
-            factor: 0,
         }
     }
 
-    /// Forgets every position that a search of `body` could find. A short hash is then of `key_bytes`.
-    pub(super) fn clear(&mut self, body: &[u8], key_bytes: u32) {
-        self.factor = factor(key_bytes);
+    /// Forgets every position that a search of `body` could find.
+    pub(super) fn clear(&mut self, body: &[u8]) {
         if body.len() > SHORT_FRAME {
             return self.slots.fill(0);
         }
@@ -38,7 +36,7 @@ impl Tables {
             let (low, high) = bytes.split_at(8);
             let words = [low, high]
                 .map(|word| u64::from_le_bytes(word.try_into().expect("the length is right")));
-            self.slots[short_slot(words[0].wrapping_mul(self.factor))] = 0;
+            self.slots[short_slot(words[0].wrapping_mul(SHORT_FACTOR))] = 0;
             self.slots[long_slot(long_hash(words))] = 0;
         }
     }
@@ -47,12 +45,13 @@ impl Tables {
     /// which [`is_distance`] is false.
     #[inline(always)]
     fn replace(&mut self, slot: usize, hash: u64, position: usize) -> u32 {
-        replace(&mut self.slots[slot], hash, position)
+        let entry = (hash >> 16) as u32 & !0 << POSITION_BITS | position as u32;
+        entry.wrapping_sub(std::mem::replace(&mut self.slots[slot], entry))
     }
 
     #[inline(always)]
     pub(super) fn replace_short(&mut self, word: u64, position: usize) -> u32 {
-        let hash = word.wrapping_mul(self.factor);
+        let hash = word.wrapping_mul(SHORT_FACTOR);
         self.replace(short_slot(hash), hash, position)
     }
 
@@ -61,35 +60,6 @@ impl Tables {
         let hash = long_hash(words);
         self.replace(long_slot(hash), hash, position)
     }
-}
-
-#[inline(always)]
-fn replace(slot: &mut u32, hash: u64, position: usize) -> u32 {
-    let entry = (hash >> 16) as u32 & !0 << POSITION_BITS | position as u32;
-    entry.wrapping_sub(std::mem::replace(slot, entry))
-}
-
-/// One table like those of [`Tables`], of `SLOTS` entries for keys of `BYTES` bytes.
-pub(super) struct Table<'a, const BYTES: u32, const SLOTS: usize>(pub(super) &'a mut [u32; SLOTS]);
-
-impl<const BYTES: u32, const SLOTS: usize> Table<'_, BYTES, SLOTS> {
-    #[inline(always)]
-    fn slot(&mut self, word: u64) -> (&mut u32, u64) {
-        let hash = word.wrapping_mul(factor(BYTES));
-        (&mut self.0[(hash >> (64 - SLOTS.ilog2())) as usize], hash)
-    }
-
-    /// As [`Tables::replace`].
-    #[inline(always)]
-    pub(super) fn replace(&mut self, word: u64, position: usize) -> u32 {
-        let (slot, hash) = self.slot(word);
-        replace(slot, hash << 4, position)
-    }
-}
-
-#[inline(always)]
-const fn factor(key_bytes: u32) -> u64 {
-    0x9e37_79b9_7f4a_7c15 << (64 - 8 * key_bytes)
 }
 
 #[inline(always)]

@@ -14,6 +14,8 @@ const TOKEN: u32 = 8;
 const REPEAT: u32 = 2;
 /// A match this long is taken at once.
 const NICE_LENGTH: usize = 4 * WIDE;
+/// How many positions behind a match are tried for a better one.
+const LOOKAHEAD: usize = 2;
 /// How many of the last different distances are tried.
 const RECENT: usize = 3;
 
@@ -60,7 +62,6 @@ impl Match {
 pub(super) fn search(
     text: &Text<impl Compare>,
     rows: &[Vec<u32>],
-    lookahead: usize,
     place: &mut SearchState,
     batch: &mut Batch,
 ) -> usize {
@@ -80,7 +81,7 @@ pub(super) fn search(
             continue;
         }
         let mut step = 1;
-        while step <= lookahead && best.length() < NICE_LENGTH && position + step < limit {
+        while step <= LOOKAHEAD && best.length() < NICE_LENGTH && position + step < limit {
             prefetch(
                 text,
                 rows,

@@ -3,6 +3,7 @@
 //! A *sequence* is some literals and then a match. Its token holds both lengths while they are
 //! small, and its class holds the top of the match's distance, or names a recent one.
 
+mod adaptive;
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 #[cfg(target_arch = "x86_64")]
@@ -10,7 +11,6 @@ mod avx512;
 mod candidates;
 pub(super) mod compare;
 mod copy;
-mod double;
 mod execute;
 mod hashes;
 mod lazy;
@@ -27,9 +27,12 @@ mod search;
 mod shuffle;
 mod subset;
 
+use std::ops::Range;
+
 use self::subset::Subset;
 use crate::cpu::Kernel;
 
+pub(super) use adaptive::Care;
 pub(crate) use candidates::{Candidates, Heads, Key};
 pub(crate) use execute::execute;
 pub(crate) use links::{GROUP, Links, MAX_LINKS};
@@ -187,6 +190,18 @@ struct Sequence {
     distance: u32,
 }
 
+impl Sequence {
+    /// The literals from `anchor` on, and then a match.
+    #[inline(always)]
+    fn between(anchor: usize, matched: Range<usize>, distance: usize) -> Self {
+        Self {
+            literals: (matched.start - anchor) as u32,
+            length: (matched.end - matched.start) as u32,
+            distance: distance as u32,
+        }
+    }
+}
+
 /// Sequences with plain lengths and distances.
 #[repr(align(64))]
 struct Batch {
@@ -225,6 +240,12 @@ impl Batch {
         self.literals[at] = sequence.literals;
         self.matches[at] = sequence.length;
         self.distances[HISTORY + at] = sequence.distance;
+    }
+
+    /// The latest distance, if it has `count` sequences.
+    #[inline(always)]
+    fn recent(&self, count: usize) -> u32 {
+        self.distances[HISTORY + count - 1]
     }
 
     /// Makes the last of `count` sequences the history of the next batch.

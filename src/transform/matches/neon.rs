@@ -5,7 +5,7 @@ use std::arch::aarch64::*;
 
 use super::WIDE;
 use super::compare::{Compare, WIDER};
-use super::shuffle::Shuffle;
+use super::shuffle::{Shuffle, WORDS};
 use crate::cpu::{Neon, cast};
 
 impl Compare for Neon {
@@ -36,6 +36,18 @@ impl Compare for Neon {
             |at| unsafe { vceqq_u8(a[at], b[at]) },
         ));
         bits.trailing_ones() as usize
+    }
+
+    #[inline(always)]
+    fn equal_bits(self, a: &[u8; WIDE], b: &[u8; WIDE]) -> u32 {
+        let [a, b] = [a, b].map(|&bytes| cast::<_, [uint8x16_t; 2]>(bytes));
+        // SAFETY: the same.
+        self.bits([0, 1, 0, 1].map(|at| unsafe { vceqq_u8(a[at], b[at]) })) as u32
+    }
+
+    #[inline(always)]
+    fn words(self, bytes: &[u8; 16], first: usize) -> [u32; 8] {
+        cast(self.widening(*bytes, &WORDS[first]))
     }
 }
 

@@ -2,13 +2,14 @@
 
 use std::ops::Range;
 
+use super::adaptive::{Adaptive, Care};
 use super::candidates::Candidates;
-use super::compare::{Compare, Portable};
+use super::compare::{Body, Compare, Portable};
 use super::links::{Links, Text, slots_back};
 use super::optimal::{Effort, Optimal};
 use super::record::Recorder;
 use super::search::{SearchState, search};
-use super::{BATCH, Batch, Format, HISTORY, STREAMS, Streams, WIDE, double, hashes, lazy};
+use super::{BATCH, Batch, Format, HISTORY, STREAMS, Streams, WIDE, hashes, lazy};
 use crate::aligned::Aligned;
 use crate::cpu::{Isa, Kernel, run_on};
 use crate::huffman::peek;
@@ -22,28 +23,22 @@ const SAMPLE_RUNS: usize = 48;
 /// The ways to find sequences, fastest first. The last two need [`Candidates`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(in crate::transform) enum Search {
-    /// A frame keeps the key that its first greedy search has.
-    Greedy {
-        key_bytes: u32,
-    },
-    Double,
-    /// It looks at so many positions behind a match for a better one.
-    Lazy {
-        lookahead: usize,
-    },
+    Greedy,
+    Adaptive(Care),
+    Lazy,
     Optimal(Effort),
 }
 
 impl Search {
-    /// Shorter matches gain little, and each costs time at both ends.
-    pub(in crate::transform) const FASTEST: Self = Self::Greedy { key_bytes: 7 };
+    /// What [`Matcher::estimate`] searches its samples with.
+    pub(in crate::transform) const TRIAL: Self = Self::Adaptive(Care::Normal);
 }
 
 pub(in crate::transform) struct Matcher {
     kernel: Kernel,
-    /// The hash tables of two searches. Each is made on first use, since not every method needs it.
+    /// The hash tables are made on first use, since not every method needs them.
     greedy: Option<hashes::Tables>,
-    double: Option<double::Tables>,
+    adaptive: Adaptive,
     /// Whether each of those has been cleared for this frame.
     is_cleared: [bool; 2],
     optimal: Optimal,
@@ -73,7 +68,7 @@ impl Matcher {
         Self {
             kernel,
             greedy: None,
-            double: None,
+            adaptive: Adaptive::default(),
             is_cleared: [false; 2],
             optimal: Optimal::default(),
             candidates: Candidates::default(),
@@ -144,7 +139,7 @@ impl Matcher {
     /// As a greedy [`parse`](Self::parse), for bytes in which only long repeats would pay.
     pub(in crate::transform) fn skim(&mut self, body: &[u8], end: usize) {
         (self.place.acceleration, self.is_thorough) = (3, false);
-        self.parse(Search::FASTEST, body, &Links::default(), end);
+        self.parse(Search::Greedy, body, &Links::default(), end);
         self.place.acceleration = 0;
     }
 
@@ -162,9 +157,9 @@ impl Matcher {
         for slice in 1..=SLICES {
             let end = range.start + range.len() * slice / SLICES - range.len() / (3 * SLICES);
             let start = (end - sample / SLICES).max(position);
-            self.pass_over(Search::Double, body, position..start);
+            self.pass_over(Search::TRIAL, body, position..start);
             (self.place.position, self.place.anchor) = (start, start);
-            self.parse(Search::Double, body, &Links::default(), end);
+            self.parse(Search::TRIAL, body, &Links::default(), end);
             self.finish(body, end);
             (position, self.place.anchor) = (end, end);
         }
@@ -182,33 +177,28 @@ impl Matcher {
     ) {
         self.prepare_tables(search, body);
         let near = range.end - range.len().min(4 << 10);
-        for (positions, is_near) in [
-            ((range.start..near).step_by(61), false),
-            ((near..range.end).step_by(3), true),
-        ] {
-            let words = positions.map(|at| (peek(body, at), at));
-            match (search, &mut self.greedy, &mut self.double) {
-                (Search::Greedy { .. }, Some(tables), _) => {
-                    words.for_each(|(word, at)| _ = tables.replace_short(word, at))
-                }
-                (Search::Double, _, Some(tables)) => tables.enter(words, is_near),
-                _ => {}
+        let positions = (range.start..near)
+            .step_by(61)
+            .chain((near..range.end).step_by(3));
+        match (search, &mut self.greedy) {
+            (Search::Greedy, Some(tables)) => {
+                positions.for_each(|at| _ = tables.replace_short(peek(body, at), at))
             }
+            (Search::Adaptive(_), _) => self.adaptive.enter(body, positions),
+            _ => {}
         }
     }
 
     /// Clears the tables of a `search` if this frame has not used them yet.
     fn prepare_tables(&mut self, search: Search, body: &[u8]) {
         match search {
-            Search::Greedy { key_bytes } if !std::mem::replace(&mut self.is_cleared[0], true) => {
-                self.greedy
-                    .get_or_insert_with(hashes::Tables::new)
-                    .clear(body, key_bytes)
-            }
-            Search::Double if !std::mem::replace(&mut self.is_cleared[1], true) => self
-                .double
-                .get_or_insert_with(double::Tables::new)
+            Search::Greedy if !std::mem::replace(&mut self.is_cleared[0], true) => self
+                .greedy
+                .get_or_insert_with(hashes::Tables::new)
                 .clear(body),
+            Search::Adaptive(care) if !std::mem::replace(&mut self.is_cleared[1], true) => {
+                self.adaptive.clear(care, body)
+            }
             _ => {}
         }
     }
@@ -239,25 +229,24 @@ impl Matcher {
     }
 
     fn parse_on(&mut self, cpu: impl Compare, way: Search, body: &[u8], links: &Links) {
-        const CLEARED: &str = "the tables have been cleared";
         loop {
             let (anchor, rows) = (self.place.anchor, self.candidates.rows());
             let (place, batch) = (&mut self.place, &mut self.batch);
             let count = match way {
-                Search::Greedy { .. } => {
-                    let tables = self.greedy.as_mut().expect(CLEARED);
+                Search::Greedy => {
+                    let tables = self.greedy.as_mut().expect("they have been cleared");
                     match self.is_thorough {
                         true => run_on!(cpu, search::<true>(cpu, tables, body, place, batch)),
                         false => run_on!(cpu, search::<false>(cpu, tables, body, place, batch)),
                     }
                 }
-                Search::Double => {
-                    let tables = self.double.as_mut().expect(CLEARED);
-                    run_on!(cpu, double::search(cpu, tables, body, place, batch))
+                Search::Adaptive(_) => {
+                    self.adaptive
+                        .search(Body { cpu, bytes: body }, place, batch)
                 }
-                Search::Lazy { lookahead } => {
+                Search::Lazy => {
                     let text = &Text::new(cpu, body, links);
-                    run_on!(cpu, lazy::search(text, rows, lookahead, place, batch))
+                    run_on!(cpu, lazy::search(text, rows, place, batch))
                 }
                 Search::Optimal(effort) => return self.parse_optimally(cpu, effort, body, links),
             };

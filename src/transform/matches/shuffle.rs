@@ -24,6 +24,16 @@ static SHUFFLES: [[[u8; 8]; 256]; 2] = {
     [gather, spread]
 };
 
+/// The shuffles that give the words at 8 places in a row, from each of the first 5 on.
+pub(super) static WORDS: [[u8; 32]; 5] = {
+    let (mut orders, mut at) = ([[0; 32]; 5], 0);
+    while at < 5 * 32 {
+        orders[at / 32][at % 32] = (at / 32 + at % 32 / 4 + at % 4) as u8;
+        at += 1;
+    }
+    orders
+};
+
 #[inline(always)]
 fn first_eight(bytes: &[u8]) -> [u8; 8] {
     *bytes.first_chunk().expect("there are 8 bytes")
