@@ -1,6 +1,7 @@
 //! Cuts a source into full frames, whatever the sizes of its reads, and makes a job of each.
 
 use std::io;
+use std::ops::Range;
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
@@ -10,12 +11,15 @@ use super::lookback::{EarlierContent, Lookback, Ticket};
 use super::schedule::Job;
 use super::worker::{Encoded, Worker};
 use crate::error::Result;
-use crate::format::{Kind, MAX_FRAME};
+use crate::format::{Frame, Kind, MAX_FRAME};
 use crate::options::Options;
 use crate::source::{Buffers, Filling, PollRead, ReadAt, fill_at};
 
 /// The first read of a source that may have little to say.
 const FIRST_READ: usize = 16 << 10;
+
+/// The most frames of a hole that one job makes.
+const HOLE_FRAMES: u64 = 512;
 
 /// Content to encode as one frame.
 pub(crate) struct Unencoded {
@@ -30,13 +34,15 @@ pub(crate) enum Body {
     Read(Bytes),
     /// A full frame, still to be read from this position of the stored input.
     Stored(u64),
+    /// So many full frames that lie in a hole of the stored input.
+    Hole(usize),
 }
 
 impl Body {
     fn length(&self) -> usize {
         match self {
             Self::Read(body) => body.len(),
-            Self::Stored(_) => MAX_FRAME,
+            Self::Stored(_) | Self::Hole(_) => MAX_FRAME,
         }
     }
 }
@@ -58,6 +64,22 @@ impl Job for Unencoded {
         let body = match self.body {
             Body::Read(body) => body,
             Body::Stored(position) => read_frame(stored, position, &worker.buffers)?,
+            Body::Hole(frames) => {
+                let Frame {
+                    header,
+                    payload,
+                    methods,
+                    declared,
+                    ..
+                } = Frame::of_zeros();
+                return Ok(Frame {
+                    header,
+                    payload: payload.into(),
+                    methods,
+                    declared,
+                    repeats: frames - 1,
+                });
+            }
         };
         let input = if self.is_stored {
             EarlierContent::Stored(stored)
@@ -83,6 +105,8 @@ pub(crate) struct EncodeJobs<S> {
     source: S,
     /// The size of a stored input at the start. Whole frames within it are left to the workers.
     size: u64,
+    /// The stored input's next stretch that is no hole.
+    data: Range<u64>,
     lookback: Lookback,
     flush_after: Option<Duration>,
     body: Filling,
@@ -100,6 +124,7 @@ impl<S: PollRead> EncodeJobs<S> {
             lookback: Lookback::flushable(&source.adapt(options)),
             source,
             size: size.unwrap_or(0),
+            data: 0..0,
             flush_after: options.flush_after.filter(|_| size.is_none()),
             body: Filling::default(),
             deadline: None,
@@ -113,6 +138,9 @@ impl<S: PollRead> EncodeJobs<S> {
         context: &mut Context<'_>,
         buffers: &Buffers,
     ) -> Poll<Result<Option<Unencoded>>> {
+        if let Some(hole) = self.pass_hole() {
+            return Poll::Ready(Ok(Some(hole)));
+        }
         let position = self.source.stored_position();
         let is_stored = position.is_some();
         let body = match position {
@@ -129,6 +157,26 @@ impl<S: PollRead> EncodeJobs<S> {
             is_stored,
         };
         body.map_ok(|body| body.map(job))
+    }
+
+    /// The job for the frames that lie in a hole at the position, if there are any.
+    fn pass_hole(&mut self) -> Option<Unencoded> {
+        let position = *self.source.stored_position()?;
+        if position + MAX_FRAME as u64 > self.size || !self.lookback.takes_holes() {
+            return None;
+        }
+        if position >= self.data.end {
+            self.data = self.source.next_data(position);
+        }
+        let length = self.data.start.min(self.size).checked_sub(position)?;
+        let frames = Some((length / MAX_FRAME as u64).min(HOLE_FRAMES)).filter(|&it| it > 0)?;
+        *self.source.stored_position()? += frames * MAX_FRAME as u64;
+        Some(Unencoded {
+            kind: Kind::DATA,
+            ticket: self.lookback.hole(frames * MAX_FRAME as u64),
+            body: Body::Hole(frames as usize),
+            is_stored: true,
+        })
     }
 
     /// Reads until the frame is full, the input ends or the first byte has waited long enough.

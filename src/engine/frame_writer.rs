@@ -70,9 +70,17 @@ impl FrameWriter {
             header.advance(HEADER_LEN);
         } else {
             let sealer = self.sealer(frame.declared, &mut before);
+            for _ in 0..frame.repeats {
+                let header = sealer.place(frame.header, payload.chunk(), &mut before, &mut behind);
+                before.extend_from_slice(&header);
+                before.extend_from_slice(payload.chunk());
+                before.append(&mut behind);
+            }
             *header.get_mut() =
                 sealer.place(frame.header, payload.chunk(), &mut before, &mut behind);
-            (self.totals).add_content(frame.header.content_length(), frame.methods);
+            for _ in 0..=frame.repeats {
+                (self.totals).add_content(frame.header.content_length(), frame.methods);
+            }
             self.totals.compressed +=
                 (before.len() + frame.header.frame_length() + behind.len()) as u64;
         }

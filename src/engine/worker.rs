@@ -134,6 +134,7 @@ impl Worker {
             payload,
             methods,
             declared,
+            repeats: 0,
         })
     }
 

@@ -84,8 +84,7 @@ impl BlockWriter {
     /// Appends a block with `table`, or without one a repeated byte, if that is worth it.
     fn write_coded(&mut self, table: Option<&Table>, symbols: &[u8], out: &mut Vec<u8>) -> bool {
         let Some(table) = table else {
-            put_length(out, symbols.len() << 2 | REPEATED);
-            out.push(symbols[0]);
+            write_repeated(symbols[0], symbols.len(), out);
             return true;
         };
         let mut single = Vec::new();
@@ -137,6 +136,11 @@ pub(super) fn write_stored(symbols: &[u8], out: &mut Vec<u8>) -> usize {
         out.extend_from_slice(symbols);
     }
     symbols.len()
+}
+
+pub(super) fn write_repeated(symbol: u8, count: usize, out: &mut Vec<u8>) {
+    put_length(out, count << 2 | REPEATED);
+    out.push(symbol);
 }
 
 /// A parsed block.

@@ -1,12 +1,14 @@
 //! One frame, from its body to its header and payload.
 
+use std::sync::LazyLock;
+
 use super::block::BlockWriter;
 use super::cursor::put_length;
 use super::header::{Coding, FrameHeader, Kind, MAX_FRAME};
 use super::mask;
 use super::payload::second_checksum;
 use super::preamble::Preamble;
-use super::section::MethodBytes;
+use super::section::{MethodBytes, write_zeros};
 use super::tabular::TableWriter;
 use super::window::Declaration;
 use crate::cpu::Kernel;
@@ -21,6 +23,8 @@ pub(crate) struct Frame<P> {
     pub(crate) methods: MethodBytes,
     /// What to declare, if the frame must be the first of a new stream.
     pub(crate) declared: Option<Declaration>,
+    /// How many more times it stands in the stream, as the frames of a hole do.
+    pub(crate) repeats: usize,
 }
 
 /// A body, and what is left of it to code.
@@ -142,11 +146,34 @@ impl FrameEncoder {
             payload,
             methods,
             declared: None,
+            repeats: 0,
         }
     }
 }
 
 impl<'a> Frame<&'a [u8]> {
+    /// A full frame of zeros, as the automatic method writes it at every level.
+    pub(crate) fn of_zeros() -> Frame<&'static [u8]> {
+        static CODED: LazyLock<(FrameHeader, Vec<u8>, MethodBytes)> = LazyLock::new(|| {
+            let (mut crc, mut payload) = (crc32fast::Hasher::new(), Vec::new());
+            (0..MAX_FRAME / 4096).for_each(|_| crc.update(&[0; 4096]));
+            let methods = write_zeros(MAX_FRAME, &mut payload);
+            let header = FrameHeader {
+                coding: Coding::SECTIONS,
+                payload_length: payload.len(),
+                ..FrameHeader::stored(Kind::DATA, 0, MAX_FRAME, crc.finalize())
+            };
+            (header, payload, methods)
+        });
+        Frame {
+            header: CODED.0,
+            payload: &CODED.1,
+            methods: CODED.2,
+            declared: None,
+            repeats: 0,
+        }
+    }
+
     /// A `body` that is still to be coded as a message.
     pub(crate) fn message(body: &'a [u8]) -> Self {
         Self {
@@ -154,6 +181,7 @@ impl<'a> Frame<&'a [u8]> {
             payload: body,
             methods: MethodBytes::all_matched(body.len()),
             declared: None,
+            repeats: 0,
         }
     }
 }

@@ -42,7 +42,7 @@ pub(crate) use ledger::max_stream_length;
 pub(crate) use message::Sizes as MessageSizes;
 pub(crate) use parser::{Parser, Step};
 pub(crate) use payload::{FrameDecoder, Payload, decode_body, unmask};
-pub(crate) use preamble::Preamble;
+pub(crate) use preamble::{MAX_SOURCES_LEN, Preamble, far_sources};
 pub(crate) use sealer::Sealer;
 pub use section::MethodBytes;
 pub use signature::MAGIC;

@@ -6,6 +6,7 @@
 use super::block::{BlockReader, BlockWriter};
 use super::cursor::{Cursor, put_length, put_signed};
 use super::header::{FrameHeader, Kind};
+use super::payload::unmask;
 use super::section::MethodBytes;
 use super::window::Window;
 use crate::error::Damage;
@@ -119,6 +120,27 @@ impl Preamble {
     }
 }
 
+/// How many of a payload's first bytes [`far_sources`] needs.
+pub(crate) const MAX_SOURCES_LEN: usize = 2 + MAX_SOURCES * 8;
+
+/// How much lower the number of each source of far copies is, from the `start` of a payload that nothing has
+/// checked. It gives `None` if more than a byte of flags comes before those sources.
+pub(crate) fn far_sources(header: FrameHeader, start: &[u8]) -> Option<Vec<u32>> {
+    let start = unmask(header, start);
+    let mut cursor = Cursor(&start);
+    match cursor.byte()? & !IS_FILTERED {
+        _ if header.has_excerpts() => None,
+        flags if flags == 0 || !header.coding.has_preamble() => Some(Vec::new()),
+        HAS_FAR_COPIES => Some(
+            read_sources(&mut cursor)?
+                .iter()
+                .map(|it| it.distance)
+                .collect(),
+        ),
+        _ => None,
+    }
+}
+
 fn write_list(copies: &Copies, blocks: &mut BlockWriter, out: &mut Vec<u8>) {
     out.push(copies.sources.len() as u8);
     for source in &copies.sources {
@@ -155,11 +177,7 @@ fn read_list(blocks: &mut BlockReader, length: usize) -> Result<Copies, Damage> 
     Ok(Copies { sources, list })
 }
 
-/// The sources, and the length of each byte stream.
-pub(super) fn read_list_header(
-    cursor: &mut Cursor,
-    length: usize,
-) -> Option<(Vec<Source>, [usize; COPY_FIELDS])> {
+fn read_sources(cursor: &mut Cursor) -> Option<Vec<Source>> {
     let count = cursor
         .byte()
         .filter(|&count| (1..=MAX_SOURCES).contains(&count.into()))?;
@@ -169,7 +187,15 @@ pub(super) fn read_list_header(
             identity: u32::from_le_bytes(cursor.array()?),
         })
     };
-    let sources = (0..count).map(source).collect::<Option<_>>()?;
+    (0..count).map(source).collect()
+}
+
+/// The sources, and the length of each byte stream.
+pub(super) fn read_list_header(
+    cursor: &mut Cursor,
+    length: usize,
+) -> Option<(Vec<Source>, [usize; COPY_FIELDS])> {
+    let sources = read_sources(cursor)?;
     let copies = cursor
         .length()
         .filter(|copies| (1..=length / MIN_COPY).contains(copies))?;

@@ -1,6 +1,6 @@
 //! A coded payload: sections, each a stretch of the body under one method.
 
-use super::block::{BlockReader, BlockWriter, write_stored};
+use super::block::{BlockReader, BlockWriter, write_repeated, write_stored};
 use super::cursor::put_length;
 use super::form::{Form, HUFFMAN, Planes, SectionHeader, put_matches, put_numbers, put_planes};
 use super::frame::FrameEncoder;
@@ -95,6 +95,18 @@ impl FrameEncoder {
             self.tables.offers.clear();
             written = self.write_sections(recipe, body, links, out);
         }
+        // In content that is nearly all repeats, luck counts for more than effort, and a search takes little time.
+        if written.methods.matches > body.len() as u64 / 2 {
+            let mut other = Vec::new();
+            for level in recipe.level.rivals(body.len() / out.len()) {
+                let rival =
+                    self.write_sections(Recipe { level, ..recipe }, body, links, &mut other);
+                if (1..out.len()).contains(&other.len()) && rival.methods.columns == 0 {
+                    written = rival;
+                    out.clone_from(&other);
+                }
+            }
+        }
         written
     }
 
@@ -188,6 +200,14 @@ pub(super) fn write_section(
         }
     }
     methods
+}
+
+/// Appends a section of so many zeros.
+pub(super) fn write_zeros(length: usize, out: &mut Vec<u8>) -> MethodBytes {
+    put_length(out, length);
+    out.push(HUFFMAN);
+    write_repeated(0, length, out);
+    MethodBytes::plain(length, 0)
 }
 
 fn write_streams(blocks: &mut BlockWriter, streams: &[&[u8]], out: &mut Vec<u8>) {

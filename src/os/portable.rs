@@ -69,6 +69,12 @@ pub(crate) fn to_path(bytes: &[u8]) -> std::path::PathBuf {
     String::from_utf8_lossy(bytes).into_owned().into()
 }
 
+pub(crate) fn start_read_ahead(_: &File, _: Range<u64>) {}
+
+pub(crate) fn skip_hole(_: &File, _: u64) -> Option<Range<u64>> {
+    None
+}
+
 pub(crate) fn widen_pipe(_: &File) {}
 
 pub(super) fn check_writes(_: &mut File) -> io::Result<()> {

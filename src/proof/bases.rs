@@ -96,6 +96,7 @@ pub(super) fn read_stream(data: &[u8]) -> bool {
         payload: &payload[..],
         methods: MethodBytes::default(),
         declared: Some(declared),
+        repeats: 0,
     }));
     file.put(writer.end());
     let decoded = agree(&file, &against(&BASE));

@@ -59,6 +59,7 @@ pub fn sources(data: &[u8]) -> bool {
             payload: &payload[..],
             methods: MethodBytes::default(),
             declared: earlier.is_empty().then(|| window.into()),
+            repeats: 0,
         }));
         earlier.push(stages);
     }

@@ -5,7 +5,7 @@ use std::fmt;
 use std::fs::{File, Metadata};
 use std::future::poll_fn;
 use std::io::{self, Read, Seek};
-use std::ops::Deref;
+use std::ops::{Deref, Range};
 use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::Instant;
@@ -274,6 +274,10 @@ impl PollRead for Input<'_> {
             Kind::Stored(_, position) => Some(position),
             Kind::Live(_) => None,
         }
+    }
+
+    fn next_data(&self, position: u64) -> Range<u64> {
+        (self.tail()).map_or(position..u64::MAX, |bytes| bytes.next_data(position))
     }
 
     fn adapt(&self, options: &Options) -> Options {

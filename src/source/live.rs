@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, Read};
-use std::ops::Deref;
+use std::ops::{Deref, Range};
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
@@ -31,6 +31,11 @@ pub(crate) trait PollRead {
     /// The position of the next read, if the bytes are stored. Moving it leaves them to a worker.
     fn stored_position(&mut self) -> Option<&mut u64> {
         None
+    }
+
+    /// As [`ReadAt::next_data`](super::ReadAt::next_data), if the bytes are stored.
+    fn next_data(&self, position: u64) -> Range<u64> {
+        position..u64::MAX
     }
 
     /// `options`, with what the coder of these bytes must use besides.

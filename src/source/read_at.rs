@@ -45,6 +45,12 @@ pub trait ReadAt {
     fn share(&self, _range: Range<u64>) -> Option<Bytes> {
         None
     }
+
+    /// The first stretch from `position` on that is not a hole. All bytes before it are zeros, and compression
+    /// does not read them.
+    fn next_data(&self, position: u64) -> Range<u64> {
+        position..u64::MAX
+    }
 }
 
 /// [`ReadAt::prefetch`] for one range.
@@ -89,6 +95,21 @@ impl ReadAt for File {
 
     fn size(&self) -> io::Result<u64> {
         Ok(self.metadata()?.len())
+    }
+
+    fn prefetch(&self, ranges: &[Range<u64>]) {
+        /// The system sees by itself when a longer range is read in order.
+        const LONGEST: u64 = 4 << 20;
+        let short = ranges
+            .first()
+            .filter(|it| (1..=LONGEST).contains(&it.end.saturating_sub(it.start)));
+        short
+            .into_iter()
+            .for_each(|range| os::start_read_ahead(self, range.clone()));
+    }
+
+    fn next_data(&self, position: u64) -> Range<u64> {
+        os::skip_hole(self, position).unwrap_or(position..u64::MAX)
     }
 }
 
@@ -147,6 +168,10 @@ impl<T: ReadAt + ?Sized> ReadAt for &T {
     fn share(&self, range: Range<u64>) -> Option<Bytes> {
         T::share(self, range)
     }
+
+    fn next_data(&self, position: u64) -> Range<u64> {
+        T::next_data(self, position)
+    }
 }
 
 impl ReadAt for Box<dyn SpoolFile> {
@@ -201,13 +226,21 @@ impl ReadAt for Tail<'_> {
     }
 
     fn prefetch(&self, ranges: &[Range<u64>]) {
-        // Only a file is read from further on, and it takes no hints.
-        self.parts().0.prefetch(ranges);
+        // Only a file is read from further on, and it does well enough without hints.
+        if let (bytes, 0) = self.parts() {
+            bytes.prefetch(ranges);
+        }
     }
 
     fn share(&self, range: Range<u64>) -> Option<Bytes> {
         let (bytes, start) = self.parts();
         bytes.share(start + range.start..start + range.end)
+    }
+
+    fn next_data(&self, position: u64) -> Range<u64> {
+        let (bytes, start) = self.parts();
+        let data = bytes.next_data(start + position);
+        data.start.saturating_sub(start)..data.end.saturating_sub(start)
     }
 }
 

@@ -122,4 +122,11 @@ impl<B: ReadAt> ReadAt for Healed<B> {
     fn share(&self, range: Range<u64>) -> Option<bytes::Bytes> {
         self.bytes.share(range).filter(|_| !self.is_healing())
     }
+
+    fn next_data(&self, position: u64) -> Range<u64> {
+        match self.is_healing() {
+            true => position..u64::MAX,
+            false => self.bytes.next_data(position),
+        }
+    }
 }

@@ -31,6 +31,20 @@ impl Level {
         self.keys().iter().any(|key| key.is_shared)
     }
 
+    /// Whether it passes over the copies that gain least.
+    pub(crate) fn is_hasty(self) -> bool {
+        self.0 < 4
+    }
+
+    /// The lower levels that may do better on a frame which this one shrinks by `ratio`, and can use its candidates.
+    pub(crate) fn rivals(self, ratio: usize) -> impl Iterator<Item = Self> {
+        let is_extreme = ratio >= if self.is_hasty() { 64 } else { 32 };
+        let can_follow = move |it: &Self| it.keys().is_empty() || it.links_frames();
+        (1..self.0)
+            .map(Self)
+            .filter(move |it| is_extreme && can_follow(it))
+    }
+
     pub(super) fn format(self) -> Format {
         match self.links_frames() {
             true => Format::Wide,

@@ -17,9 +17,10 @@ use crate::format::Window;
 use crate::held::Held;
 use crate::source::{Buffers, Spool, Spooled, fill_at};
 use crate::sync::lock;
+use crate::transform::Level;
 use crate::transform::copies::{
-    Copies, Earlier, MAX_SOURCES, Policy, Repeat, Spread, Table, continue_repeat, find_anchors,
-    find_repeats, select,
+    Copies, Earlier, MAX_SOURCES, NEAR, Policy, Repeat, Spread, Table, continue_repeat,
+    find_anchors, find_repeats, select,
 };
 use crate::transform::matches::GROUP;
 
@@ -27,13 +28,24 @@ const FAR: Policy = Policy {
     least_repeat: 192,
     least_run: 192,
     least_from_source: 2 << 10,
+    least_from_distant: 2 << 10,
+    bytes_for_pair: 1 << 10,
     sources: MAX_SOURCES,
+};
+/// It gives up about 1% of the size. Searching then takes half the time, and both ends half the memory.
+const FAR_IN_HASTE: Policy = Policy {
+    least_from_source: 8 << 10,
+    least_from_distant: 32 << 10,
+    bytes_for_pair: 2 << 10,
+    ..FAR
 };
 /// A long copy costs a decoder the work of its source all over again.
 const LONG: Policy = Policy {
     least_repeat: 2 << 10,
     least_run: 2 << 10,
     least_from_source: 16 << 10,
+    least_from_distant: 16 << 10,
+    bytes_for_pair: 8 << 10,
     // A later copy of two such frames then needs no more than `MAX_SOURCES`.
     sources: 3,
 };
@@ -81,15 +93,14 @@ struct Frames {
     open: Option<Repeat>,
 }
 
-/// Where a frame's whole is.
+/// Where a frame's whole is: in memory, elsewhere, or both.
 #[derive(Clone)]
-enum Kept {
-    Memory(Bytes),
-    Elsewhere {
-        place: Location,
-        length: usize,
-        crc: u32,
-    },
+struct Kept {
+    memory: Option<Bytes>,
+    /// With the whole's length and CRC-32.
+    elsewhere: Option<(Location, usize, u32)>,
+    /// The latest frame that has looked at it.
+    last_use: u32,
 }
 
 #[derive(Clone)]
@@ -149,35 +160,35 @@ impl Layer {
 
     /// Decides where a frame is kept. Fresh memory costs more than reading it again, unless that is likely.
     fn keep(&self, number: u32, whole: &Whole, buffers: &Buffers) -> Result<Kept> {
-        let is_likely = || {
-            let last = lock(&self.frames).last_reading;
-            !self.is_long() && last.is_some_and(|last| number <= last + self.window.frames)
-        };
         let (is_in_input, description) = match whole.input {
             _ if !whole.is_body => (false, None),
             EarlierContent::Nowhere => (false, None),
-            EarlierContent::Slice(_) => (true, None),
-            EarlierContent::Stored(_) => (!is_likely(), None),
+            EarlierContent::Slice(_) | EarlierContent::Stored(_) => (true, None),
             EarlierContent::Described { description, .. } => (false, description),
         };
         let place = match (description, &self.spool) {
-            _ if is_in_input => Location::EarlierContent(whole.offset),
-            (Some(description), None) if description.len() < whole.bytes.len() && !is_likely() => {
-                Location::Description(Bytes::copy_from_slice(description))
+            _ if is_in_input => Some(Location::EarlierContent(whole.offset)),
+            (Some(description), None) if description.len() < whole.bytes.len() => {
+                Some(Location::Description(Bytes::copy_from_slice(description)))
             }
             (Some(description), Some(spool)) => {
-                Location::SpooledDescription(spool.put(description)?)
+                Some(Location::SpooledDescription(spool.put(description)?))
             }
-            (None, Some(spool)) => Location::Spool(spool.put(&whole.bytes)?),
-            (_, None) => return Ok(Kept::Memory(buffers.share(&whole.bytes))),
+            (None, Some(spool)) => Some(Location::Spool(spool.put(&whole.bytes)?)),
+            (_, None) => None,
         };
-        Ok(Kept::Elsewhere {
-            place,
-            length: whole.bytes.len(),
-            crc: match whole.is_body {
-                true => whole.identity,
-                false => crc32fast::hash(&whole.bytes),
-            },
+        let last_reading = lock(&self.frames).last_reading;
+        let is_likely = !self.is_long()
+            && !matches!(whole.input, EarlierContent::Slice(_))
+            && last_reading.is_some_and(|last| number <= last + 2);
+        let crc = || match whole.is_body {
+            true => whole.identity,
+            false => crc32fast::hash(&whole.bytes),
+        };
+        Ok(Kept {
+            memory: (place.is_none() || is_likely).then(|| buffers.share(&whole.bytes)),
+            elsewhere: place.map(|place| (place, whole.bytes.len(), crc())),
+            last_use: number,
         })
     }
 
@@ -190,13 +201,14 @@ impl Layer {
     ) -> Result<Option<Held<'i>>> {
         let mut frames = lock(&self.frames);
         frames.last_reading = frames.last_reading.max(Some(number));
-        let kept = frames.by_number.get(&source).cloned();
-        drop(frames);
-        let (place, length, crc) = match kept {
-            Some(Kept::Elsewhere { place, length, crc }) => (place, length, crc),
-            Some(Kept::Memory(bytes)) => return Ok(Some(Held::Shared(bytes))),
-            None => return Ok(None),
+        let Some(kept) = frames.by_number.get_mut(&source) else {
+            return Ok(None);
         };
+        kept.last_use = kept.last_use.max(number);
+        let (None, Some((place, length, crc))) = (&kept.memory, kept.elsewhere.clone()) else {
+            return Ok(kept.memory.clone().map(Held::Shared));
+        };
+        drop(frames);
         let rebuilt = |rebuild: &Rebuild, description: &[u8]| {
             let made = buffers.make(length, |body| rebuild(description, body).ok_or(()));
             made.ok().map(|(bytes, ())| bytes)
@@ -224,9 +236,10 @@ impl Layer {
         let Some(bytes) = bytes.filter(|bytes| crc32fast::hash(bytes) == crc) else {
             return Ok(None);
         };
-        if !self.is_long() {
-            let kept = Kept::Memory(bytes.clone());
-            lock(&self.frames).by_number.insert(source, kept);
+        if !self.is_long()
+            && let Some(kept) = lock(&self.frames).by_number.get_mut(&source)
+        {
+            kept.memory = Some(bytes.clone());
         }
         Ok(Some(Held::Shared(bytes)))
     }
@@ -236,16 +249,18 @@ impl LayerTurns<'_> {
     /// Finds the copies of `whole`, and cuts them out of it.
     pub(super) fn cut(
         self,
-        kernel: Kernel,
+        (kernel, level): (Kernel, Level),
         whole: &mut Whole,
         buffers: &Buffers,
     ) -> Result<Copies> {
         let (layer, number, [first, second]) = (self.layer, self.number, self.turns);
         let (length, mut anchors) = (whole.bytes.len(), Vec::new());
-        let spread = if layer.is_long() {
-            Spread::Everywhere
-        } else {
-            Spread::suiting(kernel, &whole.bytes)
+        let (policy, spread) = match layer.is_long() {
+            true => (LONG, Spread::Everywhere),
+            false => match (level.is_hasty(), Spread::suiting(kernel, &whole.bytes)) {
+                (true, Spread::Everywhere) => (FAR_IN_HASTE, Spread::Thinly),
+                (_, spread) => (FAR, spread),
+            },
         };
         find_anchors(kernel, &whole.bytes, spread, &mut anchors);
         let kept = layer.keep(number, whole, buffers)?;
@@ -266,7 +281,6 @@ impl LayerTurns<'_> {
         lock(&layer.frames).by_number.insert(number, kept);
         drop(first);
 
-        let policy = if layer.is_long() { LONG } else { FAR };
         hits.retain(|hit| layer.reaches(number, hit.frame));
         let mut loaded = BTreeMap::new();
         let load = |source| -> Result<_> {
@@ -276,7 +290,7 @@ impl LayerTurns<'_> {
             }
             Ok(loaded.get(&source).cloned().flatten())
         };
-        let mut repeats = find_repeats(&whole.bytes, &hits, policy.least_repeat, load)?;
+        let mut repeats = find_repeats(&whole.bytes, &hits, (number, policy), load)?;
         if layer.window.is_linked {
             let is_in_group =
                 |repeat: &Repeat| repeat.frame / GROUP as u32 == number / GROUP as u32;
@@ -314,9 +328,13 @@ impl LayerTurns<'_> {
         if !layer.is_long() {
             let is_needed = |source: u32| source + layer.window.frames > number;
             earlier.retain(|&source, _| is_needed(source));
-            lock(&layer.frames)
-                .by_number
-                .retain(|&source, _| is_needed(source));
+            let by_number = &mut lock(&layer.frames).by_number;
+            by_number.retain(|&source, _| is_needed(source));
+            // A hasty search seldom comes back to a frame that it has left alone for long.
+            for kept in by_number.values_mut().filter(|_| level.is_hasty()) {
+                let is_stale = kept.elsewhere.is_some() && kept.last_use + NEAR <= number;
+                kept.memory.take_if(|_| is_stale);
+            }
         }
         drop((earlier, second));
 

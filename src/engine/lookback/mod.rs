@@ -31,7 +31,7 @@ use crate::transform::copies::Copies;
 use crate::transform::excerpts::Excerpts;
 use crate::transform::history::MAX_MESSAGE;
 use crate::transform::matches::{Links, MAX_LINKS};
-use crate::transform::{Level, Recipe};
+use crate::transform::{Level, Method, Recipe};
 
 /// A frame of up to this length has no copies: it may be decoded on an async thread.
 const SHORT: usize = 4 << 10;
@@ -63,8 +63,8 @@ pub(crate) struct Lookback {
     wants_history: bool,
     /// The window with history that the stream has declared, if any.
     declared: Option<Window>,
-    /// The bytes of the messages since the last frame. They take no turn.
-    message_bytes: u64,
+    /// The bytes of the messages and holes since the last frame. They take no turn.
+    gap: u64,
     /// The bases from which the caller finds the [excerpts](Ticket::known) by itself.
     direct_bases: Arc<[BaseId]>,
 }
@@ -122,6 +122,23 @@ impl Lookback {
         }
     }
 
+    /// Whether the next frames, if they are all zeros, can do without a ticket each. The first may declare a window.
+    pub(crate) fn takes_holes(&self) -> bool {
+        let (recipe, is_steady) = (self.recipe(), self.options.changing_level.is_none());
+        let window = self.window(recipe);
+        self.has_begun
+            && is_steady
+            && recipe.method == Method::Auto
+            && !window.has_history
+            && !window.has_bases
+    }
+
+    /// The ticket of such frames, with `length` bytes in all.
+    pub(crate) fn hole(&mut self, length: u64) -> Ticket {
+        self.gap += length;
+        Ticket::alone(self.recipe())
+    }
+
     /// The ticket of the next frame or message, of about `length` bytes. If that `is_last` and short, and also
     /// the first, no window is declared but for history. A level that needs another window than the
     /// one before starts a new stream.
@@ -131,10 +148,10 @@ impl Lookback {
         let (window, mut ticket) = (self.window(recipe), Ticket::alone(recipe));
         let has_begun = std::mem::replace(&mut self.has_begun, true);
         if window.has_history && self.declared.replace(window) != Some(window) {
-            (ticket.declared, self.shared, self.message_bytes) = (Some(window), None, 0);
+            (ticket.declared, self.shared, self.gap) = (Some(window), None, 0);
         }
         if window.has_history && length <= MAX_MESSAGE {
-            self.message_bytes += length as u64;
+            self.gap += length as u64;
             ticket.is_message = true;
             return ticket;
         }
@@ -147,7 +164,7 @@ impl Lookback {
             ticket.place = Some(Reservation {
                 shared: Arc::clone(shared),
                 turn: self.turns.next(),
-                gap: std::mem::take(&mut self.message_bytes),
+                gap: std::mem::take(&mut self.gap),
                 is_last,
             });
         }
@@ -212,7 +229,7 @@ pub(crate) struct Ticket {
 struct Reservation {
     shared: Arc<Shared>,
     turn: Turn,
-    /// The content of the messages since the frame before.
+    /// The content of the messages and holes since the frame before.
     gap: u64,
     is_last: bool,
 }
@@ -289,6 +306,22 @@ impl Ticket {
         input: EarlierContent,
         buffer: &'a mut Vec<u8>,
     ) -> Result<Frame<&'a [u8]>> {
+        let has_bases = (self.place.as_ref()).is_some_and(|it| it.shared.window.has_bases);
+        // Zeros that have been read are coded as a hole is, so a file's holes do not show in its stream.
+        if (kind, self.recipe.method) == (Kind::DATA, Method::Auto)
+            && !has_bases
+            && is_all_zeros(body)
+        {
+            let mut frame = Frame::of_zeros();
+            if let Some(place) = self.place {
+                frame.declared = Arc::clone(&place.shared)
+                    .slot(place, body, self.recipe)?
+                    .declared;
+            }
+            frame.declared = self.declared.map(Into::into).or(frame.declared);
+            frame.payload.clone_into(buffer);
+            return Ok(frame);
+        }
         let Some(place) = self.place else {
             let mut frame = match self.is_message {
                 true => Frame::message(body),
@@ -323,7 +356,7 @@ impl Ticket {
             (rest.identity, rest.is_body) = (excerpts.identity(crc), false);
         }
         let mut cut = |layer: Option<LayerTurns>| match layer {
-            Some(layer) => layer.cut(kernel, &mut rest, buffers),
+            Some(layer) => layer.cut((kernel, self.recipe.level), &mut rest, buffers),
             None => Ok(Copies::default()),
         };
         let mut preamble = Preamble {
@@ -368,4 +401,8 @@ impl Ticket {
         frame.declared = self.declared.map(Into::into).or(slot.declared);
         Ok(frame)
     }
+}
+
+fn is_all_zeros(body: &[u8]) -> bool {
+    body.len() == MAX_FRAME && body.as_chunks().0.iter().all(|page| *page == [0; 4096])
 }

@@ -7,7 +7,10 @@ use std::sync::{Arc, Mutex, OnceLock};
 use bytes::Bytes;
 
 use super::Access;
+use super::forecast::Forecast;
+use crate::engine::frame_reader::Located;
 use crate::format::Window;
+use crate::source::ReadAt;
 use crate::sync::lock;
 use crate::transform::copies::MAX_SOURCES;
 use crate::transform::matches::GROUP;
@@ -28,6 +31,9 @@ pub(super) enum Stage {
 
 /// The number of stages that the cache keeps: all but the last.
 const STAGES_KEPT: usize = 3;
+
+/// With so many frames in memory, another source is decoded again when it is first needed.
+const MOST_FORESEEN: usize = 20;
 
 /// A frame at one stage.
 #[derive(Clone)]
@@ -54,6 +60,8 @@ pub(super) struct Cache {
     /// Whether the stream is a base that has a base itself. Many such can be open at once.
     is_in_chain: bool,
     state: Mutex<State>,
+    /// `None` if the stream cannot be foreseen, or once that has failed. Whoever has it may lock the state.
+    forecast: Mutex<Option<Forecast>>,
 }
 
 #[derive(Default)]
@@ -84,7 +92,13 @@ pub(super) struct Promise {
 
 impl Cache {
     pub(super) fn new(window: Window, access: Access, is_in_chain: bool) -> Self {
+        let is_plain = window
+            == Window {
+                frames: window.frames,
+                ..Window::default()
+            };
         Self {
+            forecast: Mutex::new((is_plain && access == Access::Stored).then(Forecast::default)),
             window,
             access,
             is_in_chain,
@@ -108,6 +122,14 @@ impl Cache {
         state.next = number + 1;
         state.entries.retain(|&(known, _), _| known != number);
         self.promise(&mut state, number, Stage::Remainder)
+    }
+
+    /// Whether to keep a frame, if it can be told which frames later ones copy from.
+    pub(super) fn foresee(&self, frame: Located, stored: &dyn ReadAt) -> Option<bool> {
+        let (mut forecast, number) = (lock(&self.forecast), frame.header.number()?);
+        forecast.take_if(|it| stored.is_remote() || !it.look_ahead(frame, number, stored));
+        let is_source = forecast.as_ref()?.is_used(number, number);
+        Some(is_source && lock(&self.state).entries.len() <= MOST_FORESEEN)
     }
 
     pub(super) fn has(&self, number: u32, stage: Stage) -> bool {
@@ -156,7 +178,7 @@ impl Cache {
     }
 
     /// Drops what no frame can ask for any more, and then what has not been used for longest.
-    fn trim(&self, state: &mut State) {
+    fn trim(&self, state: &mut State, forecast: Option<&Forecast>) {
         let (frames, is_long) = (self.window.frames, self.window.is_long);
         let oldest = state.running.iter().copied().min().unwrap_or(state.next);
         if self.access != Access::Indexed && !is_long {
@@ -164,7 +186,8 @@ impl Cache {
                 entry.used.is_none()
                     || match stage {
                         Stage::Coded => number >= oldest - oldest % GROUP as u32,
-                        _ => number + frames >= oldest,
+                        _ => forecast
+                            .map_or(number + frames >= oldest, |it| it.is_used(number, oldest)),
                     }
             });
             return;
@@ -216,6 +239,7 @@ impl Promise {
 
 impl Drop for Promise {
     fn drop(&mut self) {
+        let forecast = lock(&self.cache.forecast);
         let state = &mut *lock(&self.cache.state);
         state.clock += 1;
         for (stage, cell) in &self.cells {
@@ -232,6 +256,6 @@ impl Drop for Promise {
         if self.is_admitted {
             state.running.retain(|&number| number != self.number);
         }
-        self.cache.trim(state);
+        self.cache.trim(state, forecast.as_ref());
     }
 }

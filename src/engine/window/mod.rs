@@ -5,6 +5,7 @@
 
 mod bases;
 mod cache;
+mod forecast;
 mod restore;
 
 use std::collections::BTreeMap;
@@ -197,14 +198,16 @@ impl Sources {
     }
 
     /// Whether to cache a frame. Fresh memory costs more than decoding it again, unless that is likely.
-    fn is_worth_keeping(&self, number: u32, has_copies: bool) -> bool {
+    fn is_worth_keeping(&self, frame: Located, has_copies: bool, stored: &dyn ReadAt) -> bool {
+        let number = frame.header.number().unwrap_or(0);
         if has_copies {
             self.copying_until
                 .fetch_max(number + self.window.frames, Ordering::Relaxed);
         }
         matches!(self.access, Access::Once | Access::Slice)
             || self.window.is_linked
-            || number < self.copying_until.load(Ordering::Relaxed)
+            || (self.cache.foresee(frame, stored))
+                .unwrap_or_else(|| number < self.copying_until.load(Ordering::Relaxed))
     }
 
     fn offset_of(&self, number: u32) -> u64 {

@@ -87,7 +87,7 @@ impl<'a> Restorer<'a> {
         }
         let has_far_copies = !opened.preamble.far.is_empty();
         promise.kept = sources
-            .is_worth_keeping(promise.number, has_far_copies)
+            .is_worth_keeping(frame, has_far_copies, self.context.stored)
             .then_some(Stage::Own);
         // Only a slice that holds all the content so far can stand in for the cache.
         let (out, to_copy) = match out {

@@ -1,10 +1,10 @@
 //! Reading and writing open files, pipes and devices.
 
 use std::fs::File;
-use std::io::{self, IoSlice, IoSliceMut, Read, Write};
+use std::io::{self, IoSlice, IoSliceMut, Read, Seek, Write};
 use std::ops::Range;
 use std::os::fd::AsFd;
-use std::os::unix::fs::FileExt;
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
@@ -175,6 +175,17 @@ pub(crate) fn start_write_back(file: &File, range: Range<u64>) {
 #[cfg(not(target_os = "linux"))]
 pub(crate) fn start_write_back(_: &File, _: Range<u64>) {}
 
+/// Starts to read this `range` of `file` into the page cache.
+pub(crate) fn start_read_ahead(file: &File, range: Range<u64>) {
+    #[cfg(target_os = "linux")]
+    if let length @ Some(_) = std::num::NonZero::new(range.end - range.start) {
+        // Only speed depends on it.
+        let _ = rustix::fs::fadvise(file, range.start, length, rustix::fs::Advice::WillNeed);
+    }
+    #[cfg(not(target_os = "linux"))]
+    let _ = (file, range);
+}
+
 /// Whether a gap that is left before a write may fail to become a hole.
 #[cfg(not(target_vendor = "apple"))]
 pub(crate) const FILLS_GAPS: bool = false;
@@ -192,6 +203,18 @@ pub(crate) fn sync(file: &File) -> io::Result<()> {
 pub(crate) fn free_space(file: &File) -> io::Result<u64> {
     let space = rustix::fs::fstatvfs(file)?;
     Ok(space.f_bavail.saturating_mul(space.f_frsize))
+}
+
+/// The first data of `file` from `position` on, unless it has no holes. The file's own position stays.
+pub(crate) fn skip_hole(mut file: &File, position: u64) -> Option<Range<u64>> {
+    let status = file.metadata().ok()?;
+    // Some file systems count no blocks at all, but then they report no holes either.
+    if status.blocks() * 512 >= status.len() || position >= status.len() {
+        return None;
+    }
+    let before = file.stream_position().ok()?;
+    let data = next_data(file, position..status.len(), 1);
+    file.seek(io::SeekFrom::Start(before)).ok().map(|_| data)
 }
 
 /// The first data `within` a file, widened to multiples of `grain`; empty at its end if there is

@@ -31,7 +31,8 @@ pub(crate) use fenced::Fenced;
 pub(crate) use file::{FILLS_GAPS, punch_hole, sync};
 pub(super) use file::{check_writes, copy_range, file_system, may_append, reserve, write};
 pub(crate) use file::{
-    free_space, next_data, read_at, read_vectored_at, read_within, start_write_back, widen_pipe,
+    free_space, next_data, read_at, read_vectored_at, read_within, skip_hole, start_read_ahead,
+    start_write_back, widen_pipe,
 };
 pub(crate) use node::Node;
 pub(crate) use output::Footprint;

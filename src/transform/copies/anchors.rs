@@ -27,6 +27,8 @@ pub(crate) struct Anchor {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Spread {
     Everywhere,
+    /// All of it, for half as many anchors.
+    Thinly,
     /// A sixteenth of it. Arrays are coded too fast to spare more, and seldom have short repeats.
     Sparse,
 }
@@ -59,10 +61,14 @@ pub(crate) fn find_anchors(
     anchors: &mut Vec<Anchor>,
 ) {
     anchors.clear();
+    let mask = if spread == Spread::Thinly { 255 } else { 127 };
     for start in (0..bytes.len()).step_by(STRIPE) {
-        let is_whole = spread == Spread::Everywhere || start % PERIOD == 0;
+        let is_whole = spread != Spread::Sparse || start % PERIOD == 0;
         let length = if is_whole { STRIPE } else { STRIPE_START };
-        run_on!(kernel, scan(kernel, bytes, start..start + length, anchors));
+        run_on!(
+            kernel,
+            scan(kernel, bytes, start..start + length, mask, anchors)
+        );
     }
     mark_common(anchors);
 }
@@ -81,7 +87,7 @@ fn mark_common(anchors: &mut [Anchor]) {
 }
 
 #[inline(always)]
-fn scan(kernel: Kernel, bytes: &[u8], stripe: Range<usize>, anchors: &mut Vec<Anchor>) {
+fn scan(kernel: Kernel, bytes: &[u8], stripe: Range<usize>, mask: u8, anchors: &mut Vec<Anchor>) {
     let (mut positions, mut count) = ([0; STRIPE / BLOCK], 0);
     for start in stripe.step_by(BLOCK) {
         let Some(block) = bytes[start..].first_chunk::<{ BLOCK + KEY_BYTES }>() else {
@@ -94,7 +100,7 @@ fn scan(kernel: Kernel, bytes: &[u8], stripe: Range<usize>, anchors: &mut Vec<An
                 *sum = sum.wrapping_mul(3) ^ byte;
             }
         }
-        let picked = kernel.bits_where(&sums, |sum| sum & 127 == 0x5b);
+        let picked = kernel.bits_where(&sums, |sum| sum & mask == 0x5b);
         positions[count % positions.len()] = start as u32 + picked.trailing_zeros();
         count += usize::from(picked != 0);
     }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::select::Policy;
 use super::table::Hit;
 use crate::cpu::prefetch;
 use crate::held::Held;
@@ -24,16 +25,16 @@ impl Repeat {
     }
 }
 
-/// The repeats that hits lead to, if they have `least` bytes, by rising position. They do not overlap.
+/// The repeats that hits lead to, if the `policy` of the frame with this `number` wants them, by rising position. They do not overlap.
 /// `load` gives the bytes of a frame, if it can be a source.
 pub(crate) fn find_repeats<'a, E>(
     bytes: &[u8],
     hits: &[Hit],
-    least: usize,
+    (number, policy): (u32, Policy),
     mut load: impl FnMut(u32) -> Result<Option<Held<'a>>, E>,
 ) -> Result<Vec<Repeat>, E> {
-    let mut frames = Vec::new();
-    for frame in promising_frames(hits) {
+    let (mut frames, least) = (Vec::new(), policy.least_repeat);
+    for frame in promising_frames(hits, |frame| policy.least_pairs(number - frame)) {
         frames.extend(load(frame)?.map(|bytes| (frame, bytes)));
     }
     let mut found = Repeats {
@@ -120,8 +121,7 @@ pub(crate) fn continue_repeat<'a, E>(
 
 /// The frames in which several hits follow the one before at the same distance. Others are not worth
 /// loading, and of these only so many that a frame's search stays within its memory.
-fn promising_frames(hits: &[Hit]) -> impl Iterator<Item = u32> {
-    const LEAST_PAIRS: usize = 2;
+fn promising_frames(hits: &[Hit], least_pairs: impl Fn(u32) -> usize) -> impl Iterator<Item = u32> {
     const MOST_FRAMES: usize = 12;
     let mut pairs = BTreeMap::<u32, usize>::new();
     let shift = |hit: &Hit| (hit.frame, hit.position.wrapping_sub(hit.start));
@@ -130,9 +130,10 @@ fn promising_frames(hits: &[Hit]) -> impl Iterator<Item = u32> {
         *pairs.entry(run[0].frame).or_default() += run.len() - 1;
     }
     let mut frames = Vec::from_iter(pairs.into_iter().map(|(frame, pairs)| (pairs, frame)));
+    frames.retain(|&(pairs, frame)| pairs >= least_pairs(frame));
     frames.sort_unstable();
     let best = frames.into_iter().rev().take(MOST_FRAMES);
-    best.filter_map(|(pairs, frame)| (pairs >= LEAST_PAIRS).then_some(frame))
+    best.map(|(_, frame)| frame)
 }
 
 struct Repeats<'a> {

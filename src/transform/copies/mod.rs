@@ -15,7 +15,7 @@ use std::ops::Range;
 
 pub(crate) use anchors::{Anchor, KEY_BYTES, Spread, find_anchors};
 pub(crate) use extend::{Repeat, common_end, common_start, continue_repeat, find_repeats};
-pub(crate) use select::{Earlier, Policy, select};
+pub(crate) use select::{Earlier, NEAR, Policy, select};
 pub(crate) use table::Table;
 
 /// The most frames that the copies of one list draw on. It bounds the work of a seek.

@@ -32,6 +32,9 @@ impl Earlier {
 const COPY_COST: usize = 11;
 const LIST_COST: usize = 256;
 
+/// A source is near if its number is lower by at most this.
+pub(crate) const NEAR: u32 = 8;
+
 /// Which copies are worth it.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Policy {
@@ -41,8 +44,25 @@ pub(crate) struct Policy {
     pub(crate) least_run: usize,
     /// The least that a source must give: each makes seeking slower and damage costlier.
     pub(crate) least_from_source: usize,
+    /// The same for one that is not [`NEAR`]. Both ends must keep it in memory for longer.
+    pub(crate) least_from_distant: usize,
+    /// A source is looked at only if it has a pair of hits for each so many of those bytes.
+    pub(crate) bytes_for_pair: usize,
     /// The most sources, unless nearly all of the frame is repeated: then it is [`MAX_SOURCES`].
     pub(crate) sources: usize,
+}
+
+impl Policy {
+    fn least_from(self, distance: u32) -> usize {
+        match distance {
+            ..=NEAR => self.least_from_source,
+            _ => self.least_from_distant,
+        }
+    }
+
+    pub(super) fn least_pairs(self, distance: u32) -> usize {
+        (self.least_from(distance) / self.bytes_for_pair).max(2)
+    }
 }
 
 /// The copies for a frame of `length` bytes with this `number`.
@@ -60,7 +80,7 @@ pub(crate) fn select<'a>(
         }
     }
     pieces.retain(|piece| piece.length as usize >= MIN_COPY);
-    let chosen = choose_sources(&pieces, length, policy, &earlier);
+    let chosen = choose_sources(&pieces, (number, length), policy, &earlier);
     pieces.retain(|piece| chosen.contains(&piece.frame));
 
     let (mut copies, mut numbers, mut copied) = (Copies::default(), Vec::new(), 0);
@@ -136,7 +156,7 @@ fn trace(repeat: Repeat, frame: &Earlier, pieces: &mut Vec<Repeat>) {
 /// The frames that give most.
 fn choose_sources<'a>(
     pieces: &[Repeat],
-    length: usize,
+    (number, length): (u32, usize),
     policy: Policy,
     earlier: impl Fn(u32) -> Option<&'a Earlier>,
 ) -> Vec<u32> {
@@ -150,7 +170,7 @@ fn choose_sources<'a>(
     ranked.truncate(MAX_SOURCES);
     if repeated < length - length / 8 {
         ranked.truncate(policy.sources);
-        ranked.retain(|&(_, bytes)| bytes >= policy.least_from_source);
+        ranked.retain(|&(frame, bytes)| bytes >= policy.least_from(number - frame));
     }
     ranked.into_iter().map(|(frame, _)| frame).collect()
 }

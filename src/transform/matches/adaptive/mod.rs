@@ -18,7 +18,7 @@ use super::{BATCH, Batch};
 use crate::transform::sample::looks_like_text;
 
 /// The dense search takes over where a sequence comes every so many bytes.
-const DENSE_SEQUENCE: usize = 40;
+const DENSE_SEQUENCE: usize = 32;
 /// The sparse search goes so far between two looks at that.
 const SPARSE_STRETCH: usize = 4 << 10;
 /// Up to this length a frame has few matches, so the shorter ones count too.
