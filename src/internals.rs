@@ -88,16 +88,18 @@ pub enum Serial {
     Turns,
     /// Giving a result its place, and writing it.
     Delivery,
+    /// Using what the frames of one group share. Other groups can go on meanwhile.
+    GroupTurns,
 }
 
 static NANOSECONDS: [AtomicU64; Serial::ALL.len()] = [const { AtomicU64::new(0) }; _];
 
 impl Serial {
-    /// In the order that a job takes them.
-    pub const ALL: [Self; 3] = [Self::Reading, Self::Turns, Self::Delivery];
+    /// Those that hold up all other jobs come first.
+    pub const ALL: [Self; 4] = [Self::Reading, Self::Turns, Self::Delivery, Self::GroupTurns];
 
     pub(crate) fn start(self) -> Timer {
-        Timer(self, Instant::now())
+        Timer(&NANOSECONDS[self as usize], Instant::now())
     }
 }
 
@@ -106,12 +108,24 @@ pub fn take_serial_time(step: Serial) -> Duration {
     Duration::from_nanos(NANOSECONDS[step as usize].swap(0, Relaxed))
 }
 
+static POOL_NANOSECONDS: AtomicU64 = AtomicU64::new(0);
+
+/// How long the threads of the process's pool have worked, since the last call.
+pub fn take_pool_time() -> Duration {
+    Duration::from_nanos(POOL_NANOSECONDS.swap(0, Relaxed))
+}
+
+pub(crate) fn start_pool_work() -> Timer {
+    Timer(&POOL_NANOSECONDS, Instant::now())
+}
+
 /// Counts until it is dropped.
-pub(crate) struct Timer(Serial, Instant);
+pub(crate) struct Timer(&'static AtomicU64, Instant);
 
 impl Drop for Timer {
     fn drop(&mut self) {
-        NANOSECONDS[self.0 as usize].fetch_add(self.1.elapsed().as_nanos() as u64, Relaxed);
+        self.0
+            .fetch_add(self.1.elapsed().as_nanos() as u64, Relaxed);
     }
 }
 

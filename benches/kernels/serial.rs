@@ -1,6 +1,7 @@
 //! The shares of a command's time that its threads must take in turn, measured on one thread.
 //!
 //! Reading, the turns and delivery each have a lock of their own, so the largest share is the limit.
+//! What a writer has the pool encrypt meanwhile counts towards the whole.
 
 use std::error::Error;
 use std::fs::{self, File};
@@ -13,7 +14,7 @@ use std::time::Instant;
 use huffar::Options;
 use huffar::archive::{self, Tree, blocking};
 use huffar::crypt::{self, KeyPair, Recipients};
-use huffar::internals::{Serial, take_serial_time};
+use huffar::internals::{Serial, take_pool_time, take_serial_time};
 use huffar::io::{Input, OutputFile};
 
 use crate::Sample;
@@ -26,7 +27,14 @@ const RUNS: usize = 5;
 const LEAST_BYTES: usize = 400_000_000;
 
 fn start_table(title: &str) {
-    let columns = ["command", "reading", "turns", "delivery", "limit, in cores"];
+    let columns = [
+        "command",
+        "reading",
+        "turns",
+        "delivery",
+        "within a group",
+        "limit, in cores",
+    ];
     head(
         &format!("Serial shares: {title}"),
         columns.map(String::from),
@@ -38,17 +46,18 @@ fn measure<T>(name: &str, mut work: impl FnMut(&Path) -> Result<T>) -> Result<()
     let mut shares = Serial::ALL.map(|_| Vec::new());
     for _ in 0..RUNS {
         let home = tempfile::tempdir()?;
-        let (_, start) = (Serial::ALL.map(take_serial_time), Instant::now());
+        let _ = (Serial::ALL.map(take_serial_time), take_pool_time());
+        let start = Instant::now();
         // Removing its output is no part of the work.
         let _output = work(home.path())?;
-        let whole = start.elapsed();
+        let whole = start.elapsed() + take_pool_time();
         for (shares, step) in shares.iter_mut().zip(Serial::ALL) {
             shares.push(take_serial_time(step).div_duration_f64(whole));
         }
     }
     let shares =
         shares.map(|mut shares| *shares.select_nth_unstable_by(RUNS / 2, f64::total_cmp).1);
-    let cores = 1. / shares.into_iter().fold(0., f64::max);
+    let cores = 1. / shares[..3].iter().copied().fold(0., f64::max);
     let cells = shares.map(|share| format!("{:.1}%", 100. * share));
     row([name.into()]
         .into_iter()

@@ -30,10 +30,10 @@ impl Counting {
         }
     }
 
-    /// What a cut must gain: about the bytes of a table and its states, and a little for their time.
+    /// What a cut must gain: about the bytes of a table and its states, and more for their time.
     fn min_gain(self) -> u32 {
         match self {
-            Self::Sampled => 250 * 8 * BIT,
+            Self::Sampled => 500 * 8 * BIT,
             Self::Exact => 150 * 8 * BIT,
         }
     }

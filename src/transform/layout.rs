@@ -50,10 +50,19 @@ pub(super) fn best_fit(kernel: Kernel, bytes: &[u8], likely: Option<(Fit, usize)
     let plain = plain.into_iter().reduce(wider_if_better)?;
     let width = plain.layout.width;
     let rotated = (0..width).map(|phase| sample.fit(Layout::new(width, phase, Variant::Rotated)));
-    let deltas = [2, 4, 8].map(|width| sample.fit(sample.smallest_delta(width)));
+    let best = [plain]
+        .into_iter()
+        .chain(rotated)
+        .min_by_key(|fit| fit.size)?;
+    let delta = |width| sample.fit(sample.smallest_delta(width));
+    let own = delta(width);
+    // Values that are nearly noise, and worse as differences, have nothing to do with their neighbours.
+    if best.size > bytes.len() / 2 && own.size > best.size + best.size / 64 {
+        return Some(best);
+    }
+    let deltas = [2, 4, 8].map(|other| if other == width { own } else { delta(other) });
     let delta = deltas.into_iter().reduce(wider_if_better);
-    let fits = [plain].into_iter().chain(rotated).chain(delta);
-    fits.min_by_key(|fit| fit.size)
+    [best].into_iter().chain(delta).min_by_key(|fit| fit.size)
 }
 
 /// More planes have fewer samples each, so a small gain is more likely noise than real.

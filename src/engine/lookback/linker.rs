@@ -12,9 +12,15 @@ use crate::transform::matches::{Candidates, GROUP, Heads, Key, MAX_LINKS};
 
 const MAX_SHARED_KEYS: usize = 8;
 
+/// One set of tables can keep so many threads busy.
+const THREADS_PER_SET: usize = 8;
+
+/// Groups are independent, so with many threads they take turns at several sets of tables.
+pub(super) struct Linker(Vec<TableSet>);
+
 /// Each table has turns of its own, so several frames can be at work on them at once.
 #[derive(Default)]
-pub(super) struct Linker {
+struct TableSet {
     /// The turns for `frames`, and then those for each table.
     turns: Mutex<[Turns; 1 + MAX_SHARED_KEYS]>,
     /// The coded bytes in each slot.
@@ -38,18 +44,27 @@ impl<T> OfGroup<T> {
 }
 
 pub(super) struct LinkerTurns<'a> {
-    linker: &'a Linker,
+    set: &'a TableSet,
     number: usize,
     turns: Vec<Turn>,
 }
 
 impl Linker {
+    pub(super) fn new(threads: usize) -> Self {
+        Self(
+            (0..threads.div_ceil(THREADS_PER_SET))
+                .map(|_| TableSet::default())
+                .collect(),
+        )
+    }
+
     /// Reserves a frame's turns. Frames must ask in order.
     pub(super) fn turns(&self, number: u32, level: Level) -> LinkerTurns<'_> {
         let tables = level.keys().iter().filter(|key| key.is_shared).count();
-        let turns = Vec::from_iter(lock(&self.turns)[..=tables].iter_mut().map(Turns::next));
+        let set = &self.0[number as usize / GROUP % self.0.len()];
+        let turns = Vec::from_iter(lock(&set.turns)[..=tables].iter_mut().map(Turns::next));
         LinkerTurns {
-            linker: self,
+            set,
             number: number as usize,
             turns,
         }
@@ -70,18 +85,20 @@ impl LinkerTurns<'_> {
         let mut turns = self.turns.into_iter();
         let mut links: [Bytes; MAX_LINKS] = Default::default();
         if let Some(turn) = turns.next() {
-            turn.wait();
-            let mut frames = lock(&self.linker.frames);
+            turn.wait_in_group();
+            let mut frames = lock(&self.set.frames);
             let frames = frames.get(group, |frames| frames.fill(Bytes::new()));
             frames[slot] = coded.clone();
             links[..slot].clone_from_slice(&frames[..slot]);
             links[..slot].reverse();
         }
         candidates.find_own(kernel, own, &coded);
-        for ((&key, table), turn) in shared.iter().zip(&self.linker.tables).zip(turns) {
-            let hashed = candidates.hash(kernel, key, &coded);
-            turn.wait();
+        for ((&key, table), turn) in shared.iter().zip(&self.set.tables).zip(turns) {
+            let mut hashed = candidates.hash(kernel, key, &coded);
+            turn.wait_in_group();
             hashed.look_up(key.bits, slot, lock(table).get(group, Heads::clear));
+            drop(turn);
+            hashed.finish();
         }
         links
     }

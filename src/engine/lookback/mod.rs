@@ -207,7 +207,9 @@ impl Shared {
             base: base.map(|base| BaseLayer::new(base, options)),
             long: window.is_long.then(|| Layer::new(window, Some(spool()))),
             far: (window.frames > 0).then(|| Layer::new(window, None)),
-            linker: window.is_linked.then(Linker::default),
+            linker: window
+                .is_linked
+                .then(|| Linker::new(options.thread_count())),
         }
     }
 }

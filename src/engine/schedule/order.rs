@@ -119,6 +119,14 @@ impl Turn {
             .get_or_init(|| crate::internals::Serial::Turns.start());
     }
 
+    /// Like [`wait`](Self::wait), for a step that holds up only the other frames of a group.
+    pub(crate) fn wait_in_group(&self) {
+        self.pass_finished(self.ticket.checked_sub(1));
+        #[cfg(feature = "internals")]
+        self.timer
+            .get_or_init(|| crate::internals::Serial::GroupTurns.start());
+    }
+
     fn pass_finished(&self, awaited: Option<u64>) {
         while self.order.claim(awaited).is_some() {
             self.order.pass();

@@ -62,6 +62,8 @@ fn serve() {
             return;
         };
         drop(pool);
+        #[cfg(feature = "internals")]
+        let _timer = crate::internals::start_pool_work();
         task();
     }
 }

@@ -15,6 +15,7 @@ use super::Job;
 use super::order::Order;
 use crate::engine::worker::Worker;
 use crate::error::{Error, Result};
+use crate::format::MAX_FRAME;
 use crate::options::Options;
 use crate::source::{Buffers, ReadAt, Tail};
 use crate::sync::lock;
@@ -48,7 +49,8 @@ pub(crate) fn run_jobs<J: Job, Later: FollowUp<E>, E: From<Error> + Send>(
     let stored = stored.map_or::<&(dyn ReadAt + Sync), _>(&nothing, |stored| stored);
     let take = |worker: &mut Worker| Ok(take(&worker.buffers)?);
     let work = |worker: &mut Worker, job: J| Ok(job.run(worker, stored)?);
-    run(options, stop, Worker::new, take, work, deliver)
+    let has_several = stored.size().is_ok_and(|size| size > MAX_FRAME as u64);
+    run_as(has_several, options, stop, Worker::new, take, work, deliver)
 }
 
 /// Runs jobs until `take` has no more, a step fails or `stop` is cancelled. A failure cancels

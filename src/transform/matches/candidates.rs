@@ -59,7 +59,9 @@ impl Candidates {
         for &key in keys {
             let bits = key.bits.min(body.len().max(16).ilog2() + 1);
             heads.clear();
-            self.hash(kernel, key, body).look_up(bits, 0, &mut heads);
+            let mut hashed = self.hash(kernel, key, body);
+            hashed.look_up(bits, 0, &mut heads);
+            hashed.finish();
         }
         self.heads = heads;
     }
@@ -103,6 +105,7 @@ impl Candidates {
             kernel,
             row,
             count,
+            start: 0,
             thinned,
         }
     }
@@ -192,20 +195,33 @@ pub(crate) struct Hashed<'a> {
     /// It holds the hashes, unless they are thinned.
     row: &'a mut [u32],
     count: usize,
+    /// The frame's place in its group, once it has been entered.
+    start: u32,
     thinned: Option<(&'a [u32], &'a mut [u32])>,
 }
 
 impl Hashed<'_> {
     /// Enters the frame that has this `slot` in its group, after those in the slots before.
-    pub(crate) fn look_up(self, bits: u32, slot: usize, heads: &mut Heads) {
-        let (kernel, row) = (self.kernel, self.row);
+    pub(crate) fn look_up(&mut self, bits: u32, slot: usize, heads: &mut Heads) {
         resize(&mut heads.0, 1 << bits);
-        let (heads, start) = (&mut heads.0[..], (slot * SLOT) as u32);
-        let Some((positions, hashes)) = self.thinned else {
-            return replace(kernel, heads, &mut row[..self.count + AHEAD], start..);
-        };
-        replace(kernel, heads, hashes, positions.iter().map(|at| start + at));
-        run_on!(kernel, spread(positions, hashes, start, row));
+        self.start = (slot * SLOT) as u32;
+        let (kernel, heads, start) = (self.kernel, &mut heads.0[..], self.start);
+        match &mut self.thinned {
+            Some((positions, hashes)) => {
+                replace(kernel, heads, hashes, positions.iter().map(|at| start + at))
+            }
+            None => replace(kernel, heads, &mut self.row[..self.count + AHEAD], start..),
+        }
+    }
+
+    /// Completes the row, for which it no longer needs the table.
+    pub(crate) fn finish(self) {
+        if let Some((positions, distances)) = self.thinned {
+            run_on!(
+                self.kernel,
+                spread(positions, distances, self.start, self.row)
+            );
+        }
     }
 }
 

@@ -48,14 +48,15 @@ pub(super) fn keep(
     kept: &mut [u8; BATCH],
 ) -> usize {
     let mut count = 0;
-    for (bits, eight) in bits
-        .map(u64::to_le_bytes)
-        .as_flattened()
-        .iter()
-        .zip(bytes.as_chunks::<8>().0)
-    {
-        kept[count..count + 8].copy_from_slice(&cpu.eight(*eight, SHUFFLES[0][usize::from(*bits)]));
-        count += bits.count_ones() as usize;
+    for (word, bytes) in bits.into_iter().zip(bytes.as_chunks::<64>().0) {
+        // One check of the bounds serves eight shuffles, which do not wait for each other.
+        let kept = &mut kept[count..count + 64];
+        for (at, eight) in bytes.as_chunks::<8>().0.iter().enumerate() {
+            let before = (word & !(u64::MAX << (8 * at))).count_ones() as usize;
+            let order = SHUFFLES[0][usize::from((word >> (8 * at)) as u8)];
+            kept[before..before + 8].copy_from_slice(&cpu.eight(*eight, order));
+        }
+        count += word.count_ones() as usize;
     }
     count
 }
@@ -69,14 +70,14 @@ pub(super) fn spread(
     bytes: &mut [u8; BATCH],
 ) -> usize {
     let mut count = 0;
-    for (bits, eight) in bits
-        .map(u64::to_le_bytes)
-        .as_flattened()
-        .iter()
-        .zip(bytes.as_chunks_mut::<8>().0)
-    {
-        *eight = cpu.eight(first_eight(&kept[count..]), SHUFFLES[1][usize::from(*bits)]);
-        count += bits.count_ones() as usize;
+    for (word, bytes) in bits.into_iter().zip(bytes.as_chunks_mut::<64>().0) {
+        let kept = &kept[count..count + 64];
+        for (at, eight) in bytes.as_chunks_mut::<8>().0.iter_mut().enumerate() {
+            let before = (word & !(u64::MAX << (8 * at))).count_ones() as usize;
+            let order = SHUFFLES[1][usize::from((word >> (8 * at)) as u8)];
+            *eight = cpu.eight(first_eight(&kept[before..]), order);
+        }
+        count += word.count_ones() as usize;
     }
     count
 }
