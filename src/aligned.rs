@@ -8,9 +8,11 @@ use std::ops::{Deref, DerefMut};
 
 use bytes::{Bytes, BytesMut};
 
-use crate::os::{HUGE_PAGE, HalfPage, prefer_huge_pages};
+use crate::os::{HUGE_PAGE, HalfPage, prefault, prefer_huge_pages};
 
 const PAGE: usize = 4096;
+/// Callers ask for the most that they may need, and seldom use more than this.
+const LIKELY_USED: usize = 512 << 10;
 
 #[derive(Debug)]
 pub(crate) enum Aligned {
@@ -58,6 +60,9 @@ impl Aligned {
     pub(crate) fn grown(&mut self, length: usize) -> &mut [u8] {
         if self.len() < length {
             *self = Self::zeroed(length.next_power_of_two());
+            if let Self::Padded { padded, .. } = self {
+                prefault(padded, length.min(LIKELY_USED));
+            }
         }
         &mut self[..length]
     }

@@ -11,7 +11,6 @@ use crate::error::Damage;
 use crate::huffman::{Counting, Unpacker};
 use crate::transform::matches::{self, Format, Links, Streams};
 use crate::transform::numbers::{self, Numbers};
-use crate::transform::planes::Variant;
 use crate::transform::{Prepared, Recipe, planes};
 
 /// The most blocks that the lists of copies take beyond what the copied bytes allow for.
@@ -173,12 +172,10 @@ pub(super) fn write_section(
             out.push(HUFFMAN);
             methods = MethodBytes::plain(bytes.len(), blocks.write(bytes, out));
         }
-        Prepared::Planes(layout, planes) => {
+        Prepared::Planes(layout, planes, noise) => {
             put_planes(layout, bytes, out);
             for (at, plane) in planes.iter().enumerate() {
-                // A sample has found that this plane is noise, or it would not have been narrowed.
-                let is_noise = layout.variant == Variant::Narrowed && at == layout.width - 2;
-                if is_noise && blocks.counting == Counting::Sampled {
+                if noise == Some(at) && blocks.counting == Counting::Sampled {
                     blocks.written += 1;
                     write_stored(plane, out);
                 } else {

@@ -77,7 +77,7 @@ pub(crate) fn pack_lanes<'a>(
     let (rounds, partial) = coded.as_chunks::<ROUND>();
     let needed = STATES_LEN + WINDOW + (rounds.len() + 1) * ROUND_BYTES;
     if scratch.len() < needed {
-        *scratch = vec![0; needed];
+        *scratch = vec![0; needed.next_power_of_two()];
     }
     let mut states: States =
         std::array::from_fn(|lane| MARKER | peek(&carried[7 * lane..][..7], 0));

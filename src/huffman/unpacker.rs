@@ -14,10 +14,12 @@ use super::{avx2, avx512, lanes::Rest};
 use crate::cpu::{Isa, Kernel};
 use crate::error::Damage;
 
+const MOST_WAITING: usize = 16;
+
 /// Takes blocks, and has filled their symbols by the end of [`run`](Self::run).
 pub(crate) struct Unpacker<'a> {
     kernel: Kernel,
-    waiting: Option<Block<'a>>,
+    waiting: Vec<Block<'a>>,
 }
 
 impl<'a> Unpacker<'a> {
@@ -26,10 +28,10 @@ impl<'a> Unpacker<'a> {
         kernel: Kernel,
         read: impl FnOnce(&mut Self) -> Result<T, Damage>,
     ) -> Result<T, Damage> {
-        let waiting = None;
+        let waiting = Vec::new();
         let mut unpacker = Self { kernel, waiting };
         let read = read(&mut unpacker);
-        (unpacker.waiting.as_mut()).map_or(Ok(()), |block| block.finish(kernel))?;
+        unpacker.unpack_waiting()?;
         read
     }
 
@@ -40,17 +42,32 @@ impl<'a> Unpacker<'a> {
         packed: &'a [u8],
         symbols: &'a mut [u8],
     ) -> Result<(), Damage> {
-        let mut block = Block::new(table, packed, symbols)?;
-        let Some(earlier) = &mut self.waiting else {
-            self.waiting = Some(block);
-            return Ok(());
-        };
-        #[cfg(target_arch = "x86_64")]
-        advance_in_step(self.kernel, [earlier, &mut block]);
-        if earlier.rounds.len() <= block.rounds.len() {
-            std::mem::swap(earlier, &mut block);
+        if self.waiting.len() == MOST_WAITING {
+            self.unpack_waiting()?;
         }
-        block.finish(self.kernel)
+        self.waiting
+            .reserve_exact(MOST_WAITING - self.waiting.len());
+        self.waiting.push(Block::new(table, packed, symbols)?);
+        Ok(())
+    }
+
+    /// It takes the longest first, so that little is left without a partner at the end.
+    fn unpack_waiting(&mut self) -> Result<(), Damage> {
+        let mut blocks = Vec::from_iter(&mut self.waiting);
+        blocks.sort_by_key(|block| block.rounds.len());
+        let mut outcome = Ok(());
+        while let Some(mut block) = blocks.pop() {
+            if let Some(other) = blocks.last_mut() {
+                #[cfg(target_arch = "x86_64")]
+                advance_in_step(self.kernel, [block, other]);
+                if other.rounds.len() < block.rounds.len() {
+                    std::mem::swap(other, &mut block);
+                }
+            }
+            outcome = outcome.and(block.finish(self.kernel));
+        }
+        self.waiting.clear();
+        outcome
     }
 }
 

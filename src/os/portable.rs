@@ -65,6 +65,8 @@ pub(crate) fn prefer_huge_pages<T>(_: &mut Vec<T>) -> usize {
     0
 }
 
+pub(crate) fn prefault<T>(_: &mut Vec<T>, _: usize) {}
+
 pub(crate) fn to_path(bytes: &[u8]) -> std::path::PathBuf {
     String::from_utf8_lossy(bytes).into_owned().into()
 }

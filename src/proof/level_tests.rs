@@ -28,6 +28,24 @@ fn mixed_content_round_trips_at_every_level() {
 }
 
 #[test]
+fn the_adaptive_search_stays_within_a_body_of_any_length() {
+    let mut rng = Rng::with_seed(3);
+    // Each starts with its own repeats, and has matches that are short, or long, up to its last byte.
+    let short = Vec::from_iter((0..22_000).map(|_| rng.u8(..3)));
+    let long = [&short[..7].repeat(9), &short[..5000], &short[..17_000]].concat();
+    for body in [short, long] {
+        let lengths = (0..40)
+            .chain(860..900)
+            .chain(4940..5000)
+            .chain(16_450..16_510)
+            .step_by(3);
+        for length in lengths.chain(20_550..20_600).map(|it| it + 1) {
+            (2..=4).for_each(|level| drop(round_trip(Method::Matches, level, &body[..length])));
+        }
+    }
+}
+
+#[test]
 fn curves_and_decimals_become_numbers() {
     let mut rng = Rng::with_seed(4);
     let cases = [

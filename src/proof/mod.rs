@@ -1,6 +1,8 @@
 //! Checks that hold for any input, behind the checksums. The tests run them on seeded inputs, and
 //! the targets in `tests/fuzz` on the fuzzer's. Each panics if its check fails. Not part of the API.
 
+#[cfg(feature = "crypt")]
+mod age;
 #[cfg(test)]
 mod base_tests;
 mod bases;
@@ -19,6 +21,8 @@ mod sources;
 #[cfg(test)]
 mod tests;
 
+#[cfg(feature = "crypt")]
+pub use age::age;
 pub use bases::bases;
 pub use columns::columns;
 pub use index::index;

@@ -9,7 +9,7 @@ use crate::aligned::Aligned;
 use crate::format::MAX_FRAME;
 use crate::held::Held;
 use crate::options::cores;
-use crate::os::HalfPage;
+use crate::os::{HalfPage, prefault};
 
 /// Up to this length a buffer is an allocation of its own, so that a message does not hold a MiB.
 const SMALL: usize = 64 << 10;
@@ -106,7 +106,11 @@ impl Buffers {
     pub(crate) fn for_payload(&self, length: usize) -> Buffer<Vec<u8>> {
         match length {
             ..=SMALL => Buffer::default(),
-            _ => self.payloads.get(|| Vec::with_capacity(MAX_FRAME)),
+            _ => self.payloads.get(|| {
+                let mut payload = Vec::with_capacity(MAX_FRAME);
+                prefault(&mut payload, length / 3 * 2);
+                payload
+            }),
         }
     }
 

@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::layout::{Fit, best_fit};
 use super::matches::{Candidates, Format, Links, Matcher, Search, Streams};
 use super::numbers::{Numbers, Scheme, Splitter};
-use super::planes::{self, Layout, MAX_WIDTH};
+use super::planes::{self, Layout, MAX_WIDTH, Variant};
 use super::sample::{coded_size, looks_like_array, looks_like_text};
 use super::scheme::best_scheme;
 use super::{Level, Method, Recipe};
@@ -34,7 +34,8 @@ pub(crate) enum Prepared<'a> {
     /// Noise, which is not worth a closer look.
     Stored,
     Huffman,
-    Planes(Layout, [&'a [u8]; MAX_WIDTH]),
+    /// With the plane that a sample has found to be noise, if any.
+    Planes(Layout, [&'a [u8]; MAX_WIDTH], Option<usize>),
     Numbers(Numbers<'a>),
     Matches(Format, Streams<&'a [u8]>),
     /// The [`Offer`] with this index.
@@ -137,7 +138,7 @@ impl Chooser {
                 let mut before = None;
                 for bytes in body.chunks(PLANES_UNITS * UNIT) {
                     match self.next_array(level, bytes, &mut before) {
-                        Some(array) => section(bytes, self.split(array, bytes)),
+                        Some(array) => section(bytes, self.split(level, array, bytes)),
                         None => section(bytes, Prepared::Huffman),
                     }
                 }
@@ -292,7 +293,7 @@ impl Chooser {
                 continue;
             };
             self.finish_matches(body, written..range.start, section);
-            section(bytes, self.split(array, bytes));
+            section(bytes, self.split(task.level, array, bytes));
             (written, had_no_match) = (range.end, matches == 0);
             self.matcher.start_section(written);
         }
@@ -434,12 +435,18 @@ impl Chooser {
         run_on!(self.kernel, coded_size(bytes, runs))
     }
 
-    fn split(&mut self, array: Array, bytes: &[u8]) -> Prepared<'_> {
+    fn split(&mut self, level: Level, array: Array, bytes: &[u8]) -> Prepared<'_> {
         if let Some(scheme) = array.scheme {
             return Prepared::Numbers(self.numbers.split(self.kernel, scheme, bytes));
         }
-        let (layout, planes) =
-            planes::split(self.kernel, array.fit.layout, bytes, &mut self.planes);
-        Prepared::Planes(layout, planes)
+        let mut layout = array.fit.layout;
+        // Narrowing gains about 1%, and takes an eighth of the time at both ends.
+        let is_hurried = level == Level::FASTEST && layout.variant == Variant::Narrowed;
+        if is_hurried {
+            layout.variant = Variant::Rotated;
+        }
+        let (layout, planes) = planes::split(self.kernel, layout, bytes, &mut self.planes);
+        let has_noise = is_hurried || layout.variant == Variant::Narrowed;
+        Prepared::Planes(layout, planes, has_noise.then_some(layout.width - 2))
     }
 }

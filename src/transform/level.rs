@@ -97,7 +97,7 @@ impl Level {
         }
         #[rustfmt::skip]
         const KEYS: [&[Key]; 5] = [
-            &[own(4, 15, 0), own(7, 17, 0), own(14, 16, 2), own(32, 15, 3)],
+            &[own(4, 16, 0), own(7, 18, 0), own(14, 17, 1), own(32, 15, 3)],
             &[own(4, 15, 0), shared(7, 20, 0), shared(14, 20, 2), shared(40, 19, 3)],
             &[own(4, 16, 0), shared(6, 20, 0), shared(10, 21, 0), shared(24, 21, 0)],
             &[own(3, 14, 0), own(4, 17, 0), shared(6, 21, 0), shared(8, 21, 0), shared(12, 22, 0),

@@ -328,6 +328,27 @@ fn a_pipe_gives_what_has_come_and_can_be_cancelled() {
 }
 
 #[test]
+fn a_flush_writes_every_chunk_that_more_bytes_follow() {
+    let key = Key::new();
+    for threads in [1, 4] {
+        let mut file = tempfile::tempfile().unwrap();
+        let options = Options::new().threads(threads);
+        let mut writer =
+            Writer::with_options(file.try_clone().unwrap(), &key.recipients, &options).unwrap();
+        writer.flush().unwrap();
+        let header = file.metadata().unwrap().len() as usize;
+        for (length, chunks) in [(CHUNK, 0), (1, 1), (50 * CHUNK, 51)] {
+            writer.write_all(&noise(length, 1)).unwrap();
+            writer.flush().unwrap();
+            assert_eq!(
+                io::Seek::stream_position(&mut file).unwrap() as usize,
+                header + chunks * SEALED
+            );
+        }
+    }
+}
+
+#[test]
 fn a_writer_stays_failed() {
     /// Refuses its second write, and only that.
     struct Flaky(usize);
@@ -345,7 +366,7 @@ fn a_writer_stays_failed() {
     }
     let mut writer = Writer::new(Flaky(0), &Key::new().recipients).unwrap();
     for _ in 0..2 {
-        let refused = writer.write_all(&[0; 3 * CHUNK]).unwrap_err();
+        let refused = writer.write_all(&vec![0; 200 * CHUNK]).unwrap_err();
         assert_eq!(refused.kind(), io::ErrorKind::StorageFull);
     }
     assert!(writer.finish().is_err());

@@ -7,6 +7,7 @@ mod common;
 mod chunks;
 mod keys;
 mod sample;
+mod vectors;
 
 #[cfg(feature = "cli")]
 mod cli {

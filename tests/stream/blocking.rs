@@ -253,3 +253,68 @@ fn a_hole_is_made_at_once_and_spares_what_another_writer_has_added() {
     output.write_all(&vec![0; MIB]).unwrap();
     assert!(scratch.read("a") == [&b"a line from standard error"[..], &vec![0; MIB]].concat());
 }
+
+#[test]
+fn holes_are_not_read_and_give_the_same_stream_as_zeros() {
+    /// Data around a hole, which it refuses to read more than the edges of.
+    struct Sparse(Vec<u8>, std::ops::Range<u64>);
+    impl ReadAt for Sparse {
+        fn read_at(&self, buffer: &mut [u8], position: u64) -> std::io::Result<usize> {
+            let inside = self.1.start + MIB as u64..self.1.end - MIB as u64;
+            assert!(!inside.contains(&position), "read at {position}");
+            self.0.read_at(buffer, position)
+        }
+
+        fn size(&self) -> std::io::Result<u64> {
+            self.0.size()
+        }
+
+        fn next_data(&self, position: u64) -> std::ops::Range<u64> {
+            match position < self.1.start {
+                true => position..self.1.start,
+                false => position.max(self.1.end)..u64::MAX,
+            }
+        }
+    }
+    for (before, after) in [(0, 0), (0, 9), (MIB + 5, MIB + 5)] {
+        let content = [noise(before, 1), vec![0; 6 * MIB], noise(after, 1)].concat();
+        let sparse = Sparse(content, before as u64..(before + 6 * MIB) as u64);
+        for options in [1, 3, 6].map(|it| Options::new().level(it).parity(it - 1).long(it == 3)) {
+            let [mut skipped, mut read] = [Vec::new(), Vec::new()];
+            let totals = io::compress(Input::stored(&sparse), &mut skipped, &options).unwrap();
+            assert_eq!(
+                io::compress(&sparse.0[..], &mut read, &options).unwrap(),
+                totals
+            );
+            assert!(skipped == read && huffar::decompress(&read).unwrap() == sparse.0);
+        }
+    }
+}
+
+#[test]
+fn a_file_with_holes_is_compressed_from_its_position_which_stays() {
+    use std::io::{Seek, SeekFrom};
+    let (mut file, mut packed) = (tempfile::tempfile().unwrap(), Vec::new());
+    for position in [5, 700 << 20] {
+        file.seek(SeekFrom::Start(position)).unwrap();
+        file.write_all(b"data").unwrap();
+    }
+    file.set_len(703 << 20).unwrap();
+    file.seek(SeekFrom::Start(7)).unwrap();
+    let totals = io::compress(Input::file(&file).unwrap(), &mut packed, &Options::new()).unwrap();
+    assert_eq!(
+        (totals.original, file.stream_position().unwrap()),
+        ((703 << 20) - 7, 7)
+    );
+    for (start, expected) in [(0, b"ta\0\0\0\0"), ((700 << 20) - 8, b"\0data\0")] {
+        let mut part = Vec::new();
+        io::decompress_range(
+            Input::stored(&packed),
+            start..start + 6,
+            &mut part,
+            &Options::new(),
+        )
+        .unwrap();
+        assert_eq!(part, expected);
+    }
+}

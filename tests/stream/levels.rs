@@ -105,6 +105,63 @@ fn each_level_is_smaller_than_the_one_before() {
 }
 
 #[test]
+fn no_level_is_much_larger_than_the_one_before_on_a_tar_of_empty_files() {
+    let mut tar = tar::Builder::new(Vec::new());
+    let mut names = Vec::from_iter((0..6000).map(|it| format!("./{it}")));
+    names.sort();
+    for name in names {
+        let mut header = tar::Header::new_gnu();
+        header.set_size(0);
+        tar.append_data(&mut header, name, std::io::empty())
+            .unwrap();
+    }
+    let content = tar.into_inner().unwrap();
+    let sizes = Vec::from_iter((1..=9).map(|it| compress(&content, &level(it)).len()));
+    assert!(sizes.is_sorted_by(|a, b| a + a / 100 >= *b), "{sizes:?}");
+}
+
+#[test]
+fn linked_groups_have_the_same_bytes_with_tables_of_their_own() {
+    let content = Vec::from_iter(
+        (0..35).flat_map(|seed| [prose(20_000, seed % 5), vec![1; MIB - 20_000]].concat()),
+    );
+    let [one, many] = [1, 17].map(|threads| {
+        let mut packed = Vec::new();
+        io::compress(
+            Input::stored(&content),
+            &mut packed,
+            &level(6).threads(threads),
+        )
+        .unwrap();
+        packed
+    });
+    assert!(one == many && huffar::decompress(&many).unwrap() == content);
+}
+
+#[test]
+fn a_stored_stream_keeps_20_sources_and_decodes_each_further_one_once_more() {
+    /// A stream, and the bytes that have been read of it.
+    struct Counted(Vec<u8>, AtomicU64);
+    impl ReadAt for Counted {
+        fn read_at(&self, buffer: &mut [u8], position: u64) -> std::io::Result<usize> {
+            self.1.fetch_add(buffer.len() as u64, Relaxed);
+            self.0.read_at(buffer, position)
+        }
+
+        fn size(&self) -> std::io::Result<u64> {
+            self.0.size()
+        }
+    }
+    for (frames, read_again) in [(3, 0), (18, 0), (30, 10)] {
+        let content = noise(frames * MIB, 9).repeat(2);
+        let (packed, mut out) = (Counted(compress(&content, &level(3)), 0.into()), Vec::new());
+        io::decompress(Input::stored(&packed), &mut out, &level(3).threads(1)).unwrap();
+        assert!(out == content);
+        assert_eq!(packed.1.into_inner() as usize / MIB, frames + read_again);
+    }
+}
+
+#[test]
 fn a_random_walk_of_doubles_is_no_larger_than_at_level_1() {
     let (mut rng, mut height) = (fastrand::Rng::with_seed(1), 1000.);
     let walk = Vec::from_iter((0..200_000).flat_map(|_| {

@@ -102,7 +102,7 @@ fn a_codec_whose_spool_has_failed_takes_no_more_items() {
     let (scratch, mut out) = (Scratch::new(), bytes::BytesMut::new());
     let options = Options::new().long(true).spool(scratch.path("late"));
     let mut encoder = huffar::codec::Encoder::with_options(&options);
-    assert!(encoder.encode(vec![0; 33 * MIB].into(), &mut out).is_err());
+    assert!(encoder.encode(vec![7; 33 * MIB].into(), &mut out).is_err());
     std::fs::create_dir(scratch.path("late")).unwrap();
     let error = encoder.encode(vec![1; MIB].into(), &mut out).unwrap_err();
     assert!(error.to_string().contains("an earlier error"), "{error}");

@@ -13,7 +13,7 @@ use super::{EarlierContent, Rebuild};
 use crate::cpu::Kernel;
 use crate::engine::schedule::{Turn, Turns};
 use crate::error::Result;
-use crate::format::Window;
+use crate::format::{MAX_FRAME, Window};
 use crate::held::Held;
 use crate::source::{Buffers, Spool, Spooled, fill_at};
 use crate::sync::lock;
@@ -257,9 +257,11 @@ impl LayerTurns<'_> {
         let (length, mut anchors) = (whole.bytes.len(), Vec::new());
         let (policy, spread) = match layer.is_long() {
             true => (LONG, Spread::Everywhere),
-            false => match (level.is_hasty(), Spread::suiting(kernel, &whole.bytes)) {
-                (true, Spread::Everywhere) => (FAR_IN_HASTE, Spread::Thinly),
-                (_, spread) => (FAR, spread),
+            false => match Spread::suiting(kernel, &whole.bytes) {
+                Spread::Everywhere if level.is_hasty() && length > MAX_FRAME / 2 => {
+                    (FAR_IN_HASTE, Spread::Thinly)
+                }
+                spread => (FAR, spread),
             },
         };
         find_anchors(kernel, &whole.bytes, spread, &mut anchors);

@@ -36,7 +36,7 @@ pub(crate) use file::{
 };
 pub(crate) use node::Node;
 pub(crate) use output::Footprint;
-pub(crate) use pages::{HalfPage, prefer_huge_pages};
+pub(crate) use pages::{HalfPage, prefault, prefer_huge_pages};
 pub(crate) use rustix::io::{Errno, Result};
 pub(crate) use staged::{OnClash, Staged, publish, temporary_file};
 pub(crate) use status::{FileType, Status, Version, identity};

@@ -8,6 +8,7 @@ use rustix::mm::{MapFlags, ProtFlags, mmap_anonymous, munmap};
 
 use crate::os::HUGE_PAGE;
 
+const PAGE: usize = 4096;
 const HALF: usize = HUGE_PAGE / 2;
 
 /// 1 MiB that starts as zeros.
@@ -69,6 +70,27 @@ pub(crate) fn prefer_huge_pages<T>(items: &mut Vec<T>) -> usize {
         advise(start.wrapping_add(before), pages * HUGE_PAGE);
     }
     before / size_of::<T>()
+}
+
+/// Has the system supply the memory of the first `count` items at once, unless they are few. A fault for
+/// each page takes several times as long.
+pub(crate) fn prefault<T>(items: &mut Vec<T>, count: usize) {
+    let start = items.as_mut_ptr().cast::<u8>();
+    let (before, length) = (
+        start.addr().wrapping_neg() % PAGE,
+        count.min(items.capacity()) * size_of::<T>(),
+    );
+    #[cfg(target_os = "linux")]
+    if length >= 16 * PAGE {
+        let (start, advice) = (
+            start.wrapping_add(before).cast(),
+            rustix::mm::Advice::LinuxPopulateWrite,
+        );
+        // SAFETY: this advice changes no content and no access.
+        let _ = unsafe { rustix::mm::madvise(start, (length - before) / PAGE * PAGE, advice) };
+    }
+    #[cfg(not(target_os = "linux"))]
+    let _ = (before, length);
 }
 
 #[cfg(target_os = "linux")]

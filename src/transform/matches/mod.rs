@@ -194,6 +194,7 @@ impl Sequence {
     /// The literals from `anchor` on, and then a match.
     #[inline(always)]
     fn between(anchor: usize, matched: Range<usize>, distance: usize) -> Self {
+        debug_assert!(matched.len() >= MIN_MATCH && (1..=matched.start).contains(&distance));
         Self {
             literals: (matched.start - anchor) as u32,
             length: (matched.end - matched.start) as u32,

@@ -127,18 +127,18 @@ impl Dense {
             loop {
                 let [mut a, mut b, mut c] = cursors;
                 while (a.position < a.end) & (b.position < b.end) & (c.position < c.end) {
-                    (text.scan(&mut a), text.scan(&mut b), text.scan(&mut c));
-                    (text.weigh(&mut a), text.weigh(&mut b), text.weigh(&mut c));
-                    (
-                        text.improve(&mut a),
-                        text.improve(&mut b),
-                        text.improve(&mut c),
-                    );
-                    (
-                        text.take(&mut a, found),
-                        text.take(&mut b, found),
-                        text.take(&mut c, found),
-                    );
+                    // The compiler would not unroll loops over them.
+                    macro_rules! each {
+                        ($stage:ident $(, $more:expr)?) => {
+                            text.$stage(&mut a $(, $more)?);
+                            text.$stage(&mut b $(, $more)?);
+                            text.$stage(&mut c $(, $more)?);
+                        };
+                    }
+                    each!(scan);
+                    each!(weigh);
+                    each!(improve);
+                    each!(take, found);
                 }
                 cursors = [a, b, c];
                 cursors.sort_by_key(|it| it.end.saturating_sub(it.position));

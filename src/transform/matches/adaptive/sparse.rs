@@ -82,7 +82,7 @@ pub(super) fn search(
                     break;
                 }
                 let shared = body.common_before(end, other, length);
-                if shared + 2 < length {
+                if shared + 2 < length || shared + more < MIN_MATCH {
                     break;
                 }
                 (start, distance) = (end - shared, other);

@@ -1,5 +1,6 @@
 //! A hash table whose keys can be hashed one by one or in vectors.
 
+use crate::os::prefault;
 use crate::transform::matches::hashes::POSITION_BITS;
 
 /// For each hash, its last position under 12 more bits of the hash. So a miss is known without a
@@ -24,6 +25,10 @@ impl Table {
     pub(super) fn clear(&mut self, key_bytes: usize, bits: u32, body: &[u8]) {
         self.slots.clear();
         let bits = bits.min(body.len().max(256).ilog2() + 1);
+        if self.slots.capacity() < 1 << bits {
+            self.slots = Vec::with_capacity(1 << bits);
+            prefault(&mut self.slots, 1 << bits);
+        }
         self.slots.resize(1 << bits, 0);
         self.offset = key_bytes - 4;
     }
