@@ -31,7 +31,11 @@ pub(super) fn mutated(sample: &[u8], rng: &mut Rng) -> Vec<u8> {
 
 /// The layout of each section that `body` gets at level 1.
 fn layouts(method: Method, body: &[u8]) -> Vec<Option<Layout>> {
-    let (header, payload) = round_trip(method, 1, body);
+    layouts_at(1, method, body)
+}
+
+fn layouts_at(level: u8, method: Method, body: &[u8]) -> Vec<Option<Layout>> {
+    let (header, payload) = round_trip(method, level, body);
     let sections = inspect(header, &payload).unwrap();
     sections.iter().map(|section| section.layout).collect()
 }
@@ -115,8 +119,10 @@ fn an_arrays_width_phase_and_variant_are_found() {
     }
     for (width, phase) in [(2, 0), (2, 1), (4, 0), (4, 3)] {
         let body = [vec![1; phase], samples::weights(200_000, width, &mut rng)].concat();
-        let layout = Layout::new(width, phase, Variant::Narrowed);
-        assert_eq!(layouts(Method::Auto, &body), [Some(layout)]);
+        for (level, variant) in [(1, Variant::Rotated), (2, Variant::Narrowed)] {
+            let layout = Layout::new(width, phase, variant);
+            assert_eq!(layouts_at(level, Method::Auto, &body), [Some(layout)]);
+        }
     }
 }
 
@@ -131,7 +137,7 @@ fn floats_are_narrowed_only_if_every_exponent_fits() {
             0 | 81..=143 => Layout::new(2, 0, Variant::Narrowed),
             _ => Layout::new(2, 0, Variant::Rotated),
         };
-        assert_eq!(layouts(Method::Planes, &body), [Some(layout)]);
+        assert_eq!(layouts_at(2, Method::Planes, &body), [Some(layout)]);
     }
 }
 

@@ -58,7 +58,12 @@ fn every_width_and_variant_of_planes() {
         for variant in 0..=6 {
             for phase in [0, width - 1] {
                 let content = array(values(variant, width, 20_000), width, phase);
-                decoder.reads(&content[..content.len() - 1], Method::Planes);
+                // Level 1 narrows no floats.
+                let options = huffar::Options::new()
+                    .method(Method::Planes)
+                    .level(1 + u8::from(variant == 6));
+                let content = &content[..content.len() - 1];
+                decoder.agrees(&huffar::compress_with(content, &options).unwrap(), content);
             }
             expected.push(format!("width {width}, variant {variant}"));
         }
