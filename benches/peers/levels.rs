@@ -1,4 +1,4 @@
-//! The levels against zstd's, on 2 threads, from the page cache to a file or to `/dev/null`.
+//! The levels against zstd's, on one thread or two, from the page cache to a file or to `/dev/null`.
 
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -12,9 +12,19 @@ use crate::chart::{self, Point};
 use crate::harness::{Bench, Contender};
 
 pub const GROUPS: &[Group] = &[
-    ("levels-3", |bench| against(bench, 3, 3)),
-    ("levels-6", |bench| against(bench, 6, 9)),
-    ("levels-9", |bench| against(bench, 9, 19)),
+    ("levels-1", |bench| {
+        [1, 2]
+            .into_iter()
+            .for_each(|threads| against(bench, (1, 1), threads))
+    }),
+    ("levels-3", |bench| {
+        [1, 2]
+            .into_iter()
+            .for_each(|threads| against(bench, (3, 3), threads))
+    }),
+    ("levels-6", |bench| against(bench, (6, 9), 2)),
+    ("levels-9", |bench| against(bench, (9, 19), 2)),
+    ("levels-holes", holes),
     ("levels-chart", draw),
     ("levels-long", long),
     ("levels-loss", loss),
@@ -31,13 +41,21 @@ struct Score {
 }
 
 /// Runs each program at its level on `file`, in turns.
-fn scores(bench: &Bench, file: &Path, rivals: &[(&str, u8)]) -> Vec<Score> {
+fn scores(bench: &Bench, file: &Path, rivals: &[(&str, u8)], threads: u8) -> Vec<Score> {
     let file = file.display();
+    // With `-T1`, zstd has another thread read and write.
+    let threads = |program: &str| match (program, threads) {
+        ("zstd", 1) => "--single-thread".to_owned(),
+        _ => format!("-T{threads}"),
+    };
     let forth = |(at, (program, level)): (usize, &(&str, u8))| {
-        format!("{program} -q -T2 -{level} < '{file}' > {at}")
+        format!(
+            "{program} -q {} -{level} < '{file}' > {at}",
+            threads(program)
+        )
     };
     let back = |(at, (program, _)): (usize, &(&str, u8))| {
-        format!("{program} -q -T2 -d < {at} > /dev/null")
+        format!("{program} -q {} -d < {at} > /dev/null", threads(program))
     };
     let commands = [
         rivals.iter().enumerate().map(forth).collect(),
@@ -71,8 +89,8 @@ fn scores(bench: &Bench, file: &Path, rivals: &[(&str, u8)]) -> Vec<Score> {
     rivals.iter().enumerate().map(score).collect()
 }
 
-fn against(bench: &Bench, ours: u8, theirs: u8) {
-    println!("\n`huffar -{ours}` against `zstd -{theirs}`\n");
+fn against(bench: &Bench, (ours, theirs): (u8, u8), threads: u8) {
+    println!("\n`huffar -{ours}` against `zstd -{theirs}`; threads: {threads}\n");
     println!(
         "| file | compressed size | size ÷ zstd's | compress | decompress | peak MiB |\n|---|--:|--:|--:|--:|--:|"
     );
@@ -81,7 +99,7 @@ fn against(bench: &Bench, ours: u8, theirs: u8) {
         [0.; 3],
     );
     for file in &files {
-        let scores = scores(bench, file, &[("huffar", ours), ("zstd", theirs)]);
+        let scores = scores(bench, file, &[("huffar", ours), ("zstd", theirs)], threads);
         let (ours, theirs) = (&scores[0], &scores[1]);
         let [forth, back] = [0, 1].map(|way| theirs.seconds[way] / ours.seconds[way]);
         let (size, [forth_mib, back_mib]) = (ours.size / theirs.size, ours.peak_mib);
@@ -117,7 +135,11 @@ fn draw(bench: &Bench) {
         "| command | compressed size | compress, MB/s | decompress, MB/s | peak MiB |\n|---|--:|--:|--:|--:|"
     );
     let mut points = Vec::new();
-    for (&(program, level), score) in rivals.iter().zip(scores(bench, &bench.path("in"), &rivals)) {
+    for (&(program, level), score) in
+        rivals
+            .iter()
+            .zip(scores(bench, &bench.path("in"), &rivals, 2))
+    {
         let (percent, speeds) = (
             100. * score.size / bytes,
             score.seconds.map(|seconds| bytes / seconds / 1e6),
@@ -136,6 +158,13 @@ fn draw(bench: &Bench) {
     }
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("docs/levels.svg");
     std::fs::write(path, chart::svg(&points)).expect("the chart can be written");
+}
+
+fn holes(bench: &Bench) {
+    bench.prepare("truncate -s 20G in");
+    let contenders = ["huffar", "zstd"]
+        .map(|it| Contender::new(it, &format!("{it} -q -T2 in -o out")).writes("out"));
+    bench.compare("20 GiB of holes", bench.size("in"), &contenders);
 }
 
 /// All of the corpus comes again behind 4 GiB of noise.
