@@ -215,7 +215,8 @@ impl Options {
         self
     }
 
-    pub(crate) fn thread_count(&self) -> usize {
+    /// How many threads these options allow.
+    pub fn thread_count(&self) -> usize {
         let threads = self.threads.map_or_else(cores, NonZeroUsize::get);
         threads.min(MAX_THREADS)
     }

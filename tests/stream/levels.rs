@@ -41,6 +41,39 @@ pub fn varied() -> Vec<u8> {
     pieces.map(|(part, start)| &parts[part][start..]).concat()
 }
 
+/// Bytes, and how many have been read of them.
+struct Tallied {
+    bytes: Vec<u8>,
+    read: AtomicU64,
+    is_remote: bool,
+}
+
+impl Tallied {
+    fn new(bytes: Vec<u8>, is_remote: bool) -> Self {
+        Self {
+            bytes,
+            read: 0.into(),
+            is_remote,
+        }
+    }
+}
+
+impl ReadAt for Tallied {
+    fn read_at(&self, buffer: &mut [u8], position: u64) -> std::io::Result<usize> {
+        let count = self.bytes.read_at(buffer, position)?;
+        self.read.fetch_add(count as u64, Relaxed);
+        Ok(count)
+    }
+
+    fn size(&self) -> std::io::Result<u64> {
+        self.bytes.size()
+    }
+
+    fn is_remote(&self) -> bool {
+        self.is_remote
+    }
+}
+
 /// The names of the sections of all frames.
 pub fn section_names(packed: &[u8]) -> Vec<String> {
     let sections = Frames::new(packed).flat_map(|frame| frame.unwrap().sections().unwrap());
@@ -140,25 +173,24 @@ fn linked_groups_have_the_same_bytes_with_tables_of_their_own() {
 
 #[test]
 fn a_stored_stream_keeps_20_sources_and_decodes_each_further_one_once_more() {
-    /// A stream, and the bytes that have been read of it.
-    struct Counted(Vec<u8>, AtomicU64);
-    impl ReadAt for Counted {
-        fn read_at(&self, buffer: &mut [u8], position: u64) -> std::io::Result<usize> {
-            self.1.fetch_add(buffer.len() as u64, Relaxed);
-            self.0.read_at(buffer, position)
-        }
-
-        fn size(&self) -> std::io::Result<u64> {
-            self.0.size()
-        }
-    }
     for (frames, read_again) in [(3, 0), (18, 0), (30, 10)] {
         let content = noise(frames * MIB, 9).repeat(2);
-        let (packed, mut out) = (Counted(compress(&content, &level(3)), 0.into()), Vec::new());
+        let (packed, mut out) = (
+            Tallied::new(compress(&content, &level(3)), false),
+            Vec::new(),
+        );
         io::decompress(Input::stored(&packed), &mut out, &level(3).threads(1)).unwrap();
         assert!(out == content);
-        assert_eq!(packed.1.into_inner() as usize / MIB, frames + read_again);
+        assert_eq!(packed.read.into_inner() as usize / MIB, frames + read_again);
     }
+}
+
+#[test]
+fn a_remote_input_is_read_only_once() {
+    let (input, mut packed) = (Tallied::new(noise(12 * MIB, 8).repeat(2), true), Vec::new());
+    io::compress(Input::stored(&input), &mut packed, &level(3)).unwrap();
+    assert!(packed.len() < 13 * MIB);
+    assert_eq!(input.read.into_inner() as usize, 24 * MIB);
 }
 
 #[test]

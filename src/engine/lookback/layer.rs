@@ -163,6 +163,10 @@ impl Layer {
         let (is_in_input, description) = match whole.input {
             _ if !whole.is_body => (false, None),
             EarlierContent::Nowhere => (false, None),
+            // To fetch a frame again would cost more than its memory.
+            EarlierContent::Stored(stored) if stored.is_remote() && !self.is_long() => {
+                (false, None)
+            }
             EarlierContent::Slice(_) | EarlierContent::Stored(_) => (true, None),
             EarlierContent::Described { description, .. } => (false, description),
         };

@@ -129,7 +129,9 @@ impl Cache {
         let (mut forecast, number) = (lock(&self.forecast), frame.header.number()?);
         forecast.take_if(|it| stored.is_remote() || !it.look_ahead(frame, number, stored));
         let is_source = forecast.as_ref()?.is_used(number, number);
-        Some(is_source && lock(&self.state).entries.len() <= MOST_FORESEEN)
+        let state = lock(&self.state);
+        let idle = state.entries.values().filter(|it| it.used.is_some());
+        Some(is_source && idle.count() < MOST_FORESEEN)
     }
 
     pub(super) fn has(&self, number: u32, stage: Stage) -> bool {

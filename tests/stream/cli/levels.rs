@@ -170,6 +170,19 @@ fn too_little_address_space_is_an_error_and_no_crash() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn a_high_level_takes_only_the_threads_that_fit_the_address_space() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "a",
+        [prose(6000, 1), vec![1; MIB - 6000]].concat().repeat(2),
+    );
+    scratch
+        .shell("for i in {1..9}; do tr \\1 \\$i < a | tr e $i; done > b; ulimit -v 530000; huffar -9 -T16 < b | huffar -d | cmp - b")
+        .succeeds();
+}
+
+#[test]
 fn far_copies_are_found_in_large_files_that_create_reads_again() {
     let scratch = Scratch::new();
     scratch.write("t/a", noise(4 * MIB, 5));

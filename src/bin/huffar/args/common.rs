@@ -61,7 +61,10 @@ pub(crate) enum When {
 impl Common {
     pub(crate) fn options(&self) -> Options {
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
-        let threads = match (self.threads.unwrap_or(0), process::affordable_threads()) {
+        let threads = match (
+            self.threads.unwrap_or(0),
+            process::affordable_threads([0, 0]),
+        ) {
             (wanted, None) => wanted,
             (0, Some(most)) => cores().min(most),
             (wanted, Some(most)) => wanted.min(most),

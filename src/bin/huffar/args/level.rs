@@ -79,7 +79,7 @@ impl Coding {
         self.check_space(self.asked_level()?.unwrap_or(DEFAULT), true)
     }
 
-    pub(crate) fn apply(self, options: Options) -> Result<Options, Failure> {
+    pub(crate) fn apply(self, mut options: Options) -> Result<Options, Failure> {
         let level = self.asked_level()?.unwrap_or(DEFAULT);
         let method = match self.method {
             MethodName::Auto => Method::Auto,
@@ -89,18 +89,17 @@ impl Coding {
             MethodName::Columns => Method::Columns,
         };
         self.check_space(level, false)?;
+        if let Some(most) = process::affordable_threads(space_of(level)) {
+            let threads = most.min(options.thread_count());
+            options = options.threads(threads);
+        }
         Ok(options.method(method).level(level).long(self.long))
     }
 
     /// Fails if `ulimit -v` leaves too little for `level`, as a failed allocation would abort the
     /// process.
     fn check_space(self, level: u8, has_base: bool) -> Result<(), Failure> {
-        let tables = match level {
-            ..=3 => 0,
-            4..=5 => 64,
-            6..=7 => 192,
-            _ => 448,
-        };
+        let [tables, _] = space_of(level);
         let flags = [
             self.long.then_some(" with --long"),
             has_base.then_some(" with --base"),
@@ -113,6 +112,17 @@ impl Coding {
             )));
         }
         Ok(())
+    }
+}
+
+/// How many MiB of address space a level needs beyond level 1: for its tables, and for each further thread.
+fn space_of(level: u8) -> [u64; 2] {
+    match level {
+        ..=3 => [0, 0],
+        4 => [64, 0],
+        5 => [64, 32],
+        6..=7 => [192, 32],
+        _ => [448, 80],
     }
 }
 

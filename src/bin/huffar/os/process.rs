@@ -25,9 +25,10 @@ pub(crate) fn spare_space() -> Option<u64> {
 }
 
 /// How many threads fit under `ulimit -v`, in the half that a window leaves them. One more might abort
-/// the process for lack of memory.
-pub(crate) fn affordable_threads() -> Option<usize> {
-    usize::try_from(spare_space()? / 2 / THREAD_SPACE + 1).ok()
+/// the process for lack of memory. The work may need so many more MiB once, and for each thread.
+pub(crate) fn affordable_threads([once, each]: [u64; 2]) -> Option<usize> {
+    let spare = spare_space()?.saturating_sub(once << 20);
+    usize::try_from(spare / (2 * THREAD_SPACE + (each << 20)) + 1).ok()
 }
 
 /// The limit that `ulimit -v` puts on a stream's window, unless even a long stream fits.
