@@ -2,7 +2,6 @@
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::time::Instant;
 
 /// A scratch directory to run commands in, with `huffar` on the `PATH` and `$CORPUS` set.
 pub struct Bench {
@@ -149,7 +148,8 @@ impl Bench {
         }
     }
 
-    /// GNU time reports the peak memory of the largest process that the script waited for.
+    /// GNU time reports the peak memory of the largest process that the script waited for. The shell reads
+    /// the clock, since to start those two takes a third as long as decompressing a Silesia file.
     pub fn sample(&self, contender: &Contender) -> Sample {
         if let Some(script) = &contender.before {
             self.prepare(script);
@@ -157,10 +157,16 @@ impl Bench {
         let report = self.path(".peak");
         let mut time = Command::new("time");
         time.args(["-f", "%M", "-o"]).arg(&report).arg("bash");
-        let command = self.bash(time, &contender.script);
-        let start = Instant::now();
-        succeed(command, &contender.script);
-        let seconds = start.elapsed().as_secs_f64();
+        let (clock, script) = (self.path(".microseconds"), &contender.script);
+        let now = "${EPOCHREALTIME/[.,]/}";
+        let timed = format!(
+            "began={now}\n{script}\nstatus=$? ended={now}; echo $((ended - began)) > '{}'; exit $status",
+            clock.display()
+        );
+        succeed(self.bash(time, &timed), script);
+        let elapsed = std::fs::read_to_string(&clock).expect("the script ran to its end");
+        std::fs::remove_file(clock).expect("it can be removed");
+        let seconds = elapsed.trim().parse::<f64>().expect("it is a number") / 1e6;
         contender
             .after
             .iter()

@@ -88,7 +88,9 @@ fn append_with<const COPY: usize, const IS_LINKED: bool>(
     mut count: usize,
 ) -> Option<usize> {
     const { assert!(COPY >= WIDE && 2 * COPY <= MARGIN) };
-    let sum = |lengths: &[u32]| lengths.iter().map(|&length| length as usize).sum::<usize>();
+    // A length is below 2^24 + 2^9, so the halves of a batch have sums that fit.
+    let half = |lengths: &[u32]| lengths.iter().sum::<u32>() as usize;
+    let sum = |lengths: &[u32]| lengths.chunks(BATCH / 2).map(half).sum::<usize>();
     let mut literal_count = sum(&batch.literals[..count]);
     let mut end = output.position + literal_count + sum(&batch.matches[..count]);
     while end + MARGIN > output.body.len() || literal_count + MARGIN > output.literals.len() {
@@ -100,7 +102,7 @@ fn append_with<const COPY: usize, const IS_LINKED: bool>(
         count = last;
     }
     let body = output.body.as_mut_ptr();
-    let (mut position, mut literals) = (output.position, output.literals.as_ptr());
+    let (position, mut literals) = (output.position, output.literals.as_ptr());
     let mut sources = &[std::ptr::null(); BATCH + AHEAD];
     let located;
     if IS_LINKED {
@@ -111,28 +113,33 @@ fn append_with<const COPY: usize, const IS_LINKED: bool>(
         sources = located;
         sources[..AHEAD].iter().for_each(|&source| prefetch(source));
     }
-    let lengths = batch.literals[..count].iter().zip(&batch.matches[..count]);
-    let sequences = lengths.zip(&batch.distances[HISTORY..][..count]);
-    for (at, ((&literal_count, &length), &distance)) in sequences.enumerate() {
-        let (literal_count, length, distance) =
-            (literal_count as usize, length as usize, distance as usize);
+    // The loop is short of registers, so all that can be is done before it.
+    (output.position, output.literals) = (end, &output.literals[literal_count..]);
+    let mut target = body.wrapping_add(position);
+    for at in 0..count.min(BATCH) {
+        let [literal_count, length, distance] = [
+            batch.literals[at],
+            batch.matches[at],
+            batch.distances[HISTORY + at],
+        ]
+        .map(|it| it as usize);
         // SAFETY: the sums above leave a margin behind these literals and this match, and the source
         // is checked to lie in the body, or with a margin in a linked frame. That margin also makes
         // its distance too long for `repeat`.
         unsafe {
-            copy::<WIDE>(literals, body.add(position));
+            copy::<WIDE>(literals, target);
             if literal_count > WIDE {
-                copy_rest::<WIDE>(literals, body.add(position), WIDE, literal_count);
+                copy_rest::<WIDE>(literals, target, WIDE, literal_count);
             }
-            literals = literals.add(literal_count);
-            position += literal_count;
+            (literals, target) = (literals.add(literal_count), target.add(literal_count));
             let source = if IS_LINKED {
                 prefetch(sources[at + AHEAD]);
                 sources[at]
+            } else if distance <= target.offset_from_unsigned(body) {
+                target.sub(distance)
             } else {
-                body.add(position.checked_sub(distance)?)
+                return None;
             };
-            let target = body.add(position);
             copy::<COPY>(source, target);
             if length > distance.min(COPY) {
                 if distance >= COPY {
@@ -141,10 +148,9 @@ fn append_with<const COPY: usize, const IS_LINKED: bool>(
                     repeat::<COPY>(kernel, target, distance, length);
                 }
             }
+            target = target.add(length);
         }
-        position += length;
     }
-    (output.position, output.literals) = (end, &output.literals[literal_count..]);
     Some(count)
 }
 
@@ -174,6 +180,8 @@ unsafe fn copy_rest<const STEP: usize>(
             copy::<STEP>(source.add(done + STEP), target.add(done + STEP));
         }
         done += 2 * STEP;
+        // Unrolled, this would take the registers of the loop around it.
+        std::hint::black_box(());
     }
 }
 
@@ -228,5 +236,6 @@ unsafe fn fill<T: Copy>(target: *mut u8, pattern: T, step: usize, length: usize)
         // SAFETY: as the caller promises.
         unsafe { target.add(done).cast::<T>().write_unaligned(pattern) };
         done += step;
+        std::hint::black_box(());
     }
 }
