@@ -18,7 +18,7 @@ const NIGHTS: usize = 30;
 /// Compares a first night of the directory `tree` with a plain archive.
 fn first_night(bench: &Bench, tree: &str) {
     let create = |label, flags| {
-        let script = format!("exec huffar create -qT2 {flags} out {tree}");
+        let script = format!("huffar create -qT2 {flags} out {tree}");
         Contender::new(label, &script)
             .before("rm -f catalogue; sync")
             .writes("out")
@@ -49,8 +49,8 @@ fn month(bench: &Bench) {
         let base = format!("--base chain/{}.tar.hfr", night - 1);
         let scripts = [
             format!("{RESTIC} backup srv"),
-            format!("exec huffar create -qT2 --catalogue catalogue nights/{night}.tar.hfr srv"),
-            format!("exec huffar create -qT2 {base} chain/{night}.tar.hfr srv"),
+            format!("huffar create -qT2 --catalogue catalogue nights/{night}.tar.hfr srv"),
+            format!("huffar create -qT2 {base} chain/{night}.tar.hfr srv"),
         ];
         rows.push([0, 1, 2].map(|at| {
             let seconds = bench
@@ -93,13 +93,12 @@ fn month(bench: &Bench) {
         bytes_in(bench, "srv"),
         |script: &dyn Fn(&str) -> Contender| archives.each_ref().map(|it| script(it)),
     );
-    let extract = |it: &str| {
-        Contender::new(it, &format!("exec huffar extract -qT2 {it} -C out")).writes("out")
-    };
+    let extract =
+        |it: &str| Contender::new(it, &format!("huffar extract -qT2 {it} -C out")).writes("out");
     bench.compare("Extracting", size, &each(&extract));
-    let decode = |it: &str| Contender::new(it, &format!("exec huffar cat -qT2 {it} > /dev/null"));
+    let decode = |it: &str| Contender::new(it, &format!("huffar cat -qT2 {it} > /dev/null"));
     bench.compare("Decoding", size, &each(&decode));
-    let verify = |it| Contender::new(it, &format!("exec huffar verify -qT2 {it}"));
+    let verify = |it| Contender::new(it, &format!("huffar verify -qT2 {it}"));
     bench.compare(
         "Verifying",
         size,
@@ -119,7 +118,7 @@ fn unchanged(bench: &Bench) {
     let contenders = [
         Contender::new(
             "huffar",
-            "exec huffar create -qT2 --catalogue catalogue out docs/",
+            "huffar create -qT2 --catalogue catalogue out docs/",
         )
         .writes("out"),
         Contender::new("restic", &format!("{RESTIC} backup docs/*")),
@@ -141,7 +140,7 @@ fn memory(bench: &Bench) {
     );
     for tree in ["many", "huge"] {
         for (night, flags) in (0..).zip(["--catalogue c", "--catalogue c", "--base 0"]) {
-            let script = format!("exec huffar create -qLT2 {flags} {night} {tree}");
+            let script = format!("huffar create -qLT2 {flags} {night} {tree}");
             let sample = bench.sample(&Contender::new("", &script));
             println!(
                 "{tree}, {flags}: {:.1} s, {} MiB",

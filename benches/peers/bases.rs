@@ -43,8 +43,8 @@ fn against_zstd(bench: &Bench, name: &str) {
         ("zstd -d", format!("{theirs} -dc 1")),
     ];
     for rivals in [forth, back] {
-        let rivals = rivals
-            .map(|(label, script)| Contender::new(label, &format!("exec {script} > /dev/null")));
+        let rivals =
+            rivals.map(|(label, script)| Contender::new(label, &format!("{script} > /dev/null")));
         bench.compare(name, size, &rivals);
     }
 }
@@ -168,8 +168,7 @@ fn on_disk(bench: &Bench) {
             "huffar -T2 -c --base old new",
             "huffar -T2 -dc new.hfr",
         ];
-        let rivals =
-            rivals.map(|it| Contender::new(it, &format!("exec {it} > /dev/null")).before(cold));
+        let rivals = rivals.map(|it| Contender::new(it, &format!("{it} > /dev/null")).before(cold));
         bench.compare("from the disk", bench.size("new"), &rivals);
     }
 }

@@ -3,7 +3,8 @@
 use super::resolve::{Windows, resolve};
 use super::*;
 #[cfg(target_arch = "x86_64")]
-use crate::cpu::{Isa, run_on};
+use crate::cpu::Isa;
+use crate::cpu::run_on;
 use crate::error::Damage;
 
 /// Fills `body` from `start` on. Matches may reach back before that, and the streams must be used up.
