@@ -8,9 +8,8 @@ use std::ops::{Deref, DerefMut};
 
 use bytes::{Bytes, BytesMut};
 
-use crate::os::{HUGE_PAGE, HalfPage, prefault, prefer_huge_pages};
+use crate::os::{HUGE_PAGE, HalfPage, PAGE, prefault, prefer_huge_pages};
 
-const PAGE: usize = 4096;
 /// Callers ask for the most that they may need, and seldom use more than this.
 const LIKELY_USED: usize = 512 << 10;
 

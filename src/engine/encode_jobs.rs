@@ -65,19 +65,10 @@ impl Job for Unencoded {
             Body::Read(body) => body,
             Body::Stored(position) => read_frame(stored, position, &worker.buffers)?,
             Body::Hole(frames) => {
-                let Frame {
-                    header,
-                    payload,
-                    methods,
-                    declared,
-                    ..
-                } = Frame::of_zeros();
+                let repeats = frames - 1;
                 return Ok(Frame {
-                    header,
-                    payload: payload.into(),
-                    methods,
-                    declared,
-                    repeats: frames - 1,
+                    repeats,
+                    ..Frame::of_zeros()
                 });
             }
         };

@@ -12,6 +12,7 @@ use super::section::{MethodBytes, write_zeros};
 use super::tabular::TableWriter;
 use super::window::Declaration;
 use crate::cpu::Kernel;
+use crate::os;
 use crate::transform::excerpts::Differences;
 use crate::transform::matches::Links;
 use crate::transform::{Chooser, Recipe};
@@ -151,29 +152,30 @@ impl FrameEncoder {
     }
 }
 
-impl<'a> Frame<&'a [u8]> {
+impl<P: From<&'static [u8]>> Frame<P> {
     /// A full frame of zeros, as the automatic method writes it at every level.
-    pub(crate) fn of_zeros() -> Frame<&'static [u8]> {
+    pub(crate) fn of_zeros() -> Self {
         static CODED: LazyLock<(FrameHeader, Vec<u8>, MethodBytes)> = LazyLock::new(|| {
-            let (mut crc, mut payload) = (crc32fast::Hasher::new(), Vec::new());
-            (0..MAX_FRAME / 4096).for_each(|_| crc.update(&[0; 4096]));
+            let (crc, mut payload) = (crc32fast::hash(&os::zeros()[..MAX_FRAME]), Vec::new());
             let methods = write_zeros(MAX_FRAME, &mut payload);
             let header = FrameHeader {
                 coding: Coding::SECTIONS,
                 payload_length: payload.len(),
-                ..FrameHeader::stored(Kind::DATA, 0, MAX_FRAME, crc.finalize())
+                ..FrameHeader::stored(Kind::DATA, 0, MAX_FRAME, crc)
             };
             (header, payload, methods)
         });
-        Frame {
+        Self {
             header: CODED.0,
-            payload: &CODED.1,
+            payload: CODED.1[..].into(),
             methods: CODED.2,
             declared: None,
             repeats: 0,
         }
     }
+}
 
+impl<'a> Frame<&'a [u8]> {
     /// A `body` that is still to be coded as a message.
     pub(crate) fn message(body: &'a [u8]) -> Self {
         Self {

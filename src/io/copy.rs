@@ -16,8 +16,9 @@ use crate::sync::block_on;
 /// Compresses all of `reader` into one stream, on the calling thread and others.
 ///
 /// `reader` is any `Read + Send`, or an [`Input`]. `writer` is flushed at the end, and whenever it has
-/// caught up with a reader that is not stored. A slow writer slows the reading: memory stays at about 5 MiB for each thread, and what the
-/// [level](Options::level) adds. After an error the stream has no end frame, so no reader takes it for whole.
+/// caught up with a reader that is not stored. A slow writer slows the reading: memory stays at
+/// about 5 MiB for each thread, and what the [level](Options::level) adds. After an error the
+/// stream has no end frame, so no reader takes it for whole.
 ///
 /// ```
 /// let mut packed = Vec::new();

@@ -12,6 +12,8 @@ pub(crate) use sink::{Sink, zeros};
 pub(crate) use system::*;
 pub(crate) use timestamp::Timestamp;
 
+/// The smallest size of a page.
+pub(crate) const PAGE: usize = 4096;
 /// The size of the pages that [`prefer_huge_pages`] asks for.
 pub(crate) const HUGE_PAGE: usize = 2 << 20;
 

@@ -94,7 +94,6 @@ struct Frames {
 }
 
 /// Where a frame's whole is: in memory, elsewhere, or both.
-#[derive(Clone)]
 struct Kept {
     memory: Option<Bytes>,
     /// With the whole's length and CRC-32.

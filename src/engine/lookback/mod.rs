@@ -23,6 +23,7 @@ use crate::format::{
 };
 use crate::held::Held;
 use crate::options::Options;
+use crate::os;
 use crate::resources::Resources;
 use crate::source::{Buffers, ReadAt, Spool};
 use crate::sync::lock;
@@ -312,9 +313,10 @@ impl Ticket {
         // Zeros that have been read are coded as a hole is, so a file's holes do not show in its stream.
         if (kind, self.recipe.method) == (Kind::DATA, Method::Auto)
             && !has_bases
-            && is_all_zeros(body)
+            && body.len() == MAX_FRAME
+            && body[..] == *os::zeros()
         {
-            let mut frame = Frame::of_zeros();
+            let mut frame = Frame::<&[u8]>::of_zeros();
             if let Some(place) = self.place {
                 frame.declared = Arc::clone(&place.shared)
                     .slot(place, body, self.recipe)?
@@ -403,8 +405,4 @@ impl Ticket {
         frame.declared = self.declared.map(Into::into).or(slot.declared);
         Ok(frame)
     }
-}
-
-fn is_all_zeros(body: &[u8]) -> bool {
-    body.len() == MAX_FRAME && body.as_chunks().0.iter().all(|page| *page == [0; 4096])
 }

@@ -6,9 +6,8 @@ use std::ptr::{NonNull, null_mut};
 
 use rustix::mm::{MapFlags, ProtFlags, mmap_anonymous, munmap};
 
-use crate::os::HUGE_PAGE;
+use crate::os::{HUGE_PAGE, PAGE};
 
-const PAGE: usize = 4096;
 const HALF: usize = HUGE_PAGE / 2;
 
 /// 1 MiB that starts as zeros.

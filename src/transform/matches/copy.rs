@@ -236,6 +236,7 @@ unsafe fn fill<T: Copy>(target: *mut u8, pattern: T, step: usize, length: usize)
         // SAFETY: as the caller promises.
         unsafe { target.add(done).cast::<T>().write_unaligned(pattern) };
         done += step;
+        // As in `copy_rest`.
         std::hint::black_box(());
     }
 }
